@@ -1,0 +1,61 @@
+"""Segment 3D meshes, point clouds and graphs.
+
+The names in `__all__` are the whole public interface. They load on first use, so that importing
+the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from meshseg._errors import MeshsegError, UsageError
+
+if TYPE_CHECKING:
+    from meshseg import measures
+    from meshseg._api import centrality, load, load_result, save, segment
+    from meshseg._batch import segment_many
+    from meshseg._estimator import CentralityKMeans
+    from meshseg._metrics.protocol import Metric
+    from meshseg._result import Result
+    from meshseg._shapes import Cloud, Graph, Mesh
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "CentralityKMeans",
+    "Cloud",
+    "Graph",
+    "Mesh",
+    "MeshsegError",
+    "Metric",
+    "Result",
+    "UsageError",
+    "centrality",
+    "load",
+    "load_result",
+    "measures",
+    "save",
+    "segment",
+    "segment_many",
+]
+
+_HOMES = {
+    "CentralityKMeans": "_estimator",
+    "Cloud": "_shapes",
+    "Graph": "_shapes",
+    "Mesh": "_shapes",
+    "Metric": "_metrics.protocol",
+    "Result": "_result",
+    "segment_many": "_batch",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'meshseg' has no attribute {name!r}")
+    if name == "measures":
+        return import_module("meshseg.measures")
+    return getattr(import_module(f"meshseg.{_HOMES.get(name, '_api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

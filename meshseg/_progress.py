@@ -1,0 +1,30 @@
+"""Tells whoever listens what is going on. The library itself prints nothing."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+#: Warnings about the input go here; the command line shows them on standard error.
+log = logging.getLogger("meshseg")
+log.addHandler(logging.NullHandler())
+
+Listener = Callable[[str, float | None], None]
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+def report(step: str, done: float | None = None) -> None:
+    """Announce the step under way, with the share of it that is done if that is known."""
+    listener = _listener.get()
+    if listener is not None:
+        listener(step, done)
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    """Pass every report made inside the block to `listener`."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)

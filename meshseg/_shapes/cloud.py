@@ -1,0 +1,58 @@
+"""A point cloud, as its file holds it."""
+
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from meshseg._arrays import Floats, Ints
+from meshseg._errors import MeshsegError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cloud:
+    """Points of any dimension, in the input's order, with all that came with them.
+
+    Attributes
+    ----------
+    points : (n, d) float64
+        A row with a NaN has no position, as in a depth image.
+    point_data : dict of arrays
+        One row a point. `color` (uint8, RGB or RGBA) and `normal` have those meanings; other names
+        are the file's own.
+    viewpoint : (3,) float64 or None
+        Where the sensor stood, if the file says.
+    metadata : dict
+        What else the file held, such as a LAS header, for the writers to hand back.
+    """
+
+    kind: ClassVar[str] = "cloud"
+
+    points: Floats
+    _: KW_ONLY
+    point_data: dict[str, Any] = field(default_factory=dict)
+    viewpoint: Floats | None = None
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        try:
+            points = np.ascontiguousarray(self.points, np.float64)
+        except (TypeError, ValueError) as error:
+            raise MeshsegError("points must be an array of numbers") from error
+        if points.ndim != 2 or points.shape[1] == 0:
+            raise MeshsegError(f"points must have the shape (n, d), not {points.shape}")
+        if len(points) == 0:
+            raise MeshsegError("the cloud has no points")
+        object.__setattr__(self, "points", points)
+
+    def __len__(self) -> int:
+        """The number of points."""
+        return len(self.points)
+
+    def __repr__(self) -> str:
+        return f"Cloud({len(self):,} points in {self.points.shape[1]}-D)"
+
+    def _subset(self, points: Ints) -> "Cloud":
+        """These points, with their data."""
+        data = {name: rows[points] for name, rows in self.point_data.items()}
+        return replace(self, points=self.points[points], point_data=data)

@@ -1,0 +1,125 @@
+"""A polygon mesh, as its file holds it."""
+
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from meshseg._arrays import Floats, Ints, compact, spans
+from meshseg._errors import MeshsegError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mesh:
+    """Vertices and polygons, in the input's order, with all that came with them.
+
+    `Mesh(vertices, faces)` takes an (m, 3) or (m, 4) array, or a list of polygons of any sizes.
+
+    Attributes
+    ----------
+    vertices : (n, 3) float64
+    corners : (c,) int32
+        The vertex at each corner, polygon after polygon.
+    offsets : (m + 1,) int64
+        Polygon i has the corners `offsets[i]:offsets[i + 1]`.
+    vertex_data, face_data, corner_data : dict of arrays
+        One row for each vertex, polygon or corner. `color` (uint8, RGB or RGBA), `normal` and `uv`
+        have those meanings; other names are the file's own.
+    metadata : dict
+        What else the file held, such as materials, for the writers to hand back.
+    """
+
+    kind: ClassVar[str] = "mesh"
+
+    vertices: Floats
+    corners: Ints
+    offsets: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    _: KW_ONLY
+    vertex_data: dict[str, Any] = field(default_factory=dict)
+    face_data: dict[str, Any] = field(default_factory=dict)
+    corner_data: dict[str, Any] = field(default_factory=dict)
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        try:
+            vertices = np.ascontiguousarray(self.vertices, np.float64)
+            corners, offsets = _flatten(self.corners, self.offsets)
+        except (TypeError, ValueError) as error:
+            raise MeshsegError("vertices and faces must be arrays of numbers") from error
+        _check(vertices, corners, offsets)
+        object.__setattr__(self, "vertices", vertices)
+        object.__setattr__(self, "corners", np.ascontiguousarray(corners, np.int32))
+        object.__setattr__(self, "offsets", offsets)
+
+    def __len__(self) -> int:
+        """The number of polygons."""
+        return len(self.offsets) - 1
+
+    def __repr__(self) -> str:
+        return f"Mesh({len(self.vertices):,} vertices, {len(self):,} polygons)"
+
+    @property
+    def faces(self) -> Ints | list[Ints]:
+        """The polygons: an (m, w) array if all have w corners, else a list of arrays."""
+        sizes = np.diff(self.offsets)
+        if sizes.min() == sizes.max():
+            return self.corners.reshape(len(self), -1)
+        return np.split(self.corners, self.offsets[1:-1])
+
+    def _subset(self, polygons: Ints) -> "Mesh":
+        """These polygons and the vertices that they use, with their data."""
+        sizes = self.offsets[polygons + 1] - self.offsets[polygons]
+        kept = spans(self.offsets[polygons], sizes)
+        corners, used = compact(self.corners[kept])
+        return replace(
+            self,
+            vertices=self.vertices[used],
+            corners=corners,
+            offsets=np.r_[0, np.cumsum(sizes)],
+            vertex_data={name: rows[used] for name, rows in self.vertex_data.items()},
+            face_data={name: rows[polygons] for name, rows in self.face_data.items()},
+            corner_data={name: rows[kept] for name, rows in self.corner_data.items()},
+        )
+
+
+def _flatten(faces: Any, offsets: Any) -> tuple[Ints, Ints]:
+    """Corners and offsets, from either those or one row a polygon."""
+    if len(offsets):
+        return np.asarray(faces), np.ascontiguousarray(offsets, np.int64)
+    if isinstance(faces, np.ndarray) and faces.ndim == 2:
+        return faces.ravel(), np.arange(len(faces) + 1) * faces.shape[1]
+    sizes = np.fromiter(map(len, faces), np.int64)
+    return np.concatenate(faces) if len(sizes) else sizes, np.r_[0, np.cumsum(sizes)]
+
+
+def _check(vertices: Floats, corners: Ints, offsets: Ints) -> None:
+    """Refuse what would send a kernel outside its arrays."""
+
+    def polygon(bad_corners: Any) -> int:
+        return int(np.searchsorted(offsets, np.argmax(bad_corners), "right")) - 1
+
+    if vertices.ndim != 2 or vertices.shape[1] != 3:
+        raise MeshsegError(f"vertices must have the shape (n, 3), not {vertices.shape}")
+    if len(offsets) < 2:
+        raise MeshsegError("the mesh has no polygons")
+    if corners.ndim != 1 or offsets[0] != 0 or offsets[-1] != len(corners):
+        raise MeshsegError("the offsets must run from 0 to the number of corners")
+    if corners.dtype.kind not in "iu" and (
+        corners.dtype.kind != "f" or (corners != np.floor(corners)).any()
+    ):
+        raise MeshsegError("faces must hold whole numbers: the indices of vertices")
+    sizes = np.diff(offsets)
+    if sizes.min() < 3:
+        raise MeshsegError(f"polygon {np.argmax(sizes < 3)} has fewer than three corners")
+    if corners.min() < 0 or corners.max() >= len(vertices):
+        bad = (corners < 0) | (corners >= len(vertices))
+        raise MeshsegError(
+            f"polygon {polygon(bad)} uses vertex index {corners[bad][0]}, which is out of range: "
+            f"there are {len(vertices)} vertices"
+        )
+    if not np.isfinite(vertices).all():
+        bad = ~np.isfinite(vertices).all(axis=1)[corners.astype(np.int64)]
+        if bad.any():
+            raise MeshsegError(
+                f"polygon {polygon(bad)} uses vertex {corners[bad][0]}, which is NaN or infinite"
+            )
