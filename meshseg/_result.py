@@ -235,7 +235,7 @@ class Result:
         """(p, 2): the pairs of segments that touch."""
         if self._partition.neighbors is not None:
             return self._partition.neighbors
-        return self._sites.network.touching(self.labels[self._sites.element])
+        return self._sites.touching(self.labels[self._sites.element])
 
     def _colored(self, labels: Ints) -> Ints:
         """(n, 3) uint8: the colour of each of these labels; grey for -1."""

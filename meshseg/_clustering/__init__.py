@@ -1,0 +1,1 @@
+"""Centrality k-means, and the other methods that cluster a graph."""

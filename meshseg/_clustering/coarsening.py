@@ -1,0 +1,45 @@
+"""The coarse level on which the loop runs when a shape is large."""
+
+import numpy as np
+
+from meshseg._arrays import Ints
+from meshseg._centrality.cells import Space
+from meshseg._metrics.contraction import contract
+from meshseg._metrics.paths import PathMetric, contracted
+from meshseg._shapes.sites import Sites
+
+#: The coarse level has this many sites a cell, and no fewer than this in all.
+_SITES_A_CELL, _LEAST_SITES = 30, 4000
+
+
+def coarse_size(space: Space, k: int) -> int | None:
+    """How many sites k cells need, or None if the shape is not worth coarsening.
+
+    A graph never is: in a small world, everything is a few steps from every seed.
+    """
+    size = max(_SITES_A_CELL * k, _LEAST_SITES)
+    return size if len(space.sites) > 2 * size and space.sites.kind != "graph" else None
+
+
+def coarsened(space: Space, size: int, keep: Ints | None = None) -> tuple[Space, Ints]:
+    """A space of about `size` sites, which carry the mass round them; and which sites they are."""
+    sites, metric = space.sites, space.metric
+    network = metric.network if isinstance(metric, PathMetric) else sites.network
+    contraction = contract(sites, network, size, keep)
+    seeds, coarse_metric = contraction.seeds, metric.coarsened(contraction)
+    if isinstance(coarse_metric, PathMetric):
+        links = coarse_metric.network
+    else:
+        links = contracted(network, contraction)
+    once = links.tails < links.heads
+    coarse = Sites(
+        sites.kind,
+        mass=np.bincount(contraction.group, sites.mass),
+        pairs=np.stack([links.tails[once], links.heads[once]], axis=1),
+        lengths=links.costs[once],
+        site=np.empty(0, np.int32),  # labels go back through a last assignment at full size
+        element=sites.element[seeds],
+        positions=None if sites.positions is None else sites.positions[seeds],
+        scale=sites.scale,
+    )
+    return Space(coarse, coarse_metric), seeds

@@ -1,0 +1,60 @@
+"""Keeps segments and connected pieces in step."""
+
+import numpy as np
+
+from meshseg._arrays import Floats, Ints, argmax_by, components
+from meshseg._metrics.dijkstra import spread
+from meshseg._shapes.neighborhood import bridges, tree_of
+from meshseg._shapes.sites import Sites, pair_distances
+
+
+def grouped(positions: Floats | None, mass: Floats, piece: Ints, k: int) -> Ints:
+    """(pieces,): a label under k for each of k or more pieces, near ones together.
+
+    With no positions, the k - 1 largest pieces stand alone and the others go together.
+    """
+    weight = np.bincount(piece, mass)
+    if positions is None:
+        return np.minimum(np.argsort(np.argsort(-weight, kind="stable")), k - 1)
+    joins = bridges(positions, piece)
+    ends = piece[joins]
+    # Gaps under a tenth of the smaller piece's width are all contact: the smallest joins first.
+    width = np.sqrt(np.bincount(piece, mass * _from_middle(positions, mass, piece)) / weight)
+    gaps = np.maximum(pair_distances(positions, joins), 0.2 * width[ends].min(axis=1))
+    return components(len(weight), *ends[np.argsort(gaps, kind="stable")[: len(weight) - k]].T)
+
+
+def _from_middle(positions: Floats, mass: Floats, piece: Ints) -> Floats:
+    """(sites,): the squared distance from the middle of each site's piece."""
+    weight = np.bincount(piece, mass)
+    offsets = (axis - (np.bincount(piece, mass * axis) / weight)[piece] for axis in positions.T)
+    return np.sum([offset**2 for offset in offsets], axis=0)
+
+
+def connected(sites: Sites, labels: Ints, anchors: Ints | None = None) -> Ints:
+    """Labels in which each segment is one stretch, and islands have gone to the nearest.
+
+    The stretch that stays is the one with the segment's anchor, or else its heaviest. A piece that
+    has none of those keeps its labels.
+    """
+    a, b = sites.pairs.T
+    same = labels[a] == labels[b]
+    stretch = components(len(sites), a[same], b[same])
+    if anchors is None:
+        anchors = argmax_by(labels, np.bincount(stretch, sites.mass)[stretch], labels.max() + 1)
+    settled = np.isin(stretch, stretch[anchors])
+    shore = sites.pairs[settled[a] != settled[b]].ravel()
+    labels, distance = labels.astype(np.int32), np.where(settled, 0.0, np.inf)
+    spread(sites.undirected, np.unique(shore[settled[shore]]), distance, labels)
+    return labels
+
+
+def adopted(sites: Sites, labels: Ints, centers: Ints) -> Ints:
+    """Labels in which each piece with no centre belongs whole to the nearest segment."""
+    orphan = np.bincount(sites.piece[centers], minlength=sites.piece.max() + 1)[sites.piece] == 0
+    if sites.positions is None or not orphan.any():
+        return labels
+    gap, host = tree_of(sites.positions[~orphan]).query(sites.positions[orphan])
+    piece, labels = sites.piece[orphan], labels.copy()
+    labels[orphan] = labels[~orphan][host[argmax_by(piece, -gap, piece.max() + 1)[piece]]]
+    return labels

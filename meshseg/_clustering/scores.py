@@ -1,0 +1,24 @@
+"""A centrality's scores themselves, over a whole shape."""
+
+import numpy as np
+
+from meshseg._arrays import Floats
+from meshseg._centrality import centrality_of
+from meshseg._centrality.cells import Cells, Space, members_of
+from meshseg._clustering.kmeans import linked
+from meshseg._metrics import metric_of
+from meshseg._options import Options
+from meshseg._shapes import Shape
+from meshseg._shapes.sites import sites_of
+
+
+def scores_of(shape: Shape, options: Options) -> Floats:
+    """(elements,): the score of each; NaN for an element with no position."""
+    centrality = centrality_of(options.centrality)
+    metric = "edge" if options.metric is None else options.metric
+    sites = linked(sites_of(shape, options), options, metric)
+    space = Space(sites, metric_of(sites, metric))
+    members = members_of(space, np.zeros(len(sites), np.int32), np.ones(1, bool))
+    scores = np.full(len(sites) + 1, np.nan)
+    scores[members.sites] = centrality(Cells(space, members))
+    return scores[sites.site]

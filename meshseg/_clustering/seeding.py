@@ -1,0 +1,48 @@
+"""Where the centres start. Every piece gets one before any piece gets a second."""
+
+import numpy as np
+
+from meshseg._arrays import Floats, Ints
+from meshseg._centrality.cells import Space
+from meshseg._shapes.curve import even_sample
+
+#: k-means++ draws one seed at a time at first, and later this share of those that it has: far
+#: apart along the curve, they hardly affect each other's chances.
+_BATCH = 0.1
+
+
+def plus_plus(space: Space, k: int, random: np.random.Generator) -> Ints:
+    """k-means++: each next seed by mass times the squared distance to those so far."""
+    mass, order = space.sites.mass, space.sites.order
+    seeds = fresh = _one_a_piece(space, mass, random)
+    distance = np.full(len(mass), np.inf)
+    while len(seeds) < k:
+        space.metric.approach(fresh, distance)
+        reached = np.isfinite(distance)
+        far = distance[reached].max() or 1.0
+        chance = mass * (np.where(reached, distance / far, 1) ** 2 + 1e-100)
+        chance[seeds] = 0
+        count = min(k - len(seeds), max(1, int(_BATCH * len(seeds))))
+        fresh = even_sample(order, chance, count, random.random())
+        seeds = np.r_[seeds, fresh]
+    return seeds
+
+
+def uniform(space: Space, k: int, random: np.random.Generator) -> Ints:
+    """The paper's start: every site is as likely as any other."""
+    seeds = _one_a_piece(space, np.ones(len(space.sites)), random)
+    others = np.setdiff1d(np.arange(len(space.sites)), seeds)
+    return np.r_[seeds, random.choice(others, k - len(seeds), replace=False)]
+
+
+SEEDINGS = {"kmeans++": plus_plus, "uniform": uniform}
+
+
+def _one_a_piece(space: Space, chance: Floats, random: np.random.Generator) -> Ints:
+    piece, order = space.metric.piece, space.sites.order
+    order = order[np.argsort(piece[order], kind="stable")]
+    sizes, whole = np.bincount(piece), np.bincount(piece, chance)
+    ends = np.cumsum(sizes)
+    total = np.cumsum((chance / whole[piece])[order])  # piece p covers p to p + 1
+    places = np.searchsorted(total, np.arange(len(sizes)) + random.random())
+    return order[np.clip(places, ends - sizes, ends - 1)]

@@ -1,0 +1,117 @@
+"""Dijkstra's algorithm: from many sources at once, and inside many cells."""
+
+import numpy as np
+
+from meshseg._arrays import Floats, Ints
+from meshseg._compile import kernel
+from meshseg._metrics.base import Members
+from meshseg._shapes.network import Network
+from meshseg._threads import in_slices, thread_count
+
+#: With fewer distances to find than this, starting threads costs more than it saves.
+_THREADED = 100_000
+
+_NONE = np.empty(0, np.int32)
+
+
+def spread(network: Network, sources: Ints, distance: Floats, owner: Ints) -> None:
+    """Walk out from the sources, in place, as far as they lower `distance` (sites,) float64.
+
+    Each site that they win gets in `owner` (sites,) int32 what its source has there.
+    """
+    rows = np.ascontiguousarray(sources, np.int32)[None]
+    _run(network, rows, _NONE, _NONE, distance[None], owner)
+
+
+def voronoi(network: Network, sources: Ints) -> tuple[Ints, Floats]:
+    """Each site's nearest source, as a place in `sources` or else -1, and the distance from it."""
+    owner, distance = np.full(len(network), -1, np.int32), np.full(len(network), np.inf)
+    owner[sources] = np.arange(len(sources))
+    spread(network, sources, distance, owner)
+    return owner, distance
+
+
+def inside_cells(network: Network, members: Members, sources: Ints) -> Floats:
+    """(r, members): distances from `sources` (r, cells), by paths that never leave the cell."""
+    column = np.full(len(network), -1, np.int32)
+    column[members.sites] = np.arange(len(members.sites))
+    sources = np.ascontiguousarray(sources, np.int32)
+    starts = members.starts.astype(np.int32)
+    distances = np.empty((len(sources), len(members.sites)))
+
+    def walk(rows: slice) -> None:
+        distances[rows] = np.inf
+        _run(network, sources[rows], column, starts, distances[rows], _NONE)
+
+    shares = 2 * thread_count() if distances.size > _THREADED else 1
+    in_slices(walk, len(sources), max(1, -(-len(sources) // shares)))
+    return distances
+
+
+def _run(
+    network: Network, sources: Ints, column: Ints, starts: Ints, distances: Floats, owner: Ints
+) -> None:
+    room = len(network.heads) + sources.shape[1] + 2  # untouched memory costs nothing
+    heap = np.empty(room), np.empty(room, np.int32)
+    links = network.starts, network.heads, network.costs
+    _walk(*links, sources, column, starts, distances, owner, *heap)
+
+
+@kernel
+def _walk(
+    first_link: Ints,
+    heads: Ints,
+    costs: Floats,
+    sources: Ints,
+    column: Ints,
+    starts: Ints,
+    distances: Floats,
+    owner: Ints,
+    keys: Floats,
+    queue: Ints,
+) -> None:
+    # `keys` and `queue` are a binary heap from index 1; a site stays in it after it is outdated.
+    # Fenced, a site's distance is in its column, and a cell is a range of columns.
+    fenced = len(column) > 0
+    for row in range(len(sources)):
+        distance = distances[row]
+        size = 0
+        for cell in range(sources.shape[1]):
+            site = sources[row, cell]
+            if site >= 0:
+                distance[column[site] if fenced else site] = 0.0
+                size += 1
+                keys[size], queue[size] = 0.0, site
+            if not fenced and cell + 1 < sources.shape[1]:
+                continue
+            while size > 0:
+                reached, site = keys[1], queue[1]
+                key, last = keys[size], queue[size]
+                size -= 1
+                hole = 1
+                while 2 * hole <= size:
+                    child = 2 * hole + (keys[2 * hole + 1] < keys[2 * hole])
+                    if keys[child] >= key:
+                        break
+                    keys[hole], queue[hole] = keys[child], queue[child]
+                    hole = child
+                keys[hole], queue[hole] = key, last
+                if reached > distance[column[site] if fenced else site]:
+                    continue
+                for link in range(first_link[site], first_link[site + 1]):
+                    head = place = heads[link]
+                    if fenced:
+                        place = column[head]
+                        if place < starts[cell] or place >= starts[cell + 1]:
+                            continue
+                    key = reached + costs[link]
+                    if key < distance[place]:
+                        distance[place] = key
+                        if not fenced:
+                            owner[head] = owner[site]
+                        size += 1
+                        hole = size
+                        while hole > 1 and keys[hole >> 1] > key:
+                            keys[hole], queue[hole] = keys[hole >> 1], queue[hole >> 1]
+                            hole >>= 1
+                        keys[hole], queue[hole] = key, head

@@ -1,0 +1,79 @@
+"""Links between sites, each with a cost, packed for walking."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from meshseg._arrays import Floats, Ints, components
+from meshseg._compile import kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Compressed rows: site i has links to `heads[starts[i]:starts[i + 1]]`.
+
+    An undirected link is stored in both directions. Two sites may be linked more than once.
+    """
+
+    starts: Ints
+    heads: Ints
+    costs: Floats
+    directed: bool = False
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @cached_property
+    def tails(self) -> Ints:
+        """(links,): the site that each link leaves."""
+        return np.repeat(np.arange(len(self), dtype=np.int32), np.diff(self.starts))
+
+    @cached_property
+    def piece(self) -> Ints:
+        """(sites,): the connected piece of each site, directions ignored."""
+        return components(len(self), self.tails, self.heads)
+
+    def matrix(self) -> Any:
+        """The costs as a scipy CSR matrix; of two links between the same sites, the cheaper."""
+        from scipy.sparse import csr_matrix
+
+        pairs, costs = cheapest(self.tails, self.heads, self.costs)
+        return csr_matrix((costs, pairs.T), shape=(len(self), len(self)))
+
+
+def network_of(count: int, pairs: Ints, costs: Floats, directed: bool = False) -> Network:
+    """Pack links (e, 2) among `count` sites, with their costs (e,)."""
+    pairs = np.ascontiguousarray(pairs, np.int32)
+    starts = np.zeros(count + 2, np.int64)
+    np.cumsum(
+        np.bincount(pairs[:, 0] if directed else pairs.ravel(), minlength=count), out=starts[2:]
+    )
+    if len(pairs) and pairs.max() >= count:
+        raise IndexError("a link ends outside the sites")
+    heads, packed = np.empty(starts[-1], np.int32), np.empty(starts[-1])
+    _pack(pairs, np.ascontiguousarray(costs, np.float64), directed, starts, heads, packed)
+    return Network(starts[:-1], heads, packed, directed)
+
+
+def cheapest(tails: Ints, heads: Ints, costs: Floats) -> tuple[Ints, Floats]:
+    """The distinct (tail, head) pairs, sorted, and the least cost of each."""
+    keys = tails.astype(np.int64) << 32 | heads
+    order = np.argsort(keys)
+    keys = keys[order]
+    first = np.flatnonzero(np.diff(keys, prepend=-1))
+    pairs = np.stack([keys[first] >> 32, keys[first] & 0xFFFFFFFF], axis=1)
+    return pairs, np.minimum.reduceat(costs[order], first)
+
+
+@kernel
+def _pack(
+    pairs: Ints, costs: Floats, directed: bool, starts: Ints, heads: Ints, packed: Floats
+) -> None:
+    # starts[i + 1] begins at site i's first free place, and so ends at site i + 1's first.
+    for link in range(len(pairs)):
+        for end in range(1 if directed else 2):
+            place = starts[pairs[link, end] + 1]
+            heads[place], packed[place] = pairs[link, 1 - end], costs[link]
+            starts[pairs[link, end] + 1] = place + 1

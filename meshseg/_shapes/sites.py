@@ -1,0 +1,240 @@
+"""A mesh, a cloud or a graph as sites: its distinct elements, their masses and their links."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from meshseg._arrays import (
+    Bools,
+    Floats,
+    Ints,
+    argmax_by,
+    compact,
+    components,
+    distinct_rows,
+    label_pairs,
+    mean_by,
+    norm,
+)
+from meshseg._errors import MeshsegError
+from meshseg._options import Options
+from meshseg._shapes import Cloud, Mesh, Shape
+from meshseg._shapes.curve import curve_order
+from meshseg._shapes.neighborhood import bridges, nearest, nearest_pairs, pairs_within, tree_of
+from meshseg._shapes.network import Network, network_of
+from meshseg._shapes.surface import Surface, surface_of
+
+#: How many nearest points each point is joined to, unless the user says.
+NEIGHBORS = 8
+
+#: Pieces of a mesh are dust while together under this share of its area, and each under this
+#: share of its largest piece.
+_DUST, _DUST_OF_LARGEST = 1e-3, 1e-2
+
+#: A piece of a cloud under this share of its points is an accident of sampling.
+_CLUMP = 0.01
+
+#: Relative size of the fixed noise that settles ties. It is well above the rounding that a change
+#: of units or position brings, and well below any detail.
+_NOISE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """What a metric measures between.
+
+    Attributes
+    ----------
+    kind : "mesh", "cloud" or "graph"
+    mass : (s,)
+        A polygon's area; the number of points at a position; 1 for a node.
+    pairs, lengths : (e, 2), (e,)
+        The links: across each edge of a mesh, between near points, or a graph's own.
+    site : (elements,)
+        The site that stands for each element of the input; -1 for one with no position.
+    element : (s,)
+        An element for each site.
+    positions : (s, d) or None
+        Centred; `positions * scale` and `lengths * scale` are in the input's units.
+    strengths : (e,) or None
+        How strongly each link binds, for a graph with weights.
+    surface : Surface or None
+        The working copy of a mesh.
+    """
+
+    kind: str
+    mass: Floats
+    pairs: Ints
+    lengths: Floats
+    site: Ints
+    element: Ints
+    positions: Floats | None = None
+    scale: float = 1.0
+    directed: bool = False
+    strengths: Floats | None = None
+    surface: Surface | None = None
+
+    def __len__(self) -> int:
+        return len(self.mass)
+
+    @cached_property
+    def network(self) -> Network:
+        """The links, with their lengths as costs."""
+        return network_of(len(self), self.pairs, self.lengths, self.directed)
+
+    @cached_property
+    def undirected(self) -> Network:
+        """The same, with directions ignored."""
+        return network_of(len(self), self.pairs, self.lengths) if self.directed else self.network
+
+    @cached_property
+    def piece(self) -> Ints:
+        """(s,): the connected piece of each site."""
+        return components(len(self), *self.pairs.T)
+
+    @cached_property
+    def order(self) -> Ints:
+        """The sites along a curve through the shape; with no positions, in a fixed shuffle."""
+        if self.positions is None:
+            return np.random.default_rng(0).permutation(len(self))
+        return curve_order(self.positions, self.mass)
+
+    def touching(self, labels: Ints) -> Ints:
+        """(p, 2): the pairs of labels (s,) that a link joins."""
+        return label_pairs(*labels.astype(np.int32, copy=False)[self.pairs].T)
+
+    def element_labels(self, labels: Ints) -> Ints:
+        """(elements,): the label of each element's site, or -1."""
+        return np.append(labels, np.int32(-1))[self.site]
+
+
+def sites_of(shape: Shape, options: Options) -> Sites:
+    """The sites of any shape. Of the options, those that choose the links matter."""
+    if isinstance(shape, Mesh):
+        return mesh_sites(surface_of(shape))
+    if isinstance(shape, Cloud):
+        return _cloud_sites(shape, options)
+    from meshseg._shapes.graph_sites import graph_sites
+
+    return graph_sites(shape, options)
+
+
+def mesh_sites(surface: Surface) -> Sites:
+    """One site for each polygon that the working copy kept."""
+    owner, element = compact(surface.polygon)
+    mass, positions, pairs = surface.areas, surface.centers, surface.pairs
+    if len(element) < len(owner):
+        positions = mean_by(owner, positions, mass, len(element))
+        mass, pairs = np.bincount(owner, mass), owner[pairs]
+        pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    lengths, site = pair_distances(positions, pairs), owner[surface.stand_in]
+    return Sites(
+        "mesh", mass, pairs, lengths, site, element, positions, surface.scale, surface=surface
+    )
+
+
+def _cloud_sites(cloud: Cloud, options: Options) -> Sites:
+    placed = np.flatnonzero(np.isfinite(cloud.points).all(axis=1))
+    if len(placed) == 0:
+        raise MeshsegError("no point has a position: all are NaN or infinite")
+    first, place = distinct_rows(cloud.points.take(placed, axis=0))
+    site = np.full(len(cloud), -1, np.int32)
+    site[placed] = place
+    positions = cloud.points.take(placed[first], axis=0)
+    sample = slice(None, None, 1 + len(positions) // 10_000)
+    positions -= np.median(positions[sample], axis=0)
+    scale = float(np.median(np.abs(positions[sample]).max(axis=1)) or np.abs(positions).max() or 1)
+    positions /= scale
+    if options.epsilon is not None:
+        pairs = pairs_within(positions, options.epsilon / scale)
+    else:
+        untied = positions + _noise(positions.shape)
+        pairs = nearest_pairs(nearest(untied, options.neighbors or NEIGHBORS)[1])
+    mass, lengths = np.bincount(place).astype(float), pair_distances(positions, pairs)
+    return Sites("cloud", mass, pairs, lengths, site, placed[first], positions, scale)
+
+
+def pair_distances(positions: Floats, pairs: Ints) -> Floats:
+    """(e,): the straight distance between the sites of each pair."""
+    gaps = positions.take(pairs[:, 0], axis=0)
+    gaps -= positions.take(pairs[:, 1], axis=0)
+    return norm(gaps)
+
+
+def is_dust(areas: Floats) -> Bools:
+    """Which of a mesh's pieces, given their areas, are too small to deserve a segment."""
+    order = np.argsort(areas, kind="stable")
+    dust = np.empty(len(areas), bool)
+    dust[order] = np.cumsum(areas[order]) < _DUST * areas.sum()
+    return dust & (areas < _DUST_OF_LARGEST * areas.max())
+
+
+def without_dust(sites: Sites) -> Sites:
+    """A mesh's sites, with each speck of dust handed whole to the nearest site of the real shape."""
+    dust = is_dust(np.bincount(sites.piece, sites.mass))[sites.piece]
+    if sites.positions is None or not dust.any():
+        return sites
+    real, specks = np.flatnonzero(~dust), np.flatnonzero(dust)
+    gap, host = tree_of(sites.positions[real]).query(sites.positions[specks])
+    speck = sites.piece[specks]
+    new = np.cumsum(~dust, dtype=np.int32) - 1
+    new[specks] = host[argmax_by(speck, -gap, speck.max() + 1)[speck]]
+    links = ~dust[sites.pairs[:, 0]]
+    return replace(
+        sites,
+        mass=sites.mass[real],
+        pairs=new[sites.pairs[links]],
+        lengths=sites.lengths[links],
+        site=new[sites.site],
+        element=sites.element[real],
+        positions=sites.positions[real],
+    )
+
+
+def bridged(sites: Sites, *, only_clumps: bool) -> Sites:
+    """A cloud's sites with the shortest links added that join its pieces, or only its clumps."""
+    if sites.positions is None or sites.piece.max() == 0:
+        return sites
+    added = bridges(sites.positions, sites.piece)
+    if only_clumps:
+        mass = np.bincount(sites.piece, sites.mass)
+        added = added[join_pieces(mass, sites.piece[added], _CLUMP * mass.sum())]
+    lengths = np.r_[sites.lengths, pair_distances(sites.positions, added)]
+    return replace(sites, pairs=np.vstack([sites.pairs, added]), lengths=lengths)
+
+
+def join_pieces(mass: Floats, gaps: Ints, least: float) -> Bools:
+    """Which gaps (g, 2) between pieces to close, in order, so that all groups reach a mass."""
+    leader, total = list(range(len(mass))), mass.tolist()
+    closed = np.zeros(len(gaps), bool)
+    for gap, (a, b) in enumerate(gaps.tolist()):
+        while leader[a] != a:
+            a = leader[a]
+        while leader[b] != b:
+            b = leader[b]
+        small, large = (a, b) if total[a] < total[b] else (b, a)
+        if total[small] < least:
+            leader[small], closed[gap] = large, True
+            total[large] += total[small]
+    return closed
+
+
+def untied(sites: Sites) -> Sites:
+    """The sites with fixed, faint noise on them, so that rounding never decides a tie."""
+    if sites.positions is None:
+        return sites
+    noise = _noise((max(sites.positions.size, len(sites.lengths)),))
+    shaken = replace(
+        sites,
+        lengths=sites.lengths * (1.0 + noise[: len(sites.lengths)]),
+        positions=sites.positions + noise[: sites.positions.size].reshape(sites.positions.shape),
+        mass=sites.mass * (1.0 + noise[: len(sites)]),
+    )
+    vars(shaken)["piece"] = sites.piece
+    return shaken
+
+
+def _noise(shape: tuple[int, ...]) -> Floats:
+    # A long table, repeated, is as good here as fresh numbers, and far quicker.
+    return np.resize(np.random.default_rng(0).uniform(-_NOISE, _NOISE, 100_003), shape)
