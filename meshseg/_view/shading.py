@@ -8,7 +8,7 @@ from meshseg._view.scene import Scene
 from meshseg._view.upright import view_axes
 
 #: The sky is this many lamps, each with a shadow map this many pixels wide.
-_LAMPS = 64
+_LAMPS = 112
 _MAP = 256
 #: A mesh with more triangles than this casts its shadows from a coarse copy.
 _MOST_CASTERS = 60_000
