@@ -54,6 +54,6 @@ def thinnest_axes(scatter: Floats) -> tuple[Floats, Floats]:
     axes = np.stack([row.choose(each) for each in ((aa, ab, ac), (ab, bb, bc), (ac, bc, cc))], 1)
     roughness = np.sqrt(np.clip(least / np.maximum(middle, 1e-12), 0, 1))
 
-    lines = np.flatnonzero((middle - least < 1e-7) | (dot(axes, axes) == 0))
+    lines = np.flatnonzero((middle - least < 1e-7) | (dot(axes, axes) == 0) | (trace < 1e-299))
     axes[lines], roughness[lines] = np.linalg.eigh(scatter[lines])[1][:, :, 0], 1
     return unit(axes), roughness
