@@ -32,8 +32,11 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     """Open a PLY file that `Result.save` wrote."""
     from meshseg._io import read_result
 
-    shape, partition, options = read_result(path)
-    return Result._of(shape, partition, options)
+    shape, partition, options, colors = read_result(path)
+    result = Result._of(shape, partition, options)
+    if colors is not None:
+        result.colors = colors
+    return result
 
 
 def save(shape: Any, path: str | os.PathLike[str]) -> list[Path]:

@@ -24,6 +24,7 @@ class Cloud:
         Where the sensor stood, if the file says.
     metadata : dict
         What else the file held, such as a LAS header, for the writers to hand back.
+        What is under `whole` refers to rows by number, so a part leaves it out.
     """
 
     kind: ClassVar[str] = "cloud"
@@ -52,7 +53,20 @@ class Cloud:
     def __repr__(self) -> str:
         return f"Cloud({len(self):,} points in {self.points.shape[1]}-D)"
 
+    def to_trimesh(self) -> Any:
+        """A `trimesh.PointCloud`."""
+        from meshseg._shapes.interop import to_trimesh
+
+        return to_trimesh(self)
+
+    def to_open3d(self) -> Any:
+        """An Open3D `PointCloud`."""
+        from meshseg._shapes.interop import to_open3d
+
+        return to_open3d(self)
+
     def _subset(self, points: Ints) -> "Cloud":
         """These points, with their data."""
         data = {name: rows[points] for name, rows in self.point_data.items()}
-        return replace(self, points=self.points[points], point_data=data)
+        metadata = {**self.metadata, "whole": {}}
+        return replace(self, points=self.points[points], point_data=data, metadata=metadata)

@@ -1,16 +1,268 @@
-"""Other libraries' objects, in and out."""
+"""Other libraries' objects, in and out. A library is imported only to make one of its objects."""
 
+import io
+import sys
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from meshseg._arrays import Ints
+from meshseg._errors import MeshsegError, UsageError
 from meshseg._shapes import Cloud, Graph, Mesh, Shape
+from meshseg._shapes.attributes import (
+    at_corners,
+    at_vertices,
+    joined,
+    position_data,
+    split_at_seams,
+    stacked,
+    transformed,
+    triangles_of,
+)
+from meshseg._shapes.materials import Material, Texture, color_data
+from meshseg._shapes.triangulate import triangulate
 
 
 def as_shape(source: Any) -> Shape:
     """A shape that holds its own copy of `source`."""
     if isinstance(source, Mesh | Cloud | Graph):
         return source
-    if isinstance(source, tuple):
-        return Mesh(np.array(source[0], float), np.array(source[1]))
-    return Cloud(np.array(source, float))
+    libraries = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
+    sparse = sys.modules.get("scipy.sparse")
+    if "networkx" in libraries or (sparse is not None and sparse.issparse(source)):
+        from meshseg._shapes.graph import as_graph
+
+        return as_graph(source)
+    if "trimesh" in libraries and not isinstance(source, np.ndarray):
+        return _from_scene(source) if hasattr(source, "graph") else _from_trimesh(source)
+    if "open3d" in libraries:
+        return _from_open3d(source)
+    if _is_pair(source):
+        vertices, faces = source
+        if len(faces) == 0:
+            return Cloud(_numbers(vertices))
+        faces = np.array(faces) if hasattr(faces, "__array__") else faces
+        return Mesh(_numbers(vertices), faces)
+    if not isinstance(source, list | tuple) and not hasattr(source, "__array__"):
+        raise _not_a_shape(source)
+    return Cloud(_numbers(source))
+
+
+def _not_a_shape(source: Any) -> UsageError:
+    return UsageError(
+        f"a {type(source).__name__} is not a shape: give a path, a mesh, (vertices, faces), "
+        "an (n, d) array of points or a graph"
+    )
+
+
+def _is_pair(source: Any) -> bool:
+    """Whether this is `(vertices, faces)`, and not two points."""
+    try:
+        return isinstance(source, tuple | list) and len(source) == 2 and len(source[0][0]) > 0
+    except (TypeError, LookupError):
+        return False
+
+
+def _numbers(rows: Any) -> Any:
+    try:
+        if np.iscomplexobj(rows):
+            raise TypeError
+        return np.ma.filled(np.ma.array(rows, np.float64, copy=True, subok=False), np.nan)
+    except (TypeError, ValueError) as error:
+        raise MeshsegError("positions must be rows of real numbers, all of one length") from error
+
+
+def _from_trimesh(source: Any) -> Mesh | Cloud:
+    if not hasattr(source, "vertices") or hasattr(source, "entities"):
+        raise _not_a_shape(source)
+    vertices, visual = np.array(source.vertices), source.visual
+    data = _rows(getattr(source, "vertex_attributes", {}), len(vertices))
+    if getattr(visual, "kind", None) == "vertex":
+        data |= _rows({"color": visual.vertex_colors}, len(vertices))
+    if len(getattr(source, "faces", ())) == 0:
+        return Cloud(vertices, point_data=data)
+    face_data, metadata = _rows(source.face_attributes, len(source.faces)), {}
+    if visual.kind == "face":
+        face_data["color"] = np.array(visual.face_colors)
+    elif visual.kind == "texture":
+        data |= _rows({"uv": visual.uv}, len(vertices))
+        face_data["material"] = np.zeros(len(source.faces), np.int32)
+        metadata["materials"] = (_material(visual.material),)
+    faces = np.array(source.faces)
+    return Mesh(vertices, faces, vertex_data=data, face_data=face_data, metadata=metadata)
+
+
+def _rows(attributes: Any, count: int) -> dict[str, Any]:
+    """Copies of the attributes that have `count` rows."""
+    arrays = {str(name): np.array(rows) for name, rows in attributes.items()}
+    data = {n: rows for n, rows in arrays.items() if rows.shape[:1] == (count,) and rows.ndim < 3}
+    if "color" in data and data["color"].shape[1:] in ((3,), (4,)):
+        data |= color_data(data["color"])
+    return data
+
+
+def _material(source: Any) -> Material:
+    image = getattr(source, "baseColorTexture", None) or getattr(source, "image", None)
+    color = getattr(source, "baseColorFactor", getattr(source, "diffuse", None))
+    texture = None
+    if image is not None:
+        encoded = io.BytesIO()
+        image.convert("RGBA").save(encoded, "PNG", compress_level=1)
+        texture = Texture("texture.png", encoded.getvalue())
+    shade = None if color is None else tuple((np.asarray(color) / 255).tolist())
+    return Material(getattr(source, "name", None) or "material", shade, texture)
+
+
+def _from_scene(scene: Any) -> Mesh | Cloud:
+    """Every instance, in its place: the meshes, or the clouds if there is no mesh."""
+    shapes = {
+        name: _from_trimesh(geometry)
+        for name, geometry in scene.geometry.items()
+        if len(getattr(geometry, "vertices", ())) and not hasattr(geometry, "entities")
+    }
+    materials: list[Material] = []
+    for shape in shapes.values():
+        if isinstance(shape, Mesh) and "materials" in shape.metadata:
+            shape.face_data["material"][:] = len(materials)
+            materials += shape.metadata["materials"]
+    places = [scene.graph[node] for node in scene.graph.nodes_geometry]
+    placed = [(shapes[name], np.array(matrix)) for matrix, name in places if name in shapes]
+    if meshes := [transformed(each, matrix) for each, matrix in placed if isinstance(each, Mesh)]:
+        return joined(meshes, {"materials": tuple(materials)})
+    clouds = [(each, matrix) for each, matrix in placed if isinstance(each, Cloud)]
+    if not clouds:
+        raise MeshsegError("the scene holds no mesh and no points")
+    points = [cloud.points @ matrix[:3, :3].T + matrix[:3, 3] for cloud, matrix in clouds]
+    data = stacked([cloud.point_data for cloud, _ in clouds], list(map(len, points)))
+    return Cloud(np.vstack(points), point_data=data)
+
+
+def _from_open3d(source: Any) -> Mesh | Cloud:
+    if type(source).__name__ == "Tensor":
+        return Cloud(_numbers(source.cpu().numpy()))
+    if type(source).__name__ == "Vector3dVector":
+        return Cloud(np.array(source))
+    if not {"TriangleMesh", "PointCloud"} & {kind.__name__ for kind in type(source).__mro__}:
+        raise _not_a_shape(source)
+    if hasattr(source, "to_legacy"):
+        maps = (source.vertex, source.triangle) if hasattr(source, "vertex") else (source.point, {})
+        on_points, on_faces = (
+            {name: np.array(rows.cpu().numpy()) for name, rows in each.items()} for each in maps
+        )
+    elif hasattr(source, "points"):
+        on_points = _legacy(source, positions="points", colors="colors", normals="normals")
+        on_faces = {}
+    else:
+        on_points = _legacy(
+            source, positions="vertices", colors="vertex_colors", normals="vertex_normals"
+        )
+        on_faces = _legacy(source, indices="triangles", texture_uvs="triangle_uvs")
+    points, faces = on_points.pop("positions", np.empty((0, 3))), on_faces.pop("indices", ())
+    uv = on_faces.pop("texture_uvs", None)
+    names = {"colors": "color", "normals": "normal"}
+    data, face_data = (
+        _rows({names.get(name, name): rows for name, rows in table.items()}, count)
+        for table, count in ((on_points, len(points)), (on_faces, len(faces)))
+    )
+    if len(faces) == 0:
+        return Cloud(points, point_data=data)
+    corner_data = {} if uv is None else _rows({"uv": uv.reshape(-1, 2)}, 3 * len(faces))
+    return Mesh(points, faces, vertex_data=data, face_data=face_data, corner_data=corner_data)
+
+
+def _legacy(source: Any, **members: str) -> dict[str, Any]:
+    arrays = {name: np.array(getattr(source, member)) for name, member in members.items()}
+    return {name: rows for name, rows in arrays.items() if len(rows)}
+
+
+def in_space(shape: Shape) -> Mesh | Cloud:
+    """The shape with three coordinates: points on a line or a plane get zeros."""
+    if isinstance(shape, Graph):
+        raise MeshsegError("a graph has no positions in space")
+    if isinstance(shape, Mesh) or shape.points.shape[1] == 3:
+        return shape
+    if shape.points.shape[1] > 3:
+        raise MeshsegError(f"points in {shape.points.shape[1]}-D have no position in space")
+    return replace(shape, points=np.pad(shape.points, ((0, 0), (0, 3 - shape.points.shape[1]))))
+
+
+def to_trimesh(shape: Shape, element_colors: Ints | None = None) -> Any:
+    """A `Trimesh` or `PointCloud`, in its own colours unless others are given."""
+    import trimesh
+
+    shape = in_space(shape)
+    if isinstance(shape, Cloud):
+        colors = shape.point_data.get("color") if element_colors is None else element_colors
+        return trimesh.PointCloud(shape.points.copy(), None if colors is None else colors.copy())
+    visual = None
+    if element_colors is None and (image := _only_image(shape)) is not None:
+        shape = split_at_seams(shape)  # trimesh has one texture coordinate a vertex
+        visual = trimesh.visual.TextureVisuals(shape.vertex_data["uv"].copy(), image=image)
+    triangles, polygon = triangles_of(shape)
+    colors = shape.face_data.get("color") if element_colors is None else element_colors
+    if visual is None and colors is not None:
+        visual = trimesh.visual.ColorVisuals(face_colors=colors[polygon])
+    elif visual is None and "color" in shape.vertex_data:
+        visual = trimesh.visual.ColorVisuals(vertex_colors=shape.vertex_data["color"].copy())
+    return trimesh.Trimesh(
+        shape.vertices.copy(),
+        triangles,
+        visual=visual,
+        vertex_attributes={name: rows.copy() for name, rows in shape.vertex_data.items()},
+        face_attributes={name: rows[polygon] for name, rows in shape.face_data.items()},
+        process=False,
+    )
+
+
+def _only_image(mesh: Mesh) -> Any:
+    """The picture on a mesh that has just one, or else None."""
+    from PIL import Image
+
+    textures = {material.texture for material in mesh.metadata.get("materials", ())}
+    if len(textures) != 1 or at_corners(mesh, "uv") is None or (only := textures.pop()) is None:
+        return None
+    try:
+        return Image.open(io.BytesIO(only.read() or b""))
+    except OSError:
+        return None
+
+
+def import_open3d() -> Any:
+    """The module `open3d`, or an error that says how to get it."""
+    try:
+        import open3d
+    except (ImportError, OSError) as error:
+        raise MeshsegError(
+            f"Open3D cannot be imported ({error}): run `pip install open3d`, and on Debian or "
+            "Ubuntu `apt install libusb-1.0-0 libgl1 libegl1 libx11-6 libudev1 libidn2-0`"
+        ) from error
+    return open3d
+
+
+def to_open3d(shape: Shape, vertex_colors: Ints | None = None) -> Any:
+    """A legacy `TriangleMesh` or `PointCloud`, in its own colours unless others are given."""
+    shape = in_space(shape)
+    open3d = import_open3d()
+
+    def vectors(rows: Any) -> Any:
+        return open3d.utility.Vector3dVector(np.array(rows, np.float64, order="C"))
+
+    colors = position_data(shape).get("color") if vertex_colors is None else vertex_colors
+    if isinstance(shape, Cloud):
+        cloud = open3d.geometry.PointCloud(vectors(shape.points))
+        if colors is not None:
+            cloud.colors = vectors(colors[:, :3] / 255)
+        if "normal" in shape.point_data:
+            cloud.normals = vectors(shape.point_data["normal"])
+        return cloud
+    corners = triangulate(shape)[0]
+    triangles = open3d.utility.Vector3iVector(shape.corners[corners])
+    mesh = open3d.geometry.TriangleMesh(vectors(shape.vertices), triangles)
+    if colors is not None:
+        mesh.vertex_colors = vectors(colors[:, :3] / 255)
+    if (normals := at_vertices(shape, "normal")) is not None:
+        mesh.vertex_normals = vectors(normals)
+    if (uv := at_corners(shape, "uv")) is not None:
+        mesh.triangle_uvs = open3d.utility.Vector2dVector(uv[corners.ravel()].astype(np.float64))
+    return mesh

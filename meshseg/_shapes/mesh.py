@@ -27,6 +27,7 @@ class Mesh:
         have those meanings; other names are the file's own.
     metadata : dict
         What else the file held, such as materials, for the writers to hand back.
+        What is under `whole` refers to rows by number, so a part leaves it out.
     """
 
     kind: ClassVar[str] = "mesh"
@@ -66,6 +67,18 @@ class Mesh:
             return self.corners.reshape(len(self), -1)
         return np.split(self.corners, self.offsets[1:-1])
 
+    def to_trimesh(self) -> Any:
+        """A `trimesh.Trimesh`; polygons become triangles."""
+        from meshseg._shapes.interop import to_trimesh
+
+        return to_trimesh(self)
+
+    def to_open3d(self) -> Any:
+        """An Open3D `TriangleMesh`; polygons become triangles."""
+        from meshseg._shapes.interop import to_open3d
+
+        return to_open3d(self)
+
     def _subset(self, polygons: Ints) -> "Mesh":
         """These polygons and the vertices that they use, with their data."""
         sizes = self.offsets[polygons + 1] - self.offsets[polygons]
@@ -79,6 +92,7 @@ class Mesh:
             vertex_data={name: rows[used] for name, rows in self.vertex_data.items()},
             face_data={name: rows[polygons] for name, rows in self.face_data.items()},
             corner_data={name: rows[kept] for name, rows in self.corner_data.items()},
+            metadata={**self.metadata, "whole": {}},
         )
 
 

@@ -1,0 +1,136 @@
+"""The data that comes with a shape: reading it by vertex or corner, and joining meshes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from meshseg._arrays import Floats, Ints, distinct_rows, spans, unit
+from meshseg._shapes.cloud import Cloud
+from meshseg._shapes.mesh import Mesh
+from meshseg._shapes.triangulate import triangulate
+
+#: What fills the rows of a mesh that lacks data which another has. Anything else gets 0.
+_ABSENT = {"color": 255, "exact_color": 1, "material": -1, "object": -1, "group": -1}
+
+
+def positions(shape: Mesh | Cloud) -> Floats:
+    """The vertices or the points."""
+    return shape.vertices if isinstance(shape, Mesh) else shape.points
+
+
+def position_data(shape: Mesh | Cloud) -> dict[str, Any]:
+    """The data with one row a vertex or point."""
+    return shape.vertex_data if isinstance(shape, Mesh) else shape.point_data
+
+
+def has_own_colors(shape: Mesh | Cloud) -> bool:
+    """Whether the shape came with colours or materials."""
+    if isinstance(shape, Cloud):
+        return "color" in shape.point_data
+    tables = (shape.vertex_data, shape.face_data, shape.corner_data)
+    return any("color" in data for data in tables) or bool(shape.metadata.get("materials"))
+
+
+def at_corners(mesh: Mesh, name: str) -> Any:
+    """One row of this data for each corner, wherever it is kept; None if there is none."""
+    if name in mesh.corner_data:
+        return mesh.corner_data[name]
+    if name in mesh.vertex_data:
+        return mesh.vertex_data[name][mesh.corners]
+    if name in mesh.face_data:
+        return np.repeat(mesh.face_data[name], np.diff(mesh.offsets), axis=0)
+    return None
+
+
+def at_vertices(mesh: Mesh, name: str) -> Any:
+    """Corner data as one row a vertex, or None if corners disagree or there is none."""
+    if name not in mesh.corner_data:
+        return mesh.vertex_data.get(name)
+    rows = mesh.corner_data[name]
+    merged = np.zeros((len(mesh.vertices), *rows.shape[1:]), rows.dtype)
+    merged[mesh.corners] = rows
+    return merged if np.array_equal(merged[mesh.corners], rows) else None
+
+
+def triangles_of(mesh: Mesh) -> tuple[Ints, Ints]:
+    """(t, 3) vertices of the mesh's triangles, and (t,) the polygon of each."""
+    corners, polygon = triangulate(mesh)
+    return mesh.corners[corners], polygon
+
+
+def split_at_seams(mesh: Mesh) -> Mesh:
+    """The same polygons with all corner data on vertices, which are doubled where it differs."""
+    if not mesh.corner_data:
+        return mesh
+    data = {name: np.nan_to_num(rows) for name, rows in mesh.corner_data.items()}
+    first, corners = distinct_rows(np.column_stack([mesh.corners, *data.values()]))
+    used = mesh.corners[first]
+    vertex_data = {name: rows[used] for name, rows in mesh.vertex_data.items()}
+    vertex_data |= {name: rows[first] for name, rows in data.items()}
+    vertices = mesh.vertices[used]
+    return replace(
+        mesh, vertices=vertices, corners=corners, vertex_data=vertex_data, corner_data={}
+    )
+
+
+def transformed(mesh: Mesh, matrix: Floats) -> Mesh:
+    """The mesh moved by a 4 x 4 matrix. A mirror image is rewound, to keep facing outward."""
+    if np.array_equal(matrix, np.eye(4)):
+        return mesh
+    linear = matrix[:3, :3]
+    mirrors = np.linalg.det(linear) < 0
+    order: Any = slice(None)
+    if mirrors:
+        starts, sizes = mesh.offsets[:-1], np.diff(mesh.offsets)
+        order = np.repeat(2 * starts + sizes - 1, sizes) - spans(starts, sizes)
+    data = dict(mesh.vertex_data)
+    if "normal" in data:
+        cofactors = np.cross(linear[[1, 2, 0]], linear[[2, 0, 1]]) * (-1 if mirrors else 1)
+        data["normal"] = unit(data["normal"] @ cofactors.T).astype(data["normal"].dtype)
+    if "tangent" in data:
+        along, side = data["tangent"][:, :3], data["tangent"][:, 3:]
+        turned = np.hstack([unit(along @ linear.T), -side if mirrors else side])
+        data["tangent"] = turned.astype(along.dtype)
+    return replace(
+        mesh,
+        vertices=mesh.vertices @ linear.T + matrix[:3, 3],
+        corners=mesh.corners[order],
+        vertex_data=data,
+        corner_data={name: rows[order] for name, rows in mesh.corner_data.items()},
+    )
+
+
+def joined(meshes: Sequence[Mesh], metadata: dict[str, Any]) -> Mesh:
+    """Several meshes as one, each keeping its own vertices."""
+    counts = [len(mesh.vertices) for mesh in meshes]
+    corners = [mesh.corners + start for mesh, start in zip(meshes, np.cumsum([0, *counts]))]
+    return Mesh(
+        np.vstack([mesh.vertices for mesh in meshes]),
+        np.concatenate(corners),
+        np.cumsum(np.concatenate([[0], *(np.diff(mesh.offsets) for mesh in meshes)])),
+        vertex_data=stacked([mesh.vertex_data for mesh in meshes], counts),
+        face_data=stacked([mesh.face_data for mesh in meshes], list(map(len, meshes))),
+        corner_data=stacked([mesh.corner_data for mesh in meshes], list(map(len, corners))),
+        metadata=metadata,
+    )
+
+
+def stacked(tables: Sequence[dict[str, Any]], counts: Sequence[int]) -> dict[str, Any]:
+    """Tables of `counts` rows, end to end, with all the data that any of them has."""
+    if any("exact_color" in table for table in tables):
+        tables = [
+            {"exact_color": table["color"] / 255} | table if "color" in table else table
+            for table in tables
+        ]
+    whole = {}
+    for name in dict.fromkeys(name for table in tables for name in table):
+        present = [table[name] for table in tables if name in table]
+        width = max(rows.shape[1:] for rows in present)
+        kind = np.result_type(*{rows.dtype for rows in present})
+        whole[name] = np.full((sum(counts), *width), _ABSENT.get(name, 0)).astype(kind)
+        for table, start in zip(tables, np.cumsum([0, *counts])):
+            if name in table:
+                whole[name][start:][tuple(map(slice, table[name].shape))] = table[name]
+    return whole
