@@ -1,12 +1,9 @@
 """The coarse level on which the loop runs when a shape is large."""
 
-import numpy as np
-
 from meshseg._arrays import Ints
 from meshseg._centrality.cells import Space
-from meshseg._metrics.contraction import contract
+from meshseg._metrics.contraction import coarse_sites, contract
 from meshseg._metrics.paths import PathMetric, contracted
-from meshseg._shapes.sites import Sites
 
 #: The coarse level has this many sites a cell, and no fewer than this in all.
 _SITES_A_CELL, _LEAST_SITES = 30, 4000
@@ -31,15 +28,4 @@ def coarsened(space: Space, size: int, keep: Ints | None = None) -> tuple[Space,
         links = coarse_metric.network
     else:
         links = contracted(network, contraction)
-    once = links.tails < links.heads
-    coarse = Sites(
-        sites.kind,
-        mass=np.bincount(contraction.group, sites.mass),
-        pairs=np.stack([links.tails[once], links.heads[once]], axis=1),
-        lengths=links.costs[once],
-        site=np.empty(0, np.int32),  # labels go back through a last assignment at full size
-        element=sites.element[seeds],
-        positions=None if sites.positions is None else sites.positions[seeds],
-        scale=sites.scale,
-    )
-    return Space(coarse, coarse_metric), seeds
+    return Space(coarse_sites(sites, links, contraction), coarse_metric), seeds

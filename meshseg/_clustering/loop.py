@@ -10,6 +10,10 @@ from meshseg._centrality.cells import Cells, Centrality, Space, members_of
 #: A centre moves only for a score that is better by this share, never for rounding.
 _BETTER = 1e-9
 
+#: Closeness lowers the cost in every round, but other centralities can wander for ever. The loop
+#: gives up after this many rounds with no new lowest cost.
+_PATIENCE = 10
+
 
 @dataclass(frozen=True)
 class Run:
@@ -39,10 +43,11 @@ class Run:
 def iterate(
     space: Space, centrality: Centrality, centers: Ints, max_rounds: int, pivots: int | None
 ) -> Run:
-    """Assign and update in turn, until the centres rest, repeat themselves or run out of rounds."""
+    """Assign and update in turn, until the centres rest, cycle, wander or run out of rounds."""
     history, seen = [centers], {centers.tobytes()}
     labels, distance = space.metric.cells(centers)
     stale = np.ones(len(centers), bool)  # a cell that did not change keeps its centre
+    costs = [mean_distance(distance, space.sites.mass)]
     for rounds in range(1, max_rounds + 1):
         moved = centers.copy()
         if stale.any():
@@ -57,7 +62,10 @@ def iterate(
         changed = np.flatnonzero(labels != before)
         stale[:] = False
         stale[labels[changed]] = stale[before[changed]] = True
-    return Run(history, labels, distance, max_rounds, not stale.any())
+        costs.append(mean_distance(distance, space.sites.mass))
+        if rounds - np.argmin(costs) >= _PATIENCE:
+            break
+    return Run(history, labels, distance, rounds, not stale.any())
 
 
 def most_central(cells: Cells, centrality: Centrality) -> Ints:

@@ -23,3 +23,18 @@ def contract(sites: Sites, network: Network, count: int, keep: Ints | None = Non
     if bare.any():
         seeds = np.r_[seeds, argmax_by(sites.piece, sites.mass, len(bare))[bare]]
     return Contraction(seeds, *voronoi(network, seeds))
+
+
+def coarse_sites(sites: Sites, links: Network, contraction: Contraction) -> Sites:
+    """The seeds as sites, each with its group's mass. `links` is the contracted network."""
+    seeds, once = contraction.seeds, links.tails < links.heads
+    return Sites(
+        sites.kind,
+        mass=np.bincount(contraction.group, sites.mass),
+        pairs=np.stack([links.tails[once], links.heads[once]], axis=1),
+        lengths=links.costs[once],
+        site=np.empty(0, np.int32),  # labels go back through a last assignment at full size
+        element=sites.element[seeds],
+        positions=None if sites.positions is None else sites.positions[seeds],
+        scale=sites.scale,
+    )

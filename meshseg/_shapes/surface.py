@@ -109,6 +109,12 @@ class Surface:
         return np.arctan2(dot(np.cross(b, a), unit(end - start)), dot(a, b))
 
     @cached_property
+    def links(self) -> Ints:
+        """(edges, 2): the two vertices of every edge, once."""
+        named = np.flatnonzero(self.edges.first == np.arange(self.triangles.size))
+        return np.stack(side_ends(self.triangles, named), axis=1)
+
+    @cached_property
     def piece(self) -> Ints:
         """(t,): the connected piece of each triangle."""
         return components(len(self.triangles), *self.pairs.T)
@@ -137,7 +143,7 @@ def surface_of(mesh: Mesh) -> Surface:
     vertices = mesh.vertices.take(used, axis=0)
     anchor = vertices[0].copy()
     vertices -= anchor
-    reach = max(vertices.max(), -vertices.min()) or 1.0
+    reach = float(max(vertices.max(), -vertices.min())) or 1.0
     vertices /= reach  # now nothing overflows, whatever the units
 
     triangles, edges = weld(vertices, triangles, match_sides(triangles, len(vertices)))
@@ -184,15 +190,11 @@ def _sound_triangles(
     original[kept] = kept[originals(triangles.take(kept, axis=0), edges)]
     keep(original[kept] == kept)
     if flat[kept].any():
+        mated = np.flatnonzero(edges.mate >= 0)
         stitches = (edges.mate.reshape(-1, 3) >= 0).sum(axis=1) >= 2
-        sheet = components(len(kept), *np.divmod(_mated(edges), 3)[0])
+        sheet = components(len(kept), mated // 3, edges.mate[mated] // 3)
         keep(~flat[kept] | stitches & (np.bincount(sheet, ~flat[kept]) > 0)[sheet])
     return kept, original, edges
-
-
-def _mated(edges: Edges) -> Ints:
-    sides = np.flatnonzero(edges.mate >= 0)
-    return np.stack([sides, edges.mate[sides]])
 
 
 def _nearest(void: Ints, centers: Floats, triangles: Ints, vertices: Floats) -> Ints:
