@@ -38,9 +38,9 @@ def refined(
         np.asarray(kinds) >= SPHERE,
         _FREE[kinds],
         forms,
-        np.require(points, float, "CW"),
-        np.require(members, np.int64, "CW"),
-        np.require(bounds, np.int64, "CW"),
+        np.require(points, float, ["C", "W"]),
+        np.require(members, np.int64, ["C", "W"]),
+        np.require(bounds, np.int64, ["C", "W"]),
         squares,
         np.empty((10, 8)),
     )
