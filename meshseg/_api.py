@@ -10,7 +10,7 @@ from meshseg import _methods
 from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._metrics.protocol import Metric
-from meshseg._options import Options, check_count
+from meshseg._options import Options
 from meshseg._progress import report
 from meshseg._result import Result
 from meshseg._shapes import Shape
@@ -115,9 +115,7 @@ def segment(
 
 def segment_with(source: Any, k: int | None, options: Options) -> Result:
     """`segment`, with its keywords in a record."""
-    if k is not None:
-        check_count("k", k, least=1)
-    _methods.check(options)
+    _methods.check_call(k, options)
     shape = load(source)
     with naming(source):
         options = _methods.resolved(shape, options)

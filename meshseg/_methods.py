@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Bools, Ints
+from meshseg._centrality import check_centrality
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._options import Options, check_choice
+from meshseg._metrics import check_metric
+from meshseg._options import Options, check_choice, check_count
 from meshseg._partition import Cutter, Partition
 from meshseg._segments import ELEMENTS
 from meshseg._shapes import Cloud, Shape
@@ -47,8 +49,14 @@ def methods_for(shape: Shape) -> list[str]:
     return sorted(able, key=lambda name: METHODS[name].kinds[0] != shape.kind)
 
 
-def check(options: Options) -> None:
-    """Refuse options that are wrong for every shape."""
+def check_call(k: int | None, options: Options) -> None:
+    """Refuse a k or options that are wrong for every shape."""
+    if k is not None:
+        check_count("k", k, least=1)
+    if options.metric is not None:
+        check_metric(options.metric)
+    if options.centrality is not None:
+        check_centrality(options.centrality)
     if options.method is not None:
         check_choice("method", options.method, METHODS)
         if foreign := _foreign(options, options.method):
@@ -60,7 +68,7 @@ def check(options: Options) -> None:
 
 def resolved(shape: Shape, options: Options) -> Options:
     """The options with their method named: by default, the first that takes all of them."""
-    check(options)
+    check_call(None, options)
     able = methods_for(shape)
     wanted = [options.method] if options.method else [*able, *METHODS]
     method = next(name for name in wanted if not _foreign(options, name))

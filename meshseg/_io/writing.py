@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from meshseg._io.formats import FORMATS, FilePath, Format, check_output, extensi
 from meshseg._io.target import Staging, Target, staged
 
 if TYPE_CHECKING:
-    from meshseg._arrays import Ints
+    from meshseg._arrays import Floats, Ints
     from meshseg._result import Result
     from meshseg._shapes import Shape
 
@@ -45,6 +46,19 @@ def write_result(
             paint = not (keep_colors and _has_colors(shape))
             found.load().write(shape, result, Target(_filled(path, shape), paint, staging))
     return list(staging.temporary)
+
+
+def write_scalars(result: Result, scalars: Floats, path: FilePath) -> None:
+    """Write a number for each element: as a heat map in a PNG, or else as an NPY array."""
+    import numpy as np
+
+    encoded = io.BytesIO()
+    if extension(path) == ".png":
+        result.render(scalars=scalars).save(encoded, "PNG")
+    else:
+        np.save(encoded, scalars)
+    with _writing(result.shape, path) as staging:
+        staging.add(Path(path), [encoded.getvalue()])
 
 
 def _write_parts(

@@ -21,7 +21,7 @@ class Overlap:
 
 
 def paired(labels: Any, truth: Any) -> tuple[Ints, Ints]:
-    """Two labellings of the same elements, each renumbered from 0. A result stands for its labels."""
+    """Two labellings or results of the same elements, each renumbered from 0."""
     ours, theirs = (np.asarray(getattr(each, "labels", each)) for each in (labels, truth))
     if ours.ndim != 1 or ours.shape != theirs.shape or len(ours) == 0:
         raise MeshsegError(f"cannot compare {ours.size:,} labels with {theirs.size:,}")

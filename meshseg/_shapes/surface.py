@@ -8,7 +8,7 @@ import numpy as np
 from meshseg._arrays import Floats, Ints, argmax_by, compact, components, dot, norm, unit, vote
 from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
-from meshseg._shapes.edges import Edges, link_crowded, match_sides, side_ends
+from meshseg._shapes.edges import CROWDED, Edges, link_crowded, match_sides, side_ends
 from meshseg._shapes.mesh import Mesh
 from meshseg._shapes.repair import misfits, originals, weld
 from meshseg._shapes.triangulate import area_vectors, triangulate
@@ -107,6 +107,11 @@ class Surface:
         starts = self.triangles.ravel()[self.sides]
         b[starts[:, 0] == starts[:, 1]] *= -1  # wound against each other
         return np.arctan2(dot(np.cross(b, a), unit(end - start)), dot(a, b))
+
+    @property
+    def non_manifold(self) -> Ints:
+        """The sides on edges where three or more triangles meet."""
+        return np.flatnonzero(self.edges.mate == CROWDED)
 
     @cached_property
     def links(self) -> Ints:

@@ -1,0 +1,8 @@
+"""`python -m meshseg`"""
+
+import sys
+
+from meshseg._cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,84 @@
+"""One input of the command, from its file to its outputs. This is what a worker runs."""
+
+import os
+import time
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from meshseg._batch.plan import Task
+from meshseg._progress import report
+
+if TYPE_CHECKING:
+    from meshseg._options import Options
+    from meshseg._result import Result
+
+#: The keys of a report that `--json` always prints; what a method adds may not replace them.
+_FIXED = ("input", "kind", "method", "k", "sizes", "seconds", "outputs")
+
+
+@dataclass(frozen=True)
+class Job:
+    """What is done to every input.
+
+    Attributes
+    ----------
+    by_default : bool
+        Whether the output is the default one, whose format follows the shape.
+    folder : str
+        What relative paths start from, for a worker whose current folder is another.
+    """
+
+    k: int | None
+    options: "Options"
+    keep_colors: bool = False
+    cap: bool = False
+    by_default: bool = False
+    folder: str = ""
+
+    def __call__(self, task: Task) -> dict[str, Any]:
+        """Do the task, and return its report."""
+        return self.run(task)[1]
+
+    def run(self, task: Task, shape: Any = None) -> "tuple[Result, dict[str, Any]]":
+        """The result and the report. A `shape` is used in place of the task's file."""
+        start = time.perf_counter()
+        source = os.path.join(self.folder, task.input) if shape is None else shape
+        result = self.segment(source)
+        written = self.save(result, task)
+        return result, report_of(task.input, result, time.perf_counter() - start, written)
+
+    def segment(self, source: Any) -> "Result":
+        """Segment a file or a shape."""
+        from meshseg._api import segment_with
+
+        return segment_with(source, self.k, self.options)
+
+    def save(self, result: "Result", task: Task) -> list[str]:
+        """Write the task's outputs, and return the files written."""
+        written = []
+        for output in task.outputs:
+            report("Writing")
+            points = getattr(result.shape, "points", None)
+            spatial = result.shape.kind == "mesh" or (points is not None and points.shape[1] == 3)
+            path = as_table(output) if self.by_default and not spatial else output
+            cap = self.cap and "{part}" in path
+            saved = result.save(
+                os.path.join(self.folder, path), keep_colors=self.keep_colors, cap=cap
+            )
+            written += [os.fspath(each) for each in saved]
+        return written
+
+
+def as_table(default_output: str) -> str:
+    """The default output for a shape that is not in three dimensions."""
+    return default_output.removesuffix(".ply") + ".csv"
+
+
+def report_of(name: str, result: "Result", seconds: float, outputs: list[str]) -> dict[str, Any]:
+    """What the command says of one result, as JSON values."""
+    values = (name, result.shape.kind, result.method, result.k, result.sizes.tolist())
+    told = dict(zip(_FIXED, (*values, round(seconds, 3), outputs)))
+    told["unlabelled"] = len(result.labels) - int(result.sizes.sum())
+    if (facts := result._partition.facts) is not None:
+        told["segments"] = [{"label": label} | row for label, row in enumerate(facts)]
+    return told | {key: value for key, value in result.details.items() if key not in told}

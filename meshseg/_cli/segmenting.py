@@ -1,0 +1,145 @@
+"""`meshseg segment` and `meshseg demo`."""
+
+import json
+import os
+from argparse import Namespace
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import fields, replace
+from typing import Any
+
+from meshseg._batch.job import Job, as_table
+from meshseg._batch.plan import DEFAULT_OUTPUT, Task, filled, plan
+from meshseg._batch.running import as_error, run_all
+from meshseg._cli.messages import complain, progress_bar, say, show_messages
+from meshseg._cli.summary import one_line, summary
+from meshseg._errors import MeshsegError, UsageError
+from meshseg._io import check_output, stem
+from meshseg._methods import check_call
+from meshseg._options import Options, check_count
+
+
+def segment(call: Namespace) -> int:
+    """Segment each input, and write or show the results."""
+    job = job_of(call)
+    tasks = plan(call.inputs, _patterns(call), call.skip_existing)
+    if call.view and (len(tasks) > 1 or call.scheduler):
+        raise UsageError("--view shows one input at a time, on this machine")
+    if len(tasks) == 1 and not call.scheduler:
+        return _one(call, job, tasks[0])
+    return _many(call, job, tasks)
+
+
+def demo(call: Namespace) -> int:
+    """Segment the sample creature."""
+    from meshseg._shapes.samples import creature
+
+    job = job_of(call)
+    for pattern in call.outputs:
+        check_output(pattern)
+    status = _one(call, job, Task("demo", filled(_patterns(call), "demo")), creature())
+    if status == 0 and job.by_default and not call.json:
+        print("\nTo look at it, add --view or -o demo.png. For your own file: meshseg segment FILE")
+    return status
+
+
+def options_of(call: Namespace) -> Options:
+    """The options among a call's arguments."""
+    return Options(**{f.name: getattr(call, f.name) for f in fields(Options) if f.name in call})
+
+
+def job_of(call: Namespace) -> Job:
+    """What the call asks to be done to each input, checked."""
+    options = options_of(call)
+    check_call(call.k, options)
+    check_count("--jobs", getattr(call, "jobs", 1), least=1)
+    if call.cap and not any("{part}" in pattern for pattern in call.outputs):
+        raise UsageError("--cap needs one file a segment: put {part} in -o")
+    by_default = not call.outputs and not getattr(call, "view", True)
+    return Job(call.k, options, call.keep_colors, call.cap, by_default)
+
+
+def check_window(task: Task) -> None:
+    """With nothing to write, there is no point in working for a window that cannot open."""
+    from meshseg._view.display import check_display
+
+    if not task.outputs:
+        check_display()
+
+
+def _patterns(call: Namespace) -> list[str]:
+    return call.outputs or ([] if call.view else [DEFAULT_OUTPUT])
+
+
+def _one(call: Namespace, job: Job, task: Task, shape: Any = None) -> int:
+    if not call.view and _skipped(call, job, task):
+        return 0
+    if call.view:
+        check_window(task)
+    try:
+        with progress_bar():
+            result, told = job.run(task, shape)
+    except Exception as error:
+        _failed(call, task, as_error(error))
+        return 2 if isinstance(error, UsageError) else 1
+    print(json.dumps(told) if call.json else summary(told), flush=True)
+    if call.view:
+        from meshseg._view import show
+
+        show(result, outputs=task.outputs, name=stem(task.input))
+    return 0
+
+
+def _many(call: Namespace, job: Job, tasks: list[Task]) -> int:
+    todo = [task for task in tasks if not _skipped(call, job, task)]
+    if call.scheduler:
+        model = job.options.model and os.path.abspath(job.options.model)
+        job = replace(job, folder=os.getcwd(), options=replace(job.options, model=model))
+    failed = []
+    with _executor(call, len(todo)) as executor, progress_bar(follow_steps=False) as bar:
+        bar.update(f"0 of {len(todo):,} files", 0)
+        for done, (index, told) in enumerate(run_all(job, todo, executor), 1):
+            bar.update(f"{done:,} of {len(todo):,} files", done / len(todo))
+            if isinstance(told, MeshsegError):
+                failed.append(todo[index].input)
+                _failed(call, todo[index], told)
+            else:
+                print(json.dumps(told) if call.json else one_line(told), flush=True)
+    if not call.json:
+        skipped = len(tasks) - len(todo)
+        print(f"{len(todo) - len(failed):,} done, {skipped:,} skipped, {len(failed):,} failed")
+    if failed:
+        say(f"failed: {', '.join(sorted(failed))}")
+    return 1 if failed else 0
+
+
+def _executor(call: Namespace, count: int) -> AbstractContextManager[Any]:
+    if call.scheduler:
+        from meshseg._batch.cluster import cluster_at
+
+        return cluster_at(call.scheduler)
+    if min(call.jobs, count) > 1:
+        from meshseg._batch.workers import Workers
+
+        return Workers(min(call.jobs, count), show_messages)
+    return nullcontext()
+
+
+def _skipped(call: Namespace, job: Job, task: Task) -> bool:
+    """Whether to leave the task out, which is then said."""
+    if not call.skip_existing:
+        return False
+    written = task.written()
+    if job.by_default and not written:
+        written = Task(task.input, (as_table(task.outputs[0]),)).written()
+    if written:
+        told = {"input": task.input, "skipped": True, "outputs": written}
+        print(json.dumps(told) if call.json else one_line(told))
+    return bool(written)
+
+
+def _failed(call: Namespace, task: Task, error: MeshsegError) -> None:
+    if call.json:
+        print(json.dumps({"input": task.input, "error": str(error)}), flush=True)
+    if os.path.basename(task.input) not in str(error) and not isinstance(error, UsageError):
+        error.args = (f"{task.input}: {error}",)
+    complain(error)

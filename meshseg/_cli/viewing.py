@@ -1,0 +1,39 @@
+"""`meshseg view`."""
+
+from argparse import Namespace
+
+from meshseg._api import load, load_result, naming
+from meshseg._batch.plan import plan
+from meshseg._cli.messages import progress_bar
+from meshseg._cli.segmenting import check_window, job_of
+from meshseg._errors import UsageError
+from meshseg._io import is_result, read_labels, stem
+from meshseg._options import Options
+from meshseg._result import Result
+from meshseg._view import show
+
+
+def view(call: Namespace) -> int:
+    """Show a saved result or given labels as they are; segment anything else first."""
+    job, tasks = job_of(call), plan([call.file], call.outputs)
+    if len(tasks) > 1:
+        raise UsageError(f"{call.file}: the window shows one file at a time")
+    task, asked = tasks[0], job.k is not None or job.options != Options()
+    if call.labels and asked:
+        raise UsageError("--labels are shown as they are, so leave out -k and the method's options")
+    with progress_bar():
+        shape = load(task.input) if call.labels or not is_result(task.input) else None
+        if call.labels:
+            labels = read_labels(call.labels)
+            with naming(call.labels):
+                result = Result(shape, labels)
+        elif shape is None and job.options == Options():
+            result = load_result(task.input)
+            result = result if job.k is None else result.at(job.k)
+        else:
+            check_window(task)
+            with naming(task.input):
+                result = job.segment(task.input if shape is None else shape)
+        job.save(result, task)
+    show(result, outputs=task.outputs, name=stem(task.input))
+    return 0

@@ -1,0 +1,128 @@
+"""Opens an Open3D window, or says at once why that cannot be done.
+
+Left to itself, Open3D falls back on drawing off screen and then waits for ever for a user.
+"""
+
+import ctypes
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+from meshseg._errors import MeshsegError
+
+#: The window's first size, in points.
+SIZE = (1100, 740)
+
+#: An X server that has not answered in this many seconds is taken to be gone.
+_PATIENCE = 2.5
+
+_SESSION = "XDG_SESSION_TYPE"
+_PACKAGES = "libusb-1.0-0 libgl1 libegl1 libx11-6 libudev1 libidn2-0 libgl1-mesa-dri"
+_INSTALL = f"install its libraries (on Debian or Ubuntu: apt install {_PACKAGES})"
+_FIND_DISPLAY = "run this on a desktop or through ssh -X"
+
+
+@contextmanager
+def open_window(title: str) -> Iterator[Any]:
+    """A `VisualizerWithKeyCallback` whose window is on a screen."""
+    uses_x = sys.platform not in ("win32", "darwin")
+    with _x_server() if uses_x else nullcontext():
+        open3d = _open3d()
+        with open3d.utility.VerbosityContextManager(open3d.utility.VerbosityLevel.Error):
+            visualizer = open3d.visualization.VisualizerWithKeyCallback()
+            width, height = (round(side * pixels_per_point()) for side in SIZE)
+            with _preferring_x():
+                made = visualizer.create_window(title, width, height, left=40, top=40)
+            try:
+                if not made or (uses_x and not _draws_on_x()):
+                    raise _refusal("the display offers Open3D no OpenGL 3.3", _INSTALL)
+                yield visualizer
+            finally:
+                if made:
+                    visualizer.destroy_window()
+
+
+def check_display() -> None:
+    """Raise now what `open_window` would raise for want of a display or of Open3D."""
+    with nullcontext() if sys.platform in ("win32", "darwin") else _x_server():
+        _open3d()
+
+
+def _open3d() -> Any:
+    try:
+        import open3d
+    except (ImportError, OSError) as error:
+        missing = isinstance(error, ModuleNotFoundError)
+        cure = f"pip install open3d and {_INSTALL}" if missing else _INSTALL
+        raise _refusal(f"Open3D cannot be imported ({error})", cure) from error
+    return open3d
+
+
+def pixels_per_point() -> float:
+    """2 on a Retina screen, where the mouse is measured in points and the window in pixels."""
+    if sys.platform != "darwin":
+        return 1.0
+    graphics = ctypes.CDLL("/System/Library/Frameworks/CoreGraphics.framework/CoreGraphics")
+    graphics.CGDisplayCopyDisplayMode.restype = ctypes.c_void_p
+    mode = ctypes.c_void_p(graphics.CGDisplayCopyDisplayMode(graphics.CGMainDisplayID()))
+    if not mode:
+        return 1.0
+    ratio = graphics.CGDisplayModeGetPixelWidth(mode) / graphics.CGDisplayModeGetWidth(mode)
+    graphics.CGDisplayModeRelease(mode)
+    return ratio
+
+
+def _refusal(cause: str, cure: str) -> MeshsegError:
+    cause = " ".join(cause.split())
+    return MeshsegError(
+        f"cannot open a window: {cause}; {cure}, "
+        "or ask for a picture with -o picture.png (in Python, result.render())"
+    )
+
+
+@contextmanager
+def _x_server() -> Iterator[None]:
+    """Holds a connection to the display, since a server may reset when its last client leaves."""
+    name = os.environ.get("DISPLAY")
+    if not name:
+        raise _refusal("there is no display (DISPLAY is not set)", _FIND_DISPLAY)
+    try:
+        xlib = ctypes.CDLL("libX11.so.6")
+    except OSError as error:
+        raise _refusal("Open3D needs libX11, which is missing", _INSTALL) from error
+    xlib.XInitThreads()
+    xlib.XOpenDisplay.restype = ctypes.c_void_p
+    answers: list[int | None] = []
+    caller = threading.Thread(
+        target=lambda: answers.append(xlib.XOpenDisplay(os.fsencode(name))), daemon=True
+    )
+    caller.start()
+    caller.join(_PATIENCE)
+    if not any(answers):
+        raise _refusal(f"the display does not answer (DISPLAY={name})", _FIND_DISPLAY)
+    try:
+        yield
+    finally:
+        xlib.XCloseDisplay(ctypes.c_void_p(answers[0]))
+
+
+@contextmanager
+def _preferring_x() -> Iterator[None]:
+    """Steers GLFW from Wayland to X or XWayland, since Open3D loads OpenGL through GLX."""
+    before = os.environ.get(_SESSION)
+    os.environ[_SESSION] = "x11"
+    try:
+        yield
+    finally:
+        del os.environ[_SESSION]
+        if before is not None:
+            os.environ[_SESSION] = before
+
+
+def _draws_on_x() -> bool:
+    current = ctypes.CDLL("libGL.so.1").glXGetCurrentContext
+    current.restype = ctypes.c_void_p
+    return bool(current())
