@@ -1,6 +1,7 @@
 """A shape made ready to draw: upright, centred, about one unit in radius, with its normals."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,10 @@ from meshseg._arrays import Bools, Floats, Ints, components, norm, sum_by, unit
 from meshseg._errors import MeshsegError
 from meshseg._options import check_choice
 from meshseg._shapes import Cloud, Mesh
+from meshseg._shapes.neighborhood import nearest, tree_of
+from meshseg._shapes.normals import pca_normals
 from meshseg._shapes.surface import Surface, surface_of
+from meshseg._threads import thread_count
 from meshseg._view import upright
 
 #: Faces that meet at more than this angle, in radians, are shaded apart.
@@ -28,6 +32,7 @@ class Scene:
         The element of the shape that each triangle or dot shows.
     framed : (v,) bool
         False for strays, which a view need not hold.
+    up : the axis of the shape that is y here
     angles : the azimuth and elevation to look from, in degrees
     triangles : (t, 3) or None
         They share a vertex only where the surface is smooth.
@@ -42,12 +47,20 @@ class Scene:
     positions: Floats
     element: Ints
     framed: Bools
+    up: str
     angles: tuple[float, float]
     triangles: Ints | None = None
     normals: Floats | None = None
     sides: Ints = field(default_factory=lambda: np.empty((0, 2), np.int32))
     links: Ints = field(default_factory=lambda: np.empty((0, 2), np.int32))
     flat: bool = False
+
+    @cached_property
+    def middles(self) -> Floats:
+        """The middle of each triangle or dot."""
+        if self.triangles is None:
+            return self.positions
+        return np.mean([self.positions.take(column, axis=0) for column in self.triangles.T], axis=0)
 
 
 def scene_of(shape: Mesh | Cloud, up: str | None = None) -> Scene:
@@ -67,15 +80,32 @@ def sample_of(rows: Floats, count: int = _SAMPLE) -> Floats:
 
 def dot_spacing(scene: Scene) -> float:
     """The usual distance between neighbouring dots, taking them to lie on a surface."""
-    from scipy.spatial import cKDTree
-
     points = scene.positions[scene.framed]
     sample = np.unique(sample_of(points), axis=0)
     if len(sample) < 2:
         return 1.0
     rank = min(4, len(sample) - 1)
-    gaps = cKDTree(sample).query(sample_of(sample, 2000), [rank + 1])[0]
+    gaps = tree_of(sample).query(sample_of(sample, 2000), [rank + 1])[0]
     return float(np.percentile(gaps, 65) * np.sqrt(min(1, _SAMPLE / len(points))))
+
+
+def with_normals(scene: Scene) -> Scene:
+    """The scene with normals for its dots, if they are many enough to form surfaces."""
+    if scene.normals is not None or scene.flat or len(scene.positions) < 500:
+        return scene
+    sample = sample_of(scene.positions, 10 * _SAMPLE)
+    normals = pca_normals(sample, nearest(sample, 16)[1])[0]
+    if len(sample) < len(scene.positions):
+        normals = normals[tree_of(sample).query(scene.positions, eps=2, workers=thread_count())[1]]
+    return replace(scene, normals=normals)
+
+
+def coarse_copy(positions: Floats, triangles: Ints, step: float) -> tuple[Ints, Ints]:
+    """A mesh with its vertices merged on a grid: the vertices kept, and the new triangles."""
+    cells = ((positions.clip(-2, 2) + 2) / step).astype(np.int64) @ (1, 1 << 20, 1 << 40)
+    _, vertex, merged = np.unique(cells, return_index=True, return_inverse=True)
+    a, b, c = (triangles := merged.astype(np.int32)[triangles]).T
+    return vertex, triangles[(a != b) & (b != c) & (c != a)]
 
 
 def _mesh_scene(mesh: Mesh, up: str | None) -> Scene:
@@ -96,6 +126,7 @@ def _mesh_scene(mesh: Mesh, up: str | None) -> Scene:
         _fitted(positions @ frame, framed),
         surface.polygon,
         framed,
+        up,
         upright.best_angles(sample @ frame, up),
         triangles,
         normals @ frame,
@@ -115,15 +146,17 @@ def _cloud_scene(points: Floats, up: str | None) -> Scene:
     points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
     framed = _near(points, sample_of(points), 0.5)
     sample = sample_of(points[framed])
+    guessed = up is None
     up = up or (upright.cloud_up(sample) if dimensions == 3 else "y")
     frame = np.array(upright.FRAMES[up], float).T
     if dimensions != 3:
         angles = (0.0, 0.0)
-    elif up == "-y" and upright.is_depth_frame(sample):
-        angles = (0.0, 5.0)  # from elsewhere, what the camera missed shows as holes
+    elif guessed and up == "-y":  # look as the camera did, or what it missed shows as holes
+        frame = upright.levelled(pca_normals(sample, nearest(sample, 16)[1])[0]).T
+        angles = (0.0, float(np.degrees(np.arcsin(-frame[2, 1]))))
     else:
         angles = upright.best_angles(sample @ frame, up)
-    return Scene(_fitted(points @ frame, framed), element, framed, angles, flat=dimensions < 3)
+    return Scene(_fitted(points @ frame, framed), element, framed, up, angles, flat=dimensions < 3)
 
 
 def _near(points: Floats, sample: Floats, slack: float) -> Bools:

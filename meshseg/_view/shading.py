@@ -4,7 +4,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, unit
 from meshseg._view.raster import FAR, draw_triangles
-from meshseg._view.scene import Scene
+from meshseg._view.scene import Scene, coarse_copy
 from meshseg._view.upright import view_axes
 
 #: The sky is this many lamps, each with a shadow map this many pixels wide.
@@ -21,7 +21,11 @@ class Sky:
     """Lamps all round a mesh, brightest toward the main light, and the shadows that they cast."""
 
     def __init__(self, scene: Scene, triangles: Ints, axes: Floats) -> None:
-        self.casters = positions, triangles = _casters(scene.positions, triangles)
+        positions = scene.positions
+        if len(triangles) > _MOST_CASTERS:
+            vertex, triangles = coarse_copy(positions, triangles, 4 / _MAP)
+            positions = positions[vertex]
+        self.casters = positions, triangles
         rank = np.arange(_LAMPS) + 0.5
         angles = zip(rank * 137.508, np.degrees(np.arcsin(1 - 1.6 * rank / _LAMPS)))
         self._frames = np.array([view_axes(*pair) for pair in angles], np.float32)
@@ -101,13 +105,3 @@ def floor_shadow(sky: Sky, points: Floats) -> Floats:
         for height, blur, weight in ((0.04, 0.025, 0.35), (0.3, 0.07, 0.3), (2, 0.16, 0.35))
     )
     return map_coordinates(shadow, points[:, [2, 0]].T * scale + _MAP / 2, order=1)
-
-
-def _casters(positions: Floats, triangles: Ints) -> tuple[Floats, Ints]:
-    """The mesh, with its vertices merged on a grid if it is large."""
-    if len(triangles) <= _MOST_CASTERS:
-        return positions, triangles
-    cells = (positions.clip(-2, 2) * (_MAP / 4) + _MAP).astype(np.int64) @ (1, 1 << 12, 1 << 24)
-    _, first, merged = np.unique(cells, return_index=True, return_inverse=True)
-    a, b, c = (triangles := merged.astype(np.int32)[triangles]).T
-    return positions[first], triangles[(a != b) & (b != c) & (c != a)]

@@ -29,6 +29,19 @@ def is_depth_frame(points: Floats) -> bool:
     return bool((low < 0).all() and (high > 0).all() and (high - low < 2.5).all())
 
 
+def levelled(normals: Floats) -> Floats:
+    """The frame of a depth camera, tilted so that the table or floor that it sees is level."""
+    frame = np.array(FRAMES["-y"], float)
+    lifts = normals @ frame[1]
+    lying = (normals * np.sign(lifts)[:, None])[np.abs(lifts) > 0.3]
+    alike = lying[:200] @ lying.T > np.cos(np.radians(12))
+    if alike.sum(axis=1).max(initial=0) <= _FLOOR * len(normals):
+        return frame
+    up = unit(lying[alike[alike.sum(axis=1).argmax()]].sum(axis=0))
+    right = unit(np.cross(up, frame[2]))
+    return np.stack([right, up, np.cross(right, up)])
+
+
 def cloud_up(points: Floats) -> str:
     """The up axis of a cloud, from an even sample of it without strays."""
     if is_depth_frame(points):
