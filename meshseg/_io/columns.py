@@ -103,5 +103,21 @@ def narrowed(values: Floats) -> Floats:
 
 def fits_single(points: Floats) -> bool:
     """Whether float32 holds these positions to a millionth of their extent, and to 0.0002."""
+    points = points[np.isfinite(points).all(axis=1)]
     error = np.abs(points.astype(np.float32) - points).max()
     return bool(error <= min(1e-6 * np.ptp(points, axis=0).max(), 2e-4))
+
+
+def as_records(columns: list[Any]) -> Any:
+    """(n,) columns as the bytes of packed little-endian rows."""
+    records = np.empty(len(columns[0]), [("", "<" + each.dtype.str[1:]) for each in columns])
+    for start in range(0, len(records), 2**14):  # a block at a time, to stay in the cache
+        block = records[start : start + 2**14]
+        for name, column in zip(records.dtype.names or (), columns):
+            block[name] = column[start : start + 2**14]
+    return records.view(np.uint8)
+
+
+def axis_names(count: int) -> list[str]:
+    """The columns that hold a point's coordinates."""
+    return ["x", "y", "z", *(f"x{axis}" for axis in range(3, count))][:count]

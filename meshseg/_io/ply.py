@@ -10,8 +10,9 @@ import numpy as np
 from meshseg._arrays import Ints
 from meshseg._errors import MeshsegError
 from meshseg._io import saved
-from meshseg._io.columns import as_word, gathered, narrowed, take_positions, unused
+from meshseg._io.columns import as_word, axis_names, gathered, narrowed, take_positions, unused
 from meshseg._io.ply_elements import Elements, Lists, parse, serialize
+from meshseg._io.scene import strip_triangles
 from meshseg._io.source import Source
 from meshseg._io.target import Target
 from meshseg._options import Options
@@ -101,15 +102,6 @@ def _polygons(on_faces: dict[str, Any], elements: Elements) -> Lists | None:
     return None
 
 
-def strip_triangles(run: Ints) -> Ints:
-    """(t, 3): the triangles of strips that -1 divides, without those that repeat a vertex."""
-    place = np.arange(len(run))
-    odd = ((place - np.maximum.accumulate(np.where(run == -1, place, -1))) % 2 == 0)[:-2]
-    a, b, c = run[:-2], run[1:-1], run[2:]
-    triangles = np.stack([np.where(odd, b, a), np.where(odd, a, b), c], axis=1)
-    return triangles[(triangles != -1).all(axis=1) & (a != b) & (b != c) & (c != a)]
-
-
 def _rows_of(column: Lists, name: str, rows: Any) -> Any:
     """A list property as a table with `rows` rows for each list; an empty list gives NaN."""
     rows, filled = np.broadcast_to(rows, len(column)), column.sizes > 0
@@ -149,7 +141,7 @@ def write(shape: Mesh | Cloud, result: Result | None, target: Target) -> None:
     """The shape with all its data; with a result, so that it opens again as that result."""
     points = narrowed(positions(shape))
     points = np.pad(points, ((0, 0), (0, max(0, 3 - points.shape[1]))))
-    on_vertices = dict(zip(saved.axis_names(points.shape[1]), points.T))
+    on_vertices = dict(zip(axis_names(points.shape[1]), points.T))
     elements: Elements = {"vertex": on_vertices}
     tables = {"vertex": position_data(shape)}
     comments = [as_comment(line) for line in shape.metadata.get("comments", ())]

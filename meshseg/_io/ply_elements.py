@@ -9,6 +9,7 @@ import numpy as np
 from meshseg._arrays import Ints, distinct_rows, spans
 from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
+from meshseg._io.columns import as_records
 from meshseg._io.source import truncated
 from meshseg._io.text import (
     clean,
@@ -282,16 +283,6 @@ def _as_records(columns: list[Any]) -> Any:
         else:
             fields.append(column)
     return as_records(fields)
-
-
-def as_records(columns: list[Any]) -> Any:
-    """(n,) columns as the bytes of packed little-endian rows."""
-    records = np.empty(len(columns[0]), [("", "<" + each.dtype.str[1:]) for each in columns])
-    for start in range(0, len(records), 2**14):  # a block at a time, to stay in the cache
-        block = records[start : start + 2**14]
-        for name, column in zip(records.dtype.names or (), columns):
-            block[name] = column[start : start + 2**14]
-    return records.view(np.uint8)
 
 
 def _as_text(columns: list[Any]) -> str:

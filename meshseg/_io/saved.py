@@ -1,7 +1,8 @@
-"""What makes a PLY file a saved result. docs/formats.md specifies it; old files must open for ever."""
+"""What makes a PLY file a saved result, as docs/formats.md specifies. Old files always open."""
 
 from __future__ import annotations
 
+import base64
 import json
 import os
 import re
@@ -13,7 +14,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._io.columns import SEGMENT, as_word, column_names, narrowed, unused
+from meshseg._io.columns import SEGMENT, as_word, axis_names, column_names, narrowed, unused
 from meshseg._io.ply_elements import Elements, Lists, storable
 from meshseg._io.source import Source
 from meshseg._io.target import Target
@@ -32,12 +33,10 @@ VERSION = 1
 #: Characters of JSON in a comment. MeshLab reads header lines of up to 512, and Open3D of 1024.
 _LINE = 200
 
+#: Bytes. A coordinate system takes a few thousand; more than this is waveforms or an index.
+_LARGEST_LAS_HEADER = 2**16
+
 _RGB = ("red", "green", "blue")
-
-
-def axis_names(count: int) -> list[str]:
-    """The properties that hold a point's coordinates."""
-    return ["x", "y", "z", *(f"x{axis}" for axis in range(3, count))][:count]
 
 
 def our_properties(result: Result, paint: bool) -> Elements:
@@ -116,6 +115,8 @@ def header_lines(result: Result, layout: dict[str, Any], target: Target) -> list
     }
     if isinstance(shape, Cloud):
         header |= {"dimensions": shape.points.shape[1], "viewpoint": shape.viewpoint}
+        if 0 < len(shape.metadata.get("las", b"")) <= _LARGEST_LAS_HEADER:
+            header["las"] = base64.b64encode(shape.metadata["las"]).decode()
     text = json.dumps(header, separators=(",", ":"), default=lambda each: np.asarray(each).tolist())
     # Some readers act on these words wherever they stand, and editors trim the ends of lines.
     text = re.sub(
@@ -184,7 +185,7 @@ def data_of(header: dict[str, Any], tables: Elements) -> list[dict[str, Any]]:
 
 
 def metadata_of(header: dict[str, Any], source: Source) -> dict[str, Any]:
-    """The shape's materials and names, and a cloud's viewpoint."""
+    """The shape's materials and names, and a cloud's viewpoint and LAS header."""
 
     def texture(name: str | None) -> Texture | None:
         return None if name is None else Texture(name, source.beside(name))
@@ -198,9 +199,11 @@ def metadata_of(header: dict[str, Any], source: Source) -> dict[str, Any]:
         )
         for each in header["materials"]
     )
-    metadata = {"materials": materials, "names": dict(header["names"])}
+    metadata: dict[str, Any] = {"materials": materials, "names": dict(header["names"])}
     if header.get("viewpoint") is not None:
         metadata["viewpoint"] = np.array(header["viewpoint"], np.float64).reshape(3)
+    if "las" in header:
+        metadata["las"] = base64.b64decode(header["las"])
     return metadata
 
 

@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO
 
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._io.formats import FilePath
@@ -71,7 +70,7 @@ def opened(path: FilePath) -> Iterator[Source]:
             raise MeshsegError("this is a folder, not a file")
         data = Path(path).read_bytes()
         if data.startswith(b"\x1f\x8b\x08"):
-            data = unpacked(gzip.GzipFile(fileobj=io.BytesIO(data)), len(data))
+            data = _gunzipped(data)
         if not data or data.isspace():
             raise MeshsegError("the file is empty")
         with np.errstate(all="ignore"):
@@ -91,25 +90,20 @@ def opened(path: FilePath) -> Iterator[Source]:
         raise MeshsegError(f"{path}: the file is damaged: {one_line(cause)}") from error
 
 
-def most_unpacked(packed_size: int) -> int:
-    """The most bytes that this many packed ones may become."""
-    return max(_UNPACKED_FREELY, _MOST_GROWTH * packed_size)
+def check_unpacked(size: int, packed_size: int) -> None:
+    """Refuse packed data that grows beyond all reason."""
+    if size > max(_UNPACKED_FREELY, _MOST_GROWTH * packed_size):
+        raise MeshsegError(f"it unpacks to over {_MOST_GROWTH} times its size, which is the limit")
 
 
-def unpacked(stream: IO[bytes] | gzip.GzipFile, packed_size: int) -> bytes:
-    """All of a stream that unpacks as it is read."""
-    chunks, room = [], most_unpacked(packed_size)
+def _gunzipped(data: bytes) -> bytes:
+    stream, chunks, size = gzip.GzipFile(fileobj=io.BytesIO(data)), [], 0
     try:
         while chunk := stream.read(2**24):
             chunks.append(chunk)
-            room -= len(chunk)
-            if room < 0:
-                raise MeshsegError(
-                    f"it unpacks to over {_MOST_GROWTH} times its size: if that is right, "
-                    "unpack it first"
-                )
+            check_unpacked(size := size + len(chunk), len(data))
     except EOFError as error:
-        raise MeshsegError(f"the file is truncated: it ends at byte {packed_size:,}") from error
+        raise MeshsegError(f"the file is truncated: it ends at byte {len(data):,}") from error
     return b"".join(chunks)
 
 

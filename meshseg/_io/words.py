@@ -10,7 +10,7 @@ from meshseg._arrays import Floats, Ints, spans
 from meshseg._errors import MeshsegError
 from meshseg._io.text import quoted
 
-#: Bytes of text above which compiled code is used; below, compiling it would cost more than it saves.
+#: Bytes of text above which compiled code is used. Below, it would not repay its compiling.
 _LARGE = 3_000_000
 
 #: Characters. Longer words are read one by one.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, distinct_rows, spans, unit
+from meshseg._errors import MeshsegError
 from meshseg._shapes.cloud import Cloud
 from meshseg._shapes.mesh import Mesh
 from meshseg._shapes.triangulate import triangulate
@@ -80,12 +81,22 @@ def transformed(mesh: Mesh, matrix: Floats) -> Mesh:
     if np.array_equal(matrix, np.eye(4)):
         return mesh
     linear = matrix[:3, :3]
-    mirrors = np.linalg.det(linear) < 0
     order: Any = slice(None)
-    if mirrors:
+    if np.linalg.det(linear) < 0:
         starts, sizes = mesh.offsets[:-1], np.diff(mesh.offsets)
         order = np.repeat(2 * starts + sizes - 1, sizes) - spans(starts, sizes)
-    data = dict(mesh.vertex_data)
+    return replace(
+        mesh,
+        vertices=mesh.vertices @ linear.T + matrix[:3, 3],
+        corners=mesh.corners[order],
+        vertex_data=_turned(mesh.vertex_data, linear),
+        corner_data={name: rows[order] for name, rows in mesh.corner_data.items()},
+    )
+
+
+def _turned(data: dict[str, Any], linear: Floats) -> dict[str, Any]:
+    """The data with its directions under a 3 x 3 matrix."""
+    data, mirrors = dict(data), np.linalg.det(linear) < 0
     if "normal" in data:
         cofactors = np.cross(linear[[1, 2, 0]], linear[[2, 0, 1]]) * (-1 if mirrors else 1)
         data["normal"] = unit(data["normal"] @ cofactors.T).astype(data["normal"].dtype)
@@ -93,13 +104,7 @@ def transformed(mesh: Mesh, matrix: Floats) -> Mesh:
         along, side = data["tangent"][:, :3], data["tangent"][:, 3:]
         turned = np.hstack([unit(along @ linear.T), -side if mirrors else side])
         data["tangent"] = turned.astype(along.dtype)
-    return replace(
-        mesh,
-        vertices=mesh.vertices @ linear.T + matrix[:3, 3],
-        corners=mesh.corners[order],
-        vertex_data=data,
-        corner_data={name: rows[order] for name, rows in mesh.corner_data.items()},
-    )
+    return data
 
 
 def joined(meshes: Sequence[Mesh], metadata: dict[str, Any]) -> Mesh:
@@ -110,14 +115,23 @@ def joined(meshes: Sequence[Mesh], metadata: dict[str, Any]) -> Mesh:
         np.vstack([mesh.vertices for mesh in meshes]),
         np.concatenate(corners),
         np.cumsum(np.concatenate([[0], *(np.diff(mesh.offsets) for mesh in meshes)])),
-        vertex_data=stacked([mesh.vertex_data for mesh in meshes], counts),
-        face_data=stacked([mesh.face_data for mesh in meshes], list(map(len, meshes))),
-        corner_data=stacked([mesh.corner_data for mesh in meshes], list(map(len, corners))),
+        vertex_data=_stacked([mesh.vertex_data for mesh in meshes], counts),
+        face_data=_stacked([mesh.face_data for mesh in meshes], list(map(len, meshes))),
+        corner_data=_stacked([mesh.corner_data for mesh in meshes], list(map(len, corners))),
         metadata=metadata,
     )
 
 
-def stacked(tables: Sequence[dict[str, Any]], counts: Sequence[int]) -> dict[str, Any]:
+def joined_clouds(placed: Sequence[tuple[Cloud, Floats]]) -> Cloud:
+    """Several clouds as one, each moved by its 4 x 4 matrix."""
+    if not placed:
+        raise MeshsegError("the scene holds no triangles and no points")
+    points = [cloud.points @ matrix[:3, :3].T + matrix[:3, 3] for cloud, matrix in placed]
+    tables = [_turned(cloud.point_data, matrix[:3, :3]) for cloud, matrix in placed]
+    return Cloud(np.vstack(points), point_data=_stacked(tables, list(map(len, points))))
+
+
+def _stacked(tables: Sequence[dict[str, Any]], counts: Sequence[int]) -> dict[str, Any]:
     """Tables of `counts` rows, end to end, with all the data that any of them has."""
     if any("exact_color" in table for table in tables):
         tables = [

@@ -14,14 +14,17 @@ from meshseg._shapes.attributes import (
     at_corners,
     at_vertices,
     joined,
+    joined_clouds,
     position_data,
     split_at_seams,
-    stacked,
     transformed,
     triangles_of,
 )
 from meshseg._shapes.materials import Material, Texture, color_data
 from meshseg._shapes.triangulate import triangulate
+
+#: The columns that data must have to be what its name says.
+_WIDTHS = {"color": (3, 4), "normal": (3,), "uv": (2,), "tangent": (4,)}
 
 
 def as_shape(source: Any) -> Shape:
@@ -77,29 +80,32 @@ def _from_trimesh(source: Any) -> Mesh | Cloud:
     if not hasattr(source, "vertices") or hasattr(source, "entities"):
         raise _not_a_shape(source)
     vertices, visual = np.array(source.vertices), source.visual
-    data = _rows(getattr(source, "vertex_attributes", {}), len(vertices))
+    data = rows_of(getattr(source, "vertex_attributes", {}), len(vertices))
     if getattr(visual, "kind", None) == "vertex":
-        data |= _rows({"color": visual.vertex_colors}, len(vertices))
+        data |= rows_of({"color": visual.vertex_colors}, len(vertices))
     if len(getattr(source, "faces", ())) == 0:
         return Cloud(vertices, point_data=data)
-    face_data, metadata = _rows(source.face_attributes, len(source.faces)), {}
+    face_data, metadata = rows_of(source.face_attributes, len(source.faces)), {}
     if visual.kind == "face":
         face_data["color"] = np.array(visual.face_colors)
     elif visual.kind == "texture":
-        data |= _rows({"uv": visual.uv}, len(vertices))
+        data |= rows_of({"uv": visual.uv}, len(vertices))
         face_data["material"] = np.zeros(len(source.faces), np.int32)
         metadata["materials"] = (_material(visual.material),)
     faces = np.array(source.faces)
     return Mesh(vertices, faces, vertex_data=data, face_data=face_data, metadata=metadata)
 
 
-def _rows(attributes: Any, count: int) -> dict[str, Any]:
+def rows_of(attributes: Any, count: int) -> dict[str, Any]:
     """Copies of the attributes that have `count` rows."""
     arrays = {str(name): np.array(rows) for name, rows in attributes.items()}
-    data = {n: rows for n, rows in arrays.items() if rows.shape[:1] == (count,) and rows.ndim < 3}
-    if "color" in data and data["color"].shape[1:] in ((3,), (4,)):
-        data |= color_data(data["color"])
-    return data
+    fitting = {n: rows for n, rows in arrays.items() if rows.shape[:1] == (count,) and rows.size}
+    data = {name: rows for name, rows in fitting.items() if rows.ndim < 3}
+    for name, widths in _WIDTHS.items():
+        rows = data.get(name)
+        if rows is not None and (rows.dtype.kind not in "iuf" or rows[0].size not in widths):
+            data[f"original_{name}"] = data.pop(name)
+    return data | color_data(data["color"]) if "color" in data else data
 
 
 def _material(source: Any) -> Material:
@@ -130,12 +136,7 @@ def _from_scene(scene: Any) -> Mesh | Cloud:
     placed = [(shapes[name], np.array(matrix)) for matrix, name in places if name in shapes]
     if meshes := [transformed(each, matrix) for each, matrix in placed if isinstance(each, Mesh)]:
         return joined(meshes, {"materials": tuple(materials)})
-    clouds = [(each, matrix) for each, matrix in placed if isinstance(each, Cloud)]
-    if not clouds:
-        raise MeshsegError("the scene holds no mesh and no points")
-    points = [cloud.points @ matrix[:3, :3].T + matrix[:3, 3] for cloud, matrix in clouds]
-    data = stacked([cloud.point_data for cloud, _ in clouds], list(map(len, points)))
-    return Cloud(np.vstack(points), point_data=data)
+    return joined_clouds([(each, matrix) for each, matrix in placed if isinstance(each, Cloud)])
 
 
 def _from_open3d(source: Any) -> Mesh | Cloud:
@@ -162,12 +163,12 @@ def _from_open3d(source: Any) -> Mesh | Cloud:
     uv = on_faces.pop("texture_uvs", None)
     names = {"colors": "color", "normals": "normal"}
     data, face_data = (
-        _rows({names.get(name, name): rows for name, rows in table.items()}, count)
+        rows_of({names.get(name, name): rows for name, rows in table.items()}, count)
         for table, count in ((on_points, len(points)), (on_faces, len(faces)))
     )
     if len(faces) == 0:
         return Cloud(points, point_data=data)
-    corner_data = {} if uv is None else _rows({"uv": uv.reshape(-1, 2)}, 3 * len(faces))
+    corner_data = {} if uv is None else rows_of({"uv": uv.reshape(-1, 2)}, 3 * len(faces))
     return Mesh(points, faces, vertex_data=data, face_data=face_data, corner_data=corner_data)
 
 

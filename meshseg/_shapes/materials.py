@@ -51,15 +51,16 @@ def color_data(values: Any, full: float | None = None) -> dict[str, Any]:
     values = np.asarray(values)
     if values.dtype == np.uint8:
         return {"color": values.copy()}
+    slack = 0.02 if values.dtype.kind == "f" else 1e-9  # levels; four decimals come within 0.02
     values = np.nan_to_num(values.astype(np.float64), posinf=0, neginf=0)
     if full is None:
         top = values.max(initial=0)
         full = 1 if top < 2 else 255 if top < 256 else 65535
     levels = values * (255 / full)
     color = np.clip(np.rint(levels), 0, 255).astype(np.uint8)
-    if np.abs(levels - color).max(initial=0) < 0.02:  # as close as four decimals can come
+    if np.abs(levels - color).max(initial=0) < slack:
         return {"color": color}
-    return {"color": color, "exact_color": values / full}
+    return {"color": color, "exact_color": (values / full).astype(np.float32)}
 
 
 def unit_colors(data: dict[str, Any]) -> Any:

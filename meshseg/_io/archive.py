@@ -1,0 +1,30 @@
+"""ZIP archives, which NPZ and 3MF files are."""
+
+import io
+import zipfile
+from collections.abc import Callable, Mapping
+
+from meshseg._errors import MeshsegError
+from meshseg._io.source import check_unpacked
+
+
+def members(data: bytes, wanted: Callable[[str], bool]) -> dict[str, bytes]:
+    """The content of the wanted members, by name."""
+    if not data.startswith(b"PK"):
+        raise MeshsegError("this is not a ZIP archive, as its format requires")
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            chosen = [each for each in archive.infolist() if wanted(each.filename)]
+            check_unpacked(sum(each.file_size for each in chosen), len(data))
+            return {each.filename: archive.read(each) for each in chosen}
+    except zipfile.BadZipFile as error:
+        raise MeshsegError(f"the archive is truncated or damaged: {error}") from error
+
+
+def zipped(contents: Mapping[str, str | bytes], method: int = zipfile.ZIP_DEFLATED) -> bytes:
+    """An archive whose bytes depend on its content alone, and not on the time."""
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        for name, content in contents.items():
+            archive.writestr(zipfile.ZipInfo(name), content, method, 1)
+    return stream.getvalue()
