@@ -106,3 +106,11 @@ def format_ragged(templates: Sequence[str], choice: Ints, values: Any) -> str:
         batch = values[ends[start] : ends[stop]].tolist()
         pieces.append("".join(chosen[start:stop].tolist()) % tuple(batch))
     return "".join(pieces)
+
+
+def csv_cell(text: str, separator: str = ",") -> str:
+    """Text as one cell. An apostrophe keeps a spreadsheet from running it as a formula."""
+    if re.match(r"\s*[=+@-]|[\t\r]", text) and not re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", text):
+        text = "'" + text
+    plain = not re.search(f'["#\r\n{separator}]', text) and (text or separator != " ")
+    return text if plain else '"' + text.replace('"', '""') + '"'

@@ -125,9 +125,14 @@ def as_number(word: str) -> float | None:
         return None
 
 
+def padded(text: bytes) -> bytes:
+    """Text as `Words` holds it, with room to look before any word and past it."""
+    return b"".join([b" ", text, b"\n", b" " * _WIDEST])
+
+
 def split(text: bytes, separators: bytes = b"", comments: bool = True) -> Words:
     """The words of clean text, between spaces and `separators`. `#` begins a comment."""
-    text = b"".join([b" ", text, b"\n", b" " * _WIDEST])
+    text = padded(text)
     codes = np.frombuffer(text, np.uint8)
     solid = codes > 32
     for separator in separators:
