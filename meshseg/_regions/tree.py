@@ -86,3 +86,27 @@ def average_linkage(
                 heapq.heappush(queue, (-kept[0] / kept[1], a, other))
         between[b] = {}
     return MergeTree(leaves, np.array(merges, np.int64).reshape(-1, 2), np.array(heights))
+
+
+def dense_linkage(scores: Floats, mass: Floats, pairs: Ints, small: float) -> MergeTree:
+    """Average linkage for a few leaves with a score (n, n) in [0, 1] between every two.
+
+    Means are weighted by `mass` (n,), and only regions that `pairs` (p, 2) connect can join. As
+    the lighter region shrinks from the mass `small` to nothing, their score rises toward 1.
+    """
+    sums, mass, ends = scores * mass * mass[:, None], mass.copy(), pairs.T.copy()
+    merges, heights = [], []
+    while ends.size:
+        first, second = mass[ends]
+        means = sums[ends[0], ends[1]] / (first * second)
+        means += (1 - means) * np.maximum(0.999 - np.minimum(first, second) / small, 0)
+        best = means.argmax()
+        a, b = ends[:, best].tolist()
+        merges.append((a, b))
+        heights.append(means[best])
+        sums[a] += sums[b]
+        sums[:, a] = sums[a]
+        mass[a] += mass[b]
+        ends[ends == b] = a
+        ends = ends.compress(ends[0] != ends[1], axis=1)
+    return MergeTree(len(mass), np.array(merges, np.int64).reshape(-1, 2), np.array(heights))

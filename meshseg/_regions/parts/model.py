@@ -1,0 +1,104 @@
+"""The model: small perceptrons that say how likely two patches are to be in one part."""
+
+import os
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from meshseg._arrays import Floats
+from meshseg._errors import MeshsegError, UsageError
+
+#: Raise it when the file's layout or the meaning of a feature changes, and keep reading the old.
+FORMAT = 1
+
+#: The model that ships with the package.
+SHIPPED = Path(__file__).with_name("model.npz")
+
+#: Pairs at a time: few enough that a layer stays in the processor's cache.
+_BLOCK = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Perceptron:
+    """Layers with ReLU between them and a logistic function at the end.
+
+    Attributes
+    ----------
+    features : names
+        Its inputs, in order.
+    weights, biases : (outputs, inputs) and (outputs,) float32 for each layer
+    """
+
+    features: tuple[str, ...]
+    weights: tuple[Floats, ...]
+    biases: tuple[Floats, ...]
+
+    def __call__(self, features: dict[str, Floats]) -> Floats:
+        """(p,): the chance for each pair."""
+        if unknown := [name for name in self.features if name not in features]:
+            raise MeshsegError(f"the model needs a feature that this release lacks: {unknown[0]}")
+        columns = [features[name] for name in self.features]
+        logits = np.empty(len(columns[0]))
+        for start in range(0, len(logits), _BLOCK):
+            values = np.stack([column[start : start + _BLOCK] for column in columns])
+            for layer, (weights, biases) in enumerate(zip(self.weights, self.biases)):
+                values = weights @ (np.maximum(values, 0, out=values) if layer else values)
+                values += biases[:, None]
+            logits[start : start + _BLOCK] = values[0]
+        return 1 / (1 + np.exp(-np.clip(logits, -30, 30)))
+
+
+#: A perceptron for each kind of shape, "mesh" and "cloud".
+Model = dict[str, Perceptron]
+
+
+def save_model(model: Model, path: Path) -> None:
+    """Write a model as plain arrays."""
+    arrays: dict[str, Any] = {"meshseg_parts_format": FORMAT}
+    for kind, perceptron in model.items():
+        arrays[f"{kind}_features"] = np.array(perceptron.features)
+        for layer, (weights, biases) in enumerate(zip(perceptron.weights, perceptron.biases)):
+            arrays |= {f"{kind}_weights_{layer}": weights, f"{kind}_biases_{layer}": biases}
+    with path.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def load_perceptron(path: Any, kind: str) -> Perceptron:
+    """The perceptron for this kind of shape, from a model file or, with None, the shipped one."""
+    if path is not None and not isinstance(path, str | os.PathLike):
+        raise UsageError(f"model must be the path of a model file, not {path!r}")
+    name = os.fspath(SHIPPED if path is None else path)
+    try:
+        with open(name, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+            version = int(arrays["meshseg_parts_format"])
+            if version > FORMAT:
+                raise MeshsegError(f"the model {name} has format {version}: upgrade meshseg")
+            if f"{kind}_features" not in arrays:
+                raise MeshsegError(f"the model {name} was not trained for a {kind}")
+            return _checked(arrays, kind)
+    except MeshsegError:
+        raise
+    except OSError as error:
+        raise MeshsegError(f"cannot read the model {name}: {error.strerror or error}") from error
+    except (zipfile.BadZipFile, KeyError, ValueError, TypeError, EOFError) as error:
+        raise MeshsegError(f"{name} is not a model made by the training script") from error
+
+
+def _checked(arrays: Any, kind: str) -> Perceptron:
+    features = tuple(map(str, arrays[f"{kind}_features"]))
+    layers = range(sum(name.startswith(f"{kind}_weights_") for name in arrays))
+    weights, biases = (
+        tuple(arrays[f"{kind}_{name}_{layer}"].astype(np.float32) for layer in layers)
+        for name in ("weights", "biases")
+    )
+    sizes = [len(features), *map(len, biases)]
+    fits = all(
+        w.shape == (sizes[layer + 1], sizes[layer]) and b.ndim == 1 and np.isfinite(w.T + b).all()
+        for layer, w, b in zip(layers, weights, biases)
+    )
+    if not (fits and features and weights and sizes[-1] == 1):
+        raise ValueError("the layers do not fit")
+    return Perceptron(features, weights, biases)

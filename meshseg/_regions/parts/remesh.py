@@ -1,0 +1,126 @@
+"""Makes one piece of a mesh closed, and neither too coarse nor too fine to measure."""
+
+import numpy as np
+
+from meshseg._arrays import Floats, Ints, compact, components, mean_by, norm
+from meshseg._metrics.contraction import contract
+from meshseg._regions.parts.skin import Body, triangle_skin
+from meshseg._shapes.edges import OPEN, match_sides, side_ends
+from meshseg._shapes.rays import caster_of
+from meshseg._shapes.sites import Sites
+from meshseg._shapes.surface import Surface
+
+#: A hole stays open if its lid would be over this share of the piece: that piece is a sheet.
+_LARGEST_LID = 0.5
+
+#: The longest edge on a piece of area 1: about half the width of a patch.
+_LONGEST_EDGE = 0.03
+
+#: Bisecting stops short of adding more triangles than about this, which slivers would.
+_MOST_ADDED = 150_000
+
+#: A piece with more triangles than the first is gathered into as many cells as the second.
+MOST_TRIANGLES, CELLS = 64_000, 16_000
+
+
+def mesh_body(surface: Surface, triangles: Ints) -> tuple[Body, Ints, Ints, Floats]:
+    """The body of the piece with these triangles, and where those went.
+
+    The arrays list fragments: the triangle that each is part of, the site that holds it, its area.
+    """
+    corners, used = compact(surface.triangles.take(triangles, axis=0))
+    piece = surface
+    if len(triangles) < len(surface.triangles):
+        areas = surface.areas[triangles]
+        middle = np.average(surface.centers[triangles], axis=0, weights=areas)
+        piece = _surface((surface.vertices[used] - middle) / np.sqrt(areas.sum()), corners)
+    vertices, corners = _closed(piece)
+    solid = vertices, corners
+    vertices, corners, parent = _bisected(vertices, corners)
+    if len(corners) > len(triangles):
+        piece = _surface(vertices, corners)
+    skin, site, slack = triangle_skin(piece), np.arange(len(corners)), 1e-4
+    if len(skin) > MOST_TRIANGLES:
+        sites = Sites("mesh", skin.areas, skin.pairs, skin.gaps, site, site, skin.positions)
+        vars(sites)["piece"] = np.zeros(len(skin), np.int32)
+        site = contract(sites, skin.network(), CELLS).group
+        skin, slack = skin.gathered(site), 1e-3
+        if len(solid[1]) > 2 * MOST_TRIANGLES:
+            solid = skin.positions, _dual(site, corners, len(vertices))
+    real = parent < len(triangles)
+    body = Body(skin, caster_of(*solid), slack)
+    return body, triangles[parent[real]], site[real], piece.areas[real]
+
+
+def _surface(vertices: Floats, triangles: Ints) -> Surface:
+    each = np.arange(len(triangles))
+    edges = match_sides(triangles, len(vertices))
+    return Surface(vertices, triangles, edges, each, each, np.zeros(3), 1.0)
+
+
+def _closed(piece: Surface) -> tuple[Floats, Ints]:
+    """Vertices and triangles, with a fan added from the rim of each hole to its middle."""
+    vertices = piece.vertices
+    start, end = side_ends(piece.triangles, np.flatnonzero(piece.edges.mate == OPEN))
+    if len(start) == 0:
+        return vertices, piece.triangles
+    hole = compact(components(len(vertices), start, end)[start])[0]
+    a, b = vertices[start], vertices[end]
+    middles = mean_by(hole, (a + b) / 2, norm(b - a), int(hole.max()) + 1)
+    lids = np.bincount(hole, norm(np.cross(a - middles[hole], b - middles[hole])) / 2)
+    fans = np.stack([end, start, len(vertices) + hole], axis=1).astype(np.int32)
+    small = lids[hole] < _LARGEST_LID
+    return np.vstack([vertices, middles]), np.vstack([piece.triangles, fans[small]])
+
+
+def _bisected(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints, Ints]:
+    """Vertices and triangles with the long edges halved, and the triangle that each came from."""
+    parent, squares = np.arange(len(triangles)), _side_squares(vertices, triangles)
+    longest, limit = _greatest(squares), _LONGEST_EDGE**2
+    over = longest[longest > limit]
+    while ((over[over > limit] / limit) ** 0.8).sum() > _MOST_ADDED:  # a sliver's offspring
+        limit *= 1.5
+    done: list[tuple[Ints, Ints]] = []
+    keys, middles = np.empty(0, np.int64), np.empty(0, np.int32)
+    while (long := longest > limit).any():
+        # A triangle is halved across its longest side. Its neighbour there is halved in a later
+        # round if not in this one, and finds the same midpoint by the edge's key.
+        done.append((triangles[~long], parent[~long]))
+        side = squares[long].argmax(axis=1)
+        a, b, c = (triangles[long, (side + step) % 3] for step in range(3))
+        key = np.minimum(a, b).astype(np.int64) << 32 | np.maximum(a, b)
+        new = np.setdiff1d(key, keys)
+        keys = np.r_[keys, new]
+        middles = np.r_[middles, len(vertices) + np.arange(len(new), dtype=np.int32)]
+        order = np.argsort(keys, kind="stable")
+        keys, middles = keys[order], middles[order]
+        vertices = np.vstack([vertices, (vertices[new >> 32] + vertices[new & 0xFFFFFFFF]) / 2])
+        middle = middles[np.searchsorted(keys, key)]
+        triangles = np.vstack([np.stack([a, middle, c], axis=1), np.stack([middle, b, c], axis=1)])
+        parent, squares = np.tile(parent[long], 2), _side_squares(vertices, triangles)
+        longest = _greatest(squares)
+    done.append((triangles, parent))
+    return vertices, np.vstack([each for each, _ in done]), np.hstack([each for _, each in done])
+
+
+def _side_squares(vertices: Floats, triangles: Ints) -> Floats:
+    """(t, 3): the squared length of each side, in a measure just skewed enough to part equals."""
+    squares = np.zeros(triangles.shape)
+    for column in np.ascontiguousarray(
+        (vertices + 1e-4 * np.sin(7 * vertices[:, [1, 2, 0]] + 1)).T
+    ):
+        at = column[triangles]
+        squares += (at - at[:, [1, 2, 0]]) ** 2
+    return squares
+
+
+def _greatest(squares: Floats) -> Floats:
+    return np.maximum(np.maximum(squares[:, 0], squares[:, 1]), squares[:, 2])
+
+
+def _dual(cell: Ints, triangles: Ints, vertex_count: int) -> Ints:
+    """Coarse triangles between the cells: what is left when each vertex moves to a cell at it."""
+    home = np.zeros(vertex_count, np.int32)
+    np.maximum.at(home, triangles.ravel(), np.repeat(cell, 3))
+    a, b, c = (corners := home[triangles]).T
+    return corners[(a != b) & (b != c) & (c != a)]
