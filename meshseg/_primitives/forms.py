@@ -58,3 +58,10 @@ def measure(kinds: Ints | int, forms: Floats, points: Floats) -> tuple[Floats, F
     distances = np.where(is_round, reach, r * outward + z * upward) - forms[..., SIZE]
     across = offsets / np.maximum(r, 1e-300)[..., None]
     return distances, outward[..., None] * across + upward[..., None] * forms[..., AXIS]
+
+
+def planes(points: Floats, normals: Floats) -> Floats:
+    """(c, 8): the forms of the planes through these points."""
+    forms = np.zeros((len(points), 8))
+    forms[:, POINT], forms[:, AXIS], forms[:, TURN] = points, normals, -np.pi / 2
+    return forms

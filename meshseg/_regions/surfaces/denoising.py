@@ -1,0 +1,78 @@
+"""The facets of a scan or an even mesh, with normals that can be trusted, and its noise."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from meshseg._arrays import Floats, Ints, components, dot, norm, sum_by, unit
+from meshseg._regions.surfaces.facets import Facets, Rows, facets_of, neighbors_of
+from meshseg._shapes.surface import Surface
+
+#: A mesh of more triangles than the first is searched in about as many clumps as the second.
+_MOST_TRIANGLES, _CLUMPS = 60_000, 25_000
+
+#: Keeps the walls between clumps off the planes through the middle.
+_SHIFT = np.array([0.318, 0.577, 0.693])
+
+#: The far vertex of a neighbour lies off a triangle's plane by this many deviations of the noise,
+#: in the median.
+_MEDIAN_LIFT = 1.35
+
+#: Rounds of smoothing the normals, and in radians the least difference that it blurs.
+_ROUNDS, _LEAST_BLUR = 8, 0.01
+
+#: Radians: surfaces grow across folds under this.
+GENTLE = np.radians(30)
+
+
+def denoised(surface: Surface) -> tuple[Facets, float, float]:
+    """The facets, the deviation of the noise on their corners, and their usual width."""
+    count = len(surface.triangles)
+    if count <= _MOST_TRIANGLES:
+        corners = Rows(np.arange(count + 1) * 3, surface.triangles.ravel().astype(np.int64))
+        facets = facets_of(surface, np.arange(count), corners, GENTLE)
+        width = float(np.median(surface.pair_lengths))
+        lifts = 2 * surface.areas[surface.pairs].min(axis=1) / (surface.pair_lengths + 1e-30)
+        noise = float(np.median(lifts * np.abs(np.sin(surface.pair_angles)))) / _MEDIAN_LIFT
+        blur = 2 * noise / width
+    else:
+        width = (1.5 / _CLUMPS) ** 0.5
+        clump = _clumps(surface, width)
+        own = np.arange(clump.max() + 2)
+        facets = facets_of(surface, clump, Rows(own, own[:-1]), GENTLE)
+        facets = replace(facets, points=facets.feet)
+        a, b = facets.borders.pairs.T
+        between = unit(facets.normals[a] + facets.normals[b])
+        noise = (
+            float(np.median(np.abs(dot(facets.feet[a] - facets.feet[b], between))))
+            if len(a)
+            else 0.0
+        )
+        blur = float(np.median(norm(facets.normals[a] - facets.normals[b]))) if len(a) else 0.0
+
+    pairs = facets.borders.pairs
+    normals = _smoothed(facets.normals, facets.areas, pairs, blur + _LEAST_BLUR)
+    angles = np.arccos(dot(normals[pairs[:, 0]], normals[pairs[:, 1]]).clip(-1, 1))
+    neighbors = neighbors_of(pairs[angles < GENTLE], len(facets))
+    borders = replace(facets.borders, angles=angles)
+    return replace(facets, normals=normals, borders=borders, neighbors=neighbors), noise, width
+
+
+def _clumps(surface: Surface, width: float) -> Ints:
+    """(t,): the connected stretches inside each cube of a grid."""
+    cubes = np.floor(surface.centers / width + _SHIFT) @ np.array([1.0, 2.0**17, 2.0**34])
+    a, b = surface.pairs.T
+    same = cubes[a] == cubes[b]
+    return components(len(cubes), a[same], b[same])
+
+
+def _smoothed(normals: Floats, areas: Floats, pairs: Ints, blur: float) -> Floats:
+    """Each normal averaged, again and again, with those beside it that are within about `blur`."""
+    a, b = pairs.T
+    for _ in range(_ROUNDS):
+        first, second = normals.take(a, axis=0), normals.take(b, axis=0)
+        alike = np.exp((dot(first, second) - 1) / blur**2)
+        pull = sum_by(a, second * (alike * areas[b])[:, None], len(areas))
+        pull = pull + sum_by(b, first * (alike * areas[a])[:, None], len(areas))
+        normals = unit(normals * areas[:, None] + pull)
+    return normals

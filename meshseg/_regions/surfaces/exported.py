@@ -1,0 +1,63 @@
+"""The faces of a mesh that CAD exported, whose vertices lie on them but for rounding."""
+
+import numpy as np
+
+from meshseg._arrays import Floats
+from meshseg._primitives.forms import OTHER, PLANE, planes
+from meshseg._primitives.refining import refined
+from meshseg._regions.machined import looks_machined
+from meshseg._regions.surfaces.flats import flats_of
+from meshseg._regions.surfaces.found import Found
+from meshseg._regions.surfaces.freeform import planar, smooth_regions
+from meshseg._regions.surfaces.mending import absorbed, without_chords
+from meshseg._regions.surfaces.rounding import tolerance_of
+from meshseg._regions.surfaces.search import exact_surfaces
+from meshseg._shapes.surface import Surface
+
+#: An edge is long from this length, on an area of 1. Exports have long edges round at least this
+#: share of their area; scans and even meshes have none.
+_LONG, _LEAST_LONG = 0.04, 0.25
+
+#: Radians, and a share of the edges: with fewer so nearly flat, a mesh has no exact planes.
+_FLAT, _LEAST_FLAT = np.radians(0.05), 0.15
+
+#: The share of the area that must lie on exact surfaces: with long edges, and without them.
+_EXPLAINED, _EXPLAINED_IF_EVEN = 0.5, 0.97
+
+#: On an area of 1: the error up to which a face that is not exact is still given a kind.
+_NEARLY = 5e-5
+
+
+def exported_faces(surface: Surface, written: Floats, rng: np.random.Generator) -> Found | None:
+    """The faces, or None if this is no export. `written` are the vertices as the file has them."""
+    long = np.zeros(len(surface.triangles), bool)
+    long[surface.pairs[surface.pair_lengths > _LONG]] = True
+    is_uneven = surface.areas[long].sum() >= _LEAST_LONG
+    flat = np.count_nonzero(np.abs(surface.pair_angles) < _FLAT)
+    if not is_uneven and flat < _LEAST_FLAT * len(surface.pairs):
+        return None
+
+    tolerance = tolerance_of(surface, written)
+    facets = flats_of(surface, tolerance)
+    surfaces = without_chords(facets, exact_surfaces(facets, tolerance, rng))
+    owner = surfaces.owners(len(facets))
+    is_plane = planar(facets, owner < 0)
+    curved = (owner < 0) & ~is_plane
+    explained = 1 - facets.areas[curved].sum()
+    if explained < (_EXPLAINED if is_uneven else _EXPLAINED_IF_EVEN) and not (
+        is_uneven and looks_machined(surface)
+    ):
+        return None
+
+    region = np.where(owner < 0, len(surfaces) + smooth_regions(facets, curved), owner)
+    kinds, forms = np.full(region.max() + 1, OTHER), np.zeros((region.max() + 1, 8))
+    alone = (np.bincount(region) == 1)[region]
+    kinds[region[alone]] = PLANE
+    forms[region[alone]] = planes(facets.feet[alone], facets.normals[alone])
+    corners = facets.corners_of(surfaces.members)
+    kinds[: len(surfaces)] = surfaces.kinds
+    forms[: len(surfaces)] = refined(
+        surfaces.kinds, surfaces.forms, facets.points, corners.values, corners.bounds
+    )[0]
+    region = absorbed(facets, surfaces, region, tolerance)
+    return Found(region[facets.facet], kinds, forms, max(tolerance, _NEARLY))
