@@ -92,8 +92,8 @@ def segment(
     detail, viewpoint
         For "objects": above 1 for finer segments and below 1 for coarser; where the sensor stood.
     seeding, centers, restarts, max_rounds
-        For "kmeans": "kmeans++" or "uniform", or else the elements to start from; how many starts
-        to try; and when to stop a loop that has not come to rest.
+        For "kmeans": "even", "kmeans++" or "uniform", or else the elements to start from; how many
+        starts to try; and when to stop a loop that has not come to rest.
     epsilon, neighbors
         For "kmeans" on points: join those within this distance, or each to this many nearest.
     weights, direction

@@ -68,8 +68,11 @@ def vote(group: Ints, labels: Ints, weights: Floats, count: int) -> Ints:
 def compact(labels: Ints) -> tuple[Ints, Ints]:
     """Small labels renumbered from 0 in their order, -1 kept; and the old label of each new one."""
     used = np.zeros(int(labels.max(initial=-1)) + 2, bool)
-    used[labels] = True
+    for start in range(0, len(labels), 65536):  # numpy widens the indices, so keep them few
+        used[labels[start : start + 65536].astype(np.intp)] = True
     used[-1] = False
+    if used[:-1].all():
+        return labels.astype(np.int32), np.arange(len(used) - 1)
     new = np.cumsum(used, dtype=np.int32) - np.int32(1)
     new[-1] = -1
     return new[labels], np.flatnonzero(used)
@@ -85,11 +88,19 @@ def label_pairs(a: Ints, b: Ints) -> Ints:
 
 def components(count: int, a: Ints, b: Ints) -> Ints:
     """(count,): the connected piece of each node, where `a[i]` is joined to `b[i]`."""
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
+    from meshseg._union import unite
 
-    joins = coo_matrix((np.ones(len(a), bool), (a, b)), shape=(count, count))
-    return connected_components(joins, directed=False)[1]
+    piece = np.arange(count, dtype=np.int32)
+    unite(checked_links(np.stack([a, b], axis=1), count), piece)
+    return piece
+
+
+def checked_links(links: Ints, count: int) -> Ints:
+    """The links (e, 2) as a kernel takes them, once it is sure that they end among the nodes."""
+    links = np.ascontiguousarray(links, np.int32)
+    if links.size and links.view(np.uint32).max() >= count:
+        raise IndexError("a link ends outside the nodes")
+    return links
 
 
 def distinct_rows(rows: NDArray[Any]) -> tuple[Ints, Ints]:

@@ -49,7 +49,7 @@ def printable(text: object) -> str:
 
 @contextmanager
 def progress_bar(follow_steps: bool = True) -> Iterator["_Bar"]:
-    """A bar that appears on a terminal once the work proves long; it follows the library's steps."""
+    """A bar that appears on a terminal once the work proves long."""
     bar = _Bar()
     timer = threading.Timer(_QUIET, bar.open)
     if sys.stderr.isatty():

@@ -135,7 +135,9 @@ def _add_methods(parser: Any) -> None:
     group = parser.add_argument_group("kmeans")
     _add_distances(group)
     add = group.add_argument
-    add("--seeding", metavar="S", help="kmeans++ (default), uniform")
+    add(
+        "--seeding", metavar="S", help="even (default for meshes), kmeans++ (for all else), uniform"
+    )
     add("--centers", type=_integers, metavar="I,J,...", help="the elements to start from")
     add("--restarts", type=int, metavar="N", help="how many starts to try")
     add("--max-rounds", type=int, metavar="N", help="stop the loop after this many rounds")

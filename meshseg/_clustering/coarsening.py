@@ -6,7 +6,7 @@ from meshseg._metrics.contraction import coarse_sites, contract
 from meshseg._metrics.paths import PathMetric, contracted
 
 #: The coarse level has this many sites a cell, and no fewer than this in all.
-_SITES_A_CELL, _LEAST_SITES = 30, 4000
+_SITES_A_CELL, _LEAST_SITES = 20, 4000
 
 
 def coarse_size(space: Space, k: int) -> int | None:

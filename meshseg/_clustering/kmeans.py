@@ -29,10 +29,10 @@ _MAX_ROUNDS = 100
 
 #: Starts for a few cells. Clusters of points can be missed altogether, where any cut of a surface
 #: is nearly as good as another. Many cells even out their luck, and get one start.
-_RESTARTS, _FEW_CELLS = {"mesh": 3, "cloud": 8, "graph": 8}, 50
+_RESTARTS, _FEW_CELLS = {"mesh": 2, "cloud": 8, "graph": 8}, 50
 
 #: Pivots a cell: as many as walk about this many links in one round, within these limits.
-_LINKS_A_ROUND, _FEWEST_PIVOTS, _MOST_PIVOTS = 1_000_000, 5, 15
+_LINKS_A_ROUND, _FEWEST_PIVOTS, _MOST_PIVOTS = 600_000, 5, 15
 
 
 def prepare(shape: Shape, options: Options) -> "KMeans":
@@ -69,8 +69,10 @@ class KMeans:
         self._metric = default_metric(sites) if options.metric is None else options.metric
         self._measure = options.centrality or ("harmonic" if sites.directed else "closeness")
         self._centrality = centrality_of(self._measure)
-        check_choice("seeding", options.seeding or "kmeans++", SEEDINGS)
-        self._seeding = SEEDINGS[options.seeding or "kmeans++"]
+        tiling = sites.kind == "mesh" and self._metric in ("edge", "heat", "euclidean")
+        seeding = options.seeding or ("even" if tiling else "kmeans++")
+        check_choice("seeding", seeding, SEEDINGS)
+        self._seeding = SEEDINGS[seeding]
         self._all = linked(sites, options, self._metric)
         self._space = self._space_of(without_dust(self._all) if sites.kind == "mesh" else self._all)
         self._levels: dict[int, tuple[Space, Ints]] = {}

@@ -2,13 +2,18 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats, Ints, argmax_by, mean_by, norm
 from meshseg._centrality.cells import Space
+from meshseg._errors import MeshsegError
 from meshseg._shapes.curve import even_sample
+from meshseg._shapes.sites import shaken
 
 #: k-means++ draws one seed at a time at first, and later this share of those that it has: far
 #: apart along the curve, they hardly affect each other's chances.
 _BATCH = 0.1
+
+#: How often `even` moves its seeds, and how hard they lean; more of either evens out little more.
+_EVENING_ROUNDS, _LEAN = 5, 2.0
 
 
 def plus_plus(space: Space, k: int, random: np.random.Generator) -> Ints:
@@ -35,7 +40,34 @@ def uniform(space: Space, k: int, random: np.random.Generator) -> Ints:
     return np.r_[seeds, random.choice(others, k - len(seeds), replace=False)]
 
 
-SEEDINGS = {"kmeans++": plus_plus, "uniform": uniform}
+def even(space: Space, k: int, random: np.random.Generator) -> Ints:
+    """Seeds whose cells have nearly equal masses, a state that the loop alone stops short of.
+
+    They start at equal steps of mass through the shape. Then each goes a few times to the middle of
+    its cell, leaning towards the neighbours that are heavier.
+    """
+    sites = space.sites
+    if sites.positions is None:
+        raise MeshsegError("the seeding even needs positions, and a graph's nodes have none")
+    seeds = even_sample(sites.order, sites.mass, k, random.random())
+    if len(seeds) < k or space.metric.piece.any():
+        seeds = plus_plus(space, k, random)
+    positions, (a, b) = shaken(sites.positions), sites.pairs.T
+    for _ in range(_EVENING_ROUNDS):
+        labels = space.metric.cells(seeds)[0].astype(np.intp)
+        border = np.flatnonzero(labels[a] != labels[b])
+        here, there = np.r_[a[border], b[border]], np.r_[b[border], a[border]]
+        middle, weight = mean_by(labels, positions, sites.mass, k), np.bincount(labels, sites.mass)
+        heavier = np.log(weight[labels[there]] / weight[labels[here]]).clip(-1, 1)
+        arms = positions.take(there, axis=0) - middle.take(labels[here], axis=0)
+        goal = middle + _LEAN * mean_by(
+            labels[here], arms * heavier[:, None], np.ones(len(here)), k
+        )
+        seeds = argmax_by(labels, -norm(positions - goal.take(labels, axis=0)), k)
+    return seeds
+
+
+SEEDINGS = {"even": even, "kmeans++": plus_plus, "uniform": uniform}
 
 
 def _one_a_piece(space: Space, chance: Floats, random: np.random.Generator) -> Ints:

@@ -4,12 +4,16 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints
 from meshseg._compile import kernel
+from meshseg._metrics.bands import sweep
 from meshseg._metrics.base import Members
 from meshseg._shapes.network import Network
 from meshseg._threads import in_slices, thread_count
 
 #: With fewer distances to find than this, starting threads costs more than it saves.
-_THREADED = 100_000
+_THREADED = 40_000
+
+#: Up to this many sites, one queue for the whole network fits the processor's cache.
+_CACHED = 25_000
 
 _NONE = np.empty(0, np.int32)
 
@@ -27,7 +31,8 @@ def voronoi(network: Network, sources: Ints) -> tuple[Ints, Floats]:
     """Each site's nearest source, as a place in `sources` or else -1, and the distance from it."""
     owner, distance = np.full(len(network), -1, np.int32), np.full(len(network), np.inf)
     owner[sources] = np.arange(len(sources))
-    spread(network, sources, distance, owner)
+    large = len(network) > _CACHED and len(network.costs) > 0
+    (sweep if large else spread)(network, sources, distance, owner)
     return owner, distance
 
 
@@ -43,7 +48,7 @@ def inside_cells(network: Network, members: Members, sources: Ints) -> Floats:
         distances[rows] = np.inf
         _run(network, sources[rows], column, starts, distances[rows], _NONE)
 
-    shares = 2 * thread_count() if distances.size > _THREADED else 1
+    shares = thread_count() if distances.size > _THREADED else 1
     in_slices(walk, len(sources), max(1, -(-len(sources) // shares)))
     return distances
 

@@ -5,7 +5,7 @@ import numpy as np
 from meshseg._arrays import Floats, Ints
 from meshseg._errors import MeshsegError
 from meshseg._metrics.base import Contraction, PairMetric, SiteMetric
-from meshseg._shapes.sites import Sites
+from meshseg._shapes.sites import Sites, shaken
 
 
 def euclidean(sites: Sites) -> SiteMetric:
@@ -13,7 +13,7 @@ def euclidean(sites: Sites) -> SiteMetric:
     if sites.positions is None:
         raise MeshsegError("the metric euclidean needs positions, and a graph's nodes have none")
     piece = sites.piece if sites.kind == "mesh" else np.zeros(len(sites), np.int32)
-    return EmbeddingMetric(sites.positions, piece, sites.scale)
+    return EmbeddingMetric(shaken(sites.positions), piece, sites.scale)
 
 
 class EmbeddingMetric(PairMetric):

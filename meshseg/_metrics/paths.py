@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from meshseg._arrays import Floats, Ints
+from meshseg._compile import kernel
 from meshseg._metrics.base import Contraction, Members, SiteMetric
 from meshseg._metrics.dijkstra import inside_cells, spread, voronoi
-from meshseg._shapes.network import Network, cheapest, network_of
+from meshseg._shapes.network import Network, network_of
 from meshseg._shapes.sites import Sites
 
 
@@ -49,8 +50,42 @@ class PathMetric(SiteMetric):
 
 def contracted(network: Network, contraction: Contraction) -> Network:
     """An undirected network's groups, linked by the cheapest path from seed to seed."""
-    group, distance = contraction.group, contraction.distance
-    crossing = np.flatnonzero(np.repeat(group, np.diff(network.starts)) < group[network.heads])
-    tails, heads = network.tails[crossing], network.heads[crossing]
-    costs = distance[tails] + network.costs[crossing] + distance[heads]
-    return network_of(len(contraction.seeds), *cheapest(group[tails], group[heads], costs))
+    group, count = contraction.group, len(contraction.seeds)
+    # At most one link of each pair is kept, and memory that is never written costs nothing.
+    pairs, costs = np.empty((len(network.heads), 2), np.int32), np.empty(len(network.heads))
+    latest, earlier = np.full(count, -1, np.int32), np.empty(len(costs), np.int32)
+    links = network.starts, network.heads, network.costs
+    found = _crossings(*links, group, contraction.distance, latest, earlier, pairs, costs)
+    return network_of(count, pairs[:found], costs[:found])
+
+
+@kernel
+def _crossings(
+    first_link: Ints,
+    heads: Ints,
+    link_costs: Floats,
+    group: Ints,
+    distance: Floats,
+    latest: Ints,
+    earlier: Ints,
+    pairs: Ints,
+    costs: Floats,
+) -> int:
+    # The pairs found for a group are a chain: from `latest[group]`, through `earlier`.
+    found = 0
+    for site in range(len(group)):
+        own = group[site]
+        for link in range(first_link[site], first_link[site + 1]):
+            other = group[heads[link]]
+            if own < other:
+                cost = distance[site] + link_costs[link] + distance[heads[link]]
+                pair = latest[own]
+                while pair >= 0 and pairs[pair, 1] != other:
+                    pair = earlier[pair]
+                if pair < 0:
+                    pairs[found, 0], pairs[found, 1], costs[found] = own, other, cost
+                    earlier[found], latest[own] = latest[own], found
+                    found += 1
+                elif cost < costs[pair]:
+                    costs[pair] = cost
+    return found

@@ -24,15 +24,20 @@ def curve_order(positions: Floats, mass: Floats) -> Ints:
     steps = np.arange(1024)
     spread = sum((steps >> bit & 1) << (3 * bit + 32) for bit in range(10))
     keys = np.arange(len(mass))
-    for axis, (column, center) in enumerate(zip(positions.T, middle)):
-        step = (column - center) * (512 / (_HALF_WIDTH * radius)) + 512 * (1 + _SHIFT[axis])
-        keys |= np.left_shift(spread, axis)[np.clip(step, 0, 1023, out=step).astype(np.intp)]
+    for start in range(0, len(keys), 16384):  # in blocks that stay in the cache
+        block = slice(start, start + 16384)
+        for axis, (column, center) in enumerate(zip(positions[block].T, middle)):
+            step = (column - center) * (512 / (_HALF_WIDTH * radius)) + 512 * (1 + _SHIFT[axis])
+            keys[block] |= np.left_shift(spread, axis).take(step.astype(np.intp), mode="clip")
     keys.sort()
     return keys & 0xFFFFFFFF
 
 
-def even_sample(order: Ints, weights: Floats, count: int, phase: float = 0.5) -> Ints:
-    """Up to `count` distinct sites, at equal steps of weight along `order`."""
+def even_sample(order: Ints, weights: Floats, count: int, phase: float = 0.4817) -> Ints:
+    """Up to `count` distinct sites, at equal steps of weight along `order`.
+
+    The first is `phase` of a step in: no simple fraction, which equal weights would hit exactly.
+    """
     total = np.cumsum(weights[order])
     places = np.searchsorted(total, (np.arange(count) + phase) * (total[-1] / count), "right")
     return order[np.unique(np.minimum(places, np.searchsorted(total, total[-1])))]
@@ -44,7 +49,7 @@ def nested_order(order: Ints, mass: Floats) -> Ints:
     Each site covers a stretch of the curve, and is ranked by the first term of the van der Corput
     sequence that falls in it.
     """
-    ends = (np.cumsum(mass[order]) * ((2**30 - 1) / mass.sum())).astype(np.int64)
+    ends = (np.cumsum(mass[order]) * (0.98713 * 2**30 / mass.sum())).astype(np.int64)
     differ = ends ^ np.r_[0, ends[:-1]]
     shift = np.maximum(np.frexp(differ)[1] - 1, 0)
     term = np.where(differ > 0, ends >> shift << shift, 2**30 - 1)

@@ -27,10 +27,13 @@ class Edges:
         The lowest side on the same edge, which serves as the edge's name.
     mate : (3 t,)
         The one other side on that edge, or OPEN, or CROWDED.
+    mated : (p, 2)
+        The sides that have one mate, in pairs, lower first.
     """
 
     first: Ints
     mate: Ints
+    mated: Ints
 
 
 def match_sides(triangles: Ints, vertex_count: int) -> Edges:
@@ -38,13 +41,15 @@ def match_sides(triangles: Ints, vertex_count: int) -> Edges:
     corners = np.ascontiguousarray(triangles, np.int32).ravel()
     first, mate = np.empty_like(corners), np.empty_like(corners)
     head, seen = np.full((2, vertex_count), -1, np.int32)
-    _match(corners, head, seen, np.empty_like(corners), first, mate)
-    return Edges(first, mate)
+    chain = np.empty_like(corners)
+    count = _match(corners, head, seen, chain, first, mate)
+    return Edges(first, mate, chain[:count].reshape(-1, 2))
 
 
 def side_ends(triangles: Ints, sides: Ints) -> tuple[Ints, Ints]:
     """The vertices that these sides run from, and to."""
-    return triangles.ravel()[sides], np.roll(triangles, -1, axis=1).ravel()[sides]
+    corners = triangles.ravel()
+    return corners.take(sides), corners.take(sides + np.array([1, 1, -2], np.int32).take(sides % 3))
 
 
 def link_crowded(vertices: Floats, triangles: Ints, edges: Edges) -> tuple[Ints, Ints]:
@@ -81,7 +86,7 @@ def link_crowded(vertices: Floats, triangles: Ints, edges: Edges) -> tuple[Ints,
 
 
 @kernel
-def _match(corners: Ints, head: Ints, seen: Ints, chain: Ints, first: Ints, mate: Ints) -> None:
+def _match(corners: Ints, head: Ints, seen: Ints, chain: Ints, first: Ints, mate: Ints) -> int:
     # Chain the sides by their lower vertex; `first` holds the higher one for now.
     for side in range(len(corners) - 1, -1, -1):
         a, b = corners[side], corners[side - 2 if side % 3 == 2 else side + 1]
@@ -104,3 +109,10 @@ def _match(corners: Ints, head: Ints, seen: Ints, chain: Ints, first: Ints, mate
                     mate[mate[name]] = CROWDED
                 first[side], mate[side], mate[name] = name, CROWDED, CROWDED
             side = onward
+    # `chain` is free now, and takes the mated pairs.
+    count = 0
+    for side in range(len(corners)):
+        if mate[side] > side:
+            chain[count], chain[count + 1] = side, mate[side]
+            count += 2
+    return count

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, components
+from meshseg._arrays import Floats, Ints, checked_links, components
 from meshseg._compile import kernel
 
 
@@ -45,15 +45,10 @@ class Network:
 
 def network_of(count: int, pairs: Ints, costs: Floats, directed: bool = False) -> Network:
     """Pack links (e, 2) among `count` sites, with their costs (e,)."""
-    pairs = np.ascontiguousarray(pairs, np.int32)
-    starts = np.zeros(count + 2, np.int64)
-    np.cumsum(
-        np.bincount(pairs[:, 0] if directed else pairs.ravel(), minlength=count), out=starts[2:]
-    )
-    if len(pairs) and pairs.max() >= count:
-        raise IndexError("a link ends outside the sites")
-    heads, packed = np.empty(starts[-1], np.int32), np.empty(starts[-1])
-    _pack(pairs, np.ascontiguousarray(costs, np.float64), directed, starts, heads, packed)
+    pairs, costs = checked_links(pairs, count), np.ascontiguousarray(costs, np.float64)
+    size = len(pairs) if directed else 2 * len(pairs)
+    starts, heads, packed = np.zeros(count + 2, np.int64), np.empty(size, np.int32), np.empty(size)
+    _pack(pairs, costs, bool(directed), starts, heads, packed)
     return Network(starts[:-1], heads, packed, directed)
 
 
@@ -71,6 +66,11 @@ def cheapest(tails: Ints, heads: Ints, costs: Floats) -> tuple[Ints, Floats]:
 def _pack(
     pairs: Ints, costs: Floats, directed: bool, starts: Ints, heads: Ints, packed: Floats
 ) -> None:
+    for link in range(len(pairs)):
+        for end in range(1 if directed else 2):
+            starts[pairs[link, end] + 2] += 1
+    for site in range(2, len(starts)):
+        starts[site] += starts[site - 1]
     # starts[i + 1] begins at site i's first free place, and so ends at site i + 1's first.
     for link in range(len(pairs)):
         for end in range(1 if directed else 2):

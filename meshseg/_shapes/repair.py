@@ -3,7 +3,7 @@
 import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints, components, distinct_rows, dot, mean_by, norm
-from meshseg._shapes.edges import OPEN, Edges, match_sides, side_ends
+from meshseg._shapes.edges import CROWDED, OPEN, Edges, match_sides, side_ends
 from meshseg._shapes.triangulate import area_vectors
 
 #: Rim vertices are one if nearer than this share of the mesh's diagonal, which covers rounding to
@@ -45,15 +45,19 @@ def _near_twins(vertices: Floats, rim: Ints, edge: float) -> Ints:
     return np.unique(group, return_index=True)[1][group]
 
 
+def may_be_doubled(edges: Edges) -> Bools:
+    """(t,): a quick first test. Each side of a double is crowded, or else mated to its twin."""
+    a, b = edges.mate[0::3], edges.mate[1::3]
+    return (a != OPEN) & (b != OPEN) & ((a == CROWDED) | (b == CROWDED) | (a // 3 == b // 3))
+
+
 def originals(triangles: Ints, edges: Edges) -> Ints:
     """(t,): the first triangle on the same three vertices, which for most is itself.
 
     Where two solids touch along a wall, each keeps its own side of it.
     """
     original = np.arange(len(triangles))
-    # A doubled triangle has no side with a mate of its own, unless that is the double.
-    mates = edges.mate.reshape(-1, 3) // 3
-    alike = ((mates[:, 0] == mates[:, 1]) | (mates[:, 0] < 0) | (mates[:, 1] < 0)).nonzero()[0]
+    alike = np.flatnonzero(may_be_doubled(edges))
     first, group = distinct_rows(np.sort(triangles[alike], axis=1))
     if len(first) == len(alike):
         return original

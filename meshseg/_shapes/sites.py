@@ -1,7 +1,8 @@
 """A mesh, a cloud or a graph as sites: its distinct elements, their masses and their links."""
 
+import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,13 +11,14 @@ from meshseg._arrays import (
     Floats,
     Ints,
     argmax_by,
+    checked_links,
     compact,
     components,
     distinct_rows,
     label_pairs,
     mean_by,
-    norm,
 )
+from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
 from meshseg._options import Options
 from meshseg._shapes import Cloud, Mesh, Shape
@@ -24,6 +26,7 @@ from meshseg._shapes.curve import curve_order
 from meshseg._shapes.neighborhood import bridges, nearest, nearest_pairs, pairs_within, tree_of
 from meshseg._shapes.network import Network, network_of
 from meshseg._shapes.surface import Surface, surface_of
+from meshseg._threads import in_slices, in_threads
 
 #: How many nearest points each point is joined to, unless the user says.
 NEIGHBORS = 8
@@ -102,11 +105,18 @@ class Sites:
 
     def touching(self, labels: Ints) -> Ints:
         """(p, 2): the pairs of labels (s,) that a link joins."""
-        return label_pairs(*labels.astype(np.int32, copy=False)[self.pairs].T)
+        labels = labels.astype(np.int32, copy=False)
+        found = in_slices(lambda some: _differing(labels, self.pairs[some]), len(self.pairs), 65536)
+        return label_pairs(*np.vstack([np.empty((0, 2), np.int32), *found]).T)
 
     def element_labels(self, labels: Ints) -> Ints:
         """(elements,): the label of each element's site, or -1."""
-        return np.append(labels, np.int32(-1))[self.site]
+        return np.append(labels, np.int32(-1)).take(self.site)
+
+
+def _differing(labels: Ints, pairs: Ints) -> Ints:
+    ends = labels.take(pairs)
+    return ends[np.flatnonzero(ends[:, 0] != ends[:, 1])]
 
 
 def sites_of(shape: Shape, options: Options) -> Sites:
@@ -128,7 +138,7 @@ def mesh_sites(surface: Surface) -> Sites:
         positions = mean_by(owner, positions, mass, len(element))
         mass, pairs = np.bincount(owner, mass), owner[pairs]
         pairs = pairs[pairs[:, 0] != pairs[:, 1]]
-    lengths, site = pair_distances(positions, pairs), owner[surface.stand_in]
+    lengths, site = pair_distances(positions, pairs), owner.take(surface.stand_in)
     return Sites(
         "mesh", mass, pairs, lengths, site, element, positions, surface.scale, surface=surface
     )
@@ -149,17 +159,30 @@ def _cloud_sites(cloud: Cloud, options: Options) -> Sites:
     if options.epsilon is not None:
         pairs = pairs_within(positions, options.epsilon / scale)
     else:
-        untied = positions + _noise(positions.shape)
-        pairs = nearest_pairs(nearest(untied, options.neighbors or NEIGHBORS)[1])
+        pairs = nearest_pairs(nearest(shaken(positions), options.neighbors or NEIGHBORS)[1])
     mass, lengths = np.bincount(place).astype(float), pair_distances(positions, pairs)
     return Sites("cloud", mass, pairs, lengths, site, placed[first], positions, scale)
 
 
 def pair_distances(positions: Floats, pairs: Ints) -> Floats:
     """(e,): the straight distance between the sites of each pair."""
-    gaps = positions.take(pairs[:, 0], axis=0)
-    gaps -= positions.take(pairs[:, 1], axis=0)
-    return norm(gaps)
+    positions, pairs = (
+        np.ascontiguousarray(positions, np.float64),
+        checked_links(pairs, len(positions)),
+    )
+    distances = np.empty(len(pairs))
+    in_slices(lambda some: _measure(positions, pairs[some], distances[some]), len(pairs), 400_000)
+    return distances
+
+
+@kernel
+def _measure(positions: Floats, pairs: Ints, distances: Floats) -> None:
+    for link in range(len(pairs)):
+        total = 0.0
+        for axis in range(positions.shape[1]):
+            gap = positions[pairs[link, 0], axis] - positions[pairs[link, 1], axis]
+            total += gap * gap
+        distances[link] = math.sqrt(total)
 
 
 def is_dust(areas: Floats) -> Bools:
@@ -172,8 +195,10 @@ def is_dust(areas: Floats) -> Bools:
 
 def without_dust(sites: Sites) -> Sites:
     """A mesh's sites, with each speck of dust handed whole to the nearest site of the real shape."""
+    if sites.positions is None or not sites.piece.any():
+        return sites
     dust = is_dust(np.bincount(sites.piece, sites.mass))[sites.piece]
-    if sites.positions is None or not dust.any():
+    if not dust.any():
         return sites
     real, specks = np.flatnonzero(~dust), np.flatnonzero(dust)
     gap, host = tree_of(sites.positions[real]).query(sites.positions[specks])
@@ -221,20 +246,24 @@ def join_pieces(mass: Floats, gaps: Ints, least: float) -> Bools:
 
 
 def untied(sites: Sites) -> Sites:
-    """The sites with fixed, faint noise on them, so that rounding never decides a tie."""
+    """The sites with fixed, faint noise on their lengths, so that rounding never decides a tie."""
     if sites.positions is None:
         return sites
-    noise = _noise((max(sites.positions.size, len(sites.lengths)),))
-    shaken = replace(
-        sites,
-        lengths=sites.lengths * (1.0 + noise[: len(sites.lengths)]),
-        positions=sites.positions + noise[: sites.positions.size].reshape(sites.positions.shape),
-        mass=sites.mass * (1.0 + noise[: len(sites)]),
-    )
-    vars(shaken)["piece"] = sites.piece
-    return shaken
+    lengths = _noise(sites.lengths.shape, 1.0)
+    lengths *= sites.lengths
+    changed = replace(sites, lengths=lengths)
+    vars(changed)["piece"] = sites.piece
+    if len(sites) > 100_000:
+        in_threads(partial(getattr, changed), ("network", "order"))
+    return changed
 
 
-def _noise(shape: tuple[int, ...]) -> Floats:
+def shaken(positions: Floats) -> Floats:
+    """The same for positions."""
+    return positions + _noise(positions.shape, 0.0)
+
+
+def _noise(shape: tuple[int, ...], mean: float) -> Floats:
     # A long table, repeated, is as good here as fresh numbers, and far quicker.
-    return np.resize(np.random.default_rng(0).uniform(-_NOISE, _NOISE, 100_003), shape)
+    length = min(100_003, int(np.prod(shape)))
+    return np.resize(mean + np.random.default_rng(0).uniform(-_NOISE, _NOISE, length), shape)

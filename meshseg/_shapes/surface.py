@@ -1,5 +1,6 @@
 """The working copy of a mesh: clean triangles, who their neighbours are, and the way back."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,8 +11,9 @@ from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
 from meshseg._shapes.edges import CROWDED, Edges, link_crowded, match_sides, side_ends
 from meshseg._shapes.mesh import Mesh
-from meshseg._shapes.repair import misfits, originals, weld
+from meshseg._shapes.repair import may_be_doubled, misfits, originals, weld
 from meshseg._shapes.triangulate import area_vectors, triangulate
+from meshseg._threads import in_slices
 
 #: A triangle has no area if its height is under this share of its longest side.
 _FLAT = 1e-7
@@ -73,15 +75,13 @@ class Surface:
     @cached_property
     def _joins(self) -> tuple[Ints, Ints]:
         """The pairs of sides that hold a sheet together, and those that merely meet."""
-        mate = self.edges.mate
-        lower = np.flatnonzero(mate > np.arange(len(mate), dtype=np.int32)).astype(np.int32)
         across, meeting = link_crowded(self.vertices, self.triangles, self.edges)
-        return np.vstack([np.stack([lower, mate[lower]], axis=1), across]), meeting
+        return _stacked(self.edges.mated, across), meeting
 
     @cached_property
     def sides(self) -> Ints:
         """(e, 2): for each pair of neighbours, the side of either on which they meet."""
-        return np.vstack(self._joins)
+        return _stacked(*self._joins)
 
     @cached_property
     def pairs(self) -> Ints:
@@ -144,37 +144,51 @@ class Surface:
 def surface_of(mesh: Mesh) -> Surface:
     """Make the working copy. Call `oriented` on it if the winding matters."""
     corners, polygon = triangulate(mesh)
-    triangles, used = compact(mesh.corners[corners])
+    plain = len(corners) == len(mesh)
+    triangles, used = compact(mesh.corners.reshape(-1, 3) if plain else mesh.corners[corners])
     vertices = mesh.vertices.take(used, axis=0)
     anchor = vertices[0].copy()
     vertices -= anchor
     reach = float(max(vertices.max(), -vertices.min())) or 1.0
     vertices /= reach  # now nothing overflows, whatever the units
 
-    triangles, edges = weld(vertices, triangles, match_sides(triangles, len(vertices)))
-    centers, areas, heights = _measure(vertices, triangles)
+    welded, edges = weld(vertices, triangles, match_sides(triangles, len(vertices)))
+    centers, areas, heights = _measure(vertices, welded)
     if heights.max() < _FLAT:
         raise MeshsegError("the mesh has no area: every polygon is a line or a point")
-    kept, original, edges = _sound_triangles(triangles, heights < _FLAT, edges, len(vertices))
-
-    place = np.full(len(triangles) + 1, -1, np.int32)
-    place[kept] = np.arange(len(kept), dtype=np.int32)
-    place = place[original]
-    stand_in = np.full(len(mesh), -1, np.int32)
-    stand_in[polygon[place >= 0]] = place[place >= 0]
-    if len(kept) < len(triangles):
+    stand_in, sound = polygon, heights.min() >= _FLAT and not may_be_doubled(edges).any()
+    if not (sound and plain):
+        kept, original, edges = _sound_triangles(welded, heights < _FLAT, edges, len(vertices))
+        place = np.full(len(welded) + 1, -1, np.int32)
+        place[kept] = np.arange(len(kept), dtype=np.int32)
+        place = place[original]
+        stand_in = np.full(len(mesh), -1, np.int32)
+        stand_in[polygon[place >= 0]] = place[place >= 0]
         stand_in[polygon[kept]] = place[kept]  # a polygon's own triangle comes before a double
         void = np.flatnonzero(stand_in[polygon] < 0)
-        stand_in[polygon[void]] = _nearest(
-            triangles[void], centers[void], triangles[kept], vertices
+        sound_ones = welded.take(kept, axis=0)
+        stand_in[polygon[void]] = _nearest(welded[void], centers[void], sound_ones, vertices)
+        welded, polygon, centers, areas, heights = (
+            rows.take(kept, axis=0) for rows in (welded, polygon, centers, areas, heights)
         )
-        triangles, polygon, centers, areas = (x[kept] for x in (triangles, polygon, centers, areas))
-    triangles, used = compact(triangles)
+    if welded is not triangles:
+        triangles, used = compact(welded)
+        vertices = vertices.take(used, axis=0)
+
     middle, size = np.einsum("i,ij->j", areas, centers) / areas.sum(), float(np.sqrt(areas.sum()))
-    vertices = (vertices.take(used, axis=0) - middle) / size
-    return Surface(
-        vertices, triangles, edges, polygon, stand_in, anchor + middle * reach, size * reach
-    )
+    for points in (vertices, centers):
+        for axis, shift in zip(points.T, middle):
+            axis -= shift
+        points *= 1 / size
+    areas *= 1 / size**2
+    origin, scale = anchor + middle * reach, size * reach
+    surface = Surface(vertices, triangles, edges, polygon, stand_in, origin, scale)
+    vars(surface)["_measures"] = centers, areas, heights
+    return surface
+
+
+def _stacked(many: Ints, few: Ints) -> Ints:
+    return np.vstack([many, few]) if len(few) else many
 
 
 def _sound_triangles(
@@ -195,9 +209,8 @@ def _sound_triangles(
     original[kept] = kept[originals(triangles.take(kept, axis=0), edges)]
     keep(original[kept] == kept)
     if flat[kept].any():
-        mated = np.flatnonzero(edges.mate >= 0)
         stitches = (edges.mate.reshape(-1, 3) >= 0).sum(axis=1) >= 2
-        sheet = components(len(kept), mated // 3, edges.mate[mated] // 3)
+        sheet = components(len(kept), *edges.mated.T // 3)
         keep(~flat[kept] | stitches & (np.bincount(sheet, ~flat[kept]) > 0)[sheet])
     return kept, original, edges
 
@@ -220,7 +233,8 @@ def _measure(vertices: Floats, triangles: Ints) -> tuple[Floats, Floats, Floats]
     """Each triangle's centroid, its area, and its height over its longest side."""
     count = len(triangles)
     centers, areas, heights = np.empty((count, 3)), np.empty(count), np.empty(count)
-    _fill_measures(vertices, np.ascontiguousarray(triangles, np.int32), centers, areas, heights)
+    rows = np.ascontiguousarray(triangles, np.int32), centers, areas, heights
+    in_slices(lambda some: _fill_measures(vertices, *(each[some] for each in rows)), count, 300_000)
     return centers, areas, heights
 
 
@@ -236,6 +250,6 @@ def _fill_measures(
         centers[t, 0], centers[t, 1] = x + (ux + vx) / 3, y + (uy + vy) / 3
         centers[t, 2] = z + (uz + vz) / 3
         nx, ny, nz = uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
-        twice = (nx * nx + ny * ny + nz * nz) ** 0.5
+        twice = math.sqrt(nx * nx + ny * ny + nz * nz)
         longest = ux * ux + uy * uy + uz * uz + vx * vx + vy * vy + vz * vz  # within a factor of 2
         areas[t], heights[t] = twice / 2 + 1e-30, twice / (longest + 1e-300)

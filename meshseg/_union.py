@@ -1,0 +1,26 @@
+"""The kernel behind `_arrays.components`, apart so that reading a file needs no compiler."""
+
+from typing import Any
+
+from meshseg._compile import kernel
+
+
+@kernel
+def unite(links: Any, parent: Any) -> None:
+    """Turn `parent`, at first 0, 1, 2..., into each node's piece, numbered by its lowest node."""
+    for link in range(len(links)):
+        x, y = links[link, 0], links[link, 1]
+        while parent[x] != parent[y]:  # Rem's algorithm: a parent is never above its child
+            if parent[x] < parent[y]:
+                x, y = y, x
+            above, parent[x] = parent[x], parent[y]
+            if above == x:
+                break
+            x = above
+    count = 0
+    for node in range(len(parent)):
+        if parent[node] == node:
+            parent[node] = count
+            count += 1
+        else:
+            parent[node] = parent[parent[node]]
