@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -116,7 +117,7 @@ def _ranges(solid: Solid, eye: Floats, rays: Floats) -> Floats:
 
 
 def _plate(
-    outline: Floats, holes: Sequence[tuple[tuple[float, float], Sequence[Floats]]], thick: float
+    outline: Floats, holes: Sequence[tuple[tuple[float, float], Sequence[Any]]], thick: float
 ) -> list[Floats]:
     """(t, 3, 3) arrays: a plate from z = 0 down, open where its convex outline does not close."""
     from scipy.spatial import Delaunay

@@ -16,10 +16,12 @@ def show(
     *,
     scalars: Any = None,
     outputs: Sequence[str | os.PathLike[str]] = (),
+    name: str | None = None,
 ) -> Result | None:
     """Open the window and return the result as it was left; in a notebook, show a 3D view.
 
-    The save key writes to `outputs`, in which `{part}` may stand.
+    The save key writes to `outputs`, in which `{part}` may stand. Other files begin with `name`,
+    which is by default that of the shape's file.
     """
     from meshseg._view.palette import checked_scalars
 
@@ -36,7 +38,7 @@ def show(
     from meshseg._view.display import open_window
     from meshseg._view.editor import Editor
 
-    editor = Editor(result, outputs)
+    editor = Editor(result, outputs, name)
     with open_window(f"meshseg: {editor.name}") as visualizer:
         from meshseg._view.viewer import Viewer
         from meshseg._view.window import Window

@@ -8,7 +8,9 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
 from typing import Any
 
 from meshseg._errors import MeshsegError
@@ -19,46 +21,45 @@ SIZE = (1100, 740)
 #: An X server that has not answered in this many seconds is taken to be gone.
 _PATIENCE = 2.5
 
+_USES_X = sys.platform not in ("win32", "darwin")
 _SESSION = "XDG_SESSION_TYPE"
 _PACKAGES = "libusb-1.0-0 libgl1 libegl1 libx11-6 libudev1 libidn2-0 libgl1-mesa-dri"
 _INSTALL = f"install its libraries (on Debian or Ubuntu: apt install {_PACKAGES})"
 _FIND_DISPLAY = "run this on a desktop or through ssh -X"
 
 
-@contextmanager
-def open_window(title: str) -> Iterator[Any]:
-    """A `VisualizerWithKeyCallback` whose window is on a screen."""
-    uses_x = sys.platform not in ("win32", "darwin")
-    with _x_server() if uses_x else nullcontext():
-        open3d = _open3d()
-        with open3d.utility.VerbosityContextManager(open3d.utility.VerbosityLevel.Error):
-            visualizer = open3d.visualization.VisualizerWithKeyCallback()
-            width, height = (round(side * pixels_per_point()) for side in SIZE)
-            with _preferring_x():
-                made = visualizer.create_window(title, width, height, left=40, top=40)
-            try:
-                if not made or (uses_x and not _draws_on_x()):
-                    raise _refusal("the display offers Open3D no OpenGL 3.3", _INSTALL)
-                yield visualizer
-            finally:
-                if made:
-                    visualizer.destroy_window()
-
-
 def check_display() -> None:
-    """Raise now what `open_window` would raise for want of a display or of Open3D."""
-    with nullcontext() if sys.platform in ("win32", "darwin") else _x_server():
-        _open3d()
-
-
-def _open3d() -> Any:
+    """Refuse at once if there is no display, or no Open3D to draw on it."""
+    if _USES_X:
+        if not os.environ.get("DISPLAY"):
+            raise _refusal("there is no display (DISPLAY is not set)", _FIND_DISPLAY)
+        _connect(os.environ["DISPLAY"])
     try:
-        import open3d
+        import_module("open3d")
     except (ImportError, OSError) as error:
         missing = isinstance(error, ModuleNotFoundError)
         cure = f"pip install open3d and {_INSTALL}" if missing else _INSTALL
         raise _refusal(f"Open3D cannot be imported ({error})", cure) from error
-    return open3d
+
+
+@contextmanager
+def open_window(title: str) -> Iterator[Any]:
+    """A `VisualizerWithKeyCallback` whose window is on a screen."""
+    check_display()
+    import open3d
+
+    with open3d.utility.VerbosityContextManager(open3d.utility.VerbosityLevel.Error):
+        visualizer = open3d.visualization.VisualizerWithKeyCallback()
+        width, height = (round(side * pixels_per_point()) for side in SIZE)
+        with _preferring_x():
+            made = visualizer.create_window(title, width, height, left=40, top=40)
+        try:
+            if not made or (_USES_X and not _draws_on_x()):
+                raise _refusal("the display offers Open3D no OpenGL 3.3", _INSTALL)
+            yield visualizer
+        finally:
+            if made:
+                visualizer.destroy_window()
 
 
 def pixels_per_point() -> float:
@@ -83,12 +84,9 @@ def _refusal(cause: str, cure: str) -> MeshsegError:
     )
 
 
-@contextmanager
-def _x_server() -> Iterator[None]:
-    """Holds a connection to the display, since a server may reset when its last client leaves."""
-    name = os.environ.get("DISPLAY")
-    if not name:
-        raise _refusal("there is no display (DISPLAY is not set)", _FIND_DISPLAY)
+@cache
+def _connect(name: str) -> None:
+    """Connect to an X server and stay connected, since it may reset when its last client leaves."""
     try:
         xlib = ctypes.CDLL("libX11.so.6")
     except OSError as error:
@@ -103,10 +101,6 @@ def _x_server() -> Iterator[None]:
     caller.join(_PATIENCE)
     if not any(answers):
         raise _refusal(f"the display does not answer (DISPLAY={name})", _FIND_DISPLAY)
-    try:
-        yield
-    finally:
-        xlib.XCloseDisplay(ctypes.c_void_p(answers[0]))
 
 
 @contextmanager

@@ -48,9 +48,14 @@ class Editor:
     neither another cut, nor closing, nor a crash of the graphics driver loses any.
     """
 
-    def __init__(self, result: Result, outputs: Sequence[str | os.PathLike[str]] = ()) -> None:
+    def __init__(
+        self,
+        result: Result,
+        outputs: Sequence[str | os.PathLike[str]] = (),
+        name: str | None = None,
+    ) -> None:
         files = result.shape.metadata.get("files")
-        self.name = stem(files[0]) if files else result.shape.kind
+        self.name = name or (stem(files[0]) if files else result.shape.kind)
         self.outputs = [Path(path) for path in outputs]
         self.step = Step(result, result)
         self.drafts: dict[object, Path] = {}
