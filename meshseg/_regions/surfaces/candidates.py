@@ -8,7 +8,7 @@ import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints, components
 from meshseg._primitives.choosing import fitted
-from meshseg._primitives.forms import FREEDOM
+from meshseg._primitives.forms import FREEDOM, measure
 from meshseg._primitives.guessing import evenly
 from meshseg._primitives.refining import refined
 from meshseg._regions.surfaces.facets import Facets, Rows, bounds_of, rows_of
@@ -34,6 +34,10 @@ class Candidates:
         """Some of them, by place or by mask."""
         rows = np.arange(len(self))[wanted]
         return Candidates(self.kinds[rows], self.forms[rows], self.members.take(rows))
+
+    def measure(self, which: Ints, points: Floats) -> tuple[Floats, Floats]:
+        """The signed distances and the normals of some surfaces, each at its own points."""
+        return measure(self.kinds[which], self.forms[which], points)
 
     def owners(self, count: int) -> Ints:
         """(count,): the surface that each facet is in, or -1."""
@@ -139,3 +143,11 @@ def in_one_piece(facets: Facets, surfaces: Candidates) -> Candidates:
     source = members.row[first]
     members = rows_of(row, members.values, len(first))
     return Candidates(surfaces.kinds[source], surfaces.forms[source], members)
+
+
+def polished(facets: Facets, surfaces: Candidates) -> tuple[Candidates, Floats]:
+    """The surfaces fitted to all of their corners, and their root-mean-square errors."""
+    corners = facets.corners_of(surfaces.members)
+    at = facets.points, corners.values, corners.bounds
+    forms, errors = refined(surfaces.kinds, surfaces.forms, *at)
+    return Candidates(surfaces.kinds, forms, surfaces.members), errors

@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, components, dot, norm, sum_by, unit
-from meshseg._regions.surfaces.facets import Facets, Rows, facets_of, neighbors_of
+from meshseg._regions.surfaces.facets import (
+    Facets,
+    Rows,
+    edges_of,
+    facets_of,
+    neighbors_of,
+    triangle_facets,
+)
 from meshseg._shapes.surface import Surface
 
 #: A mesh of more triangles than the first is searched in about as many clumps as the second.
@@ -29,8 +36,7 @@ def denoised(surface: Surface) -> tuple[Facets, float, float]:
     """The facets, the deviation of the noise on their corners, and their usual width."""
     count = len(surface.triangles)
     if count <= _MOST_TRIANGLES:
-        corners = Rows(np.arange(count + 1) * 3, surface.triangles.ravel().astype(np.int64))
-        facets = facets_of(surface, np.arange(count), corners, GENTLE)
+        facets = triangle_facets(surface, edges_of(surface), surface.pairs[:0])
         width = float(np.median(surface.pair_lengths))
         lifts = 2 * surface.areas[surface.pairs].min(axis=1) / (surface.pair_lengths + 1e-30)
         noise = float(np.median(lifts * np.abs(np.sin(surface.pair_angles)))) / _MEDIAN_LIFT

@@ -7,8 +7,7 @@ three on a torus. Symmetry gives each of them one more for nothing.
 import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints, dot, unit
-from meshseg._primitives.forms import AXIS, FREEDOM, SPHERE, TORUS, TURN, about_axis, measure
-from meshseg._primitives.refining import refined
+from meshseg._primitives.forms import AXIS, FREEDOM, SPHERE, TORUS, TURN, about_axis
 from meshseg._regions.surfaces.candidates import Candidates
 from meshseg._regions.surfaces.facets import Facets, rows_of
 from meshseg._regions.surfaces.flats import GENTLE
@@ -21,9 +20,6 @@ _SAME_ANGLE = 3e-3
 
 #: Steps round an axis are even if the longest is at most this many times the shortest.
 _EVEN = 1.1
-
-#: No miss is narrow that is over this many times the surface's own error.
-_NARROW = 150
 
 
 def convincing(facets: Facets, surfaces: Candidates) -> Bools:
@@ -66,29 +62,21 @@ def _varied(row: Ints, angles: Floats, count: int) -> Bools:
     return varied
 
 
-def farthest(facets: Facets, surfaces: Candidates, which: Ints, facet: Ints) -> Floats:
-    """(n,): for pairs of a surface and a facet, the greatest distance of a corner from it."""
-    corners = facets.corners.take(facet)
-    owner = which[corners.row]
-    at = surfaces.kinds[owner], surfaces.forms[owner], facets.points[corners.values]
-    return np.maximum.reduceat(np.abs(measure(*at)[0]), corners.bounds[:-1])
-
-
-def blur_of(facets: Facets, surfaces: Candidates, tolerance: float, narrow: float) -> Floats:
+def blur_of(facets: Facets, surfaces: Candidates, tolerance: float, narrow: Floats) -> Floats:
     """(c,): the share of each surface's outline beyond which facets miss it by under `narrow`.
 
     Some cylinder fits any small enough patch of a spline, but the facets just beyond that patch
     miss it only narrowly. A true surface ends where the mesh plainly leaves it.
     """
-    corners, count = facets.corners_of(surfaces.members), len(surfaces)
-    at = facets.points, corners.values, corners.bounds
-    errors = refined(surfaces.kinds, surfaces.forms, *at)[1]
+    count = len(surfaces)
     owner, borders = surfaces.owners(len(facets)), facets.borders.both_ways()
     own, other = owner[borders.pairs.T]
     rim = (own >= 0) & (own != other)
     own, other, borders = own[rim], other[rim], borders.only(rim)
-    misses = farthest(facets, surfaces, own, borders.pairs[:, 1])
-    near = (misses < np.minimum(narrow, _NARROW * errors)[own]) & (borders.angles < GENTLE)
+    corners = facets.corners.take(borders.pairs[:, 1])
+    heights = surfaces.measure(own[corners.row], facets.points[corners.values])[0]
+    misses = np.maximum.reduceat(np.abs(heights), corners.bounds[:-1])
+    near = (misses < narrow[own]) & (borders.angles < GENTLE)
     near &= (misses > tolerance) | (other >= 0)  # the others lie on it, but face another way
     outlines = np.bincount(own, borders.lengths, count) + 1e-30
     return np.bincount(own, borders.lengths * near, count) / outlines

@@ -4,12 +4,18 @@ import numpy as np
 
 from meshseg._arrays import Floats
 from meshseg._primitives.forms import OTHER, PLANE, planes
-from meshseg._primitives.refining import refined
 from meshseg._regions.machined import looks_machined
 from meshseg._regions.surfaces.flats import flats_of
 from meshseg._regions.surfaces.found import Found
 from meshseg._regions.surfaces.freeform import planar, smooth_regions
-from meshseg._regions.surfaces.mending import absorbed, without_chords
+from meshseg._regions.surfaces.mending import (
+    absorbed,
+    with_cut_facets,
+    without_chords,
+    without_islands,
+    without_ridges,
+)
+from meshseg._regions.surfaces.candidates import polished
 from meshseg._regions.surfaces.rounding import tolerance_of
 from meshseg._regions.surfaces.search import exact_surfaces
 from meshseg._shapes.surface import Surface
@@ -39,7 +45,8 @@ def exported_faces(surface: Surface, written: Floats, rng: np.random.Generator) 
 
     tolerance = tolerance_of(surface, written)
     facets = flats_of(surface, tolerance)
-    surfaces = without_chords(facets, exact_surfaces(facets, tolerance, rng))
+    surfaces = without_chords(facets, exact_surfaces(facets, tolerance, rng), tolerance)
+    surfaces = with_cut_facets(facets, polished(facets, surfaces)[0], tolerance)
     owner = surfaces.owners(len(facets))
     is_plane = planar(facets, owner < 0)
     curved = (owner < 0) & ~is_plane
@@ -54,10 +61,10 @@ def exported_faces(surface: Surface, written: Floats, rng: np.random.Generator) 
     alone = (np.bincount(region) == 1)[region]
     kinds[region[alone]] = PLANE
     forms[region[alone]] = planes(facets.feet[alone], facets.normals[alone])
-    corners = facets.corners_of(surfaces.members)
-    kinds[: len(surfaces)] = surfaces.kinds
-    forms[: len(surfaces)] = refined(
-        surfaces.kinds, surfaces.forms, facets.points, corners.values, corners.bounds
-    )[0]
+    kinds[: len(surfaces)], forms[: len(surfaces)] = surfaces.kinds, surfaces.forms
+    if len(surfaces) == 0:
+        return Found(region[facets.facet], kinds, forms, max(tolerance, _NEARLY))
     region = absorbed(facets, surfaces, region, tolerance)
-    return Found(region[facets.facet], kinds, forms, max(tolerance, _NEARLY))
+    region = without_islands(facets, region, kinds == OTHER)
+    region = without_ridges(surface, facets, surfaces, region, tolerance)
+    return Found(region, kinds, forms, max(tolerance, _NEARLY))

@@ -36,6 +36,14 @@ class Rows:
         counts = self.bounds[rows + 1] - starts
         return Rows(bounds_of(counts), self.values[spans(starts, counts)])
 
+    def thinned(self, most: int) -> "Rows":
+        """The rows, with no more than `most` values from all along each."""
+        counts = self.counts
+        kept = np.minimum(counts, most)
+        row = np.repeat(np.arange(len(self)), kept)
+        places = self.bounds[row] + spans(0 * kept, kept) * counts[row] // kept[row]
+        return Rows(bounds_of(kept), self.values[places])
+
     def spread(self, size: int) -> Ints:
         """(rows, size): values from all along each row, none empty; repeated if it is short."""
         return self.values[evenly(self.bounds[:-1], self.counts, size)]
@@ -145,6 +153,14 @@ def facets_of(surface: Surface, facet: Ints, corners: Rows, gentle: float) -> Fa
         borders,
         neighbors_of(borders.pairs[borders.angles < gentle], count),
     )
+
+
+def triangle_facets(surface: Surface, edges: Borders, crossed: Ints) -> Facets:
+    """A facet for each triangle, with these pairs (p, 2) as the neighbours."""
+    each = np.arange(len(surface.triangles) + 1)
+    corners = Rows(3 * each, surface.triangles.ravel().astype(np.int64))
+    at = surface.areas, surface.centers, surface.normals, surface.vertices
+    return Facets(each[:-1], *at, corners, edges, neighbors_of(crossed, len(corners)))
 
 
 def neighbors_of(pairs: Ints, count: int) -> Rows:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, compact, components, dot, norm
+from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components, dot, mean_by, norm
 from meshseg._primitives.forms import PLANE, planes
 from meshseg._regions.surfaces.facets import (
     Borders,
@@ -12,6 +12,7 @@ from meshseg._regions.surfaces.facets import (
     facets_of,
     neighbors_of,
     rows_of,
+    triangle_facets,
 )
 from meshseg._regions.surfaces.growing import grown
 from meshseg._shapes.edges import side_ends
@@ -23,27 +24,23 @@ _LEVEL = np.radians(1.0)
 #: Radians. No curved face bends more than this at one edge: nine sides make a hole, eight a nut.
 GENTLE = np.radians(41)
 
+#: How often a plane is fitted, each time with less weight on the triangles that are off it.
+_REFITS = 3
+
 
 def flats_of(surface: Surface, tolerance: float) -> Facets:
     """The facets whose triangles lie in one plane, within the tolerance."""
     edges, areas = edges_of(surface), surface.areas
     a, b = edges.pairs.T
     thin = np.where(areas[a] < areas[b], a, b)
-    near = _thickness(surface) < tolerance
-    joined = near & (edges.angles < _LEVEL)
+    joined = (edges.angles < _LEVEL) & (_thickness(surface) < 1.5 * tolerance)
+    near = 2 * areas[thin] * np.sin(edges.angles.clip(max=np.pi / 2)) < tolerance * edges.lengths
     # A sliver lies in the plane of any neighbour, so it may join but one.
     loose = np.flatnonzero(near & (np.bincount(thin[joined], minlength=len(areas)) == 0)[thin])
     best = argmax_by(thin[loose], edges.lengths[loose] * (np.pi - edges.angles[loose]), len(areas))
     joined[loose[best[best >= 0]]] = True
     facet = components(len(areas), a[joined], b[joined])
-    flats = facets_of(surface, facet, _corners(surface, facet, edges), GENTLE)
-
-    offsets = surface.vertices[surface.triangles] - flats.feet[facet, None]
-    astray = np.abs(dot(offsets, flats.normals[facet, None])).max(axis=1) > 2 * tolerance
-    bent = np.bincount(facet, astray) > 0
-    if not bent.any():
-        return flats
-    facet = _unbent(surface, facet, np.flatnonzero(bent[facet]), edges.pairs[joined], tolerance)
+    facet = _unbent(surface, facet, edges, joined, tolerance)
     return facets_of(surface, facet, _corners(surface, facet, edges), GENTLE)
 
 
@@ -59,27 +56,44 @@ def _thickness(surface: Surface) -> Floats:
     return np.abs(dot(first, right)) / (widest + 1e-300)
 
 
-def _unbent(surface: Surface, facet: Ints, bent: Ints, pairs: Ints, tolerance: float) -> Ints:
-    """The facets with some triangles grouped afresh, each group in the plane of its largest."""
-    count = len(facet)
-    triangles = Facets(
-        np.arange(count),
-        surface.areas,
-        surface.centers,
-        surface.normals,
-        surface.vertices,
-        Rows(np.arange(count + 1) * 3, surface.triangles.ravel().astype(np.int64)),
-        edges_of(surface),
-        neighbors_of(pairs, count),
-    )
-    seeds = bent[np.argsort(-surface.areas[bent].astype(np.float32), kind="stable")]
-    forms = planes(surface.centers[seeds], surface.normals[seeds])
+def _unbent(surface: Surface, facet: Ints, edges: Borders, joined: Bools, tolerance: float) -> Ints:
+    """(t,): the groups, split where they have crept round a gentle curve, one fold at a time."""
+    own = np.flatnonzero(np.bincount(facet)[facet] > 2)
+    weights = surface.areas[own]
+    for _ in range(_REFITS):
+        group = compact(facet[own])[0]
+        forms, heights = _planes_through(surface, own, group, weights)
+        bent = (np.bincount(group, heights > 2 * tolerance) > 0)[group]
+        if not bent.any():
+            return facet
+        own, group = own[bent], group[bent]
+        weights = surface.areas[own] / (1 + (heights[bent] / tolerance) ** 2)
+
+    # Each group keeps what lies in its plane. The rest follow their largest triangles.
+    count, areas = len(facet), surface.areas
+    largest = argmax_by(group, weights, len(forms))
+    rest = own[np.argsort(-areas[own].astype(np.float32), kind="stable")]
+    seeds = np.r_[own[largest[largest >= 0]], rest]
+    forms = np.r_[forms[largest >= 0], planes(surface.centers[rest], surface.normals[rest])]
+    triangles = triangle_facets(surface, edges, edges.pairs[joined])
     kinds, ends = np.full(len(seeds), PLANE), np.stack([seeds, seeds], axis=1)
     groups = grown(triangles, kinds, forms, ends, 2 * tolerance, np.pi / 2, claim=True)
     facet = facet.copy()
-    facet[seeds] = count + np.arange(len(seeds))
+    facet[own] = 3 * count + own
     facet[groups.values] = count + groups.row
     return compact(facet)[0]
+
+
+def _planes_through(
+    surface: Surface, triangles: Ints, group: Ints, weights: Floats
+) -> tuple[Floats, Floats]:
+    """The form of each group's best plane, and how far each triangle reaches from it."""
+    count = group.max(initial=-1) + 1
+    middles = mean_by(group, surface.centers[triangles], weights, count)
+    offsets = surface.vertices[surface.triangles[triangles]] - middles[group, None]
+    squares = np.einsum("tci,tcj->tij", offsets, offsets).reshape(-1, 9)
+    normals = np.linalg.eigh(mean_by(group, squares, weights, count).reshape(-1, 3, 3))[1][..., 0]
+    return planes(middles, normals), np.abs(dot(offsets, normals[group, None])).max(axis=1)
 
 
 def _corners(surface: Surface, facet: Ints, edges: Borders) -> Rows:

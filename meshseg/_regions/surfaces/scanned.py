@@ -4,13 +4,13 @@ import numpy as np
 
 from meshseg._primitives.choosing import SIMPLEST_FIRST
 from meshseg._primitives.forms import FREEDOM, OTHER, PLANE, planes
-from meshseg._primitives.refining import refined
 from meshseg._regions.surfaces.candidates import (
     NONE,
     Candidates,
     chosen,
     in_one_piece,
     matured,
+    polished,
     pooled,
     sprouted,
 )
@@ -106,10 +106,8 @@ def _searched(facets: Facets, tolerance: float, rng: np.random.Generator) -> Can
 
 def _true_ones(facets: Facets, surfaces: Candidates, tolerance: float) -> tuple[Candidates, bool]:
     """The surfaces that are not there by chance, and whether they show a machined shape."""
-    members, corners = surfaces.members, facets.corners_of(surfaces.members)
-    at = facets.points, corners.values, corners.bounds
-    forms, errors = refined(surfaces.kinds, surfaces.forms, *at)
-    surfaces = Candidates(surfaces.kinds, forms, members)
+    surfaces, errors = polished(facets, surfaces)
+    members, forms = surfaces.members, surfaces.forms
     ends = members.spread(1).repeat(2, axis=1)
     loose = grown(facets, surfaces.kinds, forms, ends, _LOOSER * tolerance, 1.5 * _SLANT).counts
     gain = np.where(loose > 0, loose / members.counts, np.inf)

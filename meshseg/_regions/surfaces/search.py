@@ -10,6 +10,7 @@ from meshseg._regions.surfaces.candidates import (
     chosen,
     in_one_piece,
     matured,
+    polished,
     pooled,
     sprouted,
 )
@@ -39,7 +40,8 @@ _MOST_CORNERS = 8
 _WORTH = 1 - 1e-6 * np.arange(5)
 
 _LOOSER = (1e-5, 1e-4)
-_NARROW, _NARROW_LATER = 30, 5
+_NARROW, _NARROW_IF_LOOSE, _NARROW_IN_ERRORS = 30, 5, 150
+_LARGE, _TIGHT, _TIGHT_IF_LARGE = 50, 0.03, 0.22
 _CLEAN, _BLURRED = 0.02, 0.15
 
 
@@ -60,38 +62,41 @@ def exact_surfaces(facets: Facets, tolerance: float, rng: np.random.Generator) -
         if len(new):
             pool = pooled([found, new.take(convincing(facets, new))])
             found = chosen(pool, _WORTH[pool.kinds], len(facets), 3)
-    return _settled(facets, found, tolerance)
+    return _certain(facets, found, tolerance)
 
 
-def _settled(facets: Facets, found: Candidates, tolerance: float) -> Candidates:
+def _certain(facets: Facets, found: Candidates, tolerance: float) -> Candidates:
     """The surfaces that end plainly, if need be once they have grown with a looser tolerance.
 
     CAD systems draw some edges as splines that are only near the faces which they bound.
     """
-    sure, fallback = NONE, NONE
-    for level, loose in enumerate((tolerance, *(x for x in _LOOSER if x > 2 * tolerance))):
-        if level:
-            barred = sure.owners(len(facets)) >= 0
-            found = matured(
-                facets, found, loose, SLANT, barred | (facets.corners.counts > _MOST_CORNERS)
-            )
+    found, errors, blur = _judged(facets, found, tolerance, _NARROW * tolerance)
+    sure = found.take(blur <= _CLEAN)
+    tight = errors < tolerance * np.where(found.members.counts > _LARGE, _TIGHT_IF_LARGE, _TIGHT)
+    likely = found.take((blur > _CLEAN) & ((blur < _BLURRED) | tight))
+    for loose in _LOOSER:
+        found = found.take(blur > _CLEAN) if len(found) == len(blur) else found
+        if len(found) and loose > 2 * tolerance:
+            barred = (sure.owners(len(facets)) >= 0) | (facets.corners.counts > _MOST_CORNERS)
+            found = matured(facets, found, loose, SLANT, barred)
             found = chosen(found, _WORTH[found.kinds], len(facets), 3)
-        found = in_one_piece(facets, found)
-        found = found.take(convincing(facets, found))
-        blur = blur_of(facets, found, loose, (_NARROW_LATER if level else _NARROW) * loose)
-        sure = pooled([sure, found.take(blur <= _CLEAN)])
-        fallback = (
-            pooled([fallback, found.take((blur > _CLEAN) & (blur < _BLURRED))])
-            if not level
-            else fallback
-        )
-        found = found.take(blur > _CLEAN)
-        if len(found) == 0:
-            break
-    taken = np.bincount(
-        fallback.members.row, sure.owners(len(facets))[fallback.members.values] >= 0, len(fallback)
+            found, _, blur = _judged(facets, found, loose, _NARROW_IF_LOOSE * loose)
+            sure = pooled([sure, found.take(blur <= _CLEAN)])
+    taken = sure.owners(len(facets))[likely.members.values] >= 0
+    return pooled([sure, likely.take(np.bincount(likely.members.row, taken, len(likely)) == 0)])
+
+
+def _judged(
+    facets: Facets, found: Candidates, tolerance: float, narrow: float
+) -> tuple[Candidates, Floats, Floats]:
+    """The convincing stretches of the surfaces, with the error and the blur of each."""
+    found = in_one_piece(facets, found)
+    found, errors = polished(facets, found.take(convincing(facets, found)))
+    return (
+        found,
+        errors,
+        blur_of(facets, found, tolerance, np.minimum(narrow, _NARROW_IN_ERRORS * errors)),
     )
-    return pooled([sure, fallback.take(taken == 0)])
 
 
 def _starts(facets: Facets, owner: Ints, unfit: Bools, turn: Floats) -> Ints:
