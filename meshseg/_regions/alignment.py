@@ -1,0 +1,53 @@
+"""Turns the normals of touching patches to the same side of the surface."""
+
+import heapq
+
+import numpy as np
+
+from meshseg._arrays import Floats, Ints, compact, dot, sum_by, unit
+from meshseg._regions.scan_patches import Patches
+
+
+def agreement(patches: Patches) -> Floats:
+    """(b,): how many links at each border say that both normals are on one side, less the rest."""
+    scan, graph = patches.scan, patches.graph
+    own = dot(scan.normals, patches.normals.take(graph.patch, axis=0))
+    normals = scan.normals * np.where(own < 0, -1, 1)[:, None]
+    a, b = scan.links.take(graph.crossing, axis=0).T
+    first, second = normals.take(a, axis=0), normals.take(b, axis=0)
+    along = unit(scan.positions.take(a, axis=0) - scan.positions.take(b, axis=0))
+    votes = dot(first, second) - dot(first, along) * dot(second, along)
+    return sum_by(graph.border, votes, len(graph.pairs))
+
+
+def aligned(patches: Patches, agreements: Floats, least: float) -> tuple[Patches, Ints]:
+    """The patches turned to agree within groups, and the group (p,) of each.
+
+    Groups join, the surest pair first, while their summed `agreements` (b,) are over `least`,
+    for or against.
+    """
+    between: list[dict[int, float]] = [{} for _ in range(len(patches))]
+    queue = []
+    for (a, b), votes in zip(patches.graph.pairs.tolist(), agreements.tolist()):
+        between[a][b] = between[b][a] = votes
+        queue.append((-abs(votes), a, b))
+    heapq.heapify(queue)
+    joins = []
+    while queue and -queue[0][0] > least:
+        negated, a, b = heapq.heappop(queue)
+        if abs(between[a].get(b, 0.0)) != -negated:
+            continue
+        if len(between[a]) < len(between[b]):
+            a, b = b, a
+        sign = 1 if between[a].pop(b) > 0 else -1
+        del between[b][a]
+        joins.append((a, b, sign))
+        for other, moved in between[b].items():
+            del between[other][b]
+            votes = between[a][other] = between[other][a] = between[a].get(other, 0) + sign * moved
+            heapq.heappush(queue, (-abs(votes), a, other))
+        between[b] = {}
+    group, signs = np.arange(len(patches)), np.ones(len(patches))
+    for a, b, sign in reversed(joins):
+        group[b], signs[b] = group[a], signs[a] * sign
+    return patches.turned(signs), compact(group)[0]

@@ -1,0 +1,45 @@
+"""A mesh as a scan, whether it was scanned densely or modelled with a few large polygons."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from meshseg._arrays import Floats, compact, dot, mean_by, unit
+from meshseg._regions.scan import Scan, link_costs
+from meshseg._regions.scan_patches import Patches, patches_of
+from meshseg._shapes import Mesh
+from meshseg._shapes.sites import mesh_sites, untied, without_dust
+from meshseg._shapes.surface import surface_of
+
+#: A mesh weighs as a cloud of its vertices would, but between these numbers of sites.
+_LIGHTEST, _HEAVIEST = 10_000, 200_000
+
+#: No patch grows across an edge whose normals agree to less than this cosine: about 41 degrees.
+_CREASE = 0.75
+
+
+def mesh_patches(mesh: Mesh, seed: int) -> tuple[Patches, Floats]:
+    """Patches whose normals agree within each piece; and their normals (p, 3) in the file."""
+    as_given = surface_of(mesh)
+    surface = as_given.oriented()
+    sites = untied(without_dust(mesh_sites(surface)))
+    owner, polygons = compact(surface.polygon)
+    own = np.searchsorted(polygons, sites.element)
+    normals, given = (
+        unit(mean_by(owner, each.normals, surface.areas, len(polygons)))[own]
+        for each in (surface, as_given)
+    )
+    spacing = np.sqrt(2 * sites.mass)
+    smooth = dot(*normals[sites.pairs.T]) > _CREASE
+    costs = link_costs(sites.pairs[smooth], sites.lengths[smooth], normals, spacing)
+
+    # Half by area and half by count: a small thing on a vast floor still has some weight.
+    shares = (sites.mass / sites.mass.sum() + 1 / len(sites)) / 2
+    mass = shares * np.clip(len(sites) / 2, _LIGHTEST, _HEAVIEST)
+    growing = replace(sites, mass=mass, pairs=sites.pairs[smooth], lengths=costs + 1e-3)
+    luck = np.random.default_rng(seed).random(len(mesh))[sites.element]
+    scan = Scan(growing, sites.pairs, normals, np.zeros(len(sites)), spacing, luck, surface.origin)
+    patches = patches_of(scan)
+    patch = patches.graph.patch
+    wound, given = (mean_by(patch, each, mass, len(patches)) for each in (normals, given))
+    return patches.turned(dot(patches.normals, wound)), given

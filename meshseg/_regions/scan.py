@@ -1,0 +1,103 @@
+"""A scan as sites that know their normal, their spacing and their neighbours."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshseg._arrays import Floats, Ints, dot, norm, unit
+from meshseg._regions.thinning import Thinned
+from meshseg._shapes.neighborhood import nearest, nearest_pairs, tree_of
+from meshseg._shapes.normals import pca_normals
+from meshseg._shapes.sites import NEIGHBORS, Sites, pair_distances
+
+#: Neighbours that fix a normal.
+_FITTED = 12
+
+#: In spacings: a longer link spans a gap, such as the one behind an object's outline.
+_LONGEST = 3.0
+
+#: What a right angle between normals adds to a link's cost, in spacings: patches stop at creases.
+_BEND = 20.0
+
+#: Neighbours lie along a scan line if their directions agree to this cosine. Such a site takes
+#: one neighbour in so many from farther out, which reaches the next line.
+_IN_LINE, _STRIDE = 0.95, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """Sites on a surface.
+
+    Attributes
+    ----------
+    sites : Sites
+        Their links are those that a patch may grow along, with its costs as their lengths.
+    links : (e, 2)
+        All pairs of sites that touch.
+    normals : (s, 3)
+        Of length 1, pointing to either side.
+    roughness : (s,)
+        0 on a plane, and up to 1 in foliage.
+    spacing : (s,)
+        The mean distance to the nearest sites.
+    luck : (s,)
+        A random number under 1.
+    origin : (3,)
+        `positions * sites.scale + origin` is in the input's units.
+    """
+
+    sites: Sites
+    links: Ints
+    normals: Floats
+    roughness: Floats
+    spacing: Floats
+    luck: Floats
+    origin: Floats
+
+    @property
+    def positions(self) -> Floats:
+        """(s, 3)"""
+        assert self.sites.positions is not None
+        return self.sites.positions
+
+
+def scan_of(thinned: Thinned) -> Scan:
+    """Join the sites of a thinned cloud, each of mass 1, and find their normals."""
+    positions, count = thinned.positions, len(thinned.positions)
+    distances, found = nearest(positions, _FITTED)
+    _reach_across_lines(positions, distances, found)
+    spacing = distances[:, :NEIGHBORS].mean(axis=1) if count > 1 else np.ones(1)
+    normals, roughness = pca_normals(positions, found)
+
+    links = nearest_pairs(found[:, :NEIGHBORS])
+    lengths = pair_distances(positions, links)
+    short = lengths < _LONGEST * np.minimum(*spacing[links.T])
+    links = links.compress(short, axis=0)
+    costs = link_costs(links, lengths[short], normals, spacing)
+
+    element = np.empty(count + 1, np.int64)
+    element[thinned.site] = np.arange(len(thinned.site))
+    mass, site = np.ones(count), thinned.site
+    sites = Sites("cloud", mass, links, costs, site, element[:-1], positions, thinned.scale)
+    return Scan(sites, links, normals, roughness, spacing, thinned.luck, thinned.origin)
+
+
+def link_costs(links: Ints, lengths: Floats, normals: Floats, spacing: Floats) -> Floats:
+    """(e,): each link's length in spacings, and more for a turn of the normal."""
+    a, b = links.T
+    turn = 1 - np.abs(dot(normals.take(a, axis=0), normals.take(b, axis=0)))
+    return 2 * lengths / (spacing[a] + spacing[b]) + _BEND * np.maximum(turn, 0)
+
+
+def _reach_across_lines(positions: Floats, distances: Floats, found: Ints) -> None:
+    """Give wider neighbourhoods, in place, to sites whose nearest all lie on one scan line."""
+    if len(positions) <= _FITTED * _STRIDE:
+        return
+    lined = np.arange(len(positions))
+    along = unit(positions.take(found[:, NEIGHBORS - 1], axis=0) - positions)
+    for column in range(NEIGHBORS - 2, 2, -1):
+        offsets = positions.take(found[lined, column], axis=0) - positions.take(lined, axis=0)
+        lined = lined[np.abs(dot(offsets, along.take(lined, axis=0))) > _IN_LINE * norm(offsets)]
+    if len(lined):
+        ranks = [2, 3, *range(3 * _STRIDE, _FITTED * _STRIDE + 1, _STRIDE)]
+        distances[lined], found[lined] = tree_of(positions).query(positions[lined], ranks)
