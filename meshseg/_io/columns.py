@@ -68,7 +68,8 @@ def _full(colors: Any) -> float | None:
 def column_names(name: str, rows: Any) -> list[str]:
     """A name for each column of one array of data."""
     if rows.ndim == 1:
-        return [name]
+        own = name.removeprefix("original_")  # as `gathered` renamed it
+        return [own if own in _MEANINGFUL else name]
     width = int(np.prod(rows.shape[1:]))
     usual = _SPELLINGS[name][0].split() if name in _SPELLINGS else []
     return usual[:width] if width <= len(usual) else [f"{name}_{i}" for i in range(width)]

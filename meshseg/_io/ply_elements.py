@@ -151,7 +151,7 @@ def _named(element: _Declared, columns: list[Any], from_text: bool = False) -> d
         if not from_text:
             return cast
         if kind[0] == "f":  # text often holds more digits than the type that it declares
-            wide = name.lower() in ("x", "y", "z") and _has_more_digits(values, cast)
+            wide = name.lower() in ("x", "y", "z")
             return values.copy() if wide or (np.abs(values) > 2**24).any() else cast
         return cast if np.array_equal(cast, values) else values.copy()
 
@@ -164,10 +164,6 @@ def _named(element: _Declared, columns: list[Any], from_text: bool = False) -> d
         else:
             named[name] = typed(column, name, kind)
     return named
-
-
-def _has_more_digits(values: Any, single: Any) -> bool:
-    return not np.array_equal(values, single, equal_nan=True)
 
 
 def _rows(

@@ -66,8 +66,12 @@ def read(source: Source) -> Cloud:
     if not axes:
         axes = _guessed_axes(cells, others, extension(source.path))
     points = cells.numbers(cells.column(axes))
-    if not np.isfinite(points).all(axis=1).any():
+    known = np.isfinite(points)
+    if not known.all(axis=1).any():
         raise MeshsegError("no row has a whole position")
+    if (partial := known.any(axis=1) & ~known.all(axis=1)).any():
+        cause = "a coordinate is missing, so this point and any like it are in no segment"
+        log.warning("%s: %s", source.path, cells.words.error(cells.words.first[partial][0], cause))
     others = {number: column for number, column in others.items() if number not in axes}
     if cells.names is None:
         return Cloud(points, point_data=_guessed_data(others, extension(source.path)))
