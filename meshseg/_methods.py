@@ -117,7 +117,9 @@ def halve(shape: Shape, members: Ints, options: Options, cutter: Cutter | None, 
             if sizes[second] >= 0.05 * len(members):  # less is a border that shifted
                 return _connected(shape, members, labels == second)
     part = shape._subset(members)
-    return prepare(part, Options(method="kmeans", seed=options.seed)).cut(2).labels == 1
+    weights = "ignore" if options.method == "landmark" else options.weights
+    plain = Options("kmeans", seed=options.seed, weights=weights, direction=options.direction)
+    return prepare(part, plain).cut(2).labels == 1
 
 
 def _connected(shape: Shape, members: Ints, chosen: Bools) -> Bools:

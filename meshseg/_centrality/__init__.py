@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from meshseg._centrality.cells import Centrality
 
 #: Each is a module here, with a function of the same name.
-CENTRALITIES = ("closeness", "harmonic", "pagerank")
+CENTRALITIES = ("closeness", "harmonic", "pagerank", "eigenvector", "information", "voterank")
 
 
 def check_centrality(centrality: Any) -> None:

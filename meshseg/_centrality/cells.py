@@ -73,13 +73,14 @@ class Cells:
         """The cells' own subgraphs, side by side in one (members, members) CSR matrix.
 
         An entry is a link's value (links,): by default its strength, or 1 where there are none.
+        On a directed graph, links lead from row to column and towards the centre.
         """
         from scipy.sparse import csr_matrix
 
         sites = self.space.sites
         if values is None:
             values = np.ones(len(sites.pairs)) if sites.strengths is None else sites.strengths
-        tails, heads = self.column[sites.pairs].T
+        heads, tails = self.column[sites.pairs].T
         cell = np.r_[self.cell, -1]
         inside = (cell[tails] == cell[heads]) & (tails >= 0)
         tails, heads, values = tails[inside], heads[inside], values[inside]

@@ -6,14 +6,21 @@ import numpy as np
 
 from meshseg._centrality.cells import Space
 from meshseg._clustering.loop import Run
+from meshseg._clustering.modularity import best_k
 
 #: The most segments that are tried.
 MOST = 12
+
+#: On a graph the search goes on while modularity rises; with this many links, in long strides.
+_MOST_ON_GRAPHS, _LARGE_GRAPH = 250, 50_000
 
 
 def choose_k(space: Space, run_with: Callable[[int], Run]) -> tuple[int, str]:
     """The number of segments, and the rule that gave it."""
     pieces, sites = int(space.metric.piece.max()) + 1, len(space.sites)
+    if space.sites.kind == "graph":
+        every = MOST if len(space.sites.pairs) < _LARGE_GRAPH else 1
+        return best_k(space.sites, lambda k: run_with(k).labels, _MOST_ON_GRAPHS, every)
     if pieces > 1 or sites < 3:
         return pieces, "one segment for each separate piece"
     tried = range(2, min(MOST, max(2, sites // 3)) + 1)

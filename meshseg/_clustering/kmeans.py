@@ -12,7 +12,7 @@ from meshseg._centrality.cells import Cells, Space, members_of
 from meshseg._clustering.choosing import MOST, choose_k
 from meshseg._clustering.coarsening import coarse_size, coarsened
 from meshseg._clustering.loop import Run, iterate, mean_distance, most_central
-from meshseg._clustering.pieces import adopted, connected, grouped
+from meshseg._clustering.pieces import adopted, connected, grouped, uncut
 from meshseg._clustering.seeding import SEEDINGS
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._metrics import metric_of
@@ -94,6 +94,7 @@ class KMeans:
             )
         if k > len(space.sites):
             space = self._space_of(self._all)
+        details |= uncut(space.sites, k)
         if k <= space.metric.piece.max():
             return self._of_pieces(space, k, details)
         level, seeds = self._level(space, k)

@@ -1,9 +1,12 @@
 """Keeps segments and connected pieces in step."""
 
+from typing import Any
+
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, argmax_by, components
 from meshseg._metrics.dijkstra import spread
+from meshseg._partition import Partition
 from meshseg._shapes.neighborhood import bridges, tree_of
 from meshseg._shapes.sites import Sites, pair_distances
 
@@ -58,3 +61,27 @@ def adopted(sites: Sites, labels: Ints, centers: Ints) -> Ints:
     piece, labels = sites.piece[orphan], labels.copy()
     labels[orphan] = labels[~orphan][host[argmax_by(piece, -gap, piece.max() + 1)[piece]]]
     return labels
+
+
+def leaders(piece: Ints, order: Ints, k: int) -> Ints:
+    """(k,): the first site in `order` of each piece, and then the first of the others."""
+    first = np.sort(np.unique(piece[order], return_index=True)[1])
+    return np.r_[order[first], np.delete(order, first)][:k]
+
+
+def whole_pieces(sites: Sites, order: Ints, k: int, details: dict[str, Any]) -> Partition:
+    """k segments of a graph that has k or more pieces. Each centre is the first in `order`."""
+    labels = grouped(None, sites.mass, sites.piece, k)[sites.piece]
+    centers = order[np.unique(labels[order], return_index=True)[1]]
+    return Partition(labels, centers, np.empty((0, 2), int), details=details | uncut(sites, k))
+
+
+def uncut(sites: Sites, k: int) -> dict[str, Any]:
+    """A hint, if a graph's small pieces use up all the segments and leave most of it whole."""
+    sizes = np.bincount(sites.piece) if sites.kind == "graph" else np.empty(0)
+    if not 1 < k <= len(sizes) or sizes.max() < 0.75 * len(sites):
+        return {}
+    advice = f"ask for more than {len(sizes):,}, or segment the largest piece alone"
+    return {
+        "hint": f"Each of the graph's {len(sizes):,} separate pieces takes a segment: {advice}."
+    }

@@ -5,11 +5,15 @@ import numpy as np
 from meshseg._arrays import Floats
 from meshseg._centrality import centrality_of
 from meshseg._centrality.cells import Cells, Space, members_of
+from meshseg._centrality.sampled import sampled
 from meshseg._clustering.kmeans import linked
 from meshseg._metrics import metric_of
 from meshseg._options import Options
 from meshseg._shapes import Shape
 from meshseg._shapes.sites import sites_of
+
+#: Distances from every site are found while that walks no more links than this: a few seconds.
+_EXACT_LINKS = 300_000_000
 
 
 def scores_of(shape: Shape, options: Options) -> Floats:
@@ -20,5 +24,11 @@ def scores_of(shape: Shape, options: Options) -> Floats:
     space = Space(sites, metric_of(sites, metric))
     members = members_of(space, np.zeros(len(sites), np.int32), np.ones(1, bool))
     scores = np.full(len(sites) + 1, np.nan)
-    scores[members.sites] = centrality(Cells(space, members))
+    by_distance = options.centrality in ("closeness", "harmonic")
+    if by_distance and len(sites) * (len(sites) + len(sites.pairs)) > _EXACT_LINKS:
+        scores[:-1] = sampled(space, options.centrality)
+    else:
+        scores[members.sites] = centrality(Cells(space, members))
+    if by_distance:
+        scores /= space.metric.scale
     return scores[sites.site]

@@ -10,6 +10,7 @@ import numpy as np
 
 from meshseg._arrays import Ints, norm
 from meshseg._errors import MeshsegError
+from meshseg._io import edge_list
 from meshseg._io.cells import Cells, cells_of
 from meshseg._io.columns import SEGMENT, axis_names, gathered, spread, unused
 from meshseg._io.formats import extension
@@ -17,7 +18,7 @@ from meshseg._io.source import Source
 from meshseg._io.target import Target
 from meshseg._io.text import csv_cell, format_rows, number_format
 from meshseg._progress import log
-from meshseg._shapes import Cloud, Mesh
+from meshseg._shapes import Cloud, Graph, Mesh
 from meshseg._shapes.attributes import position_data, positions
 from meshseg._shapes.materials import color_data
 
@@ -57,8 +58,10 @@ def _axes(names: list[str]) -> list[int]:
     return [column for column in found if column is not None] + list(map(plain.index, further))
 
 
-def read(source: Source) -> Cloud:
-    """The points, with the other columns as their data."""
+def read(source: Source) -> Cloud | Graph:
+    """The points, with the other columns as their data; or a graph, if the rows are edges."""
+    if edge_list.is_edge_list(source):
+        return edge_list.read(source)
     cells = cells_of(source.data, lambda names: bool(_axes(names)))
     axes = _axes(cells.names or [])
     others = {i: _column(cells, i) for i in range(cells.width) if i not in axes}
@@ -162,9 +165,12 @@ def read_labels(source: Source) -> Ints:
     return cells.words.integers(cells.column((found or [0])[0]))
 
 
-def write(shape: Mesh | Cloud, result: Result | None, target: Target) -> None:
+def write(shape: Mesh | Cloud | Graph, result: Result | None, target: Target) -> None:
     """A row for each point, with its label last. A mesh's result has one for each polygon, at its
     middle; but XYZ, which has no header and no text, always holds the vertices."""
+    if isinstance(shape, Graph):
+        edge_list.write(shape, result, target)
+        return
     suffix = extension(target.path)
     points, data = positions(shape), position_data(shape)
     labels = None if result is None else result.vertex_labels if suffix == ".xyz" else result.labels

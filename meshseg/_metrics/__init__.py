@@ -17,6 +17,10 @@ METRICS = {
     "concavity": "concavity",
     "density": "density",
     "euclidean": "embedding",
+    "landmark": "landmark",
+    "commute": "spectral",
+    "biharmonic": "spectral",
+    "diffusion": "spectral",
 }
 
 

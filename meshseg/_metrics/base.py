@@ -58,7 +58,8 @@ class SiteMetric(ABC):
     def cells(self, centers: Ints) -> tuple[Ints, Floats]:
         """Each site's nearest centre, as a place in `centers`, and the distance from it.
 
-        A centre is in its own cell. A site that none reaches is in cell 0, infinitely far.
+        A centre is in its own cell. A site that none reaches is infinitely far; it is in cell 0
+        unless links join it to a cell against their direction.
         """
 
     @abstractmethod

@@ -26,6 +26,8 @@ class PathMetric(SiteMetric):
 
     def cells(self, centers: Ints) -> tuple[Ints, Floats]:
         labels, distance = voronoi(self.network, centers)
+        if self.network.directed and labels.min() < 0:
+            self._adopt(labels)
         return np.maximum(labels, 0, out=labels), distance
 
     def within(self, members: Members, sources: Ints) -> Floats:
@@ -40,6 +42,20 @@ class PathMetric(SiteMetric):
 
     def reversed(self) -> SiteMetric:
         return self._backward if self.network.directed else self
+
+    def _adopt(self, labels: Ints) -> None:
+        """Give each site that no centre reaches to the nearest reached one, directions ignored."""
+        reached, network = labels >= 0, self.network
+        shore = np.zeros(len(self), bool)
+        shore[network.heads[np.repeat(~reached, np.diff(network.starts))]] = True
+        spread(
+            self._undirected, np.flatnonzero(shore & reached), np.where(reached, 0, np.inf), labels
+        )
+
+    @cached_property
+    def _undirected(self) -> Network:
+        pairs = np.stack([self.network.tails, self.network.heads], axis=1)
+        return network_of(len(self), pairs, self.network.costs)
 
     @cached_property
     def _backward(self) -> "PathMetric":

@@ -1,0 +1,87 @@
+"""A graph as sites: the rules for weights, directions, loops and repeated edges."""
+
+import numpy as np
+
+from meshseg._arrays import Floats, Ints
+from meshseg._errors import MeshsegError
+from meshseg._options import Options, check_choice
+from meshseg._shapes.graph import Graph
+from meshseg._shapes.sites import Sites
+
+WEIGHTS = ("strength", "length", "ignore")
+DIRECTIONS = ("inward", "outward", "both")
+
+#: Lengths and strengths are kept within this factor of the usual one, so that their sums, cubes
+#: and inverses stay finite.
+_RANGE = 1e30
+
+
+def graph_sites(graph: Graph, options: Options) -> Sites:
+    """A site for each node, and one link, in sorted order, for each pair that edges join.
+
+    Repeated edges add their strengths, and the shortest gives the length. A directed link leads
+    away from the centre, so for the default, "inward", it is the edge reversed.
+    """
+    weights, direction = options.weights or WEIGHTS[0], options.direction or DIRECTIONS[0]
+    check_choice("weights", weights, WEIGHTS)
+    check_choice("direction", direction, DIRECTIONS)
+    # An edge list does not say whether it is directed: asking for a direction says so.
+    directed = graph.directed or bool(options.direction and graph.metadata.get("edge_list"))
+    edges, lengths, strengths, scale = _weighted(graph, weights)
+    tails, heads = edges.T if direction == "outward" else edges.T[::-1]
+    pairs, lengths, strengths = _merged(tails, heads, lengths, strengths, directed, np.add)
+    if directed and direction == "both":
+        directed = False
+        pairs, lengths, strengths = _merged(*pairs.T, lengths, strengths, directed, np.maximum)
+    each = np.arange(len(graph))
+    return Sites(
+        "graph",
+        np.ones(len(graph)),
+        pairs,
+        lengths,
+        site=each,
+        element=each,
+        scale=scale,
+        directed=directed,
+        strengths=None if weights == "ignore" or (strengths == 1).all() else strengths,
+    )
+
+
+def _weighted(graph: Graph, weights: str) -> tuple[Ints, Floats, Floats, float]:
+    """The edges that count, their lengths and strengths, and the unit of those lengths."""
+    edges, values = graph.edges, None if weights == "ignore" else graph._weights
+    if values is None:
+        return edges, np.ones(len(edges)), np.ones(len(edges)), 1.0
+    bad = ~(np.isfinite(values) & (values >= 0))
+    if bad.any():
+        a, b = (graph.nodes[end] for end in edges[bad.argmax()])
+        raise MeshsegError(
+            f"the edge from {a!r} to {b!r} has the weight {values[bad][0]:g}: a weight must be a "
+            'finite number of 0 or more, unless weights is "ignore"'
+        )
+    positive = values > 0
+    if not positive.any():
+        edges = edges if weights == "length" else edges[:0]
+        return edges, np.zeros(len(edges)), np.ones(len(edges)), 1.0
+    usual = float(np.median(values[positive]))
+    relative = np.clip(values / usual, 1 / _RANGE, _RANGE)
+    # Rounded to twelve digits, lengths are the same in any unit, and so are the ties between paths.
+    mantissa, exponent = np.frexp(relative if weights == "length" else 1 / relative)
+    lengths = np.ldexp(np.round(mantissa * 2.0**40), exponent - 40)
+    if weights == "strength":
+        return edges[positive], lengths[positive], (usual * relative)[positive], 1 / usual
+    strengths = 1 / (usual * np.maximum(relative, relative[positive].min()))
+    return edges, lengths * positive, strengths, usual
+
+
+def _merged(
+    tails: Ints, heads: Ints, lengths: Floats, strengths: Floats, directed: bool, join: np.ufunc
+) -> tuple[Ints, Floats, Floats]:
+    if not directed:
+        tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
+    keys = tails.astype(np.int64) << 32 | heads
+    order = np.argsort(keys)
+    keys = keys[order]
+    first = np.flatnonzero(np.diff(keys, prepend=-1))
+    pairs = np.stack([keys[first] >> 32, keys[first] & 0xFFFFFFFF], axis=1).astype(np.int32)
+    return pairs, np.minimum.reduceat(lengths[order], first), join.reduceat(strengths[order], first)
