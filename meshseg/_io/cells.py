@@ -103,6 +103,8 @@ def cells_of(data: bytes, is_header: Callable[[list[str]], bool]) -> Cells:
     separator = _separator(lines)
     rows = [_fields(line, separator) for line in lines]
     start, names = _start(lines, rows, separator, is_header)
+    if names and len(names) == len(rows[start]) - 1 and lines[start].startswith('"'):
+        names = ["", *names]  # R heads no column of row names
     body = b"\n" * start + text[sum(len(line.encode()) + 1 for line in lines[:start]) :]
     if b"//" in body or (separator and b"#" in body):
         body = re.sub(rb"(?m)^[ \t]*(//|#(?![A-Z/0]+[!?A])).*", b"", body)
@@ -190,13 +192,13 @@ def _start(
     if rows[start] == counted:  # as pandas heads a table that has no names
         return start + 1, counted
     for line in reversed(range(typical)):
-        if (
-            is_header(names[line])
-            and not is_data(line)
-            and (line < start or not _is_comment(lines[line]))
-        ):
-            if len(names[line]) >= size or not separator:
-                return next(filter(is_data, range(line + 1, len(lines)))), names[line]
+        remark = _is_comment(lines[line])
+        if is_data(line) or (remark and line > start) or not is_header(names[line]):
+            continue
+        # A title may mention x and y too, but it has not a word for each column.
+        fits = len(names[line]) == len(rows[typical]) or (separator and not remark)
+        if fits or (is_header(names[line][:2]) and len(names[line]) > 2 and not separator):
+            return next(filter(is_data, range(line + 1, len(lines)))), names[line]
     above = [line for line in range(start) if rows[line]]
     if above and separator and len(names[above[-1]]) == len(rows[typical]):
         return start, names[above[-1]]
@@ -261,10 +263,6 @@ def _checked(words: Words, names: list[str] | None, separator: str) -> Cells:
     usual = int(np.bincount(words.counts[:-1] if len(words.counts) > 1 else words.counts).argmax())
     if names is not None and not separator and len(names) != usual:
         names = [*names, *[""] * usual][:usual]
-    if names is not None and len(names) == usual - 1 and words.counts.min() == usual:
-        filled = words.ends[words.first + usual - 1] > words.starts[words.first + usual - 1]
-        if filled.all() and words.text[words.starts[words.first[0]] - 1] == ord('"'):
-            names = ["", *names]  # R heads no column of row names
     cells = Cells(words, names, usual if names is None else len(names), separator)
     odd = np.flatnonzero(words.counts != cells.width)
     surplus = spans(words.first[odd] + cells.width, np.maximum(words.counts[odd] - cells.width, 0))

@@ -98,8 +98,11 @@ def as_word(name: str) -> str:
 
 def narrowed(values: Floats) -> Floats:
     """The values as float32 if that loses nothing."""
-    single = values.astype(np.float32)
-    return single if np.array_equal(single, values, equal_nan=True) else values
+    for rows in (values[:100], values):  # the first few mostly settle it
+        single = rows.astype(np.float32)
+        if ((single != rows) & (rows == rows)).any():
+            return values
+    return single
 
 
 def fits_single(points: Floats) -> bool:

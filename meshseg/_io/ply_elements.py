@@ -118,27 +118,27 @@ def _text(words: Words, declared: list[_Declared]) -> Elements:
     """Read as if binary, with every number a float64."""
     values = words.numbers(np.arange(len(words.starts)))
     data, lengths = values.view(np.uint8), values.astype("<i8").view(np.uint8)
-    by_line = len(words.first) >= sum(element.count for element in declared) > 0
+    by_line = len(words.first) == sum(element.count for element in declared)
     elements, at, line = {}, 0, 0
     for element in declared:
         lines = slice(line, line := line + element.count)
-        if not any(size for *_, size in element.properties):
-            _check_lines(words, lines, len(element.properties), by_line)
+        if by_line and not any(size for *_, size in element.properties):
+            _check_lines(words, lines, len(element.properties))
         types = [("f8", size and "<i8") for *_, size in element.properties]
         columns, at = _rows(data, lengths, at, element, types)
-        if by_line and len(words.first) == sum(each.count for each in declared):
+        if by_line:
             widths = sum(each.sizes + 1 if isinstance(each, Lists) else 1 for each in columns)
-            _check_lines(words, lines, widths, True)
+            _check_lines(words, lines, widths)
         elements[element.name] = _named(element, columns, from_text=True)
     if at < len(data):
         raise words.error(at // 8, "the file holds more than its header says")
     return elements
 
 
-def _check_lines(words: Words, lines: slice, widths: Any, by_line: bool) -> None:
+def _check_lines(words: Words, lines: slice, widths: Any) -> None:
     """Where each row has a line of its own, name the first that is too long or too short."""
     wrong = words.counts[lines] != widths
-    if by_line and wrong.any() and not wrong.all():
+    if wrong.any():
         line = int(np.argmax(wrong))
         found, wanted = words.counts[lines][line], np.broadcast_to(widths, len(wrong))[line]
         cause = f"{found} numbers where the header asks for {wanted}"

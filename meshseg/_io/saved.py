@@ -77,7 +77,8 @@ def store(data: dict[str, Any], table: str, elements: Elements, ours: Any) -> li
             columns = {"texcoord" if name == "uv" else name: column}
         else:
             columns = dict(zip(column_names(name, rows), stored.T))
-        hidden = name == "color" and "red" in ours  # all of it, so that alpha does not dim ours
+        # Alpha would dim our colours. For `texcoord`, readers drop them and split the vertices.
+        hidden = "red" in ours and (name == "color" or "texcoord" in columns)
         entry["properties"] = []
         for key, column in columns.items():
             key = unused(as_word(key), [*properties, *ours, *(columns if hidden else ())])

@@ -52,7 +52,8 @@ def _axes(names: list[str]) -> list[int]:
     found = [next((plain.index(n) for n in axis if n in plain), None) for axis in _AXES]
     if found[0] is None or found[1] is None:
         return []
-    if {plain[found[0]], plain[found[1]]} in ({"e", "y"}, {"x", "n"}):
+    letters = {plain[found[0]], plain[found[1]]} & {"e", "n"}
+    if letters and (len(letters) == 1 or "f" in plain):  # columns that are merely lettered
         return []
     further = takewhile(plain.__contains__, (f"x{axis}" for axis in count(3)))
     return [column for column in found if column is not None] + list(map(plain.index, further))

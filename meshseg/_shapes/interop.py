@@ -2,6 +2,7 @@
 
 import io
 import sys
+from collections.abc import Sized
 from dataclasses import replace
 from typing import Any
 
@@ -43,7 +44,7 @@ def as_shape(source: Any) -> Shape:
         return _from_open3d(source)
     if _is_pair(source):
         vertices, faces = source
-        if len(faces) == 0:
+        if isinstance(faces, Sized) and len(faces) == 0:
             return Cloud(_numbers(vertices))
         faces = np.array(faces) if hasattr(faces, "__array__") else faces
         return Mesh(_numbers(vertices), faces)
@@ -220,7 +221,9 @@ def _only_image(mesh: Mesh) -> Any:
     """The picture on a mesh that has just one, or else None."""
     from PIL import Image
 
-    textures = {material.texture for material in mesh.metadata.get("materials", ())}
+    materials = mesh.metadata.get("materials", ())
+    used = np.unique(mesh.face_data["material"]) if materials else ()
+    textures = {materials[index].texture if index >= 0 else None for index in used}
     if len(textures) != 1 or at_corners(mesh, "uv") is None or (only := textures.pop()) is None:
         return None
     try:

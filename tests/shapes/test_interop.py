@@ -1,0 +1,110 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import trimesh
+
+import file_samples as samples
+import meshseg
+from file_samples import TETRAHEDRON, TRIANGLES
+
+
+def test_arrays_and_lists_are_copied():
+    vertices, faces = TETRAHEDRON.copy(), TRIANGLES.astype(np.int32)
+    mesh, cloud = meshseg.load((vertices, faces)), meshseg.load(vertices)
+    vertices[:], faces[:] = 0, 0
+    assert np.array_equal(mesh.vertices, TETRAHEDRON) and np.array_equal(mesh.faces, TRIANGLES)
+    assert np.array_equal(cloud.points, TETRAHEDRON)
+
+
+def test_a_pair_is_a_mesh_unless_it_is_two_points():
+    ragged = meshseg.load((TETRAHEDRON.tolist(), [[0, 1, 2], [0, 1, 2, 3]]))
+    assert np.diff(ragged.offsets).tolist() == [3, 4]
+    assert meshseg.load(((0, 0, 0), (1, 1, 1))).points.shape == (2, 3)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        None,
+        3,
+        {},
+        b"a.obj",
+        [],
+        [[1, 2], [3]],
+        [["a", "b"]],
+        np.ones((3, 3), complex),
+        (TETRAHEDRON, 3),
+    ],
+    ids=repr,
+)
+def test_what_is_no_shape_is_refused(source):
+    with pytest.raises(meshseg.MeshsegError):
+        meshseg.load(source)
+
+
+def test_trimesh_goes_in_and_out_with_its_colors():
+    mesh = samples.ball()
+    theirs = mesh.to_trimesh()
+    again = meshseg.load(theirs)
+    theirs.vertices[:] = 0
+    assert np.array_equal(again.vertices, samples.ball().vertices)
+    assert np.array_equal(mesh.vertices, again.vertices)
+    assert np.array_equal(again.vertex_data["color"][:, :3], mesh.vertex_data["color"])
+    assert np.array_equal(again.vertex_data["label"], mesh.vertex_data["label"])
+    cloud = meshseg.load(samples.cloud().to_trimesh())
+    assert np.array_equal(cloud.point_data["color"][:, :3], mesh.vertex_data["color"])
+    assert meshseg.load(trimesh.PointCloud(TETRAHEDRON)).point_data == {}
+
+
+def test_each_triangle_of_a_polygon_gets_its_segments_color():
+    result = meshseg.Result(meshseg.load((TETRAHEDRON, [[0, 1, 2, 3], [0, 2, 1]])), [0, 1])
+    assert np.array_equal(result.to_trimesh().visual.face_colors[:, :3], result.colors[[0, 0, 1]])
+
+
+def test_a_texture_goes_in_and_out(tmp_path):
+    part = meshseg.Result(meshseg.load(samples.textured_obj(tmp_path)), [0, 1]).parts()[0]
+    again = meshseg.load(part.to_trimesh()).to_trimesh()
+    assert again.visual.material.image.getpixel((0, 0))[:3] == (255, 0, 0)
+    assert again.visual.uv.max(axis=0).tolist() == [0.25, 1]
+
+
+def test_a_scene_has_its_instances_placed():
+    scene = trimesh.Scene()
+    scene.add_geometry(trimesh.creation.box(), geom_name="box")
+    scene.graph.update(
+        "copy", matrix=trimesh.transformations.translation_matrix([5, 0, 0]), geometry="box"
+    )
+    mesh = meshseg.load(scene)
+    assert len(mesh) == 24 and np.array_equal(mesh.to_trimesh().bounds, scene.bounds)
+
+
+@pytest.mark.parametrize("tensor", [False, True])
+def test_open3d_goes_in_and_out(tensor):
+    open3d = pytest.importorskip("open3d", exc_type=ImportError)
+    mesh, cloud = samples.ball().to_open3d(), samples.cloud().to_open3d()
+    if tensor:
+        mesh = open3d.t.geometry.TriangleMesh.from_legacy(mesh)
+        cloud = open3d.t.geometry.PointCloud.from_legacy(cloud)
+    mesh, cloud, original = meshseg.load(mesh), meshseg.load(cloud), samples.ball()
+    assert np.array_equal(mesh.faces, original.faces)
+    for points, data in ((mesh.vertices, mesh.vertex_data), (cloud.points, cloud.point_data)):
+        assert np.allclose(points, original.vertices) and np.allclose(data["normal"], points)
+        assert np.array_equal(data["color"], original.vertex_data["color"])
+
+
+def test_a_failed_import_of_open3d_names_the_cure(monkeypatch):
+    monkeypatch.setitem(sys.modules, "open3d", None)
+    with pytest.raises(meshseg.MeshsegError, match="apt install"):
+        samples.ball().to_open3d()
+
+
+def test_arrays_and_small_files_import_no_other_3d_library(tmp_path):
+    path = samples.written(tmp_path, "a.obj", samples.OBJ)
+    program = (
+        "import sys, meshseg._io; assert 'numpy' not in sys.modules; import meshseg;"
+        f"meshseg.load([[1, 2]]); meshseg.load({str(path)!r});"
+        "assert not {'trimesh', 'open3d', 'laspy', 'meshseg._io.digits'} & set(sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
