@@ -2,10 +2,10 @@
 
 import io
 
+import generated
 import numpy as np
 from PIL import Image
 
-import generated
 import meshseg
 
 UTM = np.array([512_345.678, 5_123_456.789, 234.567])

@@ -43,7 +43,7 @@ class Cells:
     separator: str
 
     def column(self, number: Any) -> Ints:
-        """The words of a column, or (rows, n) of several. The last word stands for a missing one."""
+        """The words of a column, or (rows, n) of several. A missing cell is the last word."""
         first, counts = self.words.first, self.words.counts
         inside = np.greater.outer(counts, number)
         return np.where(inside, np.add.outer(first, number), len(self.words.starts) - 1)
@@ -254,7 +254,7 @@ def _without_counts(words: Words, promised: int) -> Words:
     alone[-1:] = False
     promised += int(words.integers(words.first[alone]).sum())
     if promised > np.count_nonzero(~alone):
-        raise truncated(promised, np.count_nonzero(~alone), "points")
+        raise truncated(promised, int((~alone).sum()), "points")
     return replace(words, first=words.first[~alone], counts=words.counts[~alone])
 
 

@@ -49,7 +49,8 @@ def take_positions(columns: dict[str, Any]) -> Floats:
 
 def gathered(columns: dict[str, Any], uv: bool = False) -> dict[str, Any]:
     """A shape's data from a file's columns. With `uv`, texture coordinates are looked for too."""
-    columns, data = dict(columns), {}
+    columns = dict(columns)
+    data: dict[str, Any] = {}
     for meaning, spellings in _SPELLINGS.items():
         for names in map(str.split, spellings if uv or meaning != "uv" else ()):
             rows = take(columns, names)

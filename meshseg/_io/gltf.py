@@ -50,16 +50,17 @@ class _Asset:
     def buffers(self) -> list[bytes]:
         found = []
         for buffer in self.tree.get("buffers", ()):
-            content = self.linked(buffer["uri"]).read() if "uri" in buffer else self.binary
+            content = self.linked(buffer["uri"]) if "uri" in buffer else self.binary
             if content is None:
                 raise MeshsegError(f"its data, {buffer['uri']}, is not in its folder")
             found.append(content)
         return found
 
-    def linked(self, uri: str) -> Texture:
+    def linked(self, uri: str) -> bytes | None:
         if uri.startswith("data:"):
-            return Texture("embedded", base64.b64decode(uri.partition(",")[2] + "=="))
-        return Texture(unquote(uri), self.source.beside(unquote(uri)))
+            return base64.b64decode(uri.partition(",")[2] + "==")
+        path = self.source.beside(unquote(uri))
+        return None if path is None else path.read_bytes()
 
     def view(self, index: int) -> memoryview:
         view = self.item("bufferViews", index)
@@ -106,7 +107,9 @@ def read(source: Source) -> Shape:
     """Every instance in the scene, in its place: the triangles, or else the points."""
     asset = _asset(source)
     primitives = cache(lambda mesh: _primitives(asset, mesh))
-    placed, names, size = [], [], 0
+    placed: list[tuple[Any, Floats, int]] = []
+    names: list[str] = []
+    size = 0
     for index, matrix in _nodes(asset):
         node = asset.item("nodes", index)
         if "mesh" in node:
@@ -237,7 +240,9 @@ def _materials(asset: _Asset) -> tuple[Material, ...]:
     def image(index: int) -> Texture:
         entry = asset.item("images", index)
         if "uri" in entry:
-            return asset.linked(entry["uri"])
+            if not entry["uri"].startswith("data:"):
+                return asset.source.texture(unquote(entry["uri"]))
+            return Texture("embedded", asset.linked(entry["uri"]))
         return Texture(str(entry.get("name", "embedded")), bytes(asset.view(entry["bufferView"])))
 
     def resolved(value: Any, key: str = "") -> Any:

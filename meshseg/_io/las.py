@@ -58,11 +58,10 @@ def read(source: Source) -> Cloud:
         records, header.point_format, header.scales, header.offsets
     )
     names = list(header.point_format.dimension_names)[3:]
-    ours = [d.name for d in header.point_format.extra_dimensions if d.description == _OURS]
-    columns = {name: np.array(points[name]) for name in names if name not in ours}
+    columns = {name: np.array(points[name]) for name in names}
     colors = take(columns, _RGB) if "red" in header.point_format.standard_dimension_names else None
     data = gathered(columns)
-    empty = _without_points(header, ours)
+    empty = _without_points(header)
     if colors is not None and colors.any():
         full = 255 if colors.max() < 256 else 65535  # many files hold eight bits, against the rules
         data |= color_data(colors, full)
@@ -115,10 +114,8 @@ def _check_points(data: bytes, header: Any) -> None:
         raise truncated(count, chunks * chunk_size, "points")
 
 
-def _without_points(header: Any, dropped: list[str]) -> bytes:
+def _without_points(header: Any) -> bytes:
     header = copy.deepcopy(header)
-    if dropped:
-        header.remove_extra_dims(dropped)
     for records in (header.vlrs, header.evlrs or []):  # an index of the points would be stale
         records[:] = [each for each in records if each.user_id != "copc"]
     if header.version.minor == 0:  # laspy cannot write 1.0, whose layout is that of 1.1
@@ -150,6 +147,8 @@ def write(given: Shape, result: Result | None, target: Target) -> None:
     if "las" in shape.metadata:
         header = laspy.read(io.BytesIO(shape.metadata["las"][:-1])).header
         full = 255 if shape.metadata["las"][-1] else 65535
+        if result and any(d.description == _OURS for d in header.point_format.extra_dimensions):
+            data.pop(SEGMENT, None)
     else:
         header, full = _new_header(points[placed]), 65535
         data = {"return_number": placed + 0, "number_of_returns": placed + 0} | data
@@ -164,7 +163,7 @@ def write(given: Shape, result: Result | None, target: Target) -> None:
         if result is not None:
             header.add_extra_dim(laspy.ExtraBytesParams(SEGMENT, np.int32, _OURS))
             columns[SEGMENT] = result.vertex_labels
-        las = laspy.LasData(header, _blank(header, np.count_nonzero(placed)))
+        las = laspy.LasData(header, _blank(header, int(placed.sum())))
         las.x, las.y, las.z = points[placed].T
         for name, rows in columns.items():
             las[name] = rows[placed]
@@ -189,7 +188,7 @@ def _dimensions(header: Any, data: dict[str, Any], taken: list[str]) -> dict[str
     """The data by its dimension. What no dimension of the header can hold gets a new one."""
     known = {each.name: each for each in list(header.point_format.dimensions)[3:]}
     data = {name: rows for name, rows in data.items() if rows.dtype.kind in "iufb"}
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, rows in data.items():
         key = name if name in known else name.lower()
         if key in known and key not in (*taken, *columns) and _holds(known[key], rows):

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from meshseg._errors import MeshsegError
+from meshseg._io.formats import stem
 from meshseg._io.source import Source, one_line
 from meshseg._io.target import Target
 from meshseg._io.text import decode
@@ -24,7 +25,9 @@ def read_materials(source: Source, libraries: Iterable[str]) -> dict[str, Materi
     """The materials in the files that `mtllib` lines name. A missing file is no error."""
     materials: dict[str, Material] = {}
     for line in dict.fromkeys(libraries):
-        names = [line] if source.beside(line) else line.split()
+        # A name may hold spaces; and a renamed model often still asks for its old library.
+        choices = [line], line.split(), [f"{stem(source.path)}.mtl"]
+        names = next((each for each in choices if any(map(source.beside, each))), [])
         for path in filter(None, map(source.beside, names)):
             try:
                 text = decode(path.read_bytes())
@@ -46,7 +49,7 @@ def _material(name: str, block: str, source: Source, folder: Path) -> Material:
         keyword, *rest = line.lower().split()
         numbers = [each for each in map(as_number, rest) if each is not None and 0 <= each <= 1]
         if found := _MAP.fullmatch(line):
-            image = Texture(found[2], source.beside(found[2], folder))
+            image = source.texture(found[2], folder)
             statements.append((found[1], image))
             texture = image if keyword == "map_kd" else texture
             continue

@@ -38,13 +38,14 @@ def read(source: Source) -> Shape:
         raise MeshsegError("this is not an OBJ file, or it holds no vertices")
     _check_whole(text, lines)
     vertices, vertex_data = words.table(lines["v"], 1, 3), _vertex_extras(words, lines["v"])
+    vertex_data = vertex_data or _polypaint(text, len(vertices))
     if len(lines["f"]) == 0:
         if len(lines["vn"]) == len(vertices):
             vertex_data["normal"] = words.table(lines["vn"], 1, 3)
         return Cloud(vertices, point_data=vertex_data)
     corners, sizes, corner_data = _faces(words, lines)
     if not np.isfinite(vertices).all():
-        bad = corners[~np.isfinite(vertices).all(axis=1)[corners]]
+        bad = corners[~np.isfinite(vertices[corners]).all(axis=1)]
         if len(bad):
             raise words.error(words.first[lines["v"][bad[0]]], "a face's vertex is NaN or infinite")
     face_data, metadata = _names(source, words, lines)
@@ -107,6 +108,14 @@ def _vertex_extras(words: Words, lines: Ints) -> dict[str, Any]:
         data[name] = np.full((len(lines), rows.shape[1]), white, rows.dtype)
         data[name][colored] = rows
     return data
+
+
+def _polypaint(text: bytes, count: int) -> dict[str, Any]:
+    """ZBrush's colours, which it writes in comments: a mask, red, green and blue a vertex."""
+    digits = b"".join(re.findall(rb"#MRGB ([0-9a-fA-F]+)", text)) if b"#MRGB " in text else b""
+    if len(digits) != 8 * count:
+        return {}
+    return color_data(np.frombuffer(bytes.fromhex(digits.decode()), np.uint8).reshape(-1, 4)[:, 1:])
 
 
 def _faces(words: Words, lines: dict[str, Ints]) -> tuple[Ints, Ints, dict[str, Floats]]:

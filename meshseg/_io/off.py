@@ -72,7 +72,7 @@ def read(source: Source) -> Shape:
 
 
 def _vertices(words: Words, lines: Ints, flags: str) -> tuple[Any, dict[str, Any]]:
-    """A line has a position, and then as the flags say: a normal, a colour, a texture coordinate."""
+    """A position; then, as the flags say, a normal, a colour and a texture coordinate."""
     start, end = 6 if "N" in flags else 3, 2 if "ST" in flags else 0
     rows = words.table(lines, 0, max(int(np.median(words.counts[lines])), start + end))
     data = {"normal": rows[:, 3:6]} if "N" in flags else {}

@@ -13,6 +13,7 @@ from meshseg._io.columns import (
     SEGMENT,
     as_records,
     as_word,
+    fits_single,
     gathered,
     narrowed,
     take_positions,
@@ -55,7 +56,8 @@ def read(source: Source) -> Cloud:
         arrays = _from_bytes(body, fields, count, packed=encoding != b"binary")
     else:
         raise MeshsegError(f"unknown encoding 'DATA {encoding.decode()}'")
-    columns, colors = {}, {}
+    columns: dict[str, Any] = {}
+    colors: dict[str, Any] = {}
     for (name, _, size), rows in zip(fields, arrays):
         if name.lower() in _PACKED and size == 1 and rows.itemsize == 4:
             channels = rows.view(np.uint8)[:, [2, 1, 0, 3]]
@@ -64,7 +66,7 @@ def read(source: Source) -> Cloud:
         elif name != "_":  # padding
             columns[unused(name, columns)] = rows[:, 0] if size == 1 else rows
     points = take_positions(columns)
-    pose = np.array(header.get("VIEWPOINT", "0 0 0 1 0 0 0".split()), np.float64).reshape(7)
+    pose = np.array(header.get("VIEWPOINT", [0, 0, 0, 1, 0, 0, 0]), np.float64).reshape(7)
     organised = height > 1 and width > 1 and width * height == count
     # The origin is also what is written when nobody knows; only a depth image surely has it.
     known = np.isfinite(pose).all() and (organised or pose[:3].any())
@@ -165,6 +167,11 @@ def write(given: Shape, result: Result | None, target: Target) -> None:
             fields[unused(as_word(name), [*fields, *ours])] = rows
     fields = {name: rows.reshape(len(rows), -1) for name, rows in (fields | ours).items()}
     as_text = points.itemsize == 8
+    if "rgb" in fields and not as_text:  # PCL's own convention
+        fields["rgb"] = fields["rgb"].view("<f4")
+    sizes = [rows.itemsize for rows in fields.values()]
+    if as_text and np.isfinite(points).all(axis=1).any() and fits_single(points):
+        sizes[:3] = 4, 4, 4  # which PCL's point types need; the text still has every digit
     columns = [column for rows in fields.values() for column in rows.T]
     height = shape.metadata.get("whole", {}).get("height", 1)
     eye = shape.viewpoint if isinstance(shape, Cloud) and shape.viewpoint is not None else [0] * 3
@@ -172,7 +179,7 @@ def write(given: Shape, result: Result | None, target: Target) -> None:
     header = {
         "VERSION": ["0.7"],
         "FIELDS": fields,
-        "SIZE": [rows.itemsize for rows in fields.values()],
+        "SIZE": sizes,
         "TYPE": [rows.dtype.kind.upper() for rows in fields.values()],
         "COUNT": [rows.shape[1] for rows in fields.values()],
         "WIDTH": [len(points) // height],

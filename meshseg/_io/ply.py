@@ -10,7 +10,15 @@ import numpy as np
 from meshseg._arrays import Ints
 from meshseg._errors import MeshsegError
 from meshseg._io import saved
-from meshseg._io.columns import as_word, axis_names, gathered, narrowed, take_positions, unused
+from meshseg._io.columns import (
+    SEGMENT,
+    as_word,
+    axis_names,
+    gathered,
+    narrowed,
+    take_positions,
+    unused,
+)
 from meshseg._io.ply_elements import Elements, Lists, parse, serialize
 from meshseg._io.scene import strip_triangles
 from meshseg._io.source import Source
@@ -20,7 +28,7 @@ from meshseg._partition import Partition
 from meshseg._progress import log
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._shapes.attributes import at_vertices, position_data, positions
-from meshseg._shapes.materials import Material, Texture, color_data
+from meshseg._shapes.materials import Material, color_data
 
 if TYPE_CHECKING:
     from meshseg._result import Result
@@ -29,17 +37,17 @@ if TYPE_CHECKING:
 def read(source: Source) -> Shape:
     """The shape; of a saved result, without what we added to it."""
     comments, elements = parse(source.data)
-    return _shape(source, comments, elements, saved.header_of(comments))
+    return _shape(source, comments, elements, saved.header_of(comments, elements))
 
 
 def read_result(source: Source) -> tuple[Shape, Partition, Options, Ints | None]:
     """A saved result's shape, partition, options and colours."""
     comments, elements = parse(source.data)
-    header = saved.header_of(comments)
+    header = saved.header_of(comments, elements)
     if header is None:
         raise MeshsegError("this PLY file is not a result that meshseg saved")
-    labelled = dict(elements.get("face") or elements.get("vertex", {}))
-    return _shape(source, comments, elements, header), *saved.result_of(header, labelled)
+    labels = saved.labelled(elements)[SEGMENT]
+    return _shape(source, comments, elements, header), *saved.result_of(header, labels)
 
 
 def _shape(source: Source, comments: list[str], elements: Elements, header: Any) -> Mesh | Cloud:
@@ -59,17 +67,18 @@ def _shape(source: Source, comments: list[str], elements: Elements, header: Any)
         if polygons is not None and (rows := _rows_of(column, name, polygons.sizes)) is not None:
             corner_data[name] = rows
     notes = [line for line in comments if not line.lower().startswith(("meshseg ", "texturefile"))]
-    metadata = {"comments": notes, "whole": {"ply": elements}}
+    metadata: dict[str, Any] = {"comments": notes, "whole": {"ply": elements}}
     if header is not None:
+        points = saved.points_of(header, points, on_vertices)
         tables = {"vertex": on_vertices, "face": on_faces, "corner": corner_data}
         vertex_data, face_data, corner_data = saved.data_of(header, tables)
         metadata |= saved.metadata_of(header, source)
+        if "material" not in face_data:
+            metadata["materials"] = ()
     else:
         vertex_data, face_data = gathered(on_vertices, uv=True), gathered(on_faces)
         corner_data = _corner_data(corner_data)
     if polygons is None:
-        if header is not None:
-            points = saved.points_of(header, points, on_vertices)
         viewpoint = metadata.pop("viewpoint", None)
         return Cloud(points, point_data=vertex_data, viewpoint=viewpoint, metadata=metadata)
     if header is None and (materials := _materials(source, comments)):
@@ -119,7 +128,7 @@ def _rows_of(column: Lists, name: str, rows: Any) -> Any:
 
 
 def _corner_data(lists: dict[str, Any]) -> dict[str, Any]:
-    data = {}
+    data: dict[str, Any] = {}
     for name, rows in lists.items():
         meaning = {("texcoord", 2): "uv", ("normal", 3): "normal"}.get((name, rows.shape[1]))
         if name == "color" and rows.shape[1] in (3, 4):
@@ -132,7 +141,7 @@ def _corner_data(lists: dict[str, Any]) -> dict[str, Any]:
 def _materials(source: Source, comments: list[str]) -> tuple[Material, ...]:
     names = [line[12:].strip() for line in comments if line.lower().startswith("texturefile ")]
     return tuple(
-        Material(f"material_{number}", texture=Texture(name, source.beside(name)))
+        Material(f"material_{number}", texture=source.texture(name))
         for number, name in enumerate(names)
     )
 
@@ -152,10 +161,11 @@ def write(shape: Mesh | Cloud, result: Result | None, target: Target) -> None:
         if not target.paint:
             comments += _texture_comments(shape, elements["face"], target)
     ours = {} if result is None else saved.our_properties(result, target.paint)
-    layout = {
-        name: saved.store(data, name, elements, ours.get("face" if name == "corner" else name, {}))
-        for name, data in tables.items()
-    }
+    textured = "uv" in tables.get("corner", ()) or bool(shape.metadata.get("materials"))
+    layout = {}
+    for name, data in tables.items():
+        beside = ours.get("face" if name == "corner" else name, {})
+        layout[name] = saved.store(data, name, elements, beside, textured)
     for name, properties in ours.items():
         elements[name] |= properties
     if result is not None:

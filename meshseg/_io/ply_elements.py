@@ -60,7 +60,8 @@ class _Declared:
 
 def parse(data: bytes) -> tuple[list[str], Elements]:
     """The comments and the elements of a PLY file."""
-    if wide_encoding(data) or re.search(rb"(?i)format\W+ascii", data[:4096]):
+    declaration = re.search(rb"(?i)[\r\n]\s*format\W+(ascii)?", data[:4096])
+    if wide_encoding(data) or (declaration and declaration[1]):
         data = clean(data)
     if not re.match(rb"(?i)(\xef\xbb\xbf)?\s*ply\s", data):
         raise MeshsegError("this is not a PLY file: it does not begin with 'ply'")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import gzip
 import re
 import zlib
+from itertools import islice, takewhile
 from typing import TYPE_CHECKING
 
 from meshseg._errors import MeshsegError
@@ -25,8 +26,8 @@ _SIGNATURES = {
     "a NumPy file": (rb"\x93NUMPY", ("npy",)),
     "a ZIP archive, such as 3MF or NPZ": (rb"PK\x03\x04", ("threemf", "npy")),
     "an STL file": (rb"(?i)\s*solid.*\s+facet\s+normal\s", ("stl",)),
-    "an OFF file": (rb"(#.*\s+)*(ST)?C?N?OFF\s+(#.*\s+)*\d+[ \t]+\d+", ("off",)),
-    "a PCD file": (rb"(#.*\s+)*(VERSION .*\s+)?FIELDS .*\s+SIZE ", ("pcd",)),
+    "an OFF file": (rb"(#.*\n\s*)*(ST)?C?N?OFF\s+(#.*\n\s*)*\d+[ \t]+\d+", ("off",)),
+    "a PCD file": (rb"(#.*\n\s*)*(VERSION .*\n)?FIELDS .*\nSIZE ", ("pcd",)),
     "an OBJ file": (rb"(.*\n)*?(v([ \t]+[-+.\de]+){3,7}\s*\n(vn .*\n)?){3}", ("obj",)),
     "an FBX file": (rb"Kaydara FBX|; FBX \d", ()),
     "a picture": (rb"\x89PNG|\xff\xd8\xff[\xe0\xe1]", ()),
@@ -48,34 +49,38 @@ def read_result(path: FilePath) -> tuple[Shape, Partition, Options, Ints | None]
     from meshseg._io import ply
 
     with opened(path) as source:
-        shape, *rest = ply.read_result(source)
-        return _remembering(shape, source), *rest
+        shape, partition, options, colors = ply.read_result(source)
+        return _remembering(shape, source), partition, options, colors
 
 
 def is_result(path: FilePath) -> bool:
-    """Whether this is a PLY file that `Result.save` wrote. Only its start is read."""
+    """Whether this is a PLY file that `Result.save` wrote. Only its header is read."""
     if extension(path) != ".ply":
         return False
     try:
         with open(path, "rb") as file:
-            zipped = file.peek(2).startswith(b"\x1f\x8b")
-            start = (gzip.GzipFile(fileobj=file) if zipped else file).read(1024)
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+            lines = iter(lambda: stream.readline(1024).strip(), b"")
+            if not any(line.startswith(b"comment meshseg result ") for line in islice(lines, 9)):
+                return False
+            # Another program may have kept our comments, and dropped the labels.
+            header = takewhile(lambda line: line != b"end_header", lines)
+            return any(re.fullmatch(rb"property \w+ segment", line) for line in header)
     except (OSError, EOFError, ValueError, zlib.error):
         return False
-    return re.search(rb"[\r\n]comment meshseg result \d", start) is not None
 
 
 def read_labels(path: FilePath) -> Ints:
-    """The labels in a saved result, an array, a table, or a text of one integer a line."""
+    """The labels in an array, a table, a text of one integer a line, or a shape's own data."""
     from meshseg._io import seg
 
+    if is_result(path):
+        return read_result(path)[1].labels
     with opened(path) as source:
-        if extension(path) == ".ply":
-            from meshseg._io import ply
-
-            return ply.read_result(source)[1].labels
-        if extension(path) in (".npy", ".npz", ".csv", ".tsv"):
+        if extension(path) in (".npy", ".npz", ".csv", ".tsv", ".txt"):
             return input_format(path).load().read_labels(source)
+        if extension(path) in (".ply", ".pcd", ".las", ".laz"):
+            return seg.labels_on(input_format(path).load().read(source))
         _check_signature(source, "seg")
         return seg.read_labels(source)
 

@@ -37,6 +37,7 @@ _LINE = 200
 _LARGEST_LAS_HEADER = 2**16
 
 _RGB = ("red", "green", "blue")
+_OURS = (*_RGB, SEGMENT, "scalar_label", "quality", "texnumber")
 
 
 def our_properties(result: Result, paint: bool) -> Elements:
@@ -58,7 +59,9 @@ def our_properties(result: Result, paint: bool) -> Elements:
     return ours
 
 
-def store(data: dict[str, Any], table: str, elements: Elements, ours: Any) -> list[dict[str, Any]]:
+def store(
+    data: dict[str, Any], table: str, elements: Elements, ours: Any, textured: bool
+) -> list[dict[str, Any]]:
     """Add the user's data to the elements, clear of our names. Returns how to get it back."""
     properties, layout = elements["face" if table == "corner" else table], []
     for name, rows in data.items():
@@ -77,8 +80,8 @@ def store(data: dict[str, Any], table: str, elements: Elements, ours: Any) -> li
             columns = {"texcoord" if name == "uv" else name: column}
         else:
             columns = dict(zip(column_names(name, rows), stored.T))
-        # Alpha would dim our colours. For `texcoord`, readers drop them and split the vertices.
-        hidden = "red" in ours and (name == "color" or "texcoord" in columns)
+        # Alpha would dim our colours. For a texture, readers drop them and split the vertices.
+        hidden = "red" in ours and (name == "color" or (name == "uv" and textured))
         entry["properties"] = []
         for key, column in columns.items():
             key = unused(as_word(key), [*properties, *ours, *(columns if hidden else ())])
@@ -147,8 +150,13 @@ def _plain(material: Material, target: Target) -> dict[str, Any]:
     }
 
 
-def header_of(comments: list[str]) -> dict[str, Any] | None:
-    """What `header_lines` wrote, or None for a PLY file from elsewhere."""
+def labelled(elements: Elements) -> dict[str, Any]:
+    """The element that has a label a row."""
+    return elements.get("face") or elements.get("vertex", {})
+
+
+def header_of(comments: list[str], elements: Elements) -> dict[str, Any] | None:
+    """What `header_lines` wrote; None for a file from elsewhere, or that has lost its labels."""
     versions = [int(m[1]) for each in comments if (m := re.match(r"meshseg result (\d+)", each))]
     if not versions:
         return None
@@ -157,6 +165,8 @@ def header_of(comments: list[str]) -> dict[str, Any] | None:
             f"this result has format version {versions[0]}, and this meshseg reads up to "
             f"{VERSION}: upgrade meshseg"
         )
+    if SEGMENT not in labelled(elements):
+        return None
     chunks = [each[13:].strip() for each in comments if each.startswith("meshseg json ")]
     try:
         return dict(json.loads("".join(chunks)))
@@ -165,19 +175,20 @@ def header_of(comments: list[str]) -> dict[str, Any] | None:
 
 
 def data_of(header: dict[str, Any], tables: Elements) -> list[dict[str, Any]]:
-    """The user's data in each table, under its own names and types."""
+    """The user's data in each table, under its own names and types; and any added since."""
     found = []
     for table, properties in tables.items():
         data = {}
         for entry in header["data"].get(table, ()):
             if all(name in properties for name in entry["properties"]):
-                rows = np.stack([properties[name] for name in entry["properties"]], axis=1)
+                rows = np.stack([properties.pop(name) for name in entry["properties"]], axis=1)
                 if np.dtype(entry["type"]).kind not in "iufb":
                     raise MeshsegError(f"{entry['type']!r} is not a type of number")
                 rows = rows.reshape(len(rows), *entry["shape"]).astype(entry["type"], copy=False)
                 data[entry["name"]] = np.array(entry["texts"])[rows] if "texts" in entry else rows
-        found.append(data)
-    if header["materials"]:
+        added = {name: rows for name, rows in properties.items() if name not in _OURS}
+        found.append(data | {unused(name, data): rows for name, rows in added.items()})
+    if "material" in found[1] and header["materials"]:
         which = found[1]["material"]
         found[1]["material"] = np.where(
             (which >= 0) & (which < len(header["materials"])), which, -1
@@ -189,7 +200,7 @@ def metadata_of(header: dict[str, Any], source: Source) -> dict[str, Any]:
     """The shape's materials and names, and a cloud's viewpoint and LAS header."""
 
     def texture(name: str | None) -> Texture | None:
-        return None if name is None else Texture(name, source.beside(name))
+        return None if name is None else source.texture(name)
 
     materials = tuple(
         Material(
@@ -209,18 +220,16 @@ def metadata_of(header: dict[str, Any], source: Source) -> dict[str, Any]:
 
 
 def points_of(header: dict[str, Any], points: Floats, on_vertices: dict[str, Any]) -> Floats:
-    """A cloud's points in as many dimensions as they had."""
+    """The points in as many dimensions as they had. Further axes leave `on_vertices`."""
     count = min(header.get("dimensions", 3), len(on_vertices) + 3)
-    return np.column_stack([points, *(on_vertices[x] for x in axis_names(count)[3:])])[:, :count]
+    return np.column_stack([points, *(on_vertices.pop(x) for x in axis_names(count)[3:])])[
+        :, :count
+    ]
 
 
-def result_of(
-    header: dict[str, Any], labelled: dict[str, Any]
-) -> tuple[Partition, Options, Ints | None]:
-    """The partition, the options and the colours, from the element that holds the labels."""
-    if SEGMENT not in labelled:
-        raise MeshsegError(f"the labels are gone: there is no property '{SEGMENT}'")
-    labels, k = labelled[SEGMENT].astype(np.int64), header["k"]
+def result_of(header: dict[str, Any], labels: Ints) -> tuple[Partition, Options, Ints | None]:
+    """The partition, the options and the colours."""
+    labels, k = labels.astype(np.int64), header["k"]
     if labels.min() < -1 or labels.max() >= max(len(labels), 2**20):
         raise MeshsegError(f"the property '{SEGMENT}' holds numbers that are not labels")
     known = {each.name for each in fields(Options)}

@@ -1,5 +1,7 @@
 """An input file: its bytes, the files beside it, and errors that name it."""
 
+from __future__ import annotations
+
 import gzip
 import io
 import os
@@ -10,9 +12,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._io.formats import FilePath
+
+if TYPE_CHECKING:
+    from meshseg._shapes.materials import Texture
+
+IMAGE_NAME = re.compile(r'(?i)(\.(png|jpe?g|webp|ktx2?|bmp|tga|tiff?|dds|exr|hdr|gif|psd|ppm))"?$')
 
 #: Bytes. Packed data may grow to the first size, or by the factor if that is more. Real meshes
 #: and scans shrink to no less than a fiftieth; a file made to exhaust memory, to a thousandth.
@@ -47,6 +55,12 @@ class Source:
                 self.side_files.append(found)
                 return found
         return None
+
+    def texture(self, name: str, within: Path | None = None) -> Texture:
+        """The image that the input means by `name`. No other kind of file is taken for one."""
+        from meshseg._shapes.materials import Texture
+
+        return Texture(name, self.beside(name, within) if IMAGE_NAME.search(name) else None)
 
 
 def _find(folder: Path, steps: list[str]) -> Path | None:

@@ -3,7 +3,6 @@
 import gzip
 import hashlib
 import os
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from meshseg._errors import MeshsegError
+from meshseg._io.source import IMAGE_NAME
 
 _IMAGES = {b"\x89PNG": ".png", b"\xff\xd8": ".jpg", b"RIFF": ".webp", b"\xabKTX": ".ktx2"}
 
@@ -88,8 +88,8 @@ class Target:
 
     def image(self, name: str, content: bytes) -> str:
         """`beside` for a texture. It is named for its content, so parts and batches share it."""
-        ending = re.search(r"(?i)\.(bmp|tga|tiff?|dds|exr|hdr|gif|psd|p[pg]m)$", name)
-        suffix = image_suffix(content) or (ending[0].lower() if ending else ".img")
+        ending = IMAGE_NAME.search(name)
+        suffix = image_suffix(content) or (ending[1].lower() if ending else ".img")
         return self.beside(f"texture_{hashlib.sha256(content).hexdigest()[:10]}", suffix, content)
 
 

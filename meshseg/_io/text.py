@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Ints
+from meshseg._arrays import Floats, Ints
 from meshseg._errors import MeshsegError
 
 _MARKS = {
@@ -78,7 +78,7 @@ def number_format(values: Any) -> str:
     return "%d" if values.dtype.kind in "iub" else "%.9g" if values.itemsize <= 4 else "%r"
 
 
-def format_rows(template: str, columns: Sequence[Any]) -> str:
+def format_rows(template: str, columns: Sequence[Any] | Floats) -> str:
     """`template % row` for each row of these (n,) columns."""
     pieces, step = [], max(1, _BATCH // len(columns))
     for start in range(0, len(columns[0]), step):

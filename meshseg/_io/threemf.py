@@ -90,7 +90,8 @@ def _model(text: bytes) -> tuple[Any, list[bytes]]:
     if b"<!--" in text:
         text = re.sub(rb"(?s)<!--.*?(-->|$)", b"", text)
     opening = re.compile(rb"<((?:\w+:)?(?:vertices|triangles))\s*>")
-    rest, blocks, at = [], [], 0
+    blocks: list[bytes] = []
+    rest, at = [], 0
     while found := opening.search(text, at):
         end = text.find(b"</" + found[1], found.end())
         if end < 0:

@@ -63,7 +63,7 @@ def capped_parts(mesh: Mesh, labels: Ints, k: int) -> list[Mesh]:
 
 def _is_plain(group: list[Loop]) -> bool:
     """Whether these are the two sides of one loop."""
-    return len(group) == 2 and np.array_equal(*(np.sort(loop.vertices) for loop in group))
+    return len(group) == 2 and set(group[0].vertices) == set(group[1].vertices)
 
 
 def _plain_caps(solid: Solid, pairs: list[list[Loop]]) -> list[Cap]:

@@ -160,7 +160,10 @@ def _from_open3d(source: Any) -> Mesh | Cloud:
             source, positions="vertices", colors="vertex_colors", normals="vertex_normals"
         )
         on_faces = _legacy(source, indices="triangles", texture_uvs="triangle_uvs")
-    points, faces = on_points.pop("positions", np.empty((0, 3))), on_faces.pop("indices", ())
+    points, faces = (
+        on_points.pop("positions", np.empty((0, 3))),
+        on_faces.pop("indices", np.empty(0)),
+    )
     uv = on_faces.pop("texture_uvs", None)
     names = {"colors": "color", "normals": "normal"}
     data, face_data = (

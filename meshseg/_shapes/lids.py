@@ -42,7 +42,7 @@ def flat_lid(outer: Floats, holes: Sequence[Floats]) -> Ints:
 
 
 def _bridge(ring: Floats, point: Floats) -> int:
-    """The nearest corner of a ring (n, 2) that is to the right of a point inside, and in its sight."""
+    """The nearest corner of a ring (n, 2) that a point inside it can see to its right."""
 
     def turn(a: Floats, b: Floats) -> Floats:
         return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
@@ -62,7 +62,7 @@ def _bridge(ring: Floats, point: Floats) -> int:
 
 
 def zipped_lid(loop: Floats) -> Ints:
-    """(n - 2, 3) for a loop of any form: corners are cut off where that needs the shortest chord."""
+    """(n - 2, 3) for a loop of any form, by cutting off the corners with the shortest chords."""
     ring, triangles = np.arange(len(loop)), []
     while len(ring) > 3:
         before, after = np.roll(ring, 1), np.roll(ring, -1)

@@ -7,13 +7,13 @@ import struct
 import tracemalloc
 import zipfile
 
-import numpy as np
-import pytest
-
 import file_samples as samples
 import generated
-import meshseg
+import numpy as np
+import pytest
 from file_samples import OBJ, PLY, loaded, written
+
+import meshseg
 from meshseg._io import source, stem
 
 SUFFIXES = [

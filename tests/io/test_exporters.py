@@ -6,14 +6,14 @@ import json
 import struct
 import zipfile
 
+import file_samples as samples
 import laspy
 import numpy as np
 import pytest
 import trimesh
-
-import file_samples as samples
-import meshseg
 from file_samples import PLY, TETRAHEDRON, TRIANGLES, loaded, written
+
+import meshseg
 from meshseg._io.formats import FORMATS
 
 SQUARE = "v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\n"
@@ -67,6 +67,20 @@ def test_obj_lines_points_groups_and_fine_colors_come_back(tmp_path):
     assert lines[4:] == text.splitlines()[4:]
 
 
+def test_zbrush_polypaint_and_a_banner_of_hashes(tmp_path):
+    text = "# " * 200 + f"\n{SQUARE}#MRGB ff010203ff040506\n#MRGB ff070809ff0a0b0c\nf 1 2 3 4\n"
+    colors = loaded(tmp_path, "a.obj", text).vertex_data["color"]
+    assert colors.ravel().tolist() == list(range(1, 13))
+
+
+def test_a_renamed_model_finds_its_library_and_only_images_are_textures(tmp_path):
+    written(tmp_path, "notes.txt", "private")
+    written(tmp_path, "a.mtl", "newmtl skin\nKd 1 0 0\nmap_Kd notes.txt\n")
+    mesh = loaded(tmp_path, "a.obj", f"mtllib old.mtl\n{SQUARE}usemtl skin\nf 1 2 3 4\n")
+    _, library = meshseg.save(mesh, tmp_path / "out" / "b.obj")
+    assert "Kd 1 0 0\nmap_Kd notes.txt\n" in library.read_text()
+
+
 def test_a_missing_material_library_keeps_the_names(tmp_path):
     mesh = loaded(tmp_path, "a.obj", f"mtllib gone.mtl\n{SQUARE}usemtl skin\nf 1 2 3 4\n")
     obj, mtl = meshseg.Result(mesh, [0]).save(tmp_path / "b.obj", keep_colors=True)
@@ -112,7 +126,8 @@ def test_off_headers(tmp_path, header):
 
 
 def test_stl_solids_that_touch_stay_apart_and_names_are_not_keywords(tmp_path):
-    facet = "FACET NORMAL 0 0 1\nOUTER LOOP\nVERTEX 0 0 0\nVERTEX 1 0 0\nVERTEX 0 1 0\nENDLOOP\nENDFACET\n"
+    loop = "OUTER LOOP\nVERTEX 0 0 0\nVERTEX 1 0 0\nVERTEX 0 1 0\nENDLOOP\n"
+    facet = f"FACET NORMAL 0 0 1\n{loop}ENDFACET\n"
     text = f"solid vertex facet\n{facet}{facet}endsolid vertex\nsolid b\n{facet}endsolid\n"
     mesh = loaded(tmp_path, "a.stl", text)
     assert mesh.faces.tolist() == [[0, 1, 2], [0, 1, 2], [3, 4, 5]]
@@ -226,7 +241,8 @@ def test_3mf_components_in_other_model_files_are_placed(tmp_path):
     )
     main = (
         f'<model unit="inch" {core} xmlns:p="urn:p"><resources><object id="1"><components>'
-        '<component p:path="/3D/Objects/a.model" objectid="1" transform="0 1 0 -1 0 0 0 0 1 0 0 0"/>'
+        '<component p:path="/3D/Objects/a.model" objectid="1" '
+        'transform="0 1 0 -1 0 0 0 0 1 0 0 0"/>'
         '</components></object></resources><build><item objectid="1"/>'
         '<item objectid="1" transform="1 0 0 0 1 0 0 0 1 10 0 0"/></build></model>'
     )

@@ -3,16 +3,16 @@
 import csv
 import json
 
+import file_samples as samples
+import generated
 import laspy
 import numpy as np
 import pytest
 import trimesh
+from file_samples import UTM
 from scipy.spatial import cKDTree
 
-import file_samples as samples
-import generated
 import meshseg
-from file_samples import UTM
 
 PLACES = pytest.mark.parametrize("at", [np.zeros(3), UTM], ids=["origin", "utm"])
 

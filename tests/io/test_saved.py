@@ -3,10 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
+import file_samples as samples
 import numpy as np
 import pytest
 
-import file_samples as samples
 import meshseg
 from meshseg._io import is_result, read_labels
 from meshseg._options import Options
@@ -133,3 +133,12 @@ def test_stale_centres_are_dropped_when_another_program_has_removed_points(tmp_p
     edited = header.replace(b"vertex 42", b"vertex 21") + b"end_header\n" + body[len(body) // 2 :]
     again = meshseg.load_result(samples.written(tmp_path, "b.ply", edited))
     assert np.array_equal(again.labels[again.centers], np.arange(again.k))
+
+
+def test_a_file_that_kept_our_comments_but_not_the_labels_is_a_plain_shape(tmp_path):
+    path = samples.halves(samples.cloud()).save(tmp_path / "a.ply")[0]
+    content = path.read_bytes()
+    path.write_bytes(content.replace(b"int segment", b"int renamed"))
+    assert not is_result(path) and "renamed" in meshseg.load(path).point_data
+    path.write_bytes(content.replace(b"float quality", b"float added"))
+    assert list(meshseg.load_result(path).shape.point_data) == ["color", "normal", "label", "added"]

@@ -2,12 +2,12 @@
 
 import gzip
 
+import file_samples as samples
 import numpy as np
 import pytest
-
-import file_samples as samples
-import meshseg
 from file_samples import TETRAHEDRON, loaded
+
+import meshseg
 from meshseg._io import read_labels, words
 
 FORMS = {
@@ -118,6 +118,12 @@ def test_a_written_table_reads_back(tmp_path, suffix):
 @pytest.mark.parametrize("suffix", ["seg", "seg.gz", "npy", "npz", "csv", "ply"])
 def test_labels_read_back_from_every_file_that_holds_them(tmp_path, suffix):
     result = samples.halves(samples.ball())
+    assert np.array_equal(read_labels(result.save(tmp_path / f"a.{suffix}")[0]), result.labels)
+
+
+@pytest.mark.parametrize("suffix", ["pcd", "laz", "txt"])
+def test_labels_read_back_from_a_clouds_own_file(tmp_path, suffix):
+    result = samples.halves(samples.cloud())
     assert np.array_equal(read_labels(result.save(tmp_path / f"a.{suffix}")[0]), result.labels)
 
 

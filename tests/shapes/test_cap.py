@@ -1,9 +1,9 @@
+import file_samples as samples
+import generated
 import numpy as np
 import pytest
 import trimesh
 
-import file_samples as samples
-import generated
 import meshseg
 
 

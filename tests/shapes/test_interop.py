@@ -1,13 +1,13 @@
 import subprocess
 import sys
 
+import file_samples as samples
 import numpy as np
 import pytest
 import trimesh
-
-import file_samples as samples
-import meshseg
 from file_samples import TETRAHEDRON, TRIANGLES
+
+import meshseg
 
 
 def test_arrays_and_lists_are_copied():
