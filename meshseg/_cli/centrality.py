@@ -37,7 +37,7 @@ def centrality(call: Namespace) -> int:
             scores = scores_of(shape, options)
         whole = Result(shape, np.zeros(len(shape), int))
         for output in tasks[0].outputs:
-            if extension(output) in (".png", ".npy"):
+            if extension(output) in (".png", ".npy", ".csv"):
                 write_scalars(whole, scores, output)
             else:
                 write_shape(_carrying(shape, options.centrality, scores), output)

@@ -94,7 +94,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     centrality = command("centrality", "centrality", "score how central each element is")
     centrality.add_argument("file", metavar="FILE")
-    _add_output(centrality, "a .png heat map, a .npy array, or the shape with its scores")
+    _add_output(centrality, "a .png heat map, a .csv or .npy list, or the shape with its scores")
     centrality.add_argument("--view", action="store_true", help="show a heat map in a 3D window")
     _add_distances(centrality.add_argument_group("what is measured"))
     return parser

@@ -21,8 +21,9 @@ from meshseg._options import Options, check_choice
 from meshseg._partition import Partition
 from meshseg._progress import report
 from meshseg._segments import ELEMENTS
-from meshseg._shapes import Shape
-from meshseg._shapes.sites import Sites, bridged, sites_of, untied, without_dust
+from meshseg._shapes import Mesh, Shape
+from meshseg._shapes.sites import Sites, bridged, mesh_sites, sites_of, untied, without_dust
+from meshseg._shapes.surface import surface_of
 
 #: A loop that has not come to rest by now moves its centres to and fro by a site or two.
 _MAX_ROUNDS = 100
@@ -38,7 +39,7 @@ _LINKS_A_ROUND, _FEWEST_PIVOTS, _MOST_PIVOTS = 600_000, 5, 15
 def prepare(shape: Shape, options: Options) -> "KMeans":
     """Build the sites and the metric."""
     report("Finding neighbours")
-    return KMeans(sites_of(shape, options), options)
+    return KMeans(shape, options)
 
 
 def default_metric(sites: Sites) -> str:
@@ -64,8 +65,12 @@ def pivots_for(sites: Sites) -> int:
 class KMeans:
     """Centrality k-means on one shape, for any k."""
 
-    def __init__(self, sites: Sites, options: Options) -> None:
-        self._options = options
+    def __init__(self, shape: Shape, options: Options) -> None:
+        self._shape, self._options = shape, options
+        if isinstance(shape, Mesh):
+            sites = without_dust(mesh_sites(surface_of(shape, trimmed=True)))
+        else:
+            sites = sites_of(shape, options)
         self._metric = default_metric(sites) if options.metric is None else options.metric
         self._measure = options.centrality or ("harmonic" if sites.directed else "closeness")
         self._centrality = centrality_of(self._measure)
@@ -73,8 +78,7 @@ class KMeans:
         seeding = options.seeding or ("even" if tiling else "kmeans++")
         check_choice("seeding", seeding, SEEDINGS)
         self._seeding = SEEDINGS[seeding]
-        self._all = linked(sites, options, self._metric)
-        self._space = self._space_of(without_dust(self._all) if sites.kind == "mesh" else self._all)
+        self._space = self._space_of(sites)
         self._levels: dict[int, tuple[Space, Ints]] = {}
 
     def cut(self, k: int | None) -> Partition:
@@ -88,12 +92,12 @@ class KMeans:
             report("Choosing k")
             level = self._level(space, MOST)[0]
             k, details["k_rule"] = choose_k(level, partial(self._best_run, level, polish=False))
-        if k > len(self._all):
-            raise MeshsegError(
-                f"k = {k} is more than the {len(self._all):,} distinct {ELEMENTS[self._all.kind]}"
-            )
-        if k > len(space.sites):
-            space = self._space_of(self._all)
+        if k > len(space.sites):  # even dust and fins are needed
+            sites = sites_of(self._shape, self._options)
+            if k > len(sites):
+                distinct = f"{len(sites):,} distinct {ELEMENTS[sites.kind]}"
+                raise MeshsegError(f"k = {k} is more than the {distinct}")
+            space = self._space_of(sites)
         details |= uncut(space.sites, k)
         if k <= space.metric.piece.max():
             return self._of_pieces(space, k, details)
@@ -102,7 +106,7 @@ class KMeans:
         return self._partition(space, run, seeds, details)
 
     def _space_of(self, sites: Sites) -> Space:
-        sites = untied(sites)
+        sites = untied(linked(sites, self._options, self._metric))
         return Space(sites, metric_of(sites, self._metric))
 
     def _level(self, space: Space, k: int) -> tuple[Space, Ints]:

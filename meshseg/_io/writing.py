@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import io
 import os
 from collections.abc import Iterator
@@ -49,14 +50,19 @@ def write_result(
 
 
 def write_scalars(result: Result, scalars: Floats, path: FilePath) -> None:
-    """Write a number for each element: as a heat map in a PNG, or else as an NPY array."""
+    """Write a number for each element: a heat map in a PNG, an NPY array, or a column of a CSV."""
     import numpy as np
 
     encoded = io.BytesIO()
     if extension(path) == ".png":
         result.render(scalars=scalars).save(encoded, "PNG")
-    else:
+    elif extension(path) == ".npy":
         np.save(encoded, scalars)
+    else:
+        text = io.StringIO()
+        names = getattr(result.shape, "nodes", range(len(scalars)))
+        csv.writer(text).writerows([("element", "score"), *zip(names, scalars.tolist())])
+        encoded.write(text.getvalue().encode())
     with _writing(result.shape, path) as staging:
         staging.add(Path(path), [encoded.getvalue()])
 

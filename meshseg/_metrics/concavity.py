@@ -7,7 +7,7 @@ from meshseg._errors import MeshsegError
 from meshseg._metrics.base import SiteMetric
 from meshseg._metrics.paths import PathMetric
 from meshseg._shapes.network import network_of
-from meshseg._shapes.sites import Sites, pair_distances
+from meshseg._shapes.sites import Sites, pair_distances, rippled
 
 #: The length, on a surface of area 1, that a radian of fold is worth.
 _VALLEY, _RIDGE = 0.12, 0.03
@@ -32,5 +32,8 @@ def concavity(sites: Sites) -> SiteMetric:
     polygons = surface.polygon[surface.pairs]
     pairs = sites.site[polygons]
     real = (sites.element[pairs] == polygons).all(axis=1)  # dust has no site of its own
-    costs = pair_distances(sites.positions, pairs[real]) + fold_costs(surface.pair_angles[real])
-    return PathMetric(network_of(len(sites), pairs[real], costs), sites.piece, sites.scale)
+    pairs = pairs[real]
+    costs = pair_distances(sites.positions, pairs) + fold_costs(surface.pair_angles[real])
+    return PathMetric(
+        network_of(len(sites), pairs, rippled(pairs, costs)), sites.piece, sites.scale
+    )

@@ -9,7 +9,7 @@ from scipy.sparse import csr_matrix, identity
 from meshseg._arrays import Floats, Ints, compact, components, distinct_rows, norm, unit
 from meshseg._metrics.contraction import coarse_sites, contract
 from meshseg._metrics.paths import contracted
-from meshseg._shapes.sites import Sites, pair_distances
+from meshseg._shapes.sites import Sites, pair_distances, shaken
 
 #: Passes that blur the groups of a thinned domain into each other, so that borders show no steps.
 _BLURS = 3
@@ -67,7 +67,9 @@ class Domain:
 def domain_of(sites: Sites) -> Domain:
     """A cloud's own points; or a mesh's vertices, which no two pieces share."""
     if sites.surface is None:
-        return Domain(sites, None, identity(len(sites), np.float32, "csr"))
+        assert sites.positions is not None
+        nodes = replace(sites, positions=shaken(sites.positions))
+        return Domain(nodes, None, identity(len(sites), np.float32, "csr"))
     surface = sites.surface
     owner = sites.site[surface.polygon]
     real = sites.element[owner] == surface.polygon  # dust has no site of its own
@@ -78,7 +80,7 @@ def domain_of(sites: Sites) -> Domain:
         used, triangles = used & 0xFFFFFFFF, triangles.reshape(-1, 3)
     else:
         triangles, used = compact(triangles)
-    positions, corners = surface.vertices.take(used, axis=0), triangles.ravel()
+    positions, corners = shaken(surface.vertices.take(used, axis=0)), triangles.ravel()
     links = np.stack([corners, np.roll(triangles, -1, axis=1).ravel()], axis=1)
     mates = surface.edges.mate.reshape(-1, 3)[real].ravel()
     links = links[mates < np.flatnonzero(np.repeat(real, 3))]  # of two mates, one

@@ -10,6 +10,9 @@ from meshseg._shapes.triangulate import area_vectors
 #: float32, and than this share of the median open edge, which spares true detail.
 _WELD_OF_DIAGONAL, _WELD_OF_EDGE = 2e-6, 1e-2
 
+#: Flaps of a triangle or a quad are stray while they make up at most this share of the mesh.
+_FEW_FINS = 0.05
+
 
 def weld(vertices: Floats, triangles: Ints, edges: Edges) -> tuple[Ints, Edges]:
     """Close the seams. Only rim vertices move, so closed bodies that touch stay apart."""
@@ -88,6 +91,18 @@ def _walls(leaders: Ints, two_sided: Bools, alike: Ints, group: Ints, edges: Edg
     wall = two_sided.copy()
     wall[two_sided] = ((met > 0) & (unmet == 0))[sheet]
     return wall
+
+
+def fins(areas: Floats, edges: Edges) -> Bools:
+    """(t,): the triangles of flaps that hang from an edge of the surface, if there are few."""
+    crowded = np.flatnonzero(edges.mate == CROWDED) // 3
+    if len(crowded) == 0:
+        return np.zeros(len(areas), bool)
+    sheet = components(len(areas), *edges.mated.T // 3)
+    sizes = np.bincount(sheet)
+    roots = np.bincount(sheet[crowded], minlength=len(sizes))
+    fin = ((sizes <= 2) & (roots == 1))[sheet]
+    return fin & (max(fin.mean(), areas[fin].sum() / areas.sum()) <= _FEW_FINS)
 
 
 def misfits(vertices: Floats, triangles: Ints, pairs: Ints) -> Bools:

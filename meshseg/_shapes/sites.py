@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -194,7 +194,7 @@ def is_dust(areas: Floats) -> Bools:
 
 
 def without_dust(sites: Sites) -> Sites:
-    """A mesh's sites, with each speck of dust handed whole to the nearest site of the real shape."""
+    """A mesh's sites, with each speck of dust handed whole to the real shape's nearest site."""
     if sites.positions is None or not sites.piece.any():
         return sites
     dust = is_dust(np.bincount(sites.piece, sites.mass))[sites.piece]
@@ -249,21 +249,31 @@ def untied(sites: Sites) -> Sites:
     """The sites with fixed, faint noise on their lengths, so that rounding never decides a tie."""
     if sites.positions is None:
         return sites
-    lengths = _noise(sites.lengths.shape, 1.0)
-    lengths *= sites.lengths
-    changed = replace(sites, lengths=lengths)
+    changed = replace(sites, lengths=rippled(sites.pairs, sites.lengths))
     vars(changed)["piece"] = sites.piece
     if len(sites) > 100_000:
         in_threads(partial(getattr, changed), ("network", "order"))
     return changed
 
 
+def rippled(pairs: Ints, costs: Floats) -> Floats:
+    """The costs of links with faint noise, which depends on their ends and not on their order."""
+    noise, noisy = 1 + 10 * _noise(), np.empty(len(costs))
+
+    def ripple(some: slice) -> None:
+        a, b = pairs[some].astype(np.intp).T
+        noisy[some] = costs[some] * noise.take((a * b + a + b) % len(noise))
+
+    in_slices(ripple, len(costs), 32768)
+    return noisy
+
+
 def shaken(positions: Floats) -> Floats:
-    """The same for positions."""
-    return positions + _noise(positions.shape, 0.0)
+    """The positions with faint noise."""
+    return positions + np.resize(_noise()[: positions.size], positions.shape)
 
 
-def _noise(shape: tuple[int, ...], mean: float) -> Floats:
-    # A long table, repeated, is as good here as fresh numbers, and far quicker.
-    length = min(100_003, int(np.prod(shape)))
-    return np.resize(mean + np.random.default_rng(0).uniform(-_NOISE, _NOISE, length), shape)
+@cache
+def _noise() -> Floats:
+    """A long table, repeated, is as good here as fresh numbers, and far quicker."""
+    return np.random.default_rng(0).uniform(-_NOISE, _NOISE, 100_003)

@@ -11,7 +11,7 @@ from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
 from meshseg._shapes.edges import CROWDED, Edges, link_crowded, match_sides, side_ends
 from meshseg._shapes.mesh import Mesh
-from meshseg._shapes.repair import may_be_doubled, misfits, originals, weld
+from meshseg._shapes.repair import fins, may_be_doubled, misfits, originals, weld
 from meshseg._shapes.triangulate import area_vectors, triangulate
 from meshseg._threads import in_slices
 
@@ -141,8 +141,11 @@ class Surface:
         ]
 
 
-def surface_of(mesh: Mesh) -> Surface:
-    """Make the working copy. Call `oriented` on it if the winding matters."""
+def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
+    """Make the working copy. Call `oriented` on it if the winding matters.
+
+    `trimmed` also drops stray fins, so that they cannot sway a segmentation.
+    """
     corners, polygon = triangulate(mesh)
     plain = len(corners) == len(mesh)
     triangles, used = compact(mesh.corners.reshape(-1, 3) if plain else mesh.corners[corners])
@@ -156,9 +159,17 @@ def surface_of(mesh: Mesh) -> Surface:
     centers, areas, heights = _measure(vertices, welded)
     if heights.max() < _FLAT:
         raise MeshsegError("the mesh has no area: every polygon is a line or a point")
-    stand_in, sound = polygon, heights.min() >= _FLAT and not may_be_doubled(edges).any()
-    if not (sound and plain):
+    stand_in = polygon
+    if (
+        not plain
+        or heights.min() < _FLAT
+        or edges.mate.min() == CROWDED
+        or may_be_doubled(edges).any()
+    ):
         kept, original, edges = _sound_triangles(welded, heights < _FLAT, edges, len(vertices))
+        if trimmed and (fin := fins(areas[kept], edges)).any():
+            kept = kept[~fin]
+            edges = match_sides(welded[kept], len(vertices))
         place = np.full(len(welded) + 1, -1, np.int32)
         place[kept] = np.arange(len(kept), dtype=np.int32)
         place = place[original]

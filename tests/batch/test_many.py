@@ -1,0 +1,95 @@
+import os
+import signal
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import generated
+import numpy as np
+import pytest
+from mortal import Dies, square_or_die
+
+import meshseg
+from meshseg import MeshsegError, UsageError
+from meshseg._batch.running import run_all
+from meshseg._batch.workers import Workers
+from meshseg._cli import main
+
+
+def spheres(count):
+    return [
+        (generated.sphere(2)[0] * (1, 1 + i / 4, 2), generated.sphere(2)[1]) for i in range(count)
+    ]
+
+
+def pool():
+    return ProcessPoolExecutor(2, get_context("spawn"))
+
+
+@pytest.mark.parametrize(
+    "executor", [lambda: ThreadPoolExecutor(2), pool], ids=["threads", "processes"]
+)
+def test_any_executor_gives_the_same_labels_and_a_bad_input_stops_nothing(executor):
+    shapes = spheres(3)
+    with executor() as running:
+        found = meshseg.segment_many([*shapes, "missing.obj"], 3, method="kmeans", executor=running)
+    for shape, result in zip(shapes, found):
+        assert np.array_equal(result.labels, meshseg.segment(shape, 3, method="kmeans").labels)
+    assert isinstance(found[3], MeshsegError) and "missing.obj" in str(found[3])
+
+
+@pytest.mark.parametrize("executor", [lambda: Workers(2), pool], ids=["ours", "standard"])
+def test_a_job_that_kills_its_worker_fails_alone(executor):
+    with executor() as running:
+        answers = dict(run_all(square_or_die, [1, 2, -1, 3, 4, 5], running))
+    assert "worker process was killed" in str(answers.pop(2))
+    assert answers == {0: 1, 1: 4, 3: 9, 4: 16, 5: 25}
+
+
+def test_a_worker_that_dies_once_loses_nothing(tmp_path):
+    with Workers(1) as running:
+        assert running.submit(Dies(tmp_path / "died")).result() == "survived"
+
+
+def test_a_wrong_call_is_refused_before_any_work():
+    with pytest.raises(UsageError, match="no option colour"):
+        meshseg.segment_many([], colour=1)
+    with pytest.raises(UsageError, match="a list of inputs"):
+        meshseg.segment_many("horse.obj")
+
+
+def test_a_cluster_finishes_although_a_worker_is_killed_midway(tmp_path, monkeypatch, capsys):
+    distributed = pytest.importorskip("distributed")
+    shapes = spheres(24)
+    for number, shape in enumerate(shapes):
+        meshseg.save(shape, tmp_path / "in" / f"{number}.ply")
+    (tmp_path / "in" / "bad.obj").write_text("f 1 2 3\n")
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
+        distributed.Client(cluster) as client,
+        ThreadPoolExecutor(1) as background,
+    ):
+        monkeypatch.chdir(tmp_path)  # the workers stay where they are
+        victim = next(iter(client.run(os.getpid).values()))
+
+        def kill_midway():
+            deadline = time.monotonic() + 120
+            while not any(Path("out").glob("*.seg")) and time.monotonic() < deadline:
+                time.sleep(0.002)
+            os.kill(victim, signal.SIGKILL)
+            return len(list(Path("out").glob("*.seg")))
+
+        killing = background.submit(kill_midway)
+        call = ["segment", "in", "-k", "4", "--method", "kmeans", "-o", "out/{name}.seg"]
+        assert main([*call, "--scheduler", cluster.scheduler_address]) == 1
+        assert killing.result() < len(shapes)
+        returned = meshseg.segment_many(
+            shapes[:2], 4, method="kmeans", executor=client.get_executor()
+        )
+    assert "24 done, 0 skipped, 1 failed" in capsys.readouterr().out
+    for number, shape in enumerate(shapes):
+        expected = meshseg.segment(shape, 4, method="kmeans").labels
+        assert np.array_equal(np.loadtxt(f"out/{number}.seg"), expected)
+        assert number >= 2 or np.array_equal(returned[number].labels, expected)

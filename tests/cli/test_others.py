@@ -1,0 +1,88 @@
+import json
+from pathlib import Path
+
+import generated
+import networkx as nx
+import numpy as np
+import pytest
+
+import meshseg
+
+
+def test_info_counts_what_a_mesh_holds(run):
+    vertices, faces = generated.joined(generated.box(), generated.box(at=(3, 0, 0)))
+    fin = [*faces[0, :2], 16]
+    faces = np.vstack([faces[:-1], fin, faces[5]])
+    meshseg.save((np.vstack([vertices, [0, 0, 4]]), faces), "messy.obj")
+    told = json.loads(run("info messy.obj --json")[1])
+    keys = (
+        "vertices",
+        "polygons",
+        "pieces",
+        "open_edges",
+        "non_manifold_edges",
+        "redundant_polygons",
+    )
+    assert [told[key] for key in keys] == [17, 25, 2, 5, 1, 1]
+    assert "non-manifold edges   1" in run("info messy.obj")[1]
+
+
+def test_info_counts_what_a_cloud_and_a_graph_hold(run):
+    Path("scan.csv").write_text("x,y,z,heat\n0,0,0,1\n1,2,3,1\nnan,nan,nan,1\n")
+    told = json.loads(run("info scan.csv --json")[1])
+    assert (told["points"], told["without_position"], told["attributes"]) == (3, 1, ["heat"])
+    nx.write_gml(nx.Graph([(0, 1), (1, 2), (3, 4)]), "pair.gml")
+    told = json.loads(run("info pair.gml --json")[1])
+    assert (told["nodes"], told["links"], told["pieces"], told["directed"]) == (5, 3, 2, False)
+
+
+def test_score_prints_the_measures(run):
+    x = np.arange(10)
+    meshseg.Result(meshseg.load(generated.grid(10, 1)), x < 3).save("ours.ply")
+    np.savetxt("ours.seg", x < 3, "%d")
+    np.savetxt("truth.seg", x < 5, "%d")
+    told = json.loads(run("score ours.ply truth.seg --json")[1])
+    assert told["rand_error"] == pytest.approx(16 / 45)
+    assert told["hamming_distance"] == pytest.approx(0.2)
+    assert told["cut_discrepancy"] > 0
+    assert json.loads(run("score ours.seg truth.seg --shape ours.ply --json")[1]) == told
+    assert "needs a mesh" in run("score ours.seg truth.seg")[1]
+    halved = json.loads(run("score ours.seg truth.seg ours.seg --json")[1])
+    assert halved["rand_error"] == pytest.approx(8 / 45)
+
+
+def test_score_reads_every_labelling_of_a_benchmark_file(run):
+    vertices, faces = generated.box()
+    people = np.stack([np.arange(12) < 6, np.zeros(12)]).astype(np.int8)
+    np.savez("1.npz", vertices=vertices, faces=faces, human=people)
+    np.savetxt("1.seg", people[0], "%d")
+    told = json.loads(run("score 1.seg 1.npz --json")[1])
+    assert (told["rand_error"], told["cut_discrepancy"]) == (pytest.approx(18 / 66), 0)
+
+
+def test_score_refuses_labels_of_another_shape(run):
+    Path("a.seg").write_text("0\n1\n")
+    Path("b.seg").write_text("0\n1\n1\n")
+    assert run("score a.seg b.seg")[::2] == (
+        1,
+        ["meshseg: a.seg and b.seg: cannot compare 2 labels with 3"],
+    )
+
+
+def test_centrality_saves_the_scores(run):
+    nx.write_gml(nx.star_graph(3), "star.gml")
+    status, printed, _ = run("centrality star.gml -o s.npy -o s.png -o s.csv")
+    assert status == 0 and printed.splitlines()[1].split() == ["1", "0"]
+    assert np.load("s.npy") == pytest.approx([1, 0.6, 0.6, 0.6])
+    assert Path("s.csv").read_text().splitlines()[:3] == ["element,score", "0,1.0", "1,0.6"]
+    assert Path("s.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_view_shows_a_saved_result_or_given_labels_as_they_are(run, monkeypatch):
+    shown = []
+    monkeypatch.setattr("meshseg._cli.viewing.show", lambda result, **_: shown.append(result))
+    saved = meshseg.Result(meshseg.load("ball.obj"), np.arange(320) % 7)
+    saved.save("saved.ply")
+    saved.save("saved.seg")
+    assert run("view saved.ply")[0] == run("view ball.obj --labels saved.seg")[0] == 0
+    assert [each.labels.tolist() for each in shown] == [saved.labels.tolist()] * 2

@@ -1,0 +1,74 @@
+import generated
+import numpy as np
+import pytest
+from scipy.sparse.csgraph import dijkstra
+
+import meshseg
+from meshseg._metrics import metric_of
+from meshseg._metrics.bands import sweep
+from meshseg._metrics.base import Members
+from meshseg._metrics.contraction import contract
+from meshseg._metrics.dijkstra import inside_cells, spread
+from meshseg._metrics.paths import contracted
+from meshseg._options import Options
+from meshseg._shapes.network import network_of
+from meshseg._shapes.sites import sites_of
+
+
+def random_network(seed):
+    random = np.random.default_rng(seed)
+    costs = random.random(500) ** (1 + 4 * (seed % 3)) + 1e-9
+    return network_of(200, random.integers(200, size=(500, 2)), costs, directed=seed % 2 == 1)
+
+
+@pytest.mark.parametrize("walk", [spread, sweep])
+@pytest.mark.parametrize("seed", range(6))
+def test_voronoi_cells_equal_scipy(walk, seed):
+    network, sources = random_network(seed), np.array([3, 50, 51, 120, 199])
+    distance, owner = np.full(200, np.inf), np.full(200, -1, np.int32)
+    owner[sources] = range(5)
+    walk(network, sources, distance, owner)
+    rows = dijkstra(network.matrix(), indices=sources)
+    assert distance == pytest.approx(rows.min(axis=0))
+    assert owner.tolist() == np.where(np.isinf(distance), -1, rows.argmin(axis=0)).tolist()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_paths_inside_a_cell_never_leave_it(seed):
+    network = random_network(seed)
+    members = Members(np.random.default_rng(seed).permutation(200)[:180], np.array([0, 100, 180]))
+    found = inside_cells(
+        network, members, np.array([members.sites[[4, 110]], [members.sites[9], -1]])
+    )
+    first, second = (members.sites[members.of(cell)] for cell in (0, 1))
+    matrix = network.matrix()
+    assert found[:, :100] == pytest.approx(dijkstra(matrix[first][:, first], indices=[4, 9]))
+    assert found[0, 100:] == pytest.approx(dijkstra(matrix[second][:, second], indices=10))
+    assert np.isinf(found[1, 100:]).all()
+
+
+def test_a_coarse_path_is_a_real_path_and_not_much_longer():
+    sites = sites_of(meshseg.load(generated.sphere(4)), Options())
+    contraction = contract(sites, sites.network, 400)
+    coarse = dijkstra(contracted(sites.network, contraction).matrix(), indices=0)[1:]
+    fine = dijkstra(sites.network.matrix(), indices=contraction.seeds[0])[contraction.seeds[1:]]
+    assert (coarse >= fine - 1e-12).all()
+    assert np.mean(coarse / fine) < 1.2
+
+
+@pytest.mark.parametrize(("bend", "weight"), [(1, 0.12), (-1, 0.03)], ids=["valley", "ridge"])
+def test_a_fold_costs_by_its_angle_and_more_if_it_is_concave(bend, weight):
+    # A prism on a quadrilateral whose corner at the origin is a right angle, inward or outward.
+    outline = np.array([(0, 0), (1, bend), (0, -5), (-1, bend)], float)
+    vertices = np.vstack([np.c_[outline, np.full(4, z)] for z in (0, 2)])
+    walls = [[i, (i + 1) % 4, (i + 1) % 4 + 4, i + 4] for i in range(4)]
+    sites = sites_of(meshseg.load((vertices, [*walls, [3, 2, 1, 0], [4, 5, 6, 7]])), Options())
+    angle = np.pi / 2
+    expected = 1 / sites.scale + weight * angle**2 / (angle + 0.15)
+    assert metric_of(sites, "concavity").rows(np.array([0]))[0, 3] == pytest.approx(expected, 1e-4)
+
+
+def test_density_costs_the_cube_of_each_step():
+    sites = sites_of(meshseg.load(np.array([[0.0], [1], [3], [6]])), Options())
+    metric = metric_of(sites, "density")
+    assert metric.rows(np.array([0]))[0] * metric.scale == pytest.approx([0, 1, 9, 36])

@@ -1,0 +1,60 @@
+"""Every example in the manual runs: each Python block, and each `meshseg` line of a shell block.
+
+A page's examples run in order, in a scratch folder that holds the samples. A comment that begins
+`<!-- not run:` on the line before a block leaves it out.
+"""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from meshseg._cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^(<!-- not run:[^\n]*\n)?```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def examples(page):
+    for skipped, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if language == "python" and not skipped:
+            yield code
+        elif language == "sh" and not skipped:
+            lines = code.replace("\\\n", " ").splitlines()
+            yield from (
+                shlex.split(x, comments=True)[1:] for x in lines if x.startswith("meshseg ")
+            )
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "assets", tmp_path / "assets", ignore=shutil.ignore_patterns("*.png"))
+    monkeypatch.chdir(tmp_path)
+    # The window has its own tests; here it is closed as soon as it opens.
+    for name in ("_cli.viewing.show", "_cli.centrality.show", "_view.show"):
+        monkeypatch.setattr(f"meshseg.{name}", lambda result, **_: result)
+    monkeypatch.setattr("meshseg._view.display.check_display", lambda: None)
+    names = {"__name__": "__main__"}
+    for example in examples(page):
+        if isinstance(example, str):
+            exec(compile(example, page.name, "exec"), names)
+        else:
+            assert main(example) == 0, example
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^):#]*)(?:#([^)]*))?\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
