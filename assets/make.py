@@ -29,7 +29,7 @@ def main() -> None:
     save("surfaces.png", meshseg.segment(bracket, method="surfaces").render(size=SIZE))
     save("kmeans.png", meshseg.segment(creature, 60, method="kmeans").render(size=SIZE))
     groups = nx.random_partition_graph([40, 32, 28, 24, 20], 0.22, 0.004, seed=1)
-    save("graph.png", meshseg.segment(groups, 5).render(size=SIZE))
+    save("graph.png", meshseg.segment(groups, 5, metric="diffusion").render(size=SIZE))
 
 
 if __name__ == "__main__":

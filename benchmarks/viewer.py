@@ -32,7 +32,7 @@ def redraws(result: meshseg.Result) -> list[list[object]]:
             window.refresh("")
 
         rows = []
-        for name in ("+", "-", "pageup", "tab", "e"):
+        for name in ("+", "-", "pageup"):
             times = []
             for _ in range(3):
                 start = time.perf_counter()

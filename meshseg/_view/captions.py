@@ -105,12 +105,16 @@ def _facts(facts: dict[str, Any]) -> list[str]:
     for name, value in facts.items():
         if isinstance(value, dict):
             words += _facts(value)
-        elif value is not None:
-            words.append(_plain(value) if name == "kind" else f"{name} {_plain(value)}")
+        elif name == "kind" or value is True:
+            words.append(value if name == "kind" else name)
+        elif value is not None and value is not False:
+            words.append(f"{name.replace('_', ' ')} {_plain(value)}")
     return words
 
 
 def _plain(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return f"({', '.join(map(_plain, value))})"
-    return f"{value + 0.0:.5g}" if isinstance(value, float) else str(value)
+    if isinstance(value, list | tuple):  # noise is rounded away, but map coordinates survive
+        digits = int(np.log10(np.abs(value).max() or 1))
+        rounded = np.round(value, max(4 - digits, 2)) + 0.0
+        return f"({', '.join(f'{each:.10g}' for each in rounded)})"
+    return f"{value:.5g}" if isinstance(value, float) else str(value)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, mean_by, unit
+from meshseg._arrays import Bools, Floats, Ints, mean_by
 from meshseg._shapes.edges import side_ends
 from meshseg._view.camera import Camera
 from meshseg._view.raster import draw_dots, draw_triangles
@@ -89,7 +89,7 @@ def figure_of(scene: Scene, result: Result, look: Look) -> Figure:
     kept = np.flatnonzero(shown)
     if scene.triangles is None:
         links = scene.links[shown[scene.links].all(axis=1)]
-        lines = scene.positions[links] + shifts[labels[links]]
+        lines = scene.positions[links] + shifts[labels[links]] - (0, 0, _LIFT)
         vertex, owner, triangles = kept, kept, None
     else:
         lines = _mesh_lines(scene, scene.triangles, labels, shown, shifts, look)
@@ -121,13 +121,12 @@ def label_at(figure: Figure, camera: Camera, x: float, y: float, radius: float) 
 
 def balls(centers: Floats, radius: float) -> tuple[Floats, Floats, Ints]:
     """The positions, normals and triangles of a small sphere round each of the (n, 3) centres."""
-    from scipy.spatial import ConvexHull
-
-    rank = np.arange(48)
-    height = 1 - (2 * rank + 1) / len(rank)
-    turn, ring = 2.39996 * rank, np.sqrt(1 - height**2)  # the golden angle spreads them evenly
-    ball = unit(np.stack([ring * np.cos(turn), height, ring * np.sin(turn)], axis=1))
-    triangles = ConvexHull(ball).simplices + len(ball) * np.arange(len(centers))[:, None, None]
+    ring, step = np.divmod(np.arange(7 * 10), 10)  # from pole to pole, and round each ring
+    down, turn = ring * np.pi / 6, step * np.pi / 5
+    ball = np.stack([np.sin(down) * np.cos(turn), np.cos(down), np.sin(down) * np.sin(turn)], 1)
+    a, b = np.arange(60), (10 * ring + (step + 1) % 10)[:60]
+    firsts = len(ball) * np.arange(len(centers))[:, None, None]
+    triangles = firsts + np.c_[a, b, a + 10, b, b + 10, a + 10]
     positions = (centers[:, None] + radius * ball).reshape(-1, 3)
     return positions, np.tile(ball, (len(centers), 1)), triangles.reshape(-1, 3)
 

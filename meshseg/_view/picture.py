@@ -106,12 +106,19 @@ def _paint_dots(scene: Scene, colors: Ints, camera: _Camera) -> Ints:
     spacing = dot_spacing(scene) * camera.scale[0]
     largest = max(min(camera.width, camera.height) / 130, 1.5)
     radius = float(np.clip(spacing * (0.5 if scene.flat else 0.8), max(largest / 8, 1), largest))
-    depth, shown = draw_dots(camera.project(scene.positions), radius, camera.width, camera.height)
+    radii = np.maximum(radius, np.minimum(_gaps(scene) * camera.scale[0] * 0.6, largest / 3))
+    depth, shown = draw_dots(camera.project(scene.positions), radii, camera.width, camera.height)
     samples = np.full((*shown.shape, 3), 255, np.uint8)
     covered = shown >= 0
     light = 1 if scene.flat else relief(depth, max(radius, 2))[covered, None]
     samples[covered] = colors.take(shown[covered], axis=0) * light
     return samples
+
+
+def _gaps(scene: Scene) -> Floats:
+    """A rough spacing at each dot, from the count in its cell: a scan thins out with range."""
+    cells = (scene.positions.clip(-1, 0.999) * 32 + 32).astype(np.int64) @ (1, 64, 64**2)
+    return 1 / (32 * np.sqrt(np.bincount(cells)[cells]))
 
 
 def _paint_mesh(scene: Scene, triangles: Ints, colors: Ints, camera: _Camera) -> Ints:

@@ -26,10 +26,13 @@ def draw_triangles(
     return depth, shown
 
 
-def draw_dots(positions: Floats, radius: float, width: int, height: int) -> tuple[Floats, Ints]:
+def draw_dots(
+    positions: Floats, radii: Floats | float, width: int, height: int
+) -> tuple[Floats, Ints]:
     """(height, width) twice: the depth at each pixel, and the dot there or -1."""
     depth, shown = _buffers(width, height)
-    _fill_dots(np.ascontiguousarray(positions, np.float64), float(radius), depth, shown)
+    radii = np.full(len(positions), radii, np.float64)
+    _fill_dots(np.ascontiguousarray(positions, np.float64), radii, depth, shown)
     return depth, shown
 
 
@@ -60,10 +63,10 @@ def _fill_triangles(at: Floats, triangles: Ints, depth: Floats, shown: Ints) -> 
 
 
 @kernel
-def _fill_dots(at: Floats, radius: float, depth: Floats, shown: Ints) -> None:
+def _fill_dots(at: Floats, radii: Floats, depth: Floats, shown: Ints) -> None:
     height, width = depth.shape
     for p in range(len(at)):
-        px, py = at[p, 0], at[p, 1]
+        px, py, radius = at[p, 0], at[p, 1], radii[p]
         left, right = max(px - radius, 0.0), min(px + radius, width - 1.0)
         top, bottom = max(py - radius, 0.0), min(py + radius, height - 1.0)
         if left > right or top > bottom:

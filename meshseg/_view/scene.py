@@ -8,7 +8,7 @@ import numpy as np
 from meshseg._arrays import Bools, Floats, Ints, components, norm, sum_by, unit
 from meshseg._errors import MeshsegError
 from meshseg._options import check_choice
-from meshseg._shapes import Cloud, Mesh
+from meshseg._shapes import Graph, Mesh, Shape
 from meshseg._shapes.neighborhood import nearest, tree_of
 from meshseg._shapes.normals import pca_normals
 from meshseg._shapes.surface import Surface, surface_of
@@ -63,8 +63,12 @@ class Scene:
         return np.mean([self.positions.take(column, axis=0) for column in self.triangles.T], axis=0)
 
 
-def scene_of(shape: Mesh | Cloud, up: str | None = None) -> Scene:
-    """The scene of a mesh or a cloud. `up` is an axis such as "z" or "-y"; None guesses it."""
+def scene_of(shape: Shape, up: str | None = None) -> Scene:
+    """The scene of any shape. `up` is an axis such as "z" or "-y"; None guesses it."""
+    if isinstance(shape, Graph):
+        from meshseg._view.layout import layout
+
+        return replace(_cloud_scene(layout(shape), None), links=shape.edges)
     if up is not None:
         up = up.lower().removeprefix("+") if isinstance(up, str) else up
         check_choice("up axis", up, upright.FRAMES)

@@ -56,9 +56,9 @@ def lit(normals: Floats, openness: Floats) -> tuple[Floats, Floats]:
     The normals are in the viewer's frame.
     """
     key = np.maximum(normals @ _KEY + 0.15, 0) / 1.15
-    ambient = 0.3 + 0.08 * normals[:, 1] + 0.14 * normals[:, 2]
+    ambient = 0.37 + 0.08 * normals[:, 1] + 0.14 * normals[:, 2]
     sheen = np.maximum(normals @ unit(_KEY + np.array([0, 0, 1], np.float32)), 0.5) ** 40
-    matt = ambient * (0.2 + 0.8 * openness) + 0.62 * key * (0.15 + 0.85 * openness)
+    matt = ambient * (0.2 + 0.8 * openness) + 0.58 * key * (0.15 + 0.85 * openness)
     return matt, 0.09 * sheen * openness
 
 

@@ -170,8 +170,9 @@ def test_keys_change_the_method_its_settings_and_the_round():
     press(viewer, "2 3 n -")
     expected = "kmeans  |  k = 4  |  metric heat  |  centrality harmonic  |  seed 1"
     assert captions.status(viewer.editor).startswith(expected)
-    press(viewer, "1")
-    assert viewer.result.method == "parts"
+    for method in ("objects", "parts", "surfaces", "kmeans"):
+        press(viewer, "1")
+        assert viewer.result.method == method
 
 
 def test_each_triangle_has_one_colour_and_borders_lie_between_segments():
@@ -258,3 +259,9 @@ def test_the_manual_lists_every_key():
     manual = (Path(__file__).parents[2] / "docs" / "viewer.md").read_text("utf-8")
     for names, _ in help_rows():
         assert "| " + " or ".join(f"`{name}`" for name in names.split(" or ")) + " |" in manual
+
+
+def test_a_click_tells_the_fitted_surface():
+    viewer = opened(meshseg.segment(generated.sphere(3, 2.5, (5e5, 4e6, 1)), method="surfaces"))
+    press(viewer, "tab")
+    assert "sphere, center (500000, 4000000, 1), radius 2.5" in viewer.message
