@@ -46,6 +46,8 @@ def methods_for(shape: Shape) -> list[str]:
     if isinstance(shape, Cloud) and shape.points.shape[1] != 3:
         return ["kmeans"]
     able = [name for name, method in METHODS.items() if shape.kind in method.kinds]
+    if shape.kind == "graph":
+        return able
     return sorted(able, key=lambda name: METHODS[name].kinds[0] != shape.kind)
 
 
