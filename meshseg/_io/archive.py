@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+import zlib
 from collections.abc import Callable, Mapping
 
 from meshseg._errors import MeshsegError
@@ -17,7 +18,7 @@ def members(data: bytes, wanted: Callable[[str], bool]) -> dict[str, bytes]:
             chosen = [each for each in archive.infolist() if wanted(each.filename)]
             check_unpacked(sum(each.file_size for each in chosen), len(data))
             return {each.filename: archive.read(each) for each in chosen}
-    except zipfile.BadZipFile as error:
+    except (zipfile.BadZipFile, zlib.error, ValueError) as error:
         raise MeshsegError(f"the archive is truncated or damaged: {error}") from error
 
 

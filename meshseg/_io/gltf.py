@@ -22,8 +22,9 @@ from meshseg._io.target import Target
 from meshseg._io.text import decode
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._shapes.attributes import joined, joined_clouds, transformed
-from meshseg._shapes.interop import in_space, rows_of
+from meshseg._shapes.interop import in_space
 from meshseg._shapes.materials import Material, Texture
+from meshseg._shapes.rows import rows_of
 
 if TYPE_CHECKING:
     from meshseg._result import Result

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import copy
 import io
-import struct
 from typing import TYPE_CHECKING, Any
 
 import laspy
@@ -18,7 +17,8 @@ from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError
 from meshseg._io.columns import SEGMENT, as_word, gathered, spread, take, unused
 from meshseg._io.formats import extension
-from meshseg._io.source import Source, truncated
+from meshseg._io.las_layout import check_layout, check_points
+from meshseg._io.source import Source
 from meshseg._io.target import Target
 from meshseg._progress import log
 from meshseg._shapes import Cloud, Shape
@@ -37,17 +37,14 @@ _OURS = "meshseg label"
 #: Bytes of points unpacked at a time, so that memory follows the data and not the header's claim.
 _BATCH = 2**25
 
-#: The sizes of the headers of a variable-length record and of an extended one.
-_VLR, _EVLR = 54, 60
-
 
 def read(source: Source) -> Cloud:
     """The points in their real coordinates, with every dimension."""
-    _check_layout(source.data)
+    check_layout(source.data)
     try:
         with laspy.open(io.BytesIO(source.data), laz_backend=laspy.LazBackend.Lazrs) as reader:
             header = reader.header
-            _check_points(source.data, header)
+            check_points(source.data, header)
             batches = reader.chunk_iterator(_BATCH // header.point_format.size)
             records = np.concatenate([batch.array for batch in batches])
     except BaseException as error:  # a panic in the Rust decompressor is no Exception
@@ -72,52 +69,13 @@ def read(source: Source) -> Cloud:
     return Cloud(xyz, point_data=data, metadata={"las": empty})
 
 
-def _check_layout(data: bytes) -> None:
-    """Refuse counts of records that the file has no room for, before laspy acts on them."""
-    if not data.startswith(b"LASF"):
-        raise MeshsegError("this is not a LAS file: it does not begin with 'LASF'")
-    if len(data) < 227:
-        raise MeshsegError("the file is truncated in its header")
-    size, start, records = struct.unpack_from("<HII", data, 94)
-    if start > len(data):
-        raise truncated(start, len(data), "bytes before the points")
-    if records * _VLR > start - size:
-        raise truncated(records, (start - size) // _VLR, "variable-length records")
-    at, records = struct.unpack_from("<QI", data, 235) if data[25] >= 4 else (0, 0)
-    for done in range(records):
-        at += _EVLR + int.from_bytes(data[at + 20 : at + 28], "little")
-        if at > len(data):
-            raise truncated(records, done, "extended records")
-
-
-def _check_points(data: bytes, header: Any) -> None:
-    start, count = header.offset_to_point_data, header.point_count
-    if count == 0:
-        raise MeshsegError("the cloud has no points")
-    if not header.are_points_compressed:
-        end = header.start_of_first_evlr if header.number_of_evlrs else len(data)
-        if count > (held := (end - start) // header.point_format.size):
-            raise truncated(count, held, "points")
-        return
-    settings = header.vlrs.get("LasZipVlr")[0].record_data
-    compressor, chunk_size = struct.unpack_from("<H10xI", settings)
-    if compressor == 1:  # the earliest LAZ has no chunks
-        return
-    table = struct.unpack_from("<q", data, start)[0]
-    table = struct.unpack("<q", data[-8:])[0] if table == -1 else table
-    if not start < table <= len(data) - 8:
-        raise truncated(table + 8, len(data), "bytes")
-    chunks = struct.unpack_from("<I", data, table + 4)[0]
-    if chunks > table - start:
-        raise MeshsegError(f"byte {table:,}: the table of compressed chunks is damaged")
-    if count > chunks * chunk_size:
-        raise truncated(count, chunks * chunk_size, "points")
-
-
 def _without_points(header: Any) -> bytes:
     header = copy.deepcopy(header)
     for records in (header.vlrs, header.evlrs or []):  # an index of the points would be stale
         records[:] = [each for each in records if each.user_id != "copc"]
+    for each in header.evlrs or []:
+        if isinstance(each.description, bytes):  # which laspy writes only for the other records
+            each._description = each.description.decode("ascii", "ignore")
     if header.version.minor == 0:  # laspy cannot write 1.0, whose layout is that of 1.1
         header.version = laspy.header.Version(1, 1)
     return _encoded(laspy.LasData(header, _blank(header, 0)), compress=False)
@@ -128,10 +86,12 @@ def _blank(header: Any, count: int) -> Any:
 
 
 def _encoded(las: Any, compress: bool) -> bytes:
-    stream = io.BytesIO()
-    las.write(
-        stream, do_compress=compress, laz_backend=laspy.LazBackend.Lazrs if compress else None
-    )
+    """The file. Names in a header should be ASCII, but are often not, and are kept as they are."""
+    stream, backend = io.BytesIO(), laspy.LazBackend.Lazrs if compress else None
+    with laspy.LasWriter(stream, las.header, compress, backend, False, "ignore") as writer:
+        writer.write_points(las.points)
+        if las.header.version.minor >= 4 and las.header.evlrs:
+            writer.write_evlrs(las.header.evlrs)
     return stream.getvalue()
 
 

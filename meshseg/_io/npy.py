@@ -19,7 +19,8 @@ from meshseg._io.source import Source, truncated
 from meshseg._io.target import Target
 from meshseg._shapes import Cloud, Graph, Mesh, Shape
 from meshseg._shapes.attributes import position_data, positions
-from meshseg._shapes.interop import as_shape, rows_of
+from meshseg._shapes.interop import as_shape
+from meshseg._shapes.rows import rows_of
 
 if TYPE_CHECKING:
     from meshseg._result import Result

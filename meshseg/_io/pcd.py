@@ -79,7 +79,7 @@ def read(source: Source) -> Cloud:
 
 
 def _fields(header: dict[str, list[str]]) -> list[_Field]:
-    names = header.get("FIELDS") or header["COLUMNS"]
+    names = header.get("COLUMNS") or header["FIELDS"]
     sizes, kinds, counts = (
         header.get(key, [usual] * len(names))
         for key, usual in (("SIZE", "4"), ("TYPE", "F"), ("COUNT", "1"))

@@ -19,7 +19,8 @@ from meshseg._io.columns import (
     take_positions,
     unused,
 )
-from meshseg._io.ply_elements import Elements, Lists, parse, serialize
+from meshseg._io.ply_bytes import serialize
+from meshseg._io.ply_elements import Elements, Lists, parse
 from meshseg._io.scene import strip_triangles
 from meshseg._io.source import Source
 from meshseg._io.target import Target
@@ -161,13 +162,13 @@ def write(shape: Mesh | Cloud, result: Result | None, target: Target) -> None:
         if not target.paint:
             comments += _texture_comments(shape, elements["face"], target)
     ours = {} if result is None else saved.our_properties(result, target.paint)
+    for name, properties in ours.items():  # first, since CloudCompare takes the first "red" it sees
+        elements[name] |= properties
     textured = "uv" in tables.get("corner", ()) or bool(shape.metadata.get("materials"))
     layout = {}
     for name, data in tables.items():
         beside = ours.get("face" if name == "corner" else name, {})
         layout[name] = saved.store(data, name, elements, beside, textured)
-    for name, properties in ours.items():
-        elements[name] |= properties
     if result is not None:
         comments = [*saved.header_lines(result, layout, target), *comments]
     for name, properties in shape.metadata.get("whole", {}).get("ply", {}).items():

@@ -15,7 +15,8 @@ import numpy as np
 from meshseg._arrays import Floats, Ints
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._io.columns import SEGMENT, as_word, axis_names, column_names, narrowed, unused
-from meshseg._io.ply_elements import Elements, Lists, storable
+from meshseg._io.ply_bytes import storable
+from meshseg._io.ply_elements import Elements, Lists
 from meshseg._io.source import Source
 from meshseg._io.target import Target
 from meshseg._options import Options
@@ -84,7 +85,7 @@ def store(
         hidden = "red" in ours and (name == "color" or (name == "uv" and textured))
         entry["properties"] = []
         for key, column in columns.items():
-            key = unused(as_word(key), [*properties, *ours, *(columns if hidden else ())])
+            key = unused(as_word(key), [*properties, *(columns if hidden else ())])
             properties[key] = column
             entry["properties"].append(key)
         layout.append(entry)

@@ -118,6 +118,8 @@ def _gunzipped(data: bytes) -> bytes:
             check_unpacked(size := size + len(chunk), len(data))
     except EOFError as error:
         raise MeshsegError(f"the file is truncated: it ends at byte {len(data):,}") from error
+    except (gzip.BadGzipFile, zlib.error) as error:
+        raise MeshsegError(f"its gzip compression is damaged: {error}") from error
     return b"".join(chunks)
 
 

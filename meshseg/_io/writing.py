@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import io
 import os
 from collections.abc import Iterator
@@ -35,7 +34,7 @@ def write_result(
     result: Result, path: FilePath, *, keep_colors: bool = False, cap: bool = False
 ) -> list[Path]:
     """Write a result, or with `{part}` each of its segments, and return the files written."""
-    shape = result.shape
+    shape, path = result.shape, _with_name_as_text(path, result.shape)
     found = _format_for(shape, path)
     in_parts = "{part}" in os.fspath(path)
     if cap and not in_parts:
@@ -53,16 +52,19 @@ def write_scalars(result: Result, scalars: Floats, path: FilePath) -> None:
     """Write a number for each element: a heat map in a PNG, an NPY array, or a column of a CSV."""
     import numpy as np
 
+    from meshseg._io.text import csv_cell, format_rows
+
     encoded = io.BytesIO()
     if extension(path) == ".png":
         result.render(scalars=scalars).save(encoded, "PNG")
     elif extension(path) == ".npy":
         np.save(encoded, scalars)
     else:
-        text = io.StringIO()
-        names = getattr(result.shape, "nodes", range(len(scalars)))
-        csv.writer(text).writerows([("element", "score"), *zip(names, scalars.tolist())])
-        encoded.write(text.getvalue().encode())
+        names = getattr(result.shape, "nodes", None)
+        cells = np.array(
+            [csv_cell(str(n)) for n in names] if names else range(len(scalars)), object
+        )
+        encoded.write(("element,score\n" + format_rows("%s,%r\n", [cells, scalars])).encode())
     with _writing(result.shape, path) as staging:
         staging.add(Path(path), [encoded.getvalue()])
 
@@ -119,6 +121,12 @@ def _format_for(shape: Shape, path: FilePath) -> Format:
         able = " ".join(name for name, each in FORMATS.items() if shape.kind in each.writes)
         raise MeshsegError(f"{path}: this format cannot hold a {shape.kind}: use one of {able}")
     return found
+
+
+def _with_name_as_text(path: FilePath, shape: Shape) -> FilePath:
+    """The path with `{name}` back in place of an input's name that would pass for a placeholder."""
+    name = stem(shape.metadata["files"][0]) if shape.metadata.get("files") else ""
+    return os.fspath(path).replace(name, "{name}") if "{" in name and name != "{part}" else path
 
 
 def _filled(path: FilePath, shape: Shape, label: int | None = None) -> Path:

@@ -7,6 +7,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints
 from meshseg._errors import MeshsegError
+from meshseg._shapes.rows import checked_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +46,7 @@ class Cloud:
         if len(points) == 0:
             raise MeshsegError("the cloud has no points")
         object.__setattr__(self, "points", points)
+        object.__setattr__(self, "point_data", checked_rows(self.point_data, len(points), "points"))
 
     def __len__(self) -> int:
         """The number of points."""

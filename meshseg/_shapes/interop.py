@@ -21,11 +21,9 @@ from meshseg._shapes.attributes import (
     transformed,
     triangles_of,
 )
-from meshseg._shapes.materials import Material, Texture, color_data
+from meshseg._shapes.materials import Material, Texture
+from meshseg._shapes.rows import rows_of
 from meshseg._shapes.triangulate import triangulate
-
-#: The columns that data must have to be what its name says.
-_WIDTHS = {"color": (3, 4), "normal": (3,), "uv": (2,), "tangent": (4,)}
 
 
 def as_shape(source: Any) -> Shape:
@@ -95,18 +93,6 @@ def _from_trimesh(source: Any) -> Mesh | Cloud:
         metadata["materials"] = (_material(visual.material),)
     faces = np.array(source.faces)
     return Mesh(vertices, faces, vertex_data=data, face_data=face_data, metadata=metadata)
-
-
-def rows_of(attributes: Any, count: int) -> dict[str, Any]:
-    """Copies of the attributes that have `count` rows."""
-    arrays = {str(name): np.array(rows) for name, rows in attributes.items()}
-    fitting = {n: rows for n, rows in arrays.items() if rows.shape[:1] == (count,) and rows.size}
-    data = {name: rows for name, rows in fitting.items() if rows.ndim < 3}
-    for name, widths in _WIDTHS.items():
-        rows = data.get(name)
-        if rows is not None and (rows.dtype.kind not in "iuf" or rows[0].size not in widths):
-            data[f"original_{name}"] = data.pop(name)
-    return data | color_data(data["color"]) if "color" in data else data
 
 
 def _material(source: Any) -> Material:

@@ -7,6 +7,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, compact, spans
 from meshseg._errors import MeshsegError
+from meshseg._shapes.rows import checked_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +52,12 @@ class Mesh:
         object.__setattr__(self, "vertices", vertices)
         object.__setattr__(self, "corners", np.ascontiguousarray(corners, np.int32))
         object.__setattr__(self, "offsets", offsets)
+        for name, count, what in (
+            ("vertex_data", len(vertices), "vertices"),
+            ("face_data", len(self), "polygons"),
+            ("corner_data", len(corners), "corners"),
+        ):
+            object.__setattr__(self, name, checked_rows(getattr(self, name), count, what))
 
     def __len__(self) -> int:
         """The number of polygons."""

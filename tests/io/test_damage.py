@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import os
 import struct
 import tracemalloc
 import zipfile
@@ -72,7 +71,7 @@ def mutated(content, random):
 
 
 def test_mutated_files_give_a_shape_or_one_line(tmp_path):
-    random, refused = np.random.default_rng(int(os.environ.get("MESHSEG_SEED", 0))), 0
+    random, refused = np.random.default_rng(0), 0
     for name, content in small_files(tmp_path).items():
         assert len(loaded(tmp_path, name, content)) > 0
         for _ in range(60):
@@ -197,6 +196,20 @@ def test_names_in_the_input_steer_no_path(tmp_path):
     assert sorted(path.name for path in paths) == ["a_0.mtl", "a_0.obj", "a_1.mtl", "a_1.obj"]
     assert sorted(paths) == sorted((tmp_path / "out").iterdir())
     assert "o ../../evil\n" in paths[0].read_text()
+
+
+@pytest.mark.parametrize("name", ["a{part}", "scan {2}"])
+def test_braces_in_the_inputs_name_are_no_placeholder(tmp_path, name):
+    result = meshseg.Result(loaded(tmp_path, f"{name}.obj", OBJ), [0, 0, 1, 1])
+    assert result.save(tmp_path / f"{name}.seg") == [tmp_path / f"{name}.seg"]
+
+
+def test_a_laz_chunk_that_claims_gigabytes_is_refused(tmp_path):
+    content = bytearray(small_files(tmp_path)["near.laz"])
+    start, _, _, size = struct.unpack_from("<IIBH", content, 96)
+    struct.pack_into("<I", content, start + 8 + size + 4, 4_000_000_000)
+    with pytest.raises(meshseg.MeshsegError, match="a chunk of compressed points is damaged"):
+        loaded(tmp_path, "a.laz", bytes(content))
 
 
 def test_a_name_cannot_add_a_line_to_an_obj(tmp_path):

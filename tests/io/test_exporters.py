@@ -305,6 +305,8 @@ def test_a_las_file_comes_back_intact_with_one_more_dimension(tmp_path, version,
         las[name] = random.integers(0, 60000, 50)
     las.classification, las.depth = random.integers(0, 9, 50), random.integers(0, 99, 50) / 10
     las.write(tmp_path / "in.las")
+    content = (tmp_path / "in.las").read_bytes()
+    written(tmp_path, "in.las", content.replace(b"OTHER", "Büro".encode("cp1252") + b"\0", 1))
     assert_las_intact(tmp_path / "in.las", tmp_path)
 
 

@@ -44,6 +44,14 @@ def test_what_is_no_shape_is_refused(source):
         meshseg.load(source)
 
 
+def test_data_given_by_hand_is_checked_and_colors_become_bytes():
+    cloud = meshseg.Cloud(TETRAHEDRON, point_data={"color": [[1.0, 0, 0]] * 4, "normal": range(4)})
+    assert cloud.point_data["color"][0].tolist() == [255, 0, 0]
+    assert list(cloud.point_data) == ["color", "original_normal"]
+    with pytest.raises(meshseg.MeshsegError, match="each of the 4 polygons"):
+        meshseg.Mesh(TETRAHEDRON, TRIANGLES, face_data={"mass": [1, 2]})
+
+
 def test_trimesh_goes_in_and_out_with_its_colors():
     mesh = samples.ball()
     theirs = mesh.to_trimesh()
