@@ -32,9 +32,8 @@ def creature() -> Mesh:
 
 def scan() -> Cloud:
     """Six things on a table, in metres, as a depth camera sees them: y down and z ahead."""
-    mug = carved(drum((0.2, 0.05, 0.1), 0.045, 0.1), drum((0.2, 0.07, 0.1), 0.038, 0.12), 0.001)
-    arc = np.linspace(-1.6, 1.6, 6)
-    handle = limb(*((0.243 + 0.033 * np.cos(a), 0.052 + 0.03 * np.sin(a), 0.1, 0.007) for a in arc))
+    t = np.linspace(-1, 1, 9)
+    banana = limb(*np.c_[0.23 + 0.085 * t, 0.022 + 0 * t, 0.15 - 0.045 * t**2, 0.022 - 0.01 * t**4])
     neck = limb((0.04, 0.1, -0.12, 0.037), (0.04, 0.2, -0.12, 0.017))
     bottle = blend(0.003, drum((0.04, 0.06, -0.12), 0.04, 0.12, 0.01), neck)
     outer, inner = (egg((-0.02, 0.12, 0.12), (r, r, r)) for r in (0.12, 0.111))
@@ -47,7 +46,7 @@ def scan() -> Cloud:
         (drum((0.24, 0.055, -0.11), 0.042, 0.11, 0.004), (180, 184, 192)),
         (egg((-0.23, 0.045, 0.12), (0.045,) * 3), (240, 160, 40)),
         (dish, (236, 232, 220)),
-        (blend(0.002, mug, handle), (60, 104, 184)),
+        (banana, (240, 212, 70)),
     ]
     eye, tilt = np.array([0, 0.8, 0.9]), np.radians(40)
     to_world = np.array(

@@ -5,13 +5,15 @@ Left to itself, Open3D falls back on drawing off screen and then waits for ever 
 
 import ctypes
 import os
+import selectors
+import subprocess
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
-from typing import Any
+from subprocess import PIPE
+from typing import IO, Any, cast
 
 from meshseg._errors import MeshsegError
 
@@ -20,6 +22,15 @@ SIZE = (1100, 740)
 
 #: An X server that has not answered in this many seconds is taken to be gone.
 _PATIENCE = 2.5
+
+#: Prints whether it could connect, and holds the connection until it is ended.
+_PROBE = """
+import ctypes
+connect = ctypes.CDLL("libX11.so.6").XOpenDisplay
+connect.restype = ctypes.c_void_p
+print(bool(connect(None)), flush=True)
+input()
+"""
 
 _USES_X = sys.platform not in ("win32", "darwin")
 _SESSION = "XDG_SESSION_TYPE"
@@ -91,16 +102,19 @@ def _connect(name: str) -> None:
         xlib = ctypes.CDLL("libX11.so.6")
     except OSError as error:
         raise _refusal("Open3D needs libX11, which is missing", _INSTALL) from error
-    xlib.XInitThreads()
-    xlib.XOpenDisplay.restype = ctypes.c_void_p
-    answers: list[int | None] = []
-    caller = threading.Thread(
-        target=lambda: answers.append(xlib.XOpenDisplay(os.fsencode(name))), daemon=True
-    )
-    caller.start()
-    caller.join(_PATIENCE)
-    if not any(answers):
-        raise _refusal(f"the display does not answer (DISPLAY={name})", _FIND_DISPLAY)
+    # Another process asks first: Xlib waits for ever, and ends the process if the server then dies.
+    command = [sys.executable, "-I", "-S", "-c", _PROBE]
+    with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=subprocess.DEVNULL) as probe:
+        try:
+            with selectors.DefaultSelector() as selector:
+                selector.register(cast(IO[bytes], probe.stdout), selectors.EVENT_READ)
+                answer = [os.read(key.fd, 1) for key, _ in selector.select(_PATIENCE)]
+            if answer != [b"T"]:
+                raise _refusal(f"the display does not answer (DISPLAY={name})", _FIND_DISPLAY)
+            xlib.XInitThreads()
+            xlib.XOpenDisplay(None)
+        finally:
+            probe.kill()
 
 
 @contextmanager
