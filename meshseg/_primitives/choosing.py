@@ -38,20 +38,28 @@ def fitted(kind: int, points: Floats, feet: Floats, normals: Floats) -> tuple[Fl
 
 
 def simplest_kinds(
-    points: Floats, feet: Floats, normals: Floats, counts: Ints, tolerance: Floats | float
+    points: Floats,
+    feet: Floats,
+    normals: Floats,
+    counts: Ints,
+    tolerance: Floats | float,
+    exact: float = _EXACT,
 ) -> tuple[Ints, Floats]:
-    """A kind (c,) and a form (c, 8) for each sample (c, m, 3) of `counts` distinct points."""
+    """A kind (c,) and a form (c, 8) for each sample (c, m, 3) of `counts` distinct points.
+
+    Errors under the share `exact` of the tolerance are all as good as none.
+    """
     forms, errors = np.zeros((len(points), 5, 8)), np.full((len(points), 5), np.inf)
     limit = np.broadcast_to(tolerance, len(points))
     for place, kind in enumerate(SIMPLEST_FIRST):
         spare = counts - FREEDOM[kind]
-        wanted = (errors.min(axis=1) > _EXACT * limit) & ((spare > 1) | (kind == PLANE))
+        wanted = (errors.min(axis=1) > exact * limit) & ((spare > 1) | (kind == PLANE))
         if wanted.any():
             forms[wanted, place], error = fitted(
                 kind, *(x[wanted] for x in (points, feet, normals))
             )
             errors[wanted, place] = error * np.sqrt(counts / np.maximum(spare, 1))[wanted]
-    enough = np.minimum(np.maximum(errors.min(axis=1) / _GAIN, _EXACT * limit), limit)
+    enough = np.minimum(np.maximum(errors.min(axis=1) / _GAIN, exact * limit), limit)
     good = errors <= enough[:, None]
     place = good.argmax(axis=1)
     kinds = np.where(good.any(axis=1), np.array(SIMPLEST_FIRST)[place], OTHER)

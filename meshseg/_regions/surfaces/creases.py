@@ -7,7 +7,7 @@ from meshseg._regions.surfaces.facets import Borders, Facets, edges_of
 from meshseg._shapes.surface import Surface
 
 #: A border is a crease if it bends by this angle, and this many times as much as most edges do.
-_CREASE, _CREASE_IN_MEDIANS = np.radians(14), 3
+_CREASE, _CREASE_IN_MEDIANS = np.radians(18), 3
 
 
 def between_creases(facets: Facets, free: Bools) -> Ints:

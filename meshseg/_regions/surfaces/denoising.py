@@ -21,47 +21,44 @@ _MOST_TRIANGLES, _CLUMPS = 60_000, 25_000
 #: Keeps the walls between clumps off the planes through the middle.
 _SHIFT = np.array([0.318, 0.577, 0.693])
 
-#: The far vertex of a neighbour lies off a triangle's plane by this many deviations of the noise,
-#: in the median.
-_MEDIAN_LIFT = 1.35
+_BLUR = 1.2
 
 #: Rounds of smoothing the normals, and in radians the least difference that it blurs.
 _ROUNDS, _LEAST_BLUR = 8, 0.01
 
 #: Radians: surfaces grow across folds under this.
-GENTLE = np.radians(30)
+GENTLE = np.radians(40)
 
 
-def denoised(surface: Surface) -> tuple[Facets, float, float]:
-    """The facets, the deviation of the noise on their corners, and their usual width."""
+def denoised(surface: Surface) -> tuple[Facets, float]:
+    """The facets, and their usual width."""
     count = len(surface.triangles)
     if count <= _MOST_TRIANGLES:
         facets = triangle_facets(surface, edges_of(surface), surface.pairs[:0])
         width = float(np.median(surface.pair_lengths))
-        lifts = 2 * surface.areas[surface.pairs].min(axis=1) / (surface.pair_lengths + 1e-30)
-        noise = float(np.median(lifts * np.abs(np.sin(surface.pair_angles)))) / _MEDIAN_LIFT
-        blur = 2 * noise / width
     else:
         width = (1.5 / _CLUMPS) ** 0.5
         clump = _clumps(surface, width)
         own = np.arange(clump.max() + 2)
         facets = facets_of(surface, clump, Rows(own, own[:-1]), GENTLE)
         facets = replace(facets, points=facets.feet)
-        a, b = facets.borders.pairs.T
-        between = unit(facets.normals[a] + facets.normals[b])
-        noise = (
-            float(np.median(np.abs(dot(facets.feet[a] - facets.feet[b], between))))
-            if len(a)
-            else 0.0
-        )
-        blur = float(np.median(norm(facets.normals[a] - facets.normals[b]))) if len(a) else 0.0
-
     pairs = facets.borders.pairs
-    normals = _smoothed(facets.normals, facets.areas, pairs, blur + _LEAST_BLUR)
+    blur = (
+        float(
+            np.median(
+                facets.borders.angles
+                if count <= _MOST_TRIANGLES
+                else norm(np.diff(facets.normals[pairs], axis=1))
+            )
+        )
+        if len(pairs)
+        else 0.0
+    )
+    normals = _smoothed(facets.normals, facets.areas, pairs, _BLUR * blur + _LEAST_BLUR)
     angles = np.arccos(dot(normals[pairs[:, 0]], normals[pairs[:, 1]]).clip(-1, 1))
     neighbors = neighbors_of(pairs[angles < GENTLE], len(facets))
     borders = replace(facets.borders, angles=angles)
-    return replace(facets, normals=normals, borders=borders, neighbors=neighbors), noise, width
+    return replace(facets, normals=normals, borders=borders, neighbors=neighbors), width
 
 
 def _clumps(surface: Surface, width: float) -> Ints:

@@ -5,6 +5,7 @@ import numpy as np
 from meshseg._arrays import Floats
 from meshseg._primitives.forms import OTHER, PLANE, planes
 from meshseg._regions.machined import looks_machined
+from meshseg._regions.surfaces.candidates import polished
 from meshseg._regions.surfaces.flats import flats_of
 from meshseg._regions.surfaces.found import Found
 from meshseg._regions.surfaces.freeform import planar, smooth_regions
@@ -15,7 +16,6 @@ from meshseg._regions.surfaces.mending import (
     without_islands,
     without_ridges,
 )
-from meshseg._regions.surfaces.candidates import polished
 from meshseg._regions.surfaces.rounding import tolerance_of
 from meshseg._regions.surfaces.search import exact_surfaces
 from meshseg._shapes.surface import Surface
@@ -28,7 +28,7 @@ _LONG, _LEAST_LONG = 0.04, 0.25
 _FLAT, _LEAST_FLAT = np.radians(0.05), 0.15
 
 #: The share of the area that must lie on exact surfaces: with long edges, and without them.
-_EXPLAINED, _EXPLAINED_IF_EVEN = 0.5, 0.97
+_EXPLAINED, _EXPLAINED_IF_EVEN = 0.2, 0.97
 
 #: On an area of 1: the error up to which a face that is not exact is still given a kind.
 _NEARLY = 5e-5

@@ -9,6 +9,9 @@ from meshseg._primitives.guessing import evenly
 from meshseg._regions.patches import patch_graph
 from meshseg._shapes.surface import Surface
 
+#: A plane can have thousands of corners, and as many neighbours. This many stand for them all.
+_TELLING = 12
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -36,12 +39,13 @@ class Rows:
         counts = self.bounds[rows + 1] - starts
         return Rows(bounds_of(counts), self.values[spans(starts, counts)])
 
-    def thinned(self, most: int) -> "Rows":
-        """The rows, with no more than `most` values from all along each."""
-        counts = self.counts
+    def sample(self, rows: Ints, most: int) -> "Rows":
+        """These rows, with no more than `most` values from all along each."""
+        starts = self.bounds[rows]
+        counts = self.bounds[rows + 1] - starts
         kept = np.minimum(counts, most)
-        row = np.repeat(np.arange(len(self)), kept)
-        places = self.bounds[row] + spans(0 * kept, kept) * counts[row] // kept[row]
+        row = np.repeat(np.arange(len(rows)), kept)
+        places = starts[row] + spans(0 * kept, kept) * counts[row] // kept[row]
         return Rows(bounds_of(kept), self.values[places])
 
     def spread(self, size: int) -> Ints:
@@ -132,6 +136,10 @@ class Facets:
 
     def __len__(self) -> int:
         return len(self.areas)
+
+    def some_corners(self, facets: Ints) -> Rows:
+        """Corners enough to tell whether each of these facets lies on a surface."""
+        return self.corners.sample(facets, _TELLING)
 
     def corners_of(self, members: Rows) -> Rows:
         """The distinct corners of each row of facets."""

@@ -75,7 +75,7 @@ def with_cut_facets(facets: Facets, surfaces: Candidates, tolerance: float) -> C
         own, other = owner[folds.pairs.T]
         offered = (own >= 0) & (other < 0) & (np.abs(folds.angles - step[own]) < _SAME * step[own])
         host, guest = own[offered], folds.pairs[offered, 1]
-        corners = facets.corners.take(guest)
+        corners = facets.some_corners(guest)
         heights = surfaces.measure(host[corners.row], facets.points[corners.values])[0]
         astray = (heights > tolerance) | (heights < -_INSIDE * usual[host[corners.row]])
         fits = np.bincount(corners.row, astray, len(guest)) == 0
@@ -102,7 +102,7 @@ def absorbed(facets: Facets, surfaces: Candidates, region: Ints, tolerance: floa
         if not wanted.any():
             return region
         host, guest = host[wanted], guest[wanted]
-        members = rows_of(region, np.arange(len(facets)), len(sizes)).take(guest).thinned(_SAMPLE)
+        members = rows_of(region, np.arange(len(facets)), len(sizes)).sample(guest, _SAMPLE)
         misses = _misses(
             facets, surfaces.take(host), members, usual[host], deepest[host], tolerance
         )
@@ -186,7 +186,7 @@ def _misses(
     tolerance: float,
 ) -> Floats:
     """How far each row of facets is from lying on its host. Under 1, it does."""
-    row, corners = guests.row, facets.corners.take(guests.values)
+    row, corners = guests.row, facets.some_corners(guests.values)
     of, starts = row[corners.row], corners.bounds[guests.bounds[:-1]]
     heights = hosts.measure(of, facets.points[corners.values])[0]
     room = np.where((heights > 0) | (hosts.kinds[of] == TORUS), _OUTSIDE, _INSIDE) * usual[of]

@@ -21,28 +21,45 @@ from meshseg._regions.surfaces.seeds import gathered
 #: Radians: how far a facet's normal may be from its surface's.
 SLANT = np.radians(28)
 
-#: For each round of seeds: the facets in one, the corners to spare, and the kinds to try.
+#: For each round of seeds: the facets in one, the corners to spare, and the kinds to try. Small
+#: seeds fit on small faces; large ones get a torus right.
+_CURVED = (CYLINDER, CONE, SPHERE, TORUS)
 _ROUNDS = (
     (8, SPARE, (CYLINDER, CONE)),
-    (24, 9, (CYLINDER, CONE, SPHERE, TORUS)),
-    (10, SPARE, (CYLINDER, CONE, SPHERE, TORUS)),
-    (24, 9, (CYLINDER, CONE, SPHERE, TORUS)),
-    (10, SPARE, (CYLINDER, CONE, SPHERE, TORUS)),
+    *((24, 9, _CURVED), (10, SPARE, _CURVED)) * 2,
 )
 
 #: A round has this many seeds, and one more for so many free facets.
-_SEEDS, _FACETS_A_SEED = 200, 30
+_SEEDS, _FACETS_A_SEED = 200, 40
+
+#: Half of the seeds gather their nearest facets, and half those that are most alike.
+_LIKINGS = (0.5, 20.0)
+
+#: In tolerances: the most root-mean-square error of a seed.
+_SEED_ERROR = 0.4
 
 #: A facet with more corners than this is taken for a plane, and kept out of seeds.
 _MOST_CORNERS = 8
 
-#: By kind. Of two surfaces on the same facets, the one that is drawn more often wins.
+#: The facets of neighbouring rings of one sphere or torus differ in area by less than this factor.
+_RINGS = 3.5
+
+#: By kind. Of two surfaces on the same facets, the kind that is drawn more often wins.
 _WORTH = 1 - 1e-6 * np.arange(5)
 
+#: On an area of 1: looser tolerances, for faces whose edges were drawn as splines near them.
 _LOOSER = (1e-5, 1e-4)
+
+#: A miss is narrow if it is under so many tolerances, at first and with the looser ones; and under
+#: so many times the surface's own error.
 _NARROW, _NARROW_IF_LOOSE, _NARROW_IN_ERRORS = 30, 5, 150
-_LARGE, _TIGHT, _TIGHT_IF_LARGE = 50, 0.03, 0.22
-_CLEAN, _BLURRED = 0.02, 0.15
+
+#: Shares of an outline. With less blur than the first a surface is sure; than the second, likely.
+_CLEAN, _BLURRED = 0.02, 0.12
+
+#: It is also likely if its error, in tolerances, is under the first of these; or under the second
+#: if it has more facets than the third. Chance surfaces use most of their tolerance.
+_TIGHT, _TIGHT_IF_LARGE, _LARGE = 0.03, 0.22, 50
 
 
 def exact_surfaces(facets: Facets, tolerance: float, rng: np.random.Generator) -> Candidates:
@@ -50,38 +67,47 @@ def exact_surfaces(facets: Facets, tolerance: float, rng: np.random.Generator) -
     unfit = (facets.corners.counts > _MOST_CORNERS) | (facets.neighbors.counts == 0)
     found, tries = NONE, np.zeros(len(facets))
     for size, spare, kinds in _ROUNDS:
-        owner = found.owners(len(facets))
-        starts = _starts(facets, owner, unfit, tries + rng.random(len(facets)))
+        starts = _starts(facets, found, unfit, tries + rng.random(len(facets)))
         if len(starts) == 0:
             break
         tries[starts] += 1
-        liking = np.where(rng.random(len(starts)) < 0.5, 20.0, 0.5)
-        seeds = gathered(facets, starts, unfit, size, liking)
-        young = sprouted(facets, seeds, kinds, spare, 0.4 * tolerance)
+        seeds = gathered(facets, starts, unfit, size, rng.choice(_LIKINGS, len(starts)))
+        young = sprouted(facets, seeds, kinds, spare, _SEED_ERROR * tolerance)
         new = matured(facets, young, tolerance, SLANT)
         if len(new):
             pool = pooled([found, new.take(convincing(facets, new))])
             found = chosen(pool, _WORTH[pool.kinds], len(facets), 3)
-    return _certain(facets, found, tolerance)
+    return _certain(facets, found, tolerance) if len(found) else found
+
+
+def _starts(facets: Facets, found: Candidates, unfit: Bools, turn: Floats) -> Ints:
+    """The free facets whose `turn` is lowest, and one of each surface that may be a ring of more."""
+    owner, a, b = found.owners(len(facets)), facets.neighbors.row, facets.neighbors.values
+    usable = ~unfit[a] & ~unfit[b]
+    a, b = a[usable], b[usable]
+    free = np.flatnonzero(np.bincount(a[(owner[a] < 0) & (owner[b] < 0)]))
+    free = free[np.argsort(turn[free])[: _SEEDS + len(free) // _FACETS_A_SEED]]
+    rim = (owner[a] >= 0) & (owner[a] != owner[b])
+    rim = a[rim & (np.abs(np.log(facets.areas[a] / facets.areas[b])) < np.log(_RINGS))]
+    # A ring has such a neighbour all along it; a fillet between two narrow planes has but two.
+    rim = rim[np.bincount(owner[rim])[owner[rim]] > 2]
+    best = argmax_by(owner[rim], -turn[rim], len(found))
+    return np.r_[free, rim[best[best >= 0]]]
 
 
 def _certain(facets: Facets, found: Candidates, tolerance: float) -> Candidates:
-    """The surfaces that end plainly, if need be once they have grown with a looser tolerance.
-
-    CAD systems draw some edges as splines that are only near the faces which they bound.
-    """
-    found, errors, blur = _judged(facets, found, tolerance, _NARROW * tolerance)
-    sure = found.take(blur <= _CLEAN)
+    """The surfaces that end plainly, if need be once they have grown with a looser tolerance."""
+    found, errors, blur = _judged(facets, found, tolerance, _NARROW)
     tight = errors < tolerance * np.where(found.members.counts > _LARGE, _TIGHT_IF_LARGE, _TIGHT)
-    likely = found.take((blur > _CLEAN) & ((blur < _BLURRED) | tight))
+    sure, likely = found.take(blur <= _CLEAN), found.take((blur < _BLURRED) | tight)
+    found = found.take(blur > _CLEAN)
     for loose in _LOOSER:
-        found = found.take(blur > _CLEAN) if len(found) == len(blur) else found
         if len(found) and loose > 2 * tolerance:
             barred = (sure.owners(len(facets)) >= 0) | (facets.corners.counts > _MOST_CORNERS)
             found = matured(facets, found, loose, SLANT, barred)
             found = chosen(found, _WORTH[found.kinds], len(facets), 3)
-            found, _, blur = _judged(facets, found, loose, _NARROW_IF_LOOSE * loose)
-            sure = pooled([sure, found.take(blur <= _CLEAN)])
+            found, _, blur = _judged(facets, found, loose, _NARROW_IF_LOOSE)
+            sure, found = pooled([sure, found.take(blur < _BLURRED)]), found.take(blur >= _BLURRED)
     taken = sure.owners(len(facets))[likely.members.values] >= 0
     return pooled([sure, likely.take(np.bincount(likely.members.row, taken, len(likely)) == 0)])
 
@@ -92,18 +118,5 @@ def _judged(
     """The convincing stretches of the surfaces, with the error and the blur of each."""
     found = in_one_piece(facets, found)
     found, errors = polished(facets, found.take(convincing(facets, found)))
-    return (
-        found,
-        errors,
-        blur_of(facets, found, tolerance, np.minimum(narrow, _NARROW_IN_ERRORS * errors)),
-    )
-
-
-def _starts(facets: Facets, owner: Ints, unfit: Bools, turn: Floats) -> Ints:
-    """Free facets whose `turn` is lowest, and one of each surface that may be a strip of more."""
-    free = np.flatnonzero((owner < 0) & ~unfit)
-    free = free[np.argsort(turn[free])[: _SEEDS + len(free) // _FACETS_A_SEED]]
-    a, b = facets.neighbors.row, facets.neighbors.values
-    edge = a[(owner[a] >= 0) & (owner[a] != owner[b]) & ~unfit[b]]
-    best = argmax_by(owner[edge], -turn[edge], owner.max() + 1)
-    return np.r_[free, edge[best[best >= 0]]]
+    reach = np.minimum(narrow * tolerance, _NARROW_IN_ERRORS * errors)
+    return found, errors, blur_of(facets, found, tolerance, reach)
