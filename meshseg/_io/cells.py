@@ -20,6 +20,11 @@ _SAMPLE = 300
 #: What spreadsheets and databases write for no value.
 _MISSING = [b"", b"NA", b"N/A", b"n/a", b"#N/A", b"null", b"NULL", b"None"]
 
+#: A last row that sums up the others, which is no point.
+_TOTAL = re.compile(
+    rb'(?i)\n[ \t,;"]*(grand total|totals?|sum|summe|gesamt|average|mean)\b.*[\s,;]*$'
+)
+
 #: Numbers with their thousands set apart, by the decimal mark.
 _GROUPED = {
     ".": r"[-+]?(([1-9]\d{0,2}([, ']\d{3})+|\d*)(\.\d*)?([eE][-+]?\d+)?|(?i:nan|inf))",
@@ -110,6 +115,8 @@ def cells_of(data: bytes, is_header: Callable[[list[str]], bool]) -> Cells:
         body = re.sub(rb"(?m)^[ \t]*(//|#(?![A-Z/0]+[!?A])).*", b"", body)
     if not separator and (b",," in body or b";" in body):
         body = re.sub(rb"(?m)^[ \t,;]+$", b"", body)
+    total = _TOTAL.search(body, max(0, len(body) - 4096))
+    body = body[: total.start()] if total else body
     words = _delimited(body, separator) if separator else _spaced(body)
     counts = [int(row[0]) for row in rows[:start] if len(row) == 1 and row[0].isdecimal()]
     words = _without_counts(words, counts[-1]) if counts and names is None else words

@@ -1,7 +1,7 @@
 """Between a shape's data, where a colour is one array, and the flat named columns of files."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -108,19 +108,23 @@ def narrowed(values: Floats) -> Floats:
 
 def fits_single(points: Floats) -> bool:
     """Whether float32 holds these positions to a millionth of their extent, and to 0.0002."""
-    points = points[np.isfinite(points).all(axis=1)]
+    if not np.isfinite(points).all():
+        points = points[np.isfinite(points).all(axis=1)]
     error = np.abs(points.astype(np.float32) - points).max()
-    return bool(error <= min(1e-6 * np.ptp(points, axis=0).max(), 2e-4))
+    return bool(error <= min(1e-6 * max(np.ptp(axis) for axis in points.T), 2e-4))
 
 
-def as_records(columns: list[Any]) -> Any:
-    """(n,) columns as the bytes of packed little-endian rows."""
-    records = np.empty(len(columns[0]), [("", "<" + each.dtype.str[1:]) for each in columns])
-    for start in range(0, len(records), 2**14):  # a block at a time, to stay in the cache
-        block = records[start : start + 2**14]
+def as_records(columns: list[Any]) -> Iterator[Any]:
+    """(n,) columns as the bytes of packed little-endian rows, a block at a time.
+
+    Each block overwrites the last, which keeps it in the processor's cache.
+    """
+    records = np.empty(2**13, [("", "<" + each.dtype.str[1:]) for each in columns])
+    for start in range(0, len(columns[0]), len(records)):
+        block = records[: len(columns[0]) - start]
         for name, column in zip(records.dtype.names or (), columns):
-            block[name] = column[start : start + 2**14]
-    return records.view(np.uint8)
+            block[name] = column[start : start + len(block)]
+        yield block.view(np.uint8)
 
 
 def axis_names(count: int) -> list[str]:

@@ -150,8 +150,8 @@ def _materials(source: Source, comments: list[str]) -> tuple[Material, ...]:
 def write(shape: Mesh | Cloud, result: Result | None, target: Target) -> None:
     """The shape with all its data; with a result, so that it opens again as that result."""
     points = narrowed(positions(shape))
-    points = np.pad(points, ((0, 0), (0, max(0, 3 - points.shape[1]))))
-    on_vertices = dict(zip(axis_names(points.shape[1]), points.T))
+    flat = [np.zeros_like(points[:, 0]) for _ in range(points.shape[1], 3)]
+    on_vertices = dict(zip(axis_names(points.shape[1] + len(flat)), [*points.T, *flat]))
     elements: Elements = {"vertex": on_vertices}
     tables = {"vertex": position_data(shape)}
     comments = [as_comment(line) for line in shape.metadata.get("comments", ())]

@@ -1,4 +1,4 @@
-"""Parses the PLY container: a header, and elements whose properties are numbers or lists of them."""
+"""Parses the PLY container: a header, and elements whose properties are numbers or lists."""
 
 import re
 from dataclasses import dataclass

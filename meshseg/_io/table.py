@@ -35,6 +35,9 @@ _AXES = (
 #: Columns of numbers that are not coordinates, in a table with no x and y.
 _NOT_AXES = r"(original)*(|id|index|no|nr|label|class|cluster|segment|target|unnamed\d*)"
 
+#: A number however it is dressed, as in "(12.5)" or "12.5 m"; but not a date.
+_NUMBER_LIKE = r"(?!\d+\.\d+\.\d{4})\W?[-+]?[\d.,' ]*\d([eE][-+]?\d+)? ?([-)%]|[mck]?m|ft)?"
+
 
 def _plain(name: str) -> str:
     """A name without its case, unit and padding: "Position X (m)" is "x"."""
@@ -129,7 +132,7 @@ def _is_mostly_numbers(column: Any) -> bool:
     if column.dtype.kind in "if":
         return True
     sample = column[:: len(column) // 50 + 1]
-    return 2 * sum(bool(re.fullmatch(r"[-+\d.,eE ']*\d", each)) for each in sample) >= len(sample)
+    return 2 * sum(bool(re.fullmatch(_NUMBER_LIKE, each)) for each in sample) >= len(sample)
 
 
 def _guessed_data(columns: dict[int, Any], suffix: str) -> dict[str, Any]:

@@ -28,7 +28,7 @@ class Staging:
         return path.exists() and any(each.exists() and path.samefile(each) for each in self.inputs)
 
     def add(self, path: Path, chunks: Sequence[Any]) -> None:
-        """Write one file, from bytes, text or contiguous arrays."""
+        """Write one file, from bytes, text, contiguous arrays or iterators of those."""
         if self.is_input(path):
             raise MeshsegError("it is an input, and an input is never overwritten")
         if path.exists() and not path.is_file():
@@ -40,7 +40,8 @@ class Staging:
             zipped = path.suffix.lower() == ".gz"
             with gzip.GzipFile("", "wb", 6, file, mtime=0) if zipped else file as stream:
                 for chunk in chunks:
-                    stream.write(chunk.encode() if isinstance(chunk, str) else chunk)
+                    for piece in chunk if isinstance(chunk, Iterator) else [chunk]:
+                        stream.write(piece.encode() if isinstance(piece, str) else piece)
 
 
 @contextmanager
@@ -73,7 +74,7 @@ class Target:
     side_files: dict[Path, Any] = field(default_factory=dict)
 
     def write(self, *chunks: Any) -> None:
-        """Write the whole file, from bytes, text or contiguous arrays; and then its side files."""
+        """Write the whole file, from chunks as `Staging.add` takes them; then its side files."""
         self.staging.add(self.path, chunks)
         for path, content in self.side_files.items():
             if path not in self.staging.temporary:
