@@ -5,15 +5,30 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, dot, mean_by, norm, sum_by
+from meshseg._arrays import (
+    Bools,
+    Floats,
+    Ints,
+    argmax_by,
+    compact,
+    components,
+    dot,
+    mean_by,
+    norm,
+    sum_by,
+)
 from meshseg._clustering.pieces import connected
-from meshseg._regions.patches import PatchGraph, grow_patches, patch_graph
+from meshseg._metrics.dijkstra import voronoi
+from meshseg._regions.patches import PatchGraph, patch_graph
 from meshseg._regions.scan import Scan
 from meshseg._regions.tree import average_linkage
 
-#: A patch's mass, in sites: enough for a steady normal. A small scan has at least this many
-#: patches instead, of at least this mass.
-_PATCH, _FEWEST, _LEAST = 35, 200, 6
+#: A seed is the luckiest site within one link, and one more for each of these numbers of sites
+#: that the scan has. Three links give patches of about 60 sites: enough for a steady normal.
+_REACHES = (1000, 15_000)
+
+#: A seed has no rival across a link of this cost, so that narrow faces get seeds of their own.
+_CREASE = 4.0
 
 #: Rounds in which sites move to the neighbouring patch whose plane they fit best; and what
 #: distance along that plane counts, against distance from it.
@@ -73,22 +88,53 @@ class Patches:
         spacing = np.minimum(*self.spacing[self.graph.pairs.T])
         return np.maximum(np.abs(dot(first + second, across)) / (2 * spacing) - _SLACK, 0)
 
-    def linked(self, scores: Floats, threshold: float = 0.5) -> Ints:
+    @cached_property
+    def trust(self) -> Floats:
+        """(b,): 1 at a border with a smooth side, and down to a quarter inside foliage."""
+        return np.clip((0.7 - np.minimum(*self.roughness[self.graph.pairs.T])) / 0.3, 0.25, 1)
+
+    def stretches(self, labels: Ints) -> Ints:
+        """(p,): the connected regions of patches with equal labels (p,)."""
+        return components(len(self), *self.graph.pairs[np.equal(*labels[self.graph.pairs.T])].T)
+
+    def linked(self, scores: Floats, threshold: float) -> Ints:
         """(p,): the regions that form while the mean of the borders' `scores` (b,) is higher."""
         return average_linkage(len(self), self.graph.pairs, scores, stop=threshold).cut(1)
 
 
 def patches_of(scan: Scan) -> Patches:
-    """Grow patches by k-means, and then fit their borders to the creases."""
-    sites = scan.sites
-    mass = np.clip(sites.mass.sum() / _FEWEST, _LEAST, _PATCH)
-    patch = grow_patches(sites.network, np.flatnonzero(scan.luck * mass < sites.mass))[0]
+    """The patches of a cloud: the Voronoi cells of evenly spread seeds, fitted to the creases.
+
+    Each seed depends on its surroundings alone, so a change in one place stays there.
+    """
+    network, rank = scan.sites.network, scan.luck + scan.roughness / 2
+    smooth, best = network.costs < _CREASE, rank.copy()
+    tails, heads = (ends[smooth].astype(np.intp) for ends in (network.tails, network.heads))
+    for _ in range(1 + np.searchsorted(_REACHES, len(rank))):
+        np.minimum.at(best, tails, best[heads])
+    seeds = np.flatnonzero((best == rank) & (np.bincount(tails, minlength=len(rank)) > 2))
+    patch = voronoi(network, seeds)[0]
+    if (bare := patch < 0).any():
+        joins = scan.links[bare[scan.links[:, 0]]]
+        patch[bare] = len(seeds) + compact(components(len(patch), *joins.T)[bare])[0]
+    return fitted_patches(scan, patch)
+
+
+def fitted_patches(scan: Scan, patch: Ints) -> Patches:
+    """The patches that the labels `patch` (s,) begin, with their borders moved onto the creases."""
+    ends = scan.sites.pairs.T.astype(np.intp, order="C")
     for _ in range(_SNAPS):
-        patch = _snapped(scan, patch)
-    return described(scan, connected(sites, patch))
+        patch = _snapped(scan, patch, *ends)
+    return _described(scan, connected(scan.sites, patch))
 
 
-def described(scan: Scan, patch: Ints) -> Patches:
+def redrawn(patches: Patches, patch: Ints, source: Ints) -> Patches:
+    """New patches `patch` (s,) of the same scan, each facing as its `source` among the old does."""
+    new = _described(patches.scan, patch)
+    return new.turned(dot(new.normals, patches.normals[source]))
+
+
+def _described(scan: Scan, patch: Ints) -> Patches:
     """The patches that the labels `patch` (s,) name. No label may be unused."""
     graph, mass = patch_graph(patch, scan.links), scan.sites.mass
     roughness, spacing = (
@@ -115,8 +161,8 @@ def _planes(scan: Scan, patch: Ints, weights: Floats) -> tuple[Floats, Floats]:
     return mean_by(patch, scan.positions, weights, count), axes
 
 
-def _snapped(scan: Scan, patch: Ints) -> Ints:
-    """The patches after each site at a border has gone to the plane that it fits best."""
+def _snapped(scan: Scan, patch: Ints, a: Ints, b: Ints) -> Ints:
+    """The patches after each site at a border has gone along a link (a, b) to a better plane."""
     middles, normals = _planes(scan, patch, scan.sites.mass / (scan.roughness + 0.1) ** 2)
 
     def misfit(site: Ints, to: Ints) -> Floats:
@@ -125,7 +171,6 @@ def _snapped(scan: Scan, patch: Ints) -> Ints:
         distance = (np.abs(dot(offset, normal)) + _ALONG * norm(offset)) / scan.spacing[site]
         return distance - np.abs(dot(scan.normals.take(site, axis=0), normal))
 
-    a, b = scan.sites.pairs.T
     crossing = np.flatnonzero(patch[a] != patch[b])
     a, b = a[crossing], b[crossing]
     site, offer = np.r_[a, b], patch[np.r_[b, a]]

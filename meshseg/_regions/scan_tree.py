@@ -1,11 +1,15 @@
 """From regions of a scan's patches to a merge tree that passes through them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components, norm
-from meshseg._clustering.labelled import centers_of
+from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components, dot, mean_by, norm
+from meshseg._centrality.cells import Cells, Space, members_of
+from meshseg._centrality.closeness import closeness
+from meshseg._clustering.loop import most_central
+from meshseg._metrics.paths import PathMetric
 from meshseg._partition import Partition
 from meshseg._regions.patches import patch_graph
 from meshseg._regions.scan_patches import Patches
@@ -16,32 +20,60 @@ from meshseg._shapes.sites import Sites, join_pieces, pair_distances
 #: A piece of a cloud under this share of its sites is no reason to spend one of few segments.
 _CLUMP = 0.01
 
+#: Rough points this many times sparser than the rest, and as widely spread, are sensor noise.
+_HAZE = 2.5
+
+#: Distances from this many patches of a segment find its centre.
+_PIVOTS = 8
+
 
 @dataclass(frozen=True, eq=False)
 class ScanCutter:
-    """A merge tree whose leaves are patches, and the way back to the elements.
+    """A scan's segments, and a merge tree through them whose leaves are patches.
 
     Attributes
     ----------
     leaves : Sites
         The patches that are not stray. `site` is each element's leaf, or -1.
-    k : int
-        The number of segments that the method found.
+    labels : (leaves,)
+        The segments that the method found.
+    scores : (links,)
+        From 0 to 1: how readily the leaves at each link join.
+    large_last : bool
+        Whether small segments join sooner than their scores alone would have them.
     """
 
     leaves: Sites
-    tree: MergeTree
-    k: int
+    labels: Ints
+    scores: Floats
+    large_last: bool
 
     def cut(self, k: int | None) -> Partition:
         """k segments, or one a patch if there are fewer patches."""
-        labels = self.tree.cut(k or self.k)
-        leaves, each = self.leaves, np.arange(len(labels))
-        alone = Sites(
-            "cloud", leaves.mass, leaves.pairs, leaves.lengths, each, each, leaves.positions
-        )
-        centers = leaves.element[centers_of(alone, labels, int(labels.max()) + 1)]
+        leaves, labels = self.leaves, self.labels if k is None else self._tree.cut(k)
+        space = Space(leaves, PathMetric(leaves.network, leaves.piece))
+        members = members_of(space, labels, np.ones(labels.max() + 1, bool))
+        centers = leaves.element[most_central(Cells(space, members, None, _PIVOTS), closeness)]
         return Partition(leaves.element_labels(labels), centers, leaves.touching(labels))
+
+    @cached_property
+    def _tree(self) -> MergeTree:
+        """Merges in three tiers: inside the segments, inside the pieces, and between pieces."""
+        leaves, mass = self.leaves, self.leaves.mass
+        assert leaves.positions is not None
+        gaps = bridges(leaves.positions, leaves.piece)
+        least = _CLUMP * mass.sum() if leaves.kind == "cloud" else 0
+        clumps = join_pieces(np.bincount(leaves.piece, mass), leaves.piece[gaps], least)
+        joins = np.vstack([leaves.pairs, gaps[clumps]])
+        scores = np.r_[self.scores, np.zeros(clumps.sum())]
+        inside = np.equal(*self.labels[joins.T])
+        tree = average_linkage(len(leaves), joins, scores + 2 * inside)
+        border, lesser = _borders_of_merges(tree, joins, scores, mass)
+        inside = inside[border]
+        weight = np.where(inside | self.large_last, np.cbrt(lesser), 1)
+        order = np.lexsort((np.round((1 + 2 * inside - tree.scores) * weight, 4), ~inside))
+        merges = np.vstack([joins[border[order]], gaps[~clumps]])
+        return MergeTree(len(leaves), merges, np.r_[tree.scores[order], np.zeros((~clumps).sum())])
 
 
 def absorbed(
@@ -67,39 +99,42 @@ def absorbed(
         labels = components(len(mass), lesser[best], greater[best])[labels]
 
 
-def cutter_of(patches: Patches, labels: Ints, scores: Floats, ties: Ints) -> ScanCutter:
-    """The tree through the segments `labels` (p,), in which -1 is stray.
+def without_strays(patches: Patches, labels: Ints, least: float) -> Ints:
+    """The labels (p,) with -1 for specks under the mass `least`, and for a haze round the scan."""
+    count, weights = int(labels.max()) + 1, patches.mass
+    mass = np.bincount(labels, weights)
+    offsets = patches.positions - mean_by(labels, patches.positions, weights, count)[labels]
+    spacing, roughness, squares = (
+        mean_by(labels, values, weights, count)
+        for values in (patches.spacing, patches.roughness, dot(offsets, offsets))
+    )
+    main = np.argmax(mass)
+    sparse = spacing > _HAZE * np.median(patches.scan.spacing)
+    stray = (mass < least) | sparse & (roughness > 0.55) & (squares > squares[main] / 4)
+    stray[main] = False
+    return np.where(stray[labels], -1, labels)
 
-    `scores` (b,) run from 0 to 1. `ties` (t, 2) are patches of one segment that do not touch.
+
+def cutter_of(
+    patches: Patches, labels: Ints, scores: Floats, ties: Ints, *, large_last: bool
+) -> ScanCutter:
+    """The cutter for the segments `labels` (p,), in which -1 is stray, and the `scores` (b,).
+
+    `ties` (t, 2) are patches of one segment that need not touch.
     """
     leaf, kept = compact(np.where(labels >= 0, np.arange(len(patches)), -1))
-    pairs, scores = leaf[np.vstack([patches.graph.pairs, ties])], np.r_[scores, np.zeros(len(ties))]
-    pairs, first = np.unique(np.sort(pairs, axis=1), axis=0, return_index=True)
-    pairs, scores = pairs[pairs[:, 0] >= 0], scores[first][pairs[:, 0] >= 0]
-    labels, mass, positions = labels[kept], patches.mass[kept], patches.positions[kept]
+    pairs = np.sort(leaf[np.vstack([patches.graph.pairs, ties])], axis=1).astype(np.int64)
+    first = np.unique(pairs[:, 0] * len(patches) + pairs[:, 1], return_index=True)[1]
+    first = first[pairs[first, 0] >= 0]
+    pairs, scores = pairs[first], np.r_[scores, np.zeros(len(ties))][first]
 
-    # Merges come in three tiers: inside the segments, inside the pieces, and between pieces.
-    piece = components(len(kept), *pairs.T)
-    gaps = bridges(positions, piece)
-    least = _CLUMP * mass.sum() if patches.scan.sites.kind == "cloud" else 0
-    clumps = join_pieces(np.bincount(piece, mass), piece[gaps], least)
-    joins, scores = np.vstack([pairs, gaps[clumps]]), np.r_[scores, np.zeros(clumps.sum())]
-    inside = labels[joins[:, 0]] == labels[joins[:, 1]]
-    tree = average_linkage(len(kept), joins, scores + 2 * inside)
-    border, lesser = _borders_of_merges(tree, joins, scores, mass)
-    doubt = (1 + 2 * inside[border] - tree.scores) * np.cbrt(lesser)
-    order = np.lexsort((np.round(doubt, 4), ~inside[border]))
-    merges = np.vstack([joins[border[order]], gaps[~clumps]])
-    tree = MergeTree(len(kept), merges, np.r_[tree.scores[order], np.zeros((~clumps).sum())])
-
-    sites, patch = patches.scan.sites, patches.graph.patch
+    sites, patch, positions = patches.scan.sites, patches.graph.patch, patches.positions[kept]
     offsets = norm(patches.scan.positions - patches.positions.take(patch, axis=0))
     nearness = -np.round(offsets / patches.spacing[patch], 3)
     element = sites.element[argmax_by(patch, nearness, len(patches))[kept]]
-    links = np.vstack([pairs, gaps])
-    lengths, site = pair_distances(positions, links), sites.element_labels(leaf[patch])
-    leaves = Sites(sites.kind, mass, links, lengths, site, element, positions)
-    return ScanCutter(leaves, tree, len(np.unique(labels)))
+    lengths, site = pair_distances(positions, pairs), sites.element_labels(leaf[patch])
+    leaves = Sites(sites.kind, patches.mass[kept], pairs, lengths, site, element, positions)
+    return ScanCutter(leaves, compact(labels[kept])[0], scores, large_last)
 
 
 def _borders_of_merges(

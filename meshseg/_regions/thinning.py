@@ -69,14 +69,14 @@ def thin(points: Floats, seed: int, detail: float = 1.0) -> Thinned:
 
     def at(size: float) -> tuple[Thinned, float]:
         size = 2 ** (np.round(8 * np.log2(size)) / 8)  # in steps, so that rounding cannot move it
-        return _voxels(points, middle, size * radius, seed), size
+        while len((voxels := _voxels(points, middle, size * radius))[1]) > limit:
+            size *= 2 ** (np.ceil(4.5 * np.log2(len(voxels[1]) / limit)) / 8)
+        return _sites(*voxels, middle, size * radius, seed), size
 
     size = _VOXEL * _spacing((sample - middle) / radius)
     if count > _SAMPLE:
-        size *= (len(sample) / min(count, limit)) ** 0.5
+        size *= max(len(sample) / count, 2.5 * len(sample) / limit * (count > 2 * limit)) ** 0.5
     thinned, size = at(size)
-    while len(thinned.luck) > limit:
-        thinned, size = at(size * max(1.1, (len(thinned.luck) / limit) ** 0.55))
 
     trial, clear = thinned, _clear_share(thinned)
     while clear < _CLEAR and len(trial.luck) > 2 * _FEWEST:
@@ -90,7 +90,7 @@ def _spacing(points: Floats) -> float:
     if len(points) == 1:
         return 1.0
     ranks = range(2, min(9, len(points)) + 1)
-    distances = tree_of(points).query(points[:: 1 + len(points) // 10_000], ranks)[0]
+    distances = tree_of(points).query(points[:: 1 + len(points) // 4000], ranks)[0]
     return max(float(np.median(distances.mean(axis=1))), 1e-9)
 
 
@@ -105,8 +105,9 @@ def _clear_share(thinned: Thinned) -> float:
     return float(np.mean((least < 0.16 * middle) & (middle > 0.1 * most)))
 
 
-def _voxels(points: Floats, middle: Floats, size: float, seed: int) -> Thinned:
-    site, room = np.empty(len(points), np.int32), 1 << 21
+def _voxels(points: Floats, middle: Floats, size: float) -> tuple[Floats, Ints, Ints]:
+    """Each voxel's mean position (s, 3) and key (s,), and each point's voxel."""
+    site, room = np.empty(len(points), np.int32), 1 << 20
     while True:
         room = min(room, 1 << len(points).bit_length())
         table = np.zeros((2 * room, 2), np.int64)
@@ -117,13 +118,19 @@ def _voxels(points: Floats, middle: Floats, size: float, seed: int) -> Thinned:
         if count >= 0:
             break
         room *= 4
-    positions = sums[:count, :3] / sums[:count, 3:]
+    return sums[:count, :3] / sums[:count, 3:], keys[:count], site
+
+
+def _sites(
+    positions: Floats, keys: Ints, site: Ints, middle: Floats, size: float, seed: int
+) -> Thinned:
+    count = len(keys)
     order = curve_order(np.clip(positions, -1e4, 1e4), np.ones(count))  # for the cache's sake
     place = np.full(count + 1, -1, np.int32)
     place[order] = np.arange(count)
     draws = _draws(keys[order], seed)
     positions = positions[order] + _SHAKE * (draws[:, :3] - 0.5)
-    return Thinned(positions, draws[:, 3], place[site], middle, size)
+    return Thinned(positions, draws[:, 3], place.take(site), middle, size)
 
 
 def _draws(keys: Ints, seed: int) -> Floats:

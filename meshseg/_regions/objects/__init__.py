@@ -8,7 +8,7 @@ from meshseg._progress import report
 from meshseg._regions.alignment import agreement
 from meshseg._regions.objects.merging import merged
 from meshseg._regions.objects.meshes import mesh_patches
-from meshseg._regions.objects.sensor import facing_normals, facing_viewpoint
+from meshseg._regions.objects.sensor import told_by_file, toward
 from meshseg._regions.objects.sides import facing_out
 from meshseg._regions.scan import scan_of
 from meshseg._regions.scan_patches import Patches, patches_of
@@ -28,19 +28,14 @@ def prepare(shape: Cloud | Mesh, options: Options) -> Cutter:
 def _of_cloud(cloud: Cloud, options: Options) -> Patches:
     patches = patches_of(scan_of(thin(cloud.points, options.seed, float(options.detail or 1))))
     if options.viewpoint is not None:
-        return facing_viewpoint(patches, options.viewpoint)
+        return patches.turned(toward(patches, options.viewpoint))
     agreements = agreement(patches)
-    if (known := facing_normals(patches, agreements, cloud.point_data.get("normal"))) is not None:
-        return known
-    # Files hold the origin when they have no viewpoint to give, and keep it when they are moved.
-    viewpoint = cloud.viewpoint
-    if viewpoint is not None and np.isfinite(viewpoint).all() and np.any(viewpoint):
-        return facing_viewpoint(patches, viewpoint)
-    return facing_out(patches, agreements)
+    sides = told_by_file(patches, agreements, cloud)
+    return facing_out(patches, agreements) if sides is None else patches.turned(sides)
 
 
 def _of_mesh(mesh: Mesh, options: Options) -> Patches:
     patches, winding = mesh_patches(mesh, options.seed)
     if options.viewpoint is not None:
-        return facing_viewpoint(patches, options.viewpoint)
+        return patches.turned(toward(patches, options.viewpoint))
     return facing_out(patches, np.full(len(patches.contact), 1e3), winding)

@@ -9,6 +9,9 @@ import numpy as np
 from meshseg._arrays import Bools, Floats, Ints, components, norm, unit
 from meshseg._regions.scan_patches import Patches
 
+#: The level of a site on the ground and of one above it; elsewhere it is 0.
+GROUND, RAISED = 1, 2
+
 #: Ground holds at least this many sites and this share of the scan, and its thickness is under
 #: this share of its width.
 _LEAST, _SHARE, _THIN = 1500, 0.04, 0.35
@@ -22,16 +25,16 @@ _RADII = (1, 2, 3, 4, 6, 8, 11, 14)
 #: Shaving takes less than this times its radius from a hilltop, and more from a thing.
 _SLOPE = 0.3
 
-#: In spacings: a site this high over level ground is no part of it, if such sites together
-#: reach this mean height. Less is noise or a hump.
-_HEIGHT, _TALL = 0.8, 1.8
+#: In spacings: a site this high over level ground is no part of it, if three of those that it
+#: touches reach this height. Less is noise or a hump.
+_HEIGHT, _TALL = 0.8, 2.0
 
 #: The longest side of the height map, in cells.
 _WIDEST = 2000
 
 
 def levels(patches: Patches, labels: Ints) -> Ints:
-    """(s,): 1 on rough ground, 2 above it, and 0 in the regions `labels` (p,) that are no ground."""
+    """(s,): the level of each site, in those of the regions `labels` (p,) that are rough ground."""
     scan, region = patches.scan, labels[patches.graph.patch]
     level, mass = np.zeros(len(region), np.int8), np.bincount(labels, patches.mass)
     height = np.zeros(len(region))
@@ -46,16 +49,16 @@ def levels(patches: Patches, labels: Ints) -> Ints:
             continue
         axes *= np.where(np.r_[facing @ axes[:, 0], offsets[0] @ axes[:, 1:]] < 0, -1, 1)
         local = offsets @ axes / np.median(scan.spacing[sites])
-        level[sites], height[sites] = 1, _clearance(local[:, 1:], local[:, 0])
+        level[sites], height[sites] = GROUND, _clearance(local[:, 1:], local[:, 0])
     raised = height > _HEIGHT
     if raised.any():
         thing = components(len(level), *scan.links[raised[scan.links].all(axis=1)].T)
-        level[raised & (np.bincount(thing, height) > _TALL * np.bincount(thing))[thing]] = 2
+        level[raised & (np.bincount(thing, height > _TALL) >= 3)[thing]] = RAISED
     return level
 
 
 def _clearance(places: Floats, heights: Floats) -> Floats:
-    """(n,): how far sites at `places` (n, 2) are above the bare ground, less what its slope explains."""
+    """(n,): how far sites at `places` (n, 2) are above the bare ground, less its slope there."""
     from scipy import ndimage
 
     def filled(values: Floats, missing: Bools) -> Floats:

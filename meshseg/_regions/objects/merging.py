@@ -2,14 +2,22 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, components, dot, mean_by
-from meshseg._regions.objects.ground import levels
+from meshseg._arrays import Bools, Floats, Ints, components
+from meshseg._regions.objects.ground import GROUND, RAISED, levels
 from meshseg._regions.objects.hollows import hollow_ties
-from meshseg._regions.scan_patches import Patches, described
-from meshseg._regions.scan_tree import ScanCutter, absorbed, cutter_of
+from meshseg._regions.patches import patch_graph
+from meshseg._regions.scan_patches import Patches, redrawn
+from meshseg._regions.scan_tree import ScanCutter, absorbed, cutter_of, without_strays
+from meshseg._regions.tree import average_linkage
+
+#: The mean scores over which a join is plain, and over which it is made at all.
+_PLAIN, _DOUBTFUL = 0.7, 0.5
+
+#: So many links count against every border, since things that merely touch share a few.
+_CHANCE = 4
 
 #: What a radian of concave and of convex bend, and a step of one spacing, count against a border.
-_CONCAVE, _CONVEX, _STEP = 1.5, 0.3, 0.3
+_CONCAVE, _CONVEX, _STEP = 1.5, 0.25, 0.1
 
 #: What the squared difference in roughness counts above the ground, where trees touch roofs.
 _CONTRAST = 8.0
@@ -17,65 +25,61 @@ _CONTRAST = 8.0
 #: In sites, or as a share of a small scan: a lesser segment must be clearly apart to stay so.
 _SMALL, _SMALL_SHARE = 200, 0.03
 
-#: Rough points this many times sparser than the rest, and as widely spread, are sensor noise.
-_HAZE = 2.5
+#: A segment under this share of that is a speck: it joins a neighbour, or else is stray.
+_SPECK = 0.06
 
 
 def merged(patches: Patches, detail: float) -> ScanCutter:
     """The objects among patches whose normals point into the open."""
     is_cloud = patches.scan.sites.kind == "cloud"
     small = min(_SMALL, _SMALL_SHARE * patches.mass.sum()) / detail
-    scores, level = _scores(patches), np.zeros(len(patches), np.int8)
-    if is_cloud and (site_level := levels(patches, patches.linked(scores))).any():
-        patches, level = _split(patches, site_level)
-        scores = _scores(patches)
-    a, b = level[patches.graph.pairs.T]
-    standing = (a == 1) & (b == 2) | (a == 2) & (b == 1)
-    scores = np.where(standing, 0, np.where((a == 1) & (b == 1), np.sqrt(scores), scores))
-    contrast = np.abs(np.subtract(*patches.roughness[patches.graph.pairs.T]))
-    scores = scores * np.exp(-_CONTRAST * contrast**2 * ((a == 2) | (b == 2)))
+    scores = _scores(patches)
+    labels, usable = _linked(patches, scores, 1.0), np.ones(len(scores), bool)
+    if is_cloud and (level := levels(patches, labels)).any():
+        patches, scores, usable = _parted(patches, level)
+        labels = _linked(patches, scores, detail)
+    elif detail != 1:
+        labels = _linked(patches, scores, detail)
 
-    labels = patches.linked(scores, 0.5 ** (1 / detail))
-    labels = absorbed(patches, labels, scores, small, ~standing, 0.1)
-    labels = absorbed(patches, labels, scores, small / 10, np.ones(len(scores), bool), 1)
+    labels = absorbed(patches, labels, scores, small, usable, 0.1)
+    labels = absorbed(patches, labels, scores, small * _SPECK, np.ones(len(scores), bool), 1)
     ties = hollow_ties(patches, labels)
     labels = components(int(labels.max()) + 1, *labels[ties].T)[labels]
     if is_cloud:
-        labels = np.where(_stray(patches, labels, small / 10)[labels], -1, labels)
-    return cutter_of(patches, labels, scores, ties)
+        labels = without_strays(patches, labels, small * _SPECK)
+    return cutter_of(patches, labels, scores, ties, large_last=True)
 
 
 def _scores(patches: Patches) -> Floats:
     """(b,) from 0 to 1: how much each border looks like the inside of one object."""
     bends = np.where(patches.concave, _CONCAVE, _CONVEX) * patches.angles
-    roughness = np.minimum(*patches.roughness[patches.graph.pairs.T])
-    trust = np.clip((0.7 - roughness) / 0.3, 0.25, 1)  # normals in a tree's crown say little
-    return np.exp(-trust * (bends + _STEP * patches.steps))
+    return np.exp(-patches.trust * (bends + _STEP * patches.steps))
 
 
-def _split(patches: Patches, level: Ints) -> tuple[Patches, Ints]:
-    """The patches divided where the `level` (s,) changes, and the level of each."""
+def _linked(patches: Patches, scores: Floats, detail: float) -> Ints:
+    """(p,): the plain joins first; then the doubtful ones, each judged by its whole border."""
+    labels = patches.linked(scores, _PLAIN ** (1 / detail))
+    regions, ones = patch_graph(labels, patches.graph.pairs), np.ones(len(scores))
+    means = regions.border_mean(scores, ones)
+    if patches.scan.sites.kind == "cloud":
+        means /= 1 + _CHANCE / regions.border_sum(patches.contact)
+    counts, stop = regions.border_sum(ones), _DOUBTFUL ** (1 / detail)
+    return average_linkage(regions.count, regions.pairs, means, counts, stop=stop).cut(1)[labels]
+
+
+def _parted(patches: Patches, level: Ints) -> tuple[Patches, Floats, Bools]:
+    """The patches divided where the `level` (s,) changes; their scores; and which may join."""
     scan, old = patches.scan, patches.graph.patch
     a, b = scan.links.T
     kind = 3 * old + level
     same = kind[a] == kind[b]
     patch = components(len(old), a[same], b[same])
     first = np.unique(patch, return_index=True)[1]
-    finer = described(scan, patch)
-    return finer.turned(dot(finer.normals, patches.normals[old[first]])), level[first]
+    finer = redrawn(patches, patch, old[first])
 
-
-def _stray(patches: Patches, labels: Ints, least: float) -> Bools:
-    """(segments,): which are specks under the mass `least`, or a haze round the scan."""
-    count, weights = int(labels.max()) + 1, patches.mass
-    mass = np.bincount(labels, weights)
-    offsets = patches.positions - mean_by(labels, patches.positions, weights, count)[labels]
-    spacing, roughness, squares = (
-        mean_by(labels, values, weights, count)
-        for values in (patches.spacing, patches.roughness, dot(offsets, offsets))
-    )
-    main = np.argmax(mass)
-    sparse = spacing > _HAZE * np.median(patches.scan.spacing)
-    stray = (mass < least) | sparse & (roughness > 0.55) & (squares > squares[main] / 4)
-    stray[main] = False
-    return stray
+    low, high = np.sort(level[first][finer.graph.pairs], axis=1).T
+    contrast = np.subtract(*finer.roughness[finer.graph.pairs.T]) ** 2
+    scores = _scores(finer) ** np.where((low == GROUND) & (high == GROUND), 0.5, 1)
+    scores *= np.exp(-_CONTRAST * contrast * (high == RAISED))
+    usable = (low != GROUND) | (high != RAISED)
+    return finer, scores * usable, usable

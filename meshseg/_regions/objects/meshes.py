@@ -5,14 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from meshseg._arrays import Floats, compact, dot, mean_by, unit
+from meshseg._regions.patches import grow_patches
 from meshseg._regions.scan import Scan, link_costs
-from meshseg._regions.scan_patches import Patches, patches_of
+from meshseg._regions.scan_patches import Patches, fitted_patches
 from meshseg._shapes import Mesh
 from meshseg._shapes.sites import mesh_sites, untied, without_dust
 from meshseg._shapes.surface import surface_of
 
 #: A mesh weighs as a cloud of its vertices would, but between these numbers of sites.
 _LIGHTEST, _HEAVIEST = 10_000, 200_000
+
+#: The mass of a patch, in sites.
+_PATCH = 35
 
 #: No patch grows across an edge whose normals agree to less than this cosine: about 41 degrees.
 _CREASE = 0.75
@@ -39,7 +43,8 @@ def mesh_patches(mesh: Mesh, seed: int) -> tuple[Patches, Floats]:
     growing = replace(sites, mass=mass, pairs=sites.pairs[smooth], lengths=costs + 1e-3)
     luck = np.random.default_rng(seed).random(len(mesh))[sites.element]
     scan = Scan(growing, sites.pairs, normals, np.zeros(len(sites)), spacing, luck, surface.origin)
-    patches = patches_of(scan)
+    seeds = np.flatnonzero(luck * _PATCH < mass)
+    patches = fitted_patches(scan, grow_patches(growing.network, seeds)[0])
     patch = patches.graph.patch
     wound, given = (mean_by(patch, each, mass, len(patches)) for each in (normals, given))
     return patches.turned(dot(patches.normals, wound)), given

@@ -6,31 +6,45 @@ import numpy as np
 
 from meshseg._arrays import Floats, dot, mean_by, unit
 from meshseg._regions.scan_patches import Patches
+from meshseg._shapes import Cloud
 
-#: A file's normals count as oriented if they agree with this share of the surface's bends.
-_ORIENTED = 0.93
+#: What a file says is believed if it keeps to one side of the surface at this share of the bends.
+_COHERENT = 0.95
 
 
-def facing_viewpoint(patches: Patches, viewpoint: Any) -> Patches:
-    """The patches turned towards a point, which is in the input's units."""
+def toward(patches: Patches, viewpoint: Any) -> Floats:
+    """(p,): the cosine between each normal and the way to a point in the input's units."""
     scan = patches.scan
     eye = (np.asarray(viewpoint, float) - scan.origin) / scan.sites.scale
-    return patches.turned(dot(patches.normals, eye - patches.positions))
+    return dot(patches.normals, unit(eye - patches.positions))
 
 
-def facing_normals(patches: Patches, agreements: Floats, normals: Any) -> Patches | None:
-    """The patches turned as the points' `normals` are; None if those are missing or unoriented."""
-    scan = patches.scan
-    if normals is None or np.shape(normals) != (len(scan.sites.site), 3):
-        return None
-    given = np.asarray(normals)[scan.sites.element].astype(np.float64)
-    given = unit(np.where(np.isfinite(given), given, 0))
-    patch = scan.sites.mass, len(patches)
-    lean = mean_by(patches.graph.patch, dot(given, patches.normals[patches.graph.patch]), *patch)
+def told_by_file(patches: Patches, agreements: Floats, cloud: Cloud) -> Floats | None:
+    """(p,): positive where a normal points outward, by the cloud's normals or else its viewpoint.
 
-    # Unoriented normals often agree along a plane, so it is the bends that test them.
-    a, b = lean[patches.graph.pairs.T]
-    bend = np.sin(patches.angles) + 0.02
-    weights = bend * np.abs(agreements) * (np.abs(agreements) > patches.contact / 3)
-    agreeing = (a * b * agreements > 0) & (np.minimum(np.abs(a), np.abs(b)) > 0.2)
-    return patches.turned(lean) if weights @ agreeing > _ORIENTED * weights.sum() else None
+    Files carry normals that are zero or unoriented, and viewpoints that stayed behind when the
+    points were moved. So each is tested against the surface, and None says that neither passed.
+    """
+    claims = []
+    normals, sites = cloud.point_data.get("normal"), patches.scan.sites
+    if normals is not None and np.shape(normals) == cloud.points.shape:
+        given = np.asarray(normals)[sites.element].astype(np.float64)
+        patch = patches.graph.patch
+        lean = dot(unit(np.where(np.isfinite(given), given, 0)), patches.normals[patch])
+        claims.append(mean_by(patch, lean, sites.mass, len(patches)))
+    if np.shape(cloud.viewpoint) == (3,):
+        claims.append(toward(patches, cloud.viewpoint))
+    return next(
+        (each for each in claims if _coherence(patches, agreements, each) > _COHERENT), None
+    )
+
+
+def _coherence(patches: Patches, agreements: Floats, sides: Floats) -> float:
+    """The share of the clear borders across which `sides` (p,) keep to one side of the surface.
+
+    Bends count most, since unoriented normals often agree all over a plane.
+    """
+    a, b = sides[patches.graph.pairs.T]
+    clear = np.abs(agreements) > patches.contact / 2
+    weights = (np.sin(patches.angles) + 0.02) * np.abs(agreements) * clear
+    return float(weights @ (a * b * agreements > 0) / max(weights.sum(), 1e-12))

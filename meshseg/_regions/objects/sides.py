@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, dot, mean_by, norm, unit
+from meshseg._arrays import Bools, Floats, Ints, components, dot, mean_by, norm, unit
 from meshseg._regions.alignment import aligned
 from meshseg._regions.scan_patches import Patches
 from meshseg._shapes.neighborhood import tree_of
@@ -10,8 +10,9 @@ from meshseg._shapes.neighborhood import tree_of
 #: In links: groups that agree by less than this choose their sides apart.
 _SURE = 10.0
 
-#: In radians: a bend this sharp counts in full as convex or concave.
-_FULL_BEND = 0.3
+#: In radians: a bend this sharp counts in full as convex or concave, and one under this
+#: lies within a smooth surface.
+_FULL_BEND, _SMOOTH = 0.3, 0.18
 
 #: So many of the largest smooth surfaces may carry things, if they have so many patches.
 _CARRIERS, _CARRIER_PATCHES = 8, 10
@@ -29,7 +30,8 @@ def facing_out(patches: Patches, agreements: Floats, hint: Floats | None = None)
     a, b = group[patches.graph.pairs.T]
     bends = np.where(patches.concave, -1, 1) * np.minimum(patches.angles / _FULL_BEND, 1)
     convexity = mean_by(a, bends, patches.contact * (a == b), len(mass))
-    surface = patches.linked(np.exp(-3 * patches.angles - 0.3 * patches.steps) * (a == b))
+    smooth = (patches.angles + patches.steps / 10 < _SMOOTH) & (a == b)
+    surface = components(len(patches), *patches.graph.pairs[smooth].T)
     support = _support(patches, surface, group)
     if hint is None:
         mean = mean_by(group, patches.normals, patches.mass, len(mass))
@@ -43,9 +45,9 @@ def facing_out(patches: Patches, agreements: Floats, hint: Floats | None = None)
     main = int(np.argmax(mass))
     side = 1 if votes[main] >= 0 else -1
     solid = hint is not None and side * seen[main] > 0 and side * support[main] > -0.1
-    if not solid and side * support[main] < 0.1:
-        if _is_room(patches.turned(votes[group]), group == main, surface):
-            votes[main] = -side
+    bare = side * support[main] < 0.1
+    if bare and not solid and _is_room(patches.turned(votes[group]), group == main, surface):
+        votes[main] = -side
     return patches.turned(votes[group])
 
 
@@ -70,7 +72,7 @@ def _support(patches: Patches, surface: Ints, group: Ints) -> Floats:
     return support
 
 
-def _is_room(patches: Patches, shell: Floats, surface: Ints) -> bool:
+def _is_room(patches: Patches, shell: Bools, surface: Ints) -> bool:
     """Whether the patches `shell` (p,) are a few planes that face away from all of the scan.
 
     Nothing in the points tells an empty room from a lone box, and the room is the likelier scan.
@@ -84,6 +86,4 @@ def _is_room(patches: Patches, shell: Floats, surface: Ints) -> bool:
     count = int(surface.max()) + 1
     flat = norm(mean_by(surface[shell], normals, share, count)) > 0.95
     planes = np.sort(np.bincount(surface[shell], share, count) * flat)[-_CARRIERS:].sum()
-    outside = ~shell & (norm(offsets) > 2 * radius)
-    alone = max(beyond, patches.mass @ outside / patches.mass.sum()) < 0.02
-    return bool(around > 0.8 and planes > 0.7 and alone)
+    return bool(around > 0.8 and planes > 0.7 and beyond < 0.02)
