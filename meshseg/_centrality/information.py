@@ -61,10 +61,11 @@ def _inverse_diagonal(matrix: Floats) -> Floats:
 
 
 def _estimate(links: Any, mass: Floats, rank: Ints) -> Floats:
-    """The same for one large part. The rough modes, which are left out, all have λ near 1."""
+    """The same for one large part. For the rough modes, 1 / λ is taken as 1 + (1 - λ)²."""
     degrees = row_sums(links)
     values, modes = low_modes(links, degrees, rank, _MODES)
-    rough = np.maximum(1 / degrees - dot(modes, modes) - 1 / degrees.sum(), 0)
+    returning = links.power(2) @ (1 / degrees) / degrees  # the chance of two steps there and back
+    rough = (1 + returning) / degrees - modes**2 @ (1 + (1 - values) ** 2) - 2 / degrees.sum()
     modes -= mass @ modes / mass.sum()
-    diagonal = modes**2 @ (1 / values) + rough
+    diagonal = modes**2 @ (1 / values) + np.maximum(rough, 0)
     return mass.sum() * diagonal + mass @ diagonal

@@ -10,33 +10,28 @@ import numpy as np
 from meshseg._arrays import Floats, Ints
 from meshseg._centrality.cells import Cells
 from meshseg._compile import kernel
+from meshseg._shapes.network import network_of
 
 
 def voterank(cells: Cells) -> Floats:
     """The score of each member. Where only the centres are wanted, its votes in the first round."""
-    links = cells.subgraphs()
-    order = np.lexsort((cells.members.sites, cells.cell))  # a tie goes to the first in the input
-    links = links[order][:, order].tocoo()
-    twice = (links.row == links.col) & (not cells.space.sites.directed)  # a loop has two ends
-    keys = links.row.astype(np.int64) << 32 | links.col
-    keys = np.sort(np.r_[keys, keys[twice]])
-    starts = np.searchsorted(keys >> 32, np.arange(len(order) + 1))
-    votes, scores = np.diff(starts).astype(float), np.zeros(len(order))
+    sites = cells.space.sites
     if cells.centers is not None or len(cells) > 1:
-        scores[order] = votes
-    elif len(keys):
-        leaves = 1 << (len(order) - 1).bit_length()
-        ability, tree = np.ones(len(order)), np.zeros(2 * leaves, np.int64)
-        votes, weakening = np.pad(votes, (0, leaves - len(order))), 1 / (len(keys) / len(order))
-        _elect(starts, keys & 0xFFFFFFFF, order, weakening, ability, votes, tree, scores)
-    return scores
+        return np.diff(cells.subgraphs().indptr).astype(float)
+    links = network_of(len(sites), sites.pairs[:, ::-1], sites.lengths, sites.directed)
+    scores, leaves = np.zeros(len(sites)), 1 << (len(sites) - 1).bit_length()
+    if len(links.heads):
+        votes = np.pad(np.diff(links.starts), (0, leaves - len(sites))).astype(float)
+        ability, tree = np.ones(len(sites)), np.zeros(2 * leaves, np.int64)
+        weakening = 1 / (len(links.heads) / len(sites))
+        _elect(links.starts, links.heads, weakening, ability, votes, tree, scores)
+    return scores[cells.members.sites]
 
 
 @kernel
 def _elect(
     starts: Ints,
     voters: Ints,
-    order: Ints,
     weakening: float,
     ability: Floats,
     votes: Floats,
@@ -58,7 +53,7 @@ def _elect(
             count += ability[voters[link]]
         if count == votes[site]:
             elected += 1
-            scores[order[site]], ability[site], count = 1 / elected, 0.0, 0.0
+            scores[site], ability[site], count = 1 / elected, 0.0, 0.0
             for link in range(starts[site], starts[site + 1]):
                 left = ability[voters[link]] - weakening
                 ability[voters[link]] = left if left > 0 else 0.0

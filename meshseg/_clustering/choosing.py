@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from meshseg._arrays import Ints
 from meshseg._centrality.cells import Space
 from meshseg._clustering.loop import Run
 from meshseg._clustering.modularity import best_k
+from meshseg._clustering.ties import settled
 
 #: The most segments that are tried.
 MOST = 12
@@ -20,7 +22,12 @@ def choose_k(space: Space, run_with: Callable[[int], Run]) -> tuple[int, str]:
     pieces, sites = int(space.metric.piece.max()) + 1, len(space.sites)
     if space.sites.kind == "graph":
         every = MOST if len(space.sites.pairs) < _LARGE_GRAPH else 1
-        return best_k(space.sites, lambda k: run_with(k).labels, _MOST_ON_GRAPHS, every)
+
+        def labels_for(k: int) -> Ints:
+            run = run_with(k)
+            return settled(space, run.centers, run.labels, run.distance)
+
+        return best_k(space.sites, labels_for, _MOST_ON_GRAPHS, every)
     if pieces > 1 or sites < 3:
         return pieces, "one segment for each separate piece"
     tried = range(2, min(MOST, max(2, sites // 3)) + 1)

@@ -14,6 +14,7 @@ from meshseg._clustering.coarsening import coarse_size, coarsened
 from meshseg._clustering.loop import Run, iterate, mean_distance, most_central
 from meshseg._clustering.pieces import adopted, connected, grouped, uncut
 from meshseg._clustering.seeding import SEEDINGS
+from meshseg._clustering.ties import settled
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._metrics import metric_of
 from meshseg._metrics.paths import PathMetric
@@ -122,6 +123,8 @@ class KMeans:
     def _best_run(self, space: Space, k: int, *, polish: bool) -> Run:
         """The cheapest of several runs."""
         restarts = self._options.restarts or (_RESTARTS[space.sites.kind] if k <= _FEW_CELLS else 1)
+        if space.sites.kind == "graph" and not self._options.restarts:  # it is never coarsened
+            restarts = min(restarts, 1 + _LINKS_A_ROUND // (4 * len(space.sites.pairs) + 1))
         random = np.random.default_rng(self._options.seed)
 
         def run(start: int) -> Run:
@@ -178,6 +181,7 @@ class KMeans:
         def state(centers: Ints) -> Partition:
             sites, metric, centers = space.sites, space.metric, seeds[centers]
             labels, distance = metric.cells(centers)
+            labels = settled(space, centers, labels, distance)
             if sites.kind != "cloud" and not isinstance(metric, PathMetric):
                 labels = connected(sites, labels, centers)
             if not np.isfinite(distance).all():

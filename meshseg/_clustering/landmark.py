@@ -36,10 +36,7 @@ def prepare(shape: Shape, options: Options) -> "Landmark":
 
 @dataclass(frozen=True)
 class _Run:
-    """`gaps` (nodes,) is the squared distance from each node to the mean of its cluster."""
-
     labels: Ints
-    gaps: Floats
     rounds: int
     converged: bool
 
@@ -74,19 +71,19 @@ class Landmark:
             self._measured = counts, landmark_distances(sites, self._order, counts)
         distances = self._measured[1]
         labels = argmax_by(sites.piece[seeds], np.ones(k), len(shares))[sites.piece]
-        gaps, runs = distances[:, 0].copy(), []
+        runs = []
         for piece in np.flatnonzero(shares > 1):
             own, numbers = sites.piece == piece, np.flatnonzero(sites.piece[seeds] == piece)
             runs.append(_lloyd(distances[own], distances[seeds[numbers]], self._max_rounds))
-            labels[own], gaps[own] = numbers[runs[-1].labels], runs[-1].gaps
+            labels[own] = numbers[runs[-1].labels]
         joined = connected(sites, labels)
         details = {
             "landmarks": distances.shape[1],
             "rounds": max(run.rounds for run in runs),
             "converged": all(run.converged for run in runs),
         }
-        centers = argmax_by(joined, np.where(joined == labels, -gaps, -np.inf), k)
-        return Partition(joined, centers, details=details)
+        hub = self._order[np.unique(joined[self._order], return_index=True)[1]]
+        return Partition(joined, hub, details=details)
 
 
 def _lloyd(points: Floats, means: Floats, max_rounds: int) -> _Run:
@@ -102,10 +99,10 @@ def _lloyd(points: Floats, means: Floats, max_rounds: int) -> _Run:
             taken = np.argsort(-spare, kind="stable")[: np.count_nonzero(sizes == 0)]
             labels[taken], gaps[taken] = np.flatnonzero(sizes == 0), 0
         if np.array_equal(labels, before):
-            return _Run(labels, gaps, rounds, True)
+            return _Run(labels, rounds, True)
         members = csr_matrix((np.ones(len(labels)), labels, np.arange(len(labels) + 1)))
         means = members.T @ points / np.bincount(labels)[:, None]
-    return _Run(labels, gaps, max_rounds, False)
+    return _Run(labels, max_rounds, False)
 
 
 def _nearest(points: Floats, means: Floats) -> tuple[Ints, Floats]:

@@ -1,5 +1,7 @@
 """A graph as sites: the rules for weights, directions, loops and repeated edges."""
 
+from functools import partial
+
 import numpy as np
 
 from meshseg._arrays import Floats, Ints
@@ -29,10 +31,12 @@ def graph_sites(graph: Graph, options: Options) -> Sites:
     directed = graph.directed or bool(options.direction and graph.metadata.get("edge_list"))
     edges, lengths, strengths, scale = _weighted(graph, weights)
     tails, heads = edges.T if direction == "outward" else edges.T[::-1]
-    pairs, lengths, strengths = _merged(tails, heads, lengths, strengths, directed, np.add)
+    # VoteRank's near ties turn on the order of a sum, and networkx sums in the edges' own order.
+    merge = partial(_merged, sort=options.centrality != "voterank")
+    pairs, lengths, strengths = merge(tails, heads, lengths, strengths, directed, np.add)
     if directed and direction == "both":
         directed = False
-        pairs, lengths, strengths = _merged(*pairs.T, lengths, strengths, directed, np.maximum)
+        pairs, lengths, strengths = merge(*pairs.T, lengths, strengths, directed, np.maximum)
     each = np.arange(len(graph))
     return Sites(
         "graph",
@@ -75,7 +79,14 @@ def _weighted(graph: Graph, weights: str) -> tuple[Ints, Floats, Floats, float]:
 
 
 def _merged(
-    tails: Ints, heads: Ints, lengths: Floats, strengths: Floats, directed: bool, join: np.ufunc
+    tails: Ints,
+    heads: Ints,
+    lengths: Floats,
+    strengths: Floats,
+    directed: bool,
+    join: np.ufunc,
+    *,
+    sort: bool,
 ) -> tuple[Ints, Floats, Floats]:
     if not directed:
         tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
@@ -84,4 +95,7 @@ def _merged(
     keys = keys[order]
     first = np.flatnonzero(np.diff(keys, prepend=-1))
     pairs = np.stack([keys[first] >> 32, keys[first] & 0xFFFFFFFF], axis=1).astype(np.int32)
-    return pairs, np.minimum.reduceat(lengths[order], first), join.reduceat(strengths[order], first)
+    lengths = np.minimum.reduceat(lengths[order], first)
+    strengths = join.reduceat(strengths[order], first)
+    turn = slice(None) if sort else np.argsort(np.minimum.reduceat(order, first))
+    return pairs[turn], lengths[turn], strengths[turn]

@@ -31,7 +31,9 @@ def layout(graph: Graph) -> Floats:
     positions = _relaxed(sites, _unfolded(sites))
     positions -= mean_by(sites.piece, positions, sites.mass, len(sizes))[sites.piece]
     main = positions[sites.piece == sizes.argmax()]
-    positions = positions @ np.linalg.eigh(main.T @ main)[1][:, ::-1]  # the long way across
+    (short, long), axes = np.linalg.eigh(main.T @ main)
+    stretch = np.clip(0.7 * np.sqrt(long / max(short, 1e-9)), 1, 2)  # to fill a picture better
+    positions = positions @ axes[:, ::-1] * (1, stretch)  # the long way across
     return _packed(sites, positions)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from meshseg._arrays import Floats, Ints
 from meshseg._clustering.modularity import best_k
 from meshseg._clustering.pieces import connected, leaders, whole_pieces
+from meshseg._clustering.prc.claims import Claims
 from meshseg._clustering.prc.discards import DISCARDS
 from meshseg._clustering.prc.rankings import RANKINGS
 from meshseg._clustering.prc.walks import Walk, rounded
@@ -22,13 +23,12 @@ from meshseg._partition import Partition
 from meshseg._progress import report
 from meshseg._shapes import Shape
 from meshseg._shapes.sites import sites_of
-from meshseg._threads import in_slices, thread_count
 
 #: The chance that a walk goes on: the paper's c, and the highest whose walks end in fair time.
 _DAMPING, _MOST_DAMPING = 0.5, 0.999
 
-#: Walks that are followed together: a row of them fills a cache line or two.
-_TOGETHER = 16
+#: A walk that ignores directions spends many steps going back, so it goes on at least this often.
+_ROAMING = 0.85
 
 #: The most clusters tried when k is not given.
 _MOST = 500
@@ -37,30 +37,6 @@ _MOST = 500
 def prepare(shape: Shape, options: Options) -> "Prc":
     """Rank the candidates."""
     return Prc(shape, options)
-
-
-class _Claims:
-    """The strongest claim on each node by the first `count` centres, on one kind of walk."""
-
-    def __init__(self, walk: Walk) -> None:
-        self.walk, self.count = walk, 0
-        self.strength = np.zeros(walk.links.shape[0])
-        self.labels = np.full(walk.links.shape[0], -1)
-
-    def add(self, centers: Ints, damping: Floats) -> None:
-        """Hear the centres that come after those so far."""
-        while self.count < len(centers):
-            report("Walking from the centres", self.count / len(centers))
-            batch = np.arange(self.count, len(centers))[: _TOGETHER * thread_count()]
-
-            def claim(some: slice, batch: Ints = batch) -> tuple[Ints, Floats]:
-                ranks = rounded(self.walk.personalized(centers[batch[some]], damping[batch[some]]))
-                return batch[some][ranks.argmax(axis=1)], ranks.max(axis=1)
-
-            for labels, strength in in_slices(claim, len(batch), _TOGETHER):
-                won = strength > self.strength
-                self.labels[won], self.strength[won] = labels[won], strength[won]
-            self.count += len(batch)
 
 
 class Prc:
@@ -84,7 +60,7 @@ class Prc:
         self._centers = leaders(self._sites.piece, self._order, self._pieces)
         self._alone = np.bincount(self._sites.piece)[self._sites.piece] == 1
         self._open, self._asked = ~self._alone, 0
-        self._claims: list[_Claims] = []
+        self._along, self._anyhow = Claims(self._walk), Claims(self._walk.undirected, _ROAMING)
 
     def cut(self, k: int | None) -> Partition:
         """k clusters; with no k, as many as give the best modularity."""
@@ -124,23 +100,23 @@ class Prc:
         return np.r_[self._centers, spare][:k]
 
     def _labels(self, centers: Ints) -> Ints:
-        """Each node's centre: along the links if a walk gets there, else ignoring directions."""
+        """Each node's centre: the one whose walk is there most often.
+
+        The paper's graph is strongly connected. Elsewhere one stray link would win all that lies
+        behind it, so a node with no way from its centre and back is decided with directions ignored.
+        """
         piece, k = self._sites.piece, len(centers)
         contested = np.flatnonzero(np.bincount(piece[centers])[piece[centers]] > 1)
         homes, damping = centers[contested], np.broadcast_to(self._damping, k)[contested]
-        if not self._claims or not np.array_equal(homes[: len(self._homes)], self._homes):
-            walks = [self._walk, self._walk.undirected][: 1 + self._sites.directed]
-            self._claims = [_Claims(walk) for walk in walks]
-        self._homes: Ints = homes
-        labels = np.full(self._pieces, -1)
-        labels[piece[centers]] = np.arange(k)
-        labels[piece[homes]] = -1
-        labels = labels[piece]
-        for claims in self._claims:
-            if (labels < 0).any():
-                claims.add(homes, damping)
-                heard = (labels < 0) & (claims.labels >= 0)
-                labels[heard] = contested[claims.labels[heard]]
+        won, cut = self._along.winners(homes, damping), np.isin(piece, piece[homes])
+        if self._sites.directed:
+            trip = self._walk.round_trip
+            lost = cut & ((won < 0) | (trip != trip[homes[won]]))
+            if lost.any():
+                won[lost] = self._anyhow.winners(homes, damping)[lost]
+        sole = np.empty(self._pieces, np.int64)
+        sole[piece[centers]] = np.arange(k)
+        labels = np.where(cut, np.r_[contested, -1][won], sole[piece])
         labels[centers] = np.arange(k)
         return connected(self._sites, labels, centers)
 

@@ -60,7 +60,7 @@ def pdistance(walk: Walk, center: int, damping: float) -> Floats:
     It sums, over all paths, the chance that a walk takes that path and stops at its end.
     """
     start = outward = inward = (1 - damping) * _at(walk, center)
-    for _ in range(walk.steps(damping) // 2):
+    for _ in range(walk.steps(damping)):
         outward = start + damping * (walk.arriving @ outward)
         inward = start + damping * (walk.forward @ inward)
     return np.maximum(outward, inward)
@@ -106,8 +106,8 @@ class Discard:
 #: The first threshold is the paper's. The others were chosen on networks with known groups.
 DISCARDS = {
     "neighbors": Discard(neighbors, 0.3),
-    "paths": Discard(paths, 4),
+    "paths": Discard(paths, 8),
     "meeting": Discard(meeting, 6, is_distance=True),
-    "pdistance": Discard(pdistance, 0.02),
+    "pdistance": Discard(pdistance, 0.005),
     "divergence": Discard(divergence, 0.85, is_distance=True),
 }
