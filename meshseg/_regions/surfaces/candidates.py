@@ -94,11 +94,11 @@ def matured(
         growing = (counts > np.maximum(sizes, 1)) & (left > 0)
         done.append(young.take(~growing & (counts > 1)))
         order = np.flatnonzero(growing)[np.argsort(-counts[growing], kind="stable")]
-        young, sizes = refitted(facets, young.take(order)), counts[order]
+        young, sizes = _refitted(facets, young.take(order)), counts[order]
     return pooled(done)
 
 
-def refitted(facets: Facets, surfaces: Candidates) -> Candidates:
+def _refitted(facets: Facets, surfaces: Candidates) -> Candidates:
     """The surfaces fitted to a sample of their corners."""
     corners = facets.corners.take(surfaces.members.values)
     bounds = corners.bounds[surfaces.members.bounds]

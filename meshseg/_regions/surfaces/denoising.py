@@ -1,4 +1,4 @@
-"""The facets of a scan or an even mesh, with normals that can be trusted, and its noise."""
+"""The facets of a scan or an even mesh, with normals that can be trusted."""
 
 from dataclasses import replace
 
@@ -21,13 +21,14 @@ _MOST_TRIANGLES, _CLUMPS = 60_000, 25_000
 #: Keeps the walls between clumps off the planes through the middle.
 _SHIFT = np.array([0.318, 0.577, 0.693])
 
+#: Smoothing blurs differences between normals of about this many times the median one.
 _BLUR = 1.2
 
 #: Rounds of smoothing the normals, and in radians the least difference that it blurs.
 _ROUNDS, _LEAST_BLUR = 8, 0.01
 
 #: Radians: surfaces grow across folds under this.
-GENTLE = np.radians(40)
+_GENTLE = np.radians(40)
 
 
 def denoised(surface: Surface) -> tuple[Facets, float]:
@@ -35,28 +36,20 @@ def denoised(surface: Surface) -> tuple[Facets, float]:
     count = len(surface.triangles)
     if count <= _MOST_TRIANGLES:
         facets = triangle_facets(surface, edges_of(surface), surface.pairs[:0])
-        width = float(np.median(surface.pair_lengths))
+        width = 1.5 * float(np.median(surface.areas)) ** 0.5  # the side, if they were equilateral
     else:
         width = (1.5 / _CLUMPS) ** 0.5
         clump = _clumps(surface, width)
         own = np.arange(clump.max() + 2)
-        facets = facets_of(surface, clump, Rows(own, own[:-1]), GENTLE)
+        facets = facets_of(surface, clump, Rows(own, own[:-1]), _GENTLE)
         facets = replace(facets, points=facets.feet)
+
     pairs = facets.borders.pairs
-    blur = (
-        float(
-            np.median(
-                facets.borders.angles
-                if count <= _MOST_TRIANGLES
-                else norm(np.diff(facets.normals[pairs], axis=1))
-            )
-        )
-        if len(pairs)
-        else 0.0
-    )
-    normals = _smoothed(facets.normals, facets.areas, pairs, _BLUR * blur + _LEAST_BLUR)
+    steps = norm(facets.normals[pairs[:, 0]] - facets.normals[pairs[:, 1]])
+    blur = _LEAST_BLUR + (_BLUR * float(np.median(steps)) if len(pairs) else 0.0)
+    normals = _smoothed(facets.normals, facets.areas, pairs, blur)
     angles = np.arccos(dot(normals[pairs[:, 0]], normals[pairs[:, 1]]).clip(-1, 1))
-    neighbors = neighbors_of(pairs[angles < GENTLE], len(facets))
+    neighbors = neighbors_of(pairs[angles < _GENTLE], len(facets))
     borders = replace(facets.borders, angles=angles)
     return replace(facets, normals=normals, borders=borders, neighbors=neighbors), width
 

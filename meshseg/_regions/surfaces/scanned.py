@@ -12,7 +12,7 @@ from meshseg._regions.surfaces.found import Found
 from meshseg._regions.surfaces.growing import grown
 from meshseg._regions.surfaces.joining import joined
 from meshseg._regions.surfaces.rough_search import SLANT, noise_of, rough_surfaces
-from meshseg._regions.surfaces.settling import settled
+from meshseg._regions.surfaces.settling import refitted, settled
 from meshseg._shapes.surface import Surface
 
 #: A surface holds corners within so many deviations of the noise, or this share of a facet's width.
@@ -40,6 +40,9 @@ _ORGANIC_SHARE, _ORGANIC_ERROR = 0.02, 2e-4
 #: In facets: the least in any segment of a machined shape, and in a thin one.
 _CRUMB, _SMALL = 6, 36
 
+#: How often borders settle and surfaces are fitted to what lies within them.
+_PASSES = 2
+
 
 def scanned_surfaces(surface: Surface, rng: np.random.Generator) -> Found:
     """Surfaces that fit within the noise, and smooth regions between creases."""
@@ -64,10 +67,14 @@ def scanned_surfaces(surface: Surface, rng: np.random.Generator) -> Found:
     model = np.where(owner < 0, count + np.arange(len(facets)), owner)[facets.facet]
     unsettled = _scraps(facets, region, count, width)[region[facets.facet]]
     of_model = np.r_[np.arange(count), region]
-    model = settled(surface, model, unsettled, kinds, forms, of_model, tolerance)
+    for _ in range(_PASSES):
+        model = settled(surface, model, unsettled, kinds, forms, of_model, tolerance)
+        forms[:count] = refitted(surface, model, surfaces.kinds, forms[:count])
+        unsettled = np.zeros_like(unsettled)
 
+    fitted = forms[:count]
     kinds, forms = np.full(region.max() + 1, OTHER), np.zeros((region.max() + 1, 8))
-    kinds[:count], forms[:count] = surfaces.kinds, surfaces.forms
+    kinds[:count], forms[:count] = surfaces.kinds, fitted
     return Found(without_crumbs(surface, of_model[model], least), kinds, forms, error)
 
 

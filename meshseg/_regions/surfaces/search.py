@@ -81,7 +81,7 @@ def exact_surfaces(facets: Facets, tolerance: float, rng: np.random.Generator) -
 
 
 def _starts(facets: Facets, found: Candidates, unfit: Bools, turn: Floats) -> Ints:
-    """The free facets whose `turn` is lowest, and one of each surface that may be a ring of more."""
+    """The free facets whose `turn` is lowest, and one of each surface that may be one ring."""
     owner, a, b = found.owners(len(facets)), facets.neighbors.row, facets.neighbors.values
     usable = ~unfit[a] & ~unfit[b]
     a, b = a[usable], b[usable]

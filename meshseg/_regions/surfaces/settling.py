@@ -4,6 +4,8 @@ import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints, argmax_by, dot
 from meshseg._primitives.forms import measure
+from meshseg._primitives.refining import refined
+from meshseg._regions.surfaces.facets import rows_of
 from meshseg._shapes.surface import Surface
 
 #: A border moves by one triangle a round, for at most this many rounds.
@@ -14,6 +16,9 @@ _SLANT = np.radians(40)
 
 #: What it costs, in those units, to differ from a neighbour. It keeps noisy borders straight.
 _FRAY = 0.03
+
+#: A surface is fitted to at most this many vertices; to its inner ones alone if it has so many.
+_MOST, _ENOUGH = 2000, 30
 
 
 def settled(
@@ -27,7 +32,7 @@ def settled(
 ) -> Ints:
     """(t,): the model that each triangle follows, once those at borders have picked the best.
 
-    The models have `kinds`, `forms` and a `region`. `unsettled` triangles take any that reaches them.
+    Models have `kinds`, `forms` and a `region`. `unsettled` triangles take any that reaches them.
     """
 
     def misfit(triangles: Ints, models: Ints) -> Floats:
@@ -60,3 +65,17 @@ def settled(
         label[own[moves]] = region[model[own[moves]]]
         active = np.unique(np.r_[around[own[moves]].ravel(), own[willing]])
     return model
+
+
+def refitted(surface: Surface, model: Ints, kinds: Ints, forms: Floats) -> Floats:
+    """The forms of the first models, fitted to their vertices but not their worn edges."""
+    count, each = len(kinds), np.repeat(np.minimum(model, len(kinds)), 3)
+    corners, owner = surface.triangles.ravel(), np.empty(len(surface.vertices), np.int64)
+    owner[corners] = each
+    on_rim = np.zeros(len(owner), bool)
+    on_rim[corners[owner[corners] != each]] = True
+    inner = np.flatnonzero(~on_rim)
+    narrow = (np.bincount(owner[inner], minlength=count + 1) < _ENOUGH)[each]
+    vertices = rows_of(np.r_[owner[inner], each[narrow]], np.r_[inner, corners[narrow]], count + 1)
+    vertices = vertices.sample(np.arange(count), _MOST)
+    return refined(kinds, forms, surface.vertices, vertices.values, vertices.bounds)[0]
