@@ -29,7 +29,7 @@ def webkb(data: Path, extra: float = 0, seed: int = 0) -> tuple[csr_matrix, np.n
 
 
 def web_graph(nodes: int = 205_900, links: int = 2_124_140) -> tuple[csr_matrix, np.ndarray]:
-    """200 sites of unequal size. Pages link to popular pages, and one link in 20 leaves its site."""
+    """200 sites of unequal size. Pages link to popular pages; one link in 20 leaves its site."""
     random = np.random.default_rng(0)
     shares = random.lognormal(0, 0.7, 200)
     groups = np.sort(random.choice(200, nodes, p=shares / shares.sum()))

@@ -6,6 +6,7 @@ from meshseg._arrays import Floats, Ints, argmax_by, mean_by, norm
 from meshseg._centrality.cells import Space
 from meshseg._errors import MeshsegError
 from meshseg._shapes.curve import even_sample
+from meshseg._shapes.sites import Sites
 from meshseg._shapes.sites import shaken
 
 #: k-means++ draws one seed at a time at first, and later this share of those that it has: far
@@ -18,7 +19,7 @@ _EVENING_ROUNDS, _LEAN = 5, 2.0
 
 def plus_plus(space: Space, k: int, random: np.random.Generator) -> Ints:
     """k-means++: each next seed by mass times the squared distance to those so far."""
-    mass, order = space.sites.mass, space.sites.order
+    mass, order = _pull(space.sites), space.sites.order
     seeds = fresh = _one_a_piece(space, mass, random)
     distance = np.full(len(mass), np.inf)
     while len(seeds) < k:
@@ -31,6 +32,15 @@ def plus_plus(space: Space, k: int, random: np.random.Generator) -> Ints:
         fresh = even_sample(order, chance, count, random.random())
         seeds = np.r_[seeds, fresh]
     return seeds
+
+
+def _pull(sites: Sites) -> Floats:
+    """The mass; on a graph the squared degree, or the seeds would be far-off leaves."""
+    if sites.kind != "graph" or len(sites.pairs) == 0:
+        return sites.mass
+    strengths = None if sites.strengths is None else np.repeat(sites.strengths, 2)
+    degrees = np.bincount(sites.pairs.ravel(), strengths, len(sites))
+    return (degrees / degrees.max()) ** 2 + 1e-12
 
 
 def uniform(space: Space, k: int, random: np.random.Generator) -> Ints:

@@ -34,7 +34,8 @@ def layout(graph: Graph) -> Floats:
     (short, long), axes = np.linalg.eigh(main.T @ main)
     stretch = np.clip(0.7 * np.sqrt(long / max(short, 1e-9)), 1, 2)  # to fill a picture better
     positions = positions @ axes[:, ::-1] * (1, stretch)  # the long way across
-    return _packed(sites, positions)
+    positions = _packed(sites, positions)
+    return _parted(positions) if 1 < len(positions) <= _PAIRWISE else positions
 
 
 def _own_positions(data: dict[Any, Any]) -> Floats | None:
@@ -70,7 +71,7 @@ def _relaxed(sites: Sites, positions: Floats) -> Floats:
     a, b = sites.pairs[:: 1 + len(sites.pairs) // _MOST_LINKS].T.astype(np.intp)
     degrees = 1.0 + np.bincount(np.r_[a, b], minlength=len(sites))
     sizes = np.bincount(sites.piece)
-    # Only the largest piece needs the grid: the others keep their start if they are not small.
+    # Only the largest piece needs the grid: in a large graph, the others keep their start.
     pushed = np.flatnonzero((sites.piece == sizes.argmax()) | (len(sites) <= _PAIRWISE))
     steps = int(np.clip(_WORK // (len(a) + 4 * len(sites)), _FEWEST_STEPS, _MOST_STEPS))
     charge = degrees[pushed] / degrees[pushed].mean() ** 0.5
@@ -106,6 +107,17 @@ def _field(positions: Floats, charge: Floats, piece: Any) -> Floats:
     grid = ifft2(fft2(density.reshape(_GRID, -1), spectrum.shape) * spectrum)[:_GRID, :_GRID]
     field = (grid.ravel()[cells] * shares).sum(axis=0) / width
     return np.stack([field.real, field.imag], axis=1)
+
+
+def _parted(positions: Floats) -> Floats:
+    """The nodes of a small graph, nudged until their dots no longer overlap."""
+    z = positions @ (1, 1j)
+    least = 0.36 * np.ptp(positions, axis=0).max() / len(z) ** 0.5
+    for _ in range(40):
+        gaps = z[:, None] - z
+        apart = np.abs(gaps) + 1e-12 * least
+        z = z + 0.3 * (gaps * np.maximum(least / apart - 1, 0)).sum(axis=1)
+    return np.stack([z.real, z.imag], axis=1)
 
 
 def _packed(sites: Sites, positions: Floats) -> Floats:

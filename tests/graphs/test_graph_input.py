@@ -123,6 +123,10 @@ def test_a_tie_goes_to_the_cell_with_most_neighbours_and_the_cells_stay_voronoi(
     assert np.array_equal(hops[result.labels, np.arange(200)], hops.min(axis=0))
 
 
+def test_weakly_tied_leaves_do_not_become_segments():
+    assert meshseg.segment(nx.les_miserables_graph(), 5).sizes.min() > 1
+
+
 def test_a_matrix_is_directed_unless_symmetric_and_is_left_unchanged():
     matrix = csr_matrix(([1.0, 0.0, 2.0], ([0, 1, 1], [1, 0, 2])), shape=(3, 3))
     assert meshseg.load(matrix).directed

@@ -81,7 +81,8 @@ def test_the_meeting_distance_is_the_logarithm_of_simrank():
 
 @pytest.mark.parametrize("damping", [0.5, [0.3, 0.9, 0.6]])
 def test_prc_gives_each_node_to_the_greatest_personalised_pagerank(damping):
-    graph = nx.planted_partition_graph(3, 15, 0.5, 0.03, seed=1, directed=True)
+    planted = nx.planted_partition_graph(3, 15, 0.5, 0.03, seed=1, directed=True)
+    graph = nx.convert_node_labels_to_integers(planted)
     result = meshseg.segment(graph, 3, method="prc", damping=damping)
     centers = sorted(result.centers, key=nx.pagerank(graph, 0.5).get, reverse=True)
     ranks = [

@@ -103,7 +103,7 @@ class Prc:
         """Each node's centre: the one whose walk is there most often.
 
         The paper's graph is strongly connected. Elsewhere one stray link would win all that lies
-        behind it, so a node with no way from its centre and back is decided with directions ignored.
+        behind it, so a node with no way to its centre and back is decided ignoring directions.
         """
         piece, k = self._sites.piece, len(centers)
         contested = np.flatnonzero(np.bincount(piece[centers])[piece[centers]] > 1)

@@ -21,7 +21,7 @@ class Claims:
         self._forget()
 
     def winners(self, homes: Ints, damping: Floats) -> Ints:
-        """(n,): a place in `homes`, or -1. Walks from the homes of the last call are not repeated."""
+        """(n,): a place in `homes`, or -1. The last call's walks are not repeated."""
         if not np.array_equal(homes[: len(self._heard)], self._heard):
             self._forget()
         steps = self._walk.steps(float(damping.max()))
