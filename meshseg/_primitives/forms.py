@@ -65,3 +65,11 @@ def planes(points: Floats, normals: Floats) -> Floats:
     forms = np.zeros((len(points), 8))
     forms[:, POINT], forms[:, AXIS], forms[:, TURN] = points, normals, -np.pi / 2
     return forms
+
+
+def unpacked(kinds: Ints, forms: Floats) -> Floats:
+    """(c, 11), for kernels: a form, the normal of its profile if straight, and 1 if it is round."""
+    table = np.empty((len(forms), 11))
+    table[:, :8], table[:, 10] = forms, kinds >= SPHERE
+    table[:, 8], table[:, 9] = np.cos(forms[:, TURN]), -np.sin(forms[:, TURN])
+    return table

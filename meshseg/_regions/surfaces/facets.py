@@ -1,6 +1,7 @@
 """Patches that are flat enough to stand for a point, a normal and a few corners."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from meshseg._shapes.surface import Surface
 
 #: A plane can have thousands of corners, and as many neighbours. This many stand for them all.
 _TELLING = 12
+
+#: On an area of 1: far under any radius, and far over rounding.
+PROBE_GAP = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +140,19 @@ class Facets:
 
     def __len__(self) -> int:
         return len(self.areas)
+
+    @cached_property
+    def probes(self) -> tuple[Ints, Floats]:
+        """Where each facet's run starts, and points: its corners, its foot, and just above that.
+
+        The last two differ in their distance from a surface by how well the facet faces it.
+        """
+        corners, starts = self.corners, self.corners.bounds + 2 * np.arange(len(self) + 1)
+        probes = np.empty((starts[-1], 3))
+        probes[np.arange(len(corners.values)) + 2 * corners.row] = self.points[corners.values]
+        probes[starts[1:] - 2] = self.feet
+        probes[starts[1:] - 1] = self.feet + PROBE_GAP * self.normals
+        return starts, probes
 
     def some_corners(self, facets: Ints) -> Rows:
         """Corners enough to tell whether each of these facets lies on a surface."""

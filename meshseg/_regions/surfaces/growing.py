@@ -6,11 +6,14 @@ import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints
 from meshseg._compile import kernel
-from meshseg._primitives.forms import SPHERE
-from meshseg._regions.surfaces.facets import Facets, Rows
+from meshseg._primitives.forms import unpacked
+from meshseg._regions.surfaces.facets import PROBE_GAP, Facets, Rows
 
 #: Surfaces that grow together may cover the mesh this many times over; the rest get nothing.
 _ROOM = 8
+
+#: The columns of the kernel's marks. The first five say who last took a facet, for each kind.
+_TRIED = 5
 
 
 def grown(
@@ -29,92 +32,72 @@ def grown(
     `slant`. A surface gets nothing if an earlier one of its kind took both its ends. With `claim`,
     no facet goes to two.
     """
-    members, bounds = np.empty(_ROOM * len(facets) + 1024, np.int64), np.zeros(len(kinds) + 1, int)
-    _flood(
-        np.array(kinds, np.int64),
-        np.array(forms, order="C"),
-        np.array(ends, np.int64, order="C"),
-        facets.neighbors.bounds,
-        facets.neighbors.values,
-        facets.corners.bounds,
-        facets.corners.values,
-        facets.points,
-        facets.feet,
-        facets.normals,
-        float(tolerance),
-        math.cos(slant),
-        len(kinds) if claim else -1,
-        np.full(len(facets), -1) if barred is None else np.where(barred, len(kinds), -1),
-        np.full((len(facets), 5), -1),
-        members,
-        bounds,
-    )
+    count, links, (starts, probes) = len(kinds), facets.neighbors, facets.probes
+    marks = np.full((len(facets), _TRIED + 1), -1, np.int64)
+    if barred is not None:
+        marks[barred, _TRIED] = count
+    # A job is a kind, two ends, the mark that its facets get, and room for where its row stops.
+    jobs = np.zeros((count, 5), np.int64)
+    jobs[:, 0], jobs[:, 1:3], jobs[:, 3] = kinds, ends, count if claim else np.arange(count)
+    rows = np.stack([links.bounds, starts], axis=1).astype(np.int64, copy=False)
+    members = np.empty(_ROOM * len(facets) + 1024, np.int64)
+    limits = float(tolerance), PROBE_GAP * math.cos(slant)
+    _flood(unpacked(kinds, forms), jobs, rows, links.values, probes, *limits, marks, members)
+    bounds = np.append(0, jobs[:, 4])
     return Rows(bounds, members[: bounds[-1]])
 
 
 @kernel
 def _flood(
-    kinds: Ints,
     forms: Floats,
-    ends: Ints,
-    link_bounds: Ints,
+    jobs: Ints,
+    rows: Ints,
     links: Ints,
-    corner_bounds: Ints,
-    corners: Ints,
-    points: Floats,
-    feet: Floats,
-    normals: Floats,
+    probes: Floats,
     tolerance: float,
-    cosine: float,
-    claimed: int,
-    tried: Ints,
-    taken: Ints,
+    rise: float,
+    marks: Ints,
     members: Ints,
-    bounds: Ints,
 ) -> None:
-    """Breadth first, with `members` as the queue. Surface c tries facets with `tried` under c."""
+    """Breadth first, with `members` as the queue. A facet's last two probes differ by `rise`."""
     end = 0
-    for c in range(len(kinds)):
-        kind, facet, head = kinds[c], ends[c, 0], end
-        ax, ay, az, turn = forms[c, 3], forms[c, 4], forms[c, 5], forms[c, 7]
-        out, up = math.cos(turn), -math.sin(turn)
+    for c in range(len(jobs)):
+        kind = jobs[c, 0]
+        facet = jobs[c, 1]
+        head = end
         link = last = 0
-        wanted = taken[facet, kind] < 0 or taken[facet, kind] != taken[ends[c, 1], kind]
-        while wanted and end < len(members):
-            if tried[facet] < c:
-                tried[facet] = c
-                for i in range(corner_bounds[facet], corner_bounds[facet + 1] + 1):
-                    is_foot = i == corner_bounds[facet + 1]
-                    if is_foot:
-                        x, y, z = feet[facet, 0], feet[facet, 1], feet[facet, 2]
-                    else:
-                        x, y, z = (
-                            points[corners[i], 0],
-                            points[corners[i], 1],
-                            points[corners[i], 2],
-                        )
-                    x, y, z = x - forms[c, 0], y - forms[c, 1], z - forms[c, 2]
-                    h = x * ax + y * ay + z * az
-                    x, y, z = x - h * ax, y - h * ay, z - h * az
-                    r = math.sqrt(x * x + y * y + z * z) + 1e-100
-                    reach = r * out + h * up
-                    if kind >= SPHERE:
-                        reach = math.sqrt((r - turn) * (r - turn) + h * h) + 1e-100
-                        out, up = (r - turn) / reach, h / reach
-                    if is_foot:
-                        nx, ny, nz = normals[facet, 0], normals[facet, 1], normals[facet, 2]
-                        along = out * (nx * x + ny * y + nz * z) / r
-                        if abs(along + up * (nx * ax + ny * ay + nz * az)) >= cosine:
-                            members[end], taken[facet, kind] = facet, c
-                            tried[facet] = claimed if claimed > c else c
-                            end += 1
-                    elif not abs(reach - forms[c, 6]) <= tolerance:
-                        break
-            while link == last and head < end:
-                link, last = link_bounds[members[head]], link_bounds[members[head] + 1]
-                head += 1
+        mark = marks[facet, kind]
+        room = len(members) if mark < 0 or mark != marks[jobs[c, 2], kind] else 0
+        while end < room:
+            probe = rows[facet, 1]
+            stop = rows[facet + 1, 1] if marks[facet, _TRIED] < c else probe
+            before = 0.0
+            while probe < stop:
+                marks[facet, _TRIED] = c
+                x = probes[probe, 0] - forms[c, 0]
+                y = probes[probe, 1] - forms[c, 1]
+                z = probes[probe, 2] - forms[c, 2]
+                h = x * forms[c, 3] + y * forms[c, 4] + z * forms[c, 5]
+                r = math.sqrt(abs(x * x + y * y + z * z - h * h))
+                x = r - forms[c, 7]
+                y = r * forms[c, 8] + h * forms[c, 9]
+                z = (math.sqrt(x * x + h * h) if forms[c, 10] > 0.0 else y) - forms[c, 6]
+                probe += 1
+                if probe == stop and abs(z - before) >= rise:
+                    members[end] = facet
+                    marks[facet, kind] = c
+                    marks[facet, _TRIED] = jobs[c, 3]
+                    end += 1
+                if probe + 1 < stop and abs(z) > tolerance:
+                    break
+                before = z
             if link == last:
-                break
-            facet = links[link]
-            link += 1
-        bounds[c + 1] = end
+                if head == end:
+                    break
+                link = rows[members[head], 0]
+                last = rows[members[head] + 1, 0]
+                head += 1
+            if link < last:
+                facet = links[link]
+                link += 1
+        jobs[c, 4] = end

@@ -15,7 +15,7 @@ _FOLD = np.radians(50)
 _SAMPLE = 20
 
 #: In each round a region joins one other, and at most this many pairs are tried.
-_ROUNDS, _MOST_PAIRS = 5, 400
+_ROUNDS, _MOST_PAIRS = 12, 400
 
 #: The simplest kind wins if its error is under this share of the limit: that much is noise.
 _AS_GOOD = 0.7

@@ -7,7 +7,7 @@ from meshseg._primitives.forms import OTHER, PLANE, planes
 from meshseg._regions.surfaces.candidates import Candidates, polished
 from meshseg._regions.surfaces.creases import between_creases, without_crumbs
 from meshseg._regions.surfaces.denoising import denoised
-from meshseg._regions.surfaces.facets import Facets
+from meshseg._regions.surfaces.facets import Facets, rows_of
 from meshseg._regions.surfaces.found import Found
 from meshseg._regions.surfaces.growing import grown
 from meshseg._regions.surfaces.joining import joined
@@ -16,7 +16,7 @@ from meshseg._regions.surfaces.settling import refitted, settled
 from meshseg._shapes.surface import Surface
 
 #: A surface holds corners within so many deviations of the noise, or this share of a facet's width.
-_DEVIATIONS, _OF_WIDTH = 4, 0.02
+_DEVIATIONS, _OF_WIDTH = 4, 0.0015
 
 #: The same two for the root-mean-square error up to which one surface is said to fit a region.
 _ERROR_DEVIATIONS, _ERROR_OF_WIDTH = 1.8, 0.03
@@ -43,6 +43,9 @@ _CRUMB, _SMALL = 6, 36
 #: How often borders settle and surfaces are fitted to what lies within them.
 _PASSES = 2
 
+#: A region of fewer facets than this is a seam if larger surfaces pass this near it, in widths.
+_SEAM, _NEAR = 120, 0.12
+
 
 def scanned_surfaces(surface: Surface, rng: np.random.Generator) -> Found:
     """Surfaces that fit within the noise, and smooth regions between creases."""
@@ -65,10 +68,10 @@ def scanned_surfaces(surface: Surface, rng: np.random.Generator) -> Found:
     kinds = np.r_[surfaces.kinds, np.full(len(facets), PLANE)]
     forms = np.vstack([surfaces.forms, planes(facets.feet, facets.normals)])
     model = np.where(owner < 0, count + np.arange(len(facets)), owner)[facets.facet]
-    unsettled = _scraps(facets, region, count, width)[region[facets.facet]]
+    unsettled = _scraps(facets, region, surfaces, width)[region[facets.facet]]
     of_model = np.r_[np.arange(count), region]
     for _ in range(_PASSES):
-        model = settled(surface, model, unsettled, kinds, forms, of_model, tolerance)
+        model = settled(surface, model, unsettled, kinds, forms, of_model, max(tolerance, error))
         forms[:count] = refitted(surface, model, surfaces.kinds, forms[:count])
         unsettled = np.zeros_like(unsettled)
 
@@ -95,8 +98,16 @@ def _true_ones(facets: Facets, surfaces: Candidates, tolerance: float) -> tuple[
     return surfaces.take(true | (reach > 0) & (reach < _STABLE_IF_MACHINED * sizes)), True
 
 
-def _scraps(facets: Facets, region: Ints, surfaces: int, width: float) -> Bools:
-    """Which regions are only what is left along an edge. The first so many lie on surfaces."""
+def _scraps(facets: Facets, region: Ints, surfaces: Candidates, width: float) -> Bools:
+    """Which regions are only what is left between others. The first ones are the surfaces."""
     areas, sizes = np.bincount(region, facets.areas), np.bincount(region)
-    thin = 2 * areas < width * facets.borders.between(region).perimeters(len(areas))
-    return (thin | (sizes < _CRUMB)) & ((np.arange(len(areas)) >= surfaces) | (sizes < _SMALL))
+    borders = facets.borders.between(region)
+    thin = (2 * areas < width * borders.perimeters(len(areas))) | (sizes < _CRUMB)
+    thin &= (np.arange(len(areas)) >= len(surfaces)) | (sizes < _SMALL)
+
+    guest, host = borders.only(borders.angles < SLANT).both_ways().pairs.T
+    wanted = (host < len(surfaces)) & (sizes[guest] < _SEAM) & (3 * sizes[guest] < sizes[host])
+    members = rows_of(region, np.arange(len(region)), len(sizes)).take(guest[wanted])
+    heights = surfaces.measure(host[wanted][members.row], facets.feet[members.values])[0]
+    near = np.bincount(members.values, np.abs(heights) < _NEAR * width, len(region)) > 0
+    return thin | (np.bincount(region, near) == sizes)
