@@ -105,7 +105,7 @@ def cells_of(data: bytes, is_header: Callable[[list[str]], bool]) -> Cells:
     if b"```" in text:
         text = re.sub(rb"(?m)^```.*", b"", text)
     lines = [line.decode() for line in text.split(b"\n", _SAMPLE)[:_SAMPLE]]
-    separator = _separator(lines)
+    separator = _separator(lines, is_header)
     rows = [_fields(line, separator) for line in lines]
     start, names = _start(lines, rows, separator, is_header)
     if names and len(names) == len(rows[start]) - 1 and lines[start].startswith('"'):
@@ -152,8 +152,12 @@ def _is_comment(line: str) -> bool:
     return re.match(r"\s*(//|%|#(?![A-Z/0]+[!?A]))", line) is not None
 
 
-def _separator(lines: list[str]) -> str:
+def _separator(lines: list[str], is_header: Callable[[list[str]], bool]) -> str:
     """The one that suits best. Tabs are mere spaces unless every row has as many of them."""
+    for each in ",;\t":  # a header on the first line may settle it
+        names, *rows = [_fields(line, each) for line in lines[:4] if line] or [[]]
+        if len(names) > 1 and is_header(names) and all(len(row) == len(names) for row in rows):
+            return each
     best = max(("", ";", ",", "|"), key=lambda each: _fit(lines, each))
     rows = [_fields(line, "\t") for line in lines[-100:] if not _is_comment(line)]
     tabs = [line.count("\t") for line in lines[-100:] if re.search(r"\d\t+\s*\"?[-+.]?\d", line)]

@@ -30,6 +30,10 @@ if TYPE_CHECKING:
     from meshseg._result import Result
 
 _POINTS, _TRIANGLES, _STRIP, _FAN = 0, 4, 5, 6
+
+#: Unused vertices that a primitive may keep, however few it uses.
+_SHARED = 10_000
+
 _MEANINGS = {"NORMAL": "normal", "TANGENT": "tangent", "TEXCOORD_0": "uv", "COLOR_0": "color"}
 
 
@@ -217,9 +221,12 @@ def _primitives(asset: _Asset, mesh: int) -> list[Any]:
         which = np.full(len(faces), primitive.get("material", -1), np.int32)
         face_data = {"material": which} if asset.tree.get("materials") else {}
         try:
-            shapes.append(Mesh(points, faces, vertex_data=data, face_data=face_data))
+            shape = Mesh(points, faces, vertex_data=data, face_data=face_data)
         except MeshsegError as error:
             raise MeshsegError(f"mesh {mesh}: {error}") from error
+        # Hundreds of primitives may index one array, and each must not keep a copy of it all.
+        shared = len(points) > _SHARED + 10 * len(run)
+        shapes.append(shape._subset(np.arange(len(shape))) if shared else shape)
     return shapes
 
 

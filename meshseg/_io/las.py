@@ -15,7 +15,7 @@ import numpy as np
 
 from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError
-from meshseg._io.columns import SEGMENT, as_word, gathered, spread, take, unused
+from meshseg._io.columns import SEGMENT, as_word, spread, take, unused
 from meshseg._io.formats import extension
 from meshseg._io.las_layout import check_layout, check_points
 from meshseg._io.source import Source
@@ -57,16 +57,15 @@ def read(source: Source) -> Cloud:
     names = list(header.point_format.dimension_names)[3:]
     columns = {name: np.array(points[name]) for name in names}
     colors = take(columns, _RGB) if "red" in header.point_format.standard_dimension_names else None
-    data = gathered(columns)
     empty = _without_points(header)
     if colors is not None and colors.any():
         full = 255 if colors.max() < 256 else 65535  # many files hold eight bits, against the rules
-        data |= color_data(colors, full)
+        columns |= color_data(colors, full)
         empty += bytes([full == 255])
     else:
         empty += b"\0"
     xyz = np.stack([points.x, points.y, points.z], axis=1)
-    return Cloud(xyz, point_data=data, metadata={"las": empty})
+    return Cloud(xyz, point_data=columns, metadata={"las": empty})
 
 
 def _without_points(header: Any) -> bytes:

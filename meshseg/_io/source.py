@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from meshseg._errors import MeshsegError, UsageError
+from meshseg._errors import MeshsegError
 from meshseg._io.formats import FilePath
 
 if TYPE_CHECKING:
@@ -89,8 +89,6 @@ def opened(path: FilePath) -> Iterator[Source]:
             raise MeshsegError("the file is empty")
         with np.errstate(all="ignore"):
             yield Source(Path(path), data)
-    except UsageError:
-        raise
     except MeshsegError as error:
         raise MeshsegError(f"{path}: {one_line(error)}") from error
     except FileNotFoundError as error:

@@ -139,7 +139,7 @@ def _check(vertices: Floats, corners: Ints, offsets: Ints) -> None:
             f"there are {len(vertices)} vertices"
         )
     if not np.isfinite(vertices).all():
-        bad = ~np.isfinite(vertices[corners.astype(np.int64)]).all(axis=1)
+        bad = np.asarray(~np.isfinite(vertices[corners.astype(np.int64)]).all(axis=1))
         if bad.any():
             raise MeshsegError(
                 f"polygon {polygon(bad)} uses vertex {corners[bad][0]}, which is NaN or infinite"

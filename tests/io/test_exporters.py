@@ -190,6 +190,17 @@ def test_gltf_sparse_accessors_fans_and_data_beside_the_file(tmp_path):
     assert mesh.faces.tolist() == [[1, 2, 0], [2, 3, 0]]
 
 
+def test_primitives_that_share_a_large_array_do_not_each_copy_it(tmp_path):
+    tree = gltf([{"mesh": 0}])
+    written(tmp_path, "large.bin", np.resize(TETRAHEDRON, (20_000, 3)).astype("<f4").tobytes())
+    tree["buffers"].append({"uri": "large.bin"})
+    tree["bufferViews"][0] = {"buffer": 1, "byteLength": 240_000}
+    tree["accessors"][0]["count"] = 20_000
+    tree["meshes"][0]["primitives"] *= 50
+    mesh = loaded(tmp_path, "a.gltf", json.dumps(tree))
+    assert (len(mesh), len(mesh.vertices)) == (200, 200)
+
+
 @pytest.mark.parametrize(
     ("tree", "message"),
     [
@@ -299,6 +310,7 @@ def test_a_las_file_comes_back_intact_with_one_more_dimension(tmp_path, version,
     header.add_extra_dim(
         laspy.ExtraBytesParams("depth", "i2", scales=np.r_[0.1], offsets=np.r_[5.0])
     )
+    header.add_extra_dims([laspy.ExtraBytesParams(f"Normal{axis}", "f4") for axis in "XYZ"])
     las = laspy.LasData(header, laspy.ScaleAwarePointRecord.zeros(50, header=header))
     random = np.random.default_rng(0)
     for name in ("X", "Y", "Z", "red", "green", "intensity", "gps_time"):

@@ -130,6 +130,12 @@ def test_labels_read_back_from_a_clouds_own_file(tmp_path, suffix):
     assert np.array_equal(read_labels(result.save(tmp_path / f"a.{suffix}")[0]), result.labels)
 
 
+@pytest.mark.parametrize("separator", ",;\t")
+def test_labels_may_be_the_only_numbers_in_a_table(tmp_path, separator):
+    text = "node,segment\nroom 1,0\nroom 2,1\nhall,-1\n".replace(",", separator)
+    assert read_labels(samples.written(tmp_path, "a.csv", text)).tolist() == [0, 1, -1]
+
+
 def test_compiled_reading_of_numbers_equals_pythons(monkeypatch):
     random = np.random.default_rng(0)
     values = random.normal(size=4000) * 10.0 ** random.integers(-9, 12, 4000)
