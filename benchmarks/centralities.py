@@ -86,19 +86,19 @@ def pairs(data: Path, kind: str, seeds: int) -> None:
 
 
 def seedings(data: Path, seeds: int) -> None:
-    starts = [(seeding, restarts) for restarts in (1, None) for seeding in SEEDINGS]
     rows = []
     for kind in METRICS:
-        found = [
-            [
-                trials(case, seeds, seeding=seeding, restarts=count)[:, 0]
-                for seeding, count in starts
-            ]
-            for case in cases(data, kind)
-        ]
-        rows.append([kind, *(f"{x:.2f}" for x in np.mean(found, axis=(0, 2)))])
-    header = [f"{seeding}, {'one start' if count else 'restarts'}" for seeding, count in starts]
-    table(f"Seeding, with the default metric and centrality: {seeds} seeds", ["", *header], rows)
+        shapes = list(cases(data, kind))
+        for seeding in SEEDINGS:
+            if (kind, seeding) != ("graphs", "even"):  # it needs positions
+                found = [
+                    [trials(case, seeds, seeding=seeding, restarts=count) for case in shapes]
+                    for count in (1, None)
+                ]
+                means = np.array(found)[..., 0].mean(axis=(1, 2))
+                rows.append([kind, f"`{seeding}`", *(f"{x:.2f}" for x in means)])
+    title = f"Seeding, with the default metric and centrality: {seeds} seeds"
+    table(title, ["", "seeding", "one start", "the default starts"], rows)
 
 
 def beside_louvain(data: Path, seeds: int) -> None:

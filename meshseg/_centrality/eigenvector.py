@@ -38,7 +38,7 @@ def eigenvector(cells: Cells) -> Floats:
         unsettled = cells.total(np.abs(scores - before)) > _SETTLED
         if not unsettled.any():
             break
-    for cell in () if directed else np.flatnonzero(unsettled):
+    for cell in () if directed else np.flatnonzero(unsettled).tolist():
         own = cells.members.of(cell)
         scores[own] = _lanczos(arriving[own, own], scores[own], budget)
     return scores

@@ -33,9 +33,9 @@ def sampled(space: Space, name: str) -> Floats:
         distances = towards.within(members, np.where(rank < sizes, pivots, -1))
         finite = np.isfinite(distances)
         sums = np.where(finite, distances, 0).sum(axis=0)
-        if region is None:  # on a surface, a pivot stands for a disc of about twice this radius
+        if region is None:  # on a surface, a pivot stands for a disc of about this radius
             mean = cells.total(sums) / cells.total(finite.sum(axis=0))
-            region = (mean / 2 / np.sqrt(sizes))[cells.cell] * (space.sites.kind != "graph")
+            region = (mean / np.sqrt(sizes))[cells.cell] * (space.sites.kind != "graph")
         reached += (finite & (distances > 0)).sum(axis=0)
         total += sums
         softened = np.hypot(distances, region)

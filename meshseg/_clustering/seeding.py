@@ -6,8 +6,7 @@ from meshseg._arrays import Floats, Ints, argmax_by, mean_by, norm
 from meshseg._centrality.cells import Space
 from meshseg._errors import MeshsegError
 from meshseg._shapes.curve import even_sample
-from meshseg._shapes.sites import Sites
-from meshseg._shapes.sites import shaken
+from meshseg._shapes.sites import Sites, shaken
 
 #: k-means++ draws one seed at a time at first, and later this share of those that it has: far
 #: apart along the curve, they hardly affect each other's chances.
@@ -35,12 +34,12 @@ def plus_plus(space: Space, k: int, random: np.random.Generator) -> Ints:
 
 
 def _pull(sites: Sites) -> Floats:
-    """The mass; on a graph the squared degree, or the seeds would be far-off leaves."""
-    if sites.kind != "graph" or len(sites.pairs) == 0:
+    """The mass; on a graph degree times strength, or the seeds would be far-off leaves."""
+    if sites.kind != "graph":
         return sites.mass
     strengths = None if sites.strengths is None else np.repeat(sites.strengths, 2)
-    degrees = np.bincount(sites.pairs.ravel(), strengths, len(sites))
-    return (degrees / degrees.max()) ** 2 + 1e-12
+    degree, strength = (np.bincount(sites.pairs.ravel(), w, len(sites)) for w in (None, strengths))
+    return degree * (strength / (strength.max() or 1)) + 1e-12
 
 
 def uniform(space: Space, k: int, random: np.random.Generator) -> Ints:

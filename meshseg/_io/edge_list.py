@@ -128,8 +128,9 @@ def read(source: Source) -> Graph:
     rows, cites = table.rows, extension(source.path) == ".cites"
     if not rows:
         raise MeshsegError("the list has no edges")
-    if min(map(len, rows)) <= max(table.ends):
-        raise MeshsegError(f"the row {quoted(' '.join(min(rows, key=len)))} lacks an edge's end")
+    shortest = min(rows, key=len)
+    if len(shortest) <= max(table.ends):
+        raise MeshsegError(f"the row {quoted(' '.join(shortest))} lacks an edge's end")
     cells = list(map(str.strip, chain.from_iterable(map(itemgetter(*table.ends), rows))))
     names: list[Any] = list(dict.fromkeys(cells))
     if "" in names:

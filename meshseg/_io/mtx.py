@@ -39,8 +39,8 @@ def read(source: Source) -> Graph:
     if len(table) > count:
         raise MeshsegError(f"its header promises {count:,} entries, but it has {len(table):,}")
     if layout == "array":
-        ends = np.triu_indices(size) if mirrored else np.divmod(np.arange(count), size)
-        columns, rows, values = *ends, table[:, 0]
+        columns, rows = np.triu_indices(size) if mirrored else np.divmod(np.arange(count), size)
+        values = table[:, 0]
     else:
         if ((table[:, :2] < 1) | (table[:, :2] > size) | (table[:, :2] % 1 != 0)).any():
             raise MeshsegError(f"an entry's row or column is not a whole number from 1 to {size:,}")

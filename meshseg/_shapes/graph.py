@@ -145,16 +145,17 @@ def places_of(names: Iterable[Any], nodes: Sequence[Any]) -> Ints:
 
 def _from_networkx(graph: Any) -> Graph:
     nodes, directed = tuple(graph), graph.is_directed()
+    once: Any = slice(None)
     if graph.is_multigraph():
         triples = list(graph.edges(data=True))
         edges = places_of(chain.from_iterable(map(itemgetter(0, 1), triples)), nodes).reshape(-1, 2)
-        rows, once = list(map(itemgetter(2), triples)), slice(None)
+        rows = list(map(itemgetter(2), triples))
     else:  # the adjacency dicts are read several times faster than the edge view
         around = list(map(dict(graph.adjacency()).__getitem__, nodes))
         tails = np.repeat(np.arange(len(nodes)), np.fromiter(map(len, around), np.int64))
         edges = np.stack([tails, places_of(chain.from_iterable(around), nodes)], axis=1)
         rows = list(chain.from_iterable(map(methodcaller("values"), around)))
-        once = slice(None) if directed else edges[:, 0] <= edges[:, 1]
+        once = once if directed else edges[:, 0] <= edges[:, 1]
     return Graph(
         nodes,
         edges[once],

@@ -36,7 +36,8 @@ def graph_sites(graph: Graph, options: Options) -> Sites:
     pairs, lengths, strengths = merge(tails, heads, lengths, strengths, directed, np.add)
     if directed and direction == "both":
         directed = False
-        pairs, lengths, strengths = merge(*pairs.T, lengths, strengths, directed, np.maximum)
+        tails, heads = pairs.T
+        pairs, lengths, strengths = merge(tails, heads, lengths, strengths, directed, np.maximum)
     each = np.arange(len(graph))
     return Sites(
         "graph",

@@ -53,12 +53,8 @@ def draw_graph(result: Result, size: tuple[int, int], scalars: Floats | None) ->
     if graph.directed and len(edges) <= _ARROWS:
         _arrows(picture, at[edges], radius)
     if len(graph) <= min(_NAMED, size[0] * size[1] / _ROOM**2):
-        font, pen = ImageFont.load_default(max(side / 62, 16)), ImageDraw.Draw(picture)
-        for name, (x, y) in zip(graph.nodes, at):
-            text = " ".join(str(name).split())[:20]
-            pen.text(
-                (x, y + 1.4 * radius), text, _INK, font, "ma", stroke_width=3, stroke_fill="white"
-            )
+        names = [" ".join(str(name).split())[:20] for name in graph.nodes]
+        _names(picture, names, at, radius, inside=scalars is None and max(map(len, names)) <= 2)
     return picture.reduce(_SAMPLES)
 
 
@@ -109,3 +105,15 @@ def _arrows(picture: Image.Image, ends: Floats, radius: float) -> None:
         way = radius * (head - tail) / (abs(head - tail) or 1)
         corners = head - way * np.array([1.1, 2 + 0.3j, 2 - 0.3j])
         pen.polygon(list(zip(corners.real, corners.imag)), _BETWEEN)
+
+
+def _names(picture: Image.Image, names: list[str], at: Floats, radius: float, inside: bool) -> None:
+    """Write each name inside its dot, or else under it."""
+    pen, font = ImageDraw.Draw(picture), ImageFont.load_default(max(1.15 * radius, 15))
+    for name, (x, y) in zip(names, at):
+        if inside:
+            pen.text((x, y), name, "black", font, "mm")
+        else:
+            pen.text(
+                (x, y + 1.2 * radius), name, _INK, font, "ma", stroke_width=3, stroke_fill="white"
+            )

@@ -16,6 +16,10 @@ _TOGETHER = 16
 class Claims:
     """The strongest claim on each node, by walks that go on with a chance of at least `least`."""
 
+    _heard: Ints
+    _strength: Floats
+    _labels: Ints
+
     def __init__(self, walk: Walk, least: float = 0.0) -> None:
         self._walk, self._least = walk, least
         self._forget()
@@ -44,6 +48,6 @@ class Claims:
         return labels[some][(ranks >= (1 - 1e-10) * best).argmax(axis=1)], rounded(best[:, 0])
 
     def _forget(self) -> None:
-        self._heard: Ints = np.empty(0, np.int64)
+        self._heard = np.empty(0, np.int64)
         self._strength = np.zeros(self._walk.links.shape[0])
         self._labels = np.full(len(self._strength), -1)
