@@ -39,7 +39,7 @@ def tolerances(scan: Scan, groups: list[Ints]) -> Floats:
 
 
 def fits_of(scan: Scan, groups: list[Ints]) -> list[Fit]:
-    """The simplest surface for each group of sites, none empty; of the kind `OTHER` if none fits."""
+    """The simplest surface for each group of sites, none empty; `OTHER` where none fits."""
     sites, group = _flattened(groups)
     counts, points = np.bincount(group), scan.positions[sites]
     middles = mean_by(group, points, np.ones(len(sites)), len(groups))

@@ -32,6 +32,9 @@ _FREEFORM = 0.5
 #: In sites, or as a share of a small scan: a lesser region must be clearly apart to stay so.
 _SMALL, _SMALL_SHARE = 120, 0.015
 
+#: No surface is sought in a region that is rougher than this.
+_FOLIAGE = 0.5
+
 #: Rounds of joining regions in pairs, and of moving sites to the surface that is nearest.
 _JOINS, _SNAPS = 12, 4
 
@@ -126,7 +129,7 @@ def _fitting_joined(patches: Patches, labels: Ints, scores: Floats) -> Ints:
     for _ in range(_JOINS):
         regions, mass = patch_graph(labels, patches.graph.pairs), np.bincount(labels, patches.mass)
         means = regions.border_mean(scores, patches.contact)
-        rough = np.bincount(labels, patches.mass * (patches.trust < 1)) > mass / 2
+        rough = np.bincount(labels, patches.mass * patches.roughness) > _FOLIAGE * mass
         names = np.stack([np.unique(labels, return_index=True)[1], mass], axis=1)
         keys = list(map(bytes, names[regions.pairs].reshape(-1, 4)))
         fresh = np.array([key not in failed for key in keys], bool)

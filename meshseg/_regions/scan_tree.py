@@ -21,7 +21,10 @@ from meshseg._shapes.sites import Sites, join_pieces, pair_distances
 _CLUMP = 0.01
 
 #: Rough points this many times sparser than the rest, and as widely spread, are sensor noise.
-_HAZE = 2.5
+HAZE = 2.5
+
+#: The mean score at which a region that is not small joins one that is far larger.
+_LENIENT = 0.35
 
 #: Distances from this many patches of a segment find its centre.
 _PIVOTS = 8
@@ -79,7 +82,7 @@ class ScanCutter:
 def absorbed(
     patches: Patches, labels: Ints, scores: Floats, small: float, usable: Bools, forced: float
 ) -> Ints:
-    """Labels (p,) in which regions under the mass `small` have joined a larger neighbour.
+    """Labels (p,) in which regions of about the mass `small` have joined a larger neighbour.
 
     The smaller a region, the lower the mean of the `scores` (b,) that will do, down to any at the
     share `forced` of that mass. Only the `usable` (b,) borders count.
@@ -91,7 +94,8 @@ def absorbed(
         a, b = regions.pairs.T
         lesser, greater = np.where(mass[a] > mass[b], [b, a], [a, b])
         share = mass[lesser] / small
-        willing = np.flatnonzero((share < 1) & ((means > share / 2) | (share < forced)))
+        needed = np.minimum(share / 2, _LENIENT + mass[lesser] / mass[greater])
+        willing = np.flatnonzero((share < 5) & (means > needed) | (share < forced))
         if len(willing) == 0:
             return labels
         best = argmax_by(lesser[willing], means[willing], len(mass))
@@ -109,7 +113,7 @@ def without_strays(patches: Patches, labels: Ints, least: float) -> Ints:
         for values in (patches.spacing, patches.roughness, dot(offsets, offsets))
     )
     main = np.argmax(mass)
-    sparse = spacing > _HAZE * np.median(patches.scan.spacing)
+    sparse = spacing > HAZE * np.median(patches.scan.spacing)
     stray = (mass < least) | sparse & (roughness > 0.55) & (squares > squares[main] / 4)
     stray[main] = False
     return np.where(stray[labels], -1, labels)

@@ -86,12 +86,13 @@ def thin(points: Floats, seed: int, detail: float = 1.0) -> Thinned:
 
 
 def _spacing(points: Floats) -> float:
-    """The median of the mean distance to 8 neighbours, among distinct points."""
+    """The usual mean distance to 8 neighbours among distinct points, or less if some are dense."""
     if len(points) == 1:
         return 1.0
     ranks = range(2, min(9, len(points)) + 1)
     distances = tree_of(points).query(points[:: 1 + len(points) // 4000], ranks)[0]
-    return max(float(np.median(distances.mean(axis=1))), 1e-9)
+    dense, usual = np.quantile(distances.mean(axis=1), [0.15, 0.5])
+    return max(float(min(1.5 * dense, usual)), 1e-9)
 
 
 def _clear_share(thinned: Thinned) -> float:

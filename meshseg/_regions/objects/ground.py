@@ -8,19 +8,19 @@ import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints, components, norm, unit
 from meshseg._regions.scan_patches import Patches
+from meshseg._regions.scan_tree import HAZE
 
-#: The level of a site on the ground and of one above it; elsewhere it is 0.
-GROUND, RAISED = 1, 2
+#: Terrain has at least this many sites, and its thickness is under this share of its width.
+_LEAST, _THIN = 1500, 0.4
 
-#: Ground holds at least this many sites and this share of the scan, and its thickness is under
-#: this share of its width.
-_LEAST, _SHARE, _THIN = 1500, 0.04, 0.35
+#: This share of its smooth patches lies level, where a room would have walls.
+_FLAT_SHARE = 0.5
 
-#: Ground needs the filter if this share of it is rougher than this. Elsewhere creases show.
-_ROUGH_SHARE, _ROUGH = 0.01, 0.55
+#: It needs the filter if this share of its patches' mass is rougher than this, as foliage is.
+_ROUGH_SHARE, _ROUGH = 0.04, 0.55
 
 #: In spacings: half the widths of the things that are shaved off in turn.
-_RADII = (1, 2, 3, 4, 6, 8, 11, 14)
+_RADII = (1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36)
 
 #: Shaving takes less than this times its radius from a hilltop, and more from a thing.
 _SLOPE = 0.3
@@ -30,35 +30,37 @@ _SLOPE = 0.3
 _HEIGHT, _TALL = 0.8, 2.0
 
 #: The longest side of the height map, in cells.
-_WIDEST = 2000
+_WIDEST = 1200
 
 
-def levels(patches: Patches, labels: Ints) -> Ints:
-    """(s,): the level of each site, in those of the regions `labels` (p,) that are rough ground."""
-    scan, region = patches.scan, labels[patches.graph.patch]
-    level, mass = np.zeros(len(region), np.int8), np.bincount(labels, patches.mass)
-    height = np.zeros(len(region))
-    for label in np.flatnonzero(mass > max(_LEAST, _SHARE * mass.sum())):
-        sites = np.flatnonzero(region == label)
-        if np.mean(scan.roughness[sites] > _ROUGH) < _ROUGH_SHARE:
-            continue
-        offsets = scan.positions[sites] - scan.positions[sites].mean(axis=0)
-        spreads, axes = np.linalg.eigh(offsets.T @ offsets)
-        facing = (patches.mass * (labels == label)) @ patches.normals
-        if spreads[0] > _THIN**2 * spreads[1] or abs(axes[:, 0] @ unit(facing)) < 0.8:
-            continue
-        axes *= np.where(np.r_[facing @ axes[:, 0], offsets[0] @ axes[:, 1:]] < 0, -1, 1)
-        local = offsets @ axes / np.median(scan.spacing[sites])
-        level[sites], height[sites] = GROUND, _clearance(local[:, 1:], local[:, 0])
+def raised_sites(patches: Patches) -> Bools | None:
+    """(s,): which sites stand above the ground; None if the scan is no terrain with foliage."""
+    scan, mass = patches.scan, patches.mass
+    dense = patches.spacing < HAZE * np.median(scan.spacing)
+    rough = patches.roughness > _ROUGH
+    if mass.sum() < _LEAST or mass @ (rough & dense) < _ROUGH_SHARE * mass.sum():
+        return None
+    spreads, axes = np.linalg.eigh(np.cov(patches.positions.T, aweights=mass * dense + 1e-9))
+    flat = ~rough & (np.abs(patches.normals @ axes[:, 0]) > 0.9)
+    if spreads[0] > _THIN**2 * spreads[1] or mass @ flat < _FLAT_SHARE * (mass @ ~rough) + 1:
+        return None
+    local = (scan.positions - mass @ patches.positions / mass.sum()) @ axes
+    local *= np.where((local**3).sum(axis=0) < 0, -1, 1) / np.median(scan.spacing)
+
+    # Up is the side that leaves more level surface on the ground.
+    trusted, level = (each[patches.graph.patch] for each in (dense | ~rough, flat))
+    heights = [_clearance(local[:, 1:], up * local[:, 0], trusted) for up in (1, -1)]
+    height = min(heights, key=lambda each: np.count_nonzero(each[level] > _HEIGHT))
     raised = height > _HEIGHT
-    if raised.any():
-        thing = components(len(level), *scan.links[raised[scan.links].all(axis=1)].T)
-        level[raised & (np.bincount(thing, height > _TALL) >= 3)[thing]] = RAISED
-    return level
+    thing = components(len(raised), *scan.links[raised[scan.links].all(axis=1)].T)
+    return raised & (np.bincount(thing, height > _TALL) >= 3)[thing]
 
 
-def _clearance(places: Floats, heights: Floats) -> Floats:
-    """(n,): how far sites at `places` (n, 2) are above the bare ground, less its slope there."""
+def _clearance(places: Floats, heights: Floats, trusted: Bools) -> Floats:
+    """(n,): how far sites at `places` (n, 2) are above the bare ground, less its slope there.
+
+    Only the `trusted` (n,) sites can be the ground.
+    """
     from scipy import ndimage
 
     def filled(values: Floats, missing: Bools) -> Floats:
@@ -67,11 +69,13 @@ def _clearance(places: Floats, heights: Floats) -> Floats:
         )
         return values[tuple(source)]
 
-    places = places - places.min(axis=0)
+    low, high = np.quantile(places[trusted], [0.0005, 0.9995], axis=0)
+    places = np.clip(places, low - _RADII[-1], high + _RADII[-1])
+    places -= places.min(axis=0)
     side = max(1.0, places.max() / _WIDEST)
     cell, heights = tuple((places / side + 0.5).astype(np.intp).T), heights / side
     lowest = np.full([axis.max() + 2 for axis in cell], np.inf)
-    np.minimum.at(lowest, cell, heights)
+    np.minimum.at(lowest, cell, np.where(trusted, heights, np.inf))
     covered = np.isinf(lowest)
     shaved = filled(lowest, covered)
     for radius in _RADII:

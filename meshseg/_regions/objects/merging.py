@@ -3,7 +3,7 @@
 import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints, components
-from meshseg._regions.objects.ground import GROUND, RAISED, levels
+from meshseg._regions.objects.ground import raised_sites
 from meshseg._regions.objects.hollows import hollow_ties
 from meshseg._regions.patches import patch_graph
 from meshseg._regions.scan_patches import Patches, redrawn
@@ -20,13 +20,13 @@ _CHANCE = 4
 _CONCAVE, _CONVEX, _STEP = 1.5, 0.25, 0.1
 
 #: What the squared difference in roughness counts above the ground, where trees touch roofs.
-_CONTRAST = 8.0
+_CONTRAST = 14.0
 
 #: In sites, or as a share of a small scan: a lesser segment must be clearly apart to stay so.
 _SMALL, _SMALL_SHARE = 200, 0.03
 
 #: A segment under this share of that is a speck: it joins a neighbour, or else is stray.
-_SPECK = 0.06
+_SPECK = 0.05
 
 
 def merged(patches: Patches, detail: float) -> ScanCutter:
@@ -34,13 +34,11 @@ def merged(patches: Patches, detail: float) -> ScanCutter:
     is_cloud = patches.scan.sites.kind == "cloud"
     small = min(_SMALL, _SMALL_SHARE * patches.mass.sum()) / detail
     scores = _scores(patches)
-    labels, usable = _linked(patches, scores, 1.0), np.ones(len(scores), bool)
-    if is_cloud and (level := levels(patches, labels)).any():
-        patches, scores, usable = _parted(patches, level)
-        labels = _linked(patches, scores, detail)
-    elif detail != 1:
-        labels = _linked(patches, scores, detail)
+    usable = np.ones(len(scores), bool)
+    if is_cloud and (raised := raised_sites(patches)) is not None:
+        patches, scores, usable = _parted(patches, raised)
 
+    labels = _linked(patches, scores, detail)
     labels = absorbed(patches, labels, scores, small, usable, 0.1)
     labels = absorbed(patches, labels, scores, small * _SPECK, np.ones(len(scores), bool), 1)
     ties = hollow_ties(patches, labels)
@@ -67,19 +65,19 @@ def _linked(patches: Patches, scores: Floats, detail: float) -> Ints:
     return average_linkage(regions.count, regions.pairs, means, counts, stop=stop).cut(1)[labels]
 
 
-def _parted(patches: Patches, level: Ints) -> tuple[Patches, Floats, Bools]:
-    """The patches divided where the `level` (s,) changes; their scores; and which may join."""
+def _parted(patches: Patches, raised: Bools) -> tuple[Patches, Floats, Bools]:
+    """The patches divided into ground and `raised` (s,); their scores; which may join."""
     scan, old = patches.scan, patches.graph.patch
     a, b = scan.links.T
-    kind = 3 * old + level
+    kind = 2 * old + raised
     same = kind[a] == kind[b]
     patch = components(len(old), a[same], b[same])
     first = np.unique(patch, return_index=True)[1]
     finer = redrawn(patches, patch, old[first])
 
-    low, high = np.sort(level[first][finer.graph.pairs], axis=1).T
+    low, high = np.sort(raised[first][finer.graph.pairs], axis=1).T
     contrast = np.subtract(*finer.roughness[finer.graph.pairs.T]) ** 2
-    scores = _scores(finer) ** np.where((low == GROUND) & (high == GROUND), 0.5, 1)
-    scores *= np.exp(-_CONTRAST * contrast * (high == RAISED))
-    usable = (low != GROUND) | (high != RAISED)
+    scores = _scores(finer) ** np.where(high, 1, 0.5)  # the ground may bend as it likes
+    scores *= np.exp(-_CONTRAST * contrast * high)
+    usable = low == high
     return finer, scores * usable, usable

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Floats, dot, mean_by, unit
+from meshseg._regions.objects.sides import facing_out
 from meshseg._regions.scan_patches import Patches
 from meshseg._shapes import Cloud
 
 #: What a file says is believed if it keeps to one side of the surface at this share of the bends.
-_COHERENT = 0.95
+_COHERENT = 0.96
 
 
 def toward(patches: Patches, viewpoint: Any) -> Floats:
@@ -33,10 +34,19 @@ def told_by_file(patches: Patches, agreements: Floats, cloud: Cloud) -> Floats |
         lean = dot(unit(np.where(np.isfinite(given), given, 0)), patches.normals[patch])
         claims.append(mean_by(patch, lean, sites.mass, len(patches)))
     if np.shape(cloud.viewpoint) == (3,):
-        claims.append(toward(patches, cloud.viewpoint))
+        sides = toward(patches, cloud.viewpoint)
+        # The origin is also what files say by default, and may lie right behind the scene.
+        if np.any(cloud.viewpoint) or _mostly_outward(patches, agreements, sides):
+            claims.append(sides)
     return next(
         (each for each in claims if _coherence(patches, agreements, each) > _COHERENT), None
     )
+
+
+def _mostly_outward(patches: Patches, agreements: Floats, sides: Floats) -> bool:
+    """Whether `sides` (p,) mostly agree with what the shape of the scene suggests."""
+    guess = dot(facing_out(patches, agreements).normals, patches.normals)
+    return bool(patches.mass @ np.sign(guess * sides) > 0)
 
 
 def _coherence(patches: Patches, agreements: Floats, sides: Floats) -> float:
