@@ -81,6 +81,10 @@ def resolved(shape: Shape, options: Options) -> Options:
 
 def for_another_run(shape: Shape, options: Options, **changes: Any) -> Options:
     """The options of a result, made fit to segment its shape again with another k."""
+    for name in ("metric", "centrality"):
+        own = getattr(options, name)
+        if isinstance(own, str) and own.startswith("<") and name not in changes:
+            raise MeshsegError(f"a file cannot hold the {name} {own}: pass it to segment again")
     if changes or options.centers is not None or options.method is None:
         options = replace(options, centers=None, **changes)
         if options.method is not None:

@@ -142,8 +142,9 @@ class Result:
         """The same segmentation with k segments: at once from a merge tree, else by a new run."""
         check_count("k", k, least=1)
         options = _methods.for_another_run(self.shape, self._options)
-        if self._cutter is None or options != self._options:
-            self._cutter = _methods.prepare(self.shape, options)
+        if options is not self._options:
+            return self._redo(k)
+        self._cutter = self._cutter or _methods.prepare(self.shape, options)
         return self._next(_methods.cut(self.shape, self._cutter, k), options, self._cutter)
 
     def merge(self, a: int, b: int) -> Result:
@@ -215,8 +216,11 @@ class Result:
 
         return render(self, size=size, azimuth=azimuth, elevation=elevation, up=up, scalars=scalars)
 
-    def show(self, *, scalars: Any = None) -> Any:
-        """Open the 3D window and return the result as edited there; in a notebook, a 3D view."""
+    def show(self, *, scalars: Any = None) -> Result | None:
+        """Open the 3D window, and return the result as it was left there.
+
+        In a notebook it shows an inline 3D view instead, and returns None.
+        """
         from meshseg._view import show
 
         return show(self, scalars=scalars)

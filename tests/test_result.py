@@ -86,3 +86,17 @@ def test_changing_the_input_afterwards_leaves_the_result_alone():
     result = meshseg.segment((vertices, faces), 2, method="kmeans")
     vertices[:], faces[:] = 0, 0
     assert np.ptp(result.shape.vertices) == 1 and result.shape.corners.max() == 7
+
+
+def test_at_forgets_the_centres_that_were_given_for_another_k():
+    result = meshseg.segment(generated.sphere(2), centers=np.array([0, 100]))
+    assert result.at(3).k == 3 and "centers" not in result.at(3).options
+
+
+def test_a_saved_result_says_that_it_lacks_the_users_own_centrality(tmp_path):
+    def degree(graph):
+        return dict(graph.degree)
+
+    (path,) = meshseg.segment(generated.sphere(1), 2, centrality=degree).save(tmp_path / "a.ply")
+    with pytest.raises(MeshsegError, match="cannot hold the centrality <degree>"):
+        meshseg.load_result(path).at(3)

@@ -1,0 +1,78 @@
+"""The public names, signatures and flags, which every later release must keep.
+
+After adding to them, run this file as a script to rewrite interface.txt. No line may go.
+"""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+import meshseg
+from meshseg import measures
+from meshseg._centrality import CENTRALITIES
+from meshseg._cli.parser import build_parser
+from meshseg._clustering.seeding import SEEDINGS
+from meshseg._methods import METHODS
+from meshseg._metrics import METRICS
+from meshseg._options import Options
+
+PINNED = Path(__file__).with_name("interface.txt")
+CHOICES = {"method": METHODS, "metric": METRICS, "centrality": CENTRALITIES, "seeding": SEEDINGS}
+
+
+def parameters(name, function):
+    """A line for the positional parameters, and one for each keyword."""
+    every = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
+    every = [p for p in every if p.name != "self"]
+    yield f"{name}({', '.join(str(p) for p in every if p.kind != p.KEYWORD_ONLY)})"
+    yield from (f"{name}(*, {p})" for p in every if p.kind == p.KEYWORD_ONLY)
+
+
+def members(name, kind):
+    if issubclass(kind, Exception):
+        yield from (f"{name} is a {base.__name__}" for base in kind.__bases__)
+        return
+    if name != "Metric":
+        yield from parameters(name, kind)
+    for member in sorted({*dir(kind), *kind.__annotations__}):
+        if not member.startswith("_"):
+            value = getattr(kind, member, None)
+            named = f"{name}.{member}"
+            yield from parameters(named, value) if inspect.isfunction(value) else [named]
+
+
+def commands():
+    return build_parser()._subparsers._group_actions[0].choices
+
+
+def interface():
+    for module, prefix in ((meshseg, ""), (measures, "measures.")):
+        for name in module.__all__:
+            value = getattr(module, name)
+            if not inspect.ismodule(value):
+                yield from (members if inspect.isclass(value) else parameters)(prefix + name, value)
+    for option, names in CHOICES.items():
+        yield from (f"{option}={name}" for name in names)
+    for command, parser in commands().items():
+        for action in parser._actions:
+            yield f"meshseg {command} {' '.join(action.option_strings) or action.metavar}"
+
+
+def test_the_public_interface_is_the_pinned_one():
+    assert list(interface()) == PINNED.read_text().splitlines()
+
+
+def test_every_option_is_a_keyword_and_a_flag():
+    options = {field.name for field in dataclasses.fields(Options)}
+    assert options == inspect.signature(meshseg.segment).parameters.keys() - {"shape", "k"}
+    assert options <= {action.dest for action in commands()["segment"]._actions}
+
+
+def test_the_help_names_every_choice():
+    helps = {action.dest: action.help for action in commands()["segment"]._actions}
+    for option, names in CHOICES.items():
+        assert [name for name in names if name not in helps[option]] == []
+
+
+if __name__ == "__main__":
+    PINNED.write_text("".join(f"{line}\n" for line in interface()))
