@@ -50,7 +50,8 @@ def read(source: Source) -> Shape:
         cloud = _cloud(points)
         cloud.point_data.update(rows_of(arrays, len(cloud)))
         return cloud
-    mesh = Mesh(_real(points), faces[0], offsets)
+    polygons = {"corners": faces[0], "offsets": offsets} if len(offsets) else {"faces": faces[0]}
+    mesh = Mesh(_real(points), **polygons)
     for prefix, data, count in (
         ("corner_", mesh.corner_data, len(mesh.corners)),
         ("face_", mesh.face_data, len(mesh)),

@@ -52,8 +52,8 @@ def read(source: Source) -> Shape:
     metadata["whole"] = {"obj": _loose(words, lines)}
     return Mesh(
         vertices,
-        corners,
-        np.r_[0, np.cumsum(sizes)],
+        corners=corners,
+        offsets=np.r_[0, np.cumsum(sizes)],
         vertex_data=vertex_data,
         face_data=face_data,
         corner_data=corner_data,

@@ -67,7 +67,11 @@ def read(source: Source) -> Shape:
         colors[colored] = given
         face_data = color_data(colors)
     return Mesh(
-        vertices, corners, np.r_[0, np.cumsum(sizes)], vertex_data=data, face_data=face_data
+        vertices,
+        corners=corners,
+        offsets=np.r_[0, np.cumsum(sizes)],
+        vertex_data=data,
+        face_data=face_data,
     )
 
 

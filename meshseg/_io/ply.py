@@ -88,8 +88,8 @@ def _shape(source: Source, comments: list[str], elements: Elements, header: Any)
         metadata["materials"] = materials
     return Mesh(
         points if points.shape[1] == 3 else np.pad(points, ((0, 0), (0, 1))),
-        polygons.values,
-        np.r_[0, np.cumsum(polygons.sizes)],
+        corners=polygons.values,
+        offsets=np.r_[0, np.cumsum(polygons.sizes)],
         vertex_data=vertex_data,
         face_data=face_data,
         corner_data=corner_data,

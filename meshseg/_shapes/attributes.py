@@ -113,8 +113,8 @@ def joined(meshes: Sequence[Mesh], metadata: dict[str, Any]) -> Mesh:
     corners = [mesh.corners + start for mesh, start in zip(meshes, np.cumsum([0, *counts]))]
     return Mesh(
         np.vstack([mesh.vertices for mesh in meshes]),
-        np.concatenate(corners),
-        np.cumsum(np.concatenate([[0], *(np.diff(mesh.offsets) for mesh in meshes)])),
+        corners=np.concatenate(corners),
+        offsets=np.cumsum(np.concatenate([[0], *(np.diff(mesh.offsets) for mesh in meshes)])),
         vertex_data=_stacked([mesh.vertex_data for mesh in meshes], counts),
         face_data=_stacked([mesh.face_data for mesh in meshes], list(map(len, meshes))),
         corner_data=_stacked([mesh.corner_data for mesh in meshes], list(map(len, corners))),

@@ -1,20 +1,21 @@
 """A polygon mesh, as its file holds it."""
 
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, compact, spans
-from meshseg._errors import MeshsegError
+from meshseg._errors import MeshsegError, UsageError
 from meshseg._shapes.rows import checked_rows
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Mesh:
     """Vertices and polygons, in the input's order, with all that came with them.
 
     `Mesh(vertices, faces)` takes an (m, 3) or (m, 4) array, or a list of polygons of any sizes.
+    `corners` and `offsets` can be given in place of `faces`.
 
     Attributes
     ----------
@@ -35,29 +36,42 @@ class Mesh:
 
     vertices: Floats
     corners: Ints
-    offsets: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    _: KW_ONLY
-    vertex_data: dict[str, Any] = field(default_factory=dict)
-    face_data: dict[str, Any] = field(default_factory=dict)
-    corner_data: dict[str, Any] = field(default_factory=dict)
-    metadata: dict[str, Any] = field(default_factory=dict)
+    offsets: Ints
+    vertex_data: dict[str, Any]
+    face_data: dict[str, Any]
+    corner_data: dict[str, Any]
+    metadata: dict[str, Any]
 
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        vertices: Any,
+        faces: Any = None,
+        *,
+        corners: Any = None,
+        offsets: Any = None,
+        vertex_data: dict[str, Any] | None = None,
+        face_data: dict[str, Any] | None = None,
+        corner_data: dict[str, Any] | None = None,
+        metadata: dict[str, Any] | None = None,
+    ) -> None:
+        if (faces is None) == (corners is None) or (corners is None) != (offsets is None):
+            raise UsageError("a mesh takes either faces, or corners and offsets")
         try:
-            vertices = np.ascontiguousarray(self.vertices, np.float64)
-            corners, offsets = _flatten(self.corners, self.offsets)
+            vertices = np.ascontiguousarray(vertices, np.float64)
+            corners, offsets = (corners, offsets) if faces is None else _flatten(faces)
+            corners, offsets = np.asarray(corners), np.ascontiguousarray(offsets, np.int64)
         except (TypeError, ValueError) as error:
             raise MeshsegError("vertices and faces must be arrays of numbers") from error
         _check(vertices, corners, offsets)
-        object.__setattr__(self, "vertices", vertices)
-        object.__setattr__(self, "corners", np.ascontiguousarray(corners, np.int32))
-        object.__setattr__(self, "offsets", offsets)
-        for name, count, what in (
-            ("vertex_data", len(vertices), "vertices"),
-            ("face_data", len(self), "polygons"),
-            ("corner_data", len(corners), "corners"),
-        ):
-            object.__setattr__(self, name, checked_rows(getattr(self, name), count, what))
+        vars(self).update(
+            vertices=vertices,
+            corners=np.ascontiguousarray(corners, np.int32),
+            offsets=offsets,
+            vertex_data=checked_rows(vertex_data or {}, len(vertices), "vertices"),
+            face_data=checked_rows(face_data or {}, len(offsets) - 1, "polygons"),
+            corner_data=checked_rows(corner_data or {}, len(corners), "corners"),
+            metadata=metadata or {},
+        )
 
     def __len__(self) -> int:
         """The number of polygons."""
@@ -103,10 +117,8 @@ class Mesh:
         )
 
 
-def _flatten(faces: Any, offsets: Any) -> tuple[Ints, Ints]:
-    """Corners and offsets, from either those or one row a polygon."""
-    if len(offsets):
-        return np.asarray(faces), np.ascontiguousarray(offsets, np.int64)
+def _flatten(faces: Any) -> tuple[Ints, Ints]:
+    """Corners and offsets, from one row a polygon."""
     if isinstance(faces, np.ndarray) and faces.ndim == 2:
         return faces.ravel(), np.arange(len(faces) + 1) * faces.shape[1]
     sizes = np.fromiter(map(len, faces), np.int64)
