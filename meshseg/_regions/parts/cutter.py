@@ -1,6 +1,6 @@
 """Cuts a shape into any number of parts, once its pieces have been measured."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from meshseg._regions.parts.survey import PATCHES, survey_of
 _MEASURED = 0.01
 
 #: The fewest patches on a piece that is only a little of its figure.
-FEWEST_PATCHES = 100
+_FEWEST_PATCHES = 120
 
 #: How far a border may move on a piece of area 1: about a patch, and then about a cell.
 _WIDTH, _FINE_WIDTH = 0.06, 0.008
@@ -113,7 +113,7 @@ def cutter_of(
     for done, which in enumerate(measured):
         report("Measuring the shape", done / len(measured) if len(measured) > 1 else None)
         body, overlap = layout.body(which)
-        count = max(int(PATCHES * assembly.standing[which] ** 0.5 + 0.37), FEWEST_PATCHES)
+        count = max(int(PATCHES * assembly.standing[which] ** 0.5 + 0.37), _FEWEST_PATCHES)
         survey = survey_of(body, count, seed)
         overlap.carry(survey.patch, patch)
         if len(skin) > MOST_TRIANGLES:

@@ -4,15 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, norm
+from meshseg._arrays import Floats, Ints
 from meshseg._metrics.base import Members
 from meshseg._metrics.dijkstra import inside_cells
 from meshseg._regions.parts.survey import Survey
 from meshseg._shapes.network import network_of
 from meshseg._shapes.sites import pair_distances
 
-#: Eigenvectors of each Laplacian; the later ones describe detail below the size of a part.
-_MODES = 30
+#: How fast heat leaks away as it spreads, against a mean conductance of 1 on an area of 1. At the
+#: first it reaches half across the shape, and at the second about along a limb.
+_LEAKS = {"far": 4.0, "near": 30.0}
 
 Named = Iterator[tuple[str, Floats]]
 
@@ -32,11 +33,12 @@ class _Pairs:
 
     def products(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
         """The dot product of the two rows, and that of each with itself."""
+        rows = rows.astype(np.float32)
         table = rows @ rows.T
         return self.of(table), *self.ends(table.diagonal())
 
     def squared_gap(self, rows: Floats) -> Floats:
-        both, first, second = self.products(rows.astype(np.float32))
+        both, first, second = self.products(rows)
         return np.maximum(first + second - 2 * both, 0)
 
 
@@ -46,7 +48,7 @@ def pair_features(survey: Survey, a: Ints, b: Ints) -> dict[str, Floats]:
     return dict(_features(survey, pairs))
 
 
-def geodesics(survey: Survey) -> Floats:
+def _geodesics(survey: Survey) -> Floats:
     """(n, n): the length of the shortest path over the centres of touching patches."""
     each = np.arange(len(survey.areas))
     network = network_of(len(each), survey.pairs, pair_distances(survey.positions, survey.pairs))
@@ -56,7 +58,7 @@ def geodesics(survey: Survey) -> Floats:
 
 def _features(survey: Survey, pairs: _Pairs) -> Named:
     areas, thickness = survey.areas / survey.areas.sum(), survey.thickness
-    paths = geodesics(survey)
+    paths = _geodesics(survey)
     path = np.log(pairs.of(paths) + 0.01)
     yield "path", path
     yield "detour", path - np.log(pairs.squared_gap(survey.positions) + 1e-4) / 2
@@ -69,25 +71,26 @@ def _features(survey: Survey, pairs: _Pairs) -> Named:
     yield "view cosine", pairs.of(alike)
     yield "view overlap", pairs.of(shared) / np.minimum(*pairs.ends(seen))
 
+    middles, spreads, axes = _view_shapes(survey, areas)
     own = {
         "thickness": thickness,
         "remoteness": np.log(paths @ areas + 0.01),
         "view": np.log(seen + 1e-3),
-        "unevenness": np.log(survey.unevenness + 0.1),
-        "shelter": np.sqrt(survey.shelter),
+        "length": np.log(spreads[:, 2] / spreads[:, 1]),
+        "flatness": np.log(spreads[:, 1] / spreads[:, 0]),
     }
     for name, values in own.items():
         first, second = pairs.ends(values)
         yield f"lower {name}", np.minimum(first, second)
         yield f"higher {name}", np.maximum(first, second)
 
-    radius = np.exp(thickness) / 2
-    cores = survey.positions - survey.normals * radius[:, None]
-    first, second = pairs.ends(radius)
-    yield "core gap", np.log(np.sqrt(pairs.squared_gap(cores)) / (first + second) + 0.2)
+    for name, axis in (("long axis", 2), ("thin axis", 0)):
+        yield name, pairs.products(axes[:, :, axis])[0] ** 2
+    first, second = pairs.ends(spreads.sum(axis=1))
+    yield "view gap", np.log(pairs.squared_gap(middles) / (first + second) + 0.01)
 
     left, right = survey.pairs.T
-    angle, concave, convex, fine, broad, fine_across, broad_across = survey.folds.T
+    concave, convex, fine, broad, across = survey.folds.T
     step, change = np.abs(thickness[left] - thickness[right]), 1 - alike[left, right]
     barriers = {
         "concave": concave + 0.01,
@@ -96,7 +99,7 @@ def _features(survey: Survey, pairs: _Pairs) -> Named:
         "convex": convex + 0.01,
         "step": step + 0.01,
         "view": np.maximum(change, 0) + 0.01,
-        "across": np.maximum(broad_across, 0) + 1,
+        "across": np.maximum(across, 0) + 1,
     }
     for name, heights in barriers.items():
         yield f"{name} barrier", _barriers(survey, np.log(heights), pairs)
@@ -104,16 +107,29 @@ def _features(survey: Survey, pairs: _Pairs) -> Named:
     yield "neck", np.minimum(*pairs.ends(thickness)) - widest
 
     affinities = {
-        "plain": np.ones(len(angle)),
-        "angle": np.minimum((1 - angle / np.pi) ** 10, 1),
+        "plain": np.ones(len(step)),
         "step": np.exp(-0.15 * fine - 2 * step - 2 * convex),
         "view": np.exp(-0.15 * broad - 6 * change),
         "fold": np.exp(-6 * concave - 5 * convex),
     }
     conductance = survey.lengths / (pair_distances(survey.positions, survey.pairs) + 1e-3)
-    for name, affinity in affinities.items():
-        for kind, values in _spectral(survey, conductance * (affinity + 1e-3), pairs):
-            yield f"{name} {kind}", values
+    for reach, names in (("far", affinities), ("near", ("step", "view"))):
+        for name in names:
+            weights = conductance * (affinities[name] + 1e-3)
+            weights *= conductance.sum() / weights.sum() / _LEAKS[reach]
+            for kind, values in _warmth(survey, areas, weights, pairs):
+                yield f"{reach} {name} {kind}", values
+
+
+def _view_shapes(survey: Survey, areas: Floats) -> tuple[Floats, Floats, Floats]:
+    """Of what each patch sees: the middle (n, 3), variances (n, 3) ascending, and axes (n, 3, 3)."""
+    points, shares = survey.positions, survey.sees * (areas + 1e-12)
+    shares /= shares.sum(axis=1, keepdims=True)
+    middles = shares @ points
+    squares = shares @ (points[:, :, None] * points[:, None]).reshape(-1, 9)
+    floor = np.diag([1.0e-5, 1.1e-5, 1.2e-5])  # unequal, so that even a point has settled axes
+    scatter = squares.reshape(-1, 3, 3) - middles[:, :, None] * middles[:, None] + floor
+    return middles, *np.linalg.eigh(scatter)
 
 
 def _barriers(survey: Survey, heights: Floats, pairs: _Pairs) -> Floats:
@@ -140,24 +156,22 @@ def _barriers(survey: Survey, heights: Floats, pairs: _Pairs) -> Floats:
     return heights[order].astype(np.float32).take(table.take(pairs.flat))
 
 
-def _spectral(survey: Survey, weights: Floats, pairs: _Pairs) -> Named:
-    """Distances and cosines in embeddings by the Laplacian with these weights on the borders."""
-    from scipy.linalg import eigh
+def _warmth(survey: Survey, areas: Floats, weights: Floats, pairs: _Pairs) -> Named:
+    """How alike the steady heat from a source at one patch is to that from the other.
 
-    count = len(survey.areas)
-    scale = 1 / np.sqrt(survey.areas / survey.areas.sum() + 1e-5)
+    Heat crosses borders by their `weights`, and leaks everywhere. Two patches of one part warm the
+    same places. Each source warms the shape to a mean of 1.
+    """
+    from scipy.linalg.lapack import dpotrf, dpotri
+
     a, b = survey.pairs.T
-    laplacian = np.diag(np.bincount(np.r_[a, b], np.tile(weights, 2), count) * scale**2)
-    laplacian[a, b] = laplacian[b, a] = -weights * scale[a] * scale[b]
-    values, vectors = eigh(laplacian, subset_by_index=(1, min(_MODES, count - 1)))
-    values, vectors = np.maximum(values, 1e-9), vectors * scale[:, None]
-    third, eighth = values[np.minimum([2, 7], len(values) - 1)]
-    both, first, second = pairs.products((vectors / np.sqrt(values)).astype(np.float32))
-    yield "commute", np.log(np.maximum(first + second - 2 * both, 0) + 1e-3)
-    yield "commute cosine", both / np.sqrt(first * second + 1e-12)
-    yield "biharmonic", np.log(pairs.squared_gap(vectors * (third / values)) + 1e-3)
-    diffused = vectors * np.exp(-values / eighth)
-    yield (
-        "diffusion cosine",
-        pairs.products((diffused / (norm(diffused)[:, None] + 1e-12)).astype(np.float32))[0],
-    )
+    system = np.diag(np.bincount(np.r_[a, b], np.tile(weights, 2), len(areas)) + areas + 1e-9)
+    system[a, b] = -weights
+    lower = dpotri(dpotrf(system.T, lower=1, overwrite_a=1)[0], lower=1, overwrite_c=1)[0]
+    heat = np.maximum(lower, lower.T)
+    first, second = pairs.ends(heat.diagonal())
+    yield "resistance", np.log(np.maximum(first + second - 2 * pairs.of(heat), 0) + 1e-3)
+    both, first, second = pairs.products((heat + 1e-9) * np.sqrt(areas))
+    yield "distance", np.log(np.maximum(first + second - 2 * both, 0) + 1e-3)
+    yield "angle", np.log(1.001 - both / np.sqrt(first * second))
+    yield "correlation", (both - 1) / np.sqrt(np.abs((first - 1) * (second - 1)) + 1e-6)

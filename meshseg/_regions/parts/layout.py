@@ -58,7 +58,7 @@ class Layout:
 
 def mesh_layout(mesh: Mesh) -> Layout:
     """One site for each polygon."""
-    surface = surface_of(mesh).oriented()
+    surface = surface_of(mesh, trimmed=True).oriented()
     sites = mesh_sites(surface)
     if len(sites) == len(surface.triangles):
         vars(sites)["piece"] = surface.piece

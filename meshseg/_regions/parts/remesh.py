@@ -20,7 +20,7 @@ _LONGEST_EDGE = 0.03
 _MOST_ADDED = 150_000
 
 #: A piece with more triangles than the first is gathered into as many cells as the second.
-MOST_TRIANGLES, CELLS = 64_000, 16_000
+MOST_TRIANGLES, _CELLS = 64_000, 16_000
 
 
 def mesh_body(surface: Surface, triangles: Ints) -> tuple[Body, Ints, Ints, Floats]:
@@ -43,12 +43,12 @@ def mesh_body(surface: Surface, triangles: Ints) -> tuple[Body, Ints, Ints, Floa
     if len(skin) > MOST_TRIANGLES:
         sites = Sites("mesh", skin.areas, skin.pairs, skin.gaps, site, site, skin.positions)
         vars(sites)["piece"] = np.zeros(len(skin), np.int32)
-        site = contract(sites, skin.network(), CELLS).group
+        site = contract(sites, skin.network(), _CELLS).group
         skin, slack = skin.gathered(site), 1e-3
         if len(solid[1]) > 2 * MOST_TRIANGLES:
             solid = skin.positions, _dual(site, corners, len(vertices))
     real = parent < len(triangles)
-    body = Body(skin, caster_of(*solid), slack)
+    body = Body(skin, caster_of(*solid), np.full(len(skin), slack))
     return body, triangles[parent[real]], site[real], piece.areas[real]
 
 

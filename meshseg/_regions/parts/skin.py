@@ -89,13 +89,13 @@ class Body:
     ----------
     skin : Skin
     cast : Caster
-    slack : float
-        How far the surface that rays hit may stand off the skin's sites.
+    slack : (sites,)
+        How far the surface that rays hit may stand off each site.
     """
 
     skin: Skin
     cast: Caster
-    slack: float
+    slack: Floats
 
 
 def triangle_skin(surface: Surface) -> Skin:
