@@ -10,11 +10,11 @@ from meshseg._clustering.pieces import connected
 from meshseg._options import Options
 from meshseg._partition import Cutter, Partition
 from meshseg._primitives import Fit, facts_of
-from meshseg._primitives.forms import OTHER, PLANE, measure
+from meshseg._primitives.forms import CYLINDER, OTHER, PLANE, measure
 from meshseg._primitives.refining import refined
 from meshseg._progress import report
 from meshseg._regions.alignment import agreement, aligned
-from meshseg._regions.cloud_fits import fits_of, samples, tolerances
+from meshseg._regions.cloud_fits import TIGHT, fits_of, inliers, plain_fits, samples, tolerances
 from meshseg._regions.patches import patch_graph
 from meshseg._regions.scan import Scan, scan_of
 from meshseg._regions.scan_patches import Patches, patches_of, redrawn
@@ -27,7 +27,7 @@ from meshseg._shapes import Cloud
 _LEVEL, _SMOOTH, _CURVED = 0.03, 0.22, 1.1
 
 #: Regions that no one surface fits join across bends under this many radians.
-_FREEFORM = 0.5
+_FREEFORM = 0.62
 
 #: In sites, or as a share of a small scan: a lesser region must be clearly apart to stay so.
 _SMALL, _SMALL_SHARE = 120, 0.015
@@ -78,8 +78,9 @@ class _Fitting:
         """Sites choose each kind. The file's own points then give the numbers."""
         scan, sites = self.scan, self.scan.sites
         groups = samples(scan, region, _SAMPLE)
-        fits = fits_of(scan, groups)
+        fits = plain_fits(scan, groups)
         points = (self.cloud.points[sites.element] - scan.origin) / sites.scale
+        groups = [own[inliers(fit, points[own])] for fit, own in zip(fits, groups)]
         kinds, bounds = np.array([fit.kind for fit in fits]), np.cumsum([0, *map(len, groups)])
         forms = np.array([fit.form for fit in fits])
         forms, errors = refined(kinds % OTHER, forms, points, np.concatenate(groups), bounds)
@@ -99,16 +100,17 @@ def _scores(patches: Patches) -> Floats:
 def _region_fits(patches: Patches, labels: Ints) -> tuple[Ints, Floats, Bools]:
     """Each region's kind and form, and whether that fits as closely as its noise allows."""
     groups = samples(patches.scan, labels[patches.graph.patch], _SAMPLE // 4)
-    fits = fits_of(patches.scan, groups)
+    fits = plain_fits(patches.scan, groups)
     kinds, errors = np.array([fit.kind for fit in fits]), np.array([fit.error for fit in fits])
-    tight = (kinds != OTHER) & (errors < 0.7 * tolerances(patches.scan, groups))
+    tight = (kinds != OTHER) & (errors < TIGHT * tolerances(patches.scan, groups))
+    tight &= [patches.scan.roughness[sites].mean() < _FOLIAGE for sites in groups]
     return kinds, np.array([fit.form for fit in fits]), tight
 
 
 def _with_planes_apart(patches: Patches, labels: Ints, small: float) -> Ints:
     """The regions, with true planes taken out of those that no one surface fits."""
     a, b = patches.graph.pairs.T
-    mixed = (_region_fits(patches, labels)[0] == OTHER)[labels]
+    mixed = ~_region_fits(patches, labels)[2][labels]
     if not mixed.any():
         return labels
     noise = 0.3 * np.minimum(patches.roughness[a], patches.roughness[b])
@@ -140,7 +142,7 @@ def _fitting_joined(patches: Patches, labels: Ints, scores: Floats) -> Ints:
         groups = samples(scan, labels[patches.graph.patch], _TRIAL)
         unions = [np.r_[groups[a], groups[b]] for a, b in regions.pairs[tried].tolist()]
         errors = [fit.error if fit.kind != OTHER else np.inf for fit in fits_of(scan, unions)]
-        room = np.maximum(0.75 - errors / tolerances(scan, unions), 0)
+        room = np.maximum(TIGHT - errors / tolerances(scan, unions), 0)
         failed.update(keys[each] for each in tried[room == 0])
         chosen = tried[_best_of_each(regions.pairs[tried], room, len(mass), mutual=True)]
         labels = components(len(mass), *regions.pairs[chosen].T)[labels]
@@ -156,7 +158,10 @@ def _best_of_each(pairs: Ints, values: Floats, count: int, *, mutual: bool) -> I
 
 def _freeform_joined(patches: Patches, labels: Ints, scores: Floats, small: float) -> Ints:
     """The regions, with all that are not surely one surface joined across gentle bends."""
-    sure = _region_fits(patches, labels)[2] & (np.bincount(labels, patches.mass) > 2 * small)
+    (kinds, _, tight), mass = _region_fits(patches, labels), np.bincount(labels, patches.mass)
+    # A small part of any smooth shape is some torus, so curved kinds need more to be sure.
+    sure = tight & (mass > np.where(kinds <= CYLINDER, 2, 6) * small)
+    sure |= (kinds == PLANE) & (mass > 10 * small)
     regions = patch_graph(labels, patches.graph.pairs)
     means = regions.border_mean(scores, patches.contact) * ~sure[regions.pairs].any(axis=1)
     weights, stop = regions.border_sum(patches.contact), np.exp(-2 * _FREEFORM)

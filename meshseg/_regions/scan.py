@@ -65,9 +65,13 @@ def scan_of(thinned: Thinned) -> Scan:
     """Join the sites of a thinned cloud, each of mass 1, and find their normals."""
     positions, count = thinned.positions, len(thinned.positions)
     distances, found = nearest(positions, _FITTED)
-    _reach_across_lines(positions, distances, found)
+    lined = _in_line(positions, found, np.arange(count))
+    if len(lined) and count > _FITTED * _STRIDE:
+        ranks = [2, 3, *range(3 * _STRIDE, _FITTED * _STRIDE + 1, _STRIDE)]
+        distances[lined], found[lined] = tree_of(positions).query(positions[lined], ranks)
     spacing = distances[:, :NEIGHBORS].mean(axis=1) if count > 1 else np.ones(1)
     normals, roughness = pca_normals(positions, found)
+    roughness[_in_line(positions, found, lined)] = 1  # a wire has no normal
 
     links = nearest_pairs(found[:, :NEIGHBORS])
     lengths = pair_distances(positions, links)
@@ -89,15 +93,13 @@ def link_costs(links: Ints, lengths: Floats, normals: Floats, spacing: Floats) -
     return 2 * lengths / (spacing[a] + spacing[b]) + _BEND * np.maximum(turn, 0)
 
 
-def _reach_across_lines(positions: Floats, distances: Floats, found: Ints) -> None:
-    """Give wider neighbourhoods, in place, to sites whose nearest all lie on one scan line."""
-    if len(positions) <= _FITTED * _STRIDE:
-        return
-    lined = np.arange(len(positions))
-    along = unit(positions.take(found[:, NEIGHBORS - 1], axis=0) - positions)
+def _in_line(positions: Floats, found: Ints, sites: Ints) -> Ints:
+    """Those of the `sites` whose neighbours `found` (s, c) all lie on one line."""
+    if found.shape[1] < NEIGHBORS:
+        return sites[:0]
+    along = unit(positions.take(found[sites, NEIGHBORS - 1], axis=0) - positions[sites])
     for column in range(NEIGHBORS - 2, 2, -1):
-        offsets = positions.take(found[lined, column], axis=0) - positions.take(lined, axis=0)
-        lined = lined[np.abs(dot(offsets, along.take(lined, axis=0))) > _IN_LINE * norm(offsets)]
-    if len(lined):
-        ranks = [2, 3, *range(3 * _STRIDE, _FITTED * _STRIDE + 1, _STRIDE)]
-        distances[lined], found[lined] = tree_of(positions).query(positions[lined], ranks)
+        offsets = positions.take(found[sites, column], axis=0) - positions.take(sites, axis=0)
+        lined = np.abs(dot(offsets, along)) > _IN_LINE * norm(offsets)
+        sites, along = sites[lined], along[lined]
+    return sites

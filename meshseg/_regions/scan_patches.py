@@ -144,7 +144,7 @@ def _described(scan: Scan, patch: Ints) -> Patches:
     return Patches(scan, graph, np.bincount(patch, mass), positions, normals, roughness, spacing)
 
 
-def scatter_by(group: Ints, vectors: Floats, weights: Floats, count: int) -> Floats:
+def _scatter_by(group: Ints, vectors: Floats, weights: Floats, count: int) -> Floats:
     """(count, 3, 3): the weighted sum, in each group, of the outer squares of vectors (n, 3)."""
     scatter, columns = np.empty((count, 3, 3)), np.ascontiguousarray(vectors.T)
     for i, j in zip(*np.triu_indices(3)):
@@ -157,7 +157,7 @@ def scatter_by(group: Ints, vectors: Floats, weights: Floats, count: int) -> Flo
 def _planes(scan: Scan, patch: Ints, weights: Floats) -> tuple[Floats, Floats]:
     """Each patch's mean position, and the axis that its normals lie closest to."""
     count, patch = int(patch.max()) + 1, patch.astype(np.intp)
-    axes = np.linalg.eigh(scatter_by(patch, scan.normals, weights, count))[1][:, :, 2]
+    axes = np.linalg.eigh(_scatter_by(patch, scan.normals, weights, count))[1][:, :, 2]
     return mean_by(patch, scan.positions, weights, count), axes
 
 

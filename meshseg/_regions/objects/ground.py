@@ -6,7 +6,7 @@ terrain classification of airborne LIDAR data" (2013), with lengths in spacings.
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, components, norm, unit
+from meshseg._arrays import Bools, Floats, components, norm
 from meshseg._regions.scan_patches import Patches
 from meshseg._regions.scan_tree import HAZE
 

@@ -1,0 +1,126 @@
+"""Quality and speed of `objects`, beside Open3D's plane removal and DBSCAN."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+from harness import arguments, best_time, peak_memory, table
+from scipy.spatial import cKDTree
+from scipy.spatial.transform import Rotation
+
+import meshseg
+
+#: In metres, for the table scenes: the plane's thickness, and the DBSCAN radii that are tried.
+PLANE, RADII = 0.01, (0.006, 0.008, 0.01, 0.015)
+
+
+def overlap(labels: np.ndarray, truth: np.ndarray) -> float:
+    """Each true object's intersection over union with its best segment, weighted by its size."""
+    counts = np.zeros((truth.max() + 1, labels.max() + 2))
+    np.add.at(counts, (truth, labels + 1), 1)
+    unions = counts.sum(axis=1, keepdims=True) + counts.sum(axis=0) - counts
+    best = (counts / np.maximum(unions, 1))[1:, 1:].max(axis=1)
+    return float(np.average(best, weights=counts[1:].sum(axis=1)))
+
+
+def open3d_cloud(points: np.ndarray):
+    import open3d
+
+    open3d.utility.random.seed(0)
+    return open3d.geometry.PointCloud(open3d.utility.Vector3dVector(points))
+
+
+def plane_and_dbscan(points: np.ndarray, radius: float) -> np.ndarray:
+    """The largest plane as segment 0, and the clusters of the other points."""
+    off_plane = np.ones(len(points), bool)
+    off_plane[open3d_cloud(points).segment_plane(PLANE, 3, 200)[1]] = False
+    clusters = np.array(open3d_cloud(points[off_plane]).cluster_dbscan(radius, 10))
+    labels = np.zeros(len(points), int)
+    labels[off_plane] = np.where(clusters < 0, -1, clusters + 1)
+    return labels
+
+
+def disguised(points: np.ndarray) -> np.ndarray:
+    """The labels that `objects` gives when the points are turned, scaled, moved and shuffled."""
+    rng = np.random.default_rng(len(points))
+    order, turn = rng.permutation(len(points)), Rotation.from_quat(rng.normal(size=4))
+    moved = turn.apply(points[order]) * 10 ** rng.uniform(-1, 3) + (5e5, 5e6, 300)
+    return meshseg.segment(moved).labels[np.argsort(order)]
+
+
+def quality(scenes: list[tuple[np.ndarray, np.ndarray]]) -> None:
+    methods = {
+        "objects, from the points alone": lambda points: meshseg.segment(points).labels,
+        "the same, turned, scaled, moved and shuffled": disguised,
+        **{
+            f"Open3D plane and DBSCAN, radius {radius * 1000:g} mm": (
+                lambda points, radius=radius: plane_and_dbscan(points, radius)
+            )
+            for radius in RADII
+        },
+    }
+    rows = []
+    for name, method in methods.items():
+        start = time.perf_counter()
+        scores = [overlap(method(points), truth) for points, truth in scenes]
+        seconds = (time.perf_counter() - start) / len(scenes)
+        rows.append((name, float(np.mean(scores)), min(scores), seconds))
+    table(f"Overlap on {len(scenes)} table scenes", ("method", "mean", "worst", "seconds"), rows)
+
+
+def scans(folder: Path) -> None:
+    rows = []
+    for path in sorted(folder.iterdir()):
+        cloud = meshseg.load(path)
+        seconds, result = best_time(lambda cloud=cloud: meshseg.segment(cloud), 1)
+        coarse, fine = (meshseg.segment(cloud, detail=detail).k for detail in (0.5, 2))
+        stray = int((result.labels[np.isfinite(cloud.points).all(axis=1)] < 0).sum())
+        rows.append((path.name, f"{len(cloud):,}", coarse, result.k, fine, stray, seconds))
+    table(
+        "Scans", ("file", "points", "detail 0.5", "segments", "detail 2", "stray", "seconds"), rows
+    )
+
+
+def large_scan(count: int) -> np.ndarray:
+    """A floor with a hundred domes on it, sampled at random with a little noise."""
+    rng, points = np.random.default_rng(0), np.empty((count, 3))
+    for block in np.array_split(points, 1 + count // 100_000):
+        block[:, :2] = rng.uniform(0, 10, (len(block), 2))
+        offsets = block[:, :2] % 1 - 0.5
+        reach = np.linalg.norm(offsets, axis=1)
+        rise = np.maximum(1 - (reach / 0.3) ** 2, 0)  # the sine of the latitude, evenly spread
+        block[:, :2] += offsets * np.where(rise, 0.3 * np.sqrt(1 - rise**2) / reach - 1, 0)[:, None]
+        block[:, 2] = 0.3 * rise + rng.normal(0, 0.001, len(block))
+    return points
+
+
+def normals_and_dbscan(points: np.ndarray, radius: float) -> None:
+    cloud = open3d_cloud(points)
+    cloud.estimate_normals()
+    cloud.cluster_dbscan(radius, 10)
+
+
+def speed() -> None:
+    rows = []
+    for count in (10**6, 10**7):
+        points = large_scan(count)
+        seconds, result = best_time(lambda points=points: meshseg.segment(points), 2)
+        program = f"import meshseg, objects; meshseg.segment(objects.large_scan({count}))"
+        rows.append(("objects", f"{count:,}", seconds, peak_memory(program), result.k))
+        if count == 10**6:
+            radius = 3 * np.median(cKDTree(points).query(points[:5000], [2])[0])
+            seconds = best_time(lambda p=points, r=radius: normals_and_dbscan(p, r), 2)[0]
+            rows.append(("Open3D normals and DBSCAN", f"{count:,}", seconds, "", ""))
+    table(
+        "Speed, on a floor and 100 domes", ("method", "points", "seconds", "GB", "segments"), rows
+    )
+
+
+if __name__ == "__main__":
+    data = arguments(__doc__).parse_args().data
+    files = map(np.load, sorted((data / "scenes").glob("*.npz")))
+    table_scenes = [(each["points"].astype(float), each["truth"].astype(int)) for each in files]
+    meshseg.segment(table_scenes[0][0])  # compile before timing
+    quality(table_scenes)
+    scans(data / "scans")
+    speed()

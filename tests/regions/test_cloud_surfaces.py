@@ -1,0 +1,81 @@
+import generated
+import numpy as np
+import pytest
+import scenes
+import trimesh
+
+import meshseg
+
+
+def surfaces(points, k=None):
+    return meshseg.segment(points, k, method="surfaces")
+
+
+@pytest.mark.parametrize("noise", [0, 0.003, 0.01])
+def test_a_noisy_wall_is_one_plane_with_the_noise_as_its_error(noise):
+    wall = scenes.rectangle(np.random.default_rng(0), (0, 7, 0), (3, 0, 0), (0, 0, 2), 2500)
+    (segment,) = surfaces(scenes.stacked([wall], noise)[0]).segments
+    assert segment["kind"] == "plane"
+    assert segment["parameters"]["normal"] == pytest.approx([0, 1, 0], abs=2e-3)
+    assert segment["error"] == pytest.approx(noise, rel=0.15, abs=1e-9)
+
+
+@pytest.mark.parametrize(("radius", "noise"), [(50, 0), (50, 1.5), (20, 0.5), (200, 2)])
+def test_a_pipe_is_one_cylinder_in_the_units_of_the_file(radius, noise):
+    pipe = scenes.tube(np.random.default_rng(0), (5e5, 4e6, 0), radius, 500, 0.04)
+    (segment,) = surfaces(scenes.stacked([pipe], noise)[0]).segments
+    assert segment["kind"] == "cylinder"
+    assert segment["parameters"]["radius"] == pytest.approx(radius, abs=1e-6 + noise / 5)
+    assert segment["parameters"]["axis"] == pytest.approx([0, 0, 1], abs=2e-3)
+    assert segment["parameters"]["length"] == pytest.approx(500, rel=0.03)
+
+
+@pytest.mark.parametrize("noise", [0, 0.001])
+def test_each_face_on_a_table_gets_its_kind(noise):
+    result = surfaces(scenes.stacked(scenes.table(), noise)[0])
+    kinds = sorted(segment["kind"] for segment in result.segments)
+    assert kinds == ["cylinder", *["plane"] * 7, "sphere"]
+    radii = {s["kind"]: s["parameters"]["radius"] for s in result.segments if s["kind"] != "plane"}
+    assert radii == pytest.approx({"cylinder": 0.12, "sphere": 0.15}, rel=1e-3 + 2 * noise)
+
+
+def roof_and_wall():
+    rng = np.random.default_rng(0)
+    slopes = [scenes.rectangle(rng, (0, 0, 5), (10, 0, 0), (0, y, -1.2), 50) for y in (4, -4)]
+    wall = scenes.rectangle(rng, (0, 4, 3.8), (10, 0, 0), (0, 0, -3.8), 50)
+    return scenes.stacked([*slopes, wall], noise=0.01)
+
+
+def test_a_shallow_roof_is_two_planes_with_a_straight_ridge():
+    points, truth = roof_and_wall()
+    result = surfaces(points)
+    assert result.k == 3
+    assert scenes.overlaps(result.labels, truth).min() > 0.96
+
+
+def test_the_smoothest_join_comes_first_and_fits_no_one_surface():
+    points, truth = roof_and_wall()
+    result = surfaces(points, 2)
+    assert scenes.overlaps(result.labels, truth // 2).min() > 0.96
+    assert [segment["kind"] for segment in result.segments] == ["other", "plane"]
+
+
+def test_planes_joined_by_a_wide_fillet_are_told_from_it():
+    rng = np.random.default_rng(0)
+    bend = scenes.tube(rng, (0, 0, 0), 1, 2, 1500)
+    sets = [
+        scenes.rectangle(rng, (1, 0, 0), (0, -2, 0), (0, 0, 2), 1500),
+        scenes.rectangle(rng, (0, 1, 0), (-2, 0, 0), (0, 0, 2), 1500),
+        bend[(bend[:, :2] > 0).all(axis=1)],
+    ]
+    points, truth = scenes.stacked(sets)
+    result = surfaces(points)
+    assert sorted(segment["kind"] for segment in result.segments) == ["cylinder", "plane", "plane"]
+    assert scenes.overlaps(result.labels, truth).min() > 0.85
+
+
+def test_an_organic_shape_is_a_few_smooth_regions():
+    points = trimesh.sample.sample_surface(trimesh.Trimesh(*generated.dumbbell()), 20_000, seed=0)[
+        0
+    ]
+    assert surfaces(points).k <= 8
