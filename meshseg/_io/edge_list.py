@@ -63,11 +63,11 @@ def is_edge_list(source: Source) -> bool:
     except (MeshsegError, csv.Error):
         return False
     rows, widths = table.rows, set(map(len, table.rows))
-    if table.names:  # unless "u, v" or "start, end" head measurements
-        ends = [cell for row in rows for cell in row[table.ends[0] :][:1]]
-        return not any(re.fullmatch(r"[-+]?\d*\.\d*[1-9]\d*", cell) for cell in ends)
-    if not rows or min(widths) < 2:
-        return False
+    firsts = [cell for row in rows for cell in row[table.ends[0] :][:1]]
+    if any(re.fullmatch(r"[-+]?\d*\.\d*[1-9]\d*([eE][-+]?\d+)?", cell) for cell in firsts):
+        return False  # measurements, even under "u, v" or "start, end"
+    if table.names or not rows or min(widths) < 2:
+        return bool(table.names)
     if rows[0][:2] == ["node", SEGMENT]:
         raise MeshsegError("this is a table of nodes and their segments, and holds no edges")
     if re.search(r"(?i)\b(un)?directed\b|\bedge ?list\b|^% *a?sym\b", table.comments):
