@@ -16,7 +16,8 @@ from meshseg._regions.surfaces.mending import (
     without_islands,
     without_ridges,
 )
-from meshseg._regions.surfaces.rounding import tolerance_of
+from meshseg._regions.surfaces.rings import without_rings
+from meshseg._regions.surfaces.rounding import thickness_of, tolerance_of
 from meshseg._regions.surfaces.search import exact_surfaces
 from meshseg._shapes.surface import Surface
 
@@ -43,10 +44,13 @@ def exported_faces(surface: Surface, written: Floats, rng: np.random.Generator) 
     if not is_uneven and flat < _LEAST_FLAT * len(surface.pairs):
         return None
 
-    tolerance = tolerance_of(surface, written)
-    facets = flats_of(surface, tolerance)
+    thickness = thickness_of(surface)
+    tolerance = tolerance_of(surface, thickness, written)
+    facets = flats_of(surface, thickness, tolerance)
     surfaces = without_chords(facets, exact_surfaces(facets, tolerance, rng), tolerance)
-    surfaces = with_cut_facets(facets, polished(facets, surfaces)[0], tolerance)
+    surfaces, errors = polished(facets, surfaces)
+    surfaces = without_rings(surface, facets, surfaces, errors < tolerance / 3)
+    surfaces = with_cut_facets(facets, surfaces, tolerance)
     owner = surfaces.owners(len(facets))
     is_plane = planar(facets, owner < 0)
     curved = (owner < 0) & ~is_plane

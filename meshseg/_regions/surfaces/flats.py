@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components, dot, mean_by, norm
+from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components, dot, mean_by
 from meshseg._primitives.forms import PLANE, planes
 from meshseg._regions.surfaces.facets import (
     Borders,
@@ -28,12 +28,12 @@ GENTLE = np.radians(41)
 _REFITS = 3
 
 
-def flats_of(surface: Surface, tolerance: float) -> Facets:
-    """The facets whose triangles lie in one plane, within the tolerance."""
+def flats_of(surface: Surface, thickness: Floats, tolerance: float) -> Facets:
+    """The facets whose triangles lie in one plane, given the `thickness_of` each pair."""
     edges, areas = edges_of(surface), surface.areas
     a, b = edges.pairs.T
     thin = np.where(areas[a] < areas[b], a, b)
-    joined = (edges.angles < _LEVEL) & (_thickness(surface) < 1.5 * tolerance)
+    joined = (edges.angles < _LEVEL) & (thickness < 1.5 * tolerance)
     near = 2 * areas[thin] * np.sin(edges.angles.clip(max=np.pi / 2)) < tolerance * edges.lengths
     # A sliver lies in the plane of any neighbour, so it may join but one.
     loose = np.flatnonzero(near & (np.bincount(thin[joined], minlength=len(areas)) == 0)[thin])
@@ -42,18 +42,6 @@ def flats_of(surface: Surface, tolerance: float) -> Facets:
     facet = components(len(areas), a[joined], b[joined])
     facet = _unbent(surface, facet, edges, joined, tolerance)
     return facets_of(surface, facet, _corners(surface, facet, edges), GENTLE)
-
-
-def _thickness(surface: Surface) -> Floats:
-    """(e,): the thinnest slab that holds each pair of neighbours."""
-    sides = surface.sides
-    far = surface.triangles.ravel()[sides - sides % 3 + (sides + 2) % 3]
-    start, *others = (surface.vertices.take(x, axis=0) for x in (*surface.pair_ends.T, *far.T))
-    along, left, right = (x - start for x in others)
-    first, second = np.cross(along, left), np.cross(along, right)
-    widest = np.maximum(np.maximum(norm(first), norm(second)), norm(first - second))
-    widest = np.maximum(widest, norm(np.cross(left, right)))
-    return np.abs(dot(first, right)) / (widest + 1e-300)
 
 
 def _unbent(surface: Surface, facet: Ints, edges: Borders, joined: Bools, tolerance: float) -> Ints:

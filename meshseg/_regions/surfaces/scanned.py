@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Ints
+from meshseg._arrays import Bools, Ints, mean_by
 from meshseg._primitives.forms import OTHER, PLANE, planes
 from meshseg._regions.surfaces.candidates import Candidates, polished
 from meshseg._regions.surfaces.creases import between_creases, without_crumbs
@@ -30,8 +30,12 @@ _STABLE, _STABLE_IF_MACHINED = 1.25, 1.6
 #: A surface whose error is under this share of the tolerance is no chance one either.
 _TIGHT = 0.12
 
-#: A shape is machined if this share of it lies on true surfaces that have so many facets.
-_MACHINED, _LARGE = 0.35, 150
+#: A shape is machined if this share of it lies on true surfaces that have so many facets. Planes
+#: count double.
+_MACHINED, _LARGE = 0.55, 150
+
+#: Radians: on other shapes, a curved surface must have a rim that bends this much.
+_SET_OFF = np.radians(10)
 
 #: On other shapes: the least share of the area in a segment, and the most error of a kind. What
 #: passed for their noise is their own detail.
@@ -90,12 +94,22 @@ def _true_ones(facets: Facets, surfaces: Candidates, tolerance: float) -> tuple[
     areas = np.bincount(members.row, facets.areas[members.values], len(surfaces))
     true = (loose.counts > 0) & (loose.counts < _STABLE * sizes) | (errors < _TIGHT * tolerance)
     large = true & (sizes > min(_LARGE, len(facets) / 10))
-    if areas[large].sum() < _MACHINED:
-        return surfaces.take(large & (areas > _ORGANIC_SHARE)), False
+    if (areas * (1 + (surfaces.kinds == PLANE)))[large].sum() < _MACHINED:
+        return _set_off(facets, surfaces.take(large & (areas > _ORGANIC_SHARE))), False
     # A fillet gains much from the planes that it touches, which is no sign of chance.
     untaken = surfaces.take(true).owners(len(facets)) < 0
     reach = np.bincount(loose.row, untaken[loose.values], len(surfaces))
     return surfaces.take(true | (reach > 0) & (reach < _STABLE_IF_MACHINED * sizes)), True
+
+
+def _set_off(facets: Facets, surfaces: Candidates) -> Candidates:
+    """The surfaces of an organic shape that are more than a patch of some smooth region."""
+    borders = facets.borders.both_ways()
+    own, other = surfaces.owners(len(facets))[borders.pairs.T]
+    rim = (own >= 0) & (own != other)
+    angles = mean_by(own[rim], borders.angles[rim], borders.lengths[rim], len(surfaces))
+    alone = np.bincount(own[rim], minlength=len(surfaces)) == 0
+    return surfaces.take(alone | (angles > _SET_OFF) | (surfaces.kinds == PLANE))
 
 
 def _scraps(facets: Facets, region: Ints, surfaces: Candidates, width: float) -> Bools:

@@ -42,7 +42,7 @@ _SEED_ERROR = 0.4
 _MOST_CORNERS = 8
 
 #: The facets of neighbouring rings of one sphere or torus differ in area by less than this factor.
-_RINGS = 3.5
+RINGS = 3.5
 
 #: By kind. Of two surfaces on the same facets, the kind that is drawn more often wins.
 _WORTH = 1 - 1e-6 * np.arange(5)
@@ -88,7 +88,7 @@ def _starts(facets: Facets, found: Candidates, unfit: Bools, turn: Floats) -> In
     free = np.flatnonzero(np.bincount(a[(owner[a] < 0) & (owner[b] < 0)]))
     free = free[np.argsort(turn[free])[: _SEEDS + len(free) // _FACETS_A_SEED]]
     rim = (owner[a] >= 0) & (owner[a] != owner[b])
-    rim = a[rim & (np.abs(np.log(facets.areas[a] / facets.areas[b])) < np.log(_RINGS))]
+    rim = a[rim & (np.abs(np.log(facets.areas[a] / facets.areas[b])) < np.log(RINGS))]
     # A ring has such a neighbour all along it; a fillet between two narrow planes has but two.
     rim = rim[np.bincount(owner[rim])[owner[rim]] > 2]
     best = argmax_by(owner[rim], -turn[rim], len(found))

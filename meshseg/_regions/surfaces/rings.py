@@ -1,0 +1,63 @@
+"""Finds splines that were turned about an axis, each ring of whose facets is exactly a cone."""
+
+import numpy as np
+
+from meshseg._arrays import Bools, components, dot, mean_by
+from meshseg._primitives.forms import CONE
+from meshseg._regions.patches import patch_graph
+from meshseg._regions.surfaces.candidates import Candidates
+from meshseg._regions.surfaces.facets import Facets
+from meshseg._regions.surfaces.search import RINGS
+from meshseg._shapes.surface import Surface
+
+#: Radians. Rings of a spline fold by less than the first. Their surfaces meet at more than the
+#: second, where those that a designer blends are tangent.
+_FOLD, _TANGENT = np.radians(19), np.radians(0.2)
+
+#: They share at least so many edges, and this much of each one's outline.
+_EDGES, _ALONG = 6, 0.25
+
+#: It takes so many of them in a row.
+_CHAIN = 3
+
+
+def without_rings(
+    surface: Surface, facets: Facets, surfaces: Candidates, exact: Bools
+) -> Candidates:
+    """The surfaces, less chains of rings that are much alike and meet at small angles.
+
+    Only those that fit `exact`ly can show that they are tangent.
+    """
+    count, owner = len(surfaces), surfaces.owners(len(facets))
+    if count == 0:
+        return surfaces
+    region = np.where(owner < 0, count, owner)  # all that is free stands as one more
+    pairs = facets.facet[surface.pairs]
+    graph = patch_graph(region, pairs)
+    lengths, (a, b) = surface.pair_lengths, graph.pairs.T
+    outlines = np.bincount(graph.pairs.ravel(), graph.border_sum(lengths).repeat(2), count + 1)
+
+    link = graph.crossing
+    alike = np.abs(np.log(facets.areas[pairs[link, 0]] / facets.areas[pairs[link, 1]])) < np.log(
+        RINGS
+    )
+    alike &= np.abs(surface.pair_angles[link]) < _FOLD
+    shared = np.bincount(graph.border, lengths[link] * alike, len(a))
+    along = (shared > _ALONG * outlines[a]) & (np.bincount(graph.border, alike, len(a)) >= _EDGES)
+
+    at = surface.vertices[surface.pair_ends[link, 0]]
+    first, second = (surfaces.measure(x[graph.border] % count, at)[1] for x in (a, b))
+    tangent = mean_by(graph.border, np.abs(dot(first, second)), lengths[link], len(a)) > np.cos(
+        _TANGENT
+    )
+    blended = tangent & exact[a % count] & exact[b % count]
+    blended &= (surfaces.kinds[a % count] != CONE) | (surfaces.kinds[b % count] != CONE)
+    joins = along & (b < count) & (shared > _ALONG * outlines[b]) & ~blended
+    chain = components(count, a[joins], b[joins])
+
+    # Free facets carry a chain on. They finish it beside an inexact surface, or all round a cone.
+    ends = along & (b == count)
+    own = a[ends]
+    amid = (surfaces.kinds[own] == CONE) & (shared[ends] > (1 - _ALONG) * outlines[own])
+    sizes = np.bincount(chain) + np.bincount(chain[own], 1 + (amid | ~exact[own]), chain.max() + 1)
+    return surfaces.take(sizes[chain] < _CHAIN)
