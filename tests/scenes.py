@@ -59,7 +59,7 @@ def stacked(sets, noise=0.0):
 
 
 def overlaps(labels, truth):
-    """For each true segment, its intersection over union with the found one that is most like it."""
+    """For each true segment, its intersection over union with the found one most like it."""
     found = [labels == label for label in range(labels.max() + 1)]
     wanted = [truth == label for label in range(truth.max() + 1)]
     return np.array([max((a & b).sum() / (a | b).sum() for b in found) for a in wanted])

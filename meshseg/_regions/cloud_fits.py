@@ -17,6 +17,9 @@ _NOISY, _PERFECT = 1.3, 0.02
 #: Rougher than this is foliage or clutter, and excuses no further error.
 _ROUGHEST = 0.4
 
+#: No surface is sought in a region that is rougher than this.
+FOLIAGE = 0.55
+
 #: A fit within this share of its tolerance has no error but the noise.
 TIGHT = 0.7
 
@@ -57,7 +60,9 @@ def plain_fits(scan: Scan, groups: list[Ints]) -> list[Fit]:
         points = scan.positions[sites]
         plane, width = _trimmed_plane(points)
         curved = fit.kind != OTHER and plane.error > max(_CLEAR * fit.error, limit)
-        if plane.error < _FLAT * width and not curved:
+        if scan.roughness[sites].mean() > FOLIAGE:
+            fits[place] = replace(fit, kind=OTHER)
+        elif plane.error < _FLAT * width and not curved:
             fits[place] = plane
         elif fit.kind in (CONE, TORUS):
             forms, errors = fitted(CYLINDER, points[None], points[None], scan.normals[sites][None])

@@ -14,7 +14,15 @@ from meshseg._primitives.forms import CYLINDER, OTHER, PLANE, measure
 from meshseg._primitives.refining import refined
 from meshseg._progress import report
 from meshseg._regions.alignment import agreement, aligned
-from meshseg._regions.cloud_fits import TIGHT, fits_of, inliers, plain_fits, samples, tolerances
+from meshseg._regions.cloud_fits import (
+    FOLIAGE,
+    TIGHT,
+    fits_of,
+    inliers,
+    plain_fits,
+    samples,
+    tolerances,
+)
 from meshseg._regions.patches import patch_graph
 from meshseg._regions.scan import Scan, scan_of
 from meshseg._regions.scan_patches import Patches, patches_of, redrawn
@@ -31,9 +39,6 @@ _FREEFORM = 0.62
 
 #: In sites, or as a share of a small scan: a lesser region must be clearly apart to stay so.
 _SMALL, _SMALL_SHARE = 120, 0.015
-
-#: No surface is sought in a region that is rougher than this.
-_FOLIAGE = 0.5
 
 #: Rounds of joining regions in pairs, and of moving sites to the surface that is nearest.
 _JOINS, _SNAPS = 12, 4
@@ -103,7 +108,6 @@ def _region_fits(patches: Patches, labels: Ints) -> tuple[Ints, Floats, Bools]:
     fits = plain_fits(patches.scan, groups)
     kinds, errors = np.array([fit.kind for fit in fits]), np.array([fit.error for fit in fits])
     tight = (kinds != OTHER) & (errors < TIGHT * tolerances(patches.scan, groups))
-    tight &= [patches.scan.roughness[sites].mean() < _FOLIAGE for sites in groups]
     return kinds, np.array([fit.form for fit in fits]), tight
 
 
@@ -127,11 +131,13 @@ def _with_planes_apart(patches: Patches, labels: Ints, small: float) -> Ints:
 
 def _fitting_joined(patches: Patches, labels: Ints, scores: Floats) -> Ints:
     """The regions, joined in pairs wherever one surface fits both, as it does a pipe's strips."""
-    scan, failed = patches.scan, set()
+    scan = patches.scan
+    failed: set[bytes] = set()
     for _ in range(_JOINS):
         regions, mass = patch_graph(labels, patches.graph.pairs), np.bincount(labels, patches.mass)
         means = regions.border_mean(scores, patches.contact)
-        rough = np.bincount(labels, patches.mass * patches.roughness) > _FOLIAGE * mass
+        rough = np.bincount(labels, patches.mass * patches.roughness) > FOLIAGE * mass
+        # A region is named by its first patch and its mass, so a pair that failed is tried no more.
         names = np.stack([np.unique(labels, return_index=True)[1], mass], axis=1)
         keys = list(map(bytes, names[regions.pairs].reshape(-1, 4)))
         fresh = np.array([key not in failed for key in keys], bool)

@@ -114,7 +114,7 @@ def _voxels(points: Floats, middle: Floats, size: float) -> tuple[Floats, Ints, 
         table = np.zeros((2 * room, 2), np.int64)
         sums, keys = np.zeros((room, 4)), np.empty(room, np.int64)
         count = _gather(
-            np.require(points, requirements="CW"), middle, size, table, sums, keys, site
+            np.require(points, np.float64, ["C", "W"]), middle, size, table, sums, keys, site
         )
         if count >= 0:
             break

@@ -156,7 +156,7 @@ def test_small_trees_and_roofs_stand_out_from_rolling_ground():
         for x in (15, 40, 65)
         for y in range(10, 120, 20)
     ]
-    trees = [foot + (0, 0, 4.5) + rng.uniform(-2.5, 2.5, (90, 3)) for foot in feet]
+    trees = [np.add(foot, (0, 0, 4.5)) + rng.uniform(-2.5, 2.5, (90, 3)) for foot in feet]
     points, truth = scenes.stacked([ground[~house], roof, *trees], noise=0.03)
     assert found(meshseg.segment(points + UTM), truth, 0.8)
 
@@ -245,3 +245,11 @@ def test_the_real_mug_is_one_object(data):
     on_table = (cloud.points[:, 2] < 1.2) & (result.labels > 0)
     assert np.bincount(result.labels[on_table]).max() > 0.9 * on_table.sum() > 10_000
     assert result.k < 100
+
+
+def test_loose_scraps_of_a_scanned_mesh_join_the_nearest_segment():
+    scrap, corners = generated.grid(2, 1)
+    scraps = [(np.add(scrap, (3 * i, 62, 0)), corners) for i in range(20)]
+    assert (
+        meshseg.segment(generated.joined(generated.grid(60, 60), *scraps), method="objects").k == 1
+    )

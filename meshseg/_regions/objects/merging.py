@@ -5,6 +5,7 @@ import numpy as np
 from meshseg._arrays import Bools, Floats, Ints, components
 from meshseg._regions.objects.ground import raised_sites
 from meshseg._regions.objects.hollows import hollow_ties
+from meshseg._regions.objects.meshes import scrap_ties
 from meshseg._regions.patches import patch_graph
 from meshseg._regions.scan_patches import Patches, redrawn
 from meshseg._regions.scan_tree import ScanCutter, absorbed, cutter_of, without_strays
@@ -42,6 +43,8 @@ def merged(patches: Patches, detail: float) -> ScanCutter:
     labels = absorbed(patches, labels, scores, small, usable, 0.1)
     labels = absorbed(patches, labels, scores, small * _SPECK, np.ones(len(scores), bool), 1)
     ties = hollow_ties(patches, labels)
+    if not is_cloud:
+        ties = np.vstack([ties, scrap_ties(patches, small)])
     labels = components(int(labels.max()) + 1, *labels[ties].T)[labels]
     if is_cloud:
         labels = without_strays(patches, labels, small * _SPECK)

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, compact, dot, mean_by, unit
+from meshseg._arrays import Floats, Ints, argmax_by, compact, components, dot, mean_by, norm, unit
 from meshseg._regions.patches import grow_patches
 from meshseg._regions.scan import Scan, link_costs
 from meshseg._regions.scan_patches import Patches, fitted_patches
 from meshseg._shapes import Mesh
+from meshseg._shapes.neighborhood import tree_of
 from meshseg._shapes.sites import mesh_sites, untied, without_dust
 from meshseg._shapes.surface import surface_of
 
@@ -20,6 +21,9 @@ _PATCH = 35
 
 #: No patch grows across an edge whose normals agree to less than this cosine: about 41 degrees.
 _CREASE = 0.75
+
+#: A scrap's mean normal is longer than this, and it is under this share of the largest piece.
+_FLAT, _SCRAP = 0.7, 0.01
 
 
 def mesh_patches(mesh: Mesh, seed: int) -> tuple[Patches, Floats]:
@@ -48,3 +52,18 @@ def mesh_patches(mesh: Mesh, seed: int) -> tuple[Patches, Floats]:
     patch = patches.graph.patch
     wound, given = (mean_by(patch, each, mass, len(patches)) for each in (normals, given))
     return patches.turned(dot(patches.normals, wound)), given
+
+
+def scrap_ties(patches: Patches, small: float) -> Ints:
+    """(t, 2): a patch of each loose scrap under the mass `small`, and the nearest of the rest.
+
+    A scan frays into flat scraps at its edges. A modelled thing, however small, faces many ways.
+    """
+    piece = components(len(patches), *patches.graph.pairs.T)
+    mass = np.bincount(piece, patches.mass)
+    flat = norm(mean_by(piece, patches.normals, patches.mass, len(mass))) > _FLAT
+    is_scrap = (flat & (mass < min(small, _SCRAP * mass.max())))[piece]
+    scraps, sound = np.flatnonzero(is_scrap), np.flatnonzero(~is_scrap)
+    gaps, host = tree_of(patches.positions[sound]).query(patches.positions[scraps])
+    best = argmax_by(piece[scraps], -gaps, len(mass))
+    return np.stack([scraps, sound[host]], axis=1)[best[best >= 0]]

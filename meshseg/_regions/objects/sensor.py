@@ -33,7 +33,7 @@ def told_by_file(patches: Patches, agreements: Floats, cloud: Cloud) -> Floats |
         patch = patches.graph.patch
         lean = dot(unit(np.where(np.isfinite(given), given, 0)), patches.normals[patch])
         claims.append(mean_by(patch, lean, sites.mass, len(patches)))
-    if np.shape(cloud.viewpoint) == (3,):
+    if cloud.viewpoint is not None:
         sides = toward(patches, cloud.viewpoint)
         # The origin is also what files say by default, and may lie right behind the scene.
         if np.any(cloud.viewpoint) or _mostly_outward(patches, agreements, sides):
