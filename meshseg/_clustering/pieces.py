@@ -44,6 +44,8 @@ def connected(sites: Sites, labels: Ints, anchors: Ints | None = None) -> Ints:
     same = labels[a] == labels[b]
     stretch = components(len(sites), a[same], b[same])
     if anchors is None:
+        if stretch.max() + 1 == np.count_nonzero(np.bincount(labels)):
+            return labels.astype(np.int32)
         anchors = argmax_by(labels, np.bincount(stretch, sites.mass)[stretch], labels.max() + 1)
     settled = np.isin(stretch, stretch[anchors])
     shore = sites.pairs[settled[a] != settled[b]].ravel()

@@ -93,20 +93,31 @@ class Surface:
         """(e, 2): the edge between each pair, as vertices in the first triangle's winding."""
         return np.stack(side_ends(self.triangles, self.sides[:, 0]), axis=1)
 
-    @cached_property
+    @property
     def pair_lengths(self) -> Floats:
         """(e,): the length of the edge between each pair."""
-        start, end = (self.vertices.take(column, axis=0) for column in self.pair_ends.T)
-        return norm(end - start)
+        return self._folds[0]
 
-    @cached_property
+    @property
     def pair_angles(self) -> Floats:
         """(e,): the angle between the normals of each pair, in radians, positive if concave."""
-        a, b = (self.normals.take(column, axis=0) for column in self.pairs.T)
-        start, end = (self.vertices.take(column, axis=0) for column in self.pair_ends.T)
-        starts = self.triangles.ravel()[self.sides]
-        b[starts[:, 0] == starts[:, 1]] *= -1  # wound against each other
-        return np.arctan2(dot(np.cross(b, a), unit(end - start)), dot(a, b))
+        return self._folds[1]
+
+    @cached_property
+    def _folds(self) -> Floats:
+        normals, sides, ends = self.normals, self.sides, self.pair_ends
+        folds = np.empty((2, len(sides)))
+
+        def fill(some: slice) -> None:
+            a, b = (normals.take(column // 3, axis=0) for column in sides[some].T)
+            start, end = (self.vertices.take(column, axis=0) for column in ends[some].T)
+            starts = self.triangles.ravel().take(sides[some])
+            b[starts[:, 0] == starts[:, 1]] *= -1  # wound against each other
+            folds[0, some] = norm(edge := end - start)
+            folds[1, some] = np.arctan2(dot(np.cross(b, a), unit(edge)), dot(a, b))
+
+        in_slices(fill, len(sides), 32768)
+        return folds
 
     @property
     def non_manifold(self) -> Ints:

@@ -5,6 +5,7 @@ import numpy as np
 from meshseg._arrays import Floats, Ints, dot, norm, spans, sum_by, unit
 from meshseg._compile import helper, kernel
 from meshseg._shapes.mesh import Mesh
+from meshseg._threads import in_slices
 
 
 def triangulate(mesh: Mesh) -> tuple[Ints, Ints]:
@@ -44,8 +45,14 @@ def triangulate(mesh: Mesh) -> tuple[Ints, Ints]:
 
 def area_vectors(vertices: Floats, triangles: Ints) -> Floats:
     """(t, 3): each triangle's normal, as long as its area."""
-    a, b, c = (vertices.take(column, axis=0) for column in triangles.T)
-    return np.cross(b - a, c - a) / 2
+    spanned = np.empty((len(triangles), 3))
+
+    def fill(some: slice) -> None:
+        a, b, c = (vertices.take(column, axis=0) for column in triangles[some].T)
+        spanned[some] = np.cross(b - a, c - a) / 2
+
+    in_slices(fill, len(triangles), 32768)
+    return spanned
 
 
 def polygon_areas(mesh: Mesh) -> Floats:
