@@ -9,7 +9,8 @@ from meshseg._primitives.forms import CONE, CYLINDER, FREEDOM, OTHER, PLANE, SPH
 from meshseg._primitives.guessing import evenly, guesses
 from meshseg._primitives.refining import refined
 
-SIMPLEST_FIRST = (PLANE, SPHERE, CYLINDER, CONE, TORUS)
+#: The sphere comes late, since one passes through any two circles of a cylinder or a cone.
+SIMPLEST_FIRST = (PLANE, CYLINDER, CONE, SPHERE, TORUS)
 
 #: A kind gives way to a less simple one only if that cuts the error to this share. On noise alone
 #: its few further numbers gain far less.
@@ -17,6 +18,10 @@ _GAIN = 0.8
 
 #: Errors under this share of the tolerance are all as good as none.
 _EXACT = 0.01
+
+#: A curved surface needs this many points more than it takes to fix it. A short arc of two
+#: facets has only one more, but is too common to leave unnamed.
+SPARE = 3
 
 #: The kinds are compared on this many points; only the winner is fitted to all.
 _SAMPLE = 192
@@ -53,7 +58,9 @@ def simplest_kinds(
     limit = np.broadcast_to(tolerance, len(points))
     for place, kind in enumerate(SIMPLEST_FIRST):
         spare = counts - FREEDOM[kind]
-        wanted = (errors.min(axis=1) > exact * limit) & ((spare > 1) | (kind == PLANE))
+        wanted = (errors.min(axis=1) > exact * limit) & (
+            (spare >= (1 if kind == CYLINDER else SPARE)) | (kind == PLANE)
+        )
         if wanted.any():
             forms[wanted, place], error = fitted(
                 kind, *(x[wanted] for x in (points, feet, normals))

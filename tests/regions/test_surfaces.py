@@ -56,6 +56,13 @@ def test_tangent_fillets_are_told_from_their_planes(steps):
     assert sorted(radii) == pytest.approx([2, 3, 4, 5], rel=1e-3)
 
 
+def test_a_short_arc_of_two_facets_has_its_radius():
+    arc = made.arc((0, 0), 10, -12, 12, 2)
+    curves = [[(0, 0), arc[0]], arc, [arc[-1], (0, 0)]]
+    found = surfaces(*made.extruded(curves, 3)[:2]).segments
+    assert [s["parameters"]["radius"] for s in found if s["kind"] != "plane"] == pytest.approx([10])
+
+
 def test_the_normals_of_planes_point_out_whatever_the_winding():
     vertices, triangles = generated.box((1, 2, 3))
     for segment in surfaces(vertices, triangles[:, ::-1]).segments:
@@ -97,8 +104,9 @@ def test_a_cylinder_cut_after_meshing_is_still_one():
     assert result.segments[result.labels[walls][0]]["parameters"]["radius"] == pytest.approx(5)
 
 
-def test_a_spline_is_one_face_of_no_kind():
-    t = np.linspace(0, 1, 60)
+@pytest.mark.parametrize("rings", [20, 60, 150])
+def test_a_spline_is_one_face_of_no_kind(rings):
+    t = np.linspace(0, 1, rings)
     wave = np.c_[6 + 2 * np.sin(5 * t), 20 * t]
     vertices, triangles, face = made.turned([[(0, 0), wave[0]], wave, [wave[-1], (0, 20)]], 40)
     result = surfaces(vertices.astype(np.float32), triangles)
@@ -188,6 +196,14 @@ def test_units_and_position_change_nothing(written):
     for k in (9, 4):
         assert np.array_equal(here.at(k).labels, there.at(k).labels)
     assert here.k == there.k == 9
+
+
+def test_a_fin_leaves_the_other_faces_as_they_are():
+    vertices, triangles, face = made.knob()
+    a, b = triangles[face == 2][0, :2]
+    vertices = np.vstack([vertices, vertices[a] * 1.2])
+    labels = surfaces(vertices, np.vstack([triangles, [a, b, len(vertices) - 1]])).labels
+    assert generated.same_partition(labels[:-1], face)
 
 
 def test_flipped_doubled_and_void_faces_change_nothing():

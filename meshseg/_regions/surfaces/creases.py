@@ -12,10 +12,7 @@ _CREASE, _CREASE_IN_MEDIANS = np.radians(18), 3
 
 def between_creases(facets: Facets, free: Bools) -> Ints:
     """(f,): a region for each facet. Free ones join across their smoothest border, in rounds."""
-    borders, region = (
-        facets.borders.only(free[facets.borders.pairs].all(axis=1)),
-        np.arange(len(free)),
-    )
+    borders, region = facets.borders.among(free), np.arange(len(free))
     if len(borders.pairs) == 0:
         return region
     limit = max(_CREASE, _CREASE_IN_MEDIANS * float(np.median(borders.angles)))

@@ -7,13 +7,11 @@ three on a torus. Symmetry gives each of them one more for nothing.
 import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints, dot, unit
+from meshseg._primitives.choosing import SPARE
 from meshseg._primitives.forms import AXIS, FREEDOM, SPHERE, TORUS, TURN, about_axis
 from meshseg._regions.surfaces.candidates import Candidates
 from meshseg._regions.surfaces.facets import Facets, rows_of
 from meshseg._regions.surfaces.flats import GENTLE
-
-#: A surface needs this many corners more than it takes to fix it.
-SPARE = 3
 
 #: Radians. Corners closer than this round an axis are on one line.
 _SAME_ANGLE = 3e-3

@@ -96,6 +96,10 @@ class Borders:
         """Some of the borders."""
         return Borders(self.pairs[wanted], self.lengths[wanted], self.angles[wanted])
 
+    def among(self, wanted: Bools) -> "Borders":
+        """The borders between some of the regions."""
+        return self.only(wanted[self.pairs[:, 0]] & wanted[self.pairs[:, 1]])
+
     def both_ways(self) -> "Borders":
         """Each border twice, once from either side."""
         pairs = np.vstack([self.pairs, self.pairs[:, ::-1]])

@@ -36,7 +36,7 @@ _ROW = 0.5
 def planar(facets: Facets, free: Bools) -> Bools:
     """(f,): the free facets that are faces in their own right."""
     count, borders = len(facets), facets.borders
-    folds = borders.only(free[borders.pairs].all(axis=1) & (borders.angles < GENTLE))
+    folds = borders.only(borders.angles < GENTLE).among(free)
     outline = borders.perimeters(count) + 1e-30
     share, widths = folds.perimeters(count) / outline, facets.areas / outline
     folds, corners = folds.both_ways(), np.bincount(facets.facet) + 2
@@ -58,7 +58,7 @@ def planar(facets: Facets, free: Bools) -> Bools:
 
 def smooth_regions(facets: Facets, curved: Bools) -> Ints:
     """(f,): a region for each facet. The `curved` ones join until creases part them."""
-    folds = facets.borders.only(curved[facets.borders.pairs].all(axis=1))
+    folds = facets.borders.among(curved)
     region = np.arange(len(facets))
     if len(folds.pairs) == 0:
         return region

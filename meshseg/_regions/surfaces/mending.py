@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints, argmax_by, dot, mean_by
-from meshseg._primitives.forms import TORUS
+from meshseg._primitives.forms import SPHERE, TORUS
 from meshseg._regions.surfaces.candidates import Candidates, in_one_piece
 from meshseg._regions.surfaces.facets import Borders, Facets, Rows, rows_of
 from meshseg._regions.surfaces.flats import GENTLE
@@ -19,6 +19,10 @@ _CHORD, _STARK_CHORD = 2.0, 8.0
 #: In usual depths: how far a sloppy vertex may lie outside its surface, and a cut one inside.
 _OUTSIDE, _INSIDE = 0.3, 1.3
 
+#: With this share of its corners on a cylinder or a cone, the rest of a region may lie so many
+#: greatest depths inside: its two rims were meshed apart.
+_ANCHORED, _INSIDE_IF_ANCHORED = 0.4, 3
+
 #: Folds are alike if their angles differ by less than this share.
 _SAME = 0.01
 
@@ -30,6 +34,9 @@ _TOO_DEEP = 2.5
 
 #: A region with this share of its outline on one neighbour is enclosed by it.
 _ENCLOSED = 0.55
+
+#: A crumb has at most so many triangles, and the region round it this many times as many.
+_CRUMB, _SWAMPED = 12, 100
 
 #: A plane may be a ridge of the surfaces round it if they make up this share of its outline.
 _RIDGE = 0.8
@@ -120,12 +127,15 @@ def without_islands(facets: Facets, region: Ints, smooth: Bools) -> Ints:
     """The regions (f,), where those that lie smoothly within a larger `smooth` one have joined it.
 
     A ring of a turned spline is exactly a cone, and a patch of any spline may be a cylinder.
+    A crumb of a few triangles joins at any angle.
     """
     sizes, borders = np.bincount(region), facets.borders.between(region)
     enclosed, borders = _enclosed(borders, len(sizes)), borders.both_ways()
     guest, host = borders.pairs.T
-    joins = enclosed & (borders.angles < GENTLE / 2) & smooth[host]
-    joins &= (sizes[guest] > 1) & (4 * sizes[guest] < sizes[host])
+    patch = (borders.angles < GENTLE / 2) & (sizes[guest] > 1) & (4 * sizes[guest] < sizes[host])
+    triangles = np.bincount(region[facets.facet])
+    crumb = (triangles[guest] <= _CRUMB) & (triangles[guest] * _SWAMPED < triangles[host])
+    joins = enclosed & smooth[host] & (patch | crumb)
     into = np.arange(len(sizes))
     into[guest[joins]] = host[joins]
     return into[into][region]
@@ -189,9 +199,11 @@ def _misses(
     row, corners = guests.row, facets.some_corners(guests.values)
     of, starts = row[corners.row], corners.bounds[guests.bounds[:-1]]
     heights = hosts.measure(of, facets.points[corners.values])[0]
-    room = np.where((heights > 0) | (hosts.kinds[of] == TORUS), _OUTSIDE, _INSIDE) * usual[of]
+    on = mean_by(of, (np.abs(heights) < _ON * tolerance) * 1.0, np.ones(len(of)), len(guests))
+    recut = (on > _ANCHORED) & (guests.counts > 2) & (hosts.kinds < SPHERE)
+    inside = np.where(recut, _INSIDE_IF_ANCHORED * deepest, _INSIDE * usual)[of]
+    room = np.where((heights > 0) | (hosts.kinds[of] == TORUS), _OUTSIDE * usual[of], inside)
     misses = np.maximum.reduceat(np.abs(heights) / np.maximum(room, _ON * tolerance), starts)
-    exact = np.maximum.reduceat(np.abs(heights), starts) < _ON * tolerance
 
     depths, normals = hosts.measure(row, facets.feet[guests.values])
     is_polygon = facets.corners.counts[guests.values] > 3
@@ -200,6 +212,6 @@ def _misses(
     deep = mean_by(row, (np.abs(depths) > limit) * 1.0, areas, len(guests)) > 0.5
     facing = mean_by(row, np.abs(dot(normals, facets.normals[guests.values])), areas, len(guests))
     # On a slender torus, a mesher's long triangles can face almost any way.
-    wild = exact & ((guests.counts > 1) | ~is_polygon[guests.bounds[:-1]])
-    deep &= ~(exact & (hosts.kinds == TORUS) & (guests.counts == _SAMPLE))
+    wild = (on == 1) & ((guests.counts > 1) | ~is_polygon[guests.bounds[:-1]])
+    deep &= ~((on == 1) & (hosts.kinds == TORUS) & (guests.counts == _SAMPLE))
     return np.where(~deep & (wild | (facing > np.cos(SLANT))), misses, np.inf)

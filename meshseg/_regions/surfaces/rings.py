@@ -3,11 +3,10 @@
 import numpy as np
 
 from meshseg._arrays import Bools, components, dot, mean_by
-from meshseg._primitives.forms import CONE
+from meshseg._primitives.forms import CONE, CYLINDER
 from meshseg._regions.patches import patch_graph
 from meshseg._regions.surfaces.candidates import Candidates
 from meshseg._regions.surfaces.facets import Facets
-from meshseg._regions.surfaces.search import RINGS
 from meshseg._shapes.surface import Surface
 
 #: Radians. Rings of a spline fold by less than the first. Their surfaces meet at more than the
@@ -17,8 +16,15 @@ _FOLD, _TANGENT = np.radians(19), np.radians(0.2)
 #: They share at least so many edges, and this much of each one's outline.
 _EDGES, _ALONG = 6, 0.25
 
+#: Their facets differ in area by less than this factor. Where the spline is straight, several
+#: rings make one.
+_ALIKE = 6
+
 #: It takes so many of them in a row.
 _CHAIN = 3
+
+#: Facets for each edge along its sides, in a surface of three or four rows.
+_ROWS = 2
 
 
 def without_rings(
@@ -39,11 +45,12 @@ def without_rings(
 
     link = graph.crossing
     alike = np.abs(np.log(facets.areas[pairs[link, 0]] / facets.areas[pairs[link, 1]])) < np.log(
-        RINGS
+        _ALIKE
     )
     alike &= np.abs(surface.pair_angles[link]) < _FOLD
     shared = np.bincount(graph.border, lengths[link] * alike, len(a))
-    along = (shared > _ALONG * outlines[a]) & (np.bincount(graph.border, alike, len(a)) >= _EDGES)
+    edges = np.bincount(graph.border, alike, len(a))
+    along = (shared > _ALONG * outlines[a]) & (edges >= _EDGES)
 
     at = surface.vertices[surface.pair_ends[link, 0]]
     first, second = (surfaces.measure(x[graph.border] % count, at)[1] for x in (a, b))
@@ -55,9 +62,10 @@ def without_rings(
     joins = along & (b < count) & (shared > _ALONG * outlines[b]) & ~blended
     chain = components(count, a[joins], b[joins])
 
-    # Free facets carry a chain on. They finish it beside an inexact surface, or all round a cone.
+    # Free facets carry a chain on, and make one of any surface that is inexact or a few rows wide.
     ends = along & (b == count)
     own = a[ends]
-    amid = (surfaces.kinds[own] == CONE) & (shared[ends] > (1 - _ALONG) * outlines[own])
-    sizes = np.bincount(chain) + np.bincount(chain[own], 1 + (amid | ~exact[own]), chain.max() + 1)
+    narrow = surfaces.members.counts[own] <= _ROWS * edges[ends]
+    weak = ~exact[own] | narrow & (surfaces.kinds[own] != CYLINDER)
+    sizes = np.bincount(chain) + np.bincount(chain[own], 1 + weak, chain.max() + 1)
     return surfaces.take(sizes[chain] < _CHAIN)

@@ -4,6 +4,7 @@ import numpy as np
 
 from meshseg._arrays import Bools, Ints, mean_by
 from meshseg._primitives.forms import OTHER, PLANE, planes
+from meshseg._regions.machined import looks_machined
 from meshseg._regions.surfaces.candidates import Candidates, polished
 from meshseg._regions.surfaces.creases import between_creases, without_crumbs
 from meshseg._regions.surfaces.denoising import denoised
@@ -57,13 +58,15 @@ def scanned_surfaces(surface: Surface, rng: np.random.Generator) -> Found:
     noise = noise_of(facets, rng)
     tolerance = max(_DEVIATIONS * noise, _OF_WIDTH * width)
     error = max(_ERROR_DEVIATIONS * noise, _ERROR_OF_WIDTH * width)
-    surfaces, is_machined = _true_ones(facets, rough_surfaces(facets, tolerance, rng), tolerance)
+    surfaces = rough_surfaces(facets, tolerance, rng)
+    surfaces, is_machined = _true_ones(facets, surfaces, tolerance, looks_machined(surface))
 
     owner = surfaces.owners(len(facets))
     region = np.where(owner < 0, len(surfaces) + between_creases(facets, owner < 0), owner)
     if is_machined:
         region, surfaces = joined(facets, region, error)
         owner, least = surfaces.owners(len(facets)), _CRUMB * float(np.median(facets.areas))
+        region = np.where(owner < 0, len(surfaces) + between_creases(facets, owner < 0), owner)
     else:
         error, least = min(error, _ORGANIC_ERROR), _ORGANIC_SHARE
 
@@ -85,7 +88,9 @@ def scanned_surfaces(surface: Surface, rng: np.random.Generator) -> Found:
     return Found(without_crumbs(surface, of_model[model], least), kinds, forms, error)
 
 
-def _true_ones(facets: Facets, surfaces: Candidates, tolerance: float) -> tuple[Candidates, bool]:
+def _true_ones(
+    facets: Facets, surfaces: Candidates, tolerance: float, is_machined: bool
+) -> tuple[Candidates, bool]:
     """The surfaces that are not there by chance, and whether they show a machined shape."""
     surfaces, errors = polished(facets, surfaces)
     members, sizes = surfaces.members, surfaces.members.counts
@@ -94,7 +99,7 @@ def _true_ones(facets: Facets, surfaces: Candidates, tolerance: float) -> tuple[
     areas = np.bincount(members.row, facets.areas[members.values], len(surfaces))
     true = (loose.counts > 0) & (loose.counts < _STABLE * sizes) | (errors < _TIGHT * tolerance)
     large = true & (sizes > min(_LARGE, len(facets) / 10))
-    if (areas * (1 + (surfaces.kinds == PLANE)))[large].sum() < _MACHINED:
+    if not is_machined and (areas * (1 + (surfaces.kinds == PLANE)))[large].sum() < _MACHINED:
         return _set_off(facets, surfaces.take(large & (areas > _ORGANIC_SHARE))), False
     # A fillet gains much from the planes that it touches, which is no sign of chance.
     untaken = surfaces.take(true).owners(len(facets)) < 0

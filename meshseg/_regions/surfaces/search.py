@@ -3,6 +3,7 @@
 import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints, argmax_by
+from meshseg._primitives.choosing import SPARE
 from meshseg._primitives.forms import CONE, CYLINDER, SPHERE, TORUS
 from meshseg._regions.surfaces.candidates import (
     NONE,
@@ -14,7 +15,7 @@ from meshseg._regions.surfaces.candidates import (
     pooled,
     sprouted,
 )
-from meshseg._regions.surfaces.evidence import SPARE, blur_of, convincing
+from meshseg._regions.surfaces.evidence import blur_of, convincing
 from meshseg._regions.surfaces.facets import Facets
 from meshseg._regions.surfaces.seeds import gathered
 
@@ -29,6 +30,9 @@ _ROUNDS = (
     *((24, 9, _CURVED), (10, SPARE, _CURVED)) * 2,
 )
 
+#: The last two rounds repeat so many times, while each finds this many further surfaces.
+_ENCORES, _PLENTY = 3, 12
+
 #: A round has this many seeds, and one more for so many free facets.
 _SEEDS, _FACETS_A_SEED = 200, 40
 
@@ -42,7 +46,7 @@ _SEED_ERROR = 0.4
 _MOST_CORNERS = 8
 
 #: The facets of neighbouring rings of one sphere or torus differ in area by less than this factor.
-RINGS = 3.5
+_RINGS = 3.5
 
 #: By kind. Of two surfaces on the same facets, the kind that is drawn more often wins.
 _WORTH = 1 - 1e-6 * np.arange(5)
@@ -65,8 +69,11 @@ _TIGHT, _TIGHT_IF_LARGE, _LARGE = 0.03, 0.22, 50
 def exact_surfaces(facets: Facets, tolerance: float, rng: np.random.Generator) -> Candidates:
     """Cylinders, cones, spheres and tori that share no facet."""
     unfit = (facets.corners.counts > _MOST_CORNERS) | (facets.neighbors.counts == 0)
-    found, tries = NONE, np.zeros(len(facets))
-    for size, spare, kinds in _ROUNDS:
+    found, before, tries = NONE, 0, np.zeros(len(facets))
+    for turn, (size, spare, kinds) in enumerate((*_ROUNDS, *_ROUNDS[-2:] * _ENCORES)):
+        if turn >= len(_ROUNDS) and len(found) - before < _PLENTY:
+            break
+        before = len(found)
         starts = _starts(facets, found, unfit, tries + rng.random(len(facets)))
         if len(starts) == 0:
             break
@@ -88,7 +95,7 @@ def _starts(facets: Facets, found: Candidates, unfit: Bools, turn: Floats) -> In
     free = np.flatnonzero(np.bincount(a[(owner[a] < 0) & (owner[b] < 0)]))
     free = free[np.argsort(turn[free])[: _SEEDS + len(free) // _FACETS_A_SEED]]
     rim = (owner[a] >= 0) & (owner[a] != owner[b])
-    rim = a[rim & (np.abs(np.log(facets.areas[a] / facets.areas[b])) < np.log(RINGS))]
+    rim = a[rim & (np.abs(np.log(facets.areas[a] / facets.areas[b])) < np.log(_RINGS))]
     # A ring has such a neighbour all along it; a fillet between two narrow planes has but two.
     rim = rim[np.bincount(owner[rim])[owner[rim]] > 2]
     best = argmax_by(owner[rim], -turn[rim], len(found))
