@@ -31,6 +31,9 @@ _MOST, _THICK = 0.5, 0.4
 #: touches nothing is within so many radii of the axis.
 _FITTING, _NEAR = 1.0, 1.7
 
+#: A piece under this share of a wall is a scrap of it.
+_SCRAP = 0.05
+
 #: So many segments, largest first, are tried as walls.
 _TRIED = 100
 
@@ -67,8 +70,11 @@ class _Wall:
         return between & facing & (np.abs(reach - 1) < _THICK)
 
 
-def hollow_ties(patches: Patches, labels: Ints) -> Ints:
-    """(t, 2): pairs of patches that join the segments `labels` (p,) of each vessel."""
+def hollow_ties(patches: Patches, labels: Ints, sides_known: bool) -> Ints:
+    """(t, 2): pairs of patches that join the segments `labels` (p,) of each vessel.
+
+    Walls that do not touch stay separate pieces, unless the scan says where it was seen from.
+    """
     scan, mass = patches.scan, np.bincount(labels, patches.mass)
     count, region = len(mass), labels[patches.graph.patch]
     sample = np.flatnonzero(scan.luck * mass[region] < _SAMPLE * scan.sites.mass)
@@ -90,20 +96,25 @@ def hollow_ties(patches: Patches, labels: Ints) -> Ints:
         vessel = shares(on_wall) > _MOST
         vessel[label] = True
         bottom = shares(np.abs(normals @ wall.axis) > 0.9) > 0.7
-        placed = (shares(between) > _MOST) & (
-            (shares(on_wall | (reach > 1 - _THICK)) > _MOST) | bottom
-        )
+        placed = (shares(between) > _MOST) & ((shares(on_wall | (reach > 0.5)) > _MOST) | bottom)
         vessel |= placed & _hanging(patches, labels, vessel, shares(reach) < _NEAR)
         around = np.arctan2(*(radial[on_wall & vessel[region]] @ wall.across).T)
         if np.diff(np.sort(around), append=around.min() + 2 * np.pi).max() > _OPEN:
             continue
         taken |= vessel
-        host = np.flatnonzero(labels == label)
-        for other in np.flatnonzero(vessel & (np.arange(count) != label)):
-            members = np.flatnonzero(labels == other)
-            gaps, nearest = tree_of(patches.positions[host]).query(patches.positions[members])
-            ties.append((members[gaps.argmin()], host[nearest[gaps.argmin()]]))
+        touching = patches.graph.pairs[vessel[labels[patches.graph.pairs]].all(axis=1)]
+        ties += touching[np.not_equal(*labels[touching.T])].tolist()
+        apart = vessel & (sides_known | (mass < _SCRAP * mass[label]))
+        apart[label] = False
+        ties += [_closest(patches, labels, other, label) for other in np.flatnonzero(apart)]
     return np.array(ties, np.int64).reshape(-1, 2)
+
+
+def _closest(patches: Patches, labels: Ints, one: int, other: int) -> list[int]:
+    """The patch of each of two segments that is nearest to the other."""
+    here, there = np.flatnonzero(labels == one), np.flatnonzero(labels == other)
+    gaps, nearest = tree_of(patches.positions[there]).query(patches.positions[here])
+    return [here[gaps.argmin()], there[nearest[gaps.argmin()]]]
 
 
 def _wall_of(positions: Floats, normals: Floats) -> _Wall | None:

@@ -30,7 +30,7 @@ _SMALL, _SMALL_SHARE = 200, 0.03
 _SPECK = 0.05
 
 
-def merged(patches: Patches, detail: float) -> ScanCutter:
+def merged(patches: Patches, sides_known: bool, detail: float) -> ScanCutter:
     """The objects among patches whose normals point into the open."""
     is_cloud = patches.scan.sites.kind == "cloud"
     small = min(_SMALL, _SMALL_SHARE * patches.mass.sum()) / detail
@@ -42,7 +42,7 @@ def merged(patches: Patches, detail: float) -> ScanCutter:
     labels = _linked(patches, scores, detail)
     labels = absorbed(patches, labels, scores, small, usable, 0.1)
     labels = absorbed(patches, labels, scores, small * _SPECK, np.ones(len(scores), bool), 1)
-    ties = hollow_ties(patches, labels)
+    ties = hollow_ties(patches, labels, sides_known)
     if not is_cloud:
         ties = np.vstack([ties, scrap_ties(patches, small)])
     labels = components(int(labels.max()) + 1, *labels[ties].T)[labels]
