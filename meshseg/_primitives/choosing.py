@@ -5,12 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, dot
-from meshseg._primitives.forms import CONE, CYLINDER, FREEDOM, OTHER, PLANE, SPHERE, TORUS, Fit
+from meshseg._primitives.forms import CYLINDER, FREEDOM, OTHER, PLANE, Fit
 from meshseg._primitives.guessing import evenly, guesses
 from meshseg._primitives.refining import refined
-
-#: The sphere comes late, since one passes through any two circles of a cylinder or a cone.
-SIMPLEST_FIRST = (PLANE, CYLINDER, CONE, SPHERE, TORUS)
 
 #: A kind gives way to a less simple one only if that cuts the error to this share. On noise alone
 #: its few further numbers gain far less.
@@ -56,20 +53,19 @@ def simplest_kinds(
     """
     forms, errors = np.zeros((len(points), 5, 8)), np.full((len(points), 5), np.inf)
     limit = np.broadcast_to(tolerance, len(points))
-    for place, kind in enumerate(SIMPLEST_FIRST):
+    # The sphere comes late, since one passes through any two circles of a cylinder or a cone.
+    for kind in range(OTHER):
         spare = counts - FREEDOM[kind]
         wanted = (errors.min(axis=1) > exact * limit) & (
             (spare >= (1 if kind == CYLINDER else SPARE)) | (kind == PLANE)
         )
         if wanted.any():
-            forms[wanted, place], error = fitted(
-                kind, *(x[wanted] for x in (points, feet, normals))
-            )
-            errors[wanted, place] = error * np.sqrt(counts / np.maximum(spare, 1))[wanted]
+            forms[wanted, kind], error = fitted(kind, *(x[wanted] for x in (points, feet, normals)))
+            errors[wanted, kind] = error * np.sqrt(counts / np.maximum(spare, 1))[wanted]
     enough = np.minimum(np.maximum(errors.min(axis=1) / _GAIN, exact * limit), limit)
     good = errors <= enough[:, None]
     place = good.argmax(axis=1)
-    kinds = np.where(good.any(axis=1), np.array(SIMPLEST_FIRST)[place], OTHER)
+    kinds = np.where(good.any(axis=1), place, OTHER)
     return kinds, forms[np.arange(len(points)), place]
 
 

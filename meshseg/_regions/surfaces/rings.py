@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, components, dot, mean_by
+from meshseg._arrays import Floats, components, dot, mean_by
 from meshseg._primitives.forms import CONE, CYLINDER
 from meshseg._regions.patches import patch_graph
 from meshseg._regions.surfaces.candidates import Candidates
@@ -20,6 +20,10 @@ _EDGES, _ALONG = 6, 0.25
 #: rings make one.
 _ALIKE = 6
 
+#: A surface is exact within this many times the least error; in tolerances, always under the
+#: second number and never over the third.
+_EXACT, _ALWAYS, _NEVER = 10, 0.04, 0.33
+
 #: It takes so many of them in a row.
 _CHAIN = 3
 
@@ -28,15 +32,16 @@ _ROWS = 2
 
 
 def without_rings(
-    surface: Surface, facets: Facets, surfaces: Candidates, exact: Bools
+    surface: Surface, facets: Facets, surfaces: Candidates, errors: Floats, tolerance: float
 ) -> Candidates:
     """The surfaces, less chains of rings that are much alike and meet at small angles.
 
-    Only those that fit `exact`ly can show that they are tangent.
+    Only those whose `errors` are about as small as any can show that they are tangent.
     """
     count, owner = len(surfaces), surfaces.owners(len(facets))
     if count == 0:
         return surfaces
+    exact = errors < np.clip(_EXACT * errors.min(), _ALWAYS * tolerance, _NEVER * tolerance)
     region = np.where(owner < 0, count, owner)  # all that is free stands as one more
     pairs = facets.facet[surface.pairs]
     graph = patch_graph(region, pairs)
