@@ -1,6 +1,7 @@
 """The merge tree: regions joined two at a time, best first, so that one run gives every k."""
 
 import heapq
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,25 +89,36 @@ def average_linkage(
     return MergeTree(leaves, np.array(merges, np.int64).reshape(-1, 2), np.array(heights))
 
 
-def dense_linkage(scores: Floats, mass: Floats, pairs: Ints, small: float) -> MergeTree:
+def dense_linkage(
+    scores: Floats,
+    mass: Floats,
+    pairs: Ints,
+    lengths: Floats,
+    urge: Callable[[float, float], float],
+) -> MergeTree:
     """Average linkage for a few leaves with a score (n, n) in [0, 1] between every two.
 
-    Means are weighted by `mass` (n,), and only regions that `pairs` (p, 2) connect can join. As
-    the lighter region shrinks from the mass `small` to nothing, their score rises toward 1.
+    Means are weighted by `mass` (n,), and only regions that `pairs` (p, 2) connect can join, along
+    borders of these `lengths`. Given a region's mass and the length of its border, `urge` says what
+    share of the way to 1 its scores are raised.
     """
-    sums, mass, ends = scores * mass * mass[:, None], mass.copy(), pairs.T.copy()
+    sums, mass, (left, right) = scores * mass * mass[:, None], mass.copy(), pairs.T.copy()
+    rims = np.bincount(pairs.ravel(), np.repeat(lengths, 2), len(mass))
+    calm = 1 - np.array([*map(urge, mass.tolist(), rims.tolist())])
     merges, heights = [], []
-    while ends.size:
-        first, second = mass[ends]
-        means = sums[ends[0], ends[1]] / (first * second)
-        means += (1 - means) * np.maximum(0.999 - np.minimum(first, second) / small, 0)
-        best = means.argmax()
-        a, b = ends[:, best].tolist()
+    while len(left):
+        means = sums.take(left * len(mass) + right) / (mass[left] * mass[right])
+        doubts = (1 - means) * np.minimum(calm[left], calm[right])
+        best = doubts.argmin()
+        a, b = int(left[best]), int(right[best])
         merges.append((a, b))
-        heights.append(means[best])
+        heights.append(1 - doubts[best])
         sums[a] += sums[b]
         sums[:, a] = sums[a]
+        left[left == b] = right[right == b] = a
+        apart = left != right
         mass[a] += mass[b]
-        ends[ends == b] = a
-        ends = ends.compress(ends[0] != ends[1], axis=1)
+        rims[a] += rims[b] - 2 * lengths[~apart].sum()
+        calm[a] = 1 - urge(float(mass[a]), float(rims[a]))
+        left, right, lengths = left[apart], right[apart], lengths[apart]
     return MergeTree(len(mass), np.array(merges, np.int64).reshape(-1, 2), np.array(heights))

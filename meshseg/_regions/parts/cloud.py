@@ -159,7 +159,10 @@ def _outward(points: Floats, normals: Floats, spacing: Floats, pairs: Ints) -> F
     from scipy.sparse import csr_matrix
 
     # Begin from the middle outward, which settles any point that no ray does.
-    normals = normals * np.where(dot(normals, points + [0.011, 0.007, 0.013]) < 0, -1, 1)[:, None]
+    normals = (
+        normals
+        * np.where(dot(normals, points + np.array([0.011, 0.007, 0.013])) < 0, -1, 1)[:, None]
+    )
     cast, (u, v) = _squares(points, normals, spacing), tangents(normals)
     phase, votes = dot(points, np.array([913.0, 671.0, 787.0]))[:, None], np.full(len(points), 0.01)
     for probe, cosine in enumerate(np.linspace(0.95, 0.45, _PROBES)):

@@ -11,7 +11,7 @@ from meshseg._partition import Partition
 from meshseg._progress import report
 from meshseg._regions.borders import Canvas, redrawn
 from meshseg._regions.parts.assembly import Assembly, assembly_of
-from meshseg._regions.parts.grouping import EVEN, Grouping, chances_of, grouping_of
+from meshseg._regions.parts.grouping import JOINED, Grouping, chances_of, grouping_of
 from meshseg._regions.parts.layout import Layout
 from meshseg._regions.parts.model import Perceptron
 from meshseg._regions.parts.remesh import MOST_TRIANGLES
@@ -25,11 +25,11 @@ _MEASURED = 0.01
 _FEWEST_PATCHES = 120
 
 #: How far a border may move on a piece of area 1: about a patch, and then about a cell.
-_WIDTH, _FINE_WIDTH = 0.06, 0.008
+_WIDTH, _FINE_WIDTH = 0.05, 0.008
 
 #: A border costs its length on a flat or a ridge, and down to this share of it in a valley, by
 #: this factor of e for each radian.
-_FLOOR, _VALLEY = 0.1, 5.0
+_FLOOR, _VALLEY = 0.1, 7.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +64,10 @@ class PartsCutter:
             labels = grouped(skin.positions, skin.areas, layout.piece, k)[layout.piece]
         else:
             labels = self._drawn(self._counts(k))
-        if k is None:
+        if k is None and pieces > 1:
             host = self.assembly.host[layout.piece]
             labels = np.where(host >= 0, labels[host], labels)
-        a, b = labels[layout.skin.pairs].T
-        touching = np.vstack([np.stack([a[a != b], b[a != b]], 1), labels[self.assembly.contacts]])
+        touching = np.vstack([layout.sites.touching(labels), labels[self.assembly.contacts]])
         neighbors = label_pairs(*touching.T)
         return Partition(layout.sites.element_labels(labels), None, neighbors, None, self.details)
 
@@ -82,7 +81,7 @@ class PartsCutter:
             for piece, grouping in self.groupings.items()
         ]
         owner, doubts = np.repeat([*self.groupings], [*map(len, scores)]), np.hstack(scores)
-        cuts = np.count_nonzero(doubts <= EVEN) if k is None else k - len(counts)
+        cuts = np.count_nonzero(doubts <= JOINED) if k is None else k - len(counts)
         chosen = np.argsort(doubts.round(7), kind="stable")[:cuts]
         return counts + np.bincount(owner[chosen], minlength=len(counts))
 
@@ -120,10 +119,10 @@ def cutter_of(
             overlap.carry(np.arange(len(body.skin)), cell)
         patches[which], cells[which], own = len(survey.areas), len(body.skin), piece == which
         mass = np.bincount(patch[own], skin.areas[own], patches[which])
-        groupings[which] = grouping_of(chances_of(survey, perceptron), mass, survey.pairs)
+        groupings[which] = grouping_of(survey, chances_of(survey, perceptron), mass)
     report("Drawing borders")
     firsts, coarse = np.r_[0, np.cumsum(patches)], None
-    zoom = layout.shares[piece] ** -0.5
+    zoom = (layout.shares**-0.5)[piece]
     if len(skin) > MOST_TRIANGLES:
         cell = compact(cell + (np.cumsum(cells) - cells)[piece])[0]
         coarse = cell, _canvas(skin.gathered(cell), np.bincount(cell, zoom) / np.bincount(cell))
@@ -134,8 +133,6 @@ def cutter_of(
 
 def _canvas(skin: Skin, zoom: Floats) -> Canvas:
     """What borders cost, with each piece enlarged by `zoom` (sites,) to an area of 1."""
-    a, b = skin.pairs.T
     costs = skin.lengths * (_FLOOR + np.exp(-_VALLEY * np.maximum(skin.angles, 0)))
-    return Canvas(
-        len(skin), skin.pairs, skin.gaps * zoom[a], costs * skin.ripple[a] * skin.ripple[b]
-    )
+    gaps = skin.gaps * zoom.take(skin.pairs[:, 0])
+    return Canvas(len(skin), skin.pairs, gaps, costs * skin.pair_ripple)

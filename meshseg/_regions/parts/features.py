@@ -122,7 +122,7 @@ def _features(survey: Survey, pairs: _Pairs) -> Named:
 
 
 def _view_shapes(survey: Survey, areas: Floats) -> tuple[Floats, Floats, Floats]:
-    """Of what each patch sees: the middle (n, 3), variances (n, 3) ascending, and axes (n, 3, 3)."""
+    """Of what each patch sees: the middle (n, 3), rising variances (n, 3) and axes (n, 3, 3)."""
     points, shares = survey.positions, survey.sees * (areas + 1e-12)
     shares /= shares.sum(axis=1, keepdims=True)
     middles = shares @ points

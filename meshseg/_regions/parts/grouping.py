@@ -1,5 +1,6 @@
 """Groups the patches of one body into parts, by the model's word on every pair."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +11,16 @@ from meshseg._regions.parts.model import Perceptron
 from meshseg._regions.parts.survey import Survey
 from meshseg._regions.tree import MergeTree, dense_linkage
 
-#: Two regions are one part if people would more likely than not say so.
-EVEN = 0.5
+#: Two regions are one part if over this share of people would say so. At exactly a half the parts
+#: agree with people's as well, but more of their cuts are missed.
+JOINED = 0.54
 
 #: A region under this share of the body is a sliver, which never stands alone by choice.
 _SLIVER = 0.002
+
+#: Where people's cuts scatter, the model leaves a narrow ring that belongs to neither side. Under
+#: this share of the body, such a collar's scores rise by up to this share of the way to 1.
+_COLLAR, _COLLAR_URGE = 0.05, 0.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +49,7 @@ class Grouping:
         if k == 1 or merged <= 0:
             return labels
         # Judge by a threshold at which the tree itself has k parts, or moves would undo the cut.
-        threshold = min(max(EVEN, self.tree.scores[merged:].max()), self.tree.scores[merged - 1])
+        threshold = min(max(JOINED, self.tree.scores[merged:].max()), self.tree.scores[merged - 1])
         pull = (self.chances - threshold) * self.mass
         np.fill_diagonal(pull, 0)
         return _settled(labels, pull, self.mass, self.pairs)
@@ -58,10 +64,18 @@ def chances_of(survey: Survey, perceptron: Perceptron) -> Floats:
     return chances
 
 
-def grouping_of(chances: Floats, mass: Floats, pairs: Ints) -> Grouping:
+def grouping_of(survey: Survey, chances: Floats, mass: Floats) -> Grouping:
     """Build the merge tree. A patch may have no mass, such as one on the lid of a hole."""
     mass = mass / mass.sum() + 1e-7
-    return Grouping(chances, mass, pairs, dense_linkage(chances, mass, pairs, 2 * _SLIVER))
+    tree = dense_linkage(chances, mass, survey.pairs, survey.lengths, _urge)
+    return Grouping(chances, mass, survey.pairs, tree)
+
+
+def _urge(area: float, rim: float) -> float:
+    """How keen a region is to join another, from 0 to 1: slivers and collars are."""
+    plumpness = 4 * math.pi * area / (rim * rim + 1e-12)  # 1 for a disc, and more for a limb
+    collar = _COLLAR_URGE * max(1 - plumpness, 0) * max(1 - area / _COLLAR, 0)
+    return max(0.999 - area / (2 * _SLIVER), collar)
 
 
 def _settled(labels: Ints, pull: Floats, mass: Floats, pairs: Ints) -> Ints:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, compact, components, mean_by, norm
+from meshseg._arrays import Bools, Floats, Ints, compact, components, dot, mean_by, norm
 from meshseg._metrics.contraction import contract
 from meshseg._regions.parts.skin import Body, triangle_skin
 from meshseg._shapes.edges import OPEN, match_sides, side_ends
@@ -28,17 +28,19 @@ def mesh_body(surface: Surface, triangles: Ints) -> tuple[Body, Ints, Ints, Floa
 
     The arrays list fragments: the triangle that each is part of, the site that holds it, its area.
     """
-    corners, used = compact(surface.triangles.take(triangles, axis=0))
     piece = surface
     if len(triangles) < len(surface.triangles):
+        corners, used = compact(surface.triangles.take(triangles, axis=0))
         areas = surface.areas[triangles]
         middle = np.average(surface.centers[triangles], axis=0, weights=areas)
         piece = _surface((surface.vertices[used] - middle) / np.sqrt(areas.sum()), corners)
     vertices, corners = _closed(piece)
     solid = vertices, corners
-    vertices, corners, parent = _bisected(vertices, corners)
+    vertices, corners, parent = _bisected(vertices, corners, _may_be_long(piece, len(corners)))
     if len(corners) > len(triangles):
         piece = _surface(vertices, corners)
+    else:
+        corners, parent = piece.triangles, np.arange(len(corners))
     skin, site, slack = triangle_skin(piece), np.arange(len(corners)), 1e-4
     if len(skin) > MOST_TRIANGLES:
         sites = Sites("mesh", skin.areas, skin.pairs, skin.gaps, site, site, skin.positions)
@@ -73,14 +75,26 @@ def _closed(piece: Surface) -> tuple[Floats, Ints]:
     return np.vstack([vertices, middles]), np.vstack([piece.triangles, fans[small]])
 
 
-def _bisected(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints, Ints]:
+def _may_be_long(piece: Surface, count: int) -> Bools:
+    """(count,): a quick first test of the piece's triangles, and then its lids, for long edges."""
+    doubtful = np.arange(count) >= len(piece.triangles)
+    doubtful[np.flatnonzero(piece.edges.mate < 0) // 3] = True
+    doubtful[piece.pairs[piece.pair_lengths > 0.99 * _LONGEST_EDGE]] = True
+    return doubtful
+
+
+def _bisected(vertices: Floats, triangles: Ints, doubtful: Bools) -> tuple[Floats, Ints, Ints]:
     """Vertices and triangles with the long edges halved, and the triangle that each came from."""
-    parent, squares = np.arange(len(triangles)), _side_squares(vertices, triangles)
+    parent = np.flatnonzero(doubtful)
+    if len(parent) == 0:
+        return vertices, triangles, np.arange(len(triangles))
+    done = [(triangles[~doubtful], np.flatnonzero(~doubtful))]
+    triangles = triangles[parent]
+    squares = _side_squares(vertices, triangles)
     longest, limit = _greatest(squares), _LONGEST_EDGE**2
     over = longest[longest > limit]
     while ((over[over > limit] / limit) ** 0.8).sum() > _MOST_ADDED:  # a sliver's offspring
         limit *= 1.5
-    done: list[tuple[Ints, Ints]] = []
     keys, middles = np.empty(0, np.int64), np.empty(0, np.int32)
     while (long := longest > limit).any():
         # A triangle is halved across its longest side. Its neighbour there is halved in a later
@@ -105,13 +119,10 @@ def _bisected(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints, Ints]:
 
 def _side_squares(vertices: Floats, triangles: Ints) -> Floats:
     """(t, 3): the squared length of each side, in a measure just skewed enough to part equals."""
-    squares = np.zeros(triangles.shape)
-    for column in np.ascontiguousarray(
-        (vertices + 1e-4 * np.sin(7 * vertices[:, [1, 2, 0]] + 1)).T
-    ):
-        at = column[triangles]
-        squares += (at - at[:, [1, 2, 0]]) ** 2
-    return squares
+    at = vertices.take(triangles, axis=0)
+    at += 1e-4 * np.sin(7 * at[:, :, [1, 2, 0]] + 1)
+    at -= at[:, [1, 2, 0]]
+    return dot(at, at)
 
 
 def _greatest(squares: Floats) -> Floats:

@@ -48,10 +48,14 @@ class Skin:
         return 1 + _RIPPLE * np.sin(dot(self.positions, np.array([41.3, 67.9, 53.1])) + 1)
 
     @cached_property
+    def pair_ripple(self) -> Floats:
+        """(e,): the same for the links."""
+        return self.ripple.take(self.pairs[:, 0]) * self.ripple.take(self.pairs[:, 1])
+
+    @cached_property
     def gaps(self) -> Floats:
         """(e,): the distance between the sites of each pair, never zero."""
-        a, b = self.pairs.T
-        return (pair_distances(self.positions, self.pairs) + 1e-7) * self.ripple[a] * self.ripple[b]
+        return (pair_distances(self.positions, self.pairs) + 1e-7) * self.pair_ripple
 
     def network(self) -> Network:
         """The links in the concavity metric."""

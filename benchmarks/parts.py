@@ -1,0 +1,178 @@
+"""The method `parts` on the Princeton benchmark: quality beside its peers, robustness and speed.
+
+Each mesh is cut by a model that saw nothing of its category. Those models are trained at the first
+run, which takes some minutes, and kept; delete them after a change to the features. Without --all,
+one mesh of each category is scored. CGAL needs g++ and Debian's libcgal-dev.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from harness import acvd, arguments, best_time, large_mesh, table
+
+import meshseg
+from meshseg.measures import consistency_error, cut_discrepancy, hamming_distance, rand_error
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.append(str(ROOT / "training"))
+
+import labelled  # noqa: E402
+from labelled import Labelled  # noqa: E402
+
+#: A labelled mesh, and the model that has not seen its category.
+Case = tuple[Labelled, Path]
+
+
+def disguised(whole: Labelled, random: np.random.Generator) -> Labelled:
+    """Inside out, scaled, far from the origin, and with no vertex shared."""
+    corners = whole.shape.vertices[whole.shape.faces[:, ::-1]].reshape(-1, 3)
+    vertices = corners * 10 ** random.uniform(0, 3) + [5e5, 5e6, 100]
+    return Labelled(meshseg.Mesh(vertices, np.arange(len(corners)).reshape(-1, 3)), whole.people)
+
+
+COPIES: dict[str, Callable[[Labelled, np.random.Generator], Labelled]] = {
+    "as it is": lambda whole, _: whole,
+    "inside out, moved, scaled, as soup": disguised,
+    "3% missing in holes": lambda whole, random: labelled.holed(whole, 0.03, random),
+    "decimated to 1,500 faces": lambda whole, _: labelled.decimated(whole, 1500),
+    "cloud of face centres": lambda whole, _: labelled.face_centers(whole),
+    "cloud of 10,000 random points": lambda whole, random: labelled.scanned(
+        whole, 10_000, 0, 1, random
+    ),
+    "cloud of 2,000 random points": lambda whole, random: labelled.scanned(
+        whole, 2000, 0, 1, random
+    ),
+    "noisy, uneven cloud of 20,000": lambda whole, random: labelled.scanned(
+        whole, 20_000, 0.002, 4, random
+    ),
+}
+
+
+def scores(whole: Labelled, labels: np.ndarray) -> list[float]:
+    """The four measures, each a mean over people, and the number of segments."""
+    cuts = [cut_discrepancy(labels, person, whole.shape) for person in whole.people]
+    return [
+        np.mean([rand_error(labels, person) for person in whole.people]),
+        np.mean([hamming_distance(labels, person, whole.shape) for person in whole.people]),
+        np.nan if np.isnan(cuts).all() else np.nanmean(cuts),
+        np.mean([consistency_error(labels, person, whole.shape) for person in whole.people]),
+        len(np.unique(labels)),
+    ]
+
+
+def by_parts(whole: Labelled, model: Path) -> tuple[np.ndarray, float]:
+    seconds, result = best_time(
+        lambda: meshseg.segment(whole.shape, method="parts", model=model), 1
+    )
+    return result.labels, seconds
+
+
+def by_kmeans(whole: Labelled, _: Path) -> tuple[np.ndarray, float]:
+    k = int(np.bincount(whole.people.max(axis=1) + 1).argmax())
+    seconds, result = best_time(lambda: meshseg.segment(whole.shape, k, method="kmeans"), 1)
+    return result.labels, seconds
+
+
+def cgal_runner(program: Path) -> Callable[[Labelled, Path], tuple[np.ndarray, float]] | None:
+    """Runs CGAL through this program, which is built if need be; None if it cannot be."""
+    if not program.exists():
+        program.parent.mkdir(parents=True, exist_ok=True)
+        source = Path(__file__).with_name("cgal_peer.cpp")
+        build = ["g++", "-O3", "-DNDEBUG", "-std=c++17", source, "-o", program, "-lgmp", "-lmpfr"]
+        try:
+            subprocess.run(build, check=True, capture_output=True)
+        except (OSError, subprocess.CalledProcessError):
+            print("CGAL is left out: it needs g++ and libcgal-dev", file=sys.stderr)
+            return None
+
+    def run(whole: Labelled, _: Path) -> tuple[np.ndarray, float]:
+        with tempfile.TemporaryDirectory() as folder:
+            mesh, labels = Path(folder, "mesh.off"), Path(folder, "labels.seg")
+            meshseg.save(whole.shape, mesh)
+            seconds = float(subprocess.check_output([program.resolve(), mesh, labels]))
+            return np.loadtxt(labels, int), seconds
+
+    return run
+
+
+def quality(cases: list[Case], methods: dict[str, Callable]) -> None:
+    rows = []
+    for name, method in methods.items():
+        method(*cases[0])  # compiles
+        found = [(whole, *method(whole, model)) for whole, model in cases]
+        means = np.nanmean(
+            [[*scores(whole, labels), seconds] for whole, labels, seconds in found], 0
+        )
+        rows.append([name, *means.tolist()])
+    header = "method", "Rand", "Hamming", "cut", "consistency", "segments", "seconds", "× parts"
+    title = f"{len(cases)} meshes, categories left out of training"
+    table(title, header, [[*row, row[-1] / rows[0][-1]] for row in rows])
+
+
+def robustness(cases: list[Case]) -> None:
+    def error(copy: Callable) -> float:
+        errors = []
+        for number, (whole, model) in enumerate(cases):
+            changed = copy(whole, np.random.default_rng(number))
+            labels = by_parts(changed, model)[0]
+            errors.append(np.mean([rand_error(labels, person) for person in changed.people]))
+        return float(np.mean(errors))
+
+    rows = ([name, error(copy)] for name, copy in COPIES.items())
+    table(f"Copies of {len(cases)} meshes, categories left out", ["copy", "Rand"], rows)
+
+
+def speed(faces: int) -> None:
+    mesh = large_mesh(faces)
+    meshseg.segment(large_mesh(70_000)).at(3)  # compiles
+    ours, result = best_time(lambda: meshseg.segment(mesh), 2)
+    peer = best_time(lambda: acvd(*mesh, 400), 2)[0]
+    rows = [["parts", ours, ours / peer], ["pyacvd, k = 400", peer, 1.0]]
+    for k in (5, 20, 100):
+        start = time.perf_counter()
+        result.at(k)
+        rows.append([f"result.at({k})", time.perf_counter() - start, ""])
+    table(f"{len(mesh[1]):,} faces", ["", "seconds", "× pyacvd"], rows)
+
+
+def main() -> None:
+    parser, tables = arguments(__doc__), ("quality", "robustness", "speed")
+    parser.add_argument("--all", action="store_true", help="score every mesh")
+    parser.add_argument("--only", nargs="+", choices=tables, default=tables)
+    parser.add_argument(
+        "--model",
+        type=Path,
+        default=ROOT / "build" / "parts.npz",
+        help="the output of `train_parts.py --folds`",
+    )
+    parser.add_argument(
+        "--cgal", type=Path, default=ROOT / "build" / "cgal_peer", help="its driver"
+    )
+    call = parser.parse_args()
+
+    if set(call.only) != {"speed"}:
+        folder = call.data / "parts"
+        paths = sorted(labelled.labelled_files(folder), key=lambda path: int(path.stem))
+        models = [call.model.with_suffix(f".fold{fold}.npz") for fold in labelled.folds_of(paths)]
+        if not all(model.exists() for model in models):
+            train = [sys.executable, ROOT / "training" / "train_parts.py", folder, "--folds"]
+            subprocess.run([*train, "-o", call.model], check=True, stdout=sys.stderr)
+        chosen = slice(None, None, 1 if call.all else 10)
+        cases = [*zip(map(labelled.read_labelled, paths[chosen]), models[chosen])]
+    if "quality" in call.only:
+        methods = {"parts": by_parts, "k-means, given k": by_kmeans}
+        cgal = cgal_runner(call.cgal)
+        quality(cases, methods | ({"CGAL, its defaults": cgal} if cgal else {}))
+    if "robustness" in call.only:
+        robustness(cases)
+    if "speed" in call.only:
+        speed(1_000_000)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import generated
+import numpy as np
+import pytest
+
+import meshseg
+
+SCRIPT = Path(__file__).resolve().parents[1] / "training" / "train_parts.py"
+
+
+def train(*words):
+    command = [sys.executable, SCRIPT, "--jobs", "1", *words]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+def test_a_model_learns_its_own_data_and_a_fold_does_not_see_it(tmp_path):
+    pytest.importorskip("open3d", exc_type=ImportError)
+    vertices, faces = generated.dumbbell(3)
+    for category in ("data/cut", "data/whole"):
+        (tmp_path / category).mkdir(parents=True)
+    halves = vertices[faces].mean(axis=1)[:, 0] > 0
+    np.savez(tmp_path / "data/cut/a.npz", vertices=vertices, faces=faces, human=[halves])
+    meshseg.save((vertices, faces), tmp_path / "data/whole/b.obj")
+    for name in ("b.seg", "b.second.seg"):
+        (tmp_path / "data/whole" / name).write_text("7\n" * len(faces))
+    done = train(tmp_path / "data", "-o", tmp_path / "m.npz", "--folds", "--meshes-only")
+    assert done.returncode == 0, done.stderr
+    counts = [
+        meshseg.segment((vertices, faces), model=tmp_path / f"m.fold{i}.npz").k for i in (0, 1)
+    ]
+    assert counts == [1, 2]
+    # The last two folds leave nothing out, so the seed makes them the model itself.
+    with np.load(tmp_path / "m.npz") as whole, np.load(tmp_path / "m.fold3.npz") as again:
+        assert all(np.array_equal(whole[name], again[name]) for name in whole)
+
+
+def test_labels_of_the_wrong_length_are_refused_in_one_line(tmp_path):
+    meshseg.save(generated.box(), tmp_path / "box.obj")
+    (tmp_path / "box.seg").write_text("0\n1\n")
+    done = train(tmp_path, "-o", tmp_path / "m.npz")
+    assert done.returncode == 1 and not (tmp_path / "m.npz").exists()
+    assert done.stderr.strip().endswith("box.obj: 2 labels for 12 polygons")
+    assert len(done.stderr.splitlines()) == 1
