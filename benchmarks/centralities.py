@@ -130,7 +130,8 @@ if __name__ == "__main__":
     parser = arguments(__doc__)
     parser.add_argument("--seeds", type=int, default=3)
     parts = [*METRICS, "seeding", "louvain"]
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    quick = [part for part in parts if part != "meshes"]
+    parser.add_argument("--only", nargs="+", choices=parts, default=quick, help="meshes is slow")
     args = parser.parse_args()
     for part in args.only:
         if part in METRICS:
