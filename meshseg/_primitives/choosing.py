@@ -72,7 +72,12 @@ def simplest_kinds(
 def simplest_fits(
     points: Floats, normals: Floats, groups: Sequence[Ints], tolerance: Floats | float
 ) -> list[Fit]:
-    """`simplest_fit` for each group of indices, none empty, and far faster than one by one."""
+    """For each group of the points (n, 3), the simplest surface that fits about as well as any.
+
+    Groups are indices, and none is empty. The kind is `OTHER` if no surface has a root-mean-square
+    error under `tolerance`, for which twice the noise is a good choice. The normals (n, 3) only
+    start the search: they may be rough, and of either sign.
+    """
     if len(groups) == 0:
         return []
     counts, members = np.array([len(group) for group in groups]), np.concatenate(groups)
@@ -82,16 +87,6 @@ def simplest_fits(
     kinds, forms = simplest_kinds(at, at, _agreeing(at, normals[sample]), counts, tolerance)
     forms, errors = refined(kinds % OTHER, forms, points, members, bounds)
     return [Fit(int(kind), form, float(error)) for kind, form, error in zip(kinds, forms, errors)]
-
-
-def simplest_fit(points: Floats, normals: Floats, tolerance: float) -> Fit:
-    """The simplest surface that fits points (n, 3) about as well as any does.
-
-    Its kind is `OTHER` if none has a root-mean-square error under `tolerance`, for which twice the
-    noise is a good choice. The normals (n, 3) only start the search: they may be rough, and of
-    either sign.
-    """
-    return simplest_fits(points, normals, [np.arange(len(points))], tolerance)[0]
 
 
 def _agreeing(points: Floats, normals: Floats) -> Floats:

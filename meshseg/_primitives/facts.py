@@ -41,8 +41,8 @@ def facts_of(
 ) -> dict[str, Any]:
     """`kind`, `parameters` and `error` of a fit to points (n, 3) that are `* scale + origin` there.
 
-    `outside` is positive if the shape's outside is where `fit.normals` point, negative if it is
-    the other way, and 0 if that is not known. The sum of their products with outward normals does.
+    `outside` is positive if the shape's outside is where `fit.distances` grow, negative if it is
+    the other way, and 0 if that is not known.
     """
     if fit.kind == OTHER:
         return {"kind": KINDS[OTHER], "parameters": {}, "error": None}

@@ -35,10 +35,6 @@ class Fit:
         """(n,): the signed distance of each point, positive away from the axis or centre."""
         return measure(self.kind, self.form, points)[0]
 
-    def normals(self, points: Floats) -> Floats:
-        """(n, 3): the surface's normal nearest each point, toward positive distances."""
-        return measure(self.kind, self.form, points)[1]
-
 
 def about_axis(forms: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
     """Each point's distance from the axis, its height along it, and its offset from it."""

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from meshseg._primitives import KINDS, facts_of, simplest_fit, simplest_fits
+from meshseg._primitives import KINDS, facts_of, simplest_fits
+from meshseg._primitives.forms import measure
 
 #: For v in 0..1: a profile's distance from the axis, its height, and its normal's elevation.
 PROFILES = {
@@ -15,6 +16,10 @@ PROFILES = {
     "torus": lambda v: (2 + 0.6 * np.cos(2 * v), 0.6 * np.sin(2 * v), 2 * v),
     "other": lambda v: (2 + 0.3 * np.sin(9 * v), 3 * v, np.arctan(-0.9 * np.cos(9 * v))),
 }
+
+
+def simplest_fit(points, normals, tolerance):
+    return simplest_fits(points, normals, [np.arange(len(points))], tolerance)[0]
 
 
 def sampled(kind, seed, noise=0.0, arc=2 * np.pi, count=600):
@@ -46,7 +51,9 @@ def test_the_kind_is_found_whatever_the_signs_of_the_normals(kind, arc, noise):
 def test_facts_are_in_the_units_of_the_file(kind):
     points, normals, axis, shift = sampled(kind, 1)
     origin, fit = np.array([5e5, 4e6, 10]), simplest_fit(points, normals, 0.01)
-    facts = facts_of(fit, points, origin, 10.0, np.sum(fit.normals(points) * normals))
+    facts = facts_of(
+        fit, points, origin, 10.0, np.sum(measure(fit.kind, fit.form, points)[1] * normals)
+    )
     there, either = shift * 10 + origin, axis * np.sign(axis[np.abs(axis).argmax()])
     expected = {
         "plane": {"normal": axis, "point": points.mean(axis=0) * 10 + origin},
@@ -69,7 +76,7 @@ def test_facts_are_in_the_units_of_the_file(kind):
 def test_a_surface_seen_from_within_is_concave(kind):
     points, normals, *_ = sampled(kind, 2)
     fit = simplest_fit(points, normals, 0.01)
-    outside = -np.sum(fit.normals(points) * normals)
+    outside = -np.sum(measure(fit.kind, fit.form, points)[1] * normals)
     assert facts_of(fit, points, np.zeros(3), 1.0, outside)["parameters"]["concave"] is True
     assert "concave" not in facts_of(fit, points, np.zeros(3), 1.0)["parameters"]
 
