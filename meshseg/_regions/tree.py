@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, components
+from meshseg._arrays import Floats, Ints, components
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,39 +29,25 @@ class MergeTree:
         """(leaves,): labels for k regions, or for the nearest number that the tree has."""
         return components(self.leaves, *self.merges[: max(self.leaves - k, 0)].T)
 
-    def count_at(self, threshold: float) -> int:
-        """How many regions there are when the first merge scores no more than `threshold`."""
-        return self.leaves - int(np.argmax(np.r_[self.scores <= threshold, True]))
-
-    def then(self, later: "MergeTree", labels: Ints) -> "MergeTree":
-        """This tree carried on by one whose leaves are its regions, named by `labels` (leaves,)."""
-        leaf = np.empty(later.leaves, np.int64)
-        leaf[labels] = np.arange(self.leaves)
-        merges = np.vstack([self.merges, leaf[later.merges]])
-        return MergeTree(self.leaves, merges, np.r_[self.scores, later.scores])
-
 
 def average_linkage(
     leaves: int,
     pairs: Ints,
     scores: Floats,
     weights: Floats | None = None,
-    touching: Bools | None = None,
     stop: float = -np.inf,
 ) -> MergeTree:
-    """Join the touching regions whose pairs of leaves have the best mean score, while over `stop`.
+    """Join the regions whose pairs of leaves have the best mean score, while it is over `stop`.
 
-    `pairs` (p, 2) are distinct pairs of leaves. All count in the means, with their `weights`; only
-    those that are `touching`, by default all, let two regions join.
+    `pairs` (p, 2) are the distinct pairs of leaves that touch; means are by their `weights`.
     """
     weights = np.ones(len(pairs)) if weights is None else weights
-    touching = np.ones(len(pairs), bool) if touching is None else touching
-    # between[a][b] is between[b][a]: the weighted sum of scores, the weight, and whether they touch.
+    # between[a][b] is between[b][a]: the weighted sum of scores, and the weight.
     between: list[dict[int, list[float]]] = [{} for _ in range(leaves)]
-    entries = np.stack([scores * weights, weights, touching], axis=1).tolist()
+    entries = np.stack([scores * weights, weights], axis=1).tolist()
     for (a, b), entry in zip(pairs.tolist(), entries):
         between[a][b] = between[b][a] = entry
-    queue = [(-e[0] / e[1], a, b) for (a, b), e in zip(pairs.tolist(), entries) if e[2]]
+    queue = [(-e[0] / e[1], a, b) for (a, b), e in zip(pairs.tolist(), entries)]
     heapq.heapify(queue)
     merges, heights = [], []
     while queue and -queue[0][0] > stop:
@@ -78,13 +64,8 @@ def average_linkage(
             del between[other][b]
             kept = between[other][a] = between[a].setdefault(other, moved)
             if kept is not moved:
-                kept[0], kept[1], kept[2] = (
-                    kept[0] + moved[0],
-                    kept[1] + moved[1],
-                    kept[2] + moved[2],
-                )
-            if kept[2]:
-                heapq.heappush(queue, (-kept[0] / kept[1], a, other))
+                kept[0], kept[1] = kept[0] + moved[0], kept[1] + moved[1]
+            heapq.heappush(queue, (-kept[0] / kept[1], a, other))
         between[b] = {}
     return MergeTree(leaves, np.array(merges, np.int64).reshape(-1, 2), np.array(heights))
 

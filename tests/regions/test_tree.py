@@ -20,12 +20,11 @@ def test_average_linkage_equals_scipy_when_all_touch(seed):
         assert generated.same_partition(tree.cut(k), fcluster(peer, k, "maxclust"))
 
 
-def test_regions_join_only_where_they_touch():
-    pairs, scores = np.array([[0, 1], [1, 2], [0, 2]]), np.array([0.6, 0.2, 0.9])
-    tree = average_linkage(3, pairs, scores, touching=np.array([True, True, False]))
-    assert tree.cut(2).tolist() == [0, 0, 1]
-    assert tree.scores == pytest.approx([0.6, 0.55])
-    assert [tree.count_at(level) for level in (0.5, 0.58, 0.7)] == [1, 2, 3]
+def test_means_are_weighted_and_merging_stops_at_the_limit():
+    pairs, scores = np.array([[0, 1], [1, 2], [0, 2], [2, 3]]), np.array([0.9, 0.2, 0.8, 0.4])
+    tree = average_linkage(4, pairs, scores, np.array([1.0, 1, 3, 1]), stop=0.5)
+    assert tree.scores == pytest.approx([0.9, 0.65])
+    assert tree.cut(1).tolist() == [0, 0, 0, 1]
 
 
 def test_patches_of_a_chain_have_their_centres_in_the_middle():
