@@ -130,6 +130,11 @@ def test_a_cloud_of_a_dumbbell_is_cut_at_its_waist(noise):
     assert halved(labels[:-3], points) and labels[-3:-1].min() >= 0 and labels[-1] == -1
 
 
+def test_a_cloud_of_scan_lines_does_not_fall_into_rings():
+    points = quad_dumbbell(rings=24, around=300)[0]
+    assert halved(meshseg.segment(points, method="parts").labels, points)
+
+
 def test_a_large_cloud_is_thinned(monkeypatch):
     monkeypatch.setattr(cloud, "_MOST_POINTS", 1000)
     points = middles(*generated.dumbbell(4))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, components, distinct_rows, dot, unit
+from meshseg._arrays import Floats, Ints, components, distinct_rows, dot, mean_by, unit
 from meshseg._errors import MeshsegError
 from meshseg._regions.parts.layout import Layout, Overlap
 from meshseg._regions.parts.skin import Body, Skin, fold_angles, tangents
@@ -15,6 +15,10 @@ from meshseg._shapes.sites import NEIGHBORS, Sites, join_pieces, pair_distances
 #: A cloud of more points than this is thinned; at this detail over the root of its size, to
 #: at most 30,000 sites.
 _MOST_POINTS, _DETAIL = 60_000, 150
+
+#: A cloud is made of scan lines if this share of its points see nothing else nearby. Thinning them
+#: stops at this many points.
+_LINED, _FEWEST = 0.12, 500
 
 #: Neighbours that a plane is fitted to: for a normal, and for flattening noise.
 _FIT, _WIDE_FIT = 12, 28
@@ -42,7 +46,7 @@ _WALL, _WALL_VOTE = 0.04, 0.2
 
 def cloud_layout(cloud: Cloud) -> Layout:
     """One site for each point, or for each voxel of a large cloud. Strays follow the nearest."""
-    points, site = _sites(cloud.points)
+    points, site = _evened(*_sites(cloud.points))
     distances, found = nearest(points, _FIT)
     normals, roughness = pca_normals(points, found)
     kept = _on_surface(distances, found, roughness)
@@ -103,6 +107,31 @@ def _sites(points: Floats) -> tuple[Floats, Ints]:
     return positions + 1e-5 * np.sin(
         31 * positions[:, [1, 2, 0]] + 1
     ), site  # equal gaps now differ
+
+
+def _evened(points: Floats, site: Ints) -> tuple[Floats, Ints]:
+    """Scan lines thinned in growing voxels, until a point has neighbours on the next line too."""
+    if len(points) < 2 * _FEWEST:
+        return points, site
+    lined, size = _lines(points)
+    if lined < _LINED:
+        return points, site
+    fewer = points
+    while lined > _LINED / 3 and len(fewer) > _FEWEST:
+        size *= 1.3
+        first, voxel = distinct_rows(np.floor(points / size + 0.4142))
+        fewer = mean_by(voxel, points, np.ones(len(points)), len(first))
+        lined = _lines(fewer)[0]
+    return fewer, np.append(voxel, -1)[site]
+
+
+def _lines(points: Floats) -> tuple[float, float]:
+    """The share of points whose nearest lie along one line; and how far apart points are."""
+    probes = points[:: 1 + len(points) // 3000]
+    distances, found = tree_of(points).query(probes, range(2, min(len(points), 7) + 1))
+    aims = unit(points[found] - probes[:, None])
+    lined = np.abs(dot(aims, aims[:, :1])).min(axis=1) > 0.8
+    return float(lined.mean()), float(np.median(distances[:, 0]))
 
 
 def _on_surface(distances: Floats, found: Ints, roughness: Floats) -> Floats:
