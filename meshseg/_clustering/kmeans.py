@@ -12,7 +12,7 @@ from meshseg._centrality.cells import Cells, Space, members_of
 from meshseg._clustering.choosing import MOST, choose_k
 from meshseg._clustering.coarsening import coarse_size, coarsened
 from meshseg._clustering.loop import Run, iterate, mean_distance, most_central
-from meshseg._clustering.pieces import adopted, connected, grouped, uncut
+from meshseg._clustering.pieces import connected, grouped, uncut
 from meshseg._clustering.seeding import SEEDINGS
 from meshseg._clustering.ties import settled
 from meshseg._errors import MeshsegError, UsageError
@@ -23,7 +23,15 @@ from meshseg._partition import Partition
 from meshseg._progress import report
 from meshseg._segments import ELEMENTS
 from meshseg._shapes import Mesh, Shape
-from meshseg._shapes.sites import Sites, bridged, mesh_sites, sites_of, untied, without_dust
+from meshseg._shapes.sites import (
+    Sites,
+    bridged,
+    mesh_sites,
+    sites_of,
+    untied,
+    without_dust,
+    without_pieces,
+)
 from meshseg._shapes.surface import surface_of
 
 #: A loop that has not come to rest by now moves its centres to and fro by a site or two.
@@ -154,6 +162,10 @@ class KMeans:
         """One run from the user's own centres."""
         space = self._space
         centers = _given_centers(space.sites, self._options.centers, k)
+        bare = np.bincount(space.metric.piece[centers], minlength=space.metric.piece.max() + 1) == 0
+        if bare.any():
+            space = self._space_of(without_pieces(space.sites, bare))
+            centers = _given_centers(space.sites, self._options.centers, k)
         level, seeds, size = space, np.arange(len(space.sites)), coarse_size(space, len(centers))
         if size is not None:
             level, seeds = coarsened(space, size, centers)
@@ -184,8 +196,6 @@ class KMeans:
             labels = settled(space, centers, labels, distance)
             if sites.kind != "cloud" and not isinstance(metric, PathMetric):
                 labels = connected(sites, labels, centers)
-            if not np.isfinite(distance).all():
-                labels = adopted(sites, labels, centers)
             cost = mean_distance(distance, sites.mass) * metric.scale
             outcome = {"rounds": run.rounds, "cost": cost, "converged": run.converged}
             return _on_elements(sites, labels, centers, details | outcome)

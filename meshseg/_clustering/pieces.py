@@ -7,7 +7,7 @@ import numpy as np
 from meshseg._arrays import Floats, Ints, argmax_by, components
 from meshseg._metrics.dijkstra import spread
 from meshseg._partition import Partition
-from meshseg._shapes.neighborhood import bridges, tree_of
+from meshseg._shapes.neighborhood import bridges
 from meshseg._shapes.sites import Sites, pair_distances
 
 
@@ -51,17 +51,6 @@ def connected(sites: Sites, labels: Ints, anchors: Ints | None = None) -> Ints:
     shore = sites.pairs[settled[a] != settled[b]].ravel()
     labels, distance = labels.astype(np.int32), np.where(settled, 0.0, np.inf)
     spread(sites.undirected, np.unique(shore[settled[shore]]), distance, labels)
-    return labels
-
-
-def adopted(sites: Sites, labels: Ints, centers: Ints) -> Ints:
-    """Labels in which each piece with no centre belongs whole to the nearest segment."""
-    orphan = np.bincount(sites.piece[centers], minlength=sites.piece.max() + 1)[sites.piece] == 0
-    if sites.positions is None or not orphan.any():
-        return labels
-    gap, host = tree_of(sites.positions[~orphan]).query(sites.positions[orphan])
-    piece, labels = sites.piece[orphan], labels.copy()
-    labels[orphan] = labels[~orphan][host[argmax_by(piece, -gap, piece.max() + 1)[piece]]]
     return labels
 
 

@@ -195,11 +195,16 @@ def is_dust(areas: Floats) -> Bools:
 
 def without_dust(sites: Sites) -> Sites:
     """A mesh's sites, with each speck of dust handed whole to the real shape's nearest site."""
-    if sites.positions is None or not sites.piece.any():
+    if not sites.piece.any():
         return sites
-    dust = is_dust(np.bincount(sites.piece, sites.mass))[sites.piece]
-    if not dust.any():
+    return without_pieces(sites, is_dust(np.bincount(sites.piece, sites.mass)))
+
+
+def without_pieces(sites: Sites, unwanted: Bools) -> Sites:
+    """The sites with each `unwanted` (pieces,) piece handed whole to the nearest other site."""
+    if sites.positions is None or not unwanted.any():
         return sites
+    dust = unwanted[sites.piece]
     real, specks = np.flatnonzero(~dust), np.flatnonzero(dust)
     gap, host = tree_of(sites.positions[real]).query(sites.positions[specks])
     speck = sites.piece[specks]
@@ -211,7 +216,7 @@ def without_dust(sites: Sites) -> Sites:
         mass=sites.mass[real],
         pairs=new[sites.pairs[links]],
         lengths=sites.lengths[links],
-        site=new[sites.site],
+        site=np.append(new, np.int32(-1))[sites.site],
         element=sites.element[real],
         positions=sites.positions[real],
     )
