@@ -136,6 +136,8 @@ def test_an_obj_keeps_vertex_numbers_and_has_one_object_a_segment(tmp_path):
 
 @pytest.mark.parametrize("suffix", ["obj", "glb", "ply"])
 def test_parts_keep_their_texture_and_where_it_lies(tmp_path, suffix):
+    if suffix == "obj":
+        pytest.importorskip("trimesh", "5")  # older ones lose the texture coordinates of this quad
     result = meshseg.Result(meshseg.load(samples.textured_obj(tmp_path / "in")), [0, 1])
     result.save(tmp_path / "out" / f"{{part}}.{suffix}")
     for label, channel, top in ((0, 0, [0.25, 1]), (1, 2, [1, 0.75])):
