@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri
 
 from meshseg._arrays import Floats, Ints
 from meshseg._metrics.base import Members
@@ -162,8 +163,6 @@ def _warmth(survey: Survey, areas: Floats, weights: Floats, pairs: _Pairs) -> Na
     Heat crosses borders by their `weights`, and leaks everywhere. Two patches of one part warm the
     same places. Each source warms the shape to a mean of 1.
     """
-    from scipy.linalg.lapack import dpotrf, dpotri
-
     a, b = survey.pairs.T
     system = np.diag(np.bincount(np.r_[a, b], np.tile(weights, 2), len(areas)) + areas + 1e-9)
     system[a, b] = -weights

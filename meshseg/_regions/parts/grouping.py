@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -60,8 +62,19 @@ def chances_of(survey: Survey, perceptron: Perceptron) -> Floats:
     chances = np.ones((len(survey.areas),) * 2)
     a, b = np.triu_indices(len(chances), 1)
     if len(a):
-        chances[a, b] = chances[b, a] = perceptron(pair_features(survey, a, b))
+        with _blas().limit(limits=1):
+            chances[a, b] = chances[b, a] = perceptron(pair_features(survey, a, b))
     return chances
+
+
+@cache
+def _blas() -> Any:
+    """The BLAS libraries. On matrices this small their threads gain nothing, and on a busy machine
+    they wait for each other many times longer than the work takes.
+    """
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 def grouping_of(survey: Survey, chances: Floats, mass: Floats) -> Grouping:
@@ -81,7 +94,8 @@ def _urge(area: float, rim: float) -> float:
 def _settled(labels: Ints, pull: Floats, mass: Floats, pairs: Ints) -> Ints:
     """Move one patch at a time to the neighbouring part that pulls it more, best move first."""
     labels = labels.copy()
-    toward = pull @ (labels[:, None] == np.arange(labels.max() + 1))  # (n, k)
+    with _blas().limit(limits=1):
+        toward = pull @ (labels[:, None] == np.arange(labels.max() + 1))  # (n, k)
     mover, neighbor = np.vstack([pairs, pairs[:, ::-1]]).T
     sizes, pinned = np.bincount(labels, mass), np.zeros(len(labels), bool)
     least = sizes / 2  # a part keeps most of what the tree gave it
