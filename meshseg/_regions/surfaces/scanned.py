@@ -66,7 +66,6 @@ def scanned_surfaces(surface: Surface, rng: np.random.Generator) -> Found:
     if is_machined:
         region, surfaces = joined(facets, region, error)
         owner, least = surfaces.owners(len(facets)), _CRUMB * float(np.median(facets.areas))
-        region = np.where(owner < 0, len(surfaces) + between_creases(facets, owner < 0), owner)
     else:
         error, least = min(error, _ORGANIC_ERROR), _ORGANIC_SHARE
 
