@@ -64,8 +64,9 @@ def planes(points: Floats, normals: Floats) -> Floats:
 
 
 def unpacked(kinds: Ints, forms: Floats) -> Floats:
-    """(c, 11), for kernels: a form, the normal of its profile if straight, and 1 if it is round."""
+    """(c, 11), for kernels: a form, then its profile's normal and 0, or if round, 0, 0 and 1."""
     table = np.empty((len(forms), 11))
-    table[:, :8], table[:, 10] = forms, kinds >= SPHERE
-    table[:, 8], table[:, 9] = np.cos(forms[:, TURN]), -np.sin(forms[:, TURN])
+    straight, turn = kinds < SPHERE, forms[:, TURN]
+    table[:, :8], table[:, 10] = forms, ~straight
+    table[:, 8], table[:, 9] = straight * np.cos(turn), straight * -np.sin(turn)
     return table

@@ -15,6 +15,9 @@ _ROOM = 8
 #: The columns of the kernel's marks. The first five say who last took a facet, for each kind.
 _TRIED = 5
 
+#: Keeps rounding from making a squared distance from the axis negative.
+_OVER_ONE = 1 + 4e-15
+
 
 def grown(
     facets: Facets,
@@ -41,7 +44,7 @@ def grown(
     jobs[:, 0], jobs[:, 1:3], jobs[:, 3] = kinds, ends, count if claim else np.arange(count)
     rows = np.stack([links.bounds, starts], axis=1).astype(np.int64, copy=False)
     members = np.empty(_ROOM * len(facets) + 1024, np.int64)
-    limits = float(tolerance), PROBE_GAP * math.cos(slant)
+    limits = float(tolerance) ** 2, (PROBE_GAP * math.cos(slant)) ** 2 + 1e-300
     _flood(unpacked(kinds, forms), jobs, rows, links.values, probes, *limits, marks, members)
     bounds = np.append(0, jobs[:, 4])
     return Rows(bounds, members[: bounds[-1]])
@@ -59,7 +62,10 @@ def _flood(
     marks: Ints,
     members: Ints,
 ) -> None:
-    """Breadth first, with `members` as the queue. A facet's last two probes differ by `rise`."""
+    """Breadth first, with `members` as the queue. Both limits are squared.
+
+    A facet's last two probes must differ by `rise`. Each branch here adds to the compile time.
+    """
     end = 0
     for c in range(len(jobs)):
         kind = jobs[c, 0]
@@ -67,35 +73,34 @@ def _flood(
         head = end
         link = last = 0
         mark = marks[facet, kind]
-        room = len(members) if mark < 0 or mark != marks[jobs[c, 2], kind] else 0
+        room = len(members) * ((mark < 0) | (mark != marks[jobs[c, 2], kind]))
         while end < room:
             probe = rows[facet, 1]
-            stop = rows[facet + 1, 1] if marks[facet, _TRIED] < c else probe
-            before = 0.0
-            while probe < stop:
+            stop = rows[facet + 1, 1] * (marks[facet, _TRIED] < c)
+            miss = before = 0.0
+            while (probe < stop) & ((miss * miss <= tolerance) | (probe + 1 == stop)):
                 marks[facet, _TRIED] = c
                 x = probes[probe, 0] - forms[c, 0]
                 y = probes[probe, 1] - forms[c, 1]
                 z = probes[probe, 2] - forms[c, 2]
                 h = x * forms[c, 3] + y * forms[c, 4] + z * forms[c, 5]
-                r = math.sqrt(abs(x * x + y * y + z * z - h * h))
+                r = math.sqrt((x * x + y * y + z * z) * _OVER_ONE - h * h)
                 x = r - forms[c, 7]
-                y = r * forms[c, 8] + h * forms[c, 9]
-                z = (math.sqrt(x * x + h * h) if forms[c, 10] > 0.0 else y) - forms[c, 6]
+                y = r * forms[c, 8] + h * forms[c, 9] + math.sqrt(x * x + h * h) * forms[c, 10]
+                before = miss
+                miss = y - forms[c, 6]
                 probe += 1
-                if probe == stop and abs(z - before) >= rise:
-                    members[end] = facet
-                    marks[facet, kind] = c
-                    marks[facet, _TRIED] = jobs[c, 3]
-                    end += 1
-                if probe + 1 < stop and abs(z) > tolerance:
-                    break
-                before = z
+            if (probe == stop) & ((miss - before) * (miss - before) >= rise):
+                members[end] = facet
+                marks[facet, kind] = c
+                marks[facet, _TRIED] = jobs[c, 3]
+                end += 1
             if link == last:
                 if head == end:
                     break
-                link = rows[members[head], 0]
-                last = rows[members[head] + 1, 0]
+                facet = members[head]
+                link = rows[facet, 0]
+                last = rows[facet + 1, 0]
                 head += 1
             if link < last:
                 facet = links[link]
