@@ -106,7 +106,7 @@ def hollow_ties(patches: Patches, labels: Ints, sides_known: bool) -> Ints:
         ties += touching[np.not_equal(*labels[touching.T])].tolist()
         apart = vessel & (sides_known | (mass < _SCRAP * mass[label]))
         apart[label] = False
-        ties += [_closest(patches, labels, other, label) for other in np.flatnonzero(apart)]
+        ties += [_closest(patches, labels, other, int(label)) for other in apart.nonzero()[0]]
     return np.array(ties, np.int64).reshape(-1, 2)
 
 
