@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from meshseg._errors import MeshsegError, UsageError
 
 if TYPE_CHECKING:
-    from meshseg import measures
+    import meshseg.measures as measures
     from meshseg._api import centrality, load, load_result, save, segment
     from meshseg._batch import segment_many
     from meshseg._estimator import CentralityKMeans

@@ -69,6 +69,8 @@ def _surfaces(segments: list[dict[str, Any]]) -> list[tuple[str, str]]:
 
 
 def _number(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if not isinstance(value, list):
         return f"{value:.5g}"
     noise = 1e-6 * max(map(abs, value))  # beside the largest component

@@ -22,18 +22,18 @@ def view(call: Namespace) -> int:
     if call.labels and asked:
         raise UsageError("--labels are shown as they are, so leave out -k and the method's options")
     with progress_bar():
-        shape = load(task.input) if call.labels or not is_result(task.input) else None
         if call.labels:
-            labels = read_labels(call.labels)
+            shape, labels = load(task.input), read_labels(call.labels)
             with naming(call.labels):
                 result = Result(shape, labels)
-        elif shape is None and job.options == Options():
+        elif is_result(task.input) and job.options == Options():
             result = load_result(task.input)
             result = result if job.k is None else result.at(job.k)
         else:
+            shape = load(task.input)
             check_window(task)
             with naming(task.input):
-                result = job.segment(task.input if shape is None else shape)
+                result = job.segment(shape)
         job.save(result, task)
     show(result, outputs=task.outputs, name=stem(task.input))
     return 0

@@ -205,11 +205,7 @@ def without_pieces(sites: Sites, unwanted: Bools) -> Sites:
     if sites.positions is None or not unwanted.any():
         return sites
     dust = unwanted[sites.piece]
-    real, specks = np.flatnonzero(~dust), np.flatnonzero(dust)
-    gap, host = tree_of(sites.positions[real]).query(sites.positions[specks])
-    speck = sites.piece[specks]
-    new = np.cumsum(~dust, dtype=np.int32) - 1
-    new[specks] = host[argmax_by(speck, -gap, speck.max() + 1)[speck]]
+    real, new = np.flatnonzero(~dust), hosts(sites.positions, sites.piece, dust)
     links = ~dust[sites.pairs[:, 0]]
     return replace(
         sites,
@@ -220,6 +216,14 @@ def without_pieces(sites: Sites, unwanted: Bools) -> Sites:
         element=sites.element[real],
         positions=sites.positions[real],
     )
+
+
+def hosts(positions: Floats, piece: Ints, leaving: Bools) -> Ints:
+    """Each site's place among those that stay; for a piece that leaves, that of the nearest."""
+    gap, host = tree_of(positions[~leaving]).query(positions[leaving])
+    place, speck = np.cumsum(~leaving, dtype=np.int32) - 1, piece[leaving]
+    place[leaving] = host[argmax_by(speck, -gap, speck.max() + 1)[speck]]
+    return place
 
 
 def bridged(sites: Sites, *, only_clumps: bool) -> Sites:

@@ -28,7 +28,7 @@ _FLAT, _SCRAP = 0.7, 0.01
 
 def mesh_patches(mesh: Mesh, seed: int) -> tuple[Patches, Floats]:
     """Patches whose normals agree within each piece; and their normals (p, 3) in the file."""
-    as_given = surface_of(mesh)
+    as_given = surface_of(mesh, trimmed=True)
     surface = as_given.oriented()
     sites = untied(without_dust(mesh_sites(surface)))
     owner, polygons = compact(surface.polygon)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Ints, argmax_by, compact, components, label_pairs
+from meshseg._arrays import Ints, compact, components, label_pairs
 from meshseg._partition import Partition
 from meshseg._primitives.forms import OTHER
 from meshseg._progress import report
@@ -16,7 +16,7 @@ from meshseg._regions.surfaces.found import Found
 from meshseg._regions.tree import MergeTree, average_linkage
 from meshseg._shapes import Mesh
 from meshseg._shapes.edges import match_sides
-from meshseg._shapes.sites import is_dust
+from meshseg._shapes.sites import hosts, is_dust
 from meshseg._shapes.surface import Surface, surface_of
 
 #: Radians. Of joins that are equally smooth within about this, the smallest surface's comes first.
@@ -26,7 +26,7 @@ _TIE = 0.01
 def mesh_cutter(mesh: Mesh, seed: int) -> "Surfaces":
     """Find the surfaces of a mesh."""
     report("Fitting surfaces")
-    whole = surface_of(mesh).oriented()
+    whole = surface_of(mesh, trimmed=True).oriented()
     surface = _without_dust(whole)
     found = exported_faces(surface, mesh.vertices, np.random.default_rng(seed))
     if found is None:
@@ -92,11 +92,7 @@ def _without_dust(surface: Surface) -> Surface:
     dust = is_dust(np.bincount(surface.piece, surface.areas))[surface.piece]
     if not dust.any():
         return surface
-    from meshseg._shapes.neighborhood import tree_of
-
-    gap, host = tree_of(surface.centers[~dust]).query(surface.centers[dust])
-    speck, place = surface.piece[dust], np.cumsum(~dust) - 1
-    place[dust] = host[argmax_by(speck, -gap, speck.max() + 1)[speck]]
+    place = hosts(surface.centers, surface.piece, dust)
     triangles, used = compact(surface.triangles[~dust])
     return replace(
         surface,
