@@ -101,14 +101,13 @@ def cgal_runner(program: Path) -> Callable[[Labelled, Path], tuple[np.ndarray, f
 
 
 def quality(cases: list[Case], methods: dict[str, Callable]) -> None:
-    rows = []
-    for name, method in methods.items():
+    for method in (by_parts, by_kmeans):
         method(*cases[0])  # compiles
-        found = [(whole, *method(whole, model)) for whole, model in cases]
-        means = np.nanmean(
-            [[*scores(whole, labels), seconds] for whole, labels, seconds in found], 0
-        )
-        rows.append([name, *means.tolist()])
+    found = []
+    for whole, model in cases:  # the methods take turns, so that a change of load hits all alike
+        answers = [method(whole, model) for method in methods.values()]
+        found.append([[*scores(whole, labels), seconds] for labels, seconds in answers])
+    rows = [[name, *means] for name, means in zip(methods, np.nanmean(found, axis=0).tolist())]
     header = "method", "Rand", "Hamming", "cut", "consistency", "segments", "seconds", "× parts"
     title = f"{len(cases)} meshes, categories left out of training"
     table(title, header, [[*row, row[-1] / rows[0][-1]] for row in rows])
