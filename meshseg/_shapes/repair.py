@@ -93,16 +93,23 @@ def _walls(leaders: Ints, two_sided: Bools, alike: Ints, group: Ints, edges: Edg
     return wall
 
 
-def fins(areas: Floats, edges: Edges) -> Bools:
-    """(t,): the triangles of flaps that hang from an edge of the surface, if there are few."""
-    crowded = np.flatnonzero(edges.mate == CROWDED) // 3
-    if len(crowded) == 0:
-        return np.zeros(len(areas), bool)
+def fin_roots(areas: Floats, edges: Edges) -> Ints:
+    """(t,): for a flap that hangs from an edge, a triangle of the surface there; else itself."""
+    root = np.arange(len(areas))
+    sides = np.flatnonzero(edges.mate == CROWDED)
+    if len(sides) == 0:
+        return root
     sheet = components(len(areas), *edges.mated.T // 3)
-    sizes = np.bincount(sheet)
-    roots = np.bincount(sheet[crowded], minlength=len(sizes))
-    fin = ((sizes <= 2) & (roots == 1))[sheet]
-    return fin & (max(fin.mean(), areas[fin].sum() / areas.sum()) <= _FEW_FINS)
+    sizes, meeting = np.bincount(sheet), sheet[sides // 3]
+    flap = (sizes <= 2) & (np.bincount(meeting, minlength=len(sizes)) == 1)
+    at_edge, holder = np.full(len(edges.mate), -1), np.full(len(sizes), -1)
+    hanging, holding = sides[flap[meeting]], sides[~flap[meeting]]
+    at_edge[edges.first[holding]] = holding // 3
+    holder[sheet[hanging // 3]] = at_edge[edges.first[hanging]]
+    fin = holder[sheet] >= 0
+    if max(fin.mean(), areas[fin].sum() / areas.sum()) <= _FEW_FINS:
+        root[fin] = holder[sheet[fin]]
+    return root
 
 
 def misfits(vertices: Floats, triangles: Ints, pairs: Ints) -> Bools:

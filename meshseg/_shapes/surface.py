@@ -11,7 +11,7 @@ from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
 from meshseg._shapes.edges import CROWDED, Edges, link_crowded, match_sides, side_ends
 from meshseg._shapes.mesh import Mesh
-from meshseg._shapes.repair import fins, may_be_doubled, misfits, originals, weld
+from meshseg._shapes.repair import fin_roots, may_be_doubled, misfits, originals, weld
 from meshseg._shapes.triangulate import area_vectors, triangulate
 from meshseg._threads import in_slices
 
@@ -178,8 +178,11 @@ def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
         or may_be_doubled(edges).any()
     ):
         kept, original, edges = _sound_triangles(welded, heights < _FLAT, edges, len(vertices))
-        if trimmed and (fin := fins(areas[kept], edges)).any():
-            kept = kept[~fin]
+        root = kept[fin_roots(areas[kept], edges)] if trimmed else kept
+        if (root != kept).any():
+            onto = np.full(len(welded) + 1, -1)
+            onto[kept] = root
+            original, kept = onto[original], kept[root == kept]
             edges = match_sides(welded[kept], len(vertices))
         place = np.full(len(welded) + 1, -1, np.int32)
         place[kept] = np.arange(len(kept), dtype=np.int32)

@@ -92,7 +92,7 @@ def test_trimming_drops_a_few_fins_but_not_a_shape_made_of_flaps():
     )
     trimmed = surface_of(finned, trimmed=True)
     assert np.array_equal(trimmed.triangles, faces)
-    assert set(faces[trimmed.stand_in[-1]]) & set(faces[0, :2])
+    assert set(faces[trimmed.stand_in[-1]]) > set(faces[0, :2])
     book = Mesh(np.vstack([np.eye(3), [[0, 0, -1], [1, 1, 1]]]), [[0, 1, 2], [0, 1, 3], [0, 1, 4]])
     assert len(surface_of(book, trimmed=True).triangles) == 3
 
