@@ -10,6 +10,7 @@ from meshseg._centrality.closeness import closeness
 from meshseg._clustering.kmeans import affordable, pivots_for, prepare
 from meshseg._clustering.loop import most_central
 from meshseg._clustering.pieces import connected
+from meshseg._errors import MeshsegError
 from meshseg._metrics.paths import PathMetric
 from meshseg._options import Options
 from meshseg._partition import Partition
@@ -61,7 +62,12 @@ def divided(shape: Shape, partition: Partition, k: int) -> Partition:
     finer[labels >= 0] = firsts[labels[labels >= 0]]
     for label in np.flatnonzero(shares > 1):
         members = np.flatnonzero(labels == label)
-        finer[members] += prepare(shape._subset(members), options).cut(int(shares[label])).labels
+        try:
+            finer[members] += (
+                prepare(shape._subset(members), options).cut(int(shares[label])).labels
+            )
+        except MeshsegError:  # on their own, overlapping polygons can count as doubles
+            return prepare(shape, options).cut(k)
     facts = partition.facts and [partition.facts[label] for label in np.repeat(used, shares)]
     return Partition(finer, facts=facts, details=partition.details)
 
