@@ -11,7 +11,7 @@ import numpy as np
 from meshseg._arrays import Floats, Ints, argmax_by
 from meshseg._centrality.cells import Cells
 
-#: Turns distances (r, members) from one source a row and cell into those sources' (r, cells) scores.
+#: Turns distances (r, members), from one source a row and cell, into their scores (r, cells).
 Exact = Callable[[Cells, Floats], Floats]
 
 #: Turns distances (pivots, members) to the pivots into an estimate for each member.

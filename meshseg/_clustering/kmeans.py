@@ -23,15 +23,8 @@ from meshseg._partition import Partition
 from meshseg._progress import report
 from meshseg._segments import ELEMENTS
 from meshseg._shapes import Mesh, Shape
-from meshseg._shapes.sites import (
-    Sites,
-    bridged,
-    mesh_sites,
-    sites_of,
-    untied,
-    without_dust,
-    without_pieces,
-)
+from meshseg._shapes.dust import bridged, without_dust, without_pieces
+from meshseg._shapes.sites import Sites, mesh_sites, sites_of, untied
 from meshseg._shapes.surface import surface_of
 
 #: A loop that has not come to rest by now moves its centres to and fro by a site or two.

@@ -6,7 +6,8 @@ from meshseg._arrays import Floats, Ints, argmax_by, mean_by, norm
 from meshseg._centrality.cells import Space
 from meshseg._errors import MeshsegError
 from meshseg._shapes.curve import even_sample
-from meshseg._shapes.sites import Sites, shaken
+from meshseg._shapes.noise import shaken
+from meshseg._shapes.sites import Sites
 
 #: k-means++ draws one seed at a time at first, and later this share of those that it has: far
 #: apart along the curve, they hardly affect each other's chances.

@@ -7,7 +7,8 @@ from meshseg._errors import MeshsegError
 from meshseg._metrics.base import SiteMetric
 from meshseg._metrics.paths import PathMetric
 from meshseg._shapes.network import network_of
-from meshseg._shapes.sites import Sites, pair_distances, rippled
+from meshseg._shapes.noise import rippled
+from meshseg._shapes.sites import Sites, pair_distances
 
 #: The length, on a surface of area 1, that a radian of fold is worth.
 _VALLEY, _RIDGE = 0.12, 0.03

@@ -5,7 +5,8 @@ import numpy as np
 from meshseg._arrays import Floats, Ints
 from meshseg._errors import MeshsegError
 from meshseg._metrics.base import Contraction, PairMetric, SiteMetric
-from meshseg._shapes.sites import Sites, shaken
+from meshseg._shapes.noise import shaken
+from meshseg._shapes.sites import Sites
 
 
 def euclidean(sites: Sites) -> SiteMetric:

@@ -20,4 +20,4 @@ class Metric(Protocol):
     """
 
     def distances(self, sources: Ints, targets: Ints) -> Floats:
-        """(len(sources), len(targets)): from each source to each target; `inf` with no way there."""
+        """(len(sources), len(targets)): from each source to each target; `inf` if cut off."""

@@ -14,8 +14,9 @@ from meshseg._partition import Partition
 from meshseg._regions.patches import patch_graph
 from meshseg._regions.scan_patches import Patches
 from meshseg._regions.tree import MergeTree, average_linkage
+from meshseg._shapes.dust import join_pieces
 from meshseg._shapes.neighborhood import bridges
-from meshseg._shapes.sites import Sites, join_pieces, pair_distances
+from meshseg._shapes.sites import Sites, pair_distances
 
 #: A piece of a cloud under this share of its sites is no reason to spend one of few segments.
 _CLUMP = 0.01

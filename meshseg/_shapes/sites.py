@@ -2,15 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from meshseg._arrays import (
-    Bools,
     Floats,
     Ints,
-    argmax_by,
     checked_links,
     compact,
     components,
@@ -23,24 +21,14 @@ from meshseg._errors import MeshsegError
 from meshseg._options import Options
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._shapes.curve import curve_order
-from meshseg._shapes.neighborhood import bridges, nearest, nearest_pairs, pairs_within, tree_of
+from meshseg._shapes.neighborhood import nearest, nearest_pairs, pairs_within
 from meshseg._shapes.network import Network, network_of
+from meshseg._shapes.noise import rippled, shaken
 from meshseg._shapes.surface import Surface, surface_of
 from meshseg._threads import in_slices, in_threads
 
 #: How many nearest points each point is joined to, unless the user says.
 NEIGHBORS = 8
-
-#: Pieces of a mesh are dust while together under this share of its area, and each under this
-#: share of its largest piece.
-_DUST, _DUST_OF_LARGEST = 1e-3, 1e-2
-
-#: A piece of a cloud under this share of its points is an accident of sampling.
-_CLUMP = 0.01
-
-#: Relative size of the fixed noise that settles ties. It is well above the rounding that a change
-#: of units or position brings, and well below any detail.
-_NOISE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,75 +173,6 @@ def _measure(positions: Floats, pairs: Ints, distances: Floats) -> None:
         distances[link] = math.sqrt(total)
 
 
-def is_dust(areas: Floats) -> Bools:
-    """Which of a mesh's pieces, given their areas, are too small to deserve a segment."""
-    order = np.argsort(areas, kind="stable")
-    dust = np.empty(len(areas), bool)
-    dust[order] = np.cumsum(areas[order]) < _DUST * areas.sum()
-    return dust & (areas < _DUST_OF_LARGEST * areas.max())
-
-
-def without_dust(sites: Sites) -> Sites:
-    """A mesh's sites, with each speck of dust handed whole to the real shape's nearest site."""
-    if not sites.piece.any():
-        return sites
-    return without_pieces(sites, is_dust(np.bincount(sites.piece, sites.mass)))
-
-
-def without_pieces(sites: Sites, unwanted: Bools) -> Sites:
-    """The sites with each `unwanted` (pieces,) piece handed whole to the nearest other site."""
-    if sites.positions is None or not unwanted.any():
-        return sites
-    dust = unwanted[sites.piece]
-    real, new = np.flatnonzero(~dust), hosts(sites.positions, sites.piece, dust)
-    links = ~dust[sites.pairs[:, 0]]
-    return replace(
-        sites,
-        mass=sites.mass[real],
-        pairs=new[sites.pairs[links]],
-        lengths=sites.lengths[links],
-        site=np.append(new, np.int32(-1))[sites.site],
-        element=sites.element[real],
-        positions=sites.positions[real],
-    )
-
-
-def hosts(positions: Floats, piece: Ints, leaving: Bools) -> Ints:
-    """Each site's place among those that stay; for a piece that leaves, that of the nearest."""
-    gap, host = tree_of(positions[~leaving]).query(positions[leaving])
-    place, speck = np.cumsum(~leaving, dtype=np.int32) - 1, piece[leaving]
-    place[leaving] = host[argmax_by(speck, -gap, speck.max() + 1)[speck]]
-    return place
-
-
-def bridged(sites: Sites, *, only_clumps: bool) -> Sites:
-    """A cloud's sites with the shortest links added that join its pieces, or only its clumps."""
-    if sites.positions is None or sites.piece.max() == 0:
-        return sites
-    added = bridges(sites.positions, sites.piece)
-    if only_clumps:
-        mass = np.bincount(sites.piece, sites.mass)
-        added = added[join_pieces(mass, sites.piece[added], _CLUMP * mass.sum())]
-    lengths = np.r_[sites.lengths, pair_distances(sites.positions, added)]
-    return replace(sites, pairs=np.vstack([sites.pairs, added]), lengths=lengths)
-
-
-def join_pieces(mass: Floats, gaps: Ints, least: float) -> Bools:
-    """Which gaps (g, 2) between pieces to close, in order, so that all groups reach a mass."""
-    leader, total = list(range(len(mass))), mass.tolist()
-    closed = np.zeros(len(gaps), bool)
-    for gap, (a, b) in enumerate(gaps.tolist()):
-        while leader[a] != a:
-            a = leader[a]
-        while leader[b] != b:
-            b = leader[b]
-        small, large = (a, b) if total[a] < total[b] else (b, a)
-        if total[small] < least:
-            leader[small], closed[gap] = large, True
-            total[large] += total[small]
-    return closed
-
-
 def untied(sites: Sites) -> Sites:
     """The sites with fixed, faint noise on their lengths, so that rounding never decides a tie."""
     if sites.positions is None:
@@ -263,26 +182,3 @@ def untied(sites: Sites) -> Sites:
     if len(sites) > 100_000:
         in_threads(partial(getattr, changed), ("network", "order"))
     return changed
-
-
-def rippled(pairs: Ints, costs: Floats) -> Floats:
-    """The costs of links with faint noise, which depends on their ends and not on their order."""
-    noise, noisy = 1 + 10 * _noise(), np.empty(len(costs))
-
-    def ripple(some: slice) -> None:
-        a, b = pairs[some].astype(np.intp).T
-        noisy[some] = costs[some] * noise.take((a * b + a + b) % len(noise))
-
-    in_slices(ripple, len(costs), 32768)
-    return noisy
-
-
-def shaken(positions: Floats) -> Floats:
-    """The positions with faint noise."""
-    return positions + np.resize(_noise()[: positions.size], positions.shape)
-
-
-@cache
-def _noise() -> Floats:
-    """A long table, repeated, is as good here as fresh numbers, and far quicker."""
-    return np.random.default_rng(0).uniform(-_NOISE, _NOISE, 100_003)

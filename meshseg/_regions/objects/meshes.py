@@ -9,8 +9,9 @@ from meshseg._regions.patches import grow_patches
 from meshseg._regions.scan import Scan, link_costs
 from meshseg._regions.scan_patches import Patches, fitted_patches
 from meshseg._shapes import Mesh
+from meshseg._shapes.dust import without_dust
 from meshseg._shapes.neighborhood import tree_of
-from meshseg._shapes.sites import mesh_sites, untied, without_dust
+from meshseg._shapes.sites import mesh_sites, untied
 from meshseg._shapes.surface import surface_of
 
 #: A mesh weighs as a cloud of its vertices would, but between these numbers of sites.

@@ -7,10 +7,11 @@ from meshseg._errors import MeshsegError
 from meshseg._regions.parts.layout import Layout, Overlap
 from meshseg._regions.parts.skin import Body, Skin, fold_angles, tangents
 from meshseg._shapes import Cloud
+from meshseg._shapes.dust import join_pieces
 from meshseg._shapes.neighborhood import bridges, nearest, nearest_pairs, tree_of
 from meshseg._shapes.normals import pca_normals
 from meshseg._shapes.rays import Caster, caster_of
-from meshseg._shapes.sites import NEIGHBORS, Sites, join_pieces, pair_distances
+from meshseg._shapes.sites import NEIGHBORS, Sites, pair_distances
 
 #: A cloud of more points than this is thinned; at this detail over the root of its size, to
 #: at most 30,000 sites.

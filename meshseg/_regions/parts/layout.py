@@ -10,7 +10,8 @@ from meshseg._arrays import Floats, Ints, compact, vote
 from meshseg._regions.parts.remesh import mesh_body
 from meshseg._regions.parts.skin import Body, Skin
 from meshseg._shapes import Mesh
-from meshseg._shapes.sites import Sites, mesh_sites, without_dust
+from meshseg._shapes.dust import without_dust
+from meshseg._shapes.sites import Sites, mesh_sites
 from meshseg._shapes.surface import surface_of
 
 

@@ -15,8 +15,8 @@ from meshseg._regions.surfaces.facets import Borders, edges_of
 from meshseg._regions.surfaces.found import Found
 from meshseg._regions.tree import MergeTree, average_linkage
 from meshseg._shapes import Mesh
+from meshseg._shapes.dust import hosts, is_dust
 from meshseg._shapes.edges import match_sides
-from meshseg._shapes.sites import hosts, is_dust
 from meshseg._shapes.surface import Surface, surface_of
 
 #: Radians. Of joins that are equally smooth within about this, the smallest surface's comes first.
