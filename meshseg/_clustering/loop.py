@@ -82,4 +82,6 @@ def most_central(cells: Cells, centrality: Centrality) -> Ints:
 def mean_distance(distance: Floats, mass: Floats) -> float:
     """The cost that closeness lowers: the mean by mass, over the sites that a centre reaches."""
     reached = np.isfinite(distance)
-    return float((distance[reached] * mass[reached]).sum() / mass[reached].sum())
+    if not reached.all():
+        distance, mass = distance[reached], mass[reached]
+    return float((distance * mass).sum() / mass.sum())

@@ -9,12 +9,16 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, dot, unit
 from meshseg._compile import kernel
+from meshseg._threads import in_slices, thread_count
 
 #: In `Edges.mate`: no other side lies on this edge; or two or more do.
 OPEN, CROWDED = -1, -2
 
 #: Radians. Faces round an edge that are closer than this lie on each other.
 _COINCIDENT = 1e-4
+
+#: A thread is worth starting for this many vertices.
+_THREADED = 100_000
 
 
 @dataclass(frozen=True)
@@ -40,10 +44,14 @@ def match_sides(triangles: Ints, vertex_count: int) -> Edges:
     """Find the sides that join the same two vertices."""
     corners = np.ascontiguousarray(triangles, np.int32).ravel()
     first, mate = np.empty_like(corners), np.empty_like(corners)
-    head, seen = np.full((2, vertex_count), -1, np.int32)
-    chain = np.empty_like(corners)
-    count = _match(corners, head, seen, chain, first, mate)
-    return Edges(first, mate, chain[:count].reshape(-1, 2))
+    head, chain = np.full(vertex_count, -1, np.int32), np.empty(len(corners) + 2, np.int32)
+
+    def match(some: slice) -> None:
+        seen = np.full(vertex_count, -1, np.int32)
+        _match(corners, some.start, some.stop, head, seen, chain, first, mate)
+
+    in_slices(match, vertex_count, max(_THREADED, -(-vertex_count // thread_count())))
+    return Edges(first, mate, chain[: _list_mated(mate, chain)].reshape(-1, 2))
 
 
 def side_ends(triangles: Ints, sides: Ints) -> tuple[Ints, Ints]:
@@ -86,15 +94,28 @@ def link_crowded(vertices: Floats, triangles: Ints, edges: Edges) -> tuple[Ints,
 
 
 @kernel
-def _match(corners: Ints, head: Ints, seen: Ints, chain: Ints, first: Ints, mate: Ints) -> int:
-    # Chain the sides by their lower vertex; `first` holds the higher one for now.
-    for side in range(len(corners) - 1, -1, -1):
-        a, b = corners[side], corners[side - 2 if side % 3 == 2 else side + 1]
-        low = a if a < b else b
-        chain[side], first[side], mate[side] = head[low], a + b - low, OPEN
-        head[low] = side
+def _match(
+    corners: Ints,
+    start: int,
+    stop: int,
+    head: Ints,
+    seen: Ints,
+    chain: Ints,
+    first: Ints,
+    mate: Ints,
+) -> None:
+    # Chain the sides by their lower vertex, if it is in range; `first` holds the higher for now.
+    for corner in range(len(corners) - 3, -1, -3):
+        b = corners[corner]
+        for side in range(corner + 2, corner - 1, -1):
+            a = corners[np.uint64(side)]
+            low = a if a < b else b
+            if start <= low < stop:
+                chain[side], first[side], mate[side] = head[low], a + b - low, OPEN
+                head[low] = side
+            b = a
     # `seen[high]` is the first side from the current vertex to `high`, if it is not stale.
-    for low in range(len(head)):
+    for low in range(start, stop):
         side = head[low]
         while side >= 0:
             high, onward = first[side], chain[side]
@@ -109,10 +130,12 @@ def _match(corners: Ints, head: Ints, seen: Ints, chain: Ints, first: Ints, mate
                     mate[mate[name]] = CROWDED
                 first[side], mate[side], mate[name] = name, CROWDED, CROWDED
             side = onward
-    # `chain` is free now, and takes the mated pairs.
+
+
+@kernel
+def _list_mated(mate: Ints, pairs: Ints) -> int:
     count = 0
-    for side in range(len(corners)):
-        if mate[side] > side:
-            chain[count], chain[count + 1] = side, mate[side]
-            count += 2
+    for side in range(len(mate)):
+        pairs[count], pairs[count + 1] = side, mate[side]  # kept only if the count moves on
+        count += 2 * (mate[side] > side)
     return count

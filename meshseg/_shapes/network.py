@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -35,13 +34,6 @@ class Network:
         """(sites,): the connected piece of each site, directions ignored."""
         return components(len(self), self.tails, self.heads)
 
-    def matrix(self) -> Any:
-        """The costs as a scipy CSR matrix; of two links between the same sites, the cheaper."""
-        from scipy.sparse import csr_matrix
-
-        pairs, costs = cheapest(self.tails, self.heads, self.costs)
-        return csr_matrix((costs, pairs.T), shape=(len(self), len(self)))
-
 
 def network_of(count: int, pairs: Ints, costs: Floats, directed: bool = False) -> Network:
     """Pack links (e, 2) among `count` sites, with their costs (e,)."""
@@ -50,16 +42,6 @@ def network_of(count: int, pairs: Ints, costs: Floats, directed: bool = False) -
     starts, heads, packed = np.zeros(count + 2, np.int64), np.empty(size, np.int32), np.empty(size)
     _pack(pairs, costs, bool(directed), starts, heads, packed)
     return Network(starts[:-1], heads, packed, directed)
-
-
-def cheapest(tails: Ints, heads: Ints, costs: Floats) -> tuple[Ints, Floats]:
-    """The distinct (tail, head) pairs, sorted, and the least cost of each."""
-    keys = tails.astype(np.int64) << 32 | heads
-    order = np.argsort(keys)
-    keys = keys[order]
-    first = np.flatnonzero(np.diff(keys, prepend=-1))
-    pairs = np.stack([keys[first] >> 32, keys[first] & 0xFFFFFFFF], axis=1)
-    return pairs, np.minimum.reduceat(costs[order], first)
 
 
 @kernel

@@ -18,7 +18,9 @@ def rippled(pairs: Ints, costs: Floats) -> Floats:
 
     def ripple(some: slice) -> None:
         a, b = pairs[some].astype(np.intp).T
-        noisy[some] = costs[some] * noise.take((a * b + a + b) % len(noise))
+        key = a * b + a + b
+        key -= key // len(noise) * len(noise)  # numpy divides several times faster than it takes %
+        np.multiply(costs[some], noise.take(key), out=noisy[some])
 
     in_slices(ripple, len(costs), 32768)
     return noisy

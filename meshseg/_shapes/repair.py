@@ -5,6 +5,7 @@ import numpy as np
 from meshseg._arrays import Bools, Floats, Ints, components, distinct_rows, dot, mean_by, norm
 from meshseg._shapes.edges import CROWDED, OPEN, Edges, match_sides, side_ends
 from meshseg._shapes.triangulate import area_vectors
+from meshseg._threads import in_slices
 
 #: Rim vertices are one if nearer than this share of the mesh's diagonal, which covers rounding to
 #: float32, and than this share of the median open edge, which spares true detail.
@@ -50,8 +51,13 @@ def _near_twins(vertices: Floats, rim: Ints, edge: float) -> Ints:
 
 def may_be_doubled(edges: Edges) -> Bools:
     """(t,): a quick first test. Each side of a double is crowded, or else mated to its twin."""
-    a, b = edges.mate[0::3], edges.mate[1::3]
-    return (a != OPEN) & (b != OPEN) & ((a == CROWDED) | (b == CROWDED) | (a // 3 == b // 3))
+    mates = edges.mate.reshape(-1, 3)
+
+    def test(some: slice) -> Bools:
+        a, b = mates[some, 0].copy(), mates[some, 1].copy()
+        return (a != OPEN) & (b != OPEN) & ((a == CROWDED) | (b == CROWDED) | (a // 3 == b // 3))
+
+    return np.hstack([np.empty(0, bool), *in_slices(test, len(mates), 65536)])
 
 
 def originals(triangles: Ints, edges: Edges) -> Ints:

@@ -1,11 +1,10 @@
 import generated
 import numpy as np
 import pytest
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
 import meshseg
-from meshseg._metrics import metric_of
-from meshseg._metrics.bands import sweep
+from meshseg._metrics import bands, metric_of
 from meshseg._metrics.base import Members
 from meshseg._metrics.contraction import contract
 from meshseg._metrics.dijkstra import inside_cells, spread
@@ -15,20 +14,45 @@ from meshseg._shapes.network import network_of
 from meshseg._shapes.sites import sites_of
 
 
+def matrix_of(network):
+    """The costs as scipy takes them: of two links between the same sites, the cheaper."""
+    costs = np.full((len(network), len(network)), np.inf)
+    np.minimum.at(costs, (network.tails, network.heads), network.costs)
+    return csgraph_from_dense(costs, null_value=np.inf)
+
+
 def random_network(seed):
     random = np.random.default_rng(seed)
     costs = random.random(500) ** (1 + 4 * (seed % 3)) + 1e-9
     return network_of(200, random.integers(200, size=(500, 2)), costs, directed=seed % 2 == 1)
 
 
-@pytest.mark.parametrize("walk", [spread, sweep])
+@pytest.mark.parametrize("walk", [spread, bands.sweep])
 @pytest.mark.parametrize("seed", range(6))
 def test_voronoi_cells_equal_scipy(walk, seed):
     network, sources = random_network(seed), np.array([3, 50, 51, 120, 199])
     distance, owner = np.full(200, np.inf), np.full(200, -1, np.int32)
     owner[sources] = range(5)
     walk(network, sources, distance, owner)
-    rows = dijkstra(network.matrix(), indices=sources)
+    rows = dijkstra(matrix_of(network), indices=sources)
+    assert distance == pytest.approx(rows.min(axis=0))
+    assert owner.tolist() == np.where(np.isinf(distance), -1, rows.argmin(axis=0)).tolist()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_threads_that_share_a_band_by_zones_find_the_same_cells(seed, monkeypatch):
+    monkeypatch.setattr(bands, "_ZONED_SITES", 0)
+    monkeypatch.setattr(bands, "_LEADING_OUT", 1)
+    random = np.random.default_rng(seed)
+    sheet = sites_of(meshseg.load(generated.grid(40, 25)), Options())
+    costs = random.uniform(0.2, 1, len(sheet.pairs))
+    network = random_network(seed) if seed < 4 else network_of(len(sheet), sheet.pairs, costs)
+    assert len(bands._zones(network)) == 2
+    sources = random.choice(len(network), 1 + 3 * (seed % 4), replace=False)
+    distance, owner = np.full(len(network), np.inf), np.full(len(network), -1, np.int32)
+    owner[sources] = range(len(sources))
+    bands.sweep(network, sources, distance, owner)
+    rows = dijkstra(matrix_of(network), indices=sources)
     assert distance == pytest.approx(rows.min(axis=0))
     assert owner.tolist() == np.where(np.isinf(distance), -1, rows.argmin(axis=0)).tolist()
 
@@ -41,7 +65,7 @@ def test_paths_inside_a_cell_never_leave_it(seed):
         network, members, np.array([members.sites[[4, 110]], [members.sites[9], -1]])
     )
     first, second = (members.sites[members.of(cell)] for cell in (0, 1))
-    matrix = network.matrix()
+    matrix = matrix_of(network)
     assert found[:, :100] == pytest.approx(dijkstra(matrix[first][:, first], indices=[4, 9]))
     assert found[0, 100:] == pytest.approx(dijkstra(matrix[second][:, second], indices=10))
     assert np.isinf(found[1, 100:]).all()
@@ -50,8 +74,8 @@ def test_paths_inside_a_cell_never_leave_it(seed):
 def test_a_coarse_path_is_a_real_path_and_not_much_longer():
     sites = sites_of(meshseg.load(generated.sphere(4)), Options())
     contraction = contract(sites, sites.network, 400)
-    coarse = dijkstra(contracted(sites.network, contraction).matrix(), indices=0)[1:]
-    fine = dijkstra(sites.network.matrix(), indices=contraction.seeds[0])[contraction.seeds[1:]]
+    coarse = dijkstra(matrix_of(contracted(sites.network, contraction)), indices=0)[1:]
+    fine = dijkstra(matrix_of(sites.network), indices=contraction.seeds[0])[contraction.seeds[1:]]
     assert (coarse >= fine - 1e-12).all()
     assert np.mean(coarse / fine) < 1.2
 
