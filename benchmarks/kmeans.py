@@ -1,13 +1,19 @@
 """K-means from raw arrays to labels, beside pyacvd: time, evenness, growth and memory."""
 
+from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+import trimesh
 from harness import acvd, arguments, best_time, large_mesh, peak_memory, table
 
 import meshseg
 
 FACES = 1_100_000
+KS = (20, 1000)
+
+kmeans = partial(meshseg.segment, method="kmeans")
 
 
 def spread(labels: np.ndarray, areas: np.ndarray) -> float:
@@ -16,25 +22,41 @@ def spread(labels: np.ndarray, areas: np.ndarray) -> float:
     return float(cells.std() / cells.mean())
 
 
-def main() -> None:
-    arguments(__doc__).parse_args()
-    kmeans = partial(meshseg.segment, method="kmeans")
-    small = large_mesh(FACES // 10)
-    kmeans(small, 20), kmeans(small, 20, metric="heat"), acvd(*small, 20)
-    vertices, faces = mesh = large_mesh(FACES)
+def meshes(models: Path) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Meshes of a million faces or more. pyacvd's time depends much on which it is."""
+    for name in ("stanford-bunny", "spot_triangulated"):
+        model = trimesh.load_mesh(models / f"{name}.obj")
+        model.merge_vertices(merge_tex=True, merge_norm=True)
+        vertices, faces = np.array(model.vertices), np.array(model.faces)
+        while len(faces) < 1_000_000:
+            vertices, faces = trimesh.remesh.subdivide(vertices, faces)
+        yield f"{name}, subdivided", vertices, faces
+    sphere = trimesh.creation.icosphere(8)
+    yield "icosphere", np.array(sphere.vertices), np.array(sphere.faces)
+    yield "ring, a regular grid", *large_mesh(FACES)
+
+
+def beside_pyacvd(name: str, vertices: np.ndarray, faces: np.ndarray) -> Iterator[tuple]:
     a, b, c = vertices[faces.T]
     areas = np.linalg.norm(np.cross(b - a, c - a), axis=1)
     vertex_areas = np.bincount(faces.ravel(), np.repeat(areas, 3))
-
-    rows, seconds = [], {}
-    for k in (20, 1000):
-        seconds[k], result = best_time(partial(kmeans, mesh, k))
+    for k in KS:
+        ours, result = best_time(partial(kmeans, (vertices, faces), k))
         peer, clusters = best_time(partial(acvd, vertices, faces, k))
         spreads = spread(result.labels, areas), spread(clusters, vertex_areas)
-        rows.append((k, seconds[k], peer, seconds[k] / peer, *spreads))
-    header = ("k", "meshseg, s", "pyacvd, s", "ratio", "our spread", "pyacvd's spread")
-    table(f"kmeans on {len(faces):,} faces", header, rows)
+        yield name, f"{len(faces):,}", k, ours, peer, ours / peer, *spreads
 
+
+def main() -> None:
+    data = arguments(__doc__).parse_args().data
+    small = large_mesh(FACES // 10)
+    kmeans(small, 20), kmeans(small, 20, metric="heat"), acvd(*small, 20)
+    rows = [row for mesh in meshes(data / "models") for row in beside_pyacvd(*mesh)]
+    header = ("mesh", "faces", "k", "meshseg, s", "pyacvd, s", "ratio", "spread", "pyacvd's spread")
+    table("kmeans beside pyacvd", header, rows)
+
+    mesh = large_mesh(FACES)
+    seconds = {k: best_time(partial(kmeans, mesh, k))[0] for k in KS}
     heat = best_time(partial(kmeans, mesh, 20, metric="heat"), 1)[0]
     memory = peak_memory(
         "import harness, meshseg; "
@@ -44,8 +66,8 @@ def main() -> None:
     for k, large in seconds.items():
         tenth = best_time(partial(kmeans, small, k))[0]
         rows.append((f"time over that for a tenth of the faces, k = {k}", large / tenth))
-    rows.append(("peak GB of the process, a million faces", memory * 1e6 / len(faces)))
-    table("kmeans: growth", ("measure", "value"), rows)
+    rows.append(("peak GB of the process, a million faces", memory * 1e6 / len(mesh[1])))
+    table("kmeans on the ring: growth", ("measure", "value"), rows)
 
 
 if __name__ == "__main__":
