@@ -32,7 +32,7 @@ _MAX_ROUNDS = 100
 
 #: Starts for a few cells. Clusters of points can be missed altogether, where any cut of a surface
 #: is nearly as good as another. Many cells even out their luck, and get one start.
-_RESTARTS, _FEW_CELLS = {"mesh": 2, "cloud": 8, "graph": 8}, 50
+_RESTARTS, _FEW_CELLS = {"mesh": 2, "cloud": 8, "graph": 32}, 50
 
 #: Pivots a cell: as many as walk about this many links in one round, within these limits.
 _LINKS_A_ROUND, _FEWEST_PIVOTS, _MOST_PIVOTS = 600_000, 5, 15

@@ -10,6 +10,7 @@ from meshseg._centrality import CENTRALITIES
 from meshseg._metrics import METRICS, metric_of, spectral
 from meshseg._options import Options
 from meshseg._shapes.sites import sites_of
+from meshseg.measures import classification_error
 
 SPECTRAL = ["commute", "biharmonic", "diffusion"]
 
@@ -103,3 +104,11 @@ def test_tiny_shapes_have_finite_scores_under_every_new_metric(shape):
         assert meshseg.segment(shape, len(shape), metric=name).k == len(shape)
     for name in CENTRALITIES:
         assert np.isfinite(meshseg.centrality(shape, name)).all()
+
+
+@pytest.mark.parametrize("seed", [0, 9, 16, 19])
+def test_the_default_starts_find_plain_communities(seed):
+    sizes = [40, 32, 28, 24, 20]
+    graph = nx.random_partition_graph(sizes, 0.22, 0.004, seed=1)
+    result = meshseg.segment(graph, 5, metric="diffusion", seed=seed)
+    assert classification_error(result, np.repeat(range(5), sizes)) < 0.02
