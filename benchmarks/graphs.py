@@ -1,5 +1,6 @@
 """The graph methods on their papers' networks, and on a web graph beside networkx's PageRank."""
 
+import gc
 import tempfile
 from pathlib import Path
 
@@ -47,7 +48,9 @@ def prc(data: Path) -> None:
 def web(runs: list[tuple[str, int | None]]) -> None:
     matrix, sites = web_graph()
     graph = nx.from_scipy_sparse_array(matrix, create_using=nx.DiGraph)
-    peer = best_time(lambda: nx.pagerank(graph), 1)[0]
+    gc.disable()  # the collector can make the peer several times slower, and so flatter us
+    peer = best_time(lambda: nx.pagerank(graph))[0]
+    gc.enable()
     rows = [("networkx.pagerank", "-", peer, 1, "-", "-", "-")]
     with tempfile.TemporaryDirectory() as folder:
         save_npz(path := f"{folder}/web.npz", matrix, compressed=False)
