@@ -5,6 +5,7 @@ from pathlib import Path
 import nbformat
 import pytest
 from nbclient import NotebookClient
+from optional import import_or_skip
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 
@@ -15,6 +16,6 @@ def test_a_notebook_runs_and_shows_pictures(path):
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert not any(cell.outputs or cell.execution_count for cell in code)
     if any("import open3d" in cell.source for cell in code):
-        pytest.importorskip("open3d", exc_type=ImportError)
+        import_or_skip("open3d")
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": FOLDER}}).execute()
     assert any("image/png" in output.get("data", ()) for cell in code for output in cell.outputs)

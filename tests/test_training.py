@@ -4,7 +4,7 @@ from pathlib import Path
 
 import generated
 import numpy as np
-import pytest
+from optional import import_or_skip
 
 import meshseg
 
@@ -17,7 +17,7 @@ def train(*words):
 
 
 def test_a_model_learns_its_own_data_and_a_fold_does_not_see_it(tmp_path):
-    pytest.importorskip("open3d", exc_type=ImportError)
+    import_or_skip("open3d")
     vertices, faces = generated.dumbbell(3)
     for category in ("data/cut", "data/whole"):
         (tmp_path / category).mkdir(parents=True)

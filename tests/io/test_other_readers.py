@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import trimesh
 from file_samples import UTM
+from optional import import_or_skip
 from scipy.spatial import cKDTree
 
 import meshseg
@@ -38,7 +39,7 @@ def test_trimesh_and_we_read_the_same_mesh(tmp_path, suffix, at):
 
 @PLACES
 def test_open3d_reads_the_mesh_and_its_segment_colors(tmp_path, at):
-    open3d = pytest.importorskip("open3d", exc_type=ImportError)
+    open3d = import_or_skip("open3d")
     result = samples.halves(samples.ball(at))
     theirs = open3d.io.read_triangle_mesh(str(result.save(tmp_path / "ball.ply")[0]))
     assert np.array_equal(theirs.vertices, result.shape.vertices)
@@ -50,7 +51,7 @@ def test_open3d_reads_the_mesh_and_its_segment_colors(tmp_path, at):
 @pytest.mark.parametrize("suffix", ["ply", "pcd", "xyz"])
 @pytest.mark.parametrize("single", [False, True])
 def test_open3d_reads_the_cloud(tmp_path, suffix, at, single):
-    open3d = pytest.importorskip("open3d", exc_type=ImportError)
+    open3d = import_or_skip("open3d")
     cloud = samples.cloud(at)
     if single:
         cloud.points[:] = cloud.points.astype(np.float32)
@@ -176,7 +177,7 @@ def test_we_read_what_trimesh_writes(tmp_path, suffix):
 
 @pytest.mark.parametrize("how", [{"write_ascii": True}, {}, {"compressed": True}])
 def test_we_read_the_pcd_that_open3d_writes(tmp_path, how):
-    open3d = pytest.importorskip("open3d", exc_type=ImportError)
+    open3d = import_or_skip("open3d")
     cloud = samples.cloud()
     open3d.io.write_point_cloud(str(tmp_path / "cloud.pcd"), cloud.to_open3d(), **how)
     ours = meshseg.load(tmp_path / "cloud.pcd")

@@ -4,6 +4,7 @@ from dataclasses import replace
 import generated
 import numpy as np
 import pytest
+from optional import import_or_skip
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
@@ -91,7 +92,7 @@ def test_redrawing_cuts_no_segment_away():
 
 @pytest.mark.parametrize("embree", [True, False])
 def test_both_engines_measure_rays(embree, monkeypatch):
-    pytest.importorskip("embreex" if embree else "open3d", exc_type=ImportError)
+    import_or_skip("embreex" if embree else "open3d")
     monkeypatch.setattr(rays, "find_spec", lambda name: embree)
     origins, aims = np.array([[0.1, 0.2, 0], [0, 0.1, 3], [0, 0.1, 3]]), np.eye(3)[[0, 2, 2]]
     lengths = rays.caster_of(*generated.box())(origins, aims * [[1], [-1], [1]])

@@ -3,7 +3,7 @@ import itertools
 import generated
 import numpy as np
 import pytest
-from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.cluster.hierarchy import cut_tree, linkage
 
 from meshseg._regions.patches import farthest_seeds, grow_patches, patch_graph
 from meshseg._regions.tree import average_linkage
@@ -17,7 +17,7 @@ def test_average_linkage_equals_scipy_when_all_touch(seed):
     tree, peer = average_linkage(15, pairs, scores), linkage(1 - scores, "average")
     assert tree.scores == pytest.approx(1 - peer[:, 2])
     for k in range(1, 16):
-        assert generated.same_partition(tree.cut(k), fcluster(peer, k, "maxclust"))
+        assert generated.same_partition(tree.cut(k), cut_tree(peer, k).ravel())
 
 
 def test_means_are_weighted_and_merging_stops_at_the_limit():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import trimesh
 from file_samples import TETRAHEDRON, TRIANGLES
+from optional import import_or_skip
 
 import meshseg
 
@@ -90,7 +91,7 @@ def test_a_scene_has_its_instances_placed():
 
 @pytest.mark.parametrize("tensor", [False, True])
 def test_open3d_goes_in_and_out(tensor):
-    open3d = pytest.importorskip("open3d", exc_type=ImportError)
+    open3d = import_or_skip("open3d")
     mesh, cloud = samples.ball().to_open3d(), samples.cloud().to_open3d()
     if tensor:
         mesh = open3d.t.geometry.TriangleMesh.from_legacy(mesh)
