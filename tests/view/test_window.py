@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 import generated
 import numpy as np
 import pytest
+from optional import import_or_skip
 from PIL import Image, ImageGrab
 
 import meshseg
@@ -69,6 +70,7 @@ class Session:
 
 @contextmanager
 def session(folder, *arguments):
+    import_or_skip("open3d")
     with (
         x_server() as (_, display),
         subprocess.Popen(
@@ -211,5 +213,6 @@ def test_an_open3d_that_cannot_be_imported_names_the_packages(balls):
 
 @needs_x
 def test_a_display_without_opengl_is_refused(balls):
+    import_or_skip("open3d")
     with x_server("-extension", "GLX") as (_, display):
         assert "no OpenGL" in refusal(balls, DISPLAY=display)
