@@ -37,8 +37,7 @@ def meshes(models: Path) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
 
 
 def beside_pyacvd(name: str, vertices: np.ndarray, faces: np.ndarray) -> Iterator[tuple]:
-    a, b, c = vertices[faces.T]
-    areas = np.linalg.norm(np.cross(b - a, c - a), axis=1)
+    areas = trimesh.triangles.area(vertices[faces])
     vertex_areas = np.bincount(faces.ravel(), np.repeat(areas, 3))
     for k in KS:
         ours, result = best_time(partial(kmeans, (vertices, faces), k))
