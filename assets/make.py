@@ -6,8 +6,8 @@ import networkx as nx
 from PIL import Image
 
 import meshseg
-from meshseg._io import write_shape
-from meshseg._shapes import samples
+from meshseg import _samples as samples
+from meshseg._io.writing import write_shape
 
 HERE = Path(__file__).parent
 SIZE = (560, 420)

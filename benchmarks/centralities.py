@@ -16,8 +16,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import meshseg
 from meshseg._centrality import CENTRALITIES
-from meshseg._clustering import kmeans
 from meshseg._clustering.seeding import SEEDINGS
+from meshseg._methods import kmeans
 from meshseg._options import Options
 from meshseg.measures import modularity
 

@@ -1,6 +1,7 @@
 """Reading and writing a million faces beside trimesh, and how well capped parts add up."""
 
 import tempfile
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import trimesh
 from harness import arguments, best_time, large_mesh, table
 
 import meshseg
+from meshseg._result import record_of, result_of
 
 
 def speed(folder: Path) -> None:
@@ -21,7 +23,7 @@ def speed(folder: Path) -> None:
 
         def save(path: Path = made) -> None:
             # A new result each time, so that its colours and vertex labels are paid for.
-            meshseg.Result._of(segmented.shape, segmented._partition, segmented._options).save(path)
+            result_of(replace(record_of(segmented))).save(path)  # with nothing cached
 
         their_write = best_time(partial(theirs.export, given), 2)[0]
         their_read = best_time(partial(trimesh.load, given, process=False), 2)[0]

@@ -12,18 +12,19 @@ import numpy as np
 from harness import arguments, best_time, large_mesh, table
 
 import meshseg
-from meshseg._view.display import open_window
-from meshseg._view.editor import Editor
-from meshseg._view.keys import key_named
-from meshseg._view.viewer import Viewer
+from meshseg._result import record_of
+from meshseg._window.display import open_window
+from meshseg._window.editor import Editor
+from meshseg._window.keys import key_named
+from meshseg._window.viewer import Viewer
 
 
 def redraws(result: meshseg.Result) -> list[list[object]]:
     """Seconds from a key to the new frame, beside those of a frame in which nothing is new."""
-    from meshseg._view.window import Window
+    from meshseg._window.window import Window
 
     with open_window("meshseg") as visualizer:
-        viewer = Viewer(Editor(result))
+        viewer = Viewer(Editor(record_of(result)))
         window = Window(visualizer, viewer)
         window.refresh("")
 

@@ -12,7 +12,7 @@ from meshseg._errors import MeshsegError, UsageError
 if TYPE_CHECKING:
     import meshseg.measures as measures
     from meshseg._api import centrality, load, load_result, save, segment
-    from meshseg._batch import segment_many
+    from meshseg._batch.many import segment_many
     from meshseg._estimator import CentralityKMeans
     from meshseg._metrics.protocol import Metric
     from meshseg._result import Result
@@ -45,7 +45,7 @@ _HOMES = {
     "Mesh": "_shapes",
     "Metric": "_metrics.protocol",
     "Result": "_result",
-    "segment_many": "_batch",
+    "segment_many": "_batch.many",
 }
 
 

@@ -6,43 +6,37 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from meshseg import _methods
 from meshseg._arrays import Floats
+from meshseg._clustering.scores import scores_of
 from meshseg._errors import MeshsegError, UsageError
+from meshseg._io.reading import read_result, read_shape
+from meshseg._io.writing import write_shape
+from meshseg._methods.calling import check_call
 from meshseg._metrics.protocol import Metric
 from meshseg._options import Options
 from meshseg._progress import report
-from meshseg._result import Result
+from meshseg._result import Result, result_of
+from meshseg._segmentation.cutting import segmented
+from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Shape
+from meshseg._shapes.interop import as_shape
 
 
 def load(source: Any) -> Shape:
     """A `Mesh`, `Cloud` or `Graph`, from a file or from anything else that `segment` takes."""
     if isinstance(source, str | os.PathLike):
-        from meshseg._io import read_shape
-
         report("Reading")
         return read_shape(source)
-    from meshseg._shapes.interop import as_shape
-
     return as_shape(source)
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Open a PLY file that `Result.save` wrote."""
-    from meshseg._io import read_result
-
-    shape, partition, options, colors = read_result(path)
-    result = Result._of(shape, partition, options)
-    if colors is not None:
-        result.colors = colors
-    return result
+    return result_of(read_result(path))
 
 
 def save(shape: Any, path: str | os.PathLike[str]) -> list[Path]:
     """Write a shape with no labels, such as one of `Result.parts()`; return the files written."""
-    from meshseg._io import write_shape
-
     return write_shape(load(shape), path)
 
 
@@ -110,17 +104,15 @@ def segment(
     """
     given = dict(locals())
     options = Options(**{name: given[name] for name in given if name not in ("shape", "k")})
-    return segment_with(shape, k, options)
+    return result_of(segment_with(shape, k, options))
 
 
-def segment_with(source: Any, k: int | None, options: Options) -> Result:
-    """`segment`, with its keywords in a record."""
-    _methods.check_call(k, options)
+def segment_with(source: Any, k: int | None, options: Options) -> Segmentation:
+    """`segment`, with records in and out."""
+    check_call(k, options)
     shape = load(source)
     with naming(source):
-        options = _methods.resolved(shape, options)
-        cutter = _methods.prepare(shape, options)
-        return Result._of(shape, _methods.cut(shape, cutter, k), options, cutter)
+        return segmented(shape, k, options)
 
 
 def centrality(
@@ -138,8 +130,6 @@ def centrality(
     The options are those of `segment`. Pass the scores to `Result.render` or `Result.show` as
     `scalars` to see them.
     """
-    from meshseg._clustering.scores import scores_of
-
     options = Options(
         metric=metric,
         centrality=name,

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from meshseg._union import unite
+
 #: Docstrings give each array's shape; these say what it holds.
 Floats = NDArray[Any]
 Ints = NDArray[Any]
@@ -88,8 +90,6 @@ def label_pairs(a: Ints, b: Ints) -> Ints:
 
 def components(count: int, a: Ints, b: Ints) -> Ints:
     """(count,): the connected piece of each node, where `a[i]` is joined to `b[i]`."""
-    from meshseg._union import unite
-
     piece = np.arange(count, dtype=np.int32)
     unite(checked_links(np.stack([a, b], axis=1), count), piece)
     return piece

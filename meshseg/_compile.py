@@ -2,18 +2,18 @@
 
 numba's cache watches only the file of the kernel itself, so a kernel and the helpers that it
 calls live in one file. Kernels allocate nothing and call no numpy function: that is most of what
-keeps their compiling short.
+keeps their compiling short. numba itself loads at the first call of a kernel, so a module with
+kernels costs nothing to import.
 """
 
 import os
 import stat
 import tempfile
+import threading
 from collections.abc import Callable
+from functools import cache, update_wrapper
 from pathlib import Path
-from typing import Any, TypeVar
-
-import numba
-from numba.core import event
+from typing import Any, TypeVar, cast
 
 from meshseg._progress import log
 
@@ -22,8 +22,49 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+_LOCK = threading.Lock()
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call, and keep the machine code for later runs."""
+    return cast(Function, _Deferred(function, _cached))
+
+
+def helper(function: Function) -> Function:
+    """Compile `function` for kernels of the same file to call. Python cannot call it."""
+    return cast(Function, _Deferred(function, _inner))
+
+
+class _Deferred:
+    """Stands for a kernel until one of its file is called; then numba's own take their places."""
+
+    def __init__(self, function: Any, make: Callable[[Any], Any]) -> None:
+        update_wrapper(self, function)
+        self._function, self._make = function, make
+        self._made: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        with _LOCK:
+            if self._made is None:
+                names = self._function.__globals__
+                names.update({n: x._dispatcher() for n, x in names.items() if self._is_sibling(x)})
+        return self._dispatcher()(*arguments)
+
+    def _is_sibling(self, other: Any) -> bool:
+        return isinstance(other, _Deferred) and other.__module__ == self.__module__
+
+    def _dispatcher(self) -> Any:
+        if self._made is None:
+            self._made = self._make(self._function)
+        return self._made
+
+
+def _inner(function: Any) -> Any:
+    return _numba().njit(no_cpython_wrapper=True, **_FLAGS)(function)
+
+
+def _cached(function: Any) -> Any:
+    numba = _numba()
     try:
         return numba.njit(cache=True, **_FLAGS)(function)
     except RuntimeError:  # neither the install folder nor the home folder can be written
@@ -35,11 +76,6 @@ def kernel(function: Function) -> Function:
         return numba.njit(cache=True, **_FLAGS)(function)
     finally:
         numba.config.CACHE_DIR = before
-
-
-def helper(function: Function) -> Function:
-    """Compile `function` for kernels of the same file to call. Python cannot call it."""
-    return numba.njit(no_cpython_wrapper=True, **_FLAGS)(function)
 
 
 def _private_folder() -> Path | None:
@@ -56,18 +92,23 @@ def _private_folder() -> Path | None:
     return folder if private else None
 
 
-class _Notice(event.Listener):
-    """Says once that the wait is for the compiler."""
+@cache
+def _numba() -> Any:
+    """The module, made to say once that a wait is for the compiler."""
+    import numba
+    from numba.core import event
 
-    given = False
+    class Notice(event.Listener):
+        given = False
 
-    def on_start(self, started: Any) -> None:
-        if not self.given and started.data["dispatcher"].py_func.__module__.startswith("meshseg"):
-            self.given = True
-            log.info("compiling for this machine; later runs start at once")
+        def on_start(self, started: Any) -> None:
+            ours = started.data["dispatcher"].py_func.__module__.startswith("meshseg")
+            if ours and not self.given:
+                self.given = True
+                log.info("compiling for this machine; later runs start at once")
 
-    def on_end(self, ended: Any) -> None:
-        """Nothing is left to say."""
+        def on_end(self, ended: Any) -> None:
+            """Nothing is left to say."""
 
-
-event.register("numba:compile", _Notice())
+    event.register("numba:compile", Notice())
+    return numba

@@ -1,61 +1,17 @@
-"""The settings of one segmentation."""
+"""The settings of one segmentation and of saving it. Each stands here once, as a field.
 
+The command makes its flags from these fields, so this file imports nothing heavy.
+"""
+
+import math
 import os
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from functools import partial
 from numbers import Integral, Real
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from meshseg._errors import UsageError
-
-
-@dataclass(frozen=True)
-class Options:
-    """The keywords of `segment`, which describes them. None leaves the choice to the method."""
-
-    method: str | None = None
-    metric: Any = None
-    centrality: Any = None
-    seed: int = 0
-    seeding: str | None = None
-    centers: Any = None
-    restarts: int | None = None
-    max_rounds: int | None = None
-    epsilon: float | None = None
-    neighbors: int | None = None
-    model: Any = None
-    detail: float | None = None
-    viewpoint: Any = None
-    weights: str | None = None
-    direction: str | None = None
-    ranking: str | None = None
-    discard: str | None = None
-    threshold: float | None = None
-    damping: Any = None
-
-    def __post_init__(self) -> None:
-        check_count("seed", self.seed, least=0)
-        for name in ("restarts", "max_rounds", "neighbors"):
-            if getattr(self, name) is not None:
-                check_count(name, getattr(self, name), least=1)
-        for name in ("epsilon", "detail", "threshold"):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
-                raise UsageError(f"{name} must be a number above 0, not {value!r}")
-        if self.epsilon is not None and self.neighbors is not None:
-            raise UsageError("give epsilon or neighbors, not both")
-        if self.viewpoint is not None and not _is_point(self.viewpoint):
-            raise UsageError(f"viewpoint must be three numbers, not {self.viewpoint!r}")
-
-    def given(self) -> dict[str, Any]:
-        """The settings that are not None."""
-        values = {each.name: getattr(self, each.name) for each in fields(self)}
-        return {name: value for name, value in values.items() if value is not None}
-
-    def as_json(self) -> dict[str, Any]:
-        """The given settings as JSON values; a user's own object stands as `<its name>`."""
-        return {name: _plain(value) for name, value in self.given().items()}
 
 
 def check_count(name: str, value: Any, least: int) -> None:
@@ -70,15 +26,151 @@ def check_choice(name: str, value: Any, choices: Any) -> None:
         raise UsageError(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
 
 
-def _is_point(value: Any) -> bool:
+def check_positive(name: str, value: Any) -> None:
+    """Refuse anything but a finite number above 0."""
+    if not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        raise UsageError(f"{name} must be a number above 0, not {value!r}")
+
+
+def _check_point(name: str, value: Any) -> None:
     try:
-        point = np.asarray(value, float)
+        fits = not isinstance(value, str) and [math.isfinite(float(x)) for x in value] == [True] * 3
     except (TypeError, ValueError):
-        return False
-    return point.shape == (3,) and bool(np.isfinite(point).all())
+        fits = False
+    if not fits:
+        raise UsageError(f"{name} must be three numbers, not {value!r}")
+
+
+def _numbers(kind: type, wanted: str, text: str) -> list[Any]:
+    try:
+        return [kind(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise UsageError(f"{text!r} is not {wanted} parted by commas") from None
+
+
+_floats, _integers = partial(_numbers, float, "numbers"), partial(_numbers, int, "whole numbers")
+
+
+def _float_or_floats(text: str) -> float | list[float]:
+    values = _floats(text)
+    return values[0] if len(values) == 1 else values
+
+
+class Kind(NamedTuple):
+    """How a flag's text becomes a value, and how a value from any caller is checked."""
+
+    parse: Callable[[str], Any] = str
+    check: Callable[[str, Any], None] | None = None
+
+
+_COUNT, _POSITIVE = Kind(int, partial(check_count, least=1)), Kind(float, check_positive)
+
+
+class Option(NamedTuple):
+    """`value` names the flag's value, and is empty for a switch. With no `methods`, all take it."""
+
+    value: str
+    help: str
+    methods: tuple[str, ...]
+    kind: Kind
+
+
+def _option(
+    value: str, help: str, methods: str = "", kind: Kind | None = None, default: Any = None
+) -> Any:
+    option = Option(value, help, tuple(methods.split()), kind or Kind())
+    return field(default=default, metadata={"option": option})
+
+
+def options_in(record: Any) -> dict[str, Option]:
+    """The options of `Options` or `SaveOptions`, by name."""
+    return {each.name: each.metadata["option"] for each in fields(record)}
+
+
+def _check_fields(record: Any) -> None:
+    for each in fields(record):
+        value, check = getattr(record, each.name), each.metadata["option"].kind.check
+        if check is not None and (value is not None or each.default is not None):
+            check(each.name, value)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `segment`. None leaves the choice to the method."""
+
+    method: str | None = _option(
+        "M",
+        "parts (default for meshes), objects (for 3-D clouds), surfaces, kmeans (for all else), "
+        "landmark, prc",
+    )
+    metric: Any = _option(
+        "M",
+        "edge, heat, concavity, density, euclidean, landmark, commute, biharmonic, diffusion",
+        "kmeans",
+    )
+    centrality: Any = _option(
+        "C", "closeness, harmonic, pagerank, eigenvector, information, voterank", "kmeans"
+    )
+    seed: int = _option(
+        "S", "the same seed gives the same labels", "", Kind(int, partial(check_count, least=0)), 0
+    )
+    seeding: str | None = _option(
+        "S", "even (default for meshes), kmeans++ (for all else), uniform", "kmeans"
+    )
+    centers: Any = _option("I,J,...", "the elements to start from", "kmeans", Kind(_integers))
+    restarts: int | None = _option("N", "how many starts to try", "kmeans", _COUNT)
+    max_rounds: int | None = _option(
+        "N", "stop the loop after this many rounds", "kmeans landmark", _COUNT
+    )
+    epsilon: float | None = _option(
+        "E", "points: join those within this distance", "kmeans", _POSITIVE
+    )
+    neighbors: int | None = _option("N", "points: join each to this many nearest", "kmeans", _COUNT)
+    model: Any = _option("FILE", "a model trained on your own meshes", "parts")
+    detail: float | None = _option("D", "finer above 1, coarser below", "objects", _POSITIVE)
+    viewpoint: Any = _option(
+        "X,Y,Z", "where the sensor stood", "objects", Kind(_floats, _check_point)
+    )
+    weights: str | None = _option(
+        "W", "graphs: a weight is a length or a strength; or ignore", "kmeans prc"
+    )
+    direction: str | None = _option("D", "directed graphs: outward, inward, both", "kmeans")
+    ranking: str | None = _option("R", "how candidates for centres are ranked", "prc")
+    discard: str | None = _option("D", "the rule that discards a candidate", "prc")
+    threshold: float | None = _option("T", "the limit of that rule", "prc", _POSITIVE)
+    damping: Any = _option(
+        "C[,...]", "the chance that a walk goes on", "prc", Kind(_float_or_floats)
+    )
+
+    def __post_init__(self) -> None:
+        _check_fields(self)
+        if self.epsilon is not None and self.neighbors is not None:
+            raise UsageError("give epsilon or neighbors, not both")
+
+    def given(self) -> dict[str, Any]:
+        """The settings that are not None."""
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def as_json(self) -> dict[str, Any]:
+        """The given settings as JSON values; a user's own object stands as `<its name>`."""
+        return {name: _plain(value) for name, value in self.given().items()}
+
+
+@dataclass(frozen=True)
+class SaveOptions:
+    """The keywords of `Result.save`. The command, the batch and the window pass it on whole."""
+
+    keep_colors: bool = _option("", "leave the file's own colours showing", default=False)
+    cap: bool = _option("", "close the cuts of each {part}, for printing", default=False)
+
+    def __post_init__(self) -> None:
+        _check_fields(self)
 
 
 def _plain(value: Any) -> Any:
+    import numpy as np
+
     if isinstance(value, str | os.PathLike):
         return os.fspath(value)
     if isinstance(value, Real | list | tuple | range | np.ndarray):

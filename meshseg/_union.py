@@ -1,4 +1,4 @@
-"""The kernel behind `_arrays.components`, apart so that reading a file needs no compiler."""
+"""Union-find, the kernel behind `_arrays.components`."""
 
 from typing import Any
 

@@ -1,8 +1,9 @@
-"""Imports run one way."""
+"""The layout of docs/contributing.md. Imports count wherever they stand, for typing too."""
 
 import ast
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import meshseg
@@ -10,50 +11,97 @@ import meshseg
 PACKAGE = Path(meshseg.__file__).parent
 
 #: Each may import only those before it.
-LAYERS = [
-    *(
-        "_errors",
-        "_progress",
-        "_threads",
-        "_compile",
-        "_union",
-        "_arrays",
-        "_options",
-        "_partition",
-    ),
-    *("_shapes", "_segments", "_metrics", "_centrality", "_clustering", "_primitives", "_regions"),
-    *("_methods", "_io", "_view", "_result", "_api", "_estimator", "_measures", "measures"),
-    *("_batch", "__init__", "_cli", "__main__"),
-]
+ROOMS = """
+_errors _progress _threads _compile _union _arrays _options _partition
+_shapes _geometry _metrics _centrality _clustering _primitives _regions _methods _segmentation
+_solids _render _io _samples _result _api _measures _estimator measures
+_window _batch __init__ _cli __main__
+""".split()  # noqa: SIM905
+
+#: `Result.show` is the one call that reaches down the list.
+ALLOWED = {("meshseg._result", "meshseg._window")}
+#: Where loading waits until it is needed.
+MAY_WAIT = ("meshseg._result", "meshseg._cli", "meshseg._window")
 
 
-def layer(path):
-    return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+def module_name(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    )
 
 
-def imported_layers(node):
-    """The layers that the code under this node imports when it runs."""
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-        return set()
-    names = []
-    if isinstance(node, ast.ImportFrom):
-        assert node.level == 0, "imports are absolute"
-        names = [f"{node.module}.{alias.name}" for alias in node.names]
-    elif isinstance(node, ast.Import):
-        names = [f"{alias.name}.__init__" for alias in node.names]
-    found = {name.split(".")[1] for name in names if name.startswith("meshseg.")}
-    found = {name if name in LAYERS else "__init__" for name in found}
-    return found.union(*map(imported_layers, ast.iter_child_nodes(node)))
+TREES = {module_name(p): ast.parse(p.read_text(encoding="utf-8")) for p in PACKAGE.rglob("*.py")}
 
 
-@pytest.mark.parametrize("name", LAYERS)
-def test_a_layer_imports_only_those_beneath_it(name):
-    paths = [path for path in PACKAGE.rglob("*.py") if layer(path) == name]
-    assert paths
-    for path in paths:
-        imported = imported_layers(ast.parse(path.read_text(encoding="utf-8")))
-        assert not imported - set(LAYERS[: LAYERS.index(name) + 1]), path
+def room(module):
+    return [*module.split("."), "__init__"][1]
 
 
-def test_every_module_has_a_layer():
-    assert {layer(path) for path in PACKAGE.rglob("*.py")} == set(LAYERS)
+def imports(tree):
+    """Each statement that imports a module of ours, with that module."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "imports are absolute"
+            inner = (f"{node.module}.{alias.name}" for alias in node.names)
+            names = {name if name in TREES else node.module for name in inner}
+        else:
+            names = {alias.name for alias in node.names} if isinstance(node, ast.Import) else ()
+        yield from ((node, name) for name in names if name in TREES)
+
+
+IMPORTS = nx.DiGraph((name, other) for name, tree in TREES.items() for _, other in imports(tree))
+
+
+def test_every_module_has_a_room():
+    assert set(map(room, TREES)) == set(ROOMS)
+
+
+def test_a_room_imports_only_those_before_it():
+    backward = {(a, b) for a, b in IMPORTS.edges if ROOMS.index(room(b)) > ROOMS.index(room(a))}
+    assert backward == ALLOWED
+
+
+def test_no_circle_of_imports_has_over_three_files():
+    assert [each for each in nx.strongly_connected_components(IMPORTS) if len(each) > 3] == []
+
+
+def test_no_folder_has_over_twenty_files():
+    folders = {path.parent for path in PACKAGE.rglob("*.py")}
+    assert [folder for folder in folders if len(list(folder.glob("*.*"))) > 20] == []
+
+
+def test_imports_of_our_own_modules_stand_at_the_top():
+    waiting = {
+        (name, statement.lineno)
+        for name, tree in TREES.items()
+        for function in ast.walk(tree)
+        if isinstance(function, ast.FunctionDef)
+        for statement, _ in imports(function)
+    }
+    assert [each for each in waiting if not each[0].startswith(MAY_WAIT)] == []
+    assert len(waiting) <= 40
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("_")
+
+
+def defined(tree):
+    """The names of the members that a module's code defines or sets."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef):
+            yield node.name
+        elif isinstance(getattr(node, "ctx", None), ast.Store):
+            yield getattr(node, "attr", getattr(node, "id", ""))
+
+
+@pytest.mark.parametrize("name", ROOMS)
+def test_a_room_reads_no_private_member_of_another(name):
+    own = [tree for module, tree in TREES.items() if room(module) == name]
+    foreign = {each for tree in TREES.values() for each in defined(tree) if is_private(each)}
+    foreign -= {each for tree in own for each in defined(tree)}
+    for node in (node for tree in own for node in ast.walk(tree)):
+        if isinstance(node, ast.Attribute):
+            assert node.attr not in foreign
+        elif isinstance(node, ast.ImportFrom) and node.module != "meshseg":
+            assert not any(is_private(alias.name) for alias in node.names)

@@ -34,9 +34,9 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "assets", tmp_path / "assets", ignore=shutil.ignore_patterns("*.png"))
     monkeypatch.chdir(tmp_path)
     # The window has its own tests; here it is closed as soon as it opens.
-    for name in ("_cli.viewing.show", "_cli.centrality.show", "_view.show"):
+    for name in ("_cli.viewing.show", "_cli.centrality.show", "_window.show"):
         monkeypatch.setattr(f"meshseg.{name}", lambda result, **_: result)
-    monkeypatch.setattr("meshseg._view.display.check_display", lambda: None)
+    monkeypatch.setattr("meshseg._window.display.check_display", lambda: None)
     names = {"__name__": "__main__"}
     for example in examples(page):
         if isinstance(example, str):

@@ -1,6 +1,6 @@
 """The public names, signatures and flags, which every later release must keep.
 
-After adding to them, run this file as a script to rewrite interface.txt. No line may go.
+After adding to them, run this file as a script to add the new lines to interface.txt.
 """
 
 import dataclasses
@@ -14,7 +14,7 @@ from meshseg._cli.parser import build_parser
 from meshseg._clustering.seeding import SEEDINGS
 from meshseg._methods import METHODS
 from meshseg._metrics import METRICS
-from meshseg._options import Options
+from meshseg._options import Options, SaveOptions
 
 PINNED = Path(__file__).with_name("interface.txt")
 CHOICES = {"method": METHODS, "metric": METRICS, "centrality": CENTRALITIES, "seeding": SEEDINGS}
@@ -34,7 +34,9 @@ def members(name, kind):
         return
     if name != "Metric":
         yield from parameters(name, kind)
-    for member in sorted({*dir(kind), *kind.__annotations__}):
+    for member in sorted(
+        {*dir(kind), *(n for x in kind.__mro__ for n in inspect.get_annotations(x))}
+    ):
         if not member.startswith("_"):
             value = getattr(kind, member, None)
             named = f"{name}.{member}"
@@ -58,14 +60,29 @@ def interface():
             yield f"meshseg {command} {' '.join(action.option_strings) or action.metavar}"
 
 
-def test_the_public_interface_is_the_pinned_one():
-    assert list(interface()) == PINNED.read_text().splitlines()
+def pinned():
+    return PINNED.read_text().splitlines()
+
+
+def test_all_that_was_released_is_still_there():
+    assert set(pinned()) - set(interface()) == set()
+
+
+def test_nothing_is_public_by_accident():
+    assert set(interface()) - set(pinned()) == set()
 
 
 def test_every_option_is_a_keyword_and_a_flag():
     options = {field.name for field in dataclasses.fields(Options)}
     assert options == inspect.signature(meshseg.segment).parameters.keys() - {"shape", "k"}
     assert options <= {action.dest for action in commands()["segment"]._actions}
+
+
+def test_every_way_to_save_is_a_keyword_and_a_flag():
+    keywords = list(inspect.signature(meshseg.Result.save).parameters.values())[2:]
+    assert {each.name: each.default for each in keywords} == dataclasses.asdict(SaveOptions())
+    for command in ("segment", "view"):
+        assert {each.name for each in keywords} <= {a.dest for a in commands()[command]._actions}
 
 
 def test_the_help_names_every_choice():
@@ -75,4 +92,4 @@ def test_the_help_names_every_choice():
 
 
 if __name__ == "__main__":
-    PINNED.write_text("".join(f"{line}\n" for line in interface()))
+    PINNED.write_text("".join(f"{line}\n" for line in dict.fromkeys([*pinned(), *interface()])))

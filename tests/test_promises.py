@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import meshseg
-from meshseg._shapes import samples
+from meshseg import _samples as samples
 from meshseg.measures import rand_error
 
 MESH_METHODS = [

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from labelled import Labelled, decimated, face_centers, holed, read_labelled, scanned, stretched
 
-from meshseg._regions.parts import layout_of
-from meshseg._regions.parts.features import pair_features
-from meshseg._regions.parts.survey import PATCHES, Survey, survey_of
+from meshseg._methods.parts import layout_of
+from meshseg._methods.parts.descriptors import PATCHES, Descriptors, descriptors_of
+from meshseg._methods.parts.features import pair_features
 
 #: Pairs drawn from each copy of a mesh.
 PAIRS = 3000
@@ -65,24 +65,24 @@ def _from_pieces(
     layout = layout_of(copy.shape)
     for piece in np.flatnonzero(layout.shares >= LEAST_PIECE):
         body, overlap = layout.body(piece)
-        survey, patch = survey_of(body, patches, seed), np.full(len(layout.skin), -1)
-        overlap.carry(survey.patch, patch)
+        descriptors, patch = descriptors_of(body, patches, seed), np.full(len(layout.surfels), -1)
+        overlap.carry(descriptors.patch, patch)
         patch = layout.sites.element_labels(patch)
         if len(np.unique(patch[patch >= 0])) > 1:
-            yield _drawn(survey, patch[patch >= 0], copy.people[:, patch >= 0], random)
+            yield _drawn(descriptors, patch[patch >= 0], copy.people[:, patch >= 0], random)
 
 
 def _drawn(
-    survey: Survey, patch: np.ndarray, people: np.ndarray, random: np.random.Generator
+    descriptors: Descriptors, patch: np.ndarray, people: np.ndarray, random: np.random.Generator
 ) -> Examples:
     """Pairs by how many elements they hold, and near ones more often, since they decide borders."""
-    count = len(survey.areas)
+    count = len(descriptors.areas)
     sizes = np.bincount(patch, minlength=count)
     a, b = np.triu_indices(count, 1)
     odds = sizes[a] * (sizes[b] * 1.0)
     drawn = random.choice(len(a), 3 * PAIRS, p=odds / odds.sum())
     a, b = a[drawn], b[drawn]
-    features = pair_features(survey, a, b)
+    features = pair_features(descriptors, a, b)
     odds = np.exp(-0.5 * features["path"].astype(np.float64))
     kept = random.choice(len(a), PAIRS, replace=False, p=odds / odds.sum())
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._regions.parts.model import Perceptron
+from meshseg._methods.parts.model import Perceptron
 
 #: Units in each hidden layer, and the penalty on squared weights. A larger or freer network learns
 #: the categories that it is shown, and does worse on others.

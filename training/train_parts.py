@@ -23,7 +23,7 @@ from fitting import fit
 from labelled import FOLDS, folds_of, labelled_files
 
 from meshseg import MeshsegError
-from meshseg._regions.parts.model import Model, save_model
+from meshseg._methods.parts.model import Model, save_model
 
 KINDS = ("mesh", "cloud")
 

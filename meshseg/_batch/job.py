@@ -3,14 +3,14 @@
 import os
 import time
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from meshseg._api import segment_with
 from meshseg._batch.plan import Task
+from meshseg._io.writing import fitted, write_result
+from meshseg._options import Options, SaveOptions
 from meshseg._progress import report
-
-if TYPE_CHECKING:
-    from meshseg._options import Options
-    from meshseg._result import Result
+from meshseg._segmentation.record import Segmentation
 
 #: The keys of a report that `--json` always prints; what a method adds may not replace them.
 _FIXED = ("input", "kind", "method", "k", "sizes", "seconds", "outputs")
@@ -29,9 +29,8 @@ class Job:
     """
 
     k: int | None
-    options: "Options"
-    keep_colors: bool = False
-    cap: bool = False
+    options: Options
+    saving: SaveOptions
     by_default: bool = False
     folder: str = ""
 
@@ -39,7 +38,7 @@ class Job:
         """Do the task, and return its report."""
         return self.run(task)[1]
 
-    def run(self, task: Task, shape: Any = None) -> "tuple[Result, dict[str, Any]]":
+    def run(self, task: Task, shape: Any = None) -> tuple[Segmentation, dict[str, Any]]:
         """The result and the report. A `shape` is used in place of the task's file."""
         start = time.perf_counter()
         source = os.path.join(self.folder, task.input) if shape is None else shape
@@ -47,13 +46,11 @@ class Job:
         written = self.save(result, task)
         return result, report_of(task.input, result, time.perf_counter() - start, written)
 
-    def segment(self, source: Any) -> "Result":
+    def segment(self, source: Any) -> Segmentation:
         """Segment a file or a shape."""
-        from meshseg._api import segment_with
-
         return segment_with(source, self.k, self.options)
 
-    def save(self, result: "Result", task: Task) -> list[str]:
+    def save(self, result: Segmentation, task: Task) -> list[str]:
         """Write the task's outputs, and return the files written."""
         written = []
         for output in task.outputs:
@@ -61,10 +58,7 @@ class Job:
             points = getattr(result.shape, "points", None)
             spatial = result.shape.kind == "mesh" or (points is not None and points.shape[1] == 3)
             path = as_table(output) if self.by_default and not spatial else output
-            cap = self.cap and "{part}" in path
-            saved = result.save(
-                os.path.join(self.folder, path), keep_colors=self.keep_colors, cap=cap
-            )
+            saved = write_result(result, os.path.join(self.folder, path), fitted(self.saving, path))
             written += [os.fspath(each) for each in saved]
         return written
 
@@ -74,11 +68,13 @@ def as_table(default_output: str) -> str:
     return default_output.removesuffix(".ply") + ".csv"
 
 
-def report_of(name: str, result: "Result", seconds: float, outputs: list[str]) -> dict[str, Any]:
+def report_of(
+    name: str, result: Segmentation, seconds: float, outputs: list[str]
+) -> dict[str, Any]:
     """What the command says of one result, as JSON values."""
     values = (name, result.shape.kind, result.method, result.k, result.sizes.tolist())
     told = dict(zip(_FIXED, (*values, round(seconds, 3), outputs)))
     told["unlabelled"] = len(result.labels) - int(result.sizes.sum())
-    if (facts := result._partition.facts) is not None:
+    if (facts := result.facts) is not None:
         told["segments"] = [{"label": label} | row for label, row in enumerate(facts)]
     return told | {key: value for key, value in result.details.items() if key not in told}

@@ -8,7 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from meshseg._errors import UsageError
-from meshseg._io import check_output, is_readable, is_result, stem
+from meshseg._io.formats import check_output, is_readable
+from meshseg._io.paths import filled, stem
+from meshseg._io.reading import is_result
 
 #: Where a result goes with no `-o`. What a PLY cannot hold goes to a CSV of the same name.
 DEFAULT_OUTPUT = "{name}_segments.ply"
@@ -35,7 +37,7 @@ def plan(inputs: Sequence[str], patterns: Sequence[str], resuming: bool = False)
     listed = set()
     for given in inputs:
         for path in _files(given):
-            tasks.setdefault(_key(path), Task(path, filled(patterns, stem(path))))
+            tasks.setdefault(_key(path), Task(path, outputs_of(patterns, stem(path))))
             if path != given:
                 listed.add(_key(path))
 
@@ -57,10 +59,9 @@ def plan(inputs: Sequence[str], patterns: Sequence[str], resuming: bool = False)
     return list(tasks.values())
 
 
-def filled(patterns: Sequence[str], name: str) -> tuple[str, ...]:
-    """The patterns with a name in them, which can bring no placeholder and climb no folder."""
-    name = re.sub("[{}]", "_", name) if name.strip(".") else "_"
-    return tuple(dict.fromkeys(pattern.replace("{name}", name) for pattern in patterns))
+def outputs_of(patterns: Sequence[str], name: str) -> tuple[str, ...]:
+    """The distinct outputs of the input with this name."""
+    return tuple(dict.fromkeys(filled(pattern, name) for pattern in patterns))
 
 
 def _files(given: str) -> list[str]:

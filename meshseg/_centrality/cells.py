@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints
+from meshseg._geometry.curve import nested_order
+from meshseg._geometry.sites import Sites
 from meshseg._metrics.base import Members, SiteMetric
-from meshseg._shapes.curve import nested_order
-from meshseg._shapes.sites import Sites
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from meshseg._arrays import Floats
 from meshseg._centrality.cells import Cells
 
 #: The iteration stops when no cell's scores change by more than this in all.
-_SETTLED = 1e-11
+_CONVERGED = 1e-11
 
 #: Steps of the power method. An undirected cell that needs more goes to Lanczos' method. A directed
 #: one with no cycle never settles: its scores drift to the ends of its longest paths.
@@ -35,10 +35,10 @@ def eigenvector(cells: Cells) -> Floats:
     for _ in range(int(np.clip(budget, _STEPS, _DIRECTED_STEPS)) if directed else _STEPS):
         before, scores = scores, arriving @ scores + shift * scores
         scores /= np.sqrt(cells.total(scores**2))[cells.cell]
-        unsettled = cells.total(np.abs(scores - before)) > _SETTLED
-        if not unsettled.any():
+        moving = cells.total(np.abs(scores - before)) > _CONVERGED
+        if not moving.any():
             break
-    for cell in () if directed else np.flatnonzero(unsettled).tolist():
+    for cell in () if directed else np.flatnonzero(moving).tolist():
         own = cells.members.of(cell)
         scores[own] = _lanczos(arriving[own, own], scores[own], budget)
     return scores

@@ -9,7 +9,7 @@ from meshseg._centrality.cells import Cells
 _DAMPING = 0.85
 
 #: The iteration stops when no cell's scores change by more than this in all.
-_SETTLED = 1e-10
+_CONVERGED = 1e-10
 
 
 def pagerank(cells: Cells) -> Floats:
@@ -22,5 +22,5 @@ def pagerank(cells: Cells) -> Floats:
     while True:
         followed = arriving @ (scores * share)
         before, scores = scores, followed + (1 - cells.total(followed))[cells.cell] * even
-        if cells.total(np.abs(scores - before)).max() < _SETTLED:
+        if cells.total(np.abs(scores - before)).max() < _CONVERGED:
             return scores

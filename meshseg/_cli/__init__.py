@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 from meshseg._cli.parser import build_parser
 from meshseg._errors import UsageError
@@ -11,19 +12,17 @@ from meshseg._errors import UsageError
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status: 1 if an input failed, 2 for a wrong call."""
-    from meshseg._cli.messages import complain, show_messages
-
     try:
         parser = build_parser()
         call = parser.parse_args(arguments)
         if call.command is None:
             parser.print_help(sys.stderr)
             return 2
-        show_messages()
+        _messages().show_messages()
         status = getattr(import_module(f"meshseg._cli.{call.module}"), call.command)(call)
         sys.stdout.flush()
     except KeyboardInterrupt:
-        complain("interrupted")
+        _messages().complain("interrupted")
         return 130
     except BrokenPipeError:  # whoever read the output has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -31,6 +30,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         from meshseg._batch.running import as_error
 
-        complain(as_error(error))
+        _messages().complain(as_error(error))
         return 2 if isinstance(error, UsageError) else 1
     return status
+
+
+def _messages() -> Any:
+    """The module, which `--help` does not wait for."""
+    from meshseg._cli import messages
+
+    return messages

@@ -13,12 +13,12 @@ from meshseg._cli.messages import printable, progress_bar
 from meshseg._cli.segmenting import options_of
 from meshseg._clustering.scores import scores_of
 from meshseg._errors import UsageError
-from meshseg._io import stem, write_shape
-from meshseg._io.formats import extension
-from meshseg._io.writing import write_scalars
-from meshseg._methods import check_call
-from meshseg._result import Result
-from meshseg._view import show
+from meshseg._io.formats import offers
+from meshseg._io.paths import stem
+from meshseg._io.writing import write_scalars, write_shape
+from meshseg._methods.calling import check_call
+from meshseg._segmentation.record import from_labels
+from meshseg._window import show
 
 #: How many of the most central elements are printed.
 _LISTED = 10
@@ -35,9 +35,9 @@ def centrality(call: Namespace) -> int:
         shape = load(tasks[0].input)
         with naming(tasks[0].input):
             scores = scores_of(shape, options)
-        whole = Result(shape, np.zeros(len(shape), int))
+        whole = from_labels(shape, np.zeros(len(shape), int))
         for output in tasks[0].outputs:
-            if extension(output) in (".png", ".npy", ".csv"):
+            if offers(output, "encode_scalars"):
                 write_scalars(whole, scores, output)
             else:
                 write_shape(_carrying(shape, options.centrality, scores), output)

@@ -8,7 +8,10 @@ import numpy as np
 
 from meshseg._api import load, load_result, naming
 from meshseg._cli.messages import printable, progress_bar
-from meshseg._io import is_result
+from meshseg._geometry.edges import OPEN
+from meshseg._geometry.sites import sites_of
+from meshseg._geometry.surface import surface_of
+from meshseg._io.reading import is_result
 from meshseg._options import Options
 from meshseg._shapes import Cloud, Graph, Mesh
 
@@ -34,9 +37,6 @@ def info(call: Namespace) -> int:
 
 def _mesh(mesh: Mesh) -> dict[str, Any]:
     """Pieces and edges are counted after welding, so a texture's seams are not open edges."""
-    from meshseg._shapes.edges import OPEN
-    from meshseg._shapes.surface import surface_of
-
     surface = surface_of(mesh)
     data = {"vertex": mesh.vertex_data, "face": mesh.face_data, "corner": mesh.corner_data}
     return {
@@ -64,8 +64,6 @@ def _cloud(cloud: Cloud) -> dict[str, Any]:
 
 
 def _graph(graph: Graph) -> dict[str, Any]:
-    from meshseg._shapes.sites import sites_of
-
     sites = sites_of(graph, Options(weights="ignore"))
     return {
         "nodes": len(graph),

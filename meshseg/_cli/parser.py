@@ -2,10 +2,12 @@
 
 import argparse
 import re
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from meshseg import __version__
 from meshseg._errors import UsageError
+from meshseg._options import Options, SaveOptions, options_in
 
 _EXAMPLES = {
     "meshseg": """\
@@ -96,7 +98,9 @@ def build_parser() -> argparse.ArgumentParser:
     centrality.add_argument("file", metavar="FILE")
     _add_output(centrality, "a .png heat map, a .csv or .npy list, or the shape with its scores")
     centrality.add_argument("--view", action="store_true", help="show a heat map in a 3D window")
-    _add_distances(centrality.add_argument_group("what is measured"))
+    measured = centrality.add_argument_group("what is measured")
+    for name in ("metric", "centrality", "epsilon", "neighbors", "weights", "direction"):
+        _add_option(measured, Options, name)
     return parser
 
 
@@ -109,9 +113,8 @@ def _add_output(parser: Any, purpose: str) -> None:
 def _add_outputs(parser: Any, purpose: str) -> None:
     more = "the extension picks the format, {name} is the input's, {part} makes a file a segment"
     _add_output(parser, f"{purpose}; can repeat; {more}")
-    add = parser.add_argument
-    add("--keep-colors", action="store_true", help="leave the file's own colours showing")
-    add("--cap", action="store_true", help="close the cuts of each {part}, for printing")
+    for name in options_in(SaveOptions):
+        _add_option(parser, SaveOptions, name)
 
 
 def _add_json(parser: Any) -> None:
@@ -119,54 +122,36 @@ def _add_json(parser: Any) -> None:
 
 
 def _add_methods(parser: Any) -> None:
-    add = parser.add_argument_group("segmenting").add_argument
-    add("-k", type=int, metavar="N", help="the number of segments (default: the method chooses)")
-    add(
-        "--method",
-        metavar="M",
-        help="parts (default for meshes), objects (for 3-D clouds), surfaces, kmeans (for all "
-        "else), landmark, prc",
-    )
-    add("--seed", type=int, default=0, metavar="S", help="the same seed gives the same labels")
-    add("--model", metavar="FILE", help="parts: a model trained on your own meshes")
-    add("--detail", type=float, metavar="D", help="objects: finer above 1, coarser below")
-    add("--viewpoint", type=_floats, metavar="X,Y,Z", help="objects: where the sensor stood")
-
-    group = parser.add_argument_group("kmeans")
-    _add_distances(group)
-    add = group.add_argument
-    add(
-        "--seeding", metavar="S", help="even (default for meshes), kmeans++ (for all else), uniform"
-    )
-    add("--centers", type=_integers, metavar="I,J,...", help="the elements to start from")
-    add("--restarts", type=int, metavar="N", help="how many starts to try")
-    add("--max-rounds", type=int, metavar="N", help="stop the loop after this many rounds")
-
-    add = parser.add_argument_group("prc").add_argument
-    add("--ranking", metavar="R", help="how candidates for centres are ranked")
-    add("--discard", metavar="D", help="the rule that discards a candidate")
-    add("--threshold", type=float, metavar="T", help="the limit of that rule")
-    add(
-        "--damping", type=_float_or_floats, metavar="C[,...]", help="the chance that a walk goes on"
-    )
+    """A group of flags for all methods, and one for each method that has its own."""
+    groups = {"": parser.add_argument_group("segmenting")}
+    purpose = "the number of segments (default: the method chooses)"
+    groups[""].add_argument("-k", type=int, metavar="N", help=purpose)
+    for name, option in options_in(Options).items():
+        title = next(iter(option.methods), "")
+        if title not in groups:
+            groups[title] = parser.add_argument_group(f"the method {title}")
+        _add_option(groups[title], Options, name)
 
 
-def _add_distances(group: Any) -> None:
-    add = group.add_argument
-    add(
-        "--metric",
-        metavar="M",
-        help="edge, heat, concavity, density, euclidean, landmark, commute, biharmonic, diffusion",
-    )
-    add(
-        "--centrality",
-        metavar="C",
-        help="closeness, harmonic, pagerank, eigenvector, information, voterank",
-    )
-    add("--epsilon", type=float, metavar="E", help="points: join those within this distance")
-    add("--neighbors", type=int, metavar="N", help="points: join each to this many nearest")
-    add("--weights", metavar="W", help="graphs: a weight is a length or a strength; or ignore")
-    add("--direction", metavar="D", help="directed graphs: outward, inward, both")
+def _add_option(group: Any, record: Any, name: str) -> None:
+    """The flag of one field of `Options` or `SaveOptions`."""
+    option, default = options_in(record)[name], getattr(record, name)
+    how: dict[str, Any] = {"metavar": option.value, "type": _parsing(option.kind.parse)}
+    if not option.value:
+        how = {"action": "store_true" if default is False else argparse.BooleanOptionalAction}
+    group.add_argument(f"--{name.replace('_', '-')}", default=default, help=option.help, **how)
+
+
+def _parsing(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """`parse`, with its refusals in the form that argparse passes on."""
+
+    def parsed(text: str) -> Any:
+        try:
+            return parse(text)
+        except UsageError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parse if isinstance(parse, type) else parsed
 
 
 def _add_batch(parser: Any) -> None:
@@ -174,23 +159,3 @@ def _add_batch(parser: Any) -> None:
     add("--jobs", type=int, default=1, metavar="N", help="work on this many files at a time")
     add("--skip-existing", action="store_true", help="skip an input whose outputs are all there")
     add("--scheduler", metavar="ADDRESS", help="work on the Dask cluster at this address")
-
-
-def _numbers(text: str, kind: type, wanted: str) -> list[Any]:
-    try:
-        return [kind(word) for word in text.replace(",", " ").split()]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not {wanted} parted by commas") from None
-
-
-def _floats(text: str) -> list[float]:
-    return _numbers(text, float, "numbers")
-
-
-def _integers(text: str) -> list[int]:
-    return _numbers(text, int, "whole numbers")
-
-
-def _float_or_floats(text: str) -> float | list[float]:
-    values = _floats(text)
-    return values[0] if len(values) == 1 else values

@@ -9,16 +9,15 @@ import numpy as np
 
 from meshseg import measures
 from meshseg._api import load, naming
-from meshseg._io import is_result, read_labels
-from meshseg._io.formats import extension
-from meshseg._io.truth import read_truths
+from meshseg._io.formats import offers
+from meshseg._io.reading import is_result, read_labels, read_truths
 from meshseg._shapes import Mesh
 
 
 def score(call: Namespace) -> int:
     """Print each measure, averaged over the true labellings."""
     labels = read_labels(call.labels)
-    carriers = [p for p in (call.labels, *call.truth) if is_result(p) or extension(p) == ".npz"]
+    carriers = [p for p in (call.labels, *call.truth) if is_result(p) or offers(p, "read_truths")]
     source = call.shape or next(iter(carriers), None)
     shape = None if source is None else load(source)
     wanted: dict[str, Any] = {

@@ -7,15 +7,18 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields, replace
 from typing import Any
 
+from meshseg._batch.cluster import cluster_at
 from meshseg._batch.job import Job, as_table
-from meshseg._batch.plan import DEFAULT_OUTPUT, Task, filled, plan
+from meshseg._batch.plan import DEFAULT_OUTPUT, Task, outputs_of, plan
 from meshseg._batch.running import as_error, run_all
+from meshseg._batch.workers import Workers
 from meshseg._cli.messages import complain, progress_bar, say, show_messages
 from meshseg._cli.summary import one_line, summary
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._io import check_output, stem
-from meshseg._methods import check_call
-from meshseg._options import Options, check_count
+from meshseg._io.formats import check_output
+from meshseg._io.paths import in_parts, stem
+from meshseg._methods.calling import check_call
+from meshseg._options import Options, SaveOptions, check_count
 
 
 def segment(call: Namespace) -> int:
@@ -31,20 +34,20 @@ def segment(call: Namespace) -> int:
 
 def demo(call: Namespace) -> int:
     """Segment the sample creature."""
-    from meshseg._shapes.samples import creature
+    from meshseg._samples import creature
 
     job = job_of(call)
     for pattern in call.outputs:
         check_output(pattern)
-    status = _one(call, job, Task("demo", filled(_patterns(call), "demo")), creature())
+    status = _one(call, job, Task("demo", outputs_of(_patterns(call), "demo")), creature())
     if status == 0 and job.by_default and not call.json:
         print("\nTo look at it, add --view or -o demo.png. For your own file: meshseg segment FILE")
     return status
 
 
-def options_of(call: Namespace) -> Options:
-    """The options among a call's arguments."""
-    return Options(**{f.name: getattr(call, f.name) for f in fields(Options) if f.name in call})
+def options_of(call: Namespace, record: Any = Options) -> Any:
+    """The `Options` or `SaveOptions` among a call's arguments."""
+    return record(**{f.name: getattr(call, f.name) for f in fields(record) if f.name in call})
 
 
 def job_of(call: Namespace) -> Job:
@@ -52,15 +55,15 @@ def job_of(call: Namespace) -> Job:
     options = options_of(call)
     check_call(call.k, options)
     check_count("--jobs", getattr(call, "jobs", 1), least=1)
-    if call.cap and not any("{part}" in pattern for pattern in call.outputs):
+    if call.cap and not any(map(in_parts, call.outputs)):
         raise UsageError("--cap needs one file a segment: put {part} in -o")
     by_default = not call.outputs and not getattr(call, "view", True)
-    return Job(call.k, options, call.keep_colors, call.cap, by_default)
+    return Job(call.k, options, options_of(call, SaveOptions), by_default)
 
 
 def check_window(task: Task) -> None:
     """With nothing to write, there is no point in working for a window that cannot open."""
-    from meshseg._view.display import check_display
+    from meshseg._window.display import check_display
 
     if not task.outputs:
         check_display()
@@ -83,9 +86,9 @@ def _one(call: Namespace, job: Job, task: Task, shape: Any = None) -> int:
         return 2 if isinstance(error, UsageError) else 1
     print(json.dumps(told) if call.json else summary(told), flush=True)
     if call.view:
-        from meshseg._view import show
+        from meshseg._window import show
 
-        show(result, outputs=task.outputs, name=stem(task.input))
+        show(result, outputs=task.outputs, name=stem(task.input), saving=job.saving)
     return 0
 
 
@@ -114,12 +117,8 @@ def _many(call: Namespace, job: Job, tasks: list[Task]) -> int:
 
 def _executor(call: Namespace, count: int) -> AbstractContextManager[Any]:
     if call.scheduler:
-        from meshseg._batch.cluster import cluster_at
-
         return cluster_at(call.scheduler)
     if min(call.jobs, count) > 1:
-        from meshseg._batch.workers import Workers
-
         return Workers(min(call.jobs, count), show_messages)
     return nullcontext()
 

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from meshseg._cli.messages import printable
-from meshseg._segments import ELEMENTS
+from meshseg._shapes import ELEMENTS
 
 #: How many sizes, surfaces or files are listed before the rest are only counted.
 _LISTED = 12

@@ -2,15 +2,17 @@
 
 from argparse import Namespace
 
-from meshseg._api import load, load_result, naming
+from meshseg._api import load, naming
 from meshseg._batch.plan import plan
 from meshseg._cli.messages import progress_bar
 from meshseg._cli.segmenting import check_window, job_of
 from meshseg._errors import UsageError
-from meshseg._io import is_result, read_labels, stem
+from meshseg._io.paths import stem
+from meshseg._io.reading import is_result, read_labels, read_result
 from meshseg._options import Options
-from meshseg._result import Result
-from meshseg._view import show
+from meshseg._segmentation.cutting import at
+from meshseg._segmentation.record import from_labels
+from meshseg._window import show
 
 
 def view(call: Namespace) -> int:
@@ -25,15 +27,15 @@ def view(call: Namespace) -> int:
         if call.labels:
             shape, labels = load(task.input), read_labels(call.labels)
             with naming(call.labels):
-                result = Result(shape, labels)
+                result = from_labels(shape, labels)
         elif is_result(task.input) and job.options == Options():
-            result = load_result(task.input)
-            result = result if job.k is None else result.at(job.k)
+            result = read_result(task.input)
+            result = result if job.k is None else at(result, job.k)
         else:
             shape = load(task.input)
             check_window(task)
             with naming(task.input):
                 result = job.segment(shape)
         job.save(result, task)
-    show(result, outputs=task.outputs, name=stem(task.input))
+    show(result, outputs=task.outputs, name=stem(task.input), saving=job.saving)
     return 0

@@ -1,1 +1,1 @@
-"""Centrality k-means, and the other methods that cluster a graph."""
+"""Centrality k-means: the loop, its seeding, and its tools."""

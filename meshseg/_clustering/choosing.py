@@ -8,7 +8,7 @@ from meshseg._arrays import Ints
 from meshseg._centrality.cells import Space
 from meshseg._clustering.loop import Run
 from meshseg._clustering.modularity import best_k
-from meshseg._clustering.ties import settled
+from meshseg._clustering.ties import ties_broken
 
 #: The most segments that are tried.
 MOST = 12
@@ -25,7 +25,7 @@ def choose_k(space: Space, run_with: Callable[[int], Run]) -> tuple[int, str]:
 
         def labels_for(k: int) -> Ints:
             run = run_with(k)
-            return settled(space, run.centers, run.labels, run.distance)
+            return ties_broken(space, run.centers, run.labels, run.distance)
 
         return best_k(space.sites, labels_for, _MOST_ON_GRAPHS, every)
     if pieces > 1 or sites < 3:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from meshseg._arrays import Ints
-from meshseg._shapes.sites import Sites
+from meshseg._geometry.sites import Sites
 
 #: Every count of extra clusters is tried up to the first number; then they grow by the factor,
 #: until this many in a row have been no better.

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, argmax_by, components
+from meshseg._geometry.neighborhood import bridges
+from meshseg._geometry.sites import Sites, pair_distances
 from meshseg._metrics.dijkstra import spread
 from meshseg._partition import Partition
-from meshseg._shapes.neighborhood import bridges
-from meshseg._shapes.sites import Sites, pair_distances
 
 
 def grouped(positions: Floats | None, mass: Floats, piece: Ints, k: int) -> Ints:
@@ -47,10 +47,10 @@ def connected(sites: Sites, labels: Ints, anchors: Ints | None = None) -> Ints:
         if stretch.max() + 1 == np.count_nonzero(np.bincount(labels)):
             return labels.astype(np.int32)
         anchors = argmax_by(labels, np.bincount(stretch, sites.mass)[stretch], labels.max() + 1)
-    settled = np.isin(stretch, stretch[anchors])
-    shore = sites.pairs[settled[a] != settled[b]].ravel()
-    labels, distance = labels.astype(np.int32), np.where(settled, 0.0, np.inf)
-    spread(sites.undirected, np.unique(shore[settled[shore]]), distance, labels)
+    anchored = np.isin(stretch, stretch[anchors])
+    shore = sites.pairs[anchored[a] != anchored[b]].ravel()
+    labels, distance = labels.astype(np.int32), np.where(anchored, 0.0, np.inf)
+    spread(sites.undirected, np.unique(shore[anchored[shore]]), distance, labels)
     return labels
 
 

@@ -6,11 +6,11 @@ from meshseg._arrays import Floats
 from meshseg._centrality import centrality_of
 from meshseg._centrality.cells import Cells, Space, members_of
 from meshseg._centrality.sampled import sampled
-from meshseg._clustering.kmeans import linked
+from meshseg._clustering.budget import linked
+from meshseg._geometry.sites import sites_of
 from meshseg._metrics import metric_of
 from meshseg._options import Options
 from meshseg._shapes import Shape
-from meshseg._shapes.sites import sites_of
 
 #: Distances from every site are found while that walks no more links than this: a few seconds.
 _EXACT_LINKS = 300_000_000

@@ -5,9 +5,9 @@ import numpy as np
 from meshseg._arrays import Floats, Ints, argmax_by, mean_by, norm
 from meshseg._centrality.cells import Space
 from meshseg._errors import MeshsegError
-from meshseg._shapes.curve import even_sample
-from meshseg._shapes.noise import shaken
-from meshseg._shapes.sites import Sites
+from meshseg._geometry.curve import even_sample
+from meshseg._geometry.noise import shaken
+from meshseg._geometry.sites import Sites
 
 #: k-means++ draws one seed at a time at first, and later this share of those that it has: far
 #: apart along the curve, they hardly affect each other's chances.

@@ -1,4 +1,4 @@
-"""Settles the ties in a graph's Voronoi cells.
+"""Breaks the ties in a graph's Voronoi cells.
 
 In a small world, most nodes are as few steps from several centres. Left to the order of a queue,
 they would scatter; here each goes to the one among them that holds most of its neighbours.
@@ -15,7 +15,7 @@ from meshseg._metrics.paths import PathMetric
 _ROUNDS = 3
 
 
-def settled(space: Space, centers: Ints, labels: Ints, distance: Floats) -> Ints:
+def ties_broken(space: Space, centers: Ints, labels: Ints, distance: Floats) -> Ints:
     """The same cells but for ties: still connected, and each node still with a nearest centre."""
     sites, metric = space.sites, space.metric
     if sites.kind != "graph" or not isinstance(metric, PathMetric) or not sites.lengths.all():

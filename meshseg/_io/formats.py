@@ -1,15 +1,11 @@
-"""The table of file formats, and what a path's name says."""
+"""The table of file formats. What differs between them stands here."""
 
-import os
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 from meshseg._errors import MeshsegError, UsageError
-
-FilePath = str | os.PathLike[str]
+from meshseg._io.paths import FilePath, extension, placeholders
 
 _SPATIAL = ("mesh", "cloud")
 _ALL = (*_SPATIAL, "graph")
@@ -23,71 +19,87 @@ class Format:
     ----------
     module
         It has `read(source: Source) -> Shape` if `reads`; and if it writes,
-        `write(shape, result: Result | None, target: Target) -> None`.
+        `write(shape, result: Segmentation | None, target: Target) -> None`.
     writes
         The kinds of shape that it can hold.
     needs_labels
         Whether it holds a result only, and not a bare shape.
+    tinted
+        Whether a part with no colours of its own is given its segment's.
+    labels
+        Where labels are read from: "listed" if the module has `read_labels(source)`, "on shape" if
+        they are among the shape's data, and None if it keeps none that we can read.
+    also
+        What else the module has, of `read_result(source)`, `read_truths(source)` and
+        `encode_scalars(result, scalars)`.
+    signatures
+        The kinds of content, as `reading` tells them by their first bytes, that it reads.
+    free_header
+        How many bytes at the start of a binary file may hold any text.
+    picture
+        Whether it only shows a result, so that saving it keeps no edit.
     """
 
     module: str
     reads: bool = True
     writes: tuple[str, ...] = ()
     needs_labels: bool = False
+    tinted: bool = False
+    labels: str | None = None
+    also: tuple[str, ...] = ()
+    signatures: tuple[str, ...] = ()
+    free_header: int | None = None
+    picture: bool = False
 
     def load(self) -> Any:
         """The module."""
         return import_module(f"meshseg._io.{self.module}")
 
 
+_GLTF = Format("meshes.gltf", writes=_SPATIAL, tinted=True, signatures=("GLB",))
+_LAS = Format("clouds.las", writes=_SPATIAL, labels="on shape", signatures=("LAS",))
+_TABLE = Format("clouds.table", writes=_ALL, labels="listed")
+_NUMPY = Format("clouds.npy", labels="listed", signatures=("NumPy", "ZIP"))
+_RESULT = Format("results", reads=False, writes=_ALL, needs_labels=True)
+
 FORMATS = {
-    ".ply": Format("ply", writes=_SPATIAL),
-    ".obj": Format("obj", writes=_SPATIAL),
-    ".stl": Format("stl", writes=("mesh",)),
-    ".off": Format("off", writes=_SPATIAL),
-    ".glb": Format("gltf", writes=_SPATIAL),
-    ".gltf": Format("gltf", writes=_SPATIAL),
-    ".3mf": Format("threemf", writes=("mesh",)),
-    ".pcd": Format("pcd", writes=_SPATIAL),
-    ".las": Format("las", writes=_SPATIAL),
-    ".laz": Format("las", writes=_SPATIAL),
-    ".csv": Format("table", writes=_ALL),
-    ".tsv": Format("table", writes=_ALL),
-    ".txt": Format("table", writes=_ALL),
-    ".xyz": Format("table", writes=_SPATIAL),
-    ".pts": Format("table"),
-    ".asc": Format("table"),
-    ".xyzn": Format("table"),
-    ".xyzrgb": Format("table"),
-    ".data": Format("table"),
-    ".gml": Format("gml", writes=("graph",)),
-    ".graphml": Format("graphml", writes=("graph",)),
-    ".mtx": Format("mtx"),
-    ".edges": Format("edge_list"),
-    ".edgelist": Format("edge_list"),
-    ".cites": Format("edge_list"),
-    ".npy": Format("npy", writes=_ALL),
-    ".npz": Format("npy", writes=_SPATIAL),
-    ".seg": Format("seg", reads=False, writes=_ALL, needs_labels=True),
-    ".json": Format("summary", reads=False, writes=_ALL, needs_labels=True),
-    ".png": Format("png", reads=False, writes=_ALL, needs_labels=True),
+    ".ply": Format(
+        "meshes.ply",
+        writes=_SPATIAL,
+        tinted=True,
+        labels="on shape",
+        also=("read_result",),
+        signatures=("PLY",),
+    ),
+    ".obj": Format("meshes.obj", writes=_SPATIAL, tinted=True, signatures=("OBJ",)),
+    ".stl": Format("meshes.stl", writes=("mesh",), signatures=("STL",), free_header=80),
+    ".off": Format("meshes.off", writes=_SPATIAL, signatures=("OFF",)),
+    ".glb": _GLTF,
+    ".gltf": _GLTF,
+    ".3mf": Format("meshes.threemf", writes=("mesh",), signatures=("ZIP",)),
+    ".pcd": Format("clouds.pcd", writes=_SPATIAL, labels="on shape", signatures=("PCD",)),
+    ".las": _LAS,
+    ".laz": _LAS,
+    ".csv": replace(_TABLE, also=("encode_scalars",)),
+    ".tsv": _TABLE,
+    ".txt": _TABLE,
+    ".xyz": Format("clouds.table", writes=_SPATIAL),
+    **dict.fromkeys((".pts", ".asc", ".xyzn", ".xyzrgb", ".data"), Format("clouds.table")),
+    ".gml": Format("graphs.gml", writes=("graph",)),
+    ".graphml": Format("graphs.graphml", writes=("graph",)),
+    ".mtx": Format("graphs.mtx"),
+    **dict.fromkeys((".edges", ".edgelist", ".cites"), Format("graphs.edge_list")),
+    ".npy": replace(_NUMPY, writes=_ALL, also=("encode_scalars",)),
+    ".npz": replace(_NUMPY, writes=_SPATIAL, also=("read_truths",)),
+    ".seg": replace(_RESULT, module="results.seg", labels="listed"),
+    ".json": replace(_RESULT, module="results.summary"),
+    ".png": replace(_RESULT, module="results.png", also=("encode_scalars",), picture=True),
 }
 
 
-def _split(path: FilePath) -> tuple[str, str]:
-    name = re.sub(r"(?i)\.gz$", "", Path(path).name)
-    before, dot, after = name.rpartition(".")
-    return (before, dot + after.lower()) if dot else (name, "")
-
-
-def stem(path: FilePath) -> str:
-    """The file's name without `.gz` and its extension."""
-    return _split(path)[0]
-
-
-def extension(path: FilePath) -> str:
-    """The extension before any `.gz`, in lower case and with its dot."""
-    return _split(path)[1]
+def offers(path: FilePath, function: str) -> bool:
+    """Whether the path's format has one of the functions that `Format.also` lists."""
+    return extension(path) in FORMATS and function in FORMATS[extension(path)].also
 
 
 def is_readable(path: FilePath) -> bool:
@@ -103,11 +115,9 @@ def input_format(path: FilePath) -> Format:
     return FORMATS[extension(path)]
 
 
-def check_output(path: FilePath) -> None:
-    """Refuse a path with an unknown extension or placeholder."""
-    for name in re.findall(r"\{(\w*(?::[^{}/]*)?)\}", os.fspath(path)):
-        if name not in ("name", "part"):
-            raise UsageError(f"{path}: unknown placeholder {{{name}}}: use {{name}} or {{part}}")
+def check_output(path: FilePath, name: str | None = None) -> None:
+    """Refuse a path with an unknown extension or placeholder. `name` is the input's."""
+    placeholders(path, name)
     if extension(path) not in FORMATS or not FORMATS[extension(path)].writes:
         known = " ".join(name for name, each in FORMATS.items() if each.writes)
         raise UsageError(f"{path}: {_unknown(path, 'write')}: the formats are {known}")

@@ -1,38 +1,36 @@
 """Shapes, results and labels from files."""
 
-from __future__ import annotations
-
 import gzip
 import re
 import zlib
 from itertools import islice, takewhile
-from typing import TYPE_CHECKING
 
+import numpy as np
+
+from meshseg._arrays import Ints
 from meshseg._errors import MeshsegError
-from meshseg._io.formats import FilePath, extension, input_format
+from meshseg._io.formats import FORMATS, Format, input_format, offers
+from meshseg._io.paths import FilePath, extension
+from meshseg._io.results.seg import labels_on
 from meshseg._io.source import Source, opened
+from meshseg._segmentation.record import Segmentation
+from meshseg._shapes import Shape
 
-if TYPE_CHECKING:
-    from meshseg._arrays import Ints
-    from meshseg._options import Options
-    from meshseg._partition import Partition
-    from meshseg._shapes import Shape
-
-#: How files of each format begin, and the modules that may read such a file.
+#: What each kind of content is called, and how it begins.
 _SIGNATURES = {
-    "a PLY file": (rb"(?i)\s*ply\s+(format|comment)\s", ("ply",)),
-    "a LAS file": (rb"LASF[\0-\xff]{20}\x01", ("las",)),
-    "a GLB file": (rb"glTF[\x01\x02]\0", ("gltf",)),
-    "a NumPy file": (rb"\x93NUMPY", ("npy",)),
-    "a ZIP archive, such as 3MF or NPZ": (rb"PK\x03\x04", ("threemf", "npy")),
-    "an STL file": (rb"(?i)\s*solid.*\s+facet\s+normal\s", ("stl",)),
-    "an OFF file": (rb"(#.*\n\s*)*(ST)?C?N?OFF\s+(#.*\n\s*)*\d+[ \t]+\d+", ("off",)),
-    "a PCD file": (rb"(#.*\n\s*)*(VERSION .*\n)?FIELDS .*\nSIZE ", ("pcd",)),
-    "an OBJ file": (rb"(.*\n)*?(v([ \t]+[-+.\de]+){3,7}\s*\n(vn .*\n)?){3}", ("obj",)),
-    "an FBX file": (rb"Kaydara FBX|; FBX \d", ()),
-    "a picture": (rb"\x89PNG|\xff\xd8\xff[\xe0\xe1]", ()),
-    "a web page": (rb"(?i)\s*<(!doctype html|html)", ()),
-    "a Git LFS pointer (run `git lfs pull`)": (rb"version https://git-lfs", ()),
+    "PLY": ("a PLY file", rb"(?i)\s*ply\s+(format|comment)\s"),
+    "LAS": ("a LAS file", rb"LASF[\0-\xff]{20}\x01"),
+    "GLB": ("a GLB file", rb"glTF[\x01\x02]\0"),
+    "NumPy": ("a NumPy file", rb"\x93NUMPY"),
+    "ZIP": ("a ZIP archive, such as 3MF or NPZ", rb"PK\x03\x04"),
+    "STL": ("an STL file", rb"(?i)\s*solid.*\s+facet\s+normal\s"),
+    "OFF": ("an OFF file", rb"(#.*\n\s*)*(ST)?C?N?OFF\s+(#.*\n\s*)*\d+[ \t]+\d+"),
+    "PCD": ("a PCD file", rb"(#.*\n\s*)*(VERSION .*\n)?FIELDS .*\nSIZE "),
+    "OBJ": ("an OBJ file", rb"(.*\n)*?(v([ \t]+[-+.\de]+){3,7}\s*\n(vn .*\n)?){3}"),
+    "FBX": ("an FBX file", rb"Kaydara FBX|; FBX \d"),
+    "picture": ("a picture", rb"\x89PNG|\xff\xd8\xff[\xe0\xe1]"),
+    "HTML": ("a web page", rb"(?i)\s*<(!doctype html|html)"),
+    "LFS": ("a Git LFS pointer (run `git lfs pull`)", rb"version https://git-lfs"),
 }
 
 
@@ -40,22 +38,21 @@ def read_shape(path: FilePath) -> Shape:
     """The mesh, cloud or graph in a file. Of a saved result, the shape that was segmented."""
     with opened(path) as source:
         found = input_format(path)
-        _check_signature(source, found.module)
+        _check_signature(source, found)
         return _remembering(found.load().read(source), source)
 
 
-def read_result(path: FilePath) -> tuple[Shape, Partition, Options, Ints | None]:
-    """What a saved result holds; last, its segments' colours if they still apply."""
-    from meshseg._io import ply
-
+def read_result(path: FilePath) -> Segmentation:
+    """What a saved result holds, whatever its file is named."""
     with opened(path) as source:
-        shape, partition, options, colors = ply.read_result(source)
-        return _remembering(shape, source), partition, options, colors
+        record = FORMATS[".ply"].load().read_result(source)
+        _remembering(record.shape, source)
+        return record
 
 
 def is_result(path: FilePath) -> bool:
     """Whether this is a PLY file that `Result.save` wrote. Only its header is read."""
-    if extension(path) != ".ply":
+    if not offers(path, "read_result"):
         return False
     try:
         with open(path, "rb") as file:
@@ -72,25 +69,33 @@ def is_result(path: FilePath) -> bool:
 
 def read_labels(path: FilePath) -> Ints:
     """The labels in an array, a table, a text of one integer a line, or a shape's own data."""
-    from meshseg._io import seg
-
     if is_result(path):
-        return read_result(path)[1].labels
+        return read_result(path).labels
+    found = FORMATS.get(extension(path))
     with opened(path) as source:
-        if extension(path) in (".npy", ".npz", ".csv", ".tsv", ".txt"):
-            return input_format(path).load().read_labels(source)
-        if extension(path) in (".ply", ".pcd", ".las", ".laz"):
-            return seg.labels_on(input_format(path).load().read(source))
-        _check_signature(source, "seg")
-        return seg.read_labels(source)
+        if found is None or found.labels is None:
+            found = FORMATS[".seg"]
+        if not found.reads:
+            _check_signature(source, found)
+        if found.labels == "listed":
+            return found.load().read_labels(source)
+        return labels_on(found.load().read(source))
 
 
-def _check_signature(source: Source, module: str) -> None:
+def read_truths(path: FilePath) -> Ints:
+    """(labellings, elements): from any file of labels. A benchmark's may hold several."""
+    if not offers(path, "read_truths"):
+        return read_labels(path)[None]
+    with opened(path) as source:
+        return np.atleast_2d(input_format(path).load().read_truths(source))
+
+
+def _check_signature(source: Source, found: Format) -> None:
     start = source.data[:2048].removeprefix(b"\xef\xbb\xbf")
-    start = start[:80] if module == "stl" and b"\0" in start else start
-    for name, (pattern, modules) in _SIGNATURES.items():
+    start = start[: found.free_header] if b"\0" in start else start
+    for signature, (name, pattern) in _SIGNATURES.items():
         if re.match(pattern, start):
-            if module in modules:
+            if signature in found.signatures:
                 return
             raise MeshsegError(f"this is {name}, not the {extension(source.path)} that it is named")
 

@@ -1,7 +1,5 @@
 """An input file: its bytes, the files beside it, and errors that name it."""
 
-from __future__ import annotations
-
 import gzip
 import io
 import os
@@ -12,13 +10,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import numpy as np
 
 from meshseg._errors import MeshsegError
-from meshseg._io.formats import FilePath
-
-if TYPE_CHECKING:
-    from meshseg._shapes.materials import Texture
+from meshseg._io.paths import FilePath
+from meshseg._shapes.materials import Texture
 
 IMAGE_NAME = re.compile(r'(?i)(\.(png|jpe?g|webp|ktx2?|bmp|tga|tiff?|dds|exr|hdr|gif|psd|ppm))"?$')
 
@@ -58,8 +55,6 @@ class Source:
 
     def texture(self, name: str, within: Path | None = None) -> Texture:
         """The image that the input means by `name`. No other kind of file is taken for one."""
-        from meshseg._shapes.materials import Texture
-
         return Texture(name, self.beside(name, within) if IMAGE_NAME.search(name) else None)
 
 
@@ -77,8 +72,6 @@ def _find(folder: Path, steps: list[str]) -> Path | None:
 @contextmanager
 def opened(path: FilePath) -> Iterator[Source]:
     """The file; whatever goes wrong with it inside the block becomes one line with its name."""
-    import numpy as np
-
     try:
         if os.path.isdir(path):
             raise MeshsegError("this is a folder, not a file")

@@ -11,6 +11,7 @@ from typing import Any
 
 from meshseg._errors import MeshsegError
 from meshseg._io.source import IMAGE_NAME
+from meshseg._options import SaveOptions
 
 _IMAGES = {b"\x89PNG": ".png", b"\xff\xd8": ".jpg", b"RIFF": ".webp", b"\xabKTX": ".ktx2"}
 
@@ -71,6 +72,7 @@ class Target:
     path: Path
     paint: bool
     staging: Staging
+    options: SaveOptions = field(default_factory=SaveOptions)
     side_files: dict[Path, Any] = field(default_factory=dict)
 
     def write(self, *chunks: Any) -> None:

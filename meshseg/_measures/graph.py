@@ -8,9 +8,9 @@ from meshseg._api import load
 from meshseg._arrays import Ints
 from meshseg._clustering.modularity import modularity_of
 from meshseg._errors import MeshsegError
+from meshseg._geometry.sites import sites_of
 from meshseg._options import Options
 from meshseg._shapes import Graph
-from meshseg._shapes.sites import sites_of
 
 
 def modularity(graph: Any, labels: Any, *, weights: str | None = None) -> float:

@@ -7,8 +7,13 @@ import numpy as np
 from meshseg._api import load
 from meshseg._arrays import Floats, argmax_by, norm
 from meshseg._errors import MeshsegError
+from meshseg._geometry.network import network_of
+from meshseg._geometry.sites import pair_distances
+from meshseg._geometry.surface import surface_of
 from meshseg._measures.overlap import overlap, paired
+from meshseg._metrics.dijkstra import voronoi
 from meshseg._shapes import Mesh
+from meshseg._shapes.triangulate import polygon_areas
 
 
 def rand_error(labels: Any, truth: Any) -> float:
@@ -54,11 +59,6 @@ def cut_discrepancy(labels: Any, truth: Any, shape: Any) -> float:
     It is NaN if either labelling has no border. Borders on a piece that the other labelling leaves
     whole are not counted.
     """
-    from meshseg._metrics.dijkstra import voronoi
-    from meshseg._shapes.network import network_of
-    from meshseg._shapes.sites import pair_distances
-    from meshseg._shapes.surface import surface_of
-
     mesh, both = load(shape), paired(labels, truth)
     if not isinstance(mesh, Mesh) or len(mesh) != len(both[0]):
         raise MeshsegError(f"cut discrepancy needs a mesh of {len(both[0]):,} polygons, not {mesh}")
@@ -77,6 +77,4 @@ def _areas(shape: Any) -> Floats | None:
     loaded = None if shape is None else load(shape)
     if not isinstance(loaded, Mesh):
         return None if loaded is None else np.ones(len(loaded))
-    from meshseg._shapes.triangulate import polygon_areas
-
     return polygon_areas(loaded)

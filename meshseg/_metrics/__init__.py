@@ -1,14 +1,13 @@
 """Adapters that give the sites of any shape one interface for distance."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from meshseg._errors import UsageError
+from meshseg._geometry.sites import Sites
+from meshseg._metrics.base import SiteMetric
+from meshseg._metrics.custom import CustomMetric
 from meshseg._options import check_choice
-
-if TYPE_CHECKING:
-    from meshseg._metrics.base import SiteMetric
-    from meshseg._shapes.sites import Sites
 
 #: Each name's module, in which the function of that name makes the metric from the sites.
 METRICS = {
@@ -32,11 +31,9 @@ def check_metric(metric: Any) -> None:
         raise UsageError("a metric is a name, or an object with distances(sources, targets)")
 
 
-def metric_of(sites: "Sites", metric: Any) -> "SiteMetric":
+def metric_of(sites: Sites, metric: Any) -> SiteMetric:
     """The named metric, or the user's own, on these sites."""
     check_metric(metric)
     if isinstance(metric, str):
         return getattr(import_module(f"{__name__}.{METRICS[metric]}"), metric)(sites)
-    from meshseg._metrics.custom import CustomMetric
-
     return CustomMetric(metric, sites)

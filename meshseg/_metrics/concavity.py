@@ -4,11 +4,11 @@ import numpy as np
 
 from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError
+from meshseg._geometry.network import network_of
+from meshseg._geometry.noise import rippled
+from meshseg._geometry.sites import Sites, pair_distances
 from meshseg._metrics.base import SiteMetric
 from meshseg._metrics.paths import PathMetric
-from meshseg._shapes.network import network_of
-from meshseg._shapes.noise import rippled
-from meshseg._shapes.sites import Sites, pair_distances
 
 #: The length, on a surface of area 1, that a radian of fold is worth.
 _VALLEY, _RIDGE = 0.12, 0.03

@@ -3,11 +3,11 @@
 import numpy as np
 
 from meshseg._arrays import Ints, argmax_by
+from meshseg._geometry.curve import even_sample
+from meshseg._geometry.network import Network
+from meshseg._geometry.sites import Sites
 from meshseg._metrics.base import Contraction
 from meshseg._metrics.dijkstra import voronoi
-from meshseg._shapes.curve import even_sample
-from meshseg._shapes.network import Network
-from meshseg._shapes.sites import Sites
 
 #: The share of seeds that goes by count and not by mass, so that a few huge faces cannot take all.
 _BY_COUNT = 0.1

@@ -4,9 +4,9 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints
 from meshseg._errors import UsageError
+from meshseg._geometry.sites import Sites
 from meshseg._metrics.base import PairMetric
 from meshseg._metrics.protocol import Metric
-from meshseg._shapes.sites import Sites
 
 
 class CustomMetric(PairMetric):

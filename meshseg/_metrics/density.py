@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from meshseg._geometry.sites import Sites
 from meshseg._metrics.base import SiteMetric
 from meshseg._metrics.paths import PathMetric
-from meshseg._shapes.sites import Sites
 
 #: A link costs its length to this power: enough to follow rings and chains round their bends.
 _POWER = 3

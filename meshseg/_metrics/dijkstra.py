@@ -4,9 +4,9 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints
 from meshseg._compile import kernel
+from meshseg._geometry.network import Network
 from meshseg._metrics.bands import sweep
 from meshseg._metrics.base import Members
-from meshseg._shapes.network import Network
 from meshseg._threads import in_slices, thread_count
 
 #: With fewer distances to find than this, starting threads costs more than it saves.

@@ -4,9 +4,10 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints
 from meshseg._errors import MeshsegError
+from meshseg._geometry.neighborhood import tree_of
+from meshseg._geometry.noise import shaken
+from meshseg._geometry.sites import Sites
 from meshseg._metrics.base import Contraction, PairMetric, SiteMetric
-from meshseg._shapes.noise import shaken
-from meshseg._shapes.sites import Sites
 
 
 def euclidean(sites: Sites) -> SiteMetric:
@@ -35,8 +36,6 @@ class EmbeddingMetric(PairMetric):
     def cells(self, centers: Ints) -> tuple[Ints, Floats]:
         if len(centers) < 32 or self.coordinates.shape[1] > 8 or not self._one_piece:
             return super().cells(centers)
-        from meshseg._shapes.neighborhood import tree_of
-
         distance, labels = tree_of(self.coordinates[centers]).query(self.coordinates)
         labels[centers] = np.arange(len(centers))
         return labels.astype(np.int32), distance

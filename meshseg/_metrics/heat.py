@@ -8,11 +8,11 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, norm
 from meshseg._errors import MeshsegError
+from meshseg._geometry.sites import Sites
 from meshseg._metrics.base import Contraction, Members, PairMetric, SiteMetric
 from meshseg._metrics.heat_domain import Domain, domain_of
 from meshseg._metrics.heat_solver import HeatSolver
 from meshseg._metrics.paths import PathMetric
-from meshseg._shapes.sites import Sites
 
 #: The most nodes that heat flows on: for the last assignment, and for the loop's many solves.
 _FINE_NODES, _COARSE_NODES = 16_000, 2_000

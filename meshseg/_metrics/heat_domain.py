@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import csr_matrix, identity
 
 from meshseg._arrays import Floats, Ints, compact, components, distinct_rows, norm, unit
+from meshseg._geometry.noise import shaken
+from meshseg._geometry.sites import Sites, pair_distances
 from meshseg._metrics.contraction import coarse_sites, contract
 from meshseg._metrics.paths import contracted
-from meshseg._shapes.noise import shaken
-from meshseg._shapes.sites import Sites, pair_distances
 
 #: Passes that blur the groups of a thinned domain into each other, so that borders show no steps.
 _BLURS = 3

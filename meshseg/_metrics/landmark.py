@@ -3,13 +3,13 @@
 import numpy as np
 
 from meshseg._arrays import Floats, Ints
+from meshseg._geometry.curve import nested_order
+from meshseg._geometry.sites import Sites
 from meshseg._metrics.base import Members, SiteMetric
 from meshseg._metrics.dijkstra import inside_cells
 from meshseg._metrics.laplacian import link_matrix, mutual
 from meshseg._metrics.spectral import ModeMetric
 from meshseg._progress import report
-from meshseg._shapes.curve import nested_order
-from meshseg._shapes.sites import Sites
 
 #: Landmarks times sites is held to this (8 bytes each), but this many landmarks are always allowed.
 _ENTRIES, _ALWAYS = 8_000_000, 16

@@ -8,7 +8,7 @@ from scipy.sparse import csr_matrix, diags
 from scipy.sparse.csgraph import dijkstra
 
 from meshseg._arrays import Floats, Ints
-from meshseg._shapes.sites import Sites
+from meshseg._geometry.sites import Sites
 
 #: No conductance is further than this factor from the usual one, or modes would drown in rounding.
 _RANGE = 1e6

@@ -9,6 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, dot
+from meshseg._geometry.curve import nested_order
+from meshseg._geometry.sites import Sites
 from meshseg._metrics.base import Contraction, PairMetric, SiteMetric
 from meshseg._metrics.laplacian import (
     by_size,
@@ -20,8 +22,6 @@ from meshseg._metrics.laplacian import (
     row_sums,
 )
 from meshseg._progress import report
-from meshseg._shapes.curve import nested_order
-from meshseg._shapes.sites import Sites
 
 #: Up to this many sites, all modes are found: it takes about a second.
 _EXACT = 1500

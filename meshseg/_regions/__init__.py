@@ -1,1 +1,1 @@
-"""The methods that find parts, objects and surfaces: patches, a merge tree, borders."""
+"""What the methods share: patches, supervoxels, the merge tree, graph cuts and the ground."""

@@ -5,7 +5,7 @@ import heapq
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, compact, dot, sum_by, unit
-from meshseg._regions.scan_patches import Patches
+from meshseg._regions.supervoxels import Patches
 
 
 def agreement(patches: Patches) -> Floats:

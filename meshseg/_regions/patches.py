@@ -7,10 +7,10 @@ import numpy as np
 from meshseg._arrays import Floats, Ints, argmax_by, mean_by, sum_by
 from meshseg._centrality.cells import Cells, Space
 from meshseg._clustering.loop import iterate
+from meshseg._geometry.network import Network
+from meshseg._geometry.sites import Sites
 from meshseg._metrics.dijkstra import spread
 from meshseg._metrics.paths import PathMetric
-from meshseg._shapes.network import Network
-from meshseg._shapes.sites import Sites
 
 #: Rounds of k-means, and pivots a patch. More of either leaves the segments as they are.
 _ROUNDS, _PIVOTS = 2, 4

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, dot, norm, unit
-from meshseg._regions.thinning import Thinned
-from meshseg._shapes.neighborhood import nearest, nearest_pairs, tree_of
-from meshseg._shapes.normals import pca_normals
-from meshseg._shapes.sites import NEIGHBORS, Sites, pair_distances
+from meshseg._geometry.neighborhood import nearest, nearest_pairs, tree_of
+from meshseg._geometry.normals import pca_normals
+from meshseg._geometry.sites import NEIGHBORS, Sites, pair_distances
+from meshseg._regions.voxel_downsampling import Voxels
 
 #: Neighbours that fix a normal.
 _FITTED = 12
@@ -61,9 +61,9 @@ class Scan:
         return self.sites.positions
 
 
-def scan_of(thinned: Thinned) -> Scan:
-    """Join the sites of a thinned cloud, each of mass 1, and find their normals."""
-    positions, count = thinned.positions, len(thinned.positions)
+def scan_of(voxels: Voxels) -> Scan:
+    """Join the sites of a voxels cloud, each of mass 1, and find their normals."""
+    positions, count = voxels.positions, len(voxels.positions)
     distances, found = nearest(positions, _FITTED)
     lined = _in_line(positions, found, np.arange(count))
     if len(lined) and count > _FITTED * _STRIDE:
@@ -80,10 +80,10 @@ def scan_of(thinned: Thinned) -> Scan:
     costs = link_costs(links, lengths[short], normals, spacing)
 
     element = np.empty(count + 1, np.int64)
-    element[thinned.site] = np.arange(len(thinned.site))
-    mass, site = np.ones(count), thinned.site
-    sites = Sites("cloud", mass, links, costs, site, element[:-1], positions, thinned.scale)
-    return Scan(sites, links, normals, roughness, spacing, thinned.luck, thinned.origin)
+    element[voxels.site] = np.arange(len(voxels.site))
+    mass, site = np.ones(count), voxels.site
+    sites = Sites("cloud", mass, links, costs, site, element[:-1], positions, voxels.scale)
+    return Scan(sites, links, normals, roughness, spacing, voxels.luck, voxels.origin)
 
 
 def link_costs(links: Ints, lengths: Floats, normals: Floats, spacing: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Meshes, clouds and graphs as the user gave them, and the working copies made from them."""
+"""Meshes, clouds and graphs as the user gave them."""
 
 from meshseg._shapes.cloud import Cloud
 from meshseg._shapes.graph import Graph
@@ -6,4 +6,7 @@ from meshseg._shapes.mesh import Mesh
 
 Shape = Mesh | Cloud | Graph
 
-__all__ = ["Cloud", "Graph", "Mesh", "Shape"]
+#: What a shape of each kind has one label for.
+ELEMENTS = {"mesh": "polygons", "cloud": "points", "graph": "nodes"}
+
+__all__ = ["ELEMENTS", "Cloud", "Graph", "Mesh", "Shape"]

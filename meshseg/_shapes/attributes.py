@@ -1,4 +1,4 @@
-"""The data that comes with a shape: reading it by vertex or corner, and joining meshes."""
+"""The data that comes with a shape: where it is kept, and moving and joining shapes."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, distinct_rows, spans, unit
+from meshseg._arrays import Floats, spans, unit
 from meshseg._errors import MeshsegError
-from meshseg._shapes.cloud import Cloud
-from meshseg._shapes.mesh import Mesh
-from meshseg._shapes.triangulate import triangulate
+from meshseg._shapes import Cloud, Graph, Mesh, Shape
+from meshseg._shapes.exporting import three_coordinates
 
 #: What fills the rows of a mesh that lacks data which another has. Anything else gets 0.
 _ABSENT = {"color": 255, "exact_color": 1, "material": -1, "object": -1, "group": -1}
@@ -26,54 +25,12 @@ def position_data(shape: Mesh | Cloud) -> dict[str, Any]:
     return shape.vertex_data if isinstance(shape, Mesh) else shape.point_data
 
 
-def has_own_colors(shape: Mesh | Cloud) -> bool:
+def has_own_colors(shape: Shape) -> bool:
     """Whether the shape came with colours or materials."""
-    if isinstance(shape, Cloud):
-        return "color" in shape.point_data
+    if not isinstance(shape, Mesh):
+        return isinstance(shape, Cloud) and "color" in shape.point_data
     tables = (shape.vertex_data, shape.face_data, shape.corner_data)
     return any("color" in data for data in tables) or bool(shape.metadata.get("materials"))
-
-
-def at_corners(mesh: Mesh, name: str) -> Any:
-    """One row of this data for each corner, wherever it is kept; None if there is none."""
-    if name in mesh.corner_data:
-        return mesh.corner_data[name]
-    if name in mesh.vertex_data:
-        return mesh.vertex_data[name][mesh.corners]
-    if name in mesh.face_data:
-        return np.repeat(mesh.face_data[name], np.diff(mesh.offsets), axis=0)
-    return None
-
-
-def at_vertices(mesh: Mesh, name: str) -> Any:
-    """Corner data as one row a vertex, or None if corners disagree or there is none."""
-    if name not in mesh.corner_data:
-        return mesh.vertex_data.get(name)
-    rows = mesh.corner_data[name]
-    merged = np.zeros((len(mesh.vertices), *rows.shape[1:]), rows.dtype)
-    merged[mesh.corners] = rows
-    return merged if np.array_equal(merged[mesh.corners], rows) else None
-
-
-def triangles_of(mesh: Mesh) -> tuple[Ints, Ints]:
-    """(t, 3) vertices of the mesh's triangles, and (t,) the polygon of each."""
-    corners, polygon = triangulate(mesh)
-    return mesh.corners[corners], polygon
-
-
-def split_at_seams(mesh: Mesh) -> Mesh:
-    """The same polygons with all corner data on vertices, which are doubled where it differs."""
-    if not mesh.corner_data:
-        return mesh
-    data = {name: np.nan_to_num(rows) for name, rows in mesh.corner_data.items()}
-    first, corners = distinct_rows(np.column_stack([mesh.corners, *data.values()]))
-    used = mesh.corners[first]
-    vertex_data = {name: rows[used] for name, rows in mesh.vertex_data.items()}
-    vertex_data |= {name: rows[first] for name, rows in data.items()}
-    vertices = mesh.vertices[used]
-    return replace(
-        mesh, vertices=vertices, corners=corners, vertex_data=vertex_data, corner_data={}
-    )
 
 
 def transformed(mesh: Mesh, matrix: Floats) -> Mesh:
@@ -148,3 +105,12 @@ def _stacked(tables: Sequence[dict[str, Any]], counts: Sequence[int]) -> dict[st
             if name in table:
                 whole[name][start:][tuple(map(slice, table[name].shape))] = table[name]
     return whole
+
+
+def in_space(shape: Shape) -> Mesh | Cloud:
+    """The shape with three coordinates: points on a line or a plane get zeros."""
+    if isinstance(shape, Graph):
+        raise MeshsegError("a graph has no positions in space")
+    if isinstance(shape, Mesh) or shape.points.shape[1] == 3:
+        return shape
+    return replace(shape, points=three_coordinates(shape.points))

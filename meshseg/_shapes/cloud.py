@@ -1,12 +1,13 @@
 """A point cloud, as its file holds it."""
 
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError
+from meshseg._shapes.exporting import points_to_open3d, points_to_trimesh
 from meshseg._shapes.rows import checked_rows
 
 
@@ -57,18 +58,8 @@ class Cloud:
 
     def to_trimesh(self) -> Any:
         """A `trimesh.PointCloud`."""
-        from meshseg._shapes.interop import to_trimesh
-
-        return to_trimesh(self)
+        return points_to_trimesh(self.points, self.point_data)
 
     def to_open3d(self) -> Any:
         """An Open3D `PointCloud`."""
-        from meshseg._shapes.interop import to_open3d
-
-        return to_open3d(self)
-
-    def _subset(self, points: Ints) -> "Cloud":
-        """These points, with their data."""
-        data = {name: rows[points] for name, rows in self.point_data.items()}
-        metadata = {**self.metadata, "whole": {}}
-        return replace(self, points=self.points[points], point_data=data, metadata=metadata)
+        return points_to_open3d(self.points, self.point_data)

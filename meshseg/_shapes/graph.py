@@ -1,7 +1,7 @@
 """A graph, as its file or its networkx object holds it."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from itertools import chain
 from numbers import Real
@@ -92,19 +92,10 @@ class Graph:
         weights = np.fromiter(map(_as_weight, column), np.float64, len(column))
         return weights if "weight" in self.edge_data or not np.isnan(weights).any() else None
 
-    def _subset(self, nodes: Ints) -> "Graph":
-        """These nodes and the edges among them, with their data."""
-        place = np.full(len(self), -1)
-        place[nodes] = np.arange(len(nodes))
-        edges = place[self.edges]
-        kept = (edges >= 0).all(axis=1)
-        return replace(
-            self,
-            nodes=tuple(map(self.nodes.__getitem__, nodes)),
-            edges=edges[kept],
-            node_data={name: rows[nodes] for name, rows in self.node_data.items()},
-            edge_data={name: rows[kept] for name, rows in self.edge_data.items()},
-        )
+
+def edge_weights(graph: Graph) -> Floats | None:
+    """The weight of each edge, worked out once."""
+    return graph._weights
 
 
 def _as_weight(value: Any) -> float:

@@ -1,29 +1,18 @@
-"""Other libraries' objects, in and out. A library is imported only to make one of its objects."""
+"""Shapes from other libraries' objects and from arrays. None of those libraries is imported."""
 
 import io
 import sys
 from collections.abc import Sized
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Ints
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._shapes import Cloud, Graph, Mesh, Shape
-from meshseg._shapes.attributes import (
-    at_corners,
-    at_vertices,
-    joined,
-    joined_clouds,
-    position_data,
-    split_at_seams,
-    transformed,
-    triangles_of,
-)
+from meshseg._shapes.attributes import joined, joined_clouds, transformed
+from meshseg._shapes.graph import as_graph
 from meshseg._shapes.materials import Material, Texture
 from meshseg._shapes.rows import rows_of
-from meshseg._shapes.triangulate import triangulate
 
 
 def as_shape(source: Any) -> Shape:
@@ -33,8 +22,6 @@ def as_shape(source: Any) -> Shape:
     libraries = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
     sparse = sys.modules.get("scipy.sparse")
     if "networkx" in libraries or (sparse is not None and sparse.issparse(source)):
-        from meshseg._shapes.graph import as_graph
-
         return as_graph(source)
     if "trimesh" in libraries and not isinstance(source, np.ndarray):
         return _from_scene(source) if hasattr(source, "graph") else _from_trimesh(source)
@@ -165,97 +152,3 @@ def _from_open3d(source: Any) -> Mesh | Cloud:
 def _legacy(source: Any, **members: str) -> dict[str, Any]:
     arrays = {name: np.array(getattr(source, member)) for name, member in members.items()}
     return {name: rows for name, rows in arrays.items() if len(rows)}
-
-
-def in_space(shape: Shape) -> Mesh | Cloud:
-    """The shape with three coordinates: points on a line or a plane get zeros."""
-    if isinstance(shape, Graph):
-        raise MeshsegError("a graph has no positions in space")
-    if isinstance(shape, Mesh) or shape.points.shape[1] == 3:
-        return shape
-    if shape.points.shape[1] > 3:
-        raise MeshsegError(f"points in {shape.points.shape[1]}-D have no position in space")
-    return replace(shape, points=np.pad(shape.points, ((0, 0), (0, 3 - shape.points.shape[1]))))
-
-
-def to_trimesh(shape: Shape, element_colors: Ints | None = None) -> Any:
-    """A `Trimesh` or `PointCloud`, in its own colours unless others are given."""
-    import trimesh
-
-    shape = in_space(shape)
-    if isinstance(shape, Cloud):
-        colors = shape.point_data.get("color") if element_colors is None else element_colors
-        return trimesh.PointCloud(shape.points.copy(), None if colors is None else colors.copy())
-    visual = None
-    if element_colors is None and (image := _only_image(shape)) is not None:
-        shape = split_at_seams(shape)  # trimesh has one texture coordinate a vertex
-        visual = trimesh.visual.TextureVisuals(shape.vertex_data["uv"].copy(), image=image)
-    triangles, polygon = triangles_of(shape)
-    colors = shape.face_data.get("color") if element_colors is None else element_colors
-    if visual is None and colors is not None:
-        visual = trimesh.visual.ColorVisuals(face_colors=colors[polygon])
-    elif visual is None and "color" in shape.vertex_data:
-        visual = trimesh.visual.ColorVisuals(vertex_colors=shape.vertex_data["color"].copy())
-    return trimesh.Trimesh(
-        shape.vertices.copy(),
-        triangles,
-        visual=visual,
-        vertex_attributes={name: rows.copy() for name, rows in shape.vertex_data.items()},
-        face_attributes={name: rows[polygon] for name, rows in shape.face_data.items()},
-        process=False,
-    )
-
-
-def _only_image(mesh: Mesh) -> Any:
-    """The picture on a mesh that has just one, or else None."""
-    from PIL import Image
-
-    materials = mesh.metadata.get("materials", ())
-    used = np.unique(mesh.face_data["material"]) if materials else ()
-    textures = {materials[index].texture if index >= 0 else None for index in used}
-    if len(textures) != 1 or at_corners(mesh, "uv") is None or (only := textures.pop()) is None:
-        return None
-    try:
-        return Image.open(io.BytesIO(only.read() or b""))
-    except OSError:
-        return None
-
-
-def import_open3d() -> Any:
-    """The module `open3d`, or an error that says how to get it."""
-    try:
-        import open3d
-    except (ImportError, OSError) as error:
-        raise MeshsegError(
-            f"Open3D cannot be imported ({error}): run `pip install open3d`, and on Debian or "
-            "Ubuntu `apt install libusb-1.0-0 libgl1 libegl1 libx11-6 libudev1 libidn2-0`"
-        ) from error
-    return open3d
-
-
-def to_open3d(shape: Shape, vertex_colors: Ints | None = None) -> Any:
-    """A legacy `TriangleMesh` or `PointCloud`, in its own colours unless others are given."""
-    shape = in_space(shape)
-    open3d = import_open3d()
-
-    def vectors(rows: Any) -> Any:
-        return open3d.utility.Vector3dVector(np.array(rows, np.float64, order="C"))
-
-    colors = position_data(shape).get("color") if vertex_colors is None else vertex_colors
-    if isinstance(shape, Cloud):
-        cloud = open3d.geometry.PointCloud(vectors(shape.points))
-        if colors is not None:
-            cloud.colors = vectors(colors[:, :3] / 255)
-        if "normal" in shape.point_data:
-            cloud.normals = vectors(shape.point_data["normal"])
-        return cloud
-    corners = triangulate(shape)[0]
-    triangles = open3d.utility.Vector3iVector(shape.corners[corners])
-    mesh = open3d.geometry.TriangleMesh(vectors(shape.vertices), triangles)
-    if colors is not None:
-        mesh.vertex_colors = vectors(colors[:, :3] / 255)
-    if (normals := at_vertices(shape, "normal")) is not None:
-        mesh.vertex_normals = vectors(normals)
-    if (uv := at_corners(shape, "uv")) is not None:
-        mesh.triangle_uvs = open3d.utility.Vector2dVector(uv[corners.ravel()].astype(np.float64))
-    return mesh

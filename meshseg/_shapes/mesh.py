@@ -1,17 +1,19 @@
 """A polygon mesh, as its file holds it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, compact, spans
+from meshseg._arrays import Floats, Ints
 from meshseg._errors import MeshsegError, UsageError
+from meshseg._shapes.exporting import mesh_to_open3d, mesh_to_trimesh
+from meshseg._shapes.polygons import Polygons
 from meshseg._shapes.rows import checked_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Mesh:
+class Mesh(Polygons):
     """Vertices and polygons, in the input's order, with all that came with them.
 
     `Mesh(vertices, faces)` takes an (m, 3) or (m, 4) array, or a list of polygons of any sizes.
@@ -33,14 +35,6 @@ class Mesh:
     """
 
     kind: ClassVar[str] = "mesh"
-
-    vertices: Floats
-    corners: Ints
-    offsets: Ints
-    vertex_data: dict[str, Any]
-    face_data: dict[str, Any]
-    corner_data: dict[str, Any]
-    metadata: dict[str, Any]
 
     def __init__(
         self,
@@ -73,10 +67,6 @@ class Mesh:
             metadata=metadata or {},
         )
 
-    def __len__(self) -> int:
-        """The number of polygons."""
-        return len(self.offsets) - 1
-
     def __repr__(self) -> str:
         return f"Mesh({len(self.vertices):,} vertices, {len(self):,} polygons)"
 
@@ -90,31 +80,11 @@ class Mesh:
 
     def to_trimesh(self) -> Any:
         """A `trimesh.Trimesh`; polygons become triangles."""
-        from meshseg._shapes.interop import to_trimesh
-
-        return to_trimesh(self)
+        return mesh_to_trimesh(self)
 
     def to_open3d(self) -> Any:
         """An Open3D `TriangleMesh`; polygons become triangles."""
-        from meshseg._shapes.interop import to_open3d
-
-        return to_open3d(self)
-
-    def _subset(self, polygons: Ints) -> "Mesh":
-        """These polygons and the vertices that they use, with their data."""
-        sizes = self.offsets[polygons + 1] - self.offsets[polygons]
-        kept = spans(self.offsets[polygons], sizes)
-        corners, used = compact(self.corners[kept])
-        return replace(
-            self,
-            vertices=self.vertices[used],
-            corners=corners,
-            offsets=np.r_[0, np.cumsum(sizes)],
-            vertex_data={name: rows[used] for name, rows in self.vertex_data.items()},
-            face_data={name: rows[polygons] for name, rows in self.face_data.items()},
-            corner_data={name: rows[kept] for name, rows in self.corner_data.items()},
-            metadata={**self.metadata, "whole": {}},
-        )
+        return mesh_to_open3d(self)
 
 
 def _flatten(faces: Any) -> tuple[Ints, Ints]:

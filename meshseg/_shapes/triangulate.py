@@ -4,11 +4,11 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, dot, norm, spans, sum_by, unit
 from meshseg._compile import helper, kernel
-from meshseg._shapes.mesh import Mesh
+from meshseg._shapes.polygons import Polygons
 from meshseg._threads import in_slices
 
 
-def triangulate(mesh: Mesh) -> tuple[Ints, Ints]:
+def triangulate(mesh: Polygons) -> tuple[Ints, Ints]:
     """Split each polygon of w corners into w - 2 triangles.
 
     Returns
@@ -55,7 +55,13 @@ def area_vectors(vertices: Floats, triangles: Ints) -> Floats:
     return spanned
 
 
-def polygon_areas(mesh: Mesh) -> Floats:
+def triangles_of(mesh: Polygons) -> tuple[Ints, Ints]:
+    """(t, 3) vertices of the mesh's triangles, and (t,) the polygon of each."""
+    corners, polygon = triangulate(mesh)
+    return mesh.corners[corners], polygon
+
+
+def polygon_areas(mesh: Polygons) -> Floats:
     """(m,): the area of each polygon, in the mesh's units."""
     corners, polygon = triangulate(mesh)
     return np.bincount(polygon, norm(area_vectors(mesh.vertices, mesh.corners[corners])))

@@ -5,8 +5,12 @@ import generated
 import networkx as nx
 import numpy as np
 import pytest
+import trimesh
 
 import meshseg
+from meshseg._cli import main
+from meshseg._segmentation.edits import merge
+from meshseg._window.editor import Editor
 
 
 def test_info_counts_what_a_mesh_holds(run):
@@ -86,3 +90,23 @@ def test_view_shows_a_saved_result_or_given_labels_as_they_are(run, monkeypatch)
     saved.save("saved.seg")
     assert run("view saved.ply")[0] == run("view ball.obj --labels saved.seg")[0] == 0
     assert [each.labels.tolist() for each in shown] == [saved.labels.tolist()] * 2
+
+
+@pytest.mark.parametrize("command", [["view"], ["segment", "--view"]])
+def test_the_window_saves_with_the_commands_flags(command, tmp_path, monkeypatch):
+    def merge_and_save(result, outputs, name, saving):
+        editor = Editor(result, outputs, name, saving)
+        editor.edit(merge(result, *result.neighbors[0].tolist()))
+        editor.save()
+
+    for name in ("_cli.viewing.show", "_window.show"):
+        monkeypatch.setattr(f"meshseg.{name}", merge_and_save)
+    monkeypatch.chdir(tmp_path)
+    vertices, faces = generated.sphere(2)
+    red = np.tile(np.uint8([200, 0, 0]), (len(vertices), 1))
+    meshseg.save(meshseg.Mesh(vertices, faces, vertex_data={"color": red}), "ball.ply")
+    flags = ["-k", "3", "--method", "kmeans", "--cap", "--keep-colors"]
+    assert main([*command, "ball.ply", *flags, "-o", "{part}.stl", "-o", "all.ply"]) == 0
+    assert meshseg.load_result("all.ply").k == 2
+    assert trimesh.load("0.stl").is_watertight
+    assert (trimesh.load("all.ply").visual.vertex_colors[:, :3] == red).all()

@@ -32,7 +32,7 @@ def test_help_has_examples_and_imports_nothing_heavy():
 def test_the_library_prints_nothing_and_needs_no_open3d(tmp_path):
     ran = python(
         "import sys; sys.modules['open3d'] = None\n"
-        "import meshseg; from meshseg._shapes import samples\n"
+        "import meshseg; from meshseg import _samples as samples\n"
         "for name in ('creature', 'scan'):\n"
         "    result = meshseg.segment(getattr(samples, name)())\n"
         "    result.save(name + '.ply'), result.save(name + '.png')",

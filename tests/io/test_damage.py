@@ -13,7 +13,8 @@ import pytest
 from file_samples import OBJ, PLY, loaded, written
 
 import meshseg
-from meshseg._io import source, stem
+from meshseg._io import source
+from meshseg._io.paths import stem
 
 SUFFIXES = [
     "obj",

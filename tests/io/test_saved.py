@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 
 import meshseg
-from meshseg._io import is_result, read_labels
+from meshseg._io.reading import is_result, read_labels
 from meshseg._options import Options
 from meshseg._partition import Partition
+from meshseg._result import result_of
+from meshseg._segmentation.record import Workspace, from_partition
 
 
 def assert_same_data(a, b):
@@ -105,7 +107,7 @@ def test_a_users_own_metric_stands_as_its_name_and_long_headers_are_wrapped(tmp_
 
     mesh = samples.ball()
     partition = Partition(np.arange(len(mesh)), facts=[{"note": "a TextureFile b"}] * len(mesh))
-    result = meshseg.Result._of(mesh, partition, Options("kmeans", Mine()))
+    result = result_of(from_partition(Workspace(mesh, Options("kmeans", Mine())), partition))
     path = result.save(tmp_path / "a.ply")[0]
     header = path.read_bytes().partition(b"end_header")[0]
     assert max(map(len, header.splitlines())) < 256 and b"TextureFile" not in header

@@ -8,7 +8,8 @@ import pytest
 from file_samples import TETRAHEDRON, loaded
 
 import meshseg
-from meshseg._io import read_labels, words
+from meshseg._io.reading import read_labels
+from meshseg._io.text import words
 
 FORMS = {
     "plain": str.encode,
@@ -41,7 +42,7 @@ def test_every_form_of_a_text_gives_the_same_shape(tmp_path, suffix, form):
 
 POINTS = [[1234.5, 2, 3], [4, 5.25, 6], [7, 8, -9]]
 TABLES = {
-    "title": "Survey 12 of 2024\n\nx,y,z\n1234.5,2,3\n4,5.25,6\n7,8,-9\n",
+    "title": "Descriptors 12 of 2024\n\nx,y,z\n1234.5,2,3\n4,5.25,6\n7,8,-9\n",
     "title, no header": "Scan of the hall, east wing\n1234.5 2 3\n4 5.25 6\n7 8 -9\n",
     "title with axes": "Points x y z in metres\n1234.5 2 3\n4 5.25 6\n7 8 -9\n",
     "total": "name,x,y,z\na,1234.5,2,3\nb,4,5.25,6\nc,7,8,-9\nTotal,1245.5,15.25,0\n,,,\n",

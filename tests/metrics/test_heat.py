@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import meshseg
+from meshseg._geometry.sites import sites_of
 from meshseg._metrics import metric_of
 from meshseg._options import Options
-from meshseg._shapes.sites import sites_of
 
 
 @pytest.mark.parametrize(

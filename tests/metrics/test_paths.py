@@ -4,14 +4,14 @@ import pytest
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
 import meshseg
+from meshseg._geometry.network import network_of
+from meshseg._geometry.sites import sites_of
 from meshseg._metrics import bands, metric_of
 from meshseg._metrics.base import Members
 from meshseg._metrics.contraction import contract
 from meshseg._metrics.dijkstra import inside_cells, spread
 from meshseg._metrics.paths import contracted
 from meshseg._options import Options
-from meshseg._shapes.network import network_of
-from meshseg._shapes.sites import sites_of
 
 
 def matrix_of(network):

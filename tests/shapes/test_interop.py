@@ -114,6 +114,6 @@ def test_arrays_and_small_files_import_no_other_3d_library(tmp_path):
     program = (
         "import sys, meshseg._io; assert 'numpy' not in sys.modules; import meshseg;"
         f"meshseg.load([[1, 2]]); meshseg.load({str(path)!r});"
-        "assert not {'trimesh', 'open3d', 'laspy', 'meshseg._io.digits'} & set(sys.modules)"
+        "assert not {'trimesh', 'open3d', 'laspy', 'numba'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0

@@ -1,0 +1,1 @@
+"""Working copies of shapes: welded surfaces, sites, links, normals and rays."""

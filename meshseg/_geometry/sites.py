@@ -1,0 +1,184 @@
+"""A mesh, a cloud or a graph as sites: its distinct elements, their masses and their links."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from meshseg._arrays import (
+    Floats,
+    Ints,
+    checked_links,
+    compact,
+    components,
+    distinct_rows,
+    label_pairs,
+    mean_by,
+)
+from meshseg._compile import kernel
+from meshseg._errors import MeshsegError
+from meshseg._geometry.curve import curve_order
+from meshseg._geometry.graph_links import graph_links
+from meshseg._geometry.neighborhood import nearest, nearest_pairs, pairs_within
+from meshseg._geometry.network import Network, network_of
+from meshseg._geometry.noise import rippled, shaken
+from meshseg._geometry.surface import Surface, surface_of
+from meshseg._options import Options
+from meshseg._shapes import Cloud, Mesh, Shape
+from meshseg._threads import in_slices, in_threads
+
+#: How many nearest points each point is joined to, unless the user says.
+NEIGHBORS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """What a metric measures between.
+
+    Attributes
+    ----------
+    kind : "mesh", "cloud" or "graph"
+    mass : (s,)
+        A polygon's area; the number of points at a position; 1 for a node.
+    pairs, lengths : (e, 2), (e,)
+        The links: across each edge of a mesh, between near points, or a graph's own.
+    site : (elements,)
+        The site that stands for each element of the input; -1 for one with no position.
+    element : (s,)
+        An element for each site.
+    positions : (s, d) or None
+        Centred; `positions * scale` and `lengths * scale` are in the input's units.
+    strengths : (e,) or None
+        How strongly each link binds, for a graph with weights.
+    surface : Surface or None
+        The working copy of a mesh.
+    """
+
+    kind: str
+    mass: Floats
+    pairs: Ints
+    lengths: Floats
+    site: Ints
+    element: Ints
+    positions: Floats | None = None
+    scale: float = 1.0
+    directed: bool = False
+    strengths: Floats | None = None
+    surface: Surface | None = None
+
+    def __len__(self) -> int:
+        return len(self.mass)
+
+    @cached_property
+    def network(self) -> Network:
+        """The links, with their lengths as costs."""
+        return network_of(len(self), self.pairs, self.lengths, self.directed)
+
+    @cached_property
+    def undirected(self) -> Network:
+        """The same, with directions ignored."""
+        return network_of(len(self), self.pairs, self.lengths) if self.directed else self.network
+
+    @cached_property
+    def piece(self) -> Ints:
+        """(s,): the connected piece of each site."""
+        return components(len(self), *self.pairs.T)
+
+    @cached_property
+    def order(self) -> Ints:
+        """The sites along a curve through the shape; with no positions, in a fixed shuffle."""
+        if self.positions is None:
+            return np.random.default_rng(0).permutation(len(self))
+        return curve_order(self.positions, self.mass)
+
+    def touching(self, labels: Ints) -> Ints:
+        """(p, 2): the pairs of labels (s,) that a link joins."""
+        labels = labels.astype(np.int32, copy=False)
+        found = in_slices(lambda some: _differing(labels, self.pairs[some]), len(self.pairs), 65536)
+        return label_pairs(*np.vstack([np.empty((0, 2), np.int32), *found]).T)
+
+    def element_labels(self, labels: Ints) -> Ints:
+        """(elements,): the label of each element's site, or -1."""
+        return np.append(labels, np.int32(-1)).take(self.site)
+
+
+def _differing(labels: Ints, pairs: Ints) -> Ints:
+    ends = labels.take(pairs)
+    return ends[np.flatnonzero(ends[:, 0] != ends[:, 1])]
+
+
+def sites_of(shape: Shape, options: Options) -> Sites:
+    """The sites of any shape. Of the options, those that choose the links matter."""
+    if isinstance(shape, Mesh):
+        return mesh_sites(surface_of(shape))
+    if isinstance(shape, Cloud):
+        return _cloud_sites(shape, options)
+    each, links = np.arange(len(shape)), graph_links(shape, options)
+    return Sites("graph", np.ones(len(shape)), site=each, element=each, **links._asdict())
+
+
+def mesh_sites(surface: Surface) -> Sites:
+    """One site for each polygon that the working copy kept."""
+    owner, element = compact(surface.polygon)
+    mass, positions, pairs = surface.areas, surface.centers, surface.pairs
+    if len(element) < len(owner):
+        positions = mean_by(owner, positions, mass, len(element))
+        mass, pairs = np.bincount(owner, mass), owner[pairs]
+        pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    lengths, site = pair_distances(positions, pairs), owner.take(surface.stand_in)
+    return Sites(
+        "mesh", mass, pairs, lengths, site, element, positions, surface.scale, surface=surface
+    )
+
+
+def _cloud_sites(cloud: Cloud, options: Options) -> Sites:
+    placed = np.flatnonzero(np.isfinite(cloud.points).all(axis=1))
+    if len(placed) == 0:
+        raise MeshsegError("no point has a position: all are NaN or infinite")
+    first, place = distinct_rows(cloud.points.take(placed, axis=0))
+    site = np.full(len(cloud), -1, np.int32)
+    site[placed] = place
+    positions = cloud.points.take(placed[first], axis=0)
+    sample = slice(None, None, 1 + len(positions) // 10_000)
+    positions -= np.median(positions[sample], axis=0)
+    scale = float(np.median(np.abs(positions[sample]).max(axis=1)) or np.abs(positions).max() or 1)
+    positions /= scale
+    if options.epsilon is not None:
+        pairs = pairs_within(positions, options.epsilon / scale)
+    else:
+        pairs = nearest_pairs(nearest(shaken(positions), options.neighbors or NEIGHBORS)[1])
+    mass, lengths = np.bincount(place).astype(float), pair_distances(positions, pairs)
+    return Sites("cloud", mass, pairs, lengths, site, placed[first], positions, scale)
+
+
+def pair_distances(positions: Floats, pairs: Ints) -> Floats:
+    """(e,): the straight distance between the sites of each pair."""
+    positions, pairs = (
+        np.ascontiguousarray(positions, np.float64),
+        checked_links(pairs, len(positions)),
+    )
+    distances = np.empty(len(pairs))
+    in_slices(lambda some: _measure(positions, pairs[some], distances[some]), len(pairs), 400_000)
+    return distances
+
+
+@kernel
+def _measure(positions: Floats, pairs: Ints, distances: Floats) -> None:
+    for link in range(len(pairs)):
+        total = 0.0
+        for axis in range(positions.shape[1]):
+            gap = positions[pairs[link, 0], axis] - positions[pairs[link, 1], axis]
+            total += gap * gap
+        distances[link] = math.sqrt(total)
+
+
+def untied(sites: Sites) -> Sites:
+    """The sites with fixed, faint noise on their lengths, so that rounding never decides a tie."""
+    if sites.positions is None:
+        return sites
+    changed = replace(sites, lengths=rippled(sites.pairs, sites.lengths))
+    vars(changed)["piece"] = sites.piece
+    if len(sites) > 100_000:
+        in_threads(partial(getattr, changed), ("network", "order"))
+    return changed

@@ -1,0 +1,21 @@
+"""A picture of a result."""
+
+import io
+
+from meshseg._arrays import Floats
+from meshseg._io.target import Target
+from meshseg._render.picture import render
+from meshseg._segmentation.record import Segmentation
+from meshseg._shapes import Shape
+
+
+def write(shape: Shape, result: Segmentation, target: Target) -> None:
+    """The picture that `Result.render` makes."""
+    target.write(encode_scalars(result, None))
+
+
+def encode_scalars(result: Segmentation, scalars: Floats | None) -> bytes:
+    """The picture, as a heat map of any scalars."""
+    encoded = io.BytesIO()
+    render(result, scalars=scalars).save(encoded, "PNG")
+    return encoded.getvalue()

@@ -1,0 +1,35 @@
+"""`.seg`: one integer a line, as the Princeton Segmentation Benchmark has it."""
+
+from meshseg._arrays import Ints
+from meshseg._errors import MeshsegError
+from meshseg._io.columns import SEGMENT
+from meshseg._io.source import Source
+from meshseg._io.target import Target
+from meshseg._io.text import clean, format_columns
+from meshseg._io.text.words import split
+from meshseg._segmentation.record import Segmentation
+from meshseg._shapes import Cloud, Mesh, Shape
+
+
+def read_labels(source: Source) -> Ints:
+    """The labels, as they are."""
+    words = split(clean(source.data))
+    if len(words.first) == 0:
+        raise MeshsegError("the file holds no labels")
+    if (words.counts > 1).any():
+        raise words.error(words.first[words.counts > 1][0], "there must be one label a line")
+    return words.integers(words.first)
+
+
+def labels_on(shape: Mesh | Cloud) -> Ints:
+    """The labels that a shape's file holds for its elements, under our name or a usual one."""
+    data = shape.face_data if isinstance(shape, Mesh) else shape.point_data
+    for name in (SEGMENT, "label", "scalar_label"):
+        if name in data and data[name].ndim == 1 and (data[name] % 1 == 0).all():
+            return data[name].astype("i8")
+    raise MeshsegError(f"its elements have no whole numbers called '{SEGMENT}' or 'label'")
+
+
+def write(shape: Shape, result: Segmentation, target: Target) -> None:
+    """A label for every element."""
+    target.write(format_columns([result.labels]))

@@ -1,0 +1,33 @@
+"""The method `parts`: cuts a shape where a person would.
+
+layout → body → patch descriptors → features of pairs → model → grouping → cutter
+"""
+
+from meshseg._methods.parts.cloud import cloud_layout
+from meshseg._methods.parts.cutter import PartsCutter, cutter_of
+from meshseg._methods.parts.layout import Layout, mesh_layout
+from meshseg._methods.parts.machined import looks_machined
+from meshseg._methods.parts.model import load_perceptron
+from meshseg._options import Options
+from meshseg._progress import report
+from meshseg._shapes import Cloud, Mesh, Shape
+
+_MACHINED = "This looks like a machined part: --method surfaces finds its planes and cylinders."
+
+
+def prepare(shape: Shape, options: Options) -> PartsCutter:
+    """Do the slow work, after which any number of parts is quick."""
+    perceptron = load_perceptron(options.model, shape.kind)
+    report("Preparing the surface")
+    layout = layout_of(shape)
+    surface = layout.sites.surface
+    details = {"hint": _MACHINED} if surface is not None and looks_machined(surface) else {}
+    return cutter_of(layout, perceptron, options.seed, details)
+
+
+def layout_of(shape: Shape) -> Layout:
+    """The sites and pieces of a mesh or a cloud."""
+    if isinstance(shape, Mesh):
+        return mesh_layout(shape)
+    assert isinstance(shape, Cloud)
+    return cloud_layout(shape)

@@ -1,0 +1,180 @@
+"""Covers a body with patches, and measures each patch and each border."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshseg._arrays import Bools, Floats, Ints, dot, mean_by, norm, sum_by, unit
+from meshseg._methods.parts.surfels import Body, Surfels, tangents
+from meshseg._regions.patches import PatchGraph, farthest_seeds, grow_patches, patch_graph
+
+#: Patches on a whole shape. Time grows with their square, and their best grouping is already far
+#: better than any model's.
+PATCHES = 320
+
+#: The radii at which curvature is measured, on an area of 1, and the sweeps that smooth for each.
+_SCALES = ((0.008, 6), (0.02, 20))
+
+#: Inward rays a patch, and the cosine of the cone that they fill.
+_RAYS, _CONE = 24, 0.707
+
+#: A patch looks out from this far under the surface, or from this share of its thickness if less.
+_DEPTH, _DEPTH_OF_THICKNESS = 0.006, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Descriptors:
+    """What is known of the patches of one body.
+
+    Attributes
+    ----------
+    patch : (sites,)
+    areas : (n,)
+    positions, normals : (n, 3)
+    thickness : (n,)
+        The log of the distance through the body.
+    sees : (n, n)
+        Whether the line between two patches stays inside the body.
+    pairs : (b, 2)
+        The patches that touch.
+    lengths : (b,)
+    folds : (b, 5)
+        Means along each border: of the concave and of the convex part of the angle; of the most
+        concave curvature at two scales; of the curvature across the border at the broader.
+    """
+
+    patch: Ints
+    areas: Floats
+    positions: Floats
+    normals: Floats
+    thickness: Floats
+    sees: Bools
+    pairs: Ints
+    lengths: Floats
+    folds: Floats
+
+
+def descriptors_of(body: Body, count: int, seed: int) -> Descriptors:
+    """Make up to `count` patches and measure them. The seed picks where the first one lies."""
+    surfels = body.surfels
+    network, eye = surfels.network(), np.random.default_rng(seed).normal(0, 0.1, 3)
+    first = int(norm(surfels.positions - eye).argmax())
+    patch, centers = grow_patches(network, farthest_seeds(network, first, count))
+    graph = patch_graph(patch, surfels.pairs)
+    smooth = _smoothed_normals(surfels)
+    thickness = _thickness(_ray_lengths(body, graph, smooth[0]), graph)
+    depth = np.clip(_DEPTH_OF_THICKNESS * np.exp(thickness), body.slack[centers], _DEPTH)
+    return Descriptors(
+        patch,
+        np.bincount(patch, surfels.areas),
+        surfels.positions[centers],
+        smooth[1][centers],
+        thickness,
+        _visibility(body, surfels.positions[centers] - depth[:, None] * smooth[0][centers]),
+        graph.pairs,
+        graph.border_sum(surfels.lengths) + 1e-9,
+        _folds(surfels, graph, smooth),
+    )
+
+
+def _smoothed_normals(surfels: Surfels) -> list[Floats]:
+    """The normals at each scale r: damped Jacobi sweeps on (A + r² L / 4) n′ = A n."""
+    from scipy.sparse import csr_matrix
+
+    ends = np.vstack([surfels.pairs, surfels.pairs[:, ::-1]])
+    weights = np.tile(np.minimum(surfels.lengths / surfels.gaps, 10), 2)
+    links = csr_matrix((weights, tuple(ends.T)), shape=(len(surfels), len(surfels)))
+    degree = np.bincount(ends[:, 0], weights, len(surfels))
+    smooth, normals = [], surfels.normals
+    for radius, sweeps in _SCALES:
+        share = 0.85 / (surfels.areas + radius**2 / 4 * degree)
+        own, others = (share * surfels.areas)[:, None] * surfels.normals, links.copy()
+        others.data *= np.repeat(share * radius**2 / 4, np.diff(links.indptr))
+        for _ in range(sweeps):
+            normals = others @ normals + own + 0.15 * normals
+        smooth.append(unit(normals))
+    return smooth
+
+
+def _folds(surfels: Surfels, graph: PatchGraph, smooth: list[Floats]) -> Floats:
+    """(b, 5): `Descriptors.folds`."""
+    a, b = surfels.pairs[graph.crossing].T
+    angles = surfels.angles[graph.crossing]
+    columns = [np.maximum(angles, 0), np.maximum(-angles, 0)]
+    on_border = np.zeros(len(surfels), bool)
+    on_border[a] = on_border[b] = True
+    columns += [(each[a] + each[b]) / 2 for each in _most_concave(surfels, on_border, smooth)]
+    step, turn = surfels.positions[b] - surfels.positions[a], smooth[-1][a] - smooth[-1][b]
+    columns.append(dot(turn, step) / (dot(step, step) + 1e-7))
+    weights = surfels.lengths[graph.crossing] + 1e-12
+    return mean_by(graph.border, np.stack(columns, axis=1), weights, len(graph.pairs))
+
+
+def _most_concave(surfels: Surfels, wanted: Bools, smooth: list[Floats]) -> Iterator[Floats]:
+    """(sites,) for each scale: the greater principal curvature or 0, at the wanted sites.
+
+    It comes from a least-squares fit of how the normal turns on the steps to the neighbours.
+    """
+    site, other = np.hstack([surfels.pairs.T, surfels.pairs.T[::-1]]).astype(np.intp)
+    site, other = site[wanted[site]], other[wanted[site]]
+    frame = [axis.take(site, axis=0) for axis in tangents(smooth[0])]
+
+    def flat(values: Floats) -> list[Floats]:
+        change = values.take(other, axis=0) - values.take(site, axis=0)
+        return [dot(change, axis) for axis in frame]
+
+    def sums(*terms: Floats) -> list[Floats]:
+        return [np.bincount(site, term, len(surfels)) for term in terms]
+
+    x, y = flat(surfels.positions)
+    xx, xy, yy = sums(x * x, x * y, y * y)
+    ridge = 0.01 * (xx + yy) + 1e-9  # steadies a fit whose steps all run one way
+    xx, yy = xx + ridge, yy + ridge
+    for normals in smooth:
+        p, q = flat(-normals)
+        px, py, qx, qy = sums(p * x, p * y, q * x, q * y)
+        first, second = px * yy - py * xy, qy * xx - qx * xy
+        mixed = py * xx - px * xy + qx * yy - qy * xy
+        greatest = (first + second + np.sqrt((first - second) ** 2 + mixed**2)) / 2
+        yield np.maximum(greatest / (xx * yy - xy * xy), 0)
+
+
+def _ray_lengths(body: Body, graph: PatchGraph, normals: Floats) -> Floats:
+    """(n, rays): how far inward rays go from sites all over each patch."""
+    surfels, steps = body.surfels, np.arange(_RAYS)
+    order = np.argsort(graph.patch + 0.5 + 1e3 * (surfels.ripple - 1))
+    total = np.cumsum(surfels.areas[order])
+    areas = np.bincount(graph.patch, surfels.areas)
+    marks = np.cumsum(areas)[:, None] - areas[:, None] * ((steps * 7 % _RAYS + 0.382) / _RAYS)
+    sites = order[np.minimum(np.searchsorted(total, marks), len(order) - 1)].ravel()
+    normals, slack = normals[sites], body.slack[sites]
+    u, v = tangents(normals)
+    spin = np.tile(steps * 2.39996, graph.count)[:, None]  # the golden angle
+    cosine = np.tile(1 - (1 - _CONE) * (steps + 0.5) / _RAYS, graph.count)[:, None]
+    aims = np.sqrt(1 - cosine**2) * (np.cos(spin) * u + np.sin(spin) * v) - cosine * normals
+    origins = surfels.positions[sites] - slack[:, None] * surfels.normals[sites]
+    return (body.cast(origins, aims) + slack).reshape(-1, _RAYS)
+
+
+def _thickness(lengths: Floats, graph: PatchGraph) -> Floats:
+    """(n,): the log of the median of each patch's hits, smoothed over its neighbours."""
+    hits = np.isfinite(lengths).sum(axis=1)
+    middle, missed = np.log(np.sort(lengths, axis=1)[np.arange(len(hits)), hits // 2]), hits == 0
+    middle[missed] = np.log(_DEPTH) if missed.all() else np.median(middle[~missed])
+    ends, others = graph.pairs.ravel(), graph.pairs[:, ::-1].ravel()
+    degree = np.maximum(np.bincount(ends, minlength=graph.count), 1)
+    for _ in range(2):
+        middle = (middle + sum_by(ends, middle[others], graph.count) / degree) / 2
+    return middle
+
+
+def _visibility(body: Body, eyes: Floats) -> Bools:
+    """(n, n): whether nothing stands between two of these points."""
+    eyes = eyes.astype(np.float32)
+    a, b = np.triu_indices(len(eyes), 1)
+    origins = eyes.take(a, axis=0)
+    lines = eyes.take(b, axis=0) - origins + np.float32(1e-9)
+    lengths, sees = norm(lines), np.eye(len(eyes), dtype=bool)
+    sees[a, b] = body.cast(origins, lines / lengths[:, None]) >= lengths
+    return sees | sees.T

@@ -1,0 +1,180 @@
+"""Describes pairs of patches by numbers that do not depend on their order, pose or size."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri
+
+from meshseg._arrays import Floats, Ints
+from meshseg._geometry.network import network_of
+from meshseg._geometry.sites import pair_distances
+from meshseg._methods.parts.descriptors import Descriptors
+from meshseg._metrics.base import Members
+from meshseg._metrics.dijkstra import inside_cells
+
+#: How fast heat leaks away as it spreads, against a mean conductance of 1 on an area of 1. At the
+#: first it reaches half across the shape, and at the second about along a limb.
+_LEAKS = {"far": 4.0, "near": 30.0}
+
+Named = Iterator[tuple[str, Floats]]
+
+
+class _Pairs:
+    """Reads the values of some pairs of patches out of tables, as float32."""
+
+    def __init__(self, count: int, a: Ints, b: Ints) -> None:
+        self.a, self.b, self.flat = a, b, a * count + b
+
+    def of(self, table: Floats) -> Floats:
+        return table.take(self.flat).astype(np.float32, copy=False)
+
+    def ends(self, values: Floats) -> tuple[Floats, Floats]:
+        values = values.astype(np.float32)
+        return values.take(self.a), values.take(self.b)
+
+    def products(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
+        """The dot product of the two rows, and that of each with itself."""
+        rows = rows.astype(np.float32)
+        table = rows @ rows.T
+        return self.of(table), *self.ends(table.diagonal())
+
+    def squared_gap(self, rows: Floats) -> Floats:
+        both, first, second = self.products(rows)
+        return np.maximum(first + second - 2 * both, 0)
+
+
+def pair_features(descriptors: Descriptors, a: Ints, b: Ints) -> dict[str, Floats]:
+    """Each feature by name, as float32 (p,), for the pairs of patches `a[i]` and `b[i]`."""
+    pairs = _Pairs(len(descriptors.areas), a, b)
+    return dict(_features(descriptors, pairs))
+
+
+def _geodesics(descriptors: Descriptors) -> Floats:
+    """(n, n): the length of the shortest path over the centres of touching patches."""
+    each = np.arange(len(descriptors.areas))
+    network = network_of(
+        len(each), descriptors.pairs, pair_distances(descriptors.positions, descriptors.pairs)
+    )
+    paths = inside_cells(network, Members(each, np.array([0, len(each)])), each[:, None])
+    return np.minimum(paths, 100)
+
+
+def _features(descriptors: Descriptors, pairs: _Pairs) -> Named:
+    areas, thickness = descriptors.areas / descriptors.areas.sum(), descriptors.thickness
+    paths = _geodesics(descriptors)
+    path = np.log(pairs.of(paths) + 0.01)
+    yield "path", path
+    yield "detour", path - np.log(pairs.squared_gap(descriptors.positions) + 1e-4) / 2
+    yield "facing", pairs.products(descriptors.normals)[0]
+
+    views = (descriptors.sees * np.sqrt(areas)).astype(np.float32)
+    shared, seen = views @ views.T + 1e-9, descriptors.sees @ areas + 1e-9
+    alike = shared / np.sqrt(seen[:, None] * seen).astype(np.float32)
+    yield "sees", pairs.of(descriptors.sees)
+    yield "view cosine", pairs.of(alike)
+    yield "view overlap", pairs.of(shared) / np.minimum(*pairs.ends(seen))
+
+    middles, spreads, axes = _view_shapes(descriptors, areas)
+    own = {
+        "thickness": thickness,
+        "remoteness": np.log(paths @ areas + 0.01),
+        "view": np.log(seen + 1e-3),
+        "length": np.log(spreads[:, 2] / spreads[:, 1]),
+        "flatness": np.log(spreads[:, 1] / spreads[:, 0]),
+    }
+    for name, values in own.items():
+        first, second = pairs.ends(values)
+        yield f"lower {name}", np.minimum(first, second)
+        yield f"higher {name}", np.maximum(first, second)
+
+    for name, axis in (("long axis", 2), ("thin axis", 0)):
+        yield name, pairs.products(axes[:, :, axis])[0] ** 2
+    first, second = pairs.ends(spreads.sum(axis=1))
+    yield "view gap", np.log(pairs.squared_gap(middles) / (first + second) + 0.01)
+
+    left, right = descriptors.pairs.T
+    concave, convex, fine, broad, across = descriptors.folds.T
+    step, change = np.abs(thickness[left] - thickness[right]), 1 - alike[left, right]
+    barriers = {
+        "concave": concave + 0.01,
+        "fine": fine + 1,
+        "broad": broad + 0.1,
+        "convex": convex + 0.01,
+        "step": step + 0.01,
+        "view": np.maximum(change, 0) + 0.01,
+        "across": np.maximum(across, 0) + 1,
+    }
+    for name, heights in barriers.items():
+        yield f"{name} barrier", _barriers(descriptors, np.log(heights), pairs)
+    widest = -_barriers(descriptors, -np.minimum(thickness[left], thickness[right]), pairs)
+    yield "neck", np.minimum(*pairs.ends(thickness)) - widest
+
+    affinities = {
+        "plain": np.ones(len(step)),
+        "step": np.exp(-0.15 * fine - 2 * step - 2 * convex),
+        "view": np.exp(-0.15 * broad - 6 * change),
+        "fold": np.exp(-6 * concave - 5 * convex),
+    }
+    conductance = descriptors.lengths / (
+        pair_distances(descriptors.positions, descriptors.pairs) + 1e-3
+    )
+    for reach, names in (("far", affinities), ("near", ("step", "view"))):
+        for name in names:
+            weights = conductance * (affinities[name] + 1e-3)
+            weights *= conductance.sum() / weights.sum() / _LEAKS[reach]
+            for kind, values in _warmth(descriptors, areas, weights, pairs):
+                yield f"{reach} {name} {kind}", values
+
+
+def _view_shapes(descriptors: Descriptors, areas: Floats) -> tuple[Floats, Floats, Floats]:
+    """Of what each patch sees: the middle (n, 3), rising variances (n, 3) and axes (n, 3, 3)."""
+    points, shares = descriptors.positions, descriptors.sees * (areas + 1e-12)
+    shares /= shares.sum(axis=1, keepdims=True)
+    middles = shares @ points
+    squares = shares @ (points[:, :, None] * points[:, None]).reshape(-1, 9)
+    floor = np.diag([1.0e-5, 1.1e-5, 1.2e-5])  # unequal, so that even a point has settled axes
+    scatter = squares.reshape(-1, 3, 3) - middles[:, :, None] * middles[:, None] + floor
+    return middles, *np.linalg.eigh(scatter)
+
+
+def _barriers(descriptors: Descriptors, heights: Floats, pairs: _Pairs) -> Floats:
+    """The highest border on the lowest path between each pair.
+
+    Kruskal's algorithm strings the patches into one row, with a border between each two. The
+    answer is then the highest of the borders that lie between the pair in that row.
+    """
+    count, order = len(descriptors.areas), np.argsort(heights)
+    row_of, before = [[patch] for patch in range(count)], [0] * count
+    for rank, a, b in zip(range(len(order)), *descriptors.pairs[order].T.tolist()):
+        long, short = row_of[a], row_of[b]
+        if long is not short:
+            if len(long) < len(short):
+                long, short = short, long
+            before[short[0]] = rank
+            long += short
+            for patch in short:
+                row_of[patch] = long
+    place = np.argsort(row_of[0])
+    table = np.tri(count, k=-1, dtype=np.int16) * np.array(before, np.int16)[row_of[0], None]
+    np.maximum.accumulate(table, axis=0, out=table)
+    table = np.maximum(table, table.T).take(place, axis=0).take(place, axis=1)
+    return heights[order].astype(np.float32).take(table.take(pairs.flat))
+
+
+def _warmth(descriptors: Descriptors, areas: Floats, weights: Floats, pairs: _Pairs) -> Named:
+    """How alike the steady heat from a source at one patch is to that from the other.
+
+    Heat crosses borders by their `weights`, and leaks everywhere. Two patches of one part warm the
+    same places. Each source warms the shape to a mean of 1.
+    """
+    a, b = descriptors.pairs.T
+    system = np.diag(np.bincount(np.r_[a, b], np.tile(weights, 2), len(areas)) + areas + 1e-9)
+    system[a, b] = -weights
+    lower = dpotri(dpotrf(system.T, lower=1, overwrite_a=1)[0], lower=1, overwrite_c=1)[0]
+    heat = np.maximum(lower, lower.T)
+    first, second = pairs.ends(heat.diagonal())
+    yield "resistance", np.log(np.maximum(first + second - 2 * pairs.of(heat), 0) + 1e-3)
+    both, first, second = pairs.products((heat + 1e-9) * np.sqrt(areas))
+    yield "distance", np.log(np.maximum(first + second - 2 * both, 0) + 1e-3)
+    yield "angle", np.log(1.001 - both / np.sqrt(first * second))
+    yield "correlation", (both - 1) / np.sqrt(np.abs((first - 1) * (second - 1)) + 1e-6)

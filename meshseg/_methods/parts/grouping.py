@@ -1,0 +1,121 @@
+"""Groups the patches of one body into parts, by the model's word on every pair."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from meshseg._arrays import Floats, Ints, components
+from meshseg._methods.parts.descriptors import Descriptors
+from meshseg._methods.parts.features import pair_features
+from meshseg._methods.parts.model import Perceptron
+from meshseg._regions.merge_tree import MergeTree, dense_linkage
+
+#: Two regions are one part if over this share of people would say so. At exactly a half the parts
+#: agree with people's as well, but more of their cuts are missed.
+JOINED = 0.54
+
+#: A region under this share of the body is a sliver, which never stands alone by choice.
+_SLIVER = 0.002
+
+#: Where people's cuts scatter, the model leaves a narrow ring that belongs to neither side. Under
+#: this share of the body, such a collar's scores rise by up to this share of the way to 1.
+_COLLAR, _COLLAR_URGE = 0.05, 0.45
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """Every way to cut one body.
+
+    Attributes
+    ----------
+    chances : (n, n)
+        That two patches are in one part.
+    mass : (n,)
+        Each patch's share of the input's own area.
+    pairs : (b, 2)
+        The patches that touch.
+    tree : MergeTree
+    """
+
+    chances: Floats
+    mass: Floats
+    pairs: Ints
+    tree: MergeTree
+
+    def cut(self, k: int) -> Ints:
+        """(n,): k parts from the tree, with patches at their borders moved to where they fit."""
+        labels, merged = self.tree.cut(k), self.tree.leaves - k
+        if k == 1 or merged <= 0:
+            return labels
+        # Judge by a threshold at which the tree itself has k parts, or moves would undo the cut.
+        threshold = min(max(JOINED, self.tree.scores[merged:].max()), self.tree.scores[merged - 1])
+        pull = (self.chances - threshold) * self.mass
+        np.fill_diagonal(pull, 0)
+        return _locally_refined(labels, pull, self.mass, self.pairs)
+
+
+def chances_of(descriptors: Descriptors, perceptron: Perceptron) -> Floats:
+    """(n, n): the chance that two patches are in one part."""
+    chances = np.ones((len(descriptors.areas),) * 2)
+    a, b = np.triu_indices(len(chances), 1)
+    if len(a):
+        with _blas().limit(limits=1):
+            chances[a, b] = chances[b, a] = perceptron(pair_features(descriptors, a, b))
+    return chances
+
+
+@cache
+def _blas() -> Any:
+    """The BLAS libraries. On matrices this small their threads gain nothing, and on a busy machine
+    they wait for each other many times longer than the work takes.
+    """
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def grouping_of(descriptors: Descriptors, chances: Floats, mass: Floats) -> Grouping:
+    """Build the merge tree. A patch may have no mass, such as one on the lid of a hole."""
+    mass = mass / mass.sum() + 1e-7
+    tree = dense_linkage(chances, mass, descriptors.pairs, descriptors.lengths, _urge)
+    return Grouping(chances, mass, descriptors.pairs, tree)
+
+
+def _urge(area: float, rim: float) -> float:
+    """How keen a region is to join another, from 0 to 1: slivers and collars are."""
+    plumpness = 4 * math.pi * area / (rim * rim + 1e-12)  # 1 for a disc, and more for a limb
+    collar = _COLLAR_URGE * max(1 - plumpness, 0) * max(1 - area / _COLLAR, 0)
+    return max(0.999 - area / (2 * _SLIVER), collar)
+
+
+def _locally_refined(labels: Ints, pull: Floats, mass: Floats, pairs: Ints) -> Ints:
+    """Move one patch at a time to the neighbouring part that pulls it more, best move first."""
+    labels = labels.copy()
+    with _blas().limit(limits=1):
+        toward = pull @ (labels[:, None] == np.arange(labels.max() + 1))  # (n, k)
+    mover, neighbor = np.vstack([pairs, pairs[:, ::-1]]).T
+    sizes, pinned = np.bincount(labels, mass), np.zeros(len(labels), bool)
+    least = sizes / 2  # a part keeps most of what the tree gave it
+    for _ in range(len(labels)):
+        own, other = labels[mover], labels[neighbor]
+        free = ~pinned[mover] & (sizes[own] - mass[mover] > least[own])
+        gains = (toward[mover, other] - toward[mover, own]) * free
+        best = int(gains.argmax())
+        if gains[best] <= 1e-6:
+            break
+        patch, old, new = mover[best], own[best], other[best]
+        labels[patch] = new
+        inside = (labels[pairs] == old).all(axis=1)
+        if np.ptp(
+            components(len(labels), *pairs[inside].T)[labels == old]
+        ):  # it held `old` together
+            labels[patch], pinned[patch] = old, True
+            continue
+        toward[:, old] -= pull[:, patch]
+        toward[:, new] += pull[:, patch]
+        sizes[old] -= mass[patch]
+        sizes[new] += mass[patch]
+    return labels

@@ -1,0 +1,139 @@
+"""Makes one piece of a mesh closed, and neither too coarse nor too fine to measure."""
+
+import numpy as np
+
+from meshseg._arrays import Bools, Floats, Ints, compact, components, dot, mean_by, norm
+from meshseg._geometry.edges import OPEN, match_sides, side_ends
+from meshseg._geometry.rays import caster_of
+from meshseg._geometry.sites import Sites
+from meshseg._geometry.surface import Surface
+from meshseg._methods.parts.surfels import Body, triangle_surfels
+from meshseg._metrics.contraction import contract
+
+#: A hole stays open if its filling would be over this share of the piece: that piece is a sheet.
+_LARGEST_HOLE = 0.5
+
+#: The longest edge on a piece of area 1: about half the width of a patch.
+_LONGEST_EDGE = 0.03
+
+#: Bisecting stops short of adding more triangles than about this, which slivers would.
+_MOST_ADDED = 150_000
+
+#: A piece with more triangles than the first is gathered into as many cells as the second.
+MOST_TRIANGLES, _CELLS = 64_000, 16_000
+
+
+def mesh_body(surface: Surface, triangles: Ints) -> tuple[Body, Ints, Ints, Floats]:
+    """The body of the piece with these triangles, and where those went.
+
+    The arrays list fragments: the triangle that each is part of, the site that holds it, its area.
+    """
+    piece = surface
+    if len(triangles) < len(surface.triangles):
+        corners, used = compact(surface.triangles.take(triangles, axis=0))
+        areas = surface.areas[triangles]
+        middle = np.average(surface.centers[triangles], axis=0, weights=areas)
+        piece = _surface((surface.vertices[used] - middle) / np.sqrt(areas.sum()), corners)
+    vertices, corners = _closed(piece)
+    solid = vertices, corners
+    vertices, corners, parent = _bisected(vertices, corners, _may_be_long(piece, len(corners)))
+    if len(corners) > len(triangles):
+        piece = _surface(vertices, corners)
+    else:
+        corners, parent = piece.triangles, np.arange(len(corners))
+    surfels, site, slack = triangle_surfels(piece), np.arange(len(corners)), 1e-4
+    if len(surfels) > MOST_TRIANGLES:
+        sites = Sites(
+            "mesh", surfels.areas, surfels.pairs, surfels.gaps, site, site, surfels.positions
+        )
+        vars(sites)["piece"] = np.zeros(len(surfels), np.int32)
+        site = contract(sites, surfels.network(), _CELLS).group
+        surfels, slack = surfels.gathered(site), 1e-3
+        if len(solid[1]) > 2 * MOST_TRIANGLES:
+            solid = surfels.positions, _dual(site, corners, len(vertices))
+    real = parent < len(triangles)
+    body = Body(surfels, caster_of(*solid), np.full(len(surfels), slack))
+    return body, triangles[parent[real]], site[real], piece.areas[real]
+
+
+def _surface(vertices: Floats, triangles: Ints) -> Surface:
+    each = np.arange(len(triangles))
+    edges = match_sides(triangles, len(vertices))
+    return Surface(vertices, triangles, edges, each, each, np.zeros(3), 1.0)
+
+
+def _closed(piece: Surface) -> tuple[Floats, Ints]:
+    """Vertices and triangles, with a fan added from the rim of each hole to its middle."""
+    vertices = piece.vertices
+    start, end = side_ends(piece.triangles, np.flatnonzero(piece.edges.mate == OPEN))
+    if len(start) == 0:
+        return vertices, piece.triangles
+    hole = compact(components(len(vertices), start, end)[start])[0]
+    a, b = vertices[start], vertices[end]
+    middles = mean_by(hole, (a + b) / 2, norm(b - a), int(hole.max()) + 1)
+    fillings = np.bincount(hole, norm(np.cross(a - middles[hole], b - middles[hole])) / 2)
+    fans = np.stack([end, start, len(vertices) + hole], axis=1).astype(np.int32)
+    small = fillings[hole] < _LARGEST_HOLE
+    return np.vstack([vertices, middles]), np.vstack([piece.triangles, fans[small]])
+
+
+def _may_be_long(piece: Surface, count: int) -> Bools:
+    """(count,): a quick first test for long edges, of the triangles and then of the fillings."""
+    doubtful = np.arange(count) >= len(piece.triangles)
+    doubtful[np.flatnonzero(piece.edges.mate < 0) // 3] = True
+    doubtful[piece.pairs[piece.pair_lengths > 0.99 * _LONGEST_EDGE]] = True
+    return doubtful
+
+
+def _bisected(vertices: Floats, triangles: Ints, doubtful: Bools) -> tuple[Floats, Ints, Ints]:
+    """Vertices and triangles with the long edges halved, and the triangle that each came from."""
+    parent = np.flatnonzero(doubtful)
+    if len(parent) == 0:
+        return vertices, triangles, np.arange(len(triangles))
+    done = [(triangles[~doubtful], np.flatnonzero(~doubtful))]
+    triangles = triangles[parent]
+    squares = _side_squares(vertices, triangles)
+    longest, limit = _greatest(squares), _LONGEST_EDGE**2
+    over = longest[longest > limit]
+    while ((over[over > limit] / limit) ** 0.8).sum() > _MOST_ADDED:  # a sliver's offspring
+        limit *= 1.5
+    keys, middles = np.empty(0, np.int64), np.empty(0, np.int32)
+    while (long := longest > limit).any():
+        # A triangle is halved across its longest side. Its neighbour there is halved in a later
+        # round if not in this one, and finds the same midpoint by the edge's key.
+        done.append((triangles[~long], parent[~long]))
+        side = squares[long].argmax(axis=1)
+        a, b, c = (triangles[long, (side + step) % 3] for step in range(3))
+        key = np.minimum(a, b).astype(np.int64) << 32 | np.maximum(a, b)
+        new = np.setdiff1d(key, keys)
+        keys = np.r_[keys, new]
+        middles = np.r_[middles, len(vertices) + np.arange(len(new), dtype=np.int32)]
+        order = np.argsort(keys, kind="stable")
+        keys, middles = keys[order], middles[order]
+        vertices = np.vstack([vertices, (vertices[new >> 32] + vertices[new & 0xFFFFFFFF]) / 2])
+        middle = middles[np.searchsorted(keys, key)]
+        triangles = np.vstack([np.stack([a, middle, c], axis=1), np.stack([middle, b, c], axis=1)])
+        parent, squares = np.tile(parent[long], 2), _side_squares(vertices, triangles)
+        longest = _greatest(squares)
+    done.append((triangles, parent))
+    return vertices, np.vstack([each for each, _ in done]), np.hstack([each for _, each in done])
+
+
+def _side_squares(vertices: Floats, triangles: Ints) -> Floats:
+    """(t, 3): the squared length of each side, in a measure just skewed enough to part equals."""
+    at = vertices.take(triangles, axis=0)
+    at += 1e-4 * np.sin(7 * at[:, :, [1, 2, 0]] + 1)
+    at -= at[:, [1, 2, 0]]
+    return dot(at, at)
+
+
+def _greatest(squares: Floats) -> Floats:
+    return np.maximum(np.maximum(squares[:, 0], squares[:, 1]), squares[:, 2])
+
+
+def _dual(cell: Ints, triangles: Ints, vertex_count: int) -> Ints:
+    """Coarse triangles between the cells: what is left when each vertex moves to a cell at it."""
+    home = np.zeros(vertex_count, np.int32)
+    np.maximum.at(home, triangles.ravel(), np.repeat(cell, 3))
+    a, b, c = (corners := home[triangles]).T
+    return corners[(a != b) & (b != c) & (c != a)]

@@ -1,0 +1,102 @@
+"""From a mesh's surfaces to segments, for any k."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from meshseg._arrays import Ints, compact, components, label_pairs
+from meshseg._clustering.pieces import grouped
+from meshseg._geometry.dust import hosts, is_dust
+from meshseg._geometry.edges import match_sides
+from meshseg._geometry.surface import Surface, surface_of
+from meshseg._methods.surfaces.describing import described
+from meshseg._methods.surfaces.exact import exported_faces
+from meshseg._methods.surfaces.facets import Borders, edges_of
+from meshseg._methods.surfaces.found import Found
+from meshseg._methods.surfaces.noisy import scanned_surfaces
+from meshseg._partition import Partition
+from meshseg._primitives.forms import OTHER
+from meshseg._progress import report
+from meshseg._regions.merge_tree import MergeTree, average_linkage
+from meshseg._shapes import Mesh
+
+#: Radians. Of joins that are equally smooth within about this, the smallest surface's comes first.
+_TIE = 0.01
+
+
+def mesh_cutter(mesh: Mesh, seed: int) -> "Surfaces":
+    """Find the surfaces of a mesh."""
+    report("Fitting surfaces")
+    whole = surface_of(mesh, trimmed=True).oriented()
+    surface = _without_dust(whole)
+    found = exported_faces(surface, mesh.vertices, np.random.default_rng(seed))
+    if found is None:
+        found = scanned_surfaces(surface, np.random.default_rng(seed))
+
+    # A polygon is never split, and a segment is one stretch.
+    region = surface.polygon_labels(found.region)[surface.polygon]
+    a, b = surface.pairs.T
+    same = region[a] == region[b]
+    kin = np.flatnonzero(surface.polygon[1:] == surface.polygon[:-1])
+    leaf = components(len(region), np.r_[a[same], kin], np.r_[b[same], kin + 1])
+    source = np.empty(leaf.max() + 1, np.int64)
+    source[leaf] = region
+    leaves = Found(leaf, found.kinds[source], found.forms[source], found.tolerance)
+    return Surfaces(surface, leaves, edges_of(surface).between(leaf))
+
+
+@dataclass(frozen=True, eq=False)
+class Surfaces:
+    """The surfaces of a mesh, as the leaves of a merge tree."""
+
+    surface: Surface
+    leaves: Found
+    borders: Borders
+
+    def cut(self, k: int | None) -> Partition:
+        """The surfaces, or k groups of them if they are more."""
+        leaves, count = self.leaves, len(self.leaves.kinds)
+        group = np.arange(count) if k is None or k >= count else self._groups(k)
+        labels, sizes = group[leaves.region], np.bincount(group)
+        leaf = np.empty(len(sizes), np.int64)
+        leaf[group] = np.arange(count)
+        kinds = np.where(sizes == 1, leaves.kinds[leaf], OTHER)
+        return Partition(
+            labels[self.surface.stand_in],
+            neighbors=label_pairs(*group[self.borders.pairs].T),
+            facts=described(self.surface, labels, kinds, leaves.forms[leaf], leaves.tolerance),
+        )
+
+    def _groups(self, k: int) -> Ints:
+        piece = self._tree.cut(1)
+        if k > piece.max():
+            return self._tree.cut(k)
+        return grouped(self.surface.centers, self.surface.areas, piece[self.leaves.region], k)[
+            piece
+        ]
+
+    @cached_property
+    def _tree(self) -> MergeTree:
+        areas, borders = np.bincount(self.leaves.region, self.surface.areas), self.borders
+        smaller = areas[borders.pairs].min(axis=1)
+        luck = np.random.default_rng(0).random(len(smaller))  # so that rounding settles no tie
+        roughness = borders.angles + _TIE * (smaller**0.25 + 0.1 * luck)
+        return average_linkage(len(areas), borders.pairs, -roughness, borders.lengths)
+
+
+def _without_dust(surface: Surface) -> Surface:
+    """The working copy less its specks, whose polygons stand with the nearest triangle left."""
+    dust = is_dust(np.bincount(surface.piece, surface.areas))[surface.piece]
+    if not dust.any():
+        return surface
+    place = hosts(surface.centers, surface.piece, dust)
+    triangles, used = compact(surface.triangles[~dust])
+    return replace(
+        surface,
+        vertices=surface.vertices[used],
+        triangles=triangles,
+        edges=match_sides(triangles, len(used)),
+        polygon=surface.polygon[~dust],
+        stand_in=place[surface.stand_in],
+    )

@@ -1,0 +1,126 @@
+"""Redraws the borders between segments along the cheapest line nearby, by minimum cuts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from meshseg._arrays import Bools, Floats, Ints, compact, label_pairs
+from meshseg._geometry.network import Network, network_of
+from meshseg._metrics.dijkstra import spread
+
+#: A border takes at most this share of a segment's depth, so that no segment is cut away.
+_OF_DEPTH = 0.7
+
+#: The most sites in all bands together. Beyond it they narrow, which keeps a cut quick.
+_MOST_SITES = 60_000
+
+
+@dataclass(frozen=True, eq=False)
+class Canvas:
+    """The sites that borders run between.
+
+    Attributes
+    ----------
+    count : int
+    pairs : (e, 2)
+    gaps : (e,)
+        The distance between the sites of each pair.
+    costs : (e,)
+        What it costs to part them.
+    """
+
+    count: int
+    pairs: Ints
+    gaps: Floats
+    costs: Floats
+
+    @cached_property
+    def network(self) -> Network:
+        """The links, with their gaps as costs."""
+        return network_of(self.count, self.pairs, self.gaps)
+
+
+def cut_borders(canvas: Canvas, labels: Ints, width: float) -> Ints:
+    """The labels (0 or more) with each border moved by up to `width`. No segment vanishes."""
+    left, right = labels[canvas.pairs].T
+    borders = label_pairs(left, right)
+    if len(borders) == 0:
+        return labels
+    reach = width / _OF_DEPTH
+    distance = _distances(canvas, canvas.network, left != right, reach)
+    near = distance < reach
+    if np.count_nonzero(near) > _MOST_SITES:
+        reach = np.partition(distance[near], _MOST_SITES)[_MOST_SITES]
+        near, width = distance < reach, reach * _OF_DEPTH
+    links = np.flatnonzero(near[canvas.pairs[:, 0]] | near[canvas.pairs[:, 1]])
+    if len(links) == 0:
+        return labels
+    pairs, sites = compact(canvas.pairs[links])
+    bands = Canvas(len(sites), pairs, canvas.gaps[links], canvas.costs[links])
+    labels, own = labels.copy(), labels[sites]
+    for partner in _matchings(borders, int(labels.max()) + 1):
+        own = _cut_once(bands, own, partner, near[sites], width)
+    labels[sites] = own
+    return labels
+
+
+def _distances(canvas: Canvas, network: Network, crossing: Bools, reach: float) -> Floats:
+    """(sites,): how far each is from the middle of a crossing link, or `reach` if it is farther."""
+    ends = canvas.pairs[crossing].ravel()
+    head_start = np.full(canvas.count, reach)
+    np.minimum.at(head_start, ends, np.repeat(canvas.gaps[crossing] / 2, 2))
+    distance, source = np.full(canvas.count, reach), np.arange(canvas.count, dtype=np.int32)
+    spread(network, np.unique(ends), distance, source)
+    return np.minimum(distance + head_start[source], reach)
+
+
+def _matchings(borders: Ints, count: int) -> list[Ints]:
+    """The borders in rounds that share no segment; a round is each segment's partner, or -1."""
+    rounds: list[Ints] = []
+    for a, b in borders.tolist():
+        partner = next((each for each in rounds if each[a] < 0 and each[b] < 0), None)
+        if partner is None:
+            rounds.append(partner := np.full(count, -1, np.int32))
+        partner[a], partner[b] = b, a
+    return rounds
+
+
+def _cut_once(canvas: Canvas, labels: Ints, partner: Ints, movable: Bools, width: float) -> Ints:
+    """The labels with the border between each segment and its partner redrawn."""
+    left, right = labels[canvas.pairs].T
+    crossing, inside = partner[left] == right, (left == right) & (partner[left] >= 0)
+    reach = width / _OF_DEPTH
+    within = network_of(canvas.count, canvas.pairs[inside], canvas.gaps[inside])
+    distance = _distances(canvas, within, crossing, reach)
+    depth = np.zeros(len(partner))
+    np.maximum.at(depth, labels, distance)
+    away = distance / np.maximum(_OF_DEPTH * depth, 1e-300)[labels]  # 1 at the band's edge
+    free = (away < 1) & movable
+    links = np.flatnonzero(
+        (crossing | inside) & (free[canvas.pairs[:, 0]] | free[canvas.pairs[:, 1]])
+    )
+    if len(links) == 0:
+        return labels
+    pairs = canvas.pairs[links]
+    costs = canvas.costs[links] * (1 + np.minimum(away[pairs].mean(axis=1), 1) ** 2)
+    lower = labels < partner[labels]
+    node = np.where(free, np.cumsum(free) + 1, ~lower)
+    on_lower = _source_side(int(node.max()) + 1, node[pairs], costs)[node]
+    return np.where(free & (on_lower != lower), partner[labels], labels)
+
+
+def _source_side(count: int, pairs: Ints, costs: Floats) -> Bools:
+    """(count,): the nodes that stay with node 0 in the cheapest cut between it and node 1."""
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+
+    # scipy wants 32-bit integers. Coarse ones also need fewer augmenting paths.
+    steps = np.ceil(costs * (min(200 * len(costs), 2**29) / max(costs.sum(), 1e-300)) + 1e-3)
+    ends = np.vstack([pairs, pairs[:, ::-1]]).astype(np.int32)
+    room = csr_matrix((np.tile(steps.astype(np.int32), 2), tuple(ends.T)), shape=(count, count))
+    spare = room - maximum_flow(room, 0, 1).flow
+    spare.eliminate_zeros()
+    side = np.zeros(count, bool)
+    side[breadth_first_order(spare, 0, return_predecessors=False)] = True
+    return side

@@ -1,0 +1,1 @@
+"""Pictures and the notebook's view. Nothing here opens a window."""

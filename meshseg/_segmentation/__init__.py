@@ -1,0 +1,1 @@
+"""The record of a segmentation, its colours, and the edits that make one from another."""

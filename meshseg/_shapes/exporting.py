@@ -1,0 +1,107 @@
+"""Shapes as objects of trimesh and Open3D, in their own colours unless others are given."""
+
+import io
+from typing import Any
+
+import numpy as np
+
+from meshseg._arrays import Floats, Ints
+from meshseg._errors import MeshsegError
+from meshseg._shapes.polygons import Polygons, at_corners, at_vertices, split_at_seams
+from meshseg._shapes.triangulate import triangles_of, triangulate
+
+
+def three_coordinates(points: Floats) -> Floats:
+    """(n, 3): a copy, in which points on a line or a plane get zeros."""
+    if points.shape[1] > 3:
+        raise MeshsegError(f"points in {points.shape[1]}-D have no position in space")
+    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+
+
+def points_to_trimesh(points: Floats, data: dict[str, Any]) -> Any:
+    """A `PointCloud`."""
+    import trimesh
+
+    colors = data["color"].copy() if "color" in data else None
+    return trimesh.PointCloud(three_coordinates(points), colors)
+
+
+def mesh_to_trimesh(shape: Polygons, element_colors: Ints | None = None) -> Any:
+    """A `Trimesh`."""
+    import trimesh
+
+    visual = None
+    if element_colors is None and (image := _only_image(shape)) is not None:
+        shape = split_at_seams(shape)  # trimesh has one texture coordinate a vertex
+        visual = trimesh.visual.TextureVisuals(shape.vertex_data["uv"].copy(), image=image)
+    triangles, polygon = triangles_of(shape)
+    colors = shape.face_data.get("color") if element_colors is None else element_colors
+    if visual is None and colors is not None:
+        visual = trimesh.visual.ColorVisuals(face_colors=colors[polygon])
+    elif visual is None and "color" in shape.vertex_data:
+        visual = trimesh.visual.ColorVisuals(vertex_colors=shape.vertex_data["color"].copy())
+    return trimesh.Trimesh(
+        shape.vertices.copy(),
+        triangles,
+        visual=visual,
+        vertex_attributes={name: rows.copy() for name, rows in shape.vertex_data.items()},
+        face_attributes={name: rows[polygon] for name, rows in shape.face_data.items()},
+        process=False,
+    )
+
+
+def _only_image(mesh: Polygons) -> Any:
+    """The picture on a mesh that has just one, or else None."""
+    from PIL import Image
+
+    materials = mesh.metadata.get("materials", ())
+    used = np.unique(mesh.face_data["material"]) if materials else ()
+    textures = {materials[index].texture if index >= 0 else None for index in used}
+    if len(textures) != 1 or at_corners(mesh, "uv") is None or (only := textures.pop()) is None:
+        return None
+    try:
+        return Image.open(io.BytesIO(only.read() or b""))
+    except OSError:
+        return None
+
+
+def import_open3d() -> Any:
+    """The module `open3d`, or an error that says how to get it."""
+    try:
+        import open3d
+    except (ImportError, OSError) as error:
+        raise MeshsegError(
+            f"Open3D cannot be imported ({error}): run `pip install open3d`, and on Debian or "
+            "Ubuntu `apt install libusb-1.0-0 libgl1 libegl1 libx11-6 libudev1 libidn2-0`"
+        ) from error
+    return open3d
+
+
+def _vectors(rows: Any) -> Any:
+    return import_open3d().utility.Vector3dVector(np.array(rows, np.float64, order="C"))
+
+
+def points_to_open3d(points: Floats, data: dict[str, Any]) -> Any:
+    """A legacy `PointCloud`."""
+    positions = _vectors(three_coordinates(points))
+    cloud = import_open3d().geometry.PointCloud(positions)
+    if "color" in data:
+        cloud.colors = _vectors(data["color"][:, :3] / 255)
+    if "normal" in data:
+        cloud.normals = _vectors(data["normal"])
+    return cloud
+
+
+def mesh_to_open3d(shape: Polygons, vertex_colors: Ints | None = None) -> Any:
+    """A legacy `TriangleMesh`."""
+    open3d, corners = import_open3d(), triangulate(shape)[0]
+    triangles = open3d.utility.Vector3iVector(shape.corners[corners])
+    mesh = open3d.geometry.TriangleMesh(_vectors(shape.vertices), triangles)
+    colors = shape.vertex_data.get("color") if vertex_colors is None else vertex_colors
+    if colors is not None:
+        mesh.vertex_colors = _vectors(colors[:, :3] / 255)
+    if (normals := at_vertices(shape, "normal")) is not None:
+        mesh.vertex_normals = _vectors(normals)
+    if (uv := at_corners(shape, "uv")) is not None:
+        mesh.triangle_uvs = open3d.utility.Vector2dVector(uv[corners.ravel()].astype(np.float64))
+    return mesh

@@ -1,0 +1,42 @@
+import networkx as nx
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from meshseg._geometry.curve import curve_order, even_sample, nested_order
+from meshseg._geometry.neighborhood import bridges, nearest, nearest_pairs, pairs_within
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_links_equal_brute_force(seed):
+    points = np.random.default_rng(seed).random((80, 2 + seed))
+    distances = cdist(points, points)
+    ranked = np.argsort(distances, axis=1)[:, 1:6]
+    expected = {frozenset((a, b)) for a, row in enumerate(ranked.tolist()) for b in row}
+    pairs = nearest_pairs(nearest(points, 5)[1]).tolist()
+    assert len(pairs) == len(expected)
+    assert set(map(frozenset, pairs)) == expected
+    assert pairs_within(points, 0.3).tolist() == np.argwhere(np.triu(distances <= 0.3, 1)).tolist()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_bridges_are_a_minimum_spanning_tree_of_the_pieces(seed):
+    random = np.random.default_rng(seed)
+    points, piece = random.integers(12, size=(60, 3)).astype(float), np.arange(60) % 11
+    distances, whole = cdist(points, points), nx.complete_graph(11)
+    for a, b in whole.edges:
+        whole[a][b]["weight"] = distances[piece == a][:, piece == b].min()
+    found = bridges(points, piece)
+    assert nx.is_tree(nx.Graph(piece[found].tolist()))
+    assert len(found) == 10
+    least = nx.minimum_spanning_tree(whole).size("weight")
+    assert distances[tuple(found.T)].sum() == pytest.approx(least)
+
+
+def test_samples_follow_the_mass():
+    points = np.random.default_rng(0).random((20_000, 2))
+    mass = np.where(points[:, 0] < 0.5, 3.0, 1.0)
+    order = curve_order(points, mass)
+    for sample in (even_sample(order, mass, 200), nested_order(order, mass)[:200]):
+        assert len(set(sample)) == 200
+        assert (points[sample, 0] < 0.5).mean() == pytest.approx(0.75, abs=0.03)

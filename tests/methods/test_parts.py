@@ -1,0 +1,155 @@
+import generated
+import numpy as np
+import pytest
+
+import meshseg
+from meshseg import _samples as samples
+from meshseg._methods.parts import cloud, layout_of, remesh
+from meshseg._result import record_of
+from meshseg.measures import rand_error
+
+
+@pytest.fixture(scope="module")
+def creature():
+    return meshseg.segment(samples.creature())
+
+
+def middles(vertices, faces):
+    return vertices[faces].mean(axis=1)
+
+
+def halved(labels, points):
+    """Whether the labels part a dumbbell at its waist."""
+    clear = np.abs(points[:, 0]) > 0.35
+    return generated.same_partition(labels[clear], points[clear, 0] > 0)
+
+
+def quad_dumbbell(rings=30, around=16):
+    """An open-ended tube of quads."""
+    x, turn = np.meshgrid(np.linspace(-0.98, 0.98, rings), np.arange(around), indexing="ij")
+    radius, turn = np.sqrt(1 - x**2) * (0.25 + 1.5 * np.abs(x)), 2 * np.pi * turn / around
+    vertices = np.stack([2 * x, radius * np.cos(turn), radius * np.sin(turn)], -1).reshape(-1, 3)
+    a = np.arange((rings - 1) * around)
+    b = a // around * around + (a + 1) % around
+    return vertices, np.stack([a, b, b + around, a + around], axis=1)
+
+
+def test_a_dumbbell_is_cut_at_its_waist():
+    mesh = generated.dumbbell(3)
+    result = meshseg.segment(mesh)
+    assert result.method == "parts" and halved(result.labels, middles(*mesh))
+    assert result.segments[0]["neighbors"] == [1] and "hint" not in result.details
+
+
+def test_quads_are_cut_along_one_ring_of_edges():
+    labels = meshseg.segment(quad_dumbbell(), 2).labels.reshape(29, 16)
+    assert (labels == labels[:, :1]).all()
+    assert np.flatnonzero(np.diff(labels[:, 0])).tolist() in ([13], [14])
+
+
+@pytest.mark.parametrize("mesh", [generated.sphere(), generated.box(), generated.grid(6, 6)])
+def test_a_plain_shape_is_one_part(mesh):
+    assert meshseg.segment(mesh).k == 1
+
+
+def test_a_machined_part_gets_a_hint():
+    assert "--method surfaces" in meshseg.segment(samples.bracket()).details["hint"]
+
+
+def test_the_creature_has_its_limbs_and_no_slivers(creature):
+    areas = np.array([row["area"] for row in creature.segments])
+    assert 9 <= creature.k <= 12 and areas.min() > 0.005 * areas.sum()
+    assert generated.islands(creature.shape.vertices, creature.shape.faces, creature.labels) == 0
+
+
+def test_asking_for_the_chosen_k_changes_nothing(creature):
+    assert np.array_equal(creature.at(creature.k).labels, creature.labels)
+
+
+def test_neither_winding_welding_nor_numbering_matters(creature):
+    order = np.random.default_rng(0).permutation(len(creature.shape))
+    vertices, faces = generated.soup(creature.shape.vertices, creature.shape.faces[order, ::-1])
+    assert rand_error(meshseg.segment((vertices * 25.4, faces)), creature.labels[order]) < 1e-3
+
+
+def test_holes_barely_change_the_parts(creature):
+    vertices, faces = creature.shape.vertices, creature.shape.faces
+    points = middles(vertices, faces)
+    gaps = np.linalg.norm(points[:, None] - points[::1500], axis=2).min(axis=1)
+    kept = gaps > np.quantile(gaps, 0.03)
+    assert rand_error(meshseg.segment((vertices, faces[kept])), creature.labels[kept]) < 0.03
+
+
+def test_a_large_mesh_is_cut_through_its_cells(monkeypatch):
+    monkeypatch.setattr(remesh, "MOST_TRIANGLES", 8000)
+    monkeypatch.setattr("meshseg._methods.parts.cutter.MOST_TRIANGLES", 8000)
+    monkeypatch.setattr(remesh, "_CELLS", 4000)
+    mesh = generated.dumbbell(5)
+    result = meshseg.segment(mesh)
+    assert record_of(result).work.cutter.coarse is not None and halved(
+        result.labels, middles(*mesh)
+    )
+    assert generated.islands(*mesh, result.at(25).labels) == 0
+
+
+def test_a_trimming_joins_the_part_that_it_sits_on():
+    stud = generated.sphere(1, 0.1, (2.05, 0, 0))
+    mesh = generated.joined(generated.dumbbell(3), stud)
+    result = meshseg.segment(mesh)
+    assert halved(result.labels, middles(*mesh))
+    assert result.at(2).labels.tolist() == [0] * 1280 + [1] * 80
+
+
+def test_a_shape_of_small_pieces_has_them_as_its_parts():
+    boxes = [generated.box(at=(2 * (i % 12), 2 * (i // 12), 0)) for i in range(120)]
+    result = meshseg.segment(generated.joined(*boxes))
+    assert generated.same_partition(result.labels, np.arange(1440) // 12)
+    assert result.at(125).k == 125
+
+
+def test_two_figures_are_each_cut():
+    vertices, faces = generated.dumbbell(3)
+    labels = meshseg.segment(
+        generated.joined((vertices, faces), (0.7 * vertices + 9, faces))
+    ).labels
+    assert labels.max() == 3
+    assert all(halved(half, middles(vertices, faces)) for half in np.split(labels, 2))
+
+
+def test_a_body_is_closed_and_fine_whatever_the_input():
+    vertices, faces = generated.box((4, 1, 1))
+    body, overlap = layout_of(meshseg.Mesh(vertices, faces[1:])).body(0)
+    assert (np.bincount(body.surfels.pairs.ravel()) == 3).all()
+    assert body.surfels.lengths.max() < 0.031
+    assert overlap.area.sum() == pytest.approx(1, rel=1e-3) and body.surfels.areas.sum() > 1.01
+
+
+@pytest.mark.parametrize("noise", [0, 0.008])
+def test_a_cloud_of_a_dumbbell_is_cut_at_its_waist(noise):
+    points = middles(*generated.dumbbell(4))
+    points += np.random.default_rng(0).normal(0, noise, points.shape)
+    strays = [[0, 3, 0], [1, 0, -4], [np.nan] * 3]
+    labels = meshseg.segment(np.vstack([points, strays]), method="parts").labels
+    assert halved(labels[:-3], points) and labels[-3:-1].min() >= 0 and labels[-1] == -1
+
+
+def test_a_cloud_of_scan_lines_does_not_fall_into_rings():
+    points = quad_dumbbell(rings=24, around=300)[0]
+    assert halved(meshseg.segment(points, method="parts").labels, points)
+
+
+def test_a_large_cloud_is_thinned(monkeypatch):
+    monkeypatch.setattr(cloud, "_MOST_POINTS", 1000)
+    points = middles(*generated.dumbbell(4))
+    assert halved(meshseg.segment(points, method="parts").labels, points)
+
+
+def test_the_normals_of_a_cloud_point_out_of_each_piece():
+    ball = generated.sphere(3)[0]
+    layout = layout_of(meshseg.Cloud(np.vstack([ball, ball + 3])))
+    assert generated.same_partition(layout.piece, np.arange(2 * len(ball)) >= len(ball))
+    assert (layout.surfels.normals * np.vstack([ball, ball])).sum(axis=1).min() > 0.99
+
+
+def test_a_real_asset_of_many_pieces_gets_a_handful_of_parts(data):
+    assert 8 <= meshseg.segment(data / "models" / "kaykit_Knight.glb").k <= 40

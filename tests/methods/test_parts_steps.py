@@ -1,0 +1,141 @@
+import itertools
+from dataclasses import replace
+
+import generated
+import numpy as np
+import pytest
+from optional import import_or_skip
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import squareform
+
+import meshseg
+from meshseg._geometry import rays
+from meshseg._methods.parts import layout_of
+from meshseg._methods.parts.descriptors import descriptors_of
+from meshseg._methods.parts.features import pair_features
+from meshseg._methods.parts.grouping import grouping_of
+from meshseg._methods.parts.model import SHIPPED, load_perceptron
+from meshseg._regions.graph_cut import Canvas, cut_borders
+from meshseg._regions.merge_tree import dense_linkage
+
+
+@pytest.fixture(scope="module")
+def ball():
+    return descriptors_of(layout_of(meshseg.Mesh(*generated.sphere())).body(0)[0], 40, 0)
+
+
+def test_a_ball_is_as_thick_as_its_chords_and_sees_all_of_itself(ball):
+    diameter = np.pi**-0.5  # of a ball of area 1
+    assert np.exp(ball.thickness) == pytest.approx(0.85 * diameter, rel=0.05)
+    assert ball.sees.all() and ball.folds[:, 0].max() < 1e-6
+    assert np.median(ball.folds[:, 4]) == pytest.approx(-2 / diameter, rel=0.2)
+
+
+def test_features_do_not_depend_on_the_order_of_a_pair(ball):
+    a, b = np.triu_indices(40, 1)
+    forth, back = pair_features(ball, a, b), pair_features(ball, b, a)
+    for name, values in forth.items():
+        assert values == pytest.approx(back[name], abs=1e-3), name
+
+
+def test_a_barrier_is_the_highest_border_on_the_lowest_path(ball):
+    folds = np.random.default_rng(0).random(ball.folds.shape)
+    best = np.full((40, 40), np.inf)
+    best[tuple(ball.pairs.T)] = best[tuple(ball.pairs.T[::-1])] = folds[:, 0]
+    for via in range(40):
+        best = np.minimum(best, np.maximum(best[via], best[via, :, None]))
+    a, b = np.triu_indices(40, 1)
+    found = pair_features(replace(ball, folds=folds), a, b)["concave barrier"]
+    assert np.exp(found) - 0.01 == pytest.approx(best[a, b], abs=1e-5)
+
+
+def test_dense_linkage_equals_scipy_when_all_touch():
+    scores = np.random.default_rng(0).random(66)
+    pairs = np.array(list(itertools.combinations(range(12), 2)))
+    tree = dense_linkage(squareform(scores), np.ones(12), pairs, np.ones(66), lambda *_: 0)
+    peer = linkage(1 - scores, "average")
+    assert tree.scores == pytest.approx(1 - peer[:, 2])
+    assert generated.same_partition(tree.cut(4), fcluster(peer, 4, "maxclust"))
+
+
+@pytest.mark.parametrize(
+    ("area", "rim", "parts"), [(0.01, 0.1, 3), (0.01, 0.5, 2), (0.001, 0.01, 2)]
+)
+def test_a_collar_or_a_sliver_does_not_stand_alone_as_a_joint_does(ball, area, rim, parts):
+    chain = replace(ball, pairs=np.array([[0, 1], [1, 2]]), lengths=np.full(2, rim))
+    grouping = grouping_of(chain, squareform([0.4, 0.05, 0.3]), np.array([0.5, area, 0.5]))
+    assert 3 - np.count_nonzero(grouping.tree.scores > 0.5) == parts
+    assert grouping.cut(2).tolist() == [0, 0, 1]
+
+
+def lattice(valley=None):
+    """20 × 10 sites a unit apart; links from column `valley` to the next are cheap to cut."""
+    site = np.arange(200).reshape(20, 10)
+    ends = (site[:-1], site[1:]), (site[:, :-1], site[:, 1:])
+    pairs = np.vstack([np.stack(each, axis=-1).reshape(-1, 2) for each in ends])
+    cheap = (pairs[:, 0] // 10 == valley) & (pairs[:, 1] - pairs[:, 0] == 10)
+    return Canvas(200, pairs, np.ones(len(pairs)), np.where(cheap, 0.1, 1.0))
+
+
+@pytest.mark.parametrize(("valley", "last"), [(11, 11), (16, 9)])
+def test_a_ragged_border_straightens_into_a_valley_within_reach(valley, last):
+    column, row = np.divmod(np.arange(200), 10)
+    labels = (column > 9 + (row == 3) - (row == 7)).astype(np.int32)
+    assert np.array_equal(cut_borders(lattice(valley), labels, 4.0), column > last)
+
+
+def test_redrawing_cuts_no_segment_away():
+    labels = np.zeros(200, np.int32)
+    labels[[55, 144, 145, 154, 155]] = [1, 2, 2, 2, 2]
+    assert set(cut_borders(lattice(), labels, 50.0)) == {0, 1, 2}
+
+
+@pytest.mark.parametrize("embree", [True, False])
+def test_both_engines_measure_rays(embree, monkeypatch):
+    import_or_skip("embreex" if embree else "open3d")
+    monkeypatch.setattr(rays, "find_spec", lambda name: embree)
+    origins, aims = np.array([[0.1, 0.2, 0], [0, 0.1, 3], [0, 0.1, 3]]), np.eye(3)[[0, 2, 2]]
+    lengths = rays.caster_of(*generated.box())(origins, aims * [[1], [-1], [1]])
+    assert lengths == pytest.approx([0.4, 2.5, np.inf])
+
+
+def test_the_shipped_model_is_small_and_uses_every_feature(ball):
+    assert SHIPPED.stat().st_size < 1e6
+    names = tuple(pair_features(ball, np.array([0]), np.array([1])))
+    assert (
+        load_perceptron(None, "mesh").features == load_perceptron(None, "cloud").features == names
+    )
+
+
+def test_a_model_of_the_first_format_opens(tmp_path):
+    arrays = {"mesh_features": ["path"], "mesh_weights_0": [[0.0]], "mesh_biases_0": [5.0]}
+    np.savez(tmp_path / "one.npz", meshseg_parts_format=1, **arrays)
+    assert meshseg.segment(generated.dumbbell(2), model=tmp_path / "one.npz").k == 1
+    with pytest.raises(meshseg.MeshsegError, match="not trained for a cloud"):
+        meshseg.segment(np.eye(3), model=tmp_path / "one.npz")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"meshseg_parts_format": 99}, "upgrade"),
+        ({"mesh_biases_0": np.zeros(3)}, "not a model"),
+        ({"mesh_biases_2": np.array([np.nan])}, "not a model"),
+        ({"mesh_features": np.array([{}])}, "not a model"),
+    ],
+)
+def test_a_spoilt_model_is_refused(tmp_path, change, message):
+    with np.load(SHIPPED) as arrays:
+        np.savez(tmp_path / "bad.npz", **{**arrays, **change})
+    with pytest.raises(meshseg.MeshsegError, match=f"bad.npz.*{message}"):
+        meshseg.segment(generated.box(), model=tmp_path / "bad.npz")
+
+
+@pytest.mark.parametrize(
+    "content", [None, b"", b"v 0 0 0", SHIPPED.read_bytes()[:5000]], ids=range(4)
+)
+def test_a_file_that_is_no_model_is_refused(tmp_path, content):
+    if content is not None:
+        (tmp_path / "bad.npz").write_bytes(content)
+    with pytest.raises(meshseg.MeshsegError, match=r"bad\.npz"):
+        meshseg.segment(generated.box(), model=tmp_path / "bad.npz")

@@ -1,0 +1,37 @@
+import itertools
+
+import generated
+import numpy as np
+import pytest
+from scipy.cluster.hierarchy import cut_tree, linkage
+
+from meshseg._geometry.network import network_of
+from meshseg._regions.merge_tree import average_linkage
+from meshseg._regions.patches import farthest_seeds, grow_patches, patch_graph
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_average_linkage_equals_scipy_when_all_touch(seed):
+    pairs = np.array(list(itertools.combinations(range(15), 2)))
+    scores = np.random.default_rng(seed).random(len(pairs))
+    tree, peer = average_linkage(15, pairs, scores), linkage(1 - scores, "average")
+    assert tree.scores == pytest.approx(1 - peer[:, 2])
+    for k in range(1, 16):
+        assert generated.same_partition(tree.cut(k), cut_tree(peer, k).ravel())
+
+
+def test_means_are_weighted_and_merging_stops_at_the_limit():
+    pairs, scores = np.array([[0, 1], [1, 2], [0, 2], [2, 3]]), np.array([0.9, 0.2, 0.8, 0.4])
+    tree = average_linkage(4, pairs, scores, np.array([1.0, 1, 3, 1]), stop=0.5)
+    assert tree.scores == pytest.approx([0.9, 0.65])
+    assert tree.cut(1).tolist() == [0, 0, 0, 1]
+
+
+def test_patches_of_a_chain_have_their_centres_in_the_middle():
+    links = np.stack([np.arange(20), np.arange(1, 21)], axis=1)
+    network = network_of(22, links, np.ones(20))  # site 21 is a piece of its own
+    assert farthest_seeds(network, 0, 4).tolist() == [0, 21, 20, 10]
+    patch, centers = grow_patches(network, np.array([0, 9, 18]))
+    assert centers[3] == 21
+    assert all(abs(np.flatnonzero(patch == p).mean() - centers[p]) <= 1 for p in range(4))
+    assert patch_graph(patch, links).pairs.tolist() == [[0, 1], [1, 2]]
