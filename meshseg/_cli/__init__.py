@@ -1,5 +1,7 @@
 """The `meshseg` command. Nothing heavy is imported until a subcommand needs it."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -12,6 +14,9 @@ from meshseg._errors import UsageError
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status: 1 if an input failed, 2 for a wrong call."""
+    if arguments is None:  # the process is ours, and collecting the libraries' objects is futile
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         parser = build_parser()
         call = parser.parse_args(arguments)
