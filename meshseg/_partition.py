@@ -25,6 +25,8 @@ class Partition:
         What it knows of the whole run, as JSON values. `hint` is a sentence for the user.
     history : functions
         Each gives the state after one round of k-means.
+    names : one a number, or None
+        What the file calls each segment. The result makes them distinct.
     """
 
     labels: Ints
@@ -33,6 +35,7 @@ class Partition:
     facts: Sequence[dict[str, Any]] | None = None
     details: dict[str, Any] = field(default_factory=dict)
     history: Sequence[Callable[[], "Partition"]] = ()
+    names: Sequence[str | None] | None = None
 
 
 class Cutter(Protocol):

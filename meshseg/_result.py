@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -113,6 +114,11 @@ class Result:
         return self._record.segments
 
     @property
+    def names(self) -> list[str]:
+        """Each segment's name; `segment_N` where it was given none."""
+        return list(self._record.names)
+
+    @property
     def node_labels(self) -> dict[Any, int]:
         """The label of each node of a graph, by its name."""
         if not isinstance(self.shape, Graph):
@@ -130,6 +136,10 @@ class Result:
     def split(self, a: int) -> Result:
         """A result in which segment a is two, cut where the method would cut it next."""
         return result_of(edits.split(self._record, a))
+
+    def named(self, names: Mapping[int, str | None]) -> Result:
+        """A result in which these labels have these names. Any text is a name; None removes one."""
+        return result_of(edits.named(self._record, names))
 
     def parts(self) -> list[Shape]:
         """A shape for each segment, with its attributes and materials."""

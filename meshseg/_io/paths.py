@@ -2,6 +2,8 @@
 
 import os
 import re
+import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 
 from meshseg._errors import UsageError
@@ -9,7 +11,11 @@ from meshseg._errors import UsageError
 FilePath = str | os.PathLike[str]
 
 _PLACEHOLDER = r"\{(\w*(?::[^{}/]*)?)\}"
-_KNOWN = ("name", "part")
+#: Bytes of a segment's name in a file's, which may have 255 in all.
+_LONGEST = 120
+#: Names that Windows keeps for devices.
+_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\.|$)")
+_KNOWN = ("name", "part", "part_name")
 
 
 def _split(path: FilePath) -> tuple[str, str]:
@@ -32,7 +38,7 @@ def placeholders(pattern: FilePath, name: str | None = None) -> set[str]:
     """The placeholders in an output, where `name` is the input's. An unknown one is refused."""
     found = {match[1] for match in _finder(name).finditer(os.fspath(pattern))} - {None}
     if unknown := sorted(found - set(_KNOWN)):
-        known = " or ".join(f"{{{each}}}" for each in _KNOWN)
+        known = ", ".join(f"{{{each}}}" for each in _KNOWN)
         raise UsageError(f"{pattern}: unknown placeholder {{{unknown[0]}}}: use {known}")
     return found
 
@@ -58,6 +64,22 @@ def filled(pattern: FilePath, name: str | None, **values: object) -> str:
         return re.sub("[{}]", "_", text) if text.strip(".") else "_"
 
     return _finder(name).sub(value, os.fspath(pattern))
+
+
+def file_names(names: Sequence[str]) -> list[str]:
+    """Segments' names, made safe for a file on any system, and distinct whatever their case."""
+    found, uses = [], dict[str, int]()
+    for name in names:
+        text = "".join(x if x.isprintable() else "_" for x in unicodedata.normalize("NFC", name))
+        text = re.sub(r'[\\/:*?"<>|{}]', "_", text).encode()[:_LONGEST].decode(errors="ignore")
+        text = re.sub(r"^[-~]", "_", text.strip(". ")) or "_"
+        text = base = f"_{text}" if _DEVICE.match(text) else text
+        while text.casefold() in uses:
+            uses[base.casefold()] += 1
+            text = f"{base}_{uses[base.casefold()]}"
+        uses[text.casefold()] = 1
+        found.append(text)
+    return found
 
 
 def _finder(name: str | None) -> re.Pattern[str]:

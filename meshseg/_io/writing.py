@@ -11,7 +11,7 @@ from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._io.formats import FORMATS, Format, check_output
 from meshseg._io.parts import write_parts
-from meshseg._io.paths import FilePath, extension, filled, in_parts, stem
+from meshseg._io.paths import FilePath, extension, file_names, filled, in_parts, stem
 from meshseg._io.target import Staging, Target, staged
 from meshseg._options import SaveOptions
 from meshseg._segmentation.record import Segmentation
@@ -37,7 +37,8 @@ def write_result(result: Segmentation, path: FilePath, options: SaveOptions) -> 
         raise UsageError(f"{path}: capping needs one file a segment, so put {{part}} in the name")
     with _writing(shape, path) as staging:
         if in_parts(path, name):
-            paths = [Path(filled(path, name, part=label)) for label in range(result.k)]
+            parts = enumerate(file_names(result.names))
+            paths = [Path(filled(path, name, part=i, part_name=text)) for i, text in parts]
             write_parts(result, found, [Target(each, False, staging, options) for each in paths])
         else:
             paint = not (options.keep_colors and has_own_colors(shape))

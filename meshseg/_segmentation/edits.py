@@ -1,6 +1,8 @@
 """A user's corrections. Each takes a record, and returns a new one."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,11 +12,12 @@ from meshseg._errors import MeshsegError, UsageError
 from meshseg._methods import kmeans, traits
 from meshseg._options import Options, check_count
 from meshseg._segmentation.record import Segmentation, numbered
+from meshseg._segmentation.table import Table, column_of
 from meshseg._shapes.subsets import subset
 
 
 def merge(record: Segmentation, a: int, b: int) -> Segmentation:
-    """Segments a and b as one."""
+    """Segments a and b as one, with the name of a, or else of b."""
     check_label(record, a)
     check_label(record, b)
     if a == b:
@@ -22,7 +25,14 @@ def merge(record: Segmentation, a: int, b: int) -> Segmentation:
     into = np.r_[np.arange(record.k), -1]
     into[b] = a
     touching = label_pairs(*into[record.neighbors].T)
-    return edited(record, into[record.labels], np.arange(record.k), [a], touching)
+    rows, names, marks = np.arange(record.k), record.given_names, record.table.marks
+    if names[a] is None and names[b] is not None:
+        rows[[a, b]] = b, a
+    if marks is not None:
+        marks = marks.copy()
+        marks[rows[a]] = [*(marks[a] or ()), *(marks[b] or ())] or None
+    table = replace(record.table, marks=marks).after_edit(rows, [a])
+    return edited(record, into[record.labels], table, touching)
 
 
 def split(record: Segmentation, a: int) -> Segmentation:
@@ -34,20 +44,43 @@ def split(record: Segmentation, a: int) -> Segmentation:
     except MeshsegError as error:
         raise MeshsegError(f"cannot split segment {a}: {error}") from error
     labels = record.labels.copy()
+    if record.given_names[a] is not None and 2 * second.sum() > len(members):
+        second = ~second  # the larger half keeps the name
     labels[members[second]] = record.k
-    return edited(record, labels, np.r_[np.arange(record.k), a], [a, record.k])
+    rows = np.r_[np.arange(record.k), a]
+    return edited(record, labels, record.table.after_edit(rows, [a, record.k]))
+
+
+def named(record: Segmentation, names: Mapping[int, str | None]) -> Segmentation:
+    """The same segments, some with new names. None takes a name away."""
+    if not isinstance(names, Mapping):
+        raise UsageError("names must be a dict from label to name, such as {0: 'body'}")
+    given, table = record.given_names, record.table
+    marked = np.zeros(record.k, bool) if table.edited is None else table.edited.copy()
+    for label, name in names.items():
+        check_label(record, label)
+        if name is not None:
+            check_name(name)
+            marked[label] = True
+        given[label] = name
+    for name, count in Counter(given).items():
+        if name is not None and count > 1:
+            raise UsageError(f"the name {name!r} is used twice")
+    table = replace(table, names=column_of(given), edited=marked, colors=record.colors)
+    return replace(record, table=table)
 
 
 def edited(
-    record: Segmentation,
-    labels: Ints,
-    rows: Ints,
-    changed: Sequence[int],
-    touching: Ints | None = None,
+    record: Segmentation, labels: Ints, table: Table, touching: Ints | None = None
 ) -> Segmentation:
-    """The record with new labels, each of which takes over one of the old `rows`."""
-    table = record.table.after_edit(rows, changed)
+    """The record with the user's own labels, which number the rows of `table`."""
     return numbered(record.work, labels, table, touching, record, details={"edited": True})
+
+
+def check_name(name: object) -> None:
+    """Refuse what is not text."""
+    if not isinstance(name, str) or not name:
+        raise UsageError(f"a name must be some text, not {name!r}")
 
 
 def check_label(record: Segmentation, label: int) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,10 +15,13 @@ from meshseg._methods import prepare
 from meshseg._options import Options
 from meshseg._partition import Cutter, Partition
 from meshseg._segmentation import describing
+from meshseg._segmentation.names import distinct, with_defaults
 from meshseg._segmentation.palette import segment_colors
 from meshseg._segmentation.table import Table, column_of
 from meshseg._shapes import ELEMENTS, Shape
 from meshseg._shapes.subsets import subset
+
+Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,13 @@ class Workspace:
 
     shape: Shape
     options: Options
+    _kept: dict[Any, Any] = field(default_factory=dict)
+
+    def kept(self, make: Callable[["Workspace"], Kept]) -> Kept:
+        """`make(self)`, worked out once."""
+        if make not in self._kept:
+            self._kept[make] = make(self)
+        return self._kept[make]
 
     @cached_property
     def cutter(self) -> Cutter:
@@ -85,6 +95,14 @@ class Segmentation:
     def facts(self) -> list[dict[str, Any]] | None:
         return None if self.table.facts is None else self.table.facts.tolist()
 
+    @property
+    def given_names(self) -> list[str | None]:
+        return [None] * self.k if self.table.names is None else self.table.names.tolist()
+
+    @cached_property
+    def names(self) -> list[str]:
+        return with_defaults(self.given_names)
+
     @cached_property
     def vertex_labels(self) -> Ints:
         return describing.vertex_labels(self.shape, self.labels)
@@ -111,7 +129,8 @@ class Segmentation:
     @cached_property
     def segments(self) -> list[dict[str, Any]]:
         rows = describing.describe(self.shape, self.labels, self.centers, self.neighbors)
-        return [row | more for row, more in zip(rows, self.facts or [{}] * self.k)]
+        facts = self.facts or [{}] * self.k
+        return [row | {"name": name} | more for row, name, more in zip(rows, self.names, facts)]
 
     def colored(self, labels: Ints) -> Ints:
         """(n, 3) uint8: the colour of each of these labels; grey for -1."""
@@ -148,6 +167,8 @@ def from_partition(
 ) -> Segmentation:
     """The record of what a method found, with any further `columns` of its table."""
     centers = None if partition.centers is None else np.asarray(partition.centers, np.int64)
+    if partition.names is not None:
+        columns["names"] = column_of(distinct(partition.names))
     table = Table(centers=centers, facts=column_of(partition.facts), **columns)
     more = {"details": partition.details, "history": partition.history}
     return numbered(work, partition.labels, table, partition.neighbors, parent, **more)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Bools, Ints
+from meshseg._errors import MeshsegError
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,13 +22,19 @@ class Table:
     facts : (k,) of dicts
         What the method knows, as JSON values.
     edited : (k,)
-        Whether the user made the segment.
+        Whether the user made or named the segment.
+    names : (k,) of str or None
+        All distinct. None stands for `segment_N`.
+    marks : (k,) of lists or None
+        The positions, or a graph's nodes by index, that the user marked the segment by.
     """
 
     centers: Ints | None = None
     colors: Ints | None = None
     facts: Any = None
     edited: Bools | None = None
+    names: Any = None
+    marks: Any = None
 
     def columns(self) -> dict[str, Any]:
         """The columns that are there, by name."""
@@ -39,14 +46,21 @@ class Table:
         return Table(**{name: column[rows] for name, column in self.columns().items()})
 
     def after_edit(self, rows: Ints, changed: Sequence[int]) -> "Table":
-        """`taken`, where the user has redrawn the segments with the new labels `changed`."""
+        """`taken`, where the user has redrawn the segments with the new labels `changed`.
+
+        Of the labels that take one row, the first gets its name. A changed one may take -1: none.
+        """
         table, fresh = self.taken(rows), np.isin(np.arange(len(rows)), changed)
-        facts = table.facts
+        facts, first = table.facts, np.zeros(len(rows), bool)
+        first[np.unique(rows, return_index=True)[1]] = True
+        first &= rows >= 0
         return replace(
             table,
             centers=None,
             colors=None,
             facts=None if facts is None else np.where(fresh, column_of([{}]), facts),
+            names=None if table.names is None else np.where(first, table.names, np.array(None)),
+            marks=None if table.marks is None else np.where(first, table.marks, np.array(None)),
             edited=fresh if table.edited is None else fresh | table.edited,
         )
 
@@ -54,3 +68,23 @@ class Table:
 def column_of(values: Sequence[Any] | None) -> Any:
     """Python objects as a column."""
     return None if values is None else np.fromiter(values, object, len(values))
+
+
+#: The user's own columns, with what a value of each is in JSON.
+_STORED = {"edited": bool, "names": str, "marks": list}
+
+
+def json_columns(table: Table) -> dict[str, list[Any]]:
+    """The user's own columns, to store."""
+    return {name: rows.tolist() for name, rows in table.columns().items() if name in _STORED}
+
+
+def columns_from_json(stored: dict[str, list[Any]], k: int) -> dict[str, Any]:
+    """What `json_columns` gave, as columns again."""
+    columns = {}
+    for name, kind in _STORED.items():
+        if (rows := stored.get(name)) is not None:
+            if len(rows) != k or not all(x is None or isinstance(x, kind) for x in rows):
+                raise MeshsegError(f"the segments' {name} are damaged")
+            columns[name] = np.array(rows, bool) if kind is bool else column_of(rows)
+    return columns

@@ -20,6 +20,7 @@ from meshseg._io.target import Target
 from meshseg._options import Options
 from meshseg._partition import Partition
 from meshseg._segmentation.record import Segmentation, Workspace, from_partition
+from meshseg._segmentation.table import columns_from_json, json_columns
 from meshseg._shapes import Cloud, Mesh
 from meshseg._shapes.attributes import position_data
 from meshseg._shapes.materials import Material, Texture
@@ -32,6 +33,9 @@ _LINE = 200
 
 #: Bytes. A coordinate system takes a few thousand; more than this is waveforms or an index.
 _LARGEST_LAS_HEADER = 2**16
+
+#: The millimetres in one unit, and the axis that is up, where the file said.
+_PLAIN_METADATA = {"millimeters": float, "up": str}
 
 _RGB = ("red", "green", "blue")
 _OURS = (*_RGB, SEGMENT, "scalar_label", "quality", "texnumber")
@@ -114,6 +118,9 @@ def header_lines(result: Segmentation, layout: dict[str, Any], target: Target) -
         "names": shape.metadata.get("names", {}),
         "materials": [_plain(each, target) for each in shape.metadata.get("materials", ())],
     }
+    header |= {key: shape.metadata[key] for key in _PLAIN_METADATA if key in shape.metadata}
+    if columns := json_columns(result.table):
+        header["segments"] = columns
     if isinstance(shape, Cloud):
         header |= {"dimensions": shape.points.shape[1], "viewpoint": shape.viewpoint}
         if 0 < len(shape.metadata.get("las", b"")) <= _LARGEST_LAS_HEADER:
@@ -209,6 +216,7 @@ def metadata_of(header: dict[str, Any], source: Source) -> dict[str, Any]:
         for each in header["materials"]
     )
     metadata: dict[str, Any] = {"materials": materials, "names": dict(header["names"])}
+    metadata |= {key: kind(header[key]) for key, kind in _PLAIN_METADATA.items() if key in header}
     if header.get("viewpoint") is not None:
         metadata["viewpoint"] = np.array(header["viewpoint"], np.float64).reshape(3)
     if "las" in header:
@@ -251,4 +259,5 @@ def result_of(shape: Mesh | Cloud, header: dict[str, Any], labels: Ints) -> Segm
     facts = header["facts"] and [dict(header["facts"][label]) for label in range(k)]
     neighbors = None if neighbors is None else np.clip(neighbors.reshape(-1, 2), -1, k)
     partition = Partition(labels, centers, neighbors, facts, dict(header["details"]))
-    return from_partition(work, partition, colors=colors)
+    columns = columns_from_json(header.get("segments", {}), k)
+    return from_partition(work, partition, colors=colors, **columns)
