@@ -9,25 +9,14 @@ from typing import Any
 from meshseg._arrays import Floats
 from meshseg._clustering.scores import scores_of
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._io.reading import read_result, read_shape
+from meshseg._io.reading import load, read_result
 from meshseg._io.writing import write_shape
 from meshseg._methods.calling import check_call
 from meshseg._metrics.protocol import Metric
 from meshseg._options import Options
-from meshseg._progress import report
 from meshseg._result import Result, result_of
 from meshseg._segmentation.cutting import segmented
 from meshseg._segmentation.record import Segmentation
-from meshseg._shapes import Shape
-from meshseg._shapes.interop import as_shape
-
-
-def load(source: Any) -> Shape:
-    """A `Mesh`, `Cloud` or `Graph`, from a file or from anything else that `segment` takes."""
-    if isinstance(source, str | os.PathLike):
-        report("Reading")
-        return read_shape(source)
-    return as_shape(source)
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
@@ -49,6 +38,7 @@ def segment(
     centrality: str | Callable[[Any], Any] | None = None,
     seed: int = 0,
     model: str | os.PathLike[str] | None = None,
+    symmetry: bool = True,
     detail: float | None = None,
     viewpoint: Sequence[float] | None = None,
     seeding: str | None = None,
@@ -81,8 +71,9 @@ def segment(
         Each is a name, or the user's own `Metric` or function of a networkx graph.
     seed
         The same input and seed give the same labels.
-    model
-        For "parts": a model file made by the training script.
+    model, symmetry
+        For "parts": a model file made by the training script; and whether a shape with a mirror
+        plane gets symmetric parts.
     detail, viewpoint
         For "objects": above 1 for finer segments and below 1 for coarser; where the sensor stood.
     seeding, centers, restarts, max_rounds

@@ -14,8 +14,14 @@ from typing import Any, NamedTuple
 from meshseg._errors import UsageError
 
 
+def plain_number(value: Any) -> Any:
+    """A numpy scalar or an array of no dimensions as Python's own; anything else as it is."""
+    return value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
+
+
 def check_count(name: str, value: Any, least: int) -> None:
     """Refuse anything but a whole number of at least `least`."""
+    value = plain_number(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise UsageError(f"{name} must be a whole number of at least {least}, not {value!r}")
 
@@ -28,6 +34,7 @@ def check_choice(name: str, value: Any, choices: Any) -> None:
 
 def check_positive(name: str, value: Any) -> None:
     """Refuse anything but a finite number above 0."""
+    value = plain_number(value)
     if not (isinstance(value, Real) and 0 < float(value) < math.inf):
         raise UsageError(f"{name} must be a number above 0, not {value!r}")
 
@@ -39,6 +46,11 @@ def _check_point(name: str, value: Any) -> None:
         fits = False
     if not fits:
         raise UsageError(f"{name} must be three numbers, not {value!r}")
+
+
+def _check_switch(name: str, value: Any) -> None:
+    if not isinstance(value, bool):
+        raise UsageError(f"{name} must be True or False, not {value!r}")
 
 
 def _numbers(kind: type, wanted: str, text: str) -> list[Any]:
@@ -64,6 +76,7 @@ class Kind(NamedTuple):
 
 
 _COUNT, _POSITIVE = Kind(int, partial(check_count, least=1)), Kind(float, check_positive)
+_SWITCH = Kind(check=_check_switch)
 
 
 class Option(NamedTuple):
@@ -89,7 +102,8 @@ def options_in(record: Any) -> dict[str, Option]:
 
 def _check_fields(record: Any) -> None:
     for each in fields(record):
-        value, check = getattr(record, each.name), each.metadata["option"].kind.check
+        value, check = plain_number(getattr(record, each.name)), each.metadata["option"].kind.check
+        object.__setattr__(record, each.name, value)
         if check is not None and (value is not None or each.default is not None):
             check(each.name, value)
 
@@ -127,6 +141,7 @@ class Options:
     )
     neighbors: int | None = _option("N", "points: join each to this many nearest", "kmeans", _COUNT)
     model: Any = _option("FILE", "a model trained on your own meshes", "parts")
+    symmetry: bool = _option("", "cut a symmetric shape symmetrically", "parts", _SWITCH, True)
     detail: float | None = _option("D", "finer above 1, coarser below", "objects", _POSITIVE)
     viewpoint: Any = _option(
         "X,Y,Z", "where the sensor stood", "objects", Kind(_floats, _check_point)
@@ -148,9 +163,9 @@ class Options:
             raise UsageError("give epsilon or neighbors, not both")
 
     def given(self) -> dict[str, Any]:
-        """The settings that are not None."""
-        values = {each.name: getattr(self, each.name) for each in fields(self)}
-        return {name: value for name, value in values.items() if value is not None}
+        """The seed, and the settings that are not left at their default."""
+        values = ((each, getattr(self, each.name)) for each in fields(self))
+        return {f.name: x for f, x in values if x is not f.default or f.name == "seed"}
 
     def as_json(self) -> dict[str, Any]:
         """The given settings as JSON values; a user's own object stands as `<its name>`."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from meshseg._arrays import Ints
 from meshseg._errors import UsageError
+from meshseg._io.reading import load
 from meshseg._io.writing import write_result
 from meshseg._options import SaveOptions
 from meshseg._segmentation import cutting, edits, pickling
@@ -27,7 +28,7 @@ class Result:
     """One label for each polygon, point or node of a shape. It never changes: edits make new ones.
 
     `segment` and `load_result` make results. `Result(shape, labels)` wraps labels from elsewhere,
-    and renumbers them as a result must be.
+    on anything that `load` takes. It renumbers them; `segments[i]["given"]` is the old number.
 
     Attributes
     ----------
@@ -45,8 +46,8 @@ class Result:
     sizes: Ints
     _record: Segmentation
 
-    def __init__(self, shape: Shape, labels: Any) -> None:
-        _hold(self, from_labels(shape, labels))
+    def __init__(self, shape: Any, labels: Any) -> None:
+        _hold(self, from_labels(load(shape), labels, remember=True))
 
     def __repr__(self) -> str:
         return repr(self._record)
@@ -125,9 +126,12 @@ class Result:
             raise UsageError(f"only a graph has named nodes, and this is a {self.shape.kind}")
         return dict(zip(self.shape.nodes, self.labels.tolist()))
 
-    def at(self, k: int) -> Result:
-        """The same segmentation with k segments: at once from a merge tree, else by a new run."""
-        return result_of(cutting.at(self._record, k))
+    def at(self, k: int, *, keep_edits: bool = False) -> Result:
+        """The same segmentation with k segments: at once from a merge tree, else by a new run.
+
+        With `keep_edits`, the segments that were carved, merged, split or named stay as they are.
+        """
+        return result_of(cutting.at(self._record, k, keep_edits))
 
     def merge(self, a: int, b: int) -> Result:
         """A result in which segments a and b are one."""

@@ -1,9 +1,11 @@
 """Shapes, results and labels from files."""
 
 import gzip
+import os
 import re
 import zlib
 from itertools import islice, takewhile
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +15,10 @@ from meshseg._io.formats import FORMATS, Format, input_format, offers
 from meshseg._io.paths import FilePath, extension
 from meshseg._io.results.seg import labels_on
 from meshseg._io.source import Source, opened
+from meshseg._progress import report
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Shape
+from meshseg._shapes.interop import as_shape
 
 #: What each kind of content is called, and how it begins.
 _SIGNATURES = {
@@ -104,3 +108,11 @@ def _remembering(shape: Shape, source: Source) -> Shape:
     """Note the files that the shape came from, its own first, so that none is overwritten."""
     shape.metadata["files"] = (source.path.absolute(), *source.side_files)
     return shape
+
+
+def load(source: Any) -> Shape:
+    """A `Mesh`, `Cloud` or `Graph`, from a file or from anything else that `segment` takes."""
+    if isinstance(source, str | os.PathLike):
+        report("Reading")
+        return read_shape(source)
+    return as_shape(source)

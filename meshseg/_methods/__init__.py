@@ -22,6 +22,10 @@ class Method:
         Whether its cuts nest, so that a finer one says where a segment would part.
     finds_k
         Whether shapes have a natural number of its segments.
+    takes_k
+        Whether it can give any number of segments.
+    connected
+        Whether each of its segments is one stretch, where k allows.
     weighted
         Whether it heeds a graph's weights.
     """
@@ -30,6 +34,8 @@ class Method:
     any_dimension: bool = False
     has_tree: bool = False
     finds_k: bool = True
+    takes_k: bool = True
+    connected: bool = True
     weighted: bool = True
 
 

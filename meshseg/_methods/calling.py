@@ -48,7 +48,7 @@ def for_another_run(shape: Shape, options: Options, **changes: Any) -> Options:
     if changes or options.centers is not None or options.method is None:
         options = replace(options, centers=None, **changes)
         if options.method is not None:
-            dropped: dict[str, Any] = dict.fromkeys(_foreign(options, options.method))
+            dropped = {name: getattr(Options, name) for name in _foreign(options, options.method)}
             options = replace(options, **dropped)
         return resolved(shape, options)
     return options

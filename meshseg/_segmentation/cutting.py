@@ -5,29 +5,37 @@ from typing import Any
 import numpy as np
 
 from meshseg._errors import MeshsegError
+from meshseg._methods import traits
 from meshseg._methods.calling import for_another_run, resolved
 from meshseg._methods.dividing import divided
-from meshseg._options import Options, check_count
+from meshseg._options import Options, check_count, plain_number
+from meshseg._partition import Partition
+from meshseg._segmentation.keeping import round_edits
 from meshseg._segmentation.record import Segmentation, Workspace, from_partition
 from meshseg._shapes import ELEMENTS, Shape
 
 
 def segmented(shape: Shape, k: int | None, options: Options) -> Segmentation:
     """Exactly k segments, or as many as the method thinks right."""
-    return _cut(Workspace(shape, resolved(shape, options)), k, None)
+    work = Workspace(shape, resolved(shape, options))
+    return from_partition(work, _cut(work, k))
 
 
-def at(record: Segmentation, k: int) -> Segmentation:
+def at(record: Segmentation, k: int, keep_edits: bool = False) -> Segmentation:
     """The same shape with k segments, from the work that is already done."""
     check_count("k", k, least=1)
-    return again(record, k)
+    return again(record, plain_number(k), keep_edits)
 
 
-def again(record: Segmentation, k: int | None, **changes: Any) -> Segmentation:
+def again(
+    record: Segmentation, k: int | None, keep_edits: bool = False, **changes: Any
+) -> Segmentation:
     """The same shape segmented again, with some options changed."""
     options = for_another_run(record.shape, record.options, **changes)
     work = record.work if options is record.options else Workspace(record.shape, options)
-    return _cut(work, k, record)
+    if keep_edits and record.table.edited is not None and record.table.edited.any():
+        return round_edits(record, work, k, _cut)
+    return from_partition(work, _cut(work, k), record)
 
 
 def at_round(record: Segmentation, index: int) -> Segmentation:
@@ -35,11 +43,14 @@ def at_round(record: Segmentation, index: int) -> Segmentation:
     return from_partition(record.work, record.history[index](), record)
 
 
-def _cut(work: Workspace, k: int | None, parent: Segmentation | None) -> Segmentation:
-    shape, cutter = work.shape, work.cutter
+def _cut(work: Workspace, k: int | None) -> Partition:
+    shape, cutter, k = work.seen, work.cutter, plain_number(k)
     if k is not None and k > len(shape):
         raise MeshsegError(f"k = {k} is more than the {len(shape):,} {ELEMENTS[shape.kind]}")
-    partition = cutter.cut(k)
-    if k is not None and np.count_nonzero(np.bincount(partition.labels + 1)[1:]) != k:
-        partition = divided(shape, partition, k)
-    return from_partition(work, partition, parent)
+    takes_k = traits(work.options.method).takes_k
+    partition = cutter.cut(k if takes_k else None)
+    if k is None or (found := np.count_nonzero(np.bincount(partition.labels + 1)[1:])) == k:
+        return partition
+    if not takes_k:
+        raise MeshsegError(f"the method {work.options.method} takes no k: it finds {found} here")
+    return divided(shape, partition, k)

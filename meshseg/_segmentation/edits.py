@@ -18,8 +18,7 @@ from meshseg._shapes.subsets import subset
 
 def merge(record: Segmentation, a: int, b: int) -> Segmentation:
     """Segments a and b as one, with the name of a, or else of b."""
-    check_label(record, a)
-    check_label(record, b)
+    a, b = check_label(record, a), check_label(record, b)
     if a == b:
         raise UsageError(f"cannot merge segment {a} with itself")
     into = np.r_[np.arange(record.k), -1]
@@ -37,7 +36,7 @@ def merge(record: Segmentation, a: int, b: int) -> Segmentation:
 
 def split(record: Segmentation, a: int) -> Segmentation:
     """Segment a as two, cut where the method would cut it next."""
-    check_label(record, a)
+    a = check_label(record, a)
     members = np.flatnonzero(record.labels == a)
     try:
         second = _second_half(record, members)
@@ -49,6 +48,14 @@ def split(record: Segmentation, a: int) -> Segmentation:
     labels[members[second]] = record.k
     rows = np.r_[np.arange(record.k), a]
     return edited(record, labels, record.table.after_edit(rows, [a, record.k]))
+
+
+def reassigned(record: Segmentation, elements: Ints, label: int) -> Segmentation:
+    """These elements given to one segment, as by a brush."""
+    label, labels = check_label(record, label), record.labels.copy()
+    donors = np.unique(labels[elements])
+    labels[elements] = label
+    return edited(record, labels, record.table.after_edit(np.arange(record.k), [label], donors))
 
 
 def named(record: Segmentation, names: Mapping[int, str | None]) -> Segmentation:
@@ -83,18 +90,19 @@ def check_name(name: object) -> None:
         raise UsageError(f"a name must be some text, not {name!r}")
 
 
-def check_label(record: Segmentation, label: int) -> None:
-    """Refuse what is no segment's label."""
+def check_label(record: Segmentation, label: int) -> int:
+    """The label as Python's own number. What is no segment's label is refused."""
     check_count("a segment's label", label, least=0)
     if label >= record.k:
         raise UsageError(f"there is no segment {label}: labels run from 0 to {record.k - 1}")
+    return int(label)
 
 
 def _second_half(record: Segmentation, members: Ints) -> Bools:
     """Which of a segment's elements to split off: by the merge tree if it can, else by k-means."""
     if len(members) < 2:
         raise MeshsegError("it has only one element")
-    method, options, part = traits(record.method), record.options, subset(record.shape, members)
+    method, options, part = traits(record.method), record.options, subset(record.work.seen, members)
     for finer in record.k + 2 ** np.arange(7) if method.has_tree else ():
         labels = record.work.cutter.cut(int(finer)).labels[members]
         sizes = np.bincount(labels + 1, minlength=3)[1:]

@@ -20,6 +20,7 @@ from meshseg._segmentation.palette import segment_colors
 from meshseg._segmentation.table import Table, column_of
 from meshseg._shapes import ELEMENTS, Shape
 from meshseg._shapes.subsets import subset
+from meshseg._shapes.working import working_shape
 
 Kept = TypeVar("Kept")
 
@@ -39,12 +40,17 @@ class Workspace:
         return self._kept[make]
 
     @cached_property
+    def seen(self) -> Shape:
+        """The shape as the methods see it."""
+        return working_shape(self.shape)
+
+    @cached_property
     def cutter(self) -> Cutter:
-        return prepare(self.shape, self.options)
+        return prepare(self.seen, self.options)
 
     @cached_property
     def sites(self) -> Sites:
-        return sites_of(self.shape, self.options)
+        return sites_of(self.seen, self.options)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,14 +180,19 @@ def from_partition(
     return numbered(work, partition.labels, table, partition.neighbors, parent, **more)
 
 
-def from_labels(shape: Shape, labels: Any, **columns: Any) -> Segmentation:
-    """The record of any integers, one an element; negative ones become -1."""
+def from_labels(shape: Shape, labels: Any, remember: bool = False, **columns: Any) -> Segmentation:
+    """The record of any integers, one an element; negative ones become -1.
+
+    With `remember`, each segment has its old number among its facts.
+    """
     labels = np.asarray(labels)
+    labels = labels.ravel() if labels.ndim == 2 and shape.kind == "cloud" else labels  # an image
     if labels.shape != (len(shape),):
         raise MeshsegError(f"{labels.size:,} labels for {len(shape):,} {ELEMENTS[shape.kind]}")
-    if labels.dtype.kind not in "iub" and (
-        labels.dtype.kind != "f" or (labels != np.floor(labels)).any()
-    ):
+    if labels.dtype.kind not in "iub" and (labels.dtype.kind != "f" or (labels % 1 != 0).any()):
         raise MeshsegError("labels must be whole numbers")
-    small = np.where(labels < 0, -1, np.unique(labels, return_inverse=True)[1])
+    given, small = np.unique(labels, return_inverse=True)
+    small = np.where(labels < 0, -1, small)
+    if remember:
+        columns["facts"] = column_of([{"given": int(each)} for each in given.tolist()])
     return numbered(Workspace(shape, Options()), small, Table(**columns))

@@ -45,20 +45,22 @@ class Table:
         """The table for a new numbering, given the old row of each new label."""
         return Table(**{name: column[rows] for name, column in self.columns().items()})
 
-    def after_edit(self, rows: Ints, changed: Sequence[int]) -> "Table":
+    def after_edit(self, rows: Ints, changed: Sequence[int], shrunk: Any = ()) -> "Table":
         """`taken`, where the user has redrawn the segments with the new labels `changed`.
 
         Of the labels that take one row, the first gets its name. A changed one may take -1: none.
+        Those that merely `shrunk` lose their facts, but do not count as the user's.
         """
         table, fresh = self.taken(rows), np.isin(np.arange(len(rows)), changed)
         facts, first = table.facts, np.zeros(len(rows), bool)
         first[np.unique(rows, return_index=True)[1]] = True
         first &= rows >= 0
+        stale = fresh | np.isin(np.arange(len(rows)), shrunk)
         return replace(
             table,
             centers=None,
             colors=None,
-            facts=None if facts is None else np.where(fresh, column_of([{}]), facts),
+            facts=None if facts is None else np.where(stale, column_of([{}]), facts),
             names=None if table.names is None else np.where(first, table.names, np.array(None)),
             marks=None if table.marks is None else np.where(first, table.marks, np.array(None)),
             edited=fresh if table.edited is None else fresh | table.edited,
