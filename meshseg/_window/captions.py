@@ -1,6 +1,6 @@
 """The words in the window, and the strips of pixels that carry them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,14 @@ from meshseg._shapes.triangulate import polygon_areas
 from meshseg._window.editor import Editor
 
 _PAPER, _INK, _ACCENT = (38, 42, 51), (236, 238, 242), (255, 200, 110)
+
+#: The facts that are not told as a name and a number.
+_WORDING: dict[str, Callable[[Any], str]] = {
+    "given": "given as {}".format,
+    "source": "from {}".format,
+    "on": "on segment {}".format,
+    "color": lambda color: "colour #" + bytes(color[:3]).hex(),
+}
 
 
 def status(editor: Editor) -> str:
@@ -40,7 +48,9 @@ def selection(result: Segmentation, selected: Sequence[int]) -> str | None:
         return None
     label, shape = selected[-1], result.shape
     size = int(result.sizes[label])
-    words = [f"Segment {label}: {size:,} {ELEMENTS[shape.kind]} ({size / len(shape):.1%})"]
+    name = result.given_names[label]
+    title = f"Segment {label}" if name is None else f"Segment {label} ({name})"
+    words = [f"{title}: {size:,} {ELEMENTS[shape.kind]} ({size / len(shape):.1%})"]
     if isinstance(shape, Mesh):
         area = polygon_areas(subset(shape, np.flatnonzero(result.labels == label))).sum()
         words.append(f"area {area:.4g}")
@@ -101,6 +111,8 @@ def _facts(facts: dict[str, Any]) -> list[str]:
     for name, value in facts.items():
         if isinstance(value, dict):
             words += _facts(value)
+        elif name in _WORDING:
+            words += [] if value is None else [_WORDING[name](value)]
         elif name == "kind" or value is True:
             words.append(value if name == "kind" else name)
         elif value is not None and value is not False:
@@ -110,6 +122,8 @@ def _facts(facts: dict[str, Any]) -> list[str]:
 
 def _plain(value: Any) -> str:
     if isinstance(value, list | tuple):  # noise is rounded away, but map coordinates survive
+        if not value or not all(isinstance(each, int | float) for each in value):
+            return f"({', '.join(map(_plain, value))})"
         digits = int(np.log10(np.abs(value).max() or 1))
         rounded = np.round(value, max(4 - digits, 2)) + 0.0
         return f"({', '.join(f'{each:.10g}' for each in rounded)})"

@@ -157,7 +157,8 @@ class Viewer:
         run, method = self.editor.step.run, options_in(Options)[setting].methods[0]
 
         def again(name: str) -> Segmentation:
-            return cutting.again(self.result, self._k(), method=method, **{setting: name})
+            changes: dict[str, Any] = {"method": method, setting: name}
+            return cutting.again(self.result, self._k(), **changes)
 
         self._try_next(setting, names, (run.options.as_json() | run.details).get(setting), again)
 

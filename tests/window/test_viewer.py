@@ -267,3 +267,11 @@ def test_a_click_tells_the_fitted_surface():
     viewer = opened(meshseg.segment(generated.sphere(3, 2.5, (5e5, 4e6, 1)), method="surfaces"))
     press(viewer, "tab")
     assert "sphere, center (500000, 4000000, 1), radius 2.5" in viewer.message
+
+
+def test_a_caption_tells_a_name_and_facts_of_every_kind():
+    record = record_of(meshseg.Result(meshseg.Mesh(*BALLS), EACH + 7).named({0: "head"}))
+    record.table.facts[0] |= {"source": "Cube", "color": [255, 0, 16], "on": 2, "tags": ["a"]}
+    told = captions.selection(record, [0])
+    assert told.startswith("Segment 0 (head): 80 polygons")
+    assert told.endswith("given as 7, from Cube, colour #ff0010, on segment 2, tags (a).")
