@@ -11,6 +11,7 @@ from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
 from meshseg._geometry.edges import CROWDED, Edges, link_crowded, match_sides, side_ends
 from meshseg._geometry.repair import fin_roots, may_be_doubled, misfits, originals, weld
+from meshseg._geometry.stitching import stitch
 from meshseg._shapes.mesh import Mesh
 from meshseg._shapes.triangulate import area_vectors, triangulate
 from meshseg._threads import in_slices
@@ -167,6 +168,9 @@ def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
     vertices /= reach  # now nothing overflows, whatever the units
 
     welded, edges = weld(vertices, triangles, match_sides(triangles, len(vertices)))
+    welded, source, edges = stitch(vertices, welded, edges)
+    if source is not None:
+        polygon, plain = polygon[source], False
     centers, areas, heights = _measure(vertices, welded)
     if heights.max() < _FLAT:
         raise MeshsegError("the mesh has no area: every polygon is a line or a point")

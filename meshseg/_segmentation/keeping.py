@@ -69,13 +69,14 @@ def _from_whole(
     inside = free[sites.element]
     links = inside[sites.pairs].all(axis=1)
     apart = replace(sites, pairs=sites.pairs[links], lengths=sites.lengths[links])
-    finer = count if method.takes_k else None
+    finer, step = count if method.takes_k else None, 1.0
     for _ in range(_TRIES):
         whole = cut(work, finer)
         sound = _substantial(sites, whole.labels[sites.element], inside)
         if finer is None or count is None or sound.sum() >= count or finer >= len(sites) // 2:
             break
-        finer += count - int(sound.sum())
+        finer += int(step * (count - sound.sum()))
+        step *= 1.5  # the new cuts may all fall inside a large edit
     own = whole.labels[sites.element]
     stray = own < 0
     own = _absorbing(apart, np.where(inside & np.r_[sound, False][own], own, -1), inside & ~stray)
