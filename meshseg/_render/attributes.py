@@ -1,14 +1,13 @@
 """What a shape brought with it that can be shown: its own colours, and its numbers."""
 
-import io
 from typing import Any
 
 import numpy as np
 
 from meshseg._arrays import Floats, Ints
 from meshseg._shapes import Cloud, Mesh, Shape
+from meshseg._shapes.appearance import point_colors, polygon_colors
 from meshseg._shapes.attributes import has_own_colors
-from meshseg._shapes.materials import Texture
 from meshseg._shapes.polygons import at_corners
 
 
@@ -16,25 +15,8 @@ def own_colors(shape: Shape) -> Ints | None:
     """(elements, 3) uint8: the file's colours, materials and textures; None if it has none."""
     if not isinstance(shape, Mesh | Cloud) or not has_own_colors(shape):
         return None
-    if isinstance(shape, Cloud):
-        return shape.point_data["color"][:, :3]
-    painted = at_corners(shape, "color")
-    if painted is not None:
-        return _by_polygon(shape, painted[:, :3]).astype(np.uint8)
-    colors = np.full((len(shape), 3), 200, np.uint8)
-    uv = at_corners(shape, "uv")
-    middles = (
-        None if uv is None else np.nan_to_num(_by_polygon(shape, uv[:, :2]), posinf=0, neginf=0)
-    )
-    for index, material in enumerate(shape.metadata["materials"]):
-        uses = np.broadcast_to(shape.face_data.get("material", -1) == index, len(shape))
-        image = _pixels(material.texture)
-        if image is not None and middles is not None:
-            x, y = (middles[uses] % 1 * image.shape[1::-1]).astype(int).T
-            colors[uses] = image[::-1][y % len(image), x % image.shape[1]]  # v runs upward
-        elif material.color is not None:
-            colors[uses] = 255 * np.clip(material.color[:3], 0, 1)
-    return colors
+    colors = point_colors(shape.point_data) if isinstance(shape, Cloud) else polygon_colors(shape)
+    return None if colors is None else colors[:, :3]
 
 
 def scalar_names(shape: Shape) -> list[str]:
@@ -63,13 +45,3 @@ def _is_scalar(rows: Any) -> bool:
 def _by_polygon(mesh: Mesh, rows: Any) -> Floats:
     sums = np.add.reduceat(rows, mesh.offsets[:-1], dtype=np.float64)
     return (sums.T / np.diff(mesh.offsets)).T
-
-
-def _pixels(texture: Texture | None) -> Ints | None:
-    from PIL import Image
-
-    encoded = texture.read() if texture else None
-    try:
-        return np.array(Image.open(io.BytesIO(encoded or b"")).convert("RGB"))
-    except OSError:  # missing, or in a format that Pillow does not know
-        return None

@@ -9,6 +9,7 @@ import numpy as np
 from meshseg._arrays import Floats, spans, unit
 from meshseg._errors import MeshsegError
 from meshseg._shapes import Cloud, Graph, Mesh, Shape
+from meshseg._shapes.appearance import SPLAT_COLOR
 from meshseg._shapes.exporting import three_coordinates
 
 #: What fills the rows of a mesh that lacks data which another has. Anything else gets 0.
@@ -28,7 +29,9 @@ def position_data(shape: Mesh | Cloud) -> dict[str, Any]:
 def has_own_colors(shape: Shape) -> bool:
     """Whether the shape came with colours or materials."""
     if not isinstance(shape, Mesh):
-        return isinstance(shape, Cloud) and "color" in shape.point_data
+        return isinstance(shape, Cloud) and (
+            "color" in shape.point_data or set(SPLAT_COLOR) <= set(shape.point_data)
+        )
     tables = (shape.vertex_data, shape.face_data, shape.corner_data)
     return any("color" in data for data in tables) or bool(shape.metadata.get("materials"))
 

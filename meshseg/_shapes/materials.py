@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Ints
+from meshseg._arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -24,16 +24,34 @@ class Texture:
             return None
 
 
+@dataclass(frozen=True)
+class TextureMapping:
+    """How a texture lies on a mesh.
+
+    Attributes
+    ----------
+    uv : the name of the vertex or corner data that holds its coordinates
+    matrix : two rows of three, which take (u, v, 1) to a place on the image, with v upward
+    wrap : for u and for v, "repeat", "mirror" or "clamp"
+    """
+
+    uv: str = "uv"
+    matrix: tuple[float, ...] = (1, 0, 0, 0, 1, 0)
+    wrap: tuple[str, ...] = ("repeat", "repeat")
+
+
 @dataclass(frozen=True, eq=False)
 class Material:
     """What every format can say of a material, and the whole of what its own format said.
 
     Attributes
     ----------
-    color : RGBA from 0 to 1, or None
+    color : sRGB and opacity from 0 to 1, or None
     texture : the image that gives the colour, or None
     mtl : the statements of an MTL file, each with the image that ends it, if any
     gltf : a glTF material, with `(Texture, sampler)` in place of each texture's index
+    mapping : how the texture lies
+    tints : whether the colour multiplies the texture, as in glTF, or only stands in for it
     """
 
     name: str
@@ -41,6 +59,20 @@ class Material:
     texture: Texture | None = None
     mtl: tuple[tuple[str, Texture | None], ...] = ()
     gltf: dict[str, Any] | None = None
+    mapping: TextureMapping = TextureMapping()
+    tints: bool = False
+
+
+def to_linear(srgb: Any) -> Floats:
+    """Levels from 0 to 1 as amounts of light. Our colours are sRGB; glTF's are linear."""
+    srgb = np.clip(srgb, 0, None)
+    return np.where(srgb <= 0.04045, srgb / 12.92, ((srgb + 0.055) / 1.055) ** 2.4)
+
+
+def to_srgb(linear: Any) -> Floats:
+    """The inverse of `to_linear`."""
+    linear = np.clip(linear, 0, None)
+    return np.where(linear <= 0.0031308, linear * 12.92, 1.055 * linear ** (1 / 2.4) - 0.055)
 
 
 def color_data(values: Any, full: float | None = None) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The arrays of a mesh, and its data by corner or by vertex."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -26,6 +27,14 @@ class Polygons:
 
 
 AnyMesh = TypeVar("AnyMesh", bound=Polygons)
+
+
+def grouped(numbers: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each distinct number, ascending, and the places where it stands."""
+    order = np.argsort(numbers, kind="stable")
+    ordered = numbers[order]
+    starts = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1]][: len(order)])
+    return zip(ordered[starts].tolist(), np.split(order, starts[1:]))
 
 
 def at_corners(mesh: Polygons, name: str) -> Any:

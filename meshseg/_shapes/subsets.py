@@ -24,7 +24,10 @@ def _rows(data: dict[str, Any], kept: Any) -> dict[str, Any]:
 def _polygons(mesh: Mesh, polygons: Ints) -> dict[str, Any]:
     sizes = mesh.offsets[polygons + 1] - mesh.offsets[polygons]
     kept = spans(mesh.offsets[polygons], sizes)
-    corners, used = compact(mesh.corners[kept])
+    if 16 * len(kept) < len(mesh.vertices):  # a small part must not cost as much as the whole
+        used, corners = np.unique(mesh.corners[kept], return_inverse=True)
+    else:
+        corners, used = compact(mesh.corners[kept])
     return {
         "vertices": mesh.vertices[used],
         "corners": corners,

@@ -19,14 +19,17 @@ def placements(
 ) -> list[tuple[Node, Floats]]:
     """Every node under the roots, depth first, with its 4 x 4 matrix in the world."""
     placed: list[tuple[Node, Floats]] = []
-    waiting = [(node, matrix, frozenset[Node]()) for node, matrix in roots][::-1]
+    waiting = [(node, matrix, 0) for node, matrix in roots][::-1]
+    above: dict[Node, None] = {}  # the way down to the node at hand, in order
     while waiting:
-        node, matrix, above = waiting.pop()
+        node, matrix, depth = waiting.pop()
+        while len(above) > depth:
+            above.popitem()
         if node in above:
             raise MeshsegError(f"node {node} contains itself")
         placed.append((node, matrix))
-        above |= {node}
-        waiting += [(child, matrix @ local, above) for child, local in children(node)][::-1]
+        above[node] = None
+        waiting += [(child, matrix @ local, depth + 1) for child, local in children(node)][::-1]
         check_placed(len(placed) + len(waiting), 0)
     return placed
 

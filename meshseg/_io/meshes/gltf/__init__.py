@@ -13,6 +13,7 @@ import numpy as np
 from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError
 from meshseg._io.meshes.gltf.builder import COMPONENTS, WIDTHS, build
+from meshseg._io.meshes.gltf.materials import read_materials
 from meshseg._io.meshes.scene import check_placed, placements, strip_triangles
 from meshseg._io.paths import extension
 from meshseg._io.source import Source, truncated
@@ -21,7 +22,7 @@ from meshseg._io.text import decode
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._shapes.attributes import in_space, joined, joined_clouds, transformed
-from meshseg._shapes.materials import Material, Texture
+from meshseg._shapes.materials import Material, Texture, to_srgb
 from meshseg._shapes.rows import rows_of
 from meshseg._shapes.subsets import subset
 
@@ -231,6 +232,8 @@ def _attributes(asset: _Asset, attributes: dict[str, int], count: int) -> dict[s
     for name, index in attributes.items():
         if not name.startswith(("JOINTS_", "WEIGHTS_")):  # they mean nothing without their skeleton
             rows = asset.array(index)
+            if name == "COLOR_0" and rows.dtype.kind == "f":
+                rows[:, :3] = to_srgb(rows[:, :3].clip(0, 1))
             key = _MEANINGS.get(name, name.lower().lstrip("_"))
             data[key] = rows[:, 0] if rows.shape[1] == 1 else rows
     data = rows_of(data, count)
@@ -249,28 +252,7 @@ def _materials(asset: _Asset) -> tuple[Material, ...]:
             return Texture("embedded", asset.linked(entry["uri"]))
         return Texture(str(entry.get("name", "embedded")), bytes(asset.view(entry["bufferView"])))
 
-    def resolved(value: Any, key: str = "") -> Any:
-        if not isinstance(value, dict):
-            return value
-        value = {name: resolved(each, name) for name, each in value.items()}
-        if key.endswith("Texture") and "index" in value:
-            texture = asset.item("textures", value["index"])
-            places = (texture, *texture.get("extensions", {}).values())
-            found = [image(place["source"]) for place in places if "source" in place]
-            sampler = asset.item("samplers", texture["sampler"]) if "sampler" in texture else {}
-            value["index"] = (found[0] if found else Texture("missing"), sampler)
-        return value
-
-    materials = []
-    for number, entry in enumerate(map(resolved, asset.tree.get("materials", ()))):
-        base = entry.get("pbrMetallicRoughness", {})
-        older = entry.get("extensions", {}).get("KHR_materials_pbrSpecularGlossiness", {})
-        color = base.get("baseColorFactor") or older.get("diffuseFactor") or (1, 1, 1, 1)
-        texture = (base.get("baseColorTexture") or older.get("diffuseTexture") or {}).get("index")
-        name = str(entry.get("name") or f"material_{number}")
-        rgba = tuple(float(color[channel]) for channel in range(4))
-        materials.append(Material(name, rgba, texture and texture[0], gltf=entry))
-    return tuple(materials)
+    return read_materials(asset.tree.get("materials", []), asset.item, image)
 
 
 def write(shape: Shape, result: Segmentation | None, target: Target) -> None:

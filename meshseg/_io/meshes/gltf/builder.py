@@ -16,7 +16,7 @@ from meshseg._progress import log
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh
 from meshseg._shapes.attributes import position_data, positions
-from meshseg._shapes.materials import Material, Texture, unit_colors
+from meshseg._shapes.materials import Material, Texture, to_linear, unit_colors
 from meshseg._shapes.polygons import at_corners, split_at_seams
 from meshseg._shapes.subsets import subset
 from meshseg._shapes.triangulate import triangles_of
@@ -113,7 +113,10 @@ def _plain(material: Material) -> dict[str, Any]:
     if material.texture:  # an MTL's colour does not tint its texture in most programs
         base["baseColorTexture"] = {"index": (material.texture, {})}
     elif material.color:
-        base["baseColorFactor"] = list(material.color)
+        base["baseColorFactor"] = [
+            *to_linear(material.color[:3]).round(6).tolist(),
+            material.color[3],
+        ]
     entry = {"name": material.name, "pbrMetallicRoughness": base, "doubleSided": True}
     return entry | ({"alphaMode": "BLEND"} if material.color and material.color[3] < 1 else {})
 
@@ -164,7 +167,7 @@ def _primitives(
     """One for each of the shape's own materials among these elements."""
     materials = shape.metadata.get("materials", ())
     which = shape.face_data.get("material") if isinstance(shape, Mesh) and materials else None
-    ours = None if color is None else Material(name, (*_linear(color).tolist(), 1.0))
+    ours = None if color is None else Material(name, (*(color / 255).tolist(), 1.0))
     for number, elements in _grouped(members, which):
         part = subset(shape, elements)
         primitive: dict[str, Any] = {"mode": 0}
@@ -194,24 +197,15 @@ def _primitives(
         yield primitive
 
 
-def _linear(color: Ints) -> Any:
-    """An sRGB colour in linear light, which glTF's colours are in."""
-    value = color / 255
-    return np.where(value < 0.04045, value / 12.92, ((value + 0.055) / 1.055) ** 2.4).round(6)
-
-
 def _attributes(part: Mesh | Cloud, color: Any) -> dict[str, Any]:
     """The vertices' data under glTF's names, where a name of one's own begins with `_`."""
     data, found = dict(position_data(part)), {}
     if "color" in data:
-        rows = unit_colors(data).astype("<f4") if "exact_color" in data else data["color"]
-        if rows.shape[1] == 3:  # rows must start on a multiple of four bytes
-            rows = np.pad(rows, ((0, 0), (0, 1)), constant_values=255 if rows.itemsize == 1 else 1)
+        rows = unit_colors(data).astype("<f4").clip(0, 1)
+        rows[:, :3] = to_linear(rows[:, :3])
         found["COLOR_0" if color is None else "_ORIGINAL_COLOR"] = rows
     if color is not None and isinstance(part, Cloud):
-        found["COLOR_0"] = np.tile(
-            np.rint(np.r_[_linear(color), 1] * 255).astype("u1"), (len(part), 1)
-        )
+        found["COLOR_0"] = np.tile(to_linear(color / 255).astype("<f4"), (len(part), 1))
     if "normal" in data and norm(data["normal"].astype("<f4")).min() > 0:
         found["NORMAL"] = unit(data.pop("normal").astype("<f4"))
         if "tangent" in data:

@@ -11,12 +11,12 @@ from meshseg._io.target import Target
 from meshseg._io.text import decode
 from meshseg._io.text.words import as_number
 from meshseg._progress import log
-from meshseg._shapes.materials import Material, Texture
+from meshseg._shapes.materials import Material, Texture, TextureMapping
 
 #: A statement that ends in an image: its keyword and options, then the name, which may hold spaces.
 _MAP = re.compile(
     r"(?i)((?:map_\w+|bump|disp|decal|refl|norm)"
-    r"(?:\s+-(?:(?:imfchan|type|colorspace)\s+\S+|[a-z]+(?:\s+(?:on|off|[-+.\d]+)(?=\s))+))*)"
+    r"(?:\s+-(?:(?:imfchan|type|colorspace)\s+\S+|[a-z]+(?:\s+(?:on|off|[-+.\d]+(?:e[-+]?\d+)?)(?=\s))+))*)"
     r"\s+(\S.*)"
 )
 
@@ -42,7 +42,7 @@ def read_materials(source: Source, libraries: Iterable[str]) -> dict[str, Materi
 
 def _material(name: str, block: str, source: Source, folder: Path) -> Material:
     statements: list[tuple[str, Texture | None]] = []
-    color, opacity, texture = None, 1.0, None
+    color, opacity, texture, mapping = None, 1.0, None, TextureMapping()
     for line in map(str.strip, block.split("\n")):
         if not line or line.startswith("#"):
             continue
@@ -51,14 +51,31 @@ def _material(name: str, block: str, source: Source, folder: Path) -> Material:
         if found := _MAP.fullmatch(line):
             image = source.texture(found[2], folder)
             statements.append((found[1], image))
-            texture = image if keyword == "map_kd" else texture
+            if keyword == "map_kd":
+                texture, mapping = image, _mapping(found[1])
             continue
         statements.append((line, None))
         if keyword == "kd" and len(numbers) in (1, 3):
             color = (numbers * 3)[:3]
         elif keyword == "d" and numbers:
             opacity = numbers[0]
-    return Material(name, (*color, opacity) if color else None, texture, tuple(statements))
+    rgba = (*color, opacity) if color else None
+    return Material(name, rgba, texture, tuple(statements), mapping=mapping)
+
+
+def _mapping(statement: str) -> TextureMapping:
+    """What the options `-s`, `-o` and `-clamp` of an image say."""
+    options = {
+        name: rest for name, *rest in map(str.split, re.split(r"\s-(?=[a-z])", statement.lower()))
+    }
+
+    def pair(name: str, usual: float) -> list[float]:
+        numbers = [each for each in map(as_number, options.get(name, ())) if each is not None]
+        return [*numbers, usual, usual][:2]
+
+    (wide, tall), (right, up) = pair("s", 1), pair("o", 0)
+    wrap = "clamp" if options.get("clamp") == ["on"] else "repeat"
+    return TextureMapping("uv", (wide, 0, right, 0, tall, up), (wrap, wrap))
 
 
 def format_materials(materials: dict[str, Material], target: Target) -> str:
