@@ -7,10 +7,13 @@ kernels costs nothing to import.
 """
 
 import os
+import pickle
 import stat
 import tempfile
 import threading
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -64,18 +67,61 @@ def _inner(function: Any) -> Any:
 
 
 def _cached(function: Any) -> Any:
-    numba = _numba()
+    dispatcher = _numba().njit(**_FLAGS)(function)
+    with suppress(RuntimeError, AttributeError):  # no folder to write; a numba of another make
+        _enable_caching(dispatcher)
+        dispatcher._cache = _Forgiving(dispatcher._cache)
+    return dispatcher
+
+
+def _enable_caching(dispatcher: Any) -> None:
     try:
-        return numba.njit(cache=True, **_FLAGS)(function)
+        return dispatcher.enable_caching()
     except RuntimeError:  # neither the install folder nor the home folder can be written
-        folder = _private_folder()
-    if folder is None:
-        return numba.njit(**_FLAGS)(function)
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        if (folder := _private_folder()) is None:
+            raise
+    config = _numba().config
+    before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
-        return numba.njit(cache=True, **_FLAGS)(function)
+        dispatcher.enable_caching()
     finally:
-        numba.config.CACHE_DIR = before
+        config.CACHE_DIR = before
+
+
+class _Forgiving:
+    """numba's cache of one kernel, where a damaged file or a full disk costs only a compile."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache, files = cache, cache._cache_file
+        dump = files._dump
+        # Damaged machine code would crash, so it gets a checksum, which unpickling passes over.
+        files._dump = lambda value: _with_checksum(dump(value))
+        files._load_data = lambda name: _checked(Path(files._data_path(name)).read_bytes())
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return self._cache.load_overload(signature, context)
+        except Exception:  # unpickling can raise anything
+            with suppress(OSError):
+                self._cache.flush()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            self._cache.save_overload(signature, compiled)
+
+
+def _with_checksum(data: bytes) -> bytes:
+    return data + zlib.crc32(data).to_bytes(4, "little")
+
+
+def _checked(data: bytes) -> Any:
+    if _with_checksum(data[:-4]) != data:
+        raise ValueError("a cached kernel is damaged")
+    return pickle.loads(data)
 
 
 def _private_folder() -> Path | None:

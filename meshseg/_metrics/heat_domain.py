@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix, identity
 
-from meshseg._arrays import Floats, Ints, compact, components, distinct_rows, norm, unit
+from meshseg._arrays import Floats, Ints, argmax_by, compact, components, distinct_rows, norm, unit
+from meshseg._geometry.bisection import bisected
+from meshseg._geometry.edges import match_sides
 from meshseg._geometry.noise import shaken
 from meshseg._geometry.sites import Sites, pair_distances
 from meshseg._metrics.contraction import coarse_sites, contract
@@ -14,6 +16,10 @@ from meshseg._metrics.paths import contracted
 
 #: Passes that blur the groups of a thinned domain into each other, so that borders show no steps.
 _BLURS = 3
+
+#: Heat is off by a good part of an edge's length. So on a mesh of area 1, edges are halved down to
+#: the first number, as far as the second number of added triangles allows.
+_LONGEST_EDGE, _MOST_ADDED = 0.05, 6_000
 
 
 @dataclass(frozen=True)
@@ -67,8 +73,8 @@ class Domain:
 
 def domain_of(sites: Sites) -> Domain:
     """A cloud's own points; or a mesh's vertices, which no two pieces share."""
+    assert sites.positions is not None
     if sites.surface is None:
-        assert sites.positions is not None
         nodes = replace(sites, positions=shaken(sites.positions))
         return Domain(nodes, None, identity(len(sites), np.float32, "csr"))
     surface = sites.surface
@@ -81,17 +87,28 @@ def domain_of(sites: Sites) -> Domain:
         used, triangles = used & 0xFFFFFFFF, triangles.reshape(-1, 3)
     else:
         triangles, used = compact(triangles)
-    positions, corners = shaken(surface.vertices.take(used, axis=0)), triangles.ravel()
-    links = np.stack([corners, np.roll(triangles, -1, axis=1).ravel()], axis=1)
-    mates = surface.edges.mate.reshape(-1, 3)[real].ravel()
-    links = links[mates < np.flatnonzero(np.repeat(real, 3))]  # of two mates, one
-    mass, each = np.bincount(corners, np.repeat(surface.areas[real], 3)), np.arange(len(used))
+    positions = surface.vertices.take(used, axis=0)
+    mates, areas = surface.edges.mate.reshape(-1, 3)[real].ravel(), surface.areas[real]
+    once, read = mates < np.flatnonzero(np.repeat(real, 3)), triangles  # of two mates, one
+    if surface.pair_lengths.max(initial=0) > _LONGEST_EDGE:
+        every = np.ones(len(triangles), bool)
+        positions, triangles, parent = bisected(
+            positions, triangles, every, _LONGEST_EDGE, _MOST_ADDED
+        )
+        once = match_sides(triangles, len(positions)).mate < np.arange(triangles.size)
+        areas = (areas / np.bincount(parent))[parent]
+        offsets = positions[triangles].mean(axis=1) - sites.positions[owner[parent]]
+        read = triangles[argmax_by(owner[parent], -norm(offsets), len(sites))]
+        owner = np.arange(len(sites))
+    positions, corners = shaken(positions), triangles.ravel()
+    links = np.stack([corners, np.roll(triangles, -1, axis=1).ravel()], axis=1)[once]
+    mass, each = np.bincount(corners, np.repeat(areas, 3)), np.arange(len(positions))
     nodes = Sites("cloud", mass, links, pair_distances(positions, links), each, each, positions)
     counts = 3 * np.bincount(owner)
     shares = np.repeat(1 / counts, counts).astype(np.float32)
-    blend = csr_matrix((shares, corners, np.r_[0, np.cumsum(counts)]), (len(sites), len(used)))
+    blend = csr_matrix((shares, read.ravel(), np.r_[0, np.cumsum(counts)]), (len(sites), len(each)))
     if len(owner) > len(sites):
-        blend = blend.copy()  # `corners` is a view of the triangles
+        blend = blend.copy()  # its indices are a view of the triangles
         blend.sum_duplicates()
     return Domain(nodes, triangles, blend)
 

@@ -29,6 +29,14 @@ def test_heat_reaches_the_far_end_of_a_long_strip():
     assert metric.rows(np.array([0]))[0, -1] * metric.scale == pytest.approx(1499, rel=0.02)
 
 
+@pytest.mark.parametrize("size", [(5, 2), (3, 3), (12, 3)])
+def test_heat_is_right_on_a_coarse_mesh(size):
+    sites = sites_of(meshseg.load(generated.grid(*size)), Options())
+    straight = np.linalg.norm(sites.positions[:, None] - sites.positions, axis=2)
+    found = metric_of(sites, "heat").rows(np.arange(len(sites)))
+    assert found.mean(axis=1) == pytest.approx(straight.mean(axis=1), rel=0.06)
+
+
 def test_heat_does_not_pass_between_pieces():
     mesh = generated.joined(generated.sphere(2), generated.sphere(2, at=(2.1, 0, 0)))
     row = metric_of(sites_of(meshseg.load(mesh), Options()), "heat").rows(np.array([0]))[0]
