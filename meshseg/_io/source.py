@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from meshseg._errors import MeshsegError
+from meshseg._io.losses import one_warning
 from meshseg._io.paths import FilePath
 from meshseg._shapes.materials import Texture
 
@@ -80,7 +81,7 @@ def opened(path: FilePath) -> Iterator[Source]:
             data = _gunzipped(data)
         if not data or data.isspace():
             raise MeshsegError("the file is empty")
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), one_warning(path):
             yield Source(Path(path), data)
     except MeshsegError as error:
         raise MeshsegError(f"{path}: {one_line(error)}") from error
