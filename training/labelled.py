@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 import meshseg
-from meshseg._io.reading import read_labels
+from meshseg._io.reading import read_labels, read_truths
 from meshseg._shapes.triangulate import area_vectors, triangulate
 
 FOLDS = 4
@@ -69,19 +69,7 @@ def _label_files(mesh: Path) -> list[Path]:
 def read_labelled(path: Path) -> Labelled:
     """A triangle mesh and its labels."""
     if path.suffix == ".npz":
-        try:
-            with np.load(path) as arrays:
-                mesh = meshseg.Mesh(arrays["vertices"], arrays["faces"])
-                people = list(np.atleast_2d(arrays["human"]))
-        except (
-            KeyError,
-            ValueError,
-            OSError,
-            EOFError,
-            zipfile.BadZipFile,
-            meshseg.MeshsegError,
-        ) as error:
-            raise meshseg.MeshsegError(f"{path}: it needs vertices, faces and human") from error
+        mesh, people = meshseg.load(path), list(read_truths(path))
     else:
         mesh, people = meshseg.load(path), [read_labels(each) for each in _label_files(path)]
     if not isinstance(mesh, meshseg.Mesh):

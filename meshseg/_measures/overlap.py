@@ -1,38 +1,30 @@
-"""The table of how two labellings overlap, which every comparison of labels starts from."""
+"""Intersection over union, by which objects and faces are usually scored."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
-from meshseg._errors import MeshsegError
+from meshseg._arrays import Bools, argmax_by
+from meshseg._measures.contingency import Contingency, averaged
 
 
-@dataclass(frozen=True)
-class Overlap:
-    """The entries of the table that are not empty: segment `ours` shares `amount` with `theirs`."""
+def overlap(labels: Any, truth: Any, shape: Any = None, *, ignore: Any = None) -> float:
+    """Each true segment's intersection over union with its best match, averaged. 1 is agreement.
 
-    ours: Ints
-    theirs: Ints
-    amount: Floats
-    #: (elements,): the entry that each element counts in.
-    entry: Ints
+    It goes by area if `shape` is a mesh, and otherwise by the elements. The label -1 is no segment,
+    so it matches only a true label that is negative too.
+    """
+    return averaged(_overlap, labels, truth, ignore, shape)
 
 
-def paired(labels: Any, truth: Any) -> tuple[Ints, Ints]:
-    """Two labellings or results of the same elements, each renumbered from 0."""
-    ours, theirs = (np.asarray(getattr(each, "labels", each)) for each in (labels, truth))
-    if ours.ndim != 1 or ours.shape != theirs.shape or len(ours) == 0:
-        raise MeshsegError(f"cannot compare {ours.size:,} labels with {theirs.size:,}")
-    return np.unique(ours, return_inverse=True)[1], np.unique(theirs, return_inverse=True)[1]
+def _overlap(table: Contingency) -> float:
+    ours, theirs = table.wholes
+    shares = table.amount / np.maximum(ours + theirs - table.amount, 1e-300)
+    shares[_negative(table.given[0])[table.ours] & ~_negative(table.given[1])[table.theirs]] = 0
+    best = argmax_by(table.theirs, shares, len(table.given[1]))
+    best = best[theirs[best] > 0]  # a segment of no area can be neither found nor missed
+    return float(shares[best].mean()) if len(best) else np.nan
 
 
-def overlap(labels: Any, truth: Any, weights: Floats | None = None) -> Overlap:
-    """The overlap by count, or by `weights` (elements,)."""
-    ours, theirs = paired(labels, truth)
-    if weights is not None and len(weights) != len(ours):
-        raise MeshsegError(f"{len(ours):,} labels for a shape of {len(weights):,} elements")
-    base = theirs.max() + 1
-    keys, entry = np.unique(ours * base + theirs, return_inverse=True)
-    return Overlap(keys // base, keys % base, np.bincount(entry, weights).astype(float), entry)
+def _negative(labels: Any) -> Bools:
+    return labels < 0 if labels.dtype.kind in "if" else np.zeros(len(labels), bool)

@@ -69,3 +69,45 @@ def test_the_measures_agree_with_the_benchmarks_scorer(data, tmp_path):
         for truth in arrays["human"]
     ]
     assert np.nanmean(found, axis=0) == pytest.approx(expected, abs=1e-4)
+
+
+COMPARISONS = [
+    measures.rand_error,
+    measures.hamming_distance,
+    measures.consistency_error,
+    measures.variation_of_information,
+    measures.classification_error,
+    measures.overlap,
+]
+
+
+def test_overlap_is_the_mean_of_each_true_segments_best_match():
+    vertices, quads = generated.grid(4, 1)
+    vertices[vertices[:, 0] == 4, 0] = 10  # areas 1, 1, 1, 7
+    labels, truth = [0, 0, 1, 1], [0, 0, 0, 1]
+    assert measures.overlap(labels, truth) == pytest.approx((2 / 3 + 1 / 2) / 2)
+    assert measures.overlap(labels, truth, (vertices, quads)) == pytest.approx((2 / 3 + 7 / 8) / 2)
+    assert measures.overlap([-1, -1, 5], [0, 0, 1]) == 0.5
+    assert measures.overlap([-1, -1, 5], [-1, -1, 5]) == 1
+
+
+@pytest.mark.parametrize("measure", COMPARISONS)
+def test_a_measure_averages_people_and_leaves_out_what_each_ignores(measure):
+    labels, *people = np.random.default_rng(0).integers(4, size=(4, 60))
+    each = [measure(labels, truth) for truth in people]
+    assert measure(labels, np.array(people)) == pytest.approx(np.mean(each))
+    assert measure(labels, people) == pytest.approx(np.mean(each))
+    assert measure(labels, people[0].reshape(6, 10)) == each[0]
+    each = [measure(labels[truth != 0], truth[truth != 0]) for truth in people]
+    assert measure(labels, people, ignore=0) == pytest.approx(np.mean(each))
+    with pytest.raises(meshseg.MeshsegError, match="nothing is left"):
+        measure(labels, people, ignore=[0, 1, 2, 3])
+    with pytest.raises(meshseg.MeshsegError, match="60 labels with 59"):
+        measure(labels, [people[0], people[1][1:]])
+
+
+def test_cut_discrepancy_counts_no_border_of_what_is_ignored():
+    strip, x = generated.grid(10, 1), np.arange(10)
+    truth = np.where(x == 9, -1, x < 3)
+    assert measures.cut_discrepancy(x < 3, truth, strip) > 0
+    assert measures.cut_discrepancy(x < 3, [truth, 0 * x], strip, ignore=-1) == 0
