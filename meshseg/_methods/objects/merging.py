@@ -5,7 +5,7 @@ import numpy as np
 from meshseg._arrays import Bools, Floats, Ints, components
 from meshseg._methods.objects.containers import container_ties
 from meshseg._methods.objects.meshes import scrap_ties
-from meshseg._regions.ground import raised_sites
+from meshseg._regions.ground.foliage import raised_sites
 from meshseg._regions.merge_tree import average_linkage
 from meshseg._regions.patches import patch_graph
 from meshseg._regions.supervoxel_tree import (

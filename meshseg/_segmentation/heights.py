@@ -1,0 +1,24 @@
+"""Each point's height above the ground. It follows from the labels, so it holds after edits."""
+
+import numpy as np
+
+from meshseg._arrays import Bools, Floats
+from meshseg._regions.ground.cells import GROUND
+from meshseg._regions.ground.grid import grid_for
+from meshseg._regions.ground.terrain import heights_above
+from meshseg._segmentation.record import Segmentation
+from meshseg._shapes import Cloud
+
+
+def ground_mask(record: Segmentation) -> Bools | None:
+    """(n,): which elements are in a segment of the kind `ground`; None if there is no such."""
+    is_ground = [row.get("kind") == GROUND for row in record.facts or ()]
+    return np.array([*is_ground, False])[record.labels] if any(is_ground) else None
+
+
+def heights(record: Segmentation) -> Floats | None:
+    """(n,): heights in the units of z, and NaN for no position; None if there is no ground."""
+    on_ground, cloud = ground_mask(record), record.work.seen
+    if on_ground is None or not isinstance(cloud, Cloud):
+        return None
+    return heights_above(cloud.points, on_ground, grid_for(cloud.points))
