@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, compact, components, dot, mean_by, norm
+from meshseg._arrays import Bools, Floats, Ints, compact, components, mean_by, norm
+from meshseg._geometry.bisection import bisected
 from meshseg._geometry.edges import OPEN, match_sides, side_ends
 from meshseg._geometry.rays import caster_of
 from meshseg._geometry.sites import Sites
@@ -36,7 +37,8 @@ def mesh_body(surface: Surface, triangles: Ints) -> tuple[Body, Ints, Ints, Floa
         piece = _surface((surface.vertices[used] - middle) / np.sqrt(areas.sum()), corners)
     vertices, corners = _closed(piece)
     solid = vertices, corners
-    vertices, corners, parent = _bisected(vertices, corners, _may_be_long(piece, len(corners)))
+    doubtful = _may_be_long(piece, len(corners))
+    vertices, corners, parent = bisected(vertices, corners, doubtful, _LONGEST_EDGE, _MOST_ADDED)
     if len(corners) > len(triangles):
         piece = _surface(vertices, corners)
     else:
@@ -83,52 +85,6 @@ def _may_be_long(piece: Surface, count: int) -> Bools:
     doubtful[np.flatnonzero(piece.edges.mate < 0) // 3] = True
     doubtful[piece.pairs[piece.pair_lengths > 0.99 * _LONGEST_EDGE]] = True
     return doubtful
-
-
-def _bisected(vertices: Floats, triangles: Ints, doubtful: Bools) -> tuple[Floats, Ints, Ints]:
-    """Vertices and triangles with the long edges halved, and the triangle that each came from."""
-    parent = np.flatnonzero(doubtful)
-    if len(parent) == 0:
-        return vertices, triangles, np.arange(len(triangles))
-    done = [(triangles[~doubtful], np.flatnonzero(~doubtful))]
-    triangles = triangles[parent]
-    squares = _side_squares(vertices, triangles)
-    longest, limit = _greatest(squares), _LONGEST_EDGE**2
-    over = longest[longest > limit]
-    while ((over[over > limit] / limit) ** 0.8).sum() > _MOST_ADDED:  # a sliver's offspring
-        limit *= 1.5
-    keys, middles = np.empty(0, np.int64), np.empty(0, np.int32)
-    while (long := longest > limit).any():
-        # A triangle is halved across its longest side. Its neighbour there is halved in a later
-        # round if not in this one, and finds the same midpoint by the edge's key.
-        done.append((triangles[~long], parent[~long]))
-        side = squares[long].argmax(axis=1)
-        a, b, c = (triangles[long, (side + step) % 3] for step in range(3))
-        key = np.minimum(a, b).astype(np.int64) << 32 | np.maximum(a, b)
-        new = np.setdiff1d(key, keys)
-        keys = np.r_[keys, new]
-        middles = np.r_[middles, len(vertices) + np.arange(len(new), dtype=np.int32)]
-        order = np.argsort(keys, kind="stable")
-        keys, middles = keys[order], middles[order]
-        vertices = np.vstack([vertices, (vertices[new >> 32] + vertices[new & 0xFFFFFFFF]) / 2])
-        middle = middles[np.searchsorted(keys, key)]
-        triangles = np.vstack([np.stack([a, middle, c], axis=1), np.stack([middle, b, c], axis=1)])
-        parent, squares = np.tile(parent[long], 2), _side_squares(vertices, triangles)
-        longest = _greatest(squares)
-    done.append((triangles, parent))
-    return vertices, np.vstack([each for each, _ in done]), np.hstack([each for _, each in done])
-
-
-def _side_squares(vertices: Floats, triangles: Ints) -> Floats:
-    """(t, 3): the squared length of each side, in a measure just skewed enough to part equals."""
-    at = vertices.take(triangles, axis=0)
-    at += 1e-4 * np.sin(7 * at[:, :, [1, 2, 0]] + 1)
-    at -= at[:, [1, 2, 0]]
-    return dot(at, at)
-
-
-def _greatest(squares: Floats) -> Floats:
-    return np.maximum(np.maximum(squares[:, 0], squares[:, 1]), squares[:, 2])
 
 
 def _dual(cell: Ints, triangles: Ints, vertex_count: int) -> Ints:
