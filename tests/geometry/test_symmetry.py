@@ -33,7 +33,7 @@ def test_a_pyramid_has_a_plane_though_its_axes_are_loose(sides):
 
 def test_a_small_extra_leaves_the_plane_and_a_twist_does_not():
     vertices, faces = generated.dumbbell(3)
-    knob = generated.sphere(2, 0.25, (1.4, 1.1, 0.5))
+    knob = generated.sphere(2, 0.15, (1.4, 0.95, 0.3))
     assert np.abs(normals_of(*generated.joined((vertices, faces), knob))[:, 0]).max() > 0.999
     x, y, z = generated.sphere(3)[0].T
     twisted = np.stack([3 * x, y + x**2 + 0.4 * x**3, 0.5 * z + x**3 + 0.5 * y**2], axis=1)
