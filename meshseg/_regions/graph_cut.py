@@ -1,5 +1,6 @@
 """Redraws the borders between segments along the cheapest line nearby, by minimum cuts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +15,10 @@ _OF_DEPTH = 0.7
 
 #: The most sites in all bands together. Beyond it they narrow, which keeps a cut quick.
 _MOST_SITES = 60_000
+
+#: Given some sites, their labels and other labels: what it costs each to change. It may be
+#: negative, and is infinite for a site that must stay.
+Reluctance = Callable[[Ints, Ints, Ints], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +46,9 @@ class Canvas:
         return network_of(self.count, self.pairs, self.gaps)
 
 
-def cut_borders(canvas: Canvas, labels: Ints, width: float) -> Ints:
+def cut_borders(
+    canvas: Canvas, labels: Ints, width: float, reluctance: Reluctance | None = None
+) -> Ints:
     """The labels (0 or more) with each border moved by up to `width`. No segment vanishes."""
     left, right = labels[canvas.pairs].T
     borders = label_pairs(left, right)
@@ -59,8 +66,9 @@ def cut_borders(canvas: Canvas, labels: Ints, width: float) -> Ints:
     pairs, sites = compact(canvas.pairs[links])
     bands = Canvas(len(sites), pairs, canvas.gaps[links], canvas.costs[links])
     labels, own = labels.copy(), labels[sites]
+    in_bands = reluctance and (lambda some, old, new: reluctance(sites[some], old, new))
     for partner in _matchings(borders, int(labels.max()) + 1):
-        own = _cut_once(bands, own, partner, near[sites], width)
+        own = _cut_once(bands, own, partner, near[sites], width, in_bands)
     labels[sites] = own
     return labels
 
@@ -86,7 +94,14 @@ def _matchings(borders: Ints, count: int) -> list[Ints]:
     return rounds
 
 
-def _cut_once(canvas: Canvas, labels: Ints, partner: Ints, movable: Bools, width: float) -> Ints:
+def _cut_once(
+    canvas: Canvas,
+    labels: Ints,
+    partner: Ints,
+    movable: Bools,
+    width: float,
+    reluctance: Reluctance | None,
+) -> Ints:
     """The labels with the border between each segment and its partner redrawn."""
     left, right = labels[canvas.pairs].T
     crossing, inside = partner[left] == right, (left == right) & (partner[left] >= 0)
@@ -97,6 +112,9 @@ def _cut_once(canvas: Canvas, labels: Ints, partner: Ints, movable: Bools, width
     np.maximum.at(depth, labels, distance)
     away = distance / np.maximum(_OF_DEPTH * depth, 1e-300)[labels]  # 1 at the band's edge
     free = (away < 1) & movable
+    if reluctance is not None:
+        stakes = reluctance(np.flatnonzero(free), labels[free], partner[labels[free]])
+        free[free] = np.isfinite(stakes)
     links = np.flatnonzero(
         (crossing | inside) & (free[canvas.pairs[:, 0]] | free[canvas.pairs[:, 1]])
     )
@@ -106,7 +124,12 @@ def _cut_once(canvas: Canvas, labels: Ints, partner: Ints, movable: Bools, width
     costs = canvas.costs[links] * (1 + np.minimum(away[pairs].mean(axis=1), 1) ** 2)
     lower = labels < partner[labels]
     node = np.where(free, np.cumsum(free) + 1, ~lower)
-    on_lower = _source_side(int(node.max()) + 1, node[pairs], costs)[node]
+    pairs = node[pairs]
+    if reluctance is not None:  # each site is tied to the side that it leans to
+        stakes = stakes[np.isfinite(stakes)]
+        ties = np.stack([lower[free] == (stakes < 0), node[free]], axis=1)
+        pairs, costs = np.vstack([pairs, ties]), np.r_[costs, np.abs(stakes)]
+    on_lower = _source_side(int(node.max()) + 1, pairs, costs)[node]
     return np.where(free & (on_lower != lower), partner[labels], labels)
 
 

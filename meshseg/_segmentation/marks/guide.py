@@ -1,0 +1,178 @@
+"""What marks need to know of a shape, worked out once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from meshseg._arrays import Floats, Ints, compact, components, dot, label_pairs
+from meshseg._geometry.neighborhood import bridges, tree_of
+from meshseg._geometry.sites import mesh_sites
+from meshseg._geometry.surface import Surface
+from meshseg._methods import methods_for, parts, prepare, traits
+from meshseg._methods.parts.cutter import PartsCutter
+from meshseg._methods.parts.grouping import Grouping
+from meshseg._methods.parts.layout import Layout
+from meshseg._methods.parts.surfels import Surfels, fold_angles
+from meshseg._options import Options
+from meshseg._progress import report
+from meshseg._regions.scan import scan_of
+from meshseg._regions.voxel_downsampling import downsample
+from meshseg._segmentation.marks.levels import Level, coarsened, finest
+from meshseg._segmentation.record import Workspace
+from meshseg._shapes import Cloud
+
+#: The method whose measurements marks build on. A result of it has them already.
+MEASURER = parts.__name__.rpartition(".")[2]
+
+#: Pieces touch if they come this near, on an area of 1; and the points strewn to find out.
+_TOUCH, _STREWN = 0.015, 20_000
+
+#: `parts` thins a cloud of more points than this. Marks work on sites of their own there, with
+#: this much more detail than `objects` has.
+_THINNED, _DETAIL = 60_000, 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """A mesh or a cloud, ready for marks.
+
+    Attributes
+    ----------
+    site : (elements,)
+        -1 for a point with no position.
+    sites, cells : Level
+    cell : (sites,)
+    groupings
+        For each piece that `parts` measured, by the number of its first patch.
+    patches : int
+    scanned : bool
+        Whether a method for scans has given its segments.
+    """
+
+    site: Ints
+    sites: Level
+    cell: Ints
+    cells: Level
+    groupings: dict[int, Grouping]
+    patches: int
+    scanned: bool
+
+    @cached_property
+    def shares(self) -> list[Floats]:
+        """For each kind of region, the area of every one."""
+        return [np.bincount(region, self.sites.surfels.areas) for region in self.sites.regions]
+
+    def kinship(self, patches: Ints) -> tuple[Floats, Floats]:
+        """Two tables (m, all patches): the chance of one part with each of these patches, and the
+        share of the piece in the least node of the merge tree that holds both, or else 2.
+        """
+        chances = np.zeros((len(patches), self.patches), np.float32)
+        nodes = np.full_like(chances, 2)
+        chances[np.arange(len(patches)), patches] = nodes[np.arange(len(patches)), patches] = 1
+        for first, grouping in self.groupings.items():
+            own = slice(first, first + len(grouping.mass))
+            rows = np.flatnonzero((patches >= own.start) & (patches < own.stop))
+            chances[rows, own] = grouping.chances[patches[rows] - first]
+            nodes[rows, own] = self._nodes[first][patches[rows] - first]
+        return chances, nodes
+
+    @cached_property
+    def _nodes(self) -> dict[int, Floats]:
+        return {first: _least_nodes(grouping) for first, grouping in self.groupings.items()}
+
+
+def guide_of(work: Workspace) -> Guide:
+    """Measure the shape as `parts` does, unless that is done already, and gather it into cells."""
+    shape, options = work.seen, work.options
+    if options.method == MEASURER:
+        cutter = work.cutter
+        assert isinstance(cutter, PartsCutter)
+    else:
+        cutter = parts.prepare(shape, Options(seed=options.seed))
+    report("Preparing for marks")
+    layout = cutter.layout
+    site, surfels = _finer(work, layout)
+    element = np.empty(len(surfels) + 1, np.int64)
+    element[site[::-1]] = np.arange(len(site))[::-1]
+    element, stretch = element[:-1], components(len(surfels), *surfels.pairs.T)
+    coarse, segments = layout.sites.site[element], _scan_segments(work)
+    regions = [
+        layout.piece[coarse] if isinstance(shape, Cloud) else stretch,
+        cutter.cut(None).labels[element],
+        np.zeros_like(stretch) if segments is None else segments[element] + 1,
+    ]
+    contacts = _contacts(surfels, stretch, layout.sites.surface, site)
+    sites = finest(surfels, contacts, cutter.patch[coarse], np.array(regions, np.int32))
+    groupings = {int(cutter.firsts[piece]): each for piece, each in cutter.groupings.items()}
+    patches = int(cutter.firsts[-1])
+    return Guide(site, sites, *coarsened(sites), groupings, patches, segments is not None)
+
+
+def _scan_segments(work: Workspace) -> Ints | None:
+    """(elements,): the segments by the result's method or else the shape's own, if for scans."""
+    options = work.options
+    if options.method == MEASURER:
+        return None
+    if traits(options.method).kinds[:1] == ("cloud",):
+        return work.cutter.cut(None).labels
+    if not isinstance(work.seen, Cloud):
+        return None
+    usual = Options(method=methods_for(work.seen)[0], seed=options.seed)
+    return prepare(work.seen, usual).cut(None).labels
+
+
+def _finer(work: Workspace, layout: Layout) -> tuple[Ints, Surfels]:
+    """Each element's site, and the sites: those of `parts`, with what it left out or thinned."""
+    shape, surface = work.seen, layout.sites.surface
+    if surface is not None and len(layout.sites) < len(np.unique(surface.polygon)):
+        sites, owner = mesh_sites(surface), compact(surface.polygon)[0]
+        assert sites.positions is not None
+        links = np.flatnonzero(np.not_equal(*owner[surface.pairs].T))
+        folds = sites.pairs, surface.pair_lengths[links], surface.pair_angles[links]
+        normals = surface.normals[surface.stand_in[sites.element]]
+        return sites.site, Surfels(sites.positions, normals, sites.mass, *folds)
+    if not isinstance(shape, Cloud) or len(shape) <= max(_THINNED, 2 * len(layout.sites)):
+        return layout.sites.site, layout.surfels
+    scan = scan_of(downsample(shape.points, work.options.seed, _DETAIL))
+    outward = layout.surfels.normals[layout.sites.site[scan.sites.element]]
+    normals = scan.normals * np.where(dot(scan.normals, outward) < 0, -1, 1)[:, None]
+    spacing = np.minimum(scan.spacing, 3 * np.median(scan.spacing))  # strays stand for no more
+    scale = float(np.sqrt(spacing @ spacing))
+    positions, widths, pairs = scan.positions * (1.4 / scale), spacing / scale, scan.links
+    folds = pairs, 0.35 * widths[pairs].mean(axis=1), fold_angles(positions, normals, pairs)
+    return scan.sites.site, Surfels(positions, normals, widths**2, *folds)
+
+
+def _contacts(surfels: Surfels, stretch: Ints, surface: Surface | None, site: Ints) -> Ints:
+    """(c, 2): sites where stretches touch, and across the least gaps that join them all."""
+    if not stretch.any():
+        return np.empty((0, 2), np.int64)
+    owner = np.union1d(
+        np.arange(0, len(surfels), 1 + len(surfels) // _STREWN),
+        np.unique(stretch, return_index=True)[1],
+    )
+    points = surfels.positions[owner]
+    if surface is not None:  # a polygon may be far wider than a gap
+        triangle = np.repeat(np.arange(len(surface.areas)), (surface.areas * _STREWN).astype(int))
+        weights = np.random.default_rng(0).dirichlet(np.ones(3), len(triangle))
+        strewn = np.einsum("nc,ncd->nd", weights, surface.vertices[surface.triangles[triangle]])
+        points, owner = np.vstack([points, strewn]), np.r_[owner, site[surface.polygon[triangle]]]
+    distances, near = tree_of(points).query(points, range(1, 7), distance_upper_bound=_TOUCH)
+    row, column = np.nonzero(np.isfinite(distances))
+    touching = owner[np.stack([row, near[row, column]], axis=1)]
+    touching = touching[np.not_equal(*stretch[touching].T)]
+    figure = components(int(stretch.max()) + 1, *stretch[touching].T)[stretch]
+    return label_pairs(*np.vstack([touching, owner[bridges(points, figure[owner])]]).T)
+
+
+def _least_nodes(grouping: Grouping) -> Floats:
+    """(n, n): the mass of the least node of the tree that holds both patches."""
+    mass = grouping.mass
+    table, region = np.ones((len(mass),) * 2, np.float32), np.arange(len(mass))
+    np.fill_diagonal(table, mass)
+    for ends in grouping.tree.merges:
+        a, b = (np.flatnonzero(region == region[end]) for end in ends)
+        table[a[:, None], b] = table[b[:, None], a] = mass[a].sum() + mass[b].sum()
+        region[b] = region[a[0]]
+    return table

@@ -1,0 +1,142 @@
+"""A shape at one level of detail: its own sites, a few thousand cells, or a window on either."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components, label_pairs
+from meshseg._geometry.curve import curve_order, even_sample
+from meshseg._geometry.network import Network, network_of
+from meshseg._geometry.sites import pair_distances
+from meshseg._methods.parts.surfels import Surfels
+from meshseg._metrics.dijkstra import spread, voronoi
+from meshseg._regions.graph_cut import Canvas
+from meshseg._regions.patches import patch_graph
+
+#: Cells that the model judges. More find finer details at once, and make each click slower.
+CELLS = 3000
+
+#: The share of them that is spread by area. The rest go where the surface folds, in a few rounds.
+_EVEN, _ROUNDS = 0.55, 3
+
+#: The length, on an area of 1, that a radian is worth to a path that minds valleys, and to one
+#: that minds every sharp edge.
+_VALLEY, _EDGE = 0.1, 0.15
+
+#: Radians: the valley that a path meets where it steps from one piece to another.
+_CONTACT = 1.5
+
+#: A border costs its length on a flat, and down to this share of it at a fold: by these factors of
+#: e for each radian of a valley, and for each squared radian of a ridge, which must be sharp.
+_FLOOR, _IN_VALLEY, _ON_RIDGE = 0.1, 7.0, 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """Sites, with what the methods say of each.
+
+    Attributes
+    ----------
+    surfels : Surfels
+    creases : (e,)
+        The input's own fold along each link; `surfels.angles` of cells are smoother.
+    costs : (e,)
+        What a border across each link costs.
+    contacts : (c, 2)
+        Sites that no link joins, but that touch or face each other across a gap.
+    patch : (s,)
+        The patch of `parts`.
+    regions : (3, s)
+        The piece, the part that `parts` finds, and the segment that a method for scans finds.
+    """
+
+    surfels: Surfels
+    creases: Floats
+    costs: Floats
+    contacts: Ints
+    patch: Ints
+    regions: Ints
+
+    def __len__(self) -> int:
+        return len(self.surfels)
+
+    @cached_property
+    def canvas(self) -> Canvas:
+        return Canvas(len(self), self.surfels.pairs, self.surfels.gaps, self.costs)
+
+    @cached_property
+    def folds(self) -> dict[str, Floats]:
+        """(e,): the radians of each link that count as a valley, and as an edge of either kind."""
+        angles, sharp = self.surfels.angles, np.abs(self.creases)
+        valleys = np.maximum(np.maximum(angles, self.creases), 0)
+        return {"valley": valleys, "edge": np.maximum(sharp**2 / (sharp + 0.3), valleys / 2)}
+
+    @cached_property
+    def networks(self) -> dict[str, Network]:
+        """The links and contacts, in a plain metric and in one for each kind of fold."""
+        surfels, contacts = self.surfels, self.contacts
+        pairs = np.vstack([surfels.pairs, contacts])
+        gaps = np.r_[surfels.gaps, pair_distances(surfels.positions, contacts)]
+        found = {"plain": network_of(len(self), pairs, gaps)}
+        for name, worth in (("valley", _VALLEY), ("edge", _EDGE)):
+            folds = np.r_[self.folds[name], np.full(len(contacts), _CONTACT)]
+            found[name] = network_of(len(self), pairs, gaps + worth * folds)
+        return found
+
+    def only(self, kept: Bools) -> "Level":
+        """A window on these sites."""
+        links = kept[self.surfels.pairs[:, 0]] & kept[self.surfels.pairs[:, 1]]
+        contacts = (np.cumsum(kept) - 1)[self.contacts[kept[self.contacts].all(axis=1)]]
+        at_links = self.creases[links], self.costs[links]
+        return Level(
+            self.surfels.only(kept), *at_links, contacts, self.patch[kept], self.regions[:, kept]
+        )
+
+
+def finest(surfels: Surfels, contacts: Ints, patch: Ints, regions: Ints) -> Level:
+    """The level of the shape's own sites."""
+    angles = surfels.angles
+    ease = np.where(angles > 0, _IN_VALLEY * angles, _ON_RIDGE * angles**2)
+    costs = surfels.lengths * (_FLOOR + np.exp(-ease)) * surfels.pair_ripple
+    return Level(surfels, angles, costs, contacts, patch, regions)
+
+
+def coarsened(level: Level, apart: Ints | None = None) -> tuple[Ints, Level]:
+    """Each site's cell, and the cells. None spans two regions, or two of the sites `apart`."""
+    surfels = level.surfels
+    if len(level) <= 1.5 * CELLS:
+        return np.arange(len(level)), level
+    near, (a, b) = _nearest_seed(level, apart), surfels.pairs.T
+    same = near[a] == near[b]
+    for region in level.regions[1:]:
+        same &= region[a] == region[b]
+    cell = components(len(level), a[same], b[same])
+    graph, cells = patch_graph(cell, surfels.pairs), surfels.gathered(cell)
+    offsets = surfels.positions - cells.positions.take(cell, axis=0)
+    middle = argmax_by(cell, -np.einsum("nd,nd->n", offsets, offsets), graph.count)
+    creases, costs = (
+        graph.border_mean(level.creases, surfels.lengths),
+        graph.border_sum(level.costs),
+    )
+    contacts = label_pairs(*cell[level.contacts].T)
+    return cell, Level(
+        cells, creases, costs, contacts, level.patch[middle], level.regions[:, middle]
+    )
+
+
+def _nearest_seed(level: Level, apart: Ints | None) -> Ints:
+    """(s,): the seed of each site, or -1. Seeds crowd where it folds, so details get their own."""
+    surfels = level.surfels
+    network, order = surfels.network(), curve_order(surfels.positions, surfels.areas)
+    seeds = even_sample(order, surfels.areas + 0.2 * surfels.areas.mean(), int(_EVEN * CELLS))
+    if apart is not None:
+        seeds = np.union1d(seeds, apart)
+    (owner, distance), count = voronoi(network, seeds), len(seeds)
+    for _ in range(_ROUNDS):
+        farthest = argmax_by(owner + 1, np.where(owner < 0, 0, distance), count + 1)[1:]
+        farthest = farthest[farthest >= 0]
+        more = farthest[np.argsort(-distance[farthest])[: int((1 - _EVEN) * CELLS / _ROUNDS)]]
+        owner[more], count = count + np.arange(len(more)), count + len(more)
+        spread(network, more, distance, owner)
+    return compact(owner)[0]
