@@ -121,7 +121,7 @@ def _pinned(labels: Ints, marks: list[Ints]) -> Ints:
 
 
 def _without_islands(level: Level, labels: Ints, marks: list[Ints], open_ended: bool) -> Ints:
-    """The labels, where each stretch that is not joined to a mark of its own has gone to another."""
+    """The labels, where a stretch that reaches no mark of its own has gone to another."""
     links = np.vstack([level.surfels.pairs, level.contacts])
     a, b = links.T
     same = labels[a] == labels[b]

@@ -147,9 +147,7 @@ def _elements(shape: Shape, chosen: Any) -> Ints:
     if chosen.size == len(shape) > 2 and chosen.min() >= 0 and chosen.max() <= 1:
         return _elements(shape, chosen == 1)
     if chosen.min() < 0 or chosen.max() >= len(shape):
-        raise MeshsegError(
-            f"the choice is out of range: the {kind} run from 0 to {len(shape) - 1:,}"
-        )
+        raise MeshsegError(f"the choice is out of range: {kind} run from 0 to {len(shape) - 1:,}")
     return chosen.reshape(-1)
 
 
