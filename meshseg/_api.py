@@ -14,9 +14,11 @@ from meshseg._io.writing import write_shape
 from meshseg._methods.calling import check_call
 from meshseg._metrics.protocol import Metric
 from meshseg._options import Options
+from meshseg._progress import log
 from meshseg._result import Result, result_of
 from meshseg._segmentation.cutting import segmented
 from meshseg._segmentation.record import Segmentation
+from meshseg._shapes import Cloud
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
@@ -102,6 +104,11 @@ def segment_with(source: Any, k: int | None, options: Options) -> Segmentation:
     """`segment`, with records in and out."""
     check_call(k, options)
     shape = load(source)
+    if isinstance(shape, Cloud) and shape.points.shape[1] == 6 and hasattr(source, "__array__"):
+        log.warning(
+            "six columns are clustered as points in six dimensions; if three are colours or "
+            "normals, pass array[:, :3], or Cloud(array[:, :3], point_data={'normal': array[:, 3:]})"
+        )
     with naming(source):
         return segmented(shape, k, options)
 

@@ -43,6 +43,8 @@ METHODS = {
     "parts": Method(("mesh", "cloud"), has_tree=True),
     "objects": Method(("cloud", "mesh"), has_tree=True),
     "surfaces": Method(("mesh", "cloud"), has_tree=True),
+    "groups": Method(("mesh",), connected=False),
+    "colors": Method(("mesh", "cloud"), connected=False),
     "kmeans": Method(("mesh", "cloud", "graph"), any_dimension=True, finds_k=False),
     "landmark": Method(("graph",), weighted=False),
     "prc": Method(("graph",)),

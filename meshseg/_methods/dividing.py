@@ -42,5 +42,7 @@ def divided(shape: Shape, partition: Partition, k: int) -> Partition:
             )
         except MeshsegError:  # on their own, overlapping polygons can count as doubles
             return prepare(shape, options).cut(k)
-    facts = partition.facts and [partition.facts[label] for label in np.repeat(used, shares)]
-    return Partition(finer, facts=facts, details=partition.details)
+    old = np.repeat(used, shares)
+    facts = partition.facts and [partition.facts[label] for label in old]
+    names = partition.names and [partition.names[label] for label in old]
+    return Partition(finer, facts=facts, details=partition.details, names=names)

@@ -6,6 +6,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, argmax_by, norm
 from meshseg._errors import UsageError
+from meshseg._shapes.oklab import oklab
 
 
 def _from_hex(codes: str) -> Ints:
@@ -37,7 +38,7 @@ def segment_colors(
     `ancestor` holds the labels and colours of an earlier result on the same shape. A segment keeps
     the colour that it had there, unless a larger neighbour now looks like it.
     """
-    places = _oklab(_COLORS) * (_LIGHTNESS_WEIGHT, 1, 1)
+    places = oklab((_COLORS / 255) ** 2.2) * (_LIGHTNESS_WEIGHT, 1, 1)
     gaps = np.full((len(places) + 1, len(places)), _APART)  # the last row serves "no colour yet"
     gaps[:-1] = np.minimum(norm(places[:, None] - places), _APART)
 
@@ -93,14 +94,5 @@ def _inherited(labels: Ints, k: int, old_labels: Ints, old_colors: Ints) -> tupl
     heirs = heirs[heirs >= 0]
     best = argmax_by(new[heirs], shared[heirs], k)
     pairs = heirs[best[best >= 0]]
-    return new[pairs], (old_colors[old[pairs], None] == _COLORS).all(axis=2).argmax(axis=1)
-
-
-def _oklab(colors: Ints) -> Floats:
-    """(n, 3): sRGB colours in Ottosson's Oklab, where distance is perceived difference."""
-    cones = (colors / 255) ** 2.2 @ np.array(
-        [[0.4122, 0.2119, 0.0883], [0.5363, 0.6807, 0.2817], [0.0514, 0.1074, 0.6300]]
-    )
-    return np.cbrt(cones) @ np.array(
-        [[0.2105, 1.9780, 0.0259], [0.7936, -2.4286, 0.7828], [-0.0041, 0.4506, -0.8087]]
-    )
+    heir, entry = np.nonzero((old_colors[old[pairs], None] == _COLORS).all(axis=2))
+    return new[pairs[heir]], entry

@@ -19,6 +19,7 @@ from meshseg._segmentation.names import distinct, with_defaults
 from meshseg._segmentation.palette import segment_colors
 from meshseg._segmentation.table import Table, column_of
 from meshseg._shapes import ELEMENTS, Shape
+from meshseg._shapes.groupings import sources
 from meshseg._shapes.subsets import subset
 from meshseg._shapes.working import working_shape
 
@@ -130,11 +131,16 @@ class Segmentation:
     def colors(self) -> Ints:
         if self.table.colors is not None:
             return self.table.colors
-        return segment_colors(self.labels, self.k, self.neighbors, self.ancestor)
+        colors = segment_colors(self.labels, self.k, self.neighbors, self.ancestor)
+        own = {tuple(x["color"]): i for i, x in enumerate(self.facts or ()) if "color" in x}
+        colors[list(own.values())] = np.reshape(list(own), (-1, 3))  # no two get the same
+        return colors
 
     @cached_property
     def segments(self) -> list[dict[str, Any]]:
         rows = describing.describe(self.shape, self.labels, self.centers, self.neighbors)
+        for row, source in zip(rows, sources(self.shape, self.labels, self.k)):
+            row.update({} if source is None else {"source": source})
         facts = self.facts or [{}] * self.k
         return [row | {"name": name} | more for row, name, more in zip(rows, self.names, facts)]
 

@@ -11,8 +11,16 @@ from meshseg._errors import MeshsegError, UsageError
 from meshseg._shapes import Cloud, Graph, Mesh, Shape
 from meshseg._shapes.attributes import joined, joined_clouds, transformed
 from meshseg._shapes.graph import as_graph
-from meshseg._shapes.materials import Material, Texture
+from meshseg._shapes.materials import Material, Texture, color_data
 from meshseg._shapes.rows import rows_of
+
+#: What three fields of a record mean together.
+_TRIPLES = (
+    "color red green blue",
+    "color r g b",
+    "normal nx ny nz",
+    "normal normal_x normal_y normal_z",
+)
 
 
 def as_shape(source: Any) -> Shape:
@@ -35,7 +43,27 @@ def as_shape(source: Any) -> Shape:
         return Mesh(_numbers(vertices), faces)
     if not isinstance(source, list | tuple) and not hasattr(source, "__array__"):
         raise _not_a_shape(source)
-    return Cloud(_numbers(source))
+    if getattr(getattr(source, "dtype", None), "names", None):
+        return _from_records(source.ravel())
+    points = _numbers(source)
+    return Cloud(points.reshape(-1, 3) if points.ndim == 3 and points.shape[2] == 3 else points)
+
+
+def _from_records(records: Any) -> Cloud:
+    """The fields x, y and z as positions, and the others as their data."""
+    names = {name.lower(): name for name in sorted(records.dtype.names)}  # LAS has both X and x
+    if not {"x", "y", "z"} <= set(names):
+        raise MeshsegError(f"a record array needs the fields x, y and z, not {', '.join(names)}")
+    points = np.column_stack([_numbers(records[names.pop(axis)]) for axis in "xyz"])
+    data = {}
+    for meaning, *fields in map(str.split, _TRIPLES):
+        if set(fields) <= set(names):
+            rows = np.column_stack([records[names.pop(name)] for name in fields])
+            data |= color_data(rows) if meaning == "color" else {meaning: rows}
+    data |= {
+        name: np.array(records[name]) for name in records.dtype.names if name in names.values()
+    }
+    return Cloud(points, point_data=rows_of(data, len(points)))
 
 
 def _not_a_shape(source: Any) -> UsageError:

@@ -117,3 +117,28 @@ def test_arrays_and_small_files_import_no_other_3d_library(tmp_path):
         "assert not {'trimesh', 'open3d', 'laspy', 'numba'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+def test_an_organised_scan_is_a_cloud_row_by_row():
+    image = np.random.default_rng(0).random((4, 5, 3))
+    assert (meshseg.load(image).points[7] == image[1, 2]).all()
+    assert meshseg.Result(image, np.arange(20).reshape(4, 5) // 15).sizes.tolist() == [15, 5]
+
+
+@pytest.mark.parametrize("shape", [(6,), (2, 3)])
+def test_a_record_array_gives_positions_and_data(shape):
+    fields = [(name, "f4") for name in ("ring", "Z", "Y", "X")] + [(c, "u1") for c in "rgb"]
+    records = np.array([tuple(range(i, i + 7)) for i in range(6)], fields).reshape(shape)
+    cloud = meshseg.load(records.view(np.recarray))
+    assert cloud.points[1].tolist() == [4, 3, 2] and set(cloud.point_data) == {"ring", "color"}
+    assert cloud.point_data["color"][1].tolist() == [5, 6, 7]
+    with pytest.raises(meshseg.MeshsegError, match="needs the fields x, y and z"):
+        meshseg.load(records[["ring", "X"]])
+
+
+def test_six_columns_get_a_warning(caplog):
+    points = np.random.default_rng(0).random((40, 6))
+    meshseg.segment(meshseg.Cloud(points), 2)
+    assert not caplog.records
+    meshseg.segment(points, np.array(2), seed=np.int64(1))
+    assert "six dimensions" in caplog.text and "[:, :3]" in caplog.text
