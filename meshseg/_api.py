@@ -66,8 +66,9 @@ def segment(
     k
         The number of segments. Without it, the method chooses.
     method
-        "parts" (the default for meshes), "objects" (for 3-D clouds), "surfaces", "kmeans" (for all
-        else), "landmark" or "prc". An option that only one method takes selects that method.
+        "parts" (the default for meshes), "objects" (for 3-D clouds), "ground", "trees",
+        "surfaces", "groups", "colors", "kmeans" (for all else), "landmark" or "prc". An option
+        that only one method takes selects that method.
     metric, centrality
         For "kmeans": how distance is measured, and which site of a cell becomes its centre.
         Each is a name, or the user's own `Metric` or function of a networkx graph.
@@ -107,7 +108,7 @@ def segment_with(source: Any, k: int | None, options: Options) -> Segmentation:
     if isinstance(shape, Cloud) and shape.points.shape[1] == 6 and hasattr(source, "__array__"):
         log.warning(
             "six columns are clustered as points in six dimensions; if three are colours or "
-            "normals, pass array[:, :3], or Cloud(array[:, :3], point_data={'normal': array[:, 3:]})"
+            "normals, pass a[:, :3], or meshseg.Cloud(a[:, :3], point_data={'normal': a[:, 3:]})"
         )
     with naming(source):
         return segmented(shape, k, options)

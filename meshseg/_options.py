@@ -114,8 +114,8 @@ class Options:
 
     method: str | None = _option(
         "M",
-        "parts (default for meshes), objects (for 3-D clouds), surfaces, kmeans (for all else), "
-        "landmark, prc",
+        "parts (default for meshes), objects (for 3-D clouds), ground, trees, surfaces, "
+        "groups, colors, kmeans (for all else), landmark, prc",
     )
     metric: Any = _option(
         "M",
@@ -178,6 +178,9 @@ class SaveOptions:
 
     keep_colors: bool = _option("", "leave the file's own colours showing", default=False)
     cap: bool = _option("", "close the cuts of each {part}, for printing", default=False)
+    keep_scene: bool | None = _option(
+        "", "write a glTF's own scene again (default: if it is rigged or animated)", kind=_SWITCH
+    )
 
     def __post_init__(self) -> None:
         _check_fields(self)

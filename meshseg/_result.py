@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from meshseg._arrays import Ints
+from meshseg._arrays import Floats, Ints
 from meshseg._errors import UsageError
 from meshseg._io.reading import load
 from meshseg._io.writing import write_result
 from meshseg._options import SaveOptions
 from meshseg._segmentation import cutting, edits, pickling
+from meshseg._segmentation.heights import heights
 from meshseg._segmentation.record import Segmentation, from_labels
 from meshseg._shapes import Graph, Mesh, Shape, exporting
 from meshseg._shapes.attributes import in_space
@@ -145,19 +146,32 @@ class Result:
         """A result in which these labels have these names. Any text is a name; None removes one."""
         return result_of(edits.named(self._record, names))
 
+    def heights(self) -> Floats:
+        """(n,): each point's height above the ground; NaN for one with no position."""
+        if (found := heights(self._record)) is None:
+            raise UsageError("this result has no ground: segment a cloud with method='ground'")
+        return found
+
     def parts(self) -> list[Shape]:
         """A shape for each segment, with its attributes and materials."""
         return self._record.parts()
 
     def save(
-        self, path: str | os.PathLike[str], *, keep_colors: bool = False, cap: bool = False
+        self,
+        path: str | os.PathLike[str],
+        *,
+        keep_colors: bool = False,
+        cap: bool = False,
+        keep_scene: bool | None = None,
     ) -> list[Path]:
         """Write the result in the format that the extension names, and return the files written.
 
         `{part}` in the path asks for one file a segment, and `cap` closes their cuts.
-        `keep_colors` leaves the shape's own colours showing.
+        `keep_colors` leaves the shape's own colours showing. `keep_scene` writes a glTF input's own
+        scene again; by default, if it has a skin, morph targets or an animation.
         """
-        return write_result(self._record, path, SaveOptions(keep_colors=keep_colors, cap=cap))
+        options = SaveOptions(keep_colors=keep_colors, cap=cap, keep_scene=keep_scene)
+        return write_result(self._record, path, options)
 
     def to_trimesh(self) -> Any:
         """A `trimesh.Trimesh` or `trimesh.PointCloud`, coloured by segment."""

@@ -59,6 +59,7 @@ def _surfaces(segments: list[dict[str, Any]]) -> list[tuple[str, str]]:
         return []
     kinds = Counter(row["kind"] for row in segments).most_common()
     rows = [("kinds", ", ".join(f"{count} {kind}" for kind, count in kinds))]
+    segments = [row for row in segments if "parameters" in row]
     for row in segments[:_LISTED]:
         values = row.get("parameters", {}) | {"error": row.get("error")}
         words = (f"{name} {_number(value)}" for name, value in values.items() if value is not None)

@@ -45,6 +45,8 @@ METHODS = {
     "surfaces": Method(("mesh", "cloud"), has_tree=True),
     "groups": Method(("mesh",), connected=False),
     "colors": Method(("mesh", "cloud"), connected=False),
+    "ground": Method(("cloud",), takes_k=False, connected=False),
+    "trees": Method(("cloud",), takes_k=False, connected=False),
     "kmeans": Method(("mesh", "cloud", "graph"), any_dimension=True, finds_k=False),
     "landmark": Method(("graph",), weighted=False),
     "prc": Method(("graph",)),

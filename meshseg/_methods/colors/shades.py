@@ -18,12 +18,15 @@ from meshseg._shapes.oklab import oklab
 _SHADES, _FLAT_SHADES, _FITTED, _ROUNDS = 48, 256, 20_000, 8
 
 #: The hue of a near black is mostly noise. So saturation is a share of the value or of the first
-#: number, which noise raises, and the second is added to the value before its logarithm is taken.
-_DARK, _FLARE = 0.25, 0.1
+#: number, and the second is added to the value before its logarithm is taken.
+_DARK, _FLARE = 0.2, 0.1
 
 #: Paints differ by at least this in chromaticity: a sixth of the value in one channel. Exact
 #: colours need only differ visibly.
 _APART, _FLAT_APART = 0.13, 0.02
+
+#: The share of the noise that is left between shades after smoothing.
+_LEFT = 0.5
 
 #: What a difference in log value counts for: as a sharp step, and as a gradual change.
 _STEP, _GRADUAL = 0.5, 0.17
@@ -60,10 +63,10 @@ class Shades:
 
 def shades_of(samples: Samples, sites: Sites) -> Shades:
     """Find the shades, and join them."""
-    places = _placed(samples.of_site, samples.noise)
+    places = _placed(samples.of_site)
     middles = _quantised(places, sites.mass, _FLAT_SHADES if samples.flat else _SHADES)
     of_site, used = compact(_nearest(places, middles))
-    of_sample = _nearest(_placed(samples.colors, samples.noise), middles[used])
+    of_sample = _nearest(_placed(samples.colors), middles[used])
     count, (a, b) = len(used), sites.pairs.T
     keys, jumps = (
         of_site[a].astype(np.int64) * count + of_site[b],
@@ -73,19 +76,17 @@ def shades_of(samples: Samples, sites: Sites) -> Shades:
     share = np.bincount(of_site, sites.mass) / sites.mass.sum()
     colors = mean_by(of_site, samples.of_site, sites.mass, count)
     levels, natural = _joined(
-        middles[used], colors, share, links + links.T, steps + steps.T, samples.flat
+        middles[used], colors, share, links + links.T, steps + steps.T, samples
     )
     return Shades(of_site, of_sample, levels, natural)
 
 
-def _placed(colors: Floats, noise: float) -> Floats:
+def _placed(colors: Floats) -> Floats:
     """(n, 3): log value as a step counts, and chromaticity: HSV's saturation, toward its hue."""
     red, green, blue = colors.T
     value = np.maximum(np.maximum(red, green), blue)
     chroma = np.stack([(red - green) / 2**0.5, (red + green - 2 * blue) / 6**0.5])
-    return np.column_stack(
-        [_STEP * np.log(value + _FLARE), *chroma / np.maximum(value, _DARK + 1.5 * noise)]
-    )
+    return np.column_stack([_STEP * np.log(value + _FLARE), *chroma / np.maximum(value, _DARK)])
 
 
 def _nearest(places: Floats, middles: Floats) -> Ints:
@@ -110,10 +111,10 @@ def _quantised(places: Floats, mass: Floats, most: int) -> Floats:
 
 
 def _joined(
-    places: Floats, colors: Floats, share: Floats, links: Floats, steps: Floats, flat: bool
+    places: Floats, colors: Floats, share: Floats, links: Floats, steps: Floats, samples: Samples
 ) -> tuple[Ints, int]:
     """`Shades.levels` and `natural`, from the links between shades and their steps in lightness."""
-    count = len(places)
+    count, flat = len(places), samples.flat
     places, colors, share = places.copy(), colors.copy(), share.copy()
     gaps = np.abs(places[:, None, 0] - places[:, 0])  # between the two nearest shades
     levels, natural, alive = [np.arange(count)], 0, np.ones(count, bool)
@@ -122,7 +123,11 @@ def _joined(
         offsets = places[at, None] - places[at]
         step = np.where(links[both] > 0, steps[both] / np.maximum(links[both], 1), gaps[both])
         step = np.clip(step, (dark := np.abs(offsets[..., 0])) * _GRADUAL / _STEP, dark)
-        apart = np.hypot(norm(offsets[..., 1:]), dark if flat else step)
+        blur = _LEFT * samples.noise / np.maximum(colors[at].max(axis=1), _DARK)
+        hue = np.sqrt(
+            np.maximum(norm(offsets[..., 1:]) ** 2 - np.maximum.outer(blur, blur) ** 2, 0)
+        )
+        apart = np.hypot(hue, dark if flat else step)
         np.fill_diagonal(apart, np.inf)
         weight = (np.minimum.outer(share[at], share[at]) / _SMALL) ** _POWER
         costs = apart if flat else apart * np.minimum(weight, 1)
