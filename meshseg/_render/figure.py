@@ -15,13 +15,18 @@ from meshseg._segmentation.record import Segmentation
 _EXPLODE = 0.6
 #: While some segments are selected, the others keep this share of their colour.
 _FADED = 0.3
+#: For each level of a colour, the level that it fades to.
+PALER = (np.arange(256) * _FADED + 235 * (1 - _FADED)).astype(np.uint8)
 #: Lines stand this far off the surface, in scene units, so that it does not hide them.
 _LIFT = 0.0012
 
 
 @dataclass(frozen=True, eq=False)
 class Look:
-    """How a result is shown. `colors`, one an element, replace those of the segments."""
+    """How a result is shown. `colors`, one an element, replace those of the segments.
+
+    What is not selected is pale if anything is selected, or with `faded`.
+    """
 
     selected: tuple[int, ...] = ()
     hidden: frozenset[int] = frozenset()
@@ -30,6 +35,7 @@ class Look:
     centers: bool = False
     borders: bool = False
     wireframe: bool = False
+    faded: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +53,10 @@ class Figure:
         The ends of borders, of wires or of a graph's links.
     marks : (c, 3)
         The centres of segments.
+    kept, pale : like `labels`
+        Which of the scene's triangles or dots each is, and whether it is faded.
+    vertices : (v,)
+        Which of the scene's vertices each is.
     """
 
     positions: Floats
@@ -57,6 +67,9 @@ class Figure:
     framed: Bools
     lines: Floats
     marks: Floats
+    kept: Ints
+    pale: Bools
+    vertices: Ints
 
 
 def figure_of(scene: Scene, result: Segmentation, look: Look) -> Figure:
@@ -64,10 +77,10 @@ def figure_of(scene: Scene, result: Segmentation, look: Look) -> Figure:
     labels = result.labels[scene.element]
     shown = _unlisted(look.hidden, result.k)[labels]
     colors = result.colored(labels) if look.colors is None else look.colors[scene.element]
-    if look.selected:
-        faded = _unlisted(look.selected, result.k)[labels]
-        paler = (np.arange(256) * _FADED + 235 * (1 - _FADED)).astype(np.uint8)
-        colors = np.where(faded[:, None], paler[colors], colors)
+    pale = np.zeros(len(labels), bool)
+    if look.selected or look.faded:
+        pale = _unlisted(look.selected, result.k)[labels]
+        colors = np.where(pale[:, None], PALER[colors], colors)
 
     shifts = np.zeros((result.k + 1, 3))  # the last row serves the label -1
     if look.exploded:
@@ -95,9 +108,8 @@ def figure_of(scene: Scene, result: Segmentation, look: Look) -> Figure:
         positions += shifts[labels[owner]]
     normals = None if scene.normals is None else scene.normals.take(vertex, axis=0)
     colors = colors.take(owner, axis=0)
-    return Figure(
-        positions, colors, normals, triangles, labels[kept], scene.framed[vertex], lines, marks
-    )
+    drawn = positions, colors, normals, triangles, labels[kept], scene.framed[vertex]
+    return Figure(*drawn, lines, marks, kept, pale[kept], vertex)
 
 
 def label_at(figure: Figure, camera: Camera, x: float, y: float, radius: float) -> int:
