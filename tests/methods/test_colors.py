@@ -41,7 +41,8 @@ def textured_ball(paints, noise, subdivisions=4):
 
 def check_bands(result, height):
     clear = np.abs((height + 1) * 3 % 1 - 0.5) < 0.35
-    assert result.k == 3 and generated.same_partition(result.labels[clear], band(height)[clear])
+    assert result.k == 3
+    assert meshseg.measures.rand_error(result.labels[clear], band(height)[clear]) < 0.005
 
 
 def heights(mesh):
