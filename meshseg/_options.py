@@ -39,6 +39,11 @@ def check_positive(name: str, value: Any) -> None:
         raise UsageError(f"{name} must be a number above 0, not {value!r}")
 
 
+def _check_gap(name: str, value: Any) -> None:
+    if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) < math.inf):
+        raise UsageError(f"{name} must be a number of at least 0, not {value!r}")
+
+
 def _check_point(name: str, value: Any) -> None:
     try:
         fits = not isinstance(value, str) and [math.isfinite(float(x)) for x in value] == [True] * 3
@@ -181,9 +186,20 @@ class SaveOptions:
     keep_scene: bool | None = _option(
         "", "write a glTF's own scene again (default: if it is rigged or animated)", kind=_SWITCH
     )
+    size: float | None = _option(
+        "MM", "for printing: upright on the bed, with this longest side", "", _POSITIVE
+    )
+    filaments: int | None = _option("N", "paint a .3mf for this many filaments", "", _COUNT)
+    solids: bool = _option("", "make each segment a closed solid", "", _SWITCH, False)
+    pins: bool = _option("", "solids with pins and sockets", "", _SWITCH, False)
+    clearance: float | None = _option(
+        "MM", "the gap round a pin (default: 0.2)", "", Kind(float, _check_gap)
+    )
 
     def __post_init__(self) -> None:
         _check_fields(self)
+        if self.pins or self.clearance is not None:
+            object.__setattr__(self, "solids", True)
 
 
 def _plain(value: Any) -> Any:

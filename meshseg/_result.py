@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Bools, Floats, Ints
 from meshseg._errors import UsageError
 from meshseg._io.reading import load
 from meshseg._io.writing import write_result
 from meshseg._options import SaveOptions
-from meshseg._segmentation import cutting, edits, pickling
+from meshseg._segmentation import cutting, edits, marks, pickling
 from meshseg._segmentation.heights import heights
 from meshseg._segmentation.record import Segmentation, from_labels
 from meshseg._shapes import Graph, Mesh, Shape, exporting
@@ -121,6 +121,11 @@ class Result:
         return list(self._record.names)
 
     @property
+    def marks(self) -> dict[str, list[Any]]:
+        """The user's marks as positions, by segment name. `guided` and `--marks` take them."""
+        return marks.marks_of(self._record)
+
+    @property
     def node_labels(self) -> dict[Any, int]:
         """The label of each node of a graph, by its name."""
         if not isinstance(self.shape, Graph):
@@ -141,6 +146,21 @@ class Result:
     def split(self, a: int) -> Result:
         """A result in which segment a is two, cut where the method would cut it next."""
         return result_of(edits.split(self._record, a))
+
+    def select(self, include: Any, exclude: Any = ()) -> Bools:
+        """A bool for each element: the part that has the marks `include` and none of `exclude`.
+
+        A mark is an element's index, or a position that stands for the nearest element.
+        """
+        return marks.select(self._record, include, exclude)
+
+    def carve(self, chosen: Any, name: str | None = None) -> Result:
+        """A result in which the chosen elements, a bool each or indices, are one segment."""
+        return result_of(marks.carve(self._record, chosen, name))
+
+    def guided(self, groups: Any) -> Result:
+        """A result with one segment for each group of marks: a dict by name, or a list of lists."""
+        return result_of(marks.guided(self._record, groups))
 
     def named(self, names: Mapping[int, str | None]) -> Result:
         """A result in which these labels have these names. Any text is a name; None removes one."""

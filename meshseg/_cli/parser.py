@@ -126,6 +126,10 @@ def _add_methods(parser: Any) -> None:
     groups = {"": parser.add_argument_group("segmenting")}
     purpose = "the number of segments (default: the method chooses)"
     groups[""].add_argument("-k", type=int, metavar="N", help=purpose)
+    purpose = "a segment of this name has this element, or the one nearest to X,Y,Z; can repeat"
+    groups[""].add_argument("--mark", action="append", default=[], metavar="NAME=AT", help=purpose)
+    purpose = "the same from a JSON dict, or from the summary or the PLY of a result with marks"
+    groups[""].add_argument("--marks", metavar="FILE", help=purpose)
     for name, option in options_in(Options).items():
         title = next(iter(option.methods), "")
         if title not in groups:

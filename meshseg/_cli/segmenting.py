@@ -12,6 +12,7 @@ from meshseg._batch.job import Job, as_table
 from meshseg._batch.plan import DEFAULT_OUTPUT, Task, outputs_of, plan
 from meshseg._batch.running import as_error, run_all
 from meshseg._batch.workers import Workers
+from meshseg._cli.marking import groups_of
 from meshseg._cli.messages import complain, progress_bar, say, show_messages
 from meshseg._cli.summary import one_line, summary
 from meshseg._errors import MeshsegError, UsageError
@@ -58,7 +59,7 @@ def job_of(call: Namespace) -> Job:
     if call.cap and not any(map(in_parts, call.outputs)):
         raise UsageError("--cap needs one file a segment: put {part} in -o")
     by_default = not call.outputs and not getattr(call, "view", True)
-    return Job(call.k, options, options_of(call, SaveOptions), by_default)
+    return Job(call.k, options, options_of(call, SaveOptions), by_default, marks=groups_of(call))
 
 
 def check_window(task: Task) -> None:

@@ -38,6 +38,8 @@ class Format:
         How many bytes at the start of a binary file may hold any text.
     picture
         Whether it only shows a result, so that saving it keeps no edit.
+    filaments
+        Whether it can tell a slicer which filament prints what.
     """
 
     module: str
@@ -50,6 +52,7 @@ class Format:
     signatures: tuple[str, ...] = ()
     free_header: int | None = None
     picture: bool = False
+    filaments: bool = False
 
     def load(self) -> Any:
         """The module."""
@@ -76,7 +79,7 @@ FORMATS = {
     ".off": Format("meshes.off", writes=_SPATIAL, signatures=("OFF",)),
     ".glb": _GLTF,
     ".gltf": _GLTF,
-    ".3mf": Format("meshes.threemf", writes=("mesh",), signatures=("ZIP",)),
+    ".3mf": Format("meshes.threemf", writes=("mesh",), signatures=("ZIP",), filaments=True),
     ".pcd": Format("clouds.pcd", writes=_SPATIAL, labels="on shape", signatures=("PCD",)),
     ".las": _LAS,
     ".laz": _LAS,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from meshseg._io.target import Target
+from meshseg._segmentation.marks import marks_of
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Shape
 
@@ -22,6 +23,8 @@ def write(shape: Shape, result: Segmentation, target: Target) -> None:
         "k": result.k,
         "unlabelled": len(shape) - int(result.sizes.sum()),
     }
+    if marks := marks_of(result):
+        whole["marks"] = marks
     rows = [row | {"color": color} for row, color in zip(result.segments, result.colors)]
     lines = [f'  "{name}": {json.dumps(_strict(value))},\n' for name, value in whole.items()]
     segments = ",\n".join(f"    {json.dumps(_strict(row))}" for row in rows)
