@@ -25,7 +25,7 @@ _SPELLINGS = {
 }
 
 #: Names that mean something to writers, which a column of the user's must not be taken for.
-_MEANINGFUL = ("color", "exact_color", "normal", "uv", "tangent")
+MEANINGFUL = ("color", "exact_color", "normal", "uv", "tangent")
 
 
 def take(columns: dict[str, Any], names: Collection[str]) -> Any:
@@ -58,7 +58,7 @@ def gathered(columns: dict[str, Any], uv: bool = False) -> dict[str, Any]:
                 data |= color_data(rows, _full(rows)) if meaning == "color" else {meaning: rows}
                 break
     for name, rows in columns.items():
-        data[unused(name, [*data, *columns]) if name in _MEANINGFUL else name] = rows
+        data[unused(name, [*data, *columns]) if name in MEANINGFUL else name] = rows
     return data
 
 
@@ -70,7 +70,7 @@ def column_names(name: str, rows: Any) -> list[str]:
     """A name for each column of one array of data."""
     if rows.ndim == 1:
         own = name.removeprefix("original_")  # as `gathered` renamed it
-        return [own if own in _MEANINGFUL else name]
+        return [own if own in MEANINGFUL else name]
     width = int(np.prod(rows.shape[1:]))
     usual = _SPELLINGS[name][0].split() if name in _SPELLINGS else []
     return usual[:width] if width <= len(usual) else [f"{name}_{i}" for i in range(width)]

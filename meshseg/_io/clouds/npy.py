@@ -12,6 +12,7 @@ from meshseg._arrays import Floats, Ints
 from meshseg._errors import MeshsegError
 from meshseg._io.archive import members, zipped
 from meshseg._io.columns import SEGMENT, as_word, gathered, take_positions, unused
+from meshseg._io.losses import leave_all_but
 from meshseg._io.paths import extension
 from meshseg._io.source import Source, truncated
 from meshseg._io.target import Target
@@ -147,8 +148,11 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
     if isinstance(shape, Graph):
         raise MeshsegError("a graph has no positions to write")
     if extension(target.path) == ".npy":
+        leave_all_but(shape)
         target.write(_encoded(positions(shape)))
         return
+    tabled = ("vertex colors", "face colors", "vertex data", "vertex text", "face data")
+    leave_all_but(shape, *tabled, "corner data", "uv")
     arrays: dict[str, Any] = {"points": positions(shape)}
     tables = {"": position_data(shape)}
     if isinstance(shape, Mesh):

@@ -1,15 +1,16 @@
 """Points as rows of text: CSV, TSV, TXT, XYZ, PTS and their kin."""
 
 import re
-from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, norm
 from meshseg._errors import MeshsegError
+from meshseg._io.clouds.headings import is_measurement, named_axes, plain, units_in
 from meshseg._io.columns import SEGMENT, axis_names, gathered, spread, unused
 from meshseg._io.graphs import edge_list
+from meshseg._io.losses import leave_all_but
 from meshseg._io.paths import extension
 from meshseg._io.source import Source
 from meshseg._io.target import Target
@@ -21,50 +22,25 @@ from meshseg._shapes import Cloud, Graph, Mesh
 from meshseg._shapes.attributes import position_data, positions
 from meshseg._shapes.materials import color_data
 
-#: What the three axes are called, once a name is reduced by `_plain`. The earliest found wins.
-_AXES = (
-    ("x", "points0", "easting", "east", "e", "longitude", "lon", "long", "lng"),
-    ("y", "points1", "northing", "north", "n", "latitude", "lat"),
-    ("z", "points2", "elevation", "elev", "height", "altitude", "alt", "depth", "h"),
-)
-
-#: Columns of numbers that are not coordinates, in a table with no x and y.
-_NOT_AXES = r"(original)*(|id|index|no|nr|label|class|cluster|segment|target|unnamed\d*)"
-
 #: A number however it is dressed, as in "(12.5)" or "12.5 m"; but not a date.
 _NUMBER_LIKE = r"(?!\d+\.\d+\.\d{4})\W?[-+]?[\d.,' ]*\d([eE][-+]?\d+)? ?([-)%]|[mck]?m|ft)?"
 
 
-def _plain(name: str) -> str:
-    """A name without its case, unit and padding: "Position X (m)" is "x"."""
-    name = re.sub(r"\[.*\]|\(.*\)|[_ /](mm|cm|m|ft|deg)$", "", name.lower().strip())
-    name = re.sub(r"[^a-z0-9]", "", name)
-    found = re.fullmatch(
-        r"(?:pos|position|coord|coordinate|point|p)?([xyz])(?:pos|coord\w*)?", name
-    )
-    return found[1] if found else name
+#: A survey's grid has its origin at least so many units away, to keep coordinates positive.
+_FAR = 500
 
-
-def _axes(names: list[str]) -> list[int]:
-    """The columns that the header calls coordinates; none unless it has an x and a y."""
-    plain = list(map(_plain, names))
-    found = [next((plain.index(n) for n in axis if n in plain), None) for axis in _AXES]
-    if found[0] is None or found[1] is None:
-        return []
-    letters = {plain[found[0]], plain[found[1]]} & {"e", "n"}
-    if letters and (len(letters) == 1 or "f" in plain):  # columns that are merely lettered
-        return []
-    further = takewhile(plain.__contains__, (f"x{axis}" for axis in count(3)))
-    return [column for column in found if column is not None] + list(map(plain.index, further))
+#: The share of point numbers that differ. An axis in whole numbers repeats itself far more.
+_DISTINCT = 0.7
 
 
 def read(source: Source) -> Cloud | Graph:
     """The points, with the other columns as their data; or a graph, if the rows are edges."""
     if edge_list.is_edge_list(source):
         return edge_list.read(source)
-    cells = find_rows(source.data, lambda names: bool(_axes(names)))
-    axes = _axes(cells.names or [])
-    others = {i: _column(cells, i) for i in range(cells.width) if i not in axes}
+    cells = find_rows(source.data, lambda names: bool(named_axes(names)))
+    axes = named_axes(cells.names or [])
+    filled = min(cells.width, cells.words.counts.max())
+    others = {i: _column(cells, i) for i in range(filled) if i not in axes}
     others = {number: column for number, column in others.items() if column is not None}
     if not axes:
         axes = _guessed_axes(cells, others, extension(source.path))
@@ -78,13 +54,12 @@ def read(source: Source) -> Cloud | Graph:
     others = {number: column for number, column in others.items() if number not in axes}
     if cells.names is None:
         return Cloud(points, point_data=_guessed_data(others, extension(source.path)))
-    if _plain(cells.names[axes[0]]).startswith("l") and _axes(cells.names):
-        log.warning("longitude and latitude are taken as lengths: project them for true distances")
     columns: dict[str, Any] = {}
     for number, column in others.items():
         columns[unused(cells.names[number] or f"column_{number + 1}", columns)] = column
-    names = [] if _axes(cells.names) else [cells.names[axis] for axis in axes]
-    return Cloud(points, point_data=gathered(columns), metadata={"axes": names})
+    names = [cells.names[axis] for axis in axes]
+    metadata = {"axes": []} | units_in(names) if named_axes(cells.names) else {"axes": names}
+    return Cloud(points, point_data=gathered(columns), metadata=metadata)
 
 
 def _column(cells: Rows, number: int) -> Any:
@@ -100,6 +75,8 @@ def _column(cells: Rows, number: int) -> Any:
         return values
     if np.abs(values).max() < 2**53:
         return values.astype(np.int64)
+    if (exact := cells.words.long_integers(index)) is not None:
+        return exact
     return values if "e" in cells.words.word(index[0]).lower() else cells.texts(index)
 
 
@@ -108,24 +85,51 @@ def _guessed_axes(cells: Rows, columns: dict[int, Any], suffix: str) -> list[int
     numeric = [number for number, column in columns.items() if _is_mostly_numbers(column)]
     if cells.names is not None:
         names = cells.names
-        numeric = [n for n in numeric if not re.fullmatch(_NOT_AXES, _plain(names[n]))]
+        numeric = [n for n in numeric if is_measurement(names[n])]
     if len(numeric) < 2:
         raise MeshsegError("points need at least two columns of numbers")
-    if suffix == ".data" or (cells.names is not None and suffix in (".csv", ".tsv", ".txt")):
+    if suffix == ".data":
         return numeric
-    first, *rest = (columns[number] for number in numeric)
-    counts_up = first.dtype.kind == "i" and len(first) > 2 and (np.diff(first) == 1).all()
-    if counts_up and len(rest) == 3 and all(each.dtype.kind == "f" for each in rest[:2]):
-        log.warning("the first column counts up, so it is taken for the points' numbers")
-        return numeric[1:]
+    takes_all = cells.names is not None and suffix in (".csv", ".tsv", ".txt")
+    numbered = _are_point_numbers(cells, numeric, columns, in_order=takes_all)
+    if numbered:
+        log.warning(f"column {numeric.pop(0) + 1} is taken for the points' numbers")
+    if takes_all or numbered:
+        return numeric if takes_all else numeric[:3]
     if len(numeric) > 3 and suffix in (".csv", ".tsv"):
         log.warning("the table has no header, so its first three columns are taken for x, y and z")
     return numeric[:3]
 
 
+def _are_point_numbers(
+    cells: Rows, numeric: list[int], columns: dict[int, Any], in_order: bool
+) -> bool:
+    """Whether the first of these columns numbers the points, as a total station does.
+
+    Numbers may be skipped, shot twice, or be names such as CP1. With `in_order` they must rise.
+    """
+    first, *rest = (columns[number] for number in numeric)
+    if len(rest) < 2 or any(each.dtype.kind not in "if" for each in rest[:2]):
+        return False
+    whole = cells.words.are_whole(cells.column(numeric[:3])[:: len(first) // 1000 + 1])
+    if first.dtype.kind == "f" or (first.dtype.kind == "i" and not whole[:, 0].all()):
+        return False
+    steps = np.diff(first) if first.dtype.kind == "i" else np.zeros(1)
+    if first.dtype.kind == "i" and first.min() < 0:
+        return False
+    far = min(np.abs(each).min() for each in rest[:2]) > _FAR
+    if len(rest) == 2 and not (far and (steps > 0).all()):
+        return False
+    if whole[:, 1:].all(axis=0).any():  # coordinates in millimetres, or on a lattice
+        return len(first) > 2 and (steps == 1).all() and all(np.ptp(each) > 0 for each in rest[:2])
+    if in_order:
+        return bool((steps > 0).all() and (far or (steps == 1).all()))
+    return 2 * whole[:, 0].sum() >= len(whole) and len(np.unique(first)) > _DISTINCT * len(first)
+
+
 def _is_mostly_numbers(column: Any) -> bool:
     """A coordinate with a few bad cells must be refused, and not be passed over as text."""
-    if column.dtype.kind in "if":
+    if column.dtype.kind in "iuf":
         return True
     sample = column[:: len(column) // 50 + 1]
     return 2 * sum(bool(re.fullmatch(_NUMBER_LIKE, each)) for each in sample) >= len(sample)
@@ -157,8 +161,8 @@ def _guessed_data(columns: dict[int, Any], suffix: str) -> dict[str, Any]:
 def read_labels(source: Source) -> Ints:
     """The column of our labels, or one called `label`, or the only one."""
     wanted = (SEGMENT, "label")
-    cells = find_rows(source.data, lambda names: any(_plain(name) in wanted for name in names))
-    names = list(map(_plain, cells.names or ()))
+    cells = find_rows(source.data, lambda names: any(plain(name) in wanted for name in names))
+    names = list(map(plain, cells.names or ()))
     found = [names.index(name) for name in wanted if name in names]
     if not found and cells.width > 1:
         raise MeshsegError(f"no column is called '{SEGMENT}' or 'label'")
@@ -177,6 +181,10 @@ def write(shape: Mesh | Cloud | Graph, result: Segmentation | None, target: Targ
     if isinstance(shape, Mesh) and result is not None and suffix != ".xyz":
         sums = np.add.reduceat(shape.vertices[shape.corners], shape.offsets[:-1])
         points, data = sums / np.diff(shape.offsets)[:, None], shape.face_data
+        leave_all_but(shape, "face colors", "face data")
+    else:
+        text = () if suffix == ".xyz" else ("vertex text",)
+        leave_all_but(shape, "vertex colors", "vertex data", "uv", *text)
     names = shape.metadata.get("axes") or axis_names(points.shape[1])
     if len(set(names) - {SEGMENT}) != points.shape[1]:
         names = axis_names(points.shape[1])

@@ -112,5 +112,6 @@ def csv_cell(text: str, separator: str = ",") -> str:
     """Text as one cell. An apostrophe keeps a spreadsheet from running it as a formula."""
     if re.match(r"\s*[=+@-]|[\t\r]", text) and not re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", text):
         text = "'" + text
-    plain = not re.search(f'["#\r\n{separator}]', text) and (text or separator != " ")
+    special = r'["#\s,;|]|^$' if separator == " " else f'["#\r\n{separator}]'
+    plain = not re.search(special, text)
     return text if plain else '"' + text.replace('"', '""') + '"'

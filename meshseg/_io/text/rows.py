@@ -25,6 +25,9 @@ _TOTAL = re.compile(
     rb'(?i)\n[ \t,;"]*(grand total|totals?|sum|summe|gesamt|average|mean)\b.*[\s,;]*$'
 )
 
+#: A cell in quotes, between spaces. A mark for inches follows a number, and so begins none.
+_QUOTED = r'(?<!\S)"[^"]*(?:""[^"]*)*"(?!\S)'
+
 #: Numbers with their thousands set apart, by the decimal mark.
 _GROUPED = {
     ".": r"[-+]?(([1-9]\d{0,2}([, ']\d{3})+|\d*)(\.\d*)?([eE][-+]?\d+)?|(?i:nan|inf))",
@@ -128,7 +131,7 @@ def find_rows(data: bytes, is_header: Callable[[list[str]], bool]) -> Rows:
 def _fields(line: str, separator: str) -> list[str]:
     """A line's cells, without the empty ones at its end."""
     if not separator:
-        return [each.strip('"') for each in re.findall(r'"[^"]*"|\S+', line)]
+        return [_unquoted(each) for each in re.findall(rf"{_QUOTED}|\S+", line)]
     try:
         cells = [
             each.strip()
@@ -139,6 +142,10 @@ def _fields(line: str, separator: str) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _unquoted(word: str) -> str:
+    return word[1:-1].replace('""', '"') if re.fullmatch(_QUOTED, word) else word.strip('"')
 
 
 def _is_number(cell: str, spaced: bool = False) -> bool:
@@ -219,14 +226,19 @@ def _start(
 def _names(line: str, separator: str) -> list[str]:
     line = re.sub(r"^\s*(//|[#%]+)\s*", "", line)
     if not separator:  # a unit belongs to the name before it, and the header may have commas
-        line = re.sub(r"\s+(?=[(\[])", "", line.replace(",", " "))
+        line = re.sub(rf"({_QUOTED})|\s+(?=[(\[])|(,)", lambda m: m[1] or " " * bool(m[2]), line)
     return _fields(line, separator)
 
 
 def _spaced(text: bytes) -> Words:
-    if b'"' in text:
-        text = re.sub(rb'"([^"\n]*)"', lambda m: b"_".join(m[1].split()) or b"NA", text)
-    words = split(text)
+    """Words between spaces. What stands in quotes is one word, whatever it holds."""
+    if b'"' not in text:
+        words = split(text)
+    else:
+        words = split(re.sub(_QUOTED.encode(), lambda found: b"\xff" * len(found[0]), text))
+        inside = (words.codes[words.starts] == 255) & (words.codes[words.ends - 1] == 255)
+        starts, ends = words.starts + inside, words.ends - inside
+        words = replace(words, text=padded(text), starts=starts, ends=ends)
     return replace(words, starts=np.r_[words.starts, 0], ends=np.r_[words.ends, 0])
 
 

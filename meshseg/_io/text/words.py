@@ -1,12 +1,13 @@
 """Splits text into lines and words, and reads words as numbers, with no loop over either."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, spans
+from meshseg._arrays import Bools, Floats, Ints, spans
 from meshseg._errors import MeshsegError
 from meshseg._io.text import quoted
 from meshseg._io.text.digits import read_plain_numbers
@@ -85,6 +86,22 @@ class Words:
             bad = index[whole != values][0]
             raise self.error(bad, f"{quoted(self.word(bad))} is not a whole number")
         return whole
+
+    def are_whole(self, index: Ints) -> Bools:
+        """Whether each of these words is written as an integer: digits, and perhaps a sign."""
+        letters = self.heads(index.ravel(), 21).view(np.uint8).reshape(-1, 21)
+        digits = (letters >= ord("0")) & (letters <= ord("9"))
+        fits = digits | (letters == 0)
+        fits[:, 0] |= np.isin(letters[:, 0], list(b"+-"))
+        return (fits.all(axis=1) & digits.any(axis=1) & (letters[:, -1] == 0)).reshape(index.shape)
+
+    def long_integers(self, index: Ints) -> Any:
+        """These words as integers of 64 bits, which a float would round; None if they are not."""
+        if self.are_whole(index).all():
+            for kind in (np.int64, np.uint64):
+                with suppress(OverflowError):
+                    return self.heads(index.ravel(), 21).astype(kind).reshape(index.shape)
+        return None
 
     def table(self, lines: Any, skip: int, width: int) -> Floats:
         """(lines, width): the numbers that follow the first `skip` words of these lines."""

@@ -1,7 +1,7 @@
 """Checks a LAS or LAZ file's counts, since laspy and lazrs allocate whatever those claim."""
 
-import io
 import struct
+from collections.abc import Iterator
 from typing import Any
 
 import lazrs
@@ -17,9 +17,9 @@ _VLR, _EVLR = 54, 60
 _LAYERS = {10: 9, 11: 1, 12: 2, 13: 1}
 
 
-def check_layout(data: bytes) -> None:
+def check_layout(data: Any) -> None:
     """Refuse counts of records that the file has no room for, before laspy acts on them."""
-    if not data.startswith(b"LASF"):
+    if data[:4] != b"LASF":
         raise MeshsegError("this is not a LAS file: it does not begin with 'LASF'")
     if len(data) < 227:
         raise MeshsegError("the file is truncated in its header")
@@ -35,7 +35,16 @@ def check_layout(data: bytes) -> None:
             raise truncated(records, done, "extended records")
 
 
-def check_points(data: bytes, header: Any) -> None:
+def record_places(head: Any) -> Iterator[int]:
+    """Where each variable-length record begins, in the bytes before the points."""
+    at, _, records = struct.unpack_from("<HII", head, 94)
+    for _ in range(records):
+        if at + _VLR <= len(head):
+            yield at
+            at += _VLR + struct.unpack_from("<H", head, at + 20)[0]
+
+
+def check_points(data: Any, stream: Any, header: Any) -> None:
     """Refuse a count of points, or of their compressed bytes, that the file has no room for."""
     start, count = header.offset_to_point_data, header.point_count
     if count == 0:
@@ -58,7 +67,6 @@ def check_points(data: bytes, header: Any) -> None:
     version, number = struct.unpack_from("<II", data, table)
     if version != 0 or number > (table - start) // header.point_format.size + 1:
         raise MeshsegError(f"byte {table:,}: the table of compressed chunks is damaged")
-    stream = io.BytesIO(data)
     stream.seek(start)
     chunks = lazrs.read_chunk_table(stream, lazrs.LazVlr(settings))
     if count > (held := sum(points for points, _ in chunks)):
@@ -68,9 +76,8 @@ def check_points(data: bytes, header: Any) -> None:
     layers = sum(_LAYERS.get(kind, size) for kind, size in items) if compressor == 3 else 0
     at = start + 8
     for points, size in chunks:
-        sizes = (
-            memoryview(data)[at + header.point_format.size + 4 :][: 4 * layers] if points else b""
-        )
+        stream.seek(at + header.point_format.size + 4)
+        sizes = stream.read(4 * layers) if points else b""
         if at + size > table or sum(struct.unpack(f"<{len(sizes) // 4}I", sizes)) > size:
             raise MeshsegError(f"byte {at:,}: a chunk of compressed points is damaged")
         at += size

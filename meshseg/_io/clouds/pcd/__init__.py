@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from meshseg._arrays import Floats, Ints
 from meshseg._errors import MeshsegError
 from meshseg._io.clouds.pcd.lzf import decompress
 from meshseg._io.columns import (
@@ -18,10 +19,11 @@ from meshseg._io.columns import (
     take_positions,
     unused,
 )
+from meshseg._io.losses import leave_all_but
 from meshseg._io.source import Source, truncated
 from meshseg._io.target import Target
 from meshseg._io.text import clean, decode, format_columns, wide_encoding
-from meshseg._io.text.words import split
+from meshseg._io.text.words import Words, split
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Shape
 from meshseg._shapes.attributes import in_space, position_data, positions
@@ -82,11 +84,14 @@ def _fields(header: dict[str, list[str]]) -> list[_Field]:
     )
     if not len(names) == len(sizes) == len(kinds) == len(counts):
         raise MeshsegError("the header's FIELDS, SIZE, TYPE and COUNT differ in length")
+    if set(counts) == {"0"}:  # as an old converter wrote 1
+        counts = ["1"] * len(names)
     fields = []
     for name, size, kind, count in zip(names, sizes, map(str.lower, kinds), counts):
-        if not re.fullmatch(r"([iu][1248]|f[48]) \d+", f"{kind}{size} {count}"):
+        if not re.fullmatch(r"([iu][1248]|f[48]) \d+|[iuf]\d 0", f"{kind}{size} {count}"):
             raise MeshsegError(f"the field {name} has an unknown TYPE, SIZE or COUNT")
-        fields.append((name, np.dtype(f"<{kind}{size}"), int(count) or 1))
+        if int(count):
+            fields.append((name, np.dtype(f"<{kind}{size}"), int(count)))
     return fields
 
 
@@ -103,13 +108,32 @@ def _from_text(text: bytes, fields: list[_Field], count: int) -> list[Any]:
         raise words.error(words.first[long][0], f"there are more than {ends[-1]} numbers")
     table = words.table(slice(None), 0, int(ends[-1]))
     arrays = []
-    for (name, kind, _), rows in zip(fields, np.split(table, ends[:-1], axis=1)):
-        if name.lower() in _PACKED and (rows == np.rint(rows)).all():
-            rows = rows.astype(np.int64).astype("<u4")  # whatever type is declared
-        elif name.lower() not in ("x", "y", "z"):
-            rows = rows.astype(kind)
+    for (name, kind, size), end, rows in zip(fields, ends, np.split(table, ends[:-1], axis=1)):
+        index = words.first[:, None] + np.arange(end - size, end)
+        if name.lower() in _PACKED and size == 1:
+            rows = _color_bits(words, index, rows, kind)
+        elif name.lower() not in ("x", "y", "z", "_"):
+            rows = rows.astype(kind) if kind.kind == "f" else _whole(words, index, rows, kind)
         arrays.append(rows)
     return arrays
+
+
+def _color_bits(words: Words, index: Ints, values: Floats, kind: np.dtype[Any]) -> Any:
+    """PCL prints a colour's four bytes as an integer or as a float, whatever type it declares."""
+    floats = (values != np.rint(values)) | (np.abs(values) >= 2**32)
+    if kind.kind == "f":
+        floats |= ~words.are_whole(index) & (values != 0)
+    if floats.any():
+        return values.astype("<f4").view("<u4")
+    return values.astype(np.int64).astype("<u4")
+
+
+def _whole(words: Words, index: Ints, values: Floats, kind: np.dtype[Any]) -> Any:
+    """Integers with all their digits; or floats, if they are not what the header declares."""
+    exact = words.long_integers(index) if np.abs(values).max() >= 2**53 else values
+    if exact is None or not (exact.astype(kind) == exact).all():
+        return values if exact is None else exact
+    return exact.astype(kind)
 
 
 def _from_bytes(body: bytes, fields: list[_Field], count: int, packed: bool) -> list[Any]:
@@ -144,6 +168,7 @@ def write(given: Shape, result: Segmentation | None, target: Target) -> None:
     which some readers take for zeros in a binary file."""
     shape = in_space(given)
     points, data = narrowed(positions(shape)), dict(position_data(shape))
+    leave_all_but(shape, "vertex colors", "vertex data", "uv")
     fields, ours = dict(zip("xyz", points.T)), {}
     if result is not None:
         ours[SEGMENT] = result.vertex_labels.astype(np.int32)
