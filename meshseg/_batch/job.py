@@ -10,6 +10,7 @@ from meshseg._batch.plan import Task
 from meshseg._io.writing import fitted, write_result
 from meshseg._options import Options, SaveOptions
 from meshseg._progress import report
+from meshseg._segmentation.marks import guided
 from meshseg._segmentation.record import Segmentation
 
 #: The keys of a report that `--json` always prints; what a method adds may not replace them.
@@ -26,6 +27,8 @@ class Job:
         Whether the output is the default one, whose format follows the shape.
     folder : str
         What relative paths start from, for a worker whose current folder is another.
+    marks
+        The groups for `guided`, or None.
     """
 
     k: int | None
@@ -33,6 +36,7 @@ class Job:
     saving: SaveOptions
     by_default: bool = False
     folder: str = ""
+    marks: Any = None
 
     def __call__(self, task: Task) -> dict[str, Any]:
         """Do the task, and return its report."""
@@ -48,7 +52,11 @@ class Job:
 
     def segment(self, source: Any) -> Segmentation:
         """Segment a file or a shape."""
-        return segment_with(source, self.k, self.options)
+        return self.marked(segment_with(source, self.k, self.options))
+
+    def marked(self, result: Segmentation) -> Segmentation:
+        """The result cut by the marks, if there are any."""
+        return result if self.marks is None else guided(result, self.marks)
 
     def save(self, result: Segmentation, task: Task) -> list[str]:
         """Write the task's outputs, and return the files written."""

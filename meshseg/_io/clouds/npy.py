@@ -104,7 +104,7 @@ def read_labels(source: Source) -> Ints:
 
 def read_truths(source: Source) -> Ints:
     """A benchmark's true labels, which may be several people's, a row each."""
-    arrays, names = _arrays(source.data), ("human", "truth", "labels")
+    arrays, names = _arrays(source.data), ("human", "truth", "labels", SEGMENT)
     for name in names:
         if name in arrays:
             return arrays[name]
