@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats
+from meshseg._arrays import Floats, Ints
 from meshseg._primitives.forms import (
     AXIS,
     CONE,
@@ -28,12 +28,18 @@ from meshseg._primitives.forms import (
     POINT,
     SIZE,
     SPHERE,
+    TORUS,
     TURN,
     Fit,
 )
 
 #: Decimals kept of a direction, and of a length as a share of the scale. The rest is rounding.
 _DECIMALS = 10
+
+#: The parameters of all kinds, and how many numbers each has.
+PARAMETERS = dict.fromkeys(("normal", "point", "axis", "center", "apex"), 3) | dict.fromkeys(
+    ("radius", "length", "half_angle", "major_radius", "minor_radius", "concave"), 1
+)
 
 
 def facts_of(
@@ -45,7 +51,7 @@ def facts_of(
     the other way, and 0 if that is not known.
     """
     if fit.kind == OTHER:
-        return {"kind": KINDS[OTHER], "parameters": {}, "error": None}
+        return unfitted()
     decimals = _DECIMALS - math.floor(math.log10(scale))
 
     def length(value: float) -> float:
@@ -79,6 +85,30 @@ def facts_of(
     if outside and fit.kind != PLANE:
         parameters["concave"] = bool(outside < 0)
     return {"kind": KINDS[fit.kind], "parameters": parameters, "error": length(fit.error)}
+
+
+def unfitted() -> dict[str, Any]:
+    """The facts of a segment that no surface fits."""
+    return {"kind": KINDS[OTHER], "parameters": {}, "error": None}
+
+
+def forms_of(facts: list[dict[str, Any]]) -> tuple[Ints, Floats]:
+    """The kinds (c,) and the forms (c, 8) that facts describe, in the file's own units."""
+    kinds = [KINDS.index(row["kind"]) if row.get("kind") in KINDS else OTHER for row in facts]
+    forms = np.zeros((len(facts), 8))
+    for kind, form, row in zip(kinds, forms, facts):
+        given = row.get("parameters", {})
+        if kind == PLANE:
+            form[:] = *given["point"], *given["normal"], 0, -math.pi / 2
+        elif kind == CYLINDER:
+            form[:] = *given["point"], *given["axis"], given["radius"], 0
+        elif kind == CONE:
+            form[:] = *given["apex"], *given["axis"], 0, math.radians(given["half_angle"])
+        elif kind == SPHERE:
+            form[:] = *given["center"], 0, 0, 1, given["radius"], 0
+        elif kind == TORUS:
+            form[:] = *given["center"], *given["axis"], given["minor_radius"], given["major_radius"]
+    return np.array(kinds, int), forms
 
 
 def _direction(axis: Floats, sign: float = 0.0) -> list[float]:

@@ -5,9 +5,9 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
-from meshseg._arrays import Floats, Ints, unit
+from meshseg._arrays import Floats, Ints, argmax_by, unit
 from meshseg._errors import UsageError
 from meshseg._options import check_count
 from meshseg._render.drawing import draw_graph
@@ -25,6 +25,12 @@ _SAMPLES = 2
 _FILL = 0.88
 #: The longest side, in pixels. A square of this size needs about 3 GB.
 _LARGEST = 4096
+#: Letters are this share of the picture's shorter side, and no fewer pixels than this.
+_LETTER, _SMALLEST = 1 / 40, 10
+#: A longer name is cut short.
+_LONGEST = 24
+#: Where a text is tried, in its own heights from its segment, until it covers no other.
+_PLACES = ((0, 0), (0, -1.3), (0, 1.3), (1.8, 0), (-1.8, 0), (1.8, -1.3), (-1.8, 1.3), (0, -2.6))
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,7 @@ def render(
     elevation: float | None = None,
     up: str | None = None,
     scalars: Any = None,
+    numbers: bool = False,
 ) -> Image.Image:
     """An RGB picture on white. `Result.render` describes the keywords."""
     _check(size, azimuth, elevation)
@@ -69,10 +76,14 @@ def render(
     )
     camera = _framing(scene, axes, int(size[0]) * _SAMPLES, int(size[1]) * _SAMPLES)
     if scene.triangles is None:
-        samples = _paint_dots(scene, colors[scene.element], camera)
+        samples, shown = _paint_dots(scene, colors[scene.element], camera)
     else:
-        samples = _paint_mesh(scene, scene.triangles, colors[scene.element], camera)
-    return Image.fromarray(samples).reduce(_SAMPLES)
+        samples, shown = _paint_mesh(scene, scene.triangles, colors[scene.element], camera)
+    picture = Image.fromarray(samples).reduce(_SAMPLES)
+    if numbers:
+        labels = np.append(result.labels[scene.element], -1)
+        _write_numbers(picture, result, labels[shown[::_SAMPLES, ::_SAMPLES]])
+    return picture
 
 
 def _check(size: Any, azimuth: Any, elevation: Any) -> None:
@@ -96,8 +107,8 @@ def _framing(scene: Scene, axes: Floats, width: int, height: int) -> _Camera:
     return _Camera(axes, scale, shift, width, height)
 
 
-def _paint_dots(scene: Scene, colors: Ints, camera: _Camera) -> Ints:
-    """(height, width, 3) uint8."""
+def _paint_dots(scene: Scene, colors: Ints, camera: _Camera) -> tuple[Ints, Ints]:
+    """(height, width, 3) uint8, and the dot at each sample or -1."""
     spacing = dot_spacing(scene) * camera.scale[0]
     largest = max(min(camera.width, camera.height) / 130, 1.5)
     radius = float(np.clip(spacing * (0.5 if scene.flat else 0.8), max(largest / 8, 1), largest))
@@ -107,7 +118,7 @@ def _paint_dots(scene: Scene, colors: Ints, camera: _Camera) -> Ints:
     covered = shown >= 0
     light = 1 if scene.flat else relief(depth, max(radius, 2))[covered, None]
     samples[covered] = colors.take(shown[covered], axis=0) * light
-    return samples
+    return samples, shown
 
 
 def _gaps(scene: Scene) -> Floats:
@@ -116,8 +127,8 @@ def _gaps(scene: Scene) -> Floats:
     return 1 / (32 * np.sqrt(np.bincount(cells)[cells]))
 
 
-def _paint_mesh(scene: Scene, triangles: Ints, colors: Ints, camera: _Camera) -> Ints:
-    """(height, width, 3) uint8."""
+def _paint_mesh(scene: Scene, triangles: Ints, colors: Ints, camera: _Camera) -> tuple[Ints, Ints]:
+    """(height, width, 3) uint8, and the triangle at each sample or -1."""
     at = camera.project(scene.positions)
     depth, shown = draw_triangles(at, triangles, camera.width, camera.height)
     sky = Sky(scene, triangles, camera.axes)
@@ -139,7 +150,7 @@ def _paint_mesh(scene: Scene, triangles: Ints, colors: Ints, camera: _Camera) ->
         matt, sheen = lit(normals, openness[y // _SAMPLES, x // _SAMPLES])
         base = colors.take(shown[y, x], axis=0) / np.float32(255)
         samples[y, x] = 255 * np.sqrt(np.minimum(base**2 * matt[:, None] + sheen[:, None], 1))
-    return samples
+    return samples, shown
 
 
 def _normals_at(scene: Scene, at: Floats, triangles: Ints, shown: Ints, x: Ints, y: Ints) -> Floats:
@@ -175,3 +186,35 @@ def _floor(scene: Scene, sky: Sky, camera: _Camera) -> Ints:
     return np.array(
         small.resize((camera.width, camera.height), Image.Resampling.BILINEAR).convert("RGB")
     )
+
+
+def _write_numbers(picture: Image.Image, result: Segmentation, seen: Ints) -> None:
+    """Write in the widest part of each segment. `seen` (height, width) has a label a pixel, or -1.
+
+    The segments that show most come first, and one for which there is no room is passed over.
+    """
+    from scipy.ndimage import distance_transform_edt
+
+    padded = np.pad(seen, 1, constant_values=-1)
+    around = padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]
+    room = distance_transform_edt(np.all([seen == each for each in around], axis=0) & (seen >= 0))
+    places = argmax_by(seen.ravel() + 1, room.ravel(), result.k + 1)[1:]
+    areas = np.bincount(seen.ravel() + 1, minlength=result.k + 1)[1:]
+    letter = max(_SMALLEST, round(_LETTER * min(picture.size)))
+    pen, font, names = ImageDraw.Draw(picture), ImageFont.load_default(letter), result.given_names
+    taken = np.zeros(seen.shape, bool)
+    for label in np.argsort(-areas, kind="stable")[: np.count_nonzero(areas)].tolist():
+        text = " ".join(str(names[label] or label).split())[:_LONGEST]
+        row, column = divmod(int(places[label]), seen.shape[1])
+        wide, high = int(font.getlength(text) / 2) + 3, letter // 2 + 1
+        for right, down in _PLACES:
+            x = max(wide, min(column + round(right * letter), picture.width - wide))
+            y = max(high, min(row + round(down * letter), picture.height - high))
+            box = taken[y - high : y + high, x - wide : x + wide]
+            if not box.any():
+                box[:] = True
+                if right or down:
+                    pen.line((column, row, x, y), "black")
+                    pen.ellipse((column - 1, row - 1, column + 1, row + 1), "black")
+                pen.text((x, y), text, "black", font, "mm", stroke_width=2, stroke_fill="white")
+                break

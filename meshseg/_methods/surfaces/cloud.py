@@ -19,6 +19,7 @@ from meshseg._methods.surfaces.cloud_fits import (
 from meshseg._options import Options
 from meshseg._partition import Cutter, Partition
 from meshseg._primitives import Fit, facts_of
+from meshseg._primitives.facts import unfitted
 from meshseg._primitives.forms import CYLINDER, OTHER, PLANE, measure
 from meshseg._primitives.refining import refined
 from meshseg._progress import report
@@ -83,6 +84,12 @@ class _Fitting:
     def cut(self, k: int | None) -> Partition:
         partition = self.cutter.cut(k)
         return replace(partition, facts=self._facts(partition.labels[self.scan.sites.element]))
+
+    def fitted(self, labels: Ints) -> list[dict[str, Any]]:
+        """Facts for any labels of the points."""
+        region, used = compact(labels[self.scan.sites.element])
+        found = dict(zip(used.tolist(), self._facts(region) if len(used) else ()))
+        return [found.get(label) or unfitted() for label in range(labels.max() + 1)]
 
     def _facts(self, region: Ints) -> list[dict[str, Any]]:
         """Sites choose each kind. The file's own points then give the numbers."""

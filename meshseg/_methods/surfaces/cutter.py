@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Ints, compact, components, label_pairs
+from meshseg._arrays import Ints, argmax_by, compact, components, label_pairs
 from meshseg._clustering.pieces import grouped
 from meshseg._geometry.dust import hosts, is_dust
 from meshseg._geometry.edges import match_sides
@@ -16,6 +17,7 @@ from meshseg._methods.surfaces.facets import Borders, edges_of
 from meshseg._methods.surfaces.found import Found
 from meshseg._methods.surfaces.noisy import scanned_surfaces
 from meshseg._partition import Partition
+from meshseg._primitives.facts import unfitted
 from meshseg._primitives.forms import OTHER
 from meshseg._progress import report
 from meshseg._regions.merge_tree import MergeTree, average_linkage
@@ -67,6 +69,24 @@ class Surfaces:
             neighbors=label_pairs(*group[self.borders.pairs].T),
             facts=described(self.surface, labels, kinds, leaves.forms[leaf], leaves.tolerance),
         )
+
+    def fitted(self, labels: Ints) -> list[dict[str, Any]]:
+        """Facts for any labels of the polygons. What lies within one surface keeps its kind."""
+        surface, leaves, own = self.surface, self.leaves, labels[self.surface.polygon]
+        facts = [unfitted() for _ in range(labels.max() + 1)]
+        wanted = own >= 0
+        if not wanted.any():
+            return facts
+        own, used = compact(own)
+        first, last = (
+            argmax_by(own + 1, sign * leaves.region, len(used) + 1)[1:] for sign in (1, -1)
+        )
+        leaf = leaves.region[first]
+        kinds = np.where(leaf == leaves.region[last], leaves.kinds[leaf], OTHER)
+        found = described(surface, own, kinds, leaves.forms[leaf], leaves.tolerance)
+        for label, row in zip(used.tolist(), found):
+            facts[label] = row
+        return facts
 
     def _groups(self, k: int) -> Ints:
         piece = self._tree.cut(1)

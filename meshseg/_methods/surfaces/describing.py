@@ -20,10 +20,11 @@ _SAMPLE, _FACING = 64, 16
 def described(
     surface: Surface, labels: Ints, kinds: Ints, forms: Floats, tolerance: float
 ) -> list[dict[str, Any]]:
-    """Facts for each label (t,), none unused. Those whose kind is `OTHER` are fitted here."""
+    """Facts for each label (t,) but -1, none unused. Those of kind `OTHER` are fitted here."""
     count, kinds, forms = len(kinds), kinds.copy(), forms.copy()
-    vertices = rows_of(np.repeat(labels, 3), surface.triangles.ravel(), count)
-    triangles = rows_of(labels, np.arange(len(labels)), count)
+    kept = np.flatnonzero(labels >= 0)
+    vertices = rows_of(np.repeat(labels[kept], 3), surface.triangles[kept].ravel(), count)
+    triangles = rows_of(labels[kept], kept, count)
     unknown = np.flatnonzero(kinds == OTHER)
     if len(unknown):
         own, sample = vertices.take(unknown), triangles.take(unknown).spread(_SAMPLE)

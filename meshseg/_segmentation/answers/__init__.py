@@ -1,0 +1,1 @@
+"""What scripts ask of a segmentation. Each is worked out when it is asked for."""
