@@ -183,9 +183,11 @@ class SaveOptions:
 
     keep_colors: bool = _option("", "leave the file's own colours showing", default=False)
     cap: bool = _option("", "close the cuts of each {part}, for printing", default=False)
+    numbers: bool = _option("", "write names or labels on a picture", "", _SWITCH, False)
     keep_scene: bool | None = _option(
         "", "write a glTF's own scene again (default: if it is rigged or animated)", kind=_SWITCH
     )
+    classify: bool = _option("", "write the ground as class 2 of a LAS file", "", _SWITCH, False)
     size: float | None = _option(
         "MM", "for printing: upright on the bed, with this longest side", "", _POSITIVE
     )

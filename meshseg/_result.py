@@ -12,14 +12,20 @@ import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints
 from meshseg._errors import UsageError
+from meshseg._io.printing import sized
 from meshseg._io.reading import load
 from meshseg._io.writing import write_result
 from meshseg._options import SaveOptions
 from meshseg._segmentation import cutting, edits, marks, pickling
+from meshseg._segmentation.answers.adjacency import adjacency_of
+from meshseg._segmentation.answers.columns import table_of
+from meshseg._segmentation.answers.holes import holes_of
+from meshseg._segmentation.answers.transfer import transferred
 from meshseg._segmentation.heights import heights
 from meshseg._segmentation.record import Segmentation, from_labels
 from meshseg._shapes import Graph, Mesh, Shape, exporting
 from meshseg._shapes.attributes import in_space
+from meshseg._solids.kit import kit_of
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -172,9 +178,36 @@ class Result:
             raise UsageError("this result has no ground: segment a cloud with method='ground'")
         return found
 
+    def table(self) -> dict[str, Any]:
+        """Columns with a row a segment, as pandas takes them: sizes, boxes and fitted surfaces."""
+        return table_of(self._record)
+
+    def holes(self) -> list[dict[str, Any]]:
+        """The round holes among the surfaces: diameter, depth, through, point, axis, segments."""
+        return holes_of(self._record)
+
+    def adjacency(self) -> Graph:
+        """A node for each label. An edge's `weight` is the length of the border."""
+        return adjacency_of(self._record)
+
+    def transfer(self, other: Any) -> Ints:
+        """A label for each element of another mesh or cloud of this shape, in this numbering."""
+        return transferred(self.shape, self.labels, load(other))
+
     def parts(self) -> list[Shape]:
         """A shape for each segment, with its attributes and materials."""
         return self._record.parts()
+
+    def sized(self, size: float) -> Result:
+        """The result in millimetres, with z up, standing on z = 0, and with this longest side."""
+        return result_of(sized(self._record, size))
+
+    def solids(self, pins: bool = False, clearance: float = 0.2) -> Result:
+        """A result on a new mesh, in which each segment is a closed solid.
+
+        With `pins`, each cut that has room gets a pin, and a socket `clearance` mm wider all round.
+        """
+        return result_of(kit_of(self._record, SaveOptions(pins=pins, clearance=clearance)))
 
     def save(
         self,
@@ -183,15 +216,29 @@ class Result:
         keep_colors: bool = False,
         cap: bool = False,
         keep_scene: bool | None = None,
+        filaments: int | None = None,
+        classify: bool = False,
+        numbers: bool = False,
     ) -> list[Path]:
         """Write the result in the format that the extension names, and return the files written.
 
-        `{part}` in the path asks for one file a segment, and `cap` closes their cuts.
-        `keep_colors` leaves the shape's own colours showing. `keep_scene` writes a glTF input's own
-        scene again; by default, if it has a skin, morph targets or an animation.
+        Parameters
+        ----------
+        path
+            `{part}` or `{part_name}` asks for one file a segment, and `cap` closes their cuts.
+        keep_colors
+            Leave the shape's own colours showing.
+        keep_scene
+            Write a glTF input's own scene again; by default, if it is rigged or animated.
+        filaments
+            Paint a 3MF for this many filaments.
+        classify
+            Write the ground as class 2 of a LAS file.
+        numbers
+            Write names or labels on a picture.
         """
-        options = SaveOptions(keep_colors=keep_colors, cap=cap, keep_scene=keep_scene)
-        return write_result(self._record, path, options)
+        given = {name: x for name, x in locals().items() if name not in ("self", "path")}
+        return write_result(self._record, path, SaveOptions(**given))
 
     def to_trimesh(self) -> Any:
         """A `trimesh.Trimesh` or `trimesh.PointCloud`, coloured by segment."""
@@ -215,16 +262,17 @@ class Result:
         elevation: float | None = None,
         up: str | None = None,
         scalars: Any = None,
+        numbers: bool = False,
     ) -> Image:
         """A picture, made with no display. Angles are in degrees; `up` is an axis such as "z".
 
         `scalars`, one number an element, are shown as a heat map in place of the segments.
+        `numbers` writes each segment's name or label on it.
         """
         from meshseg._render.picture import render
 
-        return render(
-            self._record, size=size, azimuth=azimuth, elevation=elevation, up=up, scalars=scalars
-        )
+        view: dict[str, Any] = {"size": size, "azimuth": azimuth, "elevation": elevation, "up": up}
+        return render(self._record, scalars=scalars, numbers=numbers, **view)
 
     def show(self, *, scalars: Any = None) -> Result | None:
         """Open the 3D window, and return the result as it was left there.

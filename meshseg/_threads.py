@@ -7,7 +7,9 @@ survive a fork.
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar
 
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")
@@ -38,3 +40,18 @@ def in_threads(work: Callable[[Job], Answer], jobs: Iterable[Job]) -> list[Answe
 def in_slices(work: Callable[[slice], Answer], count: int, size: int) -> list[Answer]:
     """`work` on `range(count)` in slices of `size`, which never depend on the thread count."""
     return in_threads(work, (slice(i, min(i + size, count)) for i in range(0, count, size)))
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Keeps BLAS to one thread. On small matrices more gain nothing, and on a busy machine they
+    wait for each other many times longer than the work takes.
+    """
+    return _blas().limit(limits=1)
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  # it has a BLAS of its own, which must be loaded to be found
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")

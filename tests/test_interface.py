@@ -80,9 +80,12 @@ def test_every_option_is_a_keyword_and_a_flag():
 
 def test_every_way_to_save_is_a_keyword_and_a_flag():
     keywords = list(inspect.signature(meshseg.Result.save).parameters.values())[2:]
-    assert {each.name: each.default for each in keywords} == dataclasses.asdict(SaveOptions())
+    ways, by_methods = dataclasses.asdict(SaveOptions()), {"size", "solids", "pins", "clearance"}
+    assert {each.name: each.default for each in keywords} == {
+        name: default for name, default in ways.items() if name not in by_methods
+    }
     for command in ("segment", "view"):
-        assert {each.name for each in keywords} <= {a.dest for a in commands()[command]._actions}
+        assert ways.keys() <= {action.dest for action in commands()[command]._actions}
 
 
 def test_the_help_names_every_choice():

@@ -12,12 +12,25 @@ HIDDEN, DECAY = (48, 24), 5e-4
 BATCH, EPOCHS, FEWEST_STEPS, RATE = 512, 2, 1500, 3e-3
 
 
-def fit(names: tuple[str, ...], rows: np.ndarray, targets: np.ndarray, seed: int) -> Perceptron:
-    """The perceptron for features (pairs, names) and the share of people who join each pair."""
+def fit(
+    names: tuple[str, ...],
+    rows: np.ndarray,
+    targets: np.ndarray,
+    seed: int,
+    *,
+    importance: np.ndarray | None = None,
+    hidden: tuple[int, ...] = HIDDEN,
+    decay: float = DECAY,
+    epochs: int = EPOCHS,
+) -> Perceptron:
+    """The perceptron for features (pairs, names) and the share of people who join each pair.
+
+    Pairs are drawn in proportion to their `importance`.
+    """
     random = np.random.default_rng(seed)
     sample = rows[:: 1 + len(rows) // 100_000].astype(np.float64)
     mean, spread = (each.astype(np.float32) for each in (sample.mean(0), sample.std(0) + 1e-3))
-    sizes = [len(names), *HIDDEN, 1]
+    sizes = [len(names), *hidden, 1]
     shapes = [*zip(sizes[1:], sizes), *((size,) for size in sizes[1:])]
     values, slopes, first, second = np.zeros((4, sum(map(np.prod, shapes))), np.float32)
     (weights, biases), gradients = _layers(values, shapes), _layers(slopes, shapes)
@@ -25,12 +38,12 @@ def fit(names: tuple[str, ...], rows: np.ndarray, targets: np.ndarray, seed: int
         layer[:] = random.normal(0, (2 / layer.shape[1]) ** 0.5, layer.shape)
     penalized = sum(layer.size for layer in weights)
 
-    steps = max(EPOCHS * len(rows) // BATCH, FEWEST_STEPS)
-    for step in range(1, steps + 1):
-        batch = random.integers(len(rows), size=BATCH)
+    steps = max(epochs * len(rows) // BATCH, FEWEST_STEPS)
+    odds = None if importance is None else importance.astype(float) / importance.sum(dtype=float)
+    for step, batch in enumerate(random.choice(len(rows), (steps, BATCH), p=odds), 1):
         inputs = (rows.take(batch, axis=0) - mean) / spread
         _backpropagate(weights, biases, inputs, targets[batch], *gradients)
-        slopes[:penalized] += 2 * DECAY * values[:penalized]
+        slopes[:penalized] += 2 * decay * values[:penalized]
         first += 0.1 * (slopes - first)
         second += 0.001 * (slopes * slopes - second)
         rate = RATE * (1 - step / steps) * (1 - 0.999**step) ** 0.5 / (1 - 0.9**step)

@@ -7,6 +7,7 @@ from typing import Any
 
 from meshseg._api import segment_with
 from meshseg._batch.plan import Task
+from meshseg._io.printing import print_report
 from meshseg._io.writing import fitted, write_result
 from meshseg._options import Options, SaveOptions
 from meshseg._progress import report
@@ -47,8 +48,11 @@ class Job:
         start = time.perf_counter()
         source = os.path.join(self.folder, task.input) if shape is None else shape
         result = self.segment(source)
-        written = self.save(result, task)
-        return result, report_of(task.input, result, time.perf_counter() - start, written)
+        shown = task.asked.shown(result, self.folder)
+        written = self.save(shown, task) + task.asked.write(result, shown, self.folder)
+        told = report_of(task.input, result, time.perf_counter() - start, written)
+        printed = print_report(shown, self.saving) if written else {}
+        return result, told | ({"print": printed} if printed else {})
 
     def segment(self, source: Any) -> Segmentation:
         """Segment a file or a shape."""

@@ -11,6 +11,7 @@ from meshseg._errors import UsageError
 from meshseg._io.formats import check_output, is_readable
 from meshseg._io.paths import filled, stem
 from meshseg._io.reading import is_result
+from meshseg._io.results.asked import NOTHING, Asked
 
 #: Where a result goes with no `-o`. What a PLY cannot hold goes to a CSV of the same name.
 DEFAULT_OUTPUT = "{name}_segments.ply"
@@ -22,14 +23,22 @@ class Task:
 
     input: str
     outputs: tuple[str, ...]
+    asked: Asked = NOTHING
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """The outputs, and the tables."""
+        return (*self.outputs, *self.asked.tables)
 
     def written(self) -> list[str]:
         """The files that an earlier run left, if it left some for every output."""
-        found = [_existing(output) for output in self.outputs]
+        found = [_existing(output) for output in self.files]
         return [path for paths in found for path in paths] if all(found) else []
 
 
-def plan(inputs: Sequence[str], patterns: Sequence[str], resuming: bool = False) -> list[Task]:
+def plan(
+    inputs: Sequence[str], patterns: Sequence[str], resuming: bool = False, asked: Asked = NOTHING
+) -> list[Task]:
     """A task for each file named, and for each shape file directly in a folder named."""
     for pattern in patterns:
         check_output(pattern)
@@ -37,22 +46,32 @@ def plan(inputs: Sequence[str], patterns: Sequence[str], resuming: bool = False)
     listed = set()
     for given in inputs:
         for path in _files(given):
-            tasks.setdefault(_key(path), Task(path, outputs_of(patterns, stem(path))))
+            tasks.setdefault(
+                _key(path), Task(path, outputs_of(patterns, stem(path)), asked.of(stem(path)))
+            )
             if path != given:
                 listed.add(_key(path))
 
     # A folder may hold what an earlier run of the same command wrote, and that is no input.
     for key, writer in _rewritten(tasks).items():
-        ours = resuming or list(patterns) == [DEFAULT_OUTPUT] or is_result(tasks[key].input)
+        ours = (
+            resuming
+            or asked.is_table(tasks[key].input)
+            or list(patterns) == [DEFAULT_OUTPUT]
+            or is_result(tasks[key].input)
+        )
         if key in listed and ours and stem(writer.input) != stem(tasks[key].input):
             del tasks[key]
     for key in _rewritten(tasks):
         raise UsageError(f"{tasks[key].input}: it is an input, and an input is never overwritten")
     writers: dict[str, Task] = {}
     for task in tasks.values():
-        for output in task.outputs:
+        if len(set(map(_key, task.files))) < len({*map(_key, task.outputs)}) + len(asked.tables):
+            raise UsageError(f"{task.asked.tables[-1]}: a table needs a file of its own")
+        for output in task.files:
             if (other := writers.setdefault(_key(output), task)) is not task:
-                cure = "run them apart" if "{name}" in "".join(patterns) else "put {name} in -o"
+                flag, given = asked.flag_of(output, task.asked) or ("-o", "".join(patterns))
+                cure = "run them apart" if "{name}" in given else f"put {{name}} in {flag}"
                 raise UsageError(
                     f"{other.input} and {task.input} would both write {output}: {cure}"
                 )
@@ -83,7 +102,7 @@ def _rewritten(tasks: dict[str, Task]) -> dict[str, Task]:
     return {
         key: task
         for task in tasks.values()
-        for output in task.outputs
+        for output in task.files
         for key in map(_key, _existing(output))
         if key in tasks
     }

@@ -33,7 +33,8 @@ _EXAMPLES = {
     "info": "  meshseg info horse.obj",
     "score": """\
   meshseg score horse_segments.ply truth.seg
-  meshseg score horse.seg truth.seg --shape horse.obj""",
+  meshseg score horse.seg truth.seg --shape horse.obj
+  meshseg score results/ truths/ --ignore -1""",
     "centrality": """\
   meshseg centrality club.gml --centrality pagerank -o club.png -o club.csv
   meshseg centrality horse.obj --view""",
@@ -76,6 +77,7 @@ def build_parser() -> argparse.ArgumentParser:
         each.add_argument("--view", action="store_true", help="open the result in a 3D window")
         _add_json(each)
         _add_methods(each)
+        _add_answers(each)
         _add_batch(each)
 
     view = command("view", "viewing", "show a saved result, or segment a shape and show it")
@@ -89,9 +91,11 @@ def build_parser() -> argparse.ArgumentParser:
     _add_json(info)
 
     score = command("score", "score", "compare labels with the truth")
-    score.add_argument("labels", metavar="LABELS", help="a .seg or .npy file, or a saved result")
+    score.add_argument("labels", metavar="LABELS", help="a file of labels, or a folder of them")
     score.add_argument("truth", metavar="TRUTH", nargs="+", help="the same; several are averaged")
     score.add_argument("--shape", metavar="FILE", help="the mesh, for areas and cut discrepancy")
+    purpose = "leave out the elements with this true label; can repeat"
+    score.add_argument("--ignore", type=int, action="append", metavar="LABEL", help=purpose)
     _add_json(score)
 
     centrality = command("centrality", "centrality", "score how central each element is")
@@ -156,6 +160,13 @@ def _parsing(parse: Callable[[str], Any]) -> Callable[[str], Any]:
             raise argparse.ArgumentTypeError(str(error)) from None
 
     return parse if isinstance(parse, type) else parsed
+
+
+def _add_answers(parser: Any) -> None:
+    add = parser.add_argument_group("for scripts; each file may have {name}").add_argument
+    add("--table", metavar="FILE.csv", help="a row a segment: area, box and any fitted surface")
+    add("--holes", metavar="FILE.csv", help="a row a round hole; selects the method surfaces")
+    add("--onto", metavar="FILE", help="write this copy of the shape, with the labels carried over")
 
 
 def _add_batch(parser: Any) -> None:

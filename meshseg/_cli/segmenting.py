@@ -17,7 +17,9 @@ from meshseg._cli.messages import complain, progress_bar, say, show_messages
 from meshseg._cli.summary import one_line, summary
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._io.formats import check_output
-from meshseg._io.paths import in_parts, stem
+from meshseg._io.paths import stem
+from meshseg._io.results.asked import Asked
+from meshseg._io.writing import check_saving
 from meshseg._methods.calling import check_call
 from meshseg._options import Options, SaveOptions, check_count
 
@@ -25,7 +27,7 @@ from meshseg._options import Options, SaveOptions, check_count
 def segment(call: Namespace) -> int:
     """Segment each input, and write or show the results."""
     job = job_of(call)
-    tasks = plan(call.inputs, _patterns(call), call.skip_existing)
+    tasks = plan(call.inputs, _patterns(call), call.skip_existing, asked=_asked(call))
     if call.view and (len(tasks) > 1 or call.scheduler):
         raise UsageError("--view shows one input at a time, on this machine")
     if len(tasks) == 1 and not call.scheduler:
@@ -40,7 +42,8 @@ def demo(call: Namespace) -> int:
     job = job_of(call)
     for pattern in call.outputs:
         check_output(pattern)
-    status = _one(call, job, Task("demo", outputs_of(_patterns(call), "demo")), creature())
+    task = Task("demo", outputs_of(_patterns(call), "demo"), asked=_asked(call).of("demo"))
+    status = _one(call, job, task, creature())
     if status == 0 and job.by_default and not call.json:
         print("\nTo look at it, add --view or -o demo.png. For your own file: meshseg segment FILE")
     return status
@@ -53,13 +56,14 @@ def options_of(call: Namespace, record: Any = Options) -> Any:
 
 def job_of(call: Namespace) -> Job:
     """What the call asks to be done to each input, checked."""
-    options = options_of(call)
+    options = _asked(call).fitted(options_of(call))
     check_call(call.k, options)
     check_count("--jobs", getattr(call, "jobs", 1), least=1)
-    if call.cap and not any(map(in_parts, call.outputs)):
-        raise UsageError("--cap needs one file a segment: put {part} in -o")
+    saving = options_of(call, SaveOptions)
+    if call.outputs or saving.cap or not getattr(call, "view", True):
+        check_saving(saving, call.outputs or [DEFAULT_OUTPUT])
     by_default = not call.outputs and not getattr(call, "view", True)
-    return Job(call.k, options, options_of(call, SaveOptions), by_default, marks=groups_of(call))
+    return Job(call.k, options, saving, by_default, marks=groups_of(call))
 
 
 def check_window(task: Task) -> None:
@@ -68,6 +72,10 @@ def check_window(task: Task) -> None:
 
     if not task.outputs:
         check_display()
+
+
+def _asked(call: Namespace) -> Asked:
+    return options_of(call, Asked)
 
 
 def _patterns(call: Namespace) -> list[str]:
@@ -130,7 +138,7 @@ def _skipped(call: Namespace, job: Job, task: Task) -> bool:
         return False
     written = task.written()
     if job.by_default and not written:
-        written = Task(task.input, (as_table(task.outputs[0]),)).written()
+        written = replace(task, outputs=(as_table(task.outputs[0]),)).written()
     if written:
         told = {"input": task.input, "skipped": True, "outputs": written}
         print(json.dumps(told) if call.json else one_line(told))

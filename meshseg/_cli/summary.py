@@ -27,6 +27,7 @@ def summary(told: dict[str, Any]) -> str:
     if "converged" in told:
         rows.append(("loop", _loop(told)))
     rows += _surfaces([row for row in told.get("segments", ()) if "kind" in row])
+    rows += _printed(told["print"]) if "print" in told else []
     if told["outputs"]:
         rows.append(("wrote", _some(told["outputs"], 4)))
     if "hint" in told:
@@ -52,6 +53,22 @@ def _loop(told: dict[str, Any]) -> str:
     if told.get("cost") is not None:
         words.append(f"cost {told['cost']:.4g}")
     return ", ".join(words)
+
+
+def _printed(made: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = [("size", " x ".join(f"{side:.4g}" for side in made["millimeters"]) + " mm")]
+    if "cuts" in made:
+        cuts, flat = made["cuts"], sum(cut["flat"] for cut in made["cuts"])
+        words = [counted(len(made["names"]), "solid"), f"{counted(len(cuts), 'cut')} ({flat} flat)"]
+        words += [f"{counted(made['filled'], 'hole')} filled"] * bool(made["filled"])
+        words += [f"{counted(made['thickened'], 'sheet')} thickened"] * bool(made["thickened"])
+        rows.append(("kit", ", ".join(words)))
+        if pins := sorted(cut["diameter"] for cut in cuts if "pin" in cut):
+            rows.append(("pins", f"{len(pins)}, from {pins[0]:.1f} to {pins[-1]:.1f} mm wide"))
+    if "filaments" in made:
+        pairs = [f"{name} {number}" for name, number in zip(made["names"], made["filaments"])]
+        rows.append(("filaments", _some(pairs, _LISTED)))
+    return rows
 
 
 def _surfaces(segments: list[dict[str, Any]]) -> list[tuple[str, str]]:

@@ -28,9 +28,10 @@ def view(call: Namespace) -> int:
             shape, labels = load(task.input), read_labels(call.labels)
             with naming(call.labels):
                 result = from_labels(shape, labels)
+            result = job.marked(result)
         elif is_result(task.input) and job.options == Options():
             result = read_result(task.input)
-            result = result if job.k is None else at(result, job.k)
+            result = job.marked(result if job.k is None else at(result, job.k))
         else:
             shape = load(task.input)
             check_window(task)

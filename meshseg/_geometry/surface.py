@@ -79,6 +79,11 @@ class Surface:
         across, meeting = link_crowded(self.vertices, self.triangles, self.edges)
         return _stacked(self.edges.mated, across), meeting
 
+    @property
+    def mates(self) -> Ints:
+        """(m, 2): the pairs of sides that hold a sheet together. No side is in two."""
+        return self._joins[0]
+
     @cached_property
     def sides(self) -> Ints:
         """(e, 2): for each pair of neighbours, the side of either on which they meet."""
@@ -138,7 +143,7 @@ class Surface:
 
     def oriented(self) -> "Surface":
         """The same triangles, wound consistently and facing outward."""
-        turn = misfits(self.vertices, self.triangles, self._joins[0])
+        turn = misfits(self.vertices, self.triangles, self.mates)
         if not turn.any():
             return self
         triangles = np.where(turn[:, None], self.triangles[:, ::-1], self.triangles)

@@ -17,9 +17,25 @@ def members(data: bytes, wanted: Callable[[str], bool]) -> dict[str, bytes]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             chosen = [each for each in archive.infolist() if wanted(each.filename)]
             check_unpacked(sum(each.file_size for each in chosen), len(data))
-            return {each.filename: archive.read(each) for each in chosen}
+            return {each.filename: _content(archive, each) for each in chosen}
     except (zipfile.BadZipFile, zlib.error, ValueError) as error:
         raise MeshsegError(f"the archive is truncated or damaged: {error}") from error
+
+
+def _content(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    """One member, of which no more is unpacked than the size that it declares."""
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise MeshsegError(  # Python unpacks these with no bound on a single step
+            f"{member.filename} is packed by a method other than deflate, such as bzip2 or LZMA"
+        )
+    with archive.open(member) as stream:
+        try:
+            return stream.read(member.file_size + 1)
+        except zipfile.BadZipFile as error:
+            raise MeshsegError(
+                f"{member.filename} is damaged, or has another size than the "
+                f"{member.file_size:,} bytes that it declares"
+            ) from error
 
 
 def zipped(contents: Mapping[str, str | bytes], method: int = zipfile.ZIP_DEFLATED) -> bytes:

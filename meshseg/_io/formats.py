@@ -30,8 +30,9 @@ class Format:
         Where labels are read from: "listed" if the module has `read_labels(source)`, "on shape" if
         they are among the shape's data, and None if it keeps none that we can read.
     also
-        What else the module has, of `read_result(source)`, `read_truths(source)` and
-        `encode_scalars(result, scalars)`.
+        What else the module has, of `read_result(source)`, `read_truths(source)`,
+        `encode_scalars(result, scalars)` and `write_scenes(result, targets)`, which says whether
+        it wrote each segment within the input's own scene.
     signatures
         The kinds of content, as `reading` tells them by their first bytes, that it reads.
     free_header
@@ -59,7 +60,9 @@ class Format:
         return import_module(f"meshseg._io.{self.module}")
 
 
-_GLTF = Format("meshes.gltf", writes=_SPATIAL, tinted=True, signatures=("GLB",))
+_GLTF = Format(
+    "meshes.gltf", writes=_SPATIAL, tinted=True, also=("write_scenes",), signatures=("GLB",)
+)
 _LAS = Format("clouds.las", writes=_SPATIAL, labels="on shape", signatures=("LAS",))
 _TABLE = Format("clouds.table", writes=_ALL, labels="listed")
 _NUMPY = Format("clouds.npy", labels="listed", signatures=("NumPy", "ZIP"))

@@ -14,6 +14,7 @@ from meshseg._progress import log
 from meshseg._shapes import Graph, Mesh, Shape
 from meshseg._shapes.appearance import used_materials
 from meshseg._shapes.attributes import position_data
+from meshseg._shapes.materials import further_maps
 
 #: Names in one list, after which the rest are only counted.
 _NAMED = 6
@@ -53,7 +54,8 @@ def leave_all_but(shape: Shape, *carried: str) -> None:
 
     The kinds are "vertex colors", "face colors", "materials", "textures", "uv", "unit", "unread";
     "vertex data", "vertex text", "face data" and "corner data", which are the file's own columns;
-    and "obj" and "ply", for those formats' further elements. A point counts as a vertex.
+    "mtl maps" and "gltf maps", for images other than the colour's; and "obj" and "ply", for those
+    formats' further elements. A point counts as a vertex.
     """
     if not isinstance(shape, Graph):
         leave_behind(*(thing for kind, thing in _held(shape) if kind not in carried))
@@ -78,6 +80,12 @@ def _held(shape: Shape) -> Iterator[tuple[str, str]]:
             yield "materials", "the materials"
         if any(material.texture for material in materials):
             yield "textures", "the textures"
+        for kind in ("mtl", "gltf"):
+            maps = {
+                name for each in materials if getattr(each, kind) for name in further_maps(each)
+            }
+            if maps:
+                yield f"{kind} maps", f"the maps {listed(sorted(maps))}"
     for table, data in tables.items():
         if "color" in data:
             yield "face colors" if table == "face" else "vertex colors", "the colours"

@@ -1,17 +1,20 @@
 """Results and shapes into files, all together or not at all."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._io.formats import FORMATS, Format, check_output
-from meshseg._io.parts import write_parts
+from meshseg._io.losses import one_warning
+from meshseg._io.parts import warn_of_earlier_parts, write_parts
 from meshseg._io.paths import FilePath, extension, file_names, filled, in_parts, stem
+from meshseg._io.printing import for_printing
 from meshseg._io.target import Staging, Target, staged
 from meshseg._options import SaveOptions
 from meshseg._segmentation.record import Segmentation
@@ -31,11 +34,12 @@ def write_shape(shape: Shape, path: FilePath) -> list[Path]:
 
 def write_result(result: Segmentation, path: FilePath, options: SaveOptions) -> list[Path]:
     """Write a result, or with `{part}` each of its segments, and return the files written."""
-    shape = result.shape
-    found, name = _format_for(shape, path), input_name(shape)
-    if options != fitted(options, path, name):
-        raise UsageError(f"{path}: capping needs one file a segment, so put {{part}} in the name")
-    with _writing(shape, path) as staging:
+    found, name = _format_for(result.shape, path), input_name(result.shape)
+    if (unfit := _unfit(options, [path], name)) is not None:
+        raise UsageError(f"{path}: {unfit[1]}")
+    with _writing(result.shape, path) as staging:
+        result = for_printing(result, options)
+        shape = result.shape
         if in_parts(path, name):
             parts = enumerate(file_names(result.names))
             paths = [Path(filled(path, name, part=i, part_name=text)) for i, text in parts]
@@ -44,6 +48,8 @@ def write_result(result: Segmentation, path: FilePath, options: SaveOptions) -> 
             paint = not (options.keep_colors and has_own_colors(shape))
             target = Target(Path(filled(path, name)), paint, staging, options)
             found.load().write(shape, result, target)
+    if in_parts(path, name):
+        warn_of_earlier_parts(filled(path, name), name, staging)
     return list(staging.temporary)
 
 
@@ -56,7 +62,34 @@ def write_scalars(result: Segmentation, scalars: Floats, path: FilePath) -> None
 
 def fitted(options: SaveOptions, path: FilePath, name: str | None = None) -> SaveOptions:
     """Of the options that were given for several outputs, those that apply to this one."""
-    return options if in_parts(path, name) else replace(options, cap=False)
+    found = FORMATS.get(extension(path))
+    changes: dict[str, Any] = {} if in_parts(path, name) else {"cap": False}
+    if found is None or not found.filaments:
+        changes["filaments"] = None
+    if found is None or (found.labels == "listed" and not in_parts(path, name)):
+        changes |= {"solids": False, "pins": False, "clearance": None}  # of the input's polygons
+    return replace(options, **changes)
+
+
+def check_saving(options: SaveOptions, outputs: Sequence[FilePath]) -> None:
+    """Refuse a flag that applies to none of the outputs."""
+    if (unfit := _unfit(options, outputs, None)) is not None:
+        raise UsageError(f"--{unfit[0]}: {unfit[1]}")
+
+
+def _unfit(options: SaveOptions, outputs: Sequence[FilePath], name: str | None) -> Any:
+    """The first option that applies to none of the outputs, and why; or None."""
+    able = " ".join(ending for ending, each in FORMATS.items() if each.filaments)
+    reasons = {
+        "cap": "capping needs one file a segment, so put {part} in the name",
+        "filaments": f"only {able} can say which filament prints what",
+        "solids": "solids need a format that holds a mesh, such as .stl or .3mf",
+    }
+    each = [fitted(options, path, name) for path in outputs]
+    for option, reason in reasons.items():
+        if getattr(options, option) and not any(getattr(kept, option) for kept in each):
+            return option, reason
+    return None
 
 
 def input_name(shape: Shape) -> str | None:
@@ -76,7 +109,8 @@ def _format_for(shape: Shape, path: FilePath) -> Format:
 @contextmanager
 def _writing(shape: Shape, path: FilePath) -> Iterator[Staging]:
     try:
-        with staged(shape.metadata.get("files", ())) as staging, np.errstate(all="ignore"):
+        inputs = shape.metadata.get("files", ())
+        with one_warning(path), staged(inputs) as staging, np.errstate(all="ignore"):
             yield staging
     except UsageError:
         raise

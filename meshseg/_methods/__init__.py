@@ -28,6 +28,8 @@ class Method:
         Whether each of its segments is one stretch, where k allows.
     weighted
         Whether it heeds a graph's weights.
+    fits
+        Whether it fits a surface to each segment. Its cutter's `fitted(labels)` does so again.
     """
 
     kinds: tuple[str, ...]
@@ -37,12 +39,13 @@ class Method:
     takes_k: bool = True
     connected: bool = True
     weighted: bool = True
+    fits: bool = False
 
 
 METHODS = {
     "parts": Method(("mesh", "cloud"), has_tree=True),
     "objects": Method(("cloud", "mesh"), has_tree=True),
-    "surfaces": Method(("mesh", "cloud"), has_tree=True),
+    "surfaces": Method(("mesh", "cloud"), has_tree=True, fits=True),
     "groups": Method(("mesh",), connected=False),
     "colors": Method(("mesh", "cloud"), connected=False),
     "ground": Method(("cloud",), takes_k=False, connected=False),

@@ -9,9 +9,8 @@ from meshseg._options import Options
 from meshseg._partition import Cutter
 from meshseg._progress import report
 from meshseg._regions.ground.cells import Grid, cell_keys
-from meshseg._regions.ground.checks import checked_grid
+from meshseg._regions.ground.checks import terrain_of
 from meshseg._regions.ground.segments import grounded
-from meshseg._regions.ground.terrain import ground_of
 from meshseg._shapes import Cloud
 
 #: In cells: lower points are low plants.
@@ -27,8 +26,8 @@ _FEWEST = 5
 def prepare(shape: Cloud, options: Options, grid: Grid | None = None) -> Cutter:
     """Find the ground and the trees. A tile of a mosaic is given the `grid` of the whole."""
     report("Finding the ground")
-    grid, details = checked_grid(shape.points, grid)
-    on_ground, heights = ground_of(shape.points, grid)
+    terrain = terrain_of(shape.points, grid)
+    grid, on_ground, heights = terrain.grid, terrain.on_ground, terrain.heights
     report("Finding the trees")
     high = np.flatnonzero(~on_ground & (heights > _LOW))
     points, heights = shape.points[high], heights[high]
@@ -41,7 +40,7 @@ def prepare(shape: Cloud, options: Options, grid: Grid | None = None) -> Cutter:
     labels[high] = np.where(tree < 0, -1, tree + 1)
     kept = tree >= 0
     facts = _facts(points[kept], heights[kept] * grid.cell, tree[kept])
-    return grounded(shape.points, labels, facts, details)
+    return grounded(shape.points, labels, facts, terrain.details)
 
 
 def _summits(keys: Ints, heights: Floats) -> Ints:

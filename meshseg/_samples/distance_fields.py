@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, argmax_by, dot, norm, sum_by, unit
+from meshseg._geometry.surface_nets import surface_net
 
 Solid = Callable[[Any], Floats]
 Triple = Sequence[float]
@@ -85,7 +86,7 @@ def union_mesh(
     """
     union = blend(step / 3, *parts)
     axes = [np.arange(start, end, step) for start, end in zip(low, high)]
-    cells, quads = _surface_net(union(np.ix_(*axes)) < 0)
+    cells, quads = surface_net(union(np.ix_(*axes)) < 0)
     vertices = np.add(low, (cells + 0.5) * step)
     start, end = quads.ravel(), np.roll(quads, -1, axis=1).ravel()
     valence = np.bincount(start)[:, None]
@@ -109,19 +110,6 @@ def _corner(beyond: list[Floats], rounding: float) -> Floats:
     past = np.array(np.broadcast_arrays(*beyond)) + rounding
     outside = np.sqrt((np.maximum(past, 0) ** 2).sum(axis=0))
     return outside + np.minimum(past.max(axis=0), 0) - rounding
-
-
-def _surface_net(inside: Any) -> tuple[Ints, Ints]:
-    """The grid cells that the surface crosses, and a quad of them round each crossed grid edge."""
-    quads = []
-    for axis in range(3):
-        u, v = np.eye(3, dtype=int)[[(axis + 1) % 3, (axis + 2) % 3]]
-        edges = np.argwhere(np.diff(inside, axis=axis))
-        ring = edges[:, None] - np.array([u + v, v, 0 * u, u])
-        quads.append(np.where(inside[tuple(edges.T)][:, None, None], ring, ring[:, ::-1]))
-    keys = np.ravel_multi_index(tuple(np.concatenate(quads).reshape(-1, 3).T), inside.shape)
-    cells, corners = np.unique(keys, return_inverse=True)
-    return np.stack(np.unravel_index(cells, inside.shape), axis=1), corners.reshape(-1, 4)
 
 
 def _projected(vertices: Floats, solid: Solid) -> Floats:

@@ -11,7 +11,7 @@ from meshseg._arrays import Ints, label_pairs
 from meshseg._clustering.labelled import centers_of
 from meshseg._errors import MeshsegError
 from meshseg._geometry.sites import Sites, sites_of
-from meshseg._methods import prepare
+from meshseg._methods import prepare, traits
 from meshseg._options import Options
 from meshseg._partition import Cutter, Partition
 from meshseg._segmentation import describing
@@ -98,9 +98,15 @@ class Segmentation:
     def k(self) -> int:
         return len(self.sizes)
 
-    @property
+    @cached_property
     def facts(self) -> list[dict[str, Any]] | None:
-        return None if self.table.facts is None else self.table.facts.tolist()
+        rows = None if self.table.facts is None else self.table.facts.tolist()
+        if not traits(self.method).fits or (rows is not None and all("kind" in x for x in rows)):
+            return rows
+        fitter: Any = self.work.cutter  # an edit took the surfaces of some
+        stale = np.array([*("kind" not in row for row in rows or [{}] * self.k), False])
+        fresh = dict(enumerate(fitter.fitted(np.where(stale[self.labels], self.labels, -1))))
+        return [fresh[i] | row if stale[i] else row for i, row in enumerate(rows or [{}] * self.k)]
 
     @property
     def given_names(self) -> list[str | None]:

@@ -63,6 +63,18 @@ class Material:
     tints: bool = False
 
 
+def further_maps(material: Material) -> list[str]:
+    """The names, in its own format, of a material's images other than that of its colour."""
+    maps = [(statement.split()[0], image) for statement, image in material.mtl if image]
+    waiting = list((material.gltf or {}).items())
+    for key, value in waiting:
+        if isinstance(value, dict):
+            waiting += value.items()
+            if isinstance(value.get("index"), tuple):
+                maps.append((key, value["index"][0]))
+    return [name for name, image in maps if image != material.texture]
+
+
 def to_linear(srgb: Any) -> Floats:
     """Levels from 0 to 1 as amounts of light. Our colours are sRGB; glTF's are linear."""
     srgb = np.clip(srgb, 0, None)

@@ -11,6 +11,9 @@ from meshseg._shapes.exporting import mesh_to_open3d, mesh_to_trimesh
 from meshseg._shapes.polygons import Polygons
 from meshseg._shapes.rows import checked_rows
 
+#: Polygons that are checked at a time, so that their sizes stay in the processor's cache.
+_BLOCK = 2**15
+
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Mesh(Polygons):
@@ -111,9 +114,11 @@ def _check(vertices: Floats, corners: Ints, offsets: Ints) -> None:
         corners.dtype.kind != "f" or (corners != np.floor(corners)).any()
     ):
         raise MeshsegError("faces must hold whole numbers: the indices of vertices")
-    sizes = np.diff(offsets)
-    if sizes.min() < 3:
-        raise MeshsegError(f"polygon {np.argmax(sizes < 3)} has fewer than three corners")
+    for start in range(0, len(offsets) - 1, _BLOCK):
+        if (sizes := np.diff(offsets[start : start + _BLOCK + 1])).min() < 3:
+            raise MeshsegError(
+                f"polygon {start + np.argmax(sizes < 3)} has fewer than three corners"
+            )
     if corners.min() < 0 or corners.max() >= len(vertices):
         bad = (corners < 0) | (corners >= len(vertices))
         raise MeshsegError(

@@ -204,8 +204,7 @@ def test_primitives_that_share_a_large_array_do_not_each_copy_it(tmp_path):
 @pytest.mark.parametrize(
     ("tree", "message"),
     [
-        (gltf([{"mesh": 0}], extensionsRequired=["KHR_draco_mesh_compression"]), "Draco"),
-        (gltf([{"mesh": 0}], extensionsRequired=["EXT_meshopt_compression"]), "meshopt"),
+        (gltf([{"mesh": 0}], extensionsRequired=["ACME_warp"]), "requires the extension ACME_warp"),
         (gltf([{"mesh": 0}], buffers=[{"uri": "gone.bin"}]), "gone.bin"),
         (gltf([{"mesh": -1}]), "out of range"),
         (gltf([{"children": [0]}]), "contains itself"),

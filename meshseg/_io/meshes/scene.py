@@ -1,17 +1,61 @@
 """What formats made for drawing have in common: trees of instances, and triangle strips."""
 
-from collections.abc import Callable, Hashable, Iterable
-from typing import TypeVar
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from meshseg._arrays import Floats, Ints
 from meshseg._errors import MeshsegError
+from meshseg._shapes import Mesh
+from meshseg._shapes.attributes import joined
+from meshseg._shapes.materials import Material
+from meshseg._shapes.polygons import Polygons
 
 Node = TypeVar("Node", bound=Hashable)
 
 #: A few lines of a file can place a mesh any number of times, so there must be limits.
 _MOST_INSTANCES, _MOST_PLACED = 200_000, 100_000_000
+
+
+class Placed(NamedTuple):
+    """A mesh in the world.
+
+    Attributes
+    ----------
+    matrix : (4, 4)
+    owner : which of the scene's named objects it is, or is a piece of
+    material : that of all its polygons, or -1 for none; its own `face_data["material"]` comes first
+    """
+
+    mesh: Polygons
+    matrix: Floats
+    owner: int
+    material: int = -1
+
+
+def assembled(
+    placed: Sequence[Placed], names: list[str], materials: Sequence[Material], **metadata: Any
+) -> Mesh:
+    """One mesh of them all, in their order. It has all the data that any of them has."""
+    if not placed:
+        raise MeshsegError("the scene holds no polygons")
+    meshes, matrices, owners, which = zip(*placed)
+    counts = list(map(len, meshes))
+    check_placed(len(placed), sum(counts) + sum(len(mesh.vertices) for mesh in meshes))
+    metadata = {"materials": tuple(materials), "names": {"object": names}} | metadata
+    whole = joined(meshes, metadata, matrices)
+    if materials:
+        numbers, own = _repeated(which, counts), whole.face_data.get("material")
+        whole.face_data["material"] = numbers if own is None else np.where(own < 0, numbers, own)
+    whole.face_data["object"] = _repeated(owners, counts)
+    return whole
+
+
+def _repeated(numbers: Sequence[int], counts: list[int]) -> Ints:
+    if len(set(numbers)) == 1:  # which is several times as fast
+        return np.full(sum(counts), numbers[0], np.int32)
+    return np.array(numbers, np.int32).repeat(counts)
 
 
 def placements(

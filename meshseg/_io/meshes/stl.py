@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, distinct_rows, unit
+from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
 from meshseg._io.columns import fits_single
+from meshseg._io.losses import leave_all_but
 from meshseg._io.source import Source, truncated
 from meshseg._io.target import Target
 from meshseg._io.text import clean, format_rows, wide_encoding
@@ -15,6 +17,8 @@ from meshseg._io.text.words import split
 from meshseg._progress import log
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Mesh
+from meshseg._shapes.appearance import polygon_colors
+from meshseg._shapes.attributes import has_own_colors
 from meshseg._shapes.triangulate import area_vectors, triangles_of
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("color", "<u2")])
@@ -22,6 +26,12 @@ _HEADER = 84
 
 #: A facet's colour has five bits a channel, with blue lowest; this bit says that there is one.
 _SHIFTS, _COLORED = np.array([10, 5, 0]), 0x8000
+
+#: The format names no up axis, but every slicer takes z.
+_METADATA = {"printed_up": "z"}
+
+#: From this many facets on, a kernel merges the corners. Fewer are not worth loading it.
+_MANY = 20_000
 
 
 def read(source: Source) -> Mesh:
@@ -41,13 +51,52 @@ def read(source: Source) -> Mesh:
     if 0 < count < held:
         log.warning("the STL file has room for %d triangles, but declares %d", held, count)
     facets = np.frombuffer(data, _FACET, count or held, _HEADER)  # streams leave the count at 0
-    return _mesh(facets["corners"].reshape(-1, 3), None, _colors(facets["color"], data[:80]), {})
+    colors = _colors(facets["color"], data[:80])
+    if len(facets) >= _MANY:
+        points, corners = _merged(facets)
+        if np.isfinite(points).all():
+            return Mesh(points, corners, face_data=colors, metadata=dict(_METADATA))
+    return _mesh(facets["corners"].reshape(-1, 3), None, colors, {})
+
+
+def _merged(facets: Any) -> tuple[Floats, Ints]:
+    """The distinct corners in their order, and the triangles (t, 3), by a hash table."""
+    bits = facets["corners"].view(np.uint32)
+    points, corners = np.empty((3 * len(bits), 3), np.uint32), np.empty((len(bits), 3), np.int32)
+    for room in (len(bits), 4 * len(bits)):  # a closed mesh has half as many vertices as facets
+        count = _merge(bits, np.zeros(1 << room.bit_length(), np.int32), points, corners)
+        if count >= 0:
+            break
+    return points[:count].view(np.float32), corners
+
+
+@kernel
+def _merge(bits: Ints, table: Ints, points: Ints, corners: Ints) -> int:
+    """The number of points, or -1 if the table, which counts them from 1, gets too full."""
+    count, mask, minus_zero = 0, len(table) - 1, 1 << 31
+    for t in range(len(bits)):
+        for c in range(3):
+            x, y, z = np.int64(bits[t, c, 0]), np.int64(bits[t, c, 1]), np.int64(bits[t, c, 2])
+            x, y, z = x * (x != minus_zero), y * (y != minus_zero), z * (z != minus_zero)
+            slot = (x * 0x2545F4914F6CDD1D ^ y * 0x1B03738712FAD5C9 ^ z * 0x61C8864680B583EB) >> 32
+            while True:
+                at = table[slot & mask] - 1
+                if at < 0 or (points[at, 0] == x and points[at, 1] == y and points[at, 2] == z):
+                    break
+                slot += 1
+            if at < 0:
+                if 4 * count > 3 * len(table):
+                    return -1
+                points[count, 0], points[count, 1], points[count, 2] = x, y, z
+                at, table[slot & mask] = count, count + 1
+                count += 1
+            corners[t, c] = at
+    return count
 
 
 def _colors(bits: Ints, header: bytes) -> dict[str, Any]:
     magics = b"COLOR=" in header  # Materialise has red lowest, and the flag the other way round
-    colored = (bits & _COLORED > 0) != magics
-    if not colored.any() or not bits.any():
+    if not bits.any() or not (colored := (bits & _COLORED > 0) != magics).any():
         return {}
     levels = bits[:, None] >> (_SHIFTS[::-1] if magics else _SHIFTS) & 31
     return {"color": np.where(colored[:, None], levels * 255 // 31, 255).astype(np.uint8)}
@@ -88,26 +137,32 @@ def _mesh(points: Floats, solid: Any, face_data: dict[str, Any], metadata: dict[
         bad = np.argmin(np.isfinite(points).all(axis=1)) // 3
         raise MeshsegError(f"triangle {bad} has a vertex that is NaN or infinite")
     first, corners = distinct_rows(points if solid is None else np.column_stack([points, solid]))
+    metadata = metadata | _METADATA
     return Mesh(points[first], corners.reshape(-1, 3), face_data=face_data, metadata=metadata)
 
 
 def write(shape: Mesh, result: Segmentation | None, target: Target) -> None:
-    """Binary, or text where binary's float32 would round the coordinates too far."""
+    """Binary, or text where binary's float32 would round the coordinates too far.
+
+    A slicer takes STL for millimetres, so what came from a slicer's file is turned into those.
+    """
     triangles, polygon = triangles_of(shape)
-    corners, normals = shape.vertices[triangles], unit(area_vectors(shape.vertices, triangles))
-    if not fits_single(shape.vertices):
+    scale = shape.metadata.get("millimeters", 1) if "unit" in shape.metadata else 1
+    vertices, carried = shape.vertices * scale, ("unit",) * (scale != 1)
+    corners, normals = vertices[triangles], unit(area_vectors(vertices, triangles))
+    if not fits_single(vertices):
+        leave_all_but(shape, *carried)
         template = "facet normal %.6g %.6g %.6g\nouter loop\n"
         template += "vertex %r %r %r\n" * 3 + "endloop\nendfacet\n"
         facets = format_rows(template, [*normals.T, *corners.reshape(-1, 9).T])
         target.write("solid meshseg\n", facets, "endsolid meshseg\n")
         return
+    leave_all_but(shape, "face colors", *carried)
     records = np.zeros(len(triangles), _FACET)
     records["normal"], records["corners"] = normals, corners
-    colors = (
-        result.colored(result.labels) if result and target.paint else shape.face_data.get("color")
-    )
+    painted = result.colored(result.labels) if result and target.paint else None
+    colors = polygon_colors(shape) if painted is None and has_own_colors(shape) else painted
     if colors is not None:
-        records["color"] = ((colors[:, :3] >> 3).astype(int) << _SHIFTS).sum(axis=1)[
-            polygon
-        ] | _COLORED
+        levels = (colors[:, :3] >> 3).astype(int) << _SHIFTS
+        records["color"] = levels.sum(axis=1)[polygon] | _COLORED
     target.write(b"meshseg".ljust(80), len(records).to_bytes(4, "little"), records.view(np.uint8))

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotri
 
 from meshseg._arrays import Floats, Ints
 from meshseg._geometry.network import network_of
@@ -167,6 +166,8 @@ def _warmth(descriptors: Descriptors, areas: Floats, weights: Floats, pairs: _Pa
     Heat crosses borders by their `weights`, and leaks everywhere. Two patches of one part warm the
     same places. Each source warms the shape to a mean of 1.
     """
+    from scipy.linalg.lapack import dpotrf, dpotri
+
     a, b = descriptors.pairs.T
     system = np.diag(np.bincount(np.r_[a, b], np.tile(weights, 2), len(areas)) + areas + 1e-9)
     system[a, b] = -weights

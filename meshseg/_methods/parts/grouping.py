@@ -2,8 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +10,7 @@ from meshseg._methods.parts.descriptors import Descriptors
 from meshseg._methods.parts.features import pair_features
 from meshseg._methods.parts.model import Perceptron
 from meshseg._regions.merge_tree import MergeTree, dense_linkage
+from meshseg._threads import one_blas_thread
 
 #: Two regions are one part if over this share of people would say so. At exactly a half the parts
 #: agree with people's as well, but more of their cuts are missed.
@@ -62,19 +61,9 @@ def chances_of(descriptors: Descriptors, perceptron: Perceptron) -> Floats:
     chances = np.ones((len(descriptors.areas),) * 2)
     a, b = np.triu_indices(len(chances), 1)
     if len(a):
-        with _blas().limit(limits=1):
+        with one_blas_thread():
             chances[a, b] = chances[b, a] = perceptron(pair_features(descriptors, a, b))
     return chances
-
-
-@cache
-def _blas() -> Any:
-    """The BLAS libraries. On matrices this small their threads gain nothing, and on a busy machine
-    they wait for each other many times longer than the work takes.
-    """
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
 
 
 def grouping_of(descriptors: Descriptors, chances: Floats, mass: Floats) -> Grouping:
@@ -94,7 +83,7 @@ def _urge(area: float, rim: float) -> float:
 def _locally_refined(labels: Ints, pull: Floats, mass: Floats, pairs: Ints) -> Ints:
     """Move one patch at a time to the neighbouring part that pulls it more, best move first."""
     labels = labels.copy()
-    with _blas().limit(limits=1):
+    with one_blas_thread():
         toward = pull @ (labels[:, None] == np.arange(labels.max() + 1))  # (n, k)
     mover, neighbor = np.vstack([pairs, pairs[:, ::-1]]).T
     sizes, pinned = np.bincount(labels, mass), np.zeros(len(labels), bool)

@@ -68,3 +68,9 @@ def cell_keys(plan: Floats) -> Ints:
     """(n,): a number for the cell of each place (2, n). Adding `(di << 32) + dj` gives another."""
     i, j = np.floor(np.clip(plan, -1e9, 1e9)).astype(np.int64)
     return (i << 32) + j
+
+
+def voxel_keys(local: Floats) -> Ints:
+    """(n,): a hash of the voxel of each point (3, n)."""
+    levels = np.floor(np.clip(local[2], -1e18, 1e18)).astype(np.int64)
+    return cell_keys(local[:2]) * 0x2545F4914F6CDD1D + levels

@@ -10,8 +10,9 @@ import numpy as np
 from meshseg._arrays import Floats, norm
 from meshseg._errors import MeshsegError
 from meshseg._regions.ground.cells import Grid, cell_keys, with_position
+from meshseg._regions.ground.scene import Scene
 
-__all__ = ["Extent", "Grid", "extent_of", "grid_for", "grid_of", "sample_of"]
+__all__ = ["Extent", "Grid", "extent_of", "fitted_grid", "grid_for", "grid_of", "sample_of"]
 
 #: A sample has about this many points, in square blocks of about this many.
 _SAMPLE, _BLOCK = 400_000, 20_000
@@ -21,7 +22,7 @@ _OCCUPIED = 0.62
 
 #: In one sweep of a spinning sensor the density falls with the range, so that this share takes
 #: more than this factor of size to go from the one value to the other.
-_SPARSE, _FULL, _SLOW = 0.35, 0.75, 2.5
+_SPARSE, _FULL, _SLOW = 0.35, 0.75, 4.0
 
 #: A sweep's cell, as a share of the median range.
 _SWEEP_CELL = 0.03
@@ -77,14 +78,20 @@ def sample_of(points: Floats, extent: Extent) -> Floats:
 
 
 def grid_of(sample: Floats, extent: Extent) -> Grid:
-    """The grid for a scan of this extent, from its `sample_of`."""
+    """The grid for all tiles of a survey of this extent, from its `sample_of`."""
+    grid = fitted_grid(sample)
+    return replace(grid, outdoors=Scene(sample, grid).outdoors)
+
+
+def fitted_grid(sample: Floats) -> Grid:
+    """The grid for a scan with this `sample_of`, which is taken to be outdoors."""
     if len(sample) == 0:
         raise MeshsegError("no point has a position: all are NaN or infinite")
     plan = sample[:, :2]
     middle = np.median(plan, axis=0)
     distance = float(np.median(norm(plan - middle))) or float(np.ptp(plan, axis=0).max()) or 1.0
     sparse, cell, full = _sizes(((plan - middle) / distance).T) * distance
-    sweep = bool(full > _SLOW * sparse)
+    sweep = bool(full > max(_SLOW * sparse, _SWEEP_CELL * distance))
     cell = _SWEEP_CELL * distance if sweep else cell
     x, y = middle - _SHIFT * cell
     grid = Grid(float(cell), (float(x), float(y)), sweep)
@@ -93,8 +100,7 @@ def grid_of(sample: Floats, extent: Extent) -> Grid:
 
 def grid_for(points: Floats) -> Grid:
     """The grid of a whole scan."""
-    extent = extent_of(points)
-    return grid_of(sample_of(points, extent), extent)
+    return fitted_grid(sample_of(points, extent_of(points)))
 
 
 def _sizes(plan: Floats) -> Floats:

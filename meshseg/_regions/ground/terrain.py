@@ -56,6 +56,16 @@ def heights_above(points: Floats, is_ground: Bools, grid: Grid) -> Floats:
     return _among(known, heights * grid.cell, np.nan)
 
 
+def unevenness(points: Floats, grid: Grid) -> float:
+    """In cells: how much the slope of the bare ground changes in a cell, under the mean point."""
+    total = 0.0
+    for _, own, raster in rasters(grid.local(points), grid.margin / grid.cell):
+        bare = np.pad(_bare(raster, grid), 1, "edge")
+        bends = np.abs(np.diff(bare[:, 1:-1], 2, axis=0)) + np.abs(np.diff(bare[1:-1], 2, axis=1))
+        total += float(bends.take(raster.cell[own]).sum())
+    return total / len(points)
+
+
 def _among(known: Bools, values: Floats, missing: float) -> Floats:
     """The values of the `known` points, among all."""
     every = np.full(len(known), missing, values.dtype)

@@ -1,19 +1,20 @@
 """Gives every site to a group of marks: by the model's word on cells, and then by minimum cuts."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints, components
 from meshseg._metrics.dijkstra import spread
 from meshseg._regions.graph_cut import cut_borders
-from meshseg._segmentation.marks.features import Marked, features_of
+from meshseg._segmentation.marks.features import Marked
 from meshseg._segmentation.marks.guide import Guide
-from meshseg._segmentation.marks.levels import Level
+from meshseg._segmentation.marks.levels import Level, coarsened
 
-#: Turns the features of cells into logits (cells,) of being with the included marks.
-Judge = Callable[[dict[str, Floats]], Floats]
+#: Gives the logit (cells,) of being with the first marks and not with the second, when told whether
+#: every part has marks.
+Judge = Callable[[Marked, Marked, bool], Floats]
 
 #: How far a border may move on an area of 1, among cells; and in cells' widths, among sites.
 _WIDTH, _FINE_WIDTH = 0.05, 1.2
@@ -30,53 +31,92 @@ _BY_MARK, _BOOST = 0.03, 4.0
 
 #: A segment of under this many cells is a detail. It is found again in a window that reaches this
 #: many times its width beyond it.
-_DETAIL, _MARGIN = 40, 2.0
+_DETAIL, _MARGIN = 15, 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """Some sites, their cells, and the sites (m,) that each group marks."""
+    """The whole shape or a window on it: sites, the cell of each, and each group's sites (m,)."""
 
     sites: Level
     cell: Ints
     cells: Level
     marks: list[Ints]
 
-    def marked(self, guide: Guide) -> Iterator[tuple[Marked, Marked]]:
-        """For each group, its marks and those of all others."""
-        groups = [np.unique(self.cell[own]) for own in self.marks]
-        for number, own in enumerate(groups):
-            others = np.unique(np.hstack(groups[:number] + groups[number + 1 :]))
-            yield Marked(guide, self.cells, own), Marked(guide, self.cells, others)
-
 
 def selected(guide: Guide, include: Ints, exclude: Ints, judge: Judge) -> Bools:
     """(sites,): the part with the sites `include`, and without the sites `exclude`."""
 
     def labels_in(view: View) -> Ints:
-        logits = judge(features_of(*next(view.marked(guide))))
+        inner, outer = (Marked(guide, view.cells, np.unique(view.cell[own])) for own in view.marks)
+        logits = judge(inner, outer, False)
         return _drawn(view, np.stack([logits, -logits]) / 2, open_ended=True)
 
-    return _with_details(guide, [include, exclude], labels_in) == 0
+    whole = View(guide.sites, guide.cell, guide.cells, [include, exclude])
+    return _with_details(guide, whole, labels_in) == 0
 
 
 def divided(guide: Guide, marks: list[Ints], judge: Judge) -> Ints:
     """(sites,): the group of each site, given the sites that each group marks."""
 
     def labels_in(view: View) -> Ints:
-        present = np.flatnonzero([len(own) for own in view.marks])
+        firsts = {own.min(): group for group, own in enumerate(view.marks) if len(own)}
+        present = np.array([firsts[first] for first in sorted(firsts)], np.int32)
         if len(present) == 1:
-            return np.full(len(view.sites), present[0], np.int32)
-        view = View(view.sites, view.cell, view.cells, [view.marks[each] for each in present])
-        logits = np.stack([judge(features_of(*sides)) for sides in view.marked(guide)])
-        return present[_drawn(view, logits / 2, open_ended=False)]
+            return np.full(len(view.sites), present[0])
+        view = replace(view, marks=[view.marks[group] for group in present])
+        groups = [np.unique(view.cell[own]) for own in view.marks]
+        scores = np.empty((len(groups), len(view.cells)), np.float32)
+        for row, own in enumerate(groups):
+            others = np.unique(np.hstack(groups[:row] + groups[row + 1 :]))
+            sides = (Marked(guide, view.cells, cells) for cells in (own, others))
+            scores[row] = judge(*sides, True) / 2
+        return present[_drawn(view, scores, open_ended=False)]
 
-    return _with_details(guide, marks, labels_in)
+    return _with_details(guide, View(guide.sites, guide.cell, guide.cells, marks), labels_in)
 
 
-def _with_details(guide: Guide, marks: list[Ints], labels_in: Callable[[View], Ints]) -> Ints:
-    """The labels of the whole shape, where those of each detail come from a closer look."""
-    return labels_in(View(guide.sites, guide.cell, guide.cells, marks))
+def _with_details(guide: Guide, view: View, labels_in: Callable[[View], Ints]) -> Ints:
+    """(sites,): the labels, where those round each detail come from a closer look."""
+    labels = labels_in(view)
+    for window in _windows(view, labels):
+        kept, pairs = window[view.cell], view.sites.surfels.pairs
+        if not 2 * window.sum() < kept.sum() < len(kept) / 2:
+            continue
+        # What lies on the window's rim keeps its label, as if by a stroke.
+        rim = pairs[kept[pairs[:, 0]] != kept[pairs[:, 1]]].ravel()
+        inside, marks = np.flatnonzero(kept), []
+        for group, own in enumerate(view.marks):
+            own = np.union1d(own, rim[labels[rim] == group])
+            marks.append(np.searchsorted(inside, own[kept[own]]))
+        sites = view.sites.window(kept)
+        closer = View(sites, *coarsened(sites, guide.regions), marks)
+        labels[inside] = _with_details(guide, closer, labels_in)
+    return labels
+
+
+def _windows(view: View, labels: Ints) -> Iterator[Bools]:
+    """(cells,) each: the surroundings of marks whose stretch is too small for the cells."""
+    cells, marked = view.cells, np.hstack(view.marks)
+    if cells is view.sites:
+        return
+    own = np.empty(len(cells), np.int32)
+    own[view.cell], own[view.cell[marked]] = labels, labels[marked]
+    pairs = cells.surfels.pairs
+    same = own[pairs[:, 0]] == own[pairs[:, 1]]
+    stretch = components(len(cells), *pairs[same].T)
+    small = (np.bincount(stretch) < _DETAIL)[stretch] & np.isin(stretch, stretch[pairs[~same]])
+    small &= np.isin(stretch, stretch[view.cell[marked]])
+    small[view.cell[marked[own[view.cell[marked]] != labels[marked]]]] = True
+    if not small.any():
+        return
+    areas = cells.surfels.areas
+    reach = _MARGIN * np.sqrt(np.bincount(stretch, areas * small) + areas.mean())[stretch]
+    distance, source = np.full(len(cells), reach.max()), np.arange(len(cells), dtype=np.int32)
+    spread(cells.canvas.network, np.flatnonzero(small), distance, source)
+    near = distance < reach[source]
+    window = components(len(cells), *pairs[near[pairs].all(axis=1)].T)
+    yield from (window == each for each in np.unique(window[small]))
 
 
 def _drawn(view: View, scores: Floats, *, open_ended: bool) -> Ints:

@@ -157,7 +157,7 @@ def _at_sites(site: Ints, groups: list[Ints]) -> list[Ints]:
 
 
 def _nearest_group(work: Workspace, groups: list[Ints]) -> Ints:
-    """(elements,): the group of the nearest mark along the links; -1 where a graph leads to none."""
+    """(elements,): the group of the nearest mark along the links, or -1 if they lead to none."""
     sites = bridged(work.sites, only_clumps=False)
     group = np.repeat(np.arange(len(groups)), [len(own) for own in groups])
     nearest = voronoi(sites.undirected, sites.site[np.hstack(groups)])[0]

@@ -73,8 +73,18 @@ class Marked:
     @cached_property
     def chances(self) -> Floats:
         """(samples, cells): the chance of one part with each sample."""
-        patch = self.level.patch
-        return self.guide.kinship(patch[self.samples])[0].take(patch, axis=1)
+        return self.guide.kinship(self.patch[self.samples])[0].take(self.patch, axis=1)
+
+    @cached_property
+    def patch(self) -> Ints:
+        """(cells,)"""
+        return self.guide.patch.take(self.level.site)
+
+    @cached_property
+    def regions(self) -> list[tuple[str, Floats, Ints]]:
+        """For each kind of region: its name, every one's area, and each cell's (cells,)."""
+        regions = self.guide.regions.take(self.level.site, axis=1)
+        return list(zip(("piece", "part", "object"), self.guide.shares, regions))
 
     @cached_property
     def spots(self) -> int:
@@ -85,10 +95,10 @@ class Marked:
         return int(components(len(self.cells), *links.T).max(initial=-1)) + 1
 
 
-def features_of(include: Marked, exclude: Marked) -> dict[str, Floats]:
-    """Each feature by name, as float32 (cells,)."""
+def features_of(include: Marked, exclude: Marked, complete: bool) -> dict[str, Floats]:
+    """Each feature by name, as float32 (cells,). Marks are `complete` if every part has some."""
     count = len(include.level)
-    found = dict(_between(include, exclude))
+    found = dict(_between(include, exclude), complete=np.array(complete))
     for side, own, other in (("in", include, exclude), ("out", exclude, include)):
         found |= {f"{side} {name}": values for name, values in _one_side(own, other)}
     return {name: np.broadcast_to(np.float32(values), count) for name, values in found.items()}
@@ -108,8 +118,9 @@ def _between(include: Marked, exclude: Marked) -> Named:
     for metric in level.networks:
         inner, outer = include.walks[metric][0], exclude.walks[metric][0]
         yield f"{metric} lead", (outer - inner) / (outer + inner + 1e-9)
-    for name, shares, region in zip(("piece", "part", "object"), guide.shares, level.regions):
+    for name, shares, region in include.regions:
         yield f"{name} share", np.log(shares + 1e-4)[region]
+    yield "zoom", np.log(level.zoom)
     yield "scanned", np.array(guide.scanned)
     yield "unopposed", np.array(len(exclude.cells) == 0)
 
@@ -121,11 +132,11 @@ def _one_side(own: Marked, other: Marked) -> Named:
     for metric, (distance, _) in own.walks.items():
         yield f"{metric} distance", np.log(distance + _NEAR)
 
-    chances, nodes = own.guide.kinship(np.unique(level.patch[own.cells]))
-    yield "best chance", chances.max(axis=0, initial=0)[level.patch]
-    yield "mean chance", (chances.sum(axis=0) / max(len(chances), 1))[level.patch]
-    yield "node", np.log(nodes.min(axis=0, initial=2) + 1e-3)[level.patch]
-    for name, shares, region in zip(("piece", "part", "object"), own.guide.shares, level.regions):
+    chances, nodes = own.guide.kinship(np.unique(own.patch[own.cells]))
+    yield "best chance", chances.max(axis=0, initial=0)[own.patch]
+    yield "mean chance", (chances.sum(axis=0) / max(len(chances), 1))[own.patch]
+    yield "node", np.log(nodes.min(axis=0, initial=2) + 1e-3)[own.patch]
+    for name, shares, region in own.regions:
         marked = np.zeros(len(shares), bool)
         marked[region[own.cells]] = True
         yield name, marked[region]

@@ -43,6 +43,10 @@ class Guide:
         -1 for a point with no position.
     sites, cells : Level
     cell : (sites,)
+    patch : (sites,)
+        The patch of `parts`.
+    regions : (3, sites)
+        The piece, the part that `parts` finds, and the segment that a method for scans finds.
     groupings
         For each piece that `parts` measured, by the number of its first patch.
     patches : int
@@ -54,6 +58,8 @@ class Guide:
     sites: Level
     cell: Ints
     cells: Level
+    patch: Ints
+    regions: Ints
     groupings: dict[int, Grouping]
     patches: int
     scanned: bool
@@ -61,7 +67,7 @@ class Guide:
     @cached_property
     def shares(self) -> list[Floats]:
         """For each kind of region, the area of every one."""
-        return [np.bincount(region, self.sites.surfels.areas) for region in self.sites.regions]
+        return [np.bincount(region, self.sites.surfels.areas) for region in self.regions]
 
     def kinship(self, patches: Ints) -> tuple[Floats, Floats]:
         """Two tables (m, all patches): the chance of one part with each of these patches, and the
@@ -89,7 +95,7 @@ def guide_of(work: Workspace) -> Guide:
         cutter = work.cutter
         assert isinstance(cutter, PartsCutter)
     else:
-        cutter = parts.prepare(shape, Options(seed=options.seed))
+        cutter = parts.prepare(shape, Options(seed=options.seed, model=options.model))
     report("Preparing for marks")
     layout = cutter.layout
     site, surfels = _finer(work, layout)
@@ -97,16 +103,16 @@ def guide_of(work: Workspace) -> Guide:
     element[site[::-1]] = np.arange(len(site))[::-1]
     element, stretch = element[:-1], components(len(surfels), *surfels.pairs.T)
     coarse, segments = layout.sites.site[element], _scan_segments(work)
-    regions = [
+    kinds = [
         layout.piece[coarse] if isinstance(shape, Cloud) else stretch,
         cutter.cut(None).labels[element],
         np.zeros_like(stretch) if segments is None else segments[element] + 1,
     ]
     contacts = _contacts(surfels, stretch, layout.sites.surface, site)
-    sites = finest(surfels, contacts, cutter.patch[coarse], np.array(regions, np.int32))
+    sites, regions = finest(surfels, contacts), np.array(kinds, np.int32)
     groupings = {int(cutter.firsts[piece]): each for piece, each in cutter.groupings.items()}
-    patches = int(cutter.firsts[-1])
-    return Guide(site, sites, *coarsened(sites), groupings, patches, segments is not None)
+    known = cutter.patch[coarse], regions, groupings, int(cutter.firsts[-1]), segments is not None
+    return Guide(site, sites, *coarsened(sites, regions), *known)
 
 
 def _scan_segments(work: Workspace) -> Ints | None:

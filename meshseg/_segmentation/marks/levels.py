@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components, label_pairs
+from meshseg._arrays import Bools, Floats, Ints, argmax_by, components, label_pairs
 from meshseg._geometry.curve import curve_order, even_sample
 from meshseg._geometry.network import Network, network_of
 from meshseg._geometry.sites import pair_distances
@@ -34,7 +34,7 @@ _FLOOR, _IN_VALLEY, _ON_RIDGE = 0.1, 7.0, 0.5
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """Sites, with what the methods say of each.
+    """Sites on an area of 1, and how they hang together.
 
     Attributes
     ----------
@@ -45,18 +45,18 @@ class Level:
         What a border across each link costs.
     contacts : (c, 2)
         Sites that no link joins, but that touch or face each other across a gap.
-    patch : (s,)
-        The patch of `parts`.
-    regions : (3, s)
-        The piece, the part that `parts` finds, and the segment that a method for scans finds.
+    site : (s,)
+        One of the whole shape's own sites that stands for each.
+    zoom : float
+        How far it is enlarged.
     """
 
     surfels: Surfels
     creases: Floats
     costs: Floats
     contacts: Ints
-    patch: Ints
-    regions: Ints
+    site: Ints
+    zoom: float = 1.0
 
     def __len__(self) -> int:
         return len(self.surfels)
@@ -84,32 +84,36 @@ class Level:
             found[name] = network_of(len(self), pairs, gaps + worth * folds)
         return found
 
-    def only(self, kept: Bools) -> "Level":
-        """A window on these sites."""
-        links = kept[self.surfels.pairs[:, 0]] & kept[self.surfels.pairs[:, 1]]
-        contacts = (np.cumsum(kept) - 1)[self.contacts[kept[self.contacts].all(axis=1)]]
-        at_links = self.creases[links], self.costs[links]
+    def window(self, kept: Bools) -> "Level":
+        """These sites alone, enlarged to an area of 1."""
+        surfels, pairs = self.surfels.only(kept), self.surfels.pairs
+        links, scale = kept[pairs[:, 0]] & kept[pairs[:, 1]], float(np.sqrt(surfels.areas.sum()))
         return Level(
-            self.surfels.only(kept), *at_links, contacts, self.patch[kept], self.regions[:, kept]
+            surfels.moved(surfels.positions.mean(axis=0), scale),
+            self.creases[links],
+            self.costs[links] / scale,
+            (np.cumsum(kept) - 1)[self.contacts[kept[self.contacts].all(axis=1)]],
+            self.site[kept],
+            self.zoom / scale,
         )
 
 
-def finest(surfels: Surfels, contacts: Ints, patch: Ints, regions: Ints) -> Level:
+def finest(surfels: Surfels, contacts: Ints) -> Level:
     """The level of the shape's own sites."""
     angles = surfels.angles
     ease = np.where(angles > 0, _IN_VALLEY * angles, _ON_RIDGE * angles**2)
     costs = surfels.lengths * (_FLOOR + np.exp(-ease)) * surfels.pair_ripple
-    return Level(surfels, angles, costs, contacts, patch, regions)
+    return Level(surfels, angles, costs, contacts, np.arange(len(surfels)))
 
 
-def coarsened(level: Level, apart: Ints | None = None) -> tuple[Ints, Level]:
-    """Each site's cell, and the cells. None spans two regions, or two of the sites `apart`."""
+def coarsened(level: Level, regions: Ints) -> tuple[Ints, Level]:
+    """Each site's cell, and the cells. None spans two of the `regions` (r, shape's sites)."""
     surfels = level.surfels
     if len(level) <= 1.5 * CELLS:
         return np.arange(len(level)), level
-    near, (a, b) = _nearest_seed(level, apart), surfels.pairs.T
+    near, (a, b) = _nearest_seed(level), surfels.pairs.T
     same = near[a] == near[b]
-    for region in level.regions[1:]:
+    for region in regions.take(level.site, axis=1):
         same &= region[a] == region[b]
     cell = components(len(level), a[same], b[same])
     graph, cells = patch_graph(cell, surfels.pairs), surfels.gathered(cell)
@@ -120,18 +124,14 @@ def coarsened(level: Level, apart: Ints | None = None) -> tuple[Ints, Level]:
         graph.border_sum(level.costs),
     )
     contacts = label_pairs(*cell[level.contacts].T)
-    return cell, Level(
-        cells, creases, costs, contacts, level.patch[middle], level.regions[:, middle]
-    )
+    return cell, Level(cells, creases, costs, contacts, level.site[middle], level.zoom)
 
 
-def _nearest_seed(level: Level, apart: Ints | None) -> Ints:
+def _nearest_seed(level: Level) -> Ints:
     """(s,): the seed of each site, or -1. Seeds crowd where it folds, so details get their own."""
     surfels = level.surfels
     network, order = surfels.network(), curve_order(surfels.positions, surfels.areas)
     seeds = even_sample(order, surfels.areas + 0.2 * surfels.areas.mean(), int(_EVEN * CELLS))
-    if apart is not None:
-        seeds = np.union1d(seeds, apart)
     (owner, distance), count = voronoi(network, seeds), len(seeds)
     for _ in range(_ROUNDS):
         farthest = argmax_by(owner + 1, np.where(owner < 0, 0, distance), count + 1)[1:]
@@ -139,4 +139,4 @@ def _nearest_seed(level: Level, apart: Ints | None) -> Ints:
         more = farthest[np.argsort(-distance[farthest])[: int((1 - _EVEN) * CELLS / _ROUNDS)]]
         owner[more], count = count + np.arange(len(more)), count + len(more)
         spread(network, more, distance, owner)
-    return compact(owner)[0]
+    return owner

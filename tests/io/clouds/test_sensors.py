@@ -107,7 +107,7 @@ def test_integers_of_64_bits_keep_every_digit(tmp_path, suffix, kind, values):
 
 @pytest.mark.parametrize("encoding", ["binary", "ascii"])
 def test_a_field_with_a_count_of_zero_has_no_bytes(tmp_path, encoding):
-    head = f"FIELDS x y z _ t\nSIZE 4 4 4 1 4\nTYPE F F F U F\nCOUNT 1 1 1 0 1\n"
+    head = "FIELDS x y z _ t\nSIZE 4 4 4 1 4\nTYPE F F F U F\nCOUNT 1 1 1 0 1\n"
     head += f"POINTS 2\nDATA {encoding}\n"
     body = np.arange(8, dtype="<f4").tobytes() if encoding == "binary" else b"0 1 2 3\n4 5 6 7\n"
     assert loaded(tmp_path, "a.pcd", head.encode() + body).point_data["t"].tolist() == [3, 7]

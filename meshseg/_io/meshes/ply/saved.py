@@ -248,7 +248,8 @@ def result_of(shape: Mesh | Cloud, header: dict[str, Any], labels: Ints) -> Segm
         for name in ("centers", "neighbors")
     )
     # Another program may have deleted or relabelled elements, and kept the comments.
-    stale = len(sizes) != k or (np.diff(sizes) > 0).any()
+    # Labels that were carried from another copy of the shape keep its order.
+    stale = len(sizes) != k or ((np.diff(sizes) > 0).any() and "carried" not in header["details"])
     if centers is not None and not stale:
         inside = ((centers >= 0) & (centers < len(labels))).all()
         stale = not (inside and np.array_equal(labels[centers], np.arange(k)))

@@ -1,0 +1,140 @@
+"""The shapes that marks are learned on: meshes, assets, scans, and meshes given small details."""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from labelled import FOLDS, Labelled, decimated, facets, folds_of, read_labelled, scanned
+
+import meshseg
+from meshseg._arrays import unit
+
+#: The folders of the data, each with the method that a user would have run there.
+FOLDERS = {
+    "parts": "parts",
+    "assets/modelled": "parts",
+    "assets/fused": "parts",
+    "scenes": "objects",
+}
+
+#: Details on a mesh, and their least and greatest radius on an area of 1.
+DETAILS, RADII = 8, (0.004, 0.03)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A labelled file, the one of `FOLDERS` that it is in, and its fold."""
+
+    path: Path
+    folder: str
+    fold: int
+
+
+@dataclass(frozen=True)
+class Case:
+    """A shape to click on. In the labels, -1 is no part and the last `details` are small."""
+
+    kind: str
+    labelled: Labelled
+    method: str
+    details: int = 0
+
+
+def sources_in(data: Path) -> list[Source]:
+    """Every file. Meshes of one category, both forms of an asset, and like scenes share a fold."""
+    found = []
+    for folder in FOLDERS:
+        paths = sorted((data / folder).glob("*.npz"))
+        if folder == "parts" and paths:
+            folds = folds_of(paths)
+        elif folder == "scenes":
+            folds = [int("".join(filter(str.isdigit, path.stem)) or 0) // 8 for path in paths]
+        else:
+            folds = [zlib.crc32(path.stem.encode()) for path in paths]
+        found += [Source(path, folder, fold % FOLDS) for path, fold in zip(paths, folds)]
+    if not found:
+        raise meshseg.MeshsegError(f"{data}: no .npz file in any of {', '.join(FOLDERS)}")
+    return found
+
+
+def read(source: Source) -> Labelled:
+    if source.folder == "parts":
+        return read_labelled(source.path)
+    with np.load(source.path) as arrays:
+        if "points" in arrays:
+            return Labelled(meshseg.Cloud(arrays["points"]), arrays["truth"][None].astype(int))
+        mesh = meshseg.Mesh(arrays["vertices"], arrays["faces"])
+        return Labelled(mesh, arrays["truth"][None].astype(int))
+
+
+def cases_of(source: Source, random: np.random.Generator) -> Iterator[Case]:
+    """The shape as it is, and by chance one more copy of it."""
+    whole = read(source)
+    yield Case(source.folder, whole, FOLDERS[source.folder])
+    if source.folder == "scenes":
+        return
+    luck = random.random() * (1 if source.folder == "parts" else 2)
+    if luck < 0.4:
+        count, noise = int(3000 * 6 ** random.random()), 0.002 * random.random() ** 2
+        cloud = scanned(whole, count, noise, 3 ** random.random(), random)
+        yield Case("cloud", cloud, "parts" if luck < 0.15 else "objects")
+    elif source.folder == "parts" and luck < 0.8:
+        yield Case("details", with_details(whole, random), "parts", DETAILS)
+    elif source.folder == "parts":
+        yield Case("coarse", decimated(whole, int(random.integers(800, 3000))), "parts")
+
+
+def with_details(whole: Labelled, random: np.random.Generator) -> Labelled:
+    """The mesh with small bumps, studs, fingers and dents, each with a new label after the rest."""
+    centers, normals, areas = facets(whole.shape)
+    scale = np.sqrt(areas.sum())
+    at = random.choice(len(areas), DETAILS, replace=False, p=areas / areas.sum())
+    radii = RADII[0] * (RADII[1] / RADII[0]) ** random.random(DETAILS) * scale
+    vertices, faces, people = whole.shape.vertices.astype(float), whole.shape.faces, whole.people
+    for label, (center, normal, radius) in enumerate(zip(centers[at], normals[at], radii)):
+        longest = radius / random.uniform(2, 6)
+        vertices, faces, parent = _refined(vertices, faces, center, radius, longest)
+        along = unit(np.cross(normal, random.normal(size=3))) * random.uniform(0, 1.5)
+        offsets = (vertices - center) / radius
+        squares = (offsets**2).sum(axis=1) + (offsets @ along) ** 2
+        facing = np.zeros(len(vertices))
+        close = faces[(squares[faces] < 1).any(axis=1)]
+        if len(close):
+            facing[close] = (facets(meshseg.Mesh(vertices, close))[1] @ normal)[:, None]
+        height = random.choice([-0.5, 0.3, 0.5, 1, 1, 2, 4]) * radius
+        rise = np.maximum(1 - squares, 0) ** random.uniform(0.25, 1) * (facing > 0)
+        vertices = vertices + height * rise[:, None] * normal
+        raised = (rise[faces] > 0).any(axis=1) & (squares[faces].mean(axis=1) < 1.1)
+        people = np.where(raised, whole.people.max() + 1 + label, people[:, parent])
+    return Labelled(meshseg.Mesh(vertices, faces), people)
+
+
+def _refined(
+    vertices: np.ndarray, faces: np.ndarray, center: np.ndarray, radius: float, longest: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Vertices, faces and each one's parent, with the edges near a spot halved until short."""
+    parent, middles = np.arange(len(faces)), {}
+    corners = vertices[faces]
+    sizes = np.linalg.norm(corners - corners[:, [1, 2, 0]], axis=2).max(axis=1)
+    near = np.linalg.norm(corners[:, 0] - center, axis=1) < 1.3 * radius + 3 * sizes
+    done, faces, parent = [(faces[~near], parent[~near])], faces[near], parent[near]
+    while True:
+        a, b = vertices[faces], vertices[faces[:, [1, 2, 0]]]
+        lengths = np.linalg.norm(a - b, axis=2)
+        away = np.linalg.norm((a + b) / 2 - center, axis=2)
+        lengths *= (lengths > longest) & (away < 1.3 * radius + lengths)
+        split = lengths.any(axis=1)
+        done.append((faces[~split], parent[~split]))
+        if not split.any():
+            return vertices, *map(np.concatenate, zip(*done))
+        side = lengths[split].argmax(axis=1)
+        a, b, c = (faces[split, (side + step) % 3] for step in range(3))
+        edges, known = zip(np.minimum(a, b).tolist(), np.maximum(a, b).tolist()), len(middles)
+        first = len(vertices) - known
+        middle = np.array([middles.setdefault(edge, first + len(middles)) for edge in edges])
+        added = np.array([*middles][known:], int).reshape(-1, 2)
+        vertices = np.vstack([vertices, vertices[added].mean(axis=1)])
+        faces = np.vstack([np.c_[a, middle, c], np.c_[middle, b, c]])
+        parent = np.tile(parent[split], 2)
