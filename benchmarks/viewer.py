@@ -1,6 +1,6 @@
-"""How long the window takes to change k, and a picture to be made, at a million elements.
+"""How long the window takes to carve and to change k, and a picture to be made.
 
-It opens a real window. With no desktop, run it under `xvfb-run -s "-screen 0 1200x820x24"`.
+It opens a real window. With no desktop, run it under `xvfb-run -s "-screen 0 1400x820x24"`.
 """
 
 import os
@@ -13,44 +13,47 @@ from harness import arguments, best_time, large_mesh, table
 
 import meshseg
 from meshseg._result import record_of
-from meshseg._window.display import open_window
 from meshseg._window.editor import Editor
 from meshseg._window.keys import key_named
-from meshseg._window.viewer import Viewer
+from meshseg._window.session import Session
+from meshseg._window.tools import Stroke, Workbench
 
 
-def redraws(result: meshseg.Result) -> list[list[object]]:
-    """Seconds from a key to the new frame, beside those of a frame in which nothing is new."""
-    from meshseg._window.window import Window
+def waits(result: meshseg.Result) -> list[float]:
+    """Median seconds from a click in the carve tool, and from the key +, to the new geometry."""
+    from meshseg._window.panel.window import PanelWindow
 
-    with open_window("meshseg") as visualizer:
-        viewer = Viewer(Editor(record_of(result)))
-        window = Window(visualizer, viewer)
-        window.refresh("")
+    bench = Workbench(Editor(record_of(result)))
+    session = Session(bench)
+    window = PanelWindow(session, "meshseg")
 
-        def frame() -> None:
-            viewer.camera = viewer.camera.orbited(5, 0)
-            window.refresh("")
+    def timed(action: object) -> float:
+        window.refresh()  # the driver's own time is left out
+        start = time.perf_counter()
+        session.ask(action)
+        session.wait()
+        window.view.show(session.frame)
+        return time.perf_counter() - start
 
-        rows = []
-        for name in ("+", "-", "pageup"):
-            times = []
-            for _ in range(3):
-                start = time.perf_counter()
-                viewer.do(key_named(name).action)
-                window.refresh("")
-                times.append(time.perf_counter() - start)
-            whole, driver = float(np.median(times)), best_time(frame, 2)[0]
-            rows.append([key_named(name).text, whole, driver, whole - driver])
-    return rows
+    keys = [timed(key_named("+").action) for _ in range(5)]
+    timed(key_named("k").action)
+    middles = bench.scene.middles[:: len(bench.scene.middles) // 7]
+    paths = [[(x, y)] for x, y, _ in bench.camera.project(middles)]
+    strokes = [Stroke(bench.camera, path, place % 3 == 2) for place, path in enumerate(paths)]
+    clicks = [timed(lambda bench, stroke=stroke: bench.stroke(stroke)) for stroke in strokes]
+    bench.sketch, bench.closing = None, True
+    window.run()
+    return [float(np.median(clicks)), float(np.median(keys))]
 
 
 def main() -> None:
     arguments(__doc__).parse_args()
-    vertices, faces = large_mesh(1_000_000)
-    result = meshseg.segment((vertices, faces), 8, method="parts")
-    header = ["key", "key to frame (s)", "the driver's frame (s)", "the rest (s)"]
-    table(f"The window, on {len(faces):,} faces cut by `parts`", header, redraws(result))
+    rows = []
+    for count in (100_000, 1_000_000):
+        vertices, faces = large_mesh(count)
+        result = meshseg.segment((vertices, faces), 8, method="parts")
+        rows.append([f"{len(faces):,}", *waits(result)])
+    table("The window, apart from the driver", ["faces", "a click to carve (s)", "k + 1 (s)"], rows)
 
     cloud = meshseg.Result(meshseg.Cloud(vertices[faces].mean(axis=1)), result.labels)
     rows = [[repr(each.shape), best_time(each.render, 2)[0]] for each in (result, cloud)]

@@ -18,8 +18,6 @@ from meshseg._io.writing import write_result
 from meshseg._options import SaveOptions
 from meshseg._segmentation import cutting, edits, marks, pickling
 from meshseg._segmentation.answers.adjacency import adjacency_of
-from meshseg._segmentation.answers.columns import table_of
-from meshseg._segmentation.answers.holes import holes_of
 from meshseg._segmentation.answers.transfer import transferred
 from meshseg._segmentation.heights import heights
 from meshseg._segmentation.record import Segmentation, from_labels
@@ -180,10 +178,14 @@ class Result:
 
     def table(self) -> dict[str, Any]:
         """Columns with a row a segment, as pandas takes them: sizes, boxes and fitted surfaces."""
+        from meshseg._segmentation.answers.columns import table_of
+
         return table_of(self._record)
 
     def holes(self) -> list[dict[str, Any]]:
         """The round holes among the surfaces: diameter, depth, through, point, axis, segments."""
+        from meshseg._segmentation.answers.holes import holes_of
+
         return holes_of(self._record)
 
     def adjacency(self) -> Graph:

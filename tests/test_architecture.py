@@ -15,7 +15,7 @@ ROOMS = """
 _errors _extras _progress _threads _compile _union _arrays _options _partition
 _shapes _geometry _metrics _centrality _clustering _primitives _regions _methods _segmentation
 _solids _render _io _samples _result _api _measures _estimator measures
-_window _batch __init__ _cli __main__
+_window _batch _blender __init__ _cli __main__
 """.split()  # noqa: SIM905
 
 #: `Result.show` is the one call that reaches down the list.
@@ -41,7 +41,8 @@ def imports(tree):
     """Each statement that imports a module of ours, with that module."""
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
-            assert node.level == 0, "imports are absolute"
+            if node.level:  # the add-on, which has another name in Blender
+                continue
             inner = (f"{node.module}.{alias.name}" for alias in node.names)
             names = {name if name in TREES else node.module for name in inner}
         else:

@@ -1,6 +1,7 @@
 """Labelled meshes, and the damaged copies and scans of them that training and benchmarks use."""
 
 import zipfile
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +17,7 @@ FOLDS = 4
 
 @dataclass(frozen=True)
 class Labelled:
-    """A shape, and each person's label (people, elements) for each of its elements."""
+    """A shape, and each person's label (people, elements) for each of its elements; -1 is none."""
 
     shape: meshseg.Mesh | meshseg.Cloud
     people: np.ndarray
@@ -28,7 +29,7 @@ def labelled_files(folder: Path) -> list[Path]:
     found = [
         path
         for path in sorted(folder.rglob("*"))
-        if (path.suffix == ".npz" and not _is_model(path))
+        if (path.suffix == ".npz" and "meshseg_parts_format.npy" not in _members(path))
         or (path.suffix.lower() in meshes and _label_files(path))
     ]
     if not found:
@@ -41,23 +42,31 @@ def labelled_files(folder: Path) -> list[Path]:
 def folds_of(paths: list[Path]) -> list[int]:
     """The fold of each file, by its category.
 
-    That is its folder; or, for numbered files in one, 20 numbers as in the Princeton benchmark.
+    That is its folder; or, for numbered files in one, 20 numbers as in the Princeton benchmark. An
+    asset is a category with all of its name.
     """
-    folders = sorted({path.parent for path in paths})
-    if len(folders) == 1 and all(path.stem.isdecimal() for path in paths):
-        folds = [(int(path.stem) - 1) // 20 % FOLDS for path in paths]
+    folds = {path: zlib.crc32(path.stem.encode()) for path in paths if is_asset(path)}
+    others = [path for path in paths if path not in folds]
+    folders = sorted({path.parent for path in others})
+    if len(folders) == 1 and all(path.stem.isdecimal() for path in others):
+        folds |= {path: (int(path.stem) - 1) // 20 for path in others}
     else:
-        folds = [folders.index(path.parent) % FOLDS for path in paths]
-    if len(set(folds)) < 2:
+        folds |= {path: folders.index(path.parent) for path in others}
+    if len({fold % FOLDS for fold in folds.values()}) < 2:
         raise meshseg.MeshsegError("folds need several categories: give each a folder")
-    return folds
+    return [folds[path] % FOLDS for path in paths]
 
 
-def _is_model(path: Path) -> bool:
-    if not zipfile.is_zipfile(path):
-        return False
+def is_asset(path: Path) -> bool:
+    """Whether the file's labels are the objects that its artist made, and not a person's cuts."""
+    return {"truth.npy", "faces.npy"} <= _members(path) and "human.npy" not in _members(path)
+
+
+def _members(path: Path) -> set[str]:
+    if path.suffix != ".npz" or not zipfile.is_zipfile(path):
+        return set()
     with zipfile.ZipFile(path) as archive:
-        return "meshseg_parts_format.npy" in archive.namelist()
+        return set(archive.namelist())
 
 
 def _label_files(mesh: Path) -> list[Path]:
@@ -78,7 +87,7 @@ def read_labelled(path: Path) -> Labelled:
         if len(labels) != len(mesh):
             raise meshseg.MeshsegError(f"{path}: {len(labels)} labels for {len(mesh)} polygons")
     corners, polygon = triangulate(mesh)
-    people = np.array([np.unique(labels, return_inverse=True)[1] for labels in people])
+    people = np.array([np.where(x < 0, -1, np.unique(x, return_inverse=True)[1]) for x in people])
     return Labelled(meshseg.Mesh(mesh.vertices, mesh.corners[corners]), people[:, polygon])
 
 

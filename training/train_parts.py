@@ -1,7 +1,8 @@
 """Train the model of the method `parts` on labelled meshes.
 
 DATA holds meshes with labels beside them (horse.obj with horse.seg, and horse.NAME.seg for each
-further person), or .npz files with `vertices`, `faces` and `human` (people × faces).
+further person), or .npz files with `vertices`, `faces` and `human` (people × faces). One with
+`truth` (faces) in place of `human` is an asset, whose parts are its artist's objects.
 """
 
 import os
@@ -11,70 +12,40 @@ if __name__ == "__main__":  # the work is shared among processes, and sums must 
 
 import argparse
 import sys
-from collections.abc import Iterable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 
-import numpy as np
-from examples import Examples, examples_of
-from fitting import fit
-from labelled import FOLDS, folds_of, labelled_files
+import plain_shapes
+from examples import measured
+from labelled import FOLDS, folds_of, is_asset, labelled_files
+from lessons import Lesson, lesson_of, trained
+from running import each_in_turn
 
 from meshseg import MeshsegError
-from meshseg._methods.parts.model import Model, save_model
+from meshseg._methods.parts.model import save_model
 
 KINDS = ("mesh", "cloud")
 
-#: The examples of one file, for each kind of shape.
-Lesson = dict[str, list[Examples]]
 
-
-def lesson_of(path: Path, kinds: list[str], seed: int) -> Lesson:
-    return {kind: examples_of(path, kind, seed) for kind in kinds}
-
-
-def trained(lessons: list[Lesson], seed: int) -> Model:
-    """A perceptron for each kind. That for clouds also learns from the meshes, which steady it."""
-    model = {}
-    for kind in lessons[0]:
-        sources = dict.fromkeys(["mesh", kind])
-        examples = [each for lesson in lessons for name in sources for each in lesson[name]]
-        if not examples:
-            raise MeshsegError("no mesh has a piece that is large enough to learn from")
-        rows = np.vstack([each.rows for each in examples])
-        targets = np.hstack([each.targets for each in examples])
-        model[kind] = fit(examples[0].names, rows, targets, seed)
-    return model
+def lessons_of(source: Path | int, kinds: tuple[str, ...], seed: int) -> list[Lesson]:
+    return [lesson_of(piece, seed) for piece in measured(source, kinds, seed)]
 
 
 def train(call: argparse.Namespace) -> None:
     paths = [path for folder in call.data for path in labelled_files(folder)]
-    folds = folds_of(paths) if call.folds else None
+    folds, kinds = folds_of(paths) if call.folds else [], KINDS[: 1 if call.meshes_only else 2]
+    plain = range(plain_shapes.COUNT if len({*map(is_asset, paths)}) > 1 else 0)
+    work = partial(lessons_of, kinds=kinds, seed=call.seed)
+    found = each_in_turn(work, [*paths, *plain], call.jobs)
     call.output.parent.mkdir(parents=True, exist_ok=True)
-    work = partial(lesson_of, kinds=KINDS[: 1 if call.meshes_only else 2], seed=call.seed)
-    if call.jobs == 1:
-        lessons = _counted(map(work, paths), len(paths))
-    else:
-        with ProcessPoolExecutor(call.jobs, get_context("spawn")) as pool:
-            lessons = _counted(pool.map(work, paths), len(paths))
-    save_model(trained(lessons, call.seed), call.output)
-    print(call.output)
-    for fold in range(FOLDS if folds else 0):
-        others = [lesson for lesson, own in zip(lessons, folds) if own != fold]
-        path = call.output.with_suffix(f".fold{fold}.npz")
-        save_model(trained(others, call.seed), path)
+    for fold in (None, *range(FOLDS if folds else 0)):
+        left_out = {place for place, own in enumerate(folds) if own == fold}
+        lessons = [each for place, own in enumerate(found) if place not in left_out for each in own]
+        if not any(each.source != "plain" for each in lessons):
+            raise MeshsegError("no mesh has a piece that is large enough to learn from")
+        path = call.output if fold is None else call.output.with_suffix(f".fold{fold}.npz")
+        save_model(trained(lessons, kinds, call.seed), path)
         print(path)
-
-
-def _counted(lessons: Iterable[Lesson], count: int) -> list[Lesson]:
-    done = []
-    for lesson in lessons:
-        done.append(lesson)
-        if len(done) % 10 == 0 or len(done) == count:
-            print(f"measured {len(done)} of {count} meshes", file=sys.stderr)
-    return done
 
 
 def main() -> None:

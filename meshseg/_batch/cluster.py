@@ -6,22 +6,31 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 
 from meshseg._errors import MeshsegError
+from meshseg._extras import require
 from meshseg._progress import log
 
 #: Seconds to wait for the scheduler to answer.
 _PATIENCE = 10
 
 
+#: How a job fails when its scheduler is gone.
+_LOST = ("CancelledError", "FutureCancelledError", "CommClosedError", "ClosedClientError")
+
+
+def check_cluster(address: str | None, error: MeshsegError) -> None:
+    """End the run if a job failed because the scheduler at this address is gone."""
+    if address and type(error.__cause__).__name__ in _LOST:
+        cure = "start it again, and go on with --skip-existing"
+        raise MeshsegError(f"{address}: the Dask scheduler was lost: {cure}") from error
+
+
 @contextmanager
 def cluster_at(address: str) -> Iterator[Executor]:
     """An executor on the workers of the scheduler at this address."""
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise MeshsegError("--scheduler needs Dask: install the extra, meshseg[dask]") from error
+    distributed = require("distributed", "dask", "--scheduler")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # our own lines say what failed
     try:
-        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+        client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         cause = str(error).splitlines()[0] if str(error) else type(error).__name__
         raise MeshsegError(f"{address}: cannot reach a Dask scheduler there: {cause}") from error

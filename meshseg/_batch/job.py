@@ -2,12 +2,15 @@
 
 import os
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
-from meshseg._api import segment_with
+from meshseg._api import naming, segment_with
 from meshseg._batch.plan import Task
+from meshseg._errors import MeshsegError
 from meshseg._io.printing import print_report
+from meshseg._io.reading import load
 from meshseg._io.writing import fitted, write_result
 from meshseg._options import Options, SaveOptions
 from meshseg._progress import report
@@ -16,6 +19,10 @@ from meshseg._segmentation.record import Segmentation
 
 #: The keys of a report that `--json` always prints; what a method adds may not replace them.
 _FIXED = ("input", "kind", "method", "k", "sizes", "seconds", "outputs")
+
+
+class PassedOverError(MeshsegError):
+    """A guest of a folder cannot be read, which fails no batch."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,13 @@ class Job:
         """The result and the report. A `shape` is used in place of the task's file."""
         start = time.perf_counter()
         source = os.path.join(self.folder, task.input) if shape is None else shape
-        result = self.segment(source)
+        if task.guest:
+            try:
+                source = load(source)
+            except MeshsegError as error:
+                raise PassedOverError(str(error)) from error
+        with naming(task.input) if task.guest else nullcontext():
+            result = self.segment(source)
         shown = task.asked.shown(result, self.folder)
         written = self.save(shown, task) + task.asked.write(result, shown, self.folder)
         told = report_of(task.input, result, time.perf_counter() - start, written)

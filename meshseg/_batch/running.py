@@ -12,7 +12,7 @@ from concurrent.futures import (
 from typing import Any, TypeVar
 
 from meshseg._batch.workers import Workers
-from meshseg._errors import MeshsegError
+from meshseg._errors import MeshsegError, as_error
 from meshseg._threads import thread_count
 
 Job = TypeVar("Job")
@@ -50,24 +50,10 @@ def run_all(
                 yield orphans[index], answer
 
 
-def as_error(error: BaseException) -> MeshsegError:
-    """Any failure as one line."""
-    if isinstance(error, MeshsegError):
-        return error
-    if isinstance(error, MemoryError):
-        told = MeshsegError("there is not enough memory")
-    elif type(error).__name__ == "KilledWorker":  # Dask's
-        told = MeshsegError("every worker that took it died")
-    else:
-        told = MeshsegError(" ".join(f"unexpected {type(error).__name__}: {error}".split()))
-    told.__cause__ = error
-    return told
-
-
 def _submitted(executor: Executor, work: Callable[[Job], Any], job: Job) -> Future[Any]:
     try:
         return executor.submit(work, job)
-    except BrokenExecutor as error:
+    except Exception as error:  # a broken pool, or a cluster that is gone
         failed: Future[Any] = Future()
         failed.set_exception(error)
         return failed

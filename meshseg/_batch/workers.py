@@ -6,6 +6,7 @@ script anew. These are plain subprocesses that exchange pickles over their own p
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -14,7 +15,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
-from meshseg._errors import MeshsegError
+from meshseg._errors import MeshsegError, terminate
 from meshseg._threads import thread_count
 
 #: A worker may die for no fault of its job, so a job gets this many tries.
@@ -41,6 +42,8 @@ class Workers(Executor):
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._closing = cancel_futures
+        for process in [*self._processes.values()] if cancel_futures else ():
+            process.terminate()  # Ctrl-C reaches them by itself, but SIGTERM does not
         self._threads.shutdown(wait=True, cancel_futures=cancel_futures)
         while self._processes:
             _stop(self._processes.popitem()[1])
@@ -102,6 +105,7 @@ def serve() -> None:
     """A worker's whole life: answer jobs until the pipe closes."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must not get among the answers
+    signal.signal(signal.SIGTERM, terminate)
     try:
         while True:
             message = pickle.load(sys.stdin.buffer)

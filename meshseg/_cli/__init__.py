@@ -3,13 +3,14 @@
 import atexit
 import gc
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
 from meshseg._cli.parser import build_parser
-from meshseg._errors import UsageError
+from meshseg._errors import UsageError, as_error, terminate
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -17,6 +18,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # the process is ours, and collecting the libraries' objects is futile
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        signal.signal(signal.SIGTERM, terminate)
     try:
         parser = build_parser()
         call = parser.parse_args(arguments)
@@ -24,17 +26,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
             parser.print_help(sys.stderr)
             return 2
         _messages().show_messages()
-        status = getattr(import_module(f"meshseg._cli.{call.module}"), call.command)(call)
+        module = import_module(f"meshseg._cli.{call.module}")
+        status = getattr(module, call.command.replace("-", "_"))(call)
         sys.stdout.flush()
-    except KeyboardInterrupt:
-        _messages().complain("interrupted")
-        return 130
+    except KeyboardInterrupt as interrupt:
+        _messages().complain("terminated" if interrupt.args else "interrupted")
+        return 143 if interrupt.args else 130
     except BrokenPipeError:  # whoever read the output has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except Exception as error:
-        from meshseg._batch.running import as_error
-
         _messages().complain(as_error(error))
         return 2 if isinstance(error, UsageError) else 1
     return status

@@ -30,6 +30,7 @@ _EXAMPLES = {
   meshseg view horse_segments.ply
   meshseg view horse.obj -o horse.glb
   meshseg view horse.obj --labels horse.seg""",
+    "blender-addon": "  meshseg blender-addon -o meshseg.zip",
     "info": "  meshseg info horse.obj",
     "score": """\
   meshseg score horse_segments.ply truth.seg
@@ -65,7 +66,9 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
     def command(name: str, module: str, purpose: str) -> Any:
-        added = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.")
+        added = commands.add_parser(
+            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
+        )
         added.set_defaults(module=module)
         return added
 
@@ -81,7 +84,7 @@ def build_parser() -> argparse.ArgumentParser:
         _add_batch(each)
 
     view = command("view", "viewing", "show a saved result, or segment a shape and show it")
-    view.add_argument("file", metavar="FILE")
+    view.add_argument("file", metavar="FILE", nargs="?", help="without one, the window is empty")
     view.add_argument("--labels", metavar="FILE", help="show these labels on the shape")
     _add_outputs(view, "write here, at the start and whenever the window saves")
     _add_methods(view)
@@ -105,6 +108,10 @@ def build_parser() -> argparse.ArgumentParser:
     measured = centrality.add_argument_group("what is measured")
     for name in ("metric", "centrality", "epsilon", "neighbors", "weights", "direction"):
         _add_option(measured, Options, name)
+
+    addon = command("blender-addon", "blender", "write the add-on for Blender")
+    addon.add_argument("-o", "--output", default="meshseg.zip", metavar="FILE.zip", help="its file")
+    addon.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     return parser
 
 
@@ -171,6 +178,8 @@ def _add_answers(parser: Any) -> None:
 
 def _add_batch(parser: Any) -> None:
     add = parser.add_argument_group("many files").add_argument
+    add("--recursive", action="store_true", help="also the folders below; {name} keeps them")
+    add("--mosaic", action="store_true", help="the inputs are tiles of one scan")
     add("--jobs", type=int, default=1, metavar="N", help="work on this many files at a time")
     add("--skip-existing", action="store_true", help="skip an input whose outputs are all there")
     add("--scheduler", metavar="ADDRESS", help="work on the Dask cluster at this address")

@@ -7,17 +7,18 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields, replace
 from typing import Any
 
-from meshseg._batch.cluster import cluster_at
-from meshseg._batch.job import Job, as_table
+from meshseg._batch.cluster import check_cluster, cluster_at
+from meshseg._batch.job import Job, PassedOverError, as_table
+from meshseg._batch.listing import Listing
 from meshseg._batch.plan import DEFAULT_OUTPUT, Task, outputs_of, plan
-from meshseg._batch.running import as_error, run_all
+from meshseg._batch.running import run_all
 from meshseg._batch.workers import Workers
 from meshseg._cli.marking import groups_of
 from meshseg._cli.messages import complain, progress_bar, say, show_messages
 from meshseg._cli.summary import one_line, summary
-from meshseg._errors import MeshsegError, UsageError
-from meshseg._io.formats import check_output
-from meshseg._io.paths import stem
+from meshseg._errors import MeshsegError, UsageError, as_error
+from meshseg._io.formats import FORMATS, check_output
+from meshseg._io.paths import extension, stem
 from meshseg._io.results.asked import Asked
 from meshseg._io.writing import check_saving
 from meshseg._methods.calling import check_call
@@ -27,12 +28,21 @@ from meshseg._options import Options, SaveOptions, check_count
 def segment(call: Namespace) -> int:
     """Segment each input, and write or show the results."""
     job = job_of(call)
-    tasks = plan(call.inputs, _patterns(call), call.skip_existing, asked=_asked(call))
-    if call.view and (len(tasks) > 1 or call.scheduler):
+    tasks = plan(call.inputs, _patterns(call), call.skip_existing, _asked(call), call.recursive)
+    if call.view and (len(tasks) > 1 or call.scheduler or call.mosaic):
         raise UsageError("--view shows one input at a time, on this machine")
-    if len(tasks) == 1 and not call.scheduler:
-        return _one(call, job, tasks[0])
-    return _many(call, job, tasks)
+    if call.scheduler:
+        model = job.options.model and os.path.abspath(job.options.model)
+        job = replace(job, folder=os.getcwd(), options=replace(job.options, model=model))
+    if call.mosaic:
+        return _in_tiles(call, job, tasks)
+    large = [task for task in tasks if _is_too_large(call, job, task)]
+    status = max((_in_tiles(call, job, [task]) for task in large), default=0)
+    if large and not (tasks := [task for task in tasks if task not in large]):
+        return status
+    if len(tasks) == 1 and not (call.scheduler or tasks[0].guest):
+        return _one(call, job, tasks[0]) or status
+    return _many(call, job, tasks) or status
 
 
 def demo(call: Namespace) -> int:
@@ -83,7 +93,7 @@ def _patterns(call: Namespace) -> list[str]:
 
 
 def _one(call: Namespace, job: Job, task: Task, shape: Any = None) -> int:
-    if not call.view and _skipped(call, job, task):
+    if not call.view and _skipped(call, job, task, Listing()):
         return 0
     if call.view:
         check_window(task)
@@ -102,26 +112,64 @@ def _one(call: Namespace, job: Job, task: Task, shape: Any = None) -> int:
 
 
 def _many(call: Namespace, job: Job, tasks: list[Task]) -> int:
-    todo = [task for task in tasks if not _skipped(call, job, task)]
-    if call.scheduler:
-        model = job.options.model and os.path.abspath(job.options.model)
-        job = replace(job, folder=os.getcwd(), options=replace(job.options, model=model))
-    failed = []
+    listing = Listing()
+    todo = [task for task in tasks if not _skipped(call, job, task, listing)]
+    failed, passed = [], 0
     with _executor(call, len(todo)) as executor, progress_bar(follow_steps=False) as bar:
         bar.update(f"0 of {len(todo):,} files", 0)
         for done, (index, told) in enumerate(run_all(job, todo, executor), 1):
             bar.update(f"{done:,} of {len(todo):,} files", done / len(todo))
-            if isinstance(told, MeshsegError):
+            if isinstance(told, PassedOverError):
+                passed += 1
+                say(f"passed over {told}")
+            elif isinstance(told, MeshsegError):
+                check_cluster(call.scheduler, told)
                 failed.append(todo[index].input)
                 _failed(call, todo[index], told)
             else:
                 print(json.dumps(told) if call.json else one_line(told), flush=True)
     if not call.json:
-        skipped = len(tasks) - len(todo)
-        print(f"{len(todo) - len(failed):,} done, {skipped:,} skipped, {len(failed):,} failed")
+        skipped = len(tasks) - len(todo) + passed
+        print(
+            f"{len(tasks) - skipped - len(failed):,} done, {skipped:,} skipped, {len(failed):,} failed"
+        )
     if failed:
         say(f"failed: {', '.join(sorted(failed))}")
-    return 1 if failed else 0
+    return 1 if failed or passed == len(tasks) else 0
+
+
+def _is_too_large(call: Namespace, job: Job, task: Task) -> bool:
+    """Whether the input goes in chunks. If it is too large and cannot, its reader says so."""
+    if extension(task.input) not in FORMATS or not FORMATS[extension(task.input)].classes:
+        return False
+    from meshseg._batch.mosaic import is_too_large, unfit
+
+    return not call.view and is_too_large(task) and unfit(job, [task]) is None
+
+
+def _in_tiles(call: Namespace, job: Job, tasks: list[Task]) -> int:
+    from meshseg._batch.mosaic import mosaic
+
+    if job.by_default:  # a survey stays in its format
+        tasks = [_as_survey(task) for task in tasks]
+    listing = Listing()
+    todo = [task for task in tasks if not _skipped(call, job, task, listing)]
+    with _executor(call, call.jobs) if todo else nullcontext() as executor, progress_bar():
+        try:
+            reports = mosaic(job, tasks, todo, executor) if todo else []
+        except MeshsegError as error:
+            check_cluster(call.scheduler, error)
+            raise
+    for told in reports:
+        print(json.dumps(told) if call.json else one_line(told), flush=True)
+    return 0
+
+
+def _as_survey(task: Task) -> Task:
+    ending = extension(task.input)
+    if ending not in FORMATS or not FORMATS[ending].classes:
+        return task
+    return replace(task, outputs=(task.outputs[0].removesuffix(".ply") + ending,))
 
 
 def _executor(call: Namespace, count: int) -> AbstractContextManager[Any]:
@@ -132,13 +180,13 @@ def _executor(call: Namespace, count: int) -> AbstractContextManager[Any]:
     return nullcontext()
 
 
-def _skipped(call: Namespace, job: Job, task: Task) -> bool:
+def _skipped(call: Namespace, job: Job, task: Task, listing: Listing) -> bool:
     """Whether to leave the task out, which is then said."""
     if not call.skip_existing:
         return False
-    written = task.written()
+    written = task.written(listing)
     if job.by_default and not written:
-        written = replace(task, outputs=(as_table(task.outputs[0]),)).written()
+        written = replace(task, outputs=(as_table(task.outputs[0]),)).written(listing)
     if written:
         told = {"input": task.input, "skipped": True, "outputs": written}
         print(json.dumps(told) if call.json else one_line(told))

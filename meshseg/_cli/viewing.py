@@ -8,15 +8,20 @@ from meshseg._cli.messages import progress_bar
 from meshseg._cli.segmenting import check_window, job_of
 from meshseg._errors import UsageError
 from meshseg._io.paths import stem
-from meshseg._io.reading import is_result, read_labels, read_result
+from meshseg._io.reading import is_result, read_result
 from meshseg._options import Options
 from meshseg._segmentation.cutting import at
-from meshseg._segmentation.record import from_labels
-from meshseg._window import show
+from meshseg._window import show, show_empty
+from meshseg._window.drafts import labelled
 
 
 def view(call: Namespace) -> int:
     """Show a saved result or given labels as they are; segment anything else first."""
+    if call.file is None:
+        if call.outputs or call.labels:
+            raise UsageError("-o and --labels need a FILE to show")
+        show_empty(job_of(call).saving)
+        return 0
     job, tasks = job_of(call), plan([call.file], call.outputs)
     if len(tasks) > 1:
         raise UsageError(f"{call.file}: the window shows one file at a time")
@@ -25,10 +30,7 @@ def view(call: Namespace) -> int:
         raise UsageError("--labels are shown as they are, so leave out -k and the method's options")
     with progress_bar():
         if call.labels:
-            shape, labels = load(task.input), read_labels(call.labels)
-            with naming(call.labels):
-                result = from_labels(shape, labels)
-            result = job.marked(result)
+            result = job.marked(labelled(load(task.input), call.labels))
         elif is_result(task.input) and job.options == Options():
             result = read_result(task.input)
             result = job.marked(result if job.k is None else at(result, job.k))

@@ -74,14 +74,14 @@ def samples_of(surface: Surface, count: int = _SAMPLES) -> Samples:
     return Samples(points, surface.normals.take(triangle, axis=0), triangle)
 
 
-def mirror_planes(samples: Samples) -> list[Plane]:
+def mirror_planes(finder: "Finder") -> list[Plane]:
     """Up to three mirror planes at right angles, the most exact first. Samples are spread evenly.
 
     A plane counts if nine tenths of the surface land on the surface when mirrored.
     """
+    samples = finder.samples
     middle = samples.points.mean(axis=0)
     trials = [Plane(normal, float(normal @ middle)) for normal in _normals(samples.points - middle)]
-    finder = Finder(samples, len(samples.points) ** -0.5)
     probes = samples[evenly_drawn(np.ones(len(samples.points)), _PROBES)]
     few = probes[evenly_drawn(np.ones(_PROBES), _FEW_PROBES)]
     promise = np.array([finder.images(few, each, 3 * _NEAR)[1].mean() for each in trials])

@@ -41,6 +41,11 @@ class Format:
         Whether it only shows a result, so that saving it keeps no edit.
     filaments
         Whether it can tell a slicer which filament prints what.
+    classes
+        Whether it has classes of points, and `chunks` to read and write any size.
+    guest
+        Whether folders of inputs held its files before it could be read. In a folder, such a file
+        gives way to another of its name, and is passed over if it cannot be read.
     """
 
     module: str
@@ -54,6 +59,8 @@ class Format:
     free_header: int | None = None
     picture: bool = False
     filaments: bool = False
+    classes: bool = False
+    guest: bool = False
 
     def load(self) -> Any:
         """The module."""
@@ -63,7 +70,7 @@ class Format:
 _GLTF = Format(
     "meshes.gltf", writes=_SPATIAL, tinted=True, also=("write_scenes",), signatures=("GLB",)
 )
-_LAS = Format("clouds.las", writes=_SPATIAL, labels="on shape", signatures=("LAS",))
+_LAS = Format("clouds.las", writes=_SPATIAL, labels="on shape", signatures=("LAS",), classes=True)
 _TABLE = Format("clouds.table", writes=_ALL, labels="listed")
 _NUMPY = Format("clouds.npy", labels="listed", signatures=("NumPy", "ZIP"))
 _RESULT = Format("results", reads=False, writes=_ALL, needs_labels=True)
@@ -83,9 +90,17 @@ FORMATS = {
     ".glb": _GLTF,
     ".gltf": _GLTF,
     ".3mf": Format("meshes.threemf", writes=("mesh",), signatures=("ZIP",), filaments=True),
+    ".fbx": Format("meshes.assimp", signatures=("FBX",), guest=True),
+    ".dae": Format("meshes.assimp", guest=True),
+    **dict.fromkeys(
+        (".usd", ".usda", ".usdc"), Format("meshes.usd", signatures=("USD",), guest=True)
+    ),
+    ".usdz": Format("meshes.usd", signatures=("ZIP",), guest=True),
+    ".e57": Format("clouds.e57", signatures=("E57",), guest=True),
     ".pcd": Format("clouds.pcd", writes=_SPATIAL, labels="on shape", signatures=("PCD",)),
     ".las": _LAS,
     ".laz": _LAS,
+    ".bin": Format("clouds.sweep", also=("is_shape",), guest=True),
     ".csv": replace(_TABLE, also=("encode_scalars",)),
     ".tsv": _TABLE,
     ".txt": _TABLE,

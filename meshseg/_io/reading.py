@@ -5,17 +5,18 @@ import os
 import re
 import zlib
 from itertools import islice, takewhile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from meshseg._arrays import Ints
 from meshseg._errors import MeshsegError
-from meshseg._io.formats import FORMATS, Format, input_format, offers
+from meshseg._io.formats import FORMATS, Format, input_format, is_readable, offers
 from meshseg._io.paths import FilePath, extension
 from meshseg._io.results.seg import labels_on
 from meshseg._io.source import Source, opened
-from meshseg._progress import report
+from meshseg._progress import log, report
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Shape
 from meshseg._shapes.interop import as_shape
@@ -32,6 +33,8 @@ _SIGNATURES = {
     "PCD": ("a PCD file", rb"(#.*\n\s*)*(VERSION .*\n)?FIELDS .*\nSIZE "),
     "OBJ": ("an OBJ file", rb"(.*\n)*?(v([ \t]+[-+.\de]+){3,7}\s*\n(vn .*\n)?){3}"),
     "FBX": ("an FBX file", rb"Kaydara FBX|; FBX \d"),
+    "USD": ("a USD file", rb"PXR-USDC|#usda \d"),
+    "E57": ("an E57 file", rb"ASTM-E57"),
     "picture": ("a picture", rb"\x89PNG|\xff\xd8\xff[\xe0\xe1]"),
     "HTML": ("a web page", rb"(?i)\s*<(!doctype html|html)"),
     "LFS": ("a Git LFS pointer (run `git lfs pull`)", rb"version https://git-lfs"),
@@ -69,6 +72,30 @@ def is_result(path: FilePath) -> bool:
             return any(re.fullmatch(rb"property \w+ segment", line) for line in header)
     except (OSError, EOFError, ValueError, zlib.error):
         return False
+
+
+def is_shape(path: FilePath) -> bool:
+    """False for a file whose extension other things have too, if it is one of those."""
+    try:
+        if offers(path, "is_shape"):
+            with opened(path) as source:
+                return bool(input_format(path).load().is_shape(source))
+    except MeshsegError:
+        return False
+    return True
+
+
+def side_files(path: FilePath) -> tuple[Path, ...]:
+    """The materials, buffers and textures that a file needs; none if it cannot be read."""
+    if not is_readable(path) or not input_format(path).module.startswith("meshes."):
+        return ()
+    log.disabled, before = True, log.disabled  # its warnings come when its turn does
+    try:
+        return read_shape(path).metadata["files"][1:]
+    except MeshsegError:
+        return ()
+    finally:
+        log.disabled = before
 
 
 def read_labels(path: FilePath) -> Ints:

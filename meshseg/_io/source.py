@@ -5,6 +5,7 @@ import io
 import os
 import re
 import struct
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -63,17 +64,22 @@ def _find(folder: Path, steps: list[str]) -> Path | None:
     try:
         for step in steps:
             if not (folder / step).exists():
-                step = next(each for each in os.listdir(folder) if each.lower() == step.lower())
+                step = next(each for each in os.listdir(folder) if _folded(each) == _folded(step))
             folder = folder / step
         return folder.resolve() if folder.is_file() else None
     except (StopIteration, OSError, ValueError):
         return None
 
 
+def _folded(name: str) -> str:
+    """The same for names that differ in case, in their spaces or in Unicode's normal form."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
 @contextmanager
 def opened(path: FilePath) -> Iterator[Source]:
     """The file; whatever goes wrong with it inside the block becomes one line with its name."""
-    try:
+    with naming_faults(path):
         if os.path.isdir(path):
             raise MeshsegError("this is a folder, not a file")
         data = Path(path).read_bytes()
@@ -83,6 +89,13 @@ def opened(path: FilePath) -> Iterator[Source]:
             raise MeshsegError("the file is empty")
         with np.errstate(all="ignore"), one_warning(path):
             yield Source(Path(path), data)
+
+
+@contextmanager
+def naming_faults(path: FilePath) -> Iterator[None]:
+    """The errors of `opened`, for a file that is read in another way."""
+    try:
+        yield
     except MeshsegError as error:
         raise MeshsegError(f"{path}: {one_line(error)}") from error
     except FileNotFoundError as error:

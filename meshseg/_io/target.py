@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from meshseg._errors import MeshsegError
 from meshseg._io.source import IMAGE_NAME
@@ -30,6 +30,15 @@ class Staging:
 
     def add(self, path: Path, chunks: Sequence[Any]) -> None:
         """Write one file, from bytes, text, contiguous arrays or iterators of those."""
+        with self.opened(path) as file:
+            zipped = path.suffix.lower() == ".gz"
+            with gzip.GzipFile("", "wb", 6, file, mtime=0) if zipped else file as stream:
+                for chunk in chunks:
+                    for piece in chunk if isinstance(chunk, Iterator) else [chunk]:
+                        stream.write(piece.encode() if isinstance(piece, str) else piece)
+
+    def opened(self, path: Path) -> BinaryIO:
+        """The file that is to get this name."""
         if self.is_input(path):
             raise MeshsegError("it is an input, and an input is never overwritten")
         if path.exists() and not path.is_file():
@@ -37,12 +46,7 @@ class Staging:
         self.new_folders.extend(each for each in reversed(path.parents) if not each.exists())
         path.parent.mkdir(parents=True, exist_ok=True)
         self.temporary[path] = path.resolve().with_name(f".meshseg-{os.urandom(8).hex()}.tmp")
-        with open(self.temporary[path], "xb") as file:
-            zipped = path.suffix.lower() == ".gz"
-            with gzip.GzipFile("", "wb", 6, file, mtime=0) if zipped else file as stream:
-                for chunk in chunks:
-                    for piece in chunk if isinstance(chunk, Iterator) else [chunk]:
-                        stream.write(piece.encode() if isinstance(piece, str) else piece)
+        return open(self.temporary[path], "xb")
 
 
 @contextmanager

@@ -27,7 +27,7 @@ def write_shape(shape: Shape, path: FilePath) -> list[Path]:
     found, name = _format_for(shape, path), input_name(shape)
     if found.needs_labels or in_parts(path, name):
         raise UsageError(f"{path}: this needs segments, so use the method `save` of a result")
-    with _writing(shape, path) as staging:
+    with writing(shape, path) as staging:
         found.load().write(shape, None, Target(Path(filled(path, name)), False, staging))
     return list(staging.temporary)
 
@@ -37,7 +37,7 @@ def write_result(result: Segmentation, path: FilePath, options: SaveOptions) -> 
     found, name = _format_for(result.shape, path), input_name(result.shape)
     if (unfit := _unfit(options, [path], name)) is not None:
         raise UsageError(f"{path}: {unfit[1]}")
-    with _writing(result.shape, path) as staging:
+    with writing(result.shape, path) as staging:
         result = for_printing(result, options)
         shape = result.shape
         if in_parts(path, name):
@@ -56,7 +56,7 @@ def write_result(result: Segmentation, path: FilePath, options: SaveOptions) -> 
 def write_scalars(result: Segmentation, scalars: Floats, path: FilePath) -> None:
     """Write a number for each element, in a format that offers `encode_scalars`."""
     encoded = FORMATS[extension(path)].load().encode_scalars(result, scalars)
-    with _writing(result.shape, path) as staging:
+    with writing(result.shape, path) as staging:
         staging.add(Path(path), [encoded])
 
 
@@ -66,6 +66,8 @@ def fitted(options: SaveOptions, path: FilePath, name: str | None = None) -> Sav
     changes: dict[str, Any] = {} if in_parts(path, name) else {"cap": False}
     if found is None or not found.filaments:
         changes["filaments"] = None
+    if found is None or not found.classes or in_parts(path, name):
+        changes["classify"] = False
     if found is None or (found.labels == "listed" and not in_parts(path, name)):
         changes |= {"solids": False, "pins": False, "clearance": None}  # of the input's polygons
     return replace(options, **changes)
@@ -83,6 +85,7 @@ def _unfit(options: SaveOptions, outputs: Sequence[FilePath], name: str | None) 
     reasons = {
         "cap": "capping needs one file a segment, so put {part} in the name",
         "filaments": f"only {able} can say which filament prints what",
+        "classify": "only a whole .las or .laz file has classes",
         "solids": "solids need a format that holds a mesh, such as .stl or .3mf",
     }
     each = [fitted(options, path, name) for path in outputs]
@@ -107,9 +110,10 @@ def _format_for(shape: Shape, path: FilePath) -> Format:
 
 
 @contextmanager
-def _writing(shape: Shape, path: FilePath) -> Iterator[Staging]:
+def writing(shape: Shape | FilePath, path: FilePath) -> Iterator[Staging]:
+    """Stages files for a shape or its file; a fault becomes one line that names the output."""
     try:
-        inputs = shape.metadata.get("files", ())
+        inputs = shape.metadata.get("files", ()) if isinstance(shape, Shape) else [Path(shape)]
         with one_warning(path), staged(inputs) as staging, np.errstate(all="ignore"):
             yield staging
     except UsageError:

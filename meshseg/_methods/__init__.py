@@ -30,6 +30,8 @@ class Method:
         Whether it heeds a graph's weights.
     fits
         Whether it fits a surface to each segment. Its cutter's `fitted(labels)` does so again.
+    in_tiles
+        Whether its `prepare` also takes the grid of a survey, of which the shape is a tile.
     """
 
     kinds: tuple[str, ...]
@@ -40,16 +42,17 @@ class Method:
     connected: bool = True
     weighted: bool = True
     fits: bool = False
+    in_tiles: bool = False
 
 
 METHODS = {
     "parts": Method(("mesh", "cloud"), has_tree=True),
-    "objects": Method(("cloud", "mesh"), has_tree=True),
+    "objects": Method(("cloud", "mesh"), has_tree=True, in_tiles=True),
     "surfaces": Method(("mesh", "cloud"), has_tree=True, fits=True),
     "groups": Method(("mesh",), connected=False),
     "colors": Method(("mesh", "cloud"), connected=False),
-    "ground": Method(("cloud",), takes_k=False, connected=False),
-    "trees": Method(("cloud",), takes_k=False, connected=False),
+    "ground": Method(("cloud",), takes_k=False, connected=False, in_tiles=True),
+    "trees": Method(("cloud",), takes_k=False, connected=False, in_tiles=True),
     "kmeans": Method(("mesh", "cloud", "graph"), any_dimension=True, finds_k=False),
     "landmark": Method(("graph",), weighted=False),
     "prc": Method(("graph",)),
@@ -71,6 +74,6 @@ def methods_for(shape: Shape) -> list[str]:
     return sorted(able, key=lambda name: METHODS[name].kinds[0] != shape.kind)
 
 
-def prepare(shape: Shape, options: Options) -> Cutter:
+def prepare(shape: Shape, options: Options, *grid: object) -> Cutter:
     """Do the slow work of the method that the options name."""
-    return import_module(f"{__name__}.{options.method}").prepare(shape, options)
+    return import_module(f"{__name__}.{options.method}").prepare(shape, options, *grid)

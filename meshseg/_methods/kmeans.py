@@ -173,6 +173,7 @@ class KMeans:
                 labels = connected(sites, labels, centers)
             cost = mean_distance(distance, sites.mass) * metric.scale
             outcome = {"rounds": run.rounds, "cost": cost, "converged": run.converged}
+            outcome |= {"contracted_to": len(seeds)} if len(seeds) < len(sites) else {}
             return _on_elements(sites, labels, centers, details | outcome)
 
         report("Assigning")

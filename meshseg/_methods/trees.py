@@ -12,6 +12,7 @@ from meshseg._regions.ground.cells import Grid, cell_keys
 from meshseg._regions.ground.checks import terrain_of
 from meshseg._regions.ground.segments import grounded
 from meshseg._shapes import Cloud
+from meshseg._shapes.working import in_file_units
 
 #: In cells: lower points are low plants.
 _LOW = 3.0
@@ -39,7 +40,7 @@ def prepare(shape: Cloud, options: Options, grid: Grid | None = None) -> Cutter:
     labels = np.where(on_ground, 0, -1)
     labels[high] = np.where(tree < 0, -1, tree + 1)
     kept = tree >= 0
-    facts = _facts(points[kept], heights[kept] * grid.cell, tree[kept])
+    facts = _facts(shape, points[kept], heights[kept] * grid.cell, tree[kept])
     return grounded(shape.points, labels, facts, terrain.details)
 
 
@@ -63,7 +64,7 @@ def _summits(keys: Ints, heights: Floats) -> Ints:
     return parent
 
 
-def _facts(points: Floats, heights: Floats, tree: Ints) -> list[dict[str, Any]]:
+def _facts(shape: Cloud, points: Floats, heights: Floats, tree: Ints) -> list[dict[str, Any]]:
     """For each tree: the place on the ground under its top, its height, and its crown's width."""
     count = int(tree.max(initial=-1)) + 1
     top = argmax_by(tree, heights, count)
@@ -72,8 +73,8 @@ def _facts(points: Floats, heights: Floats, tree: Ints) -> list[dict[str, Any]]:
     for direction in np.array([[1, 0], [0, 1], [0.5**0.5, 0.5**0.5], [0.5**0.5, -(0.5**0.5)]]):
         along = points[:, :2] @ direction
         widths += (along[argmax_by(tree, along, count)] - along[argmax_by(tree, -along, count)]) / 4
-    rows = zip(feet.tolist(), heights[top].tolist(), widths.tolist())
+    rows = zip(in_file_units(shape, feet).tolist(), heights[top].tolist(), widths.tolist())
     return [
-        {"kind": "tree", "position": foot, "height": height, "crown_width": width}
+        {"kind": "tree", "position": foot, "height": height, "crown_width": width, "on": 0}
         for foot, height, width in rows
     ]

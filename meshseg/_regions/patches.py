@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, mean_by, sum_by
+from meshseg._arrays import Floats, Ints, argmax_by, dot, mean_by, sum_by
 from meshseg._centrality.cells import Cells, Space
 from meshseg._clustering.loop import iterate
 from meshseg._geometry.network import Network
@@ -54,16 +54,24 @@ def patch_graph(patch: Ints, links: Ints) -> PatchGraph:
     return PatchGraph(patch, count, np.stack(np.divmod(keys, count), axis=1), crossing, border)
 
 
-def farthest_seeds(network: Network, first: int, count: int) -> Ints:
-    """Up to `count` seeds, each as far as can be from those before it, unreached pieces first."""
-    distance, owner = np.full(len(network), np.inf), np.empty(len(network), np.int32)
-    seeds = np.full(min(count, len(network)), first)
-    for found in range(1, len(seeds)):
-        spread(network, seeds[found - 1 : found], distance, owner)
-        seeds[found] = distance.argmax()
-        if distance[seeds[found]] == 0:
-            return seeds[:found]
-    return seeds
+def farthest_cells(network: Network, first: int, count: int) -> Ints:
+    """(sites,): up to `count` cells, each round the site that is farthest from those before."""
+    distance, cell = np.full(len(network), np.inf), np.zeros(len(network), np.int32)
+    seed = np.array([first], np.int32)
+    for number in range(count):
+        cell[seed] = number
+        spread(network, seed, distance, cell)
+        seed[0] = distance.argmax()
+        if distance[seed[0]] == 0:
+            break
+    return cell
+
+
+def middle_sites(cell: Ints, positions: Floats, areas: Floats) -> Ints:
+    """(cells,): the site that is nearest to each cell's centroid."""
+    count = int(cell.max()) + 1
+    arms = positions - mean_by(cell, positions, areas, count).take(cell, axis=0)
+    return argmax_by(cell, -dot(arms + 1e-5, arms), count)  # the shift parts equals
 
 
 def grow_patches(network: Network, seeds: Ints) -> tuple[Ints, Ints]:

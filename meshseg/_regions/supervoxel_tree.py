@@ -1,11 +1,23 @@
 """From regions of a scan's patches to a merge tree that passes through them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components, dot, mean_by, norm
+from meshseg._arrays import (
+    Bools,
+    Floats,
+    Ints,
+    argmax_by,
+    compact,
+    components,
+    dot,
+    mean_by,
+    norm,
+    vote,
+)
 from meshseg._centrality.cells import Cells, Space, members_of
 from meshseg._centrality.closeness import closeness
 from meshseg._clustering.loop import most_central
@@ -45,12 +57,16 @@ class ScanCutter:
         From 0 to 1: how readily the leaves at each link join.
     large_last : bool
         Whether small segments join sooner than their scores alone would have them.
+    facts, details
+        As in `Partition`, for `labels`.
     """
 
     leaves: Sites
     labels: Ints
     scores: Floats
     large_last: bool
+    facts: list[dict[str, Any]] | None = None
+    details: dict[str, Any] = field(default_factory=dict)
 
     def cut(self, k: int | None) -> Partition:
         """k segments, or one a patch if there are fewer patches."""
@@ -58,7 +74,10 @@ class ScanCutter:
         space = Space(leaves, PathMetric(leaves.network, leaves.piece))
         members = members_of(space, labels, np.ones(labels.max() + 1, bool))
         centers = leaves.element[most_central(Cells(space, members, None, _PIVOTS), closeness)]
-        return Partition(leaves.element_labels(labels), centers, leaves.touching(labels))
+        most = vote(labels, self.labels, leaves.mass, len(centers)).tolist()
+        facts = self.facts and [self.facts[label] for label in most]
+        touching = leaves.touching(labels)
+        return Partition(leaves.element_labels(labels), centers, touching, facts, self.details)
 
     @cached_property
     def _tree(self) -> MergeTree:

@@ -1,6 +1,6 @@
 """Downsamples a scan to one site a voxel, at the finest size that shows its surfaces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
 from meshseg._geometry.curve import curve_order
 from meshseg._geometry.neighborhood import tree_of
+from meshseg._regions.frames import one_frame
 
 #: A voxel's side, in mean distances to 8 neighbours: it evens out the denser half of a scan.
 _VOXEL = 0.7
@@ -58,6 +59,18 @@ def downsample(points: Floats, seed: int, detail: float = 1.0) -> Voxels:
     placed = np.flatnonzero(np.isfinite(points @ np.full(3, 0.25)))
     if len(placed) == 0:
         raise MeshsegError("no point has a position: all are NaN or infinite")
+    count = len(placed)
+    if (frame := one_frame(points if count == len(points) else points[placed])) is not None:
+        voxels, site = (
+            _downsampled(frame[0], np.arange(len(frame[0])), seed, detail),
+            np.full(len(points), -1, np.int32),
+        )
+        site[placed] = voxels.site[frame[1]]
+        return replace(voxels, site=site)
+    return _downsampled(points, placed, seed, detail)
+
+
+def _downsampled(points: Floats, placed: Ints, seed: int, detail: float) -> Voxels:
     count = len(placed)
     if count > _SAMPLE:
         placed = placed[np.random.default_rng(0).integers(count, size=_SAMPLE)]

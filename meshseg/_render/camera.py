@@ -53,7 +53,7 @@ class Camera:
         x, y = right * nearness / self.pixel, -up * nearness / self.pixel
         return np.stack([x + self.size[0] / 2, y + self.size[1] / 2, nearness], axis=1)
 
-    def unproject(self, pixels: Floats, nearness: float = 1.0) -> Floats:
+    def unproject(self, pixels: Floats, nearness: Floats | float = 1.0) -> Floats:
         """(n, 3): the points of this nearness that are seen at these (n, 2) pixels."""
         offsets = (pixels - np.divide(self.size, 2)) * (1, -1) * self.pixel / nearness
         ahead = self.distance * (1 - 1 / nearness)

@@ -1,4 +1,4 @@
-"""What to draw for a result in a given look, as plain arrays; and what lies under the mouse."""
+"""What to draw for a result in a given look, as plain arrays."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,6 @@ import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints, mean_by
 from meshseg._geometry.edges import side_ends
-from meshseg._render.camera import Camera
-from meshseg._render.raster import draw_dots, draw_triangles
 from meshseg._render.scene import Scene
 from meshseg._segmentation.record import Segmentation
 
@@ -110,20 +108,6 @@ def figure_of(scene: Scene, result: Segmentation, look: Look) -> Figure:
     colors = colors.take(owner, axis=0)
     drawn = positions, colors, normals, triangles, labels[kept], scene.framed[vertex]
     return Figure(*drawn, lines, marks, kept, pale[kept], vertex)
-
-
-def label_at(figure: Figure, camera: Camera, x: float, y: float, radius: float) -> int:
-    """The label of what is seen at a pixel, or -1. Dots count within `radius` pixels."""
-    at = camera.project(figure.positions) - (x, y, 0)
-    drawn = at[:, 2] > 0
-    if figure.triangles is None:
-        kept = np.flatnonzero(drawn)
-        at[:, 2] *= camera.distance / camera.pixel
-        found = draw_dots(at[kept], radius, 1, 1)[1].item()
-    else:
-        kept = np.flatnonzero(drawn[figure.triangles].all(axis=1))
-        found = draw_triangles(at, figure.triangles[kept], 1, 1)[1].item()
-    return -1 if found < 0 else int(figure.labels[kept[found]])
 
 
 def balls(centers: Floats, radius: float) -> tuple[Floats, Floats, Ints]:

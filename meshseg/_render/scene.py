@@ -43,6 +43,8 @@ class Scene:
     links : (l, 2)
         The dots that a graph joins.
     flat : whether this is a plane figure, which needs no shading
+    originals : (v, 3) or None
+        Where a mesh's vertices are in its own coordinates.
     """
 
     positions: Floats
@@ -55,6 +57,7 @@ class Scene:
     sides: Ints = field(default_factory=lambda: np.empty((0, 2), np.int32))
     links: Ints = field(default_factory=lambda: np.empty((0, 2), np.int32))
     flat: bool = False
+    originals: Floats | None = None
 
     @cached_property
     def middles(self) -> Floats:
@@ -134,6 +137,7 @@ def _mesh_scene(mesh: Mesh, up: str | None) -> Scene:
         triangles,
         normals @ frame,
         surface.sides,
+        originals=positions * surface.scale + surface.origin,
     )
 
 

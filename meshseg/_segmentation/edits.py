@@ -30,7 +30,10 @@ def merge(record: Segmentation, a: int, b: int) -> Segmentation:
     if marks is not None:
         marks = marks.copy()
         marks[rows[a]] = [*(marks[a] or ()), *(marks[b] or ())] or None
-    table = replace(record.table, marks=marks).after_edit(rows, [a])
+    if (facts := record.table.facts) is not None:
+        facts = facts.copy()
+        facts[rows[a]] = facts[min(a, b)]  # the larger says whether it is the ground
+    table = replace(record.table, marks=marks, facts=facts).after_edit(rows, [a])
     return edited(record, into[record.labels], table, touching)
 
 
@@ -40,6 +43,8 @@ def split(record: Segmentation, a: int) -> Segmentation:
     members = np.flatnonzero(record.labels == a)
     try:
         second = _second_half(record, members)
+        if second.all() or not second.any():
+            raise MeshsegError("it is too thin to have two sides")
     except MeshsegError as error:
         raise MeshsegError(f"cannot split segment {a}: {error}") from error
     labels = record.labels.copy()
@@ -108,7 +113,9 @@ def _second_half(record: Segmentation, members: Ints) -> Bools:
         sizes = np.bincount(labels + 1, minlength=3)[1:]
         second = np.argsort(-sizes, kind="stable")[1]
         if sizes[second] >= 0.05 * len(members):  # less is a border that shifted
-            return tidied(part, (labels == second).astype(np.int32)) == 1
+            halves = tidied(part, (labels == second).astype(np.int32)) == 1
+            if halves.any() and not halves.all():
+                return halves
     weights = options.weights if method.weighted else "ignore"
     plain = Options(seed=options.seed, weights=weights, direction=options.direction)
     return kmeans.prepare(part, plain).cut(2).labels == 1

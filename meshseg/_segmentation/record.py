@@ -17,7 +17,7 @@ from meshseg._partition import Cutter, Partition
 from meshseg._segmentation import describing
 from meshseg._segmentation.names import distinct, with_defaults
 from meshseg._segmentation.palette import segment_colors
-from meshseg._segmentation.table import Table, column_of
+from meshseg._segmentation.table import Table, carries, column_of
 from meshseg._shapes import ELEMENTS, Shape
 from meshseg._shapes.groupings import sources
 from meshseg._shapes.subsets import subset
@@ -101,6 +101,9 @@ class Segmentation:
     @cached_property
     def facts(self) -> list[dict[str, Any]] | None:
         rows = None if self.table.facts is None else self.table.facts.tolist()
+        if rows is not None and any("on" in row for row in rows):  # a label, so it is found anew
+            under = [{"on": label} for label, row in enumerate(rows) if carries(row)][:1] or [{}]
+            return [_without(x, "on") | under[0] if "on" in x else x for x in rows]
         if not traits(self.method).fits or (rows is not None and all("kind" in x for x in rows)):
             return rows
         fitter: Any = self.work.cutter  # an edit took the surfaces of some
@@ -158,6 +161,10 @@ class Segmentation:
         """A shape for each segment."""
         order = np.argsort(self.labels, kind="stable")[len(self.labels) - self.sizes.sum() :]
         return [subset(self.shape, part) for part in np.split(order, np.cumsum(self.sizes))[:-1]]
+
+
+def _without(facts: dict[str, Any], name: str) -> dict[str, Any]:
+    return {key: value for key, value in facts.items() if key != name}
 
 
 def numbered(

@@ -8,6 +8,7 @@ import numpy as np
 
 from meshseg._arrays import Bools, Ints
 from meshseg._errors import MeshsegError
+from meshseg._regions.ground.cells import GROUND, SUPPORT
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +61,28 @@ class Table:
             table,
             centers=None,
             colors=None,
-            facts=None if facts is None else np.where(stale, column_of([{}]), facts),
+            facts=None
+            if facts is None
+            else column_of(
+                [
+                    _lasting(x) if old else x
+                    for x, old in zip(np.where(rows < 0, column_of([{}]), facts), stale)
+                ]
+            ),
             names=None if table.names is None else np.where(first, table.names, np.array(None)),
             marks=None if table.marks is None else np.where(first, table.marks, np.array(None)),
             edited=fresh if table.edited is None else fresh | table.edited,
         )
+
+
+def _lasting(facts: dict[str, Any]) -> dict[str, Any]:
+    """What stays true of a segment that is redrawn: that it is the ground, or stands on it."""
+    return facts if carries(facts) else {name: facts[name] for name in ("on",) if name in facts}
+
+
+def carries(facts: dict[str, Any]) -> bool:
+    """Whether these are the facts of the ground or the support."""
+    return facts.get("kind") in (GROUND, SUPPORT)
 
 
 def column_of(values: Sequence[Any] | None) -> Any:

@@ -5,13 +5,16 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from meshseg._errors import MeshsegError
 from meshseg._options import SaveOptions
 from meshseg._render.inline import inline_view
 from meshseg._segmentation.palette import checked_scalars
 from meshseg._segmentation.record import Segmentation
-from meshseg._window.display import open_window
+from meshseg._window.display import NO_PANEL, check_display, has_panel, open_window, quietly
 from meshseg._window.editor import Editor
-from meshseg._window.viewer import Viewer
+from meshseg._window.keys import help_text
+from meshseg._window.session import Session, say
+from meshseg._window.tools import Workbench
 
 
 def show(
@@ -35,12 +38,43 @@ def show(
         display({"text/html": inline_view(result, scalars), "text/plain": repr(result)}, raw=True)
         return None
 
+    check_display()
     editor = Editor(result, outputs, name, saving)
-    with open_window(f"meshseg: {editor.name}") as visualizer:
-        from meshseg._window.window import Window
+    return _served(Session(Workbench(editor, scalars), saving), f"meshseg: {editor.name}")
 
-        Window(visualizer, Viewer(editor, scalars)).run()
-    return editor.result
+
+def show_empty(saving: SaveOptions) -> None:
+    """Open the window with no shape, for the user to choose one."""
+    check_display()
+    if not has_panel():
+        raise MeshsegError(f"{NO_PANEL}, or name a file, which the plain window can show")
+    _served(Session(None, saving), "meshseg")
+
+
+def _served(session: Session, title: str) -> Segmentation | None:
+    try:
+        if (
+            not (plain := session.bench and os.environ.get("MESHSEG_WINDOW") == "plain")
+            and has_panel()
+        ):
+            from meshseg._window.panel.window import PanelWindow
+
+            with quietly():
+                window = PanelWindow(session, title)
+                say(session.frame.status if session.frame else session.message)
+                window.run()
+        else:
+            with open_window(title) as visualizer:
+                from meshseg._window.plain import PlainWindow
+
+                say(
+                    help_text() + ("" if plain else f"\nThis is the plain window, since {NO_PANEL}")
+                )
+                say(session.frame.status if session.frame else session.message)
+                PlainWindow(visualizer, session).run()
+    finally:
+        session.close()
+    return session.bench.result if session.bench else None
 
 
 def _in_notebook() -> bool:

@@ -69,6 +69,11 @@ def legend(name: str, values: Floats) -> str:
     )
 
 
+def progress(work: str, done: float | None) -> str:
+    """The step under way."""
+    return f"{work}..." if done is None else f"{work}: {done:.0%}"
+
+
 def files(paths: Sequence[Path]) -> str:
     """A few paths, and the count of the rest."""
     more = f" and {len(paths) - 3} more" if len(paths) > 3 else ""

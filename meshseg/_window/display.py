@@ -17,8 +17,8 @@ from typing import IO, Any, cast
 
 from meshseg._errors import MeshsegError
 
-#: The window's first size, in points.
-SIZE = (1100, 740)
+#: The first size of the plain window and of the one with a panel, in points.
+SIZE, PANEL_SIZE = (1100, 740), (1280, 720)
 
 #: An X server that has not answered in this many seconds is taken to be gone.
 _PATIENCE = 2.5
@@ -31,6 +31,27 @@ connect.restype = ctypes.c_void_p
 print(bool(connect(None)), flush=True)
 input()
 """
+
+#: Draws a frame of the window with a panel. With no Vulkan, Open3D aborts the process that tries.
+_PANEL_PROBE = """
+import os
+from open3d.visualization import gui, rendering
+gui.Application.instance.initialize()
+window, view = gui.Application.instance.create_window("", 8, 8, 0, 0), gui.SceneWidget()
+view.scene = rendering.Open3DScene(window.renderer)
+window.add_child(view)
+for _ in range(3):
+    gui.Application.instance.run_one_tick()
+os._exit(0)
+"""
+
+#: Seconds for that; a first start on a slow disk takes many.
+_PANEL_PATIENCE = 60
+
+NO_PANEL = (
+    "the window with a panel cannot start here: install a Vulkan driver for it "
+    "(on Debian or Ubuntu: apt install mesa-vulkan-drivers)"
+)
 
 _USES_X = sys.platform not in ("win32", "darwin")
 _SESSION = "XDG_SESSION_TYPE"
@@ -53,6 +74,22 @@ def check_display() -> None:
         raise _refusal(f"Open3D cannot be imported ({error})", cure) from error
 
 
+@cache
+def has_panel() -> bool:
+    """Whether the window with a panel can start, as another process finds out."""
+    try:
+        with preferring_x():
+            command = [
+                sys.executable,
+                "-c",
+                f"import sys; sys.path[:] = {sys.path!r}{_PANEL_PROBE}",
+            ]
+            tried = subprocess.run(command, capture_output=True, timeout=_PANEL_PATIENCE)
+    except (OSError, subprocess.TimeoutExpired):
+        return False
+    return tried.returncode == 0
+
+
 @contextmanager
 def open_window(title: str) -> Iterator[Any]:
     """A `VisualizerWithKeyCallback` whose window is on a screen."""
@@ -62,7 +99,7 @@ def open_window(title: str) -> Iterator[Any]:
     with open3d.utility.VerbosityContextManager(open3d.utility.VerbosityLevel.Error):
         visualizer = open3d.visualization.VisualizerWithKeyCallback()
         width, height = (round(side * pixels_per_point()) for side in SIZE)
-        with _preferring_x():
+        with preferring_x():
             made = visualizer.create_window(title, width, height, left=40, top=40)
         try:
             if not made or (_USES_X and not _draws_on_x()):
@@ -118,7 +155,22 @@ def _connect(name: str) -> None:
 
 
 @contextmanager
-def _preferring_x() -> Iterator[None]:
+def quietly() -> Iterator[None]:
+    """Drops what Open3D's engine writes on standard output, where a script may await JSON."""
+    sys.stdout.flush()
+    kept, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 1)
+    try:
+        yield
+    finally:
+        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
+        os.close(nowhere)
+
+
+@contextmanager
+def preferring_x() -> Iterator[None]:
     """Steers GLFW from Wayland to X or XWayland, since Open3D loads OpenGL through GLX."""
     before = os.environ.get(_SESSION)
     os.environ[_SESSION] = "x11"

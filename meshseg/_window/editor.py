@@ -1,5 +1,6 @@
 """The results that a user steps through in the window: edits, undoing, and saving."""
 
+import glob
 import os
 import tempfile
 from collections.abc import Sequence
@@ -14,8 +15,10 @@ from meshseg._io.formats import FORMATS
 from meshseg._io.paths import extension
 from meshseg._io.writing import fitted, input_name, write_result
 from meshseg._options import SaveOptions
+from meshseg._progress import report
 from meshseg._segmentation.cutting import at_round
 from meshseg._segmentation.record import Segmentation
+from meshseg._window.drafts import remove_draft, write_draft
 
 #: Each step holds a label for every element, so only this many can be undone.
 _MOST_STEPS = 100
@@ -29,8 +32,9 @@ class Step:
     ----------
     run : the method's own cut that it stems from
     round : the round of that run which it shows, from 0; None for the last
-    edits : the merges and splits made since
+    edits : how many of the user's edits it holds
     branch : what these steps have in common, and no others
+    gesture : what made it, if a next step by the same is to replace it, as a slider's does
     """
 
     result: Segmentation
@@ -38,6 +42,7 @@ class Step:
     round: int | None = None
     edits: int = 0
     branch: object = field(default_factory=object)
+    gesture: object = None
 
 
 class Editor:
@@ -70,16 +75,34 @@ class Editor:
 
     @property
     def unsaved(self) -> bool:
-        """Whether the labels differ from those that were opened or last saved."""
-        return not np.array_equal(self.result.labels, self._saved.labels)
+        """Whether the labels or names differ from those that were opened or last saved."""
+        now, saved = self.result, self._saved
+        return now.given_names != saved.given_names or not np.array_equal(now.labels, saved.labels)
 
-    def recut(self, result: Segmentation) -> None:
-        """Go on to another cut by a method, which knows nothing of the edits so far."""
-        self._push(Step(result, result))
+    @property
+    def at_stake(self) -> bool:
+        """Whether there is work that the user would want to save before leaving."""
+        return self.unsaved and bool(self.step.edits or self.outputs)
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._past)
+
+    @property
+    def can_redo(self) -> bool:
+        return bool(self._future)
+
+    def recut(self, result: Segmentation, gesture: object = None) -> None:
+        """Go on to another cut by a method. Unless it has kept the edits, it begins a branch."""
+        if self.step.edits and result.table.edited is not None and result.table.edited.any():
+            self._push(replace(self.step, result=result, run=result, round=None, gesture=gesture))
+            self._keep_draft()
+        else:
+            self._push(Step(result, result, gesture=gesture))
 
     def edit(self, result: Segmentation) -> None:
-        """Go on to the result of a merge or a split."""
-        self._push(replace(self.step, result=result, edits=self.step.edits + 1))
+        """Go on to the result of an edit by the user."""
+        self._push(replace(self.step, result=result, edits=self.step.edits + 1, gesture=None))
         self._keep_draft()
 
     def show_round(self, index: int) -> None:
@@ -101,12 +124,16 @@ class Editor:
     def save(self, ending: str | None = None) -> list[Path]:
         """Write the outputs, or else the target with this ending; return the files written."""
         paths = self.outputs if ending is None else [self.target(ending)]
-        written = [file for path in paths for file in self._write(path)]
+        written = self._save(paths, self.saving)
         if ending is not None:
             self._own[ending] = paths[0]
-        if any(not FORMATS[extension(path)].picture for path in paths):
-            self._saved = self.result
-            self._drop_draft()
+        return written
+
+    def save_as(self, path: Path, saving: SaveOptions) -> list[Path]:
+        """Write this path. Unless it is a picture, it is the output from now on."""
+        written = self._save([path], saving)
+        if not FORMATS[extension(path)].picture:
+            self.outputs, self.saving = [path], saving
         return written
 
     def close(self) -> list[Path]:
@@ -115,19 +142,36 @@ class Editor:
             self.drafts[self.step.branch] = self._draft_at(None)
         return list(self.drafts.values())
 
+    @property
+    def folder(self) -> Path:
+        """That of the outputs, or else the current one."""
+        folders = self.outputs[0].parents if self.outputs else []
+        return next((path for path in folders if "{" not in str(path)), Path())
+
+    def old_draft(self) -> Path | None:
+        """The newest draft that an earlier window left of this shape."""
+        found = self.folder.glob(f"{glob.escape(self.name)}_edited*.seg")
+        return max(found, key=lambda path: path.stat().st_mtime, default=None)
+
     def new_path(self, word: str, ending: str) -> Path:
         """A name that is not taken, beside the outputs or else in the current folder."""
-        folders = self.outputs[0].parents if self.outputs else []
-        folder = next((path for path in folders if "{" not in str(path)), Path())
         names = (f"{self.name}{word}{number if number > 1 else ''}" for number in count(1))
-        paths = (folder / f"{name}{ending}" for name in names)
+        paths = (self.folder / f"{name}{ending}" for name in names)
         return next(path for path in paths if not (path.parent if "/" in ending else path).exists())
 
-    def _write(self, path: Path) -> list[Path]:
-        return write_result(self.result, path, fitted(self.saving, path, self.name))
+    def _save(self, paths: Sequence[Path], saving: SaveOptions) -> list[Path]:
+        written = []
+        for path in paths:
+            report("Writing")
+            written += write_result(self.result, path, fitted(saving, path, self.name))
+        if any(not FORMATS[extension(path)].picture for path in paths):
+            self._saved = self.result
+            self._drop_draft()
+        return written
 
     def _push(self, step: Step) -> None:
-        self._past = [*self._past, self.step][-_MOST_STEPS:]
+        if step.gesture is None or step.gesture is not self.step.gesture:
+            self._past = [*self._past, self.step][-_MOST_STEPS:]
         self.step, self._future = step, []
 
     def _move(self, source: list[Step], sink: list[Step], verb: str) -> None:
@@ -149,10 +193,10 @@ class Editor:
     def _draft_at(self, path: Path | None) -> Path:
         path = path or self.new_path("_edited", ".seg")
         try:
-            return self._write(path)[0]
+            return write_draft(self.result, path)
         except (MeshsegError, OSError):  # a folder that cannot be written
-            return self._write(Path(tempfile.mkdtemp(prefix="meshseg-")) / path.name)[0]
+            return write_draft(self.result, Path(tempfile.mkdtemp(prefix="meshseg-")) / path.name)
 
     def _drop_draft(self) -> None:
         if self.step.branch in self.drafts:
-            self.drafts.pop(self.step.branch).unlink(missing_ok=True)
+            remove_draft(self.drafts.pop(self.step.branch))

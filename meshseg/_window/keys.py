@@ -1,8 +1,8 @@
 """What each key does. The help, in the window and in the terminal, is made from this table."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
+from meshseg._window.tools import Action, Workbench
 from meshseg._window.viewer import Viewer
 
 
@@ -12,7 +12,7 @@ class Key:
 
     names: str
     text: str
-    action: Callable[[Viewer], str | None]
+    action: Action
     repeats: bool = False
 
 
@@ -28,12 +28,16 @@ KEYS = (
     Key("right", "next round of k-means", lambda v: v.step_round(1), repeats=True),
     Key("left", "previous round", lambda v: v.step_round(-1), repeats=True),
     Key("tab", "select the next segment", Viewer.select_next, repeats=True),
+    Key("v", "the tool select", lambda v: v.take_up("select")),
+    Key("k", "the tool carve", lambda v: v.take_up("carve")),
+    Key("enter", "keep the carved part", Workbench.keep),
+    Key("g", "the tool brush", lambda v: v.take_up("brush")),
     Key("m", "merge the selection", Viewer.merge),
     Key("x", "split the selection", Viewer.split),
     Key("i", "isolate the selection", Viewer.isolate),
     Key("d delete", "hide the selection", Viewer.hide),
     Key("a", "show all", Viewer.show_all),
-    Key("u ctrl+z", "undo", Viewer.undo),
+    Key("u ctrl+z", "undo", Workbench.undo),
     Key("y", "redo", Viewer.redo),
     Key("s", "save", Viewer.save),
     Key("f", "next format to save in", Viewer.next_format),
@@ -47,7 +51,8 @@ KEYS = (
     Key("z", "next axis up", Viewer.next_up),
     Key("p", "screenshot", lambda v: setattr(v, "shooting", True)),
     Key("h", "this help", lambda v: setattr(v, "helping", not v.helping)),
-    Key("q escape", "close", lambda v: setattr(v, "closing", True)),
+    Key("escape", "drop the marks, or close", Workbench.escape),
+    Key("q", "close", lambda v: setattr(v, "closing", True)),
 )
 
 _MOUSE = (

@@ -1,94 +1,49 @@
-"""All that the window shows and does, with no window: keys and clicks in, a figure and text out."""
+"""All that a window does to a result, with no window: selecting, editing, cutting and saving."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from meshseg._arrays import Floats
-from meshseg._centrality import CENTRALITIES
-from meshseg._clustering.labelled import distances_to
 from meshseg._errors import MeshsegError
 from meshseg._io.formats import FORMATS
 from meshseg._methods import methods_for, traits
-from meshseg._metrics import METRICS
-from meshseg._options import Options, options_in
-from meshseg._render.attributes import own_colors, scalar_names, scalars_named
-from meshseg._render.camera import Camera
-from meshseg._render.figure import Figure, Look, figure_of, label_at
-from meshseg._render.scene import dot_spacing, scene_of, with_normals
-from meshseg._render.upright import FRAMES
+from meshseg._options import Options, SaveOptions, options_in
 from meshseg._segmentation import cutting, edits
-from meshseg._segmentation.palette import heat_colors
 from meshseg._segmentation.record import Segmentation
 from meshseg._window import captions
-from meshseg._window.display import SIZE
+from meshseg._window.choices import choices_of
 from meshseg._window.editor import Editor
+from meshseg._window.stage import Stage, after
 
-_OWN, _DISTANCE, _GIVEN = "the shape's own colours", "distance to the centre", "your scalars"
 
-
-class Viewer:
-    """The state behind the window. Its actions return a message, and raise if they cannot act."""
+class Viewer(Stage):
+    """The state behind a window. Its actions return a message, and raise if they cannot act."""
 
     def __init__(self, editor: Editor, scalars: Floats | None = None) -> None:
-        self.editor, self._scalars = editor, scalars
-        self.scene = with_normals(scene_of(self.result.shape))
-        self.spacing = dot_spacing(self.scene) if self.scene.triangles is None else 0.0
-        self.look, self.legend = Look(), ""
-        self.message = "Click a segment to select it."
+        super().__init__(editor, scalars)
         self.helping = self.closing = self.shooting = False
-        self._painting = None if scalars is None else _GIVEN
         self._ending = None if editor.outputs else self._endings()[0]
-        self._merging = False
-        self._drawn: tuple[Look, Figure] | None = None
-        self._paint()
-        self.camera = Camera(0, 0, np.zeros(3), 1, SIZE)
-        self.reset_view()
+        self._merging = self._k_is_asked = False
 
-    @property
-    def result(self) -> Segmentation:
-        return self.editor.result
-
-    @property
-    def figure(self) -> Figure:
-        """The same object until there is something new to draw."""
-        if self._drawn is None or self._drawn[0] is not self.look:
-            self._drawn = self.look, figure_of(self.scene, self.result, self.look)
-        return self._drawn[1]
-
-    @property
-    def dot_size(self) -> float:
-        """The width of a dot, in pixels."""
-        return float(np.clip(self.spacing / self.camera.pixel, 2, self.camera.size[1] / 60))
-
-    def do(self, action: Callable[[Viewer], str | None]) -> None:
-        """Act, and show what came of it. An action that fails changes nothing."""
-        before = self.editor.step
-        try:
-            self.message = action(self) or ""
-        except (MeshsegError, OSError) as error:
-            self.message = f"Not done: {error}"
-        if self.editor.step.branch is not before.branch and before.branch in self.editor.drafts:
-            draft = self.editor.drafts[before.branch]
-            self.message += f" This cut is without your edits, which are kept in {draft}."
-            self.message = self.message.strip()
-
-    def click(self, x: float, y: float, add: bool = False) -> str | None:
-        label = label_at(self.figure, self.camera, x, y, max(self.dot_size, 5))
-        return self.select(label, add)
+    def click(self, element: int, add: bool = False) -> str | None:
+        """Select the segment of an element; -1 stands for the background."""
+        return self.select(int(self.result.labels[element]) if element >= 0 else -1, add)
 
     def select(self, label: int, add: bool = False) -> str | None:
         """Select one segment, or with `add` turn its selection on or off; -1 selects none."""
         merging, self._merging = self._merging, False
         others = self.look.selected if add or merging else ()
         selected = tuple(each for each in others if each != label)
-        if label >= 0 and not (add and label in others):
+        if 0 <= label < self.result.k and not (add and label in others):
             selected += (label,)
         self.look = replace(self.look, selected=selected)
         if merging and len(self.look.selected) > 1:
@@ -100,6 +55,11 @@ class Viewer:
         last = self.look.selected[-1] if self.look.selected else -1
         return self.select(next((label for label in shown if label > last), -1))
 
+    def edit(self, result: Segmentation, elements: Any) -> None:
+        """Go on to an edited result, and select the segments of these elements."""
+        self._change(partial(self.editor.edit, result))
+        self.look = replace(self.look, selected=tuple(np.unique(result.labels[elements]).tolist()))
+
     def merge(self) -> str:
         selected = self._selected()
         if len(selected) == 1:
@@ -109,17 +69,21 @@ class Viewer:
         merged = self.result
         for element in others:
             merged = edits.merge(merged, int(merged.labels[first]), int(merged.labels[element]))
-        self._change(partial(self.editor.edit, merged))
-        self.look = replace(self.look, selected=(int(merged.labels[first]),))
+        self.edit(merged, [first])
         return f"Merged {len(selected)} segments."
 
     def split(self) -> str:
         label = self._selected()[-1]
-        members = self.result.labels == label
-        self._change(partial(self.editor.edit, edits.split(self.result, label)))
-        halves = np.unique(self.result.labels[members]).tolist()
-        self.look = replace(self.look, selected=tuple(halves))
-        return f"Split into segments {halves[0]} and {halves[-1]}."
+        self.edit(edits.split(self.result, label), self.result.labels == label)
+        return f"Split into segments {self.look.selected[0]} and {self.look.selected[-1]}."
+
+    def rename(self, element: int, name: str) -> str | None:
+        """Name the segment that holds an element. No text takes its name away."""
+        label, given = int(self.result.labels[element]), name.strip() or None
+        if given == self.result.given_names[label]:
+            return None
+        self.editor.edit(edits.named(self.result, {label: given}))
+        return f"Segment {label} is now called {self.result.names[label]}."
 
     def isolate(self) -> None:
         others = frozenset(range(-1, self.result.k)) - set(self._selected())
@@ -127,6 +91,11 @@ class Viewer:
 
     def hide(self) -> None:
         self.look = replace(self.look, hidden=self.look.hidden | {*self._selected()}, selected=())
+
+    def toggle_hidden(self, label: int) -> None:
+        selected = tuple(each for each in self.look.selected if each != label)
+        if label < self.result.k:
+            self.look = replace(self.look, hidden=self.look.hidden ^ {label}, selected=selected)
 
     def show_all(self) -> None:
         self.look = replace(self.look, hidden=frozenset(), selected=())
@@ -139,31 +108,38 @@ class Viewer:
         self._change(self.editor.redo)
         return "Redone."
 
-    def cut_at(self, k: int) -> None:
-        if k < 1 or k == self.result.k:
+    def cut_at(self, k: int | None, gesture: object = None) -> None:
+        """Cut into k segments, or into as many as the method thinks right."""
+        if k is not None and k < 1:
             raise MeshsegError("there cannot be fewer segments")
-        self._recut(cutting.at(self.result, k))
+        if k != self.result.k:
+            self._recut(self._again(k), gesture)
+            self._k_is_asked = k is not None
+
+    def set_option(self, name: str, value: Any) -> None:
+        """Cut again with one of `Options` changed. A k that the user asked for stays."""
+        method = traits(value if name == "method" else self.result.method)
+        asked = name == "seed" or (self._k_is_asked and name != "method")
+        k = self._k() if method.takes_k and (asked or not method.finds_k) else None
+        self._recut(self._again(k, {name: value}))
+        self._k_is_asked &= k is not None
 
     def next_method(self) -> None:
-        def run(name: str) -> Segmentation:
-            k = None if traits(name).finds_k else self._k()
-            return cutting.again(self.result, k, method=name)
-
-        self._try_next("method", methods_for(self.result.shape), self.result.method, run)
+        change = partial(self.set_option, "method")
+        self._try_next("method", methods_for(self.result.shape), self.result.method, change)
 
     def next_setting(self, setting: str) -> None:
         """Run k-means with the next metric or centrality that suits the shape."""
-        names = list(METRICS if setting == "metric" else CENTRALITIES)
         run, method = self.editor.step.run, options_in(Options)[setting].methods[0]
 
-        def again(name: str) -> Segmentation:
-            changes: dict[str, Any] = {"method": method, setting: name}
-            return cutting.again(self.result, self._k(), **changes)
+        def change(name: str) -> None:
+            self._recut(self._again(self._k(), {"method": method, setting: name}))
 
-        self._try_next(setting, names, (run.options.as_json() | run.details).get(setting), again)
+        now = (run.options.as_json() | run.details).get(setting)
+        self._try_next(setting, choices_of(setting), now, change)
 
     def new_seed(self) -> None:
-        self._recut(cutting.again(self.result, self._k(), seed=self.result.options.seed + 1))
+        self.set_option("seed", self.result.options.seed + 1)
 
     def step_round(self, by: int) -> None:
         step = self.editor.step
@@ -173,52 +149,37 @@ class Viewer:
         now = rounds - 1 if step.round is None else step.round
         self._change(partial(self.editor.show_round, (now + by) % rounds))
 
-    def toggle(self, name: str) -> None:
-        """Turn one of the switches of `Look` on or off."""
-        if name in ("borders", "wireframe") and self.scene.triangles is None:
-            raise MeshsegError(f"only a mesh has {name} to show")
-        switch: dict[str, Any] = {name: not getattr(self.look, name)}
-        self.look = replace(self.look, **switch)
-        if name == "exploded":
-            self._frame()
-
-    def toggle_own_colors(self) -> None:
-        self._paint_with(None if self._painting == _OWN else _OWN)
-
-    def next_heat_map(self) -> None:
-        given = [] if self._scalars is None else [_GIVEN]
-        maps = [None, *given, _DISTANCE, *scalar_names(self.result.shape)]
-        self._paint_with(_after(maps, None if self._painting == _OWN else self._painting)[0])
-
-    def next_up(self) -> str:
-        if self.scene.flat:
-            raise MeshsegError("a plane figure has no other side up")
-        up = _after(list(FRAMES), self.scene.up)[0]
-        self.scene, self._drawn = with_normals(scene_of(self.result.shape, up)), None
-        self.reset_view()
-        return f"The {up} axis is up."
-
-    def reset_view(self) -> None:
-        azimuth, elevation = self.scene.angles
-        self.camera = replace(self.camera, azimuth=azimuth, elevation=elevation)
-        self._frame()
-
     def save(self) -> str:
         return f"Saved {captions.files(self.editor.save(self._ending))}."
 
+    def save_as(self, path: Path, saving: SaveOptions) -> str:
+        written = self.editor.save_as(path, saving)
+        if self.editor.outputs == [path]:
+            self._ending = None
+        return f"Saved {captions.files(written)}."
+
+    def save_screenshot(self, pixels: Floats) -> str:
+        path = self.editor.new_path("_screenshot", ".png")
+        Image.fromarray(pixels.astype(np.uint8)).save(path)
+        return f"Saved {path}."
+
     def next_format(self) -> str:
         outputs = self.editor.outputs
-        self._ending = _after([*([None] if outputs else []), *self._endings()], self._ending)[0]
+        self._ending = after([*([None] if outputs else []), *self._endings()], self._ending)[0]
         paths = outputs if self._ending is None else [self.editor.target(self._ending)]
         return f"The key s now saves {captions.files(paths)}."
 
-    def _endings(self) -> list[str]:
-        """Each format that holds this shape; then a few of them as a file a segment."""
+    def formats(self) -> list[str]:
+        """The extension of each format that holds this shape, the most fitting first."""
         whole = [name for name, each in FORMATS.items() if self.result.shape.kind in each.writes]
         if self.scene.flat:  # no position to speak of, so the labels come first
             whole.sort(key=lambda name: name != ".seg")
-        apart = [name for name in (".ply", ".obj", ".stl") if name in whole]
-        return whole + [f"/{{part}}{name}" for name in apart]
+        return whole
+
+    def _endings(self) -> list[str]:
+        """Each format; then a few of them as a file a segment."""
+        whole = self.formats()
+        return whole + [f"/{{part}}{name}" for name in (".ply", ".obj", ".stl") if name in whole]
 
     def _k(self) -> int:
         return max(self.result.k, 1)
@@ -228,17 +189,18 @@ class Viewer:
             raise MeshsegError("click a segment first")
         return self.look.selected
 
-    def _try_next(
-        self, what: str, names: list[str], now: Any, run: Callable[[str], Segmentation]
-    ) -> None:
-        for name in _after(names, now):
+    def _try_next(self, what: str, names: list[str], now: Any, run: Callable[[str], None]) -> None:
+        for name in after(names, now):
             with suppress(MeshsegError):  # it does not suit this shape
                 if name != now:
-                    return self._recut(run(name))
+                    return run(name)
         raise MeshsegError(f"no other {what} can segment this {self.result.shape.kind}")
 
-    def _recut(self, result: Segmentation) -> None:
-        self._change(partial(self.editor.recut, result))
+    def _again(self, k: int | None, changes: dict[str, Any] | None = None) -> Segmentation:
+        return cutting.again(self.result, k, True, **(changes or {}))
+
+    def _recut(self, result: Segmentation, gesture: object = None) -> None:
+        self._change(partial(self.editor.recut, result, gesture))
 
     def _change(self, change: Callable[[], None]) -> None:
         """Go to another result. A segment stays hidden if most of it was."""
@@ -251,37 +213,4 @@ class Viewer:
                 votes = np.bincount(self.result.labels + 1, was)
                 hidden = frozenset((np.flatnonzero(votes > 0) - 1).tolist())
             self.look, self._merging = replace(self.look, hidden=hidden, selected=()), False
-        if self._painting == _DISTANCE:
-            self._paint()
-
-    def _paint_with(self, painting: str | None) -> None:
-        if painting == _OWN and own_colors(self.result.shape) is None:
-            raise MeshsegError("the shape has no colours of its own")
-        self._painting = painting
-        self._paint()
-
-    def _paint(self) -> None:
-        name, shape = self._painting, self.result.shape
-        if name is None or name == _OWN:
-            colors, self.legend = own_colors(shape) if name else None, name or ""
-        else:
-            if name == _GIVEN and self._scalars is not None:
-                values = self._scalars
-            elif name == _DISTANCE:
-                result = self.result
-                values = distances_to(result.work.sites, result.labels, result.centers)
-            else:
-                values = scalars_named(shape, name)
-            colors, self.legend = heat_colors(values), captions.legend(name, values)
-        self.look = replace(self.look, colors=colors)
-
-    def _frame(self) -> None:
-        figure = self.figure
-        if figure.framed.any():
-            self.camera = self.camera.framing(figure.positions[figure.framed])
-
-
-def _after(choices: Sequence[Any], now: Any) -> list[Any]:
-    """The choices in a ring, from the one after `now`."""
-    start = choices.index(now) + 1 if now in choices else 0
-    return [*choices[start:], *choices[:start]]
+        self.repaint()

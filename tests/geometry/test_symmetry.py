@@ -6,12 +6,14 @@ from scipy.spatial.transform import Rotation
 
 import meshseg
 from meshseg._geometry.surface import surface_of
-from meshseg._geometry.symmetry import mirror_planes, samples_of
+from meshseg._geometry.symmetry import Finder, mirror_planes, samples_of
 
 
 def normals_of(vertices, faces):
     surface = surface_of(meshseg.Mesh(vertices, faces)).oriented()
-    return np.array([plane.normal for plane in mirror_planes(samples_of(surface))]).reshape(-1, 3)
+    return np.array(
+        [plane.normal for plane in mirror_planes(Finder(samples_of(surface), 0.013))]
+    ).reshape(-1, 3)
 
 
 @pytest.mark.parametrize("seed", range(3))

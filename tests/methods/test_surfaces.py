@@ -272,3 +272,22 @@ def test_the_fandisk_has_no_crumbs(data):
     result = meshseg.segment(data / "models" / "fandisk.obj", method="surfaces")
     assert 20 <= result.k <= 27
     assert result.sizes.min() > 30
+
+
+@pytest.mark.parametrize(("sections", "height"), [(256, 3), (1024, 10)])
+def test_a_finely_meshed_cone_is_a_cone_and_a_plane(sections, height):
+    result = meshseg.segment(trimesh.creation.cone(1, height, sections=sections), method="surfaces")
+    assert sorted(row["kind"] for row in result.segments) == ["cone", "plane"]
+
+
+@pytest.mark.parametrize("make", ["icosahedron", "icosphere", "capsule"])
+def test_a_piece_has_the_same_surfaces_among_any_number_of_others(make):
+    piece = getattr(trimesh.creation, make)()
+
+    def kinds(count):
+        row = [(piece.vertices + np.array([5 * i, 0, 0]), piece.faces) for i in range(count)]
+        found = meshseg.segment(generated.joined(*row), method="surfaces").segments
+        return sorted(each["kind"] for each in found)
+
+    count = 1000 if make == "icosahedron" else 12
+    assert kinds(count) == sorted(kinds(1) * count)

@@ -14,7 +14,8 @@ from meshseg._shapes.materials import Material, Texture
 from meshseg._window import captions
 from meshseg._window.editor import Editor
 from meshseg._window.keys import KEYS, help_rows, key_named
-from meshseg._window.viewer import Viewer
+from meshseg._window.session import Session
+from meshseg._window.tools import Stroke, Workbench
 
 CENTERS = np.outer(np.arange(4), (2.5, 0, 0))
 BALLS = generated.joined(*(generated.sphere(1, at=at) for at in CENTERS))
@@ -28,7 +29,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 def opened(result=None, outputs=(), scalars=None):
     result = result or meshseg.Result(meshseg.Mesh(*BALLS), EACH)
-    return Viewer(Editor(record_of(result), outputs), scalars)
+    return Workbench(Editor(record_of(result), outputs), scalars)
 
 
 def press(viewer, names):
@@ -40,7 +41,12 @@ def click(viewer, ball, add=False):
     """Click where one of the four balls is on the screen."""
     middle = viewer.scene.middles[EACH[viewer.scene.element] == ball].mean(axis=0)
     x, y, _ = viewer.camera.project(middle[None])[0]
-    viewer.do(lambda viewer: viewer.click(x, y, add))
+    click_at(viewer, x, y, add)
+
+
+def click_at(viewer, x, y, add=False):
+    assert viewer.figure is not None  # a window draws it before a click
+    viewer.do(lambda viewer: viewer.stroke(Stroke(viewer.camera, [(x, y)], add)))
 
 
 def merge(viewer, a, b):
@@ -66,7 +72,7 @@ def test_a_click_selects_the_segment_under_it_and_tells_its_size():
     click(viewer, 0, add=True)
     click(viewer, 3, add=True)
     assert viewer.look.selected == (0,)
-    viewer.click(1, 1)
+    click_at(viewer, 1, 1)
     assert viewer.look.selected == ()
 
 
@@ -75,12 +81,12 @@ def test_a_click_passes_through_hidden_segments_and_ignores_those_behind_the_cam
     camera = viewer.camera
     viewer.camera = type(camera)(90, 0, np.zeros(3), 1, camera.size)  # along the row
     for ball in (3, 2):
-        viewer.click(*np.divide(camera.size, 2))
+        click_at(viewer, *np.divide(camera.size, 2))
         assert viewer.look.selected == (ball,)
         press(viewer, "d")
     press(viewer, "a")
     viewer.camera = type(camera)(90, 0, np.array([-0.2, 0, 0]), 0.05, camera.size)
-    viewer.click(*np.divide(camera.size, 2))
+    click_at(viewer, *np.divide(camera.size, 2))
     assert viewer.look.selected == (1,)
 
 
@@ -119,24 +125,50 @@ def test_edits_are_on_disk_until_they_are_saved_or_undone():
     assert viewer.editor.close() == []
 
 
-def test_another_cut_loses_no_edits_and_says_so():
+def test_another_k_keeps_the_edits_and_no_older_draft_is_touched():
     Path("mesh_edited.seg").write_text("from another day")
     viewer = opened(meshseg.segment(BALLS, 4, method="kmeans"))
     merge(viewer, 0, 3)
     press(viewer, "+")
-    assert "mesh_edited2.seg" in viewer.message
-    merge(viewer, 1, 2)
-    first, second = viewer.editor.close()
-    assert is_grouped(np.loadtxt(first, int), [0, 1, 2, 0])
-    assert np.array_equal(np.loadtxt(second, int), viewer.result.labels)
+    labels = viewer.result.labels
+    assert viewer.result.k == 4 and np.array_equal(labels == labels[0], EACH % 3 == 0)
+    assert np.array_equal(np.loadtxt(*viewer.editor.close(), int), labels)
     assert Path("mesh_edited.seg").read_text() == "from another day"
+
+
+def test_carving_shows_each_mark_and_takes_it_back():
+    viewer = opened(meshseg.Result(meshseg.Mesh(*BALLS), 0 * EACH))
+    press(viewer, "k")
+    click(viewer, 1)
+    click(viewer, 2)
+    assert np.array_equal(viewer.sketch.chosen, np.isin(EACH, [1, 2])) and len(viewer.overlay) == 3
+    press(viewer, "u enter")
+    assert is_grouped(viewer.result.labels, [0, 1, 0, 0]) and viewer.overlay == ()
+    press(viewer, "k")
+    click(viewer, 3)
+    press(viewer, "escape")
+    assert viewer.sketch is None and not viewer.closing
+
+
+def test_an_error_in_the_work_is_a_message_and_the_session_goes_on():
+    Path("bad.obj").write_text("v 1 2\nf 1 2 3\n")
+    meshseg.save(BALLS, "good.obj")
+    session = Session(None)
+    session.open(Path("bad.obj"))
+    session.wait()
+    assert session.failed and "bad.obj" in session.message and session.frame is None
+    session.open(Path("good.obj"))
+    session.ask(lambda bench: 1 / 0)
+    session.wait()
+    assert "ZeroDivisionError" in session.message and session.frame.result.k == 4
+    session.close()
 
 
 def test_a_picture_does_not_count_as_saving_the_edits():
     viewer = opened(outputs=["a.png"])
     merge(viewer, 0, 1)
     press(viewer, "s")
-    assert files() == ["a.png", "mesh_edited.seg"]
+    assert files() == ["a.png", "mesh_edited.seg", "mesh_edited.seg.json"]
 
 
 def test_a_save_that_fails_is_told_and_the_edits_are_kept_elsewhere(tmp_path, monkeypatch):
@@ -254,7 +286,7 @@ def test_keys_in_any_order_leave_something_sound_to_draw(source):
         assert np.isfinite(figure.positions).all()
         assert not set(figure.labels) & viewer.look.hidden
         assert all(label < viewer.result.k for label in viewer.look.selected)
-    viewer.click(500, 300)
+    click_at(viewer, 500, 300)
 
 
 def test_the_manual_lists_every_key():
@@ -272,6 +304,7 @@ def test_a_click_tells_the_fitted_surface():
 def test_a_caption_tells_a_name_and_facts_of_every_kind():
     record = record_of(meshseg.Result(meshseg.Mesh(*BALLS), EACH + 7).named({0: "head"}))
     record.table.facts[0] |= {"source": "Cube", "color": [255, 0, 16], "on": 2, "tags": ["a"]}
+    record.table.facts[2] |= {"kind": "support"}
     told = captions.selection(record, [0])
     assert told.startswith("Segment 0 (head): 80 polygons")
     assert told.endswith("given as 7, from Cube, colour #ff0010, on segment 2, tags (a).")

@@ -1,4 +1,4 @@
-"""Draco and meshopt streams. These run in a child process, so this file imports little."""
+"""Draco, meshopt and Assimp. These run in a child process, so this file imports little."""
 
 import os
 from collections.abc import Sequence
@@ -42,8 +42,39 @@ def decode_meshopt(streams: Sequence[tuple[bytes, dict[str, Any]]]) -> list[Any]
     return [each.ravel().view(np.uint8) for each in rows]
 
 
+def import_with_assimp(path: str) -> tuple[list[Any], list[Any], list[Any]]:
+    """A scene's nodes, the root first; its meshes; and its materials. All are plain dicts."""
+    assimp = require("assimp_py", "assimp", "reading this file")
+    _limit_memory(10 * os.path.getsize(path))
+    try:
+        scene = assimp.import_file(path, assimp.Process_Triangulate | assimp.Process_GlobalScale)
+    except (RuntimeError, ValueError) as error:
+        cause = str(error).replace(path, "it").removeprefix("Error importing file: ")
+        raise MeshsegError(f"the file is damaged, or has no polygons: {cause}") from error
+    waiting, nodes = [scene.root_node], []
+    for node in waiting:
+        matrices = [np.array(x.transformation, float).reshape(4, 4) for x in (node, *node.children)]
+        below = list(enumerate(matrices[1:], len(waiting)))
+        own = [] if node.mesh_indices is None else list(node.mesh_indices)
+        nodes.append({"name": node.name, "matrix": matrices[0], "meshes": own, "children": below})
+        waiting += node.children
+    meshes = []
+    for mesh in scene.meshes:
+        flat = {"vertices": mesh.vertices, "normal": mesh.normals}
+        flat |= dict(zip(("uv", "uv_1"), mesh.texcoords or ())) | dict(
+            zip(["color"], mesh.colors or ())
+        )
+        rows = {
+            k: np.array(x).reshape(mesh.num_vertices, -1) for k, x in flat.items() if x is not None
+        }
+        rows |= {name: rows[name][:, :2] for name in ("uv", "uv_1") if name in rows}
+        indices = np.array(() if mesh.indices is None else mesh.indices, np.int64)
+        meshes.append(rows | {"indices": indices, "material": mesh.material_index})
+    return nodes, meshes, [dict(each) for each in scene.materials]
+
+
 def _limit_memory(declared: int) -> None:
-    """Draco allocates on the word of its own headers. Only Linux says how much is in use."""
+    """They allocate on the word of a file's headers. Only Linux says how much is in use."""
     with suppress(ImportError, OSError, ValueError):
         import resource
 

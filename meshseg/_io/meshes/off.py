@@ -7,12 +7,14 @@ import numpy as np
 
 from meshseg._arrays import Ints, spans
 from meshseg._errors import MeshsegError
+from meshseg._io.losses import leave_all_but
 from meshseg._io.source import Source, truncated
 from meshseg._io.target import Target
 from meshseg._io.text import clean, format_columns, format_ragged
 from meshseg._io.text.words import Words, split
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh, Shape
+from meshseg._shapes.appearance import polygon_colors, used_materials
 from meshseg._shapes.attributes import in_space, position_data, positions
 from meshseg._shapes.materials import color_data
 from meshseg._shapes.polygons import at_vertices
@@ -85,11 +87,13 @@ def _vertices(words: Words, lines: Ints, flags: str) -> tuple[Any, dict[str, Any
 def write(given: Shape, result: Segmentation | None, target: Target) -> None:
     """The segments' colours go on the faces of a mesh, or the points of a cloud."""
     shape = in_space(given)
+    leave_all_but(shape, "vertex colors", "face colors")
     painted = result.colored(result.labels) if result and target.paint else None
     data, faces, count = dict(position_data(shape)), "", 0
     if isinstance(shape, Mesh):
         data["normal"] = at_vertices(shape, "normal")
-        faces = _format_faces(shape, shape.face_data.get("color") if painted is None else painted)
+        own = polygon_colors(shape) if used_materials(shape) else shape.face_data.get("color")
+        faces = _format_faces(shape, own if painted is None else painted)
         count = len(shape)
     elif painted is not None:
         data["color"] = painted

@@ -1,11 +1,13 @@
 """Joins a scan's patches into objects: across convex borders, and not across concave ones."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, components
+from meshseg._arrays import Floats, Ints, components
 from meshseg._methods.objects.containers import container_ties
 from meshseg._methods.objects.meshes import scrap_ties
-from meshseg._regions.ground.foliage import raised_sites
+from meshseg._methods.objects.support import support_of, without_overhangs
 from meshseg._regions.merge_tree import average_linkage
 from meshseg._regions.patches import patch_graph
 from meshseg._regions.supervoxel_tree import (
@@ -14,7 +16,7 @@ from meshseg._regions.supervoxel_tree import (
     without_small_regions,
     without_strays,
 )
-from meshseg._regions.supervoxels import Patches, regrouped
+from meshseg._regions.supervoxels import Patches
 
 #: The mean scores over which a join is plain, and over which it is made at all.
 _PLAIN, _DOUBTFUL = 0.7, 0.5
@@ -24,9 +26,6 @@ _CHANCE = 4
 
 #: What a radian of concave and of convex bend, and a step of one spacing, count against a border.
 _CONCAVE, _CONVEX, _STEP = 1.5, 0.25, 0.1
-
-#: What the squared difference in roughness counts above the ground, where trees touch roofs.
-_CONTRAST = 14.0
 
 #: In sites, or as a share of a small scan: a lesser segment must be clearly apart to stay so.
 _SMALL, _SMALL_SHARE = 200, 0.03
@@ -41,21 +40,21 @@ def merged(patches: Patches, sides_known: bool, detail: float) -> ScanCutter:
     small = min(_SMALL, _SMALL_SHARE * patches.mass.sum()) / detail
     scores = _scores(patches)
     usable = np.ones(len(scores), bool)
-    if is_cloud and (raised := raised_sites(patches)) is not None:
-        patches, scores, usable = _parted(patches, raised)
 
     labels = _linked(patches, scores, detail)
     labels = without_small_regions(patches, labels, scores, small, usable, 0.1)
-    labels = without_small_regions(
-        patches, labels, scores, small * _SPECK, np.ones(len(scores), bool), 1
-    )
+    labels = without_small_regions(patches, labels, scores, small * _SPECK, usable, 1)
     ties = container_ties(patches, labels, sides_known)
     if not is_cloud:
         ties = np.vstack([ties, scrap_ties(patches, small)])
     labels = components(int(labels.max()) + 1, *labels[ties].T)[labels]
     if is_cloud:
-        labels = without_strays(patches, labels, small * _SPECK)
-    return cutter_of(patches, labels, scores, ties, large_last=True)
+        labels = without_strays(patches, without_overhangs(patches, labels), small * _SPECK)
+    facts = None
+    if (support := support_of(patches, labels)) is not None:
+        labels, more = support.joined(patches, labels)
+        ties, facts = np.vstack([ties, more]), support.facts(patches, labels)
+    return replace(cutter_of(patches, labels, scores, ties, large_last=True), facts=facts)
 
 
 def _scores(patches: Patches) -> Floats:
@@ -73,21 +72,3 @@ def _linked(patches: Patches, scores: Floats, detail: float) -> Ints:
         means /= 1 + _CHANCE / regions.border_sum(patches.contact)
     counts, stop = regions.border_sum(ones), _DOUBTFUL ** (1 / detail)
     return average_linkage(regions.count, regions.pairs, means, counts, stop=stop).cut(1)[labels]
-
-
-def _parted(patches: Patches, raised: Bools) -> tuple[Patches, Floats, Bools]:
-    """The patches divided into ground and `raised` (s,); their scores; which may join."""
-    scan, old = patches.scan, patches.graph.patch
-    a, b = scan.links.T
-    kind = 2 * old + raised
-    same = kind[a] == kind[b]
-    patch = components(len(old), a[same], b[same])
-    first = np.unique(patch, return_index=True)[1]
-    finer = regrouped(patches, patch, old[first])
-
-    low, high = np.sort(raised[first][finer.graph.pairs], axis=1).T
-    contrast = np.subtract(*finer.roughness[finer.graph.pairs.T]) ** 2
-    scores = _scores(finer) ** np.where(high, 1, 0.5)  # the ground may bend as it likes
-    scores *= np.exp(-_CONTRAST * contrast * high)
-    usable = low == high
-    return finer, scores * usable, usable

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, components
+from meshseg._arrays import Bools, Floats, Ints, argmax_by, components, mean_by, norm
 from meshseg._geometry.neighborhood import bridges, tree_of
 from meshseg._geometry.sites import pair_distances
 from meshseg._methods.parts.layout import Layout
@@ -17,10 +17,17 @@ _STREWN = 12_000
 
 #: A piece is a trimming if it is under the first share of the shape, and under the second share of
 #: the piece that a typical spot lies on. Where all are small, none is.
-_TRIMMING, _OF_TYPICAL = 0.01, 0.25
+_TRIMMING, _OF_TYPICAL = 0.003, 0.25
 
-#: Trimmings that touch nothing larger are a part of their own from this share of the shape.
-_LONE = 0.002
+#: Open sheets under this share are leaves or hair cards, if there are so many.
+_CARD, _CARDS = 0.02, 12
+
+#: A figure has at most so many pieces as its parts; and so has a shape whose figures are small.
+_MOST_PARTS, _MOST_FIGURES = 20, 60
+
+#: Trimmings that touch nothing larger are a part of their own from the first share of the shape,
+#: and cards that hang together, as the leaves of a plant do, from the second.
+_LONE, _FOLIAGE = 0.002, 0.25
 
 #: A lone figure is cut as finely as the largest one if it has this share of that one's area.
 _PEER = 1 / 3
@@ -34,40 +41,82 @@ class Assembly:
     ----------
     share_of_figure : (pieces,)
         Its share of the figure, the group of touching pieces, that it is in.
-    host : (pieces,)
-        For a trimming, the nearest site of a piece that is none; else -1.
+    is_part, is_card : (pieces,)
+        What is no part is a trimming. A card is one that never stands alone.
     contacts : (c, 2)
         Sites at which two pieces touch.
+    outline : (n, 3), (n,)
+        Points all over the shape, and their sites.
+    bunch : (pieces,)
+        For the leaves of a plant, the one that stands for them all; else -1.
     """
 
     share_of_figure: Floats
-    host: Ints
+    is_part: Bools
+    is_card: Bools
     contacts: Ints
+    outline: tuple[Floats, Ints]
+    bunch: Ints
+
+    def hosts(self, piece: Ints, kept: Bools) -> Ints:
+        """(pieces,): -1 for those `kept`, and for the others a site that they go with."""
+        (points, site), host = self.outline, np.full(len(kept), -1)
+        if (loose := ~kept[piece[site]]).any():
+            gap, nearest = tree_of(points[~loose]).query(points[loose])
+            closest = argmax_by(piece[site[loose]], -gap, len(kept))[~kept]
+            host[~kept] = site[~loose][nearest[closest]]
+            member = np.empty(len(kept), np.int64)
+            member[piece[site]] = site
+            host = np.where(~kept & (self.bunch >= 0), member[self.bunch], host)
+        return host
 
 
 def assembly_of(layout: Layout) -> Assembly:
     """Find the figures and their trimmings."""
-    shares = layout.shares
-    if len(shares) == 1:
-        return Assembly(np.ones(1), np.full(1, -1), np.empty((0, 2), np.int64))
+    shares, count = layout.shares, len(layout.shares)
+    if count == 1:
+        one, none = np.ones(1, bool), np.empty((0, 2), np.int64)
+        return Assembly(np.ones(1), one, ~one, none, (none, none[:, 0]), np.full(1, -1))
     points, site = _outline(layout)
-    piece = layout.piece[site]
-    joins = bridges(points, piece)
+    joins = bridges(points, layout.piece[site])
     contacts = site[joins[pair_distances(points, joins) < _TOUCH]]
-    figure = components(len(shares), *layout.piece[contacts].T)
-    figures = np.bincount(figure, shares)
+    figure = components(count, *layout.piece[contacts].T)
+    figures, sizes = np.bincount(figure, shares), shares.round(7)
 
     ascending = np.sort(shares)
     typical = ascending[np.searchsorted(np.cumsum(ascending), 0.4999)]
-    trimming = shares < min(_TRIMMING, _OF_TYPICAL * typical)
-    trimming[argmax_by(figure, shares.round(9), len(figures))[figures > _LONE]] = False
-    host, loose = np.full(len(shares), -1), trimming[piece]
-    if loose.any():
-        gap, nearest = tree_of(points[~loose]).query(points[loose])
-        closest = argmax_by(piece[loose], -gap, len(shares))[trimming]
-        host[trimming] = site[~loose][nearest[closest]]
+    is_card = _is_sheet(layout) & (shares < _CARD)
+    is_card &= is_card.sum() >= _CARDS
+    is_part = ~is_card & (shares >= min(_TRIMMING, _OF_TYPICAL * typical))
+    is_part &= _among_largest(np.where(is_part, sizes, 0), figure, _MOST_PARTS)
+    leaders = argmax_by(figure, sizes * np.where(is_card, 1e-6, 1), len(figures))
+    is_part[leaders[(figures > _LONE) & (~is_card[leaders] | (figures > _CARD))]] = True
+    if figures.max() > 0.1:
+        is_part &= _among_largest(np.where(is_part, sizes, 0), 0 * figure, _MOST_FIGURES)
+
+    bunch = np.full(count, -1)
+    if shares[is_card].sum() > _FOLIAGE or not is_part.any():
+        loose = is_card if is_part.any() or is_card.any() else ~is_part
+        bunch[loose] = np.argmax(sizes * loose)
+        is_part = is_part & ~loose | (bunch == np.arange(count))
     share_of_figure = shares / np.maximum(figures, _PEER * figures.max())[figure]
-    return Assembly(share_of_figure, host, contacts)
+    return Assembly(share_of_figure, is_part, is_card, contacts, (points, site), bunch)
+
+
+def _is_sheet(layout: Layout) -> Bools:
+    """(pieces,): whether all of a mesh's piece faces much the same way, as no solid's does."""
+    surfels, count = layout.surfels, len(layout.shares)
+    facing = norm(mean_by(layout.piece, surfels.normals, surfels.areas, count))
+    return (facing > 0.5) & (layout.sites.surface is not None)
+
+
+def _among_largest(sizes: Floats, group: Ints, most: int) -> Bools:
+    """Which are among the `most` largest of their group. Equals, such as four legs, go alike."""
+    order = np.lexsort((-sizes, group))
+    rank = np.arange(len(order)) - np.searchsorted(group[order], group[order])
+    limit, first_out = np.zeros(group.max() + 1), order[rank == most]
+    limit[group[first_out]] = 1.01 * sizes[first_out]
+    return sizes > limit[group]
 
 
 def _outline(layout: Layout) -> tuple[Floats, Ints]:

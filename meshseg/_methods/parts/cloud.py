@@ -87,7 +87,12 @@ def cloud_layout(cloud: Cloud) -> Layout:
         made = Body(own, _squares(own.positions, own.normals, widths), _SLACK * widths)
         return made, Overlap(np.flatnonzero(piece == which), np.arange(len(own)), own.areas)
 
-    return Layout(sites, surfels, piece, body)
+    def placed(at: Floats) -> Floats:
+        given = cloud.points[sites.element]
+        size = given.std(axis=0).sum() / points.std(axis=0).sum()
+        return (at - points.mean(axis=0)) * size + given.mean(axis=0)
+
+    return Layout(sites, surfels, piece, body, placed)
 
 
 def _sites(points: Floats) -> tuple[Floats, Ints]:

@@ -6,18 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints, dot, mean_by, norm, sum_by, unit
+from meshseg._geometry.network import network_of
 from meshseg._methods.parts.surfels import Body, Surfels, tangents
-from meshseg._regions.patches import PatchGraph, farthest_seeds, grow_patches, patch_graph
+from meshseg._metrics.dijkstra import voronoi
+from meshseg._regions.patches import PatchGraph, farthest_cells, middle_sites, patch_graph
 
-#: Patches on a whole shape. Time grows with their square, and their best grouping is already far
-#: better than any model's.
-PATCHES = 320
+#: Patches on a smooth shape, and at most. Time grows with their square.
+_PATCHES, _MOST_PATCHES = 230, 420
+
+#: Further patches for each unit of length and radian of a crease: a fold beyond this angle.
+_PER_CREASE, _CREASE = 18, 0.5
 
 #: The radii at which curvature is measured, on an area of 1, and the sweeps that smooth for each.
 _SCALES = ((0.008, 6), (0.02, 20))
 
 #: Inward rays a patch, and the cosine of the cone that they fill.
-_RAYS, _CONE = 24, 0.707
+_RAYS, _CONE = 16, 0.707
 
 #: A patch looks out from this far under the surface, or from this share of its thickness if less.
 _DEPTH, _DEPTH_OF_THICKNESS = 0.006, 0.3
@@ -42,6 +46,8 @@ class Descriptors:
     folds : (b, 5)
         Means along each border: of the concave and of the convex part of the angle; of the most
         concave curvature at two scales; of the curvature across the border at the broader.
+    facings : (n, 3)
+        The mean normal, which is of length 1 only on a flat patch.
     """
 
     patch: Ints
@@ -53,6 +59,13 @@ class Descriptors:
     pairs: Ints
     lengths: Floats
     folds: Floats
+    facings: Floats
+
+
+def patches_for(body: Body) -> int:
+    """How many patches a whole shape needs: more if it has many creases, as furniture does."""
+    creases = dot(body.surfels.lengths, np.maximum(np.abs(body.surfels.angles) - _CREASE, 0))
+    return min(_PATCHES + 10 * int(_PER_CREASE * creases / 10 + 0.37), _MOST_PATCHES)
 
 
 def descriptors_of(body: Body, count: int, seed: int) -> Descriptors:
@@ -60,7 +73,9 @@ def descriptors_of(body: Body, count: int, seed: int) -> Descriptors:
     surfels = body.surfels
     network, eye = surfels.network(), np.random.default_rng(seed).normal(0, 0.1, 3)
     first = int(norm(surfels.positions - eye).argmax())
-    patch, centers = grow_patches(network, farthest_seeds(network, first, count))
+    patch = farthest_cells(network, first, count)
+    patch = voronoi(network, middle_sites(patch, surfels.positions, surfels.areas))[0]
+    centers = middle_sites(patch, surfels.positions, surfels.areas)
     graph = patch_graph(patch, surfels.pairs)
     smooth = _smoothed_normals(surfels)
     thickness = _thickness(_ray_lengths(body, graph, smooth[0]), graph)
@@ -75,6 +90,7 @@ def descriptors_of(body: Body, count: int, seed: int) -> Descriptors:
         graph.pairs,
         graph.border_sum(surfels.lengths) + 1e-9,
         _folds(surfels, graph, smooth),
+        mean_by(patch, surfels.normals, surfels.areas, graph.count),
     )
 
 
@@ -82,18 +98,22 @@ def _smoothed_normals(surfels: Surfels) -> list[Floats]:
     """The normals at each scale r: damped Jacobi sweeps on (A + r² L / 4) n′ = A n."""
     from scipy.sparse import csr_matrix
 
-    ends = np.vstack([surfels.pairs, surfels.pairs[:, ::-1]])
-    weights = np.tile(np.minimum(surfels.lengths / surfels.gaps, 10), 2)
-    links = csr_matrix((weights, tuple(ends.T)), shape=(len(surfels), len(surfels)))
-    degree = np.bincount(ends[:, 0], weights, len(surfels))
-    smooth, normals = [], surfels.normals
+    weights = np.minimum(surfels.lengths / surfels.gaps, 10)
+    each = np.arange(len(surfels))
+    pairs = np.vstack([surfels.pairs, np.stack([each, each], axis=1)])
+    links = network_of(len(surfels), pairs, np.r_[weights, np.zeros(len(each))])
+    degree = np.bincount(links.tails, links.costs, len(surfels))
+    kept = np.where(links.tails == links.heads, 0.075, 0)  # a loop is listed twice
+    smooth, normals = [], surfels.normals.astype(np.float32)
     for radius, sweeps in _SCALES:
         share = 0.85 / (surfels.areas + radius**2 / 4 * degree)
-        own, others = (share * surfels.areas)[:, None] * surfels.normals, links.copy()
-        others.data *= np.repeat(share * radius**2 / 4, np.diff(links.indptr))
+        own = ((share * surfels.areas)[:, None] * surfels.normals).astype(np.float32)
+        taken = links.costs * (share * radius**2 / 4).take(links.tails) + kept
+        others = csr_matrix((taken.astype(np.float32), links.heads, links.starts))
         for _ in range(sweeps):
-            normals = others @ normals + own + 0.15 * normals
-        smooth.append(unit(normals))
+            normals = others @ normals
+            normals += own
+        smooth.append(unit(normals.astype(np.float64)))
     return smooth
 
 

@@ -4,12 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
-from meshseg._geometry.network import network_of
+from meshseg._arrays import Floats, Ints, norm
+from meshseg._compile import kernel
 from meshseg._geometry.sites import pair_distances
 from meshseg._methods.parts.descriptors import Descriptors
-from meshseg._metrics.base import Members
-from meshseg._metrics.dijkstra import inside_cells
 
 #: How fast heat leaks away as it spreads, against a mean conductance of 1 on an area of 1. At the
 #: first it reaches half across the shape, and at the second about along a limb.
@@ -48,14 +46,45 @@ def pair_features(descriptors: Descriptors, a: Ints, b: Ints) -> dict[str, Float
     return dict(_features(descriptors, pairs))
 
 
+def summary_of(features: dict[str, Floats]) -> dict[str, Floats]:
+    """The mean (1,) of each feature over pairs from all of a body, which tells its kind."""
+    return {name: values.mean(keepdims=True) for name, values in features.items()}
+
+
+def _style(descriptors: Descriptors) -> dict[str, float]:
+    """What tells a made thing from a grown one: flat faces, right angles and thin walls."""
+    areas, means = descriptors.areas / descriptors.areas.sum(), descriptors.facings
+    evenness = norm(means)
+    cosines = np.square((means / (evenness[:, None] + 1e-9)).astype(np.float32) @ means.T)
+    return {
+        "flat share": float(areas @ np.exp(-100 * (1 - evenness))),
+        "squareness": float(np.log(0.01 + areas @ (cosines * np.abs(1 - cosines)) @ areas)),
+        "mean thickness": float(areas @ descriptors.thickness),
+        "folding": float(np.log(0.1 + descriptors.lengths @ descriptors.folds[:, 0])),
+    }
+
+
 def _geodesics(descriptors: Descriptors) -> Floats:
     """(n, n): the length of the shortest path over the centres of touching patches."""
-    each = np.arange(len(descriptors.areas))
-    network = network_of(
-        len(each), descriptors.pairs, pair_distances(descriptors.positions, descriptors.pairs)
-    )
-    paths = inside_cells(network, Members(each, np.array([0, len(each)])), each[:, None])
-    return np.minimum(paths, 100)
+    paths = np.full((len(descriptors.areas),) * 2, 100, np.float32)
+    a, b = descriptors.pairs.T
+    paths[a, b] = paths[b, a] = pair_distances(descriptors.positions, descriptors.pairs)
+    np.fill_diagonal(paths, 0)
+    _floyd_warshall(paths, np.empty(len(paths), np.float32))
+    return paths
+
+
+@kernel
+def _floyd_warshall(paths: Floats, onward: Floats) -> None:
+    for via in range(len(paths)):
+        for end in range(len(paths)):
+            onward[end] = paths[via, end]
+        for start in range(len(paths)):
+            there = paths[start, via]
+            if there < 100:
+                for end in range(len(paths)):
+                    length = there + onward[end]
+                    paths[start, end] = length if length < paths[start, end] else paths[start, end]
 
 
 def _features(descriptors: Descriptors, pairs: _Pairs) -> Named:
@@ -65,6 +94,15 @@ def _features(descriptors: Descriptors, pairs: _Pairs) -> Named:
     yield "path", path
     yield "detour", path - np.log(pairs.squared_gap(descriptors.positions) + 1e-4) / 2
     yield "facing", pairs.products(descriptors.normals)[0]
+
+    normals = descriptors.normals.astype(np.float32)
+    heights = normals @ descriptors.positions.T.astype(np.float32)
+    heights -= heights.diagonal()[:, None].copy()
+    above, below = pairs.of(heights), pairs.of(heights.T)
+    yield "higher rise", np.arcsinh(100 * np.maximum(above, below))
+    yield "lower rise", np.arcsinh(100 * np.minimum(above, below))
+    for name, value in _style(descriptors).items():
+        yield name, np.full(len(path), value, np.float32)
 
     views = (descriptors.sees * np.sqrt(areas)).astype(np.float32)
     shared, seen = views @ views.T + 1e-9, descriptors.sees @ areas + 1e-9
@@ -81,6 +119,7 @@ def _features(descriptors: Descriptors, pairs: _Pairs) -> Named:
         "length": np.log(spreads[:, 2] / spreads[:, 1]),
         "flatness": np.log(spreads[:, 1] / spreads[:, 0]),
     }
+    own["evenness"] = np.log(1.002 - norm(descriptors.facings))
     for name, values in own.items():
         first, second = pairs.ends(values)
         yield f"lower {name}", np.minimum(first, second)
@@ -137,27 +176,33 @@ def _view_shapes(descriptors: Descriptors, areas: Floats) -> tuple[Floats, Float
 
 
 def _barriers(descriptors: Descriptors, heights: Floats, pairs: _Pairs) -> Floats:
-    """The highest border on the lowest path between each pair.
+    """The highest border on the lowest path between each pair."""
+    order, each = np.argsort(heights), np.arange(len(descriptors.areas))
+    table = np.zeros((len(each), len(each)), np.float32)
+    _kruskal(descriptors.pairs[order], heights[order].astype(np.float32), each, each.copy(), table)
+    return pairs.of(table)
 
-    Kruskal's algorithm strings the patches into one row, with a border between each two. The
-    answer is then the highest of the borders that lie between the pair in that row.
-    """
-    count, order = len(descriptors.areas), np.argsort(heights)
-    row_of, before = [[patch] for patch in range(count)], [0] * count
-    for rank, a, b in zip(range(len(order)), *descriptors.pairs[order].T.tolist()):
-        long, short = row_of[a], row_of[b]
-        if long is not short:
-            if len(long) < len(short):
-                long, short = short, long
-            before[short[0]] = rank
-            long += short
-            for patch in short:
-                row_of[patch] = long
-    place = np.argsort(row_of[0])
-    table = np.tri(count, k=-1, dtype=np.int16) * np.array(before, np.int16)[row_of[0], None]
-    np.maximum.accumulate(table, axis=0, out=table)
-    table = np.maximum(table, table.T).take(place, axis=0).take(place, axis=1)
-    return heights[order].astype(np.float32).take(table.take(pairs.flat))
+
+@kernel
+def _kruskal(pairs: Ints, heights: Floats, group: Ints, following: Ints, table: Floats) -> None:
+    # The patches of a group form a ring by `following`. The border that joins two groups is the
+    # barrier between every patch of one and every patch of the other.
+    for border in range(len(pairs)):
+        a, b = pairs[border, 0], pairs[border, 1]
+        if group[a] == group[b]:
+            continue
+        x = a
+        while True:
+            group[x], y = group[b], b
+            while True:
+                table[x, y] = table[y, x] = heights[border]
+                y = following[y]
+                if y == b:
+                    break
+            x = following[x]
+            if x == a:
+                break
+        following[a], following[b] = following[b], following[a]
 
 
 def _warmth(descriptors: Descriptors, areas: Floats, weights: Floats, pairs: _Pairs) -> Named:

@@ -8,7 +8,7 @@ import numpy as np
 from meshseg._arrays import Floats, Ints, components
 from meshseg._methods.parts.descriptors import Descriptors
 from meshseg._methods.parts.features import pair_features
-from meshseg._methods.parts.model import Perceptron
+from meshseg._methods.parts.model import Experts
 from meshseg._regions.merge_tree import MergeTree, dense_linkage
 from meshseg._threads import one_blas_thread
 
@@ -56,13 +56,13 @@ class Grouping:
         return _locally_refined(labels, pull, self.mass, self.pairs)
 
 
-def chances_of(descriptors: Descriptors, perceptron: Perceptron) -> Floats:
+def chances_of(descriptors: Descriptors, experts: Experts) -> Floats:
     """(n, n): the chance that two patches are in one part."""
     chances = np.ones((len(descriptors.areas),) * 2)
     a, b = np.triu_indices(len(chances), 1)
     if len(a):
         with one_blas_thread():
-            chances[a, b] = chances[b, a] = perceptron(pair_features(descriptors, a, b))
+            chances[a, b] = chances[b, a] = experts(pair_features(descriptors, a, b))
     return chances
 
 

@@ -44,12 +44,15 @@ class Layout:
     piece : (sites,)
     body : function
         Makes the body of a piece.
+    placed : function
+        Takes a position of the surfels to the file's units.
     """
 
     sites: Sites
     surfels: Surfels
     piece: Ints
     body: Callable[[int], tuple[Body, Overlap]]
+    placed: Callable[[Floats], Floats]
 
     @cached_property
     def shares(self) -> Floats:
@@ -83,4 +86,4 @@ def mesh_layout(mesh: Mesh) -> Layout:
             site[parent[kept]], facet[kept], (area * made.surfels.ripple[facet])[kept]
         )
 
-    return Layout(sites, surfels, piece, body)
+    return Layout(sites, surfels, piece, body, lambda at: at * surface.scale + surface.origin)

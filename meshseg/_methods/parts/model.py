@@ -3,6 +3,7 @@
 import os
 import zipfile
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,17 @@ import numpy as np
 
 from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError, UsageError
+from meshseg._methods.parts.features import summary_of
 
 #: Raise it when the file's layout or the meaning of a feature changes, and keep reading the old.
-FORMAT = 1
+FORMAT = 2
 
 #: The model that ships with the package.
 SHIPPED = Path(__file__).with_name("model.npz")
+
+#: The gate's chance is stretched so many times about a half. On a prop, its own perceptron has
+#: this share of the say, and logits are lowered by so much: a missed part costs more than a spare.
+_DECISIVE, _TRUST, _FINER = 1.6, 0.7, 0.35
 
 #: Pairs at a time: few enough that a layer stays in the processor's cache.
 _BLOCK = 4096
@@ -38,6 +44,10 @@ class Perceptron:
 
     def __call__(self, features: dict[str, Floats]) -> Floats:
         """(p,): the chance for each pair."""
+        return logistic(self.logits(features))
+
+    def logits(self, features: dict[str, Floats]) -> Floats:
+        """(p,): the log of the odds."""
         if unknown := [name for name in self.features if name not in features]:
             raise MeshsegError(f"the model needs a feature that this release lacks: {unknown[0]}")
         columns = [features[name] for name in self.features]
@@ -48,10 +58,35 @@ class Perceptron:
                 values = weights @ (np.maximum(values, 0, out=values) if layer else values)
                 values += biases[:, None]
             logits[start : start + _BLOCK] = values[0]
-        return 1 / (1 + np.exp(-np.clip(logits, -30, 30)))
+        return logits
 
 
-#: A perceptron for each kind of shape, "mesh" and "cloud".
+def logistic(logits: Floats) -> Floats:
+    """Logits as chances."""
+    return 1 / (1 + np.exp(-np.clip(logits, -30, 30)))
+
+
+@dataclass(frozen=True, eq=False)
+class Experts:
+    """People cut a figure at its joints, and artists build a prop of panels and fittings. One
+    perceptron for both does worse on each, so a gate weighs two.
+    """
+
+    figures: Perceptron
+    props: Perceptron | None = None
+    gate: Perceptron | None = None
+
+    def __call__(self, features: dict[str, Floats]) -> Floats:
+        """(p,): the chance for each pair, of all the pairs of one body."""
+        logits = self.figures.logits(features)
+        if self.props is not None and self.gate is not None:
+            made = self.gate(summary_of({name: x[::7] for name, x in features.items()}))[0]
+            if (made := np.clip(_DECISIVE * (made - 0.5) + 0.5, 0, 1)) > 0:
+                logits += made * (_TRUST * (self.props.logits(features) - logits) - _FINER)
+        return logistic(logits)
+
+
+#: Perceptrons by name: "mesh" and "cloud" are for figures, and each may have "_props" and "_gate".
 Model = dict[str, Perceptron]
 
 
@@ -66,11 +101,20 @@ def save_model(model: Model, path: Path) -> None:
         np.savez(file, **arrays)
 
 
-def load_perceptron(path: Any, kind: str) -> Perceptron:
-    """The perceptron for this kind of shape, from a model file or, with None, the shipped one."""
-    if path is not None and not isinstance(path, str | os.PathLike):
+def load_experts(path: Any, kind: str) -> Experts:
+    """The model for this kind of shape, from a file or, with None, the shipped one."""
+    return _shipped(kind) if path is None else _experts(path, kind)
+
+
+@cache
+def _shipped(kind: str) -> Experts:
+    return _experts(SHIPPED, kind)
+
+
+def _experts(path: Any, kind: str) -> Experts:
+    if not isinstance(path, str | os.PathLike):
         raise UsageError(f"model must be the path of a model file, not {path!r}")
-    name = os.fspath(SHIPPED if path is None else path)
+    name = os.fspath(path)
     try:
         with open(name, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
             version = int(arrays["meshseg_parts_format"])
@@ -78,7 +122,8 @@ def load_perceptron(path: Any, kind: str) -> Perceptron:
                 raise MeshsegError(f"the model {name} has format {version}: upgrade meshseg")
             if f"{kind}_features" not in arrays:
                 raise MeshsegError(f"the model {name} was not trained for a {kind}")
-            return _checked(arrays, kind)
+            names = (kind, f"{kind}_props", f"{kind}_gate")
+            return Experts(*(_checked(arrays, x) for x in names if f"{x}_features" in arrays))
     except MeshsegError:
         raise
     except OSError as error:

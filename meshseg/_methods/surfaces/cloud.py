@@ -68,7 +68,7 @@ def prepare(cloud: Cloud, options: Options) -> Cutter:
     patches, labels = _snapped(patches, labels)
     scores = _scores(patches)
     labels = without_small_regions(patches, labels, scores, small, np.ones(len(scores), bool), 0.25)
-    labels = without_strays(patches, labels, small / 10)
+    labels = without_strays(patches, _strips_joined(patches, labels), small / 10)
     cutter = cutter_of(patches, labels, scores, np.empty((0, 2), np.int64), large_last=False)
     return _Fitting(cloud, patches.scan, cutter)
 
@@ -164,6 +164,29 @@ def _fitting_joined(patches: Patches, labels: Ints, scores: Floats) -> Ints:
         failed.update(keys[each] for each in tried[room == 0])
         chosen = tried[_best_of_each(regions.pairs[tried], room, len(mass), mutual=True)]
         labels = components(len(mass), *regions.pairs[chosen].T)[labels]
+    return labels
+
+
+def _strips_joined(patches: Patches, labels: Ints) -> Ints:
+    """The regions, with curved ones joined if one surface fits them about as well as two do.
+
+    In a narrow hole the patches turn so fast that their borders look like creases.
+    """
+    scan = patches.scan
+    for _ in range(_JOINS):
+        groups = samples(scan, labels[patches.graph.patch], 3 * _TRIAL)
+        fits, pairs = fits_of(scan, groups), patch_graph(labels, patches.graph.pairs).pairs
+        errors = np.array([np.nan if fit.kind in (PLANE, OTHER) else fit.error for fit in fits])
+        pairs = pairs[np.isfinite(errors[pairs]).all(axis=1)]
+        if len(pairs) == 0:
+            break
+        unions = [np.r_[groups[a], groups[b]] for a, b in pairs.tolist()]
+        joint = np.array([np.inf if x.kind == OTHER else x.error for x in fits_of(scan, unions)])
+        limits = np.maximum(1.3 * errors[pairs].max(axis=1), 0.3 * tolerances(scan, unions))
+        chosen = _best_of_each(pairs, np.maximum(1 - joint / limits, 0), len(fits), mutual=True)
+        if len(chosen) == 0:
+            break
+        labels = components(len(fits), *pairs[chosen].T)[labels]
     return labels
 
 

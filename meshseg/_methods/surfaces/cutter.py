@@ -12,10 +12,9 @@ from meshseg._geometry.dust import hosts, is_dust
 from meshseg._geometry.edges import match_sides
 from meshseg._geometry.surface import Surface, surface_of
 from meshseg._methods.surfaces.describing import described
-from meshseg._methods.surfaces.exact import exported_faces
 from meshseg._methods.surfaces.facets import Borders, edges_of
 from meshseg._methods.surfaces.found import Found
-from meshseg._methods.surfaces.noisy import scanned_surfaces
+from meshseg._methods.surfaces.pieces import surfaces_of
 from meshseg._partition import Partition
 from meshseg._primitives.facts import unfitted
 from meshseg._primitives.forms import OTHER
@@ -32,9 +31,7 @@ def mesh_cutter(mesh: Mesh, seed: int) -> "Surfaces":
     report("Fitting surfaces")
     whole = surface_of(mesh, trimmed=True).oriented()
     surface = _without_dust(whole)
-    found = exported_faces(surface, mesh.vertices, np.random.default_rng(seed))
-    if found is None:
-        found = scanned_surfaces(surface, np.random.default_rng(seed))
+    found = surfaces_of(surface, mesh.vertices, seed)
 
     # A polygon is never split, and a segment is one stretch.
     region = surface.polygon_labels(found.region)[surface.polygon]
@@ -44,8 +41,7 @@ def mesh_cutter(mesh: Mesh, seed: int) -> "Surfaces":
     leaf = components(len(region), np.r_[a[same], kin], np.r_[b[same], kin + 1])
     source = np.empty(leaf.max() + 1, np.int64)
     source[leaf] = region
-    leaves = Found(leaf, found.kinds[source], found.forms[source], found.tolerance)
-    return Surfaces(surface, leaves, edges_of(surface).between(leaf))
+    return Surfaces(surface, found.taken(leaf, source), edges_of(surface).between(leaf))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +63,9 @@ class Surfaces:
         return Partition(
             labels[self.surface.stand_in],
             neighbors=label_pairs(*group[self.borders.pairs].T),
-            facts=described(self.surface, labels, kinds, leaves.forms[leaf], leaves.tolerance),
+            facts=described(
+                self.surface, labels, kinds, leaves.forms[leaf], leaves.tolerances[leaf]
+            ),
         )
 
     def fitted(self, labels: Ints) -> list[dict[str, Any]]:
@@ -83,7 +81,7 @@ class Surfaces:
         )
         leaf = leaves.region[first]
         kinds = np.where(leaf == leaves.region[last], leaves.kinds[leaf], OTHER)
-        found = described(surface, own, kinds, leaves.forms[leaf], leaves.tolerance)
+        found = described(surface, own, kinds, leaves.forms[leaf], leaves.tolerances[leaf])
         for label, row in zip(used.tolist(), found):
             facts[label] = row
         return facts

@@ -18,7 +18,7 @@ _SAMPLE, _FACING = 64, 16
 
 
 def described(
-    surface: Surface, labels: Ints, kinds: Ints, forms: Floats, tolerance: float
+    surface: Surface, labels: Ints, kinds: Ints, forms: Floats, tolerances: Floats
 ) -> list[dict[str, Any]]:
     """Facts for each label (t,) but -1, none unused. Those of kind `OTHER` are fitted here."""
     count, kinds, forms = len(kinds), kinds.copy(), forms.copy()
@@ -29,12 +29,12 @@ def described(
     if len(unknown):
         own, sample = vertices.take(unknown), triangles.take(unknown).spread(_SAMPLE)
         at = surface.vertices[own.spread(_SAMPLE)], surface.centers[sample], surface.normals[sample]
-        kinds[unknown], forms[unknown] = simplest_kinds(*at, own.counts, tolerance)
+        kinds[unknown], forms[unknown] = simplest_kinds(*at, own.counts, tolerances[unknown])
         fresh = unknown[kinds[unknown] != OTHER]
         own = vertices.take(fresh)
         at = surface.vertices, own.values, own.bounds
         forms[fresh], errors = refined(kinds[fresh], forms[fresh], *at)
-        kinds[fresh[errors > tolerance]] = OTHER
+        kinds[fresh[errors > tolerances[fresh]]] = OTHER
 
     sample = triangles.spread(_FACING)
     normals = measure(kinds[:, None], forms[:, None], surface.centers[sample])[1]

@@ -15,11 +15,15 @@ class Found:
         Numbers may be skipped.
     kinds, forms : (regions,), (regions, 8)
         `OTHER` where no surface is known yet.
-    tolerance : float
+    tolerances : (regions,)
         The root-mean-square error up to which a surface may still be said to fit a region.
     """
 
     region: Ints
     kinds: Ints
     forms: Floats
-    tolerance: float
+    tolerances: Floats
+
+    def taken(self, region: Ints, rows: Ints) -> "Found":
+        """Other regions (t,), each of which lies on the surface of one of these `rows`."""
+        return Found(region, self.kinds[rows], self.forms[rows], self.tolerances[rows])

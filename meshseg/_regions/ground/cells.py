@@ -6,8 +6,8 @@ import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints
 
-#: The `kind` among the facts of the ground's segment.
-GROUND = "ground"
+#: The `kind` among the facts of the ground's segment, and of what things stand on indoors.
+GROUND, SUPPORT = "ground", "support"
 
 #: Coordinates beyond this are no positions, but a program's mark for none.
 _FAR = 1e15

@@ -1,6 +1,6 @@
 """Finds a scan's ground, and warns where there seems to be none, or z is not up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -45,9 +45,14 @@ def terrain_of(points: Floats, known: Grid | Scene | None) -> Terrain:
     return Terrain(scene.grid, *ground, details)
 
 
-def check_upright(sample: Floats, grid: Grid) -> None:
-    """Warn if the ground of a survey with this sample is in doubt."""
-    _warned(Scene(sample, grid))
+def survey_grid(sample: Floats, needs_ground: bool) -> Grid:
+    """The grid for all tiles of a survey with this sample. It warns if the ground is in doubt."""
+    scene = Scene(sample, fitted_grid(sample))
+    if needs_ground or scene.outdoors:
+        _warned(scene)
+    elif turned_upright(scene) is not None:
+        log.warning("z is not up in this survey, so no ground is sought")
+    return replace(scene.grid, outdoors=scene.outdoors)
 
 
 def turned_upright(scene: Scene) -> Floats | None:

@@ -1,18 +1,16 @@
 """Chooses the grid for a scan from its own density, relief and noise.
 
-Extents and samples of tiles add up to those of the whole, so that a mosaic gets the same grid.
+A mosaic draws the same sample as the whole would, and so gets the same grid.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, norm
+from meshseg._arrays import Floats, Ints, norm
 from meshseg._errors import MeshsegError
 from meshseg._regions.ground.cells import Grid, cell_keys, with_position
-from meshseg._regions.ground.scene import Scene
-
-__all__ = ["Extent", "Grid", "extent_of", "fitted_grid", "grid_for", "grid_of", "sample_of"]
 
 #: A sample has about this many points, in square blocks of about this many.
 _SAMPLE, _BLOCK = 400_000, 20_000
@@ -52,10 +50,6 @@ class Extent:
     high: Floats
     count: int
 
-    def __or__(self, other: "Extent") -> "Extent":
-        low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
-        return Extent(low, high, self.count + other.count)
-
 
 def extent_of(points: Floats) -> Extent:
     """The extent of the points (n, 3) that have a position."""
@@ -69,18 +63,29 @@ def sample_of(points: Floats, extent: Extent) -> Floats:
     points = with_position(points)
     if len(points) <= _SAMPLE:
         return points
-    across = int((extent.count / _BLOCK) ** 0.5) + 1
-    side = (extent.high - extent.low).max() / across * (1 + 1e-9) or 1.0
+    lots, side = _lots(extent)
     i, j = (((points[:, axis] - extent.low[axis]) / side).astype(np.intp) for axis in (0, 1))
-    lot = np.random.default_rng(0).permutation(across**2)[i * across + j]
+    lot = lots[i, j]
     last = np.searchsorted(np.cumsum(np.bincount(lot)), _SAMPLE)
     return points.compress(lot <= last, axis=0)
 
 
-def grid_of(sample: Floats, extent: Extent) -> Grid:
-    """The grid for all tiles of a survey of this extent, from its `sample_of`."""
-    grid = fitted_grid(sample)
-    return replace(grid, outdoors=Scene(sample, grid).outdoors)
+def sample_by(within: Callable[[Floats, Floats], Floats], extent: Extent) -> Floats:
+    """The same of a survey, whose points between two corners (2,) `within` gives."""
+    (lots, side), found = _lots(extent), list[Floats]()
+    for place in np.argsort(lots, axis=None):
+        corner = np.array(divmod(place, len(lots)))
+        found.append(within(extent.low + side * corner, extent.low + side * (corner + 1)))
+        if sum(map(len, found)) >= _SAMPLE:
+            break
+    return np.vstack(found)
+
+
+def _lots(extent: Extent) -> tuple[Ints, float]:
+    """The lot (a, a) of each block, and their side."""
+    across = int((extent.count / _BLOCK) ** 0.5) + 1
+    side = (extent.high - extent.low).max() / across * (1 + 1e-9) or 1.0
+    return np.random.default_rng(0).permutation(across**2).reshape(across, across), side
 
 
 def fitted_grid(sample: Floats) -> Grid:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, components
+from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components
 from meshseg._metrics.dijkstra import spread
 from meshseg._regions.graph_cut import cut_borders
 from meshseg._segmentation.marks.features import Marked
@@ -28,6 +28,9 @@ _SMALL = 0.03
 #: Within this distance of a mark they count up to so many times more, so that a border goes round
 #: the mark and leaves no island.
 _BY_MARK, _BOOST = 0.03, 4.0
+
+#: Under this share of a separate piece goes with the rest of it, unless it has a mark.
+_CRUMB = 0.05
 
 #: A segment of under this many cells is a detail. It is found again in a window that reaches this
 #: many times its width beyond it.
@@ -53,7 +56,7 @@ def selected(guide: Guide, include: Ints, exclude: Ints, judge: Judge) -> Bools:
         return _drawn(view, np.stack([logits, -logits]) / 2, open_ended=True)
 
     whole = View(guide.sites, guide.cell, guide.cells, [include, exclude])
-    return _with_details(guide, whole, labels_in) == 0
+    return _in_whole_pieces(guide, whole, labels_in) == 0
 
 
 def divided(guide: Guide, marks: list[Ints], judge: Judge) -> Ints:
@@ -73,7 +76,19 @@ def divided(guide: Guide, marks: list[Ints], judge: Judge) -> Ints:
             scores[row] = judge(*sides, True) / 2
         return present[_drawn(view, scores, open_ended=False)]
 
-    return _with_details(guide, View(guide.sites, guide.cell, guide.cells, marks), labels_in)
+    return _in_whole_pieces(guide, View(guide.sites, guide.cell, guide.cells, marks), labels_in)
+
+
+def _in_whole_pieces(guide: Guide, view: View, labels_in: Callable[[View], Ints]) -> Ints:
+    """(sites,): the labels, where a piece that is nearly all one group's is wholly so."""
+    labels, piece, count = _with_details(guide, view, labels_in), guide.regions[0], len(view.marks)
+    if len(guide.shares[0]) == 1:
+        return labels
+    pair, keys = compact(piece * count + labels)
+    (own, group), areas = np.divmod(keys, count), np.bincount(pair, guide.sites.surfels.areas)
+    stray = areas < _CRUMB * guide.shares[0][own]
+    stray[pair[np.hstack(view.marks)]] = False
+    return np.where(stray, group[argmax_by(own, areas, own.max() + 1)][own], group)[pair]
 
 
 def _with_details(guide: Guide, view: View, labels_in: Callable[[View], Ints]) -> Ints:

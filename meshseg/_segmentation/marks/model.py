@@ -3,10 +3,8 @@
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-
 from meshseg._arrays import Floats
-from meshseg._methods.parts.model import Perceptron, load_perceptron
+from meshseg._methods.parts.model import Perceptron, load_experts
 from meshseg._segmentation.marks.features import Marked, features_of
 from meshseg._threads import one_blas_thread
 
@@ -17,8 +15,7 @@ SHIPPED, KIND = Path(__file__).with_name("model.npz"), "marks"
 def logits_of(perceptron: Perceptron, features: dict[str, Floats]) -> Floats:
     """(cells,): the log of the odds."""
     with one_blas_thread():
-        chances = perceptron(features).clip(1e-9, 1 - 1e-9)
-    return np.log(chances / (1 - chances))
+        return perceptron.logits(features).clip(-20, 20)
 
 
 def judge(include: Marked, exclude: Marked, complete: bool) -> Floats:
@@ -28,4 +25,4 @@ def judge(include: Marked, exclude: Marked, complete: bool) -> Floats:
 
 @cache
 def _shipped() -> Perceptron:
-    return load_perceptron(SHIPPED, KIND)
+    return load_experts(SHIPPED, KIND).figures

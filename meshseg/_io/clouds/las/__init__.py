@@ -10,9 +10,9 @@ from typing import Any
 import laspy
 import numpy as np
 
-from meshseg._arrays import Floats
+from meshseg._arrays import Bools, Floats
 from meshseg._errors import MeshsegError
-from meshseg._io.clouds.las.extra_bytes import LABEL, Extra, keys_of, new_extra, with_ours
+from meshseg._io.clouds.las.extra_bytes import HEIGHT, LABEL, Extra, keys_of, new_extra, with_ours
 from meshseg._io.clouds.las.layout import check_points
 from meshseg._io.clouds.las.records import (
     Header,
@@ -29,6 +29,7 @@ from meshseg._io.memory import check_memory
 from meshseg._io.paths import extension
 from meshseg._io.source import Source
 from meshseg._io.target import Target
+from meshseg._segmentation.heights import ground_mask, heights
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Shape
 from meshseg._shapes.attributes import in_space, position_data, positions
@@ -48,7 +49,11 @@ def read(source: Source) -> Cloud:
     count, size = header.las.point_count, header.las.point_format.size
     cure = "the command `meshseg segment` takes such a file in chunks"
     check_memory(count * (2 * size + _UNPACKED), f"its {count:,} points", cure)
-    records = np.concatenate(list(read_batches(stream, header, 0, count)))
+    return cloud_of(header, np.concatenate(list(read_batches(stream, header, 0, count))))
+
+
+def cloud_of(header: Header, records: Any) -> Cloud:
+    """Some records of a file."""
     points = header.viewed(records)
     columns = {name: np.array(points[name]) for name in _standard(header)}
     colors = take(columns, _RGB)
@@ -91,6 +96,14 @@ def write(given: Shape, result: Segmentation | None, target: Target) -> None:
         if result is not None and "color" not in data:
             data["color"] = result.colored(result.vertex_labels)
     ours = {} if result is None else {LABEL: result.vertex_labels}
+    if result is not None and (above := heights(result)) is not None:
+        ours[HEIGHT] = above / shape.metadata.get("z_unit", 1)
+    if result is not None and target.options.classify:
+        if (on_ground := ground_mask(result)) is None:
+            raise MeshsegError("there is no ground to classify: use the method ground")
+        name = next((each for each in data if each.lower() == "classification"), "classification")
+        classes = data.get(name, np.ones(len(points), np.uint8))
+        data[name] = classified(classes, on_ground, np.isfinite(above))
     columns = {}
     if "color" in data and "red" in _standard(header):
         columns = dict(zip(_RGB, np.rint(unit_colors(data).clip(0, 1) * full).astype("u2").T))
@@ -112,6 +125,13 @@ def write(given: Shape, result: Segmentation | None, target: Target) -> None:
     except (laspy.LaspyException, OverflowError, ValueError) as error:
         raise MeshsegError(f"LAS cannot hold these points: {error}") from error
     target.write(encoded(header, [records], extension(target.path) == ".laz"))
+
+
+def classified(classes: Any, on_ground: Bools, judged: Bools) -> Any:
+    """The classes with the ground as 2, and as 1 what was 2 and is judged to be no ground."""
+    return np.where(on_ground, 2, np.where((classes == 2) & judged, 1, classes)).astype(
+        classes.dtype
+    )
 
 
 def _new_header(points: Floats) -> Header:

@@ -105,6 +105,9 @@ def _described(kind: int, options: int, name: str, description: str) -> Extra:
 
 LABEL = new_extra(SEGMENT, np.int32, "label")
 
+#: Under the name that PDAL knows.
+HEIGHT = new_extra("HeightAboveGround", np.float32, "height")
+
 
 def extras_in(descriptors: bytes, size: int) -> list[Extra]:
     """The dimensions of a point's `size` extra bytes, with some for those that none describes."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints, distinct_rows, spans
 from meshseg._errors import MeshsegError
+from meshseg._io.losses import leave_all_but
 from meshseg._io.meshes.obj.mtl import format_materials, read_materials
 from meshseg._io.paths import stem
 from meshseg._io.source import Source, one_line, truncated
@@ -16,6 +17,7 @@ from meshseg._io.text.words import Words, split
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._shapes.attributes import in_space, position_data, positions
+from meshseg._shapes.baking import baked
 from meshseg._shapes.materials import Material, color_data, plain_material, unit_colors
 
 #: The statements that name the faces after them, and the face data that keeps each.
@@ -204,7 +206,10 @@ def _loose(words: Words, lines: dict[str, Ints]) -> list[tuple[str, Ints, Ints]]
 def write(given: Shape, result: Segmentation | None, target: Target) -> None:
     """All vertices in their order; with a result, an object and a group for each segment."""
     shape = in_space(given)
-    data, body = position_data(shape), []
+    leave_all_but(shape, "vertex colors", "face colors", "materials", "textures", "uv", "obj")
+    if isinstance(shape, Mesh) and not (result and target.paint):
+        shape = baked(shape, native=lambda material: material.mtl)
+    data, body = position_data(shape), ["# meshseg\n"]
     colors = unit_colors(data) if "color" in data else np.empty((0, 0))
     if isinstance(shape, Cloud) and result is not None and target.paint:
         colors = result.colored(result.labels) / 255
@@ -219,8 +224,8 @@ def write(given: Shape, result: Segmentation | None, target: Target) -> None:
         used = {
             name: materials[name] for name in np.array([*materials])[np.unique(which[which >= 0])]
         }
-        name = target.beside(stem(target.path), ".mtl", format_materials(used, target))
-        body.insert(0, f"mtllib {name}\n")
+        name = target.beside(_as_name(stem(target.path)), ".mtl", format_materials(used, target))
+        body.insert(1, f"mtllib {name}\n")
     order = np.arange(len(shape)) if result is None else np.argsort(result.labels, kind="stable")
     body += _format_faces(shape, order, *_headings(shape, result, order, [*materials], which))
     for keyword, sizes, vertices in shape.metadata.get("whole", {}).get("obj", ()):
@@ -236,7 +241,7 @@ def _materials(
     """The materials by their names in the file, and each polygon's."""
     listed, which = list(mesh.metadata.get("materials", ())), mesh.face_data.get("material")
     if result is not None and paint:
-        listed = [plain_material(f"segment_{i}", color) for i, color in enumerate(result.colors)]
+        listed = [plain_material(*each) for each in zip(result.names, result.colors)]
         which = result.labels
     elif not listed and "color" in mesh.face_data:
         colors = mesh.face_data["color"][:, :3]
@@ -266,7 +271,7 @@ def _headings(
     states = {"usemtl": (which, materials)} if materials else {}
     for keyword, name in reversed(_NAMING.items()):
         if result is not None and keyword != "s":
-            names = [f"segment_{label}" for label in range(result.k)]
+            names = [_as_name(name) or "_" for name in result.names]
             states = {keyword: (result.labels, names), **states}
         elif name in mesh.face_data and name in mesh.metadata.get("names", {}):
             names = list(map(_as_name, mesh.metadata["names"][name]))

@@ -15,6 +15,7 @@ from meshseg._io.columns import (
     take_positions,
     unused,
 )
+from meshseg._io.losses import leave_all_but
 from meshseg._io.meshes.ply import saved
 from meshseg._io.meshes.ply.parsing import Elements, Lists, parse
 from meshseg._io.meshes.ply.serializing import serialize
@@ -24,7 +25,9 @@ from meshseg._io.target import Target
 from meshseg._progress import log
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh, Shape
+from meshseg._shapes.appearance import polygon_colors, used_materials
 from meshseg._shapes.attributes import position_data, positions
+from meshseg._shapes.baking import all_textured, baked
 from meshseg._shapes.materials import Material, color_data
 from meshseg._shapes.polygons import at_vertices
 
@@ -143,6 +146,9 @@ def _materials(source: Source, comments: list[str]) -> tuple[Material, ...]:
 
 def write(shape: Mesh | Cloud, result: Segmentation | None, target: Target) -> None:
     """The shape with all its data; with a result, so that it opens again as that result."""
+    _tell_losses(shape, result, target)
+    if isinstance(shape, Mesh) and not target.paint:
+        shape = baked(shape) if result is not None else _as_others_read(shape)
     points = narrowed(positions(shape))
     flat = [np.zeros_like(points[:, 0]) for _ in range(points.shape[1], 3)]
     on_vertices = dict(zip(axis_names(points.shape[1] + len(flat)), [*points.T, *flat]))
@@ -150,7 +156,6 @@ def write(shape: Mesh | Cloud, result: Segmentation | None, target: Target) -> N
     tables = {"vertex": position_data(shape)}
     comments = [as_comment(line) for line in shape.metadata.get("comments", ())]
     if isinstance(shape, Mesh):
-        shape = _with_vertex_normals(shape) if result is None else shape
         elements["face"] = {"vertex_indices": Lists(shape.corners, np.diff(shape.offsets))}
         tables = {"vertex": shape.vertex_data, "face": shape.face_data, "corner": shape.corner_data}
         if not target.paint:
@@ -173,6 +178,36 @@ def write(shape: Mesh | Cloud, result: Segmentation | None, target: Target) -> N
 def as_comment(line: str) -> str:
     """A comment that every reader can pass over: short, ASCII, and with no word that they seek."""
     return " ".join(map(as_word, line.split()))[:240]
+
+
+def _tell_losses(shape: Mesh | Cloud, result: Segmentation | None, target: Target) -> None:
+    carried = [
+        "vertex colors",
+        "face colors",
+        "uv",
+        "ply",
+        "vertex data",
+        "face data",
+        "corner data",
+    ]
+    carried += [] if result is None else ["unit", "vertex text"]
+    materials = used_materials(shape).values() if isinstance(shape, Mesh) else ()
+    # A painted result only names its textures, which needs them to be files.
+    packed = any(each.texture and isinstance(each.texture.content, bytes) for each in materials)
+    leave_all_but(shape, *carried, "materials", *["textures"] * (not (target.paint and packed)))
+
+
+def _as_others_read(mesh: Mesh) -> Mesh:
+    """A mesh that need not come back from its file, with its looks where other programs find them.
+
+    PLY has no materials, so their colours go on the faces.
+    """
+    mesh = _with_vertex_normals(all_textured(baked(mesh)))
+    materials, tables = used_materials(mesh).values(), (mesh.vertex_data, mesh.face_data)
+    plain = any(each.color for each in materials) and not any(each.texture for each in materials)
+    if plain and not any("color" in table for table in tables):
+        return replace(mesh, face_data=mesh.face_data | {"color": polygon_colors(mesh)})
+    return mesh
 
 
 def _with_vertex_normals(mesh: Mesh) -> Mesh:

@@ -4,7 +4,7 @@ import base64
 import json
 import os
 import re
-from dataclasses import fields
+from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ from meshseg._segmentation.record import Segmentation, Workspace, from_partition
 from meshseg._segmentation.table import columns_from_json, json_columns
 from meshseg._shapes import Cloud, Mesh
 from meshseg._shapes.attributes import position_data
-from meshseg._shapes.materials import Material, Texture
+from meshseg._shapes.materials import Material, Texture, TextureMapping
 
 #: Raise it only for a change that an older meshseg would misread. New keys need no new version.
 VERSION = 1
@@ -34,8 +34,15 @@ _LINE = 200
 #: Bytes. A coordinate system takes a few thousand; more than this is waveforms or an index.
 _LARGEST_LAS_HEADER = 2**16
 
-#: The millimetres in one unit, and the axis that is up, where the file said.
-_PLAIN_METADATA = {"millimeters": float, "up": str}
+#: What a file said of its units and of the axis that is up.
+_PLAIN_METADATA = {
+    "millimeters": float,
+    "up": str,
+    "unit": str,
+    "printed_up": str,
+    "degrees": bool,
+    "z_unit": float,
+}
 
 _RGB = ("red", "green", "blue")
 _OURS = (*_RGB, SEGMENT, "scalar_label", "quality", "texnumber")
@@ -151,7 +158,9 @@ def _plain(material: Material, target: Target) -> dict[str, Any]:
         "color": material.color,
         "texture": name(material.texture),
         "mtl": [(statement, name(texture)) for statement, texture in material.mtl],
-    }
+    } | (
+        {"mapping": astuple(material.mapping), "tints": material.tints} if material.texture else {}
+    )
 
 
 def labelled(elements: Elements) -> dict[str, Any]:
@@ -200,6 +209,12 @@ def data_of(header: dict[str, Any], tables: Elements) -> list[dict[str, Any]]:
     return found
 
 
+def _mapping(uv: Any, matrix: Any, wrap: Any) -> TextureMapping:
+    if len(matrix) != 6 or len(wrap) != 2:
+        raise MeshsegError("a texture's mapping is damaged")
+    return TextureMapping(str(uv), tuple(map(float, matrix)), tuple(map(str, wrap)))
+
+
 def metadata_of(header: dict[str, Any], source: Source) -> dict[str, Any]:
     """The shape's materials and names, and a cloud's viewpoint and LAS header."""
 
@@ -212,6 +227,8 @@ def metadata_of(header: dict[str, Any], source: Source) -> dict[str, Any]:
             each["color"] and tuple(map(float, each["color"])),
             texture(each["texture"]),
             tuple((str(statement), texture(name)) for statement, name in each["mtl"]),
+            mapping=_mapping(*each["mapping"]) if "mapping" in each else TextureMapping(),
+            tints=bool(each.get("tints")),
         )
         for each in header["materials"]
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats
+from meshseg._arrays import Bools, Floats
 from meshseg._geometry.surface import Surface
 from meshseg._methods.parts.machined import looks_machined
 from meshseg._methods.surfaces.candidates import polished
@@ -16,7 +16,7 @@ from meshseg._methods.surfaces.exact.corrections import (
 from meshseg._methods.surfaces.exact.flats import flats_of
 from meshseg._methods.surfaces.exact.freeform import planar, smooth_regions
 from meshseg._methods.surfaces.exact.rings import without_rings
-from meshseg._methods.surfaces.exact.rounding import thickness_of, tolerance_of
+from meshseg._methods.surfaces.exact.rounding import thickness_of
 from meshseg._methods.surfaces.exact.search import exact_surfaces
 from meshseg._methods.surfaces.found import Found
 from meshseg._primitives.forms import OTHER, PLANE, planes
@@ -37,27 +37,25 @@ _FLAT, _LEAST_FLAT = np.radians(0.05), 0.15
 _EXPLAINED, _EXPLAINED_IF_MACHINED, _EXPLAINED_IF_COARSE, _EXPLAINED_IF_FINE = 0.2, 0.08, 0.7, 0.97
 
 #: On an area of 1: the error up to which a face that is not exact is still given a kind.
-_NEARLY = 5e-5
+NEARLY = 5e-5
 
 
-def exported_faces(surface: Surface, written: Floats, rng: np.random.Generator) -> Found | None:
-    """The faces, or None if this is no export. `written` are the vertices as the file has them."""
-    burden = _burden(surface)
-    if burden is None:
-        return None
-
-    thickness = thickness_of(surface)
-    tolerance = tolerance_of(surface, thickness, written)
-    facets = flats_of(surface, thickness, tolerance)
-    surfaces = without_chords(facets, exact_surfaces(facets, tolerance, rng), tolerance)
+def exported_faces(
+    surface: Surface, tolerance: float, burdens: Floats, rng: np.random.Generator
+) -> tuple[Found, Bools]:
+    """The faces of pieces that each have an area of 1; and which triangles (t,) are of a piece
+    that is an export, since the share `burdens` (pieces,) of it proved exact.
+    """
+    facets = flats_of(surface, thickness_of(surface), tolerance)
+    surfaces = exact_surfaces(facets, tolerance, len(burdens), rng)
+    surfaces = without_chords(facets, surfaces, tolerance)
     surfaces, errors = polished(facets, surfaces)
     surfaces = without_rings(surface, facets, surfaces, errors, tolerance)
     surfaces = with_cut_facets(facets, surfaces, tolerance)
     owner = surfaces.owners(len(facets))
     is_plane = planar(facets, owner < 0)
     curved = (owner < 0) & ~is_plane
-    if facets.areas[~curved].sum() < burden:
-        return None
+    proved = np.bincount(surface.piece, surface.areas * ~curved[facets.facet]) >= burdens
 
     region = np.where(owner < 0, len(surfaces) + smooth_regions(facets, curved), owner)
     kinds, forms = np.full(region.max() + 1, OTHER), np.zeros((region.max() + 1, 8))
@@ -69,11 +67,13 @@ def exported_faces(surface: Surface, written: Floats, rng: np.random.Generator) 
         region = without_near_duplicates(facets, surfaces, region, tolerance)
     region = without_islands(facets, region, kinds == OTHER)
     region = without_ridges(surface, facets, surfaces, region, tolerance)
-    return Found(region, kinds, forms, max(tolerance, _NEARLY))
+    return Found(region, kinds, forms, np.full(len(kinds), max(tolerance, NEARLY))), proved[
+        surface.piece
+    ]
 
 
-def _burden(surface: Surface) -> float | None:
-    """The share of the area that must prove exact; None if it is not worth trying."""
+def burden_of(surface: Surface) -> float | None:
+    """The share of a piece of area 1 that must prove exact; None if it is not worth trying."""
     longest, areas = np.zeros(len(surface.areas)), surface.areas
     long = surface.pair_lengths > _LONG
     np.maximum.at(longest, surface.pairs[long].ravel(), surface.pair_lengths[long].repeat(2))

@@ -44,13 +44,17 @@ def thickness_of(surface: Surface) -> Floats:
     return np.abs(dot(first, right)) / (widest + 1e-300)
 
 
-def tolerance_of(surface: Surface, thickness: Floats, written: Floats) -> float:
-    """The tolerance in the working copy's units, given the vertices (n, 3) as the file has them."""
-    diagonal = float(norm(np.ptp(surface.vertices, axis=0)))
+def rounding_step(written: Floats, size: float) -> float:
+    """The step to which a file of about this size rounded its vertices (n, 3), in its units."""
     values = np.abs(written[:: 1 + len(written) // _SAMPLE]).ravel()
-    values = values[(values > _ZERO * surface.scale) & (values < 1e30)]
-    step = _step(np.unique(values)) / surface.scale
-    tolerance = max(_MARGIN * step, min(_unevenness(surface, thickness), _MOST_UNEVEN * diagonal))
+    return _step(np.unique(values[(values > _ZERO * size) & (values < 1e30)]))
+
+
+def tolerance_of(surface: Surface, step: float) -> float:
+    """The tolerance in the working copy's units, given the file's `rounding_step`."""
+    diagonal = float(norm(np.ptp(surface.vertices, axis=0)))
+    uneven = min(_unevenness(surface, thickness_of(surface)), _MOST_UNEVEN * diagonal)
+    tolerance = max(_MARGIN * step / surface.scale, uneven)
     return float(np.clip(tolerance, _FINEST * diagonal, _COARSEST * diagonal))
 
 

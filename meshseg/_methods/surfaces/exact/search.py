@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by
+from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact
 from meshseg._methods.surfaces.candidates import (
     NONE,
     Candidates,
@@ -14,9 +14,9 @@ from meshseg._methods.surfaces.candidates import (
     sprouted,
 )
 from meshseg._methods.surfaces.exact.evidence import blur_of, convincing
-from meshseg._methods.surfaces.facets import Facets
+from meshseg._methods.surfaces.facets import Facets, Rows, rows_of
 from meshseg._methods.surfaces.seeds import gathered
-from meshseg._primitives.choosing import SPARE
+from meshseg._primitives.choosing import SPARE, fitted
 from meshseg._primitives.forms import CONE, CYLINDER, SPHERE, TORUS
 
 #: Radians: how far a facet's normal may be from its surface's.
@@ -30,10 +30,13 @@ _ROUNDS = (
     *((24, 9, _CURVED), (10, SPARE, _CURVED)) * 2,
 )
 
+#: A fan has at least so many facets.
+_FAN = 32
+
 #: The last two rounds repeat so many times, while each finds this many further surfaces.
 _ENCORES, _PLENTY = 3, 12
 
-#: A round has this many seeds, and one more for so many free facets.
+#: A round has this many seeds, a tenth more for each further piece, and one for so many facets.
 _SEEDS, _FACETS_A_SEED = 200, 40
 
 #: Half of the seeds gather their nearest facets, and half those that are most alike.
@@ -66,15 +69,17 @@ _CLEAN, _BLURRED = 0.02, 0.12
 _TIGHT, _TIGHT_IF_LARGE, _LARGE = 0.03, 0.22, 50
 
 
-def exact_surfaces(facets: Facets, tolerance: float, rng: np.random.Generator) -> Candidates:
+def exact_surfaces(
+    facets: Facets, tolerance: float, pieces: int, rng: np.random.Generator
+) -> Candidates:
     """Cylinders, cones, spheres and tori that share no facet."""
     unfit = (facets.corners.counts > _MOST_CORNERS) | (facets.neighbors.counts == 0)
-    found, before, tries = NONE, 0, np.zeros(len(facets))
+    found, before, tries = _fans(facets, tolerance), 0, np.zeros(len(facets))
     for turn, (size, spare, kinds) in enumerate((*_ROUNDS, *_ROUNDS[-2:] * _ENCORES)):
         if turn >= len(_ROUNDS) and len(found) - before < _PLENTY:
             break
         before = len(found)
-        starts = _starts(facets, found, unfit, tries + rng.random(len(facets)))
+        starts = _starts(facets, found, unfit, tries + rng.random(len(facets)), pieces)
         if len(starts) == 0:
             break
         tries[starts] += 1
@@ -87,13 +92,35 @@ def exact_surfaces(facets: Facets, tolerance: float, rng: np.random.Generator) -
     return _certain(facets, found, tolerance) if len(found) else found
 
 
-def _starts(facets: Facets, found: Candidates, unfit: Bools, turn: Floats) -> Ints:
+def _fans(facets: Facets, tolerance: float) -> Candidates:
+    """Cones whose facets all reach the tip. Some cylinder fits any few neighbours among them."""
+    corners = facets.corners
+    narrow = np.flatnonzero((corners.counts == 3) & (facets.neighbors.counts > 0))
+    own = corners.take(narrow).values.reshape(-1, 3)
+    valence = np.bincount(own.ravel(), minlength=1)[own]
+    tips = own[np.arange(len(own)), valence.argmax(axis=1)]
+    wanted = np.bincount(tips, minlength=1)[tips] >= _FAN
+    if not wanted.any():
+        return NONE
+    fan, used = compact(tips[wanted])
+    members = rows_of(fan, narrow[wanted], len(used)).spread(_FAN // 2)
+    points = facets.points[corners.take(members.ravel()).values].reshape(len(used), -1, 3)
+    forms, errors = fitted(CONE, points, facets.feet[members], facets.normals[members])
+    ends = Rows(2 * np.arange(len(used) + 1), members[:, [0, -1]].ravel())
+    young = Candidates(np.full(len(used), CONE), forms, ends).take(errors < _SEED_ERROR * tolerance)
+    new = matured(facets, young, tolerance, SLANT)
+    return chosen(new, _WORTH[new.kinds], len(facets), _FAN) if len(new) else NONE
+
+
+def _starts(facets: Facets, found: Candidates, unfit: Bools, turn: Floats, pieces: int) -> Ints:
     """The free facets whose `turn` is lowest, and one of each surface that may be one ring."""
     owner, a, b = found.owners(len(facets)), facets.neighbors.row, facets.neighbors.values
     usable = ~unfit[a] & ~unfit[b]
     a, b = a[usable], b[usable]
     free = np.flatnonzero(np.bincount(a[(owner[a] < 0) & (owner[b] < 0)]))
-    free = free[np.argsort(turn[free])[: _SEEDS + len(free) // _FACETS_A_SEED]]
+    free = free[
+        np.argsort(turn[free])[: _SEEDS + (pieces - 1) * _SEEDS // 10 + len(free) // _FACETS_A_SEED]
+    ]
     rim = (owner[a] >= 0) & (owner[a] != owner[b])
     rim = a[rim & (np.abs(np.log(facets.areas[a] / facets.areas[b])) < np.log(_RINGS))]
     # A ring has such a neighbour all along it; a fillet between two narrow planes has but two.

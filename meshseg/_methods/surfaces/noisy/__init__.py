@@ -86,7 +86,9 @@ def scanned_surfaces(surface: Surface, rng: np.random.Generator) -> Found:
     fitted = forms[:count]
     kinds, forms = np.full(region.max() + 1, OTHER), np.zeros((region.max() + 1, 8))
     kinds[:count], forms[:count] = surfaces.kinds, fitted
-    return Found(without_crumbs(surface, of_model[model], least), kinds, forms, error)
+    return Found(
+        without_crumbs(surface, of_model[model], least), kinds, forms, np.full(len(kinds), error)
+    )
 
 
 def _true_ones(

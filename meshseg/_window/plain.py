@@ -1,15 +1,12 @@
-"""The Open3D side of the viewer: it passes events to a `Viewer` and draws what that holds.
+"""The plain window, which needs only OpenGL: it has keys and captions, and no panel.
 
 Open3D's window cannot write text or pick, and it stops orbiting once it reports the mouse. So the
 camera is our own, and captions are textured rectangles held just in front of it.
 """
 
 import json
-import sys
 import tempfile
 import time
-from collections import deque
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -20,45 +17,37 @@ import numpy as np
 import open3d
 from PIL import Image
 
-from meshseg._arrays import Floats, Ints
-from meshseg._progress import listening
+from meshseg._arrays import Floats
 from meshseg._render.camera import FIELD_OF_VIEW, NEAREST
-from meshseg._render.figure import Figure, balls
+from meshseg._render.pieces import Lines, Piece
 from meshseg._window import captions
 from meshseg._window.display import pixels_per_point
-from meshseg._window.keys import help_rows, help_text, key_named
-from meshseg._window.viewer import Viewer
+from meshseg._window.keys import help_rows, key_named
+from meshseg._window.pointer import Pointer
+from meshseg._window.session import Frame, Session
 
 #: GLFW's key codes. They name places on a US keyboard; 32 to 96 are ASCII.
 _NAMES = {code: chr(code).lower() for code in range(32, 97)}
 _NAMES |= {61: "+", 334: "+", 333: "-", 321: "1", 322: "2", 323: "3"}  # with the number pad
-_NAMES |= {256: "escape", 258: "tab", 259: "delete", 261: "delete"}
+_NAMES |= {256: "escape", 257: "enter", 335: "enter", 258: "tab", 259: "delete", 261: "delete"}
 _NAMES |= {262: "right", 263: "left", 264: "down", 265: "up", 266: "pageup", 267: "pagedown"}
 _PRESS, _REPEAT = 1, 2
 _SHIFT, _CONTROL = 1, 2 | 8  # on a Mac, the command key serves as control
 
-#: A press that moves farther than this, in points, is a drag and not a click.
-_STEADY = 4
 #: The height of letters, in points.
 _LETTER = 15
-#: Up to this many dots are drawn as balls; Open3D's own dots are squares.
-_MOST_BALLS = 3000
 #: Lamps, placed right, up and toward the viewer, with their power. Each has a twin opposite,
 #: since Open3D lights only one side of a surface.
 _LAMPS = (((-4, 6, 7), 0.36), ((1, 1, 9), 0.3))
-_DARK = (0.1, 0.1, 0.12)
 
 
-class Window:
-    """Callbacks only note what happened. The work is done in `run`, where errors are Python's."""
+class PlainWindow:
+    """It passes events to a session that has a shape, and draws that one's frames."""
 
-    def __init__(self, visualizer: Any, viewer: Viewer) -> None:
-        self._visualizer, self._viewer = visualizer, viewer
-        self._actions: deque[Callable[[Viewer], str | None]] = deque()
+    def __init__(self, visualizer: Any, session: Session) -> None:
+        self._visualizer, self._session = visualizer, session
         self._scale = pixels_per_point()
-        self._mouse = np.zeros(2)
-        self._press: tuple[Floats, int, int] | None = None
-        self._dragging = False
+        self._pointer = Pointer(session, self._scale)
         self._layers: dict[str, list[Any]] = {}
         self._drawn: dict[str, Any] = {}
         self._panels: list[tuple[Any, Floats]] = []
@@ -80,64 +69,39 @@ class Window:
 
     def run(self) -> None:
         """Serve the user until the window is closed."""
-        viewer = self._viewer
-        _say(help_text())
-        try:
-            is_open = self.refresh(viewer.message)
-            _say(captions.status(viewer.editor))
-            while (is_open or self._actions) and not viewer.closing:
-                if self._actions:
-                    self._act(self._actions.popleft())
-                else:
-                    time.sleep(0.01)
-                is_open = self.refresh(viewer.message)
-        finally:
-            for draft in viewer.editor.close():
-                _say(f"Your unsaved labels are in {draft}; see them with --labels {draft}")
+        while self.refresh():
+            time.sleep(0.01)
 
-    def refresh(self, message: str) -> bool:
+    def refresh(self) -> bool:
         """Draw whatever has changed, and take in events. False once the window is closed."""
-        if self._changed("figure", self._viewer.figure):
-            self._replace("figure", self._geometries(self._viewer.figure))
-        return self._tell(message)
+        frame = self._session.frame
+        assert frame is not None
+        for name, layer in (("pieces", frame.pieces), ("overlay", frame.overlay)):
+            if self._changed(name, layer):
+                self._replace(name, [*map(_geometry, layer)])
+        if frame.bench.shooting:
+            self._shoot(frame)
+        return self._tell(frame) and not frame.bench.closing
 
-    def _act(self, action: Callable[[Viewer], str | None]) -> None:
-        viewer, started = self._viewer, time.monotonic()
-        step = viewer.editor.step
-
-        def progress(work: str, done: float | None) -> None:
-            if time.monotonic() - started > 0.3:  # a quick action needs no notice
-                self._tell(f"{work}..." if done is None else f"{work}: {done:.0%}")
-
-        with listening(progress):
-            viewer.do(action)
-        if viewer.shooting:
-            viewer.do(self._shoot)
-        self.refresh(viewer.message)
-        if viewer.message:
-            _say(viewer.message)
-        if viewer.editor.step is not step:
-            _say(captions.status(viewer.editor))
-
-    def _shoot(self, viewer: Viewer) -> str:
-        viewer.shooting = False
+    def _shoot(self, frame: Frame) -> None:
+        self._tell(frame)
         self._replace("captions", [])
         del self._drawn["captions"]
         pixels = np.asarray(self._visualizer.capture_screen_float_buffer(do_render=True))
-        path = viewer.editor.new_path("_screenshot", ".png")
-        Image.fromarray((pixels * 255).round().astype(np.uint8)).save(path)
-        return f"Saved {path}."
+        frame.bench.shooting = False
+        self._session.ask(lambda bench: bench.save_screenshot((pixels * 255).round()))
 
-    def _tell(self, message: str) -> bool:
+    def _tell(self, frame: Frame) -> bool:
         """Bring the camera and the captions up to date, draw, and take in events."""
-        viewer, view = self._viewer, self._visualizer.get_view_control()
+        viewer, view = frame.bench, self._visualizer.get_view_control()
         seen = view.convert_to_pinhole_camera_parameters().intrinsic
         if min(seen.width, seen.height) > 0 and (seen.width, seen.height) != viewer.camera.size:
             viewer.camera = replace(viewer.camera, size=(seen.width, seen.height))
-        camera = viewer.camera
-        words = (message, viewer.legend, viewer.helping, viewer.look, camera.size)
+        camera, progress = viewer.camera, self._session.progress
+        message = captions.progress(*progress) if progress else self._session.message
+        words = (message, frame.status, viewer.legend, viewer.helping, camera.size)
         if written := self._changed("captions", words):
-            self._write_captions(message)
+            self._write_captions(frame, message)
         if self._changed("camera", camera) or written:
             view.set_lookat(camera.target)
             view.set_front(camera.axes[2])
@@ -153,10 +117,10 @@ class Window:
             self._visualizer.update_renderer()
         return self._visualizer.poll_events()
 
-    def _write_captions(self, message: str) -> None:
-        viewer, letter = self._viewer, round(_LETTER * self._scale)
+    def _write_captions(self, frame: Frame, message: str) -> None:
+        viewer, letter = frame.bench, round(_LETTER * self._scale)
         width, height = viewer.camera.size
-        top = captions.bar(captions.status(viewer.editor), "h for help", width, letter)
+        top = captions.bar(frame.status, "h for help", width, letter)
         bottom = captions.bar(message, viewer.legend, width, letter)
         placed = [(top, 0), (bottom, height - bottom.height)]
         if viewer.helping:
@@ -164,28 +128,6 @@ class Window:
             placed.append((captions.table(help_rows(), room, letter - 2), top.height))
         self._panels = [_panel(image, y) for image, y in placed]
         self._replace("captions", [panel for panel, _ in self._panels])
-
-    def _geometries(self, figure: Figure) -> list[Any]:
-        colors, few = figure.colors / 255, len(figure.positions) <= _MOST_BALLS
-        radius = float(np.clip(self._viewer.spacing / 3, 0.006, 0.018))
-        if figure.triangles is not None:
-            body = _mesh(figure.positions, figure.normals, figure.triangles, colors)
-        elif few:
-            body = _balls(figure.positions, radius, colors)
-        else:
-            body = open3d.geometry.PointCloud(_vectors(figure.positions))
-            body.colors = _vectors(colors)
-            if figure.normals is not None:
-                body.normals = _vectors(figure.normals)
-        ends = np.arange(2 * len(figure.lines), dtype=np.int32).reshape(-1, 2)
-        lines = open3d.geometry.LineSet(
-            _vectors(figure.lines.reshape(-1, 3)), open3d.utility.Vector2iVector(ends)
-        )
-        lines.paint_uniform_color((0.78,) * 3 if figure.triangles is None else _DARK)
-        size = 1.3 * radius if few else 0.016
-        size = max(size, 0.016) * min(1, (40 / (len(figure.marks) + 1)) ** 0.3)
-        marks = _balls(figure.marks, size, np.tile(_DARK, (len(figure.marks), 1)))
-        return [each for each in (body, lines, marks) if not each.is_empty()]
 
     def _changed(self, name: str, state: Any) -> bool:
         changed = self._drawn.get(name) != state
@@ -203,39 +145,25 @@ class Window:
 
     def _on_key(self, name: str, _: Any, action: int, modifiers: int) -> bool:
         key = key_named(f"ctrl+{name}" if modifiers & _CONTROL else name)
-        if key and (action == _PRESS or (action == _REPEAT and key.repeats and not self._actions)):
-            self._actions.append(key.action)
+        again = action == _REPEAT and not self._session.busy
+        if key and (action == _PRESS or (again and key.repeats)):
+            self._session.ask(key.action)
         return False
 
     def _on_button(self, _: Any, button: int, action: int, modifiers: int) -> bool:
         if action == _PRESS:
-            self._press, self._dragging = (self._mouse, button, modifiers), False
-            return False
-        if self._press and not self._dragging and button == 0:
-            (x, y), add = self._mouse, bool(self._press[2] & (_SHIFT | _CONTROL))
-            self._actions.append(lambda viewer: viewer.click(x, y, add))
-        self._press = None
+            self._pointer.down(button == 0, bool(modifiers & (_SHIFT | _CONTROL)))
+        else:
+            self._pointer.up()
         return False
 
     def _on_move(self, _: Any, x: float, y: float) -> bool:
-        before, self._mouse = self._mouse, np.array([x, y]) * self._scale
-        if self._press:
-            start, button, modifiers = self._press
-            self._dragging |= bool(np.hypot(*(self._mouse - start)) > _STEADY * self._scale)
-            if self._dragging:
-                camera = self._viewer.camera
-                pans = button != 0 or modifiers & (_SHIFT | _CONTROL) or self._viewer.scene.flat
-                move = camera.panned if pans else camera.orbited
-                self._viewer.camera = move(*(self._mouse - before))
+        self._pointer.move(x * self._scale, y * self._scale)
         return False
 
     def _on_wheel(self, _: Any, sideways: float, steps: float) -> bool:
-        self._viewer.camera = self._viewer.camera.zoomed(steps, *self._mouse)
+        self._pointer.wheel(steps)
         return False
-
-
-def _say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
 
 
 def _set_lamps(option: Any) -> None:
@@ -258,17 +186,27 @@ def _vectors(rows: Any) -> Any:
     return open3d.utility.Vector3dVector(np.ascontiguousarray(rows, np.float64))
 
 
-def _mesh(positions: Floats, normals: Floats | None, triangles: Ints, colors: Floats) -> Any:
-    corners = open3d.utility.Vector3iVector(np.ascontiguousarray(triangles, np.int32))
-    mesh = open3d.geometry.TriangleMesh(_vectors(positions), corners)
-    mesh.vertex_colors, mesh.vertex_normals = _vectors(colors), _vectors(normals)
+def _geometry(piece: Piece | Lines) -> Any:
+    if isinstance(piece, Lines):
+        ends = np.arange(2 * len(piece.ends), dtype=np.int32).reshape(-1, 2)
+        points = _vectors(piece.ends.reshape(-1, 3))
+        lines = open3d.geometry.LineSet(points, open3d.utility.Vector2iVector(ends))
+        return lines.paint_uniform_color(np.divide(piece.color, 255))
+    positions, colors = _vectors(piece.positions), _vectors(piece.colors / 255)
+    if piece.triangles is None:
+        cloud = open3d.geometry.PointCloud(positions)
+        cloud.colors = colors
+        if piece.normals is not None:
+            cloud.normals = _vectors(piece.normals)
+        return cloud
+    corners = open3d.utility.Vector3iVector(np.ascontiguousarray(piece.triangles, np.int32))
+    mesh = open3d.geometry.TriangleMesh(positions, corners)
+    mesh.vertex_colors, mesh.vertex_normals = colors, _vectors(piece.normals)
+    if piece.uv is not None and piece.image is not None:
+        mesh.textures = [open3d.geometry.Image(np.ascontiguousarray(piece.image[::-1]))]
+        mesh.triangle_uvs = open3d.utility.Vector2dVector(piece.uv[piece.triangles.ravel()] + 0.0)
+        mesh.triangle_material_ids = open3d.utility.IntVector(np.zeros(len(corners), np.int32))
     return mesh.compute_triangle_normals(normalized=False)  # without them, a mesh is not lit
-
-
-def _balls(centers: Floats, radius: float, colors: Floats) -> Any:
-    positions, normals, triangles = balls(centers, radius)
-    each = len(positions) // max(len(centers), 1)
-    return _mesh(positions, normals, triangles, colors.repeat(each, axis=0))
 
 
 def _panel(image: Image.Image, top: int) -> tuple[Any, Floats]:

@@ -1,0 +1,24 @@
+"""USD and USDZ, through Pixar's own library, in a child process."""
+
+import io
+import zipfile
+from dataclasses import replace
+
+from meshseg._errors import MeshsegError
+from meshseg._extras import check_installed
+from meshseg._io.isolation import isolated
+from meshseg._io.losses import leave_behind
+from meshseg._io.meshes.usd.stage import read_stage
+from meshseg._io.source import Source
+from meshseg._shapes import Cloud, Mesh
+
+
+def read(source: Source) -> Mesh | Cloud:
+    """What the stage shows at its first frame, in metres with y up."""
+    check_installed("pxr", "usd", "reading USD")
+    if source.data.startswith(b"PK") and not zipfile.is_zipfile(io.BytesIO(source.data)):
+        raise MeshsegError("the archive is truncated")  # the library would read what is there
+    shape, lost, files = isolated(read_stage, replace(source, data=b""))
+    source.side_files.extend(files)
+    leave_behind(*lost)
+    return shape

@@ -1,0 +1,1 @@
+"""The window with a panel, on Open3D's `visualization.gui`."""

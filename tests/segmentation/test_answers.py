@@ -1,0 +1,120 @@
+import csv
+
+import drilled_plates as plates
+import generated
+import numpy as np
+import pytest
+import scenes
+import trimesh
+from scipy.spatial.transform import Rotation
+
+import meshseg
+from meshseg._cli import main
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_hole_of_a_plate_is_found_once_and_nothing_else(tmp_path, seed):
+    names = plates.FEATURES[seed % 2 :: 2]
+    *mesh, holes = plates.drilled(seed, names, [24, 32, 64][seed % 3])
+    found = meshseg.segment(meshseg.save(mesh, tmp_path / "a.stl")[0], method="surfaces").holes()
+    assert plates.mismatches(found, holes) == ([], [])
+
+
+def test_the_flags_write_tables(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    *mesh, holes = plates.drilled(0, ["through", "slot"], 32)
+    meshseg.save(mesh, "a.stl")
+    assert (
+        main(
+            ["segment", "a.stl", "--holes", "h.csv", "--table", "t.csv", "-o", "a.png", "--numbers"]
+        )
+        == 0
+    )
+    (hole,), faces = (
+        list(csv.DictReader((tmp_path / x).read_text().splitlines())) for x in ("h.csv", "t.csv")
+    )
+    assert float(hole["diameter"]) == pytest.approx(holes[0][0], 0.01)
+    assert sorted(row["kind"] for row in faces) == ["cylinder"] * 3 + ["plane"] * 8
+
+
+@pytest.mark.parametrize("as_cloud", [False, True])
+@pytest.mark.parametrize("sides", [(5, 3, 2), (2, 2, 2), (9, 1, 1)])
+def test_the_box_of_a_turned_cuboid(sides, as_cloud):
+    vertices, faces = generated.box(sides)
+    shape = Rotation.from_rotvec([0.3, 1.1, -0.7]).apply(vertices) + 7, faces
+    if as_cloud:
+        shape = np.array(trimesh.sample.sample_surface(trimesh.Trimesh(*shape), 3000, seed=0)[0])
+    table = meshseg.Result(shape, np.zeros(3000 if as_cloud else 12, int)).table()
+    assert [table[name][0] for name in ("length", "width", "height")] == pytest.approx(sides, 0.02)
+    assert table["box_center_x"][0] == pytest.approx(7, abs=0.05)
+
+
+def test_an_edge_of_the_graph_weighs_its_border():
+    vertices, faces = generated.box((4, 2, 1))
+    graph = meshseg.Result((vertices, faces), vertices[faces][:, :, 2].min(axis=1) > 0).adjacency()
+    assert graph.edges.tolist() == [[0, 1]] and graph.edge_data["weight"] == pytest.approx([12])
+
+
+def test_labels_do_not_leak_through_a_thin_wall(caplog):
+    coarse, fine = (
+        generated.joined(
+            generated.sphere(level),
+            (0.99 * generated.sphere(level)[0], generated.sphere(level)[1][:, ::-1]),
+        )
+        for level in (2, 4)
+    )
+    result = meshseg.Result(coarse, np.arange(640) >= 320)
+    assert np.array_equal(result.transfer(fine), result.labels[[0, -1]].repeat(5120))
+    assert not caplog.messages
+    result.transfer(fine[0] + 5)
+    assert len(caplog.messages) == 1
+
+
+def test_onto_writes_the_other_shape(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    meshseg.save(generated.dumbbell(2), "light.obj")
+    meshseg.save(full := generated.dumbbell(4), "full.ply")
+    assert main(["segment", "light.obj", "-k", "2", "--onto", "full.ply", "-o", "out.ply"]) == 0
+    x = full[0][full[1]].mean(axis=1)[:, 0]
+    labels = meshseg.load_result("out.ply").labels
+    assert generated.same_partition(labels[np.abs(x) > 0.4], x[np.abs(x) > 0.4] > 0)
+
+
+def test_the_support_is_one_segment_though_it_is_hidden_in_part_and_a_wall_is_none():
+    rng = np.random.default_rng(0)
+    top = scenes.rectangle(rng, (0, 0, 0), (4, 0, 0), (0, 2, 0), 900)
+    top = top[np.abs(top[:, 0] - 2.6) > 0.15]
+    wall = scenes.rectangle(rng, (-1, 2, 0), (6, 0, 0), (0, 0, 2.5), 900)
+    dome = generated.sphere(4, 0.3)[0]
+    things = np.vstack([dome[dome[:, 2] > 0] + (x, 1, 0) for x in (0.7, 1.6, 3.4)])
+    turn = Rotation.from_rotvec([2.0, 0.3, 0.1])
+    result = meshseg.segment(turn.apply(np.vstack([top, things, wall])))
+    (support,) = (row for row in result.segments if row.get("kind") == "support")
+    assert (result.labels[: len(top)] == support["label"]).mean() > 0.97
+    assert np.dot(support["parameters"]["normal"], turn.apply([0, 0, 1])) > 0.999
+    assert [row["on"] for row in result.segments if "on" in row] == [support["label"]] * 3
+    carved = result.carve(np.arange(50))
+    assert [row["kind"] for row in carved.segments if "kind" in row] == ["support"]
+
+
+def test_an_edited_surface_is_fitted_again():
+    result = meshseg.segment(trimesh.creation.cylinder(2, 5), method="surfaces")
+    wall = next(row["label"] for row in result.segments if row["kind"] == "cylinder")
+    halves = result.split(wall)
+    a, b = (row["label"] for row in halves.segments if row["kind"] == "cylinder")
+    (again,) = (row for row in halves.merge(a, b).segments if row["kind"] == "cylinder")
+    assert again["parameters"]["radius"] == pytest.approx(2) and again["error"] < 1e-6
+    assert all({"kind", "parameters", "error"} <= row.keys() for row in result.merge(0, 1).segments)
+
+
+@pytest.mark.parametrize("thickness", [1e-2, 1e-5, 1e-9])
+@pytest.mark.parametrize("method", ["parts", "surfaces", "objects", "kmeans"])
+def test_a_split_gives_one_more_segment_or_refuses(method, thickness):
+    result = meshseg.segment(generated.box((1, thickness**0.5, thickness)), 1, method=method)
+    for _ in range(5):
+        try:
+            finer = result.split(0)
+        except meshseg.MeshsegError:
+            break
+        assert finer.k == result.k + 1
+        result = finer

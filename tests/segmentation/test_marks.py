@@ -1,0 +1,118 @@
+import json
+import pickle
+
+import generated
+import numpy as np
+import pytest
+import scenes
+
+import meshseg
+from meshseg import _samples as samples
+from meshseg._cli import main
+
+MESH = generated.dumbbell(3)
+X = MESH[0][MESH[1]].mean(axis=1)[:, 0]
+LEFT, RIGHT, CLEAR = int(X.argmin()), int(X.argmax()), np.abs(X) > 0.35
+
+
+@pytest.fixture(scope="module")
+def creature():
+    return meshseg.segment(samples.creature())
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: meshseg.segment(MESH),
+        lambda: meshseg.segment(MESH, 7, method="kmeans"),
+        lambda: meshseg.Result(MESH, np.zeros(len(X), int)),
+        lambda: meshseg.segment(MESH[0][MESH[1]].mean(axis=1)),
+    ],
+    ids=["parts", "kmeans", "labels", "cloud"],
+)
+def test_two_marks_part_a_dumbbell_at_its_waist(make):
+    result = make()
+    assert np.array_equal(result.select([LEFT], exclude=[RIGHT])[CLEAR], X[CLEAR] < 0)
+    guided = result.guided({"left": [LEFT], "right": [(2.0, 0, 0)]})
+    names = np.array(guided.names)[guided.labels]
+    assert np.array_equal(names[CLEAR] == "left", X[CLEAR] < 0) and guided.k == 2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_mark_is_never_overruled(creature, seed):
+    marks = np.random.default_rng(seed).choice(len(creature.shape), (3, 4), replace=False)
+    chosen = creature.select(marks[0], marks[1])
+    assert chosen[marks[0]].all() and not chosen[marks[1]].any()
+    assert generated.same_partition(
+        creature.guided(marks).labels[marks].ravel(), np.arange(12) // 4
+    )
+
+
+def test_one_click_gives_a_limb_and_a_second_adds_another(creature):
+    first, second = (creature.centers[[label]] for label in (4, 1))
+    for marks, labels in ((first, [4]), (np.r_[first, second], [4, 1])):
+        chosen, wanted = creature.select(marks), np.isin(creature.labels, labels)
+        assert (chosen & wanted).sum() > 0.9 * wanted.sum()
+    assert creature.select(first).sum() < 1.2 * creature.sizes[4]
+
+
+def test_marks_pick_out_a_detail_far_smaller_than_a_patch():
+    vertices, faces = generated.sphere(6)
+    away = np.linalg.norm(vertices - (0, 0, 1), axis=1)
+    vertices = vertices * (1 + np.sqrt(np.maximum(0.06**2 - away**2, 0)))[:, None]
+    stud = away[faces].min(axis=1) < 0.06
+    chosen = meshseg.segment((vertices, faces)).select([(0, 0, 1.06)], [(0.12, 0, 1)])
+    assert stud.mean() < 0.0015 and scenes.overlaps(chosen * 1, stud * 1)[1] > 0.7
+
+
+def test_carving_leaves_the_rest_and_names_and_marks_are_stored(creature, tmp_path):
+    chosen = np.isin(creature.labels, [1, 4])
+    carved = creature.carve(chosen, name="head / \u00e9\n")
+    assert generated.same_partition(carved.labels, np.where(chosen, -1, creature.labels) + 1)
+    guided = creature.guided({"../a": [3], "b": [int(creature.centers[4])]})
+    for result in (carved, guided):
+        result.save(tmp_path / "a.ply")
+        for back in (meshseg.load_result(tmp_path / "a.ply"), pickle.loads(pickle.dumps(result))):
+            assert (back.names, back.marks) == (result.names, result.marks)
+    assert all(path.parent == tmp_path for path in guided.save(tmp_path / "{part_name}.stl"))
+
+
+@pytest.mark.parametrize("ending", ["obj", "glb"])
+def test_names_name_the_objects_of_a_file(tmp_path, ending):
+    result = meshseg.segment(MESH, 2).named({0: "t\u00eate #1", 1: "100% body"})
+    back = meshseg.segment(result.save(tmp_path / f"a.{ending}")[0], method="groups")
+    assert sorted(back.names) == sorted(result.names)
+
+
+def test_saved_marks_cut_another_export(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    meshseg.save(MESH, "a.obj")
+    meshseg.save(points := generated.dumbbell(4)[0], "b.xyz")
+    assert (
+        main(["segment", "a.obj", "--mark", f"l={LEFT}", "--mark", "r=2,0,0", "-o", "a.json"]) == 0
+    )
+    assert list(json.loads((tmp_path / "a.json").read_text())["marks"]) in (["l", "r"], ["r", "l"])
+    assert main(["segment", "b.xyz", "--marks", "a.json", "-o", "b.ply"]) == 0
+    back, clear = meshseg.load_result("b.ply"), np.abs(points[:, 0]) > 0.35
+    assert np.array_equal((back.labels == back.names.index("l"))[clear], points[clear, 0] < 0)
+
+
+@pytest.mark.parametrize(
+    ("groups", "cause"),
+    [
+        ({"a": [10**6]}, "out of range"),
+        ({"a": [1], "b": [1]}, "in both"),
+        ({"a": [1], "b": []}, "is empty"),
+        ({"a": [(0, 50.0, 0)]}, "far from the shape"),
+    ],
+)
+def test_bad_marks_are_refused(groups, cause):
+    with pytest.raises(meshseg.MeshsegError, match=cause):
+        meshseg.Result(MESH, X > 0).guided(groups)
+
+
+def test_a_model_of_the_first_format_takes_marks(tmp_path):
+    arrays = {"mesh_features": ["path"], "mesh_weights_0": [[-3.0]], "mesh_biases_0": [-3.0]}
+    np.savez(tmp_path / "one.npz", meshseg_parts_format=1, **arrays)
+    chosen = meshseg.segment(MESH, model=tmp_path / "one.npz").select([LEFT], [RIGHT])
+    assert (chosen == (X < 0))[CLEAR].mean() > 0.95
