@@ -28,7 +28,8 @@ def check_cluster(address: str | None, error: MeshsegError) -> None:
 def cluster_at(address: str) -> Iterator[Executor]:
     """An executor on the workers of the scheduler at this address."""
     distributed = require("distributed", "dask", "--scheduler")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # our own lines say what failed
+    for name in ("distributed", "distributed.client", "tornado.application"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)  # our own lines say what failed
     try:
         client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:

@@ -17,13 +17,13 @@ _STREWN = 12_000
 
 #: A piece is a trimming if it is under the first share of the shape, and under the second share of
 #: the piece that a typical spot lies on. Where all are small, none is.
-_TRIMMING, _OF_TYPICAL = 0.003, 0.25
+_TRIMMING, _OF_TYPICAL = 0.0018, 0.25
 
 #: Open sheets under this share are leaves or hair cards, if there are so many.
 _CARD, _CARDS = 0.02, 12
 
 #: A figure has at most so many pieces as its parts; and so has a shape whose figures are small.
-_MOST_PARTS, _MOST_FIGURES = 20, 60
+_MOST_PARTS, _MOST_FIGURES = 30, 60
 
 #: Trimmings that touch nothing larger are a part of their own from the first share of the shape,
 #: and cards that hang together, as the leaves of a plant do, from the second.

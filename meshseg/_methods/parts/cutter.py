@@ -29,7 +29,7 @@ _FEWEST_PATCHES = 120
 
 #: A piece's affinities are divided by its share of its figure to this power. Setting a trimming
 #: apart ranks with a cut of the second affinity.
-_WHOLENESS, _SET_APART = 1.0, 0.7
+_WHOLENESS, _SET_APART = 2.0, 0.7
 
 #: How far a border may move on a piece of area 1: about a patch, and then about a cell.
 _WIDTH, _FINE_WIDTH = 0.05, 0.008

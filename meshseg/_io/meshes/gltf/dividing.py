@@ -99,7 +99,10 @@ class Division:
         holders = defaultdict(list)  # the nodes that now have the mesh of each
         for index, node in enumerate(given):
             if "mesh" in node:
-                count = len(self.asset.item("meshes", node["mesh"])["primitives"])
+                mesh = self.asset.item("meshes", node["mesh"])
+                count = len(mesh["primitives"])
+                # Importers call a nameless node after its mesh, which it is about to lose.
+                nodes[index].setdefault("name", mesh.get("name") or f"Mesh_{node['mesh']}")
                 rest = dict.fromkeys(
                     n for n in range(count) if n not in self._labels.get(index, ())
                 )
@@ -112,8 +115,8 @@ class Division:
             assert self.result is not None
             name = self.result.names[label] if label >= 0 else "unlabelled"
             child = {"name": name, "extras": {"segment": label}}
-            mesh = self._mesh(copier, given[index]["mesh"], elements, label, name)
-            _give(copier, child, given[index], mesh, copies)
+            own = self._mesh(copier, given[index]["mesh"], elements, label, name)
+            _give(copier, child, given[index], own, copies)
             holders[index].append(builder.add("nodes", child))
             nodes[index].setdefault("children", []).append(holders[index][-1])
         made = defaultdict(dict)  # the meshes that were made of each
