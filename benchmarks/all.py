@@ -8,21 +8,25 @@ from pathlib import Path
 
 from harness import arguments
 
-BENCHMARKS = (
-    *("command", "kmeans", "parts", "objects", "surfaces"),
-    *("graphs", "centralities", "files", "viewer"),
-)
+#: Each benchmark, and how many of the two folders it takes.
+BENCHMARKS = {
+    **dict.fromkeys(["command", "kmeans", "parts", "objects", "surfaces"], 1),
+    **dict.fromkeys(["assets", "marks", "printing", "outdoors"], 2),
+    **dict.fromkeys(["graphs", "centralities", "files", "viewer"], 1),
+    "growth": 0,
+}
 
 
 def main() -> int:
-    parser = arguments(__doc__)
+    parser = arguments(__doc__, scorers=True)
     parser.add_argument("--only", nargs="+", choices=BENCHMARKS, default=BENCHMARKS)
     call = parser.parse_args()
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     failed = []
     for name in call.only:
         print(f"\n## {name}", flush=True)
-        if subprocess.call([sys.executable, Path(__file__).with_name(f"{name}.py"), call.data]):
+        folders = [call.data, call.tools][: BENCHMARKS[name]]
+        if subprocess.call([sys.executable, Path(__file__).with_name(f"{name}.py"), *folders]):
             failed.append(name)
     if failed:
         print(f"failed: {', '.join(failed)}", file=sys.stderr)

@@ -5,17 +5,35 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+ROOT = Path(__file__).resolve().parents[1]
 
-def arguments(description: str | None) -> argparse.ArgumentParser:
-    """A parser that already takes the data folder."""
+
+def arguments(description: str | None, scorers: bool = False) -> argparse.ArgumentParser:
+    """A parser that already takes the data folder, and maybe the scorers', to import from."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data", type=Path, help="the folder that holds parts/, scenes/ and so on")
+    if scorers:
+        purpose = "the folder of score.py, guided.py and printable.py"
+        parser.add_argument("tools", type=_importable, help=purpose)
     return parser
+
+
+def _importable(folder: str) -> Path:
+    sys.path.append(folder)
+    return Path(folder)
+
+
+def fold_model(model: Path, fold: int) -> Path:
+    """The model that saw nothing of this fold."""
+    if not (path := model.with_suffix(f".fold{fold}.npz")).exists():
+        sys.exit(f"{path} is missing: train the folds first, as docs/benchmarks.md says")
+    return path
 
 
 def best_time(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
@@ -66,6 +84,6 @@ def acvd(vertices: np.ndarray, faces: np.ndarray, k: int) -> np.ndarray:
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Print a Markdown table; floats get three significant digits."""
     print(f"\n### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
+    for row in chain([header, ["---"] * len(header)], rows):
         cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
         print("| " + " | ".join(cells) + " |", flush=True)

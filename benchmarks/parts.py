@@ -1,8 +1,7 @@
 """The method `parts` on the Princeton benchmark: quality beside its peers, robustness and speed.
 
-Each mesh is cut by a model that saw nothing of its category. Those models are trained at the first
-run, which takes some minutes, and kept; delete them after a change to the features. Without --all,
-one mesh of each category is scored. CGAL needs g++ and Debian's libcgal-dev.
+Each mesh is cut by a model that saw nothing of its category. Without --all, one mesh of each
+category is scored. CGAL needs g++ and Debian's libcgal-dev.
 """
 
 import subprocess
@@ -13,16 +12,15 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from harness import acvd, arguments, best_time, large_mesh, table
+from harness import ROOT, acvd, arguments, best_time, fold_model, large_mesh, table
 
 import meshseg
 from meshseg.measures import consistency_error, cut_discrepancy, hamming_distance, rand_error
 
-ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / "training"))
 
-import labelled  # noqa: E402
-from labelled import Labelled  # noqa: E402
+import labelled
+from labelled import Labelled
 
 #: A labelled mesh, and the model that has not seen its category.
 Case = tuple[Labelled, Path]
@@ -157,10 +155,7 @@ def main() -> None:
     if set(call.only) != {"speed"}:
         folder = call.data / "parts"
         paths = sorted(labelled.labelled_files(folder), key=lambda path: int(path.stem))
-        models = [call.model.with_suffix(f".fold{fold}.npz") for fold in labelled.folds_of(paths)]
-        if not all(model.exists() for model in models):
-            train = [sys.executable, ROOT / "training" / "train_parts.py", folder, "--folds"]
-            subprocess.run([*train, "-o", call.model], check=True, stdout=sys.stderr)
+        models = [fold_model(call.model, fold) for fold in labelled.folds_of(paths)]
         chosen = slice(None, None, 1 if call.all else 10)
         cases = [*zip(map(labelled.read_labelled, paths[chosen]), models[chosen])]
     if "quality" in call.only:

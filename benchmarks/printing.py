@@ -4,7 +4,6 @@ TOOLS holds printable.py, the scorer. Without --all, one mesh of each category i
 """
 
 import logging
-import sys
 import tempfile
 from pathlib import Path
 
@@ -45,11 +44,9 @@ def scores(path: Path) -> list[float]:
 
 
 def main() -> None:
-    parser = arguments(__doc__)
-    parser.add_argument("tools", type=Path, help="the folder of the scorers")
+    parser = arguments(__doc__, scorers=True)
     parser.add_argument("--all", action="store_true", help="score every mesh")
     call = parser.parse_args()
-    sys.path.append(str(call.tools))
     logging.getLogger("meshseg").setLevel(logging.ERROR)
     paths = sorted((call.data / "parts").glob("*.npz"), key=lambda path: int(path.stem))
     found = np.array([scores(path) for path in paths[:: 1 if call.all else 10]], float)

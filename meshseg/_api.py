@@ -1,14 +1,13 @@
 """The functions that users call."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from meshseg._arrays import Floats
 from meshseg._clustering.scores import scores_of
-from meshseg._errors import MeshsegError, UsageError
+from meshseg._errors import naming
 from meshseg._io.reading import load, read_result
 from meshseg._io.writing import write_shape
 from meshseg._methods.calling import check_call
@@ -140,14 +139,3 @@ def centrality(
     loaded = load(shape)
     with naming(shape):
         return scores_of(loaded, options)
-
-
-@contextmanager
-def naming(source: Any) -> Iterator[None]:
-    """Put the file's name before the message of an error that its content causes."""
-    try:
-        yield
-    except MeshsegError as error:
-        if isinstance(error, UsageError) or not isinstance(source, str | os.PathLike):
-            raise
-        raise MeshsegError(f"{os.fspath(source)}: {error}") from error

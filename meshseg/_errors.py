@@ -1,5 +1,10 @@
 """The exceptions that meshseg raises. Each message is one line that names the cause."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
 
 class MeshsegError(Exception):
     """Something could not be read, segmented, written or shown."""
@@ -26,3 +31,14 @@ def as_error(error: BaseException) -> MeshsegError:
 def terminate(number: int, frame: object) -> None:
     """A handler that makes SIGTERM clean up as Ctrl-C does."""
     raise KeyboardInterrupt(number)
+
+
+@contextmanager
+def naming(source: Any) -> Iterator[None]:
+    """Put the file's name before the message of an error that its content causes."""
+    try:
+        yield
+    except MeshsegError as error:
+        if isinstance(error, UsageError) or not isinstance(source, str | os.PathLike):
+            raise
+        raise MeshsegError(f"{os.fspath(source)}: {error}") from error

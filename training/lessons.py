@@ -10,7 +10,7 @@ from meshseg._methods.parts.features import pair_features, summary_of
 from meshseg._methods.parts.model import Model, Perceptron
 
 #: Pairs drawn from each piece, and those that the gate's summary is of.
-PAIRS, SUMMED = 2000, 1500
+PAIRS, SUMMED = 3000, 1500
 
 #: An artist's small part counts as much as a large one, so there a patch weighs its share of its
 #: part's area to this power.

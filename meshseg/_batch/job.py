@@ -6,9 +6,9 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
-from meshseg._api import naming, segment_with
+from meshseg._api import segment_with
 from meshseg._batch.plan import Task
-from meshseg._errors import MeshsegError
+from meshseg._errors import MeshsegError, naming
 from meshseg._io.printing import print_report
 from meshseg._io.reading import load
 from meshseg._io.writing import fitted, write_result

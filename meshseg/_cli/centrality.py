@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._api import load, naming
+from meshseg._api import load
 from meshseg._arrays import Floats
 from meshseg._batch.plan import plan
 from meshseg._cli.messages import printable, progress_bar
 from meshseg._cli.segmenting import options_of
 from meshseg._clustering.scores import scores_of
-from meshseg._errors import UsageError
+from meshseg._errors import UsageError, naming
 from meshseg._io.formats import offers
 from meshseg._io.paths import stem
 from meshseg._io.writing import write_scalars, write_shape

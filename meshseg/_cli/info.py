@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._api import load, load_result, naming
+from meshseg._api import load, load_result
 from meshseg._cli.messages import printable, progress_bar
+from meshseg._errors import naming
 from meshseg._geometry.edges import OPEN
 from meshseg._geometry.sites import sites_of
 from meshseg._geometry.surface import surface_of

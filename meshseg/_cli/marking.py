@@ -47,7 +47,7 @@ def _read(path: str) -> Any:
 
     try:
         if Path(path).suffix.lower() == ".ply" and is_result(path):
-            groups = marks_of(read_result(path))
+            groups: Any = marks_of(read_result(path))
         else:
             groups = json.loads(Path(path).read_bytes(), object_pairs_hook=without_doubles)
     except OSError as error:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from meshseg import measures
-from meshseg._api import load, naming
+from meshseg._api import load
 from meshseg._cli.messages import complain, printable, say
-from meshseg._errors import MeshsegError, UsageError
+from meshseg._errors import MeshsegError, UsageError, naming
 from meshseg._io.formats import FORMATS, offers
 from meshseg._io.paths import extension
 from meshseg._io.reading import is_result, read_labels, read_truths

@@ -130,9 +130,8 @@ def _many(call: Namespace, job: Job, tasks: list[Task]) -> int:
                 print(json.dumps(told) if call.json else one_line(told), flush=True)
     if not call.json:
         skipped = len(tasks) - len(todo) + passed
-        print(
-            f"{len(tasks) - skipped - len(failed):,} done, {skipped:,} skipped, {len(failed):,} failed"
-        )
+        finished = len(tasks) - skipped - len(failed)
+        print(f"{finished:,} done, {skipped:,} skipped, {len(failed):,} failed")
     if failed:
         say(f"failed: {', '.join(sorted(failed))}")
     return 1 if failed or passed == len(tasks) else 0

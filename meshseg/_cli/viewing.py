@@ -2,11 +2,11 @@
 
 from argparse import Namespace
 
-from meshseg._api import load, naming
+from meshseg._api import load
 from meshseg._batch.plan import plan
 from meshseg._cli.messages import progress_bar
 from meshseg._cli.segmenting import check_window, job_of
-from meshseg._errors import UsageError
+from meshseg._errors import UsageError, naming
 from meshseg._io.paths import stem
 from meshseg._io.reading import is_result, read_result
 from meshseg._options import Options

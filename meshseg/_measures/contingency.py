@@ -42,7 +42,8 @@ class Contingency:
 def labellings(labels: Any, truth: Any, ignore: Any) -> tuple[Ints, list[tuple[Ints, Bools]]]:
     """Our labels; and for each person, theirs and which elements count."""
     ours = _array(labels)
-    if isinstance(truth, list | tuple) and truth and np.ndim(getattr(truth[0], "labels", truth[0])):
+    first: Any = truth[0] if isinstance(truth, list | tuple) and truth else 0
+    if np.ndim(getattr(first, "labels", first)):
         rows = [_array(row) for row in truth]
         rows = [np.stack(rows)] if len({row.shape for row in rows}) == 1 else rows
     else:

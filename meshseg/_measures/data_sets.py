@@ -36,7 +36,7 @@ def cases_in(labels: str, truths: list[str], shapes: str | None) -> tuple[list[C
     given = {} if shapes is None else _by_name(shapes)
     found: dict[str, list[str]] = defaultdict(list)
     for folder in theirs:
-        people = defaultdict(list)
+        people: dict[str, list[str]] = defaultdict(list)
         for name, paths in folder.items():
             whose = name if name in ours else name.removesuffix(_SUFFIX)
             people[whose if whose in ours else name.rpartition(".")[0] or name] += _best(paths)

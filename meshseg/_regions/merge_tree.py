@@ -76,26 +76,29 @@ def dense_linkage(
     pairs: Ints,
     lengths: Floats,
     urge: Callable[[float, float], float],
+    say: Floats | float = 1.0,
 ) -> MergeTree:
     """Average linkage for a few leaves with a score (n, n) in [0, 1] between every two.
 
-    Means are weighted by `mass` (n,), and only regions that `pairs` (p, 2) connect can join, along
-    borders of these `lengths`. Given a region's mass and the length of its border, `urge` says what
-    share of the way to 1 its scores are raised.
+    Means are weighted by `mass` (n,) and by each score's `say` (n, n). Only regions that `pairs`
+    (p, 2) connect can join, along borders of these `lengths`. Given a region's mass and the length
+    of its border, `urge` says what share of the way to 1 its scores are raised.
     """
-    sums, mass, (left, right) = scores * mass * mass[:, None], mass.copy(), pairs.T.copy()
+    weights = say * mass * mass[:, None]
+    sums, mass, (left, right) = scores * weights, mass.copy(), pairs.T.copy()
     rims = np.bincount(pairs.ravel(), np.repeat(lengths, 2), len(mass))
     calm = 1 - np.array([*map(urge, mass.tolist(), rims.tolist())])
     merges, heights = [], []
     while len(left):
-        means = sums.take(left * len(mass) + right) / (mass[left] * mass[right])
-        costs = (1 - means) * np.minimum(calm[left], calm[right])
+        cells = left * len(mass) + right
+        costs = (1 - sums.take(cells) / weights.take(cells)) * np.minimum(calm[left], calm[right])
         best = costs.argmin()
         a, b = int(left[best]), int(right[best])
         merges.append((a, b))
         heights.append(1 - costs[best])
-        sums[a] += sums[b]
-        sums[:, a] = sums[a]
+        for table in (sums, weights):
+            table[a] += table[b]
+            table[:, a] = table[a]
         left[left == b] = right[right == b] = a
         apart = left != right
         mass[a] += mass[b]

@@ -127,7 +127,7 @@ class Picker:
 
         places, triangles = self._places, self.figure.triangles
         if triangles is not None:
-            places = sum(places.take(column, axis=0) for column in triangles.T) / 3
+            places = np.mean(places.take(triangles.T, axis=0), axis=0)
         rows = np.arange(len(places)) if self._drawn is None else self._drawn
         (width, height), (x, y, z) = self.camera.size, places[rows].T
         inside = (x > -0.5) & (y > -0.5) & (x < width - 0.5) & (y < height - 0.5)

@@ -97,7 +97,7 @@ def _mesh_corners(mesh: Mesh, scene: Scene) -> Ints:
     return best
 
 
-def _tile(texels: Ints, wrap: tuple[str, str]) -> Ints:
+def _tile(texels: Ints, wrap: tuple[str, ...]) -> Ints:
     """An image that looks right when it merely repeats."""
     texels = texels[..., :3]
     if wrap[0] == "mirror":
@@ -109,6 +109,6 @@ def _tile(texels: Ints, wrap: tuple[str, str]) -> Ints:
     return np.array(image)
 
 
-def _on_tile(uv: Floats, wrap: tuple[str, str]) -> Floats:
+def _on_tile(uv: Floats, wrap: tuple[str, ...]) -> Floats:
     uv = np.where(np.equal(wrap, "clamp"), uv.clip(0, 1), uv.clip(-1e6, 1e6))
     return uv / np.where(np.equal(wrap, "mirror"), 2, 1)

@@ -38,8 +38,8 @@ def colors_at(mesh: Polygons, corners: Ints, weights: Floats) -> Floats:
         own = _between(_colors_of(mesh, corners), weights).clip(0, 1)
         own[~bare] = to_srgb(to_linear(own[~bare]) * to_linear(colors[~bare]))
         return own
-    own = mesh.face_data.get("color")
-    colors[bare] = PLAIN if own is None else own[polygon[bare], :3] / 255
+    flat = mesh.face_data.get("color")
+    colors[bare] = PLAIN if flat is None else flat[polygon[bare], :3] / 255
     return colors
 
 

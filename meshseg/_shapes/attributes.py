@@ -51,8 +51,8 @@ def joined(meshes: Sequence[Polygons], metadata: dict[str, Any], matrices: Any =
     counts, lengths = list(map(len, meshes)), [len(mesh.corners) for mesh in meshes]
     corners = np.concatenate([mesh.corners for mesh in meshes], dtype=np.int32, casting="unsafe")
     if len(meshes) > 1:
-        starts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes[:-1])], dtype=np.int32)
-        corners += starts.repeat(lengths)
+        firsts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes[:-1])], dtype=np.int32)
+        corners += firsts.repeat(lengths)
     if len(corners) == 3 * sum(counts):
         offsets = np.arange(0, len(corners) + 1, 3)
     else:

@@ -55,7 +55,7 @@ def _from_records(records: Any) -> Cloud:
     if not {"x", "y", "z"} <= set(names):
         raise MeshsegError(f"a record array needs the fields x, y and z, not {', '.join(names)}")
     points = np.column_stack([_numbers(records[names.pop(axis)]) for axis in "xyz"])
-    data = {}
+    data: dict[str, Any] = {}
     for meaning, *fields in map(str.split, _TRIPLES):
         if set(fields) <= set(names):
             rows = np.column_stack([records[names.pop(name)] for name in fields])

@@ -99,7 +99,7 @@ def dressed(mesh: Mesh, vertices: Floats, triangles: Ints, sources: Ints) -> Mes
                 triangles.size, -1
             )
             looks[name] = (np.rint(mixed) if rows.dtype.kind in "iu" else mixed).astype(rows.dtype)
-    metadata = mesh.metadata | {"whole": {}}
+    metadata: dict[str, Any] = mesh.metadata | {"whole": {}}
     new = Mesh(vertices, triangles, face_data=face_data, corner_data=looks, metadata=metadata)
     if "color" in mesh.vertex_data and (merged := at_vertices(new, "color")) is not None:
         new.vertex_data["color"] = merged

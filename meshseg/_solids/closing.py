@@ -40,11 +40,11 @@ def closed(mesh: Mesh, thickness: float) -> Closed:
     turned = (surface.triangles != as_given.triangles).any(axis=1)
     vertices, triangles, piece, rims = _manifold(surface)
     order, rim_piece = np.argsort(piece, kind="stable"), piece[rims // 3]
-    rims = np.split(
+    own_rims = np.split(
         rims[np.argsort(rim_piece)], np.cumsum(np.bincount(rim_piece, None, piece.max()))
     )
     solids, inward, filled, thickened = [], [], 0, 0
-    for members, rim in zip(np.split(order, np.cumsum(np.bincount(piece))[:-1]), rims):
+    for members, rim in zip(np.split(order, np.cumsum(np.bincount(piece))[:-1]), own_rims):
         own, used = compact(triangles[members])
         points, sources = vertices[used], surface.polygon[members]
         rim = 3 * np.searchsorted(members, rim // 3) + rim % 3

@@ -39,7 +39,7 @@ def filaments_of(result: Segmentation, count: int) -> Ints:
     else:
         group = np.arange(result.k)
         if plane := result.details.get("symmetry"):
-            centers = sum(mesh.vertices[column] for column in triangles.T) / 3
+            centers = np.mean([mesh.vertices[column] for column in triangles.T], axis=0)
             centers = mean_by(row, centers, weights, result.k + 1)[1:]
             group = _mirror_groups(centers, areas, plane, result.neighbors)
         pairs = label_pairs(*group[result.neighbors].T)

@@ -60,7 +60,9 @@ def kit_of(result: Segmentation, options: SaveOptions) -> Segmentation:
     ]
     told = {"cuts": cuts, "thin": thin, "filled": model.filled, "thickened": model.thickened}
     _warn(told, result.names, size / millimeter)
-    shape, own = _as_mesh(mesh, [Body(part.simplify(1e-7 * size), labels) for part in parts], size)
+    shape, part_of = _as_mesh(
+        mesh, [Body(part.simplify(1e-7 * size), labels) for part in parts], size
+    )
     facts = column_of(
         [_kept(row) | {"volume": x.volume()} for row, x in zip(result.facts or [{}] * k, parts)]
     )
@@ -68,7 +70,7 @@ def kit_of(result: Segmentation, options: SaveOptions) -> Segmentation:
     touching = np.vstack([result.neighbors, *([cut["between"]] for cut in cuts)])
     details = {"kit": told, "carried": True} | _kept(result.details)
     work, pairs = Workspace(shape, Options()), label_pairs(*touching.T)
-    return Segmentation(work, own, np.bincount(own), table, pairs, details)
+    return Segmentation(work, part_of, np.bincount(part_of), table, pairs, details)
 
 
 def _kept(facts: dict[str, Any]) -> dict[str, Any]:

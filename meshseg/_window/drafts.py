@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from meshseg._api import naming
-from meshseg._errors import MeshsegError
+from meshseg._errors import MeshsegError, naming
 from meshseg._io.paths import FilePath
 from meshseg._io.reading import read_labels
 from meshseg._io.target import staged

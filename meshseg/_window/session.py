@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from logging.handlers import BufferingHandler
 from pathlib import Path
 
-from meshseg._api import naming
-from meshseg._errors import MeshsegError, as_error
+from meshseg._errors import MeshsegError, as_error, naming
 from meshseg._io.reading import is_result, load, read_result
 from meshseg._options import Options, SaveOptions
 from meshseg._progress import listening, log

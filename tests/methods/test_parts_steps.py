@@ -14,7 +14,7 @@ from meshseg._methods.parts import layout_of
 from meshseg._methods.parts.descriptors import descriptors_of
 from meshseg._methods.parts.features import pair_features
 from meshseg._methods.parts.grouping import grouping_of
-from meshseg._methods.parts.model import SHIPPED, load_perceptron
+from meshseg._methods.parts.model import SHIPPED, load_experts
 from meshseg._regions.graph_cut import Canvas, cut_borders
 from meshseg._regions.merge_tree import dense_linkage
 
@@ -63,7 +63,7 @@ def test_dense_linkage_equals_scipy_when_all_touch():
 )
 def test_a_collar_or_a_sliver_does_not_stand_alone_as_a_joint_does(ball, area, rim, parts):
     chain = replace(ball, pairs=np.array([[0, 1], [1, 2]]), lengths=np.full(2, rim))
-    grouping = grouping_of(chain, squareform([0.4, 0.05, 0.3]), np.array([0.5, area, 0.5]))
+    grouping = grouping_of(chain, squareform([0.4, 0.05, 0.3]), 0, np.array([0.5, area, 0.5]))
     assert 3 - np.count_nonzero(grouping.tree.scores > 0.5) == parts
     assert grouping.cut(2).tolist() == [0, 0, 1]
 
@@ -102,9 +102,9 @@ def test_both_engines_measure_rays(embree, monkeypatch):
 def test_the_shipped_model_is_small_and_uses_every_feature(ball):
     assert SHIPPED.stat().st_size < 1e6
     names = tuple(pair_features(ball, np.array([0]), np.array([1])))
-    assert (
-        load_perceptron(None, "mesh").features == load_perceptron(None, "cloud").features == names
-    )
+    for kind in ("mesh", "cloud"):
+        experts = load_experts(None, kind)
+        assert experts.figures.features == experts.props.features == experts.gate.features == names
 
 
 def test_a_model_of_the_first_format_opens(tmp_path):

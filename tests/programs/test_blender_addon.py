@@ -29,7 +29,8 @@ def corners():
                 material = each.material_slots and each.material_slots[face.material_index].name
                 moved = keys and tuple(keys.key_blocks["up"].data[vertex.index].co)
                 uv = tuple(mesh.uv_layers[0].data[loop].uv)
-                rows.append(repr((tuple(vertex.co), uv, moved, named, material, len(face.vertices))))
+                row = tuple(vertex.co), uv, moved, named, material, len(face.vertices)
+                rows.append(repr(row))
     return sorted(rows)
 """
 

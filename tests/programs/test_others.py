@@ -56,7 +56,8 @@ def test_cloudcompare_takes_the_ground_by_its_class(tmp_path):
         np.array(laspy.read(result.save(tmp_path / "a.las", classify=True)[0]).classification) == 2
     ).sum() == result.sizes[0]
     result.save(tmp_path / "a.ply")
-    steps = "-SILENT -AUTO_SAVE OFF -O a.ply -FILTER_SF -0.5 0.5 -C_EXPORT_FMT ASC -SAVE_CLOUDS FILE b.asc"
+    steps = "-SILENT -AUTO_SAVE OFF -O a.ply -FILTER_SF -0.5 0.5"
+    steps += " -C_EXPORT_FMT ASC -SAVE_CLOUDS FILE b.asc"
     subprocess.run(
         ["xvfb-run", "-a", "CloudCompare", *steps.split()], cwd=tmp_path, capture_output=True
     )
@@ -83,7 +84,8 @@ twin.parent, twin.location, twin.scale = cube, (4, 0, 0), (1, -1, 2)
 bpy.context.scene.collection.objects.link(twin)
 bpy.ops.export_scene.gltf(filepath=FOLDER + "/a.glb")
 bpy.ops.export_scene.fbx(filepath=FOLDER + "/a.fbx")
-bpy.ops.export_scene.fbx(filepath=FOLDER + "/inner/packed.fbx", path_mode="COPY", embed_textures=True)
+packing = {"path_mode": "COPY", "embed_textures": True}
+bpy.ops.export_scene.fbx(filepath=FOLDER + "/inner/packed.fbx", **packing)
 for ending in ("usdc", "usdz"):
     bpy.ops.wm.usd_export(filepath=FOLDER + "/a." + ending)
 answer = None

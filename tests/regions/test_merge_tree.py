@@ -7,7 +7,7 @@ from scipy.cluster.hierarchy import cut_tree, linkage
 
 from meshseg._geometry.network import network_of
 from meshseg._regions.merge_tree import average_linkage
-from meshseg._regions.patches import farthest_seeds, grow_patches, patch_graph
+from meshseg._regions.patches import farthest_cells, grow_patches, patch_graph
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -30,7 +30,7 @@ def test_means_are_weighted_and_merging_stops_at_the_limit():
 def test_patches_of_a_chain_have_their_centres_in_the_middle():
     links = np.stack([np.arange(20), np.arange(1, 21)], axis=1)
     network = network_of(22, links, np.ones(20))  # site 21 is a piece of its own
-    assert farthest_seeds(network, 0, 4).tolist() == [0, 21, 20, 10]
+    assert farthest_cells(network, 0, 4)[[0, 21, 20, 10, 4, 6]].tolist() == [0, 1, 2, 3, 0, 3]
     patch, centers = grow_patches(network, np.array([0, 9, 18]))
     assert centers[3] == 21
     assert all(abs(np.flatnonzero(patch == p).mean() - centers[p]) <= 1 for p in range(4))

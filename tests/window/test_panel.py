@@ -29,7 +29,8 @@ def refresh(self, plain=PanelWindow.refresh, frames=[0]):
         named |= {f"shown {place}": shown, f"swatch {place}": swatch, f"name {place}": name}
     seen = {k: [(f := x.frame).x + f.width // 2, f.y + f.height // 2] for k, x in named.items()}
     if bench := self._session.bench:
-        row = bench.camera.project(np.outer(np.linspace(-1, 1, 9), [1, 0, 0]) * bench.scene.positions.max())
+        line = np.outer(np.linspace(-1, 1, 9), [1, 0, 0]) * bench.scene.positions.max()
+        row = bench.camera.project(line)
         seen |= {f"along {i}": [round(x), round(y)] for i, (x, y, _) in enumerate(row)}
     with open("seen.tmp", "w") as file:
         json.dump(seen | {"frame": frames[0], "busy": self._session.busy}, file)

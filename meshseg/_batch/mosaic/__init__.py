@@ -123,8 +123,12 @@ def mosaic(
         number += len(own)
     outputs = each("Writing", partial(written, saving=job.saving), [tiles[task] for task in todo])
     shutil.rmtree(folder, ignore_errors=True)
-    told = {"kind": "cloud", "method": options.method, "k": len(sizes), "mosaic": len(tasks)}
-    told |= {"seconds": round(time.perf_counter() - start, 3), "cell": grid.cell}
+    told: dict[str, Any] = {"kind": "cloud", "method": options.method, "k": len(sizes)}
+    told |= {
+        "mosaic": len(tasks),
+        "seconds": round(time.perf_counter() - start, 3),
+        "cell": grid.cell,
+    }
     told |= {"ground": ground} if ground >= 0 else {}
     return [{"input": task.input, **told, "outputs": own} for task, own in zip(todo, outputs)]
 

@@ -74,7 +74,7 @@ def segmented(block: Block, options: Options, grid: Grid) -> Tally:
     def make() -> Tally:
         points, ids = within(block.chunks, block.low - grid.margin, block.high + grid.margin)
         plan = points[:, :2]
-        own = ((plan >= block.low) & (plan < block.high)).all(axis=1)
+        own = np.asarray(((plan >= block.low) & (plan < block.high)).all(axis=1))
         labels, kinds = np.full(len(ids), -1, np.int32), np.empty(0, int)
         heights = np.full(len(ids), np.nan, np.float32)
         if own.any():
@@ -87,8 +87,9 @@ def segmented(block: Block, options: Options, grid: Grid) -> Tally:
         depth = np.minimum(plan - block.low, block.high - plan).min(axis=1, initial=np.inf)
         seam = (np.abs(depth) < _SEAM * grid.cell) & (labels >= 0)
         kept(block.path.with_suffix(".seam"), lambda: (ids[seam], labels[seam], own[seam]))
-        rows = [ids[own], labels[own], heights[own]]
-        np.save(block.path.with_suffix(".npy"), np.rec.fromarrays(rows, names="id,label,height"))
+        columns = {"id": ids[own], "label": labels[own], "height": heights[own]}
+        form = [(name, values.dtype) for name, values in columns.items()]
+        np.save(block.path.with_suffix(".npy"), np.rec.fromarrays([*columns.values()], form))
         return Tally(np.bincount(labels[own] + 1, minlength=len(kinds) + 1)[1:], kinds)
 
     return kept(block.path, make)

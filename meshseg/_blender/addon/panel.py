@@ -1,6 +1,6 @@
 """The panel in the sidebar, and the preferences."""
 
-from typing import Any
+from typing import Any, cast
 
 import bpy
 from bpy.props import EnumProperty, IntProperty, StringProperty
@@ -34,7 +34,7 @@ def _cut_again(settings: Any, context: Any) -> None:
 
 
 class Settings(bpy.types.PropertyGroup):
-    quiet, waiting = False, None
+    quiet, waiting = False, cast(Any, None)  # no annotation: Blender would take it for a property
 
     k: IntProperty(name="Segments", min=1, soft_max=50, default=6, update=_cut_again)
     method: EnumProperty(name="Method", items=METHODS)

@@ -37,7 +37,9 @@ def _scans(path: str) -> tuple[Cloud, list[str]]:
     e57 = require("pye57.libe57", "e57", "reading E57")
     try:
         file = e57.ImageFile(path, "r")
-        root, placed, names, lost = file.root(), [], [], []
+        root, names = file.root(), []
+        placed: list[Any] = []
+        lost: list[str] = []
         for number in range(len(root["data3D"])):
             scan = root["data3D"][number]
             if len(columns := _columns(e57, file, scan["points"], lost)):
@@ -105,7 +107,7 @@ def _cloud(scan: Any, columns: dict[str, Floats], number: int) -> Cloud:
     if (normals := taken(_NORMAL)) is not None:
         data["normal"] = normals.astype(np.float32)
     for name, values in columns.items():
-        fitting = (values.astype(kind) for kind in (np.int32, np.float32))
+        fitting: list[Any] = [values.astype(kind) for kind in (np.int32, np.float32)]
         data[name] = next((each for each in fitting if np.array_equal(each, values)), values)
     return Cloud(points, point_data=data)
 

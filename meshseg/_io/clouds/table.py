@@ -58,7 +58,9 @@ def read(source: Source) -> Cloud | Graph:
     for number, column in others.items():
         columns[unused(cells.names[number] or f"column_{number + 1}", columns)] = column
     names = [cells.names[axis] for axis in axes]
-    metadata = {"axes": []} | units_in(names) if named_axes(cells.names) else {"axes": names}
+    metadata: dict[str, Any] = {"axes": names}
+    if named_axes(cells.names):
+        metadata = {"axes": [], **units_in(names)}
     return Cloud(points, point_data=gathered(columns), metadata=metadata)
 
 

@@ -24,7 +24,8 @@ from meshseg._shapes.polygons import at_vertices
 
 #: What Assimp's binding does not hand on, and the bytes that show that a file has it.
 _DROPPED = {
-    "the bones": rb"\0\x01SubDeformerS\x07\0\0\0Cluster|\0\x01DeformerS\x04\0\0\0Skin|\"Skin\"|<skin\b",
+    "the bones": rb"\0\x01SubDeformerS\x07\0\0\0Cluster|\0\x01DeformerS\x04\0\0\0Skin"
+    rb"|\"Skin\"|<skin\b",
     "the shape keys": rb"BlendShapeChannel|<morph\b",
     "the animations": rb"\0\x01AnimCurveS|AnimCurve::|<channel\b",
     "the lines": rb"<line(?:s|strips)\b|GeometryS\x04\0\0\0Line|Geometry::.*\"Line\"",
@@ -79,7 +80,9 @@ def _mesh(arrays: dict[str, Any]) -> Mesh:
     """Assimp has a vertex for each corner. Those in one place are one again."""
     points, corners = arrays["vertices"].astype(np.float64), arrays["indices"]
     first, vertex = distinct_rows(points)
-    data = {name: arrays[name] for name in ("normal", "uv", "uv_1") if name in arrays}
+    data: dict[str, Any] = {
+        name: arrays[name] for name in ("normal", "uv", "uv_1") if name in arrays
+    }
     data |= color_data(arrays["color"], 1) if "color" in arrays else {}
     data = {name: rows[corners] for name, rows in data.items()}
     mesh = Mesh(points[first], vertex[corners].reshape(-1, 3), corner_data=data)

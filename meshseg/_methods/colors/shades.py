@@ -99,7 +99,8 @@ def _quantised(places: Floats, mass: Floats, most: int) -> Floats:
     """k-means from far-apart seeds, so that a small patch of a colour gets a shade of its own."""
     some = np.random.default_rng(0).permutation(len(places))[:_FITTED]
     pool = places if most == _FLAT_SHADES else places[some]
-    gaps, seeds = np.full(len(pool), np.inf), []
+    gaps = np.full(len(pool), np.inf)
+    seeds: list[Floats] = []
     while len(seeds) < most and gaps.max() > 1e-3:
         seeds.append(pool[gaps.argmax()])
         gaps = np.minimum(gaps, norm(pool - seeds[-1]))

@@ -1,5 +1,7 @@
 """The things of a scan from outdoors: what is left, in clusters, once the ground is taken away."""
 
+from typing import Any
+
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, argmax_by, compact, components, label_pairs, mean_by, norm
@@ -52,7 +54,7 @@ def things_on(points: Floats, terrain: Terrain, detail: float) -> ScanCutter:
     positions = mean_by(site[own], local.T[own], np.ones(len(own)), len(labels))
     element = own[argmax_by(site[own], -norm(local.T[own] - positions[site[own]]), len(labels))]
 
-    inner, contact = np.empty((0, 2), np.int64), np.empty(0)
+    inner, contact = np.empty((0, 2), np.int64), np.empty(0, np.int64)
     if count:
         graph = patch_graph(leaf, links)
         inner, contact = graph.pairs, np.bincount(graph.border, minlength=len(graph.pairs))
@@ -63,8 +65,8 @@ def things_on(points: Floats, terrain: Terrain, detail: float) -> ScanCutter:
     scores = np.r_[contact / (contact + 20), np.full(len(floor), 0.99), np.zeros(len(feet))]
     mass, lengths = np.bincount(site[own]).astype(float), pair_distances(positions, pairs)
     leaves = Sites("cloud", mass, pairs, lengths, site, element, positions)
-    facts = [{"kind": GROUND}, *[{"on": 0}] * labels.max()] if len(tiles) else None
-    return ScanCutter(leaves, labels, scores, True, facts, terrain.details)
+    facts: list[dict[str, Any]] = [{"kind": GROUND}, *[{"on": 0}] * labels.max()]
+    return ScanCutter(leaves, labels, scores, True, facts if len(tiles) else None, terrain.details)
 
 
 def _gathered(local: Floats, side: float) -> tuple[Floats, Ints]:

@@ -185,7 +185,7 @@ def cutter_of(
             overlap.carry(np.arange(len(body.surfels)), cell)
         patches[which], cells[which] = len(descriptors.areas), len(body.surfels)
         mass = np.bincount(patch[piece == which], surfels.areas[piece == which], patches[which])
-        groupings[which] = grouping_of(descriptors, chances_of(descriptors, experts), mass)
+        groupings[which] = grouping_of(descriptors, *chances_of(descriptors, experts), mass)
     report("Drawing borders")
     firsts, coarse = np.r_[0, np.cumsum(patches)], None
     zoom = (layout.shares**-0.5)[piece]

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, components
+from meshseg._arrays import Floats, Ints, components, norm
 from meshseg._methods.parts.descriptors import Descriptors
 from meshseg._methods.parts.features import pair_features
 from meshseg._methods.parts.model import Experts
@@ -23,6 +24,9 @@ _SLIVER = 0.002
 #: this share of the body, such a collar's scores rise by up to this share of the way to 1.
 _COLLAR, _COLLAR_URGE = 0.05, 0.45
 
+#: On a prop, the model knows best of near pairs: their say falls by e over this length.
+_NEAR = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
@@ -37,17 +41,20 @@ class Grouping:
     pairs : (b, 2)
         The patches that touch.
     tree : MergeTree
+    made : float
+        From 0 for a figure to 1 for a prop.
     """
 
     chances: Floats
     mass: Floats
     pairs: Ints
     tree: MergeTree
+    made: float
 
     def cut(self, k: int) -> Ints:
-        """(n,): k parts from the tree, with patches at their borders moved to where they fit."""
+        """(n,): k parts from the tree. On a figure, patches at borders move to where they fit."""
         labels, merged = self.tree.cut(k), self.tree.leaves - k
-        if k == 1 or merged <= 0:
+        if k == 1 or merged <= 0 or self.made > 0.5:
             return labels
         # Judge by a threshold at which the tree itself has k parts, or moves would undo the cut.
         threshold = min(max(JOINED, self.tree.scores[merged:].max()), self.tree.scores[merged - 1])
@@ -56,27 +63,30 @@ class Grouping:
         return _locally_refined(labels, pull, self.mass, self.pairs)
 
 
-def chances_of(descriptors: Descriptors, experts: Experts) -> Floats:
-    """(n, n): the chance that two patches are in one part."""
-    chances = np.ones((len(descriptors.areas),) * 2)
+def chances_of(descriptors: Descriptors, experts: Experts) -> tuple[Floats, float]:
+    """The chance (n, n) that two patches are in one part, and how far the body is a prop."""
+    chances, made = np.ones((len(descriptors.areas),) * 2), 0.0
     a, b = np.triu_indices(len(chances), 1)
     if len(a):
         with one_blas_thread():
-            chances[a, b] = chances[b, a] = experts(pair_features(descriptors, a, b))
-    return chances
+            found, made = experts(pair_features(descriptors, a, b))
+        chances[a, b] = chances[b, a] = found
+    return chances, made
 
 
-def grouping_of(descriptors: Descriptors, chances: Floats, mass: Floats) -> Grouping:
+def grouping_of(descriptors: Descriptors, chances: Floats, made: float, mass: Floats) -> Grouping:
     """Build the merge tree. A patch may have no mass, such as one on the lid of a hole."""
-    mass = mass / mass.sum() + 1e-7
-    tree = dense_linkage(chances, mass, descriptors.pairs, descriptors.lengths, _urge)
-    return Grouping(chances, mass, descriptors.pairs, tree)
+    mass, points = mass / mass.sum() + 1e-7, descriptors.positions
+    say = np.exp(-made / _NEAR * norm(points[:, None] - points)) + 1e-30 if made else 1.0
+    urge = partial(_urge, collars=1 - made)
+    tree = dense_linkage(chances, mass, descriptors.pairs, descriptors.lengths, urge, say)
+    return Grouping(chances, mass, descriptors.pairs, tree, made)
 
 
-def _urge(area: float, rim: float) -> float:
-    """How keen a region is to join another, from 0 to 1: slivers and collars are."""
+def _urge(area: float, rim: float, collars: float) -> float:
+    """How keen a region is to join another, from 0 to 1: slivers and `collars` are."""
     plumpness = 4 * math.pi * area / (rim * rim + 1e-12)  # 1 for a disc, and more for a limb
-    collar = _COLLAR_URGE * max(1 - plumpness, 0) * max(1 - area / _COLLAR, 0)
+    collar = collars * _COLLAR_URGE * max(1 - plumpness, 0) * max(1 - area / _COLLAR, 0)
     return max(0.999 - area / (2 * _SLIVER), collar)
 
 

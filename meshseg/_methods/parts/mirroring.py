@@ -27,10 +27,10 @@ _SAMPLES = 6000
 _LANDS = 0.012
 
 #: A part and its image are one if this share of it lay on its own image already.
-_ONE = 0.25
+_ONE = 0.15
 
 #: A stretch under this share of its piece, or of the part that it was, goes to its neighbours.
-_SLIVER, _OF_PART = 0.0015, 0.12
+_SLIVER, _OF_PART = 0.001, 0.05
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ SHIPPED = Path(__file__).with_name("model.npz")
 
 #: The gate's chance is stretched so many times about a half. On a prop, its own perceptron has
 #: this share of the say, and logits are lowered by so much: a missed part costs more than a spare.
-_DECISIVE, _TRUST, _FINER = 1.6, 0.7, 0.35
+_DECISIVE, _TRUST, _FINER = 1.6, 0.7, 0.5
 
 #: Pairs at a time: few enough that a layer stays in the processor's cache.
 _BLOCK = 4096
@@ -76,14 +76,14 @@ class Experts:
     props: Perceptron | None = None
     gate: Perceptron | None = None
 
-    def __call__(self, features: dict[str, Floats]) -> Floats:
-        """(p,): the chance for each pair, of all the pairs of one body."""
-        logits = self.figures.logits(features)
+    def __call__(self, features: dict[str, Floats]) -> tuple[Floats, float]:
+        """The chance (p,) for each of all the pairs of one body, and how far that is a prop."""
+        logits, made = self.figures.logits(features), 0.0
         if self.props is not None and self.gate is not None:
             made = self.gate(summary_of({name: x[::7] for name, x in features.items()}))[0]
-            if (made := np.clip(_DECISIVE * (made - 0.5) + 0.5, 0, 1)) > 0:
+            if (made := float(np.clip(_DECISIVE * (made - 0.5) + 0.5, 0, 1))) > 0:
                 logits += made * (_TRUST * (self.props.logits(features) - logits) - _FINER)
-        return logistic(logits)
+        return logistic(logits), made
 
 
 #: Perceptrons by name: "mesh" and "cloud" are for figures, and each may have "_props" and "_gate".

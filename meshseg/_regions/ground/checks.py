@@ -57,7 +57,7 @@ def survey_grid(sample: Floats, needs_ground: bool) -> Grid:
 
 def turned_upright(scene: Scene) -> Floats | None:
     """A rotation (3, 3) that stands the scan up, if it is plainly outdoors but z is not up."""
-    if scene.roughness < 0.05:
+    if scene.roughness < 0.05 and not scene.grid.sweep:
         return None
     sample = scene.points - np.median(scene.points, axis=0)
     sample = sample[np.abs(sample).max(axis=1) <= np.quantile(np.abs(sample).max(axis=1), 0.99)]

@@ -80,7 +80,8 @@ def _raster(local: Floats, low: Floats, high: Floats) -> Raster:
     rows, columns = (high - corner).astype(int) + 2
     cell = x.astype(np.intp) * columns + y.astype(np.intp)
     z = local[2] - np.median(local[2, :: 1 + len(x) // 1000])
-    return Raster((rows, columns), *(each.astype(np.float32) for each in (x, y, z)), cell)
+    x, y, z = (each.astype(np.float32) for each in (x, y, z))
+    return Raster((rows, columns), x, y, z, cell)
 
 
 def spread(values: Floats, radius: int, best: Any) -> Floats:

@@ -22,7 +22,7 @@ _FLAT = 1e-5
 _FACES = 7
 
 #: Degrees to either side, in each round of turning a box about its axes.
-_SPREADS = (45, 8, 2, 0.4)
+_SPREADS = (45.0, 8.0, 2.0, 0.4)
 
 #: Sets are searched together up to this many points, which then stay in the processor's cache.
 _BATCH = 4096

@@ -97,7 +97,7 @@ def _fitted(row: dict[str, Any], max_error: float) -> dict[str, Any]:
 
 
 def _unnested(row: dict[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in row.items():
         flat |= value if key == "parameters" else {key: value}
     # The box has a length too.

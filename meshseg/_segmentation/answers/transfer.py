@@ -7,6 +7,7 @@ than one along it.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -78,7 +79,7 @@ def transferred(shape: Shape, labels: Ints, other: Shape) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class _Samples:
-    """Places on a shape, with their triangle or point, and their piece if they are on a mesh."""
+    """Places on a shape, with their triangle or point, and on a mesh their open piece, or 0."""
 
     points: Floats
     normals: Floats | None
@@ -92,7 +93,15 @@ class _Faces:
     spacing = 0.0
 
     def __init__(self, mesh: Mesh) -> None:
-        self.surface = surface = surface_of(mesh).oriented()
+        given = surface_of(mesh)
+        self.surface = surface = given.oriented()
+        piece, areas, count = surface.piece, surface.areas, surface.piece.max() + 1
+        closed = norm(mean_by(piece, surface.normals, areas, count)) < 1e-6
+        turned = mean_by(piece, 1.0 * (surface.triangles != given.triangles).any(1), areas, count)
+        # A closed piece that is wound against the largest is a cavity, and faces inward.
+        cavity = closed & (np.abs(turned - turned[np.bincount(piece, areas).argmax()]) > 0.99)
+        self.normals = surface.normals * np.where(cavity, -1, 1)[piece, None]
+        self.sheet = np.where(closed, 0, 1 + np.arange(count))[piece]
         self.corners = (surface.vertices * surface.scale + surface.origin)[surface.triangles]
         self.diagonal = float(norm(np.ptp(surface.vertices, axis=0))) * surface.scale
         self.element = surface.polygon
@@ -102,7 +111,7 @@ class _Faces:
 
     @cached_property
     def tree(self) -> TriangleTree:
-        return triangle_tree(self.corners, self.surface.normals)
+        return triangle_tree(self.corners, self.normals)
 
     @cached_property
     def probes(self) -> _Samples:
@@ -120,7 +129,7 @@ class _Faces:
         u, v = ((1 / 3 + turn * step) % 1 for step in (0.7548776662, 0.5698402910))
         u, v = np.where(u + v > 1, (1 - u, 1 - v), (u, v))
         points = np.einsum("cn,ncd->nd", np.stack([1 - u - v, u, v]), self.corners[owner])
-        return _Samples(points, self.surface.normals[owner], owner, self.surface.piece[owner])
+        return _Samples(points, self.normals[owner], owner, self.sheet[owner])
 
     def gaps(self, points: Floats, far: float) -> Floats:
         return self.tree.closest(points, far)[1]
@@ -150,7 +159,7 @@ class _Points:
         self.diagonal = float(norm(ends[1] - ends[0]))
 
     @cached_property
-    def tree(self):  # type: ignore[no-untyped-def]
+    def tree(self) -> Any:
         return tree_of(self.points)
 
     @cached_property
@@ -173,7 +182,7 @@ def _matches(mesh: _Faces, samples: _Samples, probes: _Samples, far: float) -> t
     if samples.normals is None or probes.normals is None:
         return mesh.tree.closest(samples.points, far)
     nearest, gaps = mesh.tree.closest(probes.points, far)
-    agreement = dot(probes.normals, mesh.surface.normals[nearest])
+    agreement = dot(probes.normals, mesh.normals[nearest])
     if samples.piece is None or probes.piece is None:
         # A cloud's normals may point inward, or either way at random.
         sign = np.sign(agreement.mean()) * (abs(agreement.mean()) > 0.3)

@@ -72,8 +72,8 @@ def divided(guide: Guide, marks: list[Ints], judge: Judge) -> Ints:
         scores = np.empty((len(groups), len(view.cells)), np.float32)
         for row, own in enumerate(groups):
             others = np.unique(np.hstack(groups[:row] + groups[row + 1 :]))
-            sides = (Marked(guide, view.cells, cells) for cells in (own, others))
-            scores[row] = judge(*sides, True) / 2
+            ours, theirs = (Marked(guide, view.cells, cells) for cells in (own, others))
+            scores[row] = judge(ours, theirs, True) / 2
         return present[_drawn(view, scores, open_ended=False)]
 
     return _in_whole_pieces(guide, View(guide.sites, guide.cell, guide.cells, marks), labels_in)

@@ -36,7 +36,8 @@ def select(record: Segmentation, include: Any, exclude: Any = ()) -> Bools:
     inside, outside = without_clashes(record.shape, groups)
     if _has_surface(record.shape):
         guide = work.kept(guide_of)
-        chosen = selected(guide, *_at_sites(guide.site, [inside, outside]), model.judge)
+        wanted, unwanted = _at_sites(guide.site, [inside, outside])
+        chosen = selected(guide, wanted, unwanted, model.judge)
         chosen = np.append(chosen, False).take(guide.site)
     else:
         chosen = np.isin(record.labels, np.setdiff1d(record.labels[inside], -1))

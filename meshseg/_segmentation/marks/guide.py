@@ -112,7 +112,8 @@ def guide_of(work: Workspace) -> Guide:
     sites, regions = finest(surfels, contacts), np.array(kinds, np.int32)
     groupings = {int(cutter.firsts[piece]): each for piece, each in cutter.groupings.items()}
     known = cutter.patch[coarse], regions, groupings, int(cutter.firsts[-1]), segments is not None
-    return Guide(site, sites, *coarsened(sites, regions), *known)
+    cell, cells = coarsened(sites, regions)
+    return Guide(site, sites, cell, cells, *known)
 
 
 def _scan_segments(work: Workspace) -> Ints | None:

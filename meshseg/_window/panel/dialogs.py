@@ -109,7 +109,7 @@ class Dialogs:
         self._window.show_dialog(dialog)
 
     def _closing(self, then: Callable[..., Any]) -> Callable[..., None]:
-        """A callback that closes the dialog first. That ends the widget that calls it, so it waits."""
+        """A callback that first closes the dialog. It waits, since that ends its own widget."""
 
         def later(*arguments: Any) -> None:
             def both() -> None:

@@ -99,7 +99,7 @@ def write(given: Shape, result: Segmentation | None, target: Target) -> None:
     if result is not None and (above := heights(result)) is not None:
         ours[HEIGHT] = above / shape.metadata.get("z_unit", 1)
     if result is not None and target.options.classify:
-        if (on_ground := ground_mask(result)) is None:
+        if above is None or (on_ground := ground_mask(result)) is None:
             raise MeshsegError("there is no ground to classify: use the method ground")
         name = next((each for each in data if each.lower() == "classification"), "classification")
         classes = data.get(name, np.ones(len(points), np.uint8))

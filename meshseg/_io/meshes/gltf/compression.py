@@ -91,8 +91,8 @@ def _draco(asset: Asset) -> None:
     for primitive, how in packed:
         faces, columns = decoded[how["bufferView"]]
         if faces is not None and len(faces):
-            indices = np.asarray(faces, "<u4").reshape(-1, 1)
-            primitive |= {"indices": _accessor(asset, indices, {"type": "SCALAR"}), "mode": 4}
+            corners = np.asarray(faces, "<u4").reshape(-1, 1)
+            primitive |= {"indices": _accessor(asset, corners, {"type": "SCALAR"}), "mode": 4}
         if not columns.keys() >= set(how["attributes"].values()):
             raise MeshsegError("its Draco data is damaged: an attribute is missing")
         given = {n: i for n, i in how["attributes"].items() if n in primitive["attributes"]}

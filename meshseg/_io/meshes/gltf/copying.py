@@ -33,7 +33,9 @@ class Copier:
         lists = {key: list(each) if isinstance(each, list) else each for key, each in tree.items()}
         return Copier(self.asset, Builder(lists, bytearray(data), dict(known)), self.same_numbers)
 
-    def accessor(self, index: int, target: int | None = None, rows: Ints | None = None, bounded: bool = False) -> int:
+    def accessor(
+        self, index: int, target: int | None = None, rows: Ints | None = None, bounded: bool = False
+    ) -> int:
         """An accessor, or some `rows` of it. A `bounded` one states its least and greatest."""
         if rows is None and self.same_numbers:
             return index
@@ -50,7 +52,10 @@ class Copier:
 
     def table(self, columns: dict[str, int], target: int | None, rows: Ints | None) -> Any:
         """Named accessors, such as a primitive's attributes."""
-        return {name: self.accessor(index, target, rows, name == "POSITION") for name, index in columns.items()}
+        return {
+            name: self.accessor(index, target, rows, name == "POSITION")
+            for name, index in columns.items()
+        }
 
     def primitive(self, given: dict[str, Any], elements: Ints | None = None) -> dict[str, Any]:
         """A primitive; or only some of its triangles (m, 3) or points (m, 1)."""

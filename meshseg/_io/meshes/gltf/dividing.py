@@ -119,7 +119,7 @@ class Division:
             _give(copier, child, given[index], own, copies)
             holders[index].append(builder.add("nodes", child))
             nodes[index].setdefault("children", []).append(holders[index][-1])
-        made = defaultdict(dict)  # the meshes that were made of each
+        made: dict[int, dict[int, None]] = defaultdict(dict)  # the meshes that were made of each
         for index, held in holders.items():
             made[given[index]["mesh"]] |= dict.fromkeys(nodes[each]["mesh"] for each in held)
         heirs = {"nodes": holders, "meshes": made}

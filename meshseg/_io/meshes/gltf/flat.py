@@ -62,7 +62,7 @@ def flattened(shape: Mesh | Cloud, result: Segmentation | None, paint: bool) -> 
 
 def segment_material(result: Segmentation, label: int, name: str) -> Material:
     """That of one segment, or of what is in none."""
-    return plain_material(name, result.colors[label] if label >= 0 else result.colored(-1))
+    return plain_material(name, result.colored(np.array(label)))
 
 
 def _placement(shape: Mesh | Cloud, origin: Floats) -> dict[str, Any]:

@@ -132,7 +132,8 @@ def _piece(asset: Asset, primitive: dict[str, Any], weights: Any, joints: Any) -
         return None, None
     if "material" in primitive:
         asset.item("materials", primitive["material"])
-    corners, used, bound = elements.ravel(), slice(None), None
+    corners, bound = elements.ravel(), None
+    used: Any = slice(None)
     if elements.shape[1] == 1:
         used = corners
     elif count > _SHARED + 10 * len(corners):  # hundreds of primitives may index one array
@@ -154,7 +155,7 @@ def _piece(asset: Asset, primitive: dict[str, Any], weights: Any, joints: Any) -
 
 
 def _as_ours(attributes: dict[str, Any], count: int) -> dict[str, Any]:
-    data = {}
+    data: dict[str, Any] = {}
     for name, rows in attributes.items():
         if name == "COLOR_0" and rows.shape[1] in (3, 4):
             data |= _colors(rows)

@@ -14,7 +14,7 @@ _WRAPS = {"clamp": "clamp", "black": "clamp", "mirror": "mirror"}
 
 
 class Materials:
-    """Each UsdPreviewSurface once, in `listed`; and in `reads`, the primvar that its image lies on."""
+    """Each UsdPreviewSurface once, in `listed`; and in `reads`, its image's primvar."""
 
     def __init__(self, source: Source, time: Any) -> None:
         self._source, self._time, self._places = source, time, dict[Any, int]()

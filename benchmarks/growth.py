@@ -1,0 +1,125 @@
+"""How time and memory grow with ten times the input, for each method and format.
+
+Memory is the peak of what Python and NumPy allocate during the call.
+"""
+
+import argparse
+import logging
+import tempfile
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from harness import best_time, large_mesh, table
+
+import meshseg
+
+#: Given a size and a folder, a case prepares its input and returns the work.
+Case = Callable[[int, Path], Callable[[], object]]
+
+
+def loose(faces: int) -> tuple[np.ndarray, np.ndarray]:
+    """Triangles of which no two share a corner."""
+    vertices, triangles = large_mesh(faces)
+    corners = vertices[triangles]
+    corners = 0.8 * corners + 0.2 * corners.mean(axis=1, keepdims=True)
+    return corners.reshape(-1, 3), np.arange(3 * len(corners)).reshape(-1, 3)
+
+
+def rings(faces: int) -> tuple[np.ndarray, np.ndarray]:
+    """Closed pieces of 80 faces."""
+    (vertices, triangles), each = large_mesh(80), np.arange(faces // 80)[:, None, None]
+    places = 4 * np.concatenate([each % 30, each // 30, 0 * each], axis=2)
+    return (vertices + places).reshape(-1, 3), (triangles + len(vertices) * each).reshape(-1, 3)
+
+
+def painted(faces: int) -> meshseg.Mesh:
+    vertices, triangles = large_mesh(faces)
+    return meshseg.Mesh(vertices, triangles, colors=(255 * (vertices > 0)).astype(np.uint8))
+
+
+def land(count: int) -> np.ndarray:
+    """Four points a square metre, with a crown every 12 m."""
+    x, y = np.random.default_rng(0).random((2, count)) * count**0.5 / 2
+    crowns = 10 - (x % 12 - 6) ** 2 / 2 - (y % 12 - 6) ** 2 / 2
+    return np.c_[x, y, np.sin(x / 20) + crowns * (crowns > 4)]
+
+
+def scatter(count: int, dimensions: int) -> np.ndarray:
+    return np.random.default_rng(0).random((count // 10, dimensions))
+
+
+def segmenting(make: Callable[[int], object], method: str, k: int | None = None) -> Case:
+    return lambda size, _: partial(meshseg.segment, make(size), k, method=method)
+
+
+def banded(shape: object, count: int) -> meshseg.Result:
+    shape = meshseg.load(shape)
+    elements = len(shape.faces if isinstance(shape, meshseg.Mesh) else shape.points)
+    return meshseg.Result(shape, np.arange(elements) * count // elements)
+
+
+def round_trip(make: Callable[[int], object], suffix: str, many: bool = False) -> Case:
+    """Write a result and read it again. With `many`, its segments and materials grow too."""
+
+    def case(size: int, folder: Path) -> Callable[[], object]:
+        shape, count = make(size), size // 100 if many else 20
+        return lambda: meshseg.load(banded(shape, count).save(folder / f"a.{suffix}")[0])
+
+    return case
+
+
+def cases() -> Iterator[tuple[str, Case]]:
+    for method, k in (("parts", None), ("surfaces", None), ("kmeans", 20)):
+        yield f"{method}, faces", segmenting(large_mesh, method, k)
+        yield f"{method}, pieces", segmenting(rings, method, k)
+        yield f"{method}, loose triangles", segmenting(loose, method, k)
+    yield (
+        "kmeans, segments",
+        lambda size, _: partial(meshseg.segment, large_mesh(size), size // 100, method="kmeans"),
+    )
+    for dimensions in (3, 50):
+        make = partial(scatter, dimensions=dimensions)
+        yield f"kmeans, no k, a tenth as many in {dimensions}-D", segmenting(make, "kmeans")
+    yield "groups, pieces", segmenting(rings, "groups")
+    yield "colors", segmenting(painted, "colors")
+    for method in ("objects", "ground", "trees"):
+        yield method, segmenting(land, method)
+    for suffix in ("obj", "ply", "stl", "off", "glb", "3mf"):
+        yield f"{suffix}, faces", round_trip(large_mesh, suffix)
+    for suffix in ("obj", "glb", "3mf"):
+        yield f"{suffix}, segments and materials", round_trip(large_mesh, suffix, many=True)
+    for suffix in ("pcd", "laz", "csv", "npz"):
+        yield f"{suffix}, points", round_trip(land, suffix)
+
+
+def measured(work: Callable[[], object]) -> tuple[float, int]:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return best_time(work, 2)[0], peak
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--size", type=int, default=20_000, help="the smaller input's elements")
+    parser.add_argument("--only", default="", metavar="TEXT", help="the rows that have this text")
+    call = parser.parse_args()
+    logging.getLogger("meshseg").setLevel(logging.ERROR)
+
+    def row(name: str, case: Case, folder: Path) -> list:
+        case(call.size, folder)()  # compiles
+        small, large = (measured(case(call.size * times, folder)) for times in (1, 10))
+        return [name, small[0], large[0], large[0] / small[0], large[1] / small[1]]
+
+    with tempfile.TemporaryDirectory() as folder:
+        rows = (row(name, case, Path(folder)) for name, case in cases() if call.only in name)
+        header = "", "seconds", "at ten times", "time grows", "memory grows"
+        table(f"From {call.size:,} elements", header, rows)
+
+
+if __name__ == "__main__":
+    main()
