@@ -154,7 +154,7 @@ def test_a_header_that_promises_billions_allocates_nothing(tmp_path):
         ("a.ply", PLY.replace("1.5 0 0", "nan 0 0"), "polygon 0 uses vertex 1.*NaN"),
         ("a.ply", PLY.replace("face 4", "face 3"), "line 18.*more than its header"),
         ("a.ply", PLY.replace("float y", "real y"), "line 6"),
-        ("a.fbx", "text", "cannot read a shape from a .fbx file"),
+        ("a.max", "text", "cannot read a shape from a .max file"),
     ],
     ids=lambda each: each[:12],
 )

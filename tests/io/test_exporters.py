@@ -62,7 +62,7 @@ def test_obj_lines_points_groups_and_fine_colors_come_back(tmp_path):
     vertices = "".join(f"{line} 0.123456 0.5 1\n" for line in SQUARE.splitlines())
     text = vertices + "o a b\ng left\ns 1\nf 1 2 3\ng right\ns off\nf 1 3 4\nl 1 2 4\np 3\n"
     mesh = loaded(tmp_path, "a.obj", text)
-    lines = meshseg.save(mesh, tmp_path / "b.obj")[0].read_text().splitlines()
+    lines = meshseg.save(mesh, tmp_path / "b.obj")[0].read_text().splitlines()[1:]
     assert lines[0] == "v 0.0 0.0 0.0 0.123456 0.5 1"
     assert lines[4:] == text.splitlines()[4:]
 

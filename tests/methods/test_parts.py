@@ -92,12 +92,14 @@ def test_a_large_mesh_is_cut_through_its_cells(monkeypatch):
     assert generated.islands(*mesh, result.at(25).labels) == 0
 
 
-def test_a_trimming_joins_the_part_that_it_sits_on():
-    stud = generated.sphere(1, 0.1, (2.05, 0, 0))
+def test_a_trimming_joins_the_part_that_it_sits_on_but_a_knob_is_a_part():
+    knob = generated.joined(generated.dumbbell(3), generated.sphere(1, 0.1, (2.05, 0, 0)))
+    assert meshseg.segment(knob).sizes[-1] == 80
+    stud = generated.sphere(1, 0.04, (2.02, 0, 0))
     mesh = generated.joined(generated.dumbbell(3), stud)
     result = meshseg.segment(mesh)
     assert halved(result.labels, middles(*mesh))
-    assert result.at(2).labels.tolist() == [0] * 1280 + [1] * 80
+    assert halved(result.at(2).labels, middles(*mesh))  # nor does it use up a k
 
 
 def test_a_shape_of_small_pieces_has_them_as_its_parts():

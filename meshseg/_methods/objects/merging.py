@@ -49,7 +49,8 @@ def merged(patches: Patches, sides_known: bool, detail: float) -> ScanCutter:
         ties = np.vstack([ties, scrap_ties(patches, small)])
     labels = components(int(labels.max()) + 1, *labels[ties].T)[labels]
     if is_cloud:
-        labels = without_strays(patches, without_overhangs(patches, labels), small * _SPECK)
+        labels = without_overhangs(patches, labels) if detail >= 0.5 else labels
+        labels = without_strays(patches, labels, small * _SPECK)
     facts = None
     if (support := support_of(patches, labels)) is not None:
         labels, more = support.joined(patches, labels)

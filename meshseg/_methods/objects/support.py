@@ -1,11 +1,22 @@
 """What the things of a scan from indoors stand on: a table or a floor, however much is hidden."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components, mean_by, norm, unit
+from meshseg._arrays import (
+    Bools,
+    Floats,
+    Ints,
+    argmax_by,
+    compact,
+    components,
+    dot,
+    mean_by,
+    norm,
+    unit,
+)
 from meshseg._geometry.neighborhood import bridges, tree_of
 from meshseg._regions.ground.cells import SUPPORT
 from meshseg._regions.supervoxels import Patches
@@ -16,6 +27,13 @@ _TRIED, _LEAST = 10, 0.02
 #: A patch lies in a plane if its normal is within this cosine; and its middle within so many
 #: spacings, plus this share of its distance from the plane's own, for a sensor's warp.
 _PARALLEL, _FLUSH, _WARP = 0.95, 1.0, 0.012
+
+#: That is never more than this share of the scan's width.
+_COARSEST = 0.03
+
+#: A stretch of the plane with this share of the largest, and further off than it is wide, is
+#: another table.
+_TABLE = 0.5
 
 #: A segment is a piece of the plane if this share of it lies there.
 _MOSTLY = 0.6
@@ -44,11 +62,13 @@ class Support:
     over: Bools
 
     def joined(self, patches: Patches, labels: Ints) -> tuple[Ints, Ints]:
-        """The labels with all of it as 0, and ties (t, 2) between its stretches."""
-        own = np.flatnonzero(self.own)
-        stretch = compact(patches.stretches(self.own)[own])[0]
-        labels = compact(np.where(self.own, 0, np.where(labels < 0, -1, labels + 1)))[0]
-        return labels, own[bridges(patches.positions[own], stretch)]
+        """The labels with all of it as 0, and ties (t, 2) between the stretches that it parts."""
+        joined = compact(np.where(self.own, 0, np.where(labels < 0, -1, labels + 1)))[0]
+        stretch, ties = patches.stretches(joined), []
+        for label in {0, *joined[np.isin(labels, labels[self.own]) & (joined > 0)].tolist()}:
+            own = np.flatnonzero(joined == label)
+            ties.append(own[bridges(patches.positions[own], compact(stretch[own])[0])])
+        return joined, np.vstack(ties)
 
     def facts(self, patches: Patches, labels: Ints) -> list[dict[str, Any]]:
         """A row for each of the `joined` labels."""
@@ -86,7 +106,9 @@ def support_of(patches: Patches, labels: Ints) -> Support | None:
             score *= _UPWARD if side * normal[2] > 0.95 else 1
             if score > best and standing > 2:
                 best, found = score, Support(point, side * normal, own, above)
-    return found
+    if found is None:
+        return None
+    return replace(found, own=_one_table(patches, labels, found.point, found.normal, found.own))
 
 
 def _plane(
@@ -108,13 +130,42 @@ def _plane(
         spreads, axes = np.linalg.eigh((arms[flush].T * weights) @ arms[flush])
         if flush.sum() > 8 and spreads[1] > 100 * spreads[0]:
             normal = axes[:, 0]
-        near = np.abs(arms @ normal) < _FLUSH * patches.spacing + _WARP * norm(arms)
+        near = np.abs(arms @ normal) < _flush(patches) + _WARP * norm(arms)
         near &= ~taken
         level = np.abs(patches.normals @ normal) > _PARALLEL
         small = mass[segment] < 40  # a speck has no trusty normal
         lying = np.bincount(segment, patches.mass * (near & (level | small))) > _MOSTLY * mass
         flush = lying[segment] & near & level
     return (point, normal, lying[segment]) if lying[label] else None
+
+
+def _flush(patches: Patches) -> Floats:
+    """(p,): a spacing, but for a mesh of huge triangles."""
+    return np.minimum(_FLUSH * patches.spacing, _COARSEST * np.ptp(patches.positions, axis=0).max())
+
+
+def _one_table(patches: Patches, labels: Ints, point: Floats, normal: Floats, own: Bools) -> Bools:
+    """The patches `own` of a plane, less other tables and far strays, and with what had gone to
+    the things on it.
+    """
+    solid = np.flatnonzero(own & (labels >= 0))
+    stretch = compact(patches.stretches(own)[solid])[0]
+    places, mass = patches.positions[solid], np.bincount(stretch, patches.mass[solid])
+    arms = places - mean_by(stretch, places, patches.mass[solid], len(mass))[stretch]
+    widths = np.sqrt(12 * mean_by(stretch, dot(arms, arms), patches.mass[solid], len(mass)))
+    main = mass.argmax()
+    for other in np.flatnonzero(mass > _TABLE * mass[main]):
+        gap = tree_of(places[stretch == main]).query(places[stretch == other])[0].min()
+        if gap > min(widths[main], widths[other]) + _FOOT * patches.spacing[solid].max():
+            own = own.copy()
+            own[solid[stretch == other]] = False
+    beyond = _beyond(patches, own & (labels >= 0), normal)
+    own = own & ((labels >= 0) | (beyond < 2 * _MARGIN))
+    if patches.scan.sites.kind == "cloud":
+        flush = np.abs((patches.positions - point) @ normal) < _flush(patches)
+        facing = np.sign(patches.mass[own] @ patches.normals[own] @ normal) * normal
+        own |= flush & (patches.normals @ facing > _PARALLEL) & (beyond < _MARGIN) & (labels >= 0)
+    return own
 
 
 def _beyond(patches: Patches, own: Bools, normal: Floats) -> Floats:
@@ -143,7 +194,7 @@ def without_overhangs(patches: Patches, labels: Ints) -> Ints:
         if (plane := _plane(patches, smooth, carrier, smooth != carrier)) is None:
             continue
         point, normal, own = plane
-        level = np.abs((patches.positions - point) @ normal) < _FLUSH * patches.spacing
+        level = np.abs((patches.positions - point) @ normal) < _flush(patches)
         rest = (labels == labels[own][0]) & ~own & ~level
         thing = patches.stretches(rest)
         outer = np.bincount(thing, _beyond(patches, own, normal) > -_MARGIN / 2) > 0

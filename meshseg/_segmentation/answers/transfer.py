@@ -38,7 +38,7 @@ _LEAST_SAMPLES, _MOST_A_TRIANGLE = 50_000, 256
 
 #: A difference of 1 between normals counts as so many times the distance that 95% of the other
 #: shape stays within.
-_LEAN = 1.0
+_LEAN = 5.0
 
 #: Between clouds: the points that give a normal, the points that compete, and the most that a step
 #: off the surface counts for.
@@ -189,7 +189,7 @@ def _matches(mesh: _Faces, samples: _Samples, probes: _Samples, far: float) -> t
     else:  # an open sheet may be wound the other way
         mean = mean_by(probes.piece, agreement, np.ones(len(gaps)), samples.piece.max() + 1)
         sign = np.where(mean < -0.5, -1, 1)[samples.piece, None]
-    lean = np.clip(_LEAN * np.quantile(gaps, 0.95), 1e-4 * far, far / 2)
+    lean = np.clip(_LEAN * np.quantile(gaps, 0.95), 1e-4 * far, far)
     return mesh.tree.closest(samples.points, far, sign * samples.normals, lean)
 
 

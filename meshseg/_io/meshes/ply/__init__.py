@@ -29,7 +29,7 @@ from meshseg._shapes.appearance import polygon_colors, used_materials
 from meshseg._shapes.attributes import position_data, positions
 from meshseg._shapes.baking import all_textured, baked
 from meshseg._shapes.materials import Material, color_data
-from meshseg._shapes.polygons import at_vertices
+from meshseg._shapes.polygons import at_vertices, split_at_seams
 
 
 def read(source: Source) -> Shape:
@@ -128,6 +128,8 @@ def _rows_of(column: Lists, name: str, rows: Any) -> Any:
 def _corner_data(lists: dict[str, Any]) -> dict[str, Any]:
     data: dict[str, Any] = {}
     for name, rows in lists.items():
+        if name in (saved.OF_POLYGONS + "texcoord", saved.OF_POLYGONS + "color"):
+            name = name.removeprefix(saved.OF_POLYGONS)
         meaning = {("texcoord", 2): "uv", ("normal", 3): "normal"}.get((name, rows.shape[1]))
         if name == "color" and rows.shape[1] in (3, 4):
             data |= color_data(rows)
@@ -200,10 +202,13 @@ def _tell_losses(shape: Mesh | Cloud, result: Segmentation | None, target: Targe
 def _as_others_read(mesh: Mesh) -> Mesh:
     """A mesh that need not come back from its file, with its looks where other programs find them.
 
-    PLY has no materials, so their colours go on the faces.
+    PLY has no materials, so their colours go on the faces. Other programs find the texture of
+    polygons only by coordinates on the vertices.
     """
     mesh = _with_vertex_normals(all_textured(baked(mesh)))
     materials, tables = used_materials(mesh).values(), (mesh.vertex_data, mesh.face_data)
+    if len(mesh.corners) > 3 * len(mesh) and any(each.texture for each in materials):
+        return split_at_seams(mesh)
     plain = any(each.color for each in materials) and not any(each.texture for each in materials)
     if plain and not any("color" in table for table in tables):
         return replace(mesh, face_data=mesh.face_data | {"color": polygon_colors(mesh)})

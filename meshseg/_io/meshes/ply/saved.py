@@ -44,6 +44,9 @@ _PLAIN_METADATA = {
     "z_unit": float,
 }
 
+#: MeshLab refuses a file in which anything but triangles has the lists `texcoord` or `color`.
+OF_POLYGONS = "corner_"
+
 _RGB = ("red", "green", "blue")
 _OURS = (*_RGB, SEGMENT, "scalar_label", "quality", "texnumber")
 
@@ -85,7 +88,10 @@ def store(
             values = stored.astype(np.float32) if name == "uv" else stored
             values = narrowed(values) if values.dtype.kind == "f" else values
             column = Lists(values.ravel(), properties["vertex_indices"].sizes * stored.shape[1])
-            columns = {"texcoord" if name == "uv" else name: column}
+            own = "texcoord" if name == "uv" else name
+            if own in ("texcoord", "color") and (properties["vertex_indices"].sizes != 3).any():
+                own = OF_POLYGONS + own
+            columns = {own: column}
         else:
             columns = dict(zip(column_names(name, rows), stored.T))
         # Alpha would dim our colours. For a texture, readers drop them and split the vertices.
