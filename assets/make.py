@@ -1,8 +1,10 @@
-"""Writes the sample files and the manual's pictures into this folder."""
+"""Writes the sample files and the manual's pictures into this folder, all but the screenshots."""
 
+import sys
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 from PIL import Image
 
 import meshseg
@@ -10,11 +12,36 @@ from meshseg import _samples as samples
 from meshseg._io.writing import write_shape
 
 HERE = Path(__file__).parent
-SIZE = (560, 420)
+SIZE, SMALL = (560, 420), (400, 320)
+
+sys.path.append(str(HERE.parent / "tests"))
+
+from scenes import village  # noqa: E402
 
 
 def save(name: str, picture: Image.Image) -> None:
     picture.save(HERE / name, optimize=True)
+
+
+def side_by_side(*pictures: Image.Image) -> Image.Image:
+    return Image.fromarray(np.hstack(pictures))
+
+
+def marked(parts: meshseg.Result, include: list, exclude: list) -> Image.Image:
+    """What the marks select, with a spot at each."""
+    middles = parts.shape.vertices[parts.shape.faces].mean(axis=1)
+    labels = parts.select(include, exclude).astype(float)
+    for value, marks in ((0.75, include), (0.35, exclude)):
+        for mark in marks:
+            labels[np.linalg.norm(middles - mark, axis=1) < 0.055] = value
+    return parts.render(size=SMALL, scalars=labels)
+
+
+def taken_apart(kit: meshseg.Result) -> meshseg.Result:
+    vertices = kit.shape.vertices
+    middles = np.array([vertices[kit.vertex_labels == i].mean(axis=0) for i in range(kit.k)])
+    moved = vertices + 0.7 * (middles - middles[0])[kit.vertex_labels]
+    return meshseg.Result((moved, kit.shape.faces), kit.labels)
 
 
 def main() -> None:
@@ -23,9 +50,16 @@ def main() -> None:
         write_shape(shape, HERE / name)
 
     parts = meshseg.segment(creature)
-    save("creature.png", parts.render(size=(800, 560), azimuth=48, elevation=14))
     save("parts.png", parts.render(size=SIZE))
     save("objects.png", meshseg.segment(scan).render(size=SIZE))
+    save("numbers.png", meshseg.segment(scan).render(size=SIZE, numbers=True))
+    save("outdoors.png", meshseg.segment(village(density=8)[0]).render(size=SIZE, elevation=50))
+    trunk, head = (0.09, 1.03, 1.36), (0.3, 1.05, 0.88)
+    steps = ([trunk], []), ([trunk, head], []), ([head], [trunk])
+    save("marks.png", side_by_side(*(marked(parts, *step) for step in steps)))
+    model = parts.sized(120)
+    kit = taken_apart(model.solids(pins=True))
+    save("kit.png", side_by_side(*(each.render(size=SIZE, up="z") for each in (model, kit))))
     save("surfaces.png", meshseg.segment(bracket, method="surfaces").render(size=SIZE))
     save("kmeans.png", meshseg.segment(creature, 60, method="kmeans").render(size=SIZE))
     groups = nx.random_partition_graph([40, 32, 28, 24, 20], 0.22, 0.004, seed=1)

@@ -4,6 +4,7 @@ import json
 import pickle
 from pathlib import Path
 
+import generated
 import numpy as np
 import pytest
 
@@ -28,6 +29,7 @@ def test_a_stored_result_opens_whole_and_can_be_worked_on(path, tmp_path):
         assert result.method == wanted["method"]
         assert result.options.items() >= wanted["options"].items()
         assert result.details == wanted["details"]
+        assert json.loads(json.dumps(result.marks)) == wanted.get("marks", {})
         assert result.labels.tolist() == wanted["labels"]
         assert result.colors.tolist() == wanted["colors"]
         assert len(result.segments) == result.k == len(wanted["segments"])
@@ -56,3 +58,7 @@ def test_a_pickled_estimator_opens_and_fits_again():
     assert estimator.labels_.tolist() == wanted["labels"]
     assert estimator.get_params() == wanted["params"]
     assert estimator.fit_predict([[0], [1], [50], [51], [52]]).tolist() == [1, 1, 0, 0, 0]
+
+
+def test_a_model_with_a_gate_opens_and_its_expert_for_props_has_the_say():
+    assert meshseg.segment(generated.dumbbell(2), model=FOLDER / "1.1.0" / "model.npz").k > 1

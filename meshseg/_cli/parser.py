@@ -17,9 +17,10 @@ _EXAMPLES = {
   meshseg segment --help                  all the options""",
     "segment": """\
   meshseg segment horse.obj -k 6 -o horse.glb -o horse.png
-  meshseg segment horse.obj -o 'parts/{part}.stl' --cap
-  meshseg segment bracket.stl --method surfaces --view
-  meshseg segment room.laz --detail 2 -o room_labelled.laz
+  meshseg segment horse.obj --mark head=1204 --mark body=7 -o '{part_name}.obj'
+  meshseg segment horse.obj --size 120 --pins -o kit.3mf
+  meshseg segment tiles/ --mosaic --classify -o 'out/{name}.laz'
+  meshseg segment bracket.stl --holes holes.csv --view
   meshseg segment horse.obj -k 20 --metric heat --centrality harmonic
   meshseg segment folder/ -o 'out/{name}.ply' --jobs 4 --skip-existing""",
     "demo": """\
@@ -40,6 +41,36 @@ _EXAMPLES = {
   meshseg centrality club.gml --centrality pagerank -o club.png -o club.csv
   meshseg centrality horse.obj --view""",
 }
+
+
+#: The groups of the help, in order. A flag that is in none goes under the method that takes it.
+_JOBS = {
+    "to begin": "inputs file --labels --output -k --method --view --help",
+    "parts for Blender or a game": "--mark --marks --keep-scene --keep-colors --symmetry --model",
+    "a print": "--size --filaments --solids --pins --clearance --cap",
+    "a scan or a survey": "--classify --mosaic --detail --viewpoint",
+    "a CAD part or a script": "--holes --table --onto --json --numbers --seed",
+    "many files": "--recursive --jobs --skip-existing --scheduler",
+}
+
+
+class _ByJob:
+    """Stands for a parser, and puts each flag under its job."""
+
+    def __init__(self, parser: argparse.ArgumentParser) -> None:
+        self._parser, self._groups = parser, {job: parser.add_argument_group(job) for job in _JOBS}
+        self.add_argument("-h", "--help", action="help", help="show all this")
+
+    def add_argument(self, *flags: str, **settings: Any) -> None:
+        title = next((job for job, own in _JOBS.items() if flags[-1] in own.split()), None)
+        title = title or f"the method {options_in(Options)[_name(flags[-1])].methods[0]}"
+        if title not in self._groups:
+            self._groups[title] = self._parser.add_argument_group(title)
+        self._groups[title].add_argument(*flags, **settings)
+
+
+def _name(flag: str) -> str:
+    return flag.lstrip("-").replace("-", "_")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -65,25 +96,32 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"meshseg {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
-    def command(name: str, module: str, purpose: str) -> Any:
+    def command(name: str, module: str, purpose: str, usage: str | None = None) -> Any:
+        """A command with a `usage` of its own has too many flags to list there."""
         added = commands.add_parser(
-            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
+            name,
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            usage=usage and f"%(prog)s {usage} [-o OUT] [-k N] [options]",
+            add_help=not usage,
         )
         added.set_defaults(module=module)
-        return added
+        return _ByJob(added) if usage else added
 
-    segment = command("segment", "segmenting", "cut files into segments")
+    segment = command("segment", "segmenting", "cut files into segments", "INPUT [INPUT ...]")
     segment.add_argument("inputs", nargs="+", metavar="INPUT", help="a file, or a folder of them")
-    demo = command("demo", "segmenting", "segment a built-in sample")
+    demo = command("demo", "segmenting", "segment a built-in sample", "[--view]")
     for each in (segment, demo):
         _add_outputs(each, "write here (default: {name}_segments.ply)")
-        each.add_argument("--view", action="store_true", help="open the result in a 3D window")
-        _add_json(each)
         _add_methods(each)
+        each.add_argument("--view", action="store_true", help="open the result in a 3D window")
         _add_answers(each)
+        _add_json(each)
         _add_batch(each)
 
-    view = command("view", "viewing", "show a saved result, or segment a shape and show it")
+    view = command(
+        "view", "viewing", "show a saved result, or segment a shape and show it", "[FILE]"
+    )
     view.add_argument("file", metavar="FILE", nargs="?", help="without one, the window is empty")
     view.add_argument("--labels", metavar="FILE", help="show these labels on the shape")
     _add_outputs(view, "write here, at the start and whenever the window saves")
@@ -133,19 +171,14 @@ def _add_json(parser: Any) -> None:
 
 
 def _add_methods(parser: Any) -> None:
-    """A group of flags for all methods, and one for each method that has its own."""
-    groups = {"": parser.add_argument_group("segmenting")}
     purpose = "the number of segments (default: the method chooses)"
-    groups[""].add_argument("-k", type=int, metavar="N", help=purpose)
+    parser.add_argument("-k", type=int, metavar="N", help=purpose)
     purpose = "a segment of this name has this element, or the one nearest to X,Y,Z; can repeat"
-    groups[""].add_argument("--mark", action="append", default=[], metavar="NAME=AT", help=purpose)
+    parser.add_argument("--mark", action="append", default=[], metavar="NAME=AT", help=purpose)
     purpose = "the same from a JSON dict, or from the summary or the PLY of a result with marks"
-    groups[""].add_argument("--marks", metavar="FILE", help=purpose)
-    for name, option in options_in(Options).items():
-        title = next(iter(option.methods), "")
-        if title not in groups:
-            groups[title] = parser.add_argument_group(f"the method {title}")
-        _add_option(groups[title], Options, name)
+    parser.add_argument("--marks", metavar="FILE", help=purpose)
+    for name in options_in(Options):
+        _add_option(parser, Options, name)
 
 
 def _add_option(group: Any, record: Any, name: str) -> None:
@@ -170,14 +203,14 @@ def _parsing(parse: Callable[[str], Any]) -> Callable[[str], Any]:
 
 
 def _add_answers(parser: Any) -> None:
-    add = parser.add_argument_group("for scripts; each file may have {name}").add_argument
+    add = parser.add_argument
     add("--table", metavar="FILE.csv", help="a row a segment: area, box and any fitted surface")
     add("--holes", metavar="FILE.csv", help="a row a round hole; selects the method surfaces")
     add("--onto", metavar="FILE", help="write this copy of the shape, with the labels carried over")
 
 
 def _add_batch(parser: Any) -> None:
-    add = parser.add_argument_group("many files").add_argument
+    add = parser.add_argument
     add("--recursive", action="store_true", help="also the folders below; {name} keeps them")
     add("--mosaic", action="store_true", help="the inputs are tiles of one scan")
     add("--jobs", type=int, default=1, metavar="N", help="work on this many files at a time")

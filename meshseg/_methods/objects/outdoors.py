@@ -26,6 +26,10 @@ _VOXEL, _LEAF = 0.3, 8.0
 #: A thing has at least so many voxels.
 _FEWEST = 6
 
+#: From above, foliage is sparser than a roof. A cluster of under so many voxels reaches so many
+#: times as far.
+_LOOSE, _WIDER = 30, 2.0
+
 #: A voxel is linked to at most so many others.
 _AROUND = 16
 
@@ -35,8 +39,12 @@ def things_on(points: Floats, terrain: Terrain, detail: float) -> ScanCutter:
     raised = np.flatnonzero(~terrain.on_ground & ~np.isnan(terrain.heights))
     local = terrain.grid.local(points) * [[1], [1], [_SQUEEZE]]
     places, voxel = _gathered(local[:, raised], _VOXEL)
-    links = _links(places, (_LINK if terrain.grid.sweep else _SURVEY_LINK) / detail**0.5)
+    reach = (_LINK if terrain.grid.sweep else _SURVEY_LINK) / detail**0.5
+    links = _links(places, reach)
     thing = components(len(places), *links.T)
+    if not terrain.grid.sweep and (loose := np.bincount(thing)[thing] < _LOOSE).any():
+        links = np.vstack([links, _wider_links(places, np.flatnonzero(loose), _WIDER * reach)])
+        thing = components(len(places), *links.T)
     block = voxel_keys(places.T / _LEAF)
     leaf = components(len(places), *links[np.equal(*block[links.T])].T)
     leaf, _ = compact(np.where(np.bincount(thing)[thing] >= _FEWEST, leaf, -1))
@@ -88,6 +96,13 @@ def _links(places: Floats, reach: float) -> Ints:
             row, column = np.nonzero(near < len(some))
             found.append(np.stack([some[own[row]], some[near[row, column]]], axis=1))
     return np.vstack(found)
+
+
+def _wider_links(places: Floats, loose: Ints, reach: float) -> Ints:
+    """(e, 2): from each of the `loose` places to its nearest within reach."""
+    near = tree_of(places).query(places[loose], _LOOSE + 1, 0, 2, reach, thread_count())[1][:, 1:]
+    row, column = np.nonzero(near < len(places))
+    return np.stack([loose[row], near[row, column]], axis=1)
 
 
 def _floor_links(tiles: Floats) -> Ints:
