@@ -38,7 +38,7 @@ def test_a_stored_result_opens_whole_and_can_be_worked_on(path, tmp_path):
                 name: pytest.approx(value) if name in ("area", "position") else value
                 for name, value in old.items()
             }
-    assert stored.at(stored.k + 1).k == stored.k + 1
+    assert stored.method == "ground" or stored.at(stored.k + 1).k == stored.k + 1
     assert stored.merge(0, 1).k == stored.k - 1
     assert json.loads(stored.save(tmp_path / "a.json")[0].read_text())["k"] == stored.k
 

@@ -68,12 +68,14 @@ class Scene:
 
 
 def scene_of(shape: Shape, up: str | None = None) -> Scene:
-    """The scene of any shape. `up` is an axis such as "z" or "-y"; None guesses it."""
+    """The scene of any shape. `up` is an axis such as "z" or "-y"; None is the file's, or a guess."""
     if isinstance(shape, Graph):
         return replace(_cloud_scene(layout(shape), None), links=shape.edges)
     if up is not None:
         up = up.lower().removeprefix("+") if isinstance(up, str) else up
         check_choice("up axis", up, upright.FRAMES)
+    elif shape.metadata.get("up") in upright.FRAMES:
+        up = shape.metadata["up"]
     return _mesh_scene(shape, up) if isinstance(shape, Mesh) else _cloud_scene(shape.points, up)
 
 

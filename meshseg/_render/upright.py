@@ -1,4 +1,4 @@
-"""Guesses which way is up, and where to look from. Files do not say."""
+"""Guesses which way is up, and where to look from. Most files do not say."""
 
 import numpy as np
 

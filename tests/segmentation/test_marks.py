@@ -7,6 +7,7 @@ import pytest
 import scenes
 
 import meshseg
+from meshseg._methods.parts.model import SHIPPED
 from meshseg import _samples as samples
 from meshseg._cli import main
 
@@ -112,7 +113,8 @@ def test_bad_marks_are_refused(groups, cause):
 
 
 def test_a_model_of_the_first_format_takes_marks(tmp_path):
-    arrays = {"mesh_features": ["path"], "mesh_weights_0": [[-3.0]], "mesh_biases_0": [-3.0]}
+    with np.load(SHIPPED) as ours:
+        arrays = {x: ours[x] for x in ours if x.startswith(("mesh_f", "mesh_w", "mesh_b"))}
     np.savez(tmp_path / "one.npz", meshseg_parts_format=1, **arrays)
     chosen = meshseg.segment(MESH, model=tmp_path / "one.npz").select([LEFT], [RIGHT])
     assert (chosen == (X < 0))[CLEAR].mean() > 0.95

@@ -78,8 +78,11 @@ class Hand:
 
 @contextmanager
 def opened(folder, *arguments):
+    (folder / "seen.json").unlink(missing_ok=True)
     with session(folder, *arguments, program=("-c", WATCHED)) as window:
-        yield Hand(window, folder)
+        hand = Hand(window, folder)
+        hand.seen(after=20)  # the controls have their places
+        yield hand
 
 
 @pytest.fixture
@@ -94,6 +97,9 @@ def test_a_part_is_carved_named_brushed_and_saved(beads):
     with opened(beads, "view", "beads.obj", "-k", "1") as hand:
         hand.hear("k = 1")
         hand.drag("carve")
+        hand.drag("along 7")
+        hand.hear("chosen")
+        hand.key("Escape")  # drops the mark, and closes nothing
         hand.drag("along 1")
         hand.drag("along 2")
         hand.hear("640 chosen")
@@ -132,7 +138,6 @@ def test_a_part_is_carved_named_brushed_and_saved(beads):
 def test_closing_asks_first_and_a_crash_loses_no_name(beads):
     with opened(beads, "view", "beads.obj", "-k", "5") as hand:
         hand.hear("k = 5")
-        hand.seen(after=hand.seen() + 20)
         hand.drag("name 2")
         hand.do("type", "kept")
         hand.key("Return")

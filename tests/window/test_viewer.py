@@ -307,4 +307,4 @@ def test_a_caption_tells_a_name_and_facts_of_every_kind():
     record.table.facts[2] |= {"kind": "support"}
     told = captions.selection(record, [0])
     assert told.startswith("Segment 0 (head): 80 polygons")
-    assert told.endswith("given as 7, from Cube, colour #ff0010, on segment 2, tags (a).")
+    assert told.endswith("given as 7, from Cube, colour #ff0010, tags (a), on segment 2.")

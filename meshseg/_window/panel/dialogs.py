@@ -44,7 +44,7 @@ class Dialogs:
         for place in range(third):
             for text in (x for pair in (*rows[place::third], ("", ""))[:3] for x in pair):
                 grid.add_child(gui.Label(f"{text}    "))
-        self._show([grid], {}, "Close")
+        self._show([grid, self._strut(50)], {}, "Close")
 
     def save(self, then: Callable[[], None] | None = None) -> None:
         """Ask for a file, its format and its options. `then` follows if it was written."""
@@ -53,6 +53,8 @@ class Dialogs:
         editor, formats = bench.editor, bench.formats()
         path, kind, grid = gui.TextEdit(), gui.Combobox(), gui.VGrid(3, 5)
         path.text_value = str(editor.outputs[0] if editor.outputs else editor.target(formats[0]))
+        typed = [path.text_value]  # the widgets are gone when the dialog's answer is carried out
+        path.set_on_text_changed(typed.append)
         given: dict[str, Any] = {}
         for name, option in options_in(SaveOptions).items():
             value = getattr(editor.saving, name)
@@ -64,6 +66,7 @@ class Dialogs:
             base = str(Path(path.text_value or editor.name).with_suffix("")).removesuffix(_APART)
             ending = _APART * (apart.checked and "{part" not in base) + kind.selected_text
             path.text_value = base + ending
+            typed.append(base + ending)
 
         def write(bench: Workbench, target: Path) -> str:
             known = options_in(SaveOptions)
@@ -76,7 +79,7 @@ class Dialogs:
             return said
 
         def confirm() -> None:
-            target = Path(path.text_value).expanduser()
+            target = Path(typed[-1]).expanduser()
 
             def ask() -> None:
                 self._session.ask(lambda bench: write(bench, target))
@@ -89,7 +92,7 @@ class Dialogs:
         apart.checked = "{part" in path.text_value
         fill(kind, formats, extension(path.text_value))
         kind.set_on_selection_changed(rename)
-        lines = [row("File", path), row("Format", kind, apart), grid]
+        lines = [row("File", path), row("Format", kind, apart), grid, self._strut(46)]
         self._show(lines, {"Save": confirm})
         self.named |= {"path": path, "format": kind, "apart": apart}
 
@@ -97,6 +100,12 @@ class Dialogs:
         if self.named:
             self.named = {}
             self._window.close_dialog()
+
+    def _strut(self, letters: int) -> Any:
+        """Holds a dialog this wide, since a grid asks for too little room."""
+        made = gui.Horiz()
+        made.add_fixed(letters * self._window.theme.font_size)
+        return made
 
     def _choose_input(self) -> None:
         dialog = gui.FileDialog(gui.FileDialog.OPEN, "Open", self._window.theme)

@@ -1,5 +1,6 @@
 """Puts the view, the panel and a line of messages into one window, and passes the keys on."""
 
+import math
 import time
 from typing import Any
 
@@ -65,6 +66,7 @@ class PanelWindow:
         self._shown: Frame | bool | None = False
         self._said: Any = None
         self._draft: Any = None
+        self._close_at = math.inf
         self._idle_at, self._leaving, self._closed = time.monotonic(), False, False
 
     def run(self) -> None:
@@ -91,6 +93,9 @@ class PanelWindow:
             self.window.post_redraw()
         if frame is not None and not session.busy:
             self._obey(frame)
+        if time.monotonic() > self._close_at and not self._closed:
+            self._close_at = math.inf
+            self.dialogs.before_leaving(self._leave)
         return not self._closed and self._app.run_one_tick() and not self._closed
 
     def _obey(self, frame: Frame) -> None:
@@ -134,6 +139,8 @@ class PanelWindow:
         self._session.ask(lambda bench: bench.recover(labelled(bench.result.shape, draft)))
 
     def _lay_out(self, context: Any) -> None:
+        if self._closed:  # a last frame is drawn
+            return
         whole, letter = self.window.content_rect, context.theme.font_size
         side, foot = min(_WIDTH * letter, whole.width // 2), round(4.6 * letter)
         width, height = whole.width - side, max(whole.height - foot, 1)
@@ -142,25 +149,30 @@ class PanelWindow:
         self._side.frame = gui.Rect(whole.x + width, whole.y, side, whole.height)
 
     def _on_key(self, event: Any) -> bool:
+        if self._closed:
+            return False
         code, down = int(event.key), event.type == gui.KeyEvent.Type.DOWN
         self._held = self._held | {code} if down else self._held - {code}
         self.listing.adding = bool(self._held & (_SHIFT | _CONTROL))
+        if _NAMES.get(code) == "escape":
+            self._close_at = math.inf
         if not down or code not in _NAMES:
             return False
         if self.dialogs.named:
             if _NAMES[code] == "escape":
                 self.dialogs.close()
             return _NAMES[code] == "escape"
+        if self._session.bench is None and _NAMES[code] in ("escape", "q"):
+            self._close_at = 0
+            return True
         key = key_named("ctrl+" * bool(self._held & _CONTROL) + _NAMES[code])
         if key and (not event.is_repeat or (key.repeats and not self._session.busy)):
             self._session.ask(key.action)
         return key is not None
 
     def _on_close(self) -> bool:
-        bench = self._session.bench
-        self._closed = self._leaving or bench is None or not bench.editor.at_stake
-        if not self._closed:
-            self.dialogs.before_leaving(self._leave)
+        """Open3D also calls this for Escape, before the key arrives; so the answer waits."""
+        self._closed, self._close_at = self._leaving, time.monotonic() + _QUICK
         return self._closed
 
     def _leave(self) -> None:
