@@ -24,7 +24,7 @@ def loose(faces: int) -> tuple[np.ndarray, np.ndarray]:
     """Triangles of which no two share a corner."""
     vertices, triangles = large_mesh(faces)
     corners = vertices[triangles]
-    corners = 0.8 * corners + 0.2 * corners.mean(axis=1, keepdims=True)
+    corners = 0.3 * corners + 0.7 * corners.mean(axis=1, keepdims=True)
     return corners.reshape(-1, 3), np.arange(3 * len(corners)).reshape(-1, 3)
 
 
@@ -35,9 +35,19 @@ def rings(faces: int) -> tuple[np.ndarray, np.ndarray]:
     return (vertices + places).reshape(-1, 3), (triangles + len(vertices) * each).reshape(-1, 3)
 
 
+def named_rings(faces: int) -> meshseg.Mesh:
+    vertices, triangles = rings(faces)
+    names = {"names": {"object": [f"ring {i}" for i in range(len(triangles) // 80)]}}
+    return meshseg.Mesh(
+        vertices, triangles, face_data={"object": np.arange(len(triangles)) // 80}, metadata=names
+    )
+
+
 def painted(faces: int) -> meshseg.Mesh:
     vertices, triangles = large_mesh(faces)
-    return meshseg.Mesh(vertices, triangles, colors=(255 * (vertices > 0)).astype(np.uint8))
+    return meshseg.Mesh(
+        vertices, triangles, vertex_data={"color": (255 * (vertices > 0)).astype(np.uint8)}
+    )
 
 
 def land(count: int) -> np.ndarray:
@@ -83,7 +93,7 @@ def cases() -> Iterator[tuple[str, Case]]:
     for dimensions in (3, 50):
         make = partial(scatter, dimensions=dimensions)
         yield f"kmeans, no k, a tenth as many in {dimensions}-D", segmenting(make, "kmeans")
-    yield "groups, pieces", segmenting(rings, "groups")
+    yield "groups, pieces", segmenting(named_rings, "groups")
     yield "colors", segmenting(painted, "colors")
     for method in ("objects", "ground", "trees"):
         yield method, segmenting(land, method)
@@ -100,12 +110,12 @@ def measured(work: Callable[[], object]) -> tuple[float, int]:
     work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return best_time(work, 2)[0], peak
+    return best_time(work, 1)[0], peak
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--size", type=int, default=20_000, help="the smaller input's elements")
+    parser.add_argument("--size", type=int, default=10_000, help="the smaller input's elements")
     parser.add_argument("--only", default="", metavar="TEXT", help="the rows that have this text")
     call = parser.parse_args()
     logging.getLogger("meshseg").setLevel(logging.ERROR)

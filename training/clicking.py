@@ -17,13 +17,16 @@ from meshseg._segmentation.marks.model import logits_of
 from meshseg._segmentation.record import Workspace
 
 #: Parts selected on each kind of shape in a round, and on any other kind.
-PARTS = {"parts": 6, "details": 6, "scenes": 4, "": 3}
+PARTS = {"parts": 10, "details": 4, "scenes": 3, "": 2}
 
 #: The user stops at this overlap or after so many marks, and gives up before with this chance each.
-CONTENT, MOST_MARKS, IMPATIENCE = 0.97, 10, 0.1
+CONTENT, MOST_MARKS, IMPATIENCE = 0.97, 10, 0.15
 
 #: The shares of users who aim for the very middle of a region, and who draw strokes.
-CAREFUL, STROKING = 0.55, 0.15
+CAREFUL, STROKING = 0.7, 0.1
+
+#: What the overlap with a generated detail is worth, beside that with a real part.
+DETAIL_WORTH = 0.4
 
 #: Cells kept as examples from one answer.
 ROWS = 100
@@ -60,13 +63,15 @@ class Pupil:
     perceptron: Perceptron | None
     random: np.random.Generator
     truth: np.ndarray = field(default_factory=lambda: np.empty(0))
+    on_detail: bool = False
     names: tuple[str, ...] = ()
     examples: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = field(default_factory=list)
 
     def __call__(self, include: Marked, exclude: Marked, complete: bool) -> np.ndarray:
         features = features_of(include, exclude, complete)
         if self.perceptron is None:
-            logits = 8 * (features["regression 0.3"] - 0.4 * features["unopposed"])
+            alone = features["unopposed"]
+            logits = 8 * (features["regression 0.3"] - alone * (0.6 - 0.3 * features["in part"]))
         else:
             logits = logits_of(self.perceptron, features)
         truth = self.truth[include.level.site]
@@ -79,10 +84,14 @@ class Pupil:
     ) -> None:
         """Draw cells, most where the answer is unsure or wrong, each with its worth in overlap.
 
-        That is its area over the part's; but less for a cell that only a far larger answer holds.
+        That is its area over the union of the answer and the truth. Over the truth alone, the model
+        would always guess small; but it has to be so for a detail, or that would never be found.
         """
-        size = areas[wanted].sum() + 1e-6
-        worth = areas / size * np.minimum(size / np.exp(features["in valley ball"]), 1) ** ~wanted
+        size, union = areas[wanted].sum() + 1e-6, areas[wanted | (logits > 0)].sum() + 1e-6
+        worth = areas / union * (0.5 + 0.5 * areas[wanted & (logits > 0)].sum() / union) ** ~wanted
+        if self.on_detail:
+            lesser = np.minimum(size / np.exp(features["in valley ball"]), 1) ** ~wanted
+            worth = DETAIL_WORTH * areas / size * lesser
         odds = worth * (0.05 + 1 / (1 + np.exp(np.where(wanted, logits, -logits) / 2 - 1)))
         drawn = self.random.choice(len(odds), count, p=odds / odds.sum())
         importance = worth[drawn] * odds.sum() / odds[drawn] / ROWS
@@ -101,8 +110,10 @@ def practise(board: Board, pupil: Pupil) -> None:
         if board.details:
             odds = np.where(parts > board.people.max() - board.details, 3, odds)
         if odds.any():
-            pupil.truth = labels == random.choice(parts, p=odds / odds.sum())
+            part = random.choice(parts, p=odds / odds.sum())
+            pupil.truth, pupil.on_detail = labels == part, part > board.people.max() - board.details
             _select(guide, pupil)
+    pupil.on_detail = False
     for _ in range(1 + (board.kind == "parts")):
         pupil.truth = random.choice(board.people)
         _divide(guide, pupil)

@@ -1,11 +1,16 @@
-"""Runs one function on many files, in several processes, and says how far it is."""
+"""What the training scripts share: some flags, and work on many files in several processes."""
 
+import argparse
+import os
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
+
+from meshseg import MeshsegError
 
 
 def each_in_turn(work: Callable[[Any], Any], jobs: Sequence[Any], processes: int) -> list[Any]:
@@ -18,3 +23,17 @@ def each_in_turn(work: Callable[[Any], Any], jobs: Sequence[Any], processes: int
             if len(done) % 50 == 0 or len(done) == len(jobs):
                 print(f"measured {len(done)} of {len(jobs)} files", file=sys.stderr)
     return done
+
+
+def run(parser: argparse.ArgumentParser, train: Callable[[argparse.Namespace], None]) -> None:
+    """Add the flags that all training has, and train. An error is one line."""
+    parser.add_argument("-o", "--output", type=Path, required=True, help="the model, as .npz")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="processes to use")
+    call = parser.parse_args()
+    if call.seed < 0 or any(getattr(call, name, 1) < 1 for name in ("jobs", "rounds", "every")):
+        parser.error("--seed must be 0 or more, and the other numbers 1 or more")
+    try:
+        train(call)
+    except (MeshsegError, OSError) as error:
+        sys.exit(f"error: {error}")

@@ -12,7 +12,6 @@ if __name__ == "__main__":  # the work is shared among processes, and sums must 
 import argparse
 import logging
 import pickle
-import sys
 import tempfile
 import zlib
 from functools import partial
@@ -23,7 +22,7 @@ from clicking import Pupil, board_of, practise
 from fitting import fit
 from labelled import FOLDS
 from marked_shapes import Source, cases_of, sources_in
-from running import each_in_turn
+from running import each_in_turn, run
 
 from meshseg import MeshsegError
 from meshseg._methods.parts.model import Perceptron, save_model
@@ -81,24 +80,15 @@ def train(call: argparse.Namespace) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", metavar="DATA", type=Path)
-    parser.add_argument("-o", "--output", type=Path, required=True, help="the model, as .npz")
     parser.add_argument(
         "--parts",
         type=Path,
         help="the output of `train_parts.py --folds`: each shape is then measured by a model that "
         "has not seen it, and NAME.fold0.npz to NAME.fold3.npz are written too",
     )
-    parser.add_argument("--rounds", type=int, default=2)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--every", type=int, default=1, metavar="N", help="use every Nth file")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="processes to use")
-    call = parser.parse_args()
-    if call.seed < 0 or min(call.jobs, call.rounds, call.every) < 1:
-        parser.error("--seed must be 0 or more, and the other numbers 1 or more")
-    try:
-        train(call)
-    except (MeshsegError, OSError) as error:
-        sys.exit(f"error: {error}")
+    run(parser, train)
 
 
 if __name__ == "__main__":

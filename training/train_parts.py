@@ -11,7 +11,6 @@ if __name__ == "__main__":  # the work is shared among processes, and sums must 
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import argparse
-import sys
 from functools import partial
 from pathlib import Path
 
@@ -19,7 +18,7 @@ import plain_shapes
 from examples import measured
 from labelled import FOLDS, folds_of, is_asset, labelled_files
 from lessons import Lesson, lesson_of, trained
-from running import each_in_turn
+from running import each_in_turn, run
 
 from meshseg import MeshsegError
 from meshseg._methods.parts.model import save_model
@@ -51,22 +50,13 @@ def train(call: argparse.Namespace) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", metavar="DATA", type=Path, nargs="+", help="one folder or more")
-    parser.add_argument("-o", "--output", type=Path, required=True, help="the model, as .npz")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="processes to use")
     parser.add_argument("--meshes-only", action="store_true", help="learn nothing about clouds")
     parser.add_argument(
         "--folds",
         action="store_true",
         help="also write NAME.fold0.npz to NAME.fold3.npz, each without some categories",
     )
-    call = parser.parse_args()
-    if call.seed < 0 or call.jobs < 1:
-        parser.error("--seed must be 0 or more, and --jobs 1 or more")
-    try:
-        train(call)
-    except (MeshsegError, OSError) as error:
-        sys.exit(f"error: {error}")
+    run(parser, train)
 
 
 if __name__ == "__main__":

@@ -4,15 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, components, norm
+from meshseg._arrays import Floats, Ints, argmax_by, components, dot, norm
 from meshseg._errors import MeshsegError
-from meshseg._threads import thread_count
+from meshseg._threads import in_slices, one_blas_thread, thread_count
 
 #: The most links of an ε-graph: about 3 GB once they are packed.
 _MOST_LINKS = 50_000_000
 
 #: Bridges are exact up to this many points; beyond it the large pieces are thinned.
 _BRIDGE_POINTS = 20_000
+
+#: Among many pieces, a bridge is first sought to so many nearest points.
+_AT_HAND = 16
+
+#: From so many dimensions a tree prunes next to nothing, and products of matrices are far quicker.
+_MANY_DIMENSIONS, _FEW, _MOST_FOR_PRODUCTS = 16, 500, 100_000
 
 
 def tree_of(points: Floats) -> Any:
@@ -24,8 +30,10 @@ def tree_of(points: Floats) -> Any:
 
 def nearest(points: Floats, count: int) -> tuple[Floats, Ints]:
     """Distances and indices (n, c) of the nearest others of each distinct point; c < n."""
-    tree = tree_of(points)
     count = min(count, len(points) - 1)
+    if points.shape[1] >= _MANY_DIMENSIONS and _FEW < len(points) <= _MOST_FOR_PRODUCTS:
+        return _nearest_by_products(points, count)
+    tree = tree_of(points)
     distances = np.empty((len(points), count))
     found = np.empty((len(points), count), np.int32)
     if count:
@@ -33,6 +41,25 @@ def nearest(points: Floats, count: int) -> tuple[Floats, Ints]:
         ranks = range(2, count + 2)
         distances[order], found[order] = tree.query(points[order], ranks, workers=thread_count())
     return distances, found
+
+
+def _nearest_by_products(points: Floats, count: int) -> tuple[Floats, Ints]:
+    """`nearest`, from all products. They round, so a few more are taken and measured exactly."""
+    points = points - points.mean(axis=0)
+    halves, taken = dot(points, points) / 2, min(count + 5, len(points) - 1)
+    left, right = np.c_[points, np.ones(len(points))], np.c_[-points, halves].T.copy()
+
+    def search(some: slice) -> tuple[Floats, Ints]:
+        table = left[some] @ right
+        table[np.arange(len(table)), np.arange(some.start, some.stop)] = np.inf
+        found = np.argpartition(table, taken - 1, axis=1)[:, :taken]
+        gaps = norm(points[found] - points[some, None])
+        order = np.lexsort((found, gaps))[:, :count]
+        return np.take_along_axis(gaps, order, 1), np.take_along_axis(found, order, 1)
+
+    with one_blas_thread():
+        gaps, found = zip(*in_slices(search, len(points), 1 + 1_000_000 // len(points)))
+    return np.vstack(gaps), np.vstack(found).astype(np.int32)
 
 
 def nearest_pairs(found: Ints) -> Ints:
@@ -67,8 +94,10 @@ def bridges(points: Floats, piece: Ints) -> Ints:
     sample = _thinned(piece)
     group = piece[sample]
     found = np.empty((0, 2), np.int64)
+    ranks = range(1, min(_AT_HAND, len(sample)) + 1) if count > _AT_HAND else [1]
+    around = tree_of(points[sample]).query(points[sample], ranks, workers=thread_count())
     while group.max() > 0:  # Borůvka: each group reaches for its nearest other
-        found = np.vstack([found, sample[_nearest_foreign(points[sample], group)]])
+        found = np.vstack([found, sample[_nearest_foreign(points[sample], group, *around)]])
         group = components(count, *piece[found].T)[piece[sample]]
 
     # Equal gaps can close a loop, and two pieces can choose each other: keep a tree.
@@ -89,13 +118,20 @@ def _thinned(piece: Ints) -> Ints:
     return np.flatnonzero(keep)
 
 
-def _nearest_foreign(points: Floats, group: Ints) -> Ints:
-    """(groups, 2): each group's point that is nearest to another group, and the point there."""
-    gap, other = np.full(len(points), np.inf), np.zeros(len(points), np.int64)
+def _nearest_foreign(points: Floats, group: Ints, gaps: Floats, around: Ints) -> Ints:
+    """(groups, 2): each group's point that is nearest to another group, and the point there.
+
+    The points (n, c) `around` each, at these `gaps`, settle it for most small groups.
+    """
+    foreign, each = np.where(group[around] != group[:, None], gaps, np.inf), np.arange(len(points))
+    gap, other = foreign.min(axis=1), around[each, foreign.argmin(axis=1)]
+    unsure = gaps[:, -1] < gap[argmax_by(group, -gap, int(group.max()) + 1)][group]
     for bit in range(int(group.max()).bit_length()):  # two groups differ in some bit
         high = (group >> bit & 1).astype(bool)
         for side in (high, ~high):
-            here, there = np.flatnonzero(side), np.flatnonzero(~side)
+            if len(here := np.flatnonzero(side & unsure)) == 0:
+                continue
+            there = np.flatnonzero(~side)
             distance, index = tree_of(points[there]).query(points[here], workers=thread_count())
             closer = distance < gap[here]
             gap[here[closer]], other[here[closer]] = distance[closer], there[index[closer]]

@@ -34,6 +34,9 @@ _MAX_ROUNDS = 100
 #: is nearly as good as another. Many cells even out their luck, and get one start.
 _RESTARTS, _FEW_CELLS = {"mesh": 2, "cloud": 8, "graph": 32}, 50
 
+#: A cloud gets many starts for each k that is tried, so k is chosen on about this many sites.
+_CHOOSING = 1000
+
 
 def prepare(shape: Shape, options: Options) -> "KMeans":
     """Build the sites and the metric."""
@@ -75,6 +78,8 @@ class KMeans:
         if k is None:
             report("Choosing k")
             level = self._level(space, MOST)[0]
+            if level.sites.kind == "cloud" and len(level.sites) > 1.5 * _CHOOSING:
+                level = coarsened(level, _CHOOSING)[0]
             k, details["k_rule"] = choose_k(level, partial(self._best_run, level, polish=False))
         if k > len(space.sites):  # even dust and fins are needed
             sites = sites_of(self._shape, self._options)

@@ -77,23 +77,31 @@ def dense_linkage(
     lengths: Floats,
     urge: Callable[[float, float], float],
     say: Floats | float = 1.0,
+    groups: Ints | None = None,
 ) -> MergeTree:
     """Average linkage for a few leaves with a score (n, n) in [0, 1] between every two.
 
     Means are weighted by `mass` (n,) and by each score's `say` (n, n). Only regions that `pairs`
     (p, 2) connect can join, along borders of these `lengths`. Given a region's mass and the length
-    of its border, `urge` says what share of the way to 1 its scores are raised.
+    of its border, `urge` says what share of the way to 1 its scores are raised. Leaves of two
+    `groups` (n,) never join; -1 is in none.
     """
     weights = say * mass * mass[:, None]
     sums, mass, (left, right) = scores * weights, mass.copy(), pairs.T.copy()
     rims = np.bincount(pairs.ravel(), np.repeat(lengths, 2), len(mass))
     calm = 1 - np.array([*map(urge, mass.tolist(), rims.tolist())])
-    merges, heights = [], []
+    merges, heights, groups = [], [], None if groups is None else groups.copy()
     while len(left):
         cells = left * len(mass) + right
         costs = (1 - sums.take(cells) / weights.take(cells)) * np.minimum(calm[left], calm[right])
-        best = costs.argmin()
+        if groups is not None:
+            one, other = groups[left], groups[right]
+            costs[(one != other) & (np.minimum(one, other) >= 0)] = np.inf
+        if costs[best := costs.argmin()] == np.inf:
+            break
         a, b = int(left[best]), int(right[best])
+        if groups is not None:
+            groups[a] = max(groups[a], groups[b])
         merges.append((a, b))
         heights.append(1 - costs[best])
         for table in (sums, weights):

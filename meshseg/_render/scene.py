@@ -68,7 +68,7 @@ class Scene:
 
 
 def scene_of(shape: Shape, up: str | None = None) -> Scene:
-    """The scene of any shape. `up` is an axis such as "z" or "-y"; None is the file's, or a guess."""
+    """The scene of any shape. `up` is an axis such as "z" or "-y"; else the file's, or a guess."""
     if isinstance(shape, Graph):
         return replace(_cloud_scene(layout(shape), None), links=shape.edges)
     if up is not None:

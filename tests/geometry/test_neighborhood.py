@@ -40,3 +40,12 @@ def test_samples_follow_the_mass():
     for sample in (even_sample(order, mass, 200), nested_order(order, mass)[:200]):
         assert len(set(sample)) == 200
         assert (points[sample, 0] < 0.5).mean() == pytest.approx(0.75, abs=0.03)
+
+
+def test_neighbours_in_many_dimensions_are_those_of_a_tree():
+    from scipy.spatial import cKDTree
+
+    points = np.random.default_rng(0).random((700, 20)) + 1e4
+    gaps, found = nearest(points, 6)
+    wanted = cKDTree(points).query(points, range(2, 8))
+    assert np.array_equal(found, wanted[1]) and gaps == pytest.approx(wanted[0])

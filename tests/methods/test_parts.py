@@ -1,6 +1,7 @@
 import generated
 import numpy as np
 import pytest
+from scipy.spatial import cKDTree
 
 import meshseg
 from meshseg import _samples as samples
@@ -155,3 +156,32 @@ def test_the_normals_of_a_cloud_point_out_of_each_piece():
 
 def test_a_real_asset_of_many_pieces_gets_a_handful_of_parts(data):
     assert 8 <= meshseg.segment(data / "models" / "kaykit_Knight.glb").k <= 40
+
+
+def test_a_flat_strip_is_one_part():
+    x, y = np.divmod(np.arange(802), 2)
+    a = 2 * np.arange(400)
+    strip = np.c_[x / 4, y, 0 * x], np.r_[np.c_[a, a + 2, a + 1], np.c_[a + 1, a + 2, a + 3]]
+    assert meshseg.segment(strip).k == 1
+
+
+def test_hair_cards_go_with_their_ball_and_use_up_no_k():
+    random, mesh = np.random.default_rng(0), generated.dumbbell(3)
+    roots = mesh[0][random.choice(np.flatnonzero(mesh[0][:, 0] > 1.5), 40)]
+    card = np.array([[0, 0, 0], [0, 0.05, 0], [0.5, 0, 0.1]])
+    hairy = generated.joined(mesh, *((root + card + 0.01, np.array([[0, 1, 2]])) for root in roots))
+    labels = meshseg.segment(hairy, 2).labels
+    assert halved(labels, middles(*hairy))
+
+
+def test_a_symmetric_shape_gets_symmetric_parts(creature):
+    plane, points = (
+        creature.details["symmetry"],
+        middles(creature.shape.vertices, creature.shape.faces),
+    )
+    assert plane["normal"] == pytest.approx([1, 0, 0], abs=0.01) and abs(plane["point"][0]) < 0.01
+    image = cKDTree(points).query(points * (-1, 1, 1))[1]
+    for k in (6, 8, 14):
+        labels = creature.at(k).labels
+        assert rand_error(labels, labels[image]) < 0.01, k
+    assert "symmetry" not in meshseg.segment(creature.shape, symmetry=False).details

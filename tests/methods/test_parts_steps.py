@@ -68,6 +68,14 @@ def test_a_collar_or_a_sliver_does_not_stand_alone_as_a_joint_does(ball, area, r
     assert grouping.cut(2).tolist() == [0, 0, 1]
 
 
+def test_merging_never_joins_two_groups(ball):
+    chain = replace(ball, pairs=np.array([[0, 1], [1, 2], [2, 3]]), lengths=np.ones(3))
+    chances = squareform([0.9, 0.8, 0.1, 0.9, 0.1, 0.2])
+    grouping = grouping_of(chain, chances, 0, np.ones(4))
+    assert grouping.gathered(np.array([0, -1, -1, 1])).tolist() == [0, 0, 0, 1]
+    assert grouping.gathered(np.array([0, 1, -1, -1])).tolist() == [0, 1, 1, 1]
+
+
 def lattice(valley=None):
     """20 × 10 sites a unit apart; links from column `valley` to the next are cheap to cut."""
     site = np.arange(200).reshape(20, 10)

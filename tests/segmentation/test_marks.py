@@ -7,9 +7,9 @@ import pytest
 import scenes
 
 import meshseg
-from meshseg._methods.parts.model import SHIPPED
 from meshseg import _samples as samples
 from meshseg._cli import main
+from meshseg._methods.parts.model import SHIPPED
 
 MESH = generated.dumbbell(3)
 X = MESH[0][MESH[1]].mean(axis=1)[:, 0]

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, components, norm
+from meshseg._arrays import Floats, Ints, argmax_by, components, norm
 from meshseg._methods.parts.descriptors import Descriptors
 from meshseg._methods.parts.features import pair_features
 from meshseg._methods.parts.model import Experts
@@ -61,6 +61,12 @@ class Grouping:
         pull = (self.chances - threshold) * self.mass
         np.fill_diagonal(pull, 0)
         return _locally_refined(labels, pull, self.mass, self.pairs)
+
+    def gathered(self, groups: Ints) -> Ints:
+        """(n,): the group of each patch, when merging never joins two `groups` (n,); -1 is none."""
+        plain = np.zeros(len(self.pairs)), lambda *_: 0.0
+        region = dense_linkage(self.chances, self.mass, self.pairs, *plain, groups=groups).cut(1)
+        return groups[argmax_by(region, groups, region.max() + 1)][region]
 
 
 def chances_of(descriptors: Descriptors, experts: Experts) -> tuple[Floats, float]:

@@ -21,6 +21,9 @@ _FLAT = np.radians(0.01)
 #: A scanned piece with fewer triangles is a scrap, which cannot show its own noise.
 _SCRAP = 300
 
+#: Fewer triangles prove no curved surface.
+_FEWEST = 6
+
 
 def surfaces_of(surface: Surface, written: Floats, seed: int) -> Found:
     """The surfaces of all pieces. `written` are the vertices as the file has them."""
@@ -58,10 +61,11 @@ def surfaces_of(surface: Surface, written: Floats, seed: int) -> Found:
 
 
 def _is_polyhedron(surface: Surface) -> Bools:
-    """(t,): whether every edge of each one's piece is flat or sharp."""
+    """(t,): whether each one's piece has only flat and sharp edges, or next to no triangles."""
     angles, piece = np.abs(surface.pair_angles), surface.piece
     gentle = surface.pairs[(angles > _FLAT) & (angles < GENTLE), 0]
-    return np.bincount(piece[gentle], minlength=piece.max() + 1)[piece] == 0
+    sizes = np.bincount(piece)
+    return ((np.bincount(piece[gentle], minlength=len(sizes)) == 0) | (sizes < _FEWEST))[piece]
 
 
 def _flat_faces(surface: Surface, wanted: Bools) -> Found:

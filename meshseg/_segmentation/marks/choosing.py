@@ -22,6 +22,9 @@ _WIDTH, _FINE_WIDTH = 0.05, 1.2
 #: What a unit of logit on a unit of area is worth in length of border, and the greatest logit.
 _TRUST, _SUREST = 10.0, 6.0
 
+#: With marks on every part, what the merge tree's choice of a group is worth in logits.
+_TREE = 1.0
+
 #: In a segment under this area, logits count for more, or a shorter border would always win.
 _SMALL = 0.03
 
@@ -74,6 +77,8 @@ def divided(guide: Guide, marks: list[Ints], judge: Judge) -> Ints:
             others = np.unique(np.hstack(groups[:row] + groups[row + 1 :]))
             ours, theirs = (Marked(guide, view.cells, cells) for cells in (own, others))
             scores[row] = judge(ours, theirs, True) / 2
+        if view.sites is guide.sites and not guide.scanned:
+            scores += _TREE * (guide.gathered(view.marks)[ours.patch] == np.c_[: len(groups)])
         return present[_drawn(view, scores, open_ended=False)]
 
     return _in_whole_pieces(guide, View(guide.sites, guide.cell, guide.cells, marks), labels_in)

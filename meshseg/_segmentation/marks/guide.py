@@ -83,6 +83,17 @@ class Guide:
             nodes[rows, own] = self._nodes[first][patches[rows] - first]
         return chances, nodes
 
+    def gathered(self, marks: list[Ints]) -> Ints:
+        """(patches,): the group of marks that the merging of `parts` takes each to, or -1."""
+        groups = np.full(self.patches, -1)
+        for group, sites in enumerate(marks):
+            groups[self.patch[sites]] = group
+        for first, grouping in self.groupings.items():
+            own = groups[first : first + len(grouping.mass)]
+            if own.max() >= 0:
+                own[:] = grouping.gathered(own)
+        return groups
+
     @cached_property
     def _nodes(self) -> dict[int, Floats]:
         return {first: _least_nodes(grouping) for first, grouping in self.groupings.items()}
