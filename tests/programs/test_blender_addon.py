@@ -26,7 +26,7 @@ def corners():
             for loop in face.loop_indices:
                 vertex = mesh.vertices[mesh.loops[loop].vertex_index]
                 named = [(each.vertex_groups[x.group].name, x.weight) for x in vertex.groups]
-                material = each.material_slots and each.material_slots[face.material_index].name
+                material = each.material_slots.keys()[face.material_index :][:1]
                 moved = keys and tuple(keys.key_blocks["up"].data[vertex.index].co)
                 uv = tuple(mesh.uv_layers[0].data[loop].uv)
                 row = tuple(vertex.co), uv, moved, named, material, len(face.vertices)
