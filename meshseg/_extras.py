@@ -1,10 +1,14 @@
 """Libraries that only an extra installs."""
 
+import sys
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
 from meshseg._errors import MeshsegError
+
+#: These have no build for Python 3.10.
+_NEWER_PYTHON = ("pxr", "meshopt")
 
 
 def check_installed(module: str, extra: str, purpose: str) -> None:
@@ -28,6 +32,8 @@ def require(module: str, extra: str, purpose: str) -> Any:
 
 
 def _missing(module: str, extra: str, purpose: str) -> MeshsegError:
+    if module.partition(".")[0] in _NEWER_PYTHON and sys.version_info < (3, 11):
+        purpose = f"{purpose} needs Python 3.11 or newer, and there it"
     return MeshsegError(
         f'{purpose} needs {module}: in meshseg\'s folder, run pip install ".[{extra}]" '
         '(or ".[all]" for every extra)'

@@ -23,7 +23,7 @@ _WIDTH, _FINE_WIDTH = 0.05, 1.2
 _TRUST, _SUREST = 10.0, 6.0
 
 #: With marks on every part, what the merge tree's choice of a group is worth in logits.
-_TREE = 1.0
+_TREE = 2.0
 
 #: In a segment under this area, logits count for more, or a shorter border would always win.
 _SMALL = 0.03

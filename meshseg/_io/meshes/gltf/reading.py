@@ -44,7 +44,8 @@ class Drawn(NamedTuple):
 
 def shape_of(asset: Asset, drawn: list[Drawn]) -> Mesh | Cloud:
     """All that is drawn, in its place."""
-    metadata: dict[str, Any] = {"millimeters": 1000.0, "up": "y", "whole": {"gltf": vars(asset)}}
+    fields = dict(vars(asset))  # a copy: Python 3.13.0 mishandles a dict that outlives its object
+    metadata: dict[str, Any] = {"millimeters": 1000.0, "up": "y", "whole": {"gltf": fields}}
     as_points = not drawn or isinstance(drawn[0].piece, Cloud)
     if unread := list(_unread(asset, as_points)):
         things = " and ".join(filter(None, [", ".join(unread[:-1]), unread[-1]]))
