@@ -20,7 +20,7 @@ Judge = Callable[[Marked, Marked, bool], Floats]
 _WIDTH, _FINE_WIDTH = 0.05, 1.2
 
 #: What a unit of logit on a unit of area is worth in length of border, and the greatest logit.
-_TRUST, _SUREST = 10.0, 6.0
+_TRUST, _SUREST = 20.0, 6.0
 
 #: With marks on every part, what the merge tree's choice of a group is worth in logits.
 _TREE = 2.0
