@@ -13,8 +13,9 @@ from meshseg._metrics.dijkstra import spread
 #: A border takes at most this share of a segment's depth, so that no segment is cut away.
 _OF_DEPTH = 0.7
 
-#: The most sites in all bands together. Beyond it they narrow, which keeps a cut quick.
-_MOST_SITES = 60_000
+#: The most sites in all bands together. Beyond it they narrow, which keeps a cut quick. Where
+#: the sites lean to a side, the flow is slower, and a click is waiting.
+_MOST_SITES, _MOST_LEANING = 60_000, 25_000
 
 #: Given some sites, their labels and other labels: what it costs each to change. It may be
 #: negative, and is infinite for a site that must stay.
@@ -56,9 +57,9 @@ def cut_borders(
         return labels
     reach = width / _OF_DEPTH
     distance = _distances(canvas, canvas.network, left != right, reach)
-    near = distance < reach
-    if np.count_nonzero(near) > _MOST_SITES:
-        reach = np.partition(distance[near], _MOST_SITES)[_MOST_SITES]
+    near, most = distance < reach, _MOST_SITES if reluctance is None else _MOST_LEANING
+    if np.count_nonzero(near) > most:
+        reach = np.partition(distance[near], most)[most]
         near, width = distance < reach, reach * _OF_DEPTH
     links = np.flatnonzero(near[canvas.pairs[:, 0]] | near[canvas.pairs[:, 1]])
     if len(links) == 0:
