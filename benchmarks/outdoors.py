@@ -7,6 +7,7 @@ import logging
 import shutil
 import subprocess
 import tempfile
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
@@ -45,7 +46,8 @@ def in_tiles(points: np.ndarray, method: str, folder: Path) -> float:
     for number in range(4):
         write(points[tile == number], folder / f"{number}.las")
     tiles, out = [f"{folder}/{number}.las" for number in range(4)], f"{folder}/{method}{{name}}.las"
-    with patch.object(mosaic, "_BLOCK", (len(points) // 4,) * 2):  # or they would be one block
+    blocks = patch.object(mosaic, "_BLOCK", (len(points) // 4,) * 2)  # or they would be one
+    with blocks, redirect_stdout(None):
         command(["segment", *tiles, "--mosaic", "--method", method, "-o", out])
     labels = np.hstack([laspy.read(out.format(name=number))["segment"] for number in range(4)])
     return rand_error(labels, meshseg.segment(folder / "whole.las", method=method).labels)
@@ -92,7 +94,7 @@ def main() -> None:
         for kind in ("terrain", "tiles", "street", "forest"):
             paths = sorted((call.data / "outdoors" / kind).glob("*.npz"))
             found = np.ma.masked_invalid([scores(path, Path(folder)) for path in paths])
-            rows.append([kind, len(paths), *(x or "" for x in found.mean(axis=0).tolist())])
+            rows.append([kind, len(paths), *found.mean(axis=0).astype(object).filled("")])
     header = "", "scans", "wrong, %", "SMRF's", "seconds", "SMRF's", "overlap of things"
     table("From LAS to LAS", (*header, "in tiles: ground", "objects"), rows)
     with tempfile.TemporaryDirectory() as folder:
