@@ -42,10 +42,13 @@ def look(path):
         "surfaces": [surface()],
     }
     for name in found["tracks"][:4]:
-        tracks = [track for each in moving for track in each.nla_tracks]
-        for track in tracks:
-            track.mute = track.name != name
-        end = max(t.strips[0].frame_end for t in tracks if t.name == name)
+        end = 0
+        for each in moving:  # Blender does not always notice a track that is no longer muted
+            each.use_nla, each.action = False, None
+            for strip in (track.strips[0] for track in each.nla_tracks if track.name == name):
+                each.action, end = strip.action, max(end, strip.frame_end)
+                if hasattr(each, "action_slot"):
+                    each.action_slot = strip.action_slot
         bpy.context.scene.frame_set(round(end / 2))
         found["surfaces"].append(surface())
     return found
