@@ -28,6 +28,11 @@ def unit(vectors: Floats) -> Floats:
     return vectors / np.maximum(norm(vectors), np.finfo(vectors.dtype).tiny)[..., None]
 
 
+def perpendicular(vectors: Floats) -> Floats:
+    """A unit vector at right angles to each vector (..., 3)."""
+    return unit(np.cross(vectors, np.eye(3)[np.abs(vectors).argmin(axis=-1)]))
+
+
 def spans(starts: Ints, counts: Ints) -> Ints:
     """`range(start, start + count)` for each pair, end to end."""
     ends = np.cumsum(counts)

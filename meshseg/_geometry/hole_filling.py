@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, dot, norm, unit
+from meshseg._arrays import Floats, Ints, dot, norm, perpendicular, unit
 from meshseg._shapes.mesh import Mesh
 from meshseg._shapes.triangulate import triangulate
 
@@ -29,7 +29,7 @@ def fill_planar(outer: Floats, holes: Sequence[Floats]) -> Ints:
     """(t, 3) indices into the loops end to end. The loops are near a plane; holes run backward."""
     points = np.vstack([outer, *holes])
     normal = unit(wedges(outer).sum(axis=0))
-    across = unit(np.cross(normal, np.eye(3)[np.abs(normal).argmin()]))
+    across = perpendicular(normal)
     flat = (points - points[0]) @ np.stack([across, np.cross(normal, across)], axis=1)
     ends = np.cumsum([len(outer), *map(len, holes)])
     ring, *waiting = np.split(np.arange(len(points)), ends[:-1])

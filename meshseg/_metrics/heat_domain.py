@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix, identity
 
-from meshseg._arrays import Floats, Ints, argmax_by, compact, components, distinct_rows, norm, unit
+from meshseg._arrays import (
+    Floats,
+    Ints,
+    argmax_by,
+    compact,
+    components,
+    distinct_rows,
+    norm,
+    perpendicular,
+)
 from meshseg._geometry.bisection import bisected
 from meshseg._geometry.edges import match_sides
 from meshseg._geometry.noise import shaken
@@ -121,7 +130,7 @@ def with_struts(positions: Floats, triangles: Ints, links: Ints) -> tuple[Floats
     part = components(len(positions), triangles[:, [0, 1]].ravel(), triangles[:, [1, 2]].ravel())
     links = links[part[links[:, 0]] != part[links[:, 1]]]
     start, end = positions[links[:, 0]], positions[links[:, 1]]
-    aside = unit(np.cross(end - start, np.eye(3)[np.abs(end - start).argmin(axis=1)]))
+    aside = perpendicular(end - start)
     tips = (start + end) / 2 + 0.3 * norm(end - start)[:, None] * aside
     struts = np.column_stack([links, len(positions) + np.arange(len(links))])
     return np.vstack([positions, tips]), np.vstack([triangles, struts])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, dot, norm, spans, sum_by, unit
+from meshseg._arrays import Floats, Ints, dot, norm, perpendicular, spans, sum_by, unit
 from meshseg._compile import helper, kernel
 from meshseg._shapes.polygons import Polygons
 from meshseg._threads import in_slices
@@ -70,7 +70,7 @@ def polygon_areas(mesh: Polygons) -> Floats:
 def _in_plane(points: Floats, normals: Floats, sizes: Ints) -> Floats:
     """(c, 2): the corners in their polygon's plane, counter-clockwise."""
     normals = unit(normals)
-    across = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
+    across = perpendicular(normals)
     frames = np.repeat(np.stack([across, np.cross(normals, across)], axis=1), sizes, axis=0)
     local = points - np.repeat(points[np.cumsum(sizes) - sizes], sizes, axis=0)
     return np.ascontiguousarray(dot(frames, local[:, None]))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, norm, unit
+from meshseg._arrays import Floats, Ints, norm, perpendicular
 from meshseg._shapes.triangulate import area_vectors
 from meshseg._solids.booleans import Solid, arrays_of
 
@@ -71,5 +71,5 @@ class Body:
 
 def frame_of(axis: Floats, origin: Floats) -> Floats:
     """(3, 4): the rigid motion that takes the z axis to this line."""
-    across = unit(np.cross(axis, np.eye(3)[np.abs(axis).argmin()]))
+    across = perpendicular(axis)
     return np.stack([across, np.cross(axis, across), axis, origin], axis=1)

@@ -15,7 +15,7 @@ from meshseg._arrays import (
     dot,
     mean_by,
     norm,
-    unit,
+    perpendicular,
 )
 from meshseg._geometry.neighborhood import bridges, tree_of
 from meshseg._regions.ground.cells import SUPPORT
@@ -172,7 +172,7 @@ def _beyond(patches: Patches, own: Bools, normal: Floats) -> Floats:
     """(p,): how far each patch lies outside the convex outline of these, in that one's widths."""
     from scipy.spatial import ConvexHull, QhullError
 
-    across = unit(np.cross(normal, np.eye(3)[np.abs(normal).argmin()]))
+    across = perpendicular(normal)
     plan = patches.positions @ np.stack([across, np.cross(normal, across)], axis=1)
     try:
         hull = ConvexHull(plan[own])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats
+from meshseg._arrays import Bools, Floats, perpendicular
 from meshseg._progress import log
 from meshseg._regions.ground.cells import Grid
 from meshseg._regions.ground.grid import extent_of, fitted_grid, sample_of
@@ -73,8 +73,7 @@ def turned_upright(scene: Scene) -> Floats | None:
 
 def frame_of(up: Floats) -> Floats:
     """(3, 3): the rows are x, y and z of a frame whose z is the unit vector `up`."""
-    across = np.cross(np.eye(3)[np.argmin(np.abs(up))], up)
-    across /= np.linalg.norm(across)
+    across = -perpendicular(up)
     return np.stack([across, np.cross(up, across), up])
 
 

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, dot, mean_by, norm, sum_by, unit
+from meshseg._arrays import Floats, Ints, argmax_by, dot, mean_by, norm, perpendicular, sum_by
 
 #: A box is judged by its volume with this share of its diagonal added to each side. That ranks
 #: flat boxes too, and keeps the box of a wedge square to its right angle.
@@ -95,7 +95,7 @@ def _hull(points: Floats, flat: bool) -> tuple[Floats, Floats]:
 
 def _best_turns(points: Floats, normals: Floats) -> Floats:
     """(c, 3, 3): axes for each set (c, m, 3), starting from each of its normals (c, s, 3)."""
-    first = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=2)]))
+    first = perpendicular(normals)
     axes = np.stack([first, np.cross(normals, first), normals], axis=2)
     points = points.transpose(0, 2, 1)[:, None]
     for spread in (45, *_SPREADS[:2]):

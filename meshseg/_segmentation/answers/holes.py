@@ -5,7 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components, dot, norm, unit
+from meshseg._arrays import (
+    Bools,
+    Floats,
+    Ints,
+    argmax_by,
+    compact,
+    components,
+    dot,
+    norm,
+    perpendicular,
+)
 from meshseg._errors import UsageError
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._methods import METHODS, traits
@@ -191,7 +201,7 @@ def _described(solid: Obstacles, walls: _Walls, hole: Ints, segments: Ints) -> l
 
 def _across(axes: Floats) -> tuple[Floats, Floats]:
     """Two directions square to each axis and to each other."""
-    first = unit(np.cross(axes, np.eye(3)[np.abs(axes).argmin(axis=1)]))
+    first = perpendicular(axes)
     return first, np.cross(axes, first)
 
 
