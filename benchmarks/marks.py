@@ -1,6 +1,6 @@
 """`select` and `guided` with a simulated user, beside the nearest mark; and the time of a click.
 
-Each shape is cut by models that saw nothing of its fold. Without --all, every fifth is scored.
+Each shape is cut by models that have not seen it. Without --all, every fifth is scored.
 """
 
 import logging
@@ -18,7 +18,6 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 import meshseg
-from meshseg._methods.parts.model import load_experts
 from meshseg._segmentation.marks import model
 from meshseg.measures import rand_error
 
@@ -83,7 +82,7 @@ def main() -> None:
         found = []
         sources = [source for source in sources_in(call.data) if source.folder == folder]
         for source in sources[:: 1 if call.all else 5]:
-            unseen = load_experts(fold_model(call.model, source.fold), model.KIND).figures
+            unseen = model.load(fold_model(call.model, source.fold))
             with patch.object(model, "_shipped", return_value=unseen):
                 found.append(scores(source, fold_model(call.parts, source.fold)))
         overlaps, seconds, rand = (

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from meshseg._threads import in_slices
 from meshseg._union import unite
 
 #: Docstrings give each array's shape; these say what it holds.
@@ -72,31 +73,57 @@ def vote(group: Ints, labels: Ints, weights: Floats, count: int) -> Ints:
     return np.where(winner >= 0, keys[winner] % base, -1)
 
 
-def compact(labels: Ints) -> tuple[Ints, Ints]:
+def compact(labels: Ints, *, copy: bool = True) -> tuple[Ints, Ints]:
     """Small labels renumbered from 0 in their order, -1 kept; and the old label of each new one."""
     used = np.zeros(int(labels.max(initial=-1)) + 2, bool)
-    for start in range(0, len(labels), 65536):  # numpy widens the indices, so keep them few
-        used[labels[start : start + 65536].astype(np.intp)] = True
+
+    def mark(some: slice) -> None:
+        for start in range(some.start, some.stop, 65536):  # numpy widens indices, so keep them few
+            used[labels[start : start + 65536].astype(np.intp)] = True
+
+    in_slices(mark, len(labels), 8 * 65536)
     used[-1] = False
     if used[:-1].all():
-        return labels.astype(np.int32), np.arange(len(used) - 1)
+        return labels.astype(np.int32, copy=copy), np.arange(len(used) - 1)
     new = np.cumsum(used, dtype=np.int32) - np.int32(1)
     new[-1] = -1
     return new[labels], np.flatnonzero(used)
+
+
+def unique(values: Any) -> NDArray[Any]:
+    """`np.unique` for values with no NaN, by sorting. NumPy 2.3 hashes, up to 100 times slower."""
+    values = np.sort(values, axis=None)
+    first = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=first[1:])
+    return values[first]
+
+
+def among(values: Ints, others: Ints) -> Bools:
+    """`np.isin` for large keys, which NumPy would hash."""
+    others = np.sort(others, axis=None)
+    if len(others) == 0:
+        return np.zeros(np.shape(values), bool)
+    return others.take(np.searchsorted(others, values), mode="clip") == values
 
 
 def label_pairs(a: Ints, b: Ints) -> Ints:
     """(p, 2): the distinct pairs of different labels in `a` and `b`, lower first, -1 left out."""
     differ = np.flatnonzero(a != b)
     low, high = np.minimum(a[differ], b[differ]), np.maximum(a[differ], b[differ])
-    keys = np.unique((low.astype(np.int64) << 32 | high)[low >= 0])
+    keys = unique((low.astype(np.int64) << 32 | high)[low >= 0])
     return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1)
 
 
 def components(count: int, a: Ints, b: Ints) -> Ints:
     """(count,): the connected piece of each node, where `a[i]` is joined to `b[i]`."""
+    return stretches(count, np.stack([a, b], axis=1))
+
+
+def stretches(count: int, links: Ints, kinds: Ints | None = None) -> Ints:
+    """(count,): the connected piece of each node, by the links (e, 2) between equal `kinds`."""
     piece = np.arange(count, dtype=np.int32)
-    unite(checked_links(np.stack([a, b], axis=1), count), piece)
+    kinds = piece[:0] if kinds is None else np.ascontiguousarray(kinds, np.int32).reshape(count)
+    unite(checked_links(links, count), kinds, piece)
     return piece
 
 

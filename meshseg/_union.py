@@ -6,10 +6,15 @@ from meshseg._compile import kernel
 
 
 @kernel
-def unite(links: Any, parent: Any) -> None:
-    """Turn `parent`, at first 0, 1, 2..., into each node's piece, numbered by its lowest node."""
+def unite(links: Any, kinds: Any, parent: Any) -> None:
+    """Turn `parent`, at first 0, 1, 2..., into each node's piece, numbered by its lowest node.
+
+    Unless `kinds` is empty, only nodes of one kind join.
+    """
     for link in range(len(links)):
         x, y = links[link, 0], links[link, 1]
+        if len(kinds) > 0 and kinds[x] != kinds[y]:
+            continue
         while parent[x] != parent[y]:  # Rem's algorithm: a parent is never above its child
             if parent[x] < parent[y]:
                 x, y = y, x

@@ -6,18 +6,22 @@ import numpy as np
 from marked_shapes import Case
 
 from meshseg._arrays import vote
-from meshseg._methods.parts.model import Perceptron
+from meshseg._methods.parts.model import Model
 from meshseg._metrics.dijkstra import spread
 from meshseg._options import Options
 from meshseg._segmentation.marks.choosing import divided, selected
-from meshseg._segmentation.marks.features import Marked, features_of
+from meshseg._segmentation.marks.features import Question, features_of
 from meshseg._segmentation.marks.guide import Guide, guide_of
+from meshseg._segmentation.marks.history import History
 from meshseg._segmentation.marks.levels import Level
-from meshseg._segmentation.marks.model import logits_of
+from meshseg._segmentation.marks.model import KINDS, logits_of
 from meshseg._segmentation.record import Workspace
 
 #: Parts selected on each kind of shape in a round, and on any other kind.
-PARTS = {"parts": 10, "details": 4, "scenes": 3, "": 2}
+PARTS = {"parts": 5, "details": 4, "scenes": 3, "": 2}
+
+#: For each of those, so many more get a first mark alone, which is cheap and the hardest to answer.
+GLANCES = 2
 
 #: The user stops at this overlap or after so many marks, and gives up before with this chance each.
 CONTENT, MOST_MARKS, IMPATIENCE = 0.97, 10, 0.15
@@ -27,6 +31,9 @@ CAREFUL, STROKING = 0.7, 0.1
 
 #: What the overlap with a generated detail is worth, beside that with a real part.
 DETAIL_WORTH = 0.4
+
+#: What a unit of Rand error is worth in a division, beside a unit of overlap.
+RAND_WORTH = 30
 
 #: Cells kept as examples from one answer.
 ROWS = 100
@@ -58,52 +65,57 @@ def board_of(case: Case, parts_model: object = None) -> Board:
 
 @dataclass
 class Pupil:
-    """Answers with a perceptron, or else by kernel regression, and keeps examples as it does."""
+    """Answers with a model, or else by kernel regression, and keeps examples as it does."""
 
-    perceptron: Perceptron | None
+    model: Model | None
     random: np.random.Generator
     truth: np.ndarray = field(default_factory=lambda: np.empty(0))
     on_detail: bool = False
     names: tuple[str, ...] = ()
-    examples: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = field(default_factory=list)
+    examples: list[tuple[np.ndarray, ...]] = field(default_factory=list)
 
-    def __call__(self, include: Marked, exclude: Marked, complete: bool) -> np.ndarray:
-        features = features_of(include, exclude, complete)
-        if self.perceptron is None:
+    def __call__(self, question: Question) -> np.ndarray:
+        features = features_of(question)
+        if self.model is None:
             alone = features["unopposed"]
             logits = 8 * (features["regression 0.3"] - alone * (0.6 - 0.3 * features["in part"]))
         else:
-            logits = logits_of(self.perceptron, features)
-        truth = self.truth[include.level.site]
-        wanted = truth == np.bincount(truth[include.cells] + 1).argmax() - 1 if complete else truth
-        self._keep(features, logits, wanted, include.level.surfels.areas, ROWS // (1 + complete))
+            logits = logits_of(self.model[question.kind], features)
+        self._keep(question, features, logits)
         return logits
 
-    def _keep(
-        self, features: dict, logits: np.ndarray, wanted: np.ndarray, areas: np.ndarray, count: int
-    ) -> None:
+    def _keep(self, question: Question, features: dict, logits: np.ndarray) -> None:
         """Draw cells, most where the answer is unsure or wrong, each with its worth in overlap.
 
         That is its area over the union of the answer and the truth. Over the truth alone, the model
         would always guess small; but it has to be so for a detail, or that would never be found.
         """
+        level, kind = question.include.level, question.kind
+        areas, wanted, pairs = level.surfels.areas, self.truth[level.site], 0
+        if kind == "division":
+            labels = wanted + 1
+            shares, own = np.bincount(labels, areas), np.bincount(labels[question.include.cells])
+            wanted, pairs = labels == own.argmax(), shares[labels] + shares[own.argmax()]
         size, union = areas[wanted].sum() + 1e-6, areas[wanted | (logits > 0)].sum() + 1e-6
         worth = areas / union * (0.5 + 0.5 * areas[wanted & (logits > 0)].sum() / union) ** ~wanted
+        worth += RAND_WORTH * areas * pairs
         if self.on_detail:
             lesser = np.minimum(size / np.exp(features["in valley ball"]), 1) ** ~wanted
             worth = DETAIL_WORTH * areas / size * lesser
         odds = worth * (0.05 + 1 / (1 + np.exp(np.where(wanted, logits, -logits) / 2 - 1)))
-        drawn = self.random.choice(len(odds), count, p=odds / odds.sum())
+        drawn = self.random.choice(len(odds), ROWS, p=odds / odds.sum())
         importance = worth[drawn] * odds.sum() / odds[drawn] / ROWS
         rows = np.stack([values[drawn] for values in features.values()], axis=1)
         self.names = tuple(features)
-        self.examples.append((rows, wanted[drawn].astype(np.float32), importance))
+        kinds = np.full(ROWS, KINDS.index(kind), np.int8)
+        self.examples.append((kinds, rows, wanted[drawn].astype(np.float32), importance))
 
 
 def practise(board: Board, pupil: Pupil) -> None:
     """Select some parts, and divide the whole by a mark or more on each."""
     random, guide = pupil.random, board.guide
-    for _ in range(PARTS.get(board.kind, PARTS[""])):
+    count = PARTS.get(board.kind, PARTS[""])
+    for turn in range(count * (1 + GLANCES * (not board.details))):
         labels = random.choice(board.people)
         parts, shares = _parts(guide.sites, labels)
         odds = np.where(shares < 0.01, 0.3, 1) * (shares < 0.99)
@@ -112,7 +124,7 @@ def practise(board: Board, pupil: Pupil) -> None:
         if odds.any():
             part = random.choice(parts, p=odds / odds.sum())
             pupil.truth, pupil.on_detail = labels == part, part > board.people.max() - board.details
-            _select(guide, pupil)
+            _select(guide, pupil, MOST_MARKS if turn < count else 1)
     pupil.on_detail = False
     for _ in range(1 + (board.kind == "parts")):
         pupil.truth = random.choice(board.people)
@@ -124,20 +136,21 @@ def _parts(sites: Level, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.flatnonzero(shares), shares[shares > 0]
 
 
-def _select(guide: Guide, pupil: Pupil) -> None:
+def _select(guide: Guide, pupil: Pupil, most: int) -> None:
     target, areas, random = pupil.truth, guide.sites.surfels.areas, pupil.random
     marks, chosen, user = [np.empty(0, int)] * 2, np.zeros_like(target), _User(guide.sites, random)
-    for _ in range(MOST_MARKS):
+    history = History()
+    for _ in range(most):
         wrong = chosen != target
         wrong[np.hstack(marks)] = False
         if not wrong.any():
             return
         mark = user.mark(wrong * (1 + target), wrong)
         side = int(not target[mark[0]])
-        marks[side] = np.union1d(marks[side], mark)
+        marks[side] = np.r_[marks[side], mark]
         if len(marks[1]) == 0 and not target.all() and random.random() < 0.1:  # before any answer
             marks[1] = user.mark(target * 1, ~target, anywhere=True)
-        chosen = selected(guide, *marks, pupil)
+        chosen = selected(guide, *marks, pupil, history)
         overlap = areas[chosen & target].sum() / areas[chosen | target].sum()
         if overlap > CONTENT or random.random() < IMPATIENCE:
             return

@@ -57,6 +57,13 @@ def folds_of(paths: list[Path]) -> list[int]:
     return [folds[path] % FOLDS for path in paths]
 
 
+def mixed_fold_of(path: Path) -> int:
+    """A fold of a second kind, numbered after the first, which has a share of every category."""
+    name = path.stem
+    numbered = name.isdecimal() and not is_asset(path)
+    return FOLDS + (int(name) // 2 if numbered else zlib.crc32(name.encode())) % FOLDS
+
+
 def is_asset(path: Path) -> bool:
     """Whether the file's labels are the objects that its artist made, and not a person's cuts."""
     return {"truth.npy", "faces.npy"} <= _members(path) and "human.npy" not in _members(path)

@@ -1,6 +1,7 @@
 """From measured pieces to the perceptrons of `parts`."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from examples import Measured
@@ -15,6 +16,9 @@ PAIRS, SUMMED = 3000, 1500
 #: An artist's small part counts as much as a large one, so there a patch weighs its share of its
 #: part's area to this power.
 EVENNESS = 0.5
+
+#: Many people cut each figure, so its expert can be held less tightly than that of props.
+OF_FIGURES = {"decay": 7e-5, "epochs": 5}
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ def trained(lessons: list[Lesson], kinds: tuple[str, ...], seed: int) -> Model:
         if not (figures and props):
             model[kind] = _expert(figures + props + pieces, seed)
             continue
-        model[kind] = _expert(figures + plain, seed)
+        model[kind] = _expert(figures + plain, seed, **OF_FIGURES)
         model[f"{kind}_props"] = _expert(props + pieces[::2] + plain, seed)
         rows = np.array([each.summary for each in figures + props + pieces])
         made = (np.arange(len(rows)) >= len(figures)).astype(np.float32)
@@ -72,6 +76,6 @@ def trained(lessons: list[Lesson], kinds: tuple[str, ...], seed: int) -> Model:
     return model
 
 
-def _expert(lessons: list[Lesson], seed: int) -> Perceptron:
+def _expert(lessons: list[Lesson], seed: int, **settings: Any) -> Perceptron:
     rows, targets = np.vstack([x.rows for x in lessons]), np.hstack([x.targets for x in lessons])
-    return fit(lessons[0].names, rows, targets, seed)
+    return fit(lessons[0].names, rows, targets, seed, **settings)

@@ -1,12 +1,20 @@
 """The shapes that marks are learned on: meshes, assets, scans, and meshes given small details."""
 
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from labelled import FOLDS, Labelled, decimated, facets, folds_of, read_labelled, scanned
+from labelled import (
+    FOLDS,
+    Labelled,
+    decimated,
+    facets,
+    mixed_fold_of,
+    read_labelled,
+    scanned,
+    stretched,
+)
 
 import meshseg
 from meshseg._arrays import unit
@@ -43,17 +51,15 @@ class Case:
 
 
 def sources_in(data: Path) -> list[Source]:
-    """Every file. Meshes of one category, both forms of an asset, and like scenes share a fold."""
+    """Every file. Both forms of an asset share a fold, and so do like scenes."""
     found = []
     for folder in FOLDERS:
         paths = sorted((data / folder).glob("*.npz"))
-        if folder == "parts" and paths:
-            folds = folds_of(paths)
-        elif folder == "scenes":
-            folds = [int("".join(filter(str.isdigit, path.stem)) or 0) // 8 for path in paths]
-        else:
-            folds = [zlib.crc32(path.stem.encode()) for path in paths]
-        found += [Source(path, folder, fold % FOLDS) for path, fold in zip(paths, folds)]
+        folds = [*map(mixed_fold_of, paths)]
+        if folder == "scenes":
+            numbers = [int("".join(filter(str.isdigit, path.stem)) or 0) for path in paths]
+            folds = [FOLDS + number // 8 % FOLDS for number in numbers]
+        found += [Source(path, folder, fold) for path, fold in zip(paths, folds)]
     if not found:
         raise meshseg.MeshsegError(f"{data}: no .npz file in any of {', '.join(FOLDERS)}")
     return found
@@ -70,11 +76,13 @@ def read(source: Source) -> Labelled:
 
 
 def cases_of(source: Source, random: np.random.Generator) -> Iterator[Case]:
-    """The shape as it is, and by chance one more copy of it."""
+    """The shape as it is; a figure also out of shape; and by chance one more copy."""
     whole = read(source)
     yield Case(source.folder, whole, FOLDERS[source.folder])
     if source.folder == "scenes":
         return
+    if source.folder == "parts":
+        yield Case("parts", stretched(whole, 1.4, random), "parts")
     luck = random.random() * (1 if source.folder == "parts" else 2)
     if luck < 0.4:
         count, noise = int(3000 * 6 ** random.random()), 0.002 * random.random() ** 2

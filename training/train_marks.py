@@ -25,55 +25,60 @@ from marked_shapes import Source, cases_of, sources_in
 from running import each_in_turn, run
 
 from meshseg import MeshsegError
-from meshseg._methods.parts.model import Perceptron, save_model
-from meshseg._segmentation.marks.model import KIND
+from meshseg._methods.parts.model import Model, save_model
+from meshseg._segmentation.marks.model import KINDS
 
-HIDDEN, DECAY, EPOCHS = (48, 24), 1e-4, 6
+#: For each kind of question. Corrections have one right answer; the rest are partly taste.
+DECAYS, EPOCHS = dict(zip(KINDS, (3e-4, 1e-4, 5e-4))), 6
 
-#: The names of the features; then rows, targets and importance.
-Lesson = tuple[tuple[str, ...], np.ndarray, np.ndarray, np.ndarray]
+#: The names of the features; then each row's kind, the rows, targets and importance.
+Lesson = tuple[tuple[str, ...], np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 def lesson_of(
-    source: Source, perceptron: Perceptron | None, turn: int, call: argparse.Namespace, kept: Path
+    source: Source, model: Model | None, turn: int, call: argparse.Namespace, kept: Path
 ) -> Lesson | None:
     """The examples of one round on one file. Its boards are made once, and kept."""
     logging.getLogger("meshseg").setLevel(logging.ERROR)
     key = zlib.crc32(f"{source.folder} {source.path.stem}".encode())
     if not (path := kept / f"{key}.pickle").exists():
-        model = call.parts and call.parts.with_suffix(f".fold{source.fold}.npz")
+        parts = call.parts and call.parts.with_suffix(f".fold{source.fold}.npz")
         cases = cases_of(source, np.random.default_rng([call.seed, key]))
-        path.write_bytes(pickle.dumps([board_of(case, model) for case in cases]))
-    pupil = Pupil(perceptron, np.random.default_rng([call.seed, key, turn]))
+        path.write_bytes(pickle.dumps([board_of(case, parts) for case in cases]))
+    pupil = Pupil(model, np.random.default_rng([call.seed, key, turn]))
     for board in pickle.loads(path.read_bytes()):
         practise(board, pupil)
     return (pupil.names, *map(np.concatenate, zip(*pupil.examples))) if pupil.examples else None
 
 
-def trained(lessons: list[Lesson], seed: int) -> Perceptron:
-    if not lessons:
-        raise MeshsegError("no shape has two parts to learn from")
-    names, *columns = zip(*lessons)
-    rows, targets, importance = map(np.concatenate, columns)
-    importance = np.minimum(importance, np.quantile(importance, 0.995))
-    settings = {"hidden": HIDDEN, "decay": DECAY, "epochs": EPOCHS}
-    return fit(names[0], rows, targets, seed, importance=importance, **settings)
+def trained(lessons: list[Lesson], seed: int) -> Model:
+    """A perceptron for each kind of question."""
+    model = {}
+    for number, kind in enumerate(KINDS):
+        own = [[column[kinds == number] for column in rest] for _, kinds, *rest in lessons]
+        if not any(len(rows) for rows, *_ in own):
+            raise MeshsegError("no shape has two parts to learn from")
+        rows, targets, importance = map(np.concatenate, zip(*own))
+        importance = np.minimum(importance, np.quantile(importance, 0.995))
+        settings = {"importance": importance, "decay": DECAYS[kind], "epochs": EPOCHS}
+        model[kind] = fit(lessons[0][0], rows, targets, seed, **settings)
+    return model
 
 
 def train(call: argparse.Namespace) -> None:
-    sources, perceptron, lessons = sources_in(call.data)[:: call.every], None, []
+    sources, model, lessons = sources_in(call.data)[:: call.every], None, []
     with tempfile.TemporaryDirectory() as kept:
         for turn in range(call.rounds):
-            work = partial(lesson_of, perceptron=perceptron, turn=turn, call=call, kept=Path(kept))
+            work = partial(lesson_of, model=model, turn=turn, call=call, kept=Path(kept))
             found = zip(sources, each_in_turn(work, sources, call.jobs))
             lessons += [(source.fold, lesson) for source, lesson in found if lesson]
-            perceptron = trained([lesson for _, lesson in lessons], call.seed)
+            model = trained([lesson for _, lesson in lessons], call.seed)
     call.output.parent.mkdir(parents=True, exist_ok=True)
-    save_model({KIND: perceptron}, call.output)
+    save_model(model, call.output)
     print(call.output)
-    for fold in range(FOLDS if call.parts else 0):
+    for fold in range(FOLDS, 2 * FOLDS) if call.parts else ():
         path = call.output.with_suffix(f".fold{fold}.npz")
-        save_model({KIND: trained([x for own, x in lessons if own != fold], call.seed)}, path)
+        save_model(trained([x for own, x in lessons if own != fold], call.seed), path)
         print(path)
 
 
@@ -84,7 +89,7 @@ def main() -> None:
         "--parts",
         type=Path,
         help="the output of `train_parts.py --folds`: each shape is then measured by a model that "
-        "has not seen it, and NAME.fold0.npz to NAME.fold3.npz are written too",
+        "has not seen it, and NAME.fold4.npz to NAME.fold7.npz are written too",
     )
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--every", type=int, default=1, metavar="N", help="use every Nth file")

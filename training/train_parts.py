@@ -16,7 +16,7 @@ from pathlib import Path
 
 import plain_shapes
 from examples import measured
-from labelled import FOLDS, folds_of, is_asset, labelled_files
+from labelled import FOLDS, folds_of, is_asset, labelled_files, mixed_fold_of
 from lessons import Lesson, lesson_of, trained
 from running import each_in_turn, run
 
@@ -32,13 +32,14 @@ def lessons_of(source: Path | int, kinds: tuple[str, ...], seed: int) -> list[Le
 
 def train(call: argparse.Namespace) -> None:
     paths = [path for folder in call.data for path in labelled_files(folder)]
-    folds, kinds = folds_of(paths) if call.folds else [], KINDS[: 1 if call.meshes_only else 2]
+    folds = [*zip(folds_of(paths), map(mixed_fold_of, paths))] if call.folds else []
+    kinds = KINDS[: 1 if call.meshes_only else 2]
     plain = range(plain_shapes.COUNT if len({*map(is_asset, paths)}) > 1 else 0)
     work = partial(lessons_of, kinds=kinds, seed=call.seed)
     found = each_in_turn(work, [*paths, *plain], call.jobs)
     call.output.parent.mkdir(parents=True, exist_ok=True)
-    for fold in (None, *range(FOLDS if folds else 0)):
-        left_out = {place for place, own in enumerate(folds) if own == fold}
+    for fold in (None, *reversed(range(2 * FOLDS if folds else 0))):
+        left_out = {place for place, own in enumerate(folds) if fold in own}
         lessons = [each for place, own in enumerate(found) if place not in left_out for each in own]
         if not any(each.source != "plain" for each in lessons):
             raise MeshsegError("no mesh has a piece that is large enough to learn from")
@@ -54,7 +55,8 @@ def main() -> None:
     parser.add_argument(
         "--folds",
         action="store_true",
-        help="also write NAME.fold0.npz to NAME.fold3.npz, each without some categories",
+        help="also write NAME.fold0.npz to NAME.fold3.npz, each without some categories, and "
+        "NAME.fold4.npz to NAME.fold7.npz, each without a quarter of every category",
     )
     run(parser, train)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from meshseg._api import load, load_result
+from meshseg._arrays import unique
 from meshseg._cli.messages import printable, progress_bar
 from meshseg._errors import naming
 from meshseg._geometry.edges import OPEN
@@ -46,8 +47,8 @@ def _mesh(mesh: Mesh) -> dict[str, Any]:
         "triangles": len(mesh.corners) - 2 * len(mesh),
         "pieces": int(surface.piece.max()) + 1,
         "open_edges": int((surface.edges.mate == OPEN).sum()),
-        "non_manifold_edges": len(np.unique(surface.edges.first[surface.non_manifold])),
-        "redundant_polygons": len(mesh) - len(np.unique(surface.polygon)),
+        "non_manifold_edges": len(unique(surface.edges.first[surface.non_manifold])),
+        "redundant_polygons": len(mesh) - len(unique(surface.polygon)),
         "area": surface.scale**2,
         "bounds": _bounds(mesh.vertices),
         "attributes": [f"{place} {name}" for place, names in data.items() for name in names],

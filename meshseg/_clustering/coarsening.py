@@ -2,11 +2,14 @@
 
 from meshseg._arrays import Ints
 from meshseg._centrality.cells import Space
-from meshseg._metrics.contraction import coarse_sites, contract
+from meshseg._metrics.contraction import coarse_sites, contract, voxel_contraction
 from meshseg._metrics.paths import PathMetric, contracted
 
 #: The coarse level has this many sites a cell, and no fewer than this in all.
 _SITES_A_CELL, _LEAST_SITES = 20, 4000
+
+#: A mesh of over this many sites is gathered by voxels, if that gives each cell so many.
+_LARGE, _VOXELS_A_CELL = 200_000, 100
 
 
 def coarse_size(space: Space, k: int) -> int | None:
@@ -18,11 +21,22 @@ def coarse_size(space: Space, k: int) -> int | None:
     return size if len(space.sites) > 2 * size and space.sites.kind != "graph" else None
 
 
-def coarsened(space: Space, size: int, keep: Ints | None = None) -> tuple[Space, Ints]:
+def by_voxels(space: Space, k: int) -> bool:
+    """Whether straight distances in voxels are near enough to the metric, and worth the trouble."""
+    sites, metric = space.sites, space.metric
+    if sites.kind != "mesh" or len(sites) <= _LARGE or _VOXELS_A_CELL * k > _LEAST_SITES:
+        return False
+    return isinstance(metric, PathMetric) and metric.network is sites.network
+
+
+def coarsened(
+    space: Space, size: int, keep: Ints | None = None, *, voxels: bool = False
+) -> tuple[Space, Ints]:
     """A space of about `size` sites, which carry the mass round them; and which sites they are."""
     sites, metric = space.sites, space.metric
     network = metric.network if isinstance(metric, PathMetric) else sites.network
-    contraction = contract(sites, network, size, keep)
+    contraction = voxel_contraction(sites, size) if voxels else None
+    contraction = contraction or contract(sites, network, size, keep)
     seeds, coarse_metric = contraction.seeds, metric.coarsened(contraction)
     if isinstance(coarse_metric, PathMetric):
         links = coarse_metric.network

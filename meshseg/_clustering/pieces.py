@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, components
+from meshseg._arrays import Floats, Ints, argmax_by, components, stretches, unique
 from meshseg._geometry.neighborhood import bridges
 from meshseg._geometry.sites import Sites, pair_distances
 from meshseg._metrics.dijkstra import spread
@@ -41,8 +41,7 @@ def connected(sites: Sites, labels: Ints, anchors: Ints | None = None) -> Ints:
     has none of those keeps its labels.
     """
     a, b = sites.pairs.T
-    same = labels[a] == labels[b]
-    stretch = components(len(sites), a[same], b[same])
+    stretch = stretches(len(sites), sites.pairs, labels)
     if anchors is None:
         if stretch.max() + 1 == np.count_nonzero(np.bincount(labels)):
             return labels.astype(np.int32)
@@ -50,7 +49,7 @@ def connected(sites: Sites, labels: Ints, anchors: Ints | None = None) -> Ints:
     anchored = np.isin(stretch, stretch[anchors])
     shore = sites.pairs[anchored[a] != anchored[b]].ravel()
     labels, distance = labels.astype(np.int32), np.where(anchored, 0.0, np.inf)
-    spread(sites.undirected, np.unique(shore[anchored[shore]]), distance, labels)
+    spread(sites.undirected, unique(shore[anchored[shore]]), distance, labels)
     return labels
 
 

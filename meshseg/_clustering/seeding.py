@@ -46,7 +46,7 @@ def _pull(sites: Sites) -> Floats:
 def uniform(space: Space, k: int, random: np.random.Generator) -> Ints:
     """The paper's start: every site is as likely as any other."""
     seeds = _one_a_piece(space, np.ones(len(space.sites)), random)
-    others = np.setdiff1d(np.arange(len(space.sites)), seeds)
+    others = np.delete(np.arange(len(space.sites)), seeds)
     return np.r_[seeds, random.choice(others, k - len(seeds), replace=False)]
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, dot
+from meshseg._arrays import Bools, Floats, Ints, among, dot, unique
 
 
 def bisected(
@@ -30,7 +30,7 @@ def bisected(
         side = squares[long].argmax(axis=1)
         a, b, c = (triangles[long, (side + step) % 3] for step in range(3))
         key = np.minimum(a, b).astype(np.int64) << 32 | np.maximum(a, b)
-        new = np.setdiff1d(key, keys)
+        new = unique(key[~among(key, keys)])
         keys = np.r_[keys, new]
         middles = np.r_[middles, len(vertices) + np.arange(len(new), dtype=np.int32)]
         order = np.argsort(keys, kind="stable")

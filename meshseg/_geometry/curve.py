@@ -6,7 +6,7 @@ moves a sample a little, where a draw by index would change it altogether.
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats, Ints, unique
 
 #: The curve fills a cube of this half-width, in root-mean-square radii, in 1024 steps a side.
 _HALF_WIDTH = 3.0
@@ -40,7 +40,7 @@ def even_sample(order: Ints, weights: Floats, count: int, phase: float = 0.4817)
     """
     total = np.cumsum(weights[order])
     places = np.searchsorted(total, (np.arange(count) + phase) * (total[-1] / count), "right")
-    return order[np.unique(np.minimum(places, np.searchsorted(total, total[-1])))]
+    return order[unique(np.minimum(places, np.searchsorted(total, total[-1])))]
 
 
 def nested_order(order: Ints, mass: Floats) -> Ints:

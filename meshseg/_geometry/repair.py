@@ -2,9 +2,18 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, components, distinct_rows, dot, mean_by, norm
+from meshseg._arrays import (
+    Bools,
+    Floats,
+    Ints,
+    components,
+    distinct_rows,
+    dot,
+    mean_by,
+    norm,
+    stretches,
+)
 from meshseg._geometry.edges import CROWDED, OPEN, Edges, match_sides, side_ends
-from meshseg._shapes.triangulate import area_vectors
 from meshseg._threads import in_slices
 
 #: Rim vertices are one if nearer than this share of the mesh's diagonal, which covers rounding to
@@ -45,7 +54,7 @@ def _near_twins(vertices: Floats, rim: Ints, edge: float) -> Ints:
     diagonal = np.linalg.norm([np.ptp(axis) for axis in vertices.T])
     reach = min(_WELD_OF_DIAGONAL * diagonal, _WELD_OF_EDGE * edge)
     pairs = cKDTree(vertices[rim], balanced_tree=False).query_pairs(reach, output_type="ndarray")
-    group = components(len(rim), *pairs.T)
+    group = stretches(len(rim), pairs)
     return np.unique(group, return_index=True)[1][group]
 
 
@@ -118,7 +127,7 @@ def fin_roots(areas: Floats, edges: Edges) -> Ints:
     return root
 
 
-def misfits(vertices: Floats, triangles: Ints, pairs: Ints) -> Bools:
+def misfits(triangles: Ints, pairs: Ints, centers: Floats, normals: Floats, areas: Floats) -> Bools:
     """(t,): the triangles to turn over so that each sheet is wound one way and faces outward.
 
     `pairs` (p, 2) are the sides that hold a sheet together. A sheet that encloses next to no
@@ -132,16 +141,14 @@ def misfits(vertices: Floats, triangles: Ints, pairs: Ints) -> Bools:
     turn = np.zeros(count, bool)
     if clash.any():
         # Each consistent stretch is a node twice, as it is and turned; a clash crosses over.
-        stretches = sheet.max() + 1
+        nodes = sheet.max() + 1
         a, b = sheet[left[clash]], sheet[right[clash]]
-        side = components(2 * stretches, np.r_[a, a + stretches], np.r_[b + stretches, b])
-        kept, turned = side[:stretches][sheet], side[stretches:][sheet]
+        side = components(2 * nodes, np.r_[a, a + nodes], np.r_[b + nodes, b])
+        kept, turned = side[:nodes][sheet], side[nodes:][sheet]
         turn, sheet = kept > turned, np.minimum(kept, turned)
     sheets = sheet.max() + 1
-    spanned = area_vectors(vertices, triangles)
-    areas, sign = norm(spanned), np.where(turn, -1.0, 1.0)
-    corner = vertices.take(triangles[:, 0], axis=0)
-    arm = corner - mean_by(sheet, corner, areas, sheets).take(sheet, axis=0)
-    volume = np.bincount(sheet, sign * dot(arm, spanned)) / 3
+    sign = np.where(turn, -1.0, 1.0)
+    arm = centers - mean_by(sheet, centers, areas, sheets).take(sheet, axis=0)
+    volume = np.bincount(sheet, sign * areas * dot(arm, normals)) / 3
     flat = np.abs(volume) < 1e-3 * np.bincount(sheet, areas) ** 1.5  # a sphere has 0.094
     return turn ^ (np.where(flat, np.bincount(sheet, sign * areas), volume) < 0)[sheet]

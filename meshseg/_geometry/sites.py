@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from meshseg._arrays import (
     Ints,
     checked_links,
     compact,
-    components,
     distinct_rows,
     label_pairs,
     mean_by,
+    stretches,
 )
 from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
@@ -26,7 +26,7 @@ from meshseg._geometry.noise import rippled, shaken
 from meshseg._geometry.surface import Surface, surface_of
 from meshseg._options import Options
 from meshseg._shapes import Cloud, Mesh, Shape
-from meshseg._threads import in_slices, in_threads
+from meshseg._threads import in_slices
 
 #: How many nearest points each point is joined to, unless the user says.
 NEIGHBORS = 8
@@ -83,7 +83,7 @@ class Sites:
     @cached_property
     def piece(self) -> Ints:
         """(s,): the connected piece of each site."""
-        return components(len(self), *self.pairs.T)
+        return stretches(len(self), self.pairs)
 
     @cached_property
     def order(self) -> Ints:
@@ -120,7 +120,7 @@ def sites_of(shape: Shape, options: Options) -> Sites:
 
 def mesh_sites(surface: Surface) -> Sites:
     """One site for each polygon that the working copy kept."""
-    owner, element = compact(surface.polygon)
+    owner, element = compact(surface.polygon, copy=False)
     mass, positions, pairs = surface.areas, surface.centers, surface.pairs
     if len(element) < len(owner):
         positions = mean_by(owner, positions, mass, len(element))
@@ -179,6 +179,4 @@ def untied(sites: Sites) -> Sites:
         return sites
     changed = replace(sites, lengths=rippled(sites.pairs, sites.lengths))
     vars(changed)["piece"] = sites.piece
-    if len(sites) > 100_000:
-        in_threads(partial(getattr, changed), ("network", "order"))
     return changed

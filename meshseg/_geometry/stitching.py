@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, components, dot, norm, spans, unit
+from meshseg._arrays import Floats, Ints, among, components, dot, norm, spans, unique, unit
 from meshseg._geometry.edges import OPEN, Edges, match_sides, side_ends
 
 #: The widest crack, as a share of the mesh's diagonal: that of coordinates of 11 bits. It is also
@@ -30,7 +30,7 @@ def stitch(vertices: Floats, triangles: Ints, edges: Edges) -> tuple[Ints, Ints 
         nearer = np.where(along < 0.5, start, end)
         at_end = np.minimum(np.abs(along), np.abs(1 - along)) <= slack
         twins = at_end & (nearer != vertex)
-        twins &= ~np.isin(_key(nearer, vertex), _key(*side_ends(triangles, sides)))  # no collapse
+        twins &= ~among(_key(nearer, vertex), _key(*side_ends(triangles, sides)))  # no collapse
         junctions = (along > 0) & (along < 1) & (vertex != start) & (vertex != end)
         if twins.any():
             group = components(len(vertices), *_closest(vertices, nearer[twins], vertex[twins]))
@@ -106,7 +106,7 @@ def _near_sides(
     asked = np.arange(0, len(side), 1 if tried is None else len(side) // tried)
     tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
     a, b = side[asked, None], side[tree.query(points[asked], min(_NEAREST, len(side)))[1]]
-    keys = np.unique(_key(a, b)[a != b])
+    keys = unique(_key(a, b)[a != b])
     return keys >> 32, keys & 0xFFFFFFFF
 
 

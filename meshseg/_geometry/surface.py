@@ -6,18 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, compact, components, dot, norm, unit, vote
+from meshseg._arrays import Floats, Ints, argmax_by, compact, components, stretches, vote
 from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
 from meshseg._geometry.edges import CROWDED, Edges, link_crowded, match_sides, side_ends
 from meshseg._geometry.repair import fin_roots, may_be_doubled, misfits, originals, weld
 from meshseg._geometry.stitching import stitch
 from meshseg._shapes.mesh import Mesh
-from meshseg._shapes.triangulate import area_vectors, triangulate
+from meshseg._shapes.triangulate import triangles_of
 from meshseg._threads import in_slices
 
 #: A triangle has no area if its height is under this share of its longest side.
 _FLAT = 1e-7
+
+#: Points that stay in the processor's cache.
+_BLOCK = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +64,21 @@ class Surface:
         return self._measures[1]
 
     @cached_property
+    def _facings(self) -> Floats:
+        """(t, 3): the normals, which are 0 or noise where there is no area."""
+        normals, rows = (
+            np.empty(self.triangles.shape),
+            np.ascontiguousarray(self.triangles, np.int32),
+        )
+        in_slices(lambda x: _fill_normals(self.vertices, rows[x], normals[x]), len(rows), 300_000)
+        return normals
+
+    @cached_property
     def normals(self) -> Floats:
         """(t, 3) of length 1; a triangle with no area has a neighbour's."""
-        normals = unit(area_vectors(self.vertices, self.triangles))
-        flat = self._measures[2] < _FLAT
+        normals, flat = self._facings, self._measures[2] < _FLAT
         if flat.any():
+            normals = normals.copy()
             borrower, lender = np.vstack([self.pairs, self.pairs[:, ::-1]]).T
             needy = flat[borrower]
             borrower, lender = borrower[needy], lender[needy]
@@ -111,19 +124,15 @@ class Surface:
 
     @cached_property
     def _folds(self) -> Floats:
-        normals, sides, ends = self.normals, self.sides, self.pair_ends
-        folds = np.empty((2, len(sides)))
+        shape = self.vertices, np.ascontiguousarray(self.triangles, np.int32), self.normals
+        sides, folds = np.ascontiguousarray(self.sides, np.int32), np.empty((3, len(self.sides)))
 
         def fill(some: slice) -> None:
-            a, b = (normals.take(column // 3, axis=0) for column in sides[some].T)
-            start, end = (self.vertices.take(column, axis=0) for column in ends[some].T)
-            starts = self.triangles.ravel().take(sides[some])
-            b[starts[:, 0] == starts[:, 1]] *= -1  # wound against each other
-            folds[0, some] = norm(edge := end - start)
-            folds[1, some] = np.arctan2(dot(np.cross(b, a), unit(edge)), dot(a, b))
+            _fill_folds(*shape, sides[some], *(row[some] for row in folds))
+            np.arctan2(folds[1, some], folds[2, some], out=folds[1, some])
 
-        in_slices(fill, len(sides), 32768)
-        return folds
+        in_slices(fill, len(sides), 300_000)
+        return folds[:2].copy()
 
     @property
     def non_manifold(self) -> Ints:
@@ -139,11 +148,11 @@ class Surface:
     @cached_property
     def piece(self) -> Ints:
         """(t,): the connected piece of each triangle."""
-        return components(len(self.triangles), *self.pairs.T)
+        return stretches(len(self.triangles), self.pairs)
 
     def oriented(self) -> "Surface":
         """The same triangles, wound consistently and facing outward."""
-        turn = misfits(self.vertices, self.triangles, self.mates)
+        turn = misfits(self.triangles, self.mates, self.centers, self._facings, self.areas)
         if not turn.any():
             return self
         triangles = np.where(turn[:, None], self.triangles[:, ::-1], self.triangles)
@@ -163,12 +172,14 @@ def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
 
     `trimmed` also drops stray fins, so that they cannot sway a segmentation.
     """
-    corners, polygon = triangulate(mesh)
-    plain = len(corners) == len(mesh)
-    triangles, used = compact(mesh.corners.reshape(-1, 3) if plain else mesh.corners[corners])
+    if plain := len(mesh.corners) == 3 * len(mesh):
+        triangles, polygon = mesh.corners.reshape(-1, 3), np.arange(len(mesh), dtype=np.int32)
+    else:
+        triangles, polygon = triangles_of(mesh)
+    triangles, used = compact(triangles, copy=False)
     vertices = mesh.vertices.take(used, axis=0)
     anchor = vertices[0].copy()
-    vertices -= anchor
+    _move(vertices, anchor, 1.0)
     reach = float(max(vertices.max(), -vertices.min())) or 1.0
     vertices /= reach  # now nothing overflows, whatever the units
 
@@ -209,16 +220,28 @@ def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
         triangles, used = compact(welded)
         vertices = vertices.take(used, axis=0)
 
-    middle, size = np.einsum("i,ij->j", areas, centers) / areas.sum(), float(np.sqrt(areas.sum()))
-    for points in (vertices, centers):
-        for axis, shift in zip(points.T, middle):
-            axis -= shift
-        points *= 1 / size
+    moments = in_slices(lambda x: np.einsum("i,ij->j", areas[x], centers[x]), len(areas), 300_000)
+    middle, size = np.sum(moments, axis=0) / areas.sum(), float(np.sqrt(areas.sum()))
+    _move(vertices, middle, 1 / size)
+    _move(centers, middle, 1 / size)
     areas *= 1 / size**2
     origin, scale = anchor + middle * reach, size * reach
     surface = Surface(vertices, triangles, edges, polygon, stand_in, origin, scale)
     vars(surface)["_measures"] = centers, areas, heights
     return surface
+
+
+def _move(points: Floats, origin: Floats, factor: float) -> None:
+    """Take points (n, 3) from a new origin and scale them, in place."""
+    shift = np.tile(origin, (min(len(points), _BLOCK), 1))  # numpy is slow on rows of three
+
+    def move(some: slice) -> None:
+        for start in range(some.start, some.stop, _BLOCK):
+            block = points[start : start + _BLOCK]
+            block -= shift[: len(block)]
+            block *= factor
+
+    in_slices(move, len(points), 32 * _BLOCK)
 
 
 def _stacked(many: Ints, few: Ints) -> Ints:
@@ -287,3 +310,39 @@ def _fill_measures(
         twice = math.sqrt(nx * nx + ny * ny + nz * nz)
         longest = ux * ux + uy * uy + uz * uz + vx * vx + vy * vy + vz * vz  # within a factor of 2
         areas[t], heights[t] = twice / 2 + 1e-30, twice / (longest + 1e-300)
+
+
+@kernel
+def _fill_normals(vertices: Floats, triangles: Ints, normals: Floats) -> None:
+    for t in range(len(triangles)):
+        a, b, c = triangles[t, 0], triangles[t, 1], triangles[t, 2]
+        x, y, z = vertices[a, 0], vertices[a, 1], vertices[a, 2]
+        ux, uy, uz = vertices[b, 0] - x, vertices[b, 1] - y, vertices[b, 2] - z
+        vx, vy, vz = vertices[c, 0] - x, vertices[c, 1] - y, vertices[c, 2] - z
+        nx, ny, nz = uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
+        twice = math.sqrt(nx * nx + ny * ny + nz * nz) + 1e-300
+        normals[t, 0], normals[t, 1], normals[t, 2] = nx / twice, ny / twice, nz / twice
+
+
+@kernel
+def _fill_folds(
+    vertices: Floats,
+    triangles: Ints,
+    normals: Floats,
+    sides: Ints,
+    lengths: Floats,
+    sines: Floats,
+    cosines: Floats,
+) -> None:
+    for pair in range(len(sides)):
+        (a, corner), (b, other) = divmod(sides[pair, 0], 3), divmod(sides[pair, 1], 3)
+        start, end = triangles[a, corner], triangles[a, (corner + 1) % 3]
+        sign = -1.0 if start == triangles[b, other] else 1.0  # wound against each other
+        squares = sine = cosine = 0.0
+        for x, y, z in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+            step = vertices[end, x] - vertices[start, x]
+            squares += step * step
+            sine += step * (normals[b, y] * normals[a, z] - normals[b, z] * normals[a, y])
+            cosine += normals[a, x] * normals[b, x]
+        lengths[pair], cosines[pair] = math.sqrt(squares), sign * cosine
+        sines[pair] = sign * sine / (lengths[pair] + 1e-300)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from meshseg._api import load
-from meshseg._arrays import Bools, Ints, argmax_by, norm
+from meshseg._arrays import Bools, Ints, argmax_by, norm, unique
 from meshseg._errors import MeshsegError
 from meshseg._geometry.network import network_of
 from meshseg._geometry.sites import pair_distances
@@ -58,7 +58,7 @@ def cut_discrepancy(labels: Any, truth: Any, shape: Any, *, ignore: Any = None) 
 
     def discrepancy(theirs: Ints, kept: Bools) -> float:
         cuts = ((each[left] != each[right]) & kept[left] & kept[right] for each in (ours, theirs))
-        borders = [np.unique(surface.pair_ends[cut]) for cut in cuts]
+        borders = [unique(surface.pair_ends[cut]) for cut in cuts]
         gaps = np.concatenate([voronoi(edges, a)[1][b] for a, b in (borders, borders[::-1])])
         gaps = gaps[np.isfinite(gaps)]
         return gaps.mean() / radius if len(gaps) else np.nan

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Ints
+from meshseg._arrays import Ints, unique
 from meshseg._centrality import centrality_of
 from meshseg._centrality.cells import Cells, Space, members_of
 from meshseg._clustering.budget import LINKS_A_ROUND, affordable, linked, pivots_for
 from meshseg._clustering.choosing import MOST, choose_k
-from meshseg._clustering.coarsening import coarse_size, coarsened
+from meshseg._clustering.coarsening import by_voxels, coarse_size, coarsened
 from meshseg._clustering.loop import Run, iterate, mean_distance, most_central
 from meshseg._clustering.pieces import connected, grouped, uncut
 from meshseg._clustering.seeding import SEEDINGS
@@ -66,7 +66,7 @@ class KMeans:
         check_choice("seeding", seeding, SEEDINGS)
         self._seeding = SEEDINGS[seeding]
         self._space = self._space_of(sites)
-        self._levels: dict[int, tuple[Space, Ints]] = {}
+        self._levels: dict[tuple[int, bool], tuple[Space, Ints]] = {}
 
     def cut(self, k: int | None) -> Partition:
         """k cells; with no k, as many as `choose_k` finds."""
@@ -103,10 +103,10 @@ class KMeans:
         size = coarse_size(space, k)
         if size is None:
             return space, np.arange(len(space.sites))
-        if size not in self._levels:
+        if (kind := (size, by_voxels(space, k))) not in self._levels:
             report("Coarsening")
-            self._levels = {size: coarsened(space, size)}
-        return self._levels[size]
+            self._levels = {kind: coarsened(space, size, voxels=kind[1])}
+        return self._levels[kind]
 
     def _best_run(self, space: Space, k: int, *, polish: bool) -> Run:
         """The cheapest of several runs."""
@@ -206,6 +206,6 @@ def _given_centers(sites: Sites, given: Any, k: int | None) -> Ints:
     if elements.min() < 0 or elements.max() >= len(sites.site):
         raise MeshsegError(f"centers must be from 0 to {len(sites.site) - 1}")
     centers = sites.site[elements].astype(np.int64)
-    if centers.min() < 0 or len(np.unique(centers)) < len(centers):
+    if centers.min() < 0 or len(unique(centers)) < len(centers):
         raise MeshsegError("centers must all have a position, and no two the same")
     return centers

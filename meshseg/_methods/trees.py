@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, compact
+from meshseg._arrays import Floats, Ints, argmax_by, compact, unique
 from meshseg._options import Options
 from meshseg._partition import Cutter
 from meshseg._progress import report
@@ -52,7 +52,7 @@ def _summits(keys: Ints, heights: Floats) -> Ints:
     squares = (steps**2).sum(axis=0)
     rank = np.argsort(np.argsort(heights, kind="stable"))  # a flat top has one summit too
     parent, waiting = np.arange(len(keys)), np.arange(len(keys))
-    for square in np.unique(squares)[1:]:
+    for square in unique(squares)[1:]:
         waiting = waiting[(parent[waiting] == waiting) & (radii[waiting] ** 2 >= square)]
         for step in cell_keys(steps[:, squares == square]):
             wanted = keys[waiting] + step

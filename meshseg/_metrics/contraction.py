@@ -1,16 +1,27 @@
-"""Gathers the sites of a large shape into groups, by one Voronoi pass."""
+"""Gathers the sites of a large shape into groups, by one Voronoi pass or by voxels."""
+
+import math
 
 import numpy as np
 
-from meshseg._arrays import Ints, argmax_by
+from meshseg._arrays import Floats, Ints, argmax_by, stretches
+from meshseg._compile import kernel
 from meshseg._geometry.curve import even_sample
 from meshseg._geometry.network import Network
 from meshseg._geometry.sites import Sites
 from meshseg._metrics.base import Contraction
 from meshseg._metrics.dijkstra import voronoi
+from meshseg._threads import in_slices
 
 #: The share of seeds that goes by count and not by mass, so that a few huge faces cannot take all.
 _BY_COUNT = 0.1
+
+#: The groups on an area of one side of a voxel.
+_GROUPS_A_SQUARE = 1.9
+
+#: The axes of the voxels. Askew to any plane that people model in, they cut it into groups that
+#: have six neighbours, so that paths among them favour no direction.
+_ASKEW = np.array([[0.7236, 0.5878, -0.3618], [-0.4472, 0.7986, 0.4028], [0.5257, -0.1297, 0.8407]])
 
 
 def contract(sites: Sites, network: Network, count: int, keep: Ints | None = None) -> Contraction:
@@ -23,6 +34,24 @@ def contract(sites: Sites, network: Network, count: int, keep: Ints | None = Non
     if bare.any():
         seeds = np.r_[seeds, argmax_by(sites.piece, sites.mass, len(bare))[bare]]
     return Contraction(seeds, *voronoi(network, seeds))
+
+
+def voxel_contraction(sites: Sites, count: int) -> Contraction | None:
+    """About `count` stretches of a surface, each in one voxel, with straight distances in them.
+
+    It takes a fifth of the time, but its groups are uneven, so a cell needs many of them. None if
+    a few huge faces leave too few groups.
+    """
+    assert sites.positions is not None
+    positions, voxel = np.ascontiguousarray(sites.positions), np.empty(len(sites), np.int32)
+    axes = _ASKEW * np.sqrt(count / (_GROUPS_A_SQUARE * sites.mass.sum()))
+    in_slices(lambda some: _fill_voxels(positions[some], axes, voxel[some]), len(sites), 300_000)
+    group = stretches(len(sites), sites.pairs, voxel)
+    if (found := int(group.max()) + 1) < count / 2:
+        return None
+    seeds, distance = np.full(found, -1), np.empty(len(sites))
+    _center(positions, group, np.zeros((found, 4)), seeds, distance)
+    return Contraction(seeds, group, distance)
 
 
 def coarse_sites(sites: Sites, links: Network, contraction: Contraction) -> Sites:
@@ -38,3 +67,34 @@ def coarse_sites(sites: Sites, links: Network, contraction: Contraction) -> Site
         positions=None if sites.positions is None else sites.positions[seeds],
         scale=sites.scale,
     )
+
+
+@kernel
+def _fill_voxels(positions: Floats, axes: Floats, voxel: Ints) -> None:
+    # Linked sites are seldom a thousand voxels apart, so ten bits an axis tell their voxels apart.
+    for site in range(len(positions)):
+        x, y, z, key = positions[site, 0], positions[site, 1], positions[site, 2], 0
+        for axis in range(3):
+            step = axes[axis, 0] * x + axes[axis, 1] * y + axes[axis, 2] * z
+            key = key << 10 | int(step + 1e9 + 0.317) & 1023
+        voxel[site] = key
+
+
+@kernel
+def _center(positions: Floats, group: Ints, sums: Floats, seeds: Ints, distance: Floats) -> None:
+    # Each site's distance is from the mean of its group, and the nearest site is the seed.
+    for site in range(len(group)):
+        sums[group[site], 3] += 1
+        for axis in range(3):
+            sums[group[site], axis] += positions[site, axis]
+    for own in range(len(sums)):
+        for axis in range(3):
+            sums[own, axis] /= sums[own, 3]
+        sums[own, 3] = math.inf
+    for site in range(len(group)):
+        own, square = group[site], 0.0
+        for axis in range(3):
+            square += (positions[site, axis] - sums[own, axis]) ** 2
+        distance[site] = math.sqrt(square)
+        if square < sums[own, 3] * (1 - 1e-6):  # rounding decides no tie
+            sums[own, 3], seeds[own] = square, site

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, compact, label_pairs
+from meshseg._arrays import Bools, Floats, Ints, compact, label_pairs, unique
 from meshseg._geometry.network import Network, network_of
 from meshseg._metrics.dijkstra import spread
+from meshseg._regions.max_flow import source_side
 
 #: A border takes at most this share of a segment's depth, so that no segment is cut away.
 _OF_DEPTH = 0.7
@@ -80,7 +81,7 @@ def _distances(canvas: Canvas, network: Network, crossing: Bools, reach: float) 
     head_start = np.full(canvas.count, reach)
     np.minimum.at(head_start, ends, np.repeat(canvas.gaps[crossing] / 2, 2))
     distance, source = np.full(canvas.count, reach), np.arange(canvas.count, dtype=np.int32)
-    spread(network, np.unique(ends), distance, source)
+    spread(network, unique(ends), distance, source)
     return np.minimum(distance + head_start[source], reach)
 
 
@@ -130,21 +131,5 @@ def _cut_once(
         stakes = stakes[np.isfinite(stakes)]
         ties = np.stack([lower[free] == (stakes < 0), node[free]], axis=1)
         pairs, costs = np.vstack([pairs, ties]), np.r_[costs, np.abs(stakes)]
-    on_lower = _source_side(int(node.max()) + 1, pairs, costs)[node]
+    on_lower = source_side(int(node.max()) + 1, pairs, costs)[node]
     return np.where(free & (on_lower != lower), partner[labels], labels)
-
-
-def _source_side(count: int, pairs: Ints, costs: Floats) -> Bools:
-    """(count,): the nodes that stay with node 0 in the cheapest cut between it and node 1."""
-    from scipy.sparse import csr_matrix
-    from scipy.sparse.csgraph import breadth_first_order, maximum_flow
-
-    # scipy wants 32-bit integers. Coarse ones also need fewer augmenting paths.
-    steps = np.ceil(costs * (min(200 * len(costs), 2**29) / max(costs.sum(), 1e-300)) + 1e-3)
-    ends = np.vstack([pairs, pairs[:, ::-1]]).astype(np.int32)
-    room = csr_matrix((np.tile(steps.astype(np.int32), 2), tuple(ends.T)), shape=(count, count))
-    spare = room - maximum_flow(room, 0, 1).flow
-    spare.eliminate_zeros()
-    side = np.zeros(count, bool)
-    side[breadth_first_order(spare, 0, return_predecessors=False)] = True
-    return side

@@ -1,7 +1,6 @@
 """The merge tree: regions joined two at a time, best first, so that one run gives every k."""
 
 import heapq
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,49 +67,3 @@ def average_linkage(
             heapq.heappush(queue, (-kept[0] / kept[1], a, other))
         between[b] = {}
     return MergeTree(leaves, np.array(merges, np.int64).reshape(-1, 2), np.array(heights))
-
-
-def dense_linkage(
-    scores: Floats,
-    mass: Floats,
-    pairs: Ints,
-    lengths: Floats,
-    urge: Callable[[float, float], float],
-    say: Floats | float = 1.0,
-    groups: Ints | None = None,
-) -> MergeTree:
-    """Average linkage for a few leaves with a score (n, n) in [0, 1] between every two.
-
-    Means are weighted by `mass` (n,) and by each score's `say` (n, n). Only regions that `pairs`
-    (p, 2) connect can join, along borders of these `lengths`. Given a region's mass and the length
-    of its border, `urge` says what share of the way to 1 its scores are raised. Leaves of two
-    `groups` (n,) never join; -1 is in none.
-    """
-    weights = say * mass * mass[:, None]
-    sums, mass, (left, right) = scores * weights, mass.copy(), pairs.T.copy()
-    rims = np.bincount(pairs.ravel(), np.repeat(lengths, 2), len(mass))
-    calm = 1 - np.array([*map(urge, mass.tolist(), rims.tolist())])
-    merges, heights, groups = [], [], None if groups is None else groups.copy()
-    while len(left):
-        cells = left * len(mass) + right
-        costs = (1 - sums.take(cells) / weights.take(cells)) * np.minimum(calm[left], calm[right])
-        if groups is not None:
-            one, other = groups[left], groups[right]
-            costs[(one != other) & (np.minimum(one, other) >= 0)] = np.inf
-        if costs[best := costs.argmin()] == np.inf:
-            break
-        a, b = int(left[best]), int(right[best])
-        if groups is not None:
-            groups[a] = max(groups[a], groups[b])
-        merges.append((a, b))
-        heights.append(1 - costs[best])
-        for table in (sums, weights):
-            table[a] += table[b]
-            table[:, a] = table[a]
-        left[left == b] = right[right == b] = a
-        apart = left != right
-        mass[a] += mass[b]
-        rims[a] += rims[b] - 2 * lengths[~apart].sum()
-        calm[a] = 1 - urge(float(mass[a]), float(rims[a]))
-        left, right, lengths = left[apart], right[apart], lengths[apart]
-    return MergeTree(len(mass), np.array(merges, np.int64).reshape(-1, 2), np.array(heights))

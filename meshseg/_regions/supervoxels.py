@@ -15,6 +15,7 @@ from meshseg._arrays import (
     dot,
     mean_by,
     norm,
+    stretches,
     sum_by,
 )
 from meshseg._clustering.pieces import connected
@@ -116,7 +117,7 @@ def patches_of(scan: Scan) -> Patches:
     patch = voronoi(network, seeds)[0]
     if (bare := patch < 0).any():
         joins = scan.links[bare[scan.links[:, 0]]]
-        patch[bare] = len(seeds) + compact(components(len(patch), *joins.T)[bare])[0]
+        patch[bare] = len(seeds) + compact(stretches(len(patch), joins)[bare])[0]
     return fitted_patches(scan, patch)
 
 

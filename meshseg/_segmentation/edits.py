@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Bools, Ints, label_pairs
+from meshseg._arrays import Bools, Ints, label_pairs, unique
 from meshseg._clustering.labelled import tidied
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._methods import kmeans, traits
@@ -58,7 +58,7 @@ def split(record: Segmentation, a: int) -> Segmentation:
 def reassigned(record: Segmentation, elements: Ints, label: int) -> Segmentation:
     """These elements given to one segment, as by a brush."""
     label, labels = check_label(record, label), record.labels.copy()
-    donors = np.unique(labels[elements])
+    donors = unique(labels[elements])
     labels[elements] = label
     return edited(record, labels, record.table.after_edit(np.arange(record.k), [label], donors))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Ints, compact, label_pairs
+from meshseg._arrays import Bools, Ints, compact, label_pairs, unique
 from meshseg._clustering.pieces import connected, grouped
 from meshseg._errors import MeshsegError
 from meshseg._geometry.neighborhood import tree_of
@@ -109,7 +109,7 @@ def _absorbing(sites: Sites, labels: Ints, wanted: Bools) -> Ints:
     """The labels spread to the wanted sites: along the links, or else through space."""
     labels, distance = labels.astype(np.int32), np.where(labels < 0, np.inf, 0.0)
     shore = sites.pairs[(labels[sites.pairs[:, 0]] < 0) != (labels[sites.pairs[:, 1]] < 0)].ravel()
-    spread(sites.undirected, np.unique(shore[labels[shore] >= 0]), distance, labels)
+    spread(sites.undirected, unique(shore[labels[shore] >= 0]), distance, labels)
     labels[~wanted] = -1
     lost, found = np.flatnonzero(wanted & (labels < 0)), np.flatnonzero(labels >= 0)
     if len(lost) and len(found) and sites.positions is not None:
@@ -129,7 +129,7 @@ def _in_stretches(sites: Sites, labels: Ints) -> Ints:
 
 def _reduced(sites: Sites, labels: Ints, count: int) -> Ints:
     """At most `count` labels: the smallest segments join a neighbour, or the nearest."""
-    while len(used := np.unique(labels[labels >= 0])) > count:
+    while len(used := unique(labels[labels >= 0])) > count:
         mass, pairs = np.bincount(labels + 1, sites.mass)[1:], label_pairs(*labels[sites.pairs].T)
         if len(pairs) == 0:
             own = labels >= 0

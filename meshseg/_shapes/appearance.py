@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats, Ints, unique
 from meshseg._shapes.materials import Material, Texture, to_linear, to_srgb, unit_colors
 from meshseg._shapes.polygons import Polygons, grouped
 from meshseg._shapes.triangulate import area_vectors, triangulate
@@ -97,7 +97,7 @@ def by_material(mesh: Polygons, polygons: Ints) -> Iterator[tuple[Material, Ints
 def used_materials(mesh: Polygons) -> dict[int, Material]:
     """The materials that some polygon has, by their numbers."""
     materials = mesh.metadata.get("materials", ())
-    numbers = np.unique(mesh.face_data.get("material", ())).tolist() if materials else ()
+    numbers = unique(mesh.face_data.get("material", ())).tolist() if materials else ()
     return {number: materials[number] for number in numbers if 0 <= number < len(materials)}
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats, Ints, unique
 from meshseg._errors import MeshsegError
 from meshseg._shapes.polygons import Polygons, at_corners, at_vertices, split_at_seams
 from meshseg._shapes.triangulate import triangles_of, triangulate
@@ -55,7 +55,7 @@ def _only_image(mesh: Polygons) -> Any:
     from PIL import Image
 
     materials = mesh.metadata.get("materials", ())
-    used = np.unique(mesh.face_data["material"]) if materials else ()
+    used = unique(mesh.face_data["material"]) if materials else ()
     textures = {materials[index].texture if index >= 0 else None for index in used}
     if len(textures) != 1 or at_corners(mesh, "uv") is None or (only := textures.pop()) is None:
         return None

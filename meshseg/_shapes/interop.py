@@ -39,7 +39,8 @@ def as_shape(source: Any) -> Shape:
         vertices, faces = source
         if isinstance(faces, Sized) and len(faces) == 0:
             return Cloud(_numbers(vertices))
-        faces = np.array(faces) if hasattr(faces, "__array__") else faces
+        if hasattr(faces, "__array__") and (faces := np.asarray(faces)).dtype == np.int32:
+            faces = faces.copy()  # any other type is copied as it is converted
         return Mesh(_numbers(vertices), faces)
     if not isinstance(source, list | tuple) and not hasattr(source, "__array__"):
         raise _not_a_shape(source)

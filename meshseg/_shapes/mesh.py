@@ -93,7 +93,9 @@ class Mesh(Polygons):
 def _flatten(faces: Any) -> tuple[Ints, Ints]:
     """Corners and offsets, from one row a polygon."""
     if isinstance(faces, np.ndarray) and faces.ndim == 2:
-        return faces.ravel(), np.arange(len(faces) + 1) * faces.shape[1]
+        offsets = np.arange(len(faces) + 1)
+        offsets *= faces.shape[1]
+        return faces.ravel(), offsets
     sizes = np.fromiter(map(len, faces), np.int64)
     return np.concatenate(faces) if len(sizes) else sizes, np.r_[0, np.cumsum(sizes)]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, dot, norm, perpendicular, spans, sum_by, unit
+from meshseg._arrays import Floats, Ints, dot, norm, perpendicular, spans, sum_by, unique, unit
 from meshseg._compile import helper, kernel
 from meshseg._shapes.polygons import Polygons
 from meshseg._threads import in_slices
@@ -31,7 +31,7 @@ def triangulate(mesh: Polygons) -> tuple[Ints, Ints]:
     spanned = area_vectors(mesh.vertices, mesh.corners[corners])
     normals = sum_by(polygon, spanned, len(mesh))
     against = dot(spanned, normals[polygon]) <= 1e-9 * dot(normals, normals)[polygon]
-    wrong = np.unique(polygon[against])
+    wrong = unique(polygon[against])
     wrong = wrong[(sizes[wrong] > 3) & (norm(normals[wrong]) > 0)]
     if len(wrong):
         rim = spans(starts[wrong], sizes[wrong])

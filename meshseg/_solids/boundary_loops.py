@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Ints, components, spans
+from meshseg._arrays import Ints, components, spans, unique
 from meshseg._geometry.edges import match_sides
 from meshseg._geometry.repair import weld
 from meshseg._geometry.surface import surface_of
@@ -37,7 +37,7 @@ class Loop:
 def repaired(mesh: Mesh) -> tuple[Mesh, Ints]:
     """The mesh welded, with no doubles and wound one way; and the polygons that are left."""
     surface = surface_of(mesh)
-    kept = np.unique(surface.polygon)
+    kept = unique(surface.polygon)
     starts = surface.triangles.ravel()[surface.sides]
     mated = surface.edges.mate[surface.sides[:, 0]] >= 0
     turn = np.zeros(len(mesh), bool)

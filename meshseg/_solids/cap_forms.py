@@ -8,7 +8,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, compact, components, dot, mean_by, norm, sum_by, unit
+from meshseg._arrays import (
+    Floats,
+    Ints,
+    compact,
+    components,
+    dot,
+    mean_by,
+    norm,
+    sum_by,
+    unique,
+    unit,
+)
 from meshseg._geometry.edges import match_sides
 from meshseg._geometry.rays import Caster, caster_of
 from meshseg._shapes.triangulate import area_vectors
@@ -137,7 +148,7 @@ def shells(solid: Solid, triangles: Ints, labels: Ints, corners: Ints) -> list[C
     above = mean_by(fan, middles, np.ones(len(fan)), len(vertex))
     anchors = deep[vertex] + CLEARANCE * (above - deep[vertex])
     caps = []
-    for label in np.unique(labels).tolist():
+    for label in unique(labels).tolist():
         own = labels == label
         top, fans = compact(fan.reshape(-1, 3)[own])
         rim, vertices = ~joins.reshape(-1, 3)[own], used[vertex[fans]]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, spans
+from meshseg._arrays import Bools, Floats, Ints, spans, unique
 from meshseg._geometry.surface_nets import zero_surface
 from meshseg._solids.bodies import Body
 from meshseg._solids.booleans import Solid, solid_of
@@ -18,7 +18,7 @@ def cutter_for(body: Body, label: int, number: int, fineness: float = 1.0) -> So
     """A solid that holds the segment's share of the body. Its faces have this number."""
     from scipy.ndimage import distance_transform_edt, gaussian_filter
 
-    corners = body.vertices[np.unique(body.triangles[body.labels == label])]
+    corners = body.vertices[unique(body.triangles[body.labels == label])]
     low, high = corners.min(axis=0), corners.max(axis=0)
     margin = 0.3 * np.median(high - low) + 0.03 * (high - low).max()
     step = ((high - low + 2 * margin).prod() / (_CELLS * fineness)) ** (1 / 3)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, distinct_rows, label_pairs, sum_by, unit
+from meshseg._arrays import Floats, Ints, distinct_rows, label_pairs, sum_by, unique, unit
 from meshseg._errors import MeshsegError
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._options import Options, SaveOptions
@@ -34,7 +34,7 @@ def kit_of(result: Segmentation, options: SaveOptions) -> Segmentation:
     mesh, k = mesh_in(result), result.k
     triangles, polygon = triangles_of(mesh)
     labels, numbers = result.labels[polygon], count(len(polygon))
-    size = float(np.ptp(mesh.vertices[np.unique(triangles)], axis=0).max())
+    size = float(np.ptp(mesh.vertices[unique(triangles)], axis=0).max())
     millimeter = 1 / mesh.metadata.get("millimeters", 1)
     report("Closing the model")
     model = closed(mesh, min(_SHEET * millimeter, _SHEET_OF_SIZE * size))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, label_pairs, norm, unit
+from meshseg._arrays import Floats, Ints, label_pairs, norm, unique, unit
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._solids.bodies import Body, frame_of
 from meshseg._solids.booleans import Solid, numbered
@@ -50,7 +50,7 @@ class Joint:
 def joints_of(bodies: list[Body], size: float) -> list[Joint]:
     """The stretches of cut that two solids share."""
     first, spacing, joints = len(bodies[0].known), size / 400, []
-    cuts = [set(np.unique(body.sources[body.sources >= first]).tolist()) for body in bodies]
+    cuts = [set(unique(body.sources[body.sources >= first]).tolist()) for body in bodies]
     for number in sorted(set().union(*cuts)):
         holders = [solid for solid, own in enumerate(cuts) if number in own]
         faces = [np.flatnonzero(bodies[solid].sources == number) for solid in holders]
@@ -102,7 +102,7 @@ def _slides(joints: list[Joint]) -> Iterator[tuple[int, Floats | None]]:
     left = set(range(len(joints)))
     while left:
         options = []
-        for solid in np.unique([(joints[i].a, joints[i].b) for i in left]).tolist():
+        for solid in unique([(joints[i].a, joints[i].b) for i in left]).tolist():
             own = sorted(i for i in left if solid in (joints[i].a, joints[i].b))
             normals = np.array([joints[i].away_from(solid) for i in own])
             way = unit(normals.sum(axis=0))

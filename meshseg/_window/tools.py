@@ -168,20 +168,12 @@ class Workbench(Viewer):
 
 
 def _elements(strokes: tuple[_Marks, ...]) -> tuple[Ints, Ints]:
-    """The elements that are marked in and out. A later mark replaces an earlier one."""
-    inside = outside = np.empty(0, np.int64)
+    """The elements that are marked in and out, in order. A later mark replaces an earlier one."""
+    sides = [np.empty(0, np.int64)] * 2
     for each in strokes:
-        if each.adding:
-            inside, outside = (
-                np.union1d(inside, each.elements),
-                np.setdiff1d(outside, each.elements),
-            )
-        else:
-            inside, outside = (
-                np.setdiff1d(inside, each.elements),
-                np.union1d(outside, each.elements),
-            )
-    return inside, outside
+        sides = [own[~np.isin(own, each.elements)] for own in sides]
+        sides[not each.adding] = np.r_[sides[not each.adding], each.elements]
+    return sides[0], sides[1]
 
 
 Action = Callable[[Workbench], str | None]

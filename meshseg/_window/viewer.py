@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from meshseg._arrays import Floats
+from meshseg._arrays import Floats, unique
 from meshseg._errors import MeshsegError
 from meshseg._io.formats import FORMATS
 from meshseg._methods import methods_for, traits
@@ -58,7 +58,7 @@ class Viewer(Stage):
     def edit(self, result: Segmentation, elements: Any) -> None:
         """Go on to an edited result, and select the segments of these elements."""
         self._change(partial(self.editor.edit, result))
-        self.look = replace(self.look, selected=tuple(np.unique(result.labels[elements]).tolist()))
+        self.look = replace(self.look, selected=tuple(unique(result.labels[elements]).tolist()))
 
     def merge(self) -> str:
         selected = self._selected()

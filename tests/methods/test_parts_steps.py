@@ -6,17 +6,19 @@ import numpy as np
 import pytest
 from optional import import_or_skip
 from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import squareform
 
 import meshseg
 from meshseg._geometry import rays
 from meshseg._methods.parts import layout_of
 from meshseg._methods.parts.descriptors import descriptors_of
+from meshseg._methods.parts.elimination import Elimination
 from meshseg._methods.parts.features import pair_features
 from meshseg._methods.parts.grouping import grouping_of
+from meshseg._methods.parts.linkage import dense_linkage
 from meshseg._methods.parts.model import SHIPPED, load_experts
 from meshseg._regions.graph_cut import Canvas, cut_borders
-from meshseg._regions.merge_tree import dense_linkage
 
 
 @pytest.fixture(scope="module")
@@ -49,10 +51,20 @@ def test_a_barrier_is_the_highest_border_on_the_lowest_path(ball):
     assert np.exp(found) - 0.01 == pytest.approx(best[a, b], abs=1e-5)
 
 
+def test_elimination_finds_the_paths_of_scipy_and_the_inverse_of_numpy(ball):
+    values, dense = np.random.default_rng(0).uniform(0.1, 1, len(ball.pairs)), np.zeros((40, 40))
+    dense[tuple(ball.pairs.T)] = dense[tuple(ball.pairs.T[::-1])] = values
+    sweep, diagonal = Elimination(40, ball.pairs), dense.sum(axis=1) + 0.1
+    by_patch = np.ix_(sweep.place, sweep.place)
+    assert sweep.paths(values)[by_patch] == pytest.approx(shortest_path(dense))
+    inverse = np.linalg.inv(np.diag(diagonal) - dense)
+    assert sweep.inverse(diagonal, -values)[by_patch] == pytest.approx(inverse)
+
+
 def test_dense_linkage_equals_scipy_when_all_touch():
     scores = np.random.default_rng(0).random(66)
     pairs = np.array(list(itertools.combinations(range(12), 2)))
-    tree = dense_linkage(squareform(scores), np.ones(12), pairs, np.ones(66), lambda *_: 0)
+    tree = dense_linkage(squareform(scores), np.ones(12), pairs)[0]
     peer = linkage(1 - scores, "average")
     assert tree.scores == pytest.approx(1 - peer[:, 2])
     assert generated.same_partition(tree.cut(4), fcluster(peer, 4, "maxclust"))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, components, vote
+from meshseg._arrays import Floats, Ints, argmax_by, components, unique, vote
 from meshseg._batch.mosaic.spool import Chunk, fetched, kept, meeting, within
 from meshseg._methods import prepare
 from meshseg._options import Options
@@ -46,7 +46,7 @@ def blocks_of(chunks: list[Chunk], grid: Grid, most: int, folder: Path) -> list[
     corners = boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0) + grid.cell
     blocks = list[Block]()
     for low, high in _halved(boxes, sizes, *corners, most, grid.margin):
-        near = np.unique(owner[meeting(boxes, low - grid.margin, high + grid.margin)]).tolist()
+        near = unique(owner[meeting(boxes, low - grid.margin, high + grid.margin)]).tolist()
         blocks.append(
             Block(folder / f"{len(blocks)}.block", low, high, {i: chunks[i] for i in near})
         )

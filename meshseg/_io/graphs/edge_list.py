@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from meshseg._arrays import among, unique
 from meshseg._errors import MeshsegError
 from meshseg._io.columns import SEGMENT, unused
 from meshseg._io.paths import extension
@@ -87,8 +88,8 @@ def _is_simple_graph(source: Source) -> bool:
     if not all(map(str.isdecimal, cells)) or max(map(len, cells)) > 9:
         return False
     a, b = np.array(cells, np.int64).reshape(-1, 2).T
-    ids = np.union1d(a, b)
-    simple = (a != b).all() and len(np.unique(a << 32 | b)) == len(a)
+    ids = unique(np.r_[a, b])
+    simple = (a != b).all() and len(unique(a << 32 | b)) == len(a)
     if not (simple and ids[0] <= 1 and ids[-1] <= 1.1 * len(ids) and len(a) >= len(ids) - 1 > 3):
         return False
     log.warning("the table is taken for a list of weighted edges: name it .xyz if it holds points")
@@ -174,7 +175,7 @@ def _oriented(graph: Graph, comments: str) -> Graph:
     if re.search(r"(?i)\bdirected\b|^% *asym\b", said):
         return replace(graph, directed=True)
     keys, back = (a.astype(np.int64) << 32 | b for a, b in (graph.edges.T, graph.edges.T[::-1]))
-    answered = np.isin(back, keys)[keys != back]
+    answered = among(back, keys)[keys != back]
     if len(answered) and answered.all():  # each edge is listed from both of its ends
         matrix = replace(graph, directed=True).adjacency
         if (matrix != matrix.T).nnz == 0:

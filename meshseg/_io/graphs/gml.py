@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from meshseg._arrays import unique
 from meshseg._errors import MeshsegError
 from meshseg._io.columns import unused
 from meshseg._io.graphs.records import node_columns, records
@@ -105,7 +106,7 @@ def write(shape: Graph, result: Segmentation | None, target: Target) -> None:
         data[unused("name", data)] = list(map(str, shape.nodes))
     ends = dict(zip(("source", "target"), np.array(ids, object)[shape.edges].T))
     pairs = shape.edges if shape.directed else np.sort(shape.edges, axis=1)
-    repeats = len(np.unique(pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1])) < len(pairs)
+    repeats = len(unique(pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1])) < len(pairs)
     head = {"directed": int(shape.directed), "multigraph": 1 if repeats else None}
     body = {
         "node": records(_beside({"id": ids}, data)),

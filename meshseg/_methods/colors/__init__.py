@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, compact, components, mean_by, vote
+from meshseg._arrays import Floats, Ints, compact, mean_by, stretches, vote
 from meshseg._geometry.sites import Sites, sites_of
 from meshseg._methods.colors.sampling import Samples, denoised, samples_of
 from meshseg._methods.colors.shades import Shades, shades_of
@@ -71,11 +71,11 @@ def _smoothed(sites: Sites, samples: Samples, paint: Ints) -> Ints:
 def _despeckled(sites: Sites, labels: Ints) -> Ints:
     """The labels with each speck given to what lies round it."""
     a, b = sites.pairs.T
-    same = labels[a] == labels[b]
-    island = components(len(sites), a[same], b[same])
+    a, b = sites.pairs[labels[a] != labels[b]].T
+    island = stretches(len(sites), sites.pairs, labels)
     speck = np.bincount(island) <= _SPECK_SITES
     speck &= np.bincount(island, sites.mass) < _SPECK_SHARE * sites.mass.sum()
-    inner, outer = np.r_[a[~same], b[~same]], np.r_[b[~same], a[~same]]
+    inner, outer = np.r_[a, b], np.r_[b, a]
     shore = speck[island[inner]] & ~speck[island[outer]]
     round_it = vote(island[inner[shore]], labels[outer[shore]], np.ones(shore.sum()), len(speck))
     return np.where(round_it[island] >= 0, round_it[island], labels)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, dot, mean_by, norm, spans, sum_by
+from meshseg._arrays import Floats, Ints, dot, mean_by, norm, spans, sum_by, unique
 from meshseg._errors import MeshsegError
 from meshseg._geometry.sites import Sites
 from meshseg._shapes import Cloud, Mesh
@@ -133,4 +133,4 @@ def _modes(site: Ints, colors: Floats) -> Floats:
 
 
 def _are_few(colors: Floats) -> bool:
-    return len(np.unique(np.rint(255 * colors) @ (65536, 256, 1))) <= _FLAT_COLORS
+    return len(unique(np.rint(255 * colors) @ (65536, 256, 1))) <= _FLAT_COLORS

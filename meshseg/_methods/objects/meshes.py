@@ -4,7 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, compact, components, dot, mean_by, norm, unit
+from meshseg._arrays import (
+    Floats,
+    Ints,
+    argmax_by,
+    compact,
+    dot,
+    mean_by,
+    norm,
+    stretches,
+    unit,
+)
 from meshseg._geometry.dust import without_dust
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._geometry.sites import mesh_sites, untied
@@ -60,7 +70,7 @@ def scrap_ties(patches: Patches, small: float) -> Ints:
 
     A scan frays into flat scraps at its edges. A modelled thing, however small, faces many ways.
     """
-    piece = components(len(patches), *patches.graph.pairs.T)
+    piece = stretches(len(patches), patches.graph.pairs)
     mass = np.bincount(piece, patches.mass)
     flat = norm(mean_by(piece, patches.normals, patches.mass, len(mass))) > _FLAT
     is_scrap = (flat & (mass < min(small, _SCRAP * mass.max())))[piece]

@@ -4,7 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, compact, components, label_pairs, mean_by, norm
+from meshseg._arrays import (
+    Floats,
+    Ints,
+    argmax_by,
+    compact,
+    components,
+    label_pairs,
+    mean_by,
+    norm,
+    stretches,
+)
 from meshseg._geometry.neighborhood import bridges, tree_of
 from meshseg._geometry.sites import Sites, pair_distances
 from meshseg._regions.ground.cells import GROUND, voxel_keys
@@ -41,10 +51,10 @@ def things_on(points: Floats, terrain: Terrain, detail: float) -> ScanCutter:
     places, voxel = _gathered(local[:, raised], _VOXEL)
     reach = (_LINK if terrain.grid.sweep else _SURVEY_LINK) / detail**0.5
     links = _links(places, reach)
-    thing = components(len(places), *links.T)
+    thing = stretches(len(places), links)
     if not terrain.grid.sweep and (loose := np.bincount(thing)[thing] < _LOOSE).any():
         links = np.vstack([links, _wider_links(places, np.flatnonzero(loose), _WIDER * reach)])
-        thing = components(len(places), *links.T)
+        thing = stretches(len(places), links)
     block = voxel_keys(places.T / _LEAF)
     leaf = components(len(places), *links[np.equal(*block[links.T])].T)
     leaf, _ = compact(np.where(np.bincount(thing)[thing] >= _FEWEST, leaf, -1))
@@ -111,7 +121,7 @@ def _floor_links(tiles: Floats) -> Ints:
         return np.empty((0, 2), np.int64)
     near = tree_of(tiles).query(tiles, min(6, len(tiles)))[1]
     pairs = label_pairs(np.repeat(near[:, 0], near.shape[1]), near.ravel())
-    return label_pairs(*np.vstack([pairs, bridges(tiles, components(len(tiles), *pairs.T))]).T)
+    return label_pairs(*np.vstack([pairs, bridges(tiles, stretches(len(tiles), pairs))]).T)
 
 
 def _nearest(tiles: Floats, places: Floats) -> Ints:

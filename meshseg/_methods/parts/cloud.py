@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, components, distinct_rows, dot, mean_by, unit
+from meshseg._arrays import Floats, Ints, components, distinct_rows, dot, mean_by, stretches, unit
 from meshseg._errors import MeshsegError
 from meshseg._geometry.dust import join_pieces
 from meshseg._geometry.neighborhood import bridges, nearest, nearest_pairs, tree_of
@@ -159,7 +159,7 @@ def _flattened(points: Floats) -> Floats:
 
 def _pieces(points: Floats, spacing: Floats, pairs: Ints) -> Ints:
     """(n,): the piece of each point. Only a plain gap parts two pieces."""
-    stretch = components(len(points), *pairs.T)
+    stretch = stretches(len(points), pairs)
     joins = bridges(points, stretch)
     widest = np.maximum(_GAP, _GAP_IN_SPACINGS * spacing[joins].min(axis=1))
     piece = components(len(joins) + 1, *stretch[joins[pair_distances(points, joins) < widest]].T)
@@ -171,7 +171,7 @@ def _pieces(points: Floats, spacing: Floats, pairs: Ints) -> Ints:
 
 def _reconnected(points: Floats, piece: Ints, pairs: Ints) -> Ints:
     """The links, and the shortest further ones that make each piece connected."""
-    stretch, links = components(len(points), *pairs.T), [pairs]
+    stretch, links = stretches(len(points), pairs), [pairs]
     home = np.empty(stretch.max() + 1, np.int64)
     home[stretch] = piece
     for broken in np.flatnonzero(np.bincount(home) > 1):

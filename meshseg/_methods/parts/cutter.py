@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, compact, dot, label_pairs, mean_by
+from meshseg._arrays import Bools, Floats, Ints, compact, dot, label_pairs, mean_by, unique
 from meshseg._clustering.pieces import connected, grouped
 from meshseg._methods.parts.assembly import Assembly, assembly_of
 from meshseg._methods.parts.descriptors import descriptors_of, patches_for
@@ -119,7 +119,7 @@ class PartsCutter:
             if steps >= 0 and abs(steps - wanted) <= max(4, wanted):
                 part, counts, kept = self._after(steps)
                 labels = self._mirrored(part, counts > 1)
-                if k is None or len(np.unique(labels[kept[self.mirrors[0].piece]])) == k:
+                if k is None or len(unique(labels[kept[self.mirrors[0].piece]])) == k:
                     return labels, kept, True
         part, _, kept = self._after(wanted)
         return compact(part[self._cell_patch])[0], kept, False

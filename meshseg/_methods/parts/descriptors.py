@@ -1,12 +1,12 @@
 """Covers a body with patches, and measures each patch and each border."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, dot, mean_by, norm, sum_by, unit
-from meshseg._geometry.network import network_of
+from meshseg._arrays import Bools, Floats, Ints, dot, mean_by, norm, sum_by
+from meshseg._geometry.network import Network
+from meshseg._methods.parts.curvature import conductances, most_concave, smoothed_normals
 from meshseg._methods.parts.surfels import Body, Surfels, tangents
 from meshseg._metrics.dijkstra import voronoi
 from meshseg._regions.patches import PatchGraph, farthest_cells, middle_sites, patch_graph
@@ -16,9 +16,6 @@ _PATCHES, _MOST_PATCHES = 230, 420
 
 #: Further patches for each unit of length and radian of a crease: a fold beyond this angle.
 _PER_CREASE, _CREASE = 18, 0.5
-
-#: The radii at which curvature is measured, on an area of 1, and the sweeps that smooth for each.
-_SCALES = ((0.008, 6), (0.02, 20))
 
 #: Inward rays a patch, and the cosine of the cone that they fill.
 _RAYS, _CONE = 16, 0.707
@@ -77,7 +74,8 @@ def descriptors_of(body: Body, count: int, seed: int) -> Descriptors:
     patch = voronoi(network, middle_sites(patch, surfels.positions, surfels.areas))[0]
     centers = middle_sites(patch, surfels.positions, surfels.areas)
     graph = patch_graph(patch, surfels.pairs)
-    smooth = _smoothed_normals(surfels)
+    links = conductances(surfels)
+    smooth = smoothed_normals(surfels, links)
     thickness = _thickness(_ray_lengths(body, graph, smooth[0]), graph)
     depth = np.clip(_DEPTH_OF_THICKNESS * np.exp(thickness), body.slack[centers], _DEPTH)
     return Descriptors(
@@ -89,75 +87,23 @@ def descriptors_of(body: Body, count: int, seed: int) -> Descriptors:
         _visibility(body, surfels.positions[centers] - depth[:, None] * smooth[0][centers]),
         graph.pairs,
         graph.border_sum(surfels.lengths) + 1e-9,
-        _folds(surfels, graph, smooth),
+        _folds(surfels, links, graph, smooth),
         mean_by(patch, surfels.normals, surfels.areas, graph.count),
     )
 
 
-def _smoothed_normals(surfels: Surfels) -> list[Floats]:
-    """The normals at each scale r: damped Jacobi sweeps on (A + r² L / 4) n′ = A n."""
-    from scipy.sparse import csr_matrix
-
-    weights = np.minimum(surfels.lengths / surfels.gaps, 10)
-    each = np.arange(len(surfels))
-    pairs = np.vstack([surfels.pairs, np.stack([each, each], axis=1)])
-    links = network_of(len(surfels), pairs, np.r_[weights, np.zeros(len(each))])
-    degree = np.bincount(links.tails, links.costs, len(surfels))
-    kept = np.where(links.tails == links.heads, 0.075, 0)  # a loop is listed twice
-    smooth, normals = [], surfels.normals.astype(np.float32)
-    for radius, sweeps in _SCALES:
-        share = 0.85 / (surfels.areas + radius**2 / 4 * degree)
-        own = ((share * surfels.areas)[:, None] * surfels.normals).astype(np.float32)
-        taken = links.costs * (share * radius**2 / 4).take(links.tails) + kept
-        others = csr_matrix((taken.astype(np.float32), links.heads, links.starts))
-        for _ in range(sweeps):
-            normals = others @ normals
-            normals += own
-        smooth.append(unit(normals.astype(np.float64)))
-    return smooth
-
-
-def _folds(surfels: Surfels, graph: PatchGraph, smooth: list[Floats]) -> Floats:
+def _folds(surfels: Surfels, links: Network, graph: PatchGraph, smooth: list[Floats]) -> Floats:
     """(b, 5): `Descriptors.folds`."""
     a, b = surfels.pairs[graph.crossing].T
     angles = surfels.angles[graph.crossing]
     columns = [np.maximum(angles, 0), np.maximum(-angles, 0)]
     on_border = np.zeros(len(surfels), bool)
     on_border[a] = on_border[b] = True
-    columns += [(each[a] + each[b]) / 2 for each in _most_concave(surfels, on_border, smooth)]
+    columns += [(each[a] + each[b]) / 2 for each in most_concave(surfels, links, on_border, smooth)]
     step, turn = surfels.positions[b] - surfels.positions[a], smooth[-1][a] - smooth[-1][b]
     columns.append(dot(turn, step) / (dot(step, step) + 1e-7))
     weights = surfels.lengths[graph.crossing] + 1e-12
     return mean_by(graph.border, np.stack(columns, axis=1), weights, len(graph.pairs))
-
-
-def _most_concave(surfels: Surfels, wanted: Bools, smooth: list[Floats]) -> Iterator[Floats]:
-    """(sites,) for each scale: the greater principal curvature or 0, at the wanted sites.
-
-    It comes from a least-squares fit of how the normal turns on the steps to the neighbours.
-    """
-    site, other = np.hstack([surfels.pairs.T, surfels.pairs.T[::-1]]).astype(np.intp)
-    site, other = site[wanted[site]], other[wanted[site]]
-    frame = [axis.take(site, axis=0) for axis in tangents(smooth[0])]
-
-    def flat(values: Floats) -> list[Floats]:
-        change = values.take(other, axis=0) - values.take(site, axis=0)
-        return [dot(change, axis) for axis in frame]
-
-    def sums(*terms: Floats) -> list[Floats]:
-        return [np.bincount(site, term, len(surfels)) for term in terms]
-
-    x, y = flat(surfels.positions)
-    xx, xy, yy = sums(x * x, x * y, y * y)
-    ridge = 0.01 * (xx + yy) + 1e-9  # steadies a fit whose steps all run one way
-    xx, yy = xx + ridge, yy + ridge
-    for normals in smooth:
-        p, q = flat(-normals)
-        px, py, qx, qy = sums(p * x, p * y, q * x, q * y)
-        first, second = px * yy - py * xy, qy * xx - qx * xy
-        mixed = py * xx - px * xy + qx * yy - qy * xy
-        greatest = (first + second + np.sqrt((first - second) ** 2 + mixed**2)) / 2
-        yield np.maximum(greatest / (xx * yy - xy * xy), 0)
 
 
 def _ray_lengths(body: Body, graph: PatchGraph, normals: Floats) -> Floats:

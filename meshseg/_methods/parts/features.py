@@ -8,6 +8,7 @@ from meshseg._arrays import Floats, Ints, norm
 from meshseg._compile import kernel
 from meshseg._geometry.sites import pair_distances
 from meshseg._methods.parts.descriptors import Descriptors
+from meshseg._methods.parts.elimination import Elimination
 
 #: How fast heat leaks away as it spreads, against a mean conductance of 1 on an area of 1. At the
 #: first it reaches half across the shape, and at the second about along a limb.
@@ -23,15 +24,15 @@ class _Pairs:
         self.a, self.b, self.flat = a, b, a * count + b
 
     def of(self, table: Floats) -> Floats:
-        return table.take(self.flat).astype(np.float32, copy=False)
+        return table.take(self.flat, mode="clip").astype(np.float32, copy=False)
 
     def ends(self, values: Floats) -> tuple[Floats, Floats]:
         values = values.astype(np.float32)
-        return values.take(self.a), values.take(self.b)
+        return values.take(self.a, mode="clip"), values.take(self.b, mode="clip")
 
     def products(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
         """The dot product of the two rows, and that of each with itself."""
-        rows = rows.astype(np.float32)
+        rows = rows.astype(np.float32, copy=False)
         table = rows @ rows.T
         return self.of(table), *self.ends(table.diagonal())
 
@@ -64,33 +65,16 @@ def _style(descriptors: Descriptors) -> dict[str, float]:
     }
 
 
-def _geodesics(descriptors: Descriptors) -> Floats:
-    """(n, n): the length of the shortest path over the centres of touching patches."""
-    paths = np.full((len(descriptors.areas),) * 2, 100, np.float32)
-    a, b = descriptors.pairs.T
-    paths[a, b] = paths[b, a] = pair_distances(descriptors.positions, descriptors.pairs)
-    np.fill_diagonal(paths, 0)
-    _floyd_warshall(paths, np.empty(len(paths), np.float32))
-    return paths
-
-
-@kernel
-def _floyd_warshall(paths: Floats, onward: Floats) -> None:
-    for via in range(len(paths)):
-        for end in range(len(paths)):
-            onward[end] = paths[via, end]
-        for start in range(len(paths)):
-            there = paths[start, via]
-            if there < 100:
-                for end in range(len(paths)):
-                    length = there + onward[end]
-                    paths[start, end] = length if length < paths[start, end] else paths[start, end]
-
-
 def _features(descriptors: Descriptors, pairs: _Pairs) -> Named:
     areas, thickness = descriptors.areas / descriptors.areas.sum(), descriptors.thickness
-    paths = _geodesics(descriptors)
-    path = np.log(pairs.of(paths) + 0.01)
+    sweep = Elimination(len(areas), descriptors.pairs)
+    swept = _Pairs(len(areas), sweep.place[pairs.a], sweep.place[pairs.b])
+    gaps, swept_areas = (
+        pair_distances(descriptors.positions, descriptors.pairs),
+        np.empty_like(areas),
+    )
+    paths, swept_areas[sweep.place] = sweep.paths(gaps), areas
+    path = np.log(swept.of(paths) + 0.01)
     yield "path", path
     yield "detour", path - np.log(pairs.squared_gap(descriptors.positions) + 1e-4) / 2
     yield "facing", pairs.products(descriptors.normals)[0]
@@ -99,8 +83,8 @@ def _features(descriptors: Descriptors, pairs: _Pairs) -> Named:
     heights = normals @ descriptors.positions.T.astype(np.float32)
     heights -= heights.diagonal()[:, None].copy()
     above, below = pairs.of(heights), pairs.of(heights.T)
-    yield "higher rise", np.arcsinh(100 * np.maximum(above, below))
-    yield "lower rise", np.arcsinh(100 * np.minimum(above, below))
+    yield "higher rise", _arcsinh(100 * np.maximum(above, below))
+    yield "lower rise", _arcsinh(100 * np.minimum(above, below))
     for name, value in _style(descriptors).items():
         yield name, np.full(len(path), value, np.float32)
 
@@ -114,7 +98,7 @@ def _features(descriptors: Descriptors, pairs: _Pairs) -> Named:
     middles, spreads, axes = _view_shapes(descriptors, areas)
     own = {
         "thickness": thickness,
-        "remoteness": np.log(paths @ areas + 0.01),
+        "remoteness": np.log(paths @ swept_areas + 0.01)[sweep.place],
         "view": np.log(seen + 1e-3),
         "length": np.log(spreads[:, 2] / spreads[:, 1]),
         "flatness": np.log(spreads[:, 1] / spreads[:, 0]),
@@ -153,15 +137,20 @@ def _features(descriptors: Descriptors, pairs: _Pairs) -> Named:
         "view": np.exp(-0.15 * broad - 6 * change),
         "fold": np.exp(-6 * concave - 5 * convex),
     }
-    conductance = descriptors.lengths / (
-        pair_distances(descriptors.positions, descriptors.pairs) + 1e-3
-    )
+    conductance = descriptors.lengths / (gaps + 1e-3)
     for reach, names in (("far", affinities), ("near", ("step", "view"))):
         for name in names:
             weights = conductance * (affinities[name] + 1e-3)
             weights *= conductance.sum() / weights.sum() / _LEAKS[reach]
-            for kind, values in _warmth(descriptors, areas, weights, pairs):
+            leaving = np.bincount(descriptors.pairs.ravel(), weights.repeat(2), len(areas))
+            heat = sweep.inverse(leaving + areas + 1e-9, -weights)
+            for kind, values in _warmth(heat, swept_areas, swept):
                 yield f"{reach} {name} {kind}", values
+
+
+def _arcsinh(values: Floats) -> Floats:
+    """As numpy's, which takes five times as long."""
+    return np.copysign(np.log(np.abs(values) + np.sqrt(values * values + 1)), values)
 
 
 def _view_shapes(descriptors: Descriptors, areas: Floats) -> tuple[Floats, Floats, Floats]:
@@ -205,22 +194,16 @@ def _kruskal(pairs: Ints, heights: Floats, group: Ints, following: Ints, table: 
         following[a], following[b] = following[b], following[a]
 
 
-def _warmth(descriptors: Descriptors, areas: Floats, weights: Floats, pairs: _Pairs) -> Named:
-    """How alike the steady heat from a source at one patch is to that from the other.
+def _warmth(heat: Floats, areas: Floats, pairs: _Pairs) -> Named:
+    """How alike the steady `heat` (n, n) from a source at one patch is to that from the other.
 
-    Heat crosses borders by their `weights`, and leaks everywhere. Two patches of one part warm the
+    Heat crosses borders by their weights, and leaks everywhere. Two patches of one part warm the
     same places. Each source warms the shape to a mean of 1.
     """
-    from scipy.linalg.lapack import dpotrf, dpotri
-
-    a, b = descriptors.pairs.T
-    system = np.diag(np.bincount(np.r_[a, b], np.tile(weights, 2), len(areas)) + areas + 1e-9)
-    system[a, b] = -weights
-    lower = dpotri(dpotrf(system.T, lower=1, overwrite_a=1)[0], lower=1, overwrite_c=1)[0]
-    heat = np.maximum(lower, lower.T)
+    heat = heat.astype(np.float32) + np.float32(1e-9)
     first, second = pairs.ends(heat.diagonal())
     yield "resistance", np.log(np.maximum(first + second - 2 * pairs.of(heat), 0) + 1e-3)
-    both, first, second = pairs.products((heat + 1e-9) * np.sqrt(areas))
+    both, first, second = pairs.products(heat * np.sqrt(areas, dtype=np.float32))
     yield "distance", np.log(np.maximum(first + second - 2 * both, 0) + 1e-3)
     yield "angle", np.log(1.001 - both / np.sqrt(first * second))
     yield "correlation", (both - 1) / np.sqrt(np.abs((first - 1) * (second - 1)) + 1e-6)

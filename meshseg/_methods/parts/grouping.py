@@ -1,31 +1,30 @@
 """Groups the patches of one body into parts, by the model's word on every pair."""
 
-import math
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, argmax_by, components, norm
 from meshseg._methods.parts.descriptors import Descriptors
 from meshseg._methods.parts.features import pair_features
-from meshseg._methods.parts.model import Experts
-from meshseg._regions.merge_tree import MergeTree, dense_linkage
+from meshseg._methods.parts.linkage import dense_linkage
+from meshseg._methods.parts.model import Experts, logistic
+from meshseg._regions.merge_tree import MergeTree
 from meshseg._threads import one_blas_thread
 
 #: Two regions are one part if over this share of people would say so. At exactly a half the parts
 #: agree with people's as well, but more of their cuts are missed.
 JOINED = 0.54
 
-#: A region under this share of the body is a sliver, which never stands alone by choice.
-_SLIVER = 0.002
-
-#: Where people's cuts scatter, the model leaves a narrow ring that belongs to neither side. Under
-#: this share of the body, such a collar's scores rise by up to this share of the way to 1.
-_COLLAR, _COLLAR_URGE = 0.05, 0.45
-
 #: On a prop, the model knows best of near pairs: their say falls by e over this length.
 _NEAR = 0.1
+
+#: On a figure, a merge's logit falls by up to the first, if one side is under about the second.
+_EAGER, _DETAIL = 0.5, 0.03
+
+#: On a prop it rises with the log of the lesser side, and falls with that of both: a fitting comes
+#: off a body readily, and is then left whole. These are the two slopes, and where each term is 0.
+_OF_LESSER, _OF_BOTH, _FITTING, _UNIT = 0.3, 0.8, 0.02, 0.133
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +63,7 @@ class Grouping:
 
     def gathered(self, groups: Ints) -> Ints:
         """(n,): the group of each patch, when merging never joins two `groups` (n,); -1 is none."""
-        plain = np.zeros(len(self.pairs)), lambda *_: 0.0
-        region = dense_linkage(self.chances, self.mass, self.pairs, *plain, groups=groups).cut(1)
+        region = dense_linkage(self.chances, self.mass, self.pairs, groups=groups)[0].cut(1)
         return groups[argmax_by(region, groups, region.max() + 1)][region]
 
 
@@ -84,16 +82,22 @@ def grouping_of(descriptors: Descriptors, chances: Floats, made: float, mass: Fl
     """Build the merge tree. A patch may have no mass, such as one on the lid of a hole."""
     mass, points = mass / mass.sum() + 1e-7, descriptors.positions
     say = np.exp(-made / _NEAR * norm(points[:, None] - points)) + 1e-30 if made else 1.0
-    urge = partial(_urge, collars=1 - made)
-    tree = dense_linkage(chances, mass, descriptors.pairs, descriptors.lengths, urge, say)
-    return Grouping(chances, mass, descriptors.pairs, tree, made)
+    borders = descriptors.pairs, descriptors.lengths
+    tree, sides = dense_linkage(chances, mass, *borders, collars=1 - made, say=say)
+    return Grouping(chances, mass, descriptors.pairs, _by_size(tree, sides, made), made)
 
 
-def _urge(area: float, rim: float, collars: float) -> float:
-    """How keen a region is to join another, from 0 to 1: slivers and `collars` are."""
-    plumpness = 4 * math.pi * area / (rim * rim + 1e-12)  # 1 for a disc, and more for a limb
-    collar = collars * _COLLAR_URGE * max(1 - plumpness, 0) * max(1 - area / _COLLAR, 0)
-    return max(0.999 - area / (2 * _SLIVER), collar)
+def _by_size(tree: MergeTree, sides: Floats, made: float) -> MergeTree:
+    """The same merges, ranked also by the masses (m, 2) that they join.
+
+    To set a small thing apart in error spoils little, and to miss it loses a whole part.
+    """
+    lesser, both, scores = sides.min(axis=1), sides.sum(axis=1), tree.scores.clip(1e-12, 1 - 1e-12)
+    on_figure = -_EAGER * np.exp(-lesser / _DETAIL)
+    on_prop = _OF_LESSER * np.log(lesser / _FITTING) - _OF_BOTH * np.log(both / _UNIT)
+    logits = np.log(scores / (1 - scores)) + made * on_prop + (1 - made) * on_figure
+    order = np.argsort(-logits, kind="stable")
+    return MergeTree(tree.leaves, tree.merges[order], logistic(logits[order]))
 
 
 def _locally_refined(labels: Ints, pull: Floats, mass: Floats, pairs: Ints) -> Ints:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Ints, compact, components, vote
+from meshseg._arrays import Bools, Ints, compact, stretches, unique, vote
 from meshseg._geometry.network import Network
 from meshseg._geometry.symmetry import (
     Finder,
@@ -67,15 +67,14 @@ class Mirror:
         new[moved] = np.where((2 * on_itself > _ONE * mass)[source], source, count + source)
 
         a, b = self.surfels.pairs.T
-        same = new[a] == new[b]
-        stretch = components(len(new), a[same], b[same])
+        stretch = stretches(len(new), self.surfels.pairs, new)
         sizes = np.bincount(stretch, areas)[stretch]
         whole = np.bincount(self.piece, areas)[self.piece]
         sound = (new >= 0) & (sizes > np.minimum(_SLIVER * whole, 0.3 * mass[new % count]))
         sound &= sizes > _OF_PART * mass[new % count]
         stretch = np.where(sound, stretch, stretch.max() + 1 + self.piece).astype(np.int32)
         shore = self.surfels.pairs[sound[a] != sound[b]].ravel()
-        spread(self.network, np.unique(shore[sound[shore]]), np.where(sound, 0, np.inf), stretch)
+        spread(self.network, unique(shore[sound[shore]]), np.where(sound, 0, np.inf), stretch)
         return compact(stretch)[0]
 
     def described(self, layout: Layout) -> dict[str, Any]:
@@ -110,7 +109,7 @@ def mirrors_of(layout: Layout, cell: Ints, cells: Surfels, network: Network) -> 
         samples = samples_of(surface, _SAMPLES)
         site = layout.sites.site[surface.polygon[samples.element]]
     else:
-        site = np.unique(evenly_drawn(layout.surfels.areas, _SAMPLES))
+        site = unique(evenly_drawn(layout.surfels.areas, _SAMPLES))
         samples = Samples(layout.surfels.positions[site], layout.surfels.normals[site], site)
     if len(site) < 100:
         return []

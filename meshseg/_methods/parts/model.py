@@ -21,7 +21,7 @@ SHIPPED = Path(__file__).with_name("model.npz")
 
 #: The gate's chance is stretched so many times about a half. On a prop, its own perceptron has
 #: this share of the say, and logits are lowered by so much: a missed part costs more than a spare.
-_DECISIVE, _TRUST, _FINER = 1.6, 0.35, 1.1
+_DECISIVE, _TRUST, _FINER = 1.6, 0.6, 0.7
 
 #: Pairs at a time: few enough that a layer stays in the processor's cache.
 _BLOCK = 4096

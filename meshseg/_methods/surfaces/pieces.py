@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components, mean_by
+from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, mean_by, stretches
 from meshseg._geometry.edges import match_sides
 from meshseg._geometry.surface import Surface
 from meshseg._methods.surfaces.exact import NEARLY, burden_of, exported_faces
@@ -70,7 +70,7 @@ def _is_polyhedron(surface: Surface) -> Bools:
 
 def _flat_faces(surface: Surface, wanted: Bools) -> Found:
     flat = surface.pairs[np.abs(surface.pair_angles) <= _FLAT]
-    region = compact(components(len(wanted), *flat.T)[wanted])[0]
+    region = compact(stretches(len(wanted), flat)[wanted])[0]
     largest = np.flatnonzero(wanted)[argmax_by(region, surface.areas[wanted], region.max() + 1)]
     sizes = np.sqrt(np.bincount(surface.piece, surface.areas))[surface.piece[largest]]
     forms = planes(surface.centers[largest], surface.normals[largest])

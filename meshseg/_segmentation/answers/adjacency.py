@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, label_pairs
+from meshseg._arrays import Floats, Ints, among, label_pairs
 from meshseg._geometry.sites import Sites
 from meshseg._segmentation.record import Segmentation
 from meshseg._segmentation.table import column_of
@@ -40,6 +40,6 @@ def _summed(pairs: Ints, ends: Ints, values: Floats, k: int) -> Floats:
     """(p,): the sum of the values whose `ends` (e, 2) are each of the sorted pairs."""
     crossing = np.flatnonzero(ends[:, 0] != ends[:, 1])
     keys, wanted = np.sort(ends[crossing], axis=1) @ (k, 1), pairs @ (k, 1)
-    known = np.isin(keys, wanted)
+    known = among(keys, wanted)
     sums = np.bincount(np.searchsorted(wanted, keys[known]), values[crossing[known]], len(pairs))
     return sums.astype(float)

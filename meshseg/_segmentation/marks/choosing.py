@@ -2,28 +2,26 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components
-from meshseg._metrics.dijkstra import spread
+from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components, stretches, unique
+from meshseg._metrics.dijkstra import spread, voronoi
 from meshseg._regions.graph_cut import cut_borders
-from meshseg._segmentation.marks.features import Marked
+from meshseg._segmentation.marks.features import Marked, Question
 from meshseg._segmentation.marks.guide import Guide
+from meshseg._segmentation.marks.history import Answer, Before, History
 from meshseg._segmentation.marks.levels import Level, coarsened
 
-#: Gives the logit (cells,) of being with the first marks and not with the second, when told whether
-#: every part has marks.
-Judge = Callable[[Marked, Marked, bool], Floats]
+#: Gives the logit (cells,) of being with the first marks of a question, and not with the second.
+Judge = Callable[[Question], Floats]
 
 #: How far a border may move on an area of 1, among cells; and in cells' widths, among sites.
 _WIDTH, _FINE_WIDTH = 0.05, 1.2
 
 #: What a unit of logit on a unit of area is worth in length of border, and the greatest logit.
 _TRUST, _SUREST = 20.0, 6.0
-
-#: With marks on every part, what the merge tree's choice of a group is worth in logits.
-_TREE = 2.0
 
 #: In a segment under this area, logits count for more, or a shorter border would always win.
 _SMALL = 0.03
@@ -50,16 +48,36 @@ class View:
     marks: list[Ints]
 
 
-def selected(guide: Guide, include: Ints, exclude: Ints, judge: Judge) -> Bools:
+def selected(guide: Guide, include: Ints, exclude: Ints, judge: Judge, history: History) -> Bools:
     """(sites,): the part with the sites `include`, and without the sites `exclude`."""
+    whole = View(guide.sites, guide.cell, guide.cells, [include, exclude])
+
+    def answer(cells: Level, inner: Ints, outer: Ints, before: Before | None) -> Answer:
+        sides = Marked(guide, cells, inner), Marked(guide, cells, outer)
+        if before is None:
+            part = guide.regions[1 + guide.scanned].take(cells.site)
+            usual = Answer(cells, np.isin(part, part[inner]))
+            logits = judge(Question("opening", *sides, usual, sides[0]))
+        else:
+            latest = Marked(guide, cells, before[1])
+            logits = judge(Question("correction", *sides, before[0], latest))
+        alone = View(cells, np.arange(len(cells)), cells, [inner, outer])
+        return Answer(cells, _on_cells(alone, _both(logits), open_ended=True) == 0, logits)
 
     def labels_in(view: View) -> Ints:
-        inner, outer = (Marked(guide, view.cells, np.unique(view.cell[own])) for own in view.marks)
-        logits = judge(inner, outer, False)
-        return _drawn(view, np.stack([logits, -logits]) / 2, open_ended=True)
+        marks, step = [view.cell[own] for own in view.marks], partial(answer, view.cells)
+        if view is whole:
+            found = history.replayed(view.cells, marks, step)
+        else:
+            found = step(unique(marks[0]), unique(marks[1]), None)
+        assert found.logits is not None
+        return _on_sites(view, _both(found.logits), (~found.chosen).astype(np.int32))
 
-    whole = View(guide.sites, guide.cell, guide.cells, [include, exclude])
     return _in_whole_pieces(guide, whole, labels_in) == 0
+
+
+def _both(logits: Floats) -> Floats:
+    return np.stack([logits, -logits]) / 2
 
 
 def divided(guide: Guide, marks: list[Ints], judge: Judge) -> Ints:
@@ -71,15 +89,20 @@ def divided(guide: Guide, marks: list[Ints], judge: Judge) -> Ints:
         if len(present) == 1:
             return np.full(len(view.sites), present[0])
         view = replace(view, marks=[view.marks[group] for group in present])
-        groups = [np.unique(view.cell[own]) for own in view.marks]
+        groups = [unique(view.cell[own]) for own in view.marks]
         scores = np.empty((len(groups), len(view.cells)), np.float32)
-        for row, own in enumerate(groups):
-            others = np.unique(np.hstack(groups[:row] + groups[row + 1 :]))
-            ours, theirs = (Marked(guide, view.cells, cells) for cells in (own, others))
-            scores[row] = judge(ours, theirs, True) / 2
         if view.sites is guide.sites and not guide.scanned:
-            scores += _TREE * (guide.gathered(view.marks)[ours.patch] == np.c_[: len(groups)])
-        return present[_drawn(view, scores, open_ended=False)]
+            usual = guide.kinship.gathered([guide.patch[own] for own in view.marks])
+            usual = usual[guide.patch.take(view.cells.site)]
+        else:
+            nearest = voronoi(view.cells.networks["valley"], np.hstack(groups))[0]
+            usual = np.repeat(np.arange(len(groups)), [*map(len, groups)])[nearest]
+        for row, own in enumerate(groups):
+            others = unique(np.hstack(groups[:row] + groups[row + 1 :]))
+            ours, theirs = Marked(guide, view.cells, own), Marked(guide, view.cells, others)
+            before = Answer(view.cells, usual == row)
+            scores[row] = judge(Question("division", ours, theirs, before, ours)) / 2
+        return present[_on_sites(view, scores, _on_cells(view, scores, open_ended=False))]
 
     return _in_whole_pieces(guide, View(guide.sites, guide.cell, guide.cells, marks), labels_in)
 
@@ -124,7 +147,7 @@ def _windows(view: View, labels: Ints) -> Iterator[Bools]:
     own[view.cell], own[view.cell[marked]] = labels, labels[marked]
     pairs = cells.surfels.pairs
     same = own[pairs[:, 0]] == own[pairs[:, 1]]
-    stretch = components(len(cells), *pairs[same].T)
+    stretch = stretches(len(cells), pairs, own)
     small = (np.bincount(stretch) < _DETAIL)[stretch] & np.isin(stretch, stretch[pairs[~same]])
     small &= np.isin(stretch, stretch[view.cell[marked]])
     small[view.cell[marked[own[view.cell[marked]] != labels[marked]]]] = True
@@ -136,41 +159,44 @@ def _windows(view: View, labels: Ints) -> Iterator[Bools]:
     spread(cells.canvas.network, np.flatnonzero(small), distance, source)
     near = distance < reach[source]
     window = components(len(cells), *pairs[near[pairs].all(axis=1)].T)
-    yield from (window == each for each in np.unique(window[small]))
+    yield from (window == each for each in unique(window[small]))
 
 
-def _drawn(view: View, scores: Floats, *, open_ended: bool) -> Ints:
-    """(sites,): labels with clean borders, from each group's scores (groups, cells).
+def _on_cells(view: View, scores: Floats, *, open_ended: bool) -> Ints:
+    """(cells,): labels with clean borders, from each group's scores (groups, cells).
 
     If `open_ended`, the last group is all the rest, and need not be joined to any mark.
     """
-    cells, marks = view.cells, [np.unique(view.cell[own]) for own in view.marks]
+    cells, marks = view.cells, [unique(view.cell[own]) for own in view.marks]
     labels = _pinned(scores.argmax(axis=0).astype(np.int32), marks)
     labels = _without_islands(cells, labels, marks, open_ended)
-    areas = np.bincount(labels, cells.surfels.areas, len(marks))
+    labels = _cut(View(cells, np.arange(len(cells)), cells, marks), scores, labels, _WIDTH)
+    return _without_islands(cells, labels, marks, open_ended)
+
+
+def _on_sites(view: View, scores: Floats, labels: Ints) -> Ints:
+    """(sites,): the labels of the cells, with clean borders."""
+    if view.cells is view.sites:
+        return _pinned(labels, view.marks)
+    return _cut(view, scores, labels, _FINE_WIDTH * float(np.sqrt(view.cells.surfels.areas.mean())))
+
+
+def _cut(view: View, scores: Floats, labels: Ints, width: float) -> Ints:
+    """(sites,): the labels (cells,), with each border moved by up to `width`."""
+    cells, marked = view.cells, np.hstack(view.marks)
+    areas = np.bincount(labels, cells.surfels.areas, len(scores))
     trust = _TRUST * np.sqrt(_SMALL / areas.clip(1e-12, _SMALL))
-    distance = np.full(len(cells), 3 * _BY_MARK)
-    spread(cells.canvas.network, np.hstack(marks), distance, np.zeros(len(cells), np.int32))
-    boost = 1 + _BOOST * np.exp(-((distance / _BY_MARK) ** 2))
+    distance, pinned = np.full(len(cells), 3 * _BY_MARK), np.zeros(len(view.sites), bool)
+    spread(cells.canvas.network, view.cell[marked], distance, np.zeros(len(cells), np.int32))
+    boost, pinned[marked] = 1 + _BOOST * np.exp(-((distance / _BY_MARK) ** 2)), True
 
-    def cut(level: Level, cell: Ints, labels: Ints, marks: list[Ints], width: float) -> Ints:
-        pinned = np.zeros(len(level), bool)
-        pinned[np.hstack(marks)] = True
+    def reluctance(sites: Ints, own: Ints, other: Ints) -> Floats:
+        at = view.cell[sites]
+        lead = np.clip(scores[own, at] - scores[other, at], -_SUREST, _SUREST)
+        worth = np.maximum(trust[own], trust[other]) * boost[at] * view.sites.surfels.areas[sites]
+        return np.where(pinned[sites], np.inf, lead * worth)
 
-        def reluctance(sites: Ints, own: Ints, other: Ints) -> Floats:
-            at = cell[sites]
-            lead = np.clip(scores[own, at] - scores[other, at], -_SUREST, _SUREST)
-            worth = np.maximum(trust[own], trust[other]) * boost[at] * level.surfels.areas[sites]
-            return np.where(pinned[sites], np.inf, lead * worth)
-
-        return cut_borders(level.canvas, labels, width, reluctance)
-
-    labels = cut(cells, np.arange(len(cells)), labels, marks, _WIDTH)
-    labels = _pinned(_without_islands(cells, labels, marks, open_ended)[view.cell], view.marks)
-    if cells is view.sites:
-        return labels
-    width = _FINE_WIDTH * float(np.sqrt(cells.surfels.areas.mean()))
-    return cut(view.sites, view.cell, labels, view.marks, width)
+    return cut_borders(view.sites.canvas, _pinned(labels[view.cell], view.marks), width, reluctance)
 
 
 def _pinned(labels: Ints, marks: list[Ints]) -> Ints:
@@ -183,9 +209,7 @@ def _pinned(labels: Ints, marks: list[Ints]) -> Ints:
 def _without_islands(level: Level, labels: Ints, marks: list[Ints], open_ended: bool) -> Ints:
     """The labels, where a stretch that reaches no mark of its own has gone to another."""
     links = np.vstack([level.surfels.pairs, level.contacts])
-    a, b = links.T
-    same = labels[a] == labels[b]
-    stretch = components(len(level), a[same], b[same])
+    (a, b), stretch = links.T, stretches(len(level), links, labels)
     anchored = np.zeros(len(level), bool)
     for group, own in enumerate(marks):
         anchored[stretch[own[labels[own] == group]]] = True
@@ -194,5 +218,5 @@ def _without_islands(level: Level, labels: Ints, marks: list[Ints], open_ended: 
         return np.where(anchored, labels, np.int32(len(marks) - 1))
     shore = links[anchored[a] != anchored[b]].ravel()
     distance = np.where(anchored, 0.0, np.inf)
-    spread(level.networks["valley"], np.unique(shore[anchored[shore]]), distance, labels)
+    spread(level.networks["valley"], unique(shore[anchored[shore]]), distance, labels)
     return labels

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Ints
+from meshseg._arrays import Bools, Ints, unique
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._geometry.dust import bridged
 from meshseg._methods import methods_for
@@ -15,6 +15,7 @@ from meshseg._segmentation.edits import check_name, edited
 from meshseg._segmentation.marks import model
 from meshseg._segmentation.marks.choosing import divided, selected
 from meshseg._segmentation.marks.guide import MEASURER, guide_of
+from meshseg._segmentation.marks.history import History
 from meshseg._segmentation.marks.locating import Group, group_of, without_clashes
 from meshseg._segmentation.record import Segmentation, Workspace
 from meshseg._segmentation.table import Table, column_of
@@ -37,7 +38,7 @@ def select(record: Segmentation, include: Any, exclude: Any = ()) -> Bools:
     if _has_surface(record.shape):
         guide = work.kept(guide_of)
         wanted, unwanted = _at_sites(guide.site, [inside, outside])
-        chosen = selected(guide, wanted, unwanted, model.judge)
+        chosen = selected(guide, wanted, unwanted, model.judge, work.kept(_history))
         chosen = np.append(chosen, False).take(guide.site)
     else:
         chosen = np.isin(record.labels, np.setdiff1d(record.labels[inside], -1))
@@ -51,7 +52,7 @@ def carve(
 ) -> Segmentation:
     """The chosen elements as one new segment, which keeps the `marks` that it was chosen by."""
     elements, labels, k = _elements(record.shape, chosen), record.labels.copy(), record.k
-    donors = np.unique(labels[elements])
+    donors = unique(labels[elements])
     labels[elements] = k
     names = [*record.given_names, name]
     if name is not None:
@@ -104,6 +105,10 @@ def _has_surface(shape: Shape) -> bool:
     return MEASURER in methods_for(shape)
 
 
+def _history(_: Workspace) -> History:
+    return History()
+
+
 def _or_none(marks: Any) -> Any:
     return () if marks is None else marks
 
@@ -153,8 +158,9 @@ def _elements(shape: Shape, chosen: Any) -> Ints:
 
 
 def _at_sites(site: Ints, groups: list[Ints]) -> list[Ints]:
-    """The sites of each group's elements."""
-    return [np.unique(site[elements]) for elements in groups]
+    """The sites of each group's elements, once each and in their order."""
+    sites = [site[elements] for elements in groups]
+    return [own[np.sort(np.unique(own, return_index=True)[1])] for own in sites]
 
 
 def _nearest_group(work: Workspace, groups: list[Ints]) -> Ints:

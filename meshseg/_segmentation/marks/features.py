@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, components, dot, norm
-from meshseg._metrics.dijkstra import spread
+from meshseg._arrays import Floats, Ints, dot, norm, stretches, unique
 from meshseg._segmentation.marks.guide import Guide
-from meshseg._segmentation.marks.levels import Level
+from meshseg._segmentation.marks.history import Answer
+from meshseg._segmentation.marks.levels import FAR, Level
 
-#: Lengths on an area of 1: under the first all are alike, and the second stands for any longer.
-_NEAR, _FAR = 0.002, 3.0
+#: On an area of 1, all lengths under this are alike.
+_NEAR = 0.002
 
 #: Of many marks, this many far apart stand for all where each is weighed on its own.
 _SAMPLES = 12
@@ -20,9 +20,6 @@ _SAMPLES = 12
 #: Kernel regression: the length at which nearness fades, the shares of the kernel that are
 #: nearness and not the model's chance, and the ridge.
 _FADE, _BLENDS, _RIDGE = 0.2, (0.3, 0.8), 0.01
-
-#: The factor of e by which a radian of fold cheapens the rim of a ball.
-_EASE = 3.0
 
 #: The log of the rim of a ball that is not there: dearer than any.
 _NO_RIM = 2.5
@@ -38,17 +35,10 @@ class Marked:
     level: Level
     cells: Ints
 
-    def walk(self, metric: str, sources: Ints) -> tuple[Floats, Ints]:
-        """(cells,): the distance from the nearest of the sources, and which one that is."""
-        distance, owner = np.full(len(self.level), _FAR), np.zeros(len(self.level), np.int32)
-        owner[sources] = sources
-        if len(sources):
-            spread(self.level.networks[metric], sources, distance, owner)
-        return distance, owner
-
     @cached_property
     def walks(self) -> dict[str, tuple[Floats, Ints]]:
-        return {metric: self.walk(metric, self.cells) for metric in self.level.networks}
+        """For each metric (cells,): the distance from the nearest mark, and that mark's cell."""
+        return {metric: self.level.walk(metric, self.cells) for metric in self.level.networks}
 
     @cached_property
     def samples(self) -> Ints:
@@ -56,7 +46,7 @@ class Marked:
         if len(self.cells) <= _SAMPLES:
             return self.cells
         at, chosen = self.level.surfels.positions[self.cells], []
-        gaps = norm(at - at.mean(axis=0)) + _FAR
+        gaps = norm(at - at.mean(axis=0)) + FAR
         for _ in range(_SAMPLES):
             chosen.append(gaps.argmax())
             gaps = np.minimum(gaps, norm(at - at[chosen[-1]]))
@@ -65,15 +55,13 @@ class Marked:
     @cached_property
     def nearness(self) -> Floats:
         """(samples, cells): from 1 at each sample, fading with distance and at valleys."""
-        if len(self.samples) == 1:
-            return np.exp(self.walks["valley"][0][None] / -_FADE)
-        rows = [self.walk("valley", cell[None])[0] for cell in self.samples]
+        rows = [self.level.walk("valley", cell[None])[0] for cell in self.samples]
         return np.exp(np.reshape(rows, (-1, len(self.level))) / -_FADE)
 
     @cached_property
     def chances(self) -> Floats:
         """(samples, cells): the chance of one part with each sample."""
-        return self.guide.kinship(self.patch[self.samples])[0].take(self.patch, axis=1)
+        return self.guide.kinship.of(self.patch[self.samples])[0].take(self.patch, axis=1)
 
     @cached_property
     def patch(self) -> Ints:
@@ -92,16 +80,85 @@ class Marked:
         marked, pairs = np.zeros(len(self.level), bool), self.level.surfels.pairs
         marked[self.cells] = True
         links = np.searchsorted(self.cells, pairs[marked[pairs[:, 0]] & marked[pairs[:, 1]]])
-        return int(components(len(self.cells), *links.T).max(initial=-1)) + 1
+        return int(stretches(len(self.cells), links).max(initial=-1)) + 1
 
 
-def features_of(include: Marked, exclude: Marked, complete: bool) -> dict[str, Floats]:
-    """Each feature by name, as float32 (cells,). Marks are `complete` if every part has some."""
-    count = len(include.level)
-    found = dict(_between(include, exclude), complete=np.array(complete))
+@dataclass(frozen=True, eq=False)
+class Question:
+    """Which cells go with the marks that include?
+
+    Attributes
+    ----------
+    kind
+        "opening" for the first marks of a selection, "correction" for later ones, and "division"
+        if every part has marks.
+    before
+        The answer that the `latest` marks correct; or else one that needs no model, such as the
+        automatic part, and then the latest marks are those that include.
+    """
+
+    kind: str
+    include: Marked
+    exclude: Marked
+    before: Answer
+    latest: Marked
+
+
+def features_of(question: Question) -> dict[str, Floats]:
+    """Each feature by name, as float32 (cells,)."""
+    include, exclude = question.include, question.exclude
+    found = dict(_between(include, exclude)) | dict(_since(question.before, question.latest))
     for side, own, other in (("in", include, exclude), ("out", exclude, include)):
         found |= {f"{side} {name}": values for name, values in _one_side(own, other)}
-    return {name: np.broadcast_to(np.float32(values), count) for name, values in found.items()}
+    found |= dict(_centered(include, exclude))
+    table = np.empty((len(found), len(include.level)), np.float32)
+    for row, values in zip(table, found.values()):
+        row[:] = values
+    return dict(zip(found, table))
+
+
+def _since(before: Answer, latest: Marked) -> Named:
+    """How each cell and the latest marks lie to the answer before them."""
+    level, chosen, depths = before.level, before.chosen, before.depths
+    areas, sign = level.surfels.areas, 2.0 * chosen - 1
+    (distance, nearest), valley = latest.walks["plain"], latest.walks["valley"][0]
+    reach, asked = depths[nearest], -sign[nearest]
+    a, b = level.surfels.pairs.T
+    same = chosen[a] == chosen[b]
+    stretch = stretches(len(level), level.surfels.pairs, chosen)
+    beside = stretch == stretch[nearest]
+    deepest = np.zeros(stretch.max() + 1)
+    np.maximum.at(deepest, stretch, depths)
+    yield "before", sign
+    yield "before area", np.log(areas @ chosen + 1e-4)
+    yield "depth", np.log(depths + _NEAR)
+    yield "signed depth", sign * np.log1p(depths / reach)
+    yield "asked", asked
+    yield "reach", np.log(reach + _NEAR)
+    yield "centered", np.log(reach / deepest[stretch[nearest]])
+    yield "stretch", np.log(np.bincount(stretch, areas) + 1e-4)[stretch[nearest]]
+    yield "beside", beside * asked
+    yield "latest distance", np.log(distance + _NEAR)
+    yield "within reach", asked * beside / (1 + (distance / (1.3 * reach)) ** 4)
+    yield "within band", asked * beside / (1 + (depths / (2 * reach)) ** 4)
+    yield "valley reach", np.log((valley + _NEAR) / (valley[a[~same]].min(initial=FAR) + _NEAR))
+    yield "latest chance", latest.chances.max(axis=0) * asked
+    pull = latest.guide.kinship.pull
+    inside, outside = (pull(latest.patch, areas * own) for own in (chosen, ~chosen))
+    yield "pull", (inside / (inside + outside + 1e-9))[latest.patch]
+    yield "mean pull", (inside / (areas @ chosen + 1e-9))[latest.patch]
+    free = same & (chosen[a] == chosen[latest.cells[0]])
+    costs = level.rims["valley"] * free
+    for name, values in _balls(level, valley, costs, areas * beside, 1, latest.cells[:0]):
+        yield f"latest {name}", values
+
+
+def _centered(include: Marked, exclude: Marked) -> Named:
+    """The chance of one part with a mark, given that people click in the middle of a part."""
+    rivals, kinship = exclude.patch[exclude.cells], include.guide.kinship
+    found = [kinship.centered(patch, rivals) for patch in include.patch[include.samples]]
+    for row, values in enumerate(np.max(found, axis=0)):
+        yield f"centered chance {row}", values[include.patch]
 
 
 def _between(include: Marked, exclude: Marked) -> Named:
@@ -132,7 +189,7 @@ def _one_side(own: Marked, other: Marked) -> Named:
     for metric, (distance, _) in own.walks.items():
         yield f"{metric} distance", np.log(distance + _NEAR)
 
-    chances, nodes = own.guide.kinship(np.unique(own.patch[own.cells]))
+    chances, nodes = own.guide.kinship.of(unique(own.patch[own.cells]))
     yield "best chance", chances.max(axis=0, initial=0)[own.patch]
     yield "mean chance", (chances.sum(axis=0) / max(len(chances), 1))[own.patch]
     yield "node", np.log(nodes.min(axis=0, initial=2) + 1e-3)[own.patch]
@@ -149,29 +206,32 @@ def _one_side(own: Marked, other: Marked) -> Named:
     yield "height", dot(offsets, normals) / straight * some
     yield "rival", other.chances.max(axis=0, initial=0)[nearest] * some
     yield "rival distance", np.log(other.walks["valley"][0] + _NEAR)[nearest] * some
-    for metric in level.folds:
-        yield from ((f"{metric} {name}", values) for name, values in _balls(own, other, metric))
+    for metric, costs in level.rims.items():
+        walk = own.walks[metric][0], costs, surfels.areas
+        for name, values in _balls(level, *walk, len(own.cells), other.cells):
+            yield f"{metric} {name}", values
 
 
-def _balls(own: Marked, other: Marked, metric: str) -> Named:
-    """Of the balls that grow round the marks, those with the cheapest rim for their size.
+def _balls(
+    level: Level, distance: Floats, costs: Floats, areas: Floats, least: int, fence: Ints
+) -> Named:
+    """Of the balls that grow by `distance`, those with the cheapest rim for their size.
 
-    A rim that runs in a crease all the way is cheap at any size, which is what shows an eye.
+    A rim that runs in a crease all the way is cheap at any size, which is what shows an eye. A ball
+    has at `least` so many cells, and ends at the cells of the `fence`.
     """
-    level, count = own.level, len(own.level)
-    if len(own.cells) == 0:
+    if least == 0:
         yield from zip(("ball", "rim before", "rim beyond"), np.array([0, _NO_RIM, _NO_RIM]))
         return
-    surfels, order = level.surfels, np.argsort(own.walks[metric][0])
+    count, order = len(level), np.argsort(distance)
     rank = np.empty(count, np.int64)
     rank[order] = np.arange(count)
-    a, b = rank[surfels.pairs.T]
-    costs = surfels.lengths * (0.03 + np.exp(-_EASE * level.folds[metric]))
+    a, b = rank[level.surfels.pairs.T]
     rims = np.bincount(np.minimum(a, b), costs, count) - np.bincount(np.maximum(a, b), costs, count)
-    areas = np.cumsum(surfels.areas[order])
+    areas = np.cumsum(areas[order]) + 1e-12
     rims = np.log(np.abs(np.cumsum(rims)) / np.sqrt(areas) + 0.02).clip(max=_NO_RIM)
-    rims[: len(own.cells) - 1] = rims[areas > 0.9 * areas[-1]] = _NO_RIM
+    rims[: least - 1] = rims[areas > 0.9] = _NO_RIM
     yield "ball", np.log(areas + 1e-5)[rank]
     yield "rim before", np.r_[_NO_RIM, np.minimum.accumulate(rims)[:-1]][rank]
-    rims[rank[other.cells].min(initial=count) :] = _NO_RIM
+    rims[rank[fence].min(initial=count) :] = _NO_RIM
     yield "rim beyond", np.minimum.accumulate(rims[::-1])[::-1][rank]

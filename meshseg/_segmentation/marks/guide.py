@@ -5,19 +5,29 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, compact, components, dot, label_pairs
+from meshseg._arrays import (
+    Floats,
+    Ints,
+    compact,
+    components,
+    dot,
+    label_pairs,
+    mean_by,
+    stretches,
+    unique,
+)
 from meshseg._geometry.neighborhood import bridges, tree_of
 from meshseg._geometry.sites import mesh_sites
 from meshseg._geometry.surface import Surface
 from meshseg._methods import methods_for, parts, prepare, traits
 from meshseg._methods.parts.cutter import PartsCutter
-from meshseg._methods.parts.grouping import Grouping
 from meshseg._methods.parts.layout import Layout
 from meshseg._methods.parts.surfels import Surfels, fold_angles
 from meshseg._options import Options
 from meshseg._progress import report
 from meshseg._regions.scan import scan_of
 from meshseg._regions.voxel_downsampling import downsample
+from meshseg._segmentation.marks.kinship import Kinship
 from meshseg._segmentation.marks.levels import Level, coarsened, finest
 from meshseg._segmentation.record import Workspace
 from meshseg._shapes import Cloud
@@ -47,9 +57,7 @@ class Guide:
         The patch of `parts`.
     regions : (3, sites)
         The piece, the part that `parts` finds, and the segment that a method for scans finds.
-    groupings
-        For each piece that `parts` measured, by the number of its first patch.
-    patches : int
+    kinship : Kinship
     scanned : bool
         Whether a method for scans has given its segments.
     """
@@ -60,43 +68,13 @@ class Guide:
     cells: Level
     patch: Ints
     regions: Ints
-    groupings: dict[int, Grouping]
-    patches: int
+    kinship: Kinship
     scanned: bool
 
     @cached_property
     def shares(self) -> list[Floats]:
         """For each kind of region, the area of every one."""
         return [np.bincount(region, self.sites.surfels.areas) for region in self.regions]
-
-    def kinship(self, patches: Ints) -> tuple[Floats, Floats]:
-        """Two tables (m, all patches): the chance of one part with each of these patches, and the
-        share of the piece in the least node of the merge tree that holds both, or else 2.
-        """
-        chances = np.zeros((len(patches), self.patches), np.float32)
-        nodes = np.full_like(chances, 2)
-        chances[np.arange(len(patches)), patches] = nodes[np.arange(len(patches)), patches] = 1
-        for first, grouping in self.groupings.items():
-            own = slice(first, first + len(grouping.mass))
-            rows = np.flatnonzero((patches >= own.start) & (patches < own.stop))
-            chances[rows, own] = grouping.chances[patches[rows] - first]
-            nodes[rows, own] = self._nodes[first][patches[rows] - first]
-        return chances, nodes
-
-    def gathered(self, marks: list[Ints]) -> Ints:
-        """(patches,): the group of marks that the merging of `parts` takes each to, or -1."""
-        groups = np.full(self.patches, -1)
-        for group, sites in enumerate(marks):
-            groups[self.patch[sites]] = group
-        for first, grouping in self.groupings.items():
-            own = groups[first : first + len(grouping.mass)]
-            if own.max() >= 0:
-                own[:] = grouping.gathered(own)
-        return groups
-
-    @cached_property
-    def _nodes(self) -> dict[int, Floats]:
-        return {first: _least_nodes(grouping) for first, grouping in self.groupings.items()}
 
 
 def guide_of(work: Workspace) -> Guide:
@@ -112,7 +90,7 @@ def guide_of(work: Workspace) -> Guide:
     site, surfels = _finer(work, layout)
     element = np.empty(len(surfels) + 1, np.int64)
     element[site[::-1]] = np.arange(len(site))[::-1]
-    element, stretch = element[:-1], components(len(surfels), *surfels.pairs.T)
+    element, stretch = element[:-1], stretches(len(surfels), surfels.pairs)
     coarse, segments = layout.sites.site[element], _scan_segments(work)
     kinds = [
         layout.piece[coarse] if isinstance(shape, Cloud) else stretch,
@@ -122,7 +100,9 @@ def guide_of(work: Workspace) -> Guide:
     contacts = _contacts(surfels, stretch, layout.sites.surface, site)
     sites, regions = finest(surfels, contacts), np.array(kinds, np.int32)
     groupings = {int(cutter.firsts[piece]): each for piece, each in cutter.groupings.items()}
-    known = cutter.patch[coarse], regions, groupings, int(cutter.firsts[-1]), segments is not None
+    patch = cutter.patch[coarse]
+    middles = mean_by(patch, surfels.positions, surfels.areas, int(cutter.firsts[-1]))
+    known = patch, regions, Kinship(groupings, middles), segments is not None
     cell, cells = coarsened(sites, regions)
     return Guide(site, sites, cell, cells, *known)
 
@@ -143,7 +123,7 @@ def _scan_segments(work: Workspace) -> Ints | None:
 def _finer(work: Workspace, layout: Layout) -> tuple[Ints, Surfels]:
     """Each element's site, and the sites: those of `parts`, with what it left out or thinned."""
     shape, surface = work.seen, layout.sites.surface
-    if surface is not None and len(layout.sites) < len(np.unique(surface.polygon)):
+    if surface is not None and len(layout.sites) < len(unique(surface.polygon)):
         sites, owner = mesh_sites(surface), compact(surface.polygon)[0]
         assert sites.positions is not None
         links = np.flatnonzero(np.not_equal(*owner[surface.pairs].T))
@@ -182,15 +162,3 @@ def _contacts(surfels: Surfels, stretch: Ints, surface: Surface | None, site: In
     touching = touching[np.not_equal(*stretch[touching].T)]
     figure = components(int(stretch.max()) + 1, *stretch[touching].T)[stretch]
     return label_pairs(*np.vstack([touching, owner[bridges(points, figure[owner])]]).T)
-
-
-def _least_nodes(grouping: Grouping) -> Floats:
-    """(n, n): the mass of the least node of the tree that holds both patches."""
-    mass = grouping.mass
-    table, region = np.ones((len(mass),) * 2, np.float32), np.arange(len(mass))
-    np.fill_diagonal(table, mass)
-    for ends in grouping.tree.merges:
-        a, b = (np.flatnonzero(region == region[end]) for end in ends)
-        table[a[:, None], b] = table[b[:, None], a] = mass[a].sum() + mass[b].sum()
-        region[b] = region[a[0]]
-    return table

@@ -17,7 +17,13 @@ from meshseg._regions.patches import patch_graph
 #: Cells that the model judges. More find finer details at once, and make each click slower.
 CELLS = 3000
 
-#: The share of them that is spread by area. The rest go where the surface folds, in a few rounds.
+#: On an area of 1, this length stands for any longer.
+FAR = 3.0
+
+#: Walks from up to so many sites are put together from single ones, of which so many are kept.
+_FEW, _KEPT = 24, 120
+
+#: The share of the cells that is spread by area. The rest go to folds, in a few rounds.
 _EVEN, _ROUNDS = 0.55, 3
 
 #: The length, on an area of 1, that a radian is worth to a path that minds valleys, and to one
@@ -26,6 +32,9 @@ _VALLEY, _EDGE = 0.1, 0.15
 
 #: Radians: the valley that a path meets where it steps from one piece to another.
 _CONTACT = 1.5
+
+#: The factor of e by which a radian of fold cheapens the rim of a ball round a mark.
+_EASE = 3.0
 
 #: A border costs its length on a flat, and down to this share of it at a fold: by these factors of
 #: e for each radian of a valley, and for each squared radian of a ridge, which must be sharp.
@@ -73,6 +82,12 @@ class Level:
         return {"valley": valleys, "edge": np.maximum(sharp**2 / (sharp + 0.3), valleys / 2)}
 
     @cached_property
+    def rims(self) -> dict[str, Floats]:
+        """(e,): what each link adds to the rim of a ball, for each kind of fold."""
+        lengths = self.surfels.lengths
+        return {name: lengths * (0.03 + np.exp(-_EASE * x)) for name, x in self.folds.items()}
+
+    @cached_property
     def networks(self) -> dict[str, Network]:
         """The links and contacts, in a plain metric and in one for each kind of fold."""
         surfels, contacts = self.surfels, self.contacts
@@ -83,6 +98,28 @@ class Level:
             folds = np.r_[self.folds[name], np.full(len(contacts), _CONTACT)]
             found[name] = network_of(len(self), pairs, gaps + worth * folds)
         return found
+
+    def walk(self, metric: str, sources: Ints) -> tuple[Floats, Ints]:
+        """(s,): the distance from the nearest of the sources, and which one that is."""
+        distance, owner = np.full(len(self), FAR), np.zeros(len(self), np.int32)
+        if len(sources) > _FEW:
+            owner[sources] = sources
+            spread(self.networks[metric], sources, distance, owner)
+            return distance, owner
+        for source in sources.tolist():
+            if (own := self._walks.get((metric, source))) is None:
+                own = np.full(len(self), FAR)
+                spread(self.networks[metric], np.array([source]), own, np.zeros_like(owner))
+                if len(self._walks) >= _KEPT:
+                    self._walks.clear()
+                self._walks[metric, source] = own
+            np.putmask(owner, own < distance, source)
+            np.minimum(own, distance, out=distance)
+        return distance, owner
+
+    @cached_property
+    def _walks(self) -> dict[tuple[str, int], Floats]:
+        return {}
 
     def window(self, kept: Bools) -> "Level":
         """These sites alone, enlarged to an area of 1."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, dot, norm
+from meshseg._arrays import Floats, Ints, argmax_by, dot, norm, unique
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._segmentation.record import Workspace
@@ -84,7 +84,7 @@ def without_clashes(shape: Shape, groups: list[Group]) -> list[Ints]:
         return UsageError(f"{ELEMENTS[shape.kind][:-1]} {elements[a]} is in both {one} and {other}")
 
     beaten_by = {}
-    for clash in np.unique(place[owner != owner[first][place]]):
+    for clash in unique(place[owner != owner[first][place]]):
         rivals = np.flatnonzero(place == clash)
         best = rivals[0]
         if all(given[each] for each in rivals):
@@ -97,7 +97,7 @@ def without_clashes(shape: Shape, groups: list[Group]) -> list[Ints]:
     for loser, best in beaten_by.items():
         if not kept[owner == owner[loser]].any():
             raise refusal(loser, best)
-    return [np.unique(elements[kept & (owner == each)]) for each in range(len(groups))]
+    return [elements[kept & (owner == each)] for each in range(len(groups))]
 
 
 def positions_of(shape: Mesh | Cloud | Graph, elements: Ints) -> Floats:
@@ -229,7 +229,7 @@ def finder_of(work: Workspace) -> Finder:
     corners -= middles[:, None]
     reach = np.sqrt(dot(corners, corners).max(axis=1))
     rank = np.frexp(np.maximum(reach, np.median(reach)))[1] // 2
-    members = [np.flatnonzero(rank == each) for each in np.unique(rank)]
+    members = [np.flatnonzero(rank == each) for each in unique(rank)]
     classes = [(tree_of(middles[own]), float(reach[own].max()), own) for own in members]
     return Finder(size, classes, (shape.vertices, triangles, polygon))
 

@@ -1,15 +1,15 @@
-"""The model: a small perceptron that says how likely a cell is to be in the marked part."""
+"""The model: small perceptrons that say how likely a cell is to be in the marked part."""
 
 from functools import cache
 from pathlib import Path
 
 from meshseg._arrays import Floats
-from meshseg._methods.parts.model import Perceptron, load_experts
-from meshseg._segmentation.marks.features import Marked, features_of
+from meshseg._methods.parts.model import Model, Perceptron, load_experts
+from meshseg._segmentation.marks.features import Question, features_of
 from meshseg._threads import one_blas_thread
 
-#: The model that ships with the package, and the name of the perceptron in it.
-SHIPPED, KIND = Path(__file__).with_name("model.npz"), "marks"
+#: The model that ships with the package, and the kinds of question that it answers.
+SHIPPED, KINDS = Path(__file__).with_name("model.npz"), ("opening", "correction", "division")
 
 
 def logits_of(perceptron: Perceptron, features: dict[str, Floats]) -> Floats:
@@ -18,11 +18,16 @@ def logits_of(perceptron: Perceptron, features: dict[str, Floats]) -> Floats:
         return perceptron.logits(features).clip(-20, 20)
 
 
-def judge(include: Marked, exclude: Marked, complete: bool) -> Floats:
+def judge(question: Question) -> Floats:
     """(cells,): the shipped model's logits."""
-    return logits_of(_shipped(), features_of(include, exclude, complete))
+    return logits_of(_shipped()[question.kind], features_of(question))
+
+
+def load(path: Path) -> Model:
+    """A perceptron for each kind of question."""
+    return {kind: load_experts(path, kind).figures for kind in KINDS}
 
 
 @cache
-def _shipped() -> Perceptron:
-    return load_experts(SHIPPED, KIND).figures
+def _shipped() -> Model:
+    return load(SHIPPED)

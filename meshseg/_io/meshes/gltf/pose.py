@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, unit
+from meshseg._arrays import Floats, unique, unit
 from meshseg._errors import MeshsegError
 from meshseg._io.meshes.gltf.asset import Asset
 from meshseg._io.meshes.gltf.extensions import INSTANCING
@@ -110,7 +110,7 @@ def skinned(data: dict[str, Any], joints: Floats) -> tuple[dict[str, Any], Float
         raise MeshsegError(f"joint {which.max()} is out of range: its skin has {len(joints)}")
     weights[weights.sum(axis=1) == 0, 0] = 1
     weights /= weights.sum(axis=1, keepdims=True)
-    points, holding = data["POSITION"], joints[np.unique(which[weights > 0])]
+    points, holding = data["POSITION"], joints[unique(which[weights > 0])]
     size = float(np.abs(points).max())
     for common in (np.eye(4), holding[0]):  # the pose that it was bound in, as is usual
         apart = np.abs(holding - common) * [size, size, size, 1]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, distinct_rows, spans
+from meshseg._arrays import Bools, Floats, Ints, distinct_rows, spans, unique
 from meshseg._errors import MeshsegError
 from meshseg._io.losses import leave_all_but
 from meshseg._io.meshes.obj.mtl import format_materials, read_materials
@@ -221,9 +221,7 @@ def write(given: Shape, result: Segmentation | None, target: Target) -> None:
         return
     materials, which = _materials(shape, result, target.paint)
     if materials:
-        used = {
-            name: materials[name] for name in np.array([*materials])[np.unique(which[which >= 0])]
-        }
+        used = {name: materials[name] for name in np.array([*materials])[unique(which[which >= 0])]}
         name = target.beside(_as_name(stem(target.path)), ".mtl", format_materials(used, target))
         body.insert(1, f"mtllib {name}\n")
     order = np.arange(len(shape)) if result is None else np.argsort(result.labels, kind="stable")

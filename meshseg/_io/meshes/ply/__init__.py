@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from meshseg._arrays import unique
 from meshseg._errors import MeshsegError
 from meshseg._io.columns import (
     SEGMENT,
@@ -231,7 +232,7 @@ def _texture_comments(mesh: Mesh, on_faces: dict[str, Any], target: Target) -> l
         return []
     names: dict[str, int] = {}
     numbers = np.zeros(len(materials) + 1, np.int32)
-    for index in np.unique(mesh.face_data["material"]):
+    for index in unique(mesh.face_data["material"]):
         if index >= 0 and (texture := materials[index].texture) is not None:
             content = texture.read()
             name = target.image(texture.name, content) if content else as_comment(texture.name)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats, Ints, unique
 from meshseg._errors import MeshsegError
 from meshseg._io.meshes.threemf.package import Model, Package
 from meshseg._io.meshes.threemf.paint import LAYERS, Codes
@@ -90,7 +90,7 @@ def _properties(element: Any, rows: _Rows) -> tuple[Ints, Ints]:
 
 
 def _add_looks(mesh: Mesh, groups: Ints, entries: Ints, model: Model, gathered: Gathered) -> None:
-    for number in np.unique(groups):
+    for number in unique(groups):
         chosen = np.flatnonzero(groups == number)
         corners = (3 * chosen[:, None] + np.arange(3)).ravel()
         for group, index in _layers(model, str(number), entries[chosen].ravel()):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, compact, distinct_rows
+from meshseg._arrays import Floats, Ints, compact, distinct_rows, unique
 from meshseg._errors import MeshsegError
 from meshseg._io.losses import leave_all_but
 from meshseg._io.meshes.threemf.looks import own_looks, painted
@@ -129,7 +129,7 @@ def _in_unit(mesh: Mesh, vertices: Floats) -> tuple[str, Floats]:
 
 def _name(mesh: Mesh, target: Target) -> str:
     """That of the mesh's only object, or else the file's."""
-    owners = np.unique(mesh.face_data.get("object", -1)).tolist()
+    owners = unique(mesh.face_data.get("object", -1)).tolist()
     known: Any = dict(enumerate(mesh.metadata.get("names", {}).get("object", ())))
     return (len(owners) == 1 and known.get(owners[0])) or stem(target.path)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import spans
+from meshseg._arrays import spans, unique
 from meshseg._io.source import Source
 from meshseg._shapes import Cloud, Mesh
 from meshseg._shapes.materials import Material, Texture, TextureMapping, color_data, to_srgb
@@ -101,9 +101,7 @@ def shape_of(prim: Any, time: Any, materials: Materials) -> Mesh | Cloud | None:
     for part in UsdGeom.Subset.GetAllGeomSubsets(UsdGeom.Imageable(prim)):
         if part.GetElementTypeAttr().Get() == "face" and (own := materials.of(part.GetPrim())) >= 0:
             which[np.array(part.GetIndicesAttr().Get(time) or (), np.int64)] = own
-    reads = next(
-        (materials.reads[i] for i in np.unique(which) if i >= 0 and materials.reads[i]), ""
-    )
+    reads = next((materials.reads[i] for i in unique(which) if i >= 0 and materials.reads[i]), "")
     on_vertices, on_faces, on_corners = _primvars(
         prim, time, reads, (len(points), len(sizes), len(corners))
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components, dot, mean_by
+from meshseg._arrays import Bools, Floats, Ints, among, argmax_by, compact, components, dot, mean_by
 from meshseg._geometry.edges import side_ends
 from meshseg._geometry.surface import Surface
 from meshseg._methods.surfaces.facets import (
@@ -101,6 +101,6 @@ def _corners(surface: Surface, facet: Ints, edges: Borders) -> Rows:
     is_strip = (neighbors_of(pairs[folds], count).counts == 2) & (every.counts > 4)
     folds &= is_strip[pairs].any(axis=1)
     on_folds = pairs[folds, :, None].astype(np.int64) << 32 | surface.pair_ends[folds, None]
-    wanted[is_strip[row]] &= np.isin((row << 32 | every.values)[is_strip[row]], on_folds)
+    wanted[is_strip[row]] &= among((row << 32 | every.values)[is_strip[row]], on_folds)
     wanted |= (np.bincount(row, wanted, count) < 3)[row]
     return rows_of(row[wanted], every.values[wanted], count)

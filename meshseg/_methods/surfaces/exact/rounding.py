@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, dot, norm
+from meshseg._arrays import Floats, dot, norm, unique
 from meshseg._geometry.surface import Surface
 
 #: Shares of the diagonal. No CAD system is trusted beyond the first; past the second, numbers
@@ -47,7 +47,7 @@ def thickness_of(surface: Surface) -> Floats:
 def rounding_step(written: Floats, size: float) -> float:
     """The step to which a file of about this size rounded its vertices (n, 3), in its units."""
     values = np.abs(written[:: 1 + len(written) // _SAMPLE]).ravel()
-    return _step(np.unique(values[(values > _ZERO * size) & (values < 1e30)]))
+    return _step(unique(values[(values > _ZERO * size) & (values < 1e30)]))
 
 
 def tolerance_of(surface: Surface, step: float) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, dot
+from meshseg._arrays import Bools, Floats, Ints, argmax_by, dot, unique
 from meshseg._geometry.surface import Surface
 from meshseg._methods.surfaces.facets import rows_of
 from meshseg._primitives.forms import measure
@@ -63,7 +63,7 @@ def refined_borders(
         moves = willing & (((own * 2654435761 >> turn + 4) & 3 > 0) | (label[own] < 0))
         model[own[moves]] = offers[best[moves]]
         label[own[moves]] = region[model[own[moves]]]
-        active = np.unique(np.r_[around[own[moves]].ravel(), own[willing]])
+        active = unique(np.r_[around[own[moves]].ravel(), own[willing]])
     return model
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, components
+from meshseg._arrays import Bools, Floats, Ints, argmax_by, components, stretches
 from meshseg._geometry.surface import Surface
 from meshseg._methods.surfaces.facets import Borders, Facets, edges_of
 
@@ -28,9 +28,7 @@ def between_creases(facets: Facets, free: Bools) -> Ints:
 
 def without_crumbs(surface: Surface, region: Ints, least: float) -> Ints:
     """The regions (t,), where each stretch under the `least` area has joined a neighbour."""
-    a, b = surface.pairs.T
-    same = region[a] == region[b]
-    stretch = components(len(region), a[same], b[same])
+    stretch = stretches(len(region), surface.pairs, region)
     areas, borders = np.bincount(stretch, surface.areas), edges_of(surface).between(stretch)
     names, group = np.empty(len(areas), np.int64), np.arange(len(areas))
     names[stretch] = region
@@ -40,7 +38,7 @@ def without_crumbs(surface: Surface, region: Ints, least: float) -> Ints:
         if len(both.pairs) == 0:
             return names[argmax_by(group, areas, len(sizes))][group][stretch]
         joins = _best(both, both.lengths / (both.angles + _CREASE), len(sizes))
-        group = components(len(sizes), *joins.T)[group]
+        group = stretches(len(sizes), joins)[group]
 
 
 def _best(borders: Borders, merit: Floats, count: int) -> Ints:
