@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, compact, dot, label_pairs, mean_by, unique
+from meshseg._arrays import Bools, Floats, Ints, compact, label_pairs, mean_by, unique
 from meshseg._clustering.pieces import connected, grouped
 from meshseg._methods.parts.assembly import Assembly, assembly_of
 from meshseg._methods.parts.descriptors import descriptors_of, patches_for
@@ -142,7 +142,7 @@ class PartsCutter:
         return patch
 
     def _mirrored(self, part: Ints, cut: Bools) -> Ints:
-        """(cells,): the labels, with the half that suits the model better on both sides."""
+        """(cells,): the labels, with the better half on both sides."""
         labels, patch = compact(part[self._cell_patch])[0], self._cell_patch
         for mirror in self.mirrors if cut.any() else ():
             above, lead = mean_by(patch, mirror.above, mirror.surfels.areas, len(part)), 0.0
@@ -150,9 +150,8 @@ class PartsCutter:
             own[patch] = labels
             for piece, grouping in self.groupings.items():
                 some = slice(self.firsts[piece], self.firsts[piece + 1])
-                worth = (grouping.chances - JOINED) * (own[some, None] == own[some])
-                upper, lower = grouping.mass * above[some], grouping.mass * (1 - above[some])
-                gain = dot(upper, dot(worth, upper)) - dot(lower, dot(worth, lower))
+                halves = grouping.mass * above[some], grouping.mass * (1 - above[some])
+                gain = np.subtract(*(grouping.worth(own[some], half) for half in halves))
                 lead += self.layout.shares[piece] ** 2 * gain
             labels = mirror.symmetric(labels, lead > 0, cut)
         return labels

@@ -12,10 +12,11 @@ from meshseg._metrics.dijkstra import voronoi
 from meshseg._regions.patches import PatchGraph, farthest_cells, middle_sites, patch_graph
 
 #: Patches on a smooth shape, and at most. Time grows with their square.
-_PATCHES, _MOST_PATCHES = 230, 420
+_PATCHES, _MOST_PATCHES = 230, 650
 
-#: Further patches for each unit of length and radian of a crease: a fold beyond this angle.
-_PER_CREASE, _CREASE = 18, 0.5
+#: A crease is a fold beyond this angle. Each unit of its length times its radians gets further
+#: patches: so many at first, and so many more beyond what a figure has.
+_CREASE, _PER_CREASE, _PER_MORE, _OF_FIGURE = 0.5, 20, 30, 2.5
 
 #: Inward rays a patch, and the cosine of the cone that they fill.
 _RAYS, _CONE = 16, 0.707
@@ -62,7 +63,8 @@ class Descriptors:
 def patches_for(body: Body) -> int:
     """How many patches a whole shape needs: more if it has many creases, as furniture does."""
     creases = dot(body.surfels.lengths, np.maximum(np.abs(body.surfels.angles) - _CREASE, 0))
-    return min(_PATCHES + 10 * int(_PER_CREASE * creases / 10 + 0.37), _MOST_PATCHES)
+    more = _PER_CREASE * creases + _PER_MORE * max(creases - _OF_FIGURE, 0)
+    return min(_PATCHES + 10 * int(more / 10 + 0.37), _MOST_PATCHES)
 
 
 def descriptors_of(body: Body, count: int, seed: int) -> Descriptors:

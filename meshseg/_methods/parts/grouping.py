@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, components, norm
+from meshseg._arrays import Floats, Ints, argmax_by, components, dot, norm
 from meshseg._methods.parts.descriptors import Descriptors
 from meshseg._methods.parts.features import pair_features
 from meshseg._methods.parts.linkage import dense_linkage
@@ -25,6 +25,12 @@ _EAGER, _DETAIL = 0.5, 0.03
 #: On a prop it rises with the log of the lesser side, and falls with that of both: a fitting comes
 #: off a body readily, and is then left whole. These are the two slopes, and where each term is 0.
 _OF_LESSER, _OF_BOTH, _FITTING, _UNIT = 0.3, 0.8, 0.02, 0.133
+
+#: Neither urges a cut round what is much under this share of the body.
+_LEAST = 0.005
+
+#: A prop's parts are worth this factor times their masses to this power.
+_OF_DETAIL, _EVENNESS = 0.01, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +67,16 @@ class Grouping:
         np.fill_diagonal(pull, 0)
         return _locally_refined(labels, pull, self.mass, self.pairs)
 
+    def worth(self, labels: Ints, mass: Floats) -> float:
+        """How good these parts (n,) are on some of the `mass` (n,).
+
+        On a figure that is how well they suit the model. On a prop the finer are better, since a
+        fitting that was found on one side only is far more often missed than imagined.
+        """
+        if self.made > 0.5:
+            return _OF_DETAIL * float(np.sum(np.bincount(labels, mass) ** _EVENNESS))
+        return float(dot(mass, dot((self.chances - JOINED) * (labels[:, None] == labels), mass)))
+
     def gathered(self, groups: Ints) -> Ints:
         """(n,): the group of each patch, when merging never joins two `groups` (n,); -1 is none."""
         region = dense_linkage(self.chances, self.mass, self.pairs, groups=groups)[0].cut(1)
@@ -95,7 +111,9 @@ def _by_size(tree: MergeTree, sides: Floats, made: float) -> MergeTree:
     lesser, both, scores = sides.min(axis=1), sides.sum(axis=1), tree.scores.clip(1e-12, 1 - 1e-12)
     on_figure = -_EAGER * np.exp(-lesser / _DETAIL)
     on_prop = _OF_LESSER * np.log(lesser / _FITTING) - _OF_BOTH * np.log(both / _UNIT)
-    logits = np.log(scores / (1 - scores)) + made * on_prop + (1 - made) * on_figure
+    change = made * on_prop + (1 - made) * on_figure
+    change[change < 0] *= np.minimum(lesser[change < 0] / _LEAST, 1) ** 2
+    logits = np.log(scores / (1 - scores)) + change
     order = np.argsort(-logits, kind="stable")
     return MergeTree(tree.leaves, tree.merges[order], logistic(logits[order]))
 

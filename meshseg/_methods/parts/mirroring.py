@@ -30,7 +30,7 @@ _LANDS = 0.012
 _ONE = 0.15
 
 #: A stretch under this share of its piece, or of the part that it was, goes to its neighbours.
-_SLIVER, _OF_PART = 0.001, 0.05
+_SLIVER, _OF_PART = 0.0025, 0.05
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ import numpy as np
 from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components, stretches, unique
 from meshseg._metrics.dijkstra import spread, voronoi
 from meshseg._regions.graph_cut import cut_borders
+from meshseg._segmentation.marks.centering import centered
 from meshseg._segmentation.marks.features import Marked, Question
 from meshseg._segmentation.marks.guide import Guide
 from meshseg._segmentation.marks.history import Answer, Before, History
@@ -26,9 +27,9 @@ _TRUST, _SUREST = 20.0, 6.0
 #: In a segment under this area, logits count for more, or a shorter border would always win.
 _SMALL = 0.03
 
-#: Within this distance of a mark they count up to so many times more, so that a border goes round
-#: the mark and leaves no island.
-_BY_MARK, _BOOST = 0.03, 4.0
+#: Within about so many cells' widths of a mark, its own logit counts in place of the model's. A
+#: border then goes round a mark that is finer than the cells, and leaves no island.
+_BY_MARK, _OF_MARK = 1.3, 5.0
 
 #: Under this share of a separate piece goes with the rest of it, unless it has a mark.
 _CRUMB = 0.05
@@ -59,8 +60,9 @@ def selected(guide: Guide, include: Ints, exclude: Ints, judge: Judge, history: 
             usual = Answer(cells, np.isin(part, part[inner]))
             logits = judge(Question("opening", *sides, usual, sides[0]))
         else:
-            latest = Marked(guide, cells, before[1])
-            logits = judge(Question("correction", *sides, before[0], latest))
+            old, latest = before[0], Marked(guide, cells, before[1])
+            logits = judge(Question("correction", *sides, old, latest))
+            logits += old.inertia(*latest.walks["plain"])
         alone = View(cells, np.arange(len(cells)), cells, [inner, outer])
         return Answer(cells, _on_cells(alone, _both(logits), open_ended=True) == 0, logits)
 
@@ -102,6 +104,7 @@ def divided(guide: Guide, marks: list[Ints], judge: Judge) -> Ints:
             ours, theirs = Marked(guide, view.cells, own), Marked(guide, view.cells, others)
             before = Answer(view.cells, usual == row)
             scores[row] = judge(Question("division", ours, theirs, before, ours)) / 2
+        scores = centered(view.cells, scores, groups)
         return present[_on_sites(view, scores, _on_cells(view, scores, open_ended=False))]
 
     return _in_whole_pieces(guide, View(guide.sites, guide.cell, guide.cells, marks), labels_in)
@@ -186,15 +189,19 @@ def _cut(view: View, scores: Floats, labels: Ints, width: float) -> Ints:
     cells, marked = view.cells, np.hstack(view.marks)
     areas = np.bincount(labels, cells.surfels.areas, len(scores))
     trust = _TRUST * np.sqrt(_SMALL / areas.clip(1e-12, _SMALL))
-    distance, pinned = np.full(len(cells), 3 * _BY_MARK), np.zeros(len(view.sites), bool)
-    spread(cells.canvas.network, view.cell[marked], distance, np.zeros(len(cells), np.int32))
-    boost, pinned[marked] = 1 + _BOOST * np.exp(-((distance / _BY_MARK) ** 2)), True
+    reach, sizes = _BY_MARK * np.sqrt(cells.surfels.areas.mean()), [*map(len, view.marks)]
+    distance, group = np.full(len(view.sites), 2.5 * reach), np.full(len(view.sites), -1, np.int32)
+    group[marked] = np.repeat(np.arange(len(sizes)), sizes)
+    spread(view.sites.canvas.network, marked, distance, group)
 
     def reluctance(sites: Ints, own: Ints, other: Ints) -> Floats:
-        at = view.cell[sites]
+        at, away, nearest = view.cell[sites], distance[sites], group[sites]
         lead = np.clip(scores[own, at] - scores[other, at], -_SUREST, _SUREST)
-        worth = np.maximum(trust[own], trust[other]) * boost[at] * view.sites.surfels.areas[sites]
-        return np.where(pinned[sites], np.inf, lead * worth)
+        said = 1 * (nearest == own) - (nearest == other)
+        if view.sites is not cells:
+            lead += np.abs(said) * np.exp(-((away / reach) ** 2)) * (_OF_MARK * said - lead)
+        worth = np.maximum(trust[own], trust[other]) * view.sites.surfels.areas[sites]
+        return np.where(away == 0, np.inf, lead * worth)
 
     return cut_borders(view.sites.canvas, _pinned(labels[view.cell], view.marks), width, reluctance)
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, norm, unique
+from meshseg._arrays import Bools, Floats, Ints, among, norm, unique
 from meshseg._metrics.dijkstra import spread
 from meshseg._segmentation.marks.levels import Level
 
@@ -25,6 +25,10 @@ _REMEMBERED = 48
 
 #: Stands for any greater distance from a border.
 _DEEPEST = 1.0
+
+#: A correction changes freely what is within so many times its distance from the border. Further
+#: off, the answer before it is worth this logit.
+_REACH, _INERTIA = 3.0, 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,11 @@ class Answer:
             spread(network, unique(network.tails[crossing]), depths, np.zeros(len(depths), "i4"))
             depths += np.median(network.costs[crossing]) / 2
         return depths
+
+    def inertia(self, distance: Floats, nearest: Ints) -> Floats:
+        """(cells,): logits that hold on to this answer far from the marks that correct it."""
+        far = 1 - np.exp(-((distance / (_REACH * self.depths[nearest])) ** 2))
+        return np.where(self.chosen, _INERTIA, -_INERTIA) * far
 
 
 #: An answer, and the cells of the marks that correct it.
@@ -73,13 +82,23 @@ class History:
                 now = [*map(len, marks)]
             latest = [own[start:end] for own, start, end in zip(marks, taken, now)]
             path, taken = (*path, *(own.tobytes() for own in latest)), now
-            before = None if answer is None else (answer, unique(np.hstack(latest)))
-            include, exclude = (unique(own[:end]) for own, end in zip(marks, now))
             known = self.known.pop(path, None)
-            answer = self.known[path] = known or step(include, exclude, before)
+            so_far = [unique(own[:end]) for own, end in zip(marks, now)]
+            answer = self.known[path] = known or _after(answer, latest, so_far, step)
         for path in list(self.known)[:-_REMEMBERED]:
             self.known.pop(path, None)
         return answer
+
+
+def _after(answer: Answer | None, latest: list[Ints], marks: list[Ints], step: Step) -> Answer:
+    """The next answer. It stays, unless it is wrong on a cell that has one kind of mark alone."""
+    if answer is None:
+        return step(marks[0], marks[1], None)
+    inner, outer = latest
+    wrong = np.r_[inner[~answer.chosen[inner]], outer[answer.chosen[outer]]]
+    if (among(wrong, marks[0]) & among(wrong, marks[1])).all():
+        return answer
+    return step(marks[0], marks[1], (answer, unique(np.r_[inner, outer])))
 
 
 def _stroke_ends(positions: Floats) -> Ints:

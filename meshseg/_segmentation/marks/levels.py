@@ -15,7 +15,7 @@ from meshseg._regions.graph_cut import Canvas
 from meshseg._regions.patches import patch_graph
 
 #: Cells that the model judges. More find finer details at once, and make each click slower.
-CELLS = 3000
+CELLS = 4200
 
 #: On an area of 1, this length stands for any longer.
 FAR = 3.0
@@ -146,7 +146,7 @@ def finest(surfels: Surfels, contacts: Ints) -> Level:
 def coarsened(level: Level, regions: Ints) -> tuple[Ints, Level]:
     """Each site's cell, and the cells. None spans two of the `regions` (r, shape's sites)."""
     surfels = level.surfels
-    if len(level) <= 1.5 * CELLS:
+    if len(level) <= 1.25 * CELLS:
         return np.arange(len(level)), level
     near, (a, b) = _nearest_seed(level), surfels.pairs.T
     same = near[a] == near[b]
