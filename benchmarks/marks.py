@@ -6,6 +6,7 @@ Each shape is cut by models that have not seen it. Without --all, every fifth is
 import logging
 import sys
 import time
+import zlib
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -52,7 +53,7 @@ def scores(source: Source, parts: Path) -> dict[str, list]:
     """For one person's parts: the overlaps of each, the Rand errors, and each click's seconds."""
     whole = read(source)
     clicker = clicker_on(whole, source.folder in ("parts", "assets/fused"))
-    person = whole.people[len(source.path.stem) % len(whole.people)]
+    person = whole.people[zlib.crc32(source.path.stem.encode()) % len(whole.people)]
     method = FOLDERS[source.folder]
     result = meshseg.segment(whole.shape, **({"model": parts} if method == "parts" else {}))
     seconds = []

@@ -3,7 +3,18 @@ import numpy as np
 import pytest
 from generated import same_partition
 
-from meshseg._arrays import argmax_by, compact, components, distinct_rows, label_pairs, spans, vote
+from meshseg._arrays import (
+    among,
+    argmax_by,
+    compact,
+    components,
+    distinct_rows,
+    label_pairs,
+    spans,
+    stretches,
+    unique,
+    vote,
+)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -15,6 +26,19 @@ def test_components_equal_networkx(seed):
     for number, nodes in enumerate(sorted(nx.connected_components(graph), key=min)):
         expected[list(nodes)] = number
     assert components(60, *links.T).tolist() == expected.tolist()
+
+
+def test_stretches_end_where_the_kind_changes():
+    path = np.array([[0, 1], [1, 2], [2, 3], [3, 4]])
+    assert stretches(6, path, np.array([7, 7, -1, 7, 7, 7])).tolist() == [0, 0, 1, 2, 2, 3]
+
+
+@pytest.mark.parametrize("count", [0, 1, 200])
+def test_sets_by_sorting_equal_numpy(count):
+    values, others = np.random.default_rng(count).integers(-40, 40, (2, count)) << 33
+    assert np.array_equal(unique(values), np.unique(values))
+    for some in (others, others[:0]):
+        assert np.array_equal(among(values, some), np.isin(values, some))
 
 
 @pytest.mark.parametrize("end", [-1, 3])

@@ -136,6 +136,16 @@ def test_cells_of_a_large_mesh_are_even_and_connected(k):
     assert generated.islands(vertices, faces, result.labels) == 0
 
 
+@pytest.mark.parametrize("with_huge_faces", [False, True])
+def test_a_few_cells_on_a_very_large_mesh_never_jump_between_close_sheets(with_huge_faces):
+    balls = generated.sphere(7), generated.sphere(5, 0.999)
+    vertices, faces = generated.joined(*balls, *[generated.box((9, 9, 9))][:with_huge_faces])
+    result = meshseg.segment((vertices, faces), 12, method="kmeans")
+    assert result.k == 12 and generated.islands(vertices, faces, result.labels) == 0
+    areas = np.bincount(result.labels, trimesh.Trimesh(vertices, faces, process=False).area_faces)
+    assert with_huge_faces or areas.std() / areas.mean() < 0.2
+
+
 def test_with_no_k_it_finds_the_blobs_and_names_its_rule():
     random = np.random.default_rng(0)
     cloud = random.normal(size=(400, 5)) + 12 * np.repeat(np.eye(5)[:4], 100, axis=0)

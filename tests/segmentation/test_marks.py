@@ -5,11 +5,15 @@ import generated
 import numpy as np
 import pytest
 import scenes
+import trimesh
 
 import meshseg
 from meshseg import _samples as samples
 from meshseg._cli import main
 from meshseg._methods.parts.model import SHIPPED
+from meshseg._methods.parts.surfels import Surfels
+from meshseg._segmentation.marks.centering import centered
+from meshseg._segmentation.marks.levels import finest
 
 MESH = generated.dumbbell(3)
 X = MESH[0][MESH[1]].mean(axis=1)[:, 0]
@@ -55,6 +59,50 @@ def test_one_click_gives_a_limb_and_a_second_adds_another(creature):
         chosen, wanted = creature.select(marks), np.isin(creature.labels, labels)
         assert (chosen & wanted).sum() > 0.9 * wanted.sum()
     assert creature.select(first).sum() < 1.2 * creature.sizes[4]
+
+
+def test_earlier_calls_change_no_answer(creature):
+    marks = np.random.default_rng(0).choice(len(creature.shape), (2, 4), replace=False)
+    for count in range(1, 5):
+        creature.select(marks[0, :count][::-1], marks[1, : count - 1])
+        last = creature.select(marks[0, :count], marks[1, :count])
+    assert np.array_equal(last, meshseg.segment(samples.creature()).select(*marks))
+
+
+def test_a_correction_moves_the_border_by_it_and_leaves_the_rest():
+    rod = trimesh.creation.capsule(8, 0.5, (32, 32)).subdivide_to_size(0.25, 20)
+    result, z = meshseg.segment(generated.arrays(rod)), rod.triangles_center[:, 2]
+    include, exclude = [int(z.argmin())], [int(z.argmax())]
+    for wanted in (-2.0, 1.5):
+        inner, outer = list(include), list(exclude)
+        for _ in range(4):
+            wrong = result.select(inner, outer) != (z < wanted)
+            if wrong.any():
+                click = int(np.where(wrong, np.abs(z - z[wrong].mean()), 9).argmin())
+                (inner if z[click] < wanted else outer).append(click)
+        assert np.abs(z - wanted)[result.select(inner, outer) != (z < wanted)].max(initial=0) < 0.6
+
+
+def test_a_stroke_selects_along_its_line_in_any_order():
+    result, top = meshseg.segment(MESH), MESH[0][MESH[1]].mean(axis=1)[:, 1:]
+    stroke = np.flatnonzero((top[:, 0] > 0) & (np.abs(top[:, 1]) < 0.1) & (np.abs(X) < 1.7))
+    for marks in (stroke[np.argsort(X[stroke])], np.random.default_rng(0).permutation(stroke)):
+        chosen = result.select(marks)
+        assert chosen[marks].all() and min(chosen[X < 0].mean(), chosen[X > 0].mean()) > 0.8
+
+
+def test_an_unsure_border_moves_until_each_mark_is_in_the_middle_of_its_part():
+    x = np.linspace(0, 2, 201)
+    positions, pairs = np.outer(x, (1, 0, 0)), np.c_[0:200, 1:201]
+    surfels = Surfels(positions, 0 * positions, np.full(201, 1 / 201), pairs, x[1:], 0 * x[1:])
+    line, marks = finest(surfels, pairs[:0]), [np.array([0]), np.array([110]), np.array([200])]
+
+    def borders(sureness):
+        scores = sureness * np.stack([0.7 - x, 0 * x, x - 1.7])
+        return x[np.flatnonzero(np.diff(centered(line, scores, marks).argmax(axis=0)))]
+
+    assert abs(borders(2).mean() - 1.1) < 0.05
+    assert np.allclose(borders(300), (0.7, 1.7), atol=0.02)
 
 
 def test_marks_pick_out_a_detail_far_smaller_than_a_patch():
