@@ -5,10 +5,11 @@ survive a fork.
 """
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cache
+from threading import Thread
 from typing import Any, TypeVar
 
 Job = TypeVar("Job")
@@ -28,13 +29,37 @@ def thread_count() -> int:
 
 
 def in_threads(work: Callable[[Job], Answer], jobs: Iterable[Job]) -> list[Answer]:
-    """`[work(job) for job in jobs]`, on several threads."""
-    queue = list(jobs)
-    threads = min(thread_count(), len(queue))
-    if threads <= 1:
-        return [work(job) for job in queue]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, queue))
+    """`[work(job) for job in jobs]`, on several threads, of which the caller's own is one."""
+    queue = deque(enumerate(jobs))
+    helpers = min(thread_count(), len(queue)) - 1
+    if helpers <= 0:
+        return [work(job) for _, job in queue]
+    answers: list[Any] = [None] * len(queue)
+    errors: dict[int, BaseException] = {}
+
+    def drain() -> None:
+        with suppress(IndexError):  # of the empty queue
+            while not errors:
+                place, job = queue.popleft()
+                try:
+                    answers[place] = work(job)
+                except BaseException as error:
+                    errors[place] = error
+
+    threads = [Thread(target=drain) for _ in range(helpers)]
+    for thread in threads:
+        thread.start()
+    drain()
+    for thread in threads:
+        thread.join()
+    if errors:
+        raise errors[min(errors)]
+    return answers
+
+
+def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
+    """What each of these calls returns. They start in this order."""
+    return in_threads(lambda job: job(), jobs)
 
 
 def in_slices(work: Callable[[slice], Answer], count: int, size: int) -> list[Answer]:

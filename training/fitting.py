@@ -1,12 +1,18 @@
 """Fits a perceptron to pairs of patches, by Adam on the cross-entropy."""
 
+from typing import Any
+
 import numpy as np
+from scipy.linalg import block_diag
 
 from meshseg._methods.parts.model import Perceptron
 
 #: Units in each hidden layer, and the penalty on squared weights. A larger or freer network learns
 #: the categories that it is shown, and does worse on others.
 HIDDEN, DECAY = (48, 24), 5e-4
+
+#: The networks in a committee, and the units in the hidden layers of each.
+MEMBERS, MEMBER = 3, (24, 12)
 
 #: Pairs a step; passes over all of them; the fewest steps, for small data; the first step's size.
 BATCH, EPOCHS, FEWEST_STEPS, RATE = 512, 2, 1500, 3e-3
@@ -56,6 +62,21 @@ def fit(
     weights[0] = weights[0] / spread
     biases[0] = biases[0] - weights[0] @ mean
     return Perceptron(names, tuple(weights), tuple(biases))
+
+
+def committee(
+    names: tuple[str, ...], rows: np.ndarray, targets: np.ndarray, seed: int, **settings: Any
+) -> Perceptron:
+    """One perceptron that gives the mean logit of several small ones, each from a seed of its own.
+
+    A single network of their joint size errs more on unseen shapes, and much by the luck of its seed.
+    """
+    settings = {"hidden": MEMBER} | settings
+    members = [fit(names, rows, targets, MEMBERS * seed + n, **settings) for n in range(MEMBERS)]
+    first, *inner, last = zip(*(each.weights for each in members))
+    *biases, bias = zip(*(each.biases for each in members))
+    weights = np.vstack(first), *(block_diag(*x) for x in inner), np.hstack(last) / MEMBERS
+    return Perceptron(names, weights, (*map(np.hstack, biases), np.mean(bias, axis=0)))
 
 
 def _layers(flat: np.ndarray, shapes: list[tuple[int, ...]]) -> tuple[list, list]:

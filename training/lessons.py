@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 from examples import Measured
-from fitting import fit
+from fitting import committee
 
 from meshseg._methods.parts.features import pair_features, summary_of
-from meshseg._methods.parts.model import Model, Perceptron
+from meshseg._methods.parts.model import ALONE, Model, Perceptron
 
 #: Pairs drawn from each piece, and those that the gate's summary is of.
 PAIRS, SUMMED = 3000, 1500
@@ -18,7 +18,7 @@ PAIRS, SUMMED = 3000, 1500
 EVENNESS = 0.5
 
 #: Many people cut each figure, so its expert can be held less tightly than that of props.
-OF_FIGURES = {"decay": 7e-5, "epochs": 5}
+OF_FIGURES, OF_PROPS = {"decay": 5e-5, "epochs": 5}, {"decay": 1e-4}
 
 
 @dataclass(frozen=True)
@@ -69,13 +69,21 @@ def trained(lessons: list[Lesson], kinds: tuple[str, ...], seed: int) -> Model:
             model[kind] = _expert(figures + props + pieces, seed)
             continue
         model[kind] = _expert(figures + plain, seed, **OF_FIGURES)
-        model[f"{kind}_props"] = _expert(props + pieces[::2] + plain, seed)
-        rows = np.array([each.summary for each in figures + props + pieces])
-        made = (np.arange(len(rows)) >= len(figures)).astype(np.float32)
-        model[f"{kind}_gate"] = fit(own[0].names, rows, made, seed, hidden=(12,), decay=2e-3)
+        model[f"{kind}_props"] = _expert(props + pieces[::2] + plain, seed, **OF_PROPS)
+        model[f"{kind}_gate"] = _gate(figures, props, pieces, seed)
     return model
+
+
+def _gate(
+    figures: list[Lesson], props: list[Lesson], pieces: list[Lesson], seed: int
+) -> Perceptron:
+    """Figures and whole props are also shown as if they were one piece among several."""
+    cases = [(each, 1) for each in figures + props] + [(x, 0) for x in figures + props + pieces * 2]
+    rows = np.array([np.r_[each.summary, alone] for each, alone in cases], np.float32)
+    made = np.array([each.source != "figure" for each, _ in cases], np.float32)
+    return committee((*figures[0].names, ALONE), rows, made, seed, hidden=(12,), decay=1e-3)
 
 
 def _expert(lessons: list[Lesson], seed: int, **settings: Any) -> Perceptron:
     rows, targets = np.vstack([x.rows for x in lessons]), np.hstack([x.targets for x in lessons])
-    return fit(lessons[0].names, rows, targets, seed, **settings)
+    return committee(lessons[0].names, rows, targets, seed, **settings)

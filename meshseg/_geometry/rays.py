@@ -1,49 +1,64 @@
 """Casts rays at triangles. Both engines work in float32, so centre and scale the shape first."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from importlib.util import find_spec
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
-
-#: Given origins and unit directions (r, 3): how far each ray goes, or infinity if it hits nothing.
-Caster = Callable[[Floats, Floats], Floats]
+from meshseg._arrays import Bools, Floats, Ints
 
 #: Farther than anything on a scaled shape.
 _FAR = 1e30
 
 
+class Caster(ABC):
+    """Casts rays from origins (r, 3) in unit directions (r, 3). Threads may share it."""
+
+    @abstractmethod
+    def __call__(self, origins: Floats, directions: Floats) -> Floats:
+        """(r,): how far each ray goes, or infinity if it hits nothing."""
+
+    def clear(self, origins: Floats, directions: Floats, lengths: Floats) -> Bools:
+        """(r,): whether each ray goes as far as its length."""
+        return self(origins, directions) >= lengths
+
+
 def caster_of(vertices: Floats, triangles: Ints) -> Caster:
     """Prepare to cast rays at these triangles (t, 3), from either side."""
-    build = _embree if find_spec("embreex") else _open3d  # embreex has no wheel for Linux on ARM
-    cast = build(_single(vertices), np.ascontiguousarray(triangles, np.int32))
-    return lambda origins, directions: cast(_single(origins), _single(directions))
+    engine = _Embree if find_spec("embreex") else _Open3D  # embreex has no wheel for Linux on ARM
+    cast = engine(_single(vertices), np.ascontiguousarray(triangles, np.int32))
+    cast(np.zeros((1, 3)), np.eye(1, 3))  # the first ray builds the tree
+    return cast
 
 
 def _single(values: Floats) -> Floats:
     return np.ascontiguousarray(values, np.float32)
 
 
-def _embree(vertices: Floats, triangles: Ints) -> Caster:
-    from embreex.mesh_construction import TriangleMesh
-    from embreex.rtcore_scene import EmbreeScene
+class _Embree(Caster):
+    def __init__(self, vertices: Floats, triangles: Ints) -> None:
+        from embreex.mesh_construction import TriangleMesh
+        from embreex.rtcore_scene import EmbreeScene
 
-    scene = EmbreeScene()
-    TriangleMesh(scene, vertices, triangles)
+        self._scene = EmbreeScene()
+        TriangleMesh(self._scene, vertices, triangles)
 
-    def cast(origins: Floats, directions: Floats) -> Floats:
-        lengths = scene.run(origins, directions, query="DISTANCE")
+    def __call__(self, origins: Floats, directions: Floats) -> Floats:
+        lengths = self._scene.run(_single(origins), _single(directions), query="DISTANCE")
         return np.where(lengths < _FAR, lengths, np.float32(np.inf))
 
-    return cast
+    def clear(self, origins: Floats, directions: Floats, lengths: Floats) -> Bools:
+        rays = _single(origins), _single(directions), _single(lengths)
+        return self._scene.run(*rays, query="OCCLUDED") < 0
 
 
-def _open3d(vertices: Floats, triangles: Ints) -> Caster:
-    import open3d
+class _Open3D(Caster):
+    def __init__(self, vertices: Floats, triangles: Ints) -> None:
+        import open3d
 
-    scene = open3d.t.geometry.RaycastingScene()
-    scene.add_triangles(vertices, triangles.astype(np.uint32))
-    return lambda origins, directions: scene.cast_rays(
-        open3d.core.Tensor(np.hstack([origins, directions]))
-    )["t_hit"].numpy()
+        self._scene, self._tensor = open3d.t.geometry.RaycastingScene(), open3d.core.Tensor
+        self._scene.add_triangles(vertices, triangles.astype(np.uint32))
+
+    def __call__(self, origins: Floats, directions: Floats) -> Floats:
+        rays = self._tensor(_single(np.hstack([origins, directions])))
+        return self._scene.cast_rays(rays)["t_hit"].numpy()

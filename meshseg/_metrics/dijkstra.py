@@ -15,6 +15,9 @@ _THREADED = 40_000
 #: Up to this many sites, one queue for the whole network fits the processor's cache.
 _CACHED = 25_000
 
+#: Sites that are searched together for the farthest.
+_BLOCK = 128
+
 _NONE = np.empty(0, np.int32)
 
 
@@ -34,6 +37,15 @@ def voronoi(network: Network, sources: Ints) -> tuple[Ints, Floats]:
     large = len(network) > _CACHED and len(network.costs) > 0
     (sweep if large else spread)(network, sources, distance, owner)
     return owner, distance
+
+
+def farthest_cells(network: Network, first: int, count: int) -> Ints:
+    """(sites,): up to `count` cells, each round the site that is farthest from those before."""
+    distance, cell = np.full((1, len(network)), np.inf), np.zeros(len(network), np.int32)
+    seed, bounds = np.full((1, 1), first, np.int32), np.full(-(-len(network) // _BLOCK), np.inf)
+    links, heap = (network.starts, network.heads, network.costs), _heap(network, 1)
+    _traverse(*links, seed, _NONE, distance, cell, *heap, bounds, int(count))
+    return cell
 
 
 def inside_cells(network: Network, members: Members, sources: Ints) -> Floats:
@@ -56,10 +68,45 @@ def inside_cells(network: Network, members: Members, sources: Ints) -> Floats:
 def _run(
     network: Network, sources: Ints, column: Ints, starts: Ints, distances: Floats, owner: Ints
 ) -> None:
-    room = len(network.heads) + sources.shape[1] + 2  # untouched memory costs nothing
-    heap = np.empty(room), np.empty(room, np.int32)
     links = network.starts, network.heads, network.costs
-    _walk(*links, sources, column, starts, distances, owner, *heap)
+    _walk(*links, sources, column, starts, distances, owner, *_heap(network, sources.shape[1]))
+
+
+def _heap(network: Network, sources: int) -> tuple[Floats, Ints]:
+    room = len(network.heads) + sources + 2  # untouched memory costs nothing
+    return np.empty(room), np.empty(room, np.int32)
+
+
+@kernel
+def _traverse(
+    first_link: Ints,
+    heads: Ints,
+    costs: Floats,
+    seed: Ints,
+    none: Ints,
+    distances: Floats,
+    cell: Ints,
+    keys: Floats,
+    queue: Ints,
+    bounds: Floats,
+    count: int,
+) -> None:
+    # Distances only fall, so the greatest that a block of sites once had is a bound for ever.
+    for number in range(count):
+        cell[seed[0, 0]] = number
+        _walk(first_link, heads, costs, seed, none, none, distances, cell, keys, queue)
+        bound, greatest, block = np.inf, -1.0, 0
+        while greatest < bound:
+            bound = greatest = -1.0
+            for each in range(len(bounds)):
+                if bounds[each] > bound:
+                    bound, block = bounds[each], each
+            for site in range(block * _BLOCK, min((block + 1) * _BLOCK, len(cell))):
+                if distances[0, site] > greatest:
+                    greatest, seed[0, 0] = distances[0, site], site
+            bounds[block] = greatest
+        if greatest == 0:
+            return
 
 
 @kernel

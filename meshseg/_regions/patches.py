@@ -9,7 +9,6 @@ from meshseg._centrality.cells import Cells, Space
 from meshseg._clustering.loop import iterate
 from meshseg._geometry.network import Network
 from meshseg._geometry.sites import Sites
-from meshseg._metrics.dijkstra import spread
 from meshseg._metrics.paths import PathMetric
 
 #: Rounds of k-means, and pivots a patch. More of either leaves the segments as they are.
@@ -52,19 +51,6 @@ def patch_graph(patch: Ints, links: Ints) -> PatchGraph:
     a, b, count = a[crossing].astype(np.int64), b[crossing], int(patch.max()) + 1
     keys, border = np.unique(np.minimum(a, b) * count + np.maximum(a, b), return_inverse=True)
     return PatchGraph(patch, count, np.stack(np.divmod(keys, count), axis=1), crossing, border)
-
-
-def farthest_cells(network: Network, first: int, count: int) -> Ints:
-    """(sites,): up to `count` cells, each round the site that is farthest from those before."""
-    distance, cell = np.full(len(network), np.inf), np.zeros(len(network), np.int32)
-    seed = np.array([first], np.int32)
-    for number in range(count):
-        cell[seed] = number
-        spread(network, seed, distance, cell)
-        seed[0] = distance.argmax()
-        if distance[seed[0]] == 0:
-            break
-    return cell
 
 
 def middle_sites(cell: Ints, positions: Floats, areas: Floats) -> Ints:

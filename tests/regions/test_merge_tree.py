@@ -6,8 +6,9 @@ import pytest
 from scipy.cluster.hierarchy import cut_tree, linkage
 
 from meshseg._geometry.network import network_of
+from meshseg._metrics.dijkstra import farthest_cells
 from meshseg._regions.merge_tree import average_linkage
-from meshseg._regions.patches import farthest_cells, grow_patches, patch_graph
+from meshseg._regions.patches import grow_patches, patch_graph
 
 
 @pytest.mark.parametrize("seed", range(4))

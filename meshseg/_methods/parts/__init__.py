@@ -11,6 +11,7 @@ from meshseg._methods.parts.model import load_experts
 from meshseg._options import Options
 from meshseg._progress import report
 from meshseg._shapes import Cloud, Mesh, Shape
+from meshseg._threads import one_blas_thread
 
 _MACHINED = "This looks like a machined part: --method surfaces finds its planes and cylinders."
 
@@ -26,7 +27,8 @@ def prepare(shape: Shape, options: Options) -> PartsCutter:
     surface = layout.sites.surface
     alone = layout.shares.max() > _ALONE  # furniture is as square, but is built of many pieces
     details = {"hint": _MACHINED} if surface and alone and looks_machined(surface) else {}
-    return cutter_of(layout, experts, options, details)
+    with one_blas_thread():
+        return cutter_of(layout, experts, options, details)
 
 
 def layout_of(shape: Shape) -> Layout:

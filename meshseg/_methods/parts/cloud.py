@@ -7,7 +7,7 @@ from meshseg._errors import MeshsegError
 from meshseg._geometry.dust import join_pieces
 from meshseg._geometry.neighborhood import bridges, nearest, nearest_pairs, tree_of
 from meshseg._geometry.normals import pca_normals
-from meshseg._geometry.rays import Caster, caster_of
+from meshseg._geometry.rays import caster_of
 from meshseg._geometry.sites import NEIGHBORS, Sites, pair_distances
 from meshseg._methods.parts.layout import Layout, Overlap
 from meshseg._methods.parts.surfels import Body, Surfels, fold_angles, tangents
@@ -180,12 +180,12 @@ def _reconnected(points: Floats, piece: Ints, pairs: Ints) -> Ints:
     return np.vstack(links).astype(np.int32)
 
 
-def _squares(points: Floats, normals: Floats, spacing: Floats) -> Caster:
-    """Casts rays at a tangent square round each point."""
+def _squares(points: Floats, normals: Floats, spacing: Floats) -> tuple[Floats, Ints]:
+    """The vertices and triangles of a tangent square round each point."""
     u, v = (axis * (_SQUARE * spacing)[:, None] for axis in tangents(normals))
     corners = np.stack([points - u - v, points + u - v, points + u + v, points - u + v], axis=1)
     triangles = 4 * np.arange(len(points))[:, None] + [0, 1, 2, 0, 2, 3]
-    return caster_of(corners.reshape(-1, 3), triangles.reshape(-1, 3))
+    return corners.reshape(-1, 3), triangles.reshape(-1, 3)
 
 
 def _outward(points: Floats, normals: Floats, spacing: Floats, pairs: Ints) -> Floats:
@@ -197,7 +197,7 @@ def _outward(points: Floats, normals: Floats, spacing: Floats, pairs: Ints) -> F
         normals
         * np.where(dot(normals, points + np.array([0.011, 0.007, 0.013])) < 0, -1, 1)[:, None]
     )
-    cast, (u, v) = _squares(points, normals, spacing), tangents(normals)
+    cast, (u, v) = caster_of(*_squares(points, normals, spacing)), tangents(normals)
     phase, votes = dot(points, np.array([913.0, 671.0, 787.0]))[:, None], np.full(len(points), 0.01)
     for probe, cosine in enumerate(np.linspace(0.95, 0.45, _PROBES)):
         spin = phase + 2.39996 * probe

@@ -31,6 +31,10 @@ _FEWEST_PATCHES = 120
 #: apart ranks with a cut of the second affinity.
 _WHOLENESS, _SET_APART = 2.0, 0.7
 
+#: An artist who built a prop of this many pieces has said what its parts are. The affinities within
+#: each rise by up to this factor.
+_MANY, _BUILT = 4, 4.0
+
 #: How far a border may move on a piece of area 1: about a patch, and then about a cell.
 _WIDTH, _FINE_WIDTH = 0.05, 0.008
 
@@ -99,10 +103,13 @@ class PartsCutter:
         assembly, shares = self.assembly, self.layout.shares
         spare = np.flatnonzero(~assembly.is_part & ~assembly.is_card)
         owners, scores = [spare], [_SET_APART - shares[spare]]
+        built = np.interp(assembly.is_part.sum(), (1, _MANY), (1, _BUILT))
         for piece, grouping in self.groupings.items():
             surest = np.minimum.accumulate(grouping.tree.scores)[::-1]
             owners.append(np.full(len(surest), piece))
-            scores.append(surest / assembly.share_of_figure[piece] ** _WHOLENESS)
+            scores.append(
+                surest / assembly.share_of_figure[piece] ** _WHOLENESS * built**grouping.made
+            )
         affinities = np.hstack(scores)
         order = np.argsort(affinities.round(7), kind="stable")
         return np.hstack(owners)[order], order >= len(spare), int(np.sum(affinities <= JOINED))
@@ -177,14 +184,17 @@ def cutter_of(
     for done, which in enumerate(measured):
         report("Measuring the shape", done / len(measured) if len(measured) > 1 else None)
         body, overlap = layout.body(which)
-        count = int(patches_for(body) * assembly.share_of_figure[which] ** 0.5 + 0.37)
+        share = float(assembly.share_of_figure[which])
+        count = int(patches_for(body) * share**0.5 + 0.37)
         descriptors = descriptors_of(body, max(count, _FEWEST_PATCHES), options.seed)
         overlap.carry(descriptors.patch, patch)
         if len(surfels) > MOST_TRIANGLES:
             overlap.carry(np.arange(len(body.surfels)), cell)
         patches[which], cells[which] = len(descriptors.areas), len(body.surfels)
-        mass = np.bincount(patch[piece == which], surfels.areas[piece == which], patches[which])
-        groupings[which] = grouping_of(descriptors, *chances_of(descriptors, experts), mass)
+        own = patch[piece == which]
+        sizes = (np.bincount(own, x, patches[which]) for x in (surfels.areas[piece == which], None))
+        chances, made = chances_of(descriptors, experts, share)
+        groupings[which] = grouping_of(descriptors, chances, made, *sizes)
     report("Drawing borders")
     firsts, coarse = np.r_[0, np.cumsum(patches)], None
     zoom = (layout.shares**-0.5)[piece]

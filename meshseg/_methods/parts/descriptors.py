@@ -1,15 +1,18 @@
 """Covers a body with patches, and measures each patch and each border."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints, dot, mean_by, norm, sum_by
 from meshseg._geometry.network import Network
+from meshseg._geometry.rays import Caster, caster_of
 from meshseg._methods.parts.curvature import conductances, most_concave, smoothed_normals
 from meshseg._methods.parts.surfels import Body, Surfels, tangents
-from meshseg._metrics.dijkstra import voronoi
-from meshseg._regions.patches import PatchGraph, farthest_cells, middle_sites, patch_graph
+from meshseg._metrics.dijkstra import farthest_cells, voronoi
+from meshseg._regions.patches import PatchGraph, middle_sites, patch_graph
+from meshseg._threads import in_slices, side_by_side
 
 #: Patches on a smooth shape, and at most. Time grows with their square.
 _PATCHES, _MOST_PATCHES = 230, 650
@@ -23,6 +26,9 @@ _RAYS, _CONE = 16, 0.707
 
 #: A patch looks out from this far under the surface, or from this share of its thickness if less.
 _DEPTH, _DEPTH_OF_THICKNESS = 0.006, 0.3
+
+#: Lines of sight that a thread tests at a time.
+_LINES = 7000
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +78,19 @@ def descriptors_of(body: Body, count: int, seed: int) -> Descriptors:
     surfels = body.surfels
     network, eye = surfels.network(), np.random.default_rng(seed).normal(0, 0.1, 3)
     first = int(norm(surfels.positions - eye).argmax())
-    patch = farthest_cells(network, first, count)
-    patch = voronoi(network, middle_sites(patch, surfels.positions, surfels.areas))[0]
-    centers = middle_sites(patch, surfels.positions, surfels.areas)
-    graph = patch_graph(patch, surfels.pairs)
+    # Embree holds the interpreter while it takes in the triangles, and the kernel does not need it.
+    patch, cast = side_by_side(
+        partial(farthest_cells, network, first, count), partial(caster_of, *body.solid)
+    )
     links = conductances(surfels)
-    smooth = smoothed_normals(surfels, links)
-    thickness = _thickness(_ray_lengths(body, graph, smooth[0]), graph)
+    smooth, (centers, graph) = side_by_side(
+        partial(smoothed_normals, surfels, links), partial(_relaxed, surfels, network, patch)
+    )
+    lengths, folds = side_by_side(
+        partial(_ray_lengths, body, cast, graph, smooth[0]),
+        partial(_folds, surfels, links, graph, smooth),
+    )
+    patch, thickness = graph.patch, _thickness(lengths, graph)
     depth = np.clip(_DEPTH_OF_THICKNESS * np.exp(thickness), body.slack[centers], _DEPTH)
     return Descriptors(
         patch,
@@ -86,12 +98,18 @@ def descriptors_of(body: Body, count: int, seed: int) -> Descriptors:
         surfels.positions[centers],
         smooth[1][centers],
         thickness,
-        _visibility(body, surfels.positions[centers] - depth[:, None] * smooth[0][centers]),
+        _visibility(cast, surfels.positions[centers] - depth[:, None] * smooth[0][centers]),
         graph.pairs,
         graph.border_sum(surfels.lengths) + 1e-9,
-        _folds(surfels, links, graph, smooth),
+        folds,
         mean_by(patch, surfels.normals, surfels.areas, graph.count),
     )
+
+
+def _relaxed(surfels: Surfels, network: Network, cell: Ints) -> tuple[Ints, PatchGraph]:
+    """The centres and the graph of the patches, after one round of k-means."""
+    patch = voronoi(network, middle_sites(cell, surfels.positions, surfels.areas))[0]
+    return middle_sites(patch, surfels.positions, surfels.areas), patch_graph(patch, surfels.pairs)
 
 
 def _folds(surfels: Surfels, links: Network, graph: PatchGraph, smooth: list[Floats]) -> Floats:
@@ -108,7 +126,7 @@ def _folds(surfels: Surfels, links: Network, graph: PatchGraph, smooth: list[Flo
     return mean_by(graph.border, np.stack(columns, axis=1), weights, len(graph.pairs))
 
 
-def _ray_lengths(body: Body, graph: PatchGraph, normals: Floats) -> Floats:
+def _ray_lengths(body: Body, cast: Caster, graph: PatchGraph, normals: Floats) -> Floats:
     """(n, rays): how far inward rays go from sites all over each patch."""
     surfels, steps = body.surfels, np.arange(_RAYS)
     order = np.argsort(graph.patch + 0.5 + 1e3 * (surfels.ripple - 1))
@@ -122,7 +140,7 @@ def _ray_lengths(body: Body, graph: PatchGraph, normals: Floats) -> Floats:
     cosine = np.tile(1 - (1 - _CONE) * (steps + 0.5) / _RAYS, graph.count)[:, None]
     aims = np.sqrt(1 - cosine**2) * (np.cos(spin) * u + np.sin(spin) * v) - cosine * normals
     origins = surfels.positions[sites] - slack[:, None] * surfels.normals[sites]
-    return (body.cast(origins, aims) + slack).reshape(-1, _RAYS)
+    return (cast(origins, aims) + slack).reshape(-1, _RAYS)
 
 
 def _thickness(lengths: Floats, graph: PatchGraph) -> Floats:
@@ -137,12 +155,16 @@ def _thickness(lengths: Floats, graph: PatchGraph) -> Floats:
     return middle
 
 
-def _visibility(body: Body, eyes: Floats) -> Bools:
+def _visibility(cast: Caster, eyes: Floats) -> Bools:
     """(n, n): whether nothing stands between two of these points."""
-    eyes = eyes.astype(np.float32)
-    a, b = np.triu_indices(len(eyes), 1)
-    origins = eyes.take(a, axis=0)
-    lines = eyes.take(b, axis=0) - origins + np.float32(1e-9)
-    lengths, sees = norm(lines), np.eye(len(eyes), dtype=bool)
-    sees[a, b] = body.cast(origins, lines / lengths[:, None]) >= lengths
+    eyes, (a, b) = eyes.astype(np.float32), np.triu_indices(len(eyes), 1)
+    sees = np.eye(len(eyes), dtype=bool)
+
+    def look(some: slice) -> None:
+        origins = eyes.take(a[some], axis=0)
+        lines = eyes.take(b[some], axis=0) - origins + np.float32(1e-9)
+        lengths = norm(lines)
+        sees[a[some], b[some]] = cast.clear(origins, lines / lengths[:, None], lengths)
+
+    in_slices(look, len(a), _LINES)
     return sees | sees.T

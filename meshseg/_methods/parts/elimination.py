@@ -23,7 +23,7 @@ class Elimination:
         links = csr_matrix((np.ones(len(pairs)), tuple(pairs.T)), (count, count))
         #: (count,): the row and column of each patch in the tables.
         self.place = np.argsort(reverse_cuthill_mckee(links))
-        self._pairs = np.sort(self.place[pairs], axis=1)
+        self.borders, self._pairs = pairs, np.sort(self.place[pairs], axis=1)
 
     def paths(self, lengths: Floats) -> Floats:
         """(count, count): the shortest paths, over borders of these lengths (b,)."""

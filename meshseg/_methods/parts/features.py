@@ -9,10 +9,15 @@ from meshseg._compile import kernel
 from meshseg._geometry.sites import pair_distances
 from meshseg._methods.parts.descriptors import Descriptors
 from meshseg._methods.parts.elimination import Elimination
+from meshseg._threads import in_threads
 
 #: How fast heat leaks away as it spreads, against a mean conductance of 1 on an area of 1. At the
 #: first it reaches half across the shape, and at the second about along a limb.
 _LEAKS = {"far": 4.0, "near": 30.0}
+
+#: Each barrier is the log of a height plus this.
+_LEAST_HEIGHTS = dict.fromkeys(("concave", "convex", "step", "view"), 0.01)
+_LEAST_HEIGHTS |= {"fine": 1, "broad": 0.1, "across": 1}
 
 Named = Iterator[tuple[str, Floats]]
 
@@ -30,6 +35,11 @@ class _Pairs:
         values = values.astype(np.float32)
         return values.take(self.a, mode="clip"), values.take(self.b, mode="clip")
 
+    def ranked(self, name: str, values: Floats) -> Named:
+        first, second = self.ends(values)
+        yield f"lower {name}", np.minimum(first, second)
+        yield f"higher {name}", np.maximum(first, second)
+
     def products(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
         """The dot product of the two rows, and that of each with itself."""
         rows = rows.astype(np.float32, copy=False)
@@ -43,8 +53,23 @@ class _Pairs:
 
 def pair_features(descriptors: Descriptors, a: Ints, b: Ints) -> dict[str, Floats]:
     """Each feature by name, as float32 (p,), for the pairs of patches `a[i]` and `b[i]`."""
-    pairs = _Pairs(len(descriptors.areas), a, b)
-    return dict(_features(descriptors, pairs))
+    areas = descriptors.areas / descriptors.areas.sum()
+    sweep, pairs = Elimination(len(areas), descriptors.pairs), _Pairs(len(areas), a, b)
+    swept = _Pairs(len(areas), sweep.place[a], sweep.place[b])
+    gaps = pair_distances(descriptors.positions, descriptors.pairs)
+    views = (descriptors.sees * np.sqrt(areas)).astype(np.float32)
+    shared = views @ views.T + 1e-9
+    heights = _heights(descriptors, shared)
+    families = [
+        _places(descriptors, areas, pairs, sweep.paths(gaps), swept, sweep.place),
+        _views(descriptors, areas, pairs, shared),
+        _barriers(descriptors, heights, pairs),
+        *(
+            _warmth(name, sweep, weights, areas, swept)
+            for name, weights in _insulated(descriptors.lengths / (gaps + 1e-3), heights)
+        ),
+    ]
+    return {name: values for family in in_threads(list, families) for name, values in family}
 
 
 def summary_of(features: dict[str, Floats]) -> dict[str, Floats]:
@@ -65,15 +90,15 @@ def _style(descriptors: Descriptors) -> dict[str, float]:
     }
 
 
-def _features(descriptors: Descriptors, pairs: _Pairs) -> Named:
-    areas, thickness = descriptors.areas / descriptors.areas.sum(), descriptors.thickness
-    sweep = Elimination(len(areas), descriptors.pairs)
-    swept = _Pairs(len(areas), sweep.place[pairs.a], sweep.place[pairs.b])
-    gaps, swept_areas = (
-        pair_distances(descriptors.positions, descriptors.pairs),
-        np.empty_like(areas),
-    )
-    paths, swept_areas[sweep.place] = sweep.paths(gaps), areas
+def _places(
+    descriptors: Descriptors,
+    areas: Floats,
+    pairs: _Pairs,
+    paths: Floats,
+    swept: _Pairs,
+    place: Ints,
+) -> Named:
+    """How two patches lie. The `paths` (n, n) and the `swept` pairs go by each patch's `place`."""
     path = np.log(swept.of(paths) + 0.01)
     yield "path", path
     yield "detour", path - np.log(pairs.squared_gap(descriptors.positions) + 1e-4) / 2
@@ -86,66 +111,60 @@ def _features(descriptors: Descriptors, pairs: _Pairs) -> Named:
     yield "higher rise", _arcsinh(100 * np.maximum(above, below))
     yield "lower rise", _arcsinh(100 * np.minimum(above, below))
     for name, value in _style(descriptors).items():
-        yield name, np.full(len(path), value, np.float32)
+        yield name, np.broadcast_to(np.float32(value), len(path))
+    yield from pairs.ranked("thickness", descriptors.thickness)
+    yield from pairs.ranked("remoteness", np.log(paths @ areas[np.argsort(place)] + 0.01)[place])
+    yield from pairs.ranked("evenness", np.log(1.002 - norm(descriptors.facings)))
 
-    views = (descriptors.sees * np.sqrt(areas)).astype(np.float32)
-    shared, seen = views @ views.T + 1e-9, descriptors.sees @ areas + 1e-9
-    alike = shared / np.sqrt(seen[:, None] * seen).astype(np.float32)
+
+def _views(descriptors: Descriptors, areas: Floats, pairs: _Pairs, shared: Floats) -> Named:
+    """What two patches see through the inside, given the area (n, n) that both see."""
+    seen, both = shared.diagonal(), pairs.of(shared)
+    first, second = pairs.ends(seen)
     yield "sees", pairs.of(descriptors.sees)
-    yield "view cosine", pairs.of(alike)
-    yield "view overlap", pairs.of(shared) / np.minimum(*pairs.ends(seen))
+    yield "view cosine", both / np.sqrt(first * second)
+    yield "view overlap", both / np.minimum(first, second)
 
     middles, spreads, axes = _view_shapes(descriptors, areas)
-    own = {
-        "thickness": thickness,
-        "remoteness": np.log(paths @ swept_areas + 0.01)[sweep.place],
-        "view": np.log(seen + 1e-3),
-        "length": np.log(spreads[:, 2] / spreads[:, 1]),
-        "flatness": np.log(spreads[:, 1] / spreads[:, 0]),
-    }
-    own["evenness"] = np.log(1.002 - norm(descriptors.facings))
-    for name, values in own.items():
-        first, second = pairs.ends(values)
-        yield f"lower {name}", np.minimum(first, second)
-        yield f"higher {name}", np.maximum(first, second)
-
+    yield from pairs.ranked("view", np.log(seen + 1e-3))
+    yield from pairs.ranked("length", np.log(spreads[:, 2] / spreads[:, 1]))
+    yield from pairs.ranked("flatness", np.log(spreads[:, 1] / spreads[:, 0]))
     for name, axis in (("long axis", 2), ("thin axis", 0)):
         yield name, pairs.products(axes[:, :, axis])[0] ** 2
     first, second = pairs.ends(spreads.sum(axis=1))
     yield "view gap", np.log(pairs.squared_gap(middles) / (first + second) + 0.01)
 
+
+def _heights(descriptors: Descriptors, shared: Floats) -> dict[str, Floats]:
+    """(b,): how far each border parts its two patches, in several senses."""
     left, right = descriptors.pairs.T
-    concave, convex, fine, broad, across = descriptors.folds.T
-    step, change = np.abs(thickness[left] - thickness[right]), 1 - alike[left, right]
-    barriers = {
-        "concave": concave + 0.01,
-        "fine": fine + 1,
-        "broad": broad + 0.1,
-        "convex": convex + 0.01,
-        "step": step + 0.01,
-        "view": np.maximum(change, 0) + 0.01,
-        "across": np.maximum(across, 0) + 1,
-    }
-    for name, heights in barriers.items():
-        yield f"{name} barrier", _barriers(descriptors, np.log(heights), pairs)
-    widest = -_barriers(descriptors, -np.minimum(thickness[left], thickness[right]), pairs)
+    alike = shared[left, right] / np.sqrt(shared[left, left] * shared[right, right])
+    found = dict(zip(("concave", "convex", "fine", "broad", "across"), descriptors.folds.T))
+    step = np.abs(descriptors.thickness[left] - descriptors.thickness[right])
+    return found | {"step": step, "view": 1 - alike}
+
+
+def _barriers(descriptors: Descriptors, heights: dict[str, Floats], pairs: _Pairs) -> Named:
+    for name, least in _LEAST_HEIGHTS.items():
+        logs = np.log(np.maximum(heights[name], 0) + least)
+        yield f"{name} barrier", _highest(descriptors, logs, pairs)
+    thickness = descriptors.thickness
+    widest = -_highest(descriptors, -thickness[descriptors.pairs].min(axis=1), pairs)
     yield "neck", np.minimum(*pairs.ends(thickness)) - widest
 
+
+def _insulated(conductance: Floats, heights: dict[str, Floats]) -> Named:
+    """The weights (b,) by which heat crosses the borders, for each reach and kind of insulation."""
     affinities = {
-        "plain": np.ones(len(step)),
-        "step": np.exp(-0.15 * fine - 2 * step - 2 * convex),
-        "view": np.exp(-0.15 * broad - 6 * change),
-        "fold": np.exp(-6 * concave - 5 * convex),
+        "plain": np.ones(len(conductance)),
+        "step": np.exp(-0.15 * heights["fine"] - 2 * heights["step"] - 2 * heights["convex"]),
+        "view": np.exp(-0.15 * heights["broad"] - 6 * heights["view"]),
+        "fold": np.exp(-6 * heights["concave"] - 5 * heights["convex"]),
     }
-    conductance = descriptors.lengths / (gaps + 1e-3)
     for reach, names in (("far", affinities), ("near", ("step", "view"))):
         for name in names:
             weights = conductance * (affinities[name] + 1e-3)
-            weights *= conductance.sum() / weights.sum() / _LEAKS[reach]
-            leaving = np.bincount(descriptors.pairs.ravel(), weights.repeat(2), len(areas))
-            heat = sweep.inverse(leaving + areas + 1e-9, -weights)
-            for kind, values in _warmth(heat, swept_areas, swept):
-                yield f"{reach} {name} {kind}", values
+            yield f"{reach} {name}", weights * (conductance.sum() / weights.sum() / _LEAKS[reach])
 
 
 def _arcsinh(values: Floats) -> Floats:
@@ -164,7 +183,7 @@ def _view_shapes(descriptors: Descriptors, areas: Floats) -> tuple[Floats, Float
     return middles, *np.linalg.eigh(scatter)
 
 
-def _barriers(descriptors: Descriptors, heights: Floats, pairs: _Pairs) -> Floats:
+def _highest(descriptors: Descriptors, heights: Floats, pairs: _Pairs) -> Floats:
     """The highest border on the lowest path between each pair."""
     order, each = np.argsort(heights), np.arange(len(descriptors.areas))
     table = np.zeros((len(each), len(each)), np.float32)
@@ -194,16 +213,19 @@ def _kruskal(pairs: Ints, heights: Floats, group: Ints, following: Ints, table: 
         following[a], following[b] = following[b], following[a]
 
 
-def _warmth(heat: Floats, areas: Floats, pairs: _Pairs) -> Named:
-    """How alike the steady `heat` (n, n) from a source at one patch is to that from the other.
+def _warmth(name: str, sweep: Elimination, weights: Floats, areas: Floats, swept: _Pairs) -> Named:
+    """How alike the steady heat from a source at one patch is to that from the other.
 
-    Heat crosses borders by their weights, and leaks everywhere. Two patches of one part warm the
+    Heat crosses borders by their `weights`, and leaks everywhere. Two patches of one part warm the
     same places. Each source warms the shape to a mean of 1.
     """
-    heat = heat.astype(np.float32) + np.float32(1e-9)
-    first, second = pairs.ends(heat.diagonal())
-    yield "resistance", np.log(np.maximum(first + second - 2 * pairs.of(heat), 0) + 1e-3)
-    both, first, second = pairs.products(heat * np.sqrt(areas, dtype=np.float32))
-    yield "distance", np.log(np.maximum(first + second - 2 * both, 0) + 1e-3)
-    yield "angle", np.log(1.001 - both / np.sqrt(first * second))
-    yield "correlation", (both - 1) / np.sqrt(np.abs((first - 1) * (second - 1)) + 1e-6)
+    leaving = np.bincount(sweep.borders.ravel(), weights.repeat(2), len(areas))
+    heat = sweep.inverse(leaving + areas + 1e-9, -weights).astype(np.float32)
+    heat += np.float32(1e-9)
+    first, second = swept.ends(heat.diagonal())
+    yield f"{name} resistance", np.log(np.maximum(first + second - 2 * swept.of(heat), 0) + 1e-3)
+    heat *= np.sqrt(areas[np.argsort(sweep.place)], dtype=np.float32)
+    both, first, second = swept.products(heat)
+    yield f"{name} distance", np.log(np.maximum(first + second - 2 * both, 0) + 1e-3)
+    yield f"{name} angle", np.log(1.001 - both / np.sqrt(first * second))
+    yield f"{name} correlation", (both - 1) / np.sqrt(np.abs((first - 1) * (second - 1)) + 1e-6)

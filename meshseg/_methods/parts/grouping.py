@@ -83,23 +83,33 @@ class Grouping:
         return groups[argmax_by(region, groups, region.max() + 1)][region]
 
 
-def chances_of(descriptors: Descriptors, experts: Experts) -> tuple[Floats, float]:
-    """The chance (n, n) that two patches are in one part, and how far the body is a prop."""
+def chances_of(descriptors: Descriptors, experts: Experts, share: float) -> tuple[Floats, float]:
+    """The chance (n, n) that two patches are in one part, and how far the body is a prop.
+
+    It has this `share` of its figure.
+    """
     chances, made = np.ones((len(descriptors.areas),) * 2), 0.0
     a, b = np.triu_indices(len(chances), 1)
     if len(a):
-        with one_blas_thread():
-            found, made = experts(pair_features(descriptors, a, b))
+        found, made = experts(pair_features(descriptors, a, b), share)
         chances[a, b] = chances[b, a] = found
     return chances, made
 
 
-def grouping_of(descriptors: Descriptors, chances: Floats, made: float, mass: Floats) -> Grouping:
+def grouping_of(
+    descriptors: Descriptors,
+    chances: Floats,
+    made: float,
+    mass: Floats,
+    polygons: Ints | None = None,
+) -> Grouping:
     """Build the merge tree. A patch may have no mass, such as one on the lid of a hole."""
     mass, points = mass / mass.sum() + 1e-7, descriptors.positions
     say = np.exp(-made / _NEAR * norm(points[:, None] - points)) + 1e-30 if made else 1.0
     borders = descriptors.pairs, descriptors.lengths
-    tree, sides = dense_linkage(chances, mass, *borders, collars=1 - made, say=say)
+    tree, sides = dense_linkage(
+        chances, mass, *borders, collars=1 - made, say=say, polygons=polygons
+    )
     return Grouping(chances, mass, descriptors.pairs, _by_size(tree, sides, made), made)
 
 

@@ -11,6 +11,9 @@ from meshseg._regions.merge_tree import MergeTree
 #: A region under this share of the body is a sliver, which never stands alone by choice.
 _SLIVER = 0.002
 
+#: Nor does one under this share with fewer than so many polygons, which is noise of a coarse mesh.
+_CRUMB, _FEW_POLYGONS = 0.01, 5
+
 #: Where people's cuts scatter, the model leaves a narrow ring that belongs to neither side. Under
 #: this share of the body, such a collar's scores rise by up to this share of the way to 1.
 _COLLAR, _COLLAR_URGE = 0.05, 0.45
@@ -28,12 +31,13 @@ def dense_linkage(
     collars: float = 1.0,
     say: Floats | float = 1.0,
     groups: Ints | None = None,
+    polygons: Ints | None = None,
 ) -> tuple[MergeTree, Floats]:
     """Join the touching `pairs` (p, 2) of regions by their mean score (n, n), which is in [0, 1].
 
     Means are weighted by `mass` (n,) and by each score's `say` (n, n). Given the `lengths` (p,) of
     the borders, slivers are keen to join, and so are `collars` by that factor. Leaves of two
-    `groups` (n,) never join; -1 is in none.
+    `groups` (n,) never join; -1 is in none. The leaves' numbers of `polygons` (n,) tell crumbs.
 
     Returns the tree, whose merges name leaves that touch, and the masses (m, 2) that each joins.
     """
@@ -41,9 +45,9 @@ def dense_linkage(
     pairs = np.tile(checked_links(pairs, count), 2)  # each border's regions, and then its leaves
     lengths = np.zeros(len(pairs)) if lengths is None else lengths.astype(np.float64)
     rims = np.bincount(pairs[:, :2].ravel(), np.repeat(lengths, 2), count)
-    regions = np.stack(
-        [mass, rims, np.full(count, -1) if groups is None else groups, np.ones(count)]
-    )
+    groups = np.full(count, -1) if groups is None else groups
+    polygons = np.full(count, _FEW_POLYGONS) if polygons is None else polygons
+    regions = np.stack([mass, rims, groups, polygons, np.ones(count)])
     merges, urge = np.empty((count, 5)), float(collars) if lengths.any() else -1.0
     tables = np.ascontiguousarray(scores, np.float64), scores * weights, weights
     merges = merges[: _link(*tables, regions, pairs, lengths, urge, merges)]
@@ -69,7 +73,8 @@ def _link(
     collars: float,
     merges: Floats,
 ) -> int:
-    mass, rims, groups, calm, borders = regions[0], regions[1], regions[2], regions[3], len(pairs)
+    mass, rims, groups, polygons, calm = regions[0], regions[1], regions[2], regions[3], regions[4]
+    borders = len(pairs)
     for a in range(len(mass)):
         calm[a] = _calm(mass[a], rims[a], collars)
     for done in range(len(mass)):
@@ -83,16 +88,16 @@ def _link(
         if least == math.inf:
             return done
         a, b, merge = pairs[best, 0], pairs[best, 1], merges[done]
+        for x in (a, b):
+            if polygons[x] < _FEW_POLYGONS and mass[x] < _CRUMB:
+                least *= 0.001
         merge[0], merge[1], merge[2] = pairs[best, 2], pairs[best, 3], min(1 - least, 1.0)
         merge[3], merge[4] = mass[a], mass[b]
         for x in range(len(mass)):
             sums[a, x] = sums[x, a] = sums[a, x] + sums[b, x]
             weights[a, x] = weights[x, a] = weights[a, x] + weights[b, x]
-        groups[a], mass[a], rims[a] = (
-            max(groups[a], groups[b]),
-            mass[a] + mass[b],
-            rims[a] + rims[b],
-        )
+        groups[a], polygons[a] = max(groups[a], groups[b]), polygons[a] + polygons[b]
+        mass[a], rims[a] = mass[a] + mass[b], rims[a] + rims[b]
         kept = 0
         for border in range(borders):
             x, y = pairs[border, 0], pairs[border, 1]

@@ -12,6 +12,7 @@ import numpy as np
 from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._methods.parts.features import summary_of
+from meshseg._threads import in_slices
 
 #: Raise it when the file's layout or the meaning of a feature changes, and keep reading the old.
 FORMAT = 2
@@ -22,6 +23,10 @@ SHIPPED = Path(__file__).with_name("model.npz")
 #: The gate's chance is stretched so many times about a half. On a prop, its own perceptron has
 #: this share of the say, and logits are lowered by so much: a missed part costs more than a spare.
 _DECISIVE, _TRUST, _FINER = 1.6, 0.6, 0.7
+
+#: The gate's input for `aloneness`, and the shares over which that rises. A plain cup on its own is
+#: cut as people would, and one among many pieces as an artist would.
+ALONE, _SEVERAL_TO_ALL = "alone", (0.7, 0.9)
 
 #: Pairs at a time: few enough that a layer stays in the processor's cache.
 _BLOCK = 4096
@@ -52,18 +57,26 @@ class Perceptron:
             raise MeshsegError(f"the model needs a feature that this release lacks: {unknown[0]}")
         columns = [features[name] for name in self.features]
         logits = np.empty(len(columns[0]))
-        for start in range(0, len(logits), _BLOCK):
-            values = np.stack([column[start : start + _BLOCK] for column in columns])
+
+        def fill(some: slice) -> None:
+            values = np.array([column[some] for column in columns])
             for layer, (weights, biases) in enumerate(zip(self.weights, self.biases)):
                 values = weights @ (np.maximum(values, 0, out=values) if layer else values)
                 values += biases[:, None]
-            logits[start : start + _BLOCK] = values[0]
+            logits[some] = values[0]
+
+        in_slices(fill, len(logits), _BLOCK)
         return logits
 
 
 def logistic(logits: Floats) -> Floats:
     """Logits as chances."""
     return 1 / (1 + np.exp(-np.clip(logits, -30, 30)))
+
+
+def aloneness(share: float) -> float:
+    """1 for a piece that is all of its figure, and 0 for one of several, given its share."""
+    return float(np.interp(share, _SEVERAL_TO_ALL, (0, 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +89,15 @@ class Experts:
     props: Perceptron | None = None
     gate: Perceptron | None = None
 
-    def __call__(self, features: dict[str, Floats]) -> tuple[Floats, float]:
-        """The chance (p,) for each of all the pairs of one body, and how far that is a prop."""
+    def __call__(self, features: dict[str, Floats], share: float) -> tuple[Floats, float]:
+        """The chance (p,) for each of all the pairs of one body, and how far that is a prop.
+
+        The body has this `share` of the area of the pieces that it hangs together with.
+        """
         logits, made = self.figures.logits(features), 0.0
         if self.props is not None and self.gate is not None:
-            made = self.gate(summary_of({name: x[::7] for name, x in features.items()}))[0]
+            summary = summary_of({name: x[::7] for name, x in features.items()})
+            made = self.gate(summary | {ALONE: np.full(1, aloneness(share), np.float32)})[0]
             if (made := float(np.clip(_DECISIVE * (made - 0.5) + 0.5, 0, 1))) > 0:
                 logits += made * (_TRUST * (self.props.logits(features) - logits) - _FINER)
         return logistic(logits), made

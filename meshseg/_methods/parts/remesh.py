@@ -5,7 +5,6 @@ import numpy as np
 from meshseg._arrays import Bools, Floats, Ints, compact, components, mean_by, norm
 from meshseg._geometry.bisection import bisected
 from meshseg._geometry.edges import OPEN, match_sides, side_ends
-from meshseg._geometry.rays import caster_of
 from meshseg._geometry.sites import Sites
 from meshseg._geometry.surface import Surface
 from meshseg._methods.parts.surfels import Body, triangle_surfels
@@ -54,7 +53,7 @@ def mesh_body(surface: Surface, triangles: Ints) -> tuple[Body, Ints, Ints, Floa
         if len(solid[1]) > 2 * MOST_TRIANGLES:
             solid = surfels.positions, _dual(site, corners, len(vertices))
     real = parent < len(triangles)
-    body = Body(surfels, caster_of(*solid), np.full(len(surfels), slack))
+    body = Body(surfels, solid, np.full(len(surfels), slack))
     return body, triangles[parent[real]], site[real], piece.areas[real]
 
 

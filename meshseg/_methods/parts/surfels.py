@@ -7,7 +7,6 @@ import numpy as np
 
 from meshseg._arrays import Bools, Floats, Ints, dot, mean_by, norm, sum_by, unit
 from meshseg._geometry.network import Network, network_of
-from meshseg._geometry.rays import Caster
 from meshseg._geometry.sites import pair_distances
 from meshseg._geometry.surface import Surface
 from meshseg._metrics.concavity import fold_costs
@@ -92,13 +91,14 @@ class Body:
     Attributes
     ----------
     surfels : Surfels
-    cast : Caster
+    solid : (v, 3) and (t, 3)
+        The vertices and triangles that rays hit.
     slack : (sites,)
-        How far the surface that rays hit may stand off each site.
+        How far that solid may stand off each site.
     """
 
     surfels: Surfels
-    cast: Caster
+    solid: tuple[Floats, Ints]
     slack: Floats
 
 
