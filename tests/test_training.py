@@ -7,12 +7,13 @@ import numpy as np
 from optional import import_or_skip
 
 import meshseg
+from meshseg._segmentation.marks import model
 
 SCRIPT = Path(__file__).resolve().parents[1] / "training" / "train_parts.py"
 
 
-def train(*words):
-    command = [sys.executable, SCRIPT, "--jobs", "1", *words]
+def train(*words, script=SCRIPT.name):
+    command = [sys.executable, SCRIPT.with_name(script), "--jobs", "1", *words]
     return subprocess.run(command, capture_output=True, text=True)
 
 
@@ -44,3 +45,28 @@ def test_labels_of_the_wrong_length_are_refused_in_one_line(tmp_path):
     assert done.returncode == 1 and not (tmp_path / "m.npz").exists()
     assert done.stderr.strip().endswith("box.obj: 2 labels for 12 polygons")
     assert len(done.stderr.splitlines()) == 1
+
+
+def test_a_committee_gives_the_mean_logit_of_its_members(monkeypatch):
+    monkeypatch.syspath_prepend(SCRIPT.parent)
+    import fitting
+
+    monkeypatch.setattr(fitting, "FEWEST_STEPS", 30)
+    rows = np.random.default_rng(0).normal(size=(200, 2)).astype(np.float32)
+    lesson, features = (("x", "y"), rows, 1.0 * (rows[:, 0] > 0)), dict(zip("xy", rows.T))
+    members = [fitting.fit(*lesson, seed, hidden=(5, 4)).logits(features) for seed in range(3)]
+    found = fitting.committee(*lesson, 0, hidden=(5, 4)).logits(features)
+    assert np.allclose(found, np.mean(members, axis=0), atol=1e-5)
+
+
+def test_the_script_for_marks_writes_a_model_that_parts_a_dumbbell(tmp_path, monkeypatch):
+    import_or_skip("open3d")
+    vertices, faces = generated.dumbbell(3)
+    x = vertices[faces].mean(axis=1)[:, 0]
+    (tmp_path / "parts").mkdir()
+    np.savez(tmp_path / "parts/1.npz", vertices=vertices, faces=faces, human=[x > 0])
+    done = train(tmp_path, "-o", tmp_path / "m.npz", "--rounds", "1", script="train_marks.py")
+    assert done.returncode == 0, done.stderr
+    monkeypatch.setattr(model, "_shipped", lambda: model.load(tmp_path / "m.npz"))
+    chosen = meshseg.segment((vertices, faces)).select([int(x.argmin())])
+    assert (chosen == (x < 0)).mean() > 0.9

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import labelled
 import numpy as np
-from labelled import Labelled, decimated, face_centers, holed, scanned, stretched
+from labelled import Labelled, bent, decimated, face_centers, holed, scanned, stretched
 from plain_shapes import plain_shape
 
 from meshseg._methods.parts import layout_of
@@ -63,14 +63,16 @@ def measured(source: Path | int, kinds: tuple[str, ...], seed: int) -> list[Meas
 
 
 def _of_figure(whole: Labelled, random: np.random.Generator) -> Iterator[tuple[Labelled, float]]:
-    """The mesh as it is, coarse, and both again out of shape; the centres of its faces; and a
-    scan. Each comes with the share of the usual patches that it gets.
+    """The mesh as it is, coarse, and both again out of shape; bent; the centres of its faces; and
+    a scan. Each comes with the share of the usual patches that it gets.
     """
     coarse = decimated(whole, int(random.integers(800, 2000)))
     yield whole, 1
     yield coarse, 1
     yield holed(stretched(whole, STRETCH, random), 0.03 * random.random(), random), 1
     yield stretched(coarse, STRETCH, random), random.uniform(0.5, 1)
+    for _ in range(2):
+        yield bent(stretched(whole, 1.1 * STRETCH, random), random), random.uniform(0.8, 1)
     yield face_centers(whole), 1
     yield _scan(whole, 2000, random), 1
 

@@ -69,7 +69,7 @@ def committee(
 ) -> Perceptron:
     """One perceptron that gives the mean logit of several small ones, each from a seed of its own.
 
-    A single network of their joint size errs more on unseen shapes, and much by the luck of its seed.
+    One large network errs more on unseen shapes, and much by the luck of its seed.
     """
     settings = {"hidden": MEMBER} | settings
     members = [fit(names, rows, targets, MEMBERS * seed + n, **settings) for n in range(MEMBERS)]

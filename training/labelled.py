@@ -135,6 +135,16 @@ def stretched(whole: Labelled, most: float, random: np.random.Generator) -> Labe
     return Labelled(meshseg.Mesh(whole.shape.vertices @ axes, whole.shape.faces), whole.people)
 
 
+def bent(whole: Labelled, random: np.random.Generator) -> Labelled:
+    """A copy through which a few long waves have gone."""
+    vertices = whole.shape.vertices - whole.shape.vertices.mean(axis=0)
+    vertices /= vertices.std(axis=0).max()
+    for _ in range(3):
+        phases = vertices @ random.normal(0, 0.7, 3) + random.uniform(0, 2 * np.pi)
+        vertices += np.sin(phases)[:, None] * random.normal(0, 0.1, 3)
+    return Labelled(meshseg.Mesh(vertices, whole.shape.faces), whole.people)
+
+
 def face_centers(whole: Labelled) -> Labelled:
     """A cloud of the centres of the triangles."""
     return Labelled(meshseg.Cloud(facets(whole.shape)[0]), whole.people)

@@ -18,7 +18,11 @@ PAIRS, SUMMED = 3000, 1500
 EVENNESS = 0.5
 
 #: Many people cut each figure, so its expert can be held less tightly than that of props.
-OF_FIGURES, OF_PROPS = {"decay": 5e-5, "epochs": 5}, {"decay": 1e-4}
+OF_FIGURES, OF_PROPS = {"decay": 5e-5, "epochs": 3}, {"decay": 1e-4}
+
+#: There are far more copies of figures than of props. To the gate, a prop counts so many times, as
+#: one piece of several and as a whole.
+OF_MADE = np.array([2, 5])
 
 
 @dataclass(frozen=True)
@@ -81,7 +85,9 @@ def _gate(
     cases = [(each, 1) for each in figures + props] + [(x, 0) for x in figures + props + pieces * 2]
     rows = np.array([np.r_[each.summary, alone] for each, alone in cases], np.float32)
     made = np.array([each.source != "figure" for each, _ in cases], np.float32)
-    return committee((*figures[0].names, ALONE), rows, made, seed, hidden=(12,), decay=1e-3)
+    importance = np.where(made, OF_MADE[rows[:, -1].astype(int)], 1)
+    settings = {"importance": importance, "hidden": (12,), "decay": 1e-3}
+    return committee((*figures[0].names, ALONE), rows, made, seed, **settings)
 
 
 def _expert(lessons: list[Lesson], seed: int, **settings: Any) -> Perceptron:

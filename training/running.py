@@ -13,7 +13,9 @@ from typing import Any
 from meshseg import MeshsegError
 
 
-def each_in_turn(work: Callable[[Any], Any], jobs: Sequence[Any], processes: int) -> list[Any]:
+def each_in_turn(
+    work: Callable[[Any], Any], jobs: Sequence[Any], processes: int, noun: str = "files"
+) -> list[Any]:
     """The answers, in the order of the jobs."""
     done = []
     pool = ProcessPoolExecutor(processes, get_context("spawn")) if processes > 1 else None
@@ -21,7 +23,7 @@ def each_in_turn(work: Callable[[Any], Any], jobs: Sequence[Any], processes: int
         for answer in (pool.map if pool else map)(work, jobs):
             done.append(answer)
             if len(done) % 50 == 0 or len(done) == len(jobs):
-                print(f"measured {len(done)} of {len(jobs)} files", file=sys.stderr)
+                print(f"done: {len(done)} of {len(jobs)} {noun}", file=sys.stderr)
     return done
 
 

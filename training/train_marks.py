@@ -19,7 +19,7 @@ from pathlib import Path
 
 import numpy as np
 from clicking import Pupil, board_of, practise
-from fitting import fit
+from fitting import committee, fit
 from labelled import FOLDS
 from marked_shapes import Source, cases_of, sources_in
 from running import each_in_turn, run
@@ -28,8 +28,11 @@ from meshseg import MeshsegError
 from meshseg._methods.parts.model import Model, save_model
 from meshseg._segmentation.marks.model import KINDS
 
-#: For each kind of question. Corrections have one right answer; the rest are partly taste.
-DECAYS, EPOCHS = dict(zip(KINDS, (3e-4, 1e-4, 5e-4))), 6
+#: For each kind of question. Corrections have one right answer, and need the least restraint.
+DECAYS, EPOCHS = dict(zip(KINDS, (2e-4, 1e-4, 3e-4))), 6
+
+#: Answers that are partly taste gain by a committee.
+TASTE = "opening", "division"
 
 #: The names of the features; then each row's kind, the rows, targets and importance.
 Lesson = tuple[tuple[str, ...], np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -61,7 +64,8 @@ def trained(lessons: list[Lesson], seed: int) -> Model:
         rows, targets, importance = map(np.concatenate, zip(*own))
         importance = np.minimum(importance, np.quantile(importance, 0.995))
         settings = {"importance": importance, "decay": DECAYS[kind], "epochs": EPOCHS}
-        model[kind] = fit(lessons[0][0], rows, targets, seed, **settings)
+        learn = committee if kind in TASTE else fit
+        model[kind] = learn(lessons[0][0], rows, targets, seed, **settings)
     return model
 
 

@@ -48,14 +48,16 @@ def network_of(count: int, pairs: Ints, costs: Floats, directed: bool = False) -
 def _pack(
     pairs: Ints, costs: Floats, directed: bool, starts: Ints, heads: Ints, packed: Floats
 ) -> None:
+    counts, free = starts[2:], starts[1:]  # unsigned indices spare a test for negative ones
     for link in range(len(pairs)):
         for end in range(1 if directed else 2):
-            starts[pairs[link, end] + 2] += 1
+            counts[np.uint32(pairs[link, end])] += 1
     for site in range(2, len(starts)):
         starts[site] += starts[site - 1]
     # starts[i + 1] begins at site i's first free place, and so ends at site i + 1's first.
     for link in range(len(pairs)):
         for end in range(1 if directed else 2):
-            place = starts[pairs[link, end] + 1]
+            site = np.uint32(pairs[link, end])
+            place = np.uint64(free[site])
             heads[place], packed[place] = pairs[link, 1 - end], costs[link]
-            starts[pairs[link, end] + 1] = place + 1
+            free[site] += 1

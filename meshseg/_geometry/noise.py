@@ -5,25 +5,30 @@ from functools import cache
 import numpy as np
 
 from meshseg._arrays import Floats, Ints
+from meshseg._compile import kernel
 from meshseg._threads import in_slices
 
 #: Relative size of the fixed noise that settles ties. It is well above the rounding that a change
 #: of units or position brings, and well below any detail.
 _NOISE = 1e-6
 
+#: The length of its table, a prime.
+_LENGTH = 100_003
+
 
 def rippled(pairs: Ints, costs: Floats) -> Floats:
     """The costs of links with faint noise, which depends on their ends and not on their order."""
     noise, noisy = 1 + 10 * _noise(), np.empty(len(costs))
-
-    def ripple(some: slice) -> None:
-        a, b = pairs[some].astype(np.intp).T
-        key = a * b + a + b
-        key -= key // len(noise) * len(noise)  # numpy divides several times faster than it takes %
-        np.multiply(costs[some], noise.take(key), out=noisy[some])
-
-    in_slices(ripple, len(costs), 32768)
+    rows = np.ascontiguousarray(pairs, np.int32), np.ascontiguousarray(costs, np.float64), noisy
+    in_slices(lambda some: _ripple(noise, *(each[some] for each in rows)), len(costs), 400_000)
     return noisy
+
+
+@kernel
+def _ripple(noise: Floats, pairs: Ints, costs: Floats, noisy: Floats) -> None:
+    for link in range(len(costs)):
+        a, b = np.uint64(pairs[link, 0]), np.uint64(pairs[link, 1])
+        noisy[link] = costs[link] * noise[(a * b + a + b) % np.uint64(_LENGTH)]
 
 
 def shaken(positions: Floats) -> Floats:
@@ -34,4 +39,4 @@ def shaken(positions: Floats) -> Floats:
 @cache
 def _noise() -> Floats:
     """A long table, repeated, is as good here as fresh numbers, and far quicker."""
-    return np.random.default_rng(0).uniform(-_NOISE, _NOISE, 100_003)
+    return np.random.default_rng(0).uniform(-_NOISE, _NOISE, _LENGTH)

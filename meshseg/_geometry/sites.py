@@ -100,6 +100,8 @@ class Sites:
 
     def element_labels(self, labels: Ints) -> Ints:
         """(elements,): the label of each element's site, or -1."""
+        if self.site is self.element:
+            return labels.astype(np.result_type(labels, np.int32))
         return np.append(labels, np.int32(-1)).take(self.site)
 
 
@@ -120,13 +122,17 @@ def sites_of(shape: Shape, options: Options) -> Sites:
 
 def mesh_sites(surface: Surface) -> Sites:
     """One site for each polygon that the working copy kept."""
-    owner, element = compact(surface.polygon, copy=False)
     mass, positions, pairs = surface.areas, surface.centers, surface.pairs
-    if len(element) < len(owner):
-        positions = mean_by(owner, positions, mass, len(element))
-        mass, pairs = np.bincount(owner, mass), owner[pairs]
-        pairs = pairs[pairs[:, 0] != pairs[:, 1]]
-    lengths, site = pair_distances(positions, pairs), owner.take(surface.stand_in)
+    if surface.stand_in is surface.polygon:  # each polygon is a triangle, and was kept
+        site = element = surface.polygon
+    else:
+        owner, element = compact(surface.polygon, copy=False)
+        site = owner.take(surface.stand_in)
+        if len(element) < len(owner):
+            positions = mean_by(owner, positions, mass, len(element))
+            mass, pairs = np.bincount(owner, mass), owner[pairs]
+            pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    lengths = pair_distances(positions, pairs)
     return Sites(
         "mesh", mass, pairs, lengths, site, element, positions, surface.scale, surface=surface
     )

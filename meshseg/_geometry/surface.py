@@ -177,7 +177,8 @@ def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
     else:
         triangles, polygon = triangles_of(mesh)
     triangles, used = compact(triangles, copy=False)
-    vertices = mesh.vertices.take(used, axis=0)
+    all_used = len(used) == len(mesh.vertices)
+    vertices = mesh.vertices.copy() if all_used else mesh.vertices.take(used, axis=0)
     anchor = vertices[0].copy()
     _move(vertices, anchor, 1.0)
     reach = float(max(vertices.max(), -vertices.min())) or 1.0

@@ -84,17 +84,18 @@ def _fill_voxels(positions: Floats, axes: Floats, voxel: Ints) -> None:
 def _center(positions: Floats, group: Ints, sums: Floats, seeds: Ints, distance: Floats) -> None:
     # Each site's distance is from the mean of its group, and the nearest site is the seed.
     for site in range(len(group)):
-        sums[group[site], 3] += 1
+        row = np.uint32(group[site])
+        sums[row, 3] += 1
         for axis in range(3):
-            sums[group[site], axis] += positions[site, axis]
+            sums[row, axis] += positions[site, axis]
     for own in range(len(sums)):
         for axis in range(3):
             sums[own, axis] /= sums[own, 3]
         sums[own, 3] = math.inf
     for site in range(len(group)):
-        own, square = group[site], 0.0
+        row, square = np.uint32(group[site]), 0.0
         for axis in range(3):
-            square += (positions[site, axis] - sums[own, axis]) ** 2
+            square += (positions[site, axis] - sums[row, axis]) ** 2
         distance[site] = math.sqrt(square)
-        if square < sums[own, 3] * (1 - 1e-6):  # rounding decides no tie
-            sums[own, 3], seeds[own] = square, site
+        if square < sums[row, 3] * (1 - 1e-6):  # rounding decides no tie
+            sums[row, 3], seeds[row] = square, site

@@ -150,10 +150,10 @@ def _walk(
                 keys[hole], queue[hole] = key, last
                 if reached > distance[column[site] if fenced else site]:
                     continue
-                for link in range(first_link[site], first_link[site + 1]):
-                    head = place = heads[link]
+                for link in range(np.uint64(first_link[site]), np.uint64(first_link[site + 1])):
+                    head = place = np.uint32(heads[link])  # unsigned indices spare a test
                     if fenced:
-                        place = column[head]
+                        place = np.uint32(column[head])
                         if place < starts[cell] or place >= starts[cell + 1]:
                             continue
                     key = reached + costs[link]

@@ -14,7 +14,7 @@ from meshseg._metrics.dijkstra import inside_cells, spread, voronoi
 
 def edge(sites: Sites) -> SiteMetric:
     """The length of the shortest path along the links."""
-    return PathMetric(sites.network, sites.piece, sites.scale)
+    return EdgeMetric(sites)
 
 
 class PathMetric(SiteMetric):
@@ -64,6 +64,17 @@ class PathMetric(SiteMetric):
         return PathMetric(network, self.piece, self.scale)
 
 
+class EdgeMetric(PathMetric):
+    """Paths along the sites' own links, which are packed only when they are first walked."""
+
+    def __init__(self, sites: Sites) -> None:
+        self._sites, self.piece, self.scale = sites, sites.piece, sites.scale
+
+    @property
+    def network(self) -> Network:  # type: ignore[override]
+        return self._sites.network
+
+
 def contracted(network: Network, contraction: Contraction) -> Network:
     """An undirected network's groups, linked by the cheapest path from seed to seed."""
     group, count = contraction.group, len(contraction.seeds)
@@ -91,8 +102,8 @@ def _crossings(
     found = 0
     for site in range(len(group)):
         own = group[site]
-        for link in range(first_link[site], first_link[site + 1]):
-            other = group[heads[link]]
+        for link in range(np.uint64(first_link[site]), np.uint64(first_link[site + 1])):
+            other = group[np.uint32(heads[link])]
             if own < other:
                 cost = distance[site] + link_costs[link] + distance[heads[link]]
                 pair = latest[own]

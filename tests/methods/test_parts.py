@@ -103,6 +103,16 @@ def test_a_trimming_joins_the_part_that_it_sits_on_but_a_knob_is_a_part():
     assert halved(result.at(2).labels, middles(*mesh))  # nor does it use up a k
 
 
+def test_the_pieces_of_a_built_prop_stay_whole_unless_k_asks_for_more():
+    top, legs = (
+        generated.box((4, 3, 0.2), (0, 0, 2.1)),
+        [generated.box((0.3, 0.3, 2), (x, y, 1)) for x in (-1.8, 1.8) for y in (-1.3, 1.3)],
+    )
+    result = meshseg.segment(generated.joined(top, *legs))
+    assert generated.same_partition(result.labels, np.arange(60) // 12)
+    assert result.at(7).k == 7
+
+
 def test_a_shape_of_small_pieces_has_them_as_its_parts():
     boxes = [generated.box(at=(2 * (i % 12), 2 * (i // 12), 0)) for i in range(120)]
     result = meshseg.segment(generated.joined(*boxes))

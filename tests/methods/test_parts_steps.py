@@ -40,6 +40,24 @@ def test_features_do_not_depend_on_the_order_of_a_pair(ball):
         assert values == pytest.approx(back[name], abs=1e-3), name
 
 
+def test_features_along_the_surface_follow_from_the_paths_of_scipy(ball):
+    def paths(costs):
+        dense = np.zeros((40, 40))
+        dense[tuple(ball.pairs.T)] = costs
+        return shortest_path(dense, directed=False)
+
+    thickness, (a, b) = np.random.default_rng(0).normal(-2, 0.5, 40), np.triu_indices(40, 1)
+    found = pair_features(replace(ball, thickness=thickness), a, b)
+    gaps = np.linalg.norm(np.subtract(*ball.positions[ball.pairs.T]), axis=1)
+    in_widths = paths(gaps / np.exp(thickness[ball.pairs].mean(axis=1)))
+    assert np.exp(found["path in widths"]) - 0.05 == pytest.approx(in_widths[a, b], rel=1e-4)
+    weights = np.exp(paths(gaps) / -0.15) * ball.areas
+    bulge = thickness - weights @ thickness / weights.sum(axis=1)
+    assert found["lower bulge"] == pytest.approx(np.minimum(bulge[a], bulge[b]), abs=1e-4)
+    cap = (1 - np.cos(0.45 * np.sqrt(4 * np.pi))) / 2  # of a ball of area 1
+    assert np.exp(found["higher large ball"]).mean() == pytest.approx(cap, rel=0.15)
+
+
 def test_a_barrier_is_the_highest_border_on_the_lowest_path(ball):
     folds = np.random.default_rng(0).random(ball.folds.shape)
     best = np.full((40, 40), np.inf)
@@ -71,13 +89,21 @@ def test_dense_linkage_equals_scipy_when_all_touch():
 
 
 @pytest.mark.parametrize(
-    ("area", "rim", "parts"), [(0.01, 0.1, 3), (0.01, 0.5, 2), (0.001, 0.01, 2)]
+    ("area", "rim", "parts"), [(0.01, 0.1, 3), (0.01, 0.7, 2), (0.001, 0.01, 2)]
 )
 def test_a_collar_or_a_sliver_does_not_stand_alone_as_a_joint_does(ball, area, rim, parts):
     chain = replace(ball, pairs=np.array([[0, 1], [1, 2]]), lengths=np.full(2, rim))
     grouping = grouping_of(chain, squareform([0.4, 0.05, 0.3]), 0, np.array([0.5, area, 0.5]))
     assert 3 - np.count_nonzero(grouping.tree.scores > 0.5) == parts
     assert grouping.cut(2).tolist() == [0, 0, 1]
+
+
+@pytest.mark.parametrize(("polygons", "parts"), [(3, 2), (30, 3)])
+def test_a_small_region_of_a_few_polygons_does_not_stand_alone(ball, polygons, parts):
+    chain = replace(ball, pairs=np.array([[0, 1], [1, 2]]), lengths=np.full(2, 0.05))
+    sizes = np.array([0.5, 0.008, 0.5]), np.array([99, polygons, 99])
+    grouping = grouping_of(chain, squareform([0.3, 0.05, 0.2]), 0, *sizes)
+    assert 3 - np.count_nonzero(grouping.tree.scores > 0.5) == parts
 
 
 def test_merging_never_joins_two_groups(ball):
@@ -115,8 +141,9 @@ def test_both_engines_measure_rays(embree, monkeypatch):
     import_or_skip("embreex" if embree else "open3d")
     monkeypatch.setattr(rays, "find_spec", lambda name: embree)
     origins, aims = np.array([[0.1, 0.2, 0], [0, 0.1, 3], [0, 0.1, 3]]), np.eye(3)[[0, 2, 2]]
-    lengths = rays.caster_of(*generated.box())(origins, aims * [[1], [-1], [1]])
-    assert lengths == pytest.approx([0.4, 2.5, np.inf])
+    cast, aims = rays.caster_of(*generated.box()), aims * [[1], [-1], [1]]
+    assert cast(origins, aims) == pytest.approx([0.4, 2.5, np.inf])
+    assert cast.clear(origins, aims, np.array([0.39, 2.51, 9])).tolist() == [True, False, True]
 
 
 def test_the_shipped_model_is_small_and_uses_every_feature(ball):
@@ -124,7 +151,8 @@ def test_the_shipped_model_is_small_and_uses_every_feature(ball):
     names = tuple(pair_features(ball, np.array([0]), np.array([1])))
     for kind in ("mesh", "cloud"):
         experts = load_experts(None, kind)
-        assert experts.figures.features == experts.props.features == experts.gate.features == names
+        assert experts.figures.features == experts.props.features == names
+        assert experts.gate.features == (*names, "alone")
 
 
 def test_a_model_of_the_first_format_opens(tmp_path):

@@ -4,6 +4,8 @@ import generated
 import numpy as np
 import pytest
 from scipy.cluster.hierarchy import cut_tree, linkage
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import shortest_path
 
 from meshseg._geometry.network import network_of
 from meshseg._metrics.dijkstra import farthest_cells
@@ -36,3 +38,16 @@ def test_patches_of_a_chain_have_their_centres_in_the_middle():
     assert centers[3] == 21
     assert all(abs(np.flatnonzero(patch == p).mean() - centers[p]) <= 1 for p in range(4))
     assert patch_graph(patch, links).pairs.tolist() == [[0, 1], [1, 2]]
+
+
+def test_farthest_cells_equal_those_by_a_table_of_all_distances():
+    random = np.random.default_rng(0)
+    pairs = np.unique(np.sort(np.c_[np.arange(1500) % 500, random.integers(0, 500, 1500)]), axis=0)
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    costs, seeds = random.uniform(0.1, 1, len(pairs)), [7]
+    table = shortest_path(csr_matrix((costs, tuple(pairs.T)), (500, 500)), directed=False)
+    while len(seeds) < 60:
+        seeds.append(table[seeds].min(axis=0).argmax())
+    network = network_of(500, pairs, costs)
+    assert np.array_equal(farthest_cells(network, 7, 60), table[seeds].argmin(axis=0))
+    assert len(set(farthest_cells(network, 7, 900))) == 500

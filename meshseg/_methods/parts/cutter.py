@@ -33,7 +33,7 @@ _WHOLENESS, _SET_APART = 2.0, 0.7
 
 #: An artist who built a prop of this many pieces has said what its parts are. The affinities within
 #: each rise by up to this factor.
-_MANY, _BUILT = 4, 4.0
+_MANY, _BUILT = 4, 12.0
 
 #: How far a border may move on a piece of area 1: about a patch, and then about a cell.
 _WIDTH, _FINE_WIDTH = 0.05, 0.008

@@ -1,7 +1,5 @@
 """Describes pairs of patches by numbers that do not depend on their order, pose or size."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, norm
@@ -9,6 +7,8 @@ from meshseg._compile import kernel
 from meshseg._geometry.sites import pair_distances
 from meshseg._methods.parts.descriptors import Descriptors
 from meshseg._methods.parts.elimination import Elimination
+from meshseg._methods.parts.geodesics import along_surface
+from meshseg._methods.parts.pairs import Named, Pairs
 from meshseg._threads import in_threads
 
 #: How fast heat leaks away as it spreads, against a mean conductance of 1 on an area of 1. At the
@@ -19,49 +19,19 @@ _LEAKS = {"far": 4.0, "near": 30.0}
 _LEAST_HEIGHTS = dict.fromkeys(("concave", "convex", "step", "view"), 0.01)
 _LEAST_HEIGHTS |= {"fine": 1, "broad": 0.1, "across": 1}
 
-Named = Iterator[tuple[str, Floats]]
-
-
-class _Pairs:
-    """Reads the values of some pairs of patches out of tables, as float32."""
-
-    def __init__(self, count: int, a: Ints, b: Ints) -> None:
-        self.a, self.b, self.flat = a, b, a * count + b
-
-    def of(self, table: Floats) -> Floats:
-        return table.take(self.flat, mode="clip").astype(np.float32, copy=False)
-
-    def ends(self, values: Floats) -> tuple[Floats, Floats]:
-        values = values.astype(np.float32)
-        return values.take(self.a, mode="clip"), values.take(self.b, mode="clip")
-
-    def ranked(self, name: str, values: Floats) -> Named:
-        first, second = self.ends(values)
-        yield f"lower {name}", np.minimum(first, second)
-        yield f"higher {name}", np.maximum(first, second)
-
-    def products(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
-        """The dot product of the two rows, and that of each with itself."""
-        rows = rows.astype(np.float32, copy=False)
-        table = rows @ rows.T
-        return self.of(table), *self.ends(table.diagonal())
-
-    def squared_gap(self, rows: Floats) -> Floats:
-        both, first, second = self.products(rows)
-        return np.maximum(first + second - 2 * both, 0)
-
 
 def pair_features(descriptors: Descriptors, a: Ints, b: Ints) -> dict[str, Floats]:
     """Each feature by name, as float32 (p,), for the pairs of patches `a[i]` and `b[i]`."""
     areas = descriptors.areas / descriptors.areas.sum()
-    sweep, pairs = Elimination(len(areas), descriptors.pairs), _Pairs(len(areas), a, b)
-    swept = _Pairs(len(areas), sweep.place[a], sweep.place[b])
+    sweep, pairs = Elimination(len(areas), descriptors.pairs), Pairs(len(areas), a, b)
+    swept = Pairs(len(areas), sweep.place[a], sweep.place[b])
     gaps = pair_distances(descriptors.positions, descriptors.pairs)
     views = (descriptors.sees * np.sqrt(areas)).astype(np.float32)
     shared = views @ views.T + 1e-9
     heights = _heights(descriptors, shared)
     families = [
-        _places(descriptors, areas, pairs, sweep.paths(gaps), swept, sweep.place),
+        along_surface(descriptors, sweep, gaps, pairs, swept),
+        _poses(descriptors, pairs),
         _views(descriptors, areas, pairs, shared),
         _barriers(descriptors, heights, pairs),
         *(
@@ -90,20 +60,9 @@ def _style(descriptors: Descriptors) -> dict[str, float]:
     }
 
 
-def _places(
-    descriptors: Descriptors,
-    areas: Floats,
-    pairs: _Pairs,
-    paths: Floats,
-    swept: _Pairs,
-    place: Ints,
-) -> Named:
-    """How two patches lie. The `paths` (n, n) and the `swept` pairs go by each patch's `place`."""
-    path = np.log(swept.of(paths) + 0.01)
-    yield "path", path
-    yield "detour", path - np.log(pairs.squared_gap(descriptors.positions) + 1e-4) / 2
+def _poses(descriptors: Descriptors, pairs: Pairs) -> Named:
+    """How two patches face each other, and what kind of body they are on."""
     yield "facing", pairs.products(descriptors.normals)[0]
-
     normals = descriptors.normals.astype(np.float32)
     heights = normals @ descriptors.positions.T.astype(np.float32)
     heights -= heights.diagonal()[:, None].copy()
@@ -111,13 +70,12 @@ def _places(
     yield "higher rise", _arcsinh(100 * np.maximum(above, below))
     yield "lower rise", _arcsinh(100 * np.minimum(above, below))
     for name, value in _style(descriptors).items():
-        yield name, np.broadcast_to(np.float32(value), len(path))
+        yield name, np.broadcast_to(np.float32(value), len(above))
     yield from pairs.ranked("thickness", descriptors.thickness)
-    yield from pairs.ranked("remoteness", np.log(paths @ areas[np.argsort(place)] + 0.01)[place])
     yield from pairs.ranked("evenness", np.log(1.002 - norm(descriptors.facings)))
 
 
-def _views(descriptors: Descriptors, areas: Floats, pairs: _Pairs, shared: Floats) -> Named:
+def _views(descriptors: Descriptors, areas: Floats, pairs: Pairs, shared: Floats) -> Named:
     """What two patches see through the inside, given the area (n, n) that both see."""
     seen, both = shared.diagonal(), pairs.of(shared)
     first, second = pairs.ends(seen)
@@ -144,7 +102,7 @@ def _heights(descriptors: Descriptors, shared: Floats) -> dict[str, Floats]:
     return found | {"step": step, "view": 1 - alike}
 
 
-def _barriers(descriptors: Descriptors, heights: dict[str, Floats], pairs: _Pairs) -> Named:
+def _barriers(descriptors: Descriptors, heights: dict[str, Floats], pairs: Pairs) -> Named:
     for name, least in _LEAST_HEIGHTS.items():
         logs = np.log(np.maximum(heights[name], 0) + least)
         yield f"{name} barrier", _highest(descriptors, logs, pairs)
@@ -183,7 +141,7 @@ def _view_shapes(descriptors: Descriptors, areas: Floats) -> tuple[Floats, Float
     return middles, *np.linalg.eigh(scatter)
 
 
-def _highest(descriptors: Descriptors, heights: Floats, pairs: _Pairs) -> Floats:
+def _highest(descriptors: Descriptors, heights: Floats, pairs: Pairs) -> Floats:
     """The highest border on the lowest path between each pair."""
     order, each = np.argsort(heights), np.arange(len(descriptors.areas))
     table = np.zeros((len(each), len(each)), np.float32)
@@ -213,7 +171,7 @@ def _kruskal(pairs: Ints, heights: Floats, group: Ints, following: Ints, table: 
         following[a], following[b] = following[b], following[a]
 
 
-def _warmth(name: str, sweep: Elimination, weights: Floats, areas: Floats, swept: _Pairs) -> Named:
+def _warmth(name: str, sweep: Elimination, weights: Floats, areas: Floats, swept: Pairs) -> Named:
     """How alike the steady heat from a source at one patch is to that from the other.
 
     Heat crosses borders by their `weights`, and leaks everywhere. Two patches of one part warm the

@@ -12,15 +12,15 @@ from meshseg._methods.parts.model import Experts, logistic
 from meshseg._regions.merge_tree import MergeTree
 from meshseg._threads import one_blas_thread
 
-#: Two regions are one part if over this share of people would say so. At exactly a half the parts
-#: agree with people's as well, but more of their cuts are missed.
-JOINED = 0.54
+#: Two regions are one part if over this share of people would say so.
+JOINED = 0.5
 
 #: On a prop, the model knows best of near pairs: their say falls by e over this length.
 _NEAR = 0.1
 
 #: On a figure, a merge's logit falls by up to the first, if one side is under about the second.
-_EAGER, _DETAIL = 0.5, 0.03
+#: It does not for a collar, whose score has risen by the third.
+_EAGER, _DETAIL, _URGED = 0.9, 0.03, 0.3
 
 #: On a prop it rises with the log of the lesser side, and falls with that of both: a fitting comes
 #: off a body readily, and is then left whole. These are the two slopes, and where each term is 0.
@@ -107,19 +107,20 @@ def grouping_of(
     mass, points = mass / mass.sum() + 1e-7, descriptors.positions
     say = np.exp(-made / _NEAR * norm(points[:, None] - points)) + 1e-30 if made else 1.0
     borders = descriptors.pairs, descriptors.lengths
-    tree, sides = dense_linkage(
+    tree, joined = dense_linkage(
         chances, mass, *borders, collars=1 - made, say=say, polygons=polygons
     )
-    return Grouping(chances, mass, descriptors.pairs, _by_size(tree, sides, made), made)
+    return Grouping(chances, mass, descriptors.pairs, _by_size(tree, joined, made), made)
 
 
-def _by_size(tree: MergeTree, sides: Floats, made: float) -> MergeTree:
-    """The same merges, ranked also by the masses (m, 2) that they join.
+def _by_size(tree: MergeTree, joined: Floats, made: float) -> MergeTree:
+    """The same merges, ranked also by what they have `joined` (m, 3), as the linkage gives it.
 
     To set a small thing apart in error spoils little, and to miss it loses a whole part.
     """
+    sides, urge = joined[:, :2], joined[:, 2]
     lesser, both, scores = sides.min(axis=1), sides.sum(axis=1), tree.scores.clip(1e-12, 1 - 1e-12)
-    on_figure = -_EAGER * np.exp(-lesser / _DETAIL)
+    on_figure = -_EAGER * np.exp(-lesser / _DETAIL) * np.maximum(1 - urge / _URGED, 0)
     on_prop = _OF_LESSER * np.log(lesser / _FITTING) - _OF_BOTH * np.log(both / _UNIT)
     change = made * on_prop + (1 - made) * on_figure
     change[change < 0] *= np.minimum(lesser[change < 0] / _LEAST, 1) ** 2

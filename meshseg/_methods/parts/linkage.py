@@ -39,7 +39,8 @@ def dense_linkage(
     the borders, slivers are keen to join, and so are `collars` by that factor. Leaves of two
     `groups` (n,) never join; -1 is in none. The leaves' numbers of `polygons` (n,) tell crumbs.
 
-    Returns the tree, whose merges name leaves that touch, and the masses (m, 2) that each joins.
+    Returns the tree, whose merges name leaves that touch; and for each (m, 3) the two masses that it
+    joins, and the share of the way to 1 by which its score rose for a sliver or a collar.
     """
     count, weights = len(mass), say * mass * mass[:, None]
     pairs = np.tile(checked_links(pairs, count), 2)  # each border's regions, and then its leaves
@@ -48,7 +49,7 @@ def dense_linkage(
     groups = np.full(count, -1) if groups is None else groups
     polygons = np.full(count, _FEW_POLYGONS) if polygons is None else polygons
     regions = np.stack([mass, rims, groups, polygons, np.ones(count)])
-    merges, urge = np.empty((count, 5)), float(collars) if lengths.any() else -1.0
+    merges, urge = np.empty((count, 6)), float(collars) if lengths.any() else -1.0
     tables = np.ascontiguousarray(scores, np.float64), scores * weights, weights
     merges = merges[: _link(*tables, regions, pairs, lengths, urge, merges)]
     return MergeTree(count, merges[:, :2].astype(np.int64), merges[:, 2]), merges[:, 3:]
@@ -92,7 +93,7 @@ def _link(
             if polygons[x] < _FEW_POLYGONS and mass[x] < _CRUMB:
                 least *= 0.001
         merge[0], merge[1], merge[2] = pairs[best, 2], pairs[best, 3], min(1 - least, 1.0)
-        merge[3], merge[4] = mass[a], mass[b]
+        merge[3], merge[4], merge[5] = mass[a], mass[b], 1 - min(calm[a], calm[b])
         for x in range(len(mass)):
             sums[a, x] = sums[x, a] = sums[a, x] + sums[b, x]
             weights[a, x] = weights[x, a] = weights[a, x] + weights[b, x]

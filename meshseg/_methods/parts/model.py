@@ -20,12 +20,16 @@ FORMAT = 2
 #: The model that ships with the package.
 SHIPPED = Path(__file__).with_name("model.npz")
 
-#: The gate's chance is stretched so many times about a half. On a prop, its own perceptron has
-#: this share of the say, and logits are lowered by so much: a missed part costs more than a spare.
-_DECISIVE, _TRUST, _FINER = 1.6, 0.6, 0.7
+#: The gate's logit is lowered by the first, since a figure that is taken for a prop loses more than
+#: the reverse. Its chance is then stretched so many times about a half.
+_WARY, _DECISIVE = 1.0, 1.6
 
-#: The gate's input for `aloneness`, and the shares over which that rises. A plain cup on its own is
-#: cut as people would, and one among many pieces as an artist would.
+#: On a prop, its own perceptron has this share of the say, and logits are lowered by so much: a
+#: missed part costs more than a spare.
+_TRUST, _FINER = 0.6, 1.0
+
+#: An input of the gate, and the piece's shares of its figure over which that rises from 0 to 1. A
+#: cup on its own is cut as people would, and one among many pieces as an artist would.
 ALONE, _SEVERAL_TO_ALL = "alone", (0.7, 0.9)
 
 #: Pairs at a time: few enough that a layer stays in the processor's cache.
@@ -74,11 +78,6 @@ def logistic(logits: Floats) -> Floats:
     return 1 / (1 + np.exp(-np.clip(logits, -30, 30)))
 
 
-def aloneness(share: float) -> float:
-    """1 for a piece that is all of its figure, and 0 for one of several, given its share."""
-    return float(np.interp(share, _SEVERAL_TO_ALL, (0, 1)))
-
-
 @dataclass(frozen=True, eq=False)
 class Experts:
     """People cut a figure at its joints, and artists build a prop of panels and fittings. One
@@ -97,7 +96,8 @@ class Experts:
         logits, made = self.figures.logits(features), 0.0
         if self.props is not None and self.gate is not None:
             summary = summary_of({name: x[::7] for name, x in features.items()})
-            made = self.gate(summary | {ALONE: np.full(1, aloneness(share), np.float32)})[0]
+            summary[ALONE] = np.full(1, np.interp(share, _SEVERAL_TO_ALL, (0, 1)), np.float32)
+            made = logistic(self.gate.logits(summary) - _WARY)[0]
             if (made := float(np.clip(_DECISIVE * (made - 0.5) + 0.5, 0, 1))) > 0:
                 logits += made * (_TRUST * (self.props.logits(features) - logits) - _FINER)
         return logistic(logits), made

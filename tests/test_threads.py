@@ -1,0 +1,33 @@
+import threading
+
+import pytest
+
+from meshseg._threads import in_threads, side_by_side
+
+
+@pytest.fixture(autouse=True)
+def three_threads(monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
+
+
+def test_answers_come_in_the_order_of_the_jobs_also_from_jobs_within_jobs():
+    def row(n):
+        return in_threads(lambda m: n * m, range(5))
+
+    assert in_threads(row, range(40)) == [[n * m for m in range(5)] for n in range(40)]
+
+
+def test_jobs_run_at_the_same_time():
+    meeting = threading.Barrier(3, timeout=30)
+    assert sorted(side_by_side(*[meeting.wait] * 3)) == [0, 1, 2]
+
+
+def test_the_error_of_the_first_failing_job_is_raised_and_no_thread_is_left():
+    def work(n):
+        if n >= 7:
+            raise IndexError(n)
+
+    before = threading.active_count()
+    with pytest.raises(IndexError, match=r"^7$"):
+        in_threads(work, range(100))
+    assert threading.active_count() == before
