@@ -11,11 +11,11 @@ from meshseg._metrics.dijkstra import spread
 from meshseg._segmentation.marks.levels import FAR, Level
 
 #: The changes of logit that are tried, closer near 0; and the scale of their logistic prior.
-_SHIFTS, _DOUBT = 1.88 * np.sinh(np.linspace(-1.5, 1.5, 11)), 0.7
+_SHIFTS, _DOUBT = 1.88 * np.sinh(np.linspace(-1.9, 1.9, 13)), 1.1
 
 #: A click at the deepest spot of its part is so many times as likely as one elsewhere. That fades
 #: as it falls short of the depth by this length, on an area of 1, plus this share.
-_ODDS, _SLACK, _SLACK_OF_DEPTH = 40, 0.03, 0.06
+_ODDS, _SLACK, _SLACK_OF_DEPTH = 200, 0.03, 0.06
 
 #: So many borders are tried, and only those with this much area in doubt.
 _MOST, _LEAST_DOUBT = 12, 0.002

@@ -31,6 +31,13 @@ _SMALL = 0.03
 #: border then goes round a mark that is finer than the cells, and leaves no island.
 _BY_MARK, _OF_MARK = 1.3, 5.0
 
+#: A division is judged so many times, each with the answer before in view.
+_ROUNDS = 2
+
+#: A group's score falls with the log of the distance from its marks plus a length, so that a border
+#: can slide also where the model has no opinion.
+_NEARNESS, _CLOSE = 0.6, 0.03
+
 #: Under this share of a separate piece goes with the rest of it, unless it has a mark.
 _CRUMB = 0.05
 
@@ -99,12 +106,14 @@ def divided(guide: Guide, marks: list[Ints], judge: Judge) -> Ints:
         else:
             nearest = voronoi(view.cells.networks["valley"], np.hstack(groups))[0]
             usual = np.repeat(np.arange(len(groups)), [*map(len, groups)])[nearest]
-        for row, own in enumerate(groups):
-            others = unique(np.hstack(groups[:row] + groups[row + 1 :]))
-            ours, theirs = Marked(guide, view.cells, own), Marked(guide, view.cells, others)
-            before = Answer(view.cells, usual == row)
-            scores[row] = judge(Question("division", ours, theirs, before, ours)) / 2
-        scores = centered(view.cells, scores, groups)
+        others = (unique(np.hstack(groups[:row] + groups[row + 1 :])) for row in range(len(groups)))
+        sides = [[Marked(guide, view.cells, own) for own in both] for both in zip(groups, others)]
+        for _ in range(_ROUNDS):
+            for row, (ours, theirs) in enumerate(sides):
+                before = Answer(view.cells, usual == row)
+                scores[row] = judge(Question("division", ours, theirs, before, ours)) / 2
+                scores[row] -= _NEARNESS * np.log(ours.walks["plain"][0] + _CLOSE)
+            usual = centered(view.cells, scores, groups).argmax(axis=0)
         return present[_on_sites(view, scores, _on_cells(view, scores, open_ended=False))]
 
     return _in_whole_pieces(guide, View(guide.sites, guide.cell, guide.cells, marks), labels_in)
