@@ -13,8 +13,8 @@ from meshseg._arrays import (
     norm,
     stretches,
 )
+from meshseg._compile import kernel
 from meshseg._geometry.edges import CROWDED, OPEN, Edges, match_sides, side_ends
-from meshseg._threads import in_slices
 
 #: Rim vertices are one if nearer than this share of the mesh's diagonal, which covers rounding to
 #: float32, and than this share of the median open edge, which spares true detail.
@@ -60,13 +60,17 @@ def _near_twins(vertices: Floats, rim: Ints, edge: float) -> Ints:
 
 def may_be_doubled(edges: Edges) -> Bools:
     """(t,): a quick first test. Each side of a double is crowded, or else mated to its twin."""
-    mates = edges.mate.reshape(-1, 3)
+    doubtful = np.empty(len(edges.mate) // 3, bool)
+    _find_doubtful(edges.mate, doubtful)
+    return doubtful
 
-    def test(some: slice) -> Bools:
-        a, b = mates[some, 0].copy(), mates[some, 1].copy()
-        return (a != OPEN) & (b != OPEN) & ((a == CROWDED) | (b == CROWDED) | (a // 3 == b // 3))
 
-    return np.hstack([np.empty(0, bool), *in_slices(test, len(mates), 65536)])
+@kernel
+def _find_doubtful(mate: Ints, doubtful: Bools) -> None:
+    for triangle in range(len(doubtful)):
+        a, b = mate[3 * triangle], mate[3 * triangle + 1]
+        twinned = (a == CROWDED) | (b == CROWDED) | (np.uint32(a) // 3 == np.uint32(b) // 3)
+        doubtful[triangle] = (a != OPEN) & (b != OPEN) & twinned
 
 
 def originals(triangles: Ints, edges: Edges) -> Ints:

@@ -105,7 +105,9 @@ class Surface:
     @cached_property
     def pairs(self) -> Ints:
         """(e, 2): the triangles that are neighbours."""
-        return self.sides // 3
+        sides, pairs = self.sides, np.empty_like(self.sides)
+        in_slices(lambda some: np.floor_divide(sides[some], 3, pairs[some]), len(sides), 400_000)
+        return pairs
 
     @cached_property
     def pair_ends(self) -> Ints:
@@ -221,7 +223,7 @@ def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
         triangles, used = compact(welded)
         vertices = vertices.take(used, axis=0)
 
-    moments = in_slices(lambda x: np.einsum("i,ij->j", areas[x], centers[x]), len(areas), 300_000)
+    moments = in_slices(lambda x: _moment(areas[x], centers[x]), len(areas), 300_000)
     middle, size = np.sum(moments, axis=0) / areas.sum(), float(np.sqrt(areas.sum()))
     _move(vertices, middle, 1 / size)
     _move(centers, middle, 1 / size)
@@ -230,6 +232,10 @@ def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
     surface = Surface(vertices, triangles, edges, polygon, stand_in, origin, scale)
     vars(surface)["_measures"] = centers, areas, heights
     return surface
+
+
+def _moment(areas: Floats, centers: Floats) -> list[float]:
+    return [np.einsum("i,i", areas, axis) for axis in centers.T]  # numpy is slow on rows of three
 
 
 def _move(points: Floats, origin: Floats, factor: float) -> None:

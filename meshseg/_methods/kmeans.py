@@ -37,6 +37,9 @@ _RESTARTS, _FEW_CELLS = {"mesh": 2, "cloud": 8, "graph": 32}, 50
 #: A cloud gets many starts for each k that is tried, so k is chosen on about this many sites.
 _CHOOSING = 1000
 
+#: Pivots a cell among voxels. More make the cells no more even.
+_VOXEL_PIVOTS = 10
+
 
 def prepare(shape: Shape, options: Options) -> "KMeans":
     """Build the sites and the metric."""
@@ -91,7 +94,8 @@ class KMeans:
         if k <= space.metric.piece.max():
             return self._of_pieces(space, k, details)
         level, seeds = self._level(space, k)
-        run = self._best_run(level, k, polish=level is space)
+        pivots = _VOXEL_PIVOTS if by_voxels(space, k) else None
+        run = self._best_run(level, k, polish=level is space, pivots=pivots)
         return self._partition(space, run, seeds, details)
 
     def _space_of(self, sites: Sites) -> Space:
@@ -108,17 +112,18 @@ class KMeans:
             self._levels = {kind: coarsened(space, size, voxels=kind[1])}
         return self._levels[kind]
 
-    def _best_run(self, space: Space, k: int, *, polish: bool) -> Run:
+    def _best_run(self, space: Space, k: int, *, polish: bool, pivots: int | None = None) -> Run:
         """The cheapest of several runs."""
         restarts = self._options.restarts or (_RESTARTS[space.sites.kind] if k <= _FEW_CELLS else 1)
         if space.sites.kind == "graph" and not self._options.restarts:  # it is never coarsened
             restarts = min(restarts, 1 + LINKS_A_ROUND // (4 * len(space.sites.pairs) + 1))
         random = np.random.default_rng(self._options.seed)
+        pivots = pivots or pivots_for(space.sites)
 
         def run(start: int) -> Run:
             report("Moving centres", start / restarts)
             centers = self._seeding(space, k, random)
-            return iterate(space, self._centrality, centers, self._rounds, pivots_for(space.sites))
+            return iterate(space, self._centrality, centers, self._rounds, pivots)
 
         best = min(map(run, range(restarts)), key=partial(_badness, space.sites))
         return self._polished(space, best) if polish else best

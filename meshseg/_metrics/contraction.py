@@ -19,6 +19,9 @@ _BY_COUNT = 0.1
 #: The groups on an area of one side of a voxel.
 _GROUPS_A_SQUARE = 1.9
 
+#: A site takes over as a seed under this share of its squared distance, so rounding settles no tie.
+_NEARER = 1 - 1e-6
+
 #: The axes of the voxels. Askew to any plane that people model in, they cut it into groups that
 #: have six neighbours, so that paths among them favour no direction.
 _ASKEW = np.array([[0.7236, 0.5878, -0.3618], [-0.4472, 0.7986, 0.4028], [0.5257, -0.1297, 0.8407]])
@@ -49,17 +52,32 @@ def voxel_contraction(sites: Sites, count: int) -> Contraction | None:
     group = stretches(len(sites), sites.pairs, voxel)
     if (found := int(group.max()) + 1) < count / 2:
         return None
-    seeds, distance = np.full(found, -1), np.empty(len(sites))
-    _center(positions, group, np.zeros((found, 4)), seeds, distance)
-    return Contraction(seeds, group, distance)
+    distance, half = np.empty(len(sites)), -(-len(sites) // 2)
+
+    def summed(some: slice) -> Floats:
+        _add(positions[some], group[some], sums := np.zeros((found, 4)))
+        return sums
+
+    def nearest(some: slice) -> tuple[Ints, Floats]:
+        seeds, least = np.zeros(found, np.int64), np.full(found, np.inf)
+        _center(positions[some], group[some], means, seeds, least, distance[some])
+        return seeds + some.start, least
+
+    sums = np.sum(in_slices(summed, len(sites), half), axis=0)
+    means = sums[:, :3] / sums[:, 3:]
+    (seeds, least), (others, theirs) = in_slices(nearest, len(sites), half)
+    return Contraction(np.where(theirs < least * _NEARER, others, seeds), group, distance)
 
 
 def coarse_sites(sites: Sites, links: Network, contraction: Contraction) -> Sites:
     """The seeds as sites, each with its group's mass. `links` is the contracted network."""
     seeds, once = contraction.seeds, links.tails < links.heads
+    group, count = contraction.group, len(seeds)
+    step = max(65536, 16 * count)  # numpy widens the indices, so keep them few
+    masses = in_slices(lambda x: np.bincount(group[x], sites.mass[x], count), len(sites), step)
     return Sites(
         sites.kind,
-        mass=np.bincount(contraction.group, sites.mass),
+        mass=np.sum(masses, axis=0),
         pairs=np.stack([links.tails[once], links.heads[once]], axis=1),
         lengths=links.costs[once],
         site=np.empty(0, np.int32),  # labels go back through a last assignment at full size
@@ -81,21 +99,23 @@ def _fill_voxels(positions: Floats, axes: Floats, voxel: Ints) -> None:
 
 
 @kernel
-def _center(positions: Floats, group: Ints, sums: Floats, seeds: Ints, distance: Floats) -> None:
+def _add(positions: Floats, group: Ints, sums: Floats) -> None:
+    for site in range(len(group)):
+        own = np.uint32(group[site])
+        sums[own, 3] += 1
+        for axis in range(3):
+            sums[own, axis] += positions[site, axis]
+
+
+@kernel
+def _center(
+    positions: Floats, group: Ints, means: Floats, seeds: Ints, least: Floats, distance: Floats
+) -> None:
     # Each site's distance is from the mean of its group, and the nearest site is the seed.
     for site in range(len(group)):
-        row = np.uint32(group[site])
-        sums[row, 3] += 1
+        own, square = np.uint32(group[site]), 0.0
         for axis in range(3):
-            sums[row, axis] += positions[site, axis]
-    for own in range(len(sums)):
-        for axis in range(3):
-            sums[own, axis] /= sums[own, 3]
-        sums[own, 3] = math.inf
-    for site in range(len(group)):
-        row, square = np.uint32(group[site]), 0.0
-        for axis in range(3):
-            square += (positions[site, axis] - sums[row, axis]) ** 2
+            square += (positions[site, axis] - means[own, axis]) ** 2
         distance[site] = math.sqrt(square)
-        if square < sums[row, 3] * (1 - 1e-6):  # rounding decides no tie
-            sums[row, 3], seeds[row] = square, site
+        if square < least[own] * _NEARER:
+            least[own], seeds[own] = square, site

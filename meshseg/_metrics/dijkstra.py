@@ -10,7 +10,7 @@ from meshseg._metrics.base import Members
 from meshseg._threads import in_slices, thread_count
 
 #: With fewer distances to find than this, starting threads costs more than it saves.
-_THREADED = 40_000
+_THREADED = 10_000
 
 #: Up to this many sites, one queue for the whole network fits the processor's cache.
 _CACHED = 25_000

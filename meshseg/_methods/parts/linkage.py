@@ -39,8 +39,8 @@ def dense_linkage(
     the borders, slivers are keen to join, and so are `collars` by that factor. Leaves of two
     `groups` (n,) never join; -1 is in none. The leaves' numbers of `polygons` (n,) tell crumbs.
 
-    Returns the tree, whose merges name leaves that touch; and for each (m, 3) the two masses that it
-    joins, and the share of the way to 1 by which its score rose for a sliver or a collar.
+    Returns the tree, whose merges name leaves that touch; and for each (m, 3) the two masses that
+    it joins, and the share of the way to 1 by which its score rose for a sliver or a collar.
     """
     count, weights = len(mass), say * mass * mass[:, None]
     pairs = np.tile(checked_links(pairs, count), 2)  # each border's regions, and then its leaves
