@@ -140,6 +140,7 @@ def speed(faces: int) -> None:
 def main() -> None:
     parser, tables = arguments(__doc__), ("quality", "robustness", "speed")
     parser.add_argument("--all", action="store_true", help="score every mesh")
+    parser.add_argument("--every", type=int, default=10, metavar="N", help="or else every Nth")
     parser.add_argument("--only", nargs="+", choices=tables, default=tables)
     parser.add_argument(
         "--model",
@@ -156,7 +157,7 @@ def main() -> None:
         folder = call.data / "parts"
         paths = sorted(labelled.labelled_files(folder), key=lambda path: int(path.stem))
         models = [fold_model(call.model, fold) for fold in labelled.folds_of(paths)]
-        chosen = slice(None, None, 1 if call.all else 10)
+        chosen = slice(None, None, 1 if call.all else call.every)
         cases = [*zip(map(labelled.read_labelled, paths[chosen]), models[chosen])]
     if "quality" in call.only:
         methods = {"parts": by_parts, "k-means, given k": by_kmeans}

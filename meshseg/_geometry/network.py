@@ -57,7 +57,7 @@ def _pack(
     # starts[i + 1] begins at site i's first free place, and so ends at site i + 1's first.
     for link in range(len(pairs)):
         for end in range(1 if directed else 2):
-            site = np.uint32(pairs[link, end])
-            place = np.uint64(free[site])
+            tail = np.uint32(pairs[link, end])
+            place = np.uint64(free[tail])
             heads[place], packed[place] = pairs[link, 1 - end], costs[link]
-            free[site] += 1
+            free[tail] += 1

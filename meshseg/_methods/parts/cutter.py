@@ -158,8 +158,8 @@ class PartsCutter:
             for piece, grouping in self.groupings.items():
                 some = slice(self.firsts[piece], self.firsts[piece + 1])
                 halves = grouping.mass * above[some], grouping.mass * (1 - above[some])
-                gain = np.subtract(*(grouping.worth(own[some], half) for half in halves))
-                lead += self.layout.shares[piece] ** 2 * gain
+                upper, lower = (grouping.worth(own[some], half) for half in halves)
+                lead += self.layout.shares[piece] ** 2 * (upper - lower)
             labels = mirror.symmetric(labels, lead > 0, cut)
         return labels
 

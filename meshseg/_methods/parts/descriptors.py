@@ -68,7 +68,8 @@ class Descriptors:
 
 def patches_for(body: Body) -> int:
     """How many patches a whole shape needs: more if it has many creases, as furniture does."""
-    creases = dot(body.surfels.lengths, np.maximum(np.abs(body.surfels.angles) - _CREASE, 0))
+    beyond = np.maximum(np.abs(body.surfels.angles) - _CREASE, 0)
+    creases = float(dot(body.surfels.lengths, beyond))
     more = _PER_CREASE * creases + _PER_MORE * max(creases - _OF_FIGURE, 0)
     return min(_PATCHES + 10 * int(more / 10 + 0.37), _MOST_PATCHES)
 

@@ -6,7 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components, stretches, unique
+from meshseg._arrays import (
+    Bools,
+    Floats,
+    Ints,
+    argmax_by,
+    compact,
+    components,
+    dot,
+    mean_by,
+    stretches,
+    unique,
+)
 from meshseg._metrics.dijkstra import spread, voronoi
 from meshseg._regions.graph_cut import cut_borders
 from meshseg._segmentation.marks.centering import centered
@@ -30,6 +41,10 @@ _SMALL = 0.03
 #: Within about so many cells' widths of a mark, its own logit counts in place of the model's. A
 #: border then goes round a mark that is finer than the cells, and leaves no island.
 _BY_MARK, _OF_MARK = 1.3, 5.0
+
+#: The model learned from strokes within one part. So one that marks this many cells of an automatic
+#: part, along this share of the root of its area, gives all of it this logit at least.
+_STROKE_CELLS, _STROKE_LENGTH, _OF_STROKE = 6, 0.35, 2.0
 
 #: A division is judged so many times, each with the answer before in view.
 _ROUNDS = 2
@@ -62,14 +77,16 @@ def selected(guide: Guide, include: Ints, exclude: Ints, judge: Judge, history: 
 
     def answer(cells: Level, inner: Ints, outer: Ints, before: Before | None) -> Answer:
         sides = Marked(guide, cells, inner), Marked(guide, cells, outer)
+        part = guide.regions[1 + guide.scanned].take(cells.site)
         if before is None:
-            part = guide.regions[1 + guide.scanned].take(cells.site)
             usual = Answer(cells, np.isin(part, part[inner]))
             logits = judge(Question("opening", *sides, usual, sides[0]))
         else:
             old, latest = before[0], Marked(guide, cells, before[1])
             logits = judge(Question("correction", *sides, old, latest))
             logits += old.inertia(*latest.walks["plain"])
+        if cells is guide.cells:
+            logits = np.maximum(logits, _stroked(cells, part, inner, outer))
         alone = View(cells, np.arange(len(cells)), cells, [inner, outer])
         return Answer(cells, _on_cells(alone, _both(logits), open_ended=True) == 0, logits)
 
@@ -83,6 +100,18 @@ def selected(guide: Guide, include: Ints, exclude: Ints, judge: Judge, history: 
         return _on_sites(view, _both(found.logits), (~found.chosen).astype(np.int32))
 
     return _in_whole_pieces(guide, whole, labels_in) == 0
+
+
+def _stroked(cells: Level, part: Ints, inner: Ints, outer: Ints) -> Floats:
+    """(cells,): a least logit, for each `part` that a stroke runs along and nothing excludes."""
+    areas, count = np.bincount(part, cells.surfels.areas), part.max() + 1
+    own, at = part[inner], cells.surfels.positions[inner]
+    marks = np.bincount(own, minlength=count)
+    arms = at - mean_by(own, at, np.ones(len(own)), count)[own]
+    squares = 12 * np.bincount(own, dot(arms, arms), count) / np.maximum(marks, 1)  # of its length
+    stroked = (marks >= _STROKE_CELLS) & (squares > _STROKE_LENGTH**2 * areas)
+    stroked[part[outer]] = False
+    return np.where(stroked, _OF_STROKE, -np.inf)[part]
 
 
 def _both(logits: Floats) -> Floats:
