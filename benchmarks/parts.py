@@ -1,7 +1,7 @@
 """The method `parts` on the Princeton benchmark: quality beside its peers, robustness and speed.
 
-Each mesh is cut by a model that saw nothing of its category. Without --all, one mesh of each
-category is scored. CGAL needs g++ and Debian's libcgal-dev.
+Each mesh is cut by a model that saw nothing of its category, or with --known nothing of itself.
+Without --all, one mesh of each category is scored. CGAL needs g++ and Debian's libcgal-dev.
 """
 
 import subprocess
@@ -107,7 +107,7 @@ def quality(cases: list[Case], methods: dict[str, Callable]) -> None:
         found.append([[*scores(whole, labels), seconds] for labels, seconds in answers])
     rows = [[name, *means] for name, means in zip(methods, np.nanmean(found, axis=0).tolist())]
     header = "method", "Rand", "Hamming", "cut", "consistency", "segments", "seconds", "× parts"
-    title = f"{len(cases)} meshes, categories left out of training"
+    title = f"{len(cases)} meshes, left out of training"
     table(title, header, [[*row, row[-1] / rows[0][-1]] for row in rows])
 
 
@@ -121,7 +121,7 @@ def robustness(cases: list[Case]) -> None:
         return float(np.mean(errors))
 
     rows = ([name, error(copy)] for name, copy in COPIES.items())
-    table(f"Copies of {len(cases)} meshes, categories left out", ["copy", "Rand"], rows)
+    table(f"Copies of {len(cases)} meshes, left out of training", ["copy", "Rand"], rows)
 
 
 def speed(faces: int) -> None:
@@ -141,6 +141,7 @@ def main() -> None:
     parser, tables = arguments(__doc__), ("quality", "robustness", "speed")
     parser.add_argument("--all", action="store_true", help="score every mesh")
     parser.add_argument("--every", type=int, default=10, metavar="N", help="or else every Nth")
+    parser.add_argument("--known", action="store_true", help="leave out meshes, not categories")
     parser.add_argument("--only", nargs="+", choices=tables, default=tables)
     parser.add_argument(
         "--model",
@@ -156,7 +157,8 @@ def main() -> None:
     if set(call.only) != {"speed"}:
         folder = call.data / "parts"
         paths = sorted(labelled.labelled_files(folder), key=lambda path: int(path.stem))
-        models = [fold_model(call.model, fold) for fold in labelled.folds_of(paths)]
+        folds = map(labelled.mixed_fold_of, paths) if call.known else labelled.folds_of(paths)
+        models = [fold_model(call.model, fold) for fold in folds]
         chosen = slice(None, None, 1 if call.all else call.every)
         cases = [*zip(map(labelled.read_labelled, paths[chosen]), models[chosen])]
     if "quality" in call.only:

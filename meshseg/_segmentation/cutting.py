@@ -2,8 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-
+from meshseg._arrays import compact
 from meshseg._errors import MeshsegError
 from meshseg._methods import traits
 from meshseg._methods.calling import for_another_run, resolved
@@ -49,7 +48,7 @@ def _cut(work: Workspace, k: int | None) -> Partition:
         raise MeshsegError(f"k = {k} is more than the {len(shape):,} {ELEMENTS[shape.kind]}")
     takes_k = traits(work.options.method).takes_k
     partition = cutter.cut(k if takes_k else None)
-    if k is None or (found := np.count_nonzero(np.bincount(partition.labels + 1)[1:])) == k:
+    if k is None or (found := len(compact(partition.labels, copy=False)[1])) == k:
         return partition
     if not takes_k:
         raise MeshsegError(f"the method {work.options.method} takes no k: it finds {found} here")
