@@ -62,6 +62,14 @@ def test_one_click_gives_a_limb_and_a_second_adds_another(creature):
     assert creature.select(first).sum() < 1.2 * creature.sizes[5]
 
 
+def test_a_second_click_anywhere_well_inside_the_head_adds_all_of_it(creature):
+    trunk, cheek = (0.09, 1.03, 1.36), (0.3, 1.05, 0.88)
+    head = creature.labels == 1
+    for mark in (cheek, creature.centers[1]):
+        chosen = creature.select([trunk, mark])
+        assert chosen[head].mean() > 0.95 and chosen[creature.labels == 0].mean() < 0.05
+
+
 def test_earlier_calls_change_no_answer(creature):
     marks = np.random.default_rng(0).choice(len(creature.shape), (2, 4), replace=False)
     for count in range(1, 5):

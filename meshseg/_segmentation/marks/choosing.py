@@ -44,7 +44,11 @@ _BY_MARK, _OF_MARK = 1.3, 5.0
 
 #: The model learned from strokes within one part. So one that marks this many cells of an automatic
 #: part, along this share of the root of its area, gives all of it this logit at least.
-_STROKE_CELLS, _STROKE_LENGTH, _OF_STROKE = 6, 0.35, 2.0
+_STROKE_CELLS, _STROKE_LENGTH, _OF_PART = 6, 0.35, 2.0
+
+#: So does a later mark on a part of which under the first share is selected, if it lies further
+#: from the selection than the second share of that root. Nearer, it only moves the border.
+_UNTOUCHED, _INTO = 0.05, 0.12
 
 #: A division is judged so many times, each with the answer before in view.
 _ROUNDS = 2
@@ -85,6 +89,7 @@ def selected(guide: Guide, include: Ints, exclude: Ints, judge: Judge, history: 
             old, latest = before[0], Marked(guide, cells, before[1])
             logits = judge(Question("correction", *sides, old, latest))
             logits += old.inertia(*latest.walks["plain"])
+            logits = np.maximum(logits, _added(old, part, latest.cells, outer))
         if cells is guide.cells:
             logits = np.maximum(logits, _stroked(cells, part, inner, outer))
         alone = View(cells, np.arange(len(cells)), cells, [inner, outer])
@@ -111,7 +116,18 @@ def _stroked(cells: Level, part: Ints, inner: Ints, outer: Ints) -> Floats:
     squares = 12 * np.bincount(own, dot(arms, arms), count) / np.maximum(marks, 1)  # of its length
     stroked = (marks >= _STROKE_CELLS) & (squares > _STROKE_LENGTH**2 * areas)
     stroked[part[outer]] = False
-    return np.where(stroked, _OF_STROKE, -np.inf)[part]
+    return np.where(stroked, _OF_PART, -np.inf)[part]
+
+
+def _added(old: Answer, part: Ints, latest: Ints, outer: Ints) -> Floats:
+    """(cells,): a least logit, for each further `part` that one of the `latest` marks asks for."""
+    weights = old.level.surfels.areas
+    areas, taken = np.bincount(part, weights), np.bincount(part, weights * old.chosen)
+    added = np.zeros(len(areas), bool)
+    added[part[latest[old.depths[latest] ** 2 > _INTO**2 * areas[part[latest]]]]] = True
+    added &= taken < _UNTOUCHED * areas
+    added[part[outer]] = False
+    return np.where(added, _OF_PART, -np.inf)[part]
 
 
 def _both(logits: Floats) -> Floats:
