@@ -191,10 +191,11 @@ def cutter_of(
         if len(surfels) > MOST_TRIANGLES:
             overlap.carry(np.arange(len(body.surfels)), cell)
         patches[which], cells[which] = len(descriptors.areas), len(body.surfels)
-        own = patch[piece == which]
-        sizes = (np.bincount(own, x, patches[which]) for x in (surfels.areas[piece == which], None))
+        own = piece == which
+        mass = np.bincount(patch[own], surfels.areas[own], patches[which])
+        polygons = np.bincount(patch[own], minlength=patches[which])
         chances, made = chances_of(descriptors, experts, share)
-        groupings[which] = grouping_of(descriptors, chances, made, *sizes)
+        groupings[which] = grouping_of(descriptors, chances, made, mass, polygons)
     report("Drawing borders")
     firsts, coarse = np.r_[0, np.cumsum(patches)], None
     zoom = (layout.shares**-0.5)[piece]
