@@ -1,14 +1,19 @@
-"""Turns small functions into cached numba kernels, wherever the package is installed.
+"""Decorators that compile small functions with numba and cache the machine code.
 
-numba's cache watches only the file of the kernel itself, so a kernel and the helpers that it
-calls live in one file. Kernels allocate nothing and call no numpy function: that is most of what
-keeps their compiling short. numba itself loads at the first call of a kernel, so a module with
-kernels costs nothing to import.
+The cache is in the user's cache folder, or in ``NUMBA_CACHE_DIR`` if that is set. It is never
+inside the installed package: pip does not remove files that it did not install, and the folder
+left behind would shadow a later install.
+
+numba invalidates a cached kernel only when its own source file changes, so a kernel and the
+helpers that it calls must be in one file. To keep compile times short, kernels allocate nothing
+and call no NumPy functions. numba is imported at the first call of a kernel, so importing a module
+that has kernels is fast.
 """
 
 import os
 import pickle
 import stat
+import sys
 import tempfile
 import threading
 import zlib
@@ -22,81 +27,121 @@ from meshseg._progress import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-
+_NUMBA_FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 _LOCK = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` at its first call, and keep the machine code for later runs."""
-    return cast(Function, _Deferred(function, _cached))
+    """Compile `function` at its first call, and cache the machine code for later runs."""
+    return cast(Function, _LazyKernel(function, _cached_dispatcher))
 
 
 def helper(function: Function) -> Function:
     """Compile `function` for kernels of the same file to call. Python cannot call it."""
-    return cast(Function, _Deferred(function, _inner))
+    return cast(Function, _LazyKernel(function, _helper_dispatcher))
 
 
-class _Deferred:
-    """Stands for a kernel until one of its file is called; then numba's own take their places."""
+class _LazyKernel:
+    """A placeholder for a numba dispatcher.
 
-    def __init__(self, function: Any, make: Callable[[Any], Any]) -> None:
+    The first call replaces every placeholder in the function's module by its dispatcher, because
+    numba resolves calls between kernels through the module's globals.
+    """
+
+    def __init__(self, function: Any, create_dispatcher: Callable[[Any], Any]) -> None:
         update_wrapper(self, function)
-        self._function, self._make = function, make
-        self._made: Any = None
+        self._function = function
+        self._create_dispatcher = create_dispatcher
+        self._dispatcher: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
         with _LOCK:
-            if self._made is None:
+            if self._dispatcher is None:
                 names = self._function.__globals__
-                names.update({n: x._dispatcher() for n, x in names.items() if self._is_sibling(x)})
-        return self._dispatcher()(*arguments)
+                names.update({n: x._resolve() for n, x in names.items() if self._is_sibling(x)})
+        return self._resolve()(*arguments)
 
     def _is_sibling(self, other: Any) -> bool:
-        return isinstance(other, _Deferred) and other.__module__ == self.__module__
+        return isinstance(other, _LazyKernel) and other.__module__ == self.__module__
 
-    def _dispatcher(self) -> Any:
-        if self._made is None:
-            self._made = self._make(self._function)
-        return self._made
-
-
-def _inner(function: Any) -> Any:
-    return _numba().njit(no_cpython_wrapper=True, **_FLAGS)(function)
+    def _resolve(self) -> Any:
+        if self._dispatcher is None:
+            self._dispatcher = self._create_dispatcher(self._function)
+        return self._dispatcher
 
 
-def _cached(function: Any) -> Any:
-    dispatcher = _numba().njit(**_FLAGS)(function)
-    with suppress(RuntimeError, AttributeError):  # no folder to write; a numba of another make
-        _enable_caching(dispatcher)
-        dispatcher._cache = _Forgiving(dispatcher._cache)
+def _helper_dispatcher(function: Any) -> Any:
+    return _import_numba().njit(no_cpython_wrapper=True, **_NUMBA_FLAGS)(function)
+
+
+def _cached_dispatcher(function: Any) -> Any:
+    numba = _import_numba()
+    dispatcher = numba.njit(**_NUMBA_FLAGS)(function)
+    configured = numba.config.CACHE_DIR
+    folder = _writable(Path(configured)) if configured else None
+    if folder := folder or _user_cache_folder() or _private_temporary_folder():
+        # numba reads this setting only here, so other libraries' kernels are not affected.
+        numba.config.CACHE_DIR = str(folder)
+        try:
+            with suppress(RuntimeError, AttributeError):  # no source file; other numba internals
+                dispatcher.enable_caching()
+                dispatcher._cache = _FaultTolerantCache(dispatcher._cache)
+        finally:
+            numba.config.CACHE_DIR = configured
     return dispatcher
 
 
-def _enable_caching(dispatcher: Any) -> None:
+def _writable(folder: Path) -> Path | None:
+    """Create `folder` if necessary, and return it if a file can be written there."""
     try:
-        return dispatcher.enable_caching()
-    except RuntimeError:  # neither the install folder nor the home folder can be written
-        if (folder := _private_folder()) is None:
-            raise
-    config = _numba().config
-    before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-    try:
-        dispatcher.enable_caching()
-    finally:
-        config.CACHE_DIR = before
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
 
 
-class _Forgiving:
-    """numba's cache of one kernel, where a damaged file or a full disk costs only a compile."""
+def _user_cache_folder() -> Path | None:
+    """The folder for kernels inside the platform's per-user cache, if it is writable."""
+    if sys.platform == "win32":
+        root = os.environ.get("LOCALAPPDATA") or "~/AppData/Local"
+    elif sys.platform == "darwin":
+        root = "~/Library/Caches"
+    else:
+        root = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    folder = Path(os.path.expanduser(root), "meshseg", "kernels")
+    return _writable(folder) if folder.is_absolute() else None
+
+
+def _private_temporary_folder() -> Path | None:
+    """A temporary folder that only this user can write, since the cache holds executable code."""
+    if not hasattr(os, "getuid"):
+        return None
+    try:
+        folder = Path(tempfile.gettempdir()) / f"meshseg-kernels-{os.getuid()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+    except OSError:
+        return None
+    is_private = status.st_uid == os.getuid() and status.st_mode == stat.S_IFDIR | 0o700
+    return _writable(folder) if is_private else None
+
+
+class _FaultTolerantCache:
+    """Wraps numba's cache of one kernel, so that a damaged file or full disk only costs a compile.
+
+    numba has no public hook for this. ``pyproject.toml`` therefore bounds numba's version, and
+    ``tests/test_compile.py`` fails if these private methods change.
+    """
 
     def __init__(self, cache: Any) -> None:
-        self._cache, files = cache, cache._cache_file
+        self._cache = cache
+        files = cache._cache_file
         dump = files._dump
-        # Damaged machine code would crash, so it gets a checksum, which unpickling passes over.
-        files._dump = lambda value: _with_checksum(dump(value))
-        files._load_data = lambda name: _checked(Path(files._data_path(name)).read_bytes())
+        # Damaged machine code would crash the process, so append a checksum to each pickle.
+        files._dump = lambda value: _append_checksum(dump(value))
+        files._load_data = lambda name: _load_verified(Path(files._data_path(name)).read_bytes())
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._cache, name)
@@ -114,47 +159,33 @@ class _Forgiving:
             self._cache.save_overload(signature, compiled)
 
 
-def _with_checksum(data: bytes) -> bytes:
+def _append_checksum(data: bytes) -> bytes:
     return data + zlib.crc32(data).to_bytes(4, "little")
 
 
-def _checked(data: bytes) -> Any:
-    if _with_checksum(data[:-4]) != data:
+def _load_verified(data: bytes) -> Any:
+    if _append_checksum(data[:-4]) != data:
         raise ValueError("a cached kernel is damaged")
     return pickle.loads(data)
 
 
-def _private_folder() -> Path | None:
-    """A temporary folder that only this user can write, since the cache holds code."""
-    if not hasattr(os, "getuid"):
-        return None
-    try:
-        folder = Path(tempfile.gettempdir()) / f"meshseg-kernels-{os.getuid()}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        found = folder.lstat()
-    except OSError:
-        return None
-    private = found.st_uid == os.getuid() and found.st_mode == stat.S_IFDIR | 0o700
-    return folder if private else None
-
-
 @cache
-def _numba() -> Any:
-    """The module, made to say once that a wait is for the compiler."""
+def _import_numba() -> Any:
+    """Import numba, and arrange for one log message when it first compiles a kernel of ours."""
     import numba
     from numba.core import event
 
-    class Notice(event.Listener):
-        given = False
+    class CompileNotice(event.Listener):
+        is_logged = False
 
         def on_start(self, started: Any) -> None:
-            ours = started.data["dispatcher"].py_func.__module__.startswith("meshseg")
-            if ours and not self.given:
-                self.given = True
+            is_ours = started.data["dispatcher"].py_func.__module__.startswith("meshseg")
+            if is_ours and not self.is_logged:
+                self.is_logged = True
                 log.info("compiling for this machine; later runs start at once")
 
         def on_end(self, ended: Any) -> None:
-            """Nothing is left to say."""
+            """Required by the listener interface."""
 
-    event.register("numba:compile", Notice())
+    event.register("numba:compile", CompileNotice())
     return numba

@@ -11,8 +11,9 @@ from numba.core import caching
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """Loads a module with one kernel anew, calls it, and says whether the cache served."""
-    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
-    path = tmp_path / "doubling.py"
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    path = tmp_path / "package" / "doubling.py"
+    path.parent.mkdir()
     path.write_text("from meshseg._compile import kernel\n@kernel\ndef twice(x): return 2 * x\n")
 
     def call():
@@ -50,3 +51,19 @@ def test_a_full_disk_stops_nothing(run, monkeypatch):
 
     monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full)
     assert not run() and not run()
+
+
+@pytest.mark.parametrize("is_home_writable", [True, False])
+def test_kernels_are_never_cached_beside_their_source(run, tmp_path, monkeypatch, is_home_writable):
+    home, temporary = tmp_path / "home", tmp_path / "temporary"
+    home.mkdir() if is_home_writable else home.touch()
+    temporary.mkdir()
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr("tempfile.tempdir", str(temporary))
+    for name in ("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"):
+        monkeypatch.setenv(name, str(home))
+    run()
+    folders = {path.relative_to(tmp_path).parts[0] for path in tmp_path.rglob("*.nb?")}
+    fallback = set() if sys.platform == "win32" else {"temporary"}
+    assert folders == ({"home"} if is_home_writable else fallback)
+    assert numba.config.CACHE_DIR == ""
