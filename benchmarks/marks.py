@@ -19,7 +19,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 import meshseg
-from meshseg._segmentation.marks import model
+from meshseg._interactive import model
 from meshseg.measures import rand_error
 
 sys.path.append(str(ROOT / "training"))

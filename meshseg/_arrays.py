@@ -8,10 +8,22 @@ from numpy.typing import NDArray
 from meshseg._threads import in_slices
 from meshseg._union import unite
 
-#: Docstrings give each array's shape; these say what it holds.
-Floats = NDArray[Any]
-Ints = NDArray[Any]
-Bools = NDArray[Any]
+# Each alias says what an array holds; docstrings give its shape.
+
+#: Positions or direction vectors, with the coordinates along the last axis.
+Points = NDArray[np.floating[Any]]
+#: Other real values, such as lengths, areas, weights and features.
+Floats = NDArray[np.floating[Any]]
+#: The segment, cell, patch or component of each item; -1 for none.
+Labels = NDArray[np.integer[Any]]
+#: Positions in another array, such as triangles' vertices or the two ends of edges.
+Indices = NDArray[np.integer[Any]]
+#: Other integers, such as counts, keys and 8-bit colours.
+Ints = NDArray[np.integer[Any]]
+#: One Boolean per item.
+Mask = NDArray[np.bool_]
+#: An array of any dtype, such as a user's attribute.
+Array = NDArray[Any]
 
 
 def dot(a: Floats, b: Floats) -> Floats:
@@ -98,7 +110,7 @@ def unique(values: Any) -> NDArray[Any]:
     return values[first]
 
 
-def among(values: Ints, others: Ints) -> Bools:
+def among(values: Ints, others: Ints) -> Mask:
     """`np.isin` for large keys, which NumPy would hash."""
     others = np.sort(others, axis=None)
     if len(others) == 0:

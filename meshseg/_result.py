@@ -10,20 +10,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints
+from meshseg._arrays import Floats, Ints, Mask
 from meshseg._errors import UsageError
-from meshseg._io.printing import sized
+from meshseg._interactive import editing
 from meshseg._io.reading import load
 from meshseg._io.writing import write_result
 from meshseg._options import SaveOptions
-from meshseg._segmentation import cutting, edits, marks, pickling
-from meshseg._segmentation.answers.adjacency import adjacency_of
-from meshseg._segmentation.answers.transfer import transferred
+from meshseg._segmentation import cutting, edits, pickling
 from meshseg._segmentation.heights import heights
+from meshseg._segmentation.queries.adjacency import adjacency_of
+from meshseg._segmentation.queries.transfer import transferred
 from meshseg._segmentation.record import Segmentation, from_labels
 from meshseg._shapes import Graph, Mesh, Shape, exporting
 from meshseg._shapes.attributes import in_space
 from meshseg._solids.kit import kit_of
+from meshseg._solids.printing import sized
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -127,7 +128,7 @@ class Result:
     @property
     def marks(self) -> dict[str, list[Any]]:
         """The user's marks as positions, by segment name. `guided` and `--marks` take them."""
-        return marks.marks_of(self._record)
+        return editing.marks_of(self._record)
 
     @property
     def node_labels(self) -> dict[Any, int]:
@@ -151,20 +152,20 @@ class Result:
         """A result in which segment a is two, cut where the method would cut it next."""
         return result_of(edits.split(self._record, a))
 
-    def select(self, include: Any, exclude: Any = ()) -> Bools:
+    def select(self, include: Any, exclude: Any = ()) -> Mask:
         """A bool for each element: the part that has the marks `include` and none of `exclude`.
 
         A mark is an element's index, or a position that stands for the nearest element.
         """
-        return marks.select(self._record, include, exclude)
+        return editing.select(self._record, include, exclude)
 
     def carve(self, chosen: Any, name: str | None = None) -> Result:
         """A result in which the chosen elements, a bool each or indices, are one segment."""
-        return result_of(marks.carve(self._record, chosen, name))
+        return result_of(editing.carve(self._record, chosen, name))
 
     def guided(self, groups: Any) -> Result:
         """A result with one segment for each group of marks: a dict by name, or a list of lists."""
-        return result_of(marks.guided(self._record, groups))
+        return result_of(editing.guided(self._record, groups))
 
     def named(self, names: Mapping[int, str | None]) -> Result:
         """A result in which these labels have these names. Any text is a name; None removes one."""
@@ -178,13 +179,13 @@ class Result:
 
     def table(self) -> dict[str, Any]:
         """Columns with a row a segment, as pandas takes them: sizes, boxes and fitted surfaces."""
-        from meshseg._segmentation.answers.columns import table_of
+        from meshseg._segmentation.queries.columns import table_of
 
         return table_of(self._record)
 
     def holes(self) -> list[dict[str, Any]]:
         """The round holes among the surfaces: diameter, depth, through, point, axis, segments."""
-        from meshseg._segmentation.answers.holes import holes_of
+        from meshseg._segmentation.queries.holes import holes_of
 
         return holes_of(self._record)
 

@@ -7,7 +7,7 @@ import numpy as np
 from optional import import_or_skip
 
 import meshseg
-from meshseg._segmentation.marks import model
+from meshseg._interactive import model
 
 SCRIPT = Path(__file__).resolve().parents[1] / "training" / "train_parts.py"
 

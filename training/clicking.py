@@ -6,15 +6,15 @@ import numpy as np
 from marked_shapes import Case
 
 from meshseg._arrays import vote
+from meshseg._interactive.features import Question, features_of
+from meshseg._interactive.guide import Guide, guide_of
+from meshseg._interactive.history import History
+from meshseg._interactive.levels import Level
+from meshseg._interactive.model import KINDS, logits_of
+from meshseg._interactive.selection import divided, selected
 from meshseg._methods.parts.model import Model
 from meshseg._metrics.dijkstra import spread
 from meshseg._options import Options
-from meshseg._segmentation.marks.choosing import divided, selected
-from meshseg._segmentation.marks.features import Question, features_of
-from meshseg._segmentation.marks.guide import Guide, guide_of
-from meshseg._segmentation.marks.history import History
-from meshseg._segmentation.marks.levels import Level
-from meshseg._segmentation.marks.model import KINDS, logits_of
 from meshseg._segmentation.record import Workspace
 
 #: Parts selected on each kind of shape in a round, and on any other kind.

@@ -25,8 +25,8 @@ from marked_shapes import Source, cases_of, sources_in
 from running import each_in_turn, run
 
 from meshseg import MeshsegError
+from meshseg._interactive.model import KINDS
 from meshseg._methods.parts.model import Model, save_model
-from meshseg._segmentation.marks.model import KINDS
 
 #: For each kind of question. Corrections have one right answer, and need the least restraint.
 DECAYS, EPOCHS = dict(zip(KINDS, (2e-4, 1e-4, 3e-4))), 6

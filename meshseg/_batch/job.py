@@ -9,13 +9,13 @@ from typing import Any
 from meshseg._api import segment_with
 from meshseg._batch.plan import Task
 from meshseg._errors import MeshsegError, naming
-from meshseg._io.printing import print_report
+from meshseg._interactive import guided
 from meshseg._io.reading import load
 from meshseg._io.writing import fitted, write_result
 from meshseg._options import Options, SaveOptions
 from meshseg._progress import report
-from meshseg._segmentation.marks import guided
 from meshseg._segmentation.record import Segmentation
+from meshseg._solids.printing import print_report
 
 #: The keys of a report that `--json` always prints; what a method adds may not replace them.
 _FIXED = ("input", "kind", "method", "k", "sizes", "seconds", "outputs")

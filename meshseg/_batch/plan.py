@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from meshseg._batch.listing import Listing, clashing
+from meshseg._batch.output_requests import NOTHING, Asked
 from meshseg._errors import UsageError
 from meshseg._io.formats import FORMATS, check_output, is_readable
 from meshseg._io.paths import extension, filled, stem
 from meshseg._io.reading import is_result, is_shape, side_files
-from meshseg._io.results.asked import NOTHING, Asked
 
 #: Where a result goes with no `-o`. What a PLY cannot hold goes to a CSV of the same name.
 DEFAULT_OUTPUT = "{name}_segments.ply"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints
+from meshseg._arrays import Floats, Ints, Mask
 from meshseg._geometry.curve import nested_order
 from meshseg._geometry.sites import Sites
 from meshseg._metrics.base import Members, SiteMetric
@@ -99,7 +99,7 @@ class Cells:
 Centrality = Callable[[Cells], Floats]
 
 
-def members_of(space: Space, labels: Ints, wanted: Bools) -> Members:
+def members_of(space: Space, labels: Ints, wanted: Mask) -> Members:
     """The sites of the `wanted` (k,) cells, given each site's label, which may be -1."""
     sites = space.sampling_order
     sites = sites[np.r_[wanted, False][labels[sites]]]

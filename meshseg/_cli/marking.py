@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from meshseg._errors import MeshsegError, UsageError
+from meshseg._interactive import marks_of
 from meshseg._io.reading import is_result, read_result
-from meshseg._segmentation.marks import marks_of
 
 
 def groups_of(call: Namespace) -> Any:

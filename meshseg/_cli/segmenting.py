@@ -10,6 +10,7 @@ from typing import Any
 from meshseg._batch.cluster import check_cluster, cluster_at
 from meshseg._batch.job import Job, PassedOverError, as_table
 from meshseg._batch.listing import Listing
+from meshseg._batch.output_requests import Asked
 from meshseg._batch.plan import DEFAULT_OUTPUT, Task, outputs_of, plan
 from meshseg._batch.running import run_all
 from meshseg._batch.workers import Workers
@@ -19,7 +20,6 @@ from meshseg._cli.summary import one_line, summary
 from meshseg._errors import MeshsegError, UsageError, as_error
 from meshseg._io.formats import FORMATS, check_output
 from meshseg._io.paths import extension, stem
-from meshseg._io.results.asked import Asked
 from meshseg._io.writing import check_saving
 from meshseg._methods.calling import check_call
 from meshseg._options import Options, SaveOptions, check_count

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, among, dot, unique
+from meshseg._arrays import Floats, Ints, Mask, among, dot, unique
 
 
 def bisected(
-    vertices: Floats, triangles: Ints, doubtful: Bools, longest_edge: float, most_added: int
+    vertices: Floats, triangles: Ints, doubtful: Mask, longest_edge: float, most_added: int
 ) -> tuple[Floats, Ints, Ints]:
     """Vertices and triangles with the long edges halved, and the triangle that each came from.
 

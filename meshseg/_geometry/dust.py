@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by
+from meshseg._arrays import Floats, Ints, Mask, argmax_by
 from meshseg._geometry.neighborhood import bridges, tree_of
 from meshseg._geometry.sites import Sites, pair_distances
 
@@ -16,7 +16,7 @@ _DUST, _DUST_OF_LARGEST = 1e-3, 1e-2
 _CLUMP = 0.01
 
 
-def is_dust(areas: Floats) -> Bools:
+def is_dust(areas: Floats) -> Mask:
     """Which of a mesh's pieces, given their areas, are too small to deserve a segment."""
     order = np.argsort(areas, kind="stable")
     dust = np.empty(len(areas), bool)
@@ -31,7 +31,7 @@ def without_dust(sites: Sites) -> Sites:
     return without_pieces(sites, is_dust(np.bincount(sites.piece, sites.mass)))
 
 
-def without_pieces(sites: Sites, unwanted: Bools) -> Sites:
+def without_pieces(sites: Sites, unwanted: Mask) -> Sites:
     """The sites with each `unwanted` (pieces,) piece handed whole to the nearest other site."""
     if sites.positions is None or not unwanted.any():
         return sites
@@ -49,7 +49,7 @@ def without_pieces(sites: Sites, unwanted: Bools) -> Sites:
     )
 
 
-def hosts(positions: Floats, piece: Ints, leaving: Bools) -> Ints:
+def hosts(positions: Floats, piece: Ints, leaving: Mask) -> Ints:
     """Each site's place among those that stay; for a piece that leaves, that of the nearest."""
     gap, host = tree_of(positions[~leaving]).query(positions[leaving])
     place, speck = np.cumsum(~leaving, dtype=np.int32) - 1, piece[leaving]
@@ -69,7 +69,7 @@ def bridged(sites: Sites, *, only_clumps: bool) -> Sites:
     return replace(sites, pairs=np.vstack([sites.pairs, added]), lengths=lengths)
 
 
-def join_pieces(mass: Floats, gaps: Ints, least: float) -> Bools:
+def join_pieces(mass: Floats, gaps: Ints, least: float) -> Mask:
     """Which gaps (g, 2) between pieces to close, in order, so that all groups reach a mass."""
     leader, total = list(range(len(mass))), mass.tolist()
     closed = np.zeros(len(gaps), bool)

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints
+from meshseg._arrays import Floats, Ints, Mask
 
 #: Farther than anything on a scaled shape.
 _FAR = 1e30
@@ -18,7 +18,7 @@ class Caster(ABC):
     def __call__(self, origins: Floats, directions: Floats) -> Floats:
         """(r,): how far each ray goes, or infinity if it hits nothing."""
 
-    def clear(self, origins: Floats, directions: Floats, lengths: Floats) -> Bools:
+    def clear(self, origins: Floats, directions: Floats, lengths: Floats) -> Mask:
         """(r,): whether each ray goes as far as its length."""
         return self(origins, directions) >= lengths
 
@@ -47,7 +47,7 @@ class _Embree(Caster):
         lengths = self._scene.run(_single(origins), _single(directions), query="DISTANCE")
         return np.where(lengths < _FAR, lengths, np.float32(np.inf))
 
-    def clear(self, origins: Floats, directions: Floats, lengths: Floats) -> Bools:
+    def clear(self, origins: Floats, directions: Floats, lengths: Floats) -> Mask:
         rays = _single(origins), _single(directions), _single(lengths)
         return self._scene.run(*rays, query="OCCLUDED") < 0
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from meshseg._arrays import (
-    Bools,
     Floats,
     Ints,
+    Mask,
     components,
     distinct_rows,
     dot,
@@ -58,7 +58,7 @@ def _near_twins(vertices: Floats, rim: Ints, edge: float) -> Ints:
     return np.unique(group, return_index=True)[1][group]
 
 
-def may_be_doubled(edges: Edges) -> Bools:
+def may_be_doubled(edges: Edges) -> Mask:
     """(t,): a quick first test. Each side of a double is crowded, or else mated to its twin."""
     doubtful = np.empty(len(edges.mate) // 3, bool)
     _find_doubtful(edges.mate, doubtful)
@@ -66,7 +66,7 @@ def may_be_doubled(edges: Edges) -> Bools:
 
 
 @kernel
-def _find_doubtful(mate: Ints, doubtful: Bools) -> None:
+def _find_doubtful(mate: Ints, doubtful: Mask) -> None:
     for triangle in range(len(doubtful)):
         a, b = mate[3 * triangle], mate[3 * triangle + 1]
         twinned = (a == CROWDED) | (b == CROWDED) | (np.uint32(a) // 3 == np.uint32(b) // 3)
@@ -92,7 +92,7 @@ def originals(triangles: Ints, edges: Edges) -> Ints:
     return original
 
 
-def _walls(leaders: Ints, two_sided: Bools, alike: Ints, group: Ints, edges: Edges) -> Bools:
+def _walls(leaders: Ints, two_sided: Mask, alike: Ints, group: Ints, edges: Edges) -> Mask:
     """Which groups of doubles form a sheet whose whole rim meets two other faces."""
     if not two_sided.any():
         return two_sided
@@ -131,7 +131,7 @@ def fin_roots(areas: Floats, edges: Edges) -> Ints:
     return root
 
 
-def misfits(triangles: Ints, pairs: Ints, centers: Floats, normals: Floats, areas: Floats) -> Bools:
+def misfits(triangles: Ints, pairs: Ints, centers: Floats, normals: Floats, areas: Floats) -> Mask:
     """(t,): the triangles to turn over so that each sheet is wound one way and faces outward.
 
     `pairs` (p, 2) are the sides that hold a sheet together. A sheet that encloses next to no

@@ -4,10 +4,10 @@ from itertools import product
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints
+from meshseg._arrays import Floats, Ints, Mask
 
 
-def surface_net(inside: Bools) -> tuple[Ints, Ints]:
+def surface_net(inside: Mask) -> tuple[Ints, Ints]:
     """The grid cells that the surface crosses, and a quad of them round each crossed grid edge."""
     quads = []
     for axis in range(3):

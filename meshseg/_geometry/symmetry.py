@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, dot, norm, unit
+from meshseg._arrays import Floats, Ints, Mask, dot, norm, unit
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._geometry.surface import Surface
 
@@ -102,7 +102,7 @@ class Finder:
         self.samples, self._reach = samples, 2 * spacing + _NEAR
         self._tree = tree_of(np.hstack([samples.points, _TILT * samples.normals]))
 
-    def images(self, probes: Samples, plane: Plane, near: float = _NEAR) -> tuple[Ints, Bools]:
+    def images(self, probes: Samples, plane: Plane, near: float = _NEAR) -> tuple[Ints, Mask]:
         """The sample (n,) nearest to each probe's image, and whether the image lands there."""
         points, normals = plane.mirrored(probes.points), plane.turned(probes.normals)
         reach = self._reach + near + 2 * _TILT

@@ -14,12 +14,12 @@ from meshseg._io.formats import FORMATS, Format, check_output
 from meshseg._io.losses import one_warning
 from meshseg._io.parts import warn_of_earlier_parts, write_parts
 from meshseg._io.paths import FilePath, extension, file_names, filled, in_parts, stem
-from meshseg._io.printing import for_printing
 from meshseg._io.target import Staging, Target, staged
 from meshseg._options import SaveOptions
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Shape
 from meshseg._shapes.attributes import has_own_colors
+from meshseg._solids.printing import for_printing
 
 
 def write_shape(shape: Shape, path: FilePath) -> list[Path]:

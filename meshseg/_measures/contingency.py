@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from meshseg._api import load
-from meshseg._arrays import Bools, Floats, Ints
+from meshseg._arrays import Floats, Ints, Mask
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._shapes import Mesh
 from meshseg._shapes.triangulate import polygon_areas
@@ -39,7 +39,7 @@ class Contingency:
         return np.stack([np.bincount(side, self.amount)[side] for side in (self.ours, self.theirs)])
 
 
-def labellings(labels: Any, truth: Any, ignore: Any) -> tuple[Ints, list[tuple[Ints, Bools]]]:
+def labellings(labels: Any, truth: Any, ignore: Any) -> tuple[Ints, list[tuple[Ints, Mask]]]:
     """Our labels; and for each person, theirs and which elements count."""
     ours = _array(labels)
     first: Any = truth[0] if isinstance(truth, list | tuple) and truth else 0

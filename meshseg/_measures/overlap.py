@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, argmax_by
+from meshseg._arrays import Mask, argmax_by
 from meshseg._measures.contingency import Contingency, averaged
 
 
@@ -26,5 +26,5 @@ def _overlap(table: Contingency) -> float:
     return float(shares[best].mean()) if len(best) else np.nan
 
 
-def _negative(labels: Any) -> Bools:
+def _negative(labels: Any) -> Mask:
     return labels < 0 if labels.dtype.kind in "if" else np.zeros(len(labels), bool)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from meshseg._api import load
-from meshseg._arrays import Bools, Ints, argmax_by, norm, unique
+from meshseg._arrays import Ints, Mask, argmax_by, norm, unique
 from meshseg._errors import MeshsegError
 from meshseg._geometry.network import network_of
 from meshseg._geometry.sites import pair_distances
@@ -56,7 +56,7 @@ def cut_discrepancy(labels: Any, truth: Any, shape: Any, *, ignore: Any = None) 
     edges = network_of(len(surface.vertices), links, pair_distances(surface.vertices, links))
     radius = np.average(norm(surface.centers), weights=surface.areas)
 
-    def discrepancy(theirs: Ints, kept: Bools) -> float:
+    def discrepancy(theirs: Ints, kept: Mask) -> float:
         cuts = ((each[left] != each[right]) & kept[left] & kept[right] for each in (ours, theirs))
         borders = [unique(surface.pair_ends[cut]) for cut in cuts]
         gaps = np.concatenate([voronoi(edges, a)[1][b] for a, b in (borders, borders[::-1])])

@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints
+from meshseg._arrays import Floats, Ints, Mask
 from meshseg._compile import kernel
 from meshseg._geometry.network import Network
 from meshseg._threads import in_threads
@@ -78,7 +78,7 @@ def _flood(
     steps: int,
     distance: Floats,
     owner: Ints,
-    waiting: Bools,
+    waiting: Mask,
     ring: Ints,
     later: Ints,
 ) -> int:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, compact, label_pairs, unique
+from meshseg._arrays import Floats, Ints, Mask, compact, label_pairs, unique
 from meshseg._geometry.network import Network, network_of
 from meshseg._metrics.dijkstra import spread
 from meshseg._regions.max_flow import source_side
@@ -75,7 +75,7 @@ def cut_borders(
     return labels
 
 
-def _distances(canvas: Canvas, network: Network, crossing: Bools, reach: float) -> Floats:
+def _distances(canvas: Canvas, network: Network, crossing: Mask, reach: float) -> Floats:
     """(sites,): how far each is from the middle of a crossing link, or `reach` if it is farther."""
     ends = canvas.pairs[crossing].ravel()
     head_start = np.full(canvas.count, reach)
@@ -100,7 +100,7 @@ def _cut_once(
     canvas: Canvas,
     labels: Ints,
     partner: Ints,
-    movable: Bools,
+    movable: Mask,
     width: float,
     reluctance: Reluctance | None,
 ) -> Ints:

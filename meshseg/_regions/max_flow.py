@@ -5,14 +5,14 @@ On the thin bands round borders it is several times as fast as scipy's general a
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, checked_links
+from meshseg._arrays import Floats, Ints, Mask, checked_links
 from meshseg._compile import kernel
 
 #: In place of the arc to a node's parent: it is fed by a terminal, or has lost its parent.
 _ROOT, _ORPHAN = -1, -2
 
 
-def source_side(count: int, pairs: Ints, costs: Floats) -> Bools:
+def source_side(count: int, pairs: Ints, costs: Floats) -> Mask:
     """(count,): the fewest nodes that stay with node 0 in a cheapest cut between it and node 1."""
     # Whole numbers saturate exactly, and coarse ones need fewer paths.
     steps = np.ceil(costs * (200 * len(costs) / max(costs.sum(), 1e-300)) + 1e-3)

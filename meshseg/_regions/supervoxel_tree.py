@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import (
-    Bools,
     Floats,
     Ints,
+    Mask,
     argmax_by,
     compact,
     components,
@@ -100,7 +100,7 @@ class ScanCutter:
 
 
 def without_small_regions(
-    patches: Patches, labels: Ints, scores: Floats, small: float, usable: Bools, forced: float
+    patches: Patches, labels: Ints, scores: Floats, small: float, usable: Mask, forced: float
 ) -> Ints:
     """Labels (p,) in which regions of about the mass `small` have joined a larger neighbour.
 

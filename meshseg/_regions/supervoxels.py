@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from meshseg._arrays import (
-    Bools,
     Floats,
     Ints,
+    Mask,
     argmax_by,
     compact,
     components,
@@ -75,7 +75,7 @@ class Patches:
         return 2 * np.arctan2(norm(second - first), norm(second + first))
 
     @cached_property
-    def concave(self) -> Bools:
+    def concave(self) -> Mask:
         """(b,): whether the normals at each border lean towards each other."""
         first, second, across = self._ends
         return dot(second - first, across) < 0

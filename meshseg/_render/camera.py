@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meshseg._arrays import Floats
-from meshseg._render.upright import view_axes
+from meshseg._geometry.upright import view_axes
 
 #: From the top of the window to its bottom, in degrees.
 FIELD_OF_VIEW = 25.0

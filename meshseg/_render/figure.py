@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, mean_by
+from meshseg._arrays import Floats, Ints, Mask, mean_by
 from meshseg._geometry.edges import side_ends
 from meshseg._render.scene import Scene
 from meshseg._segmentation.record import Segmentation
@@ -62,11 +62,11 @@ class Figure:
     normals: Floats | None
     triangles: Ints | None
     labels: Ints
-    framed: Bools
+    framed: Mask
     lines: Floats
     marks: Floats
     kept: Ints
-    pale: Bools
+    pale: Mask
     vertices: Ints
 
 
@@ -122,7 +122,7 @@ def balls(centers: Floats, radius: float) -> tuple[Floats, Floats, Ints]:
     return positions, np.tile(ball, (len(centers), 1)), triangles.reshape(-1, 3)
 
 
-def _unlisted(labels: tuple[int, ...] | frozenset[int], k: int) -> Bools:
+def _unlisted(labels: tuple[int, ...] | frozenset[int], k: int) -> Mask:
     """(k + 1,): True but for these labels; the last entry serves -1."""
     marks = np.ones(k + 1, bool)
     marks[list(labels)] = False
@@ -147,7 +147,7 @@ def _unshared(triangles: Ints, kept: Ints, keys: Ints, count: int) -> tuple[Ints
 
 
 def _mesh_lines(
-    scene: Scene, triangles: Ints, labels: Ints, shown: Bools, shifts: Floats, look: Look
+    scene: Scene, triangles: Ints, labels: Ints, shown: Mask, shifts: Floats, look: Look
 ) -> Floats:
     """(l, 2, 3): the borders, or all edges of polygons, on both faces of the surface."""
     if not (look.borders or look.wireframe or look.selected):

@@ -9,12 +9,12 @@ from PIL import Image, ImageDraw, ImageFont
 
 from meshseg._arrays import Floats, Ints, argmax_by, unit
 from meshseg._errors import UsageError
+from meshseg._geometry.upright import view_axes
 from meshseg._options import check_count
 from meshseg._render.drawing import draw_graph
 from meshseg._render.raster import draw_dots, draw_triangles
 from meshseg._render.scene import Scene, dot_spacing, scene_of
 from meshseg._render.shading import Sky, floor_shadow, lit, relief
-from meshseg._render.upright import view_axes
 from meshseg._segmentation.palette import checked_scalars, heat_colors
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Graph

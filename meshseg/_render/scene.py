@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, components, norm, sum_by, unit
+from meshseg._arrays import Floats, Ints, Mask, components, norm, sum_by, unit
 from meshseg._errors import MeshsegError
+from meshseg._geometry import upright
 from meshseg._geometry.neighborhood import nearest, tree_of
 from meshseg._geometry.normals import pca_normals
 from meshseg._geometry.surface import Surface, surface_of
 from meshseg._options import check_choice
-from meshseg._render import upright
 from meshseg._render.layout import layout
 from meshseg._shapes import Graph, Mesh, Shape
 from meshseg._threads import thread_count
@@ -49,7 +49,7 @@ class Scene:
 
     positions: Floats
     element: Ints
-    framed: Bools
+    framed: Mask
     up: str
     angles: tuple[float, float]
     triangles: Ints | None = None
@@ -168,14 +168,14 @@ def _cloud_scene(points: Floats, up: str | None) -> Scene:
     return Scene(_fitted(points @ frame, framed), element, framed, up, angles, flat=dimensions < 3)
 
 
-def _near(points: Floats, sample: Floats, slack: float) -> Bools:
+def _near(points: Floats, sample: Floats, slack: float) -> Mask:
     """Which points lie within `slack` times its size of the box of 98% of the sample."""
     low, high = np.percentile(sample, [1, 99], axis=0, method="nearest")
     margin = slack * (high - low).max() or np.inf
     return ((points >= low - margin) & (points <= high + margin)).all(axis=1)
 
 
-def _fitted(positions: Floats, framed: Bools) -> Floats:
+def _fitted(positions: Floats, framed: Mask) -> Floats:
     """The positions moved and scaled so that the framed ones just fit in the unit ball."""
     inside = positions[framed]
     middle = (inside.min(axis=0) + inside.max(axis=0)) / 2

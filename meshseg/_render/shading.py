@@ -3,9 +3,9 @@
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, unit
+from meshseg._geometry.upright import view_axes
 from meshseg._render.raster import FAR, draw_triangles
 from meshseg._render.scene import Scene, coarse_copy
-from meshseg._render.upright import view_axes
 
 #: The sky is this many lamps, each with a shadow map this many pixels wide.
 _LAMPS = 112

@@ -9,7 +9,7 @@ from meshseg._methods.calling import for_another_run, resolved
 from meshseg._methods.dividing import divided
 from meshseg._options import Options, check_count, plain_number
 from meshseg._partition import Partition
-from meshseg._segmentation.keeping import round_edits
+from meshseg._segmentation.edit_preservation import round_edits
 from meshseg._segmentation.record import Segmentation, Workspace, from_partition
 from meshseg._shapes import ELEMENTS, Shape
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Bools, Ints, label_pairs, unique
+from meshseg._arrays import Ints, Mask, label_pairs, unique
 from meshseg._clustering.labelled import tidied
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._methods import kmeans, traits
@@ -103,7 +103,7 @@ def check_label(record: Segmentation, label: int) -> int:
     return int(label)
 
 
-def _second_half(record: Segmentation, members: Ints) -> Bools:
+def _second_half(record: Segmentation, members: Ints) -> Mask:
     """Which of a segment's elements to split off: by the merge tree if it can, else by k-means."""
     if len(members) < 2:
         raise MeshsegError("it has only one element")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats
+from meshseg._arrays import Floats, Mask
 from meshseg._regions.ground.cells import GROUND
 from meshseg._regions.ground.grid import grid_for
 from meshseg._regions.ground.terrain import heights_above
@@ -10,7 +10,7 @@ from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud
 
 
-def ground_mask(record: Segmentation) -> Bools | None:
+def ground_mask(record: Segmentation) -> Mask | None:
     """(n,): which elements are in a segment of the kind `ground`; None if there is no such."""
     is_ground = [row.get("kind") == GROUND for row in record.facts or ()]
     return np.array([*is_ground, False])[record.labels] if any(is_ground) else None

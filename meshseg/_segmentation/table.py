@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Ints
+from meshseg._arrays import Ints, Mask
 from meshseg._errors import MeshsegError
 from meshseg._regions.ground.cells import GROUND, SUPPORT
 
@@ -33,7 +33,7 @@ class Table:
     centers: Ints | None = None
     colors: Ints | None = None
     facts: Any = None
-    edited: Bools | None = None
+    edited: Mask | None = None
     names: Any = None
     marks: Any = None
 

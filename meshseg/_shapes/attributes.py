@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, dot, spans, unit
+from meshseg._arrays import Floats, Mask, dot, spans, unit
 from meshseg._errors import MeshsegError
 from meshseg._shapes import Cloud, Graph, Mesh, Shape
 from meshseg._shapes.appearance import SPLAT_COLOR
 from meshseg._shapes.exporting import three_coordinates
 from meshseg._shapes.materials import unit_colors
+from meshseg._shapes.metadata import Metadata
 from meshseg._shapes.polygons import Polygons
 
 #: What fills the rows of a mesh that lacks data which another has. Anything else gets 0.
@@ -44,7 +45,7 @@ def transformed(mesh: Mesh, matrix: Floats) -> Mesh:
     return mesh if np.array_equal(matrix, np.eye(4)) else joined([mesh], mesh.metadata, [matrix])
 
 
-def joined(meshes: Sequence[Polygons], metadata: dict[str, Any], matrices: Any = None) -> Mesh:
+def joined(meshes: Sequence[Polygons], metadata: Metadata, matrices: Any = None) -> Mesh:
     """Several meshes as one, each keeping its own vertices, and moved as by `transformed`."""
     matrices = np.tile(np.eye(4), (len(meshes), 1, 1)) if matrices is None else np.array(matrices)
     vertices, vertex_data = _placed([(m.vertices, m.vertex_data) for m in meshes], matrices)
@@ -101,7 +102,7 @@ def _placed(
     return whole, _turned(_stacked([data for _, data in pieces], counts), counts, matrices)
 
 
-def _runs(counts: Sequence[int], differs: Bools) -> list[tuple[int, slice]]:
+def _runs(counts: Sequence[int], differs: Mask) -> list[tuple[int, slice]]:
     """The pieces whose matrix differs anywhere, each with its rows."""
     starts = [0, *accumulate(counts)]
     pieces = np.flatnonzero(differs.any(axis=(1, 2))).tolist()

@@ -8,6 +8,7 @@ import numpy as np
 from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError
 from meshseg._shapes.exporting import points_to_open3d, points_to_trimesh
+from meshseg._shapes.metadata import Metadata
 from meshseg._shapes.rows import checked_rows
 
 
@@ -35,7 +36,7 @@ class Cloud:
     _: KW_ONLY
     point_data: dict[str, Any] = field(default_factory=dict)
     viewpoint: Floats | None = None
-    metadata: dict[str, Any] = field(default_factory=dict)
+    metadata: Metadata = field(default_factory=Metadata)
 
     def __post_init__(self) -> None:
         try:

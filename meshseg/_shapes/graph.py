@@ -12,6 +12,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints
 from meshseg._errors import MeshsegError
+from meshseg._shapes.metadata import Metadata
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +42,7 @@ class Graph:
     directed: bool = False
     node_data: dict[str, Any] = field(default_factory=dict)
     edge_data: dict[str, Any] = field(default_factory=dict)
-    metadata: dict[str, Any] = field(default_factory=dict)
+    metadata: Metadata = field(default_factory=Metadata)
 
     def __post_init__(self) -> None:
         nodes, edges = tuple(self.nodes), np.asarray(self.edges)

@@ -8,6 +8,7 @@ import numpy as np
 from meshseg._arrays import Floats, Ints
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._shapes.exporting import mesh_to_open3d, mesh_to_trimesh
+from meshseg._shapes.metadata import Metadata
 from meshseg._shapes.polygons import Polygons
 from meshseg._shapes.rows import checked_rows
 
@@ -49,7 +50,7 @@ class Mesh(Polygons):
         vertex_data: dict[str, Any] | None = None,
         face_data: dict[str, Any] | None = None,
         corner_data: dict[str, Any] | None = None,
-        metadata: dict[str, Any] | None = None,
+        metadata: Metadata | None = None,
     ) -> None:
         if (faces is None) == (corners is None) or (corners is None) != (offsets is None):
             raise UsageError("a mesh takes either faces, or corners and offsets")

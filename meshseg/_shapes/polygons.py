@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, distinct_rows
+from meshseg._shapes.metadata import Metadata
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -19,7 +20,7 @@ class Polygons:
     vertex_data: dict[str, Any]
     face_data: dict[str, Any]
     corner_data: dict[str, Any]
-    metadata: dict[str, Any]
+    metadata: Metadata
 
     def __len__(self) -> int:
         """The number of polygons."""

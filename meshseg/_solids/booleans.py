@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, compact, dot
+from meshseg._arrays import Floats, Ints, Mask, compact, dot
 from meshseg._errors import MeshsegError
 from meshseg._geometry.edges import match_sides
 from meshseg._geometry.repair import weld
@@ -21,7 +21,7 @@ Solid = Any
 DETAIL = "_detail"
 
 
-def welded(vertices: Floats, triangles: Ints) -> tuple[Ints, Bools]:
+def welded(vertices: Floats, triangles: Ints) -> tuple[Ints, Mask]:
     """The triangles with their seams closed, and which of them still have three vertices."""
     triangles, used = compact(triangles)
     triangles = used[weld(vertices[used], triangles, match_sides(triangles, len(used)))[0]]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, spans, unique
+from meshseg._arrays import Floats, Ints, Mask, spans, unique
 from meshseg._geometry.surface_nets import zero_surface
 from meshseg._solids.bodies import Body
 from meshseg._solids.booleans import Solid, solid_of
@@ -47,7 +47,7 @@ def cutter_for(body: Body, label: int, number: int, fineness: float = 1.0) -> So
     return solid_of(low + vertices * step, triangles, number)
 
 
-def _inside(triangles: Floats, shape: tuple[int, ...]) -> Bools:
+def _inside(triangles: Floats, shape: tuple[int, ...]) -> Mask:
     """Which points of the grid are inside these triangles (t, 3, 3), by crossings along z."""
     low = np.ceil(triangles[:, :, :2].min(axis=1)).clip(0, shape[:2]).astype(int)
     sides = np.ceil(triangles[:, :, :2].max(axis=1)).clip(0, shape[:2]).astype(int) - low
@@ -64,7 +64,7 @@ def _inside(triangles: Floats, shape: tuple[int, ...]) -> Bools:
     return np.cumsum(winding, axis=2)[..., :-1] > 0
 
 
-def _harmonic(inside: Bools, hold: Floats, wanted: Floats) -> Floats:
+def _harmonic(inside: Mask, hold: Floats, wanted: Floats) -> Floats:
     """The field that is smoothest among the inside cells, where each is held to what it wants."""
     from scipy.sparse import csr_matrix, diags
     from scipy.sparse.linalg import cg

@@ -9,6 +9,7 @@ import numpy as np
 from meshseg._arrays import Floats
 from meshseg._clustering.labelled import distances_to
 from meshseg._errors import MeshsegError
+from meshseg._geometry.upright import FRAMES
 from meshseg._progress import report
 from meshseg._render.attributes import own_colors, scalar_names, scalars_named
 from meshseg._render.camera import Camera
@@ -17,7 +18,6 @@ from meshseg._render.picking import Picker
 from meshseg._render.pieces import Layer, pieces_of
 from meshseg._render.scene import dot_spacing, scene_of, with_normals
 from meshseg._render.skin import Skin, skin_of
-from meshseg._render.upright import FRAMES
 from meshseg._segmentation.palette import heat_colors
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints
+from meshseg._arrays import Floats, Ints, Mask
 from meshseg._errors import MeshsegError
+from meshseg._interactive import editing
 from meshseg._render.camera import Camera
 from meshseg._render.figure import Figure
 from meshseg._render.picking import Path
 from meshseg._render.pieces import Layer, beads, cover
-from meshseg._segmentation import edits, marks
+from meshseg._segmentation import edits
 from meshseg._segmentation.record import Segmentation
 from meshseg._window.editor import Editor
 from meshseg._window.viewer import Viewer
@@ -53,7 +54,7 @@ class _Marks:
 class _Sketch:
     """An edit that is shown but not yet made."""
 
-    chosen: Bools
+    chosen: Mask
     color: Ints | tuple[int, int, int]
     marks: tuple[_Marks, ...] = ()
 
@@ -100,7 +101,7 @@ class Workbench(Viewer):
         self.tool, self.sketch, self.removing = tool, None, False
         self.look = replace(self.look, selected=selected, faded=tool == "carve")
         if tool == "carve":
-            marks.warm(self.result)
+            editing.warm(self.result)
         return TOOLS[tool]
 
     def stroke(self, stroke: Stroke) -> str | None:
@@ -127,7 +128,7 @@ class Workbench(Viewer):
         if self.sketch is None or not self.sketch.marks:
             raise MeshsegError("carve a part first")
         sketch, inside = self.sketch, _elements(self.sketch.marks)[0]
-        carved = marks.carve(self.result, sketch.chosen, marks=inside)
+        carved = editing.carve(self.result, sketch.chosen, marks=inside)
         self.take_up("select")
         self.edit(carved, inside)
         return f"Kept as segment {self.look.selected[0]}."
@@ -153,7 +154,7 @@ class Workbench(Viewer):
         if len(inside) == 0:
             self.sketch = None
             return TOOLS["carve"]
-        self.sketch = _Sketch(marks.select(self.result, inside, outside), _CARVED, strokes)
+        self.sketch = _Sketch(editing.select(self.result, inside, outside), _CARVED, strokes)
         return f"{np.count_nonzero(self.sketch.chosen):,} chosen. {TOOLS['carve']}"
 
     def _brush(self, elements: Ints, done: bool) -> str | None:

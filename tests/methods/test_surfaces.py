@@ -11,8 +11,8 @@ import trimesh
 
 import meshseg
 from meshseg import _samples as samples
+from meshseg._geometry.machined import looks_machined
 from meshseg._geometry.surface import surface_of
-from meshseg._methods.parts.machined import looks_machined
 
 
 def surfaces(vertices, faces, k=None):

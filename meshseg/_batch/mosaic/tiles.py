@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints
+from meshseg._arrays import Floats, Ints, Mask
 from meshseg._batch.mosaic.spool import Chunk
 from meshseg._io.clouds.las import classified
 from meshseg._io.clouds.las.chunks import point_count, relabel
@@ -48,7 +48,7 @@ class Tile:
     ground: int
     z_unit: float
 
-    def answers(self, start: int, stop: int) -> tuple[Ints, Bools, Floats | None]:
+    def answers(self, start: int, stop: int) -> tuple[Ints, Mask, Floats | None]:
         """The labels of some of its points, which of them are ground, and their heights."""
         labels, heights = np.full(stop - start, -1, np.int32), np.full(stop - start, np.nan, "f4")
         for path, final in self.blocks.items():

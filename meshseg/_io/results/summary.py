@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from meshseg._interactive import marks_of
 from meshseg._io.target import Target
-from meshseg._segmentation.marks import marks_of
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Shape
 

@@ -9,8 +9,8 @@ from typing import Any
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._io.paths import FilePath, extension, in_parts
 from meshseg._io.target import staged
-from meshseg._segmentation.answers.columns import columns_of, table_of
-from meshseg._segmentation.answers.holes import holes_of
+from meshseg._segmentation.queries.columns import columns_of, table_of
+from meshseg._segmentation.queries.holes import holes_of
 from meshseg._segmentation.record import Segmentation
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, spans
+from meshseg._arrays import Floats, Ints, Mask, spans
 from meshseg._errors import MeshsegError
 from meshseg._io.source import truncated
 from meshseg._io.text import clean, quoted
@@ -273,7 +273,7 @@ def _trim(codes: Ints, starts: Ints, ends: Ints) -> None:
 
 def _without_counts(words: Words, promised: int) -> Words:
     """Check the number of points above the table, and above each further scan in it."""
-    alone: Bools = words.counts == 1
+    alone: Mask = words.counts == 1
     alone[-1:] = False
     promised += int(words.integers(words.first[alone]).sum())
     if promised > np.count_nonzero(~alone):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, spans
+from meshseg._arrays import Floats, Ints, Mask, spans
 from meshseg._errors import MeshsegError
 from meshseg._io.text import quoted
 from meshseg._io.text.digits import read_plain_numbers
@@ -87,7 +87,7 @@ class Words:
             raise self.error(bad, f"{quoted(self.word(bad))} is not a whole number")
         return whole
 
-    def are_whole(self, index: Ints) -> Bools:
+    def are_whole(self, index: Ints) -> Mask:
         """Whether each of these words is written as an integer: digits, and perhaps a sign."""
         letters = self.heads(index.ravel(), 21).view(np.uint8).reshape(-1, 21)
         digits = (letters >= ord("0")) & (letters <= ord("9"))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, components, dot, mean_by, norm, unit
+from meshseg._arrays import Floats, Ints, Mask, components, dot, mean_by, norm, unit
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._regions.supervoxels import Patches
 
@@ -53,7 +53,7 @@ class _Wall:
     low: float
     high: float
 
-    def locate(self, positions: Floats) -> tuple[Floats, Floats, Bools]:
+    def locate(self, positions: Floats) -> tuple[Floats, Floats, Mask]:
         """Distances from the axis in radii, directions from it, and which are between the ends."""
         height = (positions - self.point) @ self.axis
         radial = positions - self.point - height[:, None] * self.axis
@@ -62,7 +62,7 @@ class _Wall:
         between = (height > self.low - margin) & (height < self.high + margin)
         return norm(radial) / radius, unit(radial), between
 
-    def holds(self, positions: Floats, normals: Floats, cosine: float) -> Bools:
+    def holds(self, positions: Floats, normals: Floats, cosine: float) -> Mask:
         """Which sites lie on the wall, facing in or out."""
         reach, radial, between = self.locate(positions)
         level = normals - np.outer(normals @ self.axis, self.axis)
@@ -138,7 +138,7 @@ def _wall_of(positions: Floats, normals: Floats) -> _Wall | None:
     return wall if on_wall.mean() > _MOST else None
 
 
-def _hanging(patches: Patches, labels: Ints, vessel: Bools, near: Bools) -> Bools:
+def _hanging(patches: Patches, labels: Ints, vessel: Mask, near: Mask) -> Mask:
     """(segments,): the light ones that touch the vessel or are `near`, and rest on nothing else."""
     a, b = labels[patches.graph.pairs.T]
     apart = ~vessel[a] & ~vessel[b]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, components, dot, mean_by, norm, unit
+from meshseg._arrays import Floats, Ints, Mask, components, dot, mean_by, norm, unit
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._regions.alignment import aligned
 from meshseg._regions.supervoxels import Patches
@@ -72,7 +72,7 @@ def _support(patches: Patches, surface: Ints, group: Ints) -> Floats:
     return support
 
 
-def _is_room(patches: Patches, shell: Bools, surface: Ints) -> bool:
+def _is_room(patches: Patches, shell: Mask, surface: Ints) -> bool:
     """Whether the patches `shell` (p,) are a few planes that face away from all of the scan.
 
     Nothing in the points tells an empty room from a lone box, and the room is the likelier scan.

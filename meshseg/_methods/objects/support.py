@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import (
-    Bools,
     Floats,
     Ints,
+    Mask,
     argmax_by,
     compact,
     components,
@@ -58,8 +58,8 @@ class Support:
 
     point: Floats
     normal: Floats
-    own: Bools
-    over: Bools
+    own: Mask
+    over: Mask
 
     def joined(self, patches: Patches, labels: Ints) -> tuple[Ints, Ints]:
         """The labels with all of it as 0, and ties (t, 2) between the stretches that it parts."""
@@ -81,7 +81,7 @@ class Support:
 def support_of(patches: Patches, labels: Ints) -> Support | None:
     """The plane that most things stand on; None if nothing stands on any."""
     segment = np.where(labels < 0, labels.max() + 1 + np.cumsum(labels < 0), labels)  # each stray
-    mass, planes = np.bincount(segment, patches.mass), list[tuple[Floats, Floats, Bools]]()
+    mass, planes = np.bincount(segment, patches.mass), list[tuple[Floats, Floats, Mask]]()
     taken = np.zeros(len(labels), bool)
     for label in np.argsort(-mass, kind="stable")[
         : min(_TRIED, np.sum(mass > _LEAST * mass.sum()))
@@ -112,8 +112,8 @@ def support_of(patches: Patches, labels: Ints) -> Support | None:
 
 
 def _plane(
-    patches: Patches, segment: Ints, label: int, taken: Bools
-) -> tuple[Floats, Floats, Bools] | None:
+    patches: Patches, segment: Ints, label: int, taken: Mask
+) -> tuple[Floats, Floats, Mask] | None:
     """If the segment is flat: a point, the normal, and the patches of all segments in its plane."""
     positions, own = patches.positions, segment == label
     mass = np.bincount(segment, patches.mass).clip(1e-30)
@@ -144,7 +144,7 @@ def _flush(patches: Patches) -> Floats:
     return np.minimum(_FLUSH * patches.spacing, _COARSEST * np.ptp(patches.positions, axis=0).max())
 
 
-def _one_table(patches: Patches, labels: Ints, point: Floats, normal: Floats, own: Bools) -> Bools:
+def _one_table(patches: Patches, labels: Ints, point: Floats, normal: Floats, own: Mask) -> Mask:
     """The patches `own` of a plane, less other tables and far strays, and with what had gone to
     the things on it.
     """
@@ -168,7 +168,7 @@ def _one_table(patches: Patches, labels: Ints, point: Floats, normal: Floats, ow
     return own
 
 
-def _beyond(patches: Patches, own: Bools, normal: Floats) -> Floats:
+def _beyond(patches: Patches, own: Mask, normal: Floats) -> Floats:
     """(p,): how far each patch lies outside the convex outline of these, in that one's widths."""
     from scipy.spatial import ConvexHull, QhullError
 

@@ -3,10 +3,10 @@
 layout → body → patch descriptors → features of pairs → model → grouping → cutter
 """
 
+from meshseg._geometry.machined import looks_machined
 from meshseg._methods.parts.cloud import cloud_layout
 from meshseg._methods.parts.cutter import PartsCutter, cutter_of
 from meshseg._methods.parts.layout import Layout, mesh_layout
-from meshseg._methods.parts.machined import looks_machined
 from meshseg._methods.parts.model import load_experts
 from meshseg._options import Options
 from meshseg._progress import report

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, components, mean_by, norm
+from meshseg._arrays import Floats, Ints, Mask, argmax_by, components, mean_by, norm
 from meshseg._geometry.neighborhood import bridges, tree_of
 from meshseg._geometry.sites import pair_distances
 from meshseg._methods.parts.layout import Layout
@@ -52,13 +52,13 @@ class Assembly:
     """
 
     share_of_figure: Floats
-    is_part: Bools
-    is_card: Bools
+    is_part: Mask
+    is_card: Mask
     contacts: Ints
     outline: tuple[Floats, Ints]
     bunch: Ints
 
-    def hosts(self, piece: Ints, kept: Bools) -> Ints:
+    def hosts(self, piece: Ints, kept: Mask) -> Ints:
         """(pieces,): -1 for those `kept`, and for the others a site that they go with."""
         (points, site), host = self.outline, np.full(len(kept), -1)
         if (loose := ~kept[piece[site]]).any():
@@ -103,14 +103,14 @@ def assembly_of(layout: Layout) -> Assembly:
     return Assembly(share_of_figure, is_part, is_card, contacts, (points, site), bunch)
 
 
-def _is_sheet(layout: Layout) -> Bools:
+def _is_sheet(layout: Layout) -> Mask:
     """(pieces,): whether all of a mesh's piece faces much the same way, as no solid's does."""
     surfels, count = layout.surfels, len(layout.shares)
     facing = norm(mean_by(layout.piece, surfels.normals, surfels.areas, count))
     return (facing > 0.5) & (layout.sites.surface is not None)
 
 
-def _among_largest(sizes: Floats, group: Ints, most: int) -> Bools:
+def _among_largest(sizes: Floats, group: Ints, most: int) -> Mask:
     """Which are among the `most` largest of their group. Equals, such as four legs, go alike."""
     order = np.lexsort((-sizes, group))
     rank = np.arange(len(order)) - np.searchsorted(group[order], group[order])

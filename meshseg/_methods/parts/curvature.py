@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, unit
+from meshseg._arrays import Floats, Ints, Mask, unit
 from meshseg._compile import kernel
 from meshseg._geometry.network import Network, network_of
 from meshseg._methods.parts.surfels import Surfels, tangents
@@ -61,7 +61,7 @@ def _sweep(
 
 
 def most_concave(
-    surfels: Surfels, links: Network, wanted: Bools, smooth: list[Floats]
+    surfels: Surfels, links: Network, wanted: Mask, smooth: list[Floats]
 ) -> Iterator[Floats]:
     """(sites,) for each scale: the greater principal curvature or 0, at the wanted sites.
 

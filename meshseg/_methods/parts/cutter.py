@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, compact, label_pairs, mean_by, unique
+from meshseg._arrays import Floats, Ints, Mask, compact, label_pairs, mean_by, unique
 from meshseg._clustering.pieces import connected, grouped
 from meshseg._methods.parts.assembly import Assembly, assembly_of
 from meshseg._methods.parts.descriptors import descriptors_of, patches_for
@@ -96,7 +96,7 @@ class PartsCutter:
         return labels
 
     @cached_property
-    def _steps(self) -> tuple[Ints, Bools, int]:
+    def _steps(self) -> tuple[Ints, Mask, int]:
         """What each further part takes: a piece, and whether to cut it or else to set it apart;
         and how many of these steps people would take. A lesser piece needs a surer cut.
         """
@@ -114,7 +114,7 @@ class PartsCutter:
         order = np.argsort(affinities.round(7), kind="stable")
         return np.hstack(owners)[order], order >= len(spare), int(np.sum(affinities <= JOINED))
 
-    def _rough(self, k: int | None) -> tuple[Ints, Bools, bool]:
+    def _rough(self, k: int | None) -> tuple[Ints, Mask, bool]:
         """Labels of the cells; which pieces have labels of their own; and whether it is symmetric.
 
         Mirroring changes the number of parts, so the cuts near k are tried for one that gives k.
@@ -131,7 +131,7 @@ class PartsCutter:
         part, _, kept = self._after(wanted)
         return compact(part[self._cell_patch])[0], kept, False
 
-    def _after(self, steps: int) -> tuple[Ints, Ints, Bools]:
+    def _after(self, steps: int) -> tuple[Ints, Ints, Mask]:
         """Each patch's part; each piece's number of parts; and which pieces stand apart."""
         owners, cuts, kept = self._steps[0][:steps], self._steps[1][:steps], self.assembly.is_part
         counts = 1 + np.bincount(owners[cuts], minlength=len(kept))
@@ -148,7 +148,7 @@ class PartsCutter:
         patch[self.coarse[0]] = self.patch
         return patch
 
-    def _mirrored(self, part: Ints, cut: Bools) -> Ints:
+    def _mirrored(self, part: Ints, cut: Mask) -> Ints:
         """(cells,): the labels, with the better half on both sides."""
         labels, patch = compact(part[self._cell_patch])[0], self._cell_patch
         for mirror in self.mirrors if cut.any() else ():

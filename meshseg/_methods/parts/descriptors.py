@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, dot, mean_by, norm, sum_by
+from meshseg._arrays import Floats, Ints, Mask, dot, mean_by, norm, sum_by
 from meshseg._geometry.network import Network
 from meshseg._geometry.rays import Caster, caster_of
 from meshseg._methods.parts.curvature import conductances, most_concave, smoothed_normals
@@ -59,7 +59,7 @@ class Descriptors:
     positions: Floats
     normals: Floats
     thickness: Floats
-    sees: Bools
+    sees: Mask
     pairs: Ints
     lengths: Floats
     folds: Floats
@@ -156,7 +156,7 @@ def _thickness(lengths: Floats, graph: PatchGraph) -> Floats:
     return middle
 
 
-def _visibility(cast: Caster, eyes: Floats) -> Bools:
+def _visibility(cast: Caster, eyes: Floats) -> Mask:
     """(n, n): whether nothing stands between two of these points."""
     eyes, (a, b) = eyes.astype(np.float32), np.triu_indices(len(eyes), 1)
     sees = np.eye(len(eyes), dtype=bool)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Ints, compact, stretches, unique, vote
+from meshseg._arrays import Ints, Mask, compact, stretches, unique, vote
 from meshseg._geometry.network import Network
 from meshseg._geometry.symmetry import (
     Finder,
@@ -44,11 +44,11 @@ class Mirror:
     network: Network
 
     @cached_property
-    def above(self) -> Bools:
+    def above(self) -> Mask:
         """(sites,): which side each is on."""
         return self.plane.heights(self.surfels.positions) > 1e-6
 
-    def symmetric(self, labels: Ints, copied: bool, cut: Bools) -> Ints:
+    def symmetric(self, labels: Ints, copied: bool, cut: Mask) -> Ints:
         """The labels (sites,), with those of the side `above == copied` on the other side too.
 
         A piece that is not `cut` (pieces,) stays whole if its image is not either.

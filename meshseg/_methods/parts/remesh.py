@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, compact, components, mean_by, norm
+from meshseg._arrays import Floats, Ints, Mask, compact, components, mean_by, norm
 from meshseg._geometry.bisection import bisected
 from meshseg._geometry.edges import OPEN, match_sides, side_ends
 from meshseg._geometry.sites import Sites
@@ -78,7 +78,7 @@ def _closed(piece: Surface) -> tuple[Floats, Ints]:
     return np.vstack([vertices, middles]), np.vstack([piece.triangles, fans[small]])
 
 
-def _may_be_long(piece: Surface, count: int) -> Bools:
+def _may_be_long(piece: Surface, count: int) -> Mask:
     """(count,): a quick first test for long edges, of the triangles and then of the fillings."""
     doubtful = np.arange(count) >= len(piece.triangles)
     doubtful[np.flatnonzero(piece.edges.mate < 0) // 3] = True

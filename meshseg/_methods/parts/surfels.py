@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, dot, mean_by, norm, sum_by, unit
+from meshseg._arrays import Floats, Ints, Mask, dot, mean_by, norm, sum_by, unit
 from meshseg._geometry.network import Network, network_of
 from meshseg._geometry.sites import pair_distances
 from meshseg._geometry.surface import Surface
@@ -65,7 +65,7 @@ class Surfels:
         positions, areas = (self.positions - origin) / scale, self.areas / scale**2
         return replace(self, positions=positions, areas=areas, lengths=self.lengths / scale)
 
-    def only(self, kept: Bools) -> "Surfels":
+    def only(self, kept: Mask) -> "Surfels":
         """These sites, and the links among them."""
         if kept.all():
             return self

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import xlogy
 
-from meshseg._arrays import Bools, Floats
+from meshseg._arrays import Floats, Mask
 from meshseg._methods.prc.walks import Walk
 from meshseg._metrics.laplacian import row_sums
 
@@ -97,7 +97,7 @@ class Discard:
     threshold: float
     is_distance: bool = False
 
-    def near(self, walk: Walk, center: int, damping: float) -> Bools:
+    def near(self, walk: Walk, center: int, damping: float) -> Mask:
         """(n,): the nodes that this centre rules out."""
         excess = self.measure(walk, center, damping) / self.threshold - 1
         return excess < -1e-9 if self.is_distance else excess > 1e-9

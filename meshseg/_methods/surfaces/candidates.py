@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, components
+from meshseg._arrays import Floats, Ints, Mask, components
 from meshseg._methods.surfaces.facets import Facets, Rows, bounds_of, rows_of
 from meshseg._methods.surfaces.growing import grown
 from meshseg._methods.surfaces.seeds import Seeds
@@ -30,7 +30,7 @@ class Candidates:
     def __len__(self) -> int:
         return len(self.kinds)
 
-    def take(self, wanted: Ints | Bools) -> "Candidates":
+    def take(self, wanted: Ints | Mask) -> "Candidates":
         """Some of them, by place or by mask."""
         rows = np.arange(len(self))[wanted]
         return Candidates(self.kinds[rows], self.forms[rows], self.members.take(rows))
@@ -80,7 +80,7 @@ def sprouted(
 
 
 def matured(
-    facets: Facets, young: Candidates, tolerance: float, slant: float, barred: Bools | None = None
+    facets: Facets, young: Candidates, tolerance: float, slant: float, barred: Mask | None = None
 ) -> Candidates:
     """The surfaces grown and fitted in turn until they stop; of those that coincide, one."""
     done, sizes = [], np.zeros(len(young), int)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, components
+from meshseg._arrays import Floats, Ints, Mask, argmax_by, compact, components
 from meshseg._clustering.pieces import connected
 from meshseg._methods.surfaces.cloud_fits import (
     FOLIAGE,
@@ -114,7 +114,7 @@ def _scores(patches: Patches) -> Floats:
     return np.exp(-patches.trust * (2 * patches.angles + 0.3 * patches.steps))
 
 
-def _region_fits(patches: Patches, labels: Ints) -> tuple[Ints, Floats, Bools]:
+def _region_fits(patches: Patches, labels: Ints) -> tuple[Ints, Floats, Mask]:
     """Each region's kind and form, and whether that fits as closely as its noise allows."""
     groups = samples(patches.scan, labels[patches.graph.patch], _SAMPLE // 4)
     fits = plain_fits(patches.scan, groups)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, mean_by
+from meshseg._arrays import Floats, Ints, Mask, mean_by
 from meshseg._primitives import Fit, simplest_fits
 from meshseg._primitives.choosing import fitted
 from meshseg._primitives.forms import CONE, CYLINDER, OTHER, PLANE, TORUS, planes
@@ -73,7 +73,7 @@ def plain_fits(scan: Scan, groups: list[Ints]) -> list[Fit]:
     return fits
 
 
-def inliers(fit: Fit, points: Floats) -> Bools:
+def inliers(fit: Fit, points: Floats) -> Mask:
     """Which points lie within three robust standard deviations of the surface."""
     distances = np.abs(fit.distances(points))
     return distances <= 4.5 * np.median(distances)

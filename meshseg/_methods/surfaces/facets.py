@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, mean_by, spans, sum_by, unit
+from meshseg._arrays import Floats, Ints, Mask, mean_by, spans, sum_by, unit
 from meshseg._geometry.surface import Surface
 from meshseg._primitives.guessing import evenly
 from meshseg._regions.patches import patch_graph
@@ -92,11 +92,11 @@ class Borders:
         angles = graph.border_mean(self.angles, self.lengths)
         return Borders(graph.pairs, graph.border_sum(self.lengths), angles)
 
-    def only(self, wanted: Bools) -> "Borders":
+    def only(self, wanted: Mask) -> "Borders":
         """Some of the borders."""
         return Borders(self.pairs[wanted], self.lengths[wanted], self.angles[wanted])
 
-    def among(self, wanted: Bools) -> "Borders":
+    def among(self, wanted: Mask) -> "Borders":
         """The borders between some of the regions."""
         return self.only(wanted[self.pairs[:, 0]] & wanted[self.pairs[:, 1]])
 

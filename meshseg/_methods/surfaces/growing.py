@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints
+from meshseg._arrays import Floats, Ints, Mask
 from meshseg._compile import kernel
 from meshseg._methods.surfaces.facets import PROBE_GAP, Facets, Rows
 from meshseg._primitives.forms import unpacked
@@ -26,7 +26,7 @@ def grown(
     ends: Ints,
     tolerance: float,
     slant: float,
-    barred: Bools | None = None,
+    barred: Mask | None = None,
     claim: bool = False,
 ) -> Rows:
     """For each surface, the facets that it reaches from the first of its two `ends` (c, 2).

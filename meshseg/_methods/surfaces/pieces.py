@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact, mean_by, stretches
+from meshseg._arrays import Floats, Ints, Mask, argmax_by, compact, mean_by, stretches
 from meshseg._geometry.edges import match_sides
 from meshseg._geometry.surface import Surface
 from meshseg._methods.surfaces.exact import NEARLY, burden_of, exported_faces
@@ -60,7 +60,7 @@ def surfaces_of(surface: Surface, written: Floats, seed: int) -> Found:
     return Found(region, *map(np.concatenate, zip(*rows)))
 
 
-def _is_polyhedron(surface: Surface) -> Bools:
+def _is_polyhedron(surface: Surface) -> Mask:
     """(t,): whether each one's piece has only flat and sharp edges, or next to no triangles."""
     angles, piece = np.abs(surface.pair_angles), surface.piece
     gentle = surface.pairs[(angles > _FLAT) & (angles < GENTLE), 0]
@@ -68,7 +68,7 @@ def _is_polyhedron(surface: Surface) -> Bools:
     return ((np.bincount(piece[gentle], minlength=len(sizes)) == 0) | (sizes < _FEWEST))[piece]
 
 
-def _flat_faces(surface: Surface, wanted: Bools) -> Found:
+def _flat_faces(surface: Surface, wanted: Mask) -> Found:
     flat = surface.pairs[np.abs(surface.pair_angles) <= _FLAT]
     region = compact(stretches(len(wanted), flat)[wanted])[0]
     largest = np.flatnonzero(wanted)[argmax_by(region, surface.areas[wanted], region.max() + 1)]
@@ -77,7 +77,7 @@ def _flat_faces(surface: Surface, wanted: Bools) -> Found:
     return Found(region, np.full(len(forms), PLANE), forms, NEARLY * sizes)
 
 
-def _pieces(surface: Surface, wanted: Bools) -> Iterator[Ints]:
+def _pieces(surface: Surface, wanted: Mask) -> Iterator[Ints]:
     """The triangles of each piece among the wanted."""
     own = np.flatnonzero(wanted)
     own = own[np.argsort(surface.piece[own], kind="stable")]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints
+from meshseg._arrays import Floats, Ints, Mask
 from meshseg._methods.surfaces.facets import Facets
 from meshseg._primitives.guessing import evenly
 
@@ -37,7 +37,7 @@ class Seeds:
         return self.corners[rows, :count], self.members[rows[:, None], places]
 
 
-def gathered(facets: Facets, starts: Ints, barred: Bools, size: int, liking: Floats) -> Seeds:
+def gathered(facets: Facets, starts: Ints, barred: Mask, size: int, liking: Floats) -> Seeds:
     """`size` facets round each start, nearest first, or with much `liking` (c,), most alike first.
 
     A mesher cuts one face into facets of much the same area, so likeness keeps a seed on its face.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints
+from meshseg._arrays import Floats, Ints, Mask
 
 #: The `kind` among the facts of the ground's segment, and of what things stand on indoors.
 GROUND, SUPPORT = "ground", "support"
@@ -52,7 +52,7 @@ class Grid:
         return local
 
 
-def placed(points: Floats) -> Bools:
+def placed(points: Floats) -> Mask:
     """(n,): which points have a position."""
     x, y, z = points.T
     return (np.abs(x) < _FAR) & (np.abs(y) < _FAR) & (np.abs(z) < _FAR)

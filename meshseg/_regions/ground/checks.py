@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, perpendicular
+from meshseg._arrays import Floats, Mask, perpendicular
 from meshseg._progress import log
 from meshseg._regions.ground.cells import Grid
 from meshseg._regions.ground.grid import extent_of, fitted_grid, sample_of
@@ -22,7 +22,7 @@ class Terrain:
     """A scan's grid, which points (n,) are ground, their heights in cells, and a run's details."""
 
     grid: Grid
-    on_ground: Bools
+    on_ground: Mask
     heights: Floats
     details: dict[str, Any]
 

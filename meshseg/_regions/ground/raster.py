@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints
+from meshseg._arrays import Floats, Ints, Mask
 
 #: A map has at most this many cells; a larger or an emptier scan is done in overlapping parts.
 _MOST_CELLS = 4_000_000
@@ -102,7 +102,7 @@ def spread(values: Floats, radius: int, best: Any) -> Floats:
     return window(flat[2 * diagonal :], values.shape, padded.strides, writeable=False)
 
 
-def filled(values: Floats, known: Bools) -> Floats:
+def filled(values: Floats, known: Mask) -> Floats:
     """The map with a smooth surface through its `known` cells, from coarse to fine."""
     if known.all() or not known.any():
         return np.where(known, values, np.float32(0))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints
+from meshseg._arrays import Floats, Ints, Mask
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._regions.ground.cells import Grid, cell_keys, voxel_keys
 from meshseg._regions.ground.terrain import ground_of, unevenness
@@ -92,7 +92,7 @@ class Scene:
         return float(np.mean(self._thinness > _ROUGH))
 
     @cached_property
-    def ground(self) -> tuple[Bools, Floats]:
+    def ground(self) -> tuple[Mask, Floats]:
         """`ground_of` the points."""
         return ground_of(self.points, self.grid)
 
@@ -164,7 +164,7 @@ class Scene:
         return slice(None, None, 1 + len(self._voxels) // _PROBES)
 
     @property
-    def _probed_ground(self) -> Bools:
+    def _probed_ground(self) -> Mask:
         return self.ground[0][self._voxels[self._probes]]
 
     @cached_property

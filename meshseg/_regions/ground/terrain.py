@@ -6,7 +6,7 @@ terrain classification of airborne LIDAR data" (2013), with every length in cell
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats
+from meshseg._arrays import Floats, Mask
 from meshseg._regions.ground.cells import Grid, placed
 from meshseg._regions.ground.raster import Raster, filled, rasters, spread
 
@@ -20,7 +20,7 @@ _SLOPE = 0.15
 _THICKER = 1.0
 
 
-def ground_of(points: Floats, grid: Grid) -> tuple[Bools, Floats]:
+def ground_of(points: Floats, grid: Grid) -> tuple[Mask, Floats]:
     """Which points (n, 3) are the ground; and the height above it in cells, or NaN."""
     known = placed(points)
     local = grid.local(points if known.all() else points[known])
@@ -37,7 +37,7 @@ def ground_of(points: Floats, grid: Grid) -> tuple[Bools, Floats]:
     return _among(known, on_ground, False), _among(known, heights, np.nan)
 
 
-def heights_above(points: Floats, is_ground: Bools, grid: Grid) -> Floats:
+def heights_above(points: Floats, is_ground: Mask, grid: Grid) -> Floats:
     """(n,): the height above a surface through the points `is_ground` (n,), in the points' units.
 
     It is NaN for a point with no position, or with no ground anywhere near.
@@ -66,7 +66,7 @@ def unevenness(points: Floats, grid: Grid) -> float:
     return total / len(points)
 
 
-def _among(known: Bools, values: Floats, missing: float) -> Floats:
+def _among(known: Mask, values: Floats, missing: float) -> Floats:
     """The values of the `known` points, among all."""
     every = np.full(len(known), missing, values.dtype)
     every[known] = values
@@ -86,5 +86,5 @@ def _bare(raster: Raster, grid: Grid) -> Floats:
     return filled(lowest, known)
 
 
-def _pits(surface: Floats) -> Bools:
+def _pits(surface: Floats) -> Mask:
     return spread(spread(surface, 1, np.maximum), 1, np.minimum) - surface > _PIT

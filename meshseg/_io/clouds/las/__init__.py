@@ -10,7 +10,7 @@ from typing import Any
 import laspy
 import numpy as np
 
-from meshseg._arrays import Bools, Floats
+from meshseg._arrays import Floats, Mask
 from meshseg._errors import MeshsegError
 from meshseg._io.clouds.las.extra_bytes import HEIGHT, LABEL, Extra, keys_of, new_extra, with_ours
 from meshseg._io.clouds.las.layout import check_points
@@ -127,7 +127,7 @@ def write(given: Shape, result: Segmentation | None, target: Target) -> None:
     target.write(encoded(header, [records], extension(target.path) == ".laz"))
 
 
-def classified(classes: Any, on_ground: Bools, judged: Bools) -> Any:
+def classified(classes: Any, on_ground: Mask, judged: Mask) -> Any:
     """The classes with the ground as 2, and as 1 what was 2 and is judged to be no ground."""
     return np.where(on_ground, 2, np.where((classes == 2) & judged, 1, classes)).astype(
         classes.dtype

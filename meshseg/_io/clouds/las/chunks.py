@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints
+from meshseg._arrays import Floats, Ints, Mask
 from meshseg._io.clouds.las import classified, cloud_of
 from meshseg._io.clouds.las.extra_bytes import HEIGHT, LABEL, with_ours
 from meshseg._io.clouds.las.layout import check_points
@@ -26,7 +26,7 @@ from meshseg._io.target import Target
 from meshseg._shapes import Cloud
 
 #: For the points from one place to another: their labels, which are ground, and their heights.
-Answers = Callable[[int, int], tuple[Ints, Bools, Floats | None]]
+Answers = Callable[[int, int], tuple[Ints, Mask, Floats | None]]
 
 
 def point_count(path: Path) -> int | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, distinct_rows, spans, unique
+from meshseg._arrays import Floats, Ints, Mask, distinct_rows, spans, unique
 from meshseg._errors import MeshsegError
 from meshseg._io.losses import leave_all_but
 from meshseg._io.meshes.obj.mtl import format_materials, read_materials
@@ -146,7 +146,7 @@ def _faces(words: Words, lines: dict[str, Ints]) -> tuple[Ints, Ints, dict[str, 
     return corners, sizes, data
 
 
-def _after_slash(words: Words, index: Ints, distance: int) -> Bools:
+def _after_slash(words: Words, index: Ints, distance: int) -> Mask:
     return words.codes[words.starts[index] - distance] == ord("/")
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats
+from meshseg._arrays import Floats, Mask
+from meshseg._geometry.machined import looks_machined
 from meshseg._geometry.surface import Surface
-from meshseg._methods.parts.machined import looks_machined
 from meshseg._methods.surfaces.candidates import polished
 from meshseg._methods.surfaces.exact.corrections import (
     with_cut_facets,
@@ -42,7 +42,7 @@ NEARLY = 5e-5
 
 def exported_faces(
     surface: Surface, tolerance: float, burdens: Floats, rng: np.random.Generator
-) -> tuple[Found, Bools]:
+) -> tuple[Found, Mask]:
     """The faces of pieces that each have an area of 1; and which triangles (t,) are of a piece
     that is an export, since the share `burdens` (pieces,) of it proved exact.
     """

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, dot, mean_by
+from meshseg._arrays import Floats, Ints, Mask, argmax_by, dot, mean_by
 from meshseg._geometry.surface import Surface
 from meshseg._methods.surfaces.candidates import Candidates, in_one_piece
 from meshseg._methods.surfaces.exact.flats import GENTLE
@@ -125,7 +125,7 @@ def without_near_duplicates(
         region, fresh = into[region], np.bincount(into[moving], minlength=len(sizes)) > 0
 
 
-def without_islands(facets: Facets, region: Ints, smooth: Bools) -> Ints:
+def without_islands(facets: Facets, region: Ints, smooth: Mask) -> Ints:
     """The regions (f,), where those that lie smoothly within a larger `smooth` one have joined it.
 
     A ring of a turned spline is exactly a cone, and a patch of any spline may be a cylinder.
@@ -183,7 +183,7 @@ def _depths(facets: Facets, surfaces: Candidates) -> tuple[Floats, Floats, Float
     return depths, usual, ranked[members.bounds[1:] - 1]
 
 
-def _enclosed(borders: Borders, count: int) -> Bools:
+def _enclosed(borders: Borders, count: int) -> Mask:
     """For each border, both ways: whether the second region encloses the first."""
     both = borders.both_ways()
     return both.lengths > _ENCLOSED * borders.perimeters(count)[both.pairs[:, 0]]

@@ -6,7 +6,7 @@ three on a torus. Symmetry gives each of them one more for nothing.
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, dot, unit
+from meshseg._arrays import Floats, Ints, Mask, dot, unit
 from meshseg._methods.surfaces.candidates import Candidates
 from meshseg._methods.surfaces.exact.flats import GENTLE
 from meshseg._methods.surfaces.facets import Facets, rows_of
@@ -20,7 +20,7 @@ _SAME_ANGLE = 3e-3
 _EVEN = 1.1
 
 
-def convincing(facets: Facets, surfaces: Candidates) -> Bools:
+def convincing(facets: Facets, surfaces: Candidates) -> Mask:
     """(c,): which surfaces have more corners on them than chance and symmetry explain."""
     kinds, members, count = surfaces.kinds, surfaces.members, len(surfaces)
     every = facets.corners.take(members.values)
@@ -46,7 +46,7 @@ def convincing(facets: Facets, surfaces: Candidates) -> Bools:
     )
 
 
-def _varied(row: Ints, angles: Floats, count: int) -> Bools:
+def _varied(row: Ints, angles: Floats, count: int) -> Mask:
     """(count,): which rows have five distinct angles, or four at even steps."""
     keys = np.sort(row * 8.0 + angles + np.pi)  # `row` ascends, and so stays as it is
     first, last = np.diff(row, prepend=-1) > 0, np.diff(row, append=count) > 0

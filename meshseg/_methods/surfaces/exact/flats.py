@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, among, argmax_by, compact, components, dot, mean_by
+from meshseg._arrays import Floats, Ints, Mask, among, argmax_by, compact, components, dot, mean_by
 from meshseg._geometry.edges import side_ends
 from meshseg._geometry.surface import Surface
 from meshseg._methods.surfaces.facets import (
@@ -44,7 +44,7 @@ def flats_of(surface: Surface, thickness: Floats, tolerance: float) -> Facets:
     return facets_of(surface, facet, _corners(surface, facet, edges), GENTLE)
 
 
-def _unbent(surface: Surface, facet: Ints, edges: Borders, joined: Bools, tolerance: float) -> Ints:
+def _unbent(surface: Surface, facet: Ints, edges: Borders, joined: Mask, tolerance: float) -> Ints:
     """(t,): the groups, split where they have crept round a gentle curve, one fold at a time."""
     own = np.flatnonzero(np.bincount(facet)[facet] > 2)
     weights = surface.areas[own]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, components
+from meshseg._arrays import Floats, Ints, Mask, components
 from meshseg._methods.surfaces.exact.flats import GENTLE
 from meshseg._methods.surfaces.facets import Borders, Facets, Rows, rows_of
 from meshseg._regions.patches import patch_graph
@@ -33,7 +33,7 @@ _CREASE = 2.0
 _ROW = 0.5
 
 
-def planar(facets: Facets, free: Bools) -> Bools:
+def planar(facets: Facets, free: Mask) -> Mask:
     """(f,): the free facets that are faces in their own right."""
     count, borders = len(facets), facets.borders
     folds = borders.only(borders.angles < GENTLE).among(free)
@@ -56,7 +56,7 @@ def planar(facets: Facets, free: Bools) -> Bools:
     return free & (lone | many | (degree == 0))
 
 
-def smooth_regions(facets: Facets, curved: Bools) -> Ints:
+def smooth_regions(facets: Facets, curved: Mask) -> Ints:
     """(f,): a region for each facet. The `curved` ones join until creases part them."""
     folds = facets.borders.among(curved)
     region = np.arange(len(facets))
@@ -88,7 +88,7 @@ def _bends(region: Ints, folds: Borders) -> Floats:
     )
 
 
-def _along_rows(facets: Facets, region: Ints, pairs: Ints) -> Bools:
+def _along_rows(facets: Facets, region: Ints, pairs: Ints) -> Mask:
     """(p,): whether either region of a pair is too narrow to show how it bends toward the other."""
     sizes = np.bincount(region)
     rows = sizes[pairs].min(axis=1) < 4

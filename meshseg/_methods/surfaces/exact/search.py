@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, compact
+from meshseg._arrays import Floats, Ints, Mask, argmax_by, compact
 from meshseg._methods.surfaces.candidates import (
     NONE,
     Candidates,
@@ -112,7 +112,7 @@ def _fans(facets: Facets, tolerance: float) -> Candidates:
     return chosen(new, _WORTH[new.kinds], len(facets), _FAN) if len(new) else NONE
 
 
-def _starts(facets: Facets, found: Candidates, unfit: Bools, turn: Floats, pieces: int) -> Ints:
+def _starts(facets: Facets, found: Candidates, unfit: Mask, turn: Floats, pieces: int) -> Ints:
     """The free facets whose `turn` is lowest, and one of each surface that may be one ring."""
     owner, a, b = found.owners(len(facets)), facets.neighbors.row, facets.neighbors.values
     usable = ~unfit[a] & ~unfit[b]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Ints, mean_by
+from meshseg._arrays import Ints, Mask, mean_by
+from meshseg._geometry.machined import looks_machined
 from meshseg._geometry.surface import Surface
-from meshseg._methods.parts.machined import looks_machined
 from meshseg._methods.surfaces.candidates import Candidates, polished
 from meshseg._methods.surfaces.facets import Facets, rows_of
 from meshseg._methods.surfaces.found import Found
@@ -120,7 +120,7 @@ def _set_off(facets: Facets, surfaces: Candidates) -> Candidates:
     return surfaces.take(alone | (angles > _SET_OFF) | (surfaces.kinds == PLANE))
 
 
-def _scraps(facets: Facets, region: Ints, surfaces: Candidates, width: float) -> Bools:
+def _scraps(facets: Facets, region: Ints, surfaces: Candidates, width: float) -> Mask:
     """Which regions are only what is left between others. The first ones are the surfaces."""
     areas, sizes = np.bincount(region, facets.areas), np.bincount(region)
     borders = facets.borders.between(region)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, dot, unique
+from meshseg._arrays import Floats, Ints, Mask, argmax_by, dot, unique
 from meshseg._geometry.surface import Surface
 from meshseg._methods.surfaces.facets import rows_of
 from meshseg._primitives.forms import measure
@@ -24,7 +24,7 @@ _MOST, _ENOUGH = 2000, 30
 def refined_borders(
     surface: Surface,
     model: Ints,
-    unassigned: Bools,
+    unassigned: Mask,
     kinds: Ints,
     forms: Floats,
     region: Ints,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, components, stretches
+from meshseg._arrays import Floats, Ints, Mask, argmax_by, components, stretches
 from meshseg._geometry.surface import Surface
 from meshseg._methods.surfaces.facets import Borders, Facets, edges_of
 
@@ -10,7 +10,7 @@ from meshseg._methods.surfaces.facets import Borders, Facets, edges_of
 _CREASE, _CREASE_IN_MEDIANS = np.radians(18), 3
 
 
-def between_creases(facets: Facets, free: Bools) -> Ints:
+def between_creases(facets: Facets, free: Mask) -> Ints:
     """(f,): a region for each facet. Free ones join across their smoothest border, in rounds."""
     borders, region = facets.borders.among(free), np.arange(len(free))
     if len(borders.pairs) == 0:

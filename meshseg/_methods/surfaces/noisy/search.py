@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Bools, Ints
+from meshseg._arrays import Ints, Mask
 from meshseg._methods.surfaces.candidates import (
     NONE,
     Candidates,
@@ -74,7 +74,7 @@ def rough_surfaces(facets: Facets, tolerance: float, rng: np.random.Generator) -
     return found.take(found.members.counts >= _LEAST)
 
 
-def _seeds(facets: Facets, starts: Ints, barred: Bools, spare: int) -> Seeds:
+def _seeds(facets: Facets, starts: Ints, barred: Mask, spare: int) -> Seeds:
     """Seeds with corners to spare for any kind. It takes two triangles to reach a new vertex."""
     size = (FREEDOM.max() + spare) * (2 if facets.corners.counts[0] == 3 else 1)
     return gathered(facets, starts, barred, size, np.zeros(len(starts)))

@@ -21,7 +21,7 @@ from meshseg._geometry.sites import pair_distances
 from meshseg._geometry.surface import surface_of
 from meshseg._metrics.dijkstra import voronoi
 from meshseg._progress import log, report
-from meshseg._segmentation.answers.closest import TriangleTree, triangle_tree
+from meshseg._segmentation.queries.closest import TriangleTree, triangle_tree
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._shapes.working import working_shape
 from meshseg._threads import thread_count

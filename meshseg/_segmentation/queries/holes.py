@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import (
-    Bools,
     Floats,
     Ints,
+    Mask,
     argmax_by,
     compact,
     components,
@@ -21,7 +21,7 @@ from meshseg._geometry.neighborhood import tree_of
 from meshseg._methods import METHODS, traits
 from meshseg._primitives.facts import forms_of
 from meshseg._primitives.forms import AXIS, CYLINDER, POINT, SIZE, about_axis
-from meshseg._segmentation.answers.obstacles import Obstacles, obstacles_of
+from meshseg._segmentation.queries.obstacles import Obstacles, obstacles_of
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh
 
@@ -149,7 +149,7 @@ def _joined(solid: Obstacles, walls: _Walls) -> Ints:
     return hole
 
 
-def _goes_round(walls: _Walls, hole: Ints, is_cloud: bool) -> Bools:
+def _goes_round(walls: _Walls, hole: Ints, is_cloud: bool) -> Mask:
     """(holes,): whether a hole's triangles or points leave no slit."""
     order = np.lexsort((walls.starts, hole[walls.wall]))
     own, starts, count = hole[walls.wall[order]], walls.starts[order], hole.max() + 1

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Ints, unique
+from meshseg._arrays import Ints, Mask, unique
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._geometry.dust import bridged
+from meshseg._interactive import model
+from meshseg._interactive.guide import MEASURER, guide_of
+from meshseg._interactive.history import History
+from meshseg._interactive.locating import Group, group_of, without_clashes
+from meshseg._interactive.selection import divided, selected
 from meshseg._methods import methods_for
 from meshseg._metrics.dijkstra import voronoi
 from meshseg._segmentation.edits import check_name, edited
-from meshseg._segmentation.marks import model
-from meshseg._segmentation.marks.choosing import divided, selected
-from meshseg._segmentation.marks.guide import MEASURER, guide_of
-from meshseg._segmentation.marks.history import History
-from meshseg._segmentation.marks.locating import Group, group_of, without_clashes
 from meshseg._segmentation.record import Segmentation, Workspace
 from meshseg._segmentation.table import Table, column_of
 from meshseg._shapes import ELEMENTS, Shape
@@ -28,7 +28,7 @@ def warm(record: Segmentation) -> None:
         select(record, [int(record.work.kept(guide_of).site.argmax())])
 
 
-def select(record: Segmentation, include: Any, exclude: Any = ()) -> Bools:
+def select(record: Segmentation, include: Any, exclude: Any = ()) -> Mask:
     """(elements,): the part that has the marks `include`, and none of `exclude`."""
     work = record.work
     groups = [group_of(work, "include", include), group_of(work, "exclude", _or_none(exclude))]

@@ -4,8 +4,8 @@ from functools import cache
 from pathlib import Path
 
 from meshseg._arrays import Floats
+from meshseg._interactive.features import Question, features_of
 from meshseg._methods.parts.model import Model, Perceptron, load_experts
-from meshseg._segmentation.marks.features import Question, features_of
 from meshseg._threads import one_blas_thread
 
 #: The model that ships with the package, and the kinds of question that it answers.

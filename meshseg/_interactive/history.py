@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, among, norm, unique
+from meshseg._arrays import Floats, Ints, Mask, among, norm, unique
+from meshseg._interactive.levels import Level
 from meshseg._metrics.dijkstra import spread
-from meshseg._segmentation.marks.levels import Level
 
 #: Marks that follow each other within this distance, on an area of 1, are one stroke.
 _STROKE = 0.03
@@ -36,7 +36,7 @@ class Answer:
     """The cells (cells,) that are `chosen`, and the logits that they were chosen by, if any."""
 
     level: Level
-    chosen: Bools
+    chosen: Mask
     logits: Floats | None = None
 
     @cached_property

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Ints, compact, label_pairs, unique
+from meshseg._arrays import Ints, Mask, compact, label_pairs, unique
 from meshseg._clustering.pieces import connected, grouped
 from meshseg._errors import MeshsegError
 from meshseg._geometry.neighborhood import tree_of
@@ -60,7 +60,7 @@ def round_edits(
 
 def _from_whole(
     work: Workspace,
-    free: Bools,
+    free: Mask,
     count: int | None,
     cut: Callable[[Workspace, int | None], Partition],
 ) -> Partition:
@@ -97,7 +97,7 @@ def _from_whole(
     return rest
 
 
-def _substantial(sites: Sites, labels: Ints, inside: Bools) -> Bools:
+def _substantial(sites: Sites, labels: Ints, inside: Mask) -> Mask:
     """For each label, whether more than a sliver of it lies inside."""
     whole, left = (np.bincount(labels + 1, sites.mass * share)[1:] for share in (1, inside))
     sound = (left > 0) & (left >= np.minimum(_OF_SEGMENT * whole, _OF_SHAPE * whole.sum()))
@@ -105,7 +105,7 @@ def _substantial(sites: Sites, labels: Ints, inside: Bools) -> Bools:
     return sound
 
 
-def _absorbing(sites: Sites, labels: Ints, wanted: Bools) -> Ints:
+def _absorbing(sites: Sites, labels: Ints, wanted: Mask) -> Ints:
     """The labels spread to the wanted sites: along the links, or else through space."""
     labels, distance = labels.astype(np.int32), np.where(labels < 0, np.inf, 0.0)
     shore = sites.pairs[(labels[sites.pairs[:, 0]] < 0) != (labels[sites.pairs[:, 1]] < 0)].ravel()

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, dot, norm, stretches, unique
-from meshseg._segmentation.marks.guide import Guide
-from meshseg._segmentation.marks.history import Answer
-from meshseg._segmentation.marks.levels import FAR, Level
+from meshseg._interactive.guide import Guide
+from meshseg._interactive.history import Answer
+from meshseg._interactive.levels import FAR, Level
 
 #: On an area of 1, all lengths under this are alike.
 _NEAR = 0.002

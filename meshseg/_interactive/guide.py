@@ -19,6 +19,8 @@ from meshseg._arrays import (
 from meshseg._geometry.neighborhood import bridges, tree_of
 from meshseg._geometry.sites import mesh_sites
 from meshseg._geometry.surface import Surface
+from meshseg._interactive.kinship import Kinship
+from meshseg._interactive.levels import Level, coarsened, finest
 from meshseg._methods import methods_for, parts, prepare, traits
 from meshseg._methods.parts.cutter import PartsCutter
 from meshseg._methods.parts.layout import Layout
@@ -27,8 +29,6 @@ from meshseg._options import Options
 from meshseg._progress import report
 from meshseg._regions.scan import scan_of
 from meshseg._regions.voxel_downsampling import downsample
-from meshseg._segmentation.marks.kinship import Kinship
-from meshseg._segmentation.marks.levels import Level, coarsened, finest
 from meshseg._segmentation.record import Workspace
 from meshseg._shapes import Cloud
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, argmax_by, components, label_pairs
+from meshseg._arrays import Floats, Ints, Mask, argmax_by, components, label_pairs
 from meshseg._geometry.curve import curve_order, even_sample
 from meshseg._geometry.network import Network, network_of
 from meshseg._geometry.sites import pair_distances
@@ -121,7 +121,7 @@ class Level:
     def _walks(self) -> dict[tuple[str, int], Floats]:
         return {}
 
-    def window(self, kept: Bools) -> "Level":
+    def window(self, kept: Mask) -> "Level":
         """These sites alone, enlarged to an area of 1."""
         surfels, pairs = self.surfels.only(kept), self.surfels.pairs
         links, scale = kept[pairs[:, 0]] & kept[pairs[:, 1]], float(np.sqrt(surfels.areas.sum()))

@@ -7,7 +7,7 @@ import numpy as np
 from meshseg._arrays import compact
 from meshseg._options import Options
 from meshseg._progress import log
-from meshseg._segmentation.answers.transfer import transferred
+from meshseg._segmentation.queries.transfer import transferred
 from meshseg._segmentation.record import Segmentation, Workspace
 from meshseg._segmentation.table import column_of
 from meshseg._shapes import Shape

@@ -8,8 +8,8 @@ import numpy as np
 from meshseg._arrays import Floats, Ints, compact, mean_by, norm
 from meshseg._primitives.facts import PARAMETERS, forms_of
 from meshseg._primitives.forms import OTHER, measure
-from meshseg._segmentation.answers.boxes import oriented_boxes
-from meshseg._segmentation.answers.members import points_by_label
+from meshseg._segmentation.queries.boxes import oriented_boxes
+from meshseg._segmentation.queries.members import points_by_label
 from meshseg._segmentation.record import Segmentation
 from meshseg._segmentation.table import column_of
 from meshseg._shapes import Cloud, Graph, Mesh

@@ -9,7 +9,7 @@ from meshseg._io.reading import load
 from meshseg._io.results.tables import HEADINGS, check_table, write_holes, write_table
 from meshseg._methods import METHODS
 from meshseg._options import Options
-from meshseg._segmentation.answers.carrying import carried
+from meshseg._segmentation.queries.carrying import carried
 from meshseg._segmentation.record import Segmentation
 
 

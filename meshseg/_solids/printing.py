@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from meshseg._arrays import norm, unit
+from meshseg._geometry.upright import FRAMES, mesh_up
 from meshseg._options import SaveOptions, check_positive
-from meshseg._render.upright import FRAMES, mesh_up
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Mesh
 from meshseg._shapes.triangulate import area_vectors, triangles_of

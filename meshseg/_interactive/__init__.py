@@ -3,6 +3,6 @@
 marks → elements → cells → features → model → a minimum cut on the cells, then on the sites
 """
 
-from meshseg._segmentation.marks.editing import carve, guided, marks_of, select, warm
+from meshseg._interactive.editing import carve, guided, marks_of, select, warm
 
 __all__ = ["carve", "guided", "marks_of", "select", "warm"]

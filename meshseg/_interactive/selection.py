@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from meshseg._arrays import (
-    Bools,
     Floats,
     Ints,
+    Mask,
     argmax_by,
     compact,
     components,
@@ -18,13 +18,13 @@ from meshseg._arrays import (
     stretches,
     unique,
 )
+from meshseg._interactive.centering import centered
+from meshseg._interactive.features import Marked, Question
+from meshseg._interactive.guide import Guide
+from meshseg._interactive.history import Answer, Before, History
+from meshseg._interactive.levels import Level, coarsened
 from meshseg._metrics.dijkstra import spread, voronoi
 from meshseg._regions.graph_cut import cut_borders
-from meshseg._segmentation.marks.centering import centered
-from meshseg._segmentation.marks.features import Marked, Question
-from meshseg._segmentation.marks.guide import Guide
-from meshseg._segmentation.marks.history import Answer, Before, History
-from meshseg._segmentation.marks.levels import Level, coarsened
 
 #: Gives the logit (cells,) of being with the first marks of a question, and not with the second.
 Judge = Callable[[Question], Floats]
@@ -75,7 +75,7 @@ class View:
     marks: list[Ints]
 
 
-def selected(guide: Guide, include: Ints, exclude: Ints, judge: Judge, history: History) -> Bools:
+def selected(guide: Guide, include: Ints, exclude: Ints, judge: Judge, history: History) -> Mask:
     """(sites,): the part with the sites `include`, and without the sites `exclude`."""
     whole = View(guide.sites, guide.cell, guide.cells, [include, exclude])
 
@@ -195,7 +195,7 @@ def _with_details(guide: Guide, view: View, labels_in: Callable[[View], Ints]) -
     return labels
 
 
-def _windows(view: View, labels: Ints) -> Iterator[Bools]:
+def _windows(view: View, labels: Ints) -> Iterator[Mask]:
     """(cells,) each: the surroundings of marks whose stretch is too small for the cells."""
     cells, marked = view.cells, np.hstack(view.marks)
     if cells is view.sites:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Bools, Floats, Ints, norm, spans
+from meshseg._arrays import Floats, Ints, Mask, norm, spans
 from meshseg._geometry.edges import OPEN
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._geometry.rays import Caster, caster_of
@@ -52,7 +52,7 @@ class _Solids:
 
     def clear(
         self, origins: Floats, ways: Floats, lengths: Floats, body: Ints, width: Any = None
-    ) -> Bools:
+    ) -> Mask:
         """(c,): whether most rays of each bundle (c, r, 3) go this far and miss their own body."""
         origins = (origins - self.surface.origin) / self.surface.scale
         ways, reached = np.broadcast_to(ways[:, None], origins.shape), np.zeros(origins.shape[:2])
@@ -100,7 +100,7 @@ class _Scan:
 
     def clear(
         self, origins: Floats, ways: Floats, lengths: Floats, body: Ints, width: Any = None
-    ) -> Bools:
+    ) -> Mask:
         """(c,): whether no two points lie within `width` of the middle of each bundle (c, r, 3).
 
         With no width, it is most of the bundle's own.
