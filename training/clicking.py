@@ -6,14 +6,14 @@ import numpy as np
 from marked_shapes import Case
 
 from meshseg._arrays import vote
+from meshseg._graphs.dijkstra import spread
 from meshseg._interactive.features import Question, features_of
 from meshseg._interactive.guide import Guide, guide_of
 from meshseg._interactive.history import History
 from meshseg._interactive.levels import Level
 from meshseg._interactive.model import KINDS, logits_of
 from meshseg._interactive.selection import divided, selected
-from meshseg._methods.parts.model import Model
-from meshseg._metrics.dijkstra import spread
+from meshseg._learning.model_files import Model
 from meshseg._options import Options
 from meshseg._segmentation.record import Workspace
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from meshseg._methods.parts.model import Perceptron
+from meshseg._learning.mlp import Perceptron
 
 #: Units in each hidden layer, and the penalty on squared weights. A larger or freer network learns
 #: the categories that it is shown, and does worse on others.

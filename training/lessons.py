@@ -7,8 +7,10 @@ import numpy as np
 from examples import Measured
 from fitting import committee
 
+from meshseg._learning.mlp import Perceptron
+from meshseg._learning.model_files import Model
 from meshseg._methods.parts.features import pair_features, summary_of
-from meshseg._methods.parts.model import ALONE, Model, Perceptron
+from meshseg._methods.parts.model import ALONE
 
 #: Pairs drawn from each piece, and those that the gate's summary is of.
 PAIRS, SUMMED = 3000, 1500

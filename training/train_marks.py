@@ -26,7 +26,7 @@ from running import each_in_turn, run
 
 from meshseg import MeshsegError
 from meshseg._interactive.model import KINDS
-from meshseg._methods.parts.model import Model, save_model
+from meshseg._learning.model_files import Model, save_model
 
 #: For each kind of question. Corrections have one right answer, and need the least restraint.
 DECAYS, EPOCHS = dict(zip(KINDS, (2e-4, 1e-4, 3e-4))), 6

@@ -24,7 +24,7 @@ from lessons import lesson_of, trained
 from running import each_in_turn, run
 
 from meshseg import MeshsegError
-from meshseg._methods.parts.model import save_model
+from meshseg._learning.model_files import save_model
 
 KINDS = ("mesh", "cloud")
 

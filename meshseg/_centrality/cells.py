@@ -10,7 +10,8 @@ import numpy as np
 from meshseg._arrays import Floats, Ints, Mask
 from meshseg._geometry.curve import nested_order
 from meshseg._geometry.sites import Sites
-from meshseg._metrics.base import Members, SiteMetric
+from meshseg._graphs.dijkstra import Members
+from meshseg._metrics.base import SiteMetric
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 from meshseg._arrays import Floats, Ints
 from meshseg._centrality.cells import Cells
 from meshseg._compile import kernel
-from meshseg._geometry.network import network_of
+from meshseg._graphs.network import network_of
 
 
 def voterank(cells: Cells) -> Floats:

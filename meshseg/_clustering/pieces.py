@@ -7,7 +7,7 @@ import numpy as np
 from meshseg._arrays import Floats, Ints, argmax_by, components, stretches, unique
 from meshseg._geometry.neighborhood import bridges
 from meshseg._geometry.sites import Sites, pair_distances
-from meshseg._metrics.dijkstra import spread
+from meshseg._graphs.dijkstra import spread
 from meshseg._partition import Partition
 
 

@@ -21,9 +21,9 @@ from meshseg._errors import MeshsegError
 from meshseg._geometry.curve import curve_order
 from meshseg._geometry.graph_links import graph_links
 from meshseg._geometry.neighborhood import nearest, nearest_pairs, pairs_within
-from meshseg._geometry.network import Network, network_of
 from meshseg._geometry.noise import rippled, shaken
 from meshseg._geometry.surface import Surface, surface_of
+from meshseg._graphs.network import Network, network_of
 from meshseg._options import Options
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._threads import in_slices

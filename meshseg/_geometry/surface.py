@@ -10,8 +10,8 @@ from meshseg._arrays import Floats, Ints, argmax_by, compact, components, stretc
 from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
 from meshseg._geometry.edges import CROWDED, Edges, link_crowded, match_sides, side_ends
+from meshseg._geometry.meshes.stitching import stitch
 from meshseg._geometry.repair import fin_roots, may_be_doubled, misfits, originals, weld
-from meshseg._geometry.stitching import stitch
 from meshseg._shapes.mesh import Mesh
 from meshseg._shapes.triangulate import triangles_of
 from meshseg._threads import in_slices

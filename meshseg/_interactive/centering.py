@@ -6,9 +6,9 @@ People aim there. One who does not loses little: a border moves only as far as t
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, stretches
+from meshseg._graphs.dijkstra import spread
 from meshseg._interactive.levels import FAR, Level
-from meshseg._methods.parts.model import logistic
-from meshseg._metrics.dijkstra import spread
+from meshseg._learning.mlp import logistic
 
 #: The changes of logit that are tried, closer near 0; and the scale of their logistic prior.
 _SHIFTS, _DOUBT = 1.88 * np.sinh(np.linspace(-1.9, 1.9, 13)), 1.1

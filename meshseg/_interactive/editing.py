@@ -9,13 +9,13 @@ import numpy as np
 from meshseg._arrays import Ints, Mask, unique
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._geometry.dust import bridged
+from meshseg._graphs.dijkstra import voronoi
 from meshseg._interactive import model
-from meshseg._interactive.guide import MEASURER, guide_of
+from meshseg._interactive.guide import guide_of
 from meshseg._interactive.history import History
 from meshseg._interactive.locating import Group, group_of, without_clashes
 from meshseg._interactive.selection import divided, selected
-from meshseg._methods import methods_for
-from meshseg._metrics.dijkstra import voronoi
+from meshseg._methods import methods_for, traits
 from meshseg._segmentation.edits import check_name, edited
 from meshseg._segmentation.record import Segmentation, Workspace
 from meshseg._segmentation.table import Table, column_of
@@ -102,7 +102,7 @@ def marks_of(record: Segmentation) -> dict[str, list[Any]]:
 
 
 def _has_surface(shape: Shape) -> bool:
-    return MEASURER in methods_for(shape)
+    return any(traits(name).guides_marks for name in methods_for(shape))
 
 
 def _history(_: Workspace) -> History:

@@ -19,21 +19,18 @@ from meshseg._arrays import (
 from meshseg._geometry.neighborhood import bridges, tree_of
 from meshseg._geometry.sites import mesh_sites
 from meshseg._geometry.surface import Surface
+from meshseg._geometry.surfels import Surfels, fold_angles
 from meshseg._interactive.kinship import Kinship
 from meshseg._interactive.levels import Level, coarsened, finest
 from meshseg._methods import methods_for, parts, prepare, traits
 from meshseg._methods.parts.cutter import PartsCutter
 from meshseg._methods.parts.layout import Layout
-from meshseg._methods.parts.surfels import Surfels, fold_angles
 from meshseg._options import Options
 from meshseg._progress import report
 from meshseg._regions.scan import scan_of
 from meshseg._regions.voxel_downsampling import downsample
 from meshseg._segmentation.record import Workspace
 from meshseg._shapes import Cloud
-
-#: The method whose measurements marks build on. A result of it has them already.
-MEASURER = parts.__name__.rpartition(".")[2]
 
 #: Pieces touch if they come this near, on an area of 1; and the points strewn to find out.
 _TOUCH, _STREWN = 0.015, 20_000
@@ -80,7 +77,7 @@ class Guide:
 def guide_of(work: Workspace) -> Guide:
     """Measure the shape as `parts` does, unless that is done already, and gather it into cells."""
     shape, options = work.seen, work.options
-    if options.method == MEASURER:
+    if traits(options.method).guides_marks:
         cutter = work.cutter
         assert isinstance(cutter, PartsCutter)
     else:
@@ -110,7 +107,7 @@ def guide_of(work: Workspace) -> Guide:
 def _scan_segments(work: Workspace) -> Ints | None:
     """(elements,): the segments by the result's method or else the shape's own, if for scans."""
     options = work.options
-    if options.method == MEASURER:
+    if traits(options.method).guides_marks:
         return None
     if traits(options.method).kinds[:1] == ("cloud",):
         return work.cutter.cut(None).labels

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, among, norm, unique
+from meshseg._graphs.dijkstra import spread
 from meshseg._interactive.levels import Level
-from meshseg._metrics.dijkstra import spread
 
 #: Marks that follow each other within this distance, on an area of 1, are one stroke.
 _STROKE = 0.03

@@ -8,7 +8,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, dot
 from meshseg._geometry.sites import pair_distances
-from meshseg._methods.parts.elimination import Elimination
+from meshseg._graphs.elimination import Elimination
 from meshseg._methods.parts.grouping import Grouping
 
 #: How strictly a mark is taken to lie in the middle of its part: powers of its share of the depth.
@@ -65,7 +65,7 @@ class _Piece:
     def _paths(self) -> Floats:
         sweep = Elimination(len(self.positions), self.grouping.pairs)
         paths = sweep.paths(pair_distances(self.positions, self.grouping.pairs))
-        return paths[sweep.place][:, sweep.place].astype(np.float32)
+        return sweep.in_patch_order(paths).astype(np.float32)
 
     @cached_property
     def _grown(self) -> dict[int, list[tuple[Ints, Floats]]]:

@@ -7,12 +7,12 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, argmax_by, components, label_pairs
 from meshseg._geometry.curve import curve_order, even_sample
-from meshseg._geometry.network import Network, network_of
 from meshseg._geometry.sites import pair_distances
-from meshseg._methods.parts.surfels import Surfels
-from meshseg._metrics.dijkstra import spread, voronoi
+from meshseg._geometry.surfels import Surfels
+from meshseg._graphs.dijkstra import spread, voronoi
+from meshseg._graphs.network import Network, network_of
+from meshseg._graphs.region_graph import patch_graph
 from meshseg._regions.graph_cut import Canvas
-from meshseg._regions.patches import patch_graph
 
 #: Cells that the model judges. More find finer details at once, and make each click slower.
 CELLS = 4200

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from meshseg._arrays import Floats
 from meshseg._interactive.features import Question, features_of
-from meshseg._methods.parts.model import Model, Perceptron, load_experts
+from meshseg._learning.mlp import Perceptron
+from meshseg._learning.model_files import Model, load_model
 from meshseg._threads import one_blas_thread
 
 #: The model that ships with the package, and the kinds of question that it answers.
@@ -25,7 +26,7 @@ def judge(question: Question) -> Floats:
 
 def load(path: Path) -> Model:
     """A perceptron for each kind of question."""
-    return {kind: load_experts(path, kind).figures for kind in KINDS}
+    return {kind: load_model(path, kind)[kind] for kind in KINDS}
 
 
 @cache

@@ -18,12 +18,12 @@ from meshseg._arrays import (
     stretches,
     unique,
 )
+from meshseg._graphs.dijkstra import spread, voronoi
 from meshseg._interactive.centering import centered
 from meshseg._interactive.features import Marked, Question
 from meshseg._interactive.guide import Guide
 from meshseg._interactive.history import Answer, Before, History
 from meshseg._interactive.levels import Level, coarsened
-from meshseg._metrics.dijkstra import spread, voronoi
 from meshseg._regions.graph_cut import cut_borders
 
 #: Gives the logit (cells,) of being with the first marks of a question, and not with the second.

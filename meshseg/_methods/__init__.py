@@ -32,6 +32,8 @@ class Method:
         Whether it fits a surface to each segment. Its cutter's `fitted(labels)` does so again.
     in_tiles
         Whether its `prepare` also takes the grid of a survey, of which the shape is a tile.
+    guides_marks
+        Whether its cutter holds the patches and affinities that selection by marks builds on.
     """
 
     kinds: tuple[str, ...]
@@ -43,10 +45,11 @@ class Method:
     weighted: bool = True
     fits: bool = False
     in_tiles: bool = False
+    guides_marks: bool = False
 
 
 METHODS = {
-    "parts": Method(("mesh", "cloud"), has_tree=True),
+    "parts": Method(("mesh", "cloud"), has_tree=True, guides_marks=True),
     "objects": Method(("cloud", "mesh"), has_tree=True, in_tiles=True),
     "surfaces": Method(("mesh", "cloud"), has_tree=True, fits=True),
     "groups": Method(("mesh",), connected=False),

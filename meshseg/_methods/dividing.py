@@ -3,10 +3,10 @@
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, argmax_by, compact
-from meshseg._geometry.network import network_of
 from meshseg._geometry.sites import Sites, sites_of
+from meshseg._graphs.dijkstra import voronoi
+from meshseg._graphs.network import network_of
 from meshseg._methods.kmeans import prepare
-from meshseg._metrics.dijkstra import voronoi
 from meshseg._options import Options
 from meshseg._partition import Partition
 from meshseg._shapes import Shape

@@ -6,23 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshseg._arrays import Floats, Ints
-
-
-@dataclass(frozen=True)
-class Members:
-    """The sites of some cells, cell after cell: cell c has `sites[starts[c]:starts[c + 1]]`."""
-
-    sites: Ints
-    starts: Ints
-
-    @property
-    def sizes(self) -> Ints:
-        """(cells,)"""
-        return np.diff(self.starts)
-
-    def of(self, cell: int) -> slice:
-        """Where one cell lies in `sites`."""
-        return slice(self.starts[cell], self.starts[cell + 1])
+from meshseg._graphs.dijkstra import Members
 
 
 @dataclass(frozen=True)

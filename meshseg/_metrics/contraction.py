@@ -7,10 +7,10 @@ import numpy as np
 from meshseg._arrays import Floats, Ints, argmax_by, stretches
 from meshseg._compile import kernel
 from meshseg._geometry.curve import even_sample
-from meshseg._geometry.network import Network
 from meshseg._geometry.sites import Sites
+from meshseg._graphs.dijkstra import voronoi
+from meshseg._graphs.network import Network
 from meshseg._metrics.base import Contraction
-from meshseg._metrics.dijkstra import voronoi
 from meshseg._threads import in_slices
 
 #: The share of seeds that goes by count and not by mass, so that a few huge faces cannot take all.

@@ -9,7 +9,8 @@ import numpy as np
 from meshseg._arrays import Floats, Ints, norm
 from meshseg._errors import MeshsegError
 from meshseg._geometry.sites import Sites
-from meshseg._metrics.base import Contraction, Members, PairMetric, SiteMetric
+from meshseg._graphs.dijkstra import Members
+from meshseg._metrics.base import Contraction, PairMetric, SiteMetric
 from meshseg._metrics.heat_domain import Domain, domain_of
 from meshseg._metrics.heat_solver import HeatSolver
 from meshseg._metrics.paths import PathMetric

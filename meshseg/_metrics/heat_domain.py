@@ -16,8 +16,8 @@ from meshseg._arrays import (
     norm,
     perpendicular,
 )
-from meshseg._geometry.bisection import bisected
 from meshseg._geometry.edges import match_sides
+from meshseg._geometry.meshes.bisection import bisected
 from meshseg._geometry.noise import shaken
 from meshseg._geometry.sites import Sites, pair_distances
 from meshseg._metrics.contraction import coarse_sites, contract

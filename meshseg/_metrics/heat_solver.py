@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from meshseg._arrays import Floats, Ints
-from meshseg._metrics.dijkstra import voronoi
+from meshseg._graphs.dijkstra import voronoi
 from meshseg._metrics.heat_domain import Domain, with_struts
 
 #: potpourri3d fits each point's tangent plane to 30 neighbours; a smaller piece gets path lengths.

@@ -5,8 +5,8 @@ import numpy as np
 from meshseg._arrays import Floats, Ints
 from meshseg._geometry.curve import nested_order
 from meshseg._geometry.sites import Sites
-from meshseg._metrics.base import Members, SiteMetric
-from meshseg._metrics.dijkstra import inside_cells
+from meshseg._graphs.dijkstra import Members, inside_cells
+from meshseg._metrics.base import SiteMetric
 from meshseg._metrics.laplacian import link_matrix, mutual
 from meshseg._metrics.spectral import ModeMetric
 from meshseg._progress import report

@@ -6,10 +6,10 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints
 from meshseg._compile import kernel
-from meshseg._geometry.network import Network, network_of
 from meshseg._geometry.sites import Sites
-from meshseg._metrics.base import Contraction, Members, SiteMetric
-from meshseg._metrics.dijkstra import inside_cells, spread, voronoi
+from meshseg._graphs.dijkstra import Members, inside_cells, spread, voronoi
+from meshseg._graphs.network import Network, network_of
+from meshseg._metrics.base import Contraction, SiteMetric
 
 
 def edge(sites: Sites) -> SiteMetric:

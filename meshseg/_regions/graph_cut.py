@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, compact, label_pairs, unique
-from meshseg._geometry.network import Network, network_of
-from meshseg._metrics.dijkstra import spread
-from meshseg._regions.max_flow import source_side
+from meshseg._graphs.dijkstra import spread
+from meshseg._graphs.max_flow import source_side
+from meshseg._graphs.network import Network, network_of
 
 #: A border takes at most this share of a segment's depth, so that no segment is cut away.
 _OF_DEPTH = 0.7

@@ -24,10 +24,10 @@ from meshseg._clustering.loop import most_central
 from meshseg._geometry.dust import join_pieces
 from meshseg._geometry.neighborhood import bridges
 from meshseg._geometry.sites import Sites, pair_distances
+from meshseg._graphs.merge_tree import MergeTree, average_linkage
+from meshseg._graphs.region_graph import patch_graph
 from meshseg._metrics.paths import PathMetric
 from meshseg._partition import Partition
-from meshseg._regions.merge_tree import MergeTree, average_linkage
-from meshseg._regions.patches import patch_graph
 from meshseg._regions.supervoxels import Patches
 
 #: A piece of a cloud under this share of its sites is no reason to spend one of few segments.

@@ -19,9 +19,9 @@ from meshseg._arrays import (
     sum_by,
 )
 from meshseg._clustering.pieces import connected
-from meshseg._metrics.dijkstra import voronoi
-from meshseg._regions.merge_tree import average_linkage
-from meshseg._regions.patches import PatchGraph, patch_graph
+from meshseg._graphs.dijkstra import voronoi
+from meshseg._graphs.merge_tree import average_linkage
+from meshseg._graphs.region_graph import PatchGraph, patch_graph
 from meshseg._regions.scan import Scan
 
 #: A seed is the luckiest site within one link, and one more for each of these numbers of sites

@@ -11,9 +11,9 @@ from meshseg._clustering.pieces import connected, grouped
 from meshseg._errors import MeshsegError
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._geometry.sites import Sites
+from meshseg._graphs.dijkstra import spread
 from meshseg._methods import traits
 from meshseg._methods.dividing import divided
-from meshseg._metrics.dijkstra import spread
 from meshseg._partition import Partition
 from meshseg._segmentation.names import distinct
 from meshseg._segmentation.record import Segmentation, Workspace, numbered

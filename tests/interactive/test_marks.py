@@ -11,10 +11,10 @@ from scipy.spatial import cKDTree
 import meshseg
 from meshseg import _samples as samples
 from meshseg._cli import main
+from meshseg._geometry.surfels import Surfels
 from meshseg._interactive.centering import centered
 from meshseg._interactive.levels import finest
 from meshseg._methods.parts.model import SHIPPED
-from meshseg._methods.parts.surfels import Surfels
 
 MESH = generated.dumbbell(3)
 X = MESH[0][MESH[1]].mean(axis=1)[:, 0]

@@ -11,9 +11,9 @@ from scipy.spatial.distance import squareform
 
 import meshseg
 from meshseg._geometry import rays
+from meshseg._graphs.elimination import Elimination
 from meshseg._methods.parts import layout_of
 from meshseg._methods.parts.descriptors import descriptors_of
-from meshseg._methods.parts.elimination import Elimination
 from meshseg._methods.parts.features import pair_features
 from meshseg._methods.parts.grouping import grouping_of
 from meshseg._methods.parts.linkage import dense_linkage
@@ -73,10 +73,9 @@ def test_elimination_finds_the_paths_of_scipy_and_the_inverse_of_numpy(ball):
     values, dense = np.random.default_rng(0).uniform(0.1, 1, len(ball.pairs)), np.zeros((40, 40))
     dense[tuple(ball.pairs.T)] = dense[tuple(ball.pairs.T[::-1])] = values
     sweep, diagonal = Elimination(40, ball.pairs), dense.sum(axis=1) + 0.1
-    by_patch = np.ix_(sweep.place, sweep.place)
-    assert sweep.paths(values)[by_patch] == pytest.approx(shortest_path(dense))
+    assert sweep.in_patch_order(sweep.paths(values)) == pytest.approx(shortest_path(dense))
     inverse = np.linalg.inv(np.diag(diagonal) - dense)
-    assert sweep.inverse(diagonal, -values)[by_patch] == pytest.approx(inverse)
+    assert sweep.in_patch_order(sweep.inverse(diagonal, -values)) == pytest.approx(inverse)
 
 
 def test_dense_linkage_equals_scipy_when_all_touch():

@@ -11,7 +11,7 @@ import trimesh
 
 import meshseg
 from meshseg import _samples as samples
-from meshseg._geometry.machined import looks_machined
+from meshseg._geometry.meshes.machined import looks_machined
 from meshseg._geometry.surface import surface_of
 
 

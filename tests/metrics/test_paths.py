@@ -4,12 +4,12 @@ import pytest
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
 import meshseg
-from meshseg._geometry.network import network_of
 from meshseg._geometry.sites import sites_of
-from meshseg._metrics import bands, metric_of
-from meshseg._metrics.base import Members
+from meshseg._graphs import bands
+from meshseg._graphs.dijkstra import Members, inside_cells, spread
+from meshseg._graphs.network import network_of
+from meshseg._metrics import metric_of
 from meshseg._metrics.contraction import contract
-from meshseg._metrics.dijkstra import inside_cells, spread
 from meshseg._metrics.paths import contracted
 from meshseg._options import Options
 

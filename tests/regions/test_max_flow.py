@@ -2,7 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from meshseg._regions.max_flow import source_side
+from meshseg._graphs.max_flow import source_side
 
 
 @pytest.mark.parametrize("seed", range(40))

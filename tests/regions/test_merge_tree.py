@@ -7,10 +7,11 @@ from scipy.cluster.hierarchy import cut_tree, linkage
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import shortest_path
 
-from meshseg._geometry.network import network_of
-from meshseg._metrics.dijkstra import farthest_cells
-from meshseg._regions.merge_tree import average_linkage
-from meshseg._regions.patches import grow_patches, patch_graph
+from meshseg._graphs.dijkstra import farthest_cells
+from meshseg._graphs.merge_tree import average_linkage
+from meshseg._graphs.network import network_of
+from meshseg._graphs.region_graph import patch_graph
+from meshseg._regions.patches import grow_patches
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, components
+from meshseg._graphs.merge_tree import average_linkage
+from meshseg._graphs.region_graph import patch_graph
 from meshseg._methods.objects.containers import container_ties
 from meshseg._methods.objects.meshes import scrap_ties
 from meshseg._methods.objects.support import support_of, without_overhangs
-from meshseg._regions.merge_tree import average_linkage
-from meshseg._regions.patches import patch_graph
 from meshseg._regions.supervoxel_tree import (
     ScanCutter,
     cutter_of,

@@ -17,9 +17,9 @@ from meshseg._arrays import (
 )
 from meshseg._geometry.neighborhood import bridges, tree_of
 from meshseg._geometry.sites import Sites, pair_distances
+from meshseg._graphs.region_graph import patch_graph
 from meshseg._regions.ground.cells import GROUND, voxel_keys
 from meshseg._regions.ground.checks import Terrain
-from meshseg._regions.patches import patch_graph
 from meshseg._regions.supervoxel_tree import ScanCutter
 from meshseg._threads import thread_count
 

@@ -3,7 +3,7 @@
 layout → body → patch descriptors → features of pairs → model → grouping → cutter
 """
 
-from meshseg._geometry.machined import looks_machined
+from meshseg._geometry.meshes.machined import looks_machined
 from meshseg._methods.parts.cloud import cloud_layout
 from meshseg._methods.parts.cutter import PartsCutter, cutter_of
 from meshseg._methods.parts.layout import Layout, mesh_layout

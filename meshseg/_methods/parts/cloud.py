@@ -9,8 +9,8 @@ from meshseg._geometry.neighborhood import bridges, nearest, nearest_pairs, tree
 from meshseg._geometry.normals import pca_normals
 from meshseg._geometry.rays import caster_of
 from meshseg._geometry.sites import NEIGHBORS, Sites, pair_distances
+from meshseg._geometry.surfels import Body, Surfels, fold_angles, tangents
 from meshseg._methods.parts.layout import Layout, Overlap
-from meshseg._methods.parts.surfels import Body, Surfels, fold_angles, tangents
 from meshseg._regions.voxel_downsampling import downsample
 from meshseg._shapes import Cloud
 

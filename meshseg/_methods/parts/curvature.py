@@ -7,8 +7,8 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, unit
 from meshseg._compile import kernel
-from meshseg._geometry.network import Network, network_of
-from meshseg._methods.parts.surfels import Surfels, tangents
+from meshseg._geometry.surfels import Surfels, tangents
+from meshseg._graphs.network import Network, network_of
 
 #: The radii at which curvature is measured, on an area of 1, and the sweeps that smooth for each.
 _SCALES = ((0.008, 6), (0.02, 20))

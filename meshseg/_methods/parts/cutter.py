@@ -8,6 +8,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, compact, label_pairs, mean_by, unique
 from meshseg._clustering.pieces import connected, grouped
+from meshseg._geometry.surfels import Surfels
 from meshseg._methods.parts.assembly import Assembly, assembly_of
 from meshseg._methods.parts.descriptors import descriptors_of, patches_for
 from meshseg._methods.parts.grouping import JOINED, Grouping, chances_of, grouping_of
@@ -15,7 +16,6 @@ from meshseg._methods.parts.layout import Layout
 from meshseg._methods.parts.mirroring import Mirror, mirrors_of
 from meshseg._methods.parts.model import Experts
 from meshseg._methods.parts.remesh import MOST_TRIANGLES
-from meshseg._methods.parts.surfels import Surfels
 from meshseg._options import Options
 from meshseg._partition import Partition
 from meshseg._progress import report

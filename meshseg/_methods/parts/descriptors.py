@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, dot, mean_by, norm, sum_by
-from meshseg._geometry.network import Network
 from meshseg._geometry.rays import Caster, caster_of
+from meshseg._geometry.surfels import Body, Surfels, tangents
+from meshseg._graphs.dijkstra import farthest_cells, voronoi
+from meshseg._graphs.network import Network
+from meshseg._graphs.region_graph import PatchGraph, patch_graph
 from meshseg._methods.parts.curvature import conductances, most_concave, smoothed_normals
-from meshseg._methods.parts.surfels import Body, Surfels, tangents
-from meshseg._metrics.dijkstra import farthest_cells, voronoi
-from meshseg._regions.patches import PatchGraph, middle_sites, patch_graph
+from meshseg._regions.patches import middle_sites
 from meshseg._threads import in_slices, side_by_side
 
 #: Patches on a smooth shape, and at most. Time grows with their square.

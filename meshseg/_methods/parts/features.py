@@ -5,8 +5,8 @@ import numpy as np
 from meshseg._arrays import Floats, Ints, norm
 from meshseg._compile import kernel
 from meshseg._geometry.sites import pair_distances
+from meshseg._graphs.elimination import Elimination
 from meshseg._methods.parts.descriptors import Descriptors
-from meshseg._methods.parts.elimination import Elimination
 from meshseg._methods.parts.geodesics import along_surface
 from meshseg._methods.parts.pairs import Named, Pairs
 from meshseg._threads import in_threads
@@ -182,7 +182,7 @@ def _warmth(name: str, sweep: Elimination, weights: Floats, areas: Floats, swept
     heat += np.float32(1e-9)
     first, second = swept.ends(heat.diagonal())
     yield f"{name} resistance", np.log(np.maximum(first + second - 2 * swept.of(heat), 0) + 1e-3)
-    heat *= np.sqrt(areas[np.argsort(sweep.place)], dtype=np.float32)
+    heat *= np.sqrt(areas[sweep.order], dtype=np.float32)
     both, first, second = swept.products(heat)
     yield f"{name} distance", np.log(np.maximum(first + second - 2 * both, 0) + 1e-3)
     yield f"{name} angle", np.log(1.001 - both / np.sqrt(first * second))

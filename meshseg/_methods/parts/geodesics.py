@@ -3,8 +3,8 @@
 import numpy as np
 
 from meshseg._arrays import Floats, sum_by
+from meshseg._graphs.elimination import Elimination
 from meshseg._methods.parts.descriptors import Descriptors
-from meshseg._methods.parts.elimination import Elimination
 from meshseg._methods.parts.pairs import Named, Pairs
 
 #: On an area of 1, the lengths over which folds and thickness are averaged round a patch.
@@ -21,7 +21,7 @@ def along_surface(
     descriptors: Descriptors, sweep: Elimination, gaps: Floats, pairs: Pairs, swept: Pairs
 ) -> Named:
     """Takes the `gaps` (b,) across the borders, and the pairs also in the order of the `sweep`."""
-    order, paths = np.argsort(sweep.place), sweep.paths(gaps).astype(np.float32)
+    order, paths = sweep.order, sweep.paths(gaps).astype(np.float32)
     areas = (descriptors.areas / descriptors.areas.sum())[order].astype(np.float32)
     length = swept.of(paths) + 0.01
     yield "path", (path := np.log(length))

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, argmax_by, components, dot, norm
+from meshseg._graphs.merge_tree import MergeTree
+from meshseg._learning.mlp import logistic
 from meshseg._methods.parts.descriptors import Descriptors
 from meshseg._methods.parts.features import pair_features
 from meshseg._methods.parts.linkage import dense_linkage
-from meshseg._methods.parts.model import Experts, logistic
-from meshseg._regions.merge_tree import MergeTree
+from meshseg._methods.parts.model import Experts
 from meshseg._threads import one_blas_thread
 
 #: Two regions are one part if over this share of people would say so.

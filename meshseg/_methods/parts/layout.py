@@ -10,8 +10,8 @@ from meshseg._arrays import Floats, Ints, compact, vote
 from meshseg._geometry.dust import without_dust
 from meshseg._geometry.sites import Sites, mesh_sites
 from meshseg._geometry.surface import surface_of
+from meshseg._geometry.surfels import Body, Surfels
 from meshseg._methods.parts.remesh import mesh_body
-from meshseg._methods.parts.surfels import Body, Surfels
 from meshseg._shapes import Mesh
 
 

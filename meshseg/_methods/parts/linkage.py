@@ -6,7 +6,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, checked_links
 from meshseg._compile import helper, kernel
-from meshseg._regions.merge_tree import MergeTree
+from meshseg._graphs.merge_tree import MergeTree
 
 #: A region under this share of the body is a sliver, which never stands alone by choice.
 _SLIVER = 0.002

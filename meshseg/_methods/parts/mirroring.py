@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Ints, Mask, compact, stretches, unique, vote
-from meshseg._geometry.network import Network
+from meshseg._geometry.surfels import Surfels
 from meshseg._geometry.symmetry import (
     Finder,
     Plane,
@@ -16,9 +16,9 @@ from meshseg._geometry.symmetry import (
     mirror_planes,
     samples_of,
 )
+from meshseg._graphs.dijkstra import spread
+from meshseg._graphs.network import Network
 from meshseg._methods.parts.layout import Layout
-from meshseg._methods.parts.surfels import Surfels
-from meshseg._metrics.dijkstra import spread
 
 #: Points that stand for the surface.
 _SAMPLES = 6000

@@ -3,11 +3,11 @@
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, compact, components, mean_by, norm
-from meshseg._geometry.bisection import bisected
 from meshseg._geometry.edges import OPEN, match_sides, side_ends
+from meshseg._geometry.meshes.bisection import bisected
 from meshseg._geometry.sites import Sites
 from meshseg._geometry.surface import Surface
-from meshseg._methods.parts.surfels import Body, triangle_surfels
+from meshseg._geometry.surfels import Body, triangle_surfels
 from meshseg._metrics.contraction import contract
 
 #: A hole stays open if its filling would be over this share of the piece: that piece is a sheet.

@@ -7,6 +7,8 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, argmax_by, compact, components
 from meshseg._clustering.pieces import connected
+from meshseg._graphs.merge_tree import average_linkage
+from meshseg._graphs.region_graph import patch_graph
 from meshseg._methods.surfaces.cloud_fits import (
     FOLIAGE,
     TIGHT,
@@ -24,8 +26,6 @@ from meshseg._primitives.forms import CYLINDER, OTHER, PLANE, measure
 from meshseg._primitives.refining import refined
 from meshseg._progress import report
 from meshseg._regions.alignment import agreement, aligned
-from meshseg._regions.merge_tree import average_linkage
-from meshseg._regions.patches import patch_graph
 from meshseg._regions.scan import Scan, scan_of
 from meshseg._regions.supervoxel_tree import (
     ScanCutter,

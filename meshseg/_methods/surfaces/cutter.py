@@ -11,6 +11,7 @@ from meshseg._clustering.pieces import grouped
 from meshseg._geometry.dust import hosts, is_dust
 from meshseg._geometry.edges import match_sides
 from meshseg._geometry.surface import Surface, surface_of
+from meshseg._graphs.merge_tree import MergeTree, average_linkage
 from meshseg._methods.surfaces.describing import described
 from meshseg._methods.surfaces.facets import Borders, edges_of
 from meshseg._methods.surfaces.found import Found
@@ -19,7 +20,6 @@ from meshseg._partition import Partition
 from meshseg._primitives.facts import unfitted
 from meshseg._primitives.forms import OTHER
 from meshseg._progress import report
-from meshseg._regions.merge_tree import MergeTree, average_linkage
 from meshseg._shapes import Mesh
 
 #: Radians. Of joins that are equally smooth within about this, the smallest surface's comes first.

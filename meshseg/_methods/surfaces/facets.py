@@ -7,8 +7,8 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, mean_by, spans, sum_by, unit
 from meshseg._geometry.surface import Surface
+from meshseg._graphs.region_graph import patch_graph
 from meshseg._primitives.guessing import evenly
-from meshseg._regions.patches import patch_graph
 
 #: A plane can have thousands of corners, and as many neighbours. This many stand for them all.
 _TELLING = 12

@@ -15,11 +15,11 @@ from meshseg._arrays import Floats, Ints, dot, mean_by, norm, spans, unit, vote
 from meshseg._errors import MeshsegError
 from meshseg._geometry.curve import even_sample
 from meshseg._geometry.neighborhood import tree_of
-from meshseg._geometry.network import network_of
 from meshseg._geometry.normals import thinnest_axes
 from meshseg._geometry.sites import pair_distances
 from meshseg._geometry.surface import surface_of
-from meshseg._metrics.dijkstra import voronoi
+from meshseg._graphs.dijkstra import voronoi
+from meshseg._graphs.network import network_of
 from meshseg._progress import log, report
 from meshseg._segmentation.queries.closest import TriangleTree, triangle_tree
 from meshseg._shapes import Cloud, Mesh, Shape

@@ -3,7 +3,7 @@
 import numpy as np
 
 from meshseg._arrays import Floats, Mask
-from meshseg._geometry.machined import looks_machined
+from meshseg._geometry.meshes.machined import looks_machined
 from meshseg._geometry.surface import Surface
 from meshseg._methods.surfaces.candidates import polished
 from meshseg._methods.surfaces.exact.corrections import (

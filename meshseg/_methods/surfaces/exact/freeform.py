@@ -3,9 +3,9 @@
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, components
+from meshseg._graphs.region_graph import patch_graph
 from meshseg._methods.surfaces.exact.flats import GENTLE
 from meshseg._methods.surfaces.facets import Borders, Facets, Rows, rows_of
-from meshseg._regions.patches import patch_graph
 
 #: A mesher leaves no facet of a curved face with this many corners, unless others surround it.
 _MANY_CORNERS = 8

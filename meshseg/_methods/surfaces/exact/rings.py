@@ -4,10 +4,10 @@ import numpy as np
 
 from meshseg._arrays import Floats, components, dot, mean_by
 from meshseg._geometry.surface import Surface
+from meshseg._graphs.region_graph import patch_graph
 from meshseg._methods.surfaces.candidates import Candidates
 from meshseg._methods.surfaces.facets import Facets
 from meshseg._primitives.forms import CONE, CYLINDER
-from meshseg._regions.patches import patch_graph
 
 #: Radians. Rings of a spline fold by less than the first. Their surfaces meet at more than the
 #: second, where those that a designer blends are tangent.

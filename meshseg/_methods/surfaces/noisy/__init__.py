@@ -3,7 +3,7 @@
 import numpy as np
 
 from meshseg._arrays import Ints, Mask, mean_by
-from meshseg._geometry.machined import looks_machined
+from meshseg._geometry.meshes.machined import looks_machined
 from meshseg._geometry.surface import Surface
 from meshseg._methods.surfaces.candidates import Candidates, polished
 from meshseg._methods.surfaces.facets import Facets, rows_of

@@ -21,8 +21,10 @@ class Elimination:
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         links = csr_matrix((np.ones(len(pairs)), tuple(pairs.T)), (count, count))
-        #: (count,): the row and column of each patch in the tables.
-        self.place = np.argsort(reverse_cuthill_mckee(links))
+        #: (count,): the patch in each row and column of the tables.
+        self.order = reverse_cuthill_mckee(links)
+        #: (count,): the row and column of each patch.
+        self.place = np.argsort(self.order)
         self.borders, self._pairs = pairs, np.sort(self.place[pairs], axis=1)
 
     def paths(self, lengths: Floats) -> Floats:
@@ -34,6 +36,10 @@ class Elimination:
         by patch, and these values (b,) at the borders.
         """
         return self._solved(0.0, diagonal, values, False)
+
+    def in_patch_order(self, table: Floats) -> Floats:
+        """Reorder the rows and columns of a table so that patch numbers index them."""
+        return table[self.place][:, self.place]
 
     def _solved(
         self, blank: float, diagonal: Floats | float, values: Floats, paths: bool

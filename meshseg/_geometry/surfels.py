@@ -6,12 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, dot, mean_by, norm, sum_by, unit
-from meshseg._geometry.network import Network, network_of
 from meshseg._geometry.sites import pair_distances
 from meshseg._geometry.surface import Surface
-from meshseg._metrics.concavity import fold_costs
-from meshseg._regions.patches import patch_graph
+from meshseg._graphs.network import Network, network_of
+from meshseg._graphs.region_graph import patch_graph
 
+#: The length, on a surface of area 1, that a radian of concave dihedral angle is worth.
+_CONCAVE_COST = 0.12
+#: The same for a convex angle.
+_CONVEX_COST = 0.03
+#: Radians. An angle well under this is tessellation or noise, and costs next to nothing.
+_GENTLE_ANGLE = 0.15
 #: Relative size of the ripple that settles ties: far above rounding, far below any detail.
 _RIPPLE = 1e-4
 
@@ -121,3 +126,12 @@ def tangents(normals: Floats) -> tuple[Floats, Floats]:
     across = np.cross(normals, [0.4363, 0.7813, -0.4463])  # no modeller's favourite direction
     across /= norm(across)[:, None] + 1e-30
     return across, np.cross(normals, across)
+
+
+def fold_costs(angles: Floats) -> Floats:
+    """What it costs to cross folds of these angles (positive if concave), on top of the length."""
+    return (
+        np.where(angles > 0, _CONCAVE_COST, _CONVEX_COST)
+        * angles**2
+        / (np.abs(angles) + _GENTLE_ANGLE)
+    )

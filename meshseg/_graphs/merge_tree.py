@@ -30,11 +30,7 @@ class MergeTree:
 
 
 def average_linkage(
-    leaves: int,
-    pairs: Ints,
-    scores: Floats,
-    weights: Floats | None = None,
-    stop: float = -np.inf,
+    leaves: int, pairs: Ints, scores: Floats, weights: Floats | None = None, stop: float = -np.inf
 ) -> MergeTree:
     """Join the regions whose pairs of leaves have the best mean score, while it is over `stop`.
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask
 from meshseg._compile import kernel
-from meshseg._geometry.network import Network
+from meshseg._graphs.network import Network
 from meshseg._threads import in_threads
 
 #: The depth of a band, in typical links: at most this, and at most this share of a cell's width.

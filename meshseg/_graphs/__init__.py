@@ -1,0 +1,1 @@
+"""Graph algorithms on plain arrays: shortest paths, minimum cuts and agglomerative clustering."""

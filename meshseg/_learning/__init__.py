@@ -1,0 +1,1 @@
+"""Inference with small neural networks, and the files that store them."""
