@@ -55,8 +55,8 @@ def board_of(case: Case, parts_model: object = None) -> Board:
     guide, people = guide_of(Workspace(case.labelled.shape, options)), case.labelled.people
     site = guide.site
     if not case.details:
-        site, own, each = guide.cell[site], guide.cells.site, np.arange(len(guide.cells))
-        cells = replace(guide.cells, site=each)
+        site, own, each = guide.cell[site], guide.cells.element, np.arange(len(guide.cells))
+        cells = replace(guide.cells, element=each)
         known = {"patch": guide.patch[own], "regions": guide.regions[:, own]}
         guide = replace(guide, site=each, sites=cells, cell=each, cells=cells, **known)
     votes = [vote(site, labels + 1, np.ones(len(site)), len(guide.sites)) - 1 for labels in people]
@@ -91,7 +91,7 @@ class Pupil:
         would always guess small; but it has to be so for a detail, or that would never be found.
         """
         level, kind = question.include.level, question.kind
-        areas, wanted, pairs = level.surfels.areas, self.truth[level.site], 0
+        areas, wanted, pairs = level.mass, self.truth[level.element], 0
         if kind == "division":
             labels = wanted + 1
             shares, own = np.bincount(labels, areas), np.bincount(labels[question.include.cells])
@@ -132,12 +132,12 @@ def practise(board: Board, pupil: Pupil) -> None:
 
 
 def _parts(sites: Level, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    shares = np.bincount(labels + 1, sites.surfels.areas)[1:]
+    shares = np.bincount(labels + 1, sites.mass)[1:]
     return np.flatnonzero(shares), shares[shares > 0]
 
 
 def _select(guide: Guide, pupil: Pupil, most: int) -> None:
-    target, areas, random = pupil.truth, guide.sites.surfels.areas, pupil.random
+    target, areas, random = pupil.truth, guide.sites.mass, pupil.random
     marks, chosen, user = [np.empty(0, int)] * 2, np.zeros_like(target), _User(guide.sites, random)
     history = History()
     for _ in range(most):
@@ -182,20 +182,20 @@ class _User:
 
     def mark(self, regions: np.ndarray, allowed: np.ndarray, anywhere: bool = False) -> np.ndarray:
         """The sites of one click or stroke, on an allowed site and inside one of the regions."""
-        surfels = self.sites.surfels
+        surfels = self.sites
         rim = np.unique(surfels.pairs[np.not_equal(*regions[surfels.pairs].T)])
-        depths = self._distances(rim, np.sqrt(surfels.areas[allowed].sum()) / 2 + 0.3)
+        depths = self._distances(rim, np.sqrt(surfels.mass[allowed].sum()) / 2 + 0.3)
         if self.careful and not anywhere:
             start = np.where(
                 allowed, depths * self.random.uniform(0.97, 1, len(depths)), -1
             ).argmax()
         else:
-            start = self._drawn(allowed * surfels.areas * (depths + 1e-3) ** (2 - 2 * anywhere))
+            start = self._drawn(allowed * surfels.mass * (depths + 1e-3) ** (2 - 2 * anywhere))
         if not self.stroking:
             return np.array([start])
-        own, network = regions == regions[start], self.sites.canvas.network
+        own, network = regions == regions[start], self.sites.network
         distances = self._distances(np.array([start]), 0.4)
-        odds = own * surfels.areas * (depths + 1e-3) ** 2 * (distances < 0.4)
+        odds = own * surfels.mass * (depths + 1e-3) ** 2 * (distances < 0.4)
         path = [self._drawn(odds)]
         while distances[path[-1]] > 0:
             around = network.heads[network.starts[path[-1]] : network.starts[path[-1] + 1]]
@@ -206,9 +206,7 @@ class _User:
     def _distances(self, sources: np.ndarray, most: float) -> np.ndarray:
         distances = np.full(len(self.sites), most)
         if len(sources):
-            spread(
-                self.sites.canvas.network, sources, distances, np.zeros(len(distances), np.int32)
-            )
+            spread(self.sites.network, sources, distances, np.zeros(len(distances), np.int32))
         return distances
 
     def _drawn(self, odds: np.ndarray) -> int:

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import labelled
@@ -99,7 +99,7 @@ def _pieces(copy: Labelled, source: str, fewer: float, seed: int) -> Iterator[Me
         body, overlap = layout.body(piece)
         descriptors = descriptors_of(body, int(fewer * patches_for(body)), seed)
         count, labels = len(descriptors.areas), copy.people[:, layout.sites.element[overlap.site]]
-        patch, columns = descriptors.patch[overlap.facet], []
+        patch, columns = descriptors.graph.region[overlap.facet], []
         mass = np.bincount(patch, overlap.area, count)
         for person in labels:
             parts, known = person.max() + 1, person >= 0
@@ -108,6 +108,5 @@ def _pieces(copy: Labelled, source: str, fewer: float, seed: int) -> Iterator[Me
         if count > 1 and (labels >= 0).any():
             shares = np.hstack([x / (x.sum(axis=1, keepdims=True) + 1e-300) for x in columns])
             shares = (shares / np.sqrt(len(labels))).astype(np.float32)
-            light = replace(descriptors, patch=np.empty(0, int))
             own = "piece" if source == "prop" and layout.shares[piece] < 0.9 else source
-            yield Measured(copy.shape.kind, own, light, mass / mass.sum(), shares)
+            yield Measured(copy.shape.kind, own, descriptors, mass / mass.sum(), shares)

@@ -16,14 +16,20 @@ from meshseg._metrics.base import SiteMetric
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Sites and a metric on them."""
+    """Sites and a metric on them.
+
+    Set `needs_samples` to false for a centrality that never samples a cell, which saves a sort.
+    """
 
     sites: Sites
     metric: SiteMetric
+    needs_samples: bool = True
 
     @cached_property
     def sampling_order(self) -> Ints:
         """The sites, so ordered that the first few of any cell are an even sample of it."""
+        if not self.needs_samples:
+            return np.arange(len(self.sites))
         return nested_order(self.sites.order, self.sites.mass)
 
 

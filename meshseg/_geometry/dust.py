@@ -46,6 +46,7 @@ def without_pieces(sites: Sites, unwanted: Mask) -> Sites:
         site=np.append(new, np.int32(-1))[sites.site],
         element=sites.element[real],
         positions=sites.positions[real],
+        known_piece=None,
     )
 
 
@@ -66,7 +67,7 @@ def bridged(sites: Sites, *, only_clumps: bool) -> Sites:
         mass = np.bincount(sites.piece, sites.mass)
         added = added[join_pieces(mass, sites.piece[added], _CLUMP * mass.sum())]
     lengths = np.r_[sites.lengths, pair_distances(sites.positions, added)]
-    return replace(sites, pairs=np.vstack([sites.pairs, added]), lengths=lengths)
+    return sites.with_edges(np.vstack([sites.pairs, added]), lengths)
 
 
 def join_pieces(mass: Floats, gaps: Ints, least: float) -> Mask:

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats, Ints, Points, dot
 from meshseg._compile import kernel
 from meshseg._threads import in_slices
 
@@ -12,7 +12,9 @@ from meshseg._threads import in_slices
 #: of units or position brings, and well below any detail.
 _NOISE = 1e-6
 
-#: The length of its table, a prime.
+#: The same for noise that follows position: far above rounding, and far below any detail.
+_POSITION_NOISE = 1e-4
+#: The length of the table of noise, a prime.
 _LENGTH = 100_003
 
 
@@ -34,6 +36,11 @@ def _ripple(noise: Floats, pairs: Ints, costs: Floats, noisy: Floats) -> None:
 def shaken(positions: Floats) -> Floats:
     """The positions with faint noise."""
     return positions + np.resize(_noise()[: positions.size], positions.shape)
+
+
+def position_noise(positions: Points) -> Floats:
+    """(n,): factors near 1 that depend on position alone, so that numbering decides no tie."""
+    return 1 + _POSITION_NOISE * np.sin(dot(positions, np.array([41.3, 67.9, 53.1])) + 1)
 
 
 @cache

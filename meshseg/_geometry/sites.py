@@ -1,14 +1,17 @@
 """A mesh, a cloud or a graph as sites: its distinct elements, their masses and their links."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
 from meshseg._arrays import (
     Floats,
+    Indices,
     Ints,
+    Labels,
     checked_links,
     compact,
     distinct_rows,
@@ -31,10 +34,14 @@ from meshseg._threads import in_slices
 #: How many nearest points each point is joined to, unless the user says.
 NEIGHBORS = 8
 
+_Extension = TypeVar("_Extension", bound="Sites")
+
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """What a metric measures between.
+    """The graph of a shape's distinct elements.
+
+    An algorithm that needs more arrays per site or per edge subclasses it; see `extend`.
 
     Attributes
     ----------
@@ -43,6 +50,7 @@ class Sites:
         A polygon's area; the number of points at a position; 1 for a node.
     pairs, lengths : (e, 2), (e,)
         The links: across each edge of a mesh, between near points, or a graph's own.
+        A length is the distance from one site to the other.
     site : (elements,)
         The site that stands for each element of the input; -1 for one with no position.
     element : (s,)
@@ -50,9 +58,11 @@ class Sites:
     positions : (s, d) or None
         Centred; `positions * scale` and `lengths * scale` are in the input's units.
     strengths : (e,) or None
-        How strongly each link binds, for a graph with weights.
+        How strongly each link binds, for a graph with weights or for a graph cut.
     surface : Surface or None
         The working copy of a mesh.
+    known_piece : (s,) or None
+        The connected components, if the caller has them already.
     """
 
     kind: str
@@ -66,6 +76,7 @@ class Sites:
     directed: bool = False
     strengths: Floats | None = None
     surface: Surface | None = None
+    known_piece: Labels | None = None
 
     def __len__(self) -> int:
         return len(self.mass)
@@ -83,7 +94,7 @@ class Sites:
     @cached_property
     def piece(self) -> Ints:
         """(s,): the connected piece of each site."""
-        return stretches(len(self), self.pairs)
+        return stretches(len(self), self.pairs) if self.known_piece is None else self.known_piece
 
     @cached_property
     def order(self) -> Ints:
@@ -91,6 +102,14 @@ class Sites:
         if self.positions is None:
             return np.random.default_rng(0).permutation(len(self))
         return curve_order(self.positions, self.mass)
+
+    def extend(self, subclass: type[_Extension], **arrays: Any) -> _Extension:
+        """Return these sites as an instance of `subclass`, given the fields that it adds."""
+        return subclass(**{item.name: getattr(self, item.name) for item in fields(self)} | arrays)
+
+    def with_edges(self, pairs: Indices, lengths: Floats) -> "Sites":
+        """Return the same sites, joined by other edges."""
+        return replace(self, pairs=pairs, lengths=lengths, known_piece=None)
 
     def touching(self, labels: Ints) -> Ints:
         """(p, 2): the pairs of labels (s,) that a link joins."""
@@ -100,7 +119,7 @@ class Sites:
 
     def element_labels(self, labels: Ints) -> Ints:
         """(elements,): the label of each element's site, or -1."""
-        if self.site is self.element:
+        if len(self.site) == len(self) and (self.site[1:] > self.site[:-1]).all():  # the identity
             return labels.astype(np.result_type(labels, np.int32))
         return np.append(labels, np.int32(-1)).take(self.site)
 
@@ -110,20 +129,25 @@ def _differing(labels: Ints, pairs: Ints) -> Ints:
     return ends[np.flatnonzero(ends[:, 0] != ends[:, 1])]
 
 
+def plain_sites(mass: Floats, pairs: Indices, lengths: Floats, **optional: Any) -> Sites:
+    """Build sites that are their own elements: a cloud if they have positions, or else a graph."""
+    kind, identity = "cloud" if "positions" in optional else "graph", np.arange(len(mass))
+    return Sites(kind, mass, pairs, lengths, identity, identity, **optional)
+
+
 def sites_of(shape: Shape, options: Options) -> Sites:
     """The sites of any shape. Of the options, those that choose the links matter."""
     if isinstance(shape, Mesh):
         return mesh_sites(surface_of(shape))
     if isinstance(shape, Cloud):
         return _cloud_sites(shape, options)
-    each, links = np.arange(len(shape)), graph_links(shape, options)
-    return Sites("graph", np.ones(len(shape)), site=each, element=each, **links._asdict())
+    return plain_sites(np.ones(len(shape)), **graph_links(shape, options)._asdict())
 
 
 def mesh_sites(surface: Surface) -> Sites:
     """One site for each polygon that the working copy kept."""
     mass, positions, pairs = surface.areas, surface.centers, surface.pairs
-    if surface.stand_in is surface.polygon:  # each polygon is a triangle, and was kept
+    if len(surface.polygon) == len(surface.stand_in) and not surface.has_split_polygons:
         site = element = surface.polygon
     else:
         owner, element = compact(surface.polygon, copy=False)
@@ -160,10 +184,8 @@ def _cloud_sites(cloud: Cloud, options: Options) -> Sites:
 
 def pair_distances(positions: Floats, pairs: Ints) -> Floats:
     """(e,): the straight distance between the sites of each pair."""
-    positions, pairs = (
-        np.ascontiguousarray(positions, np.float64),
-        checked_links(pairs, len(positions)),
-    )
+    positions = np.ascontiguousarray(positions, np.float64)
+    pairs = checked_links(pairs, len(positions))
     distances = np.empty(len(pairs))
     in_slices(lambda some: _measure(positions, pairs[some], distances[some]), len(pairs), 400_000)
     return distances
@@ -183,6 +205,4 @@ def untied(sites: Sites) -> Sites:
     """The sites with fixed, faint noise on their lengths, so that rounding never decides a tie."""
     if sites.positions is None:
         return sites
-    changed = replace(sites, lengths=rippled(sites.pairs, sites.lengths))
-    vars(changed)["piece"] = sites.piece
-    return changed
+    return replace(sites, lengths=rippled(sites.pairs, sites.lengths), known_piece=sites.piece)

@@ -6,7 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, compact, components, stretches, vote
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Ints,
+    Labels,
+    Points,
+    argmax_by,
+    compact,
+    components,
+    stretches,
+    vote,
+)
 from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
 from meshseg._geometry.edges import CROWDED, Edges, link_crowded, match_sides, side_ends
@@ -39,6 +50,11 @@ class Surface:
         The input polygon that each triangle is part of, ascending.
     stand_in : (m,)
         For each input polygon, one of its triangles; for a dropped one, its double or a near one.
+    centers, areas, heights : (t, 3), (t,), (t,)
+        Each triangle's centroid; its area, which is never quite zero; and its height as a fraction
+        of its longest side.
+    known_piece : (t,) or None
+        The connected components, if the caller has them already.
     """
 
     vertices: Floats
@@ -48,35 +64,23 @@ class Surface:
     stand_in: Ints
     origin: Floats
     scale: float
-
-    @cached_property
-    def _measures(self) -> tuple[Floats, Floats, Floats]:
-        return _measure(self.vertices, self.triangles)
-
-    @property
-    def centers(self) -> Floats:
-        """(t, 3): the centroid of each triangle."""
-        return self._measures[0]
-
-    @property
-    def areas(self) -> Floats:
-        """(t,): never quite zero, so that they can divide."""
-        return self._measures[1]
+    centers: Points
+    areas: Floats
+    heights: Floats
+    known_piece: Labels | None = None
 
     @cached_property
     def _facings(self) -> Floats:
         """(t, 3): the normals, which are 0 or noise where there is no area."""
-        normals, rows = (
-            np.empty(self.triangles.shape),
-            np.ascontiguousarray(self.triangles, np.int32),
-        )
+        normals = np.empty(self.triangles.shape)
+        rows = np.ascontiguousarray(self.triangles, np.int32)
         in_slices(lambda x: _fill_normals(self.vertices, rows[x], normals[x]), len(rows), 300_000)
         return normals
 
     @cached_property
     def normals(self) -> Floats:
         """(t, 3) of length 1; a triangle with no area has a neighbour's."""
-        normals, flat = self._facings, self._measures[2] < _FLAT
+        normals, flat = self._facings, self.heights < _FLAT
         if flat.any():
             normals = normals.copy()
             borrower, lender = np.vstack([self.pairs, self.pairs[:, ::-1]]).T
@@ -150,7 +154,13 @@ class Surface:
     @cached_property
     def piece(self) -> Ints:
         """(t,): the connected piece of each triangle."""
-        return stretches(len(self.triangles), self.pairs)
+        known = self.known_piece
+        return stretches(len(self.triangles), self.pairs) if known is None else known
+
+    @property
+    def has_split_polygons(self) -> bool:
+        """Whether any input polygon has more than one triangle."""
+        return bool((self.polygon[1:] == self.polygon[:-1]).any())
 
     def oriented(self) -> "Surface":
         """The same triangles, wound consistently and facing outward."""
@@ -158,15 +168,22 @@ class Surface:
         if not turn.any():
             return self
         triangles = np.where(turn[:, None], self.triangles[:, ::-1], self.triangles)
-        return replace(self, triangles=triangles, edges=match_sides(triangles, len(self.vertices)))
+        turned = build_surface(self.vertices, triangles, self.origin, self.scale)
+        return replace(turned, polygon=self.polygon, stand_in=self.stand_in)
 
     def polygon_labels(self, labels: Ints) -> Ints:
         """(m,): for each input polygon, the label (0 or more) of most of its triangles' area."""
-        if (self.polygon[1:] != self.polygon[:-1]).all():
+        if not self.has_split_polygons:
             return labels[self.stand_in]
-        return vote(self.polygon, labels, self.areas, len(self.stand_in))[
-            self.polygon[self.stand_in]
-        ]
+        winners = vote(self.polygon, labels, self.areas, len(self.stand_in))
+        return winners[self.polygon[self.stand_in]]
+
+
+def build_surface(vertices: Points, triangles: Indices, origin: Points, scale: float) -> Surface:
+    """Wrap triangles that need no repair. Each is its own polygon."""
+    edges, polygon = match_sides(triangles, len(vertices)), np.arange(len(triangles))
+    measures = _measure(vertices, triangles)
+    return Surface(vertices, triangles, edges, polygon, polygon, origin, scale, *measures)
 
 
 def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
@@ -229,9 +246,8 @@ def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
     _move(centers, middle, 1 / size)
     areas *= 1 / size**2
     origin, scale = anchor + middle * reach, size * reach
-    surface = Surface(vertices, triangles, edges, polygon, stand_in, origin, scale)
-    vars(surface)["_measures"] = centers, areas, heights
-    return surface
+    measures = centers, areas, heights
+    return Surface(vertices, triangles, edges, polygon, stand_in, origin, scale, *measures)
 
 
 def _moment(areas: Floats, centers: Floats) -> list[float]:

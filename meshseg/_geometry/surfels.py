@@ -1,15 +1,27 @@
 """The surface of a mesh or a cloud in one form: sites with normals, and the folds between them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, dot, mean_by, norm, sum_by, unit
-from meshseg._geometry.sites import pair_distances
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Ints,
+    Labels,
+    Mask,
+    Points,
+    dot,
+    mean_by,
+    norm,
+    sum_by,
+    unit,
+)
+from meshseg._geometry.noise import position_noise
+from meshseg._geometry.sites import Sites, pair_distances, plain_sites
 from meshseg._geometry.surface import Surface
 from meshseg._graphs.network import Network, network_of
-from meshseg._graphs.region_graph import patch_graph
+from meshseg._graphs.region_graph import build_region_graph
 
 #: The length, on a surface of area 1, that a radian of concave dihedral angle is worth.
 _CONCAVE_COST = 0.12
@@ -17,76 +29,51 @@ _CONCAVE_COST = 0.12
 _CONVEX_COST = 0.03
 #: Radians. An angle well under this is tessellation or noise, and costs next to nothing.
 _GENTLE_ANGLE = 0.15
-#: Relative size of the ripple that settles ties: far above rounding, far below any detail.
-_RIPPLE = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Surfels:
-    """Small facets of a surface of area about 1.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Surfels(Sites):
+    """Sites with outward normals, on a surface of area about 1. A site's mass is its area.
 
     Attributes
     ----------
-    positions, normals : (s, 3)
-        Normals point outward.
-    areas : (s,)
-    pairs : (e, 2)
-        The sites that are neighbours.
-    lengths, angles : (e,)
-        The length of the line between each pair, and the fold there, positive if concave.
+    normals : (s, 3)
+    border_lengths : (e,)
+        The length of the line that each pair of sites shares, such as a mesh edge.
+    angles : (e,)
+        The dihedral angle there, in radians, positive if concave.
+    ripple, pair_ripple : (s,), (e,)
+        Tie-breaking factors near 1, for each site and each edge. `lengths` includes the second.
     """
 
-    positions: Floats
-    normals: Floats
-    areas: Floats
-    pairs: Ints
-    lengths: Floats
+    positions: Points
+    normals: Points
+    border_lengths: Floats
     angles: Floats
+    ripple: Floats
+    pair_ripple: Floats
 
-    def __len__(self) -> int:
-        return len(self.areas)
+    def concavity_network(self) -> Network:
+        """Pack the edges with their costs in the concavity metric."""
+        return network_of(len(self), self.pairs, self.lengths + fold_costs(self.angles))
 
-    @cached_property
-    def ripple(self) -> Floats:
-        """(s,): nearly 1. It follows position alone, so no tie goes by rounding or numbering."""
-        return 1 + _RIPPLE * np.sin(dot(self.positions, np.array([41.3, 67.9, 53.1])) + 1)
+    def crop(self, is_kept: Mask, origin: Points) -> "Surfels":
+        """Keep some sites, centred on `origin` and divided by `scale` to give an area of 1."""
+        edges = is_kept[self.pairs[:, 0]] & is_kept[self.pairs[:, 1]]
+        pairs = (np.cumsum(is_kept, dtype=np.int32) - 1)[self.pairs[edges]]
+        scale = float(np.sqrt(self.mass[is_kept].sum()))
+        positions, areas = (self.positions[is_kept] - origin) / scale, self.mass[is_kept] / scale**2
+        borders = pairs, self.border_lengths[edges] / scale, self.angles[edges]
+        cropped = build_surfels(positions, self.normals[is_kept], areas, *borders)
+        return replace(cropped, element=self.element[is_kept], scale=scale)
 
-    @cached_property
-    def pair_ripple(self) -> Floats:
-        """(e,): the same for the links."""
-        return self.ripple.take(self.pairs[:, 0]) * self.ripple.take(self.pairs[:, 1])
-
-    @cached_property
-    def gaps(self) -> Floats:
-        """(e,): the distance between the sites of each pair, never zero."""
-        return (pair_distances(self.positions, self.pairs) + 1e-7) * self.pair_ripple
-
-    def network(self) -> Network:
-        """The links in the concavity metric."""
-        return network_of(len(self), self.pairs, self.gaps + fold_costs(self.angles))
-
-    def moved(self, origin: Floats, scale: float) -> "Surfels":
-        """The same surfels about another origin, with `scale` as its unit of length."""
-        positions, areas = (self.positions - origin) / scale, self.areas / scale**2
-        return replace(self, positions=positions, areas=areas, lengths=self.lengths / scale)
-
-    def only(self, kept: Mask) -> "Surfels":
-        """These sites, and the links among them."""
-        if kept.all():
-            return self
-        links = kept[self.pairs[:, 0]] & kept[self.pairs[:, 1]]
-        pairs = (np.cumsum(kept, dtype=np.int32) - 1)[self.pairs[links]]
-        sites = self.positions[kept], self.normals[kept], self.areas[kept]
-        return Surfels(*sites, pairs, self.lengths[links], self.angles[links])
-
-    def gathered(self, cell: Ints) -> "Surfels":
-        """Coarser surfels, with one site for each cell (s,)."""
-        graph = patch_graph(cell, self.pairs)
-        positions = mean_by(cell, self.positions, self.areas, graph.count)
-        normals = unit(sum_by(cell, self.normals * self.areas[:, None], graph.count))
-        angles = fold_angles(positions, normals, graph.pairs)
-        areas, lengths = np.bincount(cell, self.areas), graph.border_sum(self.lengths)
-        return Surfels(positions, normals, areas, graph.pairs, lengths, angles)
+    def gathered(self, cell: Labels) -> "Surfels":
+        """Build coarser surfels, with one site for each cell (s,)."""
+        graph = build_region_graph(cell, self.pairs, self.border_lengths)
+        positions = mean_by(cell, self.positions, self.mass, graph.count)
+        normals = unit(sum_by(cell, self.normals * self.mass[:, None], graph.count))
+        borders = graph.pairs, graph.border_lengths, fold_angles(positions, normals, graph.pairs)
+        return build_surfels(positions, normals, sum_by(cell, self.mass, graph.count), *borders)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,10 +94,22 @@ class Body:
     slack: Floats
 
 
+def build_surfels(
+    positions: Points, normals: Points, mass: Floats, pairs: Indices, widths: Floats, angles: Floats
+) -> Surfels:
+    """Measure the distances between neighbouring surfels. `widths` (e,) are `border_lengths`."""
+    ripple = position_noise(positions)
+    pair_ripple = ripple.take(pairs[:, 0]) * ripple.take(pairs[:, 1])
+    lengths = (pair_distances(positions, pairs) + 1e-7) * pair_ripple  # never zero
+    geometry = {"normals": normals, "border_lengths": widths, "angles": angles}
+    sites = plain_sites(mass, pairs, lengths, positions=positions)
+    return sites.extend(Surfels, ripple=ripple, pair_ripple=pair_ripple, **geometry)
+
+
 def triangle_surfels(surface: Surface) -> Surfels:
     """One site for each triangle."""
     links = surface.pairs, surface.pair_lengths, surface.pair_angles
-    return Surfels(surface.centers, surface.normals, surface.areas, *links)
+    return build_surfels(surface.centers, surface.normals, surface.areas, *links)
 
 
 def fold_angles(positions: Floats, normals: Floats, pairs: Ints) -> Floats:

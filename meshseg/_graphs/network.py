@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, checked_links, components
+from meshseg._arrays import Floats, Ints, checked_links
 from meshseg._compile import kernel
 
 
@@ -28,11 +28,6 @@ class Network:
     def tails(self) -> Ints:
         """(links,): the site that each link leaves."""
         return np.repeat(np.arange(len(self), dtype=np.int32), np.diff(self.starts))
-
-    @cached_property
-    def piece(self) -> Ints:
-        """(sites,): the connected piece of each site, directions ignored."""
-        return components(len(self), self.tails, self.heads)
 
 
 def network_of(count: int, pairs: Ints, costs: Floats, directed: bool = False) -> Network:

@@ -26,8 +26,8 @@ def centered(cells: Level, scores: Floats, marks: list[Ints]) -> Floats:
     each = np.arange(len(cells))
     low, high = np.sort(np.argpartition(-scores, 1, axis=0)[:2], axis=0)
     lead = scores[low, each] - scores[high, each]
-    border = stretches(len(cells), cells.surfels.pairs, low * len(marks) + high)
-    doubt = np.bincount(border, cells.surfels.areas * logistic(-np.abs(lead)))
+    border = stretches(len(cells), cells.pairs, low * len(marks) + high)
+    doubt = np.bincount(border, cells.mass * logistic(-np.abs(lead)))
     edges = np.r_[_SHIFTS[0], (_SHIFTS[1:] + _SHIFTS[:-1]) / 2, _SHIFTS[-1]]
     prior = np.diff(np.r_[0, logistic(edges[1:-1] / _DOUBT), 1])
     shift = np.zeros(len(cells))
@@ -46,7 +46,7 @@ def _fit(cells: Level, labels: Ints, marks: list[Ints]) -> float:
     """The log of how likely these marks are, if the parts are the labels (cells,)."""
     marked, sizes = np.hstack(marks), [*map(len, marks)]
     labels[marked] = group = np.repeat(np.arange(len(marks)), sizes)
-    pairs, depths = cells.surfels.pairs, np.full(len(cells), FAR)
+    pairs, depths = cells.pairs, np.full(len(cells), FAR)
     rim = pairs[labels.take(pairs[:, 0]) != labels.take(pairs[:, 1])].ravel()
     spread(cells.networks["plain"], rim, depths, np.zeros(len(cells), np.int32))
     deepest, reached = np.zeros((2, len(marks)))

@@ -45,7 +45,7 @@ class Marked:
         """The cells, or some that are far apart."""
         if len(self.cells) <= _SAMPLES:
             return self.cells
-        at, chosen = self.level.surfels.positions[self.cells], []
+        at, chosen = self.level.positions[self.cells], []
         gaps = norm(at - at.mean(axis=0)) + FAR
         for _ in range(_SAMPLES):
             chosen.append(gaps.argmax())
@@ -66,18 +66,18 @@ class Marked:
     @cached_property
     def patch(self) -> Ints:
         """(cells,)"""
-        return self.guide.patch.take(self.level.site)
+        return self.guide.patch.take(self.level.element)
 
     @cached_property
     def regions(self) -> list[tuple[str, Floats, Ints]]:
         """For each kind of region: its name, every one's area, and each cell's (cells,)."""
-        regions = self.guide.regions.take(self.level.site, axis=1)
+        regions = self.guide.regions.take(self.level.element, axis=1)
         return list(zip(("piece", "part", "object"), self.guide.shares, regions))
 
     @cached_property
     def spots(self) -> int:
         """How many clicks or strokes there are: marks on cells that touch are one."""
-        marked, pairs = np.zeros(len(self.level), bool), self.level.surfels.pairs
+        marked, pairs = np.zeros(len(self.level), bool), self.level.pairs
         marked[self.cells] = True
         links = np.searchsorted(self.cells, pairs[marked[pairs[:, 0]] & marked[pairs[:, 1]]])
         return int(stretches(len(self.cells), links).max(initial=-1)) + 1
@@ -120,12 +120,12 @@ def features_of(question: Question) -> dict[str, Floats]:
 def _since(before: Answer, latest: Marked) -> Named:
     """How each cell and the latest marks lie to the answer before them."""
     level, chosen, depths = before.level, before.chosen, before.depths
-    areas, sign = level.surfels.areas, 2.0 * chosen - 1
+    areas, sign = level.mass, 2.0 * chosen - 1
     (distance, nearest), valley = latest.walks["plain"], latest.walks["valley"][0]
     reach, asked = depths[nearest], -sign[nearest]
-    a, b = level.surfels.pairs.T
+    a, b = level.pairs.T
     same = chosen[a] == chosen[b]
-    stretch = stretches(len(level), level.surfels.pairs, chosen)
+    stretch = stretches(len(level), level.pairs, chosen)
     beside = stretch == stretch[nearest]
     deepest = np.zeros(stretch.max() + 1)
     np.maximum.at(deepest, stretch, depths)
@@ -183,7 +183,7 @@ def _between(include: Marked, exclude: Marked) -> Named:
 
 
 def _one_side(own: Marked, other: Marked) -> Named:
-    level, surfels, some = own.level, own.level.surfels, len(own.cells) > 0
+    level, some = own.level, len(own.cells) > 0
     yield "spots", np.log1p(own.spots)
     yield "stroke", np.log((len(own.cells) + 1) / (own.spots + 1))
     for metric, (distance, _) in own.walks.items():
@@ -199,15 +199,15 @@ def _one_side(own: Marked, other: Marked) -> Named:
         yield name, marked[region]
 
     nearest = own.walks["valley"][1]
-    offsets = surfels.positions - surfels.positions.take(nearest, axis=0)
-    normals, straight = surfels.normals.take(nearest, axis=0), norm(offsets) + _NEAR
+    offsets = level.positions - level.positions.take(nearest, axis=0)
+    normals, straight = level.normals.take(nearest, axis=0), norm(offsets) + _NEAR
     yield "straight", np.log(straight) * some
-    yield "facing", dot(surfels.normals, normals) * some
+    yield "facing", dot(level.normals, normals) * some
     yield "height", dot(offsets, normals) / straight * some
     yield "rival", other.chances.max(axis=0, initial=0)[nearest] * some
     yield "rival distance", np.log(other.walks["valley"][0] + _NEAR)[nearest] * some
     for metric, costs in level.rims.items():
-        walk = own.walks[metric][0], costs, surfels.areas
+        walk = own.walks[metric][0], costs, level.mass
         for name, values in _balls(level, *walk, len(own.cells), other.cells):
             yield f"{metric} {name}", values
 
@@ -226,7 +226,7 @@ def _balls(
     count, order = len(level), np.argsort(distance)
     rank = np.empty(count, np.int64)
     rank[order] = np.arange(count)
-    a, b = rank[level.surfels.pairs.T]
+    a, b = rank[level.pairs.T]
     rims = np.bincount(np.minimum(a, b), costs, count) - np.bincount(np.maximum(a, b), costs, count)
     areas = np.cumsum(areas[order]) + 1e-12
     rims = np.log(np.abs(np.cumsum(rims)) / np.sqrt(areas) + 0.02).clip(max=_NO_RIM)

@@ -19,7 +19,7 @@ from meshseg._arrays import (
 from meshseg._geometry.neighborhood import bridges, tree_of
 from meshseg._geometry.sites import mesh_sites
 from meshseg._geometry.surface import Surface
-from meshseg._geometry.surfels import Surfels, fold_angles
+from meshseg._geometry.surfels import Surfels, build_surfels, fold_angles
 from meshseg._interactive.kinship import Kinship
 from meshseg._interactive.levels import Level, coarsened, finest
 from meshseg._methods import methods_for, parts, prepare, traits
@@ -71,7 +71,7 @@ class Guide:
     @cached_property
     def shares(self) -> list[Floats]:
         """For each kind of region, the area of every one."""
-        return [np.bincount(region, self.sites.surfels.areas) for region in self.regions]
+        return [np.bincount(region, self.sites.mass) for region in self.regions]
 
 
 def guide_of(work: Workspace) -> Guide:
@@ -98,7 +98,7 @@ def guide_of(work: Workspace) -> Guide:
     sites, regions = finest(surfels, contacts), np.array(kinds, np.int32)
     groupings = {int(cutter.firsts[piece]): each for piece, each in cutter.groupings.items()}
     patch = cutter.patch[coarse]
-    middles = mean_by(patch, surfels.positions, surfels.areas, int(cutter.firsts[-1]))
+    middles = mean_by(patch, surfels.positions, surfels.mass, int(cutter.firsts[-1]))
     known = patch, regions, Kinship(groupings, middles), segments is not None
     cell, cells = coarsened(sites, regions)
     return Guide(site, sites, cell, cells, *known)
@@ -126,17 +126,17 @@ def _finer(work: Workspace, layout: Layout) -> tuple[Ints, Surfels]:
         links = np.flatnonzero(np.not_equal(*owner[surface.pairs].T))
         folds = sites.pairs, surface.pair_lengths[links], surface.pair_angles[links]
         normals = surface.normals[surface.stand_in[sites.element]]
-        return sites.site, Surfels(sites.positions, normals, sites.mass, *folds)
+        return sites.site, build_surfels(sites.positions, normals, sites.mass, *folds)
     if not isinstance(shape, Cloud) or len(shape) <= max(_THINNED, 2 * len(layout.sites)):
         return layout.sites.site, layout.surfels
     scan = scan_of(downsample(shape.points, work.options.seed, _DETAIL))
-    outward = layout.surfels.normals[layout.sites.site[scan.sites.element]]
+    outward = layout.surfels.normals[layout.sites.site[scan.element]]
     normals = scan.normals * np.where(dot(scan.normals, outward) < 0, -1, 1)[:, None]
     spacing = np.minimum(scan.spacing, 3 * np.median(scan.spacing))  # strays stand for no more
     scale = float(np.sqrt(spacing @ spacing))
-    positions, widths, pairs = scan.positions * (1.4 / scale), spacing / scale, scan.links
+    positions, widths, pairs = scan.positions * (1.4 / scale), spacing / scale, scan.all_pairs
     folds = pairs, 0.35 * widths[pairs].mean(axis=1), fold_angles(positions, normals, pairs)
-    return scan.sites.site, Surfels(positions, normals, widths**2, *folds)
+    return scan.site, build_surfels(positions, normals, widths**2, *folds)
 
 
 def _contacts(surfels: Surfels, stretch: Ints, surface: Surface | None, site: Ints) -> Ints:

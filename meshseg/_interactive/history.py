@@ -70,7 +70,7 @@ class History:
 
     def replayed(self, level: Level, marks: list[Ints], step: Step) -> Answer:
         """The answer to the cells that include and that exclude, each in the order given."""
-        ends = [_stroke_ends(level.surfels.positions[own]) for own in marks]
+        ends = [_stroke_ends(level.positions[own]) for own in marks]
         taken, answer = [0, 0], None
         path: tuple[bytes, ...] = ()
         while answer is None or taken != [*map(len, marks)]:

@@ -5,14 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, argmax_by, components, label_pairs
-from meshseg._geometry.curve import curve_order, even_sample
+from meshseg._arrays import Floats, Indices, Ints, Mask, argmax_by, components, dot, label_pairs
+from meshseg._geometry.curve import even_sample
 from meshseg._geometry.sites import pair_distances
 from meshseg._geometry.surfels import Surfels
 from meshseg._graphs.dijkstra import spread, voronoi
 from meshseg._graphs.network import Network, network_of
-from meshseg._graphs.region_graph import patch_graph
-from meshseg._regions.graph_cut import Canvas
+from meshseg._graphs.region_graph import build_region_graph
 
 #: Cells that the model judges. More find finer details at once, and make each click slower.
 CELLS = 4200
@@ -41,61 +40,50 @@ _EASE = 3.0
 _FLOOR, _IN_VALLEY, _ON_RIDGE = 0.1, 7.0, 0.5
 
 
-@dataclass(frozen=True, eq=False)
-class Level:
-    """Sites on an area of 1, and how they hang together.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Level(Surfels):
+    """Surfels at one level of detail, with what selection needs to know of their edges.
 
     Attributes
     ----------
-    surfels : Surfels
+    element : (s,)
+        The site of the finest level that stands for each.
+    strengths : (e,)
+        What a border across each edge costs.
     creases : (e,)
-        The input's own fold along each link; `surfels.angles` of cells are smoother.
-    costs : (e,)
-        What a border across each link costs.
+        The input's own dihedral angle at each edge; the `angles` between cells are smoother.
     contacts : (c, 2)
-        Sites that no link joins, but that touch or face each other across a gap.
-    site : (s,)
-        One of the whole shape's own sites that stands for each.
+        Sites that no edge joins, but that touch or face each other across a gap.
     zoom : float
-        How far it is enlarged.
+        The factor by which it is enlarged.
     """
 
-    surfels: Surfels
+    strengths: Floats
     creases: Floats
-    costs: Floats
-    contacts: Ints
-    site: Ints
+    contacts: Indices
     zoom: float = 1.0
-
-    def __len__(self) -> int:
-        return len(self.surfels)
-
-    @cached_property
-    def canvas(self) -> Canvas:
-        return Canvas(len(self), self.surfels.pairs, self.surfels.gaps, self.costs)
 
     @cached_property
     def folds(self) -> dict[str, Floats]:
         """(e,): the radians of each link that count as a valley, and as an edge of either kind."""
-        angles, sharp = self.surfels.angles, np.abs(self.creases)
+        angles, sharp = self.angles, np.abs(self.creases)
         valleys = np.maximum(np.maximum(angles, self.creases), 0)
         return {"valley": valleys, "edge": np.maximum(sharp**2 / (sharp + 0.3), valleys / 2)}
 
     @cached_property
     def rims(self) -> dict[str, Floats]:
         """(e,): what each link adds to the rim of a ball, for each kind of fold."""
-        lengths = self.surfels.lengths
+        lengths = self.border_lengths
         return {name: lengths * (0.03 + np.exp(-_EASE * x)) for name, x in self.folds.items()}
 
     @cached_property
     def networks(self) -> dict[str, Network]:
         """The links and contacts, in a plain metric and in one for each kind of fold."""
-        surfels, contacts = self.surfels, self.contacts
-        pairs = np.vstack([surfels.pairs, contacts])
-        gaps = np.r_[surfels.gaps, pair_distances(surfels.positions, contacts)]
+        pairs = np.vstack([self.pairs, self.contacts])
+        gaps = np.r_[self.lengths, pair_distances(self.positions, self.contacts)]
         found = {"plain": network_of(len(self), pairs, gaps)}
         for name, worth in (("valley", _VALLEY), ("edge", _EDGE)):
-            folds = np.r_[self.folds[name], np.full(len(contacts), _CONTACT)]
+            folds = np.r_[self.folds[name], np.full(len(self.contacts), _CONTACT)]
             found[name] = network_of(len(self), pairs, gaps + worth * folds)
         return found
 
@@ -123,52 +111,44 @@ class Level:
 
     def window(self, kept: Mask) -> "Level":
         """These sites alone, enlarged to an area of 1."""
-        surfels, pairs = self.surfels.only(kept), self.surfels.pairs
-        links, scale = kept[pairs[:, 0]] & kept[pairs[:, 1]], float(np.sqrt(surfels.areas.sum()))
-        return Level(
-            surfels.moved(surfels.positions.mean(axis=0), scale),
-            self.creases[links],
-            self.costs[links] / scale,
-            (np.cumsum(kept) - 1)[self.contacts[kept[self.contacts].all(axis=1)]],
-            self.site[kept],
-            self.zoom / scale,
-        )
+        surfels = self.crop(kept, self.positions[kept].mean(axis=0))
+        edges = kept[self.pairs[:, 0]] & kept[self.pairs[:, 1]]
+        contacts = (np.cumsum(kept) - 1)[self.contacts[kept[self.contacts].all(axis=1)]]
+        creases, costs = self.creases[edges], self.strengths[edges] / surfels.scale
+        zoom = self.zoom / surfels.scale
+        return surfels.extend(Level, creases=creases, strengths=costs, contacts=contacts, zoom=zoom)
 
 
 def finest(surfels: Surfels, contacts: Ints) -> Level:
     """The level of the shape's own sites."""
     angles = surfels.angles
     ease = np.where(angles > 0, _IN_VALLEY * angles, _ON_RIDGE * angles**2)
-    costs = surfels.lengths * (_FLOOR + np.exp(-ease)) * surfels.pair_ripple
-    return Level(surfels, angles, costs, contacts, np.arange(len(surfels)))
+    costs = surfels.border_lengths * (_FLOOR + np.exp(-ease)) * surfels.pair_ripple
+    return surfels.extend(Level, creases=angles, strengths=costs, contacts=contacts)
 
 
 def coarsened(level: Level, regions: Ints) -> tuple[Ints, Level]:
     """Each site's cell, and the cells. None spans two of the `regions` (r, shape's sites)."""
-    surfels = level.surfels
     if len(level) <= 1.25 * CELLS:
         return np.arange(len(level)), level
-    near, (a, b) = _nearest_seed(level), surfels.pairs.T
+    near, (a, b) = _nearest_seed(level), level.pairs.T
     same = near[a] == near[b]
-    for region in regions.take(level.site, axis=1):
+    for region in regions.take(level.element, axis=1):
         same &= region[a] == region[b]
     cell = components(len(level), a[same], b[same])
-    graph, cells = patch_graph(cell, surfels.pairs), surfels.gathered(cell)
-    offsets = surfels.positions - cells.positions.take(cell, axis=0)
-    middle = argmax_by(cell, -np.einsum("nd,nd->n", offsets, offsets), graph.count)
-    creases, costs = (
-        graph.border_mean(level.creases, surfels.lengths),
-        graph.border_sum(level.costs),
-    )
+    graph = build_region_graph(cell, level.pairs, level.border_lengths, level.creases)
+    cells = level.gathered(cell)
+    offsets = level.positions - cells.positions.take(cell, axis=0)
+    middle = level.element[argmax_by(cell, -dot(offsets, offsets), graph.count)]
+    borders = {"creases": graph.angles, "strengths": graph.border_sum(level.strengths)}
     contacts = label_pairs(*cell[level.contacts].T)
-    return cell, Level(cells, creases, costs, contacts, level.site[middle], level.zoom)
+    return cell, cells.extend(Level, element=middle, contacts=contacts, zoom=level.zoom, **borders)
 
 
 def _nearest_seed(level: Level) -> Ints:
     """(s,): the seed of each site, or -1. Seeds crowd where it folds, so details get their own."""
-    surfels = level.surfels
-    network, order = surfels.network(), curve_order(surfels.positions, surfels.areas)
-    seeds = even_sample(order, surfels.areas + 0.2 * surfels.areas.mean(), int(_EVEN * CELLS))
+    network = level.concavity_network()
+    seeds = even_sample(level.order, level.mass + 0.2 * level.mass.mean(), int(_EVEN * CELLS))
     (owner, distance), count = voronoi(network, seeds), len(seeds)
     for _ in range(_ROUNDS):
         farthest = argmax_by(owner + 1, np.where(owner < 0, 0, distance), count + 1)[1:]

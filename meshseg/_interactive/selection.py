@@ -81,7 +81,7 @@ def selected(guide: Guide, include: Ints, exclude: Ints, judge: Judge, history: 
 
     def answer(cells: Level, inner: Ints, outer: Ints, before: Before | None) -> Answer:
         sides = Marked(guide, cells, inner), Marked(guide, cells, outer)
-        part = guide.regions[1 + guide.scanned].take(cells.site)
+        part = guide.regions[1 + guide.scanned].take(cells.element)
         if before is None:
             usual = Answer(cells, np.isin(part, part[inner]))
             logits = judge(Question("opening", *sides, usual, sides[0]))
@@ -109,8 +109,8 @@ def selected(guide: Guide, include: Ints, exclude: Ints, judge: Judge, history: 
 
 def _stroked(cells: Level, part: Ints, inner: Ints, outer: Ints) -> Floats:
     """(cells,): a least logit, for each `part` that a stroke runs along and nothing excludes."""
-    areas, count = np.bincount(part, cells.surfels.areas), part.max() + 1
-    own, at = part[inner], cells.surfels.positions[inner]
+    areas, count = np.bincount(part, cells.mass), part.max() + 1
+    own, at = part[inner], cells.positions[inner]
     marks = np.bincount(own, minlength=count)
     arms = at - mean_by(own, at, np.ones(len(own)), count)[own]
     squares = 12 * np.bincount(own, dot(arms, arms), count) / np.maximum(marks, 1)  # of its length
@@ -121,7 +121,7 @@ def _stroked(cells: Level, part: Ints, inner: Ints, outer: Ints) -> Floats:
 
 def _added(old: Answer, part: Ints, latest: Ints, outer: Ints) -> Floats:
     """(cells,): a least logit, for each further `part` that one of the `latest` marks asks for."""
-    weights = old.level.surfels.areas
+    weights = old.level.mass
     areas, taken = np.bincount(part, weights), np.bincount(part, weights * old.chosen)
     added = np.zeros(len(areas), bool)
     added[part[latest[old.depths[latest] ** 2 > _INTO**2 * areas[part[latest]]]]] = True
@@ -147,7 +147,7 @@ def divided(guide: Guide, marks: list[Ints], judge: Judge) -> Ints:
         scores = np.empty((len(groups), len(view.cells)), np.float32)
         if view.sites is guide.sites and not guide.scanned:
             usual = guide.kinship.gathered([guide.patch[own] for own in view.marks])
-            usual = usual[guide.patch.take(view.cells.site)]
+            usual = usual[guide.patch.take(view.cells.element)]
         else:
             nearest = voronoi(view.cells.networks["valley"], np.hstack(groups))[0]
             usual = np.repeat(np.arange(len(groups)), [*map(len, groups)])[nearest]
@@ -170,7 +170,7 @@ def _in_whole_pieces(guide: Guide, view: View, labels_in: Callable[[View], Ints]
     if len(guide.shares[0]) == 1:
         return labels
     pair, keys = compact(piece * count + labels)
-    (own, group), areas = np.divmod(keys, count), np.bincount(pair, guide.sites.surfels.areas)
+    (own, group), areas = np.divmod(keys, count), np.bincount(pair, guide.sites.mass)
     stray = areas < _CRUMB * guide.shares[0][own]
     stray[pair[np.hstack(view.marks)]] = False
     return np.where(stray, group[argmax_by(own, areas, own.max() + 1)][own], group)[pair]
@@ -180,7 +180,7 @@ def _with_details(guide: Guide, view: View, labels_in: Callable[[View], Ints]) -
     """(sites,): the labels, where those round each detail come from a closer look."""
     labels = labels_in(view)
     for window in _windows(view, labels):
-        kept, pairs = window[view.cell], view.sites.surfels.pairs
+        kept, pairs = window[view.cell], view.sites.pairs
         if not 2 * window.sum() < kept.sum() < len(kept) / 2:
             continue
         # What lies on the window's rim keeps its label, as if by a stroke.
@@ -202,7 +202,7 @@ def _windows(view: View, labels: Ints) -> Iterator[Mask]:
         return
     own = np.empty(len(cells), np.int32)
     own[view.cell], own[view.cell[marked]] = labels, labels[marked]
-    pairs = cells.surfels.pairs
+    pairs = cells.pairs
     same = own[pairs[:, 0]] == own[pairs[:, 1]]
     stretch = stretches(len(cells), pairs, own)
     small = (np.bincount(stretch) < _DETAIL)[stretch] & np.isin(stretch, stretch[pairs[~same]])
@@ -210,10 +210,10 @@ def _windows(view: View, labels: Ints) -> Iterator[Mask]:
     small[view.cell[marked[own[view.cell[marked]] != labels[marked]]]] = True
     if not small.any():
         return
-    areas = cells.surfels.areas
+    areas = cells.mass
     reach = _MARGIN * np.sqrt(np.bincount(stretch, areas * small) + areas.mean())[stretch]
     distance, source = np.full(len(cells), reach.max()), np.arange(len(cells), dtype=np.int32)
-    spread(cells.canvas.network, np.flatnonzero(small), distance, source)
+    spread(cells.network, np.flatnonzero(small), distance, source)
     near = distance < reach[source]
     window = components(len(cells), *pairs[near[pairs].all(axis=1)].T)
     yield from (window == each for each in unique(window[small]))
@@ -235,18 +235,18 @@ def _on_sites(view: View, scores: Floats, labels: Ints) -> Ints:
     """(sites,): the labels of the cells, with clean borders."""
     if view.cells is view.sites:
         return _pinned(labels, view.marks)
-    return _cut(view, scores, labels, _FINE_WIDTH * float(np.sqrt(view.cells.surfels.areas.mean())))
+    return _cut(view, scores, labels, _FINE_WIDTH * float(np.sqrt(view.cells.mass.mean())))
 
 
 def _cut(view: View, scores: Floats, labels: Ints, width: float) -> Ints:
     """(sites,): the labels (cells,), with each border moved by up to `width`."""
     cells, marked = view.cells, np.hstack(view.marks)
-    areas = np.bincount(labels, cells.surfels.areas, len(scores))
+    areas = np.bincount(labels, cells.mass, len(scores))
     trust = _TRUST * np.sqrt(_SMALL / areas.clip(1e-12, _SMALL))
-    reach, sizes = _BY_MARK * np.sqrt(cells.surfels.areas.mean()), [*map(len, view.marks)]
+    reach, sizes = _BY_MARK * np.sqrt(cells.mass.mean()), [*map(len, view.marks)]
     distance, group = np.full(len(view.sites), 2.5 * reach), np.full(len(view.sites), -1, np.int32)
     group[marked] = np.repeat(np.arange(len(sizes)), sizes)
-    spread(view.sites.canvas.network, marked, distance, group)
+    spread(view.sites.network, marked, distance, group)
 
     def reluctance(sites: Ints, own: Ints, other: Ints) -> Floats:
         at, away, nearest = view.cell[sites], distance[sites], group[sites]
@@ -254,10 +254,10 @@ def _cut(view: View, scores: Floats, labels: Ints, width: float) -> Ints:
         said = 1 * (nearest == own) - (nearest == other)
         if view.sites is not cells:
             lead += np.abs(said) * np.exp(-((away / reach) ** 2)) * (_OF_MARK * said - lead)
-        worth = np.maximum(trust[own], trust[other]) * view.sites.surfels.areas[sites]
+        worth = np.maximum(trust[own], trust[other]) * view.sites.mass[sites]
         return np.where(away == 0, np.inf, lead * worth)
 
-    return cut_borders(view.sites.canvas, _pinned(labels[view.cell], view.marks), width, reluctance)
+    return cut_borders(view.sites, _pinned(labels[view.cell], view.marks), width, reluctance)
 
 
 def _pinned(labels: Ints, marks: list[Ints]) -> Ints:
@@ -269,7 +269,7 @@ def _pinned(labels: Ints, marks: list[Ints]) -> Ints:
 
 def _without_islands(level: Level, labels: Ints, marks: list[Ints], open_ended: bool) -> Ints:
     """The labels, where a stretch that reaches no mark of its own has gone to another."""
-    links = np.vstack([level.surfels.pairs, level.contacts])
+    links = np.vstack([level.pairs, level.contacts])
     (a, b), stretch = links.T, stretches(len(level), links, labels)
     anchored = np.zeros(len(level), bool)
     for group, own in enumerate(marks):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, stretches
+from meshseg._arrays import Floats, Indices, Ints, Labels, argmax_by, stretches
 from meshseg._compile import kernel
 from meshseg._geometry.curve import even_sample
 from meshseg._geometry.sites import Sites
@@ -33,10 +33,16 @@ def contract(sites: Sites, network: Network, count: int, keep: Ints | None = Non
     seeds = even_sample(sites.order, weights, count)
     if keep is not None:
         seeds = np.r_[seeds, np.setdiff1d(keep, seeds)]
-    bare = np.bincount(sites.piece[seeds], minlength=sites.piece.max() + 1) == 0
-    if bare.any():
-        seeds = np.r_[seeds, argmax_by(sites.piece, sites.mass, len(bare))[bare]]
+    seeds = seed_every_component(sites.piece, seeds, sites.mass)
     return Contraction(seeds, *voronoi(network, seeds))
+
+
+def seed_every_component(component: Labels, seeds: Indices, priority: Floats) -> Indices:
+    """Append to `seeds` the site of highest `priority` in each component that has none."""
+    is_bare = np.bincount(component[seeds], minlength=component.max() + 1) == 0
+    if not is_bare.any():
+        return seeds
+    return np.r_[seeds, argmax_by(component, priority, len(is_bare))[is_bare]]
 
 
 def voxel_contraction(sites: Sites, count: int) -> Contraction | None:

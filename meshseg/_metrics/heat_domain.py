@@ -19,7 +19,7 @@ from meshseg._arrays import (
 from meshseg._geometry.edges import match_sides
 from meshseg._geometry.meshes.bisection import bisected
 from meshseg._geometry.noise import shaken
-from meshseg._geometry.sites import Sites, pair_distances
+from meshseg._geometry.sites import Sites, pair_distances, plain_sites
 from meshseg._metrics.contraction import coarse_sites, contract
 from meshseg._metrics.paths import contracted
 
@@ -111,11 +111,11 @@ def domain_of(sites: Sites) -> Domain:
         owner = np.arange(len(sites))
     positions, corners = shaken(positions), triangles.ravel()
     links = np.stack([corners, np.roll(triangles, -1, axis=1).ravel()], axis=1)[once]
-    mass, each = np.bincount(corners, np.repeat(areas, 3)), np.arange(len(positions))
-    nodes = Sites("cloud", mass, links, pair_distances(positions, links), each, each, positions)
+    mass = np.bincount(corners, np.repeat(areas, 3), len(positions))
+    nodes = plain_sites(mass, links, pair_distances(positions, links), positions=positions)
     counts = 3 * np.bincount(owner)
     shares = np.repeat(1 / counts, counts).astype(np.float32)
-    blend = csr_matrix((shares, read.ravel(), np.r_[0, np.cumsum(counts)]), (len(sites), len(each)))
+    blend = csr_matrix((shares, read.ravel(), np.r_[0, np.cumsum(counts)]), (len(sites), len(mass)))
     if len(owner) > len(sites):
         blend = blend.copy()  # its indices are a view of the triangles
         blend.sum_duplicates()

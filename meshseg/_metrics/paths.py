@@ -20,9 +20,8 @@ def edge(sites: Sites) -> SiteMetric:
 class PathMetric(SiteMetric):
     """The least total cost of a path. Its cells are connected, and paths inside one stay there."""
 
-    def __init__(self, network: Network, piece: Ints | None = None, scale: float = 1.0) -> None:
-        self.network, self.scale = network, scale
-        self.piece = network.piece if piece is None else piece
+    def __init__(self, network: Network, piece: Ints, scale: float = 1.0) -> None:
+        self.network, self.piece, self.scale = network, piece, scale
 
     def cells(self, centers: Ints) -> tuple[Ints, Floats]:
         labels, distance = voronoi(self.network, centers)

@@ -11,9 +11,9 @@ from meshseg._regions.supervoxels import Patches
 def agreement(patches: Patches) -> Floats:
     """(b,): how many links at each border say that both normals are on one side, less the rest."""
     scan, graph = patches.scan, patches.graph
-    own = dot(scan.normals, patches.normals.take(graph.patch, axis=0))
+    own = dot(scan.normals, patches.normals.take(graph.region, axis=0))
     normals = scan.normals * np.where(own < 0, -1, 1)[:, None]
-    a, b = scan.links.take(graph.crossing, axis=0).T
+    a, b = scan.all_pairs.take(graph.crossing, axis=0).T
     first, second = normals.take(a, axis=0), normals.take(b, axis=0)
     along = unit(scan.positions.take(a, axis=0) - scan.positions.take(b, axis=0))
     votes = dot(first, second) - dot(first, along) * dot(second, along)

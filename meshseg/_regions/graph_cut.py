@@ -1,12 +1,11 @@
 """Redraws the borders between segments along the cheapest line nearby, by minimum cuts."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, compact, label_pairs, unique
+from meshseg._geometry.sites import Sites, plain_sites
 from meshseg._graphs.dijkstra import spread
 from meshseg._graphs.max_flow import source_side
 from meshseg._graphs.network import Network, network_of
@@ -23,50 +22,30 @@ _MOST_SITES, _MOST_LEANING = 60_000, 25_000
 Reluctance = Callable[[Ints, Ints, Ints], Floats]
 
 
-@dataclass(frozen=True, eq=False)
-class Canvas:
-    """The sites that borders run between.
-
-    Attributes
-    ----------
-    count : int
-    pairs : (e, 2)
-    gaps : (e,)
-        The distance between the sites of each pair.
-    costs : (e,)
-        What it costs to part them.
-    """
-
-    count: int
-    pairs: Ints
-    gaps: Floats
-    costs: Floats
-
-    @cached_property
-    def network(self) -> Network:
-        """The links, with their gaps as costs."""
-        return network_of(self.count, self.pairs, self.gaps)
-
-
 def cut_borders(
-    canvas: Canvas, labels: Ints, width: float, reluctance: Reluctance | None = None
+    graph: Sites, labels: Ints, width: float, reluctance: Reluctance | None = None
 ) -> Ints:
-    """The labels (0 or more) with each border moved by up to `width`. No segment vanishes."""
-    left, right = labels[canvas.pairs].T
+    """The labels (0 or more) with each border moved by up to `width`. No segment vanishes.
+
+    The `strengths` of the graph are the pairwise costs: what it costs to cut each edge.
+    """
+    assert graph.strengths is not None
+    left, right = labels[graph.pairs].T
     borders = label_pairs(left, right)
     if len(borders) == 0:
         return labels
     reach = width / _OF_DEPTH
-    distance = _distances(canvas, canvas.network, left != right, reach)
+    distance = _distances(graph, graph.network, left != right, reach)
     near, most = distance < reach, _MOST_SITES if reluctance is None else _MOST_LEANING
     if np.count_nonzero(near) > most:
         reach = np.partition(distance[near], most)[most]
         near, width = distance < reach, reach * _OF_DEPTH
-    links = np.flatnonzero(near[canvas.pairs[:, 0]] | near[canvas.pairs[:, 1]])
+    links = np.flatnonzero(near[graph.pairs[:, 0]] | near[graph.pairs[:, 1]])
     if len(links) == 0:
         return labels
-    pairs, sites = compact(canvas.pairs[links])
-    bands = Canvas(len(sites), pairs, canvas.gaps[links], canvas.costs[links])
+    pairs, sites = compact(graph.pairs[links])
+    costs = graph.strengths[links]
+    bands = plain_sites(graph.mass[sites], pairs, graph.lengths[links], strengths=costs)
     labels, own = labels.copy(), labels[sites]
     in_bands = reluctance and (lambda some, old, new: reluctance(sites[some], old, new))
     for partner in _matchings(borders, int(labels.max()) + 1):
@@ -75,12 +54,12 @@ def cut_borders(
     return labels
 
 
-def _distances(canvas: Canvas, network: Network, crossing: Mask, reach: float) -> Floats:
+def _distances(graph: Sites, network: Network, crossing: Mask, reach: float) -> Floats:
     """(sites,): how far each is from the middle of a crossing link, or `reach` if it is farther."""
-    ends = canvas.pairs[crossing].ravel()
-    head_start = np.full(canvas.count, reach)
-    np.minimum.at(head_start, ends, np.repeat(canvas.gaps[crossing] / 2, 2))
-    distance, source = np.full(canvas.count, reach), np.arange(canvas.count, dtype=np.int32)
+    ends = graph.pairs[crossing].ravel()
+    head_start = np.full(len(graph), reach)
+    np.minimum.at(head_start, ends, np.repeat(graph.lengths[crossing] / 2, 2))
+    distance, source = np.full(len(graph), reach), np.arange(len(graph), dtype=np.int32)
     spread(network, unique(ends), distance, source)
     return np.minimum(distance + head_start[source], reach)
 
@@ -97,7 +76,7 @@ def _matchings(borders: Ints, count: int) -> list[Ints]:
 
 
 def _cut_once(
-    canvas: Canvas,
+    graph: Sites,
     labels: Ints,
     partner: Ints,
     movable: Mask,
@@ -105,11 +84,12 @@ def _cut_once(
     reluctance: Reluctance | None,
 ) -> Ints:
     """The labels with the border between each segment and its partner redrawn."""
-    left, right = labels[canvas.pairs].T
+    assert graph.strengths is not None
+    left, right = labels[graph.pairs].T
     crossing, inside = partner[left] == right, (left == right) & (partner[left] >= 0)
     reach = width / _OF_DEPTH
-    within = network_of(canvas.count, canvas.pairs[inside], canvas.gaps[inside])
-    distance = _distances(canvas, within, crossing, reach)
+    within = network_of(len(graph), graph.pairs[inside], graph.lengths[inside])
+    distance = _distances(graph, within, crossing, reach)
     depth = np.zeros(len(partner))
     np.maximum.at(depth, labels, distance)
     away = distance / np.maximum(_OF_DEPTH * depth, 1e-300)[labels]  # 1 at the band's edge
@@ -118,12 +98,12 @@ def _cut_once(
         stakes = reluctance(np.flatnonzero(free), labels[free], partner[labels[free]])
         free[free] = np.isfinite(stakes)
     links = np.flatnonzero(
-        (crossing | inside) & (free[canvas.pairs[:, 0]] | free[canvas.pairs[:, 1]])
+        (crossing | inside) & (free[graph.pairs[:, 0]] | free[graph.pairs[:, 1]])
     )
     if len(links) == 0:
         return labels
-    pairs = canvas.pairs[links]
-    costs = canvas.costs[links] * (1 + np.minimum(away[pairs].mean(axis=1), 1) ** 2)
+    pairs = graph.pairs[links]
+    costs = graph.strengths[links] * (1 + np.minimum(away[pairs].mean(axis=1), 1) ** 2)
     lower = labels < partner[labels]
     node = np.where(free, np.cumsum(free) + 1, ~lower)
     pairs = node[pairs]

@@ -1,4 +1,4 @@
-"""Patches, which are small k-means cells, and the graph of those that touch."""
+"""Patches, which are small k-means cells."""
 
 import numpy as np
 
@@ -6,8 +6,8 @@ from meshseg._arrays import Floats, Ints, argmax_by, dot, mean_by
 from meshseg._centrality.cells import Cells, Space
 from meshseg._clustering.loop import iterate
 from meshseg._geometry.sites import Sites
-from meshseg._graphs.network import Network
-from meshseg._metrics.paths import PathMetric
+from meshseg._metrics.contraction import seed_every_component
+from meshseg._metrics.paths import EdgeMetric
 
 #: Rounds of k-means, and pivots a patch. More of either leaves the segments as they are.
 _ROUNDS, _PIVOTS = 2, 4
@@ -20,23 +20,12 @@ def middle_sites(cell: Ints, positions: Floats, areas: Floats) -> Ints:
     return argmax_by(cell, -dot(arms + 1e-5, arms), count)  # the shift parts equals
 
 
-def grow_patches(network: Network, seeds: Ints) -> tuple[Ints, Ints]:
+def grow_patches(sites: Sites, seeds: Ints) -> tuple[Ints, Ints]:
     """Each site's patch, and each patch's centre. A piece with no seed is given one."""
-    metric = PathMetric(network)
-    bare = np.bincount(metric.piece[seeds], minlength=metric.piece.max() + 1) == 0
-    if bare.any():
-        seeds = np.r_[seeds, argmax_by(metric.piece, np.zeros(len(network)), len(bare))[bare]]
-    run = iterate(_Unordered(metric), _midmost, seeds.astype(np.int64), _ROUNDS, _PIVOTS)
+    space = Space(sites, EdgeMetric(sites), needs_samples=False)
+    seeds = seed_every_component(sites.piece, seeds, np.zeros(len(sites)))
+    run = iterate(space, _midmost, seeds.astype(np.int64), _ROUNDS, _PIVOTS)
     return run.labels, run.centers
-
-
-class _Unordered(Space):
-    """A space for a centrality that asks for nothing but distances."""
-
-    def __init__(self, metric: PathMetric) -> None:
-        none, each = np.empty(0), np.arange(len(metric))
-        super().__init__(Sites("graph", np.ones(len(metric)), none, none, each, each), metric)
-        vars(self)["sampling_order"] = each
 
 
 def _midmost(cells: Cells) -> Floats:

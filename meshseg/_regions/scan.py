@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, dot, norm, unit
+from meshseg._arrays import Floats, Indices, Ints, Points, dot, norm, unit
 from meshseg._geometry.neighborhood import nearest, nearest_pairs, tree_of
 from meshseg._geometry.normals import pca_normals
 from meshseg._geometry.sites import NEIGHBORS, Sites, pair_distances
@@ -24,15 +24,13 @@ _BEND = 20.0
 _IN_LINE, _STRIDE = 0.95, 4
 
 
-@dataclass(frozen=True, eq=False)
-class Scan:
-    """Sites on a surface.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scan(Sites):
+    """Sites on a surface. Their edges are those that patches grow along, with costs as lengths.
 
     Attributes
     ----------
-    sites : Sites
-        Their links are those that a patch may grow along, with its costs as their lengths.
-    links : (e, 2)
+    all_pairs : (e, 2)
         All pairs of sites that touch.
     normals : (s, 3)
         Of length 1, pointing to either side.
@@ -43,22 +41,16 @@ class Scan:
     luck : (s,)
         A random number under 1.
     origin : (3,)
-        `positions * sites.scale + origin` is in the input's units.
+        `positions * scale + origin` is in the input's units.
     """
 
-    sites: Sites
-    links: Ints
+    positions: Points
+    all_pairs: Indices
     normals: Floats
     roughness: Floats
     spacing: Floats
     luck: Floats
     origin: Floats
-
-    @property
-    def positions(self) -> Floats:
-        """(s, 3)"""
-        assert self.sites.positions is not None
-        return self.sites.positions
 
 
 def scan_of(voxels: Voxels) -> Scan:
@@ -83,7 +75,8 @@ def scan_of(voxels: Voxels) -> Scan:
     element[voxels.site] = np.arange(len(voxels.site))
     mass, site = np.ones(count), voxels.site
     sites = Sites("cloud", mass, links, costs, site, element[:-1], positions, voxels.scale)
-    return Scan(sites, links, normals, roughness, spacing, voxels.luck, voxels.origin)
+    surface = {"normals": normals, "roughness": roughness, "spacing": spacing}
+    return sites.extend(Scan, all_pairs=links, luck=voxels.luck, origin=voxels.origin, **surface)
 
 
 def link_costs(links: Ints, lengths: Floats, normals: Floats, spacing: Floats) -> Floats:

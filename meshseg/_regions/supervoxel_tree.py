@@ -25,7 +25,7 @@ from meshseg._geometry.dust import join_pieces
 from meshseg._geometry.neighborhood import bridges
 from meshseg._geometry.sites import Sites, pair_distances
 from meshseg._graphs.merge_tree import MergeTree, average_linkage
-from meshseg._graphs.region_graph import patch_graph
+from meshseg._graphs.region_graph import build_region_graph
 from meshseg._metrics.paths import PathMetric
 from meshseg._partition import Partition
 from meshseg._regions.supervoxels import Patches
@@ -109,7 +109,7 @@ def without_small_regions(
     """
     pairs, scores = patches.graph.pairs[usable], scores[usable]
     while True:
-        mass, regions = np.bincount(labels, patches.mass), patch_graph(labels, pairs)
+        mass, regions = np.bincount(labels, patches.mass), build_region_graph(labels, pairs)
         means = regions.border_mean(scores, np.ones(len(scores)))
         a, b = regions.pairs.T
         lesser, greater = np.where(mass[a] > mass[b], [b, a], [a, b])
@@ -152,7 +152,7 @@ def cutter_of(
     first = first[pairs[first, 0] >= 0]
     pairs, scores = pairs[first], np.r_[scores, np.zeros(len(ties))][first]
 
-    sites, patch, positions = patches.scan.sites, patches.graph.patch, patches.positions[kept]
+    sites, patch, positions = patches.scan, patches.graph.region, patches.positions[kept]
     offsets = norm(patches.scan.positions - patches.positions.take(patch, axis=0))
     nearness = -np.round(offsets / patches.spacing[patch], 3)
     element = sites.element[argmax_by(patch, nearness, len(patches))[kept]]

@@ -21,7 +21,7 @@ from meshseg._arrays import (
 from meshseg._clustering.pieces import connected
 from meshseg._graphs.dijkstra import voronoi
 from meshseg._graphs.merge_tree import average_linkage
-from meshseg._graphs.region_graph import PatchGraph, patch_graph
+from meshseg._graphs.region_graph import RegionGraph, build_region_graph
 from meshseg._regions.scan import Scan
 
 #: A seed is the luckiest site within one link, and one more for each of these numbers of sites
@@ -44,7 +44,7 @@ class Patches:
     """The patch graph of a scan, with the means (p,) or (p, 3) of each patch's sites."""
 
     scan: Scan
-    graph: PatchGraph
+    graph: RegionGraph
     mass: Floats
     positions: Floats
     normals: Floats
@@ -58,10 +58,10 @@ class Patches:
         """The same, with the normals reversed where `signs` (p,) are negative."""
         return replace(self, normals=self.normals * np.where(signs < 0, -1, 1)[:, None])
 
-    @cached_property
+    @property
     def contact(self) -> Floats:
         """(b,): the number of links across each border."""
-        return np.bincount(self.graph.border, minlength=len(self.graph.pairs)).astype(float)
+        return self.graph.border_lengths
 
     @cached_property
     def _ends(self) -> tuple[Floats, Floats, Floats]:
@@ -84,7 +84,7 @@ class Patches:
     def steps(self) -> Floats:
         """(b,): the offset between the patches that no bend explains, in spacings."""
         first, second, across = self._ends
-        if self.scan.sites.kind == "mesh":  # its links are real, and span no step
+        if self.scan.kind == "mesh":  # its links are real, and span no step
             return np.zeros(len(across))
         spacing = np.minimum(*self.spacing[self.graph.pairs.T])
         return np.maximum(np.abs(dot(first + second, across)) / (2 * spacing) - _SLACK, 0)
@@ -108,7 +108,7 @@ def patches_of(scan: Scan) -> Patches:
 
     Each seed depends on its surroundings alone, so a change in one place stays there.
     """
-    network, rank = scan.sites.network, scan.luck + scan.roughness / 2
+    network, rank = scan.network, scan.luck + scan.roughness / 2
     smooth, best = network.costs < _CREASE, rank.copy()
     tails, heads = (ends[smooth].astype(np.intp) for ends in (network.tails, network.heads))
     for _ in range(1 + np.searchsorted(_REACHES, len(rank))):
@@ -116,17 +116,17 @@ def patches_of(scan: Scan) -> Patches:
     seeds = np.flatnonzero((best == rank) & (np.bincount(tails, minlength=len(rank)) > 2))
     patch = voronoi(network, seeds)[0]
     if (bare := patch < 0).any():
-        joins = scan.links[bare[scan.links[:, 0]]]
+        joins = scan.all_pairs[bare[scan.all_pairs[:, 0]]]
         patch[bare] = len(seeds) + compact(stretches(len(patch), joins)[bare])[0]
     return fitted_patches(scan, patch)
 
 
 def fitted_patches(scan: Scan, patch: Ints) -> Patches:
     """The patches that the labels `patch` (s,) begin, with their borders moved onto the creases."""
-    ends = scan.sites.pairs.T.astype(np.intp, order="C")
+    ends = scan.pairs.T.astype(np.intp, order="C")
     for _ in range(_SNAPS):
         patch = _snapped(scan, patch, *ends)
-    return _described(scan, connected(scan.sites, patch))
+    return _described(scan, connected(scan, patch))
 
 
 def regrouped(patches: Patches, patch: Ints, source: Ints) -> Patches:
@@ -137,7 +137,7 @@ def regrouped(patches: Patches, patch: Ints, source: Ints) -> Patches:
 
 def _described(scan: Scan, patch: Ints) -> Patches:
     """The patches that the labels `patch` (s,) name. No label may be unused."""
-    graph, mass = patch_graph(patch, scan.links), scan.sites.mass
+    graph, mass = build_region_graph(patch, scan.all_pairs), scan.mass
     roughness, spacing = (
         mean_by(patch, values, mass, graph.count) for values in (scan.roughness, scan.spacing)
     )
@@ -164,7 +164,7 @@ def _planes(scan: Scan, patch: Ints, weights: Floats) -> tuple[Floats, Floats]:
 
 def _snapped(scan: Scan, patch: Ints, a: Ints, b: Ints) -> Ints:
     """The patches after each site at a border has gone along a link (a, b) to a better plane."""
-    middles, normals = _planes(scan, patch, scan.sites.mass / (scan.roughness + 0.1) ** 2)
+    middles, normals = _planes(scan, patch, scan.mass / (scan.roughness + 0.1) ** 2)
 
     def misfit(site: Ints, to: Ints) -> Floats:
         normal = normals.take(to, axis=0)

@@ -1,7 +1,6 @@
 """A new cut round the segments that the user made, which stay as they are."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -68,7 +67,7 @@ def _from_whole(
     method, sites = traits(work.options.method), work.sites
     inside = free[sites.element]
     links = inside[sites.pairs].all(axis=1)
-    apart = replace(sites, pairs=sites.pairs[links], lengths=sites.lengths[links])
+    apart = sites.with_edges(sites.pairs[links], sites.lengths[links])
     finer, step = count if method.takes_k else None, 1.0
     for _ in range(_TRIES):
         whole = cut(work, finer)

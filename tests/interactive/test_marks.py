@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 import meshseg
 from meshseg import _samples as samples
 from meshseg._cli import main
-from meshseg._geometry.surfels import Surfels
+from meshseg._geometry.surfels import build_surfels
 from meshseg._interactive.centering import centered
 from meshseg._interactive.levels import finest
 from meshseg._methods.parts.model import SHIPPED
@@ -104,7 +104,9 @@ def test_a_stroke_selects_along_its_line_in_any_order():
 def test_an_unsure_border_moves_until_each_mark_is_in_the_middle_of_its_part():
     x = np.linspace(0, 2, 201)
     positions, pairs = np.outer(x, (1, 0, 0)), np.c_[0:200, 1:201]
-    surfels = Surfels(positions, 0 * positions, np.full(201, 1 / 201), pairs, x[1:], 0 * x[1:])
+    surfels = build_surfels(
+        positions, 0 * positions, np.full(201, 1 / 201), pairs, x[1:], 0 * x[1:]
+    )
     line, marks = finest(surfels, pairs[:0]), [np.array([0]), np.array([110]), np.array([200])]
 
     def borders(sureness):

@@ -133,8 +133,8 @@ def test_a_body_is_closed_and_fine_whatever_the_input():
     vertices, faces = generated.box((4, 1, 1))
     body, overlap = layout_of(meshseg.Mesh(vertices, faces[1:])).body(0)
     assert (np.bincount(body.surfels.pairs.ravel()) == 3).all()
-    assert body.surfels.lengths.max() < 0.031
-    assert overlap.area.sum() == pytest.approx(1, rel=1e-3) and body.surfels.areas.sum() > 1.01
+    assert body.surfels.border_lengths.max() < 0.031
+    assert overlap.area.sum() == pytest.approx(1, rel=1e-3) and body.surfels.mass.sum() > 1.01
 
 
 @pytest.mark.parametrize("noise", [0, 0.008])

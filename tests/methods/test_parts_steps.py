@@ -11,14 +11,16 @@ from scipy.spatial.distance import squareform
 
 import meshseg
 from meshseg._geometry import rays
+from meshseg._geometry.sites import plain_sites
 from meshseg._graphs.elimination import Elimination
+from meshseg._graphs.region_graph import build_region_graph
 from meshseg._methods.parts import layout_of
 from meshseg._methods.parts.descriptors import descriptors_of
 from meshseg._methods.parts.features import pair_features
 from meshseg._methods.parts.grouping import grouping_of
 from meshseg._methods.parts.linkage import dense_linkage
 from meshseg._methods.parts.model import SHIPPED, load_experts
-from meshseg._regions.graph_cut import Canvas, cut_borders
+from meshseg._regions.graph_cut import cut_borders
 
 
 @pytest.fixture(scope="module")
@@ -43,13 +45,13 @@ def test_features_do_not_depend_on_the_order_of_a_pair(ball):
 def test_features_along_the_surface_follow_from_the_paths_of_scipy(ball):
     def paths(costs):
         dense = np.zeros((40, 40))
-        dense[tuple(ball.pairs.T)] = costs
+        dense[tuple(ball.graph.pairs.T)] = costs
         return shortest_path(dense, directed=False)
 
     thickness, (a, b) = np.random.default_rng(0).normal(-2, 0.5, 40), np.triu_indices(40, 1)
     found = pair_features(replace(ball, thickness=thickness), a, b)
-    gaps = np.linalg.norm(np.subtract(*ball.positions[ball.pairs.T]), axis=1)
-    in_widths = paths(gaps / np.exp(thickness[ball.pairs].mean(axis=1)))
+    gaps = np.linalg.norm(np.subtract(*ball.positions[ball.graph.pairs.T]), axis=1)
+    in_widths = paths(gaps / np.exp(thickness[ball.graph.pairs].mean(axis=1)))
     assert np.exp(found["path in widths"]) - 0.05 == pytest.approx(in_widths[a, b], rel=1e-4)
     weights = np.exp(paths(gaps) / -0.15) * ball.areas
     bulge = thickness - weights @ thickness / weights.sum(axis=1)
@@ -61,7 +63,7 @@ def test_features_along_the_surface_follow_from_the_paths_of_scipy(ball):
 def test_a_barrier_is_the_highest_border_on_the_lowest_path(ball):
     folds = np.random.default_rng(0).random(ball.folds.shape)
     best = np.full((40, 40), np.inf)
-    best[tuple(ball.pairs.T)] = best[tuple(ball.pairs.T[::-1])] = folds[:, 0]
+    best[tuple(ball.graph.pairs.T)] = best[tuple(ball.graph.pairs.T[::-1])] = folds[:, 0]
     for via in range(40):
         best = np.minimum(best, np.maximum(best[via], best[via, :, None]))
     a, b = np.triu_indices(40, 1)
@@ -70,12 +72,22 @@ def test_a_barrier_is_the_highest_border_on_the_lowest_path(ball):
 
 
 def test_elimination_finds_the_paths_of_scipy_and_the_inverse_of_numpy(ball):
-    values, dense = np.random.default_rng(0).uniform(0.1, 1, len(ball.pairs)), np.zeros((40, 40))
-    dense[tuple(ball.pairs.T)] = dense[tuple(ball.pairs.T[::-1])] = values
-    sweep, diagonal = Elimination(40, ball.pairs), dense.sum(axis=1) + 0.1
+    values, dense = (
+        np.random.default_rng(0).uniform(0.1, 1, len(ball.graph.pairs)),
+        np.zeros((40, 40)),
+    )
+    dense[tuple(ball.graph.pairs.T)] = dense[tuple(ball.graph.pairs.T[::-1])] = values
+    sweep, diagonal = Elimination(40, ball.graph.pairs), dense.sum(axis=1) + 0.1
     assert sweep.in_patch_order(sweep.paths(values)) == pytest.approx(shortest_path(dense))
     inverse = np.linalg.inv(np.diag(diagonal) - dense)
     assert sweep.in_patch_order(sweep.inverse(diagonal, -values)) == pytest.approx(inverse)
+
+
+def chain_of_patches(ball, border_lengths):
+    """The ball's descriptors, with patches that touch in a row."""
+    patch = np.arange(len(border_lengths) + 1)
+    graph = build_region_graph(patch, np.c_[patch[:-1], patch[1:]], border_lengths)
+    return replace(ball, graph=graph)
 
 
 def test_dense_linkage_equals_scipy_when_all_touch():
@@ -91,7 +103,7 @@ def test_dense_linkage_equals_scipy_when_all_touch():
     ("area", "rim", "parts"), [(0.01, 0.1, 3), (0.01, 0.7, 2), (0.001, 0.01, 2)]
 )
 def test_a_collar_or_a_sliver_does_not_stand_alone_as_a_joint_does(ball, area, rim, parts):
-    chain = replace(ball, pairs=np.array([[0, 1], [1, 2]]), lengths=np.full(2, rim))
+    chain = chain_of_patches(ball, np.full(2, rim))
     grouping = grouping_of(chain, squareform([0.4, 0.05, 0.3]), 0, np.array([0.5, area, 0.5]))
     assert 3 - np.count_nonzero(grouping.tree.scores > 0.5) == parts
     assert grouping.cut(2).tolist() == [0, 0, 1]
@@ -99,14 +111,14 @@ def test_a_collar_or_a_sliver_does_not_stand_alone_as_a_joint_does(ball, area, r
 
 @pytest.mark.parametrize(("polygons", "parts"), [(3, 2), (30, 3)])
 def test_a_small_region_of_a_few_polygons_does_not_stand_alone(ball, polygons, parts):
-    chain = replace(ball, pairs=np.array([[0, 1], [1, 2]]), lengths=np.full(2, 0.05))
+    chain = chain_of_patches(ball, np.full(2, 0.05))
     sizes = np.array([0.5, 0.008, 0.5]), np.array([99, polygons, 99])
     grouping = grouping_of(chain, squareform([0.3, 0.05, 0.2]), 0, *sizes)
     assert 3 - np.count_nonzero(grouping.tree.scores > 0.5) == parts
 
 
 def test_merging_never_joins_two_groups(ball):
-    chain = replace(ball, pairs=np.array([[0, 1], [1, 2], [2, 3]]), lengths=np.ones(3))
+    chain = chain_of_patches(ball, np.ones(3))
     chances = squareform([0.9, 0.8, 0.1, 0.9, 0.1, 0.2])
     grouping = grouping_of(chain, chances, 0, np.ones(4))
     assert grouping.gathered(np.array([0, -1, -1, 1])).tolist() == [0, 0, 0, 1]
@@ -119,7 +131,7 @@ def lattice(valley=None):
     ends = (site[:-1], site[1:]), (site[:, :-1], site[:, 1:])
     pairs = np.vstack([np.stack(each, axis=-1).reshape(-1, 2) for each in ends])
     cheap = (pairs[:, 0] // 10 == valley) & (pairs[:, 1] - pairs[:, 0] == 10)
-    return Canvas(200, pairs, np.ones(len(pairs)), np.where(cheap, 0.1, 1.0))
+    return plain_sites(np.ones(200), pairs, np.ones(len(pairs)), strengths=np.where(cheap, 0.1, 1))
 
 
 @pytest.mark.parametrize(("valley", "last"), [(11, 11), (16, 9)])

@@ -7,10 +7,11 @@ from scipy.cluster.hierarchy import cut_tree, linkage
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import shortest_path
 
+from meshseg._geometry.sites import plain_sites
 from meshseg._graphs.dijkstra import farthest_cells
 from meshseg._graphs.merge_tree import average_linkage
 from meshseg._graphs.network import network_of
-from meshseg._graphs.region_graph import patch_graph
+from meshseg._graphs.region_graph import build_region_graph
 from meshseg._regions.patches import grow_patches
 
 
@@ -33,12 +34,13 @@ def test_means_are_weighted_and_merging_stops_at_the_limit():
 
 def test_patches_of_a_chain_have_their_centres_in_the_middle():
     links = np.stack([np.arange(20), np.arange(1, 21)], axis=1)
-    network = network_of(22, links, np.ones(20))  # site 21 is a piece of its own
-    assert farthest_cells(network, 0, 4)[[0, 21, 20, 10, 4, 6]].tolist() == [0, 1, 2, 3, 0, 3]
-    patch, centers = grow_patches(network, np.array([0, 9, 18]))
+    sites = plain_sites(np.ones(22), links, np.ones(20))  # site 21 is a piece of its own
+    cell = farthest_cells(sites.network, 0, 4)
+    assert cell[[0, 21, 20, 10, 4, 6]].tolist() == [0, 1, 2, 3, 0, 3]
+    patch, centers = grow_patches(sites, np.array([0, 9, 18]))
     assert centers[3] == 21
     assert all(abs(np.flatnonzero(patch == p).mean() - centers[p]) <= 1 for p in range(4))
-    assert patch_graph(patch, links).pairs.tolist() == [[0, 1], [1, 2]]
+    assert build_region_graph(patch, links).pairs.tolist() == [[0, 1], [1, 2]]
 
 
 def test_farthest_cells_equal_those_by_a_table_of_all_distances():

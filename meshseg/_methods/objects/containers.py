@@ -76,8 +76,8 @@ def container_ties(patches: Patches, labels: Ints, sides_known: bool) -> Ints:
     Walls that do not touch stay separate pieces, unless the scan says where it was seen from.
     """
     scan, mass = patches.scan, np.bincount(labels, patches.mass)
-    count, region = len(mass), labels[patches.graph.patch]
-    sample = np.flatnonzero(scan.luck * mass[region] < _SAMPLE * scan.sites.mass)
+    count, region = len(mass), labels[patches.graph.region]
+    sample = np.flatnonzero(scan.luck * mass[region] < _SAMPLE * scan.mass)
     positions, normals, region = scan.positions[sample], scan.normals[sample], region[sample]
 
     def shares(values: Floats) -> Floats:

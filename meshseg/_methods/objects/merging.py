@@ -6,7 +6,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, components
 from meshseg._graphs.merge_tree import average_linkage
-from meshseg._graphs.region_graph import patch_graph
+from meshseg._graphs.region_graph import build_region_graph
 from meshseg._methods.objects.containers import container_ties
 from meshseg._methods.objects.meshes import scrap_ties
 from meshseg._methods.objects.support import support_of, without_overhangs
@@ -36,7 +36,7 @@ _SPECK = 0.05
 
 def merged(patches: Patches, sides_known: bool, detail: float) -> ScanCutter:
     """The objects among patches whose normals point into the open."""
-    is_cloud = patches.scan.sites.kind == "cloud"
+    is_cloud = patches.scan.kind == "cloud"
     small = min(_SMALL, _SMALL_SHARE * patches.mass.sum()) / detail
     scores = _scores(patches)
     usable = np.ones(len(scores), bool)
@@ -67,9 +67,9 @@ def _scores(patches: Patches) -> Floats:
 def _linked(patches: Patches, scores: Floats, detail: float) -> Ints:
     """(p,): the plain joins first; then the doubtful ones, each judged by its whole border."""
     labels = patches.linked(scores, _PLAIN ** (1 / detail))
-    regions, ones = patch_graph(labels, patches.graph.pairs), np.ones(len(scores))
-    means = regions.border_mean(scores, ones)
-    if patches.scan.sites.kind == "cloud":
+    regions = build_region_graph(labels, patches.graph.pairs)
+    means = regions.border_mean(scores, np.ones(len(scores)))
+    if patches.scan.kind == "cloud":
         means /= 1 + _CHANCE / regions.border_sum(patches.contact)
-    counts, stop = regions.border_sum(ones), _DOUBTFUL ** (1 / detail)
+    counts, stop = regions.border_lengths, _DOUBTFUL ** (1 / detail)
     return average_linkage(regions.count, regions.pairs, means, counts, stop=stop).cut(1)[labels]

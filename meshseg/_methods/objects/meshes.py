@@ -4,17 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import (
-    Floats,
-    Ints,
-    argmax_by,
-    compact,
-    dot,
-    mean_by,
-    norm,
-    stretches,
-    unit,
-)
+from meshseg._arrays import Floats, Ints, argmax_by, compact, dot, mean_by, norm, stretches, unit
 from meshseg._geometry.dust import without_dust
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._geometry.sites import mesh_sites, untied
@@ -55,12 +45,13 @@ def mesh_patches(mesh: Mesh, seed: int) -> tuple[Patches, Floats]:
     # Half by area and half by count: a small thing on a vast floor still has some weight.
     shares = (sites.mass / sites.mass.sum() + 1 / len(sites)) / 2
     mass = shares * np.clip(len(sites) / 2, _LIGHTEST, _HEAVIEST)
-    growing = replace(sites, mass=mass, pairs=sites.pairs[smooth], lengths=costs + 1e-3)
+    growing = replace(sites, mass=mass).with_edges(sites.pairs[smooth], costs + 1e-3)
     luck = np.random.default_rng(seed).random(len(mesh))[sites.element]
-    scan = Scan(growing, sites.pairs, normals, np.zeros(len(sites)), spacing, luck, surface.origin)
+    local = {"normals": normals, "roughness": np.zeros(len(sites)), "spacing": spacing}
+    scan = growing.extend(Scan, all_pairs=sites.pairs, luck=luck, origin=surface.origin, **local)
     seeds = np.flatnonzero(luck * _PATCH < mass)
-    patches = fitted_patches(scan, grow_patches(growing.network, seeds)[0])
-    patch = patches.graph.patch
+    patches = fitted_patches(scan, grow_patches(scan, seeds)[0])
+    patch = patches.graph.region
     wound, given = (mean_by(patch, each, mass, len(patches)) for each in (normals, given))
     return patches.turned(dot(patches.normals, wound)), given
 

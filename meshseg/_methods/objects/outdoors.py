@@ -17,7 +17,7 @@ from meshseg._arrays import (
 )
 from meshseg._geometry.neighborhood import bridges, tree_of
 from meshseg._geometry.sites import Sites, pair_distances
-from meshseg._graphs.region_graph import patch_graph
+from meshseg._graphs.region_graph import build_region_graph
 from meshseg._regions.ground.cells import GROUND, voxel_keys
 from meshseg._regions.ground.checks import Terrain
 from meshseg._regions.supervoxel_tree import ScanCutter
@@ -72,10 +72,10 @@ def things_on(points: Floats, terrain: Terrain, detail: float) -> ScanCutter:
     positions = mean_by(site[own], local.T[own], np.ones(len(own)), len(labels))
     element = own[argmax_by(site[own], -norm(local.T[own] - positions[site[own]]), len(labels))]
 
-    inner, contact = np.empty((0, 2), np.int64), np.empty(0, np.int64)
+    inner, contact = np.empty((0, 2), np.int64), np.empty(0)
     if count:
-        graph = patch_graph(leaf, links)
-        inner, contact = graph.pairs, np.bincount(graph.border, minlength=len(graph.pairs))
+        graph = build_region_graph(leaf, links)
+        inner, contact = graph.pairs, graph.border_lengths
     floor = count + _floor_links(tiles)
     lowest = argmax_by(labels, -positions[:, 2], labels.max() + 1)[1:] if len(tiles) else own[:0]
     feet = np.c_[lowest, count + _nearest(tiles, positions[lowest] * (1, 1, 0))]

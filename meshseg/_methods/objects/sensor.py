@@ -16,7 +16,7 @@ _COHERENT = 0.96
 def toward(patches: Patches, viewpoint: Any) -> Floats:
     """(p,): the cosine between each normal and the way to a point in the input's units."""
     scan = patches.scan
-    eye = (np.asarray(viewpoint, float) - scan.origin) / scan.sites.scale
+    eye = (np.asarray(viewpoint, float) - scan.origin) / scan.scale
     return dot(patches.normals, unit(eye - patches.positions))
 
 
@@ -27,10 +27,10 @@ def told_by_file(patches: Patches, agreements: Floats, cloud: Cloud) -> Floats |
     points were moved. So each is tested against the surface, and None says that neither passed.
     """
     claims = []
-    normals, sites = cloud.point_data.get("normal"), patches.scan.sites
+    normals, sites = cloud.point_data.get("normal"), patches.scan
     if normals is not None and np.shape(normals) == cloud.points.shape:
         given = np.asarray(normals)[sites.element].astype(np.float64)
-        patch = patches.graph.patch
+        patch = patches.graph.region
         lean = dot(unit(np.where(np.isfinite(given), given, 0)), patches.normals[patch])
         claims.append(mean_by(patch, lean, sites.mass, len(patches)))
     if cloud.viewpoint is not None:

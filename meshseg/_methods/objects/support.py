@@ -72,7 +72,7 @@ class Support:
 
     def facts(self, patches: Patches, labels: Ints) -> list[dict[str, Any]]:
         """A row for each of the `joined` labels."""
-        point = self.point * patches.scan.sites.scale + patches.scan.origin
+        point = self.point * patches.scan.scale + patches.scan.origin
         plane = {"normal": self.normal.tolist(), "point": point.tolist()}
         over = mean_by(labels + 1, self.over, patches.mass, labels.max() + 2)[2:] > 0.5
         return [{"kind": SUPPORT, "parameters": plane}, *({"on": 0} if x else {} for x in over)]
@@ -161,7 +161,7 @@ def _one_table(patches: Patches, labels: Ints, point: Floats, normal: Floats, ow
             own[solid[stretch == other]] = False
     beyond = _beyond(patches, own & (labels >= 0), normal)
     own = own & ((labels >= 0) | (beyond < 2 * _MARGIN))
-    if patches.scan.sites.kind == "cloud":
+    if patches.scan.kind == "cloud":
         flush = np.abs((patches.positions - point) @ normal) < _flush(patches)
         facing = np.sign(patches.mass[own] @ patches.normals[own] @ normal) * normal
         own |= flush & (patches.normals @ facing > _PARALLEL) & (beyond < _MARGIN) & (labels >= 0)
@@ -201,7 +201,7 @@ def without_overhangs(patches: Patches, labels: Ints) -> Ints:
         if not (rest := rest & ~outer[thing]).any():
             continue
         feet = patches.positions - np.outer((patches.positions - point) @ normal, normal)
-        under = tree_of(sites[(own | level)[patches.graph.patch]]).query(feet)[0] < patches.spacing
+        under = tree_of(sites[(own | level)[patches.graph.region]]).query(feet)[0] < patches.spacing
         parted = rest & (mean_by(thing, under, patches.mass, len(outer)) > _OVERHANG)[thing]
         labels = compact(np.where(parted, labels.max() + 1 + thing, labels))[0]
     return labels

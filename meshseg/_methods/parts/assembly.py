@@ -106,7 +106,7 @@ def assembly_of(layout: Layout) -> Assembly:
 def _is_sheet(layout: Layout) -> Mask:
     """(pieces,): whether all of a mesh's piece faces much the same way, as no solid's does."""
     surfels, count = layout.surfels, len(layout.shares)
-    facing = norm(mean_by(layout.piece, surfels.normals, surfels.areas, count))
+    facing = norm(mean_by(layout.piece, surfels.normals, surfels.mass, count))
     return (facing > 0.5) & (layout.sites.surface is not None)
 
 

@@ -1,5 +1,7 @@
 """Gives a cloud of one object what a mesh has: areas, outward normals, neighbours and an inside."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, components, distinct_rows, dot, mean_by, stretches, unit
@@ -8,8 +10,8 @@ from meshseg._geometry.dust import join_pieces
 from meshseg._geometry.neighborhood import bridges, nearest, nearest_pairs, tree_of
 from meshseg._geometry.normals import pca_normals
 from meshseg._geometry.rays import caster_of
-from meshseg._geometry.sites import NEIGHBORS, Sites, pair_distances
-from meshseg._geometry.surfels import Body, Surfels, fold_angles, tangents
+from meshseg._geometry.sites import NEIGHBORS, pair_distances
+from meshseg._geometry.surfels import Body, build_surfels, fold_angles, tangents
 from meshseg._methods.parts.layout import Layout, Overlap
 from meshseg._regions.voxel_downsampling import downsample
 from meshseg._shapes import Cloud
@@ -74,18 +76,19 @@ def cloud_layout(cloud: Cloud) -> Layout:
     pairs = pairs[dot(normals[pairs[:, 0]], normals[pairs[:, 1]]) > -0.5]  # not through a sheet
     pairs = _reconnected(points, piece, pairs)
     lengths = 0.35 * spacing[pairs].mean(axis=1)
-    surfels = Surfels(points, normals, areas, pairs, lengths, fold_angles(points, normals, pairs))
+    surfels = build_surfels(
+        points, normals, areas, pairs, lengths, fold_angles(points, normals, pairs)
+    )
     element = np.empty(len(points) + 1, np.int64)
     element[site] = np.arange(len(site))
-    sites = Sites("cloud", areas, pairs, surfels.gaps, site, element[:-1], points)
+    sites = replace(surfels, site=site, element=element[:-1])
 
     def body(which: int) -> tuple[Body, Overlap]:
-        own = surfels.only(piece == which)
-        center = np.average(own.positions, axis=0, weights=own.areas)
-        own = own.moved(center, float(np.sqrt(own.areas.sum())))
-        widths = np.sqrt(own.areas)
+        inside = piece == which
+        own = surfels.crop(inside, np.average(points[inside], axis=0, weights=areas[inside]))
+        widths = np.sqrt(own.mass)
         made = Body(own, _squares(own.positions, own.normals, widths), _SLACK * widths)
-        return made, Overlap(np.flatnonzero(piece == which), np.arange(len(own)), own.areas)
+        return made, Overlap(own.element, np.arange(len(own)), own.mass)
 
     def placed(at: Floats) -> Floats:
         given = cloud.points[sites.element]

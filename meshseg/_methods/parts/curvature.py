@@ -19,7 +19,9 @@ _DAMPING = 0.15
 
 def conductances(surfels: Surfels) -> Network:
     """The links, with their weights in the Laplacian as costs."""
-    return network_of(len(surfels), surfels.pairs, np.minimum(surfels.lengths / surfels.gaps, 10))
+    return network_of(
+        len(surfels), surfels.pairs, np.minimum(surfels.border_lengths / surfels.lengths, 10)
+    )
 
 
 def smoothed_normals(surfels: Surfels, links: Network) -> list[Floats]:
@@ -29,8 +31,8 @@ def smoothed_normals(surfels: Surfels, links: Network) -> list[Floats]:
     plain = surfels.normals.astype(np.float32)
     smooth, normals = [], np.stack([plain, plain])
     for radius, sweeps in _SCALES:
-        share = (1 - _DAMPING) / (surfels.areas + radius**2 / 4 * degree)
-        own = (share * surfels.areas).astype(np.float32)[:, None] * plain
+        share = (1 - _DAMPING) / (surfels.mass + radius**2 / 4 * degree)
+        own = (share * surfels.mass).astype(np.float32)[:, None] * plain
         taken = links.costs * (share * radius**2 / 4).take(links.tails)
         _sweep(*rows, taken.astype(np.float32), own, normals, sweeps)
         smooth.append(unit(normals[sweeps % 2].astype(np.float64)))

@@ -1,6 +1,6 @@
 """Cuts a shape into any number of parts, once its pieces have been measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,7 @@ from meshseg._methods.parts.remesh import MOST_TRIANGLES
 from meshseg._options import Options
 from meshseg._partition import Partition
 from meshseg._progress import report
-from meshseg._regions.graph_cut import Canvas, cut_borders
+from meshseg._regions.graph_cut import cut_borders
 
 #: A piece under this share of the shape is not measured, which bounds the time on many pieces.
 _MEASURED = 0.01
@@ -53,8 +53,8 @@ class PartsCutter:
     patch : (sites,)
     firsts : (pieces + 1,)
         Where each piece's patches begin. One that was not measured is one patch.
-    canvas : Canvas
-    coarse : (sites,) and Canvas, or None
+    canvas : Surfels
+    coarse : (sites,) and Surfels, or None
         On a large mesh, the cell of each site, and the cells that borders are first drawn on.
     mirrors
         On those cells, or else on the sites.
@@ -65,8 +65,8 @@ class PartsCutter:
     groupings: dict[int, Grouping]
     patch: Ints
     firsts: Ints
-    canvas: Canvas
-    coarse: tuple[Ints, Canvas] | None
+    canvas: Surfels
+    coarse: tuple[Ints, Surfels] | None
     mirrors: list[Mirror]
     details: dict[str, Any]
 
@@ -92,7 +92,7 @@ class PartsCutter:
         """(sites,): the pieces that are parts, in k groups."""
         surfels, own = self.layout.surfels, self.assembly.is_part[self.layout.piece]
         piece, labels = compact(self.layout.piece[own])[0], np.zeros(len(own), np.int32)
-        labels[own] = grouped(surfels.positions[own], surfels.areas[own], piece, k)[piece]
+        labels[own] = grouped(surfels.positions[own], surfels.mass[own], piece, k)[piece]
         return labels
 
     @cached_property
@@ -144,7 +144,7 @@ class PartsCutter:
     def _cell_patch(self) -> Ints:
         if self.coarse is None:
             return self.patch
-        patch = np.empty(self.coarse[1].count, np.int32)
+        patch = np.empty(len(self.coarse[1]), np.int32)
         patch[self.coarse[0]] = self.patch
         return patch
 
@@ -152,7 +152,7 @@ class PartsCutter:
         """(cells,): the labels, with the better half on both sides."""
         labels, patch = compact(part[self._cell_patch])[0], self._cell_patch
         for mirror in self.mirrors if cut.any() else ():
-            above, lead = mean_by(patch, mirror.above, mirror.surfels.areas, len(part)), 0.0
+            above, lead = mean_by(patch, mirror.above, mirror.surfels.mass, len(part)), 0.0
             own = np.zeros(len(part), np.int32)
             own[patch] = labels
             for piece, grouping in self.groupings.items():
@@ -187,12 +187,12 @@ def cutter_of(
         share = float(assembly.share_of_figure[which])
         count = int(patches_for(body) * share**0.5 + 0.37)
         descriptors = descriptors_of(body, max(count, _FEWEST_PATCHES), options.seed)
-        overlap.carry(descriptors.patch, patch)
+        overlap.carry(descriptors.graph.region, patch)
         if len(surfels) > MOST_TRIANGLES:
             overlap.carry(np.arange(len(body.surfels)), cell)
         patches[which], cells[which] = len(descriptors.areas), len(body.surfels)
         own = piece == which
-        mass = np.bincount(patch[own], surfels.areas[own], patches[which])
+        mass = np.bincount(patch[own], surfels.mass[own], patches[which])
         polygons = np.bincount(patch[own], minlength=patches[which])
         chances, made = chances_of(descriptors, experts, share)
         groupings[which] = grouping_of(descriptors, chances, made, mass, polygons)
@@ -207,12 +207,12 @@ def cutter_of(
         coarse = cell, rough = cell, _canvas(surfels, np.bincount(cell, zoom) / np.bincount(cell))
     else:
         cell = np.arange(len(surfels), dtype=np.int32)
-    mirrors = mirrors_of(layout, cell, surfels, rough.network) if options.symmetry else []
+    mirrors = mirrors_of(layout, cell, rough) if options.symmetry else []
     return PartsCutter(layout, assembly, groupings, patch, firsts, canvas, coarse, mirrors, details)
 
 
-def _canvas(surfels: Surfels, zoom: Floats) -> Canvas:
+def _canvas(surfels: Surfels, zoom: Floats) -> Surfels:
     """What borders cost, with each piece enlarged by `zoom` (sites,) to an area of 1."""
-    costs = surfels.lengths * (_FLOOR + np.exp(-_VALLEY * np.maximum(surfels.angles, 0)))
-    gaps = surfels.gaps * zoom.take(surfels.pairs[:, 0])
-    return Canvas(len(surfels), surfels.pairs, gaps, costs * surfels.pair_ripple)
+    costs = surfels.border_lengths * (_FLOOR + np.exp(-_VALLEY * np.maximum(surfels.angles, 0)))
+    gaps = surfels.lengths * zoom.take(surfels.pairs[:, 0])
+    return replace(surfels, lengths=gaps, strengths=costs * surfels.pair_ripple)

@@ -1,6 +1,6 @@
 """Covers a body with patches, and measures each patch and each border."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +10,7 @@ from meshseg._geometry.rays import Caster, caster_of
 from meshseg._geometry.surfels import Body, Surfels, tangents
 from meshseg._graphs.dijkstra import farthest_cells, voronoi
 from meshseg._graphs.network import Network
-from meshseg._graphs.region_graph import PatchGraph, patch_graph
+from meshseg._graphs.region_graph import RegionGraph, build_region_graph
 from meshseg._methods.parts.curvature import conductances, most_concave, smoothed_normals
 from meshseg._regions.patches import middle_sites
 from meshseg._threads import in_slices, side_by_side
@@ -38,16 +38,14 @@ class Descriptors:
 
     Attributes
     ----------
-    patch : (sites,)
+    graph : RegionGraph
+        The patch of each site, and the borders between patches.
     areas : (n,)
     positions, normals : (n, 3)
     thickness : (n,)
         The log of the distance through the body.
     sees : (n, n)
         Whether the line between two patches stays inside the body.
-    pairs : (b, 2)
-        The patches that touch.
-    lengths : (b,)
     folds : (b, 5)
         Means along each border: of the concave and of the convex part of the angle; of the most
         concave curvature at two scales; of the curvature across the border at the broader.
@@ -55,14 +53,12 @@ class Descriptors:
         The mean normal, which is of length 1 only on a flat patch.
     """
 
-    patch: Ints
+    graph: RegionGraph
     areas: Floats
     positions: Floats
     normals: Floats
     thickness: Floats
     sees: Mask
-    pairs: Ints
-    lengths: Floats
     folds: Floats
     facings: Floats
 
@@ -70,7 +66,7 @@ class Descriptors:
 def patches_for(body: Body) -> int:
     """How many patches a whole shape needs: more if it has many creases, as furniture does."""
     beyond = np.maximum(np.abs(body.surfels.angles) - _CREASE, 0)
-    creases = float(dot(body.surfels.lengths, beyond))
+    creases = float(dot(body.surfels.border_lengths, beyond))
     more = _PER_CREASE * creases + _PER_MORE * max(creases - _OF_FIGURE, 0)
     return min(_PATCHES + 10 * int(more / 10 + 0.37), _MOST_PATCHES)
 
@@ -78,7 +74,7 @@ def patches_for(body: Body) -> int:
 def descriptors_of(body: Body, count: int, seed: int) -> Descriptors:
     """Make up to `count` patches and measure them. The seed picks where the first one lies."""
     surfels = body.surfels
-    network, eye = surfels.network(), np.random.default_rng(seed).normal(0, 0.1, 3)
+    network, eye = surfels.concavity_network(), np.random.default_rng(seed).normal(0, 0.1, 3)
     first = int(norm(surfels.positions - eye).argmax())
     # Embree holds the interpreter while it takes in the triangles, and the kernel does not need it.
     patch, cast = side_by_side(
@@ -92,29 +88,28 @@ def descriptors_of(body: Body, count: int, seed: int) -> Descriptors:
         partial(_ray_lengths, body, cast, graph, smooth[0]),
         partial(_folds, surfels, links, graph, smooth),
     )
-    patch, thickness = graph.patch, _thickness(lengths, graph)
+    patch, thickness = graph.region, _thickness(lengths, graph)
     depth = np.clip(_DEPTH_OF_THICKNESS * np.exp(thickness), body.slack[centers], _DEPTH)
     return Descriptors(
-        patch,
-        np.bincount(patch, surfels.areas),
+        replace(graph, border_lengths=graph.border_lengths + 1e-9),
+        np.bincount(patch, surfels.mass),
         surfels.positions[centers],
         smooth[1][centers],
         thickness,
         _visibility(cast, surfels.positions[centers] - depth[:, None] * smooth[0][centers]),
-        graph.pairs,
-        graph.border_sum(surfels.lengths) + 1e-9,
         folds,
-        mean_by(patch, surfels.normals, surfels.areas, graph.count),
+        mean_by(patch, surfels.normals, surfels.mass, graph.count),
     )
 
 
-def _relaxed(surfels: Surfels, network: Network, cell: Ints) -> tuple[Ints, PatchGraph]:
+def _relaxed(surfels: Surfels, network: Network, cell: Ints) -> tuple[Ints, RegionGraph]:
     """The centres and the graph of the patches, after one round of k-means."""
-    patch = voronoi(network, middle_sites(cell, surfels.positions, surfels.areas))[0]
-    return middle_sites(patch, surfels.positions, surfels.areas), patch_graph(patch, surfels.pairs)
+    patch = voronoi(network, middle_sites(cell, surfels.positions, surfels.mass))[0]
+    graph = build_region_graph(patch, surfels.pairs, surfels.border_lengths)
+    return middle_sites(patch, surfels.positions, surfels.mass), graph
 
 
-def _folds(surfels: Surfels, links: Network, graph: PatchGraph, smooth: list[Floats]) -> Floats:
+def _folds(surfels: Surfels, links: Network, graph: RegionGraph, smooth: list[Floats]) -> Floats:
     """(b, 5): `Descriptors.folds`."""
     a, b = surfels.pairs[graph.crossing].T
     angles = surfels.angles[graph.crossing]
@@ -124,16 +119,16 @@ def _folds(surfels: Surfels, links: Network, graph: PatchGraph, smooth: list[Flo
     columns += [(each[a] + each[b]) / 2 for each in most_concave(surfels, links, on_border, smooth)]
     step, turn = surfels.positions[b] - surfels.positions[a], smooth[-1][a] - smooth[-1][b]
     columns.append(dot(turn, step) / (dot(step, step) + 1e-7))
-    weights = surfels.lengths[graph.crossing] + 1e-12
+    weights = surfels.border_lengths[graph.crossing] + 1e-12
     return mean_by(graph.border, np.stack(columns, axis=1), weights, len(graph.pairs))
 
 
-def _ray_lengths(body: Body, cast: Caster, graph: PatchGraph, normals: Floats) -> Floats:
+def _ray_lengths(body: Body, cast: Caster, graph: RegionGraph, normals: Floats) -> Floats:
     """(n, rays): how far inward rays go from sites all over each patch."""
     surfels, steps = body.surfels, np.arange(_RAYS)
-    order = np.argsort(graph.patch + 0.5 + 1e3 * (surfels.ripple - 1))
-    total = np.cumsum(surfels.areas[order])
-    areas = np.bincount(graph.patch, surfels.areas)
+    order = np.argsort(graph.region + 0.5 + 1e3 * (surfels.ripple - 1))
+    total = np.cumsum(surfels.mass[order])
+    areas = np.bincount(graph.region, surfels.mass)
     marks = np.cumsum(areas)[:, None] - areas[:, None] * ((steps * 7 % _RAYS + 0.382) / _RAYS)
     sites = order[np.minimum(np.searchsorted(total, marks), len(order) - 1)].ravel()
     normals, slack = normals[sites], body.slack[sites]
@@ -145,7 +140,7 @@ def _ray_lengths(body: Body, cast: Caster, graph: PatchGraph, normals: Floats) -
     return (cast(origins, aims) + slack).reshape(-1, _RAYS)
 
 
-def _thickness(lengths: Floats, graph: PatchGraph) -> Floats:
+def _thickness(lengths: Floats, graph: RegionGraph) -> Floats:
     """(n,): the log of the median of each patch's hits, smoothed over its neighbours."""
     hits = np.isfinite(lengths).sum(axis=1)
     middle, missed = np.log(np.sort(lengths, axis=1)[np.arange(len(hits)), hits // 2]), hits == 0

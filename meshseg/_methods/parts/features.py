@@ -23,9 +23,9 @@ _LEAST_HEIGHTS |= {"fine": 1, "broad": 0.1, "across": 1}
 def pair_features(descriptors: Descriptors, a: Ints, b: Ints) -> dict[str, Floats]:
     """Each feature by name, as float32 (p,), for the pairs of patches `a[i]` and `b[i]`."""
     areas = descriptors.areas / descriptors.areas.sum()
-    sweep, pairs = Elimination(len(areas), descriptors.pairs), Pairs(len(areas), a, b)
+    sweep, pairs = Elimination(len(areas), descriptors.graph.pairs), Pairs(len(areas), a, b)
     swept = Pairs(len(areas), sweep.place[a], sweep.place[b])
-    gaps = pair_distances(descriptors.positions, descriptors.pairs)
+    gaps = pair_distances(descriptors.positions, descriptors.graph.pairs)
     views = (descriptors.sees * np.sqrt(areas)).astype(np.float32)
     shared = views @ views.T + 1e-9
     heights = _heights(descriptors, shared)
@@ -36,7 +36,9 @@ def pair_features(descriptors: Descriptors, a: Ints, b: Ints) -> dict[str, Float
         _barriers(descriptors, heights, pairs),
         *(
             _warmth(name, sweep, weights, areas, swept)
-            for name, weights in _insulated(descriptors.lengths / (gaps + 1e-3), heights)
+            for name, weights in _insulated(
+                descriptors.graph.border_lengths / (gaps + 1e-3), heights
+            )
         ),
     ]
     return {name: values for family in in_threads(list, families) for name, values in family}
@@ -56,7 +58,7 @@ def _style(descriptors: Descriptors) -> dict[str, float]:
         "flat share": float(areas @ np.exp(-100 * (1 - evenness))),
         "squareness": float(np.log(0.01 + areas @ (cosines * np.abs(1 - cosines)) @ areas)),
         "mean thickness": float(areas @ descriptors.thickness),
-        "folding": float(np.log(0.1 + descriptors.lengths @ descriptors.folds[:, 0])),
+        "folding": float(np.log(0.1 + descriptors.graph.border_lengths @ descriptors.folds[:, 0])),
     }
 
 
@@ -95,7 +97,7 @@ def _views(descriptors: Descriptors, areas: Floats, pairs: Pairs, shared: Floats
 
 def _heights(descriptors: Descriptors, shared: Floats) -> dict[str, Floats]:
     """(b,): how far each border parts its two patches, in several senses."""
-    left, right = descriptors.pairs.T
+    left, right = descriptors.graph.pairs.T
     alike = shared[left, right] / np.sqrt(shared[left, left] * shared[right, right])
     found = dict(zip(("concave", "convex", "fine", "broad", "across"), descriptors.folds.T))
     step = np.abs(descriptors.thickness[left] - descriptors.thickness[right])
@@ -107,7 +109,7 @@ def _barriers(descriptors: Descriptors, heights: dict[str, Floats], pairs: Pairs
         logs = np.log(np.maximum(heights[name], 0) + least)
         yield f"{name} barrier", _highest(descriptors, logs, pairs)
     thickness = descriptors.thickness
-    widest = -_highest(descriptors, -thickness[descriptors.pairs].min(axis=1), pairs)
+    widest = -_highest(descriptors, -thickness[descriptors.graph.pairs].min(axis=1), pairs)
     yield "neck", np.minimum(*pairs.ends(thickness)) - widest
 
 
@@ -145,7 +147,9 @@ def _highest(descriptors: Descriptors, heights: Floats, pairs: Pairs) -> Floats:
     """The highest border on the lowest path between each pair."""
     order, each = np.argsort(heights), np.arange(len(descriptors.areas))
     table = np.zeros((len(each), len(each)), np.float32)
-    _kruskal(descriptors.pairs[order], heights[order].astype(np.float32), each, each.copy(), table)
+    _kruskal(
+        descriptors.graph.pairs[order], heights[order].astype(np.float32), each, each.copy(), table
+    )
     return pairs.of(table)
 
 

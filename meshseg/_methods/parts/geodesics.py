@@ -26,7 +26,7 @@ def along_surface(
     length = swept.of(paths) + 0.01
     yield "path", (path := np.log(length))
     yield "detour", path - np.log(pairs.squared_gap(descriptors.positions) + 1e-4) / 2
-    widths = np.exp(descriptors.thickness[descriptors.pairs].mean(axis=1))
+    widths = np.exp(descriptors.thickness[descriptors.graph.pairs].mean(axis=1))
     yield "path in widths", np.log(swept.of(sweep.paths(gaps / widths)) + 0.05)
 
     remote = paths @ areas
@@ -41,7 +41,7 @@ def along_surface(
         weights = np.exp(np.maximum(paths / -reach, -30)) * areas
         return (weights @ values[order].astype(np.float32)).T / weights.sum(axis=1)
 
-    ends, lengths = descriptors.pairs.ravel(), descriptors.lengths.repeat(2)
+    ends, lengths = descriptors.graph.pairs.ravel(), descriptors.graph.border_lengths.repeat(2)
     columns, factors = map(list, zip(*_FOLDS.values()))
     folds = descriptors.folds[:, columns].repeat(2, axis=0) * factors * lengths[:, None]
     folds = (

@@ -107,11 +107,11 @@ def grouping_of(
     """Build the merge tree. A patch may have no mass, such as one on the lid of a hole."""
     mass, points = mass / mass.sum() + 1e-7, descriptors.positions
     say = np.exp(-made / _NEAR * norm(points[:, None] - points)) + 1e-30 if made else 1.0
-    borders = descriptors.pairs, descriptors.lengths
+    borders = descriptors.graph.pairs, descriptors.graph.border_lengths
     tree, joined = dense_linkage(
         chances, mass, *borders, collars=1 - made, say=say, polygons=polygons
     )
-    return Grouping(chances, mass, descriptors.pairs, _by_size(tree, joined, made), made)
+    return Grouping(chances, mass, descriptors.graph.pairs, _by_size(tree, joined, made), made)
 
 
 def _by_size(tree: MergeTree, joined: Floats, made: float) -> MergeTree:

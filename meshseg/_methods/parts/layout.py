@@ -1,7 +1,7 @@
 """A whole mesh or cloud as the sites that get labels, in pieces that are measured one by one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from meshseg._arrays import Floats, Ints, compact, vote
 from meshseg._geometry.dust import without_dust
 from meshseg._geometry.sites import Sites, mesh_sites
 from meshseg._geometry.surface import surface_of
-from meshseg._geometry.surfels import Body, Surfels
+from meshseg._geometry.surfels import Body, Surfels, build_surfels
 from meshseg._methods.parts.remesh import mesh_body
 from meshseg._shapes import Mesh
 
@@ -57,7 +57,7 @@ class Layout:
     @cached_property
     def shares(self) -> Floats:
         """(pieces,): each piece's share of the area."""
-        return np.bincount(self.piece, self.surfels.areas) / self.surfels.areas.sum()
+        return np.bincount(self.piece, self.surfels.mass) / self.surfels.mass.sum()
 
 
 def mesh_layout(mesh: Mesh) -> Layout:
@@ -65,7 +65,7 @@ def mesh_layout(mesh: Mesh) -> Layout:
     surface = surface_of(mesh, trimmed=True).oriented()
     sites = mesh_sites(surface)
     if len(sites) == len(surface.triangles):
-        vars(sites)["piece"] = surface.piece
+        sites = replace(sites, known_piece=surface.piece)
     sites = without_dust(sites)
     assert sites.positions is not None
     site, triangle = sites.site[surface.polygon], surface.stand_in[sites.element]
@@ -76,7 +76,9 @@ def mesh_layout(mesh: Mesh) -> Layout:
         a, b = surface.pairs.T
         links = np.flatnonzero(own[a] & own[b] & (site[a] != site[b]))
     folds = site[surface.pairs[links]], surface.pair_lengths[links], surface.pair_angles[links]
-    surfels = Surfels(sites.positions, surface.normals.take(triangle, axis=0), sites.mass, *folds)
+    surfels = build_surfels(
+        sites.positions, surface.normals.take(triangle, axis=0), sites.mass, *folds
+    )
 
     def body(which: int) -> tuple[Body, Overlap]:
         triangles = np.flatnonzero(surface.piece == sheets[which])

@@ -17,7 +17,6 @@ from meshseg._geometry.symmetry import (
     samples_of,
 )
 from meshseg._graphs.dijkstra import spread
-from meshseg._graphs.network import Network
 from meshseg._methods.parts.layout import Layout
 
 #: Points that stand for the surface.
@@ -41,7 +40,6 @@ class Mirror:
     finder: Finder
     surfels: Surfels
     piece: Ints
-    network: Network
 
     @cached_property
     def above(self) -> Mask:
@@ -54,7 +52,7 @@ class Mirror:
         A piece that is not `cut` (pieces,) stays whole if its image is not either.
         """
         targets, images = self._from_above if copied else self._from_below
-        areas, count = self.surfels.areas, labels.max() + 1
+        areas, count = self.surfels.mass, labels.max() + 1
         landed = (images >= 0) & (cut[self.piece[targets]] | cut[self.piece[images]])
         mass = np.bincount(labels, areas)
         # What has no image, such as a sword in one hand, stays.
@@ -74,7 +72,9 @@ class Mirror:
         sound &= sizes > _OF_PART * mass[new % count]
         stretch = np.where(sound, stretch, stretch.max() + 1 + self.piece).astype(np.int32)
         shore = self.surfels.pairs[sound[a] != sound[b]].ravel()
-        spread(self.network, unique(shore[sound[shore]]), np.where(sound, 0, np.inf), stretch)
+        spread(
+            self.surfels.network, unique(shore[sound[shore]]), np.where(sound, 0, np.inf), stretch
+        )
         return compact(stretch)[0]
 
     def described(self, layout: Layout) -> dict[str, Any]:
@@ -97,23 +97,23 @@ class Mirror:
         found, landed = self.finder.images(own, self.plane, _LANDS)
         images, piece = self.finder.samples.element[found], self.piece[sites]
         if self.piece.any():
-            weights = self.surfels.areas[sites] * landed
+            weights = self.surfels.mass[sites] * landed
             twin = vote(piece, self.piece[images], weights, self.piece.max() + 1)
             landed &= twin[piece] == self.piece[images]
         return sites, np.where(landed, images, -1)
 
 
-def mirrors_of(layout: Layout, cell: Ints, cells: Surfels, network: Network) -> list[Mirror]:
+def mirrors_of(layout: Layout, cell: Ints, cells: Surfels) -> list[Mirror]:
     """The mirror planes, the most exact last. `cell` (sites,) is each site's among the `cells`."""
     if (surface := layout.sites.surface) is not None:
         samples = samples_of(surface, _SAMPLES)
         site = layout.sites.site[surface.polygon[samples.element]]
     else:
-        site = unique(evenly_drawn(layout.surfels.areas, _SAMPLES))
+        site = unique(evenly_drawn(layout.surfels.mass, _SAMPLES))
         samples = Samples(layout.surfels.positions[site], layout.surfels.normals[site], site)
     if len(site) < 100:
         return []
     finder = Finder(Samples(samples.points, samples.normals, cell[site]), len(site) ** -0.5)
     piece = np.empty(len(cells), np.int32)
     piece[cell] = layout.piece
-    return [Mirror(plane, finder, cells, piece, network) for plane in mirror_planes(finder)[::-1]]
+    return [Mirror(plane, finder, cells, piece) for plane in mirror_planes(finder)[::-1]]

@@ -1,12 +1,13 @@
 """Makes one piece of a mesh closed, and neither too coarse nor too fine to measure."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, compact, components, mean_by, norm
-from meshseg._geometry.edges import OPEN, match_sides, side_ends
+from meshseg._geometry.edges import OPEN, side_ends
 from meshseg._geometry.meshes.bisection import bisected
-from meshseg._geometry.sites import Sites
-from meshseg._geometry.surface import Surface
+from meshseg._geometry.surface import Surface, build_surface
 from meshseg._geometry.surfels import Body, triangle_surfels
 from meshseg._metrics.contraction import contract
 
@@ -33,34 +34,26 @@ def mesh_body(surface: Surface, triangles: Ints) -> tuple[Body, Ints, Ints, Floa
         corners, used = compact(surface.triangles.take(triangles, axis=0))
         areas = surface.areas[triangles]
         middle = np.average(surface.centers[triangles], axis=0, weights=areas)
-        piece = _surface((surface.vertices[used] - middle) / np.sqrt(areas.sum()), corners)
+        vertices = (surface.vertices[used] - middle) / np.sqrt(areas.sum())
+        piece = build_surface(vertices, corners, np.zeros(3), 1.0)
     vertices, corners = _closed(piece)
     solid = vertices, corners
     doubtful = _may_be_long(piece, len(corners))
     vertices, corners, parent = bisected(vertices, corners, doubtful, _LONGEST_EDGE, _MOST_ADDED)
     if len(corners) > len(triangles):
-        piece = _surface(vertices, corners)
+        piece = build_surface(vertices, corners, np.zeros(3), 1.0)
     else:
         corners, parent = piece.triangles, np.arange(len(corners))
     surfels, site, slack = triangle_surfels(piece), np.arange(len(corners)), 1e-4
     if len(surfels) > MOST_TRIANGLES:
-        sites = Sites(
-            "mesh", surfels.areas, surfels.pairs, surfels.gaps, site, site, surfels.positions
-        )
-        vars(sites)["piece"] = np.zeros(len(surfels), np.int32)
-        site = contract(sites, surfels.network(), _CELLS).group
+        sites = replace(surfels, known_piece=np.zeros(len(surfels), np.int32))
+        site = contract(sites, surfels.concavity_network(), _CELLS).group
         surfels, slack = surfels.gathered(site), 1e-3
         if len(solid[1]) > 2 * MOST_TRIANGLES:
             solid = surfels.positions, _dual(site, corners, len(vertices))
     real = parent < len(triangles)
     body = Body(surfels, solid, np.full(len(surfels), slack))
     return body, triangles[parent[real]], site[real], piece.areas[real]
-
-
-def _surface(vertices: Floats, triangles: Ints) -> Surface:
-    each = np.arange(len(triangles))
-    edges = match_sides(triangles, len(vertices))
-    return Surface(vertices, triangles, edges, each, each, np.zeros(3), 1.0)
 
 
 def _closed(piece: Surface) -> tuple[Floats, Ints]:

@@ -8,7 +8,7 @@ import numpy as np
 from meshseg._arrays import Floats, Ints, Mask, argmax_by, compact, components
 from meshseg._clustering.pieces import connected
 from meshseg._graphs.merge_tree import average_linkage
-from meshseg._graphs.region_graph import patch_graph
+from meshseg._graphs.region_graph import build_region_graph
 from meshseg._methods.surfaces.cloud_fits import (
     FOLIAGE,
     TIGHT,
@@ -83,20 +83,20 @@ class _Fitting:
 
     def cut(self, k: int | None) -> Partition:
         partition = self.cutter.cut(k)
-        return replace(partition, facts=self._facts(partition.labels[self.scan.sites.element]))
+        return replace(partition, facts=self._facts(partition.labels[self.scan.element]))
 
     def fitted(self, labels: Ints) -> list[dict[str, Any]]:
         """Facts for any labels of the points."""
-        region, used = compact(labels[self.scan.sites.element])
+        region, used = compact(labels[self.scan.element])
         found = dict(zip(used.tolist(), self._facts(region) if len(used) else ()))
         return [found.get(label) or unfitted() for label in range(labels.max() + 1)]
 
     def _facts(self, region: Ints) -> list[dict[str, Any]]:
         """Sites choose each kind. The file's own points then give the numbers."""
-        scan, sites = self.scan, self.scan.sites
+        scan = self.scan
         groups = samples(scan, region, _SAMPLE)
         fits = plain_fits(scan, groups)
-        points = (self.cloud.points[sites.element] - scan.origin) / sites.scale
+        points = (self.cloud.points[scan.element] - scan.origin) / scan.scale
         groups = [own[inliers(fit, points[own])] for fit, own in zip(fits, groups)]
         kinds, bounds = np.array([fit.kind for fit in fits]), np.cumsum([0, *map(len, groups)])
         forms = np.array([fit.form for fit in fits])
@@ -104,7 +104,7 @@ class _Fitting:
         kinds[~np.isfinite(errors)] = OTHER
         members = np.split(np.argsort(region), np.cumsum(np.bincount(region + 1)))[1:]
         return [
-            facts_of(Fit(kind, form, error), points[own], scan.origin, sites.scale)
+            facts_of(Fit(kind, form, error), points[own], scan.origin, scan.scale)
             for kind, form, error, own in zip(kinds.tolist(), forms, errors.tolist(), members)
         ]
 
@@ -116,7 +116,7 @@ def _scores(patches: Patches) -> Floats:
 
 def _region_fits(patches: Patches, labels: Ints) -> tuple[Ints, Floats, Mask]:
     """Each region's kind and form, and whether that fits as closely as its noise allows."""
-    groups = samples(patches.scan, labels[patches.graph.patch], _SAMPLE // 4)
+    groups = samples(patches.scan, labels[patches.graph.region], _SAMPLE // 4)
     fits = plain_fits(patches.scan, groups)
     kinds, errors = np.array([fit.kind for fit in fits]), np.array([fit.error for fit in fits])
     tight = (kinds != OTHER) & (errors < TIGHT * tolerances(patches.scan, groups))
@@ -146,7 +146,10 @@ def _fitting_joined(patches: Patches, labels: Ints, scores: Floats) -> Ints:
     scan = patches.scan
     failed: set[bytes] = set()
     for _ in range(_JOINS):
-        regions, mass = patch_graph(labels, patches.graph.pairs), np.bincount(labels, patches.mass)
+        regions, mass = (
+            build_region_graph(labels, patches.graph.pairs),
+            np.bincount(labels, patches.mass),
+        )
         means = regions.border_mean(scores, patches.contact)
         rough = np.bincount(labels, patches.mass * patches.roughness) > FOLIAGE * mass
         # A region is named by its first patch and its mass, so a pair that failed is tried no more.
@@ -157,7 +160,7 @@ def _fitting_joined(patches: Patches, labels: Ints, scores: Floats) -> Ints:
         tried = _best_of_each(regions.pairs, np.where(tried, means, 0), len(mass), mutual=False)
         if len(tried) == 0:
             break
-        groups = samples(scan, labels[patches.graph.patch], _TRIAL)
+        groups = samples(scan, labels[patches.graph.region], _TRIAL)
         unions = [np.r_[groups[a], groups[b]] for a, b in regions.pairs[tried].tolist()]
         errors = [fit.error if fit.kind != OTHER else np.inf for fit in fits_of(scan, unions)]
         room = np.maximum(TIGHT - errors / tolerances(scan, unions), 0)
@@ -174,8 +177,8 @@ def _strips_joined(patches: Patches, labels: Ints) -> Ints:
     """
     scan = patches.scan
     for _ in range(_JOINS):
-        groups = samples(scan, labels[patches.graph.patch], 3 * _TRIAL)
-        fits, pairs = fits_of(scan, groups), patch_graph(labels, patches.graph.pairs).pairs
+        groups = samples(scan, labels[patches.graph.region], 3 * _TRIAL)
+        fits, pairs = fits_of(scan, groups), build_region_graph(labels, patches.graph.pairs).pairs
         errors = np.array([np.nan if fit.kind in (PLANE, OTHER) else fit.error for fit in fits])
         pairs = pairs[np.isfinite(errors[pairs]).all(axis=1)]
         if len(pairs) == 0:
@@ -203,7 +206,7 @@ def _freeform_joined(patches: Patches, labels: Ints, scores: Floats, small: floa
     # A small part of any smooth shape is some torus, so curved kinds need more to be sure.
     sure = tight & (mass > np.where(kinds <= CYLINDER, 2, 6) * small)
     sure |= (kinds == PLANE) & (mass > 10 * small)
-    regions = patch_graph(labels, patches.graph.pairs)
+    regions = build_region_graph(labels, patches.graph.pairs)
     means = regions.border_mean(scores, patches.contact) * ~sure[regions.pairs].any(axis=1)
     weights, stop = regions.border_sum(patches.contact), np.exp(-2 * _FREEFORM)
     return average_linkage(regions.count, regions.pairs, means, weights, stop=stop).cut(1)[labels]
@@ -211,7 +214,7 @@ def _freeform_joined(patches: Patches, labels: Ints, scores: Floats, small: floa
 
 def _snapped(patches: Patches, labels: Ints) -> tuple[Patches, Ints]:
     """Patches and their labels, after sites at a border have gone to the nearer fitted surface."""
-    scan, patch = patches.scan, patches.graph.patch.copy()
+    scan, patch = patches.scan, patches.graph.region.copy()
     kinds, forms, _ = _region_fits(patches, labels)
 
     def distance(site: Ints, region: Ints) -> Floats:
@@ -219,7 +222,7 @@ def _snapped(patches: Patches, labels: Ints) -> tuple[Patches, Ints]:
 
     for _ in range(_SNAPS):
         region = labels[patch]
-        a, b = scan.links[np.not_equal(*region[scan.links.T])].T
+        a, b = scan.all_pairs[np.not_equal(*region[scan.all_pairs.T])].T
         fitted = (kinds[region[a]] != OTHER) & (kinds[region[b]] != OTHER)
         site, host = np.r_[a[fitted], b[fitted]], np.r_[b[fitted], a[fitted]]
         gain = (distance(site, region[site]) - distance(site, region[host])) / scan.spacing[site]
@@ -228,5 +231,5 @@ def _snapped(patches: Patches, labels: Ints) -> tuple[Patches, Ints]:
         best = best[gain[best] > 0.01 + 0.2 * scan.roughness[site[best]] ** 2]
         patch[site[best]] = patch[host[best]]
     patch, old = compact(patch)
-    patches = regrouped(patches, connected(scan.sites, patch), old)
+    patches = regrouped(patches, connected(scan, patch), old)
     return patches, patches.stretches(labels[old])

@@ -30,9 +30,9 @@ _FLAT, _CLEAR = 0.06, 2.0
 
 def samples(scan: Scan, region: Ints, size: int) -> list[Ints]:
     """Up to `size` sites of each of the regions (s,), away from its rim where it is wide enough."""
-    a, b = scan.links.T
+    a, b = scan.all_pairs.T
     rim = np.zeros(len(region), bool)
-    rim[scan.links[region[a] != region[b]]] = True
+    rim[scan.all_pairs[region[a] != region[b]]] = True
     inner = np.bincount(region + 1, ~rim)[region + 1]
     usable = np.flatnonzero((region >= 0) & (~rim | (inner < 30)))
     usable = usable[np.argsort(region[usable] + scan.luck[usable])]

@@ -9,11 +9,11 @@ import numpy as np
 from meshseg._arrays import Ints, argmax_by, compact, components, label_pairs
 from meshseg._clustering.pieces import grouped
 from meshseg._geometry.dust import hosts, is_dust
-from meshseg._geometry.edges import match_sides
-from meshseg._geometry.surface import Surface, surface_of
+from meshseg._geometry.surface import Surface, build_surface, surface_of
 from meshseg._graphs.merge_tree import MergeTree, average_linkage
+from meshseg._graphs.region_graph import RegionGraph
 from meshseg._methods.surfaces.describing import described
-from meshseg._methods.surfaces.facets import Borders, edges_of
+from meshseg._methods.surfaces.facets import edges_of
 from meshseg._methods.surfaces.found import Found
 from meshseg._methods.surfaces.pieces import surfaces_of
 from meshseg._partition import Partition
@@ -50,7 +50,7 @@ class Surfaces:
 
     surface: Surface
     leaves: Found
-    borders: Borders
+    borders: RegionGraph
 
     def cut(self, k: int | None) -> Partition:
         """The surfaces, or k groups of them if they are more."""
@@ -100,7 +100,7 @@ class Surfaces:
         smaller = areas[borders.pairs].min(axis=1)
         luck = np.random.default_rng(0).random(len(smaller))  # so that rounding settles no tie
         roughness = borders.angles + _TIE * (smaller**0.25 + 0.1 * luck)
-        return average_linkage(len(areas), borders.pairs, -roughness, borders.lengths)
+        return average_linkage(len(areas), borders.pairs, -roughness, borders.border_lengths)
 
 
 def _without_dust(surface: Surface) -> Surface:
@@ -110,11 +110,5 @@ def _without_dust(surface: Surface) -> Surface:
         return surface
     place = hosts(surface.centers, surface.piece, dust)
     triangles, used = compact(surface.triangles[~dust])
-    return replace(
-        surface,
-        vertices=surface.vertices[used],
-        triangles=triangles,
-        edges=match_sides(triangles, len(used)),
-        polygon=surface.polygon[~dust],
-        stand_in=place[surface.stand_in],
-    )
+    rest = build_surface(surface.vertices[used], triangles, surface.origin, surface.scale)
+    return replace(rest, polygon=surface.polygon[~dust], stand_in=place[surface.stand_in])

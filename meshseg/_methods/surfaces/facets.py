@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, mean_by, spans, sum_by, unit
+from meshseg._arrays import Floats, Ints, mean_by, spans, sum_by, unit
 from meshseg._geometry.surface import Surface
-from meshseg._graphs.region_graph import patch_graph
+from meshseg._graphs.region_graph import RegionGraph
 from meshseg._primitives.guessing import evenly
 
 #: A plane can have thousands of corners, and as many neighbours. This many stand for them all.
@@ -71,48 +71,10 @@ def rows_of(row: Ints, values: Ints, count: int) -> Rows:
     return Rows(bounds_of(np.bincount(keys >> 32, minlength=count)), keys & 0xFFFFFFFF)
 
 
-@dataclass(frozen=True, eq=False)
-class Borders:
-    """Where regions touch.
-
-    Attributes
-    ----------
-    pairs : (b, 2)
-    lengths, angles : (b,)
-        The angle is the mean along the border, in radians, whichever way it bends.
-    """
-
-    pairs: Ints
-    lengths: Floats
-    angles: Floats
-
-    def between(self, region: Ints) -> "Borders":
-        """The borders of larger regions, given the one that each of these regions is in."""
-        graph = patch_graph(region, self.pairs)
-        angles = graph.border_mean(self.angles, self.lengths)
-        return Borders(graph.pairs, graph.border_sum(self.lengths), angles)
-
-    def only(self, wanted: Mask) -> "Borders":
-        """Some of the borders."""
-        return Borders(self.pairs[wanted], self.lengths[wanted], self.angles[wanted])
-
-    def among(self, wanted: Mask) -> "Borders":
-        """The borders between some of the regions."""
-        return self.only(wanted[self.pairs[:, 0]] & wanted[self.pairs[:, 1]])
-
-    def both_ways(self) -> "Borders":
-        """Each border twice, once from either side."""
-        pairs = np.vstack([self.pairs, self.pairs[:, ::-1]])
-        return Borders(pairs, np.tile(self.lengths, 2), np.tile(self.angles, 2))
-
-    def perimeters(self, count: int) -> Floats:
-        """(count,): the length of each region's borders."""
-        return np.bincount(self.pairs.ravel(), np.repeat(self.lengths, 2), count)
-
-
-def edges_of(surface: Surface) -> Borders:
+def edges_of(surface: Surface) -> RegionGraph:
     """The borders between triangles."""
-    return Borders(surface.pairs, surface.pair_lengths + 1e-30, np.abs(surface.pair_angles))
+    lengths, angles = surface.pair_lengths + 1e-30, np.abs(surface.pair_angles)
+    return RegionGraph(len(surface.triangles), surface.pairs, lengths, angles)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +90,7 @@ class Facets:
     points : (v, 3)
     corners : Rows
         For each facet, the points that must lie on a surface for the facet to be part of it.
-    borders : Borders
+    borders : RegionGraph
     neighbors : Rows
         For each facet, those that it meets at a gentle angle.
     """
@@ -139,7 +101,7 @@ class Facets:
     normals: Floats
     points: Floats
     corners: Rows
-    borders: Borders
+    borders: RegionGraph
     neighbors: Rows
 
     def __len__(self) -> int:
@@ -184,7 +146,7 @@ def facets_of(surface: Surface, facet: Ints, corners: Rows, gentle: float) -> Fa
     )
 
 
-def triangle_facets(surface: Surface, edges: Borders, crossed: Ints) -> Facets:
+def triangle_facets(surface: Surface, edges: RegionGraph, crossed: Ints) -> Facets:
     """A facet for each triangle, with these pairs (p, 2) as the neighbours."""
     each = np.arange(len(surface.triangles) + 1)
     corners = Rows(3 * each, surface.triangles.ravel().astype(np.int64))

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, argmax_by, compact, mean_by, stretches
-from meshseg._geometry.edges import match_sides
-from meshseg._geometry.surface import Surface
+from meshseg._geometry.surface import Surface, build_surface
 from meshseg._methods.surfaces.exact import NEARLY, burden_of, exported_faces
 from meshseg._methods.surfaces.exact.flats import GENTLE
 from meshseg._methods.surfaces.exact.rounding import rounding_step, tolerance_of
@@ -96,12 +95,9 @@ def _apart(surface: Surface, own: Ints, together: bool = False) -> tuple[Surface
     middles = mean_by(piece, surface.centers[own], surface.areas[own], len(sizes))
     keys, corners = np.unique(piece[:, None] << 32 | surface.triangles[own], return_inverse=True)
     vertices = (surface.vertices[keys & 0xFFFFFFFF] - middles[keys >> 32]) / sizes[keys >> 32, None]
-    triangles, each = corners.reshape(-1, 3).astype(np.int32), np.arange(len(own))
-    edges, scale = match_sides(triangles, len(keys)), surface.scale * sizes[0]
-    made = Surface(vertices, triangles, edges, each, each, surface.origin, scale)
-    if not together:
-        vars(made)["piece"] = piece
-    return made, middles, sizes
+    triangles = corners.reshape(-1, 3).astype(np.int32)
+    apart = build_surface(vertices, triangles, surface.origin, surface.scale * sizes[0])
+    return replace(apart, known_piece=None if together else piece), middles, sizes
 
 
 def _placed(found: Found, piece: Ints, middles: Floats, sizes: Floats) -> Found:

@@ -6,10 +6,11 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, argmax_by, dot, mean_by
 from meshseg._geometry.surface import Surface
+from meshseg._graphs.region_graph import RegionGraph
 from meshseg._methods.surfaces.candidates import Candidates, in_one_piece
 from meshseg._methods.surfaces.exact.flats import GENTLE
 from meshseg._methods.surfaces.exact.search import SLANT
-from meshseg._methods.surfaces.facets import Borders, Facets, Rows, rows_of
+from meshseg._methods.surfaces.facets import Facets, Rows, rows_of
 from meshseg._primitives.forms import SPHERE, TORUS
 
 #: A facet's depth is how far its middle lies from its surface. A polygon is a plane of its own if
@@ -76,7 +77,9 @@ def with_cut_facets(facets: Facets, surfaces: Candidates, tolerance: float) -> C
     folds = facets.borders.only(facets.borders.angles < GENTLE).both_ways()
     own, other = owner[folds.pairs.T]
     inner = (own >= 0) & (own == other)
-    step = np.append(mean_by(own[inner], folds.angles[inner], folds.lengths[inner], len(usual)), 0)
+    step = np.append(
+        mean_by(own[inner], folds.angles[inner], folds.border_lengths[inner], len(usual)), 0
+    )
     folds = folds.only(other < 0)
     while True:
         own, other = owner[folds.pairs.T]
@@ -103,7 +106,7 @@ def without_near_duplicates(
     fresh = np.ones(region.max() + 1, bool)
     while True:
         sizes, borders = np.bincount(region, minlength=len(fresh)), facets.borders.between(region)
-        enclosed, borders = _enclosed(borders, len(sizes)), borders.both_ways()
+        enclosed, borders = _enclosed(borders), borders.both_ways()
         guest, host = borders.pairs.T
         rank = sizes * len(sizes) - np.arange(len(sizes))
         wanted = (host < count) & fresh[host] & ((guest >= count) | (rank[guest] < rank[host]))
@@ -132,7 +135,7 @@ def without_islands(facets: Facets, region: Ints, smooth: Mask) -> Ints:
     A crumb of a few triangles joins at any angle.
     """
     sizes, borders = np.bincount(region), facets.borders.between(region)
-    enclosed, borders = _enclosed(borders, len(sizes)), borders.both_ways()
+    enclosed, borders = _enclosed(borders), borders.both_ways()
     guest, host = borders.pairs.T
     patch = (borders.angles < GENTLE / 2) & (sizes[guest] > 1) & (4 * sizes[guest] < sizes[host])
     triangles = np.bincount(region[facets.facet])
@@ -153,7 +156,7 @@ def without_ridges(
     count, borders = len(surfaces), facets.borders.both_ways()
     own, other = region[borders.pairs.T]
     beside = (own >= count) & (other < count) & (borders.angles < GENTLE)
-    share = mean_by(borders.pairs[:, 0], beside * 1.0, borders.lengths, len(facets))
+    share = mean_by(borders.pairs[:, 0], beside * 1.0, borders.border_lengths, len(facets))
     ridge = (share > _RIDGE) & (np.bincount(region) == 1)[region]
     beside &= ridge[borders.pairs[:, 0]]
     labels, triangles = region[facets.facet], np.flatnonzero(ridge[facets.facet])
@@ -183,10 +186,10 @@ def _depths(facets: Facets, surfaces: Candidates) -> tuple[Floats, Floats, Float
     return depths, usual, ranked[members.bounds[1:] - 1]
 
 
-def _enclosed(borders: Borders, count: int) -> Mask:
+def _enclosed(borders: RegionGraph) -> Mask:
     """For each border, both ways: whether the second region encloses the first."""
     both = borders.both_ways()
-    return both.lengths > _ENCLOSED * borders.perimeters(count)[both.pairs[:, 0]]
+    return both.border_lengths > _ENCLOSED * borders.perimeters()[both.pairs[:, 0]]
 
 
 def _misses(

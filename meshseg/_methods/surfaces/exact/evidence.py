@@ -70,7 +70,7 @@ def blur_of(facets: Facets, surfaces: Candidates, tolerance: float, narrow: Floa
     owner, borders = surfaces.owners(len(facets)), facets.borders.both_ways()
     own, other = owner[borders.pairs.T]
     rim = (own >= 0) & (own != other)
-    outlines = np.bincount(own[rim], borders.lengths[rim], count) + 1e-30
+    outlines = np.bincount(own[rim], borders.border_lengths[rim], count) + 1e-30
     rim &= borders.angles < GENTLE
     own, other, borders = own[rim], other[rim], borders.only(rim)
     corners = facets.some_corners(borders.pairs[:, 1])
@@ -78,4 +78,4 @@ def blur_of(facets: Facets, surfaces: Candidates, tolerance: float, narrow: Floa
     misses = np.maximum.reduceat(np.abs(heights), corners.bounds[:-1])
     near = misses < narrow[own]
     near &= (misses > tolerance) | (other >= 0)  # the others lie on it, but face another way
-    return np.bincount(own, borders.lengths * near, count) / outlines
+    return np.bincount(own, borders.border_lengths * near, count) / outlines

@@ -5,8 +5,8 @@ import numpy as np
 from meshseg._arrays import Floats, Ints, Mask, among, argmax_by, compact, components, dot, mean_by
 from meshseg._geometry.edges import side_ends
 from meshseg._geometry.surface import Surface
+from meshseg._graphs.region_graph import RegionGraph
 from meshseg._methods.surfaces.facets import (
-    Borders,
     Facets,
     Rows,
     edges_of,
@@ -34,17 +34,24 @@ def flats_of(surface: Surface, thickness: Floats, tolerance: float) -> Facets:
     a, b = edges.pairs.T
     thin = np.where(areas[a] < areas[b], a, b)
     joined = (edges.angles < _LEVEL) & (thickness < 1.5 * tolerance)
-    near = 2 * areas[thin] * np.sin(edges.angles.clip(max=np.pi / 2)) < tolerance * edges.lengths
+    near = (
+        2 * areas[thin] * np.sin(edges.angles.clip(max=np.pi / 2))
+        < tolerance * edges.border_lengths
+    )
     # A sliver lies in the plane of any neighbour, so it may join but one.
     loose = np.flatnonzero(near & (np.bincount(thin[joined], minlength=len(areas)) == 0)[thin])
-    best = argmax_by(thin[loose], edges.lengths[loose] * (np.pi - edges.angles[loose]), len(areas))
+    best = argmax_by(
+        thin[loose], edges.border_lengths[loose] * (np.pi - edges.angles[loose]), len(areas)
+    )
     joined[loose[best[best >= 0]]] = True
     facet = components(len(areas), a[joined], b[joined])
     facet = _unbent(surface, facet, edges, joined, tolerance)
     return facets_of(surface, facet, _corners(surface, facet, edges), GENTLE)
 
 
-def _unbent(surface: Surface, facet: Ints, edges: Borders, joined: Mask, tolerance: float) -> Ints:
+def _unbent(
+    surface: Surface, facet: Ints, edges: RegionGraph, joined: Mask, tolerance: float
+) -> Ints:
     """(t,): the groups, split where they have crept round a gentle curve, one fold at a time."""
     own = np.flatnonzero(np.bincount(facet)[facet] > 2)
     weights = surface.areas[own]
@@ -84,7 +91,7 @@ def _planes_through(
     return planes(middles, normals), np.abs(dot(offsets, normals[group, None])).max(axis=1)
 
 
-def _corners(surface: Surface, facet: Ints, edges: Borders) -> Rows:
+def _corners(surface: Surface, facet: Ints, edges: RegionGraph) -> Rows:
     """The vertices that are sure to lie on a facet's true surface, and not on a chord of it.
 
     They are those where three facets meet, or two and a rim. But where a program cuts solids that

@@ -3,9 +3,9 @@
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, components
-from meshseg._graphs.region_graph import patch_graph
+from meshseg._graphs.region_graph import RegionGraph
 from meshseg._methods.surfaces.exact.flats import GENTLE
-from meshseg._methods.surfaces.facets import Borders, Facets, Rows, rows_of
+from meshseg._methods.surfaces.facets import Facets, Rows, rows_of
 
 #: A mesher leaves no facet of a curved face with this many corners, unless others surround it.
 _MANY_CORNERS = 8
@@ -37,8 +37,8 @@ def planar(facets: Facets, free: Mask) -> Mask:
     """(f,): the free facets that are faces in their own right."""
     count, borders = len(facets), facets.borders
     folds = borders.only(borders.angles < GENTLE).among(free)
-    outline = borders.perimeters(count) + 1e-30
-    share, widths = folds.perimeters(count) / outline, facets.areas / outline
+    outline = borders.perimeters() + 1e-30
+    share, widths = folds.perimeters() / outline, facets.areas / outline
     folds, corners = folds.both_ways(), np.bincount(facets.facet) + 2
     a, b = folds.pairs.T
 
@@ -63,12 +63,11 @@ def smooth_regions(facets: Facets, curved: Mask) -> Ints:
     if len(folds.pairs) == 0:
         return region
     for limit in _LADDER:
-        graph = patch_graph(region, folds.pairs)
-        angles = graph.border_mean(folds.angles, folds.lengths)
-        joins = angles < limit
+        graph = folds.between(region)
+        joins = graph.angles < limit
         if limit > _LADDER[1]:
             bends = _bends(region, folds)[graph.pairs].max(axis=1)
-            stark = joins & ((angles > _CREASE * bends) | (angles > _DRAWN))
+            stark = joins & (graph.angles > np.minimum(_CREASE * bends, _DRAWN))
             joins[stark] = _along_rows(facets, region, graph.pairs[stark])
         region = components(graph.count, *graph.pairs[joins].T)[region]
     return region
@@ -78,10 +77,10 @@ def _ratio(a: Floats, b: Floats) -> Floats:
     return np.maximum(a / b, b / a)
 
 
-def _bends(region: Ints, folds: Borders) -> Floats:
+def _bends(region: Ints, folds: RegionGraph) -> Floats:
     """(regions,): the usual angle at the folds inside each, with the sharper ones counting more."""
     own, other = region[folds.pairs.T]
-    bending = folds.lengths * folds.angles * (own == other)
+    bending = folds.border_lengths * folds.angles * (own == other)
     count = region.max() + 1
     return np.bincount(own, bending * folds.angles, count) / (
         np.bincount(own, bending, count) + 1e-30

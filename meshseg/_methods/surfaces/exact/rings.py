@@ -4,7 +4,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, components, dot, mean_by
 from meshseg._geometry.surface import Surface
-from meshseg._graphs.region_graph import patch_graph
+from meshseg._graphs.region_graph import build_region_graph
 from meshseg._methods.surfaces.candidates import Candidates
 from meshseg._methods.surfaces.facets import Facets
 from meshseg._primitives.forms import CONE, CYLINDER
@@ -44,11 +44,9 @@ def without_rings(
     exact = errors < np.clip(_EXACT * errors.min(), _ALWAYS * tolerance, _NEVER * tolerance)
     region = np.where(owner < 0, count, owner)  # all that is free stands as one more
     pairs = facets.facet[surface.pairs]
-    graph = patch_graph(region, pairs)
+    graph = build_region_graph(region, pairs, surface.pair_lengths)
     lengths, (a, b) = surface.pair_lengths, graph.pairs.T
-    outlines = np.bincount(graph.pairs.ravel(), graph.border_sum(lengths).repeat(2), count + 1)
-
-    link = graph.crossing
+    outlines, link = graph.perimeters(), graph.crossing
     alike = np.abs(np.log(facets.areas[pairs[link, 0]] / facets.areas[pairs[link, 1]])) < np.log(
         _ALIKE
     )

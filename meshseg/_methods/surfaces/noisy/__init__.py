@@ -115,7 +115,7 @@ def _set_off(facets: Facets, surfaces: Candidates) -> Candidates:
     borders = facets.borders.both_ways()
     own, other = surfaces.owners(len(facets))[borders.pairs.T]
     rim = (own >= 0) & (own != other)
-    angles = mean_by(own[rim], borders.angles[rim], borders.lengths[rim], len(surfaces))
+    angles = mean_by(own[rim], borders.angles[rim], borders.border_lengths[rim], len(surfaces))
     alone = np.bincount(own[rim], minlength=len(surfaces)) == 0
     return surfaces.take(alone | (angles > _SET_OFF) | (surfaces.kinds == PLANE))
 
@@ -124,7 +124,7 @@ def _scraps(facets: Facets, region: Ints, surfaces: Candidates, width: float) ->
     """Which regions are only what is left between others. The first ones are the surfaces."""
     areas, sizes = np.bincount(region, facets.areas), np.bincount(region)
     borders = facets.borders.between(region)
-    thin = (2 * areas < width * borders.perimeters(len(areas))) | (sizes < _CRUMB)
+    thin = (2 * areas < width * borders.perimeters()) | (sizes < _CRUMB)
     thin &= (np.arange(len(areas)) >= len(surfaces)) | (sizes < _SMALL)
 
     guest, host = borders.only(borders.angles < SLANT).both_ways().pairs.T

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, argmax_by, components, stretches
+from meshseg._arrays import Floats, Ints, Labels, Mask, argmax_by, stretches
 from meshseg._geometry.surface import Surface
-from meshseg._methods.surfaces.facets import Borders, Facets, edges_of
+from meshseg._graphs.region_graph import RegionGraph
+from meshseg._methods.surfaces.facets import Facets, edges_of
 
 #: A border is a crease if it bends by this angle, and this many times as much as most edges do.
 _CREASE, _CREASE_IN_MEDIANS = np.radians(18), 3
@@ -17,11 +18,10 @@ def between_creases(facets: Facets, free: Mask) -> Ints:
         return region
     limit = max(_CREASE, _CREASE_IN_MEDIANS * float(np.median(borders.angles)))
     while (borders.angles < limit).any():
-        both, count = borders.both_ways(), region.max() + 1
+        both = borders.both_ways()
         # The longer of two smooth borders is the surer: a crease has gaps, but they are short.
-        merit = both.lengths * (limit - both.angles) / (both.angles + 0.2 * limit)
-        joins = _best(both.only(merit > 0), merit[merit > 0], count)
-        merged = components(count, *joins.T)
+        merit = both.border_lengths * (limit - both.angles) / (both.angles + 0.2 * limit)
+        merged = _join_best(both.only(merit > 0), merit[merit > 0])
         region, borders = merged[region], borders.between(merged)
     return region
 
@@ -37,11 +37,10 @@ def without_crumbs(surface: Surface, region: Ints, least: float) -> Ints:
         both = both.only(sizes[both.pairs[:, 0]] < least)
         if len(both.pairs) == 0:
             return names[argmax_by(group, areas, len(sizes))][group][stretch]
-        joins = _best(both, both.lengths / (both.angles + _CREASE), len(sizes))
-        group = stretches(len(sizes), joins)[group]
+        group = _join_best(both, both.border_lengths / (both.angles + _CREASE))[group]
 
 
-def _best(borders: Borders, merit: Floats, count: int) -> Ints:
-    """(j, 2): each region that comes first in a border, and its neighbour of most merit."""
-    best = argmax_by(borders.pairs[:, 0], merit.astype(np.float32), count)
-    return borders.pairs[best[best >= 0]]
+def _join_best(borders: RegionGraph, merit: Floats) -> Labels:
+    """Join each region that comes first in a border to its neighbour of most merit."""
+    best = argmax_by(borders.pairs[:, 0], merit.astype(np.float32), borders.count)
+    return stretches(borders.count, borders.pairs[best[best >= 0]])

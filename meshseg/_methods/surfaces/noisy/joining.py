@@ -32,7 +32,7 @@ def joined(facets: Facets, region: Ints, error: float) -> tuple[Ints, Candidates
     for _ in range(_ROUNDS):
         borders = facets.borders.between(region)
         borders = borders.only((borders.angles < _FOLD) & fresh[borders.pairs].any(axis=1))
-        pairs = borders.pairs[np.argsort(-borders.lengths, kind="stable")[:_MOST_PAIRS]]
+        pairs = borders.pairs[np.argsort(-borders.border_lengths, kind="stable")[:_MOST_PAIRS]]
         members = rows_of(region, np.arange(len(region)), len(fresh))
         kinds, _, errors = _fitted(facets, members, pairs, error)
         pairs, errors = pairs[errors < error], errors[errors < error]
@@ -60,7 +60,7 @@ def _rows_together(facets: Facets, region: Ints) -> Ints:
         pairs[region[pairs[:, 0]] != region[pairs[:, 1]]].ravel(), None, len(region)
     )
     is_row = np.bincount(region, on_rim > 0) > _ROW * np.bincount(region)
-    alongside = borders.lengths > _ALONGSIDE * borders.perimeters(len(is_row))[borders.pairs].max(
+    alongside = borders.border_lengths > _ALONGSIDE * borders.perimeters()[borders.pairs].max(
         axis=1
     )
     joins = is_row[borders.pairs].all(axis=1) & alongside & (borders.angles < _ROW_FOLD)
