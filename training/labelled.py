@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 import meshseg
+from meshseg._geometry.sampling import sample_randomly
 from meshseg._io.reading import read_labels, read_truths
 from meshseg._shapes.triangulate import area_vectors, triangulate
 
@@ -160,8 +161,6 @@ def scanned(
     centers, _, areas = facets(whole.shape)
     along = centers @ random.normal(size=3)
     odds = areas * unevenness ** ((along - along.min()) / (np.ptp(along) or 1))
-    face = random.choice(len(areas), count, p=odds / odds.sum())
-    corners = whole.shape.vertices[whole.shape.faces[face]]
-    points = np.einsum("nc,ncd->nd", random.dirichlet(np.ones(3), count), corners)
+    points, face = sample_randomly(whole.shape.vertices, whole.shape.faces, odds, count, random)
     points += random.normal(0, noise * np.sqrt(areas.sum()), points.shape)
     return Labelled(meshseg.Cloud(points), whole.people[:, face])

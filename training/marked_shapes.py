@@ -17,7 +17,8 @@ from labelled import (
 )
 
 import meshseg
-from meshseg._arrays import unit
+from meshseg._arrays import norm, unit
+from meshseg._geometry.meshes.bisection import bisected
 
 #: The folders of the data, each with the method that a user would have run there.
 FOLDERS = {
@@ -123,26 +124,13 @@ def _refined(
     vertices: np.ndarray, faces: np.ndarray, center: np.ndarray, radius: float, longest: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Vertices, faces and each one's parent, with the edges near a spot halved until short."""
-    parent, middles = np.arange(len(faces)), {}
+
+    def nearby_squares(corners: np.ndarray) -> np.ndarray:
+        following = corners[:, [1, 2, 0]]
+        lengths, distances = norm(corners - following), norm((corners + following) / 2 - center)
+        return lengths**2 * (distances < 1.3 * radius + lengths)
+
     corners = vertices[faces]
-    sizes = np.linalg.norm(corners - corners[:, [1, 2, 0]], axis=2).max(axis=1)
-    near = np.linalg.norm(corners[:, 0] - center, axis=1) < 1.3 * radius + 3 * sizes
-    done, faces, parent = [(faces[~near], parent[~near])], faces[near], parent[near]
-    while True:
-        a, b = vertices[faces], vertices[faces[:, [1, 2, 0]]]
-        lengths = np.linalg.norm(a - b, axis=2)
-        away = np.linalg.norm((a + b) / 2 - center, axis=2)
-        lengths *= (lengths > longest) & (away < 1.3 * radius + lengths)
-        split = lengths.any(axis=1)
-        done.append((faces[~split], parent[~split]))
-        if not split.any():
-            return vertices, *map(np.concatenate, zip(*done))
-        side = lengths[split].argmax(axis=1)
-        a, b, c = (faces[split, (side + step) % 3] for step in range(3))
-        edges, known = zip(np.minimum(a, b).tolist(), np.maximum(a, b).tolist()), len(middles)
-        first = len(vertices) - known
-        middle = np.array([middles.setdefault(edge, first + len(middles)) for edge in edges])
-        added = np.array([*middles][known:], int).reshape(-1, 2)
-        vertices = np.vstack([vertices, vertices[added].mean(axis=1)])
-        faces = np.vstack([np.c_[a, middle, c], np.c_[middle, b, c]])
-        parent = np.tile(parent[split], 2)
+    sizes = norm(corners - corners[:, [1, 2, 0]]).max(axis=1)
+    is_near = norm(corners[:, 0] - center) < 1.3 * radius + 3 * sizes
+    return bisected(vertices, faces, is_near, longest, np.inf, nearby_squares)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, components, stretches, unique
+from meshseg._arrays import Floats, Ints, argmax_by, stretches
 from meshseg._geometry.neighborhood import bridges
 from meshseg._geometry.sites import Sites, pair_distances
-from meshseg._graphs.dijkstra import spread
+from meshseg._graphs.dijkstra import extend_labels
 from meshseg._partition import Partition
 
 
@@ -24,7 +24,7 @@ def grouped(positions: Floats | None, mass: Floats, piece: Ints, k: int) -> Ints
     # Gaps under a tenth of the smaller piece's width are all contact: the smallest joins first.
     width = np.sqrt(np.bincount(piece, mass * _from_middle(positions, mass, piece)) / weight)
     gaps = np.maximum(pair_distances(positions, joins), 0.2 * width[ends].min(axis=1))
-    return components(len(weight), *ends[np.argsort(gaps, kind="stable")[: len(weight) - k]].T)
+    return stretches(len(weight), ends[np.argsort(gaps, kind="stable")[: len(weight) - k]])
 
 
 def _from_middle(positions: Floats, mass: Floats, piece: Ints) -> Floats:
@@ -40,16 +40,13 @@ def connected(sites: Sites, labels: Ints, anchors: Ints | None = None) -> Ints:
     The stretch that stays is the one with the segment's anchor, or else its heaviest. A piece that
     has none of those keeps its labels.
     """
-    a, b = sites.pairs.T
     stretch = stretches(len(sites), sites.pairs, labels)
     if anchors is None:
         if stretch.max() + 1 == np.count_nonzero(np.bincount(labels)):
             return labels.astype(np.int32)
         anchors = argmax_by(labels, np.bincount(stretch, sites.mass)[stretch], labels.max() + 1)
-    anchored = np.isin(stretch, stretch[anchors])
-    shore = sites.pairs[anchored[a] != anchored[b]].ravel()
-    labels, distance = labels.astype(np.int32), np.where(anchored, 0.0, np.inf)
-    spread(sites.undirected, unique(shore[anchored[shore]]), distance, labels)
+    labels = labels.astype(np.int32)
+    extend_labels(sites.undirected, np.isin(stretch, stretch[anchors]), labels)
     return labels
 
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, argmax_by
-from meshseg._geometry.neighborhood import bridges, tree_of
+from meshseg._arrays import Floats, Ints, Mask, compact
+from meshseg._geometry.neighborhood import bridges, closest_contacts
 from meshseg._geometry.sites import Sites, pair_distances
 
 #: Pieces of a mesh are dust while together under this share of its area, and each under this
@@ -52,9 +52,9 @@ def without_pieces(sites: Sites, unwanted: Mask) -> Sites:
 
 def hosts(positions: Floats, piece: Ints, leaving: Mask) -> Ints:
     """Each site's place among those that stay; for a piece that leaves, that of the nearest."""
-    gap, host = tree_of(positions[~leaving]).query(positions[leaving])
-    place, speck = np.cumsum(~leaving, dtype=np.int32) - 1, piece[leaving]
-    place[leaving] = host[argmax_by(speck, -gap, speck.max() + 1)[speck]]
+    place = np.cumsum(~leaving, dtype=np.int32) - 1
+    host = closest_contacts(positions, piece, leaving)[:, 1]
+    place[leaving] = place[host][compact(piece[leaving])[0]]
     return place
 
 

@@ -4,7 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, components, dot, norm
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Ints,
+    Labels,
+    Mask,
+    Points,
+    argmax_by,
+    dot,
+    norm,
+    stretches,
+)
 from meshseg._errors import MeshsegError
 from meshseg._threads import in_slices, one_blas_thread, thread_count
 
@@ -83,6 +94,18 @@ def pairs_within(points: Floats, reach: float) -> Ints:
     return pairs[np.argsort(pairs[:, 0] * len(points) + pairs[:, 1])]
 
 
+def closest_contacts(points: Points, component: Labels, is_loose: Mask) -> Indices:
+    """Find where each loose component comes closest to the points that are not loose.
+
+    `is_loose` (n,) marks whole components. Returns (c, 2): for each of those in ascending order,
+    one of its points and the other point that is nearest to it.
+    """
+    loose, fixed = np.flatnonzero(is_loose), np.flatnonzero(~is_loose)
+    gaps, nearest_fixed = tree_of(points[fixed]).query(points[loose])
+    best = argmax_by(component[loose], -gaps, component.max() + 1)
+    return np.stack([loose, fixed[nearest_fixed]], axis=1)[best[best >= 0]]
+
+
 def bridges(points: Floats, piece: Ints) -> Ints:
     """(pieces - 1, 2): pairs of points that join all pieces with the least total length."""
     from scipy.sparse import coo_matrix
@@ -98,7 +121,7 @@ def bridges(points: Floats, piece: Ints) -> Ints:
     around = tree_of(points[sample]).query(points[sample], ranks, workers=thread_count())
     while group.max() > 0:  # Borůvka: each group reaches for its nearest other
         found = np.vstack([found, sample[_nearest_foreign(points[sample], group, *around)]])
-        group = components(count, *piece[found].T)[piece[sample]]
+        group = stretches(count, piece[found])[piece[sample]]
 
     # Equal gaps can close a loop, and two pieces can choose each other: keep a tree.
     found = found[np.argsort(norm(points[found[:, 0]] - points[found[:, 1]]), kind="stable")]

@@ -43,6 +43,11 @@ def position_noise(positions: Points) -> Floats:
     return 1 + _POSITION_NOISE * np.sin(dot(positions, np.array([41.3, 67.9, 53.1])) + 1)
 
 
+def warp(points: Points, amplitude: float, frequency: float) -> Points:
+    """Displace points (..., 3) by a faint sine wave, so that equal distances come to differ."""
+    return points + amplitude * np.sin(frequency * points[..., [1, 2, 0]] + 1)
+
+
 @cache
 def _noise() -> Floats:
     """A long table, repeated, is as good here as fresh numbers, and far quicker."""

@@ -12,6 +12,7 @@ from meshseg._arrays import (
     Indices,
     Ints,
     Labels,
+    Points,
     checked_links,
     compact,
     distinct_rows,
@@ -162,14 +163,25 @@ def mesh_sites(surface: Surface) -> Sites:
     )
 
 
-def _cloud_sites(cloud: Cloud, options: Options) -> Sites:
-    placed = np.flatnonzero(np.isfinite(cloud.points).all(axis=1))
-    if len(placed) == 0:
+def finite_points(points: Points) -> Indices:
+    """Find the points (n, d) that have a position, and raise an error if none has."""
+    with np.errstate(invalid="ignore"):  # a weighted sum is far quicker than a test per coordinate
+        is_finite = np.isfinite(points @ np.full(points.shape[1], 0.25 / points.shape[1]))
+    if not is_finite.any():
         raise MeshsegError("no point has a position: all are NaN or infinite")
-    first, place = distinct_rows(cloud.points.take(placed, axis=0))
-    site = np.full(len(cloud), -1, np.int32)
-    site[placed] = place
-    positions = cloud.points.take(placed[first], axis=0)
+    return np.flatnonzero(is_finite)
+
+
+def distinct_points(points: Points) -> tuple[Indices, Labels]:
+    """Return the first point at each position, and each point's place among those, or -1."""
+    finite, site = finite_points(points), np.full(len(points), -1, np.int32)
+    first, site[finite] = distinct_rows(points.take(finite, axis=0))
+    return finite[first], site
+
+
+def _cloud_sites(cloud: Cloud, options: Options) -> Sites:
+    element, site = distinct_points(cloud.points)
+    positions = cloud.points.take(element, axis=0)
     sample = slice(None, None, 1 + len(positions) // 10_000)
     positions -= np.median(positions[sample], axis=0)
     scale = float(np.median(np.abs(positions[sample]).max(axis=1)) or np.abs(positions).max() or 1)
@@ -178,8 +190,8 @@ def _cloud_sites(cloud: Cloud, options: Options) -> Sites:
         pairs = pairs_within(positions, options.epsilon / scale)
     else:
         pairs = nearest_pairs(nearest(shaken(positions), options.neighbors or NEIGHBORS)[1])
-    mass, lengths = np.bincount(place).astype(float), pair_distances(positions, pairs)
-    return Sites("cloud", mass, pairs, lengths, site, placed[first], positions, scale)
+    mass, lengths = np.bincount(site + 1)[1:].astype(float), pair_distances(positions, pairs)
+    return Sites("cloud", mass, pairs, lengths, site, element, positions, scale)
 
 
 def pair_distances(positions: Floats, pairs: Ints) -> Floats:

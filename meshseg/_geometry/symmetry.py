@@ -1,13 +1,12 @@
 """Mirror planes, and the mirror image of each site. Lengths are on a surface of area 1."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, dot, norm, unit
 from meshseg._geometry.neighborhood import tree_of
-from meshseg._geometry.surface import Surface
+from meshseg._geometry.sampling import SurfaceSamples, systematic_sample
 
 #: A mirrored point lands on the surface if it comes this near, with this cosine between normals.
 _NEAR, _ALIGNED = 0.005, 0.8
@@ -15,8 +14,8 @@ _NEAR, _ALIGNED = 0.005, 0.8
 #: The share of the area that must land; and that which makes a trial plane worth refining.
 _LANDED, _PROMISING = 0.9, 0.6
 
-#: Points that stand for the surface; those that try a plane; and those that refine and judge it.
-_SAMPLES, _FEW_PROBES, _PROBES = 6000, 48, 400
+#: Points that try a plane, and those that refine and judge it.
+_FEW_PROBES, _PROBES = 48, 400
 
 #: Principal axes whose variances differ by less than this share could point anywhere.
 _ROUND = 0.12
@@ -46,34 +45,6 @@ class Plane:
         return Plane(self.normal, 0.0).mirrored(directions)
 
 
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """Points (n, 3) on a surface, their normals (n, 3), and the element (n,) that each lies on."""
-
-    points: Floats
-    normals: Floats
-    element: Ints
-
-    def __getitem__(self, some: Any) -> "Samples":
-        return Samples(self.points[some], self.normals[some], self.element[some])
-
-
-def evenly_drawn(areas: Floats, count: int) -> Ints:
-    """(count,): elements, each as often as its area deserves."""
-    total = np.cumsum(areas)
-    return np.searchsorted(total, (np.arange(count) + 0.382) * (total[-1] / count))
-
-
-def samples_of(surface: Surface, count: int = _SAMPLES) -> Samples:
-    """Points spread evenly over the triangles of an oriented surface."""
-    triangle = evenly_drawn(surface.areas, count)
-    u, v = np.arange(count) * [[0.7548777], [0.5698403]] % 1  # Roberts's even sequence
-    u, v = np.sqrt(u)[:, None], v[:, None]
-    a, b, c = (surface.vertices.take(each, axis=0) for each in surface.triangles[triangle].T)
-    points = a + u * (b - a + v * (c - b))
-    return Samples(points, surface.normals.take(triangle, axis=0), triangle)
-
-
 def mirror_planes(finder: "Finder") -> list[Plane]:
     """Up to three mirror planes at right angles, the most exact first. Samples are spread evenly.
 
@@ -82,8 +53,8 @@ def mirror_planes(finder: "Finder") -> list[Plane]:
     samples = finder.samples
     middle = samples.points.mean(axis=0)
     trials = [Plane(normal, float(normal @ middle)) for normal in _normals(samples.points - middle)]
-    probes = samples[evenly_drawn(np.ones(len(samples.points)), _PROBES)]
-    few = probes[evenly_drawn(np.ones(_PROBES), _FEW_PROBES)]
+    probes = samples[systematic_sample(np.ones(len(samples.points)), _PROBES)]
+    few = probes[systematic_sample(np.ones(_PROBES), _FEW_PROBES)]
     promise = np.array([finder.images(few, each, 3 * _NEAR)[1].mean() for each in trials])
     found: list[tuple[float, Plane]] = []
     hopeful = np.argsort(-promise, kind="stable")[: np.count_nonzero(promise >= _PROMISING)]
@@ -98,11 +69,13 @@ def mirror_planes(finder: "Finder") -> list[Plane]:
 class Finder:
     """Finds where mirrored points land among samples that lie about `spacing` apart."""
 
-    def __init__(self, samples: Samples, spacing: float) -> None:
+    def __init__(self, samples: SurfaceSamples, spacing: float) -> None:
         self.samples, self._reach = samples, 2 * spacing + _NEAR
         self._tree = tree_of(np.hstack([samples.points, _TILT * samples.normals]))
 
-    def images(self, probes: Samples, plane: Plane, near: float = _NEAR) -> tuple[Ints, Mask]:
+    def images(
+        self, probes: SurfaceSamples, plane: Plane, near: float = _NEAR
+    ) -> tuple[Ints, Mask]:
         """The sample (n,) nearest to each probe's image, and whether the image lands there."""
         points, normals = plane.mirrored(probes.points), plane.turned(probes.normals)
         reach = self._reach + near + 2 * _TILT
@@ -133,7 +106,7 @@ def _normals(arms: Floats) -> Floats:
     return np.array([*np.eye(3), *normals] if len(loose) else normals)
 
 
-def _refined(plane: Plane, probes: Samples, finder: Finder) -> tuple[Plane, float, float]:
+def _refined(plane: Plane, probes: SurfaceSamples, finder: Finder) -> tuple[Plane, float, float]:
     """The plane after point-to-plane ICP; the share of probes that land; their mean misfit."""
     for near in (3 * _NEAR, 2 * _NEAR, _NEAR):
         found, landed = finder.images(probes, plane, near)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats, Ints, Labels, Mask, unique
 from meshseg._compile import kernel
 from meshseg._graphs.bands import sweep
 from meshseg._graphs.network import Network
@@ -55,6 +55,15 @@ def voronoi(network: Network, sources: Ints) -> tuple[Ints, Floats]:
     large = len(network) > _CACHED and len(network.costs) > 0
     (sweep if large else spread)(network, sources, distance, owner)
     return owner, distance
+
+
+def extend_labels(network: Network, is_fixed: Mask, labels: Labels) -> None:
+    """Give each other site the label of the nearest fixed site, in place in `labels` (int32).
+
+    The network is undirected. A site that no fixed site reaches keeps its label.
+    """
+    neighbors = network.heads[np.repeat(~is_fixed, np.diff(network.starts))]
+    spread(network, unique(neighbors[is_fixed[neighbors]]), np.where(is_fixed, 0, np.inf), labels)
 
 
 def farthest_cells(network: Network, first: int, count: int) -> Ints:

@@ -5,18 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import (
-    Floats,
-    Ints,
-    compact,
-    components,
-    dot,
-    label_pairs,
-    mean_by,
-    stretches,
-    unique,
-)
+from meshseg._arrays import Floats, Ints, compact, dot, label_pairs, mean_by, stretches, unique
 from meshseg._geometry.neighborhood import bridges, tree_of
+from meshseg._geometry.sampling import random_points
 from meshseg._geometry.sites import mesh_sites
 from meshseg._geometry.surface import Surface
 from meshseg._geometry.surfels import Surfels, build_surfels, fold_angles
@@ -150,12 +141,12 @@ def _contacts(surfels: Surfels, stretch: Ints, surface: Surface | None, site: In
     points = surfels.positions[owner]
     if surface is not None:  # a polygon may be far wider than a gap
         triangle = np.repeat(np.arange(len(surface.areas)), (surface.areas * _STREWN).astype(int))
-        weights = np.random.default_rng(0).dirichlet(np.ones(3), len(triangle))
-        strewn = np.einsum("nc,ncd->nd", weights, surface.vertices[surface.triangles[triangle]])
+        rng = np.random.default_rng(0)
+        strewn = random_points(surface.vertices, surface.triangles[triangle], rng)
         points, owner = np.vstack([points, strewn]), np.r_[owner, site[surface.polygon[triangle]]]
     distances, near = tree_of(points).query(points, range(1, 7), distance_upper_bound=_TOUCH)
     row, column = np.nonzero(np.isfinite(distances))
     touching = owner[np.stack([row, near[row, column]], axis=1)]
     touching = touching[np.not_equal(*stretch[touching].T)]
-    figure = components(int(stretch.max()) + 1, *stretch[touching].T)[stretch]
+    figure = stretches(int(stretch.max()) + 1, stretch[touching])[stretch]
     return label_pairs(*np.vstack([touching, owner[bridges(points, figure[owner])]]).T)

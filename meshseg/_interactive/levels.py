@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, Mask, argmax_by, components, dot, label_pairs
+from meshseg._arrays import Floats, Indices, Ints, Mask, argmax_by, dot, label_pairs, stretches
 from meshseg._geometry.curve import even_sample
 from meshseg._geometry.sites import pair_distances
 from meshseg._geometry.surfels import Surfels
@@ -131,11 +131,9 @@ def coarsened(level: Level, regions: Ints) -> tuple[Ints, Level]:
     """Each site's cell, and the cells. None spans two of the `regions` (r, shape's sites)."""
     if len(level) <= 1.25 * CELLS:
         return np.arange(len(level)), level
-    near, (a, b) = _nearest_seed(level), level.pairs.T
-    same = near[a] == near[b]
-    for region in regions.take(level.element, axis=1):
-        same &= region[a] == region[b]
-    cell = components(len(level), a[same], b[same])
+    a, b = level.pairs.T
+    same = np.all([x[a] == x[b] for x in regions.take(level.element, axis=1)], axis=0)
+    cell = stretches(len(level), level.pairs[same], _nearest_seed(level))
     graph = build_region_graph(cell, level.pairs, level.border_lengths, level.creases)
     cells = level.gathered(cell)
     offsets = level.positions - cells.positions.take(cell, axis=0)

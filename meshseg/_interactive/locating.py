@@ -10,6 +10,7 @@ import numpy as np
 from meshseg._arrays import Floats, Ints, argmax_by, dot, norm, unique
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._geometry.neighborhood import tree_of
+from meshseg._geometry.sites import finite_points
 from meshseg._segmentation.record import Workspace
 from meshseg._shapes import ELEMENTS, Cloud, Graph, Mesh, Shape
 from meshseg._shapes.subsets import subset
@@ -216,9 +217,7 @@ def finder_of(work: Workspace) -> Finder:
     """The finder for a mesh or a cloud."""
     shape = work.seen
     if isinstance(shape, Cloud):
-        placed = np.flatnonzero(_placed(shape.points))
-        if len(placed) == 0:
-            raise MeshsegError("no point has a position: all are NaN or infinite")
+        placed = finite_points(shape.points)
         tree = tree_of(shape.points[placed])
         return Finder(float(norm(tree.maxes - tree.mins)), [(tree, 0.0, placed)])
     assert isinstance(shape, Mesh)

@@ -6,19 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from meshseg._arrays import (
-    Floats,
-    Ints,
-    Mask,
-    argmax_by,
-    compact,
-    components,
-    dot,
-    mean_by,
-    stretches,
-    unique,
-)
-from meshseg._graphs.dijkstra import spread, voronoi
+from meshseg._arrays import Floats, Ints, Mask, argmax_by, compact, dot, mean_by, stretches, unique
+from meshseg._graphs.dijkstra import extend_labels, spread, voronoi
 from meshseg._interactive.centering import centered
 from meshseg._interactive.features import Marked, Question
 from meshseg._interactive.guide import Guide
@@ -215,7 +204,7 @@ def _windows(view: View, labels: Ints) -> Iterator[Mask]:
     distance, source = np.full(len(cells), reach.max()), np.arange(len(cells), dtype=np.int32)
     spread(cells.network, np.flatnonzero(small), distance, source)
     near = distance < reach[source]
-    window = components(len(cells), *pairs[near[pairs].all(axis=1)].T)
+    window = stretches(len(cells), pairs[near[pairs].all(axis=1)])
     yield from (window == each for each in unique(window[small]))
 
 
@@ -269,15 +258,12 @@ def _pinned(labels: Ints, marks: list[Ints]) -> Ints:
 
 def _without_islands(level: Level, labels: Ints, marks: list[Ints], open_ended: bool) -> Ints:
     """The labels, where a stretch that reaches no mark of its own has gone to another."""
-    links = np.vstack([level.pairs, level.contacts])
-    (a, b), stretch = links.T, stretches(len(level), links, labels)
+    stretch = stretches(len(level), np.vstack([level.pairs, level.contacts]), labels)
     anchored = np.zeros(len(level), bool)
     for group, own in enumerate(marks):
         anchored[stretch[own[labels[own] == group]]] = True
     anchored = anchored[stretch]
     if open_ended:
         return np.where(anchored, labels, np.int32(len(marks) - 1))
-    shore = links[anchored[a] != anchored[b]].ravel()
-    distance = np.where(anchored, 0.0, np.inf)
-    spread(level.networks["valley"], unique(shore[anchored[shore]]), distance, labels)
+    extend_labels(level.networks["valley"], anchored, labels)
     return labels

@@ -15,6 +15,7 @@ from meshseg._arrays import (
     distinct_rows,
     norm,
     perpendicular,
+    sum_by,
 )
 from meshseg._geometry.edges import match_sides
 from meshseg._geometry.meshes.bisection import bisected
@@ -111,7 +112,7 @@ def domain_of(sites: Sites) -> Domain:
         owner = np.arange(len(sites))
     positions, corners = shaken(positions), triangles.ravel()
     links = np.stack([corners, np.roll(triangles, -1, axis=1).ravel()], axis=1)[once]
-    mass = np.bincount(corners, np.repeat(areas, 3), len(positions))
+    mass = sum_by(corners, np.repeat(areas, 3), len(positions))
     nodes = plain_sites(mass, links, pair_distances(positions, links), positions=positions)
     counts = 3 * np.bincount(owner)
     shares = np.repeat(1 / counts, counts).astype(np.float32)

@@ -7,7 +7,7 @@ import numpy as np
 from meshseg._arrays import Floats, Ints
 from meshseg._compile import kernel
 from meshseg._geometry.sites import Sites
-from meshseg._graphs.dijkstra import Members, inside_cells, spread, voronoi
+from meshseg._graphs.dijkstra import Members, extend_labels, inside_cells, spread, voronoi
 from meshseg._graphs.network import Network, network_of
 from meshseg._metrics.base import Contraction, SiteMetric
 
@@ -26,7 +26,7 @@ class PathMetric(SiteMetric):
     def cells(self, centers: Ints) -> tuple[Ints, Floats]:
         labels, distance = voronoi(self.network, centers)
         if self.network.directed and labels.min() < 0:
-            self._adopt(labels)
+            extend_labels(self._undirected, labels >= 0, labels)
         return np.maximum(labels, 0, out=labels), distance
 
     def within(self, members: Members, sources: Ints) -> Floats:
@@ -41,15 +41,6 @@ class PathMetric(SiteMetric):
 
     def reversed(self) -> SiteMetric:
         return self._backward if self.network.directed else self
-
-    def _adopt(self, labels: Ints) -> None:
-        """Give each site that no centre reaches to the nearest reached one, directions ignored."""
-        reached, network = labels >= 0, self.network
-        shore = np.zeros(len(self), bool)
-        shore[network.heads[np.repeat(~reached, np.diff(network.starts))]] = True
-        spread(
-            self._undirected, np.flatnonzero(shore & reached), np.where(reached, 0, np.inf), labels
-        )
 
     @cached_property
     def _undirected(self) -> Network:

@@ -1,10 +1,9 @@
 """Turns the normals of touching patches to the same side of the surface."""
 
-import heapq
-
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, compact, dot, sum_by, unit
+from meshseg._graphs.merge_tree import agglomerate
 from meshseg._regions.supervoxels import Patches
 
 
@@ -26,28 +25,8 @@ def aligned(patches: Patches, agreements: Floats, least: float) -> tuple[Patches
     Groups join, the surest pair first, while their summed `agreements` (b,) are over `least`,
     for or against.
     """
-    between: list[dict[int, float]] = [{} for _ in range(len(patches))]
-    queue = []
-    for (a, b), votes in zip(patches.graph.pairs.tolist(), agreements.tolist()):
-        between[a][b] = between[b][a] = votes
-        queue.append((-abs(votes), a, b))
-    heapq.heapify(queue)
-    joins = []
-    while queue and -queue[0][0] > least:
-        negated, a, b = heapq.heappop(queue)
-        if abs(between[a].get(b, 0.0)) != -negated:
-            continue
-        if len(between[a]) < len(between[b]):
-            a, b = b, a
-        sign = 1 if between[a].pop(b) > 0 else -1
-        del between[b][a]
-        joins.append((a, b, sign))
-        for other, moved in between[b].items():
-            del between[other][b]
-            votes = between[a][other] = between[other][a] = between[a].get(other, 0) + sign * moved
-            heapq.heappush(queue, (-abs(votes), a, other))
-        between[b] = {}
+    tree = agglomerate(len(patches), patches.graph.pairs, agreements, stop=least, is_signed=True)
     group, signs = np.arange(len(patches)), np.ones(len(patches))
-    for a, b, sign in reversed(joins):
+    for (a, b), sign in zip(tree.merges[::-1].tolist(), np.sign(tree.scores[::-1])):
         group[b], signs[b] = group[a], signs[a] * sign
     return patches.turned(signs), compact(group)[0]

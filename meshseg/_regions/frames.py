@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, components, distinct_rows, mean_by
+from meshseg._arrays import Floats, Ints, distinct_rows, mean_by, stretches
 from meshseg._geometry.neighborhood import tree_of
 
 #: Repeats are told by a gap: the next point is this many times as far off as the last of them.
@@ -33,5 +33,5 @@ def one_frame(points: Floats) -> tuple[Floats, Ints] | None:
     reach = np.sqrt(distances[last] * distances[last + 1])
     voxel = distinct_rows(np.floor((points - crop[0]) / reach))[1]
     means = mean_by(voxel, points - crop[0], np.ones(len(points)), voxel.max() + 1)
-    own = components(len(means), *tree_of(means).query_pairs(reach, output_type="ndarray").T)[voxel]
+    own = stretches(len(means), tree_of(means).query_pairs(reach, output_type="ndarray"))[voxel]
     return crop[0] + mean_by(own, points - crop[0], np.ones(len(points)), own.max() + 1), own

@@ -24,9 +24,9 @@ from meshseg._clustering.loop import most_central
 from meshseg._geometry.dust import join_pieces
 from meshseg._geometry.neighborhood import bridges
 from meshseg._geometry.sites import Sites, pair_distances
-from meshseg._graphs.merge_tree import MergeTree, average_linkage
+from meshseg._graphs.merge_tree import MergeTree, agglomerate
 from meshseg._graphs.region_graph import build_region_graph
-from meshseg._metrics.paths import PathMetric
+from meshseg._metrics.paths import EdgeMetric
 from meshseg._partition import Partition
 from meshseg._regions.supervoxels import Patches
 
@@ -71,7 +71,7 @@ class ScanCutter:
     def cut(self, k: int | None) -> Partition:
         """k segments, or one a patch if there are fewer patches."""
         leaves, labels = self.leaves, self.labels if k is None else self._tree.cut(k)
-        space = Space(leaves, PathMetric(leaves.network, leaves.piece))
+        space = Space(leaves, EdgeMetric(leaves))
         members = members_of(space, labels, np.ones(labels.max() + 1, bool))
         centers = leaves.element[most_central(Cells(space, members, None, _PIVOTS), closeness)]
         most = vote(labels, self.labels, leaves.mass, len(centers)).tolist()
@@ -90,7 +90,7 @@ class ScanCutter:
         joins = np.vstack([leaves.pairs, gaps[clumps]])
         scores = np.r_[self.scores, np.zeros(clumps.sum())]
         inside = np.equal(*self.labels[joins.T])
-        tree = average_linkage(len(leaves), joins, scores + 2 * inside)
+        tree = agglomerate(len(leaves), joins, scores + 2 * inside)
         border, lesser = _borders_of_merges(tree, joins, scores, mass)
         inside = inside[border]
         weight = np.where(inside | self.large_last, np.cbrt(lesser), 1)

@@ -11,7 +11,6 @@ from meshseg._arrays import (
     Mask,
     argmax_by,
     compact,
-    components,
     dot,
     mean_by,
     norm,
@@ -20,7 +19,7 @@ from meshseg._arrays import (
 )
 from meshseg._clustering.pieces import connected
 from meshseg._graphs.dijkstra import voronoi
-from meshseg._graphs.merge_tree import average_linkage
+from meshseg._graphs.merge_tree import agglomerate
 from meshseg._graphs.region_graph import RegionGraph, build_region_graph
 from meshseg._regions.scan import Scan
 
@@ -96,11 +95,11 @@ class Patches:
 
     def stretches(self, labels: Ints) -> Ints:
         """(p,): the connected regions of patches with equal labels (p,)."""
-        return components(len(self), *self.graph.pairs[np.equal(*labels[self.graph.pairs.T])].T)
+        return stretches(len(self), self.graph.pairs[np.equal(*labels[self.graph.pairs.T])])
 
     def linked(self, scores: Floats, threshold: float) -> Ints:
         """(p,): the regions that form while the mean of the borders' `scores` (b,) is higher."""
-        return average_linkage(len(self), self.graph.pairs, scores, stop=threshold).cut(1)
+        return agglomerate(len(self), self.graph.pairs, scores, stop=threshold).cut(1)
 
 
 def patches_of(scan: Scan) -> Patches:

@@ -6,9 +6,9 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, distinct_rows
 from meshseg._compile import kernel
-from meshseg._errors import MeshsegError
 from meshseg._geometry.curve import curve_order
 from meshseg._geometry.neighborhood import tree_of
+from meshseg._geometry.sites import finite_points
 from meshseg._regions.frames import one_frame
 
 #: A voxel's side, in mean distances to 8 neighbours: it evens out the denser half of a scan.
@@ -56,15 +56,11 @@ class Voxels:
 
 def downsample(points: Floats, seed: int, detail: float = 1.0) -> Voxels:
     """The sites of points (n, 3). `detail` scales the limit on their number."""
-    placed = np.flatnonzero(np.isfinite(points @ np.full(3, 0.25)))
-    if len(placed) == 0:
-        raise MeshsegError("no point has a position: all are NaN or infinite")
+    placed = finite_points(points)
     count = len(placed)
     if (frame := one_frame(points if count == len(points) else points[placed])) is not None:
-        voxels, site = (
-            _downsampled(frame[0], np.arange(len(frame[0])), seed, detail),
-            np.full(len(points), -1, np.int32),
-        )
+        voxels = _downsampled(frame[0], np.arange(len(frame[0])), seed, detail)
+        site = np.full(len(points), -1, np.int32)
         site[placed] = voxels.site[frame[1]]
         return replace(voxels, site=site)
     return _downsampled(points, placed, seed, detail)

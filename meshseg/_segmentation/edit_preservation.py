@@ -10,7 +10,7 @@ from meshseg._clustering.pieces import connected, grouped
 from meshseg._errors import MeshsegError
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._geometry.sites import Sites
-from meshseg._graphs.dijkstra import spread
+from meshseg._graphs.dijkstra import extend_labels
 from meshseg._methods import traits
 from meshseg._methods.dividing import divided
 from meshseg._partition import Partition
@@ -106,9 +106,8 @@ def _substantial(sites: Sites, labels: Ints, inside: Mask) -> Mask:
 
 def _absorbing(sites: Sites, labels: Ints, wanted: Mask) -> Ints:
     """The labels spread to the wanted sites: along the links, or else through space."""
-    labels, distance = labels.astype(np.int32), np.where(labels < 0, np.inf, 0.0)
-    shore = sites.pairs[(labels[sites.pairs[:, 0]] < 0) != (labels[sites.pairs[:, 1]] < 0)].ravel()
-    spread(sites.undirected, unique(shore[labels[shore] >= 0]), distance, labels)
+    labels = labels.astype(np.int32)
+    extend_labels(sites.undirected, labels >= 0, labels)
     labels[~wanted] = -1
     lost, found = np.flatnonzero(wanted & (labels < 0)), np.flatnonzero(labels >= 0)
     if len(lost) and len(found) and sites.positions is not None:

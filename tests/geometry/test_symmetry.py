@@ -5,14 +5,15 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 import meshseg
+from meshseg._geometry.sampling import sample_evenly
 from meshseg._geometry.surface import surface_of
-from meshseg._geometry.symmetry import Finder, mirror_planes, samples_of
+from meshseg._geometry.symmetry import Finder, mirror_planes
 
 
 def normals_of(vertices, faces):
     surface = surface_of(meshseg.Mesh(vertices, faces)).oriented()
     return np.array(
-        [plane.normal for plane in mirror_planes(Finder(samples_of(surface), 0.013))]
+        [plane.normal for plane in mirror_planes(Finder(sample_evenly(surface, 6000), 0.013))]
     ).reshape(-1, 3)
 
 

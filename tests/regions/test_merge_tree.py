@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from meshseg._geometry.sites import plain_sites
 from meshseg._graphs.dijkstra import farthest_cells
-from meshseg._graphs.merge_tree import average_linkage
+from meshseg._graphs.merge_tree import agglomerate
 from meshseg._graphs.network import network_of
 from meshseg._graphs.region_graph import build_region_graph
 from meshseg._regions.patches import grow_patches
@@ -19,7 +19,7 @@ from meshseg._regions.patches import grow_patches
 def test_average_linkage_equals_scipy_when_all_touch(seed):
     pairs = np.array(list(itertools.combinations(range(15), 2)))
     scores = np.random.default_rng(seed).random(len(pairs))
-    tree, peer = average_linkage(15, pairs, scores), linkage(1 - scores, "average")
+    tree, peer = agglomerate(15, pairs, scores), linkage(1 - scores, "average")
     assert tree.scores == pytest.approx(1 - peer[:, 2])
     for k in range(1, 16):
         assert generated.same_partition(tree.cut(k), cut_tree(peer, k).ravel())
@@ -27,7 +27,7 @@ def test_average_linkage_equals_scipy_when_all_touch(seed):
 
 def test_means_are_weighted_and_merging_stops_at_the_limit():
     pairs, scores = np.array([[0, 1], [1, 2], [0, 2], [2, 3]]), np.array([0.9, 0.2, 0.8, 0.4])
-    tree = average_linkage(4, pairs, scores, np.array([1.0, 1, 3, 1]), stop=0.5)
+    tree = agglomerate(4, pairs, scores, np.array([1.0, 1, 3, 1]), stop=0.5)
     assert tree.scores == pytest.approx([0.9, 0.65])
     assert tree.cut(1).tolist() == [0, 0, 0, 1]
 
@@ -54,3 +54,9 @@ def test_farthest_cells_equal_those_by_a_table_of_all_distances():
     network = network_of(500, pairs, costs)
     assert np.array_equal(farthest_cells(network, 7, 60), table[seeds].argmin(axis=0))
     assert len(set(farthest_cells(network, 7, 900))) == 500
+
+
+def test_signed_votes_add_up_after_a_flip():
+    pairs, votes = np.array([[0, 1], [1, 2], [0, 2]]), np.array([-5.0, -2, 3])
+    tree = agglomerate(3, pairs, votes, stop=4, is_signed=True)
+    assert tree.merges.tolist() == [[0, 1], [0, 2]] and tree.scores.tolist() == [-5, 5]

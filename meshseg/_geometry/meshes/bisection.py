@@ -1,23 +1,42 @@
-"""Refines a coarse mesh of area 1 by longest-edge bisection."""
+"""Refines a mesh by longest-edge bisection."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, among, dot, unique
+from meshseg._arrays import Floats, Indices, Mask, Points, among, dot, unique
+from meshseg._geometry.noise import warp
 
 
 def bisected(
-    vertices: Floats, triangles: Ints, doubtful: Mask, longest_edge: float, most_added: int
-) -> tuple[Floats, Ints, Ints]:
-    """Vertices and triangles with the long edges halved, and the triangle that each came from.
+    vertices: Points,
+    triangles: Indices,
+    doubtful: Mask,
+    longest_edge: float,
+    most_added: float,
+    measure: Callable[[Points], Floats] | None = None,
+) -> tuple[Points, Indices, Indices]:
+    """Halve long edges. Return the vertices, the triangles, and the triangle that each came from.
 
-    Only the `doubtful` triangles are measured. It stops short of adding over about `most_added`.
+    Parameters
+    ----------
+    vertices, triangles : (v, 3), (t, 3)
+    doubtful : (t,)
+        The triangles that may have a long edge. The others are not measured.
+    longest_edge
+        Longer edges are halved.
+    most_added
+        That limit is raised until no more than about this many triangles would be added.
+    measure
+        Maps corners (t, 3, 3) to the squared length of each side (t, 3), or to 0 for a side that
+        must stay whole. The default suits a mesh of area 1.
     """
-    parent = np.flatnonzero(doubtful)
+    parent, measure = np.flatnonzero(doubtful), measure or _side_squares
     if len(parent) == 0:
         return vertices, triangles, np.arange(len(triangles))
     done = [(triangles[~doubtful], np.flatnonzero(~doubtful))]
     triangles = triangles[parent]
-    squares = _side_squares(vertices, triangles)
+    squares = measure(vertices.take(triangles, axis=0))
     longest, limit = _greatest(squares), longest_edge**2
     over = longest[longest > limit]
     while ((over[over > limit] / limit) ** 0.8).sum() > most_added:  # a sliver's offspring
@@ -38,16 +57,15 @@ def bisected(
         vertices = np.vstack([vertices, (vertices[new >> 32] + vertices[new & 0xFFFFFFFF]) / 2])
         middle = middles[np.searchsorted(keys, key)]
         triangles = np.vstack([np.stack([a, middle, c], axis=1), np.stack([middle, b, c], axis=1)])
-        parent, squares = np.tile(parent[long], 2), _side_squares(vertices, triangles)
+        parent, squares = np.tile(parent[long], 2), measure(vertices.take(triangles, axis=0))
         longest = _greatest(squares)
     done.append((triangles, parent))
     return vertices, np.vstack([each for each, _ in done]), np.hstack([each for _, each in done])
 
 
-def _side_squares(vertices: Floats, triangles: Ints) -> Floats:
+def _side_squares(corners: Points) -> Floats:
     """(t, 3): the squared length of each side, in a measure just skewed enough to part equals."""
-    at = vertices.take(triangles, axis=0)
-    at += 1e-4 * np.sin(7 * at[:, :, [1, 2, 0]] + 1)
+    at = warp(corners, 1e-4, 7)
     at -= at[:, [1, 2, 0]]
     return dot(at, at)
 

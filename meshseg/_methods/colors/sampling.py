@@ -6,6 +6,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, dot, mean_by, norm, spans, sum_by, unique
 from meshseg._errors import MeshsegError
+from meshseg._geometry.sampling import even_barycentrics
 from meshseg._geometry.sites import Sites
 from meshseg._shapes import Cloud, Mesh
 from meshseg._shapes.appearance import colors_at, point_colors, texel_counts, used_materials
@@ -76,7 +77,7 @@ def samples_of(shape: Mesh | Cloud, sites: Sites) -> Samples:
     counts = np.maximum(counts * min(1, _IN_ALL / (counts.sum() + 1)), 3 if blended else 1)
     counts = counts.astype(np.int64)
     triangle = np.repeat(np.arange(len(counts)), counts)
-    places = _places(spans(np.zeros_like(counts), counts))
+    places = even_barycentrics(spans(np.zeros_like(counts), counts))
     if blended:  # a blend of two corners' colours is not on the shape
         bare = np.flatnonzero(texels[triangle] == 0)
         places[bare] = np.eye(3)[bare % 3]
@@ -84,10 +85,7 @@ def samples_of(shape: Mesh | Cloud, sites: Sites) -> Samples:
     plain = not any(each.texture for each in used_materials(shape).values())
     plain &= not blended and "color" not in shape.face_data
     return Samples(
-        site,
-        colors,
-        _modes(site, colors),
-        plain or (len(site) == len(sites) and _are_few(colors)),
+        site, colors, _modes(site, colors), plain or (len(site) == len(sites) and _are_few(colors))
     )
 
 
@@ -111,13 +109,6 @@ def denoised(samples: Samples, sites: Sites) -> Samples:
     alike = off <= 3 * np.quantile(off, 0.75)  # the others are of another colour on the polygon
     kept = np.where(alike[:, None], colors[samples.site], samples.colors)
     return replace(samples, colors=kept, of_site=colors, noise=noise)
-
-
-def _places(index: Ints) -> Floats:
-    """(n, 3): barycentric places, from the centroid on, of which any first few lie evenly."""
-    uv = (1 / 3 + index[:, None] * (0.7548777, 0.5698403)) % 1  # Roberts's sequence
-    uv = np.where(uv.sum(axis=1, keepdims=True) > 1, 1 - uv, uv)
-    return np.column_stack([uv, 1 - uv.sum(axis=1)])
 
 
 def _modes(site: Ints, colors: Floats) -> Floats:

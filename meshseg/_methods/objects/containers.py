@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, components, dot, mean_by, norm, unit
-from meshseg._geometry.neighborhood import tree_of
+from meshseg._arrays import Floats, Indices, Ints, Mask, components, dot, mean_by, norm, unit
+from meshseg._geometry.neighborhood import closest_contacts
 from meshseg._regions.supervoxels import Patches
 
 #: Sites enough to judge a segment by, and the fewest that make a wall.
@@ -110,11 +110,10 @@ def container_ties(patches: Patches, labels: Ints, sides_known: bool) -> Ints:
     return np.array(ties, np.int64).reshape(-1, 2)
 
 
-def _closest(patches: Patches, labels: Ints, one: int, other: int) -> list[int]:
+def _closest(patches: Patches, labels: Ints, one: int, other: int) -> Indices:
     """The patch of each of two segments that is nearest to the other."""
-    here, there = np.flatnonzero(labels == one), np.flatnonzero(labels == other)
-    gaps, nearest = tree_of(patches.positions[there]).query(patches.positions[here])
-    return [here[gaps.argmin()], there[nearest[gaps.argmin()]]]
+    both = np.flatnonzero((labels == one) | (labels == other))
+    return both[closest_contacts(patches.positions[both], labels[both], labels[both] == one)[0]]
 
 
 def _wall_of(positions: Floats, normals: Floats) -> _Wall | None:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, components
-from meshseg._graphs.merge_tree import average_linkage
+from meshseg._arrays import Floats, Ints, stretches
+from meshseg._graphs.merge_tree import agglomerate
 from meshseg._graphs.region_graph import build_region_graph
 from meshseg._methods.objects.containers import container_ties
 from meshseg._methods.objects.meshes import scrap_ties
@@ -47,7 +47,7 @@ def merged(patches: Patches, sides_known: bool, detail: float) -> ScanCutter:
     ties = container_ties(patches, labels, sides_known)
     if not is_cloud:
         ties = np.vstack([ties, scrap_ties(patches, small)])
-    labels = components(int(labels.max()) + 1, *labels[ties].T)[labels]
+    labels = stretches(int(labels.max()) + 1, labels[ties])[labels]
     if is_cloud:
         labels = without_overhangs(patches, labels) if detail >= 0.5 else labels
         labels = without_strays(patches, labels, small * _SPECK)
@@ -72,4 +72,4 @@ def _linked(patches: Patches, scores: Floats, detail: float) -> Ints:
     if patches.scan.kind == "cloud":
         means /= 1 + _CHANCE / regions.border_sum(patches.contact)
     counts, stop = regions.border_lengths, _DOUBTFUL ** (1 / detail)
-    return average_linkage(regions.count, regions.pairs, means, counts, stop=stop).cut(1)[labels]
+    return agglomerate(regions.count, regions.pairs, means, counts, stop=stop).cut(1)[labels]

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, compact, dot, mean_by, norm, stretches, unit
+from meshseg._arrays import Floats, Ints, compact, dot, mean_by, norm, stretches, unit
 from meshseg._geometry.dust import without_dust
-from meshseg._geometry.neighborhood import tree_of
+from meshseg._geometry.neighborhood import closest_contacts
 from meshseg._geometry.sites import mesh_sites, untied
 from meshseg._geometry.surface import surface_of
 from meshseg._regions.patches import grow_patches
@@ -65,7 +65,4 @@ def scrap_ties(patches: Patches, small: float) -> Ints:
     mass = np.bincount(piece, patches.mass)
     flat = norm(mean_by(piece, patches.normals, patches.mass, len(mass))) > _FLAT
     is_scrap = (flat & (mass < min(small, _SCRAP * mass.max())))[piece]
-    scraps, sound = np.flatnonzero(is_scrap), np.flatnonzero(~is_scrap)
-    gaps, host = tree_of(patches.positions[sound]).query(patches.positions[scraps])
-    best = argmax_by(piece[scraps], -gaps, len(mass))
-    return np.stack([scraps, sound[host]], axis=1)[best[best >= 0]]
+    return closest_contacts(patches.positions, piece, is_scrap)

@@ -4,17 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import (
-    Floats,
-    Ints,
-    argmax_by,
-    compact,
-    components,
-    label_pairs,
-    mean_by,
-    norm,
-    stretches,
-)
+from meshseg._arrays import Floats, Ints, argmax_by, compact, label_pairs, mean_by, norm, stretches
 from meshseg._geometry.neighborhood import bridges, tree_of
 from meshseg._geometry.sites import Sites, pair_distances
 from meshseg._graphs.region_graph import build_region_graph
@@ -56,7 +46,7 @@ def things_on(points: Floats, terrain: Terrain, detail: float) -> ScanCutter:
         links = np.vstack([links, _wider_links(places, np.flatnonzero(loose), _WIDER * reach)])
         thing = stretches(len(places), links)
     block = voxel_keys(places.T / _LEAF)
-    leaf = components(len(places), *links[np.equal(*block[links.T])].T)
+    leaf = stretches(len(places), links[np.equal(*block[links.T])])
     leaf, _ = compact(np.where(np.bincount(thing)[thing] >= _FEWEST, leaf, -1))
     count, links = int(leaf.max(initial=-1)) + 1, links[leaf[links[:, 0]] >= 0]
 
@@ -72,10 +62,8 @@ def things_on(points: Floats, terrain: Terrain, detail: float) -> ScanCutter:
     positions = mean_by(site[own], local.T[own], np.ones(len(own)), len(labels))
     element = own[argmax_by(site[own], -norm(local.T[own] - positions[site[own]]), len(labels))]
 
-    inner, contact = np.empty((0, 2), np.int64), np.empty(0)
-    if count:
-        graph = build_region_graph(leaf, links)
-        inner, contact = graph.pairs, graph.border_lengths
+    graph = build_region_graph(np.r_[leaf, -1], links)  # the -1 stands in if there are no voxels
+    inner, contact = graph.pairs, graph.border_lengths
     floor = count + _floor_links(tiles)
     lowest = argmax_by(labels, -positions[:, 2], labels.max() + 1)[1:] if len(tiles) else own[:0]
     feet = np.c_[lowest, count + _nearest(tiles, positions[lowest] * (1, 1, 0))]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, components, dot, mean_by, norm, unit
+from meshseg._arrays import Floats, Ints, Mask, dot, mean_by, norm, stretches, unit
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._regions.alignment import aligned
 from meshseg._regions.supervoxels import Patches
@@ -31,7 +31,7 @@ def facing_out(patches: Patches, agreements: Floats, hint: Floats | None = None)
     bends = np.where(patches.concave, -1, 1) * np.minimum(patches.angles / _FULL_BEND, 1)
     convexity = mean_by(a, bends, patches.contact * (a == b), len(mass))
     smooth = (patches.angles + patches.steps / 10 < _SMOOTH) & (a == b)
-    surface = components(len(patches), *patches.graph.pairs[smooth].T)
+    surface = stretches(len(patches), patches.graph.pairs[smooth])
     support = _support(patches, surface, group)
     if hint is None:
         mean = mean_by(group, patches.normals, patches.mass, len(mass))

@@ -11,11 +11,11 @@ from meshseg._arrays import (
     Mask,
     argmax_by,
     compact,
-    components,
     dot,
     mean_by,
     norm,
     perpendicular,
+    stretches,
 )
 from meshseg._geometry.neighborhood import bridges, tree_of
 from meshseg._regions.ground.cells import SUPPORT
@@ -188,7 +188,7 @@ def without_overhangs(patches: Patches, labels: Ints) -> Ints:
     """
     pairs, sites = patches.graph.pairs, patches.scan.positions
     inside = np.equal(*labels[pairs.T])
-    smooth = components(len(labels), *pairs[inside & (patches.angles < _SMOOTH)].T)
+    smooth = stretches(len(labels), pairs[inside & (patches.angles < _SMOOTH)])
     mass = np.bincount(smooth, patches.mass)
     for carrier in np.argsort(-mass)[: np.count_nonzero(mass > _CARRIER * mass.sum())]:
         if (plane := _plane(patches, smooth, carrier, smooth != carrier)) is None:

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, argmax_by, components, mean_by, norm
-from meshseg._geometry.neighborhood import bridges, tree_of
+from meshseg._arrays import Floats, Ints, Mask, argmax_by, mean_by, norm, stretches
+from meshseg._geometry.neighborhood import bridges, closest_contacts
+from meshseg._geometry.noise import warp
+from meshseg._geometry.sampling import random_points
 from meshseg._geometry.sites import pair_distances
 from meshseg._methods.parts.layout import Layout
 
@@ -62,9 +64,7 @@ class Assembly:
         """(pieces,): -1 for those `kept`, and for the others a site that they go with."""
         (points, site), host = self.outline, np.full(len(kept), -1)
         if (loose := ~kept[piece[site]]).any():
-            gap, nearest = tree_of(points[~loose]).query(points[loose])
-            closest = argmax_by(piece[site[loose]], -gap, len(kept))[~kept]
-            host[~kept] = site[~loose][nearest[closest]]
+            host[~kept] = site[closest_contacts(points, piece[site], loose)[:, 1]]
             member = np.empty(len(kept), np.int64)
             member[piece[site]] = site
             host = np.where(~kept & (self.bunch >= 0), member[self.bunch], host)
@@ -80,7 +80,7 @@ def assembly_of(layout: Layout) -> Assembly:
     points, site = _outline(layout)
     joins = bridges(points, layout.piece[site])
     contacts = site[joins[pair_distances(points, joins) < _TOUCH]]
-    figure = components(count, *layout.piece[contacts].T)
+    figure = stretches(count, layout.piece[contacts])
     figures, sizes = np.bincount(figure, shares), shares.round(7)
 
     ascending = np.sort(shares)
@@ -123,15 +123,11 @@ def _outline(layout: Layout) -> tuple[Floats, Ints]:
     """Points (n, 3) all over the shape, and the site of each."""
     sites, surfels = layout.sites, layout.surfels
     points, site = surfels.positions, np.arange(len(surfels))
-    if sites.surface is not None:
-        surface = sites.surface
-        triangle = np.repeat(
-            np.arange(len(surface.areas)), (surface.areas * _STREWN + 0.01).astype(int)
-        )
-        owner = sites.site[surface.polygon[triangle]]
-        real = sites.element[owner] == surface.polygon[triangle]
-        weights = np.random.default_rng(0).dirichlet(np.ones(3), np.count_nonzero(real))
-        corners = surface.vertices[surface.triangles[triangle[real]]]
-        points = np.vstack([points, np.einsum("nc,ncd->nd", weights, corners)])
-        site = np.r_[site, owner[real]]
-    return points + 1e-6 * np.sin(97 * points[:, [1, 2, 0]] + 1), site  # equal gaps now differ
+    if (surface := sites.surface) is not None:
+        owner = sites.site[surface.polygon]
+        is_real = sites.element[owner] == surface.polygon
+        triangle = np.repeat(np.arange(len(owner)), (surface.areas * _STREWN + 0.01).astype(int))
+        triangle, rng = triangle[is_real[triangle]], np.random.default_rng(0)
+        points = np.r_[points, random_points(surface.vertices, surface.triangles[triangle], rng)]
+        site = np.r_[site, owner[triangle]]
+    return warp(points, 1e-6, 97), site

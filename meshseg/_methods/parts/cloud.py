@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, components, distinct_rows, dot, mean_by, stretches, unit
-from meshseg._errors import MeshsegError
+from meshseg._arrays import Floats, Ints, distinct_rows, dot, mean_by, stretches, unit
 from meshseg._geometry.dust import join_pieces
 from meshseg._geometry.neighborhood import bridges, nearest, nearest_pairs, tree_of
+from meshseg._geometry.noise import warp
 from meshseg._geometry.normals import pca_normals
 from meshseg._geometry.rays import caster_of
-from meshseg._geometry.sites import NEIGHBORS, pair_distances
+from meshseg._geometry.sites import NEIGHBORS, distinct_points, finite_points, pair_distances
 from meshseg._geometry.surfels import Body, build_surfels, fold_angles, tangents
 from meshseg._methods.parts.layout import Layout, Overlap
 from meshseg._regions.voxel_downsampling import downsample
@@ -100,21 +100,15 @@ def cloud_layout(cloud: Cloud) -> Layout:
 
 def _sites(points: Floats) -> tuple[Floats, Ints]:
     """Distinct positions of a size near 1, and each point's place among them, or -1."""
-    placed = np.flatnonzero(np.isfinite(points).all(axis=1))
-    if len(placed) == 0:
-        raise MeshsegError("no point has a position: all are NaN or infinite")
-    if len(placed) > _MOST_POINTS:
-        voxels = downsample(points, 0, _DETAIL / len(placed) ** 0.5)
+    if (count := len(finite_points(points))) > _MOST_POINTS:
+        voxels = downsample(points, 0, _DETAIL / count**0.5)
         positions, site = voxels.positions, voxels.site
     else:
-        first, place = distinct_rows(points[placed])
-        positions, site = points[placed[first]], np.full(len(points), -1)
-        site[placed] = place
+        first, site = distinct_points(points)
+        positions = points[first]
     positions = positions - np.median(positions, axis=0)
     positions /= np.median(np.abs(positions).max(axis=1)) or 1
-    return positions + 1e-5 * np.sin(
-        31 * positions[:, [1, 2, 0]] + 1
-    ), site  # equal gaps now differ
+    return warp(positions, 1e-5, 31), site
 
 
 def _evened(points: Floats, site: Ints) -> tuple[Floats, Ints]:
@@ -165,11 +159,11 @@ def _pieces(points: Floats, spacing: Floats, pairs: Ints) -> Ints:
     stretch = stretches(len(points), pairs)
     joins = bridges(points, stretch)
     widest = np.maximum(_GAP, _GAP_IN_SPACINGS * spacing[joins].min(axis=1))
-    piece = components(len(joins) + 1, *stretch[joins[pair_distances(points, joins) < widest]].T)
+    piece = stretches(len(joins) + 1, stretch[joins[pair_distances(points, joins) < widest]])
     gaps = piece[stretch[joins]]
     gaps = gaps[gaps[:, 0] != gaps[:, 1]]
     closed = join_pieces(np.bincount(piece[stretch]), gaps, _CLUMP)
-    return components(len(gaps) + 1, *gaps[closed].T)[piece][stretch]
+    return stretches(len(gaps) + 1, gaps[closed])[piece][stretch]
 
 
 def _reconnected(points: Floats, piece: Ints, pairs: Ints) -> Ints:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, components, dot, norm
+from meshseg._arrays import Floats, Ints, argmax_by, dot, norm, stretches
 from meshseg._graphs.merge_tree import MergeTree
 from meshseg._learning.mlp import logistic
 from meshseg._methods.parts.descriptors import Descriptors
@@ -147,10 +147,7 @@ def _locally_refined(labels: Ints, pull: Floats, mass: Floats, pairs: Ints) -> I
             break
         patch, old, new = mover[best], own[best], other[best]
         labels[patch] = new
-        inside = (labels[pairs] == old).all(axis=1)
-        if np.ptp(
-            components(len(labels), *pairs[inside].T)[labels == old]
-        ):  # it held `old` together
+        if np.ptp(stretches(len(labels), pairs, labels)[labels == old]):  # it held `old` together
             labels[patch], pinned[patch] = old, True
             continue
         toward[:, old] -= pull[:, patch]

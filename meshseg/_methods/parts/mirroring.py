@@ -7,16 +7,10 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Ints, Mask, compact, stretches, unique, vote
+from meshseg._geometry.sampling import SurfaceSamples, sample_evenly, systematic_sample
 from meshseg._geometry.surfels import Surfels
-from meshseg._geometry.symmetry import (
-    Finder,
-    Plane,
-    Samples,
-    evenly_drawn,
-    mirror_planes,
-    samples_of,
-)
-from meshseg._graphs.dijkstra import spread
+from meshseg._geometry.symmetry import Finder, Plane, mirror_planes
+from meshseg._graphs.dijkstra import extend_labels
 from meshseg._methods.parts.layout import Layout
 
 #: Points that stand for the surface.
@@ -64,17 +58,13 @@ class Mirror:
         new[targets[free]] = -1
         new[moved] = np.where((2 * on_itself > _ONE * mass)[source], source, count + source)
 
-        a, b = self.surfels.pairs.T
         stretch = stretches(len(new), self.surfels.pairs, new)
         sizes = np.bincount(stretch, areas)[stretch]
         whole = np.bincount(self.piece, areas)[self.piece]
         sound = (new >= 0) & (sizes > np.minimum(_SLIVER * whole, 0.3 * mass[new % count]))
         sound &= sizes > _OF_PART * mass[new % count]
         stretch = np.where(sound, stretch, stretch.max() + 1 + self.piece).astype(np.int32)
-        shore = self.surfels.pairs[sound[a] != sound[b]].ravel()
-        spread(
-            self.surfels.network, unique(shore[sound[shore]]), np.where(sound, 0, np.inf), stretch
-        )
+        extend_labels(self.surfels.network, sound, stretch)
         return compact(stretch)[0]
 
     def described(self, layout: Layout) -> dict[str, Any]:
@@ -93,7 +83,7 @@ class Mirror:
 
     def _images(self, sites: Ints) -> tuple[Ints, Ints]:
         """The sites, and for each the one at its image in the twin of its piece, or -1."""
-        own = Samples(self.surfels.positions[sites], self.surfels.normals[sites], sites)
+        own = SurfaceSamples(self.surfels.positions[sites], self.surfels.normals[sites], sites)
         found, landed = self.finder.images(own, self.plane, _LANDS)
         images, piece = self.finder.samples.element[found], self.piece[sites]
         if self.piece.any():
@@ -106,14 +96,14 @@ class Mirror:
 def mirrors_of(layout: Layout, cell: Ints, cells: Surfels) -> list[Mirror]:
     """The mirror planes, the most exact last. `cell` (sites,) is each site's among the `cells`."""
     if (surface := layout.sites.surface) is not None:
-        samples = samples_of(surface, _SAMPLES)
+        samples = sample_evenly(surface, _SAMPLES)
         site = layout.sites.site[surface.polygon[samples.element]]
     else:
-        site = unique(evenly_drawn(layout.surfels.mass, _SAMPLES))
-        samples = Samples(layout.surfels.positions[site], layout.surfels.normals[site], site)
+        site = unique(systematic_sample(layout.surfels.mass, _SAMPLES))
+        samples = SurfaceSamples(layout.surfels.positions[site], layout.surfels.normals[site], site)
     if len(site) < 100:
         return []
-    finder = Finder(Samples(samples.points, samples.normals, cell[site]), len(site) ** -0.5)
+    finder = Finder(SurfaceSamples(samples.points, samples.normals, cell[site]), len(site) ** -0.5)
     piece = np.empty(len(cells), np.int32)
     piece[cell] = layout.piece
     return [Mirror(plane, finder, cells, piece) for plane in mirror_planes(finder)[::-1]]

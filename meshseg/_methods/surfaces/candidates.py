@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, components
+from meshseg._arrays import Floats, Ints, Mask, stretches
 from meshseg._methods.surfaces.facets import Facets, Rows, bounds_of, rows_of
 from meshseg._methods.surfaces.growing import grown
 from meshseg._methods.surfaces.seeds import Seeds
@@ -136,9 +136,7 @@ def chosen(pool: Candidates, worth: Floats, count: int, least: int) -> Candidate
 def in_one_piece(facets: Facets, surfaces: Candidates) -> Candidates:
     """A surface for each connected stretch of each."""
     owner, members = surfaces.owners(len(facets)), surfaces.members
-    pairs = facets.borders.pairs
-    inside = (owner[pairs[:, 0]] == owner[pairs[:, 1]]) & (owner[pairs[:, 0]] >= 0)
-    stretch = components(len(facets), *pairs[inside].T)[members.values]
+    stretch = stretches(len(facets), facets.borders.pairs, owner)[members.values]
     _, first, row = np.unique(stretch, return_index=True, return_inverse=True)
     source = members.row[first]
     members = rows_of(row, members.values, len(first))

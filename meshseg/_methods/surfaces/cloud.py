@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, argmax_by, compact, components
+from meshseg._arrays import Floats, Ints, Mask, argmax_by, compact, stretches
 from meshseg._clustering.pieces import connected
-from meshseg._graphs.merge_tree import average_linkage
+from meshseg._graphs.merge_tree import agglomerate
 from meshseg._graphs.region_graph import build_region_graph
 from meshseg._methods.surfaces.cloud_fits import (
     FOLIAGE,
@@ -166,7 +166,7 @@ def _fitting_joined(patches: Patches, labels: Ints, scores: Floats) -> Ints:
         room = np.maximum(TIGHT - errors / tolerances(scan, unions), 0)
         failed.update(keys[each] for each in tried[room == 0])
         chosen = tried[_best_of_each(regions.pairs[tried], room, len(mass), mutual=True)]
-        labels = components(len(mass), *regions.pairs[chosen].T)[labels]
+        labels = stretches(len(mass), regions.pairs[chosen])[labels]
     return labels
 
 
@@ -189,7 +189,7 @@ def _strips_joined(patches: Patches, labels: Ints) -> Ints:
         chosen = _best_of_each(pairs, np.maximum(1 - joint / limits, 0), len(fits), mutual=True)
         if len(chosen) == 0:
             break
-        labels = components(len(fits), *pairs[chosen].T)[labels]
+        labels = stretches(len(fits), pairs[chosen])[labels]
     return labels
 
 
@@ -209,7 +209,7 @@ def _freeform_joined(patches: Patches, labels: Ints, scores: Floats, small: floa
     regions = build_region_graph(labels, patches.graph.pairs)
     means = regions.border_mean(scores, patches.contact) * ~sure[regions.pairs].any(axis=1)
     weights, stop = regions.border_sum(patches.contact), np.exp(-2 * _FREEFORM)
-    return average_linkage(regions.count, regions.pairs, means, weights, stop=stop).cut(1)[labels]
+    return agglomerate(regions.count, regions.pairs, means, weights, stop=stop).cut(1)[labels]
 
 
 def _snapped(patches: Patches, labels: Ints) -> tuple[Patches, Ints]:

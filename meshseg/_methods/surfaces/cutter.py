@@ -10,7 +10,7 @@ from meshseg._arrays import Ints, argmax_by, compact, components, label_pairs
 from meshseg._clustering.pieces import grouped
 from meshseg._geometry.dust import hosts, is_dust
 from meshseg._geometry.surface import Surface, build_surface, surface_of
-from meshseg._graphs.merge_tree import MergeTree, average_linkage
+from meshseg._graphs.merge_tree import MergeTree, agglomerate
 from meshseg._graphs.region_graph import RegionGraph
 from meshseg._methods.surfaces.describing import described
 from meshseg._methods.surfaces.facets import edges_of
@@ -100,7 +100,7 @@ class Surfaces:
         smaller = areas[borders.pairs].min(axis=1)
         luck = np.random.default_rng(0).random(len(smaller))  # so that rounding settles no tie
         roughness = borders.angles + _TIE * (smaller**0.25 + 0.1 * luck)
-        return average_linkage(len(areas), borders.pairs, -roughness, borders.border_lengths)
+        return agglomerate(len(areas), borders.pairs, -roughness, borders.border_lengths)
 
 
 def _without_dust(surface: Surface) -> Surface:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, components
+from meshseg._arrays import Floats, Ints, Mask, stretches
 from meshseg._graphs.region_graph import RegionGraph
 from meshseg._methods.surfaces.exact.flats import GENTLE
 from meshseg._methods.surfaces.facets import Facets, Rows, rows_of
@@ -69,7 +69,7 @@ def smooth_regions(facets: Facets, curved: Mask) -> Ints:
             bends = _bends(region, folds)[graph.pairs].max(axis=1)
             stark = joins & (graph.angles > np.minimum(_CREASE * bends, _DRAWN))
             joins[stark] = _along_rows(facets, region, graph.pairs[stark])
-        region = components(graph.count, *graph.pairs[joins].T)[region]
+        region = stretches(graph.count, graph.pairs[joins])[region]
     return region
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, compact, components
+from meshseg._arrays import Floats, Ints, argmax_by, compact, stretches
 from meshseg._methods.surfaces.candidates import Candidates, polished
 from meshseg._methods.surfaces.facets import Facets, Rows, rows_of
 from meshseg._primitives.choosing import simplest_kinds
@@ -41,7 +41,7 @@ def joined(facets: Facets, region: Ints, error: float) -> tuple[Ints, Candidates
         # A pair joins if each is the other's best; a runner-up tries again in the next round.
         best = argmax_by(pairs.ravel(), -np.repeat(errors, 2), len(fresh)) // 2
         mutual = (best[pairs] == np.arange(len(pairs))[:, None]).all(axis=1)
-        group = components(len(fresh), *pairs[mutual].T)
+        group = stretches(len(fresh), pairs[mutual])
         region, fresh = group[region], np.bincount(group, best >= 0) > 0
 
     members = rows_of(region, np.arange(len(region)), len(fresh))
@@ -64,7 +64,7 @@ def _rows_together(facets: Facets, region: Ints) -> Ints:
         axis=1
     )
     joins = is_row[borders.pairs].all(axis=1) & alongside & (borders.angles < _ROW_FOLD)
-    return components(len(is_row), *borders.pairs[joins].T)[region]
+    return stretches(len(is_row), borders.pairs[joins])[region]
 
 
 def _fitted(
