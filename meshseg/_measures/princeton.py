@@ -8,11 +8,11 @@ import numpy as np
 from meshseg._api import load
 from meshseg._arrays import Ints, Mask, argmax_by, norm, unique
 from meshseg._errors import MeshsegError
-from meshseg._geometry.network import network_of
 from meshseg._geometry.sites import pair_distances
 from meshseg._geometry.surface import surface_of
+from meshseg._graphs.dijkstra import voronoi
+from meshseg._graphs.network import network_of
 from meshseg._measures.contingency import Contingency, averaged, labellings, mean_of
-from meshseg._metrics.dijkstra import voronoi
 from meshseg._shapes import Mesh
 
 
