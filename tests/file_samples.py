@@ -1,4 +1,4 @@
-"""Small shapes with everything on them, and small files, for the tests of input and output."""
+"""Small shapes with attributes, and small files, for the tests of input and output."""
 
 import io
 
@@ -8,11 +8,15 @@ from PIL import Image
 
 import meshseg
 
+#: A position in UTM coordinates, in metres. It is too large for float32 to hold precisely.
 UTM = np.array([512_345.678, 5_123_456.789, 234.567])
 
+#: The vertices that the sample files below describe. All are exact in float32.
 TETRAHEDRON = np.array([[0, 0, 0], [1.5, 0, 0], [0, 2.25, 0], [0, 0, -3.125]])
+#: The tetrahedron's faces.
 TRIANGLES = np.array([[0, 1, 2], [0, 3, 1], [1, 3, 2], [0, 2, 3]])
 
+# The tetrahedron in four text formats. The accented word tests the handling of encodings.
 OBJ = """# a tetrahedron
 v 0 0 0
 v 1.5 0 0
@@ -50,6 +54,7 @@ CSV = "x,y,z,name\n0,0,0,pièce\n1.5,0,0,b\n0,2.25,0,c\n0,0,-3.125,d\n"
 
 
 def written(folder, name, content):
+    """Write text or bytes to a file in the folder, and return its path."""
     path = folder / name
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
@@ -57,44 +62,50 @@ def written(folder, name, content):
 
 
 def loaded(folder, name, content):
+    """Write text or bytes to a file in the folder, and load it as a shape."""
     return meshseg.load(written(folder, name, content))
 
 
-def picture(color="red", kind="PNG"):
+def picture(color="red", image_format="PNG"):
+    """Encode a 2 by 2 image of one colour."""
     encoded = io.BytesIO()
-    Image.new("RGB", (2, 2), color).save(encoded, kind)
+    Image.new("RGB", (2, 2), color).save(encoded, image_format)
     return encoded.getvalue()
 
 
-def ball(at=(0, 0, 0), subdivisions=1):
-    """A mesh with colours, normals and data of the user's own."""
+def ball(center=(0, 0, 0), subdivisions=1):
+    """Make a unit sphere whose vertices have colours, normals and a custom attribute."""
     vertices, faces = generated.sphere(subdivisions)
-    random = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     data = {
-        "color": random.integers(0, 256, (len(vertices), 3), np.uint8),
+        "color": rng.integers(0, 256, (len(vertices), 3), np.uint8),
         "normal": vertices.astype(np.float32),
-        "label": random.integers(0, 9, len(vertices), np.int32),
+        "label": rng.integers(0, 9, len(vertices), np.int32),
     }
-    return meshseg.Mesh(vertices + at, faces, vertex_data=data)
+    return meshseg.Mesh(vertices + center, faces, vertex_data=data)
 
 
-def cloud(at=(0, 0, 0)):
-    mesh = ball(at)
+def cloud(center=(0, 0, 0)):
+    """Make a cloud of the vertices of `ball`, with their attributes."""
+    mesh = ball(center)
     return meshseg.Cloud(mesh.vertices, point_data=mesh.vertex_data)
 
 
 def halves(shape):
-    """A result with three segments, whose elements are interleaved in the shape's order."""
+    """Cut a shape into a half and two quarters, whose elements are interleaved in its order."""
     if shape.kind == "cloud":
         points = shape.points
     else:
         points = np.array([shape.vertices[face].mean(axis=0) for face in shape.faces])
-    side = np.nan_to_num(points - np.nanmean(points, axis=0))
-    return meshseg.Result(shape, np.where(side[:, 0] > 0.01, 0, 1 + (side[:, 1] > 0.01)))
+    centered = np.nan_to_num(points - np.nanmean(points, axis=0))
+    return meshseg.Result(shape, np.where(centered[:, 0] > 0.01, 0, 1 + (centered[:, 1] > 0.01)))
 
 
 def textured_obj(folder):
-    """Two quads with a seam between them, and a material each."""
+    """Write an OBJ of two textured quads with a UV seam between them, and return its path.
+
+    The file names have spaces, and one texture has a Windows path in the wrong letter case.
+    """
     written(folder, "maps/Wood grain.png", picture("red"))
     written(folder, "stone.jpg", picture("blue", "JPEG"))
     library = (
@@ -112,6 +123,6 @@ def textured_obj(folder):
 
 
 def triangle_set(vertices, faces, decimals=3):
-    """The triangles by their corners' positions, whatever their order or first corner."""
-    corners = (np.asarray(vertices)[np.asarray(faces)].round(decimals) + 0.0).tolist()
-    return sorted(min(each[i:] + each[:i] for i in range(3)) for each in corners)
+    """List the triangles by corner positions, independently of their order and first corner."""
+    triangles = (np.asarray(vertices)[np.asarray(faces)].round(decimals) + 0.0).tolist()
+    return sorted(min(corners[i:] + corners[:i] for i in range(3)) for corners in triangles)

@@ -1,4 +1,4 @@
-"""Damaged files are refused in one line, and output is whole or absent."""
+"""Damaged input is rejected with a one-line error, and output is either complete or absent."""
 
 import gzip
 import io
@@ -16,109 +16,98 @@ import meshseg
 from meshseg._io import source
 from meshseg._io.paths import stem
 
-SUFFIXES = [
-    "obj",
-    "ply",
-    "stl",
-    "off",
-    "glb",
-    "gltf",
-    "3mf",
-    "pcd",
-    "csv",
-    "xyz",
-    "npz",
-    "las",
-    "laz",
-]
+MESH_SUFFIXES = ["obj", "ply", "stl", "off", "glb", "gltf", "3mf"]
+CLOUD_SUFFIXES = ["pcd", "csv", "xyz", "npz", "las", "laz"]
 
 
-def small_files(folder):
-    """A name and the content, for each format and each of its encodings."""
+def make_valid_files(folder):
+    """Return the content of a small valid file, by name, for each format and encoding."""
     vertices, faces = generated.box()
     colors = {"color": np.arange(24, dtype=np.uint8).reshape(8, 3)}
     uv = {"uv": np.arange(72.0).reshape(36, 2)}
-    near, far = (
-        meshseg.Mesh(vertices + at, faces, vertex_data=colors, corner_data=uv)
-        for at in (0, samples.UTM)
-    )
-    paths = [samples.halves(near).save(folder / f"near.{suffix}")[0] for suffix in SUFFIXES]
-    paths += [samples.halves(far).save(folder / f"far.{each}")[0] for each in ("stl", "pcd")]
+    near = meshseg.Mesh(vertices, faces, vertex_data=colors, corner_data=uv)
+    # Far from the origin, STL and PCD are written as text.
+    far = meshseg.Mesh(vertices + samples.UTM, faces, vertex_data=colors, corner_data=uv)
+    suffixes = MESH_SUFFIXES + CLOUD_SUFFIXES
+    paths = [samples.halves(near).save(folder / f"near.{suffix}")[0] for suffix in suffixes]
+    paths += [samples.halves(far).save(folder / f"far.{suffix}")[0] for suffix in ("stl", "pcd")]
     paths += meshseg.save(near, folder / "plain.ply") + meshseg.save(near, folder / "plain.npy")
     files = {path.name: path.read_bytes() for path in paths}
+    # A big-endian PLY with a triangle and a quad.
     header = PLY.partition("end_header")[0].replace("ascii", "binary_big_endian")
     files["mixed.ply"] = (header.replace("face 4", "face 2") + "end_header\n").encode()
     files["mixed.ply"] += struct.pack(">12fB3iB4i", *range(12), 3, 0, 1, 2, 4, 0, 1, 2, 3)
-    packed = b"\x03" + struct.pack("<f", 1) + b"\xe0\x0b\x03"
-    files["packed.pcd"] = b"FIELDS x y z\nPOINTS 2\nDATA binary_compressed\n"
-    files["packed.pcd"] += struct.pack("<II", len(packed), 24) + packed
+    # An LZF stream: one literal float, then a back-reference that repeats it five times.
+    lzf = b"\x03" + struct.pack("<f", 1) + b"\xe0\x0b\x03"
+    files["lzf.pcd"] = b"FIELDS x y z\nPOINTS 2\nDATA binary_compressed\n"
+    files["lzf.pcd"] += struct.pack("<II", len(lzf), 24) + lzf
     return files | {"text.ply": PLY.encode(), "zipped.obj.gz": gzip.compress(OBJ.encode())}
 
 
-def mutated(content, random):
-    data, at = bytearray(content), int(random.integers(len(content)))
-    match random.integers(5):
+def mutate(content, rng):
+    """Truncate the content, or replace, delete or insert bytes, at a random position."""
+    data, pos = bytearray(content), int(rng.integers(len(content)))
+    match rng.integers(5):
         case 0:
-            del data[at:]
+            del data[pos:]
         case 1:
-            data[at] = random.integers(256)
+            data[pos] = rng.integers(256)
         case 2:
-            del data[at : at + int(random.integers(1, 9))]
+            del data[pos : pos + int(rng.integers(1, 9))]
         case 3:
-            data[at] = random.choice(list(b'0159-., \n/#"e'))
+            data[pos] = rng.choice(list(b'0159-., \n/#"e'))
         case 4:
-            data[at:at] = random.choice([b"99999999999", b"-1", b"nan", b"\n", b"\xff\xff\xff\x7f"])
+            data[pos:pos] = rng.choice([b"99999999999", b"-1", b"nan", b"\n", b"\xff\xff\xff\x7f"])
     return bytes(data)
 
 
-def test_mutated_files_give_a_shape_or_one_line(tmp_path):
-    random, refused = np.random.default_rng(0), 0
-    for name, content in small_files(tmp_path).items():
+def test_a_mutated_file_loads_or_gives_a_one_line_error(tmp_path):
+    rng, rejected_count = np.random.default_rng(0), 0
+    for name, content in make_valid_files(tmp_path).items():
         assert len(loaded(tmp_path, name, content)) > 0
+        is_result = name == "near.ply"
         for _ in range(60):
-            path = written(tmp_path, name, mutated(content, random))
+            path = written(tmp_path, name, mutate(content, rng))
             try:
-                assert len(
-                    meshseg.load_result(path).labels if name == "near.ply" else meshseg.load(path)
-                )
+                assert len(meshseg.load_result(path).labels if is_result else meshseg.load(path))
             except meshseg.MeshsegError as error:
                 assert str(error).startswith(f"{path}: ") and "\n" not in str(error)
-                refused += 1
-    assert refused > 300
+                rejected_count += 1
+    assert rejected_count > 300
 
 
-def test_a_format_with_counts_is_refused_wherever_it_is_cut(tmp_path):
-    for name, content in small_files(tmp_path).items():
+def test_truncation_is_detected_in_every_format_that_declares_counts(tmp_path):
+    for name, content in make_valid_files(tmp_path).items():
         if not name.endswith((".obj", ".csv", ".xyz")):
-            for share in (0.1, 0.3, 0.5, 0.7, 0.9):
+            for fraction in (0.1, 0.3, 0.5, 0.7, 0.9):
                 with pytest.raises(meshseg.MeshsegError):
-                    loaded(tmp_path, name, content[: int(share * len(content))])
+                    loaded(tmp_path, name, content[: int(fraction * len(content))])
 
 
-def test_a_header_that_promises_billions_allocates_nothing(tmp_path):
-    files, huge = small_files(tmp_path), 2_000_000_000
+def test_header_counts_are_checked_before_memory_is_allocated(tmp_path):
+    files, huge = make_valid_files(tmp_path), 2_000_000_000
 
-    def patched(name, at, form="<I"):
-        return (
-            files[name][:at] + struct.pack(form, huge) + files[name][at + struct.calcsize(form) :]
-        )
+    def overwrite_count(name, offset, layout="<I"):
+        content = bytearray(files[name])
+        struct.pack_into(layout, content, offset, huge)
+        return content
 
-    claims = [
+    damaged_files = [
         ("a.ply", files["plain.ply"].replace(b"vertex 8", b"vertex %d" % huge)),
         ("a.ply", files["plain.ply"].replace(b"face 12", b"face %d" % huge)),
         ("a.ply", files["text.ply"].replace(b"face 4", b"face %d" % huge)),
         ("a.off", files["near.off"].replace(b"8 12 0", b"%d 12 0" % huge)),
         ("a.pcd", files["near.pcd"].replace(b"POINTS 8", b"POINTS %d" % huge)),
-        ("a.pcd", files["packed.pcd"].replace(b"POINTS 2", b"POINTS %d" % huge)),
+        ("a.pcd", files["lzf.pcd"].replace(b"POINTS 2", b"POINTS %d" % huge)),
         ("a.gltf", files["near.gltf"].replace(b'"count": ', b'"count": %d' % huge)),
         ("a.npy", files["plain.npy"].replace(b"(8, 3), }" + b" " * 9, b"(%d, 3), }" % huge)),
-        ("a.stl", patched("near.stl", 80)),
-        ("a.las", patched("near.las", 100)),
-        ("a.las", patched("near.las", 243)),
-        ("a.las", patched("near.las", 247, "<Q")),
-        ("a.laz", patched("near.laz", 247, "<Q")),
+        ("a.stl", overwrite_count("near.stl", 80)),  # triangles
+        ("a.las", overwrite_count("near.las", 100)),  # variable-length records
+        ("a.las", overwrite_count("near.las", 243)),  # extended variable-length records
+        ("a.las", overwrite_count("near.las", 247, "<Q")),  # points
+        ("a.laz", overwrite_count("near.laz", 247, "<Q")),
     ]
-    for name, content in claims:
+    for name, content in damaged_files:
         tracemalloc.start()
         try:
             with pytest.raises(meshseg.MeshsegError, match="promises"):
@@ -156,21 +145,21 @@ def test_a_header_that_promises_billions_allocates_nothing(tmp_path):
         ("a.ply", PLY.replace("float y", "real y"), "line 6"),
         ("a.max", "text", "cannot read a shape from a .max file"),
     ],
-    ids=lambda each: each[:12],
+    ids=lambda text: text[:12],
 )
-def test_damage_is_named_with_its_place(tmp_path, name, content, message):
+def test_an_error_gives_the_cause_and_its_location(tmp_path, name, content, message):
     with pytest.raises(meshseg.MeshsegError, match=f"{name}: .*{message}"):
         loaded(tmp_path, name, content)
 
 
-def test_a_missing_file_and_a_folder_are_named(tmp_path):
+def test_a_missing_file_and_a_folder_are_reported(tmp_path):
     with pytest.raises(meshseg.MeshsegError, match=r"gone\.obj: no such file"):
         meshseg.load(tmp_path / "gone.obj")
     with pytest.raises(meshseg.MeshsegError, match="folder"):
         meshseg.load(tmp_path)
 
 
-def test_packed_data_may_not_grow_without_bound(tmp_path, monkeypatch):
+def test_the_decompressed_size_is_limited(tmp_path, monkeypatch):
     monkeypatch.setattr(source, "_UNPACKED_FREELY", 1000)
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as file:
@@ -186,11 +175,10 @@ def test_pickles_are_never_loaded(tmp_path):
         meshseg.load(tmp_path / "a.npy")
 
 
-def test_names_in_the_input_steer_no_path(tmp_path):
+def test_names_in_the_input_cannot_reach_other_folders(tmp_path):
     written(tmp_path, "secret.png", samples.picture())
-    written(
-        tmp_path, "in/a.mtl", f"newmtl ../m\nmap_Kd ../secret.png\nbump {tmp_path}/secret.png\n"
-    )
+    library = f"newmtl ../m\nmap_Kd ../secret.png\nbump {tmp_path}/secret.png\n"
+    written(tmp_path, "in/a.mtl", library)
     text = "mtllib a.mtl\no ../../evil\nusemtl ../m\n" + OBJ
     result = meshseg.Result(loaded(tmp_path, "in/a.obj", text), [0, 0, 0, 1])
     paths = result.save(tmp_path / "out" / "{name}_{part}.obj")
@@ -200,15 +188,16 @@ def test_names_in_the_input_steer_no_path(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a{part}", "scan {2}"])
-def test_braces_in_the_inputs_name_are_no_placeholder(tmp_path, name):
+def test_braces_in_the_input_name_are_not_placeholders(tmp_path, name):
     result = meshseg.Result(loaded(tmp_path, f"{name}.obj", OBJ), [0, 0, 1, 1])
     assert result.save(tmp_path / f"{name}.seg") == [tmp_path / f"{name}.seg"]
 
 
-def test_a_laz_chunk_that_claims_gigabytes_is_refused(tmp_path):
-    content = bytearray(small_files(tmp_path)["near.laz"])
-    start, _, _, size = struct.unpack_from("<IIBH", content, 96)
-    struct.pack_into("<I", content, start + 8 + size + 4, 4_000_000_000)
+def test_a_laz_chunk_that_declares_gigabytes_is_rejected(tmp_path):
+    content = bytearray(make_valid_files(tmp_path)["near.laz"])
+    points_offset, _, _, record_size = struct.unpack_from("<IIBH", content, 96)
+    # The first layer's size follows the chunk table's offset, one raw point and the point count.
+    struct.pack_into("<I", content, points_offset + 8 + record_size + 4, 4_000_000_000)
     with pytest.raises(meshseg.MeshsegError, match="a chunk of compressed points is damaged"):
         loaded(tmp_path, "a.laz", bytes(content))
 
@@ -217,30 +206,30 @@ def test_a_name_cannot_add_a_line_to_an_obj(tmp_path):
     names = {"names": {"object": ["a\nv 9 9 9\r100%d\\"]}}
     data = {"object": np.zeros(4, int)}
     mesh = meshseg.Mesh(samples.TETRAHEDRON, samples.TRIANGLES, face_data=data, metadata=names)
-    again = meshseg.load(meshseg.save(mesh, tmp_path / "a.obj")[0])
-    assert len(again.vertices) == 4 and again.metadata["names"]["object"] == ["a v 9 9 9 100%d"]
+    reread = meshseg.load(meshseg.save(mesh, tmp_path / "a.obj")[0])
+    assert len(reread.vertices) == 4 and reread.metadata["names"]["object"] == ["a v 9 9 9 100%d"]
 
 
 def test_neither_the_input_nor_its_side_files_are_overwritten(tmp_path):
     path = samples.textured_obj(tmp_path)
-    before = {each: each.read_bytes() for each in tmp_path.rglob("*.*")}
+    before = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
     result = meshseg.Result(meshseg.load(path), [0, 1])
     (tmp_path / "link.obj").symlink_to(path)
     for name in ("panel.obj", "link.obj", "maps/../{name}.obj", "maps/Wood grain.png"):
         with pytest.raises(meshseg.MeshsegError, match="never overwritten"):
             result.save(tmp_path / name)
-    assert [each.name for each in result.save(tmp_path / "my things.obj")][1] == "my things_.mtl"
-    assert all(each.read_bytes() == content for each, content in before.items())
+    assert result.save(tmp_path / "my things.obj")[1].name == "my things_.mtl"
+    assert all(file.read_bytes() == content for file, content in before.items())
 
 
-def test_a_failure_midway_leaves_nothing_behind(tmp_path):
+def test_a_save_that_fails_midway_changes_no_file(tmp_path):
     result = samples.halves(samples.ball())
-    old = written(tmp_path, "0/a.obj", "old")
+    existing = written(tmp_path, "0/a.obj", "old")
     (tmp_path / "2" / "a.obj").mkdir(parents=True)
     before = sorted(tmp_path.rglob("*"))
     with pytest.raises(meshseg.MeshsegError, match="not a plain file"):
         result.save(tmp_path / "{part}" / "a.obj")
-    assert sorted(tmp_path.rglob("*")) == before and old.read_text() == "old"
+    assert sorted(tmp_path.rglob("*")) == before and existing.read_text() == "old"
 
 
 def test_output_has_the_permissions_of_any_new_file(tmp_path):
@@ -251,11 +240,11 @@ def test_output_has_the_permissions_of_any_new_file(tmp_path):
 @pytest.mark.parametrize(
     "name", ["a.xyzzy", "a", "a.pts", "{label}.ply", "{part:02}.ply", "{name}.ply"]
 )
-def test_a_wrong_output_name_is_a_wrong_call(tmp_path, name):
+def test_an_invalid_output_name_is_a_usage_error(tmp_path, name):
     with pytest.raises(meshseg.UsageError):
         samples.halves(samples.ball()).save(tmp_path / name)
     assert not any(tmp_path.iterdir())
 
 
 def test_a_stem_has_neither_gz_nor_the_extension():
-    assert [stem(each) for each in ("a/b.c.OBJ.GZ", "b.ply", "b")] == ["b.c", "b", "b"]
+    assert [stem(path) for path in ("a/b.c.OBJ.GZ", "b.ply", "b")] == ["b.c", "b", "b"]

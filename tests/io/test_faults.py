@@ -1,4 +1,4 @@
-"""The public collection of small inputs that readers and methods commonly get wrong."""
+"""Tests on the public collection of small inputs that readers and methods often get wrong."""
 
 import tracemalloc
 import zipfile
@@ -14,41 +14,41 @@ from meshseg._shapes.appearance import polygon_colors
 
 @pytest.fixture
 def faults(data, tmp_path, monkeypatch):
+    """Return the collection's folder, and run the test in a temporary directory."""
     monkeypatch.chdir(tmp_path)
     return data / "faults"
 
 
-def parts_of(path, ending, k=2, **options):
-    return meshseg.segment(path, k, **options).save(f"{{part}}.{ending}")[:: 1 + (ending == "obj")]
+def save_two_parts(path, suffix):
+    """Segment a file into two parts, save each, and return their paths."""
+    return meshseg.segment(path, 2).save(f"{{part}}.{suffix}")
 
 
-def test_a_skinned_mesh_ignores_its_node(faults):
+def test_a_skinned_mesh_ignores_its_node_transform(faults):
     assert np.ptp(meshseg.load(faults / "skinned.gltf").vertices, axis=0).max() > 3.9
 
 
-@pytest.mark.parametrize("ending", ["obj", "ply", "glb", "3mf", "off"])
+@pytest.mark.parametrize("suffix", ["obj", "ply", "glb", "3mf", "off"])
 @pytest.mark.parametrize("name", ["texture_transform.gltf", "vertex_colors.ply"])
-def test_a_part_looks_the_same_in_every_format(faults, name, ending):
+def test_a_part_looks_the_same_in_every_format(faults, name, suffix):
     result = meshseg.segment(faults / name, 2)
-    result.save(f"{{part}}.{ending}")
+    result.save(f"{{part}}.{suffix}")
     for label, part in enumerate(result.parts()):
-        seen = (polygon_colors(x).mean(axis=0) for x in (part, meshseg.load(f"{label}.{ending}")))
-        assert np.abs(np.subtract(*seen)).max() < 2
+        saved_color = polygon_colors(meshseg.load(f"{label}.{suffix}")).mean(axis=0)
+        assert np.abs(polygon_colors(part).mean(axis=0) - saved_color).max() < 2
 
 
-def test_the_parts_of_a_splat_gain_nothing(faults):
-    for path in parts_of(faults / "splats.ply", "ply"):
+def test_parts_of_gaussian_splats_get_no_extra_properties(faults):
+    for path in save_two_parts(faults / "splats.ply", "ply"):
         assert path.read_bytes().split(b"end_header")[0].count(b"property float") == 62
         assert b"uchar" not in path.read_bytes()[:2000].split(b"end_header")[0]
 
 
-def test_slicers_projects(faults):
-    assert meshseg.load(faults / "bambu_modifier.3mf").to_trimesh().volume == pytest.approx(
-        4317, 1e-3
-    )
-    models = (
-        zipfile.ZipFile(x).read("3D/3dmodel.model") for x in parts_of(faults / "painted.3mf", "3mf")
-    )
+def test_slicer_projects_keep_their_volume_paint_and_unit(faults):
+    volume = meshseg.load(faults / "bambu_modifier.3mf").to_trimesh().volume
+    assert volume == pytest.approx(4317, 1e-3)
+    paths = save_two_parts(faults / "painted.3mf", "3mf")
+    models = [zipfile.ZipFile(path).read("3D/3dmodel.model") for path in paths]
     assert sum(model.count(b"mmu_segmentation=") for model in models) == 208
     meshseg.segment(faults / "inch.3mf", 2).save("saved.ply")
     for result in (meshseg.segment(faults / "inch.3mf", 2), meshseg.load_result("saved.ply")):
@@ -56,15 +56,15 @@ def test_slicers_projects(faults):
 
 
 @pytest.mark.parametrize("name", ["flat_shaded.glb", "collapsed.obj"])
-def test_a_3mf_is_welded_and_sound(faults, name):
+def test_a_saved_3mf_is_watertight_and_has_no_degenerate_triangles(faults, name):
     faces = meshseg.load(meshseg.segment(faults / name).save("a.3mf")[0]).faces
     assert (faces != np.roll(faces, 1, axis=1)).all()
     assert trimesh.Trimesh(np.zeros((faces.max() + 1, 3)), faces, process=False).is_watertight
 
 
 @pytest.mark.parametrize(("name", "cause"), [("beams.3mf", "beam"), ("false_size.3mf", "declares")])
-def test_refusals_name_the_cause_and_spend_little(faults, name, cause):
-    meshseg.load(faults / "inch.3mf")
+def test_a_rejection_names_the_cause_and_uses_little_memory(faults, name, cause):
+    meshseg.load(faults / "inch.3mf")  # so that imports are not counted
     tracemalloc.start()
     with pytest.raises(meshseg.MeshsegError, match=cause):
         meshseg.load(faults / name)
@@ -73,19 +73,16 @@ def test_refusals_name_the_cause_and_spend_little(faults, name, cause):
     tracemalloc.stop()
 
 
-def test_survey_files(faults):
+def test_survey_files_keep_their_flags_no_data_values_and_fields(faults):
     result = meshseg.segment(faults / "withheld.laz")
-    back = laspy.read(result.save("a.laz")[0])
-    assert np.array_equal(back.segment == -1, np.array(back.withheld) > 0)
+    reread = laspy.read(result.save("a.laz")[0])
+    assert np.array_equal(reread.segment == -1, np.array(reread.withheld) > 0)
     meshseg.segment(faults / "no_data.laz").save("b.laz")
-    described = laspy.read("b.laz").header.vlrs.get("ExtraBytesVlr")[0].extra_bytes_structs
-    assert described[0].no_data[0] == 2147483647
+    descriptors = laspy.read("b.laz").header.vlrs.get("ExtraBytesVlr")[0].extra_bytes_structs
+    assert descriptors[0].no_data[0] == 2147483647
     assert meshseg.load(faults / "ouster.csv").points.shape[1] == 3
-    assert meshseg.load(faults / "float_rgb.pcd").point_data["color"][0, :3].tolist() == [
-        128,
-        128,
-        224,
-    ]
+    colors = meshseg.load(faults / "float_rgb.pcd").point_data["color"]
+    assert colors[0, :3].tolist() == [128, 128, 224]
     assert len(meshseg.load(faults / "empty_padding.pcd")) == 50
 
 
@@ -93,9 +90,9 @@ def test_survey_files(faults):
     ("name", "k"),
     [("degrees.laz", 4), ("cracked.glb", 3), ("ball_on_floor.xyz", 2), ("sixteen_beams.laz", 5)],
 )
-def test_the_number_of_segments(faults, name, k):
+def test_the_automatic_number_of_segments_is_correct(faults, name, k):
     assert meshseg.segment(faults / name).k == k
 
 
-def test_hair_cards_use_up_no_segment(faults):
+def test_hair_cards_do_not_become_segments(faults):
     assert meshseg.segment(faults / "hair.obj", 3).table()["length"].min() > 0.8

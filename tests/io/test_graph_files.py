@@ -1,26 +1,21 @@
+"""Graph files are read and written as networkx, SciPy and published data sets have them."""
+
 import csv
 import json
 
 import networkx as nx
 import numpy as np
 import pytest
+from file_samples import loaded
 from scipy.io import mmwrite
 
 import meshseg
 from meshseg import Cloud, Graph, MeshsegError
 
 
-def loaded(folder, name, text, encoding="utf-8"):
-    (folder / name).write_bytes(text.encode(encoding))
-    return meshseg.load(folder / name)
-
-
-def named_edges(graph):
-    return [(graph.nodes[a], graph.nodes[b]) for a, b in graph.edges]
-
-
-def friends(kind):
-    graph = kind(title='A "small" <club> & co')
+def make_awkward_graph(graph_type):
+    """Make a networkx graph with text that needs escaping, extreme numbers and a repeated edge."""
+    graph = graph_type(title='A "small" <club> & co')
     graph.add_node("Zoë", age=31, town="Köln")
     graph.add_node('Al "Jr", 2', height=1e-20)
     graph.add_nodes_from(["Bo", "alone"])
@@ -30,46 +25,47 @@ def friends(kind):
     return graph
 
 
-@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph])
-@pytest.mark.parametrize("form", ["gml", "graphml"])
-def test_attributes_come_back_with_the_segments(tmp_path, form, kind):
-    getattr(nx, f"write_{form}")(friends(kind), tmp_path / f"in.{form}")
-    result = meshseg.segment(tmp_path / f"in.{form}", 3)
-    result.save(tmp_path / f"out.{form}")
-    before, after = (getattr(nx, f"read_{form}")(tmp_path / f"{n}.{form}") for n in ("in", "out"))
+@pytest.mark.parametrize("graph_type", [nx.Graph, nx.DiGraph, nx.MultiGraph])
+@pytest.mark.parametrize("suffix", ["gml", "graphml"])
+def test_attributes_are_preserved_and_segments_are_added(tmp_path, suffix, graph_type):
+    getattr(nx, f"write_{suffix}")(make_awkward_graph(graph_type), tmp_path / f"in.{suffix}")
+    result = meshseg.segment(tmp_path / f"in.{suffix}", 3)
+    result.save(tmp_path / f"out.{suffix}")
+    read = getattr(nx, f"read_{suffix}")
+    before, after = read(tmp_path / f"in.{suffix}"), read(tmp_path / f"out.{suffix}")
     nx.set_node_attributes(before, result.node_labels, "segment")
-    assert type(after) is kind
+    assert type(after) is graph_type
     assert list(after.nodes(data=True)) == list(before.nodes(data=True))
     assert list(after.edges(data=True)) == list(before.edges(data=True))
     assert after.graph["title"] == before.graph["title"]
 
 
-@pytest.mark.parametrize("form", ["gml", "graphml"])
-def test_any_names_and_attributes_can_be_written(tmp_path, form):
+@pytest.mark.parametrize("suffix", ["gml", "graphml"])
+def test_any_names_and_attributes_can_be_written(tmp_path, suffix):
     graph = nx.grid_2d_graph(2, 3)
     for node, data in graph.nodes(data=True):
         data.update({"pos": np.array(node), "my key": True, "segment": "old", "id": "x"})
-    meshseg.segment(graph, 2).save(tmp_path / f"out.{form}")
-    back = getattr(nx, f"read_{form}")(tmp_path / f"out.{form}")
-    assert list(back) == list(map(str, graph))
-    assert back.nodes["(1, 2)"]["original_segment"] == "old"
-    assert back.nodes["(1, 2)"]["pos"] in ([1, 2], "[1, 2]")
+    meshseg.segment(graph, 2).save(tmp_path / f"out.{suffix}")
+    reread = getattr(nx, f"read_{suffix}")(tmp_path / f"out.{suffix}")
+    assert list(reread) == list(map(str, graph))
+    assert reread.nodes["(1, 2)"]["original_segment"] == "old"
+    assert reread.nodes["(1, 2)"]["pos"] in ([1, 2], "[1, 2]")
 
 
 def test_gml_may_repeat_edges_and_labels(tmp_path):
     text = """Creator "x" # a comment
     graph [ node [ id 5 label "a&amp;b" graphics [ x 1.5 y -2 ] ] node [ id 9 label "a&amp;b" ]
     edge [ source 5 target 9 value 2 ] edge [ source 9 target 5 value 3 ] ]"""
-    graph = loaded(tmp_path, "a.gml", text, "utf-16")
+    graph = loaded(tmp_path, "a.gml", text.encode("utf-16"))
     assert graph.nodes == (5, 9)
     assert graph.adjacency[0, 1] == 5
     meshseg.save(graph, tmp_path / "b.gml")
-    back = nx.read_gml(tmp_path / "b.gml", label="id")
-    assert back.nodes[5] == {"label": "a&b", "graphics": {"x": 1.5, "y": -2}}
-    assert back.number_of_edges() == 2
+    reread = nx.read_gml(tmp_path / "b.gml", label="id")
+    assert reread.nodes[5] == {"label": "a&b", "graphics": {"x": 1.5, "y": -2}}
+    assert reread.number_of_edges() == 2
 
 
-def test_graphml_defaults_mixed_edges_and_editors_markup_are_kept(tmp_path):
+def test_graphml_defaults_mixed_edges_and_editor_markup_are_kept(tmp_path):
     text = """<graphml xmlns="http://graphml.graphdrawing.org/xmlns" xmlns:y="urn:y">
     <key id="w" for="edge" attr.name="weight" attr.type="double"><default>4</default></key>
     <key id="g" for="node" yfiles.type="nodegraphics"/><graph edgedefault="undirected">
@@ -82,12 +78,12 @@ def test_graphml_defaults_mixed_edges_and_editors_markup_are_kept(tmp_path):
 
 
 @pytest.mark.parametrize("dense", [False, True])
-@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph])
-def test_matrix_market_is_read_as_scipy_writes_it(tmp_path, kind, dense):
-    matrix = nx.to_scipy_sparse_array(friends(kind))
+@pytest.mark.parametrize("graph_type", [nx.Graph, nx.DiGraph])
+def test_matrix_market_is_read_as_scipy_writes_it(tmp_path, graph_type, dense):
+    matrix = nx.to_scipy_sparse_array(make_awkward_graph(graph_type))
     mmwrite(tmp_path / "a.mtx", matrix.toarray() if dense else matrix)
     graph = meshseg.load(tmp_path / "a.mtx")
-    assert graph.directed == (kind is nx.DiGraph)
+    assert graph.directed == (graph_type is nx.DiGraph)
     np.testing.assert_allclose(graph.adjacency.toarray(), matrix.toarray())
 
 
@@ -102,21 +98,15 @@ def test_matrix_market_is_read_as_scipy_writes_it(tmp_path, kind, dense):
         ("a.txt", "0 1 {'weight': 4}\n1 2 {}\n", [(0, 1), (1, 2)], False, [4, None]),
         ("a.csv", 'Weight,Target,Source\n3,"b, c",a d\n', [("a d", "b, c")], False, [3]),
         ("a.csv", "Source;Target;Type\n1;2;Directed\n", [(1, 2)], True, None),
-        (
-            "a.tsv",
-            "New York\tRome\nRome\tOslo\n",
-            [("New York", "Rome"), ("Rome", "Oslo")],
-            0,
-            None,
-        ),
+        ("a.tsv", "La Paz\tRio\nRio\tOslo\n", [("La Paz", "Rio"), ("Rio", "Oslo")], False, None),
         ("a.edges", "% asym\n01 2 7\n", [("01", "2")], True, [7]),
         ("a.edgelist", "u v\nv w\n", [("u", "v"), ("v", "w")], False, None),
         ("a.cites", "old new\n", [("new", "old")], True, None),
     ],
 )
-def test_edge_lists_are_read_as_people_write_them(tmp_path, name, text, edges, directed, weights):
+def test_common_edge_list_conventions_are_read(tmp_path, name, text, edges, directed, weights):
     graph = loaded(tmp_path, name, text)
-    assert named_edges(graph) == edges
+    assert [(graph.nodes[tail], graph.nodes[head]) for tail, head in graph.edges] == edges
     assert graph.directed == directed
     assert np.array(graph.edge_data.get("weight")).tolist() == weights
 
@@ -125,13 +115,8 @@ def test_three_columns_of_numbers_are_edges_only_if_they_form_a_simple_graph(tmp
     nx.write_weighted_edgelist(nx.karate_club_graph(), tmp_path / "a.txt")
     assert isinstance(meshseg.load(tmp_path / "a.txt"), Graph)
     heights = "".join(f"{x} {y} {x * y / 7}\n" for x in range(5) for y in range(5))
-    for text in (
-        heights,
-        "x,y\n1,2\n3,4\n",
-        "0.5 1\n2 3\n",
-        "u,v\n0.5,0.25\n1,0\n",
-        "1 2 3\n4 5 6\n",
-    ):
+    point_tables = ["x,y\n1,2\n3,4\n", "0.5 1\n2 3\n", "u,v\n0.5,0.25\n1,0\n", "1 2 3\n4 5 6\n"]
+    for text in (heights, *point_tables):
         assert isinstance(loaded(tmp_path, "b.csv", text), Cloud)
 
 
@@ -142,9 +127,9 @@ def test_asking_for_a_direction_reads_an_edge_list_from_left_to_right(tmp_path):
 
 
 def test_a_result_is_written_as_a_table_and_as_plain_labels(tmp_path):
-    result = meshseg.segment(friends(nx.Graph), 3)
-    for form in ("csv", "seg", "npy", "json"):
-        result.save(tmp_path / f"out.{form}")
+    result = meshseg.segment(make_awkward_graph(nx.Graph), 3)
+    for suffix in ("csv", "seg", "npy", "json"):
+        result.save(tmp_path / f"out.{suffix}")
     with open(tmp_path / "out.csv", encoding="utf-8", newline="") as file:
         rows = {row["node"]: int(row["segment"]) for row in csv.DictReader(file)}
     assert rows == result.node_labels
@@ -155,12 +140,12 @@ def test_a_result_is_written_as_a_table_and_as_plain_labels(tmp_path):
         meshseg.load(tmp_path / "out.csv")
 
 
-def test_a_bare_graph_is_written_as_an_edge_list(tmp_path):
+def test_a_graph_without_labels_is_written_as_an_edge_list(tmp_path):
     graph = meshseg.load(nx.DiGraph([("a", "b c", {"weight": 2}), ("b c", "d", {"weight": 0.5})]))
     for name in ("a.csv", "a.txt"):
-        back = meshseg.load(*meshseg.save(graph, tmp_path / name))
-        assert back.nodes == graph.nodes
-        assert (back.adjacency != graph.adjacency).nnz == 0
+        reread = meshseg.load(*meshseg.save(graph, tmp_path / name))
+        assert reread.nodes == graph.nodes
+        assert (reread.adjacency != graph.adjacency).nnz == 0
 
 
 @pytest.mark.parametrize(
@@ -174,10 +159,10 @@ def test_a_bare_graph_is_written_as_an_edge_list(tmp_path):
         ("a.mtx", "%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 2\n", "truncated"),
         ("a.mtx", "%%MatrixMarket matrix coordinate real general\n3 3 1\n1 4 1\n", "from 1 to 3"),
         ("a.mtx", "%%MatrixMarket matrix coordinate real general\n3 2 0\n", "square"),
-        ("a.edges", "1 2\n3\n", "lacks an edge's end"),
+        ("a.edges", "1 2\n3\n", "does not name two nodes"),
     ],
 )
-def test_a_damaged_file_is_refused_by_name(tmp_path, name, text, cause):
+def test_a_damaged_file_is_rejected_with_its_name_and_the_cause(tmp_path, name, text, cause):
     with pytest.raises(MeshsegError, match=f"{name}: .*{cause}"):
         loaded(tmp_path, name, text)
 
@@ -191,6 +176,6 @@ def test_a_damaged_file_is_refused_by_name(tmp_path, name, text, cause):
         ("webkb/texas.cites", 187, 328, True),
     ],
 )
-def test_published_networks_are_read_whole(data, name, nodes, edges, directed):
+def test_published_networks_have_their_known_sizes(data, name, nodes, edges, directed):
     graph = meshseg.load(data / "graphs" / name)
     assert (len(graph), len(graph.edges), graph.directed) == (nodes, edges, directed)

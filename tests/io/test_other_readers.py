@@ -1,4 +1,4 @@
-"""What we write is the same shape to readers that are not ours."""
+"""Other libraries read our files as the same shapes, and we read theirs."""
 
 import csv
 import json
@@ -15,45 +15,46 @@ from scipy.spatial import cKDTree
 
 import meshseg
 
-PLACES = pytest.mark.parametrize("at", [np.zeros(3), UTM], ids=["origin", "utm"])
+#: Runs a test at the origin, and at survey coordinates that float32 would round.
+AT_ORIGIN_AND_UTM = pytest.mark.parametrize("center", [np.zeros(3), UTM], ids=["origin", "utm"])
 
 
 def assert_same_triangles(vertices, faces, mesh):
-    distances, same = cKDTree(mesh.vertices).query(np.asarray(vertices))
+    """Compare triangles with those of a mesh, regardless of vertex and face order."""
+    distances, nearest = cKDTree(mesh.vertices).query(np.asarray(vertices))
     assert distances.max() < 1e-5
-    names = np.arange(len(mesh.vertices))[:, None]
-    assert samples.triangle_set(names, same[np.asarray(faces)]) == samples.triangle_set(
-        names, mesh.faces
-    )
+    ids = np.arange(len(mesh.vertices))[:, None]
+    expected = samples.triangle_set(ids, mesh.faces)
+    assert samples.triangle_set(ids, nearest[np.asarray(faces)]) == expected
 
 
-@PLACES
+@AT_ORIGIN_AND_UTM
 @pytest.mark.parametrize("suffix", ["ply", "obj", "stl", "off", "glb", "gltf", "3mf"])
-def test_trimesh_and_we_read_the_same_mesh(tmp_path, suffix, at):
-    mesh = samples.ball(at)
+def test_trimesh_and_we_read_the_same_mesh(tmp_path, suffix, center):
+    mesh = samples.ball(center)
     path = samples.halves(mesh).save(tmp_path / f"ball.{suffix}")[0]
     theirs, ours = trimesh.load(path, force="mesh", process=False), meshseg.load(path)
     assert_same_triangles(theirs.vertices, theirs.faces, mesh)
     assert_same_triangles(ours.vertices, ours.faces, mesh)
 
 
-@PLACES
-def test_open3d_reads_the_mesh_and_its_segment_colors(tmp_path, at):
+@AT_ORIGIN_AND_UTM
+def test_open3d_reads_the_mesh_and_its_segment_colors(tmp_path, center):
     open3d = import_or_skip("open3d")
-    result = samples.halves(samples.ball(at))
+    result = samples.halves(samples.ball(center))
     theirs = open3d.io.read_triangle_mesh(str(result.save(tmp_path / "ball.ply")[0]))
     assert np.array_equal(theirs.vertices, result.shape.vertices)
     assert np.array_equal(theirs.triangles, result.shape.faces)
     assert np.allclose(np.array(theirs.vertex_colors) * 255, result.colors[result.vertex_labels])
 
 
-@PLACES
+@AT_ORIGIN_AND_UTM
 @pytest.mark.parametrize("suffix", ["ply", "pcd", "xyz"])
-@pytest.mark.parametrize("single", [False, True])
-def test_open3d_reads_the_cloud(tmp_path, suffix, at, single):
+@pytest.mark.parametrize("is_float32", [False, True])
+def test_open3d_reads_the_cloud(tmp_path, suffix, center, is_float32):
     open3d = import_or_skip("open3d")
-    cloud = samples.cloud(at)
-    if single:
+    cloud = samples.cloud(center)
+    if is_float32:
         cloud.points[:] = cloud.points.astype(np.float32)
     result = samples.halves(cloud)
     path = result.save(tmp_path / f"cloud.{suffix}")[0]
@@ -64,10 +65,10 @@ def test_open3d_reads_the_cloud(tmp_path, suffix, at, single):
         assert np.allclose(np.array(theirs.colors) * 255, result.colors[result.labels])
 
 
-@PLACES
+@AT_ORIGIN_AND_UTM
 @pytest.mark.parametrize("suffix", ["las", "laz"])
-def test_laspy_reads_points_labels_and_colors(tmp_path, suffix, at):
-    result = samples.halves(samples.cloud(at))
+def test_laspy_reads_points_labels_and_colors(tmp_path, suffix, center):
+    result = samples.halves(samples.cloud(center))
     theirs = laspy.read(result.save(tmp_path / f"cloud.{suffix}")[0])
     assert np.abs(theirs.xyz - result.shape.points).max() < 1e-6
     assert np.array_equal(theirs["segment"], result.labels)
@@ -80,19 +81,19 @@ def test_laspy_reads_points_labels_and_colors(tmp_path, suffix, at):
 @pytest.mark.parametrize("suffix", ["ply", "obj", "off"])
 def test_polygons_stay_polygons_and_trimesh_reads_them(tmp_path, suffix, sizes):
     angles = [np.arange(size) * 2 * np.pi / size for size in sizes]
-    rims = [np.c_[np.cos(a) + 3 * i, np.sin(a), 0 * a] for i, a in enumerate(angles)]
+    loops = [np.c_[np.cos(a) + 3 * i, np.sin(a), 0 * a] for i, a in enumerate(angles)]
     faces = np.split(np.arange(sum(sizes)), sizes[:1])
-    mesh = meshseg.Mesh(np.vstack(rims), faces)
+    mesh = meshseg.Mesh(np.vstack(loops), faces)
     path = meshseg.Result(mesh, [0, 1]).save(tmp_path / f"flat.{suffix}")[0]
-    again = meshseg.load(path)
-    assert np.array_equal(again.vertices, mesh.vertices)
-    assert [list(face) for face in again.faces] == [list(face) for face in faces]
+    reread = meshseg.load(path)
+    assert np.array_equal(reread.vertices, mesh.vertices)
+    assert [list(face) for face in reread.faces] == [list(face) for face in faces]
     area = sum(size * np.sin(2 * np.pi / size) / 2 for size in sizes)
-    if (suffix, sizes) != ("off", (3, 6)):  # which trimesh fails on, whoever wrote it
+    if (suffix, sizes) != ("off", (3, 6)):  # trimesh fails on this case, whatever wrote the file
         assert trimesh.load(path, force="mesh").area == pytest.approx(area)
 
 
-def test_a_ply_has_what_meshlab_and_cloudcompare_show(tmp_path):
+def test_a_ply_has_the_properties_that_meshlab_and_cloudcompare_show(tmp_path):
     result = samples.halves(samples.ball())
     theirs = trimesh.load(result.save(tmp_path / "ball.ply")[0], process=False)
     vertex, face = (theirs.metadata["_ply_raw"][name]["data"] for name in ("vertex", "face"))
@@ -122,31 +123,32 @@ def test_a_glb_has_a_named_node_for_each_segment(tmp_path):
         assert len(scene.geometry[scene.graph[f"segment_{label}"][1]].faces) == size
 
 
-def test_an_obj_keeps_vertex_numbers_and_has_one_object_a_segment(tmp_path):
+def test_an_obj_keeps_vertex_numbers_and_has_one_object_per_segment(tmp_path):
     result = samples.halves(samples.ball())
     obj, mtl = result.save(tmp_path / "ball.obj")
-    again = meshseg.load(obj)
-    assert np.array_equal(again.vertices, result.shape.vertices)
-    assert np.array_equal(again.vertex_data["color"], result.shape.vertex_data["color"])
-    assert np.array_equal(again.faces, result.shape.faces[np.argsort(result.labels, kind="stable")])
+    reread = meshseg.load(obj)
+    assert np.array_equal(reread.vertices, result.shape.vertices)
+    assert np.array_equal(reread.vertex_data["color"], result.shape.vertex_data["color"])
+    order = np.argsort(result.labels, kind="stable")
+    assert np.array_equal(reread.faces, result.shape.faces[order])
     for keyword in ("o", "g", "usemtl"):
-        found = [line for line in obj.read_text().splitlines() if line.startswith(keyword + " ")]
-        assert found == [f"{keyword} segment_{label}" for label in range(3)]
+        lines = [line for line in obj.read_text().splitlines() if line.startswith(keyword + " ")]
+        assert lines == [f"{keyword} segment_{label}" for label in range(3)]
     assert mtl.read_text().count("newmtl") == 3
 
 
 @pytest.mark.parametrize("suffix", ["obj", "glb", "ply"])
-def test_parts_keep_their_texture_and_where_it_lies(tmp_path, suffix):
+def test_parts_keep_their_texture_and_texture_coordinates(tmp_path, suffix):
     if suffix == "obj":
         pytest.importorskip("trimesh", "5")  # older ones lose the texture coordinates of this quad
     result = meshseg.Result(meshseg.load(samples.textured_obj(tmp_path / "in")), [0, 1])
     result.save(tmp_path / "out" / f"{{part}}.{suffix}")
-    for label, channel, top in ((0, 0, [0.25, 1]), (1, 2, [1, 0.75])):
+    for label, channel, top_right_uv in ((0, 0, [0.25, 1]), (1, 2, [1, 0.75])):
         part = trimesh.load(tmp_path / "out" / f"{label}.{suffix}", force="mesh")
         material = part.visual.material
         image = getattr(material, "image", None) or material.baseColorTexture
         assert np.argmax(image.convert("RGB").getpixel((0, 0))) == channel
-        assert np.allclose(part.visual.uv[part.vertices.sum(axis=1).argmax()], top)
+        assert np.allclose(part.visual.uv[part.vertices.sum(axis=1).argmax()], top_right_uv)
 
 
 def test_tables_and_arrays_are_read_by_python_and_numpy(tmp_path):
@@ -175,11 +177,11 @@ def test_we_read_what_trimesh_writes(tmp_path, suffix):
     assert_same_triangles(ours.vertices, ours.faces, mesh)
 
 
-@pytest.mark.parametrize("how", [{"write_ascii": True}, {}, {"compressed": True}])
-def test_we_read_the_pcd_that_open3d_writes(tmp_path, how):
+@pytest.mark.parametrize("options", [{"write_ascii": True}, {}, {"compressed": True}])
+def test_we_read_the_pcd_that_open3d_writes(tmp_path, options):
     open3d = import_or_skip("open3d")
     cloud = samples.cloud()
-    open3d.io.write_point_cloud(str(tmp_path / "cloud.pcd"), cloud.to_open3d(), **how)
+    open3d.io.write_point_cloud(str(tmp_path / "cloud.pcd"), cloud.to_open3d(), **options)
     ours = meshseg.load(tmp_path / "cloud.pcd")
     assert np.allclose(ours.points, cloud.points, atol=1e-6)
     assert np.allclose(ours.point_data["normal"], cloud.point_data["normal"], atol=1e-6)

@@ -1,4 +1,4 @@
-"""A saved PLY opens again as the same result."""
+"""A result that is saved as PLY reopens as the same result."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -22,25 +22,24 @@ def assert_same_data(a, b):
 
 
 @pytest.mark.parametrize("name", ["a.ply", "a.PLY.gz"])
-@pytest.mark.parametrize("make", [samples.ball, samples.cloud])
-def test_a_result_opens_as_it_was_saved(tmp_path, make, name):
-    result = meshseg.segment(make(samples.UTM), 4, method="kmeans", centrality="harmonic", seed=3)
+@pytest.mark.parametrize("make_shape", [samples.ball, samples.cloud])
+def test_a_result_opens_as_it_was_saved(tmp_path, make_shape, name):
+    shape = make_shape(samples.UTM)
+    result = meshseg.segment(shape, 4, method="kmeans", centrality="harmonic", seed=3)
     path = result.save(tmp_path / name)[0]
-    again = meshseg.load_result(path)
+    reread = meshseg.load_result(path)
     assert is_result(path)
-    assert (again.method, again.options, again.details) == (
-        "kmeans",
-        result.options,
-        result.details,
-    )
-    assert again.segments == result.segments
-    assert np.array_equal(again.colors, result.colors)
-    assert np.array_equal(again.labels, result.labels)
+    assert reread.method == "kmeans"
+    assert reread.options == result.options
+    assert reread.details == result.details
+    assert reread.segments == result.segments
+    assert np.array_equal(reread.colors, result.colors)
+    assert np.array_equal(reread.labels, result.labels)
     assert np.array_equal(read_labels(path), result.labels)
-    assert np.array_equal(again.at(3).labels, result.at(3).labels)
+    assert np.array_equal(reread.at(3).labels, result.at(3).labels)
 
 
-def test_version_1_opens_for_ever():
+def test_a_file_of_format_version_1_opens():
     result = meshseg.load_result(Path(__file__).with_name("version_1.ply"))
     assert result.labels.tolist() == [0, 0, 1, 0]
     assert result.centers.tolist() == [1, 2]
@@ -57,22 +56,23 @@ def test_version_1_opens_for_ever():
 
 
 @pytest.mark.parametrize("keep_colors", [False, True])
-def test_the_users_data_comes_back_under_its_own_names_and_does_not_pile_up(tmp_path, keep_colors):
+def test_attributes_keep_their_names_and_types_over_repeated_saves(tmp_path, keep_colors):
     mesh = samples.ball()
-    count = np.arange(len(mesh.vertices))
-    mesh.vertex_data.update(scalar_label=count / 2, original_red=count, wide=np.c_[count, -count])
-    mesh.vertex_data.update({"end_header é": count % 2 == 0, "x": count.astype("U2")})
+    # These names collide with properties that saving adds, or are not valid in a PLY header.
+    index = np.arange(len(mesh.vertices))
+    mesh.vertex_data.update(scalar_label=index / 2, original_red=index, wide=np.c_[index, -index])
+    mesh.vertex_data.update({"end_header é": index % 2 == 0, "x": index.astype("U2")})
     mesh.face_data.update(segment=np.arange(len(mesh)), quality=np.ones(len(mesh), np.float32))
     first = samples.halves(mesh).save(tmp_path / "first.ply", keep_colors=keep_colors)[0]
-    again = meshseg.load(first)
-    assert_same_data(again.vertex_data, mesh.vertex_data)
-    assert_same_data(again.face_data, mesh.face_data)
-    second = samples.halves(again).save(tmp_path / "second.ply", keep_colors=keep_colors)[0]
+    reread = meshseg.load(first)
+    assert_same_data(reread.vertex_data, mesh.vertex_data)
+    assert_same_data(reread.face_data, mesh.face_data)
+    second = samples.halves(reread).save(tmp_path / "second.ply", keep_colors=keep_colors)[0]
     assert second.read_bytes() == first.read_bytes()
     assert (b"property uchar original_green" in first.read_bytes()) != keep_colors
 
 
-def test_texture_coordinates_come_back_in_single_precision(tmp_path):
+def test_texture_coordinates_are_preserved_to_single_precision(tmp_path):
     mesh = samples.ball()
     mesh.corner_data["uv"] = np.random.default_rng(0).random((len(mesh.corners), 2))
     path = samples.halves(mesh).save(tmp_path / "a.ply")[0]
@@ -80,43 +80,42 @@ def test_texture_coordinates_come_back_in_single_precision(tmp_path):
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3, 6])
-def test_points_keep_their_dimension_gaps_and_viewpoint(tmp_path, dimensions):
+def test_points_keep_their_dimension_nan_rows_and_viewpoint(tmp_path, dimensions):
     points = np.random.default_rng(0).random((6, dimensions))
     points[2] = np.nan
     cloud = meshseg.Cloud(points, viewpoint=np.array([1.0, 2, 3]))
     path = meshseg.Result(cloud, [0, 0, -1, 1, 1, 0]).save(tmp_path / "a.ply")[0]
-    again = meshseg.load_result(path)
-    assert np.array_equal(again.shape.points, points, equal_nan=True)
-    assert again.labels.tolist() == [0, 0, -1, 1, 1, 0] and again.method is None
-    assert again.shape.viewpoint.tolist() == [1, 2, 3]
+    reread = meshseg.load_result(path)
+    assert np.array_equal(reread.shape.points, points, equal_nan=True)
+    assert reread.labels.tolist() == [0, 0, -1, 1, 1, 0] and reread.method is None
+    assert reread.shape.viewpoint.tolist() == [1, 2, 3]
 
 
 def test_materials_survive_a_saved_result(tmp_path):
     result = meshseg.Result(meshseg.load(samples.textured_obj(tmp_path)), [0, 1])
-    again = meshseg.load_result(result.save(tmp_path / "a.ply")[0])
-    _, image, library = meshseg.save(again.parts()[0], tmp_path / "out" / "wood.obj")
-    assert (
-        f"Ns 12\nmap_Kd {image.name}\nbump -bm 0.5 -imfchan l {image.name}" in library.read_text()
-    )
+    reread = meshseg.load_result(result.save(tmp_path / "a.ply")[0])
+    _, image, library = meshseg.save(reread.parts()[0], tmp_path / "out" / "wood.obj")
+    statements = f"Ns 12\nmap_Kd {image.name}\nbump -bm 0.5 -imfchan l {image.name}"
+    assert statements in library.read_text()
     assert image.read_bytes() == samples.picture("red")
 
 
-def test_a_users_own_metric_stands_as_its_name_and_long_headers_are_wrapped(tmp_path):
-    class Mine:
+def test_a_custom_metric_is_saved_by_name_and_long_headers_are_wrapped(tmp_path):
+    class Custom:
         pass
 
     mesh = samples.ball()
     partition = Partition(np.arange(len(mesh)), facts=[{"note": "a TextureFile b"}] * len(mesh))
-    result = result_of(from_partition(Workspace(mesh, Options("kmeans", Mine())), partition))
+    result = result_of(from_partition(Workspace(mesh, Options("kmeans", Custom())), partition))
     path = result.save(tmp_path / "a.ply")[0]
     header = path.read_bytes().partition(b"end_header")[0]
     assert max(map(len, header.splitlines())) < 256 and b"TextureFile" not in header
-    again = meshseg.load_result(path)
-    assert again.options["metric"] == "<Mine>"
-    assert again.segments[5]["note"] == "a TextureFile b"
+    reread = meshseg.load_result(path)
+    assert reread.options["metric"] == "<Custom>"
+    assert reread.segments[5]["note"] == "a TextureFile b"
 
 
-def test_a_newer_version_and_a_plain_ply_are_refused(tmp_path):
+def test_a_newer_version_and_a_plain_ply_are_rejected(tmp_path):
     path = samples.halves(samples.ball()).save(tmp_path / "a.ply")[0]
     path.write_bytes(path.read_bytes().replace(b"meshseg result 1", b"meshseg result 2"))
     with pytest.raises(meshseg.MeshsegError, match=r"version 2.*upgrade"):
@@ -127,17 +126,17 @@ def test_a_newer_version_and_a_plain_ply_are_refused(tmp_path):
         meshseg.load_result(plain)
 
 
-def test_stale_centres_are_dropped_when_another_program_has_removed_points(tmp_path):
+def test_stale_centers_are_dropped_when_another_program_has_removed_points(tmp_path):
     cloud = replace(samples.cloud(), point_data={})
     result = meshseg.segment(cloud, 3, method="kmeans")
     content = result.save(tmp_path / "a.ply")[0].read_bytes()
     header, _, body = content.partition(b"end_header\n")
     edited = header.replace(b"vertex 42", b"vertex 21") + b"end_header\n" + body[len(body) // 2 :]
-    again = meshseg.load_result(samples.written(tmp_path, "b.ply", edited))
-    assert np.array_equal(again.labels[again.centers], np.arange(again.k))
+    reread = meshseg.load_result(samples.written(tmp_path, "b.ply", edited))
+    assert np.array_equal(reread.labels[reread.centers], np.arange(reread.k))
 
 
-def test_a_file_that_kept_our_comments_but_not_the_labels_is_a_plain_shape(tmp_path):
+def test_a_file_with_the_result_comments_but_no_labels_is_a_plain_shape(tmp_path):
     path = samples.halves(samples.cloud()).save(tmp_path / "a.ply")[0]
     content = path.read_bytes()
     path.write_bytes(content.replace(b"int segment", b"int renamed"))

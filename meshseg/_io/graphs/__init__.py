@@ -1,1 +1,1 @@
-"""The formats of graphs."""
+"""Readers and writers of graph formats: edge lists, GML, GraphML and Matrix Market."""

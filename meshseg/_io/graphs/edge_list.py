@@ -1,7 +1,12 @@
-"""Graphs as rows of text: edge lists in, and a table of each node's segment out."""
+"""Reads and writes graphs as text tables: edge lists, and tables of each node's segment.
+
+Edge lists have no specification. The conventions of SNAP, KONECT, Gephi and networkx are
+recognised, and so are .cites files, whose rows name the cited paper first.
+"""
 
 import csv
 import re
+from ast import literal_eval
 from dataclasses import dataclass, replace
 from itertools import chain, zip_longest
 from operator import itemgetter
@@ -9,45 +14,47 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import among, unique
+from meshseg._arrays import Array, among, unique
 from meshseg._errors import MeshsegError
 from meshseg._io.columns import SEGMENT, unused
 from meshseg._io.paths import extension
 from meshseg._io.source import Source
 from meshseg._io.target import Target
-from meshseg._io.text import csv_cell, decode, quoted
-from meshseg._io.text.words import as_number
+from meshseg._io.text import csv_cell, decode, quote_input
+from meshseg._io.text.words import parse_number
 from meshseg._progress import log
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Graph
 from meshseg._shapes.graph import column_of, columns_of, places_of
 
-#: What headers call an edge's ends, without case, punctuation, or "id" at the end.
-_TAILS = r"(source|src|from|start|tail|head)(node)?|(node|vertex|id)_?[1a]|u"
-_HEADS = r"(target|dst|dest|destination|to|end|head|tail)(node)?|(node|vertex|id)_?[2b]|v"
-
-#: What a header may call the weight.
-_WEIGHTS = ("weight", "weights", "w", "value", "strength", "count")
-
-#: A cell that holds one number or more, however they are set apart.
-_NUMBERS = r"[-+.,]*\d[-+\d.,;eE ']*|(?i:nan)"
-
-#: Bytes of a table that show whether it may be an edge list.
-_SAMPLE = 20_000
+#: Headings of the column that edges start from, in lower case, without punctuation or a final "id".
+_TAIL_HEADING = r"(source|src|from|start|tail|head)(node)?|(node|vertex|id)_?[1a]|u"
+#: Headings of the column that edges lead to, in the same form.
+_HEAD_HEADING = r"(target|dst|dest|destination|to|end|head|tail)(node)?|(node|vertex|id)_?[2b]|v"
+#: Headings of the column of weights, in lower case.
+_WEIGHT_NAMES = ("weight", "weights", "w", "value", "strength", "count")
+#: A cell that holds one or more numbers, with any separators.
+_NUMERIC_CELL = r"[-+.,]*\d[-+\d.,;eE ']*|(?i:nan)"
+#: Bytes at the start of a file that are examined to decide whether it may be an edge list.
+_SAMPLE_SIZE = 20_000
 
 
 @dataclass(frozen=True)
 class _Table:
-    """The rows of cells; the header's `names`, if any; the columns of an edge's two `ends`."""
+    """A text table, split into cells."""
 
+    #: The data rows.
     rows: list[list[str]]
+    #: The header's column names; empty if there is no header.
     names: list[str]
-    ends: tuple[int, int]
+    #: The columns that hold each edge's tail and head.
+    end_columns: tuple[int, int]
+    #: The comment lines near the start of the file.
     comments: str
 
 
 def is_edge_list(source: Source) -> bool:
-    """Whether a TXT, CSV or TSV file holds edges, and not points.
+    """Decide whether a TXT, CSV or TSV file holds edges rather than points.
 
     It does if its header or comments say so; if its rows are two names or two whole numbers; or if
     they are two whole numbers and a weight, and those numbers form a simple graph.
@@ -55,140 +62,154 @@ def is_edge_list(source: Source) -> bool:
     if extension(source.path) not in (".txt", ".csv", ".tsv"):
         return False
     try:
-        text = decode(source.data[:_SAMPLE])
-        table = _table(text if len(source.data) <= _SAMPLE else text.rpartition("\n")[0])
+        text = decode(source.data[:_SAMPLE_SIZE])
+        table = _parse_table(text if len(source.data) <= _SAMPLE_SIZE else text.rpartition("\n")[0])
     except (MeshsegError, csv.Error):
         return False
     rows, widths = table.rows, set(map(len, table.rows))
-    firsts = [cell for row in rows for cell in row[table.ends[0] :][:1]]
-    if any(re.fullmatch(r"[-+]?\d*\.\d*[1-9]\d*([eE][-+]?\d+)?", cell) for cell in firsts):
-        return False  # measurements, even under "u, v" or "start, end"
+    tails = [row[table.end_columns[0]] for row in rows if len(row) > table.end_columns[0]]
+    if any(re.fullmatch(r"[-+]?\d*\.\d*[1-9]\d*([eE][-+]?\d+)?", cell) for cell in tails):
+        return False  # fractions are measurements, even under "u, v" or "start, end"
     if table.names or not rows or min(widths) < 2:
         return bool(table.names)
     if rows[0][:2] == ["node", SEGMENT]:
         raise MeshsegError("this is a table of nodes and their segments, and holds no edges")
     if re.search(r"(?i)\b(un)?directed\b|\bedge ?list\b|^% *a?sym\b", table.comments):
         return True
-    if all(row[-1].startswith("{") for row in rows):
+    if all(row[-1].startswith("{") for row in rows):  # networkx's attribute dicts
         return True
-    if not any(re.fullmatch(_NUMBERS, cell) for row in rows for cell in row[:2]):
-        return len(rows) > 1 and (widths == {2} or (widths == {3} and _weighted(rows)))
-    if not all(cell.isdecimal() for row in rows for cell in row[:2]):
+    is_weighted = widths == {3} and all(parse_number(row[2]) is not None for row in rows[1:])
+    ends = [cell for row in rows for cell in row[:2]]
+    if not any(re.fullmatch(_NUMERIC_CELL, cell) for cell in ends):
+        return len(rows) > 1 and (widths == {2} or is_weighted)
+    if not all(map(str.isdecimal, ends)):
         return False
-    return widths == {2} or (widths == {3} and _weighted(rows) and _is_simple_graph(source))
-
-
-def _weighted(rows: list[list[str]]) -> bool:
-    return all(as_number(row[2]) is not None for row in rows[1:])
+    return widths == {2} or (is_weighted and _is_simple_graph(source))
 
 
 def _is_simple_graph(source: Source) -> bool:
-    """A grid of heights has points with x = y, and a solid has points above each other."""
-    cells = list(chain.from_iterable(row[:2] for row in _table(decode(source.data)).rows))
+    """Test whether the first two columns form a plausible graph with no loops or repeated edges.
+
+    Integer coordinates rarely do: a height grid has points with x = y, which would be loops, and a
+    solid has points above one another, which would be repeated edges.
+    """
+    cells = [cell for row in _parse_table(decode(source.data)).rows for cell in row[:2]]
     if not all(map(str.isdecimal, cells)) or max(map(len, cells)) > 9:
         return False
-    a, b = np.array(cells, np.int64).reshape(-1, 2).T
-    ids = unique(np.r_[a, b])
-    simple = (a != b).all() and len(unique(a << 32 | b)) == len(a)
-    if not (simple and ids[0] <= 1 and ids[-1] <= 1.1 * len(ids) and len(a) >= len(ids) - 1 > 3):
+    tails, heads = np.array(cells, np.int64).reshape(-1, 2).T
+    ids = unique(np.r_[tails, heads])
+    is_simple = (tails != heads).all() and len(unique(tails << 32 | heads)) == len(tails)
+    has_dense_ids = ids[0] <= 1 and ids[-1] <= 1.1 * len(ids)
+    # There must also be at least five nodes, and enough edges to connect them.
+    if not (is_simple and has_dense_ids and len(tails) >= len(ids) - 1 > 3):
         return False
-    log.warning("the table is taken for a list of weighted edges: name it .xyz if it holds points")
+    log.warning("the table is read as a list of weighted edges: name it .xyz if it holds points")
     return True
 
 
-def _table(text: str) -> _Table:
+def _parse_table(text: str) -> _Table:
+    """Split text into cells, detecting the separator and any header."""
     comment = r"(?m)^[ \t]*(?:[#%]|//).*"
-    comments = "\n".join(re.findall(comment, text[:_SAMPLE]))
+    comments = "\n".join(re.findall(comment, text[:_SAMPLE_SIZE]))
     lines = list(filter(str.strip, re.sub(comment, "", text).split("\n")))
     sample = [line.partition("{")[0] for line in lines[:50]]
-    separator = next((each for each in "\t,;|" if all(each in line for line in sample)), " ")
-    if lines and lines[0].rstrip().endswith("}"):  # networkx ends a row with a dict
+    separator = next((char for char in "\t,;|" if all(char in line for line in sample)), " ")
+    if lines and lines[0].rstrip().endswith("}"):  # networkx ends each row with a dict
         parts = (line.strip().partition("{") for line in lines)
         rows = [[*ends.replace(separator, " ").split(), "{" + rest] for ends, _, rest in parts]
     elif separator == " " and '"' not in text:
         rows = [line.partition(" #")[0].split() for line in lines]
     else:
         rows = list(csv.reader(map(str.strip, lines), delimiter=separator, skipinitialspace=True))
-    plain = [re.sub(r"(?<=.)id$", "", re.sub(r"[\W_]", "", c.lower())) for r in rows[:1] for c in r]
-    tail = next((i for i, name in enumerate(plain) if re.fullmatch(_TAILS, name)), None)
-    head = next((i for i, n in enumerate(plain) if i != tail and re.fullmatch(_HEADS, n)), None)
-    if tail is None or head is None or {"x", "y"} <= set(plain) or plain[:3] == ["u", "v", "z"]:
-        return _Table(rows, [], (0, 1), comments)
-    if not {plain[tail], plain[head]}.isdisjoint(chain.from_iterable(rows[1:200])):
-        return _Table(rows, [], (0, 1), comments)  # they are nodes, and no header
-    return _Table(rows[1:], [name.strip() for name in rows[0]], (tail, head), comments)
+    if rows and (end_columns := _find_end_columns(rows)):
+        return _Table(rows[1:], [name.strip() for name in rows[0]], end_columns, comments)
+    return _Table(rows, [], (0, 1), comments)
+
+
+def _find_end_columns(rows: list[list[str]]) -> tuple[int, int] | None:
+    """Return the tail and head columns if the first row is an edge list's header, or else None."""
+    names = [re.sub(r"(?<=.)id$", "", re.sub(r"[\W_]", "", cell.lower())) for cell in rows[0]]
+    tail = next((i for i, name in enumerate(names) if re.fullmatch(_TAIL_HEADING, name)), None)
+    heads = [i for i, name in enumerate(names) if i != tail and re.fullmatch(_HEAD_HEADING, name)]
+    if tail is None or not heads or {"x", "y"} <= set(names) or names[:3] == ["u", "v", "z"]:
+        return None
+    # Words such as "u" and "v" that occur again in later rows are nodes, not headings.
+    is_header = {names[tail], names[heads[0]]}.isdisjoint(chain.from_iterable(rows[1:200]))
+    return (tail, heads[0]) if is_header else None
 
 
 def read(source: Source) -> Graph:
-    """The graph, with its nodes in the order in which they first appear."""
-    table = _table(decode(source.data))
-    rows, cites = table.rows, extension(source.path) == ".cites"
-    if not rows:
+    """Read a graph, with its nodes in the order in which they first appear."""
+    table = _parse_table(decode(source.data))
+    if not table.rows:
         raise MeshsegError("the list has no edges")
-    shortest = min(rows, key=len)
-    if len(shortest) <= max(table.ends):
-        raise MeshsegError(f"the row {quoted(' '.join(shortest))} lacks an edge's end")
-    cells = list(map(str.strip, chain.from_iterable(map(itemgetter(*table.ends), rows))))
+    shortest = min(table.rows, key=len)
+    if len(shortest) <= max(table.end_columns):
+        raise MeshsegError(f"the row {quote_input(' '.join(shortest))} does not name two nodes")
+    pairs = map(itemgetter(*table.end_columns), table.rows)
+    cells = list(map(str.strip, chain.from_iterable(pairs)))
     names: list[Any] = list(dict.fromkeys(cells))
     if "" in names:
         raise MeshsegError(f"edge {cells.index('') // 2 + 1} has an empty cell for one of its ends")
     edges = places_of(cells, names).reshape(-1, 2)
-    if all(map(re.compile(r"0|-?[1-9][0-9]{0,17}").fullmatch, names)):
+    if all(map(re.compile(r"0|-?[1-9][0-9]{0,17}").fullmatch, names)):  # "01" must stay text
         names = list(map(int, names))
-    graph = Graph(tuple(names), edges[:, ::-1] if cites else edges, edge_data=_data(table))
-    return replace(graph, directed=True) if cites else _oriented(graph, table.comments)
+    if extension(source.path) == ".cites":
+        return Graph(tuple(names), edges[:, ::-1], directed=True, edge_data=_read_data(table))
+    return _infer_direction(Graph(tuple(names), edges, edge_data=_read_data(table)), table.comments)
 
 
-def _data(table: _Table) -> dict[str, Any]:
-    """The other columns. With no header, the third is the weight if it holds numbers."""
+def _read_data(table: _Table) -> dict[str, Array]:
+    """Read the other columns as edge attributes. With no header, a numeric third is the weight."""
     if table.rows[0][-1].startswith("{") and not table.names:
-        from ast import literal_eval
-
+        # networkx writes Python dicts, in which NumPy scalars appear as np.float64(1.0).
         texts = [re.sub(r"np\.\w+\(([^()]*)\)", r"\1", row[-1]) for row in table.rows]
-        known = {text: literal_eval(text) for text in set(texts)}
-        return columns_of([known[text] for text in texts])
-    data: dict[str, Any] = {}
+        values = {text: literal_eval(text) for text in set(texts)}
+        return columns_of([values[text] for text in texts])
+    data: dict[str, Array] = {}
     if max(map(len, table.rows)) == 2:
         return data
     for number, cells in enumerate(zip_longest(*table.rows, fillvalue="")):
-        if number not in table.ends and any(cells):
-            known = {cell: _value(cell.strip()) for cell in set(cells)}
-            column = column_of(list(map(known.get, cells)))
+        if number not in table.end_columns and any(cells):
+            values = {cell: _parse_cell(cell.strip()) for cell in set(cells)}
             name = "".join(table.names[number : number + 1]) or f"column_{number + 1}"
-            numeric = sum(isinstance(each, str) for each in known.values()) * 2 < len(known)
-            weighs = name.lower() in _WEIGHTS if table.names else number == 2 and numeric
-            data["weight" if weighs and "weight" not in data else unused(name, data)] = column
+            is_numeric = sum(isinstance(value, str) for value in values.values()) * 2 < len(values)
+            is_weight = name.lower() in _WEIGHT_NAMES if table.names else number == 2 and is_numeric
+            key = "weight" if is_weight and "weight" not in data else unused(name, data)
+            data[key] = column_of([values[cell] for cell in cells])
     return data
 
 
-def _value(cell: str) -> Any:
+def _parse_cell(cell: str) -> int | float | str | None:
     if re.fullmatch(r"[-+]?[0-9]{1,18}", cell):
         return int(cell)
-    number = as_number(cell)
+    number = parse_number(cell)
     return (cell or None) if number is None else number
 
 
-def _oriented(graph: Graph, comments: str) -> Graph:
-    """Directed if the comments or a Type column say so, or if only some edges run both ways."""
-    kinds = graph.edge_data.get("Type", graph.edge_data.get("type", ()))
-    said = comments + " " + " ".join(map(str, set(kinds)))
-    if re.search(r"(?i)\bdirected\b|^% *asym\b", said):
+def _infer_direction(graph: Graph, comments: str) -> Graph:
+    """Make the graph directed if the file says so, or if only some edges are listed both ways."""
+    edge_types = graph.edge_data.get("Type", graph.edge_data.get("type", ()))  # as Gephi writes
+    hints = comments + " " + " ".join(map(str, set(edge_types)))
+    if re.search(r"(?i)\bdirected\b|^% *asym\b", hints):
         return replace(graph, directed=True)
-    keys, back = (a.astype(np.int64) << 32 | b for a, b in (graph.edges.T, graph.edges.T[::-1]))
-    answered = among(back, keys)[keys != back]
-    if len(answered) and answered.all():  # each edge is listed from both of its ends
+    tails, heads = graph.edges.astype(np.int64).T
+    keys, reverse_keys = tails << 32 | heads, heads << 32 | tails
+    is_reciprocal = among(reverse_keys, keys)[tails != heads]
+    if len(is_reciprocal) and is_reciprocal.all():
+        # If the weights agree too, this is an undirected graph that lists every edge twice.
         matrix = replace(graph, directed=True).adjacency
         if (matrix != matrix.T).nnz == 0:
-            once = keys <= back
-            data = {name: rows[once] for name, rows in graph.edge_data.items()}
-            return replace(graph, edges=graph.edges[once], edge_data=data)
-    if answered.any() and not re.search(r"(?i)\bundirected\b|^% *sym\b", said):
+            is_forward = tails <= heads
+            data = {name: rows[is_forward] for name, rows in graph.edge_data.items()}
+            return replace(graph, edges=graph.edges[is_forward], edge_data=data)
+    if is_reciprocal.any() and not re.search(r"(?i)\bundirected\b|^% *sym\b", hints):
         return replace(graph, directed=True)
     return replace(graph, metadata={"edge_list": True})
 
 
 def write(shape: Graph, result: Segmentation | None, target: Target) -> None:
-    """A row for each node: its name and its segment. A bare graph has a row for each edge."""
+    """Write each node's name and segment; or, without a result, an edge list."""
     separator = {".csv": ",", ".tsv": "\t"}.get(extension(target.path), " ")
     names = np.fromiter(shape.nodes, object, len(shape))
     if result is None:
@@ -196,10 +217,8 @@ def write(shape: Graph, result: Segmentation | None, target: Target) -> None:
         columns |= {unused(str(name), columns): rows for name, rows in shape.edge_data.items()}
     else:
         columns = {"node": names, SEGMENT: result.labels}
-    rows = chain([tuple(columns)], zip(*(rows.tolist() for rows in columns.values())))
-    text = "".join(
-        separator.join(csv_cell("" if cell is None else str(cell), separator) for cell in row)
-        + "\n"
-        for row in rows
-    )
-    target.write("# directed\n" if result is None and shape.directed else "", text)
+    lines = ["# directed\n"] if result is None and shape.directed else []
+    for row in chain([tuple(columns)], zip(*(column.tolist() for column in columns.values()))):
+        cells = (csv_cell("" if value is None else str(value), separator) for value in row)
+        lines.append(separator.join(cells) + "\n")
+    target.write("".join(lines))

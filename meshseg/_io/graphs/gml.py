@@ -1,4 +1,8 @@
-"""GML, the Graph Modelling Language."""
+"""Reads and writes GML, Michael Himsolt's Graph Modelling Language.
+
+A file is a sequence of keys with values. A value is a number, a quoted string, or a block of
+further keys in square brackets. A repeated key, such as "node", corresponds to a Python list.
+"""
 
 import html
 import re
@@ -13,41 +17,43 @@ import numpy as np
 from meshseg._arrays import unique
 from meshseg._errors import MeshsegError
 from meshseg._io.columns import unused
-from meshseg._io.graphs.records import node_columns, records
+from meshseg._io.graphs.records import collect_node_columns, to_records
 from meshseg._io.source import Source
 from meshseg._io.target import Target
-from meshseg._io.text import decode, quoted
+from meshseg._io.text import decode, quote_input
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Graph
 from meshseg._shapes.graph import columns_of, places_of
 
-#: A comment, the end of a list, a key with its value or the start of its list, or else a fault.
-_ITEM = re.compile(r'#.*|(\])|([^\W\d][\w.-]*)\s*("[^"]*"|\[|(?<=\s)[^\s\[\]"]+)|(\S+)')
+#: One token: a comment; a closing bracket (group 1); a key (2) with its value or an opening
+#: bracket (3); or anything else, which is a syntax error (4).
+_TOKEN = re.compile(r'#.*|(\])|([^\W\d][\w.-]*)\s*("[^"]*"|\[|(?<=\s)[^\s\[\]"]+)|(\S+)')
 
-#: How networkx marks a key that stands once and yet holds a list.
+#: The dummy first value with which networkx marks a list that has only one item.
 _LIST_START = "_networkx_list_start"
 
 
 def read(source: Source) -> Graph:
-    """The graph. Nodes are named by their labels if all are distinct, and else by their ids."""
-    found = _as_list(_parsed(decode(source.data)).get("graph", []))
-    if len(found) != 1 or not isinstance(found[0], dict):
-        raise MeshsegError(f"a GML file must hold one graph, and this holds {len(found)}")
-    graph = found[0]
-    nodes, edges = (_as_list(graph.pop(name, [])) for name in ("node", "edge"))
-    ids = list(map(itemgetter("id"), nodes))
+    """Read the graph. Nodes are named by their labels if all are distinct, or else by their ids."""
+    graphs = _as_list(_parse(decode(source.data)).get("graph", []))
+    if len(graphs) != 1 or not isinstance(graphs[0], dict):
+        raise MeshsegError(f"a GML file must hold one graph, and this holds {len(graphs)}")
+    graph = graphs[0]
+    nodes, edges = _as_list(graph.pop("node", [])), _as_list(graph.pop("edge", []))
+    ids = [node["id"] for node in nodes]
     if len(set(ids)) < len(ids):
         raise MeshsegError("two nodes have the same id")
     ends = places_of(chain.from_iterable(map(itemgetter("source", "target"), edges)), ids)
     node_data, edge_data = columns_of(nodes), columns_of(edges)
     labels = node_data["label"].tolist() if "label" in node_data else [None]
-    named = all(isinstance(each, str | Real) for each in labels) and len(set(labels)) == len(ids)
-    node_data.pop("label" if named else "id", None)
-    if named and ids == list(range(len(ids))):
+    has_labels = all(isinstance(label, str | Real) for label in labels)
+    use_labels = has_labels and len(set(labels)) == len(ids)
+    node_data.pop("label" if use_labels else "id", None)
+    if use_labels and ids == list(range(len(ids))):  # such ids carry no information
         del node_data["id"]
     graph.pop("multigraph", None)
     return Graph(
-        tuple(labels if named else ids),
+        tuple(labels if use_labels else ids),
         ends.reshape(-1, 2),
         directed=graph.pop("directed", 0) in (1, "1", "true", "True"),
         node_data=node_data,
@@ -60,32 +66,33 @@ def _as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _parsed(text: str) -> dict[str, Any]:
-    """Nested dicts; a key that repeats holds a list."""
-    open_lists: list[dict[str, Any]] = [{}]
-    for item in _ITEM.finditer(text):
-        closes, key, word, fault = item.groups()
+def _parse(text: str) -> dict[str, Any]:
+    """Parse GML into nested dicts, in which a repeated key holds a list."""
+    open_blocks: list[dict[str, Any]] = [{}]
+    for token in _TOKEN.finditer(text):
+        closing_bracket, key, word, invalid_text = token.groups()
         if key:
-            here, value = open_lists[-1], _value(word)
-            if key not in here:
-                here[key] = [] if value == _LIST_START else value
-            elif isinstance(here[key], list):
-                here[key].append(value)
+            block, value = open_blocks[-1], _parse_value(word)
+            if key not in block:
+                block[key] = [] if value == _LIST_START else value
+            elif isinstance(block[key], list):
+                block[key].append(value)
             else:
-                here[key] = [here[key], value]
+                block[key] = [block[key], value]
             if word == "[":
-                open_lists.append(value)
-        elif closes and len(open_lists) > 1:
-            open_lists.pop()
-        elif closes or fault:
-            line = text.count("\n", 0, item.start()) + 1
-            raise MeshsegError(f"line {line}: {quoted(item[0])} is not a GML key with a value")
-    if len(open_lists) > 1:
+                open_blocks.append(value)
+        elif closing_bracket and len(open_blocks) > 1:
+            open_blocks.pop()
+        elif closing_bracket or invalid_text:
+            line = text.count("\n", 0, token.start()) + 1
+            cause = f"{quote_input(token[0])} is not a GML key with a value"
+            raise MeshsegError(f"line {line}: {cause}")
+    if len(open_blocks) > 1:
         raise MeshsegError("the file is truncated: a [ is never closed")
-    return open_lists[0]
+    return open_blocks[0]
 
 
-def _value(word: str) -> Any:
+def _parse_value(word: str) -> Any:
     if word == "[":
         return {}
     if word[0] == '"':
@@ -97,62 +104,67 @@ def _value(word: str) -> Any:
 
 
 def write(shape: Graph, result: Segmentation | None, target: Target) -> None:
-    """The graph with its attributes, and each node's `segment`."""
-    data = node_columns(shape, result)
-    ids = _ids(shape, data)
-    if "label" not in data:
-        data = {"label": list(map(str, shape.nodes))} | data
+    """Write the graph with its attributes and each node's "segment"."""
+    node_data = collect_node_columns(shape, result)
+    ids = _choose_ids(shape, node_data)
+    if "label" not in node_data:
+        node_data = {"label": list(map(str, shape.nodes))} | node_data
     elif ids != list(shape.nodes):
-        data[unused("name", data)] = list(map(str, shape.nodes))
+        node_data[unused("name", node_data)] = list(map(str, shape.nodes))
     ends = dict(zip(("source", "target"), np.array(ids, object)[shape.edges].T))
+    nodes = to_records(_merge_keys({"id": ids}, node_data))
+    edges = to_records(_merge_keys(ends, shape.edge_data))
+
     pairs = shape.edges if shape.directed else np.sort(shape.edges, axis=1)
-    repeats = len(unique(pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1])) < len(pairs)
-    head = {"directed": int(shape.directed), "multigraph": 1 if repeats else None}
-    body = {
-        "node": records(_beside({"id": ids}, data)),
-        "edge": records(_beside(ends, shape.edge_data)),
-    }
-    graph = _beside(head | dict.fromkeys(body), shape.metadata.get("attributes", {}))
-    graph = {key: value for key, value in graph.items() if key not in body} | body
-    target.write("".join(_lines("graph", graph, 0)))
+    is_multigraph = len(unique(pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1])) < len(pairs)
+    flags = {"directed": int(shape.directed), "multigraph": 1 if is_multigraph else None}
+    # "node" and "edge" are reserved while the user's keys are named, and are then moved last.
+    graph = _merge_keys(flags | {"node": None, "edge": None}, shape.metadata.get("attributes", {}))
+    del graph["node"], graph["edge"]
+    target.write("".join(_format_lines("graph", graph | {"node": nodes, "edge": edges}, 0)))
 
 
-def _ids(shape: Graph, data: dict[Any, Any]) -> list[int]:
-    """The nodes' own ids if those are distinct whole numbers, and else their places."""
-    given = list(data["id"]) if "id" in data else list(shape.nodes)
-    if all(isinstance(each, Integral) for each in given) and len(set(given)) == len(given):
-        data.pop("id", None)
-        return list(map(int, given))
+def _choose_ids(shape: Graph, node_data: dict[Any, Any]) -> list[int]:
+    """Use the "id" attribute, or else the names, if they are distinct integers; or number from 0.
+
+    An "id" attribute that is used is removed from `node_data`.
+    """
+    ids = list(node_data.get("id", shape.nodes))
+    if all(isinstance(node_id, Integral) for node_id in ids) and len(set(ids)) == len(ids):
+        node_data.pop("id", None)
+        return list(map(int, ids))
     return list(range(len(shape)))
 
 
-def _beside(own: dict[str, Any], data: dict[Any, Any]) -> dict[str, Any]:
-    """GML's own keys, and then the user's, each spelt as a key must be."""
-    merged = dict(own)
-    for name, value in data.items():
+def _merge_keys(reserved: dict[str, Any], attributes: dict[Any, Any]) -> dict[str, Any]:
+    """Append the user's attributes to GML's reserved keys, renamed to valid and unique keys."""
+    merged = dict(reserved)
+    for name, value in attributes.items():
+        # A key consists of ASCII letters, digits and underscores, and starts with a letter.
         key = re.sub(r"^(?![A-Za-z])", "a_", re.sub(r"\W", "_", str(name), flags=re.ASCII))
         merged[unused(key, merged)] = value
     return merged
 
 
-def _lines(key: str, value: Any, depth: int) -> Iterator[str]:
+def _format_lines(key: str, value: Any, depth: int) -> Iterator[str]:
+    """Yield the lines for one key: a block for a dict, repeats for a list, and none for None."""
     indent = "  " * depth
     if isinstance(value, dict):
         yield f"{indent}{key} [\n"
-        for name, inner in _beside({}, value).items():
-            yield from _lines(name, inner, depth + 1)
+        for name, item in _merge_keys({}, value).items():
+            yield from _format_lines(name, item, depth + 1)
         yield f"{indent}]\n"
     elif isinstance(value, list | tuple | np.ndarray):
-        for each in value:
-            yield from _lines(key, each, depth)
+        for item in value:
+            yield from _format_lines(key, item, depth)
     elif value is not None:
-        yield f"{indent}{key} {_word(value)}\n"
+        yield f"{indent}{key} {_format_value(value)}\n"
 
 
-def _word(value: Any) -> str:
+def _format_value(value: Any) -> str:
     if isinstance(value, Integral | np.bool_):
         return str(int(value))
-    if isinstance(value, Real):  # a real needs its point, and infinity its sign
+    if isinstance(value, Real):  # a real number needs a decimal point, and infinity needs a sign
         text = repr(float(value)).upper().replace("INF", "+INF").replace("-+", "-")
         return text.replace("E", ".0E") if "." not in text else text
-    return '"' + re.sub(r'[^ -~]|[&"]', lambda odd: f"&#{ord(odd[0])};", str(value)) + '"'
+    return '"' + re.sub(r'[^ -~]|[&"]', lambda char: f"&#{ord(char[0])};", str(value)) + '"'

@@ -1,4 +1,8 @@
-"""GraphML. What an editor keeps in elements of its own, such as yEd's shapes, is passed through."""
+"""Reads and writes GraphML, the XML graph format specified at graphml.graphdrawing.org.
+
+A <key> declares an attribute, and a <data> element holds its value for one node, edge or graph.
+XML that an editor nests in <data>, such as yEd's node shapes, is passed through unchanged.
+"""
 
 import json
 import re
@@ -6,144 +10,145 @@ from collections.abc import Iterator
 from itertools import chain
 from numbers import Integral, Real
 from typing import Any
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, fromstring, tostring
 from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 
 from meshseg._errors import MeshsegError
-from meshseg._io.graphs.records import node_columns, records
+from meshseg._io.graphs.records import collect_node_columns, to_records
 from meshseg._io.source import Source
 from meshseg._io.target import Target
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Graph
 from meshseg._shapes.graph import columns_of, places_of
 
+#: GraphML's XML namespace.
 _NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
 
-#: Characters that XML cannot hold, even escaped.
-_ILLEGAL = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+#: Characters that XML cannot hold, even when escaped.
+_ILLEGAL_CHARS = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 class _Markup(str):
-    """XML that is written back as it is."""
+    """XML that is written back unescaped. Pickled graphs can contain it, so its path is fixed."""
 
 
 def read(source: Source) -> Graph:
-    """The graph, with those nested in its nodes. If any edge is directed, the graph is."""
-    root = ElementTree.fromstring(source.data.lstrip())
+    """Read the graph, flattening any nested graphs. It is directed if any edge is directed."""
+    root = fromstring(source.data.lstrip())
     graphs = root.findall("{*}graph")
     if len(graphs) != 1:
         raise MeshsegError(f"a GraphML file must hold one graph, and this holds {len(graphs)}")
     if root.find(".//{*}hyperedge") is not None:
         raise MeshsegError("it has hyperedges, and an edge must have two ends")
     keys = {key.get("id"): key for key in root.findall("{*}key")}
-    nodes, edges = (graphs[0].findall(f".//{{*}}{name}") for name in ("node", "edge"))
+    nodes, edges = graphs[0].findall(".//{*}node"), graphs[0].findall(".//{*}edge")
     names = [node.attrib["id"] for node in nodes]
     ends = chain.from_iterable((edge.attrib["source"], edge.attrib["target"]) for edge in edges)
-    pairs, rows = places_of(ends, names).reshape(-1, 2), _rows(edges, keys, "edge")
-    usual = "true" if graphs[0].get("edgedefault") == "directed" else "false"
-    arrows = np.array([edge.get("directed", usual) in ("true", "1") for edge in edges], bool)
-    directed = bool(arrows.any()) if edges else usual == "true"
-    back = np.flatnonzero(~arrows & directed & (pairs[:, 0] != pairs[:, 1]))
-    rows += [{name: value for name, value in rows[i].items() if name != "id"} for i in back]
+    pairs, records = places_of(ends, names).reshape(-1, 2), _read_records(edges, keys, "edge")
+
+    default = "true" if graphs[0].get("edgedefault") == "directed" else "false"
+    is_arc = np.array([edge.get("directed", default) in ("true", "1") for edge in edges], bool)
+    is_directed = bool(is_arc.any()) if edges else default == "true"
+    # In a directed graph, each undirected edge gets a reversed copy, without the edge's id.
+    two_way = np.flatnonzero(~is_arc & is_directed & (pairs[:, 0] != pairs[:, 1]))
+    records += [{name: records[i][name] for name in records[i] if name != "id"} for i in two_way]
+    yfiles = {_attribute_name(key) for key in keys.values() if "yfiles.type" in key.attrib}
     return Graph(
         tuple(names),
-        np.vstack([pairs, pairs[back, ::-1]]),
-        directed=directed,
-        node_data=columns_of(_rows(nodes, keys, "node")),
-        edge_data=columns_of(rows),
-        metadata={
-            "attributes": _rows(graphs, keys, "graph")[0],
-            "yfiles": {_name(key) for key in keys.values() if "yfiles.type" in key.attrib},
-        },
+        np.vstack([pairs, pairs[two_way, ::-1]]),
+        directed=is_directed,
+        node_data=columns_of(_read_records(nodes, keys, "node")),
+        edge_data=columns_of(records),
+        metadata={"attributes": _read_records(graphs, keys, "graph")[0], "yfiles": yfiles},
     )
 
 
-def _name(key: ElementTree.Element) -> str:
+def _attribute_name(key: Element) -> str:
     return key.get("attr.name") or key.get("yfiles.type") or key.attrib["id"]
 
 
-def _rows(elements: list[Any], keys: dict[Any, Any], kind: str) -> list[dict[str, Any]]:
-    """The attributes of each element, with the defaults filled in."""
-    defaults = {
-        _name(key): _value(default, key)
+def _read_records(elements: list[Element], keys: dict[Any, Element], kind: str) -> list[Any]:
+    """Read a dict of attributes for each node, edge or graph, with the defaults filled in."""
+    defaults: dict[str, Any] = {
+        _attribute_name(key): _parse_value(default, key)
         for key in keys.values()
         if key.get("for", "all") in (kind, "all")
         for default in key.findall("{*}default")
     }
-    undeclared = ElementTree.Element("key")
-    rows = []
-    for element in elements:
-        rows.append(dict(defaults))
+    records = [dict(defaults) for _ in elements]
+    for element, record in zip(elements, records):
         if kind == "edge" and "id" in element.attrib:
-            rows[-1]["id"] = element.get("id")
-        for data in element:
-            if data.tag.rpartition("}")[2] == "data":
-                key = keys.get(data.attrib["key"], undeclared)
-                rows[-1][data.get("key") if key is undeclared else _name(key)] = _value(data, key)
-    return rows
+            record["id"] = element.get("id")
+        for child in element:
+            if child.tag.rpartition("}")[2] == "data":
+                key_id = child.attrib["key"]
+                key = keys[key_id] if key_id in keys else Element("key", id=key_id)  # undeclared
+                record[_attribute_name(key)] = _parse_value(child, key)
+    return records
 
 
-def _value(data: ElementTree.Element, key: ElementTree.Element) -> Any:
+def _parse_value(data: Element, key: Element) -> Any:
+    """Parse the content of a <data> or <default> element, as the type that its key declares."""
     if len(data):
-        return _Markup("".join(ElementTree.tostring(each, "unicode") for each in data))
-    text, kind = data.text or "", key.get("attr.type", "string")
-    if kind == "string":
+        return _Markup("".join(tostring(child, "unicode") for child in data))
+    text, type_name = data.text or "", key.get("attr.type", "string")
+    if type_name == "string":
         return text
     if not text.strip():
         return None
-    if kind == "boolean":
+    if type_name == "boolean":
         return text.strip().lower() in ("true", "1")
-    whole = kind in ("int", "long", "integer") and text.strip().lstrip("+-").isdecimal()
-    return int(text) if whole else float(text)
+    is_integer = type_name in ("int", "long", "integer") and text.strip().lstrip("+-").isdecimal()
+    return int(text) if is_integer else float(text)
 
 
 def write(shape: Graph, result: Segmentation | None, target: Target) -> None:
-    """The graph with its attributes, and each node's `segment`. Lists become JSON text."""
+    """Write the graph with its attributes and each node's "segment". Lists become JSON text."""
     names = list(map(str, shape.nodes))
     if len(set(names)) < len(names):
-        raise MeshsegError("two nodes' names are the same as text, so GraphML cannot part them")
+        raise MeshsegError("two nodes have the same name as text, but GraphML needs unique ids")
+    # Object arrays of strings: the quoted id of each node, and the XML attributes of each edge.
     ids = np.array(list(map(quoteattr, names)), object)
+    edge_attributes = " source=" + ids[shape.edges[:, 0]] + " target=" + ids[shape.edges[:, 1]]
     edge_data = dict(shape.edge_data)
-    edges = " source=" + ids[shape.edges[:, 0]] + " target=" + ids[shape.edges[:, 1]]
-    given = edge_data.get("id")
-    if given is not None and all(isinstance(each, str) for each in given):
-        edges += " id=" + np.array(list(map(quoteattr, edge_data.pop("id"))), object)
-    tables = {
-        "graph": {name: [value] for name, value in shape.metadata.get("attributes", {}).items()},
-        "node": node_columns(shape, result),
-        "edge": edge_data,
-    }
+    if "id" in edge_data and all(isinstance(edge_id, str) for edge_id in edge_data["id"]):
+        edge_attributes += " id=" + np.array(list(map(quoteattr, edge_data.pop("id"))), object)
+    graph_data = {name: [value] for name, value in shape.metadata.get("attributes", {}).items()}
+    tables = {"graph": graph_data, "node": collect_node_columns(shape, result), "edge": edge_data}
+
     lines = ['<?xml version="1.0" encoding="UTF-8"?>\n', f'<graphml xmlns="{_NAMESPACE}">\n']
     for kind, table in tables.items():
-        for number, (name, rows) in enumerate(table.items()):
-            what = f'attr.name={quoteattr(str(name))} attr.type="{_type(rows)}"'
+        for number, (name, column) in enumerate(table.items()):
+            declaration = f'attr.name={quoteattr(str(name))} attr.type="{_infer_type(column)}"'
             if name in shape.metadata.get("yfiles", ()):
-                what = f"yfiles.type={quoteattr(name)}"
-            lines.append(f'  <key id="{kind}{number}" for="{kind}" {what}/>\n')
+                declaration = f"yfiles.type={quoteattr(name)}"
+            lines.append(f'  <key id="{kind}{number}" for="{kind}" {declaration}/>\n')
     lines.append(f'  <graph edgedefault="{"directed" if shape.directed else "undirected"}">\n')
-    lines += [f"    {data}\n" for data in _data("graph", tables["graph"], 1) if data]
-    for kind, heads in (("node", " id=" + ids), ("edge", edges)):
-        rows = zip(heads, _data(kind, tables[kind], len(heads)))
-        lines += [f"    <{kind}{head}>{data}</{kind}>\n" for head, data in rows]
-    target.write(_ILLEGAL.sub("\ufffd", "".join(lines)), "  </graph>\n</graphml>\n")
+    lines += [f"    {data}\n" for data in _format_data("graph", graph_data, 1) if data]
+    for kind, all_attributes in (("node", " id=" + ids), ("edge", edge_attributes)):
+        rows = zip(all_attributes, _format_data(kind, tables[kind], len(all_attributes)))
+        lines += [f"    <{kind}{attributes}>{data}</{kind}>\n" for attributes, data in rows]
+    target.write(_ILLEGAL_CHARS.sub("\ufffd", "".join(lines)), "  </graph>\n</graphml>\n")
 
 
-def _type(rows: Any) -> str:
-    kinds = set(map(type, rows)) - {type(None)} if np.ndim(rows[:0]) == 1 else {list}
-    for name, wanted in (("boolean", bool | np.bool_), ("long", Integral), ("double", Real)):
-        if all(issubclass(kind, wanted) for kind in kinds):
+def _infer_type(column: Any) -> str:
+    """Choose the narrowest GraphML type that fits every value of a column."""
+    types = set(map(type, column)) - {type(None)} if np.ndim(column[:0]) == 1 else {list}
+    for name, base in (("boolean", bool | np.bool_), ("long", Integral), ("double", Real)):
+        if all(issubclass(value_type, base) for value_type in types):
             return name
     return "string"
 
 
-def _data(kind: str, table: dict[Any, Any], count: int) -> Iterator[str]:
-    for row in records(dict(enumerate(table.values()))) or [{}] * count:
-        yield "".join(f'<data key="{kind}{n}">{_text(value)}</data>' for n, value in row.items())
+def _format_data(kind: str, table: dict[Any, Any], row_count: int) -> Iterator[str]:
+    """Yield the <data> elements of each row. A key's id is the kind and the column's number."""
+    for record in to_records(dict(enumerate(table.values()))) or [{}] * row_count:
+        yield "".join(f'<data key="{kind}{i}">{_format_value(record[i])}</data>' for i in record)
 
 
-def _text(value: Any) -> str:
+def _format_value(value: Any) -> str:
     if isinstance(value, _Markup):
         return value
     if isinstance(value, np.ndarray | np.generic):

@@ -1,4 +1,4 @@
-"""A graph's attributes as the formats want them: one record for each node or edge."""
+"""Prepares a graph's attributes for GML and GraphML, which store one record per node or edge."""
 
 from typing import Any
 
@@ -9,21 +9,21 @@ from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Graph
 
 
-def node_columns(graph: Graph, result: Segmentation | None) -> dict[Any, Any]:
-    """The nodes' attributes, and last their labels. An earlier `segment` is kept, renamed."""
-    data = dict(graph.node_data)
+def collect_node_columns(graph: Graph, result: Segmentation | None) -> dict[Any, Any]:
+    """Return the node attributes followed by the labels. An existing "segment" is renamed."""
+    columns = dict(graph.node_data)
     if result is not None:
-        if SEGMENT in data:
-            data[unused(SEGMENT, data)] = data[SEGMENT]
-            del data[SEGMENT]
-        data[SEGMENT] = result.labels
-    return data
+        if SEGMENT in columns:
+            new_name = unused(SEGMENT, columns)
+            columns[new_name] = columns.pop(SEGMENT)
+        columns[SEGMENT] = result.labels
+    return columns
 
 
-def records(columns: dict[Any, Any]) -> list[dict[Any, Any]]:
-    """A dict of plain Python values for each row, without those that it lacks."""
-    plain = (rows.tolist() if isinstance(rows, np.ndarray) else rows for rows in columns.values())
+def to_records(columns: dict[Any, Any]) -> list[dict[Any, Any]]:
+    """Convert columns to a dict of plain Python values for each row, omitting values of None."""
+    lists = (rows.tolist() if isinstance(rows, np.ndarray) else rows for rows in columns.values())
     return [
         {name: value for name, value in zip(columns, row) if value is not None}
-        for row in zip(*plain)
+        for row in zip(*lists)
     ]

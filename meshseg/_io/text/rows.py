@@ -1,35 +1,41 @@
-"""Finds the table in a text: its separator, its header below any title, and its cells."""
+"""Finds the table of numbers in a CSV-like text file.
+
+Such files often have titles, comments, point counts or totals around the table, and may use any
+separator and decimal mark. The separator, the header and the first data row are inferred from the
+first lines in plain Python. The whole body is then split into cells with NumPy.
+"""
 
 import csv
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, spans
+from meshseg._arrays import Array, Floats, Indices, Ints, spans
 from meshseg._errors import MeshsegError
 from meshseg._io.source import truncated
-from meshseg._io.text import clean, quoted
-from meshseg._io.text.words import Words, as_number, padded, split
+from meshseg._io.text import clean, quote_input
+from meshseg._io.text.words import Words, pad_text, parse_number, split
 
-#: Lines that the layout is judged from.
-_SAMPLE = 300
+#: A function that tests whether the cells of a row are certainly column names.
+HeaderTest = Callable[[list[str]], bool]
 
-#: What spreadsheets and databases write for no value.
-_MISSING = [b"", b"NA", b"N/A", b"n/a", b"#N/A", b"null", b"NULL", b"None"]
+#: The number of lines from which the layout is inferred.
+_SAMPLE_LINES = 300
 
-#: A last row that sums up the others, which is no point.
-_TOTAL = re.compile(
-    rb'(?i)\n[ \t,;"]*(grand total|totals?|sum|summe|gesamt|average|mean)\b.*[\s,;]*$'
-)
+#: What spreadsheets and databases write for a missing value.
+_MISSING_VALUES = [b"", b"NA", b"N/A", b"n/a", b"#N/A", b"null", b"NULL", b"None"]
 
-#: A cell in quotes, between spaces. A mark for inches follows a number, and so begins none.
-_QUOTED = r'(?<!\S)"[^"]*(?:""[^"]*)*"(?!\S)'
+#: A last row that holds totals or averages, and so is not a point.
+_TOTAL_ROW = rb'(?i)\n[ \t,;"]*(grand total|totals?|sum|summe|gesamt|average|mean)\b.*[\s,;]*$'
 
-#: Numbers with their thousands set apart, by the decimal mark.
-_GROUPED = {
+#: A quoted cell between spaces. An inch mark directly follows a number, so it opens no such cell.
+_QUOTED_CELL = r'(?<!\S)"[^"]*(?:""[^"]*)*"(?!\S)'
+
+#: For each decimal mark, a number that may have thousands separators.
+_NUMBER = {
     ".": r"[-+]?(([1-9]\d{0,2}([, ']\d{3})+|\d*)(\.\d*)?([eE][-+]?\d+)?|(?i:nan|inf))",
     ",": r"[-+]?(([1-9]\d{0,2}([. ']\d{3})+|\d*)(,\d*)?([eE][-+]?\d+)?|(?i:nan|inf))",
 }
@@ -37,106 +43,121 @@ _GROUPED = {
 
 @dataclass(frozen=True)
 class Rows:
-    """A table's rows, as lines of words that may be empty.
+    """The data rows of a table. In the methods, `index` selects cells as `column` returns them."""
 
-    Attributes
-    ----------
-    names : one for each column, or None if there is no header
-    separator : one character, or "" for any spaces
-    """
-
+    #: A line for each row and a word for each cell. Words may be empty, and the last is an extra
+    #: empty word that stands for any cell missing from a short row.
     words: Words
+    #: The name of each column, or None if the table has no header.
     names: list[str] | None
+    #: The number of columns.
     width: int
+    #: One character, or "" for any run of white space.
     separator: str
 
-    def column(self, number: Any) -> Ints:
-        """The words of a column, or (rows, n) of several. A missing cell is the last word."""
-        first, counts = self.words.first, self.words.counts
-        inside = np.greater.outer(counts, number)
-        return np.where(inside, np.add.outer(first, number), len(self.words.starts) - 1)
+    def column(self, number: int | list[int]) -> Indices:
+        """Return the word indices of one column (rows,), or of a list of n columns (rows, n)."""
+        is_present = np.greater.outer(self.words.counts, number)
+        empty_word = len(self.words.starts) - 1
+        return np.where(is_present, np.add.outer(self.words.first, number), empty_word)
 
-    def numbers(self, index: Ints) -> Floats:
-        """These cells as numbers, NaN where empty. One decimal mark must fit them all."""
+    def numbers(self, index: Indices) -> Floats:
+        """Parse these cells as numbers, with NaN for missing values.
+
+        Thousands separators are accepted if only one decimal mark is consistent with all cells.
+        """
         words = self.words
-        try:
-            if not (self._has(index, ",") and (self.separator == "," or self._has(index, "."))):
+        # Fast path: every cell is a plain number, and any comma can only be a decimal mark.
+        has_comma = self._has_char(index, ",")
+        if not (has_comma and (self.separator == "," or self._has_char(index, "."))):
+            with suppress(MeshsegError):
                 return words.numbers(index)
-        except MeshsegError:
-            pass
         values, cells = np.full(index.shape, np.nan), words.heads(index.ravel(), 40)
-        given = ~np.isin(cells, _MISSING).reshape(index.shape)
-        joined = b"\n".join(cells[given.ravel()].tolist()).decode(errors="replace")
-        if not re.search(r"[,' ]|\.\d*\.", joined):
-            values[given] = words.numbers(index[given])
+        has_value = ~np.isin(cells, _MISSING_VALUES).reshape(index.shape)
+        text = b"\n".join(cells[has_value.ravel()].tolist()).decode(errors="replace")
+        if not re.search(r"[,' ]|\.\d*\.", text):  # no sign of thousands separators
+            values[has_value] = words.numbers(index[has_value])
             return values
-        misfits = {mark: re.search(f"(?m)^(?!{form}$)", joined) for mark, form in _GROUPED.items()}
-        marks = [mark for mark, misfit in misfits.items() if misfit is None]
-        if len(marks) == 1 or (marks and not re.search("[.,]", joined)):
-            plain = re.sub(f"[{' ,.'.replace(marks[0], '')}']", "", joined).replace(",", ".")
-            values[given] = np.array(plain.split("\n"), np.float64)
+        # For each decimal mark, find the first cell that contradicts it.
+        conflicts = {mark: re.search(f"(?m)^(?!{_NUMBER[mark]}$)", text) for mark in ".,"}
+        marks = [mark for mark, conflict in conflicts.items() if conflict is None]
+        if len(marks) == 1 or (marks and not re.search("[.,]", text)):
+            ungrouped = re.sub("[ ',]" if marks[0] == "." else "[ '.]", "", text)
+            values[has_value] = np.array(ungrouped.replace(",", ".").split("\n"), np.float64)
             return values
-        at = joined.find(",") if marks else max(each.start() for each in misfits.values() if each)
-        bad = index[given][joined.count("\n", 0, max(at, 0))]
-        cause = "could have a decimal or a thousands separator: write it as 1234.5"
-        cause = cause if marks else "is not a number like the others"
-        raise words.error(bad, f"{quoted(words.word(bad))} {cause}")
+        if marks:
+            offset = max(text.find(","), 0)
+            cause = "could have a decimal or a thousands separator: write it as 1234.5"
+        else:
+            offset = max(conflict.start() for conflict in conflicts.values() if conflict)
+            cause = "is not a number like the others"
+        invalid = index[has_value][text.count("\n", 0, offset)]
+        raise words.error(invalid, f"{quote_input(words.word(invalid))} {cause}")
 
-    def texts(self, index: Ints) -> Any:
-        """These cells as an array of strings."""
+    def texts(self, index: Indices) -> Array:
+        """Return these cells (n,) as an array of strings."""
         starts, sizes = self.words.starts[index], self.words.ends[index] - self.words.starts[index]
-        letters = self.words.codes[spans(starts, sizes + 1)]
-        letters[np.cumsum(sizes + 1) - 1] = 0
-        texts = letters.tobytes().decode().replace('""', '"').split("\0")[:-1]
-        return np.array(texts, object if sizes.max() > 200 else str)
+        # Concatenate the cells with a zero byte after each, to decode them in one call.
+        chars = self.words.codes[spans(starts, sizes + 1)]
+        chars[np.cumsum(sizes + 1) - 1] = 0
+        strings = chars.tobytes().decode().replace('""', '"').split("\0")[:-1]
+        return np.array(strings, object if sizes.max() > 200 else str)
 
-    def _has(self, index: Ints, letter: str) -> bool:
-        """Whether any of these cells holds the letter."""
+    def _has_char(self, index: Indices, char: str) -> bool:
+        """Test whether any of these cells contains the character."""
         words = self.words
-        if letter == self.separator and b'"' not in words.text:
+        if (char == self.separator and b'"' not in words.text) or char.encode() not in words.text:
             return False
-        if letter.encode() not in words.text:
-            return False
-        at = np.flatnonzero(words.codes == ord(letter))
-        before, within = (np.searchsorted(at, each[index]) for each in (words.starts, words.ends))
-        return bool((within > before).any())
+        offsets = np.flatnonzero(words.codes == ord(char))
+        count_before = np.searchsorted(offsets, words.starts[index])
+        return bool((np.searchsorted(offsets, words.ends[index]) > count_before).any())
 
 
-def find_rows(data: bytes, is_header: Callable[[list[str]], bool]) -> Rows:
-    """The table in a file. `is_header` knows a row of names for sure, wherever it stands."""
+def find_rows(data: bytes, is_header: HeaderTest) -> Rows:
+    """Find the table in a text file.
+
+    Parameters
+    ----------
+    data : bytes
+        The file's content, in any encoding.
+    is_header : callable
+        Recognises a row of column names, such as x, y and z, wherever it is among the first lines.
+    """
     text = clean(data)
-    if b"```" in text:
+    if b"```" in text:  # Markdown code fences
         text = re.sub(rb"(?m)^```.*", b"", text)
-    lines = [line.decode() for line in text.split(b"\n", _SAMPLE)[:_SAMPLE]]
-    separator = _separator(lines, is_header)
-    rows = [_fields(line, separator) for line in lines]
-    start, names = _start(lines, rows, separator, is_header)
+    lines = [line.decode() for line in text.split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
+    separator = _detect_separator(lines, is_header)
+    rows = [_split_line(line, separator) for line in lines]
+    start, names = _find_data_start(lines, rows, separator, is_header)
     if names and len(names) == len(rows[start]) - 1 and lines[start].startswith('"'):
-        names = ["", *names]  # R heads no column of row names
+        names = ["", *names]  # R writes no heading for its column of row names
+
+    # Blank out all that is not data, rather than delete it, so that errors give true line numbers.
     body = b"\n" * start + text[sum(len(line.encode()) + 1 for line in lines[:start]) :]
-    if b"//" in body or (separator and b"#" in body):
+    if b"//" in body or (separator and b"#" in body):  # comments, but not errors such as #N/A
         body = re.sub(rb"(?m)^[ \t]*(//|#(?![A-Z/0]+[!?A])).*", b"", body)
-    if not separator and (b",," in body or b";" in body):
+    if not separator and (b",," in body or b";" in body):  # a spreadsheet's empty rows
         body = re.sub(rb"(?m)^[ \t,;]+$", b"", body)
-    total = _TOTAL.search(body, max(0, len(body) - 4096))
-    body = body[: total.start()] if total else body
-    words = _delimited(body, separator) if separator else _spaced(body)
-    counts = [int(row[0]) for row in rows[:start] if len(row) == 1 and row[0].isdecimal()]
-    words = _without_counts(words, counts[-1]) if counts and names is None else words
+    if total := re.compile(_TOTAL_ROW).search(body, max(0, len(body) - 4096)):
+        body = body[: total.start()]
+
+    words = _split_at_separator(body, separator) if separator else _split_at_spaces(body)
+    point_counts = [int(row[0]) for row in rows[:start] if len(row) == 1 and row[0].isdecimal()]
+    if point_counts and names is None:
+        words = _drop_count_rows(words, point_counts[-1])
     if len(words.first) == 0:
         raise MeshsegError("the table has no rows")
-    return _checked(words, names, separator)
+    return _validate_rows(words, names, separator)
 
 
-def _fields(line: str, separator: str) -> list[str]:
-    """A line's cells, without the empty ones at its end."""
+def _split_line(line: str, separator: str) -> list[str]:
+    """Split one line into cells, omitting empty ones at its end."""
     if not separator:
-        return [_unquoted(each) for each in re.findall(rf"{_QUOTED}|\S+", line)]
+        return [_unquote(word) for word in re.findall(rf"{_QUOTED_CELL}|\S+", line)]
     try:
-        cells = [
-            each.strip()
-            for each in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        ]
+        reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
+        cells = [cell.strip() for cell in next(reader)]
     except csv.Error:
         return [line]
     while cells and not cells[-1]:
@@ -144,160 +165,176 @@ def _fields(line: str, separator: str) -> list[str]:
     return cells
 
 
-def _unquoted(word: str) -> str:
-    return word[1:-1].replace('""', '"') if re.fullmatch(_QUOTED, word) else word.strip('"')
+def _unquote(word: str) -> str:
+    return word[1:-1].replace('""', '"') if re.fullmatch(_QUOTED_CELL, word) else word.strip('"')
 
 
-def _is_number(cell: str, spaced: bool = False) -> bool:
-    if as_number(cell) is not None:
+def _is_number(cell: str, allow_spaces: bool = True) -> bool:
+    """Test whether a cell is a number, with or without thousands separators."""
+    if parse_number(cell) is not None:
         return True
-    grouped = any(re.fullmatch(form, cell) for form in _GROUPED.values())
-    return grouped and cell[-1:].isdigit() and (spaced or " " not in cell)
+    is_grouped = any(re.fullmatch(pattern, cell) for pattern in _NUMBER.values())
+    return is_grouped and cell[-1:].isdigit() and (allow_spaces or " " not in cell)
 
 
 def _is_comment(line: str) -> bool:
+    """Test for a comment line. Spreadsheet errors such as #N/A and #DIV/0! are not comments."""
     return re.match(r"\s*(//|%|#(?![A-Z/0]+[!?A]))", line) is not None
 
 
-def _separator(lines: list[str], is_header: Callable[[list[str]], bool]) -> str:
-    """The one that suits best. Tabs are mere spaces unless every row has as many of them."""
-    for each in ",;\t":  # a header on the first line may settle it
-        names, *rows = [_fields(line, each) for line in lines[:4] if line] or [[]]
+def _detect_separator(lines: list[str], is_header: HeaderTest) -> str:
+    """Choose the separator that fits best, or "" for white space."""
+    for separator in ",;\t":  # a header on the first line settles it
+        names, *rows = [_split_line(line, separator) for line in lines[:4] if line] or [[]]
         if len(names) > 1 and is_header(names) and all(len(row) == len(names) for row in rows):
-            return each
-    best = max(("", ";", ",", "|"), key=lambda each: _fit(lines, each))
-    rows = [_fields(line, "\t") for line in lines[-100:] if not _is_comment(line)]
+            return separator
+    sample = [line for line in lines[-100:] if not _is_comment(line)]
+    if best := max(("", ";", ",", "|"), key=lambda separator: _score_separator(sample, separator)):
+        return best
+    # Tabs count as ordinary white space, unless all rows have equally many, and no cell between
+    # tabs holds several numbers. The last row is exempt, since it may be truncated.
     tabs = [line.count("\t") for line in lines[-100:] if re.search(r"\d\t+\s*\"?[-+.]?\d", line)]
-    spaced = [
-        cell for row in rows for cell in row if re.fullmatch(r"[-+\d.,eE]+( +[-+\d.,eE]+)+", cell)
-    ]
-    crammed = not all(_is_number(cell, spaced=True) for cell in spaced)
-    regular = len(set(tabs[:-1] or tabs)) == 1 and not crammed
-    return "\t" if regular and not best and _fit(lines, "\t")[0] else best
+    cells = [cell for line in sample for cell in _split_line(line, "\t")]
+    spaced_cells = [cell for cell in cells if re.fullmatch(r"[-+\d.,eE]+( +[-+\d.,eE]+)+", cell)]
+    is_regular = len(set(tabs[:-1] or tabs)) == 1 and all(map(_is_number, spaced_cells))
+    return "\t" if is_regular and _score_separator(sample, "\t")[0] else ""
 
 
-def _fit(lines: list[str], separator: str) -> tuple[int, int]:
-    """How well a separator suits: the lines in which it finds numbers, then numbers less words."""
-    rows = [_fields(line, separator) for line in lines[-100:] if not _is_comment(line)]
-    found = [[_is_number(cell, separator != ",") for cell in row if cell] for row in rows]
-    numeric = [row for row in found if sum(row) > 1]
-    return len(numeric), sum(2 * sum(row) - len(row) for row in numeric)
+def _score_separator(lines: list[str], separator: str) -> tuple[int, int]:
+    """Count the lines with two numbers or more, and then their numbers minus their other cells."""
+    rows = [_split_line(line, separator) for line in lines]
+    is_number = [[_is_number(cell, separator != ",") for cell in row if cell] for row in rows]
+    numeric_rows = [row for row in is_number if sum(row) > 1]
+    return len(numeric_rows), sum(row.count(True) - row.count(False) for row in numeric_rows)
 
 
-def _start(
-    lines: list[str], rows: list[list[str]], separator: str, is_header: Callable[[list[str]], bool]
+def _find_data_start(
+    lines: list[str], rows: list[list[str]], separator: str, is_header: HeaderTest
 ) -> tuple[int, list[str] | None]:
-    """The first line of data, and the header above it."""
-    numeric = [
-        set() if _is_comment(line) else {i for i, cell in enumerate(row) if _is_number(cell, True)}
+    """Return the index of the first line of data, and the column names above it, if any."""
+    numeric_columns = [
+        set() if _is_comment(line) else {i for i, cell in enumerate(row) if _is_number(cell)}
         for line, row in zip(lines, rows)
     ]
-    names = [_names(line, separator) for line in lines]
-    if not any(numeric):
+    if not any(numeric_columns):
         raise MeshsegError("there are no rows of numbers in it")
-    sizes = [len(each) for each in numeric if each]
-    size = max(sizes, key=lambda each: (sizes.count(each), each))
-    typical = max(line for line, each in enumerate(numeric) if len(each) == size)
+    # The reference row is the last one that has the most common count of numbers.
+    counts = [len(columns) for columns in numeric_columns if columns]
+    usual_count = max(counts, key=lambda count: (counts.count(count), count))
+    reference = max(i for i, columns in enumerate(numeric_columns) if len(columns) == usual_count)
+    width, first_numeric = len(rows[reference]), min(numeric_columns[reference])
 
     def is_data(line: int) -> bool:
-        """A damaged row must count as data, or it would be passed over as a title."""
-        shared = numeric[line] & numeric[typical]
-        like = len(rows[line]) == len(rows[typical]) and 2 * len(shared) >= size
-        return like or (len(shared) >= min(2, size) and min(numeric[typical]) in shared)
+        """Lenient, because a damaged row must be reported rather than skipped as a title."""
+        shared = numeric_columns[line] & numeric_columns[reference]
+        is_similar = len(rows[line]) == width and 2 * len(shared) >= usual_count
+        return is_similar or (len(shared) >= min(2, usual_count) and first_numeric in shared)
 
     start = next(filter(is_data, range(len(lines))))
-    counted = ["", *map(str, range(len(rows[start]) - 1))]
-    if rows[start] == counted:  # as pandas heads a table that has no names
-        return start + 1, counted
-    for line in reversed(range(typical)):
-        remark = _is_comment(lines[line])
-        if is_data(line) or (remark and line > start) or not is_header(names[line]):
+    pandas_header = ["", *map(str, range(len(rows[start]) - 1))]  # for columns with no names
+    if rows[start] == pandas_header:
+        return start + 1, pandas_header
+    for line in reversed(range(reference)):
+        is_comment, names = _is_comment(lines[line]), _split_header(lines[line], separator)
+        if is_data(line) or (is_comment and line > start) or not is_header(names):
             continue
-        # A title may mention x and y too, but it has not a word for each column.
-        fits = len(names[line]) == len(rows[typical]) or (separator and not remark)
-        if fits or (is_header(names[line][:2]) and len(names[line]) > 2 and not separator):
-            return next(filter(is_data, range(line + 1, len(lines)))), names[line]
-    above = [line for line in range(start) if rows[line]]
-    if above and separator and len(names[above[-1]]) == len(rows[typical]):
-        return start, names[above[-1]]
-    return start, None
+        # A title may mention x and y too, but it does not have one word for each column.
+        fits_table = len(names) == width or (separator and not is_comment)
+        if fits_table or (is_header(names[:2]) and len(names) > 2 and not separator):
+            return next(filter(is_data, range(line + 1, len(lines)))), names
+    # No names were recognised. Accept the last line above the data if it has a cell per column.
+    above = [line for line, row in zip(lines[:start], rows) if row]
+    names = _split_header(above[-1], separator) if above and separator else []
+    return start, names if len(names) == width else None
 
 
-def _names(line: str, separator: str) -> list[str]:
+def _split_header(line: str, separator: str) -> list[str]:
+    """Split a line into column names, ignoring a leading comment sign."""
     line = re.sub(r"^\s*(//|[#%]+)\s*", "", line)
-    if not separator:  # a unit belongs to the name before it, and the header may have commas
-        line = re.sub(rf"({_QUOTED})|\s+(?=[(\[])|(,)", lambda m: m[1] or " " * bool(m[2]), line)
-    return _fields(line, separator)
+    if not separator:
+        # Outside quotes, join a unit such as "(m)" to the name before it, and split at commas.
+        pattern = rf"({_QUOTED_CELL})|\s+(?=[(\[])|(,)"
+        line = re.sub(pattern, lambda match: match[1] or (" " if match[2] else ""), line)
+    return _split_line(line, separator)
 
 
-def _spaced(text: bytes) -> Words:
-    """Words between spaces. What stands in quotes is one word, whatever it holds."""
+def _split_at_spaces(text: bytes) -> Words:
+    """Split a table's body at white space. Quoted text is one cell, whatever it contains."""
     if b'"' not in text:
         words = split(text)
     else:
-        words = split(re.sub(_QUOTED.encode(), lambda found: b"\xff" * len(found[0]), text))
-        inside = (words.codes[words.starts] == 255) & (words.codes[words.ends - 1] == 255)
-        starts, ends = words.starts + inside, words.ends - inside
-        words = replace(words, text=padded(text), starts=starts, ends=ends)
+        # Overwrite quoted cells with a byte that UTF-8 never uses, split, and restore the text.
+        words = split(re.sub(_QUOTED_CELL.encode(), lambda match: b"\xff" * len(match[0]), text))
+        is_quoted = (words.codes[words.starts] == 0xFF) & (words.codes[words.ends - 1] == 0xFF)
+        starts, ends = words.starts + is_quoted, words.ends - is_quoted
+        words = replace(words, text=pad_text(text), starts=starts, ends=ends)
     return replace(words, starts=np.r_[words.starts, 0], ends=np.r_[words.ends, 0])
 
 
-def _delimited(text: bytes, separator: str) -> Words:
-    """Rows between separators, without their spaces and quotes. Empty rows are left out."""
-    text = padded(text)
-    codes = np.frombuffer(text, np.uint8)
-    ends = np.flatnonzero((codes == ord(separator)) | (codes == 10))
-    quotes = np.flatnonzero(codes == ord('"'))
-    if len(quotes) and np.isin(codes[quotes[::2] - 1], list(f'{separator}\n "'.encode())).all():
-        if len(quotes) % 2:  # otherwise they are marks for inches
-            raise MeshsegError(f"line {text.count(10, 0, quotes[-1]) + 1}: a quote is not closed")
-        ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
-    starts, last = np.r_[1, ends[:-1] + 1], np.flatnonzero(codes[ends] == 10)
-    _trim(codes, starts, ends)
+def _split_at_separator(text: bytes, separator: str) -> Words:
+    """Split a table's body into cells, without their spaces and quotes. Empty rows are omitted."""
+    text = pad_text(text)
+    chars = np.frombuffer(text, np.uint8)
+    ends = np.flatnonzero((chars == ord(separator)) | (chars == ord("\n")))
+    quotes = np.flatnonzero(chars == ord('"'))
+    # Quotes are real only if every opening one begins a cell. Otherwise they are inch marks.
+    if len(quotes) and np.isin(chars[quotes[::2] - 1], list(f'{separator}\n "'.encode())).all():
+        if len(quotes) % 2:
+            line_number = text.count(b"\n", 0, quotes[-1]) + 1
+            raise MeshsegError(f"line {line_number}: a quote is not closed")
+        ends = ends[np.searchsorted(quotes, ends) % 2 == 0]  # only separators outside quotes
+    starts = np.r_[1, ends[:-1] + 1]
+    row_ends = np.flatnonzero(chars[ends] == ord("\n")) + 1  # one past each row's last cell
+    _strip_spaces(chars, starts, ends)
     if len(quotes):
-        inside = (codes[starts] == ord('"')) & (codes[ends - 1] == ord('"')) & (ends - starts > 1)
-        starts, ends = starts + inside, ends - inside
-        _trim(codes, starts, ends)
-    first = np.r_[0, last[:-1] + 1]
-    filled = np.logical_or.reduceat(ends > starts, first)
-    return Words(text, np.r_[starts, 0], np.r_[ends, 0], first[filled], (last + 1 - first)[filled])
+        is_quoted = (chars[starts] == ord('"')) & (chars[ends - 1] == ord('"'))
+        is_quoted &= ends - starts > 1
+        starts, ends = starts + is_quoted, ends - is_quoted
+        _strip_spaces(chars, starts, ends)
+    first = np.r_[0, row_ends[:-1]]
+    has_text = np.logical_or.reduceat(ends > starts, first)
+    counts = row_ends - first
+    return Words(text, np.r_[starts, 0], np.r_[ends, 0], first[has_text], counts[has_text])
 
 
-def _trim(codes: Ints, starts: Ints, ends: Ints) -> None:
-    for edge, inward, look in ((starts, 1, 0), (ends, -1, -1)):
-        loose = np.flatnonzero((codes[edge + look] <= 32) & (starts < ends))
-        while len(loose):
-            edge[loose] += inward
-            loose = loose[(codes[edge[loose] + look] <= 32) & (starts[loose] < ends[loose])]
+def _strip_spaces(chars: Ints, starts: Indices, ends: Indices) -> None:
+    """Move both bounds of every cell inward past white space, in place."""
+    for bounds, step, peek in ((starts, 1, 0), (ends, -1, -1)):
+        cells = np.flatnonzero((chars[bounds + peek] <= ord(" ")) & (starts < ends))
+        while len(cells):
+            bounds[cells] += step
+            cells = cells[(chars[bounds[cells] + peek] <= ord(" ")) & (starts[cells] < ends[cells])]
 
 
-def _without_counts(words: Words, promised: int) -> Words:
-    """Check the number of points above the table, and above each further scan in it."""
-    alone: Mask = words.counts == 1
-    alone[-1:] = False
-    promised += int(words.integers(words.first[alone]).sum())
-    if promised > np.count_nonzero(~alone):
-        raise truncated(promised, int((~alone).sum()), "points")
-    return replace(words, first=words.first[~alone], counts=words.counts[~alone])
+def _drop_count_rows(words: Words, first_count: int) -> Words:
+    """Remove the point counts that precede each further scan, as in PTS, and check their total."""
+    is_point = words.counts != 1
+    is_point[-1:] = True
+    declared_count = first_count + int(words.integers(words.first[~is_point]).sum())
+    if declared_count > is_point.sum():
+        raise truncated(declared_count, int(is_point.sum()), "points")
+    return replace(words, first=words.first[is_point], counts=words.counts[is_point])
 
 
-def _checked(words: Words, names: list[str] | None, separator: str) -> Rows:
-    """Refuse a row with more or fewer cells than most, unless the difference is empty or words."""
-    usual = int(np.bincount(words.counts[:-1] if len(words.counts) > 1 else words.counts).argmax())
-    if names is not None and not separator and len(names) != usual:
-        names = [*names, *[""] * usual][:usual]
-    cells = Rows(words, names, usual if names is None else len(names), separator)
-    odd = np.flatnonzero(words.counts != cells.width)
-    surplus = spans(words.first[odd] + cells.width, np.maximum(words.counts[odd] - cells.width, 0))
+def _validate_rows(words: Words, names: list[str] | None, separator: str) -> Rows:
+    """Reject rows with too many or too few cells, unless those cells are empty or free text."""
+    counts = words.counts
+    usual_width = int(np.bincount(counts[:-1] if len(counts) > 1 else counts).argmax())
+    if names is not None and not separator:
+        names = [*names, *[""] * usual_width][:usual_width]
+    width = usual_width if names is None else len(names)
+
+    is_long = counts > width
+    surplus = spans(words.first[is_long] + width, counts[is_long] - width)
     surplus = surplus[words.ends[surplus] > words.starts[surplus]]
-    if len(surplus) and (separator or _is_number(words.word(surplus[0]))):
+    if len(surplus) and (separator or _is_number(words.word(surplus[0]), allow_spaces=False)):
         hint = ": decimal commas need another separator" if separator == "," else ""
-        raise words.error(surplus[0], f"the row has more than {cells.width} values{hint}")
-    model = words.first[np.argmax(words.counts >= usual)]
-    needed = [i for i in range(min(usual, cells.width)) if _is_number(words.word(model + i), True)]
-    if needed and (short := words.counts <= needed[-1]).any():
-        line = int(np.argmax(short))
-        cut = ": the file is truncated" if line == len(short) - 1 else ""
-        cause = f"the row has {words.counts[line]} of {usual} values{cut}"
-        raise words.error(words.first[line], cause)
-    return cells
+        raise words.error(surplus[0], f"the row has more than {width} values{hint}")
+
+    # Every row must reach the last numeric column of the first complete row.
+    reference = words.first[np.argmax(counts >= usual_width)]
+    numeric = [i for i in range(min(usual_width, width)) if _is_number(words.word(reference + i))]
+    if numeric and (is_short := counts <= numeric[-1]).any():
+        cause = f"the row has {counts[is_short][0]} of {usual_width} values"
+        raise words.short_line_error(words.first[is_short][0], cause)
+    return Rows(words, names, width, separator)

@@ -1,4 +1,7 @@
-"""Splits text into lines and words, and reads words as numbers, with no loop over either."""
+"""A vectorised tokeniser: splits text into lines and words, and parses words as numbers.
+
+Words are byte ranges in the original text, so no Python object is made for each word or line.
+"""
 
 import re
 from contextlib import suppress
@@ -7,132 +10,138 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, spans
+from meshseg._arrays import Array, Floats, Indices, Ints, Mask, spans
 from meshseg._errors import MeshsegError
-from meshseg._io.text import quoted
-from meshseg._io.text.digits import read_plain_numbers
+from meshseg._io.text import quote_input
+from meshseg._io.text.decimals import parse_decimals
 
-#: Bytes of text above which compiled code is used. Below, it would not repay its compiling.
-_LARGE = 3_000_000
-
-#: Characters. Longer words are read one by one.
-_WIDEST = 40
+#: Bytes of text above which the compiled parser is used. Smaller texts do not repay compiling it.
+_KERNEL_MIN_BYTES = 3_000_000
+#: Characters in the longest word that is parsed in bulk. Longer words are parsed one by one.
+_MAX_WORD_LENGTH = 40
+#: Characters that hold any 64-bit integer, and one more to detect a longer word.
+_INT64_WIDTH = 21
 
 
 @dataclass(frozen=True)
 class Words:
-    """Where the words of a text are. Lines with no word are left out.
+    """The positions of the words in a text, grouped by line. Blank lines are omitted.
 
-    Attributes
-    ----------
-    text : bytes
-    starts, ends : (words,)
-        Word i is `text[starts[i]:ends[i]]`.
-    first, counts : (lines,)
-        Each line's first word, and how many it has.
+    In the methods, `index` selects words, and `lines` selects among the non-blank lines.
     """
 
+    #: The text, padded by `pad_text`.
     text: bytes
-    starts: Ints
-    ends: Ints
-    first: Ints
+    #: (words,): the offset of each word's first byte.
+    starts: Indices
+    #: (words,): the offset just past each word's last byte.
+    ends: Indices
+    #: (lines,): the index of each line's first word.
+    first: Indices
+    #: (lines,): the number of words on each line.
     counts: Ints
 
     @property
     def codes(self) -> Ints:
-        """The text as uint8."""
+        """The text as an array of uint8."""
         return np.frombuffer(self.text, np.uint8)
 
     def word(self, index: int) -> str:
-        """One word."""
+        """Return one word as a string."""
         return self.text[self.starts[index] : self.ends[index]].decode(errors="replace")
 
-    def rest(self, index: int) -> str:
-        """What follows a word on its line, with any comment."""
+    def rest_of_line(self, index: int) -> str:
+        """Return the text that follows a word on its line, including any comment."""
         end = self.ends[index]
         return self.text[end : self.text.index(b"\n", end)].decode(errors="replace").strip()
 
     def error(self, index: Any, cause: str) -> MeshsegError:
-        """An error that names the line of this word."""
-        return MeshsegError(f"line {self.text.count(10, 0, self.starts[index]) + 1}: {cause}")
+        """Build an error that gives the line number of one word."""
+        line_number = self.text.count(b"\n", 0, self.starts[index]) + 1
+        return MeshsegError(f"line {line_number}: {cause}")
 
-    def of_lines(self, lines: Any, skip: int = 0) -> Ints:
-        """The words of these lines, without the first `skip` of each."""
-        return spans(self.first[lines] + skip, self.counts[lines] - skip)
+    def short_line_error(self, index: int, cause: str) -> MeshsegError:
+        """Build the error for a word whose line is too short. A last line implies truncation."""
+        is_last_line = index >= self.first[-1]
+        return self.error(index, f"{cause}: the file is truncated" if is_last_line else cause)
 
-    def heads(self, index: Any, width: int) -> Any:
-        """These words as an array of byte strings, cut to `width`."""
+    def arguments(self, lines: Indices) -> Indices:
+        """Return the indices of all words on these lines, except for the first of each line."""
+        return spans(self.first[lines] + 1, self.counts[lines] - 1)
+
+    def heads(self, index: Indices, width: int) -> Array:
+        """Return these words (n,) as an array of byte strings, each cut to `width` bytes."""
         starts = self.starts[index]
-        letters = np.lib.stride_tricks.sliding_window_view(self.codes, width)[starts]
-        letters *= np.arange(width) < (self.ends[index] - starts)[:, None]
-        return letters.view(f"S{width}").ravel()
+        chars = np.lib.stride_tricks.sliding_window_view(self.codes, width)[starts]
+        chars *= np.arange(width) < (self.ends[index] - starts)[:, None]  # zero past each word
+        return chars.view(f"S{width}").ravel()
 
-    def numbers(self, index: Ints) -> Floats:
-        """These words as numbers, in the shape of `index`. A decimal comma will do."""
+    def numbers(self, index: Indices) -> Floats:
+        """Parse these words as float64, in the shape of `index`. Decimal commas are accepted."""
         flat = index.ravel()
-        values = np.empty(len(flat))
-        left = np.arange(0 if len(self.text) > _LARGE else len(flat))
-        if len(self.text) > _LARGE:
-            left = read_plain_numbers(self.codes, self.starts, self.ends, flat, values)
-        if len(left):
-            values[left] = self._any_numbers(flat[left])
+        if len(self.text) > _KERNEL_MIN_BYTES:
+            values = parse_decimals(self.codes, self.starts, self.ends, flat)
+        else:
+            values = np.full(len(flat), np.nan)
+        if len(unparsed := np.flatnonzero(np.isnan(values))):
+            values[unparsed] = self._parse_general(flat[unparsed])
         return values.reshape(index.shape)
 
-    def integers(self, index: Ints) -> Ints:
-        """These words as whole numbers."""
+    def integers(self, index: Indices) -> Ints:
+        """Parse these words as whole numbers, in the shape of `index`. "3.0" is accepted."""
         values = self.numbers(index)
-        whole = values.astype(np.int64)
-        if (whole != values).any():
-            bad = index[whole != values][0]
-            raise self.error(bad, f"{quoted(self.word(bad))} is not a whole number")
-        return whole
+        integers = values.astype(np.int64)
+        if len(invalid := index[integers != values]):
+            word = quote_input(self.word(invalid[0]))
+            raise self.error(invalid[0], f"{word} is not a whole number")
+        return integers
 
-    def are_whole(self, index: Ints) -> Mask:
-        """Whether each of these words is written as an integer: digits, and perhaps a sign."""
-        letters = self.heads(index.ravel(), 21).view(np.uint8).reshape(-1, 21)
-        digits = (letters >= ord("0")) & (letters <= ord("9"))
-        fits = digits | (letters == 0)
-        fits[:, 0] |= np.isin(letters[:, 0], list(b"+-"))
-        return (fits.all(axis=1) & digits.any(axis=1) & (letters[:, -1] == 0)).reshape(index.shape)
+    def are_whole(self, index: Indices) -> Mask:
+        """Test whether each of these words is written as digits with an optional sign."""
+        chars = self.heads(index.ravel(), _INT64_WIDTH).view(np.uint8).reshape(-1, _INT64_WIDTH)
+        is_digit = (chars >= ord("0")) & (chars <= ord("9"))
+        is_valid = is_digit | (chars == 0)
+        is_valid[:, 0] |= np.isin(chars[:, 0], list(b"+-"))
+        is_integer = is_valid.all(axis=1) & is_digit.any(axis=1) & (chars[:, -1] == 0)
+        return is_integer.reshape(index.shape)
 
-    def long_integers(self, index: Ints) -> Any:
-        """These words as integers of 64 bits, which a float would round; None if they are not."""
+    def long_integers(self, index: Indices) -> Any:
+        """Parse these words as int64 or uint64, with no rounding. Return None if neither fits."""
         if self.are_whole(index).all():
-            for kind in (np.int64, np.uint64):
+            strings = self.heads(index.ravel(), _INT64_WIDTH)
+            for dtype in (np.int64, np.uint64):
                 with suppress(OverflowError):
-                    return self.heads(index.ravel(), 21).astype(kind).reshape(index.shape)
+                    return strings.astype(dtype).reshape(index.shape)
         return None
 
-    def table(self, lines: Any, skip: int, width: int) -> Floats:
-        """(lines, width): the numbers that follow the first `skip` words of these lines."""
-        first, short = self.first[lines], self.counts[lines] < skip + width
-        if short.any():
-            found = self.counts[lines][short][0] - skip
-            cut = ": the file is truncated" if first[short][0] == self.first[-1] else ""
-            raise self.error(first[short][0], f"{found} numbers where {width} are needed{cut}")
+    def table(self, lines: Indices | slice, skip: int, width: int) -> Floats:
+        """Parse the `width` numbers after the first `skip` words of each line: (lines, width)."""
+        first, counts = self.first[lines], self.counts[lines] - skip
+        if (is_short := counts < width).any():
+            cause = f"{counts[is_short][0]} numbers where {width} are needed"
+            raise self.short_line_error(first[is_short][0], cause)
         return self.numbers(first[:, None] + np.arange(skip, skip + width))
 
-    def _any_numbers(self, index: Ints) -> Any:
+    def _parse_general(self, index: Indices) -> Floats:
+        """Parse with NumPy if it accepts every word, and otherwise word by word."""
         width = int((self.ends[index] - self.starts[index]).max())
-        if width <= _WIDEST:
-            heads = self.heads(index, width)
-            letters = heads.view(np.uint8)
-            letters[letters == ord(",")] = ord(".")
-            try:
-                if not (letters == ord("_")).any():  # which Python's own numbers may hold
-                    return heads.astype(np.float64)
-            except ValueError:
-                pass
+        if width <= _MAX_WORD_LENGTH:
+            strings = self.heads(index, width)
+            chars = strings.view(np.uint8)
+            chars[chars == ord(",")] = ord(".")
+            if not (chars == ord("_")).any():  # NumPy would accept "1_0", as Python does
+                with suppress(ValueError):
+                    return strings.astype(np.float64)
         values = []
-        for each in index:
-            if (value := as_number(self.word(each))) is None:
-                raise self.error(each, f"{quoted(self.word(each))} is not a number")
+        for i in index:
+            if (value := parse_number(self.word(i))) is None:
+                raise self.error(i, f"{quote_input(self.word(i))} is not a number")
             values.append(value)
-        return values
+        return np.array(values)
 
 
-def as_number(word: str) -> float | None:
-    """A word as a number, if it is one as C, Fortran or Windows print them."""
+def parse_number(word: str) -> float | None:
+    """Parse a number as C, Fortran ("1D3") or Windows ("1.#IND") print it; or return None."""
     if re.fullmatch(r"(?i)[-+]?(nan\(\w*\)|1[.,]#(ind|qnan|snan|inf|j|qo|io)\d*)", word):
         return np.nan
     try:
@@ -141,28 +150,41 @@ def as_number(word: str) -> float | None:
         return None
 
 
-def padded(text: bytes) -> bytes:
-    """Text as `Words` holds it, with room to look before any word and past it."""
-    return b"".join([b" ", text, b"\n", b" " * _WIDEST])
+def pad_text(text: bytes) -> bytes:
+    """Add white space at both ends, so that reads before and past any word stay in bounds."""
+    return b"".join([b" ", text, b"\n", b" " * _MAX_WORD_LENGTH])
 
 
 def split(text: bytes, separators: bytes = b"", comments: bool = True) -> Words:
-    """The words of clean text, between spaces and `separators`. `#` begins a comment."""
-    text = padded(text)
-    codes = np.frombuffer(text, np.uint8)
-    solid = codes > 32
+    """Split text into lines and words.
+
+    Parameters
+    ----------
+    text : bytes
+        Text with line feeds as its line ends.
+    separators : bytes
+        Characters that separate words, in addition to white space.
+    comments : bool
+        Whether to skip everything from "#" to the end of its line.
+    """
+    text = pad_text(text)
+    chars = np.frombuffer(text, np.uint8)
+    in_word = chars > ord(" ")
     for separator in separators:
         if separator in text:
-            solid &= codes != separator
-    breaks = np.flatnonzero(codes == 10)
+            in_word &= chars != separator
+    line_ends = np.flatnonzero(chars == ord("\n"))
     if comments and b"#" in text:
-        marks = np.flatnonzero(codes[: text.rindex(b"#") + 1] == ord("#"))
-        marks = marks[(codes[marks - 1] != ord(".")) | (codes[marks + 1] <= 32)]  # not 1.#INF
-        ends, first = np.unique(breaks[np.searchsorted(breaks, marks)], return_index=True)
-        solid[spans(marks[first], ends - marks[first])] = False
-    changes = np.flatnonzero(solid[1:] != solid[:-1])
-    changes += 1
-    starts, ends = changes.reshape(-1, 2).T.copy()
-    bounds = np.r_[0, np.searchsorted(starts, breaks)]
-    counts = np.diff(bounds)
-    return Words(text, starts, ends, bounds[:-1][counts > 0], counts[counts > 0])
+        hashes = np.flatnonzero(chars[: text.rindex(b"#") + 1] == ord("#"))
+        # The "#" in a number such as 1.#INF starts no comment.
+        hashes = hashes[(chars[hashes - 1] != ord(".")) | (chars[hashes + 1] <= ord(" "))]
+        # A comment runs from the first "#" of a line to the end of that line.
+        ends, first = np.unique(line_ends[np.searchsorted(line_ends, hashes)], return_index=True)
+        in_word[spans(hashes[first], ends - hashes[first])] = False
+    # The offsets at which `in_word` changes are alternately the start and the end of a word.
+    transitions = np.flatnonzero(in_word[1:] != in_word[:-1])
+    transitions += 1
+    starts, ends = transitions.reshape(-1, 2).T.copy()
+    words_before_line = np.r_[0, np.searchsorted(starts, line_ends)]
+    counts = np.diff(words_before_line)
+    return Words(text, starts, ends, words_before_line[:-1][counts > 0], counts[counts > 0])

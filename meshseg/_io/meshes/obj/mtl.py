@@ -1,4 +1,8 @@
-"""MTL, the materials of an OBJ file."""
+"""Reads and writes MTL, Wavefront's material library format, which accompanies OBJ files.
+
+Only the diffuse colour, the opacity and the diffuse texture are interpreted. Every statement is
+also kept as text in `Material.mtl`, so that it can be written back unchanged.
+"""
 
 import re
 from collections.abc import Iterable
@@ -9,12 +13,13 @@ from meshseg._io.paths import stem
 from meshseg._io.source import Source, one_line
 from meshseg._io.target import Target
 from meshseg._io.text import decode
-from meshseg._io.text.words import as_number
+from meshseg._io.text.words import parse_number
 from meshseg._progress import log
 from meshseg._shapes.materials import Material, Texture, TextureMapping
 
-#: A statement that ends in an image: its keyword and options, then the name, which may hold spaces.
-_MAP = re.compile(
+#: A statement that refers to an image. Group 1 is the keyword with its options, and group 2 is
+#: the file name, which may contain spaces.
+_MAP_STATEMENT = re.compile(
     r"(?i)((?:map_\w+|bump|disp|decal|refl|norm)"
     r"(?:\s+-(?:(?:imfchan|type|colorspace)\s+\S+|[a-z]+(?:\s+(?:on|off|[-+.\d]+(?:e[-+]?\d+)?)(?=\s))+))*)"
     r"\s+(\S.*)"
@@ -22,13 +27,17 @@ _MAP = re.compile(
 
 
 def read_materials(source: Source, libraries: Iterable[str]) -> dict[str, Material]:
-    """The materials in the files that `mtllib` lines name. A missing file is no error."""
+    """Read the materials, by name, from the files that an OBJ's `mtllib` statements refer to.
+
+    `libraries` holds the argument of each statement. Missing files are skipped.
+    """
     materials: dict[str, Material] = {}
-    for line in dict.fromkeys(libraries):
-        # A name may hold spaces; and a renamed model often still asks for its old library.
-        choices = [line], line.split(), [f"{stem(source.path)}.mtl"]
-        names = next((each for each in choices if any(map(source.beside, each))), [])
-        for path in filter(None, map(source.beside, names)):
+    for argument in dict.fromkeys(libraries):
+        # The argument is one name with spaces, or several names. If neither exists, try the
+        # model's own name: a renamed model often still refers to its old library.
+        candidates = [argument], argument.split(), [f"{stem(source.path)}.mtl"]
+        file_names = next((names for names in candidates if any(map(source.beside, names))), [])
+        for path in filter(None, map(source.beside, file_names)):
             try:
                 text = decode(path.read_bytes())
             except (OSError, MeshsegError):
@@ -36,54 +45,54 @@ def read_materials(source: Source, libraries: Iterable[str]) -> dict[str, Materi
                 continue
             blocks = re.split(r"(?im)^[ \t]*newmtl\b(.*)", text)
             for name, block in zip(map(str.strip, blocks[1::2]), blocks[2::2]):
-                materials.setdefault(name, _material(name, block, source, path.parent))
+                materials.setdefault(name, _parse_material(name, block, source, path.parent))
     return materials
 
 
-def _material(name: str, block: str, source: Source, folder: Path) -> Material:
+def _parse_material(name: str, block: str, source: Source, folder: Path) -> Material:
+    """Parse the statements after one `newmtl`. Images are looked up relative to `folder`."""
     statements: list[tuple[str, Texture | None]] = []
     color, opacity, texture, mapping = None, 1.0, None, TextureMapping()
     for line in map(str.strip, block.split("\n")):
         if not line or line.startswith("#"):
             continue
-        keyword, *rest = line.lower().split()
-        numbers = [each for each in map(as_number, rest) if each is not None and 0 <= each <= 1]
-        if found := _MAP.fullmatch(line):
-            image = source.texture(found[2], folder)
-            statements.append((found[1], image))
+        keyword, *arguments = line.lower().split()
+        if match := _MAP_STATEMENT.fullmatch(line):
+            image = source.texture(match[2], folder)
+            statements.append((match[1], image))
             if keyword == "map_kd":
-                texture, mapping = image, _mapping(found[1])
+                texture, mapping = image, _parse_mapping(match[1])
             continue
         statements.append((line, None))
-        if keyword == "kd" and len(numbers) in (1, 3):
-            color = (numbers * 3)[:3]
-        elif keyword == "d" and numbers:
-            opacity = numbers[0]
+        fractions = [number for number in _parse_numbers(arguments) if 0 <= number <= 1]
+        if keyword == "kd" and len(fractions) in (1, 3):
+            color = (fractions * 3)[:3]  # a single value is a grey
+        elif keyword == "d" and fractions:
+            opacity = fractions[0]
     rgba = (*color, opacity) if color else None
     return Material(name, rgba, texture, tuple(statements), mapping=mapping)
 
 
-def _mapping(statement: str) -> TextureMapping:
-    """What the options `-s`, `-o` and `-clamp` of an image say."""
-    options = {
-        name: rest for name, *rest in map(str.split, re.split(r"\s-(?=[a-z])", statement.lower()))
-    }
+def _parse_numbers(words: Iterable[str]) -> list[float]:
+    return [number for number in map(parse_number, words) if number is not None]
 
-    def pair(name: str, usual: float) -> list[float]:
-        numbers = [each for each in map(as_number, options.get(name, ())) if each is not None]
-        return [*numbers, usual, usual][:2]
 
-    (wide, tall), (right, up) = pair("s", 1), pair("o", 0)
+def _parse_mapping(statement: str) -> TextureMapping:
+    """Parse a texture's scale (-s), offset (-o) and -clamp options."""
+    clauses = re.split(r"\s-(?=[a-z])", statement.lower())
+    options = {name: arguments for name, *arguments in map(str.split, clauses)}
+    scale_u, scale_v = [*_parse_numbers(options.get("s", ())), 1, 1][:2]
+    offset_u, offset_v = [*_parse_numbers(options.get("o", ())), 0, 0][:2]
     wrap = "clamp" if options.get("clamp") == ["on"] else "repeat"
-    return TextureMapping("uv", (wide, 0, right, 0, tall, up), (wrap, wrap))
+    return TextureMapping("uv", (scale_u, 0, offset_u, 0, scale_v, offset_v), (wrap, wrap))
 
 
 def format_materials(materials: dict[str, Material], target: Target) -> str:
-    """The text of an MTL file. The textures that were found are written beside it."""
+    """Return the text of an MTL file, and add the textures to the target's side files."""
     lines = []
     for name, material in materials.items():
         lines.append(f"newmtl {name}")
-        for statement, texture in material.mtl or _statements(material):
+        for statement, texture in material.mtl or _build_statements(material):
             if texture is not None:
                 content = texture.read()
                 if content is None:
@@ -94,8 +103,9 @@ def format_materials(materials: dict[str, Material], target: Target) -> str:
     return "\n".join(lines)
 
 
-def _statements(material: Material) -> list[tuple[str, Texture | None]]:
-    *color, opacity = material.color or ((1, 1, 1, 1) if material.texture else (0.8, 0.8, 0.8, 1))
-    lines = ["Kd " + " ".join(f"{each:.6g}" for each in color), "Ks 0 0 0", f"d {opacity:.6g}"]
+def _build_statements(material: Material) -> list[tuple[str, Texture | None]]:
+    """Describe a material that did not come from an MTL file."""
+    *rgb, opacity = material.color or ((1, 1, 1, 1) if material.texture else (0.8, 0.8, 0.8, 1))
+    lines = ["Kd " + " ".join(f"{value:.6g}" for value in rgb), "Ks 0 0 0", f"d {opacity:.6g}"]
     maps = [("map_Kd", material.texture)] if material.texture else []
     return [*((line, None) for line in lines), *maps]

@@ -1,4 +1,10 @@
-"""What makes a PLY file a saved result, as docs/formats.md specifies. Old files always open."""
+"""Stores a segmentation result in a PLY file and restores it, as docs/formats.md specifies.
+
+The labels and segment colours are ordinary properties, so other programs can show them. Everything
+else is a JSON object, called the header here, which is spread over the PLY file's comments. It
+records how the result was made, and the layout: which properties hold each of the user's
+attributes. Files of every earlier version must keep opening.
+"""
 
 import base64
 import json
@@ -6,15 +12,15 @@ import os
 import re
 from dataclasses import astuple, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Array, Labels, Points
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._io.columns import SEGMENT, as_word, axis_names, column_names, narrowed, unused
-from meshseg._io.meshes.ply.parsing import Elements, Lists
-from meshseg._io.meshes.ply.serializing import storable
+from meshseg._io.meshes.ply.parsing import Elements, Lists, Properties
+from meshseg._io.meshes.ply.serializing import to_ply_type
 from meshseg._io.source import Source
 from meshseg._io.target import Target
 from meshseg._options import Options
@@ -24,18 +30,31 @@ from meshseg._segmentation.table import columns_from_json, json_columns
 from meshseg._shapes import Cloud, Mesh
 from meshseg._shapes.attributes import position_data
 from meshseg._shapes.materials import Material, Texture, TextureMapping
+from meshseg._shapes.metadata import Metadata
 
-#: Raise it only for a change that an older meshseg would misread. New keys need no new version.
+#: The JSON object in a saved result's comments.
+Header = dict[str, Any]
+
+#: The format version. Raise it only for a change that an older meshseg would misread; new keys
+#: need no new version.
 VERSION = 1
 
-#: Characters of JSON in a comment. MeshLab reads header lines of up to 512, and Open3D of 1024.
-_LINE = 200
+#: Prefixed to the lists "texcoord" and "color" unless all faces are triangles, because MeshLab
+#: refuses a file in which other polygons have lists with those names.
+POLYGON_PREFIX = "corner_"
 
-#: Bytes. A coordinate system takes a few thousand; more than this is waveforms or an index.
-_LARGEST_LAS_HEADER = 2**16
+#: What each comment that holds part of the JSON begins with.
+_JSON_PREFIX = "meshseg json "
 
-#: What a file said of its units and of the axis that is up.
-_PLAIN_METADATA = {
+#: Characters of JSON in one comment. MeshLab reads header lines of up to 512, and Open3D of 1024.
+_JSON_LINE_LENGTH = 200
+
+#: Bytes in the largest LAS header that is stored. A coordinate system takes a few thousand; a
+#: larger header holds waveforms or a spatial index.
+_MAX_LAS_HEADER_SIZE = 2**16
+
+#: The metadata about units and the up axis, which is copied to the header, and each value's type.
+_SCALAR_METADATA = {
     "millimeters": float,
     "up": str,
     "unit": str,
@@ -44,81 +63,88 @@ _PLAIN_METADATA = {
     "z_unit": float,
 }
 
-#: MeshLab refuses a file in which anything but triangles has the lists `texcoord` or `color`.
-OF_POLYGONS = "corner_"
-
+#: The properties that hold the segment colours.
 _RGB = ("red", "green", "blue")
-_OURS = (*_RGB, SEGMENT, "scalar_label", "quality", "texnumber")
+
+#: The properties that saving adds, and that reading therefore drops.
+_ADDED_PROPERTIES = (*_RGB, SEGMENT, "scalar_label", "quality", "texnumber")
 
 
-def our_properties(result: Segmentation, paint: bool) -> Elements:
-    """The labels and colours, under the names that other programs look for."""
+def label_properties(result: Segmentation, paint: bool) -> Elements:
+    """Build the properties that hold the labels, and with `paint` the segment colours.
+
+    The labels are repeated as "quality" for MeshLab, and as "scalar_label" for CloudCompare.
+    """
     shape = result.shape
     assert isinstance(shape, Mesh | Cloud)
     labels = {"vertex": result.vertex_labels}
     if isinstance(shape, Mesh):
         labels["face"] = result.labels
-    ours = {
-        name: dict(zip(_RGB, result.colored(each).T)) if paint else {}
-        for name, each in labels.items()
+    elements: Elements = {
+        name: dict(zip(_RGB, result.colored(labels[name]).T)) if paint else {} for name in labels
     }
-    labelled = ours[list(labels)[-1]]
-    labelled[SEGMENT] = result.labels.astype(np.int32)
+    labeled = elements["face" if isinstance(shape, Mesh) else "vertex"]
+    labeled[SEGMENT] = result.labels.astype(np.int32)
     if "quality" not in (shape.face_data if isinstance(shape, Mesh) else position_data(shape)):
-        labelled["quality"] = result.labels.astype(np.float32)
-    ours["vertex"]["scalar_label"] = result.vertex_labels.astype(np.float32)
-    return ours
+        labeled["quality"] = result.labels.astype(np.float32)
+    elements["vertex"]["scalar_label"] = result.vertex_labels.astype(np.float32)
+    return elements
 
 
-def store(
-    data: dict[str, Any], table: str, elements: Elements, ours: Any, textured: bool
+def store_data(
+    data: dict[str, Array], table: str, elements: Elements, hidden: list[str]
 ) -> list[dict[str, Any]]:
-    """Add the user's data to the elements, clear of our names. Returns how to get it back."""
+    """Add the user's attributes to `elements`, under property names that are not yet taken.
+
+    Parameters
+    ----------
+    data : dict of arrays
+        The attributes by name.
+    table : {"vertex", "face", "corner"}
+        What their rows belong to. Corner attributes become list properties of the faces.
+    elements : dict
+        The file's elements, which are modified.
+    hidden : list of str
+        Attributes to rename even if their names are free, so that other programs ignore them.
+
+    Returns
+    -------
+    list of dict
+        The layout for `restore_data`: each attribute's name, shape, type and property names.
+    """
     properties, layout = elements["face" if table == "corner" else table], []
     for name, rows in data.items():
         rows = np.asarray(rows)
         entry: dict[str, Any] = {"name": name, "shape": rows.shape[1:]}
-        if rows.dtype.kind not in "iufb":
-            texts, codes = np.unique(rows.astype(str), return_inverse=True)
-            entry["texts"], rows = texts.tolist(), codes.reshape(rows.shape)
-        entry["type"] = rows.dtype.name
-        stored = storable(rows).reshape(len(rows), -1)
+        if rows.dtype.kind not in "iufb":  # text is stored as indices into a list in the header
+            texts, indices = np.unique(rows.astype(str), return_inverse=True)
+            entry["texts"], rows = texts.tolist(), indices.reshape(rows.shape)
+        entry |= {"type": rows.dtype.name, "properties": []}
+        values = to_ply_type(rows).reshape(len(rows), -1)
         if table == "corner":
-            # MeshLab reads these lists only as floats.
-            values = stored.astype(np.float32) if name == "uv" else stored
+            face_sizes = properties["vertex_indices"].sizes
+            # MeshLab reads texture coordinates only as float32.
+            values = values.astype(np.float32) if name == "uv" else values
             values = narrowed(values) if values.dtype.kind == "f" else values
-            column = Lists(values.ravel(), properties["vertex_indices"].sizes * stored.shape[1])
-            own = "texcoord" if name == "uv" else name
-            if own in ("texcoord", "color") and (properties["vertex_indices"].sizes != 3).any():
-                own = OF_POLYGONS + own
-            columns = {own: column}
+            key = "texcoord" if name == "uv" else name
+            if key in ("texcoord", "color") and (face_sizes != 3).any():
+                key = POLYGON_PREFIX + key
+            columns = {key: Lists(values.ravel(), face_sizes * values.shape[1])}
         else:
-            columns = dict(zip(column_names(name, rows), stored.T))
-        # Alpha would dim our colours. For a texture, readers drop them and split the vertices.
-        hidden = "red" in ours and (name == "color" or (name == "uv" and textured))
-        entry["properties"] = []
+            columns = dict(zip(column_names(name, rows), values.T))
         for key, column in columns.items():
-            key = unused(as_word(key), [*properties, *(columns if hidden else ())])
+            key = unused(as_word(key), [*properties, *(columns if name in hidden else ())])
             properties[key] = column
             entry["properties"].append(key)
         layout.append(entry)
     return layout
 
 
-def storable_properties(properties: dict[str, Any]) -> dict[str, Any]:
-    """An element that was read, made fit to write."""
-    return {
-        as_word(name): Lists(storable(each.values), each.sizes)
-        if isinstance(each, Lists)
-        else storable(each)
-        for name, each in properties.items()
-    }
-
-
-def header_lines(result: Segmentation, layout: dict[str, Any], target: Target) -> list[str]:
-    """The comments that say how the result was made, and where the user's data is."""
+def format_header(result: Segmentation, layout: dict[str, Any], target: Target) -> list[str]:
+    """Return the comments that hold the version and the header. `layout` is keyed by table."""
     shape = result.shape
-    header = {
+    metadata: dict[str, Any] = dict(shape.metadata)
+    header: Header = {
         "method": result.method,
         "k": result.k,
         "options": result.options.as_json(),
@@ -128,160 +154,150 @@ def header_lines(result: Segmentation, layout: dict[str, Any], target: Target) -
         "facts": result.facts,
         "colors": result.colors.tobytes().hex(),
         "data": layout,
-        "names": shape.metadata.get("names", {}),
-        "materials": [_plain(each, target) for each in shape.metadata.get("materials", ())],
+        "names": metadata.get("names", {}),
+        "materials": [_store_material(item, target) for item in metadata.get("materials", ())],
     }
-    header |= {key: shape.metadata[key] for key in _PLAIN_METADATA if key in shape.metadata}
+    header |= {key: metadata[key] for key in _SCALAR_METADATA if key in metadata}
     if columns := json_columns(result.table):
         header["segments"] = columns
     if isinstance(shape, Cloud):
         header |= {"dimensions": shape.points.shape[1], "viewpoint": shape.viewpoint}
-        if 0 < len(shape.metadata.get("las", b"")) <= _LARGEST_LAS_HEADER:
-            header["las"] = base64.b64encode(shape.metadata["las"]).decode()
-    text = json.dumps(header, separators=(",", ":"), default=lambda each: np.asarray(each).tolist())
-    # Some readers act on these words wherever they stand, and editors trim the ends of lines.
-    text = re.sub(
-        r"(?i) |(?<=end)_(?=header)|(?<=texture)f(?=ile)", lambda m: f"\\u{ord(m[0]):04x}", text
-    )
-    chunks = (text[start : start + _LINE] for start in range(0, len(text), _LINE))
-    return [f"meshseg result {VERSION}", *(f"meshseg json {chunk}" for chunk in chunks)]
+        if 0 < len(metadata.get("las", b"")) <= _MAX_LAS_HEADER_SIZE:
+            header["las"] = base64.b64encode(metadata["las"]).decode()
+    text = json.dumps(header, separators=(",", ":"), default=lambda item: np.asarray(item).tolist())
+    # Escape spaces, which editors trim from line ends, and one character in each of "end_header"
+    # and "TextureFile", which some readers act on wherever they occur.
+    unsafe = r"(?i) |(?<=end)_(?=header)|(?<=texture)f(?=ile)"
+    text = re.sub(unsafe, lambda match: f"\\u{ord(match[0]):04x}", text)
+    lines = (text[i : i + _JSON_LINE_LENGTH] for i in range(0, len(text), _JSON_LINE_LENGTH))
+    return [f"meshseg result {VERSION}", *(_JSON_PREFIX + line for line in lines)]
 
 
-def _plain(material: Material, target: Target) -> dict[str, Any]:
-    def name(texture: Texture | None) -> str | None:
-        if texture is None:
-            return None
-        if not target.paint and (content := texture.read()):
-            return target.image(texture.name, content)
-        if isinstance(texture.content, Path):
-            folder = target.path.parent.resolve()
-            if texture.content.is_relative_to(folder):
-                return os.path.relpath(texture.content, folder)
-        return texture.name
-
-    return {
+def _store_material(material: Material, target: Target) -> dict[str, Any]:
+    entry = {
         "name": material.name,
         "color": material.color,
-        "texture": name(material.texture),
-        "mtl": [(statement, name(texture)) for statement, texture in material.mtl],
-    } | (
-        {"mapping": astuple(material.mapping), "tints": material.tints} if material.texture else {}
-    )
+        "texture": _store_texture(material.texture, target),
+        "mtl": [(statement, _store_texture(image, target)) for statement, image in material.mtl],
+    }
+    if material.texture:
+        entry |= {"mapping": astuple(material.mapping), "tints": material.tints}
+    return entry
 
 
-def labelled(elements: Elements) -> dict[str, Any]:
-    """The element that has a label a row."""
+def _store_texture(texture: Texture | None, target: Target) -> str | None:
+    """Return a file name for the texture. Unless segments are painted, it is copied there."""
+    if texture is None:
+        return None
+    if not target.paint and (content := texture.read()):
+        return target.image(texture.name, content)
+    folder = target.path.parent.resolve()
+    if isinstance(texture.content, Path) and texture.content.is_relative_to(folder):
+        return os.path.relpath(texture.content, folder)
+    return texture.name
+
+
+def labeled_element(elements: Elements) -> Properties:
+    """Return the element that holds the labels: a mesh's faces, or a cloud's vertices."""
     return elements.get("face") or elements.get("vertex", {})
 
 
-def header_of(comments: list[str], elements: Elements) -> dict[str, Any] | None:
-    """What `header_lines` wrote; None for a file from elsewhere, or that has lost its labels."""
-    versions = [int(m[1]) for each in comments if (m := re.match(r"meshseg result (\d+)", each))]
-    if not versions:
+def parse_header(comments: list[str], elements: Elements) -> Header | None:
+    """Parse the header. Return None if the file is not a saved result, or has lost its labels."""
+    matches = (re.match(r"meshseg result (\d+)", line) for line in comments)
+    version = next((int(match[1]) for match in matches if match), None)
+    if version is not None and version > VERSION:
+        cause = f"this result has format version {version}, and this meshseg reads up to {VERSION}"
+        raise MeshsegError(f"{cause}: upgrade meshseg")
+    if version is None or SEGMENT not in labeled_element(elements):
         return None
-    if versions[0] > VERSION:
-        raise MeshsegError(
-            f"this result has format version {versions[0]}, and this meshseg reads up to "
-            f"{VERSION}: upgrade meshseg"
-        )
-    if SEGMENT not in labelled(elements):
-        return None
-    chunks = [each[13:].strip() for each in comments if each.startswith("meshseg json ")]
+    lines = [line for line in comments if line.startswith(_JSON_PREFIX)]
     try:
-        return dict(json.loads("".join(chunks)))
+        return dict(json.loads("".join(line.removeprefix(_JSON_PREFIX).strip() for line in lines)))
     except ValueError as error:
         raise MeshsegError(f"the 'meshseg json' comments are damaged: {error}") from error
 
 
-def data_of(header: dict[str, Any], tables: Elements) -> list[dict[str, Any]]:
-    """The user's data in each table, under its own names and types; and any added since."""
-    found = []
-    for table, properties in tables.items():
-        data = {}
-        for entry in header["data"].get(table, ()):
-            if all(name in properties for name in entry["properties"]):
-                rows = np.stack([properties.pop(name) for name in entry["properties"]], axis=1)
-                if np.dtype(entry["type"]).kind not in "iufb":
-                    raise MeshsegError(f"{entry['type']!r} is not a type of number")
-                rows = rows.reshape(len(rows), *entry["shape"]).astype(entry["type"], copy=False)
-                data[entry["name"]] = np.array(entry["texts"])[rows] if "texts" in entry else rows
-        added = {name: rows for name, rows in properties.items() if name not in _OURS}
-        found.append(data | {unused(name, data): rows for name, rows in added.items()})
-    if "material" in found[1] and header["materials"]:
-        which = found[1]["material"]
-        found[1]["material"] = np.where(
-            (which >= 0) & (which < len(header["materials"])), which, -1
-        )
-    return found
+def restore_data(header: Header, table: str, properties: Properties) -> dict[str, Array]:
+    """Invert `store_data` for one table. Properties that another program added are kept too."""
+    data = {}
+    for entry in header["data"].get(table, ()):
+        if all(name in properties for name in entry["properties"]):
+            rows = np.stack([properties.pop(name) for name in entry["properties"]], axis=1)
+            if np.dtype(entry["type"]).kind not in "iufb":
+                raise MeshsegError(f"{entry['type']!r} is not a numeric type")
+            rows = rows.reshape(len(rows), *entry["shape"]).astype(entry["type"], copy=False)
+            data[entry["name"]] = np.array(entry["texts"])[rows] if "texts" in entry else rows
+    foreign_names = [name for name in properties if name not in _ADDED_PROPERTIES]
+    return data | {unused(name, data): properties[name] for name in foreign_names}
 
 
-def _mapping(uv: Any, matrix: Any, wrap: Any) -> TextureMapping:
-    if len(matrix) != 6 or len(wrap) != 2:
-        raise MeshsegError("a texture's mapping is damaged")
-    return TextureMapping(str(uv), tuple(map(float, matrix)), tuple(map(str, wrap)))
-
-
-def metadata_of(header: dict[str, Any], source: Source) -> dict[str, Any]:
-    """The shape's materials and names, and a cloud's viewpoint and LAS header."""
-
-    def texture(name: str | None) -> Texture | None:
-        return None if name is None else source.texture(name)
-
-    materials = tuple(
-        Material(
-            str(each["name"]),
-            each["color"] and tuple(map(float, each["color"])),
-            texture(each["texture"]),
-            tuple((str(statement), texture(name)) for statement, name in each["mtl"]),
-            mapping=_mapping(*each["mapping"]) if "mapping" in each else TextureMapping(),
-            tints=bool(each.get("tints")),
-        )
-        for each in header["materials"]
-    )
+def restore_metadata(header: Header, source: Source) -> Metadata:
+    """Restore the materials, group names and units, and a cloud's viewpoint and LAS header."""
+    materials = tuple(_restore_material(entry, source) for entry in header["materials"])
     metadata: dict[str, Any] = {"materials": materials, "names": dict(header["names"])}
-    metadata |= {key: kind(header[key]) for key, kind in _PLAIN_METADATA.items() if key in header}
+    metadata |= {key: kind(header[key]) for key, kind in _SCALAR_METADATA.items() if key in header}
     if header.get("viewpoint") is not None:
         metadata["viewpoint"] = np.array(header["viewpoint"], np.float64).reshape(3)
     if "las" in header:
         metadata["las"] = base64.b64decode(header["las"])
-    return metadata
+    return cast(Metadata, metadata)
 
 
-def points_of(header: dict[str, Any], points: Floats, on_vertices: dict[str, Any]) -> Floats:
-    """The points in as many dimensions as they had. Further axes leave `on_vertices`."""
-    count = min(header.get("dimensions", 3), len(on_vertices) + 3)
-    return np.column_stack([points, *(on_vertices.pop(x) for x in axis_names(count)[3:])])[
-        :, :count
-    ]
+def _restore_material(entry: dict[str, Any], source: Source) -> Material:
+    def find_texture(name: str | None) -> Texture | None:
+        return None if name is None else source.texture(name)
+
+    mapping = TextureMapping()
+    if "mapping" in entry:
+        uv_name, matrix, wrap = entry["mapping"]
+        if len(matrix) != 6 or len(wrap) != 2:
+            raise MeshsegError("a texture's mapping is damaged")
+        mapping = TextureMapping(str(uv_name), tuple(map(float, matrix)), tuple(map(str, wrap)))
+    color = entry["color"] and tuple(map(float, entry["color"]))
+    texture, tints = find_texture(entry["texture"]), bool(entry.get("tints"))
+    mtl = tuple((str(statement), find_texture(name)) for statement, name in entry["mtl"])
+    return Material(str(entry["name"]), color, texture, mtl, mapping=mapping, tints=tints)
 
 
-def result_of(shape: Mesh | Cloud, header: dict[str, Any], labels: Ints) -> Segmentation:
-    """The record, with what the header says of its segments if that still applies."""
+def restore_points(header: Header, points: Points, properties: Properties) -> Points:
+    """Restore the points' original dimension. Axes beyond z are removed from `properties`."""
+    dimension = min(header.get("dimensions", 3), len(properties) + 3)
+    extra_axes = [properties.pop(name) for name in axis_names(dimension)[3:]]
+    return np.column_stack([points, *extra_axes])[:, :dimension]
+
+
+def restore_result(shape: Mesh | Cloud, header: Header, labels: Labels) -> Segmentation:
+    """Rebuild the result. The header's per-segment data is used only if it fits the labels."""
     labels, k = labels.astype(np.int64), header["k"]
     if labels.min() < -1 or labels.max() >= max(len(labels), 2**20):
         raise MeshsegError(f"the property '{SEGMENT}' holds numbers that are not labels")
-    known = {each.name for each in fields(Options)}
+    known_names = {field.name for field in fields(Options)}
+    values = {name: value for name, value in header["options"].items() if name in known_names}
     try:
-        options = Options(**{n: value for n, value in header["options"].items() if n in known})
+        options = Options(**values)
     except UsageError as error:
         raise MeshsegError(f"the saved options are damaged: {error}") from error
-    sizes = np.bincount(labels + 1)[1:]
     centers, neighbors = (
         None if header[name] is None else np.array(header[name], np.int64)
         for name in ("centers", "neighbors")
     )
-    # Another program may have deleted or relabelled elements, and kept the comments.
-    # Labels that were carried from another copy of the shape keep its order.
-    stale = len(sizes) != k or ((np.diff(sizes) > 0).any() and "carried" not in header["details"])
-    if centers is not None and not stale:
-        inside = ((centers >= 0) & (centers < len(labels))).all()
-        stale = not (inside and np.array_equal(labels[centers], np.arange(k)))
-    work = Workspace(shape, options)
-    if stale:
-        return from_partition(work, Partition(labels, details={"edited": True}))
+
+    # Another program may have deleted or relabelled elements, and kept the comments. Segments are
+    # numbered by decreasing size, unless the labels were transferred from another shape.
+    sizes = np.bincount(labels + 1)[1:]
+    is_misordered = (np.diff(sizes) > 0).any() and "carried" not in header["details"]
+    is_stale = len(sizes) != k or is_misordered
+    if centers is not None and not is_stale:
+        in_range = ((centers >= 0) & (centers < len(labels))).all()
+        is_stale = not (in_range and np.array_equal(labels[centers], np.arange(k)))
+    workspace = Workspace(shape, options)
+    if is_stale:
+        return from_partition(workspace, Partition(labels, details={"edited": True}))
+
     colors = np.frombuffer(bytes.fromhex(header["colors"]), np.uint8).reshape(k, 3).copy()
     facts = header["facts"] and [dict(header["facts"][label]) for label in range(k)]
     neighbors = None if neighbors is None else np.clip(neighbors.reshape(-1, 2), -1, k)
     partition = Partition(labels, centers, neighbors, facts, dict(header["details"]))
     columns = columns_from_json(header.get("segments", {}), k)
-    return from_partition(work, partition, colors=colors, **columns)
+    return from_partition(workspace, partition, colors=colors, **columns)

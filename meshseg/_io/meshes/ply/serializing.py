@@ -1,51 +1,60 @@
-"""Writes the PLY container that `ply_elements` parses."""
+"""Writes the syntax of PLY: the inverse of `parsing`."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import distinct_rows, spans
+from meshseg._arrays import Array, distinct_rows, spans
 from meshseg._io.columns import as_records
-from meshseg._io.meshes.ply.parsing import NAMES, Elements, Lists
+from meshseg._io.meshes.ply.parsing import TYPE_NAMES, Elements, Lists
 from meshseg._io.text import format_columns, format_ragged, number_format
 
 
-def storable(values: Any) -> Any:
-    """Numbers in a type that PLY has."""
-    if values.dtype.str[1:] in NAMES:
-        return values
-    if values.dtype.kind == "b":
-        return values.astype(np.uint8)
-    small = values.astype(np.int32 if values.dtype.kind in "iu" else np.float32)
-    return small if np.array_equal(small, values) else values.astype(np.float64)
+def to_ply_type(column: Any) -> Any:
+    """Convert an array or a `Lists` to a type that PLY has: 32 bits if exact, or else float64."""
+    if isinstance(column, Lists):
+        return Lists(to_ply_type(column.values), column.sizes)
+    if column.dtype.str[1:] in TYPE_NAMES:
+        return column
+    if column.dtype.kind == "b":
+        return column.astype(np.uint8)
+    narrowed = column.astype(np.int32 if column.dtype.kind in "iu" else np.float32)
+    return narrowed if np.array_equal(narrowed, column) else column.astype(np.float64)
 
 
 def serialize(comments: list[str], elements: Elements) -> list[Any]:
-    """The chunks of a PLY file: binary, unless lists differ in length, which trimesh reads
-    only as text."""
-    lists = [c for each in elements.values() for c in each.values() if isinstance(c, Lists)]
-    as_text = any(each.sizes.min() != each.sizes.max() for each in lists)
-    lines = ["ply", f"format {'ascii' if as_text else 'binary_little_endian'} 1.0"]
-    lines += [f"comment {comment}" for comment in comments]
+    """Return a PLY file as chunks for `Target.write`.
+
+    The file is binary, unless some property's lists differ in length: trimesh reads those only
+    from ASCII files.
+    """
+    columns = [column for properties in elements.values() for column in properties.values()]
+    is_ascii = any(isinstance(column, Lists) and np.ptp(column.sizes) > 0 for column in columns)
+    header = ["ply", f"format {'ascii' if is_ascii else 'binary_little_endian'} 1.0"]
+    header += [f"comment {comment}" for comment in comments]
     bodies = []
     for name, properties in elements.items():
         columns = list(properties.values())
-        lines.append(f"element {name} {len(columns[0])}")
-        for key, column in properties.items():
-            if isinstance(column, Lists):
-                kinds = f"list {NAMES[_size_type(column)]} {NAMES[column.values.dtype.str[1:]]}"
-            else:
-                kinds = NAMES[column.dtype.str[1:]]
-            lines.append(f"property {kinds} {key}")
-        bodies.append(_as_text(columns) if as_text else _as_records(columns))
-    return ["\n".join([*lines, "end_header\n"]), *bodies]
+        header.append(f"element {name} {len(columns[0])}")
+        header += [f"property {_type_name(column)} {key}" for key, column in properties.items()]
+        bodies.append(_format_ascii(columns) if is_ascii else _pack_binary(columns))
+    return ["\n".join([*header, "end_header\n"]), *bodies]
+
+
+def _type_name(column: Array | Lists) -> str:
+    """Return a property's type as the header spells it."""
+    if isinstance(column, Lists):
+        return f"list {TYPE_NAMES[_size_type(column)]} {_type_name(column.values)}"
+    return TYPE_NAMES[column.dtype.str[1:]]
 
 
 def _size_type(column: Lists) -> str:
     return "u1" if column.sizes.max() < 256 else "i4"
 
 
-def _as_records(columns: list[Any]) -> Any:
+def _pack_binary(columns: list[Any]) -> Iterator[Array]:
+    """Pack an element whose lists have a constant length, as fixed-size records."""
     count, fields = len(columns[0]), []
     for column in columns:
         if isinstance(column, Lists):
@@ -55,25 +64,26 @@ def _as_records(columns: list[Any]) -> Any:
     return as_records(fields)
 
 
-def _as_text(columns: list[Any]) -> str:
+def _format_ascii(columns: list[Any]) -> str:
+    """Format an element as one line for each row."""
     if not any(isinstance(column, Lists) for column in columns):
-        exact = [
-            each.astype(np.float64) if each.dtype.kind == "f" else each for each in columns[:3]
-        ]
-        return format_columns([*exact, *columns[3:]])
-    ones, runs = np.ones(len(columns[0]), np.int64), []
+        # Positions are read back as float64, so they are written with all of those digits.
+        xyz = [axis.astype(np.float64) if axis.dtype.kind == "f" else axis for axis in columns[:3]]
+        return format_columns([*xyz, *columns[3:]])
+    # A row is a sequence of fields. A scalar is one field, and a list two: its size, its values.
+    ones, fields = np.ones(len(columns[0]), np.int64), []
     for column in columns:
-        runs += (
-            [Lists(column.sizes, ones), column]
-            if isinstance(column, Lists)
-            else [Lists(column, ones)]
-        )
-    sizes = np.stack([run.sizes for run in runs], axis=1)
+        if isinstance(column, Lists):
+            fields += [Lists(column.sizes, ones), column]
+        else:
+            fields.append(Lists(column, ones))
+    # (rows, fields): how many numbers each field has, and where they go in the flat `values`.
+    sizes = np.stack([field.sizes for field in fields], axis=1)
     starts = (np.cumsum(sizes) - sizes.ravel()).reshape(sizes.shape)
     values = np.empty(sizes.sum())
-    for run, start in zip(runs, starts.T):
-        values[spans(start, run.sizes)] = run.values
-    first, choice = distinct_rows(sizes)
-    formats = [number_format(run.values) for run in runs]
+    for field, field_starts in zip(fields, starts.T):
+        values[spans(field_starts, field.sizes)] = field.values
+    first, row_template = distinct_rows(sizes)
+    formats = [number_format(field.values) for field in fields]
     templates = [" ".join(np.repeat(formats, row)) + "\n" for row in sizes[first]]
-    return format_ragged(templates, choice, values)
+    return format_ragged(templates, row_template, values)
