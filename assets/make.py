@@ -1,4 +1,4 @@
-"""Writes the sample files and the manual's pictures into this folder, all but the screenshots."""
+"""Write the sample files and the manual's pictures, except the screenshots, into this folder."""
 
 import sys
 from pathlib import Path
@@ -12,7 +12,12 @@ from meshseg import _samples as samples
 from meshseg._io.writing import write_shape
 
 HERE = Path(__file__).parent
-SIZE, SMALL = (560, 420), (400, 320)
+
+#: The size of a picture, in pixels.
+SIZE = (560, 420)
+
+#: The size of each of three pictures in a row.
+SMALL = (400, 320)
 
 sys.path.append(str(HERE.parent / "tests"))
 
@@ -27,20 +32,21 @@ def side_by_side(*pictures: Image.Image) -> Image.Image:
     return Image.fromarray(np.hstack(pictures))
 
 
-def marked(parts: meshseg.Result, include: list, exclude: list) -> Image.Image:
-    """What the marks select, with a spot at each."""
-    middles = parts.shape.vertices[parts.shape.faces].mean(axis=1)
+def render_selection(parts: meshseg.Result, include: list, exclude: list) -> Image.Image:
+    """A picture of what the marks select, with a dot at each mark."""
+    centroids = parts.shape.vertices[parts.shape.faces].mean(axis=1)
     labels = parts.select(include, exclude).astype(float)
     for value, marks in ((0.75, include), (0.35, exclude)):
         for mark in marks:
-            labels[np.linalg.norm(middles - mark, axis=1) < 0.055] = value
+            labels[np.linalg.norm(centroids - mark, axis=1) < 0.055] = value
     return parts.render(size=SMALL, scalars=labels)
 
 
-def taken_apart(kit: meshseg.Result) -> meshseg.Result:
+def exploded_view(kit: meshseg.Result) -> meshseg.Result:
+    """Move each part of a kit away from the largest."""
     vertices = kit.shape.vertices
-    middles = np.array([vertices[kit.vertex_labels == i].mean(axis=0) for i in range(kit.k)])
-    moved = vertices + 0.7 * (middles - middles[0])[kit.vertex_labels]
+    centroids = np.array([vertices[kit.vertex_labels == i].mean(axis=0) for i in range(kit.k)])
+    moved = vertices + 0.7 * (centroids - centroids[0])[kit.vertex_labels]
     return meshseg.Result((moved, kit.shape.faces), kit.labels)
 
 
@@ -56,9 +62,9 @@ def main() -> None:
     save("outdoors.png", meshseg.segment(village(density=8)[0]).render(size=SIZE, elevation=50))
     trunk, head = (0.09, 1.03, 1.36), (0.3, 1.05, 0.88)
     steps = ([trunk], []), ([trunk, head], []), ([head], [trunk])
-    save("marks.png", side_by_side(*(marked(parts, *step) for step in steps)))
+    save("marks.png", side_by_side(*(render_selection(parts, *step) for step in steps)))
     model = parts.sized(120)
-    kit = taken_apart(model.solids(pins=True))
+    kit = exploded_view(model.solids(pins=True))
     save("kit.png", side_by_side(*(each.render(size=SIZE, up="z") for each in (model, kit))))
     save("surfaces.png", meshseg.segment(bracket, method="surfaces").render(size=SIZE))
     save("kmeans.png", meshseg.segment(creature, 60, method="kmeans").render(size=SIZE))

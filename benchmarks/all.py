@@ -8,7 +8,7 @@ from pathlib import Path
 
 from harness import arguments
 
-#: Each benchmark, and how many of the two folders it takes.
+#: Each benchmark, and how many of the arguments DATA and TOOLS it takes.
 BENCHMARKS = {
     **dict.fromkeys(["command", "kmeans", "parts", "objects", "surfaces"], 1),
     **dict.fromkeys(["assets", "marks", "printing", "outdoors"], 2),
@@ -20,12 +20,12 @@ BENCHMARKS = {
 def main() -> int:
     parser = arguments(__doc__, scorers=True)
     parser.add_argument("--only", nargs="+", choices=BENCHMARKS, default=BENCHMARKS)
-    call = parser.parse_args()
+    args = parser.parse_args()
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     failed = []
-    for name in call.only:
+    for name in args.only:
         print(f"\n## {name}", flush=True)
-        folders = [call.data, call.tools][: BENCHMARKS[name]]
+        folders = [args.data, args.tools][: BENCHMARKS[name]]
         if subprocess.call([sys.executable, Path(__file__).with_name(f"{name}.py"), *folders]):
             failed.append(name)
     if failed:

@@ -1,4 +1,4 @@
-"""The method `parts` on furniture and props, beside connected components; and its symmetry.
+"""The method `parts` on man-made assets, against connected components; and its symmetry.
 
 Each shape is cut by a model that has not seen it.
 """
@@ -15,24 +15,26 @@ import meshseg
 
 sys.path.append(str(ROOT / "training"))
 
-from marked_shapes import Source, sources_in
+from click_shapes import DataFile, data_files
 
 
-def on_asset(source: Source, model: Path) -> list[float]:
+def score_overlap(file: DataFile, model: Path) -> list[float]:
+    """Our overlap with the artist's parts, that of components, our k, and whether we hint."""
     from score import score_asset
 
-    asset = dict(np.load(source.path))
+    asset = dict(np.load(file.path))
     mesh = trimesh.Trimesh(asset["vertices"], asset["faces"])
-    pieces = trimesh.graph.connected_component_labels(mesh.face_adjacency, len(mesh.faces))
+    components = trimesh.graph.connected_component_labels(mesh.face_adjacency, len(mesh.faces))
     result = meshseg.segment((asset["vertices"], asset["faces"]), model=model)
-    overlaps = (score_asset(labels, asset) for labels in (result.labels, pieces))
+    overlaps = (score_asset(labels, asset) for labels in (result.labels, components))
     return [*overlaps, result.k, "hint" in result.details]
 
 
-def on_symmetric(source: Source, model: Path) -> list[float] | None:
+def score_symmetry(file: DataFile, model: Path) -> list[float] | None:
+    """The asymmetric area with and without `symmetry`; None if the mesh is not symmetric."""
     from guided import Clicker, lopsided, mirror_of
 
-    with np.load(source.path) as arrays:
+    with np.load(file.path) as arrays:
         mesh = arrays["vertices"], arrays["faces"]
     if (mirror := mirror_of(*mesh)) is None:
         return None
@@ -43,21 +45,21 @@ def on_symmetric(source: Source, model: Path) -> list[float] | None:
 def main() -> None:
     parser = arguments(__doc__, scorers=True)
     parser.add_argument("--model", type=Path, default=ROOT / "build" / "parts.npz")
-    call = parser.parse_args()
+    args = parser.parse_args()
     logging.getLogger("meshseg").setLevel(logging.ERROR)
 
-    def cases(folder: str) -> list[tuple[Source, Path]]:
-        own = [source for source in sources_in(call.data) if source.folder == folder]
-        return [(source, fold_model(call.model, source.fold)) for source in own]
+    def cases(folder: str) -> list[tuple[DataFile, Path]]:
+        own = [file for file in data_files(args.data) if file.folder == folder]
+        return [(file, fold_model(args.model, file.fold)) for file in own]
 
     rows = []
     for kind in ("modelled", "fused"):
-        ours, peer, k, hint = np.array([on_asset(*case) for case in cases(f"assets/{kind}")]).T
+        ours, peer, k, hint = np.array([score_overlap(*case) for case in cases(f"assets/{kind}")]).T
         rows.append([kind, len(k), ours.mean(), peer.mean(), np.median(k), k.max(), hint.mean()])
     header = "kind", "assets", "parts", "components", "median k", "greatest k", "get the hint"
     table("Overlap with the artist's parts", header, rows)
-    found = [row for case in cases("parts") if (row := on_symmetric(*case))]
-    title = f"Lopsided area, on {len(found)} symmetric meshes"
+    found = [row for case in cases("parts") if (row := score_symmetry(*case))]
+    title = f"Asymmetric area, on {len(found)} symmetric meshes"
     table(title, ("by default", "symmetry=False"), [np.mean(found, axis=0).tolist()])
 
 

@@ -1,4 +1,4 @@
-"""Which centrality is best under which metric, and which seeding; and the graph methods by Louvain.
+"""Compare centralities under each metric, compare seedings, and compare graph methods with Louvain.
 
 Every score is an adjusted Rand index against the known groups, with their number given as k.
 """
@@ -28,7 +28,7 @@ METRICS = {
     "meshes": ("edge", "concavity", "euclidean", "heat", *SPECTRAL),
 }
 
-#: The smallest of six kinds: a human, glasses, an octopus, a hand, a bird and a four-legged animal.
+#: The smallest mesh of six categories: human, glasses, octopus, hand, bird and quadruped.
 MESHES = (9, 47, 125, 185, 257, 399)
 
 
@@ -48,7 +48,7 @@ def cases(data: Path, kind: str) -> Iterator[tuple[object, int, list[np.ndarray]
 
 
 def trials(case: tuple, seeds: int, **options: object) -> np.ndarray:
-    """(seeds, 3): the score of each run, its seconds, and whether its centres came to rest."""
+    """(seeds, 3): the score of each run, its seconds, and whether it converged."""
     shape, k, truths = case
     rows = []
     for seed in range(seeds):
@@ -60,7 +60,7 @@ def trials(case: tuple, seeds: int, **options: object) -> np.ndarray:
     return np.array(rows)
 
 
-def under_metric(case: tuple, metric: str, seeds: int) -> list[np.ndarray]:
+def trials_under_metric(case: tuple, metric: str, seeds: int) -> list[np.ndarray]:
     """The trials of each centrality, with one start. The metric is built only once."""
     built = kmeans.prepare(case[0], Options(metric=metric))._space.metric
     with patch.object(kmeans, "metric_of", return_value=built):
@@ -69,39 +69,39 @@ def under_metric(case: tuple, metric: str, seeds: int) -> list[np.ndarray]:
         ]
 
 
-def pairs(data: Path, kind: str, seeds: int) -> None:
-    found = np.array(
-        [[under_metric(case, m, seeds) for m in METRICS[kind]] for case in cases(data, kind)]
+def compare_centralities(data: Path, kind: str, seeds: int) -> None:
+    results = np.array(
+        [[trials_under_metric(case, m, seeds) for m in METRICS[kind]] for case in cases(data, kind)]
     )  # (shapes, metrics, centralities, seeds, 3)
-    scores, seconds, rested = np.moveaxis(found, -1, 0)
+    scores, seconds, converged = np.moveaxis(results, -1, 0)
     rows = [
         [f"`{metric}`", *(f"**{x:.2f}**" if x == row.max() else f"{x:.2f}" for x in row)]
         for metric, row in zip(METRICS[kind], scores.mean(axis=(0, 3)))
     ]
-    for name, values in (("mean", scores), ("came to rest", rested), ("seconds", seconds)):
+    for name, values in (("mean", scores), ("converged", converged), ("seconds", seconds)):
         rows.append([name, *(f"{x:.2f}" for x in values.mean(axis=(0, 1, 3)))])
     noise = np.sqrt(scores.var(axis=3, ddof=1).mean() / (len(scores) * seeds))
     title = f"{kind.capitalize()}: {len(scores)} shapes, {seeds} seeds, standard error {noise:.2f}"
     table(title, ["metric", *CENTRALITIES], rows)
 
 
-def seedings(data: Path, seeds: int) -> None:
+def compare_seedings(data: Path, seeds: int) -> None:
     rows = []
     for kind in METRICS:
         shapes = list(cases(data, kind))
         for seeding in SEEDINGS:
             if (kind, seeding) != ("graphs", "even"):  # it needs positions
-                found = [
+                results = [
                     [trials(case, seeds, seeding=seeding, restarts=count) for case in shapes]
                     for count in (1, None)
                 ]
-                means = np.array(found)[..., 0].mean(axis=(1, 2))
+                means = np.array(results)[..., 0].mean(axis=(1, 2))
                 rows.append([kind, f"`{seeding}`", *(f"{x:.2f}" for x in means)])
     title = f"Seeding, with the default metric and centrality: {seeds} seeds"
     table(title, ["", "seeding", "one start", "the default starts"], rows)
 
 
-def beside_louvain(data: Path, seeds: int) -> None:
+def compare_with_louvain(data: Path, seeds: int) -> None:
     methods = {"`kmeans`": {}, "`kmeans`, `diffusion`": {"metric": "diffusion"}}
     methods |= {f"`{name}`": {"method": name} for name in ("landmark", "prc")}
     given, chosen = {}, {}
@@ -120,9 +120,9 @@ def beside_louvain(data: Path, seeds: int) -> None:
         chosen[name] = [
             modularity(graph, meshseg.segment(graph, **options)) for options in methods.values()
         ] + [np.mean([modularity(graph, labels) for labels in louvain])]
-    for title, found in (("Known groups, k given", given), ("Modularity, k chosen", chosen)):
-        found["mean"] = np.mean(list(found.values()), axis=0)
-        rows = [[name, *(f"{x:.2f}" for x in row)] for name, row in found.items()]
+    for title, results in (("Known groups, k given", given), ("Modularity, k chosen", chosen)):
+        results["mean"] = np.mean(list(results.values()), axis=0)
+        rows = [[name, *(f"{x:.2f}" for x in row)] for name, row in results.items()]
         table(title, ["", *methods, "Louvain"], rows)
 
 
@@ -135,6 +135,6 @@ if __name__ == "__main__":
     args = parser.parse_args()
     for part in args.only:
         if part in METRICS:
-            pairs(args.data, part, args.seeds)
+            compare_centralities(args.data, part, args.seeds)
         else:
-            (seedings if part == "seeding" else beside_louvain)(args.data, args.seeds)
+            (compare_seedings if part == "seeding" else compare_with_louvain)(args.data, args.seeds)

@@ -8,9 +8,9 @@
 #include <cstdio>
 #include <fstream>
 
-int main(int count, char** words) {
+int main(int argc, char** argv) {
   CGAL::Surface_mesh<CGAL::Exact_predicates_inexact_constructions_kernel::Point_3> shape;
-  if (count != 3 || !CGAL::IO::read_OFF(words[1], shape)) {
+  if (argc != 3 || !CGAL::IO::read_OFF(argv[1], shape)) {
     std::fputs("give a manifold mesh as OFF, and a file for its labels\n", stderr);
     return 1;
   }
@@ -19,6 +19,6 @@ int main(int count, char** words) {
   clock.start();
   CGAL::segmentation_via_sdf_values(shape, segment);
   std::printf("%f\n", clock.time());
-  std::ofstream labels(words[2]);
+  std::ofstream labels(argv[2]);
   for (std::size_t label : segment) labels << label << '\n';
 }

@@ -1,4 +1,4 @@
-"""The whole command, as a user waits for it: start-up, first runs, and a batch on two workers."""
+"""Wall time of the whole command: start-up, first runs, and a batch on two workers."""
 
 import os
 import subprocess
@@ -15,10 +15,12 @@ import meshseg
 ASSETS = Path(__file__).resolve().parents[1] / "assets"
 
 
-def python(folder: str, *words: object, **environment: str) -> None:
+def python(folder: str, *args: object, **environment: str) -> None:
     """Run Python in a fresh process."""
-    line = [sys.executable, *map(str, words)]
-    subprocess.run(line, cwd=folder, env=os.environ | environment, check=True, capture_output=True)
+    command = [sys.executable, *map(str, args)]
+    subprocess.run(
+        command, cwd=folder, env=os.environ | environment, check=True, capture_output=True
+    )
 
 
 def main() -> None:
@@ -34,7 +36,7 @@ def main() -> None:
             "`meshseg demo`": ["demo"],
         }
         times = {name: best_time(partial(command, *call), 6)[0] for name, call in calls.items()}
-        firsts = {
+        first_runs = {
             "`meshseg demo`": ["demo"],
             "`parts` on the sample bracket": ["segment", ASSETS / "bracket.stl"],
             "`surfaces` on the sample bracket": [
@@ -44,7 +46,7 @@ def main() -> None:
             ],
             "`objects` on the sample scan": ["segment", ASSETS / "scan.ply"],
         }
-        for name, call in firsts.items():
+        for name, call in first_runs.items():
             cold = partial(command, *call, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder))
             times[f"{name}, first run"] = best_time(cold, 1)[0]
         rows = [(name, seconds, seconds / peer) for name, seconds in times.items()]

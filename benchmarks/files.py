@@ -1,4 +1,4 @@
-"""Reading and writing a million faces beside trimesh, and how well capped parts add up."""
+"""Reading and writing a million faces beside trimesh, and whether capped parts add up."""
 
 import tempfile
 from dataclasses import replace
@@ -19,15 +19,15 @@ def speed(folder: Path) -> None:
     segmented = meshseg.segment((vertices, faces), 20, method="kmeans")
     rows = []
     for suffix in ("obj", "ply", "stl", "glb"):
-        given, made = folder / f"given.{suffix}", folder / f"made.{suffix}"
+        source, target = folder / f"source.{suffix}", folder / f"target.{suffix}"
 
-        def save(path: Path = made) -> None:
-            # A new result each time, so that its colours and vertex labels are paid for.
+        def save(path: Path = target) -> None:
+            # A new result each time, so that its colours and vertex labels are timed too.
             result_of(replace(record_of(segmented))).save(path)  # with nothing cached
 
-        their_write = best_time(partial(theirs.export, given), 2)[0]
-        their_read = best_time(partial(trimesh.load, given, process=False), 2)[0]
-        our_read, our_write = best_time(partial(meshseg.load, given))[0], best_time(save)[0]
+        their_write = best_time(partial(theirs.export, source), 2)[0]
+        their_read = best_time(partial(trimesh.load, source, process=False), 2)[0]
+        our_read, our_write = best_time(partial(meshseg.load, source))[0], best_time(save)[0]
         rows.append((f"read {suffix.upper()}", our_read, their_read, our_read / their_read))
         rows.append((f"write {suffix.upper()}", our_write, their_write, our_write / their_write))
     title = f"Files of {len(faces):,} faces; meshseg writes 20 segments too"

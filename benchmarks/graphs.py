@@ -48,7 +48,7 @@ def prc(data: Path) -> None:
 def web(runs: list[tuple[str, int | None]]) -> None:
     matrix, sites = web_graph()
     graph = nx.from_scipy_sparse_array(matrix, create_using=nx.DiGraph)
-    gc.disable()  # the collector can make the peer several times slower, and so flatter us
+    gc.disable()  # the collector can make the peer several times slower, which would be unfair
     peer = best_time(lambda: nx.pagerank(graph))[0]
     gc.enable()
     rows = [("networkx.pagerank", "-", peer, 1, "-", "-", "-")]

@@ -20,7 +20,7 @@ import meshseg
 Case = Callable[[int, Path], Callable[[], object]]
 
 
-def loose(faces: int) -> tuple[np.ndarray, np.ndarray]:
+def triangle_soup(faces: int) -> tuple[np.ndarray, np.ndarray]:
     """Triangles of which no two share a corner."""
     vertices, triangles = large_mesh(faces)
     corners = vertices[triangles]
@@ -29,13 +29,14 @@ def loose(faces: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def rings(faces: int) -> tuple[np.ndarray, np.ndarray]:
-    """Closed pieces of 80 faces."""
+    """Separate closed components of 80 faces each."""
     (vertices, triangles), each = large_mesh(80), np.arange(faces // 80)[:, None, None]
-    places = 4 * np.concatenate([each % 30, each // 30, 0 * each], axis=2)
-    return (vertices + places).reshape(-1, 3), (triangles + len(vertices) * each).reshape(-1, 3)
+    offsets = 4 * np.concatenate([each % 30, each // 30, 0 * each], axis=2)
+    return (vertices + offsets).reshape(-1, 3), (triangles + len(vertices) * each).reshape(-1, 3)
 
 
 def named_rings(faces: int) -> meshseg.Mesh:
+    """The same components, each a named object."""
     vertices, triangles = rings(faces)
     names = {"names": {"object": [f"ring {i}" for i in range(len(triangles) // 80)]}}
     return meshseg.Mesh(
@@ -50,14 +51,14 @@ def painted(faces: int) -> meshseg.Mesh:
     )
 
 
-def land(count: int) -> np.ndarray:
-    """Four points a square metre, with a crown every 12 m."""
+def terrain(count: int) -> np.ndarray:
+    """Terrain with four points per square metre, and a tree crown every 12 m."""
     x, y = np.random.default_rng(0).random((2, count)) * count**0.5 / 2
     crowns = 10 - (x % 12 - 6) ** 2 / 2 - (y % 12 - 6) ** 2 / 2
     return np.c_[x, y, np.sin(x / 20) + crowns * (crowns > 4)]
 
 
-def scatter(count: int, dimensions: int) -> np.ndarray:
+def uniform_points(count: int, dimensions: int) -> np.ndarray:
     return np.random.default_rng(0).random((count // 10, dimensions))
 
 
@@ -66,6 +67,7 @@ def segmenting(make: Callable[[int], object], method: str, k: int | None = None)
 
 
 def banded(shape: object, count: int) -> meshseg.Result:
+    """A result with `count` segments of consecutive elements."""
     shape = meshseg.load(shape)
     elements = len(shape.faces if isinstance(shape, meshseg.Mesh) else shape.points)
     return meshseg.Result(shape, np.arange(elements) * count // elements)
@@ -84,28 +86,29 @@ def round_trip(make: Callable[[int], object], suffix: str, many: bool = False) -
 def cases() -> Iterator[tuple[str, Case]]:
     for method, k in (("parts", None), ("surfaces", None), ("kmeans", 20)):
         yield f"{method}, faces", segmenting(large_mesh, method, k)
-        yield f"{method}, pieces", segmenting(rings, method, k)
-        yield f"{method}, loose triangles", segmenting(loose, method, k)
+        yield f"{method}, components", segmenting(rings, method, k)
+        yield f"{method}, loose triangles", segmenting(triangle_soup, method, k)
     yield (
         "kmeans, segments",
         lambda size, _: partial(meshseg.segment, large_mesh(size), size // 100, method="kmeans"),
     )
     for dimensions in (3, 50):
-        make = partial(scatter, dimensions=dimensions)
+        make = partial(uniform_points, dimensions=dimensions)
         yield f"kmeans, no k, a tenth as many in {dimensions}-D", segmenting(make, "kmeans")
-    yield "groups, pieces", segmenting(named_rings, "groups")
+    yield "groups, components", segmenting(named_rings, "groups")
     yield "colors", segmenting(painted, "colors")
     for method in ("objects", "ground", "trees"):
-        yield method, segmenting(land, method)
+        yield method, segmenting(terrain, method)
     for suffix in ("obj", "ply", "stl", "off", "glb", "3mf"):
         yield f"{suffix}, faces", round_trip(large_mesh, suffix)
     for suffix in ("obj", "glb", "3mf"):
         yield f"{suffix}, segments and materials", round_trip(large_mesh, suffix, many=True)
     for suffix in ("pcd", "laz", "csv", "npz"):
-        yield f"{suffix}, points", round_trip(land, suffix)
+        yield f"{suffix}, points", round_trip(terrain, suffix)
 
 
-def measured(work: Callable[[], object]) -> tuple[float, int]:
+def time_and_memory(work: Callable[[], object]) -> tuple[float, int]:
+    """The seconds and the peak bytes of a call."""
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
@@ -117,18 +120,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=10_000, help="the smaller input's elements")
     parser.add_argument("--only", default="", metavar="TEXT", help="the rows that have this text")
-    call = parser.parse_args()
+    args = parser.parse_args()
     logging.getLogger("meshseg").setLevel(logging.ERROR)
 
     def row(name: str, case: Case, folder: Path) -> list:
-        case(call.size, folder)()  # compiles
-        small, large = (measured(case(call.size * times, folder)) for times in (1, 10))
+        case(args.size, folder)()  # compiles
+        small, large = (time_and_memory(case(args.size * times, folder)) for times in (1, 10))
         return [name, small[0], large[0], large[0] / small[0], large[1] / small[1]]
 
     with tempfile.TemporaryDirectory() as folder:
-        rows = (row(name, case, Path(folder)) for name, case in cases() if call.only in name)
+        rows = (row(name, case, Path(folder)) for name, case in cases() if args.only in name)
         header = "", "seconds", "at ten times", "time grows", "memory grows"
-        table(f"From {call.size:,} elements", header, rows)
+        table(f"From {args.size:,} elements", header, rows)
 
 
 if __name__ == "__main__":

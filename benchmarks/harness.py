@@ -1,4 +1,4 @@
-"""What the benchmarks share: their argument, a timer, a memory gauge, large shapes and tables."""
+"""What the benchmarks share: their arguments, a timer, a memory gauge, large shapes and tables."""
 
 import argparse
 import subprocess
@@ -15,7 +15,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def arguments(description: str | None, scorers: bool = False) -> argparse.ArgumentParser:
-    """A parser that already takes the data folder, and maybe the scorers', to import from."""
+    """A parser for the data folder and, with `scorers`, for the folder to import them from."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data", type=Path, help="the folder that holds parts/, scenes/ and so on")
     if scorers:
@@ -30,26 +30,26 @@ def _importable(folder: str) -> Path:
 
 
 def fold_model(model: Path, fold: int) -> Path:
-    """The model that saw nothing of this fold."""
+    """The path of the model that was trained without this fold."""
     if not (path := model.with_suffix(f".fold{fold}.npz")).exists():
         sys.exit(f"{path} is missing: train the folds first, as docs/benchmarks.md says")
     return path
 
 
 def best_time(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
-    """The least wall time of several calls, in seconds, and what the last one returned."""
+    """The shortest wall time of several calls, in seconds, and the last call's result."""
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
-        answer = work()
+        result = work()
         times.append(time.perf_counter() - start)
-    return min(times), answer
+    return min(times), result
 
 
 def peak_memory(program: str) -> float:
     """The peak resident memory, in GB, of a fresh Python that runs `program` in this folder.
 
-    Linux only. `getrusage` would not do: a child starts with its parent's peak.
+    Linux only. `getrusage` cannot be used, because a child inherits its parent's peak.
     """
     gauge = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     printed = subprocess.check_output(
@@ -59,7 +59,7 @@ def peak_memory(program: str) -> float:
 
 
 def large_mesh(faces: int) -> tuple[np.ndarray, np.ndarray]:
-    """Vertices and triangles of a closed, lumpy ring with about this many faces."""
+    """Vertices and triangles of a bumpy torus with about this many faces."""
     around = round((faces / 5) ** 0.5)
     along = faces // (2 * around)
     i, j = np.divmod(np.arange(along * around), around)

@@ -16,14 +16,14 @@ KS = (20, 1000)
 kmeans = partial(meshseg.segment, method="kmeans")
 
 
-def spread(labels: np.ndarray, areas: np.ndarray) -> float:
-    """The standard deviation of the cells' areas, over their mean."""
+def area_variation(labels: np.ndarray, areas: np.ndarray) -> float:
+    """The coefficient of variation of the cells' areas."""
     cells = np.bincount(labels, areas)
     return float(cells.std() / cells.mean())
 
 
 def meshes(models: Path) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    """Meshes of a million faces or more. pyacvd's time depends much on which it is."""
+    """Meshes of a million faces or more. pyacvd's time varies widely between them."""
     for name in ("stanford-bunny", "spot_triangulated"):
         model = trimesh.load_mesh(models / f"{name}.obj")
         model.merge_vertices(merge_tex=True, merge_norm=True)
@@ -42,8 +42,8 @@ def beside_pyacvd(name: str, vertices: np.ndarray, faces: np.ndarray) -> Iterato
     for k in KS:
         ours, result = best_time(partial(kmeans, (vertices, faces), k))
         peer, clusters = best_time(partial(acvd, vertices, faces, k))
-        spreads = spread(result.labels, areas), spread(clusters, vertex_areas)
-        yield name, f"{len(faces):,}", k, ours, peer, ours / peer, *spreads
+        variations = area_variation(result.labels, areas), area_variation(clusters, vertex_areas)
+        yield name, f"{len(faces):,}", k, ours, peer, ours / peer, *variations
 
 
 def main() -> None:
@@ -51,7 +51,7 @@ def main() -> None:
     small = large_mesh(FACES // 10)
     kmeans(small, 20), kmeans(small, 20, metric="heat"), acvd(*small, 20)
     rows = [row for mesh in meshes(data / "models") for row in beside_pyacvd(*mesh)]
-    header = ("mesh", "faces", "k", "meshseg, s", "pyacvd, s", "ratio", "spread", "pyacvd's spread")
+    header = ("mesh", "faces", "k", "meshseg, s", "pyacvd, s", "ratio", "area CV", "pyacvd's CV")
     table("kmeans beside pyacvd", header, rows)
 
     mesh = large_mesh(FACES)

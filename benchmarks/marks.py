@@ -24,22 +24,23 @@ from meshseg.measures import rand_error
 
 sys.path.append(str(ROOT / "training"))
 
-from labelled import Labelled, facets
-from marked_shapes import FOLDERS, Source, read, sources_in
+from augmentation import face_geometry
+from click_shapes import FOLDER_METHODS, DataFile, data_files
+from labelled import Labelled
 
 CLICKS = (1, 2, 3, 5, 10)
 
 
-def clicker_on(whole: Labelled, closed: bool) -> Any:
-    """The simulated user. Where there is no closed surface, near elements are the neighbours."""
+def clicker_on(labelled: Labelled, is_closed: bool) -> Any:
+    """The simulated user. Without a closed surface, it uses a nearest-neighbour graph."""
     from guided import Clicker
 
-    if closed:
-        return Clicker(whole.shape.vertices, whole.shape.faces)
-    if isinstance(whole.shape, meshseg.Mesh):
-        points, _, areas = facets(whole.shape)
+    if is_closed:
+        return Clicker(labelled.shape.vertices, labelled.shape.faces)
+    if isinstance(labelled.shape, meshseg.Mesh):
+        points, _, areas = face_geometry(labelled.shape)
     else:
-        points, areas = whole.shape.points, np.ones(len(whole.shape.points))
+        points, areas = labelled.shape.points, np.ones(len(labelled.shape.points))
     gaps, near = cKDTree(points).query(points, range(2, 8))
     left, right, clicker = np.arange(len(points)).repeat(6), near.ravel(), object.__new__(Clicker)
     clicker.graph = csr_matrix((gaps.ravel() + 1e-12, (left, right)), (len(points),) * 2)
@@ -49,13 +50,13 @@ def clicker_on(whole: Labelled, closed: bool) -> Any:
     return clicker
 
 
-def scores(source: Source, parts: Path) -> dict[str, list]:
-    """For one person's parts: the overlaps of each, the Rand errors, and each click's seconds."""
-    whole = read(source)
-    clicker = clicker_on(whole, source.folder in ("parts", "assets/fused"))
-    person = whole.people[zlib.crc32(source.path.stem.encode()) % len(whole.people)]
-    method = FOLDERS[source.folder]
-    result = meshseg.segment(whole.shape, **({"model": parts} if method == "parts" else {}))
+def scores(file: DataFile, parts: Path) -> dict[str, list]:
+    """Against one person's parts: each part's overlaps, the Rand errors, and each click's time."""
+    labelled = file.read()
+    clicker = clicker_on(labelled, file.folder in ("parts", "assets/fused"))
+    person = labelled.truths[zlib.crc32(file.path.stem.encode()) % len(labelled.truths)]
+    method = FOLDER_METHODS[file.folder]
+    result = meshseg.segment(labelled.shape, **({"model": parts} if method == "parts" else {}))
     seconds = []
 
     def select(include: list[int], exclude: list[int]) -> np.ndarray:
@@ -76,26 +77,26 @@ def main() -> None:
     parser.add_argument("--all", action="store_true", help="score every shape")
     parser.add_argument("--parts", type=Path, default=ROOT / "build" / "parts.npz")
     parser.add_argument("--model", type=Path, default=ROOT / "build" / "marks.npz")
-    call = parser.parse_args()
+    args = parser.parse_args()
     logging.getLogger("meshseg").setLevel(logging.ERROR)
     rows = []
-    for folder in FOLDERS:
+    for folder in FOLDER_METHODS:
         found = []
-        sources = [source for source in sources_in(call.data) if source.folder == folder]
-        for source in sources[:: 1 if call.all else 5]:
-            unseen = model.load(fold_model(call.model, source.fold))
+        files = [file for file in data_files(args.data) if file.folder == folder]
+        for file in files[:: 1 if args.all else 5]:
+            unseen = model.load(fold_model(args.model, file.fold))
             with patch.object(model, "_shipped", return_value=unseen):
-                found.append(scores(source, fold_model(call.parts, source.fold)))
+                found.append(scores(file, fold_model(args.parts, file.fold)))
         overlaps, seconds, rand = (
             np.array([row for each in found for row in each[name]]) for name in found[0]
         )
         means = *overlaps.mean(axis=0)[np.subtract(CLICKS, 1)], *rand.mean(axis=0)
         rows.append([folder, len(found), *means, 1000 * np.median(seconds)])
     header = "", "shapes", *map(str, CLICKS), "guided", "nearest mark", "median ms"
-    table("Overlap after so many clicks, and the Rand error with one a part", header, rows)
+    table("Overlap by number of clicks, and the Rand error with one click per part", header, rows)
 
-    result, random = meshseg.segment(large_mesh(1_000_000)), np.random.default_rng(0)
-    clicks = [random.choice(len(result.labels), 1 + each % 3) for each in range(16)]
+    result, rng = meshseg.segment(large_mesh(1_000_000)), np.random.default_rng(0)
+    clicks = [rng.choice(len(result.labels), 1 + each % 3) for each in range(16)]
     first, *later = (best_time(lambda x=x: result.select(x[:1], x[1:]), 1)[0] for x in clicks)
     table("Seconds on a million faces", ("first click", "median"), [(first, np.median(later))])
 

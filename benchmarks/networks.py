@@ -10,17 +10,17 @@ from scipy.sparse.csgraph import connected_components
 import meshseg
 
 
-def largest_piece(matrix: csr_matrix, groups: np.ndarray) -> tuple[csr_matrix, np.ndarray]:
-    """The largest connected piece, directions ignored, and its nodes' groups."""
-    piece = connected_components(matrix, directed=False)[1]
-    kept = piece == np.bincount(piece).argmax()
+def largest_component(matrix: csr_matrix, groups: np.ndarray) -> tuple[csr_matrix, np.ndarray]:
+    """The largest weakly connected component, and its nodes' groups."""
+    component = connected_components(matrix, directed=False)[1]
+    kept = component == np.bincount(component).argmax()
     return matrix[kept][:, kept], groups[kept]
 
 
 def webkb(data: Path, extra: float = 0, seed: int = 0) -> tuple[csr_matrix, np.ndarray]:
-    """The largest piece of each of four sites, with this share of links added between them."""
+    """The largest component of four sites, with a fraction `extra` of links added between them."""
     graphs = [meshseg.load(path) for path in sorted((data / "graphs/webkb").glob("*.cites"))]
-    sites = [largest_piece(graph.adjacency, np.zeros(len(graph)))[0] for graph in graphs]
+    sites = [largest_component(graph.adjacency, np.zeros(len(graph)))[0] for graph in graphs]
     matrix = block_diag(sites, format="csr")
     groups = np.repeat(np.arange(len(sites)), [site.shape[0] for site in sites])
     ends = np.random.default_rng(seed).integers(len(groups), size=(matrix.nnz, 2))
@@ -30,26 +30,26 @@ def webkb(data: Path, extra: float = 0, seed: int = 0) -> tuple[csr_matrix, np.n
 
 def web_graph(nodes: int = 205_900, links: int = 2_124_140) -> tuple[csr_matrix, np.ndarray]:
     """200 sites of unequal size. Pages link to popular pages; one link in 20 leaves its site."""
-    random = np.random.default_rng(0)
-    shares = random.lognormal(0, 0.7, 200)
-    groups = np.sort(random.choice(200, nodes, p=shares / shares.sum()))
+    rng = np.random.default_rng(0)
+    weights = rng.lognormal(0, 0.7, 200)
+    groups = np.sort(rng.choice(200, nodes, p=weights / weights.sum()))
     sizes = np.bincount(groups)
-    tails = np.r_[np.arange(nodes), random.integers(nodes, size=2 * links)]
-    stays = random.random(len(tails)) < 0.95
-    site = np.where(stays, groups[tails], random.choice(groups, len(tails)))
-    heads = (np.cumsum(sizes) - sizes)[site] + (sizes[site] * random.random(len(site)) ** 3)
+    tails = np.r_[np.arange(nodes), rng.integers(nodes, size=2 * links)]
+    is_internal = rng.random(len(tails)) < 0.95
+    site = np.where(is_internal, groups[tails], rng.choice(groups, len(tails)))
+    heads = (np.cumsum(sizes) - sizes)[site] + (sizes[site] * rng.random(len(site)) ** 3)
     heads = heads.astype(np.int64)
     first = np.sort(np.unique(tails * nodes + heads, return_index=True)[1])
     kept = first[tails[first] != heads[first]][:links]
-    names = random.permutation(nodes)  # a crawl does not list a site's pages together
+    names = rng.permutation(nodes)  # a crawl does not list a site's pages together
     matrix = csr_matrix((np.ones(len(kept)), (names[tails[kept]], names[heads[kept]])))
     return matrix, groups[np.argsort(names)]
 
 
 def known_groups(data: Path) -> dict[str, tuple[csr_matrix, np.ndarray]]:
-    """The largest piece of eight networks, and the groups that their publishers give."""
+    """The largest component of eight networks, and the groups that their publishers give."""
     folder, karate = data / "graphs", nx.karate_club_graph()
-    found = {
+    networks = {
         "karate": (
             csr_matrix(nx.to_scipy_sparse_array(karate, weight=None)),
             np.array([club for _, club in karate.nodes("club")]),
@@ -61,9 +61,14 @@ def known_groups(data: Path) -> dict[str, tuple[csr_matrix, np.ndarray]]:
     }
     for name in ("polbooks", "football", "polblogs", "Caltech36"):
         graph = meshseg.load(folder / f"{name}.gml")
-        found[name] = graph.adjacency, graph.node_data["dorm" if name == "Caltech36" else "value"]
+        networks[name] = (
+            graph.adjacency,
+            graph.node_data["dorm" if name == "Caltech36" else "value"],
+        )
     email = meshseg.load(folder / "email-Eu-core.txt")
     departments = dict(np.loadtxt(folder / "email-Eu-core-department-labels.txt", int))
-    found["email"] = email.adjacency, np.array([departments[node] for node in email.nodes])
-    found["WebKB"] = webkb(data, 0.02)
-    return {name: largest_piece(links.sign(), groups) for name, (links, groups) in found.items()}
+    networks["email"] = email.adjacency, np.array([departments[node] for node in email.nodes])
+    networks["WebKB"] = webkb(data, 0.02)
+    return {
+        name: largest_component(links.sign(), groups) for name, (links, groups) in networks.items()
+    }

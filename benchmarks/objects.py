@@ -10,8 +10,11 @@ from scipy.spatial.transform import Rotation
 
 import meshseg
 
-#: In metres, for the table scenes: the plane's thickness, and the DBSCAN radii that are tried.
-PLANE, RADII = 0.01, (0.006, 0.008, 0.01, 0.015)
+#: The peer's RANSAC inlier distance on the table scenes, in metres.
+PLANE_TOLERANCE = 0.01
+
+#: The DBSCAN radii that the peer may choose from, in metres.
+RADII = (0.006, 0.008, 0.01, 0.015)
 
 
 def overlap(labels: np.ndarray, truth: np.ndarray) -> float:
@@ -33,25 +36,25 @@ def open3d_cloud(points: np.ndarray):
 def plane_and_dbscan(points: np.ndarray, radius: float) -> np.ndarray:
     """The largest plane as segment 0, and the clusters of the other points."""
     off_plane = np.ones(len(points), bool)
-    off_plane[open3d_cloud(points).segment_plane(PLANE, 3, 200)[1]] = False
+    off_plane[open3d_cloud(points).segment_plane(PLANE_TOLERANCE, 3, 200)[1]] = False
     clusters = np.array(open3d_cloud(points[off_plane]).cluster_dbscan(radius, 10))
     labels = np.zeros(len(points), int)
     labels[off_plane] = np.where(clusters < 0, -1, clusters + 1)
     return labels
 
 
-def disguised(points: np.ndarray) -> np.ndarray:
+def labels_after_transform(points: np.ndarray) -> np.ndarray:
     """The labels that `objects` gives when the points are turned, scaled, moved and shuffled."""
     rng = np.random.default_rng(len(points))
-    order, turn = rng.permutation(len(points)), Rotation.from_quat(rng.normal(size=4))
-    moved = turn.apply(points[order]) * 10 ** rng.uniform(-1, 3) + (5e5, 5e6, 300)
+    order, rotation = rng.permutation(len(points)), Rotation.from_quat(rng.normal(size=4))
+    moved = rotation.apply(points[order]) * 10 ** rng.uniform(-1, 3) + (5e5, 5e6, 300)
     return meshseg.segment(moved).labels[np.argsort(order)]
 
 
 def quality(scenes: list[tuple[np.ndarray, np.ndarray]]) -> None:
     methods = {
         "objects, from the points alone": lambda points: meshseg.segment(points).labels,
-        "the same, turned, scaled, moved and shuffled": disguised,
+        "the same, turned, scaled, moved and shuffled": labels_after_transform,
         **{
             f"Open3D plane and DBSCAN, radius {radius * 1000:g} mm": (
                 lambda points, radius=radius: plane_and_dbscan(points, radius)
@@ -87,9 +90,9 @@ def large_scan(count: int) -> np.ndarray:
     for block in np.array_split(points, 1 + count // 100_000):
         block[:, :2] = rng.uniform(0, 10, (len(block), 2))
         offsets = block[:, :2] % 1 - 0.5
-        reach = np.linalg.norm(offsets, axis=1)
-        rise = np.maximum(1 - (reach / 0.3) ** 2, 0)  # the sine of the latitude, evenly spread
-        block[:, :2] += offsets * np.where(rise, 0.3 * np.sqrt(1 - rise**2) / reach - 1, 0)[:, None]
+        radii = np.linalg.norm(offsets, axis=1)
+        rise = np.maximum(1 - (radii / 0.3) ** 2, 0)  # the sine of the latitude, evenly spread
+        block[:, :2] += offsets * np.where(rise, 0.3 * np.sqrt(1 - rise**2) / radii - 1, 0)[:, None]
         block[:, 2] = 0.3 * rise + rng.normal(0, 0.001, len(block))
     return points
 

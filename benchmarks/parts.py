@@ -1,6 +1,7 @@
 """The method `parts` on the Princeton benchmark: quality beside its peers, robustness and speed.
 
-Each mesh is cut by a model that saw nothing of its category, or with --known nothing of itself.
+Each mesh is cut by a model that saw nothing of its category, or with --known by one that saw
+only other meshes of it.
 Without --all, one mesh of each category is scored. CGAL needs g++ and Debian's libcgal-dev.
 """
 
@@ -19,6 +20,7 @@ from meshseg.measures import consistency_error, cut_discrepancy, hamming_distanc
 
 sys.path.append(str(ROOT / "training"))
 
+import augmentation
 import labelled
 from labelled import Labelled
 
@@ -26,58 +28,56 @@ from labelled import Labelled
 Case = tuple[Labelled, Path]
 
 
-def disguised(whole: Labelled, random: np.random.Generator) -> Labelled:
-    """Inside out, scaled, far from the origin, and with no vertex shared."""
-    corners = whole.shape.vertices[whole.shape.faces[:, ::-1]].reshape(-1, 3)
-    vertices = corners * 10 ** random.uniform(0, 3) + [5e5, 5e6, 100]
-    return Labelled(meshseg.Mesh(vertices, np.arange(len(corners)).reshape(-1, 3)), whole.people)
+def distant_soup(case: Labelled, rng: np.random.Generator) -> Labelled:
+    """An inside-out, scaled triangle soup, far from the origin."""
+    corners = case.shape.vertices[case.shape.faces[:, ::-1]].reshape(-1, 3)
+    vertices = corners * 10 ** rng.uniform(0, 3) + [5e5, 5e6, 100]
+    return Labelled(meshseg.Mesh(vertices, np.arange(len(corners)).reshape(-1, 3)), case.truths)
 
 
 COPIES: dict[str, Callable[[Labelled, np.random.Generator], Labelled]] = {
-    "as it is": lambda whole, _: whole,
-    "inside out, moved, scaled, as soup": disguised,
-    "3% missing in holes": lambda whole, random: labelled.holed(whole, 0.03, random),
-    "decimated to 1,500 faces": lambda whole, _: labelled.decimated(whole, 1500),
-    "cloud of face centres": lambda whole, _: labelled.face_centers(whole),
-    "cloud of 10,000 random points": lambda whole, random: labelled.scanned(
-        whole, 10_000, 0, 1, random
+    "as it is": lambda case, _: case,
+    "inside out, moved, scaled, as soup": distant_soup,
+    "3% missing in holes": lambda case, rng: augmentation.punch_holes(case, 0.03, rng),
+    "decimated to 1,500 faces": lambda case, _: augmentation.decimate(case, 1500),
+    "cloud of face centres": lambda case, _: augmentation.centroid_cloud(case),
+    "cloud of 10,000 random points": lambda case, rng: augmentation.sample_cloud(
+        case, 10_000, 0, 1, rng
     ),
-    "cloud of 2,000 random points": lambda whole, random: labelled.scanned(
-        whole, 2000, 0, 1, random
+    "cloud of 2,000 random points": lambda case, rng: augmentation.sample_cloud(
+        case, 2000, 0, 1, rng
     ),
-    "noisy, uneven cloud of 20,000": lambda whole, random: labelled.scanned(
-        whole, 20_000, 0.002, 4, random
+    "noisy, uneven cloud of 20,000": lambda case, rng: augmentation.sample_cloud(
+        case, 20_000, 0.002, 4, rng
     ),
 }
 
 
-def scores(whole: Labelled, labels: np.ndarray) -> list[float]:
+def scores(case: Labelled, labels: np.ndarray) -> list[float]:
     """The four measures, each a mean over people, and the number of segments."""
-    cuts = [cut_discrepancy(labels, person, whole.shape) for person in whole.people]
+    cuts = [cut_discrepancy(labels, person, case.shape) for person in case.truths]
     return [
-        np.mean([rand_error(labels, person) for person in whole.people]),
-        np.mean([hamming_distance(labels, person, whole.shape) for person in whole.people]),
+        np.mean([rand_error(labels, person) for person in case.truths]),
+        np.mean([hamming_distance(labels, person, case.shape) for person in case.truths]),
         np.nan if np.isnan(cuts).all() else np.nanmean(cuts),
-        np.mean([consistency_error(labels, person, whole.shape) for person in whole.people]),
+        np.mean([consistency_error(labels, person, case.shape) for person in case.truths]),
         len(np.unique(labels)),
     ]
 
 
-def by_parts(whole: Labelled, model: Path) -> tuple[np.ndarray, float]:
-    seconds, result = best_time(
-        lambda: meshseg.segment(whole.shape, method="parts", model=model), 1
-    )
+def by_parts(case: Labelled, model: Path) -> tuple[np.ndarray, float]:
+    seconds, result = best_time(lambda: meshseg.segment(case.shape, method="parts", model=model), 1)
     return result.labels, seconds
 
 
-def by_kmeans(whole: Labelled, _: Path) -> tuple[np.ndarray, float]:
-    k = int(np.bincount(whole.people.max(axis=1) + 1).argmax())
-    seconds, result = best_time(lambda: meshseg.segment(whole.shape, k, method="kmeans"), 1)
+def by_kmeans(case: Labelled, _: Path) -> tuple[np.ndarray, float]:
+    k = int(np.bincount(case.truths.max(axis=1) + 1).argmax())
+    seconds, result = best_time(lambda: meshseg.segment(case.shape, k, method="kmeans"), 1)
     return result.labels, seconds
 
 
 def cgal_runner(program: Path) -> Callable[[Labelled, Path], tuple[np.ndarray, float]] | None:
-    """Runs CGAL through this program, which is built if need be; None if it cannot be."""
+    """A function that runs the CGAL driver, building it if necessary; None if that fails."""
     if not program.exists():
         program.parent.mkdir(parents=True, exist_ok=True)
         source = Path(__file__).with_name("cgal_peer.cpp")
@@ -88,10 +88,10 @@ def cgal_runner(program: Path) -> Callable[[Labelled, Path], tuple[np.ndarray, f
             print("CGAL is left out: it needs g++ and libcgal-dev", file=sys.stderr)
             return None
 
-    def run(whole: Labelled, _: Path) -> tuple[np.ndarray, float]:
+    def run(case: Labelled, _: Path) -> tuple[np.ndarray, float]:
         with tempfile.TemporaryDirectory() as folder:
             mesh, labels = Path(folder, "mesh.off"), Path(folder, "labels.seg")
-            meshseg.save(whole.shape, mesh)
+            meshseg.save(case.shape, mesh)
             seconds = float(subprocess.check_output([program.resolve(), mesh, labels]))
             return np.loadtxt(labels, int), seconds
 
@@ -102,9 +102,9 @@ def quality(cases: list[Case], methods: dict[str, Callable]) -> None:
     for method in (by_parts, by_kmeans):
         method(*cases[0])  # compiles
     found = []
-    for whole, model in cases:  # the methods take turns, so that a change of load hits all alike
-        answers = [method(whole, model) for method in methods.values()]
-        found.append([[*scores(whole, labels), seconds] for labels, seconds in answers])
+    for case, model in cases:  # the methods take turns, so that a change of load hits all alike
+        runs = [method(case, model) for method in methods.values()]
+        found.append([[*scores(case, labels), seconds] for labels, seconds in runs])
     rows = [[name, *means] for name, means in zip(methods, np.nanmean(found, axis=0).tolist())]
     header = "method", "Rand", "Hamming", "cut", "consistency", "segments", "seconds", "× parts"
     title = f"{len(cases)} meshes, left out of training"
@@ -114,10 +114,10 @@ def quality(cases: list[Case], methods: dict[str, Callable]) -> None:
 def robustness(cases: list[Case]) -> None:
     def error(copy: Callable) -> float:
         errors = []
-        for number, (whole, model) in enumerate(cases):
-            changed = copy(whole, np.random.default_rng(number))
+        for number, (case, model) in enumerate(cases):
+            changed = copy(case, np.random.default_rng(number))
             labels = by_parts(changed, model)[0]
-            errors.append(np.mean([rand_error(labels, person) for person in changed.people]))
+            errors.append(np.mean([rand_error(labels, person) for person in changed.truths]))
         return float(np.mean(errors))
 
     rows = ([name, error(copy)] for name, copy in COPIES.items())
@@ -152,22 +152,24 @@ def main() -> None:
     parser.add_argument(
         "--cgal", type=Path, default=ROOT / "build" / "cgal_peer", help="its driver"
     )
-    call = parser.parse_args()
+    args = parser.parse_args()
 
-    if set(call.only) != {"speed"}:
-        folder = call.data / "parts"
+    if set(args.only) != {"speed"}:
+        folder = args.data / "parts"
         paths = sorted(labelled.labelled_files(folder), key=lambda path: int(path.stem))
-        folds = map(labelled.mixed_fold_of, paths) if call.known else labelled.folds_of(paths)
-        models = [fold_model(call.model, fold) for fold in folds]
-        chosen = slice(None, None, 1 if call.all else call.every)
+        folds = (
+            map(labelled.stratified_fold, paths) if args.known else labelled.category_folds(paths)
+        )
+        models = [fold_model(args.model, fold) for fold in folds]
+        chosen = slice(None, None, 1 if args.all else args.every)
         cases = [*zip(map(labelled.read_labelled, paths[chosen]), models[chosen])]
-    if "quality" in call.only:
+    if "quality" in args.only:
         methods = {"parts": by_parts, "k-means, given k": by_kmeans}
-        cgal = cgal_runner(call.cgal)
+        cgal = cgal_runner(args.cgal)
         quality(cases, methods | ({"CGAL, its defaults": cgal} if cgal else {}))
-    if "robustness" in call.only:
+    if "robustness" in args.only:
         robustness(cases)
-    if "speed" in call.only:
+    if "speed" in args.only:
         speed(1_000_000)
 
 

@@ -29,16 +29,16 @@ def scores(path: Path) -> list[float]:
     seconds, kit = best_time(lambda: model.solids(pins=True), 1)
     parts, pinned = read_back(plain, "{part}.stl"), read_back(kit, "{part}.stl")
     solids, with_pins = ([printable.solid(x.vertices, x.faces) for x in y] for y in (parts, pinned))
-    sound, cuts = None not in solids + with_pins, kit.details["kit"]["cuts"]
+    are_solid, cuts = None not in solids + with_pins, kit.details["kit"]["cuts"]
     return [
-        sound,
+        are_solid,
         sum(printable.misfit(whole, parts)),
         printable.crinkle(whole, parts, SIZE / 50),
         np.mean([cut["flat"] for cut in cuts] or [1]),
-        sound and printable.comes_apart(solids, SIZE),
+        are_solid and printable.comes_apart(solids, SIZE),
         any("pin" in cut for cut in cuts),
         sum(printable.misfit(whole, pinned)[:2]),
-        sound and printable.comes_apart(with_pins, SIZE),
+        are_solid and printable.comes_apart(with_pins, SIZE),
         seconds,
     ]
 
@@ -46,10 +46,10 @@ def scores(path: Path) -> list[float]:
 def main() -> None:
     parser = arguments(__doc__, scorers=True)
     parser.add_argument("--all", action="store_true", help="score every mesh")
-    call = parser.parse_args()
+    args = parser.parse_args()
     logging.getLogger("meshseg").setLevel(logging.ERROR)
-    paths = sorted((call.data / "parts").glob("*.npz"), key=lambda path: int(path.stem))
-    found = np.array([scores(path) for path in paths[:: 1 if call.all else 10]], float)
+    paths = sorted((args.data / "parts").glob("*.npz"), key=lambda path: int(path.stem))
+    found = np.array([scores(path) for path in paths[:: 1 if args.all else 10]], float)
     names = [
         *("all parts are solids", "misfit", "crinkle", "flat cuts", "comes apart", "has pins"),
         *("pins overlap or stick out", "comes apart with pins", "seconds, with pins"),

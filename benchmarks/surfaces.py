@@ -1,7 +1,7 @@
 """The method `surfaces` on parts drawn in CAD, beside a cut at sharp edges and trimesh's facets.
 
 Overlap is the intersection over union, by area, of each drawn face with its best segment. The sum
-is divided by the number of faces or of segments, whichever is larger, so crumbs count as misses.
+is divided by the number of faces or of segments, whichever is larger, to penalise tiny segments.
 """
 
 import os
@@ -19,8 +19,9 @@ from scipy.spatial.transform import Rotation
 import meshseg
 
 #: Degrees: the single angle at which a cut at sharp edges does best on these parts.
-SHARP = 26
+SHARP_ANGLE = 26
 
+#: Prints the seconds that numba spends compiling at the first use of a method.
 FIRST_USE = """
 import sys, meshseg, trimesh
 from numba.core import event
@@ -36,7 +37,7 @@ def ours(mesh: meshseg.Mesh) -> np.ndarray:
 
 def sharp_edges(mesh: meshseg.Mesh) -> np.ndarray:
     solid = trimesh.Trimesh(mesh.vertices, mesh.faces)
-    smooth = solid.face_adjacency[solid.face_adjacency_angles < np.radians(SHARP)]
+    smooth = solid.face_adjacency[solid.face_adjacency_angles < np.radians(SHARP_ANGLE)]
     return trimesh.graph.connected_component_labels(smooth, len(mesh))
 
 
@@ -48,8 +49,8 @@ def facets(mesh: meshseg.Mesh) -> np.ndarray:
 
 
 def turned(mesh: meshseg.Mesh, seed: int) -> meshseg.Mesh:
-    turn = Rotation.from_quat(np.random.default_rng(seed).normal(size=4)).as_matrix()
-    return meshseg.Mesh((mesh.vertices @ turn).astype(np.float32), mesh.faces)
+    rotation = Rotation.from_quat(np.random.default_rng(seed).normal(size=4)).as_matrix()
+    return meshseg.Mesh((mesh.vertices @ rotation).astype(np.float32), mesh.faces)
 
 
 def as_text_stl(mesh: meshseg.Mesh) -> meshseg.Mesh:
@@ -64,7 +65,7 @@ def as_text_stl(mesh: meshseg.Mesh) -> meshseg.Mesh:
         return meshseg.load(path)
 
 
-METHODS = {"`surfaces`": ours, f"a cut at {SHARP}°": sharp_edges, "trimesh's facets": facets}
+METHODS = {"`surfaces`": ours, f"a cut at {SHARP_ANGLE}°": sharp_edges, "trimesh's facets": facets}
 COPIES: dict[str, Callable[[meshseg.Mesh, int], meshseg.Mesh]] = {
     "as they are": lambda mesh, _: mesh,
     "turned": turned,
@@ -81,8 +82,8 @@ def overlap(labels: np.ndarray, truth: np.ndarray, areas: np.ndarray) -> float:
     return (shared / union).max(axis=1).sum() / max(shared.shape)
 
 
-def right_kinds(mesh: meshseg.Mesh, truth: np.ndarray, kinds: np.ndarray) -> float:
-    """The share of drawn faces whose main segment is of their kind."""
+def kind_accuracy(mesh: meshseg.Mesh, truth: np.ndarray, kinds: np.ndarray) -> float:
+    """The fraction of drawn faces whose main segment is of their kind."""
     result = meshseg.segment(mesh, method="surfaces")
     main = {face: np.bincount(result.labels[truth == face]).argmax() for face in np.unique(truth)}
     return np.mean([result.segments[label]["kind"] == kinds[face] for face, label in main.items()])
@@ -109,7 +110,7 @@ def main() -> None:
         )
     title = f"Overlap with the drawn faces of {len(parts)} parts"
     table(title, ["method", *COPIES], zip(METHODS, *columns))
-    right = np.mean([right_kinds(m, p["truth"], p["kind"]) for m, p in zip(meshes, parts)])
+    right = np.mean([kind_accuracy(m, p["truth"], p["kind"]) for m, p in zip(meshes, parts)])
     print(f"\nThe kind is right for {right:.1%} of a part's faces.")
 
     timed = METHODS | {"`parts`": lambda mesh: meshseg.segment(mesh, method="parts")}

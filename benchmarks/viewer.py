@@ -19,7 +19,7 @@ from meshseg._window.session import Session
 from meshseg._window.tools import Stroke, Workbench
 
 
-def waits(result: meshseg.Result) -> list[float]:
+def latencies(result: meshseg.Result) -> list[float]:
     """Median seconds from a click in the carve tool, and from the key +, to the new geometry."""
     from meshseg._window.panel.window import PanelWindow
 
@@ -39,7 +39,7 @@ def waits(result: meshseg.Result) -> list[float]:
     timed(key_named("k").action)
     middles = bench.scene.middles[:: len(bench.scene.middles) // 7]
     paths = [[(x, y)] for x, y, _ in bench.camera.project(middles)]
-    strokes = [Stroke(bench.camera, path, place % 3 == 2) for place, path in enumerate(paths)]
+    strokes = [Stroke(bench.camera, path, index % 3 == 2) for index, path in enumerate(paths)]
     clicks = [timed(lambda bench, stroke=stroke: bench.stroke(stroke)) for stroke in strokes]
     bench.sketch, bench.closing = None, True
     window.run()
@@ -52,17 +52,19 @@ def main() -> None:
     for count in (100_000, 1_000_000):
         vertices, faces = large_mesh(count)
         result = meshseg.segment((vertices, faces), 8, method="parts")
-        rows.append([f"{len(faces):,}", *waits(result)])
+        rows.append([f"{len(faces):,}", *latencies(result)])
     table("The window, apart from the driver", ["faces", "a click to carve (s)", "k + 1 (s)"], rows)
 
     cloud = meshseg.Result(meshseg.Cloud(vertices[faces].mean(axis=1)), result.labels)
     rows = [[repr(each.shape), best_time(each.render, 2)[0]] for each in (result, cloud)]
     table("A picture of 1000 by 750 pixels", ["shape", "seconds"], rows)
 
-    blind = {name: value for name, value in os.environ.items() if name != "DISPLAY"}
+    no_display = {name: value for name, value in os.environ.items() if name != "DISPLAY"}
     command = [sys.executable, "-m", "meshseg", "demo", "--view"]
-    seconds, done = best_time(lambda: subprocess.run(command, env=blind, capture_output=True), 2)
-    rows = [["meshseg demo --view", done.returncode, seconds]]
+    seconds, process = best_time(
+        lambda: subprocess.run(command, env=no_display, capture_output=True), 2
+    )
+    rows = [["meshseg demo --view", process.returncode, seconds]]
     table("With no display", ["command", "exit status", "seconds"], rows)
 
 

@@ -1,4 +1,4 @@
-"""The layout of docs/contributing.md. Imports count wherever they stand, for typing too."""
+"""The layers of docs/contributing.md. Every import counts, also those made only for typing."""
 
 import ast
 from pathlib import Path
@@ -10,8 +10,8 @@ import meshseg
 
 PACKAGE = Path(meshseg.__file__).parent
 
-#: Each may import only those before it.
-ROOMS = """
+#: Each layer may import only the layers listed before it.
+LAYERS = """
 _errors _extras _progress _threads _compile _union _arrays _options _partition
 _shapes _graphs _geometry _metrics _centrality _clustering _primitives _regions _learning
 _methods _segmentation _interactive
@@ -19,10 +19,10 @@ _solids _render _io _samples _result _api _measures _estimator measures
 _window _batch _blender __init__ _cli __main__
 """.split()  # noqa: SIM905
 
-#: `Result.show` is the one call that reaches down the list.
+#: `Result.show` is the only call into a later layer.
 ALLOWED = {("meshseg._result", "meshseg._window")}
-#: Where loading waits until it is needed.
-MAY_WAIT = ("meshseg._result", "meshseg._cli", "meshseg._window")
+#: The modules that may import ours lazily, inside a function, to keep start-up fast.
+LAZY_IMPORTERS = ("meshseg._result", "meshseg._cli", "meshseg._window")
 
 
 def module_name(path):
@@ -34,7 +34,7 @@ def module_name(path):
 TREES = {module_name(p): ast.parse(p.read_text(encoding="utf-8")) for p in PACKAGE.rglob("*.py")}
 
 
-def room(module):
+def layer(module):
     return [*module.split("."), "__init__"][1]
 
 
@@ -54,16 +54,16 @@ def imports(tree):
 IMPORTS = nx.DiGraph((name, other) for name, tree in TREES.items() for _, other in imports(tree))
 
 
-def test_every_module_has_a_room():
-    assert set(map(room, TREES)) == set(ROOMS)
+def test_every_module_has_a_layer():
+    assert set(map(layer, TREES)) == set(LAYERS)
 
 
-def test_a_room_imports_only_those_before_it():
-    backward = {(a, b) for a, b in IMPORTS.edges if ROOMS.index(room(b)) > ROOMS.index(room(a))}
+def test_a_layer_imports_only_those_before_it():
+    backward = {(a, b) for a, b in IMPORTS.edges if LAYERS.index(layer(b)) > LAYERS.index(layer(a))}
     assert backward == ALLOWED
 
 
-def test_no_circle_of_imports_has_over_three_files():
+def test_no_import_cycle_has_over_three_files():
     assert [each for each in nx.strongly_connected_components(IMPORTS) if len(each) > 3] == []
 
 
@@ -72,16 +72,16 @@ def test_no_folder_has_over_twenty_files():
     assert [folder for folder in folders if len(list(folder.glob("*.*"))) > 20] == []
 
 
-def test_imports_of_our_own_modules_stand_at_the_top():
-    waiting = {
+def test_imports_of_our_own_modules_are_at_the_top():
+    lazy_imports = {
         (name, statement.lineno)
         for name, tree in TREES.items()
         for function in ast.walk(tree)
         if isinstance(function, ast.FunctionDef)
         for statement, _ in imports(function)
     }
-    assert [each for each in waiting if not each[0].startswith(MAY_WAIT)] == []
-    assert len(waiting) <= 40
+    assert [each for each in lazy_imports if not each[0].startswith(LAZY_IMPORTERS)] == []
+    assert len(lazy_imports) <= 40
 
 
 def is_private(name):
@@ -97,9 +97,9 @@ def defined(tree):
             yield getattr(node, "attr", getattr(node, "id", ""))
 
 
-@pytest.mark.parametrize("name", ROOMS)
-def test_a_room_reads_no_private_member_of_another(name):
-    own = [tree for module, tree in TREES.items() if room(module) == name]
+@pytest.mark.parametrize("name", LAYERS)
+def test_a_layer_reads_no_private_member_of_another(name):
+    own = [tree for module, tree in TREES.items() if layer(module) == name]
     foreign = {each for tree in TREES.values() for each in defined(tree) if is_private(each)}
     foreign -= {each for tree in own for each in defined(tree)}
     for node in (node for tree in own for node in ast.walk(tree)):

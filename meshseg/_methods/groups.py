@@ -1,4 +1,4 @@
-"""The method `groups`: the file's own objects, else its groups, else its materials."""
+"""The method `groups`: one segment for each of a file's objects, groups or materials."""
 
 from dataclasses import dataclass
 
@@ -15,26 +15,26 @@ from meshseg._shapes.triangulate import polygon_areas
 
 
 def prepare(shape: Mesh, options: Options) -> Cutter:
-    """The first grouping that divides the mesh; if none does, the first."""
-    found = sorted(groupings(shape), key=lambda each: len(each.names) == 1)
-    if not found:
+    """Use the first of objects, groups and materials that divides the mesh in two or more."""
+    candidates = sorted(groupings(shape), key=lambda grouping: len(grouping.names) == 1)
+    if not candidates:
         raise MeshsegError("the mesh has no objects, groups or materials: use the method parts")
-    return _Cutter(shape, found[0])
+    return _GroupCutter(shape, candidates[0])
 
 
 @dataclass(frozen=True)
-class _Cutter:
+class _GroupCutter:
     mesh: Mesh
     grouping: Grouping
 
     def cut(self, k: int | None) -> Partition:
-        """For a smaller k near ones go together, under the name of the largest."""
+        """For a smaller k, merge nearby groups and keep the name of the largest."""
         kind, labels, names = self.grouping
         if k is not None and k < len(names):
             mesh, areas = self.mesh, polygon_areas(self.mesh)
             areas = areas + 1e-12 * (areas.max() or 1)
-            middles = np.add.reduceat(mesh.vertices[mesh.corners], mesh.offsets[:-1])
-            into = grouped(middles / np.diff(mesh.offsets)[:, None], areas, labels, k)
-            names = [names[each] for each in argmax_by(into, np.bincount(labels, areas), k)]
-            labels = into[labels]
+            centroids = np.add.reduceat(mesh.vertices[mesh.corners], mesh.offsets[:-1])
+            cluster = grouped(centroids / np.diff(mesh.offsets)[:, None], areas, labels, k)
+            names = [names[group] for group in argmax_by(cluster, np.bincount(labels, areas), k)]
+            labels = cluster[labels]
         return Partition(labels, details={"k_rule": f"the file's {kind}s"}, names=names)

@@ -18,20 +18,22 @@ PAINTS = {
 
 
 def band(height):
-    """Six bands from -1 to 1, of three paints."""
+    """Six bands from -1 to 1, which cycle through three paints."""
     return np.minimum((height + 1) * 3, 5).astype(int) % 3
 
 
-def lit(paints, height, turn, rng, noise):
-    light = 0.7 + 0.3 * np.cos(turn) * np.sqrt(1 - height**2)
+def shaded_colors(paints, height, azimuth, rng, noise):
+    light = 0.7 + 0.3 * np.cos(azimuth) * np.sqrt(1 - height**2)
     colors = np.array(paints)[band(height)] * light[..., None]
     return (colors + rng.normal(0, noise, colors.shape)).clip(0, 255).astype(np.uint8)
 
 
 def textured_ball(paints, noise, subdivisions=4):
     vertices, faces = generated.soup(*generated.sphere(subdivisions))
-    height, turn = np.meshgrid(np.linspace(1, -1, 256), np.linspace(0, np.pi, 256), indexing="ij")
-    image = Image.fromarray(lit(paints, height, turn, np.random.default_rng(0), noise))
+    height, azimuth = np.meshgrid(
+        np.linspace(1, -1, 256), np.linspace(0, np.pi, 256), indexing="ij"
+    )
+    image = Image.fromarray(shaded_colors(paints, height, azimuth, np.random.default_rng(0), noise))
     u = np.abs(np.arctan2(vertices[:, 1], vertices[:, 0])) / np.pi
     uv = np.c_[u, (vertices[:, 2] + 1) / 2].clip(0.001, 0.999)
     material = trimesh.visual.material.SimpleMaterial(image, diffuse=(255, 255, 255))
@@ -40,9 +42,12 @@ def textured_ball(paints, noise, subdivisions=4):
 
 
 def check_bands(result, height):
-    clear = np.abs((height + 1) * 3 % 1 - 0.5) < 0.35
+    is_inside_band = np.abs((height + 1) * 3 % 1 - 0.5) < 0.35
     assert result.k == 3
-    assert meshseg.measures.rand_error(result.labels[clear], band(height)[clear]) < 0.005
+    assert (
+        meshseg.measures.rand_error(result.labels[is_inside_band], band(height)[is_inside_band])
+        < 0.005
+    )
 
 
 def heights(mesh):
@@ -67,7 +72,7 @@ def test_a_noisy_shaded_texture_gives_its_three_paints(paints, suffix, tmp_path)
 def test_noisy_shaded_elements_give_their_three_paints(paints, noise, kind):
     vertices, faces = generated.sphere(5 if kind == "points" else 4)
     x, y, z = (vertices[faces].mean(axis=1) if kind == "faces" else vertices).T
-    data = {"color": lit(paints, z, np.arctan2(y, x), np.random.default_rng(1), noise)}
+    data = {"color": shaded_colors(paints, z, np.arctan2(y, x), np.random.default_rng(1), noise)}
     if kind == "points":
         return check_bands(
             meshseg.segment(meshseg.Cloud(vertices, point_data=data), method="colors"), z

@@ -8,7 +8,7 @@ import meshseg
 
 @pytest.fixture
 def row_of_boxes(tmp_path):
-    """An OBJ of boxes at these places, each after its own lines."""
+    """Write an OBJ of boxes, each given as (the lines before it, its x, its side length)."""
 
     def write(*boxes):
         lines = []

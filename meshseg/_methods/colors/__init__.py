@@ -1,81 +1,94 @@
-"""The method `colors`: regions of one colour, whatever shading and noise lie on it."""
+"""The method `colors`: one segment per base colour, in spite of baked shading and noise.
+
+The shape's colours are sampled and denoised (`sampling`), quantised into shades, and the shades
+are merged into base colours (`palette_clustering`). A majority filter then cleans the borders.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, compact, mean_by, stretches, vote
+from meshseg._arrays import Labels, compact, mean_by, stretches, vote
 from meshseg._geometry.sites import Sites, sites_of
-from meshseg._methods.colors.sampling import Samples, denoised, samples_of
-from meshseg._methods.colors.shades import Shades, shades_of
+from meshseg._methods.colors.palette_clustering import ShadeTree, cluster_shades
+from meshseg._methods.colors.sampling import ColorSamples, bilateral_filter, sample_colors
 from meshseg._options import Options
 from meshseg._partition import Cutter, Partition
 from meshseg._progress import report
 from meshseg._shapes import Cloud, Mesh
 
-#: All of a site's neighbours together weigh this much against all of its own samples. Under 1, so
-#: that only a polygon with two colours on it goes with them.
-_NEIGHBORS, _SWEEPS = 0.9, 4
+#: The total vote of a site's neighbours, where its own samples total 1. Being under 1, it sways
+#: only polygons that carry two colours.
+NEIGHBOR_VOTE = 0.9
 
-#: An island of at most so many sites, and under this share of the shape, is a speck.
-_SPECK_SITES, _SPECK_SHARE = 10, 1e-3
+#: Sweeps of the majority filter. Each updates half of the sites.
+FILTER_SWEEPS = 4
+
+#: An island is removed if it has at most this many sites, and is also under `MAX_ISLAND_AREA`.
+MAX_ISLAND_SITES = 10
+
+#: The fraction of the shape's area above which an island is kept.
+MAX_ISLAND_AREA = 1e-3
 
 
 def prepare(shape: Mesh | Cloud, options: Options) -> Cutter:
-    """Sample the colours, and join their shades."""
+    """Sample the colours, and build the merge tree of their shades."""
     report("Reading colours")
     sites = sites_of(shape, options)
-    samples = denoised(samples_of(shape, sites), sites)
-    return _Cutter(sites, samples, shades_of(samples, sites))
+    samples = bilateral_filter(sample_colors(shape, sites), sites)
+    return _ColorCutter(sites, samples, cluster_shades(samples, sites))
 
 
 @dataclass(frozen=True)
-class _Cutter:
+class _ColorCutter:
     sites: Sites
-    samples: Samples
-    shades: Shades
+    samples: ColorSamples
+    tree: ShadeTree
 
     def cut(self, k: int | None) -> Partition:
-        sites, samples = self.sites, self.samples
-        paint = self.shades.paints(k)
-        labels = paint[self.shades.of_site]
-        if not samples.flat:
-            clean = _despeckled(sites, _smoothed(sites, samples, paint[self.shades.of_sample]))
-            whole = k is None or len(compact(clean)[1]) == len(compact(labels)[1])
-            labels = clean if whole else labels
+        sites, samples, base_color = self.sites, self.samples, self.tree.base_colors(k)
+        labels = base_color[self.tree.site_shade]
+        if not samples.is_exact:
+            clean = _majority_filter(sites, samples, base_color[self.tree.sample_shade])
+            clean = _remove_islands(sites, clean)
+            if k is None or len(compact(clean)[1]) == len(compact(labels)[1]):  # k is still met
+                labels = clean
         count = int(labels.max()) + 1
-        colors = np.rint(255 * mean_by(labels, samples.of_site, sites.mass, count).clip(0, 1))
-        facts = [{"color": each} for each in colors.astype(int).tolist()]
         if samples.filament is not None:
-            most = vote(labels, samples.filament, sites.mass, count)
-            facts = [{"filament": each} for each in most.tolist()]
+            filaments = vote(labels, samples.filament, sites.mass, count)
+            facts = [{"filament": filament} for filament in filaments.tolist()]
+        else:
+            means = mean_by(labels, samples.site_colors, sites.mass, count).clip(0, 1)
+            facts = [{"color": color} for color in np.rint(255 * means).astype(int).tolist()]
         details = {} if k is not None else {"k_rule": "colours that differ by more than shading"}
         return Partition(sites.element_labels(labels), None, sites.touching(labels), facts, details)
 
 
-def _smoothed(sites: Sites, samples: Samples, paint: Ints) -> Ints:
-    """The paint of most of each site's samples; a near tie goes to the shorter border."""
-    own: Floats = 1 / np.bincount(samples.site)[samples.site]
-    labels = vote(samples.site, paint, own, len(sites))
+def _majority_filter(sites: Sites, samples: ColorSamples, sample_labels: Labels) -> Labels:
+    """Give each site the commonest label of its samples; its neighbours break near ties."""
+    count, sample_votes = len(sites), 1 / np.bincount(samples.site)[samples.site]
+    labels = vote(samples.site, sample_labels, sample_votes, count)
+    is_mixed = np.bincount(samples.site, sample_labels != labels[samples.site]) > 0
     a, b = np.vstack([sites.pairs, sites.pairs[:, ::-1]]).T
-    mixed = np.bincount(samples.site, paint != labels[samples.site]) > 0
-    a, b, voting = a[mixed[a]], b[mixed[a]], mixed[samples.site]
-    voters = np.r_[samples.site[voting], a]
-    weights = np.r_[own[voting], _NEIGHBORS / np.bincount(a)[a]]
-    for sweep in range(_SWEEPS if len(a) else 0):  # half at a time, or neighbours would swap
-        turn = mixed & (np.random.default_rng(sweep // 2).integers(2, size=len(sites)) == sweep % 2)
-        labels[turn] = vote(voters, np.r_[paint[voting], labels[b]], weights, len(sites))[turn]
+    a, b, is_voting = a[is_mixed[a]], b[is_mixed[a]], is_mixed[samples.site]
+    voters = np.r_[samples.site[is_voting], a]
+    weights = np.r_[sample_votes[is_voting], NEIGHBOR_VOTE / np.bincount(a)[a]]
+    for sweep in range(FILTER_SWEEPS if len(a) else 0):  # halves, or neighbours would swap labels
+        active = is_mixed & (np.random.default_rng(sweep // 2).integers(2, size=count) == sweep % 2)
+        ballots = np.r_[sample_labels[is_voting], labels[b]]
+        labels[active] = vote(voters, ballots, weights, count)[active]
     return labels
 
 
-def _despeckled(sites: Sites, labels: Ints) -> Ints:
-    """The labels with each speck given to what lies round it."""
-    a, b = sites.pairs.T
-    a, b = sites.pairs[labels[a] != labels[b]].T
-    island = stretches(len(sites), sites.pairs, labels)
-    speck = np.bincount(island) <= _SPECK_SITES
-    speck &= np.bincount(island, sites.mass) < _SPECK_SHARE * sites.mass.sum()
+def _remove_islands(sites: Sites, labels: Labels) -> Labels:
+    """Give each small connected region the commonest label along its border."""
+    region = stretches(len(sites), sites.pairs, labels)
+    is_small = np.bincount(region) <= MAX_ISLAND_SITES
+    is_small &= np.bincount(region, sites.mass) < MAX_ISLAND_AREA * sites.mass.sum()
+    a, b = sites.pairs[np.not_equal(*labels[sites.pairs.T])].T
     inner, outer = np.r_[a, b], np.r_[b, a]
-    shore = speck[island[inner]] & ~speck[island[outer]]
-    round_it = vote(island[inner[shore]], labels[outer[shore]], np.ones(shore.sum()), len(speck))
-    return np.where(round_it[island] >= 0, round_it[island], labels)
+    leaves = is_small[region[inner]] & ~is_small[region[outer]]  # links that leave an island
+    around = vote(
+        region[inner[leaves]], labels[outer[leaves]], np.ones(leaves.sum()), len(is_small)
+    )
+    return np.where(around[region] >= 0, around[region], labels)

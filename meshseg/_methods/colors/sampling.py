@@ -1,10 +1,14 @@
-"""The colours on each site, with the noise taken off."""
+"""Sampling a shape's colours, and denoising them with a bilateral filter on its adjacency graph.
+
+Tomasi and Manduchi, "Bilateral Filtering for Gray and Color Images", ICCV 1998. Here the range
+kernel's width follows the measured noise. All colours are sRGB, from 0 to 1.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, dot, mean_by, norm, spans, sum_by, unique
+from meshseg._arrays import Floats, Indices, Ints, dot, mean_by, norm, spans, sum_by, unique
 from meshseg._errors import MeshsegError
 from meshseg._geometry.sampling import even_barycentrics
 from meshseg._geometry.sites import Sites
@@ -13,115 +17,121 @@ from meshseg._shapes.appearance import colors_at, point_colors, texel_counts, us
 from meshseg._shapes.attributes import has_own_colors
 from meshseg._shapes.triangulate import triangulate
 
-#: A triangle gets a sample for each of its texels, up to the first number; and all together about
-#: the second at most. A share of a colour is then known to a few per cent.
-_ON_TRIANGLE, _IN_ALL = 256, 600_000
 
-#: A shape with no more colours than this was painted with exactly those.
-_FLAT_COLORS = 12
+@dataclass(frozen=True)
+class SamplingSettings:
+    """How densely colours are sampled, and how strongly they are filtered."""
 
-#: Noise is smoothed between neighbours that differ by under this many times the median difference,
-#: and at most by the second number, in sRGB from 0 to 1. Fewer sites than the third show no noise.
-_OF_NOISE, _WIDEST, _FEWEST = 1.1, 0.25, 200
-#: Noise gets a pass for each level of 255 in that median, up to this many.
-_PASSES = 10
+    #: A triangle gets one sample per texel, up to this many: enough to measure a colour's fraction
+    #: of it to a few per cent.
+    max_per_triangle: int = 256
+    #: The approximate limit on the number of samples of a mesh, which bounds the time.
+    max_samples: int = 600_000
+    #: A shape with at most this many distinct colours was painted with exactly those.
+    max_exact_colors: int = 12
+    #: The range kernel's standard deviation, as a multiple of the noise.
+    range_per_noise: float = 1.1
+    #: Its upper limit, as a colour distance, so that different colours never blend.
+    max_range: float = 0.25
+    #: Shapes with fewer sites are not filtered, because their noise cannot be estimated.
+    min_filtered_sites: int = 200
+    #: The filter makes one pass per 8-bit level of noise, up to this many.
+    max_passes: int = 10
+
+
+SETTINGS = SamplingSettings()
 
 
 @dataclass(frozen=True)
-class Samples:
-    """sRGB colours from 0 to 1.
+class ColorSamples:
+    """Colours sampled on a shape. Every site has at least one sample."""
 
-    Attributes
-    ----------
-    site, colors : (n,), (n, 3)
-        Every site has at least one.
-    of_site : (s, 3)
-        The colour of most of each site.
-    flat
-        Whether the colours are exact, with no shading or noise.
-    filament : (s,) or None
-        A slicer's paint, if the colours only stand for that.
-    noise
-        How much neighbours differed before they were smoothed.
-    """
-
-    site: Ints
+    #: (samples,): the site that each sample lies on.
+    site: Indices
+    #: (samples, 3)
     colors: Floats
-    of_site: Floats
-    flat: bool
+    #: (sites, 3): the dominant colour of each site.
+    site_colors: Floats
+    #: Whether the colours are free of shading and noise.
+    is_exact: bool
+    #: (sites,): a slicer's filament numbers, if the colours are only stand-ins for them.
     filament: Ints | None = None
+    #: The typical colour distance between neighbours before filtering.
     noise: float = 0
 
 
-def samples_of(shape: Mesh | Cloud, sites: Sites) -> Samples:
-    """From a slicer's paint, or else from all that colours the shape."""
-    each = np.arange(len(sites))
+def sample_colors(shape: Mesh | Cloud, sites: Sites) -> ColorSamples:
+    """Sample a slicer's paint if there is any, or else the textures, materials and colours."""
+    all_sites = np.arange(len(sites))
     if isinstance(shape, Cloud):
-        if (own := point_colors(shape.point_data)) is None:
+        if (rgba := point_colors(shape.point_data)) is None:
             raise MeshsegError("the points have no colours")
-        colors = own[sites.element, :3] / 255
-        return Samples(each, colors, colors, _are_few(colors))
-    if np.ptp(painted := shape.face_data.get("filament", np.zeros(1))) > 0:
-        filament = painted[sites.element].astype(np.int64)
-        colors = 0.2 + 0.4 * (filament[:, None] // (1, 3, 9) % 3)
-        return Samples(each, colors, colors, True, filament)
+        colors = rgba[sites.element, :3] / 255
+        return ColorSamples(all_sites, colors, colors, _has_few_colors(colors))
+    if np.ptp(paint := shape.face_data.get("filament", np.zeros(1))) > 0:
+        filament = paint[sites.element].astype(np.int64)
+        colors = 0.2 + 0.4 * (filament[:, None] // (1, 3, 9) % 3)  # distinct, from base-3 digits
+        return ColorSamples(all_sites, colors, colors, True, filament)
     if not has_own_colors(shape):
         raise MeshsegError("the mesh has no colours, textures, materials or paint")
-    corners, polygon = triangulate(shape)
-    site = sites.site[polygon]
-    own = sites.element[site] == polygon  # not a double
-    corners, site = corners[own], site[own]
-    texels = texel_counts(shape, corners)
-    blended = "color" in shape.vertex_data or "color" in shape.corner_data
-    counts = np.minimum(texels, _ON_TRIANGLE)
-    counts = np.maximum(counts * min(1, _IN_ALL / (counts.sum() + 1)), 3 if blended else 1)
-    counts = counts.astype(np.int64)
+    return _sample_triangles(shape, sites)
+
+
+def _sample_triangles(mesh: Mesh, sites: Sites) -> ColorSamples:
+    corners, polygon = triangulate(mesh)
+    is_original = sites.element[sites.site[polygon]] == polygon  # not a duplicate polygon
+    corners, site = corners[is_original], sites.site[polygon[is_original]]
+    texels = texel_counts(mesh, corners)
+    is_interpolated = "color" in mesh.vertex_data or "color" in mesh.corner_data
+    counts = np.minimum(texels, SETTINGS.max_per_triangle)
+    scale = min(1, SETTINGS.max_samples / (counts.sum() + 1))
+    counts = np.maximum(counts * scale, 3 if is_interpolated else 1).astype(np.int64)
     triangle = np.repeat(np.arange(len(counts)), counts)
-    places = even_barycentrics(spans(np.zeros_like(counts), counts))
-    if blended:  # a blend of two corners' colours is not on the shape
-        bare = np.flatnonzero(texels[triangle] == 0)
-        places[bare] = np.eye(3)[bare % 3]
-    site, colors = site[triangle], colors_at(shape, corners[triangle], places)
-    plain = not any(each.texture for each in used_materials(shape).values())
-    plain &= not blended and "color" not in shape.face_data
-    return Samples(
-        site, colors, _modes(site, colors), plain or (len(site) == len(sites) and _are_few(colors))
-    )
+    barycentrics = even_barycentrics(spans(np.zeros_like(counts), counts))
+    if is_interpolated:  # sample at the corners: a blend of two colours is not a base colour
+        untextured = np.flatnonzero(texels[triangle] == 0)
+        barycentrics[untextured] = np.eye(3)[untextured % 3]
+    site, colors = site[triangle], colors_at(mesh, corners[triangle], barycentrics)
+    has_texture = any(material.texture for material in used_materials(mesh).values())
+    has_only_materials = not (has_texture or is_interpolated or "color" in mesh.face_data)
+    is_exact = has_only_materials or (len(site) == len(sites) and _has_few_colors(colors))
+    return ColorSamples(site, colors, _dominant_colors(site, colors), is_exact)
 
 
-def denoised(samples: Samples, sites: Sites) -> Samples:
-    """The samples after a bilateral filter on their sites."""
-    if samples.flat or len(sites) < _FEWEST or len(sites.pairs) == 0:
+def bilateral_filter(samples: ColorSamples, sites: Sites) -> ColorSamples:
+    """Average each site's colour with those of its neighbours that are within the noise of it."""
+    count = len(sites)
+    if samples.is_exact or count < SETTINGS.min_filtered_sites or len(sites.pairs) == 0:
         return samples
-    (a, b), colors = sites.pairs.T, samples.of_site
-    off = norm(samples.colors - colors[samples.site])
+    (a, b), colors = sites.pairs.T, samples.site_colors
+    deviations = norm(samples.colors - colors[samples.site])
     noise = float(np.median(norm(colors[a] - colors[b])))
-    noise = float(np.clip(np.median(off), noise, 2 * noise))  # neighbours share noisy vertices
-    for done in range(min(int(255 * noise), _PASSES)):
-        reach = min(_OF_NOISE * noise, _WIDEST) / (1 + done)  # what is left of it shrinks
+    noise = float(np.clip(np.median(deviations), noise, 2 * noise))  # neighbours share vertices
+    for index in range(min(int(255 * noise), SETTINGS.max_passes)):
+        sigma = min(SETTINGS.range_per_noise * noise, SETTINGS.max_range) / (1 + index)
         steps = colors[b] - colors[a]
-        trust = np.exp(-0.5 * dot(steps, steps) / reach**2)
-        steps *= trust[:, None]
-        total = 1 + np.bincount(a, trust, len(sites)) + np.bincount(b, trust, len(sites))
-        colors = (
-            colors + (sum_by(a, steps, len(sites)) - sum_by(b, steps, len(sites))) / total[:, None]
-        )
-    alike = off <= 3 * np.quantile(off, 0.75)  # the others are of another colour on the polygon
-    kept = np.where(alike[:, None], colors[samples.site], samples.colors)
-    return replace(samples, colors=kept, of_site=colors, noise=noise)
+        weights = np.exp(-0.5 * dot(steps, steps) / sigma**2)
+        steps *= weights[:, None]
+        totals = 1 + np.bincount(a, weights, count) + np.bincount(b, weights, count)
+        colors = colors + (sum_by(a, steps, count) - sum_by(b, steps, count)) / totals[:, None]
+
+    # Outliers belong to a second colour on the same polygon, and keep their own values.
+    is_inlier = deviations <= 3 * np.quantile(deviations, 0.75)
+    filtered = np.where(is_inlier[:, None], colors[samples.site], samples.colors)
+    return replace(samples, colors=filtered, site_colors=colors, noise=noise)
 
 
-def _modes(site: Ints, colors: Floats) -> Floats:
-    """(s, 3): the mode of each site's colours, by mean shift. A plain mean would mix them."""
+def _dominant_colors(site: Indices, colors: Floats) -> Floats:
+    """The mode of each site's samples, by mean shift. Their mean would mix two colours."""
     count = int(site.max()) + 1
-    middle = mean_by(site, colors, np.ones(len(site)), count)
+    modes = mean_by(site, colors, np.ones(len(site)), count)
     if len(site) > count:
-        noise = np.clip(2 * np.median(norm(colors - middle[site])), 0.03, _WIDEST)
+        bandwidth = np.clip(2 * np.median(norm(colors - modes[site])), 0.03, SETTINGS.max_range)
         for _ in range(6):
-            trust = (norm(colors - middle[site]) ** 2 + noise**2) ** -1.5
-            middle = mean_by(site, colors, trust, count)
-    return middle
+            weights = (norm(colors - modes[site]) ** 2 + bandwidth**2) ** -1.5
+            modes = mean_by(site, colors, weights, count)
+    return modes
 
 
-def _are_few(colors: Floats) -> bool:
-    return len(unique(np.rint(255 * colors) @ (65536, 256, 1))) <= _FLAT_COLORS
+def _has_few_colors(colors: Floats) -> bool:
+    return len(unique(np.rint(255 * colors) @ (65536, 256, 1))) <= SETTINGS.max_exact_colors
