@@ -1,4 +1,4 @@
-"""The add-on's side of things that needs no Blender. tests/programs has the rest."""
+"""Tests of the add-on that need no Blender. The rest are in tests/programs."""
 
 import ast
 import importlib.util
@@ -14,24 +14,26 @@ from meshseg._cli import main
 
 
 @pytest.fixture
-def link(tmp_path):
+def client(tmp_path):
+    """The add-on's `client` module, imported from a freshly written zip file."""
     assert main(["blender-addon", "-o", str(tmp_path / "a.zip")]) == 0
     zipfile.ZipFile(tmp_path / "a.zip").extractall(tmp_path)
-    for path in (tmp_path / "meshseg_blender").glob("*.py"):
-        ast.parse(path.read_text(), feature_version=(3, 10))
-    found = importlib.util.spec_from_file_location("link", tmp_path / "meshseg_blender" / "link.py")
-    found.loader.exec_module(module := importlib.util.module_from_spec(found))
+    package = tmp_path / "meshseg_blender"
+    for path in package.glob("*.py"):
+        ast.parse(path.read_text(), feature_version=(3, 10))  # the Python of Blender 3.4
+    spec = importlib.util.spec_from_file_location("client", package / "client.py")
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
     yield module
-    module.stop()
+    module.stop_server()
 
 
-def test_the_addon_finds_meshseg_and_gets_its_labels(link):
-    mesh, command = meshseg.Mesh(*generated.dumbbell(3)), link.command_for("")
+def test_the_addon_finds_meshseg_and_gets_its_labels(client):
+    mesh, command = meshseg.Mesh(*generated.dumbbell(3)), client.find_command("")
     arrays = {name: getattr(mesh, name) for name in ("vertices", "corners", "offsets")}
     assert command[0] == sys.executable
     for k in (4, 0, 2):
-        labels, colors = link.ask(command, arrays, method="parts", k=k)
+        labels, colors = client.request_labels(command, arrays, method="parts", k=k)
         assert np.array_equal(labels, meshseg.segment(mesh, k or None).labels)
         assert len(colors) == labels.max() + 1
-    with pytest.raises(link.Failure, match="is more than the 1,280 polygons"):
-        link.ask(command, arrays, method="parts", k=5000)
+    with pytest.raises(client.AddonError, match="is more than the 1,280 polygons"):
+        client.request_labels(command, arrays, method="parts", k=5000)

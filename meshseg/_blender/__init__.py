@@ -1,16 +1,21 @@
-"""The Blender add-on: `addon/` runs in Blender, and `serving` in the process that it starts."""
+"""The Blender add-on and its server.
+
+The package `addon` runs inside Blender, and imports nothing from meshseg. It starts meshseg as a
+subprocess, which runs `serve`.
+"""
 
 from pathlib import Path
 
 from meshseg._io.archive import zipped
 from meshseg._io.target import staged
 
-MODULE = "meshseg_blender"
+#: The add-on's package name inside Blender.
+_PACKAGE = "meshseg_blender"
 
 
 def write_addon(path: Path, python: str) -> None:
-    """Write the add-on as a zip. It tries `python` first, as the one that has meshseg."""
+    """Write the add-on as a zip file. `python` is the interpreter in which it will seek meshseg."""
     sources = sorted(Path(__file__).with_name("addon").glob("*.py"))
-    contents = {f"{MODULE}/{each.name}": each.read_text(encoding="utf-8") for each in sources}
+    contents = {f"{_PACKAGE}/{source.name}": source.read_text("utf-8") for source in sources}
     with staged(()) as staging:
-        staging.add(path, [zipped(contents | {f"{MODULE}/python.txt": python})])
+        staging.add(path, [zipped(contents | {f"{_PACKAGE}/python.txt": python})])

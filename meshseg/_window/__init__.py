@@ -1,4 +1,9 @@
-"""The 3D window, and the notebook's view in its place."""
+"""The interactive 3D window, and the inline view that replaces it in a notebook.
+
+There are two front ends. `panel` has a side panel and needs Vulkan; `plain` is the fallback, and
+needs only OpenGL. Both submit the user's input to a `Session`, which applies it to a `Workbench` on
+a worker thread. The workbench holds all the state and does not depend on Open3D.
+"""
 
 import os
 import sys
@@ -6,14 +11,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from meshseg._errors import MeshsegError
+from meshseg._io.paths import FilePath
 from meshseg._options import SaveOptions
 from meshseg._render.inline import inline_view
 from meshseg._segmentation.palette import checked_scalars
 from meshseg._segmentation.record import Segmentation
-from meshseg._window.display import NO_PANEL, check_display, has_panel, open_window, quietly
+from meshseg._window import display
 from meshseg._window.editor import Editor
 from meshseg._window.keys import help_text
-from meshseg._window.session import Session, say
+from meshseg._window.session import Session, echo
 from meshseg._window.tools import Workbench
 
 
@@ -21,63 +27,77 @@ def show(
     result: Segmentation,
     *,
     scalars: Any = None,
-    outputs: Sequence[str | os.PathLike[str]] = (),
+    outputs: Sequence[FilePath] = (),
     name: str | None = None,
     saving: SaveOptions | None = None,
 ) -> Segmentation | None:
-    """Open the window and return the result as it was left; in a notebook, show a 3D view.
+    """Show a result in the window until the user closes it, or inline in a notebook.
 
-    The save key writes to `outputs`, in which `{part}` may stand. Other files begin with `name`,
-    which is by default that of the shape's file. All are written with `saving`.
+    Parameters
+    ----------
+    result : Segmentation
+        The result to show and edit.
+    scalars : (elements,) array_like, optional
+        Values to show at first as a heat map.
+    outputs : sequence of paths
+        The files that the save key writes. They may contain the placeholder ``{part}``.
+    name : str, optional
+        The prefix of all other files that the window writes. The default is the input file's stem.
+    saving : SaveOptions, optional
+        The options with which results are saved.
+
+    Returns
+    -------
+    Segmentation or None
+        The result with the user's edits, or None in a notebook.
     """
     if scalars is not None:
         scalars = checked_scalars(scalars, len(result.shape))
-    if _in_notebook():
-        from IPython.display import display
+    if _is_notebook():
+        from IPython.display import display as publish
 
-        display({"text/html": inline_view(result, scalars), "text/plain": repr(result)}, raw=True)
+        publish({"text/html": inline_view(result, scalars), "text/plain": repr(result)}, raw=True)
         return None
 
-    check_display()
+    display.check_display()
     editor = Editor(result, outputs, name, saving)
-    return _served(Session(Workbench(editor, scalars), saving), f"meshseg: {editor.name}")
+    return _run_window(Session(Workbench(editor, scalars), saving), f"meshseg: {editor.name}")
 
 
-def show_empty(saving: SaveOptions) -> None:
-    """Open the window with no shape, for the user to choose one."""
-    check_display()
-    if not has_panel():
-        raise MeshsegError(f"{NO_PANEL}, or name a file, which the plain window can show")
-    _served(Session(None, saving), "meshseg")
+def show_empty(save_options: SaveOptions) -> None:
+    """Open the window without a shape, so that the user can choose a file in it."""
+    display.check_display()
+    if not display.can_open_panel():
+        raise MeshsegError(f"{display.NO_VULKAN}, or name a file to show in the plain window")
+    _run_window(Session(None, save_options), "meshseg")
 
 
-def _served(session: Session, title: str) -> Segmentation | None:
+def _run_window(session: Session, title: str) -> Segmentation | None:
+    """Run the best available window until it closes, and return the final result."""
+    is_plain_forced = session.bench is not None and os.environ.get("MESHSEG_WINDOW") == "plain"
     try:
-        if (
-            not (plain := session.bench and os.environ.get("MESHSEG_WINDOW") == "plain")
-            and has_panel()
-        ):
+        if not is_plain_forced and display.can_open_panel():
             from meshseg._window.panel.window import PanelWindow
 
-            with quietly():
+            with display.mute_stdout():
                 window = PanelWindow(session, title)
-                say(session.frame.status if session.frame else session.message)
+                echo(session.frame.status if session.frame else session.message)
                 window.run()
         else:
-            with open_window(title) as visualizer:
+            with display.open_visualizer(title) as visualizer:
                 from meshseg._window.plain import PlainWindow
 
-                say(
-                    help_text() + ("" if plain else f"\nThis is the plain window, since {NO_PANEL}")
-                )
-                say(session.frame.status if session.frame else session.message)
+                echo(help_text())
+                if not is_plain_forced:
+                    echo(f"This is the plain window, since {display.NO_VULKAN}")
+                echo(session.frame.status if session.frame else session.message)
                 PlainWindow(visualizer, session).run()
     finally:
         session.close()
     return session.bench.result if session.bench else None
 
 
-def _in_notebook() -> bool:
+def _is_notebook() -> bool:
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     # Spyder's console has a kernel too, but it cannot show a web page.
     return hasattr(shell, "kernel") and "spyder" not in type(shell).__module__

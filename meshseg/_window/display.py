@@ -1,6 +1,7 @@
-"""Opens an Open3D window, or says at once why that cannot be done.
+"""Checks that a window can open, and works around Open3D's behaviour on each platform.
 
-Left to itself, Open3D falls back on drawing off screen and then waits for ever for a user.
+Without a usable display, Open3D falls back to off-screen rendering and then waits for input
+forever. The checks here raise an error at once instead, with the cause and a remedy.
 """
 
 import ctypes
@@ -17,14 +18,16 @@ from typing import IO, Any, cast
 
 from meshseg._errors import MeshsegError
 
-#: The first size of the plain window and of the one with a panel, in points.
-SIZE, PANEL_SIZE = (1100, 740), (1280, 720)
+#: Initial width and height of the plain window, in points.
+PLAIN_WINDOW_SIZE = (1100, 740)
 
-#: An X server that has not answered in this many seconds is taken to be gone.
-_PATIENCE = 2.5
+#: Seconds after which an X server that has not answered is considered unreachable.
+_X_TIMEOUT = 2.5
+#: Seconds allowed for `_PANEL_PROBE`. A first start on a slow disk takes a long time.
+_PANEL_TIMEOUT = 60
 
-#: Prints whether it could connect, and holds the connection until it is ended.
-_PROBE = """
+#: A script that prints whether it could connect to the X server, and stays connected until killed.
+_X_PROBE = """
 import ctypes
 connect = ctypes.CDLL("libX11.so.6").XOpenDisplay
 connect.restype = ctypes.c_void_p
@@ -32,7 +35,7 @@ print(bool(connect(None)), flush=True)
 input()
 """
 
-#: Draws a frame of the window with a panel. With no Vulkan, Open3D aborts the process that tries.
+#: A script that draws a few frames with Open3D's GUI, which aborts the process without Vulkan.
 _PANEL_PROBE = """
 import os
 from open3d.visualization import gui, rendering
@@ -45,73 +48,73 @@ for _ in range(3):
 os._exit(0)
 """
 
-#: Seconds for that; a first start on a slow disk takes many.
-_PANEL_PATIENCE = 60
-
-NO_PANEL = (
-    "the window with a panel cannot start here: install a Vulkan driver for it "
+#: The explanation that the user gets when the panel window is unavailable.
+NO_VULKAN = (
+    "the panel window cannot start here: install a Vulkan driver "
     "(on Debian or Ubuntu: apt install mesa-vulkan-drivers)"
 )
 
-_USES_X = sys.platform not in ("win32", "darwin")
-_SESSION = "XDG_SESSION_TYPE"
+#: Whether this platform shows windows through an X server.
+_USES_X11 = sys.platform not in ("win32", "darwin")
+#: The Debian packages that Open3D needs at run time.
 _PACKAGES = "libusb-1.0-0 libgl1 libegl1 libx11-6 libudev1 libidn2-0 libgl1-mesa-dri"
-_INSTALL = f"install its libraries (on Debian or Ubuntu: apt install {_PACKAGES})"
-_FIND_DISPLAY = "run this on a desktop or through ssh -X"
+#: The remedy for a missing system library.
+_INSTALL_HINT = f"install its libraries (on Debian or Ubuntu: apt install {_PACKAGES})"
+#: The remedy for a missing or unreachable display.
+_DISPLAY_HINT = "run this on a desktop or through ssh -X"
 
 
 def check_display() -> None:
-    """Refuse at once if there is no display, or no Open3D to draw on it."""
-    if _USES_X:
+    """Raise `MeshsegError` if there is no reachable display, or if Open3D cannot be imported."""
+    if _USES_X11:
         if not os.environ.get("DISPLAY"):
-            raise _refusal("there is no display (DISPLAY is not set)", _FIND_DISPLAY)
-        _connect(os.environ["DISPLAY"])
+            raise _window_error("there is no display (DISPLAY is not set)", _DISPLAY_HINT)
+        _connect_to_x(os.environ["DISPLAY"])
     try:
         import_module("open3d")
     except (ImportError, OSError) as error:
-        missing = isinstance(error, ModuleNotFoundError)
-        cure = f"pip install open3d and {_INSTALL}" if missing else _INSTALL
-        raise _refusal(f"Open3D cannot be imported ({error})", cure) from error
+        pip_hint = "pip install open3d and " if isinstance(error, ModuleNotFoundError) else ""
+        cause = f"Open3D cannot be imported ({error})"
+        raise _window_error(cause, pip_hint + _INSTALL_HINT) from error
 
 
 @cache
-def has_panel() -> bool:
-    """Whether the window with a panel can start, as another process finds out."""
+def can_open_panel() -> bool:
+    """Test whether the panel window can start. A subprocess tries it, since failure is fatal."""
+    command = [sys.executable, "-c", f"import sys; sys.path[:] = {sys.path!r}{_PANEL_PROBE}"]
     try:
-        with preferring_x():
-            command = [
-                sys.executable,
-                "-c",
-                f"import sys; sys.path[:] = {sys.path!r}{_PANEL_PROBE}",
-            ]
-            tried = subprocess.run(command, capture_output=True, timeout=_PANEL_PATIENCE)
+        with prefer_x11():
+            probe = subprocess.run(command, capture_output=True, timeout=_PANEL_TIMEOUT)
     except (OSError, subprocess.TimeoutExpired):
         return False
-    return tried.returncode == 0
+    return probe.returncode == 0
 
 
 @contextmanager
-def open_window(title: str) -> Iterator[Any]:
-    """A `VisualizerWithKeyCallback` whose window is on a screen."""
+def open_visualizer(title: str) -> Iterator[Any]:
+    """Yield an Open3D `VisualizerWithKeyCallback` whose window is really on a screen."""
     check_display()
     import open3d
 
     with open3d.utility.VerbosityContextManager(open3d.utility.VerbosityLevel.Error):
         visualizer = open3d.visualization.VisualizerWithKeyCallback()
-        width, height = (round(side * pixels_per_point()) for side in SIZE)
-        with preferring_x():
-            made = visualizer.create_window(title, width, height, left=40, top=40)
+        width, height = (round(side * pixels_per_point()) for side in PLAIN_WINDOW_SIZE)
+        with prefer_x11():
+            is_open = visualizer.create_window(title, width, height, left=40, top=40)
         try:
-            if not made or (_USES_X and not _draws_on_x()):
-                raise _refusal("the display offers Open3D no OpenGL 3.3", _INSTALL)
+            if not is_open or (_USES_X11 and not _has_glx_context()):
+                raise _window_error("the display has no OpenGL 3.3 for Open3D", _INSTALL_HINT)
             yield visualizer
         finally:
-            if made:
+            if is_open:
                 visualizer.destroy_window()
 
 
 def pixels_per_point() -> float:
-    """2 on a Retina screen, where the mouse is measured in points and the window in pixels."""
+    """Return the display's scale factor, which is 2 on a Retina screen and 1 outside macOS.
+
+    On macOS, mouse positions are measured in points, and the window's size in pixels.
+    """
     if sys.platform != "darwin":
         return 1.0
     graphics = ctypes.CDLL("/System/Library/Frameworks/CoreGraphics.framework/CoreGraphics")
@@ -124,65 +127,66 @@ def pixels_per_point() -> float:
     return ratio
 
 
-def _refusal(cause: str, cure: str) -> MeshsegError:
-    cause = " ".join(cause.split())
-    return MeshsegError(
-        f"cannot open a window: {cause}; {cure}, "
-        "or ask for a picture with -o picture.png (in Python, result.render())"
-    )
+@contextmanager
+def mute_stdout() -> Iterator[None]:
+    """Discard what Open3D's renderer prints on standard output, where a script may expect JSON."""
+    sys.stdout.flush()
+    stdout_copy, null_device = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(null_device, 1)
+    try:
+        yield
+    finally:
+        # Flush the C library's buffers while they still lead to the null device.
+        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
+        os.dup2(stdout_copy, 1)
+        os.close(stdout_copy)
+        os.close(null_device)
+
+
+@contextmanager
+def prefer_x11() -> Iterator[None]:
+    """Make GLFW use X11 or XWayland rather than Wayland, since Open3D loads OpenGL through GLX."""
+    session_type = os.environ.get("XDG_SESSION_TYPE")
+    os.environ["XDG_SESSION_TYPE"] = "x11"
+    try:
+        yield
+    finally:
+        del os.environ["XDG_SESSION_TYPE"]
+        if session_type is not None:
+            os.environ["XDG_SESSION_TYPE"] = session_type
+
+
+def _window_error(cause: str, remedy: str) -> MeshsegError:
+    cause = " ".join(cause.split())  # an import error may span several lines
+    alternative = "write a picture with -o picture.png (in Python, result.render())"
+    return MeshsegError(f"cannot open a window: {cause}; {remedy}, or {alternative}")
 
 
 @cache
-def _connect(name: str) -> None:
+def _connect_to_x(display: str) -> None:
     """Connect to an X server and stay connected, since it may reset when its last client leaves."""
     try:
         xlib = ctypes.CDLL("libX11.so.6")
     except OSError as error:
-        raise _refusal("Open3D needs libX11, which is missing", _INSTALL) from error
-    # Another process asks first: Xlib waits for ever, and ends the process if the server then dies.
-    command = [sys.executable, "-I", "-S", "-c", _PROBE]
+        raise _window_error("Open3D needs libX11, which is missing", _INSTALL_HINT) from error
+    # A subprocess connects first, because Xlib has no timeout and exits if the server then dies.
+    command = [sys.executable, "-I", "-S", "-c", _X_PROBE]
     with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=subprocess.DEVNULL) as probe:
         try:
             with selectors.DefaultSelector() as selector:
                 selector.register(cast(IO[bytes], probe.stdout), selectors.EVENT_READ)
-                answer = [os.read(key.fd, 1) for key, _ in selector.select(_PATIENCE)]
-            if answer != [b"T"]:
-                raise _refusal(f"the display does not answer (DISPLAY={name})", _FIND_DISPLAY)
+                reply = [os.read(key.fd, 1) for key, _ in selector.select(_X_TIMEOUT)]
+            if reply != [b"T"]:  # the first letter of "True"
+                cause = f"the display does not answer (DISPLAY={display})"
+                raise _window_error(cause, _DISPLAY_HINT)
             xlib.XInitThreads()
             xlib.XOpenDisplay(None)
         finally:
             probe.kill()
 
 
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Drops what Open3D's engine writes on standard output, where a script may await JSON."""
-    sys.stdout.flush()
-    kept, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(nowhere, 1)
-    try:
-        yield
-    finally:
-        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
-        os.dup2(kept, 1)
-        os.close(kept)
-        os.close(nowhere)
-
-
-@contextmanager
-def preferring_x() -> Iterator[None]:
-    """Steers GLFW from Wayland to X or XWayland, since Open3D loads OpenGL through GLX."""
-    before = os.environ.get(_SESSION)
-    os.environ[_SESSION] = "x11"
-    try:
-        yield
-    finally:
-        del os.environ[_SESSION]
-        if before is not None:
-            os.environ[_SESSION] = before
-
-
-def _draws_on_x() -> bool:
-    current = ctypes.CDLL("libGL.so.1").glXGetCurrentContext
-    current.restype = ctypes.c_void_p
-    return bool(current())
+def _has_glx_context() -> bool:
+    """Whether Open3D draws on the X server, and has not fallen back to off-screen rendering."""
+    get_context = ctypes.CDLL("libGL.so.1").glXGetCurrentContext
+    get_context.restype = ctypes.c_void_p
+    return bool(get_context())

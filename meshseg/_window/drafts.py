@@ -1,4 +1,8 @@
-"""Unsaved edits on disk: a list of labels, and beside it the names and marks."""
+"""Drafts, which are the autosave files that protect unsaved edits.
+
+A draft is a `.seg` file with one label per element, and a JSON sidecar file with the table of
+segments, which holds their names and marks.
+"""
 
 import json
 from dataclasses import replace
@@ -19,45 +23,49 @@ from meshseg._shapes import Shape
 
 
 def write_draft(result: Segmentation, path: Path) -> Path:
-    """Write both files. A crash between the two misplaces no name: each is tied to an element."""
+    """Write the labels and their sidecar, and return the labels' path.
+
+    The sidecar identifies each segment by one of its elements rather than by its label. A crash
+    between the two writes therefore cannot move a name to another part of the shape.
+    """
     write_result(result, path, SaveOptions())
-    member = np.zeros(result.k + 1, np.int64)
-    member[result.labels] = np.arange(len(result.labels))
-    notes = {"elements": member[:-1].tolist()} | json_columns(result.table)
+    representative = np.zeros(result.k + 1, np.int64)  # the extra entry absorbs the label -1
+    representative[result.labels] = np.arange(len(result.labels))
+    contents = {"elements": representative[:-1].tolist()} | json_columns(result.table)
     with staged(()) as staging:
-        staging.add(_notes_of(path), [json.dumps(notes)])
+        staging.add(_sidecar_path(path), [json.dumps(contents)])
     return path
 
 
 def remove_draft(path: Path) -> None:
-    for each in (path, _notes_of(path)):
-        each.unlink(missing_ok=True)
+    """Delete a draft's labels and its sidecar, if they exist."""
+    path.unlink(missing_ok=True)
+    _sidecar_path(path).unlink(missing_ok=True)
 
 
 def labelled(shape: Shape, path: FilePath) -> Segmentation:
-    """The shape with the labels in any file; if that is a draft, with its names too."""
-    labels, notes = read_labels(path), _notes_of(Path(path))
+    """Segment a shape by the labels in any file. A draft also restores its names and marks."""
+    labels, sidecar = read_labels(path), _sidecar_path(Path(path))
     with naming(path):
         result = from_labels(shape, labels)
-    if not notes.is_file():
+    if not sidecar.is_file():
         return result
     try:
-        stored = json.loads(notes.read_bytes())
-        owners = result.labels[np.array(stored["elements"], np.int64)]
-        columns = columns_from_json(stored, len(owners))
+        contents = json.loads(sidecar.read_bytes())
+        row_labels = result.labels[np.array(contents["elements"], np.int64)]
+        columns = columns_from_json(contents, len(row_labels))
     except (ValueError, TypeError, LookupError, OverflowError, MeshsegError) as error:
-        raise MeshsegError(
-            f"{notes}: it is damaged; move it away to open just the labels"
-        ) from error
-    row = np.full(result.k + 1, len(owners))  # a segment that was not noted gets a blank row
-    row[owners] = np.arange(len(owners))
-    columns = {
-        name: np.append(rows, rows.dtype.type(None))[row[:-1]] for name, rows in columns.items()
-    }
+        message = f"{sidecar}: the file is damaged; move it away to open only the labels"
+        raise MeshsegError(message) from error
+    # The sidecar's row for each segment. A segment without one gets a blank row, appended below.
+    rows = np.full(result.k + 1, len(row_labels))
+    rows[row_labels] = np.arange(len(row_labels))
+    for name, column in columns.items():
+        columns[name] = np.append(column, column.dtype.type(None))[rows[:-1]]
     if "names" in columns:
         columns["names"] = column_of(distinct(columns["names"]))
     return replace(result, table=replace(result.table, **columns))
 
 
-def _notes_of(path: Path) -> Path:
+def _sidecar_path(path: Path) -> Path:
     return path.with_name(f"{path.name}.json")

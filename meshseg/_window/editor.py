@@ -1,7 +1,6 @@
-"""The results that a user steps through in the window: edits, undoing, and saving."""
+"""The window's document: the current result, its undo history, autosaving and saving."""
 
 import glob
-import os
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +11,7 @@ import numpy as np
 
 from meshseg._errors import MeshsegError
 from meshseg._io.formats import FORMATS
-from meshseg._io.paths import extension
+from meshseg._io.paths import FilePath, extension
 from meshseg._io.writing import fitted, input_name, write_result
 from meshseg._options import SaveOptions
 from meshseg._progress import report
@@ -20,183 +19,194 @@ from meshseg._segmentation.cutting import at_round
 from meshseg._segmentation.record import Segmentation
 from meshseg._window.drafts import remove_draft, write_draft
 
-#: Each step holds a label for every element, so only this many can be undone.
-_MOST_STEPS = 100
+#: Steps that can be undone. The limit bounds memory, since each holds a label for every element.
+_MAX_UNDO_STEPS = 100
 
 
 @dataclass(frozen=True)
 class Step:
-    """A result, and how the user came to it.
+    """One entry of the undo history."""
 
-    Attributes
-    ----------
-    run : the method's own cut that it stems from
-    round : the round of that run which it shows, from 0; None for the last
-    edits : how many of the user's edits it holds
-    branch : what these steps have in common, and no others
-    gesture : what made it, if a next step by the same is to replace it, as a slider's does
-    """
-
+    #: The result to show.
     result: Segmentation
+    #: The method's output from which `result` derives.
     run: Segmentation
+    #: The k-means round of `run` that is shown, counted from 0; None for the final one.
     round: int | None = None
-    edits: int = 0
+    #: The number of user edits in `result`.
+    edit_count: int = 0
+    #: A token shared by all steps that build on the same edits. Each branch has its own draft.
     branch: object = field(default_factory=object)
+    #: A token for the drag that made this step, if any. One drag of a slider is one undo step.
     gesture: object = None
 
 
 class Editor:
-    """A history of steps. Edits are on disk from the moment they are made, in a draft.
+    """An undo history of results, which autosaves every edit to a draft.
 
-    Each edited cut has a draft of its own, which goes once the edits are saved or undone. So
-    neither another cut, nor closing, nor a crash of the graphics driver loses any.
+    A draft is deleted only when its edits are saved or undone. Edits therefore survive another
+    run of a method, closing the window, and a crash of the graphics driver.
+
+    Parameters
+    ----------
+    result : Segmentation
+        The first step of the history.
+    outputs : sequence of paths
+        The files that `save` writes by default.
+    name : str, optional
+        The prefix of generated file names. The default is the input file's stem.
+    save_options : SaveOptions, optional
+        The options with which results are saved.
     """
 
     def __init__(
         self,
         result: Segmentation,
-        outputs: Sequence[str | os.PathLike[str]] = (),
+        outputs: Sequence[FilePath] = (),
         name: str | None = None,
-        saving: SaveOptions | None = None,
+        save_options: SaveOptions | None = None,
     ) -> None:
         self.name = name or input_name(result.shape) or result.shape.kind
-        self.saving = saving or SaveOptions()
+        self.save_options = save_options or SaveOptions()
         self.outputs = [Path(path) for path in outputs]
         self.step = Step(result, result)
+        self.undo_stack: list[Step] = []
+        self.redo_stack: list[Step] = []
+        #: The draft of each branch that has unsaved edits.
         self.drafts: dict[object, Path] = {}
-        self._past: list[Step] = []
-        self._future: list[Step] = []
-        self._saved = result
-        self._own: dict[str, Path] = {}
+        self._saved_result = result
+        self._path_by_suffix: dict[str, Path] = {}
 
     @property
     def result(self) -> Segmentation:
+        """The current result."""
         return self.step.result
 
     @property
-    def unsaved(self) -> bool:
+    def is_unsaved(self) -> bool:
         """Whether the labels or names differ from those that were opened or last saved."""
-        now, saved = self.result, self._saved
-        return now.given_names != saved.given_names or not np.array_equal(now.labels, saved.labels)
+        new, old = self.result, self._saved_result
+        return new.given_names != old.given_names or not np.array_equal(new.labels, old.labels)
 
     @property
-    def at_stake(self) -> bool:
-        """Whether there is work that the user would want to save before leaving."""
-        return self.unsaved and bool(self.step.edits or self.outputs)
+    def needs_save_prompt(self) -> bool:
+        """Whether closing would leave edits unsaved, or requested outputs out of date."""
+        return self.is_unsaved and bool(self.step.edit_count or self.outputs)
 
     @property
-    def can_undo(self) -> bool:
-        return bool(self._past)
+    def folder(self) -> Path:
+        """Where generated files go: the outputs' nearest folder without a placeholder, or `.`."""
+        folders = self.outputs[0].parents if self.outputs else []
+        return next((path for path in folders if "{" not in str(path)), Path())
 
-    @property
-    def can_redo(self) -> bool:
-        return bool(self._future)
-
-    def recut(self, result: Segmentation, gesture: object = None) -> None:
-        """Go on to another cut by a method. Unless it has kept the edits, it begins a branch."""
-        if self.step.edits and result.table.edited is not None and result.table.edited.any():
+    def push_run(self, result: Segmentation, gesture: object = None) -> None:
+        """Record a new output of a method. It starts a new branch unless it preserved the edits."""
+        if self.step.edit_count and result.table.edited is not None and result.table.edited.any():
             self._push(replace(self.step, result=result, run=result, round=None, gesture=gesture))
-            self._keep_draft()
+            self._update_draft()
         else:
             self._push(Step(result, result, gesture=gesture))
 
     def edit(self, result: Segmentation) -> None:
-        """Go on to the result of an edit by the user."""
-        self._push(replace(self.step, result=result, edits=self.step.edits + 1, gesture=None))
-        self._keep_draft()
+        """Record the result of a user's edit."""
+        edit_count = self.step.edit_count + 1
+        self._push(replace(self.step, result=result, edit_count=edit_count, gesture=None))
+        self._update_draft()
 
-    def show_round(self, index: int) -> None:
-        """Go to the state after one round of this run of k-means."""
+    def push_round(self, index: int) -> None:
+        """Record the state of the current k-means run after the given round."""
         run = self.step.run
-        last = index == len(run.history) - 1
-        self._push(Step(run, run) if last else Step(at_round(run, index), run, index))
+        is_final = index == len(run.history) - 1
+        self._push(Step(run, run) if is_final else Step(at_round(run, index), run, index))
 
     def undo(self) -> None:
-        self._move(self._past, self._future, "undo")
+        """Return to the previous step."""
+        self._travel(self.undo_stack, self.redo_stack, "undo")
 
     def redo(self) -> None:
-        self._move(self._future, self._past, "redo")
+        """Return to the step that was last undone."""
+        self._travel(self.redo_stack, self.undo_stack, "redo")
 
-    def target(self, ending: str) -> Path:
-        """Where to save a file with this ending: a new name the first time, then the same."""
-        return self._own.get(ending) or self.new_path("_segments", ending)
+    def default_path(self, suffix: str) -> Path:
+        """Return the path that `save` uses for a suffix: an unused one at first, then the same."""
+        return self._path_by_suffix.get(suffix) or self.unused_path("_segments", suffix)
 
-    def save(self, ending: str | None = None) -> list[Path]:
-        """Write the outputs, or else the target with this ending; return the files written."""
-        paths = self.outputs if ending is None else [self.target(ending)]
-        written = self._save(paths, self.saving)
-        if ending is not None:
-            self._own[ending] = paths[0]
-        return written
+    def unused_path(self, tag: str, suffix: str) -> Path:
+        """Return `folder/<name><tag><suffix>`, with a number after the tag if that path exists.
 
-    def save_as(self, path: Path, saving: SaveOptions) -> list[Path]:
-        """Write this path. Unless it is a picture, it is the output from now on."""
-        written = self._save([path], saving)
+        A suffix such as ``/{part}.ply`` stands for a folder of files, and that must not exist.
+        """
+        stems = (f"{self.name}{tag}{number if number > 1 else ''}" for number in count(1))
+        paths = (self.folder / f"{stem}{suffix}" for stem in stems)
+        return next(path for path in paths if not (path.parent if "/" in suffix else path).exists())
+
+    def save(self, suffix: str | None = None) -> list[Path]:
+        """Write the outputs, or the default path for `suffix`, and return the files written."""
+        paths = self.outputs if suffix is None else [self.default_path(suffix)]
+        files = self._write(paths, self.save_options)
+        if suffix is not None:
+            self._path_by_suffix[suffix] = paths[0]
+        return files
+
+    def save_as(self, path: Path, options: SaveOptions) -> list[Path]:
+        """Write `path`, which becomes the output unless it is a picture. Return the files."""
+        files = self._write([path], options)
         if not FORMATS[extension(path)].picture:
-            self.outputs, self.saving = [path], saving
-        return written
+            self.outputs, self.save_options = [path], options
+        return files
 
     def close(self) -> list[Path]:
-        """The drafts that remain. Where files were asked for, another cut counts as an edit."""
-        if self.outputs and self.unsaved and not self.step.edits:
-            self.drafts[self.step.branch] = self._draft_at(None)
+        """Return the remaining drafts. If outputs were requested, an unsaved run gets one too."""
+        if self.outputs and self.is_unsaved and not self.step.edit_count:
+            self.drafts[self.step.branch] = self._write_draft(None)
         return list(self.drafts.values())
 
-    @property
-    def folder(self) -> Path:
-        """That of the outputs, or else the current one."""
-        folders = self.outputs[0].parents if self.outputs else []
-        return next((path for path in folders if "{" not in str(path)), Path())
+    def find_earlier_draft(self) -> Path | None:
+        """Return the newest draft of this shape that is on disk, if any."""
+        drafts = self.folder.glob(f"{glob.escape(self.name)}_edited*.seg")
+        return max(drafts, key=lambda path: path.stat().st_mtime, default=None)
 
-    def old_draft(self) -> Path | None:
-        """The newest draft that an earlier window left of this shape."""
-        found = self.folder.glob(f"{glob.escape(self.name)}_edited*.seg")
-        return max(found, key=lambda path: path.stat().st_mtime, default=None)
-
-    def new_path(self, word: str, ending: str) -> Path:
-        """A name that is not taken, beside the outputs or else in the current folder."""
-        names = (f"{self.name}{word}{number if number > 1 else ''}" for number in count(1))
-        paths = (self.folder / f"{name}{ending}" for name in names)
-        return next(path for path in paths if not (path.parent if "/" in ending else path).exists())
-
-    def _save(self, paths: Sequence[Path], saving: SaveOptions) -> list[Path]:
-        written = []
+    def _write(self, paths: Sequence[Path], options: SaveOptions) -> list[Path]:
+        files = []
         for path in paths:
             report("Writing")
-            written += write_result(self.result, path, fitted(saving, path, self.name))
-        if any(not FORMATS[extension(path)].picture for path in paths):
-            self._saved = self.result
-            self._drop_draft()
-        return written
+            files += write_result(self.result, path, fitted(options, path, self.name))
+        if any(not FORMATS[extension(path)].picture for path in paths):  # pictures hold no labels
+            self._saved_result = self.result
+            self._remove_draft()
+        return files
 
     def _push(self, step: Step) -> None:
+        """Make `step` current. It replaces the current step if both belong to one gesture."""
         if step.gesture is None or step.gesture is not self.step.gesture:
-            self._past = [*self._past, self.step][-_MOST_STEPS:]
-        self.step, self._future = step, []
+            self.undo_stack = [*self.undo_stack, self.step][-_MAX_UNDO_STEPS:]
+        self.step, self.redo_stack = step, []
 
-    def _move(self, source: list[Step], sink: list[Step], verb: str) -> None:
+    def _travel(self, source: list[Step], destination: list[Step], verb: str) -> None:
+        """Take the next step from one stack, and put the current step on the other."""
         if not source:
             raise MeshsegError(f"there is nothing to {verb}")
-        left, self.step = self.step, source.pop()
-        sink.append(left)
-        if self.step.edits:
-            self._keep_draft()
-        elif left.edits and verb == "undo":
-            self._drop_draft()
+        previous, self.step = self.step, source.pop()
+        destination.append(previous)
+        if self.step.edit_count:
+            self._update_draft()
+        elif previous.edit_count and verb == "undo":
+            self._remove_draft()
 
-    def _keep_draft(self) -> None:
-        if self.unsaved:
-            self.drafts[self.step.branch] = self._draft_at(self.drafts.get(self.step.branch))
+    def _update_draft(self) -> None:
+        if self.is_unsaved:
+            self.drafts[self.step.branch] = self._write_draft(self.drafts.get(self.step.branch))
         else:
-            self._drop_draft()
+            self._remove_draft()
 
-    def _draft_at(self, path: Path | None) -> Path:
-        path = path or self.new_path("_edited", ".seg")
+    def _write_draft(self, path: Path | None) -> Path:
+        """Write a draft to `path` or to a new file; if that fails, to a temporary folder."""
+        path = path or self.unused_path("_edited", ".seg")
         try:
             return write_draft(self.result, path)
-        except (MeshsegError, OSError):  # a folder that cannot be written
+        except (MeshsegError, OSError):
             return write_draft(self.result, Path(tempfile.mkdtemp(prefix="meshseg-")) / path.name)
 
-    def _drop_draft(self) -> None:
+    def _remove_draft(self) -> None:
         if self.step.branch in self.drafts:
             remove_draft(self.drafts.pop(self.step.branch))

@@ -1,82 +1,87 @@
-"""What each key does. The help, in the window and in the terminal, is made from this table."""
+"""The key bindings of both windows. The help in the window and the terminal is made from them."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from meshseg._window.tools import Action, Workbench
-from meshseg._window.viewer import Viewer
 
 
-@dataclass(frozen=True)
-class Key:
-    """`names` are the keys that do it, apart by spaces; with `repeats` they can be held down."""
+class KeyBinding(NamedTuple):
+    """An action, and the keys that trigger it."""
 
+    #: The names of the keys, separated by spaces.
     names: str
-    text: str
+    #: The text in the help, of at most 24 characters.
+    description: str
+    #: What to do to the workbench.
     action: Action
-    repeats: bool = False
+    #: Whether holding a key down repeats the action.
+    can_repeat: bool = False
 
 
-KEYS = (
-    Key("+ up", "more segments", lambda v: v.cut_at(v.result.k + 1), repeats=True),
-    Key("- down", "fewer segments", lambda v: v.cut_at(v.result.k - 1), repeats=True),
-    Key("pageup", "twice as many", lambda v: v.cut_at(min(2 * v.result.k, len(v.result.shape)))),
-    Key("pagedown", "half as many", lambda v: v.cut_at(v.result.k // 2)),
-    Key("1", "next method", Viewer.next_method),
-    Key("2", "next metric", lambda v: v.next_setting("metric")),
-    Key("3", "next centrality", lambda v: v.next_setting("centrality")),
-    Key("n", "new seed", Viewer.new_seed),
-    Key("right", "next round of k-means", lambda v: v.step_round(1), repeats=True),
-    Key("left", "previous round", lambda v: v.step_round(-1), repeats=True),
-    Key("tab", "select the next segment", Viewer.select_next, repeats=True),
-    Key("v", "the tool select", lambda v: v.take_up("select")),
-    Key("k", "the tool carve", lambda v: v.take_up("carve")),
-    Key("enter", "keep the carved part", Workbench.keep),
-    Key("g", "the tool brush", lambda v: v.take_up("brush")),
-    Key("m", "merge the selection", Viewer.merge),
-    Key("x", "split the selection", Viewer.split),
-    Key("i", "isolate the selection", Viewer.isolate),
-    Key("d delete", "hide the selection", Viewer.hide),
-    Key("a", "show all", Viewer.show_all),
-    Key("u ctrl+z", "undo", Workbench.undo),
-    Key("y", "redo", Viewer.redo),
-    Key("s", "save", Viewer.save),
-    Key("f", "next format to save in", Viewer.next_format),
-    Key("e", "exploded view", lambda v: v.toggle("exploded")),
-    Key("c", "centres", lambda v: v.toggle("centers")),
-    Key("b", "borders", lambda v: v.toggle("borders")),
-    Key("w", "wireframe", lambda v: v.toggle("wireframe")),
-    Key("o", "original colours", Viewer.toggle_own_colors),
-    Key("t", "next heat map", Viewer.next_heat_map),
-    Key("r", "reset the view", Viewer.reset_view),
-    Key("z", "next axis up", Viewer.next_up),
-    Key("p", "screenshot", lambda v: setattr(v, "shooting", True)),
-    Key("h", "this help", lambda v: setattr(v, "helping", not v.helping)),
-    Key("escape", "drop the marks, or close", Workbench.escape),
-    Key("q", "close", lambda v: setattr(v, "closing", True)),
+KEY_BINDINGS = (
+    KeyBinding("+ up", "more segments", lambda bench: bench.set_k(bench.result.k + 1), True),
+    KeyBinding("- down", "fewer segments", lambda bench: bench.set_k(bench.result.k - 1), True),
+    KeyBinding("pageup", "twice as many", Workbench.double_k),
+    KeyBinding("pagedown", "half as many", lambda bench: bench.set_k(bench.result.k // 2)),
+    KeyBinding("1", "next method", Workbench.next_method),
+    KeyBinding("2", "next metric", lambda bench: bench.next_kmeans_setting("metric")),
+    KeyBinding("3", "next centrality", lambda bench: bench.next_kmeans_setting("centrality")),
+    KeyBinding("n", "new seed", Workbench.next_seed),
+    KeyBinding("right", "next round of k-means", lambda bench: bench.step_round(1), True),
+    KeyBinding("left", "previous round", lambda bench: bench.step_round(-1), True),
+    KeyBinding("tab", "select the next segment", Workbench.select_next, can_repeat=True),
+    KeyBinding("v", "Select tool", lambda bench: bench.set_tool("select")),
+    KeyBinding("k", "Carve tool", lambda bench: bench.set_tool("carve")),
+    KeyBinding("enter", "keep the carved part", Workbench.keep_carved_part),
+    KeyBinding("g", "Brush tool", lambda bench: bench.set_tool("brush")),
+    KeyBinding("m", "merge the selection", Workbench.merge),
+    KeyBinding("x", "split the selection", Workbench.split),
+    KeyBinding("i", "isolate the selection", Workbench.isolate),
+    KeyBinding("d delete", "hide the selection", Workbench.hide),
+    KeyBinding("a", "show all", Workbench.show_all),
+    KeyBinding("u ctrl+z", "undo", Workbench.undo),
+    KeyBinding("y", "redo", Workbench.redo),
+    KeyBinding("s", "save", Workbench.save),
+    KeyBinding("f", "next format to save in", Workbench.next_format),
+    KeyBinding("e", "exploded view", lambda bench: bench.toggle("exploded")),
+    KeyBinding("c", "centres", lambda bench: bench.toggle("centers")),
+    KeyBinding("b", "borders", lambda bench: bench.toggle("borders")),
+    KeyBinding("w", "wireframe", lambda bench: bench.toggle("wireframe")),
+    KeyBinding("o", "original colours", Workbench.toggle_original_colors),
+    KeyBinding("t", "next heat map", Workbench.next_heat_map),
+    KeyBinding("r", "reset the view", Workbench.reset_view),
+    KeyBinding("z", "next up axis", Workbench.next_up_axis),
+    KeyBinding("p", "screenshot", lambda bench: setattr(bench, "wants_screenshot", True)),
+    KeyBinding("h", "this help", lambda bench: setattr(bench, "wants_help", not bench.wants_help)),
+    KeyBinding("escape", "clear marks, or close", Workbench.escape),
+    KeyBinding("q", "close", lambda bench: setattr(bench, "closing", True)),
 )
 
-_MOUSE = (
+_BINDING_BY_NAME = {name: binding for binding in KEY_BINDINGS for name in binding.names.split()}
+
+#: The help for the mouse, as (input, description) pairs.
+_MOUSE_HELP = (
     ("drag", "orbit"),
     ("right drag", "pan"),
     ("wheel", "zoom"),
     ("click", "select a segment"),
-    ("shift+click", "select another too"),
+    ("shift+click", "add to the selection"),
 )
 
 
-def key_named(name: str) -> Key | None:
-    """The key of this name. Where `ctrl+` changes nothing, as in `ctrl+s`, it is ignored."""
-    wanted = (name, name.removeprefix("ctrl+"))
-    return next((key for each in wanted for key in KEYS if each in key.names.split()), None)
+def key_named(name: str) -> KeyBinding | None:
+    """Look up a key's binding. `ctrl+s` falls back to `s`, unless it has a binding of its own."""
+    return _BINDING_BY_NAME.get(name) or _BINDING_BY_NAME.get(name.removeprefix("ctrl+"))
 
 
 def help_rows() -> list[tuple[str, str]]:
-    """What to press, and what it does."""
-    return [*_MOUSE, *((key.names.replace(" ", " or "), key.text) for key in KEYS)]
+    """Return an (input, description) pair for each mouse gesture and key binding."""
+    key_help = [(key.names.replace(" ", " or "), key.description) for key in KEY_BINDINGS]
+    return [*_MOUSE_HELP, *key_help]
 
 
 def help_text() -> str:
-    """The help in two columns, for the terminal."""
-    cells = [f"{names:>14}  {text:<24}" for names, text in help_rows()]
-    half = (len(cells) + 1) // 2
-    return "\n".join("".join(cells[row::half]).rstrip() for row in range(half))
+    """Format the help in two columns for the terminal."""
+    cells = [f"{names:>14}  {description:<24}" for names, description in help_rows()]
+    row_count = (len(cells) + 1) // 2
+    return "\n".join("".join(cells[row::row_count]).rstrip() for row in range(row_count))

@@ -1,7 +1,8 @@
-"""The plain window, which needs only OpenGL: it has keys and captions, and no panel.
+"""The plain window, which needs only OpenGL. It has keys and captions, but no panel.
 
-Open3D's window cannot write text or pick, and it stops orbiting once it reports the mouse. So the
-camera is our own, and captions are textured rectangles held just in front of it.
+It is built on Open3D's legacy `Visualizer`, which can neither draw text nor pick, and which stops
+orbiting once mouse callbacks are registered. So meshseg controls the camera itself, and draws the
+captions as textured quads just beyond the near clipping plane.
 """
 
 import json
@@ -17,206 +18,228 @@ import numpy as np
 import open3d
 from PIL import Image
 
-from meshseg._arrays import Floats
+from meshseg._arrays import Array, Points
 from meshseg._render.camera import FIELD_OF_VIEW, NEAREST
 from meshseg._render.pieces import Lines, Piece
 from meshseg._window import captions
 from meshseg._window.display import pixels_per_point
 from meshseg._window.keys import help_rows, key_named
-from meshseg._window.pointer import Pointer
-from meshseg._window.session import Frame, Session
+from meshseg._window.mouse import MouseHandler
+from meshseg._window.session import Session, Snapshot
 
-#: GLFW's key codes. They name places on a US keyboard; 32 to 96 are ASCII.
-_NAMES = {code: chr(code).lower() for code in range(32, 97)}
-_NAMES |= {61: "+", 334: "+", 333: "-", 321: "1", 322: "2", 323: "3"}  # with the number pad
-_NAMES |= {256: "escape", 257: "enter", 335: "enter", 258: "tab", 259: "delete", 261: "delete"}
-_NAMES |= {262: "right", 263: "left", 264: "down", 265: "up", 266: "pageup", 267: "pagedown"}
-_PRESS, _REPEAT = 1, 2
-_SHIFT, _CONTROL = 1, 2 | 8  # on a Mac, the command key serves as control
+#: The name of each GLFW key code. Codes are positions on a US keyboard: 32 to 96 are ASCII, and
+#: 321 to 335 are on the number pad.
+_KEY_NAMES = {code: chr(code).lower() for code in range(32, 97)}
+_KEY_NAMES |= {61: "+", 334: "+", 333: "-", 321: "1", 322: "2", 323: "3", 335: "enter"}
+_KEY_NAMES |= {256: "escape", 257: "enter", 258: "tab", 259: "delete", 261: "delete"}
+_KEY_NAMES |= {262: "right", 263: "left", 264: "down", 265: "up", 266: "pageup", 267: "pagedown"}
+#: GLFW's action code for a key or button that goes down.
+_GLFW_PRESS = 1
+#: GLFW's action code for a key that is held down.
+_GLFW_REPEAT = 2
+#: GLFW's modifier bit for Shift.
+_GLFW_SHIFT = 1
+#: GLFW's modifier bits for Control and for Super, which is the Command key of a Mac.
+_GLFW_CONTROL = 2 | 8
 
-#: The height of letters, in points.
-_LETTER = 15
-#: Lamps, placed right, up and toward the viewer, with their power. Each has a twin opposite,
-#: since Open3D lights only one side of a surface.
-_LAMPS = (((-4, 6, 7), 0.36), ((1, 1, 9), 0.3))
+#: Font size of the captions, in points.
+_FONT_SIZE = 15
+#: The position (right, up, toward the viewer) and the diffuse power of each light. Each one is
+#: mirrored through the origin, since Open3D lights only one side of a surface.
+_LIGHTS = (((-4, 6, 7), 0.36), ((1, 1, 9), 0.3))
 
 
 class PlainWindow:
-    """It passes events to a session that has a shape, and draws that one's frames."""
+    """Passes input to a session, which must have a shape, and draws that session's snapshots."""
 
     def __init__(self, visualizer: Any, session: Session) -> None:
         self._visualizer, self._session = visualizer, session
         self._scale = pixels_per_point()
-        self._pointer = Pointer(session, self._scale)
+        self._mouse = MouseHandler(session, self._scale)
+        #: The Open3D geometries in each layer.
         self._layers: dict[str, list[Any]] = {}
-        self._drawn: dict[str, Any] = {}
-        self._panels: list[tuple[Any, Floats]] = []
+        #: The state from which each layer, and the camera, was last updated.
+        self._drawn_state: dict[str, Any] = {}
+        #: Each caption's quad, with the (4, 2) pixel positions of its corners.
+        self._caption_quads: list[tuple[Any, Points]] = []
 
-        # Open3D measures its zoom and places its lamps by the box of the first geometry.
+        # Open3D scales its zoom and places its lights by the bounding box of the first geometry.
         unit_box = open3d.geometry.AxisAlignedBoundingBox((-1, -1, -1), (1, 1, 1))
         visualizer.add_geometry(unit_box)
         visualizer.remove_geometry(unit_box, reset_bounding_box=False)
-        view, option = visualizer.get_view_control(), visualizer.get_render_option()
+        view, options = visualizer.get_view_control(), visualizer.get_render_option()
         view.change_field_of_view((FIELD_OF_VIEW - view.get_field_of_view()) / 5)  # steps of 5°
-        _set_lamps(option)
-        option.mesh_show_back_face = True
-        option.mesh_shade_option = open3d.visualization.MeshShadeOption.Color  # that is, smooth
-        for code in _NAMES:
-            visualizer.register_key_action_callback(code, partial(self._on_key, _NAMES[code]))
+        _set_lights(options)
+        options.mesh_show_back_face = True
+        options.mesh_shade_option = open3d.visualization.MeshShadeOption.Color  # smooth shading
+        for code, name in _KEY_NAMES.items():
+            visualizer.register_key_action_callback(code, partial(self._on_key, name))
         visualizer.register_mouse_button_callback(self._on_button)
         visualizer.register_mouse_move_callback(self._on_move)
-        visualizer.register_mouse_scroll_callback(self._on_wheel)
+        visualizer.register_mouse_scroll_callback(self._on_scroll)
 
     def run(self) -> None:
-        """Serve the user until the window is closed."""
+        """Run the event loop until the window is closed."""
         while self.refresh():
             time.sleep(0.01)
 
     def refresh(self) -> bool:
-        """Draw whatever has changed, and take in events. False once the window is closed."""
-        frame = self._session.frame
-        assert frame is not None
-        for name, layer in (("pieces", frame.pieces), ("overlay", frame.overlay)):
-            if self._changed(name, layer):
-                self._replace(name, [*map(_geometry, layer)])
-        if frame.bench.shooting:
-            self._shoot(frame)
-        return self._tell(frame) and not frame.bench.closing
+        """Draw whatever has changed and process events. Return False once the window is closed."""
+        snapshot = self._session.frame
+        assert snapshot is not None
+        for name, layer in (("shape", snapshot.shape_layer), ("preview", snapshot.preview_layer)):
+            if self._record_change(name, layer):
+                self._replace_layer(name, [_to_open3d(batch) for batch in layer])
+        if snapshot.bench.wants_screenshot:
+            self._take_screenshot(snapshot)
+        return self._draw_and_poll(snapshot) and not snapshot.bench.closing
 
-    def _shoot(self, frame: Frame) -> None:
-        self._tell(frame)
-        self._replace("captions", [])
-        del self._drawn["captions"]
+    def _take_screenshot(self, snapshot: Snapshot) -> None:
+        """Capture the view without its captions, and queue the saving of the image."""
+        self._draw_and_poll(snapshot)
+        self._replace_layer("captions", [])
+        del self._drawn_state["captions"]  # so that the next frame restores them
         pixels = np.asarray(self._visualizer.capture_screen_float_buffer(do_render=True))
-        frame.bench.shooting = False
+        snapshot.bench.wants_screenshot = False
         self._session.ask(lambda bench: bench.save_screenshot((pixels * 255).round()))
 
-    def _tell(self, frame: Frame) -> bool:
-        """Bring the camera and the captions up to date, draw, and take in events."""
-        viewer, view = frame.bench, self._visualizer.get_view_control()
-        seen = view.convert_to_pinhole_camera_parameters().intrinsic
-        if min(seen.width, seen.height) > 0 and (seen.width, seen.height) != viewer.camera.size:
-            viewer.camera = replace(viewer.camera, size=(seen.width, seen.height))
-        camera, progress = viewer.camera, self._session.progress
-        message = captions.progress(*progress) if progress else self._session.message
-        words = (message, frame.status, viewer.legend, viewer.helping, camera.size)
-        if written := self._changed("captions", words):
-            self._write_captions(frame, message)
-        if self._changed("camera", camera) or written:
+    def _draw_and_poll(self, snapshot: Snapshot) -> bool:
+        """Update the camera and captions, draw, and process events. Return False once closed."""
+        bench, view = snapshot.bench, self._visualizer.get_view_control()
+        intrinsics = view.convert_to_pinhole_camera_parameters().intrinsic
+        size = intrinsics.width, intrinsics.height
+        if min(size) > 0 and size != bench.camera.size:
+            bench.camera = replace(bench.camera, size=size)
+        camera, progress = bench.camera, self._session.progress
+        message = captions.format_progress(*progress) if progress else self._session.message
+        caption_state = (message, snapshot.status, bench.legend, bench.wants_help, camera.size)
+        if has_new_captions := self._record_change("captions", caption_state):
+            self._rebuild_captions(snapshot, message)
+        if self._record_change("camera", camera) or has_new_captions:
+            _, up, front = camera.axes
             view.set_lookat(camera.target)
-            view.set_front(camera.axes[2])
-            view.set_up(camera.axes[1])
-            view.set_front(camera.axes[2])  # each call squares the other axis to its own
+            view.set_front(front)
+            view.set_up(up)
+            view.set_front(front)  # again, since each call makes the other axis orthogonal
             view.set_zoom(camera.reach / 2)
             view.set_constant_z_near(NEAREST * camera.distance)
             view.set_constant_z_far(camera.distance + 100)
-            self._visualizer.get_render_option().point_size = viewer.dot_size
-            for panel, corners in self._panels:
-                panel.vertices = _vectors(camera.unproject(corners, 0.99 / NEAREST))
-                self._visualizer.update_geometry(panel)
+            self._visualizer.get_render_option().point_size = bench.dot_size
+            for quad, corners in self._caption_quads:  # keep them just beyond the near plane
+                quad.vertices = _to_vectors(camera.unproject(corners, 0.99 / NEAREST))
+                self._visualizer.update_geometry(quad)
             self._visualizer.update_renderer()
         return self._visualizer.poll_events()
 
-    def _write_captions(self, frame: Frame, message: str) -> None:
-        viewer, letter = frame.bench, round(_LETTER * self._scale)
-        width, height = viewer.camera.size
-        top = captions.bar(frame.status, "h for help", width, letter)
-        bottom = captions.bar(message, viewer.legend, width, letter)
-        placed = [(top, 0), (bottom, height - bottom.height)]
-        if viewer.helping:
-            room = height - top.height - bottom.height
-            placed.append((captions.table(help_rows(), room, letter - 2), top.height))
-        self._panels = [_panel(image, y) for image, y in placed]
-        self._replace("captions", [panel for panel, _ in self._panels])
+    def _rebuild_captions(self, snapshot: Snapshot, message: str) -> None:
+        """Put the status at the top, the message at the bottom, and any help between them."""
+        bench, font_size = snapshot.bench, round(_FONT_SIZE * self._scale)
+        width, height = bench.camera.size
+        header = captions.draw_bar(snapshot.status, "h for help", width, font_size)
+        footer = captions.draw_bar(message, bench.legend, width, font_size)
+        self._caption_quads = [_make_quad(header, 0), _make_quad(footer, height - footer.height)]
+        if bench.wants_help:
+            free_height = height - header.height - footer.height
+            table = captions.draw_key_table(help_rows(), free_height, font_size - 2)
+            self._caption_quads.append(_make_quad(table, header.height))
+        self._replace_layer("captions", [quad for quad, _ in self._caption_quads])
 
-    def _changed(self, name: str, state: Any) -> bool:
-        changed = self._drawn.get(name) != state
-        self._drawn[name] = state
-        return changed
+    def _record_change(self, name: str, state: Any) -> bool:
+        """Store `state` under `name`, and return whether it differs from the one before."""
+        has_changed = self._drawn_state.get(name) != state
+        self._drawn_state[name] = state
+        return has_changed
 
-    def _replace(self, layer: str, geometries: list[Any]) -> None:
-        for geometry in self._layers.get(layer, []):
+    def _replace_layer(self, name: str, geometries: list[Any]) -> None:
+        for geometry in self._layers.get(name, []):
             self._visualizer.remove_geometry(geometry, reset_bounding_box=False)
         for geometry in geometries:
             self._visualizer.add_geometry(geometry, reset_bounding_box=False)
-        self._layers[layer] = geometries
+        self._layers[name] = geometries
 
-    # A callback's answer says whether Open3D should upload all geometry again.
+    # The callbacks return False, since True would make Open3D upload all geometry again.
 
     def _on_key(self, name: str, _: Any, action: int, modifiers: int) -> bool:
-        key = key_named(f"ctrl+{name}" if modifiers & _CONTROL else name)
-        again = action == _REPEAT and not self._session.busy
-        if key and (action == _PRESS or (again and key.repeats)):
-            self._session.ask(key.action)
+        binding = key_named(f"ctrl+{name}" if modifiers & _GLFW_CONTROL else name)
+        is_idle_repeat = action == _GLFW_REPEAT and not self._session.is_busy
+        if binding and (action == _GLFW_PRESS or (is_idle_repeat and binding.can_repeat)):
+            self._session.ask(binding.action)
         return False
 
     def _on_button(self, _: Any, button: int, action: int, modifiers: int) -> bool:
-        if action == _PRESS:
-            self._pointer.down(button == 0, bool(modifiers & (_SHIFT | _CONTROL)))
+        if action == _GLFW_PRESS:
+            self._mouse.press(button == 0, bool(modifiers & (_GLFW_SHIFT | _GLFW_CONTROL)))
         else:
-            self._pointer.up()
+            self._mouse.release()
         return False
 
     def _on_move(self, _: Any, x: float, y: float) -> bool:
-        self._pointer.move(x * self._scale, y * self._scale)
+        self._mouse.move(x * self._scale, y * self._scale)
         return False
 
-    def _on_wheel(self, _: Any, sideways: float, steps: float) -> bool:
-        self._pointer.wheel(steps)
+    def _on_scroll(self, _: Any, horizontal: float, vertical: float) -> bool:
+        self._mouse.scroll(vertical)
         return False
 
 
-def _set_lamps(option: Any) -> None:
-    """Soft light in place of Open3D's, which is glossy and black at a slant. Only JSON sets it."""
+def _set_lights(options: Any) -> None:
+    """Replace Open3D's lighting, which is glossy and black at grazing angles, with a soft one."""
+    # The lights can be set only through a JSON file, which is ignored unless it is complete.
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "lamps.json"
-        option.save_to_json(str(path))
-        settings = json.loads(path.read_text())  # a file that lacks a setting is ignored
+        path = Path(folder) / "lights.json"
+        options.save_to_json(str(path))
+        settings = json.loads(path.read_text())
         settings["light_ambient_color"] = [0.46] * 3
-        for number, ((place, power), side) in enumerate(product(_LAMPS, (1, -1))):
-            settings[f"light{number}_position"] = [side * value for value in place]
-            settings[f"light{number}_diffuse_power"] = power
-            settings[f"light{number}_specular_power"] = power / 6
+        for index, ((position, power), sign) in enumerate(product(_LIGHTS, (1, -1))):
+            settings[f"light{index}_position"] = [sign * value for value in position]
+            settings[f"light{index}_diffuse_power"] = power
+            settings[f"light{index}_specular_power"] = power / 6
         path.write_text(json.dumps(settings))
-        option.load_from_json(str(path))
+        options.load_from_json(str(path))
 
 
-def _vectors(rows: Any) -> Any:
-    """Open3D copies float64 rows in one go, and any others one by one."""
+def _to_vectors(rows: Any) -> Any:
+    """Wrap (n, 3) rows for Open3D, which copies float64 in bulk but other types row by row."""
     return open3d.utility.Vector3dVector(np.ascontiguousarray(rows, np.float64))
 
 
-def _geometry(piece: Piece | Lines) -> Any:
-    if isinstance(piece, Lines):
-        ends = np.arange(2 * len(piece.ends), dtype=np.int32).reshape(-1, 2)
-        points = _vectors(piece.ends.reshape(-1, 3))
-        lines = open3d.geometry.LineSet(points, open3d.utility.Vector2iVector(ends))
-        return lines.paint_uniform_color(np.divide(piece.color, 255))
-    positions, colors = _vectors(piece.positions), _vectors(piece.colors / 255)
-    if piece.triangles is None:
-        cloud = open3d.geometry.PointCloud(positions)
+def _to_mesh(positions: Points, triangles: Array) -> Any:
+    indices = open3d.utility.Vector3iVector(np.ascontiguousarray(triangles, np.int32))
+    return open3d.geometry.TriangleMesh(_to_vectors(positions), indices)
+
+
+def _set_texture(mesh: Any, pixels: Array, corner_uvs: Points) -> None:
+    """Texture a whole mesh with one image. `corner_uvs` has shape (3 * triangles, 2)."""
+    mesh.textures = [open3d.geometry.Image(np.ascontiguousarray(pixels))]
+    mesh.triangle_uvs = open3d.utility.Vector2dVector(corner_uvs)
+    mesh.triangle_material_ids = open3d.utility.IntVector(np.zeros(len(mesh.triangles), np.int32))
+
+
+def _to_open3d(batch: Piece | Lines) -> Any:
+    """Convert a batch of geometry to a legacy Open3D line set, point cloud or mesh."""
+    if isinstance(batch, Lines):
+        pairs = np.arange(2 * len(batch.ends), dtype=np.int32).reshape(-1, 2)
+        points = _to_vectors(batch.ends.reshape(-1, 3))
+        lines = open3d.geometry.LineSet(points, open3d.utility.Vector2iVector(pairs))
+        return lines.paint_uniform_color(np.divide(batch.color, 255))
+    colors = _to_vectors(batch.colors / 255)
+    if batch.triangles is None:
+        cloud = open3d.geometry.PointCloud(_to_vectors(batch.positions))
         cloud.colors = colors
-        if piece.normals is not None:
-            cloud.normals = _vectors(piece.normals)
+        if batch.normals is not None:
+            cloud.normals = _to_vectors(batch.normals)
         return cloud
-    corners = open3d.utility.Vector3iVector(np.ascontiguousarray(piece.triangles, np.int32))
-    mesh = open3d.geometry.TriangleMesh(positions, corners)
-    mesh.vertex_colors, mesh.vertex_normals = colors, _vectors(piece.normals)
-    if piece.uv is not None and piece.image is not None:
-        mesh.textures = [open3d.geometry.Image(np.ascontiguousarray(piece.image[::-1]))]
-        mesh.triangle_uvs = open3d.utility.Vector2dVector(piece.uv[piece.triangles.ravel()] + 0.0)
-        mesh.triangle_material_ids = open3d.utility.IntVector(np.zeros(len(corners), np.int32))
-    return mesh.compute_triangle_normals(normalized=False)  # without them, a mesh is not lit
+    mesh = _to_mesh(batch.positions, batch.triangles)
+    mesh.vertex_colors, mesh.vertex_normals = colors, _to_vectors(batch.normals)
+    if batch.uv is not None and batch.image is not None:
+        _set_texture(mesh, batch.image[::-1], batch.uv[batch.triangles.ravel()] + 0.0)
+    return mesh.compute_triangle_normals(normalized=False)  # a mesh without them is not lit
 
 
-def _panel(image: Image.Image, top: int) -> tuple[Any, Floats]:
-    """A rectangle that shows the image, and the pixels of the window where its corners belong."""
-    square = np.array([(0, 0), (0, 1), (1, 1), (1, 0)], float)
-    halves = np.array([(0, 1, 2), (0, 2, 3)], np.int32)
-    panel = open3d.geometry.TriangleMesh(
-        _vectors(np.zeros((4, 3))), open3d.utility.Vector3iVector(halves)
-    )
-    panel.textures = [open3d.geometry.Image(np.array(image))]
-    panel.triangle_uvs = open3d.utility.Vector2dVector(square[halves.ravel()])
-    panel.triangle_material_ids = open3d.utility.IntVector([0, 0])
-    return panel, square * image.size + (0, top)
+def _make_quad(image: Image.Image, top: int) -> tuple[Any, Points]:
+    """Return a quad textured with `image`, and the (4, 2) pixels where its corners belong."""
+    unit_square = np.array([(0, 0), (0, 1), (1, 1), (1, 0)], float)
+    triangles = np.array([(0, 1, 2), (0, 2, 3)])
+    quad = _to_mesh(np.zeros((4, 3)), triangles)  # it is positioned whenever the camera moves
+    _set_texture(quad, np.array(image), unit_square[triangles.ravel()])
+    return quad, unit_square * image.size + (0, top)

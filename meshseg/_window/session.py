@@ -1,4 +1,8 @@
-"""What stands between a window and its workbench: a thread that does the work, in order."""
+"""Runs the user's actions in order on a worker thread, so that the window stays responsive.
+
+The window submits actions to a `Session`. After each one, the worker publishes an immutable
+`Snapshot`, which the window can draw while the next action is running.
+"""
 
 import logging
 import sys
@@ -17,128 +21,158 @@ from meshseg._render.figure import Look
 from meshseg._render.pieces import Layer
 from meshseg._segmentation.cutting import segmented
 from meshseg._segmentation.record import Segmentation
-from meshseg._window import captions
+from meshseg._window.captions import format_status
 from meshseg._window.editor import Editor
 from meshseg._window.tools import Action, Workbench
 
+#: Work for the worker thread. It returns the workbench that holds its outcome.
+_Task = Callable[[], Workbench]
+
 
 @dataclass(frozen=True, eq=False)
-class Frame:
-    """A workbench between two actions. A window reads this while the next one is at work."""
+class Snapshot:
+    """What there is to draw between two actions."""
 
+    #: The live workbench, for state that the window changes directly, such as the camera.
     bench: Workbench
     result: Segmentation
     look: Look
-    pieces: Layer
-    overlay: Layer
+    #: The geometry of the shape.
+    shape_layer: Layer
+    #: The geometry of the edit that is being previewed.
+    preview_layer: Layer
+    #: The status line.
     status: str
 
 
 class Session:
-    """`frame` is None until there is a shape. `progress` is the step under way, and its share."""
+    """A queue of actions on a workbench, and the worker thread that runs them.
 
-    def __init__(self, bench: Workbench | None, saving: SaveOptions | None = None) -> None:
-        self.bench, self._saving = bench, saving
-        self.frame = None if bench is None else _frame_of(bench)
+    Attributes
+    ----------
+    bench : Workbench or None
+        None until a shape has been opened.
+    frame : Snapshot or None
+        The state after the last action; None until a shape has been opened.
+    message : str
+        The outcome of the last action, followed by any warnings that it logged.
+    has_failed : bool
+        Whether the last action ended in an error.
+    progress : (str, float or None) or None
+        The running activity and the fraction of it that is done, if it has reported any.
+    """
+
+    def __init__(self, bench: Workbench | None, save_options: SaveOptions | None = None) -> None:
+        self.bench, self._save_options = bench, save_options
+        self.frame = None if bench is None else _take_snapshot(bench)
         self.message = bench.message if bench else "Open a mesh, a point cloud or a graph."
         self.progress: tuple[str, float | None] | None = None
-        self.failed = False
-        self._waiting: deque[tuple[object, Callable[[], str]]] = deque()
-        self._changed, self._working, self._ended = threading.Condition(), False, False
-        threading.Thread(target=self._serve, daemon=True).start()
+        self.has_failed = self._is_running = self._is_closed = False
+        self._queue: deque[tuple[object, _Task]] = deque()  # (gesture, task) pairs
+        self._condition = threading.Condition()
+        threading.Thread(target=self._run_queue, daemon=True).start()
 
     @property
-    def busy(self) -> bool:
-        return self._working or bool(self._waiting)
+    def is_busy(self) -> bool:
+        """Whether a task is running or queued."""
+        return self._is_running or bool(self._queue)
 
     def ask(self, action: Action, gesture: object = None) -> None:
-        """Have the action done. It replaces one of the same gesture that is still waiting."""
+        """Queue an action. It replaces the last queued one if both have the same `gesture`.
 
-        def work() -> str:
+        A gesture is any token that identifies one drag, of which only the latest state matters.
+        """
+
+        def task() -> Workbench:
             if self.bench is None:
                 raise MeshsegError("open a file first")
-            self.bench.do(action)
-            return self.bench.message
+            self.bench.perform(action)
+            return self.bench
 
-        self._add(gesture, work)
+        self._enqueue(task, gesture)
 
     def open(self, path: Path) -> None:
-        """Have a saved result opened, or any other file segmented."""
+        """Queue the opening of a file. A file that is not a saved result is segmented first."""
 
-        def work() -> str:
+        def task() -> Workbench:
             if is_result(path):
                 result = read_result(path)
             else:
                 shape = load(path)
                 with naming(path):
                     result = segmented(shape, None, Options())
-            bench = Workbench(Editor(result, saving=self._saving))
-            self._leave()
+            bench = Workbench(Editor(result, save_options=self._save_options))
+            bench.message = f"Opened {path.name}. {bench.message}"
+            self._close_editor()
             self.bench = bench
-            return f"Opened {path.name}. {bench.message}"
+            return bench
 
-        self._add(None, work)
+        self._enqueue(task)
 
     def wait(self) -> None:
-        """Until all that was asked for is done."""
-        with self._changed:
-            self._changed.wait_for(lambda: not self.busy)
+        """Block until every queued task has finished."""
+        with self._condition:
+            self._condition.wait_for(lambda: not self.is_busy)
 
     def close(self) -> None:
-        """Finish what was asked for, and say where any unsaved edits are."""
+        """Finish the queued tasks, stop the worker, and print where any unsaved edits are."""
         self.wait()
-        with self._changed:
-            self._ended = True
-            self._changed.notify_all()
-        self._leave()
+        with self._condition:
+            self._is_closed = True
+            self._condition.notify_all()
+        self._close_editor()
 
-    def _leave(self) -> None:
+    def _close_editor(self) -> None:
         for draft in self.bench.editor.close() if self.bench else ():
-            say(f"Your unsaved labels are in {draft}; see them with --labels {draft}")
+            echo(f"Your unsaved labels are in {draft}; open them with --labels {draft}")
 
-    def _add(self, gesture: object, work: Callable[[], str]) -> None:
-        with self._changed:
-            if gesture is not None and self._waiting and self._waiting[-1][0] is gesture:
-                self._waiting.pop()
-            self._waiting.append((gesture, work))
-            self._changed.notify_all()
+    def _enqueue(self, task: _Task, gesture: object = None) -> None:
+        with self._condition:
+            if gesture is not None and self._queue and self._queue[-1][0] is gesture:
+                self._queue.pop()
+            self._queue.append((gesture, task))
+            self._condition.notify_all()
 
-    def _serve(self) -> None:
+    def _run_queue(self) -> None:
+        """The worker thread's main loop."""
         while True:
-            with self._changed:
-                self._working, self.progress = False, None
-                self._changed.notify_all()
-                self._changed.wait_for(lambda: self._waiting or self._ended)
-                if not self._waiting:
+            with self._condition:
+                self._is_running, self.progress = False, None
+                self._condition.notify_all()
+                self._condition.wait_for(lambda: self._queue or self._is_closed)
+                if not self._queue:
                     return
-                self._working, (_, work) = True, self._waiting.popleft()
-            self._do(work)
+                self._is_running = True
+                _, task = self._queue.popleft()
+            self._run_task(task)
 
-    def _do(self, work: Callable[[], str]) -> None:
-        before, heard = self.frame, BufferingHandler(1000)
-        heard.setLevel(logging.WARNING)
-        log.addHandler(heard)
+    def _run_task(self, task: _Task) -> None:
+        """Run one task, publish its outcome, and repeat that in the terminal."""
+        previous, handler = self.frame, BufferingHandler(capacity=1000)
+        handler.setLevel(logging.WARNING)
+        log.addHandler(handler)
         try:
             with listening(lambda *progress: setattr(self, "progress", progress)):
-                message = work()
-                self.frame = None if self.bench is None else _frame_of(self.bench)
-        except Exception as error:  # whatever it is, the window and the edits outlive it
-            message = f"Not done: {as_error(error)}"
+                bench = task()
+                self.frame = _take_snapshot(bench)
+            message, self.has_failed = bench.message, bench.has_failed
+        except Exception as error:  # no error may close the window or lose the edits
+            message, self.has_failed = f"Not done: {as_error(error)}", True
         finally:
-            log.removeHandler(heard)
-        self.failed = message.startswith("Not done")
-        self.message = " ".join([message, *(each.getMessage() for each in heard.buffer)]).strip()
+            log.removeHandler(handler)
+        warnings = [record.getMessage() for record in handler.buffer]
+        self.message = " ".join([message, *warnings]).strip()
         if message:
-            say(message)
-        if self.frame and (before is None or self.frame.result is not before.result):
-            say(self.frame.status)
+            echo(message)
+        if self.frame and (previous is None or self.frame.result is not previous.result):
+            echo(self.frame.status)
 
 
-def _frame_of(bench: Workbench) -> Frame:
-    drawn = bench.pieces, bench.overlay
-    return Frame(bench, bench.result, bench.look, *drawn, captions.status(bench.editor))
+def _take_snapshot(bench: Workbench) -> Snapshot:
+    layers = bench.shape_layer, bench.preview_layer
+    return Snapshot(bench, bench.result, bench.look, *layers, format_status(bench.editor))
 
 
-def say(text: str) -> None:
-    """Write a line in the terminal."""
+def echo(text: str) -> None:
+    """Print a line on standard error."""
     print(text, file=sys.stderr, flush=True)

@@ -1,6 +1,4 @@
-"""All that a window does to a result, with no window: selecting, editing, cutting and saving."""
-
-from __future__ import annotations
+"""The window's commands: selecting, editing, segmenting again and saving. They need no window."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,205 +10,250 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from meshseg._arrays import Floats, unique
+from meshseg._arrays import Array, Floats, unique
 from meshseg._errors import MeshsegError
 from meshseg._io.formats import FORMATS
 from meshseg._methods import methods_for, traits
 from meshseg._options import Options, SaveOptions, options_in
 from meshseg._segmentation import cutting, edits
 from meshseg._segmentation.record import Segmentation
-from meshseg._window import captions
-from meshseg._window.choices import choices_of
+from meshseg._window.captions import format_paths, format_selection
 from meshseg._window.editor import Editor
-from meshseg._window.stage import Stage, after
+from meshseg._window.option_choices import CHOICES
+from meshseg._window.view_state import ViewState, cycle_after
 
 
-class Viewer(Stage):
-    """The state behind a window. Its actions return a message, and raise if they cannot act."""
+class Viewer(ViewState):
+    """A view with commands. Each may return a message, and raises `MeshsegError` if it cannot run.
+
+    Attributes
+    ----------
+    wants_help, wants_screenshot, closing : bool
+        Requests that only the window itself can carry out. It polls them on every frame.
+    """
 
     def __init__(self, editor: Editor, scalars: Floats | None = None) -> None:
         super().__init__(editor, scalars)
-        self.helping = self.closing = self.shooting = False
-        self._ending = None if editor.outputs else self._endings()[0]
-        self._merging = self._k_is_asked = False
+        self.wants_help = self.wants_screenshot = self.closing = False
+        #: The suffix of the file that `save` writes; None for the editor's outputs.
+        self._save_suffix = None if editor.outputs else self._save_suffixes()[0]
+        #: Whether the next segment that is selected will be merged with the current one.
+        self._is_merge_pending = False
+        #: Whether the user, rather than the method, chose the current k.
+        self._is_k_fixed = False
 
-    def click(self, element: int, add: bool = False) -> str | None:
-        """Select the segment of an element; -1 stands for the background."""
+    # Selection and visibility
+
+    def select_at(self, element: int, add: bool = False) -> str | None:
+        """Select the segment that contains an element; -1 stands for the background."""
         return self.select(int(self.result.labels[element]) if element >= 0 else -1, add)
 
     def select(self, label: int, add: bool = False) -> str | None:
-        """Select one segment, or with `add` turn its selection on or off; -1 selects none."""
-        merging, self._merging = self._merging, False
-        others = self.look.selected if add or merging else ()
-        selected = tuple(each for each in others if each != label)
-        if 0 <= label < self.result.k and not (add and label in others):
+        """Select one segment, or none for -1. With `add`, toggle it and leave the others."""
+        is_merging, self._is_merge_pending = self._is_merge_pending, False
+        previous = self.look.selected if add or is_merging else ()
+        selected = tuple(other for other in previous if other != label)
+        if 0 <= label < self.result.k and not (add and label in previous):
             selected += (label,)
         self.look = replace(self.look, selected=selected)
-        if merging and len(self.look.selected) > 1:
+        if is_merging and len(selected) > 1:
             return self.merge()
-        return captions.selection(self.result, self.look.selected)
+        return format_selection(self.result, selected)
 
     def select_next(self) -> str | None:
-        shown = [label for label in range(self.result.k) if label not in self.look.hidden]
-        last = self.look.selected[-1] if self.look.selected else -1
-        return self.select(next((label for label in shown if label > last), -1))
-
-    def edit(self, result: Segmentation, elements: Any) -> None:
-        """Go on to an edited result, and select the segments of these elements."""
-        self._change(partial(self.editor.edit, result))
-        self.look = replace(self.look, selected=tuple(unique(result.labels[elements]).tolist()))
-
-    def merge(self) -> str:
-        selected = self._selected()
-        if len(selected) == 1:
-            self._merging = True
-            return f"Now click the segment to merge with segment {selected[0]}."
-        first, *others = (np.argmax(self.result.labels == label) for label in selected)
-        merged = self.result
-        for element in others:
-            merged = edits.merge(merged, int(merged.labels[first]), int(merged.labels[element]))
-        self.edit(merged, [first])
-        return f"Merged {len(selected)} segments."
-
-    def split(self) -> str:
-        label = self._selected()[-1]
-        self.edit(edits.split(self.result, label), self.result.labels == label)
-        return f"Split into segments {self.look.selected[0]} and {self.look.selected[-1]}."
-
-    def rename(self, element: int, name: str) -> str | None:
-        """Name the segment that holds an element. No text takes its name away."""
-        label, given = int(self.result.labels[element]), name.strip() or None
-        if given == self.result.given_names[label]:
-            return None
-        self.editor.edit(edits.named(self.result, {label: given}))
-        return f"Segment {label} is now called {self.result.names[label]}."
+        """Select the visible segment with the next label, or none after the last."""
+        current = self.look.selected[-1] if self.look.selected else -1
+        later = range(current + 1, self.result.k)
+        return self.select(next((label for label in later if label not in self.look.hidden), -1))
 
     def isolate(self) -> None:
-        others = frozenset(range(-1, self.result.k)) - set(self._selected())
+        """Hide everything but the selected segments."""
+        others = frozenset(range(-1, self.result.k)) - set(self._require_selection())
         self.look = replace(self.look, hidden=others)
 
     def hide(self) -> None:
-        self.look = replace(self.look, hidden=self.look.hidden | {*self._selected()}, selected=())
+        """Hide the selected segments."""
+        hidden = self.look.hidden.union(self._require_selection())
+        self.look = replace(self.look, hidden=hidden, selected=())
 
     def toggle_hidden(self, label: int) -> None:
-        selected = tuple(each for each in self.look.selected if each != label)
+        """Hide or show one segment, and deselect it."""
+        selected = tuple(other for other in self.look.selected if other != label)
         if label < self.result.k:
             self.look = replace(self.look, hidden=self.look.hidden ^ {label}, selected=selected)
 
     def show_all(self) -> None:
+        """Show every segment, and clear the selection."""
         self.look = replace(self.look, hidden=frozenset(), selected=())
 
+    # Editing. Each edit renumbers the labels, so a segment is tracked by one of its elements.
+
+    def apply_edit(self, result: Segmentation, elements: Array | list[Any]) -> None:
+        """Record an edited result, and select the segments of `elements` (indices or a mask)."""
+        self._change_result(partial(self.editor.edit, result))
+        self.look = replace(self.look, selected=tuple(unique(result.labels[elements]).tolist()))
+
+    def merge(self) -> str:
+        """Merge the selected segments. If there is only one, wait for the user to pick another."""
+        selected = self._require_selection()
+        if len(selected) == 1:
+            self._is_merge_pending = True
+            return f"Now click the segment to merge with segment {selected[0]}."
+        anchor, *others = (np.argmax(self.result.labels == label) for label in selected)
+        merged = self.result
+        for element in others:
+            merged = edits.merge(merged, int(merged.labels[anchor]), int(merged.labels[element]))
+        self.apply_edit(merged, [anchor])
+        return f"Merged {len(selected)} segments."
+
+    def split(self) -> str:
+        """Split the last selected segment in two."""
+        label = self._require_selection()[-1]
+        self.apply_edit(edits.split(self.result, label), self.result.labels == label)
+        return f"Split into segments {self.look.selected[0]} and {self.look.selected[-1]}."
+
+    def rename(self, element: int, text: str) -> str | None:
+        """Name the segment that contains an element. Blank text removes its name."""
+        label, name = int(self.result.labels[element]), text.strip() or None
+        if name == self.result.given_names[label]:
+            return None
+        self.editor.edit(edits.named(self.result, {label: name}))
+        return f"Segment {label} is now called {self.result.names[label]}."
+
     def undo(self) -> str:
-        self._change(self.editor.undo)
+        """Undo the last edit or run."""
+        self._change_result(self.editor.undo)
         return "Undone."
 
     def redo(self) -> str:
-        self._change(self.editor.redo)
+        """Redo the step that was last undone."""
+        self._change_result(self.editor.redo)
         return "Redone."
 
-    def cut_at(self, k: int | None, gesture: object = None) -> None:
-        """Cut into k segments, or into as many as the method thinks right."""
+    # Segmenting again
+
+    def set_k(self, k: int | None, gesture: object = None) -> None:
+        """Segment into k segments. With None, the method chooses the number."""
         if k is not None and k < 1:
-            raise MeshsegError("there cannot be fewer segments")
+            raise MeshsegError("there must be at least one segment")
         if k != self.result.k:
-            self._recut(self._again(k), gesture)
-            self._k_is_asked = k is not None
+            self._resegment(k, {}, gesture)
+            self._is_k_fixed = k is not None
+
+    def double_k(self) -> None:
+        """Segment into twice as many segments, but no more than there are elements."""
+        self.set_k(min(2 * self.result.k, len(self.result.shape)))
 
     def set_option(self, name: str, value: Any) -> None:
-        """Cut again with one of `Options` changed. A k that the user asked for stays."""
+        """Segment again with one field of `Options` changed.
+
+        The current k stays if only the seed changes, if the user chose it for this method, or if
+        the method cannot choose one.
+        """
         method = traits(value if name == "method" else self.result.method)
-        asked = name == "seed" or (self._k_is_asked and name != "method")
-        k = self._k() if method.takes_k and (asked or not method.finds_k) else None
-        self._recut(self._again(k, {name: value}))
-        self._k_is_asked &= k is not None
+        keep_k = name == "seed" or (self._is_k_fixed and name != "method") or not method.finds_k
+        k = max(self.result.k, 1) if method.takes_k and keep_k else None
+        self._resegment(k, {name: value})
+        self._is_k_fixed &= k is not None
 
     def next_method(self) -> None:
-        change = partial(self.set_option, "method")
-        self._try_next("method", methods_for(self.result.shape), self.result.method, change)
+        """Segment with the next method that accepts the shape."""
+        methods, apply = methods_for(self.result.shape), partial(self.set_option, "method")
+        self._try_next("method", methods, self.result.method, apply)
 
-    def next_setting(self, setting: str) -> None:
-        """Run k-means with the next metric or centrality that suits the shape."""
-        run, method = self.editor.step.run, options_in(Options)[setting].methods[0]
+    def next_kmeans_setting(self, option: str) -> None:
+        """Run k-means with the next "metric" or "centrality" that accepts the shape."""
+        run, method = self.editor.step.run, options_in(Options)[option].methods[0]
 
-        def change(name: str) -> None:
-            self._recut(self._again(self._k(), {"method": method, setting: name}))
+        def apply(value: str) -> None:
+            self._resegment(max(self.result.k, 1), {"method": method, option: value})
 
-        now = (run.options.as_json() | run.details).get(setting)
-        self._try_next(setting, choices_of(setting), now, change)
+        current = (run.options.as_json() | run.details).get(option)
+        self._try_next(option, CHOICES[option], current, apply)
 
-    def new_seed(self) -> None:
+    def next_seed(self) -> None:
+        """Segment again with the next random seed."""
         self.set_option("seed", self.result.options.seed + 1)
 
-    def step_round(self, by: int) -> None:
+    def step_round(self, offset: int) -> None:
+        """Show a later or earlier round of k-means, wrapping around at either end."""
         step = self.editor.step
-        rounds = len(step.run.history)
-        if rounds < 2:
+        round_count = len(step.run.history)
+        if round_count < 2:
             raise MeshsegError("there are no rounds to step through: only k-means has them")
-        now = rounds - 1 if step.round is None else step.round
-        self._change(partial(self.editor.show_round, (now + by) % rounds))
+        current = round_count - 1 if step.round is None else step.round
+        self._change_result(partial(self.editor.push_round, (current + offset) % round_count))
+
+    # Saving
 
     def save(self) -> str:
-        return f"Saved {captions.files(self.editor.save(self._ending))}."
+        """Save to the outputs, or in the format that `next_format` chose."""
+        return f"Saved {format_paths(self.editor.save(self._save_suffix))}."
 
-    def save_as(self, path: Path, saving: SaveOptions) -> str:
-        written = self.editor.save_as(path, saving)
+    def save_as(self, path: Path, options: SaveOptions) -> str:
+        """Save to `path`. Unless it is a picture, `save` writes there afterwards."""
+        files = self.editor.save_as(path, options)
         if self.editor.outputs == [path]:
-            self._ending = None
-        return f"Saved {captions.files(written)}."
+            self._save_suffix = None
+        return f"Saved {format_paths(files)}."
 
-    def save_screenshot(self, pixels: Floats) -> str:
-        path = self.editor.new_path("_screenshot", ".png")
+    def save_screenshot(self, pixels: Array) -> str:
+        """Write (height, width, 3) pixels, with values from 0 to 255, to a new PNG file."""
+        path = self.editor.unused_path("_screenshot", ".png")
         Image.fromarray(pixels.astype(np.uint8)).save(path)
         return f"Saved {path}."
 
     def next_format(self) -> str:
+        """Make `save` write the next format. Any outputs are one entry in the cycle."""
         outputs = self.editor.outputs
-        self._ending = after([*([None] if outputs else []), *self._endings()], self._ending)[0]
-        paths = outputs if self._ending is None else [self.editor.target(self._ending)]
-        return f"The key s now saves {captions.files(paths)}."
+        cycle = [None, *self._save_suffixes()] if outputs else self._save_suffixes()
+        suffix = self._save_suffix = cycle_after(cycle, self._save_suffix)[0]
+        paths = outputs if suffix is None else [self.editor.default_path(suffix)]
+        return f"The key s now saves {format_paths(paths)}."
 
-    def formats(self) -> list[str]:
-        """The extension of each format that holds this shape, the most fitting first."""
-        whole = [name for name, each in FORMATS.items() if self.result.shape.kind in each.writes]
-        if self.scene.flat:  # no position to speak of, so the labels come first
-            whole.sort(key=lambda name: name != ".seg")
-        return whole
+    def writable_formats(self) -> list[str]:
+        """Return the extensions of the formats that can store this shape, the best one first."""
+        formats = [name for name in FORMATS if self.result.shape.kind in FORMATS[name].writes]
+        if self.scene.flat:  # its positions mean little, so a plain list of labels comes first
+            formats.sort(key=lambda name: name != ".seg")
+        return formats
 
-    def _endings(self) -> list[str]:
-        """Each format; then a few of them as a file a segment."""
-        whole = self.formats()
-        return whole + [f"/{{part}}{name}" for name in (".ply", ".obj", ".stl") if name in whole]
+    def _save_suffixes(self) -> list[str]:
+        """The writable formats, followed by patterns for a folder with one file per segment."""
+        formats = self.writable_formats()
+        per_segment = [f"/{{part}}{name}" for name in (".ply", ".obj", ".stl") if name in formats]
+        return formats + per_segment
 
-    def _k(self) -> int:
-        return max(self.result.k, 1)
-
-    def _selected(self) -> tuple[int, ...]:
+    def _require_selection(self) -> tuple[int, ...]:
         if not self.look.selected:
-            raise MeshsegError("click a segment first")
+            raise MeshsegError("select a segment first")
         return self.look.selected
 
-    def _try_next(self, what: str, names: list[str], now: Any, run: Callable[[str], None]) -> None:
-        for name in after(names, now):
-            with suppress(MeshsegError):  # it does not suit this shape
-                if name != now:
-                    return run(name)
-        raise MeshsegError(f"no other {what} can segment this {self.result.shape.kind}")
+    def _try_next(self, option: str, values: list[str], current: Any, apply: Callable) -> None:
+        """Call `apply` with each value after the current one, until one succeeds."""
+        for value in cycle_after(values, current):
+            with suppress(MeshsegError):  # this value does not suit the shape
+                if value != current:
+                    return apply(value)
+        raise MeshsegError(f"no other {option} can segment this {self.result.shape.kind}")
 
-    def _again(self, k: int | None, changes: dict[str, Any] | None = None) -> Segmentation:
-        return cutting.again(self.result, k, True, **(changes or {}))
+    def _resegment(self, k: int | None, changes: dict[str, Any], gesture: object = None) -> None:
+        """Run the method again with some options changed, and preserve the edits."""
+        result = cutting.again(self.result, k, keep_edits=True, **changes)
+        self._change_result(partial(self.editor.push_run, result, gesture))
 
-    def _recut(self, result: Segmentation, gesture: object = None) -> None:
-        self._change(partial(self.editor.recut, result, gesture))
-
-    def _change(self, change: Callable[[], None]) -> None:
-        """Go to another result. A segment stays hidden if most of it was."""
-        before, hidden = self.result, self.look.hidden
+    def _change_result(self, change: Callable[[], None]) -> None:
+        """Let `change` move the editor to another result, and update the look to match it."""
+        old_labels, hidden = self.result.labels, self.look.hidden
         try:
             change()
-        finally:  # an edit stands even if its draft could not be written
+        finally:  # an edit takes effect even if its draft could not be written
             if hidden:
-                was = np.isin(before.labels, list(hidden)) - 0.5
-                votes = np.bincount(self.result.labels + 1, was)
-                hidden = frozenset((np.flatnonzero(votes > 0) - 1).tolist())
-            self.look, self._merging = replace(self.look, hidden=hidden, selected=()), False
-        self.repaint()
+                # A new segment is hidden if most of its elements were. Hidden elements vote +0.5
+                # and visible ones -0.5, and the bins are shifted by one for the label -1.
+                votes = np.isin(old_labels, list(hidden)) - 0.5
+                totals = np.bincount(self.result.labels + 1, votes)
+                hidden = frozenset((np.flatnonzero(totals > 0) - 1).tolist())
+            self.look = replace(self.look, hidden=hidden, selected=())
+            self._is_merge_pending = False
+        self.refresh_coloring()

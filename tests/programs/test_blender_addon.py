@@ -1,4 +1,4 @@
-"""The add-on, installed from its zip into a real Blender."""
+"""The add-on, installed from its zip file into a real Blender."""
 
 import os
 
@@ -10,60 +10,64 @@ from meshseg._cli import main
 
 pytestmark = pytest.mark.parametrize("version", ["5.0", "debian"])
 
-START = """
+#: Starts every script: it installs the add-on, and imports a model as the active object `obj`.
+SETUP = """
 import numpy as np
 bpy.ops.preferences.addon_install(filepath={zip!r})
 bpy.ops.preferences.addon_enable(module="meshseg_blender")
 bpy.ops.wm.obj_import(filepath={model!r})
-thing = bpy.context.view_layer.objects.active = bpy.context.selected_objects[0]
+obj = bpy.context.view_layer.objects.active = bpy.context.selected_objects[0]
 
-def corners():
-    "All that each corner of the scene has, in an order of its own."
+def describe_corners():
+    "The data of every polygon corner in the scene, sorted so that objects do not matter."
     rows = []
-    for each in bpy.context.scene.objects:
-        mesh, keys = each.data, each.data.shape_keys
+    for part in bpy.context.scene.objects:
+        mesh, keys = part.data, part.data.shape_keys
         for face in mesh.polygons:
             for loop in face.loop_indices:
                 vertex = mesh.vertices[mesh.loops[loop].vertex_index]
-                named = [(each.vertex_groups[x.group].name, x.weight) for x in vertex.groups]
-                material = each.material_slots.keys()[face.material_index :][:1]
-                moved = keys and tuple(keys.key_blocks["up"].data[vertex.index].co)
+                weights = [(part.vertex_groups[g.group].name, g.weight) for g in vertex.groups]
+                material = part.material_slots.keys()[face.material_index :][:1]
+                morphed = keys and tuple(keys.key_blocks["up"].data[vertex.index].co)
                 uv = tuple(mesh.uv_layers[0].data[loop].uv)
-                row = tuple(vertex.co), uv, moved, named, material, len(face.vertices)
+                row = tuple(vertex.co), uv, morphed, weights, material, len(face.vertices)
                 rows.append(repr(row))
     return sorted(rows)
 """
 
-DRESSED = """
-mesh = thing.data
+#: Gives the object UVs, two materials, a vertex group and a shape key.
+ADD_ATTRIBUTES = """
+mesh = obj.data
 mesh.uv_layers.new().data.foreach_set("uv", np.random.rand(2 * len(mesh.loops)))
 for name in "ab":
     mesh.materials.append(bpy.data.materials.new(name))
 mesh.polygons.foreach_set("material_index", np.arange(len(mesh.polygons)) % 2)
-thing.vertex_groups.new(name="bone").add(range(0, len(mesh.vertices), 3), 0.5, "REPLACE")
-thing.shape_key_add(name="basis")
-thing.shape_key_add(name="up").data.foreach_set("co", np.random.rand(3 * len(mesh.vertices)))
+obj.vertex_groups.new(name="bone").add(range(0, len(mesh.vertices), 3), 0.5, "REPLACE")
+obj.shape_key_add(name="basis")
+obj.shape_key_add(name="up").data.foreach_set("co", np.random.rand(3 * len(mesh.vertices)))
 """
 
 
 @pytest.fixture
 def run(blender, tmp_path, version):
+    """A function that runs a script after `SETUP`, and returns its variable `answer`."""
     assert main(["blender-addon", "-o", str(tmp_path / "meshseg.zip")]) == 0
     meshseg.save(samples.creature(), tmp_path / "creature.obj")
     (tmp_path / "scripts").mkdir()
-    own = os.environ | {"BLENDER_USER_SCRIPTS": str(tmp_path / "scripts")}
+    env = os.environ | {"BLENDER_USER_SCRIPTS": str(tmp_path / "scripts")}
 
     def run(script, model=tmp_path / "creature.obj"):
-        start = START.format(zip=str(tmp_path / "meshseg.zip"), model=str(model))
-        return blender(start + script, version, own)
+        setup = SETUP.format(zip=str(tmp_path / "meshseg.zip"), model=str(model))
+        return blender(setup + script, version, env)
 
     return run
 
 
+#: Separates five segments, and answers with the object count and whether all data survived.
 SEPARATE = """
-before = corners()
+before = describe_corners()
 assert bpy.ops.meshseg.segment(k=5) == bpy.ops.meshseg.separate() == {"FINISHED"}
-answer = [len(bpy.context.scene.objects), corners() == before]
+answer = [len(bpy.context.scene.objects), describe_corners() == before]
 """
 
 
@@ -71,51 +75,52 @@ def test_spot_becomes_five_objects_with_all_polygons_and_uvs(run, data):
     assert run(SEPARATE, data / "models" / "spot_triangulated.obj") == [5, True]
 
 
-def test_materials_weights_and_shape_keys_survive(run):
-    assert run(DRESSED + SEPARATE) == [5, True]
+def test_materials_weights_and_shape_keys_survive_separation(run):
+    assert run(ADD_ATTRIBUTES + SEPARATE) == [5, True]
 
 
-def test_groups_face_sets_materials_colours_and_selection(run):
+def test_groups_face_sets_materials_colours_and_selection_follow_the_segments(run):
     answer = run("""
-def count(name):
-    return len({each.value for each in thing.data.attributes[name].data})
+def n_values(name):
+    return len({item.value for item in obj.data.attributes[name].data})
 
-def selected():
+def select_part():
     bpy.ops.object.mode_set(mode="EDIT")
     bpy.ops.mesh.select_all(action="DESELECT")
     bpy.ops.object.mode_set(mode="OBJECT")
-    thing.data.polygons[500].select = True
+    obj.data.polygons[500].select = True
     bpy.ops.object.mode_set(mode="EDIT")
     bpy.ops.meshseg.select_part()
-    assert thing.mode == "EDIT"
+    assert obj.mode == "EDIT"
     bpy.ops.object.mode_set(mode="OBJECT")
-    return [each.select for each in thing.data.polygons]
+    return [face.select for face in obj.data.polygons]
 
-answer = {"by a click": sum(selected())}
+answer = {"part size": sum(select_part())}
 bpy.ops.meshseg.segment()
-answer["chosen"] = count("segment")
+answer["automatic k"] = n_values("segment")
 bpy.ops.meshseg.segment(k=4)
 bpy.ops.meshseg.show_colors()
 for kind in ("VERTEX_GROUPS", "FACE_SETS", "MATERIALS"):
     bpy.ops.meshseg.make(kind=kind)
-colors = {tuple(each.color) for each in thing.data.attributes["segment_color"].data}
-used = {each.material_index for each in thing.data.polygons}
-answer["made"] = [len(thing.vertex_groups), count(".sculpt_face_set"), len(used), len(colors)]
-labels = [each.value for each in thing.data.attributes["segment"].data]
-answer["selected"] = selected() == [label == labels[500] for label in labels]
+colors = {tuple(item.color) for item in obj.data.attributes["segment_color"].data}
+slots = {face.material_index for face in obj.data.polygons}
+answer["counts"] = [len(obj.vertex_groups), n_values(".sculpt_face_set"), len(slots), len(colors)]
+labels = [item.value for item in obj.data.attributes["segment"].data]
+answer["selected"] = select_part() == [label == labels[500] for label in labels]
 """)
-    assert answer["chosen"] == meshseg.segment(samples.creature()).k and answer["by a click"] > 300
-    assert answer["made"] == [4] * 4 and answer["selected"]
+    assert answer["automatic k"] == meshseg.segment(samples.creature()).k
+    assert answer["part size"] > 300
+    assert answer["counts"] == [4] * 4 and answer["selected"]
 
 
 @pytest.mark.parametrize("path", ["/nowhere/meshseg", "/bin/false"])
-def test_with_no_meshseg_it_says_what_to_do_and_changes_nothing(run, path):
-    said, before, after = run(f"""
+def test_a_missing_meshseg_is_reported_with_a_remedy_and_changes_nothing(run, path):
+    message, before, after = run(f"""
 bpy.context.preferences.addons["meshseg_blender"].preferences.path = {path!r}
-answer = ["", thing.data.attributes.keys()]
+answer = ["", obj.data.attributes.keys()]
 try:
     bpy.ops.meshseg.segment(k=3)
 except RuntimeError as error:
-    answer = [str(error), answer[1], thing.data.attributes.keys()]
+    answer = [str(error), answer[1], obj.data.attributes.keys()]
 """)
-    assert "give its path in Preferences" in said and before == after
+    assert "give its path in Preferences" in message and before == after

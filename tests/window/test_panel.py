@@ -1,4 +1,4 @@
-"""The window with a panel, under an X server of its own, driven by a real mouse."""
+"""The panel window on a private X server, driven by real mouse and keyboard events."""
 
 import json
 import time
@@ -7,34 +7,37 @@ from contextlib import contextmanager, suppress
 import generated
 import numpy as np
 import pytest
-from screens import PATIENCE, needs_x, session
+from screens import TIMEOUT, launch, needs_x
 
 import meshseg
 
 pytestmark = needs_x
 
-#: Runs the command, and after each frame notes where the controls and some polygons are.
-WATCHED = """
-import json, os, sys
+#: Runs the command, and after each frame writes state.json. That holds the pixel position of each
+#: control, and of nine points along the shape's x axis, named "along 0" to "along 8".
+INSTRUMENTED_MAIN = """
+import itertools, json, os, sys
 import numpy as np
 from meshseg._cli import main
 from meshseg._window.panel.window import PanelWindow
 
-def refresh(self, plain=PanelWindow.refresh, frames=[0]):
-    if not plain(self):
+def refresh(self, original=PanelWindow.refresh, frames=itertools.count(1)):
+    if not original(self):
         return False
-    frames[0] += 1
-    named = self.controls.named | {f"dialog {k}": x for k, x in self.dialogs.named.items()}
-    for place, (_, shown, swatch, name, _) in enumerate(self.listing.rows[:4]):
-        named |= {f"shown {place}": shown, f"swatch {place}": swatch, f"name {place}": name}
-    seen = {k: [(f := x.frame).x + f.width // 2, f.y + f.height // 2] for k, x in named.items()}
+    widgets = {f"dialog {name}": widget for name, widget in self.dialogs.by_name.items()}
+    for index, row in enumerate(self.segments.rows[:4]):
+        widgets |= {f"swatch {index}": row.swatch, f"name {index}": row.name}
+    state = {"frame": next(frames), "busy": self._session.is_busy}
+    for name, widget in (self.controls.by_name | widgets).items():
+        box = widget.frame
+        state[name] = [box.x + box.width // 2, box.y + box.height // 2]
     if bench := self._session.bench:
-        line = np.outer(np.linspace(-1, 1, 9), [1, 0, 0]) * bench.scene.positions.max()
-        row = bench.camera.project(line)
-        seen |= {f"along {i}": [round(x), round(y)] for i, (x, y, _) in enumerate(row)}
-    with open("seen.tmp", "w") as file:
-        json.dump(seen | {"frame": frames[0], "busy": self._session.busy}, file)
-    os.replace("seen.tmp", "seen.json")
+        points = np.outer(np.linspace(-1, 1, 9), [1, 0, 0]) * bench.scene.positions.max()
+        for index, (x, y, _) in enumerate(bench.camera.project(points)):
+            state[f"along {index}"] = [round(x), round(y)]
+    with open("state.tmp", "w") as file:
+        json.dump(state, file)
+    os.replace("state.tmp", "state.json")
     return True
 
 PanelWindow.refresh = refresh
@@ -42,118 +45,122 @@ sys.exit(main(sys.argv[1:]))
 """
 
 
-class Hand:
-    """A mouse and keys. Open3D reads a button once a frame, so each step waits for some."""
+class User:
+    """Operates the window. Open3D reads input once per frame, so each event waits a few frames."""
 
     def __init__(self, window, folder):
-        self.window, self.folder, self.hear = window, folder, window.hear
+        self.window, self.folder, self.expect = window, folder, window.expect
 
-    def seen(self, name="frame", after=0):
-        deadline = time.monotonic() + PATIENCE
+    def read_state(self, name="frame", after_frame=0):
+        """Wait until the window is idle and reports `name`, and return its value; 0 if it exits."""
+        deadline = time.monotonic() + TIMEOUT
         while self.window.process.poll() is None:
             with suppress(FileNotFoundError):
-                seen = json.loads((self.folder / "seen.json").read_text())
-                if seen["frame"] > after and name in seen and not seen["busy"]:
-                    return seen[name]
-            assert time.monotonic() < deadline, f"{name} never showed"
+                state = json.loads((self.folder / "state.json").read_text())
+                if state["frame"] > after_frame and name in state and not state["busy"]:
+                    return state[name]
+            assert time.monotonic() < deadline, f"{name} never appeared"
             time.sleep(0.02)
         return 0
 
-    def do(self, *words):
-        self.window.send(*words)
-        self.seen(after=self.seen() + 4)
+    def send(self, *arguments):
+        self.window.xdotool(*arguments)
+        self.read_state(after_frame=self.read_state() + 4)
 
-    def drag(self, *names, shift=(0, 0)):
-        first, *others = (np.add(self.seen(name), shift) for name in names)
-        self.do("mousemove", *first)
-        self.do("mousedown", 1)
-        for place in others:
-            self.do("mousemove", *place)
-        self.do("mouseup", 1)
+    def click(self, name, drag_to=None, offset=(0, 0)):
+        """Click a named position, or drag from it to another."""
+        self.send("mousemove", *np.add(self.read_state(name), offset))
+        self.send("mousedown", 1)
+        if drag_to:
+            self.send("mousemove", *self.read_state(drag_to))
+        self.send("mouseup", 1)
 
-    def key(self, name):
-        self.do("keydown", name)
-        self.do("keyup", name)
+    def press(self, key):
+        self.send("keydown", key)
+        self.send("keyup", key)
+
+    def rename(self, row, name):
+        self.click(f"name {row}")
+        self.send("type", name)
+        self.press("Return")
+        self.expect(f"now called {name}")
+
+    def quit(self):
+        self.send("mousemove", 20, 20)  # over the 3D view
+        self.press("q")
 
 
 @contextmanager
-def opened(folder, *arguments):
-    (folder / "seen.json").unlink(missing_ok=True)
-    with session(folder, *arguments, program=("-c", WATCHED)) as window:
-        hand = Hand(window, folder)
-        hand.seen(after=20)  # the controls have their places
-        yield hand
+def open_panel(folder, *arguments):
+    (folder / "state.json").unlink(missing_ok=True)
+    with launch(folder, *arguments, program=("-c", INSTRUMENTED_MAIN)) as window:
+        user = User(window, folder)
+        user.read_state(after_frame=20)  # by then the layout has settled
+        yield user
 
 
 @pytest.fixture
-def beads(tmp_path):
-    """A folder with five balls that touch in a row, in beads.obj."""
+def folder(tmp_path):
+    """A folder with beads.obj, a row of five touching spheres of 320 triangles each."""
     row = generated.joined(*(generated.sphere(2, at=(1.9 * i, 0, 0)) for i in range(5)))
     meshseg.save(row, tmp_path / "beads.obj")
     return tmp_path
 
 
-def test_a_part_is_carved_named_brushed_and_saved(beads):
-    with opened(beads, "view", "beads.obj", "-k", "1") as hand:
-        hand.hear("k = 1")
-        hand.drag("carve")
-        hand.drag("along 7")
-        hand.hear("chosen")
-        hand.key("Escape")  # drops the mark, and closes nothing
-        hand.drag("along 1")
-        hand.drag("along 2")
-        hand.hear("640 chosen")
-        hand.key("Return")
-        hand.hear("Kept as segment 1")
-        hand.drag("name 1")
-        hand.do("type", "my pair")
-        hand.key("Return")
-        hand.hear("now called my pair")
-        hand.drag("k", shift=(-85, 0))
-        k = int(hand.hear("k = ").split("k = ")[1].split()[0])
-        k = k if k > 2 else int(hand.hear("k = ").split("k = ")[1].split()[0])
+def test_a_part_is_carved_named_brushed_and_saved(folder):
+    with open_panel(folder, "view", "beads.obj", "-k", "1") as user:
+        user.expect("k = 1")
+        user.click("carve")
+        user.click("along 7")
+        user.expect("The part has")
+        user.press("Escape")  # clears the mark, and must not close the window
+        user.click("along 1")
+        user.click("along 2")
+        user.expect("The part has 640 elements")
+        user.press("Return")
+        user.expect("Kept as segment 1")
+        user.rename(1, "my pair")
+        user.click("k", offset=(-85, 0))
+        k = int(user.expect("k = ").split("k = ")[1].split()[0])
+        if k <= 2:  # that was the status line from the renaming
+            k = int(user.expect("k = ").split("k = ")[1].split()[0])
         assert k > 2
 
-        hand.drag("brush")
-        hand.drag("swatch 0")
-        hand.drag("along 4", "along 6")
-        hand.hear("Brushed")
-        hand.drag("along 7")
-        hand.hear("Brushed")
-        hand.drag("Undo")
-        hand.hear("Undone")
-        hand.drag("Save")
-        hand.drag("dialog Save")
-        hand.hear("Saved beads_segments.ply")
-        hand.do("mousemove", 20, 20)
-        hand.key("q")
-        assert hand.window.process.wait(PATIENCE) == 0
-    saved = meshseg.load_result(beads / "beads_segments.ply")
-    own = (saved.labels == saved.names.index("my pair")).reshape(5, 320).sum(axis=1)
-    assert saved.k == k and own[[0, 1, 4]].tolist() == [320, 320, 0]
-    assert 0 < own[2] < 100 and 0 < own[3] < 100
-    assert len(saved.marks["my pair"]) == 2 and not list(beads.glob("*edited*"))
+        user.click("brush")
+        user.click("swatch 0")
+        user.click("along 4", drag_to="along 6")
+        user.expect("Brushed")
+        user.click("along 7")
+        user.expect("Brushed")
+        user.click("Undo")
+        user.expect("Undone")
+        user.click("Save")
+        user.click("dialog Save")
+        user.expect("Saved beads_segments.ply")
+        user.quit()
+        assert user.window.process.wait(TIMEOUT) == 0
+    saved = meshseg.load_result(folder / "beads_segments.ply")
+    faces_per_bead = (saved.labels == saved.names.index("my pair")).reshape(5, 320).sum(axis=1)
+    assert saved.k == k and faces_per_bead[[0, 1, 4]].tolist() == [320, 320, 0]
+    assert 0 < faces_per_bead[2] < 100 and 0 < faces_per_bead[3] < 100
+    assert len(saved.marks["my pair"]) == 2 and not list(folder.glob("*edited*"))
 
 
-def test_closing_asks_first_and_a_crash_loses_no_name(beads):
-    with opened(beads, "view", "beads.obj", "-k", "5") as hand:
-        hand.hear("k = 5")
-        hand.drag("name 2")
-        hand.do("type", "kept")
-        hand.key("Return")
-        hand.hear("now called kept")
-        hand.do("mousemove", 20, 20)
-        hand.key("q")
-        hand.drag("dialog Cancel")
-        assert hand.window.process.poll() is None
-    with opened(beads, "view", "beads.obj", "-o", "out.ply") as hand:  # the first was killed
-        hand.drag("Recover earlier edits")
-        hand.hear("earlier edits are back")
-        hand.do("mousemove", 20, 20)
-        hand.key("q")
-        hand.drag("dialog Save")
-        hand.seen("dialog path")
-        hand.drag("dialog Save")
-        assert hand.window.process.wait(PATIENCE) == 0
-    saved = meshseg.load_result(beads / "out.ply")
+def test_closing_asks_first_and_names_survive_a_crash(folder):
+    with open_panel(folder, "view", "beads.obj", "-k", "5") as user:
+        user.expect("k = 5")
+        user.rename(2, "kept")
+        user.quit()
+        user.click("dialog Cancel")
+        assert user.window.process.poll() is None
+    # Leaving the block killed the first window.
+    with open_panel(folder, "view", "beads.obj", "-o", "out.ply") as user:
+        user.click("Recover earlier edits")
+        user.expect("Recovered your earlier edits")
+        user.quit()
+        user.click("dialog Save")
+        user.read_state("dialog path")
+        user.click("dialog Save")
+        assert user.window.process.wait(TIMEOUT) == 0
+    saved = meshseg.load_result(folder / "out.ply")
     assert saved.k == 5 and saved.sizes[saved.names.index("kept")] == 320

@@ -1,12 +1,12 @@
-"""meshseg in Blender. It needs nothing but what Blender has, and calls the installed meshseg."""
+"""The meshseg add-on. It uses only Blender's own modules, and runs meshseg as a subprocess."""
 
 import bpy
 
-from . import link, operators, panel
+from . import client, operators, panel
 
 bl_info = {
     "name": "meshseg",
-    "description": "Cut a mesh into its parts",
+    "description": "Segment a mesh into its parts",
     "blender": (3, 4, 0),
     "version": (1, 0, 0),
     "location": "3D Viewport > Sidebar > meshseg",
@@ -17,13 +17,15 @@ _CLASSES = (*operators.CLASSES, *panel.CLASSES)
 
 
 def register() -> None:
-    for each in _CLASSES:
-        bpy.utils.register_class(each)
+    """Add the operators, the panel and its settings. Blender calls this to enable the add-on."""
+    for cls in _CLASSES:
+        bpy.utils.register_class(cls)
     bpy.types.WindowManager.meshseg = bpy.props.PointerProperty(type=panel.Settings)
 
 
 def unregister() -> None:
-    link.stop()
+    """Stop the server, and remove all that `register` added."""
+    client.stop_server()
     del bpy.types.WindowManager.meshseg
-    for each in reversed(_CLASSES):
-        bpy.utils.unregister_class(each)
+    for cls in reversed(_CLASSES):
+        bpy.utils.unregister_class(cls)

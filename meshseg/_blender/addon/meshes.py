@@ -1,192 +1,202 @@
-"""Reads and writes the data of Blender's meshes, in object mode."""
+"""Reads and writes Blender's mesh data. Every function here requires object mode.
 
-from __future__ import annotations
+`obj` is a Blender object and `mesh` is its data. A *loop* is Blender's term for a polygon corner.
+"""
 
 from typing import Any
 
 import bpy
 import numpy as np
 
-SEGMENT, COLOR = "segment", "segment_color"
+#: The integer face attribute that holds the labels.
+LABEL_ATTRIBUTE = "segment"
+#: The corner attribute that shows the segments' colours.
+COLOR_ATTRIBUTE = "segment_color"
+#: The corner attribute that carries custom normals through `separate`.
+_NORMAL_ATTRIBUTE = "meshseg_normal"
+#: The mesh's custom property with the linear RGBA colours of the segments, as a flat list.
+_PALETTE_PROPERTY = "meshseg_colors"
+#: The mesh's custom property with the name of the colour attribute that was active before ours.
+_PREVIOUS_COLOR_PROPERTY = "meshseg_colors_before"
 
-#: Custom properties of a mesh: the segments' colours, and the colours that showed before ours.
-_PALETTE, _BEFORE = "meshseg_colors", "meshseg_colors_before"
 
-
-def column(items: Any, name: str, kind: Any = np.int32, width: int = 1) -> Any:
-    """One property of every item of a collection."""
-    values = np.empty(len(items) * width, kind)
-    items.foreach_get(name, values)
+def read_property(collection: Any, name: str, dtype: Any = np.int32, width: int = 1) -> Any:
+    """Read one property of every item of a collection, as an (n,) or (n, width) array."""
+    values = np.empty(len(collection) * width, dtype)
+    collection.foreach_get(name, values)
     return values.reshape(-1, width) if width > 1 else values
 
 
-def arrays_of(thing: Any) -> dict[str, Any]:
-    """An object's own polygons, with its scale, as `meshseg.Mesh` takes them."""
-    mesh, sizes = thing.data, column(thing.data.polygons, "loop_total")
-    return {
-        "vertices": column(mesh.vertices, "co", np.float32, 3)
-        * np.abs(thing.matrix_world.to_scale()),
-        "corners": column(mesh.loops, "vertex_index")[_loops(mesh)],
-        "offsets": np.r_[0, np.cumsum(sizes)],
-    }
-
-
-def _loops(mesh: Any) -> Any:
-    """The loops, polygon after polygon, which an old Blender does not promise."""
-    sizes, starts = column(mesh.polygons, "loop_total"), column(mesh.polygons, "loop_start")
-    return np.arange(sizes.sum()) + np.repeat(starts - np.cumsum(sizes) + sizes, sizes)
+def read_geometry(obj: Any) -> dict[str, Any]:
+    """Return the arguments of `meshseg.Mesh` for an object, with its scale but no modifiers."""
+    mesh, scale = obj.data, np.abs(obj.matrix_world.to_scale())
+    vertices = read_property(mesh.vertices, "co", np.float32, 3) * scale
+    corners = read_property(mesh.loops, "vertex_index")[_ordered_loops(mesh)]
+    offsets = np.r_[0, np.cumsum(read_property(mesh.polygons, "loop_total"))]
+    return {"vertices": vertices, "corners": corners, "offsets": offsets}
 
 
 def is_segmented(mesh: Any) -> bool:
-    found = mesh.attributes.get(SEGMENT)
-    return found is not None and (found.domain, found.data_type) == ("FACE", "INT")
+    """Whether the mesh has a valid label attribute."""
+    attribute = mesh.attributes.get(LABEL_ATTRIBUTE)
+    return attribute is not None and (attribute.domain, attribute.data_type) == ("FACE", "INT")
 
 
-def labels_of(mesh: Any) -> Any:
-    return column(mesh.attributes[SEGMENT].data, "value").clip(0)
+def read_labels(mesh: Any) -> Any:
+    """Return each face's label. Faces that are in no segment are counted to segment 0."""
+    return read_property(mesh.attributes[LABEL_ATTRIBUTE].data, "value").clip(0)
 
 
-def put(mesh: Any, name: str, values: Any, kind: str = "INT", domain: str = "FACE") -> None:
-    """Give the mesh this attribute, in place of any of its name."""
-    drop(mesh, name)
-    key = {"INT": "value", "FLOAT_VECTOR": "vector"}.get(kind, "color")
-    values = np.ascontiguousarray(values, np.int32 if kind == "INT" else np.float32)
-    mesh.attributes.new(name, kind, domain).data.foreach_set(key, values.ravel())
-    mesh.update()
-
-
-def drop(mesh: Any, name: str) -> None:
-    if name in mesh.attributes:
-        mesh.attributes.remove(mesh.attributes[name])
-
-
-def set_labels(mesh: Any, labels: Any, colors: Any) -> None:
-    """Store a segmentation, with its sRGB colours."""
-    put(mesh, SEGMENT, labels)
+def write_labels(mesh: Any, labels: Any, colors: Any) -> None:
+    """Store each face's label, and the (k, 3) sRGB colours of the segments, from 0 to 1."""
+    _write_attribute(mesh, LABEL_ATTRIBUTE, labels)
     linear = np.where(colors <= 0.04045, colors / 12.92, ((colors + 0.055) / 1.055) ** 2.4)
-    mesh[_PALETTE] = np.c_[linear, np.ones(len(linear))].ravel().tolist()
-    if COLOR in mesh.attributes:
+    mesh[_PALETTE_PROPERTY] = np.c_[linear, np.ones(len(linear))].ravel().tolist()
+    if COLOR_ATTRIBUTE in mesh.attributes:
         show_colors(mesh, True)
 
 
-def palette_of(mesh: Any) -> Any:
-    """(k, 4): linear colours."""
-    known = np.reshape(list(mesh.get(_PALETTE, (0.5, 0.5, 0.5, 1))), (-1, 4))
-    return np.resize(known, (labels_of(mesh).max() + 1, 4))
-
-
-def show_colors(mesh: Any, shown: bool) -> None:
-    """Add or remove our colour attribute. The mesh's own stay."""
-    if shown:
+def show_colors(mesh: Any, is_shown: bool) -> None:
+    """Add and activate the segments' colour attribute, or remove it and restore the previous."""
+    if is_shown:
         active = mesh.color_attributes.active_color
-        if active is not None and active.name != COLOR:
-            mesh[_BEFORE] = active.name
+        if active is not None and active.name != COLOR_ATTRIBUTE:
+            mesh[_PREVIOUS_COLOR_PROPERTY] = active.name
         colors = np.empty((len(mesh.loops), 4))
-        colors[_loops(mesh)] = palette_of(mesh)[labels_of(mesh)].repeat(
-            column(mesh.polygons, "loop_total"), axis=0
-        )
-        put(mesh, COLOR, colors, "BYTE_COLOR", "CORNER")
+        colors[_ordered_loops(mesh)] = _per_corner(mesh, _read_palette(mesh)[read_labels(mesh)])
+        _write_attribute(mesh, COLOR_ATTRIBUTE, colors, "BYTE_COLOR", "CORNER")
     else:
-        drop(mesh, COLOR)
-    if (wanted := COLOR if shown else mesh.pop(_BEFORE, "")) in mesh.color_attributes:
-        mesh.color_attributes.active_color = mesh.color_attributes[wanted]
+        _remove_attribute(mesh, COLOR_ATTRIBUTE)
+    name = COLOR_ATTRIBUTE if is_shown else mesh.pop(_PREVIOUS_COLOR_PROPERTY, "")
+    if name in mesh.color_attributes:
+        mesh.color_attributes.active_color = mesh.color_attributes[name]
 
 
-def make_vertex_groups(thing: Any) -> None:
-    """A group for each segment; a vertex on a border is in both."""
-    mesh, labels = thing.data, labels_of(thing.data)
-    for group in [each for each in thing.vertex_groups if _is_ours(each.name)]:
-        thing.vertex_groups.remove(group)
-    owner, corners = labels.repeat(column(mesh.polygons, "loop_total")), arrays_of(thing)["corners"]
+def make_vertex_groups(obj: Any) -> None:
+    """Replace the vertex groups `segment_N`. A vertex on a border is in the groups on each side."""
+    for group in list(obj.vertex_groups):
+        if group.name.startswith("segment_") and group.name.rpartition("_")[2].isdecimal():
+            obj.vertex_groups.remove(group)
+    labels, corners = read_labels(obj.data), read_geometry(obj)["corners"]
+    corner_labels = _per_corner(obj.data, labels)
     for label in np.unique(labels):
-        group = thing.vertex_groups.new(name=f"{SEGMENT}_{label}")
-        group.add(np.unique(corners[owner == label]).tolist(), 1.0, "REPLACE")
+        group = obj.vertex_groups.new(name=f"segment_{label}")
+        group.add(np.unique(corners[corner_labels == label]).tolist(), 1.0, "REPLACE")
 
 
-def _is_ours(name: str) -> bool:
-    return name.startswith(f"{SEGMENT}_") and name.rpartition("_")[2].isdecimal()
+def make_face_sets(obj: Any) -> None:
+    """Turn the segments into sculpt mode's face sets, which are numbered from 1."""
+    _write_attribute(obj.data, ".sculpt_face_set", read_labels(obj.data) + 1)
 
 
-def make_face_sets(thing: Any) -> None:
-    put(thing.data, ".sculpt_face_set", labels_of(thing.data) + 1)
-
-
-def make_materials(thing: Any) -> None:
-    """A material for each segment: a copy of the one that it had, or else one of its colour."""
-    mesh, palette = thing.data, palette_of(thing.data)
-    pairs = np.stack([labels_of(mesh), column(mesh.polygons, "material_index")], axis=1)
-    pairs, place = np.unique(pairs, axis=0, return_inverse=True)
-    old, first = [slot.material for slot in thing.material_slots], len(thing.material_slots)
-    for label, index in pairs.tolist():
-        if index < len(old) and old[index] is not None:
-            material = old[index].copy()
-            material.name = f"{old[index].name}_{SEGMENT}_{label}"
+def make_materials(obj: Any) -> None:
+    """Give each segment its own copy of the materials that it uses, or else one in its colour."""
+    mesh, palette = obj.data, _read_palette(obj.data)
+    old_materials = [slot.material for slot in obj.material_slots]
+    # One new material for each distinct pair of a label and an old material slot.
+    pairs = np.stack([read_labels(mesh), read_property(mesh.polygons, "material_index")], axis=1)
+    pairs, pair_of_face = np.unique(pairs, axis=0, return_inverse=True)
+    for label, slot in pairs.tolist():
+        if slot < len(old_materials) and old_materials[slot] is not None:
+            material = old_materials[slot].copy()
+            material.name = f"{old_materials[slot].name}_segment_{label}"
         else:
-            material = bpy.data.materials.new(f"{SEGMENT}_{label}")
+            material = bpy.data.materials.new(f"segment_{label}")
             for node in material.node_tree.nodes if material.node_tree else ():
                 if node.type == "BSDF_PRINCIPLED":
                     node.inputs["Base Color"].default_value = palette[label]
         material.diffuse_color = palette[label]
         mesh.materials.append(material)
-    mesh.polygons.foreach_set("material_index", (first + place.ravel()).astype(np.int32))
+    new_slots = len(old_materials) + pair_of_face.ravel()
+    mesh.polygons.foreach_set("material_index", new_slots.astype(np.int32))
     mesh.update()
 
 
-def separate(context: Any, thing: Any) -> list[Any]:
-    """An object for each segment. The original becomes the first, so what refers to it still does.
+def separate(context: Any, obj: Any) -> list[Any]:
+    """Split an object into one object per segment, and return them.
 
-    Blender's own operator does the parting, since that keeps every kind of data.
+    The original object becomes the first segment, so that references to it stay valid. Blender's
+    own Separate operator does the splitting, since it preserves every kind of data.
     """
-    if thing.data.users > 1:
-        thing.data = thing.data.copy()
-    name, labels, pieces = thing.name, np.unique(labels_of(thing.data)).tolist(), [thing]
-    show_colors(thing.data, False)
-    _note_normals(thing.data)
+    if obj.data.users > 1:  # leave the other instances of the mesh as they are
+        obj.data = obj.data.copy()
+    name, labels, parts = obj.name, np.unique(read_labels(obj.data)).tolist(), [obj]
+    show_colors(obj.data, False)
+    _store_custom_normals(obj.data)
     for other in context.selected_objects:
         other.select_set(False)
     for label in labels[1:]:
-        thing.select_set(True)
-        select_faces(thing.data, labels_of(thing.data) == label)
+        obj.select_set(True)
+        select_faces(obj.data, read_labels(obj.data) == label)
         bpy.ops.object.mode_set(mode="EDIT")
         bpy.ops.mesh.separate(type="SELECTED")
         bpy.ops.object.mode_set(mode="OBJECT")
-        pieces += [each for each in context.selected_objects if each != thing]
-        pieces[-1].select_set(False)
-    for piece, label in zip(pieces, labels):
-        piece.name = piece.data.name = f"{name}_{SEGMENT}_{label}"
-        piece.select_set(True)
-        _restore_normals(piece.data)
-    return pieces
+        parts += [other for other in context.selected_objects if other != obj]
+        parts[-1].select_set(False)
+    for part, label in zip(parts, labels):
+        part.name = part.data.name = f"{name}_segment_{label}"
+        part.select_set(True)
+        _restore_custom_normals(part.data)
+    return parts
 
 
-def select_faces(mesh: Any, chosen: Any) -> None:
-    """Select these faces with their edges and vertices, and nothing else."""
-    loops = _loops(mesh)[chosen.repeat(column(mesh.polygons, "loop_total"))]
-    for items, name in ((mesh.vertices, "vertex_index"), (mesh.edges, "edge_index")):
-        own = np.zeros(len(items), bool)
-        own[column(mesh.loops, name)[loops]] = True
-        items.foreach_set("select", own)
-        items.foreach_set("hide", column(items, "hide", bool) & ~own)
-    mesh.polygons.foreach_set("select", chosen)
-    mesh.polygons.foreach_set("hide", column(mesh.polygons, "hide", bool) & ~chosen)
+def select_faces(mesh: Any, face_mask: Any) -> None:
+    """Select and reveal these faces with their edges and vertices, and deselect the rest."""
+    loops = _ordered_loops(mesh)[_per_corner(mesh, face_mask)]
+    for collection, index_name in ((mesh.vertices, "vertex_index"), (mesh.edges, "edge_index")):
+        mask = np.zeros(len(collection), bool)
+        mask[read_property(mesh.loops, index_name)[loops]] = True
+        collection.foreach_set("select", mask)
+        collection.foreach_set("hide", read_property(collection, "hide", bool) & ~mask)
+    mesh.polygons.foreach_set("select", face_mask)
+    mesh.polygons.foreach_set("hide", read_property(mesh.polygons, "hide", bool) & ~face_mask)
 
 
-def _note_normals(mesh: Any) -> None:
-    """Custom normals are stored relative to their neighbours, which parting takes away."""
+def _ordered_loops(mesh: Any) -> Any:
+    """The loops' indices in polygon order. Old versions of Blender may store them in another."""
+    sizes = read_property(mesh.polygons, "loop_total")
+    shifts = read_property(mesh.polygons, "loop_start") - np.cumsum(sizes) + sizes
+    return np.arange(sizes.sum()) + np.repeat(shifts, sizes)
+
+
+def _per_corner(mesh: Any, face_values: Any) -> Any:
+    """Repeat each face's value for all of its corners, in polygon order."""
+    return face_values.repeat(read_property(mesh.polygons, "loop_total"), axis=0)
+
+
+def _read_palette(mesh: Any) -> Any:
+    """The (k, 4) linear RGBA colours of the segments; grey if none are stored."""
+    colors = np.reshape(list(mesh.get(_PALETTE_PROPERTY, (0.5, 0.5, 0.5, 1))), (-1, 4))
+    return np.resize(colors, (read_labels(mesh).max() + 1, 4))
+
+
+def _write_attribute(
+    mesh: Any, name: str, values: Any, data_type: str = "INT", domain: str = "FACE"
+) -> None:
+    """Create an attribute, replacing any of the same name."""
+    _remove_attribute(mesh, name)
+    key = {"INT": "value", "FLOAT_VECTOR": "vector"}.get(data_type, "color")
+    values = np.ascontiguousarray(values, np.int32 if data_type == "INT" else np.float32)
+    mesh.attributes.new(name, data_type, domain).data.foreach_set(key, values.ravel())
+    mesh.update()
+
+
+def _remove_attribute(mesh: Any, name: str) -> None:
+    if name in mesh.attributes:
+        mesh.attributes.remove(mesh.attributes[name])
+
+
+def _store_custom_normals(mesh: Any) -> None:
+    """Copy custom normals to an attribute, as Blender encodes them relative to adjacent faces."""
     if mesh.has_custom_normals:
-        if hasattr(mesh, "calc_normals_split"):
+        if hasattr(mesh, "calc_normals_split"):  # only old versions need it
             mesh.calc_normals_split()
-        put(
-            mesh,
-            "meshseg_normal",
-            column(mesh.loops, "normal", np.float32, 3),
-            "FLOAT_VECTOR",
-            "CORNER",
-        )
+        normals = read_property(mesh.loops, "normal", np.float32, 3)
+        _write_attribute(mesh, _NORMAL_ATTRIBUTE, normals, "FLOAT_VECTOR", "CORNER")
 
 
-def _restore_normals(mesh: Any) -> None:
-    if "meshseg_normal" in mesh.attributes:
-        normals = column(mesh.attributes["meshseg_normal"].data, "vector", np.float32, 3)
-        drop(mesh, "meshseg_normal")
+def _restore_custom_normals(mesh: Any) -> None:
+    if _NORMAL_ATTRIBUTE in mesh.attributes:
+        normals = read_property(mesh.attributes[_NORMAL_ATTRIBUTE].data, "vector", np.float32, 3)
+        _remove_attribute(mesh, _NORMAL_ATTRIBUTE)
         mesh.normals_split_custom_set(normals.tolist())

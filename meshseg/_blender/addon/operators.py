@@ -1,4 +1,7 @@
-"""The operators. Each is one step to undo, and one that fails leaves the scene as it was."""
+"""The add-on's operators. Each is one undo step, and one that fails leaves the scene unchanged.
+
+Blender shows an operator's docstring as its tooltip, and adds the full stop itself.
+"""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -9,195 +12,211 @@ import bpy
 import numpy as np
 from bpy.props import BoolProperty, EnumProperty, IntProperty
 
-from . import link, meshes
+from . import client, meshes
 
+#: The segmentation methods, as Blender's (identifier, name, tooltip) enum items.
 METHODS = [
-    ("parts", "Parts", "Cut where a person would"),
+    ("parts", "Parts", "The parts that a person would distinguish"),
     ("surfaces", "Surfaces", "Planes, cylinders and other faces of a machined part"),
-    ("objects", "Objects", "The things in a scanned scene"),
-    ("kmeans", "Even patches", "Patches of about one size"),
+    ("objects", "Objects", "The objects in a scanned scene"),
+    ("kmeans", "Even patches", "Patches of roughly equal size"),
 ]
 
+#: The function behind each `kind` of the operator `Make`.
 _MAKERS = {
     "VERTEX_GROUPS": meshes.make_vertex_groups,
     "FACE_SETS": meshes.make_face_sets,
     "MATERIALS": meshes.make_materials,
 }
+#: Those kinds, as enum items.
+MAKE_KINDS = [(kind, kind.replace("_", " ").title(), "") for kind in _MAKERS]
 
+#: The thread that waits for the server, so that Blender stays responsive.
 _WORKER = ThreadPoolExecutor(1)
 
 
 @contextmanager
-def _in_object_mode(thing: Any) -> Iterator[None]:
-    before = thing.mode
-    if before != "OBJECT":
+def _object_mode(obj: Any) -> Iterator[None]:
+    """Switch to object mode for the duration of the block."""
+    previous_mode = obj.mode
+    if previous_mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
     try:
         yield
     finally:
-        if before != "OBJECT":
-            bpy.ops.object.mode_set(mode=before)
+        if previous_mode != "OBJECT":
+            bpy.ops.object.mode_set(mode=previous_mode)
 
 
-def _show_in_views(context: Any, shown: bool) -> None:
+def _set_viewport_colors(context: Any, is_shown: bool) -> None:
+    """Make every 3D viewport show colour attributes, or return it to material colours."""
     for area in context.screen.areas if context.screen else ():
         if area.type == "VIEW_3D":
             shading = area.spaces.active.shading
-            if shown or shading.color_type == "VERTEX":
-                shading.color_type = "VERTEX" if shown else "MATERIAL"
+            if is_shown or shading.color_type == "VERTEX":
+                shading.color_type = "VERTEX" if is_shown else "MATERIAL"
 
 
-class _OnMesh:
+class _MeshOperator:
+    """A mixin for operators on the active mesh object."""
+
     bl_options: ClassVar[set[str]] = {"REGISTER", "UNDO"}
     needs_segments = True
 
     @classmethod
     def poll(cls: Any, context: Any) -> bool:
-        thing = context.active_object
-        if thing is None or thing.type != "MESH" or thing.data.library is not None:
-            cls.poll_message_set("The active object must be a mesh of this file")
+        obj = context.active_object
+        if obj is None or obj.type != "MESH" or obj.data.library is not None:
+            cls.poll_message_set("The active object must be a local mesh, not a linked one")
             return False
         cls.poll_message_set("Segment the object first")
-        return not cls.needs_segments or meshes.is_segmented(thing.data)
+        return not cls.needs_segments or meshes.is_segmented(obj.data)
 
 
-class _Asking(_OnMesh):
-    """Asks meshseg: a script waits for the answer, and the panel goes on in the meantime."""
+class _ServerOperator(_MeshOperator):
+    """A mixin for operators that send a request to the server.
+
+    From a script (`execute`) the operator blocks until the reply arrives. From the interface
+    (`invoke`) it is modal, and polls for the reply on a timer. A subclass defines `_build_request`,
+    which returns the request's fields, and `_apply`, which stores the reply in the mesh.
+    """
 
     needs_segments = False
 
     def execute(self: Any, context: Any) -> set[str]:
-        return self._finish(context, self._begin(context), False)
+        self._submit(context)
+        return self._finish(context, is_modal=False)
 
     def invoke(self: Any, context: Any, event: Any) -> set[str]:
-        self._work = self._begin(context)
+        self._submit(context)
         self._timer = context.window_manager.event_timer_add(0.05, window=context.window)
         context.window_manager.modal_handler_add(self)
-        context.workspace.status_text_set("meshseg is at work. Esc cancels.")
+        context.workspace.status_text_set("meshseg is running. Press Esc to cancel.")
         return {"RUNNING_MODAL"}
 
     def modal(self: Any, context: Any, event: Any) -> set[str]:
-        if event.type != "ESC" and not self._work[2].done():
+        if event.type != "ESC" and not self._future.done():
             return {"PASS_THROUGH"}
-        self.cancel(context)
-        return {"CANCELLED"} if event.type == "ESC" else self._finish(context, self._work, True)
+        self.cancel(context)  # this removes the timer, also when the reply has arrived
+        return {"CANCELLED"} if event.type == "ESC" else self._finish(context, is_modal=True)
 
     def cancel(self: Any, context: Any) -> None:
         context.window_manager.event_timer_remove(self._timer)
         context.workspace.status_text_set(None)
-        if not self._work[2].done():
-            link.stop()
+        if not self._future.done():
+            client.stop_server()
 
-    def _begin(self: Any, context: Any) -> tuple[str, Any, Any]:
-        """The object's name, its arrays, and the future answer."""
-        thing = context.active_object
-        with _in_object_mode(thing):
-            arrays, request = meshes.arrays_of(thing), self._request(thing.data)
-        given = bpy.path.abspath(context.preferences.addons[__package__].preferences.path)
+    def _submit(self: Any, context: Any) -> None:
+        """Send the request from the worker thread, and remember which mesh it describes."""
+        obj = context.active_object
+        with _object_mode(obj):
+            arrays, request = meshes.read_geometry(obj), self._build_request(obj.data)
+        configured = bpy.path.abspath(context.preferences.addons[__package__].preferences.path)
+        self._object_name, self._corners = obj.name, arrays["corners"]
+        self._future = _WORKER.submit(
+            lambda: client.request_labels(client.find_command(configured), arrays, **request)
+        )
 
-        def work() -> Any:
-            return link.ask(link.command_for(given), arrays, **request)
-
-        return thing.name, arrays, _WORKER.submit(work)
-
-    def _finish(self: Any, context: Any, work: tuple[str, Any, Any], from_panel: bool) -> set[str]:
-        (name, arrays, future), thing = work, context.active_object
+    def _finish(self: Any, context: Any, is_modal: bool) -> set[str]:
+        """Wait for the reply, and apply it unless the object has changed since the request."""
+        obj, name = context.active_object, self._object_name
         try:
-            labels, colors = future.result()
-            if thing is None or thing.name != name:
-                raise link.Failure(f"{name} is no longer the active object: try again")
-            with _in_object_mode(thing):
-                if not np.array_equal(meshes.arrays_of(thing)["corners"], arrays["corners"]):
-                    raise link.Failure(f"{name} was changed in the meantime: try again")
-                self._apply(context, thing.data, labels, colors, from_panel)
-        except link.Failure as error:
+            labels, colors = self._future.result()
+            if obj is None or obj.name != name:
+                raise client.AddonError(f"{name} is no longer the active object: try again")
+            with _object_mode(obj):
+                if not np.array_equal(meshes.read_geometry(obj)["corners"], self._corners):
+                    raise client.AddonError(f"{name} was changed in the meantime: try again")
+                self._apply(context, obj.data, labels, colors, is_modal)
+        except client.AddonError as error:
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
         return {"FINISHED"}
 
 
-class Segment(_Asking, bpy.types.Operator):
-    """Cut the active object into segments, which go into a face attribute"""
+class Segment(_ServerOperator, bpy.types.Operator):
+    """Segment the active object, and store the labels in a face attribute"""
 
     bl_idname, bl_label = "meshseg.segment", "Segment"
 
     k: IntProperty(name="Segments", description="0 lets meshseg choose", min=0, soft_max=50)
     method: EnumProperty(name="Method", items=METHODS)
 
-    def _request(self, mesh: Any) -> dict[str, Any]:
+    def _build_request(self, mesh: Any) -> dict[str, Any]:
         return {"k": self.k, "method": self.method}
 
-    def _apply(self, context: Any, mesh: Any, labels: Any, colors: Any, from_panel: bool) -> None:
-        first = not meshes.is_segmented(mesh)
-        meshes.set_labels(mesh, labels, colors)
-        if from_panel and first:
+    def _apply(self, context: Any, mesh: Any, labels: Any, colors: Any, is_modal: bool) -> None:
+        is_first_time = not meshes.is_segmented(mesh)
+        meshes.write_labels(mesh, labels, colors)
+        if is_modal and is_first_time:
             meshes.show_colors(mesh, True)
-            _show_in_views(context, True)
-        if from_panel:
-            context.window_manager.meshseg.show(len(colors))
+            _set_viewport_colors(context, True)
+        if is_modal:
+            context.window_manager.meshseg.display_k(len(colors))
         self.report({"INFO"}, f"{len(colors)} segments")
 
 
-class SelectPart(_Asking, bpy.types.Operator):
-    """Select the segments under the selected faces, or else the part that those mean"""
+class SelectPart(_ServerOperator, bpy.types.Operator):
+    """Extend the selected faces to their segments or, on an unsegmented mesh, to their part"""
 
     bl_idname, bl_label = "meshseg.select_part", "Select Part"
 
     def execute(self, context: Any) -> set[str]:
-        return self._from_segments(context) or super().execute(context)
+        return self._select_segments(context) or super().execute(context)
 
     def invoke(self, context: Any, event: Any) -> set[str]:
-        return self._from_segments(context) or super().invoke(context, event)
+        return self._select_segments(context) or super().invoke(context, event)
 
-    def _from_segments(self, context: Any) -> set[str]:
-        with _in_object_mode(context.active_object):
+    def _select_segments(self, context: Any) -> set[str]:
+        """Select by the stored labels. An empty status means that the server is needed."""
+        with _object_mode(context.active_object):
             mesh = context.active_object.data
-            if not (chosen := meshes.column(mesh.polygons, "select", bool)).any():
+            if not (is_selected := meshes.read_property(mesh.polygons, "select", bool)).any():
                 self.report({"ERROR"}, "Select a face first, in edit mode")
                 return {"CANCELLED"}
             if not meshes.is_segmented(mesh):
                 return set()
-            labels = meshes.labels_of(mesh)
-            meshes.select_faces(mesh, np.isin(labels, labels[chosen]))
+            labels = meshes.read_labels(mesh)
+            meshes.select_faces(mesh, np.isin(labels, labels[is_selected]))
         return {"FINISHED"}
 
-    def _request(self, mesh: Any) -> dict[str, Any]:
-        chosen = np.flatnonzero(meshes.column(mesh.polygons, "select", bool))
-        return {"method": "parts", "include": chosen.tolist()}
+    def _build_request(self, mesh: Any) -> dict[str, Any]:
+        selected = np.flatnonzero(meshes.read_property(mesh.polygons, "select", bool))
+        return {"method": "parts", "include": selected.tolist()}
 
-    def _apply(self, context: Any, mesh: Any, labels: Any, colors: Any, from_panel: bool) -> None:
+    def _apply(self, context: Any, mesh: Any, labels: Any, colors: Any, is_modal: bool) -> None:
         meshes.select_faces(mesh, labels > 0)
 
 
-class ShowColors(_OnMesh, bpy.types.Operator):
-    """Show the segments by a colour attribute of their own, or take that away"""
+class ShowColors(_MeshOperator, bpy.types.Operator):
+    """Add or remove the color attribute that shows the segments"""
 
     bl_idname, bl_label = "meshseg.show_colors", "Show Colors"
 
     shown: BoolProperty(name="Shown", default=True)
 
     def execute(self, context: Any) -> set[str]:
-        with _in_object_mode(context.active_object):
+        with _object_mode(context.active_object):
             meshes.show_colors(context.active_object.data, self.shown)
-        _show_in_views(context, self.shown)
+        _set_viewport_colors(context, self.shown)
         return {"FINISHED"}
 
 
-class Make(_OnMesh, bpy.types.Operator):
-    """Make one of these for each segment"""
+class Make(_MeshOperator, bpy.types.Operator):
+    """Create a vertex group, a face set or a material for each segment"""
 
     bl_idname, bl_label = "meshseg.make", "Make from Segments"
 
-    kind: EnumProperty(name="Kind", items=[(x, x.replace("_", " ").title(), "") for x in _MAKERS])
+    kind: EnumProperty(name="Kind", items=MAKE_KINDS)
 
     def execute(self, context: Any) -> set[str]:
-        with _in_object_mode(context.active_object):
+        with _object_mode(context.active_object):
             _MAKERS[self.kind](context.active_object)
         return {"FINISHED"}
 
 
-class Separate(_OnMesh, bpy.types.Operator):
-    """Make an object of each segment, in place of the original"""
+class Separate(_MeshOperator, bpy.types.Operator):
+    """Split the active object into one object per segment"""
 
     bl_idname, bl_label = "meshseg.separate", "Separate"
 

@@ -1,4 +1,4 @@
-"""The panel in the sidebar, and the preferences."""
+"""The add-on's sidebar panel, its settings, and the preferences."""
 
 from typing import Any, cast
 
@@ -6,53 +6,63 @@ import bpy
 from bpy.props import EnumProperty, IntProperty, StringProperty
 
 from . import meshes
-from .operators import METHODS
+from .operators import MAKE_KINDS, METHODS
 
 
-def _cut_again(settings: Any, context: Any) -> None:
-    """Another k takes effect at once, as soon as the last has."""
-    thing, window = context.active_object, context.window
-    if (
-        Settings.quiet
-        or thing is None
-        or thing.type != "MESH"
-        or not meshes.is_segmented(thing.data)
-    ):
+def _is_mesh(obj: Any) -> bool:
+    return obj is not None and obj.type == "MESH"
+
+
+def _is_update_pending() -> bool:
+    return Settings.timer is not None and bpy.app.timers.is_registered(Settings.timer)
+
+
+def _on_k_changed(settings: Any, context: Any) -> None:
+    """Segment again once k has stayed the same for 0.1 s."""
+    obj, window = context.active_object, context.window
+    if Settings.is_muted or not (_is_mesh(obj) and meshes.is_segmented(obj.data)):
         return
 
-    def run() -> None:
+    def resegment() -> None:
         with bpy.context.temp_override(window=window):
-            if bpy.ops.meshseg.segment.poll():
-                bpy.ops.meshseg.segment(
-                    "INVOKE_DEFAULT", True, k=settings.k, method=settings.method
-                )
+            if (operator := bpy.ops.meshseg.segment).poll():
+                # The positional True makes the call an undo step.
+                operator("INVOKE_DEFAULT", True, k=settings.k, method=settings.method)
 
-    if Settings.waiting is not None and bpy.app.timers.is_registered(Settings.waiting):
-        bpy.app.timers.unregister(Settings.waiting)
-    Settings.waiting = run
-    bpy.app.timers.register(run, first_interval=0.1)
+    if _is_update_pending():
+        bpy.app.timers.unregister(Settings.timer)
+    Settings.timer = resegment
+    bpy.app.timers.register(resegment, first_interval=0.1)
 
 
 class Settings(bpy.types.PropertyGroup):
-    quiet, waiting = False, cast(Any, None)  # no annotation: Blender would take it for a property
+    """The values in the panel, which are stored as `WindowManager.meshseg`."""
 
-    k: IntProperty(name="Segments", min=1, soft_max=50, default=6, update=_cut_again)
+    # These two have no annotations, since Blender would take them for properties.
+    #: Whether `_on_k_changed` ignores changes.
+    is_muted = False
+    #: The callback that `_on_k_changed` last scheduled.
+    timer = cast(Any, None)
+
+    k: IntProperty(name="Segments", min=1, soft_max=50, default=6, update=_on_k_changed)
     method: EnumProperty(name="Method", items=METHODS)
 
-    def show(self, k: int) -> None:
-        """Set k without cutting again, unless the user is still changing it."""
-        if Settings.waiting is None or not bpy.app.timers.is_registered(Settings.waiting):
-            Settings.quiet = True
+    def display_k(self, k: int) -> None:
+        """Set k without segmenting again, unless the user is still changing it."""
+        if not _is_update_pending():
+            Settings.is_muted = True
             self.k = k
-            Settings.quiet = False
+            Settings.is_muted = False
 
 
 class Preferences(bpy.types.AddonPreferences):
+    """The add-on's entry in Blender's preferences."""
+
     bl_idname = __package__
 
     path: StringProperty(
         name="meshseg",
-        description="The meshseg command, or the Python that has it. Empty: it is sought",
+        description="The meshseg command, or a Python with meshseg. Leave empty to search for it",
         subtype="FILE_PATH",
     )
 
@@ -61,26 +71,27 @@ class Preferences(bpy.types.AddonPreferences):
 
 
 class Panel(bpy.types.Panel):
+    """Segment the active mesh with meshseg"""
+
     bl_idname, bl_label, bl_category = "VIEW3D_PT_meshseg", "meshseg", "meshseg"
     bl_space_type, bl_region_type = "VIEW_3D", "UI"
 
     def draw(self, context: Any) -> None:
-        layout, settings, thing = self.layout, context.window_manager.meshseg, context.active_object
-        is_mesh = thing is not None and thing.type == "MESH"
+        layout, settings, obj = self.layout, context.window_manager.meshseg, context.active_object
         layout.prop(settings, "method", text="")
-        asked = layout.operator("meshseg.segment")
-        asked.k, asked.method = 0, settings.method
+        segment_button = layout.operator("meshseg.segment")
+        segment_button.k, segment_button.method = 0, settings.method
         row = layout.row()
-        row.enabled = is_mesh and meshes.is_segmented(thing.data)
+        row.enabled = _is_mesh(obj) and meshes.is_segmented(obj.data)
         row.prop(settings, "k")
-        shown = is_mesh and meshes.COLOR in thing.data.attributes
-        layout.operator("meshseg.show_colors", depress=shown).shown = not shown
+        has_colors = _is_mesh(obj) and meshes.COLOR_ATTRIBUTE in obj.data.attributes
+        layout.operator("meshseg.show_colors", depress=has_colors).shown = not has_colors
         if context.mode == "EDIT_MESH":
             layout.operator("meshseg.select_part")
         column = layout.column(align=True)
         column.label(text="Make")
-        for kind in ("VERTEX_GROUPS", "FACE_SETS", "MATERIALS"):
-            column.operator("meshseg.make", text=kind.replace("_", " ").title()).kind = kind
+        for kind, text, _ in MAKE_KINDS:
+            column.operator("meshseg.make", text=text).kind = kind
         column.operator("meshseg.separate", text="Separate Objects")
 
 

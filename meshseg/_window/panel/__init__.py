@@ -1,1 +1,1 @@
-"""The window with a panel, on Open3D's `visualization.gui`."""
+"""The window with a side panel, built on `open3d.visualization.gui`. It needs Vulkan."""

@@ -1,4 +1,4 @@
-"""The panel above the list: the buttons, the tools, the method with its options, and k."""
+"""The upper part of the side panel: the buttons, the method and its options, k, and the tools."""
 
 import time
 from collections.abc import Callable
@@ -9,122 +9,146 @@ from open3d.visualization import gui
 
 from meshseg._methods import methods_for, traits
 from meshseg._options import Options, options_in
-from meshseg._window.choices import options_for
-from meshseg._window.panel.widgets import button, checkbox, column, field, fill, parsed, row
-from meshseg._window.session import Frame, Session
-from meshseg._window.tools import TOOLS, Action, Workbench
+from meshseg._window.option_choices import applicable_options
+from meshseg._window.panel import widgets as ui
+from meshseg._window.session import Session, Snapshot
+from meshseg._window.tools import TOOL_HINTS, Action, Workbench
 
-#: Moves of the slider that follow within so many seconds are one step to undo.
-_ONE_DRAG = 1.0
+#: Movements of the k slider that are at most this many seconds apart form one undo step.
+_DRAG_TIMEOUT = 1.0
 
-_SEGMENTS = "the segments"
+#: The caption of the checkbox for each Boolean field of `Look`.
 _SWITCHES = {"borders": "Borders", "wireframe": "Edges", "exploded": "Apart", "centers": "Centres"}
 
+#: The action and the tooltip of each button that acts on the workbench.
 _BUTTONS: dict[str, tuple[Action, str]] = {
-    "Undo": (Workbench.undo, "Take back the last step (u)"),
-    "Redo": (Workbench.redo, "Do it again (y)"),
-    "Merge": (Workbench.merge, "Make the selected segments one (m)"),
-    "Split": (Workbench.split, "Cut the selected segment in two (x)"),
+    "Undo": (Workbench.undo, "Undo the last step (u)"),
+    "Redo": (Workbench.redo, "Redo the last undone step (y)"),
+    "Merge": (Workbench.merge, "Merge the selected segments (m)"),
+    "Split": (Workbench.split, "Split the selected segment in two (x)"),
     "Hide": (Workbench.hide, "Hide the selected segments (d)"),
-    "Keep": (Workbench.keep, "Make the carved part a segment (Enter)"),
-    "Auto": (lambda bench: bench.cut_at(None), "Let the method choose k"),
+    "Keep": (Workbench.keep_carved_part, "Turn the carved part into a segment (Enter)"),
+    "Auto": (lambda bench: bench.set_k(None), "Let the method choose k"),
 }
 
 
 class Controls:
-    """`named` has every control by its word. `others` are the buttons that open dialogs."""
+    """The controls above the list of segments.
 
-    def __init__(self, session: Session, others: dict[str, Callable[[], None]]) -> None:
-        self._session, self._drag, self._moved = session, object(), 0.0
-        self._options: Any = None
-        named = self.named = {text: button(text, does) for text, does in others.items()}
-        for text, (action, tip) in _BUTTONS.items():
-            named[text] = button(text, partial(session.ask, action), tip)
-        for tool, tip in TOOLS.items():
-            take_up = partial(session.ask, partial(Workbench.take_up, tool=tool))
-            named[tool] = button(tool.capitalize(), take_up, tip)
-            named[tool].toggleable = True
-        for name, text in _SWITCHES.items():
-            toggle = partial(Workbench.toggle, name=name)
-            named[name] = checkbox(text, lambda _, toggle=toggle: session.ask(toggle))  # type: ignore[misc]
-        named["removing"] = checkbox("Take away", partial(self._set, "removing"), "As shift does")
-        named["radius"], named["k"] = gui.Slider(gui.Slider.INT), gui.Slider(gui.Slider.INT)
-        named["radius"].set_limits(1, 80)
-        named["radius"].set_on_value_changed(partial(self._set, "radius"))
-        named["k"].set_on_value_changed(self._slide)
-        named["method"], named["painting"] = gui.Combobox(), gui.Combobox()
-        named["method"].set_on_selection_changed(lambda text, _: self._change("method", text))
-        named["painting"].set_on_selection_changed(self._paint)
-        self._proxy, fold = gui.WidgetProxy(), gui.CollapsableVert("Options", 2)
-        fold.add_child(self._proxy)
-        fold.set_is_open(False)
-        self._for_tool = {
-            "select": row(named["Merge"], named["Split"], named["Hide"], None),
-            "carve": row(named["Keep"], named["removing"], None),
-            "brush": row("Brush size", named["radius"]),
+    Parameters
+    ----------
+    session : Session
+        Receives the user's actions.
+    window_buttons : dict
+        The callbacks of the buttons that the window handles itself, by caption.
+
+    Attributes
+    ----------
+    widget : gui.Widget
+        The layout that contains all controls.
+    by_name : dict
+        Each control, by its caption or by the name of its setting.
+    """
+
+    def __init__(self, session: Session, window_buttons: dict[str, Callable[[], None]]) -> None:
+        self._session = session
+        self._slider_gesture, self._slider_moved_at = object(), 0.0
+        self._shown_options: Options | None = None
+        by_name = {text: ui.button(text, callback) for text, callback in window_buttons.items()}
+        self.by_name = by_name
+        for text, (action, tooltip) in _BUTTONS.items():
+            by_name[text] = ui.button(text, partial(session.ask, action), tooltip)
+        for tool, hint in TOOL_HINTS.items():
+            set_tool = partial(Workbench.set_tool, tool=tool)
+            by_name[tool] = ui.button(tool.capitalize(), partial(session.ask, set_tool), hint)
+            by_name[tool].toggleable = True
+        for switch, text in _SWITCHES.items():
+            by_name[switch] = ui.checkbox(text, partial(self._on_switch, switch))
+        on_invert = partial(self._on_tool_setting, "invert_marks")
+        by_name["invert"] = ui.checkbox("Exclude", on_invert, "The same as holding Shift")
+        by_name["radius"], by_name["k"] = gui.Slider(gui.Slider.INT), gui.Slider(gui.Slider.INT)
+        by_name["radius"].set_limits(1, 80)
+        by_name["radius"].set_on_value_changed(partial(self._on_tool_setting, "brush_radius"))
+        by_name["k"].set_on_value_changed(self._on_k_slider)
+        by_name["method"], by_name["coloring"] = gui.Combobox(), gui.Combobox()
+        by_name["method"].set_on_selection_changed(lambda text, _: self._on_option("method", text))
+        by_name["coloring"].set_on_selection_changed(self._on_coloring)
+        self._options_slot = gui.WidgetProxy()  # its content is rebuilt when the options change
+        options_section = ui.add_children(gui.CollapsableVert("Options", 2), self._options_slot)
+        options_section.set_is_open(False)
+        self._tool_rows = {
+            "select": ui.row(by_name["Merge"], by_name["Split"], by_name["Hide"], None),
+            "carve": ui.row(by_name["Keep"], by_name["invert"], None),
+            "brush": ui.row("Brush size", by_name["radius"]),
         }
-        self.widget = column(
-            row(*(named[x] for x in ("Open", "Save", "Undo", "Redo")), None, named["Help"]),
-            named["Recover earlier edits"],
-            row("Method", named["method"]),
-            fold,
-            row("k", named["k"], named["Auto"]),
-            row("Show", named["painting"]),
-            row(*(named[name] for name in _SWITCHES), spacing=0),
-            row("Tool", *(named[tool] for tool in TOOLS), None),
-            *self._for_tool.values(),
+        self.widget = ui.column(
+            ui.row(*map(by_name.get, ("Open", "Save", "Undo", "Redo")), None, by_name["Help"]),
+            by_name["Recover earlier edits"],
+            ui.row("Method", by_name["method"]),
+            options_section,
+            ui.row("k", by_name["k"], by_name["Auto"]),
+            ui.row("Show", by_name["coloring"]),
+            ui.row(*(by_name[switch] for switch in _SWITCHES), spacing=0),
+            ui.row("Tool", *(by_name[tool] for tool in TOOL_HINTS), None),
+            *self._tool_rows.values(),
         )
 
-    def show(self, frame: Frame | None) -> None:
-        """Bring every control up to date."""
-        named = self.named
-        for name, control in named.items():
-            control.enabled = frame is not None or name in ("Open", "Help")
-        for tool, line in self._for_tool.items():
-            line.visible = named[tool].is_on = tool == (frame.bench.tool if frame else "select")
-        if frame is None:
+    def update(self, snapshot: Snapshot | None) -> None:
+        """Make every control reflect a snapshot. Without one, only Open and Help are enabled."""
+        by_name = self.by_name
+        for name, control in by_name.items():
+            control.enabled = snapshot is not None or name in ("Open", "Help")
+        current_tool = snapshot.bench.tool if snapshot else "select"
+        for tool, tool_row in self._tool_rows.items():
+            tool_row.visible = by_name[tool].is_on = tool == current_tool
+        if snapshot is None:
             return
-        bench, result = frame.bench, frame.result
-        named["Undo"].enabled = bench.editor.can_undo or bench.sketch is not None
-        named["Redo"].enabled, named["Keep"].enabled = bench.editor.can_redo, bool(bench.sketch)
-        named["removing"].checked, named["radius"].int_value = bench.removing, int(bench.radius)
-        for name in _SWITCHES:
-            named[name].checked = getattr(frame.look, name)
-        given = [] if result.method else ["your labels"]
-        fill(named["method"], given + methods_for(result.shape), result.method or given[0])
-        paintings = [each or _SEGMENTS for each in bench.paintings]
-        fill(named["painting"], paintings, bench.painting or _SEGMENTS)
-        named["k"].enabled = named["Auto"].enabled = traits(result.method).takes_k
-        if time.monotonic() - self._moved > _ONE_DRAG:
-            named["k"].set_limits(1, max(min(max(2 * result.k, 24), len(result.shape)), 2))
-            named["k"].int_value = result.k
-        if result.options is not self._options:
-            self._options = result.options
-            self._proxy.set_widget(self._fields(frame))
+        bench, result = snapshot.bench, snapshot.result
+        by_name["Undo"].enabled = bool(bench.editor.undo_stack or bench.sketch)
+        by_name["Redo"].enabled = bool(bench.editor.redo_stack)
+        by_name["Keep"].enabled = bench.sketch is not None
+        by_name["invert"].checked = bench.invert_marks
+        by_name["radius"].int_value = int(bench.brush_radius)
+        for switch in _SWITCHES:
+            by_name[switch].checked = getattr(snapshot.look, switch)
+        methods = ([] if result.method else ["your labels"]) + methods_for(result.shape)
+        ui.set_items(by_name["method"], methods, result.method or methods[0])
+        colorings = [name or "the segments" for name in bench.colorings]
+        ui.set_items(by_name["coloring"], colorings, bench.coloring or colorings[0])
+        by_name["k"].enabled = by_name["Auto"].enabled = traits(result.method).takes_k
+        if time.monotonic() - self._slider_moved_at > _DRAG_TIMEOUT:  # never rescale during a drag
+            max_k = min(max(2 * result.k, 24), len(result.shape))
+            by_name["k"].set_limits(1, max(max_k, 2))
+            by_name["k"].int_value = result.k
+        if result.options is not self._shown_options:
+            self._shown_options = result.options
+            self._options_slot.set_widget(self._build_options_grid(snapshot))
 
-    def _fields(self, frame: Frame) -> Any:
+    def _build_options_grid(self, snapshot: Snapshot) -> Any:
         grid, options = gui.VGrid(2, 4), options_in(Options)
-        for name in options_for(frame.result):
-            value = getattr(frame.result.options, name)
-            grid.add_child(gui.Label(name.replace("_", " ")))
-            grid.add_child(field(name, options[name], value, partial(self._change, name)))
+        for name in applicable_options(snapshot.result):
+            value = getattr(snapshot.result.options, name)
+            widget = ui.option_widget(name, options[name], value, partial(self._on_option, name))
+            ui.add_children(grid, name.replace("_", " "), widget)
         return grid
 
-    def _change(self, name: str, given: Any) -> None:
-        option, default = options_in(Options)[name], getattr(Options, name)
-        self._session.ask(
-            lambda bench: bench.set_option(name, parsed(name, option, given, default))
-        )
+    def _on_option(self, name: str, entry: str | bool) -> None:
+        # Parsing happens on the worker thread, which turns an error into a message.
+        parse = partial(ui.parse_option, Options, name, entry)
+        self._session.ask(lambda bench: bench.set_option(name, parse()))
 
-    def _slide(self, value: float) -> None:
-        if time.monotonic() - self._moved > _ONE_DRAG:
-            self._drag = object()
-        self._moved, drag = time.monotonic(), self._drag
-        self._session.ask(lambda bench: bench.cut_at(int(value), drag), drag)
+    def _on_k_slider(self, value: float) -> None:
+        if time.monotonic() - self._slider_moved_at > _DRAG_TIMEOUT:
+            self._slider_gesture = object()
+        self._slider_moved_at, gesture = time.monotonic(), self._slider_gesture
+        self._session.ask(lambda bench: bench.set_k(int(value), gesture), gesture)
 
-    def _paint(self, text: str, place: int) -> None:
-        self._session.ask(lambda bench: bench.paint_with(bench.paintings[place]))
+    def _on_switch(self, switch: str, _is_checked: bool) -> None:
+        self._session.ask(lambda bench: bench.toggle(switch))
 
-    def _set(self, name: str, value: Any) -> None:
+    def _on_coloring(self, _text: str, index: int) -> None:
+        self._session.ask(lambda bench: bench.set_coloring(bench.colorings[index]))
+
+    def _on_tool_setting(self, attribute: str, value: Any) -> None:
         if self._session.bench is not None:
-            setattr(self._session.bench, name, value)
+            setattr(self._session.bench, attribute, value)

@@ -1,7 +1,9 @@
-"""The dialogs: open, save, the question before edits are left, and the keys."""
+"""The modal dialogs: Open, Save, the prompt about unsaved edits, and the help."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,128 +13,129 @@ from meshseg._io.formats import FORMATS
 from meshseg._io.paths import extension
 from meshseg._options import SaveOptions, options_in
 from meshseg._window.keys import help_rows
-from meshseg._window.panel.widgets import button, checkbox, column, field, fill, parsed, row
+from meshseg._window.panel import widgets as ui
 from meshseg._window.session import Session
 from meshseg._window.tools import Workbench
 
-#: What a name ends with, before its extension, if it asks for a file a segment.
-_APART = "_{part_name}"
+#: The placeholder before a file name's extension that requests one file per segment.
+_PER_SEGMENT = "_{part_name}"
 
 
 class Dialogs:
-    """`named` has the controls of the dialog that is open, and is empty if there is none."""
+    """Shows one dialog at a time. `by_name` holds its controls, and is empty if none is open."""
 
     def __init__(self, window: Any, session: Session) -> None:
         self._window, self._session = window, session
-        self.named: dict[str, Any] = {}
+        self.by_name: dict[str, Any] = {}
 
-    def open(self) -> None:
-        """Ask for a file, once any edits are safe."""
-        self.before_leaving(self._choose_input)
+    def show_open(self) -> None:
+        """Offer to save any edits, and then ask for a file to open."""
+        self.confirm_leaving(self._show_file_chooser)
 
-    def before_leaving(self, then: Callable[[], None]) -> None:
-        """Go on at once, or else ask what to do about unsaved edits."""
+    def confirm_leaving(self, proceed: Callable[[], None]) -> None:
+        """Call `proceed`. If there are unsaved edits, first let the user save them or cancel."""
         bench = self._session.bench
-        if bench is None or not bench.editor.at_stake:
-            return then()
-        choices = {"Save": lambda: self.save(then), "Don't save": then}
-        return self._show([f"Your edits to {bench.editor.name} are not saved."], choices)
+        if bench is None or not bench.editor.needs_save_prompt:
+            return proceed()
+        buttons = {"Save": partial(self.show_save, proceed), "Don't save": proceed}
+        return self._show([f"Your edits to {bench.editor.name} are not saved."], buttons)
 
-    def help(self) -> None:
-        grid, rows = gui.VGrid(6, 2), help_rows()
-        third = -(-len(rows) // 3)
-        for place in range(third):
-            for text in (x for pair in (*rows[place::third], ("", ""))[:3] for x in pair):
-                grid.add_child(gui.Label(f"{text}    "))
-        self._show([grid, self._strut(50)], {}, "Close")
+    def show_help(self) -> None:
+        """List the mouse gestures and the keys, in three columns of (input, description) pairs."""
+        grid, entries = gui.VGrid(6, 2), help_rows()
+        entries += [("", "")] * (-len(entries) % 3)  # pad the last column
+        row_count = len(entries) // 3
+        for row in range(row_count):
+            ui.add_children(grid, *(f"{text}    " for text in chain(*entries[row::row_count])))
+        self._show([grid, self._spacer(50)], {}, "Close")
 
-    def save(self, then: Callable[[], None] | None = None) -> None:
-        """Ask for a file, its format and its options. `then` follows if it was written."""
+    def show_save(self, on_saved: Callable[[], None] | None = None) -> None:
+        """Ask for a file, its format and the save options. Call `on_saved` once it is written."""
         if (bench := self._session.bench) is None:
             return
-        editor, formats = bench.editor, bench.formats()
-        path, kind, grid = gui.TextEdit(), gui.Combobox(), gui.VGrid(3, 5)
-        path.text_value = str(editor.outputs[0] if editor.outputs else editor.target(formats[0]))
-        typed = [path.text_value]  # the widgets are gone when the dialog's answer is carried out
-        path.set_on_text_changed(typed.append)
-        given: dict[str, Any] = {}
+        editor, formats = bench.editor, bench.writable_formats()
+        path_field, format_box, options_grid = gui.TextEdit(), gui.Combobox(), gui.VGrid(3, 5)
+        initial_path = editor.outputs[0] if editor.outputs else editor.default_path(formats[0])
+        path_field.text_value = str(initial_path)
+        # The widgets are destroyed before the file is written, so their contents are copied here.
+        typed_paths = [path_field.text_value]
+        entries: dict[str, str | bool] = {}
+        path_field.set_on_text_changed(typed_paths.append)
         for name, option in options_in(SaveOptions).items():
-            value = getattr(editor.saving, name)
-            made = field(name, option, value, lambda x, name=name: given.update({name: x}))  # type: ignore[misc]
-            for child in (gui.Label(name.replace("_", " ")), made, gui.Label(option.help)):
-                grid.add_child(child)
+            value = getattr(editor.save_options, name)
+            widget = ui.option_widget(name, option, value, partial(entries.__setitem__, name))
+            ui.add_children(options_grid, name.replace("_", " "), widget, option.help)
 
-        def rename(*_: Any) -> None:
-            base = str(Path(path.text_value or editor.name).with_suffix("")).removesuffix(_APART)
-            ending = _APART * (apart.checked and "{part" not in base) + kind.selected_text
-            path.text_value = base + ending
-            typed.append(base + ending)
+        def update_path(*_: Any) -> None:
+            """Make the file name match the format and the checkbox."""
+            path = Path(path_field.text_value or editor.name)
+            stem = str(path.with_suffix("")).removesuffix(_PER_SEGMENT)
+            placeholder = _PER_SEGMENT if per_segment.checked and "{part" not in stem else ""
+            path_field.text_value = stem + placeholder + format_box.selected_text
+            typed_paths.append(path_field.text_value)
 
-        def write(bench: Workbench, target: Path) -> str:
-            known = options_in(SaveOptions)
-            values = {n: parsed(n, known[n], x, getattr(SaveOptions, n)) for n, x in given.items()}
-            if "solids" in values and not values["solids"]:
-                values |= {"pins": False, "clearance": None}
-            said = bench.save_as(target, replace(editor.saving, **values))
-            if then is not None:
-                gui.Application.instance.post_to_main_thread(self._window, then)
-            return said
+        def write(path: Path, bench: Workbench) -> str:
+            """Save the result. This runs on the worker thread."""
+            changes = {name: ui.parse_option(SaveOptions, name, entries[name]) for name in entries}
+            if "solids" in changes and not changes["solids"]:
+                changes |= {"pins": False, "clearance": None}  # these apply only to solids
+            message = bench.save_as(path, replace(editor.save_options, **changes))
+            if on_saved is not None:
+                gui.Application.instance.post_to_main_thread(self._window, on_saved)
+            return message
 
         def confirm() -> None:
-            target = Path(typed[-1]).expanduser()
+            """Queue the save, but ask first if it would overwrite another file."""
+            path = Path(typed_paths[-1]).expanduser()
+            submit = partial(self._session.ask, partial(write, path))
+            if path.exists() and path not in editor.outputs:
+                return self._show([f"{path} already exists."], {"Replace": submit})
+            return submit()
 
-            def ask() -> None:
-                self._session.ask(lambda bench: write(bench, target))
-
-            if target.exists() and target not in editor.outputs:
-                return self._show([f"{target} is there already."], {"Replace": ask})
-            return ask()
-
-        apart = checkbox("one file a segment", rename)
-        apart.checked = "{part" in path.text_value
-        fill(kind, formats, extension(path.text_value))
-        kind.set_on_selection_changed(rename)
-        lines = [row("File", path), row("Format", kind, apart), grid, self._strut(46)]
-        self._show(lines, {"Save": confirm})
-        self.named |= {"path": path, "format": kind, "apart": apart}
+        per_segment = ui.checkbox("one file per segment", update_path)
+        per_segment.checked = "{part" in path_field.text_value
+        ui.set_items(format_box, formats, extension(path_field.text_value))
+        format_box.set_on_selection_changed(update_path)
+        rows = ui.row("File", path_field), ui.row("Format", format_box, per_segment)
+        self._show([*rows, options_grid, self._spacer(46)], {"Save": confirm})
+        self.by_name |= {"path": path_field, "format": format_box, "per segment": per_segment}
 
     def close(self) -> None:
-        if self.named:
-            self.named = {}
+        """Close the open dialog, if there is one."""
+        if self.by_name:
+            self.by_name = {}
             self._window.close_dialog()
 
-    def _strut(self, letters: int) -> Any:
-        """Holds a dialog this wide, since a grid asks for too little room."""
-        made = gui.Horiz()
-        made.add_fixed(letters * self._window.theme.font_size)
-        return made
+    def _spacer(self, width_em: int) -> Any:
+        """An empty row that sets a dialog's width, since a grid requests too little."""
+        spacer = gui.Horiz()
+        spacer.add_fixed(width_em * self._window.theme.font_size)
+        return spacer
 
-    def _choose_input(self) -> None:
+    def _show_file_chooser(self) -> None:
         dialog = gui.FileDialog(gui.FileDialog.OPEN, "Open", self._window.theme)
-        readable = [name for name, each in FORMATS.items() if each.reads]
+        readable = [name for name in FORMATS if FORMATS[name].reads]
         dialog.add_filter(" ".join([*readable, ".gz"]), "Meshes, point clouds and graphs")
         dialog.add_filter("", "All files")
         dialog.set_on_cancel(self.close)
-        dialog.set_on_done(self._closing(lambda path: self._session.open(Path(path))))
-        self.named = {"files": dialog}
+        dialog.set_on_done(lambda path: self._close_then(partial(self._session.open, Path(path))))
+        self.by_name = {"files": dialog}
         self._window.show_dialog(dialog)
 
-    def _closing(self, then: Callable[..., Any]) -> Callable[..., None]:
-        """A callback that first closes the dialog. It waits, since that ends its own widget."""
+    def _close_then(self, callback: Callable[[], None]) -> None:
+        """Close the dialog and call `callback`. It is deferred, as closing destroys the caller."""
 
-        def later(*arguments: Any) -> None:
-            def both() -> None:
-                self.close()
-                then(*arguments)
+        def close_and_call() -> None:
+            self.close()
+            callback()
 
-            gui.Application.instance.post_to_main_thread(self._window, both)
+        gui.Application.instance.post_to_main_thread(self._window, close_and_call)
 
-        return later
-
-    def _show(self, lines: list[Any], choices: dict[str, Any], out: str = "Cancel") -> None:
+    def _show(self, rows: list[Any], buttons: dict[str, Any], dismiss: str = "Cancel") -> None:
+        """Show `rows` above a button for each callback, and one more that only closes."""
         self.close()
-        choices = choices | {out: lambda: None}
-        self.named = {text: button(text, self._closing(does)) for text, does in choices.items()}
-        dialog = gui.Dialog("meshseg")
-        dialog.add_child(column(*lines, row(None, *self.named.values()), spacing=10, margin=14))
+        for text, callback in (buttons | {dismiss: lambda: None}).items():
+            self.by_name[text] = ui.button(text, partial(self._close_then, callback))
+        dialog, button_row = gui.Dialog("meshseg"), ui.row(None, *self.by_name.values())
+        dialog.add_child(ui.column(*rows, button_row, spacing=10, margin=14))
         self._window.show_dialog(dialog)

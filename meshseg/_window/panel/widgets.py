@@ -1,4 +1,4 @@
-"""Small widgets that the panel and the dialogs share."""
+"""Constructors for the small widgets and layouts that the panel and the dialogs share."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,77 +6,83 @@ from typing import Any
 from open3d.visualization import gui
 
 from meshseg._errors import UsageError
-from meshseg._options import Option
-from meshseg._window.choices import choices_of
-
-_DEFAULT = "default"
+from meshseg._options import Option, options_in
+from meshseg._window.option_choices import CHOICES
 
 
-def button(text: str, clicked: Callable[[], Any], tip: str = "") -> Any:
-    made = gui.Button(text)
-    made.horizontal_padding_em, made.vertical_padding_em, made.tooltip = 0.45, 0.12, tip
-    made.set_on_clicked(clicked)
-    return made
+def button(text: str, on_click: Callable[[], Any], tooltip: str = "") -> Any:
+    """Create a compact button."""
+    widget = gui.Button(text)
+    widget.horizontal_padding_em, widget.vertical_padding_em, widget.tooltip = 0.45, 0.12, tooltip
+    widget.set_on_clicked(on_click)
+    return widget
 
 
-def checkbox(text: str, checked: Callable[[bool], Any], tip: str = "") -> Any:
-    made = gui.Checkbox(text)
-    made.tooltip = tip
-    made.set_on_checked(checked)
-    return made
+def checkbox(text: str, on_change: Callable[[bool], Any], tooltip: str = "") -> Any:
+    """Create a checkbox."""
+    widget = gui.Checkbox(text)
+    widget.tooltip = tooltip
+    widget.set_on_checked(on_change)
+    return widget
+
+
+def add_children(layout: Any, *children: Any) -> Any:
+    """Fill a layout and return it. A string becomes a label, and None a stretchable space."""
+    for child in children:
+        if child is None:
+            layout.add_stretch()
+        else:
+            layout.add_child(gui.Label(child) if isinstance(child, str) else child)
+    return layout
 
 
 def row(*children: Any, spacing: int = 4) -> Any:
-    """Widgets side by side. A text is a label, and None takes up the spare room."""
-    made = gui.Horiz(spacing)
-    for child in children:
-        if child is None:
-            made.add_stretch()
-        else:
-            made.add_child(gui.Label(child) if isinstance(child, str) else child)
-    return made
+    """Lay out children, as `add_children` takes them, from left to right."""
+    return add_children(gui.Horiz(spacing), *children)
 
 
 def column(*children: Any, spacing: int = 5, margin: int = 0) -> Any:
-    made = gui.Vert(spacing, gui.Margins(*[margin] * 4))
-    for child in children:
-        made.add_child(gui.Label(child) if isinstance(child, str) else child)
-    return made
+    """Lay out children, as `add_children` takes them, from top to bottom."""
+    return add_children(gui.Vert(spacing, gui.Margins(*[margin] * 4)), *children)
 
 
-def fill(box: Any, items: list[str], chosen: str | None) -> None:
-    """Give a combo box these items, unless it has them."""
-    if [box.get_item(i) for i in range(box.number_of_items)] != items:
-        box.clear_items()
+def set_items(combobox: Any, items: list[str], selected: str | None) -> None:
+    """Give a combo box these items, unless it already has them, and select one."""
+    if [combobox.get_item(index) for index in range(combobox.number_of_items)] != items:
+        combobox.clear_items()
         for item in items:
-            box.add_item(item)
-    if chosen in items:
-        box.selected_text = chosen
+            combobox.add_item(item)
+    if selected in items:
+        combobox.selected_text = selected
 
 
-def field(name: str, option: Option, value: Any, changed: Callable[[Any], Any]) -> Any:
-    """The widget for an option. It passes on a bool, or the text, which `parsed` reads."""
-    if not option.value:
-        made = checkbox("", changed)
-        made.checked = bool(value)
-    elif choices := choices_of(name):
-        made = gui.Combobox()
-        fill(made, [_DEFAULT, *choices], value)
-        made.set_on_selection_changed(lambda text, _: changed("" if text == _DEFAULT else text))
+def option_widget(name: str, option: Option, value: Any, on_change: Callable[[Any], Any]) -> Any:
+    """Create the checkbox, combo box or text field that edits an option.
+
+    `on_change` receives a bool or the raw text, which `parse_option` turns into a value.
+    """
+    if not option.value:  # a switch
+        widget = checkbox("", on_change)
+        widget.checked = bool(value)
+    elif name in CHOICES:
+        widget = gui.Combobox()
+        set_items(widget, ["default", *CHOICES[name]], value)
+        widget.set_on_selection_changed(lambda text, index: on_change(text if index else ""))
     else:
-        made = gui.TextEdit()
+        widget = gui.TextEdit()
         values = value if isinstance(value, list | tuple) else [] if value is None else [value]
-        made.text_value, made.placeholder_text = ",".join(map(str, values)), option.value
-        made.set_on_value_changed(changed)
-    made.tooltip = option.help
-    return made
+        widget.text_value, widget.placeholder_text = ",".join(map(str, values)), option.value
+        widget.set_on_value_changed(on_change)
+    widget.tooltip = option.help
+    return widget
 
 
-def parsed(name: str, option: Option, given: Any, default: Any) -> Any:
-    """The value of what a `field` passed on."""
-    if not isinstance(given, str):
-        return given
+def parse_option(record_type: type, name: str, entry: str | bool) -> Any:
+    """Parse an entry for a field of `Options` or `SaveOptions`. Blank text means the default."""
+    if not isinstance(entry, str):
+        return entry
+    parse = options_in(record_type)[name].kind.parse
     try:
-        return option.kind.parse(given.strip()) if given.strip() else default
+        return parse(entry.strip()) if entry.strip() else getattr(record_type, name)
     except ValueError as error:
-        raise UsageError(f"{name} cannot be {given!r}") from error
+        raise UsageError(f"{name} cannot be {entry!r}") from error

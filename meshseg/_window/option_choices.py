@@ -1,4 +1,4 @@
-"""Which options a window offers, and the values that they can take."""
+"""Which segmentation options the window offers, and the values that they can take."""
 
 from meshseg._centrality import CENTRALITIES
 from meshseg._clustering.seeding import SEEDINGS
@@ -9,7 +9,8 @@ from meshseg._metrics import METRICS
 from meshseg._options import Options, options_in
 from meshseg._segmentation.record import Segmentation
 
-_CHOICES = {
+#: The valid values of each option that takes one of a fixed set of names.
+CHOICES = {
     "metric": list(METRICS),
     "centrality": list(CENTRALITIES),
     "seeding": list(SEEDINGS),
@@ -19,25 +20,19 @@ _CHOICES = {
     "discard": list(DISCARDS),
 }
 
-#: The method has a place of its own, and a window shows no element's index to start from.
-_NOT_OFFERED = ("method", "centers")
-#: An option whose help begins with one of these and a colon is for that kind of shape alone.
-_ONLY_FOR = {"points": "cloud", "graphs": "graph", "directed graphs": "graph"}
+#: `method` has a control of its own, and `centers` takes element indices, which are never shown.
+_HIDDEN_OPTIONS = ("method", "centers")
+#: The kind of shape that an option requires, for those that do not apply to every kind.
+_SHAPE_KIND = {"epsilon": "cloud", "neighbors": "cloud", "weights": "graph", "direction": "graph"}
 
 
-def choices_of(option: str) -> list[str]:
-    """The names that an option can take; none if it takes something else."""
-    return _CHOICES.get(option, [])
-
-
-def options_for(result: Segmentation) -> list[str]:
-    """The names of the options that bear on this result's method and shape."""
-    kind = result.shape.kind
+def applicable_options(result: Segmentation) -> list[str]:
+    """Return the names of the options that affect this result's method and kind of shape."""
     return [
         name
         for name, option in options_in(Options).items()
-        if name not in _NOT_OFFERED
+        if name not in _HIDDEN_OPTIONS
         and result.method is not None
         and (not option.methods or result.method in option.methods)
-        and _ONLY_FOR.get(option.help.split(":")[0], kind) == kind
+        and _SHAPE_KIND.get(name) in (None, result.shape.kind)
     ]
