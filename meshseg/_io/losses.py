@@ -1,7 +1,9 @@
-"""Whatever a file holds is carried to the output, or one warning says what was left behind.
+"""Warnings about content that is lost when a file is read or written.
 
-A reader or a writer calls `leave_behind` as often as it likes. What a reader puts in
-`metadata["unread"]` is told only once the shape is saved, since some way of saving carries it.
+Everything in an input is either carried to the output or named in a warning, and each file gets at
+most one such warning. Readers and writers call `leave_behind` for each loss, and `collect_losses`
+logs them together. Content that a reader lists in `metadata["unread"]` is reported only when the
+shape is saved, because some outputs can copy it from the input.
 """
 
 from collections.abc import Iterable, Iterator
@@ -10,97 +12,108 @@ from contextvars import ContextVar
 
 import numpy as np
 
+from meshseg._io.columns import is_numeric
 from meshseg._progress import log
-from meshseg._shapes import Graph, Mesh, Shape
+from meshseg._shapes import Cloud, Graph, Mesh, Shape
 from meshseg._shapes.appearance import used_materials
 from meshseg._shapes.attributes import position_data
 from meshseg._shapes.materials import further_maps
 
-#: Names in one list, after which the rest are only counted.
-_NAMED = 6
+#: The number of names that a message lists. Any others are only counted.
+_MAX_LISTED_NAMES = 6
 
-#: Data that is told under another heading; or not at all, since segments stand in its place.
-_NOT_DATA = {"color", "exact_color", "uv", "tangent", "material", "object", "group", "smoothing"}
+#: Attributes that are reported as colours, texture coordinates or materials, or that are not
+#: reported because segments replace them.
+_SPECIAL = {"color", "exact_color", "uv", "tangent", "material", "object", "group", "smoothing"}
 
-#: By their millimetres. A format with no unit is taken to be in millimetres or metres.
-_UNITS = {0.001: "micron", 10: "centimetre", 25.4: "inch", 304.8: "foot"}
+#: Names of units, by their length in millimetres.
+_UNIT_NAMES = {0.001: "micron", 10: "centimetre", 25.4: "inch", 304.8: "foot"}
 
-_left: ContextVar[dict[str, None] | None] = ContextVar("left", default=None)
+#: The losses so far of the file that is being read or written, or None outside `collect_losses`.
+_losses: ContextVar[list[str] | None] = ContextVar("losses", default=None)
 
 
-def leave_behind(*things: str) -> None:
-    """Add phrases such as "the bones" to the warning about the file at hand. Repeats count once."""
-    if (left := _left.get()) is not None:
-        left.update(dict.fromkeys(things))
-    elif things:
-        log.warning("left behind: %s", "; ".join(things))
+def leave_behind(*descriptions: str) -> None:
+    """Add noun phrases, such as "the bones", to the warning about the current file."""
+    if (losses := _losses.get()) is not None:
+        losses.extend(descriptions)
+    elif descriptions:
+        log.warning("not preserved: %s", "; ".join(descriptions))
 
 
 @contextmanager
-def one_warning(path: object) -> Iterator[None]:
-    """If the block succeeds, say in one line what it left behind."""
-    left: dict[str, None] = {}
-    token = _left.set(left)
+def collect_losses(path: object, heading: str) -> Iterator[None]:
+    """If the block succeeds, log its distinct losses in one line, after the path and heading."""
+    losses: list[str] = []
+    token = _losses.set(losses)
     try:
         yield
     finally:
-        _left.reset(token)
-    if left:
-        log.warning("%s: left behind: %s", path, "; ".join(left))
+        _losses.reset(token)
+    if losses:
+        log.warning("%s: %s: %s", path, heading, "; ".join(dict.fromkeys(losses)))
 
 
 def leave_all_but(shape: Shape, *carried: str) -> None:
-    """For a writer: leave behind what the shape holds, but for the kinds that the format carries.
+    """Report as lost everything in the shape that the output format cannot store.
 
-    The kinds are "vertex colors", "face colors", "materials", "textures", "uv", "unit", "unread";
-    "vertex data", "vertex text", "face data" and "corner data", which are the file's own columns;
-    "mtl maps" and "gltf maps", for images other than the colour's; and "obj" and "ply", for those
-    formats' further elements. A point counts as a vertex.
+    Parameters
+    ----------
+    shape : Mesh, Cloud or Graph
+        The shape that is being written. A cloud's points count as vertices, and nothing is
+        reported for a graph.
+    *carried : str
+        The kinds of content that the format stores, out of:
+
+        - "vertex colors", "face colors", "materials", "textures", "uv", "unit" and "unread";
+        - "vertex data", "vertex text", "face data" and "corner data", for other attributes;
+        - "mtl maps" and "gltf maps", for texture maps other than the base colour;
+        - "obj" and "ply", for the additional elements of those formats.
     """
     if not isinstance(shape, Graph):
-        leave_behind(*(thing for kind, thing in _held(shape) if kind not in carried))
+        leave_behind(*(text for kind, text in _list_contents(shape) if kind not in carried))
 
 
 def listed(names: Iterable[str]) -> str:
-    """Some names from a file, fit for a message."""
+    """Quote and join names from a file for a message, shortening long names and long lists."""
     names = list(names)
-    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-    return ", ".join(repr(name[:40]) for name in names[:_NAMED]) + more
+    text = ", ".join(repr(name[:40]) for name in names[:_MAX_LISTED_NAMES])
+    unlisted = len(names) - _MAX_LISTED_NAMES
+    return f"{text} and {unlisted} more" if unlisted > 0 else text
 
 
-def _held(shape: Shape) -> Iterator[tuple[str, str]]:
-    """The kind and the description of each thing that is more than the bare geometry."""
-    assert not isinstance(shape, Graph)
-    yield from (("unread", thing) for thing in shape.metadata.get("unread", ()))
-    tables, told = {"vertex": position_data(shape)}, _NOT_DATA
+def _list_contents(shape: Mesh | Cloud) -> Iterator[tuple[str, str]]:
+    """Yield the kind and a description of everything in the shape besides its geometry."""
+    yield from (("unread", text) for text in shape.metadata.get("unread", ()))
+    tables, skipped = {"vertex": position_data(shape)}, _SPECIAL
     if isinstance(shape, Mesh):
         tables |= {"face": shape.face_data, "corner": shape.corner_data}
-        told = told | {"normal"}  # every program works out a mesh's normals
+        skipped = skipped | {"normal"}  # every program can recompute a mesh's normals
         if materials := used_materials(shape).values():
             yield "materials", "the materials"
         if any(material.texture for material in materials):
             yield "textures", "the textures"
-        for kind in ("mtl", "gltf"):
-            maps = {
-                name for each in materials if getattr(each, kind) for name in further_maps(each)
-            }
-            if maps:
-                yield f"{kind} maps", f"the maps {listed(sorted(maps))}"
-    for table, data in tables.items():
+        for origin in ("mtl", "gltf"):
+            from_origin = [material for material in materials if getattr(material, origin)]
+            if maps := {name for material in from_origin for name in further_maps(material)}:
+                yield f"{origin} maps", f"the maps {listed(sorted(maps))}"
+    for domain, data in tables.items():
         if "color" in data:
-            yield "face colors" if table == "face" else "vertex colors", "the colours"
+            yield "face colors" if domain == "face" else "vertex colors", "the colours"
         if "uv" in data:
             yield "uv", "the texture coordinates"
-        own = [name for name in data if name not in told]
-        texts = [name for name in own if table == "vertex" and data[name].dtype.kind not in "iufb"]
-        numbers = [name for name in own if name not in texts]
-        for kind, names in ((f"{table} data", numbers), (f"{table} text", texts)):
+        custom = [name for name in data if name not in skipped]
+        textual = [name for name in custom if domain == "vertex" and not is_numeric(data[name])]
+        numeric = [name for name in custom if name not in textual]
+        noun = domain if isinstance(shape, Mesh) else "point"
+        for kind, names in ((f"{domain} data", numeric), (f"{domain} text", textual)):
             if names:
-                yield kind, f"the data {listed(names)}"
-    whole = shape.metadata.get("whole", {})
-    if whole.get("obj"):
+                yield kind, f"the {noun} data {listed(names)}"
+    elements = shape.metadata.get("whole", {})
+    if elements.get("obj"):
         yield "obj", "the lines and loose points"
-    if whole.get("ply"):
-        yield "ply", f"the elements {listed(whole['ply'])}"
+    if elements.get("ply"):
+        yield "ply", f"the elements {listed(elements['ply'])}"
+    # A format with no unit is assumed to be in millimetres or metres, so those two are not lost.
     if not np.isclose(unit := shape.metadata.get("millimeters", 1), [1, 1000]).any():
-        yield "unit", f"the unit ({_UNITS.get(round(unit, 3), f'{unit:g} mm')})"
+        yield "unit", f"the unit ({_UNIT_NAMES.get(round(unit, 3), f'{unit:g} mm')})"

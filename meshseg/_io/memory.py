@@ -1,4 +1,4 @@
-"""How much memory there is to use."""
+"""The memory limit, and a check against it that readers make before they allocate."""
 
 import math
 import os
@@ -8,36 +8,39 @@ from pathlib import Path
 
 from meshseg._errors import MeshsegError, UsageError
 
-#: Bytes, where the system does not say.
-_USUAL = 16e9
+#: The limit in bytes where the system does not report one.
+_DEFAULT_LIMIT = 16e9
 
-#: Where a container's limit stands.
-_GROUPS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+#: The files that hold a container's limit, for cgroups version 2 and version 1.
+_CGROUP_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def memory_limit() -> float:
-    """Bytes: the gigabytes in MESHSEG_MEMORY; or the machine's, its container's or `ulimit`'s."""
-    if given := os.environ.get("MESHSEG_MEMORY"):
+    """Return the number of bytes that the process may use.
+
+    The environment variable MESHSEG_MEMORY sets it, in gigabytes. Otherwise it is the smallest of
+    the physical memory, the container's limit and the limits that `ulimit` sets.
+    """
+    if setting := os.environ.get("MESHSEG_MEMORY"):
         with suppress(ValueError):
-            if 0 < float(given) < math.inf:
-                return float(given) * 1e9
-        raise UsageError(f"MESHSEG_MEMORY must be a number of gigabytes, not {given!r}")
+            if 0 < float(setting) < math.inf:
+                return float(setting) * 1e9
+        raise UsageError(f"MESHSEG_MEMORY must be a number of gigabytes, not {setting!r}")
     if sys.platform == "win32":
-        return _USUAL
+        return _DEFAULT_LIMIT
     import resource
 
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    for path in _GROUPS:
+    for path in _CGROUP_FILES:
         with suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()))
-    return min((each for each in limits if each > 0), default=_USUAL)
+    return min((limit for limit in limits if limit > 0), default=_DEFAULT_LIMIT)
 
 
-def check_memory(needed: float, what: str, cure: str = "") -> None:
-    """Refuse what takes more bytes than there are, before any is spent."""
-    if needed > (limit := memory_limit()):
-        raise MeshsegError(
-            f"{what} need {needed / 1e9:.3g} GB of memory, "
-            f"and the limit is {limit / 1e9:.3g} GB{cure and f': {cure}'}"
-        )
+def check_memory(point_count: int, bytes_per_point: int, advice: str = "") -> None:
+    """Raise `MeshsegError`, ending in any `advice`, if a file's points would exceed the limit."""
+    if (size := point_count * bytes_per_point) > (limit := memory_limit()):
+        cause = f"its {point_count:,} points need {size / 1e9:.3g} GB of memory"
+        advice = f": {advice}" if advice else ""
+        raise MeshsegError(f"{cause}, and the limit is {limit / 1e9:.3g} GB{advice}")

@@ -1,4 +1,8 @@
-"""What a path's name says, and the placeholders in an output's."""
+"""File names: their stems and extensions, and the placeholders in output patterns.
+
+An output pattern may contain `{name}` for the stem of the input, `{part}` for a segment's label
+and `{part_name}` for a segment's name.
+"""
 
 import os
 import re
@@ -10,79 +14,89 @@ from meshseg._errors import UsageError
 
 FilePath = str | os.PathLike[str]
 
+_PLACEHOLDER_NAMES = ("name", "part", "part_name")
+
+#: Matches anything that looks like a placeholder, so that a misspelt one can be reported.
 _PLACEHOLDER = r"\{(\w*(?::[^{}/]*)?)\}"
-#: Bytes of a segment's name in a file's, which may have 255 in all.
-_LONGEST = 120
-#: Names that Windows keeps for devices.
-_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\.|$)")
-_KNOWN = ("name", "part", "part_name")
 
+#: The longest segment name within a file name, in bytes. A whole file name may have 255.
+_MAX_NAME_BYTES = 120
 
-def _split(path: FilePath) -> tuple[str, str]:
-    name = re.sub(r"(?i)\.gz$", "", Path(path).name)
-    before, dot, after = name.rpartition(".")
-    return (before, dot + after.lower()) if dot else (name, "")
+#: Matches the file names that Windows reserves for devices.
+_WINDOWS_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\.|$)")
 
 
 def stem(path: FilePath) -> str:
-    """The file's name without `.gz` and its extension."""
-    return _split(path)[0]
+    """Return the file name without its extension and without any `.gz`."""
+    return _split_extension(path)[0]
 
 
 def extension(path: FilePath) -> str:
-    """The extension before any `.gz`, in lower case and with its dot."""
-    return _split(path)[1]
+    """Return the extension before any `.gz`, in lower case and with its dot."""
+    return _split_extension(path)[1]
 
 
-def placeholders(pattern: FilePath, name: str | None = None) -> set[str]:
-    """The placeholders in an output, where `name` is the input's. An unknown one is refused."""
-    found = {match[1] for match in _finder(name).finditer(os.fspath(pattern))} - {None}
-    if unknown := sorted(found - set(_KNOWN)):
-        known = ", ".join(f"{{{each}}}" for each in _KNOWN)
-        raise UsageError(f"{pattern}: unknown placeholder {{{unknown[0]}}}: use {known}")
-    return found
+def _split_extension(path: FilePath) -> tuple[str, str]:
+    name = re.sub(r"(?i)\.gz$", "", Path(path).name)
+    base, dot, suffix = name.rpartition(".")
+    return (base, dot + suffix.lower()) if dot else (name, "")
+
+
+def find_placeholders(pattern: FilePath, name: str | None = None) -> set[str]:
+    """Return the names of the placeholders in a pattern. Raises `UsageError` for an unknown one.
+
+    `name` is the input's stem. Where it occurs in the pattern, its braces are literal text.
+    """
+    names = {match[1] for match in _placeholder_regex(name).finditer(os.fspath(pattern))} - {None}
+    if unknown := sorted(names - set(_PLACEHOLDER_NAMES)):
+        choices = ", ".join(f"{{{choice}}}" for choice in _PLACEHOLDER_NAMES)
+        raise UsageError(f"{pattern}: unknown placeholder {{{unknown[0]}}}: use {choices}")
+    return names
 
 
 def in_parts(pattern: FilePath, name: str | None = None) -> bool:
-    """Whether the output asks for one file a segment."""
-    return bool(placeholders(pattern, name) - {"name"})
+    """Return whether the pattern asks for one file per segment. `name` is the input's stem."""
+    return bool(find_placeholders(pattern, name) - {"name"})
 
 
 def filled(pattern: FilePath, name: str | None, **values: object) -> str:
-    """The output with `{name}` filled in, and any other placeholder that has a value.
+    """Replace `{name}` with the input's stem, and any other placeholder that is given a value.
 
-    A value brings no placeholder of its own, and climbs no folder.
+    Braces in a value become underscores, and so does a value that consists of dots. A value thus
+    cannot introduce a placeholder or refer to a parent folder.
     """
-    if name is None and "name" in placeholders(pattern):
+    if name is None and "name" in find_placeholders(pattern):
         raise UsageError(f"{pattern}: {{name}} is the input's name, and this shape had no file")
     values["name"] = name
 
-    def value(match: re.Match[str]) -> str:
+    def substitute(match: re.Match[str]) -> str:
         if match[1] not in values:
             return match[0]
         text = str(values[match[1]])
         return re.sub("[{}]", "_", text) if text.strip(".") else "_"
 
-    return _finder(name).sub(value, os.fspath(pattern))
+    return _placeholder_regex(name).sub(substitute, os.fspath(pattern))
 
 
-def file_names(names: Sequence[str]) -> list[str]:
-    """Segments' names, made safe for a file on any system, and distinct whatever their case."""
-    found, uses = [], dict[str, int]()
+def _placeholder_regex(name: str | None) -> re.Pattern[str]:
+    """Match placeholders in group 1. An input name with braces matches first, with no group."""
+    has_literal_braces = name and "{" in name and name.strip("{}") not in _PLACEHOLDER_NAMES
+    literal = f"{re.escape(str(name))}|" if has_literal_braces else ""
+    return re.compile(literal + _PLACEHOLDER)
+
+
+def safe_file_names(names: Sequence[str]) -> list[str]:
+    """Make segment names valid as file names on any system, and distinct in any letter case."""
+    file_names, use_count = [], dict[str, int]()
     for name in names:
-        text = "".join(x if x.isprintable() else "_" for x in unicodedata.normalize("NFC", name))
-        text = re.sub(r'[\\/:*?"<>|{}]', "_", text).encode()[:_LONGEST].decode(errors="ignore")
+        text = "".join(c if c.isprintable() else "_" for c in unicodedata.normalize("NFC", name))
+        text = re.sub(r'[\\/:*?"<>|{}]', "_", text)
+        text = text.encode()[:_MAX_NAME_BYTES].decode(errors="ignore")
         text = re.sub(r"^[-~]", "_", text.strip(". ")) or "_"
-        text = base = f"_{text}" if _DEVICE.match(text) else text
-        while text.casefold() in uses:
-            uses[base.casefold()] += 1
-            text = f"{base}_{uses[base.casefold()]}"
-        uses[text.casefold()] = 1
-        found.append(text)
-    return found
-
-
-def _finder(name: str | None) -> re.Pattern[str]:
-    """Finds placeholders. Braces that are there as part of the input's own name are text."""
-    as_text = name and "{" in name and name.strip("{}") not in _KNOWN
-    return re.compile(f"{re.escape(str(name))}|{_PLACEHOLDER}" if as_text else _PLACEHOLDER)
+        text = base = f"_{text}" if _WINDOWS_DEVICE.match(text) else text
+        while text.casefold() in use_count:
+            use_count[base.casefold()] += 1
+            text = f"{base}_{use_count[base.casefold()]}"
+        use_count[text.casefold()] = 1
+        file_names.append(text)
+    return file_names

@@ -1,4 +1,4 @@
-"""Shapes, results and labels from files."""
+"""The entry points for reading shapes, saved results and labels from files."""
 
 import gzip
 import os
@@ -10,18 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Ints
+from meshseg._arrays import Labels
 from meshseg._errors import MeshsegError
 from meshseg._io.formats import FORMATS, Format, input_format, is_readable, offers
 from meshseg._io.paths import FilePath, extension
-from meshseg._io.results.seg import labels_on
-from meshseg._io.source import Source, opened
+from meshseg._io.results.seg import find_label_attribute
+from meshseg._io.source import Source, open_source
 from meshseg._progress import log, report
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Shape
 from meshseg._shapes.interop import as_shape
 
-#: What each kind of content is called, and how it begins.
+#: File signatures, which detect a file whose extension is wrong. Each has a description for the
+#: error message, and a regular expression for the start of the file.
 _SIGNATURES = {
     "PLY": ("a PLY file", rb"(?i)\s*ply\s+(format|comment)\s"),
     "LAS": ("a LAS file", rb"LASF[\0-\xff]{20}\x01"),
@@ -41,24 +42,59 @@ _SIGNATURES = {
 }
 
 
+def load(source: Any) -> Shape:
+    """Read a shape from a file, or convert one from another library.
+
+    Parameters
+    ----------
+    source : path or object
+        A file, whose extension selects the format and which may be gzipped. Anything else that
+        `segment` accepts is converted, such as an (n, d) array of points, a trimesh or Open3D
+        geometry, a networkx graph or a sparse matrix.
+
+    Returns
+    -------
+    Mesh, Cloud or Graph
+        The shape with its attributes. For a saved result, this is the shape that was segmented;
+        use `load_result` to get its labels too.
+
+    Raises
+    ------
+    MeshsegError
+        If the file is missing, damaged or in an unknown format, or the object is not a shape.
+
+    Examples
+    --------
+    >>> import meshseg
+    >>> import numpy as np
+    >>> cloud = meshseg.load(np.random.default_rng(0).random((100, 3)))
+    >>> cloud.kind, len(cloud)
+    ('cloud', 100)
+    """
+    if isinstance(source, str | os.PathLike):
+        report("Reading")
+        return read_shape(source)
+    return as_shape(source)
+
+
 def read_shape(path: FilePath) -> Shape:
-    """The mesh, cloud or graph in a file. Of a saved result, the shape that was segmented."""
-    with opened(path) as source:
-        found = input_format(path)
-        _check_signature(source, found)
-        return _remembering(found.load().read(source), source)
+    """Read the mesh, cloud or graph in a file. A saved result gives the shape without labels."""
+    with open_source(path) as source:
+        file_format = input_format(path)
+        _check_signature(source, file_format)
+        return _record_input_files(file_format.load().read(source), source)
 
 
 def read_result(path: FilePath) -> Segmentation:
-    """What a saved result holds, whatever its file is named."""
-    with opened(path) as source:
-        record = FORMATS[".ply"].load().read_result(source)
-        _remembering(record.shape, source)
-        return record
+    """Read a result that was saved as PLY, whatever the extension of its file."""
+    with open_source(path) as source:
+        result = FORMATS[".ply"].load().read_result(source)
+        _record_input_files(result.shape, source)
+        return result
 
 
 def is_result(path: FilePath) -> bool:
-    """Whether this is a PLY file that `Result.save` wrote. Only its header is read."""
+    """Return whether this is a PLY file that `Result.save` wrote. Only its header is read."""
     if not offers(path, "read_result"):
         return False
     try:
@@ -67,7 +103,7 @@ def is_result(path: FilePath) -> bool:
             lines = iter(lambda: stream.readline(1024).strip(), b"")
             if not any(line.startswith(b"comment meshseg result ") for line in islice(lines, 9)):
                 return False
-            # Another program may have kept our comments, and dropped the labels.
+            # Another program may have kept our comments but dropped the labels.
             header = takewhile(lambda line: line != b"end_header", lines)
             return any(re.fullmatch(rb"property \w+ segment", line) for line in header)
     except (OSError, EOFError, ValueError, zlib.error):
@@ -75,10 +111,10 @@ def is_result(path: FilePath) -> bool:
 
 
 def is_shape(path: FilePath) -> bool:
-    """False for a file whose extension other things have too, if it is one of those."""
+    """Return False if the file has an ambiguous extension, such as `.bin`, and holds no shape."""
     try:
         if offers(path, "is_shape"):
-            with opened(path) as source:
+            with open_source(path) as source:
                 return bool(input_format(path).load().is_shape(source))
     except MeshsegError:
         return False
@@ -86,60 +122,57 @@ def is_shape(path: FilePath) -> bool:
 
 
 def side_files(path: FilePath) -> tuple[Path, ...]:
-    """The materials, buffers and textures that a file needs; none if it cannot be read."""
+    """Return the material, buffer and texture files of a mesh file; none if it cannot be read."""
     if not is_readable(path) or not input_format(path).module.startswith("meshes."):
         return ()
-    log.disabled, before = True, log.disabled  # its warnings come when its turn does
+    # The file's warnings are logged later, when it is read as an input.
+    was_disabled, log.disabled = log.disabled, True
     try:
         return read_shape(path).metadata["files"][1:]
     except MeshsegError:
         return ()
     finally:
-        log.disabled = before
+        log.disabled = was_disabled
 
 
-def read_labels(path: FilePath) -> Ints:
-    """The labels in an array, a table, a text of one integer a line, or a shape's own data."""
+def read_labels(path: FilePath) -> Labels:
+    """Read (n,) labels from a saved result, an array, a table or a shape's label attribute.
+
+    A file in any other format is read as text with one integer per line.
+    """
     if is_result(path):
         return read_result(path).labels
-    found = FORMATS.get(extension(path))
-    with opened(path) as source:
-        if found is None or found.labels is None:
-            found = FORMATS[".seg"]
-        if not found.reads:
-            _check_signature(source, found)
-        if found.labels == "listed":
-            return found.load().read_labels(source)
-        return labels_on(found.load().read(source))
+    file_format = FORMATS.get(extension(path))
+    if file_format is None or file_format.labels is None:
+        file_format = FORMATS[".seg"]
+    with open_source(path) as source:
+        if not file_format.reads:
+            _check_signature(source, file_format)
+        if file_format.labels == "listed":
+            return file_format.load().read_labels(source)
+        return find_label_attribute(file_format.load().read(source))
 
 
-def read_truths(path: FilePath) -> Ints:
-    """(labellings, elements): from any file of labels. A benchmark's may hold several."""
+def read_truths(path: FilePath) -> Labels:
+    """Read ground-truth labels as (labellings, elements). A benchmark's NPZ may hold several."""
     if not offers(path, "read_truths"):
         return read_labels(path)[None]
-    with opened(path) as source:
+    with open_source(path) as source:
         return np.atleast_2d(input_format(path).load().read_truths(source))
 
 
-def _check_signature(source: Source, found: Format) -> None:
-    start = source.data[:2048].removeprefix(b"\xef\xbb\xbf")
-    start = start[: found.free_header] if b"\0" in start else start
-    for signature, (name, pattern) in _SIGNATURES.items():
-        if re.match(pattern, start):
-            if signature in found.signatures:
+def _check_signature(source: Source, file_format: Format) -> None:
+    """Raise `MeshsegError` if the file begins like a file of another format."""
+    head = source.data[:2048].removeprefix(b"\xef\xbb\xbf")  # the UTF-8 byte order mark
+    head = head[: file_format.comment_bytes] if b"\0" in head else head
+    for signature, (description, pattern) in _SIGNATURES.items():
+        if re.match(pattern, head):
+            if signature in file_format.signatures:
                 return
-            raise MeshsegError(f"this is {name}, not the {extension(source.path)} that it is named")
+            raise MeshsegError(f"this is {description}, but is named {extension(source.path)}")
 
 
-def _remembering(shape: Shape, source: Source) -> Shape:
-    """Note the files that the shape came from, its own first, so that none is overwritten."""
+def _record_input_files(shape: Shape, source: Source) -> Shape:
+    """List the input and its side files in the metadata, so that no save overwrites them."""
     shape.metadata["files"] = (source.path.absolute(), *source.side_files)
     return shape
-
-
-def load(source: Any) -> Shape:
-    """A `Mesh`, `Cloud` or `Graph`, from a file or from anything else that `segment` takes."""
-    if isinstance(source, str | os.PathLike):
-        report("Reading")
-        return read_shape(source)
-    return as_shape(source)

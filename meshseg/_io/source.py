@@ -1,4 +1,7 @@
-"""An input file: its bytes, the files beside it, and errors that name it."""
+"""An input file as readers see it: its bytes, its side files, and errors that name it.
+
+Side files are the files that an input refers to, such as an MTL file, textures and glTF buffers.
+"""
 
 import gzip
 import io
@@ -15,18 +18,22 @@ from pathlib import Path
 import numpy as np
 
 from meshseg._errors import MeshsegError
-from meshseg._io.losses import one_warning
+from meshseg._io.losses import collect_losses
 from meshseg._io.paths import FilePath
 from meshseg._shapes.materials import Texture
 
+#: Matches the end of an image's file name, with the extension in group 1.
 IMAGE_NAME = re.compile(r'(?i)(\.(png|jpe?g|webp|ktx2?|bmp|tga|tiff?|dds|exr|hdr|gif|psd|ppm))"?$')
 
-#: Bytes. Packed data may grow to the first size, or by the factor if that is more. Real meshes
-#: and scans shrink to no less than a fiftieth; a file made to exhaust memory, to a thousandth.
-_UNPACKED_FREELY, _MOST_GROWTH = 2**28, 200
+#: Compressed data may expand to this many bytes, whatever its compression ratio.
+_UNPACKED_FREELY = 2**28
 
-#: How parsers and other libraries fail on a file whose structure is not what its format says.
-_DAMAGE = (
+#: The largest compression ratio of bigger data. Real meshes and scans reach about 50, and a
+#: decompression bomb about 1,000.
+_MAX_COMPRESSION_RATIO = 200
+
+#: The exceptions that parsers and libraries raise on a malformed file.
+_PARSE_ERRORS = (
     *(ValueError, LookupError, TypeError, AttributeError, ArithmeticError, EOFError),
     *(RuntimeError, SyntaxError, struct.error, zlib.error),
 )
@@ -34,66 +41,81 @@ _DAMAGE = (
 
 @dataclass(frozen=True)
 class Source:
-    """A file's content, unpacked if it was gzipped, and the side files found for it so far."""
+    """An input file that has been read into memory."""
 
     path: Path
+    #: The file's content, decompressed if it was gzipped.
     data: bytes
+    #: The side files that have been found so far.
     side_files: list[Path] = field(default_factory=list)
 
     def beside(self, name: str, within: Path | None = None) -> Path | None:
-        """The file that the input means by `name`, if it is in the input's folder or below.
+        """Find a side file, and add it to `side_files`.
 
-        Names are often written on another machine, so letter case and leading folders may differ.
+        Parameters
+        ----------
+        name : str
+            The path as the input spells it. It was often written on another machine, so its letter
+            case and its leading folders need not match.
+        within : Path, optional
+            The folder that `name` is relative to. The default is the input's folder.
+
+        Returns
+        -------
+        Path or None
+            The file, or None unless it is in the input's folder or below it.
         """
         root = self.path.parent.resolve()
-        steps = [step for step in re.split(r"[\\/]+", name.strip('"')) if step not in ("", ".")]
-        tails = [steps[start:] for start in range(len(steps))][-8:]
-        for tail in (*tails, ["textures", *steps[-1:]]):
-            found = _find(within or root, tail)
-            if found is not None and found.is_relative_to(root):
-                self.side_files.append(found)
-                return found
+        parts = [part for part in re.split(r"[\\/]+", name.strip('"')) if part not in ("", ".")]
+        # Try the path with ever fewer leading folders, and then in a folder called "textures".
+        tails = [parts[start:] for start in range(len(parts))][-8:]
+        for tail in (*tails, ["textures", *parts[-1:]]):
+            path = _find_file(within or root, tail)
+            if path is not None and path.is_relative_to(root):
+                self.side_files.append(path)
+                return path
         return None
 
     def texture(self, name: str, within: Path | None = None) -> Texture:
-        """The image that the input means by `name`. No other kind of file is taken for one."""
+        """Find a texture as `beside` does. Only a name with an image's extension is looked up."""
         return Texture(name, self.beside(name, within) if IMAGE_NAME.search(name) else None)
 
 
-def _find(folder: Path, steps: list[str]) -> Path | None:
+def _find_file(path: Path, parts: list[str]) -> Path | None:
+    """Descend from a folder by these names, accepting any that is equal once normalised."""
     try:
-        for step in steps:
-            if not (folder / step).exists():
-                step = next(each for each in os.listdir(folder) if _folded(each) == _folded(step))
-            folder = folder / step
-        return folder.resolve() if folder.is_file() else None
+        for part in parts:
+            if not (path / part).exists():
+                part = next(n for n in os.listdir(path) if _normalize(n) == _normalize(part))
+            path = path / part
+        return path.resolve() if path.is_file() else None
     except (StopIteration, OSError, ValueError):
         return None
 
 
-def _folded(name: str) -> str:
-    """The same for names that differ in case, in their spaces or in Unicode's normal form."""
+def _normalize(name: str) -> str:
+    """Normalise a name's letter case, white space and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 @contextmanager
-def opened(path: FilePath) -> Iterator[Source]:
-    """The file; whatever goes wrong with it inside the block becomes one line with its name."""
-    with naming_faults(path):
+def open_source(path: FilePath) -> Iterator[Source]:
+    """Read a file. Errors and losses inside the block are reported with the file's name."""
+    with translate_read_errors(path):
         if os.path.isdir(path):
             raise MeshsegError("this is a folder, not a file")
         data = Path(path).read_bytes()
         if data.startswith(b"\x1f\x8b\x08"):
-            data = _gunzipped(data)
+            data = _gunzip(data)
         if not data or data.isspace():
             raise MeshsegError("the file is empty")
-        with np.errstate(all="ignore"), one_warning(path):
+        with np.errstate(all="ignore"), collect_losses(path, "not loaded"):
             yield Source(Path(path), data)
 
 
 @contextmanager
-def naming_faults(path: FilePath) -> Iterator[None]:
-    """The errors of `opened`, for a file that is read in another way."""
+def translate_read_errors(path: FilePath) -> Iterator[None]:
+    """Turn a failure to read or parse a file into a one-line `MeshsegError` that names it."""
     try:
         yield
     except MeshsegError as error:
@@ -104,18 +126,18 @@ def naming_faults(path: FilePath) -> Iterator[None]:
         raise MeshsegError(f"{path}: cannot read: {error.strerror or one_line(error)}") from error
     except MemoryError as error:
         raise MeshsegError(f"{path}: there is not enough memory to read it") from error
-    except _DAMAGE as error:
+    except _PARSE_ERRORS as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise MeshsegError(f"{path}: the file is damaged: {one_line(cause)}") from error
 
 
 def check_unpacked(size: int, packed_size: int) -> None:
-    """Refuse packed data that grows beyond all reason."""
-    if size > max(_UNPACKED_FREELY, _MOST_GROWTH * packed_size):
-        raise MeshsegError(f"it unpacks to over {_MOST_GROWTH} times its size, which is the limit")
+    """Raise `MeshsegError` if `packed_size` bytes expand to `size` as a decompression bomb does."""
+    if size > max(_UNPACKED_FREELY, _MAX_COMPRESSION_RATIO * packed_size):
+        raise MeshsegError(f"it unpacks to over {_MAX_COMPRESSION_RATIO} times its size, the limit")
 
 
-def _gunzipped(data: bytes) -> bytes:
+def _gunzip(data: bytes) -> bytes:
     stream, chunks, size = gzip.GzipFile(fileobj=io.BytesIO(data)), [], 0
     try:
         while chunk := stream.read(2**24):
@@ -128,14 +150,12 @@ def _gunzipped(data: bytes) -> bytes:
     return b"".join(chunks)
 
 
-def truncated(promised: int, held: int, what: str) -> MeshsegError:
-    """The error for a header that promises more than the file holds."""
-    return MeshsegError(
-        f"the file is truncated: its header promises {promised:,} {what}, "
-        f"but it ends after {max(held, 0):,}"
-    )
+def truncated(declared: int, actual: int, items: str) -> MeshsegError:
+    """Build the error for a file with fewer `items`, such as "points", than its header declares."""
+    cause = f"its header promises {declared:,} {items}, but it ends after {max(actual, 0):,}"
+    return MeshsegError(f"the file is truncated: {cause}")
 
 
 def one_line(text: object) -> str:
-    """Text from a file or a library, made safe to print or to write on one line."""
-    return "".join(each if each.isprintable() else " " for each in str(text)).strip()
+    """Replace line breaks and other unprintable characters with spaces."""
+    return "".join(char if char.isprintable() else " " for char in str(text)).strip()

@@ -1,4 +1,8 @@
-"""Output files, which appear all together or not at all."""
+"""Output files as writers see them.
+
+All files of one save are staged: they are written under temporary names, and renamed only when all
+have been written. A failed save therefore leaves no partial output.
+"""
 
 import gzip
 import hashlib
@@ -13,54 +17,61 @@ from meshseg._errors import MeshsegError
 from meshseg._io.source import IMAGE_NAME
 from meshseg._options import SaveOptions
 
-_IMAGES = {b"\x89PNG": ".png", b"\xff\xd8": ".jpg", b"RIFF": ".webp", b"\xabKTX": ".ktx2"}
+#: The extension of each image encoding that the web uses, by the first bytes of its files.
+_IMAGE_MAGIC = {b"\x89PNG": ".png", b"\xff\xd8": ".jpg", b"RIFF": ".webp", b"\xabKTX": ".ktx2"}
 
 
 @dataclass(frozen=True)
 class Staging:
-    """Files written under temporary names, and the inputs that none of them may replace."""
+    """The files of one save, while they have temporary names. `staged` creates and commits it."""
 
+    #: The input files, which no output may replace.
     inputs: Sequence[Path]
-    temporary: dict[Path, Path] = field(default_factory=dict)
+    #: The temporary path of each output so far, by its final path.
+    temporary_paths: dict[Path, Path] = field(default_factory=dict)
+    #: The folders that were created for the outputs, parents first.
     new_folders: list[Path] = field(default_factory=list)
 
     def is_input(self, path: Path) -> bool:
-        """Whether the path, or a link at it, is one of the inputs."""
-        return path.exists() and any(each.exists() and path.samefile(each) for each in self.inputs)
+        """Return whether the path is one of the inputs, or a link to one."""
+        return path.exists() and any(file.exists() and path.samefile(file) for file in self.inputs)
 
     def add(self, path: Path, chunks: Sequence[Any]) -> None:
-        """Write one file, from bytes, text, contiguous arrays or iterators of those."""
+        """Write one file, and gzip it if its name ends in `.gz`.
+
+        Each chunk is bytes, text, a contiguous array, or an iterator of those.
+        """
         with self.opened(path) as file:
-            zipped = path.suffix.lower() == ".gz"
-            with gzip.GzipFile("", "wb", 6, file, mtime=0) if zipped else file as stream:
+            is_gzipped = path.suffix.lower() == ".gz"
+            with gzip.GzipFile("", "wb", 6, file, mtime=0) if is_gzipped else file as stream:
                 for chunk in chunks:
-                    for piece in chunk if isinstance(chunk, Iterator) else [chunk]:
-                        stream.write(piece.encode() if isinstance(piece, str) else piece)
+                    for block in chunk if isinstance(chunk, Iterator) else [chunk]:
+                        stream.write(block.encode() if isinstance(block, str) else block)
 
     def opened(self, path: Path) -> BinaryIO:
-        """The file that is to get this name."""
+        """Create and open the temporary file that will be renamed to `path`."""
         if self.is_input(path):
             raise MeshsegError("it is an input, and an input is never overwritten")
         if path.exists() and not path.is_file():
-            raise MeshsegError(f"{path.name} is there already, and is not a plain file")
-        self.new_folders.extend(each for each in reversed(path.parents) if not each.exists())
+            raise MeshsegError(f"{path.name} already exists, and is not a plain file")
+        self.new_folders.extend(folder for folder in reversed(path.parents) if not folder.exists())
         path.parent.mkdir(parents=True, exist_ok=True)
-        self.temporary[path] = path.resolve().with_name(f".meshseg-{os.urandom(8).hex()}.tmp")
-        return open(self.temporary[path], "xb")
+        self.temporary_paths[path] = path.resolve().with_name(f".meshseg-{os.urandom(8).hex()}.tmp")
+        return open(self.temporary_paths[path], "xb")
 
 
 @contextmanager
 def staged(inputs: Sequence[Path]) -> Iterator[Staging]:
-    """Give the files added inside the block their names when it ends, or remove them all."""
+    """Rename the staged files when the block succeeds, or remove them all if it fails."""
     staging = Staging(inputs)
     try:
         yield staging
-        for path, temporary in reversed(staging.temporary.items()):  # side files first
+        for path, temporary in reversed(staging.temporary_paths.items()):  # side files first
             if path.exists():
                 temporary.chmod(path.stat().st_mode & 0o777)
             temporary.replace(path.resolve())
     except BaseException:
-        for temporary in staging.temporary.values():
+        for temporary in staging.temporary_paths.values():
             with suppress(OSError):
                 temporary.unlink()
         for folder in reversed(staging.new_folders):
@@ -71,35 +82,41 @@ def staged(inputs: Sequence[Path]) -> Iterator[Staging]:
 
 @dataclass(frozen=True)
 class Target:
-    """Where a format writes one file. `paint` asks for the segments' colours to show."""
+    """One output file that a format's `write` function fills."""
 
     path: Path
+    #: Whether to show the segments' colours in place of the shape's own.
     paint: bool
     staging: Staging
     options: SaveOptions = field(default_factory=SaveOptions)
-    side_files: dict[Path, Any] = field(default_factory=dict)
+    #: The content of the files, such as textures, that `write` puts in the same folder.
+    side_files: dict[Path, str | bytes] = field(default_factory=dict)
 
     def write(self, *chunks: Any) -> None:
-        """Write the whole file, from chunks as `Staging.add` takes them; then its side files."""
+        """Write the whole file from chunks, as `Staging.add` does, and then its side files."""
         self.staging.add(self.path, chunks)
         for path, content in self.side_files.items():
-            if path not in self.staging.temporary:
+            if path not in self.staging.temporary_paths:
                 self.staging.add(path, [content])
 
     def beside(self, name: str, suffix: str, content: str | bytes) -> str:
-        """Have `write` put a file in the same folder. Returns its name, which is no input's."""
+        """Add a side file and return its name, with underscores added if an input has that name."""
         while self.staging.is_input(self.path.with_name(name + suffix)):
             name += "_"
         self.side_files[self.path.with_name(name + suffix)] = content
         return name + suffix
 
     def image(self, name: str, content: bytes) -> str:
-        """`beside` for a texture. It is named for its content, so parts and batches share it."""
-        ending = IMAGE_NAME.search(name)
-        suffix = image_suffix(content) or (ending[1].lower() if ending else ".img")
+        """Add a texture as a side file and return its name.
+
+        The file is named after a hash of its content, so that the parts of a result and the outputs
+        of a batch share it. `name` only supplies the extension of an unrecognised encoding.
+        """
+        match = IMAGE_NAME.search(name)
+        suffix = image_suffix(content) or (match[1].lower() if match else ".img")
         return self.beside(f"texture_{hashlib.sha256(content).hexdigest()[:10]}", suffix, content)
 
 
 def image_suffix(content: bytes) -> str | None:
-    """The extension for an image in one of the encodings that the web uses."""
-    return next((name for start, name in _IMAGES.items() if content.startswith(start)), None)
+    """Return the extension for a PNG, JPEG, WebP or KTX2 image, or None for other content."""
+    return next((ext for magic, ext in _IMAGE_MAGIC.items() if content.startswith(magic)), None)

@@ -1,13 +1,19 @@
-"""E57, through libE57Format in a child process. Each scan is put in its pose."""
+"""Reader for E57 (ASTM E2807), the exchange format of terrestrial laser scanners.
+
+A file holds one or more scans, each in its own frame. They are transformed by their poses and
+joined into one cloud. The library libE57Format runs in a child process, so that a crash on a
+damaged file cannot end this one.
+"""
 
 import os
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats
+from meshseg._arrays import Array, Floats
 from meshseg._errors import MeshsegError
 from meshseg._extras import check_installed, require
+from meshseg._io.columns import take_columns
 from meshseg._io.isolation import isolated
 from meshseg._io.losses import leave_behind, listed
 from meshseg._io.memory import check_memory
@@ -15,110 +21,107 @@ from meshseg._io.source import Source
 from meshseg._shapes import Cloud
 from meshseg._shapes.attributes import joined_clouds
 from meshseg._shapes.materials import color_data
+from meshseg._shapes.metadata import Metadata
 
-_CARTESIAN = [f"cartesian{axis}" for axis in "XYZ"]
-_SPHERICAL = [f"spherical{name}" for name in ("Range", "Azimuth", "Elevation")]
-_RGB = [f"color{name}" for name in ("Red", "Green", "Blue")]
-_NORMAL = [f"nor:normal{axis}" for axis in "XYZ"]
+# The standard's names for the fields of a point.
+_CARTESIAN = ("cartesianX", "cartesianY", "cartesianZ")
+_SPHERICAL = ("sphericalRange", "sphericalAzimuth", "sphericalElevation")
+_RGB = ("colorRed", "colorGreen", "colorBlue")
+_NORMAL = ("nor:normalX", "nor:normalY", "nor:normalZ")
 
-#: Points read at a time, so that memory follows the data and not the file's claim.
-_BATCH = 1_000_000
+#: Points read at a time, so that memory use follows the actual data and not the declared count.
+_BATCH_POINTS = 1_000_000
 
 
 def read(source: Source) -> Cloud:
-    """All scans as one cloud, in which `scan` numbers them. An invalid point has no position."""
+    """Read all scans as one cloud. The attribute "scan" numbers them, and invalid points are NaN."""
     check_installed("pye57", "e57", "reading E57")
-    cloud, lost = isolated(_scans, os.fspath(source.path))
-    leave_behind(*lost)
+    cloud, losses = isolated(_read_scans, os.fspath(source.path))
+    leave_behind(*losses)
     return cloud
 
 
-def _scans(path: str) -> tuple[Cloud, list[str]]:
+def _read_scans(path: str) -> tuple[Cloud, list[str]]:
+    """In the child process, return the cloud and descriptions of the content that was skipped."""
     e57 = require("pye57.libe57", "e57", "reading E57")
+    scans: list[tuple[Cloud, Floats]] = []  # each scan's points and pose
+    losses: list[str] = []
     try:
         file = e57.ImageFile(path, "r")
         root, names = file.root(), []
-        placed: list[Any] = []
-        lost: list[str] = []
-        for number in range(len(root["data3D"])):
-            scan = root["data3D"][number]
-            if len(columns := _columns(e57, file, scan["points"], lost)):
-                placed.append((_cloud(scan, columns, len(placed)), _pose(scan)))
-                names.append(scan["name"].value() if scan.isDefined("name") else f"scan_{number}")
+        for index in range(len(root["data3D"])):
+            scan = root["data3D"][index]
+            if columns := _read_columns(e57, file, scan["points"], losses):
+                scans.append((_build_cloud(scan, columns, len(scans)), _read_pose(scan)))
+                names.append(scan["name"].value() if scan.isDefined("name") else f"scan_{index}")
         if root.isDefined("images2D") and len(root["images2D"]):
-            lost.append("the photographs")
+            losses.append("the photographs")
     except e57.E57Exception as error:
         raise MeshsegError(f"the file is damaged: {str(error).strip().splitlines()[0]}") from error
-    if not placed:
+    if not scans:
         raise MeshsegError("the cloud has no points")
-    cloud = joined_clouds(placed)
-    metadata = {"millimeters": 1000.0, "up": "z", "names": {"scan": names}}
-    viewpoint = placed[0][1][:3, 3] if len(placed) == 1 else None
-    return Cloud(
-        cloud.points, point_data=cloud.point_data, viewpoint=viewpoint, metadata=metadata
-    ), lost
+    joined = joined_clouds(scans)
+    metadata: Metadata = {"millimeters": 1000.0, "up": "z", "names": {"scan": names}}
+    origin = scans[0][1][:3, 3] if len(scans) == 1 else None  # the translation of the only pose
+    cloud = Cloud(joined.points, point_data=joined.point_data, viewpoint=origin, metadata=metadata)
+    return cloud, losses
 
 
-def _columns(e57: Any, file: Any, points: Any, lost: list[str]) -> dict[str, Floats]:
-    """Every number of a scan's points; nothing if it has none."""
+def _read_columns(e57: Any, file: Any, points: Any, losses: list[str]) -> dict[str, Floats]:
+    """Read the numeric fields of a scan's points as float64, and add the others to `losses`."""
     prototype = e57.StructureNode(points.prototype())
-    fields = [prototype.get(i) for i in range(prototype.childCount())]
-    kinds = e57.E57_INTEGER, e57.E57_SCALED_INTEGER, e57.E57_FLOAT
-    names = [each.elementName() for each in fields if each.type() in kinds]
-    if others := [each.elementName() for each in fields if each.type() not in kinds]:
-        lost.append(f"the data {listed(others)}")
+    fields = [prototype.get(index) for index in range(prototype.childCount())]
+    numeric_types = e57.E57_INTEGER, e57.E57_SCALED_INTEGER, e57.E57_FLOAT
+    names = [field.elementName() for field in fields if field.type() in numeric_types]
+    if skipped := [field.elementName() for field in fields if field.type() not in numeric_types]:
+        losses.append(f"the point data {listed(skipped)}")
     if (count := points.childCount()) == 0:
         return {}
-    check_memory(count * len(names) * 24, f"its {count:,} points")
-    rooms, buffers = np.empty((len(names), min(count, _BATCH))), e57.VectorSourceDestBuffer()
-    for name, room in zip(names, rooms):
-        buffers.append(e57.SourceDestBuffer(file, name, room, len(room), True, True))
+    check_memory(count, len(names) * 24)
+    batch, buffers = np.empty((len(names), min(count, _BATCH_POINTS))), e57.VectorSourceDestBuffer()
+    for name, column in zip(names, batch):
+        buffers.append(e57.SourceDestBuffer(file, name, column, len(column), True, True))
     reader, batches = points.reader(buffers), []
-    while got := reader.read():
-        batches.append(rooms[:, :got].copy())
+    while read_count := reader.read():
+        batches.append(batch[:, :read_count].copy())
     reader.close()
     return dict(zip(names, np.hstack(batches)))
 
 
-def _cloud(scan: Any, columns: dict[str, Floats], number: int) -> Cloud:
-    def taken(names: list[str]) -> Any:
-        return (
-            np.stack([columns.pop(x) for x in names], axis=1)
-            if set(names) <= set(columns)
-            else None
-        )
-
-    points, polar = taken(_CARTESIAN), taken(_SPHERICAL)
-    states = [columns.pop(f"{kind}InvalidState", 0) for kind in ("cartesian", "spherical")]
-    if points is None and polar is None:
-        raise MeshsegError("a scan has no coordinates")
+def _build_cloud(scan: Any, columns: dict[str, Floats], scan_number: int) -> Cloud:
+    """Convert one scan's columns to a cloud in the scanner's frame."""
+    points, spherical = take_columns(columns, _CARTESIAN), take_columns(columns, _SPHERICAL)
+    invalid_state = columns.pop("cartesianInvalidState", 0)
+    spherical_invalid_state = columns.pop("sphericalInvalidState", 0)
     if points is None:
-        (reach, turn, rise), states = polar.T, states[1:]
-        points = (
-            reach * [np.cos(rise) * np.cos(turn), np.cos(rise) * np.sin(turn), np.sin(rise)]
-        ).T
-    points[np.broadcast_to(states[0], len(points)) != 0] = np.nan
-    data = {"scan": np.full(len(points), number, np.int32)}
-    if (colors := taken(_RGB)) is not None:
-        limited = scan.isDefined("colorLimits/colorRedMaximum")
-        data |= color_data(
-            colors, scan["colorLimits"]["colorRedMaximum"].value() if limited else None
-        )
-    if (normals := taken(_NORMAL)) is not None:
+        if spherical is None:
+            raise MeshsegError("a scan has no coordinates")
+        distance, azimuth, elevation = spherical.T
+        horizontal = np.cos(elevation)
+        direction = [horizontal * np.cos(azimuth), horizontal * np.sin(azimuth), np.sin(elevation)]
+        points, invalid_state = (distance * direction).T, spherical_invalid_state
+    points[np.broadcast_to(invalid_state, len(points)) != 0] = np.nan
+    data: dict[str, Array] = {"scan": np.full(len(points), scan_number, np.int32)}
+    if (colors := take_columns(columns, _RGB)) is not None:
+        has_limits = scan.isDefined("colorLimits/colorRedMaximum")
+        full_scale = scan["colorLimits"]["colorRedMaximum"].value() if has_limits else None
+        data |= color_data(colors, full_scale)
+    if (normals := take_columns(columns, _NORMAL)) is not None:
         data["normal"] = normals.astype(np.float32)
-    for name, values in columns.items():
-        fitting: list[Any] = [values.astype(kind) for kind in (np.int32, np.float32)]
-        data[name] = next((each for each in fitting if np.array_equal(each, values)), values)
+    for name, values in columns.items():  # store each in the smallest type that is exact
+        casts: list[Array] = [values.astype(np.int32), values.astype(np.float32)]
+        data[name] = next((cast for cast in casts if np.array_equal(cast, values)), values)
     return Cloud(points, point_data=data)
 
 
-def _pose(scan: Any) -> Floats:
+def _read_pose(scan: Any) -> Floats:
+    """Return the (4, 4) rigid transformation from the scanner's frame to the file's."""
     from scipy.spatial.transform import Rotation
 
-    matrix = np.eye(4)
+    pose = np.eye(4)
     if scan.isDefined("pose/rotation"):
-        turn = [scan["pose"]["rotation"][axis].value() for axis in "xyzw"]
-        matrix[:3, :3] = Rotation.from_quat(turn).as_matrix() if any(turn) else np.eye(3)
+        quaternion = [scan["pose"]["rotation"][axis].value() for axis in "xyzw"]
+        pose[:3, :3] = Rotation.from_quat(quaternion).as_matrix() if any(quaternion) else np.eye(3)
     if scan.isDefined("pose/translation"):
-        matrix[:3, 3] = [scan["pose"]["translation"][axis].value() for axis in "xyz"]
-    return matrix
+        pose[:3, 3] = [scan["pose"]["translation"][axis].value() for axis in "xyz"]
+    return pose

@@ -1,82 +1,89 @@
-"""What the headings of a table's columns mean, as sensors and survey programs write them."""
+"""Recognition of coordinate columns and their units from a table's column headings.
+
+The vocabulary is that of lidar sensors, total stations and survey programs, in several languages.
+"""
 
 import re
 import unicodedata
 from itertools import count, takewhile
-from typing import Any
 
-_LONGITUDES = "longitude lon long lng"
+from meshseg._shapes.metadata import Metadata
 
-#: What the three axes are called, once a name is reduced by `plain`. The earliest found wins.
-_AXES = (
-    f"x easting eastings east rechtswert rechts ostwert ost est este e {_LONGITUDES}",
+_LONGITUDE_NAMES = "longitude lon long lng"
+
+#: The normalised headings of the x, y and z axes, in order of preference.
+_AXIS_NAMES = (
+    f"x easting eastings east rechtswert rechts ostwert ost est este e {_LONGITUDE_NAMES}",
     "y northing northings north hochwert hoch nordwert nord norte n latitude lat",
     "z elevation elev orthoheight orthometricheight height hohe hoehe altitude alt cota quota "
     "ellipsoidalheight ellipsoidheight level rl hgt ht el depth h",
 )
 
-#: Words before and after an axis that say whose it is, and not that it is something else.
-_WHOSE = (
+#: Matches a word that may qualify an axis without changing its meaning, as in "Position X".
+_QUALIFIER = (
     "pos|position|coord|coords|coordinates?|points?|pts?|p|field|cartesian|location|loc|local|grid"
     "|global|world|map|utm|wgs84|gps|gnss|ecef|lidar|sensor|scanner|vertex|value|val"
 )
 
-#: Columns of numbers that are not coordinates, in a table with no x and y.
-_NOT_AXES = (
+#: Matches the normalised headings of identifiers, labels and times, which are never coordinates.
+_NON_COORDINATE = (
     r"(original)*(|index|label|class|cluster|segment|target|unnamed\d*|code|timestamp"
     r"|(point|pt|pnt|punkt|pkt|punto|station|stn)?(|id|no|nr|num|number|nummer|name))"
 )
 
-#: Metres.
-_LENGTHS = {"mm": 0.001, "cm": 0.01, "m": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
-
+#: Matches the unit in a heading: in brackets, in parentheses, or as a suffix.
 _UNIT = r"\[(.*)\]|\((.*)\)|[_ /](mm|cm|m|ft|feet|deg|met(?:er|re)s)$"
 
+_METERS_PER_UNIT = {"mm": 0.001, "cm": 0.01, "m": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 
-def plain(name: str) -> str:
-    """A name without its case, accents, unit and padding: "Position X (m)" is "x"."""
-    name = re.sub(_UNIT, "", unicodedata.normalize("NFD", name.lower().strip()))
+
+def normalize_heading(heading: str) -> str:
+    """Remove letter case, accents, unit, punctuation and qualifiers: "Position X (m)" gives "x"."""
+    name = re.sub(_UNIT, "", unicodedata.normalize("NFD", heading.lower().strip()))
     name = re.sub(r"[^a-z0-9]", "", name)
-    if listed := re.fullmatch(r"points?(?:mxyz)?([012])", name):  # ParaView and VeloView
-        return "xyz"[int(listed[1])]
-    axes = "|".join(each for axis in _AXES for each in axis.split() if len(each) > 2)
-    found = re.fullmatch(f"(?:{_WHOSE})*([xyz]|{axes})(?:{_WHOSE})*", name[:60])
-    return found[1] if found else name
+    if match := re.fullmatch(r"points?(?:mxyz)?([012])", name):  # ParaView and VeloView
+        return "xyz"[int(match[1])]
+    long_names = "|".join(word for axis in _AXIS_NAMES for word in axis.split() if len(word) > 2)
+    match = re.fullmatch(f"(?:{_QUALIFIER})*([xyz]|{long_names})(?:{_QUALIFIER})*", name[:60])
+    return match[1] if match else name
 
 
-def named_axes(names: list[str]) -> list[int]:
-    """The columns that the header calls coordinates; none unless it has an x and a y."""
-    words = list(map(plain, names))
-    # Of several that come to the same, such as "Sensor X" and "X", the barest.
-    by_length = sorted(
-        range(len(names)), key=lambda i: -len(re.sub(_UNIT, "", names[i]).strip()) - i / 1e6
-    )
-    place = {words[column]: column for column in by_length}
-    found = [next((place[n] for n in axis.split() if n in place), None) for axis in _AXES]
-    if found[0] is None or found[1] is None:
-        # A sensor numbers its returns.
-        return next(([place[a + n] for a in "xyz"] for n in "01" if _has_all(place, n)), [])
-    letters = {words[found[0]], words[found[1]]} & {"e", "n"}
-    if letters and (len(letters) == 1 or "f" in place):  # columns that are merely lettered
+def find_axis_columns(headings: list[str]) -> list[int]:
+    """Return the columns of x, y, any z and any further axes; or none if x or y is missing."""
+    names = list(map(normalize_heading, headings))
+    # Of headings with one normalised name, such as "Sensor X" and "X", the shortest is preferred,
+    # and then the first. It is therefore the last to be entered in `column_of`.
+    ranks = [(len(re.sub(_UNIT, "", text).strip()), column) for column, text in enumerate(headings)]
+    column_of = {names[column]: column for _, column in sorted(ranks, reverse=True)}
+    matches = [[column_of[n] for n in axis.split() if n in column_of] for axis in _AXIS_NAMES]
+    if not matches[0] or not matches[1]:
+        for number in "01":  # a lidar sensor numbers its returns, as in X1, Y1, Z1, X2, ...
+            if all(axis + number in column_of for axis in "xyz"):
+                return [column_of[axis + number] for axis in "xyz"]
         return []
-    further = takewhile(place.__contains__, (f"x{axis}" for axis in count(3)))
-    return [column for column in found if column is not None] + [place[each] for each in further]
+    axes = [columns[0] for columns in matches if columns]
+    # E and N are easting and northing only as a pair, and not among columns lettered A, B, C, ...
+    letters = {names[axes[0]], names[axes[1]]} & {"e", "n"}
+    if letters and (len(letters) == 1 or "f" in column_of):
+        return []
+    further_axes = takewhile(column_of.__contains__, (f"x{axis}" for axis in count(3)))
+    return axes + [column_of[name] for name in further_axes]
 
 
-def _has_all(names: dict[str, int], number: str) -> bool:
-    return all(axis + number in names for axis in "xyz")
+def may_be_coordinate(heading: str) -> bool:
+    """Return whether a numeric column with this heading could be a coordinate."""
+    return not re.fullmatch(_NON_COORDINATE, normalize_heading(heading))
 
 
-def is_measurement(name: str) -> bool:
-    """Whether a column of numbers with this name may be a coordinate."""
-    return not re.fullmatch(_NOT_AXES, plain(name))
-
-
-def units_in(axes: list[str]) -> dict[str, Any]:
-    """What a cloud's metadata has of `degrees` and `z_unit`, by the names of its axes."""
-    stated = [re.search(_UNIT, name.lower().strip()) for name in axes]
-    units = ["".join(each.groups("")).strip() if each else "" for each in stated]
-    degrees = plain(axes[0]) in _LONGITUDES.split() or units[0] in ("deg", "degrees", "°")
-    found: dict[str, Any] = {"degrees": True} if degrees else {}
-    plan, z = 1.0 if degrees else _LENGTHS.get(units[0]), _LENGTHS.get([*units, ""][2])
-    return found | {"z_unit": z / plan} if plan and z and z != plan else found
+def parse_units(headings: list[str]) -> Metadata:
+    """Return the metadata `degrees` and `z_unit`, where the headings of x, y and z imply them."""
+    matches = [re.search(_UNIT, heading.lower().strip()) for heading in headings]
+    units = ["".join(match.groups("")).strip() if match else "" for match in matches]
+    is_longitude = normalize_heading(headings[0]) in _LONGITUDE_NAMES.split()
+    is_in_degrees = is_longitude or units[0] in ("deg", "degrees", "°")
+    metadata: Metadata = {"degrees": True} if is_in_degrees else {}
+    xy_meters = 1.0 if is_in_degrees else _METERS_PER_UNIT.get(units[0])
+    z_meters = _METERS_PER_UNIT.get(units[2]) if len(units) > 2 else None
+    if xy_meters and z_meters and z_meters != xy_meters:
+        metadata["z_unit"] = z_meters / xy_meters
+    return metadata

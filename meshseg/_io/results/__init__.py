@@ -1,1 +1,1 @@
-"""The formats that hold a result and not its shape."""
+"""Formats that describe a result without storing its shape: SEG, JSON, PNG and CSV tables."""

@@ -1,4 +1,4 @@
-"""A picture of a result."""
+"""PNG output: a rendered picture of a result."""
 
 import io
 
@@ -12,16 +12,15 @@ from meshseg._shapes import Shape
 
 
 def write(shape: Shape, result: Segmentation, target: Target) -> None:
-    """The picture that `Result.render` makes."""
-    target.write(_encoded(render(result, numbers=target.options.numbers)))
+    """Write the picture that `Result.render` returns."""
+    target.write(_encode_png(render(result, numbers=target.options.numbers)))
 
 
 def encode_scalars(result: Segmentation, scalars: Floats | None) -> bytes:
-    """The picture, as a heat map of any scalars."""
-    return _encoded(render(result, scalars=scalars))
+    """Render one number per element as a heat map, or the segments if `scalars` is None."""
+    return _encode_png(render(result, scalars=scalars))
 
 
-def _encoded(picture: Image) -> bytes:
-    encoded = io.BytesIO()
-    picture.save(encoded, "PNG")
-    return encoded.getvalue()
+def _encode_png(picture: Image) -> bytes:
+    picture.save(stream := io.BytesIO(), "PNG")
+    return stream.getvalue()

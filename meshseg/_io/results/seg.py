@@ -1,6 +1,6 @@
-"""`.seg`: one integer a line, as the Princeton Segmentation Benchmark has it."""
+"""The `.seg` format of the Princeton Segmentation Benchmark: one integer label per line."""
 
-from meshseg._arrays import Ints
+from meshseg._arrays import Labels
 from meshseg._errors import MeshsegError
 from meshseg._io.columns import SEGMENT
 from meshseg._io.source import Source
@@ -11,25 +11,25 @@ from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh, Shape
 
 
-def read_labels(source: Source) -> Ints:
-    """The labels, as they are."""
+def read_labels(source: Source) -> Labels:
+    """Read the labels without renumbering them."""
     words = split(clean(source.data))
     if len(words.first) == 0:
         raise MeshsegError("the file holds no labels")
     if (words.counts > 1).any():
-        raise words.error(words.first[words.counts > 1][0], "there must be one label a line")
+        raise words.error(words.first[words.counts > 1][0], "there must be one label per line")
     return words.integers(words.first)
 
 
-def labels_on(shape: Mesh | Cloud) -> Ints:
-    """The labels that a shape's file holds for its elements, under our name or a usual one."""
+def find_label_attribute(shape: Mesh | Cloud) -> Labels:
+    """Return the face or point attribute that holds labels, under our name or a common one."""
     data = shape.face_data if isinstance(shape, Mesh) else shape.point_data
     for name in (SEGMENT, "label", "scalar_label"):
         if name in data and data[name].ndim == 1 and (data[name] % 1 == 0).all():
             return data[name].astype("i8")
-    raise MeshsegError(f"its elements have no whole numbers called '{SEGMENT}' or 'label'")
+    raise MeshsegError(f"its elements have no integer attribute called '{SEGMENT}' or 'label'")
 
 
 def write(shape: Shape, result: Segmentation, target: Target) -> None:
-    """A label for every element."""
+    """Write the label of every element, in the input's order."""
     target.write(format_columns([result.labels]))

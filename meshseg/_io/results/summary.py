@@ -1,4 +1,4 @@
-"""The JSON summary of a result."""
+"""The JSON summary of a result: its method and options, and a description of each segment."""
 
 import json
 import math
@@ -13,8 +13,8 @@ from meshseg._shapes import Shape
 
 
 def write(shape: Shape, result: Segmentation, target: Target) -> None:
-    """How the result was made, and a line for each segment."""
-    whole = {
+    """Write the summary, with one line for each top-level key and one for each segment."""
+    summary = {
         "version": 1,
         "kind": shape.kind,
         "method": result.method,
@@ -24,19 +24,19 @@ def write(shape: Shape, result: Segmentation, target: Target) -> None:
         "unlabelled": len(shape) - int(result.sizes.sum()),
     }
     if marks := marks_of(result):
-        whole["marks"] = marks
+        summary["marks"] = marks
     rows = [row | {"color": color} for row, color in zip(result.segments, result.colors)]
-    lines = [f'  "{name}": {json.dumps(_strict(value))},\n' for name, value in whole.items()]
-    segments = ",\n".join(f"    {json.dumps(_strict(row))}" for row in rows)
+    lines = [f'  "{key}": {json.dumps(_to_json(value))},\n' for key, value in summary.items()]
+    segments = ",\n".join(f"    {json.dumps(_to_json(row))}" for row in rows)
     target.write("{\n", *lines, f'  "segments": [\n{segments}\n  ]\n}}\n')
 
 
-def _strict(value: Any) -> Any:
-    """The value as strict JSON, which has no NaN and no infinity."""
+def _to_json(value: Any) -> Any:
+    """Convert NumPy values to plain ones, and NaN and infinity, which JSON lacks, to None."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {name: _strict(each) for name, each in value.items()}
+        return {key: _to_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(each) for each in value]
+        return [_to_json(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,7 +1,11 @@
-"""LAS and LAZ, through laspy.
+"""LAS 1.0 to 1.4 (the ASPRS LAS Specification) and its compressed form LAZ, through laspy.
 
-`metadata["las"]` is the input with no points, which is its whole header; and then one byte, which
-is 1 if its colours had eight bits.
+A point has the standard dimensions of its point format, such as intensity and classification, and
+may have extra dimensions. All of them become attributes of the cloud. Labels are written as one
+more extra dimension.
+
+So that a save preserves the scales and the coordinate system, `metadata["las"]` holds the input as
+a LAS file with no points. One more byte follows, which is 1 if the colours had eight bits.
 """
 
 import io
@@ -10,20 +14,13 @@ from typing import Any
 import laspy
 import numpy as np
 
-from meshseg._arrays import Floats, Mask
+from meshseg._arrays import Array, Ints, Mask, Points
 from meshseg._errors import MeshsegError
-from meshseg._io.clouds.las.extra_bytes import HEIGHT, LABEL, Extra, keys_of, new_extra, with_ours
-from meshseg._io.clouds.las.layout import check_points
-from meshseg._io.clouds.las.records import (
-    Header,
-    encoded,
-    field,
-    leave_waveforms,
-    read_batches,
-    read_header,
-)
-from meshseg._io.clouds.las.units import units_of
-from meshseg._io.columns import MEANINGFUL, as_word, spread, take, unused
+from meshseg._io.clouds.las.extra_bytes import HEIGHT, LABEL, ExtraDim, new_extra, resolve_clashes
+from meshseg._io.clouds.las.records import Header, encode_las, extra_key, read_batches, read_header
+from meshseg._io.clouds.las.units import read_units
+from meshseg._io.clouds.las.validation import check_points
+from meshseg._io.columns import as_word, is_numeric, spread, storable_dtype, take_columns, unused
 from meshseg._io.losses import leave_all_but, leave_behind
 from meshseg._io.memory import check_memory
 from meshseg._io.paths import extension
@@ -37,156 +34,180 @@ from meshseg._shapes.materials import color_data, unit_colors
 
 _RGB = ("red", "green", "blue")
 
-#: Bytes of memory for a point while it is read, besides twice its record.
-_UNPACKED = 60
+#: The ASPRS class of points that were processed but not assigned to any class.
+_UNCLASSIFIED = 1
+
+#: The ASPRS class of ground points.
+_GROUND = 2
+
+#: Bytes of memory per point while a file is read, in addition to two copies of its record.
+_OVERHEAD_PER_POINT = 60
+
+#: Per-point arrays by name.
+_Columns = dict[str, Array]
+
+#: Extra dimensions, each with the values to store in it.
+_Extras = list[tuple[ExtraDim, Array]]
 
 
 def read(source: Source) -> Cloud:
-    """The points in their real coordinates, with every dimension."""
+    """Read the points in their real coordinates, with every dimension as an attribute."""
     stream = io.BytesIO(source.data)
     header = read_header(source.data, stream)
     check_points(source.data, stream, header.las)
-    count, size = header.las.point_count, header.las.point_format.size
-    cure = "the command `meshseg segment` takes such a file in chunks"
-    check_memory(count * (2 * size + _UNPACKED), f"its {count:,} points", cure)
-    return cloud_of(header, np.concatenate(list(read_batches(stream, header, 0, count))))
+    count, record_size = header.las.point_count, header.las.point_format.size
+    advice = "the command `meshseg segment` processes such a file in chunks"
+    check_memory(count, 2 * record_size + _OVERHEAD_PER_POINT, advice)
+    return records_to_cloud(header, np.concatenate(list(read_batches(stream, header))))
 
 
-def cloud_of(header: Header, records: Any) -> Cloud:
-    """Some records of a file."""
-    points = header.viewed(records)
-    columns = {name: np.array(points[name]) for name in _standard(header)}
-    colors = take(columns, _RGB)
-    for number, (key, extra) in enumerate(zip(_keys(header), header.extras)):
-        columns[key] = extra.values(records[field(number)])
-    full = 65535
+def records_to_cloud(header: Header, records: Array) -> Cloud:
+    """Convert some or all of a file's point records, a structured array, to a cloud."""
+    points = header.wrap_records(records)
+    data = {name: np.array(points[name]) for name in header.standard_dims}
+    colors = take_columns(data, _RGB)
+    for index, (name, extra) in enumerate(zip(header.attribute_names, header.extras)):
+        data[name] = extra.decode(records[extra_key(index)])
+    is_8_bit = False
     if colors is not None and colors.any():
-        full = 255 if colors.max() < 256 else full  # many files hold eight bits, against the rules
-        columns |= color_data(colors, full)
-    metadata = {"las": encoded(header, [], False) + bytes([full == 255])} | units_of(header.las)
-    return Cloud(header.positions(records), point_data=columns, metadata=metadata)
+        is_8_bit = bool(colors.max() < 256)  # common, although the specification requires 16 bits
+        data |= color_data(colors, 255 if is_8_bit else 65535)
+    metadata = read_units(header.las)
+    metadata["las"] = encode_las(header, [], compress=False) + bytes([is_8_bit])
+    return Cloud(header.positions(records), point_data=data, metadata=metadata)
 
 
-def _standard(header: Header) -> dict[str, Any]:
-    """The point format's own dimensions, but for the coordinates."""
-    return {each.name: each for each in list(header.las.point_format.standard_dimensions)[3:]}
-
-
-def _keys(header: Header) -> list[str]:
-    return keys_of(header.extras, [*_standard(header), *MEANINGFUL])
-
-
-def write(given: Shape, result: Segmentation | None, target: Target) -> None:
-    """The points, or a mesh's vertices, with the labels as an extra dimension."""
-    shape = in_space(given)
+def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
+    """Write a cloud's points or a mesh's vertices, with the labels as an extra dimension."""
+    shape = in_space(shape)
     points, data = positions(shape), dict(position_data(shape))
-    placed = np.isfinite(points).all(axis=1)
-    if not placed.any():
+    has_position = np.isfinite(points).all(axis=1)
+    if not has_position.any():
         raise MeshsegError("no point has a position")
-    if not placed.all():
-        leave_behind(f"the {np.count_nonzero(~placed):,} points with no position")
+    if not has_position.all():
+        leave_behind(f"the {np.count_nonzero(~has_position):,} points with no position")
     leave_all_but(shape, "vertex colors", "vertex data", "uv")
     if "las" in shape.metadata:
-        empty, full = shape.metadata["las"][:-1], 255 if shape.metadata["las"][-1] else 65535
-        header = read_header(empty, io.BytesIO(empty))
-        leave_waveforms(header)
+        empty_file, is_8_bit = shape.metadata["las"][:-1], bool(shape.metadata["las"][-1])
+        header = read_header(empty_file, io.BytesIO(empty_file))
+        header.report_lost_waveforms()
     else:
-        header, full = _new_header(points[placed]), 65535
-        data = {"return_number": placed + 0, "number_of_returns": placed + 0} | data
+        header, is_8_bit = _new_header(points[has_position]), False
+        ones = has_position.astype(int)  # each point is the only return of its pulse
+        data = {"return_number": ones, "number_of_returns": ones} | data
         if result is not None and "color" not in data:
             data["color"] = result.colored(result.vertex_labels)
-    ours = {} if result is None else {LABEL: result.vertex_labels}
-    if result is not None and (above := heights(result)) is not None:
-        ours[HEIGHT] = above / shape.metadata.get("z_unit", 1)
-    if result is not None and target.options.classify:
-        if above is None or (on_ground := ground_mask(result)) is None:
-            raise MeshsegError("there is no ground to classify: use the method ground")
-        name = next((each for each in data if each.lower() == "classification"), "classification")
-        classes = data.get(name, np.ones(len(points), np.uint8))
-        data[name] = classified(classes, on_ground, np.isfinite(above))
-    columns = {}
-    if "color" in data and "red" in _standard(header):
-        columns = dict(zip(_RGB, np.rint(unit_colors(data).clip(0, 1) * full).astype("u2").T))
-        if data["color"].shape[1] == 4 and (data["color"][:, 3] < 255).any():
-            data[unused("alpha", data)] = data["color"][:, 3]
-        data = {name: rows for name, rows in data.items() if name not in ("color", "exact_color")}
-    extras = _take_known(header, data, list(ours))
-    columns |= _take_standard(header, data, list(columns))
-    names = [*"xyzXYZ", *_standard(header), *(each.name for each in (*dict(extras), *ours))]
-    extras += [*_new_extras(data, names), *ours.items()]
+
+    added: dict[ExtraDim, Array] = {}
+    if result is not None:
+        added[LABEL] = result.vertex_labels
+        if (height := heights(result)) is not None:
+            added[HEIGHT] = height / shape.metadata.get("z_unit", 1)
+        if target.options.classify:
+            if height is None or (is_ground := ground_mask(result)) is None:
+                raise MeshsegError("there is no ground to classify: use the method ground")
+            key = next((key for key in data if key.lower() == "classification"), "classification")
+            classes = data.get(key, np.full(len(points), _UNCLASSIFIED, np.uint8))
+            data[key] = classified(classes, is_ground, np.isfinite(height))
+
+    # Move each attribute to a dimension that can hold it. What remains gets new extra dimensions.
+    columns = _take_colors(data, is_8_bit) if "red" in header.standard_dims else {}
+    extras = _take_input_extras(header, data, list(added))
+    columns |= _take_standard_dims(header, data, list(columns))
+    extra_names = [extra.name for extra in (*dict(extras), *added)]
+    extras += _create_extras(data, [*"xyzXYZ", *header.standard_dims, *extra_names])
+    extras += added.items()
     header = header.with_extras([extra for extra, _ in extras])
-    columns |= {field(number): rows for number, (_, rows) in enumerate(extras)}
-    kept = slice(None) if placed.all() else placed
+    columns |= {extra_key(index): values for index, (_, values) in enumerate(extras)}
+
+    selection = slice(None) if has_position.all() else has_position  # a slice avoids copies
     try:
-        records = header.blank(int(placed.sum()))
-        records.x, records.y, records.z = points[kept].T
-        for name, rows in columns.items():
-            records[name] = rows[kept]
+        records = header.new_records(int(has_position.sum()))
+        records.x, records.y, records.z = points[selection].T
+        for name, values in columns.items():
+            records[name] = values[selection]
     except (laspy.LaspyException, OverflowError, ValueError) as error:
         raise MeshsegError(f"LAS cannot hold these points: {error}") from error
-    target.write(encoded(header, [records], extension(target.path) == ".laz"))
+    target.write(encode_las(header, [records], compress=extension(target.path) == ".laz"))
 
 
-def classified(classes: Any, on_ground: Mask, judged: Mask) -> Any:
-    """The classes with the ground as 2, and as 1 what was 2 and is judged to be no ground."""
-    return np.where(on_ground, 2, np.where((classes == 2) & judged, 1, classes)).astype(
-        classes.dtype
-    )
+def classified(classes: Ints, is_ground: Mask, is_tested: Mask) -> Ints:
+    """Update the (n,) ASPRS classes of points from a ground filter's result.
+
+    Ground points get class 2. A point of class 2 that the filter tested and found not to be ground
+    gets class 1. All other points keep their class.
+    """
+    demoted = np.where((classes == _GROUND) & is_tested, _UNCLASSIFIED, classes)
+    return np.where(is_ground, _GROUND, demoted).astype(classes.dtype)
 
 
-def _new_header(points: Floats) -> Header:
-    """LAS 1.4 with colours, and the finest decimal scale at which the points fit 32 bits."""
+def _new_header(points: Points) -> Header:
+    """Create a LAS 1.4 header with colours, at the finest decimal scale that fits 32 bits."""
     header = laspy.LasHeader(point_format=7, version="1.4")
     header.generating_software = "meshseg"
-    header.global_encoding.wkt = True  # which this point format requires
+    header.global_encoding.wkt = True  # this point format requires it
     low, high = points.min(axis=0), points.max(axis=0)
-    scales = 10.0 ** np.ceil(np.log10(np.full(3, (high - low).max() or 1.0) / 1e9))
-    if 0 < (plan := (high - low)[:2].max()) < (high - low)[2] / 100:  # as degrees are
-        scales[:2] = 10.0 ** np.ceil(np.log10(plan / 1e9))
+    extent = high - low
+    scales = 10.0 ** np.ceil(np.log10(np.full(3, extent.max() or 1.0) / 1e9))
+    if 0 < extent[:2].max() < extent[2] / 100:  # as when x and y are in degrees
+        scales[:2] = 10.0 ** np.ceil(np.log10(extent[:2].max() / 1e9))
     header.scales = scales
     header.offsets = np.round((low + high) / 2 / (1e6 * scales)) * (1e6 * scales)
     return Header(header, [])
 
 
-def _take_known(header: Header, data: dict[str, Any], ours: list[Extra]) -> list[tuple[Extra, Any]]:
-    """Remove the data that the header's extra dimensions hold, and return it as they store it."""
-    found = []
-    for key, extra in zip(_keys(header), with_ours(header.extras, ours)):
+def _take_colors(data: _Columns, is_8_bit: bool) -> _Columns:
+    """Remove any colours from `data` and return their RGB columns. Alpha stays as an attribute."""
+    if "color" not in data:
+        return {}
+    levels = np.rint(unit_colors(data).clip(0, 1) * (255 if is_8_bit else 65535)).astype("u2")
+    colors = data.pop("color")
+    data.pop("exact_color", None)
+    if colors.shape[1] == 4 and (colors[:, 3] < 255).any():
+        data[unused("alpha", data)] = colors[:, 3]
+    return dict(zip(_RGB, levels.T))
+
+
+def _take_input_extras(header: Header, data: _Columns, added: list[ExtraDim]) -> _Extras:
+    """Remove the attributes that the input's extra dimensions can hold, and return them encoded."""
+    extras = []
+    for name, extra in zip(header.attribute_names, resolve_clashes(header.extras, added)):
         if extra is None:
-            data.pop(key, None)
-        elif key in data and (stored := extra.stored(data[key])) is not None:
-            found.append((extra, stored))
-            del data[key]
-    return found
+            data.pop(name, None)
+        elif name in data and (stored := extra.encode(data[name])) is not None:
+            extras.append((extra, stored))
+            del data[name]
+    return extras
 
 
-def _take_standard(header: Header, data: dict[str, Any], taken: list[str]) -> dict[str, Any]:
-    """Remove the data that the point format's own dimensions hold, and return it by those."""
-    standard, columns = _standard(header), dict[str, Any]()
+def _take_standard_dims(header: Header, data: _Columns, taken: list[str]) -> _Columns:
+    """Remove the attributes that standard dimensions can hold, and return them by dimension."""
+    dimensions, columns = header.standard_dims, dict[str, Array]()
     for name in list(data):
         key = name.lower()
-        free = key not in (*taken, *columns) and (key == name or key not in data)
-        if key in standard and free and _holds(standard[key], data[name]):
-            columns[key] = data.pop(name).astype(standard[key].dtype or "u1")
+        is_free = key not in (*taken, *columns) and (key == name or key not in data)
+        if key in dimensions and is_free and _can_hold(dimensions[key], data[name]):
+            columns[key] = data.pop(name).astype(dimensions[key].dtype or "u1")
     return columns
 
 
-def _new_extras(data: dict[str, Any], taken: list[str]) -> list[tuple[Extra, Any]]:
-    numbers = {name: rows for name, rows in data.items() if rows.dtype.kind in "iufb"}
-    found = []
-    for name, rows in spread(numbers).items():
+def _can_hold(dimension: Any, values: Array) -> bool:
+    """Return whether one of laspy's standard dimensions can store the values without loss."""
+    if values.ndim > 1 or not is_numeric(values):
+        return False
+    if dimension.kind == laspy.DimensionKind.FloatingPoint:
+        return values.dtype.kind == "f" or bool(np.abs(values).max() <= 2**53)
+    is_integral = (values == np.rint(values)).all()
+    return bool(is_integral and dimension.min <= values.min() and values.max() <= dimension.max)
+
+
+def _create_extras(data: _Columns, taken: list[str]) -> _Extras:
+    """Create an extra dimension for each numeric column, with a new name of at most 32 bytes."""
+    extras = []
+    numeric = {name: rows for name, rows in data.items() if is_numeric(rows)}
+    for name, values in spread(numeric).items():
         key = unused(as_word(name)[:32], taken)
         key = key if len(key) <= 32 else f"{as_word(name)[:27]}_{len(taken)}"
         taken = [*taken, key]
-        kind = {"b1": "u1", "f2": "f4"}.get(rows.dtype.str[1:], rows.dtype)
-        found.append((new_extra(key, kind), rows))
-    return found
-
-
-def _holds(dimension: Any, rows: Any) -> bool:
-    if rows.ndim > 1 or rows.dtype.kind not in "iufb":
-        return False
-    if dimension.kind == laspy.DimensionKind.FloatingPoint:
-        return rows.dtype.kind == "f" or bool(np.abs(rows).max() <= 2**53)
-    whole = (rows == np.rint(rows)).all()
-    return bool(whole and dimension.min <= rows.min() and rows.max() <= dimension.max)
+        extras.append((new_extra(key, storable_dtype(values)), values))
+    return extras

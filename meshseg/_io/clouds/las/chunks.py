@@ -1,4 +1,7 @@
-"""A LAS or LAZ file of any size: read, and written again with labels, a chunk at a time."""
+"""Streaming of LAS and LAZ files that are too large for memory.
+
+A file is read a batch of points at a time, and is copied with labels in the same way.
+"""
 
 import mmap
 from collections.abc import Callable, Iterator
@@ -8,75 +11,84 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask
-from meshseg._io.clouds.las import classified, cloud_of
-from meshseg._io.clouds.las.extra_bytes import HEIGHT, LABEL, with_ours
-from meshseg._io.clouds.las.layout import check_points
-from meshseg._io.clouds.las.records import (
-    Header,
-    field,
-    leave_waveforms,
-    read_batches,
-    read_header,
-    write_file,
-)
+from meshseg._arrays import Array, Floats, Labels, Mask
+from meshseg._io.clouds.las import classified, records_to_cloud
+from meshseg._io.clouds.las.extra_bytes import HEIGHT, LABEL, resolve_clashes
+from meshseg._io.clouds.las.records import Header, extra_key, read_batches, read_header, write_las
+from meshseg._io.clouds.las.validation import MIN_HEADER_SIZE, check_points
 from meshseg._io.paths import extension
-from meshseg._io.source import naming_faults
+from meshseg._io.source import translate_read_errors
 from meshseg._io.target import Target
 from meshseg._shapes import Cloud
 
-#: For the points from one place to another: their labels, which are ground, and their heights.
-Answers = Callable[[int, int], tuple[Ints, Mask, Floats | None]]
+#: Maps a range of points (start, stop) to their labels, their ground mask and any heights.
+LabelLookup = Callable[[int, int], tuple[Labels, Mask, Floats | None]]
 
 
 def point_count(path: Path) -> int | None:
-    """The number of points that the header gives; None if this is no plain LAS or LAZ file."""
+    """Return the header's point count, or None unless this is a LAS or LAZ file, not gzipped."""
     try:
         with open(path, "rb") as file:
             head = file.read(255)
     except OSError:
         return None
-    if not head.startswith(b"LASF") or len(head) < 227:
+    if not head.startswith(b"LASF") or len(head) < MIN_HEADER_SIZE:
         return None
-    count = int.from_bytes(head[247:255] if head[25] >= 4 else b"", "little")
+    # LAS 1.4 has a 64-bit count. Every version has the legacy 32-bit count.
+    count = int.from_bytes(head[247:255], "little") if head[25] >= 4 else 0
     return count or int.from_bytes(head[107:111], "little")
 
 
 def clouds_in(path: Path) -> Iterator[Cloud]:
-    """The file's points, in order."""
-    with naming_faults(path), _opened(path) as (header, batches):
-        yield from (cloud_of(header, records) for records in batches)
+    """Yield the file's points in order, as clouds of a bounded size."""
+    with translate_read_errors(path), _open_batches(path) as (header, batches):
+        yield from (records_to_cloud(header, records) for records in batches)
 
 
-def relabel(path: Path, answers: Answers, has_heights: bool, target: Target) -> None:
-    """Write the file again, with every record as it was but for what `answers` adds."""
-    with _opened(path) as (old, batches), target.staging.opened(target.path) as stream:
-        leave_waveforms(old)
-        ours = [LABEL, HEIGHT][: 1 + has_heights]
-        kept = {i: x for i, x in enumerate(with_ours(old.extras, ours)) if x is not None}
-        new = old.with_extras([*kept.values(), *ours])
+def relabel(path: Path, lookup: LabelLookup, has_heights: bool, target: Target) -> None:
+    """Copy a file with its labels added as an extra dimension.
 
-        def labelled() -> Iterator[Any]:
-            start = 0
+    Parameters
+    ----------
+    path : Path
+        The input. Its point records are copied unchanged, except that `target.options.classify`
+        updates their classes.
+    lookup : LabelLookup
+        Gives the results for each batch of points.
+    has_heights : bool
+        Whether `lookup` gives heights above the ground, which become another extra dimension.
+    target : Target
+        The output, which is compressed if its extension is `.laz`.
+    """
+    with _open_batches(path) as (header, batches), target.staging.opened(target.path) as stream:
+        header.report_lost_waveforms()
+        added = [LABEL, HEIGHT] if has_heights else [LABEL]
+        copied = {i: dim for i, dim in enumerate(resolve_clashes(header.extras, added)) if dim}
+        new_header = header.with_extras([*copied.values(), *added])
+
+        def label_batches() -> Iterator[Any]:
+            stop = 0
             for records in batches:
-                labels, on_ground, heights = answers(start, start := start + len(records))
-                made = new.blank(len(records))
-                for name in records.dtype.names[: len(records.dtype.names) - len(old.extras)]:
-                    made.array[name] = records[name]
-                columns = [*(records[field(i)] for i in kept), labels, heights]
-                for number in range(len(new.extras)):
-                    made.array[field(number)] = columns[number]
+                start, stop = stop, stop + len(records)
+                labels, is_ground, heights = lookup(start, stop)
+                output, fields = new_header.new_records(len(records)), records.dtype.names or ()
+                for name in fields[: len(fields) - len(header.extras)]:  # the standard fields
+                    output.array[name] = records[name]
+                columns = [*(records[extra_key(i)] for i in copied), labels, heights]
+                for index in range(len(new_header.extras)):
+                    output.array[extra_key(index)] = columns[index]
                 if target.options.classify and heights is not None:
-                    classes = np.array(made["classification"])
-                    made["classification"] = classified(classes, on_ground, np.isfinite(heights))
-                yield made
+                    classes = np.array(output["classification"])
+                    output["classification"] = classified(classes, is_ground, np.isfinite(heights))
+                yield output
 
-        write_file(stream, new, labelled(), extension(target.path) == ".laz")
+        write_las(stream, new_header, label_batches(), compress=extension(target.path) == ".laz")
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[Header, Iterator[Any]]]:
+def _open_batches(path: Path) -> Iterator[tuple[Header, Iterator[Array]]]:
+    """Validate a file, and give its header and an iterator over its batches of records."""
     with open(path, "rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
         header = read_header(data, stream)
         check_points(data, stream, header.las)
-        yield header, read_batches(stream, header, 0, header.las.point_count)
+        yield header, read_batches(stream, header)

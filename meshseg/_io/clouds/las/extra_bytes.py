@@ -1,149 +1,161 @@
-"""The extra dimensions of a LAS file. Each keeps its descriptor whole, which laspy does not."""
+"""The extra dimensions of a LAS file, as the Extra Bytes record of LAS 1.4 describes them.
+
+Each dimension keeps its 192-byte descriptor verbatim, which laspy does not, so that it is written
+back unchanged. Byte 2 of a descriptor is the data type, and byte 3 holds the option bits. Data type
+0 means untyped bytes, and byte 3 is then their count.
+"""
 
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from meshseg._arrays import Array
 from meshseg._errors import MeshsegError
-from meshseg._io.columns import SEGMENT, unused
+from meshseg._io.columns import SEGMENT, is_numeric, unused
 from meshseg._io.text import decode
 
-#: The bytes of a descriptor, and where its fields are.
-_SIZE, _NAME, _NO_DATA, _SCALE, _OFFSET, _DESCRIPTION = 192, 4, 40, 112, 136, 160
+#: Bytes in a descriptor.
+_DESCRIPTOR_SIZE = 192
 
-#: The bits of a descriptor's options.
-_HAS_NO_DATA, _HAS_SCALE, _HAS_OFFSET = 1, 8, 16
+#: The byte offset of each field of a descriptor. The name and the description have 32 bytes each.
+_FIELD_OFFSETS = {"name": 4, "no_data": 40, "scale": 112, "offset": 136, "description": 160}
 
-#: The data types from 1 on. The next ten are pairs of these, and the ten after that triples.
-_TYPES = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8")
+#: The option bit that says whether each optional field is set.
+_OPTION_BITS = {"no_data": 1, "scale": 8, "offset": 16}
 
-#: Plain bytes have their count in place of the options, and laspy takes a higher one for a scale.
-_MOST_PLAIN = 7
+#: Data types 1 to 10. Types 11 to 20 are pairs of these, and types 21 to 30 are triples.
+_DATA_TYPES = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8")
 
-#: How the descriptions of the dimensions that we add begin, so that the next run replaces them.
-_OURS = "meshseg "
+#: The most bytes that we put in one untyped dimension. laspy misreads a higher count as the option
+#: bit for a scale.
+_MAX_UNTYPED = 7
+
+#: Begins the description of each dimension that we add, so that a later run can replace it.
+_MESHSEG_PREFIX = "meshseg "
 
 
 @dataclass(frozen=True)
-class Extra:
-    """One extra dimension."""
+class ExtraDim:
+    """One extra dimension of a point record."""
 
     descriptor: bytes
 
     @property
     def name(self) -> str:
-        return self._text(_NAME)
+        return self._text("name")
 
     @property
-    def is_ours(self) -> bool:
-        return self._text(_DESCRIPTION).startswith(_OURS)
+    def is_from_meshseg(self) -> bool:
+        return self._text("description").startswith(_MESHSEG_PREFIX)
 
     @property
-    def dtype(self) -> np.dtype[Any]:
-        """Of one point's value, as it is stored."""
-        more, kind = divmod(self.descriptor[2] - 1, 10)
-        base, count = (_TYPES[kind], more + 1) if self.descriptor[2] else ("u1", self.descriptor[3])
+    def dtype(self) -> np.dtype:
+        """The type in which one point's value is stored. A pair or triple is a subarray type."""
+        data_type, options = self.descriptor[2:4]
+        extra_count, index = divmod(data_type - 1, len(_DATA_TYPES))
+        base, count = (_DATA_TYPES[index], extra_count + 1) if data_type else ("u1", options)
         return np.dtype(f"<{base}" if count == 1 else (f"<{base}", (count,)))
 
-    def renamed(self, name: str) -> "Extra":
-        """The same under another name."""
-        rest = self.descriptor[_NAME + 32 :]
-        return Extra(self.descriptor[:_NAME] + struct.pack("32s", name.encode()) + rest)
+    def with_name(self, name: str) -> "ExtraDim":
+        """Return a copy with another name."""
+        descriptor = bytearray(self.descriptor)
+        struct.pack_into("32s", descriptor, _FIELD_OFFSETS["name"], name.encode())
+        return ExtraDim(bytes(descriptor))
 
-    def values(self, stored: Any) -> Any:
-        """What the stored numbers mean. Integers that a float would round stay as they are."""
-        if not self._has(_HAS_SCALE | _HAS_OFFSET):
+    def decode(self, stored: Array) -> Array:
+        """Apply the scale and offset to stored values, unless that would round large integers."""
+        if not self._has("scale", "offset"):
             return np.array(stored)
-        scale, offset = self._scaling()
+        scale, offset = self._scale_and_offset()
         values = stored * scale + offset
-        exact = stored.dtype.kind == "f" or np.array_equal(self.stored(values), stored)
-        return values if exact else np.array(stored)
+        is_exact = stored.dtype.kind == "f" or np.all(self.encode(values) == stored)
+        return values if is_exact else np.array(stored)
 
-    def stored(self, values: Any) -> Any:
-        """The numbers to store, or None if this dimension cannot hold the values."""
-        kind = self.dtype.base
-        if values.shape[1:] != self.dtype.shape or values.dtype.kind not in "iufb":
+    def encode(self, values: Array) -> Array | None:
+        """Convert values to the stored type, or return None if this dimension cannot hold them."""
+        dtype = self.dtype.base
+        if values.shape[1:] != self.dtype.shape or not is_numeric(values):
             return None
-        if not self._has(_HAS_SCALE | _HAS_OFFSET) or values.dtype.kind != "f":
-            stored = values.astype(kind)
+        if not self._has("scale", "offset") or values.dtype.kind != "f":
+            stored = values.astype(dtype)
             return stored if np.array_equal(stored, values, equal_nan=True) else None
-        scale, offset = self._scaling()
-        wanted = (values - offset) / scale
-        wanted = wanted if kind.kind == "f" else np.rint(wanted)
-        stored, absent = wanted.astype(kind), np.zeros(values.shape, bool)
-        if self._has(_HAS_NO_DATA):
-            no_data = self._numbers(_NO_DATA, f"<{kind.kind}8").astype(kind)
-            absent = (values == no_data * scale + offset) | (np.isnan(values) & (kind.kind != "f"))
-            stored = np.where(absent, no_data, stored)
-        return stored if kind.kind == "f" or (absent | (stored == wanted)).all() else None
+        scale, offset = self._scale_and_offset()
+        is_float = dtype.kind == "f"
+        unscaled = (values - offset) / scale if is_float else np.rint((values - offset) / scale)
+        stored, is_missing = unscaled.astype(dtype), np.zeros(values.shape, bool)
+        if self._has("no_data"):
+            no_data = self._numbers("no_data", f"<{dtype.kind}8").astype(dtype)
+            is_missing = (values == no_data * scale + offset) | (np.isnan(values) & (not is_float))
+            stored = np.where(is_missing, no_data, stored)
+        return stored if is_float or (is_missing | (stored == unscaled)).all() else None
 
-    def _scaling(self) -> tuple[Any, Any]:
-        scale = self._numbers(_SCALE, "<f8") if self._has(_HAS_SCALE) else np.ones(1)
-        return scale, self._numbers(_OFFSET, "<f8") if self._has(_HAS_OFFSET) else 0
+    def _scale_and_offset(self) -> tuple[Array, Array | int]:
+        scale = self._numbers("scale", "<f8") if self._has("scale") else np.ones(1)
+        return scale, self._numbers("offset", "<f8") if self._has("offset") else 0
 
-    def _has(self, bits: int) -> bool:
-        return bool(self.descriptor[2] and self.descriptor[3] & bits)
+    def _has(self, *fields: str) -> bool:
+        """Return whether any of these optional fields is set."""
+        data_type, options = self.descriptor[2:4]
+        return data_type != 0 and any(options & _OPTION_BITS[field] for field in fields)
 
-    def _numbers(self, at: int, kind: str) -> Any:
-        return np.frombuffer(self.descriptor, kind, (*self.dtype.shape, 1)[0], at)
+    def _numbers(self, field: str, dtype: str) -> Array:
+        """Read a numeric field, which has one number per component of the dimension."""
+        count = self.dtype.shape[0] if self.dtype.shape else 1
+        return np.frombuffer(self.descriptor, dtype, count, _FIELD_OFFSETS[field])
 
-    def _text(self, at: int) -> str:
-        return decode(self.descriptor[at : at + 32].split(b"\0")[0])
-
-
-def new_extra(name: str, kind: Any, ours: str = "") -> Extra:
-    """A dimension of single numbers. `ours` describes one that the next run is to replace."""
-    return _described(_TYPES.index(np.dtype(kind).str[1:]) + 1, 0, name, ours and _OURS + ours)
-
-
-def _described(kind: int, options: int, name: str, description: str) -> Extra:
-    return Extra(struct.pack("2xBB32s124x32s", kind, options, name.encode(), description.encode()))
+    def _text(self, field: str) -> str:
+        return decode(self.descriptor[_FIELD_OFFSETS[field] :][:32].split(b"\0")[0])
 
 
-LABEL = new_extra(SEGMENT, np.int32, "label")
+def new_extra(name: str, dtype: DTypeLike, description: str = "") -> ExtraDim:
+    """Create a dimension that holds one number per point."""
+    return _pack_descriptor(_DATA_TYPES.index(np.dtype(dtype).str[1:]) + 1, 0, name, description)
 
-#: Under the name that PDAL knows.
-HEIGHT = new_extra("HeightAboveGround", np.float32, "height")
+
+def _pack_descriptor(data_type: int, options: int, name: str, description: str) -> ExtraDim:
+    texts = name.encode(), description.encode()
+    return ExtraDim(struct.pack("2xBB32s124x32s", data_type, options, *texts))
 
 
-def extras_in(descriptors: bytes, size: int) -> list[Extra]:
-    """The dimensions of a point's `size` extra bytes, with some for those that none describes."""
+#: The dimension for segment labels.
+LABEL = new_extra(SEGMENT, np.int32, _MESHSEG_PREFIX + "label")
+
+#: The dimension for heights above the ground, under the name that PDAL uses.
+HEIGHT = new_extra("HeightAboveGround", np.float32, _MESHSEG_PREFIX + "height")
+
+
+def parse_descriptors(descriptors: bytes, size: int) -> list[ExtraDim]:
+    """Divide a point's `size` extra bytes into dimensions. Undescribed bytes are left untyped."""
     extras = []
-    for at in range(0, len(descriptors) - _SIZE + 1, _SIZE):
-        extra = Extra(descriptors[at : at + _SIZE])
-        if size == 0 or extra.descriptor[2] > 3 * len(_TYPES):
+    for start in range(0, len(descriptors) - _DESCRIPTOR_SIZE + 1, _DESCRIPTOR_SIZE):
+        extra = ExtraDim(descriptors[start : start + _DESCRIPTOR_SIZE])
+        if size == 0 or extra.descriptor[2] > 3 * len(_DATA_TYPES):  # an unknown data type
             break
         if extra.dtype.itemsize > size:
-            raise MeshsegError(f"the points have no room for the extra dimension {extra.name!r}")
+            raise MeshsegError(f"the points are too short for the extra dimension {extra.name!r}")
         extras += [extra] if extra.dtype.itemsize else []
         size -= extra.dtype.itemsize
-    for at in range(0, size, _MOST_PLAIN):
-        name = f"ExtraBytes_{at}" if at else "ExtraBytes"
-        extras.append(_described(0, min(size - at, _MOST_PLAIN), name, "undescribed"))
+    for start in range(0, size, _MAX_UNTYPED):
+        name = f"ExtraBytes_{start}" if start else "ExtraBytes"
+        extras.append(_pack_descriptor(0, min(size - start, _MAX_UNTYPED), name, "undescribed"))
     return extras
 
 
-def keys_of(extras: Sequence[Extra], taken: Sequence[str]) -> list[str]:
-    """A distinct name in a cloud's data for each. A file's names may be empty or repeat."""
-    keys: list[str] = []
-    for extra in extras:
-        name = extra.name or "unnamed"
-        is_normal = name == "normal" and extra.dtype.shape == (3,)
-        keys.append(unused(name, [*(each for each in taken if not is_normal), *keys]))
-    return keys
+def resolve_clashes(extras: Sequence[ExtraDim], added: Sequence[ExtraDim]) -> list[ExtraDim | None]:
+    """Return a file's `extras`, adjusted so that none has the name of a dimension in `added`.
 
+    A clashing dimension from an earlier run of meshseg becomes None, since the new one replaces it.
+    Any other clashing dimension gets the prefix `original_`.
+    """
+    added_names = [extra.name for extra in added]
+    taken = [*added_names, *(extra.name for extra in extras)]
 
-def with_ours(extras: Sequence[Extra], ours: Sequence[Extra]) -> list[Extra | None]:
-    """The file's own dimensions beside ours: None for one of an earlier run; others make way."""
-    names = [each.name for each in ours]
-    taken = [*names, *(each.name for each in extras)]
-
-    def beside(extra: Extra) -> Extra | None:
-        if extra.name not in names:
+    def resolve(extra: ExtraDim) -> ExtraDim | None:
+        if extra.name not in added_names:
             return extra
-        return None if extra.is_ours else extra.renamed(unused(extra.name, taken))
+        return None if extra.is_from_meshseg else extra.with_name(unused(extra.name, taken))
 
-    return list(map(beside, extras))
+    return list(map(resolve, extras))

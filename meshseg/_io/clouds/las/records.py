@@ -1,4 +1,9 @@
-"""A LAS file as a header and batches of records. laspy sees the extra bytes only by number."""
+"""Low-level LAS input and output: the header, and point records in batches.
+
+The descriptors of extra dimensions are hidden from laspy, which would not preserve them. It sees
+the dimensions only as plain fields called `extra_0`, `extra_1` and so on. A VLR is one of the
+header's variable-length records, and an EVLR is an extended one, which follows the points.
+"""
 
 import copy
 import io
@@ -12,142 +17,152 @@ import laspy
 import lazrs
 import numpy as np
 
-from meshseg._arrays import Floats
+from meshseg._arrays import Array, Points
 from meshseg._errors import MeshsegError
-from meshseg._io.clouds.las.extra_bytes import Extra, extras_in
-from meshseg._io.clouds.las.layout import check_layout, record_places
+from meshseg._io.clouds.las.extra_bytes import ExtraDim, parse_descriptors
+from meshseg._io.clouds.las.validation import check_header, find_vlr_offsets
+from meshseg._io.columns import RESERVED_NAMES, unused
 from meshseg._io.losses import leave_behind
 
-#: The user and the number of the record that describes the extra bytes.
-_DESCRIPTORS = ("LASF_Spec", 4)
+#: The user ID and record ID of the VLR that describes the extra dimensions.
+_EXTRA_BYTES_VLR = ("LASF_Spec", 4)
 
-#: Stands for that user while laspy reads the header.
-_HIDDEN = "meshseg hidden"
+#: Replaces that user ID while laspy parses the header.
+_HIDDEN_USER_ID = "meshseg hidden"
 
-#: Indices of the points, which would be stale.
-_INDICES = (("copc", 1), ("copc", 1000), ("LAStools", 30))
+#: The IDs of spatial indices. They are not written, because they would be stale.
+_INDEX_VLRS = (("copc", 1), ("copc", 1000), ("LAStools", 30))
 
-#: Bytes of points unpacked at a time, so that memory follows the data and not the header's claim.
+#: Bytes of point records read at a time, so that memory use follows the actual data and not the
+#: declared count.
 _BATCH = 2**25
 
 
 @dataclass(frozen=True)
 class Header:
-    """laspy's header, in which extra dimension i is `field(i)`; and what those really are."""
+    """The header of a LAS file."""
 
+    #: laspy's header, in which extra dimension i is the field `extra_key(i)`.
     las: Any
-    extras: Sequence[Extra]
+    #: The descriptors of the extra dimensions.
+    extras: Sequence[ExtraDim]
 
-    def with_extras(self, extras: Sequence[Extra]) -> "Header":
-        """A copy for records with these extra dimensions."""
+    @property
+    def standard_dims(self) -> dict[str, Any]:
+        """laspy's description of each standard dimension by name, without X, Y and Z."""
+        return {dim.name: dim for dim in list(self.las.point_format.standard_dimensions)[3:]}
+
+    @property
+    def attribute_names(self) -> list[str]:
+        """A distinct attribute name for each extra dimension. A file's may be empty or repeated."""
+        reserved, names = [*self.standard_dims, *RESERVED_NAMES], list[str]()
+        for extra in self.extras:
+            is_normal = extra.name == "normal" and extra.dtype.shape == (3,)
+            names.append(unused(extra.name or "unnamed", names if is_normal else reserved + names))
+        return names
+
+    def with_extras(self, extras: Sequence[ExtraDim]) -> "Header":
+        """Return a copy whose point records have these extra dimensions."""
+        point_format = laspy.PointFormat(self.las.point_format.id)
+        for index, extra in enumerate(extras):
+            point_format.add_extra_dimension(laspy.ExtraBytesParams(extra_key(index), extra.dtype))
         las = copy.deepcopy(self.las)
-        las.point_format = _point_format(las.point_format.id, extras)
-        las.vlrs.extract("ExtraBytesVlr")
+        las.point_format = point_format
+        las.vlrs.extract("ExtraBytesVlr")  # laspy has just added it, but `write_las` writes ours
         return Header(las, extras)
 
-    def blank(self, count: int) -> Any:
-        """Records of zeros."""
+    def new_records(self, count: int) -> Any:
+        """Create laspy point records that are filled with zeros."""
         return laspy.ScaleAwarePointRecord.zeros(count, header=self.las)
 
-    def viewed(self, array: Any) -> Any:
-        """An array of records as laspy's, which knows the fields of a few bits."""
+    def wrap_records(self, records: Array) -> Any:
+        """Wrap a structured array as laspy point records, which can unpack bit fields."""
         las = self.las
-        return laspy.ScaleAwarePointRecord(array, las.point_format, las.scales, las.offsets)
+        return laspy.ScaleAwarePointRecord(records, las.point_format, las.scales, las.offsets)
 
-    def positions(self, array: Any) -> Floats:
-        """(n, 3): the real coordinates."""
-        return (
-            np.stack([array[axis] for axis in "XYZ"], axis=1) * self.las.scales + self.las.offsets
-        )
+    def positions(self, records: Array) -> Points:
+        """Return the (n, 3) real coordinates of a structured array of records."""
+        integers = np.stack([records[axis] for axis in "XYZ"], axis=1)
+        return integers * self.las.scales + self.las.offsets
+
+    def report_lost_waveforms(self) -> None:
+        """Report a loss if the points refer to waveforms, which are stored outside the records."""
+        # Bits 1 and 2 of the global encoding mark internal and external waveform data.
+        if self.las.point_format.has_waveform_packet and self.las.global_encoding.value & 0b110:
+            leave_behind("the waveforms")
 
 
-def field(number: int) -> str:
-    """The name of an extra dimension in an array of records."""
-    return f"extra_{number}"
-
-
-def _point_format(number: int, extras: Sequence[Extra]) -> Any:
-    point_format = laspy.PointFormat(number)
-    for place, extra in enumerate(extras):
-        point_format.add_extra_dimension(laspy.ExtraBytesParams(field(place), extra.dtype))
-    return point_format
+def extra_key(index: int) -> str:
+    """Return the field name of an extra dimension in an array of records."""
+    return f"extra_{index}"
 
 
 def read_header(data: Any, stream: Any) -> Header:
-    """The header of a file, which is given both as bytes or a map of them, and as a stream."""
-    check_layout(data)
-    head = bytearray(data[: struct.unpack_from("<I", data, 96)[0]])
-    for at in record_places(head):
-        user, number = struct.unpack_from("<2x16sH", head, at)
-        if (user.split(b"\0")[0].decode("latin-1"), number) == _DESCRIPTORS:
-            struct.pack_into("16s", head, at + 2, _HIDDEN.encode())
-    with _as_damage():
+    """Parse the header of a file, given both as `data` (bytes or a memory map) and as a stream."""
+    check_header(data)
+    (points_start,) = struct.unpack_from("<I", data, 96)
+    head = bytearray(data[:points_start])
+    for offset in find_vlr_offsets(head):
+        user_id, record_id = struct.unpack_from("<2x16sH", head, offset)
+        if (user_id.split(b"\0")[0].decode("latin-1"), record_id) == _EXTRA_BYTES_VLR:
+            struct.pack_into("16s", head, offset + 2, _HIDDEN_USER_ID.encode())
+    with _translate_library_errors():
         las = laspy.LasHeader.read_from(io.BytesIO(head))
         las.read_evlrs(stream)
     descriptors = b""
-    for records in (las.vlrs, las.evlrs or []):
-        for each in list(records):
-            if each.user_id == _HIDDEN or (each.user_id, each.record_id) == _DESCRIPTORS:
-                descriptors += each.record_data_bytes()
-                records[:] = [other for other in records if other is not each]
-    extras = extras_in(descriptors, las.point_format.num_extra_bytes)
+    for vlrs in (las.vlrs, las.evlrs or []):
+        for vlr in list(vlrs):
+            if vlr.user_id == _HIDDEN_USER_ID or (vlr.user_id, vlr.record_id) == _EXTRA_BYTES_VLR:
+                descriptors += vlr.record_data_bytes()
+                vlrs[:] = [other for other in vlrs if other is not vlr]
+    extras = parse_descriptors(descriptors, las.point_format.num_extra_bytes)
     return Header(las, extras).with_extras(extras)
 
 
-def read_batches(stream: Any, header: Header, start: int, stop: int) -> Iterator[Any]:
-    """The records from `start` to `stop`, in arrays of a bounded size."""
-    kind = header.las.point_format.dtype()
-    with _as_damage():
+def read_batches(stream: Any, header: Header) -> Iterator[Array]:
+    """Yield all point records in order, as structured arrays of a bounded size."""
+    dtype, count = header.las.point_format.dtype(), header.las.point_count
+    batch_size = _BATCH // dtype.itemsize
+    with _translate_library_errors():
         stream.seek(header.las.offset_to_point_data)
+        read_into = stream.readinto
         if header.las.are_points_compressed:
             settings = header.las.vlrs.get("LasZipVlr")[0].record_data
-            if lazrs.LazVlr(settings).item_size() != kind.itemsize:
-                raise MeshsegError("the header and the compressor differ on the size of a point")
-            unpacker = lazrs.LasZipDecompressor(stream, settings)
-            fill, at = unpacker.decompress_many, _chunk_start(settings, start)
-            if at:
-                unpacker.seek(at)
-        else:
-            stream.seek(start * kind.itemsize, io.SEEK_CUR)
-            fill, at = stream.readinto, start
-        while at < stop:
-            count = min((start if at < start else stop) - at, _BATCH // kind.itemsize)
-            fill(buffer := bytearray(count * kind.itemsize))
-            if at >= start:
-                yield np.frombuffer(buffer, kind)
-            at += count
-
-
-def _chunk_start(settings: bytes, point: int) -> int:
-    """The nearest point before this one that lazrs seeks rightly: it needs chunks of one size."""
-    compressor, size = struct.unpack_from("<H10xI", settings)
-    return point - point % size if compressor > 1 and 0 < size < 2**32 - 1 else 0
+            if lazrs.LazVlr(settings).item_size() != dtype.itemsize:
+                raise MeshsegError("the header and the LASzip record give different point sizes")
+            read_into = lazrs.LasZipDecompressor(stream, settings).decompress_many
+        for start in range(0, count, batch_size):
+            read_into(buffer := bytearray(min(batch_size, count - start) * dtype.itemsize))
+            yield np.frombuffer(buffer, dtype)
 
 
 @contextmanager
-def _as_damage() -> Iterator[None]:
+def _translate_library_errors() -> Iterator[None]:
     try:
         yield
-    except BaseException as error:  # a panic in the Rust decompressor is no Exception
+    except BaseException as error:  # a panic in the Rust decompressor is not an Exception
         if isinstance(error, laspy.LaspyException) or type(error).__name__ == "PanicException":
             raise MeshsegError(f"the file is damaged: {type(error).__name__} {error}") from error
         raise
 
 
-def write_file(stream: Any, header: Header, batches: Iterable[Any], compress: bool) -> None:
-    """A whole file. Names in a header should be ASCII, but are often not, and stay as they are."""
+def write_las(stream: Any, header: Header, batches: Iterable[Any], compress: bool) -> None:
+    """Write a whole LAS file, or with `compress` a LAZ file, from batches of laspy records.
+
+    Text in a header should be ASCII but often is not. It is kept as it is wherever laspy allows.
+    """
     las = copy.deepcopy(header.las)
-    for records in (las.vlrs, las.evlrs or []):
-        records[:] = [each for each in records if (each.user_id, each.record_id) not in _INDICES]
-    for each in las.evlrs or []:
-        if isinstance(each.description, bytes):  # which laspy writes only for the other records
-            each._description = each.description.decode("ascii", "ignore")
-    if las.version.minor == 0:  # laspy cannot write 1.0, whose layout is that of 1.1
+    for vlrs in (las.vlrs, las.evlrs or []):
+        vlrs[:] = [vlr for vlr in vlrs if (vlr.user_id, vlr.record_id) not in _INDEX_VLRS]
+    for evlr in las.evlrs or []:
+        if isinstance(evlr.description, bytes):  # laspy can write non-ASCII bytes only in a VLR
+            evlr._description = evlr.description.decode("ascii", "ignore")
+    if las.version.minor == 0:  # laspy cannot write 1.0, which has the same layout as 1.1
         las.version = laspy.header.Version(1, 1)
     if descriptors := b"".join(extra.descriptor for extra in header.extras):
-        if len(descriptors) >= 2**16:
+        if len(descriptors) >= 2**16:  # a VLR's length has 16 bits
             raise MeshsegError(f"LAS cannot hold {len(header.extras):,} extra dimensions")
-        las.vlrs.append(laspy.VLR(*_DESCRIPTORS, "Extra Bytes Record", descriptors))
+        las.vlrs.append(laspy.VLR(*_EXTRA_BYTES_VLR, "Extra Bytes Record", descriptors))
     backend = laspy.LazBackend.Lazrs if compress else None
     try:
         with laspy.LasWriter(stream, las, compress, backend, False, "ignore") as writer:
@@ -159,13 +174,7 @@ def write_file(stream: Any, header: Header, batches: Iterable[Any], compress: bo
         raise MeshsegError(f"cannot write these points as LAS: {error}") from error
 
 
-def encoded(header: Header, batches: Iterable[Any], compress: bool) -> bytes:
-    """`write_file`, in memory."""
-    write_file(stream := io.BytesIO(), header, batches, compress)
+def encode_las(header: Header, batches: Iterable[Any], compress: bool) -> bytes:
+    """Return the bytes that `write_las` writes."""
+    write_las(stream := io.BytesIO(), header, batches, compress)
     return stream.getvalue()
-
-
-def leave_waveforms(header: Header) -> None:
-    """Say so if the points refer to waveforms, which lie outside their records."""
-    if header.las.point_format.has_waveform_packet and header.las.global_encoding.value & 0b110:
-        leave_behind("the waveforms")

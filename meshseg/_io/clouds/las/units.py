@@ -1,73 +1,97 @@
-"""The units of a LAS file's coordinates, from its WKT or its GeoTIFF keys."""
+"""The units of a LAS file's coordinates, from its coordinate reference system (CRS).
+
+The CRS is stored as OGC well-known text (WKT, version 1 or 2) or as GeoTIFF keys. Only two facts
+are extracted: whether x and y are in degrees, and how the unit of z relates to theirs.
+"""
 
 import re
 import struct
 from typing import Any
 
-_WKT, _KEYS = 2112, 34735
+from meshseg._shapes.metadata import Metadata
 
-#: GeoTIFF's keys: the kind of system (2 is geographic), the unit of x and y, and that of z.
-_MODEL, _GEOGRAPHIC, _PROJECTED, _PLAN_UNIT, _VERTICAL, _Z_UNIT = 1024, 2048, 3072, 3076, 4096, 4099
+# The IDs of the variable-length records that hold a CRS.
+_WKT_RECORD = 2112
+_GEOTIFF_RECORD = 34735
 
-#: Metres, by EPSG code: of a unit; and of the unit of NAVD88 and NGVD29 in feet.
-_METRES = {9001: 1.0, 9002: 0.3048, 9003: 1200 / 3937}
-_IN_FEET = {8228: 0.3048, 6360: 1200 / 3937, 5702: 1200 / 3937}
+# GeoTIFF keys.
+_MODEL_TYPE = 1024  # its value is 2 for a geographic CRS
+_GEOGRAPHIC_CRS = 2048
+_PROJECTED_CRS = 3072
+_LINEAR_UNIT = 3076
+_VERTICAL_CRS = 4096
+_VERTICAL_UNIT = 4099
+
+#: Metres per unit, by the EPSG codes of the metre, the foot and the US survey foot.
+_UNIT_METERS = {9001: 1.0, 9002: 0.3048, 9003: 1200 / 3937}
+
+#: Metres per unit, by the EPSG codes of the vertical systems NAVD88 and NGVD29 in feet.
+_VERTICAL_CRS_METERS = {8228: 0.3048, 6360: 1200 / 3937, 5702: 1200 / 3937}
+
+#: Whether x and y are in degrees, metres per unit of x and y, and metres per unit of z. Each is
+#: None if the CRS does not say.
+_Units = tuple[bool | None, float | None, float | None]
 
 
-def units_of(header: Any) -> dict[str, Any]:
-    """What a cloud's metadata has of `degrees` and `z_unit`."""
+def read_units(header: Any) -> Metadata:
+    """Return the metadata `degrees` and `z_unit`, where laspy's header implies them."""
     records = {
-        each.record_id: each.record_data_bytes()
-        for each in (*header.vlrs, *(header.evlrs or ()))
-        if each.user_id in ("LASF_Projection", "liblas") and each.record_id in (_WKT, _KEYS)
+        vlr.record_id: vlr.record_data_bytes()
+        for vlr in (*header.vlrs, *(header.evlrs or ()))
+        if vlr.user_id in ("LASF_Projection", "liblas")
+        and vlr.record_id in (_WKT_RECORD, _GEOTIFF_RECORD)
     }
-    degrees, plan, z = _from_wkt(records.get(_WKT, b"").decode("latin-1").upper())
-    if degrees is None:
-        degrees, plan, z = _from_keys(records.get(_KEYS, b""))
-    if degrees is None and 0 < 1000 * max(header.scales[:2]) <= header.scales[2]:
-        degrees = True  # nothing else is stored so much finer than its heights
-    units: dict[str, Any] = {"degrees": True} if degrees else {}
-    plan = 1.0 if degrees else plan
-    if plan and z and 0.001 < abs(z / plan - 1) < 1e4:
-        units["z_unit"] = z / plan
-    return units
+    is_degrees, xy_meters, z_meters = _parse_wkt(records.get(_WKT_RECORD, b""))
+    if is_degrees is None:
+        is_degrees, xy_meters, z_meters = _parse_geotiff_keys(records.get(_GEOTIFF_RECORD, b""))
+    if is_degrees is None:  # only degrees are stored 1,000 times more finely than heights
+        is_degrees = 0 < 1000 * max(header.scales[:2]) <= header.scales[2]
+    metadata: Metadata = {"degrees": True} if is_degrees else {}
+    xy_meters = 1.0 if is_degrees else xy_meters
+    if xy_meters and z_meters and 0.001 < abs(z_meters / xy_meters - 1) < 1e4:
+        metadata["z_unit"] = z_meters / xy_meters
+    return metadata
 
 
-def _from_wkt(text: str) -> tuple[bool | None, float | None, float | None]:
-    """Whether it is in degrees, and the metres in a unit of x and of z; None for what is unsaid."""
-    text = re.sub(r'"[^"]*"', "", text).replace("(", "[").replace(")", "]")
-    text = text.partition("TARGETCRS")[0]
-    z = _last_unit(_node(text, r"VERT_?CS|VERT(ICAL)?CRS"))
-    if projected := _node(text, r"PROJCS|PROJ(ECTED)?CRS"):
-        base = _node(projected, r"GEOGCS|BASEGEO[GD]CRS")
-        return False, _last_unit(projected.replace(base, "")), z
+def _parse_wkt(data: bytes) -> _Units:
+    # Drop the quoted names, which may contain anything, and the target of a bound CRS.
+    text = re.sub(r'"[^"]*"', "", data.decode("latin-1").upper())
+    text = text.replace("(", "[").replace(")", "]").partition("TARGETCRS")[0]
+    z_meters = _last_length_unit(_find_node(text, r"VERT_?CS|VERT(ICAL)?CRS"))
+    if projected := _find_node(text, r"PROJCS|PROJ(ECTED)?CRS"):
+        base = _find_node(projected, r"GEOGCS|BASEGEO[GD]CRS")
+        return False, _last_length_unit(projected.replace(base, "")), z_meters
     if re.search(r"\bGEOGCS|\bGEOG(RAPHIC)?CRS|\bCS\s*\[\s*ELLIPSOIDAL", text):
-        return True, None, z
+        return True, None, z_meters
     return (False if "[" in text else None), None, None
 
 
-def _node(text: str, keywords: str) -> str:
-    """The first node with one of these keywords, up to its closing bracket."""
-    if (found := re.search(rf"\b({keywords})\s*\[", text)) is None:
+def _find_node(text: str, keywords: str) -> str:
+    """Return the first WKT node whose keyword matches, up to its closing bracket; or ""."""
+    if (opening := re.search(rf"\b({keywords})\s*\[", text)) is None:
         return ""
     depth = 1
-    for bracket in re.compile(r"[][]").finditer(text, found.end()):
+    for bracket in re.compile(r"[][]").finditer(text, opening.end()):
         depth += 1 if bracket[0] == "[" else -1
         if depth == 0:
-            return text[found.start() : bracket.end()]
-    return text[found.start() :]
+            return text[opening.start() : bracket.end()]
+    return text[opening.start() :]
 
 
-def _last_unit(node: str) -> float | None:
-    units = re.findall(r"\b(?:LENGTH)?UNIT\s*\[\s*,\s*(\d*\.?\d+(?:E[-+]?\d+)?)", node)
-    return float(units[-1]) if units else None
+def _last_length_unit(node: str) -> float | None:
+    """Return the length in metres of the last unit in a WKT node."""
+    factors = re.findall(r"\b(?:LENGTH)?UNIT\s*\[\s*,\s*(\d*\.?\d+(?:E[-+]?\d+)?)", node)
+    return float(factors[-1]) if factors else None
 
 
-def _from_keys(data: bytes) -> tuple[bool | None, float | None, float | None]:
+def _parse_geotiff_keys(data: bytes) -> _Units:
+    # After an 8-byte header, each entry is a key, a location, a count and a value. The value is
+    # stored in the entry itself if the location is 0.
     entries = struct.iter_unpack("<4H", data[8 : len(data) // 8 * 8])
-    keys = {key: value for key, elsewhere, _, value in entries if not elsewhere}
-    if not keys.keys() & {_MODEL, _GEOGRAPHIC, _PROJECTED}:
+    keys = {key: value for key, location, _, value in entries if location == 0}
+    if not keys.keys() & {_MODEL_TYPE, _GEOGRAPHIC_CRS, _PROJECTED_CRS}:
         return None, None, None
-    degrees = keys.get(_MODEL, 2) == 2 and not keys.get(_PROJECTED)
-    z = _METRES.get(keys.get(_Z_UNIT, 0)) or _IN_FEET.get(keys.get(_VERTICAL, 0))
-    return degrees, _METRES.get(keys.get(_PLAN_UNIT, 0)), z
+    is_degrees = keys.get(_MODEL_TYPE, 2) == 2 and not keys.get(_PROJECTED_CRS)
+    z_meters = _UNIT_METERS.get(keys.get(_VERTICAL_UNIT, 0))
+    z_meters = z_meters or _VERTICAL_CRS_METERS.get(keys.get(_VERTICAL_CRS, 0))
+    return is_degrees, _UNIT_METERS.get(keys.get(_LINEAR_UNIT, 0)), z_meters

@@ -1,12 +1,17 @@
-"""PCD, the format of the Point Cloud Library: text, binary and compressed."""
+"""PCD version 0.7, the format of the Point Cloud Library (PCL).
+
+A text header lists the fields of a point, and the points follow in one of three encodings: `ascii`,
+`binary` or `binary_compressed`. All three are read, and the first two are written. An organised
+cloud is a depth image of WIDTH by HEIGHT points, in which pixels with no depth are NaN.
+"""
 
 import re
 import struct
-from typing import Any
+from itertools import accumulate
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Array, Floats, Indices, Ints
 from meshseg._errors import MeshsegError
 from meshseg._io.clouds.pcd.lzf import decompress
 from meshseg._io.columns import (
@@ -15,7 +20,9 @@ from meshseg._io.columns import (
     as_word,
     fits_single,
     gathered,
+    is_numeric,
     narrowed,
+    storable_dtype,
     take_positions,
     unused,
 )
@@ -28,63 +35,72 @@ from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Shape
 from meshseg._shapes.attributes import in_space, position_data, positions
 
-#: The fields that hold a colour in four bytes: blue, green, red, alpha.
-_PACKED = ("rgb", "rgba", "original_rgb", "original_rgba")
+#: The fields that pack a colour into four bytes.
+_COLOR_FIELDS = ("rgb", "rgba", "original_rgb", "original_rgba")
 
-#: A name, the type of its numbers, and how many of them a point has.
-_Field = tuple[str, np.dtype[Any], int]
+#: The positions of red, green, blue and alpha among those four bytes.
+_RGBA_BYTES = [2, 1, 0, 3]
+
+#: A field's name, the type of its values, and the number of values per point. A field called "_" is
+#: padding.
+_Field = tuple[str, np.dtype, int]
+
+#: Each field's name and its (points, values per point) array. Names may repeat.
+_FieldValues = list[tuple[str, Array]]
 
 
 def read(source: Source) -> Cloud:
-    """The points, NaN ones too, with every field."""
+    """Read all points, including those that are NaN, with every field as an attribute."""
     data = clean(source.data) if wide_encoding(source.data) else source.data
-    end = re.search(rb"(?i)[\r\n][ \t]*DATA[ \t]+(\w+)[ \t]*(\r\n|\n|\r)", data[:65536])
-    if end is None:
+    data_line = re.search(rb"(?i)[\r\n][ \t]*DATA[ \t]+(\w+)[ \t]*(\r\n|\n|\r)", data[:65536])
+    if data_line is None:
         raise MeshsegError("this is not a PCD file, or it is truncated: it has no 'DATA' line")
-    lines = filter(None, map(str.split, decode(data[: end.start()]).split("\n")))
+    lines = filter(None, map(str.split, decode(data[: data_line.start()]).split("\n")))
     header = {key.upper(): values for key, *values in lines}
     width, height = (int(header.get(key, ["1"])[0]) for key in ("WIDTH", "HEIGHT"))
     count = int(header["POINTS"][0]) if "POINTS" in header else width * height
     if count <= 0:
         raise MeshsegError("the cloud has no points")
-    fields, body, encoding = _fields(header), data[end.end() :], end[1].lower()
+    fields, body, encoding = _parse_fields(header), data[data_line.end() :], data_line[1].lower()
     if encoding == b"ascii":
-        arrays = _from_text(b"\n" * data.count(10, 0, end.end()) + clean(body), fields, count)
+        # Blank lines replace the header, so that errors give the line numbers of the file.
+        text = b"\n" * data.count(b"\n", 0, data_line.end()) + clean(body)
+        arrays = _read_ascii(text, fields, count)
     elif encoding in (b"binary", b"binary_compressed"):
-        arrays = _from_bytes(body, fields, count, packed=encoding != b"binary")
+        arrays = _read_binary(body, fields, count, is_compressed=encoding != b"binary")
     else:
         raise MeshsegError(f"unknown encoding 'DATA {encoding.decode()}'")
-    columns: dict[str, Any] = {}
-    colors: dict[str, Any] = {}
-    for (name, _, size), rows in zip(fields, arrays):
-        if name.lower() in _PACKED and size == 1 and rows.itemsize == 4:
-            channels = rows.view(np.uint8)[:, [2, 1, 0, 3]]
-            has_alpha = name.lower().endswith("a") and channels[:, 3].any()
-            colors[unused("color", colors)] = channels[:, : 4 if has_alpha else 3].copy()
-        elif name != "_":  # padding
-            columns[unused(name, columns)] = rows[:, 0] if size == 1 else rows
-    points = take_positions(columns)
+    columns: dict[str, Array] = {}
+    colors: dict[str, Array] = {}
+    for name, rows in arrays:
+        if name.lower() in _COLOR_FIELDS and rows.shape[1] == 1 and rows.itemsize == 4:
+            rgba = rows.view(np.uint8)[:, _RGBA_BYTES]
+            has_alpha = name.lower().endswith("a") and rgba[:, 3].any()
+            colors[unused("color", colors)] = rgba[:, : 4 if has_alpha else 3].copy()
+        elif name != "_":
+            columns[unused(name, columns)] = rows[:, 0] if rows.shape[1] == 1 else rows
+    # The sensor's position and then its orientation, as a quaternion (w, x, y, z).
     pose = np.array(header.get("VIEWPOINT", [0, 0, 0, 1, 0, 0, 0]), np.float64).reshape(7)
-    organised = height > 1 and width > 1 and width * height == count
-    # The origin is also what is written when nobody knows; only a depth image surely has it.
-    known = np.isfinite(pose).all() and (organised or pose[:3].any())
+    is_organized = height > 1 and width > 1 and width * height == count
+    # Programs also write the origin for an unknown viewpoint, so trust it only in a depth image.
+    has_viewpoint = np.isfinite(pose).all() and (is_organized or pose[:3].any())
     return Cloud(
-        points,
+        take_positions(columns),
         point_data=gathered(columns) | colors,
-        viewpoint=pose[:3] if known else None,
-        metadata={"orientation": pose[3:], "whole": {"height": height if organised else 1}},
+        viewpoint=pose[:3] if has_viewpoint else None,
+        metadata={"orientation": pose[3:], "whole": {"height": height if is_organized else 1}},
     )
 
 
-def _fields(header: dict[str, list[str]]) -> list[_Field]:
+def _parse_fields(header: dict[str, list[str]]) -> list[_Field]:
+    """List the header's fields, except those with a COUNT of 0, which take no space."""
     names = header.get("COLUMNS") or header["FIELDS"]
-    sizes, kinds, counts = (
-        header.get(key, [usual] * len(names))
-        for key, usual in (("SIZE", "4"), ("TYPE", "F"), ("COUNT", "1"))
-    )
+    sizes = header.get("SIZE", ["4"] * len(names))
+    kinds = header.get("TYPE", ["F"] * len(names))
+    counts = header.get("COUNT", ["1"] * len(names))
     if not len(names) == len(sizes) == len(kinds) == len(counts):
         raise MeshsegError("the header's FIELDS, SIZE, TYPE and COUNT differ in length")
-    if set(counts) == {"0"}:  # as an old converter wrote 1
+    if set(counts) == {"0"}:  # an old converter wrote 0 for every count of 1
         counts = ["1"] * len(names)
     fields = []
     for name, size, kind, count in zip(names, sizes, map(str.lower, kinds), counts):
@@ -95,102 +111,106 @@ def _fields(header: dict[str, list[str]]) -> list[_Field]:
     return fields
 
 
-def _from_text(text: bytes, fields: list[_Field], count: int) -> list[Any]:
+def _read_ascii(text: bytes, fields: list[_Field], count: int) -> _FieldValues:
+    """Parse `count` lines of text. Coordinates keep double precision whatever their SIZE."""
     words = split(text)
     if len(words.first) < count:
         raise truncated(count, len(words.first), "points")
     if len(words.first) > count:
         raise words.error(words.first[count], "the file holds more than its header says")
-    if words.counts[0] < sum(size for *_, size in fields):  # padding is mostly left out of text
-        fields[:] = [each for each in fields if each[0] != "_"]
-    ends = np.cumsum([size for *_, size in fields])
-    if (long := words.counts > ends[-1]).any():
-        raise words.error(words.first[long][0], f"there are more than {ends[-1]} numbers")
+    if words.counts[0] < sum(width for *_, width in fields):  # text usually omits the padding
+        fields = [field for field in fields if field[0] != "_"]
+    ends = np.cumsum([width for *_, width in fields])  # where each field ends within a line
+    if (is_too_long := words.counts > ends[-1]).any():
+        raise words.error(words.first[is_too_long][0], f"there are more than {ends[-1]} numbers")
     table = words.table(slice(None), 0, int(ends[-1]))
     arrays = []
-    for (name, kind, size), end, rows in zip(fields, ends, np.split(table, ends[:-1], axis=1)):
-        index = words.first[:, None] + np.arange(end - size, end)
-        if name.lower() in _PACKED and size == 1:
-            rows = _color_bits(words, index, rows, kind)
-        elif name.lower() not in ("x", "y", "z", "_"):
-            rows = rows.astype(kind) if kind.kind == "f" else _whole(words, index, rows, kind)
-        arrays.append(rows)
+    for (name, dtype, width), end in zip(fields, ends):
+        rows = table[:, end - width : end]
+        cells = words.first[:, None] + np.arange(end - width, end)
+        if name.lower() in _COLOR_FIELDS and width == 1:
+            arrays.append((name, _parse_packed_colors(words, cells, rows, dtype)))
+        elif name.lower() in ("x", "y", "z", "_"):
+            arrays.append((name, rows))
+        else:
+            arrays.append((name, _convert_values(words, cells, rows, dtype)))
     return arrays
 
 
-def _color_bits(words: Words, index: Ints, values: Floats, kind: np.dtype[Any]) -> Any:
-    """PCL prints a colour's four bytes as an integer or as a float, whatever type it declares."""
-    floats = (values != np.rint(values)) | (np.abs(values) >= 2**32)
-    if kind.kind == "f":
-        floats |= ~words.are_whole(index) & (values != 0)
-    if floats.any():
+def _parse_packed_colors(words: Words, cells: Indices, values: Floats, dtype: np.dtype) -> Ints:
+    """Recover each colour's bytes, which PCL prints as an integer or a float whatever the TYPE."""
+    is_float = (values != np.rint(values)) | (np.abs(values) >= 2**32)
+    if dtype.kind == "f":
+        is_float |= ~words.are_whole(cells) & (values != 0)
+    if is_float.any():
         return values.astype("<f4").view("<u4")
     return values.astype(np.int64).astype("<u4")
 
 
-def _whole(words: Words, index: Ints, values: Floats, kind: np.dtype[Any]) -> Any:
-    """Integers with all their digits; or floats, if they are not what the header declares."""
-    exact = words.long_integers(index) if np.abs(values).max() >= 2**53 else values
-    if exact is None or not (exact.astype(kind) == exact).all():
-        return values if exact is None else exact
-    return exact.astype(kind)
+def _convert_values(words: Words, cells: Indices, values: Floats, dtype: np.dtype) -> Array:
+    """Cast values to their declared type, unless it is an integer type that cannot hold them."""
+    if dtype.kind == "f":
+        return values.astype(dtype)
+    exact = words.long_integers(cells) if np.abs(values).max() >= 2**53 else values
+    if exact is None:
+        return values
+    return exact.astype(dtype) if (exact.astype(dtype) == exact).all() else exact
 
 
-def _from_bytes(body: bytes, fields: list[_Field], count: int, packed: bool) -> list[Any]:
-    """Plain data is point after point; compressed data is field after field."""
-    starts = [0]
-    for _, kind, size in fields:
-        starts.append(starts[-1] + kind.itemsize * size)
-    stride = starts[-1]
-    if not packed:
+def _read_binary(
+    body: bytes, fields: list[_Field], count: int, is_compressed: bool
+) -> _FieldValues:
+    """Unpack `count` binary points."""
+    *offsets, stride = accumulate((dtype.itemsize * width for _, dtype, width in fields), initial=0)
+    if not is_compressed:  # stored point by point
         if count * stride > len(body):
             raise truncated(count, len(body) // stride, "points")
         return [
-            np.ndarray((count, size), kind, body, start, (stride, kind.itemsize)).copy()
-            for (_, kind, size), start in zip(fields, starts)
+            (name, np.ndarray((count, width), dtype, body, offset, (stride, dtype.itemsize)).copy())
+            for (name, dtype, width), offset in zip(fields, offsets)
         ]
-    packed_size, whole_size = struct.unpack("<II", body[:8].ljust(8, b"\xff"))
-    if packed_size > len(body) - 8:
-        raise truncated(packed_size, len(body) - 8, "bytes of compressed points")
-    if whole_size < count * stride:
-        raise truncated(count, whole_size // stride, "points")
-    if whole_size > count * stride:
+    compressed_size, size = struct.unpack("<II", body[:8].ljust(8, b"\xff"))
+    if compressed_size > len(body) - 8:
+        raise truncated(compressed_size, len(body) - 8, "bytes of compressed points")
+    if size < count * stride:
+        raise truncated(count, size // stride, "points")
+    if size > count * stride:
         raise MeshsegError("the file holds more than its header says")
-    whole = decompress(body[8 : 8 + packed_size], whole_size)
+    buffer = decompress(body[8 : 8 + compressed_size], size)  # stored field by field
     return [
-        np.ndarray((count, size), kind, whole, start * count).copy()
-        for (_, kind, size), start in zip(fields, starts)
+        (name, np.ndarray((count, width), dtype, buffer, offset * count).copy())
+        for (name, dtype, width), offset in zip(fields, offsets)
     ]
 
 
-def write(given: Shape, result: Segmentation | None, target: Target) -> None:
-    """The points, or a mesh's vertices. Binary, or text for coordinates that need 64 bits,
-    which some readers take for zeros in a binary file."""
-    shape = in_space(given)
+def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
+    """Write a cloud's points or a mesh's vertices, with the labels in the field "segment".
+
+    The file is binary if float32 holds the coordinates exactly. Otherwise it is text, because some
+    readers turn 64-bit coordinates in a binary file into zeros.
+    """
+    shape = in_space(shape)
     points, data = narrowed(positions(shape)), dict(position_data(shape))
     leave_all_but(shape, "vertex colors", "vertex data", "uv")
-    fields, ours = dict(zip("xyz", points.T)), {}
-    if result is not None:
-        ours[SEGMENT] = result.vertex_labels.astype(np.int32)
-        if target.paint:
-            fields["rgb"] = _packed(result.colored(result.vertex_labels))
+    fields = dict(zip("xyz", points.T))
+    labels = {} if result is None else {SEGMENT: result.vertex_labels.astype(np.int32)}
+    if result is not None and target.paint:
+        fields["rgb"] = _pack_colors(result.colored(result.vertex_labels))
     if (colors := data.pop("color", None)) is not None:
         name = "rgba" if colors.shape[1] == 4 else "rgb"
-        fields[f"original_{name}" if "rgb" in fields else name] = _packed(colors)
-    if "normal" in data:
-        normals = data.pop("normal").astype(np.float32)
-        fields |= dict(zip(("normal_x", "normal_y", "normal_z"), normals.T))
+        fields[f"original_{name}" if "rgb" in fields else name] = _pack_colors(colors)
+    if (normals := data.pop("normal", None)) is not None:
+        fields |= dict(zip(("normal_x", "normal_y", "normal_z"), normals.astype(np.float32).T))
     for name, rows in data.items():
-        if rows.dtype.kind in "iufb":
-            rows = rows.astype({"b1": "u1", "f2": "f4"}.get(rows.dtype.str[1:], rows.dtype))
-            fields[unused(as_word(name), [*fields, *ours])] = rows
-    fields = {name: rows.reshape(len(rows), -1) for name, rows in (fields | ours).items()}
-    as_text = points.itemsize == 8
-    if "rgb" in fields and not as_text:  # PCL's own convention
+        if is_numeric(rows):
+            fields[unused(as_word(name), [*fields, *labels])] = rows.astype(storable_dtype(rows))
+    fields = {name: rows.reshape(len(rows), -1) for name, rows in (fields | labels).items()}
+    is_ascii = points.itemsize == 8
+    if "rgb" in fields and not is_ascii:  # PCL declares a packed colour as a float
         fields["rgb"] = fields["rgb"].view("<f4")
     sizes = [rows.itemsize for rows in fields.values()]
-    if as_text and np.isfinite(points).all(axis=1).any() and fits_single(points):
-        sizes[:3] = 4, 4, 4  # which PCL's point types need; the text still has every digit
+    if is_ascii and np.isfinite(points).all(axis=1).any() and fits_single(points):
+        sizes[:3] = 4, 4, 4  # PCL's point types need float32; the text still has every digit
     columns = [column for rows in fields.values() for column in rows.T]
     height = shape.metadata.get("whole", {}).get("height", 1)
     eye = shape.viewpoint if isinstance(shape, Cloud) and shape.viewpoint is not None else [0] * 3
@@ -203,16 +223,17 @@ def write(given: Shape, result: Segmentation | None, target: Target) -> None:
         "COUNT": [rows.shape[1] for rows in fields.values()],
         "WIDTH": [len(points) // height],
         "HEIGHT": [height],
-        "VIEWPOINT": [f"{each:.17g}" for each in pose],
+        "VIEWPOINT": [f"{value:.17g}" for value in pose],
         "POINTS": [len(points)],
-        "DATA": ["ascii" if as_text else "binary"],
+        "DATA": ["ascii" if is_ascii else "binary"],
     }
     lines = [f"{key} {' '.join(map(str, values))}\n" for key, values in header.items()]
-    body = format_columns(columns) if as_text else as_records(columns)
+    body = format_columns(columns) if is_ascii else as_records(columns)
     target.write("# .PCD v0.7 - Point Cloud Data file format\n", *lines, body)
 
 
-def _packed(colors: Any) -> Any:
+def _pack_colors(colors: Ints) -> Ints:
+    """Pack (n, 3) or (n, 4) colours of 8 bits per channel into (n, 1) uint32."""
     channels = np.zeros((len(colors), 4), np.uint8)
-    channels[:, [2, 1, 0, 3][: colors.shape[1]]] = colors
+    channels[:, _RGBA_BYTES[: colors.shape[1]]] = colors
     return channels.view("<u4")
