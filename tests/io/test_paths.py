@@ -1,10 +1,12 @@
+"""Placeholders in output patterns, such as `{name}` and `{part}`."""
+
 import pytest
 
 from meshseg._io.paths import filled, in_parts
 
 
 @pytest.mark.parametrize(
-    ("pattern", "name", "wanted"),
+    ("pattern", "name", "expected"),
     [
         ("out/{name}_{part}.stl", "horse", "out/horse_3.stl"),
         ("{name}/{part}.stl", "..", "_/3.stl"),
@@ -12,9 +14,9 @@ from meshseg._io.paths import filled, in_parts
         ("a{part}_{part}.ply", "a{part}", "a{part}_3.ply"),
     ],
 )
-def test_a_name_is_text_and_steers_no_path(pattern, name, wanted):
-    assert filled(pattern, name, part=3) == wanted
+def test_the_input_name_cannot_add_placeholders_or_leave_the_folder(pattern, name, expected):
+    assert filled(pattern, name, part=3) == expected
 
 
-def test_braces_of_the_inputs_name_ask_for_no_parts():
+def test_braces_in_the_input_name_do_not_request_a_file_per_segment():
     assert in_parts("a{part}.ply") and not in_parts("a{part}.ply", "a{part}")

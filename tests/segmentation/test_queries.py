@@ -1,4 +1,7 @@
+"""Queries on a result: holes, bounding boxes, adjacency, label transfer and fitted surfaces."""
+
 import csv
+from pathlib import Path
 
 import drilled_plates as plates
 import generated
@@ -14,32 +17,27 @@ from meshseg._cli import main
 
 @pytest.mark.parametrize("seed", range(6))
 def test_every_hole_of_a_plate_is_found_once_and_nothing_else(tmp_path, seed):
-    names = plates.FEATURES[seed % 2 :: 2]
-    *mesh, holes = plates.drilled(seed, names, [24, 32, 64][seed % 3])
+    features = plates.FEATURES[seed % 2 :: 2]
+    *mesh, holes = plates.drilled(seed, features, [24, 32, 64][seed % 3])
     found = meshseg.segment(meshseg.save(mesh, tmp_path / "a.stl")[0], method="surfaces").holes()
     assert plates.mismatches(found, holes) == ([], [])
 
 
-def test_the_flags_write_tables(tmp_path, monkeypatch):
+def test_the_holes_and_table_flags_write_csv_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     *mesh, holes = plates.drilled(0, ["through", "slot"], 32)
     meshseg.save(mesh, "a.stl")
-    assert (
-        main(
-            ["segment", "a.stl", "--holes", "h.csv", "--table", "t.csv", "-o", "a.png", "--numbers"]
-        )
-        == 0
-    )
-    (hole,), faces = (
-        list(csv.DictReader((tmp_path / x).read_text().splitlines())) for x in ("h.csv", "t.csv")
-    )
+    flags = ["--holes", "h.csv", "--table", "t.csv", "-o", "a.png", "--numbers"]
+    assert main(["segment", "a.stl", *flags]) == 0
+    (hole,) = csv.DictReader(Path("h.csv").read_text().splitlines())
+    segments = csv.DictReader(Path("t.csv").read_text().splitlines())
     assert float(hole["diameter"]) == pytest.approx(holes[0][0], 0.01)
-    assert sorted(row["kind"] for row in faces) == ["cylinder"] * 3 + ["plane"] * 8
+    assert sorted(row["kind"] for row in segments) == ["cylinder"] * 3 + ["plane"] * 8
 
 
 @pytest.mark.parametrize("as_cloud", [False, True])
 @pytest.mark.parametrize("sides", [(5, 3, 2), (2, 2, 2), (9, 1, 1)])
-def test_the_box_of_a_turned_cuboid(sides, as_cloud):
+def test_the_oriented_box_of_a_rotated_cuboid_has_its_sides(sides, as_cloud):
     vertices, faces = generated.box(sides)
     shape = Rotation.from_rotvec([0.3, 1.1, -0.7]).apply(vertices) + 7, faces
     if as_cloud:
@@ -49,24 +47,23 @@ def test_the_box_of_a_turned_cuboid(sides, as_cloud):
     assert table["box_center_x"][0] == pytest.approx(7, abs=0.05)
 
 
-def test_an_edge_of_the_graph_weighs_its_border():
+def test_an_adjacency_weight_is_the_length_of_the_border():
     vertices, faces = generated.box((4, 2, 1))
     graph = meshseg.Result((vertices, faces), vertices[faces][:, :, 2].min(axis=1) > 0).adjacency()
     assert graph.edges.tolist() == [[0, 1]] and graph.edge_data["weight"] == pytest.approx([12])
 
 
+def hollow_sphere(subdivisions):
+    """Return a shell whose wall is 1% of its radius thick, with the outer triangles first."""
+    vertices, faces = generated.sphere(subdivisions)
+    return generated.joined((vertices, faces), (0.99 * vertices, faces[:, ::-1]))
+
+
 def test_labels_do_not_leak_through_a_thin_wall(caplog):
-    coarse, fine = (
-        generated.joined(
-            generated.sphere(level),
-            (0.99 * generated.sphere(level)[0], generated.sphere(level)[1][:, ::-1]),
-        )
-        for level in (2, 4)
-    )
-    result = meshseg.Result(coarse, np.arange(640) >= 320)
+    result, fine = meshseg.Result(hollow_sphere(2), np.arange(640) >= 320), hollow_sphere(4)
     assert np.array_equal(result.transfer(fine), result.labels[[0, -1]].repeat(5120))
     assert not caplog.messages
-    result.transfer(fine[0] + 5)
+    result.transfer(fine[0] + 5)  # a misaligned copy gives a warning
     assert len(caplog.messages) == 1
 
 
@@ -80,30 +77,30 @@ def test_onto_writes_the_other_shape(tmp_path, monkeypatch):
     assert generated.same_partition(labels[np.abs(x) > 0.4], x[np.abs(x) > 0.4] > 0)
 
 
-def test_the_support_is_one_segment_though_it_is_hidden_in_part_and_a_wall_is_none():
+def test_a_partly_occluded_table_is_the_only_support_and_the_wall_is_not():
     rng = np.random.default_rng(0)
     top = scenes.rectangle(rng, (0, 0, 0), (4, 0, 0), (0, 2, 0), 900)
-    top = top[np.abs(top[:, 0] - 2.6) > 0.15]
+    top = top[np.abs(top[:, 0] - 2.6) > 0.15]  # an occluded strip cuts the table in two
     wall = scenes.rectangle(rng, (-1, 2, 0), (6, 0, 0), (0, 0, 2.5), 900)
     dome = generated.sphere(4, 0.3)[0]
-    things = np.vstack([dome[dome[:, 2] > 0] + (x, 1, 0) for x in (0.7, 1.6, 3.4)])
-    turn = Rotation.from_rotvec([2.0, 0.3, 0.1])
-    result = meshseg.segment(turn.apply(np.vstack([top, things, wall])))
+    objects = np.vstack([dome[dome[:, 2] > 0] + (x, 1, 0) for x in (0.7, 1.6, 3.4)])
+    rotation = Rotation.from_rotvec([2.0, 0.3, 0.1])
+    result = meshseg.segment(rotation.apply(np.vstack([top, objects, wall])))
     (support,) = (row for row in result.segments if row.get("kind") == "support")
     assert (result.labels[: len(top)] == support["label"]).mean() > 0.97
-    assert np.dot(support["parameters"]["normal"], turn.apply([0, 0, 1])) > 0.999
+    assert np.dot(support["parameters"]["normal"], rotation.apply([0, 0, 1])) > 0.999
     assert [row["on"] for row in result.segments if "on" in row] == [support["label"]] * 3
     carved = result.carve(np.arange(50))
     assert [row["kind"] for row in carved.segments if "kind" in row] == ["support"]
 
 
-def test_an_edited_surface_is_fitted_again():
+def test_an_edited_surface_is_refitted():
     result = meshseg.segment(trimesh.creation.cylinder(2, 5), method="surfaces")
     wall = next(row["label"] for row in result.segments if row["kind"] == "cylinder")
     halves = result.split(wall)
     a, b = (row["label"] for row in halves.segments if row["kind"] == "cylinder")
-    (again,) = (row for row in halves.merge(a, b).segments if row["kind"] == "cylinder")
-    assert again["parameters"]["radius"] == pytest.approx(2) and again["error"] < 1e-6
+    (merged,) = (row for row in halves.merge(a, b).segments if row["kind"] == "cylinder")
+    assert merged["parameters"]["radius"] == pytest.approx(2) and merged["error"] < 1e-6
     assert all({"kind", "parameters", "error"} <= row.keys() for row in result.merge(0, 1).segments)
 
 

@@ -34,7 +34,7 @@ _BATCH_POINTS = 1_000_000
 
 
 def read(source: Source) -> Cloud:
-    """Read all scans as one cloud. The attribute "scan" numbers them, and invalid points are NaN."""
+    """Read all scans as one cloud. The attribute "scan" numbers them; invalid points are NaN."""
     check_installed("pye57", "e57", "reading E57")
     cloud, losses = isolated(_read_scans, os.fspath(source.path))
     leave_behind(*losses)

@@ -9,7 +9,7 @@ from meshseg._arrays import Array
 from meshseg._errors import UsageError
 from meshseg._io.paths import FilePath, extension, in_parts
 from meshseg._io.writing import writing
-from meshseg._segmentation.queries.columns import columns_of, table_of
+from meshseg._segmentation.queries.columns import rows_to_columns, table_of
 from meshseg._segmentation.queries.holes import holes_of
 from meshseg._segmentation.record import Segmentation
 
@@ -36,7 +36,7 @@ def write_table(result: Segmentation, path: FilePath) -> None:
 def write_holes(result: Segmentation, path: FilePath) -> None:
     """Write `Result.holes`. The labels of a hole's segments share one cell, separated by spaces."""
     rows = [hole | {"segments": " ".join(map(str, hole["segments"]))} for hole in holes_of(result)]
-    columns = columns_of(rows or [_DUMMY_HOLE | {"segments": ""}])
+    columns = rows_to_columns(rows or [_DUMMY_HOLE | {"segments": ""}])
     columns["through"] = columns["through"] > 0
     _write_rows(result, columns, len(rows), path)
 

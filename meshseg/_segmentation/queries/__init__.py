@@ -1,1 +1,4 @@
-"""What scripts ask of a segmentation. Each is worked out when it is asked for."""
+"""Queries on a finished segmentation: its table, holes, adjacency graph and label transfer.
+
+Each is computed on demand, in the units of the input file.
+"""

@@ -1,4 +1,4 @@
-"""A whole segmentation, with its names, colours and facts, on another copy of its shape."""
+"""Transfers a whole segmentation, with its names, colours and facts, to a copy of its shape."""
 
 from dataclasses import replace
 
@@ -13,13 +13,13 @@ from meshseg._segmentation.table import column_of
 from meshseg._shapes import Shape
 
 
-def carried(record: Segmentation, other: Shape) -> Segmentation:
-    """The record to write for `other`. It keeps its numbering, so its sizes need not descend."""
-    labels, kept = compact(transferred(record.shape, record.labels, other))
+def carried(result: Segmentation, other: Shape) -> Segmentation:
+    """Return the segmentation of `other`. Segments keep their order, so sizes need not descend."""
+    labels, kept = compact(transferred(result.shape, result.labels, other))
     if len(kept) and kept[-1] >= len(kept):
-        lost = record.k - len(kept)
-        log.warning(f"{lost:,} of the segments got no element, so the later labels have moved down")
-    table = replace(record.table, centers=None, colors=record.colors, facts=column_of(record.facts))
+        lost = result.k - len(kept)
+        log.warning(f"{lost:,} of the segments got no element, so later labels were renumbered")
+    table = replace(result.table, centers=None, colors=result.colors, facts=column_of(result.facts))
     sizes, work = np.bincount(labels + 1)[1:], Workspace(other, Options())
     details = {"carried": True}
     return Segmentation(work, labels.astype(np.int64), sizes, table.taken(kept), details=details)

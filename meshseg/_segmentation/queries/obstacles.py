@@ -1,118 +1,103 @@
-"""A mesh or a cloud as something that stops rays."""
+"""Occlusion tests on a mesh or a cloud, which tell whether a hole is open or blocked.
 
-from dataclasses import dataclass, field
-from functools import cached_property
+The two classes have the same interface. Each has `labels` (n,) and `body` (n,) for its triangles
+or points, and a `size` in the file's units. A ray is blocked only by its own body, so that a bolt
+in an assembly does not hide the hole that it fills.
+"""
+
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, norm, spans
+from meshseg._arrays import Floats, Indices, Labels, Mask, Points, norm, spans
 from meshseg._geometry.edges import OPEN
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._geometry.rays import Caster, caster_of
-from meshseg._geometry.surface import Surface, surface_of
+from meshseg._geometry.surface import surface_of
 from meshseg._shapes import Cloud, Mesh
 
-#: A ray through a cloud is tested at no more places than this.
-_MOST_STEPS = 2000
+#: Most samples along one ray through a cloud, which bounds the time for a long, narrow hole.
+_MAX_RAY_STEPS = 2000
 
 
-def obstacles_of(shape: Mesh | Cloud, labels: Ints) -> "Obstacles":
-    """The shape's triangles or points, with their labels."""
-    if isinstance(shape, Mesh):
-        surface = surface_of(shape)
-        return _Solids(surface, labels[surface.polygon])
-    placed = np.isfinite(shape.points).all(axis=1) & (labels >= 0)
-    return _Scan(shape.points[placed], labels[placed])
+class MeshObstacles:
+    """Each closed component is a body of its own, and all open components together are body 0."""
 
+    def __init__(self, mesh: Mesh, labels: Labels) -> None:
+        self._surface = surface = surface_of(mesh)
+        self.labels, self.size = labels[surface.polygon], surface.scale
+        is_on_boundary = (surface.edges.mate.reshape(-1, 3) == OPEN).any(axis=1)
+        is_open = np.bincount(surface.piece, is_on_boundary) > 0
+        self.body = np.where(is_open[surface.piece], 0, surface.piece + 1)
+        self._body_triangles = np.split(np.argsort(self.body), np.cumsum(np.bincount(self.body)))
+        self._casters: dict[int, Caster] = {}
 
-@dataclass(frozen=True, eq=False)
-class _Solids:
-    """Each closed piece is a body of its own, and the open pieces together are one more."""
-
-    surface: Surface
-    labels: Ints
-    _casters: dict[int, Caster] = field(default_factory=dict)
-    is_cloud = False
-
-    @property
-    def size(self) -> float:
-        return self.surface.scale
-
-    @cached_property
-    def body(self) -> Ints:
-        piece = self.surface.piece
-        is_open = np.bincount(piece, (self.surface.edges.mate.reshape(-1, 3) == OPEN).any(axis=1))
-        return np.where(is_open[piece] > 0, 0, piece + 1)
-
-    def corners(self, triangles: Ints) -> Floats:
-        """(t, 3, 3), in the file's units."""
-        surface = self.surface
+    def corners(self, triangles: Indices) -> Points:
+        """Return the corners (t, 3, 3) of these triangles, in the file's units."""
+        surface = self._surface
         return surface.vertices[surface.triangles[triangles]] * surface.scale + surface.origin
 
-    def clear(
-        self, origins: Floats, ways: Floats, lengths: Floats, body: Ints, width: Any = None
+    def is_clear(
+        self, origins: Points, directions: Points, lengths: Floats, body: Labels, radii: Any = None
     ) -> Mask:
-        """(c,): whether most rays of each bundle (c, r, 3) go this far and miss their own body."""
-        origins = (origins - self.surface.origin) / self.surface.scale
-        ways, reached = np.broadcast_to(ways[:, None], origins.shape), np.zeros(origins.shape[:2])
-        bodies, counts = np.unique(body, return_counts=True)
-        for each, rows in zip(bodies.tolist(), np.split(np.argsort(body), np.cumsum(counts))):
-            rays = origins[rows].reshape(-1, 3), ways[rows].reshape(-1, 3)
-            reached[rows] = self._caster(each)(*rays).reshape(len(rows), -1)
-        return (reached >= lengths[:, None] / self.surface.scale).mean(axis=1) > 0.5
+        """Test (c,) whether most rays of each parallel bundle travel `lengths` (c,) without a hit.
 
-    @cached_property
-    def _by_body(self) -> list[Ints]:
-        return np.split(np.argsort(self.body), np.cumsum(np.bincount(self.body)))
+        `origins` is (c, rays, 3) and `directions` is (c, 3). Only a cloud uses `radii`.
+        """
+        origins = (origins - self._surface.origin) / self.size
+        directions = np.broadcast_to(directions[:, None], origins.shape)
+        distances = np.zeros(origins.shape[:2])
+        bodies, counts = np.unique(body, return_counts=True)
+        for index, rows in zip(bodies.tolist(), np.split(np.argsort(body), np.cumsum(counts))):
+            rays = origins[rows].reshape(-1, 3), directions[rows].reshape(-1, 3)
+            distances[rows] = self._caster(index)(*rays).reshape(len(rows), -1)
+        return (distances >= lengths[:, None] / self.size).mean(axis=1) > 0.5
 
     def _caster(self, body: int) -> Caster:
         if body not in self._casters:
-            corners = self.surface.vertices[self.surface.triangles[self._by_body[body]]]
+            corners = self._surface.vertices[self._surface.triangles[self._body_triangles[body]]]
             triangles = np.arange(corners.size // 3).reshape(-1, 3)
             self._casters[body] = caster_of(corners.reshape(-1, 3), triangles)
         return self._casters[body]
 
 
-@dataclass(frozen=True, eq=False)
-class _Scan:
-    """A cloud is one body, whose points stop a ray that passes near them."""
+class CloudObstacles:
+    """A cloud is a single body, whose labelled points block any ray that passes near them."""
 
-    points: Floats
-    labels: Ints
-    is_cloud = True
+    def __init__(self, cloud: Cloud, labels: Labels) -> None:
+        is_used = np.isfinite(cloud.points).all(axis=1) & (labels >= 0)
+        self._points, self.labels = cloud.points[is_used], labels[is_used]
+        self.size = float(norm(np.ptp(self._points, axis=0)))
+        self.body = np.zeros(len(self._points), np.int64)
+        self._tree = tree_of(self._points)
 
-    @cached_property
-    def size(self) -> float:
-        return float(norm(np.ptp(self.points, axis=0)))
+    def corners(self, points: Indices) -> Points:
+        """Return these points as (n, 1, 3), like triangles with a single corner."""
+        return self._points[points, None]
 
-    @cached_property
-    def body(self) -> Ints:
-        return np.zeros(len(self.points), np.int64)
-
-    def corners(self, points: Ints) -> Floats:
-        """(n, 1, 3)"""
-        return self.points[points, None]
-
-    @cached_property
-    def _tree(self) -> Any:
-        return tree_of(self.points)
-
-    def clear(
-        self, origins: Floats, ways: Floats, lengths: Floats, body: Ints, width: Any = None
+    def is_clear(
+        self, origins: Points, directions: Points, lengths: Floats, body: Labels, radii: Any = None
     ) -> Mask:
-        """(c,): whether no two points lie within `width` of the middle of each bundle (c, r, 3).
+        """Test (c,) whether a ball can slide along each bundle's axis and never hold two points.
 
-        With no width, it is most of the bundle's own.
+        One point alone may be an outlier. By default, `radii` (c,) is 85% of the bundle's radius.
         """
         starts = origins.mean(axis=1)
-        width = 0.85 * norm(origins[:, 0] - starts) if width is None else width
+        radii = 0.85 * norm(origins[:, 0] - starts) if radii is None else radii
         lengths = np.minimum(lengths, self.size)
-        steps = np.minimum(2 + 2 * lengths / width, _MOST_STEPS).astype(int)
-        ray = np.repeat(np.arange(len(starts)), steps)
+        steps = np.minimum(2 + 2 * lengths / radii, _MAX_RAY_STEPS).astype(int)
+        ray = np.repeat(np.arange(len(starts)), steps)  # the ray of each sample
         along = spans(0 * steps, steps) * (lengths / (steps - 1))[ray]
-        gaps = self._tree.query(starts[ray] + along[:, None] * ways[ray], [2])[0][:, 0]
-        return np.bincount(ray, gaps < width[ray], len(starts)) == 0
+        samples = starts[ray] + along[:, None] * directions[ray]
+        to_second_nearest = self._tree.query(samples, [2])[0][:, 0]
+        return np.bincount(ray, to_second_nearest < radii[ray], len(starts)) == 0
 
 
-Obstacles = _Solids | _Scan
+Obstacles = MeshObstacles | CloudObstacles
+
+
+def build_obstacles(shape: Mesh | Cloud, labels: Labels) -> Obstacles:
+    """Prepare a shape for occlusion tests. `labels` has one entry per polygon or point."""
+    if isinstance(shape, Mesh):
+        return MeshObstacles(shape, labels)
+    return CloudObstacles(shape, labels)

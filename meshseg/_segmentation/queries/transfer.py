@@ -1,8 +1,12 @@
-"""Carries labels to another mesh or cloud of the same shape.
+"""Transfers labels to another mesh or cloud of the same shape.
 
-The nearest element may lie across a thin wall or gap. So triangles must also face the same way,
-a cloud's labels spread along the mesh, and between clouds a step off the surface counts for more
-than one along it.
+Plain nearest-neighbour transfer leaks across thin walls and gaps, so each case guards against it:
+
+- From a mesh, the closest triangle is sought in position and normal together. A target mesh is
+  sampled, and each of its triangles takes the majority label of its samples.
+- From a cloud to a mesh, points vote in their closest triangles. The other triangles take the
+  label of the geodesically nearest one that has a vote.
+- Between clouds, the distance is anisotropic: it grows faster along the local PCA normal.
 """
 
 from dataclasses import dataclass
@@ -11,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, dot, mean_by, norm, spans, unit, vote
+from meshseg._arrays import Floats, Indices, Labels, Points, dot, mean_by, norm, spans, unit, vote
 from meshseg._errors import MeshsegError
 from meshseg._geometry.curve import even_sample
 from meshseg._geometry.neighborhood import tree_of
@@ -21,142 +25,157 @@ from meshseg._geometry.surface import surface_of
 from meshseg._graphs.dijkstra import voronoi
 from meshseg._graphs.network import network_of
 from meshseg._progress import log, report
-from meshseg._segmentation.queries.closest import TriangleTree, triangle_tree
+from meshseg._segmentation.queries.bvh import TriangleBVH, build_bvh
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._shapes.working import working_shape
 from meshseg._threads import thread_count
 
-#: Shapes do not lie on each other if this share of the other is further off than this share of the
-#: smaller one's diagonal. A copy of 1,000 faces stays within a third of that.
-_ASTRAY, _APART = 0.05, 0.02
 
-#: So many places are enough to tell how far apart the shapes are.
-_PROBES = 2000
+@dataclass(frozen=True)
+class LabelTransfer:
+    """The tuned values of label transfer."""
 
-#: A mesh is sampled at no fewer places than this, and a triangle at no more than this.
-_LEAST_SAMPLES, _MOST_A_TRIANGLE = 50_000, 256
+    #: A point is off the source beyond this fraction of the smaller shape's diagonal. A copy that
+    #: is decimated to 1,000 faces stays within a third of it.
+    max_distance: float = 0.02
+    #: A warning is logged if more than this fraction of the target is off the source.
+    max_off_fraction: float = 0.05
+    #: Number of probes, the samples that measure how far apart the shapes are.
+    probe_count: int = 2000
+    #: Fewest samples of a target mesh, so that coarse triangles get enough votes.
+    min_samples: int = 50_000
+    #: Most samples of one triangle.
+    max_triangle_samples: int = 256
+    #: Cost of a unit difference of normals, in multiples of the probes' 95th-percentile distance.
+    normal_weight: float = 5.0
+    #: Between clouds: the number of neighbours from which a normal is estimated.
+    normal_neighbors: int = 24
+    #: Between clouds: the number of nearest source points that are compared.
+    candidates: int = 16
+    #: Between clouds: the largest factor on an offset along the normal.
+    max_anisotropy: float = 20.0
 
-#: A difference of 1 between normals counts as so many times the distance that 95% of the other
-#: shape stays within.
-_LEAN = 5.0
 
-#: Between clouds: the points that give a normal, the points that compete, and the most that a step
-#: off the surface counts for.
-_FOR_NORMAL, _RIVALS, _STEEPEST = 24, 16, 20.0
+_TRANSFER = LabelTransfer()
 
-#: Points a block, which bounds the memory.
-_BLOCK = 32_768
+#: Points that are matched at a time, which bounds the memory.
+_BLOCK_SIZE = 32_768
 
 
-def transferred(shape: Shape, labels: Ints, other: Shape) -> Ints:
-    """A label for each element of `other`; -1 for one with no position."""
-    report("Carrying labels")
-    for each in (shape, other):
-        if not (isinstance(each, Mesh) or (isinstance(each, Cloud) and each.points.shape[1] == 3)):
-            raise MeshsegError(f"labels are carried between meshes and 3-D clouds, not {each!r}")
-    source, target = (_Faces(x) if isinstance(x, Mesh) else _Points(x) for x in (shape, other))
-    far = _APART * min(source.diagonal, target.diagonal)
-    gaps = source.gaps(target.probes.points, far)
-    astray = np.mean(gaps > far + min(2 * source.spacing, 4 * far))
-    if astray > _ASTRAY:
+def transferred(shape: Shape, labels: Labels, other: Shape) -> Labels:
+    """Transfer the `labels` of `shape` to the elements of `other`. A NaN point gets -1."""
+    report("Transferring labels")
+    source, target = _index_shape(shape), _index_shape(other)
+    radius = _TRANSFER.max_distance * min(source.diagonal, target.diagonal)
+    distances = source.distances(target.probes.points, radius)
+    off_fraction = np.mean(distances > radius + min(2 * source.spacing, 4 * radius))
+    if off_fraction > _TRANSFER.max_off_fraction:
         log.warning(
-            f"the two shapes do not lie on each other: {astray:.0%} of the second is away from the "
-            f"first, by up to {gaps.max():.3g}; check their units, axes and positions"
+            f"the two shapes are not aligned: {off_fraction:.0%} of the target is away from the "
+            f"source, by up to {distances.max():.3g}; check their units, axes and positions"
         )
-    own = labels[source.element]
-    if isinstance(source, _Points):
-        if isinstance(target, _Faces):
-            return target.polygon_labels(_spread(source, own, target, far))
-        return target.element_labels(own[_along_surface(source, target)])
-    if isinstance(target, _Points):
-        return target.element_labels(own[_matches(source, target.all, target.probes, far)[0]])
-    samples = target.samples(max(_LEAST_SAMPLES, len(own)))
-    found = own[_matches(source, samples, target.probes, far)[0]]
-    return target.polygon_labels(
-        vote(samples.owner, found + 1, np.ones(len(found)), len(target)) - 1
-    )
+    labels = labels[source.element]  # one per indexed triangle or point
+    if isinstance(source, _IndexedCloud):
+        if isinstance(target, _IndexedMesh):
+            return target.element_labels(_vote_and_propagate(source, labels, target, radius))
+        return target.element_labels(labels[_match_points(source, target)])
+    if isinstance(target, _IndexedCloud):
+        triangles = _match_triangles(source, target.samples, target.probes, radius)[0]
+        return target.element_labels(labels[triangles])
+    samples = target.sample(max(_TRANSFER.min_samples, len(labels)))
+    votes = labels[_match_triangles(source, samples, target.probes, radius)[0]] + 1
+    return target.element_labels(vote(samples.owner, votes, np.ones(len(votes)), target.count) - 1)
 
 
 @dataclass(frozen=True, eq=False)
 class _Samples:
-    """Places on a shape, with their triangle or point, and on a mesh their open piece, or 0."""
+    """Points on a shape."""
 
-    points: Floats
-    normals: Floats | None
-    owner: Ints
-    piece: Ints | None = None
+    #: (n, 3), in the file's units.
+    points: Points
+    #: (n, 3) unit vectors; None for a cloud without normals.
+    normals: Points | None
+    #: (n,): the triangle or point from which each was taken.
+    owner: Indices
+    #: (n,): on a mesh, a number for each open component, and 0 on closed components.
+    sheet: Labels | None = None
 
 
-class _Faces:
-    """A mesh's sound triangles, in its own units."""
+class _IndexedMesh:
+    """A mesh's valid triangles in the file's units, with normals that point out of the material."""
 
+    #: A mesh is continuous, so there is no distance between its points to allow for.
     spacing = 0.0
 
     def __init__(self, mesh: Mesh) -> None:
-        given = surface_of(mesh)
-        self.surface = surface = given.oriented()
-        piece, areas, count = surface.piece, surface.areas, surface.piece.max() + 1
-        closed = norm(mean_by(piece, surface.normals, areas, count)) < 1e-6
-        turned = mean_by(piece, 1.0 * (surface.triangles != given.triangles).any(1), areas, count)
-        # A closed piece that is wound against the largest is a cavity, and faces inward.
-        cavity = closed & (np.abs(turned - turned[np.bincount(piece, areas).argmax()]) > 0.99)
-        self.normals = surface.normals * np.where(cavity, -1, 1)[piece, None]
-        self.sheet = np.where(closed, 0, 1 + np.arange(count))[piece]
+        original = surface_of(mesh)
+        self.surface = surface = original.oriented()
+        component, areas, count = surface.piece, surface.areas, surface.piece.max() + 1
+        is_closed = norm(mean_by(component, surface.normals, areas, count)) < 1e-6
+        is_flipped = (surface.triangles != original.triangles).any(1)
+        flipped = mean_by(component, 1.0 * is_flipped, areas, count)  # as a fraction of the area
+        # A closed component that is wound against the largest one is a cavity, and faces inward.
+        largest = np.bincount(component, areas).argmax()
+        is_cavity = is_closed & (np.abs(flipped - flipped[largest]) > 0.99)
+        self.normals = surface.normals * np.where(is_cavity, -1, 1)[component, None]
+        self.sheet = np.where(is_closed, 0, 1 + np.arange(count))[component]
         self.corners = (surface.vertices * surface.scale + surface.origin)[surface.triangles]
         self.diagonal = float(norm(np.ptp(surface.vertices, axis=0))) * surface.scale
-        self.element = surface.polygon
-
-    def __len__(self) -> int:
-        return len(self.corners)
+        self.element, self.count = surface.polygon, len(self.corners)
 
     @cached_property
-    def tree(self) -> TriangleTree:
-        return triangle_tree(self.corners, self.normals)
+    def bvh(self) -> TriangleBVH:
+        return build_bvh(self.corners, self.normals)
 
     @cached_property
     def probes(self) -> _Samples:
-        areas = self.surface.areas
-        owner = np.searchsorted(np.cumsum(areas), np.arange(0.5, _PROBES) / _PROBES * areas.sum())
-        return self._at(owner, np.arange(_PROBES))
+        """A few samples, stratified by area."""
+        areas, count = self.surface.areas, _TRANSFER.probe_count
+        owner = np.searchsorted(np.cumsum(areas), np.arange(0.5, count) / count * areas.sum())
+        return self._sample_triangles(owner, np.arange(count))
 
-    def samples(self, count: int) -> _Samples:
-        """About `count` places, and at least each triangle's middle."""
-        counts = np.clip(self.surface.areas * count, 1, _MOST_A_TRIANGLE).round().astype(int)
-        return self._at(np.repeat(np.arange(len(self)), counts), spans(0 * counts, counts))
+    def sample(self, count: int) -> _Samples:
+        """Take about `count` samples by area, including the centroid of every triangle."""
+        counts = self.surface.areas * count
+        counts = np.clip(counts, 1, _TRANSFER.max_triangle_samples).round().astype(int)
+        owner = np.repeat(np.arange(self.count), counts)
+        return self._sample_triangles(owner, spans(0 * counts, counts))
 
-    def _at(self, owner: Ints, turn: Ints) -> _Samples:
-        # Steps by the plastic number spread evenly over a square, which folds into a triangle.
-        u, v = ((1 / 3 + turn * step) % 1 for step in (0.7548776662, 0.5698402910))
+    def _sample_triangles(self, owner: Indices, term: Indices) -> _Samples:
+        """Place these terms of the low-discrepancy R2 sequence in these triangles."""
+        # The steps are 1/p and 1/p² for the plastic number p. The square is folded into a triangle.
+        u, v = ((1 / 3 + term * step) % 1 for step in (0.7548776662, 0.5698402910))
         u, v = np.where(u + v > 1, (1 - u, 1 - v), (u, v))
         points = np.einsum("cn,ncd->nd", np.stack([1 - u - v, u, v]), self.corners[owner])
         return _Samples(points, self.normals[owner], owner, self.sheet[owner])
 
-    def gaps(self, points: Floats, far: float) -> Floats:
-        return self.tree.closest(points, far)[1]
+    def distances(self, points: Points, radius: float) -> Floats:
+        return self.bvh.closest(points, radius)[1]
 
-    def polygon_labels(self, labels: Ints) -> Ints:
+    def element_labels(self, labels: Labels) -> Labels:
+        """Convert the labels of the triangles to labels of the input's polygons."""
         return self.surface.polygon_labels(labels + 1).astype(np.int64) - 1
 
 
-class _Points:
-    """A cloud's points that have a position."""
+class _IndexedCloud:
+    """A cloud's finite points, with its normals if it has any."""
 
-    def __init__(self, cloud: Shape) -> None:
-        seen = working_shape(cloud)
-        assert isinstance(seen, Cloud)
-        self.count, self.element = len(seen), np.flatnonzero(np.isfinite(seen.points).all(axis=1))
+    def __init__(self, shape: Cloud) -> None:
+        cloud = working_shape(shape)
+        assert isinstance(cloud, Cloud)
+        self.count, self.element = len(cloud), np.flatnonzero(np.isfinite(cloud.points).all(axis=1))
         if len(self.element) == 0:
             raise MeshsegError("no point has a position: all are NaN or infinite")
-        self.points, normals = seen.points[self.element], seen.point_data.get("normal")
+        self.points, normals = cloud.points[self.element], cloud.point_data.get("normal")
         if normals is not None and normals.shape[1:] == (3,):
             normals = unit(np.nan_to_num(normals[self.element].astype(float), posinf=0, neginf=0))
         else:
             normals = None
-        self.all = _Samples(self.points, normals, np.arange(len(self.points)))
-        some = even_sample(self.all.owner, np.ones(len(self.points)), _PROBES)
-        self.probes = _Samples(self.points[some], None if normals is None else normals[some], some)
-        ends = np.quantile(self.probes.points, [0.005, 0.995], axis=0)  # strays have no say
-        self.diagonal = float(norm(ends[1] - ends[0]))
+        self.samples = _Samples(self.points, normals, np.arange(len(self.points)))
+        rows = even_sample(self.samples.owner, np.ones(len(self.points)), _TRANSFER.probe_count)
+        self.probes = _Samples(self.points[rows], None if normals is None else normals[rows], rows)
+        low, high = np.quantile(self.probes.points, [0.005, 0.995], axis=0)  # without outliers
+        self.diagonal = float(norm(high - low))
 
     @cached_property
     def tree(self) -> Any:
@@ -164,72 +183,88 @@ class _Points:
 
     @cached_property
     def spacing(self) -> float:
-        """The side of the square of surface that a point stands for."""
+        """The side of the square of surface that one point represents."""
         rank = min(9, len(self.points))
         return float(np.median(self.tree.query(self.probes.points, [rank])[0])) / 1.6
 
-    def gaps(self, points: Floats, far: float) -> Floats:
+    def distances(self, points: Points, radius: float) -> Floats:
         return self.tree.query(points)[0]
 
-    def element_labels(self, labels: Ints) -> Ints:
-        found = np.full(self.count, -1, np.int64)
-        found[self.element] = labels
-        return found
+    def element_labels(self, labels: Labels) -> Labels:
+        """Convert the labels of the finite points to labels of all the input's points."""
+        all_labels = np.full(self.count, -1, np.int64)
+        all_labels[self.element] = labels
+        return all_labels
 
 
-def _matches(mesh: _Faces, samples: _Samples, probes: _Samples, far: float) -> tuple[Ints, Floats]:
-    """For each sample, the triangle that is near and faces its way; and the cost of that."""
+def _index_shape(shape: Shape) -> _IndexedMesh | _IndexedCloud:
+    if isinstance(shape, Mesh):
+        return _IndexedMesh(shape)
+    if isinstance(shape, Cloud) and shape.points.shape[1] == 3:
+        return _IndexedCloud(shape)
+    raise MeshsegError(f"labels can be transferred only between meshes and 3-D clouds: {shape!r}")
+
+
+def _match_triangles(
+    mesh: _IndexedMesh, samples: _Samples, probes: _Samples, radius: float
+) -> tuple[Indices, Floats]:
+    """Find each sample's closest triangle in position and normal, and the cost of that match."""
     if samples.normals is None or probes.normals is None:
-        return mesh.tree.closest(samples.points, far)
-    nearest, gaps = mesh.tree.closest(probes.points, far)
-    agreement = dot(probes.normals, mesh.normals[nearest])
-    if samples.piece is None or probes.piece is None:
-        # A cloud's normals may point inward, or either way at random.
-        sign = np.sign(agreement.mean()) * (abs(agreement.mean()) > 0.3)
-    else:  # an open sheet may be wound the other way
-        mean = mean_by(probes.piece, agreement, np.ones(len(gaps)), samples.piece.max() + 1)
-        sign = np.where(mean < -0.5, -1, 1)[samples.piece, None]
-    lean = np.clip(_LEAN * np.quantile(gaps, 0.95), 1e-4 * far, far)
-    return mesh.tree.closest(samples.points, far, sign * samples.normals, lean)
+        return mesh.bvh.closest(samples.points, radius)
+    nearest, distances = mesh.bvh.closest(probes.points, radius)
+    cosines = dot(probes.normals, mesh.normals[nearest])
+    if samples.sheet is None or probes.sheet is None:
+        # A cloud's normals may point inward (sign -1), or be unoriented and useless (sign 0).
+        sign = np.sign(cosines.mean()) * (abs(cosines.mean()) > 0.3)
+    else:  # each open component may be wound the other way
+        agreement = mean_by(probes.sheet, cosines, np.ones(len(cosines)), samples.sheet.max() + 1)
+        sign = np.where(agreement < -0.5, -1, 1)[samples.sheet, None]
+    weight = np.clip(_TRANSFER.normal_weight * np.quantile(distances, 0.95), 1e-4 * radius, radius)
+    return mesh.bvh.closest(samples.points, radius, sign * samples.normals, weight)
 
 
-def _spread(cloud: _Points, labels: Ints, mesh: _Faces, far: float) -> Ints:
-    """(t,): points vote in the triangle under them, and the others follow along the surface."""
+def _vote_and_propagate(
+    cloud: _IndexedCloud, labels: Labels, mesh: _IndexedMesh, radius: float
+) -> Labels:
+    """Label (t,) the triangles by the votes of points, and fill in the rest along the surface."""
     surface = mesh.surface
-    under, gaps = _matches(mesh, cloud.all, cloud.probes, far)
-    on = gaps <= min(far, 5 * np.median(gaps) + cloud.spacing / 2)  # the rest is something else
-    found = vote(under[on], labels[on] + 1, np.ones(on.sum()), len(mesh)) - 1
-    voted = np.flatnonzero(found >= -1)
-    if len(voted) == len(mesh):
-        return found
-    creases = cloud.spacing / surface.scale * surface.pair_angles**2
-    costs = pair_distances(surface.centers, surface.pairs) + creases
-    nearest = voronoi(network_of(len(mesh), surface.pairs, costs), voted)[0]
-    found = np.append(found[voted], -1)[nearest]
-    bare = np.flatnonzero(nearest < 0)  # pieces with no point on them
-    found[bare] = labels[cloud.tree.query(mesh.corners[bare].mean(axis=1))[1]]
-    return found
+    triangle, costs = _match_triangles(mesh, cloud.samples, cloud.probes, radius)
+    is_inlier = costs <= min(radius, 5 * np.median(costs) + cloud.spacing / 2)
+    votes = labels[is_inlier] + 1
+    winners = vote(triangle[is_inlier], votes, np.ones(len(votes)), mesh.count) - 1  # -2: no vote
+    seeds = np.flatnonzero(winners >= -1)
+    if len(seeds) == mesh.count:
+        return winners
+    # Crossing a large dihedral angle costs extra, so that borders settle on creases.
+    crease_costs = cloud.spacing / surface.scale * surface.pair_angles**2
+    link_costs = pair_distances(surface.centers, surface.pairs) + crease_costs
+    nearest_seed = voronoi(network_of(mesh.count, surface.pairs, link_costs), seeds)[0]
+    winners = np.append(winners[seeds], -1)[nearest_seed]
+    unreached = np.flatnonzero(nearest_seed < 0)  # in components with no point on them
+    winners[unreached] = labels[cloud.tree.query(mesh.corners[unreached].mean(axis=1))[1]]
+    return winners
 
 
-def _along_surface(source: _Points, target: _Points) -> Ints:
-    """For each point of the target, the source's nearest, where a step off the surface is long."""
-    dense = min(source, target, key=lambda cloud: cloud.spacing)
-    around, rivals = min(_FOR_NORMAL, len(dense.points)), min(_RIVALS, len(source.points))
-    ranks, workers = range(1, 1 + (around if dense is source else rivals)), thread_count()
-    gaps, found = source.tree.query(target.points, workers=workers)
-    # Points that both clouds have need no more thought.
-    unsure = np.flatnonzero(gaps > 0)
-    for start in range(0, len(unsure), _BLOCK):
-        rows = unsure[start : start + _BLOCK]
+def _match_points(source: _IndexedCloud, target: _IndexedCloud) -> Indices:
+    """Find each target point's nearest source point, penalising offsets along the normal."""
+    denser = min(source, target, key=lambda cloud: cloud.spacing)  # it gives the normals
+    k_normal = min(_TRANSFER.normal_neighbors, len(denser.points))
+    k_match = min(_TRANSFER.candidates, len(source.points))
+    ranks, workers = range(1, 1 + (k_normal if denser is source else k_match)), thread_count()
+    distances, nearest = source.tree.query(target.points, workers=workers)
+    inexact = np.flatnonzero(distances > 0)  # points that both clouds have are already matched
+    for start in range(0, len(inexact), _BLOCK_SIZE):
+        rows = inexact[start : start + _BLOCK_SIZE]
         points = target.points[rows]
-        near = patch = source.tree.query(points, ranks, workers=workers)[1]
-        if dense is not source:
-            patch = dense.tree.query(points, range(1, around + 1), workers=workers)[1]
-        offsets = dense.points[patch] - points[:, None]
+        candidates = neighbors = source.tree.query(points, ranks, workers=workers)[1]
+        if denser is not source:
+            neighbors = denser.tree.query(points, range(1, k_normal + 1), workers=workers)[1]
+        offsets = denser.points[neighbors] - points[:, None]  # (rows, k_normal, 3)
         offsets -= offsets.mean(axis=1, keepdims=True)
         normals, roughness = thinnest_axes(offsets.transpose(0, 2, 1) @ offsets)
-        steepness = 2 * (1 - roughness) / np.maximum(roughness, 2 / _STEEPEST)
-        offsets = source.points[near[:, :rivals]] - points[:, None]
-        costs = dot(offsets, offsets) + dot(offsets, (steepness[:, None] * normals)[:, None]) ** 2
-        found[rows] = near[np.arange(len(rows)), costs.argmin(axis=1)]
-    return found
+        # The flatter the neighbourhood, the more an offset along its normal counts.
+        stretch = 2 * (1 - roughness) / np.maximum(roughness, 2 / _TRANSFER.max_anisotropy)
+        offsets = source.points[candidates[:, :k_match]] - points[:, None]
+        costs = dot(offsets, offsets) + dot(offsets, (stretch[:, None] * normals)[:, None]) ** 2
+        nearest[rows] = candidates[np.arange(len(rows)), costs.argmin(axis=1)]
+    return nearest
