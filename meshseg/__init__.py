@@ -1,7 +1,7 @@
 """Segment 3D meshes, point clouds and graphs.
 
-The names in `__all__` are the whole public interface. They load on first use, so that importing
-the package costs nothing.
+The names in `__all__` are the whole public interface; start with `segment`. They are imported
+lazily on first use, so importing the package itself is fast.
 """
 
 from importlib import import_module
@@ -38,7 +38,8 @@ __all__ = [
     "segment_many",
 ]
 
-_HOMES = {
+#: The module that defines each lazily imported name. Names that are not listed are in `_api`.
+_MODULE_OF = {
     "CentralityKMeans": "_estimator",
     "Cloud": "_shapes",
     "Graph": "_shapes",
@@ -54,7 +55,7 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'meshseg' has no attribute {name!r}")
     if name == "measures":
         return import_module("meshseg.measures")
-    return getattr(import_module(f"meshseg.{_HOMES.get(name, '_api')}"), name)
+    return getattr(import_module(f"meshseg.{_MODULE_OF.get(name, '_api')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,4 @@
-"""The functions that users call."""
+"""The public functions: `segment`, `centrality`, `load_result` and `save`."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -21,12 +21,57 @@ from meshseg._shapes import Cloud
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Open a PLY file that `Result.save` wrote."""
+    """Open a result that `Result.save` wrote as a PLY file.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The PLY file.
+
+    Returns
+    -------
+    Result
+        The shape with its saved labels, names and colours.
+
+    Raises
+    ------
+    MeshsegError
+        If the file cannot be read or does not hold a result.
+
+    Examples
+    --------
+    >>> _ = meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1]).save("result.ply")
+    >>> meshseg.load_result("result.ply").labels.tolist()
+    [0, 0, 1]
+    """
     return result_of(read_result(path))
 
 
 def save(shape: Any, path: str | os.PathLike[str]) -> list[Path]:
-    """Write a shape with no labels, such as one of `Result.parts()`; return the files written."""
+    """Write a shape without labels, such as one of `Result.parts`.
+
+    Parameters
+    ----------
+    shape : Mesh, Cloud, Graph, or anything that `load` accepts
+        The shape to write.
+    path : str or path-like
+        The output file. Its extension selects the format.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files written, including side files such as materials and textures.
+
+    Raises
+    ------
+    MeshsegError
+        If the format cannot store this kind of shape, or the file cannot be written.
+
+    Examples
+    --------
+    >>> [path.name for path in meshseg.save([[0, 0, 0], [1, 0, 0]], "points.ply")]
+    ['points.ply']
+    """
     return write_shape(load(shape), path)
 
 
@@ -55,53 +100,89 @@ def segment(
     threshold: float | None = None,
     damping: float | Sequence[float] | None = None,
 ) -> Result:
-    """Cut a mesh, a cloud or a graph into segments.
+    """Divide a mesh, a point cloud or a graph into segments.
+
+    Options that are left as None are chosen by the method.
 
     Parameters
     ----------
-    shape
-        A path, a loaded shape, a trimesh or Open3D object, `(vertices, faces)`, an (n, d) array of
-        points, a networkx graph or a scipy sparse matrix. It is never changed.
-    k
-        The number of segments. Without it, the method chooses.
-    method
-        "parts" (the default for meshes), "objects" (for 3-D clouds), "ground", "trees",
-        "surfaces", "groups", "colors", "kmeans" (for all else), "landmark" or "prc". An option
-        that only one method takes selects that method.
-    metric, centrality
-        For "kmeans": how distance is measured, and which site of a cell becomes its centre.
-        Each is a name, or the user's own `Metric` or function of a networkx graph.
-    seed
-        The same input and seed give the same labels.
-    model, symmetry
-        For "parts": a model file made by the training script; and whether a shape with a mirror
-        plane gets symmetric parts.
-    detail, viewpoint
-        For "objects": above 1 for finer segments and below 1 for coarser; where the sensor stood.
-    seeding, centers, restarts, max_rounds
-        For "kmeans": "even", "kmeans++" or "uniform", or else the elements to start from; how many
-        starts to try; and when to stop a loop that has not come to rest.
-    epsilon, neighbors
-        For "kmeans" on points: join those within this distance, or each to this many nearest.
-    weights, direction
-        For graphs: whether a weight is a "length" or a "strength", or to "ignore" it; and whether
-        distance runs "outward" from a centre, "inward" to it, or along links in "both" directions.
-    ranking, discard, threshold, damping
-        For "prc": how candidates for centres are ranked; the rule that discards one, and its limit;
-        and the chance that a walk goes on, for all clusters or for each.
+    shape : path, Mesh, Cloud, Graph, array-like or another library's object
+        Also accepted are trimesh and Open3D objects, ``(vertices, faces)``, an (n, d) array of
+        points, a networkx graph and a SciPy sparse matrix. The input is never modified.
+    k : int, optional
+        The exact number of segments. By default the method chooses it.
+    method : str, optional
+        "parts" (the default for meshes), "objects" (for 3-D clouds), "kmeans" (for everything
+        else), "ground", "trees", "surfaces", "groups", "colors", "landmark" or "prc". Passing an
+        option that only one method accepts selects that method.
+    metric : str or Metric, optional
+        For "kmeans", how distance is measured: "edge", "heat", "concavity", "density",
+        "euclidean", "landmark", "commute", "biharmonic", "diffusion", or your own `Metric`.
+    centrality : str or callable, optional
+        For "kmeans", the score that picks each cell's centre: "closeness", "harmonic", "pagerank",
+        "eigenvector", "information", "voterank", or your own function of a networkx graph.
+    seed : int, default 0
+        The random seed. The same input and seed give the same labels.
+    model : str or path-like, optional
+        For "parts", a model file written by the training script.
+    symmetry : bool, default True
+        For "parts", whether a shape with a mirror plane is segmented symmetrically.
+    detail : float, optional
+        For "objects", values above 1 give finer segments and values below 1 give coarser ones.
+    viewpoint : sequence of 3 floats, optional
+        For "objects", the position of the sensor.
+    seeding : {"even", "kmeans++", "uniform"}, optional
+        For "kmeans", how the initial centres are chosen. The default is "even" for meshes and
+        "kmeans++" otherwise.
+    centers : sequence of int, optional
+        For "kmeans", the indices of the elements to use as initial centres.
+    restarts : int, optional
+        For "kmeans", the number of initialisations to try.
+    max_rounds : int, optional
+        For "kmeans" and "landmark", the iteration limit for a run that has not converged.
+    epsilon : float, optional
+        For "kmeans" on points, link all points within this distance of each other.
+    neighbors : int, optional
+        For "kmeans" on points, link each point to this many nearest neighbours instead.
+    weights : {"length", "strength", "ignore"}, optional
+        For graphs, what an edge's weight means.
+    direction : {"outward", "inward", "both"}, optional
+        For directed graphs, whether distance is measured from a centre, to a centre, or along
+        edges in both directions.
+    ranking : str, optional
+        For "prc", how candidate centres are ranked.
+    discard : str, optional
+        For "prc", the rule that discards a candidate centre.
+    threshold : float, optional
+        For "prc", the threshold of the `discard` rule.
+    damping : float or sequence of float, optional
+        For "prc", the probability that a random walk continues, for all clusters or for each.
+
+    Returns
+    -------
+    Result
+        One label per polygon, point or node, in the input's order.
+
+    Raises
+    ------
+    UsageError
+        If an option is invalid, or the method does not accept it.
+    MeshsegError
+        If the input cannot be read, or cannot be divided into `k` segments.
 
     Examples
     --------
-    >>> result = segment("assets/creature.obj")
-    >>> result.at(4).save("creature.ply")
+    >>> result = meshseg.segment("assets/creature.obj")
+    >>> result.at(4).k
+    4
     """
-    given = dict(locals())
-    options = Options(**{name: given[name] for name in given if name not in ("shape", "k")})
+    arguments = dict(locals())
+    options = Options(**{name: arguments[name] for name in arguments if name not in ("shape", "k")})
     return result_of(segment_with(shape, k, options))
 
 
 def segment_with(source: Any, k: int | None, options: Options) -> Segmentation:
-    """`segment`, with records in and out."""
+    """Run `segment` with an `Options` record, and return the internal `Segmentation`."""
     check_call(k, options)
     shape = load(source)
     if isinstance(shape, Cloud) and shape.points.shape[1] == 6 and hasattr(source, "__array__"):
@@ -123,19 +204,41 @@ def centrality(
     weights: str | None = None,
     direction: str | None = None,
 ) -> Floats:
-    """How central each polygon, point or node is in the whole shape; higher is more central.
+    """Score how central each polygon, point or node is within the whole shape.
 
-    The options are those of `segment`. Pass the scores to `Result.render` or `Result.show` as
-    `scalars` to see them.
+    Parameters
+    ----------
+    shape : path, Mesh, Cloud, Graph, or anything that `load` accepts
+        The shape to score.
+    name : str or callable, default "closeness"
+        "closeness", "harmonic", "pagerank", "eigenvector", "information", "voterank", or your own
+        function of a networkx graph.
+    metric : str or Metric, optional
+        How distance is measured, as in `segment`.
+    epsilon, neighbors : float and int, optional
+        For points, the radius or the number of nearest neighbours that defines the links.
+    weights, direction : str, optional
+        For graphs, what the weights mean and which way edges are followed, as in `segment`.
+
+    Returns
+    -------
+    (n,) float array
+        Higher is more central. To display the scores, pass them as `scalars` to `Result.render`
+        or `Result.show`.
+
+    Raises
+    ------
+    MeshsegError
+        If the input cannot be read, or an option is invalid.
+
+    Examples
+    --------
+    >>> path = meshseg.Graph(("a", "b", "c"), [[0, 1], [1, 2]])
+    >>> int(meshseg.centrality(path).argmax())
+    1
     """
-    options = Options(
-        metric=metric,
-        centrality=name,
-        epsilon=epsilon,
-        neighbors=neighbors,
-        weights=weights,
-        direction=direction,
-    )
+    links: dict[str, Any] = {"epsilon": epsilon, "neighbors": neighbors, "weights": weights}
+    options = Options(metric=metric, centrality=name, direction=direction, **links)
     loaded = load(shape)
     with naming(shape):
         return scores_of(loaded, options)

@@ -7,35 +7,49 @@ from typing import Any
 
 
 class MeshsegError(Exception):
-    """Something could not be read, segmented, written or shown."""
+    """A shape or result could not be read, segmented, written or displayed.
+
+    The message is a single line that names the cause, and the file if there is one.
+
+    Examples
+    --------
+    >>> try:
+    ...     meshseg.load("missing.obj")
+    ... except meshseg.MeshsegError as error:
+    ...     print("missing.obj" in str(error))
+    True
+    """
 
 
 class UsageError(MeshsegError, ValueError):
-    """The call itself is wrong, whatever the input: an unknown method, say, or k = 0."""
+    """The call is invalid whatever the input, for example an unknown method or ``k=0``.
+
+    It is a subclass of both `MeshsegError` and `ValueError`.
+    """
 
 
 def as_error(error: BaseException) -> MeshsegError:
-    """Any failure as one line."""
+    """Wrap any exception in a `MeshsegError` with a one-line message."""
     if isinstance(error, MeshsegError):
         return error
     if isinstance(error, MemoryError):
-        told = MeshsegError("there is not enough memory")
-    elif type(error).__name__ == "KilledWorker":  # Dask's
-        told = MeshsegError("every worker that took it died")
+        wrapped = MeshsegError("there is not enough memory")
+    elif type(error).__name__ == "KilledWorker":  # raised by Dask
+        wrapped = MeshsegError("every worker that tried to process it died")
     else:
-        told = MeshsegError(" ".join(f"unexpected {type(error).__name__}: {error}".split()))
-    told.__cause__ = error
-    return told
+        wrapped = MeshsegError(" ".join(f"unexpected {type(error).__name__}: {error}".split()))
+    wrapped.__cause__ = error
+    return wrapped
 
 
-def terminate(number: int, frame: object) -> None:
-    """A handler that makes SIGTERM clean up as Ctrl-C does."""
-    raise KeyboardInterrupt(number)
+def terminate(signal_number: int, frame: object) -> None:
+    """Signal handler that makes SIGTERM clean up in the same way as Ctrl-C."""
+    raise KeyboardInterrupt(signal_number)
 
 
 @contextmanager
 def naming(source: Any) -> Iterator[None]:
-    """Put the file's name before the message of an error that its content causes."""
+    """Prefix errors raised in the block with the file name, unless they are usage errors."""
     try:
         yield
     except MeshsegError as error:

@@ -1,4 +1,4 @@
-"""Centrality k-means in the form of a scikit-learn estimator, with no need of scikit-learn."""
+"""A scikit-learn-compatible estimator for centrality k-means. scikit-learn is not required."""
 
 import inspect
 from collections.abc import Callable
@@ -7,28 +7,59 @@ from typing import Any
 import numpy as np
 
 from meshseg._api import load, segment
-from meshseg._arrays import Ints
+from meshseg._arrays import Labels
 from meshseg._errors import UsageError
 from meshseg._metrics.protocol import Metric
 from meshseg._shapes import Cloud
 
 
 class CentralityKMeans:
-    """Clusters of any form in points of any dimension; also takes all else that `segment` does.
+    """Centrality k-means clustering with scikit-learn's estimator interface.
 
-    `n_clusters`, `n_init`, `max_iter` and `random_state` are scikit-learn's names for `k`,
-    `restarts`, `max_rounds` and `seed`. The other parameters are those of `segment`.
+    Distances follow a neighbourhood graph, and each centre is the most central point of its
+    cluster, so clusters need not be convex. This wraps ``segment(..., method="kmeans")``.
+
+    Parameters
+    ----------
+    n_clusters : int, optional
+        The number of clusters (`k` in `segment`). By default it is chosen automatically.
+    metric : str or Metric, optional
+        How distance is measured, as in `segment`.
+    centrality : str or callable, optional
+        The score that picks each cluster's centre, as in `segment`.
+    seeding : {"even", "kmeans++", "uniform"}, optional
+        How the initial centres are chosen.
+    epsilon : float, optional
+        Link all points within this distance of each other.
+    neighbors : int, optional
+        Link each point to this many nearest neighbours instead.
+    n_init : int, optional
+        The number of initialisations to try (`restarts` in `segment`).
+    max_iter : int, optional
+        The iteration limit (`max_rounds` in `segment`).
+    random_state : int, numpy.random.RandomState or None, default 0
+        The seed, or a generator to draw it from. None uses NumPy's global generator.
 
     Attributes
     ----------
-    labels_ : (n,)
-    center_indices_ : (k,)
-        The most central point of each cluster.
-    cluster_centers_ : (k, d)
-        Their coordinates, where the input is points.
+    labels_ : (n,) int array
+        The cluster of each point.
+    center_indices_ : (k,) int array
+        The index of each cluster's most central point.
+    cluster_centers_ : (k, d) float array
+        The coordinates of those points. Set only if the input is points.
+    n_features_in_ : int
+        The dimension d. Set only if the input is points.
     n_iter_ : int
+        The number of iterations that were run.
     cost_ : float
-        The mean distance to the centre, in the metric.
+        The mean distance from a point to its centre, in the chosen metric.
+
+    Examples
+    --------
+    >>> points = [[0, 0], [0, 1], [1, 0], [9, 9], [9, 8]]
+    >>> meshseg.CentralityKMeans(n_clusters=2).fit(points).labels_.tolist()
+    [0, 0, 0, 1, 1]
     """
 
     _estimator_type = "clusterer"
@@ -56,18 +87,78 @@ class CentralityKMeans:
         return f"{type(self).__name__}({', '.join(changed)})"
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The constructor's arguments, by name."""
+        """Return the constructor's arguments.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            Accepted for compatibility with scikit-learn; there are no nested estimators.
+
+        Returns
+        -------
+        dict
+            The value of each parameter, by name.
+
+        Examples
+        --------
+        >>> meshseg.CentralityKMeans(3).get_params()["n_clusters"]
+        3
+        """
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
     def set_params(self, **params: Any) -> "CentralityKMeans":
-        """Change some of the constructor's arguments."""
+        """Change some of the constructor's arguments in place.
+
+        Parameters
+        ----------
+        **params
+            The new values, by parameter name.
+
+        Returns
+        -------
+        CentralityKMeans
+            This estimator.
+
+        Raises
+        ------
+        UsageError
+            If a name is not a parameter of the constructor.
+
+        Examples
+        --------
+        >>> meshseg.CentralityKMeans().set_params(n_clusters=3)
+        CentralityKMeans(n_clusters=3)
+        """
         if unknown := sorted(params.keys() - self.get_params().keys()):
             raise UsageError(f"{type(self).__name__} has no parameter {unknown[0]}")
         vars(self).update(params)
         return self
 
     def fit(self, X: Any, y: Any = None) -> "CentralityKMeans":
-        """Cluster the rows of X. `y` is ignored."""
+        """Cluster the rows of `X`, and set the attributes that end in an underscore.
+
+        Parameters
+        ----------
+        X : (n, d) array-like, or anything that `segment` accepts
+            The points to cluster.
+        y : None
+            Ignored; accepted for compatibility with scikit-learn.
+
+        Returns
+        -------
+        CentralityKMeans
+            This estimator.
+
+        Raises
+        ------
+        MeshsegError
+            If a parameter is invalid, or `X` has fewer distinct points than `n_clusters`.
+
+        Examples
+        --------
+        >>> meshseg.CentralityKMeans(1).fit([[0, 0], [1, 0], [2, 0]]).cluster_centers_.tolist()
+        [[1.0, 0.0]]
+        """
         shape, seed = load(X), self.random_state
         if seed is None or isinstance(seed, np.random.RandomState):
             seed = int((seed or np.random).randint(2**31 - 1))
@@ -91,12 +182,30 @@ class CentralityKMeans:
             self.n_features_in_ = shape.points.shape[1]
         return self
 
-    def fit_predict(self, X: Any, y: Any = None) -> Ints:
-        """Cluster the rows of X, and return their labels."""
+    def fit_predict(self, X: Any, y: Any = None) -> Labels:
+        """Call `fit`, and return `labels_`.
+
+        Parameters
+        ----------
+        X : (n, d) array-like, or anything that `segment` accepts
+            The points to cluster.
+        y : None
+            Ignored; accepted for compatibility with scikit-learn.
+
+        Returns
+        -------
+        (n,) int array
+            The cluster of each point, numbered from the largest cluster.
+
+        Examples
+        --------
+        >>> meshseg.CentralityKMeans(2).fit_predict([[0, 0], [0, 1], [9, 9]]).tolist()
+        [0, 0, 1]
+        """
         return self.fit(X).labels_
 
     def __sklearn_tags__(self) -> Any:
-        """Only scikit-learn calls this, so it is there to import."""
+        """Return the estimator tags. Only scikit-learn calls this, so the import is safe."""
         from sklearn.utils import Tags, TargetTags
 
         return Tags(estimator_type="clusterer", target_tags=TargetTags(required=False))

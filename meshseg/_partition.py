@@ -1,48 +1,37 @@
-"""What every method hands to the result."""
+"""The interface between the segmentation methods and the result: `Cutter` and `Partition`."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from meshseg._arrays import Ints
+from meshseg._arrays import Indices, Labels
 
 
 @dataclass(frozen=True)
 class Partition:
-    """A segmentation in the method's own numbering; the result sorts it by size.
+    """A method's output in its own numbering. `Segmentation` renumbers it by segment size."""
 
-    Attributes
-    ----------
-    labels : (elements,)
-        A small number for each element of the input, or -1. Numbers may be skipped.
-    centers : (numbers,) or None
-        The most central element of each segment. With None, the result finds them when asked.
-    neighbors : (p, 2) or None
-        The pairs of segments that touch. With None, the result finds them, which takes longer.
-    facts : one dict a number, or None
-        What the method knows of each segment, as JSON values.
-    details : dict
-        What it knows of the whole run, as JSON values. `hint` is a sentence for the user.
-    history : functions
-        Each gives the state after one round of k-means.
-    names : one a number, or None
-        What the file calls each segment. The result makes them distinct.
-    """
-
-    labels: Ints
-    centers: Ints | None = None
-    neighbors: Ints | None = None
+    #: (elements,) a small label for each input element, or -1. Labels may be skipped.
+    labels: Labels
+    #: The most central element of each label. If None, it is computed on demand.
+    centers: Indices | None = None
+    #: (p, 2) pairs of adjacent segments. If None, they are computed on demand, which is slower.
+    neighbors: Labels | None = None
+    #: For each label, what the method knows about the segment, as JSON values.
     facts: Sequence[dict[str, Any]] | None = None
+    #: JSON values that describe the whole run. The key "hint" holds a sentence for the user.
     details: dict[str, Any] = field(default_factory=dict)
+    #: For each round of k-means, a function that returns the partition after that round.
     history: Sequence[Callable[[], "Partition"]] = ()
+    #: For each label, its name in the input file. Duplicates get a numeric suffix later.
     names: Sequence[str | None] | None = None
 
 
 class Cutter(Protocol):
-    """A method with its slow work on one shape done."""
+    """A method that has finished its expensive preprocessing of one shape."""
 
     def cut(self, k: int | None) -> Partition:
-        """k segments, or as many as the method thinks right.
+        """Return k segments, or the method's own choice of number if k is None.
 
-        It may give fewer than k if it has no finer cut; k-means then divides them further.
+        A method with no finer cut may return fewer than k; k-means then subdivides them.
         """

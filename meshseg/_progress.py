@@ -1,4 +1,4 @@
-"""Tells whoever listens what is going on. The library itself prints nothing."""
+"""Progress reporting and the package's logger. The library itself prints nothing."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -9,14 +9,14 @@ from contextvars import ContextVar
 log = logging.getLogger("meshseg")
 log.addHandler(logging.NullHandler())
 
+#: Receives the name of the current step, and the fraction completed if that is known.
 Listener = Callable[[str, float | None], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
 def report(step: str, done: float | None = None) -> None:
-    """Announce the step under way, with the share of it that is done if that is known."""
-    listener = _listener.get()
-    if listener is not None:
+    """Tell the listener, if any, the current step and the fraction of it that is `done`."""
+    if (listener := _listener.get()) is not None:
         listener(step, done)
 
 

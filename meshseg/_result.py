@@ -1,4 +1,4 @@
-"""The public front of a segmentation. The work is done by functions on its record."""
+"""`Result`, the public wrapper of a `Segmentation`. Its methods delegate to free functions."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask
+from meshseg._arrays import Floats, Indices, Ints, Labels, Mask
 from meshseg._errors import UsageError
 from meshseg._interactive import editing
 from meshseg._io.reading import load
@@ -31,29 +31,51 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """One label for each polygon, point or node of a shape. It never changes: edits make new ones.
+    """A segmentation: one label for each element (polygon, point or node) of a shape.
 
-    `segment` and `load_result` make results. `Result(shape, labels)` wraps labels from elsewhere,
-    on anything that `load` takes. It renumbers them; `segments[i]["given"]` is the old number.
+    `segment` and `load_result` return results. Call the constructor to wrap labels from another
+    source, so that they can be saved, displayed or edited. Editing methods return a new result
+    and leave this one unchanged; only assigning to `colors` modifies a result in place.
+
+    Parameters
+    ----------
+    shape : path, Mesh, Cloud, Graph, or anything that `load` accepts
+        The shape that was labelled.
+    labels : (n,) array-like of int
+        One label per element; negative values mean no segment. Labels are renumbered by segment
+        size, and ``segments[i]["given"]`` holds the original value.
 
     Attributes
     ----------
     shape : Mesh, Cloud or Graph
-    labels : (elements,) int
+        The segmented shape.
+    labels : (n,) int array
         From 0 to k - 1, largest segment first; -1 for an element that is in no segment.
     k : int
-    sizes : (k,) int
+        The number of segments.
+    sizes : (k,) int array
         The number of elements in each segment.
+
+    Raises
+    ------
+    MeshsegError
+        If `labels` is not one whole number per element.
+
+    Examples
+    --------
+    >>> result = meshseg.Result([[0, 0, 0], [5, 0, 0], [6, 0, 0]], [3, 7, 7])
+    >>> result.labels.tolist(), result.segments[0]["given"]
+    ([1, 0, 0], 7)
     """
 
     shape: Shape
-    labels: Ints
+    labels: Labels
     k: int
     sizes: Ints
     _record: Segmentation
 
-    def __init__(self, shape: Any, labels: Any) -> None:
-        _hold(self, from_labels(load(shape), labels, remember=True))
+    def __init__(self, shape: Any, labels: Labels) -> None:
+        _attach(self, from_labels(load(shape), labels, remember=True))
 
     def __repr__(self) -> str:
         return repr(self._record)
@@ -62,153 +84,455 @@ class Result:
         return pickling.state_of(self._record)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        _hold(self, pickling.from_state(state))
+        _attach(self, pickling.from_state(state))
 
     @property
     def method(self) -> str | None:
-        """The method's name; None for labels from elsewhere."""
+        """The name of the method, or None if the labels came from another source."""
         return self._record.method
 
     @property
     def options(self) -> dict[str, Any]:
-        """The keywords of `segment` that gave this result."""
+        """The keyword arguments of `segment` that produced this result, as JSON values."""
         return self._record.options.as_json()
 
     @property
     def details(self) -> dict[str, Any]:
-        """What the method says of its run, such as the rule that chose k."""
+        """Information that the method reports about its run, such as the rule that chose k."""
         return dict(self._record.details)
 
     @property
     def rounds(self) -> int | None:
-        """The rounds that k-means took; None for a method without rounds."""
+        """The number of k-means iterations, or None for a method that does not iterate."""
         return self._record.details.get("rounds")
 
     @property
     def cost(self) -> float | None:
-        """The mean distance to the centre, by mass, where k-means gave the result."""
+        """The mass-weighted mean distance to the centres, or None if k-means was not used."""
         return self._record.details.get("cost")
 
     @property
     def converged(self) -> bool | None:
-        """Whether the centres came to rest; None for a method without rounds."""
+        """Whether the centres stopped moving, or None for a method that does not iterate."""
         return self._record.details.get("converged")
 
     @property
-    def vertex_labels(self) -> Ints:
-        """One label for each vertex of a mesh; for a cloud or a graph, `labels` itself."""
+    def vertex_labels(self) -> Labels:
+        """The majority label of the polygons at each vertex; `labels` for a cloud or a graph."""
         return self._record.vertex_labels
 
     @property
-    def centers(self) -> Ints:
-        """(k,): each segment's most central element, as an index."""
+    def centers(self) -> Indices:
+        """A (k,) array with the index of each segment's most central element."""
         return self._record.centers
 
     @property
     def colors(self) -> Ints:
-        """(k, 3) uint8: each segment's colour in files, pictures and the window."""
+        """A (k, 3) uint8 array with each segment's RGB colour in files, images and the window.
+
+        Assigning an array of that shape recolours this result in place.
+
+        Examples
+        --------
+        >>> result = meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1])
+        >>> result.colors = [[255, 0, 0], [0, 0, 255]]
+        >>> result.colors[1].tolist()
+        [0, 0, 255]
+        """
         return self._record.colors
 
     @colors.setter
     def colors(self, colors: Ints) -> None:
-        self._record = replace(
-            self._record, table=replace(self._record.table, colors=np.asarray(colors))
-        )
+        table = replace(self._record.table, colors=np.asarray(colors))
+        self._record = replace(self._record, table=table)
 
     @property
     def segments(self) -> list[dict[str, Any]]:
-        """For each segment: its size, centre, bounding box, neighbours and any fitted surface."""
+        """A dict of JSON values for each segment.
+
+        The keys are "label", "name", "size", "center" and "neighbors"; "position" and "bounds"
+        except for graphs; "area" for meshes; "source" if the file names its objects or groups;
+        and whatever the method adds, such as a fitted surface.
+        """
         return self._record.segments
 
     @property
     def names(self) -> list[str]:
-        """Each segment's name; `segment_N` where it was given none."""
+        """The name of each segment; ``segment_N`` for one that has not been named."""
         return list(self._record.names)
 
     @property
     def marks(self) -> dict[str, list[Any]]:
-        """The user's marks as positions, by segment name. `guided` and `--marks` take them."""
+        """The user's marks as positions, by segment name, as `guided` and ``--marks`` take them."""
         return editing.marks_of(self._record)
 
     @property
     def node_labels(self) -> dict[Any, int]:
-        """The label of each node of a graph, by its name."""
+        """The label of each graph node, by node name. Raises `UsageError` for other shapes."""
         if not isinstance(self.shape, Graph):
             raise UsageError(f"only a graph has named nodes, and this is a {self.shape.kind}")
         return dict(zip(self.shape.nodes, self.labels.tolist()))
 
     def at(self, k: int, *, keep_edits: bool = False) -> Result:
-        """The same segmentation with k segments: at once from a merge tree, else by a new run.
+        """Segment the same shape into a different number of segments.
 
-        With `keep_edits`, the segments that were carved, merged, split or named stay as they are.
+        Methods with a merge tree ("parts", "objects" and "surfaces") reuse it. Others run again.
+
+        Parameters
+        ----------
+        k : int
+            The number of segments.
+        keep_edits : bool, default False
+            Keep the segments that were carved, merged, split or named, and re-cut only the rest.
+
+        Returns
+        -------
+        Result
+            A new result with exactly `k` segments.
+
+        Raises
+        ------
+        MeshsegError
+            If the shape, the method or the kept edits do not allow `k` segments.
+
+        Examples
+        --------
+        >>> meshseg.segment([[0, 0], [0, 1], [9, 9], [9, 8]], 1).at(2).sizes.tolist()
+        [2, 2]
         """
         return result_of(cutting.at(self._record, k, keep_edits))
 
     def merge(self, a: int, b: int) -> Result:
-        """A result in which segments a and b are one."""
+        """Merge two segments, which need not be adjacent.
+
+        Parameters
+        ----------
+        a, b : int
+            Their labels. The merged segment takes the name of `a`, or of `b` if `a` has none.
+
+        Returns
+        -------
+        Result
+            A new result with one segment fewer, renumbered by size.
+
+        Raises
+        ------
+        UsageError
+            If a label does not exist, or the two are equal.
+
+        Examples
+        --------
+        >>> meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1]).merge(0, 1).k
+        1
+        """
         return result_of(edits.merge(self._record, a, b))
 
     def split(self, a: int) -> Result:
-        """A result in which segment a is two, cut where the method would cut it next."""
+        """Split a segment in two: along the merge tree's next cut if possible, else by k-means.
+
+        Parameters
+        ----------
+        a : int
+            The segment's label.
+
+        Returns
+        -------
+        Result
+            A new result with one segment more, renumbered by size.
+
+        Raises
+        ------
+        MeshsegError
+            If the label does not exist, or the segment is too small to split.
+
+        Examples
+        --------
+        >>> meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1]).split(0).k
+        3
+        """
         return result_of(edits.split(self._record, a))
 
     def select(self, include: Any, exclude: Any = ()) -> Mask:
-        """A bool for each element: the part that has the marks `include` and none of `exclude`.
+        """Select the part of the shape that contains some marks and excludes others.
 
-        A mark is an element's index, or a position that stands for the nearest element.
+        Parameters
+        ----------
+        include : sequence of marks
+            Marks on the part. A mark is an element's index, or a position, which stands for the
+            nearest element.
+        exclude : sequence of marks, optional
+            Marks that must stay outside the part.
+
+        Returns
+        -------
+        (n,) bool array
+            Whether each element is selected. Pass it to `carve` to make it a segment.
+
+        Raises
+        ------
+        MeshsegError
+            If a mark is invalid.
+
+        Examples
+        --------
+        >>> chosen = meshseg.segment("assets/creature.obj").select([0], exclude=[500])
+        >>> chosen[[0, 500]].tolist()
+        [True, False]
         """
         return editing.select(self._record, include, exclude)
 
     def carve(self, chosen: Any, name: str | None = None) -> Result:
-        """A result in which the chosen elements, a bool each or indices, are one segment."""
+        """Make the chosen elements a segment of their own.
+
+        Parameters
+        ----------
+        chosen : (n,) bool array, or array of element indices
+            The elements of the new segment.
+        name : str, optional
+            The name of the new segment.
+
+        Returns
+        -------
+        Result
+            A new result, renumbered by size.
+
+        Raises
+        ------
+        MeshsegError
+            If `chosen` or `name` is invalid.
+
+        Examples
+        --------
+        >>> "tip" in meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1]).carve([0], "tip").names
+        True
+        """
         return result_of(editing.carve(self._record, chosen, name))
 
     def guided(self, groups: Any) -> Result:
-        """A result with one segment for each group of marks: a dict by name, or a list of lists."""
+        """Segment the shape again, with one segment for each group of marks.
+
+        Parameters
+        ----------
+        groups : dict of str to list of marks, or list of lists of marks
+            The marks of each segment, as in `select`. The keys of a dict become segment names.
+
+        Returns
+        -------
+        Result
+            A new result.
+
+        Raises
+        ------
+        MeshsegError
+            If a mark or a name is invalid.
+
+        Examples
+        --------
+        >>> sorted(meshseg.segment("assets/creature.obj").guided({"a": [0], "b": [500]}).names)
+        ['a', 'b']
+        """
         return result_of(editing.guided(self._record, groups))
 
     def named(self, names: Mapping[int, str | None]) -> Result:
-        """A result in which these labels have these names. Any text is a name; None removes one."""
+        """Name or rename segments.
+
+        Parameters
+        ----------
+        names : mapping of int to str or None
+            The new name for each label: any non-empty string, or None to remove its name.
+
+        Returns
+        -------
+        Result
+            A new result with the same labels.
+
+        Raises
+        ------
+        UsageError
+            If a label does not exist, or a name is empty or used twice.
+
+        Examples
+        --------
+        >>> meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1]).named({0: "body"}).names
+        ['body', 'segment_1']
+        """
         return result_of(edits.named(self._record, names))
 
     def heights(self) -> Floats:
-        """(n,): each point's height above the ground; NaN for one with no position."""
-        if (found := heights(self._record)) is None:
+        """Compute each point's height above the ground.
+
+        Returns
+        -------
+        (n,) float array
+            The heights; NaN for a point with no position.
+
+        Raises
+        ------
+        UsageError
+            If the result has no ground segment.
+
+        Examples
+        --------
+        >>> lawn = [[x, y, 0] for x in range(20) for y in range(20)]
+        >>> round(meshseg.segment([*lawn, [9.5, 9.5, 4]], method="ground").heights()[-1])
+        4
+        """
+        if (above_ground := heights(self._record)) is None:
             raise UsageError("this result has no ground: segment a cloud with method='ground'")
-        return found
+        return above_ground
 
     def table(self) -> dict[str, Any]:
-        """Columns with a row a segment, as pandas takes them: sizes, boxes and fitted surfaces."""
+        """Tabulate the segments' sizes, bounding boxes and fitted surfaces.
+
+        Returns
+        -------
+        dict of str to (k,) array
+            Columns with one row per segment, ready for ``pandas.DataFrame``.
+
+        Examples
+        --------
+        >>> meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1]).table()["size"].tolist()
+        [2, 1]
+        """
         from meshseg._segmentation.queries.columns import table_of
 
         return table_of(self._record)
 
     def holes(self) -> list[dict[str, Any]]:
-        """The round holes among the surfaces: diameter, depth, through, point, axis, segments."""
+        """Find the round holes among the surfaces that the method "surfaces" fitted.
+
+        Returns
+        -------
+        list of dict
+            The "diameter", "depth", "through", "point", "axis" and "segments" of each hole, from
+            the narrowest to the widest.
+
+        Raises
+        ------
+        MeshsegError
+            If the result has no fitted surfaces.
+
+        Examples
+        --------
+        >>> vertices = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]]
+        >>> faces = [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]]
+        >>> meshseg.segment((vertices, faces), method="surfaces").holes()
+        []
+        """
         from meshseg._segmentation.queries.holes import holes_of
 
         return holes_of(self._record)
 
     def adjacency(self) -> Graph:
-        """A node for each label. An edge's `weight` is the length of the border."""
+        """Build the region adjacency graph of the segments.
+
+        Returns
+        -------
+        Graph
+            A node per label and an edge per adjacent pair, whose "weight" is the border's length.
+
+        Examples
+        --------
+        >>> vertices = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]]
+        >>> faces = [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]]
+        >>> meshseg.Result((vertices, faces), [0, 0, 1, 1]).adjacency()
+        Graph(2 nodes, 1 edges)
+        """
         return adjacency_of(self._record)
 
-    def transfer(self, other: Any) -> Ints:
-        """A label for each element of another mesh or cloud of this shape, in this numbering."""
+    def transfer(self, other: Any) -> Labels:
+        """Transfer the labels to another mesh or cloud of the same object.
+
+        Parameters
+        ----------
+        other : path, Mesh, Cloud, or anything that `load` accepts
+            Another version of the shape, such as a finer mesh, in the same coordinates.
+
+        Returns
+        -------
+        (len(other),) int array
+            Labels in this result's numbering; -1 for an element with no position.
+
+        Raises
+        ------
+        MeshsegError
+            If `other` cannot be read, or either shape is a graph.
+
+        Examples
+        --------
+        >>> result = meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1])
+        >>> result.transfer([[5, 0, 0], [1, 0, 0], [0, 0, 0]]).tolist()
+        [1, 0, 0]
+        """
         return transferred(self.shape, self.labels, load(other))
 
     def parts(self) -> list[Shape]:
-        """A shape for each segment, with its attributes and materials."""
+        """Extract each segment as a shape of its own.
+
+        Returns
+        -------
+        list of Mesh, Cloud or Graph
+            The shapes in label order, with their attributes and materials.
+
+        Examples
+        --------
+        >>> meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1]).parts()
+        [Cloud(2 points in 3-D), Cloud(1 points in 3-D)]
+        """
         return self._record.parts()
 
     def sized(self, size: float) -> Result:
-        """The result in millimetres, with z up, standing on z = 0, and with this longest side."""
+        """Scale and orient the shape for 3D printing.
+
+        Parameters
+        ----------
+        size : float
+            The length of the bounding box's longest side, in millimetres.
+
+        Returns
+        -------
+        Result
+            A new result in millimetres, with z up, standing on the plane z = 0.
+
+        Raises
+        ------
+        MeshsegError
+            If `size` is not positive, or the shape cannot be scaled.
+
+        Examples
+        --------
+        >>> vertices = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]]
+        >>> faces = [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]]
+        >>> result = meshseg.Result((vertices, faces), [0, 0, 1, 1])
+        >>> round(result.sized(80).shape.vertices[:, 2].max())
+        80
+        """
         return result_of(sized(self._record, size))
 
     def solids(self, pins: bool = False, clearance: float = 0.2) -> Result:
-        """A result on a new mesh, in which each segment is a closed solid.
+        """Close each segment of a mesh into a solid, for 3D printing.
 
-        With `pins`, each cut that has room gets a pin, and a socket `clearance` mm wider all round.
+        Parameters
+        ----------
+        pins : bool, default False
+            Add a pin and a matching socket to each cut that has room for them.
+        clearance : float, default 0.2
+            The gap between a pin and its socket on every side, in millimetres.
+
+        Returns
+        -------
+        Result
+            A result on a new mesh, in which each segment is a closed solid.
+
+        Raises
+        ------
+        MeshsegError
+            If the shape is not a mesh, or its segments cannot be closed.
+
+        Examples
+        --------
+        >>> meshseg.segment("assets/creature.obj", 2).solids().k
+        2
         """
         return result_of(kit_of(self._record, SaveOptions(pins=pins, clearance=clearance)))
 
@@ -223,35 +547,86 @@ class Result:
         classify: bool = False,
         numbers: bool = False,
     ) -> list[Path]:
-        """Write the result in the format that the extension names, and return the files written.
+        """Write the result in the format that the file extension names.
 
         Parameters
         ----------
-        path
-            `{part}` or `{part_name}` asks for one file a segment, and `cap` closes their cuts.
-        keep_colors
-            Leave the shape's own colours showing.
-        keep_scene
-            Write a glTF input's own scene again; by default, if it is rigged or animated.
-        filaments
-            Paint a 3MF for this many filaments.
-        classify
-            Write the ground as class 2 of a LAS file.
-        numbers
-            Write names or labels on a picture.
+        path : str or path-like
+            The output file. If it contains ``{part}`` or ``{part_name}``, one file is written
+            per segment. A PLY file can be reopened with `load_result`.
+        keep_colors : bool, default False
+            Keep the shape's own colours visible instead of colouring it by segment.
+        cap : bool, default False
+            Close the cuts of each segment, when writing one file per segment.
+        keep_scene : bool, optional
+            Preserve a glTF input's scene. By default it is preserved if it is rigged or animated.
+        filaments : int, optional
+            Paint a 3MF file for this many filaments.
+        classify : bool, default False
+            Write the ground as class 2 in a LAS file.
+        numbers : bool, default False
+            Draw the segments' names or labels on an image.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files written.
+
+        Raises
+        ------
+        MeshsegError
+            If the format or an option does not suit the result, or the file cannot be written.
+
+        Examples
+        --------
+        >>> result = meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1])
+        >>> [path.name for path in result.save("result.ply")]
+        ['result.ply']
         """
-        given = {name: x for name, x in locals().items() if name not in ("self", "path")}
-        return write_result(self._record, path, SaveOptions(**given))
+        options = {name: x for name, x in locals().items() if name not in ("self", "path")}
+        return write_result(self._record, path, SaveOptions(**options))
 
     def to_trimesh(self) -> Any:
-        """A `trimesh.Trimesh` or `trimesh.PointCloud`, coloured by segment."""
+        """Convert to a trimesh object that is coloured by segment.
+
+        Returns
+        -------
+        trimesh.Trimesh or trimesh.PointCloud
+            A copy of the shape, with polygons triangulated.
+
+        Raises
+        ------
+        MeshsegError
+            If the shape is a graph or has more than three dimensions.
+
+        Examples
+        --------
+        >>> meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1]).to_trimesh().colors.shape
+        (3, 4)
+        """
         shape, colors = in_space(self.shape), self._record.colored(self.labels)
         if isinstance(shape, Mesh):
             return exporting.mesh_to_trimesh(shape, colors)
         return exporting.points_to_trimesh(shape.points, {"color": colors})
 
     def to_open3d(self) -> Any:
-        """An Open3D `TriangleMesh` or `PointCloud`, coloured by segment."""
+        """Convert to an Open3D object that is coloured by segment.
+
+        Returns
+        -------
+        open3d.geometry.TriangleMesh or open3d.geometry.PointCloud
+            A copy of the shape, with polygons triangulated.
+
+        Raises
+        ------
+        MeshsegError
+            If Open3D is missing, or the shape is a graph or has more than three dimensions.
+
+        Examples
+        --------
+        >>> meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1]).to_open3d().has_colors()
+        True
+        """
         shape, colors = in_space(self.shape), self._record.colored(self.vertex_labels)
         if isinstance(shape, Mesh):
             return exporting.mesh_to_open3d(shape, colors)
@@ -267,10 +642,35 @@ class Result:
         scalars: Any = None,
         numbers: bool = False,
     ) -> Image:
-        """A picture, made with no display. Angles are in degrees; `up` is an axis such as "z".
+        """Render the result to an image. No display is needed.
 
-        `scalars`, one number an element, are shown as a heat map in place of the segments.
-        `numbers` writes each segment's name or label on it.
+        Parameters
+        ----------
+        size : (int, int), default (1000, 750)
+            The width and height in pixels.
+        azimuth, elevation : float, optional
+            The direction of the camera, in degrees. By default a view is chosen for the shape.
+        up : str, optional
+            The axis that points up, such as "z".
+        scalars : (n,) array-like, optional
+            One number per element, to display as a heat map instead of the segments.
+        numbers : bool, default False
+            Draw each segment's name or label on it.
+
+        Returns
+        -------
+        PIL.Image.Image
+            The image.
+
+        Raises
+        ------
+        UsageError
+            If an argument is invalid.
+
+        Examples
+        --------
+        >>> meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1]).render(size=(80, 60)).size
+        (80, 60)
         """
         from meshseg._render.picture import render
 
@@ -278,31 +678,48 @@ class Result:
         return render(self._record, scalars=scalars, numbers=numbers, **view)
 
     def show(self, *, scalars: Any = None) -> Result | None:
-        """Open the 3D window, and return the result as it was left there.
+        """Open the interactive 3D window, or an inline 3D view in a notebook.
 
-        In a notebook it shows an inline 3D view instead, and returns None.
+        Parameters
+        ----------
+        scalars : (n,) array-like, optional
+            One number per element, to display as a heat map instead of the segments.
+
+        Returns
+        -------
+        Result or None
+            The result with any edits made in the window; None in a notebook.
+
+        Raises
+        ------
+        MeshsegError
+            If the window cannot be opened, for example because there is no display.
+
+        Examples
+        --------
+        >>> edited = meshseg.segment("assets/creature.obj").show()  # doctest: +SKIP
         """
         from meshseg._window import show
 
-        left = show(self._record, scalars=scalars)
-        return None if left is None else self if left is self._record else result_of(left)
+        final = show(self._record, scalars=scalars)
+        return None if final is None else self if final is self._record else result_of(final)
 
     def _repr_png_(self) -> bytes | None:
         return self.render(size=(640, 480))._repr_png_()
 
 
 def result_of(record: Segmentation) -> Result:
-    """The public front of a record."""
+    """Wrap an internal `Segmentation` in a public `Result`."""
     result = Result.__new__(Result)
-    _hold(result, record)
+    _attach(result, record)
     return result
 
 
 def record_of(result: Result) -> Segmentation:
-    """The record behind a result."""
+    """Return the `Segmentation` that a `Result` wraps."""
     return result._record
 
 
-def _hold(result: Result, record: Segmentation) -> None:
+def _attach(result: Result, record: Segmentation) -> None:
     result._record, result.shape = record, record.shape
     result.labels, result.k, result.sizes = record.labels, record.k, record.sizes

@@ -1,8 +1,7 @@
-"""How well two segmentations agree, and how well one fits a graph.
+"""Evaluation measures: how well two segmentations agree, and how well one fits a graph.
 
-Labels are any array with one value an element, or a `Result`. Their numbering does not matter.
-A truth may be several people's labels, a row each, and the measure is then their mean. `ignore` is
-a true label, or a list of them, whose elements are left out.
+Labels may be a `Result` or any array with one value per element; their numbering does not matter.
+The ground truth may have one row per annotator, in which case the mean over the rows is returned.
 """
 
 from meshseg._measures.graph import coverage, modularity, performance

@@ -1,4 +1,4 @@
-"""The contingency table of two labellings, which every comparison of labels starts from."""
+"""The contingency table of two labellings, from which the comparison measures are computed."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from meshseg._api import load
-from meshseg._arrays import Floats, Ints, Mask
+from meshseg._arrays import Array, Floats, Indices, Labels, Mask
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._shapes import Mesh
 from meshseg._shapes.triangulate import polygon_areas
@@ -15,83 +15,80 @@ from meshseg._shapes.triangulate import polygon_areas
 
 @dataclass(frozen=True)
 class Contingency:
-    """The entries that are not empty: segment `ours` shares `amount` with `theirs`.
+    """A sparse contingency table, with one entry per pair of overlapping segments."""
 
-    Attributes
-    ----------
-    ours, theirs, amount : (entries,)
-        Segments are numbered from 0.
-    entry : (elements,)
-        The entry that each element counts in.
-    given : two arrays
-        The label that each of our segments came with, and each of theirs.
-    """
-
-    ours: Ints
-    theirs: Ints
-    amount: Floats
-    entry: Ints
-    given: tuple[Any, Any]
+    #: (entries,) the predicted segment of each entry, numbered from 0.
+    predicted: Labels
+    #: (entries,) the true segment of each entry, numbered from 0.
+    true: Labels
+    #: (entries,) the area or the number of elements that the two segments have in common.
+    mass: Floats
+    #: (elements,) the entry that each element belongs to.
+    entry: Indices
+    #: The caller's label for each predicted segment, and for each true segment.
+    original_labels: tuple[Array, Array]
 
     @property
-    def wholes(self) -> Floats:
-        """(2, entries): the whole amount of our segment, and of theirs."""
-        return np.stack([np.bincount(side, self.amount)[side] for side in (self.ours, self.theirs)])
+    def marginals(self) -> Floats:
+        """(2, entries) the total mass of each entry's predicted segment and true segment."""
+        return np.stack([np.bincount(ids, self.mass)[ids] for ids in (self.predicted, self.true)])
 
 
-def labellings(labels: Any, truth: Any, ignore: Any) -> tuple[Ints, list[tuple[Ints, Mask]]]:
-    """Our labels; and for each person, theirs and which elements count."""
-    ours = _array(labels)
+def parse_labels(labels: Any, truth: Any, ignore: Any) -> tuple[Array, list[tuple[Array, Mask]]]:
+    """Return the flat predicted labels, and each annotator's labels with a mask of those scored."""
+    guess = _label_array(labels)
     first: Any = truth[0] if isinstance(truth, list | tuple) and truth else 0
     if np.ndim(getattr(first, "labels", first)):
-        rows = [_array(row) for row in truth]
+        rows = [_label_array(row) for row in truth]
         rows = [np.stack(rows)] if len({row.shape for row in rows}) == 1 else rows
     else:
-        rows = [_array(truth)]
+        rows = [_label_array(truth)]
     if ignore is not None and np.asarray(ignore).dtype.kind not in "iubf" + rows[0].dtype.kind:
         raise UsageError(f"ignore must be a true label, or a list of them, not {ignore!r}")
-    people: list[Ints] = []
+    truths: list[Array] = []
     for each in rows:
         # A depth image's labels may keep its rows and columns.
-        count = each.size if each.size == ours.size or each.ndim < 2 else each[:1].size
-        if count != ours.size or count == 0 or (ours.ndim > 1 and each.shape != ours.shape):
-            raise MeshsegError(f"cannot compare {ours.size:,} labels with {count:,}")
-        people.extend(each.reshape(-1, count))
-    left_out = [] if ignore is None else ignore
-    found = [(row, kept) for row in people if (kept := ~np.isin(row, left_out)).any()]
-    if not found:
+        count = each.size if each.size == guess.size or each.ndim < 2 else each[:1].size
+        if count != guess.size or count == 0 or (guess.ndim > 1 and each.shape != guess.shape):
+            raise MeshsegError(f"cannot compare {guess.size:,} labels with {count:,}")
+        truths.extend(each.reshape(-1, count))
+    ignored = [] if ignore is None else ignore
+    scored = [(row, kept) for row in truths if (kept := ~np.isin(row, ignored)).any()]
+    if not scored:
         raise MeshsegError(f"nothing is left to compare: every true label is {ignore}")
-    return ours.ravel(), found
+    return guess.ravel(), scored
 
 
-def averaged(
+def mean_over_truths(
     measure: Callable[[Contingency], Any], labels: Any, truth: Any, ignore: Any, shape: Any = None
 ) -> float:
-    """A measure's mean over the people. Amounts are areas if `shape` is a mesh, and else counts."""
-    ours, people = labellings(labels, truth, ignore)
-    weights = _weights(shape, len(ours))
-    return mean_of(measure(_table(ours[kept], row[kept], weights[kept])) for row, kept in people)
-
-
-def mean_of(values: Iterable[Any]) -> float:
-    """The mean of those that are numbers; NaN if none is."""
-    known = [float(value) for value in values if np.isfinite(value)]
-    return sum(known) / len(known) if known else float("nan")
-
-
-def _array(labels: Any) -> Any:
-    return np.asarray(getattr(labels, "labels", labels))
-
-
-def _table(labels: Ints, truth: Ints, weights: Floats) -> Contingency:
-    (mine, ours), (true, theirs) = (np.unique(x, return_inverse=True) for x in (labels, truth))
-    keys, entry = np.unique(ours * len(true) + theirs, return_inverse=True)
-    return Contingency(
-        *np.divmod(keys, len(true)), np.bincount(entry, weights), entry, (mine, true)
+    """Average a measure over the annotators, weighting by area if `shape` is a mesh."""
+    guess, truths = parse_labels(labels, truth, ignore)
+    weights = _element_weights(shape, len(guess))
+    return mean_of(
+        measure(_contingency_table(guess[kept], row[kept], weights[kept])) for row, kept in truths
     )
 
 
-def _weights(shape: Any, count: int) -> Floats:
+def mean_of(values: Iterable[Any]) -> float:
+    """Return the mean of the finite values, or NaN if there are none."""
+    finite = [float(value) for value in values if np.isfinite(value)]
+    return sum(finite) / len(finite) if finite else float("nan")
+
+
+def _label_array(labels: Any) -> Any:
+    return np.asarray(getattr(labels, "labels", labels))
+
+
+def _contingency_table(labels: Array, truth: Array, weights: Floats) -> Contingency:
+    predicted_labels, predicted = np.unique(labels, return_inverse=True)
+    true_labels, true = np.unique(truth, return_inverse=True)
+    keys, entry = np.unique(predicted * len(true_labels) + true, return_inverse=True)
+    pairs = np.divmod(keys, len(true_labels))
+    return Contingency(*pairs, np.bincount(entry, weights), entry, (predicted_labels, true_labels))
+
+
+def _element_weights(shape: Any, count: int) -> Floats:
     loaded = None if shape is None else load(shape)
     if loaded is not None and len(loaded) != count:
         raise MeshsegError(f"{count:,} labels for a shape of {len(loaded):,} elements")

@@ -1,33 +1,89 @@
-"""Meilă's two distances between clusterings. 0 is full agreement in both."""
+"""Two distances between clusterings, both 0 for full agreement.
+
+See Meilă, "Comparing clusterings: an axiomatic view", ICML 2005.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from meshseg._measures.contingency import Contingency, averaged
+from meshseg._measures.contingency import Contingency, mean_over_truths
 
 
 def variation_of_information(labels: Any, truth: Any, *, ignore: Any = None) -> float:
-    """What either labelling leaves unknown of the other: H(A|B) + H(B|A), in nats."""
-    return averaged(_variation, labels, truth, ignore)
+    """Compute the variation of information, H(A|B) + H(B|A).
+
+    Parameters
+    ----------
+    labels : (n,) array-like or Result
+        The predicted labels. Their numbering does not matter.
+    truth : (n,) or (annotators, n) array-like, Result, or list of these
+        The ground truth. With several annotators, the mean over them is returned.
+    ignore : label or list of labels, optional
+        Leave out the elements that have one of these true labels.
+
+    Returns
+    -------
+    float
+        The sum of the two conditional entropies, in nats. 0 means full agreement.
+
+    Raises
+    ------
+    MeshsegError
+        If the arguments do not describe the same, non-empty set of elements.
+
+    Examples
+    --------
+    >>> round(meshseg.measures.variation_of_information([0, 0, 0, 0], [0, 0, 1, 1]), 3)
+    0.693
+    """
+    return mean_over_truths(_variation, labels, truth, ignore)
 
 
 def classification_error(labels: Any, truth: Any, *, ignore: Any = None) -> float:
-    """The share of elements that are wrong under the best one-to-one matching of the segments."""
-    return averaged(_misclassified, labels, truth, ignore)
+    """Compute the fraction of misclassified elements under the best one-to-one segment matching.
+
+    Parameters
+    ----------
+    labels : (n,) array-like or Result
+        The predicted labels. Their numbering does not matter.
+    truth : (n,) or (annotators, n) array-like, Result, or list of these
+        The ground truth. With several annotators, the mean over them is returned.
+    ignore : label or list of labels, optional
+        Leave out the elements that have one of these true labels.
+
+    Returns
+    -------
+    float
+        From 0 to 1, where 0 means full agreement.
+
+    Raises
+    ------
+    MeshsegError
+        If the arguments do not describe the same, non-empty set of elements.
+
+    Examples
+    --------
+    >>> meshseg.measures.classification_error([0, 0, 0, 1], [5, 5, 7, 7])
+    0.25
+    """
+    return mean_over_truths(_classification_error, labels, truth, ignore)
 
 
 def _variation(table: Contingency) -> float:
-    ours, theirs = table.wholes
-    return (table.amount * np.log(ours * theirs / table.amount**2)).sum() / len(table.entry)
+    predicted_size, true_size = table.marginals
+    return (table.mass * np.log(predicted_size * true_size / table.mass**2)).sum() / len(
+        table.entry
+    )
 
 
-def _misclassified(table: Contingency) -> float:
+def _classification_error(table: Contingency) -> float:
     from scipy.sparse import csr_matrix, hstack, identity
     from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-    shared = csr_matrix((table.amount + 1, (table.ours, table.theirs)))
-    # Each of our segments may also match a stand-in, which is worth nothing but the same 1.
-    choices = hstack([shared, identity(shared.shape[0])], format="csr")
-    rows, columns = min_weight_full_bipartite_matching(choices, maximize=True)
-    return 1 - (choices[rows, columns].sum() - len(rows)) / len(table.entry)
+    overlaps = csr_matrix((table.mass + 1, (table.predicted, table.true)))
+    # A dummy column per predicted segment guarantees a full matching. Every weight is offset by 1,
+    # because a sparse zero would mean no edge.
+    weights = hstack([overlaps, identity(overlaps.shape[0])], format="csr")
+    rows, columns = min_weight_full_bipartite_matching(weights, maximize=True)
+    return 1 - (weights[rows, columns].sum() - len(rows)) / len(table.entry)

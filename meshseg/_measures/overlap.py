@@ -1,30 +1,56 @@
-"""Intersection over union, by which objects and faces are usually scored."""
+"""Mean best intersection over union (IoU), the usual score for objects and CAD faces."""
 
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Mask, argmax_by
-from meshseg._measures.contingency import Contingency, averaged
+from meshseg._arrays import Array, Mask, argmax_by
+from meshseg._measures.contingency import Contingency, mean_over_truths
 
 
-def overlap(labels: Any, truth: Any, shape: Any = None, *, ignore: Any = None) -> float:
-    """Each true segment's intersection over union with its best match, averaged. 1 is agreement.
+def overlap(labels: Array, truth: Any, shape: Any = None, *, ignore: Any = None) -> float:
+    """Compute the mean over the true segments of the IoU with the best predicted segment.
 
-    It goes by area if `shape` is a mesh, and otherwise by the elements. The label -1 is no segment,
-    so it matches only a true label that is negative too.
+    A negative predicted label means no segment, so it can only match a negative true label.
+
+    Parameters
+    ----------
+    labels : (n,) array-like or Result
+        The predicted labels. Their numbering does not matter.
+    truth : (n,) or (annotators, n) array-like, Result, or list of these
+        The ground truth. With several annotators, the mean over them is returned.
+    shape : Mesh, or anything that `load` accepts, optional
+        If this is a mesh, polygons are weighted by area. Otherwise elements are counted.
+    ignore : label or list of labels, optional
+        Leave out the elements that have one of these true labels.
+
+    Returns
+    -------
+    float
+        From 0 to 1, where 1 means full agreement.
+
+    Raises
+    ------
+    MeshsegError
+        If the arguments do not describe the same, non-empty set of elements.
+
+    Examples
+    --------
+    >>> meshseg.measures.overlap([0, 0, 0, 0], [0, 0, 1, 1])
+    0.5
     """
-    return averaged(_overlap, labels, truth, ignore, shape)
+    return mean_over_truths(_overlap, labels, truth, ignore, shape)
 
 
 def _overlap(table: Contingency) -> float:
-    ours, theirs = table.wholes
-    shares = table.amount / np.maximum(ours + theirs - table.amount, 1e-300)
-    shares[_negative(table.given[0])[table.ours] & ~_negative(table.given[1])[table.theirs]] = 0
-    best = argmax_by(table.theirs, shares, len(table.given[1]))
-    best = best[theirs[best] > 0]  # a segment of no area can be neither found nor missed
-    return float(shares[best].mean()) if len(best) else np.nan
+    predicted_size, true_size = table.marginals
+    iou = table.mass / np.maximum(predicted_size + true_size - table.mass, 1e-300)
+    is_unassigned, is_background = map(_is_negative, table.original_labels)
+    iou[is_unassigned[table.predicted] & ~is_background[table.true]] = 0
+    best = argmax_by(table.true, iou, len(is_background))  # the best entry of each true segment
+    best = best[true_size[best] > 0]  # a segment of zero area can be neither found nor missed
+    return float(iou[best].mean()) if len(best) else np.nan
 
 
-def _negative(labels: Any) -> Mask:
+def _is_negative(labels: Array) -> Mask:
     return labels < 0 if labels.dtype.kind in "if" else np.zeros(len(labels), bool)

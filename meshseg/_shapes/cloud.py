@@ -1,11 +1,11 @@
-"""A point cloud, as its file holds it."""
+"""The public `Cloud` class."""
 
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
-from meshseg._arrays import Floats
+from meshseg._arrays import Points
 from meshseg._errors import MeshsegError
 from meshseg._shapes.exporting import points_to_open3d, points_to_trimesh
 from meshseg._shapes.metadata import Metadata
@@ -14,28 +14,40 @@ from meshseg._shapes.rows import checked_rows
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cloud:
-    """Points of any dimension, in the input's order, with all that came with them.
+    """A point cloud of any dimension with its attributes, in the input's order.
 
-    Attributes
+    ``len(cloud)`` is the number of points. Each parameter is also an attribute.
+
+    Parameters
     ----------
-    points : (n, d) float64
-        A row with a NaN has no position, as in a depth image.
-    point_data : dict of arrays
-        One row a point. `color` (uint8, RGB or RGBA) and `normal` have those meanings; other names
-        are the file's own.
-    viewpoint : (3,) float64 or None
-        Where the sensor stood, if the file says.
-    metadata : dict
-        What else the file held, such as a LAS header, for the writers to hand back.
-        What is under `whole` refers to rows by number, so a part leaves it out.
+    points : (n, d) array-like
+        The coordinates, stored as float64. A row with a NaN has no position, as in a depth image.
+    point_data : dict of str to array, optional
+        Attributes with one row per point. "color" (uint8 RGB or RGBA) and "normal" have their
+        usual meanings; other names are passed through.
+    viewpoint : (3,) float array, optional
+        The position of the sensor.
+    metadata : dict, optional
+        Other content of the file, such as a LAS header, for writers to restore. Its keys are
+        private.
+
+    Raises
+    ------
+    MeshsegError
+        If there are no points, or an array has the wrong shape.
+
+    Examples
+    --------
+    >>> meshseg.Cloud([[0, 0, 0], [1, 0, 0]], point_data={"intensity": [7, 9]})
+    Cloud(2 points in 3-D)
     """
 
     kind: ClassVar[str] = "cloud"
 
-    points: Floats
+    points: Points
     _: KW_ONLY
     point_data: dict[str, Any] = field(default_factory=dict)
-    viewpoint: Floats | None = None
+    viewpoint: Points | None = None
     metadata: Metadata = field(default_factory=Metadata)
 
     def __post_init__(self) -> None:
@@ -58,9 +70,41 @@ class Cloud:
         return f"Cloud({len(self):,} points in {self.points.shape[1]}-D)"
 
     def to_trimesh(self) -> Any:
-        """A `trimesh.PointCloud`."""
+        """Convert to a trimesh object.
+
+        Returns
+        -------
+        trimesh.PointCloud
+            A copy with the cloud's colours. Missing coordinates of 1-D and 2-D points are zero.
+
+        Raises
+        ------
+        MeshsegError
+            If the points have more than three dimensions.
+
+        Examples
+        --------
+        >>> meshseg.Cloud([[1, 2]]).to_trimesh().vertices.tolist()
+        [[1.0, 2.0, 0.0]]
+        """
         return points_to_trimesh(self.points, self.point_data)
 
     def to_open3d(self) -> Any:
-        """An Open3D `PointCloud`."""
+        """Convert to an Open3D object.
+
+        Returns
+        -------
+        open3d.geometry.PointCloud
+            A copy with the cloud's colours and normals.
+
+        Raises
+        ------
+        MeshsegError
+            If Open3D cannot be imported, or the points have more than three dimensions.
+
+        Examples
+        --------
+        >>> len(meshseg.Cloud([[1, 2, 3]]).to_open3d().points)
+        1
+        """
         return points_to_open3d(self.points, self.point_data)

@@ -1,4 +1,4 @@
-"""A graph, as its file or its networkx object holds it."""
+"""The public `Graph` class, and conversion from networkx graphs and sparse matrices."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -10,34 +10,48 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Array, Floats, Indices
 from meshseg._errors import MeshsegError
 from meshseg._shapes.metadata import Metadata
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Graph:
-    """Nodes and edges, in the input's order, with all that came with them.
+    """A graph with its attributes, in the input's order.
 
-    Attributes
+    ``len(graph)`` is the number of nodes. Each parameter is also an attribute. Use `load` to
+    convert a networkx graph or a SciPy sparse matrix.
+
+    Parameters
     ----------
-    nodes : tuple
-        The name of each node.
-    edges : (e, 2) int32
-        The two ends of each edge, as places in `nodes`. Edges may repeat, and may be loops.
-    directed : bool
-        Whether an edge leads only from its first end to its second.
-    node_data, edge_data : dict of arrays
-        One row for each node or edge; None where it lacks the attribute. An edge's `weight`, or
-        else a numeric `value`, is its weight.
-    metadata : dict
-        What else the file held, for the writers to hand back.
+    nodes : sequence of hashable
+        The distinct name of each node, stored as a tuple.
+    edges : (e, 2) int array-like
+        The ends of each edge, as indices into `nodes`. Parallel edges and self-loops are allowed.
+    directed : bool, default False
+        Whether an edge leads only from its first node to its second.
+    node_data, edge_data : dict of str to array, optional
+        Attributes with one row per node or edge, holding None for a missing value. The edge
+        attribute "weight", or else a numeric "value", gives the edge weights.
+    metadata : dict, optional
+        Other content of the file, for writers to restore. Its keys are private.
+
+    Raises
+    ------
+    MeshsegError
+        If there are no nodes, a name is repeated, an index is out of range, or an array has the
+        wrong shape.
+
+    Examples
+    --------
+    >>> meshseg.Graph(("a", "b"), [[0, 1]], edge_data={"weight": [2]}).adjacency.toarray().tolist()
+    [[0.0, 2.0], [2.0, 0.0]]
     """
 
     kind: ClassVar[str] = "graph"
 
     nodes: tuple[Any, ...]
-    edges: Ints
+    edges: Indices
     _: KW_ONLY
     directed: bool = False
     node_data: dict[str, Any] = field(default_factory=dict)
@@ -72,19 +86,20 @@ class Graph:
 
     @cached_property
     def adjacency(self) -> Any:
-        """(n, n) scipy CSR matrix: the summed weight of the edges from node i to node j."""
+        """An (n, n) SciPy CSR matrix of the summed weights of the edges from node i to node j."""
         from scipy.sparse import csr_matrix
 
         edges, weights = self.edges, self._weights
         weights = np.ones(len(edges)) if weights is None else weights
         if not self.directed:
-            back = edges[:, 0] != edges[:, 1]
-            edges, weights = np.vstack([edges, edges[back, ::-1]]), np.r_[weights, weights[back]]
+            not_loop = edges[:, 0] != edges[:, 1]
+            edges = np.vstack([edges, edges[not_loop, ::-1]])
+            weights = np.r_[weights, weights[not_loop]]
         return csr_matrix((weights, tuple(edges.T)), shape=(len(self), len(self)))
 
     @cached_property
     def _weights(self) -> Floats | None:
-        """(e,): 1 for an edge that lacks a weight, NaN if it is no number; None if all lack one."""
+        """The cached value of `edge_weights`."""
         column = self.edge_data.get("weight", self.edge_data.get("value"))
         if column is None:
             return None
@@ -95,7 +110,7 @@ class Graph:
 
 
 def edge_weights(graph: Graph) -> Floats | None:
-    """The weight of each edge, worked out once."""
+    """Return (e,) weights: 1 where missing, NaN where not numeric; None for an unweighted graph."""
     return graph._weights
 
 
@@ -107,14 +122,14 @@ def _as_weight(value: Any) -> float:
 
 
 def as_graph(source: Any) -> Graph:
-    """A copy of a networkx graph, or of a scipy sparse matrix."""
+    """Copy a networkx graph or a SciPy sparse matrix into a `Graph`."""
     return _from_networkx(source) if hasattr(source, "adjacency") else _from_matrix(source)
 
 
-def column_of(values: Sequence[Any]) -> Any:
-    """(n,): an array of numbers if all the values are numbers, and else of objects."""
-    kinds = set(map(type, values))
-    if kinds == {bool} or all(issubclass(kind, Real) and kind is not bool for kind in kinds):
+def column_of(values: Sequence[Any]) -> Array:
+    """Pack values into an (n,) array: numeric if that loses no precision, else of objects."""
+    types = set(map(type, values))
+    if types == {bool} or all(issubclass(kind, Real) and kind is not bool for kind in types):
         column = np.array(values)
         if column.dtype.kind != "f" or not (np.abs(column) > 2**53).any():
             return column
@@ -122,13 +137,13 @@ def column_of(values: Sequence[Any]) -> Any:
 
 
 def columns_of(rows: Sequence[Mapping[Any, Any]]) -> dict[Any, Any]:
-    """An array for each attribute that any of the rows has."""
+    """Convert one dict per row to one array per key, with None where a row lacks the key."""
     names = dict.fromkeys(chain.from_iterable(rows))
     return {name: column_of(list(map(methodcaller("get", name), rows))) for name in names}
 
 
-def places_of(names: Iterable[Any], nodes: Sequence[Any]) -> Ints:
-    """The place of each name among the nodes."""
+def places_of(names: Iterable[Any], nodes: Sequence[Any]) -> Indices:
+    """Return the index in `nodes` of each name."""
     try:
         return np.fromiter(map(dict(zip(nodes, range(len(nodes)))).__getitem__, names), np.int32)
     except KeyError as error:
@@ -137,50 +152,48 @@ def places_of(names: Iterable[Any], nodes: Sequence[Any]) -> Ints:
 
 def _from_networkx(graph: Any) -> Graph:
     nodes, directed = tuple(graph), graph.is_directed()
-    once: Any = slice(None)
+    unique_edges: Any = slice(None)
     if graph.is_multigraph():
         triples = list(graph.edges(data=True))
         edges = places_of(chain.from_iterable(map(itemgetter(0, 1), triples)), nodes).reshape(-1, 2)
         rows = list(map(itemgetter(2), triples))
     else:  # the adjacency dicts are read several times faster than the edge view
-        around = list(map(dict(graph.adjacency()).__getitem__, nodes))
-        tails = np.repeat(np.arange(len(nodes)), np.fromiter(map(len, around), np.int64))
-        edges = np.stack([tails, places_of(chain.from_iterable(around), nodes)], axis=1)
-        rows = list(chain.from_iterable(map(methodcaller("values"), around)))
-        once = once if directed else edges[:, 0] <= edges[:, 1]
+        neighbors = list(map(dict(graph.adjacency()).__getitem__, nodes))
+        tails = np.repeat(np.arange(len(nodes)), np.fromiter(map(len, neighbors), np.int64))
+        edges = np.stack([tails, places_of(chain.from_iterable(neighbors), nodes)], axis=1)
+        rows = list(chain.from_iterable(map(methodcaller("values"), neighbors)))
+        unique_edges = unique_edges if directed else edges[:, 0] <= edges[:, 1]
     return Graph(
         nodes,
-        edges[once],
+        edges[unique_edges],
         directed=directed,
         node_data=columns_of(list(graph.nodes.values())),
-        edge_data={name: column[once] for name, column in columns_of(rows).items()},
+        edge_data={name: column[unique_edges] for name, column in columns_of(rows).items()},
         metadata={"attributes": dict(graph.graph)},
     )
 
 
 def _from_matrix(source: Any) -> Graph:
-    """A matrix that is symmetric but for rounding is an undirected graph. A zero is no edge."""
+    """Convert an adjacency matrix. It is undirected if symmetric up to rounding; 0 is no edge."""
     from scipy.sparse import csr_matrix, triu
 
     if len(source.shape) != 2 or source.shape[0] != source.shape[1]:
-        raise MeshsegError(
-            f"a graph's matrix must be square, and this has the shape {source.shape}"
-        )
+        raise MeshsegError(f"a graph's matrix must be square, but its shape is {source.shape}")
     if source.dtype.kind not in "iufb":
         raise MeshsegError("a graph's matrix must hold real numbers")
     matrix = csr_matrix(source, dtype=np.float64, copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-    mirror = matrix.T.tocsr()
-    symmetric = (
-        np.array_equal(matrix.indptr, mirror.indptr)
-        and np.array_equal(matrix.indices, mirror.indices)
-        and np.allclose(matrix.data, mirror.data, rtol=1e-6, atol=0, equal_nan=True)
+    transpose = matrix.T.tocsr()
+    is_symmetric = (
+        np.array_equal(matrix.indptr, transpose.indptr)
+        and np.array_equal(matrix.indices, transpose.indices)
+        and np.allclose(matrix.data, transpose.data, rtol=1e-6, atol=0, equal_nan=True)
     )
-    entries = triu(matrix) if symmetric else matrix.tocoo()
+    entries = triu(matrix) if is_symmetric else matrix.tocoo()
     return Graph(
         tuple(range(matrix.shape[0])),
         np.stack([entries.row, entries.col], axis=1),
-        directed=not symmetric,
+        directed=not is_symmetric,
         edge_data={"weight": entries.data} if (entries.data != 1).any() else {},
     )
