@@ -237,8 +237,10 @@ def centrality(
     >>> int(meshseg.centrality(path).argmax())
     1
     """
-    links: dict[str, Any] = {"epsilon": epsilon, "neighbors": neighbors, "weights": weights}
-    options = Options(metric=metric, centrality=name, direction=direction, **links)
+    graph_options: dict[str, Any] = {"weights": weights, "direction": direction}
+    options = Options(
+        metric=metric, centrality=name, epsilon=epsilon, neighbors=neighbors, **graph_options
+    )
     loaded = load(shape)
     with naming(shape):
         return scores_of(loaded, options)

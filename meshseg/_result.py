@@ -303,7 +303,8 @@ class Result:
 
         Examples
         --------
-        >>> "tip" in meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1]).carve([0], "tip").names
+        >>> result = meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 0])
+        >>> "tip" in result.carve([2], "tip").names
         True
         """
         return result_of(editing.carve(self._record, chosen, name))

@@ -1,7 +1,7 @@
-"""Runs independent jobs side by side.
+"""Runs independent jobs on several threads.
 
-Plain threads around kernels that release the GIL compile far faster than numba's `prange`, and
-survive a fork.
+Plain threads around kernels that release the GIL compile much faster than numba's `prange`, and
+are safe to use after a fork.
 """
 
 import os
@@ -13,40 +13,43 @@ from threading import Thread
 from typing import Any, TypeVar
 
 Job = TypeVar("Job")
-Answer = TypeVar("Answer")
+Output = TypeVar("Output")
 
-#: The kernels wait on memory, so further threads gain nothing.
-_MOST_THREADS = 8
+#: Default limit on threads. The kernels are memory-bound, so more threads gain nothing.
+_MAX_THREADS = 8
 
 
 def thread_count() -> int:
-    """The usable cores, or what NUMBA_NUM_THREADS or else OMP_NUM_THREADS asks for."""
+    """Return NUMBA_NUM_THREADS or OMP_NUM_THREADS if set, else the usable cores (at most 8)."""
     for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
         if os.environ.get(name, "").isdecimal():
             return max(1, int(os.environ[name]))
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_THREADS)
+    return min(cores or 1, _MAX_THREADS)
 
 
-def in_threads(work: Callable[[Job], Answer], jobs: Iterable[Job]) -> list[Answer]:
-    """`[work(job) for job in jobs]`, on several threads, of which the caller's own is one."""
+def in_threads(work: Callable[[Job], Output], jobs: Iterable[Job]) -> list[Output]:
+    """Compute `[work(job) for job in jobs]` in parallel, with the calling thread taking part.
+
+    After a failure no more jobs start, and the error of the earliest failed job is raised.
+    """
     queue = deque(enumerate(jobs))
-    helpers = min(thread_count(), len(queue)) - 1
-    if helpers <= 0:
+    extra_threads = min(thread_count(), len(queue)) - 1
+    if extra_threads <= 0:
         return [work(job) for _, job in queue]
-    answers: list[Any] = [None] * len(queue)
+    outputs: list[Any] = [None] * len(queue)
     errors: dict[int, BaseException] = {}
 
     def drain() -> None:
-        with suppress(IndexError):  # of the empty queue
+        with suppress(IndexError):  # raised when the queue is empty
             while not errors:
-                place, job = queue.popleft()
+                index, job = queue.popleft()
                 try:
-                    answers[place] = work(job)
+                    outputs[index] = work(job)
                 except BaseException as error:
-                    errors[place] = error
+                    errors[index] = error
 
-    threads = [Thread(target=drain) for _ in range(helpers)]
+    threads = [Thread(target=drain) for _ in range(extra_threads)]
     for thread in threads:
         thread.start()
     drain()
@@ -54,29 +57,31 @@ def in_threads(work: Callable[[Job], Answer], jobs: Iterable[Job]) -> list[Answe
         thread.join()
     if errors:
         raise errors[min(errors)]
-    return answers
+    return outputs
 
 
 def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
-    """What each of these calls returns. They start in this order."""
+    """Call the functions concurrently, starting them in order, and return their results."""
     return in_threads(lambda job: job(), jobs)
 
 
-def in_slices(work: Callable[[slice], Answer], count: int, size: int) -> list[Answer]:
-    """`work` on `range(count)` in slices of `size`, which never depend on the thread count."""
+def in_slices(work: Callable[[slice], Output], count: int, size: int) -> list[Output]:
+    """Map `work` over `range(count)` in slices of `size`, whatever the number of threads."""
     return in_threads(work, (slice(i, min(i + size, count)) for i in range(0, count, size)))
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
-    """Keeps BLAS to one thread. On small matrices more gain nothing, and on a busy machine they
-    wait for each other many times longer than the work takes.
+    """Return a context manager that limits BLAS to one thread.
+
+    More threads gain nothing on small matrices, and on a busy machine they wait for each other
+    many times longer than the work takes.
     """
-    return _blas().limit(limits=1)
+    return _blas_controller().limit(limits=1)
 
 
 @cache
-def _blas() -> Any:
-    import scipy.linalg  # noqa: F401  # it has a BLAS of its own, which must be loaded to be found
+def _blas_controller() -> Any:
+    import scipy.linalg  # noqa: F401  # SciPy's own BLAS is only found once it is loaded
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")

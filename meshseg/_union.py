@@ -1,4 +1,8 @@
-"""Union-find, the kernel behind `_arrays.components`."""
+"""Union-find, the compiled kernel behind connected components.
+
+This is Rem's algorithm with splicing; see Patwary, Blair and Manne, "Experiments on Union-Find
+Algorithms for the Disjoint-Set Data Structure", SEA 2010.
+"""
 
 from typing import Any
 
@@ -6,22 +10,24 @@ from meshseg._compile import kernel
 
 
 @kernel
-def unite(links: Any, kinds: Any, parent: Any) -> None:
-    """Turn `parent`, at first 0, 1, 2..., into each node's piece, numbered by its lowest node.
+def union_find(links: Any, labels: Any, parent: Any) -> None:
+    """Label the connected components of a graph, in the order of their lowest nodes.
 
-    Unless `kinds` is empty, only nodes of one kind join.
+    `links` is (e, 2). `labels` is (n,), and restricts unions to nodes with equal labels, or it is
+    empty. `parent` holds 0, 1, ..., n - 1 on entry, and each node's component on return.
     """
     for link in range(len(links)):
         x, y = links[link, 0], links[link, 1]
-        if len(kinds) > 0 and kinds[x] != kinds[y]:
+        if len(labels) > 0 and labels[x] != labels[y]:
             continue
-        while parent[x] != parent[y]:  # Rem's algorithm: a parent is never above its child
+        while parent[x] != parent[y]:  # invariant: a parent's index never exceeds its child's
             if parent[x] < parent[y]:
                 x, y = y, x
-            above, parent[x] = parent[x], parent[y]
-            if above == x:
+            old_parent, parent[x] = parent[x], parent[y]
+            if old_parent == x:
                 break
-            x = above
+            x = old_parent
+    # Parents precede their children, so one ascending pass replaces parents with components.
     count = 0
     for node in range(len(parent)):
         if parent[node] == node:

@@ -1,4 +1,4 @@
-"""Libraries that may be installed and still fail to load."""
+"""Skipping tests whose optional library is missing, or is installed but fails to load."""
 
 import importlib
 

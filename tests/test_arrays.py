@@ -1,3 +1,5 @@
+"""The array helpers, against NumPy, networkx and cases worked out by hand."""
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -28,7 +30,7 @@ def test_components_equal_networkx(seed):
     assert components(60, *links.T).tolist() == expected.tolist()
 
 
-def test_stretches_end_where_the_kind_changes():
+def test_components_end_where_the_label_changes():
     path = np.array([[0, 1], [1, 2], [2, 3], [3, 4]])
     assert stretches(6, path, np.array([7, 7, -1, 7, 7, 7])).tolist() == [0, 0, 1, 2, 2, 3]
 
@@ -37,8 +39,8 @@ def test_stretches_end_where_the_kind_changes():
 def test_sets_by_sorting_equal_numpy(count):
     values, others = np.random.default_rng(count).integers(-40, 40, (2, count)) << 33
     assert np.array_equal(unique(values), np.unique(values))
-    for some in (others, others[:0]):
-        assert np.array_equal(among(values, some), np.isin(values, some))
+    for candidates in (others, others[:0]):
+        assert np.array_equal(among(values, candidates), np.isin(values, candidates))
 
 
 @pytest.mark.parametrize("end", [-1, 3])
@@ -51,21 +53,18 @@ def test_a_link_outside_the_nodes_never_reaches_a_kernel(end):
 def test_distinct_rows_equal_numpy(seed):
     rows = np.random.default_rng(seed).integers(-2, 3, (300, 3)) * np.array([1.0, -1.0, 0.5])
     rows[::2] += 0.0  # 0.0 beside -0.0
-    first, place = distinct_rows(rows)
+    first, position = distinct_rows(rows)
     _, expected, inverse = np.unique(rows + 0.0, axis=0, return_index=True, return_inverse=True)
     assert first.tolist() == sorted(expected)
-    assert same_partition(place, inverse.ravel())
-    assert np.array_equal(rows[first][place], rows)
+    assert same_partition(position, inverse.ravel())
+    assert np.array_equal(rows[first][position], rows)
 
 
-def test_grouping_by_hand():
+def test_group_operations_on_small_examples():
     group = np.array([0, 0, 2, 2, 2])
     assert argmax_by(group, np.array([1, 5, 7, 7, 3]), 3).tolist() == [1, -1, 2]
-    assert vote(group, np.array([4, 1, 0, 3, 3]), np.array([1, 2, 3, 2, 2]), 3).tolist() == [
-        1,
-        -1,
-        3,
-    ]
+    labels, weights = np.array([4, 1, 0, 3, 3]), np.array([1, 2, 3, 2, 2])
+    assert vote(group, labels, weights, 3).tolist() == [1, -1, 3]
     assert [x.tolist() for x in compact(np.array([5, -1, 2, 5]))] == [[1, -1, 0, 1], [2, 5]]
     assert spans(np.array([7, 0, 2]), np.array([2, 0, 3])).tolist() == [7, 8, 2, 3, 4]
     assert label_pairs(np.array([2, 1, 1, -1]), np.array([1, 2, 1, 0])).tolist() == [[1, 2]]

@@ -15,18 +15,19 @@ from meshseg._cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+#: Captures a fenced code block's "not run" comment, its language and its code.
 BLOCK = re.compile(r"^(<!-- not run:[^\n]*\n)?```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def examples(page):
+    """Yield each Python block of a page as a string, and each `meshseg` command as its arguments."""
     for skipped, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language == "python" and not skipped:
             yield code
         elif language == "sh" and not skipped:
             lines = code.replace("\\\n", " ").splitlines()
-            yield from (
-                shlex.split(x, comments=True)[1:] for x in lines if x.startswith("meshseg ")
-            )
+            commands = [line for line in lines if line.startswith("meshseg ")]
+            yield from (shlex.split(command, comments=True)[1:] for command in commands)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda page: page.name)
@@ -37,16 +38,16 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     for name in ("_cli.viewing.show", "_cli.centrality.show", "_window.show"):
         monkeypatch.setattr(f"meshseg.{name}", lambda result, **_: result)
     monkeypatch.setattr("meshseg._window.display.check_display", lambda: None)
-    names = {"__name__": "__main__"}
+    namespace = {"__name__": "__main__"}
     for example in examples(page):
         if isinstance(example, str):
-            exec(compile(example, page.name, "exec"), names)
+            exec(compile(example, page.name, "exec"), namespace)
         else:
             assert main(example) == 0, example
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_links_lead_somewhere(page):
+def test_every_link_and_anchor_exists(page):
     for target, anchor in re.findall(r"\]\(([^):#]*)(?:#([^)]*))?\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
         assert path.exists(), target

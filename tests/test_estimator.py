@@ -1,3 +1,5 @@
+"""`CentralityKMeans` follows scikit-learn's conventions without depending on it."""
+
 import subprocess
 import sys
 
@@ -19,7 +21,7 @@ def test_it_finds_rings_in_a_pipeline():
     assert is_clusterer(pipeline[-1])
 
 
-def test_fit_leaves_labels_and_centres():
+def test_fit_sets_labels_centres_and_cost():
     points = np.array([[0.0], [1], [2], [10], [11], [12], [13], [14]])
     fitted = CentralityKMeans(2, metric="euclidean", random_state=None).fit(points)
     assert fitted.labels_.tolist() == [1, 1, 1, 0, 0, 0, 0, 0]

@@ -21,33 +21,37 @@ CHOICES = {"method": METHODS, "metric": METRICS, "centrality": CENTRALITIES, "se
 
 
 def parameters(name, function):
-    """A line for the positional parameters, and one for each keyword."""
-    every = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
-    every = [p for p in every if p.name != "self"]
-    yield f"{name}({', '.join(str(p) for p in every if p.kind != p.KEYWORD_ONLY)})"
-    yield from (f"{name}(*, {p})" for p in every if p.kind == p.KEYWORD_ONLY)
+    """Yield one line for the positional parameters, and one for each keyword-only parameter."""
+    signature = [
+        p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()
+    ]
+    signature = [p for p in signature if p.name != "self"]
+    yield f"{name}({', '.join(str(p) for p in signature if p.kind != p.KEYWORD_ONLY)})"
+    yield from (f"{name}(*, {p})" for p in signature if p.kind == p.KEYWORD_ONLY)
 
 
-def members(name, kind):
-    if issubclass(kind, Exception):
-        yield from (f"{name} is a {base.__name__}" for base in kind.__bases__)
+def members(name, cls):
+    """Yield the lines for a public class: its constructor and its public members."""
+    if issubclass(cls, Exception):
+        yield from (f"{name} is a {base.__name__}" for base in cls.__bases__)
         return
     if name != "Metric":
-        yield from parameters(name, kind)
-    for member in sorted(
-        {*dir(kind), *(n for x in kind.__mro__ for n in inspect.get_annotations(x))}
-    ):
+        yield from parameters(name, cls)
+    annotated = {member for base in cls.__mro__ for member in inspect.get_annotations(base)}
+    for member in sorted({*dir(cls), *annotated}):
         if not member.startswith("_"):
-            value = getattr(kind, member, None)
-            named = f"{name}.{member}"
-            yield from parameters(named, value) if inspect.isfunction(value) else [named]
+            value = getattr(cls, member, None)
+            qualified = f"{name}.{member}"
+            yield from parameters(qualified, value) if inspect.isfunction(value) else [qualified]
 
 
 def commands():
+    """Return the parser of each subcommand, by name."""
     return build_parser()._subparsers._group_actions[0].choices
 
 
 def interface():
+    """Yield the current interface in the format of interface.txt."""
     for module, prefix in ((meshseg, ""), (measures, "measures.")):
         for name in module.__all__:
             value = getattr(module, name)
@@ -78,14 +82,17 @@ def test_every_option_is_a_keyword_and_a_flag():
     assert options <= {action.dest for action in commands()["segment"]._actions}
 
 
-def test_every_way_to_save_is_a_keyword_and_a_flag():
+def test_every_save_option_is_a_keyword_and_a_flag():
     keywords = list(inspect.signature(meshseg.Result.save).parameters.values())[2:]
-    ways, by_methods = dataclasses.asdict(SaveOptions()), {"size", "solids", "pins", "clearance"}
-    assert {each.name: each.default for each in keywords} == {
-        name: default for name, default in ways.items() if name not in by_methods
+    defaults, own_methods = (
+        dataclasses.asdict(SaveOptions()),
+        {"size", "solids", "pins", "clearance"},
+    )
+    assert {keyword.name: keyword.default for keyword in keywords} == {
+        name: default for name, default in defaults.items() if name not in own_methods
     }
     for command in ("segment", "view"):
-        assert ways.keys() <= {action.dest for action in commands()[command]._actions}
+        assert defaults.keys() <= {action.dest for action in commands()[command]._actions}
 
 
 def test_the_help_names_every_choice():

@@ -1,4 +1,4 @@
-"""What every result promises, for every method that takes the shape."""
+"""The guarantees that docs/python.md makes about every result, for every applicable method."""
 
 import generated
 import numpy as np
@@ -8,24 +8,17 @@ import meshseg
 from meshseg import _samples as samples
 from meshseg.measures import rand_error
 
-MESH_METHODS = [
-    {"method": "parts"},
-    {"method": "objects"},
-    {"method": "surfaces"},
-    {"metric": "edge"},
-    {"metric": "concavity"},
-    {"metric": "heat"},
-    {"metric": "euclidean"},
-]
+MESH_METHODS = [{"method": name} for name in ("parts", "objects", "surfaces")]
+MESH_METHODS += [{"metric": name} for name in ("edge", "concavity", "heat", "euclidean")]
 CLOUD_METHODS = [{"method": name} for name in ("parts", "objects", "surfaces", "kmeans")]
 
 
-def names(options):
+def option_id(options):
     return next(iter(options.values()))
 
 
-on_meshes = pytest.mark.parametrize("options", MESH_METHODS, ids=names)
-on_clouds = pytest.mark.parametrize("options", CLOUD_METHODS, ids=names)
+on_meshes = pytest.mark.parametrize("options", MESH_METHODS, ids=option_id)
+on_clouds = pytest.mark.parametrize("options", CLOUD_METHODS, ids=option_id)
 
 
 @pytest.fixture(scope="module")
@@ -40,6 +33,7 @@ def scan():
 
 
 def check_numbering(result, count, k):
+    """Assert that there are `count` labels in k non-empty segments, numbered by decreasing size."""
     assert result.labels.shape == (count,)
     assert result.k == k
     sizes = np.bincount(result.labels[result.labels >= 0])
@@ -76,29 +70,28 @@ def test_one_triangle_is_one_segment(options):
 
 
 @on_meshes
-def test_pieces_are_told_apart_first_and_near_ones_go_together(options):
-    pieces = [
-        generated.dumbbell(3),
-        generated.sphere(2, 0.4, (0, 9, 0)),
-        generated.box(at=(0, 11, 0)),
-    ]
-    mesh, piece = generated.joined(*pieces), np.repeat([0, 1, 2], [1280, 320, 12])
+def test_components_are_separated_first_and_nearby_ones_are_grouped(options):
+    ball, cube = generated.sphere(2, 0.4, (0, 9, 0)), generated.box(at=(0, 11, 0))
+    mesh, component = (
+        generated.joined(generated.dumbbell(3), ball, cube),
+        np.repeat([0, 1, 2], [1280, 320, 12]),
+    )
     result = meshseg.segment(mesh, 3, **options)
-    assert result.labels.tolist() == piece.tolist()
-    assert result.at(2).labels.tolist() == (piece > 0).tolist()
-    assert len(np.unique(np.stack([piece, result.at(5).labels], axis=1), axis=0)) == 5
+    assert result.labels.tolist() == component.tolist()
+    assert result.at(2).labels.tolist() == (component > 0).tolist()
+    assert len(np.unique(np.stack([component, result.at(5).labels], axis=1), axis=0)) == 5
 
 
 @on_meshes
-def test_dust_uses_up_no_segment(options):
-    specks = [generated.box((0.01,) * 3, (x, 0.6, 0.9)) for x in (-2.1, 2.1)]
-    vertices, faces = generated.joined(generated.dumbbell(3), *specks)
+def test_small_components_join_the_nearest_segment(options):
+    cubes = [generated.box((0.01,) * 3, (x, 0.6, 0.9)) for x in (-2.1, 2.1)]
+    vertices, faces = generated.joined(generated.dumbbell(3), *cubes)
     labels = meshseg.segment((vertices, faces), 2, **options).labels
     assert set(labels[:1280]) == {0, 1}
-    middles = vertices[faces].mean(axis=1)
-    for speck in (slice(1280, 1292), slice(1292, 1304)):
-        nearest = np.argsort(np.linalg.norm(middles[:1280] - middles[speck][0], axis=1))[:4]
-        assert len(set(labels[speck])) == 1 and labels[speck][0] in labels[nearest]
+    centroids = vertices[faces].mean(axis=1)
+    for cube in (slice(1280, 1292), slice(1292, 1304)):
+        nearest = np.argsort(np.linalg.norm(centroids[:1280] - centroids[cube][0], axis=1))[:4]
+        assert len(set(labels[cube])) == 1 and labels[cube][0] in labels[nearest]
 
 
 @on_meshes
@@ -115,15 +108,16 @@ def test_units_position_and_threads_do_not_matter_to_a_mesh(options, creature, m
 @on_meshes
 def test_small_defects_barely_change_the_answer(options, creature):
     vertices, faces = creature
-    some = np.random.default_rng(0).choice(len(faces), (4, 10), replace=False)
-    spoilt = faces.copy()
-    spoilt[some[0]] = faces[some[0], ::-1]
-    roots = faces[some[3, :3], :2]
+    picked = np.random.default_rng(0).choice(len(faces), (4, 10), replace=False)
+    # Flip some faces, then add duplicate faces, zero-area faces and non-manifold fins.
+    damaged = faces.copy()
+    damaged[picked[0]] = faces[picked[0], ::-1]
+    roots = faces[picked[3, :3], :2]
     tips = vertices[roots[:, 0]] + np.cross(np.diff(vertices[roots], axis=1)[:, 0], (0.6, 0.5, 0.4))
     fins = np.column_stack([roots, len(vertices) + np.arange(3)])
-    spoilt = np.vstack([spoilt, faces[some[1]], faces[some[2]][:, [0, 0, 1]], fins])
-    found = meshseg.segment((np.vstack([vertices, tips]), spoilt), 6, **options).labels
-    assert rand_error(found[: len(faces)], meshseg.segment(creature, 6, **options)) < 0.03
+    damaged = np.vstack([damaged, faces[picked[1]], faces[picked[2]][:, [0, 0, 1]], fins])
+    labels = meshseg.segment((np.vstack([vertices, tips]), damaged), 6, **options).labels
+    assert rand_error(labels[: len(faces)], meshseg.segment(creature, 6, **options)) < 0.03
 
 
 @on_clouds

@@ -1,3 +1,5 @@
+"""`Result`: numbering, derived properties, edits and pickling."""
+
 import pickle
 
 import generated
@@ -10,7 +12,7 @@ from meshseg import Mesh, MeshsegError, Result, UsageError
 
 @pytest.fixture
 def strip():
-    """Seven quads in a row, labelled 9 9 4 4 4 4 and none."""
+    """Seven quads in a row, the last one unlabelled, plus an unused vertex and a NaN vertex."""
     vertices, quads = generated.grid(7, 1)
     vertices = np.vstack([vertices, [[-5, 0, 0], [np.nan] * 3]])
     return Result(Mesh(vertices, quads, face_data={"id": np.arange(7)}), [9, 9, 4, 4, 4, 4, -3])
@@ -21,7 +23,7 @@ def test_labels_from_elsewhere_are_sorted_by_size(strip):
     assert (strip.k, strip.sizes.tolist(), strip.method) == (2, [4, 2], None)
 
 
-def test_a_vertex_takes_its_polygons_label_or_its_nearest_vertexs(strip):
+def test_a_vertex_takes_the_label_of_its_polygons_or_of_the_nearest_vertex(strip):
     assert strip.vertex_labels[[0, 2, 6, 10, 14, 16, 17]].tolist() == [1, 1, 0, 0, -1, 1, -1]
 
 
@@ -48,7 +50,7 @@ def test_merge_and_split_give_new_results(strip):
     assert strip.labels.tolist() == [1, 1, 0, 0, 0, 0, -1]
 
 
-def test_wrong_edits_name_their_cause(strip):
+def test_invalid_edits_name_their_cause(strip):
     with pytest.raises(UsageError, match="no segment 2"):
         strip.merge(0, 2)
     with pytest.raises(UsageError, match="itself"):
@@ -60,7 +62,7 @@ def test_wrong_edits_name_their_cause(strip):
 
 
 @pytest.mark.parametrize("method", ["parts", "objects", "surfaces", "kmeans"])
-def test_split_changes_one_segment_and_leaves_no_island(method):
+def test_split_changes_one_segment_and_keeps_all_connected(method):
     mesh = generated.dumbbell(3)
     before = meshseg.segment(mesh, 3, method=method)
     after = before.split(1)

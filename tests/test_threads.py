@@ -1,3 +1,5 @@
+"""Jobs run concurrently, return in order, and fail cleanly."""
+
 import threading
 
 import pytest
@@ -10,7 +12,7 @@ def three_threads(monkeypatch):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
 
 
-def test_answers_come_in_the_order_of_the_jobs_also_from_jobs_within_jobs():
+def test_results_keep_the_order_of_the_jobs_even_when_nested():
     def row(n):
         return in_threads(lambda m: n * m, range(5))
 
@@ -18,8 +20,8 @@ def test_answers_come_in_the_order_of_the_jobs_also_from_jobs_within_jobs():
 
 
 def test_jobs_run_at_the_same_time():
-    meeting = threading.Barrier(3, timeout=30)
-    assert sorted(side_by_side(*[meeting.wait] * 3)) == [0, 1, 2]
+    barrier = threading.Barrier(3, timeout=30)
+    assert sorted(side_by_side(*[barrier.wait] * 3)) == [0, 1, 2]
 
 
 def test_the_error_of_the_first_failing_job_is_raised_and_no_thread_is_left():

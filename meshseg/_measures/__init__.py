@@ -1,1 +1,1 @@
-"""The measures behind `meshseg.measures`, by family."""
+"""The implementation of `meshseg.measures`, with one module per family of measures."""

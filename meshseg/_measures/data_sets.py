@@ -1,4 +1,4 @@
-"""Which files of two folders hold the labels, the truths and the shape of one case."""
+"""Matches the files of predicted labels, ground truth and shapes across folders, by name."""
 
 import os
 from collections import defaultdict
@@ -10,76 +10,83 @@ from meshseg._io.formats import FORMATS, is_readable
 from meshseg._io.paths import extension, stem
 from meshseg._io.reading import is_result
 
-#: The command's default output adds this to an input's name.
-_SUFFIX = "_segments"
+#: The suffix that the command line appends to an input's name to form its default output.
+_OUTPUT_SUFFIX = "_segments"
 
 
 @dataclass(frozen=True)
 class Case:
-    """The files that are scored together. `shapes` may each hold the shape, the likeliest first."""
+    """The files that are scored together."""
 
+    #: The path below the folder, without its extension.
     name: str
+    #: The file of predicted labels.
     labels: str
+    #: One ground-truth file per annotator.
     truths: tuple[str, ...]
+    #: Files that may hold the shape, the most likely first.
     shapes: tuple[str, ...] = ()
 
 
 def cases_in(labels: str, truths: list[str], shapes: str | None) -> tuple[list[Case], list[str]]:
-    """A case for each name that has labels and a truth; and the names that lack one of them.
+    """Return a case for each name with both labels and a truth, and the names that lack one.
 
-    A name includes the folders below the given one. Each folder of truths gives one file of that
-    name, and any `NAME.PERSON.seg`.
+    A name includes any subfolders. Each folder in `truths` contributes one file with that name,
+    and any files called `NAME.ANNOTATOR.seg`.
     """
-    ours, theirs = _by_name(labels), [_by_name(folder) for folder in truths]
-    known = {name for folder in theirs for name in folder}
-    ours = {name if name in known else name.removesuffix(_SUFFIX): x for name, x in ours.items()}
-    given = {} if shapes is None else _by_name(shapes)
-    found: dict[str, list[str]] = defaultdict(list)
-    for folder in theirs:
-        people: dict[str, list[str]] = defaultdict(list)
+    truth_folders = [_files_by_name(folder) for folder in truths]
+    true_names = {name for folder in truth_folders for name in folder}
+    predicted = {
+        name if name in true_names else name.removesuffix(_OUTPUT_SUFFIX): _best_label_file(paths)
+        for name, paths in _files_by_name(labels).items()
+    }
+    truth_files: dict[str, list[str]] = defaultdict(list)
+    for folder in truth_folders:
+        annotations: dict[str, list[str]] = defaultdict(list)
         for name, paths in folder.items():
-            whose = name if name in ours else name.removesuffix(_SUFFIX)
-            people[whose if whose in ours else name.rpartition(".")[0] or name] += _best(paths)
-        for name, paths in people.items():
-            # Beside files of labels alone, a shape's file is there for its shape.
-            found[name] += [path for path in paths if not is_readable(path)] or paths
+            case = name if name in predicted else name.removesuffix(_OUTPUT_SUFFIX)
+            case = case if case in predicted else name.rpartition(".")[0] or name
+            annotations[case] += _best_label_file(paths)
+        for name, paths in annotations.items():
+            # If there are label-only files, a shape file beside them only supplies the geometry.
+            truth_files[name] += [path for path in paths if not is_readable(path)] or paths
+    shape_folders = [{} if shapes is None else _files_by_name(shapes), *truth_folders]
     cases = [
-        Case(name, best[0], tuple(found[name]), _shapes(name, [given, *theirs]))
-        for name, paths in ours.items()
-        if (best := _best(paths)) and found[name]
+        Case(name, paths[0], tuple(truth_files[name]), _shape_files(name, shape_folders))
+        for name, paths in predicted.items()
+        if paths and truth_files[name]
     ]
     if not cases:
         raise MeshsegError(f"no file of labels in {labels} has a truth of its name in {truths[0]}")
-    wanted = {name for name in ours if _best(ours[name])} | {name for name in found if found[name]}
-    return cases, sorted(wanted - {case.name for case in cases})
+    names = {name for files in (predicted, truth_files) for name in files if files[name]}
+    return cases, sorted(names - {case.name for case in cases})
 
 
-def _by_name(folder: str) -> dict[str, list[str]]:
-    found = defaultdict(list)
-    for path in sorted(Path(folder).rglob("*"), key=lambda path: (path.parent, *_natural(path))):
-        below = path.relative_to(folder)
-        if path.is_file() and not any(part.startswith(".") for part in below.parts):
-            found[(below.parent / stem(path)).as_posix()].append(os.fspath(path))
-    return dict(found)
+def _files_by_name(folder: str) -> dict[str, list[str]]:
+    """Group the visible files under a folder by their relative path without its extension."""
+    files = defaultdict(list)
+    for path in sorted(Path(folder).rglob("*"), key=_natural_order):
+        relative = path.relative_to(folder)
+        if path.is_file() and not any(part.startswith(".") for part in relative.parts):
+            files[(relative.parent / stem(path)).as_posix()].append(os.fspath(path))
+    return dict(files)
 
 
-def _natural(path: Path) -> tuple[int, str]:
-    """Numbered files in the order of their numbers."""
-    return int(stem(path)) if stem(path).isdecimal() else -1, path.name
+def _natural_order(path: Path) -> tuple[Path, int, str]:
+    """Sort key that orders the numbered files of a folder by their number."""
+    return path.parent, int(stem(path)) if stem(path).isdecimal() else -1, path.name
 
 
-def _best(paths: list[str]) -> list[str]:
-    """Of the files with one name, the surest to hold labels, if any can."""
+def _best_label_file(paths: list[str]) -> list[str]:
+    """Return a list of the one file most likely to hold labels; empty if none can."""
 
-    def doubt(path: str) -> tuple[bool, bool, int]:
-        found = FORMATS[extension(path)]
-        return not is_result(path), found.reads, -len(found.also)
+    def rank(path: str) -> tuple[bool, bool, int]:
+        file_format = FORMATS[extension(path)]
+        return not is_result(path), file_format.reads, -len(file_format.also)
 
-    able = [
-        path for path in paths if extension(path) in FORMATS and FORMATS[extension(path)].labels
-    ]
-    return sorted(able, key=doubt)[:1]
+    candidates = [p for p in paths if extension(p) in FORMATS and FORMATS[extension(p)].labels]
+    return sorted(candidates, key=rank)[:1]
 
 
-def _shapes(name: str, folders: list[dict[str, list[str]]]) -> tuple[str, ...]:
+def _shape_files(name: str, folders: list[dict[str, list[str]]]) -> tuple[str, ...]:
     return tuple(path for folder in folders for path in folder.get(name, ()) if is_readable(path))

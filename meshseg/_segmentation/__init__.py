@@ -1,1 +1,1 @@
-"""The record of a segmentation, its colours, and the edits that make one from another."""
+"""The internal record of a segmentation, with its colours, edits and queries."""

@@ -1,11 +1,16 @@
-"""A new cut round the segments that the user made, which stay as they are."""
+"""Re-segments a shape while keeping the segments that the user edited.
+
+The elements outside the edited segments are called free. K-means-like methods simply run on the
+free elements. Methods with a merge tree, and those that take no k, cut the whole shape instead;
+that cut is restricted to the free elements, and its small remnants are merged into neighbours.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Ints, Mask, compact, label_pairs, unique
+from meshseg._arrays import Labels, Mask, compact, label_pairs, unique
 from meshseg._clustering.pieces import connected, grouped
 from meshseg._errors import MeshsegError
 from meshseg._geometry.neighborhood import tree_of
@@ -19,140 +24,156 @@ from meshseg._segmentation.record import Segmentation, Workspace, numbered
 from meshseg._segmentation.table import Table, column_of
 from meshseg._shapes.subsets import subset
 
-#: What edits leave of one of the method's segments is a sliver, and joins a neighbour, if it is
-#: under these shares of that segment and of the whole shape.
-_OF_SEGMENT, _OF_SHAPE = 0.25, 0.03
-#: Ever finer cuts are tried this often, until enough of their segments lie outside the edits.
-_TRIES = 12
+#: The free remnant of a segment survives if it has at least this fraction of the segment's mass.
+_MIN_SEGMENT_FRACTION = 0.25
+#: It also survives if it has at least this fraction of the whole shape's mass.
+_MIN_SHAPE_FRACTION = 0.03
+#: The number of ever finer cuts that are tried to get enough segments outside the edits.
+_MAX_REFINEMENTS = 12
+
+#: A function that runs the workspace's method for a given k.
+Cut = Callable[[Workspace, int | None], Partition]
 
 
-def round_edits(
-    record: Segmentation,
-    work: Workspace,
-    k: int | None,
-    cut: Callable[[Workspace, int | None], Partition],
+def recut_keeping_edits(
+    record: Segmentation, work: Workspace, k: int | None, cut: Cut
 ) -> Segmentation:
-    """The record's edited segments, and the rest as `cut` divides it: k in all."""
+    """Keep the edited segments and divide the rest with `cut`, for k segments in total."""
     assert record.table.edited is not None
     kept = np.flatnonzero(record.table.edited)
     labels = np.full(record.k + 1, -1)
     labels[kept] = np.arange(len(kept))
     labels = labels[record.labels]
-    free = (labels < 0) & (work.sites.site >= 0)
-    any_left = bool((free & (record.labels >= 0)).any())
-    if k is not None and (k < len(kept) + any_left or (k > len(kept) and not free.any())):
-        bound = "at least" if any_left else "just"
-        raise MeshsegError(
-            f"with its edits kept it has {bound} {len(kept) + any_left} segments, not {k}"
-        )
+    is_free = (labels < 0) & (work.sites.site >= 0)
+    has_rest = bool((is_free & (record.labels >= 0)).any())
+    min_k = len(kept) + has_rest
+    if k is not None and (k < min_k or (k > len(kept) and not is_free.any())):
+        bound = "at least" if has_rest else "just"
+        raise MeshsegError(f"with its edits kept it has {bound} {min_k} segments, not {k}")
     count = None if k is None else k - len(kept)
-    if count == 0 or not free.any():
-        rest = Partition(np.full(int(free.sum()), -1))
+    if count == 0 or not is_free.any():
+        rest = Partition(np.full(int(is_free.sum()), -1))
     elif traits(work.options.method).has_tree or not traits(work.options.method).takes_k:
-        rest = _from_whole(work, free, count, cut)
+        rest = _cut_from_whole(work, is_free, count, cut)
     else:
-        rest = cut(Workspace(subset(work.shape, np.flatnonzero(free)), work.options), count)
-    labels[free] = np.where(rest.labels < 0, -1, rest.labels + len(kept))
-    table = _joined(record.table.taken(kept), len(kept), rest)
+        rest = cut(Workspace(subset(work.shape, np.flatnonzero(is_free)), work.options), count)
+    labels[is_free] = np.where(rest.labels < 0, -1, rest.labels + len(kept))
+    table = _concatenate_tables(record.table.taken(kept), len(kept), rest)
     return numbered(work, labels, table, None, record, details=rest.details | {"edited": True})
 
 
-def _from_whole(
-    work: Workspace,
-    free: Mask,
-    count: int | None,
-    cut: Callable[[Workspace, int | None], Partition],
-) -> Partition:
-    """`count` segments of the free elements, from a cut of the whole shape."""
+def _cut_from_whole(work: Workspace, is_free: Mask, count: int | None, cut: Cut) -> Partition:
+    """Divide the free elements into `count` segments, by restricting a cut of the whole shape."""
     method, sites = traits(work.options.method), work.sites
-    inside = free[sites.element]
-    links = inside[sites.pairs].all(axis=1)
-    apart = sites.with_edges(sites.pairs[links], sites.lengths[links])
-    finer, step = count if method.takes_k else None, 1.0
-    for _ in range(_TRIES):
-        whole = cut(work, finer)
-        sound = _substantial(sites, whole.labels[sites.element], inside)
-        if finer is None or count is None or sound.sum() >= count or finer >= len(sites) // 2:
+    is_free_site = is_free[sites.element]
+    links = is_free_site[sites.pairs].all(axis=1)
+    free_sites = sites.with_edges(sites.pairs[links], sites.lengths[links])
+    trial_k, step = count if method.takes_k else None, 1.0
+    for _ in range(_MAX_REFINEMENTS):
+        whole = cut(work, trial_k)
+        is_large = _is_large_remnant(sites, whole.labels[sites.element], is_free_site)
+        missing = 0 if count is None else count - is_large.sum()
+        if trial_k is None or missing <= 0 or trial_k >= len(sites) // 2:
             break
-        finer += int(step * (count - sound.sum()))
+        trial_k += int(step * missing)
         step *= 1.5  # the new cuts may all fall inside a large edit
-    own = whole.labels[sites.element]
-    stray = own < 0
-    own = _absorbing(apart, np.where(inside & np.r_[sound, False][own], own, -1), inside & ~stray)
+    site_labels = whole.labels[sites.element]
+    needs_label = is_free_site & (
+        site_labels >= 0
+    )  # sites that the method left out stay unlabelled
+    seeds = np.where(
+        is_free_site & np.r_[is_large, False][site_labels], site_labels, -1
+    )  # the large remnants
+    site_labels = _fill_unlabelled(free_sites, seeds, needs_label)
     if method.connected:
-        own = _in_stretches(apart, own)
+        site_labels = _reconnect(free_sites, site_labels)
     if count is not None:
-        own = _reduced(apart, own, count)
-    labels = sites.element_labels(np.where(inside & ~stray, own, -1))[free]
-    size = max(len(sound), int(labels.max()) + 1)
-    before = np.bincount(whole.labels + 1, minlength=size + 1)[1:]
-    intact = np.bincount(labels[labels == whole.labels[free]] + 1, minlength=size + 1)[1:] == before
-    facts = whole.facts and [row if same else {} for row, same in zip(whole.facts, intact)]
+        site_labels = _merge_smallest(free_sites, site_labels, count)
+    labels = sites.element_labels(np.where(needs_label, site_labels, -1))[is_free]
+    # A segment keeps its facts, such as a fitted surface, only if it lost no element.
+    length = max(len(is_large), int(labels.max()) + 1) + 1
+    before = np.bincount(whole.labels + 1, minlength=length)[1:]
+    is_intact = (
+        np.bincount(labels[labels == whole.labels[is_free]] + 1, minlength=length)[1:] == before
+    )
+    facts = whole.facts and [
+        row if keeps_facts else {} for row, keeps_facts in zip(whole.facts, is_intact)
+    ]
     rest = Partition(labels, facts=facts, details=whole.details, names=whole.names)
     if count is not None and len(compact(labels)[1]) < count:
-        if count > inside.sum():
+        if count > is_free_site.sum():
             raise MeshsegError(f"its edits leave too little for {count} more segments")
-        return divided(subset(work.seen, np.flatnonzero(free)), rest, count)
+        return divided(subset(work.seen, np.flatnonzero(is_free)), rest, count)
     return rest
 
 
-def _substantial(sites: Sites, labels: Ints, inside: Mask) -> Mask:
-    """For each label, whether more than a sliver of it lies inside."""
-    whole, left = (np.bincount(labels + 1, sites.mass * share)[1:] for share in (1, inside))
-    sound = (left > 0) & (left >= np.minimum(_OF_SEGMENT * whole, _OF_SHAPE * whole.sum()))
-    sound[np.flatnonzero(left == left.max(initial=0))[:1]] = True
-    return sound
+def _is_large_remnant(sites: Sites, labels: Labels, is_free_site: Mask) -> Mask:
+    """Return, for each label, whether enough of its mass is free to remain a segment."""
+    total, remnant = (
+        np.bincount(labels + 1, sites.mass * weight)[1:] for weight in (1, is_free_site)
+    )
+    is_large = (remnant > 0) & (
+        remnant >= np.minimum(_MIN_SEGMENT_FRACTION * total, _MIN_SHAPE_FRACTION * total.sum())
+    )
+    is_large[np.flatnonzero(remnant == remnant.max(initial=0))[:1]] = (
+        True  # always keep the largest
+    )
+    return is_large
 
 
-def _absorbing(sites: Sites, labels: Ints, wanted: Mask) -> Ints:
-    """The labels spread to the wanted sites: along the links, or else through space."""
+def _fill_unlabelled(sites: Sites, labels: Labels, needs_label: Mask) -> Labels:
+    """Extend the labels to the sites that need one: along links, or else to the nearest in space."""
     labels = labels.astype(np.int32)
     extend_labels(sites.undirected, labels >= 0, labels)
-    labels[~wanted] = -1
-    lost, found = np.flatnonzero(wanted & (labels < 0)), np.flatnonzero(labels >= 0)
-    if len(lost) and len(found) and sites.positions is not None:
-        piece = sites.piece[lost]
-        _, first, back = np.unique(piece, return_index=True, return_inverse=True)
-        near = tree_of(sites.positions[found]).query(sites.positions[lost[first]])[1]
-        labels[lost] = labels[found[near]][back]
+    labels[~needs_label] = -1
+    unreached, labelled = np.flatnonzero(needs_label & (labels < 0)), np.flatnonzero(labels >= 0)
+    if len(unreached) and len(labelled) and sites.positions is not None:
+        # A component with no label takes that of the labelled site nearest to its first site.
+        _, first, inverse = np.unique(
+            sites.piece[unreached], return_index=True, return_inverse=True
+        )
+        nearest = tree_of(sites.positions[labelled]).query(sites.positions[unreached[first]])[1]
+        labels[unreached] = labels[labelled[nearest]][inverse]
     return labels
 
 
-def _in_stretches(sites: Sites, labels: Ints) -> Ints:
-    """The labels, with what an edit cut off from a segment given to one that it touches."""
-    small, used = compact(labels + 1)
-    tidy = used[connected(sites, small)] - 1
-    return np.where((labels < 0) | (tidy < 0), labels, tidy)
+def _reconnect(sites: Sites, labels: Labels) -> Labels:
+    """Give each fragment that an edit cut off from its segment to an adjacent segment."""
+    dense, used = compact(labels + 1)
+    repaired = used[connected(sites, dense)] - 1
+    return np.where((labels < 0) | (repaired < 0), labels, repaired)
 
 
-def _reduced(sites: Sites, labels: Ints, count: int) -> Ints:
-    """At most `count` labels: the smallest segments join a neighbour, or the nearest."""
+def _merge_smallest(sites: Sites, labels: Labels, count: int) -> Labels:
+    """Merge the smallest segments into their neighbours until at most `count` remain."""
     while len(used := unique(labels[labels >= 0])) > count:
         mass, pairs = np.bincount(labels + 1, sites.mass)[1:], label_pairs(*labels[sites.pairs].T)
-        if len(pairs) == 0:
-            own = labels >= 0
-            at = None if sites.positions is None else sites.positions[own]
-            group = grouped(at, sites.mass[own], np.searchsorted(used, labels[own]), count)
+        if len(pairs) == 0:  # no segments touch, so group them by proximity
+            has_label = labels >= 0
+            positions = None if sites.positions is None else sites.positions[has_label]
+            group = grouped(
+                positions, sites.mass[has_label], np.searchsorted(used, labels[has_label]), count
+            )
             leader = used[np.unique(group, return_index=True)[1]]
-            labels[own] = leader[group[np.searchsorted(used, labels[own])]]
+            labels[has_label] = leader[group[np.searchsorted(used, labels[has_label])]]
         else:
             a, b = pairs[mass[pairs].min(axis=1).argmin()]
             labels = np.where((labels == a) | (labels == b), a if mass[a] >= mass[b] else b, labels)
     return labels
 
 
-def _joined(kept: Table, count: int, rest: Partition) -> Table:
-    """The rows of the `count` kept segments, and then those of the rest."""
-    more = int(rest.labels.max(initial=-1)) + 1
+def _concatenate_tables(kept: Table, count: int, rest: Partition) -> Table:
+    """Return a table with the rows of the `count` kept segments, followed by those of the rest."""
+    rest_count = int(rest.labels.max(initial=-1)) + 1
 
-    def column(own: Any, others: Any, blank: Any) -> list[Any]:
-        first = [blank] * count if own is None else list(own)
-        return first + [*(others or ()), *[blank] * more][:more]
+    def column(kept_rows: Any, rest_rows: Any, blank: Any) -> list[Any]:
+        first = [blank] * count if kept_rows is None else list(kept_rows)
+        return first + [*(rest_rows or ()), *[blank] * rest_count][:rest_count]
 
     facts = None if kept.facts is None and not rest.facts else column(kept.facts, rest.facts, {})
     return Table(
         facts=column_of(facts),
-        edited=np.arange(count + more) < count,
+        edited=np.arange(count + rest_count) < count,
         names=column_of(distinct(column(kept.names, rest.names, None))),
         marks=column_of(column(kept.marks, None, None)),
     )

@@ -1,4 +1,4 @@
-"""Each point's height above the ground. It follows from the labels, so it holds after edits."""
+"""Height above ground. It is computed from the labels, so it stays valid after edits."""
 
 import numpy as np
 
@@ -11,13 +11,13 @@ from meshseg._shapes import Cloud
 
 
 def ground_mask(record: Segmentation) -> Mask | None:
-    """(n,): which elements are in a segment of the kind `ground`; None if there is no such."""
+    """Return an (n,) mask of the elements in ground segments, or None if there are none."""
     is_ground = [row.get("kind") == GROUND for row in record.facts or ()]
     return np.array([*is_ground, False])[record.labels] if any(is_ground) else None
 
 
 def heights(record: Segmentation) -> Floats | None:
-    """(n,): heights in the units of z, and NaN for no position; None if there is no ground."""
+    """Return (n,) heights in working units, NaN where there is no position; None without ground."""
     on_ground, cloud = ground_mask(record), record.work.seen
     if on_ground is None or not isinstance(cloud, Cloud):
         return None

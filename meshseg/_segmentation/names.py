@@ -1,28 +1,28 @@
-"""Segments' names. Any text is one, and no two segments share one."""
+"""Segment names, which can be any non-empty string but must be unique within a result."""
 
 from collections.abc import Iterable
 
 
 def distinct(names: Iterable[str | None]) -> list[str | None]:
-    """The names, with a number after each that came before."""
+    """Make names unique by appending `_2`, `_3`, ... to repeats. None stays None."""
     names = list(names)
-    taken, last, found = set(names), dict[str, int](), []
+    taken, last_suffix, unique_names = set(names), dict[str, int](), []
     for name in names:
-        if name is not None and name in last:
+        if name is not None and name in last_suffix:
             base = name
             while name in taken:
-                last[base] += 1
-                name = f"{base}_{last[base]}"
+                last_suffix[base] += 1
+                name = f"{base}_{last_suffix[base]}"
             taken.add(name)
         elif name is not None:
-            last[name] = 1
-        found.append(name)
-    return found
+            last_suffix[name] = 1
+        unique_names.append(name)
+    return unique_names
 
 
 def with_defaults(given: list[str | None]) -> list[str]:
-    """A name for every label. A default makes way for a given name that is the same."""
+    """Replace None with `segment_N`, adding a suffix if a given name already uses that."""
     defaults = [f"segment_{label}" for label, name in enumerate(given) if name is None]
-    own = [name for name in given if name is not None]
-    spare = iter(distinct([*own, *defaults])[len(own) :])
-    return [str(next(spare)) if name is None else name for name in given]
+    explicit = [name for name in given if name is not None]
+    unique_defaults = iter(distinct([*explicit, *defaults])[len(explicit) :])
+    return [str(next(unique_defaults)) if name is None else name for name in given]

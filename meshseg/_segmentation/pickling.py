@@ -1,4 +1,4 @@
-"""A record as the state of a pickle. It names no class but the shapes and `Options`."""
+"""The pickled state of a result. It refers to no class except the shapes and `Options`."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,29 +6,30 @@ from typing import Any
 from meshseg._segmentation.record import Segmentation, Workspace, from_partition
 from meshseg._segmentation.table import Table
 
-#: The fields that are stored as they are. Working copies are large, and can be made again.
-_PLAIN = ("labels", "sizes", "touching", "details", "ancestor")
+#: Fields that are stored unchanged. The workspace's caches are large, and are rebuilt on demand.
+_STORED_FIELDS = ("labels", "sizes", "touching", "details", "ancestor")
 
 
 def state_of(record: Segmentation) -> dict[str, Any]:
-    """What a pickle holds."""
+    """Return the state to pickle."""
     columns = record.table.columns()
+    # Centres and colours are stored too if they have already been computed.
     columns |= {name: vars(record)[name] for name in ("centers", "colors") if name in vars(record)}
     state = {"version": 2, "shape": record.shape, "options": record.options, "table": columns}
-    return state | {name: getattr(record, name) for name in _PLAIN}
+    return state | {name: getattr(record, name) for name in _STORED_FIELDS}
 
 
 def from_state(state: dict[str, Any]) -> Segmentation:
-    """The record in a pickle of any release."""
+    """Rebuild the record from the pickled state of any release."""
     if "version" not in state:
         return _from_version_1(state)
     work = Workspace(state["shape"], state["options"])
-    plain = {name: state[name] for name in _PLAIN if name in state}
-    return Segmentation(work, table=Table(**state["table"]), **plain)
+    stored = {name: state[name] for name in _STORED_FIELDS if name in state}
+    return Segmentation(work, table=Table(**state["table"]), **stored)
 
 
 def _from_version_1(state: dict[str, Any]) -> Segmentation:
-    """1.0.0 stored the attributes of `Result`, among them a `Partition` that is already sorted."""
+    """Read release 1.0.0's state: the attributes of `Result`, with a sorted `Partition`."""
     work = Workspace(state["shape"], state["_options"])
     record = from_partition(work, state["_partition"], colors=state.get("colors"))
     return replace(record, ancestor=state["_ancestor"])

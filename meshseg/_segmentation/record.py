@@ -1,4 +1,7 @@
-"""A segmentation as plain data: what `Result` fronts, and what files and pictures are made from."""
+"""`Segmentation`, the record behind `Result`, and the `Workspace` that caches work on a shape.
+
+Writers, renderers and edits all operate on this record.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -7,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from meshseg._arrays import Ints, label_pairs
+from meshseg._arrays import Indices, Ints, Labels, label_pairs
 from meshseg._clustering.labelled import centers_of
 from meshseg._errors import MeshsegError
 from meshseg._geometry.sites import Sites, sites_of
@@ -23,61 +26,60 @@ from meshseg._shapes.groupings import sources
 from meshseg._shapes.subsets import subset
 from meshseg._shapes.working import working_shape
 
-Kept = TypeVar("Kept")
+Cached = TypeVar("Cached")
 
 
 @dataclass(frozen=True, eq=False)
 class Workspace:
-    """A shape and options, with the working copies that all their segmentations share."""
+    """A shape and its options, with cached data that all their segmentations share."""
 
     shape: Shape
     options: Options
-    _kept: dict[Any, Any] = field(default_factory=dict)
+    _cache: dict[Any, Any] = field(default_factory=dict)
 
-    def kept(self, make: Callable[["Workspace"], Kept]) -> Kept:
-        """`make(self)`, worked out once."""
-        if make not in self._kept:
-            self._kept[make] = make(self)
-        return self._kept[make]
+    def kept(self, compute: Callable[["Workspace"], Cached]) -> Cached:
+        """Return `compute(self)`, cached by function."""
+        if compute not in self._cache:
+            self._cache[compute] = compute(self)
+        return self._cache[compute]
 
     @cached_property
     def seen(self) -> Shape:
-        """The shape as the methods see it."""
+        """The working copy of the shape, which the methods operate on."""
         return working_shape(self.shape)
 
     @cached_property
     def cutter(self) -> Cutter:
+        """The method, with its preprocessing of the shape done."""
         return prepare(self.seen, self.options)
 
     @cached_property
     def sites(self) -> Sites:
+        """The shape's distinct elements and their adjacency graph."""
         return sites_of(self.seen, self.options)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Segmentation:
-    """Labels from the largest segment down, and a row of `table` for each. `numbered` makes one.
+    """Labels numbered from the largest segment, with a row of `table` for each segment.
 
-    What the table lacks is worked out when it is first asked for.
-
-    Attributes
-    ----------
-    touching : (p, 2) or None
-        The pairs of segments that touch, if they are known already.
-    details, history
-        As in `Partition`.
-    ancestor
-        The labels and colours of the segmentation that this one was made from.
+    Build one with `numbered`. Values that the table lacks are computed on first use.
     """
 
     work: Workspace
-    labels: Ints
+    #: (n,) the segment of each element, or -1.
+    labels: Labels
+    #: (k,) the number of elements in each segment.
     sizes: Ints
     table: Table
-    touching: Ints | None = None
+    #: (p, 2) the pairs of adjacent segments, if already known. Read them through `neighbors`.
+    touching: Labels | None = None
+    #: JSON values that describe the run, as in `Partition`.
     details: dict[str, Any] = field(default_factory=dict)
+    #: The rounds of k-means, as in `Partition`.
     history: Sequence[Callable[[], Partition]] = ()
-    ancestor: tuple[Ints, Ints] | None = None
+    #: The labels and colours of the segmentation that this one was derived from.
+    ancestor: tuple[Labels, Ints] | None = None
 
     def __repr__(self) -> str:
         return f"Result({self.shape!r}, method={self.method!r}, k={self.k})"
@@ -100,65 +102,76 @@ class Segmentation:
 
     @cached_property
     def facts(self) -> list[dict[str, Any]] | None:
+        """What the method knows about each segment, brought up to date after edits."""
         rows = None if self.table.facts is None else self.table.facts.tolist()
-        if rows is not None and any("on" in row for row in rows):  # a label, so it is found anew
-            under = [{"on": label} for label, row in enumerate(rows) if carries(row)][:1] or [{}]
-            return [_without(x, "on") | under[0] if "on" in x else x for x in rows]
+        if rows is not None and any("on" in row for row in rows):
+            # "on" is the label of the ground or support, which renumbering may have changed.
+            support = next(({"on": label} for label, row in enumerate(rows) if carries(row)), {})
+            return [_without(row, "on") | support if "on" in row else row for row in rows]
         if not traits(self.method).fits or (rows is not None and all("kind" in x for x in rows)):
             return rows
-        fitter: Any = self.work.cutter  # an edit took the surfaces of some
-        stale = np.array([*("kind" not in row for row in rows or [{}] * self.k), False])
-        fresh = dict(enumerate(fitter.fitted(np.where(stale[self.labels], self.labels, -1))))
-        return [fresh[i] | row if stale[i] else row for i, row in enumerate(rows or [{}] * self.k)]
+        # Edits discarded the fitted surfaces of some segments, so fit those again.
+        fitter: Any = self.work.cutter
+        rows = rows or [{}] * self.k
+        is_stale = np.array([*("kind" not in row for row in rows), False])
+        refitted = fitter.fitted(np.where(is_stale[self.labels], self.labels, -1))
+        return [refitted[i] | row if is_stale[i] else row for i, row in enumerate(rows)]
 
     @property
     def given_names(self) -> list[str | None]:
+        """A new list of each segment's explicit name, or None where it has none."""
         return [None] * self.k if self.table.names is None else self.table.names.tolist()
 
     @cached_property
     def names(self) -> list[str]:
+        """Each segment's name, with defaults filled in."""
         return with_defaults(self.given_names)
 
     @cached_property
-    def vertex_labels(self) -> Ints:
+    def vertex_labels(self) -> Labels:
         return describing.vertex_labels(self.shape, self.labels)
 
     @cached_property
-    def centers(self) -> Ints:
+    def centers(self) -> Indices:
+        """(k,) the most central element of each segment."""
         if self.table.centers is not None:
             return self.table.centers
         return centers_of(self.work.sites, self.labels, self.k)
 
     @cached_property
-    def neighbors(self) -> Ints:
-        """(p, 2): the pairs of segments that touch."""
+    def neighbors(self) -> Labels:
+        """(p, 2) the pairs of adjacent segments."""
         if self.touching is not None:
             return self.touching
         return self.work.sites.touching(self.labels[self.work.sites.element])
 
     @cached_property
     def colors(self) -> Ints:
+        """(k, 3) the uint8 colour of each segment."""
         if self.table.colors is not None:
             return self.table.colors
         colors = segment_colors(self.labels, self.k, self.neighbors, self.ancestor)
-        own = {tuple(x["color"]): i for i, x in enumerate(self.facts or ()) if "color" in x}
-        colors[list(own.values())] = np.reshape(list(own), (-1, 3))  # no two get the same
+        # The method "colors" reports each segment's real colour. Only one segment may use each.
+        owner = {tuple(row["color"]): i for i, row in enumerate(self.facts or ()) if "color" in row}
+        colors[list(owner.values())] = np.reshape(list(owner), (-1, 3))
         return colors
 
     @cached_property
     def segments(self) -> list[dict[str, Any]]:
+        """A dict of JSON values per segment; see `Result.segments`."""
         rows = describing.describe(self.shape, self.labels, self.centers, self.neighbors)
         for row, source in zip(rows, sources(self.shape, self.labels, self.k)):
             row.update({} if source is None else {"source": source})
         facts = self.facts or [{}] * self.k
         return [row | {"name": name} | more for row, name, more in zip(rows, self.names, facts)]
 
-    def colored(self, labels: Ints) -> Ints:
-        """(n, 3) uint8: the colour of each of these labels; grey for -1."""
+    def colored(self, labels: Labels) -> Ints:
+        """Return the (n, 3) uint8 colour of each of these labels; grey for -1."""
         return np.vstack([self.colors, np.full(3, 128, np.uint8)]).take(labels, axis=0)
 
     def parts(self) -> list[Shape]:
-        """A shape for each segment."""
+        """Extract each segment as a shape."""
+        # The elements sorted by label, without those labelled -1.
         order = np.argsort(self.labels, kind="stable")[len(self.labels) - self.sizes.sum() :]
         return [subset(self.shape, part) for part in np.split(order, np.cumsum(self.sizes))[:-1]]
 
@@ -169,49 +182,54 @@ def _without(facts: dict[str, Any], name: str) -> dict[str, Any]:
 
 def numbered(
     work: Workspace,
-    labels: Ints,
+    labels: Labels,
     table: Table,
-    touching: Ints | None = None,
+    touching: Labels | None = None,
     parent: Segmentation | None = None,
-    **more: Any,
+    **fields: Any,
 ) -> Segmentation:
-    """The record of small labels that may skip numbers. Segments keep the `parent`'s colours."""
+    """Build a record, renumbering the labels by decreasing size and dropping unused ones.
+
+    `labels` index the rows of `table`. Segments inherit their colours from `parent`, and `fields`
+    are passed on to `Segmentation`.
+    """
     counts = np.bincount(labels + 1)[1:]
     old = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-    new = np.full(len(counts) + 1, -1, np.int64)  # the last entry serves the label -1
+    new = np.full(len(counts) + 1, -1, np.int64)  # the last entry maps the label -1 to itself
     new[old] = np.arange(len(old))
     if touching is not None:
         touching = label_pairs(*new[np.minimum(touching, len(counts))].T)
     if parent is not None:
-        more["ancestor"] = parent.labels, parent.colors
-    return Segmentation(work, new[labels], counts[old], table.taken(old), touching, **more)
+        fields["ancestor"] = parent.labels, parent.colors
+    return Segmentation(work, new[labels], counts[old], table.taken(old), touching, **fields)
 
 
 def from_partition(
     work: Workspace, partition: Partition, parent: Segmentation | None = None, **columns: Any
 ) -> Segmentation:
-    """The record of what a method found, with any further `columns` of its table."""
+    """Build the record of a method's output. `columns` are extra columns of its table."""
     centers = None if partition.centers is None else np.asarray(partition.centers, np.int64)
     if partition.names is not None:
         columns["names"] = column_of(distinct(partition.names))
     table = Table(centers=centers, facts=column_of(partition.facts), **columns)
-    more = {"details": partition.details, "history": partition.history}
-    return numbered(work, partition.labels, table, partition.neighbors, parent, **more)
+    fields = {"details": partition.details, "history": partition.history}
+    return numbered(work, partition.labels, table, partition.neighbors, parent, **fields)
 
 
 def from_labels(shape: Shape, labels: Any, remember: bool = False, **columns: Any) -> Segmentation:
-    """The record of any integers, one an element; negative ones become -1.
+    """Build a record from arbitrary integers, one per element. Negative ones become -1.
 
-    With `remember`, each segment has its old number among its facts.
+    If `remember` is true, each segment's original label is stored as the fact "given".
     """
     labels = np.asarray(labels)
-    labels = labels.ravel() if labels.ndim == 2 and shape.kind == "cloud" else labels  # an image
+    # The labels of an organised cloud may come as an image.
+    labels = labels.ravel() if labels.ndim == 2 and shape.kind == "cloud" else labels
     if labels.shape != (len(shape),):
         raise MeshsegError(f"{labels.size:,} labels for {len(shape):,} {ELEMENTS[shape.kind]}")
     if labels.dtype.kind not in "iub" and (labels.dtype.kind != "f" or (labels % 1 != 0).any()):
         raise MeshsegError("labels must be whole numbers")
-    given, small = np.unique(labels, return_inverse=True)
-    small = np.where(labels < 0, -1, small)
+    originals, dense = np.unique(labels, return_inverse=True)
+    dense = np.where(labels < 0, -1, dense)
     if remember:
-        columns["facts"] = column_of([{"given": int(each)} for each in given.tolist()])
-    return numbered(Workspace(shape, Options()), small, Table(**columns))
+        columns["facts"] = column_of([{"given": int(label)} for label in originals.tolist()])
+    return numbered(Workspace(shape, Options()), dense, Table(**columns))

@@ -1,110 +1,95 @@
-"""What belongs to each segment, as the rows of one table."""
+"""The table of per-segment data: centres, colours, facts, names and marks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Ints, Mask
+from meshseg._arrays import Indices, Ints, Mask
 from meshseg._errors import MeshsegError
 from meshseg._regions.ground.cells import GROUND, SUPPORT
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Arrays with a row a label. A column that is None is not known, or holds nothing.
+    """Columns with one row per label. A column is None if it is unknown or empty."""
 
-    Attributes
-    ----------
-    centers : (k,)
-        The most central element.
-    colors : (k, 3) uint8
-    facts : (k,) of dicts
-        What the method knows, as JSON values.
-    edited : (k,)
-        Whether the user made or named the segment.
-    names : (k,) of str or None
-        All distinct. None stands for `segment_N`.
-    marks : (k,) of lists or None
-        The positions, or a graph's nodes by index, that the user marked the segment by.
-    """
-
-    centers: Ints | None = None
+    #: (k,) the index of the most central element.
+    centers: Indices | None = None
+    #: (k, 3) uint8 RGB.
     colors: Ints | None = None
+    #: (k,) dicts of JSON values: what the method knows about the segment.
     facts: Any = None
+    #: (k,) whether the user created or named the segment.
     edited: Mask | None = None
+    #: (k,) distinct strings, or None for the default `segment_N`.
     names: Any = None
+    #: (k,) lists of the user's marks (positions, or node indices in a graph), or None.
     marks: Any = None
 
     def columns(self) -> dict[str, Any]:
-        """The columns that are there, by name."""
-        every = {each.name: getattr(self, each.name) for each in fields(self)}
-        return {name: column for name, column in every.items() if column is not None}
+        """Return the columns that are not None, by name."""
+        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: column for name, column in columns.items() if column is not None}
 
-    def taken(self, rows: Ints) -> "Table":
-        """The table for a new numbering, given the old row of each new label."""
+    def taken(self, rows: Indices) -> "Table":
+        """Return the table for a new numbering, given the old row of each new label."""
         return Table(**{name: column[rows] for name, column in self.columns().items()})
 
-    def after_edit(self, rows: Ints, changed: Sequence[int], shrunk: Any = ()) -> "Table":
-        """`taken`, where the user has redrawn the segments with the new labels `changed`.
+    def after_edit(self, rows: Indices, changed: Sequence[int], shrunk: Any = ()) -> "Table":
+        """Reorder the rows like `taken`, and discard the values that an edit has invalidated.
 
-        Of the labels that take one row, the first gets its name. A changed one may take -1: none.
-        Those that merely `shrunk` lose their facts, but do not count as the user's.
+        `changed` lists the new labels that the user redrew; their old row may be -1 for none. If
+        several labels take the same row, the first gets its name and marks. Labels in `shrunk`
+        only lost elements: they lose their facts, but are not marked as edited.
         """
-        table, fresh = self.taken(rows), np.isin(np.arange(len(rows)), changed)
-        facts, first = table.facts, np.zeros(len(rows), bool)
-        first[np.unique(rows, return_index=True)[1]] = True
-        first &= rows >= 0
-        stale = fresh | np.isin(np.arange(len(rows)), shrunk)
-        return replace(
-            table,
-            centers=None,
-            colors=None,
-            facts=None
-            if facts is None
-            else column_of(
-                [
-                    _lasting(x) if old else x
-                    for x, old in zip(np.where(rows < 0, column_of([{}]), facts), stale)
-                ]
-            ),
-            names=None if table.names is None else np.where(first, table.names, np.array(None)),
-            marks=None if table.marks is None else np.where(first, table.marks, np.array(None)),
-            edited=fresh if table.edited is None else fresh | table.edited,
+        table, labels = self.taken(rows), np.arange(len(rows))
+        is_changed, is_first = np.isin(labels, changed), np.zeros(len(rows), bool)
+        is_first[np.unique(rows, return_index=True)[1]] = True
+        is_first &= rows >= 0
+        if (facts := table.facts) is not None:
+            facts = np.where(rows < 0, column_of([{}]), facts)
+            is_stale = is_changed | np.isin(labels, shrunk)
+            facts[is_stale] = column_of([_facts_after_edit(row) for row in facts[is_stale]])
+        return Table(
+            facts=facts,
+            names=None if table.names is None else np.where(is_first, table.names, np.array(None)),
+            marks=None if table.marks is None else np.where(is_first, table.marks, np.array(None)),
+            edited=is_changed if table.edited is None else is_changed | table.edited,
         )
 
 
-def _lasting(facts: dict[str, Any]) -> dict[str, Any]:
-    """What stays true of a segment that is redrawn: that it is the ground, or stands on it."""
+def _facts_after_edit(facts: dict[str, Any]) -> dict[str, Any]:
+    """Keep the facts that survive an edit: that a segment is the ground, or stands on it."""
     return facts if carries(facts) else {name: facts[name] for name in ("on",) if name in facts}
 
 
 def carries(facts: dict[str, Any]) -> bool:
-    """Whether these are the facts of the ground or the support."""
+    """Return whether these facts describe the ground or a supporting surface."""
     return facts.get("kind") in (GROUND, SUPPORT)
 
 
 def column_of(values: Sequence[Any] | None) -> Any:
-    """Python objects as a column."""
+    """Pack Python objects into a 1-D object array. None stays None."""
     return None if values is None else np.fromiter(values, object, len(values))
 
 
-#: The user's own columns, with what a value of each is in JSON.
-_STORED = {"edited": bool, "names": str, "marks": list}
+#: The columns that record the user's edits, with the JSON type of their values.
+_JSON_TYPES = {"edited": bool, "names": str, "marks": list}
 
 
 def json_columns(table: Table) -> dict[str, list[Any]]:
-    """The user's own columns, to store."""
-    return {name: rows.tolist() for name, rows in table.columns().items() if name in _STORED}
+    """Return the columns that record the user's edits, as JSON values."""
+    return {name: rows.tolist() for name, rows in table.columns().items() if name in _JSON_TYPES}
 
 
 def columns_from_json(stored: dict[str, list[Any]], k: int) -> dict[str, Any]:
-    """What `json_columns` gave, as columns again."""
+    """Validate the output of `json_columns`, and convert it back to arrays of k rows."""
     columns = {}
-    for name, kind in _STORED.items():
+    for name, json_type in _JSON_TYPES.items():
         if (rows := stored.get(name)) is not None:
-            if len(rows) != k or not all(x is None or isinstance(x, kind) for x in rows):
+            if len(rows) != k or not all(x is None or isinstance(x, json_type) for x in rows):
                 raise MeshsegError(f"the segments' {name} are damaged")
-            columns[name] = np.array(rows, bool) if kind is bool else column_of(rows)
+            columns[name] = np.array(rows, bool) if json_type is bool else column_of(rows)
     return columns

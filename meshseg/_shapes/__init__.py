@@ -1,4 +1,4 @@
-"""Meshes, clouds and graphs as the user gave them."""
+"""Meshes, point clouds and graphs as the user supplied them, with their attributes."""
 
 from meshseg._shapes.cloud import Cloud
 from meshseg._shapes.graph import Graph
@@ -6,7 +6,7 @@ from meshseg._shapes.mesh import Mesh
 
 Shape = Mesh | Cloud | Graph
 
-#: What a shape of each kind has one label for.
+#: For messages, the name of the elements that are labelled in each kind of shape.
 ELEMENTS = {"mesh": "polygons", "cloud": "points", "graph": "nodes"}
 
 __all__ = ["ELEMENTS", "Cloud", "Graph", "Mesh", "Shape"]

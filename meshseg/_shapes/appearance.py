@@ -1,4 +1,4 @@
-"""The colour that a shape shows at a point: its texture, times its material's, times its own."""
+"""Evaluates surface colour: the product of the texture, material colour and vertex colour."""
 
 import io
 import warnings
@@ -8,67 +8,75 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, unique
+from meshseg._arrays import Floats, Indices, Ints, unique
 from meshseg._shapes.materials import Material, Texture, to_linear, to_srgb, unit_colors
 from meshseg._shapes.polygons import Polygons, grouped
 from meshseg._shapes.triangulate import area_vectors, triangulate
 
-#: What has no colour at all is this grey.
+#: The grey level, from 0 to 1, of a surface that has no colour.
 PLAIN = 200 / 255
 
-#: A Gaussian splat's colour is 0.5 plus these three times the constant spherical harmonic.
-SPLAT_COLOR, _HARMONIC = ("f_dc_0", "f_dc_1", "f_dc_2"), 0.5 / np.sqrt(np.pi)
+#: The attributes of a Gaussian splat that hold its degree-0 spherical harmonic coefficients.
+SPLAT_COLOR = ("f_dc_0", "f_dc_1", "f_dc_2")
+#: The degree-0 spherical harmonic. A splat's colour is 0.5 + _SH_C0 * coefficients.
+_SH_C0 = 0.5 / np.sqrt(np.pi)
 
-#: Barycentric places that divide a triangle evenly: the middles of its four quarters.
-_QUARTERS = np.array([[2, 2, 2], [4, 1, 1], [1, 4, 1], [1, 1, 4]]) / 6
+#: Barycentric coordinates of the centroids of a triangle's four quarters, the middle one first.
+_SAMPLE_POINTS = np.array([[2, 2, 2], [4, 1, 1], [1, 4, 1], [1, 1, 4]]) / 6
 
 
-def colors_at(mesh: Polygons, corners: Ints, weights: Floats) -> Floats:
-    """(n, 3) sRGB from 0 to 1, at the nearest texel.
+def colors_at(mesh: Polygons, corners: Indices, weights: Floats) -> Floats:
+    """Sample (n, 3) sRGB colours from 0 to 1, with nearest-texel filtering.
 
-    `corners` (n, 3) are triangles as `triangulate` gives them, and `weights` (n, 3) a barycentric
-    place in each. A polygon's own colour counts only where its material gives none.
+    `corners` (n, 3) are triangles as `triangulate` returns them, and `weights` (n, 3) the
+    barycentric coordinates of a point in each. A face colour applies only where the material
+    gives no colour and there are no vertex or corner colours.
     """
-    polygon = _polygon_of(mesh, corners)
+    polygon = _polygon_indices(mesh, corners)
     colors = np.full((len(corners), 3), np.nan)
     for material, rows in by_material(mesh, polygon):
         colors[rows] = _material_colors(mesh, material, corners[rows], weights[rows])
-    bare = np.isnan(colors[:, 0])
+    is_bare = np.isnan(colors[:, 0])
     if "color" in mesh.corner_data or "color" in mesh.vertex_data:
-        own = _between(_colors_of(mesh, corners), weights).clip(0, 1)
-        own[~bare] = to_srgb(to_linear(own[~bare]) * to_linear(colors[~bare]))
-        return own
-    flat = mesh.face_data.get("color")
-    colors[bare] = PLAIN if flat is None else flat[polygon[bare], :3] / 255
+        vertex_color = _interpolate(_corner_colors(mesh, corners), weights).clip(0, 1)
+        vertex_color[~is_bare] = to_srgb(
+            to_linear(vertex_color[~is_bare]) * to_linear(colors[~is_bare])
+        )
+        return vertex_color
+    face_color = mesh.face_data.get("color")
+    colors[is_bare] = PLAIN if face_color is None else face_color[polygon[is_bare], :3] / 255
     return colors
 
 
-def texel_counts(mesh: Polygons, corners: Ints) -> Floats:
-    """(n,): the area of each of these triangles on its texture, in texels; 0 with no texture."""
+def texel_counts(mesh: Polygons, corners: Indices) -> Floats:
+    """Return the (n,) area in texels that each triangle covers; 0 if it has no texture."""
     counts = np.zeros(len(corners))
-    for material, rows in by_material(mesh, _polygon_of(mesh, corners)):
+    for material, rows in by_material(mesh, _polygon_indices(mesh, corners)):
         uv = image_coordinates(mesh, material, corners[rows])
         if uv is not None and (image := pixels(material.texture)) is not None:
             (a, b), (c, d) = (uv[:, 1] - uv[:, 0]).T, (uv[:, 2] - uv[:, 0]).T
+            # The triangle's area in UV space, times the number of texels in the unit square.
             counts[rows] = np.abs(a * d - b * c) / 2 * image.shape[0] * image.shape[1]
     return np.nan_to_num(counts, posinf=0)
 
 
 def polygon_colors(mesh: Polygons) -> Ints:
-    """(m, 3) uint8: the mean colour that each polygon shows."""
+    """Return the (m, 3) uint8 mean colour of each polygon."""
     corners, polygon = triangulate(mesh)
-    places = _QUARTERS if mesh.metadata.get("materials") else _QUARTERS[:1]
-    colors = sum(colors_at(mesh, corners, np.broadcast_to(at, corners.shape)) for at in places)
-    colors = np.asarray(colors) / len(places)
-    if len(polygon) > len(mesh):
+    samples = _SAMPLE_POINTS if mesh.metadata.get("materials") else _SAMPLE_POINTS[:1]
+    colors = sum(colors_at(mesh, corners, np.broadcast_to(at, corners.shape)) for at in samples)
+    colors = np.asarray(colors) / len(samples)
+    if len(polygon) > len(mesh):  # average each polygon's triangles by area
         areas = np.linalg.norm(area_vectors(mesh.vertices, mesh.corners[corners]), axis=1) + 1e-300
-        shares = areas / np.bincount(polygon, areas)[polygon]
-        colors = np.stack([np.bincount(polygon, shares * each) for each in colors.T], axis=1)
+        fractions = areas / np.bincount(polygon, areas)[polygon]
+        colors = np.stack(
+            [np.bincount(polygon, fractions * channel) for channel in colors.T], axis=1
+        )
     return np.rint(255 * colors).astype(np.uint8)
 
 
 def vertex_colors(mesh: Polygons) -> Ints:
-    """(n, 3) uint8: the colour that each vertex shows, in one of its polygons."""
+    """Return the (n, 3) uint8 colour of each vertex, sampled in one of its polygons."""
     corner = np.full(len(mesh.vertices), -1)
     corner[mesh.corners] = np.arange(len(mesh.corners))
     triangles = np.repeat(corner[corner >= 0, None], 3, axis=1)
@@ -78,31 +86,31 @@ def vertex_colors(mesh: Polygons) -> Ints:
 
 
 def point_colors(data: dict[str, Any]) -> Ints | None:
-    """(n, 3 or 4) uint8: the colours in a cloud's data, a Gaussian splat's too; or None."""
+    """Return (n, 3 or 4) uint8 colours from "color" or from splat coefficients, or None."""
     if "color" in data or not all(name in data for name in SPLAT_COLOR):
         return data.get("color")
-    levels = 0.5 + _HARMONIC * np.column_stack([data[name] for name in SPLAT_COLOR])
+    levels = 0.5 + _SH_C0 * np.column_stack([data[name] for name in SPLAT_COLOR])
     return np.rint(255 * np.nan_to_num(levels).clip(0, 1)).astype(np.uint8)
 
 
-def by_material(mesh: Polygons, polygons: Ints) -> Iterator[tuple[Material, Ints]]:
-    """Each material on these polygons, and where among them it is."""
+def by_material(mesh: Polygons, polygons: Indices) -> Iterator[tuple[Material, Indices]]:
+    """Yield each material that these polygons use, with its positions in `polygons`."""
     materials = mesh.metadata.get("materials", ())
     if materials and "material" in mesh.face_data:
-        for number, rows in grouped(mesh.face_data["material"][polygons]):
-            if 0 <= number < len(materials):
-                yield materials[number], rows
+        for index, rows in grouped(mesh.face_data["material"][polygons]):
+            if 0 <= index < len(materials):
+                yield materials[index], rows
 
 
 def used_materials(mesh: Polygons) -> dict[int, Material]:
-    """The materials that some polygon has, by their numbers."""
+    """Return the materials that at least one polygon uses, by index."""
     materials = mesh.metadata.get("materials", ())
-    numbers = unique(mesh.face_data.get("material", ())).tolist() if materials else ()
-    return {number: materials[number] for number in numbers if 0 <= number < len(materials)}
+    indices = unique(mesh.face_data.get("material", ())).tolist() if materials else ()
+    return {index: materials[index] for index in indices if 0 <= index < len(materials)}
 
 
-def image_coordinates(mesh: Polygons, material: Material, corners: Ints) -> Floats | None:
-    """(..., 2): where corners lie on the material's texture, before wrapping; v runs upward."""
+def image_coordinates(mesh: Polygons, material: Material, corners: Indices) -> Floats | None:
+    """Return the corners' (..., 2) transformed UVs before wrapping, with v up; None if absent."""
     name = material.mapping.uv
     if name in mesh.corner_data:
         uv = mesh.corner_data[name][corners]
@@ -115,30 +123,28 @@ def image_coordinates(mesh: Polygons, material: Material, corners: Ints) -> Floa
 
 
 def pixels(texture: Texture | None) -> Ints | None:
-    """(h, w, 4) uint8, top row first; None if the image is missing, too large or unknown."""
+    """Decode to (h, w, 4) uint8, top row first; None if missing, too large or unreadable."""
     content = texture.read() if texture else None
-    return _decoded(content) if content else None
+    return _decode_image(content) if content else None
 
 
 @lru_cache(16)
-def _decoded(content: bytes) -> Ints | None:
+def _decode_image(content: bytes) -> Ints | None:
     from PIL import Image
 
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of large images; Pillow refuses the very large
+            warnings.simplefilter("ignore")  # Pillow warns of large images and rejects huge ones
             image = Image.open(io.BytesIO(content))
-            if image.mode.startswith("I"):  # 16 bits of grey, which `convert` would clip
-                return np.asarray(
-                    Image.fromarray((np.asarray(image) >> 8).astype("u1")).convert("RGBA")
-                )
+            if image.mode.startswith("I"):  # 16-bit grey, which `convert` would clip
+                image = Image.fromarray((np.asarray(image) >> 8).astype("u1"))
             return np.asarray(image.convert("RGBA"))
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
         return None
 
 
-def wrapped(texels: Ints, size: int, wrap: str) -> Ints:
-    """Places along one side of an image, brought inside it."""
+def wrapped(texels: Indices, size: int, wrap: str) -> Indices:
+    """Map texel indices along one axis into `range(size)`, according to the wrap mode."""
     if wrap == "clamp":
         return texels.clip(0, size - 1)
     if wrap == "mirror":
@@ -146,35 +152,37 @@ def wrapped(texels: Ints, size: int, wrap: str) -> Ints:
     return texels % size
 
 
-def _polygon_of(mesh: Polygons, corners: Ints) -> Ints:
+def _polygon_indices(mesh: Polygons, corners: Indices) -> Indices:
     if len(mesh.corners) == 3 * len(mesh):
         return corners[:, 0] // 3
     return np.searchsorted(mesh.offsets, corners[:, 0], "right") - 1
 
 
-def _between(rows: Floats, weights: Floats) -> Floats:
+def _interpolate(rows: Floats, weights: Floats) -> Floats:
     return np.einsum("ncd,nc->nd", rows, weights)
 
 
-def _colors_of(mesh: Polygons, corners: Ints) -> Floats:
-    on_corners = "color" in mesh.corner_data
-    data, at = (
-        (mesh.corner_data, corners) if on_corners else (mesh.vertex_data, mesh.corners[corners])
-    )
+def _corner_colors(mesh: Polygons, corners: Indices) -> Floats:
+    data, at = mesh.corner_data, corners
+    if "color" not in data:
+        data, at = mesh.vertex_data, mesh.corners[corners]
     return unit_colors({n: data[n][at] for n in ("color", "exact_color") if n in data})[..., :3]
 
 
-def _material_colors(mesh: Polygons, material: Material, corners: Ints, weights: Floats) -> Any:
-    """NaN if it has neither a colour nor a texture that can be shown."""
+def _material_colors(
+    mesh: Polygons, material: Material, corners: Indices, weights: Floats
+) -> Floats:
+    """Sample the material's colour; NaN if it has neither a colour nor a usable texture."""
     color = np.clip(material.color[:3], 0, 1) if material.color else np.full(3, np.nan)
     uv = image_coordinates(mesh, material, corners) if material.texture else None
     if uv is None or (image := pixels(material.texture)) is None:
         return color
-    places = np.nan_to_num(_between(uv, weights)).clip(-1e9, 1e9)
+    coordinates = np.nan_to_num(_interpolate(uv, weights)).clip(-1e9, 1e9)
     x, y = (
-        wrapped(np.floor(along * size).astype(np.int64), size, wrap)
-        for along, size, wrap in zip(places.T, image.shape[1::-1], material.mapping.wrap)
+        wrapped(np.floor(coordinate * size).astype(np.int64), size, wrap)
+        for coordinate, size, wrap in zip(coordinates.T, image.shape[1::-1], material.mapping.wrap)
     )
+    # A (256, 3) lookup table from a texel's 8-bit value to its tinted level in each channel.
     levels = np.arange(256)[:, None] / 255 * np.ones(3)
     if material.tints and material.color:
         levels = to_srgb(to_linear(levels) * to_linear(color))

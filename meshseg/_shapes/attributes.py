@@ -1,4 +1,4 @@
-"""The data that comes with a shape: where it is kept, and moving and joining shapes."""
+"""Access to a shape's attributes, and transformation and concatenation of shapes."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Mask, dot, spans, unit
+from meshseg._arrays import Floats, Mask, Points, dot, spans, unit
 from meshseg._errors import MeshsegError
 from meshseg._shapes import Cloud, Graph, Mesh, Shape
 from meshseg._shapes.appearance import SPLAT_COLOR
@@ -16,140 +16,148 @@ from meshseg._shapes.materials import unit_colors
 from meshseg._shapes.metadata import Metadata
 from meshseg._shapes.polygons import Polygons
 
-#: What fills the rows of a mesh that lacks data which another has. Anything else gets 0.
-_ABSENT = {"color": 255, "exact_color": 1, "material": -1, "object": -1, "group": -1}
+#: Fill values for an attribute that only some of the concatenated shapes have. The default is 0.
+_FILL_VALUES = {"color": 255, "exact_color": 1, "material": -1, "object": -1, "group": -1}
 
 
-def positions(shape: Mesh | Cloud) -> Floats:
-    """The vertices or the points."""
+def positions(shape: Mesh | Cloud) -> Points:
+    """Return a mesh's vertices or a cloud's points."""
     return shape.vertices if isinstance(shape, Mesh) else shape.points
 
 
 def position_data(shape: Mesh | Cloud) -> dict[str, Any]:
-    """The data with one row a vertex or point."""
+    """Return the attributes that have one row per vertex or point."""
     return shape.vertex_data if isinstance(shape, Mesh) else shape.point_data
 
 
 def has_own_colors(shape: Shape) -> bool:
-    """Whether the shape came with colours or materials."""
-    if not isinstance(shape, Mesh):
-        return isinstance(shape, Cloud) and (
-            "color" in shape.point_data or set(SPLAT_COLOR) <= set(shape.point_data)
-        )
+    """Return whether the shape has colours or materials."""
+    if isinstance(shape, Cloud):
+        return "color" in shape.point_data or set(SPLAT_COLOR) <= set(shape.point_data)
+    if isinstance(shape, Graph):
+        return False
     tables = (shape.vertex_data, shape.face_data, shape.corner_data)
     return any("color" in data for data in tables) or bool(shape.metadata.get("materials"))
 
 
 def transformed(mesh: Mesh, matrix: Floats) -> Mesh:
-    """The mesh moved by a 4 x 4 matrix. A mirror image is rewound, to keep facing outward."""
+    """Apply a 4 x 4 matrix. A reflection also reverses the winding, to keep faces outward."""
     return mesh if np.array_equal(matrix, np.eye(4)) else joined([mesh], mesh.metadata, [matrix])
 
 
 def joined(meshes: Sequence[Polygons], metadata: Metadata, matrices: Any = None) -> Mesh:
-    """Several meshes as one, each keeping its own vertices, and moved as by `transformed`."""
+    """Concatenate meshes without welding, applying an optional 4 x 4 matrix to each."""
     matrices = np.tile(np.eye(4), (len(meshes), 1, 1)) if matrices is None else np.array(matrices)
-    vertices, vertex_data = _placed([(m.vertices, m.vertex_data) for m in meshes], matrices)
-    counts, lengths = list(map(len, meshes)), [len(mesh.corners) for mesh in meshes]
+    vertices, vertex_data = _transform_positions(
+        [(m.vertices, m.vertex_data) for m in meshes], matrices
+    )
+    counts, corner_counts = list(map(len, meshes)), [len(mesh.corners) for mesh in meshes]
     corners = np.concatenate([mesh.corners for mesh in meshes], dtype=np.int32, casting="unsafe")
     if len(meshes) > 1:
-        firsts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes[:-1])], dtype=np.int32)
-        corners += firsts.repeat(lengths)
+        first_vertex = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes[:-1])], dtype=np.int32)
+        corners += first_vertex.repeat(corner_counts)
     if len(corners) == 3 * sum(counts):
         offsets = np.arange(0, len(corners) + 1, 3)
     else:
         offsets = np.cumsum(np.concatenate([[0], *(np.diff(mesh.offsets) for mesh in meshes)]))
-    corner_data = _turned(_stacked([m.corner_data for m in meshes], lengths), lengths, matrices)
+    corner_data = _concatenate_attributes([mesh.corner_data for mesh in meshes], corner_counts)
+    _transform_directions(corner_data, corner_counts, matrices)
     if (mirrored := np.linalg.det(matrices[:, :3, :3]) < 0).any():
+        # Reverse the corners of mirrored polygons, so that they keep facing outward.
         rewound = np.flatnonzero(mirrored.repeat(counts))
         starts, sizes = offsets[rewound], np.diff(offsets)[rewound]
-        places = spans(starts, sizes)
+        reversed_corners = spans(starts, sizes)
         for rows in (corners, *corner_data.values()):
-            rows[places] = rows[np.repeat(2 * starts + sizes - 1, sizes) - places]
+            rows[reversed_corners] = rows[
+                np.repeat(2 * starts + sizes - 1, sizes) - reversed_corners
+            ]
     return Mesh(
         vertices,
         corners=corners,
         offsets=offsets,
         vertex_data=vertex_data,
-        face_data=_stacked([mesh.face_data for mesh in meshes], counts),
+        face_data=_concatenate_attributes([mesh.face_data for mesh in meshes], counts),
         corner_data=corner_data,
         metadata=metadata,
     )
 
 
 def joined_clouds(placed: Sequence[tuple[Cloud, Floats]]) -> Cloud:
-    """Several clouds as one, each moved by its 4 x 4 matrix."""
+    """Concatenate clouds, applying a 4 x 4 matrix to each."""
     if not placed:
         raise MeshsegError("the scene holds no triangles and no points")
     matrices = np.array([matrix for _, matrix in placed])
-    points, data = _placed([(cloud.points, cloud.point_data) for cloud, _ in placed], matrices)
+    points, data = _transform_positions(
+        [(cloud.points, cloud.point_data) for cloud, _ in placed], matrices
+    )
     return Cloud(points, point_data=data)
 
 
 def cofactors(linear: Floats) -> Floats:
-    """(n, 3, 3): what takes normals where these matrices take points, up to their lengths."""
+    """Return the (n, 3, 3) normal matrices of linear maps: inverse transposes, up to scale."""
     rows = np.cross(linear[:, [1, 2, 0]], linear[:, [2, 0, 1]])
     return rows * np.where(dot(rows[:, 0], linear[:, 0]) < 0, -1, 1)[:, None, None]
 
 
-def _placed(
-    pieces: Sequence[tuple[Floats, dict[str, Any]]], matrices: Floats
-) -> tuple[Floats, dict[str, Any]]:
-    """The positions of all pieces in the world, and their data."""
-    counts = [len(points) for points, _ in pieces]
-    whole = np.concatenate([points for points, _ in pieces], dtype=np.float64)
-    for piece, rows in _runs(counts, matrices != np.eye(4)):
-        whole[rows] = whole[rows] @ matrices[piece, :3, :3].T + matrices[piece, :3, 3]
-    return whole, _turned(_stacked([data for _, data in pieces], counts), counts, matrices)
+def _transform_positions(
+    instances: Sequence[tuple[Points, dict[str, Any]]], matrices: Floats
+) -> tuple[Points, dict[str, Any]]:
+    """Concatenate the instances' positions and attributes, in world coordinates."""
+    counts = [len(points) for points, _ in instances]
+    world = np.concatenate([points for points, _ in instances], dtype=np.float64)
+    for index, rows in _rows_to_transform(counts, matrices != np.eye(4)):
+        world[rows] = world[rows] @ matrices[index, :3, :3].T + matrices[index, :3, 3]
+    data = _concatenate_attributes([data for _, data in instances], counts)
+    _transform_directions(data, counts, matrices)
+    return world, data
 
 
-def _runs(counts: Sequence[int], differs: Mask) -> list[tuple[int, slice]]:
-    """The pieces whose matrix differs anywhere, each with its rows."""
+def _rows_to_transform(counts: Sequence[int], differs: Mask) -> list[tuple[int, slice]]:
+    """Return the index and row range of each instance whose (n, i, j) mask has a true entry."""
     starts = [0, *accumulate(counts)]
-    pieces = np.flatnonzero(differs.any(axis=(1, 2))).tolist()
-    return [(piece, slice(starts[piece], starts[piece + 1])) for piece in pieces]
+    indices = np.flatnonzero(differs.any(axis=(1, 2))).tolist()
+    return [(index, slice(starts[index], starts[index + 1])) for index in indices]
 
 
-def _turned(data: dict[str, Any], counts: Sequence[int], matrices: Floats) -> dict[str, Any]:
-    """The data of all pieces, with its directions turned in place."""
+def _transform_directions(data: dict[str, Any], counts: Sequence[int], matrices: Floats) -> None:
+    """Transform the concatenated normals and tangents in place."""
     linear = matrices[:, :3, :3]
-    runs = _runs(counts, linear != np.eye(3))
+    runs = _rows_to_transform(counts, linear != np.eye(3))
     if runs and "normal" in data:
-        turns = cofactors(linear)
-        for piece, rows in runs:
-            data["normal"][rows] = unit(data["normal"][rows] @ turns[piece].T)
+        normal_matrices = cofactors(linear)
+        for index, rows in runs:
+            data["normal"][rows] = unit(data["normal"][rows] @ normal_matrices[index].T)
     if runs and "tangent" in data:
-        for piece, rows in runs:
-            data["tangent"][rows, :3] = unit(data["tangent"][rows, :3] @ linear[piece].T)
-        data["tangent"][(np.linalg.det(linear) < 0).repeat(counts), 3] *= -1
-    return data
+        for index, rows in runs:
+            data["tangent"][rows, :3] = unit(data["tangent"][rows, :3] @ linear[index].T)
+        data["tangent"][(np.linalg.det(linear) < 0).repeat(counts), 3] *= -1  # the handedness
 
 
-def _stacked(tables: Sequence[dict[str, Any]], counts: Sequence[int]) -> dict[str, Any]:
-    """Copies of tables of `counts` rows, end to end, with all the data that any of them has."""
+def _concatenate_attributes(
+    tables: Sequence[dict[str, Any]], counts: Sequence[int]
+) -> dict[str, Any]:
+    """Concatenate attribute tables of `counts` rows, padding missing attributes and columns."""
     if any("exact_color" in table for table in tables):
-        tables = [
-            table | {"exact_color": unit_colors(table)} if "color" in table else table
-            for table in tables
-        ]
+        tables = [t | {"exact_color": unit_colors(t)} if "color" in t else t for t in tables]
     columns: dict[str, list[tuple[int, Any]]] = {}
     for table, start in zip(tables, [0, *accumulate(counts)]):
         for name, rows in table.items():
             columns.setdefault(name, []).append((start, rows))
-    whole = {}
+    merged = {}
     for name, present in columns.items():
         widths = {rows.shape[1:] for _, rows in present}
         if len(present) == len(tables) and len(widths) == 1:
-            whole[name] = np.concatenate([rows for _, rows in present])
+            merged[name] = np.concatenate([rows for _, rows in present])
             continue
-        kind = np.result_type(*{rows.dtype for _, rows in present})
-        whole[name] = np.full((sum(counts), *max(widths)), _ABSENT.get(name, 0)).astype(kind)
+        dtype = np.result_type(*{rows.dtype for _, rows in present})
+        merged[name] = np.full((sum(counts), *max(widths)), _FILL_VALUES.get(name, 0)).astype(dtype)
         for start, rows in present:
-            whole[name][start:][tuple(map(slice, rows.shape))] = rows
-    return whole
+            merged[name][start:][tuple(map(slice, rows.shape))] = rows
+    return merged
 
 
 def in_space(shape: Shape) -> Mesh | Cloud:
-    """The shape with three coordinates: points on a line or a plane get zeros."""
+    """Return the shape in 3-D, padding 1-D and 2-D points with zeros."""
     if isinstance(shape, Graph):
         raise MeshsegError("a graph has no positions in space")
     if isinstance(shape, Mesh) or shape.points.shape[1] == 3:

@@ -163,8 +163,8 @@ def _validate(vertices: Points, corners: Indices, offsets: Indices) -> None:
     if corners.min() < 0 or corners.max() >= len(vertices):
         is_bad = (corners < 0) | (corners >= len(vertices))
         raise MeshsegError(
-            f"polygon {first_polygon(is_bad)} uses vertex index {corners[is_bad][0]}, which is out of "
-            f"range: there are {len(vertices)} vertices"
+            f"polygon {first_polygon(is_bad)} uses vertex index {corners[is_bad][0]}, "
+            f"which is out of range: there are {len(vertices)} vertices"
         )
     if not np.isfinite(vertices).all():
         is_bad = np.asarray(~np.isfinite(vertices[corners.astype(np.int64)]).all(axis=1))

@@ -1,4 +1,4 @@
-"""The arrays of a mesh, and its data by corner or by vertex."""
+"""The arrays of a polygon mesh, and conversion of attributes between corners and vertices."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,17 +6,20 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, distinct_rows
+from meshseg._arrays import Indices, Labels, Points, distinct_rows
 from meshseg._shapes.metadata import Metadata
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Polygons:
-    """What `Mesh` holds and describes. Its own methods rest on functions of this."""
+    """The fields of `Mesh`, which documents them.
 
-    vertices: Floats
-    corners: Ints
-    offsets: Ints
+    This base class lets the functions that `Mesh` calls take a mesh without a circular import.
+    """
+
+    vertices: Points
+    corners: Indices
+    offsets: Indices
     vertex_data: dict[str, Any]
     face_data: dict[str, Any]
     corner_data: dict[str, Any]
@@ -30,16 +33,16 @@ class Polygons:
 AnyMesh = TypeVar("AnyMesh", bound=Polygons)
 
 
-def grouped(numbers: Ints) -> Iterator[tuple[int, Ints]]:
-    """Each distinct number, ascending, and the places where it stands."""
-    order = np.argsort(numbers, kind="stable")
-    ordered = numbers[order]
+def grouped(labels: Labels) -> Iterator[tuple[int, Indices]]:
+    """Iterate over the distinct labels in ascending order, each with the indices that have it."""
+    order = np.argsort(labels, kind="stable")
+    ordered = labels[order]
     starts = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1]][: len(order)])
     return zip(ordered[starts].tolist(), np.split(order, starts[1:]))
 
 
 def at_corners(mesh: Polygons, name: str) -> Any:
-    """One row of this data for each corner, wherever it is kept; None if there is none."""
+    """Return a corner, vertex or face attribute with one row per corner; None if it is absent."""
     if name in mesh.corner_data:
         return mesh.corner_data[name]
     if name in mesh.vertex_data:
@@ -50,7 +53,7 @@ def at_corners(mesh: Polygons, name: str) -> Any:
 
 
 def at_vertices(mesh: Polygons, name: str) -> Any:
-    """Corner data as one row a vertex, or None if corners disagree or there is none."""
+    """Return a corner or vertex attribute per vertex; None if it is absent or has seams."""
     if name not in mesh.corner_data:
         return mesh.vertex_data.get(name)
     rows = mesh.corner_data[name]
@@ -60,15 +63,14 @@ def at_vertices(mesh: Polygons, name: str) -> Any:
 
 
 def split_at_seams(mesh: AnyMesh) -> AnyMesh:
-    """The same polygons with all corner data on vertices, which are doubled where it differs."""
+    """Move all corner attributes to the vertices, duplicating vertices along seams."""
     if not mesh.corner_data:
         return mesh
     data = {name: np.nan_to_num(rows) for name, rows in mesh.corner_data.items()}
+    # Each distinct combination of a vertex and its corner attributes becomes a new vertex.
     first, corners = distinct_rows(np.column_stack([mesh.corners, *data.values()]))
     used = mesh.corners[first]
     vertex_data = {name: rows[used] for name, rows in mesh.vertex_data.items()}
     vertex_data |= {name: rows[first] for name, rows in data.items()}
-    vertices = mesh.vertices[used]
-    return replace(
-        mesh, vertices=vertices, corners=corners, vertex_data=vertex_data, corner_data={}
-    )
+    geometry: dict[str, Any] = {"vertices": mesh.vertices[used], "corners": corners}
+    return replace(mesh, vertex_data=vertex_data, corner_data={}, **geometry)

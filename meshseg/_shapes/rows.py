@@ -1,4 +1,4 @@
-"""The data that comes with a shape, checked once so that every writer can trust it."""
+"""Validation of attribute tables, done once on construction so that writers can rely on it."""
 
 from typing import Any
 
@@ -7,21 +7,30 @@ import numpy as np
 from meshseg._errors import MeshsegError
 from meshseg._shapes.materials import color_data
 
-#: The columns that data must have to be what its name says.
-_WIDTHS = {"color": (3, 4), "exact_color": (3, 4), "normal": (3,), "uv": (2,), "tangent": (4,)}
+#: The numbers of columns that each reserved attribute name allows.
+_VALID_WIDTHS = {
+    "color": (3, 4),
+    "exact_color": (3, 4),
+    "normal": (3,),
+    "uv": (2,),
+    "tangent": (4,),
+}
 
 
-def checked_rows(data: dict[str, Any], count: int, what: str) -> dict[str, Any]:
-    """Arrays of `count` rows, with `color` as uint8. What only bears a known name is renamed."""
+def checked_rows(data: dict[str, Any], count: int, row_name: str) -> dict[str, Any]:
+    """Check that each attribute has `count` rows, and convert "color" to uint8.
+
+    An attribute with a reserved name but the wrong layout is renamed to `original_NAME`.
+    """
     checked = {}
-    for name, given in data.items():
-        rows = np.asarray(given)
+    for name, values in data.items():
+        rows = np.asarray(values)
         if rows.shape[:1] != (count,):
-            raise MeshsegError(f"{name!r} must have one row for each of the {count:,} {what}")
-        fits = (
-            rows.dtype.kind in "iuf" and rows.ndim == 2 and rows.shape[1] in _WIDTHS.get(name, ())
-        )
-        if name in _WIDTHS and not fits:
+            raise MeshsegError(f"{name!r} must have one row for each of the {count:,} {row_name}")
+        is_numeric_table = rows.dtype.kind in "iuf" and rows.ndim == 2
+        if name in _VALID_WIDTHS and not (
+            is_numeric_table and rows.shape[1] in _VALID_WIDTHS[name]
+        ):
             checked[f"original_{name}"] = rows
         elif name == "color" and rows.dtype != np.uint8:
             checked |= color_data(rows)
@@ -31,7 +40,7 @@ def checked_rows(data: dict[str, Any], count: int, what: str) -> dict[str, Any]:
 
 
 def rows_of(attributes: Any, count: int) -> dict[str, Any]:
-    """Copies of those attributes that are a column or a table of `count` rows."""
+    """Copy and validate the 1-D and 2-D attributes that have `count` rows, dropping the others."""
     arrays = {name: np.array(rows) for name, rows in attributes.items()}
     fitting = {n: rows for n, rows in arrays.items() if rows.shape[:1] == (count,) and rows.size}
     return checked_rows({n: rows for n, rows in fitting.items() if rows.ndim < 3}, count, "rows")

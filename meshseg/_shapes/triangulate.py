@@ -1,14 +1,30 @@
-"""Polygons into triangles: a fan where that is right, ear clipping where it is not."""
+"""Polygon triangulation: a triangle fan where that is valid, and ear clipping elsewhere.
+
+Ear clipping rests on Meisters, "Polygons have ears", American Mathematical Monthly, 1975. This
+version also accepts polygons with bridged holes, and always terminates on self-intersecting ones.
+"""
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, dot, norm, perpendicular, spans, sum_by, unique, unit
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Ints,
+    Points,
+    dot,
+    norm,
+    perpendicular,
+    spans,
+    sum_by,
+    unique,
+    unit,
+)
 from meshseg._compile import helper, kernel
 from meshseg._shapes.polygons import Polygons
 from meshseg._threads import in_slices
 
 
-def triangulate(mesh: Polygons) -> tuple[Ints, Ints]:
+def triangulate(mesh: Polygons) -> tuple[Indices, Indices]:
     """Split each polygon of w corners into w - 2 triangles.
 
     Returns
@@ -27,94 +43,104 @@ def triangulate(mesh: Polygons) -> tuple[Ints, Ints]:
     second = spans(starts + 1, sizes - 2)
     corners = np.stack([starts[polygon], second, second + 1], axis=1)
 
-    # A fan is wrong where one of its triangles is flat or faces against the polygon.
-    spanned = area_vectors(mesh.vertices, mesh.corners[corners])
-    normals = sum_by(polygon, spanned, len(mesh))
-    against = dot(spanned, normals[polygon]) <= 1e-9 * dot(normals, normals)[polygon]
-    wrong = unique(polygon[against])
-    wrong = wrong[(sizes[wrong] > 3) & (norm(normals[wrong]) > 0)]
-    if len(wrong):
-        rim = spans(starts[wrong], sizes[wrong])
-        ends = np.cumsum(sizes[wrong])
-        flat = _in_plane(mesh.vertices[mesh.corners[rim]], normals[wrong], sizes[wrong])
-        clipped = np.empty((len(rim) - 2 * len(wrong), 3), np.int64)
-        _clip_ears(flat, ends, np.empty((2, len(rim)), np.int64), clipped)
-        corners[spans(starts[wrong] - 2 * wrong, sizes[wrong] - 2)] = rim[clipped]
+    # A fan is invalid if one of its triangles is degenerate or opposes the polygon's normal.
+    fan_normals = area_vectors(mesh.vertices, mesh.corners[corners])
+    normals = sum_by(polygon, fan_normals, len(mesh))
+    is_flipped = dot(fan_normals, normals[polygon]) <= 1e-9 * dot(normals, normals)[polygon]
+    invalid = unique(polygon[is_flipped])
+    invalid = invalid[(sizes[invalid] > 3) & (norm(normals[invalid]) > 0)]
+    if len(invalid):
+        boundary = spans(starts[invalid], sizes[invalid])
+        ends = np.cumsum(sizes[invalid])
+        xy = _project_to_plane(
+            mesh.vertices[mesh.corners[boundary]], normals[invalid], sizes[invalid]
+        )
+        clipped = np.empty((len(boundary) - 2 * len(invalid), 3), np.int64)
+        _clip_ears(xy, ends, np.empty((2, len(boundary)), np.int64), clipped)
+        # Polygon p's first triangle has the index starts[p] - 2 * p.
+        corners[spans(starts[invalid] - 2 * invalid, sizes[invalid] - 2)] = boundary[clipped]
     return corners, polygon
 
 
-def area_vectors(vertices: Floats, triangles: Ints) -> Floats:
-    """(t, 3): each triangle's normal, as long as its area."""
-    spanned = np.empty((len(triangles), 3))
+def area_vectors(vertices: Points, triangles: Indices) -> Points:
+    """Return the (t, 3) triangle normals, each scaled to its triangle's area."""
+    vectors = np.empty((len(triangles), 3))
 
-    def fill(some: slice) -> None:
-        a, b, c = (vertices.take(column, axis=0) for column in triangles[some].T)
-        spanned[some] = np.cross(b - a, c - a) / 2
+    def fill(block: slice) -> None:
+        a, b, c = (vertices.take(column, axis=0) for column in triangles[block].T)
+        vectors[block] = np.cross(b - a, c - a) / 2
 
     in_slices(fill, len(triangles), 32768)
-    return spanned
+    return vectors
 
 
-def triangles_of(mesh: Polygons) -> tuple[Ints, Ints]:
-    """(t, 3) vertices of the mesh's triangles, and (t,) the polygon of each."""
+def triangles_of(mesh: Polygons) -> tuple[Indices, Indices]:
+    """Return the triangles' (t, 3) vertex indices, and the (t,) polygon of each."""
     corners, polygon = triangulate(mesh)
     return mesh.corners[corners], polygon
 
 
 def polygon_areas(mesh: Polygons) -> Floats:
-    """(m,): the area of each polygon, in the mesh's units."""
-    corners, polygon = triangulate(mesh)
-    return np.bincount(polygon, norm(area_vectors(mesh.vertices, mesh.corners[corners])))
+    """Return the (m,) area of each polygon, in the mesh's units."""
+    triangles, polygon = triangles_of(mesh)
+    return np.bincount(polygon, norm(area_vectors(mesh.vertices, triangles)))
 
 
-def _in_plane(points: Floats, normals: Floats, sizes: Ints) -> Floats:
-    """(c, 2): the corners in their polygon's plane, counter-clockwise."""
+def _project_to_plane(points: Points, normals: Points, sizes: Ints) -> Points:
+    """Project the corners to (c, 2) counter-clockwise coordinates in their polygon's plane."""
     normals = unit(normals)
-    across = perpendicular(normals)
-    frames = np.repeat(np.stack([across, np.cross(normals, across)], axis=1), sizes, axis=0)
+    tangents = perpendicular(normals)
+    frames = np.repeat(np.stack([tangents, np.cross(normals, tangents)], axis=1), sizes, axis=0)
     local = points - np.repeat(points[np.cumsum(sizes) - sizes], sizes, axis=0)
     return np.ascontiguousarray(dot(frames, local[:, None]))
 
 
 @helper
-def _turn(flat: Floats, a: int, b: int, c: int) -> float:
-    """Twice the signed area of a, b, c."""
-    x, y = flat[a, 0], flat[a, 1]
-    return (flat[b, 0] - x) * (flat[c, 1] - y) - (flat[b, 1] - y) * (flat[c, 0] - x)
+def _orient2d(xy: Points, a: int, b: int, c: int) -> float:
+    """Return twice the signed area of the triangle a, b, c."""
+    x, y = xy[a, 0], xy[a, 1]
+    return (xy[b, 0] - x) * (xy[c, 1] - y) - (xy[b, 1] - y) * (xy[c, 0] - x)
 
 
 @helper
-def _is_ear(flat: Floats, after: Ints, a: int, b: int, c: int) -> bool:
-    area = _turn(flat, a, b, c)
-    slack = 1e-9 * area
-    if area <= 1e-9 * ((flat[a, 0] - flat[c, 0]) ** 2 + (flat[a, 1] - flat[c, 1]) ** 2):
+def _is_ear(xy: Points, following: Indices, a: int, b: int, c: int) -> bool:
+    """Return whether the triangle a, b, c is convex at b and contains no other corner."""
+    area = _orient2d(xy, a, b, c)
+    tolerance = 1e-9 * area
+    if area <= 1e-9 * ((xy[a, 0] - xy[c, 0]) ** 2 + (xy[a, 1] - xy[c, 1]) ** 2):
         return False
-    other = after[c]
+    other = following[c]
     while other != a:
-        u, v, w = _turn(flat, a, b, other), _turn(flat, b, c, other), _turn(flat, c, a, other)
-        # A corner that repeats one of the ear's own is the far side of a bridge to a hole.
-        if min(u, v, w) >= -slack and max(u, v, w) < area - slack:
+        u, v, w = _orient2d(xy, a, b, other), _orient2d(xy, b, c, other), _orient2d(xy, c, a, other)
+        # A corner that coincides with one of the ear's belongs to a bridge to a hole: allow it.
+        if min(u, v, w) >= -tolerance and max(u, v, w) < area - tolerance:
             return False
-        other = after[other]
+        other = following[other]
     return True
 
 
 @kernel
-def _clip_ears(flat: Floats, ends: Ints, ring: Ints, clipped: Ints) -> None:
-    before, after = ring[0], ring[1]
+def _clip_ears(xy: Points, ends: Indices, ring: Indices, clipped: Indices) -> None:
+    """Triangulate planar polygons by ear clipping.
+
+    `xy` (c, 2) holds the corners of all polygons, and `ends` (m,) where each polygon ends in it.
+    `ring` (2, c) is scratch space for a doubly linked list of the remaining corners. `clipped`
+    (c - 2m, 3) receives the triangles, as indices into `xy`.
+    """
+    preceding, following = ring[0], ring[1]
     start = done = 0
     for end in ends:
         for corner in range(start, end):
-            before[corner], after[corner] = corner - 1, corner + 1
-        before[start], after[end - 1] = end - 1, start
-        tip, left, tried = start, end - start, 0
-        while left >= 3:
-            a, c = before[tip], after[tip]
-            # A polygon that crosses itself may have no ear; any corner then has to do.
-            if left == 3 or tried > left or _is_ear(flat, after, a, tip, c):
+            preceding[corner], following[corner] = corner - 1, corner + 1
+        preceding[start], following[end - 1] = end - 1, start
+        tip, remaining, tried = start, end - start, 0
+        while remaining >= 3:
+            a, c = preceding[tip], following[tip]
+            # A self-intersecting polygon may have no ear. After a full circuit, clip any corner.
+            if remaining == 3 or tried > remaining or _is_ear(xy, following, a, tip, c):
                 clipped[done, 0], clipped[done, 1], clipped[done, 2] = a, tip, c
-                after[a], before[c] = c, a
-                tip, left, tried, done = after[c], left - 1, 0, done + 1
+                following[a], preceding[c] = c, a
+                tip, remaining, tried, done = following[c], remaining - 1, 0, done + 1
             else:
                 tip, tried = c, tried + 1
         start = end

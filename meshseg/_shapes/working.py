@@ -1,49 +1,54 @@
-"""A shape as the methods should see it. Outputs keep the file's own.
+"""The working copy of a cloud: withheld points are masked, and all axes have the same unit.
 
-A cloud's `metadata["degrees"]` says whether x and y are longitude and latitude, and its
-`metadata["z_unit"]` is the length of z's unit in that of x and y, or in metres for degrees.
+Longitude and latitude are converted to metres by a local equirectangular projection on the WGS 84
+ellipsoid. Outputs keep the file's own coordinates. See "degrees" and "z_unit" in `Metadata`.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats
+from meshseg._arrays import Points
 from meshseg._progress import log
 from meshseg._shapes import Cloud, Shape
 
-#: WGS 84: the equator's radius in metres, and the square of the eccentricity.
-_RADIUS, _ECCENTRICITY = 6_378_137.0, 0.00669438
-
-#: A cloud that does not say is in degrees if it is this many times as tall as it is wide, and
-#: that many times its width from the origin. A square kilometre with houses is 1,000 times as tall.
-_NEEDLE, _AWAY = 200, 20
-
-#: Degrees of latitude. Over more, one flat map is wrong by several percent.
-_WIDEST = 5
+#: The semi-major axis of the WGS 84 ellipsoid, in metres.
+_EQUATORIAL_RADIUS = 6_378_137.0
+#: The square of its first eccentricity.
+_ECCENTRICITY_SQUARED = 0.00669438
+#: Height over width above which a cloud with no stated units may be in degrees. A square kilometre
+#: with houses, in degrees and metres, has a ratio of about 1,000.
+_MIN_ASPECT_RATIO = 200
+#: Such a cloud must also lie this many times its width from the origin.
+_MIN_OFFSET_RATIO = 20
+#: Degrees of latitude beyond which one flat projection is wrong by several percent.
+_MAX_LATITUDE_SPAN = 5
 
 
 @dataclass(frozen=True)
 class Frame:
-    """From a file's coordinates to ones whose axes share a unit: `(point - origin) * scales`."""
+    """The map `(point - origin) * scales` from file coordinates to axes with a common unit."""
 
+    #: The origin, in file coordinates.
     origin: tuple[float, ...]
+    #: The length of each axis's file unit, in the common unit.
     scales: tuple[float, ...]
+    #: Whether x and y are angles, so that x wraps around at 360.
     degrees: bool
 
-    def applied(self, points: Floats) -> Floats:
-        """The points in this frame."""
-        moved = points - self.origin
+    def applied(self, points: Points) -> Points:
+        """Convert (n, d) points from file coordinates to this frame."""
+        offsets = points - self.origin
         if self.degrees:  # a survey may lie across the 180th meridian
-            moved[:, 0] -= 360 * np.round(moved[:, 0] / 360)
-        return moved * self.scales
+            offsets[:, 0] -= 360 * np.round(offsets[:, 0] / 360)
+        return offsets * self.scales
 
 
 def working_shape(shape: Shape, frame: Frame | None = None) -> Shape:
-    """The same elements, where a withheld point has no position, and degrees are metres.
+    """Return the shape as the methods should see it, with its elements in the same order.
 
-    The tiles of one survey are given one `frame`.
+    Withheld points become NaN, and degrees become metres. Pass the same `frame` for all the tiles
+    of one survey.
     """
     if not isinstance(shape, Cloud) or "frame" in shape.metadata:
         return shape
@@ -51,64 +56,69 @@ def working_shape(shape: Shape, frame: Frame | None = None) -> Shape:
         is_flag = name.lower() == "withheld" and flags.ndim == 1 and flags.dtype.kind in "iufb"
         if is_flag and (flags > 0).any():
             shape = replace(shape, points=np.where(flags[:, None] > 0, np.nan, shape.points))
-    if (frame := frame or _frame_of(shape)) is None:
+    if (frame := frame or _choose_frame(shape)) is None:
         return shape
     viewpoint = shape.viewpoint
     if viewpoint is not None and shape.points.shape[1] == 3:
         viewpoint = frame.applied(np.reshape(viewpoint, (1, 3)))[0]
-    metadata = shape.metadata | {"frame": frame}
-    return replace(
-        shape, points=frame.applied(shape.points), viewpoint=viewpoint, metadata=metadata
-    )
+    points, metadata = frame.applied(shape.points), shape.metadata | {"frame": frame}
+    return replace(shape, points=points, viewpoint=viewpoint, metadata=metadata)
 
 
-def in_file_units(seen: Shape, points: Any) -> Floats:
-    """Positions (..., 2 or 3) on a `working_shape`, in the coordinates of its file."""
-    points, frame = np.asarray(points, np.float64), seen.metadata.get("frame")
+def in_file_units(working: Shape, points: object) -> Points:
+    """Convert (..., 2 or 3) positions on a working copy back to its file's coordinates."""
+    positions, frame = np.asarray(points, np.float64), working.metadata.get("frame")
     if frame is None:
-        return points
-    return points / frame.scales[: points.shape[-1]] + frame.origin[: points.shape[-1]]
+        return positions
+    return positions / frame.scales[: positions.shape[-1]] + frame.origin[: positions.shape[-1]]
 
 
-def _frame_of(cloud: Cloud) -> Frame | None:
+def _choose_frame(cloud: Cloud) -> Frame | None:
+    """Choose the frame for a cloud; None if its axes already have a common unit."""
     axes, z_unit = cloud.points.shape[1], cloud.metadata.get("z_unit", 1.0)
     if axes not in (2, 3):
         return None
-    some = cloud.points[:: len(cloud) // 10_000 + 1]
-    some = some[np.isfinite(some).all(axis=1)]
-    stated = cloud.metadata.get("degrees")
-    if len(some) and (stated or (stated is None and _is_needle(some))) and _on_globe(some):
-        if not stated:
+    sample = cloud.points[:: len(cloud) // 10_000 + 1]
+    sample = sample[np.isfinite(sample).all(axis=1)]
+    stated_degrees = cloud.metadata.get("degrees")
+    is_geographic = len(sample) and (
+        stated_degrees or (stated_degrees is None and _looks_geographic(sample))
+    )
+    if is_geographic and _is_in_degree_range(sample):
+        if not stated_degrees:
             log.warning("x and y seem to be longitude and latitude, so they are taken as degrees")
-        return _around(some, z_unit)
-    if axes == 2 or z_unit == 1 or stated:
+        return _local_metric_frame(sample, z_unit)
+    if axes == 2 or z_unit == 1 or stated_degrees:
         return None
     return Frame((0, 0, 0), (1, 1, z_unit), False)
 
 
-def _on_globe(points: Floats) -> bool:
-    """Whether x and y can be degrees. Files often keep the system that they were projected from."""
+def _is_in_degree_range(points: Points) -> bool:
+    """Check that x and y could be degrees. Projected files often still name a geographic system."""
     return bool((np.abs(points[:, :2]) <= (360, 180)).all())
 
 
-def _is_needle(points: Floats) -> bool:
+def _looks_geographic(points: Points) -> bool:
+    """Return whether the cloud is so tall, narrow and far from the origin that it is in degrees."""
     if points.shape[1] != 3:
         return False
-    *plan, height = np.ptp(points, axis=0)
-    away = np.abs(points[0, :2]).max() > _AWAY * max(plan)
-    return bool(away and min(plan) > 0 and height > max(1, _NEEDLE * max(plan)))
+    *widths, height = np.ptp(points, axis=0)
+    is_far = np.abs(points[0, :2]).max() > _MIN_OFFSET_RATIO * max(widths)
+    return bool(is_far and min(widths) > 0 and height > max(1, _MIN_ASPECT_RATIO * max(widths)))
 
 
-def _around(points: Floats, z_unit: float) -> Frame:
-    """Metres east and north of a round place among the points."""
+def _local_metric_frame(points: Points, z_unit: float) -> Frame:
+    """Return a frame in metres east and north of the points' median, rounded to 0.1 degrees."""
     origin = np.quantile(points[:, :2], 0.5, axis=0, method="lower").round(1).tolist()
-    if np.ptp(points[:, 1]) > _WIDEST:
-        log.warning(f"the points span over {_WIDEST}° of latitude: project them for true distances")
-    # Beyond 90 the columns are the other way round, and y is the longitude.
-    swapped = abs(origin[1]) > 90
-    latitude = np.radians(np.clip(origin[not swapped], -89.9, 89.9))
-    squeeze = 1 - _ECCENTRICITY * np.sin(latitude) ** 2
-    east = np.radians(_RADIUS / squeeze**0.5 * np.cos(latitude)).item()
-    north = np.radians(_RADIUS * (1 - _ECCENTRICITY) / squeeze**1.5).item()
-    scales = (north, east, z_unit) if swapped else (east, north, z_unit)
+    if np.ptp(points[:, 1]) > _MAX_LATITUDE_SPAN:
+        span = _MAX_LATITUDE_SPAN
+        log.warning(f"the points span over {span}° of latitude: project them for true distances")
+    # A y beyond 90 cannot be a latitude, so the two columns must be swapped.
+    is_swapped = abs(origin[1]) > 90
+    latitude = np.radians(np.clip(origin[not is_swapped], -89.9, 89.9))
+    # Metres per degree, from the prime vertical and meridional radii of curvature.
+    w_squared = 1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2
+    east = np.radians(_EQUATORIAL_RADIUS / w_squared**0.5 * np.cos(latitude)).item()
+    north = np.radians(_EQUATORIAL_RADIUS * (1 - _ECCENTRICITY_SQUARED) / w_squared**1.5).item()
+    scales = (north, east, z_unit) if is_swapped else (east, north, z_unit)
     return Frame((*origin, 0)[: points.shape[1]], scales[: points.shape[1]], True)

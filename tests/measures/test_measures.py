@@ -1,3 +1,5 @@
+"""The evaluation measures, against their definitions and independent implementations."""
+
 import subprocess
 import sys
 
@@ -19,18 +21,16 @@ def test_rand_error_equals_scikit_learn(seed):
 def test_hamming_distance_weighs_by_area():
     vertices, quads = generated.grid(4, 1)
     vertices[vertices[:, 0] == 4, 0] = 10  # areas 1, 1, 1, 7
-    assert measures.hamming_distance([0, 0, 1, 1], [0, 0, 0, 1]) == pytest.approx(1 / 4)
-    assert measures.hamming_distance(
-        [0, 0, 1, 1], [0, 0, 0, 1], (vertices, quads)
-    ) == pytest.approx(0.1)
+    labels, truth = [0, 0, 1, 1], [0, 0, 0, 1]
+    assert measures.hamming_distance(labels, truth) == pytest.approx(1 / 4)
+    assert measures.hamming_distance(labels, truth, (vertices, quads)) == pytest.approx(0.1)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_consistency_error_equals_its_definition(seed):
     a, b = np.random.default_rng(seed).integers(3, size=(2, 30))
-    errors = np.array(
-        [[np.mean(y[x == x[i]] != y[i]) for i in range(30)] for x, y in ((a, b), (b, a))]
-    )
+    directions = (a, b), (b, a)
+    errors = np.array([[np.mean(y[x == x[i]] != y[i]) for i in range(30)] for x, y in directions])
     assert measures.consistency_error(a, b) == pytest.approx(errors.mean(axis=1).min())
     assert measures.consistency_error(a, b, local=True) == pytest.approx(errors.min(axis=0).mean())
     assert measures.consistency_error(a, 3 * a + b) == 0
@@ -38,8 +38,8 @@ def test_consistency_error_equals_its_definition(seed):
 
 def test_cut_discrepancy_is_the_gap_between_borders_in_mean_radii():
     vertices, quads = generated.grid(10, 1)
-    triangles = vertices[quads[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)].mean(axis=1)
-    radius = np.linalg.norm(triangles - (5, 0.5, 0), axis=1).mean()
+    centroids = vertices[quads[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)].mean(axis=1)
+    radius = np.linalg.norm(centroids - (5, 0.5, 0), axis=1).mean()
     x = np.arange(10)
     assert measures.cut_discrepancy(x < 3, x < 7, (vertices, quads)) == pytest.approx(4 / radius)
     assert np.isnan(measures.cut_discrepancy(x < 3, 0 * x, (vertices, quads)))
@@ -58,7 +58,7 @@ def test_the_measures_agree_with_the_benchmarks_scorer(data, tmp_path):
     result.save(tmp_path / "1.seg")
     scorer = [sys.executable, data.parent / "tools" / "score.py", "parts", tmp_path, tmp_path]
     if not scorer[1].exists():
-        pytest.skip("the scorer is not here")
+        pytest.skip("the benchmark's scorer was not found")
     expected = [float(word) for word in subprocess.check_output(scorer, text=True).split()[-5::2]]
     found = [
         (
@@ -92,21 +92,21 @@ def test_overlap_is_the_mean_of_each_true_segments_best_match():
 
 
 @pytest.mark.parametrize("measure", COMPARISONS)
-def test_a_measure_averages_people_and_leaves_out_what_each_ignores(measure):
-    labels, *people = np.random.default_rng(0).integers(4, size=(4, 60))
-    each = [measure(labels, truth) for truth in people]
-    assert measure(labels, np.array(people)) == pytest.approx(np.mean(each))
-    assert measure(labels, people) == pytest.approx(np.mean(each))
-    assert measure(labels, people[0].reshape(6, 10)) == each[0]
-    each = [measure(labels[truth != 0], truth[truth != 0]) for truth in people]
-    assert measure(labels, people, ignore=0) == pytest.approx(np.mean(each))
+def test_a_measure_averages_over_annotators_and_leaves_out_ignored_labels(measure):
+    labels, *annotations = np.random.default_rng(0).integers(4, size=(4, 60))
+    scores = [measure(labels, truth) for truth in annotations]
+    assert measure(labels, np.array(annotations)) == pytest.approx(np.mean(scores))
+    assert measure(labels, annotations) == pytest.approx(np.mean(scores))
+    assert measure(labels, annotations[0].reshape(6, 10)) == scores[0]
+    scores = [measure(labels[truth != 0], truth[truth != 0]) for truth in annotations]
+    assert measure(labels, annotations, ignore=0) == pytest.approx(np.mean(scores))
     with pytest.raises(meshseg.MeshsegError, match="nothing is left"):
-        measure(labels, people, ignore=[0, 1, 2, 3])
+        measure(labels, annotations, ignore=[0, 1, 2, 3])
     with pytest.raises(meshseg.MeshsegError, match="60 labels with 59"):
-        measure(labels, [people[0], people[1][1:]])
+        measure(labels, [annotations[0], annotations[1][1:]])
 
 
-def test_cut_discrepancy_counts_no_border_of_what_is_ignored():
+def test_cut_discrepancy_skips_the_borders_of_ignored_segments():
     strip, x = generated.grid(10, 1), np.arange(10)
     truth = np.where(x == 9, -1, x < 3)
     assert measures.cut_discrepancy(x < 3, truth, strip) > 0

@@ -1,4 +1,4 @@
-"""Edits stay as they are when k changes."""
+"""Edited segments are preserved when k changes with `keep_edits=True`."""
 
 import generated
 import networkx as nx
@@ -12,6 +12,7 @@ from meshseg._segmentation.edits import reassigned
 
 
 def members(result, label):
+    """Return the set of elements in a segment."""
     return frozenset(np.flatnonzero(result.labels == label).tolist())
 
 
@@ -26,30 +27,30 @@ def test_merged_split_and_named_segments_stay(creature, k):
     split = merged.split(2)
     halves = np.unique(split.labels[merged.labels == 2])
     kept = {members(split, x) for x in (0, *halves, split.names.index("tip"))}
-    other = split.at(k, keep_edits=True)
-    assert other.k == k and other.labels.min() == 0
-    assert kept <= {members(other, label) for label in range(k)}
-    assert members(other, other.names.index("tip")) == members(creature, 7)
-    assert kept <= {members(other.at(7, keep_edits=True), label) for label in range(7)}
+    recut = split.at(k, keep_edits=True)
+    assert recut.k == k and recut.labels.min() == 0
+    assert kept <= {members(recut, label) for label in range(k)}
+    assert members(recut, recut.names.index("tip")) == members(creature, 7)
+    assert kept <= {members(recut.at(7, keep_edits=True), label) for label in range(7)}
     assert "tip" not in split.at(k).names
 
 
-def test_a_brushed_border_leaves_no_sliver_behind(creature):
-    """All of a limb but its rim goes to the body, so the rim is not worth a segment."""
+def test_a_brushed_border_leaves_no_small_region_behind(creature):
+    """Once 95% of a limb is brushed into the body, the rest is too small to be a segment."""
     limb = np.flatnonzero(creature.labels == 3)
     brushed = result_of(reassigned(record_of(creature), limb[: len(limb) * 19 // 20], 0))
-    other = brushed.at(8, keep_edits=True)
-    assert members(other, 0) == members(brushed, 0)
-    assert other.k == 8
-    rim = np.bincount(other.labels[limb[len(limb) * 19 // 20 :]], minlength=8)
-    assert (rim < other.sizes / 2).all()
+    recut = brushed.at(8, keep_edits=True)
+    assert members(recut, 0) == members(brushed, 0)
+    assert recut.k == 8
+    rim = np.bincount(recut.labels[limb[len(limb) * 19 // 20 :]], minlength=8)
+    assert (rim < recut.sizes / 2).all()
 
 
 @pytest.mark.parametrize("shape", [generated.dumbbell(2), nx.barbell_graph(9, 2)])
 def test_k_means_cuts_only_the_rest(shape):
     result = meshseg.segment(shape, 2, method="kmeans").named({1: "mine"})
-    other = result.at(4, keep_edits=True)
-    assert other.k == 4 and members(other, other.names.index("mine")) == members(result, 1)
+    recut = result.at(4, keep_edits=True)
+    assert recut.k == 4 and members(recut, recut.names.index("mine")) == members(result, 1)
 
 
 def test_a_k_that_the_edits_rule_out_is_refused(creature):
@@ -59,5 +60,5 @@ def test_a_k_that_the_edits_rule_out_is_refused(creature):
 
 def test_edits_are_remembered_in_a_saved_result(creature, tmp_path):
     merged = creature.merge(1, 2)
-    again = meshseg.load_result(merged.save(tmp_path / "a.ply")[0]).at(3, keep_edits=True)
-    assert members(creature, 1) | members(creature, 2) in {members(again, x) for x in range(3)}
+    reloaded = meshseg.load_result(merged.save(tmp_path / "a.ply")[0]).at(3, keep_edits=True)
+    assert members(creature, 1) | members(creature, 2) in {members(reloaded, x) for x in range(3)}

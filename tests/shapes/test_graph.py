@@ -1,3 +1,5 @@
+"""Loading, segmenting and drawing graphs."""
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -12,12 +14,13 @@ METHODS = ["kmeans", "landmark", "prc"]
 
 
 def random_graph(seed):
-    random = np.random.default_rng(seed)
-    count = int(random.integers(1, 30))
+    """Return a small weighted multigraph, which is directed if the seed is odd."""
+    rng = np.random.default_rng(seed)
+    count = int(rng.integers(1, 30))
     graph = nx.MultiDiGraph() if seed % 2 else nx.MultiGraph()
     graph.add_nodes_from(range(count))
-    for a, b in random.integers(count, size=(int(random.integers(3 * count)), 2)).tolist():
-        graph.add_edge(a, b, weight=random.choice([0.1, 1, 2.5]))
+    for a, b in rng.integers(count, size=(int(rng.integers(3 * count)), 2)).tolist():
+        graph.add_edge(a, b, weight=rng.choice([0.1, 1, 2.5]))
     return graph
 
 
@@ -39,15 +42,24 @@ def test_labels_follow_the_nodes_order_and_names(method):
 @pytest.mark.parametrize("seed", range(14))
 def test_every_k_gives_that_many_connected_segments(method, seed):
     graph = random_graph(seed)
-    plain = nx.Graph(graph)
-    pieces = nx.number_connected_components(plain)
-    for k in {None, 1, pieces, min(pieces + 2, len(graph)), max(pieces - 1, 1), len(graph)}:
+    simple = nx.Graph(graph)
+    components = nx.number_connected_components(simple)
+    for k in {
+        None,
+        1,
+        components,
+        min(components + 2, len(graph)),
+        max(components - 1, 1),
+        len(graph),
+    }:
         result = meshseg.segment(graph, k, method=method)
         assert k in (None, result.k)
         assert result.labels.min() == 0
         assert result.labels[result.centers].tolist() == list(range(result.k))
-        parts = [plain.subgraph(np.flatnonzero(result.labels == each)) for each in range(result.k)]
-        assert sum(map(nx.number_connected_components, parts)) == max(result.k, pieces)
+        parts = [
+            simple.subgraph(np.flatnonzero(result.labels == label)) for label in range(result.k)
+        ]
+        assert sum(map(nx.number_connected_components, parts)) == max(result.k, components)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -60,14 +72,14 @@ def test_k_is_chosen_by_modularity(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_hint_says_when_stray_nodes_take_the_segments(method):
+def test_a_hint_says_when_isolated_nodes_use_up_the_segments(method):
     graph = nx.path_graph(20)
     graph.add_nodes_from("ab")
     assert "3 separate pieces" in meshseg.segment(graph, 2, method=method).details["hint"]
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_matrix_and_another_unit_give_the_same_labels(method):
+def test_a_sparse_matrix_gives_the_same_labels_at_any_weight_scale(method):
     graph = nx.les_miserables_graph()
     matrix = nx.to_scipy_sparse_array(graph)
     labels = meshseg.segment(graph, 6, method=method).labels
@@ -83,7 +95,7 @@ def test_a_weight_is_a_strength_unless_it_is_called_a_length():
     assert meshseg.segment(graph, 2, weights="ignore").sizes.tolist() == [3, 3]
 
 
-def test_no_strength_is_no_link_and_no_length_is_a_short_one():
+def test_zero_strength_removes_a_link_and_zero_length_keeps_it():
     graph = nx.path_graph(3)
     graph.edges[0, 1]["weight"] = 0
     assert meshseg.centrality(graph, "harmonic").tolist() == [0, 1, 1]
@@ -137,7 +149,7 @@ def test_a_matrix_is_directed_unless_symmetric_and_is_left_unchanged():
     assert (meshseg.load(matrix + matrix.T).adjacency != matrix + matrix.T).nnz == 0
 
 
-def test_what_is_no_graph_is_refused():
+def test_invalid_graphs_are_rejected():
     for bad, cause in ((nx.Graph(), "no nodes"), (csr_matrix((2, 3)), "square")):
         with pytest.raises(MeshsegError, match=cause):
             meshseg.load(bad)
@@ -158,7 +170,7 @@ def test_a_drawing_shows_every_segments_colour(graph):
     assert result.render(size=(1, 1), scalars=np.arange(len(graph))).size == (1, 1)
 
 
-def test_the_layout_parts_groups_or_keeps_given_positions():
+def test_the_layout_separates_communities_or_keeps_given_positions():
     from meshseg._render.layout import layout
 
     left, right = layout(meshseg.load(nx.barbell_graph(8, 0))).reshape(2, 8, 2)

@@ -1,3 +1,5 @@
+"""Conversion between shapes and arrays, trimesh objects and Open3D objects."""
+
 import subprocess
 import sys
 
@@ -25,27 +27,17 @@ def test_a_pair_is_a_mesh_unless_it_is_two_points():
     assert meshseg.load(((0, 0, 0), (1, 1, 1))).points.shape == (2, 3)
 
 
-@pytest.mark.parametrize(
-    "source",
-    [
-        None,
-        3,
-        {},
-        b"a.obj",
-        [],
-        [[1, 2], [3]],
-        [["a", "b"]],
-        np.ones((3, 3), complex),
-        (TETRAHEDRON, 3),
-    ],
-    ids=repr,
-)
-def test_what_is_no_shape_is_refused(source):
+WRONG_TYPES = [None, 3, {}, b"a.obj"]
+MALFORMED_ARRAYS = [[], [[1, 2], [3]], [["a", "b"]], np.ones((3, 3), complex), (TETRAHEDRON, 3)]
+
+
+@pytest.mark.parametrize("source", WRONG_TYPES + MALFORMED_ARRAYS, ids=repr)
+def test_input_that_is_not_a_shape_is_rejected(source):
     with pytest.raises(meshseg.MeshsegError):
         meshseg.load(source)
 
 
-def test_data_given_by_hand_is_checked_and_colors_become_bytes():
+def test_attributes_are_validated_and_colors_become_bytes():
     cloud = meshseg.Cloud(TETRAHEDRON, point_data={"color": [[1.0, 0, 0]] * 4, "normal": range(4)})
     assert cloud.point_data["color"][0].tolist() == [255, 0, 0]
     assert list(cloud.point_data) == ["color", "original_normal"]
@@ -53,15 +45,15 @@ def test_data_given_by_hand_is_checked_and_colors_become_bytes():
         meshseg.Mesh(TETRAHEDRON, TRIANGLES, face_data={"mass": [1, 2]})
 
 
-def test_trimesh_goes_in_and_out_with_its_colors():
+def test_a_trimesh_round_trip_keeps_colors_and_attributes():
     mesh = samples.ball()
-    theirs = mesh.to_trimesh()
-    again = meshseg.load(theirs)
-    theirs.vertices[:] = 0
-    assert np.array_equal(again.vertices, samples.ball().vertices)
-    assert np.array_equal(mesh.vertices, again.vertices)
-    assert np.array_equal(again.vertex_data["color"][:, :3], mesh.vertex_data["color"])
-    assert np.array_equal(again.vertex_data["label"], mesh.vertex_data["label"])
+    exported = mesh.to_trimesh()
+    reloaded = meshseg.load(exported)
+    exported.vertices[:] = 0
+    assert np.array_equal(reloaded.vertices, samples.ball().vertices)
+    assert np.array_equal(mesh.vertices, reloaded.vertices)
+    assert np.array_equal(reloaded.vertex_data["color"][:, :3], mesh.vertex_data["color"])
+    assert np.array_equal(reloaded.vertex_data["label"], mesh.vertex_data["label"])
     cloud = meshseg.load(samples.cloud().to_trimesh())
     assert np.array_equal(cloud.point_data["color"][:, :3], mesh.vertex_data["color"])
     assert meshseg.load(trimesh.PointCloud(TETRAHEDRON)).point_data == {}
@@ -72,25 +64,24 @@ def test_each_triangle_of_a_polygon_gets_its_segments_color():
     assert np.array_equal(result.to_trimesh().visual.face_colors[:, :3], result.colors[[0, 0, 1]])
 
 
-def test_a_texture_goes_in_and_out(tmp_path):
+def test_a_trimesh_round_trip_keeps_the_texture(tmp_path):
     part = meshseg.Result(meshseg.load(samples.textured_obj(tmp_path)), [0, 1]).parts()[0]
-    again = meshseg.load(part.to_trimesh()).to_trimesh()
-    assert again.visual.material.image.getpixel((0, 0))[:3] == (255, 0, 0)
-    assert again.visual.uv.max(axis=0).tolist() == [0.25, 1]
+    reloaded = meshseg.load(part.to_trimesh()).to_trimesh()
+    assert reloaded.visual.material.image.getpixel((0, 0))[:3] == (255, 0, 0)
+    assert reloaded.visual.uv.max(axis=0).tolist() == [0.25, 1]
 
 
-def test_a_scene_has_its_instances_placed():
+def test_scene_instances_are_transformed_to_world_coordinates():
     scene = trimesh.Scene()
     scene.add_geometry(trimesh.creation.box(), geom_name="box")
-    scene.graph.update(
-        "copy", matrix=trimesh.transformations.translation_matrix([5, 0, 0]), geometry="box"
-    )
+    translation = trimesh.transformations.translation_matrix([5, 0, 0])
+    scene.graph.update("copy", matrix=translation, geometry="box")
     mesh = meshseg.load(scene)
     assert len(mesh) == 24 and np.array_equal(mesh.to_trimesh().bounds, scene.bounds)
 
 
 @pytest.mark.parametrize("tensor", [False, True])
-def test_open3d_goes_in_and_out(tensor):
+def test_an_open3d_round_trip_keeps_geometry_colors_and_normals(tensor):
     open3d = import_or_skip("open3d")
     mesh, cloud = samples.ball().to_open3d(), samples.cloud().to_open3d()
     if tensor:
@@ -103,7 +94,7 @@ def test_open3d_goes_in_and_out(tensor):
         assert np.array_equal(data["color"], original.vertex_data["color"])
 
 
-def test_a_failed_import_of_open3d_names_the_cure(monkeypatch):
+def test_a_failed_import_of_open3d_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "open3d", None)
     with pytest.raises(meshseg.MeshsegError, match="apt install"):
         samples.ball().to_open3d()
