@@ -20,7 +20,7 @@ BLOCK = re.compile(r"^(<!-- not run:[^\n]*\n)?```(\w*)\n(.*?)^```", re.MULTILINE
 
 
 def examples(page):
-    """Yield each Python block of a page as a string, and each `meshseg` command as its arguments."""
+    """Yield a page's Python blocks as strings, and its `meshseg` commands as argument lists."""
     for skipped, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language == "python" and not skipped:
             yield code

@@ -122,7 +122,7 @@ def _is_large_remnant(sites: Sites, labels: Labels, is_free_site: Mask) -> Mask:
 
 
 def _fill_unlabelled(sites: Sites, labels: Labels, needs_label: Mask) -> Labels:
-    """Extend the labels to the sites that need one: along links, or else to the nearest in space."""
+    """Extend the labels to the sites that need one: along links, or else through space."""
     labels = labels.astype(np.int32)
     extend_labels(sites.undirected, labels >= 0, labels)
     labels[~needs_label] = -1
