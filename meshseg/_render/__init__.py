@@ -1,1 +1,5 @@
-"""Pictures and the notebook's view. Nothing here opens a window."""
+"""Software rendering, the notebook's 3D view, and the geometry that the windows display.
+
+Nothing in this package opens a window. Each output starts from a `Scene`, which is the shape
+rotated upright and normalised. Points and graph nodes are drawn as small discs, called dots.
+"""

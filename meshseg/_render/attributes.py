@@ -1,10 +1,8 @@
-"""What a shape brought with it that can be shown: its own colours, and its numbers."""
-
-from typing import Any
+"""Per-element colours and scalar attributes of a shape, for display in place of its segments."""
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Array, Floats, Ints
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._shapes.appearance import point_colors, polygon_colors
 from meshseg._shapes.attributes import has_own_colors
@@ -12,7 +10,7 @@ from meshseg._shapes.polygons import at_corners
 
 
 def own_colors(shape: Shape) -> Ints | None:
-    """(elements, 3) uint8: the file's colours, materials and textures; None if it has none."""
+    """Return RGB (elements, 3) from the file's colours, materials and textures, or None."""
     if not isinstance(shape, Mesh | Cloud) or not has_own_colors(shape):
         return None
     colors = point_colors(shape.point_data) if isinstance(shape, Cloud) else polygon_colors(shape)
@@ -20,28 +18,24 @@ def own_colors(shape: Shape) -> Ints | None:
 
 
 def scalar_names(shape: Shape) -> list[str]:
-    """The names of the shape's data that is one number a row."""
-    names = (name for table in _tables(shape) for name, rows in table.items() if _is_scalar(rows))
-    return list(dict.fromkeys(names))
+    """List the attributes that can be shown as a heat map: numeric, scalar and not constant."""
+    columns = (column for table in _attribute_tables(shape) for column in table.items())
+    return list(dict.fromkeys(name for name, values in columns if _is_varying_scalar(values)))
 
 
 def scalars_named(shape: Shape, name: str) -> Floats:
-    """(elements,): one of `scalar_names`; a polygon has the mean of its corners."""
+    """Return one of `scalar_names` per element. A polygon gets the mean over its corners."""
     if isinstance(shape, Mesh):
-        return _by_polygon(shape, at_corners(shape, name))
-    return _tables(shape)[0][name].astype(np.float64)
+        sums = np.add.reduceat(at_corners(shape, name), shape.offsets[:-1], dtype=np.float64)
+        return (sums.T / np.diff(shape.offsets)).T
+    return _attribute_tables(shape)[0][name].astype(np.float64)
 
 
-def _tables(shape: Shape) -> list[dict[str, Any]]:
+def _attribute_tables(shape: Shape) -> list[dict[str, Array]]:
     if isinstance(shape, Mesh):
         return [shape.face_data, shape.vertex_data]
     return [shape.point_data if isinstance(shape, Cloud) else shape.node_data]
 
 
-def _is_scalar(rows: Any) -> bool:
-    return rows.ndim == 1 and rows.dtype.kind in "fiub" and bool((rows != rows[0]).any())
-
-
-def _by_polygon(mesh: Mesh, rows: Any) -> Floats:
-    sums = np.add.reduceat(rows, mesh.offsets[:-1], dtype=np.float64)
-    return (sums.T / np.diff(mesh.offsets)).T
+def _is_varying_scalar(values: Array) -> bool:
+    return values.ndim == 1 and values.dtype.kind in "fiub" and bool((values != values[0]).any())

@@ -1,167 +1,158 @@
-"""What to draw for a result in a given look, as plain arrays."""
+"""Combines a scene, a segmentation and a display style into coloured geometry, as plain arrays.
+
+A *primitive* here is a triangle of a mesh, or a dot of a cloud or graph.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, mean_by
+from meshseg._arrays import Indices, Ints, Labels, Mask, Points, mean_by
 from meshseg._geometry.edges import side_ends
 from meshseg._render.scene import Scene
 from meshseg._segmentation.record import Segmentation
 
-#: An exploded view moves each segment out by this share of its distance from the middle.
-_EXPLODE = 0.6
-#: While some segments are selected, the others keep this share of their colour.
-_FADED = 0.3
-#: For each level of a colour, the level that it fades to.
-PALER = (np.arange(256) * _FADED + 235 * (1 - _FADED)).astype(np.uint8)
-#: Lines stand this far off the surface, in scene units, so that it does not hide them.
-_LIFT = 0.0012
+#: An exploded view moves each segment outward by this fraction of its distance from the origin.
+_EXPLODE_FRACTION = 0.6
+#: The fraction of its colour that a faded segment keeps. The rest is light grey.
+_FADED_OPACITY = 0.3
+#: Lookup table from an 8-bit colour channel to its faded value.
+FADE_TABLE = (np.arange(256) * _FADED_OPACITY + 235 * (1 - _FADED_OPACITY)).astype(np.uint8)
+#: Distance of lines from the surface, in scene units, so that the surface does not hide them.
+_LINE_OFFSET = 0.0012
 
 
 @dataclass(frozen=True, eq=False)
 class Look:
-    """How a result is shown. `colors`, one an element, replace those of the segments.
+    """The display style of a segmentation."""
 
-    What is not selected is pale if anything is selected, or with `faded`.
-    """
-
+    #: Labels of the selected segments. If there are any, all other segments are faded.
     selected: tuple[int, ...] = ()
+    #: Labels of the segments that are not drawn.
     hidden: frozenset[int] = frozenset()
+    #: (elements, 3) uint8: colours to use instead of the segments' colours.
     colors: Ints | None = None
+    #: Move the segments apart.
     exploded: bool = False
+    #: Mark the centre of each segment.
     centers: bool = False
+    #: Draw the borders between segments.
     borders: bool = False
+    #: Draw the edges of all polygons.
     wireframe: bool = False
+    #: Fade the unselected segments even if nothing is selected.
     faded: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Figure:
-    """Coloured triangles or dots, with lines and marks.
+    """The visible primitives of a scene, with their colours, lines and centre markers."""
 
-    Attributes
-    ----------
-    positions, colors, normals : (v, 3)
-        Triangles of different colours share no vertex, which keeps borders crisp.
-    triangles : (t, 3) or None
-    labels : (t,), or (v,) for dots
-    framed : (v,) bool
-    lines : (l, 2, 3)
-        The ends of borders, of wires or of a graph's links.
-    marks : (c, 3)
-        The centres of segments.
-    kept, pale : like `labels`
-        Which of the scene's triangles or dots each is, and whether it is faded.
-    vertices : (v,)
-        Which of the scene's vertices each is.
-    """
-
-    positions: Floats
+    #: (v, 3). Triangles of different colours share no vertex, which keeps borders crisp.
+    positions: Points
+    #: (v, 3) uint8.
     colors: Ints
-    normals: Floats | None
-    triangles: Ints | None
-    labels: Ints
+    #: (v, 3), or None if the geometry is unlit.
+    normals: Points | None
+    #: (t, 3), or None if the vertices are drawn as dots.
+    triangles: Indices | None
+    #: (primitives,): the segment of each.
+    labels: Labels
+    #: (v,): False for outliers, which the camera need not keep in view.
     framed: Mask
-    lines: Floats
-    marks: Floats
-    kept: Ints
-    pale: Mask
-    vertices: Ints
+    #: (lines, 2, 3): the ends of borders, of wireframe edges or of a graph's edges.
+    lines: Points
+    #: (markers, 3): the centres of the segments, if they are shown.
+    marks: Points
+    #: (primitives,): the index of each in the scene.
+    kept: Indices
+    #: (primitives,): whether each is faded.
+    is_faded: Mask
+    #: (v,): the index of each vertex in the scene.
+    scene_vertices: Indices
 
 
-def figure_of(scene: Scene, result: Segmentation, look: Look) -> Figure:
-    """The arrays to draw."""
+def figure_of(scene: Scene, result: Segmentation, style: Look) -> Figure:
+    """Build the geometry that shows a segmentation of the scene's shape in this style."""
     labels = result.labels[scene.element]
-    shown = _unlisted(look.hidden, result.k)[labels]
-    colors = result.colored(labels) if look.colors is None else look.colors[scene.element]
-    pale = np.zeros(len(labels), bool)
-    if look.selected or look.faded:
-        pale = _unlisted(look.selected, result.k)[labels]
-        colors = np.where(pale[:, None], PALER[colors], colors)
+    is_shown = _exclusion_mask(style.hidden, result.k)
+    colors = result.colored(labels) if style.colors is None else style.colors[scene.element]
+    is_faded = np.zeros(len(labels), bool)
+    if style.selected or style.faded:
+        is_faded = _exclusion_mask(style.selected, result.k)[labels]
+        colors = np.where(is_faded[:, None], FADE_TABLE[colors], colors)
 
-    shifts = np.zeros((result.k + 1, 3))  # the last row serves the label -1
-    if look.exploded:
-        owners = np.where(labels < 0, result.k, labels)
-        shifts[:-1] = (
-            _EXPLODE * mean_by(owners, scene.middles, np.ones(len(labels)), len(shifts))[:-1]
-        )
+    shifts = np.zeros((result.k + 1, 3))  # per segment; the last row is for the label -1
+    if style.exploded:
+        rows = np.where(labels < 0, result.k, labels)
+        centroids = mean_by(rows, scene.middles, np.ones(len(labels)), len(shifts))
+        shifts[:-1] = _EXPLODE_FRACTION * centroids[:-1]
 
-    marks = np.empty((0, 3))
-    if look.centers:
-        at = np.searchsorted(scene.element, result.centers).clip(max=len(labels) - 1)
-        marks = (scene.middles[at] + shifts[:-1])[_unlisted(look.hidden, result.k)[:-1]]
+    markers = np.empty((0, 3))
+    if style.centers:
+        centers = np.searchsorted(scene.element, result.centers).clip(max=len(labels) - 1)
+        markers = (scene.middles[centers] + shifts[:-1])[is_shown[:-1]]
 
-    kept = np.flatnonzero(shown)
+    # For each output vertex: its vertex in the scene, and the primitive that gives it its colour.
+    visible: Indices = np.flatnonzero(is_shown[labels])
     if scene.triangles is None:
-        links = scene.links[shown[scene.links].all(axis=1)]
-        lines = scene.positions[links] + shifts[labels[links]] - (0, 0, _LIFT)
-        vertex, owner, triangles = kept, kept, None
+        edges = scene.graph_edges[is_shown[labels[scene.graph_edges]].all(axis=1)]
+        lines = scene.positions[edges] + shifts[labels[edges]] - (0, 0, _LINE_OFFSET)
+        vertex, owner, triangles = visible, visible, None
     else:
-        lines = _mesh_lines(scene, scene.triangles, labels, shown, shifts, look)
-        keys = labels << 24 | colors @ np.array([1, 1 << 8, 1 << 16])
-        vertex, owner, triangles = _unshared(scene.triangles, kept, keys, len(scene.positions))
+        lines = _outlines(scene, labels, is_shown, shifts, style)
+        keys = labels << 24 | colors @ np.array([1, 1 << 8, 1 << 16])  # label and RGB in one
+        vertex, owner, triangles = _split_vertices(scene, visible, keys)
     positions = scene.positions.take(vertex, axis=0)
-    if look.exploded:
+    if style.exploded:
         positions += shifts[labels[owner]]
     normals = None if scene.normals is None else scene.normals.take(vertex, axis=0)
-    colors = colors.take(owner, axis=0)
-    drawn = positions, colors, normals, triangles, labels[kept], scene.framed[vertex]
-    return Figure(*drawn, lines, marks, kept, pale[kept], vertex)
+    mesh, is_inlier = (positions, colors.take(owner, axis=0), normals, triangles), scene.is_inlier
+    labels, is_faded = labels[visible], is_faded[visible]
+    return Figure(*mesh, labels, is_inlier[vertex], lines, markers, visible, is_faded, vertex)
 
 
-def balls(centers: Floats, radius: float) -> tuple[Floats, Floats, Ints]:
-    """The positions, normals and triangles of a small sphere round each of the (n, 3) centres."""
-    ring, step = np.divmod(np.arange(7 * 10), 10)  # from pole to pole, and round each ring
-    down, turn = ring * np.pi / 6, step * np.pi / 5
-    ball = np.stack([np.sin(down) * np.cos(turn), np.cos(down), np.sin(down) * np.sin(turn)], 1)
-    a, b = np.arange(60), (10 * ring + (step + 1) % 10)[:60]
-    firsts = len(ball) * np.arange(len(centers))[:, None, None]
-    triangles = firsts + np.c_[a, b, a + 10, b, b + 10, a + 10]
-    positions = (centers[:, None] + radius * ball).reshape(-1, 3)
-    return positions, np.tile(ball, (len(centers), 1)), triangles.reshape(-1, 3)
+def _exclusion_mask(labels: tuple[int, ...] | frozenset[int], k: int) -> Mask:
+    """A mask (k + 1,) that is False at these labels. The last entry is for the label -1."""
+    mask = np.ones(k + 1, bool)
+    mask[list(labels)] = False
+    return mask
 
 
-def _unlisted(labels: tuple[int, ...] | frozenset[int], k: int) -> Mask:
-    """(k + 1,): True but for these labels; the last entry serves -1."""
-    marks = np.ones(k + 1, bool)
-    marks[list(labels)] = False
-    return marks
+def _split_vertices(scene: Scene, visible: Indices, keys: Ints) -> tuple[Indices, Indices, Indices]:
+    """Duplicate vertices so that the visible triangles share them only if their keys are equal.
 
-
-def _unshared(triangles: Ints, kept: Ints, keys: Ints, count: int) -> tuple[Ints, Ints, Ints]:
-    """The kept triangles, with a vertex of its own for each corner whose key is not its vertex's.
-
-    Returns the original of each vertex, a triangle that uses it, and the triangles.
+    Returns the scene's vertex for each new vertex, a triangle that uses it, and the new triangles.
     """
-    triangles = triangles.take(kept, axis=0)
-    owner = np.full(count, -1)
+    assert scene.triangles is not None
+    triangles = scene.triangles.take(visible, axis=0)
+    owner = np.full(len(scene.positions), -1)  # one visible triangle at each vertex
     for column in triangles.T:
-        owner[column] = kept
-    odd = np.flatnonzero(keys[owner][triangles] != keys[kept, None])
+        owner[column] = visible
+    # Each corner whose key differs from that of its vertex's owner gets a new vertex.
+    split_corners = np.flatnonzero(keys[owner][triangles] != keys[visible, None])
     used = np.flatnonzero(owner >= 0)
-    vertex = np.r_[used, triangles.ravel()[odd]]
+    vertex = np.r_[used, triangles.ravel()[split_corners]]
     corners = (np.cumsum(owner >= 0, dtype=np.int32) - np.int32(1))[triangles.ravel()]
-    corners[odd] = np.arange(len(used), len(vertex))
-    return vertex, np.r_[owner[used], kept[odd // 3]], corners.reshape(-1, 3)
+    corners[split_corners] = np.arange(len(used), len(vertex))
+    return vertex, np.r_[owner[used], visible[split_corners // 3]], corners.reshape(-1, 3)
 
 
-def _mesh_lines(
-    scene: Scene, triangles: Ints, labels: Ints, shown: Mask, shifts: Floats, look: Look
-) -> Floats:
-    """(l, 2, 3): the borders, or all edges of polygons, on both faces of the surface."""
-    if not (look.borders or look.wireframe or look.selected):
+def _outlines(scene: Scene, labels: Labels, is_shown: Mask, shifts: Points, style: Look) -> Points:
+    """The borders or the wireframe (lines, 2, 3), once on either side of the surface."""
+    if scene.triangles is None or not (style.borders or style.wireframe or style.selected):
         return np.empty((0, 2, 3))
-    a, b = scene.sides.T // 3
-    wanted = np.full(3 * len(triangles), look.wireframe)  # a rim is in no pair
-    border = labels[a] != labels[b]
-    wanted[scene.sides[:, 1]] = border
-    wanted[scene.sides[:, 0]] = border | look.wireframe & (scene.element[a] != scene.element[b])
-    sides = np.flatnonzero(wanted)
-    sides = sides[shown[sides // 3]]
-    if not (look.borders or look.wireframe):
-        sides = sides[np.isin(labels[sides // 3], look.selected)]
-    ends = np.stack(side_ends(triangles, sides), axis=1)
+    a, b = scene.side_pairs.T // 3
+    is_border, is_polygon_edge = labels[a] != labels[b], scene.element[a] != scene.element[b]
+    # Borders are drawn for both segments, other edges once. Boundary sides are in no pair.
+    is_drawn = np.full(scene.triangles.size, style.wireframe)
+    is_drawn[scene.side_pairs[:, 1]] = is_border
+    is_drawn[scene.side_pairs[:, 0]] = is_border | style.wireframe & is_polygon_edge
+    sides = np.flatnonzero(is_drawn)
+    sides = sides[is_shown[labels[sides // 3]]]
+    if not (style.borders or style.wireframe):
+        sides = sides[np.isin(labels[sides // 3], style.selected)]
+    ends = np.stack(side_ends(scene.triangles, sides), axis=1)
     lines = scene.positions[ends] + shifts[labels[sides // 3], None]
-    lift = _LIFT * np.asarray(scene.normals)[ends]
-    return np.concatenate([lines + lift, lines - lift])
+    offsets = _LINE_OFFSET * np.asarray(scene.normals)[ends]
+    return np.concatenate([lines + offsets, lines - offsets])

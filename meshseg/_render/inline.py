@@ -1,4 +1,7 @@
-"""A 3D view for notebooks: one WebGL page that holds its own data, and so needs no network."""
+"""An interactive 3D view for notebooks.
+
+The view is one WebGL page, `inline.html`, with the geometry embedded, so it needs no network.
+"""
 
 import base64
 import html
@@ -8,51 +11,50 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats
+from meshseg._arrays import Array, Floats, Indices
 from meshseg._render.figure import Look, figure_of
-from meshseg._render.scene import coarse_copy, dot_spacing, sample_of, scene_of, with_normals
+from meshseg._render.scene import cluster_vertices, dot_spacing, scene_of, subsample, with_normals
 from meshseg._segmentation.palette import heat_colors
 from meshseg._segmentation.record import Segmentation
 
-#: The most triangles or dots. More would make the notebook's file heavier than about 6 MB.
-_MOST = 150_000
+#: Maximum number of triangles or dots. More would add over about 6 MB to the notebook's file.
+_MAX_PRIMITIVES = 150_000
 
 
 def inline_view(result: Segmentation, scalars: Floats | None = None) -> str:
-    """An `iframe` element."""
+    """Return an HTML `iframe` that shows the segments, or `scalars` (elements,) as a heat map."""
     page = files("meshseg._render").joinpath("inline.html").read_text("utf-8")
-    page = page.replace("SHAPE_AS_JSON", json.dumps(_shape(result, scalars)))
+    page = page.replace("SHAPE_AS_JSON", json.dumps(_build_page_data(result, scalars)))
     style = "width:100%;height:480px;border:0"
     return f'<iframe style="{style}" srcdoc="{html.escape(page)}"></iframe>'
 
 
-def _shape(result: Segmentation, scalars: Floats | None) -> dict[str, Any]:
+def _build_page_data(result: Segmentation, scalars: Floats | None) -> dict[str, Any]:
+    """Build the page's `shape` object, with the geometry reduced to `_MAX_PRIMITIVES`."""
     scene = with_normals(scene_of(result.shape))
-    figure = figure_of(
-        scene, result, Look(colors=None if scalars is None else heat_colors(scalars))
-    )
-    vertex, triangles, spacing = np.arange(len(figure.positions)), figure.triangles, 0.0
+    style = Look(colors=None if scalars is None else heat_colors(scalars))
+    drawable = figure_of(scene, result, style)
+    positions, normals, triangles = drawable.positions, drawable.normals, drawable.triangles
+    vertices: Indices = np.arange(len(positions))
+    spacing, cell_size = 0.0, 1 / 400
     if triangles is None:
-        vertex = sample_of(vertex, _MOST)
-        spacing = dot_spacing(scene) * np.sqrt(len(figure.positions) / len(vertex))
-    else:
-        step = 1 / 400
-        while len(triangles) > _MOST:
-            kept, triangles = coarse_copy(figure.positions[vertex], triangles, step)
-            vertex, step = vertex[kept], step * 1.4
-    normals = figure.normals
+        vertices = subsample(vertices, _MAX_PRIMITIVES)
+        spacing = dot_spacing(scene) * np.sqrt(len(positions) / len(vertices))
+    while triangles is not None and len(triangles) > _MAX_PRIMITIVES:
+        representatives, triangles = cluster_vertices(positions[vertices], triangles, cell_size)
+        vertices, cell_size = vertices[representatives], cell_size * 1.4
     return {
         "caption": f"{result.method or 'your labels'}, k = {result.k}",
         "angles": scene.angles,
         "flat": scene.flat,
         "spacing": spacing,
-        "positions": _packed(figure.positions[vertex], "<f4"),
-        "colors": _packed(figure.colors[vertex], "u1"),
-        "normals": "" if normals is None else _packed(127 * normals[vertex], "i1"),
-        "triangles": "" if triangles is None else _packed(triangles, "<u4"),
-        "lines": _packed(sample_of(figure.lines, _MOST // 3), "<f4"),
+        "positions": _to_base64(positions[vertices], "<f4"),
+        "colors": _to_base64(drawable.colors[vertices], "u1"),
+        "normals": "" if normals is None else _to_base64(127 * normals[vertices], "i1"),
+        "triangles": "" if triangles is None else _to_base64(triangles, "<u4"),
+        "lines": _to_base64(subsample(drawable.lines, _MAX_PRIMITIVES // 3), "<f4"),
     }
 
 
-def _packed(rows: Any, kind: str) -> str:
-    return base64.b64encode(rows.astype(kind).tobytes()).decode()
+def _to_base64(array: Array, dtype: str) -> str:
+    return base64.b64encode(array.astype(dtype).tobytes()).decode()

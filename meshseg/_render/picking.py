@@ -1,4 +1,8 @@
-"""Which elements lie under the mouse, and under its strokes."""
+"""Finds the elements under the mouse pointer or under a brush stroke.
+
+The geometry is rasterised once per camera into a depth buffer and an ID buffer, and all queries
+read those. A *primitive* is a triangle or a dot.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,131 +11,136 @@ from functools import cached_property
 import numpy as np
 from PIL import Image, ImageDraw
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats, Indices, Points
 from meshseg._render.camera import Camera
 from meshseg._render.figure import Figure
-from meshseg._render.raster import draw_dots, draw_triangles
+from meshseg._render.raster import Buffers, rasterize_dots, rasterize_triangles
 
+#: The positions (x, y) of the pointer during a stroke, in pixels.
 Path = Sequence[tuple[float, float]]
 
-#: A dot can be clicked from at least this many pixels away.
-_REACH = 5.0
-#: A triangle's middle is in view if it is less than this many pixels behind what is seen there.
-_SLACK = 0.5
+#: A click selects a dot within this many pixels, or within the dot's size if that is larger.
+_MIN_PICK_RADIUS = 5.0
+#: A triangle's centroid counts as visible if it is less than this many pixels behind the surface.
+_DEPTH_TOLERANCE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Picker:
-    """A figure as one camera sees it. It is drawn once, when it is first asked about.
+    """Answers picking queries for one geometry and one camera. The first query rasterises it."""
 
-    `element` is that of the figure's scene, and `dot_size` is in pixels.
-    """
-
+    #: The geometry on the screen.
     figure: Figure
-    element: Ints
+    #: The shape's element for each primitive of the scene.
+    element: Indices
+    #: The camera that it is seen through.
     camera: Camera
+    #: The diameter of a dot, in pixels.
     dot_size: float
 
     def at(self, x: float, y: float) -> int:
-        """The element that is seen at a pixel, or -1."""
-        found = self.along([(x, y)], 1)[0]
-        return int(found[0]) if len(found) else -1
+        """Return the element that is visible at a pixel, or -1."""
+        elements, _ = self.along([(x, y)], 1)
+        return int(elements[0]) if len(elements) else -1
 
-    def along(self, path: Path, step: float) -> tuple[Ints, Floats]:
-        """The elements seen every `step` pixels along a path, and where they are hit (n, 3)."""
+    def along(self, path: Path, step: float) -> tuple[Indices, Points]:
+        """Pick every `step` pixels along a path, and return the elements and points (n, 3) hit."""
         points = np.array(path, float)
-        run = np.r_[0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))]
-        stops = np.arange(0, run[-1] + 1e-9, step)
-        x, y = (np.rint(np.interp(stops, run, each)).astype(int) for each in points.T)
-        depth, shown = self._buffers
-        inside = (x >= 0) & (y >= 0) & (x < shown.shape[1]) & (y < shown.shape[0])
-        x, y = x[inside], y[inside]
-        rows = shown[y, x]
+        arc_length = np.r_[0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))]
+        stops = np.arange(0, arc_length[-1] + 1e-9, step)
+        x, y = (np.rint(np.interp(stops, arc_length, axis)).astype(int) for axis in points.T)
+        depth, ids = self._buffers
+        is_on_screen = (x >= 0) & (y >= 0) & (x < ids.shape[1]) & (y < ids.shape[0])
+        x, y = x[is_on_screen], y[is_on_screen]
         if self.figure.triangles is None:
-            rows = np.array([self._dot_near(*each) for each in zip(x, y)], int)
-            return self._elements(rows[rows >= 0]), self.figure.positions[rows[rows >= 0]]
-        x, y, rows = x[rows >= 0], y[rows >= 0], rows[rows >= 0]
-        nearness = 1 + depth[y, x, None] / self._scale
-        return self._elements(rows), self.camera.unproject(np.c_[x, y], nearness)
+            hits = np.array([self._nearest_dot(*pixel) for pixel in zip(x, y)], int)
+            return self._to_elements(hits[hits >= 0]), self.figure.positions[hits[hits >= 0]]
+        is_hit = ids[y, x] >= 0
+        x, y = x[is_hit], y[is_hit]
+        inverse_depth = 1 + depth[y, x, None] / self._depth_scale
+        return self._to_elements(ids[y, x]), self.camera.unproject(np.c_[x, y], inverse_depth)
 
-    def touched(self, path: Path, radius: float) -> Ints:
-        """The elements in view within `radius` pixels of a path, each at least once.
+    def touched(self, path: Path, radius: float) -> Indices:
+        """Return the visible elements within `radius` pixels of a path, possibly with repeats.
 
-        In a cloud, so are those up to that far behind the front, since a scanned surface is thick.
+        In a cloud, points up to `radius` behind the front count too, since scans have depth noise.
         """
         image = Image.new("1", self.camera.size)
         pen = ImageDraw.Draw(image)
         pen.line([*path, path[-1]], 1, round(2 * radius))
         for x, y in path:
             pen.ellipse((x - radius, y - radius, x + radius, y + radius), 1)
-        under = np.array(image)
-        seen = self._buffers[1][under]
-        rows, pixel, behind = self._middles  # many are smaller than a pixel, and so win none
-        slack = radius if self.figure.triangles is None else _SLACK
-        small = rows[under.ravel()[pixel] & (behind < slack)]
-        return self._elements(np.r_[seen[seen >= 0], small])
+        is_brushed = np.array(image)
+        hits = self._buffers[1][is_brushed]
+        # Primitives smaller than a pixel may be missing from the ID buffer, so test centroids too.
+        primitives, pixels, depth_behind = self._centroids
+        tolerance = radius if self.figure.triangles is None else _DEPTH_TOLERANCE
+        centroid_hits = primitives[is_brushed.ravel()[pixels] & (depth_behind < tolerance)]
+        return self._to_elements(np.r_[hits[hits >= 0], centroid_hits])
 
     def warm(self) -> None:
-        """Draw now, so that the next click need not."""
+        """Rasterise ahead of time, so that the next click is answered at once."""
         self.at(0, 0)
 
-    def _elements(self, rows: Ints) -> Ints:
-        return self.element[self.figure.kept[rows]]
+    def _to_elements(self, primitives: Indices) -> Indices:
+        return self.element[self.figure.kept[primitives]]
 
-    def _dot_near(self, x: int, y: int) -> int:
-        shown, reach = self._buffers[1], int(max(_REACH, self.dot_size))
-        top, left = max(y - reach, 0), max(x - reach, 0)
-        down, across = np.nonzero(shown[top : y + reach + 1, left : x + reach + 1] >= 0)
-        if len(down) == 0:
+    def _nearest_dot(self, x: int, y: int) -> int:
+        """The visible dot nearest to a pixel, or -1 if none is within the pick radius."""
+        ids, radius = self._buffers[1], int(max(_MIN_PICK_RADIUS, self.dot_size))
+        top, left = max(y - radius, 0), max(x - radius, 0)
+        rows, columns = np.nonzero(ids[top : y + radius + 1, left : x + radius + 1] >= 0)
+        if len(rows) == 0:
             return -1
-        best = np.hypot(down + top - y, across + left - x).argmin()
-        return shown[down[best] + top, across[best] + left]
+        nearest = np.hypot(rows + top - y, columns + left - x).argmin()
+        return ids[rows[nearest] + top, columns[nearest] + left]
 
     @property
-    def _scale(self) -> float:
-        """Turns nearness into pixels of depth."""
+    def _depth_scale(self) -> float:
+        """The factor that converts inverse depth to pixels."""
         return self.camera.distance / self.camera.pixel
 
     @cached_property
-    def _places(self) -> Floats:
-        """(v, 3) in pixels; a depth of `-_scale` marks what is too near to be drawn."""
-        places = self.camera.project(self.figure.positions)
-        places[:, 2] = (places[:, 2] - 1) * self._scale
-        return places
+    def _screen_positions(self) -> Points:
+        """The vertices (v, 3) in pixels. Clipped vertices have the depth `-_depth_scale`."""
+        positions = self.camera.project(self.figure.positions)
+        positions[:, 2] = (positions[:, 2] - 1) * self._depth_scale
+        return positions
 
     @cached_property
-    def _drawn(self) -> Ints | None:
-        """The triangles or dots that are before the camera, or None for all."""
-        ahead, triangles = self._places[:, 2] > -self._scale, self.figure.triangles
-        if ahead.all():
+    def _unclipped(self) -> Indices | None:
+        """The primitives that the near plane does not clip, or None if it clips nothing."""
+        is_ahead = self._screen_positions[:, 2] > -self._depth_scale
+        if is_ahead.all():
             return None
-        return np.flatnonzero(ahead if triangles is None else ahead[triangles].all(axis=1))
+        triangles = self.figure.triangles
+        return np.flatnonzero(is_ahead if triangles is None else is_ahead[triangles].all(axis=1))
 
     @cached_property
-    def _buffers(self) -> tuple[Floats, Ints]:
-        places, triangles, drawn = self._places, self.figure.triangles, self._drawn
-        some = slice(None) if drawn is None else drawn
+    def _buffers(self) -> Buffers:
+        positions, triangles = self._screen_positions, self.figure.triangles
+        subset = slice(None) if self._unclipped is None else self._unclipped
         if triangles is None:
-            depth, shown = draw_dots(places[some], 0.7 * self.dot_size, *self.camera.size)
+            depth, ids = rasterize_dots(positions[subset], 0.7 * self.dot_size, *self.camera.size)
         else:
-            depth, shown = draw_triangles(places, triangles[some], *self.camera.size)
-        return depth, shown if drawn is None else np.r_[drawn, -1][shown]
+            depth, ids = rasterize_triangles(positions, triangles[subset], *self.camera.size)
+        return depth, ids if self._unclipped is None else np.r_[self._unclipped, -1][ids]
 
     @cached_property
-    def _middles(self) -> tuple[Ints, Ints, Floats]:
-        """The triangles or dots with their middle on the screen, its pixel, and how far it is hid.
+    def _centroids(self) -> tuple[Indices, Indices, Floats]:
+        """The primitives with an on-screen centroid, its pixel, and its depth behind the surface.
 
-        On a slope it is measured from the farthest of the pixels around.
+        To allow for slopes, the surface's depth is the farthest in a 3 by 3 window.
         """
         from scipy.ndimage import minimum_filter
 
-        places, triangles = self._places, self.figure.triangles
+        centroids, triangles = self._screen_positions, self.figure.triangles
         if triangles is not None:
-            places = np.mean(places.take(triangles.T, axis=0), axis=0)
-        rows = np.arange(len(places)) if self._drawn is None else self._drawn
-        (width, height), (x, y, z) = self.camera.size, places[rows].T
-        inside = (x > -0.5) & (y > -0.5) & (x < width - 0.5) & (y < height - 0.5)
-        pixel = np.rint(y[inside]).astype(int) * width + np.rint(x[inside]).astype(int)
-        depth, shown = self._buffers
-        farthest = minimum_filter(np.where(shown < 0, np.inf, depth), 3).ravel()[pixel]
-        return rows[inside], pixel, np.where(np.isinf(farthest), 0, farthest - z[inside])
+            centroids = np.mean(centroids.take(triangles.T, axis=0), axis=0)
+        primitives = np.arange(len(centroids)) if self._unclipped is None else self._unclipped
+        (width, height), (x, y, z) = self.camera.size, centroids[primitives].T
+        is_inside = (x > -0.5) & (y > -0.5) & (x < width - 0.5) & (y < height - 0.5)
+        pixels = np.rint(y[is_inside]).astype(int) * width + np.rint(x[is_inside]).astype(int)
+        depth, ids = self._buffers
+        surface = minimum_filter(np.where(ids < 0, np.inf, depth), 3).ravel()[pixels]
+        return primitives[is_inside], pixels, np.where(np.isinf(surface), 0, surface - z[is_inside])

@@ -1,118 +1,148 @@
-"""A figure as the pieces that a window hands to its graphics card, one a texture."""
+"""Splits displayed geometry into the draw items that a window uploads to the graphics card.
+
+Each item has at most one texture, so that it can be drawn with a single material.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
-from meshseg._render.figure import PALER, Figure, balls
+from meshseg._arrays import Floats, Indices, Ints, Points
+from meshseg._render.figure import FADE_TABLE, Figure
 from meshseg._render.skin import Skin
 from meshseg._shapes.polygons import grouped
 
-#: Up to this many dots are drawn as balls; Open3D's own dots are squares.
-_MOST_BALLS = 3000
-#: A cover stands this far off, in scene units; and on both sides, if it has fewer triangles.
-_LIFT, _MOST_TWO_SIDED = 0.0008, 30_000
-_DARK, _LINK = (26, 26, 31), (199, 199, 199)
+#: Up to this many dots are drawn as spheres, because Open3D draws points as squares.
+_MAX_SPHERES = 3000
+#: Distance of a highlight from the surface, in scene units.
+_HIGHLIGHT_OFFSET = 0.0008
+#: A highlight with fewer triangles than this is drawn on both sides of the surface.
+_MAX_TWO_SIDED_TRIANGLES = 30_000
+#: RGB of centre markers, and of lines on a mesh.
+_DARK = (26, 26, 31)
+#: RGB of a graph's edges.
+_LIGHT_GRAY = (199, 199, 199)
 
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """Triangles, or else dots. `colors` are (v, 3) uint8, and tint the `image` if there is one."""
+    """Triangles or dots that are drawn with one material."""
 
-    positions: Floats
+    #: (v, 3).
+    positions: Points
+    #: (v, 3) uint8. If there is a texture, it is multiplied by these.
     colors: Ints
-    normals: Floats | None
-    triangles: Ints | None
+    #: (v, 3), or None if the item is unlit.
+    normals: Points | None
+    #: (t, 3), or None if the vertices are drawn as dots.
+    triangles: Indices | None
+    #: (v, 2): texture coordinates.
     uv: Floats | None = None
+    #: (height, width, 3) uint8: the texture, top row first.
     image: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """(l, 2, 3) ends, in one colour."""
+    """Line segments of one colour."""
 
-    ends: Floats
+    #: (lines, 2, 3).
+    ends: Points
+    #: 8-bit RGB.
     color: tuple[int, int, int]
 
 
+#: Items that a window replaces together.
 Layer = tuple[Piece | Lines, ...]
 
 
-def pieces_of(figure: Figure, spacing: float, skin: Skin | None = None) -> Layer:
-    """The body, the lines and the centres. With a `skin`, the figure must be of its scene."""
-    if skin is not None:
-        body = _skinned(figure, skin)
+def pieces_of(drawable: Figure, spacing: float, textured: Skin | None = None) -> Layer:
+    """Build the draw items for the shape, its centre markers and its lines.
+
+    `spacing` is the typical distance between dots. If `textured` is given, its colours replace
+    those of the segments, and `drawable` must have been built from `textured.scene`.
+    """
+    marker_radius = 0.016
+    if textured is not None:
+        items = _split_by_texture(drawable, textured)
+    elif _uses_spheres(drawable):
+        items = [beads(drawable.positions, _dot_radius(spacing), drawable.colors)]
+        marker_radius = max(1.3 * _dot_radius(spacing), marker_radius)
     else:
-        whole = Piece(figure.positions, figure.colors, figure.normals, figure.triangles)
-        body = [_rounded(whole, figure, spacing)]
-    few = figure.triangles is None and len(figure.positions) <= _MOST_BALLS
-    size = max(1.3 * _radius(spacing) if few else 0, 0.016)
-    size *= min(1, (40 / (len(figure.marks) + 1)) ** 0.3)
-    found = [each for each in (*body, beads(figure.marks, size, _DARK)) if len(each.positions)]
-    lines = Lines(figure.lines, _LINK if figure.triangles is None else _DARK)
-    return (*found, lines) if len(figure.lines) else tuple(found)
+        items = [Piece(drawable.positions, drawable.colors, drawable.normals, drawable.triangles)]
+    marker_radius *= min(1, (40 / (len(drawable.marks) + 1)) ** 0.3)  # smaller if there are many
+    items.append(beads(drawable.marks, marker_radius, _DARK))
+    items = [item for item in items if len(item.positions)]
+    lines = Lines(drawable.lines, _LIGHT_GRAY if drawable.triangles is None else _DARK)
+    return (*items, lines) if len(drawable.lines) else tuple(items)
 
 
-def cover(figure: Figure, spacing: float, rows: Ints, color: Ints) -> Piece:
-    """Some of the figure's triangles or dots in one colour, lifted so that they show over it."""
-    used, triangles = (rows, None) if figure.triangles is None else _compact(figure, rows)
-    positions = figure.positions.take(used, axis=0)
-    normals = None if figure.normals is None else figure.normals.take(used, axis=0)
-    if triangles is None and len(figure.positions) <= _MOST_BALLS:
-        return beads(positions, 1.1 * _radius(spacing), color)
-    lift = _LIFT * (np.array([0, 0, 1.0]) if normals is None else normals)
-    if triangles is None or len(rows) < _MOST_TWO_SIDED:
-        triangles = None if triangles is None else np.vstack([triangles, triangles + len(used)])
+def cover(drawable: Figure, spacing: float, primitives: Indices, color: Ints) -> Piece:
+    """Build a highlight: a copy of some triangles or dots in one colour, just off the surface."""
+    if _uses_spheres(drawable):
+        return beads(drawable.positions[primitives], 1.1 * _dot_radius(spacing), color)
+    vertices, triangles = _extract_primitives(drawable, primitives)
+    positions = drawable.positions.take(vertices, axis=0)
+    normals = None if drawable.normals is None else drawable.normals.take(vertices, axis=0)
+    offsets = _HIGHLIGHT_OFFSET * (np.array([0, 0, 1.0]) if normals is None else normals)
+    if triangles is None or len(primitives) < _MAX_TWO_SIDED_TRIANGLES:
+        triangles = None if triangles is None else np.vstack([triangles, triangles + len(vertices)])
         normals = None if normals is None else np.vstack([normals, normals])
-        positions = np.vstack([positions + lift, positions - lift])
+        positions = np.vstack([positions + offsets, positions - offsets])
     else:
-        positions += lift
+        positions += offsets
     colors = np.broadcast_to(np.asarray(color, np.uint8), positions.shape)
     return Piece(positions, colors, normals, triangles)
 
 
-def beads(centers: Floats, radius: float, colors: Ints | tuple[int, int, int]) -> Piece:
-    """A small ball at each centre, in one colour or in one each."""
-    positions, normals, triangles = balls(centers, radius)
-    each = np.broadcast_to(np.asarray(colors, np.uint8), centers.shape)
-    colors = each.repeat(len(positions) // max(len(centers), 1), axis=0)
-    return Piece(positions, colors, normals, triangles)
+def beads(centers: Points, radius: float, colors: Ints | tuple[int, int, int]) -> Piece:
+    """Build a small sphere at each centre (n, 3), with one colour for all or one each."""
+    # A UV sphere with 7 rings of 10 vertices, from pole to pole.
+    ring, step = np.divmod(np.arange(7 * 10), 10)
+    polar, yaw = ring * np.pi / 6, step * np.pi / 5
+    sphere = np.c_[np.sin(polar) * np.cos(yaw), np.cos(polar), np.sin(polar) * np.sin(yaw)]
+    a, b = np.arange(60), (10 * ring + (step + 1) % 10)[:60]  # neighbours within a ring
+    first_vertices = len(sphere) * np.arange(len(centers))[:, None, None]
+    triangles = (first_vertices + np.c_[a, b, a + 10, b, b + 10, a + 10]).reshape(-1, 3)
+    positions = (centers[:, None] + radius * sphere).reshape(-1, 3)
+    colors = np.broadcast_to(np.asarray(colors, np.uint8), centers.shape).repeat(len(sphere), 0)
+    return Piece(positions, colors, np.tile(sphere, (len(centers), 1)), triangles)
 
 
-def _radius(spacing: float) -> float:
+def _uses_spheres(drawable: Figure) -> bool:
+    return drawable.triangles is None and len(drawable.positions) <= _MAX_SPHERES
+
+
+def _dot_radius(spacing: float) -> float:
     return float(np.clip(spacing / 3, 0.006, 0.018))
 
 
-def _rounded(piece: Piece, figure: Figure, spacing: float) -> Piece:
-    if figure.triangles is None and len(figure.positions) <= _MOST_BALLS:
-        return beads(piece.positions, _radius(spacing), piece.colors)
-    return piece
+def _extract_primitives(drawable: Figure, primitives: Indices) -> tuple[Indices, Indices | None]:
+    """The vertices that some triangles or dots use, and the triangles renumbered to match."""
+    if drawable.triangles is None:
+        return primitives, None
+    triangles = drawable.triangles.take(primitives, axis=0)
+    if 50 * len(primitives) < len(drawable.positions):  # a small item must not scan all vertices
+        vertices, corners = np.unique(triangles, return_inverse=True)
+        return vertices, corners.reshape(-1, 3)
+    is_used = np.zeros(len(drawable.positions), bool)
+    is_used[triangles] = True
+    return np.flatnonzero(is_used), (np.cumsum(is_used, dtype=np.int32) - np.int32(1))[triangles]
 
 
-def _compact(figure: Figure, rows: Ints) -> tuple[Ints, Ints]:
-    """The vertices that these triangles use, and the triangles on just those."""
-    assert figure.triangles is not None
-    triangles = figure.triangles.take(rows, axis=0)
-    if 50 * len(rows) < len(figure.positions):  # so that many small pieces cost no more than one
-        used, corners = np.unique(triangles, return_inverse=True)
-        return used, corners.reshape(-1, 3)
-    needed = np.zeros(len(figure.positions), bool)
-    needed[triangles] = True
-    return np.flatnonzero(needed), (np.cumsum(needed, dtype=np.int32) - np.int32(1))[triangles]
-
-
-def _skinned(figure: Figure, skin: Skin) -> list[Piece]:
-    assert figure.normals is not None
-    pieces = []
-    for group, rows in grouped(2 * skin.image[figure.kept] + figure.pale):
-        (number, pale), (used, triangles) = divmod(group, 2), _compact(figure, rows)
-        own = figure.vertices[used]
-        colors, uv, image = skin.colors[own], None, None
-        if number >= 0:
-            uv, image = skin.uv[own], PALER[skin.images[number]] if pale else skin.images[number]
-        if pale:
-            colors = PALER[colors]
-        placed = figure.positions[used], colors, figure.normals[used], triangles
-        pieces.append(Piece(*placed, uv, image))
-    return pieces
+def _split_by_texture(drawable: Figure, textured: Skin) -> list[Piece]:
+    """Build one item for each combination of texture and fading."""
+    assert drawable.normals is not None
+    items = []
+    for key, primitives in grouped(2 * textured.image_index[drawable.kept] + drawable.is_faded):
+        image_index, is_faded = divmod(key, 2)
+        vertices, triangles = _extract_primitives(drawable, primitives)
+        source = drawable.scene_vertices[vertices]
+        colors = FADE_TABLE[textured.colors[source]] if is_faded else textured.colors[source]
+        uv, image = None, None
+        if image_index >= 0:
+            uv, image = textured.uv[source], textured.images[image_index]
+            image = FADE_TABLE[image] if is_faded else image
+        positions, normals = drawable.positions[vertices], drawable.normals[vertices]
+        items.append(Piece(positions, colors, normals, triangles, uv, image))
+    return items

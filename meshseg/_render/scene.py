@@ -1,76 +1,75 @@
-"""A shape made ready to draw: upright, centred, about one unit in radius, with its normals."""
+"""Prepares a shape for drawing: upright, centred, scaled to the unit ball, and with normals.
+
+Large meshes can be simplified by vertex clustering (J. Rossignac and P. Borrel, "Multi-resolution
+3D approximations for rendering complex scenes", Modeling in Computer Graphics, 1993). Here each
+cell is represented by its first vertex, with no weighting.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, components, norm, sum_by, unit
+from meshseg._arrays import Array, Indices, Mask, Points, norm, sum_by, unit
 from meshseg._errors import MeshsegError
 from meshseg._geometry import upright
 from meshseg._geometry.neighborhood import nearest, tree_of
 from meshseg._geometry.normals import pca_normals
-from meshseg._geometry.surface import Surface, surface_of
+from meshseg._geometry.surface import surface_of
 from meshseg._options import check_choice
 from meshseg._render.layout import layout
 from meshseg._shapes import Graph, Mesh, Shape
+from meshseg._solids.vertex_fans import split_vertex_fans
 from meshseg._threads import thread_count
 
-#: Faces that meet at more than this angle, in radians, are shaded apart.
-_CREASE = np.radians(38)
-#: Guesses about the whole shape rest on this many of its points.
-_SAMPLE = 20_000
+#: Edges with a larger dihedral angle, in radians, are creases: normals are not smoothed across.
+_CREASE_ANGLE = np.radians(38)
+#: Number of sample points from which the up axis, the view and the extent are estimated.
+_SAMPLE_COUNT = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Triangles or dots, with x to the right, y up and z to the front.
+    """A shape as primitives (triangles or dots), with x to the right, y up and z to the front."""
 
-    Attributes
-    ----------
-    positions : (v, 3)
-    element : (t,), or (v,) where there are no triangles
-        The element of the shape that each triangle or dot shows.
-    framed : (v,) bool
-        False for strays, which a view need not hold.
-    up : the axis of the shape that is y here
-    angles : the azimuth and elevation to look from, in degrees
-    triangles : (t, 3) or None
-        They share a vertex only where the surface is smooth.
-    normals : (v, 3) or None
-    sides : (e, 2)
-        For each pair of neighbouring triangles, the side (3 * triangle + corner) of either.
-    links : (l, 2)
-        The dots that a graph joins.
-    flat : whether this is a plane figure, which needs no shading
-    originals : (v, 3) or None
-        Where a mesh's vertices are in its own coordinates.
-    """
-
-    positions: Floats
-    element: Ints
-    framed: Mask
+    #: (v, 3).
+    positions: Points
+    #: (primitives,): the element of the shape that each one shows, in ascending order.
+    element: Indices
+    #: (v,): False for outliers, which the camera need not keep in view.
+    is_inlier: Mask
+    #: The axis of the shape that became y, such as "z" or "-y".
     up: str
+    #: The default azimuth and elevation, in degrees.
     angles: tuple[float, float]
-    triangles: Ints | None = None
-    normals: Floats | None = None
-    sides: Ints = field(default_factory=lambda: np.empty((0, 2), np.int32))
-    links: Ints = field(default_factory=lambda: np.empty((0, 2), np.int32))
+    #: (t, 3), or None for dots. Triangles share a vertex only where the surface is smooth.
+    triangles: Indices | None = None
+    #: (v, 3). Dots have none until `with_normals` estimates them.
+    normals: Points | None = None
+    #: (e, 2): for each pair of adjacent triangles, their shared sides, as 3 * triangle + corner.
+    side_pairs: Indices = field(default_factory=lambda: np.empty((0, 2), np.int32))
+    #: (e, 2): the pairs of dots that a graph's edges join.
+    graph_edges: Indices = field(default_factory=lambda: np.empty((0, 2), np.int32))
+    #: Whether the shape has fewer than three dimensions, and so is not shaded.
     flat: bool = False
-    originals: Floats | None = None
+    #: (v, 3): a mesh's vertices in the input's coordinates.
+    input_positions: Points | None = None
 
     @cached_property
-    def middles(self) -> Floats:
-        """The middle of each triangle or dot."""
+    def middles(self) -> Points:
+        """(primitives, 3): the centroid of each triangle or dot."""
         if self.triangles is None:
             return self.positions
         return np.mean([self.positions.take(column, axis=0) for column in self.triangles.T], axis=0)
 
 
 def scene_of(shape: Shape, up: str | None = None) -> Scene:
-    """The scene of any shape. `up` is an axis such as "z" or "-y"; else the file's, or a guess."""
+    """Build the scene of a mesh, cloud or graph.
+
+    `up` is an axis such as "z" or "-y". By default it is the file format's, or else it is guessed.
+    """
     if isinstance(shape, Graph):
-        return replace(_cloud_scene(layout(shape), None), links=shape.edges)
+        return replace(_cloud_scene(layout(shape), None), graph_edges=shape.edges)
     if up is not None:
         up = up.lower().removeprefix("+") if isinstance(up, str) else up
         check_choice("up axis", up, upright.FRAMES)
@@ -79,120 +78,113 @@ def scene_of(shape: Shape, up: str | None = None) -> Scene:
     return _mesh_scene(shape, up) if isinstance(shape, Mesh) else _cloud_scene(shape.points, up)
 
 
-def sample_of(rows: Floats, count: int = _SAMPLE) -> Floats:
-    """At most `count` of the rows, the same ones each time."""
-    if len(rows) <= count:
+def subsample(rows: Array, max_count: int = _SAMPLE_COUNT) -> Array:
+    """Return a random subset of at most `max_count` rows, which is the same on every call."""
+    if len(rows) <= max_count:
         return rows
-    return rows[np.random.default_rng(0).choice(len(rows), count, replace=False)]
+    return rows[np.random.default_rng(0).choice(len(rows), max_count, replace=False)]
 
 
 def dot_spacing(scene: Scene) -> float:
-    """The usual distance between neighbouring dots, taking them to lie on a surface."""
-    points = scene.positions[scene.framed]
-    sample = np.unique(sample_of(points), axis=0)
+    """Estimate the typical distance between neighbouring dots, assuming they lie on a surface."""
+    points = scene.positions[scene.is_inlier]
+    sample = np.unique(subsample(points), axis=0)
     if len(sample) < 2:
         return 1.0
     rank = min(4, len(sample) - 1)
-    gaps = tree_of(sample).query(sample_of(sample, 2000), [rank + 1])[0]
-    return float(np.percentile(gaps, 65) * np.sqrt(min(1, _SAMPLE / len(points))))
+    distances = tree_of(sample).query(subsample(sample, 2000), [rank + 1])[0]
+    # On a surface, spacing varies with the inverse square root of the number of points.
+    return float(np.percentile(distances, 65) * np.sqrt(min(1, _SAMPLE_COUNT / len(points))))
 
 
 def with_normals(scene: Scene) -> Scene:
-    """The scene with normals for its dots, if they are many enough to form surfaces."""
+    """Add PCA normals to a scene of dots, if it has enough of them to form surfaces."""
     if scene.normals is not None or scene.flat or len(scene.positions) < 500:
         return scene
-    sample = sample_of(scene.positions, 10 * _SAMPLE)
+    sample = subsample(scene.positions, 10 * _SAMPLE_COUNT)
     normals = pca_normals(sample, nearest(sample, 16)[1])[0]
-    if len(sample) < len(scene.positions):
+    if len(sample) < len(scene.positions):  # copy the normal of an approximately nearest sample
         normals = normals[tree_of(sample).query(scene.positions, eps=2, workers=thread_count())[1]]
     return replace(scene, normals=normals)
 
 
-def coarse_copy(positions: Floats, triangles: Ints, step: float) -> tuple[Ints, Ints]:
-    """A mesh with its vertices merged on a grid: the vertices kept, and the new triangles."""
+def cluster_vertices(positions: Points, triangles: Indices, step: float) -> tuple[Indices, Indices]:
+    """Simplify a mesh in scene units by merging the vertices in each cell of a grid of this step.
+
+    Returns one representative vertex per cell, and the remaining triangles, which index those.
+    """
     cells = ((positions.clip(-2, 2) + 2) / step).astype(np.int64) @ (1, 1 << 20, 1 << 40)
-    _, vertex, merged = np.unique(cells, return_index=True, return_inverse=True)
-    a, b, c = (triangles := merged.astype(np.int32)[triangles]).T
-    return vertex, triangles[(a != b) & (b != c) & (c != a)]
+    _, representatives, cluster = np.unique(cells, return_index=True, return_inverse=True)
+    a, b, c = (triangles := cluster.astype(np.int32)[triangles]).T
+    return representatives, triangles[(a != b) & (b != c) & (c != a)]
 
 
 def _mesh_scene(mesh: Mesh, up: str | None) -> Scene:
     surface = surface_of(mesh).oriented()
     rng = np.random.default_rng(0)
-    picked = rng.choice(len(surface.areas), _SAMPLE, p=surface.areas / surface.areas.sum())
-    corners = surface.vertices[surface.triangles[picked]]
-    sample = np.einsum("ij,ijk->ik", rng.dirichlet(np.ones(3), _SAMPLE), corners)
-    kept = _near(sample, sample, 1.0)
-    sample, picked = sample[kept], picked[kept]
-    up = up or upright.mesh_up(sample * surface.scale + surface.origin, surface.normals[picked])
-    frame = np.array(upright.FRAMES[up], float).T
+    faces = rng.choice(len(surface.areas), _SAMPLE_COUNT, p=surface.areas / surface.areas.sum())
+    corners = surface.vertices[surface.triangles[faces]]
+    sample = np.einsum("ij,ijk->ik", rng.dirichlet(np.ones(3), _SAMPLE_COUNT), corners)
+    is_inlier = _find_inliers(sample, sample, 1.0)
+    sample, sample_normals = sample[is_inlier], surface.normals[faces[is_inlier]]
+    up = up or upright.guess_mesh_up(sample * surface.scale + surface.origin, sample_normals)
+    rotation = np.array(upright.FRAMES[up], float).T
 
-    vertex, triangles, normals = _split_at_creases(surface)
+    # Split the vertices at creases. Weighting normals by area keeps a plane flat beside a fillet.
+    smooth_pairs = surface.sides[np.abs(surface.pair_angles) < _CREASE_ANGLE]
+    vertex, triangles, _ = split_vertex_fans(surface.triangles, smooth_pairs)
+    weighted = surface.normals * surface.areas[:, None]
+    normals = np.sum([sum_by(column, weighted, len(vertex)) for column in triangles.T], axis=0)
     positions = surface.vertices[vertex]
-    framed = _near(positions, sample, 1.0)
+    is_inlier = _find_inliers(positions, sample, 1.0)
     return Scene(
-        _fitted(positions @ frame, framed),
-        surface.polygon,
-        framed,
-        up,
-        upright.best_angles(sample @ frame, up),
-        triangles,
-        normals @ frame,
-        surface.sides,
-        originals=positions * surface.scale + surface.origin,
+        positions=_fit_to_unit_ball(positions @ rotation, is_inlier),
+        element=surface.polygon,
+        is_inlier=is_inlier,
+        up=up,
+        angles=upright.choose_view_angles(sample @ rotation, up),
+        triangles=triangles,
+        normals=unit(normals) @ rotation,
+        side_pairs=surface.sides,
+        input_positions=positions * surface.scale + surface.origin,
     )
 
 
-def _cloud_scene(points: Floats, up: str | None) -> Scene:
+def _cloud_scene(points: Points, up: str | None) -> Scene:
     element = np.flatnonzero(np.isfinite(points).all(axis=1))
     if len(element) == 0:
-        raise MeshsegError("there is nothing to draw: no point has a position")
+        raise MeshsegError("there is nothing to draw: no point has finite coordinates")
     dimensions = points.shape[1]
     points = points[element] / (np.abs(points[element]).max() or 1)
-    if dimensions > 3:  # the three directions of most spread
+    if dimensions > 3:  # project onto the first three principal components
         points -= points.mean(axis=0)
-        points = points @ np.linalg.svd(sample_of(points, 2000), full_matrices=False)[2][:3].T
+        points = points @ np.linalg.svd(subsample(points, 2000), full_matrices=False)[2][:3].T
     points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
-    framed = _near(points, sample_of(points), 0.5)
-    sample = sample_of(points[framed])
-    guessed = up is None
-    up = up or (upright.cloud_up(sample) if dimensions == 3 else "y")
-    frame = np.array(upright.FRAMES[up], float).T
+    is_inlier = _find_inliers(points, subsample(points), 0.5)
+    sample, is_up_guessed = subsample(points[is_inlier]), up is None
+    up = up or (upright.guess_cloud_up(sample) if dimensions == 3 else "y")
+    rotation = np.array(upright.FRAMES[up], float).T
     if dimensions != 3:
         angles = (0.0, 0.0)
-    elif guessed and up == "-y":  # look as the camera did, or what it missed shows as holes
-        frame = upright.levelled(pca_normals(sample, nearest(sample, 16)[1])[0]).T
-        angles = (0.0, float(np.degrees(np.arcsin(-frame[2, 1]))))
+    elif is_up_guessed and up == "-y":
+        # View a depth image from its camera's direction, or occluded areas would show as holes.
+        rotation = upright.level_camera_frame(pca_normals(sample, nearest(sample, 16)[1])[0]).T
+        angles = (0.0, float(np.degrees(np.arcsin(-rotation[2, 1]))))
     else:
-        angles = upright.best_angles(sample @ frame, up)
-    return Scene(_fitted(points @ frame, framed), element, framed, up, angles, flat=dimensions < 3)
+        angles = upright.choose_view_angles(sample @ rotation, up)
+    positions = _fit_to_unit_ball(points @ rotation, is_inlier)
+    return Scene(positions, element, is_inlier, up, angles, flat=dimensions < 3)
 
 
-def _near(points: Floats, sample: Floats, slack: float) -> Mask:
-    """Which points lie within `slack` times its size of the box of 98% of the sample."""
+def _find_inliers(points: Points, sample: Points, relative_margin: float) -> Mask:
+    """Which points lie in the sample's 1st-to-99th percentile box, enlarged by this margin."""
     low, high = np.percentile(sample, [1, 99], axis=0, method="nearest")
-    margin = slack * (high - low).max() or np.inf
+    margin = relative_margin * (high - low).max() or np.inf
     return ((points >= low - margin) & (points <= high + margin)).all(axis=1)
 
 
-def _fitted(positions: Floats, framed: Mask) -> Floats:
-    """The positions moved and scaled so that the framed ones just fit in the unit ball."""
-    inside = positions[framed]
-    middle = (inside.min(axis=0) + inside.max(axis=0)) / 2
-    return (positions - middle) / (norm(inside - middle).max() or 1)
-
-
-def _split_at_creases(surface: Surface) -> tuple[Ints, Ints, Floats]:
-    """A vertex for each smooth fan of corners: its original, the new triangles, and its normal."""
-    corners = surface.triangles.ravel()
-    smooth = np.abs(surface.pair_angles) < _CREASE
-    a, b = surface.sides[smooth].T
-    a, b = (side[corners[a] != corners[b]] for side in (a, b))  # wound alike
-    after_a, after_b = (side + np.where(side % 3 == 2, -2, 1).astype(side.dtype) for side in (a, b))
-    fan = components(len(corners), np.r_[a, after_a], np.r_[after_b, b])
-    vertex = np.empty(fan.max() + 1, np.int32)
-    vertex[fan] = corners
-    triangles = fan.reshape(-1, 3)
-    weighted = surface.normals * surface.areas[:, None]  # so a plane stays flat beside a fillet
-    normals = np.sum([sum_by(column, weighted, len(vertex)) for column in triangles.T], axis=0)
-    return vertex, triangles, unit(normals)
+def _fit_to_unit_ball(positions: Points, is_inlier: Mask) -> Points:
+    """Translate and scale the positions so that the inliers just fit in the unit ball."""
+    inliers = positions[is_inlier]
+    center = (inliers.min(axis=0) + inliers.max(axis=0)) / 2
+    return (positions - center) / (norm(inliers - center).max() or 1)
