@@ -1,11 +1,15 @@
-"""Solids for manifold3d, whose faces remember the triangle that they came from."""
+"""Boolean operations on meshes, by the manifold3d library.
+
+Every face carries an integer ID, which manifold3d preserves through all operations. The ID says
+which input triangle a face came from, so labels, colours and textures can be carried over.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, compact, dot
+from meshseg._arrays import Floats, Indices, Mask, Points, compact, dot
 from meshseg._errors import MeshsegError
 from meshseg._geometry.edges import match_sides
 from meshseg._geometry.repair import weld
@@ -14,103 +18,110 @@ from meshseg._shapes.attributes import joined
 from meshseg._shapes.polygons import at_corners, at_vertices
 from meshseg._shapes.triangulate import triangulate
 
-#: A `manifold3d.Manifold`.
+#: A `manifold3d.Manifold`. The library is imported only when it is needed.
 Solid = Any
 
-#: Face data whose name ends so describes places within one triangle, and is lost if that is cut.
+#: Suffix of face attributes that describe regions within one triangle, such as a slicer's paint.
+#: They are cleared if the triangle is cut.
 DETAIL = "_detail"
 
 
-def welded(vertices: Floats, triangles: Ints) -> tuple[Ints, Mask]:
-    """The triangles with their seams closed, and which of them still have three vertices."""
+def welded(vertices: Points, triangles: Indices) -> tuple[Indices, Mask]:
+    """Weld seams. Returns the triangles (t, 3), and which (t,) keep three distinct vertices."""
     triangles, used = compact(triangles)
     triangles = used[weld(vertices[used], triangles, match_sides(triangles, len(used)))[0]]
     return triangles, np.asarray((triangles != np.roll(triangles, 1, axis=1)).all(axis=1))
 
 
-def solid_of(vertices: Floats, triangles: Ints, sources: Ints | int) -> Solid | None:
-    """The solid, with a number (0 or more) on each face; None if the triangles close none."""
+def to_solid(vertices: Points, triangles: Indices, face_ids: Indices | int) -> Solid | None:
+    """Build a solid with these non-negative face IDs; None if the triangles enclose nothing."""
     from manifold3d import Error, Manifold, Mesh64
 
     triangles, used = compact(triangles)
-    numbers = np.full(len(triangles), sources, np.uint64)
-    solid = Manifold(Mesh64(vertices[used], triangles.astype(np.uint64), face_id=numbers))
+    ids = np.full(len(triangles), face_ids, np.uint64)
+    solid = Manifold(Mesh64(vertices[used], triangles.astype(np.uint64), face_id=ids))
     return solid if solid.status() == Error.NoError and not solid.is_empty() else None
 
 
-def arrays_of(solid: Solid) -> tuple[Floats, Ints, Ints]:
-    """Vertices, triangles, and the number that each triangle's face was given."""
+def to_arrays(solid: Solid) -> tuple[Points, Indices, Indices]:
+    """Return a solid's vertices (v, 3), triangles (t, 3) and face IDs (t,)."""
     mesh = solid.to_mesh64()
     triangles = np.array(mesh.tri_verts, np.int32).reshape(-1, 3)
     return np.array(mesh.vert_properties)[:, :3], triangles, np.array(mesh.face_id, np.int64)
 
 
-def numbered(solid: Solid, number: int) -> Solid:
-    """The solid with this number on every face."""
-    return solid_of(*arrays_of(solid)[:2], number)
+def with_face_id(solid: Solid, face_id: int) -> Solid:
+    """Return a copy of the solid with this ID on every face."""
+    return to_solid(*to_arrays(solid)[:2], face_id)
 
 
-def united(solids: Sequence[Solid]) -> Solid:
-    """All that is in any of them."""
+def union(solids: Sequence[Solid]) -> Solid:
+    """Return the Boolean union of the solids."""
     from manifold3d import Manifold, OpType
 
     return Manifold.batch_boolean(list(solids), OpType.Add)
 
 
-def subtracted(mesh: Mesh, hollow: Mesh) -> Mesh | None:
-    """The mesh less the hollow; None if nothing is left. Both must be closed where they meet."""
-    (low, high), (start, end) = ((x.vertices.min(0), x.vertices.max(0)) for x in (mesh, hollow))
+def subtracted(mesh: Mesh, tool: Mesh) -> Mesh | None:
+    """Return the Boolean difference `mesh - tool`, or None if nothing is left.
+
+    Both meshes must be closed, unless their bounding boxes are disjoint.
+    """
+    (low, high), (start, end) = ((x.vertices.min(0), x.vertices.max(0)) for x in (mesh, tool))
     if (low >= end).any() or (high <= start).any():
         return mesh
-    solids, count = [], 0
-    for each in (mesh, hollow):
-        triangles, sound = welded(each.vertices, each.corners[triangulate(each)[0]])
-        solids.append(solid_of(each.vertices, triangles[sound], count + np.flatnonzero(sound)))
-        count += len(sound)
+    solids, first_id = [], 0
+    for operand in (mesh, tool):
+        triangles, is_valid = welded(operand.vertices, operand.corners[triangulate(operand)[0]])
+        face_ids = first_id + np.flatnonzero(is_valid)
+        solids.append(to_solid(operand.vertices, triangles[is_valid], face_ids))
+        first_id += len(is_valid)
     if solids[0] is None or solids[1] is None:
         raise MeshsegError("only closed meshes can be subtracted")
-    rest = solids[0] - solids[1]
-    if rest.is_empty():
+    difference = solids[0] - solids[1]
+    if difference.is_empty():
         return None
-    if rest.volume() >= solids[0].volume() * (1 - 1e-12):
+    if difference.volume() >= solids[0].volume() * (1 - 1e-12):
         return mesh
-    return dressed(joined([mesh, hollow], mesh.metadata), *arrays_of(rest))
+    return inherit_attributes(joined([mesh, tool], mesh.metadata), *to_arrays(difference))
 
 
-def dressed(mesh: Mesh, vertices: Floats, triangles: Ints, sources: Ints) -> Mesh:
-    """New triangles, with the face data, colours and texture of the mesh's triangles `sources`."""
-    corners, polygon = (rows[sources] for rows in triangulate(mesh))
+def inherit_attributes(mesh: Mesh, vertices: Points, triangles: Indices, parents: Indices) -> Mesh:
+    """Build a mesh whose triangles take their attributes from the triangles `parents` of `mesh`.
+
+    Face attributes are copied. Colours and texture coordinates are interpolated.
+    """
+    corners, polygon = (rows[parents] for rows in triangulate(mesh))
     face_data = {name: rows[polygon] for name, rows in mesh.face_data.items()}
-    looks = {
-        name: at_corners(mesh, name)
-        for name in (*mesh.vertex_data, *mesh.corner_data)
-        if name == "color" or name.startswith("uv")
-    }
+    names = [*mesh.vertex_data, *mesh.corner_data]
+    corner_data = {x: at_corners(mesh, x) for x in names if x == "color" or x.startswith("uv")}
     details = [name for name in face_data if name.endswith(DETAIL)]
-    if looks or details:
+    if corner_data or details:
         weights = _barycentric(mesh.vertices[mesh.corners[corners]], vertices[triangles])
-        turn = (weights[:, :, :1].argmax(axis=1) + np.arange(3)) % 3  # to start as the source does
-        triangles = np.take_along_axis(triangles, turn, axis=1)
-        weights = np.take_along_axis(weights, turn[..., None], axis=1)
+        # Rotate each triangle to start at the corner nearest its parent's first. The weights of
+        # an uncut triangle are then the identity matrix, whose trace is 3.
+        rotation = (weights[:, :, :1].argmax(axis=1) + np.arange(3)) % 3
+        triangles = np.take_along_axis(triangles, rotation, axis=1)
+        weights = np.take_along_axis(weights, rotation[..., None], axis=1)
         for name in details:
             face_data[name] = face_data[name] * (np.einsum("tii->t", weights) > 2.999)
-        for name, rows in looks.items():
-            mixed = (weights @ rows[corners].reshape(len(corners), 3, -1)).reshape(
-                triangles.size, -1
-            )
-            looks[name] = (np.rint(mixed) if rows.dtype.kind in "iu" else mixed).astype(rows.dtype)
-    metadata: dict[str, Any] = mesh.metadata | {"whole": {}}
-    new = Mesh(vertices, triangles, face_data=face_data, corner_data=looks, metadata=metadata)
-    if "color" in mesh.vertex_data and (merged := at_vertices(new, "color")) is not None:
-        new.vertex_data["color"] = merged
+        for name, rows in corner_data.items():
+            blend = weights @ rows[corners].reshape(len(corners), 3, -1)
+            blend = np.rint(blend) if rows.dtype.kind in "iu" else blend
+            corner_data[name] = blend.reshape(triangles.size, -1).astype(rows.dtype)
+    metadata = mesh.metadata | {"whole": {}}
+    new = Mesh(vertices, triangles, face_data=face_data, corner_data=corner_data, metadata=metadata)
+    if "color" in mesh.vertex_data and (vertex_colors := at_vertices(new, "color")) is not None:
+        new.vertex_data["color"] = vertex_colors
         del new.corner_data["color"]
     return new
 
 
-def _barycentric(triangles: Floats, points: Floats) -> Floats:
-    """(t, p, 3): the weights of the corners (t, 3, 3) at or near each of the points (t, p, 3)."""
+def _barycentric(triangles: Points, points: Points) -> Floats:
+    """(t, p, 3): clamped barycentric coordinates of points (t, p, 3) in triangles (t, 3, 3)."""
     opposite = np.roll(triangles, -2, axis=1) - np.roll(triangles, -1, axis=1)
     inward = np.cross(np.cross(opposite[:, 0], opposite[:, 1])[:, None], opposite)
+    # (t, p, 3): each point's scaled height above the side that is opposite each corner.
     heights = (points - triangles[:, :1]) @ inward.transpose(0, 2, 1)
     heights[:, :, 0] += dot(triangles[:, 0] - triangles[:, 1], inward[:, 0])[:, None]
     heights = np.maximum(heights, 0) + 1e-300

@@ -1,10 +1,10 @@
-"""Where the segments of a mesh end: closed loops of its edges."""
+"""Finds the boundary loops of a mesh's segments, after repairing the mesh's connectivity."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Ints, components, spans, unique
+from meshseg._arrays import Indices, Labels, components, spans, unique
 from meshseg._geometry.edges import match_sides
 from meshseg._geometry.repair import weld
 from meshseg._geometry.surface import surface_of
@@ -16,88 +16,86 @@ from meshseg._shapes.triangulate import triangulate
 
 @dataclass(frozen=True)
 class Loop:
-    """A rim of one segment that passes no vertex twice, in the winding of the segment's polygons.
-
-    Attributes
-    ----------
-    corner
-        One of the segment's corners on it.
-    vertices : (n,)
-        Where each of its sides starts.
-    open_sides
-        How many of them lie on a hole of the mesh itself, and not on a cut.
-    """
+    """A simple cycle on the boundary of one segment, wound like the segment's polygons."""
 
     label: int
+    #: One of the segment's polygon corners on the loop. A cap copies its attributes from there.
     corner: int
-    vertices: Ints
+    #: (n,): the first vertex of each side.
+    vertices: Indices
+    #: The number of sides that border a hole of the mesh, and not another segment.
     open_sides: int
 
 
-def repaired(mesh: Mesh) -> tuple[Mesh, Ints]:
-    """The mesh welded, with no doubles and wound one way; and the polygons that are left."""
+def weld_and_orient(mesh: Mesh) -> tuple[Mesh, Indices]:
+    """Weld seams, drop duplicate polygons and make the winding consistent.
+
+    Returns the repaired mesh and the original index of each of its polygons.
+    """
     surface = surface_of(mesh)
     kept = unique(surface.polygon)
     starts = surface.triangles.ravel()[surface.sides]
-    mated = surface.edges.mate[surface.sides[:, 0]] >= 0
-    turn = np.zeros(len(mesh), bool)
-    if (starts[:, 0] == starts[:, 1])[mated].any():  # if not, a cavity rightly faces inward
-        turn[surface.polygon] = (surface.oriented().triangles != surface.triangles).any(axis=1)
+    is_manifold = surface.edges.mate[surface.sides[:, 0]] >= 0
+    is_flipped = np.zeros(len(mesh), bool)
+    # A consistent winding is left alone, because a cavity rightly faces inward.
+    if (starts[:, 0] == starts[:, 1])[is_manifold].any():
+        is_flipped[surface.polygon] = (surface.oriented().triangles != surface.triangles).any(1)
     sizes = np.diff(mesh.offsets)
     order = spans(mesh.offsets[:-1], sizes)
-    mirrored = np.repeat(mesh.offsets[:-1] + mesh.offsets[1:] - 1, sizes) - order
-    order = np.where(np.repeat(turn, sizes), mirrored, order)
+    reverse_order = np.repeat(mesh.offsets[:-1] + mesh.offsets[1:] - 1, sizes) - order
+    order = np.where(np.repeat(is_flipped, sizes), reverse_order, order)
 
     corners = triangulate(mesh)[0]
     vertices = np.nan_to_num((mesh.vertices - surface.origin) / surface.scale, posinf=0, neginf=0)
     triangles, welded = mesh.corners[corners], mesh.corners.copy()
     welded[corners] = weld(vertices, triangles, match_sides(triangles, len(vertices)))[0]
-    moved = [name for name in ("uv", "normal") if name in mesh.vertex_data]  # they differ at seams
+    # Texture coordinates and normals differ across a seam, so they move to the corners.
+    moved = [name for name in ("uv", "normal") if name in mesh.vertex_data]
     corner_data = {name: at_corners(mesh, name)[order] for name in (*mesh.corner_data, *moved)}
     vertex_data = {name: rows for name, rows in mesh.vertex_data.items() if name not in moved}
     whole = replace(mesh, corners=welded[order], vertex_data=vertex_data, corner_data=corner_data)
     return subset(whole, kept), kept
 
 
-def networks(mesh: Mesh, labels: Ints) -> list[list[Loop]]:
-    """All the loops, in groups that hang together."""
+def find_loop_groups(mesh: Mesh, labels: Labels) -> list[list[Loop]]:
+    """Return the boundary loops of all segments, grouped by the connected component they form."""
     start = mesh.corners.astype(np.int64)
-    following = np.arange(1, len(start) + 1)
-    following[mesh.offsets[1:] - 1] = mesh.offsets[:-1]
-    end, owner = start[following], np.repeat(labels, np.diff(mesh.offsets))
+    next_corner = np.arange(1, len(start) + 1)
+    next_corner[mesh.offsets[1:] - 1] = mesh.offsets[:-1]
+    end, label = start[next_corner], np.repeat(labels, np.diff(mesh.offsets))
     direction = np.sign(end - start)
     edge = np.unique(np.minimum(start, end) << 32 | np.maximum(start, end), return_inverse=True)[1]
-    # A segment's rim is what remains of its polygons' sides once opposite ones cancel.
-    own = np.unique(edge * (labels.max() + 2) + owner + 1, return_inverse=True)[1]
-    surplus = np.bincount(own, direction).astype(np.int64)[own] * direction
-    rim = np.flatnonzero(surplus > 0)
-    rim = rim[np.argsort(own[rim], kind="stable")]
-    rim = rim[np.arange(len(rim)) - np.searchsorted(own[rim], own[rim]) < surplus[rim]]
+    # A segment's boundary is what remains of its sides once opposite ones cancel. `key` numbers
+    # the pairs (edge, segment), and `surplus` counts the uncancelled sides in a side's direction.
+    key = np.unique(edge * (labels.max() + 2) + label + 1, return_inverse=True)[1]
+    surplus = np.bincount(key, direction).astype(np.int64)[key] * direction
+    sides = np.flatnonzero(surplus > 0)
+    sides = sides[np.argsort(key[sides], kind="stable")]
+    sides = sides[np.arange(len(sides)) - np.searchsorted(key[sides], key[sides]) < surplus[sides]]
     is_open = (np.bincount(edge, direction) != 0)[edge]
-    network = components(len(mesh.vertices), start[rim], end[rim])
+    component = components(len(mesh.vertices), start[sides], end[sides])
     groups: dict[int, list[Loop]] = {}
-    for corners in _cycles(rim, owner[rim], start[rim], end[rim]):
-        first = int(corners[0])
-        loop = Loop(int(owner[first]), first, start[corners], int(is_open[corners].sum()))
-        groups.setdefault(network[loop.vertices[0]], []).append(loop)
+    for cycle in _simple_cycles(sides, label[sides], start[sides], end[sides]):
+        loop = Loop(int(label[cycle[0]]), int(cycle[0]), start[cycle], int(is_open[cycle].sum()))
+        groups.setdefault(component[loop.vertices[0]], []).append(loop)
     return list(groups.values())
 
 
-def _cycles(sides: Ints, owner: Ints, start: Ints, end: Ints) -> list[Ints]:
-    """Walk along each segment's sides, and take a loop out wherever the walk meets itself."""
-    leaving: dict[tuple[int, int], list[tuple[int, int]]] = {}
-    for side, label, a, b in zip(*(each.tolist() for each in (sides, owner, start, end))):
-        leaving.setdefault((label, a), []).append((side, b))
+def _simple_cycles(sides: Indices, labels: Labels, start: Indices, end: Indices) -> list[Indices]:
+    """Walk along each segment's sides, and split off a cycle wherever the walk meets itself."""
+    outgoing: dict[tuple[int, int], list[tuple[int, int]]] = {}
+    for side, label, a, b in zip(*(column.tolist() for column in (sides, labels, start, end))):
+        outgoing.setdefault((label, a), []).append((side, b))
     cycles = []
-    for label, vertex in leaving:
+    for label, vertex in outgoing:
         walk: list[int] = []
-        place = {vertex: 0}
-        while leaving[label, vertex]:
-            side, vertex = leaving[label, vertex].pop()
+        position = {vertex: 0}  # of each visited vertex, along the walk
+        while outgoing[label, vertex]:
+            side, vertex = outgoing[label, vertex].pop()
             walk.append(side)
-            if place.setdefault(vertex, len(walk)) < len(walk):
-                cycles.append(np.array(walk[place[vertex] :]))
-                del walk[place[vertex] :]
-                while len(place) > len(walk) + 1:
-                    place.popitem()
+            if position.setdefault(vertex, len(walk)) < len(walk):
+                cycles.append(np.array(walk[position[vertex] :]))
+                del walk[position[vertex] :]
+                while len(position) > len(walk) + 1:
+                    position.popitem()
     return cycles

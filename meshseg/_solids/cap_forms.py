@@ -1,6 +1,11 @@
-"""The forms that a cap takes: a cone to one point, or skirts to anchors and a top over those.
+"""The three forms of cap that close a segment's boundary.
 
-A cap's inner vertices are its own, so it can never repeat an edge of its part.
+- A *cone* joins every side of a loop to one apex.
+- A *skirted cap* joins each boundary vertex to its own anchor under the surface, by a strip of
+  triangles (the skirt), and triangulates the anchors (the top).
+- A *shell* is a skirted cap whose top is the segment's own surface, offset inward.
+
+Inner vertices belong to one cap only, so a cap can never duplicate an edge of its part.
 """
 
 from collections.abc import Sequence
@@ -8,164 +13,157 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import (
-    Floats,
-    Ints,
-    compact,
-    components,
-    dot,
-    mean_by,
-    norm,
-    sum_by,
-    unique,
-    unit,
-)
+from meshseg._arrays import Floats, Indices, Labels, Points, compact, dot, mean_by, norm, unit
 from meshseg._geometry.edges import match_sides
 from meshseg._geometry.rays import Caster, caster_of
+from meshseg._geometry.vertex_fans import split_vertex_fans
 from meshseg._shapes.triangulate import area_vectors
 from meshseg._solids.boundary_loops import Loop
 
-#: Inner vertices stay this share of the way back from an anchor, so that none fall together in
-#: float32 and a reader of STL keeps them apart.
-CLEARANCE = 0.005
-
-#: Rounds of smoothing for anchors, which evens out the zigzag of a cut along edges.
-_SMOOTHING = 8
+#: Fraction of the way back to the surface by which anchors are moved. It keeps those of different
+#: caps distinct in float32, so that an STL reader does not weld them.
+ANCHOR_SETBACK = 0.005
+#: Rounds of Laplacian smoothing of anchors, which evens out the zigzag of a cut along mesh edges.
+_SMOOTHING_ROUNDS = 8
+#: Distance under the surface at which rays start, in normalised units, so as not to hit it.
+_RAY_OFFSET = 1e-5
 
 
 @dataclass(frozen=True)
-class Solid:
-    """The whole shape, centred and scaled to a size of 1: vertices, outward normals and rays."""
+class Interior:
+    """Answers queries about the inside of the whole shape, which is centred and has size 1."""
 
-    points: Floats
-    normals: Floats
+    #: (v, 3): the vertices.
+    points: Points
+    #: (v, 3): their outward normals.
+    normals: Points
+    #: Takes rays' origins and directions, and returns the distance to each one's first hit.
     cast: Caster
 
-    def thickness(self, vertices: Ints) -> Floats:
-        """How far it is through the shape from these vertices; next to nothing if it is open."""
-        inward, start = -self.normals[vertices], 1e-5
-        lengths = self.cast(self.points[vertices] + start * inward, inward)
-        return np.where(np.isfinite(lengths), lengths, 100 * start) + start
+    def shape_diameter(self, vertices: Indices) -> Floats:
+        """Cast one ray inward from each vertex, and return its length; almost 0 if it escapes."""
+        inward = -self.normals[vertices]
+        lengths = self.cast(self.points[vertices] + _RAY_OFFSET * inward, inward)
+        return np.where(np.isfinite(lengths), lengths, 100 * _RAY_OFFSET) + _RAY_OFFSET
 
-    def halfway(self, vertices: Ints, a: Ints, b: Ints) -> Floats:
-        """Points midway through the shape, smoothed along the sides from `vertices[a]` to `[b]`."""
-        points, depth = self.points[vertices], self.thickness(vertices) / 2
-        deep = points - self.normals[vertices] * depth[:, None]
-        a, b, everyone = np.r_[a, b], np.r_[b, a], np.arange(len(deep))
-        # A neighbour counts if it is near compared with the depth: long sides have no zigzag.
-        pull = np.minimum(0.5 * depth[a] / (norm(points[a] - points[b]) + 1e-30), 1) ** 2
-        weights = np.r_[pull, np.full(len(deep), 2.0)]
-        for _ in range(_SMOOTHING):
-            deep = mean_by(np.r_[a, everyone], np.vstack([deep[b], deep]), weights, len(deep))
-        return deep
+    def medial_points(self, vertices: Indices, a: Indices, b: Indices) -> Points:
+        """Return points half the shape diameter under `vertices`, smoothed along edges (a, b).
+
+        `a` and `b` index `vertices`.
+        """
+        points, depth = self.points[vertices], self.shape_diameter(vertices) / 2
+        medial = points - self.normals[vertices] * depth[:, None]
+        a, b, own = np.r_[a, b], np.r_[b, a], np.arange(len(medial))
+        # A neighbour counts if it is near compared with the depth: long edges have no zigzag.
+        weights = np.minimum(0.5 * depth[a] / (norm(points[a] - points[b]) + 1e-30), 1) ** 2
+        weights = np.r_[weights, np.full(len(medial), 2.0)]
+        for _ in range(_SMOOTHING_ROUNDS):
+            medial = mean_by(np.r_[a, own], np.vstack([medial[b], medial]), weights, len(medial))
+        return medial
 
 
 @dataclass(frozen=True)
 class Cap:
-    """Triangles (t, 3) that index some `vertices` of the mesh, and after those the `inner` points.
-
-    It belongs to the segment `label`, and takes its data from the mesh's `corner`.
-    """
+    """Triangles that close part of the boundary of the segment `label`."""
 
     label: int
+    #: The polygon corner of the mesh whose attributes the cap copies.
     corner: int
-    vertices: Ints
-    inner: Floats
-    triangles: Ints
+    #: (n,): the vertices of the mesh that the cap uses.
+    vertices: Indices
+    #: (m, 3): new vertices.
+    inner: Points
+    #: (t, 3): indices below n refer to `vertices`, and the others to `inner`.
+    triangles: Indices
 
-    def points(self, solid: Solid) -> Floats:
-        """What the triangles index."""
-        return np.vstack([solid.points[self.vertices], self.inner])
+    def points(self, interior: Interior) -> Points:
+        """(n + m, 3): the positions that the triangles index."""
+        return np.vstack([interior.points[self.vertices], self.inner])
 
 
-def solid_of(points: Floats, triangles: Ints) -> Solid:
-    """The solid that these triangles bound."""
-    spanned = area_vectors(points, triangles)
-    outward = np.sign(dot(points[triangles[:, 0]], spanned).sum()) or 1
+def build_interior(points: Points, triangles: Indices) -> Interior:
+    """Compute outward vertex normals and a ray caster for a consistently wound surface."""
+    area_normals = area_vectors(points, triangles)
+    outward = np.sign(dot(points[triangles[:, 0]], area_normals).sum()) or 1
     normals = np.zeros_like(points)
-    for corner in range(3):  # by angle, which does not depend on how a flat face is divided
+    for corner in range(3):  # angle weights do not depend on how a flat face is triangulated
         a, b, c = (points[column] for column in np.roll(triangles, -corner, axis=1).T)
         angles = np.arccos(dot(unit(b - a), unit(c - a)).clip(-1, 1))
-        normals += sum_by(triangles[:, corner], unit(spanned) * angles[:, None], len(points))
-    return Solid(points, outward * unit(normals), caster_of(points, triangles))
+        for axis, weighted in enumerate(unit(area_normals).T * angles):
+            normals[:, axis] += np.bincount(triangles[:, corner], weighted, len(points))
+    return Interior(points, outward * unit(normals), caster_of(points, triangles))
 
 
-def volumes(points: Floats, triangles: Ints) -> Floats:
-    """(t,): what each triangle adds to the volume of a closed surface."""
+def signed_volumes(points: Points, triangles: Indices) -> Floats:
+    """(t,): the signed volume of the tetrahedron between each triangle and the origin."""
     return dot(points[triangles[:, 0]], area_vectors(points, triangles)) / 3
 
 
-def cone(loop: Loop, apex: Floats) -> Cap:
-    """A triangle from each side of the loop to one point."""
+def cone_cap(loop: Loop, apex: Points) -> Cap:
+    """Join each side of the loop to one point."""
     a = np.arange(len(loop.vertices))
     triangles = np.stack([np.roll(a, -1), a, np.full_like(a, len(a))], axis=1)
     return Cap(loop.label, loop.corner, loop.vertices, apex[None], triangles)
 
 
-def skirted(loops: Sequence[Loop], anchors: Floats, top: Ints) -> Cap:
-    """Skirts from the loops to an anchor for each vertex, and a top that is wound as they run."""
+def skirted_cap(loops: Sequence[Loop], anchors: Points, top: Indices) -> Cap:
+    """Join the loops to one anchor per vertex. `top` triangulates those, wound like the loops."""
     vertices = np.concatenate([loop.vertices for loop in loops])
     a, ends = np.arange(len(vertices)), np.cumsum([len(loop.vertices) for loop in loops])
-    b = np.concatenate([np.roll(each, -1) for each in np.split(a, ends[:-1])])
+    b = np.concatenate([np.roll(ring, -1) for ring in np.split(a, ends[:-1])])
     return Cap(loops[0].label, loops[0].corner, vertices, anchors, _skirt(vertices, a, b, top))
 
 
-def _skirt(vertices: Ints, a: Ints, b: Ints, top: Ints) -> Ints:
-    """Each side and its two anchors make two triangles, the same two from either part."""
-    count, rising = len(vertices), vertices[a] < vertices[b]
-    upper = np.stack([b, a, np.where(rising, a, b) + count], axis=1)
-    lower = np.stack([np.where(rising, b, a), a + count, b + count], axis=1)
+def _skirt(vertices: Indices, a: Indices, b: Indices, top: Indices) -> Indices:
+    """Two triangles per side (a, b), with a diagonal that both parts agree on; then the top."""
+    count, is_ascending = len(vertices), vertices[a] < vertices[b]
+    upper = np.stack([b, a, np.where(is_ascending, a, b) + count], axis=1)
+    lower = np.stack([np.where(is_ascending, b, a), a + count, b + count], axis=1)
     return np.vstack([upper, lower, top[:, ::-1] + count])
 
 
-def mirrored(cap: Cap, loops: Sequence[Loop]) -> Cap:
-    """The same cap for the part on its other side, which has these loops."""
-    return replace(
-        cap, label=loops[0].label, corner=loops[0].corner, triangles=cap.triangles[:, ::-1]
-    )
+def shell_caps(
+    interior: Interior, triangles: Indices, labels: Labels, corners: Indices
+) -> list[Cap]:
+    """Cap each segment with a copy of its own surface, offset halfway through the shape.
 
-
-def shells(solid: Solid, triangles: Ints, labels: Ints, corners: Ints) -> list[Cap]:
-    """Each segment's own surface as its top, sunk halfway through the shape.
-
-    This follows a thin wall that curves, which a top stretched over the loop would leave.
-    `triangles` are closed; `labels` and `corners` have each one's segment and a corner of it.
+    Such a cap follows a thin curved wall, which a cap stretched over the loop would leave.
+    `triangles` (t, 3) form a closed surface. `labels` and `corners` (t,) hold each one's segment
+    and one of its polygon corners.
     """
     local, used = compact(triangles)
-    following = np.arange(local.size).reshape(-1, 3)[:, [1, 2, 0]].ravel()
-    surface = solid.points[used]
-    sinking = solid.halfway(used, local.ravel(), local.ravel()[following]) - surface
-    depths = np.linspace(0.6, 1.4, 17)
-    left = [abs(volumes(surface + each * sinking, local).sum()) for each in depths]
-    deep = surface + depths[np.argmin(left)] * sinking
-    # Each fan of one segment's triangles round a vertex gets an anchor of its own.
+    surface = interior.points[used]
+    offsets = interior.medial_points(used, local.ravel(), local[:, [1, 2, 0]].ravel()) - surface
+    # Scale the offsets so that the offset surface encloses as little volume as possible.
+    scales = np.linspace(0.6, 1.4, 17)
+    enclosed = [abs(signed_volumes(surface + scale * offsets, local).sum()) for scale in scales]
+    medial = surface + scales[np.argmin(enclosed)] * offsets
+    # Each fan of one segment's triangles around a vertex gets its own anchor.
     mate = match_sides(local, len(used)).mate
-    joins = (mate >= 0) & (labels[mate // 3] == np.repeat(labels, 3))
-    fan = components(local.size, np.flatnonzero(joins), following[mate[joins]])
-    vertex = np.empty(fan.max() + 1, np.int64)
-    vertex[fan] = local.ravel()
-    middles = np.repeat(surface[local].mean(axis=1), 3, axis=0)
-    above = mean_by(fan, middles, np.ones(len(fan)), len(vertex))
-    anchors = deep[vertex] + CLEARANCE * (above - deep[vertex])
+    is_inner = (mate >= 0) & (labels[mate // 3] == np.repeat(labels, 3))
+    vertex, fans = split_vertex_fans(local, np.c_[np.flatnonzero(is_inner), mate[is_inner]])
+    centroids = np.repeat(surface[local].mean(axis=1), 3, axis=0)
+    fan_centers = mean_by(fans.ravel(), centroids, np.ones(fans.size), len(vertex))
+    anchors = medial[vertex] + ANCHOR_SETBACK * (fan_centers - medial[vertex])
     caps = []
-    for label in unique(labels).tolist():
-        own = labels == label
-        top, fans = compact(fan.reshape(-1, 3)[own])
-        rim, vertices = ~joins.reshape(-1, 3)[own], used[vertex[fans]]
-        skirts = _skirt(vertices, top[rim], np.roll(top, -1, axis=1)[rim], top)
-        caps.append(Cap(label, corners[own][0], vertices, anchors[fans], skirts))
-    return without_core(solid, caps)
+    for label in np.unique(labels).tolist():
+        is_own = labels == label
+        top, own_fans = compact(fans[is_own])
+        is_boundary, vertices = ~is_inner.reshape(-1, 3)[is_own], used[vertex[own_fans]]
+        faces = _skirt(vertices, top[is_boundary], np.roll(top, -1, axis=1)[is_boundary], top)
+        caps.append(Cap(label, corners[is_own][0], vertices, anchors[own_fans], faces))
+    return close_gap(interior, caps)
 
 
-def without_core(solid: Solid, caps: list[Cap]) -> list[Cap]:
+def close_gap(interior: Interior, caps: list[Cap]) -> list[Cap]:
     """Move each top along its normal until no volume is left between them, by Newton's method."""
     for _ in range(4):
-        core, slopes = 0.0, np.empty((len(caps), 3))
-        for cap, slope in zip(caps, slopes):
-            points = cap.points(solid)
-            core += volumes(points, cap.triangles).sum()
-            moving = (cap.triangles >= len(cap.vertices)).mean(axis=1)
-            slope[:] = moving @ area_vectors(points, cap.triangles)
-        steps = unit(slopes) * core / (norm(slopes).sum() + 1e-30)
+        gap, gradients = 0.0, np.empty((len(caps), 3))
+        for cap, gradient in zip(caps, gradients):
+            points = cap.points(interior)
+            gap += signed_volumes(points, cap.triangles).sum()
+            inner_fraction = (cap.triangles >= len(cap.vertices)).mean(axis=1)
+            gradient[:] = inner_fraction @ area_vectors(points, cap.triangles)
+        steps = unit(gradients) * gap / (norm(gradients).sum() + 1e-30)
         caps = [replace(cap, inner=cap.inner - step) for cap, step in zip(caps, steps)]
     return caps

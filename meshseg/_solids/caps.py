@@ -1,188 +1,186 @@
-"""Closes the cuts between the parts of a mesh, so that each is a solid and they fit together.
+"""Closes the cuts between the segments of a mesh with caps, keeping the mesh's own polygons.
 
-Neighbours' caps run through the same inner points, so their volumes add up to the whole.
+The caps of adjacent segments pass through the same inner points, so the parts fit together and
+their volumes add up to the whole. `cap_forms` builds the caps; this module chooses among them.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, components, dot, norm, unit
+from meshseg._arrays import Floats, Indices, Labels, Points, components, dot, norm, unit
 from meshseg._geometry.hole_filling import encloses, fill_by_ear_cutting, fill_planar, wedges
 from meshseg._progress import log, report
 from meshseg._shapes.mesh import Mesh
 from meshseg._shapes.subsets import subset
 from meshseg._shapes.triangulate import area_vectors, triangles_of
-from meshseg._solids.boundary_loops import Loop, networks, repaired
-from meshseg._solids.cap_forms import (
-    CLEARANCE,
-    Cap,
-    Solid,
-    cone,
-    mirrored,
-    shells,
-    skirted,
-    solid_of,
-    volumes,
-    without_core,
-)
+from meshseg._solids import cap_forms as forms
+from meshseg._solids.boundary_loops import Loop, find_loop_groups, weld_and_orient
+from meshseg._solids.cap_forms import ANCHOR_SETBACK, Cap, Interior, signed_volumes
 
-#: The share of a cut that may be hidden from its middle, if a cone to there is to close it.
-_HIDDEN = 0.03
-
-#: The share of the volume that parts may have inside out: less is a sliver on a flat face.
-_INVERTED = 1e-3
+#: Largest fraction of a cut that may be hidden from its centroid, if a cone is to close it.
+_MAX_HIDDEN_FRACTION = 0.03
+#: Fraction of the volume that may be inside out. Less comes from tiny segments on flat faces.
+_MAX_INVERTED_FRACTION = 1e-3
 
 
-def capped_parts(mesh: Mesh, labels: Ints, k: int) -> list[Mesh]:
-    """Each segment's polygons, welded, and after them the triangles that close its cuts."""
+def capped_parts(mesh: Mesh, labels: Labels, k: int) -> list[Mesh]:
+    """Return one mesh per segment: its welded polygons, followed by the triangles of its caps."""
     report("Closing the cuts")
-    whole, kept = repaired(mesh)
-    middle = whole.vertices.mean(axis=0)
-    size = float(np.abs(whole.vertices - middle).max())
+    whole, kept = weld_and_orient(mesh)
+    center = whole.vertices.mean(axis=0)
+    size = float(np.abs(whole.vertices - center).max())
     triangles, polygon = triangles_of(whole)
-    solid = solid_of((whole.vertices - middle) / size, triangles)
-    groups = networks(whole, labels[kept])
+    interior = forms.build_interior((whole.vertices - center) / size, triangles)
+    groups = find_loop_groups(whole, labels[kept])
     if is_open := any(loop.open_sides for group in groups for loop in group):
-        log.warning("the mesh is not closed, and capping closes only the cuts")
-    groups = [[loop for loop in each if loop.open_sides < len(loop.vertices)] for each in groups]
-    caps = _plain_caps(solid, [group for group in groups if _is_plain(group)])
+        log.warning("the mesh is not closed; only the cuts are capped, and its own holes stay open")
+    groups = [[loop for loop in group if loop.open_sides < len(loop.vertices)] for group in groups]
+    caps = _cap_simple_cuts(interior, [group for group in groups if _is_simple_cut(group)])
     for group in groups:
-        if group and not _is_plain(group):
-            caps += _branched_caps(solid, group)
+        if group and not _is_simple_cut(group):
+            caps += _cap_branched_cut(interior, group)
     if caps and not is_open:
-        caps = _right_way_out(solid, caps, triangles, labels[kept][polygon], whole.offsets[polygon])
-    caps = [replace(cap, inner=cap.inner * size + middle) for cap in caps]
-    closed, owner = _with_caps(whole, labels[kept], caps)
-    members = (np.flatnonzero(owner == label) for label in range(k))
+        caps = _fix_inverted(
+            interior, caps, triangles, labels[kept][polygon], whole.offsets[polygon]
+        )
+    caps = [replace(cap, inner=cap.inner * size + center) for cap in caps]
+    capped, capped_labels = _append_caps(whole, labels[kept], caps)
+    members = (np.flatnonzero(capped_labels == label) for label in range(k))
+    # A segment that the repair removed entirely keeps its original polygons.
     return [
-        subset(closed, each) if len(each) else subset(mesh, np.flatnonzero(labels == label))
-        for label, each in enumerate(members)
+        subset(capped, own) if len(own) else subset(mesh, np.flatnonzero(labels == label))
+        for label, own in enumerate(members)
     ]
 
 
-def _is_plain(group: list[Loop]) -> bool:
-    """Whether these are the two sides of one loop."""
+def _is_simple_cut(group: list[Loop]) -> bool:
+    """Whether the group is just the two sides of one cycle."""
     return len(group) == 2 and set(group[0].vertices) == set(group[1].vertices)
 
 
-def _plain_caps(solid: Solid, pairs: list[list[Loop]]) -> list[Cap]:
-    """Caps for cuts between two parts. The cut through a hollow shape has loops within loops."""
-    pairs = [sorted(pair, key=lambda loop: loop.label) for pair in pairs]
-    rims = [solid.points[pair[0].vertices] for pair in pairs]
-    spanned = np.array([wedges(rim).sum(axis=0) for rim in rims]).reshape(-1, 3)
-    order = np.argsort(norm(spanned)).tolist()
-    holes: dict[int, list[int]] = {number: [] for number in order}
-    for place, hole in enumerate(order):
-        sides = np.roll(rims[hole], -1, axis=0) - rims[hole]
-        away = np.cross(sides, spanned[hole])
-        if dot(away, solid.normals[pairs[hole][0].vertices]).sum() >= 0 or holes[hole]:
+def _cap_simple_cuts(interior: Interior, cuts: list[list[Loop]]) -> list[Cap]:
+    """Cap cuts between two segments. A cut through a hollow shape has loops inside other loops."""
+    cuts = [sorted(cut, key=lambda loop: loop.label) for cut in cuts]
+    labels = [[loop.label for loop in cut] for cut in cuts]
+    rims = [interior.points[cut[0].vertices] for cut in cuts]
+    area_normals = np.array([wedges(rim).sum(axis=0) for rim in rims]).reshape(-1, 3)
+    by_area = np.argsort(norm(area_normals)).tolist()
+    # Assign each loop that bounds a hole to the smallest loop around it.
+    holes: dict[int, list[int]] = {index: [] for index in by_area}
+    for rank, hole in enumerate(by_area):
+        outward = np.cross(np.roll(rims[hole], -1, axis=0) - rims[hole], area_normals[hole])
+        if dot(outward, interior.normals[cuts[hole][0].vertices]).sum() >= 0 or holes[hole]:
             continue  # the material is inside this loop
-        for outer in order[place + 1 :]:
-            alike = [each.label for each in pairs[outer]] == [each.label for each in pairs[hole]]
-            if (
-                alike
-                and dot(spanned[outer], spanned[hole]) < 0
-                and encloses(rims[outer], rims[hole])
-            ):
+        for outer in by_area[rank + 1 :]:
+            is_opposed = dot(area_normals[outer], area_normals[hole]) < 0
+            if labels[outer] == labels[hole] and is_opposed and encloses(rims[outer], rims[hole]):
                 holes[outer].append(hole)
                 del holes[hole]
                 break
     caps = []
     for outer, inside in holes.items():
-        near, far = zip(*(pairs[number] for number in (outer, *inside)))
-        facing = dot(wedges(rims[outer]), spanned[outer])
-        if not inside and -facing[facing < 0].sum() <= _HIDDEN * facing.sum():
-            cap = cone(near[0], _middle(solid, near)[0])
+        loops, opposite = [cuts[index][0] for index in (outer, *inside)], cuts[outer][1]
+        # Each cone triangle's projected area; negative where the loop doubles back.
+        areas = dot(wedges(rims[outer]), area_normals[outer])
+        if not inside and -areas[areas < 0].sum() <= _MAX_HIDDEN_FRACTION * areas.sum():
+            cap = forms.cone_cap(loops[0], _centroid(interior, loops)[0])
         else:
-            anchors = [_just_under(solid, loop) for loop in near]
-            cap = skirted(near, np.vstack(anchors), fill_planar(anchors[0], anchors[1:]))
-        caps += [cap, mirrored(cap, far)]
+            anchors = [_shallow_anchors(interior, loop) for loop in loops]
+            cap = forms.skirted_cap(loops, np.vstack(anchors), fill_planar(anchors[0], anchors[1:]))
+        flipped = cap.triangles[:, ::-1]
+        caps += [cap, Cap(opposite.label, opposite.corner, cap.vertices, cap.inner, flipped)]
     return caps
 
 
-def _middle(solid: Solid, loops: tuple[Loop, ...]) -> tuple[Floats, Floats]:
-    """The centroid of the loops' length, and the length that each vertex stands for."""
-    rims = [solid.points[loop.vertices] for loop in loops]
-    sides = [norm(np.roll(rim, -1, axis=0) - rim) for rim in rims]
-    lengths = np.concatenate([each + np.roll(each, 1) for each in sides]) + 1e-30
-    return lengths @ np.vstack(rims) / lengths.sum(), lengths
+def _centroid(interior: Interior, loops: Sequence[Loop]) -> tuple[Points, Floats]:
+    """The loops' centroid by arc length, and the weight of each vertex in it."""
+    rims = [interior.points[loop.vertices] for loop in loops]
+    side_lengths = [norm(np.roll(rim, -1, axis=0) - rim) for rim in rims]
+    weights = np.concatenate([lengths + np.roll(lengths, 1) for lengths in side_lengths]) + 1e-30
+    return weights @ np.vstack(rims) / weights.sum(), weights
 
 
-def _just_under(solid: Solid, loop: Loop) -> Floats:
-    rim = solid.points[loop.vertices]
-    side = np.median(norm(np.roll(rim, -1, axis=0) - rim))
-    depth = np.minimum(
-        0.1 * solid.thickness(loop.vertices), min(side, 0.02 * np.ptp(rim, axis=0).max())
-    )
-    return rim - depth[:, None] * solid.normals[loop.vertices]
+def _shallow_anchors(interior: Interior, loop: Loop) -> Points:
+    """A point just under each vertex of the loop."""
+    rim = interior.points[loop.vertices]
+    side_length = np.median(norm(np.roll(rim, -1, axis=0) - rim))
+    max_depth = min(side_length, 0.02 * np.ptp(rim, axis=0).max())
+    depth = np.minimum(0.1 * interior.shape_diameter(loop.vertices), max_depth)
+    return rim - depth[:, None] * interior.normals[loop.vertices]
 
 
-def _branched_caps(solid: Solid, loops: list[Loop]) -> list[Cap]:
-    """Caps where three or more parts meet: cones to one point if that sees the whole cut, and
-    else skirts down to half the shape's thickness."""
+def _cap_branched_cut(interior: Interior, loops: list[Loop]) -> list[Cap]:
+    """Cap a cut where three or more segments meet.
+
+    The caps are cones if the centroid sees the whole cut, and otherwise have skirts that reach
+    halfway through the shape.
+    """
     vertices = np.concatenate([loop.vertices for loop in loops])
-    apex, lengths = _middle(solid, tuple(loops))
-    arms = solid.points[vertices] - apex
-    seen = solid.cast(np.tile(apex, (len(arms), 1)), unit(arms)) > 0.9 * norm(arms)
-    seen &= dot(arms, solid.normals[vertices]) > 0
-    if lengths[~seen].sum() <= _HIDDEN * lengths.sum():
-        own = [_middle(solid, (loop,))[0] for loop in loops]
-        return [cone(loop, apex + 0.1 * CLEARANCE * (at - apex)) for loop, at in zip(loops, own)]
-    distinct, place = np.unique(vertices, return_inverse=True)
-    places = np.split(place, np.cumsum([len(loop.vertices) for loop in loops])[:-1])
-    onward = np.concatenate([np.roll(each, -1) for each in places])
-    deep = solid.halfway(distinct, place, onward)
+    apex, weights = _centroid(interior, loops)
+    rays = interior.points[vertices] - apex
+    is_visible = interior.cast(np.tile(apex, (len(rays), 1)), unit(rays)) > 0.9 * norm(rays)
+    is_visible &= dot(rays, interior.normals[vertices]) > 0
+    if weights[~is_visible].sum() <= _MAX_HIDDEN_FRACTION * weights.sum():
+        shifts = [0.1 * ANCHOR_SETBACK * (_centroid(interior, [loop])[0] - apex) for loop in loops]
+        return [forms.cone_cap(loop, apex + shift) for loop, shift in zip(loops, shifts)]
+    distinct, index = np.unique(vertices, return_inverse=True)
+    rings = np.split(index, np.cumsum([len(loop.vertices) for loop in loops])[:-1])
+    successor = np.concatenate([np.roll(ring, -1) for ring in rings])
+    medial = interior.medial_points(distinct, index, successor)
     caps = []
-    for loop, each in zip(loops, places):
-        rim = solid.points[loop.vertices]
-        anchors = deep[each] + CLEARANCE * (0.8 * rim + 0.2 * rim.mean(axis=0) - deep[each])
-        caps.append(skirted((loop,), anchors, fill_by_ear_cutting(anchors)))
-    return caps if any(loop.open_sides for loop in loops) else without_core(solid, caps)
+    for loop, ring in zip(loops, rings):
+        rim = interior.points[loop.vertices]
+        setback = ANCHOR_SETBACK * (0.8 * rim + 0.2 * rim.mean(axis=0) - medial[ring])
+        anchors = medial[ring] + setback
+        caps.append(forms.skirted_cap([loop], anchors, fill_by_ear_cutting(anchors)))
+    return caps if any(loop.open_sides for loop in loops) else forms.close_gap(interior, caps)
 
 
-def _right_way_out(
-    solid: Solid, caps: list[Cap], triangles: Ints, labels: Ints, corners: Ints
+def _fix_inverted(
+    interior: Interior, caps: list[Cap], triangles: Indices, labels: Labels, corners: Indices
 ) -> list[Cap]:
-    """These caps; or shells, if these turn a part inside out, as on the inner wall of a cup."""
-    piece = components(len(solid.points), triangles[:, :2].ravel(), triangles[:, 1:].ravel())
-    cut = np.isin(piece, [piece[cap.vertices[0]] for cap in caps])[triangles[:, 0]]
-    uncapped = np.bincount(labels[cut] + 1, volumes(solid.points, triangles[cut]))
+    """Switch to shells if these caps turn a part inside out, as on the inner wall of a cup."""
+    component = components(len(interior.points), triangles[:, :2].ravel(), triangles[:, 1:].ravel())
+    is_cut = np.isin(component, [component[cap.vertices[0]] for cap in caps])[triangles[:, 0]]
+    triangles, labels, corners = triangles[is_cut], labels[is_cut], corners[is_cut]
+    uncapped = np.bincount(labels + 1, signed_volumes(interior.points, triangles))
 
-    def inverted(choice: list[Cap]) -> float:
-        added = [volumes(cap.points(solid), cap.triangles).sum() for cap in choice]
-        parts = uncapped + np.bincount([cap.label + 1 for cap in choice], added, len(uncapped))
+    def inverted_fraction(candidates: list[Cap]) -> float:
+        added = [signed_volumes(cap.points(interior), cap.triangles).sum() for cap in candidates]
+        parts = uncapped + np.bincount([cap.label + 1 for cap in candidates], added, len(uncapped))
         return float(np.abs(parts).sum() / (abs(uncapped.sum()) + 1e-30) - 1)
 
-    if inverted(caps) < _INVERTED:
+    if inverted_fraction(caps) < _MAX_INVERTED_FRACTION:
         return caps
-    best = min(caps, shells(solid, triangles[cut], labels[cut], corners[cut]), key=inverted)
-    if inverted(best) > 10 * _INVERTED:
+    best = min(caps, forms.shell_caps(interior, triangles, labels, corners), key=inverted_fraction)
+    if inverted_fraction(best) > 10 * _MAX_INVERTED_FRACTION:
         log.warning("some segments enclose no material, so their capped parts are inside out")
     return best
 
 
-def _with_caps(mesh: Mesh, labels: Ints, caps: list[Cap]) -> tuple[Mesh, Ints]:
-    """The mesh with all caps, and its labels. New rows of data copy those at the cut."""
+def _append_caps(mesh: Mesh, labels: Labels, caps: list[Cap]) -> tuple[Mesh, Labels]:
+    """Add the caps to a mesh and its labels. New attribute rows copy those at the cut."""
     if not caps:
         return mesh, labels
-    count, triangles, like_vertex, like_corner, owners = len(mesh.vertices), [], [], [], []
+    count, faces = len(mesh.vertices), []
     for cap in caps:
-        triangles.append(np.r_[cap.vertices, count + np.arange(len(cap.inner))][cap.triangles])
-        like_vertex.append(cap.vertices[: len(cap.inner)])
-        like_corner.append(np.full(cap.triangles.size, cap.corner))
-        owners.append(np.full(len(cap.triangles), cap.label))
+        faces.append(np.r_[cap.vertices, count + np.arange(len(cap.inner))][cap.triangles])
         count += len(cap.inner)
-    vertices, new = np.vstack([mesh.vertices, *(cap.inner for cap in caps)]), np.vstack(triangles)
-    vertex = np.concatenate([np.arange(len(mesh.vertices)), *like_vertex])
-    corner = np.concatenate([np.arange(len(mesh.corners)), *like_corner])
+    vertices, new = np.vstack([mesh.vertices, *(cap.inner for cap in caps)]), np.vstack(faces)
+    sizes = np.array([len(cap.triangles) for cap in caps])
     offsets = np.r_[mesh.offsets, mesh.offsets[-1] + 3 * np.arange(1, len(new) + 1)]
+    # The original vertex, corner and polygon from which each row of attributes is copied.
+    copied = np.concatenate([cap.vertices[: len(cap.inner)] for cap in caps])
+    vertex = np.r_[: len(mesh.vertices), copied]
+    corner = np.r_[: len(mesh.corners), np.repeat([cap.corner for cap in caps], 3 * sizes)]
     polygon = np.searchsorted(mesh.offsets, corner[offsets[:-1]], "right") - 1
     corner_data = {name: rows[corner] for name, rows in mesh.corner_data.items()}
     if "normal" in corner_data:
-        flat = unit(area_vectors(vertices, new))
-        corner_data["normal"][len(mesh.corners) :] = np.repeat(flat, 3, axis=0)
-    closed = replace(
+        normals = unit(area_vectors(vertices, new))
+        corner_data["normal"][len(mesh.corners) :] = np.repeat(normals, 3, axis=0)
+    capped = replace(
         mesh,
         vertices=vertices,
         corners=np.r_[mesh.corners, new.ravel()],
@@ -191,4 +189,4 @@ def _with_caps(mesh: Mesh, labels: Ints, caps: list[Cap]) -> tuple[Mesh, Ints]:
         face_data={name: rows[polygon] for name, rows in mesh.face_data.items()},
         corner_data=corner_data,
     )
-    return closed, np.concatenate([labels, *owners])
+    return capped, np.r_[labels, np.repeat([cap.label for cap in caps], sizes)]

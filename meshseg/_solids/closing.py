@@ -1,113 +1,109 @@
-"""Any mesh as one solid: holes are filled, sheets thickened, and pieces that overlap united."""
+"""Turns each connected component of any mesh into a watertight solid.
+
+A hole is filled with a fan of triangles around its centroid. A component that is too open or too
+thin for that is a *sheet*, and is thickened along its vertex normals instead.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, compact, components, dot, mean_by, norm, sum_by, unit
-from meshseg._geometry.surface import Surface, surface_of
+from meshseg._arrays import Indices, Points, compact, components, dot, mean_by, norm, sum_by, unit
+from meshseg._geometry.surface import surface_of
+from meshseg._geometry.vertex_fans import next_side, split_vertex_fans
 from meshseg._shapes import Mesh
 from meshseg._shapes.triangulate import area_vectors, triangles_of
-from meshseg._solids.booleans import Solid, solid_of, united
+from meshseg._solids.booleans import Solid, to_solid, union
 
-#: An open piece is a sheet if its holes have this share of its own area, or if it would be
-#: thinner than this share of a sheet once they are filled.
-_MOST_OPEN, _TOO_THIN = 0.6, 0.25
+#: A component is a sheet if its hole patches would exceed this fraction of its own area.
+_MAX_HOLE_AREA = 0.6
+#: It is also a sheet if, once filled, its volume per area is under this many sheet thicknesses.
+_MIN_FILLED_THICKNESS = 0.25
+
+#: Vertices (v, 3), outward-facing triangles (t, 3), and the input triangle (t,) behind each.
+_ClosedSurface = tuple[Points, Indices, Indices]
 
 
 @dataclass(frozen=True, eq=False)
-class Closed:
-    """A mesh's pieces as solids. Each face has the number of the triangle that it came from.
+class ClosedModel:
+    """A mesh as solids, which may overlap. Their face IDs index the mesh's triangles."""
 
-    Attributes
-    ----------
-    pieces, cavities
-        A cavity is a piece that faced inward, within the others.
-    filled, thickened : int
-        How many holes, and how many sheets.
-    """
-
-    pieces: list[Solid]
+    solids: list[Solid]
+    #: The components that faced inward and lie inside the others.
     cavities: list[Solid]
+    #: The number of holes that were filled.
     filled: int
+    #: The number of sheets that were thickened.
     thickened: int
 
 
-def closed(mesh: Mesh, thickness: float) -> Closed:
-    """The solids of a mesh, where a sheet gets this thickness."""
-    as_given = surface_of(Mesh(mesh.vertices, triangles_of(mesh)[0]))
-    surface = as_given.oriented()
-    turned = (surface.triangles != as_given.triangles).any(axis=1)
-    vertices, triangles, piece, rims = _manifold(surface)
-    order, rim_piece = np.argsort(piece, kind="stable"), piece[rims // 3]
-    own_rims = np.split(
-        rims[np.argsort(rim_piece)], np.cumsum(np.bincount(rim_piece, None, piece.max()))
-    )
-    solids, inward, filled, thickened = [], [], 0, 0
-    for members, rim in zip(np.split(order, np.cumsum(np.bincount(piece))[:-1]), own_rims):
-        own, used = compact(triangles[members])
-        points, sources = vertices[used], surface.polygon[members]
-        rim = 3 * np.searchsorted(members, rim // 3) + rim % 3
-        made = _filled(points, own, rim, thickness)
-        filled += len(made[0]) - len(points) if made else 0
-        thickened += made is None
-        points, faces, parent = made or _thickened(points, own, rim, thickness)
-        if (solid := solid_of(points, faces, sources[parent])) is not None and solid.volume() > 0:
-            solids.append(solid)
-            inward.append(len(rim) == 0 and turned[members].all())
-    outer = [solid for solid, flipped in zip(solids, inward) if not flipped]
-    around = united(outer) if outer and any(inward) else None
-    hollow = [around is not None and x and (s - around).is_empty() for s, x in zip(solids, inward)]
-    pieces, cavities = ([s for s, x in zip(solids, hollow) if x == kind] for kind in (False, True))
-    return Closed(pieces, cavities, filled, thickened)
-
-
-def _manifold(surface: Surface) -> tuple[Floats, Ints, Ints, Ints]:
-    """Vertices and triangles with one fan at each vertex; each triangle's piece; the open sides."""
-    corners, (a, b) = surface.triangles.ravel(), surface.mates.T
-    a, b = (side[corners[a] != corners[b]] for side in (a, b))  # a Möbius strip is cut open
-    fan = components(len(corners), np.r_[a, _next(a)], np.r_[_next(b), b])
-    vertex, is_open = np.empty(fan.max() + 1, np.int64), np.ones(len(corners), bool)
-    vertex[fan], is_open[a], is_open[b] = corners, False, False
-    piece = components(len(surface.triangles), a // 3, b // 3)
+def close_mesh(mesh: Mesh, thickness: float) -> ClosedModel:
+    """Make a solid of each connected component. Sheets get this thickness."""
+    original = surface_of(Mesh(mesh.vertices, triangles_of(mesh)[0]))
+    surface = original.oriented()
+    was_flipped = (surface.triangles != original.triangles).any(axis=1)
+    # Sides that still run the same way, as on a Möbius strip, are cut apart.
+    starts = surface.triangles.ravel()[surface.mates]
+    pairs = surface.mates[starts[:, 0] != starts[:, 1]]
+    vertex, triangles = split_vertex_fans(surface.triangles, pairs)
     vertices = surface.vertices[vertex] * surface.scale + surface.origin
-    return vertices, fan.reshape(-1, 3), piece, np.flatnonzero(is_open)
+    component = components(len(triangles), *(pairs // 3).T)
+    is_open = np.ones(triangles.size, bool)
+    is_open[pairs] = False
+    open_sides = np.flatnonzero(is_open)
+    # Group the triangles and the open sides by component.
+    groups = np.split(np.argsort(component, kind="stable"), np.cumsum(np.bincount(component))[:-1])
+    owner = component[open_sides // 3]
+    ends = np.cumsum(np.bincount(owner, None, component.max()))
+    solids, faced_inward, filled, thickened = [], [], 0, 0
+    for members, rim in zip(groups, np.split(open_sides[np.argsort(owner)], ends)):
+        local, used = compact(triangles[members])
+        rim = 3 * np.searchsorted(members, rim // 3) + rim % 3  # now sides of `local`
+        patched = _fill_holes(vertices[used], local, rim, thickness)
+        filled += len(patched[0]) - len(used) if patched else 0
+        thickened += patched is None
+        points, faces, parent = patched or _thicken(vertices[used], local, rim, thickness)
+        solid = to_solid(points, faces, surface.polygon[members][parent])
+        if solid is not None and solid.volume() > 0:
+            solids.append(solid)
+            faced_inward.append(len(rim) == 0 and was_flipped[members].all())
+    outer = [solid for solid, is_inward in zip(solids, faced_inward) if not is_inward]
+    material = union(outer) if outer and any(faced_inward) else None
+    model = ClosedModel([], [], filled, thickened)
+    for solid, is_inward in zip(solids, faced_inward):
+        is_cavity = material is not None and is_inward and (solid - material).is_empty()
+        (model.cavities if is_cavity else model.solids).append(solid)
+    return model
 
 
-def _next(sides: Ints) -> Ints:
-    return sides + 1 - 3 * (sides % 3 == 2)
-
-
-def _filled(
-    points: Floats, triangles: Ints, rim: Ints, thickness: float
-) -> tuple[Floats, Ints, Ints] | None:
-    """Points, outward triangles and their parents, with a fan in each hole; None for a sheet."""
+def _fill_holes(
+    points: Points, triangles: Indices, rim: Indices, thickness: float
+) -> _ClosedSurface | None:
+    """Put a fan in each hole, given the open sides `rim`. Returns None for a sheet."""
     area, parent = norm(area_vectors(points, triangles)).sum(), np.arange(len(triangles))
     if len(rim):
-        start, end = triangles.ravel()[rim], triangles.ravel()[_next(rim)]
+        start, end = triangles.ravel()[rim], triangles.ravel()[next_side(rim)]
         hole = compact(components(len(points), start, end)[start])[0]
         a, b = points[start], points[end]
         fans = np.stack([end, start, len(points) + hole], axis=1)
         points = np.vstack([points, mean_by(hole, (a + b) / 2, norm(b - a), hole.max() + 1)])
-        if norm(area_vectors(points, fans)).sum() > _MOST_OPEN * area:
+        if norm(area_vectors(points, fans)).sum() > _MAX_HOLE_AREA * area:
             return None
         triangles, parent = np.vstack([triangles, fans]), np.r_[parent, rim // 3]
     volume = dot(points[triangles[:, 0]] - points[0], area_vectors(points, triangles)).sum() / 3
-    if abs(volume) <= area * thickness * (_TOO_THIN if len(rim) else 1e-4):
+    if abs(volume) <= area * thickness * (_MIN_FILLED_THICKNESS if len(rim) else 1e-4):
         return None
     return points, triangles if volume > 0 else triangles[:, ::-1], parent
 
 
-def _thickened(
-    points: Floats, triangles: Ints, rim: Ints, thickness: float
-) -> tuple[Floats, Ints, Ints]:
-    """The same for a sheet: a copy on either side of it, and a wall along its rim."""
-    spanned = area_vectors(points, triangles)
-    normals = unit(sum_by(triangles.ravel(), np.repeat(spanned, 3, axis=0), len(points)))
-    if not len(rim):  # closed and flat: its two sides only have to part
+def _thicken(points: Points, triangles: Indices, rim: Indices, thickness: float) -> _ClosedSurface:
+    """Offset a sheet to both sides, and join the two copies by a wall along `rim`."""
+    corner_normals = np.repeat(area_vectors(points, triangles), 3, axis=0)
+    normals = unit(sum_by(triangles.ravel(), corner_normals, len(points)))
+    if not len(rim):  # closed but flat: its two sides only have to move apart
         return points + normals * thickness / 2, triangles, np.arange(len(triangles))
-    a, b, n = triangles.ravel()[rim], triangles.ravel()[_next(rim)], len(points)
+    a, b, n = triangles.ravel()[rim], triangles.ravel()[next_side(rim)], len(points)
     faces = [triangles, triangles[:, ::-1] + n, np.c_[b, a, a + n], np.c_[b, a + n, b + n]]
     parent = np.r_[np.tile(np.arange(len(triangles)), 2), rim // 3, rim // 3]
-    sides = [points + sign * thickness / 2 * normals for sign in (1, -1)]
-    return np.vstack(sides), np.vstack(faces), parent
+    copies = [points + sign * thickness / 2 * normals for sign in (1, -1)]
+    return np.vstack(copies), np.vstack(faces), parent

@@ -1,4 +1,11 @@
-"""Pins and sockets on the cuts between solids, in an order that lets the kit be put together."""
+"""Adds pins and sockets to the cuts between solids, so that the kit can still be assembled.
+
+The directions come from assembly by disassembly: bodies are removed one at a time, and all pins
+that hold a body when it is removed are parallel. Each pin's position and size are estimated from
+distances to the surrounding surface, and then verified by Boolean operations.
+
+Lengths are in the mesh's units, of which `mm` make one millimetre. `size` is the model's length.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,197 +13,222 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, label_pairs, norm, unique, unit
+from meshseg._arrays import Points, label_pairs, norm, unique, unit
 from meshseg._geometry.neighborhood import tree_of
-from meshseg._solids.bodies import Body, frame_of
-from meshseg._solids.booleans import Solid, numbered
+from meshseg._solids.bodies import Body, axis_frame
+from meshseg._solids.booleans import Solid, with_face_id
 
-#: Millimetres: the least radius of a pin, and the least wall round a socket.
-_THINNEST, _WALL = 0.7, 0.8
 
-#: A pin's radius is at most this share of the room on its cut, and of the model's size.
-_OF_ROOM, _OF_SIZE = 0.5, 0.06
+@dataclass(frozen=True)
+class PinDesign:
+    """The proportions of pins and sockets."""
 
-#: A pin's length in radii, from the best to the least that holds.
-_LENGTHS = (2.2, 1.4)
+    #: Smallest radius, in millimetres. A thinner pin would break.
+    min_radius: float = 0.7
+    #: Smallest thickness of the wall around a socket, in millimetres.
+    wall: float = 0.8
+    #: Largest radius, as a fraction of the distance from the pin's axis to the edge of the cut.
+    max_cut_fraction: float = 0.5
+    #: Largest radius, as a fraction of the model's size.
+    max_size_fraction: float = 0.06
+    #: Lengths to try, in radii: the preferred one, and the shortest that still holds.
+    aspect_ratios: tuple[float, ...] = (2.2, 1.4)
+    #: Distance from the axis to the flat side that stops the pin from turning, in radii.
+    flat_offset: float = 0.65
+    #: Smallest cosine between a cut's normal and the sliding direction that allows a pin.
+    min_cosine: float = 0.55
 
-#: The flat that keeps a pin from turning stands this share of its radius from the axis.
-_FLAT = 0.65
 
-#: The cosine between a cut's normal and the way that a part slides on, below which it gets no pin.
-_SQUARE = 0.55
+PIN = PinDesign()
 
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """Where solids a and b touch: the number on the cut's faces, and points and normals on a's."""
+    """The region of one cut on which the bodies with indices `a` and `b` touch."""
 
     a: int
     b: int
-    number: int
-    points: Floats
-    normals: Floats
+    #: The ID on the cut's faces.
+    face_id: int
+    #: (n, 3): samples of the region, on body `a`.
+    points: Points
+    #: (n, 3): their normals, which point out of body `a`.
+    normals: Points
     area: float
 
-    def away_from(self, solid: int) -> Floats:
-        """The mean normal, out of this one of the two."""
-        return self.normals.mean(axis=0) * (1 if solid == self.a else -1)
+    def normal_from(self, body: int) -> Points:
+        """Return the mean normal, pointing out of this one of the two bodies."""
+        return self.normals.mean(axis=0) * (1 if body == self.a else -1)
 
     @property
-    def flat(self) -> bool:
+    def is_flat(self) -> bool:
+        """Whether the normals nearly agree."""
         return bool(norm(self.normals.mean(axis=0)) > 0.98)
 
 
-def joints_of(bodies: list[Body], size: float) -> list[Joint]:
-    """The stretches of cut that two solids share."""
-    first, spacing, joints = len(bodies[0].known), size / 400, []
-    cuts = [set(unique(body.sources[body.sources >= first]).tolist()) for body in bodies]
-    for number in sorted(set().union(*cuts)):
-        holders = [solid for solid, own in enumerate(cuts) if number in own]
-        faces = [np.flatnonzero(bodies[solid].sources == number) for solid in holders]
-        total = sum(bodies[solid].areas[own].sum() for solid, own in zip(holders, faces))
-        step = max(min(spacing, np.sqrt(total / 400)), np.sqrt(total / 6000), 1e-9 * size)
-        strewn = [bodies[solid].strewn(own, step) for solid, own in zip(holders, faces)]
-        trees = [tree_of(points) for points, _ in strewn]
-        for i, j in zip(*np.triu_indices(len(holders), 1)):
-            (points, face), a = strewn[i], holders[i]
-            near = np.isfinite(trees[j].query(points, distance_upper_bound=1.5 * step)[0])
-            if near.sum() > 12:
-                normals = unit(bodies[a].spanned[face[near]])
-                area = bodies[a].areas[faces[i]].sum() * near.mean()
-                joints.append(Joint(a, holders[j], number, points[near], normals, area))
+def find_joints(bodies: list[Body], size: float) -> list[Joint]:
+    """Find the regions where two bodies touch, by comparing samples of each cut's two sides."""
+    first_id, joints = len(bodies[0].model_labels), []
+    cut_ids = [set(unique(body.face_ids[body.face_ids >= first_id]).tolist()) for body in bodies]
+    for face_id in sorted(set().union(*cut_ids)):
+        touching = [index for index, ids in enumerate(cut_ids) if face_id in ids]
+        faces = [np.flatnonzero(bodies[index].face_ids == face_id) for index in touching]
+        areas = [bodies[index].areas[own].sum() for index, own in zip(touching, faces)]
+        # This spacing gives a cut between about 400 and 6000 samples.
+        total = sum(areas)
+        spacing = max(min(size / 400, np.sqrt(total / 400)), np.sqrt(total / 6000), 1e-9 * size)
+        samples = [bodies[index].sample(own, spacing) for index, own in zip(touching, faces)]
+        trees = [tree_of(points) for points, _ in samples]
+        for i, j in zip(*np.triu_indices(len(touching), 1)):
+            (points, face), a, b = samples[i], touching[i], touching[j]
+            is_near = np.isfinite(trees[j].query(points, distance_upper_bound=1.5 * spacing)[0])
+            if is_near.sum() > 12:
+                normals, area = (
+                    unit(bodies[a].area_normals[face[is_near]]),
+                    areas[i] * is_near.mean(),
+                )
+                joints.append(Joint(a, b, face_id, points[is_near], normals, area))
     return joints
 
 
-def pinned(
+def add_pins(
     bodies: list[Body],
     joints: list[Joint],
     size: float,
-    millimeter: float,
+    mm: float,
     clearance: float,
-    numbers: Iterator[int],
+    ids: Iterator[int],
 ) -> list[dict[str, Any]]:
-    """Give the joints their pins, changing `bodies` in place; and say of each joint what it got."""
-    told: list[dict[str, Any]] = [{} for _ in joints]
-    for place, axis in _slides(joints):
-        joint = joints[place]
+    """Add a pin to each joint that allows one, replacing items of `bodies`. `ids` are face IDs.
+
+    Returns JSON values for each joint: its pin's body, axis and size in millimetres, or the reason
+    why it has none.
+    """
+    outcomes: list[dict[str, Any]] = [{} for _ in joints]
+    for index, axis in _sliding_directions(joints):
         if axis is None:
-            told[place] = {"no_pin": "with one, the parts could not be put together"}
+            outcomes[index] = {"no_pin": "with one, the parts could not be put together"}
             continue
-        for pin in _candidates(bodies, joint, axis, size, millimeter, clearance)[:6]:
-            if pin.fits(bodies, clearance, _WALL * millimeter):
-                pin.add(bodies, clearance, next(numbers))
-                sizes = {"diameter": 2 * pin.radius / millimeter, "length": pin.length / millimeter}
-                told[place] = {"pin": pin.owner, "axis": pin.axis.tolist()} | sizes
+        for pin in _propose_pins(bodies, joints[index], axis, size, mm, clearance)[:6]:
+            if pin.fits(bodies, clearance, PIN.wall * mm):
+                pin.add_to(bodies, clearance, next(ids))
+                sizes = {"diameter": 2 * pin.radius / mm, "length": pin.length / mm}
+                outcomes[index] = {"pin": pin.male, "axis": pin.axis.tolist()} | sizes
                 break
         else:
-            told[place] = {"no_pin": "the cut is too small for one"}
-    return told
+            outcomes[index] = {"no_pin": "the cut is too small for one"}
+    return outcomes
 
 
-def _slides(joints: list[Joint]) -> Iterator[tuple[int, Floats | None]]:
-    """Each joint, with the way from its a to its b that the one slides onto the other.
-
-    Solids are taken off one at a time, and all that still hold one share a direction.
-    """
-    left = set(range(len(joints)))
-    while left:
-        options = []
-        for solid in unique([(joints[i].a, joints[i].b) for i in left]).tolist():
-            own = sorted(i for i in left if solid in (joints[i].a, joints[i].b))
-            normals = np.array([joints[i].away_from(solid) for i in own])
-            way = unit(normals.sum(axis=0))
-            for round_number in range(2, 30 if len(own) > 1 else 2):  # toward the best worst cosine
-                way = unit(way + normals[(normals @ way).argmin()] / round_number)
-            neighbors = len(label_pairs(*np.array([(joints[i].a, joints[i].b) for i in own]).T))
-            options.append(((normals @ way).min() + (neighbors == 1), solid, own, way))
-        _, solid, own, way = max(options, key=lambda option: option[0])
+def _sliding_directions(joints: list[Joint]) -> Iterator[tuple[int, Points | None]]:
+    """Yield each joint's index and its pin's axis from `a` to `b`; None if that is too oblique."""
+    remaining = set(range(len(joints)))
+    while remaining:
+        candidates = []
+        for body in unique([(joints[i].a, joints[i].b) for i in remaining]).tolist():
+            own = sorted(i for i in remaining if body in (joints[i].a, joints[i].b))
+            normals = np.array([joints[i].normal_from(body) for i in own])
+            axis = unit(normals.sum(axis=0))
+            for step in range(2, 30 if len(own) > 1 else 2):  # maximise the smallest cosine
+                axis = unit(axis + normals[(normals @ axis).argmin()] / step)
+            # A body that has only one neighbour is removed first.
+            degree = len(label_pairs(*np.array([(joints[i].a, joints[i].b) for i in own]).T))
+            candidates.append(((normals @ axis).min() + (degree == 1), body, own, axis))
+        _, body, own, axis = max(candidates, key=lambda candidate: candidate[0])
         for i in own:
-            square = joints[i].away_from(solid) @ way > _SQUARE
-            yield i, way * (1 if solid == joints[i].a else -1) if square else None
-        left -= set(own)
+            is_aligned = joints[i].normal_from(body) @ axis > PIN.min_cosine
+            yield i, axis * (1 if body == joints[i].a else -1) if is_aligned else None
+        remaining -= set(own)
 
 
 @dataclass(frozen=True, eq=False)
 class _Pin:
-    """It stands on `owner` at `foot`, reaches `length` into `other`, and begins `root` before."""
+    """A cylinder with one flat side."""
 
-    owner: int
-    other: int
-    foot: Floats
-    axis: Floats
+    #: The index of the body that carries the pin.
+    male: int
+    #: The index of the body that gets the socket.
+    female: int
+    #: (3,): where the axis crosses the cut.
+    base: Points
+    #: (3,): the direction into the socket.
+    axis: Points
     radius: float
+    #: The distance from the base to the tip.
     length: float
+    #: How far the pin extends behind the base, so that it stays attached on an uneven cut.
     root: float
 
-    def shape(self, grown: float, start: float, chamfer: float = 0.0) -> Solid:
-        """A round prism with one flat side, `grown` larger all round."""
+    def solid(self, offset: float, start: float, chamfer: float = 0.0) -> Solid:
+        """Build the pin from the height `start` to its tip, enlarged all round by `offset`."""
         from manifold3d import Manifold
 
-        angles = np.linspace(np.arccos(_FLAT), 2 * np.pi - np.arccos(_FLAT), 19)
+        angles = np.linspace(np.arccos(PIN.flat_offset), 2 * np.pi - np.arccos(PIN.flat_offset), 19)
         rings = []
-        for height, more in ((start, 0), (self.length - chamfer, 0), (self.length, -chamfer)):
-            ring = (self.radius + 1.02 * grown + more) * np.c_[np.cos(angles), np.sin(angles)]
-            ring[[0, -1], 0] = _FLAT * self.radius + grown + more
-            rings.append(np.c_[ring, np.full(len(ring), height + grown * (height > 0))])
-        return Manifold.hull_points(np.vstack(rings)).transform(frame_of(self.axis, self.foot))
+        for height, taper in ((start, 0), (self.length - chamfer, 0), (self.length, -chamfer)):
+            ring = (self.radius + 1.02 * offset + taper) * np.c_[np.cos(angles), np.sin(angles)]
+            ring[[0, -1], 0] = PIN.flat_offset * self.radius + offset + taper
+            rings.append(np.c_[ring, np.full(len(ring), height + offset * (height > 0))])
+        return Manifold.hull_points(np.vstack(rings)).transform(axis_frame(self.axis, self.base))
 
     def fits(self, bodies: list[Body], clearance: float, wall: float) -> bool:
-        """Whether the pin's root and the socket's wall lie in the two solids."""
-        owner, other = bodies[self.owner].solid, bodies[self.other].solid
-        walled = self.shape(clearance + 0.9 * wall, self.root)
-        if (walled - other).volume() > 2e-3 * walled.volume():
+        """Whether the socket's wall lies in the female body, and the whole pin in the two."""
+        male, female = bodies[self.male].solid, bodies[self.female].solid
+        walled_socket = self.solid(clearance + 0.9 * wall, self.root)
+        if (walled_socket - female).volume() > 2e-3 * walled_socket.volume():
             return False
-        pin = self.shape(0, -self.root)
-        return bool((pin - other - owner).volume() < 5e-3 * pin.volume())
+        pin = self.solid(0, -self.root)
+        return bool((pin - female - male).volume() < 5e-3 * pin.volume())
 
-    def add(self, bodies: list[Body], clearance: float, number: int) -> None:
-        owner, other = bodies[self.owner], bodies[self.other]
-        pin = numbered(self.shape(0, -self.root, 0.25 * self.radius), number)
-        socket = numbered(self.shape(clearance + 1e-4 * self.radius, -1.5 * self.root), number)
-        bodies[self.owner] = Body(owner.solid + pin, owner.known)
-        hollowed = max((other.solid - socket).decompose(), key=lambda each: each.volume())
-        bodies[self.other] = Body(hollowed, other.known)
+    def add_to(self, bodies: list[Body], clearance: float, face_id: int) -> None:
+        """Replace the two bodies by ones that have the pin and the socket."""
+        male, female = bodies[self.male], bodies[self.female]
+        pin = with_face_id(self.solid(0, -self.root, 0.25 * self.radius), face_id)
+        socket = with_face_id(self.solid(clearance + 1e-4 * self.radius, -1.5 * self.root), face_id)
+        bodies[self.male] = Body(male.solid + pin, male.model_labels)
+        drilled = max((female.solid - socket).decompose(), key=lambda solid: solid.volume())
+        bodies[self.female] = Body(drilled, female.model_labels)
 
 
-def _candidates(
-    bodies: list[Body], joint: Joint, axis: Floats, size: float, millimeter: float, clearance: float
+def _propose_pins(
+    bodies: list[Body], joint: Joint, axis: Points, size: float, mm: float, clearance: float
 ) -> list[_Pin]:
-    """Pins that seem to have room, the best first. A socket is better in the smaller solid, which
-    can then be printed standing on its cut.
-    """
-    room = {}
-    for solid in (joint.a, joint.b):
-        body, reach = bodies[solid], np.ptp(joint.points, axis=0).max() + 4 * _OF_SIZE * size
-        near = norm(body.vertices - joint.points.mean(axis=0))[body.triangles].min(axis=1) < reach
-        faces = np.flatnonzero(
-            (near | (body.areas > joint.area / 50)) & (body.sources != joint.number)
-        )
-        room[solid] = tree_of(body.strewn(faces, np.sqrt(joint.area) / 14, 30_000)[0])
-    feet = joint.points[:: len(joint.points) // 300 + 1]
-    on_cut = np.minimum(*(tree.query(feet)[0] for tree in room.values()))
-    best: Ints = np.argsort(-on_cut)[: max(len(feet) // 8, 1)]
-    feet, on_cut = feet[best], on_cut[best]
-    around, found = clearance + _WALL * millimeter, []
-    widest = np.minimum(_OF_ROOM * on_cut, _OF_SIZE * size).clip(_THINNEST * millimeter)
-    for owner, other, way in ((joint.a, joint.b, axis), (joint.b, joint.a, -axis)):
-        bonus = 1.25 if bodies[other].solid.volume() < bodies[owner].solid.volume() else 1
-        for lengths in _LENGTHS:
-            radii = np.minimum(widest, on_cut - 0.3 * around)
-            for depth in (0.5, 1.0, 1.0):
-                tips = feet + (depth * lengths * radii.clip(_THINNEST * millimeter))[:, None] * way
-                radii = np.minimum(radii, room[other].query(tips)[0] - 1.1 * around)
-            at = int((radii + 0.1 * on_cut).argmax())
-            for radius in (radii[at], 0.7 * radii[at]):
-                if radius >= _THINNEST * millimeter * 0.999:
-                    arms = joint.points - feet[at]
-                    heights = arms @ way
-                    under = norm(arms - heights[:, None] * way) < radius + around
-                    root = (
-                        np.abs(heights[under & (np.abs(heights) < 2 * radius)]).max() + radius / 4
-                    )
-                    pin = _Pin(
-                        owner, other, feet[at], way, radius, max(lengths * radius, 2 * root), root
-                    )
-                    found.append((bonus * radius * lengths**0.5, pin))
-    return [pin for _, pin in sorted(found, key=lambda each: -each[0])]
+    """Return pins that appear to fit on the joint, the best first."""
+    surfaces = {}  # for both bodies, a k-d tree of the nearby surface apart from the cut
+    reach = np.ptp(joint.points, axis=0).max() + 4 * PIN.max_size_fraction * size
+    for index in (joint.a, joint.b):
+        body = bodies[index]
+        distance = norm(body.vertices - joint.points.mean(axis=0))[body.triangles].min(axis=1)
+        is_relevant = (distance < reach) | (body.areas > joint.area / 50)
+        faces = np.flatnonzero(is_relevant & (body.face_ids != joint.face_id))
+        surfaces[index] = tree_of(body.sample(faces, np.sqrt(joint.area) / 14, 30_000)[0])
+    # Keep the eighth of the positions that are farthest from the edge of the cut.
+    bases = joint.points[:: len(joint.points) // 300 + 1]
+    edge_distance = np.minimum(*(tree.query(bases)[0] for tree in surfaces.values()))
+    farthest = np.argsort(-edge_distance)[: max(len(bases) // 8, 1)]
+    bases, edge_distance = bases[farthest], edge_distance[farthest]
+    margin, min_radius, scored = clearance + PIN.wall * mm, PIN.min_radius * mm, []
+    max_radii = np.minimum(PIN.max_cut_fraction * edge_distance, PIN.max_size_fraction * size)
+    for male, female, direction in ((joint.a, joint.b, axis), (joint.b, joint.a, -axis)):
+        # A socket is better in the smaller body, which can then be printed standing on its cut.
+        bonus = 1.25 if bodies[female].solid.volume() < bodies[male].solid.volume() else 1
+        for aspect in PIN.aspect_ratios:
+            radii = np.minimum(max_radii.clip(min_radius), edge_distance - 0.3 * margin)
+            for depth in (0.5, 1.0, 1.0):  # shrink to fit at the middle, the tip and the new tip
+                probes = bases + (depth * aspect * radii.clip(min_radius))[:, None] * direction
+                radii = np.minimum(radii, surfaces[female].query(probes)[0] - 1.1 * margin)
+            best = int((radii + 0.1 * edge_distance).argmax())
+            for radius in (radii[best], 0.7 * radii[best]):
+                if radius >= min_radius * 0.999:
+                    root = _root_depth(joint.points - bases[best], direction, radius, margin)
+                    length = max(aspect * radius, 2 * root)
+                    pin = _Pin(male, female, bases[best], direction, radius, length, root)
+                    scored.append((bonus * radius * aspect**0.5, pin))
+    return [pin for _, pin in sorted(scored, key=lambda item: -item[0])]
+
+
+def _root_depth(offsets: Points, axis: Points, radius: float, margin: float) -> float:
+    """How far a pin must extend behind its base, given the cut's samples relative to that base."""
+    heights = offsets @ axis
+    is_under_pin = norm(offsets - heights[:, None] * axis) < radius + margin
+    return np.abs(heights[is_under_pin & (np.abs(heights) < 2 * radius)]).max() + radius / 4

@@ -1,68 +1,74 @@
-"""What the options for printing make of a result before it is written."""
+"""Applies the options for 3D printing to a result before it is written."""
 
+from dataclasses import replace
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from meshseg._arrays import norm, unit
-from meshseg._geometry.upright import FRAMES, mesh_up
+from meshseg._geometry.sampling import sample_randomly
+from meshseg._geometry.upright import FRAMES, guess_mesh_up
 from meshseg._options import SaveOptions, check_positive
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Mesh
 from meshseg._shapes.triangulate import area_vectors, triangles_of
 from meshseg._solids.filaments import filaments_of
 from meshseg._solids.kit import kit_of
-from meshseg._solids.sizing import mesh_in, resized
+from meshseg._solids.sizing import place_on_bed, require_mesh
 
-#: Places on a mesh from which its up axis is guessed.
-_SAMPLE = 20_000
-
-#: What was last made of each result, so that several outputs and the report share one kit.
-_made: WeakKeyDictionary[Segmentation, tuple[Any, Segmentation]] = WeakKeyDictionary()
+#: Number of surface samples from which the up axis is guessed.
+_SAMPLE_COUNT = 20_000
 
 
 def sized(result: Segmentation, size: float) -> Segmentation:
-    """The result in millimetres, with z up, standing on z = 0, and with this longest side."""
+    """Return the result with z up, standing on z = 0, with a longest side of `size` millimetres."""
     check_positive("size", size)
-    right, up, front = np.array(FRAMES[_up(mesh_in(result))], float)
-    return resized(result, float(size), np.stack([right, -front, up]) + 0.0)
+    right, up, front = np.array(FRAMES[_up_axis(require_mesh(result))], float)
+    return place_on_bed(result, float(size), np.stack([right, -front, up]) + 0.0)  # no -0.0
 
 
 def for_printing(result: Segmentation, options: SaveOptions) -> Segmentation:
-    """The result at its size, and as solids, as far as the options ask for those."""
-    wanted = options.size, options.solids, options.pins, options.clearance
-    if not any(wanted):
-        return result
-    if result not in _made or _made[result][0] != wanted:
-        made = sized(result, options.size) if options.size else result
-        _made[result] = wanted, kit_of(made, options) if options.solids else made
-    return _made[result][1]
+    """Scale the result and turn it into solids, as far as the options ask for that."""
+    result = sized(result, options.size) if options.size else result
+    return kit_of(result, options) if options.solids else result
 
 
-def print_report(result: Segmentation, options: SaveOptions) -> dict[str, Any]:
-    """What the options made, as JSON values; empty if they ask for nothing."""
-    made = for_printing(result, options)
-    if made is result and not options.filaments:
-        return {}
-    mesh = mesh_in(made)
-    extent = [np.ptp(axis[mesh.corners]) for axis in mesh.vertices.T]
-    told: dict[str, Any] = {"names": made.names}
-    told["millimeters"] = (np.array(extent) * mesh.metadata.get("millimeters", 1)).tolist()
-    if options.filaments:
-        told["filaments"] = filaments_of(made, options.filaments).tolist()
-    return told | (made.details["kit"] if options.solids else {})
+class PrintVersions:
+    """The printable versions of one result. Outputs that share this object share their solids."""
+
+    def __init__(self, result: Segmentation) -> None:
+        self._result = result
+        self._versions: dict[tuple[Any, ...], Segmentation] = {}
+
+    def prepare(self, options: SaveOptions) -> tuple[Segmentation, SaveOptions]:
+        """Return the result with the geometric options applied, and the options that remain."""
+        key = options.size, options.solids, options.pins, options.clearance
+        if key not in self._versions:
+            self._versions[key] = for_printing(self._result, options)
+        remaining = replace(options, size=None, solids=False, pins=False, clearance=None)
+        return self._versions[key], remaining
+
+    def describe(self, options: SaveOptions) -> dict[str, Any]:
+        """Return the `print` entry of the JSON report; empty if the options ask for nothing."""
+        if not (options.size or options.solids or options.filaments):
+            return {}
+        printable = self.prepare(options)[0]
+        mesh = require_mesh(printable)
+        extent = np.array([np.ptp(axis[mesh.corners]) for axis in mesh.vertices.T])
+        entry: dict[str, Any] = {"names": printable.names}
+        entry["millimeters"] = (extent * mesh.metadata.get("millimeters", 1)).tolist()
+        if options.filaments:
+            entry["filaments"] = filaments_of(printable, options.filaments).tolist()
+        return entry | (printable.details["kit"] if options.solids else {})
 
 
-def _up(mesh: Mesh) -> str:
-    """The format's own up axis, or else the guess that pictures make."""
-    if (said := mesh.metadata.get("up", mesh.metadata.get("printed_up"))) in FRAMES:
-        return str(said)
+def _up_axis(mesh: Mesh) -> str:
+    """The file format's up axis, or else the same guess as for pictures."""
+    if (declared := mesh.metadata.get("up", mesh.metadata.get("printed_up"))) in FRAMES:
+        return str(declared)
     triangles, rng = triangles_of(mesh)[0], np.random.default_rng(0)
-    spanned = area_vectors(mesh.vertices, triangles)
-    if not (areas := norm(spanned)).sum() > 0:
+    area_normals = area_vectors(mesh.vertices, triangles)
+    if not (areas := norm(area_normals)).sum() > 0:
         return "z"
-    picked = rng.choice(len(areas), _SAMPLE, p=areas / areas.sum())
-    corners = mesh.vertices[triangles[picked]]
-    places = np.einsum("ij,ijk->ik", rng.dirichlet(np.ones(3), _SAMPLE), corners)
-    return mesh_up(places, unit(spanned[picked]))
+    points, faces = sample_randomly(mesh.vertices, triangles, areas, _SAMPLE_COUNT, rng)
+    return guess_mesh_up(points, unit(area_normals[faces]))

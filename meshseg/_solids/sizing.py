@@ -1,4 +1,4 @@
-"""A result in millimetres, standing on the bed."""
+"""Scales a result to millimetres and stands it on the print bed."""
 
 from dataclasses import replace
 from typing import Any
@@ -12,54 +12,55 @@ from meshseg._segmentation.table import column_of
 from meshseg._shapes import Mesh
 from meshseg._shapes.attributes import transformed
 
-#: What a file says of its place and its unit, which no longer holds once the mesh is moved.
-_OF_THE_FILE = ("unit", "printed_up")
-
-#: The facts of a segment that are lengths.
-_LENGTHS = ("radius", "major_radius", "minor_radius", "length", "error", "max_error")
+#: The facts of a segment that are lengths, and so scale with the mesh.
+_LENGTH_FACTS = ("radius", "major_radius", "minor_radius", "length", "error", "max_error")
 
 
-def mesh_in(result: Segmentation) -> Mesh:
-    """The result's shape, which must be a mesh."""
+def require_mesh(result: Segmentation) -> Mesh:
+    """Return the result's shape, or raise `UsageError` if it is not a mesh."""
     if not isinstance(result.shape, Mesh):
         raise UsageError(f"only a mesh can be printed, and this is a {result.shape.kind}")
     return result.shape
 
 
-def resized(result: Segmentation, longest: float, rotation: Floats) -> Segmentation:
-    """The same segments, turned, with this longest side, on z = 0 and with x and y positive."""
-    mesh = mesh_in(result)
-    used = np.zeros(len(mesh.vertices), bool)
-    used[mesh.corners] = True
-    points = mesh.vertices[used] @ rotation.T
+def place_on_bed(result: Segmentation, longest: float, rotation: Floats) -> Segmentation:
+    """Rotate a result, scale it to this longest side, and move its lowest corner to the origin.
+
+    Marks, fitted surfaces and the plane of symmetry move with the mesh.
+    """
+    mesh = require_mesh(result)
+    is_used = np.zeros(len(mesh.vertices), bool)
+    is_used[mesh.corners] = True
+    points = mesh.vertices[is_used] @ rotation.T
     low, extent = points.min(axis=0), np.ptp(points, axis=0).max()
     if not extent > 0:
-        raise MeshsegError("the mesh has no size: all its vertices are in one place")
-    scale, turn = longest / extent, np.eye(4)
-    turn[:3, :3] = rotation
-    turned = transformed(mesh, turn)
-    metadata = {key: value for key, value in mesh.metadata.items() if key not in _OF_THE_FILE}
-    metadata |= {"millimeters": 1.0, "up": "z", "whole": {}}
-    shape = replace(turned, vertices=(turned.vertices - low) * scale, metadata=metadata)
+        raise MeshsegError("the mesh has no size: all its vertices are at one point")
+    scale, matrix = longest / extent, np.eye(4)
+    matrix[:3, :3] = rotation
+    rotated = transformed(mesh, matrix)
+    metadata = mesh.metadata | {"millimeters": 1.0, "up": "z", "whole": {}}
+    metadata.pop("unit", None)  # the file's unit and orientation no longer apply
+    metadata.pop("printed_up", None)
+    shape = replace(rotated, vertices=(rotated.vertices - low) * scale, metadata=metadata)
 
-    def placed(point: Any) -> Any:
+    def move_point(point: Any) -> Any:
         return ((rotation @ point - low) * scale).tolist()
 
-    def moved(facts: dict[str, Any]) -> dict[str, Any]:
-        """Points, directions and lengths, which are known by their names."""
-        changes = {
-            **dict.fromkeys(("point", "center", "apex"), placed),
+    def move_facts(facts: dict[str, Any]) -> dict[str, Any]:
+        """Transform the points, directions and lengths, which are recognised by their keys."""
+        rules = {
+            **dict.fromkeys(("point", "center", "apex"), move_point),
             **dict.fromkeys(("normal", "axis"), lambda x: (rotation @ x).tolist()),
-            **dict.fromkeys(("parameters", "symmetry"), moved),
-            **dict.fromkeys(_LENGTHS, lambda x: float(x * scale)),
+            **dict.fromkeys(("parameters", "symmetry"), move_facts),
+            **dict.fromkeys(_LENGTH_FACTS, lambda x: float(x * scale)),
             "volume": lambda x: float(x * scale**3),
         }
-        return {k: changes[k](x) if k in changes and x else x for k, x in facts.items()}
+        return {key: rules[key](x) if key in rules and x else x for key, x in facts.items()}
 
     table = replace(result.table, colors=result.colors)
     if result.facts is not None:
-        table = replace(table, facts=column_of(list(map(moved, result.facts))))
+        table = replace(table, facts=column_of([*map(move_facts, result.facts)]))
     if table.marks is not None:
-        table = replace(table, marks=column_of([x and list(map(placed, x)) for x in table.marks]))
-    work, details = Workspace(shape, result.options), moved(result.details)
+        table = replace(table, marks=column_of([x and [*map(move_point, x)] for x in table.marks]))
+    work, details = Workspace(shape, result.options), move_facts(result.details)
     return replace(result, work=work, table=table, details=details, history=())

@@ -1,119 +1,129 @@
-"""Divides a solid among the segments of its surface, the smallest first."""
+"""Divides a solid's volume among the segments of its surface.
+
+Segments are cut off one at a time, the smallest first. Flat cuts are tried first, since a part can
+be printed standing on one. Whatever they leave attached is separated by a curved cut.
+
+Throughout, `totals` (k,) is each segment's area on the whole model, `size` is the model's length,
+and `new_ids` supplies an unused face ID for each cut.
+"""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats, Labels
 from meshseg._progress import report
 from meshseg._solids.bodies import Body
-from meshseg._solids.booleans import Solid, united
-from meshseg._solids.curved_cuts import cutter_for
-from meshseg._solids.flat_cuts import flat_cuts, parts_it
+from meshseg._solids.booleans import Solid, union
+from meshseg._solids.curved_cuts import build_cutter
+from meshseg._solids.flat_cuts import find_flat_cuts
 
-#: Under this share of a segment's area is a crumb of it, which is not worth a cut or a piece.
-_CRUMB = 0.04
+#: A region under this fraction of its segment's area is not worth a cut or a solid of its own.
+_MIN_AREA_FRACTION = 0.04
 
 
-def split(
-    whole: Solid, labels: Ints, k: int, size: float, numbers: Iterator[int]
+def split_solid(
+    whole: Solid, labels: Labels, k: int, size: float, new_ids: Iterator[int]
 ) -> list[list[Solid]]:
-    """The solids of each segment. `labels` has one for each of the model's triangles."""
-    bodies, found = _pieces(whole, labels), [list[Solid]() for _ in range(k)]
-    totals = sum((body.shares(k) for body in bodies), np.full(k, 1e-300))
+    """Return the solids of each segment. `labels` has one entry per triangle of the model."""
+    bodies, solids = _decompose(whole, labels), [list[Solid]() for _ in range(k)]
+    totals = sum((body.segment_areas(k) for body in bodies), np.full(k, 1e-300))
     for done, label in enumerate(np.argsort(totals, kind="stable").tolist()):
         report("Cutting solids", done / k)
-        rest = []
+        remaining = []
         for body in bodies:
-            own, others = _taken(body, label, totals, size, numbers)
-            found[label] += [each.solid for each in own]
-            rest += others
-        bodies = rest
-    for body in bodies:  # all that marked its surface has been taken from it
-        shares = Body(body.solid, labels).shares(k)
-        found[int(shares.argmax() if shares.any() else totals.argmax())].append(body.solid)
-    return found
+            own, others = _cut_off_segment(body, label, totals, size, new_ids)
+            solids[label] += [part.solid for part in own]
+            remaining += others
+        bodies = remaining
+    for body in bodies:  # a leftover goes to the segment that originally covered most of it
+        areas = Body(body.solid, labels).segment_areas(k)
+        solids[int(areas.argmax() if areas.any() else totals.argmax())].append(body.solid)
+    return solids
 
 
-def _pieces(solid: Solid, known: Ints) -> list[Body]:
-    """The connected pieces. Pockets of air are filled, and what has no volume is dropped."""
-    pieces = solid.decompose()
-    least = 1e-9 * max((each.volume() for each in pieces), default=0)
-    return [Body(each, known) for each in pieces if each.volume() > least]
+def _decompose(solid: Solid, model_labels: Labels) -> list[Body]:
+    """The connected components. Voids are filled, and components with no volume are dropped."""
+    parts = solid.decompose()
+    min_volume = 1e-9 * max((part.volume() for part in parts), default=0)
+    return [Body(part, model_labels) for part in parts if part.volume() > min_volume]
 
 
-def _side(body: Body, label: int, totals: Floats) -> int:
-    """1 if the body is the segment's, -1 if it is not, and 0 if it must be cut."""
-    shares = body.shares(len(totals))
-    matters = shares > _CRUMB * np.minimum(totals, shares.sum())
-    if matters[label] and matters.sum() > 1 and shares.max() > _CRUMB * totals[label]:
-        return 0
-    return 1 if shares[label] > 0 and shares.argmax() == label else -1
+def _needs_cut(body: Body, label: int, totals: Floats) -> bool:
+    """Whether both this segment and another cover a significant area of the body."""
+    areas = body.segment_areas(len(totals))
+    is_significant = areas > _MIN_AREA_FRACTION * np.minimum(totals, areas.sum())
+    is_large = areas.max() > _MIN_AREA_FRACTION * totals[label]
+    return bool(is_significant[label] and is_significant.sum() > 1 and is_large)
 
 
-def _taken(
-    body: Body, label: int, totals: Floats, size: float, numbers: Iterator[int]
+def _cut_off_segment(
+    body: Body, label: int, totals: Floats, size: float, new_ids: Iterator[int]
 ) -> tuple[list[Body], list[Body]]:
-    """The segment's pieces of the body, and the other pieces, on which it has no area left."""
-    pieces = [body]
-    if _side(body, label, totals) == 0:
-        pieces = _cut_flat(body, label, totals, size, numbers)
-    own, others = [], []
-    for piece in pieces:
-        if (side := _side(piece, label, totals)) == 0:
-            inner, outer = _cut_curved(piece, label, totals, next(numbers))
+    """Return the segment's parts of the body, and the other parts with its label erased."""
+    parts, own, others = [body], [], []
+    if _needs_cut(body, label, totals):
+        parts = _apply_flat_cuts(body, label, totals, size, new_ids)
+    for part in parts:
+        if _needs_cut(part, label, totals):
+            inner, outer = _apply_curved_cut(part, label, totals, next(new_ids))
         else:
-            inner, outer = ([piece], []) if side > 0 else ([], [piece])
+            areas = part.segment_areas(len(totals))
+            is_own = areas[label] > 0 and areas.argmax() == label
+            inner, outer = ([part], []) if is_own else ([], [part])
         own += inner
-        for each in outer:
-            spoilt = each.shares(len(totals))[label] > 0
-            known = np.where(each.known == label, -1, each.known) if spoilt else each.known
-            others.append(Body(each.solid, known) if spoilt else each)
+        for rest in outer:
+            if rest.segment_areas(len(totals))[label] > 0:
+                rest = Body(rest.solid, np.where(rest.model_labels == label, -1, rest.model_labels))
+            others.append(rest)
     return own, others
 
 
-def _cut_flat(
-    body: Body, label: int, totals: Floats, size: float, numbers: Iterator[int]
+def _apply_flat_cuts(
+    body: Body, label: int, totals: Floats, size: float, new_ids: Iterator[int]
 ) -> list[Body]:
-    """The pieces that flat cuts leave. A cut that parts nothing is not made."""
-    cuts = flat_cuts(body, label, size, numbers)
+    """Make the flat cuts that separate something, unless they would erase a whole segment."""
+    cuts = find_flat_cuts(body, label, size, new_ids)
     while cuts:
-        known = body.known.copy()
-        known[np.hstack([cut.strays for cut in cuts])] = -1
-        pieces = _pieces(body.solid - united([cut.slab for cut in cuts]), known)
-        if len(useful := [cut for cut in cuts if parts_it(cut, pieces)]) == len(cuts):
-            present = body.shares(len(totals)) > _CRUMB * totals
-            left = sum(piece.shares(len(totals)) for piece in pieces)
-            return pieces if np.all(left > 0, where=present) else [body]
+        model_labels = body.model_labels.copy()
+        model_labels[np.hstack([cut.misplaced for cut in cuts])] = -1
+        parts = _decompose(body.solid - union([cut.slab for cut in cuts]), model_labels)
+        if len(useful := [cut for cut in cuts if cut.separates(parts)]) == len(cuts):
+            was_present = body.segment_areas(len(totals)) > _MIN_AREA_FRACTION * totals
+            areas = sum(part.segment_areas(len(totals)) for part in parts)
+            return parts if np.all(areas > 0, where=was_present) else [body]
         cuts = useful
     return [body]
 
 
-def _cut_curved(
-    body: Body, label: int, totals: Floats, number: int
+def _apply_curved_cut(
+    body: Body, label: int, totals: Floats, face_id: int
 ) -> tuple[list[Body], list[Body]]:
-    """The segment's pieces and the others. A crumb that the cutter grazed off goes back."""
-    k, wanted = len(totals), body.shares(len(totals))[label]
-    for fineness in (1, 6):
-        cutter = cutter_for(body, label, number, fineness)
-        halves = (
-            [] if cutter is None else [_pieces(x, body.known) for x in body.solid.split(cutter)]
-        )
-        if halves and sum(each.shares(k)[label] for each in halves[0]) > 0.6 * wanted:
+    """Return the segment's parts and the others. Fragments that the cutter grazed off go back."""
+    k, area = len(totals), body.segment_areas(len(totals))[label]
+    for refinement in (1, 6):  # use a finer grid if the coarse one misses much of the segment
+        cutter = build_cutter(body, label, face_id, refinement)
+        halves = () if cutter is None else body.solid.split(cutter)
+        inner, outer = [_decompose(half, body.model_labels) for half in halves] or ([], [])
+        if sum(part.segment_areas(k)[label] for part in inner) > 0.6 * area:
             break
-    if not halves or not halves[0]:
+    if not inner:
         return [], [body]
-    inner, outer = halves
-    most = max(inner, key=lambda each: each.shares(k)[label])
-    mine = [x is most or 2 * (s := x.shares(k))[label] > s.sum() + _CRUMB * wanted for x in inner]
-    later = np.arange(k) != label
-    theirs = [(each.shares(k) > _CRUMB * totals)[later].any() for each in outer]
-    if outer and not any(theirs):
-        theirs[int(np.argmax([each.solid.volume() for each in outer]))] = True
-    own = [x for x, kept in zip(inner, mine) if kept] + [x for x, t in zip(outer, theirs) if not t]
-    rest = [x for x, t in zip(outer, theirs) if t] + [x for x, kept in zip(inner, mine) if not kept]
-    if not all(theirs):
-        own = _pieces(united([each.solid for each in own]), body.known)
-    if not all(mine):
-        rest = _pieces(united([each.solid for each in rest]), body.known)
+    # An inner part stays if it is the main one, or if it is mostly covered by the segment.
+    areas = [part.segment_areas(k) for part in inner]
+    inner_stays = np.array([2 * x[label] > x.sum() + _MIN_AREA_FRACTION * area for x in areas])
+    inner_stays[np.argmax([x[label] for x in areas])] = True
+    # An outer part stays if it holds a significant area of another segment, or else the largest.
+    is_other = np.arange(k) != label
+    significant = [part.segment_areas(k) > _MIN_AREA_FRACTION * totals for part in outer]
+    outer_stays = np.array([row[is_other].any() for row in significant], bool)
+    if outer and not outer_stays.any():
+        outer_stays[np.argmax([part.solid.volume() for part in outer])] = True
+    own = [*compress(inner, inner_stays), *compress(outer, ~outer_stays)]
+    rest = [*compress(outer, outer_stays), *compress(inner, ~inner_stays)]
+    if not outer_stays.all():
+        own = _decompose(union([part.solid for part in own]), body.model_labels)
+    if not inner_stays.all():
+        rest = _decompose(union([part.solid for part in rest]), body.model_labels)
     return own, rest
