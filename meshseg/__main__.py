@@ -1,4 +1,4 @@
-"""`python -m meshseg`"""
+"""Makes `python -m meshseg` run the `meshseg` command."""
 
 import sys
 

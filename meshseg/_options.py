@@ -1,6 +1,10 @@
-"""The settings of one segmentation and of saving it. Each stands here once, as a field.
+"""The options for segmenting a shape and for saving the result.
 
-The command makes its flags from these fields, so this file imports nothing heavy.
+Each option is defined once, as a dataclass field that carries its help text, its parser and its
+validator. The command's flags and the window's controls are generated from these fields. `--help`
+imports this module, so it must not import NumPy or any other slow library at the top.
+
+Pickled results contain `Options`, so its module, class and field names must never change.
 """
 
 import math
@@ -15,41 +19,41 @@ from meshseg._errors import UsageError
 
 
 def plain_number(value: Any) -> Any:
-    """A numpy scalar or an array of no dimensions as Python's own; anything else as it is."""
+    """Convert a NumPy scalar or 0-D array to a Python scalar. Other values are unchanged."""
     return value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
 
 
 def check_count(name: str, value: Any, least: int) -> None:
-    """Refuse anything but a whole number of at least `least`."""
+    """Raise `UsageError`, naming the option, unless `value` is an integer of at least `least`."""
     value = plain_number(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise UsageError(f"{name} must be a whole number of at least {least}, not {value!r}")
 
 
 def check_choice(name: str, value: Any, choices: Any) -> None:
-    """Refuse a value that is none of `choices`."""
+    """Raise `UsageError`, naming the option, unless `value` is one of the strings in `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise UsageError(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
 
 
 def check_positive(name: str, value: Any) -> None:
-    """Refuse anything but a finite number above 0."""
+    """Raise `UsageError`, naming the option, unless `value` is a finite number above 0."""
     value = plain_number(value)
     if not (isinstance(value, Real) and 0 < float(value) < math.inf):
         raise UsageError(f"{name} must be a number above 0, not {value!r}")
 
 
-def _check_gap(name: str, value: Any) -> None:
+def _check_non_negative(name: str, value: Any) -> None:
     if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) < math.inf):
         raise UsageError(f"{name} must be a number of at least 0, not {value!r}")
 
 
 def _check_point(name: str, value: Any) -> None:
     try:
-        fits = not isinstance(value, str) and [math.isfinite(float(x)) for x in value] == [True] * 3
+        coordinates = [] if isinstance(value, str) else [float(x) for x in value]
     except (TypeError, ValueError):
-        fits = False
-    if not fits:
+        coordinates = []
+    if len(coordinates) != 3 or not all(map(math.isfinite, coordinates)):
         raise UsageError(f"{name} must be three numbers, not {value!r}")
 
 
@@ -58,153 +62,170 @@ def _check_switch(name: str, value: Any) -> None:
         raise UsageError(f"{name} must be True or False, not {value!r}")
 
 
-def _numbers(kind: type, wanted: str, text: str) -> list[Any]:
+def _parse_numbers(text: str, number_type: type = float) -> list[Any]:
     try:
-        return [kind(word) for word in text.replace(",", " ").split()]
+        return [number_type(word) for word in text.replace(",", " ").split()]
     except ValueError:
-        raise UsageError(f"{text!r} is not {wanted} parted by commas") from None
+        noun = "whole numbers" if number_type is int else "numbers"
+        raise UsageError(f"{text!r} is not a comma-separated list of {noun}") from None
 
 
-_floats, _integers = partial(_numbers, float, "numbers"), partial(_numbers, int, "whole numbers")
-
-
-def _float_or_floats(text: str) -> float | list[float]:
-    values = _floats(text)
+def _parse_scalar_or_list(text: str) -> float | list[float]:
+    values = _parse_numbers(text)
     return values[0] if len(values) == 1 else values
 
 
-class Kind(NamedTuple):
-    """How a flag's text becomes a value, and how a value from any caller is checked."""
+class ValueType(NamedTuple):
+    """How an option's value is parsed and validated."""
 
+    #: Converts the text of a flag, or of a field in the window, to a value.
     parse: Callable[[str], Any] = str
+    #: Takes the option's name and a value from any source, and raises `UsageError` if it is bad.
     check: Callable[[str, Any], None] | None = None
 
 
-_COUNT, _POSITIVE = Kind(int, partial(check_count, least=1)), Kind(float, check_positive)
-_SWITCH = Kind(check=_check_switch)
+#: Any value. The code that uses the option validates it.
+_UNCHECKED = ValueType()
+#: True or False.
+_SWITCH = ValueType(check=_check_switch)
+#: An integer of at least 1.
+_COUNT = ValueType(int, partial(check_count, least=1))
+#: An integer of at least 0.
+_SEED = ValueType(int, partial(check_count, least=0))
+#: A finite number above 0.
+_POSITIVE = ValueType(float, check_positive)
+#: A finite number of at least 0.
+_NON_NEGATIVE = ValueType(float, _check_non_negative)
+#: Three finite coordinates.
+_POINT = ValueType(_parse_numbers, _check_point)
+#: A list of element indices.
+_INDICES = ValueType(partial(_parse_numbers, number_type=int))
 
 
 class Option(NamedTuple):
-    """`value` names the flag's value, and is empty for a switch. With no `methods`, all take it."""
+    """The description of one field of `Options` or `SaveOptions`."""
 
+    #: The placeholder for the flag's value in `--help`, such as "N"; empty for a switch.
     value: str
+    #: The text in `--help` and in the window. If it starts with "points:", "graphs:" or
+    #: "directed graphs:", the window offers the option for that kind of shape only.
     help: str
+    #: The methods that take the option; empty if all do.
     methods: tuple[str, ...]
-    kind: Kind
+    #: How the value is parsed and validated.
+    kind: ValueType
 
 
 def _option(
-    value: str, help: str, methods: str = "", kind: Kind | None = None, default: Any = None
+    metavar: str, help: str, methods: str = "", kind: ValueType = _UNCHECKED, default: Any = None
 ) -> Any:
-    option = Option(value, help, tuple(methods.split()), kind or Kind())
+    """Define a dataclass field that carries an `Option`. `methods` is separated by spaces."""
+    option = Option(metavar, help, tuple(methods.split()), kind)
     return field(default=default, metadata={"option": option})
 
 
-def options_in(record: Any) -> dict[str, Option]:
-    """The options of `Options` or `SaveOptions`, by name."""
-    return {each.name: each.metadata["option"] for each in fields(record)}
+def options_in(options_class: Any) -> dict[str, Option]:
+    """Return the description of each field of `Options` or `SaveOptions`, by name."""
+    return {spec.name: spec.metadata["option"] for spec in fields(options_class)}
 
 
-def _check_fields(record: Any) -> None:
-    for each in fields(record):
-        value, check = plain_number(getattr(record, each.name)), each.metadata["option"].kind.check
-        object.__setattr__(record, each.name, value)
-        if check is not None and (value is not None or each.default is not None):
-            check(each.name, value)
+def _validate_fields(options: Any) -> None:
+    """Convert NumPy scalars in place, and check each value. None is valid if it is the default."""
+    for spec in fields(options):
+        option: Option = spec.metadata["option"]
+        value = plain_number(getattr(options, spec.name))
+        object.__setattr__(options, spec.name, value)
+        if option.kind.check is not None and (value is not None or spec.default is not None):
+            option.kind.check(spec.name, value)
 
 
 @dataclass(frozen=True)
 class Options:
-    """The keywords of `segment`. None leaves the choice to the method."""
+    """The keyword arguments of `meshseg.segment`. None leaves the choice to the method."""
 
     method: str | None = _option(
         "M",
-        "parts (default for meshes), objects (for 3-D clouds), ground, trees, surfaces, "
-        "groups, colors, kmeans (for all else), landmark, prc",
+        "the algorithm: parts (default for meshes), objects (default for 3D clouds), kmeans "
+        "(default otherwise), ground, trees, surfaces, groups, colors, landmark or prc",
     )
     metric: Any = _option(
         "M",
-        "edge, heat, concavity, density, euclidean, landmark, commute, biharmonic, diffusion",
+        "how distance is measured: edge, heat, concavity, density, euclidean, landmark, commute, "
+        "biharmonic or diffusion",
         "kmeans",
     )
     centrality: Any = _option(
-        "C", "closeness, harmonic, pagerank, eigenvector, information, voterank", "kmeans"
+        "C", "one of closeness, harmonic, pagerank, eigenvector, information, voterank", "kmeans"
     )
-    seed: int = _option(
-        "S", "the same seed gives the same labels", "", Kind(int, partial(check_count, least=0)), 0
-    )
+    seed: int = _option("S", "random seed; the same seed gives the same labels", "", _SEED, 0)
     seeding: str | None = _option(
-        "S", "even (default for meshes), kmeans++ (for all else), uniform", "kmeans"
+        "S", "initial centres: even (default for meshes), kmeans++ (otherwise) or uniform", "kmeans"
     )
-    centers: Any = _option("I,J,...", "the elements to start from", "kmeans", Kind(_integers))
-    restarts: int | None = _option("N", "how many starts to try", "kmeans", _COUNT)
-    max_rounds: int | None = _option(
-        "N", "stop the loop after this many rounds", "kmeans landmark", _COUNT
-    )
-    epsilon: float | None = _option(
-        "E", "points: join those within this distance", "kmeans", _POSITIVE
-    )
-    neighbors: int | None = _option("N", "points: join each to this many nearest", "kmeans", _COUNT)
-    model: Any = _option("FILE", "a model trained on your own meshes", "parts")
+    centers: Any = _option("I,J,...", "element indices of the initial centres", "kmeans", _INDICES)
+    restarts: int | None = _option("N", "number of runs; the best is kept", "kmeans", _COUNT)
+    max_rounds: int | None = _option("N", "maximum number of iterations", "kmeans landmark", _COUNT)
+    epsilon: float | None = _option("E", "points: connect within this radius", "kmeans", _POSITIVE)
+    neighbors: int | None = _option("N", "points: connect each to its N nearest", "kmeans", _COUNT)
+    model: Any = _option("FILE", "use a model trained on your own meshes", "parts")
     symmetry: bool = _option("", "cut a symmetric shape symmetrically", "parts", _SWITCH, True)
-    detail: float | None = _option("D", "finer above 1, coarser below", "objects", _POSITIVE)
-    viewpoint: Any = _option(
-        "X,Y,Z", "where the sensor stood", "objects", Kind(_floats, _check_point)
-    )
+    detail: float | None = _option("D", "finer if above 1, coarser if below", "objects", _POSITIVE)
+    viewpoint: Any = _option("X,Y,Z", "position of the sensor", "objects", _POINT)
     weights: str | None = _option(
-        "W", "graphs: a weight is a length or a strength; or ignore", "kmeans prc"
+        "W", "graphs: the meaning of edge weights: length, strength or ignore", "kmeans prc"
     )
-    direction: str | None = _option("D", "directed graphs: outward, inward, both", "kmeans")
-    ranking: str | None = _option("R", "how candidates for centres are ranked", "prc")
-    discard: str | None = _option("D", "the rule that discards a candidate", "prc")
-    threshold: float | None = _option("T", "the limit of that rule", "prc", _POSITIVE)
+    direction: str | None = _option(
+        "D", "directed graphs: follow edges outward from a centre, inward or both", "kmeans"
+    )
+    ranking: str | None = _option(
+        "R", "ranking of candidate centres: pagerank, product, hits or degree", "prc"
+    )
+    discard: str | None = _option(
+        "D", "rule to drop a candidate: neighbors, paths, meeting, pdistance or divergence", "prc"
+    )
+    threshold: float | None = _option("T", "threshold of the discard rule", "prc", _POSITIVE)
     damping: Any = _option(
-        "C[,...]", "the chance that a walk goes on", "prc", Kind(_float_or_floats)
+        "C[,...]", "PageRank damping, or one per cluster", "prc", ValueType(_parse_scalar_or_list)
     )
 
     def __post_init__(self) -> None:
-        _check_fields(self)
+        _validate_fields(self)
         if self.epsilon is not None and self.neighbors is not None:
             raise UsageError("give epsilon or neighbors, not both")
 
     def given(self) -> dict[str, Any]:
-        """The seed, and the settings that are not left at their default."""
-        values = ((each, getattr(self, each.name)) for each in fields(self))
-        return {f.name: x for f, x in values if x is not f.default or f.name == "seed"}
+        """Return the seed and every option that is not left at its default, by name."""
+        values = ((spec, getattr(self, spec.name)) for spec in fields(self))
+        return {spec.name: x for spec, x in values if x is not spec.default or spec.name == "seed"}
 
     def as_json(self) -> dict[str, Any]:
-        """The given settings as JSON values; a user's own object stands as `<its name>`."""
-        return {name: _plain(value) for name, value in self.given().items()}
+        """Return `given` as JSON values. A user's function or object becomes "<its name>"."""
+        return {name: _to_json(value) for name, value in self.given().items()}
 
 
 @dataclass(frozen=True)
 class SaveOptions:
-    """The keywords of `Result.save`. The command, the batch and the window pass it on whole."""
+    """The options for writing a result, shared by `Result.save`, the command and the window."""
 
-    keep_colors: bool = _option("", "leave the file's own colours showing", default=False)
-    cap: bool = _option("", "close the cuts of each {part}, for printing", default=False)
-    numbers: bool = _option("", "write names or labels on a picture", "", _SWITCH, False)
+    keep_colors: bool = _option("", "keep the input's colours, not the segments'", default=False)
+    cap: bool = _option("", "close the cuts of each {part} file with caps", default=False)
+    numbers: bool = _option("", "draw segment names or labels on a picture", "", _SWITCH, False)
     keep_scene: bool | None = _option(
-        "", "write a glTF's own scene again (default: if it is rigged or animated)", kind=_SWITCH
+        "", "preserve a glTF input's scene (default: if it is rigged or animated)", kind=_SWITCH
     )
     classify: bool = _option("", "write the ground as class 2 of a LAS file", "", _SWITCH, False)
-    size: float | None = _option(
-        "MM", "for printing: upright on the bed, with this longest side", "", _POSITIVE
-    )
-    filaments: int | None = _option("N", "paint a .3mf for this many filaments", "", _COUNT)
+    size: float | None = _option("MM", "stand upright, with this longest side", "", _POSITIVE)
+    filaments: int | None = _option("N", "paint a .3mf file for this many filaments", "", _COUNT)
     solids: bool = _option("", "make each segment a closed solid", "", _SWITCH, False)
-    pins: bool = _option("", "solids with pins and sockets", "", _SWITCH, False)
-    clearance: float | None = _option(
-        "MM", "the gap round a pin (default: 0.2)", "", Kind(float, _check_gap)
-    )
+    pins: bool = _option("", "make solids that join with pins and sockets", "", _SWITCH, False)
+    clearance: float | None = _option("MM", "gap around a pin (default: 0.2)", "", _NON_NEGATIVE)
 
     def __post_init__(self) -> None:
-        _check_fields(self)
+        _validate_fields(self)
         if self.pins or self.clearance is not None:
             object.__setattr__(self, "solids", True)
 
 
-def _plain(value: Any) -> Any:
+def _to_json(value: Any) -> Any:
     import numpy as np
 
     if isinstance(value, str | os.PathLike):

@@ -1,4 +1,4 @@
-"""One input of the command, from its file to its outputs. This is what a worker runs."""
+"""Processes one input of the command: reads it, segments it, writes the outputs and reports."""
 
 import os
 import time
@@ -17,89 +17,84 @@ from meshseg._progress import report
 from meshseg._segmentation.record import Segmentation
 from meshseg._solids.printing import print_report
 
-#: The keys of a report that `--json` always prints; what a method adds may not replace them.
-_FIXED = ("input", "kind", "method", "k", "sizes", "seconds", "outputs")
+#: The JSON object that `--json` prints for one input. docs/cli.md lists its keys.
+Report = dict[str, Any]
 
 
-class PassedOverError(MeshsegError):
-    """A guest of a folder cannot be read, which fails no batch."""
+class UnreadableInputError(MeshsegError):
+    """An input with `Task.skip_if_unreadable` could not be read. This does not fail the batch."""
 
 
 @dataclass(frozen=True)
 class Job:
-    """What is done to every input.
+    """The work to do on every input. It is picklable and callable, so an executor can run it."""
 
-    Attributes
-    ----------
-    by_default : bool
-        Whether the output is the default one, whose format follows the shape.
-    folder : str
-        What relative paths start from, for a worker whose current folder is another.
-    marks
-        The groups for `guided`, or None.
-    """
-
+    #: The number of segments, or None to let the method choose.
     k: int | None
     options: Options
-    saving: SaveOptions
-    by_default: bool = False
+    save_options: SaveOptions
+    #: Whether the user gave no `-o`, so that the output's format depends on the kind of shape.
+    has_default_output: bool = False
+    #: The base of relative paths, for workers that have a different current folder.
     folder: str = ""
+    #: Groups of marks as `Result.guided` takes them, or None.
     marks: Any = None
 
-    def __call__(self, task: Task) -> dict[str, Any]:
-        """Do the task, and return its report."""
+    def __call__(self, task: Task) -> Report:
+        """Run a task and return only its report, which is small enough to send between machines."""
         return self.run(task)[1]
 
-    def run(self, task: Task, shape: Any = None) -> tuple[Segmentation, dict[str, Any]]:
-        """The result and the report. A `shape` is used in place of the task's file."""
+    def run(self, task: Task, shape: Any = None) -> tuple[Segmentation, Report]:
+        """Segment the task's input, or `shape` if one is given, and write all its files."""
         start = time.perf_counter()
         source = os.path.join(self.folder, task.input) if shape is None else shape
-        if task.guest:
+        if task.skip_if_unreadable:
             try:
                 source = load(source)
             except MeshsegError as error:
-                raise PassedOverError(str(error)) from error
-        with naming(task.input) if task.guest else nullcontext():
+                raise UnreadableInputError(str(error)) from error
+        # When the source is a path, `segment` itself puts that path in its errors.
+        with naming(task.input) if task.skip_if_unreadable else nullcontext():
             result = self.segment(source)
-        shown = task.asked.shown(result, self.folder)
-        written = self.save(shown, task) + task.asked.write(result, shown, self.folder)
-        told = report_of(task.input, result, time.perf_counter() - start, written)
-        printed = print_report(shown, self.saving) if written else {}
-        return result, told | ({"print": printed} if printed else {})
+        exported = task.requests.apply_onto(result, self.folder)
+        files = self.save(exported, task)
+        files += task.requests.write_tables(result, exported, self.folder)
+        entries = _build_report(task.input, result, time.perf_counter() - start, files)
+        if files and (printing := print_report(exported, self.save_options)):
+            entries["print"] = printing
+        return result, entries
 
     def segment(self, source: Any) -> Segmentation:
-        """Segment a file or a shape."""
-        return self.marked(segment_with(source, self.k, self.options))
+        """Segment a file or a shape, and apply the marks."""
+        return self.apply_marks(segment_with(source, self.k, self.options))
 
-    def marked(self, result: Segmentation) -> Segmentation:
-        """The result cut by the marks, if there are any."""
+    def apply_marks(self, result: Segmentation) -> Segmentation:
+        """Cut the shape into one segment per group of marks, if the job has any."""
         return result if self.marks is None else guided(result, self.marks)
 
     def save(self, result: Segmentation, task: Task) -> list[str]:
-        """Write the task's outputs, and return the files written."""
-        written = []
+        """Write the task's outputs, and return the paths of the files written."""
+        points = getattr(result.shape, "points", None)
+        is_3d = result.shape.kind == "mesh" or (points is not None and points.shape[1] == 3)
+        files: list[str] = []
         for output in task.outputs:
             report("Writing")
-            points = getattr(result.shape, "points", None)
-            spatial = result.shape.kind == "mesh" or (points is not None and points.shape[1] == 3)
-            path = as_table(output) if self.by_default and not spatial else output
-            saved = write_result(result, os.path.join(self.folder, path), fitted(self.saving, path))
-            written += [os.fspath(each) for each in saved]
-        return written
+            path = to_csv_path(output) if self.has_default_output and not is_3d else output
+            options = fitted(self.save_options, path)
+            files += map(os.fspath, write_result(result, os.path.join(self.folder, path), options))
+        return files
 
 
-def as_table(default_output: str) -> str:
-    """The default output for a shape that is not in three dimensions."""
+def to_csv_path(default_output: str) -> str:
+    """Return the default output for a graph or for points that are not 3D: CSV instead of PLY."""
     return default_output.removesuffix(".ply") + ".csv"
 
 
-def report_of(
-    name: str, result: Segmentation, seconds: float, outputs: list[str]
-) -> dict[str, Any]:
-    """What the command says of one result, as JSON values."""
-    values = (name, result.shape.kind, result.method, result.k, result.sizes.tolist())
-    told = dict(zip(_FIXED, (*values, round(seconds, 3), outputs)))
-    told["unlabelled"] = len(result.labels) - int(result.sizes.sum())
-    if (facts := result.facts) is not None:
-        told["segments"] = [{"label": label} | row for label, row in enumerate(facts)]
-    return told | {key: value for key, value in result.details.items() if key not in told}
+def _build_report(name: str, result: Segmentation, seconds: float, files: list[str]) -> Report:
+    entries: Report = {"input": name, "kind": result.shape.kind, "method": result.method}
+    entries.update(k=result.k, sizes=result.sizes.tolist(), seconds=round(seconds, 3))
+    entries.update(outputs=files, unlabelled=len(result.labels) - int(result.sizes.sum()))
+    if (rows := result.facts) is not None:
+        entries["segments"] = [{"label": label} | row for label, row in enumerate(rows)]
+    # A method's details come last, and never replace a standard key.
+    return entries | {key: value for key, value in result.details.items() if key not in entries}

@@ -1,4 +1,8 @@
-"""Decides which files a batch reads and writes, and refuses a clash before any work."""
+"""Decides which files a batch reads and writes, and rejects conflicts before any work is done.
+
+A conflict is an output that would overwrite an input or one of its side files (materials, buffers
+and textures), or two inputs that would write the same file.
+"""
 
 import glob
 import os
@@ -9,169 +13,199 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from meshseg._batch.listing import Listing, clashing
-from meshseg._batch.output_requests import NOTHING, Asked
+from meshseg._batch.output_requests import NO_REQUESTS, OutputRequests
+from meshseg._batch.part_files import FolderIndex, find_ambiguous_pairs
 from meshseg._errors import UsageError
 from meshseg._io.formats import FORMATS, check_output, is_readable
 from meshseg._io.paths import extension, filled, stem
 from meshseg._io.reading import is_result, is_shape, side_files
+from meshseg._io.results.tables import HEADINGS
 
-#: Where a result goes with no `-o`. What a PLY cannot hold goes to a CSV of the same name.
+#: The output when there is no `-o`. A shape that PLY cannot store gets a CSV file of this name.
 DEFAULT_OUTPUT = "{name}_segments.ply"
 
-#: For an output's extension, that of a file which it writes and an input may need.
-_BESIDE = {".obj": ".mtl", ".gltf": ".bin", ".png": ".png"}
+#: For an output's extension, the extension of a file that it writes and that another input might
+#: use as a side file. A picture could itself replace a texture.
+_SIDE_EXTENSIONS = {".obj": ".mtl", ".gltf": ".bin", ".png": ".png"}
 
 
 @dataclass(frozen=True)
 class Task:
-    """One input and its outputs, in which only `{part}` and `{part_name}` are still to be filled.
-
-    A `guest` came with a folder, in a format that was once passed over there.
-    """
+    """One input and the files to write for it."""
 
     input: str
+    #: The paths of `-o` with `{name}` filled in. They may still contain `{part}` or `{part_name}`.
     outputs: tuple[str, ...]
-    asked: Asked = NOTHING
-    guest: bool = field(default=False, compare=False)
+    #: The paths of `--table`, `--holes` and `--onto`, with `{name}` filled in.
+    requests: OutputRequests = NO_REQUESTS
+    #: Whether a read error is only a warning. This holds for a file found in a folder, in a format
+    #: that earlier releases ignored there, so that a batch which used to succeed still does.
+    skip_if_unreadable: bool = field(default=False, compare=False)
 
     @property
     def files(self) -> tuple[str, ...]:
-        """The outputs, and the tables."""
-        return (*self.outputs, *self.asked.tables)
+        """The paths of the outputs and the tables."""
+        return (*self.outputs, *self.requests.tables)
 
-    def written(self, listing: Listing) -> list[str]:
-        """The files that an earlier run left, if it left some for every output."""
-        found = [listing.matching(output) for output in self.files]
-        return [path for paths in found for path in paths] if all(found) else []
+    def existing_files(self, index: FolderIndex) -> list[str]:
+        """Return the files that an earlier run wrote, or an empty list if any output is missing."""
+        matches = [index.find_matches(output) for output in self.files]
+        return [path for paths in matches for path in paths] if all(matches) else []
 
 
-def plan(
+def plan_tasks(
     inputs: Sequence[str],
     patterns: Sequence[str],
-    resuming: bool = False,
-    asked: Asked = NOTHING,
+    is_resuming: bool = False,
+    requests: OutputRequests = NO_REQUESTS,
     recursive: bool = False,
 ) -> list[Task]:
-    """A task for each file named, and for each shape file in a folder named."""
+    """Create a task for each input file, and for each shape file in an input folder.
+
+    Parameters
+    ----------
+    inputs : sequence of str
+        Files, folders or wildcard patterns. A file that is named twice gets one task.
+    patterns : sequence of str
+        The values of `-o`, which may contain placeholders.
+    is_resuming : bool
+        Whether `--skip-existing` was given, so that the outputs of an earlier run are expected.
+    requests : OutputRequests
+        The values of `--table`, `--holes` and `--onto`.
+    recursive : bool
+        Whether to search subfolders, except hidden ones and the output folders.
+
+    Raises
+    ------
+    UsageError
+        If a pattern is invalid, a folder has no shape files, or there is a conflict.
+    """
     for pattern in patterns:
         check_output(pattern)
-    tasks: dict[str, Task] = {}
-    listed, listing = set(), Listing()
-    barred = {_key(os.path.dirname(pattern.partition("{")[0])) for pattern in patterns}
-    for given in inputs:
-        for path, name in _files(given, recursive, barred):
-            guest = os.path.isdir(given) and FORMATS[extension(path)].guest
-            tasks.setdefault(
-                _key(path), Task(path, outputs_of(patterns, name), asked.of(name), guest)
-            )
-            if path != given:
-                listed.add(_key(path))
+    tasks: dict[str, Task] = {}  # by the input's canonical path
+    found_in_folders, index = set(), FolderIndex()
+    output_folders = {_canonical(os.path.dirname(x.partition("{")[0])) for x in patterns}
+    for argument in inputs:
+        for path, name in _find_inputs(argument, recursive, output_folders):
+            is_optional = os.path.isdir(argument) and FORMATS[extension(path)].guest
+            task = Task(path, expand_outputs(patterns, name), requests.for_input(name), is_optional)
+            tasks.setdefault(_canonical(path), task)
+            if path != argument:
+                found_in_folders.add(_canonical(path))
 
-    # A folder may hold what an earlier run of the same command wrote, and that is no input.
-    earlier = resuming or list(patterns) == [DEFAULT_OUTPUT]
-    for key, writer in [*_rewritten(tasks, listing)]:
-        if key in listed and key in tasks and writer is not tasks[key]:
+    # A folder may contain the outputs of an earlier run of the same command. They are not inputs.
+    expects_old_outputs = is_resuming or list(patterns) == [DEFAULT_OUTPUT]
+    for key, writer in list(_find_overwritten(tasks, index)):
+        if key in found_in_folders and key in tasks and writer is not tasks[key]:
             path = tasks[key].input
-            named_apart = stem(writer.input) != stem(path)
-            if (earlier and named_apart) or asked.is_table(path) or _is_ours(path):
+            if (expects_old_outputs and stem(writer.input) != stem(path)) or _is_our_output(path):
                 del tasks[key]
-    for key, _ in _rewritten(tasks, listing):
+    for key, _ in _find_overwritten(tasks, index):
         raise UsageError(f"{tasks[key].input}: it is an input, and an input is never overwritten")
-    _check_writers([*tasks.values()], patterns, asked)
-    _check_side_files([*tasks.values()], listing)
+    _check_distinct_outputs(list(tasks.values()), patterns, requests)
+    _check_side_files(list(tasks.values()), index)
     return list(tasks.values())
 
 
-def outputs_of(patterns: Sequence[str], name: str) -> tuple[str, ...]:
-    """The distinct outputs of the input with this name."""
+def expand_outputs(patterns: Sequence[str], name: str) -> tuple[str, ...]:
+    """Replace `{name}` in each pattern with an input's name, and drop duplicates."""
     return tuple(dict.fromkeys(filled(pattern, name) for pattern in patterns))
 
 
-def _files(given: str, recursive: bool, barred: set[str]) -> list[tuple[str, str]]:
-    """Each input with its name. Below a folder, those `barred` are left out."""
-    if not os.path.isdir(given):  # the shell of Windows leaves wildcards to the program
-        paths = [given] if os.path.exists(given) else sorted(glob.glob(given)) or [given]
-        return [(path, stem(path)) for path in paths]
+def _find_inputs(argument: str, recursive: bool, excluded: set[str]) -> list[tuple[str, str]]:
+    """The path and the `{name}` of each input. Subfolders in `excluded` are not searched."""
+    if not os.path.isdir(argument):  # Windows shells leave wildcards for the program to expand
+        matches = [] if os.path.exists(argument) else sorted(glob.glob(argument))
+        return [(path, stem(path)) for path in matches or [argument]]
 
-    def refuse(error: OSError) -> None:
+    def fail(error: OSError) -> None:
         raise UsageError(f"{error.filename}: cannot list the folder: {error.strerror}") from error
 
-    found = []
-    for folder, below, names in os.walk(given, onerror=refuse):
-        wanted = (x for x in below if x[0] != "." and _key(os.path.join(folder, x)) not in barred)
-        below[:] = sorted(wanted) if recursive else []
-        steps = Path(os.path.relpath(folder, given)).parts
-        found += [(path, "/".join([*steps, stem(path)])) for path in _shapes(folder, names)]
-    if not found:
-        raise UsageError(f"{given}: the folder holds no mesh, cloud or graph file")
-    return found
+    inputs = []
+    for folder, subfolders, names in os.walk(argument, onerror=fail):
+        visible = sorted(name for name in subfolders if recursive and not name.startswith("."))
+        subfolders[:] = [x for x in visible if _canonical(os.path.join(folder, x)) not in excluded]
+        parents = Path(os.path.relpath(folder, argument)).parts
+        inputs += [(path, "/".join([*parents, stem(path)])) for path in _shape_files(folder, names)]
+    if not inputs:
+        raise UsageError(f"{argument}: the folder contains no mesh, cloud or graph file")
+    return inputs
 
 
-def _shapes(folder: str, names: list[str]) -> Iterator[str]:
+def _shape_files(folder: str, names: list[str]) -> Iterator[str]:
+    """Yield a folder's shape files. One in an optional format is dropped if its stem is taken."""
     names = sorted(name for name in names if is_readable(name) and not name.startswith("."))
-    taken = {stem(name) for name in names if not FORMATS[extension(name)].guest}
+    taken_stems = {stem(name) for name in names if not FORMATS[extension(name)].guest}
     for name in names:
         path = os.path.join(folder, name)
         if not FORMATS[extension(name)].guest:
             yield path
-        elif stem(name) not in taken and is_shape(path):
-            taken.add(stem(name))
+        elif stem(name) not in taken_stems and is_shape(path):
+            taken_stems.add(stem(name))
             yield path
 
 
-def _is_ours(path: str) -> bool:
-    """Whether a file says that it is of our making."""
+def _is_our_output(path: str) -> bool:
+    """Whether the file's content shows that meshseg wrote it, as a table, a result or a shape."""
     with suppress(OSError), open(path, "rb") as file:
-        return is_result(path) or b"meshseg" in file.read(1024)
+        header = file.read(1024)
+        is_table = header[:64].replace(b"\t", b",").startswith(HEADINGS)
+        return is_table or is_result(path) or b"meshseg" in header
     return False
 
 
-def _rewritten(tasks: dict[str, Task], listing: Listing) -> Iterator[tuple[str, Task]]:
-    """The inputs that some task would write over, each with that task."""
+def _find_overwritten(tasks: dict[str, Task], index: FolderIndex) -> Iterator[tuple[str, Task]]:
+    """Yield the canonical path of each input that a task would overwrite, with that task."""
     for task in tasks.values():
-        keys = (_key(path) for output in task.files for path in listing.matching(output))
+        keys = (_canonical(path) for output in task.files for path in index.find_matches(output))
         yield from ((key, task) for key in keys if key in tasks)
 
 
-def _check_writers(tasks: list[Task], patterns: Sequence[str], asked: Asked) -> None:
-    writers: dict[str, Task] = {}
+def _check_distinct_outputs(
+    tasks: list[Task], patterns: Sequence[str], requests: OutputRequests
+) -> None:
+    """Raise `UsageError` if a file could be written twice."""
+    writers: dict[str, Task] = {}  # by the output's canonical path
     for task in tasks:
-        if len(set(map(_key, task.files))) < len({*map(_key, task.outputs)}) + len(asked.tables):
-            raise UsageError(f"{task.asked.tables[-1]}: a table needs a file of its own")
+        expected_count = len(set(map(_canonical, task.outputs))) + len(requests.tables)
+        if len(set(map(_canonical, task.files))) < expected_count:
+            raise UsageError(f"{task.requests.tables[-1]}: each table needs its own file")
         for output in task.files:
-            if (other := writers.setdefault(_key(output), task)) is not task:
-                flag, given = asked.flag_of(output, task.asked) or ("-o", "".join(patterns))
-                cure = "run them apart" if "{name}" in given else f"put {{name}} in {flag}"
-                raise UsageError(
-                    f"{other.input} and {task.input} would both write {output}: {cure}"
-                )
-    for a, b in clashing(writers):
+            if (other := writers.setdefault(_canonical(output), task)) is not task:
+                # Find the flag that gave this path, and its value before `{name}` was filled in.
+                keys = [key for key, path in vars(task.requests).items() if path == output]
+                flag = f"--{keys[0]}" if keys else "-o"
+                pattern = getattr(requests, keys[0]) if keys else "".join(patterns)
+                remedy = "run them separately" if "{name}" in pattern else f"put {{name}} in {flag}"
+                both = f"{other.input} and {task.input}"
+                raise UsageError(f"{both} would both write {output}: {remedy}")
+    for a, b in find_ambiguous_pairs(writers):
         if writers[a] is not writers[b]:
-            both, cure = f"{writers[a].input} and {writers[b].input}", "put a _ beside {part}"
-            raise UsageError(f"the parts of {both} could get one name: {cure}")
+            both, remedy = f"{writers[a].input} and {writers[b].input}", "put a _ next to {part}"
+            raise UsageError(f"the parts of {both} could get the same file name: {remedy}")
 
 
-def _check_side_files(tasks: list[Task], listing: Listing) -> None:
-    """Refuse to write over another input's MTL, buffer or texture. A task guards its own."""
-    at_risk = {
-        _key(path): task
-        for task in tasks
-        if len(tasks) > 1
-        for output in task.outputs
-        if extension(output) in _BESIDE
-        for path in listing.matching(
-            re.sub(r"(?i)\.\w+(\.gz)?$", _BESIDE[extension(output)], output)
-        )
-    }
-    above = {os.fspath(folder) for key in at_risk for folder in Path(key).parents}
+def _check_side_files(tasks: list[Task], index: FolderIndex) -> None:
+    """Raise `UsageError` if a task would overwrite another input's materials, buffer or texture.
+
+    An input's own side files are protected when its result is saved.
+    """
+    writers: dict[str, Task] = {}  # by the canonical path of an existing file
+    for task in tasks if len(tasks) > 1 else ():
+        for output in task.outputs:
+            if side_extension := _SIDE_EXTENSIONS.get(extension(output)):
+                side_output = re.sub(r"(?i)\.\w+(\.gz)?$", side_extension, output)
+                writers |= dict.fromkeys(map(_canonical, index.find_matches(side_output)), task)
+    # Listing side files means reading the input, so do it only in folders above a file at risk.
+    folders = {os.fspath(folder) for key in writers for folder in Path(key).parents}
     for task in tasks:
-        for path in side_files(task.input) if os.path.dirname(_key(task.input)) in above else ():
-            if (writer := at_risk.get(_key(os.fspath(path)), task)) is not task:
+        is_at_risk = os.path.dirname(_canonical(task.input)) in folders
+        for path in side_files(task.input) if is_at_risk else ():
+            if (writer := writers.get(_canonical(path), task)) is not task:
                 raise UsageError(f"{writer.input} would replace {path}, which {task.input} needs")
 
 
-def _key(path: str) -> str:
-    """The same for any two names of one file."""
-    real = os.path.realpath(path)
-    return real if sys.platform == "linux" else real.casefold()
+def _canonical(path: str | Path) -> str:
+    """The path with symbolic links resolved, and with case folded except on Linux."""
+    real_path = os.path.realpath(path)
+    return real_path if sys.platform == "linux" else real_path.casefold()

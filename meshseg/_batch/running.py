@@ -1,59 +1,66 @@
-"""Runs one function on many jobs, so that a failure stays with its own job."""
+"""Maps a function over many items on any executor, isolating each item's failure."""
 
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import (
-    BrokenExecutor,
-    CancelledError,
-    Executor,
-    Future,
-    ProcessPoolExecutor,
-    as_completed,
-)
-from typing import Any, TypeVar
+from collections.abc import Callable, Generator, Sequence
+from concurrent import futures
+from typing import TypeVar
 
-from meshseg._batch.workers import Workers
+from meshseg._batch.workers import WorkerPool
 from meshseg._errors import MeshsegError, as_error
 from meshseg._threads import thread_count
 
-Job = TypeVar("Job")
-Answer = TypeVar("Answer")
+Item = TypeVar("Item")
+Value = TypeVar("Value")
 
 
 def run_all(
-    work: Callable[[Job], Answer], jobs: Sequence[Job], executor: Executor | None
-) -> Iterator[tuple[int, Answer | MeshsegError]]:
-    """Each job's index with its answer or its error, as they finish."""
+    function: Callable[[Item], Value], items: Sequence[Item], executor: futures.Executor | None
+) -> Generator[tuple[int, Value | MeshsegError], None, None]:
+    """Call `function` on each item, on `executor` or else one after another in this thread.
+
+    Closing the generator cancels the calls that have not started.
+
+    Yields
+    ------
+    index : int
+        The item's position in `items`. Items are yielded in the order in which they finish.
+    outcome
+        The function's return value, or its exception converted to a `MeshsegError`.
+    """
     if executor is None:
-        for index, job in enumerate(jobs):
+        for index, item in enumerate(items):
             try:
-                yield index, work(job)
+                yield index, function(item)
             except Exception as error:
                 yield index, as_error(error)
         return
-    futures = {_submitted(executor, work, job): index for index, job in enumerate(jobs)}
-    orphans = []
+    indices = {_submit(executor, function, item): index for index, item in enumerate(items)}
+    is_standard_pool = isinstance(executor, futures.ProcessPoolExecutor)
+    unfinished = []
     try:
-        for future in as_completed(futures):
+        for future in futures.as_completed(indices):
             try:
-                yield futures[future], future.result()
-            except (Exception, CancelledError) as error:
-                if isinstance(error, BrokenExecutor) and isinstance(executor, ProcessPoolExecutor):
-                    orphans.append(futures[future])
+                yield indices[future], future.result()
+            except (Exception, futures.CancelledError) as error:
+                if is_standard_pool and isinstance(error, futures.BrokenExecutor):
+                    unfinished.append(indices[future])
                 else:
-                    yield futures[future], as_error(error)
+                    yield indices[future], as_error(error)
     finally:
-        for future in futures:
+        for future in indices:
             future.cancel()
-    if orphans:  # the standard pool is useless once one of its workers has died
-        with Workers(min(len(orphans), thread_count())) as workers:
-            for index, answer in run_all(work, [jobs[index] for index in orphans], workers):
-                yield orphans[index], answer
+    if unfinished:  # the standard pool is unusable once a worker has died, so finish in our own
+        with WorkerPool(min(len(unfinished), thread_count())) as pool:
+            for index, outcome in run_all(function, [items[i] for i in unfinished], pool):
+                yield unfinished[index], outcome
 
 
-def _submitted(executor: Executor, work: Callable[[Job], Any], job: Job) -> Future[Any]:
+def _submit(
+    executor: futures.Executor, function: Callable[[Item], Value], item: Item
+) -> futures.Future[Value]:
+    """Submit a call. If the pool is broken or the cluster is gone, return a failed future."""
     try:
-        return executor.submit(work, job)
-    except Exception as error:  # a broken pool, or a cluster that is gone
-        failed: Future[Any] = Future()
-        failed.set_exception(error)
-        return failed
+        return executor.submit(function, item)
+    except Exception as error:
+        future: futures.Future[Value] = futures.Future()
+        future.set_exception(error)
+        return future

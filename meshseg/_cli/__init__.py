@@ -1,4 +1,7 @@
-"""The `meshseg` command. Nothing heavy is imported until a subcommand needs it."""
+"""The `meshseg` command: parses the arguments, runs a subcommand and reports any failure.
+
+A subcommand's module is imported only when it runs, so `--help` does not wait for NumPy or numba.
+"""
 
 import atexit
 import gc
@@ -7,42 +10,54 @@ import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any
+from types import ModuleType
 
 from meshseg._cli.parser import build_parser
 from meshseg._errors import UsageError, as_error, terminate
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status: 1 if an input failed, 2 for a wrong call."""
-    if arguments is None:  # the process is ours, and collecting the libraries' objects is futile
+    """Run the command.
+
+    Parameters
+    ----------
+    arguments : sequence of str, optional
+        The words after `meshseg`. By default they come from `sys.argv`. The command then owns
+        the process, so it also handles SIGTERM and tunes the garbage collector.
+
+    Returns
+    -------
+    int
+        The exit status: 0 for success, 1 if an input failed, 2 for a usage error, 130 after Ctrl-C
+        and 143 after SIGTERM.
+    """
+    if arguments is None:
+        # The libraries' objects live until the process exits, so collecting them wastes time.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
         signal.signal(signal.SIGTERM, terminate)
     try:
         parser = build_parser()
-        call = parser.parse_args(arguments)
-        if call.command is None:
+        args = parser.parse_args(arguments)
+        if args.command is None:
             parser.print_help(sys.stderr)
             return 2
-        _messages().show_messages()
-        module = import_module(f"meshseg._cli.{call.module}")
-        status = getattr(module, call.command.replace("-", "_"))(call)
+        _import_messages().configure_output()
+        module = import_module(f"meshseg._cli.{args.module}")
+        status = getattr(module, f"run_{args.command.replace('-', '_')}")(args)
         sys.stdout.flush()
-    except KeyboardInterrupt as interrupt:
-        _messages().complain("terminated" if interrupt.args else "interrupted")
+    except KeyboardInterrupt as interrupt:  # it has arguments if the SIGTERM handler raised it
+        _import_messages().print_error("terminated" if interrupt.args else "interrupted")
         return 143 if interrupt.args else 130
-    except BrokenPipeError:  # whoever read the output has seen enough
+    except BrokenPipeError:  # the reader closed the pipe, as `head` does; discard further output
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except Exception as error:
-        _messages().complain(as_error(error))
+        _import_messages().print_error(as_error(error))
         return 2 if isinstance(error, UsageError) else 1
     return status
 
 
-def _messages() -> Any:
-    """The module, which `--help` does not wait for."""
-    from meshseg._cli import messages
-
-    return messages
+def _import_messages() -> ModuleType:
+    """Import `messages` on demand, because `--help` does not need it."""
+    return import_module("meshseg._cli.messages")

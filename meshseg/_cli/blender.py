@@ -1,4 +1,4 @@
-"""`meshseg blender-addon`."""
+"""`meshseg blender-addon`: writes the Blender add-on as a ZIP file."""
 
 import sys
 from argparse import Namespace
@@ -9,20 +9,19 @@ from meshseg._cli.messages import printable
 from meshseg._errors import MeshsegError, UsageError
 
 
-def blender_addon(call: Namespace) -> int:
-    """Write the add-on; or, when it asks, serve it."""
-    if call.serve:
+def run_blender_addon(args: Namespace) -> int:
+    """Write the add-on. With the hidden flag `--serve`, answer the add-on's requests instead."""
+    if args.serve:
         from meshseg._blender.serving import serve
 
         serve()
         return 0
-    if not call.output.lower().endswith(".zip"):
-        raise UsageError(f"{call.output}: Blender installs a .zip file")
+    if not args.output.lower().endswith(".zip"):
+        raise UsageError(f"{args.output}: the name of a Blender add-on must end in .zip")
     try:
-        write_addon(Path(call.output), sys.executable)
+        write_addon(Path(args.output), sys.executable)
     except (OSError, MeshsegError) as error:
-        raise MeshsegError(
-            f"{call.output}: cannot write: {getattr(error, 'strerror', error)}"
-        ) from error
-    print(printable(f"wrote {call.output}: install it in Blender, under Preferences > Add-ons"))
+        cause = getattr(error, "strerror", error)
+        raise MeshsegError(f"{args.output}: cannot write: {cause}") from error
+    print(printable(f"wrote {args.output}: install it in Blender, under Preferences > Add-ons"))
     return 0

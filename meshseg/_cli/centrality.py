@@ -1,4 +1,4 @@
-"""`meshseg centrality`."""
+"""`meshseg centrality`: computes a centrality score for every element of a shape."""
 
 from argparse import Namespace
 from dataclasses import replace
@@ -8,9 +8,9 @@ import numpy as np
 
 from meshseg._api import load
 from meshseg._arrays import Floats
-from meshseg._batch.plan import plan
+from meshseg._batch.plan import plan_tasks
 from meshseg._cli.messages import printable, progress_bar
-from meshseg._cli.segmenting import options_of
+from meshseg._cli.segmenting import collect_options
 from meshseg._clustering.scores import scores_of
 from meshseg._errors import UsageError, naming
 from meshseg._io.formats import offers
@@ -20,40 +20,41 @@ from meshseg._methods.calling import check_call
 from meshseg._segmentation.record import from_labels
 from meshseg._window import show
 
-#: How many of the most central elements are printed.
-_LISTED = 10
+#: The number of highest-scoring elements that are printed.
+_MAX_LISTED = 10
 
 
-def centrality(call: Namespace) -> int:
-    """Score every element, print the most central, and write or show all."""
-    options = replace(options_of(call), centrality=call.centrality or "closeness")
+def run_centrality(args: Namespace) -> int:
+    """Print the most central elements, and write or show the scores of all elements."""
+    options = replace(collect_options(args), centrality=args.centrality or "closeness")
     check_call(None, options)
-    tasks = plan([call.file], call.outputs)
-    if len(tasks) > 1:
-        raise UsageError(f"{call.file}: centrality takes one file at a time")
+    task, *other_tasks = plan_tasks([args.file], args.outputs)
+    if other_tasks:
+        raise UsageError(f"{args.file}: centrality takes one file at a time")
     with progress_bar():
-        shape = load(tasks[0].input)
-        with naming(tasks[0].input):
+        shape = load(task.input)
+        with naming(task.input):
             scores = scores_of(shape, options)
-        whole = from_labels(shape, np.zeros(len(shape), int))
-        for output in tasks[0].outputs:
+        # Heat maps are drawn on a segmentation, so wrap the shape in one with a single segment.
+        single_segment = from_labels(shape, np.zeros(len(shape), int))
+        for output in task.outputs:
             if offers(output, "encode_scalars"):
-                write_scalars(whole, scores, output)
+                write_scalars(single_segment, scores, output)
             else:
-                write_shape(_carrying(shape, options.centrality, scores), output)
-    print(printable(f"{tasks[0].input}: highest {options.centrality}"))
+                write_shape(_attach_scores(shape, options.centrality, scores), output)
+    print(printable(f"{task.input}: the elements with the highest {options.centrality} score"))
     names = getattr(shape, "nodes", None) or range(len(shape))
-    for element in np.argsort(-scores, kind="stable")[:_LISTED]:
+    for element in np.argsort(-scores, kind="stable")[:_MAX_LISTED]:
         print(printable(f"  {scores[element]:<12.6g} {names[element]}"))
-    if call.view:
-        show(whole, scalars=scores, name=stem(call.file))
+    if args.view:
+        show(single_segment, scalars=scores, name=stem(args.file))
     return 0
 
 
-def _carrying(shape: Any, name: str, scores: Floats) -> Any:
-    """The shape with the scores as one more attribute of its elements."""
+def _attach_scores(shape: Any, name: str, scores: Floats) -> Any:
+    """Copy the shape with the scores as a new attribute, appending "_" to a name that is taken."""
     field = {"mesh": "face_data", "cloud": "point_data", "graph": "node_data"}[shape.kind]
-    data = getattr(shape, field)
-    while name in data:
+    attributes = getattr(shape, field)
+    while name in attributes:
         name += "_"
-    return replace(shape, **{field: data | {name: scores}})
+    return replace(shape, **{field: attributes | {name: scores}})

@@ -1,4 +1,4 @@
-"""`meshseg info`."""
+"""`meshseg info`: prints the size, topology and attributes of the shape in a file."""
 
 import json
 from argparse import Namespace
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from meshseg._api import load, load_result
-from meshseg._arrays import unique
+from meshseg._arrays import Points, unique
 from meshseg._cli.messages import printable, progress_bar
 from meshseg._errors import naming
 from meshseg._geometry.edges import OPEN
@@ -17,28 +17,36 @@ from meshseg._io.reading import is_result
 from meshseg._options import Options
 from meshseg._shapes import Cloud, Graph, Mesh
 
+#: The printed heading of each JSON key that is not simply printed with spaces for underscores.
+_HEADINGS = {
+    "pieces": "connected components",
+    "open_edges": "boundary edges",
+    "non_manifold_edges": "non-manifold edges",
+    "links": "edges",
+}
 
-def info(call: Namespace) -> int:
-    """Print what a file holds."""
+
+def run_info(args: Namespace) -> int:
+    """Describe a file's shape, and its segmentation if the file is a saved result."""
     with progress_bar():
-        saved = load_result(call.file) if is_result(call.file) else None
-        shape = load(call.file) if saved is None else saved.shape
-        with naming(call.file):
-            describe: Any = {"mesh": _mesh, "cloud": _cloud, "graph": _graph}[shape.kind]
-            facts = {"input": call.file, "kind": shape.kind} | describe(shape)
-    if saved is not None:
-        facts |= {"method": saved.method, "k": saved.k}
-    if call.json:
-        print(json.dumps(facts))
+        result = load_result(args.file) if is_result(args.file) else None
+        shape = load(args.file) if result is None else result.shape
+        describe: Any = {"mesh": _describe_mesh, "cloud": _describe_cloud, "graph": _describe_graph}
+        with naming(args.file):
+            properties = describe[shape.kind](shape)
+    if result is not None:
+        properties |= {"method": result.method, "k": result.k}
+    if args.json:
+        print(json.dumps({"input": args.file, "kind": shape.kind} | properties))
         return 0
-    print(printable(f"{facts.pop('input')}: a {facts.pop('kind')}"))
-    for name, value in facts.items():
-        print(printable(f"  {name.replace('non_', 'non-').replace('_', ' '):<20} {_text(value)}"))
+    print(printable(f"{args.file}: a {shape.kind}"))
+    for key, value in properties.items():
+        print(printable(f"  {_HEADINGS.get(key, key.replace('_', ' ')):<20} {_format(value)}"))
     return 0
 
 
-def _mesh(mesh: Mesh) -> dict[str, Any]:
-    """Pieces and edges are counted after welding, so a texture's seams are not open edges."""
+def _describe_mesh(mesh: Mesh) -> dict[str, Any]:
+    """Topology is counted after welding, so texture seams do not count as boundary edges."""
     surface = surface_of(mesh)
     data = {"vertex": mesh.vertex_data, "face": mesh.face_data, "corner": mesh.corner_data}
     return {
@@ -49,23 +57,23 @@ def _mesh(mesh: Mesh) -> dict[str, Any]:
         "open_edges": int((surface.edges.mate == OPEN).sum()),
         "non_manifold_edges": len(unique(surface.edges.first[surface.non_manifold])),
         "redundant_polygons": len(mesh) - len(unique(surface.polygon)),
-        "area": surface.scale**2,
-        "bounds": _bounds(mesh.vertices),
-        "attributes": [f"{place} {name}" for place, names in data.items() for name in names],
+        "area": surface.scale**2,  # the working surface was scaled to unit area
+        "bounds": _bounding_box(mesh.vertices),
+        "attributes": [f"{domain} {name}" for domain, names in data.items() for name in names],
     }
 
 
-def _cloud(cloud: Cloud) -> dict[str, Any]:
+def _describe_cloud(cloud: Cloud) -> dict[str, Any]:
     return {
         "points": len(cloud),
         "dimensions": cloud.points.shape[1],
         "without_position": int((~np.isfinite(cloud.points).all(axis=1)).sum()),
-        "bounds": _bounds(cloud.points),
+        "bounds": _bounding_box(cloud.points),
         "attributes": list(cloud.point_data),
     }
 
 
-def _graph(graph: Graph) -> dict[str, Any]:
+def _describe_graph(graph: Graph) -> dict[str, Any]:
     sites = sites_of(graph, Options(weights="ignore"))
     return {
         "nodes": len(graph),
@@ -77,12 +85,14 @@ def _graph(graph: Graph) -> dict[str, Any]:
     }
 
 
-def _bounds(points: Any) -> list[list[float]]:
+def _bounding_box(points: Points) -> list[list[float]]:
+    """The minimum and maximum corners of the finite points; empty if there are none."""
     points = points[np.isfinite(points).all(axis=1)]
     return [points.min(axis=0).tolist(), points.max(axis=0).tolist()] if len(points) else []
 
 
-def _text(value: Any) -> str:
+def _format(value: Any) -> str:
+    """Format a flag, a number, a bounding box, a name or a list of names."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float):

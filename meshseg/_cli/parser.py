@@ -1,4 +1,7 @@
-"""The command's arguments and its help."""
+"""Defines the command's subcommands, flags and help text.
+
+The flags for segmentation and saving are generated from the fields of `Options` and `SaveOptions`.
+"""
 
 import argparse
 import re
@@ -9,12 +12,13 @@ from meshseg import __version__
 from meshseg._errors import UsageError
 from meshseg._options import Options, SaveOptions, options_in
 
+#: The examples at the end of each command's help.
 _EXAMPLES = {
     "meshseg": """\
-  meshseg demo --view                     try it on a built-in creature
+  meshseg demo --view                     try it on a built-in sample
   meshseg segment horse.obj               find the parts; writes horse_segments.ply
   meshseg segment scan.laz -o scan.png    find the objects in a scan, and draw them
-  meshseg segment --help                  all the options""",
+  meshseg segment --help                  list all the options""",
     "segment": """\
   meshseg segment horse.obj -k 6 -o horse.glb -o horse.png
   meshseg segment horse.obj --mark head=1204 --mark body=7 -o '{part_name}.obj'
@@ -42,177 +46,171 @@ _EXAMPLES = {
   meshseg centrality horse.obj --view""",
 }
 
-
-#: The groups of the help, in order. A flag that is in none goes under the method that takes it.
-_JOBS = {
-    "to begin": "inputs file --labels --output -k --method --view --help",
+#: The sections of the help, in order, with their arguments. A flag that is not listed goes in a
+#: section named after the first method that takes it.
+_SECTIONS = {
+    "basic options": "inputs file --labels --output -k --method --view --help",
     "parts for Blender or a game": "--mark --marks --keep-scene --keep-colors --symmetry --model",
-    "a print": "--size --filaments --solids --pins --clearance --cap",
-    "a scan or a survey": "--classify --mosaic --detail --viewpoint",
-    "a CAD part or a script": "--holes --table --onto --json --numbers --seed",
-    "many files": "--recursive --jobs --skip-existing --scheduler",
+    "3D printing": "--size --filaments --solids --pins --clearance --cap",
+    "scans and surveys": "--classify --mosaic --detail --viewpoint",
+    "CAD parts and scripting": "--holes --table --onto --json --numbers --seed",
+    "batches": "--recursive --jobs --skip-existing --scheduler",
 }
 
 
-class _ByJob:
-    """Stands for a parser, and puts each flag under its job."""
+class _SectionedParser:
+    """Wraps a parser, and adds each argument to its section of the help."""
 
     def __init__(self, parser: argparse.ArgumentParser) -> None:
-        self._parser, self._groups = parser, {job: parser.add_argument_group(job) for job in _JOBS}
-        self.add_argument("-h", "--help", action="help", help="show all this")
+        self._parser = parser
+        self._groups = {title: parser.add_argument_group(title) for title in _SECTIONS}
+        self.add_argument("-h", "--help", action="help", help="show this help and exit")
 
     def add_argument(self, *flags: str, **settings: Any) -> None:
-        title = next((job for job, own in _JOBS.items() if flags[-1] in own.split()), None)
-        title = title or f"the method {options_in(Options)[_name(flags[-1])].methods[0]}"
+        titles = [title for title, members in _SECTIONS.items() if flags[-1] in members.split()]
+        field = flags[-1].lstrip("-").replace("-", "_")
+        title = titles[0] if titles else f"the {options_in(Options)[field].methods[0]} method"
         if title not in self._groups:
             self._groups[title] = self._parser.add_argument_group(title)
         self._groups[title].add_argument(*flags, **settings)
 
 
-def _name(flag: str) -> str:
-    return flag.lstrip("-").replace("-", "_")
-
-
 class _Parser(argparse.ArgumentParser):
-    """Takes no abbreviations, which a later flag would break, and reports an error in one line."""
+    """A parser that ends its help with examples, and raises a one-line `UsageError` on failure."""
 
     def __init__(self, **settings: Any) -> None:
-        examples = _EXAMPLES[settings["prog"].split()[-1]]
-        super().__init__(
-            **settings,
-            epilog=f"examples:\n{examples}",
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-            allow_abbrev=False,
-        )
-        self._negative_number_matcher = re.compile(r"-\.?\d")  # --viewpoint -1,0,2
+        settings["epilog"] = f"examples:\n{_EXAMPLES[settings['prog'].split()[-1]]}"
+        settings["formatter_class"] = argparse.RawDescriptionHelpFormatter
+        # Abbreviations are rejected, because a flag added later could make them ambiguous.
+        super().__init__(**settings, allow_abbrev=False)
+        # In `--viewpoint -1,0,2`, the second word must be taken as a value and not as a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message} (see {self.prog} --help)")
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """The parser. A call's `command` is a function of the module here that its `module` names."""
+    """Build the parser for `meshseg` and its subcommands.
+
+    The parsed arguments have `command`, the subcommand's name, and `module`, the module of this
+    package that defines the function `run_<command>`.
+    """
     parser = _Parser(prog="meshseg", description="Segment 3D meshes, point clouds and graphs.")
     parser.add_argument("--version", action="version", version=f"meshseg {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
-    def command(name: str, module: str, purpose: str, usage: str | None = None) -> Any:
-        """A command with a `usage` of its own has too many flags to list there."""
-        added = commands.add_parser(
+    def add_command(name: str, module: str, summary: str, usage: str | None = None) -> Any:
+        """A command with many flags passes a short `usage`, and gets help in sections."""
+        subparser = commands.add_parser(
             name,
-            help=purpose,
-            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
             usage=usage and f"%(prog)s {usage} [-o OUT] [-k N] [options]",
             add_help=not usage,
         )
-        added.set_defaults(module=module)
-        return _ByJob(added) if usage else added
+        subparser.set_defaults(module=module)
+        return _SectionedParser(subparser) if usage else subparser
 
-    segment = command("segment", "segmenting", "cut files into segments", "INPUT [INPUT ...]")
-    segment.add_argument("inputs", nargs="+", metavar="INPUT", help="a file, or a folder of them")
-    demo = command("demo", "segmenting", "segment a built-in sample", "[--view]")
-    for each in (segment, demo):
-        _add_outputs(each, "write here (default: {name}_segments.ply)")
-        _add_methods(each)
-        each.add_argument("--view", action="store_true", help="open the result in a 3D window")
-        _add_answers(each)
-        _add_json(each)
-        _add_batch(each)
+    segment = add_command("segment", "segmenting", "divide shapes into segments", "INPUT...")
+    segment.add_argument("inputs", nargs="+", metavar="INPUT", help="a file, or a folder of files")
+    _add_segment_flags(segment)
+    _add_segment_flags(add_command("demo", "segmenting", "segment a built-in sample", "[--view]"))
 
-    view = command(
-        "view", "viewing", "show a saved result, or segment a shape and show it", "[FILE]"
-    )
-    view.add_argument("file", metavar="FILE", nargs="?", help="without one, the window is empty")
-    view.add_argument("--labels", metavar="FILE", help="show these labels on the shape")
-    _add_outputs(view, "write here, at the start and whenever the window saves")
-    _add_methods(view)
+    view = add_command("view", "viewing", "show a saved result, or segment and show", "[FILE]")
+    view.add_argument("file", metavar="FILE", nargs="?", help="a result or a shape (optional)")
+    view.add_argument("--labels", metavar="FILE", help="show the labels in this file on the shape")
+    _add_save_flags(view, "file to write at the start and whenever the window saves")
+    _add_method_flags(view)
 
-    info = command("info", "info", "describe what a file holds")
-    info.add_argument("file", metavar="FILE")
-    _add_json(info)
+    info = add_command("info", "info", "print the size, topology and attributes of a shape")
+    info.add_argument("file", metavar="FILE", help="a mesh, point cloud, graph or saved result")
+    _add_json_flag(info)
 
-    score = command("score", "score", "compare labels with the truth")
-    score.add_argument("labels", metavar="LABELS", help="a file of labels, or a folder of them")
-    score.add_argument("truth", metavar="TRUTH", nargs="+", help="the same; several are averaged")
-    score.add_argument("--shape", metavar="FILE", help="the mesh, for areas and cut discrepancy")
-    purpose = "leave out the elements with this true label; can repeat"
-    score.add_argument("--ignore", type=int, action="append", metavar="LABEL", help=purpose)
-    _add_json(score)
+    score = add_command("score", "score", "compare labels with the ground truth")
+    add = score.add_argument
+    add("labels", metavar="LABELS", help="a file of labels, or a folder of such files")
+    add("truth", metavar="TRUTH", nargs="+", help="the true labels, likewise; several are averaged")
+    add("--shape", metavar="FILE", help="the mesh, needed for area weights and cut discrepancy")
+    description = "exclude the elements with this true label; can be repeated"
+    add("--ignore", type=int, action="append", metavar="LABEL", help=description)
+    _add_json_flag(score)
 
-    centrality = command("centrality", "centrality", "score how central each element is")
-    centrality.add_argument("file", metavar="FILE")
-    _add_output(centrality, "a .png heat map, a .csv or .npy list, or the shape with its scores")
+    centrality = add_command("centrality", "centrality", "score how central each element is")
+    centrality.add_argument("file", metavar="FILE", help="a mesh, point cloud or graph")
+    _add_output_flag(centrality, "write a heat map (.png), scores (.csv, .npy) or a scored shape")
     centrality.add_argument("--view", action="store_true", help="show a heat map in a 3D window")
-    measured = centrality.add_argument_group("what is measured")
+    definition = centrality.add_argument_group("definition of the score")
     for name in ("metric", "centrality", "epsilon", "neighbors", "weights", "direction"):
-        _add_option(measured, Options, name)
+        _add_option_flag(definition, Options, name)
 
-    addon = command("blender-addon", "blender", "write the add-on for Blender")
-    addon.add_argument("-o", "--output", default="meshseg.zip", metavar="FILE.zip", help="its file")
+    addon = add_command("blender-addon", "blender", "write the add-on for Blender")
+    description = "file to write (default: %(default)s)"
+    addon.add_argument("-o", "--output", default="meshseg.zip", metavar="ZIP", help=description)
     addon.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     return parser
 
 
-def _add_output(parser: Any, purpose: str) -> None:
-    parser.add_argument(
-        "-o", "--output", dest="outputs", action="append", default=[], metavar="OUT", help=purpose
-    )
+def _add_segment_flags(parser: Any) -> None:
+    """Add the flags that `segment` and `demo` share."""
+    add = parser.add_argument
+    _add_save_flags(parser, "file to write (default: {name}_segments.ply)")
+    _add_method_flags(parser)
+    add("--view", action="store_true", help="open the result in a 3D window")
+    add("--table", metavar="FILE.csv", help="list each segment's area, bounds and fitted surface")
+    add("--holes", metavar="FILE.csv", help="list the round holes; implies --method surfaces")
+    add("--onto", metavar="FILE", help="transfer the labels to this copy of the shape, and save it")
+    _add_json_flag(parser)
+    add("--recursive", action="store_true", help="include subfolders, which become part of {name}")
+    add("--mosaic", action="store_true", help="treat the inputs as tiles of one scan")
+    add("--jobs", type=int, default=1, metavar="N", help="number of worker processes (default: 1)")
+    add("--skip-existing", action="store_true", help="skip each input whose outputs all exist")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
 
 
-def _add_outputs(parser: Any, purpose: str) -> None:
-    more = "the extension picks the format, {name} is the input's, {part} makes a file a segment"
-    _add_output(parser, f"{purpose}; can repeat; {more}")
+def _add_output_flag(parser: Any, description: str) -> None:
+    settings = {"dest": "outputs", "action": "append", "default": [], "metavar": "OUT"}
+    parser.add_argument("-o", "--output", **settings, help=f"{description}; can be repeated")
+
+
+def _add_save_flags(parser: Any, description: str) -> None:
+    placeholders = "{name} stands for the input's name, and {part} writes one file per segment"
+    _add_output_flag(parser, f"{description}; the extension selects the format; {placeholders}")
     for name in options_in(SaveOptions):
-        _add_option(parser, SaveOptions, name)
+        _add_option_flag(parser, SaveOptions, name)
 
 
-def _add_json(parser: Any) -> None:
-    parser.add_argument("--json", action="store_true", help="print one line of JSON an input")
+def _add_json_flag(parser: Any) -> None:
+    parser.add_argument("--json", action="store_true", help="print one line of JSON per input")
 
 
-def _add_methods(parser: Any) -> None:
-    purpose = "the number of segments (default: the method chooses)"
-    parser.add_argument("-k", type=int, metavar="N", help=purpose)
-    purpose = "a segment of this name has this element, or the one nearest to X,Y,Z; can repeat"
-    parser.add_argument("--mark", action="append", default=[], metavar="NAME=AT", help=purpose)
-    purpose = "the same from a JSON dict, or from the summary or the PLY of a result with marks"
-    parser.add_argument("--marks", metavar="FILE", help=purpose)
+def _add_method_flags(parser: Any) -> None:
+    add = parser.add_argument
+    add("-k", type=int, metavar="N", help="number of segments (default: chosen by the method)")
+    description = "put element AT (an index, or nearest to X,Y,Z) in segment NAME; can be repeated"
+    add("--mark", action="append", default=[], metavar="NAME=AT", help=description)
+    add("--marks", metavar="FILE", help="read marks from JSON, or from a result saved with marks")
     for name in options_in(Options):
-        _add_option(parser, Options, name)
+        _add_option_flag(parser, Options, name)
 
 
-def _add_option(group: Any, record: Any, name: str) -> None:
-    """The flag of one field of `Options` or `SaveOptions`."""
-    option, default = options_in(record)[name], getattr(record, name)
-    how: dict[str, Any] = {"metavar": option.value, "type": _parsing(option.kind.parse)}
-    if not option.value:
-        how = {"action": "store_true" if default is False else argparse.BooleanOptionalAction}
-    group.add_argument(f"--{name.replace('_', '-')}", default=default, help=option.help, **how)
+def _add_option_flag(parser: Any, options_class: Any, name: str) -> None:
+    """Add the flag for one field of `Options` or `SaveOptions`."""
+    option, default = options_in(options_class)[name], getattr(options_class, name)
+    settings: dict[str, Any] = {"metavar": option.value, "type": _argparse_type(option.kind.parse)}
+    if not option.value:  # a switch, which also gets a --no- form unless it is off by default
+        settings = {"action": "store_true" if default is False else argparse.BooleanOptionalAction}
+    flag = f"--{name.replace('_', '-')}"
+    parser.add_argument(flag, default=default, help=option.help, **settings)
 
 
-def _parsing(parse: Callable[[str], Any]) -> Callable[[str], Any]:
-    """`parse`, with its refusals in the form that argparse passes on."""
+def _argparse_type(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """Wrap `parse` so that argparse prints its error message instead of a generic one."""
 
-    def parsed(text: str) -> Any:
+    def parse_or_fail(text: str) -> Any:
         try:
             return parse(text)
         except UsageError as error:
             raise argparse.ArgumentTypeError(str(error)) from None
 
-    return parse if isinstance(parse, type) else parsed
-
-
-def _add_answers(parser: Any) -> None:
-    add = parser.add_argument
-    add("--table", metavar="FILE.csv", help="a row a segment: area, box and any fitted surface")
-    add("--holes", metavar="FILE.csv", help="a row a round hole; selects the method surfaces")
-    add("--onto", metavar="FILE", help="write this copy of the shape, with the labels carried over")
-
-
-def _add_batch(parser: Any) -> None:
-    add = parser.add_argument
-    add("--recursive", action="store_true", help="also the folders below; {name} keeps them")
-    add("--mosaic", action="store_true", help="the inputs are tiles of one scan")
-    add("--jobs", type=int, default=1, metavar="N", help="work on this many files at a time")
-    add("--skip-existing", action="store_true", help="skip an input whose outputs are all there")
-    add("--scheduler", metavar="ADDRESS", help="work on the Dask cluster at this address")
+    return parse if isinstance(parse, type) else parse_or_fail

@@ -1,22 +1,28 @@
-"""`meshseg segment` and `meshseg demo`."""
+"""`meshseg segment` and `meshseg demo`: segment shapes, write the results and print reports.
+
+The arguments become one `Job`, which says what to do, and a `Task` for each input. The tasks then
+run in one of three ways: a single input in this process, a batch of independent inputs, or a mosaic
+of tiles that share their labels.
+"""
 
 import json
 import os
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields, replace
 from typing import Any
 
-from meshseg._batch.cluster import check_cluster, cluster_at
-from meshseg._batch.job import Job, PassedOverError, as_table
-from meshseg._batch.listing import Listing
-from meshseg._batch.output_requests import Asked
-from meshseg._batch.plan import DEFAULT_OUTPUT, Task, outputs_of, plan
+from meshseg._batch.cluster import check_scheduler_alive, connect_to_cluster
+from meshseg._batch.job import Job, Report, UnreadableInputError, to_csv_path
+from meshseg._batch.output_requests import OutputRequests
+from meshseg._batch.part_files import FolderIndex
+from meshseg._batch.plan import DEFAULT_OUTPUT, Task, expand_outputs, plan_tasks
 from meshseg._batch.running import run_all
-from meshseg._batch.workers import Workers
-from meshseg._cli.marking import groups_of
-from meshseg._cli.messages import complain, progress_bar, say, show_messages
-from meshseg._cli.summary import one_line, summary
+from meshseg._batch.workers import WorkerPool
+from meshseg._cli.marks import collect_mark_groups
+from meshseg._cli.messages import configure_output, print_error, print_message, progress_bar
+from meshseg._cli.summary import format_line, format_summary
 from meshseg._errors import MeshsegError, UsageError, as_error
 from meshseg._io.formats import FORMATS, check_output
 from meshseg._io.paths import extension, stem
@@ -25,176 +31,194 @@ from meshseg._methods.calling import check_call
 from meshseg._options import Options, SaveOptions, check_count
 
 
-def segment(call: Namespace) -> int:
+def run_segment(args: Namespace) -> int:
     """Segment each input, and write or show the results."""
-    job = job_of(call)
-    tasks = plan(call.inputs, _patterns(call), call.skip_existing, _asked(call), call.recursive)
-    if call.view and (len(tasks) > 1 or call.scheduler or call.mosaic):
-        raise UsageError("--view shows one input at a time, on this machine")
-    if call.scheduler:
+    job, patterns = build_job(args), _output_patterns(args)
+    requests = collect_options(args, OutputRequests)
+    tasks = plan_tasks(args.inputs, patterns, args.skip_existing, requests, args.recursive)
+    if args.view and (len(tasks) > 1 or args.scheduler or args.mosaic):
+        raise UsageError("--view shows one input at a time, without --scheduler or --mosaic")
+    if args.scheduler:  # remote workers have a different current folder
         model = job.options.model and os.path.abspath(job.options.model)
         job = replace(job, folder=os.getcwd(), options=replace(job.options, model=model))
-    if call.mosaic:
-        return _in_tiles(call, job, tasks)
-    large = [task for task in tasks if _is_too_large(call, job, task)]
-    status = max((_in_tiles(call, job, [task]) for task in large), default=0)
-    if large and not (tasks := [task for task in tasks if task not in large]):
-        return status
-    if len(tasks) == 1 and not (call.scheduler or tasks[0].guest):
-        return _one(call, job, tasks[0]) or status
-    return _many(call, job, tasks) or status
+    if args.mosaic:
+        _run_mosaic(args, job, tasks)
+        return 0
+    oversized = [task for task in tasks if not args.view and _needs_chunking(job, task)]
+    for task in oversized:
+        _run_mosaic(args, job, [task])
+    tasks = [task for task in tasks if task not in oversized]
+    if len(tasks) == 1 and not (args.scheduler or tasks[0].skip_if_unreadable):
+        return _run_single(args, job, tasks[0])
+    return _run_batch(args, job, tasks) if tasks else 0
 
 
-def demo(call: Namespace) -> int:
-    """Segment the sample creature."""
+def run_demo(args: Namespace) -> int:
+    """Segment the built-in sample mesh."""
     from meshseg._samples import creature
 
-    job = job_of(call)
-    for pattern in call.outputs:
+    job = build_job(args)
+    for pattern in args.outputs:
         check_output(pattern)
-    task = Task("demo", outputs_of(_patterns(call), "demo"), asked=_asked(call).of("demo"))
-    status = _one(call, job, task, creature())
-    if status == 0 and job.by_default and not call.json:
+    requests = collect_options(args, OutputRequests).for_input("demo")
+    task = Task("demo", expand_outputs(_output_patterns(args), "demo"), requests)
+    status = _run_single(args, job, task, creature())
+    if status == 0 and job.has_default_output and not args.json:
         print("\nTo look at it, add --view or -o demo.png. For your own file: meshseg segment FILE")
     return status
 
 
-def options_of(call: Namespace, record: Any = Options) -> Any:
-    """The `Options` or `SaveOptions` among a call's arguments."""
-    return record(**{f.name: getattr(call, f.name) for f in fields(record) if f.name in call})
+def collect_options(args: Namespace, options_class: Any = Options) -> Any:
+    """Build a dataclass, such as `Options`, from the arguments that are named after its fields."""
+    names = [field.name for field in fields(options_class)]
+    return options_class(**{name: getattr(args, name) for name in names if name in args})
 
 
-def job_of(call: Namespace) -> Job:
-    """What the call asks to be done to each input, checked."""
-    options = _asked(call).fitted(options_of(call))
-    check_call(call.k, options)
-    check_count("--jobs", getattr(call, "jobs", 1), least=1)
-    saving = options_of(call, SaveOptions)
-    if call.outputs or saving.cap or not getattr(call, "view", True):
-        check_saving(saving, call.outputs or [DEFAULT_OUTPUT])
-    by_default = not call.outputs and not getattr(call, "view", True)
-    return Job(call.k, options, saving, by_default, marks=groups_of(call))
+def build_job(args: Namespace) -> Job:
+    """Validate the arguments of `segment`, `demo` or `view`, and gather them in a `Job`."""
+    options = collect_options(args, OutputRequests).resolve_method(collect_options(args))
+    check_call(args.k, options)
+    check_count("--jobs", getattr(args, "jobs", 1), least=1)
+    save_options = collect_options(args, SaveOptions)
+    opens_window = args.command == "view" or args.view
+    if args.outputs or save_options.cap or not opens_window:
+        check_saving(save_options, args.outputs or [DEFAULT_OUTPUT])
+    has_default_output = not args.outputs and not opens_window
+    return Job(args.k, options, save_options, has_default_output, marks=collect_mark_groups(args))
 
 
 def check_window(task: Task) -> None:
-    """With nothing to write, there is no point in working for a window that cannot open."""
+    """Fail before segmenting if a window is the task's only output and there is no display."""
     from meshseg._window.display import check_display
 
     if not task.outputs:
         check_display()
 
 
-def _asked(call: Namespace) -> Asked:
-    return options_of(call, Asked)
+def _output_patterns(args: Namespace) -> list[str]:
+    return args.outputs or ([] if args.view else [DEFAULT_OUTPUT])
 
 
-def _patterns(call: Namespace) -> list[str]:
-    return call.outputs or ([] if call.view else [DEFAULT_OUTPUT])
-
-
-def _one(call: Namespace, job: Job, task: Task, shape: Any = None) -> int:
-    if not call.view and _skipped(call, job, task, Listing()):
-        return 0
-    if call.view:
+def _run_single(args: Namespace, job: Job, task: Task, shape: Any = None) -> int:
+    """Run one task in this process, print its full summary, and open the window if requested."""
+    if args.view:
         check_window(task)
+    elif not _drop_finished(args, job, [task]):
+        return 0
     try:
         with progress_bar():
-            result, told = job.run(task, shape)
+            result, report = job.run(task, shape)
     except Exception as error:
-        _failed(call, task, as_error(error))
+        _print_failure(args, task, as_error(error))
         return 2 if isinstance(error, UsageError) else 1
-    print(json.dumps(told) if call.json else summary(told), flush=True)
-    if call.view:
+    _print_report(args, report, format_summary)
+    if args.view:
         from meshseg._window import show
 
-        show(result, outputs=task.outputs, name=stem(task.input), saving=job.saving)
+        show(result, outputs=task.outputs, name=stem(task.input), saving=job.save_options)
     return 0
 
 
-def _many(call: Namespace, job: Job, tasks: list[Task]) -> int:
-    listing = Listing()
-    todo = [task for task in tasks if not _skipped(call, job, task, listing)]
-    failed, passed = [], 0
-    with _executor(call, len(todo)) as executor, progress_bar(follow_steps=False) as bar:
-        bar.update(f"0 of {len(todo):,} files", 0)
-        for done, (index, told) in enumerate(run_all(job, todo, executor), 1):
-            bar.update(f"{done:,} of {len(todo):,} files", done / len(todo))
-            if isinstance(told, PassedOverError):
-                passed += 1
-                say(f"passed over {told}")
-            elif isinstance(told, MeshsegError):
-                check_cluster(call.scheduler, told)
-                failed.append(todo[index].input)
-                _failed(call, todo[index], told)
+def _run_batch(args: Namespace, job: Job, tasks: list[Task]) -> int:
+    """Run independent tasks, and print a line as each finishes. A failure stops no other task."""
+    pending = _drop_finished(args, job, tasks)
+    failed_inputs, unreadable_count = [], 0
+    with _open_executor(args, len(pending)) as executor, progress_bar(follow_steps=False) as bar:
+        bar.update(f"0 of {len(pending):,} files", 0)
+        for count, (index, outcome) in enumerate(run_all(job, pending, executor), 1):
+            bar.update(f"{count:,} of {len(pending):,} files", count / len(pending))
+            if isinstance(outcome, UnreadableInputError):
+                unreadable_count += 1
+                print_message(f"skipped {outcome}")
+            elif isinstance(outcome, MeshsegError):
+                check_scheduler_alive(args.scheduler, outcome)
+                failed_inputs.append(pending[index].input)
+                _print_failure(args, pending[index], outcome)
             else:
-                print(json.dumps(told) if call.json else one_line(told), flush=True)
-    if not call.json:
-        skipped = len(tasks) - len(todo) + passed
-        finished = len(tasks) - skipped - len(failed)
-        print(f"{finished:,} done, {skipped:,} skipped, {len(failed):,} failed")
-    if failed:
-        say(f"failed: {', '.join(sorted(failed))}")
-    return 1 if failed or passed == len(tasks) else 0
+                _print_report(args, outcome, format_line)
+    if not args.json:
+        skipped_count = len(tasks) - len(pending) + unreadable_count
+        done_count = len(tasks) - skipped_count - len(failed_inputs)
+        print(f"{done_count:,} done, {skipped_count:,} skipped, {len(failed_inputs):,} failed")
+    if failed_inputs:
+        print_message(f"failed: {', '.join(sorted(failed_inputs))}")
+    return 1 if failed_inputs or unreadable_count == len(tasks) else 0
 
 
-def _is_too_large(call: Namespace, job: Job, task: Task) -> bool:
-    """Whether the input goes in chunks. If it is too large and cannot, its reader says so."""
-    if extension(task.input) not in FORMATS or not FORMATS[extension(task.input)].classes:
-        return False
-    from meshseg._batch.mosaic import is_too_large, unfit
+def _run_mosaic(args: Namespace, job: Job, tasks: list[Task]) -> None:
+    """Segment the inputs as tiles of one scan. Any failure ends the run."""
+    from meshseg._batch.mosaic import segment_mosaic
 
-    return not call.view and is_too_large(task) and unfit(job, [task]) is None
-
-
-def _in_tiles(call: Namespace, job: Job, tasks: list[Task]) -> int:
-    from meshseg._batch.mosaic import mosaic
-
-    if job.by_default:  # a survey stays in its format
-        tasks = [_as_survey(task) for task in tasks]
-    listing = Listing()
-    todo = [task for task in tasks if not _skipped(call, job, task, listing)]
-    with _executor(call, call.jobs) if todo else nullcontext() as executor, progress_bar():
+    if job.has_default_output:
+        tasks = [_keep_las_format(task) for task in tasks]
+    if not (pending := _drop_finished(args, job, tasks)):
+        return
+    with _open_executor(args, args.jobs) as executor, progress_bar():
         try:
-            reports = mosaic(job, tasks, todo, executor) if todo else []
+            reports = segment_mosaic(job, tasks, pending, executor)
         except MeshsegError as error:
-            check_cluster(call.scheduler, error)
+            check_scheduler_alive(args.scheduler, error)
             raise
-    for told in reports:
-        print(json.dumps(told) if call.json else one_line(told), flush=True)
-    return 0
+    for report in reports:
+        _print_report(args, report, format_line)
 
 
-def _as_survey(task: Task) -> Task:
-    ending = extension(task.input)
-    if ending not in FORMATS or not FORMATS[ending].classes:
-        return task
-    return replace(task, outputs=(task.outputs[0].removesuffix(".ply") + ending,))
+def _is_las(path: str) -> bool:
+    """Whether the format has point classes and can be read in chunks, as LAS and LAZ do."""
+    return extension(path) in FORMATS and FORMATS[extension(path)].classes
 
 
-def _executor(call: Namespace, count: int) -> AbstractContextManager[Any]:
-    if call.scheduler:
-        return cluster_at(call.scheduler)
-    if min(call.jobs, count) > 1:
-        return Workers(min(call.jobs, count), show_messages)
-    return nullcontext()
+def _needs_chunking(job: Job, task: Task) -> bool:
+    """Whether the input is too large for memory, and can be processed as a mosaic of one tile.
 
-
-def _skipped(call: Namespace, job: Job, task: Task, listing: Listing) -> bool:
-    """Whether to leave the task out, which is then said."""
-    if not call.skip_existing:
+    If it is too large but the job cannot run in tiles, its reader reports the lack of memory.
+    """
+    if not _is_las(task.input):
         return False
-    written = task.written(listing)
-    if job.by_default and not written:
-        written = replace(task, outputs=(as_table(task.outputs[0]),)).written(listing)
-    if written:
-        told = {"input": task.input, "skipped": True, "outputs": written}
-        print(json.dumps(told) if call.json else one_line(told))
-    return bool(written)
+    from meshseg._batch.mosaic import is_too_large, unsupported_reason
+
+    return is_too_large(task) and unsupported_reason(job, task) is None
 
 
-def _failed(call: Namespace, task: Task, error: MeshsegError) -> None:
-    if call.json:
+def _keep_las_format(task: Task) -> Task:
+    """Give the default output of a LAS or LAZ tile the input's extension instead of .ply."""
+    output = task.outputs[0].removesuffix(".ply") + extension(task.input)
+    return replace(task, outputs=(output,)) if _is_las(task.input) else task
+
+
+def _open_executor(args: Namespace, task_count: int) -> AbstractContextManager[Any]:
+    """A context that yields an executor, or None if the tasks should run in this process."""
+    if args.scheduler:
+        return connect_to_cluster(args.scheduler)
+    worker_count = min(args.jobs, task_count)
+    return WorkerPool(worker_count, configure_output) if worker_count > 1 else nullcontext()
+
+
+def _drop_finished(args: Namespace, job: Job, tasks: list[Task]) -> list[Task]:
+    """With `--skip-existing`, report the tasks whose outputs all exist, and return the others."""
+    if not args.skip_existing:
+        return tasks
+    pending, index = [], FolderIndex()
+    for task in tasks:
+        files = task.existing_files(index)
+        if job.has_default_output and not files:  # the default output of a graph is a CSV file
+            files = replace(task, outputs=(to_csv_path(task.outputs[0]),)).existing_files(index)
+        if files:
+            report = {"input": task.input, "skipped": True, "outputs": files}
+            _print_report(args, report, format_line)
+        else:
+            pending.append(task)
+    return pending
+
+
+def _print_report(args: Namespace, report: Report, format_text: Callable[[Report], str]) -> None:
+    print(json.dumps(report) if args.json else format_text(report), flush=True)
+
+
+def _print_failure(args: Namespace, task: Task, error: MeshsegError) -> None:
+    """Print a task's error, prefixed with the input's path unless the message already names it."""
+    if args.json:
         print(json.dumps({"input": task.input, "error": str(error)}), flush=True)
     if os.path.basename(task.input) not in str(error) and not isinstance(error, UsageError):
         error.args = (f"{task.input}: {error}",)
-    complain(error)
+    print_error(error)

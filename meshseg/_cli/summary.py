@@ -1,4 +1,4 @@
-"""A result's report, as text for people."""
+"""Formats the report on a segmented input as text. `--json` prints the same report unformatted."""
 
 from collections import Counter
 from typing import Any
@@ -6,95 +6,103 @@ from typing import Any
 from meshseg._cli.messages import printable
 from meshseg._shapes import ELEMENTS
 
-#: How many sizes, surfaces or files are listed before the rest are only counted.
-_LISTED = 12
+#: The heading and the text of each line under a summary's headline.
+Rows = list[tuple[str, str]]
+
+#: The maximum number of sizes, surfaces or filaments listed. Any others are only counted.
+_MAX_LISTED = 12
 
 
-def one_line(told: dict[str, Any]) -> str:
-    """The line for one input of a batch."""
-    if told.get("skipped"):
-        return printable(f"{told['input']}: skipped, since its output is there")
-    return printable(f"{_headline(told)} -> {_some(told['outputs'], 2)}")
+def format_line(report: dict[str, Any]) -> str:
+    """Format the single line that is printed for one input of a batch."""
+    if report.get("skipped"):
+        return printable(f"{report['input']}: skipped, because its output exists")
+    return printable(f"{_format_headline(report)} -> {join_truncated(report['outputs'], 2)}")
 
 
-def summary(told: dict[str, Any]) -> str:
-    """The lines for a single input."""
-    rows = [(ELEMENTS[told["kind"]], _some([f"{size:,}" for size in told["sizes"]], _LISTED, "  "))]
-    if told["unlabelled"]:
-        rows.append(("left out", f"{told['unlabelled']:,} stray or with no position (label -1)"))
-    if "k_rule" in told:
-        rows.append(("k", told["k_rule"]))
-    if "converged" in told:
-        rows.append(("loop", _loop(told)))
-    rows += _surfaces([row for row in told.get("segments", ()) if "kind" in row])
-    rows += _printed(told["print"]) if "print" in told else []
-    if told["outputs"]:
-        rows.append(("wrote", _some(told["outputs"], 4)))
-    if "hint" in told:
-        rows.append(("hint", told["hint"]))
-    lines = [_headline(told), *(f"  {name:<9} {text}" for name, text in rows)]
+def format_summary(report: dict[str, Any]) -> str:
+    """Format the full summary that is printed when there is only one input."""
+    sizes = join_truncated([f"{size:,}" for size in report["sizes"]], _MAX_LISTED, "  ")
+    rows = [("sizes", f"{sizes} ({ELEMENTS[report['kind']]})")]
+    if report["unlabelled"]:
+        rows.append(("label -1", f"{report['unlabelled']:,} in no segment (such as outliers)"))
+    if "k_rule" in report:
+        rows.append(("k from", report["k_rule"]))
+    if "converged" in report:
+        rows.append(("k-means", _format_kmeans(report)))
+    rows += _surface_rows([segment for segment in report.get("segments", ()) if "kind" in segment])
+    rows += _printing_rows(report["print"]) if "print" in report else []
+    if report["outputs"]:
+        rows.append(("wrote", join_truncated(report["outputs"], 4)))
+    if "hint" in report:
+        rows.append(("hint", report["hint"]))
+    lines = [_format_headline(report), *(f"  {heading:<9} {text}" for heading, text in rows)]
     return "\n".join(map(printable, lines))
 
 
-def counted(count: int, noun: str) -> str:
-    """As in "1 piece" and "2 pieces"."""
+def join_truncated(items: list[str], max_count: int, separator: str = ", ") -> str:
+    """Join the first `max_count` items and count the others, as in "a, b and 3 more"."""
+    remainder = f" and {len(items) - max_count:,} more" if len(items) > max_count else ""
+    return separator.join(items[:max_count]) + remainder
+
+
+def _pluralize(count: int, noun: str) -> str:
+    """Format a count, as in "1 segment" or "2 segments"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _headline(told: dict[str, Any]) -> str:
-    segments = counted(told["k"], "segment")
-    return f"{told['input']}: {segments} by {told['method']} in {told['seconds']:.2f} s"
+def _format_headline(report: dict[str, Any]) -> str:
+    segments = _pluralize(report["k"], "segment")
+    return f"{report['input']}: {segments} in {report['seconds']:.2f} s (method {report['method']})"
 
 
-def _loop(told: dict[str, Any]) -> str:
-    words = [f"{told[name]} {name}" for name in ("metric", "centrality") if name in told]
-    ending = "converged" if told["converged"] else "stopped unconverged"
-    words.append(f"{ending} after {counted(told['rounds'], 'round')}")
-    if told.get("cost") is not None:
-        words.append(f"cost {told['cost']:.4g}")
-    return ", ".join(words)
+def _format_kmeans(report: dict[str, Any]) -> str:
+    phrases = [f"{report[key]} {key}" for key in ("metric", "centrality") if key in report]
+    outcome = "converged" if report["converged"] else "stopped without converging"
+    phrases.append(f"{outcome} after {_pluralize(report['rounds'], 'round')}")
+    if report.get("cost") is not None:
+        phrases.append(f"cost {report['cost']:.4g}")
+    return ", ".join(phrases)
 
 
-def _printed(made: dict[str, Any]) -> list[tuple[str, str]]:
-    rows = [("size", " x ".join(f"{side:.4g}" for side in made["millimeters"]) + " mm")]
-    if "cuts" in made:
-        cuts, flat = made["cuts"], sum(cut["flat"] for cut in made["cuts"])
-        words = [counted(len(made["names"]), "solid"), f"{counted(len(cuts), 'cut')} ({flat} flat)"]
-        words += [f"{counted(made['filled'], 'hole')} filled"] * bool(made["filled"])
-        words += [f"{counted(made['thickened'], 'sheet')} thickened"] * bool(made["thickened"])
-        rows.append(("kit", ", ".join(words)))
-        if pins := sorted(cut["diameter"] for cut in cuts if "pin" in cut):
-            rows.append(("pins", f"{len(pins)}, from {pins[0]:.1f} to {pins[-1]:.1f} mm wide"))
-    if "filaments" in made:
-        pairs = [f"{name} {number}" for name, number in zip(made["names"], made["filaments"])]
-        rows.append(("filaments", _some(pairs, _LISTED)))
+def _printing_rows(printing: dict[str, Any]) -> Rows:
+    """Describe the size, solids, pins and filaments of a model prepared for 3D printing."""
+    rows = [("size", " x ".join(f"{side:.4g}" for side in printing["millimeters"]) + " mm")]
+    if (cuts := printing.get("cuts")) is not None:
+        text = f"{_pluralize(len(printing['names']), 'solid')}, {_pluralize(len(cuts), 'cut')}"
+        text += f" ({sum(cut['flat'] for cut in cuts)} flat)"
+        for noun, repair in (("hole", "filled"), ("sheet", "thickened")):
+            text += f", {_pluralize(printing[repair], noun)} {repair}" if printing[repair] else ""
+        rows.append(("kit", text))
+        if widths := sorted(cut["diameter"] for cut in cuts if "pin" in cut):
+            rows.append(("pins", f"{len(widths)}, {widths[0]:.1f} to {widths[-1]:.1f} mm wide"))
+    if "filaments" in printing:
+        pairs = zip(printing["names"], printing["filaments"])
+        assignments = [f"{name} {filament}" for name, filament in pairs]
+        rows.append(("filaments", join_truncated(assignments, _MAX_LISTED)))
     return rows
 
 
-def _surfaces(segments: list[dict[str, Any]]) -> list[tuple[str, str]]:
+def _surface_rows(segments: list[dict[str, Any]]) -> Rows:
+    """Count the segments of each kind, and list the parameters of the fitted surfaces."""
     if not segments:
         return []
-    kinds = Counter(row["kind"] for row in segments).most_common()
-    rows = [("kinds", ", ".join(f"{count} {kind}" for kind, count in kinds))]
-    segments = [row for row in segments if "parameters" in row]
-    for row in segments[:_LISTED]:
-        values = row.get("parameters", {}) | {"error": row.get("error")}
-        words = (f"{name} {_number(value)}" for name, value in values.items() if value is not None)
-        rows.append((f"{row['label']:>5}", "  ".join([f"{row['kind']:<8}", *words])))
-    if len(segments) > _LISTED:
-        rows.append(("", f"and {len(segments) - _LISTED:,} more: --json or -o FILE.json lists all"))
+    kind_counts = Counter(segment["kind"] for segment in segments).most_common()
+    rows = [("kinds", ", ".join(f"{count} {kind}" for kind, count in kind_counts))]
+    surfaces = [segment for segment in segments if "parameters" in segment]
+    for surface in surfaces[:_MAX_LISTED]:
+        values = surface["parameters"] | {"error": surface.get("error")}
+        phrases = (f"{name} {_format_parameter(x)}" for name, x in values.items() if x is not None)
+        rows.append((f"{surface['label']:>5}", "  ".join([f"{surface['kind']:<8}", *phrases])))
+    if len(surfaces) > _MAX_LISTED:
+        rows.append(("", f"and {len(surfaces) - _MAX_LISTED:,} more (--json lists them all)"))
     return rows
 
 
-def _number(value: Any) -> str:
+def _format_parameter(value: bool | float | list[float]) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, list):
         return f"{value:.5g}"
-    noise = 1e-6 * max(map(abs, value))  # beside the largest component
+    noise = 1e-6 * max(map(abs, value))  # smaller components of a vector are printed as 0
     return f"({', '.join(f'{x if abs(x) > noise else 0:.6g}' for x in value)})"
-
-
-def _some(items: list[str], most: int, separator: str = ", ") -> str:
-    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return separator.join(items[:most]) + rest

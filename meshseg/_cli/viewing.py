@@ -1,11 +1,11 @@
-"""`meshseg view`."""
+"""`meshseg view`: opens the 3D window, either empty or on one file."""
 
 from argparse import Namespace
 
 from meshseg._api import load
-from meshseg._batch.plan import plan
+from meshseg._batch.plan import plan_tasks
 from meshseg._cli.messages import progress_bar
-from meshseg._cli.segmenting import check_window, job_of
+from meshseg._cli.segmenting import build_job, check_window
 from meshseg._errors import UsageError, naming
 from meshseg._io.paths import stem
 from meshseg._io.reading import is_result, read_result
@@ -15,30 +15,31 @@ from meshseg._window import show, show_empty
 from meshseg._window.drafts import labelled
 
 
-def view(call: Namespace) -> int:
-    """Show a saved result or given labels as they are; segment anything else first."""
-    if call.file is None:
-        if call.outputs or call.labels:
+def run_view(args: Namespace) -> int:
+    """Show a saved result, or a shape with `--labels`. Any other shape is segmented first."""
+    if args.file is None:
+        if args.outputs or args.labels:
             raise UsageError("-o and --labels need a FILE to show")
-        show_empty(job_of(call).saving)
+        show_empty(build_job(args).save_options)
         return 0
-    job, tasks = job_of(call), plan([call.file], call.outputs)
-    if len(tasks) > 1:
-        raise UsageError(f"{call.file}: the window shows one file at a time")
-    task, asked = tasks[0], job.k is not None or job.options != Options()
-    if call.labels and asked:
-        raise UsageError("--labels are shown as they are, so leave out -k and the method's options")
+    job = build_job(args)
+    task, *other_tasks = plan_tasks([args.file], args.outputs)
+    if other_tasks:
+        raise UsageError(f"{args.file}: the window shows one file at a time")
+    has_method_options = job.options != Options()
+    if args.labels and (job.k is not None or has_method_options):
+        raise UsageError("--labels shows existing labels, so it takes no -k or method options")
     with progress_bar():
-        if call.labels:
-            result = job.marked(labelled(load(task.input), call.labels))
-        elif is_result(task.input) and job.options == Options():
+        if args.labels:
+            result = job.apply_marks(labelled(load(task.input), args.labels))
+        elif is_result(task.input) and not has_method_options:
             result = read_result(task.input)
-            result = job.marked(result if job.k is None else at(result, job.k))
+            result = job.apply_marks(result if job.k is None else at(result, job.k))
         else:
             shape = load(task.input)
             check_window(task)
             with naming(task.input):
                 result = job.segment(shape)
         job.save(result, task)
-    show(result, outputs=task.outputs, name=stem(task.input), saving=job.saving)
+    show(result, outputs=task.outputs, name=stem(task.input), saving=job.save_options)
     return 0

@@ -1,9 +1,13 @@
-"""Tiles of one scan, segmented so that a label means the same in all of them.
+"""Segments the tiles of one scan out of core, so that a label means the same in every tile.
 
-inputs → spool → grid → blocks → joined labels → tiles
+1. Each input is copied into a spatially indexed store on disk (`point_store`).
+2. One grid for the whole survey is fitted to a sample of the points.
+3. The survey is divided into blocks that fit in memory. Each is segmented with a margin, and
+   segments that continue across a seam are merged (`blocks`).
+4. Each input is written with the survey-wide labels (`tiles`).
 
-Each step leaves its work in a folder beside the outputs, so a run that is cut off goes on from
-there, and workers on other machines need only paths.
+Intermediate results are kept in a hidden work folder next to the outputs. An interrupted run
+therefore resumes where it stopped, and workers on other machines need only be sent paths.
 """
 
 import hashlib
@@ -12,16 +16,26 @@ import shutil
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from meshseg._batch.job import Job
-from meshseg._batch.mosaic.blocks import blocks_of, joined, segmented
-from meshseg._batch.mosaic.spool import Chunk, clouds_of, meeting, spooled, within
-from meshseg._batch.mosaic.tiles import Tile, written
+from meshseg._arrays import Points
+from meshseg._batch.job import Job, Report
+from meshseg._batch.mosaic.blocks import merge_across_seams, segment_block, split_into_blocks
+from meshseg._batch.mosaic.point_store import (
+    Chunk,
+    bounding_box,
+    find_overlapping,
+    query_rectangle,
+    read_clouds,
+    store_input,
+)
+from meshseg._batch.mosaic.tiles import Tile, write_tile
+from meshseg._batch.output_requests import NO_REQUESTS
 from meshseg._batch.plan import Task
 from meshseg._batch.running import run_all
 from meshseg._errors import MeshsegError, UsageError
@@ -37,131 +51,127 @@ from meshseg._regions.ground.grid import Extent, sample_by
 from meshseg._shapes import Cloud
 from meshseg._shapes.working import Frame, working_shape
 
-#: A block has about as many points as the largest tile, within these limits.
+#: A block has about as many points as the largest tile, clipped to this range.
 _BLOCK = (100_000, 1_500_000)
-
-#: Raise it when the files of a run in progress change.
-_LAYOUT = 1
-
-#: Bytes of memory for a point of a file that is segmented whole, and of a block.
-_WHOLE, _IN_BLOCK = 400, 1500
+#: Bytes of memory needed per point to segment a file whole.
+_BYTES_PER_FILE_POINT = 400
+#: Bytes of memory needed per point of a block.
+_BYTES_PER_BLOCK_POINT = 1500
+#: Increase this when the work folder's files, or the classes pickled in them, change.
+_WORK_FORMAT_VERSION = 2
 
 
 def is_too_large(task: Task) -> bool:
-    """Whether this is a LAS or LAZ file that memory cannot hold whole."""
-    return (point_count(Path(task.input)) or 0) * _WHOLE > memory_limit()
+    """Whether the input is a LAS or LAZ file with too many points to segment in memory."""
+    return (point_count(Path(task.input)) or 0) * _BYTES_PER_FILE_POINT > memory_limit()
 
 
-def unfit(job: Job, tasks: Sequence[Task]) -> str | None:
-    """Why the job cannot be done in tiles, if it cannot."""
-    able = [name for name, method in METHODS.items() if method.in_tiles]
-    if resolved(Cloud(np.zeros((1, 3))), job.options).method not in able:
-        return f"only the methods {', '.join(able)} work in tiles"
-    if job.k is not None or job.marks is not None or tasks[0].asked != type(tasks[0].asked)():
-        return "tiles take no -k, marks, --table, --holes or --onto"
-    for output in tasks[0].outputs:
-        if (
-            in_parts(output)
-            or "cloud" not in FORMATS[extension(output)].writes
-            or extension(output) == ".json"
-        ):
-            return f"{output} cannot hold a tile, which has only some of the segments"
+def unsupported_reason(job: Job, task: Task) -> str | None:
+    """Return the reason why the job cannot run on this task as a tile, or None if it can."""
+    tiled_methods = [name for name, method in METHODS.items() if method.in_tiles]
+    if resolved(Cloud(np.zeros((1, 3))), job.options).method not in tiled_methods:
+        return f"only the methods {', '.join(tiled_methods)} work on tiles"
+    if job.k is not None or job.marks is not None or task.requests != NO_REQUESTS:
+        return "tiles cannot be used with -k, marks, --table, --holes or --onto"
+    for output in task.outputs:
+        suffix = extension(output)
+        if in_parts(output) or "cloud" not in FORMATS[suffix].writes or suffix == ".json":
+            return f"{output} cannot store a tile, which has only some of the segments"
     return None
 
 
-def mosaic(
-    job: Job, tasks: Sequence[Task], todo: Sequence[Task], executor: Executor | None
-) -> list[dict[str, Any]]:
-    """Segment the tasks' inputs as one scan, and write those `todo`. Returns a report for each."""
-    if (cause := unfit(job, tasks)) is not None:
-        raise UsageError(f"--mosaic: {cause}")
-    start, paths = time.perf_counter(), [Path(task.input).absolute() for task in tasks]
-    first = working_shape(next(clouds_of(Path(tasks[0].input))))
-    frame = first.metadata.get("frame", Frame((0, 0, 0), (1, 1, 1), False))
-    options, folder = resolved(first, job.options), _folder(job, tasks, paths)
-    del first
+def segment_mosaic(
+    job: Job, tasks: Sequence[Task], pending: Sequence[Task], executor: Executor | None
+) -> list[Report]:
+    """Segment the inputs of all `tasks` as one scan, and write the outputs of the `pending` ones.
 
-    def each(step: str, work: Callable[[Any], Any], jobs: Sequence[Any]) -> list[Any]:
-        answers = {}
-        report(step, 0)
-        for index, answer in _quietly(run_all(work, jobs, executor)):
-            if isinstance(answer, MeshsegError):
-                raise answer
-            answers[index] = answer
-            report(step, len(answers) / len(jobs))
-        return [answers[index] for index in range(len(jobs))]
+    Returns a report for each pending task. The first failure ends the run with a `MeshsegError`.
+    """
+    if (reason := unsupported_reason(job, tasks[0])) is not None:
+        raise UsageError(f"--mosaic: {reason}")
+    start, paths = time.perf_counter(), [Path(task.input).absolute() for task in tasks]
+    # All tiles use the local coordinate frame of the first.
+    first_cloud = working_shape(next(read_clouds(Path(tasks[0].input))))
+    frame = first_cloud.metadata.get("frame", Frame((0, 0, 0), (1, 1, 1), False))
+    options, folder = resolved(first_cloud, job.options), _create_work_folder(job, tasks[0], paths)
+    del first_cloud
 
     try:
-        inputs = each("Reading", partial(spooled, folder=folder, frame=frame), [*enumerate(paths)])
-        chunks = [chunk for own in inputs for chunk in own]
-        grid = survey_grid(_sample(chunks), needs_ground=not traits(options.method).takes_k)
-        if job.saving.classify and traits(options.method).takes_k and not grid.outdoors:
+        store = partial(store_input, folder=folder, frame=frame)
+        chunks_by_input = _run_step("Reading", store, list(enumerate(paths)), executor)
+        chunks = [chunk for input_chunks in chunks_by_input for chunk in input_chunks]
+        needs_ground = not traits(options.method).takes_k  # true of `ground` and `trees`
+        grid = survey_grid(_sample_points(chunks), needs_ground=needs_ground)
+        if job.save_options.classify and not needs_ground and not grid.outdoors:
             raise MeshsegError("there is no ground to classify: use the method ground")
     except MeshsegError:
         shutil.rmtree(folder, ignore_errors=True)
         raise
-    largest = max(sum(chunk.count for chunk in own) for own in inputs)
-    most = int(min(np.clip(largest, *_BLOCK), memory_limit() / _IN_BLOCK))
-    blocks = blocks_of(chunks, grid, most, folder)
-    tallies = each("Segmenting", partial(segmented, options=options, grid=grid), blocks)
-    finals, sizes, ground = joined(blocks, tallies, grid)
 
-    tiles, number = {}, 0
-    boxes = np.array([np.r_[block.low, block.high] for block in blocks])
-    for task, path, own in zip(tasks, paths, inputs):
-        pages = np.vstack([chunk.boxes for chunk in own])
-        corners = (
-            pages[:, :2].min(axis=0, initial=np.inf),
-            pages[:, 2:].max(axis=0, initial=-np.inf),
-        )
-        near = meeting(boxes, corners[0], corners[1] + grid.cell)
-        held = {blocks[i].path.with_suffix(".npy"): finals[i] for i in near}
+    largest_tile = max(sum(chunk.count for chunk in tile) for tile in chunks_by_input)
+    block_size = int(min(np.clip(largest_tile, *_BLOCK), memory_limit() / _BYTES_PER_BLOCK_POINT))
+    blocks = split_into_blocks(chunks, grid, block_size, folder)
+    segment = partial(segment_block, options=options, grid=grid)
+    block_segments = _run_step("Segmenting", segment, blocks, executor)
+    label_maps, k, ground_label = merge_across_seams(blocks, block_segments, grid)
+
+    tiles, first_chunk = {}, 0
+    block_boxes = np.array([np.r_[block.low, block.high] for block in blocks])
+    for task, path, input_chunks in zip(tasks, paths, chunks_by_input):
+        low, high = bounding_box(input_chunks)
+        overlapping = find_overlapping(block_boxes, low, high + grid.cell)
+        maps = {blocks[i].labels_path: label_maps[i] for i in overlapping}
         outputs = [Path(job.folder, output) for output in task.outputs]
-        tiles[task] = Tile(
-            path, outputs, dict(enumerate(own, number)), held, ground, frame.scales[2]
-        )
-        number += len(own)
-    outputs = each("Writing", partial(written, saving=job.saving), [tiles[task] for task in todo])
+        numbered_chunks = dict(enumerate(input_chunks, first_chunk))
+        tiles[task] = Tile(path, outputs, numbered_chunks, maps, ground_label, frame.scales[2])
+        first_chunk += len(input_chunks)
+    write = partial(write_tile, save_options=job.save_options)
+    files = _run_step("Writing", write, [tiles[task] for task in pending], executor)
     shutil.rmtree(folder, ignore_errors=True)
-    told: dict[str, Any] = {"kind": "cloud", "method": options.method, "k": len(sizes)}
-    told |= {
-        "mosaic": len(tasks),
-        "seconds": round(time.perf_counter() - start, 3),
-        "cell": grid.cell,
-    }
-    told |= {"ground": ground} if ground >= 0 else {}
-    return [{"input": task.input, **told, "outputs": own} for task, own in zip(todo, outputs)]
+
+    shared: Report = {"kind": "cloud", "method": options.method, "k": k, "mosaic": len(tasks)}
+    shared |= {"seconds": round(time.perf_counter() - start, 3), "cell": grid.cell}
+    shared |= {"ground": ground_label} if ground_label >= 0 else {}
+    return [{"input": task.input, **shared, "outputs": x} for task, x in zip(pending, files)]
 
 
-def _quietly(answers: Any) -> Any:
-    """The answers, without the reports of the steps that made each."""
-    while True:
-        with listening(lambda step, done: None):
-            answer = next(answers, None)
-        if answer is None:
-            return
-        yield answer
+def _run_step(
+    name: str, function: Callable[[Any], Any], items: Sequence[Any], executor: Executor | None
+) -> list[Any]:
+    """Map `function` over `items` in order, reporting progress and raising the first error."""
+    results: dict[int, Any] = {}
+    report(name, 0)
+    with closing(run_all(function, items, executor)) as outcomes:
+        while len(results) < len(items):
+            with listening(lambda step, fraction: None):  # hide the progress within one item
+                index, outcome = next(outcomes)
+            if isinstance(outcome, MeshsegError):
+                raise outcome
+            results[index] = outcome
+            report(name, len(results) / len(items))
+    return [results[index] for index in range(len(items))]
 
 
-def _sample(chunks: list[Chunk]) -> Any:
-    boxes, every = np.vstack([chunk.boxes for chunk in chunks]), dict(enumerate(chunks))
-    if len(boxes) == 0:
+def _sample_points(chunks: list[Chunk]) -> Points:
+    """Read the sample of points (n, 3) to which the survey's grid is fitted."""
+    count = sum(int(chunk.page_sizes.sum()) for chunk in chunks)
+    if count == 0:
         raise MeshsegError("no point of the survey has a position")
-    count = sum(int(chunk.sizes.sum()) for chunk in chunks)
-    extent = Extent(boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0), count)
-    return sample_by(lambda low, high: within(every, low, high)[0], extent)
+    extent, numbered_chunks = Extent(*bounding_box(chunks), count), dict(enumerate(chunks))
+    return sample_by(lambda low, high: query_rectangle(numbered_chunks, low, high)[0], extent)
 
 
-def _folder(job: Job, tasks: Sequence[Task], paths: list[Path]) -> Path:
-    """Where this very work is kept. Another input, option or limit gives another folder."""
+def _create_work_folder(job: Job, first_task: Task, paths: list[Path]) -> Path:
+    """Create or reuse a private folder, named by a hash of the inputs, options and memory limit."""
     try:
-        stamps = [(str(path), (x := path.stat()).st_size, x.st_mtime_ns) for path in paths]
-        work = _LAYOUT, stamps, job.options.as_json(), memory_limit()
-        name = f".meshseg-mosaic-{hashlib.sha256(ascii(work).encode()).hexdigest()[:16]}"
-        folder = Path(tasks[0].outputs[0]).absolute().parent / name
+        stamps = [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
+        identity = _WORK_FORMAT_VERSION, stamps, job.options.as_json(), memory_limit()
+        name = f".meshseg-mosaic-{hashlib.sha256(ascii(identity).encode()).hexdigest()[:16]}"
+        folder = Path(first_task.outputs[0]).absolute().parent / name
         folder.mkdir(0o700, parents=True, exist_ok=True)
     except OSError as error:
         raise MeshsegError(f"{error.filename}: {error.strerror}") from error
+    # Pickles are loaded from the folder, so nobody else may control it.
     if hasattr(os, "getuid") and folder.stat().st_uid != os.getuid():
-        raise MeshsegError(f"{folder} is another user's: remove it")
+        raise MeshsegError(f"{folder} belongs to another user: remove it")
     return folder

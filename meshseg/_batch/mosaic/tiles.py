@@ -1,4 +1,4 @@
-"""Writes one tile of a survey, with the survey's labels."""
+"""Writes one input tile of a survey, with survey-wide labels and heights above the ground."""
 
 from bisect import bisect_left
 from dataclasses import dataclass, replace
@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask
-from meshseg._batch.mosaic.spool import Chunk
+from meshseg._arrays import Floats, Labels, Mask
+from meshseg._batch.mosaic.point_store import Chunk
 from meshseg._io.clouds.las import classified
 from meshseg._io.clouds.las.chunks import point_count, relabel
 from meshseg._io.clouds.las.extra_bytes import HEIGHT
@@ -23,77 +23,92 @@ from meshseg._segmentation.record import Segmentation, Workspace
 from meshseg._segmentation.table import Table
 from meshseg._shapes import Cloud
 
-#: Labels this far apart have one colour, since no tile knows all of a segment's neighbours.
-_COLORS = 64
+#: Colours repeat after this many labels. They cannot be chosen to contrast with a segment's
+#: neighbours, because no tile knows all of those.
+_PALETTE_SIZE = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """An input, its outputs, its chunks by number, and the blocks that it meets.
-
-    Attributes
-    ----------
-    blocks
-        The survey's label for each of a block's own, by the file that has its points' labels.
-    ground
-        The label of the ground, or -1.
-    z_unit
-        The length of the file's unit of height, in that of the heights.
-    """
+    """Everything that a worker needs to write the outputs of one input."""
 
     path: Path
     outputs: list[Path]
+    #: The input's chunks, by their number in the survey.
     chunks: dict[int, Chunk]
-    blocks: dict[Path, Ints]
-    ground: int
+    #: For the `labels_path` of each overlapping block, the survey-wide label of each block label.
+    label_maps: dict[Path, Labels]
+    #: The survey-wide label of the ground, or -1 if there is none.
+    ground_label: int
+    #: The length of the input's z unit, in the unit of the stored heights.
     z_unit: float
 
-    def answers(self, start: int, stop: int) -> tuple[Ints, Mask, Floats | None]:
-        """The labels of some of its points, which of them are ground, and their heights."""
+    def read_results(self, start: int, stop: int) -> tuple[Labels, Mask, Floats | None]:
+        """Collect from the blocks' files the results for the input's points `start` to `stop`.
+
+        Returns
+        -------
+        labels : (stop - start,) array
+            The survey-wide labels, with -1 for none.
+        is_ground : (stop - start,) array
+        heights : (stop - start,) array or None
+            The heights above the ground in the input's z unit, or None if there is no ground.
+        """
         labels, heights = np.full(stop - start, -1, np.int32), np.full(stop - start, np.nan, "f4")
-        for path, final in self.blocks.items():
-            rows = np.load(path, mmap_mode="r")
+        for path, label_map in self.label_maps.items():
+            block_rows = np.load(path, mmap_mode="r")
             for number, chunk in self.chunks.items():
-                ends = np.clip(np.subtract((start, stop), chunk.start), 0, chunk.count)
-                if ends[0] < ends[1]:
-                    own = rows[
-                        slice(*(bisect_left(rows["id"], number << 32 | int(x)) for x in ends))
-                    ]
-                    at = (own["id"] & 0xFFFFFFFF) + chunk.start - start
-                    labels[at], heights[at] = np.append(final, -1)[own["label"]], own["height"]
-        on_ground = (labels == self.ground) & (labels >= 0)
-        return labels, on_ground, heights / self.z_unit if self.ground >= 0 else None
+                # The requested range, as indices within this chunk.
+                first, last = np.clip(np.subtract((start, stop), chunk.start), 0, chunk.count)
+                if first < last:
+                    begin = bisect_left(block_rows["id"], number << 32 | int(first))
+                    end = bisect_left(block_rows["id"], number << 32 | int(last))
+                    rows = block_rows[begin:end]
+                    indices = (rows["id"] & 0xFFFFFFFF) + chunk.start - start
+                    labels[indices] = np.append(label_map, -1)[rows["label"]]
+                    heights[indices] = rows["height"]
+        is_ground = (labels == self.ground_label) & (labels >= 0)
+        return labels, is_ground, heights / self.z_unit if self.ground_label >= 0 else None
 
 
-def written(tile: Tile, saving: SaveOptions) -> list[str]:
-    """Write the tile's outputs."""
+def write_tile(tile: Tile, save_options: SaveOptions) -> list[str]:
+    """Write the tile's outputs, and return their paths."""
     cloud = None
     for path in tile.outputs:
-        found, options = FORMATS[extension(path)], fitted(saving, path)
-        if found.classes and point_count(tile.path) is not None and path.suffix.lower() != ".gz":
+        options = fitted(save_options, path)
+        is_las_output = FORMATS[extension(path)].classes and path.suffix.lower() != ".gz"
+        if is_las_output and point_count(tile.path) is not None:
+            # From LAS to LAS, the records are streamed, so the tile need not fit in memory.
             with writing(tile.path, path) as staging:
-                relabel(
-                    tile.path, tile.answers, tile.ground >= 0, Target(path, False, staging, options)
-                )
-            continue
-        cloud = cloud or load(tile.path)
-        assert isinstance(cloud, Cloud)
-        labels, on_ground, heights = tile.answers(0, len(cloud))
-        k = labels.max() + 1
-        palette = segment_colors(np.arange(_COLORS), _COLORS, np.empty((0, 2), int), None)
-        table, sizes = Table(colors=np.resize(palette, (k, 3))), np.bincount(labels + 1)[1:]
-        record = Segmentation(Workspace(cloud, Options()), labels.astype(np.int64), sizes, table)
-        if found.needs_labels or "encode_scalars" in found.also or found.labels == "listed":
-            write_result(record, path, replace(options, classify=False))
-            continue
-        data = cloud.point_data | {SEGMENT: labels}
-        if "color" not in data or not (options.keep_colors or found.classes):
-            data = {name: x for name, x in data.items() if name != "exact_color"}
-            data["color"] = record.colored(labels)
-        if found.classes and heights is not None:
-            data[HEIGHT.name] = heights
-            if options.classify:
-                classes = data.get("classification", np.ones(len(cloud), np.uint8))
-                data["classification"] = classified(classes, on_ground, np.isfinite(heights))
-        write_shape(replace(cloud, point_data=data), path)
-    return [*map(str, tile.outputs)]
+                target = Target(path, False, staging, options)
+                relabel(tile.path, tile.read_results, tile.ground_label >= 0, target)
+        else:
+            cloud = cloud or load(tile.path)
+            assert isinstance(cloud, Cloud)
+            _write_cloud(tile, cloud, path, options)
+    return [str(path) for path in tile.outputs]
+
+
+def _write_cloud(tile: Tile, cloud: Cloud, path: Path, options: SaveOptions) -> None:
+    """Write a tile that has been loaded whole, in any format."""
+    output_format = FORMATS[extension(path)]
+    labels, is_ground, heights = tile.read_results(0, len(cloud))
+    palette = segment_colors(np.arange(_PALETTE_SIZE), _PALETTE_SIZE, np.empty((0, 2), int), None)
+    table = Table(colors=np.resize(palette, (labels.max() + 1, 3)))
+    sizes = np.bincount(labels + 1)[1:]
+    result = Segmentation(Workspace(cloud, Options()), labels.astype(np.int64), sizes, table)
+    is_label_list = output_format.labels == "listed"
+    if is_label_list or output_format.needs_labels or "encode_scalars" in output_format.also:
+        write_result(result, path, replace(options, classify=False))
+        return
+    # A tile has only some of the segments, so it is written as a labelled shape, not as a result.
+    data = cloud.point_data | {SEGMENT: labels}
+    if "color" not in data or not (options.keep_colors or output_format.classes):
+        data.pop("exact_color", None)
+        data["color"] = result.colored(labels)
+    if output_format.classes and heights is not None:
+        data[HEIGHT.name] = heights
+        if options.classify:
+            classes = data.get("classification", np.ones(len(cloud), np.uint8))
+            data["classification"] = classified(classes, is_ground, np.isfinite(heights))
+    write_shape(replace(cloud, point_data=data), path)
