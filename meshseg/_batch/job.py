@@ -11,11 +11,11 @@ from meshseg._batch.plan import Task
 from meshseg._errors import MeshsegError, naming
 from meshseg._interactive import guided
 from meshseg._io.reading import load
-from meshseg._io.writing import fitted, write_result
+from meshseg._io.writing import fitted, write_result, writing
 from meshseg._options import Options, SaveOptions
 from meshseg._progress import report
 from meshseg._segmentation.record import Segmentation
-from meshseg._solids.printing import print_report
+from meshseg._solids.printing import PrintVersions
 
 #: The JSON object that `--json` prints for one input. docs/cli.md lists its keys.
 Report = dict[str, Any]
@@ -57,10 +57,11 @@ class Job:
         with naming(task.input) if task.skip_if_unreadable else nullcontext():
             result = self.segment(source)
         exported = task.requests.apply_onto(result, self.folder)
-        files = self.save(exported, task)
+        versions = PrintVersions(exported)
+        files = self.save(versions, task)
         files += task.requests.write_tables(result, exported, self.folder)
         entries = _build_report(task.input, result, time.perf_counter() - start, files)
-        if files and (printing := print_report(exported, self.save_options)):
+        if files and (printing := versions.describe(self.save_options)):
             entries["print"] = printing
         return result, entries
 
@@ -72,16 +73,19 @@ class Job:
         """Cut the shape into one segment per group of marks, if the job has any."""
         return result if self.marks is None else guided(result, self.marks)
 
-    def save(self, result: Segmentation, task: Task) -> list[str]:
+    def save(self, versions: PrintVersions, task: Task) -> list[str]:
         """Write the task's outputs, and return the paths of the files written."""
-        points = getattr(result.shape, "points", None)
-        is_3d = result.shape.kind == "mesh" or (points is not None and points.shape[1] == 3)
+        shape = versions.result.shape
+        points = getattr(shape, "points", None)
+        is_3d = shape.kind == "mesh" or (points is not None and points.shape[1] == 3)
         files: list[str] = []
         for output in task.outputs:
             report("Writing")
             path = to_csv_path(output) if self.has_default_output and not is_3d else output
-            options = fitted(self.save_options, path)
-            files += map(os.fspath, write_result(result, os.path.join(self.folder, path), options))
+            target = os.path.join(self.folder, path)
+            with writing(shape, target):  # so that an error names the output
+                printable, options = versions.prepare(fitted(self.save_options, path))
+            files += map(os.fspath, write_result(printable, target, options))
         return files
 
 

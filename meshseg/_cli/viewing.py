@@ -11,6 +11,7 @@ from meshseg._io.paths import stem
 from meshseg._io.reading import is_result, read_result
 from meshseg._options import Options
 from meshseg._segmentation.cutting import at
+from meshseg._solids.printing import PrintVersions
 from meshseg._window import show, show_empty
 from meshseg._window.drafts import labelled
 
@@ -40,6 +41,6 @@ def run_view(args: Namespace) -> int:
             check_window(task)
             with naming(task.input):
                 result = job.segment(shape)
-        job.save(result, task)
+        job.save(PrintVersions(result), task)
     show(result, outputs=task.outputs, name=stem(task.input), saving=job.save_options)
     return 0

@@ -15,11 +15,12 @@ from meshseg._errors import MeshsegError
 from meshseg._geometry import upright
 from meshseg._geometry.neighborhood import nearest, tree_of
 from meshseg._geometry.normals import pca_normals
+from meshseg._geometry.sampling import sample_randomly
 from meshseg._geometry.surface import surface_of
+from meshseg._geometry.vertex_fans import split_vertex_fans
 from meshseg._options import check_choice
 from meshseg._render.layout import layout
 from meshseg._shapes import Graph, Mesh, Shape
-from meshseg._solids.vertex_fans import split_vertex_fans
 from meshseg._threads import thread_count
 
 #: Edges with a larger dihedral angle, in radians, are creases: normals are not smoothed across.
@@ -122,9 +123,9 @@ def cluster_vertices(positions: Points, triangles: Indices, step: float) -> tupl
 def _mesh_scene(mesh: Mesh, up: str | None) -> Scene:
     surface = surface_of(mesh).oriented()
     rng = np.random.default_rng(0)
-    faces = rng.choice(len(surface.areas), _SAMPLE_COUNT, p=surface.areas / surface.areas.sum())
-    corners = surface.vertices[surface.triangles[faces]]
-    sample = np.einsum("ij,ijk->ik", rng.dirichlet(np.ones(3), _SAMPLE_COUNT), corners)
+    sample, faces = sample_randomly(
+        surface.vertices, surface.triangles, surface.areas, _SAMPLE_COUNT, rng
+    )
     is_inlier = _find_inliers(sample, sample, 1.0)
     sample, sample_normals = sample[is_inlier], surface.normals[faces[is_inlier]]
     up = up or upright.guess_mesh_up(sample * surface.scale + surface.origin, sample_normals)
@@ -132,7 +133,8 @@ def _mesh_scene(mesh: Mesh, up: str | None) -> Scene:
 
     # Split the vertices at creases. Weighting normals by area keeps a plane flat beside a fillet.
     smooth_pairs = surface.sides[np.abs(surface.pair_angles) < _CREASE_ANGLE]
-    vertex, triangles, _ = split_vertex_fans(surface.triangles, smooth_pairs)
+    a, b = surface.triangles.ravel()[smooth_pairs].T  # equal if the two are wound inconsistently
+    vertex, triangles = split_vertex_fans(surface.triangles, smooth_pairs[a != b])
     weighted = surface.normals * surface.areas[:, None]
     normals = np.sum([sum_by(column, weighted, len(vertex)) for column in triangles.T], axis=0)
     positions = surface.vertices[vertex]

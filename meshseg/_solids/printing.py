@@ -37,14 +37,14 @@ class PrintVersions:
     """The printable versions of one result. Outputs that share this object share their solids."""
 
     def __init__(self, result: Segmentation) -> None:
-        self._result = result
+        self.result = result
         self._versions: dict[tuple[Any, ...], Segmentation] = {}
 
     def prepare(self, options: SaveOptions) -> tuple[Segmentation, SaveOptions]:
         """Return the result with the geometric options applied, and the options that remain."""
         key = options.size, options.solids, options.pins, options.clearance
         if key not in self._versions:
-            self._versions[key] = for_printing(self._result, options)
+            self._versions[key] = for_printing(self.result, options)
         remaining = replace(options, size=None, solids=False, pins=False, clearance=None)
         return self._versions[key], remaining
 

@@ -1,3 +1,5 @@
+"""`segment_many` and the worker pools, including workers that crash."""
+
 import os
 import signal
 import time
@@ -8,51 +10,56 @@ from pathlib import Path
 import generated
 import numpy as np
 import pytest
-from mortal import Dies, square_or_die
+from crashing_jobs import CrashOnce, square_or_crash
 
 import meshseg
 from meshseg import MeshsegError, UsageError
 from meshseg._batch.running import run_all
-from meshseg._batch.workers import Workers
+from meshseg._batch.workers import WorkerPool
 from meshseg._cli import main
 
 
-def spheres(count):
-    return [
-        (generated.sphere(2)[0] * (1, 1 + i / 4, 2), generated.sphere(2)[1]) for i in range(count)
-    ]
+def ellipsoids(count):
+    vertices, faces = generated.sphere(2)
+    return [(vertices * (1, 1 + i / 4, 2), faces) for i in range(count)]
 
 
-def pool():
+def process_pool():
     return ProcessPoolExecutor(2, get_context("spawn"))
 
 
-@pytest.mark.parametrize(
-    "executor", [lambda: ThreadPoolExecutor(2), pool], ids=["threads", "processes"]
-)
-def test_any_executor_gives_the_same_labels_and_a_bad_input_stops_nothing(executor):
-    shapes = spheres(3)
-    with executor() as running:
-        found = meshseg.segment_many([*shapes, "missing.obj"], 3, method="kmeans", executor=running)
-    for shape, result in zip(shapes, found):
+def thread_pool():
+    return ThreadPoolExecutor(2)
+
+
+@pytest.mark.parametrize("make_pool", [thread_pool, process_pool])
+def test_any_executor_gives_the_same_labels_and_a_bad_input_stops_nothing(make_pool):
+    shapes = ellipsoids(3)
+    with make_pool() as executor:
+        results = meshseg.segment_many(
+            [*shapes, "missing.obj"], 3, method="kmeans", executor=executor
+        )
+    for shape, result in zip(shapes, results):
         assert np.array_equal(result.labels, meshseg.segment(shape, 3, method="kmeans").labels)
-    assert isinstance(found[3], MeshsegError) and "missing.obj" in str(found[3])
+    assert isinstance(results[3], MeshsegError) and "missing.obj" in str(results[3])
 
 
-@pytest.mark.parametrize("executor", [lambda: Workers(2), pool], ids=["ours", "standard"])
-def test_a_job_that_kills_its_worker_fails_alone(executor):
-    with executor() as running:
-        answers = dict(run_all(square_or_die, [1, 2, -1, 3, 4, 5], running))
-    assert "worker process was killed" in str(answers.pop(2))
-    assert answers == {0: 1, 1: 4, 3: 9, 4: 16, 5: 25}
+@pytest.mark.parametrize(
+    "make_pool", [lambda: WorkerPool(2), process_pool], ids=["ours", "standard"]
+)
+def test_a_job_that_kills_its_worker_fails_alone(make_pool):
+    with make_pool() as executor:
+        outcomes = dict(run_all(square_or_crash, [1, 2, -1, 3, 4, 5], executor))
+    assert "worker process was killed" in str(outcomes.pop(2))
+    assert outcomes == {0: 1, 1: 4, 3: 9, 4: 16, 5: 25}
 
 
 def test_a_worker_that_dies_once_loses_nothing(tmp_path):
-    with Workers(1) as running:
-        assert running.submit(Dies(tmp_path / "died")).result() == "survived"
+    with WorkerPool(1) as executor:
+        assert executor.submit(CrashOnce(tmp_path / "died")).result() == "survived"
 
 
-def test_a_wrong_call_is_refused_before_any_work():
+def test_invalid_arguments_are_refused_before_any_work():
     with pytest.raises(UsageError, match="no option colour"):
         meshseg.segment_many([], colour=1)
     with pytest.raises(UsageError, match="a list of inputs"):
@@ -61,7 +68,7 @@ def test_a_wrong_call_is_refused_before_any_work():
 
 def test_a_cluster_finishes_although_a_worker_is_killed_midway(tmp_path, monkeypatch, capsys):
     distributed = pytest.importorskip("distributed")
-    shapes = spheres(24)
+    shapes = ellipsoids(24)
     for number, shape in enumerate(shapes):
         meshseg.save(shape, tmp_path / "in" / f"{number}.ply")
     (tmp_path / "in" / "bad.obj").write_text("f 1 2 3\n")
@@ -71,7 +78,7 @@ def test_a_cluster_finishes_although_a_worker_is_killed_midway(tmp_path, monkeyp
         distributed.Client(cluster) as client,
         ThreadPoolExecutor(1) as background,
     ):
-        monkeypatch.chdir(tmp_path)  # the workers stay where they are
+        monkeypatch.chdir(tmp_path)  # the workers keep their own current folder
         victim = next(iter(client.run(os.getpid).values()))
 
         def kill_midway():
@@ -81,13 +88,12 @@ def test_a_cluster_finishes_although_a_worker_is_killed_midway(tmp_path, monkeyp
             os.kill(victim, signal.SIGKILL)
             return len(list(Path("out").glob("*.seg")))
 
-        killing = background.submit(kill_midway)
-        call = ["segment", "in", "-k", "4", "--method", "kmeans", "-o", "out/{name}.seg"]
-        assert main([*call, "--scheduler", cluster.scheduler_address]) == 1
-        assert killing.result() < len(shapes)
-        returned = meshseg.segment_many(
-            shapes[:2], 4, method="kmeans", executor=client.get_executor()
-        )
+        finished_at_kill = background.submit(kill_midway)
+        command = ["segment", "in", "-k", "4", "--method", "kmeans", "-o", "out/{name}.seg"]
+        assert main([*command, "--scheduler", cluster.scheduler_address]) == 1
+        assert finished_at_kill.result() < len(shapes)
+        executor = client.get_executor()
+        returned = meshseg.segment_many(shapes[:2], 4, method="kmeans", executor=executor)
     assert "24 done, 0 skipped, 1 failed" in capsys.readouterr().out
     for number, shape in enumerate(shapes):
         expected = meshseg.segment(shape, 4, method="kmeans").labels

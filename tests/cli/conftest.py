@@ -1,3 +1,5 @@
+"""The fixture that runs the command in this process."""
+
 import generated
 import pytest
 
@@ -7,14 +9,17 @@ from meshseg._cli import main
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
-    """Runs the command in a folder that holds ball.obj; gives its status, output and errors."""
+    """A function from a command line to its exit status, standard output and error lines.
+
+    The current folder is a temporary one that contains ball.obj, a sphere of 320 triangles.
+    """
     monkeypatch.chdir(tmp_path)
     meshseg.save(generated.sphere(2), "ball.obj")
 
-    def call(line):
-        status = main(line.split())
-        printed = capsys.readouterr()
-        errors = [line for line in printed.err.splitlines() if "compiling" not in line]
-        return status, printed.out, errors
+    def run_command(command):
+        status = main(command.split())
+        captured = capsys.readouterr()
+        errors = [line for line in captured.err.splitlines() if "compiling" not in line]
+        return status, captured.out, errors
 
-    return call
+    return run_command
