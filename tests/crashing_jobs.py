@@ -1,4 +1,4 @@
-"""Jobs that kill the worker that runs them. They have their own module so workers can import them."""
+"""Jobs that kill the worker that runs them. Workers import them from this module."""
 
 import os
 import signal

@@ -56,9 +56,7 @@ class Body:
         """(k,): the area that each segment covers on this body."""
         return sum_by(self.labels + 1, self.areas, k + 1)[1:]
 
-    def sample(
-        self, faces: Indices, spacing: float, limit: int = 150_000
-    ) -> tuple[Points, Indices]:
+    def sample(self, faces: Indices, spacing: float, limit: int) -> tuple[Points, Indices]:
         """Return at most `limit` points (n, 3), about `spacing` apart, and their faces (n,)."""
         total = np.cumsum(self.areas[faces])
         count = min(int(total[-1] / spacing**2) + 20, limit) if len(faces) else 0

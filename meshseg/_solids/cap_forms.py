@@ -52,7 +52,7 @@ class Interior:
         `a` and `b` index `vertices`.
         """
         points, depth = self.points[vertices], self.shape_diameter(vertices) / 2
-        medial = points - self.normals[vertices] * depth[:, None]
+        medial: Points = points - self.normals[vertices] * depth[:, None]
         a, b, own = np.r_[a, b], np.r_[b, a], np.arange(len(medial))
         # A neighbour counts if it is near compared with the depth: long edges have no zigzag.
         weights = np.minimum(0.5 * depth[a] / (norm(points[a] - points[b]) + 1e-30), 1) ** 2

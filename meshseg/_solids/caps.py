@@ -42,9 +42,8 @@ def capped_parts(mesh: Mesh, labels: Labels, k: int) -> list[Mesh]:
         if group and not _is_simple_cut(group):
             caps += _cap_branched_cut(interior, group)
     if caps and not is_open:
-        caps = _fix_inverted(
-            interior, caps, triangles, labels[kept][polygon], whole.offsets[polygon]
-        )
+        corners = whole.offsets[polygon]
+        caps = _fix_inverted(interior, caps, triangles, labels[kept][polygon], corners)
     caps = [replace(cap, inner=cap.inner * size + center) for cap in caps]
     capped, capped_labels = _append_caps(whole, labels[kept], caps)
     members = (np.flatnonzero(capped_labels == label) for label in range(k))

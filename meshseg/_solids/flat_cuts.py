@@ -102,10 +102,8 @@ def _fit_slab(
         wrong = np.flatnonzero((np.abs(above) < reach) & ((above > 0) != (body.labels == label)))
         gaps = outline.query(centroids[wrong], distance_upper_bound=2 * reach + 0.15 * radius)[0]
         wrong = wrong[np.isfinite(gaps) & (body.labels[wrong] >= 0)]
-        if (
-            body.areas[wrong].sum()
-            < CUT.max_misplaced_area * body.areas[body.labels == label].sum()
-        ):
+        max_area = CUT.max_misplaced_area * body.areas[body.labels == label].sum()
+        if body.areas[wrong].sum() < max_area:
             return slab, body.face_ids[wrong], outline.query((a + b) / 2)[0] < tolerance
     return None
 

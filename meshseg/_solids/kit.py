@@ -44,9 +44,8 @@ def kit_of(result: Segmentation, options: SaveOptions) -> Segmentation:
     mm = 1 / mesh.metadata.get("millimeters", 1)  # one millimetre, in the mesh's units
     report("Closing the model")
     model = close_mesh(mesh, min(_SHEET_THICKNESS * mm, _MAX_SHEET_FRACTION * size))
-    solids = _carve_hidden(
-        split_solid(union(model.solids), labels, k, size, new_ids), model, labels
-    )
+    solids = split_solid(union(model.solids), labels, k, size, new_ids)
+    solids = _carve_hidden(solids, model, labels)
     for name, own in zip(result.names, solids):
         if not own:
             cause = "it is too thin or too small, or lies inside other segments"
@@ -55,9 +54,8 @@ def kit_of(result: Segmentation, options: SaveOptions) -> Segmentation:
     owner = [label for label, own in enumerate(solids) for _ in own]
     bodies = [Body(solid, labels) for own in solids for solid in own]
     joints = [joint for joint in find_joints(bodies, size) if owner[joint.a] != owner[joint.b]]
-    cuts: list[dict[str, Any]] = [
-        {"between": [owner[joint.a], owner[joint.b]], "flat": joint.is_flat} for joint in joints
-    ]
+    cuts: list[dict[str, Any]]
+    cuts = [{"between": [owner[x.a], owner[x.b]], "flat": x.is_flat} for x in joints]
     if options.pins:
         report("Placing pins")
         clearance = (_CLEARANCE if options.clearance is None else options.clearance) * mm
@@ -122,9 +120,7 @@ def _warn_of_problems(summary: dict[str, Any], names: list[str], length_mm: floa
     for reason, pairs in pairs_by_reason.items():
         log.warning("there is no pin between %s: %s%s", "; ".join(pairs), reason, hint)
     if thin := ", ".join(names[label] for label in summary["thin"]):
-        log.warning(
-            "these parts are under %g mm, too thin to print: %s%s", _MIN_THICKNESS, thin, hint
-        )
+        log.warning("parts under %g mm are too thin to print: %s%s", _MIN_THICKNESS, thin, hint)
 
 
 def _join_parts(mesh: Mesh, parts: list[Body], size: float) -> Mesh:

@@ -77,16 +77,14 @@ def find_joints(bodies: list[Body], size: float) -> list[Joint]:
         # This spacing gives a cut between about 400 and 6000 samples.
         total = sum(areas)
         spacing = max(min(size / 400, np.sqrt(total / 400)), np.sqrt(total / 6000), 1e-9 * size)
-        samples = [bodies[index].sample(own, spacing) for index, own in zip(touching, faces)]
+        samples = [bodies[i].sample(own, spacing, 150_000) for i, own in zip(touching, faces)]
         trees = [tree_of(points) for points, _ in samples]
         for i, j in zip(*np.triu_indices(len(touching), 1)):
             (points, face), a, b = samples[i], touching[i], touching[j]
             is_near = np.isfinite(trees[j].query(points, distance_upper_bound=1.5 * spacing)[0])
             if is_near.sum() > 12:
-                normals, area = (
-                    unit(bodies[a].area_normals[face[is_near]]),
-                    areas[i] * is_near.mean(),
-                )
+                normals = unit(bodies[a].area_normals[face[is_near]])
+                area = areas[i] * is_near.mean()
                 joints.append(Joint(a, b, face_id, points[is_near], normals, area))
     return joints
 
