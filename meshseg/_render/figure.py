@@ -97,7 +97,7 @@ def figure_of(scene: Scene, result: Segmentation, style: Look) -> Figure:
     visible: Indices = np.flatnonzero(is_shown[labels])
     if scene.triangles is None:
         edges = scene.graph_edges[is_shown[labels[scene.graph_edges]].all(axis=1)]
-        lines = scene.positions[edges] + shifts[labels[edges]] - (0, 0, _LINE_OFFSET)
+        lines: Points = scene.positions[edges] + shifts[labels[edges]] - (0, 0, _LINE_OFFSET)
         vertex, owner, triangles = visible, visible, None
     else:
         lines = _outlines(scene, labels, is_shown, shifts, style)

@@ -67,9 +67,9 @@ def _split_at_seams(scene: Scene, colors: Ints, uv: Floats) -> tuple[Scene, Indi
     reference[vertex] = np.arange(len(vertex))
     is_seam = (colors != colors[reference][vertex]).any(axis=1)
     is_seam |= (uv != uv[reference][vertex]).any(axis=1)
-    triangles, corners = vertex.copy(), np.r_[reference, np.flatnonzero(is_seam)]
-    triangles[is_seam] = np.arange(len(reference), len(corners))
-    source, triangles = vertex[corners], triangles.reshape(-1, 3)
+    split, corners = vertex.copy(), np.r_[reference, np.flatnonzero(is_seam)]
+    split[is_seam] = np.arange(len(reference), len(corners))
+    source, triangles = vertex[corners], split.reshape(-1, 3)
     positions, normals = scene.positions[source], scene.normals[source]
     scene = replace(scene, positions=positions, normals=normals, triangles=triangles)
     return replace(scene, is_inlier=scene.is_inlier[source], input_positions=None), corners

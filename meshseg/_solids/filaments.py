@@ -52,11 +52,11 @@ def filaments_of(result: Segmentation, count: int) -> Ints:
     areas = np.bincount(row, weights, result.k + 1)[1:] + 1e-300
     colors = [facts.get("color") for facts in result.facts or [{}]]
     if result.k <= count:
-        filament = np.arange(result.k)
+        filament: Labels = np.arange(result.k)
     elif all(color is not None for color in colors):
         filament = _cluster_colors(np.array(colors, float)[:, :3], areas, count)
     else:
-        group = np.arange(result.k)
+        group: Labels = np.arange(result.k)
         if plane := result.details.get("symmetry"):
             centroids = np.mean([mesh.vertices[column] for column in triangles.T], axis=0)
             centroids = mean_by(row, centroids, weights, result.k + 1)[1:]

@@ -122,7 +122,8 @@ def segment_block(block: Block, options: Options, grid: Grid) -> BlockSegments:
     is_on_seam = (np.abs(depth) < _SEAM_WIDTH * grid.cell) & (labels >= 0)
     save_checkpoint(block.seam_path, (ids[is_on_seam], labels[is_on_seam], is_owned[is_on_seam]))
     columns = [ids[is_owned], labels[is_owned], heights[is_owned]]
-    np.save(block.labels_path, np.rec.fromarrays(columns, names="id,label,height"))
+    dtype = [(name, column.dtype) for name, column in zip(("id", "label", "height"), columns)]
+    np.save(block.labels_path, np.rec.fromarrays(columns, dtype))
     segments = BlockSegments(np.bincount(labels[is_owned] + 1, minlength=len(kinds) + 1)[1:], kinds)
     save_checkpoint(block.path, segments)
     return segments
