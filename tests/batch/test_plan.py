@@ -48,7 +48,7 @@ def test_a_second_run_has_the_inputs_of_the_first(output):
 def test_parts_that_could_get_the_same_name_are_refused():
     write_meshes("in/scan1.obj", "in/scan11.obj", "in/1scan1.obj")
     for pattern in ("{name}{part}.stl", "{part}{name}.stl"):
-        with pytest.raises(meshseg.UsageError, match="could get one name"):
+        with pytest.raises(meshseg.UsageError, match="could get the same file name"):
             plan_tasks(["in"], [pattern])
     assert len(plan_tasks(["in"], ["{name}_{part}.stl"])) == 3
 

@@ -21,7 +21,7 @@ def list_files():
 def test_the_result_goes_to_the_current_folder_by_default(run):
     status, stdout, errors = run(f"segment ball.obj {KMEANS}")
     assert (status, errors) == (0, [])
-    assert "3 segments by kmeans" in stdout and "ball_segments.ply" in stdout
+    assert all(text in stdout for text in ("3 segments", "method kmeans", "ball_segments.ply"))
     expected = meshseg.segment("ball.obj", 3, method="kmeans")
     assert np.array_equal(meshseg.load_result("ball_segments.ply").labels, expected.labels)
 
