@@ -1,1 +1,1 @@
-"""Working copies of shapes: welded surfaces, sites, links, normals and rays."""
+"""Basic geometry: mesh repair, adjacency graphs, normals, sampling and ray casting."""

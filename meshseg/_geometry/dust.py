@@ -1,86 +1,90 @@
-"""Pieces too small to stand alone: dust beside a mesh, and clumps in a cloud."""
+"""Small connected components: detecting them, absorbing them, and bridging gaps between them."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, compact
+from meshseg._arrays import Floats, Indices, Labels, Mask, Points, compact
 from meshseg._geometry.neighborhood import bridges, closest_contacts
 from meshseg._geometry.sites import Sites, pair_distances
 
-#: Pieces of a mesh are dust while together under this share of its area, and each under this
-#: share of its largest piece.
-_DUST, _DUST_OF_LARGEST = 1e-3, 1e-2
-
-#: A piece of a cloud under this share of its points is an accident of sampling.
-_CLUMP = 0.01
+#: The small components of a mesh together hold less than this fraction of its area.
+_MAX_TOTAL_AREA = 1e-3
+#: Each small component also has less than this fraction of the largest component's area.
+_MAX_RELATIVE_AREA = 1e-2
+#: A component of a cloud with less than this fraction of the points is a sampling artefact.
+MIN_CLOUD_FRACTION = 0.01
 
 
 def is_dust(areas: Floats) -> Mask:
-    """Which of a mesh's pieces, given their areas, are too small to deserve a segment."""
+    """Flag the components of a mesh that are too small to get a segment, given their areas."""
     order = np.argsort(areas, kind="stable")
-    dust = np.empty(len(areas), bool)
-    dust[order] = np.cumsum(areas[order]) < _DUST * areas.sum()
-    return dust & (areas < _DUST_OF_LARGEST * areas.max())
+    is_small = np.empty(len(areas), bool)
+    is_small[order] = np.cumsum(areas[order]) < _MAX_TOTAL_AREA * areas.sum()
+    return is_small & (areas < _MAX_RELATIVE_AREA * areas.max())
 
 
 def without_dust(sites: Sites) -> Sites:
-    """A mesh's sites, with each speck of dust handed whole to the real shape's nearest site."""
+    """Map each small component of a mesh to the nearest site of the remaining shape."""
     if not sites.piece.any():
         return sites
     return without_pieces(sites, is_dust(np.bincount(sites.piece, sites.mass)))
 
 
-def without_pieces(sites: Sites, unwanted: Mask) -> Sites:
-    """The sites with each `unwanted` (pieces,) piece handed whole to the nearest other site."""
-    if sites.positions is None or not unwanted.any():
+def without_pieces(sites: Sites, is_unwanted: Mask) -> Sites:
+    """Remove the components `is_unwanted` (c,), mapping their elements to the nearest kept site."""
+    if sites.positions is None or not is_unwanted.any():
         return sites
-    dust = unwanted[sites.piece]
-    real, new = np.flatnonzero(~dust), hosts(sites.positions, sites.piece, dust)
-    links = ~dust[sites.pairs[:, 0]]
+    is_removed = is_unwanted[sites.piece]
+    kept, new_index = np.flatnonzero(~is_removed), hosts(sites.positions, sites.piece, is_removed)
+    is_link_kept = ~is_removed[sites.pairs[:, 0]]
     return replace(
         sites,
-        mass=sites.mass[real],
-        pairs=new[sites.pairs[links]],
-        lengths=sites.lengths[links],
-        site=np.append(new, np.int32(-1))[sites.site],
-        element=sites.element[real],
-        positions=sites.positions[real],
+        mass=sites.mass[kept],
+        pairs=new_index[sites.pairs[is_link_kept]],
+        lengths=sites.lengths[is_link_kept],
+        site=np.append(new_index, np.int32(-1))[sites.site],
+        element=sites.element[kept],
+        positions=sites.positions[kept],
         known_piece=None,
     )
 
 
-def hosts(positions: Floats, piece: Ints, leaving: Mask) -> Ints:
-    """Each site's place among those that stay; for a piece that leaves, that of the nearest."""
-    place = np.cumsum(~leaving, dtype=np.int32) - 1
-    host = closest_contacts(positions, piece, leaving)[:, 1]
-    place[leaving] = place[host][compact(piece[leaving])[0]]
-    return place
+def hosts(positions: Points, component: Labels, is_removed: Mask) -> Indices:
+    """Return each site's index among the kept sites; a removed component takes the nearest's."""
+    new_index = np.cumsum(~is_removed, dtype=np.int32) - 1
+    host = closest_contacts(positions, component, is_removed)[:, 1]
+    new_index[is_removed] = new_index[host][compact(component[is_removed])[0]]
+    return new_index
 
 
 def bridged(sites: Sites, *, only_clumps: bool) -> Sites:
-    """A cloud's sites with the shortest links added that join its pieces, or only its clumps."""
+    """Add the shortest links that connect a cloud's components, or that attach its small ones."""
     if sites.positions is None or sites.piece.max() == 0:
         return sites
     added = bridges(sites.positions, sites.piece)
     if only_clumps:
         mass = np.bincount(sites.piece, sites.mass)
-        added = added[join_pieces(mass, sites.piece[added], _CLUMP * mass.sum())]
+        added = added[join_pieces(mass, sites.piece[added], MIN_CLOUD_FRACTION * mass.sum())]
     lengths = np.r_[sites.lengths, pair_distances(sites.positions, added)]
     return sites.with_edges(np.vstack([sites.pairs, added]), lengths)
 
 
-def join_pieces(mass: Floats, gaps: Ints, least: float) -> Mask:
-    """Which gaps (g, 2) between pieces to close, in order, so that all groups reach a mass."""
-    leader, total = list(range(len(mass))), mass.tolist()
-    closed = np.zeros(len(gaps), bool)
-    for gap, (a, b) in enumerate(gaps.tolist()):
-        while leader[a] != a:
-            a = leader[a]
-        while leader[b] != b:
-            b = leader[b]
+def join_pieces(mass: Floats, ends: Indices, min_mass: float) -> Mask:
+    """Select the bridges that attach components lighter than `min_mass`, by union-find.
+
+    `ends` (b, 2) holds the two components at each bridge, in order of preference. Returns a mask
+    (b,).
+    """
+    parent, total = list(range(len(mass))), mass.tolist()
+    is_selected = np.zeros(len(ends), bool)
+    for bridge, (a, b) in enumerate(ends.tolist()):
+        while parent[a] != a:
+            a = parent[a]
+        while parent[b] != b:
+            b = parent[b]
         small, large = (a, b) if total[a] < total[b] else (b, a)
-        if total[small] < least:
-            leader[small], closed[gap] = large, True
+        if total[small] < min_mass:
+            parent[small], is_selected[bridge] = large, True
             total[large] += total[small]
-    return closed
+    return is_selected

@@ -1,141 +1,156 @@
-"""Which triangles meet at which edges.
+"""Halfedge connectivity of a triangle mesh, which may have boundaries and non-manifold edges.
 
-Side 3 t + i runs from corner i of triangle t to its next corner.
+Halfedge 3 t + i runs from corner i of triangle t to the next corner. Twins are matched regardless
+of their direction, so the winding need not be consistent.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, dot, unit
+from meshseg._arrays import Indices, Ints, Points, dot, unit
 from meshseg._compile import kernel
 from meshseg._threads import in_slices, thread_count
 
-#: In `Edges.mate`: no other side lies on this edge; or two or more do.
-OPEN, CROWDED = -1, -2
-
-#: Radians. Faces round an edge that are closer than this lie on each other.
-_COINCIDENT = 1e-4
-
-#: A thread is worth starting for this many vertices.
-_THREADED = 100_000
+#: In `Edges.twin`: the halfedge is alone on its edge.
+OPEN = -1
+#: In `Edges.twin`: three or more halfedges share the edge.
+CROWDED = -2
+#: Radians. Faces around an edge that are closer than this are treated as coincident.
+_COINCIDENT_ANGLE = 1e-4
+#: With fewer vertices, starting a thread costs more than it saves.
+_MIN_VERTICES_PER_THREAD = 100_000
 
 
 @dataclass(frozen=True)
 class Edges:
-    """The sides of some triangles, matched up.
+    """The halfedges of a mesh, matched by their end vertices.
 
     Attributes
     ----------
     first : (3 t,)
-        The lowest side on the same edge, which serves as the edge's name.
-    mate : (3 t,)
-        The one other side on that edge, or OPEN, or CROWDED.
-    mated : (p, 2)
-        The sides that have one mate, in pairs, lower first.
+        The lowest halfedge on the same edge, which identifies that edge.
+    twin : (3 t,)
+        The other halfedge on the edge, or `BOUNDARY`, or `NON_MANIFOLD`.
+    twin_pairs : (p, 2)
+        The two halfedges of each manifold edge, lower first.
     """
 
-    first: Ints
-    mate: Ints
-    mated: Ints
+    first: Indices
+    mate: Indices
+    mated: Indices
 
 
-def match_sides(triangles: Ints, vertex_count: int) -> Edges:
-    """Find the sides that join the same two vertices."""
+def match_sides(triangles: Indices, vertex_count: int) -> Edges:
+    """Match the halfedges of triangles (t, 3) that join the same two vertices."""
     corners = np.ascontiguousarray(triangles, np.int32).ravel()
-    first, mate = np.empty_like(corners), np.empty_like(corners)
+    first, twin = np.empty_like(corners), np.empty_like(corners)
     head, chain = np.full(vertex_count, -1, np.int32), np.empty(len(corners) + 2, np.int32)
 
-    def match(some: slice) -> None:
+    def match(span: slice) -> None:
         seen = np.full(vertex_count, -1, np.int32)
-        _match(corners, some.start, some.stop, head, seen, chain, first, mate)
+        _match_kernel(corners, span.start, span.stop, head, seen, chain, first, twin)
 
-    in_slices(match, vertex_count, max(_THREADED, -(-vertex_count // thread_count())))
-    return Edges(first, mate, chain[: _list_mated(mate, chain)].reshape(-1, 2))
+    in_slices(
+        match, vertex_count, max(_MIN_VERTICES_PER_THREAD, -(-vertex_count // thread_count()))
+    )
+    return Edges(first, twin, chain[: _list_twin_pairs(twin, chain)].reshape(-1, 2))
 
 
-def side_ends(triangles: Ints, sides: Ints) -> tuple[Ints, Ints]:
-    """The vertices that these sides run from, and to."""
+def side_ends(triangles: Indices, halfedges: Indices) -> tuple[Indices, Indices]:
+    """Return the start and end vertex of each halfedge."""
     corners = triangles.ravel()
-    return corners.take(sides), corners.take(sides + np.array([1, 1, -2], np.int32).take(sides % 3))
+    following = halfedges + np.array([1, 1, -2], np.int32).take(halfedges % 3)
+    return corners.take(halfedges), corners.take(following)
 
 
-def link_crowded(vertices: Floats, triangles: Ints, edges: Edges) -> tuple[Ints, Ints]:
-    """Decide which of the three or more sides on an edge are neighbours.
+def link_crowded(vertices: Points, triangles: Indices, edges: Edges) -> tuple[Ints, Ints]:
+    """Decide which halfedges on each non-manifold edge are neighbours, by sorting them radially.
 
-    Where solids touch, the faces round the edge enter and leave material in turn, and each is
-    paired with the one across its own solid. Any other edge, such as the root of a fin, joins all.
+    Where solids touch, the faces around the edge alternately enter and leave material, and each is
+    paired with the face across its own solid. At any other edge, such as the root of a fin, all
+    faces are joined in a ring.
 
-    Returns the pairs (p, 2) across a solid, and the pairs (q, 2) that merely meet.
+    Returns the halfedge pairs (p, 2) across a solid, and the pairs (q, 2) in such rings.
     """
-    sides = np.flatnonzero(edges.mate == CROWDED)
-    if len(sides) == 0:
+    halfedges = np.flatnonzero(edges.mate == CROWDED)
+    if len(halfedges) == 0:
         return np.empty((0, 2), np.int32), np.empty((0, 2), np.int32)
-    names, edge, counts = np.unique(edges.first[sides], return_inverse=True, return_counts=True)
-    start, end = side_ends(triangles, sides)
+    edge_ids, edge, counts = np.unique(
+        edges.first[halfedges], return_inverse=True, return_counts=True
+    )
+    start, end = side_ends(triangles, halfedges)
     low = vertices[np.minimum(start, end)]
     axis = unit(vertices[np.maximum(start, end)] - low)
-    wing = vertices[triangles[sides // 3, (sides + 2) % 3]] - low
+    wing = vertices[triangles[halfedges // 3, (halfedges + 2) % 3]] - low
+    # The unit vector from the edge into each face, and its angle around the edge.
     wing = unit(wing - dot(wing, axis)[:, None] * axis)
-    zero = wing[np.searchsorted(sides, names)][edge]
-    angle = np.arctan2(dot(np.cross(zero, wing), axis), dot(zero, wing))
+    reference = wing[np.searchsorted(halfedges, edge_ids)][edge]
+    angle = np.arctan2(dot(np.cross(reference, wing), axis), dot(reference, wing))
 
     # A face opens a solid if material follows it as the angle grows.
     a, b, c = (vertices[column] for column in triangles.T)
     opens = (start > end) == (dot(a, np.cross(b, c)).sum() >= 0)
-    angle = (angle + np.where(opens, _COINCIDENT, -_COINCIDENT)) % (2 * np.pi)
+    angle = (angle + np.where(opens, _COINCIDENT_ANGLE, -_COINCIDENT_ANGLE)) % (2 * np.pi)
     order = np.lexsort((angle, edge))
-    sides, edge, opens = sides[order].astype(np.int32), edge[order], opens[order]
-    following = np.arange(1, len(sides) + 1)
+    halfedges, edge, opens = halfedges[order].astype(np.int32), edge[order], opens[order]
+    following = np.arange(1, len(halfedges) + 1)
     following[np.cumsum(counts) - 1] -= counts
-    in_turn = (np.bincount(edge, opens == opens[following]) == 0)[edge]
-    ring = np.stack([sides, sides[following]], axis=1)
-    return ring[in_turn & opens], ring[~in_turn]
+    alternates = (np.bincount(edge, opens == opens[following]) == 0)[edge]
+    ring = np.stack([halfedges, halfedges[following]], axis=1)
+    return ring[alternates & opens], ring[~alternates]
 
 
 @kernel
-def _match(
-    corners: Ints,
+def _match_kernel(
+    corners: Indices,
     start: int,
     stop: int,
     head: Ints,
     seen: Ints,
     chain: Ints,
     first: Ints,
-    mate: Ints,
+    twin: Ints,
 ) -> None:
-    # Chain the sides by their lower vertex, if it is in range; `first` holds the higher for now.
+    """Fill `first` and `twin` for the halfedges whose lower vertex is in `range(start, stop)`.
+
+    `corners` (3 t,) holds each halfedge's start vertex. `head` (v,) and `chain` (3 t,) are linked
+    lists of the halfedges at each lower vertex. `seen` (v,) is workspace, filled with -1.
+    """
+    # Build the lists. For now, `first` holds each halfedge's higher vertex.
     for corner in range(len(corners) - 3, -1, -3):
         b = corners[corner]
-        for side in range(corner + 2, corner - 1, -1):
-            a = corners[np.uint64(side)]
+        for halfedge in range(corner + 2, corner - 1, -1):
+            a = corners[np.uint64(halfedge)]
             low = a if a < b else b
             if start <= low < stop:
-                chain[side], first[side], mate[side] = head[low], a + b - low, OPEN
-                head[low] = side
+                chain[halfedge], first[halfedge], twin[halfedge] = head[low], a + b - low, OPEN
+                head[low] = halfedge
             b = a
-    # `seen[high]` is the first side from the current vertex to `high`, if it is not stale.
+    # `seen[high]` is the first halfedge from `low` to `high`, unless an earlier vertex left it. To
+    # detect that, `chain` is overwritten with the lower vertex.
     for low in range(start, stop):
-        side = head[low]
-        while side >= 0:
-            high, onward = first[side], chain[side]
-            name = seen[high]
-            chain[side] = low
-            if name < 0 or chain[name] != low:
-                seen[high] = first[side] = side
-            elif mate[name] == OPEN:
-                first[side], mate[side], mate[name] = name, name, side
+        halfedge = head[low]
+        while halfedge >= 0:
+            high, following = first[halfedge], chain[halfedge]
+            edge = seen[high]
+            chain[halfedge] = low
+            if edge < 0 or chain[edge] != low:
+                seen[high] = first[halfedge] = halfedge
+            elif twin[edge] == OPEN:
+                first[halfedge], twin[halfedge], twin[edge] = edge, edge, halfedge
             else:
-                if mate[name] >= 0:
-                    mate[mate[name]] = CROWDED
-                first[side], mate[side], mate[name] = name, CROWDED, CROWDED
-            side = onward
+                if twin[edge] >= 0:
+                    twin[twin[edge]] = CROWDED
+                first[halfedge], twin[halfedge], twin[edge] = edge, CROWDED, CROWDED
+            halfedge = following
 
 
 @kernel
-def _list_mated(mate: Ints, pairs: Ints) -> int:
+def _list_twin_pairs(twin: Ints, pairs: Ints) -> int:
+    """Write each pair of twins once into the flat array `pairs`, and return the length used."""
     count = 0
-    for side in range(len(mate)):
-        pairs[count], pairs[count + 1] = side, mate[side]  # kept only if the count moves on
-        count += 2 * (mate[side] > side)
+    for halfedge in range(len(twin)):
+        pairs[count], pairs[count + 1] = halfedge, twin[halfedge]  # Kept only if `count` advances.
+        count += 2 * (twin[halfedge] > halfedge)
     return count

@@ -1,4 +1,4 @@
-"""Which points are neighbours, and the shortest bridges between separate pieces."""
+"""Neighbour searches on points: k-NN graphs, ε-graphs, and bridges between components."""
 
 from typing import Any
 
@@ -19,78 +19,87 @@ from meshseg._arrays import (
 from meshseg._errors import MeshsegError
 from meshseg._threads import in_slices, one_blas_thread, thread_count
 
-#: The most links of an ε-graph: about 3 GB once they are packed.
-_MOST_LINKS = 50_000_000
+#: Largest ε-graph, in links. It takes about 3 GB once packed.
+_MAX_LINKS = 50_000_000
+#: Bridges are exact up to this many points. Beyond it, large components are subsampled.
+_MAX_BRIDGE_POINTS = 20_000
+#: With many components, a bridge is first sought among this many nearest neighbours.
+_BRIDGE_NEIGHBORS = 16
+#: From this dimension on, a k-d tree prunes almost nothing and matrix products are faster.
+_HIGH_DIMENSION = 16
+#: Up to this many points, a k-d tree is fast enough in any dimension.
+_MIN_BRUTE_FORCE = 500
+#: Most points for the brute-force search, whose time is quadratic.
+_MAX_BRUTE_FORCE = 100_000
 
-#: Bridges are exact up to this many points; beyond it the large pieces are thinned.
-_BRIDGE_POINTS = 20_000
 
-#: Among many pieces, a bridge is first sought to so many nearest points.
-_AT_HAND = 16
-
-#: From so many dimensions a tree prunes next to nothing, and products of matrices are far quicker.
-_MANY_DIMENSIONS, _FEW, _MOST_FOR_PRODUCTS = 16, 500, 100_000
-
-
-def tree_of(points: Floats) -> Any:
-    """A KD-tree that is quick to build."""
+def tree_of(points: Points) -> Any:
+    """Build a SciPy k-d tree, with the settings that make construction fastest."""
     from scipy.spatial import cKDTree
 
     return cKDTree(points, balanced_tree=False, compact_nodes=False)
 
 
-def nearest(points: Floats, count: int) -> tuple[Floats, Ints]:
-    """Distances and indices (n, c) of the nearest others of each distinct point; c < n."""
+def nearest(points: Points, count: int) -> tuple[Floats, Ints]:
+    """Return the distances and indices (n, c) of each point's nearest other points.
+
+    The points (n, d) must be distinct. c is `count`, or n - 1 if that is smaller.
+    """
     count = min(count, len(points) - 1)
-    if points.shape[1] >= _MANY_DIMENSIONS and _FEW < len(points) <= _MOST_FOR_PRODUCTS:
-        return _nearest_by_products(points, count)
+    if points.shape[1] >= _HIGH_DIMENSION and _MIN_BRUTE_FORCE < len(points) <= _MAX_BRUTE_FORCE:
+        return _brute_force_neighbors(points, count)
     tree = tree_of(points)
     distances = np.empty((len(points), count))
-    found = np.empty((len(points), count), np.int32)
+    neighbors = np.empty((len(points), count), np.int32)
     if count:
-        order = tree.indices  # neighbours are asked for together, which keeps the cache warm
+        order = tree.indices  # Querying in tree order keeps the cache warm.
         ranks = range(2, count + 2)
-        distances[order], found[order] = tree.query(points[order], ranks, workers=thread_count())
-    return distances, found
+        distances[order], neighbors[order] = tree.query(
+            points[order], ranks, workers=thread_count()
+        )
+    return distances, neighbors
 
 
-def _nearest_by_products(points: Floats, count: int) -> tuple[Floats, Ints]:
-    """`nearest`, from all products. They round, so a few more are taken and measured exactly."""
+def _brute_force_neighbors(points: Points, count: int) -> tuple[Floats, Ints]:
+    """Rank by matrix products. These round, so a few extra candidates are measured exactly."""
     points = points - points.mean(axis=0)
-    halves, taken = dot(points, points) / 2, min(count + 5, len(points) - 1)
-    left, right = np.c_[points, np.ones(len(points))], np.c_[-points, halves].T.copy()
+    half_norms, candidates = dot(points, points) / 2, min(count + 5, len(points) - 1)
+    left, right = np.c_[points, np.ones(len(points))], np.c_[-points, half_norms].T.copy()
 
-    def search(some: slice) -> tuple[Floats, Ints]:
-        table = left[some] @ right
-        table[np.arange(len(table)), np.arange(some.start, some.stop)] = np.inf
-        found = np.argpartition(table, taken - 1, axis=1)[:, :taken]
-        gaps = norm(points[found] - points[some, None])
-        order = np.lexsort((found, gaps))[:, :count]
-        return np.take_along_axis(gaps, order, 1), np.take_along_axis(found, order, 1)
+    def search(span: slice) -> tuple[Floats, Ints]:
+        # |q|² / 2 - p · q, which orders the points q as their distance from p does.
+        table = left[span] @ right
+        table[np.arange(len(table)), np.arange(span.start, span.stop)] = np.inf
+        found = np.argpartition(table, candidates - 1, axis=1)[:, :candidates]
+        lengths = norm(points[found] - points[span, None])
+        order = np.lexsort((found, lengths))[:, :count]
+        return np.take_along_axis(lengths, order, 1), np.take_along_axis(found, order, 1)
 
     with one_blas_thread():
-        gaps, found = zip(*in_slices(search, len(points), 1 + 1_000_000 // len(points)))
-    return np.vstack(gaps), np.vstack(found).astype(np.int32)
+        lengths, found = zip(*in_slices(search, len(points), 1 + 1_000_000 // len(points)))
+    return np.vstack(lengths), np.vstack(found).astype(np.int32)
 
 
-def nearest_pairs(found: Ints) -> Ints:
-    """(e, 2): each point joined to the neighbours (n, c) found for it, each pair once."""
-    own = np.arange(len(found), dtype=np.int32)[:, None]
-    keep = found > own
-    for column, other in enumerate(found.T):
+def nearest_pairs(neighbors: Indices) -> Indices:
+    """Return the links (e, 2) of the symmetric k-NN graph, each once, given `neighbors` (n, c)."""
+    own = np.arange(len(neighbors), dtype=np.int32)[:, None]
+    is_kept = neighbors > own
+    for column, other in enumerate(neighbors.T):
+        # Keep a link to a lower point only if that point does not list it too.
         lower = np.flatnonzero(other < own[:, 0])
-        keep[lower, column] = (found.take(other[lower], axis=0) != own[lower]).all(axis=1)
-    return np.stack([np.broadcast_to(own, found.shape)[keep], found[keep]], axis=1)
+        is_kept[lower, column] = (neighbors.take(other[lower], axis=0) != own[lower]).all(axis=1)
+    return np.stack([np.broadcast_to(own, neighbors.shape)[is_kept], neighbors[is_kept]], axis=1)
 
 
-def pairs_within(points: Floats, reach: float) -> Ints:
-    """(e, 2): the pairs of points no farther apart than `reach`."""
+def pairs_within(points: Points, radius: float) -> Indices:
+    """Return the sorted links (e, 2) of the ε-graph: all pairs at most `radius` apart."""
     tree = tree_of(points)
     sample = points[:: max(1, len(points) // 200)]
-    around = tree.query_ball_point(sample, reach, return_length=True).mean() - 1
-    if around * len(points) / 2 > _MOST_LINKS:
-        raise MeshsegError(f"epsilon is too large: it joins each point to {around:,.0f} others")
-    pairs = tree.query_pairs(reach * (1 + 1e-9), output_type="ndarray")  # rounding parts no grid
+    degree = tree.query_ball_point(sample, radius, return_length=True).mean() - 1
+    if degree * len(points) / 2 > _MAX_LINKS:
+        raise MeshsegError(f"epsilon is too large: it joins each point to {degree:,.0f} others")
+    # The tolerance keeps rounding from dropping the links of a regular grid.
+    pairs = tree.query_pairs(radius * (1 + 1e-9), output_type="ndarray")
     return pairs[np.argsort(pairs[:, 0] * len(points) + pairs[:, 1])]
 
 
@@ -106,57 +115,63 @@ def closest_contacts(points: Points, component: Labels, is_loose: Mask) -> Indic
     return np.stack([loose, fixed[nearest_fixed]], axis=1)[best[best >= 0]]
 
 
-def bridges(points: Floats, piece: Ints) -> Ints:
-    """(pieces - 1, 2): pairs of points that join all pieces with the least total length."""
+def bridges(points: Points, component: Labels) -> Indices:
+    """Find the point pairs (c - 1, 2) that connect all c components with the least total length.
+
+    This is a Euclidean minimum spanning tree of the components, by Borůvka's algorithm.
+    """
     from scipy.sparse import coo_matrix
     from scipy.sparse.csgraph import minimum_spanning_tree
 
-    count = int(piece.max()) + 1
+    count = int(component.max()) + 1
     if count == 1:
         return np.empty((0, 2), np.int64)
-    sample = _thinned(piece)
-    group = piece[sample]
+    sample = _subsample_components(component)
+    group = component[sample]
     found = np.empty((0, 2), np.int64)
-    ranks = range(1, min(_AT_HAND, len(sample)) + 1) if count > _AT_HAND else [1]
-    around = tree_of(points[sample]).query(points[sample], ranks, workers=thread_count())
-    while group.max() > 0:  # Borůvka: each group reaches for its nearest other
-        found = np.vstack([found, sample[_nearest_foreign(points[sample], group, *around)]])
-        group = stretches(count, piece[found])[piece[sample]]
+    ranks = range(1, min(_BRIDGE_NEIGHBORS, len(sample)) + 1) if count > _BRIDGE_NEIGHBORS else [1]
+    knn = tree_of(points[sample]).query(points[sample], ranks, workers=thread_count())
+    while group.max() > 0:  # Each round joins every group to its nearest other group.
+        found = np.vstack([found, sample[_shortest_outgoing(points[sample], group, *knn)]])
+        group = stretches(count, component[found])[component[sample]]
 
-    # Equal gaps can close a loop, and two pieces can choose each other: keep a tree.
+    # Ties can close a cycle, and two components can choose each other, so extract a tree.
     found = found[np.argsort(norm(points[found[:, 0]] - points[found[:, 1]]), kind="stable")]
-    ends, rank = np.unique(np.sort(piece[found], axis=1), axis=0, return_index=True)
+    ends, rank = np.unique(np.sort(component[found], axis=1), axis=0, return_index=True)
     tree = minimum_spanning_tree(coo_matrix((rank + 1.0, ends.T), shape=(count, count)).tocsr())
     return found[np.sort(tree.data).astype(np.int64) - 1]
 
 
-def _thinned(piece: Ints) -> Ints:
-    """All points of the small pieces, and an even share of each large one."""
-    sizes = np.bincount(piece)
-    most = int(sizes.max())
-    while most > 8 and np.minimum(sizes, most).sum() > _BRIDGE_POINTS:
-        most = most * 3 // 4
-    keep = np.random.default_rng(0).random(len(piece)) * sizes[piece] < most
-    keep[argmax_by(piece, np.zeros(len(piece)), len(sizes))] = True
-    return np.flatnonzero(keep)
+def _subsample_components(component: Labels) -> Indices:
+    """Keep all points of small components, and about equally many of each large one."""
+    sizes = np.bincount(component)
+    quota = int(sizes.max())
+    while quota > 8 and np.minimum(sizes, quota).sum() > _MAX_BRIDGE_POINTS:
+        quota = quota * 3 // 4
+    is_kept = np.random.default_rng(0).random(len(component)) * sizes[component] < quota
+    is_kept[argmax_by(component, np.zeros(len(component)), len(sizes))] = True
+    return np.flatnonzero(is_kept)
 
 
-def _nearest_foreign(points: Floats, group: Ints, gaps: Floats, around: Ints) -> Ints:
-    """(groups, 2): each group's point that is nearest to another group, and the point there.
+def _shortest_outgoing(points: Points, group: Labels, gaps: Floats, knn: Indices) -> Indices:
+    """(groups, 2): find the shortest pair of points from each group to any other group.
 
-    The points (n, c) `around` each, at these `gaps`, settle it for most small groups.
+    The nearest neighbours `knn` (n, c), at the distances `gaps`, settle most small groups.
     """
-    foreign, each = np.where(group[around] != group[:, None], gaps, np.inf), np.arange(len(points))
-    gap, other = foreign.min(axis=1), around[each, foreign.argmin(axis=1)]
-    unsure = gaps[:, -1] < gap[argmax_by(group, -gap, int(group.max()) + 1)][group]
-    for bit in range(int(group.max()).bit_length()):  # two groups differ in some bit
-        high = (group >> bit & 1).astype(bool)
-        for side in (high, ~high):
-            if len(here := np.flatnonzero(side & unsure)) == 0:
+    foreign, rows = np.where(group[knn] != group[:, None], gaps, np.inf), np.arange(len(points))
+    gap, other = foreign.min(axis=1), knn[rows, foreign.argmin(axis=1)]
+    # The points whose unlisted neighbours could still beat their group's best pair.
+    is_open = gaps[:, -1] < gap[argmax_by(group, -gap, int(group.max()) + 1)][group]
+    for bit in range(int(group.max()).bit_length()):  # Any two groups differ in some bit.
+        has_bit = (group >> bit & 1).astype(bool)
+        for side in (has_bit, ~has_bit):
+            if len(queries := np.flatnonzero(side & is_open)) == 0:
                 continue
-            there = np.flatnonzero(~side)
-            distance, index = tree_of(points[there]).query(points[here], workers=thread_count())
-            closer = distance < gap[here]
-            gap[here[closer]], other[here[closer]] = distance[closer], there[index[closer]]
+            targets = np.flatnonzero(~side)
+            distance, index = tree_of(points[targets]).query(
+                points[queries], workers=thread_count()
+            )
+            closer = distance < gap[queries]
+            gap[queries[closer]], other[queries[closer]] = distance[closer], targets[index[closer]]
     best = argmax_by(group, -gap, int(group.max()) + 1)
     return np.stack([best, other[best]], axis=1)

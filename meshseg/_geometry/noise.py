@@ -1,46 +1,48 @@
-"""Faint, fixed noise, so that the ties of a symmetric shape are not settled by rounding."""
+"""Deterministic tie-breaking noise, so that rounding does not decide ties on symmetric shapes."""
 
 from functools import cache
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Points, dot
+from meshseg._arrays import Floats, Indices, Points, dot
 from meshseg._compile import kernel
 from meshseg._threads import in_slices
 
-#: Relative size of the fixed noise that settles ties. It is well above the rounding that a change
-#: of units or position brings, and well below any detail.
-_NOISE = 1e-6
+#: Relative size of the tabulated noise. It is well above the rounding error that a change of units
+#: or position causes, and well below any geometric detail.
+_AMPLITUDE = 1e-6
+#: Relative size of the position-dependent noise, chosen in the same way.
+_POSITION_AMPLITUDE = 1e-4
+#: Entries in the noise table. A prime spreads the hashed links evenly.
+_TABLE_SIZE = 100_003
 
-#: The same for noise that follows position: far above rounding, and far below any detail.
-_POSITION_NOISE = 1e-4
-#: The length of the table of noise, a prime.
-_LENGTH = 100_003
 
-
-def rippled(pairs: Ints, costs: Floats) -> Floats:
-    """The costs of links with faint noise, which depends on their ends and not on their order."""
-    noise, noisy = 1 + 10 * _noise(), np.empty(len(costs))
-    rows = np.ascontiguousarray(pairs, np.int32), np.ascontiguousarray(costs, np.float64), noisy
-    in_slices(lambda some: _ripple(noise, *(each[some] for each in rows)), len(costs), 400_000)
+def rippled(pairs: Indices, costs: Floats) -> Floats:
+    """Perturb the costs (e,) of links (e, 2) by factors that depend only on each link's ends."""
+    noise, noisy = 1 + 10 * _noise_table(), np.empty(len(costs))
+    pairs, costs = np.ascontiguousarray(pairs, np.int32), np.ascontiguousarray(costs, np.float64)
+    in_slices(
+        lambda at: _perturb_costs(noise, pairs[at], costs[at], noisy[at]), len(costs), 400_000
+    )
     return noisy
 
 
 @kernel
-def _ripple(noise: Floats, pairs: Ints, costs: Floats, noisy: Floats) -> None:
+def _perturb_costs(noise: Floats, pairs: Indices, costs: Floats, noisy: Floats) -> None:
+    """Fill `noisy` (e,) with each cost times the `noise` entry at a symmetric hash of its ends."""
     for link in range(len(costs)):
         a, b = np.uint64(pairs[link, 0]), np.uint64(pairs[link, 1])
-        noisy[link] = costs[link] * noise[(a * b + a + b) % np.uint64(_LENGTH)]
+        noisy[link] = costs[link] * noise[(a * b + a + b) % np.uint64(_TABLE_SIZE)]
 
 
-def shaken(positions: Floats) -> Floats:
-    """The positions with faint noise."""
-    return positions + np.resize(_noise()[: positions.size], positions.shape)
+def shaken(positions: Points) -> Points:
+    """Add tie-breaking noise to positions (n, d) of about unit scale."""
+    return positions + np.resize(_noise_table()[: positions.size], positions.shape)
 
 
 def position_noise(positions: Points) -> Floats:
     """(n,): factors near 1 that depend on position alone, so that numbering decides no tie."""
-    return 1 + _POSITION_NOISE * np.sin(dot(positions, np.array([41.3, 67.9, 53.1])) + 1)
+    return 1 + _POSITION_AMPLITUDE * np.sin(dot(positions, np.array([41.3, 67.9, 53.1])) + 1)
 
 
 def warp(points: Points, amplitude: float, frequency: float) -> Points:
@@ -49,6 +51,6 @@ def warp(points: Points, amplitude: float, frequency: float) -> Points:
 
 
 @cache
-def _noise() -> Floats:
-    """A long table, repeated, is as good here as fresh numbers, and far quicker."""
-    return np.random.default_rng(0).uniform(-_NOISE, _NOISE, _LENGTH)
+def _noise_table() -> Floats:
+    """Tabulate the noise. Repeating a long table is much faster than drawing fresh numbers."""
+    return np.random.default_rng(0).uniform(-_AMPLITUDE, _AMPLITUDE, _TABLE_SIZE)

@@ -1,11 +1,17 @@
-"""The steps that make a messy mesh fit to work on: weld, drop what is void or doubled, orient."""
+"""Mesh repair steps: welding seams, finding duplicate faces and fins, and orienting faces.
+
+A *sheet* is a set of triangles connected by manifold edges.
+"""
 
 import numpy as np
 
 from meshseg._arrays import (
     Floats,
+    Indices,
     Ints,
+    Labels,
     Mask,
+    Points,
     components,
     distinct_rows,
     dot,
@@ -16,143 +22,162 @@ from meshseg._arrays import (
 from meshseg._compile import kernel
 from meshseg._geometry.edges import CROWDED, OPEN, Edges, match_sides, side_ends
 
-#: Rim vertices are one if nearer than this share of the mesh's diagonal, which covers rounding to
-#: float32, and than this share of the median open edge, which spares true detail.
-_WELD_OF_DIAGONAL, _WELD_OF_EDGE = 2e-6, 1e-2
+#: Largest welding distance, as a fraction of the bounding box diagonal. It covers rounding to
+#: float32.
+_WELD_OF_DIAGONAL = 2e-6
+#: Largest welding distance, as a fraction of the median boundary edge. It preserves real detail.
+_WELD_OF_EDGE = 1e-2
+#: Fins are defects only while they make up at most this fraction of the faces and of the area.
+_MAX_FIN_FRACTION = 0.05
 
-#: Flaps of a triangle or a quad are stray while they make up at most this share of the mesh.
-_FEW_FINS = 0.05
 
+def weld(vertices: Points, triangles: Indices, edges: Edges) -> tuple[Ints, Edges]:
+    """Merge coincident boundary vertices, and return the new triangles and their edges.
 
-def weld(vertices: Floats, triangles: Ints, edges: Edges) -> tuple[Ints, Edges]:
-    """Close the seams. Only rim vertices move, so closed bodies that touch stay apart."""
-    for find_twins in (_equal_twins, _near_twins):
+    Interior vertices are never merged, so closed solids that touch stay separate.
+    """
+    for find_matches in (_exact_matches, _near_matches):
         start, end = side_ends(triangles, np.flatnonzero(edges.mate == OPEN))
-        on_rim = np.zeros(len(vertices), bool)
-        on_rim[start] = on_rim[end] = True
-        rim = np.flatnonzero(on_rim)
-        if len(rim) == 0:
+        is_boundary = np.zeros(len(vertices), bool)
+        is_boundary[start] = is_boundary[end] = True
+        boundary = np.flatnonzero(is_boundary)
+        if len(boundary) == 0:
             break
         step = max(1, len(start) // 10_000)
-        edge = float(np.median(norm(vertices[start[::step]] - vertices[end[::step]])))
-        twin = np.arange(len(vertices), dtype=np.int32)
-        twin[rim] = rim[find_twins(vertices, rim, edge)]
-        if (twin[rim] != rim).any():
-            triangles = twin[triangles]
+        edge_length = float(np.median(norm(vertices[start[::step]] - vertices[end[::step]])))
+        target = np.arange(len(vertices), dtype=np.int32)
+        target[boundary] = boundary[find_matches(vertices, boundary, edge_length)]
+        if (target[boundary] != boundary).any():
+            triangles = target[triangles]
             edges = match_sides(triangles, len(vertices))
     return triangles, edges
 
 
-def _equal_twins(vertices: Floats, rim: Ints, edge: float) -> Ints:
-    first, place = distinct_rows(vertices.take(rim, axis=0))
-    return first[place]
+def _exact_matches(vertices: Points, boundary: Indices, edge_length: float) -> Indices:
+    """For each boundary vertex, find the first one with identical coordinates."""
+    first, group = distinct_rows(vertices.take(boundary, axis=0))
+    return first[group]
 
 
-def _near_twins(vertices: Floats, rim: Ints, edge: float) -> Ints:
+def _near_matches(vertices: Points, boundary: Indices, edge_length: float) -> Indices:
+    """For each boundary vertex, find the first one in its cluster of nearby vertices."""
     from scipy.spatial import cKDTree
 
     diagonal = np.linalg.norm([np.ptp(axis) for axis in vertices.T])
-    reach = min(_WELD_OF_DIAGONAL * diagonal, _WELD_OF_EDGE * edge)
-    pairs = cKDTree(vertices[rim], balanced_tree=False).query_pairs(reach, output_type="ndarray")
-    group = stretches(len(rim), pairs)
+    radius = min(_WELD_OF_DIAGONAL * diagonal, _WELD_OF_EDGE * edge_length)
+    pairs = cKDTree(vertices[boundary], balanced_tree=False).query_pairs(
+        radius, output_type="ndarray"
+    )
+    group = stretches(len(boundary), pairs)
     return np.unique(group, return_index=True)[1][group]
 
 
 def may_be_doubled(edges: Edges) -> Mask:
-    """(t,): a quick first test. Each side of a double is crowded, or else mated to its twin."""
-    doubtful = np.empty(len(edges.mate) // 3, bool)
-    _find_doubtful(edges.mate, doubtful)
-    return doubtful
+    """(t,): a fast necessary test. A duplicate's edges are non-manifold or shared with its copy."""
+    is_candidate = np.empty(len(edges.mate) // 3, bool)
+    _flag_candidates(edges.mate, is_candidate)
+    return is_candidate
 
 
 @kernel
-def _find_doubtful(mate: Ints, doubtful: Mask) -> None:
-    for triangle in range(len(doubtful)):
-        a, b = mate[3 * triangle], mate[3 * triangle + 1]
-        twinned = (a == CROWDED) | (b == CROWDED) | (np.uint32(a) // 3 == np.uint32(b) // 3)
-        doubtful[triangle] = (a != OPEN) & (b != OPEN) & twinned
+def _flag_candidates(twin: Ints, is_candidate: Mask) -> None:
+    """Fill `is_candidate` (t,) by testing each triangle's first two entries of `twin` (3 t,)."""
+    for triangle in range(len(is_candidate)):
+        a, b = twin[3 * triangle], twin[3 * triangle + 1]
+        is_suspect = (a == CROWDED) | (b == CROWDED) | (np.uint32(a) // 3 == np.uint32(b) // 3)
+        is_candidate[triangle] = (a != OPEN) & (b != OPEN) & is_suspect
 
 
-def originals(triangles: Ints, edges: Edges) -> Ints:
-    """(t,): the first triangle on the same three vertices, which for most is itself.
+def originals(triangles: Indices, edges: Edges) -> Indices:
+    """(t,): find the first triangle with the same three vertices, which is usually itself.
 
-    Where two solids touch along a wall, each keeps its own side of it.
+    Where two solids touch along a wall, each keeps its own side of the wall.
     """
     original = np.arange(len(triangles))
-    alike = np.flatnonzero(may_be_doubled(edges))
-    first, group = distinct_rows(np.sort(triangles[alike], axis=1))
-    if len(first) == len(alike):
+    candidates = np.flatnonzero(may_be_doubled(edges))
+    first, group = distinct_rows(np.sort(triangles[candidates], axis=1))
+    if len(first) == len(candidates):
         return original
-    a, b, c = triangles[alike].T
+    a, b, c = triangles[candidates].T
     winding = (a < b).astype(int) + (b < c) + (c < a) == 2
-    two_sided = np.bincount(group, winding != winding[first][group]) > 0
-    wall = _walls(alike[first], two_sided, alike, group, edges)
-    first, group = distinct_rows(np.stack([group, winding & wall[group]], axis=1))
-    original[alike] = alike[first[group]]
+    is_two_sided = np.bincount(group, winding != winding[first][group]) > 0
+    is_wall = _shared_walls(candidates[first], is_two_sided, candidates, group, edges)
+    first, group = distinct_rows(np.stack([group, winding & is_wall[group]], axis=1))
+    original[candidates] = candidates[first[group]]
     return original
 
 
-def _walls(leaders: Ints, two_sided: Mask, alike: Ints, group: Ints, edges: Edges) -> Mask:
-    """Which groups of doubles form a sheet whose whole rim meets two other faces."""
-    if not two_sided.any():
-        return two_sided
-    names = edges.first.reshape(-1, 3)
-    plain = np.ones(len(names), bool)
-    plain[alike[two_sided[group]]] = False
-    own = names[leaders[two_sided]].ravel()
-    others = np.bincount(names[plain].ravel(), minlength=names.size)[own]
+def _shared_walls(
+    leaders: Indices, is_two_sided: Mask, candidates: Indices, group: Labels, edges: Edges
+) -> Mask:
+    """Flag the groups of duplicates that form a sheet whose whole rim meets two other faces."""
+    if not is_two_sided.any():
+        return is_two_sided
+    edge_ids = edges.first.reshape(-1, 3)
+    is_single = np.ones(len(edge_ids), bool)
+    is_single[candidates[is_two_sided[group]]] = False
+    own = edge_ids[leaders[is_two_sided]].ravel()
+    # For each edge of a two-sided face, the number of other faces on it.
+    others = np.bincount(edge_ids[is_single].ravel(), minlength=edge_ids.size)[own]
     _, edge, sharing = np.unique(own, return_inverse=True, return_counts=True)
     count = len(own) // 3
     face = np.arange(len(own)) // 3
     sheet = components(count + len(sharing), face, count + edge)[:count]
-    rim = sharing[edge] == 1
-    met, unmet = (np.bincount(sheet[face], rim & test) for test in (others == 2, others < 2))
-    wall = two_sided.copy()
-    wall[two_sided] = ((met > 0) & (unmet == 0))[sheet]
-    return wall
+    is_rim = sharing[edge] == 1
+    met, unmet = (np.bincount(sheet[face], is_rim & test) for test in (others == 2, others < 2))
+    is_wall = is_two_sided.copy()
+    is_wall[is_two_sided] = ((met > 0) & (unmet == 0))[sheet]
+    return is_wall
 
 
-def fin_roots(areas: Floats, edges: Edges) -> Ints:
-    """(t,): for a flap that hangs from an edge, a triangle of the surface there; else itself."""
+def fin_roots(areas: Floats, edges: Edges) -> Indices:
+    """(t,): map each fin to a triangle that it hangs from, and other triangles to themselves.
+
+    A fin is a sheet of one or two triangles that is attached at a single non-manifold edge.
+    """
     root = np.arange(len(areas))
-    sides = np.flatnonzero(edges.mate == CROWDED)
-    if len(sides) == 0:
+    halfedges = np.flatnonzero(edges.mate == CROWDED)
+    if len(halfedges) == 0:
         return root
     sheet = components(len(areas), *edges.mated.T // 3)
-    sizes, meeting = np.bincount(sheet), sheet[sides // 3]
-    flap = (sizes <= 2) & (np.bincount(meeting, minlength=len(sizes)) == 1)
+    sizes, meeting = np.bincount(sheet), sheet[halfedges // 3]
+    is_flap = (sizes <= 2) & (np.bincount(meeting, minlength=len(sizes)) == 1)
     at_edge, holder = np.full(len(edges.mate), -1), np.full(len(sizes), -1)
-    hanging, holding = sides[flap[meeting]], sides[~flap[meeting]]
+    hanging, holding = halfedges[is_flap[meeting]], halfedges[~is_flap[meeting]]
     at_edge[edges.first[holding]] = holding // 3
     holder[sheet[hanging // 3]] = at_edge[edges.first[hanging]]
-    fin = holder[sheet] >= 0
-    if max(fin.mean(), areas[fin].sum() / areas.sum()) <= _FEW_FINS:
-        root[fin] = holder[sheet[fin]]
+    is_fin = holder[sheet] >= 0
+    if max(is_fin.mean(), areas[is_fin].sum() / areas.sum()) <= _MAX_FIN_FRACTION:
+        root[is_fin] = holder[sheet[is_fin]]
     return root
 
 
-def misfits(triangles: Ints, pairs: Ints, centers: Floats, normals: Floats, areas: Floats) -> Mask:
-    """(t,): the triangles to turn over so that each sheet is wound one way and faces outward.
+def misfits(
+    triangles: Indices, pairs: Indices, centers: Points, normals: Points, areas: Floats
+) -> Mask:
+    """(t,): flag the triangles to flip so that each sheet is wound consistently and faces outward.
 
-    `pairs` (p, 2) are the sides that hold a sheet together. A sheet that encloses next to no
-    volume keeps the winding of most of its area.
+    `pairs` (p, 2) are twin halfedges. Outward means a positive signed volume. A sheet that encloses
+    almost no volume keeps the winding of most of its area.
     """
     count = len(triangles)
     left, right = (pairs // 3).T
     starts = triangles.ravel()[pairs]
     clash = starts[:, 0] == starts[:, 1]
     sheet = components(count, left[~clash], right[~clash])
-    turn = np.zeros(count, bool)
+    flip = np.zeros(count, bool)
     if clash.any():
-        # Each consistent stretch is a node twice, as it is and turned; a clash crosses over.
+        # Build the orientation double cover: each consistently wound region is two nodes, unflipped
+        # and flipped, and a clashing edge links nodes of opposite kinds.
         nodes = sheet.max() + 1
         a, b = sheet[left[clash]], sheet[right[clash]]
-        side = components(2 * nodes, np.r_[a, a + nodes], np.r_[b + nodes, b])
-        kept, turned = side[:nodes][sheet], side[nodes:][sheet]
-        turn, sheet = kept > turned, np.minimum(kept, turned)
+        cover = components(2 * nodes, np.r_[a, a + nodes], np.r_[b + nodes, b])
+        kept, flipped = cover[:nodes][sheet], cover[nodes:][sheet]
+        flip, sheet = kept > flipped, np.minimum(kept, flipped)
     sheets = sheet.max() + 1
-    sign = np.where(turn, -1.0, 1.0)
-    arm = centers - mean_by(sheet, centers, areas, sheets).take(sheet, axis=0)
-    volume = np.bincount(sheet, sign * areas * dot(arm, normals)) / 3
-    flat = np.abs(volume) < 1e-3 * np.bincount(sheet, areas) ** 1.5  # a sphere has 0.094
-    return turn ^ (np.where(flat, np.bincount(sheet, sign * areas), volume) < 0)[sheet]
+    sign = np.where(flip, -1.0, 1.0)
+    offsets = centers - mean_by(sheet, centers, areas, sheets).take(sheet, axis=0)
+    volume = np.bincount(sheet, sign * areas * dot(offsets, normals)) / 3
+    # A sphere's ratio is 0.094.
+    is_flat = np.abs(volume) < 1e-3 * np.bincount(sheet, areas) ** 1.5
+    return flip ^ (np.where(is_flat, np.bincount(sheet, sign * areas), volume) < 0)[sheet]

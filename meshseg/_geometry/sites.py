@@ -1,4 +1,8 @@
-"""A mesh, a cloud or a graph as sites: its distinct elements, their masses and their links."""
+"""The adjacency graph of a mesh, a point cloud or a graph.
+
+A *site* is a distinct element of the input: a polygon, a point or a node. A *link* joins two
+adjacent sites. For a mesh this is the dual graph, and for a cloud the k-NN graph or the ε-graph.
+"""
 
 import math
 from dataclasses import dataclass, fields, replace
@@ -10,7 +14,6 @@ import numpy as np
 from meshseg._arrays import (
     Floats,
     Indices,
-    Ints,
     Labels,
     Points,
     checked_links,
@@ -32,7 +35,7 @@ from meshseg._options import Options
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._threads import in_slices
 
-#: How many nearest points each point is joined to, unless the user says.
+#: Default k of a cloud's k-NN graph.
 NEIGHBORS = 8
 
 _Extension = TypeVar("_Extension", bound="Sites")
@@ -40,39 +43,42 @@ _Extension = TypeVar("_Extension", bound="Sites")
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """The graph of a shape's distinct elements.
+    """The adjacency graph of a shape's distinct elements, with s sites and e links.
 
-    An algorithm that needs more arrays per site or per edge subclasses it; see `extend`.
+    An algorithm that needs more arrays per site or per link subclasses it; see `extend`.
 
     Attributes
     ----------
-    kind : "mesh", "cloud" or "graph"
+    kind : {"mesh", "cloud", "graph"}
     mass : (s,)
-        A polygon's area; the number of points at a position; 1 for a node.
+        A polygon's area, the number of points at a position, or 1 for a node.
     pairs, lengths : (e, 2), (e,)
-        The links: across each edge of a mesh, between near points, or a graph's own.
-        A length is the distance from one site to the other.
+        The two sites of each link, and the distance between them.
     site : (elements,)
-        The site that stands for each element of the input; -1 for one with no position.
+        The site that represents each input element; -1 for an element with no position.
     element : (s,)
-        An element for each site.
+        One input element for each site.
     positions : (s, d) or None
-        Centred; `positions * scale` and `lengths * scale` are in the input's units.
+        Centred coordinates.
+    scale : float
+        `positions * scale` and `lengths * scale` are in the input's units.
+    directed : bool
+        Whether a link leads only from its first site to its second.
     strengths : (e,) or None
-        How strongly each link binds, for a graph with weights or for a graph cut.
+        The weight of each link in a weighted graph, or its pairwise cost in a graph cut.
     surface : Surface or None
-        The working copy of a mesh.
-    known_piece : (s,) or None
+        The repaired mesh that the sites come from.
+    known_component : (s,) or None
         The connected components, if the caller has them already.
     """
 
     kind: str
     mass: Floats
-    pairs: Ints
+    pairs: Indices
     lengths: Floats
-    site: Ints
-    element: Ints
-    positions: Floats | None = None
+    site: Indices
+    element: Indices
+    positions: Points | None = None
     scale: float = 1.0
     directed: bool = False
     strengths: Floats | None = None
@@ -84,22 +90,22 @@ class Sites:
 
     @cached_property
     def network(self) -> Network:
-        """The links, with their lengths as costs."""
+        """The links in CSR form, with their lengths as costs."""
         return network_of(len(self), self.pairs, self.lengths, self.directed)
 
     @cached_property
     def undirected(self) -> Network:
-        """The same, with directions ignored."""
+        """The same as `network`, but with directions ignored."""
         return network_of(len(self), self.pairs, self.lengths) if self.directed else self.network
 
     @cached_property
-    def piece(self) -> Ints:
-        """(s,): the connected piece of each site."""
+    def piece(self) -> Labels:
+        """(s,): the connected component of each site."""
         return stretches(len(self), self.pairs) if self.known_piece is None else self.known_piece
 
     @cached_property
-    def order(self) -> Ints:
-        """The sites along a curve through the shape; with no positions, in a fixed shuffle."""
+    def order(self) -> Indices:
+        """(s,): the sites in Morton order, or in a fixed shuffle if they have no positions."""
         if self.positions is None:
             return np.random.default_rng(0).permutation(len(self))
         return curve_order(self.positions, self.mass)
@@ -109,23 +115,25 @@ class Sites:
         return subclass(**{item.name: getattr(self, item.name) for item in fields(self)} | arrays)
 
     def with_edges(self, pairs: Indices, lengths: Floats) -> "Sites":
-        """Return the same sites, joined by other edges."""
+        """Return the same sites with different links."""
         return replace(self, pairs=pairs, lengths=lengths, known_piece=None)
 
-    def touching(self, labels: Ints) -> Ints:
-        """(p, 2): the pairs of labels (s,) that a link joins."""
+    def touching(self, labels: Labels) -> Labels:
+        """Return the distinct pairs (p, 2) of different `labels` (s,) that a link joins."""
         labels = labels.astype(np.int32, copy=False)
-        found = in_slices(lambda some: _differing(labels, self.pairs[some]), len(self.pairs), 65536)
+        found = in_slices(
+            lambda span: _crossing_labels(labels, self.pairs[span]), len(self.pairs), 65536
+        )
         return label_pairs(*np.vstack([np.empty((0, 2), np.int32), *found]).T)
 
-    def element_labels(self, labels: Ints) -> Ints:
-        """(elements,): the label of each element's site, or -1."""
+    def element_labels(self, labels: Labels) -> Labels:
+        """Map `labels` (s,) to the input elements. An element with no site gets -1."""
         if len(self.site) == len(self) and (self.site[1:] > self.site[:-1]).all():  # the identity
             return labels.astype(np.result_type(labels, np.int32))
         return np.append(labels, np.int32(-1)).take(self.site)
 
 
-def _differing(labels: Ints, pairs: Ints) -> Ints:
+def _crossing_labels(labels: Labels, pairs: Indices) -> Labels:
     ends = labels.take(pairs)
     return ends[np.flatnonzero(ends[:, 0] != ends[:, 1])]
 
@@ -137,7 +145,7 @@ def plain_sites(mass: Floats, pairs: Indices, lengths: Floats, **optional: Any) 
 
 
 def sites_of(shape: Shape, options: Options) -> Sites:
-    """The sites of any shape. Of the options, those that choose the links matter."""
+    """Build the adjacency graph of any shape. Only the options that choose links are read."""
     if isinstance(shape, Mesh):
         return mesh_sites(surface_of(shape))
     if isinstance(shape, Cloud):
@@ -146,7 +154,7 @@ def sites_of(shape: Shape, options: Options) -> Sites:
 
 
 def mesh_sites(surface: Surface) -> Sites:
-    """One site for each polygon that the working copy kept."""
+    """Build the dual graph, with one site for each polygon that survived repair."""
     mass, positions, pairs = surface.areas, surface.centers, surface.pairs
     if len(surface.polygon) == len(surface.stand_in) and not surface.has_split_polygons:
         site = element = surface.polygon
@@ -154,6 +162,7 @@ def mesh_sites(surface: Surface) -> Sites:
         owner, element = compact(surface.polygon, copy=False)
         site = owner.take(surface.stand_in)
         if len(element) < len(owner):
+            # Merge the triangles of each polygon, and drop the links between them.
             positions = mean_by(owner, positions, mass, len(element))
             mass, pairs = np.bincount(owner, mass), owner[pairs]
             pairs = pairs[pairs[:, 0] != pairs[:, 1]]
@@ -173,13 +182,14 @@ def finite_points(points: Points) -> Indices:
 
 
 def distinct_points(points: Points) -> tuple[Indices, Labels]:
-    """Return the first point at each position, and each point's place among those, or -1."""
+    """Return the first point at each position, and each point's index among those, or -1."""
     finite, site = finite_points(points), np.full(len(points), -1, np.int32)
     first, site[finite] = distinct_rows(points.take(finite, axis=0))
     return finite[first], site
 
 
 def _cloud_sites(cloud: Cloud, options: Options) -> Sites:
+    """Merge coincident points, normalise them robustly, and link near neighbours."""
     element, site = distinct_points(cloud.points)
     positions = cloud.points.take(element, axis=0)
     sample = slice(None, None, 1 + len(positions) // 10_000)
@@ -194,27 +204,30 @@ def _cloud_sites(cloud: Cloud, options: Options) -> Sites:
     return Sites("cloud", mass, pairs, lengths, site, element, positions, scale)
 
 
-def pair_distances(positions: Floats, pairs: Ints) -> Floats:
-    """(e,): the straight distance between the sites of each pair."""
+def pair_distances(positions: Points, pairs: Indices) -> Floats:
+    """(e,): compute the Euclidean distance between the two sites of each pair."""
     positions = np.ascontiguousarray(positions, np.float64)
     pairs = checked_links(pairs, len(positions))
     distances = np.empty(len(pairs))
-    in_slices(lambda some: _measure(positions, pairs[some], distances[some]), len(pairs), 400_000)
+    in_slices(
+        lambda span: _fill_distances(positions, pairs[span], distances[span]), len(pairs), 400_000
+    )
     return distances
 
 
 @kernel
-def _measure(positions: Floats, pairs: Ints, distances: Floats) -> None:
+def _fill_distances(positions: Points, pairs: Indices, distances: Floats) -> None:
+    """Fill `distances` (e,) with the lengths of the links (e, 2) between `positions` (s, d)."""
     for link in range(len(pairs)):
         total = 0.0
         for axis in range(positions.shape[1]):
-            gap = positions[pairs[link, 0], axis] - positions[pairs[link, 1], axis]
-            total += gap * gap
+            delta = positions[pairs[link, 0], axis] - positions[pairs[link, 1], axis]
+            total += delta * delta
         distances[link] = math.sqrt(total)
 
 
 def untied(sites: Sites) -> Sites:
-    """The sites with fixed, faint noise on their lengths, so that rounding never decides a tie."""
+    """Add tie-breaking noise to the link lengths, so that rounding never decides a tie."""
     if sites.positions is None:
         return sites
     return replace(sites, lengths=rippled(sites.pairs, sites.lengths), known_piece=sites.piece)

@@ -1,33 +1,21 @@
-"""The surface of a mesh or a cloud in one form: sites with normals, and the folds between them."""
+"""Surfels: a common form for meshes and clouds, as oriented sites with dihedral angles."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import (
-    Floats,
-    Indices,
-    Ints,
-    Labels,
-    Mask,
-    Points,
-    dot,
-    mean_by,
-    norm,
-    sum_by,
-    unit,
-)
+from meshseg._arrays import Floats, Indices, Labels, Mask, Points, dot, mean_by, norm, sum_by, unit
 from meshseg._geometry.noise import position_noise
 from meshseg._geometry.sites import Sites, pair_distances, plain_sites
 from meshseg._geometry.surface import Surface
 from meshseg._graphs.network import Network, network_of
 from meshseg._graphs.region_graph import build_region_graph
 
-#: The length, on a surface of area 1, that a radian of concave dihedral angle is worth.
+#: Extra path length per radian of concave dihedral angle, on a surface of area 1.
 _CONCAVE_COST = 0.12
-#: The same for a convex angle.
+#: Extra path length per radian of convex angle. Parts meet mostly at concave creases.
 _CONVEX_COST = 0.03
-#: Radians. An angle well under this is tessellation or noise, and costs next to nothing.
+#: Radians. An angle well under this is tessellation or noise, and costs almost nothing.
 _GENTLE_ANGLE = 0.15
 
 
@@ -42,8 +30,8 @@ class Surfels(Sites):
         The length of the line that each pair of sites shares, such as a mesh edge.
     angles : (e,)
         The dihedral angle there, in radians, positive if concave.
-    ripple, pair_ripple : (s,), (e,)
-        Tie-breaking factors near 1, for each site and each edge. `lengths` includes the second.
+    site_noise, link_noise : (s,), (e,)
+        Tie-breaking factors near 1. `lengths` is already multiplied by `link_noise`.
     """
 
     positions: Points
@@ -54,16 +42,16 @@ class Surfels(Sites):
     pair_ripple: Floats
 
     def concavity_network(self) -> Network:
-        """Pack the edges with their costs in the concavity metric."""
+        """Pack the links with their costs in the concavity metric."""
         return network_of(len(self), self.pairs, self.lengths + fold_costs(self.angles))
 
     def crop(self, is_kept: Mask, origin: Points) -> "Surfels":
         """Keep some sites, centred on `origin` and divided by `scale` to give an area of 1."""
-        edges = is_kept[self.pairs[:, 0]] & is_kept[self.pairs[:, 1]]
-        pairs = (np.cumsum(is_kept, dtype=np.int32) - 1)[self.pairs[edges]]
+        links = is_kept[self.pairs[:, 0]] & is_kept[self.pairs[:, 1]]
+        pairs = (np.cumsum(is_kept, dtype=np.int32) - 1)[self.pairs[links]]
         scale = float(np.sqrt(self.mass[is_kept].sum()))
         positions, areas = (self.positions[is_kept] - origin) / scale, self.mass[is_kept] / scale**2
-        borders = pairs, self.border_lengths[edges] / scale, self.angles[edges]
+        borders = pairs, self.border_lengths[links] / scale, self.angles[links]
         cropped = build_surfels(positions, self.normals[is_kept], areas, *borders)
         return replace(cropped, element=self.element[is_kept], scale=scale)
 
@@ -78,26 +66,26 @@ class Surfels(Sites):
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """One connected piece, centred and scaled to an area of about 1.
+    """One connected component, centred and scaled to an area of about 1.
 
     Attributes
     ----------
     surfels : Surfels
     solid : (v, 3) and (t, 3)
-        The vertices and triangles that rays hit.
-    slack : (sites,)
-        How far that solid may stand off each site.
+        The vertices and triangles that rays are cast against.
+    ray_offset : (s,)
+        The largest distance between each surfel and that mesh.
     """
 
     surfels: Surfels
-    solid: tuple[Floats, Ints]
+    solid: tuple[Points, Indices]
     slack: Floats
 
 
 def build_surfels(
     positions: Points, normals: Points, mass: Floats, pairs: Indices, widths: Floats, angles: Floats
 ) -> Surfels:
-    """Measure the distances between neighbouring surfels. `widths` (e,) are `border_lengths`."""
+    """Build surfels, measuring their link lengths. `widths` (e,) are the `border_lengths`."""
     ripple = position_noise(positions)
     pair_ripple = ripple.take(pairs[:, 0]) * ripple.take(pairs[:, 1])
     lengths = (pair_distances(positions, pairs) + 1e-7) * pair_ripple  # never zero
@@ -107,30 +95,27 @@ def build_surfels(
 
 
 def triangle_surfels(surface: Surface) -> Surfels:
-    """One site for each triangle."""
+    """Build one surfel for each triangle."""
     links = surface.pairs, surface.pair_lengths, surface.pair_angles
     return build_surfels(surface.centers, surface.normals, surface.areas, *links)
 
 
-def fold_angles(positions: Floats, normals: Floats, pairs: Ints) -> Floats:
-    """(e,): how far the normal turns from one site of each pair toward the other; concave > 0."""
+def fold_angles(positions: Points, normals: Points, pairs: Indices) -> Floats:
+    """(e,): estimate dihedral angles from how the normal turns along each link; concave > 0."""
     a, b = pairs.T
-    along = unit(positions.take(b, axis=0) - positions.take(a, axis=0))
-    turn = normals.take(a, axis=0) - normals.take(b, axis=0)
-    return 2 * np.arcsin(np.clip(dot(turn, along) / 2, -1, 1))
+    direction = unit(positions.take(b, axis=0) - positions.take(a, axis=0))
+    change = normals.take(a, axis=0) - normals.take(b, axis=0)
+    return 2 * np.arcsin(np.clip(dot(change, direction) / 2, -1, 1))
 
 
-def tangents(normals: Floats) -> tuple[Floats, Floats]:
-    """Two unit vectors (n, 3) across each normal."""
-    across = np.cross(normals, [0.4363, 0.7813, -0.4463])  # no modeller's favourite direction
-    across /= norm(across)[:, None] + 1e-30
-    return across, np.cross(normals, across)
+def tangents(normals: Points) -> tuple[Points, Points]:
+    """Return two orthogonal unit tangents (n, 3) for each normal."""
+    tangent = np.cross(normals, [0.4363, 0.7813, -0.4463])  # Unlikely to be parallel to a normal.
+    tangent /= norm(tangent)[:, None] + 1e-30
+    return tangent, np.cross(normals, tangent)
 
 
 def fold_costs(angles: Floats) -> Floats:
-    """What it costs to cross folds of these angles (positive if concave), on top of the length."""
-    return (
-        np.where(angles > 0, _CONCAVE_COST, _CONVEX_COST)
-        * angles**2
-        / (np.abs(angles) + _GENTLE_ANGLE)
-    )
+    """Return the extra path length for crossing dihedral angles, which are positive if concave."""
+    rate = np.where(angles > 0, _CONCAVE_COST, _CONVEX_COST)
+    return rate * angles**2 / (np.abs(angles) + _GENTLE_ANGLE)

@@ -1,129 +1,170 @@
-"""Mirror planes, and the mirror image of each site. Lengths are on a surface of area 1."""
+"""Detection of reflective symmetry. All lengths refer to a surface of area 1.
+
+Candidate planes come from the principal axes. They are refined by point-to-plane ICP (Chen and
+Medioni, "Object Modelling by Registration of Multiple Range Images", Image and Vision Computing,
+1992), here over the parameters of a reflection. An *inlier* is a point whose mirror image lies on
+the surface.
+"""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, dot, norm, unit
+from meshseg._arrays import Floats, Ints, Mask, Points, dot, norm, unit
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._geometry.sampling import SurfaceSamples, systematic_sample
 
-#: A mirrored point lands on the surface if it comes this near, with this cosine between normals.
-_NEAR, _ALIGNED = 0.005, 0.8
 
-#: The share of the area that must land; and that which makes a trial plane worth refining.
-_LANDED, _PROMISING = 0.9, 0.6
+@dataclass(frozen=True)
+class SymmetryParameters:
+    """Tolerances and sample sizes of the search for mirror planes."""
 
-#: Points that try a plane, and those that refine and judge it.
-_FEW_PROBES, _PROBES = 48, 400
+    #: Largest distance from an inlier's image to the surface.
+    tolerance: float = 0.005
+    #: Smallest cosine between an inlier's reflected normal and the surface normal.
+    min_cosine: float = 0.8
+    #: Inlier fraction at which a refined plane is accepted.
+    min_inliers: float = 0.9
+    #: Inlier fraction at which a candidate plane is worth refining.
+    min_trial_inliers: float = 0.6
+    #: Points that screen each candidate.
+    trial_probes: int = 48
+    #: Points that refine and score a plane.
+    probes: int = 400
+    #: Principal axes whose variances differ by less than this fraction are ambiguous.
+    min_eigengap: float = 0.12
+    #: Distance per unit of difference in normals. It separates the two sides of a thin plate.
+    normal_weight: float = 0.01
 
-#: Principal axes whose variances differ by less than this share could point anywhere.
-_ROUND = 0.12
 
-#: The length that a unit of difference between normals counts for, which keeps the two sides of a
-#: thin plate apart.
-_TILT = 0.01
+_PARAMS = SymmetryParameters()
 
 
 @dataclass(frozen=True, eq=False)
 class Plane:
     """The points x with `normal` · x = `offset`."""
 
-    normal: Floats
+    normal: Points
     offset: float
 
-    def heights(self, points: Floats) -> Floats:
-        """(n,): the signed distance of each point."""
+    def heights(self, points: Points) -> Floats:
+        """Return the signed distance (n,) of each point from the plane."""
         return dot(points, self.normal) - self.offset
 
-    def mirrored(self, points: Floats) -> Floats:
-        """(n, 3): the image of each point."""
+    def mirrored(self, points: Points) -> Points:
+        """Reflect points (n, 3) in the plane."""
         return points - 2 * self.heights(points)[:, None] * self.normal
 
-    def turned(self, directions: Floats) -> Floats:
-        """(n, 3): the image of each direction."""
+    def turned(self, directions: Points) -> Points:
+        """Reflect direction vectors (n, 3) in the plane."""
         return Plane(self.normal, 0.0).mirrored(directions)
 
 
-def mirror_planes(finder: "Finder") -> list[Plane]:
-    """Up to three mirror planes at right angles, the most exact first. Samples are spread evenly.
+def mirror_planes(matcher: Finder) -> list[Plane]:
+    """Find up to three orthogonal mirror planes, the most exact first.
 
-    A plane counts if nine tenths of the surface land on the surface when mirrored.
+    The matcher's samples must cover the surface evenly.
     """
-    samples = finder.samples
-    middle = samples.points.mean(axis=0)
-    trials = [Plane(normal, float(normal @ middle)) for normal in _normals(samples.points - middle)]
-    probes = samples[systematic_sample(np.ones(len(samples.points)), _PROBES)]
-    few = probes[systematic_sample(np.ones(_PROBES), _FEW_PROBES)]
-    promise = np.array([finder.images(few, each, 3 * _NEAR)[1].mean() for each in trials])
+    samples = matcher.samples
+    centroid = samples.points.mean(axis=0)
+    trials = [
+        Plane(normal, float(normal @ centroid))
+        for normal in _candidate_normals(samples.points - centroid)
+    ]
+    probes = samples[systematic_sample(np.ones(len(samples.points)), _PARAMS.probes)]
+    few = probes[systematic_sample(np.ones(_PARAMS.probes), _PARAMS.trial_probes)]
+    scores = np.array(
+        [matcher.images(few, item, 3 * _PARAMS.tolerance)[1].mean() for item in trials]
+    )
     found: list[tuple[float, Plane]] = []
-    hopeful = np.argsort(-promise, kind="stable")[: np.count_nonzero(promise >= _PROMISING)]
-    for trial in hopeful[:6]:
+    ranked = np.argsort(-scores, kind="stable")[
+        : np.count_nonzero(scores >= _PARAMS.min_trial_inliers)
+    ]
+    for trial in ranked[:6]:
         if all(abs(trials[trial].normal @ plane.normal) < 0.1 for _, plane in found):
-            plane, landed, misfit = _refined(trials[trial], probes, finder)
-            if landed >= _LANDED:
-                found.append((misfit, plane))
-    return [plane for _, plane in sorted(found, key=lambda each: each[0])]
+            plane, inliers, residual = _refine_plane(trials[trial], probes, matcher)
+            if inliers >= _PARAMS.min_inliers:
+                found.append((residual, plane))
+    return [plane for _, plane in sorted(found, key=lambda item: item[0])]
 
 
 class Finder:
-    """Finds where mirrored points land among samples that lie about `spacing` apart."""
+    """Matches reflected points to surface samples that lie about `spacing` apart."""
 
     def __init__(self, samples: SurfaceSamples, spacing: float) -> None:
-        self.samples, self._reach = samples, 2 * spacing + _NEAR
-        self._tree = tree_of(np.hstack([samples.points, _TILT * samples.normals]))
+        self.samples, self._radius = samples, 2 * spacing + _PARAMS.tolerance
+        self._tree = tree_of(np.hstack([samples.points, _PARAMS.normal_weight * samples.normals]))
 
     def images(
-        self, probes: SurfaceSamples, plane: Plane, near: float = _NEAR
+        self, probes: SurfaceSamples, plane: Plane, near: float = _PARAMS.tolerance
     ) -> tuple[Ints, Mask]:
-        """The sample (n,) nearest to each probe's image, and whether the image lands there."""
+        """Return the sample (n,) nearest to each probe's image, and whether it is an inlier."""
         points, normals = plane.mirrored(probes.points), plane.turned(probes.normals)
-        reach = self._reach + near + 2 * _TILT
+        radius = self._radius + near + 2 * _PARAMS.normal_weight
         gaps, found = self._tree.query(
-            np.hstack([points, _TILT * normals]), eps=0.5, distance_upper_bound=reach
+            np.hstack([points, _PARAMS.normal_weight * normals]),
+            eps=0.5,
+            distance_upper_bound=radius,
         )
-        found[gaps > reach] = 0
-        steps = points - self.samples.points.take(found, axis=0)
-        theirs, gaps = self.samples.normals.take(found, axis=0), norm(steps)
-        flush = (np.abs(dot(steps, theirs + normals)) < 2 * near) & (gaps < self._reach + near)
-        return found, flush & (np.abs(dot(theirs, normals)) > _ALIGNED) | (gaps < near)
+        found[gaps > radius] = 0
+        offsets = points - self.samples.points.take(found, axis=0)
+        targets, gaps = self.samples.normals.take(found, axis=0), norm(offsets)
+        is_on_tangent = (np.abs(dot(offsets, targets + normals)) < 2 * near) & (
+            gaps < self._radius + near
+        )
+        return found, is_on_tangent & (np.abs(dot(targets, normals)) > _PARAMS.min_cosine) | (
+            gaps < near
+        )
 
 
-def _normals(arms: Floats) -> Floats:
-    """(t, 3): the normals worth trying. That of a mirror plane is a principal axis."""
-    variances, axes = np.linalg.eigh(arms.T @ arms)
-    normals, loose = [*axes.T], np.flatnonzero(variances[:2] > (1 - _ROUND) * variances[1:])
-    for low in loose:
-        # About the third axis, the strongest harmonic of the outline has its lobes on the planes.
+def _candidate_normals(points: Points) -> Points:
+    """Return candidate normals (c, 3): the principal axes, and more where those are ambiguous."""
+    variances, axes = np.linalg.eigh(points.T @ points)
+    normals, ambiguous = (
+        [*axes.T],
+        np.flatnonzero(variances[:2] > (1 - _PARAMS.min_eigengap) * variances[1:]),
+    )
+    for low in ambiguous:
+        # Treat the ambiguous plane as complex. The lobes of the strongest angular harmonic about
+        # the third axis lie on the mirror planes.
         plane = axes[:, low : low + 2]
-        flat, orders = (arms @ plane) @ [1, 1j], np.arange(1, 9)
-        powers = np.cumprod(np.tile(flat, (len(orders), 1)), axis=0)
-        tilted = powers @ (arms @ np.cross(*plane.T)) / norm(arms).mean()
+        z, orders = (points @ plane) @ [1, 1j], np.arange(1, 9)
+        powers = np.cumprod(np.tile(z, (len(orders), 1)), axis=0)
+        tilted = powers @ (points @ np.cross(*plane.T)) / norm(points).mean()
         moments = np.stack([powers.sum(axis=1), tilted]) / np.abs(powers).sum(axis=1).clip(1e-30)
         kind, best = np.unravel_index(np.abs(moments).argmax(), moments.shape)
-        turns = (np.angle(moments[kind, best]) + np.pi * np.arange(best + 1)) / (best + 1)
-        normals += [*np.stack([-np.sin(turns), np.cos(turns)], axis=1) @ plane.T]
-    return np.array([*np.eye(3), *normals] if len(loose) else normals)
+        angles = (np.angle(moments[kind, best]) + np.pi * np.arange(best + 1)) / (best + 1)
+        normals += [*np.stack([-np.sin(angles), np.cos(angles)], axis=1) @ plane.T]
+    return np.array([*np.eye(3), *normals] if len(ambiguous) else normals)
 
 
-def _refined(plane: Plane, probes: SurfaceSamples, finder: Finder) -> tuple[Plane, float, float]:
-    """The plane after point-to-plane ICP; the share of probes that land; their mean misfit."""
-    for near in (3 * _NEAR, 2 * _NEAR, _NEAR):
-        found, landed = finder.images(probes, plane, near)
-        if landed.mean() < _PROMISING or near == _NEAR:
+def _refine_plane(
+    plane: Plane, probes: SurfaceSamples, matcher: Finder
+) -> tuple[Plane, float, float]:
+    """Refine a plane by ICP. Return it, its inlier fraction, and its mean residual."""
+    for near in (3 * _PARAMS.tolerance, 2 * _PARAMS.tolerance, _PARAMS.tolerance):
+        found, is_inlier = matcher.images(probes, plane, near)
+        if is_inlier.mean() < _PARAMS.min_trial_inliers or near == _PARAMS.tolerance:
             break
-        own, theirs = probes[landed], finder.samples[found[landed]]
-        # Between two points of a curved surface, the chord is square to the mean of their normals.
-        normals = unit(theirs.normals + plane.turned(own.normals))
-        misfits = dot(plane.mirrored(own.points) - theirs.points, normals)
-        facing, heights = dot(normals, plane.normal)[:, None], plane.heights(own.points)[:, None]
-        by_normal = facing * own.points + heights * normals
+        source, target = probes[is_inlier], matcher.samples[found[is_inlier]]
+        # On a curved surface, a chord is perpendicular to the mean of the normals at its ends.
+        normals = unit(target.normals + plane.turned(source.normals))
+        residuals = dot(plane.mirrored(source.points) - target.points, normals)
+        facing, heights = dot(normals, plane.normal)[:, None], plane.heights(source.points)[:, None]
+        by_normal = facing * source.points + heights * normals
         by_normal -= dot(by_normal, plane.normal)[:, None] * plane.normal
-        slopes = 2 * np.hstack([by_normal, -facing])
-        weighted = slopes.T / (1 + (misfits / (0.2 * near)) ** 2)
-        step = np.linalg.solve(weighted @ slopes + 1e-4 * np.eye(4), weighted @ misfits)
+        jacobian = 2 * np.hstack([by_normal, -facing])
+        # One damped Gauss-Newton step on (normal, offset), with Cauchy weights.
+        weighted = jacobian.T / (1 + (residuals / (0.2 * near)) ** 2)
+        step = np.linalg.solve(weighted @ jacobian + 1e-4 * np.eye(4), weighted @ residuals)
         plane = Plane(unit(plane.normal + step[:3]), plane.offset + float(step[3]))
-    theirs = finder.samples[found]
-    normals = unit(theirs.normals + plane.turned(probes.normals))
-    misfits = np.abs(dot(plane.mirrored(probes.points) - theirs.points, normals))
-    return plane, float(landed.mean()), float(np.where(landed, misfits, _NEAR).mean())
+    target = matcher.samples[found]
+    normals = unit(target.normals + plane.turned(probes.normals))
+    residuals = np.abs(dot(plane.mirrored(probes.points) - target.points, normals))
+    return (
+        plane,
+        float(is_inlier.mean()),
+        float(np.where(is_inlier, residuals, _PARAMS.tolerance).mean()),
+    )

@@ -1,11 +1,13 @@
-"""Shortest paths through a large network, a band of distance at a time (Δ-stepping).
+"""Multi-source shortest paths on large graphs, by a variant of Δ-stepping.
 
-Dijkstra's one queue jumps about in memory at every step. Here each source in turn floods its part
-of a band, first in first out, and is corrected where a shorter path turns up. On a surface a
-site is visited less than twice on average; the distances are exact, and come several times sooner.
+Meyer and Sanders, "Δ-stepping: a parallelizable shortest path algorithm", Journal of Algorithms,
+2003. Dijkstra's priority queue accesses memory at random. Here distances are settled one band
+(bucket) at a time: each source in turn relaxes its part of the band in FIFO order, and sites are
+corrected when a shorter path appears. On a surface a site is visited less than twice on average.
+The distances are exact, and are found several times faster.
 
-Threads share a band by zones, which are ranges of sites. None looks outside its own, and one last
-flood carries on from the sites whose links lead out.
+Threads divide a band into zones, which are ranges of site indices. Each thread stays inside its
+zone, and a final serial pass continues from the sites whose links cross between zones.
 """
 
 from functools import partial
@@ -13,105 +15,120 @@ from itertools import pairwise
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask
+from meshseg._arrays import Floats, Indices, Ints, Labels, Mask
 from meshseg._compile import kernel
 from meshseg._graphs.network import Network
 from meshseg._threads import in_threads
 
-#: The depth of a band, in typical links: at most this, and at most this share of a cell's width.
-_BAND, _BAND_OF_CELL = 24.0, 1.0
+#: Largest band width Δ, in median link costs.
+_MAX_BAND_LINKS = 24.0
+#: Largest band width Δ, in widths of an average Voronoi cell.
+_MAX_BAND_CELLS = 1.0
+#: Each band also widens by this fraction of the distance so far, to pass rare costly links quickly.
+_BAND_GROWTH = 0.03
+#: Number of zones. It does not follow the thread count, because it can decide ties.
+_ZONE_COUNT = 2
+#: Zones pay off only on graphs with at least this many sites.
+_ZONED_SITES = 200_000
+#: Zones pay off only if at most this fraction of the links crosses between them.
+_LEADING_OUT = 0.01
 
-#: Each band also grows by this share of the distance so far, so that rare, dear links end soon.
-_GROWTH = 0.03
 
-#: Zones pay from this many sites, while at most this share of the links leads from one to another.
-#: Their number is fixed, since it can decide a tie.
-_ZONES, _ZONED_SITES, _LEADING_OUT = 2, 200_000, 0.01
-
-
-def sweep(network: Network, sources: Ints, distance: Floats, owner: Ints) -> None:
-    """What `dijkstra.spread` does, for distinct sources."""
+def sweep(network: Network, sources: Indices, distance: Floats, owner: Labels) -> None:
+    """Compute the same result as `multi_source_dijkstra`, for distinct sources."""
     count = len(network)
-    cell = count / max(len(sources), 1)
-    typical = np.median(network.costs[:: 1 + len(network.costs) // 1000])
-    band = typical * min(_BAND, _BAND_OF_CELL * cell**0.5)
-    steps = int(2 * cell) + 16  # in a small world, one band is everything
-    links, waiting = (network.starts, network.heads, network.costs), np.zeros(count, bool)
+    cell_size = count / max(len(sources), 1)
+    median_cost = np.median(network.costs[:: 1 + len(network.costs) // 1000])
+    delta = median_cost * min(_MAX_BAND_LINKS, _MAX_BAND_CELLS * cell_size**0.5)
+    # Visits per source and band. In a small-world graph, one band holds every site.
+    budget = int(2 * cell_size) + 16
+    links, is_queued = (network.starts, network.heads, network.costs), np.zeros(count, bool)
 
-    def flood(front: Ints, limit: float, zone: tuple[int, int]) -> Ints:
+    def relax(front: Indices, limit: float, zone: tuple[int, int]) -> Ints:
         (low, high), size = zone, zone[1] - zone[0]
         own = front[(low <= front) & (front < high)]
         ring, later = np.empty(2 ** size.bit_length(), np.int32), np.empty(size, np.int32)
-        kept = _flood(*links, own, low, high, limit, steps, distance, owner, waiting, ring, later)
+        kept = _relax_band(
+            *links, own, low, high, limit, budget, distance, owner, is_queued, ring, later
+        )
         return later[:kept]
 
-    zones, front, limit = _zones(network), sources.astype(np.int32), 0.0
-    waiting[front], distance[front] = True, 0
+    zones, front, limit = _split_into_zones(network), sources.astype(np.int32), 0.0
+    is_queued[front], distance[front] = True, 0
     while len(front):
-        limit = float((1 + _GROWTH) * max(limit, distance[front].min()) + band)
-        front = np.hstack(in_threads(partial(flood, front, limit), zones))
-        if (leaving := front < 0).any():
-            front = np.r_[front[~leaving], flood(~front[leaving], limit, (0, count))]
+        limit = float((1 + _BAND_GROWTH) * max(limit, distance[front].min()) + delta)
+        front = np.hstack(in_threads(partial(relax, front, limit), zones))
+        if (is_crossing := front < 0).any():
+            front = np.r_[front[~is_crossing], relax(~front[is_crossing], limit, (0, count))]
 
 
-def _zones(network: Network) -> list[tuple[int, int]]:
-    """Equal ranges of sites; one alone if the network is small, or its links jump about."""
+def _split_into_zones(network: Network) -> list[tuple[int, int]]:
+    """Split the sites into equal ranges, unless there are few or too many links would cross."""
     whole = [(0, len(network))]
     if len(network) < _ZONED_SITES:
         return whole
-    ends = np.arange(_ZONES + 1) * len(network) // _ZONES
+    bounds = np.arange(_ZONE_COUNT + 1) * len(network) // _ZONE_COUNT
     links = np.arange(0, len(network.heads), 1 + len(network.heads) // 5000)
-    here = np.searchsorted(network.starts[ends], links, "right")
-    there = np.searchsorted(ends, network.heads[links], "right")
-    return list(pairwise(ends.tolist())) if np.mean(here != there) <= _LEADING_OUT else whole
+    tail_zone = np.searchsorted(network.starts[bounds], links, "right")
+    head_zone = np.searchsorted(bounds, network.heads[links], "right")
+    return (
+        list(pairwise(bounds.tolist()))
+        if np.mean(tail_zone != head_zone) <= _LEADING_OUT
+        else whole
+    )
 
 
 @kernel
-def _flood(
-    first_link: Ints,
-    heads: Ints,
+def _relax_band(
+    first_link: Indices,
+    heads: Indices,
     costs: Floats,
-    front: Ints,
+    front: Indices,
     low: int,
     high: int,
     limit: float,
-    steps: int,
+    budget: int,
     distance: Floats,
-    owner: Ints,
-    waiting: Mask,
-    ring: Ints,
-    later: Ints,
+    owner: Labels,
+    is_queued: Mask,
+    ring: Indices,
+    later: Indices,
 ) -> int:
-    # A site is `waiting` while it is in `front`, `ring` or `later`, which holds it as ~site if it
-    # has a link out of the zone. Unsigned indices skip a test.
+    """Relax the links of the sites in `range(low, high)`, from `front` up to the distance `limit`.
+
+    The graph is in CSR form. `distance` and `owner` are updated in place, and `ring` is the FIFO
+    queue. The next front is written to `later`, and its length is returned; a site with a link out
+    of the zone is stored there as ~site. `is_queued` marks the sites in any of the three lists.
+    """
     entry = kept = 0
     mask = len(ring) - 1
     while entry < len(front):
         taken = added = 0
-        source, allowed = owner[front[entry]], steps
+        source, visits_left = owner[front[entry]], budget
         while entry < len(front) and owner[front[entry]] == source:
             ring[added] = front[entry]
             added, entry = added + 1, entry + 1
         while taken < added:
+            # Unsigned indices spare numba a test for negative ones.
             site = np.uint32(ring[np.uint64(taken & mask)])
             taken += 1
             reached, label = distance[site], owner[site]
-            if reached > limit or allowed == 0:
+            if reached > limit or visits_left == 0:
                 later[kept] = site
                 kept += 1
                 continue
-            leaving, allowed = False, allowed - 1
+            crosses, visits_left = False, visits_left - 1
             for link in range(np.uint64(first_link[site]), np.uint64(first_link[site + 1])):
                 head = np.uint32(heads[link])
                 if head < low or head >= high:
-                    leaving = True
+                    crosses = True
                 elif reached + costs[link] < distance[head]:
                     distance[head], owner[head] = reached + costs[link], label
                     ring[np.uint64(added & mask)] = head
-                    added += not waiting[head]
-                    waiting[head] = True
-            waiting[site] = leaving
-            if leaving:
+                    added += not is_queued[head]
+                    is_queued[head] = True
+            is_queued[site] = crosses
+            if crosses:
                 later[kept] = -1 - np.int64(site)
                 kept += 1
     return kept

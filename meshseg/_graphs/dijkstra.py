@@ -1,59 +1,61 @@
-"""Dijkstra's algorithm: from many sources at once, and inside many cells."""
+"""Dijkstra's algorithm and its uses: graph Voronoi cells and farthest-point sampling.
+
+Dijkstra, "A Note on Two Problems in Connexion with Graphs", Numerische Mathematik, 1959.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Labels, Mask, unique
+from meshseg._arrays import Floats, Indices, Ints, Labels, Mask, unique
 from meshseg._compile import kernel
 from meshseg._graphs.bands import sweep
 from meshseg._graphs.network import Network
 from meshseg._threads import in_slices, thread_count
 
-#: With fewer distances to find than this, starting threads costs more than it saves.
-_THREADED = 10_000
-
-#: Up to this many sites, one queue for the whole network fits the processor's cache.
-_CACHED = 25_000
-
-#: Sites that are searched together for the farthest.
-_BLOCK = 128
-
-_NONE = np.empty(0, np.int32)
+#: With fewer distances to compute, starting threads costs more than it saves.
+_MIN_THREADED_SIZE = 10_000
+#: Up to this many sites the heap fits the CPU cache. Beyond it, Δ-stepping is faster.
+_MAX_HEAP_SITES = 25_000
+#: Sites that share one upper bound in the search for the farthest site.
+_BLOCK_SIZE = 128
+#: Placeholder for a kernel's optional array arguments.
+_UNUSED = np.empty(0, np.int32)
 
 
 @dataclass(frozen=True)
 class Members:
-    """The sites of some cells, cell after cell: cell c has `sites[starts[c]:starts[c + 1]]`."""
+    """Sites grouped by cell: cell c holds `sites[starts[c]:starts[c + 1]]`."""
 
-    sites: Ints
-    starts: Ints
+    sites: Indices
+    starts: Indices
 
     @property
     def sizes(self) -> Ints:
-        """(cells,)"""
+        """(cells,): the number of sites in each cell."""
         return np.diff(self.starts)
 
     def of(self, cell: int) -> slice:
-        """Where one cell lies in `sites`."""
+        """Return the slice of `sites` that holds one cell."""
         return slice(self.starts[cell], self.starts[cell + 1])
 
 
-def spread(network: Network, sources: Ints, distance: Floats, owner: Ints) -> None:
-    """Walk out from the sources, in place, as far as they lower `distance` (sites,) float64.
+def spread(network: Network, sources: Indices, distance: Floats, owner: Labels) -> None:
+    """Search from all sources at once, updating `distance` and `owner` in place.
 
-    Each site that they win gets in `owner` (sites,) int32 what its source has there.
+    `distance` (sites,) float64 holds upper bounds, and the search stops where it cannot lower them.
+    A site whose distance falls takes the `owner` (sites,) int32 of its nearest source.
     """
     rows = np.ascontiguousarray(sources, np.int32)[None]
-    _run(network, rows, _NONE, _NONE, distance[None], owner)
+    _search(network, rows, _UNUSED, _UNUSED, distance[None], owner)
 
 
-def voronoi(network: Network, sources: Ints) -> tuple[Ints, Floats]:
-    """Each site's nearest source, as a place in `sources` or else -1, and the distance from it."""
+def voronoi(network: Network, sources: Indices) -> tuple[Labels, Floats]:
+    """Return each site's nearest source (an index into `sources`, or -1), and its distance."""
     owner, distance = np.full(len(network), -1, np.int32), np.full(len(network), np.inf)
     owner[sources] = np.arange(len(sources))
-    large = len(network) > _CACHED and len(network.costs) > 0
-    (sweep if large else spread)(network, sources, distance, owner)
+    is_large = len(network) > _MAX_HEAP_SITES and len(network.costs) > 0
+    (sweep if is_large else spread)(network, sources, distance, owner)
     return owner, distance
 
 
@@ -66,69 +68,99 @@ def extend_labels(network: Network, is_fixed: Mask, labels: Labels) -> None:
     spread(network, unique(neighbors[is_fixed[neighbors]]), np.where(is_fixed, 0, np.inf), labels)
 
 
-def farthest_cells(network: Network, first: int, count: int) -> Ints:
-    """(sites,): up to `count` cells, each round the site that is farthest from those before."""
+def farthest_cells(network: Network, first: int, count: int) -> Labels:
+    """(sites,): the Voronoi cells of up to `count` seeds from farthest-point sampling.
+
+    Sampling starts at the site `first` (Gonzalez, "Clustering to Minimize the Maximum Intercluster
+    Distance", Theoretical Computer Science, 1985).
+    """
     distance, cell = np.full((1, len(network)), np.inf), np.zeros(len(network), np.int32)
-    seed, bounds = np.full((1, 1), first, np.int32), np.full(-(-len(network) // _BLOCK), np.inf)
-    links, heap = (network.starts, network.heads, network.costs), _heap(network, 1)
-    _traverse(*links, seed, _NONE, distance, cell, *heap, bounds, int(count))
+    seed, bounds = (
+        np.full((1, 1), first, np.int32),
+        np.full(-(-len(network) // _BLOCK_SIZE), np.inf),
+    )
+    links, heap = (network.starts, network.heads, network.costs), _allocate_heap(network, 1)
+    _farthest_point_kernel(*links, seed, _UNUSED, distance, cell, *heap, bounds, int(count))
     return cell
 
 
-def inside_cells(network: Network, members: Members, sources: Ints) -> Floats:
-    """(r, members): distances from `sources` (r, cells), by paths that never leave the cell."""
+def inside_cells(network: Network, members: Members, sources: Indices) -> Floats:
+    """(r, members): compute distances from r sources per cell, along paths inside that cell.
+
+    `sources` is (r, cells), and a negative entry is skipped.
+    """
     column = np.full(len(network), -1, np.int32)
     column[members.sites] = np.arange(len(members.sites))
     sources = np.ascontiguousarray(sources, np.int32)
     starts = members.starts.astype(np.int32)
     distances = np.empty((len(sources), len(members.sites)))
 
-    def walk(rows: slice) -> None:
+    def search_rows(rows: slice) -> None:
         distances[rows] = np.inf
-        _run(network, sources[rows], column, starts, distances[rows], _NONE)
+        _search(network, sources[rows], column, starts, distances[rows], _UNUSED)
 
-    shares = thread_count() if distances.size > _THREADED else 1
-    in_slices(walk, len(sources), max(1, -(-len(sources) // shares)))
+    jobs = thread_count() if distances.size > _MIN_THREADED_SIZE else 1
+    in_slices(search_rows, len(sources), max(1, -(-len(sources) // jobs)))
     return distances
 
 
-def _run(
-    network: Network, sources: Ints, column: Ints, starts: Ints, distances: Floats, owner: Ints
+def _search(
+    network: Network,
+    sources: Indices,
+    column: Indices,
+    starts: Indices,
+    distances: Floats,
+    owner: Labels,
 ) -> None:
     links = network.starts, network.heads, network.costs
-    _walk(*links, sources, column, starts, distances, owner, *_heap(network, sources.shape[1]))
+    _dijkstra_kernel(
+        *links,
+        sources,
+        column,
+        starts,
+        distances,
+        owner,
+        *_allocate_heap(network, sources.shape[1]),
+    )
 
 
-def _heap(network: Network, sources: int) -> tuple[Floats, Ints]:
-    room = len(network.heads) + sources + 2  # untouched memory costs nothing
-    return np.empty(room), np.empty(room, np.int32)
+def _allocate_heap(network: Network, sources: int) -> tuple[Floats, Ints]:
+    capacity = len(network.heads) + sources + 2  # Untouched pages cost nothing.
+    return np.empty(capacity), np.empty(capacity, np.int32)
 
 
 @kernel
-def _traverse(
-    first_link: Ints,
-    heads: Ints,
+def _farthest_point_kernel(
+    first_link: Indices,
+    heads: Indices,
     costs: Floats,
-    seed: Ints,
-    none: Ints,
+    seed: Indices,
+    unused: Ints,
     distances: Floats,
-    cell: Ints,
+    cell: Labels,
     keys: Floats,
     queue: Ints,
     bounds: Floats,
     count: int,
 ) -> None:
-    # Distances only fall, so the greatest that a block of sites once had is a bound for ever.
+    """Run farthest-point sampling from `seed` (1, 1), filling `cell` and `distances` (1, sites).
+
+    `bounds` holds an upper bound on the distances in each block of sites. Distances only fall, so
+    an old maximum stays valid, and only the block with the highest bound is rescanned. The other
+    arrays are as in `_dijkstra_kernel`.
+    """
     for number in range(count):
         cell[seed[0, 0]] = number
-        _walk(first_link, heads, costs, seed, none, none, distances, cell, keys, queue)
+        _dijkstra_kernel(
+            first_link, heads, costs, seed, unused, unused, distances, cell, keys, queue
+        )
         bound, greatest, block = np.inf, -1.0, 0
         while greatest < bound:
             bound = greatest = -1.0
-            for each in range(len(bounds)):
-                if bounds[each] > bound:
-                    bound, block = bounds[each], each
-            for site in range(block * _BLOCK, min((block + 1) * _BLOCK, len(cell))):
+            for index in range(len(bounds)):
+                if bounds[index] > bound:
+                    bound, block = bounds[index], index
+            for site in range(block * _BLOCK_SIZE, min((block + 1) * _BLOCK_SIZE, len(cell))):
                 if distances[0, site] > greatest:
                     greatest, seed[0, 0] = distances[0, site], site
             bounds[block] = greatest
@@ -137,33 +169,40 @@ def _traverse(
 
 
 @kernel
-def _walk(
-    first_link: Ints,
-    heads: Ints,
+def _dijkstra_kernel(
+    first_link: Indices,
+    heads: Indices,
     costs: Floats,
-    sources: Ints,
-    column: Ints,
-    starts: Ints,
+    sources: Indices,
+    column: Indices,
+    starts: Indices,
     distances: Floats,
-    owner: Ints,
+    owner: Labels,
     keys: Floats,
     queue: Ints,
 ) -> None:
-    # `keys` and `queue` are a binary heap from index 1; a site stays in it after it is outdated.
-    # Fenced, a site's distance is in its column, and a cell is a range of columns.
-    fenced = len(column) > 0
+    """Run Dijkstra's algorithm on a CSR graph for each row of `sources` and `distances`.
+
+    If `column` is empty, a row's sources search together and propagate `owner`. Otherwise each
+    source is confined to its cell: `column` (sites,) gives each site's column in `distances`, and
+    cell c spans the columns `starts[c]:starts[c + 1]`.
+
+    `keys` and `queue` are a 1-based binary heap of distances and sites, with lazy deletion.
+    """
+    is_confined = len(column) > 0
     for row in range(len(sources)):
         distance = distances[row]
         size = 0
         for cell in range(sources.shape[1]):
             site = sources[row, cell]
             if site >= 0:
-                distance[column[site] if fenced else site] = 0.0
+                distance[column[site] if is_confined else site] = 0.0
                 size += 1
                 keys[size], queue[size] = 0.0, site
-            if not fenced and cell + 1 < sources.shape[1]:
+            if not is_confined and cell + 1 < sources.shape[1]:
                 continue
             while size > 0:
+                # Pop the nearest site, and sift the last entry down.
                 reached, site = keys[1], queue[1]
                 key, last = keys[size], queue[size]
                 size -= 1
@@ -175,20 +214,21 @@ def _walk(
                     keys[hole], queue[hole] = keys[child], queue[child]
                     hole = child
                 keys[hole], queue[hole] = key, last
-                if reached > distance[column[site] if fenced else site]:
+                if reached > distance[column[site] if is_confined else site]:
                     continue
                 for link in range(np.uint64(first_link[site]), np.uint64(first_link[site + 1])):
-                    head = place = np.uint32(heads[link])  # unsigned indices spare a test
-                    if fenced:
-                        place = np.uint32(column[head])
-                        if place < starts[cell] or place >= starts[cell + 1]:
+                    head = slot = np.uint32(heads[link])  # Unsigned, to skip a sign test.
+                    if is_confined:
+                        slot = np.uint32(column[head])
+                        if slot < starts[cell] or slot >= starts[cell + 1]:
                             continue
                     key = reached + costs[link]
-                    if key < distance[place]:
-                        distance[place] = key
-                        if not fenced:
+                    if key < distance[slot]:
+                        distance[slot] = key
+                        if not is_confined:
                             owner[head] = owner[site]
                         size += 1
+                        # Push the neighbour, and sift it up.
                         hole = size
                         while hole > 1 and keys[hole >> 1] > key:
                             keys[hole], queue[hole] = keys[hole >> 1], queue[hole >> 1]

@@ -1,22 +1,26 @@
-"""Tables over all pairs of a few hundred patches, by eliminating one patch at a time.
+"""All-pairs shortest paths and matrix inverses on a few hundred patches, by sparse elimination.
 
-In an order that sweeps across the shape each patch meets only a few later ones, so the work is
-far below the cube of their number.
+In reverse Cuthill-McKee order each patch is adjacent to only a few later ones, so the work is far
+below cubic. The inverse is computed by Gaussian elimination followed by Takahashi's recurrence.
+Shortest paths use the same steps in the (min, +) semiring.
 """
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats, Indices
 from meshseg._compile import kernel
 
-#: The length of a path between patches that nothing connects.
-_APART = 100.0
+#: Path length between disconnected patches. It stands for infinity on a shape of area 1.
+_UNREACHABLE = 100.0
 
 
 class Elimination:
-    """Works on `count` patches with the borders `pairs` (b, 2), each listed once."""
+    """Computes all-pairs tables for `count` patches with the borders `pairs` (b, 2), listed once.
 
-    def __init__(self, count: int, pairs: Ints) -> None:
+    Rows and columns are in elimination order; see `in_patch_order`.
+    """
+
+    def __init__(self, count: int, pairs: Indices) -> None:
         from scipy.sparse import csr_matrix
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
@@ -28,44 +32,48 @@ class Elimination:
         self.borders, self._pairs = pairs, np.sort(self.place[pairs], axis=1)
 
     def paths(self, lengths: Floats) -> Floats:
-        """(count, count): the shortest paths, over borders of these lengths (b,)."""
-        return self._solved(_APART, 0.0, lengths, True)
+        """(count, count): compute all shortest path lengths, given a length (b,) per border."""
+        return self._solve(_UNREACHABLE, 0.0, lengths, True)
 
     def inverse(self, diagonal: Floats, values: Floats) -> Floats:
-        """(count, count): the inverse of the positive definite matrix with this diagonal (count,),
-        by patch, and these values (b,) at the borders.
+        """(count, count): invert a sparse symmetric positive definite matrix.
+
+        `diagonal` (count,) is indexed by patch, and `values` (b,) are the entries at the borders.
         """
-        return self._solved(0.0, diagonal, values, False)
+        return self._solve(0.0, diagonal, values, False)
 
     def in_patch_order(self, table: Floats) -> Floats:
         """Reorder the rows and columns of a table so that patch numbers index them."""
         return table[self.place][:, self.place]
 
-    def _solved(
-        self, blank: float, diagonal: Floats | float, values: Floats, paths: bool
+    def _solve(
+        self, empty: float, diagonal: Floats | float, values: Floats, min_plus: bool
     ) -> Floats:
-        upper, table = np.full((2, len(self.place), len(self.place)), blank)
+        upper, table = np.full((2, len(self.place), len(self.place)), empty)
         upper[tuple(self._pairs.T)], upper[self.place, self.place] = values, diagonal
-        _solve(upper, table, blank, paths)
+        _eliminate(upper, table, empty, min_plus)
         return table
 
 
 @kernel
-def _solve(upper: Floats, table: Floats, blank: float, paths: bool) -> None:
-    # Gaussian elimination, and then Takahashi's recurrence from the last row up. Shortest paths
-    # take the same steps, with the minimum for the sum and the sum for the product.
+def _eliminate(upper: Floats, table: Floats, empty: float, min_plus: bool) -> None:
+    """Eliminate the upper triangle `upper` (n, n) in place, and fill `table` (n, n).
+
+    The first n steps eliminate downward, and the last n substitute back from the last row. `empty`
+    marks absent entries. The result is the path lengths if `min_plus`, or else the inverse.
+    """
     count = len(upper)
     for step in range(2 * count):
         row = step if step < count else 2 * count - 1 - step
         for other in range(row + 1, count):
             link = upper[row, other]
-            if link == blank:
+            if link == empty:
                 continue
             if step < count:
                 source, target = upper[row, other:], upper[other, other:]
             else:
                 source, target = table[other, row + 1 :], table[row, row + 1 :]
-            if paths:
+            if min_plus:
                 for column in range(len(source)):
                     length = link + source[column]
                     target[column] = length if length < target[column] else target[column]
@@ -74,8 +82,8 @@ def _solve(upper: Floats, table: Floats, blank: float, paths: bool) -> None:
                 for column in range(len(source)):
                     target[column] -= link * source[column]
         if step >= count:
-            own = 1.0
+            diagonal = 1.0
             for other in range(row + 1, count):
                 table[other, row] = table[row, other]
-                own -= upper[row, other] * table[row, other]
-            table[row, row] = 0.0 if paths else own / upper[row, row]
+                diagonal -= upper[row, other] * table[row, other]
+            table[row, row] = 0.0 if min_plus else diagonal / upper[row, row]

@@ -1,4 +1,4 @@
-"""The region adjacency graph: which regions of a labelled graph touch, and along which edges."""
+"""The region adjacency graph: which regions of a labelled graph touch, and along which links."""
 
 from dataclasses import dataclass, field
 
@@ -18,14 +18,14 @@ class RegionGraph:
     pairs : (b, 2)
         The two regions at each border.
     border_lengths : (b,)
-        The length of each border, or the number of edges across it if they have no geometry.
+        The length of each border, or the number of links across it if they have no geometry.
     angles : (b,)
-        The mean dihedral angle along each border, in radians. Empty if the edges have none.
+        The mean dihedral angle along each border, in radians. Empty if the links have none.
     region : (sites,)
         The region of each site of the finer graph. This field and the next two are filled by
         `build_region_graph`, and are empty otherwise.
     crossing, border : (c,)
-        The edges of the finer graph that cross a border, and the border that each crosses.
+        The links of the finer graph that cross a border, and the border that each crosses.
     """
 
     count: int
@@ -37,11 +37,11 @@ class RegionGraph:
     border: Indices = field(default_factory=lambda: np.empty(0, int))
 
     def border_sum(self, values: Floats) -> Floats:
-        """(b,) or (b, d): sum a value per edge of the finer graph along each border."""
+        """(b,) or (b, d): sum a value per link of the finer graph along each border."""
         return sum_by(self.border, values[self.crossing], len(self.pairs))
 
     def border_mean(self, values: Floats, weights: Floats) -> Floats:
-        """(b,) or (b, d): average a value per edge of the finer graph along each border."""
+        """(b,) or (b, d): average a value per link of the finer graph along each border."""
         return mean_by(self.border, values[self.crossing], weights[self.crossing], len(self.pairs))
 
     def between(self, region: Labels) -> "RegionGraph":
@@ -68,7 +68,7 @@ class RegionGraph:
 
 
 def build_region_graph(
-    region: Labels, edges: Indices, widths: Floats | None = None, angles: Floats | None = None
+    region: Labels, links: Indices, widths: Floats | None = None, angles: Floats | None = None
 ) -> RegionGraph:
     """Contract a graph to its regions. The pairs are sorted, with the lower region first.
 
@@ -76,14 +76,14 @@ def build_region_graph(
     ----------
     region : (sites,)
         The region of each site.
-    edges : (e, 2)
+    links : (e, 2)
         The pairs of neighbouring sites.
     widths : (e,), optional
-        The length of border that each edge stands for; 1 by default.
+        The length of border that each link stands for; 1 by default.
     angles : (e,), optional
-        The dihedral angle at each edge.
+        The dihedral angle at each link.
     """
-    a, b = region[edges].T
+    a, b = region[links].T
     crossing = np.flatnonzero(a != b)
     a, b, count = a[crossing].astype(np.int64), b[crossing], int(region.max()) + 1
     keys, border = np.unique(np.minimum(a, b) * count + np.maximum(a, b), return_inverse=True)

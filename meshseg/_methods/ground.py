@@ -1,4 +1,4 @@
-"""The method `ground`: the ground of a scan, and all else."""
+"""The `ground` method: splits a scan into ground and non-ground points."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from meshseg._shapes import Cloud
 
 
 def prepare(shape: Cloud, options: Options, grid: Grid | None = None) -> Cutter:
-    """Find the ground. A tile of a mosaic is given the `grid` of the whole."""
+    """Classify the ground. A tile of a mosaic is given the `grid` of the whole survey."""
     report("Finding the ground")
     terrain = terrain_of(shape.points, grid)
     labels = np.where(np.isnan(terrain.heights), -1, ~terrain.on_ground)

@@ -1,1 +1,1 @@
-"""What the methods share: patches, supervoxels, the merge tree, graph cuts and the ground."""
+"""Building blocks that the methods share: patches, supervoxels, graph cuts and ground filters."""

@@ -1,32 +1,38 @@
-"""Turns the normals of touching patches to the same side of the surface."""
+"""Consistent orientation of supervoxel normals, by greedy merging on signed votes."""
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, compact, dot, sum_by, unit
+from meshseg._arrays import Floats, Labels, compact, dot, sum_by, unit
 from meshseg._graphs.merge_tree import agglomerate
 from meshseg._regions.supervoxels import Patches
 
 
 def agreement(patches: Patches) -> Floats:
-    """(b,): how many links at each border say that both normals are on one side, less the rest."""
+    """(b,): sum, over each border's links, the votes that its supervoxels are oriented alike.
+
+    A link votes with the dot product of its two normals, ignoring their components along the link.
+    A negative sum means that one supervoxel should be flipped.
+    """
     scan, graph = patches.scan, patches.graph
-    own = dot(scan.normals, patches.normals.take(graph.region, axis=0))
-    normals = scan.normals * np.where(own < 0, -1, 1)[:, None]
+    # Flip each site's normal to the side of its supervoxel's normal.
+    alignment = dot(scan.normals, patches.normals.take(graph.region, axis=0))
+    normals = scan.normals * np.where(alignment < 0, -1, 1)[:, None]
     a, b = scan.all_pairs.take(graph.crossing, axis=0).T
-    first, second = normals.take(a, axis=0), normals.take(b, axis=0)
-    along = unit(scan.positions.take(a, axis=0) - scan.positions.take(b, axis=0))
-    votes = dot(first, second) - dot(first, along) * dot(second, along)
+    normal_a, normal_b = normals.take(a, axis=0), normals.take(b, axis=0)
+    direction = unit(scan.positions.take(a, axis=0) - scan.positions.take(b, axis=0))
+    votes = dot(normal_a, normal_b) - dot(normal_a, direction) * dot(normal_b, direction)
     return sum_by(graph.border, votes, len(graph.pairs))
 
 
-def aligned(patches: Patches, agreements: Floats, least: float) -> tuple[Patches, Ints]:
-    """The patches turned to agree within groups, and the group (p,) of each.
+def aligned(patches: Patches, votes: Floats, min_votes: float) -> tuple[Patches, Labels]:
+    """Flip supervoxels to agree within groups. Return them, and the group (p,) of each.
 
-    Groups join, the surest pair first, while their summed `agreements` (b,) are over `least`,
-    for or against.
+    Groups merge, most confident pair first, while the magnitude of their summed `votes` (b,)
+    exceeds `min_votes`.
     """
-    tree = agglomerate(len(patches), patches.graph.pairs, agreements, stop=least, is_signed=True)
+    tree = agglomerate(len(patches), patches.graph.pairs, votes, stop=min_votes, is_signed=True)
     group, signs = np.arange(len(patches)), np.ones(len(patches))
+    # Propagate the signs from the roots of the merge tree down to its leaves.
     for (a, b), sign in zip(tree.merges[::-1].tolist(), np.sign(tree.scores[::-1])):
         group[b], signs[b] = group[a], signs[a] * sign
     return patches.turned(signs), compact(group)[0]

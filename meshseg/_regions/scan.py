@@ -1,76 +1,75 @@
-"""A scan as sites that know their normal, their spacing and their neighbours."""
+"""The k-NN graph of a downsampled scan, with a normal, roughness and spacing at each site."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, Points, dot, norm, unit
+from meshseg._arrays import Floats, Indices, Points, dot, norm, unit
 from meshseg._geometry.neighborhood import nearest, nearest_pairs, tree_of
 from meshseg._geometry.normals import pca_normals
 from meshseg._geometry.sites import NEIGHBORS, Sites, pair_distances
 from meshseg._regions.voxel_downsampling import Voxels
 
-#: Neighbours that fix a normal.
-_FITTED = 12
-
-#: In spacings: a longer link spans a gap, such as the one behind an object's outline.
-_LONGEST = 3.0
-
-#: What a right angle between normals adds to a link's cost, in spacings: patches stop at creases.
-_BEND = 20.0
-
-#: Neighbours lie along a scan line if their directions agree to this cosine. Such a site takes
-#: one neighbour in so many from farther out, which reaches the next line.
-_IN_LINE, _STRIDE = 0.95, 4
+#: Neighbours to which each normal is fitted.
+_NORMAL_NEIGHBORS = 12
+#: In spacings. A longer link spans a gap, such as the one behind an object's silhouette.
+_MAX_LINK_LENGTH = 3.0
+#: In spacings. The extra cost of a right angle between normals, which stops patches at creases.
+_CREASE_COST = 20.0
+#: Neighbours lie along a scan line if their directions agree to this cosine.
+_COLLINEAR_COSINE = 0.95
+#: A site on a scan line takes every n-th neighbour instead, so as to reach the next line.
+_STRIDE = 4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scan(Sites):
-    """Sites on a surface. Their edges are those that patches grow along, with costs as lengths.
+    """Sites on a scanned surface. Patches grow along their links, whose `lengths` are costs.
 
     Attributes
     ----------
     all_pairs : (e, 2)
-        All pairs of sites that touch.
+        All pairs of adjacent sites, including any that patches do not grow along.
     normals : (s, 3)
-        Of length 1, pointing to either side.
+        Unit normals of arbitrary sign.
     roughness : (s,)
         0 on a plane, and up to 1 in foliage.
     spacing : (s,)
         The mean distance to the nearest sites.
-    luck : (s,)
-        A random number under 1.
+    random_priority : (s,)
+        A reproducible random number in [0, 1), for choosing seeds and samples.
     origin : (3,)
         `positions * scale + origin` is in the input's units.
     """
 
     positions: Points
     all_pairs: Indices
-    normals: Floats
+    normals: Points
     roughness: Floats
     spacing: Floats
     luck: Floats
-    origin: Floats
+    origin: Points
 
 
 def scan_of(voxels: Voxels) -> Scan:
-    """Join the sites of a voxels cloud, each of mass 1, and find their normals."""
+    """Link the occupied voxels as sites of mass 1, and estimate their normals."""
     positions, count = voxels.positions, len(voxels.positions)
-    distances, found = nearest(positions, _FITTED)
-    lined = _in_line(positions, found, np.arange(count))
-    if len(lined) and count > _FITTED * _STRIDE:
-        ranks = [2, 3, *range(3 * _STRIDE, _FITTED * _STRIDE + 1, _STRIDE)]
-        distances[lined], found[lined] = tree_of(positions).query(positions[lined], ranks)
+    distances, neighbors = nearest(positions, _NORMAL_NEIGHBORS)
+    linear = _find_collinear(positions, neighbors, np.arange(count))
+    if len(linear) and count > _NORMAL_NEIGHBORS * _STRIDE:
+        ranks = [2, 3, *range(3 * _STRIDE, _NORMAL_NEIGHBORS * _STRIDE + 1, _STRIDE)]
+        distances[linear], neighbors[linear] = tree_of(positions).query(positions[linear], ranks)
     spacing = distances[:, :NEIGHBORS].mean(axis=1) if count > 1 else np.ones(1)
-    normals, roughness = pca_normals(positions, found)
-    roughness[_in_line(positions, found, lined)] = 1  # a wire has no normal
+    normals, roughness = pca_normals(positions, neighbors)
+    roughness[_find_collinear(positions, neighbors, linear)] = 1  # A wire has no normal.
 
-    links = nearest_pairs(found[:, :NEIGHBORS])
+    links = nearest_pairs(neighbors[:, :NEIGHBORS])
     lengths = pair_distances(positions, links)
-    short = lengths < _LONGEST * np.minimum(*spacing[links.T])
-    links = links.compress(short, axis=0)
-    costs = link_costs(links, lengths[short], normals, spacing)
+    is_short = lengths < _MAX_LINK_LENGTH * np.minimum(*spacing[links.T])
+    links = links.compress(is_short, axis=0)
+    costs = link_costs(links, lengths[is_short], normals, spacing)
 
+    # Pick one point per voxel. The extra last slot receives the points with no position.
     element = np.empty(count + 1, np.int64)
     element[voxels.site] = np.arange(len(voxels.site))
     mass, site = np.ones(count), voxels.site
@@ -79,20 +78,20 @@ def scan_of(voxels: Voxels) -> Scan:
     return sites.extend(Scan, all_pairs=links, luck=voxels.luck, origin=voxels.origin, **surface)
 
 
-def link_costs(links: Ints, lengths: Floats, normals: Floats, spacing: Floats) -> Floats:
-    """(e,): each link's length in spacings, and more for a turn of the normal."""
+def link_costs(links: Indices, lengths: Floats, normals: Points, spacing: Floats) -> Floats:
+    """(e,): compute each link's length in spacings, plus a penalty for differing normals."""
     a, b = links.T
-    turn = 1 - np.abs(dot(normals.take(a, axis=0), normals.take(b, axis=0)))
-    return 2 * lengths / (spacing[a] + spacing[b]) + _BEND * np.maximum(turn, 0)
+    bend = 1 - np.abs(dot(normals.take(a, axis=0), normals.take(b, axis=0)))
+    return 2 * lengths / (spacing[a] + spacing[b]) + _CREASE_COST * np.maximum(bend, 0)
 
 
-def _in_line(positions: Floats, found: Ints, sites: Ints) -> Ints:
-    """Those of the `sites` whose neighbours `found` (s, c) all lie on one line."""
-    if found.shape[1] < NEIGHBORS:
+def _find_collinear(positions: Points, neighbors: Indices, sites: Indices) -> Indices:
+    """Select the `sites` whose `neighbors` (s, c) lie along one line."""
+    if neighbors.shape[1] < NEIGHBORS:
         return sites[:0]
-    along = unit(positions.take(found[sites, NEIGHBORS - 1], axis=0) - positions[sites])
+    axis = unit(positions.take(neighbors[sites, NEIGHBORS - 1], axis=0) - positions[sites])
     for column in range(NEIGHBORS - 2, 2, -1):
-        offsets = positions.take(found[sites, column], axis=0) - positions.take(sites, axis=0)
-        lined = np.abs(dot(offsets, along)) > _IN_LINE * norm(offsets)
-        sites, along = sites[lined], along[lined]
+        offsets = positions.take(neighbors[sites, column], axis=0) - positions.take(sites, axis=0)
+        is_collinear = np.abs(dot(offsets, axis)) > _COLLINEAR_COSINE * norm(offsets)
+        sites, axis = sites[is_collinear], axis[is_collinear]
     return sites

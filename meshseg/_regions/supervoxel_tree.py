@@ -1,4 +1,4 @@
-"""From regions of a scan's patches to a merge tree that passes through them."""
+"""Cleans up a segmentation of supervoxels, and builds a merge tree that contains it as one cut."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,7 +8,9 @@ import numpy as np
 
 from meshseg._arrays import (
     Floats,
+    Indices,
     Ints,
+    Labels,
     Mask,
     argmax_by,
     compact,
@@ -21,7 +23,7 @@ from meshseg._arrays import (
 from meshseg._centrality.cells import Cells, Space, members_of
 from meshseg._centrality.closeness import closeness
 from meshseg._clustering.loop import most_central
-from meshseg._geometry.dust import join_pieces
+from meshseg._geometry.dust import MIN_CLOUD_FRACTION, join_pieces
 from meshseg._geometry.neighborhood import bridges
 from meshseg._geometry.sites import Sites, pair_distances
 from meshseg._graphs.merge_tree import MergeTree, agglomerate
@@ -30,121 +32,121 @@ from meshseg._metrics.paths import EdgeMetric
 from meshseg._partition import Partition
 from meshseg._regions.supervoxels import Patches
 
-#: A piece of a cloud under this share of its sites is no reason to spend one of few segments.
-_CLUMP = 0.01
-
-#: Rough points this many times sparser than the rest, and as widely spread, are sensor noise.
-HAZE = 2.5
-
-#: The mean score at which a region that is not small joins one that is far larger.
-_LENIENT = 0.35
-
-#: Distances from this many patches of a segment find its centre.
+#: A rough, widely spread region with this many times the median spacing is sensor noise.
+_NOISE_SPACING = 2.5
+#: Mean affinity at which a region near the size limit joins a far larger one.
+_MIN_MERGE_SCORE = 0.35
+#: Supervoxels per segment from which distances are measured to find its centre.
 _PIVOTS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class ScanCutter:
-    """A scan's segments, and a merge tree through them whose leaves are patches.
+    """A scan's segments, and a merge tree over its supervoxels that gives any other k.
 
     Attributes
     ----------
     leaves : Sites
-        The patches that are not stray. `site` is each element's leaf, or -1.
+        The supervoxels that are not outliers. `site` holds each element's leaf, or -1.
     labels : (leaves,)
         The segments that the method found.
     scores : (links,)
-        From 0 to 1: how readily the leaves at each link join.
+        The affinity of the two leaves at each link, from 0 to 1.
     large_last : bool
-        Whether small segments join sooner than their scores alone would have them.
+        Whether small segments merge earlier than their affinities alone would suggest.
     facts, details
         As in `Partition`, for `labels`.
     """
 
     leaves: Sites
-    labels: Ints
+    labels: Labels
     scores: Floats
     large_last: bool
     facts: list[dict[str, Any]] | None = None
     details: dict[str, Any] = field(default_factory=dict)
 
     def cut(self, k: int | None) -> Partition:
-        """k segments, or one a patch if there are fewer patches."""
+        """Cut into k segments, at most one per leaf. None gives the method's own segments."""
         leaves, labels = self.leaves, self.labels if k is None else self._tree.cut(k)
         space = Space(leaves, EdgeMetric(leaves))
         members = members_of(space, labels, np.ones(labels.max() + 1, bool))
         centers = leaves.element[most_central(Cells(space, members, None, _PIVOTS), closeness)]
-        most = vote(labels, self.labels, leaves.mass, len(centers)).tolist()
-        facts = self.facts and [self.facts[label] for label in most]
+        majority = vote(labels, self.labels, leaves.mass, len(centers)).tolist()
+        facts = self.facts and [self.facts[label] for label in majority]
         touching = leaves.touching(labels)
         return Partition(leaves.element_labels(labels), centers, touching, facts, self.details)
 
     @cached_property
     def _tree(self) -> MergeTree:
-        """Merges in three tiers: inside the segments, inside the pieces, and between pieces."""
+        """Merge in three tiers: within segments, within components, and between components."""
         leaves, mass = self.leaves, self.leaves.mass
         assert leaves.positions is not None
         gaps = bridges(leaves.positions, leaves.piece)
-        least = _CLUMP * mass.sum() if leaves.kind == "cloud" else 0
-        clumps = join_pieces(np.bincount(leaves.piece, mass), leaves.piece[gaps], least)
-        joins = np.vstack([leaves.pairs, gaps[clumps]])
-        scores = np.r_[self.scores, np.zeros(clumps.sum())]
-        inside = np.equal(*self.labels[joins.T])
-        tree = agglomerate(len(leaves), joins, scores + 2 * inside)
-        border, lesser = _borders_of_merges(tree, joins, scores, mass)
+        min_mass = MIN_CLOUD_FRACTION * mass.sum() if leaves.kind == "cloud" else 0
+        is_small = join_pieces(np.bincount(leaves.piece, mass), leaves.piece[gaps], min_mass)
+        links = np.vstack([leaves.pairs, gaps[is_small]])
+        scores = np.r_[self.scores, np.zeros(is_small.sum())]
+        inside = np.equal(*self.labels[links.T])
+        # Affinities are at most 1, so a bonus of 2 puts the merges within segments first.
+        tree = agglomerate(len(leaves), links, scores + 2 * inside)
+        border, smaller = _borders_of_merges(tree, links, scores, mass)
         inside = inside[border]
-        weight = np.where(inside | self.large_last, np.cbrt(lesser), 1)
+        # Reorder the merges by their cost, scaled by the size of the smaller side.
+        weight = np.where(inside | self.large_last, np.cbrt(smaller), 1)
         order = np.lexsort((np.round((1 + 2 * inside - tree.scores) * weight, 4), ~inside))
-        merges = np.vstack([joins[border[order]], gaps[~clumps]])
-        return MergeTree(len(leaves), merges, np.r_[tree.scores[order], np.zeros((~clumps).sum())])
+        merges = np.vstack([links[border[order]], gaps[~is_small]])
+        scores = np.r_[tree.scores[order], np.zeros((~is_small).sum())]
+        return MergeTree(len(leaves), merges, scores)
 
 
 def without_small_regions(
-    patches: Patches, labels: Ints, scores: Floats, small: float, usable: Mask, forced: float
-) -> Ints:
-    """Labels (p,) in which regions of about the mass `small` have joined a larger neighbour.
+    patches: Patches, labels: Labels, scores: Floats, small: float, usable: Mask, forced: float
+) -> Labels:
+    """Merge regions of about the mass `small` or less into a larger neighbour; return labels (p,).
 
-    The smaller a region, the lower the mean of the `scores` (b,) that will do, down to any at the
-    share `forced` of that mass. Only the `usable` (b,) borders count.
+    The smaller a region, the lower the mean affinity `scores` (b,) that it needs. Under the
+    fraction `forced` of that mass, it always merges. Only the `usable` (b,) borders count.
     """
     pairs, scores = patches.graph.pairs[usable], scores[usable]
     while True:
         mass, regions = np.bincount(labels, patches.mass), build_region_graph(labels, pairs)
         means = regions.border_mean(scores, np.ones(len(scores)))
         a, b = regions.pairs.T
-        lesser, greater = np.where(mass[a] > mass[b], [b, a], [a, b])
-        share = mass[lesser] / small
-        needed = np.minimum(share / 2, _LENIENT + mass[lesser] / mass[greater])
-        willing = np.flatnonzero((share < 5) & (means > needed) | (share < forced))
-        if len(willing) == 0:
+        smaller, larger = np.where(mass[a] > mass[b], [b, a], [a, b])
+        size = mass[smaller] / small
+        needed = np.minimum(size / 2, _MIN_MERGE_SCORE + mass[smaller] / mass[larger])
+        eligible = np.flatnonzero((size < 5) & (means > needed) | (size < forced))
+        if len(eligible) == 0:
             return labels
-        best = argmax_by(lesser[willing], means[willing], len(mass))
-        best = willing[best[best >= 0]]
-        labels = components(len(mass), lesser[best], greater[best])[labels]
+        best = argmax_by(smaller[eligible], means[eligible], len(mass))
+        best = eligible[best[best >= 0]]
+        labels = components(len(mass), smaller[best], larger[best])[labels]
 
 
-def without_strays(patches: Patches, labels: Ints, least: float) -> Ints:
-    """The labels (p,) with -1 for specks under the mass `least`, and for a haze round the scan."""
+def without_strays(patches: Patches, labels: Labels, min_mass: float) -> Labels:
+    """Set the labels (p,) to -1 for regions under `min_mass`, and for diffuse sensor noise."""
     count, weights = int(labels.max()) + 1, patches.mass
     mass = np.bincount(labels, weights)
     offsets = patches.positions - mean_by(labels, patches.positions, weights, count)[labels]
-    spacing, roughness, squares = (
+    spacing, roughness, variance = (
         mean_by(labels, values, weights, count)
         for values in (patches.spacing, patches.roughness, dot(offsets, offsets))
     )
     main = np.argmax(mass)
-    sparse = spacing > HAZE * np.median(patches.scan.spacing)
-    stray = (mass < least) | sparse & (roughness > 0.55) & (squares > squares[main] / 4)
-    stray[main] = False
-    return np.where(stray[labels], -1, labels)
+    is_sparse = spacing > _NOISE_SPACING * np.median(patches.scan.spacing)
+    is_outlier = (mass < min_mass) | is_sparse & (roughness > 0.55) & (
+        variance > variance[main] / 4
+    )
+    is_outlier[main] = False
+    return np.where(is_outlier[labels], -1, labels)
 
 
 def cutter_of(
-    patches: Patches, labels: Ints, scores: Floats, ties: Ints, *, large_last: bool
+    patches: Patches, labels: Labels, scores: Floats, ties: Indices, *, large_last: bool
 ) -> ScanCutter:
-    """The cutter for the segments `labels` (p,), in which -1 is stray, and the `scores` (b,).
+    """Build the cutter for `labels` (p,), in which -1 marks outliers, and affinities (b,).
 
-    `ties` (t, 2) are patches of one segment that need not touch.
+    `ties` (t, 2) are extra links between supervoxels of one segment, which need not touch.
     """
     leaf, kept = compact(np.where(labels >= 0, np.arange(len(patches)), -1))
     pairs = np.sort(leaf[np.vstack([patches.graph.pairs, ties])], axis=1).astype(np.int64)
@@ -153,6 +155,7 @@ def cutter_of(
     pairs, scores = pairs[first], np.r_[scores, np.zeros(len(ties))][first]
 
     sites, patch, positions = patches.scan, patches.graph.region, patches.positions[kept]
+    # Represent each leaf by the element that is nearest to its centroid.
     offsets = norm(patches.scan.positions - patches.positions.take(patch, axis=0))
     nearness = -np.round(offsets / patches.spacing[patch], 3)
     element = sites.element[argmax_by(patch, nearness, len(patches))[kept]]
@@ -162,12 +165,13 @@ def cutter_of(
 
 
 def _borders_of_merges(
-    tree: MergeTree, pairs: Ints, scores: Floats, mass: Floats
+    tree: MergeTree, pairs: Indices, scores: Floats, mass: Floats
 ) -> tuple[Ints, Floats]:
-    """For each merge, the best of the `pairs` that it closes, and the mass of its lesser side.
+    """For each merge, find the best of the `pairs` across it, and the mass of its smaller side.
 
-    Named by pairs that touch, merges leave connected regions in any order. So those that matter
-    least can go first, and a finer cut parts large things before it picks off specks.
+    Merges that are given as adjacent pairs leave connected regions in any order. The least
+    important can therefore go first, so that a finer cut splits large objects before it splits off
+    small regions.
     """
     region, total = list(range(tree.leaves)), mass.tolist()
     members = [[leaf] for leaf in region]
@@ -175,14 +179,16 @@ def _borders_of_merges(
     for pair, ((a, b), score) in enumerate(zip(pairs.tolist(), np.round(scores, 4).tolist())):
         touching[a].append((score, pair, b))
         touching[b].append((score, pair, a))
-    border, lesser = [], []
+    border, smaller = [], []
     for ends in tree.merges.tolist():
-        few, many = sorted((region[end] for end in ends), key=lambda each: len(members[each]))
-        closed = (way for leaf in members[few] for way in touching[leaf] if region[way[2]] == many)
+        few, many = sorted((region[end] for end in ends), key=lambda root: len(members[root]))
+        closed = (
+            link for leaf in members[few] for link in touching[leaf] if region[link[2]] == many
+        )
         border.append(max(closed)[1])
-        lesser.append(min(total[few], total[many]))
+        smaller.append(min(total[few], total[many]))
         for leaf in members[few]:
             region[leaf] = many
         members[many] += members[few]
         total[many] += total[few]
-    return np.array(border, np.int64), np.array(lesser)
+    return np.array(border, np.int64), np.array(smaller)

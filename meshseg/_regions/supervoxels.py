@@ -1,4 +1,9 @@
-"""Small, nearly flat patches of a scan, and how the surface bends from one to the next."""
+"""Supervoxels: small, nearly planar patches of a scan, and the geometry of their borders.
+
+They serve the same purpose as those of Papon, Abramov, Schoeler and Wörgötter, "Voxel Cloud
+Connectivity Segmentation", CVPR 2013. Here the seeds are local minima of a random priority, the
+patches are their graph Voronoi cells, and the borders are then refined by plane fitting.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,8 +12,10 @@ import numpy as np
 
 from meshseg._arrays import (
     Floats,
-    Ints,
+    Indices,
+    Labels,
     Mask,
+    Points,
     argmax_by,
     compact,
     dot,
@@ -23,30 +30,40 @@ from meshseg._graphs.merge_tree import agglomerate
 from meshseg._graphs.region_graph import RegionGraph, build_region_graph
 from meshseg._regions.scan import Scan
 
-#: A seed is the luckiest site within one link, and one more for each of these numbers of sites
-#: that the scan has. Three links give patches of about 60 sites: enough for a steady normal.
-_REACHES = (1000, 15_000)
 
-#: A seed has no rival across a link of this cost, so that narrow faces get seeds of their own.
-_CREASE = 4.0
+@dataclass(frozen=True)
+class SupervoxelParameters:
+    """Controls the seeding and refinement of supervoxels."""
 
-#: Rounds in which sites move to the neighbouring patch whose plane they fit best; and what
-#: distance along that plane counts, against distance from it.
-_SNAPS, _ALONG = 3, 0.15
+    #: A seed is a minimum within one hop, plus one for each of these site counts that the scan
+    #: exceeds. Three hops give patches of about 60 sites, enough for a stable normal.
+    hop_thresholds: tuple[int, int] = (1000, 15_000)
+    #: Seeds do not compete across links of this cost, so that narrow faces get their own.
+    crease_cost: float = 4.0
+    #: Rounds in which border sites move to the adjacent patch whose plane fits best.
+    refine_rounds: int = 3
+    #: Weight of the distance to a patch's centroid, relative to the distance from its plane.
+    compactness: float = 0.15
+    #: In spacings. The offset between two patches that noise alone explains.
+    step_tolerance: float = 0.5
 
-#: In spacings: the offset between two patches that noise alone explains.
-_SLACK = 0.5
+
+_PARAMS = SupervoxelParameters()
 
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """The patch graph of a scan, with the means (p,) or (p, 3) of each patch's sites."""
+    """The p supervoxels of a scan, and their adjacency `graph` with b borders.
+
+    `mass` (p,) is the total of each supervoxel's sites. `positions` and `normals` (p, 3), and
+    `roughness` and `spacing` (p,), are their averages.
+    """
 
     scan: Scan
     graph: RegionGraph
     mass: Floats
-    positions: Floats
-    normals: Floats
+    positions: Points
+    normals: Points
     roughness: Floats
     spacing: Floats
 
@@ -54,7 +71,7 @@ class Patches:
         return self.graph.count
 
     def turned(self, signs: Floats) -> "Patches":
-        """The same, with the normals reversed where `signs` (p,) are negative."""
+        """Return a copy with the normals flipped where `signs` (p,) is negative."""
         return replace(self, normals=self.normals * np.where(signs < 0, -1, 1)[:, None])
 
     @property
@@ -64,117 +81,122 @@ class Patches:
 
     @cached_property
     def _ends(self) -> tuple[Floats, Floats, Floats]:
+        """The two normals at each border, and the vector between the two centroids."""
         a, b = self.graph.pairs.T
         return self.normals[a], self.normals[b], self.positions[b] - self.positions[a]
 
     @cached_property
     def angles(self) -> Floats:
         """(b,): the angle between the normals at each border, in radians."""
-        first, second, _ = self._ends
-        return 2 * np.arctan2(norm(second - first), norm(second + first))
+        normal_a, normal_b, _ = self._ends
+        return 2 * np.arctan2(norm(normal_b - normal_a), norm(normal_b + normal_a))
 
     @cached_property
     def concave(self) -> Mask:
-        """(b,): whether the normals at each border lean towards each other."""
-        first, second, across = self._ends
-        return dot(second - first, across) < 0
+        """(b,): whether each border is concave, that is, its normals lean toward each other."""
+        normal_a, normal_b, across = self._ends
+        return dot(normal_b - normal_a, across) < 0
 
     @cached_property
     def steps(self) -> Floats:
-        """(b,): the offset between the patches that no bend explains, in spacings."""
-        first, second, across = self._ends
-        if self.scan.kind == "mesh":  # its links are real, and span no step
+        """(b,): the offset across each border that bending does not explain, in spacings."""
+        normal_a, normal_b, across = self._ends
+        if self.scan.kind == "mesh":  # A mesh's links follow the surface, so they span no step.
             return np.zeros(len(across))
         spacing = np.minimum(*self.spacing[self.graph.pairs.T])
-        return np.maximum(np.abs(dot(first + second, across)) / (2 * spacing) - _SLACK, 0)
+        return np.maximum(
+            np.abs(dot(normal_a + normal_b, across)) / (2 * spacing) - _PARAMS.step_tolerance, 0
+        )
 
     @cached_property
     def trust(self) -> Floats:
-        """(b,): 1 at a border with a smooth side, and down to a quarter inside foliage."""
+        """(b,): the reliability of the normals, from 1 beside a smooth patch to 0.25 in foliage."""
         return np.clip((0.7 - np.minimum(*self.roughness[self.graph.pairs.T])) / 0.3, 0.25, 1)
 
-    def stretches(self, labels: Ints) -> Ints:
-        """(p,): the connected regions of patches with equal labels (p,)."""
+    def stretches(self, labels: Labels) -> Labels:
+        """(p,): split `labels` (p,) into connected regions."""
         return stretches(len(self), self.graph.pairs[np.equal(*labels[self.graph.pairs.T])])
 
-    def linked(self, scores: Floats, threshold: float) -> Ints:
-        """(p,): the regions that form while the mean of the borders' `scores` (b,) is higher."""
+    def linked(self, scores: Floats, threshold: float) -> Labels:
+        """(p,): merge regions while the mean affinity `scores` (b,) exceeds `threshold`."""
         return agglomerate(len(self), self.graph.pairs, scores, stop=threshold).cut(1)
 
 
 def patches_of(scan: Scan) -> Patches:
-    """The patches of a cloud: the Voronoi cells of evenly spread seeds, fitted to the creases.
+    """Oversegment a scan into supervoxels.
 
-    Each seed depends on its surroundings alone, so a change in one place stays there.
+    Each seed depends only on its neighbourhood, so a local change in the scan has a local effect.
     """
     network, rank = scan.network, scan.luck + scan.roughness / 2
-    smooth, best = network.costs < _CREASE, rank.copy()
-    tails, heads = (ends[smooth].astype(np.intp) for ends in (network.tails, network.heads))
-    for _ in range(1 + np.searchsorted(_REACHES, len(rank))):
-        np.minimum.at(best, tails, best[heads])
-    seeds = np.flatnonzero((best == rank) & (np.bincount(tails, minlength=len(rank)) > 2))
+    is_smooth, local_min = network.costs < _PARAMS.crease_cost, rank.copy()
+    tails, heads = (ends[is_smooth].astype(np.intp) for ends in (network.tails, network.heads))
+    for _ in range(1 + np.searchsorted(_PARAMS.hop_thresholds, len(rank))):
+        np.minimum.at(local_min, tails, local_min[heads])
+    seeds = np.flatnonzero((local_min == rank) & (np.bincount(tails, minlength=len(rank)) > 2))
     patch = voronoi(network, seeds)[0]
-    if (bare := patch < 0).any():
-        joins = scan.all_pairs[bare[scan.all_pairs[:, 0]]]
-        patch[bare] = len(seeds) + compact(stretches(len(patch), joins)[bare])[0]
+    if (is_unreached := patch < 0).any():
+        # A component without a seed becomes one patch.
+        links = scan.all_pairs[is_unreached[scan.all_pairs[:, 0]]]
+        patch[is_unreached] = len(seeds) + compact(stretches(len(patch), links)[is_unreached])[0]
     return fitted_patches(scan, patch)
 
 
-def fitted_patches(scan: Scan, patch: Ints) -> Patches:
-    """The patches that the labels `patch` (s,) begin, with their borders moved onto the creases."""
+def fitted_patches(scan: Scan, patch: Labels) -> Patches:
+    """Build supervoxels from initial labels `patch` (s,), moving their borders onto creases."""
     ends = scan.pairs.T.astype(np.intp, order="C")
-    for _ in range(_SNAPS):
-        patch = _snapped(scan, patch, *ends)
-    return _described(scan, connected(scan, patch))
+    for _ in range(_PARAMS.refine_rounds):
+        patch = _reassign_borders(scan, patch, *ends)
+    return _summarize(scan, connected(scan, patch))
 
 
-def regrouped(patches: Patches, patch: Ints, source: Ints) -> Patches:
-    """New patches `patch` (s,) of the same scan, each facing as its `source` among the old does."""
-    new = _described(patches.scan, patch)
+def regrouped(patches: Patches, patch: Labels, source: Indices) -> Patches:
+    """Build new supervoxels from `patch` (s,), each oriented like its `source` among the old."""
+    new = _summarize(patches.scan, patch)
     return new.turned(dot(new.normals, patches.normals[source]))
 
 
-def _described(scan: Scan, patch: Ints) -> Patches:
-    """The patches that the labels `patch` (s,) name. No label may be unused."""
+def _summarize(scan: Scan, patch: Labels) -> Patches:
+    """Average the sites of each patch. The labels `patch` (s,) must be consecutive."""
     graph, mass = build_region_graph(patch, scan.all_pairs), scan.mass
     roughness, spacing = (
         mean_by(patch, values, mass, graph.count) for values in (scan.roughness, scan.spacing)
     )
-    positions, normals = _planes(scan, patch, mass)
+    positions, normals = _fit_planes(scan, patch, mass)
     return Patches(scan, graph, np.bincount(patch, mass), positions, normals, roughness, spacing)
 
 
-def _scatter_by(group: Ints, vectors: Floats, weights: Floats, count: int) -> Floats:
-    """(count, 3, 3): the weighted sum, in each group, of the outer squares of vectors (n, 3)."""
+def _scatter_by(group: Labels, vectors: Points, weights: Floats, count: int) -> Floats:
+    """(count, 3, 3): sum the weighted outer products of vectors (n, 3) in each group."""
     scatter, columns = np.empty((count, 3, 3)), np.ascontiguousarray(vectors.T)
     for i, j in zip(*np.triu_indices(3)):
-        scatter[:, i, j] = scatter[:, j, i] = sum_by(
-            group, columns[i] * columns[j] * weights, count
-        )
+        products = columns[i] * columns[j] * weights
+        scatter[:, i, j] = scatter[:, j, i] = sum_by(group, products, count)
     return scatter
 
 
-def _planes(scan: Scan, patch: Ints, weights: Floats) -> tuple[Floats, Floats]:
-    """Each patch's mean position, and the axis that its normals lie closest to."""
+def _fit_planes(scan: Scan, patch: Labels, weights: Floats) -> tuple[Floats, Floats]:
+    """Return each patch's centroid, and the principal axis of its sites' unoriented normals."""
     count, patch = int(patch.max()) + 1, patch.astype(np.intp)
     axes = np.linalg.eigh(_scatter_by(patch, scan.normals, weights, count))[1][:, :, 2]
     return mean_by(patch, scan.positions, weights, count), axes
 
 
-def _snapped(scan: Scan, patch: Ints, a: Ints, b: Ints) -> Ints:
-    """The patches after each site at a border has gone along a link (a, b) to a better plane."""
-    middles, normals = _planes(scan, patch, scan.mass / (scan.roughness + 0.1) ** 2)
+def _reassign_borders(scan: Scan, patch: Labels, a: Indices, b: Indices) -> Labels:
+    """Move each border site along a link (a, b) to the patch whose plane fits it best."""
+    centroids, normals = _fit_planes(scan, patch, scan.mass / (scan.roughness + 0.1) ** 2)
 
-    def misfit(site: Ints, to: Ints) -> Floats:
-        normal = normals.take(to, axis=0)
-        offset = scan.positions.take(site, axis=0) - middles.take(to, axis=0)
-        distance = (np.abs(dot(offset, normal)) + _ALONG * norm(offset)) / scan.spacing[site]
+    def fit_error(site: Indices, target: Labels) -> Floats:
+        normal = normals.take(target, axis=0)
+        offset = scan.positions.take(site, axis=0) - centroids.take(target, axis=0)
+        distance = (
+            np.abs(dot(offset, normal)) + _PARAMS.compactness * norm(offset)
+        ) / scan.spacing[site]
         return distance - np.abs(dot(scan.normals.take(site, axis=0), normal))
 
     crossing = np.flatnonzero(patch[a] != patch[b])
     a, b = a[crossing], b[crossing]
-    site, offer = np.r_[a, b], patch[np.r_[b, a]]
-    gain = misfit(np.arange(len(patch)), patch)[site] - misfit(site, offer)
-    site, offer, gain = (each[gain > 1e-4] for each in (site, offer, gain))
+    site, candidate = np.r_[a, b], patch[np.r_[b, a]]
+    gain = fit_error(np.arange(len(patch)), patch)[site] - fit_error(site, candidate)
+    site, candidate, gain = (column[gain > 1e-4] for column in (site, candidate, gain))
     best = argmax_by(site, gain, len(patch))
-    return compact(np.where(best >= 0, np.r_[offer, 0][best], patch))[0]
+    return compact(np.where(best >= 0, np.r_[candidate, 0][best], patch))[0]

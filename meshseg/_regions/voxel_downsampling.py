@@ -1,34 +1,44 @@
-"""Downsamples a scan to one site a voxel, at the finest size that shows its surfaces."""
+"""Voxel-grid downsampling of a scan, at the finest voxel size that resolves its surfaces."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, distinct_rows
+from meshseg._arrays import Floats, Indices, Ints, Points, distinct_rows
 from meshseg._compile import kernel
 from meshseg._geometry.curve import curve_order
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._geometry.sites import finite_points
 from meshseg._regions.frames import one_frame
 
-#: A voxel's side, in mean distances to 8 neighbours: it evens out the denser half of a scan.
-_VOXEL = 0.7
 
-#: n points give at most this many sites times the root of n, so that time grows slower than n.
-_SITES_PER_ROOT = 200
+@dataclass(frozen=True)
+class VoxelParameters:
+    """Controls the choice of the voxel size."""
 
-#: Points enough to find a scan's middle and spacing; and sites enough to judge its noise.
-_SAMPLE, _PROBES = 100_000, 2000
+    #: Voxel side, in mean distances to 8 neighbours. It evens out the denser half of a scan.
+    size: float = 0.7
+    #: n points give at most this many times √n sites, so that later steps are sublinear.
+    sites_per_root: int = 200
+    #: Points that are sampled to estimate the scan's centre and spacing.
+    sample_size: int = 100_000
+    #: Sites that are sampled to estimate its noise.
+    probes: int = 2000
+    #: Voxels grow until this fraction of the sites is locally planar. That removes noise and scan
+    #: lines. If it is never reached, as in foliage, the initial size is kept.
+    min_planar: float = 0.5
+    #: Factor by which the voxel side grows in each trial.
+    growth: float = 2**0.5
+    #: Voxels stop growing at about this many sites.
+    min_sites: int = 4000
+    #: In voxels. Breaks ties on a lattice, and is far above the rounding of UTM coordinates.
+    jitter: float = 1e-2
 
-#: Voxels grow while fewer than this share of the sites lie on a clear surface, by this factor a
-#: try, and never to fewer sites than this. Noise and scan lines clear up so; foliage does not.
-_CLEAR, _GROWTH, _FEWEST = 0.5, 2**0.5, 4000
 
-#: Keeps voxel walls off the median, which is some point's own coordinate or a whole plane's.
-_SHIFT = np.array([0.41421356, 0.73205081, 0.23606798])
+_PARAMS = VoxelParameters()
 
-#: In voxels: the noise that settles ties on a lattice, far above rounding in UTM coordinates.
-_SHAKE = 1e-2
+#: In voxels. Keeps voxel walls off the median, which is the coordinate of a point or a whole plane.
+_GRID_OFFSET = np.array([0.41421356, 0.73205081, 0.23606798])
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,113 +48,114 @@ class Voxels:
     Attributes
     ----------
     positions : (s, 3)
-        The mean of each voxel's points, in voxels.
-    luck : (s,)
-        A random number under 1 that depends on the voxel and the seed alone.
+        The mean of each voxel's points, in voxel units.
+    random_priority : (s,)
+        A random number in [0, 1) that depends only on the voxel and the seed.
     site : (points,)
-        -1 for a point with no position.
+        The voxel of each point; -1 for a point with no position.
     origin, scale : (3,), float
         `positions * scale + origin` is in the input's units.
     """
 
-    positions: Floats
+    positions: Points
     luck: Floats
-    site: Ints
-    origin: Floats
+    site: Indices
+    origin: Points
     scale: float
 
 
-def downsample(points: Floats, seed: int, detail: float = 1.0) -> Voxels:
-    """The sites of points (n, 3). `detail` scales the limit on their number."""
-    placed = finite_points(points)
-    count = len(placed)
-    if (frame := one_frame(points if count == len(points) else points[placed])) is not None:
-        voxels = _downsampled(frame[0], np.arange(len(frame[0])), seed, detail)
-        site = np.full(len(points), -1, np.int32)
-        site[placed] = voxels.site[frame[1]]
-        return replace(voxels, site=site)
-    return _downsampled(points, placed, seed, detail)
+def downsample(points: Points, seed: int, detail: float = 1.0) -> Voxels:
+    """Downsample points (n, 3) to one site per voxel. `detail` scales the limit on the sites."""
+    finite = finite_points(points)
+    merged = one_frame(points if len(finite) == len(points) else points[finite])
+    if merged is None:
+        return _downsample_frame(points, finite, seed, detail)
+    means, cluster = merged
+    voxels = _downsample_frame(means, np.arange(len(means)), seed, detail)
+    site = np.full(len(points), -1, np.int32)
+    site[finite] = voxels.site[cluster]
+    return replace(voxels, site=site)
 
 
-def _downsampled(points: Floats, placed: Ints, seed: int, detail: float) -> Voxels:
-    count = len(placed)
-    if count > _SAMPLE:
-        placed = placed[np.random.default_rng(0).integers(count, size=_SAMPLE)]
-    sample = points[placed]
+def _downsample_frame(points: Points, finite: Indices, seed: int, detail: float) -> Voxels:
+    """Choose the voxel size for a single frame, and downsample it."""
+    count = len(finite)
+    if count > _PARAMS.sample_size:
+        finite = finite[np.random.default_rng(0).integers(count, size=_PARAMS.sample_size)]
+    sample = points[finite]
     sample = sample[distinct_rows(sample)[0]]
-    middle = np.median(sample, axis=0)
-    radius = float(np.quantile(np.abs(sample - middle).max(axis=1), 0.9)) or 1.0
-    limit = max(_SITES_PER_ROOT * count**0.5 * detail, _FEWEST)
+    center = np.median(sample, axis=0)
+    radius = float(np.quantile(np.abs(sample - center).max(axis=1), 0.9)) or 1.0
+    limit = max(_PARAMS.sites_per_root * count**0.5 * detail, _PARAMS.min_sites)
 
-    def at(size: float) -> tuple[Voxels, float]:
-        size = 2 ** (np.round(8 * np.log2(size)) / 8)  # in steps, so that rounding cannot move it
-        while len((voxels := _voxels(points, middle, size * radius))[1]) > limit:
+    def try_size(size: float) -> tuple[Voxels, float]:
+        # Quantise the size, so that rounding errors cannot change it.
+        size = 2 ** (np.round(8 * np.log2(size)) / 8)
+        while len((voxels := _voxelize(points, center, size * radius))[1]) > limit:
             size *= 2 ** (np.ceil(4.5 * np.log2(len(voxels[1]) / limit)) / 8)
-        return _sites(*voxels, middle, size * radius, seed), size
+        return _order_voxels(*voxels, center, size * radius, seed), size
 
-    size = _VOXEL * _spacing((sample - middle) / radius)
-    if count > _SAMPLE:
+    size = _PARAMS.size * _typical_spacing((sample - center) / radius)
+    if count > _PARAMS.sample_size:
         size *= max(len(sample) / count, 2.5 * len(sample) / limit * (count > 2 * limit)) ** 0.5
-    voxels, size = at(size)
+    voxels, size = try_size(size)
 
-    trial, clear = voxels, _clear_share(voxels)
-    while clear < _CLEAR and len(trial.luck) > 2 * _FEWEST:
-        trial, size = at(size * _GROWTH)
-        clear = _clear_share(trial)
-    return trial if clear >= _CLEAR else voxels
+    trial, planar = voxels, _planar_fraction(voxels)
+    while planar < _PARAMS.min_planar and len(trial.luck) > 2 * _PARAMS.min_sites:
+        trial, size = try_size(size * _PARAMS.growth)
+        planar = _planar_fraction(trial)
+    return trial if planar >= _PARAMS.min_planar else voxels
 
 
-def _spacing(points: Floats) -> float:
-    """The usual mean distance to 8 neighbours among distinct points, or less if some are dense."""
+def _typical_spacing(points: Points) -> float:
+    """Estimate the median of the mean distance to 8 neighbours, lowered if parts are denser."""
     if len(points) == 1:
         return 1.0
     ranks = range(2, min(9, len(points)) + 1)
     distances = tree_of(points).query(points[:: 1 + len(points) // 4000], ranks)[0]
-    dense, usual = np.quantile(distances.mean(axis=1), [0.15, 0.5])
-    return max(float(min(1.5 * dense, usual)), 1e-9)
+    dense, median = np.quantile(distances.mean(axis=1), [0.15, 0.5])
+    return max(float(min(1.5 * dense, median)), 1e-9)
 
 
-def _clear_share(voxels: Voxels) -> float:
-    """The share of sites whose neighbours form a sheet, and neither a blob nor a line."""
+def _planar_fraction(voxels: Voxels) -> float:
+    """Estimate the fraction of sites whose neighbourhood is planar, by its PCA eigenvalues."""
     points = voxels.positions
     if len(points) < 16:
         return 0.0
-    around = points[tree_of(points).query(points[voxels.luck * len(points) < _PROBES], 13)[1]]
-    around -= around.mean(axis=1, keepdims=True)
-    least, middle, most = np.linalg.eigvalsh(around.transpose(0, 2, 1) @ around).T
-    return float(np.mean((least < 0.16 * middle) & (middle > 0.1 * most)))
+    local = points[tree_of(points).query(points[voxels.luck * len(points) < _PARAMS.probes], 13)[1]]
+    local -= local.mean(axis=1, keepdims=True)
+    smallest, middle, largest = np.linalg.eigvalsh(local.transpose(0, 2, 1) @ local).T
+    return float(np.mean((smallest < 0.16 * middle) & (middle > 0.1 * largest)))
 
 
-def _voxels(points: Floats, middle: Floats, size: float) -> tuple[Floats, Ints, Ints]:
-    """Each voxel's mean position (s, 3) and key (s,), and each point's voxel."""
-    site, room = np.empty(len(points), np.int32), 1 << 20
-    while True:
-        room = min(room, 1 << len(points).bit_length())
-        table = np.zeros((2 * room, 2), np.int64)
-        sums, keys = np.zeros((room, 4)), np.empty(room, np.int64)
-        count = _gather(
-            np.require(points, np.float64, ["C", "W"]), middle, size, table, sums, keys, site
-        )
-        if count >= 0:
-            break
-        room *= 4
+def _voxelize(points: Points, center: Points, size: float) -> tuple[Floats, Ints, Ints]:
+    """Return each voxel's mean position (s, 3) and hash key (s,), and each point's voxel."""
+    site, capacity = np.empty(len(points), np.int32), 1 << 20
+    points, count = np.require(points, np.float64, ["C", "W"]), -1
+    while count < 0:  # Retry with a larger hash table until all voxels fit.
+        capacity = min(capacity, 1 << len(points).bit_length())
+        table = np.zeros((2 * capacity, 2), np.int64)
+        sums, keys = np.zeros((capacity, 4)), np.empty(capacity, np.int64)
+        count = _accumulate_voxels(points, center, size, table, sums, keys, site)
+        capacity *= 4
     return sums[:count, :3] / sums[:count, 3:], keys[:count], site
 
 
-def _sites(
-    positions: Floats, keys: Ints, site: Ints, middle: Floats, size: float, seed: int
+def _order_voxels(
+    positions: Points, keys: Ints, site: Indices, center: Points, size: float, seed: int
 ) -> Voxels:
+    """Sort the voxels in Morton order for cache locality, and jitter their positions."""
     count = len(keys)
-    order = curve_order(np.clip(positions, -1e4, 1e4), np.ones(count))  # for the cache's sake
-    place = np.full(count + 1, -1, np.int32)
-    place[order] = np.arange(count)
-    draws = _draws(keys[order], seed)
-    positions = positions[order] + _SHAKE * (draws[:, :3] - 0.5)
-    return Voxels(positions, draws[:, 3], place.take(site), middle, size)
+    order = curve_order(np.clip(positions, -1e4, 1e4), np.ones(count))
+    new_index = np.full(count + 1, -1, np.int32)
+    new_index[order] = np.arange(count)
+    draws = _hash_uniform(keys[order], seed)
+    positions = positions[order] + _PARAMS.jitter * (draws[:, :3] - 0.5)
+    return Voxels(positions, draws[:, 3], new_index.take(site), center, size)
 
 
-def _draws(keys: Ints, seed: int) -> Floats:
-    """(keys, 4): numbers under 1, each a hash of its key."""
+def _hash_uniform(keys: Ints, seed: int) -> Floats:
+    """(keys, 4): hash each key to four uniform numbers in [0, 1)."""
     bits = keys.view(np.uint64)[:, None] ^ np.random.SeedSequence(seed).generate_state(4, np.uint64)
     for _ in range(2):
         bits *= np.uint64(0x9E3779B97F4A7C15)
@@ -153,21 +164,26 @@ def _draws(keys: Ints, seed: int) -> Floats:
 
 
 @kernel
-def _gather(
-    points: Floats, middle: Floats, size: float, table: Ints, sums: Floats, keys: Ints, site: Ints
+def _accumulate_voxels(
+    points: Points, center: Points, size: float, table: Ints, sums: Floats, keys: Ints, site: Ints
 ) -> int:
-    # `table` is open-addressed, and holds a voxel's key and its number plus 1. -1 says it is full.
+    """Bin points (n, 3) into voxels. Return the number of voxels, or -1 if `keys` is too short.
+
+    `table` is a hash table with linear probing, whose rows hold (key, voxel + 1). For each voxel,
+    `sums` receives the coordinate sums and the point count, and `keys` the hash. `site` (n,)
+    receives each point's voxel, or -1.
+    """
     count, mask = 0, len(table) - 1
     for point in range(len(points)):
-        key, placed = 0, True
+        key, is_finite = 0, True
         for axis in range(3):
-            at = (points[point, axis] - middle[axis]) / size + _SHIFT[axis]
-            placed &= abs(at) < 1e18
-            whole = int(at) if placed else 0
-            key = (key + whole - (at < whole)) * 0x2545F4914F6CDD1D
+            scaled = (points[point, axis] - center[axis]) / size + _GRID_OFFSET[axis]
+            is_finite &= abs(scaled) < 1e18
+            whole = int(scaled) if is_finite else 0
+            key = (key + whole - (scaled < whole)) * 0x2545F4914F6CDD1D
             key ^= key >> 29 & 0x7FFFFFFFF
         site[point] = -1
-        if not placed:
+        if not is_finite:
             continue
         slot = key >> 8 & mask
         while table[slot, 1] != 0 and table[slot, 0] != key:
@@ -177,8 +193,8 @@ def _gather(
                 return -1
             table[slot, 0], table[slot, 1], keys[count] = key, count + 1, key
             count += 1
-        own = site[point] = table[slot, 1] - 1
+        voxel = site[point] = table[slot, 1] - 1
         for axis in range(3):
-            sums[own, axis] += (points[point, axis] - middle[axis]) / size
-        sums[own, 3] += 1.0
+            sums[voxel, axis] += (points[point, axis] - center[axis]) / size
+        sums[voxel, 3] += 1.0
     return count

@@ -1,6 +1,9 @@
+"""Neighbour graphs, bridges and Morton sampling, against brute force, networkx and SciPy."""
+
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from meshseg._geometry.curve import curve_order, even_sample, nested_order
@@ -20,21 +23,22 @@ def test_links_equal_brute_force(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_bridges_are_a_minimum_spanning_tree_of_the_pieces(seed):
-    random = np.random.default_rng(seed)
-    points, piece = random.integers(12, size=(60, 3)).astype(float), np.arange(60) % 11
-    distances, whole = cdist(points, points), nx.complete_graph(11)
-    for a, b in whole.edges:
-        whole[a][b]["weight"] = distances[piece == a][:, piece == b].min()
-    found = bridges(points, piece)
-    assert nx.is_tree(nx.Graph(piece[found].tolist()))
+def test_bridges_are_a_minimum_spanning_tree_of_the_components(seed):
+    rng = np.random.default_rng(seed)
+    points, component = rng.integers(12, size=(60, 3)).astype(float), np.arange(60) % 11
+    distances, complete = cdist(points, points), nx.complete_graph(11)
+    for a, b in complete.edges:
+        complete[a][b]["weight"] = distances[component == a][:, component == b].min()
+    found = bridges(points, component)
+    assert nx.is_tree(nx.Graph(component[found].tolist()))
     assert len(found) == 10
-    least = nx.minimum_spanning_tree(whole).size("weight")
-    assert distances[tuple(found.T)].sum() == pytest.approx(least)
+    mst_length = nx.minimum_spanning_tree(complete).size("weight")
+    assert distances[tuple(found.T)].sum() == pytest.approx(mst_length)
 
 
 def test_samples_follow_the_mass():
     points = np.random.default_rng(0).random((20_000, 2))
+    # The left half holds three quarters of the mass.
     mass = np.where(points[:, 0] < 0.5, 3.0, 1.0)
     order = curve_order(points, mass)
     for sample in (even_sample(order, mass, 200), nested_order(order, mass)[:200]):
@@ -42,10 +46,8 @@ def test_samples_follow_the_mass():
         assert (points[sample, 0] < 0.5).mean() == pytest.approx(0.75, abs=0.03)
 
 
-def test_neighbours_in_many_dimensions_are_those_of_a_tree():
-    from scipy.spatial import cKDTree
-
+def test_high_dimensional_neighbours_equal_those_of_a_kdtree():
     points = np.random.default_rng(0).random((700, 20)) + 1e4
-    gaps, found = nearest(points, 6)
-    wanted = cKDTree(points).query(points, range(2, 8))
-    assert np.array_equal(found, wanted[1]) and gaps == pytest.approx(wanted[0])
+    distances, found = nearest(points, 6)
+    expected = cKDTree(points).query(points, range(2, 8))
+    assert np.array_equal(found, expected[1]) and distances == pytest.approx(expected[0])

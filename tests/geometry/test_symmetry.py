@@ -1,3 +1,5 @@
+"""Mirror plane detection on shapes whose symmetries are known."""
+
 import generated
 import numpy as np
 import pytest
@@ -10,34 +12,33 @@ from meshseg._geometry.surface import surface_of
 from meshseg._geometry.symmetry import Finder, mirror_planes
 
 
-def normals_of(vertices, faces):
+def mirror_normals(vertices, faces):
     surface = surface_of(meshseg.Mesh(vertices, faces)).oriented()
-    return np.array(
-        [plane.normal for plane in mirror_planes(Finder(sample_evenly(surface, 6000), 0.013))]
-    ).reshape(-1, 3)
+    planes = mirror_planes(Finder(sample_evenly(surface, 6000), 0.013))
+    return np.array([plane.normal for plane in planes]).reshape(-1, 3)
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_turned_box_has_its_three_planes(seed):
-    turn = Rotation.random(random_state=seed).as_matrix()
+def test_a_rotated_box_has_its_three_planes(seed):
+    rotation = Rotation.random(random_state=seed).as_matrix()
     vertices, faces = generated.box((1, 2, 3))
-    cosines = np.abs(normals_of(vertices @ turn + 5, faces) @ turn.T)
+    cosines = np.abs(mirror_normals(vertices @ rotation + 5, faces) @ rotation.T)
     assert cosines.max(axis=0) == pytest.approx(np.ones(3), abs=1e-4)
 
 
 @pytest.mark.parametrize("sides", [3, 4, 5])
-def test_a_pyramid_has_a_plane_though_its_axes_are_loose(sides):
-    turn = Rotation.random(random_state=sides).as_matrix()
+def test_a_pyramid_has_a_plane_though_its_principal_axes_are_ambiguous(sides):
+    rotation = Rotation.random(random_state=sides).as_matrix()
     vertices, faces = generated.arrays(trimesh.creation.cone(1, 3, sections=sides))
-    normal = normals_of(vertices @ turn, faces)[0] @ turn.T
+    normal = mirror_normals(vertices @ rotation, faces)[0] @ rotation.T
     image = vertices - 2 * np.outer(vertices @ normal, normal)
     assert np.linalg.norm(image[:, None] - vertices, axis=2).min(axis=1).max() < 0.02
 
 
-def test_a_small_extra_leaves_the_plane_and_a_twist_does_not():
+def test_symmetry_survives_a_small_knob_but_not_a_twist():
     vertices, faces = generated.dumbbell(3)
     knob = generated.sphere(2, 0.15, (1.4, 0.95, 0.3))
-    assert np.abs(normals_of(*generated.joined((vertices, faces), knob))[:, 0]).max() > 0.999
+    assert np.abs(mirror_normals(*generated.joined((vertices, faces), knob))[:, 0]).max() > 0.999
     x, y, z = generated.sphere(3)[0].T
     twisted = np.stack([3 * x, y + x**2 + 0.4 * x**3, 0.5 * z + x**3 + 0.5 * y**2], axis=1)
-    assert len(normals_of(twisted, faces)) == 0
+    assert len(mirror_normals(twisted, faces)) == 0

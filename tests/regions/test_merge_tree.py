@@ -1,3 +1,5 @@
+"""Average linkage, farthest-point sampling and patches, against SciPy and worked examples."""
+
 import itertools
 
 import generated
@@ -16,13 +18,13 @@ from meshseg._regions.patches import grow_patches
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_average_linkage_equals_scipy_when_all_touch(seed):
+def test_average_linkage_equals_scipy_on_a_complete_graph(seed):
     pairs = np.array(list(itertools.combinations(range(15), 2)))
     scores = np.random.default_rng(seed).random(len(pairs))
-    tree, peer = agglomerate(15, pairs, scores), linkage(1 - scores, "average")
-    assert tree.scores == pytest.approx(1 - peer[:, 2])
+    tree, reference = agglomerate(15, pairs, scores), linkage(1 - scores, "average")
+    assert tree.scores == pytest.approx(1 - reference[:, 2])
     for k in range(1, 16):
-        assert generated.same_partition(tree.cut(k), cut_tree(peer, k).ravel())
+        assert generated.same_partition(tree.cut(k), cut_tree(reference, k).ravel())
 
 
 def test_means_are_weighted_and_merging_stops_at_the_limit():
@@ -34,7 +36,7 @@ def test_means_are_weighted_and_merging_stops_at_the_limit():
 
 def test_patches_of_a_chain_have_their_centres_in_the_middle():
     links = np.stack([np.arange(20), np.arange(1, 21)], axis=1)
-    sites = plain_sites(np.ones(22), links, np.ones(20))  # site 21 is a piece of its own
+    sites = plain_sites(np.ones(22), links, np.ones(20))  # Site 21 is isolated.
     cell = farthest_cells(sites.network, 0, 4)
     assert cell[[0, 21, 20, 10, 4, 6]].tolist() == [0, 1, 2, 3, 0, 3]
     patch, centers = grow_patches(sites, np.array([0, 9, 18]))
@@ -43,11 +45,11 @@ def test_patches_of_a_chain_have_their_centres_in_the_middle():
     assert build_region_graph(patch, links).pairs.tolist() == [[0, 1], [1, 2]]
 
 
-def test_farthest_cells_equal_those_by_a_table_of_all_distances():
-    random = np.random.default_rng(0)
-    pairs = np.unique(np.sort(np.c_[np.arange(1500) % 500, random.integers(0, 500, 1500)]), axis=0)
+def test_farthest_point_sampling_equals_brute_force():
+    rng = np.random.default_rng(0)
+    pairs = np.unique(np.sort(np.c_[np.arange(1500) % 500, rng.integers(0, 500, 1500)]), axis=0)
     pairs = pairs[pairs[:, 0] != pairs[:, 1]]
-    costs, seeds = random.uniform(0.1, 1, len(pairs)), [7]
+    costs, seeds = rng.uniform(0.1, 1, len(pairs)), [7]
     table = shortest_path(csr_matrix((costs, tuple(pairs.T)), (500, 500)), directed=False)
     while len(seeds) < 60:
         seeds.append(table[seeds].min(axis=0).argmax())

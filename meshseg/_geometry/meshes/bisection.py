@@ -11,64 +11,72 @@ from meshseg._geometry.noise import warp
 def bisected(
     vertices: Points,
     triangles: Indices,
-    doubtful: Mask,
+    is_candidate: Mask,
     longest_edge: float,
     most_added: float,
     measure: Callable[[Points], Floats] | None = None,
 ) -> tuple[Points, Indices, Indices]:
-    """Halve long edges. Return the vertices, the triangles, and the triangle that each came from.
+    """Split long edges at their midpoints, each triangle's longest edge first.
 
     Parameters
     ----------
     vertices, triangles : (v, 3), (t, 3)
-    doubtful : (t,)
+    is_candidate : (t,)
         The triangles that may have a long edge. The others are not measured.
-    longest_edge
-        Longer edges are halved.
-    most_added
-        That limit is raised until no more than about this many triangles would be added.
-    measure
+    longest_edge : float
+        Longer edges are split.
+    most_added : float
+        The length limit is raised until at most about this many triangles would be added.
+    measure : callable, optional
         Maps corners (t, 3, 3) to the squared length of each side (t, 3), or to 0 for a side that
         must stay whole. The default suits a mesh of area 1.
+
+    Returns
+    -------
+    vertices, triangles, parent
+        The refined mesh, and the input triangle that each of its triangles came from.
     """
-    parent, measure = np.flatnonzero(doubtful), measure or _side_squares
+    parent, measure = np.flatnonzero(is_candidate), measure or _squared_sides
     if len(parent) == 0:
         return vertices, triangles, np.arange(len(triangles))
-    done = [(triangles[~doubtful], np.flatnonzero(~doubtful))]
+    done = [(triangles[~is_candidate], np.flatnonzero(~is_candidate))]
     triangles = triangles[parent]
     squares = measure(vertices.take(triangles, axis=0))
-    longest, limit = _greatest(squares), longest_edge**2
+    longest, limit = _row_max(squares), longest_edge**2
     over = longest[longest > limit]
-    while ((over[over > limit] / limit) ** 0.8).sum() > most_added:  # a sliver's offspring
+    # Estimate the added triangles. The exponent is under 1 because thin triangles yield fewer.
+    while ((over[over > limit] / limit) ** 0.8).sum() > most_added:
         limit *= 1.5
-    keys, middles = np.empty(0, np.int64), np.empty(0, np.int32)
-    while (long := longest > limit).any():
+    keys, midpoints = np.empty(0, np.int64), np.empty(0, np.int32)
+    while (is_long := longest > limit).any():
         # A triangle is halved across its longest side. Its neighbour there is halved in a later
         # round if not in this one, and finds the same midpoint by the edge's key.
-        done.append((triangles[~long], parent[~long]))
-        side = squares[long].argmax(axis=1)
-        a, b, c = (triangles[long, (side + step) % 3] for step in range(3))
+        done.append((triangles[~is_long], parent[~is_long]))
+        side = squares[is_long].argmax(axis=1)
+        a, b, c = (triangles[is_long, (side + step) % 3] for step in range(3))
         key = np.minimum(a, b).astype(np.int64) << 32 | np.maximum(a, b)
         new = unique(key[~among(key, keys)])
         keys = np.r_[keys, new]
-        middles = np.r_[middles, len(vertices) + np.arange(len(new), dtype=np.int32)]
+        midpoints = np.r_[midpoints, len(vertices) + np.arange(len(new), dtype=np.int32)]
         order = np.argsort(keys, kind="stable")
-        keys, middles = keys[order], middles[order]
+        keys, midpoints = keys[order], midpoints[order]
         vertices = np.vstack([vertices, (vertices[new >> 32] + vertices[new & 0xFFFFFFFF]) / 2])
-        middle = middles[np.searchsorted(keys, key)]
-        triangles = np.vstack([np.stack([a, middle, c], axis=1), np.stack([middle, b, c], axis=1)])
-        parent, squares = np.tile(parent[long], 2), measure(vertices.take(triangles, axis=0))
-        longest = _greatest(squares)
+        midpoint = midpoints[np.searchsorted(keys, key)]
+        triangles = np.vstack(
+            [np.stack([a, midpoint, c], axis=1), np.stack([midpoint, b, c], axis=1)]
+        )
+        parent, squares = np.tile(parent[is_long], 2), measure(vertices.take(triangles, axis=0))
+        longest = _row_max(squares)
     done.append((triangles, parent))
     return vertices, np.vstack([each for each, _ in done]), np.hstack([each for _, each in done])
 
 
-def _side_squares(corners: Points) -> Floats:
-    """(t, 3): the squared length of each side, in a measure just skewed enough to part equals."""
-    at = warp(corners, 1e-4, 7)
-    at -= at[:, [1, 2, 0]]
-    return dot(at, at)
+def _squared_sides(corners: Points) -> Floats:
+    """(t, 3): squared side lengths, slightly warped to break ties."""
+    sides = warp(corners, 1e-4, 7)
+    sides -= sides[:, [1, 2, 0]]
+    return dot(sides, sides)
 
 
-def _greatest(squares: Floats) -> Floats:
+def _row_max(squares: Floats) -> Floats:
     return np.maximum(np.maximum(squares[:, 0], squares[:, 1]), squares[:, 2])

@@ -1,1 +1,1 @@
-"""The ground of a scan in which z is up, found on a height map."""
+"""Ground filtering of scans in which z is up, on a raster of heights."""

@@ -1,36 +1,38 @@
-"""The cells of a scan's height map. Their side is the unit of every length outdoors."""
+"""The horizontal grid of an outdoor scan. Its cell size is the unit of all outdoor lengths."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask
+from meshseg._arrays import Floats, Ints, Mask, Points
 
-#: The `kind` among the facts of the ground's segment, and of what things stand on indoors.
-GROUND, SUPPORT = "ground", "support"
-
-#: Coordinates beyond this are no positions, but a program's mark for none.
-_FAR = 1e15
+#: The `kind` of the ground segment.
+GROUND = "ground"
+#: The `kind` of an indoor surface that objects stand on.
+SUPPORT = "support"
+#: A larger coordinate is a program's no-data value, not a position.
+_MAX_COORDINATE = 1e15
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Square cells in the plan, and what else all tiles of a scan must agree on.
+    """A square grid in the xy plane, and the other parameters that all tiles of a scan share.
 
     Attributes
     ----------
     cell : float
-        A cell's side, in the points' units.
+        The side of a cell, in the points' units.
     origin : (x, y)
-        A corner of a cell.
+        A corner of one cell.
     sweep : bool
-        Whether the scan is one turn of a spinning sensor.
+        Whether the scan is one revolution of a spinning lidar.
     reach : int
-        In cells: half the width of the widest thing that is told from the ground.
+        The largest radius of the morphological opening, in cells. This is half the width of the
+        widest object that can be separated from the ground.
     thickness : float
-        In cells: how far from its lowest points level ground extends.
+        The largest distance of a ground point from level terrain, in cells.
     outdoors : bool
-        Whether the scan is of land under the open sky.
+        Whether the scan is of open land.
     """
 
     cell: float
@@ -42,35 +44,39 @@ class Grid:
 
     @property
     def margin(self) -> float:
-        """In the points' units: how far around a tile its neighbours' points matter."""
+        """The overlap that a tile needs with its neighbours, in the points' units."""
         return (2 * self.reach + 16) * self.cell
 
-    def local(self, points: Floats) -> Floats:
-        """(3, n): x, y and z in cells."""
+    def local(self, points: Points) -> Floats:
+        """Convert points (n, 3) to rows of x, y and z (3, n), measured in cells."""
         local = np.subtract(points.T, np.array([*self.origin, 0])[:, None], order="C")
         local /= self.cell
         return local
 
 
-def placed(points: Floats) -> Mask:
-    """(n,): which points have a position."""
+def placed(points: Points) -> Mask:
+    """(n,): flag the points whose coordinates are finite and not no-data values."""
     x, y, z = points.T
-    return (np.abs(x) < _FAR) & (np.abs(y) < _FAR) & (np.abs(z) < _FAR)
+    return (
+        (np.abs(x) < _MAX_COORDINATE)
+        & (np.abs(y) < _MAX_COORDINATE)
+        & (np.abs(z) < _MAX_COORDINATE)
+    )
 
 
-def with_position(points: Floats) -> Floats:
-    """Those of the points that have a position."""
-    known = placed(points)
-    return points if known.all() else points.compress(known, axis=0)
+def with_position(points: Points) -> Points:
+    """Keep the points (n, 3) that have a position."""
+    is_valid = placed(points)
+    return points if is_valid.all() else points.compress(is_valid, axis=0)
 
 
-def cell_keys(plan: Floats) -> Ints:
-    """(n,): a number for the cell of each place (2, n). Adding `(di << 32) + dj` gives another."""
-    i, j = np.floor(np.clip(plan, -1e9, 1e9)).astype(np.int64)
+def cell_keys(xy: Floats) -> Ints:
+    """(n,): encode the cell of each position (2, n). Adding `(di << 32) + dj` moves by (di, dj)."""
+    i, j = np.floor(np.clip(xy, -1e9, 1e9)).astype(np.int64)
     return (i << 32) + j
 
 
 def voxel_keys(local: Floats) -> Ints:
-    """(n,): a hash of the voxel of each point (3, n)."""
+    """(n,): hash the voxel of each point (3, n), given in cells."""
     levels = np.floor(np.clip(local[2], -1e18, 1e18)).astype(np.int64)
     return cell_keys(local[:2]) * 0x2545F4914F6CDD1D + levels

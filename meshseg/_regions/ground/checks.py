@@ -1,25 +1,36 @@
-"""Finds a scan's ground, and warns where there seems to be none, or z is not up."""
+"""Finds a scan's ground, and warns if there seems to be none or z does not seem to be up."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Mask, perpendicular
+from meshseg._arrays import Floats, Mask, Points, perpendicular
 from meshseg._progress import log
 from meshseg._regions.ground.cells import Grid
 from meshseg._regions.ground.grid import extent_of, fitted_grid, sample_of
 from meshseg._regions.ground.scene import Scene
 from meshseg._regions.ground.terrain import ground_of
 
-#: If under this share of a scan is ground, it may be a wall; it is, if another axis gives so many
-#: times as much.
-_LITTLE, _FAR_MORE = 0.2, 3
+#: With less ground than this fraction, the surface found may be a wall, so x and y are tried.
+_MIN_GROUND_FRACTION = 0.2
+#: Another axis is reported as vertical if it gives this many times as much ground.
+_OTHER_AXIS_RATIO = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Terrain:
-    """A scan's grid, which points (n,) are ground, their heights in cells, and a run's details."""
+    """The result of ground filtering.
+
+    Attributes
+    ----------
+    grid : Grid
+    is_ground : (n,)
+    heights : (n,)
+        Each point's height above the ground in cells, or NaN if it has no position.
+    details : dict
+        The cell size and any warning, for the result's `details`.
+    """
 
     grid: Grid
     on_ground: Mask
@@ -27,82 +38,81 @@ class Terrain:
     details: dict[str, Any]
 
 
-def scene_of(points: Floats) -> Scene:
-    """The scene of a whole scan, or of a sample if it is large."""
+def scene_of(points: Points) -> Scene:
+    """Fit a grid to a scan, or to a sample of a large one, and wrap both as a `Scene`."""
     sample = sample_of(points, extent_of(points))
     return Scene(sample, fitted_grid(sample))
 
 
-def terrain_of(points: Floats, known: Grid | Scene | None) -> Terrain:
-    """The ground under points (n, 3). Only a tile, which is given a grid, goes unchecked."""
+def terrain_of(points: Points, known: Grid | Scene | None) -> Terrain:
+    """Find the ground of points (n, 3), and warn if it is doubtful.
+
+    `known` is the scene, if it is already built, or the grid of the survey that this tile belongs
+    to. A tile is not checked.
+    """
     if isinstance(known, Grid):
         return Terrain(known, *ground_of(points, known), {"cell": known.cell})
     scene = known or scene_of(points)
     details: dict[str, Any] = {"cell": scene.grid.cell}
-    if doubt := _warned(scene):
-        details["warning"] = doubt
+    if warning := _warn_if_doubtful(scene):
+        details["warning"] = warning
     ground = scene.ground if scene.points is points else ground_of(points, scene.grid)
     return Terrain(scene.grid, *ground, details)
 
 
-def survey_grid(sample: Floats, needs_ground: bool) -> Grid:
-    """The grid for all tiles of a survey with this sample. It warns if the ground is in doubt."""
+def survey_grid(sample: Points, needs_ground: bool) -> Grid:
+    """Fit the grid for all tiles of a survey to its sample, and warn if the ground is doubtful."""
     scene = Scene(sample, fitted_grid(sample))
     if needs_ground or scene.outdoors:
-        _warned(scene)
+        _warn_if_doubtful(scene)
     elif turned_upright(scene) is not None:
-        log.warning("z is not up in this survey, so no ground is sought")
+        log.warning("z is not up in this survey, so ground detection is skipped")
     return replace(scene.grid, outdoors=scene.outdoors)
 
 
 def turned_upright(scene: Scene) -> Floats | None:
-    """A rotation (3, 3) that stands the scan up, if it is plainly outdoors but z is not up."""
+    """Find a rotation (3, 3) that makes z up, if the scan is clearly outdoors but on its side."""
     if scene.roughness < 0.05 and not scene.grid.sweep:
         return None
     sample = scene.points - np.median(scene.points, axis=0)
     sample = sample[np.abs(sample).max(axis=1) <= np.quantile(np.abs(sample).max(axis=1), 0.99)]
-    thinnest = np.linalg.eigh(sample.T @ sample)[1][:, 0]
-    for up in (np.eye(3)[1], np.eye(3)[0], thinnest):
-        if abs(up[2]) < 0.9 and (abs(up @ thinnest) > 0.9 or scene.roughness > 0.2):
-            scenes = [scene_of(sample @ frame_of(sign * up).T) for sign in (1, -1)]
+    plane_normal = np.linalg.eigh(sample.T @ sample)[1][:, 0]
+    for up in (np.eye(3)[1], np.eye(3)[0], plane_normal):
+        if abs(up[2]) < 0.9 and (abs(up @ plane_normal) > 0.9 or scene.roughness > 0.2):
+            scenes = [scene_of(sample @ _upright_frame(sign * up).T) for sign in (1, -1)]
+            # Of the two directions, up is the one that gives the smoother ground.
             best = int(scenes[1].unevenness < scenes[0].unevenness)
             if scenes[best].plainly_outdoors and scenes[best].has_ground:
-                return frame_of(-up if best else up)
+                return _upright_frame(-up if best else up)
     return None
 
 
-def frame_of(up: Floats) -> Floats:
-    """(3, 3): the rows are x, y and z of a frame whose z is the unit vector `up`."""
-    across = -perpendicular(up)
-    return np.stack([across, np.cross(up, across), up])
+def _upright_frame(up: Points) -> Floats:
+    """(3, 3): build an orthonormal frame, as rows x, y and z, whose z is the unit vector `up`."""
+    x_axis = -perpendicular(up)
+    return np.stack([x_axis, np.cross(up, x_axis), up])
 
 
-def _warned(scene: Scene) -> str | None:
-    if doubt := _doubt(scene):
-        log.warning(doubt)
-    return doubt
+def _warn_if_doubtful(scene: Scene) -> str | None:
+    if warning := _diagnose(scene):
+        log.warning(warning)
+    return warning
 
 
-def _doubt(scene: Scene) -> str | None:
-    if scene.has_ground and scene.ground_share > _LITTLE:
-        others = []
-    else:
-        others = [
-            (name, scene_of(np.roll(scene.points, 2 - i, axis=1))) for i, name in enumerate("xy")
-        ]
-    least = _FAR_MORE * scene.ground_share * scene.has_ground
-    others = [
-        (name, each) for name, each in others if each.has_ground and each.ground_share > least
-    ]
-    if others:
-        name = max(others, key=lambda pair: pair[1].ground_share)[0]
-        return (
-            f"the ground is sought with z up, but this scan seems to have its height along {name}"
-        )
+def _diagnose(scene: Scene) -> str | None:
+    """Describe why the ground that was found is doubtful, if it is."""
+    if not (scene.has_ground and scene.ground_share > _MIN_GROUND_FRACTION):
+        up, best = None, _OTHER_AXIS_RATIO * scene.ground_share * scene.has_ground
+        for axis, name in enumerate("xy"):
+            rotated = scene_of(np.roll(scene.points, 2 - axis, axis=1))
+            if rotated.has_ground and rotated.ground_share > best:
+                up, best = name, rotated.ground_share
+        if up:
+            return f"z is assumed to be up, but this scan seems to have its height along {up}"
     if not scene.has_ground:
         return (
-            "the scan seems to have no ground, or z is not up: its lowest points are taken for one"
+            "the scan seems to have no ground, or z is not up; its lowest points are used instead"
         )
     if scene.upside_down:
-        return "the ground is sought with z up, but this scan seems to be upside down"
+        return "z is assumed to be up, but this scan seems to be upside down"
     return None

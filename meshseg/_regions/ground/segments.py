@@ -1,38 +1,40 @@
-"""What the methods outdoors hand back: the ground as segment 0, and the things on it."""
+"""Builds the result of the outdoor methods: the ground as segment 0, and the objects on it."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by
+from meshseg._arrays import Indices, Labels, Points, argmax_by
 from meshseg._partition import Partition
 from meshseg._regions.ground.cells import GROUND
 
 
 @dataclass(frozen=True)
-class Only:
-    """The cutter of a method that has one answer."""
+class FixedCutter:
+    """The cutter of a method that has a single partition."""
 
     partition: Partition
 
     def cut(self, k: int | None) -> Partition:
-        """The answer, whatever k."""
+        """Return the partition, whatever k is."""
         return self.partition
 
 
 def grounded(
-    points: Floats, labels: Ints, things: list[dict[str, Any]], details: dict[str, Any]
-) -> Only:
-    """The ground, which has the label 0, and `things` with their facts, all of which touch it."""
-    count = len(things) + 1
-    neighbors = np.c_[np.zeros(len(things), int), np.arange(1, count)]
-    facts = [{"kind": GROUND}, *things]
-    return Only(Partition(labels, _centers(points, labels, count), neighbors, facts, details))
+    points: Points, labels: Labels, objects: list[dict[str, Any]], details: dict[str, Any]
+) -> FixedCutter:
+    """Wrap `labels` (n,), with 0 for the ground, and the facts of the `objects` that touch it."""
+    count = len(objects) + 1
+    neighbors = np.c_[np.zeros(len(objects), int), np.arange(1, count)]
+    facts = [{"kind": GROUND}, *objects]
+    return FixedCutter(
+        Partition(labels, _central_points(points, labels, count), neighbors, facts, details)
+    )
 
 
-def _centers(points: Floats, labels: Ints, count: int) -> Ints:
-    """(count,): the point of each segment that is nearest to its mean."""
+def _central_points(points: Points, labels: Labels, count: int) -> Indices:
+    """(count,): find the point that is nearest to each segment's centroid."""
     group, squares = labels + 1, np.zeros(len(labels))
     sizes = np.maximum(np.bincount(group, minlength=count + 1), 1)
     for axis in points.T:

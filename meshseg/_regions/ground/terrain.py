@@ -1,90 +1,90 @@
-"""The bare ground under a scan, and each point's height above it.
+"""Ground filtering by the simple morphological filter (SMRF), and heights above the ground.
 
-The filter follows Pingel, Clarke and McBride, "An improved simple morphological filter for the
-terrain classification of airborne LIDAR data" (2013), with every length in cells.
+Pingel, Clarke and McBride, "An Improved Simple Morphological Filter for the Terrain Classification
+of Airborne LIDAR Data", ISPRS Journal of Photogrammetry and Remote Sensing, 2013. Here all lengths
+are in cells, the structuring element is an octagon, and large radii grow in steps of about 10%.
 """
 
 import numpy as np
 
-from meshseg._arrays import Floats, Mask
+from meshseg._arrays import Array, Floats, Mask, Points
 from meshseg._regions.ground.cells import Grid, placed
 from meshseg._regions.ground.raster import Raster, filled, rasters, spread
 
-#: In cells: a cell this far below those around it holds an echo from under the ground.
-_PIT = 5.0
-
-#: Opening takes less than this times its radius from a hilltop, and more from a thing.
-_SLOPE = 0.15
-
-#: In cells: the ground is thicker by this times its slope.
-_THICKER = 1.0
+#: In cells. A cell this far below its neighbours holds a low outlier, such as a multipath echo.
+_PIT_DEPTH = 5.0
+#: An opening lowers terrain by less than this times its radius, and an object by more.
+_SLOPE_TOLERANCE = 0.15
+#: In cells. The ground's thickness grows by this much per unit of slope.
+_THICKNESS_PER_SLOPE = 1.0
 
 
-def ground_of(points: Floats, grid: Grid) -> tuple[Mask, Floats]:
-    """Which points (n, 3) are the ground; and the height above it in cells, or NaN."""
-    known = placed(points)
-    local = grid.local(points if known.all() else points[known])
-    on_ground, heights = np.zeros(local.shape[1], bool), np.zeros(local.shape[1], np.float32)
-    for members, own, raster in rasters(local, grid.margin / grid.cell) if known.any() else ():
-        bare = _bare(raster, grid)
-        above = raster.z - raster.read(bare)
-        slope = 0 if grid.sweep else np.hypot(*np.gradient(bare)).take(raster.cell)
-        mine = members if isinstance(members, slice) else members[own]
-        on_ground[mine], heights[mine] = (
-            (np.abs(above) < grid.thickness + _THICKER * slope)[own],
-            above[own],
-        )
-    return _among(known, on_ground, False), _among(known, heights, np.nan)
+def ground_of(points: Points, grid: Grid) -> tuple[Mask, Floats]:
+    """Flag the ground among points (n, 3), and return their heights above it in cells, or NaN."""
+    is_valid = placed(points)
+    local = grid.local(points if is_valid.all() else points[is_valid])
+    is_ground, heights = np.zeros(local.shape[1], bool), np.zeros(local.shape[1], np.float32)
+    for members, own, raster in rasters(local, grid.margin / grid.cell):
+        terrain = _terrain_model(raster, grid)
+        above = raster.z - raster.read(terrain)
+        slope = 0 if grid.sweep else np.hypot(*np.gradient(terrain)).take(raster.cell)
+        targets = members if isinstance(members, slice) else members[own]
+        is_ground[targets] = (np.abs(above) < grid.thickness + _THICKNESS_PER_SLOPE * slope)[own]
+        heights[targets] = above[own]
+    return _scatter(is_valid, is_ground, False), _scatter(is_valid, heights, np.nan)
 
 
-def heights_above(points: Floats, is_ground: Mask, grid: Grid) -> Floats:
-    """(n,): the height above a surface through the points `is_ground` (n,), in the points' units.
+def heights_above(points: Points, is_ground: Mask, grid: Grid) -> Floats:
+    """(n,): compute heights above a surface through the points `is_ground`, in the points' units.
 
-    It is NaN for a point with no position, or with no ground anywhere near.
+    The height is NaN for a point that has no position, or no ground anywhere near it.
     """
-    known = placed(points)
-    local, is_ground = grid.local(points[known]), is_ground[known]
+    is_valid = placed(points)
+    local, is_ground = grid.local(points[is_valid]), is_ground[is_valid]
     heights = np.full(len(is_ground), np.nan)
-    for members, own, raster in rasters(local, grid.margin / grid.cell) if known.any() else ():
+    for members, own, raster in rasters(local, grid.margin / grid.cell):
         weights = is_ground[members]
         counts, above = raster.total(weights), raster.z
-        for _ in range(2):  # on a slope, a cell's mean is off its middle: the second round mends it
+        # On a slope, a cell's mean is not the height at its centre. A second round corrects this.
+        for _ in range(2):
             means = raster.total(above * weights) / np.maximum(counts, 1)
             above = above - raster.read(filled(means, counts > 0))
         if weights.any():
             heights[members if isinstance(members, slice) else members[own]] = above[own]
-    return _among(known, heights * grid.cell, np.nan)
+    return _scatter(is_valid, heights * grid.cell, np.nan)
 
 
-def unevenness(points: Floats, grid: Grid) -> float:
-    """In cells: how much the slope of the bare ground changes in a cell, under the mean point."""
+def unevenness(points: Points, grid: Grid) -> float:
+    """Average the terrain's absolute second differences over the points, in cells."""
     total = 0.0
     for _, own, raster in rasters(grid.local(points), grid.margin / grid.cell):
-        bare = np.pad(_bare(raster, grid), 1, "edge")
-        bends = np.abs(np.diff(bare[:, 1:-1], 2, axis=0)) + np.abs(np.diff(bare[1:-1], 2, axis=1))
-        total += float(bends.take(raster.cell[own]).sum())
+        terrain = np.pad(_terrain_model(raster, grid), 1, "edge")
+        curvature = np.abs(np.diff(terrain[:, 1:-1], 2, axis=0)) + np.abs(
+            np.diff(terrain[1:-1], 2, axis=1)
+        )
+        total += float(curvature.take(raster.cell[own]).sum())
     return total / len(points)
 
 
-def _among(known: Mask, values: Floats, missing: float) -> Floats:
-    """The values of the `known` points, among all."""
-    every = np.full(len(known), missing, values.dtype)
-    every[known] = values
-    return every
+def _scatter(is_valid: Mask, values: Array, missing: float) -> Array:
+    """Expand the values of the valid points to all points."""
+    result = np.full(len(is_valid), missing, values.dtype)
+    result[is_valid] = values
+    return result
 
 
-def _bare(raster: Raster, grid: Grid) -> Floats:
-    """The map of the ground, with all that stands on it shaved off."""
+def _terrain_model(raster: Raster, grid: Grid) -> Floats:
+    """Compute the digital terrain model by progressively opening the minimum surface."""
     lowest = raster.lowest(raster.z)
-    known = np.isfinite(lowest)
-    known &= ~_pits(filled(lowest, known))
-    opened = filled(lowest, known)
+    is_ground = np.isfinite(lowest)
+    surface = filled(lowest, is_ground)
+    closed = spread(spread(surface, 1, np.maximum), 1, np.minimum)
+    is_ground &= ~(closed - surface > _PIT_DEPTH)
+    opened = filled(lowest, is_ground)
     radius = 0
     while (radius := radius + 1 + radius // 10) <= grid.reach:
-        before, opened = opened, spread(spread(opened, radius, np.minimum), radius, np.maximum)
-        known &= before - opened <= _SLOPE * radius
-    return filled(lowest, known)
-
-
-def _pits(surface: Floats) -> Mask:
-    return spread(spread(surface, 1, np.maximum), 1, np.minimum) - surface > _PIT
+        eroded = spread(opened, radius, np.minimum)
+        before, opened = opened, spread(eroded, radius, np.maximum)
+        # Cells lowered by the opening are non-ground, and are interpolated at the end.
+        is_ground &= before - opened <= _SLOPE_TOLERANCE * radius
+    return filled(lowest, is_ground)
