@@ -11,7 +11,7 @@ from meshseg._arrays import Floats, Indices, Points, unique
 #: Half-width of the cube that the curve fills (1024 steps a side), in RMS radii of the shape.
 _HALF_WIDTH = 3.0
 #: In half-widths. Keeps cell walls off planes of symmetry, where rounding would pick the cell.
-_GRID_OFFSET = (0.0317, 0.0571, 0.0839)
+_OFFSET = (0.0317, 0.0571, 0.0839)
 
 
 def curve_order(positions: Points, mass: Floats) -> Indices:
@@ -27,9 +27,7 @@ def curve_order(positions: Points, mass: Floats) -> Indices:
     for start in range(0, len(keys), 16384):  # in blocks that stay in the cache
         block = slice(start, start + 16384)
         for axis, (column, center) in enumerate(zip(positions[block].T, centroid)):
-            step = (column - center) * (512 / (_HALF_WIDTH * radius)) + 512 * (
-                1 + _GRID_OFFSET[axis]
-            )
+            step = (column - center) * (512 / (_HALF_WIDTH * radius)) + 512 * (1 + _OFFSET[axis])
             keys[block] |= np.left_shift(dilated, axis).take(step.astype(np.intp), mode="clip")
     # Each key now holds the Morton code in its upper half and the site in its lower half.
     keys.sort()
@@ -43,9 +41,8 @@ def even_sample(order: Indices, weights: Floats, count: int, phase: float = 0.48
     equal weights would hit exactly.
     """
     cumulative = np.cumsum(weights[order])
-    picks = np.searchsorted(
-        cumulative, (np.arange(count) + phase) * (cumulative[-1] / count), "right"
-    )
+    targets = (np.arange(count) + phase) * (cumulative[-1] / count)
+    picks = np.searchsorted(cumulative, targets, "right")
     return order[unique(np.minimum(picks, np.searchsorted(cumulative, cumulative[-1])))]
 
 
@@ -62,10 +59,7 @@ def nested_order(order: Indices, mass: Floats) -> Indices:
     # The earliest term in an interval is the number with the most trailing zeros.
     term = np.where(changed_bits > 0, ends >> shift << shift, 2**30 - 1)
     steps = np.arange(1024)
-    bit_reversal = np.sum([(steps >> bit & 1) << (9 - bit) for bit in range(10)], axis=0)
-    rank = (
-        bit_reversal[term & 1023] << 20
-        | bit_reversal[term >> 10 & 1023] << 10
-        | bit_reversal[term >> 20]
-    )
+    # Reversing a term's 30 bits, 10 at a time, gives its index in the sequence.
+    reverse = np.sum([(steps >> bit & 1) << (9 - bit) for bit in range(10)], axis=0)
+    rank = reverse[term & 1023] << 20 | reverse[term >> 10 & 1023] << 10 | reverse[term >> 20]
     return order[np.argsort(rank, kind="stable")]

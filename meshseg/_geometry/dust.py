@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Mask, Points, compact
+from meshseg._arrays import Floats, Indices, Labels, Mask, Points, compact, sum_by
 from meshseg._geometry.neighborhood import bridges, closest_contacts
 from meshseg._geometry.sites import Sites, pair_distances
 
@@ -28,7 +28,7 @@ def without_dust(sites: Sites) -> Sites:
     """Map each small component of a mesh to the nearest site of the remaining shape."""
     if not sites.piece.any():
         return sites
-    return without_pieces(sites, is_dust(np.bincount(sites.piece, sites.mass)))
+    return without_pieces(sites, is_dust(sum_by(sites.piece, sites.mass, 0)))
 
 
 def without_pieces(sites: Sites, is_unwanted: Mask) -> Sites:
@@ -64,7 +64,7 @@ def bridged(sites: Sites, *, only_clumps: bool) -> Sites:
         return sites
     added = bridges(sites.positions, sites.piece)
     if only_clumps:
-        mass = np.bincount(sites.piece, sites.mass)
+        mass = sum_by(sites.piece, sites.mass, 0)
         added = added[join_pieces(mass, sites.piece[added], MIN_CLOUD_FRACTION * mass.sum())]
     lengths = np.r_[sites.lengths, pair_distances(sites.positions, added)]
     return sites.with_edges(np.vstack([sites.pairs, added]), lengths)

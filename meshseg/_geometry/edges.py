@@ -19,7 +19,7 @@ CROWDED = -2
 #: Radians. Faces around an edge that are closer than this are treated as coincident.
 _COINCIDENT_ANGLE = 1e-4
 #: With fewer vertices, starting a thread costs more than it saves.
-_MIN_VERTICES_PER_THREAD = 100_000
+_MIN_JOB_SIZE = 100_000
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,9 @@ def match_sides(triangles: Indices, vertex_count: int) -> Edges:
 
     def match(span: slice) -> None:
         seen = np.full(vertex_count, -1, np.int32)
-        _match_kernel(corners, span.start, span.stop, head, seen, chain, first, twin)
+        _match_kernel(corners, span.start, span.stop, (head, seen, chain), first, twin)
 
-    in_slices(
-        match, vertex_count, max(_MIN_VERTICES_PER_THREAD, -(-vertex_count // thread_count()))
-    )
+    in_slices(match, vertex_count, max(_MIN_JOB_SIZE, -(-vertex_count // thread_count())))
     return Edges(first, twin, chain[: _list_twin_pairs(twin, chain)].reshape(-1, 2))
 
 
@@ -76,16 +74,14 @@ def link_crowded(vertices: Points, triangles: Indices, edges: Edges) -> tuple[In
     halfedges = np.flatnonzero(edges.mate == CROWDED)
     if len(halfedges) == 0:
         return np.empty((0, 2), np.int32), np.empty((0, 2), np.int32)
-    edge_ids, edge, counts = np.unique(
-        edges.first[halfedges], return_inverse=True, return_counts=True
-    )
+    ids, edge, counts = np.unique(edges.first[halfedges], return_inverse=True, return_counts=True)
     start, end = side_ends(triangles, halfedges)
     low = vertices[np.minimum(start, end)]
     axis = unit(vertices[np.maximum(start, end)] - low)
-    wing = vertices[triangles[halfedges // 3, (halfedges + 2) % 3]] - low
+    apex = vertices[triangles[halfedges // 3, (halfedges + 2) % 3]] - low
     # The unit vector from the edge into each face, and its angle around the edge.
-    wing = unit(wing - dot(wing, axis)[:, None] * axis)
-    reference = wing[np.searchsorted(halfedges, edge_ids)][edge]
+    wing = unit(apex - dot(apex, axis)[:, None] * axis)
+    reference = wing[np.searchsorted(halfedges, ids)][edge]
     angle = np.arctan2(dot(np.cross(reference, wing), axis), dot(reference, wing))
 
     # A face opens a solid if material follows it as the angle grows.
@@ -103,20 +99,14 @@ def link_crowded(vertices: Points, triangles: Indices, edges: Edges) -> tuple[In
 
 @kernel
 def _match_kernel(
-    corners: Indices,
-    start: int,
-    stop: int,
-    head: Ints,
-    seen: Ints,
-    chain: Ints,
-    first: Ints,
-    twin: Ints,
+    corners: Indices, start: int, stop: int, work: tuple[Ints, ...], first: Ints, twin: Ints
 ) -> None:
     """Fill `first` and `twin` for the halfedges whose lower vertex is in `range(start, stop)`.
 
-    `corners` (3 t,) holds each halfedge's start vertex. `head` (v,) and `chain` (3 t,) are linked
-    lists of the halfedges at each lower vertex. `seen` (v,) is workspace, filled with -1.
+    `corners` (3 t,) holds each halfedge's start vertex. In `work`, `head` (v,) and `chain` (3 t,)
+    are linked lists of the halfedges at each lower vertex, and `seen` (v,) starts at -1.
     """
+    head, seen, chain = work
     # Build the lists. For now, `first` holds each halfedge's higher vertex.
     for corner in range(len(corners) - 3, -1, -3):
         b = corners[corner]

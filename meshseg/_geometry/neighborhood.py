@@ -53,10 +53,8 @@ def nearest(points: Points, count: int) -> tuple[Floats, Ints]:
     neighbors = np.empty((len(points), count), np.int32)
     if count:
         order = tree.indices  # Querying in tree order keeps the cache warm.
-        ranks = range(2, count + 2)
-        distances[order], neighbors[order] = tree.query(
-            points[order], ranks, workers=thread_count()
-        )
+        ranks, workers = range(2, count + 2), thread_count()
+        distances[order], neighbors[order] = tree.query(points[order], ranks, workers=workers)
     return distances, neighbors
 
 
@@ -168,9 +166,8 @@ def _shortest_outgoing(points: Points, group: Labels, gaps: Floats, knn: Indices
             if len(queries := np.flatnonzero(side & is_open)) == 0:
                 continue
             targets = np.flatnonzero(~side)
-            distance, index = tree_of(points[targets]).query(
-                points[queries], workers=thread_count()
-            )
+            tree = tree_of(points[targets])
+            distance, index = tree.query(points[queries], workers=thread_count())
             closer = distance < gap[queries]
             gap[queries[closer]], other[queries[closer]] = distance[closer], targets[index[closer]]
     best = argmax_by(group, -gap, int(group.max()) + 1)

@@ -21,14 +21,12 @@ def rippled(pairs: Indices, costs: Floats) -> Floats:
     """Perturb the costs (e,) of links (e, 2) by factors that depend only on each link's ends."""
     noise, noisy = 1 + 10 * _noise_table(), np.empty(len(costs))
     pairs, costs = np.ascontiguousarray(pairs, np.int32), np.ascontiguousarray(costs, np.float64)
-    in_slices(
-        lambda at: _perturb_costs(noise, pairs[at], costs[at], noisy[at]), len(costs), 400_000
-    )
+    in_slices(lambda at: _perturb(noise, pairs[at], costs[at], noisy[at]), len(costs), 400_000)
     return noisy
 
 
 @kernel
-def _perturb_costs(noise: Floats, pairs: Indices, costs: Floats, noisy: Floats) -> None:
+def _perturb(noise: Floats, pairs: Indices, costs: Floats, noisy: Floats) -> None:
     """Fill `noisy` (e,) with each cost times the `noise` entry at a symmetric hash of its ends."""
     for link in range(len(costs)):
         a, b = np.uint64(pairs[link, 0]), np.uint64(pairs[link, 1])

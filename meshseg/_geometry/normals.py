@@ -63,8 +63,6 @@ def thinnest_axes(scatter: Floats) -> tuple[Floats, Floats]:
     roughness = np.sqrt(np.clip(smallest / np.maximum(middle, 1e-12), 0, 1))
 
     # Use LAPACK where the smallest eigenvalue is repeated, as it is for collinear points.
-    degenerate = np.flatnonzero(
-        (middle - smallest < 1e-7) | (dot(axes, axes) == 0) | (trace < 1e-299)
-    )
+    degenerate = (middle - smallest < 1e-7) | (dot(axes, axes) == 0) | (trace < 1e-299)
     axes[degenerate], roughness[degenerate] = np.linalg.eigh(scatter[degenerate])[1][:, :, 0], 1
     return unit(axes), roughness

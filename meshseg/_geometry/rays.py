@@ -28,9 +28,8 @@ class Caster(ABC):
 
 def caster_of(vertices: Points, triangles: Indices) -> Caster:
     """Build the acceleration structure for triangles (t, 3). Rays hit either side."""
-    engine = (
-        _EmbreeCaster if find_spec("embreex") else _Open3DCaster
-    )  # embreex has no wheel for Linux on ARM
+    # embreex has no wheel for Linux on ARM.
+    engine = _EmbreeCaster if find_spec("embreex") else _Open3DCaster
     caster = engine(_float32(vertices), np.ascontiguousarray(triangles, np.int32))
     caster(np.zeros((1, 3)), np.eye(1, 3))  # The first ray triggers the BVH build.
     return caster

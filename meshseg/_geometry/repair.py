@@ -65,10 +65,8 @@ def _near_matches(vertices: Points, boundary: Indices, edge_length: float) -> In
 
     diagonal = np.linalg.norm([np.ptp(axis) for axis in vertices.T])
     radius = min(_WELD_OF_DIAGONAL * diagonal, _WELD_OF_EDGE * edge_length)
-    pairs = cKDTree(vertices[boundary], balanced_tree=False).query_pairs(
-        radius, output_type="ndarray"
-    )
-    group = stretches(len(boundary), pairs)
+    tree = cKDTree(vertices[boundary], balanced_tree=False)
+    group = stretches(len(boundary), tree.query_pairs(radius, output_type="ndarray"))
     return np.unique(group, return_index=True)[1][group]
 
 

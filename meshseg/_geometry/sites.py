@@ -22,6 +22,7 @@ from meshseg._arrays import (
     label_pairs,
     mean_by,
     stretches,
+    sum_by,
 )
 from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
@@ -120,10 +121,8 @@ class Sites:
 
     def touching(self, labels: Labels) -> Labels:
         """Return the distinct pairs (p, 2) of different `labels` (s,) that a link joins."""
-        labels = labels.astype(np.int32, copy=False)
-        found = in_slices(
-            lambda span: _crossing_labels(labels, self.pairs[span]), len(self.pairs), 65536
-        )
+        labels, pairs = labels.astype(np.int32, copy=False), self.pairs
+        found = in_slices(lambda at: _crossing_labels(labels, pairs[at]), len(pairs), 65536)
         return label_pairs(*np.vstack([np.empty((0, 2), np.int32), *found]).T)
 
     def element_labels(self, labels: Labels) -> Labels:
@@ -164,12 +163,10 @@ def mesh_sites(surface: Surface) -> Sites:
         if len(element) < len(owner):
             # Merge the triangles of each polygon, and drop the links between them.
             positions = mean_by(owner, positions, mass, len(element))
-            mass, pairs = np.bincount(owner, mass), owner[pairs]
+            mass, pairs = sum_by(owner, mass, len(element)), owner[pairs]
             pairs = pairs[pairs[:, 0] != pairs[:, 1]]
-    lengths = pair_distances(positions, pairs)
-    return Sites(
-        "mesh", mass, pairs, lengths, site, element, positions, surface.scale, surface=surface
-    )
+    lengths, scale = pair_distances(positions, pairs), surface.scale
+    return Sites("mesh", mass, pairs, lengths, site, element, positions, scale, surface=surface)
 
 
 def finite_points(points: Points) -> Indices:
@@ -209,14 +206,12 @@ def pair_distances(positions: Points, pairs: Indices) -> Floats:
     positions = np.ascontiguousarray(positions, np.float64)
     pairs = checked_links(pairs, len(positions))
     distances = np.empty(len(pairs))
-    in_slices(
-        lambda span: _fill_distances(positions, pairs[span], distances[span]), len(pairs), 400_000
-    )
+    in_slices(lambda at: _fill_lengths(positions, pairs[at], distances[at]), len(pairs), 400_000)
     return distances
 
 
 @kernel
-def _fill_distances(positions: Points, pairs: Indices, distances: Floats) -> None:
+def _fill_lengths(positions: Points, pairs: Indices, distances: Floats) -> None:
     """Fill `distances` (e,) with the lengths of the links (e, 2) between `positions` (s, d)."""
     for link in range(len(pairs)):
         total = 0.0

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from meshseg._arrays import (
+    Array,
     Floats,
     Indices,
     Ints,
@@ -139,7 +140,7 @@ class Surface:
         sides, table = np.ascontiguousarray(self.sides, np.int32), np.empty((3, len(self.sides)))
 
         def fill(span: slice) -> None:
-            _fill_dihedrals(*mesh, sides[span], *(row[span] for row in table))
+            _fill_dihedrals(mesh, sides, table, span.start, span.stop)
             np.arctan2(table[1, span], table[2, span], out=table[1, span])
 
         in_slices(fill, len(sides), 300_000)
@@ -197,6 +198,7 @@ def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
     The winding is left as it is; call `Surface.oriented` if it matters. `drop_fins` also removes
     stray fins, so that they cannot affect a segmentation.
     """
+    polygon: Indices
     if is_one_to_one := len(mesh.corners) == 3 * len(mesh):
         triangles, polygon = mesh.corners.reshape(-1, 3), np.arange(len(mesh), dtype=np.int32)
     else:
@@ -235,13 +237,10 @@ def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
         # A polygon's own triangle takes precedence over a duplicate.
         representative[polygon[kept]] = new_index[kept]
         dropped = np.flatnonzero(representative[polygon] < 0)
-        valid = welded.take(kept, axis=0)
-        representative[polygon[dropped]] = _nearest_valid(
-            welded[dropped], centers[dropped], valid, vertices
-        )
-        welded, polygon, centers, areas, aspects = (
-            rows.take(kept, axis=0) for rows in (welded, polygon, centers, areas, aspects)
-        )
+        lost, welded = welded[dropped], welded.take(kept, axis=0)
+        representative[polygon[dropped]] = _nearest_valid(lost, centers[dropped], welded, vertices)
+        polygon, centers = polygon[kept], centers.take(kept, axis=0)
+        areas, aspects = areas[kept], aspects[kept]
     if welded is not triangles:
         triangles, used = compact(welded)
         vertices = vertices.take(used, axis=0)
@@ -325,7 +324,7 @@ def _measure_triangles(vertices: Points, triangles: Indices) -> tuple[Floats, Fl
     """Return each triangle's centroid (t, 3), area (t,) and aspect ratio (t,)."""
     count = len(triangles)
     centers, areas, aspects = np.empty((count, 3)), np.empty(count), np.empty(count)
-    rows = np.ascontiguousarray(triangles, np.int32), centers, areas, aspects
+    rows: list[Array] = [np.ascontiguousarray(triangles, np.int32), centers, areas, aspects]
     in_slices(lambda at: _fill_measures(vertices, *(row[at] for row in rows)), count, 300_000)
     return centers, areas, aspects
 
@@ -364,19 +363,15 @@ def _fill_normals(vertices: Points, triangles: Indices, normals: Points) -> None
 
 @kernel
 def _fill_dihedrals(
-    vertices: Points,
-    triangles: Indices,
-    normals: Points,
-    halfedges: Indices,
-    lengths: Floats,
-    sines: Floats,
-    cosines: Floats,
+    mesh: tuple[Points, Indices, Points], halfedges: Indices, table: Floats, low: int, high: int
 ) -> None:
-    """For each pair of `halfedges` (e, 2), fill in the edge length and the dihedral angle.
+    """Fill columns `low:high` of `table` (3, e) for the pairs of `halfedges` (e, 2).
 
-    The angle is given by its sine and cosine, and does not need a consistent winding.
+    The rows are the edge length, and the sine and cosine of the dihedral angle. The angle does not
+    need a consistent winding. `mesh` holds the vertices, triangles and normals.
     """
-    for pair in range(len(halfedges)):
+    (vertices, triangles, normals), lengths, sines, cosines = mesh, table[0], table[1], table[2]
+    for pair in range(low, high):
         (a, corner), (b, other) = divmod(halfedges[pair, 0], 3), divmod(halfedges[pair, 1], 3)
         start, end = triangles[a, corner], triangles[a, (corner + 1) % 3]
         sign = -1.0 if start == triangles[b, other] else 1.0  # -1 if the windings disagree.

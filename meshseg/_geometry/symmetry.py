@@ -69,22 +69,16 @@ def mirror_planes(matcher: Finder) -> list[Plane]:
     """
     samples = matcher.samples
     centroid = samples.points.mean(axis=0)
-    trials = [
-        Plane(normal, float(normal @ centroid))
-        for normal in _candidate_normals(samples.points - centroid)
-    ]
+    normals = _candidate_normals(samples.points - centroid)
+    trials = [Plane(normal, float(normal @ centroid)) for normal in normals]
     probes = samples[systematic_sample(np.ones(len(samples.points)), _PARAMS.probes)]
     few = probes[systematic_sample(np.ones(_PARAMS.probes), _PARAMS.trial_probes)]
-    scores = np.array(
-        [matcher.images(few, item, 3 * _PARAMS.tolerance)[1].mean() for item in trials]
-    )
+    scores = np.array([matcher.images(few, p, 3 * _PARAMS.tolerance)[1].mean() for p in trials])
     found: list[tuple[float, Plane]] = []
-    ranked = np.argsort(-scores, kind="stable")[
-        : np.count_nonzero(scores >= _PARAMS.min_trial_inliers)
-    ]
-    for trial in ranked[:6]:
+    count = min(np.count_nonzero(scores >= _PARAMS.min_trial_inliers), 6)
+    for trial in np.argsort(-scores, kind="stable")[:count]:
         if all(abs(trials[trial].normal @ plane.normal) < 0.1 for _, plane in found):
-            plane, inliers, residual = _refine_plane(trials[trial], probes, matcher)
+            plane, inliers, residual = _icp(trials[trial], probes, matcher)
             if inliers >= _PARAMS.min_inliers:
                 found.append((residual, plane))
     return [plane for _, plane in sorted(found, key=lambda item: item[0])]
@@ -103,29 +97,22 @@ class Finder:
         """Return the sample (n,) nearest to each probe's image, and whether it is an inlier."""
         points, normals = plane.mirrored(probes.points), plane.turned(probes.normals)
         radius = self._radius + near + 2 * _PARAMS.normal_weight
-        gaps, found = self._tree.query(
-            np.hstack([points, _PARAMS.normal_weight * normals]),
-            eps=0.5,
-            distance_upper_bound=radius,
-        )
+        queries = np.hstack([points, _PARAMS.normal_weight * normals])
+        gaps, found = self._tree.query(queries, eps=0.5, distance_upper_bound=radius)
         found[gaps > radius] = 0
         offsets = points - self.samples.points.take(found, axis=0)
         targets, gaps = self.samples.normals.take(found, axis=0), norm(offsets)
-        is_on_tangent = (np.abs(dot(offsets, targets + normals)) < 2 * near) & (
-            gaps < self._radius + near
-        )
-        return found, is_on_tangent & (np.abs(dot(targets, normals)) > _PARAMS.min_cosine) | (
-            gaps < near
-        )
+        # An inlier is very close to its sample, or lies in a nearby sample's tangent plane.
+        is_coplanar = np.abs(dot(offsets, targets + normals)) < 2 * near
+        is_parallel = np.abs(dot(targets, normals)) > _PARAMS.min_cosine
+        return found, (gaps < near) | is_coplanar & is_parallel & (gaps < self._radius + near)
 
 
 def _candidate_normals(points: Points) -> Points:
     """Return candidate normals (c, 3): the principal axes, and more where those are ambiguous."""
     variances, axes = np.linalg.eigh(points.T @ points)
-    normals, ambiguous = (
-        [*axes.T],
-        np.flatnonzero(variances[:2] > (1 - _PARAMS.min_eigengap) * variances[1:]),
-    )
+    normals = [*axes.T]
+    ambiguous = np.flatnonzero(variances[:2] > (1 - _PARAMS.min_eigengap) * variances[1:])
     for low in ambiguous:
         # Treat the ambiguous plane as complex. The lobes of the strongest angular harmonic about
         # the third axis lie on the mirror planes.
@@ -140,9 +127,7 @@ def _candidate_normals(points: Points) -> Points:
     return np.array([*np.eye(3), *normals] if len(ambiguous) else normals)
 
 
-def _refine_plane(
-    plane: Plane, probes: SurfaceSamples, matcher: Finder
-) -> tuple[Plane, float, float]:
+def _icp(plane: Plane, probes: SurfaceSamples, matcher: Finder) -> tuple[Plane, float, float]:
     """Refine a plane by ICP. Return it, its inlier fraction, and its mean residual."""
     for near in (3 * _PARAMS.tolerance, 2 * _PARAMS.tolerance, _PARAMS.tolerance):
         found, is_inlier = matcher.images(probes, plane, near)
@@ -163,8 +148,5 @@ def _refine_plane(
     target = matcher.samples[found]
     normals = unit(target.normals + plane.turned(probes.normals))
     residuals = np.abs(dot(plane.mirrored(probes.points) - target.points, normals))
-    return (
-        plane,
-        float(is_inlier.mean()),
-        float(np.where(is_inlier, residuals, _PARAMS.tolerance).mean()),
-    )
+    residuals[~is_inlier] = _PARAMS.tolerance
+    return plane, float(is_inlier.mean()), float(residuals.mean())

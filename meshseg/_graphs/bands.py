@@ -17,7 +17,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Indices, Ints, Labels, Mask
 from meshseg._compile import kernel
-from meshseg._graphs.network import Network
+from meshseg._graphs.network import CSR, Network
 from meshseg._threads import in_threads
 
 #: Largest band width Δ, in median link costs.
@@ -33,6 +33,11 @@ _ZONED_SITES = 200_000
 #: Zones pay off only if at most this fraction of the links crosses between them.
 _LEADING_OUT = 0.01
 
+#: Per site: its distance, the label of its source, and whether it is waiting to be relaxed.
+State = tuple[Floats, Labels, Mask]
+#: The range (low, high) of a zone's sites, the band's largest distance, and the visits per source.
+Band = tuple[int, int, float, int]
+
 
 def sweep(network: Network, sources: Indices, distance: Floats, owner: Labels) -> None:
     """Compute the same result as `multi_source_dijkstra`, for distinct sources."""
@@ -42,16 +47,14 @@ def sweep(network: Network, sources: Indices, distance: Floats, owner: Labels) -
     delta = median_cost * min(_MAX_BAND_LINKS, _MAX_BAND_CELLS * cell_size**0.5)
     # Visits per source and band. In a small-world graph, one band holds every site.
     budget = int(2 * cell_size) + 16
-    links, is_queued = (network.starts, network.heads, network.costs), np.zeros(count, bool)
+    is_queued = np.zeros(count, bool)
+    state = distance, owner, is_queued
 
     def relax(front: Indices, limit: float, zone: tuple[int, int]) -> Ints:
         (low, high), size = zone, zone[1] - zone[0]
         own = front[(low <= front) & (front < high)]
         ring, later = np.empty(2 ** size.bit_length(), np.int32), np.empty(size, np.int32)
-        kept = _relax_band(
-            *links, own, low, high, limit, budget, distance, owner, is_queued, ring, later
-        )
-        return later[:kept]
+        return later[: _relax_band(network.csr, own, (*zone, limit, budget), state, ring, later)]
 
     zones, front, limit = _split_into_zones(network), sources.astype(np.int32), 0.0
     is_queued[front], distance[front] = True, 0
@@ -71,35 +74,19 @@ def _split_into_zones(network: Network) -> list[tuple[int, int]]:
     links = np.arange(0, len(network.heads), 1 + len(network.heads) // 5000)
     tail_zone = np.searchsorted(network.starts[bounds], links, "right")
     head_zone = np.searchsorted(bounds, network.heads[links], "right")
-    return (
-        list(pairwise(bounds.tolist()))
-        if np.mean(tail_zone != head_zone) <= _LEADING_OUT
-        else whole
-    )
+    crossing = np.mean(tail_zone != head_zone)
+    return list(pairwise(bounds.tolist())) if crossing <= _LEADING_OUT else whole
 
 
 @kernel
-def _relax_band(
-    first_link: Indices,
-    heads: Indices,
-    costs: Floats,
-    front: Indices,
-    low: int,
-    high: int,
-    limit: float,
-    budget: int,
-    distance: Floats,
-    owner: Labels,
-    is_queued: Mask,
-    ring: Indices,
-    later: Indices,
-) -> int:
-    """Relax the links of the sites in `range(low, high)`, from `front` up to the distance `limit`.
+def _relax_band(csr: CSR, front: Indices, band: Band, state: State, ring: Ints, later: Ints) -> int:
+    """Relax one zone's links within one band, starting at `front` and updating `state` in place.
 
-    The graph is in CSR form. `distance` and `owner` are updated in place, and `ring` is the FIFO
-    queue. The next front is written to `later`, and its length is returned; a site with a link out
-    of the zone is stored there as ~site. `is_queued` marks the sites in any of the three lists.
+    `ring` is the FIFO queue. The next front is written to `later`, and its length is returned. A
+    site with a link out of the zone is stored there as ~site.
     """
+    (first_link, heads, costs), (distance, owner, is_queued) = csr, state
+    low, high, limit, budget = band
     entry = kept = 0
     mask = len(ring) - 1
     while entry < len(front):

@@ -10,7 +10,7 @@ import numpy as np
 from meshseg._arrays import Floats, Indices, Ints, Labels, Mask, unique
 from meshseg._compile import kernel
 from meshseg._graphs.bands import sweep
-from meshseg._graphs.network import Network
+from meshseg._graphs.network import CSR, Network
 from meshseg._threads import in_slices, thread_count
 
 #: With fewer distances to compute, starting threads costs more than it saves.
@@ -21,6 +21,11 @@ _MAX_HEAP_SITES = 25_000
 _BLOCK_SIZE = 128
 #: Placeholder for a kernel's optional array arguments.
 _UNUSED = np.empty(0, np.int32)
+
+#: A 1-based binary heap with lazy deletion: the distances, and the site of each.
+Heap = tuple[Floats, Indices]
+#: Each site's column in a table of distances, and the first column of each cell.
+Columns = tuple[Indices, Indices]
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,8 @@ def spread(network: Network, sources: Indices, distance: Floats, owner: Labels) 
     A site whose distance falls takes the `owner` (sites,) int32 of its nearest source.
     """
     rows = np.ascontiguousarray(sources, np.int32)[None]
-    _search(network, rows, _UNUSED, _UNUSED, distance[None], owner)
+    heap = _allocate_heap(network, len(sources))
+    _dijkstra(network.csr, rows, (_UNUSED, _UNUSED), distance[None], owner, heap)
 
 
 def voronoi(network: Network, sources: Indices) -> tuple[Labels, Floats]:
@@ -75,12 +81,9 @@ def farthest_cells(network: Network, first: int, count: int) -> Labels:
     Distance", Theoretical Computer Science, 1985).
     """
     distance, cell = np.full((1, len(network)), np.inf), np.zeros(len(network), np.int32)
-    seed, bounds = (
-        np.full((1, 1), first, np.int32),
-        np.full(-(-len(network) // _BLOCK_SIZE), np.inf),
-    )
-    links, heap = (network.starts, network.heads, network.costs), _allocate_heap(network, 1)
-    _farthest_point_kernel(*links, seed, _UNUSED, distance, cell, *heap, bounds, int(count))
+    seed, heap = np.full((1, 1), first, np.int32), _allocate_heap(network, 1)
+    bounds = np.full(-(-len(network) // _BLOCK_SIZE), np.inf)
+    _sample_farthest(network.csr, seed, distance, cell, heap, bounds, int(count))
     return cell
 
 
@@ -92,68 +95,36 @@ def inside_cells(network: Network, members: Members, sources: Indices) -> Floats
     column = np.full(len(network), -1, np.int32)
     column[members.sites] = np.arange(len(members.sites))
     sources = np.ascontiguousarray(sources, np.int32)
-    starts = members.starts.astype(np.int32)
+    columns = column, members.starts.astype(np.int32)
     distances = np.empty((len(sources), len(members.sites)))
 
     def search_rows(rows: slice) -> None:
         distances[rows] = np.inf
-        _search(network, sources[rows], column, starts, distances[rows], _UNUSED)
+        heap = _allocate_heap(network, sources.shape[1])
+        _dijkstra(network.csr, sources[rows], columns, distances[rows], _UNUSED, heap)
 
     jobs = thread_count() if distances.size > _MIN_THREADED_SIZE else 1
     in_slices(search_rows, len(sources), max(1, -(-len(sources) // jobs)))
     return distances
 
 
-def _search(
-    network: Network,
-    sources: Indices,
-    column: Indices,
-    starts: Indices,
-    distances: Floats,
-    owner: Labels,
-) -> None:
-    links = network.starts, network.heads, network.costs
-    _dijkstra_kernel(
-        *links,
-        sources,
-        column,
-        starts,
-        distances,
-        owner,
-        *_allocate_heap(network, sources.shape[1]),
-    )
-
-
-def _allocate_heap(network: Network, sources: int) -> tuple[Floats, Ints]:
+def _allocate_heap(network: Network, sources: int) -> Heap:
     capacity = len(network.heads) + sources + 2  # Untouched pages cost nothing.
     return np.empty(capacity), np.empty(capacity, np.int32)
 
 
 @kernel
-def _farthest_point_kernel(
-    first_link: Indices,
-    heads: Indices,
-    costs: Floats,
-    seed: Indices,
-    unused: Ints,
-    distances: Floats,
-    cell: Labels,
-    keys: Floats,
-    queue: Ints,
-    bounds: Floats,
-    count: int,
+def _sample_farthest(
+    csr: CSR, seed: Indices, distance: Floats, cell: Labels, heap: Heap, bounds: Floats, count: int
 ) -> None:
-    """Run farthest-point sampling from `seed` (1, 1), filling `cell` and `distances` (1, sites).
+    """Run farthest-point sampling from `seed` (1, 1), filling `cell` and `distance` (1, sites).
 
     `bounds` holds an upper bound on the distances in each block of sites. Distances only fall, so
-    an old maximum stays valid, and only the block with the highest bound is rescanned. The other
-    arrays are as in `_dijkstra_kernel`.
+    an old maximum stays valid, and only the block with the highest bound is rescanned.
     """
     for number in range(count):
         cell[seed[0, 0]] = number
-        _dijkstra_kernel(
-            first_link, heads, costs, seed, unused, unused, distances, cell, keys, queue
-        )
+        _dijkstra(csr, seed, (cell[:0], cell[:0]), distance, cell, heap)
         bound, greatest, block = np.inf, -1.0, 0
         while greatest < bound:
             bound = greatest = -1.0
@@ -161,34 +132,23 @@ def _farthest_point_kernel(
                 if bounds[index] > bound:
                     bound, block = bounds[index], index
             for site in range(block * _BLOCK_SIZE, min((block + 1) * _BLOCK_SIZE, len(cell))):
-                if distances[0, site] > greatest:
-                    greatest, seed[0, 0] = distances[0, site], site
+                if distance[0, site] > greatest:
+                    greatest, seed[0, 0] = distance[0, site], site
             bounds[block] = greatest
         if greatest == 0:
             return
 
 
 @kernel
-def _dijkstra_kernel(
-    first_link: Indices,
-    heads: Indices,
-    costs: Floats,
-    sources: Indices,
-    column: Indices,
-    starts: Indices,
-    distances: Floats,
-    owner: Labels,
-    keys: Floats,
-    queue: Ints,
+def _dijkstra(
+    csr: CSR, sources: Indices, columns: Columns, distances: Floats, owner: Labels, heap: Heap
 ) -> None:
-    """Run Dijkstra's algorithm on a CSR graph for each row of `sources` and `distances`.
+    """Run Dijkstra's algorithm for each row of `sources` and `distances`.
 
-    If `column` is empty, a row's sources search together and propagate `owner`. Otherwise each
-    source is confined to its cell: `column` (sites,) gives each site's column in `distances`, and
-    cell c spans the columns `starts[c]:starts[c + 1]`.
-
-    `keys` and `queue` are a 1-based binary heap of distances and sites, with lazy deletion.
+    If the `columns` are empty, a row's sources search together and propagate `owner`. Otherwise
+    each source is confined to its cell, and cell c spans the columns `starts[c]:starts[c + 1]`.
     """
+    (first_link, heads, costs), (column, starts), (keys, queue) = csr, columns, heap
     is_confined = len(column) > 0
     for row in range(len(sources)):
         distance = distances[row]

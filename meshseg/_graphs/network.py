@@ -8,6 +8,9 @@ import numpy as np
 from meshseg._arrays import Floats, Indices, Ints, checked_links
 from meshseg._compile import kernel
 
+#: The `starts`, `heads` and `costs` of a `Network`, in a form that a kernel can take.
+CSR = tuple[Indices, Indices, Floats]
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
@@ -23,6 +26,11 @@ class Network:
 
     def __len__(self) -> int:
         return len(self.starts) - 1
+
+    @property
+    def csr(self) -> CSR:
+        """The three arrays, for a kernel."""
+        return self.starts, self.heads, self.costs
 
     @cached_property
     def tails(self) -> Indices:

@@ -100,9 +100,8 @@ def _cut_matching(
     distance = _border_distances(graph, within, crossing, reach)
     depth = np.zeros(len(partner))
     np.maximum.at(depth, labels, distance)
-    offset = (
-        distance / np.maximum(_MAX_DEPTH_FRACTION * depth, 1e-300)[labels]
-    )  # 1 at the band's edge
+    # Each site's distance from the border, scaled to be 1 at the band's edge.
+    offset = distance / np.maximum(_MAX_DEPTH_FRACTION * depth, 1e-300)[labels]
     is_free = (offset < 1) & is_movable
     if unary is not None:
         change_costs = unary(np.flatnonzero(is_free), labels[is_free], partner[labels[is_free]])

@@ -18,6 +18,7 @@ from meshseg._arrays import (
     dot,
     mean_by,
     norm,
+    sum_by,
     vote,
 )
 from meshseg._centrality.cells import Cells, Space, members_of
@@ -83,7 +84,7 @@ class ScanCutter:
         assert leaves.positions is not None
         gaps = bridges(leaves.positions, leaves.piece)
         min_mass = MIN_CLOUD_FRACTION * mass.sum() if leaves.kind == "cloud" else 0
-        is_small = join_pieces(np.bincount(leaves.piece, mass), leaves.piece[gaps], min_mass)
+        is_small = join_pieces(sum_by(leaves.piece, mass, 0), leaves.piece[gaps], min_mass)
         links = np.vstack([leaves.pairs, gaps[is_small]])
         scores = np.r_[self.scores, np.zeros(is_small.sum())]
         inside = np.equal(*self.labels[links.T])
@@ -128,15 +129,13 @@ def without_strays(patches: Patches, labels: Labels, min_mass: float) -> Labels:
     count, weights = int(labels.max()) + 1, patches.mass
     mass = np.bincount(labels, weights)
     offsets = patches.positions - mean_by(labels, patches.positions, weights, count)[labels]
-    spacing, roughness, variance = (
-        mean_by(labels, values, weights, count)
-        for values in (patches.spacing, patches.roughness, dot(offsets, offsets))
-    )
+    spacing = mean_by(labels, patches.spacing, weights, count)
+    roughness = mean_by(labels, patches.roughness, weights, count)
+    variance = mean_by(labels, dot(offsets, offsets), weights, count)
     main = np.argmax(mass)
     is_sparse = spacing > _NOISE_SPACING * np.median(patches.scan.spacing)
-    is_outlier = (mass < min_mass) | is_sparse & (roughness > 0.55) & (
-        variance > variance[main] / 4
-    )
+    is_noise = is_sparse & (roughness > 0.55) & (variance > variance[main] / 4)
+    is_outlier = (mass < min_mass) | is_noise
     is_outlier[main] = False
     return np.where(is_outlier[labels], -1, labels)
 
@@ -175,6 +174,7 @@ def _borders_of_merges(
     """
     region, total = list(range(tree.leaves)), mass.tolist()
     members = [[leaf] for leaf in region]
+    # For each leaf, its links as (score, index of the pair, other leaf).
     touching: list[list[tuple[float, int, int]]] = [[] for _ in region]
     for pair, ((a, b), score) in enumerate(zip(pairs.tolist(), np.round(scores, 4).tolist())):
         touching[a].append((score, pair, b))
@@ -182,10 +182,8 @@ def _borders_of_merges(
     border, smaller = [], []
     for ends in tree.merges.tolist():
         few, many = sorted((region[end] for end in ends), key=lambda root: len(members[root]))
-        closed = (
-            link for leaf in members[few] for link in touching[leaf] if region[link[2]] == many
-        )
-        border.append(max(closed)[1])
+        links = (link for leaf in members[few] for link in touching[leaf])
+        border.append(max(link for link in links if region[link[2]] == many)[1])
         smaller.append(min(total[few], total[many]))
         for leaf in members[few]:
             region[leaf] = many

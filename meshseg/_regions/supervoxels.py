@@ -158,11 +158,10 @@ def regrouped(patches: Patches, patch: Labels, source: Indices) -> Patches:
 def _summarize(scan: Scan, patch: Labels) -> Patches:
     """Average the sites of each patch. The labels `patch` (s,) must be consecutive."""
     graph, mass = build_region_graph(patch, scan.all_pairs), scan.mass
-    roughness, spacing = (
-        mean_by(patch, values, mass, graph.count) for values in (scan.roughness, scan.spacing)
-    )
+    roughness = mean_by(patch, scan.roughness, mass, graph.count)
+    spacing = mean_by(patch, scan.spacing, mass, graph.count)
     positions, normals = _fit_planes(scan, patch, mass)
-    return Patches(scan, graph, np.bincount(patch, mass), positions, normals, roughness, spacing)
+    return Patches(scan, graph, sum_by(patch, mass, 0), positions, normals, roughness, spacing)
 
 
 def _scatter_by(group: Labels, vectors: Points, weights: Floats, count: int) -> Floats:
@@ -188,15 +187,14 @@ def _reassign_borders(scan: Scan, patch: Labels, a: Indices, b: Indices) -> Labe
     def fit_error(site: Indices, target: Labels) -> Floats:
         normal = normals.take(target, axis=0)
         offset = scan.positions.take(site, axis=0) - centroids.take(target, axis=0)
-        distance = (
-            np.abs(dot(offset, normal)) + _PARAMS.compactness * norm(offset)
-        ) / scan.spacing[site]
-        return distance - np.abs(dot(scan.normals.take(site, axis=0), normal))
+        distance = np.abs(dot(offset, normal)) + _PARAMS.compactness * norm(offset)
+        alignment = np.abs(dot(scan.normals.take(site, axis=0), normal))
+        return distance / scan.spacing[site] - alignment
 
     crossing = np.flatnonzero(patch[a] != patch[b])
     a, b = a[crossing], b[crossing]
     site, candidate = np.r_[a, b], patch[np.r_[b, a]]
     gain = fit_error(np.arange(len(patch)), patch)[site] - fit_error(site, candidate)
-    site, candidate, gain = (column[gain > 1e-4] for column in (site, candidate, gain))
-    best = argmax_by(site, gain, len(patch))
-    return compact(np.where(best >= 0, np.r_[candidate, 0][best], patch))[0]
+    better = gain > 1e-4
+    best = argmax_by(site[better], gain[better], len(patch))
+    return compact(np.where(best >= 0, np.r_[candidate[better], 0][best], patch))[0]

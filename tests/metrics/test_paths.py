@@ -47,7 +47,7 @@ def test_threads_that_share_a_band_by_zones_find_the_same_cells(seed, monkeypatc
     sheet = sites_of(meshseg.load(generated.grid(40, 25)), Options())
     costs = random.uniform(0.2, 1, len(sheet.pairs))
     network = random_network(seed) if seed < 4 else network_of(len(sheet), sheet.pairs, costs)
-    assert len(bands._zones(network)) == 2
+    assert len(bands._split_into_zones(network)) == 2
     sources = random.choice(len(network), 1 + 3 * (seed % 4), replace=False)
     distance, owner = np.full(len(network), np.inf), np.full(len(network), -1, np.int32)
     owner[sources] = range(len(sources))

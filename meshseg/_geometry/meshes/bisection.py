@@ -62,9 +62,7 @@ def bisected(
         keys, midpoints = keys[order], midpoints[order]
         vertices = np.vstack([vertices, (vertices[new >> 32] + vertices[new & 0xFFFFFFFF]) / 2])
         midpoint = midpoints[np.searchsorted(keys, key)]
-        triangles = np.vstack(
-            [np.stack([a, midpoint, c], axis=1), np.stack([midpoint, b, c], axis=1)]
-        )
+        triangles = np.vstack([np.c_[a, midpoint, c], np.c_[midpoint, b, c]])
         parent, squares = np.tile(parent[is_long], 2), measure(vertices.take(triangles, axis=0))
         longest = _row_max(squares)
     done.append((triangles, parent))

@@ -7,7 +7,6 @@ import numpy as np
 from meshseg._arrays import (
     Floats,
     Indices,
-    Ints,
     Points,
     among,
     components,
@@ -18,6 +17,7 @@ from meshseg._arrays import (
     unit,
 )
 from meshseg._geometry.edges import OPEN, Edges, match_sides, side_ends
+from meshseg._geometry.neighborhood import tree_of
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,9 @@ class StitchParameters:
 _PARAMS = StitchParameters()
 
 
-def stitch(vertices: Points, triangles: Indices, edges: Edges) -> tuple[Ints, Ints | None, Edges]:
+def stitch(
+    vertices: Points, triangles: Indices, edges: Edges
+) -> tuple[Indices, Indices | None, Edges]:
     """Join boundary edges that run along each other. Closed solids that touch stay separate.
 
     Returns the new triangles, the input triangle of each (None if none was split), and their edges.
@@ -64,9 +66,8 @@ def stitch(vertices: Points, triangles: Indices, edges: Edges) -> tuple[Ints, In
         can_merge &= ~among(_pair_key(nearer, vertex), _pair_key(*side_ends(triangles, boundary)))
         is_junction = (along > 0) & (along < 1) & (vertex != start) & (vertex != end)
         if can_merge.any():
-            group = components(
-                len(vertices), *_closest_pairs(vertices, nearer[can_merge], vertex[can_merge])
-            )
+            pairs = _closest_pairs(vertices, nearer[can_merge], vertex[can_merge])
+            group = components(len(vertices), *pairs)
             triangles = np.unique(group, return_index=True)[1].astype(np.int32)[group][triangles]
         elif is_junction.any():
             junctions = edge[is_junction], vertex[is_junction], along[is_junction]
@@ -78,12 +79,12 @@ def stitch(vertices: Points, triangles: Indices, edges: Edges) -> tuple[Ints, In
     return triangles, source, edges
 
 
-def _pair_key(a: Indices, b: Indices) -> Ints:
+def _pair_key(a: Indices, b: Indices) -> Indices:
     """Encode each unordered pair of indices as one integer."""
     return np.minimum(a, b).astype(np.int64) << 32 | np.maximum(a, b)
 
 
-def _closest_pairs(vertices: Points, a: Ints, b: Ints) -> tuple[Ints, Ints]:
+def _closest_pairs(vertices: Points, a: Indices, b: Indices) -> tuple[Indices, Indices]:
     """Keep the vertex pairs at most twice as far apart as the closest pair at either end."""
     gap, shortest = norm(vertices[a] - vertices[b]), np.full(len(vertices), np.inf)
     np.minimum.at(shortest, np.r_[a, b], np.r_[gap, gap])
@@ -92,8 +93,8 @@ def _closest_pairs(vertices: Points, a: Ints, b: Ints) -> tuple[Ints, Ints]:
 
 
 def _find_contacts(
-    vertices: Points, triangles: Indices, sides: Ints
-) -> tuple[Ints, Ints, Floats, Floats]:
+    vertices: Points, triangles: Indices, sides: Indices
+) -> tuple[Indices, Indices, Floats, Floats]:
     """Find the ends of boundary halfedges (`sides`) that lie on another boundary halfedge.
 
     For each contact, returns that other halfedge, the vertex, its position along the halfedge, and
@@ -108,7 +109,7 @@ def _find_contacts(
     max_gap = np.minimum(_PARAMS.gap_of_edge * length, _PARAMS.gap_of_height * norm(wing))
     max_gap = np.minimum(_PARAMS.gap_of_diagonal * diagonal, max_gap)
 
-    def on_seam(a: Ints, b: Ints) -> tuple[Indices, Indices, Floats]:
+    def on_seam(a: Indices, b: Indices) -> tuple[Indices, Indices, Floats]:
         """Keep the pairs that share a seam, longer edge first, with the allowed width."""
         is_parallel = (np.abs(dot(axis[a], axis[b])) > 0.95) & (sides[a] // 3 != sides[b] // 3)
         a, b = a[is_parallel], b[is_parallel]
@@ -120,13 +121,10 @@ def _find_contacts(
         is_seam &= dot(unit(wing[a]), unit(wing[b])) < _PARAMS.overlap_cosine
         return a[is_seam], b[is_seam], width[is_seam]
 
-    has_many = len(sides) > _PARAMS.many_edges
-    if (
-        has_many
-        and len(on_seam(*_nearby_edges(start, vector, length, len(sides), _PARAMS.trial_edges))[0])
-        == 0
-    ):
-        return sides[:0], sides[:0], length[:0], length[:0]
+    if len(sides) > _PARAMS.many_edges:
+        trial = _nearby_edges(start, vector, length, len(sides), _PARAMS.trial_edges)
+        if len(on_seam(*trial)[0]) == 0:
+            return sides[:0], sides[:0], length[:0], length[:0]
     a, b, width = on_seam(*_nearby_edges(start, vector, length, 2 * len(sides) + 500, None))
     side, vertex = np.r_[a, a, b, b], np.r_[ends[0, b], ends[1, b], ends[0, a], ends[1, a]]
     along = dot(vertices[vertex] - start[side], axis[side]) / length[side]
@@ -135,35 +133,29 @@ def _find_contacts(
 
 def _nearby_edges(
     start: Points, vector: Points, length: Floats, samples: int, tried: int | None
-) -> tuple[Ints, Ints]:
+) -> tuple[Indices, Indices]:
     """Find pairs of edges that come close, using about `samples` points along all of them."""
-    from scipy.spatial import cKDTree
-
     counts = np.maximum(length * (samples / length.sum()), 1).astype(np.int64)
     side = np.repeat(np.arange(len(counts)), counts)
     fraction = (spans(np.zeros_like(counts), counts) + 0.5) / counts[side]
     points = start[side] + fraction[:, None] * vector[side]
     queries = np.arange(0, len(side), 1 if tried is None else len(side) // tried)
-    tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
-    a, b = (
-        side[queries, None],
-        side[tree.query(points[queries], min(_PARAMS.neighbors, len(side)))[1]],
-    )
+    found = tree_of(points).query(points[queries], min(_PARAMS.neighbors, len(side)))[1]
+    a, b = side[queries, None], side[found]
     keys = unique(_pair_key(a, b)[a != b])
     return keys >> 32, keys & 0xFFFFFFFF
 
 
 def _split_at_junctions(
     triangles: Indices, side: Indices, vertex: Indices, along: Floats
-) -> tuple[Ints, Ints]:
+) -> tuple[Indices, Indices]:
     """Split each triangle into a fan at the T-junctions of one side; also return the parents."""
     chosen = np.full(len(triangles), -1)
     chosen[side // 3] = side
     order = np.lexsort((vertex, along, side))
     side, vertex = side[order], vertex[order]
-    is_new = np.r_[True, (np.diff(side) != 0) | (np.diff(vertex) != 0)] & (
-        chosen[side // 3] == side
-    )
+    is_new = np.r_[True, (np.diff(side) != 0) | (np.diff(vertex) != 0)]
+    is_new &= chosen[side // 3] == side
     side, vertex = side[is_new], vertex[is_new]
     source = np.repeat(np.arange(len(triangles)), 1 + np.bincount(side // 3, minlength=len(chosen)))
     # `before` is the fan triangle that ends at each junction.

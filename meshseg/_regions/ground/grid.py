@@ -127,13 +127,8 @@ def _occupancy_sizes(xy: Floats) -> Floats:
         measured[size * 2**0.5] = _occupancy(xy, size * 2**0.5)
     sizes = sorted(measured)
     rising = np.maximum.accumulate([measured[size] for size in sizes])
-    return np.exp(
-        np.interp(
-            [_PARAMS.low_occupancy, _PARAMS.occupancy, _PARAMS.high_occupancy],
-            rising,
-            np.log(sizes),
-        )
-    )
+    targets = _PARAMS.low_occupancy, _PARAMS.occupancy, _PARAMS.high_occupancy
+    return np.exp(np.interp(targets, rising, np.log(sizes)))
 
 
 def _occupancy(xy: Floats, size: float) -> float:
@@ -169,11 +164,10 @@ def _estimate_noise(local: Floats) -> float:
     """Estimate the noise in cells, from plane fits to the smoothest 4 × 4 cell columns."""
     _, column, sizes = np.unique(cell_keys(local[:2] / 4), return_inverse=True, return_counts=True)
 
-    def residual(values: Floats, regressor: Floats) -> Floats:
-        slope = np.bincount(column, values * regressor) / (
-            np.bincount(column, regressor * regressor) + 1e-9
-        )
-        return values - slope[column] * regressor
+    def residual(values: Floats, x: Floats) -> Floats:
+        """Subtract each column's least-squares multiple of `x`."""
+        slope = np.bincount(column, values * x) / (np.bincount(column, x * x) + 1e-9)
+        return values - slope[column] * x
 
     x, y, z = (row - (np.bincount(column, row) / sizes)[column] for row in local)
     squares = np.bincount(column, residual(residual(z, x), residual(y, x)) ** 2)[sizes > 7]

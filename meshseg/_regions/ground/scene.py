@@ -161,7 +161,7 @@ class Scene:
     @cached_property
     def _ceiling_ratio(self) -> float:
         """The number of level probes well above the ground, per ground probe."""
-        is_ground, heights = (each[self._voxels] for each in self.ground)
+        is_ground, heights = self.ground[0][self._voxels], self.ground[1][self._voxels]
         columns = cell_keys(self._local[:, :2].T / 2)
         is_level = (self._scattering < _LIMITS.smooth) & (self._normal_z > 0.9)
         is_level &= heights[self._probes] > 3

@@ -59,9 +59,8 @@ def unevenness(points: Points, grid: Grid) -> float:
     total = 0.0
     for _, own, raster in rasters(grid.local(points), grid.margin / grid.cell):
         terrain = np.pad(_terrain_model(raster, grid), 1, "edge")
-        curvature = np.abs(np.diff(terrain[:, 1:-1], 2, axis=0)) + np.abs(
-            np.diff(terrain[1:-1], 2, axis=1)
-        )
+        along_x, along_y = np.diff(terrain[:, 1:-1], 2, axis=0), np.diff(terrain[1:-1], 2, axis=1)
+        curvature = np.abs(along_x) + np.abs(along_y)
         total += float(curvature.take(raster.cell[own]).sum())
     return total / len(points)
 
