@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Indices, Ints, Points, dot, unit
+from meshseg._arrays import Indices, Points, dot, unit
 from meshseg._compile import kernel
 from meshseg._threads import in_slices, thread_count
 
@@ -62,7 +62,7 @@ def side_ends(triangles: Indices, halfedges: Indices) -> tuple[Indices, Indices]
     return corners.take(halfedges), corners.take(following)
 
 
-def link_crowded(vertices: Points, triangles: Indices, edges: Edges) -> tuple[Ints, Ints]:
+def link_crowded(vertices: Points, triangles: Indices, edges: Edges) -> tuple[Indices, Indices]:
     """Decide which halfedges on each non-manifold edge are neighbours, by sorting them radially.
 
     Where solids touch, the faces around the edge alternately enter and leave material, and each is
@@ -99,7 +99,12 @@ def link_crowded(vertices: Points, triangles: Indices, edges: Edges) -> tuple[In
 
 @kernel
 def _match_kernel(
-    corners: Indices, start: int, stop: int, work: tuple[Ints, ...], first: Ints, twin: Ints
+    corners: Indices,
+    start: int,
+    stop: int,
+    work: tuple[Indices, ...],
+    first: Indices,
+    twin: Indices,
 ) -> None:
     """Fill `first` and `twin` for the halfedges whose lower vertex is in `range(start, stop)`.
 
@@ -137,7 +142,7 @@ def _match_kernel(
 
 
 @kernel
-def _list_twin_pairs(twin: Ints, pairs: Ints) -> int:
+def _list_twin_pairs(twin: Indices, pairs: Indices) -> int:
     """Write each pair of twins once into the flat array `pairs`, and return the length used."""
     count = 0
     for halfedge in range(len(twin)):

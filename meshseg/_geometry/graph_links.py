@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints
+from meshseg._arrays import Floats, Indices
 from meshseg._errors import MeshsegError
 from meshseg._options import Options, check_choice
 from meshseg._shapes.graph import Graph, edge_weights
@@ -51,7 +51,7 @@ def graph_links(graph: Graph, options: Options) -> Links:
     return Links(pairs, lengths, scale, directed, None if is_unweighted else strengths)
 
 
-def _convert_weights(graph: Graph, weights: str) -> tuple[Ints, Floats, Floats, float]:
+def _convert_weights(graph: Graph, weights: str) -> tuple[Indices, Floats, Floats, float]:
     """Return the edges that count, their lengths and strengths, and the unit of the lengths."""
     edges, raw = graph.edges, None if weights == "ignore" else edge_weights(graph)
     if raw is None:

@@ -4,18 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import (
-    Floats,
-    Indices,
-    Ints,
-    Labels,
-    Mask,
-    Points,
-    argmax_by,
-    dot,
-    norm,
-    stretches,
-)
+from meshseg._arrays import Floats, Indices, Labels, Mask, Points, argmax_by, dot, norm, stretches
 from meshseg._errors import MeshsegError
 from meshseg._threads import in_slices, one_blas_thread, thread_count
 
@@ -40,7 +29,7 @@ def tree_of(points: Points) -> Any:
     return cKDTree(points, balanced_tree=False, compact_nodes=False)
 
 
-def nearest(points: Points, count: int) -> tuple[Floats, Ints]:
+def nearest(points: Points, count: int) -> tuple[Floats, Indices]:
     """Return the distances and indices (n, c) of each point's nearest other points.
 
     The points (n, d) must be distinct. c is `count`, or n - 1 if that is smaller.
@@ -58,13 +47,13 @@ def nearest(points: Points, count: int) -> tuple[Floats, Ints]:
     return distances, neighbors
 
 
-def _brute_force_neighbors(points: Points, count: int) -> tuple[Floats, Ints]:
+def _brute_force_neighbors(points: Points, count: int) -> tuple[Floats, Indices]:
     """Rank by matrix products. These round, so a few extra candidates are measured exactly."""
     points = points - points.mean(axis=0)
     half_norms, candidates = dot(points, points) / 2, min(count + 5, len(points) - 1)
     left, right = np.c_[points, np.ones(len(points))], np.c_[-points, half_norms].T.copy()
 
-    def search(span: slice) -> tuple[Floats, Ints]:
+    def search(span: slice) -> tuple[Floats, Indices]:
         # |q|² / 2 - p · q, which orders the points q as their distance from p does.
         table = left[span] @ right
         table[np.arange(len(table)), np.arange(span.start, span.stop)] = np.inf

@@ -8,7 +8,6 @@ import numpy as np
 from meshseg._arrays import (
     Floats,
     Indices,
-    Ints,
     Labels,
     Mask,
     Points,
@@ -31,7 +30,7 @@ _WELD_OF_EDGE = 1e-2
 _MAX_FIN_FRACTION = 0.05
 
 
-def weld(vertices: Points, triangles: Indices, edges: Edges) -> tuple[Ints, Edges]:
+def weld(vertices: Points, triangles: Indices, edges: Edges) -> tuple[Indices, Edges]:
     """Merge coincident boundary vertices, and return the new triangles and their edges.
 
     Interior vertices are never merged, so closed solids that touch stay separate.
@@ -78,7 +77,7 @@ def may_be_doubled(edges: Edges) -> Mask:
 
 
 @kernel
-def _flag_candidates(twin: Ints, is_candidate: Mask) -> None:
+def _flag_candidates(twin: Indices, is_candidate: Mask) -> None:
     """Fill `is_candidate` (t,) by testing each triangle's first two entries of `twin` (3 t,)."""
     for triangle in range(len(is_candidate)):
         a, b = twin[3 * triangle], twin[3 * triangle + 1]

@@ -10,7 +10,6 @@ from meshseg._arrays import (
     Array,
     Floats,
     Indices,
-    Ints,
     Labels,
     Mask,
     Points,
@@ -96,7 +95,7 @@ class Surface:
         return normals
 
     @cached_property
-    def _halfedge_pairs(self) -> tuple[Ints, Ints]:
+    def _halfedge_pairs(self) -> tuple[Indices, Indices]:
         """The twin halfedges, and the other pairs that meet at non-manifold edges."""
         in_solid, in_ring = link_crowded(self.vertices, self.triangles, self.edges)
         return _append_rows(self.edges.mated, in_solid), in_ring
@@ -279,7 +278,7 @@ def _append_rows(many: Indices, few: Indices) -> Indices:
 
 def _drop_invalid(
     triangles: Indices, is_flat: Mask, edges: Edges, vertex_count: int
-) -> tuple[Ints, Ints, Edges]:
+) -> tuple[Indices, Indices, Edges]:
     """Drop collapsed, duplicate and needless degenerate triangles.
 
     Returns the kept triangles, the original of every triangle or -1, and the kept ones' edges.

@@ -8,10 +8,10 @@ from itertools import product
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask
+from meshseg._arrays import Floats, Indices, Mask, Points
 
 
-def surface_net(is_inside: Mask) -> tuple[Ints, Ints]:
+def surface_net(is_inside: Mask) -> tuple[Indices, Indices]:
     """Build the connectivity of the surface around the true entries of a 3D grid.
 
     Returns the grid cells (v, 3) that the surface crosses, and a quad (q, 4) of those cells around
@@ -28,7 +28,7 @@ def surface_net(is_inside: Mask) -> tuple[Ints, Ints]:
     return np.stack(np.unravel_index(cells, is_inside.shape), axis=1), corners.reshape(-1, 4)
 
 
-def zero_surface(values: Floats) -> tuple[Floats, Ints]:
+def zero_surface(values: Floats) -> tuple[Points, Indices]:
     """Extract the closed surface around the positive `values` of a 3D grid.
 
     The outermost values must not be positive. Returns vertices (v, 3), in grid steps, and triangles

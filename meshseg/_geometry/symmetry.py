@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, Points, dot, norm, unit
+from meshseg._arrays import Floats, Indices, Mask, Points, dot, norm, unit
 from meshseg._geometry.neighborhood import tree_of
 from meshseg._geometry.sampling import SurfaceSamples, systematic_sample
 
@@ -93,7 +93,7 @@ class Finder:
 
     def images(
         self, probes: SurfaceSamples, plane: Plane, near: float = _PARAMS.tolerance
-    ) -> tuple[Ints, Mask]:
+    ) -> tuple[Indices, Mask]:
         """Return the sample (n,) nearest to each probe's image, and whether it is an inlier."""
         points, normals = plane.mirrored(probes.points), plane.turned(probes.normals)
         radius = self._radius + near + 2 * _PARAMS.normal_weight

@@ -36,11 +36,9 @@ def one_frame(points: Points) -> tuple[Points, Labels] | None:
         return None
     radius = np.sqrt(distances[last] * distances[last + 1])
     # Cluster the points by voxel, and then join voxels whose means are within the radius.
-    voxel = distinct_rows(np.floor((points - crop[0]) / radius))[1]
-    means = mean_by(voxel, points - crop[0], np.ones(len(points)), voxel.max() + 1)
-    cluster = stretches(len(means), tree_of(means).query_pairs(radius, output_type="ndarray"))[
-        voxel
-    ]
-    return crop[0] + mean_by(
-        cluster, points - crop[0], np.ones(len(points)), cluster.max() + 1
-    ), cluster
+    offsets, ones = points - crop[0], np.ones(len(points))
+    voxel = distinct_rows(np.floor(offsets / radius))[1]
+    means = mean_by(voxel, offsets, ones, voxel.max() + 1)
+    pairs = tree_of(means).query_pairs(radius, output_type="ndarray")
+    cluster = stretches(len(means), pairs)[voxel]
+    return crop[0] + mean_by(cluster, offsets, ones, cluster.max() + 1), cluster

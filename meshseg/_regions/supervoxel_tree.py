@@ -9,7 +9,6 @@ import numpy as np
 from meshseg._arrays import (
     Floats,
     Indices,
-    Ints,
     Labels,
     Mask,
     argmax_by,
@@ -165,7 +164,7 @@ def cutter_of(
 
 def _borders_of_merges(
     tree: MergeTree, pairs: Indices, scores: Floats, mass: Floats
-) -> tuple[Ints, Floats]:
+) -> tuple[Indices, Floats]:
     """For each merge, find the best of the `pairs` across it, and the mass of its smaller side.
 
     Merges that are given as adjacent pairs leave connected regions in any order. The least

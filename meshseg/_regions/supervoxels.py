@@ -104,9 +104,8 @@ class Patches:
         if self.scan.kind == "mesh":  # A mesh's links follow the surface, so they span no step.
             return np.zeros(len(across))
         spacing = np.minimum(*self.spacing[self.graph.pairs.T])
-        return np.maximum(
-            np.abs(dot(normal_a + normal_b, across)) / (2 * spacing) - _PARAMS.step_tolerance, 0
-        )
+        offset = np.abs(dot(normal_a + normal_b, across)) / (2 * spacing)
+        return np.maximum(offset - _PARAMS.step_tolerance, 0)
 
     @cached_property
     def trust(self) -> Floats:

@@ -11,7 +11,7 @@ GROUND = "ground"
 #: The `kind` of an indoor surface that objects stand on.
 SUPPORT = "support"
 #: A larger coordinate is a program's no-data value, not a position.
-_MAX_COORDINATE = 1e15
+_NO_DATA = 1e15
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,7 @@ class Grid:
 def placed(points: Points) -> Mask:
     """(n,): flag the points whose coordinates are finite and not no-data values."""
     x, y, z = points.T
-    return (
-        (np.abs(x) < _MAX_COORDINATE)
-        & (np.abs(y) < _MAX_COORDINATE)
-        & (np.abs(z) < _MAX_COORDINATE)
-    )
+    return (np.abs(x) < _NO_DATA) & (np.abs(y) < _NO_DATA) & (np.abs(z) < _NO_DATA)
 
 
 def with_position(points: Points) -> Points:

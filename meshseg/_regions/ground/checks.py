@@ -110,9 +110,7 @@ def _diagnose(scene: Scene) -> str | None:
         if up:
             return f"z is assumed to be up, but this scan seems to have its height along {up}"
     if not scene.has_ground:
-        return (
-            "the scan seems to have no ground, or z is not up; its lowest points are used instead"
-        )
+        return "the scan seems to have no ground, or z is not up; using its lowest points"
     if scene.upside_down:
         return "z is assumed to be up, but this scan seems to be upside down"
     return None

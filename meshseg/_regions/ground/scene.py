@@ -36,7 +36,7 @@ class SceneThresholds:
     #: An upside-down scan's ground is this many times as uneven as its top.
     inverted_ratio: float = 1.4
     #: In cells. An upside-down scan's ground is also at least this uneven.
-    inverted_unevenness: float = 0.15
+    uneven: float = 0.15
     #: A room has at least this much level surface above its floor, relative to the floor.
     ceiling: float = 0.3
     #: Land has a smaller ratio of height to width. A room or a laden table has a larger one.
@@ -68,12 +68,9 @@ class Scene:
         ground_z = self._normal_z[self._is_probe_ground]
         if not is_wide or self.upside_down or np.median(ground_z) < 0.85:
             return False
-        is_landscape = self._foliage_fraction > 0.1 or (
-            self._is_flat and self._wall_fraction < 0.25
-        )
-        return bool(
-            self._wall_fraction < 0.003 or (is_landscape and self.grid.cell < _LIMITS.land_cell)
-        )
+        walls = self._wall_fraction
+        is_landscape = self._foliage_fraction > 0.1 or (self._is_flat and walls < 0.25)
+        return bool(walls < 0.003 or (is_landscape and self.grid.cell < _LIMITS.land_cell))
 
     @cached_property
     def plainly_outdoors(self) -> bool:
@@ -93,9 +90,7 @@ class Scene:
     @cached_property
     def upside_down(self) -> bool:
         """Whether the scan has no ceiling, and its top is smoother than its ground."""
-        if not (
-            self.unevenness > _LIMITS.inverted_unevenness and self._ceiling_ratio < _LIMITS.ceiling
-        ):
+        if not (self.unevenness > _LIMITS.uneven and self._ceiling_ratio < _LIMITS.ceiling):
             return False
         top = unevenness(self.points[self._voxels] * (1, 1, -1), self._coarse_grid)
         return self.unevenness > _LIMITS.inverted_ratio * top

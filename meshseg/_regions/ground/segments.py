@@ -27,10 +27,8 @@ def grounded(
     """Wrap `labels` (n,), with 0 for the ground, and the facts of the `objects` that touch it."""
     count = len(objects) + 1
     neighbors = np.c_[np.zeros(len(objects), int), np.arange(1, count)]
-    facts = [{"kind": GROUND}, *objects]
-    return FixedCutter(
-        Partition(labels, _central_points(points, labels, count), neighbors, facts, details)
-    )
+    centers, facts = _central_points(points, labels, count), [{"kind": GROUND}, *objects]
+    return FixedCutter(Partition(labels, centers, neighbors, facts, details))
 
 
 def _central_points(points: Points, labels: Labels, count: int) -> Indices:
