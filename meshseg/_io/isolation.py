@@ -1,4 +1,4 @@
-"""Calls a native library in a child process, so that a damaged file cannot end ours."""
+"""Calls native libraries in a child process, so that a damaged file cannot crash the caller."""
 
 import logging
 import os
@@ -12,43 +12,48 @@ from typing import Any, TypeVar
 from meshseg._errors import MeshsegError
 from meshseg._progress import log
 
-Answer = TypeVar("Answer")
+T = TypeVar("T")
 
-_START = (
+#: The child's program. It takes the parent's `sys.path`, so that it imports the same packages.
+_CHILD_SCRIPT = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    "from meshseg._io.isolation import serve; serve()"
+    "from meshseg._io.isolation import child_main; child_main()"
 )
 
 
-def isolated(function: Callable[..., Answer], *arguments: Any) -> Answer:
-    """`function(*arguments)`, with its warnings and errors. All of them must be fit to pickle."""
-    call = pickle.dumps(sys.path) + pickle.dumps((function, arguments))
-    ran = subprocess.run([sys.executable, "-I", "-c", _START], input=call, capture_output=True)
-    if ran.returncode == -9:
+def isolated(function: Callable[..., T], *arguments: Any) -> T:
+    """Return `function(*arguments)` from a child process, and relay its warnings and exception.
+
+    The function, its arguments and its result must be picklable. A crash raises `MeshsegError`.
+    """
+    request = pickle.dumps(sys.path) + pickle.dumps((function, arguments))
+    command = [sys.executable, "-I", "-c", _CHILD_SCRIPT]
+    child = subprocess.run(command, input=request, capture_output=True)
+    if child.returncode == -9:  # SIGKILL, which the system sends when memory runs out
         raise MemoryError
-    if ran.returncode != 0:
+    if child.returncode != 0:
         raise MeshsegError("the file is damaged: the library that reads it crashed")
-    answer, error, warnings = pickle.loads(ran.stdout)
+    result, error, warnings = pickle.loads(child.stdout)
     for warning in warnings:
         log.warning("%s", warning)
     if error is not None:
         raise error
-    return answer
+    return result
 
 
-def serve() -> None:
-    """The child's whole life."""
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever the library prints must not get into the answer
-    log.addHandler(heard := BufferingHandler(sys.maxsize))
+def child_main() -> None:
+    """Read one call from standard input, and write (result, error, warnings) to standard output."""
+    reply = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # anything that the library prints goes to standard error, not into the reply
+    log.addHandler(handler := BufferingHandler(sys.maxsize))
     log.setLevel(logging.WARNING)
     function, arguments = pickle.load(sys.stdin.buffer)
-    answer, error = None, None
+    result, error = None, None
     try:
-        answer = function(*arguments)
-    except Exception as raised:  # a library's own class may not survive a pickle
-        known = isinstance(raised, MeshsegError) or type(raised).__module__ == "builtins"
-        error = raised if known else RuntimeError(str(raised))
-    pickle.dump((answer, error, [record.getMessage() for record in heard.buffer]), answers)
-    answers.flush()
-    os._exit(0)  # some libraries crash as they unload
+        result = function(*arguments)
+    except Exception as raised:  # a library's own exception class may not be picklable
+        is_picklable = isinstance(raised, MeshsegError) or type(raised).__module__ == "builtins"
+        error = raised if is_picklable else RuntimeError(str(raised))
+    pickle.dump((result, error, [record.getMessage() for record in handler.buffer]), reply)
+    reply.flush()
+    os._exit(0)  # skip the interpreter's shutdown, because some libraries crash as they unload

@@ -1,4 +1,4 @@
-"""What real programs write, and what the formats' specifications allow."""
+"""Reads the variants of each format that real exporters write, or its specification allows."""
 
 import base64
 import csv
@@ -16,6 +16,7 @@ from file_samples import PLY, TETRAHEDRON, TRIANGLES, loaded, written
 import meshseg
 from meshseg._io.formats import FORMATS
 
+#: The four vertices of a unit square, as OBJ.
 SQUARE = "v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\n"
 
 
@@ -25,40 +26,41 @@ def test_every_public_file_has_its_expected_counts_and_survives_saving(data, tmp
     for row in rows:
         shape = meshseg.load(data / "files" / row["file"])
         points = shape.vertices if shape.kind == "mesh" else shape.points
-        found = shape.kind, len(points), len(shape) * (shape.kind == "mesh")
-        assert found == (row["kind"], int(row["vertices"] or len(points)), int(row["polygons"]))
-        again = meshseg.load(meshseg.save(shape, tmp_path / "again.ply")[0])
-        after = again.vertices if shape.kind == "mesh" else again.points
-        assert np.array_equal(after, points, equal_nan=True) and len(again) == len(shape)
+        actual = shape.kind, len(points), len(shape) * (shape.kind == "mesh")
+        assert actual == (row["kind"], int(row["vertices"] or len(points)), int(row["polygons"]))
+        reloaded = meshseg.load(meshseg.save(shape, tmp_path / "copy.ply")[0])
+        reloaded_points = reloaded.vertices if shape.kind == "mesh" else reloaded.points
+        assert np.array_equal(reloaded_points, points, equal_nan=True)
+        assert len(reloaded) == len(shape)
     assert len(rows) > 50
 
 
 @pytest.mark.parametrize("kind", ["mesh", "cloud"])
 def test_parts_can_be_written_in_every_format(tmp_path, kind):
     result = samples.halves(samples.ball() if kind == "mesh" else samples.cloud())
-    for suffix, each in FORMATS.items():
-        if kind in each.writes and suffix != ".png":
+    for suffix, file_format in FORMATS.items():
+        if kind in file_format.writes and suffix != ".png":
             paths = result.save(tmp_path / f"{{part}}{suffix}")
             assert {f"{label}{suffix}" for label in range(3)} <= {path.name for path in paths}
-            if each.reads and (part := meshseg.load(paths[0])).kind == kind:
+            if file_format.reads and (part := meshseg.load(paths[0])).kind == kind:
                 assert len(part) == result.sizes[0], suffix
 
 
-def test_obj_corners_in_all_their_forms(tmp_path):
+def test_every_obj_corner_syntax_is_read_and_round_trips(tmp_path):
     faces = "f 1/1/1 2/2/1 3/2/1\nf 1//1 3//1 \\\n 4//1 # a note\nf -4/-1 -3/-2 -1/-1\nf 1/ 2/ 3/\n"
     mesh = loaded(tmp_path, "a.obj", SQUARE + "vt 0.5\nvt 1 1 0\nvn 0 0 1\n" + faces + "v 9 9 9\n")
     assert mesh.faces.tolist() == [[0, 1, 2], [0, 2, 3], [0, 1, 3], [0, 1, 2]]
-    gap = [np.nan] * 3
-    u = [0.5, 1, 1, *gap, 1, 0.5, 1, *gap]
+    missing = [np.nan] * 3
+    u = [0.5, 1, 1, *missing, 1, 0.5, 1, *missing]
     assert np.array_equal(mesh.corner_data["uv"][:, 0], u, equal_nan=True)
-    assert np.array_equal(mesh.corner_data["normal"][:, 2], [1] * 6 + gap * 2, equal_nan=True)
-    again = meshseg.load(meshseg.save(mesh, tmp_path / "b.obj")[0])
-    assert np.array_equal(again.vertices, mesh.vertices)
+    assert np.array_equal(mesh.corner_data["normal"][:, 2], [1] * 6 + missing * 2, equal_nan=True)
+    reloaded = meshseg.load(meshseg.save(mesh, tmp_path / "b.obj")[0])
+    assert np.array_equal(reloaded.vertices, mesh.vertices)
     for name, rows in mesh.corner_data.items():
-        assert np.array_equal(again.corner_data[name], rows, equal_nan=True)
+        assert np.array_equal(reloaded.corner_data[name], rows, equal_nan=True)
 
 
-def test_obj_lines_points_groups_and_fine_colors_come_back(tmp_path):
+def test_obj_lines_points_groups_and_precise_colors_round_trip(tmp_path):
     vertices = "".join(f"{line} 0.123456 0.5 1\n" for line in SQUARE.splitlines())
     text = vertices + "o a b\ng left\ns 1\nf 1 2 3\ng right\ns off\nf 1 3 4\nl 1 2 4\np 3\n"
     mesh = loaded(tmp_path, "a.obj", text)
@@ -67,13 +69,13 @@ def test_obj_lines_points_groups_and_fine_colors_come_back(tmp_path):
     assert lines[4:] == text.splitlines()[4:]
 
 
-def test_zbrush_polypaint_and_a_banner_of_hashes(tmp_path):
+def test_zbrush_polypaint_is_read_after_a_long_comment(tmp_path):
     text = "# " * 200 + f"\n{SQUARE}#MRGB ff010203ff040506\n#MRGB ff070809ff0a0b0c\nf 1 2 3 4\n"
     colors = loaded(tmp_path, "a.obj", text).vertex_data["color"]
     assert colors.ravel().tolist() == list(range(1, 13))
 
 
-def test_a_renamed_model_finds_its_library_and_only_images_are_textures(tmp_path):
+def test_a_renamed_model_finds_its_mtl_and_only_images_are_textures(tmp_path):
     written(tmp_path, "notes.txt", "private")
     written(tmp_path, "a.mtl", "newmtl skin\nKd 1 0 0\nmap_Kd notes.txt\n")
     mesh = loaded(tmp_path, "a.obj", f"mtllib old.mtl\n{SQUARE}usemtl skin\nf 1 2 3 4\n")
@@ -81,13 +83,13 @@ def test_a_renamed_model_finds_its_library_and_only_images_are_textures(tmp_path
     assert "Kd 1 0 0\nmap_Kd notes.txt\n" in library.read_text()
 
 
-def test_a_missing_material_library_keeps_the_names(tmp_path):
+def test_a_missing_material_library_keeps_the_material_names(tmp_path):
     mesh = loaded(tmp_path, "a.obj", f"mtllib gone.mtl\n{SQUARE}usemtl skin\nf 1 2 3 4\n")
     obj, mtl = meshseg.Result(mesh, [0]).save(tmp_path / "b.obj", keep_colors=True)
     assert "usemtl skin\n" in obj.read_text() and "newmtl skin\n" in mtl.read_text()
 
 
-def test_ply_with_odd_types_and_further_elements(tmp_path):
+def test_ply_with_unusual_types_and_extra_elements_round_trips(tmp_path):
     header = (
         "ply\nformat binary_big_endian 1.0\nelement camera 1\nproperty float32 view_px\n"
         "element vertex 4\nproperty int16 X\nproperty float64 Y\nproperty uint8 Z\n"
@@ -98,9 +100,9 @@ def test_ply_with_odd_types_and_further_elements(tmp_path):
     body = struct.pack(">f", 2.5)
     body += b"".join(struct.pack(">hdB3H", -i, i / 2, i, 65535, 257, 0) for i in range(4))
     body += struct.pack(">BH3IBH4I2i", 7, 3, 0, 1, 2, 8, 4, 3, 2, 1, 0, 1, 3)
-    first = loaded(tmp_path, "a.ply", header.encode() + body)
-    path = meshseg.save(first, tmp_path / "b.ply")[0]
-    for mesh in (first, meshseg.load(path)):
+    original = loaded(tmp_path, "a.ply", header.encode() + body)
+    path = meshseg.save(original, tmp_path / "b.ply")[0]
+    for mesh in (original, meshseg.load(path)):
         assert mesh.vertices[3].tolist() == [-3, 1.5, 3]
         assert [face.tolist() for face in mesh.faces] == [[0, 1, 2], [3, 2, 1, 0]]
         assert mesh.face_data["flags"].tolist() == [7, 8]
@@ -114,13 +116,13 @@ def test_text_ply_keeps_digits_beyond_its_declared_type_and_may_wrap_rows(tmp_pa
     assert mesh.vertices[1, 0] == 5123456.789 and np.array_equal(mesh.faces, TRIANGLES)
 
 
-def test_strips_alternate_their_winding_and_restart(tmp_path):
+def test_ply_triangle_strips_alternate_their_winding_and_restart(tmp_path):
     text = PLY.replace("face 4", "tristrips 1").partition("3 0 1 2")[0] + "9 0 1 2 3 -1 3 3 1 0\n"
     assert loaded(tmp_path, "a.ply", text).faces.tolist() == [[0, 1, 2], [2, 1, 3], [1, 3, 0]]
 
 
 @pytest.mark.parametrize("header", ["OFF\n4 4 6\n", "OFF4 4 0\n", "# a\nOFF 4 4\n", "4 4 0\n"])
-def test_off_headers(tmp_path, header):
+def test_off_header_variants_are_accepted(tmp_path, header):
     mesh = loaded(tmp_path, "a.off", header + PLY.partition("end_header\n")[2])
     assert np.array_equal(mesh.vertices, TETRAHEDRON) and np.array_equal(mesh.faces, TRIANGLES)
 
@@ -140,7 +142,8 @@ def test_binary_stl_may_begin_with_solid_and_lack_its_count(tmp_path):
     assert np.array_equal(mesh.vertices[mesh.faces], TETRAHEDRON[TRIANGLES])
 
 
-def gltf(nodes, **changes):
+def gltf(nodes, **overrides):
+    """Build a glTF document with these nodes, whose only mesh is the tetrahedron."""
     data = TETRAHEDRON.astype("<f4").tobytes() + TRIANGLES.astype("u1").tobytes()
     uri = "data:application/octet-stream;base64," + base64.b64encode(data).decode()
     return {
@@ -157,29 +160,27 @@ def gltf(nodes, **changes):
         "meshes": [{"primitives": [{"attributes": {"POSITION": 0}, "indices": 1}]}],
         "nodes": nodes,
         "scenes": [{"nodes": [0]}],
-    } | changes
+    } | overrides
 
 
 def test_gltf_instances_are_placed_and_mirror_images_still_face_outward(tmp_path):
-    turn = [0, 0, 0.5**0.5, 0.5**0.5]
+    quarter_turn = [0, 0, 0.5**0.5, 0.5**0.5]
     nodes = [
-        {"translation": [10, 0, 0], "rotation": turn, "children": [1, 2]},
+        {"translation": [10, 0, 0], "rotation": quarter_turn, "children": [1, 2]},
         {"mesh": 0, "name": "plain"},
         {"mesh": 0, "scale": [-2, 1, 1]},
         {"mesh": 0, "name": "in no scene"},
     ]
     mesh = loaded(tmp_path, "a.gltf", json.dumps(gltf(nodes)))
     assert np.allclose(mesh.vertices[[1, 5]], [[10, 1.5, 0], [10, -3, 0]])
-    assert mesh.to_trimesh().volume == pytest.approx(
-        3 * trimesh.Trimesh(TETRAHEDRON, TRIANGLES).volume
-    )
+    volume = trimesh.Trimesh(TETRAHEDRON, TRIANGLES).volume
+    assert mesh.to_trimesh().volume == pytest.approx(3 * volume)  # the mirror image is twice as big
     assert mesh.metadata["names"]["object"] == ["plain", "node_2"]
 
 
-def test_gltf_sparse_accessors_fans_and_data_beside_the_file(tmp_path):
-    tree = gltf(
-        [{"mesh": 0}], meshes=[{"primitives": [{"attributes": {"POSITION": 0}, "mode": 6}]}]
-    )
+def test_gltf_sparse_accessors_triangle_fans_and_external_buffers_are_read(tmp_path):
+    fan = {"attributes": {"POSITION": 0}, "mode": 6}
+    tree = gltf([{"mesh": 0}], meshes=[{"primitives": [fan]}])
     written(tmp_path, "the data.bin", base64.b64decode(tree["buffers"][0]["uri"].split(",")[1]))
     tree["buffers"][0]["uri"] = "the%20data.bin"
     indices = {"bufferView": 1, "byteOffset": 1, "componentType": 5121}
@@ -211,12 +212,12 @@ def test_primitives_that_share_a_large_array_do_not_each_copy_it(tmp_path):
         (gltf([{}]), "no triangles"),
     ],
 )
-def test_gltf_that_cannot_be_read_says_why(tmp_path, tree, message):
+def test_unreadable_gltf_reports_the_cause(tmp_path, tree, message):
     with pytest.raises(meshseg.MeshsegError, match=message):
         loaded(tmp_path, "a.gltf", json.dumps(tree))
 
 
-def test_a_painted_glb_keeps_the_original_materials_as_a_variant(tmp_path):
+def test_a_painted_gltf_keeps_the_original_materials_as_a_variant(tmp_path):
     result = meshseg.Result(meshseg.load(samples.textured_obj(tmp_path)), [0, 1])
     tree = json.loads(result.save(tmp_path / "a.gltf")[0].read_text())
     primitive = tree["meshes"][0]["primitives"][0]
@@ -230,11 +231,12 @@ def test_gltf_models_agree_with_trimesh_and_keep_their_textures(data, tmp_path):
         ours, theirs = meshseg.load(path), trimesh.load(path, process=False).to_mesh()
         assert np.allclose(ours.to_trimesh().bounds, theirs.bounds, atol=1e-5)
         assert ours.to_trimesh().area == pytest.approx(theirs.area, rel=1e-5)
-        again = meshseg.load(meshseg.save(ours, tmp_path / "again.glb")[0])
+        reloaded = meshseg.load(meshseg.save(ours, tmp_path / "copy.glb")[0])
         before, after = (
-            {m.texture.read() for m in s.metadata["materials"] if m.texture} for s in (ours, again)
+            {m.texture.read() for m in s.metadata["materials"] if m.texture}
+            for s in (ours, reloaded)
         )
-        assert before == after and len(again) == len(ours)
+        assert before == after and len(reloaded) == len(ours)
 
 
 def test_3mf_components_in_other_model_files_are_placed(tmp_path):
@@ -265,7 +267,7 @@ def test_3mf_components_in_other_model_files_are_placed(tmp_path):
     assert meshseg.load(meshseg.save(mesh, tmp_path / "b.3mf")[0]).metadata["unit"] == "inch"
 
 
-def test_an_organised_pcd_keeps_its_grid_gaps_pose_and_fields(tmp_path):
+def test_an_organised_pcd_keeps_its_grid_invalid_points_viewpoint_and_fields(tmp_path):
     text = (
         "VERSION .7\nFIELDS x y z rgb label shape\nSIZE 4 4 4 4 4 2\nTYPE F F F F U I\n"
         "COUNT 1 1 1 1 1 2\nWIDTH 2\nHEIGHT 2\nVIEWPOINT 1 2 3 0 1 0 0\nPOINTS 4\nDATA ascii\n"
@@ -273,28 +275,29 @@ def test_an_organised_pcd_keeps_its_grid_gaps_pose_and_fields(tmp_path):
     cloud = loaded(tmp_path, "a.pcd", text)
     path = meshseg.Result(cloud, [0, -1, 0, 1]).save(tmp_path / "b.pcd", keep_colors=True)[0]
     assert b"WIDTH 2\nHEIGHT 2\nVIEWPOINT 1 2 3 0 1 0 0\n" in path.read_bytes()
-    again = meshseg.load(path)
-    assert again.point_data["color"][0].tolist() == [255, 0, 0]
-    assert again.point_data["label"].tolist() == [7, 0, 8, 9]
-    assert again.point_data["segment"].tolist() == [0, -1, 0, 1]
-    assert again.point_data["shape"][3].tolist() == [3, -3] and np.isnan(again.points[1]).all()
+    reloaded = meshseg.load(path)
+    assert reloaded.point_data["color"][0].tolist() == [255, 0, 0]
+    assert reloaded.point_data["label"].tolist() == [7, 0, 8, 9]
+    assert reloaded.point_data["segment"].tolist() == [0, -1, 0, 1]
+    assert (
+        reloaded.point_data["shape"][3].tolist() == [3, -3] and np.isnan(reloaded.points[1]).all()
+    )
 
 
 def assert_las_intact(source, folder):
+    """Pass a LAS file through PLY, LAZ and LAS, and check that it only gains `segment`."""
     cloud = meshseg.load(source)
     result = meshseg.Result(cloud, np.arange(len(cloud)) % 2)
-    first = meshseg.load_result(result.save(folder / "a.ply")[0]).save(folder / "a.laz")[0]
-    second = meshseg.Result(meshseg.load(first), result.labels).save(folder / "b.las")[0]
-    before, after = laspy.read(source), laspy.read(second)
+    laz = meshseg.load_result(result.save(folder / "a.ply")[0]).save(folder / "a.laz")[0]
+    output = meshseg.Result(meshseg.load(laz), result.labels).save(folder / "b.las")[0]
+    before, after = laspy.read(source), laspy.read(output)
     for name in before.points.array.dtype.names:
         assert np.array_equal(before.points.array[name], after.points.array[name]), name
-    assert list(after.point_format.dimension_names) == [
-        *before.point_format.dimension_names,
-        "segment",
-    ]
+    dimensions = list(after.point_format.dimension_names)
+    assert dimensions == [*before.point_format.dimension_names, "segment"]
     for name in ("scales", "offsets", "version", "system_identifier", "uuid", "file_source_id"):
         assert np.all(getattr(before.header, name) == getattr(after.header, name)), name
-    records = [
+    records = [  # the record with id 4 describes the extra dimensions, so it must change
         [v.record_data_bytes() for v in (*las.vlrs, *(las.evlrs or ())) if v.record_id != 4]
         for las in (before, after)
     ]
@@ -302,31 +305,30 @@ def assert_las_intact(source, folder):
 
 
 @pytest.mark.parametrize(("version", "point_format"), [("1.2", 3), ("1.4", 8)])
-def test_a_las_file_comes_back_intact_with_one_more_dimension(tmp_path, version, point_format):
+def test_a_las_file_round_trips_with_one_more_dimension(tmp_path, version, point_format):
     header = laspy.LasHeader(version=version, point_format=point_format)
     header.scales, header.offsets = np.array([0.001, 0.001, 0.01]), samples.UTM.round()
     header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr('PROJCS["made up"]'))
-    header.add_extra_dim(
-        laspy.ExtraBytesParams("depth", "i2", scales=np.r_[0.1], offsets=np.r_[5.0])
-    )
+    depth = laspy.ExtraBytesParams("depth", "i2", scales=np.r_[0.1], offsets=np.r_[5.0])
+    header.add_extra_dim(depth)
     header.add_extra_dims([laspy.ExtraBytesParams(f"Normal{axis}", "f4") for axis in "XYZ"])
     las = laspy.LasData(header, laspy.ScaleAwarePointRecord.zeros(50, header=header))
-    random = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     for name in ("X", "Y", "Z", "red", "green", "intensity", "gps_time"):
-        las[name] = random.integers(0, 60000, 50)
-    las.classification, las.depth = random.integers(0, 9, 50), random.integers(0, 99, 50) / 10
+        las[name] = rng.integers(0, 60000, 50)
+    las.classification, las.depth = rng.integers(0, 9, 50), rng.integers(0, 99, 50) / 10
     las.write(tmp_path / "in.las")
     content = (tmp_path / "in.las").read_bytes()
     written(tmp_path, "in.las", content.replace(b"OTHER", "Büro".encode("cp1252") + b"\0", 1))
     assert_las_intact(tmp_path / "in.las", tmp_path)
 
 
-def test_public_las_files_come_back_intact(data, tmp_path):
+def test_public_las_files_round_trip(data, tmp_path):
     for path in data.glob("files/*.la[sz]"):
         assert_las_intact(path, tmp_path)
 
 
-def test_arrays_of_points_images_and_meshes(tmp_path):
+def test_numpy_files_hold_point_grids_records_and_meshes(tmp_path):
     np.save(tmp_path / "image.npy", np.asfortranarray(TETRAHEDRON.reshape(2, 2, 3), ">f4"))
     np.save(tmp_path / "named.npy", np.rec.fromarrays([*TETRAHEDRON.T, range(4)], names="x,y,z,t"))
     np.savez_compressed(tmp_path / "mesh.npz", V=TETRAHEDRON, F=TRIANGLES, k=3)

@@ -1,4 +1,7 @@
-"""FBX, COLLADA, USD, E57 and compressed glTF. tests/programs has them as Blender exports them."""
+"""Formats that are read through optional libraries: FBX, COLLADA, USD, E57 and compressed glTF.
+
+The tests in tests/programs cover the same formats as Blender exports them.
+"""
 
 import sys
 
@@ -10,10 +13,13 @@ from PIL import Image
 import meshseg
 from meshseg._shapes.appearance import polygon_colors
 
+#: The number of elements in each public file.
 COUNTS = {"chair_B.fbx": 384, "tripo_carrot.fbx": 49_998, "duck.dae": 4212, "milk.usdz": 3624}
 COUNTS |= {"milk_draco.glb": 3624, "truck_meshopt.glb": 946, "pump.e57": 155_201}
-NEEDS = {"fbx": "assimp_py", "dae": "assimp_py", "usdz": "pxr", "e57": "pye57", "glb": "meshopt"}
+#: The module that each of those files needs, by extension.
+MODULES = {"fbx": "assimp_py", "dae": "assimp_py", "usdz": "pxr", "e57": "pye57", "glb": "meshopt"}
 
+#: Two instances of a quad with a diagonal line, in centimetres with z up.
 COLLADA = """<?xml version="1.0"?>
 <COLLADA xmlns="http://www.collada.org/2005/11/COLLADASchema" version="1.4.1">
 <asset><unit meter="0.01"/><up_axis>Z_UP</up_axis></asset>
@@ -31,12 +37,15 @@ COLLADA = """<?xml version="1.0"?>
 </visual_scene></library_visual_scenes><scene><instance_visual_scene url="#s"/></scene></COLLADA>
 """
 
+#: The same quad as an orange USD prim.
 QUAD = """def Mesh "quad" {
     int[] faceVertexCounts = [4]
     int[] faceVertexIndices = [0, 1, 2, 3]
     point3f[] points = [(0, 0, 0), (100, 0, 0), (100, 0, 200), (0, 0, 200)]
     color3f[] primvars:displayColor = [(1, 0.2158605, 0)]
 }"""
+
+#: The same two instances, a hidden cube, and two references to a file outside the folder.
 USDA = """#usda 1.0
 ( metersPerUnit = 0.01
   upAxis = "Z" )
@@ -54,28 +63,29 @@ def Cube "hidden" { token visibility = "invisible"
 
 
 def is_two_panels(mesh):
-    box = np.array([mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)])
-    named = mesh.metadata["names"]["object"] == ["left", "right"]
-    return named and np.allclose(box, [[0, 0, 0], [4, 2, 0]], atol=1e-6)
+    """Check for the two named instances of the quad, converted to metres with y up."""
+    bounds = np.array([mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)])
+    has_names = mesh.metadata["names"]["object"] == ["left", "right"]
+    return has_names and np.allclose(bounds, [[0, 0, 0], [4, 2, 0]], atol=1e-6)
 
 
 @pytest.mark.parametrize("name", COUNTS)
-def test_public_files_have_their_counts_and_are_segmented(data, name):
-    import_or_skip(NEEDS[name.split(".")[1]])
+def test_public_files_have_the_expected_element_counts_and_are_segmented(data, name):
+    import_or_skip(MODULES[name.split(".")[1]])
     result = meshseg.segment(data / "formats" / name)
     assert len(result.labels) == COUNTS[name] and result.k > 1
 
 
 @pytest.mark.parametrize("name", ["chair_B.fbx", "duck.dae", "milk.usdz", "pump.e57"])
-def test_a_damaged_file_is_read_or_refused_in_one_line(data, tmp_path, name):
-    import_or_skip(NEEDS[name.split(".")[1]])
-    whole = (data / "formats" / name).read_bytes()
-    (tmp_path / name).write_bytes(whole[: len(whole) // 2])
+def test_a_truncated_file_is_rejected_in_one_line(data, tmp_path, name):
+    import_or_skip(MODULES[name.split(".")[1]])
+    content = (data / "formats" / name).read_bytes()
+    (tmp_path / name).write_bytes(content[: len(content) // 2])
     with pytest.raises(meshseg.MeshsegError, match=f"^[^\n]*{name}: [^\n]*$"):
         meshseg.load(tmp_path / name)
 
 
-def test_collada_arrives_in_metres_with_y_up_and_says_what_it_lost(tmp_path, caplog):
+def test_collada_is_converted_to_metres_with_y_up_and_reports_losses(tmp_path, caplog):
     import_or_skip("assimp_py")
     (tmp_path / "a.dae").write_text(COLLADA)
     mesh = meshseg.load(tmp_path / "a.dae")
@@ -84,7 +94,7 @@ def test_collada_arrives_in_metres_with_y_up_and_says_what_it_lost(tmp_path, cap
     assert "the lines" in warning and "the quads" in warning
 
 
-def test_usd_keeps_quads_and_instances_and_stays_in_its_folder(tmp_path, caplog):
+def test_usd_keeps_quads_and_instances_and_reads_nothing_outside_its_folder(tmp_path, caplog):
     import_or_skip("pxr")
     (tmp_path / "in").mkdir()
     for path in ("in/quad.usda", "secret.usda"):
@@ -111,7 +121,7 @@ def PointInstancer "row" {
     assert np.ptp(meshseg.load(tmp_path / "a.usda").vertices, axis=0) == pytest.approx([6, 12, 2])
 
 
-def test_each_scan_of_an_e57_is_in_its_pose(tmp_path):
+def test_each_scan_of_an_e57_is_transformed_by_its_pose(tmp_path):
     pye57 = import_or_skip("pye57")
     points = np.array([[1.0, 0, 0], [0, 2, 0], [0, 0, 3]])
     data = dict(zip(("cartesianX", "cartesianY", "cartesianZ"), points.T.copy()))
@@ -119,33 +129,30 @@ def test_each_scan_of_an_e57_is_in_its_pose(tmp_path):
     data["cartesianInvalidState"] = np.array([0, 0, 2], np.int8)
     with pye57.E57(str(tmp_path / "a.e57"), "w") as file:
         file.write_scan_raw(data)
-        file.write_scan_raw(
-            data, rotation=np.sqrt([0.5, 0, 0, 0.5]), translation=np.array([10.0, 0, 0])
-        )
+        quarter_turn = np.sqrt([0.5, 0, 0, 0.5])
+        file.write_scan_raw(data, rotation=quarter_turn, translation=np.array([10.0, 0, 0]))
     cloud = meshseg.load(tmp_path / "a.e57")
-    assert cloud.points[[0, 1, 3, 4]] == pytest.approx(
-        np.array([*points[:2], [10, 1, 0], [8, 0, 0]])
-    )
-    assert (
-        np.isnan(cloud.points[[2, 5]]).all() and cloud.point_data["color"][1].tolist() == [99] * 3
-    )
+    expected = np.array([*points[:2], [10, 1, 0], [8, 0, 0]])
+    assert cloud.points[[0, 1, 3, 4]] == pytest.approx(expected)
+    assert np.isnan(cloud.points[[2, 5]]).all()  # the points that are marked as invalid
+    assert cloud.point_data["color"][1].tolist() == [99] * 3
     assert cloud.point_data["scan"].tolist() == [0, 0, 0, 1, 1, 1]
 
 
 @pytest.mark.parametrize(
-    ("ending", "module", "extra"),
+    ("suffix", "module", "extra"),
     [("fbx", "assimp_py", "assimp"), ("usda", "pxr", "usd"), ("e57", "pye57", "e57")],
 )
-def test_a_missing_library_is_named_with_its_command(tmp_path, monkeypatch, ending, module, extra):
+def test_a_missing_library_gives_its_install_command(tmp_path, monkeypatch, suffix, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
-    (tmp_path / f"a.{ending}").write_text("anything")
+    (tmp_path / f"a.{suffix}").write_text("anything")
     with pytest.raises(meshseg.MeshsegError, match=rf'pip install "\.\[{extra}\]"'):
-        meshseg.load(tmp_path / f"a.{ending}")
+        meshseg.load(tmp_path / f"a.{suffix}")
 
 
-def test_a_texture_is_found_whatever_its_spaces_and_normal_form(tmp_path):
+def test_a_texture_is_found_despite_other_spaces_and_unicode_normalization(tmp_path):
     Image.new("RGB", (1, 1), "blue").save(tmp_path / "cafe\u0301\u202fa.png")
     (tmp_path / "a.mtl").write_text("newmtl m\nmap_Kd caf\u00e9 a.png\n", encoding="utf-8")
-    faces = "v 0 0 0\nv 1 0 0\nv 0 1 0\nvt 0 0\nusemtl m\nf 1/1 2/1 3/1\n"
-    (tmp_path / "a.obj").write_text("mtllib a.mtl\n" + faces)
+    geometry = "v 0 0 0\nv 1 0 0\nv 0 1 0\nvt 0 0\nusemtl m\nf 1/1 2/1 3/1\n"
+    (tmp_path / "a.obj").write_text("mtllib a.mtl\n" + geometry)
     assert polygon_colors(meshseg.load(tmp_path / "a.obj")).tolist() == [[0, 0, 255]]

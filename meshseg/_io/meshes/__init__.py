@@ -1,1 +1,1 @@
-"""The formats of meshes."""
+"""Readers and writers of mesh formats, with one module or package for each format."""

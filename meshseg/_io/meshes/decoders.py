@@ -1,24 +1,30 @@
-"""Draco, meshopt and Assimp. These run in a child process, so this file imports little."""
+"""Calls the native libraries Draco, meshopt and Assimp.
+
+These functions run in a child process (see `isolation`). This module therefore imports little,
+and returns only plain data that can be pickled.
+"""
 
 import os
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from meshseg._arrays import Array
 from meshseg._errors import MeshsegError
 from meshseg._extras import require
 
-#: What decoding may take: bytes in any case, and bytes for each one that the file declares.
-_FREE_MEMORY, _MEMORY_PER_BYTE = 2**29, 30
+#: The bytes that a decoder may allocate for any file.
+_BASE_MEMORY = 2**29
+#: The further bytes that it may allocate for each byte of data that the file declares.
+_MEMORY_PER_BYTE = 30
 
 
-def decode_draco(streams: Sequence[bytes], declared: int) -> list[tuple[Any, dict[int, Any]]]:
-    """Of each stream: its triangles or None, and its attributes by their ids."""
+def decode_draco(streams: list[bytes], declared_size: int) -> list[tuple[Any, dict[int, Array]]]:
+    """Decode each stream to its triangles (None for points) and its attributes by unique id."""
     draco, decoded = require("DracoPy", "gltf", "Draco compression"), []
-    _limit_memory(declared)
+    _limit_memory(declared_size)
     for stream in streams:
         try:
             mesh = draco.decode(stream)
@@ -29,21 +35,21 @@ def decode_draco(streams: Sequence[bytes], declared: int) -> list[tuple[Any, dic
     return decoded
 
 
-def decode_meshopt(streams: Sequence[tuple[bytes, dict[str, Any]]]) -> list[Any]:
-    """The bytes of each stream, which comes with the extension's description of it."""
+def decode_meshopt(streams: list[tuple[bytes, dict[str, Any]]]) -> list[Array]:
+    """Decode each stream to uint8. It is paired with the glTF extension's JSON for it."""
     decode = require("meshopt", "gltf", "meshopt compression").decode_gltf_buffer
     try:
-        rows = [
-            decode(stream, how["count"], how["byteStride"], how["mode"], how.get("filter"))
-            for stream, how in streams
+        arrays = [
+            decode(stream, entry["count"], entry["byteStride"], entry["mode"], entry.get("filter"))
+            for stream, entry in streams
         ]
     except Exception as error:
         raise MeshsegError(f"its meshopt data is damaged: {error}") from error
-    return [each.ravel().view(np.uint8) for each in rows]
+    return [array.ravel().view(np.uint8) for array in arrays]
 
 
 def import_with_assimp(path: str) -> tuple[list[Any], list[Any], list[Any]]:
-    """A scene's nodes, the root first; its meshes; and its materials. All are plain dicts."""
+    """Import a scene as three lists of dicts: its nodes (root first), meshes and materials."""
     assimp = require("assimp_py", "assimp", "reading this file")
     _limit_memory(10 * os.path.getsize(path))
     try:
@@ -51,33 +57,32 @@ def import_with_assimp(path: str) -> tuple[list[Any], list[Any], list[Any]]:
     except (RuntimeError, ValueError) as error:
         cause = str(error).replace(path, "it").removeprefix("Error importing file: ")
         raise MeshsegError(f"the file is damaged, or has no polygons: {cause}") from error
-    waiting, nodes = [scene.root_node], []
-    for node in waiting:
-        matrices = [np.array(x.transformation, float).reshape(4, 4) for x in (node, *node.children)]
-        below = list(enumerate(matrices[1:], len(waiting)))
-        own = [] if node.mesh_indices is None else list(node.mesh_indices)
-        nodes.append({"name": node.name, "matrix": matrices[0], "meshes": own, "children": below})
-        waiting += node.children
-    meshes = []
-    for mesh in scene.meshes:
-        flat = {"vertices": mesh.vertices, "normal": mesh.normals}
-        flat |= dict(zip(("uv", "uv_1"), mesh.texcoords or ())) | dict(
-            zip(["color"], mesh.colors or ())
-        )
-        rows = {
-            k: np.array(x).reshape(mesh.num_vertices, -1) for k, x in flat.items() if x is not None
-        }
-        rows |= {name: rows[name][:, :2] for name in ("uv", "uv_1") if name in rows}
-        indices = np.array(() if mesh.indices is None else mesh.indices, np.int64)
-        meshes.append(rows | {"indices": indices, "material": mesh.material_index})
-    return nodes, meshes, [dict(each) for each in scene.materials]
+    queue, nodes = [scene.root_node], []
+    for node in queue:  # breadth first, so a node's index is its position in the queue
+        matrices = [np.array(n.transformation, float).reshape(4, 4) for n in (node, *node.children)]
+        matrix, children = matrices[0], list(enumerate(matrices[1:], len(queue)))
+        ids = [] if node.mesh_indices is None else list(node.mesh_indices)
+        nodes.append({"name": node.name, "matrix": matrix, "meshes": ids, "children": children})
+        queue += node.children
+    return nodes, list(map(_mesh_arrays, scene.meshes)), list(map(dict, scene.materials))
 
 
-def _limit_memory(declared: int) -> None:
-    """They allocate on the word of a file's headers. Only Linux says how much is in use."""
+def _mesh_arrays(mesh: Any) -> dict[str, Any]:
+    """Copy an Assimp mesh's flat buffers to arrays with one row per vertex."""
+    buffers = {"vertices": mesh.vertices, "normal": mesh.normals}
+    buffers.update([*zip(("uv", "uv_1"), mesh.texcoords or ()), *zip(["color"], mesh.colors or ())])
+    shape = mesh.num_vertices, -1
+    arrays = {name: np.array(b).reshape(shape) for name, b in buffers.items() if b is not None}
+    arrays |= {name: arrays[name][:, :2] for name in ("uv", "uv_1") if name in arrays}
+    indices = np.array(() if mesh.indices is None else mesh.indices, np.int64)
+    return arrays | {"indices": indices, "material": mesh.material_index}
+
+
+def _limit_memory(declared_size: int) -> None:
+    """Cap the address space, since decoders trust the sizes in headers. Works only on Linux."""
     with suppress(ImportError, OSError, ValueError):
         import resource
 
         used = int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE")
-        limit = used + _FREE_MEMORY + _MEMORY_PER_BYTE * declared
+        limit = used + _BASE_MEMORY + _MEMORY_PER_BYTE * declared_size
         resource.setrlimit(resource.RLIMIT_AS, (limit, limit))

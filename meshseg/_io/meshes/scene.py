@@ -1,11 +1,11 @@
-"""What formats made for drawing have in common: trees of instances, and triangle strips."""
+"""Scene graphs and triangle strips, which the formats made for rendering have in common."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats, Indices, Ints
 from meshseg._errors import MeshsegError
 from meshseg._shapes import Mesh
 from meshseg._shapes.attributes import joined
@@ -14,82 +14,86 @@ from meshseg._shapes.polygons import Polygons
 
 Node = TypeVar("Node", bound=Hashable)
 
-#: A few lines of a file can place a mesh any number of times, so there must be limits.
-_MOST_INSTANCES, _MOST_PLACED = 200_000, 100_000_000
+#: The most instances in a scene. A tiny file can instance a mesh exponentially many times.
+_MAX_INSTANCES = 200_000
+#: The most vertices plus triangles over all instances, which bounds the memory used.
+_MAX_ELEMENTS = 100_000_000
 
 
-class Placed(NamedTuple):
-    """A mesh in the world.
+class Instance(NamedTuple):
+    """One placement of a mesh in a scene."""
 
-    Attributes
-    ----------
-    matrix : (4, 4)
-    owner : which of the scene's named objects it is, or is a piece of
-    material : that of all its polygons, or -1 for none; its own `face_data["material"]` comes first
-    """
-
+    #: The mesh in its local coordinates.
     mesh: Polygons
+    #: (4, 4): the transform from local to world coordinates.
     matrix: Floats
+    #: The index of the scene's named object that the instance belongs to.
     owner: int
+    #: The material of polygons that have none in `face_data["material"]`; -1 for none.
     material: int = -1
 
 
-def assembled(
-    placed: Sequence[Placed], names: list[str], materials: Sequence[Material], **metadata: Any
+def merge_instances(
+    instances: Sequence[Instance], names: list[str], materials: Sequence[Material]
 ) -> Mesh:
-    """One mesh of them all, in their order. It has all the data that any of them has."""
-    if not placed:
+    """Concatenate the instances in world coordinates, with the union of their attributes."""
+    if not instances:
         raise MeshsegError("the scene holds no polygons")
-    meshes, matrices, owners, which = zip(*placed)
+    meshes, matrices, owners, material_ids = zip(*instances)
     counts = list(map(len, meshes))
-    check_placed(len(placed), sum(counts) + sum(len(mesh.vertices) for mesh in meshes))
-    metadata = {"materials": tuple(materials), "names": {"object": names}} | metadata
-    whole = joined(meshes, metadata, matrices)
+    check_scene_size(len(instances), sum(counts) + sum(len(mesh.vertices) for mesh in meshes))
+    merged = joined(meshes, {"materials": tuple(materials), "names": {"object": names}}, matrices)
     if materials:
-        numbers, own = _repeated(which, counts), whole.face_data.get("material")
-        whole.face_data["material"] = numbers if own is None else np.where(own < 0, numbers, own)
-    whole.face_data["object"] = _repeated(owners, counts)
-    return whole
+        default, own = _repeat(material_ids, counts), merged.face_data.get("material")
+        merged.face_data["material"] = default if own is None else np.where(own < 0, default, own)
+    merged.face_data["object"] = _repeat(owners, counts)
+    return merged
 
 
-def _repeated(numbers: Sequence[int], counts: list[int]) -> Ints:
-    if len(set(numbers)) == 1:  # which is several times as fast
-        return np.full(sum(counts), numbers[0], np.int32)
-    return np.array(numbers, np.int32).repeat(counts)
+def _repeat(values: Sequence[int], counts: list[int]) -> Ints:
+    if len(set(values)) == 1:  # `np.full` is several times as fast as `repeat`
+        return np.full(sum(counts), values[0], np.int32)
+    return np.array(values, np.int32).repeat(counts)
 
 
-def placements(
+def traverse_scene(
     roots: Iterable[tuple[Node, Floats]], children: Callable[[Node], list[tuple[Node, Floats]]]
 ) -> list[tuple[Node, Floats]]:
-    """Every node under the roots, depth first, with its 4 x 4 matrix in the world."""
-    placed: list[tuple[Node, Floats]] = []
-    waiting = [(node, matrix, 0) for node, matrix in roots][::-1]
-    above: dict[Node, None] = {}  # the way down to the node at hand, in order
-    while waiting:
-        node, matrix, depth = waiting.pop()
-        while len(above) > depth:
-            above.popitem()
-        if node in above:
+    """List every node at or below the roots, depth first, with its (4, 4) world matrix.
+
+    `roots` and `children(node)` pair each node with its matrix relative to its parent. A cycle
+    raises `MeshsegError`.
+    """
+    visited: list[tuple[Node, Floats]] = []
+    stack = [(node, matrix, 0) for node, matrix in roots][::-1]
+    ancestors: dict[Node, None] = {}  # an ordered set: the path from the root to the current node
+    while stack:
+        node, matrix, depth = stack.pop()
+        while len(ancestors) > depth:
+            ancestors.popitem()
+        if node in ancestors:
             raise MeshsegError(f"node {node} contains itself")
-        placed.append((node, matrix))
-        above[node] = None
-        waiting += [(child, matrix @ local, depth + 1) for child, local in children(node)][::-1]
-        check_placed(len(placed) + len(waiting), 0)
-    return placed
+        visited.append((node, matrix))
+        ancestors[node] = None
+        stack += [(child, matrix @ local, depth + 1) for child, local in children(node)][::-1]
+        check_scene_size(len(visited) + len(stack))
+    return visited
 
 
-def check_placed(instances: int, elements: int) -> None:
-    """Refuse a scene that is too large, before it is built."""
-    if instances > _MOST_INSTANCES:
-        raise MeshsegError(f"the scene has over {_MOST_INSTANCES:,} instances")
-    if elements > _MOST_PLACED:
-        raise MeshsegError(f"the scene places over {_MOST_PLACED:,} vertices and triangles")
+def check_scene_size(instances: int, elements: int = 0) -> None:
+    """Reject a scene that is too large, before memory is allocated for it."""
+    if instances > _MAX_INSTANCES:
+        raise MeshsegError(f"the scene has over {_MAX_INSTANCES:,} instances")
+    if elements > _MAX_ELEMENTS:
+        raise MeshsegError(f"the scene places over {_MAX_ELEMENTS:,} vertices and triangles")
 
 
-def strip_triangles(run: Ints) -> Ints:
-    """(t, 3): the triangles of strips that -1 divides, without those that repeat a vertex."""
-    place = np.arange(len(run))
-    odd = ((place - np.maximum.accumulate(np.where(run == -1, place, -1))) % 2 == 0)[:-2]
-    a, b, c = run[:-2], run[1:-1], run[2:]
-    triangles = np.stack([np.where(odd, b, a), np.where(odd, a, b), c], axis=1)
+def strip_triangles(strips: Indices) -> Indices:
+    """Convert triangle strips (n,), separated by -1, to their non-degenerate triangles (t, 3)."""
+    position = np.arange(len(strips))
+    last_restart = np.maximum.accumulate(np.where(strips == -1, position, -1))
+    # Every second triangle of a strip is flipped, so that all have the same winding.
+    is_flipped = ((position - last_restart) % 2 == 0)[:-2]
+    a, b, c = strips[:-2], strips[1:-1], strips[2:]
+    triangles = np.stack([np.where(is_flipped, b, a), np.where(is_flipped, a, b), c], axis=1)
     return triangles[(triangles != -1).all(axis=1) & (a != b) & (b != c) & (c != a)]

@@ -1,79 +1,83 @@
-"""glTF 2.0 and its binary form GLB."""
+"""Reads and writes glTF 2.0 and its binary container, GLB.
+
+There are two writers. `scene_writing` keeps the input's scene graph, skins and animations, and
+splits its meshes by segment. `flat_writing` builds a new scene from any shape.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from meshseg._arrays import Array
 from meshseg._io.losses import leave_behind, listed
-from meshseg._io.meshes.gltf.asset import Asset, asset_of
+from meshseg._io.meshes.gltf.asset import Asset, read_asset
 from meshseg._io.meshes.gltf.compression import decompress
-from meshseg._io.meshes.gltf.dividing import Division
-from meshseg._io.meshes.gltf.flat import flattened
-from meshseg._io.meshes.gltf.reading import drawn_in, is_rigged, shape_of
+from meshseg._io.meshes.gltf.flat_writing import build_flat_scene
+from meshseg._io.meshes.gltf.reading import build_shape, list_draws, rig_features
+from meshseg._io.meshes.gltf.scene_writing import SegmentedScene
 from meshseg._io.source import Source
 from meshseg._io.target import Target
 from meshseg._segmentation.record import Segmentation
-from meshseg._shapes import Cloud, Graph, Mesh, Shape
+from meshseg._shapes import Graph, Shape
 from meshseg._shapes.attributes import has_own_colors, in_space, positions
 
 
 def read(source: Source) -> Shape:
-    """Every instance in the scene, in its place: the triangles, or else the points."""
-    asset = asset_of(source)
+    """Read the scene's triangles in world coordinates; or its points, if it has no triangles."""
+    asset = read_asset(source)
     decompress(asset)
-    return shape_of(asset, drawn_in(asset))
+    return build_shape(asset, list_draws(asset))
 
 
 def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
-    """One file that holds everything, textures too."""
-    if division := _division(shape, result, target):
-        division.whole().write(target)
+    """Write one self-contained file, with its textures embedded."""
+    if scene := _original_scene(shape, result, target):
+        scene.build_whole().write(target)
         return
     if target.options.keep_scene:
-        leave_behind("the scene, since only a shape as it was read from glTF has one to keep")
-    flattened(in_space(shape), result, target.paint).write(target)
+        leave_behind("the scene, which can be kept only for an unchanged shape read from glTF")
+    build_flat_scene(in_space(shape), result, target.paint).write(target)
 
 
 def write_scenes(result: Segmentation, targets: Sequence[Target]) -> bool:
-    """Write each segment within the input's own scene, if that is to be kept. Says whether."""
+    """Write each segment inside the input's scene, if that is to be kept. Return whether it was."""
     if not targets or targets[0].options.cap:
         return False
-    if division := _division(result.shape, result, targets[0]):
-        for builder, target in zip(division.parts(), targets):
+    if scene := _original_scene(result.shape, result, targets[0]):
+        for builder, target in zip(scene.build_parts(), targets):
             builder.write(target)
-    return division is not None
+    return scene is not None
 
 
-def _division(shape: Shape, result: Segmentation | None, target: Target) -> Division | None:
-    """None if the scene is not wanted, or if the shape is no longer what its file holds."""
-    if isinstance(shape, Graph) or "gltf" not in (whole := shape.metadata.get("whole", {})):
+def _original_scene(
+    shape: Shape, result: Segmentation | None, target: Target
+) -> SegmentedScene | None:
+    """Recover the input's scene; None if it is not wanted, or the geometry has been changed."""
+    if isinstance(shape, Graph) or "gltf" not in (originals := shape.metadata.get("whole", {})):
         return None
-    asset, wanted = Asset(**whole["gltf"]), target.options.keep_scene
-    if not (is_rigged(asset) if wanted is None else wanted):
+    asset, keep_scene = Asset(**originals["gltf"]), target.options.keep_scene
+    if not (rig_features(asset) if keep_scene is None else keep_scene):
         return None
-    drawn = drawn_in(asset)
-    as_read = shape_of(asset, drawn)
-    if not _same(positions(shape), positions(as_read)) or not np.array_equal(
-        getattr(shape, "corners", ()), getattr(as_read, "corners", ())
-    ):
+    draws = list_draws(asset)
+    original = build_shape(asset, draws)
+    if not _nearly_equal(positions(shape), positions(original)):
         return None
-    if changed := _changed_data(shape, as_read):
-        leave_behind(f"the data {listed(changed)}, which is not the input's")
-    return Division(asset, drawn, result, not has_own_colors(shape))
-
-
-def _changed_data(shape: Mesh | Cloud, as_read: Mesh | Cloud) -> list[str]:
-    return [
+    if not np.array_equal(getattr(shape, "corners", ()), getattr(original, "corners", ())):
+        return None
+    changed = [
         name
         for table in ("point_data", "vertex_data", "face_data", "corner_data")
-        for name, rows in getattr(shape, table, {}).items()
-        if not _same(rows, getattr(as_read, table).get(name, np.empty(0)))
+        for name, values in getattr(shape, table, {}).items()
+        if not _nearly_equal(values, getattr(original, table).get(name, np.empty(0)))
     ]
+    if changed:
+        leave_behind(f"the data {listed(changed)}, which is not the input's")
+    return SegmentedScene(asset, draws, result, is_tinted=not has_own_colors(shape))
 
 
-def _same(rows: np.ndarray, as_read: np.ndarray) -> bool:
-    """Whether they differ at most as one machine's arithmetic does from another's."""
-    if rows.shape != as_read.shape or rows.dtype != as_read.dtype:
+def _nearly_equal(a: Array, b: Array) -> bool:
+    """Compare two arrays, allowing for the differences in rounding between machines."""
+    if a.shape != b.shape or a.dtype != b.dtype:
         return False
-    slack = 4 * np.finfo(rows.dtype).eps * np.nanmax(np.abs(rows)) if rows.dtype.kind == "f" else 0
-    return np.array_equal(rows, as_read) or np.allclose(rows, as_read, 0, 100 * slack, True)
+    rounding = 4 * np.finfo(a.dtype).eps * np.nanmax(np.abs(a)) if a.dtype.kind == "f" else 0
+    return np.array_equal(a, b) or np.allclose(a, b, rtol=0, atol=100 * rounding, equal_nan=True)

@@ -1,115 +1,119 @@
-"""Takes an input's accessors, images and primitives into a new file, with their own types."""
+"""Copies an input's accessors, images and primitives to a new glTF file, keeping their dtypes."""
 
 import json
 import mimetypes
 import re
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Ints
+from meshseg._arrays import Indices
 from meshseg._io.losses import leave_behind
-from meshseg._io.meshes.gltf.asset import Asset
-from meshseg._io.meshes.gltf.builder import INDICES, VERTICES, Builder
-from meshseg._io.meshes.gltf.extensions import KNOWN, VARIANTS, extensions_in
+from meshseg._io.meshes.gltf.asset import Asset, Json
+from meshseg._io.meshes.gltf.builder import INDEX_BUFFER, VERTEX_BUFFER, Builder
+from meshseg._io.meshes.gltf.extensions import SUPPORTED, VARIANTS, find_extensions
 from meshseg._io.meshes.gltf.reading import POINTS, TRIANGLES
+from meshseg._shapes.materials import Texture
 
-#: A primitive's extensions that hold for any part of it. Others may count its vertices.
-_DIVISIBLE = (VARIANTS, "KHR_xmp_json_ld", "KHR_gaussian_splatting")
+#: Extensions of a primitive that stay valid on a subset of it. Others may index its vertices.
+_SPLITTABLE = (VARIANTS, "KHR_xmp_json_ld", "KHR_gaussian_splatting")
 
 
 @dataclass(frozen=True)
 class Copier:
-    """From `asset` to `builder`. With `same_numbers`, every accessor is there already."""
+    """Copies data from `asset` to `builder` on demand."""
 
     asset: Asset
     builder: Builder
-    same_numbers: bool
+    #: Whether the builder already has every accessor and buffer view, at its original index.
+    has_all_data: bool
 
     def fork(self) -> "Copier":
-        """One that goes on from here, in a file of its own."""
-        tree, data, known = vars(self.builder).values()
-        lists = {key: list(each) if isinstance(each, list) else each for key, each in tree.items()}
-        return Copier(self.asset, Builder(lists, bytearray(data), dict(known)), self.same_numbers)
+        """Start an independent file with all that has been copied so far."""
+        tree, data, cache = vars(self.builder).values()
+        tree = {key: list(each) if isinstance(each, list) else each for key, each in tree.items()}
+        return replace(self, builder=Builder(tree, bytearray(data), dict(cache)))
 
-    def accessor(
-        self, index: int, target: int | None = None, rows: Ints | None = None, bounded: bool = False
+    def copy_accessor(
+        self, index: int, target: int | None, rows: Indices | None = None, bounds: bool = False
     ) -> int:
-        """An accessor, or some `rows` of it. A `bounded` one states its least and greatest."""
-        if rows is None and self.same_numbers:
+        """Copy an accessor, or only some `rows` of it, and return its new index."""
+        if rows is None and self.has_all_data:
             return index
-        if rows is None and (index, target) in self.builder.known:
-            return self.builder.known[index, target]
-        entry, values = self.asset.item("accessors", index), self.asset.stored(index)
+        if rows is None and (index, target) in self.builder.cache:
+            return self.builder.cache[index, target]
+        entry, values = self.asset.item("accessors", index), self.asset.raw_values(index)
         kept = {key: entry[key] for key in ("type", "normalized", "name", "extras") if key in entry}
-        sparse = target == VERTICES and "bufferView" not in entry
+        sparse = target == VERTEX_BUFFER and "bufferView" not in entry
         values = values if rows is None else values[rows]
-        copy = self.builder.accessor(values, target, bounded or "min" in entry, sparse, **kept)
+        copy = self.builder.add_accessor(values, target, bounds or "min" in entry, sparse, **kept)
         if rows is None:
-            self.builder.known[index, target] = copy
+            self.builder.cache[index, target] = copy
         return copy
 
-    def table(self, columns: dict[str, int], target: int | None, rows: Ints | None) -> Any:
-        """Named accessors, such as a primitive's attributes."""
+    def copy_attributes(self, attributes: Json, target: int | None, rows: Indices | None) -> Json:
+        """Copy a mapping from attribute names to accessors."""
         return {
-            name: self.accessor(index, target, rows, name == "POSITION")
-            for name, index in columns.items()
+            name: self.copy_accessor(index, target, rows, bounds=name == "POSITION")
+            for name, index in attributes.items()
         }
 
-    def primitive(self, given: dict[str, Any], elements: Ints | None = None) -> dict[str, Any]:
-        """A primitive; or only some of its triangles (m, 3) or points (m, 1)."""
-        primitive, used = dict(given), None
+    def copy_primitive(self, original: Json, elements: Indices | None) -> Json:
+        """Copy a primitive; or only the given triangles (m, 3) or points (m, 1) of it."""
+        primitive, used = dict(original), None
         if elements is None:
-            if "indices" in given:
-                primitive["indices"] = self.accessor(given["indices"], INDICES)
+            if "indices" in original:
+                primitive["indices"] = self.copy_accessor(original["indices"], INDEX_BUFFER)
         else:
             used, corners = np.unique(elements.ravel(), return_inverse=True)
+            # glTF reserves the largest index of each type for primitive restart.
             indices = corners.astype("<u2" if len(used) < 2**16 - 1 else "<u4")
-            primitive["indices"] = self.builder.accessor(indices, INDICES)
+            primitive["indices"] = self.builder.add_accessor(indices, INDEX_BUFFER)
             primitive["mode"] = POINTS if elements.shape[1] == 1 else TRIANGLES
             extensions = primitive.pop("extensions", {})
-            leave_behind(*(f"the extension {n[:60]}" for n in extensions if n not in _DIVISIBLE))
-            if kept := {name: each for name, each in extensions.items() if name in _DIVISIBLE}:
+            leave_behind(*(f"the extension {n[:60]}" for n in extensions if n not in _SPLITTABLE))
+            if kept := {name: each for name, each in extensions.items() if name in _SPLITTABLE}:
                 primitive["extensions"] = kept
-        primitive["attributes"] = self.table(given["attributes"], VERTICES, used)
-        if "targets" in given:
-            primitive["targets"] = [self.table(each, VERTICES, used) for each in given["targets"]]
+        primitive["attributes"] = self.copy_attributes(original["attributes"], VERTEX_BUFFER, used)
+        if "targets" in original:
+            morphs = original["targets"]
+            primitive["targets"] = [self.copy_attributes(m, VERTEX_BUFFER, used) for m in morphs]
         return primitive
 
 
-def without_meshes(asset: Asset) -> Copier:
-    """A new file with all that the asset has but for its meshes, to which its nodes still point."""
+def copy_all_but_meshes(asset: Asset) -> Copier:
+    """Start a file with everything but the meshes. The caller must update the nodes' `mesh`."""
     tree = {key: each for key, each in asset.tree.items() if key not in ("buffers", "meshes")}
-    unknown = set(extensions_in(asset.tree)) - KNOWN - set(_DIVISIBLE)
-    copier = Copier(asset, Builder(tree | {"accessors": [], "bufferViews": []}), bool(unknown))
-    builder, tree = copier.builder, copier.builder.tree
-    if unknown:  # it may refer to any data by number
+    tree |= {"accessors": [], "bufferViews": []}
+    unknown = set(find_extensions(asset.tree)) - SUPPORTED - set(_SPLITTABLE)
+    copier = Copier(asset, Builder(tree), has_all_data=bool(unknown))
+    if unknown:  # an unknown extension may refer to any accessor or view by its index
         for view in asset.tree.get("bufferViews", ()):
-            builder.view(asset.span(view), **view)
+            copier.builder.add_view(asset.slice_buffer(view), **view)
         tree["accessors"] = list(asset.tree.get("accessors", ()))
     for name in sorted(unknown & tree.get("extensions", {}).keys()):
         if re.search(r'"(mesh(es)?|morphTarget\w*)":', json.dumps(tree["extensions"][name])):
             leave_behind(f"the links from the extension {name[:60]} to the meshes")
 
-    def relinked(entry: dict[str, Any], *keys: str) -> dict[str, Any]:
-        return entry | {key: copier.accessor(entry[key]) for key in keys if key in entry}
+    def relink(entry: Json, *keys: str) -> Json:
+        return entry | {key: copier.copy_accessor(entry[key], None) for key in keys if key in entry}
 
-    tree["skins"] = [relinked(skin, "inverseBindMatrices") for skin in tree.get("skins", ())]
+    tree["skins"] = [relink(skin, "inverseBindMatrices") for skin in tree.get("skins", ())]
     tree["animations"] = [
-        each | {"samplers": [relinked(sampler, "input", "output") for sampler in each["samplers"]]}
+        each | {"samplers": [relink(sampler, "input", "output") for sampler in each["samplers"]]}
         for each in tree.get("animations", ())
     ]
-    tree["images"] = [_image(copier, *each) for each in zip(tree.get("images", ()), asset.images)]
+    images = zip(tree.get("images", ()), asset.images)
+    tree["images"] = [_copy_image(copier, entry, texture) for entry, texture in images]
     return copier
 
 
-def _image(copier: Copier, entry: dict[str, Any], texture: Any) -> dict[str, Any]:
-    if "bufferView" in entry and copier.same_numbers:
+def _copy_image(copier: Copier, entry: Json, texture: Texture) -> Json:
+    if "bufferView" in entry and copier.has_all_data:
         return entry
-    others = {key: value for key, value in entry.items() if key not in ("uri", "bufferView")}
+    fields = {key: value for key, value in entry.items() if key not in ("uri", "bufferView")}
     if not (content := texture.read()):
         leave_behind(f"the texture {texture.name!r}, which is missing")
-        return others | {"uri": entry.get("uri", "missing.png")}
-    kind = entry.get("mimeType") or mimetypes.guess_type(texture.name)[0]
-    return others | copier.builder.image(content, kind)
+        return fields | {"uri": entry.get("uri", "missing.png")}
+    mime_type = entry.get("mimeType") or mimetypes.guess_type(texture.name)[0]
+    return fields | copier.builder.embed_image(content, mime_type)

@@ -1,4 +1,9 @@
-"""Between glTF's materials and ours. Its colours are linear, and its v runs down the image."""
+"""Converts between glTF's materials and meshseg's.
+
+glTF's colours are linear and its v runs down the image; meshseg uses sRGB, with v running up.
+`Material.gltf` keeps the original JSON, in which each texture's `index` is replaced by the pair
+(Texture, sampler), so that the material can be written to another file.
+"""
 
 import io
 from typing import Any
@@ -6,126 +11,129 @@ from typing import Any
 import numpy as np
 
 from meshseg._io.losses import leave_behind
-from meshseg._io.meshes.gltf.asset import Asset
+from meshseg._io.meshes.gltf.asset import Asset, Json
 from meshseg._io.meshes.gltf.builder import Builder
-from meshseg._io.meshes.gltf.extensions import TRANSFORM
+from meshseg._io.meshes.gltf.extensions import TEXTURE_TRANSFORM
 from meshseg._io.target import image_suffix
 from meshseg._shapes.materials import Material, Texture, TextureMapping, to_linear, to_srgb
 
-_WRAPS = {33071: "clamp", 33648: "mirror"}
-_FLIP = np.array([[1, 0, 0], [0, -1, 1], [0, 0, 1]])
+#: The wrap mode of each OpenGL code in a sampler. Any other code means "repeat".
+_WRAP_MODES = {33071: "clamp", 33648: "mirror"}
+#: Maps (u, v, 1) to (u, 1 - v, 1).
+_FLIP_V = np.array([[1, 0, 0], [0, -1, 1], [0, 0, 1]])
 
 
 def read_materials(asset: Asset) -> tuple[Material, ...]:
-    """The materials of a file."""
+    """Convert all the materials of an asset, in their order."""
 
     def image(index: int) -> Texture:
-        asset.item("images", index)
+        asset.item("images", index)  # checks the index
         return asset.images[index]
 
-    def resolved(value: Any, key: str = "") -> Any:
+    def resolve_textures(value: Any, key: str = "") -> Any:
         if not isinstance(value, dict) or key == "extras":
             return value
-        value = {name: resolved(each, name) for name, each in value.items()}
+        value = {name: resolve_textures(child, name) for name, child in value.items()}
         if key.endswith("Texture") and "index" in value:
             texture = asset.item("textures", value["index"])
-            places = (texture, *texture.get("extensions", {}).values())
-            found = [image(place["source"]) for place in places if "source" in place]
+            # Extensions supply the image in other formats, such as WebP.
+            entries = (texture, *texture.get("extensions", {}).values())
+            images = [image(entry["source"]) for entry in entries if "source" in entry]
             sampler = asset.item("samplers", texture["sampler"]) if "sampler" in texture else {}
-            value["index"] = (found[0] if found else Texture("missing"), sampler)
+            value["index"] = (images[0] if images else Texture("missing"), sampler)
         return value
 
-    entries = asset.tree.get("materials", ())
-    return tuple(_material(resolved(entry), number) for number, entry in enumerate(entries))
+    entries = enumerate(asset.tree.get("materials", ()))
+    return tuple(_from_json(resolve_textures(entry), index) for index, entry in entries)
 
 
-def _material(entry: dict[str, Any], number: int) -> Material:
-    base = entry.get("pbrMetallicRoughness", {})
-    older = entry.get("extensions", {}).get("KHR_materials_pbrSpecularGlossiness", {})
-    factor = base.get("baseColorFactor") or older.get("diffuseFactor") or (1, 1, 1, 1)
+def _from_json(entry: Json, index: int) -> Material:
+    pbr = entry.get("pbrMetallicRoughness", {})
+    legacy = entry.get("extensions", {}).get("KHR_materials_pbrSpecularGlossiness", {})
+    factor = pbr.get("baseColorFactor") or legacy.get("diffuseFactor") or (1, 1, 1, 1)
     opacity = 1.0 if entry.get("alphaMode", "OPAQUE") == "OPAQUE" else float(factor[3])
     red, green, blue = to_srgb(np.array(factor[:3], np.float64)).round(6).tolist()
-    name, color = str(entry.get("name") or f"material_{number}"), (red, green, blue, opacity)
-    reference = base.get("baseColorTexture") or older.get("diffuseTexture") or {}
-    if "index" not in reference:
+    name, color = str(entry.get("name") or f"material_{index}"), (red, green, blue, opacity)
+    info = pbr.get("baseColorTexture") or legacy.get("diffuseTexture") or {}
+    if "index" not in info:
         return Material(name, color, gltf=entry)
-    return Material(name, color, reference["index"][0], (), entry, _mapping(reference), True)
+    return Material(name, color, info["index"][0], (), entry, _texture_mapping(info), tints=True)
 
 
-def _mapping(reference: dict[str, Any]) -> TextureMapping:
-    moved = reference.get("extensions", {}).get(TRANSFORM, {})
-    angle, matrix = float(moved.get("rotation", 0)), np.eye(3)
-    turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
-    matrix[:2, :2], matrix[:2, 2] = turn * moved.get("scale", 1), moved.get("offset", 0)
-    # Of the sets of coordinates, only the first is turned to run upward when it is read.
-    which = moved.get("texCoord", reference.get("texCoord", 0))
-    name, matrix = (
-        (f"texcoord_{which}", _FLIP @ matrix) if which else ("uv", _FLIP @ matrix @ _FLIP)
-    )
-    sampler = reference["index"][1]
-    wrap = tuple(_WRAPS.get(sampler.get(side), "repeat") for side in ("wrapS", "wrapT"))
+def _texture_mapping(info: Json) -> TextureMapping:
+    """Read the UV set, affine transform and wrap modes of a `textureInfo` object."""
+    transform = info.get("extensions", {}).get(TEXTURE_TRANSFORM, {})
+    angle, matrix = float(transform.get("rotation", 0)), np.eye(3)
+    rotation = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    matrix[:2, :2], matrix[:2, 2] = rotation * transform.get("scale", 1), transform.get("offset", 0)
+    uv_set = transform.get("texCoord", info.get("texCoord", 0))
+    # Only the first UV set has its v flipped on reading, so only it must be flipped back.
+    matrix = _FLIP_V @ matrix if uv_set else _FLIP_V @ matrix @ _FLIP_V
+    name, sampler = f"texcoord_{uv_set}" if uv_set else "uv", info["index"][1]
+    wrap = tuple(_WRAP_MODES.get(sampler.get(axis), "repeat") for axis in ("wrapS", "wrapT"))
     return TextureMapping(name, tuple(matrix[:2].ravel().tolist()), wrap)
 
 
-def add_material(builder: Builder, material: Material, textured: bool = True) -> int:
-    """Its index in the file. Only a mesh with coordinates for it can be `textured`."""
-    key = material, textured or material.gltf is not None or material.texture is None
-    if key not in builder.known:
-        entry = _linked(builder, material.gltf or _described(material, textured))
-        builder.known[key] = builder.add("materials", entry)
-    return builder.known[key]
+def add_material(builder: Builder, material: Material, has_uv: bool = True) -> int:
+    """Add a material once, and return its index. `has_uv` says if the mesh can show a texture."""
+    key = material, has_uv or material.gltf is not None or material.texture is None
+    if key not in builder.cache:
+        entry = _embed_textures(builder, material.gltf or _to_json(material, has_uv))
+        builder.cache[key] = builder.add("materials", entry)
+    return builder.cache[key]
 
 
-def _described(material: Material, textured: bool) -> dict[str, Any]:
-    base: dict[str, Any] = {"metallicFactor": 0, "roughnessFactor": 0.7}
+def _to_json(material: Material, has_uv: bool) -> Json:
+    """Describe a material that came from another format as a matte, double-sided one."""
+    pbr: Json = {"metallicFactor": 0, "roughnessFactor": 0.7}
     *color, opacity = np.clip(material.color or (1, 1, 1, 1), 0, 1).tolist()
     if material.texture and material.texture.content is None:
-        _leave(material.texture)
-    elif material.texture and textured:
-        codes = {wrap: code for code, wrap in _WRAPS.items()}
+        _report_missing(material.texture)
+    elif material.texture and has_uv:
+        codes = {wrap: code for code, wrap in _WRAP_MODES.items()}
         wraps = zip(("wrapS", "wrapT"), material.mapping.wrap)
-        sampler = {side: codes[wrap] for side, wrap in wraps if wrap in codes}
-        base["baseColorTexture"] = {"index": (material.texture, sampler)}
+        sampler = {axis: codes[wrap] for axis, wrap in wraps if wrap in codes}
+        pbr["baseColorTexture"] = {"index": (material.texture, sampler)}
         color = color if material.tints else [1, 1, 1]
     if (factor := [*to_linear(color).round(6).tolist(), opacity]) != [1] * 4:
-        base["baseColorFactor"] = factor
-    entry = {"name": material.name, "pbrMetallicRoughness": base, "doubleSided": True}
-    cut_out = any(
-        s.lower().split()[0] == "map_d" and t == material.texture for s, t in material.mtl
-    )
-    return entry | ({"alphaMode": "BLEND"} if opacity < 1 or cut_out else {})
+        pbr["baseColorFactor"] = factor
+    entry = {"name": material.name, "pbrMetallicRoughness": pbr, "doubleSided": True}
+    # An MTL file marks a texture as transparent by also using it as the opacity map.
+    alpha_maps = (image for line, image in material.mtl if line.lower().split()[0] == "map_d")
+    return entry | ({"alphaMode": "BLEND"} if material.texture in alpha_maps or opacity < 1 else {})
 
 
-def _leave(texture: Texture) -> None:
+def _report_missing(texture: Texture) -> None:
     leave_behind(f"the texture {texture.name!r}, which is missing or unreadable")
 
 
-def _linked(builder: Builder, entry: dict[str, Any]) -> dict[str, Any]:
-    """Part of a material, with its textures added to the file; missing ones are left out."""
-    linked = {}
+def _embed_textures(builder: Builder, entry: Json) -> Json:
+    """Copy a material's JSON, adding its textures to the file and omitting any that are missing."""
+    copy = {}
     for key, value in entry.items():
         if isinstance(value, dict) and key != "extras":
-            value = _linked(builder, value)
+            value = _embed_textures(builder, value)
             for name in value if key == "extensions" else ():
-                builder.uses(name)
+                builder.declare_extension(name)
             if isinstance(value.get("index"), tuple):
                 texture, sampler = value["index"]
                 if (source := _add_image(builder, texture)) is None:
                     continue
-                sampled = {"sampler": builder.add("samplers", sampler)} if sampler else {}
-                value["index"] = builder.add("textures", {"source": source} | sampled)
-        linked[key] = value
-    return linked
+                sampling = {"sampler": builder.add("samplers", sampler)} if sampler else {}
+                value["index"] = builder.add("textures", {"source": source} | sampling)
+        copy[key] = value
+    return copy
 
 
 def _add_image(builder: Builder, texture: Texture) -> int | None:
-    if texture not in builder.known:
-        content = _as_png_or_jpeg(texture)
-        builder.known[texture] = builder.add("images", builder.image(content)) if content else None
-    return builder.known[texture]
+    if texture not in builder.cache:
+        data = _encode_png_or_jpeg(texture)
+        builder.cache[texture] = builder.add("images", builder.embed_image(data)) if data else None
+    return builder.cache[texture]
 
 
-def _as_png_or_jpeg(texture: Texture) -> bytes | None:
+def _encode_png_or_jpeg(texture: Texture) -> bytes | None:
+    """Return the image in one of the two formats that core glTF allows; None if unreadable."""
     content = texture.read() or b""
     if image_suffix(content) in (".png", ".jpg"):
         return content
@@ -135,6 +143,6 @@ def _as_png_or_jpeg(texture: Texture) -> bytes | None:
         encoded = io.BytesIO()
         Image.open(io.BytesIO(content)).convert("RGBA").save(encoded, "PNG")
     except (OSError, ValueError, Image.DecompressionBombError):
-        _leave(texture)
+        _report_missing(texture)
         return None
     return encoded.getvalue()

@@ -142,7 +142,7 @@ def _convert_lists(lists: dict[str, Lists], rows_per_list: Ints | int) -> dict[s
 
 def _name_corner_data(arrays: dict[str, Array]) -> dict[str, Array]:
     """Give texture coordinates, normals and colours their standard attribute names."""
-    data = {}
+    data: dict[str, Array] = {}
     for name, rows in arrays.items():
         if name in (saved.POLYGON_PREFIX + "texcoord", saved.POLYGON_PREFIX + "color"):
             name = name.removeprefix(saved.POLYGON_PREFIX)

@@ -174,7 +174,7 @@ def format_header(result: Segmentation, layout: dict[str, Any], target: Target) 
 
 
 def _store_material(material: Material, target: Target) -> dict[str, Any]:
-    entry = {
+    entry: dict[str, Any] = {
         "name": material.name,
         "color": material.color,
         "texture": _store_texture(material.texture, target),

@@ -1,4 +1,4 @@
-"""The archive round a 3MF model, and the XML of its files."""
+"""The container of a 3MF file: a ZIP archive of XML parts, in the Open Packaging Conventions."""
 
 import posixpath
 import re
@@ -12,25 +12,24 @@ from meshseg._errors import MeshsegError
 from meshseg._io.archive import members, zipped
 from meshseg._io.text import clean
 
+#: The common prefix of 3MF's XML namespaces.
 SCHEMAS = "http://schemas.microsoft.com/3dmanufacturing"
-XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
-MODEL = "3D/3dmodel.model"
+#: The first line of every XML part.
+XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
+#: The conventional path of the root model in the archive.
+MODEL_PATH = "3D/3dmodel.model"
 
-#: The millimetres in each unit that 3MF has.
-UNITS = {
-    "micron": 0.001,
-    "millimeter": 1.0,
-    "centimeter": 10.0,
-    "inch": 25.4,
-    "foot": 304.8,
-    "meter": 1000.0,
-}
+#: The length of each of 3MF's units, in millimetres.
+UNITS = {"micron": 0.001, "millimeter": 1.0, "centimeter": 10.0, "meter": 1000.0}
+UNITS |= {"inch": 25.4, "foot": 304.8}
 
-#: The extensions that a file may require.
-_KNOWN = ("core", "material", "production", "trianglesets")
+#: The specifications that a file may list in `requiredextensions`.
+_SUPPORTED_EXTENSIONS = ("core", "material", "production", "trianglesets")
 
+#: The common prefix of the namespaces of the Open Packaging Conventions.
 _OPC = "http://schemas.openxmlformats.org/package/2006"
-_TYPES = {
+#: The MIME type of each file extension in the archives that are written.
+_CONTENT_TYPES = {
     "rels": "application/vnd.openxmlformats-package.relationships+xml",
     "model": "application/vnd.ms-package.3dmanufacturing-3dmodel+xml",
     "config": "text/xml",
@@ -41,108 +40,114 @@ _TYPES = {
 
 @dataclass(frozen=True)
 class Model:
-    """One model file. Vertices and triangles stay text: their element holds a place in `blocks`."""
+    """A parsed model part. Vertices and triangles bypass the XML parser, which is too slow."""
 
+    #: The root element. The text of each <vertices> and <triangles> is an index into `blocks`.
     tree: Any
+    #: The children of <resources>, by id.
     resources: dict[Any, Any]
+    #: The unparsed content of each <vertices> and <triangles> element.
     blocks: list[bytes]
 
 
 class Package:
-    """The files of an archive, each unpacked when it is first needed."""
+    """An opened 3MF archive. Models are parsed, and images unpacked, when first needed."""
 
     def __init__(self, data: bytes) -> None:
         self._data = data
-        found = members(data, lambda name: name.lower().endswith((".model", ".rels", ".config")))
-        self._files = {part_name(name): content for name, content in found.items()}
+        self._files = self._unpack(".model", ".rels", ".config")
         self._models: dict[str, Model] = {}
         self._images: dict[str, bytes] | None = None
         links = self.xml("_rels/.rels")
-        starts = [x.attrib["Target"] for x in links if x.get("Type", "").endswith("/3dmodel")]
-        self.start = part_name((starts or [MODEL])[0])
+        roots = [x.attrib["Target"] for x in links if x.get("Type", "").endswith("/3dmodel")]
+        #: The part name of the root model, which holds the build.
+        self.root_name = part_name((roots or [MODEL_PATH])[0])
 
     def xml(self, name: str) -> Any:
-        """The tree of a small file; an empty one if there is no such file."""
-        return _parsed(clean(self._files.get(part_name(name), b"").strip() or b"<none/>"))
+        """Parse a small XML part. A missing part gives an empty element."""
+        return _parse_xml(clean(self._files.get(part_name(name), b"").strip() or b"<none/>"))
 
     def model(self, name: str) -> Model:
-        """The model file of this part name."""
+        """Return the model with this normalised part name."""
         if name not in self._models:
             if name not in self._files:
                 raise MeshsegError(f"the archive has no {name}")
-            self._models[name] = _model(clean(self._files[name]))
+            self._models[name] = _parse_model(clean(self._files[name]))
         return self._models[name]
 
     def image(self, name: str) -> bytes | None:
-        """A texture's content, or None if it is missing."""
+        """Return an encoded texture image, or None if it is missing."""
         if self._images is None:
-            found = members(self._data, lambda x: x.lower().endswith((".png", ".jpg", ".jpeg")))
-            self._images = {part_name(each): content for each, content in found.items()}
+            self._images = self._unpack(".png", ".jpg", ".jpeg")
         return self._images.get(part_name(name))
 
+    def _unpack(self, *suffixes: str) -> dict[str, bytes]:
+        files = members(self._data, lambda name: name.lower().endswith(suffixes))
+        return {part_name(name): content for name, content in files.items()}
 
-def packed(files: dict[str, str], images: dict[str, bytes]) -> bytes:
-    """The archive of these files, among which is `MODEL`, and of the model's textures."""
 
-    def links(kind: str, names: Iterable[str]) -> str:
-        each = (
+def build_package(files: dict[str, str], images: dict[str, bytes]) -> bytes:
+    """Pack XML parts, which must include `MODEL_PATH`, and the model's textures into a 3MF file."""
+
+    def relationships(kind: str, names: Iterable[str]) -> str:
+        links = "".join(
             f'<Relationship Id="rel{i}" Target="/{name}" Type="{SCHEMAS}/2013/01/{kind}"/>'
             for i, name in enumerate(names)
         )
-        return f'{XML}<Relationships xmlns="{_OPC}/relationships">{"".join(each)}</Relationships>'
+        opening_tag = f'<Relationships xmlns="{_OPC}/relationships">'
+        return f"{XML_DECLARATION}{opening_tag}{links}</Relationships>"
 
-    types = "".join(f'<Default Extension="{x}" ContentType="{y}"/>' for x, y in _TYPES.items())
-    frame = {
-        "[Content_Types].xml": f'{XML}<Types xmlns="{_OPC}/content-types">{types}</Types>',
-        "_rels/.rels": links("3dmodel", [MODEL]),
-    }
+    defaults = (f'<Default Extension="{x}" ContentType="{t}"/>' for x, t in _CONTENT_TYPES.items())
+    types = f'{XML_DECLARATION}<Types xmlns="{_OPC}/content-types">{"".join(defaults)}</Types>'
+    index = {"[Content_Types].xml": types, "_rels/.rels": relationships("3dmodel", [MODEL_PATH])}
     if images:
-        frame["3D/_rels/3dmodel.model.rels"] = links("3dtexture", images)
-    return zipped({**frame, **files, **images})
+        index["3D/_rels/3dmodel.model.rels"] = relationships("3dtexture", images)
+    return zipped({**index, **files, **images})
 
 
 def part_name(name: str) -> str:
-    """The one spelling of a path in the archive."""
+    """Normalise a path in the archive: unescaped, in lower case, with no leading slash."""
     return posixpath.normpath("/" + unquote(name).replace("\\", "/").lower()).lstrip("/")
 
 
-def escaped(text: str) -> str:
-    """Any text as the value of an attribute. What XML cannot hold becomes U+FFFD."""
+def escape_attribute(text: str) -> str:
+    """Escape text for an XML attribute. Characters that XML forbids become U+FFFD."""
     text = re.sub("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
-    named = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}
-    return re.sub('[&<>"\t\n\r]', lambda m: named.get(m[0], f"&#{ord(m[0])};"), text)
+    entities = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}
+    return re.sub('[&<>"\t\n\r]', lambda m: entities.get(m[0], f"&#{ord(m[0])};"), text)
 
 
-def _parsed(text: bytes) -> Any:
-    if b"<!DOCTYPE" in text:  # which 3MF forbids, and which can define entities without end
+def _parse_xml(text: bytes) -> Any:
+    if b"<!DOCTYPE" in text:  # 3MF forbids it, and its entities could expand without limit
         raise MeshsegError("its XML has a document type definition")
     return ElementTree.fromstring(text.decode().lstrip())
 
 
-def _model(text: bytes) -> Model:
+def _parse_model(text: bytes) -> Model:
+    """Cut out the lists of vertices and triangles, and parse the skeleton that is left."""
     if b"<!--" in text:
         text = re.sub(rb"(?s)<!--.*?(-->|$)", b"", text)
-    opening = re.compile(rb"<((?:\w+:)?(?:vertices|triangles))\s*>")
-    blocks: list[bytes] = []
-    rest, at = [], 0
-    while found := opening.search(text, at):
-        end = text.find(b"</" + found[1], found.end())
+    opening_tag = re.compile(rb"<((?:\w+:)?(?:vertices|triangles))\s*>")
+    blocks, fragments, offset = list[bytes](), [], 0
+    while match := opening_tag.search(text, offset):
+        end = text.find(b"</" + match[1], match.end())
         if end < 0:
             raise MeshsegError("the model is truncated")
-        rest += [text[at : found.end()], b"%d" % len(blocks)]
-        blocks.append(text[found.end() : end])
-        at = end
-    frame = b"".join([*rest, text[at:]])
-    tree = _parsed(frame)
+        fragments += [text[offset : match.end()], b"%d" % len(blocks)]
+        blocks.append(text[match.end() : end])
+        offset = end
+    skeleton = b"".join([*fragments, text[offset:]])
+    tree = _parse_xml(skeleton)
     for prefix in tree.get("requiredextensions", "").split():
-        _check_extension(prefix, frame)
+        _check_extension(prefix, skeleton)
     return Model(tree, {each.get("id"): each for each in tree.iterfind("{*}resources/*")}, blocks)
 
 
 def _check_extension(prefix: str, text: bytes) -> None:
-    found = re.search(rf"""xmlns:{re.escape(prefix)}\s*=\s*["']([^"']*)""", text.decode())
-    address = found[1] if found else prefix
-    official = re.fullmatch(r".*/(?:3dmanufacturing|schemas\.3mf\.io)/(\w+)/\d+/\d+/?", address)
-    if not official or official[1] not in _KNOWN:
-        name = f"{official[1]} ({address})" if official else address
+    """Reject the file unless this namespace prefix stands for a supported extension."""
+    declaration = re.search(rf"""xmlns:{re.escape(prefix)}\s*=\s*["']([^"']*)""", text.decode())
+    uri = declaration[1] if declaration else prefix
+    official = re.fullmatch(r".*/(?:3dmanufacturing|schemas\.3mf\.io)/(\w+)/\d+/\d+/?", uri)
+    if not official or official[1] not in _SUPPORTED_EXTENSIONS:
+        name = f"{official[1]} ({uri})" if official else uri
         raise MeshsegError(f"it requires the 3MF extension {name}, which meshseg cannot read")

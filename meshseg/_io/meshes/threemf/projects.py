@@ -1,18 +1,28 @@
-"""What a slicer's project says of its objects, in files of its own beside the model."""
+"""Reads and writes the per-object settings that slicers store beside the model in a 3MF project.
+
+Slicers divide an object into volumes, each with a name, a role and an extruder. PrusaSlicer stores
+a volume as a range of the object's triangles; Bambu Studio and OrcaSlicer store it as a component.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from meshseg._io.meshes.threemf.package import XML, Package, escaped
+from meshseg._io.meshes.threemf.package import XML_DECLARATION, Package, escape_attribute
 
-PRUSA, _BAMBU = "Metadata/Slic3r_PE_model.config", "Metadata/model_settings.config"
+#: The path of PrusaSlicer's settings in the archive.
+PRUSA_CONFIG = "Metadata/Slic3r_PE_model.config"
+#: The path of the settings of Bambu Studio and OrcaSlicer.
+_BAMBU_CONFIG = "Metadata/model_settings.config"
 
-MATERIAL, NEGATIVE = "part", "negative part"
+#: The role of a volume that is printed.
+SOLID_PART = "part"
+#: The role of a volume that is subtracted from the solid parts of its object.
+NEGATIVE_PART = "negative part"
 
-#: By PrusaSlicer's word, by that of Bambu Studio and OrcaSlicer, and by an object's type in 3MF.
+#: All roles but `SOLID_PART`, by PrusaSlicer's term, Bambu Studio's term, or 3MF's object type.
 _ROLES = {
-    **dict.fromkeys(("NegativeVolume", "negative_part"), NEGATIVE),
+    **dict.fromkeys(("NegativeVolume", "negative_part"), NEGATIVE_PART),
     **dict.fromkeys(("ParameterModifier", "modifier_part"), "modifier"),
     **dict.fromkeys(("SupportBlocker", "support_blocker"), "support blocker"),
     **dict.fromkeys(("SupportEnforcer", "support_enforcer"), "support enforcer"),
@@ -23,65 +33,71 @@ _ROLES = {
 
 @dataclass(frozen=True)
 class Volume:
-    """A run of an object's triangles, or all of them. `extruder` counts from 1; 0 is none."""
+    """A part of an object, as a slicer lists it."""
 
     name: str
-    role: str = MATERIAL
+    #: `SOLID_PART`, or a value of `_ROLES`.
+    role: str = SOLID_PART
+    #: Counted from 1; 0 means that none is assigned.
     extruder: int = 0
+    #: The object's triangles that belong to the volume; None for all of them.
     triangles: range | None = None
 
 
 class Project:
-    """The settings of either family of slicers. A plain 3MF has none."""
+    """The object settings of either family of slicers. A plain 3MF file has none."""
 
     def __init__(self, package: Package) -> None:
         self._prusa, self._bambu = (
-            {each.get("id"): each for each in package.xml(name).iterfind("object")}
-            for name in (PRUSA, _BAMBU)
+            {element.get("id"): element for element in package.xml(path).iterfind("object")}
+            for path in (PRUSA_CONFIG, _BAMBU_CONFIG)
         )
-        self._parts = {
-            (owner, each.get("id")): each
-            for owner, settings in self._bambu.items()
-            for each in settings.iterfind("part")
+        self._bambu_parts = {
+            (root_id, part.get("id")): part
+            for root_id, element in self._bambu.items()
+            for part in element.iterfind("part")
         }
 
-    def volumes(self, owner: str, element: Any) -> list[Volume]:
-        """What a mesh object is made of, where the build places it within the object `owner`."""
-        own = element.get("id")
-        whole = _settings(self._prusa.get(own, self._bambu.get(owner)))
-        name = element.get("name") or whole.get("name") or f"object_{own}"
-        if own in self._prusa and (runs := self._prusa[own].findall("volume")):
+    def volumes(self, root_id: str, element: Any) -> list[Volume]:
+        """List the volumes of a mesh <object>, which the build reaches via the object `root_id`."""
+        object_id = element.get("id")
+        defaults = _settings(self._prusa.get(object_id, self._bambu.get(root_id)))
+        default_name = element.get("name") or defaults.get("name") or f"object_{object_id}"
+
+        def volume(settings: dict[str, str], kind: str, triangles: range | None = None) -> Volume:
+            name, extruder = settings.get("name") or default_name, _extruder(settings, defaults)
+            return Volume(name, _ROLES.get(kind, SOLID_PART), extruder, triangles)
+
+        if object_id in self._prusa and (entries := self._prusa[object_id].findall("volume")):
             volumes = []
-            for each in runs:
-                said = _settings(each)
-                older = "ParameterModifier" if said.get("modifier") == "1" else ""
-                role = _ROLES.get(said.get("volume_type", older), MATERIAL)
-                run = range(int(each.attrib["firstid"]), int(each.attrib["lastid"]) + 1)
-                volumes.append(Volume(said.get("name") or name, role, _extruder(said, whole), run))
+            for entry in entries:
+                settings = _settings(entry)
+                legacy_type = "ParameterModifier" if settings.get("modifier") == "1" else ""
+                faces = range(int(entry.attrib["firstid"]), int(entry.attrib["lastid"]) + 1)
+                volumes.append(volume(settings, settings.get("volume_type", legacy_type), faces))
             return volumes
-        part = self._parts.get((owner, own))
-        said, kind = _settings(part), element.get("type")
-        role = _ROLES.get(kind if part is None else part.get("subtype", kind), MATERIAL)
-        return [Volume(said.get("name") or name, role, _extruder(said, whole))]
+        part, kind = self._bambu_parts.get((root_id, object_id)), element.get("type")
+        return [volume(_settings(part), kind if part is None else part.get("subtype", kind))]
 
 
 def _settings(element: Any) -> dict[str, str]:
     entries = () if element is None else element.iterfind("metadata")
-    return {each.get("key"): each.get("value", "") for each in entries}
+    return {entry.get("key"): entry.get("value", "") for entry in entries}
 
 
-def _extruder(*levels: dict[str, str]) -> int:
-    numbers = (level.get("extruder", "") for level in levels)
-    return next((int(x) for x in numbers if x.isdecimal() and 0 < int(x) < 256), 0)
+def _extruder(*settings: dict[str, str]) -> int:
+    """Return the first valid extruder number in these settings, or 0."""
+    values = (level.get("extruder", "") for level in settings)
+    return next((int(value) for value in values if value.isdecimal() and 0 < int(value) < 256), 0)
 
 
-def settings_text(name: str, volumes: Sequence[Volume]) -> str:
-    """PrusaSlicer's file for the object 1, which is made of these volumes."""
+def format_prusa_config(name: str, volumes: Sequence[Volume]) -> str:
+    """Format PrusaSlicer's settings for one object, which has the id 1 and these volumes."""
 
     def entry(level: str, key: str, value: object) -> str:
-        return f'<metadata type="{level}" key="{key}" value="{escaped(str(value))}"/>\n'
+        return f'<metadata type="{level}" key="{key}" value="{escape_attribute(str(value))}"/>\n'
 
-    lines = [XML, '<config>\n<object id="1" instances_count="1">\n', entry("object", "name", name)]
+    lines = ['<config>\n<object id="1" instances_count="1">\n', entry("object", "name", name)]
     for volume in volumes:
         assert volume.triangles is not None
         lines += [
@@ -91,4 +107,4 @@ def settings_text(name: str, volumes: Sequence[Volume]) -> str:
             entry("volume", "extruder", volume.extruder) if volume.extruder else "",
             "</volume>\n",
         ]
-    return "".join([*lines, "</object>\n</config>\n"])
+    return "".join([XML_DECLARATION, *lines, "</object>\n</config>\n"])

@@ -1,4 +1,4 @@
-"""USD and USDZ, through Pixar's own library, in a child process."""
+"""Reads USD and USDZ through Pixar's OpenUSD library (`pxr`), in a child process."""
 
 import io
 import zipfile
@@ -14,11 +14,11 @@ from meshseg._shapes import Cloud, Mesh
 
 
 def read(source: Source) -> Mesh | Cloud:
-    """What the stage shows at its first frame, in metres with y up."""
+    """Read what is visible on the stage at its first frame, in metres with y up."""
     check_installed("pxr", "usd", "reading USD")
     if source.data.startswith(b"PK") and not zipfile.is_zipfile(io.BytesIO(source.data)):
-        raise MeshsegError("the archive is truncated")  # the library would read what is there
-    shape, lost, files = isolated(read_stage, replace(source, data=b""))
-    source.side_files.extend(files)
-    leave_behind(*lost)
+        raise MeshsegError("the archive is truncated")  # OpenUSD would silently read part of it
+    shape, losses, side_files = isolated(read_stage, replace(source, data=b""))
+    source.side_files.extend(side_files)
+    leave_behind(*losses)
     return shape
