@@ -1,11 +1,11 @@
-"""Planes, cylinders, cones, spheres and tori, fitted to points with normals.
+"""Least-squares fitting of primitives: planes, cylinders, cones, spheres and tori.
 
-`simplest_fits(points, normals, groups, tolerance)` finds one for each group, and
-`facts_of(fit, points, origin, scale)` says one in the file's own units.
+`fit_primitives` selects and fits the simplest primitive for each group of points with normals.
+`describe_fit` converts a fit to JSON values in the units of the input file.
 """
 
-from meshseg._primitives.choosing import simplest_fits
-from meshseg._primitives.facts import facts_of
+from meshseg._primitives.facts import describe_fit
 from meshseg._primitives.forms import KINDS, Fit
+from meshseg._primitives.model_selection import fit_primitives
 
-__all__ = ["KINDS", "Fit", "facts_of", "simplest_fits"]
+__all__ = ["KINDS", "Fit", "describe_fit", "fit_primitives"]

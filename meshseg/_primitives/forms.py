@@ -1,72 +1,83 @@
-"""The five kinds of surface, each as a profile turned about an axis.
+"""The five kinds of primitive, each represented as a surface of revolution.
 
-A *form* is eight numbers: a point on the axis, the axis, a size and a turn. Where a position is
-`r` from the axis and `z` along it, its signed distance from the surface is
+A primitive has eight coefficients: a point on the axis, the unit axis, a `size` and a `shape`. At
+distance `r` from the axis and height `z` along it, the signed distance to the surface is
 
-    r cos(turn) - z sin(turn) - size     on a plane (turn = -90°), a cylinder (0°) or a cone,
-    hypot(r - turn, z) - size            on a sphere (turn = 0) or a torus.
+    r cos(shape) - z sin(shape) - size    plane (shape = -90°), cylinder (0°), cone (half angle)
+    hypot(r - shape, z) - size            sphere (shape = 0), torus (major radius)
+
+So `size` is the radius of a cylinder or a sphere, and the minor radius of a torus. This
+parametrization stays well conditioned as a cone approaches a cylinder or a plane.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, dot, norm
+from meshseg._arrays import Floats, Ints, Points, dot, norm
 
 KINDS = ("plane", "cylinder", "cone", "sphere", "torus", "other")
 PLANE, CYLINDER, CONE, SPHERE, TORUS, OTHER = range(6)
 
-#: How many numbers it takes to fix a surface of each kind.
-FREEDOM = np.array([3, 5, 6, 4, 7, 0])
+#: The degrees of freedom of each kind.
+DOF = np.array([3, 5, 6, 4, 7, 0])
 
-#: The columns of a form.
-POINT, AXIS, SIZE, TURN = slice(0, 3), slice(3, 6), 6, 7
+#: The columns of a coefficient array (an enumeration, like the kinds).
+POINT, AXIS, SIZE, SHAPE = slice(0, 3), slice(3, 6), 6, 7
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A fitted surface: its place in `KINDS`, its form (8,), and its root-mean-square error."""
+    """A fitted primitive: its index in `KINDS`, its coefficients (8,) and its RMS error."""
 
     kind: int
-    form: Floats
+    coeffs: Floats
     error: float
 
-    def distances(self, points: Floats) -> Floats:
-        """(n,): the signed distance of each point, positive away from the axis or centre."""
-        return measure(self.kind, self.form, points)[0]
+    def distances(self, points: Points) -> Floats:
+        """Return the signed distances (n,) of points (n, 3), positive away from the axis."""
+        return measure(self.kind, self.coeffs, points)[0]
 
 
-def about_axis(forms: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each point's distance from the axis, its height along it, and its offset from it."""
-    offsets = points - forms[..., POINT]
-    z = dot(offsets, forms[..., AXIS])
-    offsets = offsets - z[..., None] * forms[..., AXIS]
+def about_axis(coeffs: Floats, points: Points) -> tuple[Floats, Floats, Floats]:
+    """Return each point's radius (...), height (...) and radial offset (..., 3) about the axis."""
+    offsets = points - coeffs[..., POINT]
+    z = dot(offsets, coeffs[..., AXIS])
+    offsets = offsets - z[..., None] * coeffs[..., AXIS]
     return norm(offsets), z, offsets
 
 
-def measure(kinds: Ints | int, forms: Floats, points: Floats) -> tuple[Floats, Floats]:
-    """Signed distances (...) and normals (..., 3), for kinds, forms and points that broadcast."""
-    r, z, offsets = about_axis(forms, points)
-    turn, is_round = forms[..., TURN], np.asarray(kinds) >= SPHERE
-    reach = np.maximum(np.hypot(r - turn, z), 1e-300)
-    outward = np.where(is_round, (r - turn) / reach, np.cos(turn))
-    upward = np.where(is_round, z / reach, -np.sin(turn))
-    distances = np.where(is_round, reach, r * outward + z * upward) - forms[..., SIZE]
-    across = offsets / np.maximum(r, 1e-300)[..., None]
-    return distances, outward[..., None] * across + upward[..., None] * forms[..., AXIS]
+def measure(kinds: Ints | int, coeffs: Floats, points: Points) -> tuple[Floats, Floats]:
+    """Return the signed distances (...) and the surface normals (..., 3) at the points.
+
+    `kinds` (...), `coeffs` (..., 8) and `points` (..., 3) are broadcast against each other.
+    """
+    r, z, offsets = about_axis(coeffs, points)
+    shape, is_round = coeffs[..., SHAPE], np.asarray(kinds) >= SPHERE
+    tube_r = np.maximum(np.hypot(r - shape, z), 1e-300)
+    # The radial and axial components of the profile's normal.
+    n_r = np.where(is_round, (r - shape) / tube_r, np.cos(shape))
+    n_z = np.where(is_round, z / tube_r, -np.sin(shape))
+    distances = np.where(is_round, tube_r, r * n_r + z * n_z) - coeffs[..., SIZE]
+    radial = offsets / np.maximum(r, 1e-300)[..., None]
+    return distances, n_r[..., None] * radial + n_z[..., None] * coeffs[..., AXIS]
 
 
-def planes(points: Floats, normals: Floats) -> Floats:
-    """(c, 8): the forms of the planes through these points."""
-    forms = np.zeros((len(points), 8))
-    forms[:, POINT], forms[:, AXIS], forms[:, TURN] = points, normals, -np.pi / 2
-    return forms
+def plane_coeffs(points: Points, normals: Points) -> Floats:
+    """Return the coefficients (c, 8) of the planes with these points and normals (c, 3)."""
+    coeffs = np.zeros((len(points), 8))
+    coeffs[:, POINT], coeffs[:, AXIS], coeffs[:, SHAPE] = points, normals, -np.pi / 2
+    return coeffs
 
 
-def unpacked(kinds: Ints, forms: Floats) -> Floats:
-    """(c, 11), for kernels: a form, then its profile's normal and 0, or if round, 0, 0 and 1."""
-    table = np.empty((len(forms), 11))
-    straight, turn = kinds < SPHERE, forms[:, TURN]
-    table[:, :8], table[:, 10] = forms, ~straight
-    table[:, 8], table[:, 9] = straight * np.cos(turn), straight * -np.sin(turn)
+def kernel_table(kinds: Ints, coeffs: Floats) -> Floats:
+    """Return the coefficients as the table (c, 11) that the numba kernels read.
+
+    Columns 8 and 9 hold the radial and axial components of a straight profile's normal. Column 10
+    is 1 for a circular profile (sphere or torus), and columns 8 and 9 are then 0.
+    """
+    table = np.empty((len(coeffs), 11))
+    is_line, shape = kinds < SPHERE, coeffs[:, SHAPE]
+    table[:, :8], table[:, 10] = coeffs, ~is_line
+    table[:, 8], table[:, 9] = is_line * np.cos(shape), is_line * -np.sin(shape)
     return table

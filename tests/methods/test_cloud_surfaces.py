@@ -1,3 +1,5 @@
+"""Tests of the method `surfaces` on synthetic point clouds."""
+
 import generated
 import numpy as np
 import pytest
@@ -53,20 +55,20 @@ def test_a_shallow_roof_is_two_planes_with_a_straight_ridge():
     assert scenes.overlaps(result.labels, truth).min() > 0.96
 
 
-def test_the_smoothest_join_comes_first_and_fits_no_one_surface():
+def test_the_smoothest_border_merges_first_and_the_union_has_no_kind():
     points, truth = roof_and_wall()
     result = surfaces(points, 2)
     assert scenes.overlaps(result.labels, truth // 2).min() > 0.96
     assert [segment["kind"] for segment in result.segments] == ["other", "plane"]
 
 
-def test_planes_joined_by_a_wide_fillet_are_told_from_it():
+def test_a_wide_fillet_is_separated_from_its_planes():
     rng = np.random.default_rng(0)
-    bend = scenes.tube(rng, (0, 0, 0), 1, 2, 1500)
+    fillet = scenes.tube(rng, (0, 0, 0), 1, 2, 1500)
     sets = [
         scenes.rectangle(rng, (1, 0, 0), (0, -2, 0), (0, 0, 2), 1500),
         scenes.rectangle(rng, (0, 1, 0), (-2, 0, 0), (0, 0, 2), 1500),
-        bend[(bend[:, :2] > 0).all(axis=1)],
+        fillet[(fillet[:, :2] > 0).all(axis=1)],
     ]
     points, truth = scenes.stacked(sets)
     result = surfaces(points)
@@ -75,7 +77,6 @@ def test_planes_joined_by_a_wide_fillet_are_told_from_it():
 
 
 def test_an_organic_shape_is_a_few_smooth_regions():
-    points = trimesh.sample.sample_surface(trimesh.Trimesh(*generated.dumbbell()), 20_000, seed=0)[
-        0
-    ]
+    dumbbell = trimesh.Trimesh(*generated.dumbbell())
+    points = trimesh.sample.sample_surface(dumbbell, 20_000, seed=0)[0]
     assert surfaces(points).k <= 8

@@ -1,3 +1,5 @@
+"""Tests of the method `objects` on synthetic and real scans, and on meshes."""
+
 import generated
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from scipy.spatial.transform import Rotation
 import meshseg
 from meshseg._regions.voxel_downsampling import downsample
 
+#: A typical georeferenced offset, at which float32 would lose the detail.
 UTM = np.array([512_345.678, 5_412_345.678, 312.0])
 
 
@@ -17,17 +20,18 @@ def table():
     return points, truth, meshseg.segment(points)
 
 
-def found(result, truth, least=0.9):
-    return scenes.overlaps(result.labels[: len(truth)], truth).min() > least
+def matches(result, truth, min_iou=0.9):
+    """Return whether every true segment is matched with an IoU above `min_iou`."""
+    return scenes.overlaps(result.labels[: len(truth)], truth).min() > min_iou
 
 
-def test_things_on_a_table_are_found_with_no_parameters(table):
+def test_objects_on_a_table_are_found_with_no_parameters(table):
     _, truth, result = table
     assert (result.method, result.k) == ("objects", 4)
-    assert found(result, truth)
+    assert matches(result, truth)
 
 
-def test_centers_lie_in_their_segments_and_all_things_touch_the_table(table):
+def test_centers_lie_in_their_segments_and_all_objects_touch_the_table(table):
     points, _, result = table
     assert result.labels[result.centers].tolist() == [0, 1, 2, 3]
     assert np.linalg.norm(points[result.centers[0]]) < 0.3
@@ -49,11 +53,11 @@ def test_the_number_of_threads_changes_no_label(table, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_turned_and_shuffled_scan_gives_the_same_things(table, seed):
+def test_a_rotated_and_shuffled_scan_gives_the_same_objects(table, seed):
     points, truth, _ = table
     order = np.random.default_rng(seed).permutation(len(points))
-    turned = Rotation.random(random_state=seed).apply(points[order])
-    assert found(meshseg.segment(turned, seed=seed), truth[order])
+    rotated = Rotation.random(random_state=seed).apply(points[order])
+    assert matches(meshseg.segment(rotated, seed=seed), truth[order])
 
 
 def test_every_k_is_met_and_each_cut_refines_the_last(table):
@@ -64,7 +68,7 @@ def test_every_k_is_met_and_each_cut_refines_the_last(table):
         assert len(np.unique(np.c_[coarser.labels, finer.labels], axis=0)) == k
         coarser = finer
     assert np.array_equal(table[2].at(4).labels, table[2].labels)
-    assert table[2].at(7).sizes.min() > 200  # faces come off, and not specks
+    assert table[2].at(7).sizes.min() > 200  # whole faces are split off, not small regions
 
 
 def test_more_detail_gives_more_segments(table):
@@ -74,32 +78,32 @@ def test_more_detail_gives_more_segments(table):
 
 def test_points_with_no_position_and_stray_points_get_no_segment(table):
     points, truth, _ = table
-    odd = [[np.nan, 0, 0], [0, np.inf, 0], [50, 0, 0], [0, -1e9, 1e9], [1e300, 0, 0]]
-    result = meshseg.segment(np.vstack([points, odd, points[:500]]))
+    outliers = [[np.nan, 0, 0], [0, np.inf, 0], [50, 0, 0], [0, -1e9, 1e9], [1e300, 0, 0]]
+    result = meshseg.segment(np.vstack([points, outliers, points[:500]]))
     assert result.labels[len(points) :][:5].tolist() == [-1] * 5
     assert np.array_equal(result.labels[-500:], result.labels[:500])
     assert result.k == 4
-    assert found(result, truth)
+    assert matches(result, truth)
 
 
-def test_a_haze_of_sensor_noise_is_stray(table):
+def test_sparse_sensor_noise_is_unlabelled(table):
     points, truth, _ = table
     haze = np.random.default_rng(0).uniform(-1.5, 1.5, (800, 3))
     result = meshseg.segment(np.vstack([points, haze]))
     assert result.k == 4
-    assert found(result, truth)
+    assert matches(result, truth)
     assert np.mean(result.labels[len(points) :] == -1) > 0.8
 
 
 def test_density_may_vary_a_hundredfold():
     sparse = [each * 10 + (20, 0, 0) for each in scenes.table(1)]
     points, truth = scenes.stacked(scenes.table() + sparse)
-    assert found(meshseg.segment(points), truth, 0.85)
+    assert matches(meshseg.segment(points), truth, 0.85)
 
 
-def test_noise_thicker_than_the_spacing_is_thinned_away():
+def test_downsampling_removes_noise_thicker_than_the_spacing():
     points, truth = scenes.stacked(scenes.table(density=60_000), noise=0.005)
-    assert found(meshseg.segment(points), truth, 0.8)
+    assert matches(meshseg.segment(points), truth, 0.8)
 
 
 @pytest.mark.parametrize("furnished", [False, True])
@@ -112,7 +116,7 @@ def test_a_room_has_a_floor_a_ceiling_and_four_walls(furnished):
     points, truth = scenes.stacked(sets, noise=0.003)
     result = meshseg.segment(points)
     assert result.k == len(sets)
-    assert found(result, truth, 0.85)
+    assert matches(result, truth, 0.85)
 
 
 def test_normals_and_a_viewpoint_say_whether_a_box_is_a_room():
@@ -142,7 +146,7 @@ def test_a_cup_is_one_object_though_its_far_wall_shows_its_inside():
     points, truth = scenes.stacked([top[np.linalg.norm(top, axis=1) > 0.13], wall[seen]])
     result = meshseg.segment(points, viewpoint=(0, -2, 2))
     assert result.k == 2
-    assert found(result, truth)
+    assert matches(result, truth)
 
 
 def test_small_trees_and_roofs_stand_out_from_rolling_ground():
@@ -151,17 +155,14 @@ def test_small_trees_and_roofs_stand_out_from_rolling_ground():
     ground[:, 2] = 2 * np.sin(ground[:, 0] / 15) + 0.1 * ground[:, 1]
     house = (np.abs(ground[:, :2] - 90) < 9).all(axis=1)
     roof = np.c_[ground[house, :2], 16 - 0.4 * np.abs(ground[house, 0] - 90)]
-    feet = [
-        ground[np.linalg.norm(ground[:, :2] - (x, y), axis=1).argmin()]
-        for x in (15, 40, 65)
-        for y in range(10, 120, 20)
-    ]
-    trees = [np.add(foot, (0, 0, 4.5)) + rng.uniform(-2.5, 2.5, (90, 3)) for foot in feet]
+    spots = [(x, y) for x in (15, 40, 65) for y in range(10, 120, 20)]
+    bases = [ground[np.linalg.norm(ground[:, :2] - spot, axis=1).argmin()] for spot in spots]
+    trees = [np.add(base, (0, 0, 4.5)) + rng.uniform(-2.5, 2.5, (90, 3)) for base in bases]
     points, truth = scenes.stacked([ground[~house], roof, *trees], noise=0.03)
-    assert found(meshseg.segment(points + UTM), truth, 0.8)
+    assert matches(meshseg.segment(points + UTM), truth, 0.8)
 
 
-def test_separate_pieces_are_told_apart_first_and_near_ones_go_together():
+def test_components_separate_first_and_near_ones_are_grouped():
     rng = np.random.default_rng(0)
     points, truth = scenes.stacked([scenes.ball(rng, (x, 0, 0), 1, 80) for x in (0, 3, 12)])
     assert generated.same_partition(meshseg.segment(points).labels, truth)
@@ -193,31 +194,30 @@ def test_a_cloud_with_no_position_is_refused():
         meshseg.segment(np.full((5, 3), np.nan))
 
 
-def test_thinning_keeps_to_its_limit_and_each_point_lies_in_its_voxel():
+def test_downsampling_keeps_its_limit_and_each_point_lies_in_its_voxel():
     points = scenes.ball(np.random.default_rng(0), UTM, 1, 12_000)
-    thinned = downsample(points, 0)
-    assert 100 < len(thinned.positions) / len(points) ** 0.5 <= 200
-    offsets = thinned.positions[thinned.site] - (points - thinned.origin) / thinned.scale
+    voxels = downsample(points, 0)
+    assert 100 < len(voxels.positions) / len(points) ** 0.5 <= 200
+    offsets = voxels.positions[voxels.site] - (points - voxels.origin) / voxels.scale
     assert np.abs(offsets).max() < 1.01
 
 
 @pytest.mark.parametrize("flipped", [False, True])
-def test_a_scanned_mesh_parts_at_its_creases(flipped):
+def test_a_scanned_mesh_splits_at_its_creases(flipped):
     vertices, quads = generated.grid(90, 60)
-    heights = [
-        np.sqrt(np.maximum(144 - ((vertices[:, :2] - (x, 30)) ** 2).sum(1), 0)) for x in (25, 65)
-    ]
+    squares = [((vertices[:, :2] - (x, 30)) ** 2).sum(axis=1) for x in (25, 65)]
+    heights = [np.sqrt(np.maximum(144 - square, 0)) for square in squares]
     vertices[:, 2] = sum(heights) + np.random.default_rng(0).normal(0, 0.03, len(vertices))
     truth = ((heights[0] > 0) + 2 * (heights[1] > 0))[quads].max(axis=1)
     result = meshseg.segment((vertices, quads[:, ::-1] if flipped else quads), method="objects")
     assert result.k == 3
-    assert found(result, truth)
+    assert matches(result, truth)
 
 
-def test_a_modelled_room_of_large_triangles_parts_into_walls_and_furniture():
+def test_a_modelled_room_of_large_triangles_splits_into_walls_and_furniture():
     walls, faces = generated.box((6, 5, 3))
-    things = generated.box((1, 1, 1), (1, 1, -1)), generated.sphere(2, 0.2, (-1, 0, -1.3))
-    mesh = generated.joined((walls, faces[:, ::-1]), *things)
+    furniture = generated.box((1, 1, 1), (1, 1, -1)), generated.sphere(2, 0.2, (-1, 0, -1.3))
+    mesh = generated.joined((walls, faces[:, ::-1]), *furniture)
     result = meshseg.segment(mesh, method="objects")
     side = np.unique(trimesh.Trimesh(walls, faces).face_normals, axis=0, return_inverse=True)[1]
     assert generated.same_partition(result.labels, np.r_[side.ravel(), [6] * 12, [7] * 320])
@@ -247,9 +247,8 @@ def test_the_real_mug_is_one_object(data):
     assert result.k < 100
 
 
-def test_loose_scraps_of_a_scanned_mesh_join_the_nearest_segment():
-    scrap, corners = generated.grid(2, 1)
-    scraps = [(np.add(scrap, (3 * i, 62, 0)), corners) for i in range(20)]
-    assert (
-        meshseg.segment(generated.joined(generated.grid(60, 60), *scraps), method="objects").k == 1
-    )
+def test_loose_fragments_of_a_scanned_mesh_join_the_nearest_segment():
+    fragment, corners = generated.grid(2, 1)
+    fragments = [(np.add(fragment, (3 * i, 62, 0)), corners) for i in range(20)]
+    mesh = generated.joined(generated.grid(60, 60), *fragments)
+    assert meshseg.segment(mesh, method="objects").k == 1

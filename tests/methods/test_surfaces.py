@@ -1,10 +1,12 @@
+"""Tests of the method `surfaces` on CAD exports, noisy meshes and degenerate input."""
+
 import json
 import subprocess
 import sys
 from collections import Counter
 
 import generated
-import machined_parts as made
+import machined_parts as parts
 import numpy as np
 import pytest
 import trimesh
@@ -24,17 +26,18 @@ def kinds(result):
 
 
 def six_digits(vertices):
+    """Round to six significant digits, as an ASCII STL file does."""
     return np.array([float(f"{x:.6g}") for x in vertices.ravel()]).reshape(-1, 3)
 
 
-@pytest.mark.parametrize(("steps", "bends"), [(12, 3), (32, 6), (90, 16)])
-@pytest.mark.parametrize("written", [np.float64, np.float32, six_digits])
-def test_a_turned_part_gets_its_faces_and_their_sizes(steps, bends, written):
-    vertices, triangles, face = made.knob(steps, bends)
-    vertices, turn, shift = made.moved(vertices, steps)
-    result = surfaces(written(vertices), triangles)
+@pytest.mark.parametrize(("steps", "arc_steps"), [(12, 3), (32, 6), (90, 16)])
+@pytest.mark.parametrize("rounding", [np.float64, np.float32, six_digits])
+def test_a_revolved_part_has_its_faces_and_dimensions(steps, arc_steps, rounding):
+    vertices, triangles, face = parts.knob(steps, arc_steps)
+    vertices, rotation, shift = parts.move_randomly(vertices, steps)
+    result = surfaces(rounding(vertices), triangles)
     assert generated.same_partition(result.labels, face)
-    for number, (kind, sizes) in enumerate(made.KNOB):
+    for number, (kind, sizes) in enumerate(parts.KNOB):
         segment = result.segments[result.labels[face == number][0]]
         found = segment["parameters"]
         assert segment["kind"] == kind
@@ -42,24 +45,24 @@ def test_a_turned_part_gets_its_faces_and_their_sizes(steps, bends, written):
         assert {name: found[name] for name in sizes} == pytest.approx(sizes, rel=1e-3)
         if kind != "sphere":
             axis = found["normal" if kind == "plane" else "axis"]
-            assert np.linalg.norm(np.cross(axis, turn[:, 2])) < 1e-3
-        place = found.get("point") or found.get("center") or found["apex"]
-        assert np.linalg.norm(np.cross(place - shift, turn[:, 2])) < 3e-3
+            assert np.linalg.norm(np.cross(axis, rotation[:, 2])) < 1e-3
+        position = found.get("point") or found.get("center") or found["apex"]
+        assert np.linalg.norm(np.cross(position - shift, rotation[:, 2])) < 3e-3
 
 
 @pytest.mark.parametrize("steps", [3, 4, 9, 40])
-def test_tangent_fillets_are_told_from_their_planes(steps):
-    vertices, triangles, face = made.plate(steps)
-    result = surfaces(made.moved(vertices, steps)[0].astype(np.float32), triangles)
+def test_tangent_fillets_are_separated_from_their_planes(steps):
+    vertices, triangles, face = parts.plate(steps)
+    result = surfaces(parts.move_randomly(vertices, steps)[0].astype(np.float32), triangles)
     radii = [s["parameters"]["radius"] for s in result.segments if s["kind"] == "cylinder"]
     assert generated.same_partition(result.labels, face)
     assert sorted(radii) == pytest.approx([2, 3, 4, 5], rel=1e-3)
 
 
 def test_a_short_arc_of_two_facets_has_its_radius():
-    arc = made.arc((0, 0), 10, -12, 12, 2)
+    arc = parts.arc((0, 0), 10, -12, 12, 2)
     curves = [[(0, 0), arc[0]], arc, [arc[-1], (0, 0)]]
-    found = surfaces(*made.extruded(curves, 3)[:2]).segments
+    found = surfaces(*parts.extrude(curves, 3)[:2]).segments
     assert [s["parameters"]["radius"] for s in found if s["kind"] != "plane"] == pytest.approx([10])
 
 
@@ -71,8 +74,8 @@ def test_the_normals_of_planes_point_out_whatever_the_winding():
 
 
 def test_the_flat_of_a_shaft_is_a_plane():
-    round_side = made.arc((0, 0), 5, 25, 335, 31)
-    vertices, triangles, face = made.extruded([round_side, round_side[[-1, 0]]], 20)
+    round_side = parts.arc((0, 0), 5, 25, 335, 31)
+    vertices, triangles, face = parts.extrude([round_side, round_side[[-1, 0]]], 20)
     assert generated.same_partition(surfaces(vertices, triangles).labels, face)
 
 
@@ -80,24 +83,22 @@ def test_the_flat_of_a_shaft_is_a_plane():
     ("sides", "expected"), [(6, {"plane": 8}), (10, {"plane": 2, "cylinder": 1})]
 )
 def test_a_nut_has_flats_and_a_coarse_pin_is_round(sides, expected):
-    assert kinds(surfaces(*made.extruded([made.arc((0, 0), 4, 0, 360, sides)], 3)[:2])) == expected
+    assert kinds(surfaces(*parts.extrude([parts.arc((0, 0), 4, 0, 360, sides)], 3)[:2])) == expected
 
 
 def test_chamfered_corners_are_not_taken_for_a_cylinder():
     angles = np.radians(np.add.outer(np.arange(0, 360, 60), (-2, 2)).ravel())
     ring = 5 * np.c_[np.cos(angles), np.sin(angles)]
     sides = [ring[[i, (i + 1) % 12]] for i in range(12)]
-    assert kinds(surfaces(*made.extruded(sides, 4)[:2])) == {"plane": 14}
+    assert kinds(surfaces(*parts.extrude(sides, 4)[:2])) == {"plane": 14}
 
 
 def test_a_cylinder_cut_after_meshing_is_still_one():
     can = trimesh.creation.cylinder(5, 20, sections=24)
     for normal, at in (((1, 0.2, 0.9), (-2, 0, -6)), ((0.3, -1, -0.8), (0, 1, 7))):
-        can = trimesh.Trimesh(
-            *trimesh.intersections.slice_faces_plane(
-                can.vertices, can.faces, np.array(normal), np.array(at)
-            )[:2]
-        )
+        plane = np.array(normal), np.array(at)
+        sliced = trimesh.intersections.slice_faces_plane(can.vertices, can.faces, *plane)
+        can = trimesh.Trimesh(*sliced[:2])
     walls = np.abs(can.face_normals[:, 2]) < 1e-6
     result = surfaces(can.vertices, can.faces)
     assert len(set(result.labels[walls])) == 1
@@ -108,14 +109,11 @@ def test_a_cylinder_cut_after_meshing_is_still_one():
 def test_a_spline_is_one_face_of_no_kind(rings):
     t = np.linspace(0, 1, rings)
     wave = np.c_[6 + 2 * np.sin(5 * t), 20 * t]
-    vertices, triangles, face = made.turned([[(0, 0), wave[0]], wave, [wave[-1], (0, 20)]], 40)
+    vertices, triangles, face = parts.revolve([[(0, 0), wave[0]], wave, [wave[-1], (0, 20)]], 40)
     result = surfaces(vertices.astype(np.float32), triangles)
     assert generated.same_partition(result.labels, face)
-    assert [result.segments[0][key] for key in ("kind", "parameters", "error")] == [
-        "other",
-        {},
-        None,
-    ]
+    spline = result.segments[0]
+    assert (spline["kind"], spline["parameters"], spline["error"]) == ("other", {}, None)
 
 
 @pytest.mark.parametrize(
@@ -135,9 +133,9 @@ def test_the_sample_bracket_has_its_holes():
     assert json.loads(json.dumps(result.segments, allow_nan=False)) == result.segments
 
 
-@pytest.mark.parametrize(("noise", "splits"), [(0, 0), (0.03, 0), (0.08, 0), (0.05, 2)])
-def test_a_scanned_can_is_two_planes_and_a_cylinder(noise, splits):
-    vertices, triangles, face = made.scanned_can(noise, splits)
+@pytest.mark.parametrize(("noise", "subdivisions"), [(0, 0), (0.03, 0), (0.08, 0), (0.05, 2)])
+def test_a_scanned_can_is_two_planes_and_a_cylinder(noise, subdivisions):
+    vertices, triangles, face = parts.scanned_can(noise, subdivisions)
     result = surfaces(vertices, triangles)
     assert kinds(result) == {"plane": 2, "cylinder": 1}
     assert result.segments[0]["parameters"]["radius"] == pytest.approx(10, rel=2e-3)
@@ -151,7 +149,7 @@ def test_an_organic_shape_is_a_few_regions():
 
 
 def test_every_k_is_exact_connected_and_nested():
-    vertices, triangles, _ = made.knob(16, 4)
+    vertices, triangles, _ = parts.knob(16, 4)
     result, before = surfaces(vertices, triangles), np.zeros(len(triangles), int)
     for k in range(1, 12):
         labels = result.at(k).labels
@@ -161,14 +159,14 @@ def test_every_k_is_exact_connected_and_nested():
         before = labels
 
 
-def test_the_smoothest_joins_come_first():
-    vertices, triangles, face = made.plate()
+def test_the_smoothest_borders_merge_first():
+    vertices, triangles, face = parts.plate()
     result = surfaces(vertices, triangles, 3)
     assert generated.same_partition(result.labels, np.maximum(face, 7))
     assert kinds(result) == {"other": 1, "plane": 2}
 
 
-def test_pieces_are_told_apart_first_and_dust_takes_no_segment():
+def test_components_separate_first_and_small_ones_get_no_segment():
     boxes = [generated.box(at=(x, 0, 0)) for x in (0, 1.5, 9)]
     vertices, triangles = generated.joined(*boxes, generated.box((0.005,) * 3, (9.6, 0, 0)))
     result = surfaces(vertices, triangles)
@@ -179,7 +177,7 @@ def test_pieces_are_told_apart_first_and_dust_takes_no_segment():
 
 
 def test_quads_and_larger_polygons_get_one_label_each():
-    ring = made.arc((0, 0), 2, 0, 345, 23)
+    ring = parts.arc((0, 0), 2, 0, 345, 23)
     vertices = np.vstack([np.c_[ring, np.full(24, z)] for z in (0, 5)])
     walls = [[i, (i + 1) % 24, (i + 1) % 24 + 24, i + 24] for i in range(24)]
     mesh = meshseg.Mesh(vertices, [list(range(23, -1, -1)), *walls, list(range(24, 48))])
@@ -188,10 +186,10 @@ def test_quads_and_larger_polygons_get_one_label_each():
     assert result.segments[0]["parameters"]["radius"] == pytest.approx(2)
 
 
-@pytest.mark.parametrize("written", [np.float32, six_digits])
-def test_units_and_position_change_nothing(written):
-    vertices, triangles, _ = made.knob()
-    vertices = written(made.moved(vertices, 1)[0] + 90).astype(float)
+@pytest.mark.parametrize("rounding", [np.float32, six_digits])
+def test_units_and_position_change_nothing(rounding):
+    vertices, triangles, _ = parts.knob()
+    vertices = rounding(parts.move_randomly(vertices, 1)[0] + 90).astype(float)
     here, there = (surfaces(x, triangles) for x in (vertices, vertices / 25.4 + (5e5, 4e6, 0)))
     for k in (9, 4):
         assert np.array_equal(here.at(k).labels, there.at(k).labels)
@@ -199,15 +197,15 @@ def test_units_and_position_change_nothing(written):
 
 
 def test_a_fin_leaves_the_other_faces_as_they_are():
-    vertices, triangles, face = made.knob()
+    vertices, triangles, face = parts.knob()
     a, b = triangles[face == 2][0, :2]
     vertices = np.vstack([vertices, vertices[a] * 1.2])
     labels = surfaces(vertices, np.vstack([triangles, [a, b, len(vertices) - 1]])).labels
     assert generated.same_partition(labels[:-1], face)
 
 
-def test_flipped_doubled_and_void_faces_change_nothing():
-    vertices, triangles, face = made.knob()
+def test_flipped_duplicate_and_degenerate_faces_change_nothing():
+    vertices, triangles, face = parts.knob()
     triangles[::7] = triangles[::7, ::-1]
     messy = np.vstack([triangles, triangles[::50], triangles[::90, [0, 0, 1]]])
     labels = surfaces(*generated.soup(vertices, messy)).labels
@@ -229,13 +227,11 @@ def test_tiny_and_flat_meshes_are_planes(vertices, faces, k):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_any_heap_of_triangles_keeps_the_promises(seed):
+def test_random_triangles_give_valid_labels_and_facts(seed):
     rng = np.random.default_rng(seed)
     if seed % 2:
-        vertices, faces = (
-            rng.normal(size=(4 + 9 * seed, 3)),
-            rng.integers(4 + 9 * seed, size=(20 * seed, 3)),
-        )
+        vertices = rng.normal(size=(4 + 9 * seed, 3))
+        faces = rng.integers(len(vertices), size=(20 * seed, 3))
     else:
         vertices, faces = generated.grid(2 + 3 * seed, 3)
         vertices[:, 2] = rng.normal(0, 0.2, len(vertices))
@@ -245,7 +241,7 @@ def test_any_heap_of_triangles_keeps_the_promises(seed):
     json.dumps(result.segments, allow_nan=False)
 
 
-def test_other_methods_do_not_load_it():
+def test_other_methods_do_not_import_the_fitting_code():
     program = (
         "import sys, meshseg, trimesh; meshseg.segment(trimesh.creation.box(), 2, method='kmeans');"
         "sys.exit(any('_primitives' in name or '.surfaces' in name for name in sys.modules))"
@@ -262,13 +258,13 @@ def test_only_machined_shapes_look_machined():
 @pytest.mark.parametrize(
     "name", ["fc_nema-17-stepper-motor-40mm", "fc_futaba3003-horn-bolt", "thor_gripperarm"]
 )
-def test_real_parts_get_their_drawn_faces(data, name):
+def test_real_parts_get_their_cad_faces(data, name):
     part = np.load(data / "surfaces" / f"{name}.npz")
     labels = surfaces(part["vertices"], part["faces"]).labels
     assert generated.same_partition(labels, part["truth"])
 
 
-def test_the_fandisk_has_no_crumbs(data):
+def test_the_fandisk_has_no_small_regions(data):
     result = meshseg.segment(data / "models" / "fandisk.obj", method="surfaces")
     assert 20 <= result.k <= 27
     assert result.sizes.min() > 30
@@ -281,11 +277,11 @@ def test_a_finely_meshed_cone_is_a_cone_and_a_plane(sections, height):
 
 
 @pytest.mark.parametrize("make", ["icosahedron", "icosphere", "capsule"])
-def test_a_piece_has_the_same_surfaces_among_any_number_of_others(make):
-    piece = getattr(trimesh.creation, make)()
+def test_a_component_has_the_same_surfaces_among_any_number_of_others(make):
+    shape = getattr(trimesh.creation, make)()
 
     def kinds(count):
-        row = [(piece.vertices + np.array([5 * i, 0, 0]), piece.faces) for i in range(count)]
+        row = [(shape.vertices + np.array([5 * i, 0, 0]), shape.faces) for i in range(count)]
         found = meshseg.segment(generated.joined(*row), method="surfaces").segments
         return sorted(each["kind"] for each in found)
 

@@ -1,149 +1,165 @@
-"""Makes one object of a cup, a bowl or a pot.
+"""Joins the segments of a cup, a bowl or a pot into one object.
 
-Such a thing is concave inside, so it falls apart there; and from one side, the outside of its near
-wall hardly touches the inside of its far wall. But all of its walls turn round one axis.
+Convexity-based merging splits a container, because it is concave inside. Seen from one side, the
+outside of its near wall also barely touches the inside of its far wall. But all its walls share one
+axis, so we fit a cone to each curved segment and collect the segments that lie on it.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, Mask, components, dot, mean_by, norm, unit
+from meshseg._arrays import Floats, Indices, Labels, Mask, components, dot, mean_by, norm, unit
 from meshseg._geometry.neighborhood import closest_contacts
 from meshseg._regions.supervoxels import Patches
 
-#: Sites enough to judge a segment by, and the fewest that make a wall.
-_SAMPLE, _FEWEST = 400, 60
 
-#: A wall's mean normal is shorter than this, as that of a quarter circle is.
-_CURVED = 0.92
+@dataclass(frozen=True)
+class ContainerRules:
+    """The thresholds for recognizing a container."""
 
-#: In radians: the widest gap in the walls of a vessel. A can seen from one side has half a turn.
-_OPEN = 2.2
+    #: The number of sites sampled from each segment.
+    sample: int = 400
+    #: The fewest sampled sites in a wall.
+    min_sites: int = 60
+    #: A wall's mean normal is shorter than this. That of a quarter circle has length 0.9.
+    max_flatness: float = 0.92
+    #: The widest angular gap in the walls, in radians. A can seen from one side has π.
+    max_gap: float = 2.2
+    #: The least cosine between a normal and the radial direction, on the fitted wall.
+    tight_cos: float = 0.93
+    #: The same cosine on the container's other walls.
+    loose_cos: float = 0.7
+    #: The fraction of a segment's sites that must lie on the wall.
+    majority: float = 0.5
+    #: How far from the wall they may be, in radii.
+    thickness: float = 0.4
+    #: The largest mass of a handle or a bottom, relative to the walls.
+    handle_mass: float = 1.0
+    #: An attachment that touches nothing must be within this many radii of the axis.
+    near: float = 1.7
+    #: A detached segment below this fraction of the wall's mass is always joined.
+    fragment: float = 0.05
+    #: The number of segments, largest first, that are tested as walls.
+    max_walls: int = 100
 
-#: Normals on a wall point along its radius to this cosine, and on another wall to this.
-_TRUE, _ROUGHLY = 0.93, 0.7
 
-#: The share of a segment's sites that must lie on a wall; and how far off, in radii, they may be.
-_MOST, _THICK = 0.5, 0.4
-
-#: Handles and a bottom have at most this share of the walls' mass, and a scrap of them that
-#: touches nothing is within so many radii of the axis.
-_FITTING, _NEAR = 1.0, 1.7
-
-#: A piece under this share of a wall is a scrap of it.
-_SCRAP = 0.05
-
-#: So many segments, largest first, are tried as walls.
-_TRIED = 100
+_RULES = ContainerRules()
 
 
 @dataclass(frozen=True)
 class _Wall:
-    """A cone about an axis through `point`, between two heights: `radius + flare * height` wide.
+    """A truncated cone about the axis through `point`, between the heights `low` and `high`.
 
-    `across` (3, 2) are two directions at right angles to the axis.
+    Its radius is `radius + flare * height`. `basis` (3, 2) spans the plane normal to the axis.
     """
 
     point: Floats
     axis: Floats
-    across: Floats
+    basis: Floats
     radius: float
     flare: float
     low: float
     high: float
 
     def locate(self, positions: Floats) -> tuple[Floats, Floats, Mask]:
-        """Distances from the axis in radii, directions from it, and which are between the ends."""
+        """Return each site's radius relative to the wall's, radial direction, and in-range mask."""
         height = (positions - self.point) @ self.axis
         radial = positions - self.point - height[:, None] * self.axis
         radius = np.maximum(self.radius + self.flare * height, self.radius / 4)
-        margin = _THICK * min(self.radius, self.high - self.low)
-        between = (height > self.low - margin) & (height < self.high + margin)
-        return norm(radial) / radius, unit(radial), between
+        margin = _RULES.thickness * min(self.radius, self.high - self.low)
+        in_range = (height > self.low - margin) & (height < self.high + margin)
+        return norm(radial) / radius, unit(radial), in_range
 
-    def holds(self, positions: Floats, normals: Floats, cosine: float) -> Mask:
-        """Which sites lie on the wall, facing in or out."""
-        reach, radial, between = self.locate(positions)
-        level = normals - np.outer(normals @ self.axis, self.axis)
-        facing = np.abs(dot(level, radial)) > cosine * np.maximum(norm(level), 0.4)
-        return between & facing & (np.abs(reach - 1) < _THICK)
+    def contains(self, positions: Floats, normals: Floats, cosine: float) -> Mask:
+        """Mark the sites that lie on the wall, with normals that face either in or out."""
+        rel_r, radial, in_range = self.locate(positions)
+        planar = normals - np.outer(normals @ self.axis, self.axis)
+        facing = np.abs(dot(planar, radial)) > cosine * np.maximum(norm(planar), 0.4)
+        return in_range & facing & (np.abs(rel_r - 1) < _RULES.thickness)
 
 
-def container_ties(patches: Patches, labels: Ints, sides_known: bool) -> Ints:
-    """(t, 2): pairs of patches that join the segments `labels` (p,) of each vessel.
+def container_links(patches: Patches, labels: Labels, has_orientation: bool) -> Indices:
+    """Return pairs of patches (t, 2) that link the segments, `labels` (p,), of each container.
 
-    Walls that do not touch stay separate pieces, unless the scan says where it was seen from.
+    Walls that do not touch are linked only if the sensor's position or oriented normals are known.
     """
     scan, mass = patches.scan, np.bincount(labels, patches.mass)
     count, region = len(mass), labels[patches.graph.region]
-    sample = np.flatnonzero(scan.luck * mass[region] < _SAMPLE * scan.mass)
+    sample = np.flatnonzero(scan.luck * mass[region] < _RULES.sample * scan.mass)
     positions, normals, region = scan.positions[sample], scan.normals[sample], region[sample]
 
-    def shares(values: Floats) -> Floats:
+    def mean(values: Floats) -> Floats:
         return mean_by(region, values, np.ones(len(region)), count)
 
     facing = norm(mean_by(labels, patches.normals, patches.mass, count))
-    smooth = shares(scan.roughness[sample]) < 0.5
-    curved = (facing < _CURVED) & smooth & (np.bincount(region, minlength=count) >= _FEWEST)
-    ties, taken = [], np.zeros(count, bool)
-    for label in sorted(np.flatnonzero(curved), key=lambda each: -mass[each])[:_TRIED]:
+    smooth = mean(scan.roughness[sample]) < 0.5
+    has_sites = np.bincount(region, minlength=count) >= _RULES.min_sites
+    curved = (facing < _RULES.max_flatness) & smooth & has_sites
+    links, taken = [], np.zeros(count, bool)
+    for label in sorted(np.flatnonzero(curved), key=lambda each: -mass[each])[: _RULES.max_walls]:
         own = region == label
-        if taken[label] or (wall := _wall_of(positions[own], normals[own])) is None:
+        if taken[label] or (wall := _fit_wall(positions[own], normals[own])) is None:
             continue
-        reach, radial, between = wall.locate(positions)
-        on_wall = wall.holds(positions, normals, _ROUGHLY)
-        vessel = shares(on_wall) > _MOST
-        vessel[label] = True
-        bottom = shares(np.abs(normals @ wall.axis) > 0.9) > 0.7
-        placed = (shares(between) > _MOST) & ((shares(on_wall | (reach > 0.5)) > _MOST) | bottom)
-        vessel |= placed & _hanging(patches, labels, vessel, shares(reach) < _NEAR)
-        around = np.arctan2(*(radial[on_wall & vessel[region]] @ wall.across).T)
-        if np.diff(np.sort(around), append=around.min() + 2 * np.pi).max() > _OPEN:
+        rel_r, radial, in_range = wall.locate(positions)
+        on_wall = wall.contains(positions, normals, _RULES.loose_cos)
+        members = mean(on_wall) > _RULES.majority
+        members[label] = True
+        bottom = mean(np.abs(normals @ wall.axis) > 0.9) > 0.7
+        # Add handles and the bottom: light segments in the wall's height range that hang on it.
+        is_outer = mean(on_wall | (rel_r > 0.5)) > _RULES.majority
+        placed = (mean(in_range) > _RULES.majority) & (is_outer | bottom)
+        members |= placed & _attachments(patches, labels, members, mean(rel_r) < _RULES.near)
+        # The walls must surround the axis.
+        azimuth = np.arctan2(*(radial[on_wall & members[region]] @ wall.basis).T)
+        if np.diff(np.sort(azimuth), append=azimuth.min() + 2 * np.pi).max() > _RULES.max_gap:
             continue
-        taken |= vessel
-        touching = patches.graph.pairs[vessel[labels[patches.graph.pairs]].all(axis=1)]
-        ties += touching[np.not_equal(*labels[touching.T])].tolist()
-        apart = vessel & (sides_known | (mass < _SCRAP * mass[label]))
+        taken |= members
+        touching = patches.graph.pairs[members[labels[patches.graph.pairs]].all(axis=1)]
+        links += touching[np.not_equal(*labels[touching.T])].tolist()
+        apart = members & (has_orientation | (mass < _RULES.fragment * mass[label]))
         apart[label] = False
-        ties += [_closest(patches, labels, other, int(label)) for other in apart.nonzero()[0]]
-    return np.array(ties, np.int64).reshape(-1, 2)
+        links += [_closest_pair(patches, labels, other, int(label)) for other in apart.nonzero()[0]]
+    return np.array(links, np.int64).reshape(-1, 2)
 
 
-def _closest(patches: Patches, labels: Ints, one: int, other: int) -> Indices:
-    """The patch of each of two segments that is nearest to the other."""
+def _closest_pair(patches: Patches, labels: Labels, one: int, other: int) -> Indices:
+    """Return the closest pair of patches between two segments."""
     both = np.flatnonzero((labels == one) | (labels == other))
     return both[closest_contacts(patches.positions[both], labels[both], labels[both] == one)[0]]
 
 
-def _wall_of(positions: Floats, normals: Floats) -> _Wall | None:
-    """The cone that most of these sites lie on, if there is one."""
+def _fit_wall(positions: Floats, normals: Floats) -> _Wall | None:
+    """Fit a cone to most of these sites by trimmed least squares; None if there is none."""
     on_wall = np.ones(len(positions), bool)
-    for cosine in (0.5, _ROUGHLY, 0.85, _TRUE):  # each round sheds more of the rim and the handle
-        at, facing = positions[on_wall], normals[on_wall]
-        middle = at.mean(axis=0)
-        lean = np.cov((facing * np.where(dot(at - middle, facing) < 0, -1, 1)[:, None]).T)
-        axes = np.linalg.eigh(lean + facing.T @ facing / (20 * len(at)))[1]
-        heights, level = (at - middle) @ axes[:, 0], (at - middle) @ axes[:, 1:]
-        terms = np.c_[2 * level, heights, np.ones(len(at))]  # circles that widen with height
-        center = np.linalg.lstsq(terms, dot(level, level), rcond=None)[0][:2]
-        radii = norm(level - center)
+    # Each round discards more of the rim and the handle.
+    for cosine in (0.5, _RULES.loose_cos, 0.85, _RULES.tight_cos):
+        points, facing = positions[on_wall], normals[on_wall]
+        centroid = points.mean(axis=0)
+        # The axis is the direction along which the outward normals vary least.
+        scatter = np.cov((facing * np.where(dot(points - centroid, facing) < 0, -1, 1)[:, None]).T)
+        axes = np.linalg.eigh(scatter + facing.T @ facing / (20 * len(points)))[1]
+        heights, planar = (points - centroid) @ axes[:, 0], (points - centroid) @ axes[:, 1:]
+        # Fit circles whose radius varies with height.
+        design = np.c_[2 * planar, heights, np.ones(len(points))]
+        center = np.linalg.lstsq(design, dot(planar, planar), rcond=None)[0][:2]
+        radii = norm(planar - center)
         flare = np.clip(heights @ radii / (heights @ heights + 1e-9), -1.5, 1.5)
-        point, radius = middle + axes[:, 1:] @ center, radii.mean() + 1e-9
+        point, radius = centroid + axes[:, 1:] @ center, radii.mean() + 1e-9
         wall = _Wall(point, axes[:, 0], axes[:, 1:], radius, flare, heights.min(), heights.max())
-        on_wall = wall.holds(positions, normals, cosine)
-        if on_wall.sum() < _FEWEST / 2:
+        on_wall = wall.contains(positions, normals, cosine)
+        if on_wall.sum() < _RULES.min_sites / 2:
             return None
-    return wall if on_wall.mean() > _MOST else None
+    return wall if on_wall.mean() > _RULES.majority else None
 
 
-def _hanging(patches: Patches, labels: Ints, vessel: Mask, near: Mask) -> Mask:
-    """(segments,): the light ones that touch the vessel or are `near`, and rest on nothing else."""
+def _attachments(patches: Patches, labels: Labels, members: Mask, near: Mask) -> Mask:
+    """Mark the light segments that touch the container or are `near`, and rest on nothing else."""
     a, b = labels[patches.graph.pairs.T]
-    apart = ~vessel[a] & ~vessel[b]
-    cluster = components(len(vessel), a[apart], b[apart])
-    touches = np.isin(
-        cluster, cluster[np.r_[a[vessel[b]], b[vessel[a]], np.flatnonzero(near & ~vessel)]]
-    )
+    apart = ~members[a] & ~members[b]
+    cluster = components(len(members), a[apart], b[apart])
+    adjacent = np.r_[a[members[b]], b[members[a]], np.flatnonzero(near & ~members)]
+    touches = np.isin(cluster, cluster[adjacent])
     mass = np.bincount(labels, patches.mass)
-    return touches & (np.bincount(cluster, mass)[cluster] < _FITTING * mass[vessel].sum())
+    is_light = np.bincount(cluster, mass) < _RULES.handle_mass * mass[members].sum()
+    return touches & is_light[cluster]

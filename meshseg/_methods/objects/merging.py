@@ -1,15 +1,20 @@
-"""Joins a scan's patches into objects: across convex borders, and not across concave ones."""
+"""Merges the patches of a scan into objects: across convex borders, but not concave ones.
 
-from dataclasses import replace
+The cue is that of Stein, Schoeler, Papon and Wörgötter, "Object partitioning using local convexity"
+(LCCP), CVPR, 2014. We score each border instead of classifying it, merge by average linkage, and
+then repair containers and the supporting plane.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, stretches
+from meshseg._arrays import Floats, Labels, stretches
 from meshseg._graphs.merge_tree import agglomerate
 from meshseg._graphs.region_graph import build_region_graph
-from meshseg._methods.objects.containers import container_ties
-from meshseg._methods.objects.meshes import scrap_ties
-from meshseg._methods.objects.support import support_of, without_overhangs
+from meshseg._methods.objects.containers import container_links
+from meshseg._methods.objects.meshes import fragment_links
+from meshseg._methods.objects.support import find_support, split_overhangs
 from meshseg._regions.supervoxel_tree import (
     ScanCutter,
     cutter_of,
@@ -18,58 +23,70 @@ from meshseg._regions.supervoxel_tree import (
 )
 from meshseg._regions.supervoxels import Patches
 
-#: The mean scores over which a join is plain, and over which it is made at all.
-_PLAIN, _DOUBTFUL = 0.7, 0.5
 
-#: So many links count against every border, since things that merely touch share a few.
-_CHANCE = 4
+@dataclass(frozen=True)
+class ObjectMerging:
+    """The tuned values of the merging. A border's score is exp(-cost)."""
 
-#: What a radian of concave and of convex bend, and a step of one spacing, count against a border.
-_CONCAVE, _CONVEX, _STEP = 1.5, 0.25, 0.1
+    #: Borders that score above this are merged at once.
+    certain: float = 0.7
+    #: Regions then merge while the mean score of their whole border is above this.
+    min_score: float = 0.5
+    #: The links discounted from each border, since objects that merely touch share a few.
+    chance_links: int = 4
+    #: The cost per radian of a concave angle.
+    concave: float = 1.5
+    #: The cost per radian of a convex angle.
+    convex: float = 0.25
+    #: The cost of a step of one point spacing.
+    step: float = 0.1
+    #: A segment with fewer sites is kept only if it is clearly separate.
+    small_size: int = 200
+    #: On a small scan, that limit is this fraction of all sites instead.
+    small_fraction: float = 0.03
+    #: A segment below this fraction of that limit joins a neighbour, or is left unlabelled.
+    tiny: float = 0.05
 
-#: In sites, or as a share of a small scan: a lesser segment must be clearly apart to stay so.
-_SMALL, _SMALL_SHARE = 200, 0.03
 
-#: A segment under this share of that is a speck: it joins a neighbour, or else is stray.
-_SPECK = 0.05
+_MERGE = ObjectMerging()
 
 
-def merged(patches: Patches, sides_known: bool, detail: float) -> ScanCutter:
-    """The objects among patches whose normals point into the open."""
+def merge_patches(patches: Patches, has_orientation: bool, detail: float) -> ScanCutter:
+    """Merge patches whose normals point outward into objects, and return their cutter."""
     is_cloud = patches.scan.kind == "cloud"
-    small = min(_SMALL, _SMALL_SHARE * patches.mass.sum()) / detail
+    small = min(_MERGE.small_size, _MERGE.small_fraction * patches.mass.sum()) / detail
     scores = _scores(patches)
     usable = np.ones(len(scores), bool)
 
-    labels = _linked(patches, scores, detail)
+    labels = _merge_by_score(patches, scores, detail)
     labels = without_small_regions(patches, labels, scores, small, usable, 0.1)
-    labels = without_small_regions(patches, labels, scores, small * _SPECK, usable, 1)
-    ties = container_ties(patches, labels, sides_known)
+    labels = without_small_regions(patches, labels, scores, small * _MERGE.tiny, usable, 1)
+    links = container_links(patches, labels, has_orientation)
     if not is_cloud:
-        ties = np.vstack([ties, scrap_ties(patches, small)])
-    labels = stretches(int(labels.max()) + 1, labels[ties])[labels]
+        links = np.vstack([links, fragment_links(patches, small)])
+    labels = stretches(int(labels.max()) + 1, labels[links])[labels]
     if is_cloud:
-        labels = without_overhangs(patches, labels) if detail >= 0.5 else labels
-        labels = without_strays(patches, labels, small * _SPECK)
+        labels = split_overhangs(patches, labels) if detail >= 0.5 else labels
+        labels = without_strays(patches, labels, small * _MERGE.tiny)
     facts = None
-    if (support := support_of(patches, labels)) is not None:
-        labels, more = support.joined(patches, labels)
-        ties, facts = np.vstack([ties, more]), support.facts(patches, labels)
-    return replace(cutter_of(patches, labels, scores, ties, large_last=True), facts=facts)
+    if (support := find_support(patches, labels)) is not None:
+        labels, support_links = support.merge(patches, labels)
+        links, facts = np.vstack([links, support_links]), support.facts(patches, labels)
+    return replace(cutter_of(patches, labels, scores, links, large_last=True), facts=facts)
 
 
 def _scores(patches: Patches) -> Floats:
-    """(b,) from 0 to 1: how much each border looks like the inside of one object."""
-    bends = np.where(patches.concave, _CONCAVE, _CONVEX) * patches.angles
-    return np.exp(-patches.trust * (bends + _STEP * patches.steps))
+    """Score each border (b,) from 0 to 1 by how likely it is to lie inside one object."""
+    costs = np.where(patches.concave, _MERGE.concave, _MERGE.convex) * patches.angles
+    return np.exp(-patches.trust * (costs + _MERGE.step * patches.steps))
 
 
-def _linked(patches: Patches, scores: Floats, detail: float) -> Ints:
-    """(p,): the plain joins first; then the doubtful ones, each judged by its whole border."""
-    labels = patches.linked(scores, _PLAIN ** (1 / detail))
+def _merge_by_score(patches: Patches, scores: Floats, detail: float) -> Labels:
+    """Label the patches (p,) by merging certain borders, and then the others by average linkage."""
+    labels = patches.linked(scores, _MERGE.certain ** (1 / detail))
     regions = build_region_graph(labels, patches.graph.pairs)
     means = regions.border_mean(scores, np.ones(len(scores)))
     if patches.scan.kind == "cloud":
-        means /= 1 + _CHANCE / regions.border_sum(patches.contact)
-    counts, stop = regions.border_lengths, _DOUBTFUL ** (1 / detail)
+        means /= 1 + _MERGE.chance_links / regions.border_sum(patches.contact)
+    counts, stop = regions.border_lengths, _MERGE.min_score ** (1 / detail)
     return agglomerate(regions.count, regions.pairs, means, counts, stop=stop).cut(1)[labels]

@@ -1,10 +1,10 @@
-"""A mesh as a scan, whether it was scanned densely or modelled with a few large polygons."""
+"""Converts a mesh, densely scanned or modelled with a few large polygons, to a scan's patches."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, compact, dot, mean_by, norm, stretches, unit
+from meshseg._arrays import Floats, Indices, compact, dot, mean_by, norm, stretches, unit
 from meshseg._geometry.dust import without_dust
 from meshseg._geometry.neighborhood import closest_contacts
 from meshseg._geometry.sites import mesh_sites, untied
@@ -14,55 +14,60 @@ from meshseg._regions.scan import Scan, link_costs
 from meshseg._regions.supervoxels import Patches, fitted_patches
 from meshseg._shapes import Mesh
 
-#: A mesh weighs as a cloud of its vertices would, but between these numbers of sites.
-_LIGHTEST, _HEAVIEST = 10_000, 200_000
+#: A mesh has the mass of a cloud of its vertices, but at least this many sites.
+_MIN_MASS = 10_000
 
-#: The mass of a patch, in sites.
-_PATCH = 35
+#: The upper limit of that mass, in sites.
+_MAX_MASS = 200_000
 
-#: No patch grows across an edge whose normals agree to less than this cosine: about 41 degrees.
-_CREASE = 0.75
+#: The mean mass of a patch, in sites.
+_PATCH_MASS = 35
 
-#: A scrap's mean normal is longer than this, and it is under this share of the largest piece.
-_FLAT, _SCRAP = 0.7, 0.01
+#: Patches do not grow across edges whose normals have a smaller cosine (about 41 degrees).
+_CREASE_COS = 0.75
+
+#: A loose fragment's mean normal is longer than this.
+_MIN_FLATNESS = 0.7
+
+#: A loose fragment has less than this fraction of the largest component's mass.
+_FRAGMENT_MASS = 0.01
 
 
 def mesh_patches(mesh: Mesh, seed: int) -> tuple[Patches, Floats]:
-    """Patches whose normals agree within each piece; and their normals (p, 3) in the file."""
+    """Return patches oriented consistently per component, and their normals (p, 3) in the file."""
     as_given = surface_of(mesh, trimmed=True)
     surface = as_given.oriented()
     sites = untied(without_dust(mesh_sites(surface)))
     owner, polygons = compact(surface.polygon)
-    own = np.searchsorted(polygons, sites.element)
-    normals, given = (
-        unit(mean_by(owner, each.normals, surface.areas, len(polygons)))[own]
-        for each in (surface, as_given)
-    )
+    index = np.searchsorted(polygons, sites.element)
+    means = (mean_by(owner, x.normals, surface.areas, len(polygons)) for x in (surface, as_given))
+    normals, given = (unit(x)[index] for x in means)
     spacing = np.sqrt(2 * sites.mass)
-    smooth = dot(*normals[sites.pairs.T]) > _CREASE
+    smooth = dot(*normals[sites.pairs.T]) > _CREASE_COS
     costs = link_costs(sites.pairs[smooth], sites.lengths[smooth], normals, spacing)
 
-    # Half by area and half by count: a small thing on a vast floor still has some weight.
-    shares = (sites.mass / sites.mass.sum() + 1 / len(sites)) / 2
-    mass = shares * np.clip(len(sites) / 2, _LIGHTEST, _HEAVIEST)
-    growing = replace(sites, mass=mass).with_edges(sites.pairs[smooth], costs + 1e-3)
-    luck = np.random.default_rng(seed).random(len(mesh))[sites.element]
+    # Weigh half by area and half by count, so that a small object on a vast floor still counts.
+    weights = (sites.mass / sites.mass.sum() + 1 / len(sites)) / 2
+    mass = weights * np.clip(len(sites) / 2, _MIN_MASS, _MAX_MASS)
+    graph = replace(sites, mass=mass).with_edges(sites.pairs[smooth], costs + 1e-3)
+    priority = np.random.default_rng(seed).random(len(mesh))[sites.element]
     local = {"normals": normals, "roughness": np.zeros(len(sites)), "spacing": spacing}
-    scan = growing.extend(Scan, all_pairs=sites.pairs, luck=luck, origin=surface.origin, **local)
-    seeds = np.flatnonzero(luck * _PATCH < mass)
+    scan = graph.extend(Scan, all_pairs=sites.pairs, luck=priority, origin=surface.origin, **local)
+    seeds = np.flatnonzero(priority * _PATCH_MASS < mass)
     patches = fitted_patches(scan, grow_patches(scan, seeds)[0])
     patch = patches.graph.region
-    wound, given = (mean_by(patch, each, mass, len(patches)) for each in (normals, given))
-    return patches.turned(dot(patches.normals, wound)), given
+    oriented, given = (mean_by(patch, each, mass, len(patches)) for each in (normals, given))
+    return patches.turned(dot(patches.normals, oriented)), given
 
 
-def scrap_ties(patches: Patches, small: float) -> Ints:
-    """(t, 2): a patch of each loose scrap under the mass `small`, and the nearest of the rest.
+def fragment_links(patches: Patches, small: float) -> Indices:
+    """Return pairs of patches (t, 2) that link each loose fragment to the nearest other patch.
 
-    A scan frays into flat scraps at its edges. A modelled thing, however small, faces many ways.
+    A scanned mesh frays into flat fragments at its edges, whereas a modelled object, however small,
+    has normals in many directions. A fragment's mass is below `small`.
     """
-    piece = stretches(len(patches), patches.graph.pairs)
-    mass = np.bincount(piece, patches.mass)
-    flat = norm(mean_by(piece, patches.normals, patches.mass, len(mass))) > _FLAT
-    is_scrap = (flat & (mass < min(small, _SCRAP * mass.max())))[piece]
-    return closest_contacts(patches.positions, piece, is_scrap)
+    component = stretches(len(patches), patches.graph.pairs)
+    mass = np.bincount(component, patches.mass)
+    flat = norm(mean_by(component, patches.normals, patches.mass, len(mass))) > _MIN_FLATNESS
+    is_fragment = (flat & (mass < min(small, _FRAGMENT_MASS * mass.max())))[component]
+    return closest_contacts(patches.positions, component, is_fragment)

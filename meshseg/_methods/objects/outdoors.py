@@ -1,10 +1,11 @@
-"""The things of a scan from outdoors: what is left, in clusters, once the ground is taken away."""
+"""Finds the objects of an outdoor scan by Euclidean clustering of the points above the ground."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, compact, label_pairs, mean_by, norm, stretches
+from meshseg._arrays import Ints, Points, argmax_by, compact, label_pairs, mean_by, norm, stretches
 from meshseg._geometry.neighborhood import bridges, tree_of
 from meshseg._geometry.sites import Sites, pair_distances
 from meshseg._graphs.region_graph import build_region_graph
@@ -13,104 +14,114 @@ from meshseg._regions.ground.checks import Terrain
 from meshseg._regions.supervoxel_tree import ScanCutter
 from meshseg._threads import thread_count
 
-#: In cells: points this near are one thing. Heights count half, since a sensor's lines are far
-#: apart.
-_LINK, _SQUEEZE = 1.1, 0.5
 
-#: The same in a survey, whose cell is about the gap between its points.
-_SURVEY_LINK = 1.6
+@dataclass(frozen=True)
+class Clustering:
+    """The tuned values of the clustering. Lengths are in cells of the ground grid."""
 
-#: In cells: the voxel that stands for its points, and the side of a leaf of the merge tree.
-_VOXEL, _LEAF = 0.3, 8.0
+    #: Points within this distance belong to one object, in a sweep of a spinning sensor.
+    radius: float = 1.1
+    #: The same distance in an aerial survey, whose cell is about its point spacing.
+    survey_radius: float = 1.6
+    #: Heights are scaled by this, since a sensor's scan lines are far apart.
+    z_scale: float = 0.5
+    #: The side of the voxels to which the points are downsampled.
+    voxel: float = 0.3
+    #: The side of a leaf of the merge tree.
+    leaf: float = 8.0
+    #: The fewest voxels in an object.
+    min_voxels: int = 6
+    #: A cluster with fewer voxels is sparse, as foliage is when seen from above.
+    sparse_size: int = 30
+    #: A sparse cluster's radius is multiplied by this.
+    sparse_gain: float = 2.0
+    #: The number of nearest neighbours searched for each voxel.
+    neighbors: int = 16
 
-#: A thing has at least so many voxels.
-_FEWEST = 6
 
-#: From above, foliage is sparser than a roof. A cluster of under so many voxels reaches so many
-#: times as far.
-_LOOSE, _WIDER = 30, 2.0
-
-#: A voxel is linked to at most so many others.
-_AROUND = 16
+_CLUSTER = Clustering()
 
 
-def things_on(points: Floats, terrain: Terrain, detail: float) -> ScanCutter:
-    """The ground and the things. Each depends on its surroundings alone, so tiles agree."""
+def outdoor_objects(points: Points, terrain: Terrain, detail: float) -> ScanCutter:
+    """Segment the ground and the objects. Every decision is local, so adjacent tiles agree."""
     raised = np.flatnonzero(~terrain.on_ground & ~np.isnan(terrain.heights))
-    local = terrain.grid.local(points) * [[1], [1], [_SQUEEZE]]
-    places, voxel = _gathered(local[:, raised], _VOXEL)
-    reach = (_LINK if terrain.grid.sweep else _SURVEY_LINK) / detail**0.5
-    links = _links(places, reach)
-    thing = stretches(len(places), links)
-    if not terrain.grid.sweep and (loose := np.bincount(thing)[thing] < _LOOSE).any():
-        links = np.vstack([links, _wider_links(places, np.flatnonzero(loose), _WIDER * reach)])
-        thing = stretches(len(places), links)
-    block = voxel_keys(places.T / _LEAF)
-    leaf = stretches(len(places), links[np.equal(*block[links.T])])
-    leaf, _ = compact(np.where(np.bincount(thing)[thing] >= _FEWEST, leaf, -1))
+    local = terrain.grid.local(points) * [[1], [1], [_CLUSTER.z_scale]]
+    voxels, voxel = _voxelize(local[:, raised], _CLUSTER.voxel)
+    radius = (_CLUSTER.radius if terrain.grid.sweep else _CLUSTER.survey_radius) / detail**0.5
+    links = _radius_links(voxels, radius)
+    cluster = stretches(len(voxels), links)
+    if not terrain.grid.sweep and (sparse := np.bincount(cluster) < _CLUSTER.sparse_size).any():
+        wider = _CLUSTER.sparse_gain * radius
+        links = np.vstack([links, _sparse_links(voxels, np.flatnonzero(sparse[cluster]), wider)])
+        cluster = stretches(len(voxels), links)
+    # The leaves of the merge tree are the connected parts of each object within a coarse block.
+    block = voxel_keys(voxels.T / _CLUSTER.leaf)
+    leaf = stretches(len(voxels), links[np.equal(*block[links.T])])
+    leaf, _ = compact(np.where(np.bincount(cluster)[cluster] >= _CLUSTER.min_voxels, leaf, -1))
     count, links = int(leaf.max(initial=-1)) + 1, links[leaf[links[:, 0]] >= 0]
 
+    # The ground's leaves are square tiles, numbered after those of the objects.
     site, ground = np.full(len(points), -1, np.int32), np.flatnonzero(terrain.on_ground)
-    tiles, tile = _gathered(local[:, ground] * [[1], [1], [0]], _LEAF)
+    tiles, tile = _voxelize(local[:, ground] * [[1], [1], [0]], _CLUSTER.leaf)
     site[raised], site[ground] = leaf[voxel], count + tile
     labels = np.zeros(count + len(tiles), np.int32)
-    labels[leaf[leaf >= 0]] = compact(thing[leaf >= 0])[0] + (len(tiles) > 0)
-    own = np.flatnonzero(site >= 0)
-    if len(own) == 0:  # a few points, far apart
-        own, labels = raised, np.zeros(1, np.int32)
-        site[own] = 0
-    positions = mean_by(site[own], local.T[own], np.ones(len(own)), len(labels))
-    element = own[argmax_by(site[own], -norm(local.T[own] - positions[site[own]]), len(labels))]
+    labels[leaf[leaf >= 0]] = compact(cluster[leaf >= 0])[0] + (len(tiles) > 0)
+    ids = np.flatnonzero(site >= 0)
+    if len(ids) == 0:  # only a few points, far apart
+        ids, labels = raised, np.zeros(1, np.int32)
+        site[ids] = 0
+    positions = mean_by(site[ids], local.T[ids], np.ones(len(ids)), len(labels))
+    element = ids[argmax_by(site[ids], -norm(local.T[ids] - positions[site[ids]]), len(labels))]
 
-    graph = build_region_graph(np.r_[leaf, -1], links)  # the -1 stands in if there are no voxels
+    # Link the leaves within each object, within the ground, and from each object's lowest leaf to
+    # the ground. The appended -1 keeps the labels non-empty when there are no voxels.
+    graph = build_region_graph(np.r_[leaf, -1], links)
     inner, contact = graph.pairs, graph.border_lengths
-    floor = count + _floor_links(tiles)
-    lowest = argmax_by(labels, -positions[:, 2], labels.max() + 1)[1:] if len(tiles) else own[:0]
-    feet = np.c_[lowest, count + _nearest(tiles, positions[lowest] * (1, 1, 0))]
-    pairs = np.vstack([inner, floor, feet])
-    scores = np.r_[contact / (contact + 20), np.full(len(floor), 0.99), np.zeros(len(feet))]
-    mass, lengths = np.bincount(site[own]).astype(float), pair_distances(positions, pairs)
+    floor = count + _ground_links(tiles)
+    lowest = argmax_by(labels, -positions[:, 2], labels.max() + 1)[1:] if len(tiles) else ids[:0]
+    nearest = tree_of(tiles).query(positions[lowest] * (1, 1, 0))[1] if len(lowest) else lowest
+    footing = np.c_[lowest, count + nearest]
+    pairs = np.vstack([inner, floor, footing])
+    scores = np.r_[contact / (contact + 20), np.full(len(floor), 0.99), np.zeros(len(footing))]
+    mass, lengths = np.bincount(site[ids]).astype(float), pair_distances(positions, pairs)
     leaves = Sites("cloud", mass, pairs, lengths, site, element, positions)
     facts: list[dict[str, Any]] = [{"kind": GROUND}, *[{"on": 0}] * labels.max()]
     return ScanCutter(leaves, labels, scores, True, facts if len(tiles) else None, terrain.details)
 
 
-def _gathered(local: Floats, side: float) -> tuple[Floats, Ints]:
-    """The mean (v, 3) of each voxel of points (3, n), and each point's voxel."""
+def _voxelize(local: Points, side: float) -> tuple[Points, Ints]:
+    """Return the centroid (v, 3) of each voxel of the points (3, n), and each point's voxel."""
     keys, voxel = np.unique(voxel_keys(local / side), return_inverse=True)
     return mean_by(voxel, local.T, np.ones(len(voxel)), len(keys)), voxel
 
 
-def _links(places: Floats, reach: float) -> Ints:
-    """(e, 2): pairs that are within reach, enough to join all that such pairs would."""
+def _radius_links(voxels: Points, radius: float) -> Ints:
+    """Return pairs (e, 2) within `radius`: not all of them, but enough to connect the clusters."""
     found = [np.empty((0, 2), np.int32)]
-    # Where it is dense, the nearest do not span the reach, so a thinned copy is linked too.
-    thinned = np.unique(voxel_keys(places.T / (0.6 * reach)), return_index=True)[1]
-    for some in (np.arange(len(places)), thinned) if len(places) else ():
-        tree, some = tree_of(places[some]), some.astype(np.int32)
-        for start in range(0, len(some), 200_000):
-            own = tree.indices[start : start + 200_000]
-            near = tree.query(tree.data[own], _AROUND, 0, 2, reach, thread_count())[1][:, 1:]
-            row, column = np.nonzero(near < len(some))
-            found.append(np.stack([some[own[row]], some[near[row, column]]], axis=1))
+    # In dense areas the nearest neighbours do not span the radius, so also link a downsampled copy.
+    thinned = np.unique(voxel_keys(voxels.T / (0.6 * radius)), return_index=True)[1]
+    for subset in (np.arange(len(voxels)), thinned) if len(voxels) else ():
+        tree, subset = tree_of(voxels[subset]), subset.astype(np.int32)
+        for start in range(0, len(subset), 200_000):
+            ids = tree.indices[start : start + 200_000]
+            _, near = tree.query(tree.data[ids], _CLUSTER.neighbors, 0, 2, radius, thread_count())
+            row, column = np.nonzero(near[:, 1:] < len(subset))
+            found.append(np.stack([subset[ids[row]], subset[near[row, column + 1]]], axis=1))
     return np.vstack(found)
 
 
-def _wider_links(places: Floats, loose: Ints, reach: float) -> Ints:
-    """(e, 2): from each of the `loose` places to its nearest within reach."""
-    near = tree_of(places).query(places[loose], _LOOSE + 1, 0, 2, reach, thread_count())[1][:, 1:]
-    row, column = np.nonzero(near < len(places))
-    return np.stack([loose[row], near[row, column]], axis=1)
+def _sparse_links(voxels: Points, sparse: Ints, radius: float) -> Ints:
+    """Link each of the `sparse` voxels to its nearest neighbours within `radius`."""
+    tree, count = tree_of(voxels), _CLUSTER.sparse_size + 1
+    near = tree.query(voxels[sparse], count, 0, 2, radius, thread_count())[1][:, 1:]
+    row, column = np.nonzero(near < len(voxels))
+    return np.stack([sparse[row], near[row, column]], axis=1)
 
 
-def _floor_links(tiles: Floats) -> Ints:
-    """Links that make the ground's leaves one piece, also across water and shadows."""
+def _ground_links(tiles: Points) -> Ints:
+    """Return links that connect all ground tiles, even across water and shadows."""
     if len(tiles) < 2:
         return np.empty((0, 2), np.int64)
     near = tree_of(tiles).query(tiles, min(6, len(tiles)))[1]
     pairs = label_pairs(np.repeat(near[:, 0], near.shape[1]), near.ravel())
     return label_pairs(*np.vstack([pairs, bridges(tiles, stretches(len(tiles), pairs))]).T)
-
-
-def _nearest(tiles: Floats, places: Floats) -> Ints:
-    return tree_of(tiles).query(places)[1] if len(places) else np.empty(0, np.int64)

@@ -1,6 +1,6 @@
-"""The method `surfaces`: planes, cylinders, cones, spheres, tori and smooth regions.
+"""The method `surfaces`: segmentation into planes, cylinders, cones, spheres, tori and freeform.
 
-`exact` finds them on a CAD export, `noisy` on any other mesh, and `cloud` on points.
+The subpackage `exact` handles CAD exports and `noisy` all other meshes; `cloud` handles points.
 """
 
 from meshseg._methods.surfaces import cloud
@@ -11,7 +11,7 @@ from meshseg._shapes import Cloud, Mesh
 
 
 def prepare(shape: Mesh | Cloud, options: Options) -> Cutter:
-    """Find the surfaces of a mesh or a cloud."""
+    """Find the surfaces of a mesh or a cloud, and return a cutter that gives any number of them."""
     if isinstance(shape, Mesh):
         return mesh_cutter(shape, options.seed)
     return cloud.prepare(shape, options)

@@ -1,159 +1,103 @@
-"""Patches that are flat enough to stand for a point, a normal and a few corners."""
+"""Facets: nearly planar groups of triangles, each reduced to a centre, a normal and corners.
+
+Primitives are grown over facets instead of over triangles.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, mean_by, spans, sum_by, unit
+from meshseg._arrays import Floats, Indices, Ints, Labels, Points, mean_by, sum_by, unit
 from meshseg._geometry.surface import Surface
 from meshseg._graphs.region_graph import RegionGraph
-from meshseg._primitives.guessing import evenly
+from meshseg._methods.surfaces.ragged import Ragged, adjacency_lists, group_values
 
-#: A plane can have thousands of corners, and as many neighbours. This many stand for them all.
-_TELLING = 12
+#: The most corners of a facet that are tested against a primitive. A plane can have thousands.
+_MAX_TEST_CORNERS = 12
 
-#: On an area of 1: far under any radius, and far over rounding.
-PROBE_GAP = 1e-5
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """Rows of unequal length: row i is `values[bounds[i] : bounds[i + 1]]`."""
-
-    bounds: Ints
-    values: Ints
-
-    def __len__(self) -> int:
-        return len(self.bounds) - 1
-
-    @property
-    def counts(self) -> Ints:
-        """(rows,): the length of each."""
-        return self.bounds[1:] - self.bounds[:-1]
-
-    @property
-    def row(self) -> Ints:
-        """(values,): the row of each."""
-        return np.repeat(np.arange(len(self)), self.counts)
-
-    def take(self, rows: Ints) -> "Rows":
-        """These rows, in this order."""
-        starts = self.bounds[rows]
-        counts = self.bounds[rows + 1] - starts
-        return Rows(bounds_of(counts), self.values[spans(starts, counts)])
-
-    def sample(self, rows: Ints, most: int) -> "Rows":
-        """These rows, with no more than `most` values from all along each."""
-        starts = self.bounds[rows]
-        counts = self.bounds[rows + 1] - starts
-        kept = np.minimum(counts, most)
-        row = np.repeat(np.arange(len(rows)), kept)
-        places = starts[row] + spans(0 * kept, kept) * counts[row] // kept[row]
-        return Rows(bounds_of(kept), self.values[places])
-
-    def spread(self, size: int) -> Ints:
-        """(rows, size): values from all along each row, none empty; repeated if it is short."""
-        return self.values[evenly(self.bounds[:-1], self.counts, size)]
+#: The finite-difference step along a facet's normal, on a mesh of unit area. It is far below any
+#: radius and far above rounding error.
+PROBE_OFFSET = 1e-5
 
 
-def bounds_of(counts: Ints) -> Ints:
-    """(rows + 1,): where rows of these lengths start and end."""
-    bounds = np.zeros(len(counts) + 1, np.int64)
-    np.cumsum(counts, out=bounds[1:])
-    return bounds
-
-
-def rows_of(row: Ints, values: Ints, count: int) -> Rows:
-    """The distinct values (0 or more) of each of `count` rows, ascending."""
-    keys = np.sort(row.astype(np.int64) << 32 | values)
-    keys = keys[np.diff(keys, prepend=-1) > 0]
-    return Rows(bounds_of(np.bincount(keys >> 32, minlength=count)), keys & 0xFFFFFFFF)
-
-
-def edges_of(surface: Surface) -> RegionGraph:
-    """The borders between triangles."""
+def triangle_graph(surface: Surface) -> RegionGraph:
+    """Return the dual graph of the mesh, with edge lengths and unsigned dihedral angles."""
     lengths, angles = surface.pair_lengths + 1e-30, np.abs(surface.pair_angles)
     return RegionGraph(len(surface.triangles), surface.pairs, lengths, angles)
 
 
 @dataclass(frozen=True, eq=False)
 class Facets:
-    """What surfaces are grown over.
+    """The units of region growing.
 
     Attributes
     ----------
     facet : (t,)
         The facet of each triangle.
-    areas, feet, normals : (f,), (f, 3), (f, 3)
-        A foot is the point at which the normal holds.
+    areas, centers, normals : (f,), (f, 3), (f, 3)
+        The area, centroid and unit normal of each facet.
     points : (v, 3)
-    corners : Rows
-        For each facet, the points that must lie on a surface for the facet to be part of it.
+        The positions that `corners` indexes.
+    corners : Ragged
+        For each facet, the points that must lie on a primitive for the facet to be an inlier.
     borders : RegionGraph
-    neighbors : Rows
-        For each facet, those that it meets at a gentle angle.
+        All adjacent pairs of facets.
+    neighbors : Ragged
+        For each facet, the neighbours across smooth borders, into which a region may grow.
     """
 
-    facet: Ints
+    facet: Labels
     areas: Floats
-    feet: Floats
-    normals: Floats
-    points: Floats
-    corners: Rows
+    centers: Points
+    normals: Points
+    points: Points
+    corners: Ragged
     borders: RegionGraph
-    neighbors: Rows
+    neighbors: Ragged
 
     def __len__(self) -> int:
         return len(self.areas)
 
     @cached_property
     def probes(self) -> tuple[Ints, Floats]:
-        """Where each facet's run starts, and points: its corners, its foot, and just above that.
+        """The start (f + 1,) of each facet's test points, and those points (n, 3).
 
-        The last two differ in their distance from a surface by how well the facet faces it.
+        They are its corners, its centre, and its centre offset along its normal. The signed
+        distances of the last two differ by `PROBE_OFFSET` times the cosine between the facet's
+        normal and the primitive's.
         """
         corners, starts = self.corners, self.corners.bounds + 2 * np.arange(len(self) + 1)
         probes = np.empty((starts[-1], 3))
         probes[np.arange(len(corners.values)) + 2 * corners.row] = self.points[corners.values]
-        probes[starts[1:] - 2] = self.feet
-        probes[starts[1:] - 1] = self.feet + PROBE_GAP * self.normals
+        probes[starts[1:] - 2] = self.centers
+        probes[starts[1:] - 1] = self.centers + PROBE_OFFSET * self.normals
         return starts, probes
 
-    def some_corners(self, facets: Ints) -> Rows:
-        """Corners enough to tell whether each of these facets lies on a surface."""
-        return self.corners.sample(facets, _TELLING)
+    def sample_corners(self, facets: Indices) -> Ragged:
+        """Return enough corners of each facet to test whether it lies on a primitive."""
+        return self.corners.sample(facets, _MAX_TEST_CORNERS)
 
-    def corners_of(self, members: Rows) -> Rows:
-        """The distinct corners of each row of facets."""
+    def corners_of(self, members: Ragged) -> Ragged:
+        """Return the distinct corners of each row of facets."""
         corners = self.corners.take(members.values)
-        return rows_of(np.repeat(members.row, corners.counts), corners.values, len(members))
+        return group_values(np.repeat(members.row, corners.counts), corners.values, len(members))
 
 
-def facets_of(surface: Surface, facet: Ints, corners: Rows, gentle: float) -> Facets:
-    """The facets that the triangles (t,) are in. Borders under the angle `gentle` are crossed."""
+def build_facets(surface: Surface, facet: Labels, corners: Ragged, smooth_angle: float) -> Facets:
+    """Build facets from triangle labels (t,). Borders below `smooth_angle` link neighbours."""
     count, areas = len(corners), surface.areas
-    borders = edges_of(surface).between(facet)
-    return Facets(
-        facet,
-        np.bincount(facet, areas),
-        mean_by(facet, surface.centers, areas, count),
-        unit(sum_by(facet, surface.normals * areas[:, None], count)),
-        surface.vertices,
-        corners,
-        borders,
-        neighbors_of(borders.pairs[borders.angles < gentle], count),
-    )
+    borders = triangle_graph(surface).between(facet)
+    centers = mean_by(facet, surface.centers, areas, count)
+    normals = unit(sum_by(facet, surface.normals * areas[:, None], count))
+    neighbors = adjacency_lists(borders.pairs[borders.angles < smooth_angle], count)
+    areas = np.bincount(facet, areas)
+    return Facets(facet, areas, centers, normals, surface.vertices, corners, borders, neighbors)
 
 
-def triangle_facets(surface: Surface, edges: RegionGraph, crossed: Ints) -> Facets:
-    """A facet for each triangle, with these pairs (p, 2) as the neighbours."""
-    each = np.arange(len(surface.triangles) + 1)
-    corners = Rows(3 * each, surface.triangles.ravel().astype(np.int64))
-    at = surface.areas, surface.centers, surface.normals, surface.vertices
-    return Facets(each[:-1], *at, corners, edges, neighbors_of(crossed, len(corners)))
-
-
-def neighbors_of(pairs: Ints, count: int) -> Rows:
-    """For each of `count` things, those that it is paired with."""
-    return rows_of(pairs.ravel(), pairs[:, ::-1].ravel(), count)
+def triangle_facets(surface: Surface, edges: RegionGraph, links: Indices) -> Facets:
+    """Build one facet per triangle, with the pairs `links` (p, 2) as neighbours."""
+    index = np.arange(len(surface.triangles) + 1)
+    corners = Ragged(3 * index, surface.triangles.ravel().astype(np.int64))
+    geometry = surface.areas, surface.centers, surface.normals, surface.vertices
+    return Facets(index[:-1], *geometry, corners, edges, adjacency_lists(links, len(corners)))

@@ -1,87 +1,108 @@
-"""The faces of a mesh that CAD exported, whose vertices lie on them but for rounding."""
+"""Recovers the faces of a tessellated CAD model, whose vertices lie on them up to rounding.
+
+Coplanar triangles become facets, curved primitives are fitted and grown over those, known artefacts
+of exporters are corrected, and the remaining facets form planes and smooth regions.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from meshseg._arrays import Floats, Mask
 from meshseg._geometry.meshes.machined import looks_machined
 from meshseg._geometry.surface import Surface
-from meshseg._methods.surfaces.candidates import polished
-from meshseg._methods.surfaces.exact.corrections import (
-    with_cut_facets,
-    without_chords,
-    without_islands,
-    without_near_duplicates,
-    without_ridges,
-)
-from meshseg._methods.surfaces.exact.flats import flats_of
-from meshseg._methods.surfaces.exact.freeform import planar, smooth_regions
-from meshseg._methods.surfaces.exact.rings import without_rings
-from meshseg._methods.surfaces.exact.rounding import thickness_of
-from meshseg._methods.surfaces.exact.search import exact_surfaces
-from meshseg._methods.surfaces.found import Found
-from meshseg._primitives.forms import OTHER, PLANE, planes
+from meshseg._methods.surfaces.candidates import refit_all
+from meshseg._methods.surfaces.exact import corrections
+from meshseg._methods.surfaces.exact.coplanar import coplanar_facets
+from meshseg._methods.surfaces.exact.freeform import is_planar_face, smooth_regions
+from meshseg._methods.surfaces.exact.rings import drop_spline_rings
+from meshseg._methods.surfaces.exact.rounding import slab_widths
+from meshseg._methods.surfaces.exact.search import search_exact
+from meshseg._methods.surfaces.regions import Regions
+from meshseg._primitives.forms import OTHER, PLANE, plane_coeffs
 
-#: An edge is long from this length, on an area of 1. A mesh is coarse if triangles with long edges
-#: make up this share of it.
-_LONG, _COARSE = 0.04, 0.25
-
-#: A long triangle is slender if it is this many times as long as wide. Exporters leave these shares
-#: of a coarse and of a fine mesh in such triangles; scans and even meshes have none.
-_SLENDER, _SLENDER_IF_COARSE, _SLENDER_IF_FINE = 5, 0.03, 0.08
-
-#: Radians, and a share of the edges: with fewer so nearly flat, a fine mesh has no exact planes.
-_FLAT, _LEAST_FLAT = np.radians(0.05), 0.15
-
-#: The share of the area that must lie on exact surfaces: with slender triangles, with those and
-#: many sharp edges, as a threaded rod has; and on even meshes, coarse or fine.
-_EXPLAINED, _EXPLAINED_IF_MACHINED, _EXPLAINED_IF_COARSE, _EXPLAINED_IF_FINE = 0.2, 0.08, 0.7, 0.97
-
-#: On an area of 1: the error up to which a face that is not exact is still given a kind.
-NEARLY = 5e-5
+#: The RMS error, at unit area, up to which an inexact face is still given a kind.
+NEAR_FIT_ERROR = 5e-5
 
 
-def exported_faces(
-    surface: Surface, tolerance: float, burdens: Floats, rng: np.random.Generator
-) -> tuple[Found, Mask]:
-    """The faces of pieces that each have an area of 1; and which triangles (t,) are of a piece
-    that is an export, since the share `burdens` (pieces,) of it proved exact.
+@dataclass(frozen=True)
+class CadDetection:
+    """Decides whether a component of unit area is a CAD export."""
+
+    #: An edge longer than this is long.
+    long_edge: float = 0.04
+    #: A mesh is coarse if triangles with a long edge cover this fraction of it.
+    coarse_area: float = 0.25
+    #: A long triangle is slender above this aspect ratio. Scans have no such triangles.
+    aspect: int = 5
+    #: Slender triangles suggest CAD if they cover this fraction of a coarse mesh.
+    slender_coarse: float = 0.03
+    #: The same fraction for a fine mesh.
+    slender_fine: float = 0.08
+    #: An edge is flat below this dihedral angle, in radians.
+    flat_angle: float = np.radians(0.05)
+    #: A fine mesh with a smaller fraction of flat edges has no exact planes.
+    min_flat: float = 0.15
+    #: The area fraction that must fit exactly, on a mesh with slender triangles.
+    exact_slender: float = 0.2
+    #: The same, if the mesh also has many sharp edges, as a threaded rod does.
+    exact_machined: float = 0.08
+    #: The same, on a coarse mesh without slender triangles.
+    exact_coarse: float = 0.7
+    #: The same, on a fine mesh without slender triangles.
+    exact_fine: float = 0.97
+
+
+_CAD = CadDetection()
+
+
+def find_cad_faces(
+    surface: Surface, tolerance: float, quotas: Floats, rng: np.random.Generator
+) -> tuple[Regions, Mask]:
+    """Find the faces of components that each have unit area.
+
+    Also returns a mask (t,) of the components that are confirmed as CAD exports, because at least
+    the area fraction `quotas` (components,) lies on exact primitives.
     """
-    facets = flats_of(surface, thickness_of(surface), tolerance)
-    surfaces = exact_surfaces(facets, tolerance, len(burdens), rng)
-    surfaces = without_chords(facets, surfaces, tolerance)
-    surfaces, errors = polished(facets, surfaces)
-    surfaces = without_rings(surface, facets, surfaces, errors, tolerance)
-    surfaces = with_cut_facets(facets, surfaces, tolerance)
-    owner = surfaces.owners(len(facets))
-    is_plane = planar(facets, owner < 0)
-    curved = (owner < 0) & ~is_plane
-    proved = np.bincount(surface.piece, surface.areas * ~curved[facets.facet]) >= burdens
+    facets = coplanar_facets(surface, slab_widths(surface), tolerance)
+    surfaces = search_exact(facets, tolerance, len(quotas), rng)
+    surfaces = corrections.drop_chords(facets, surfaces, tolerance)
+    surfaces, errors = refit_all(facets, surfaces)
+    surfaces = drop_spline_rings(surface, facets, surfaces, errors, tolerance)
+    surfaces = corrections.add_cut_facets(facets, surfaces, tolerance)
+    owner = surfaces.labels(len(facets))
+    is_plane = is_planar_face(facets, owner < 0)
+    freeform = (owner < 0) & ~is_plane
+    is_cad = np.bincount(surface.piece, surface.areas * ~freeform[facets.facet]) >= quotas
 
-    region = np.where(owner < 0, len(surfaces) + smooth_regions(facets, curved), owner)
-    kinds, forms = np.full(region.max() + 1, OTHER), np.zeros((region.max() + 1, 8))
-    alone = (np.bincount(region) == 1)[region]
-    kinds[region[alone]] = PLANE
-    forms[region[alone]] = planes(facets.feet[alone], facets.normals[alone])
-    kinds[: len(surfaces)], forms[: len(surfaces)] = surfaces.kinds, surfaces.forms
+    # The first regions are the curved primitives. Any other region of one facet is a plane.
+    region = np.where(owner < 0, len(surfaces) + smooth_regions(facets, freeform), owner)
+    kinds, coeffs = np.full(region.max() + 1, OTHER), np.zeros((region.max() + 1, 8))
+    single = (np.bincount(region) == 1)[region]
+    kinds[region[single]] = PLANE
+    coeffs[region[single]] = plane_coeffs(facets.centers[single], facets.normals[single])
+    kinds[: len(surfaces)], coeffs[: len(surfaces)] = surfaces.kinds, surfaces.coeffs
     if len(surfaces):
-        region = without_near_duplicates(facets, surfaces, region, tolerance)
-    region = without_islands(facets, region, kinds == OTHER)
-    region = without_ridges(surface, facets, surfaces, region, tolerance)
-    return Found(region, kinds, forms, np.full(len(kinds), max(tolerance, NEARLY))), proved[
-        surface.piece
-    ]
+        region = corrections.merge_near_fits(facets, surfaces, region, tolerance)
+    region = corrections.merge_islands(facets, region, kinds == OTHER)
+    region = corrections.split_ridges(surface, facets, surfaces, region, tolerance)
+    tolerances = np.full(len(kinds), max(tolerance, NEAR_FIT_ERROR))
+    return Regions(region, kinds, coeffs, tolerances), is_cad[surface.piece]
 
 
-def burden_of(surface: Surface) -> float | None:
-    """The share of a piece of area 1 that must prove exact; None if it is not worth trying."""
+def min_exact_fraction(surface: Surface) -> float | None:
+    """Return the fraction of a unit-area component that must fit exactly for it to count as CAD.
+
+    None means that it is clearly not a CAD export, and that the exact search can be skipped.
+    """
     longest, areas = np.zeros(len(surface.areas)), surface.areas
-    long = surface.pair_lengths > _LONG
+    long = surface.pair_lengths > _CAD.long_edge
     np.maximum.at(longest, surface.pairs[long].ravel(), surface.pair_lengths[long].repeat(2))
-    is_coarse = areas[longest > 0].sum() >= _COARSE
-    slender = areas[longest**2 > 2 * _SLENDER * areas].sum()
-    if slender >= (_SLENDER_IF_COARSE if is_coarse else _SLENDER_IF_FINE):
-        return _EXPLAINED_IF_MACHINED if looks_machined(surface) else _EXPLAINED
+    is_coarse = areas[longest > 0].sum() >= _CAD.coarse_area
+    slender = areas[longest**2 > 2 * _CAD.aspect * areas].sum()
+    if slender >= (_CAD.slender_coarse if is_coarse else _CAD.slender_fine):
+        return _CAD.exact_machined if looks_machined(surface) else _CAD.exact_slender
     if is_coarse:
-        return _EXPLAINED_IF_COARSE
-    flat = np.count_nonzero(np.abs(surface.pair_angles) < _FLAT)
-    return _EXPLAINED_IF_FINE if flat >= _LEAST_FLAT * len(surface.pairs) else None
+        return _CAD.exact_coarse
+    flat = np.count_nonzero(np.abs(surface.pair_angles) < _CAD.flat_angle)
+    return _CAD.exact_fine if flat >= _CAD.min_flat * len(surface.pairs) else None

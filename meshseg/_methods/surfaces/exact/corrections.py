@@ -1,222 +1,232 @@
-"""Corrects exact surfaces for what real exports do: flats that are chords, and sloppy vertices."""
+"""Corrects the exact primitives for the artefacts of real CAD exports.
 
-from dataclasses import replace
+A facet's *sag* is the distance from its centre to its primitive, that is, its chordal error. The
+typical sag of a primitive is the 67th percentile over its facets.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, argmax_by, dot, mean_by
+from meshseg._arrays import Floats, Labels, Mask, argmax_by, dot, mean_by
 from meshseg._geometry.surface import Surface
 from meshseg._graphs.region_graph import RegionGraph
-from meshseg._methods.surfaces.candidates import Candidates, in_one_piece
-from meshseg._methods.surfaces.exact.flats import GENTLE
-from meshseg._methods.surfaces.exact.search import SLANT
-from meshseg._methods.surfaces.facets import Facets, Rows, rows_of
+from meshseg._methods.surfaces.candidates import Candidates, split_components
+from meshseg._methods.surfaces.exact.coplanar import SMOOTH_ANGLE
+from meshseg._methods.surfaces.exact.search import NORMAL_ANGLE
+from meshseg._methods.surfaces.facets import Facets
+from meshseg._methods.surfaces.ragged import Ragged, group_values
 from meshseg._primitives.forms import SPHERE, TORUS
 
-#: A facet's depth is how far its middle lies from its surface. A polygon is a plane of its own if
-#: it is the first number of times as deep as most and as those beside it, or the second as those.
-_CHORD, _STARK_CHORD = 2.0, 8.0
 
-#: In usual depths: how far a sloppy vertex may lie outside its surface, and a cut one inside.
-_OUTSIDE, _INSIDE = 0.3, 1.3
+@dataclass(frozen=True)
+class Corrections:
+    """The thresholds of the corrections."""
 
-#: With this share of its corners on a cylinder or a cone, the rest of a region may lie so many
-#: greatest depths inside: its two rims were meshed apart.
-_ANCHORED, _INSIDE_IF_ANCHORED = 0.4, 3
+    #: A polygon is a separate plane if its sag exceeds both the typical sag and its neighbours' by
+    #: this factor.
+    chord: float = 2.0
+    #: It is also a separate plane if it exceeds just its neighbours' sag by this factor.
+    strong_chord: float = 8.0
+    #: How far an imprecise vertex may lie outside its primitive, in typical sags.
+    outside: float = 0.3
+    #: How far a vertex that was cut after meshing may lie inside, in typical sags.
+    inside: float = 1.3
+    #: A region is anchored to a cylinder or cone that holds this fraction of its corners.
+    anchored: float = 0.4
+    #: How far its other corners may lie inside, in maximum sags. This happens when its two rims
+    #: were meshed independently.
+    anchored_inside: int = 3
+    #: Dihedral angles are equal if they differ by less than this fraction.
+    angle_rtol: float = 0.01
+    #: A vertex within this many tolerances is on the primitive.
+    on: int = 3
+    #: A triangle cannot join a primitive whose maximum sag it exceeds by this factor.
+    max_sag: float = 2.5
+    #: A region is enclosed by a neighbour that has this fraction of its perimeter.
+    enclosed: float = 0.55
+    #: A small region has at most this many triangles.
+    small_size: int = 12
+    #: The region around it must have this many times as many to absorb it.
+    small_ratio: int = 100
+    #: A plane may be a ridge if curved primitives border this fraction of its perimeter.
+    ridge: float = 0.8
+    #: The number of a region's facets that are tested.
+    sample: int = 48
 
-#: Folds are alike if their angles differ by less than this share.
-_SAME = 0.01
 
-#: In tolerances: any vertex this near a surface is on it.
-_ON = 3
-
-#: No facet joins a surface that is this many times as deep as those which it has.
-_TOO_DEEP = 2.5
-
-#: A region with this share of its outline on one neighbour is enclosed by it.
-_ENCLOSED = 0.55
-
-#: A crumb has at most so many triangles, and the region round it this many times as many.
-_CRUMB, _SWAMPED = 12, 100
-
-#: A plane may be a ridge of the surfaces round it if they make up this share of its outline.
-_RIDGE = 0.8
-
-#: A region is judged by this many of its facets.
-_SAMPLE = 48
+_FIX = Corrections()
 
 
-def without_chords(facets: Facets, surfaces: Candidates, tolerance: float) -> Candidates:
-    """The surfaces less their flats: those of a D-shaft have all their corners on its cylinder."""
+def drop_chords(facets: Facets, surfaces: Candidates, tolerance: float) -> Candidates:
+    """Remove planar faces whose corners happen to lie on a primitive, like a D-shaft's flat."""
     row, members = surfaces.members.row, surfaces.members.values
-    depths, usual, _ = _depths(facets, surfaces)
-    owner, depth, beside = surfaces.owners(len(facets)), *np.zeros((2, len(facets)))
-    depth[members] = depths
+    sags, typical, _ = _sags(facets, surfaces)
+    owner, sag, beside = surfaces.labels(len(facets)), *np.zeros((2, len(facets)))
+    sag[members] = sags
     a, b = facets.neighbors.row, facets.neighbors.values
-    np.maximum.at(beside, a, depth[b] * (owner[a] == owner[b]))
+    np.maximum.at(beside, a, sag[b] * (owner[a] == owner[b]))
     beside = beside[members] + tolerance
-    chord = (depths > _CHORD * np.maximum(usual[row], beside)) | (depths > _STARK_CHORD * beside)
+    chord = sags > _FIX.chord * np.maximum(typical[row], beside)
+    chord |= sags > _FIX.strong_chord * beside
     is_polygon = facets.corners.counts[members] > 3
-    chord &= is_polygon & (
-        depths
-        > np.maximum.reduceat(depths * ~is_polygon, surfaces.members.bounds[:-1])[row] * _CHORD
-    )
+    triangle_sag = np.maximum.reduceat(sags * ~is_polygon, surfaces.members.bounds[:-1])
+    chord &= is_polygon & (sags > triangle_sag[row] * _FIX.chord)
     if not chord.any():
         return surfaces
-    kept = rows_of(row[~chord], members[~chord], len(surfaces))
-    surfaces = in_one_piece(facets, replace(surfaces, members=kept))
+    kept = group_values(row[~chord], members[~chord], len(surfaces))
+    surfaces = split_components(facets, replace(surfaces, members=kept))
     return surfaces.take(surfaces.members.counts > 1)
 
 
-def with_cut_facets(facets: Facets, surfaces: Candidates, tolerance: float) -> Candidates:
-    """The surfaces, grown over facets that were cut after meshing and so have corners on chords.
+def add_cut_facets(facets: Facets, surfaces: Candidates, tolerance: float) -> Candidates:
+    """Extend the primitives over facets that were cut after meshing, whose corners lie on chords.
 
-    Such a facet folds from its neighbour by just the angle that the whole ones do.
+    Such a facet meets its neighbour at the same dihedral angle as the uncut facets do.
     """
-    owner, usual = surfaces.owners(len(facets)), _depths(facets, surfaces)[1]
-    folds = facets.borders.only(facets.borders.angles < GENTLE).both_ways()
-    own, other = owner[folds.pairs.T]
+    owner, typical = surfaces.labels(len(facets)), _sags(facets, surfaces)[1]
+    edges = facets.borders.only(facets.borders.angles < SMOOTH_ANGLE).both_ways()
+    own, other = owner[edges.pairs.T]
     inner = (own >= 0) & (own == other)
-    step = np.append(
-        mean_by(own[inner], folds.angles[inner], folds.border_lengths[inner], len(usual)), 0
-    )
-    folds = folds.only(other < 0)
+    # The mean dihedral angle inside each primitive. It is 0 for the label -1.
+    step = mean_by(own[inner], edges.angles[inner], edges.border_lengths[inner], len(typical) + 1)
+    edges = edges.only(other < 0)
     while True:
-        own, other = owner[folds.pairs.T]
-        offered = (own >= 0) & (other < 0) & (np.abs(folds.angles - step[own]) < _SAME * step[own])
-        host, guest = own[offered], folds.pairs[offered, 1]
-        corners = facets.some_corners(guest)
-        heights = surfaces.measure(host[corners.row], facets.points[corners.values])[0]
-        astray = (heights > tolerance) | (heights < -_INSIDE * usual[host[corners.row]])
-        fits = np.bincount(corners.row, astray, len(guest)) == 0
+        own, other = owner[edges.pairs.T]
+        is_regular = np.abs(edges.angles - step[own]) < _FIX.angle_rtol * step[own]
+        offered = (own >= 0) & (other < 0) & is_regular
+        dst, src = own[offered], edges.pairs[offered, 1]
+        corners = facets.sample_corners(src)
+        dist = surfaces.measure(dst[corners.row], facets.points[corners.values])[0]
+        outlier = (dist > tolerance) | (dist < -_FIX.inside * typical[dst[corners.row]])
+        fits = np.bincount(corners.row, outlier, len(src)) == 0
         if not fits.any():
             taken = np.flatnonzero(owner >= 0)
-            return replace(surfaces, members=rows_of(owner[taken], taken, len(surfaces)))
-        owner[guest[fits]] = host[fits]
+            return replace(surfaces, members=group_values(owner[taken], taken, len(surfaces)))
+        owner[src[fits]] = dst[fits]
 
 
-def without_near_duplicates(
-    facets: Facets, surfaces: Candidates, region: Ints, tolerance: float
-) -> Ints:
-    """The regions (f,), where those that nearly lie on a neighbour's surface have joined it.
+def merge_near_fits(
+    facets: Facets, surfaces: Candidates, region: Labels, tolerance: float
+) -> Labels:
+    """Merge regions (f,) into a neighbouring primitive on which they nearly lie.
 
-    The first regions are the surfaces. Of two that lie on each other, the smaller joins.
+    The first regions are the `surfaces`. Of two primitives that fit each other, the larger remains.
     """
-    count, (_, usual, deepest) = len(surfaces), _depths(facets, surfaces)
-    fresh = np.ones(region.max() + 1, bool)
+    count, (_, typical, max_sag) = len(surfaces), _sags(facets, surfaces)
+    changed = np.ones(region.max() + 1, bool)
     while True:
-        sizes, borders = np.bincount(region, minlength=len(fresh)), facets.borders.between(region)
+        sizes, borders = np.bincount(region, minlength=len(changed)), facets.borders.between(region)
         enclosed, borders = _enclosed(borders), borders.both_ways()
-        guest, host = borders.pairs.T
+        src, dst = borders.pairs.T
         rank = sizes * len(sizes) - np.arange(len(sizes))
-        wanted = (host < count) & fresh[host] & ((guest >= count) | (rank[guest] < rank[host]))
-        wanted &= (borders.angles < GENTLE) | enclosed | (surfaces.kinds == TORUS)[host % count]
-        if not wanted.any():
+        eligible = (dst < count) & changed[dst] & ((src >= count) | (rank[src] < rank[dst]))
+        is_torus = (surfaces.kinds == TORUS)[dst % count]
+        eligible &= (borders.angles < SMOOTH_ANGLE) | enclosed | is_torus
+        if not eligible.any():
             return region
-        host, guest = host[wanted], guest[wanted]
-        members = rows_of(region, np.arange(len(facets)), len(sizes)).sample(guest, _SAMPLE)
-        misses = _misses(
-            facets, surfaces.take(host), members, usual[host], deepest[host], tolerance
-        )
-        best = argmax_by(guest, -misses, len(sizes))
-        moving = (best >= 0) & (misses[best] < 1)
+        dst, src = dst[eligible], src[eligible]
+        members = group_values(region, np.arange(len(facets)), len(sizes)).sample(src, _FIX.sample)
+        targets = surfaces.take(dst)
+        misfit = _misfit(facets, targets, members, typical[dst], max_sag[dst], tolerance)
+        best = argmax_by(src, -misfit, len(sizes))
+        moving = (best >= 0) & (misfit[best] < 1)
         if not moving.any():
             return region
-        into = np.where(moving, host[best], np.arange(len(sizes)))
-        while (into[into] != into).any():
-            into = into[into]
-        region, fresh = into[region], np.bincount(into[moving], minlength=len(sizes)) > 0
+        parent = np.where(moving, dst[best], np.arange(len(sizes)))
+        # Resolve chains of merges by pointer jumping.
+        while (parent[parent] != parent).any():
+            parent = parent[parent]
+        region, changed = parent[region], np.bincount(parent[moving], minlength=len(sizes)) > 0
 
 
-def without_islands(facets: Facets, region: Ints, smooth: Mask) -> Ints:
-    """The regions (f,), where those that lie smoothly within a larger `smooth` one have joined it.
+def merge_islands(facets: Facets, region: Labels, is_freeform: Mask) -> Labels:
+    """Merge regions (f,) into a larger freeform region that smoothly encloses them.
 
-    A ring of a turned spline is exactly a cone, and a patch of any spline may be a cylinder.
-    A crumb of a few triangles joins at any angle.
+    One ring of a revolved spline is exactly a cone, and a patch of any spline may fit a cylinder. A
+    small region of a few triangles is merged at any dihedral angle.
     """
     sizes, borders = np.bincount(region), facets.borders.between(region)
     enclosed, borders = _enclosed(borders), borders.both_ways()
-    guest, host = borders.pairs.T
-    patch = (borders.angles < GENTLE / 2) & (sizes[guest] > 1) & (4 * sizes[guest] < sizes[host])
-    triangles = np.bincount(region[facets.facet])
-    crumb = (triangles[guest] <= _CRUMB) & (triangles[guest] * _SWAMPED < triangles[host])
-    joins = enclosed & smooth[host] & (patch | crumb)
-    into = np.arange(len(sizes))
-    into[guest[joins]] = host[joins]
-    return into[into][region]
+    src, dst = borders.pairs.T
+    patch = (borders.angles < SMOOTH_ANGLE / 2) & (sizes[src] > 1) & (4 * sizes[src] < sizes[dst])
+    inner, outer = np.bincount(region[facets.facet])[borders.pairs.T]
+    small = (inner <= _FIX.small_size) & (inner * _FIX.small_ratio < outer)
+    joins = enclosed & is_freeform[dst] & (patch | small)
+    parent = np.arange(len(sizes))
+    parent[src[joins]] = dst[joins]
+    return parent[parent][region]
 
 
-def without_ridges(
-    surface: Surface, facets: Facets, surfaces: Candidates, region: Ints, tolerance: float
-) -> Ints:
-    """(t,): the regions (f,), where planes that are only a ridge of curved surfaces are shared out.
+def split_ridges(
+    surface: Surface, facets: Facets, surfaces: Candidates, region: Labels, tolerance: float
+) -> Labels:
+    """Return triangle labels (t,), with false planes divided among the primitives around them.
 
-    The facets along the top of a bent pipe are coplanar, through all of its bends and straights.
+    For example, the facets along the top of a bent pipe are coplanar through all its bends and
+    straight runs, and so were joined into one facet.
     """
     count, borders = len(surfaces), facets.borders.both_ways()
     own, other = region[borders.pairs.T]
-    beside = (own >= count) & (other < count) & (borders.angles < GENTLE)
-    share = mean_by(borders.pairs[:, 0], beside * 1.0, borders.border_lengths, len(facets))
-    ridge = (share > _RIDGE) & (np.bincount(region) == 1)[region]
+    beside = (own >= count) & (other < count) & (borders.angles < SMOOTH_ANGLE)
+    fraction = mean_by(borders.pairs[:, 0], beside * 1.0, borders.border_lengths, len(facets))
+    ridge = (fraction > _FIX.ridge) & (np.bincount(region) == 1)[region]
     beside &= ridge[borders.pairs[:, 0]]
     labels, triangles = region[facets.facet], np.flatnonzero(ridge[facets.facet])
     if len(triangles) == 0:
         return labels
-    offers = rows_of(borders.pairs[beside, 0], other[beside], len(facets))
-    if offers.counts[facets.facet[triangles]].sum() > _SAMPLE * len(labels):
+    options = group_values(borders.pairs[beside, 0], other[beside], len(facets))
+    if options.counts[facets.facet[triangles]].sum() > _FIX.sample * len(labels):
         return labels
-    offers = offers.take(facets.facet[triangles])
-    host, at = offers.values, triangles[offers.row]
-    heights = surfaces.measure(host[:, None], surface.vertices[surface.triangles[at]])[0]
-    depths = np.abs(surfaces.measure(host, surface.centers[at])[0])
-    fits = np.abs(heights).max(axis=1) < _ON * tolerance
-    fits &= depths < _CHORD * _depths(facets, surfaces)[1][host]
-    best = argmax_by(offers.row, np.where(fits, -depths, -1), len(triangles))
+    options = options.take(facets.facet[triangles])
+    dst, at = options.values, triangles[options.row]
+    dist = surfaces.measure(dst[:, None], surface.vertices[surface.triangles[at]])[0]
+    sags = np.abs(surfaces.measure(dst, surface.centers[at])[0])
+    fits = np.abs(dist).max(axis=1) < _FIX.on * tolerance
+    fits &= sags < _FIX.chord * _sags(facets, surfaces)[1][dst]
+    # Each triangle takes the nearest primitive, provided that its whole facet can be divided.
+    best = argmax_by(options.row, np.where(fits, -sags, -1), len(triangles))
     whole = (np.bincount(facets.facet[triangles], ~fits[best]) == 0)[facets.facet[triangles]]
-    labels[triangles[whole]] = host[best[whole]]
+    labels[triangles[whole]] = dst[best[whole]]
     return labels
 
 
-def _depths(facets: Facets, surfaces: Candidates) -> tuple[Floats, Floats, Floats]:
-    """The depth of each member; and for each surface, the usual depth and the greatest."""
+def _sags(facets: Facets, surfaces: Candidates) -> tuple[Floats, Floats, Floats]:
+    """Return each member facet's sag, and each primitive's typical and maximum sag."""
     members = surfaces.members
-    depths = np.abs(surfaces.measure(members.row, facets.feet[members.values])[0])
-    ranked = depths[np.lexsort([depths, members.row])]
-    usual = ranked[members.bounds[:-1] + (members.counts - 1) * 2 // 3]
-    return depths, usual, ranked[members.bounds[1:] - 1]
+    sags = np.abs(surfaces.measure(members.row, facets.centers[members.values])[0])
+    ranked = sags[np.lexsort([sags, members.row])]
+    typical = ranked[members.bounds[:-1] + (members.counts - 1) * 2 // 3]
+    return sags, typical, ranked[members.bounds[1:] - 1]
 
 
 def _enclosed(borders: RegionGraph) -> Mask:
-    """For each border, both ways: whether the second region encloses the first."""
+    """Mark each directed border whose source region is enclosed by its target."""
     both = borders.both_ways()
-    return both.border_lengths > _ENCLOSED * borders.perimeters()[both.pairs[:, 0]]
+    return both.border_lengths > _FIX.enclosed * borders.perimeters()[both.pairs[:, 0]]
 
 
-def _misses(
-    facets: Facets,
-    hosts: Candidates,
-    guests: Rows,
-    usual: Floats,
-    deepest: Floats,
-    tolerance: float,
+def _misfit(
+    facets: Facets, targets: Candidates, rows: Ragged, typical: Floats, max_sag: Floats, tol: float
 ) -> Floats:
-    """How far each row of facets is from lying on its host. Under 1, it does."""
-    row, corners = guests.row, facets.some_corners(guests.values)
-    of, starts = row[corners.row], corners.bounds[guests.bounds[:-1]]
-    heights = hosts.measure(of, facets.points[corners.values])[0]
-    on = mean_by(of, (np.abs(heights) < _ON * tolerance) * 1.0, np.ones(len(of)), len(guests))
-    recut = (on > _ANCHORED) & (guests.counts > 2) & (hosts.kinds < SPHERE)
-    inside = np.where(recut, _INSIDE_IF_ANCHORED * deepest, _INSIDE * usual)[of]
-    room = np.where((heights > 0) | (hosts.kinds[of] == TORUS), _OUTSIDE * usual[of], inside)
-    misses = np.maximum.reduceat(np.abs(heights) / np.maximum(room, _ON * tolerance), starts)
+    """Return how far each row of facets is from its target primitive; below 1, it lies on it."""
+    row, corners = rows.row, facets.sample_corners(rows.values)
+    pair, starts = row[corners.row], corners.bounds[rows.bounds[:-1]]
+    dist = targets.measure(pair, facets.points[corners.values])[0]
+    inliers = mean_by(pair, (np.abs(dist) < _FIX.on * tol) * 1.0, np.ones(len(pair)), len(rows))
+    recut = (inliers > _FIX.anchored) & (rows.counts > 2) & (targets.kinds < SPHERE)
+    inside = np.where(recut, _FIX.anchored_inside * max_sag, _FIX.inside * typical)[pair]
+    use_outside = (dist > 0) | (targets.kinds[pair] == TORUS)
+    limits = np.where(use_outside, _FIX.outside * typical[pair], inside)
+    misfit = np.maximum.reduceat(np.abs(dist) / np.maximum(limits, _FIX.on * tol), starts)
 
-    depths, normals = hosts.measure(row, facets.feet[guests.values])
-    is_polygon = facets.corners.counts[guests.values] > 3
-    limit = np.where(is_polygon, _CHORD * usual[row], _TOO_DEEP * deepest[row]) + _ON * tolerance
-    areas = facets.areas[guests.values]
-    deep = mean_by(row, (np.abs(depths) > limit) * 1.0, areas, len(guests)) > 0.5
-    facing = mean_by(row, np.abs(dot(normals, facets.normals[guests.values])), areas, len(guests))
-    # On a slender torus, a mesher's long triangles can face almost any way.
-    wild = (on == 1) & ((guests.counts > 1) | ~is_polygon[guests.bounds[:-1]])
-    deep &= ~((on == 1) & (hosts.kinds == TORUS) & (guests.counts == _SAMPLE))
-    return np.where(~deep & (wild | (facing > np.cos(SLANT))), misses, np.inf)
+    sags, normals = targets.measure(row, facets.centers[rows.values])
+    is_polygon = facets.corners.counts[rows.values] > 3
+    limit = np.where(is_polygon, _FIX.chord * typical[row], _FIX.max_sag * max_sag[row])
+    areas = facets.areas[rows.values]
+    deep = mean_by(row, (np.abs(sags) > limit + _FIX.on * tol) * 1.0, areas, len(rows)) > 0.5
+    facing = mean_by(row, np.abs(dot(normals, facets.normals[rows.values])), areas, len(rows))
+    # Normals are not tested if all corners fit: on a thin torus, long triangles face any way.
+    any_normal = (inliers == 1) & ((rows.counts > 1) | ~is_polygon[rows.bounds[:-1]])
+    deep &= ~((inliers == 1) & (targets.kinds == TORUS) & (rows.counts == _FIX.sample))
+    return np.where(~deep & (any_normal | (facing > np.cos(NORMAL_ANGLE))), misfit, np.inf)

@@ -1,81 +1,81 @@
-"""Tells a surface that was drawn from one that merely passes through some vertices.
+"""Tests whether a primitive is a real face, or passes through some vertices by chance.
 
-Any three parallel lines lie on a cylinder, any two circles about one axis on a sphere, and any
-three on a torus. Symmetry gives each of them one more for nothing.
+Any three parallel lines lie on a cylinder, any two coaxial circles on a sphere, and any three on a
+torus. On a symmetric mesh, one more line or circle fits for free.
 """
 
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, Mask, dot, unit
 from meshseg._methods.surfaces.candidates import Candidates
-from meshseg._methods.surfaces.exact.flats import GENTLE
-from meshseg._methods.surfaces.facets import Facets, rows_of
-from meshseg._primitives.choosing import SPARE
-from meshseg._primitives.forms import AXIS, FREEDOM, SPHERE, TORUS, TURN, about_axis
+from meshseg._methods.surfaces.exact.coplanar import SMOOTH_ANGLE
+from meshseg._methods.surfaces.facets import Facets
+from meshseg._methods.surfaces.ragged import group_values
+from meshseg._primitives.forms import AXIS, DOF, SHAPE, SPHERE, TORUS, about_axis
+from meshseg._primitives.model_selection import MIN_EXTRA_POINTS
 
-#: Radians. Corners closer than this round an axis are on one line.
+#: Corners closer than this many radians around an axis are on the same ruling.
 _SAME_ANGLE = 3e-3
 
-#: Steps round an axis are even if the longest is at most this many times the shortest.
-_EVEN = 1.1
+#: Angular steps are even if the longest is at most this many times the shortest.
+_EVEN_RATIO = 1.1
 
 
-def convincing(facets: Facets, surfaces: Candidates) -> Mask:
-    """(c,): which surfaces have more corners on them than chance and symmetry explain."""
+def is_significant(facets: Facets, surfaces: Candidates) -> Mask:
+    """Mark the candidates (c,) that have more corners on them than chance and symmetry explain."""
     kinds, members, count = surfaces.kinds, surfaces.members, len(surfaces)
-    every = facets.corners.take(members.values)
-    owner = np.repeat(members.row, every.counts)
-    corners = rows_of(owner, every.values, count)
+    all_corners = facets.corners.take(members.values)
+    owner = np.repeat(members.row, all_corners.counts)
+    corners = group_values(owner, all_corners.values, count)
     row = corners.row
-    forms = surfaces.forms[row]
-    r, z, offsets = about_axis(forms, facets.points[corners.values])
-    across = unit(offsets[corners.bounds[:-1]] + 1e-3 * offsets[corners.bounds[1:] - 1])[row]
-    around = np.arctan2(dot(np.cross(across, offsets), forms[:, AXIS]), dot(across, offsets))
+    coeffs = surfaces.coeffs[row]
+    r, z, offsets = about_axis(coeffs, facets.points[corners.values])
+    # Each corner's angle around the axis or, on a torus, around the tube.
+    x_axis = unit(offsets[corners.bounds[:-1]] + 1e-3 * offsets[corners.bounds[1:] - 1])[row]
+    azimuth = np.arctan2(dot(np.cross(x_axis, offsets), coeffs[:, AXIS]), dot(x_axis, offsets))
     off_axis = r > 1e-3 * np.maximum.reduceat(r, corners.bounds[:-1])[row]
-    angles = np.where(kinds[row] == TORUS, np.arctan2(z, r - forms[:, TURN]), around)
-    varied = _varied(row[off_axis], angles[off_axis], count)
+    angles = np.where(kinds[row] == TORUS, np.arctan2(z, r - coeffs[:, SHAPE]), azimuth)
+    is_varied = _has_varied_angles(row[off_axis], angles[off_axis], count)
 
-    # A corner is inside a surface if all of its facets are.
-    keys, uses = np.unique(owner << 32 | every.values, return_counts=True)
+    # Doubly curved primitives need an interior corner: one whose facets are all members.
+    keys, uses = np.unique(owner << 32 | all_corners.values, return_counts=True)
     inner = uses == np.bincount(facets.corners.values)[keys & 0xFFFFFFFF]
-    wide = np.bincount(row, inner & (uses > 2), count) > 0
-    return (
-        (corners.counts >= FREEDOM[kinds] + SPARE)
-        & (varied | (kinds == SPHERE))
-        & (wide | (kinds < SPHERE))
-    )
+    has_interior = np.bincount(row, inner & (uses > 2), count) > 0
+    has_enough = corners.counts >= DOF[kinds] + MIN_EXTRA_POINTS
+    return has_enough & (is_varied | (kinds == SPHERE)) & (has_interior | (kinds < SPHERE))
 
 
-def _varied(row: Ints, angles: Floats, count: int) -> Mask:
-    """(count,): which rows have five distinct angles, or four at even steps."""
-    keys = np.sort(row * 8.0 + angles + np.pi)  # `row` ascends, and so stays as it is
+def _has_varied_angles(row: Ints, angles: Floats, count: int) -> Mask:
+    """Mark the rows (count,) that have five distinct angles, or four at even steps."""
+    keys = np.sort(row * 8.0 + angles + np.pi)  # sorts within rows, since `row` is ascending
     first, last = np.diff(row, prepend=-1) > 0, np.diff(row, append=count) > 0
     gaps = np.diff(keys, append=0.0)
     gaps[last] = keys[first] + 2 * np.pi - keys[last]
     row, gaps = row[gaps > _SAME_ANGLE], gaps[gaps > _SAME_ANGLE]
     lines = np.bincount(row, minlength=count)
     steps = np.sort(gaps[lines[row] == 4].reshape(-1, 4), axis=1)
-    varied = lines > 4
-    varied[lines == 4] = steps[:, 2] < _EVEN * steps[:, 0]
-    return varied
+    is_varied = lines > 4
+    is_varied[lines == 4] = steps[:, 2] < _EVEN_RATIO * steps[:, 0]
+    return is_varied
 
 
-def blur_of(facets: Facets, surfaces: Candidates, tolerance: float, narrow: Floats) -> Floats:
-    """(c,): the share of each surface's outline beyond which facets miss it by under `narrow`.
+def near_misses(facets: Facets, surfaces: Candidates, tolerance: float, margin: Floats) -> Floats:
+    """Return the fraction (c,) of each perimeter where the next facet is within `margin` (c,).
 
-    Some cylinder fits any small enough patch of a spline, but the facets just beyond that patch
-    miss it only narrowly. A true surface ends where the mesh plainly leaves it.
+    Some cylinder fits any small patch of a spline, but the facets just outside that patch miss it
+    only narrowly. A real face ends where the mesh clearly leaves its primitive.
     """
     count = len(surfaces)
-    owner, borders = surfaces.owners(len(facets)), facets.borders.both_ways()
+    owner, borders = surfaces.labels(len(facets)), facets.borders.both_ways()
     own, other = owner[borders.pairs.T]
     rim = (own >= 0) & (own != other)
-    outlines = np.bincount(own[rim], borders.border_lengths[rim], count) + 1e-30
-    rim &= borders.angles < GENTLE
+    perimeters = np.bincount(own[rim], borders.border_lengths[rim], count) + 1e-30
+    rim &= borders.angles < SMOOTH_ANGLE
     own, other, borders = own[rim], other[rim], borders.only(rim)
-    corners = facets.some_corners(borders.pairs[:, 1])
-    heights = surfaces.measure(own[corners.row], facets.points[corners.values])[0]
-    misses = np.maximum.reduceat(np.abs(heights), corners.bounds[:-1])
-    near = misses < narrow[own]
-    near &= (misses > tolerance) | (other >= 0)  # the others lie on it, but face another way
-    return np.bincount(own, borders.border_lengths * near, count) / outlines
+    corners = facets.sample_corners(borders.pairs[:, 1])
+    distances = surfaces.measure(own[corners.row], facets.points[corners.values])[0]
+    misses = np.maximum.reduceat(np.abs(distances), corners.bounds[:-1])
+    near = misses < margin[own]
+    # A free facet within the tolerance was rejected for its normal, and is no near miss.
+    near &= (misses > tolerance) | (other >= 0)
+    return np.bincount(own, borders.border_lengths * near, count) / perimeters

@@ -1,111 +1,117 @@
-"""Groups the facets that lie on no exact surface into planes and smooth regions."""
+"""Groups the facets that lie on no exact primitive into planar faces and smooth regions."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, stretches
+from meshseg._arrays import Floats, Indices, Labels, Mask, stretches
 from meshseg._graphs.region_graph import RegionGraph
-from meshseg._methods.surfaces.exact.flats import GENTLE
-from meshseg._methods.surfaces.facets import Facets, Rows, rows_of
+from meshseg._methods.surfaces.exact.coplanar import SMOOTH_ANGLE
+from meshseg._methods.surfaces.facets import Facets
+from meshseg._methods.surfaces.ragged import Ragged, group_values
 
-#: A mesher leaves no facet of a curved face with this many corners, unless others surround it.
-_MANY_CORNERS = 8
-
-#: A facet with less than this share of its outline at gentle folds is a plane or ends a strip;
-#: with more than the second, it is surrounded.
-_OPEN, _SURROUNDED = 0.55, 0.85
-
-#: The widths of neighbours in one strip, and the angles at its folds, differ by less than these.
-_WIDTHS, _ANGLES = 1.8, 2.5
-
-#: Radians: a fold over this between two quads is drawn, unless they are twins.
-_DRAWN = np.radians(19)
-
-#: Twins differ in area by less than this factor.
-_TWINS = 1.05
-
-#: Radians. Regions join in rounds, across borders up to each of these in turn.
-_LADDER = (*np.radians([1.5, 3, 6, 12, 20, 30]), GENTLE)
-
-#: A border is a crease if it bends this many times as much as the regions on both sides of it.
-_CREASE = 2.0
-
-#: A region is a mere row along a border if more than this share of its facets touch it.
-_ROW = 0.5
+#: Regions merge in rounds, across dihedral angles up to each of these in turn (radians).
+_ANGLE_SCHEDULE = (*np.radians([1.5, 3, 6, 12, 20, 30]), SMOOTH_ANGLE)
 
 
-def planar(facets: Facets, free: Mask) -> Mask:
-    """(f,): the free facets that are faces in their own right."""
+@dataclass(frozen=True)
+class FreeformRules:
+    """The thresholds that tell planar faces from the facets of a freeform surface."""
+
+    #: A facet with this many corners is a planar face, unless it is surrounded.
+    many_corners: int = 8
+    #: A facet with less than this fraction of its perimeter on smooth edges is a planar face, or
+    #: the end of a strip.
+    open_fraction: float = 0.55
+    #: A facet with more than this fraction on smooth edges is surrounded.
+    surrounded: float = 0.85
+    #: The largest ratio between the widths of neighbours in one strip.
+    width_ratio: float = 1.8
+    #: The largest ratio between consecutive dihedral angles in one strip.
+    angle_ratio: float = 2.5
+    #: A larger dihedral angle between two quads, in radians, is a designed edge, unless they are
+    #: twins.
+    edge_angle: float = np.radians(19)
+    #: Twins differ in area by less than this factor.
+    twin_ratio: float = 1.05
+    #: A border is a crease if its angle is this many times the typical one on both sides.
+    crease_ratio: float = 2.0
+    #: A region is a single row along a border if over this fraction of its facets touch it.
+    row_fraction: float = 0.5
+
+
+_RULES = FreeformRules()
+
+
+def is_planar_face(facets: Facets, free: Mask) -> Mask:
+    """Mark the `free` facets (f,) that are planar faces of their own."""
     count, borders = len(facets), facets.borders
-    folds = borders.only(borders.angles < GENTLE).among(free)
-    outline = borders.perimeters() + 1e-30
-    share, widths = folds.perimeters() / outline, facets.areas / outline
-    folds, corners = folds.both_ways(), np.bincount(facets.facet) + 2
-    a, b = folds.pairs.T
+    edges = borders.only(borders.angles < SMOOTH_ANGLE).among(free)
+    perimeter = borders.perimeters() + 1e-30
+    fraction, widths = edges.perimeters() / perimeter, facets.areas / perimeter
+    edges, corners = edges.both_ways(), np.bincount(facets.facet) + 2
+    a, b = edges.pairs.T
 
-    gentlest, degree = np.full(count, np.inf), np.bincount(a, minlength=count)
-    np.minimum.at(gentlest, a, folds.angles)
-    twin = _ratio(facets.areas[a], facets.areas[b]) < _TWINS
-    twin &= (degree[b] > 1) | (degree[a] > 1) | (folds.angles < _DRAWN)
-    # A strip goes on through b if that has another fold, not much gentler than this one.
-    further = np.bincount(a, folds.angles, count)[b] - folds.angles
-    strip = (folds.angles < _DRAWN) & (folds.angles < _ANGLES * further)
-    strip &= widths[a] < _WIDTHS * widths[b]
+    min_angle, degree = np.full(count, np.inf), np.bincount(a, minlength=count)
+    np.minimum.at(min_angle, a, edges.angles)
+    area_a, area_b = facets.areas[a], facets.areas[b]
+    twin = np.maximum(area_a / area_b, area_b / area_a) < _RULES.twin_ratio
+    twin &= (degree[b] > 1) | (degree[a] > 1) | (edges.angles < _RULES.edge_angle)
+    # A strip continues through b if b has another smooth edge with a comparable angle.
+    others = np.bincount(a, edges.angles, count)[b] - edges.angles
+    strip = (edges.angles < _RULES.edge_angle) & (edges.angles < _RULES.angle_ratio * others)
+    strip &= widths[a] < _RULES.width_ratio * widths[b]
     in_strip = np.bincount(a, twin | strip, count) > 0
-    lone = ((share < _OPEN) | (gentlest > _DRAWN)) & ~in_strip & (corners > 3)
-    many = (facets.corners.counts >= _MANY_CORNERS) & (share < _SURROUNDED)
-    return free & (lone | many | (degree == 0))
+    is_open = (fraction < _RULES.open_fraction) | (min_angle > _RULES.edge_angle)
+    many = (facets.corners.counts >= _RULES.many_corners) & (fraction < _RULES.surrounded)
+    return free & (is_open & ~in_strip & (corners > 3) | many | (degree == 0))
 
 
-def smooth_regions(facets: Facets, curved: Mask) -> Ints:
-    """(f,): a region for each facet. The `curved` ones join until creases part them."""
-    folds = facets.borders.among(curved)
+def smooth_regions(facets: Facets, curved: Mask) -> Labels:
+    """Return a region for each facet (f,). The `curved` ones merge until creases separate them."""
+    edges = facets.borders.among(curved)
     region = np.arange(len(facets))
-    if len(folds.pairs) == 0:
+    if len(edges.pairs) == 0:
         return region
-    for limit in _LADDER:
-        graph = folds.between(region)
-        joins = graph.angles < limit
-        if limit > _LADDER[1]:
-            bends = _bends(region, folds)[graph.pairs].max(axis=1)
-            stark = joins & (graph.angles > np.minimum(_CREASE * bends, _DRAWN))
-            joins[stark] = _along_rows(facets, region, graph.pairs[stark])
-        region = stretches(graph.count, graph.pairs[joins])[region]
+    for limit in _ANGLE_SCHEDULE:
+        graph = edges.between(region)
+        merge = graph.angles < limit
+        if limit > _ANGLE_SCHEDULE[1]:
+            typical = _typical_angles(region, edges)[graph.pairs].max(axis=1)
+            threshold = np.minimum(_RULES.crease_ratio * typical, _RULES.edge_angle)
+            creases = merge & (graph.angles > threshold)
+            merge[creases] = _is_narrow(facets, region, graph.pairs[creases])
+        region = stretches(graph.count, graph.pairs[merge])[region]
     return region
 
 
-def _ratio(a: Floats, b: Floats) -> Floats:
-    return np.maximum(a / b, b / a)
-
-
-def _bends(region: Ints, folds: RegionGraph) -> Floats:
-    """(regions,): the usual angle at the folds inside each, with the sharper ones counting more."""
-    own, other = region[folds.pairs.T]
-    bending = folds.border_lengths * folds.angles * (own == other)
+def _typical_angles(region: Labels, edges: RegionGraph) -> Floats:
+    """Return the typical dihedral angle inside each region, weighted toward the sharper edges."""
+    own, other = region[edges.pairs.T]
+    bending = edges.border_lengths * edges.angles * (own == other)
     count = region.max() + 1
-    return np.bincount(own, bending * folds.angles, count) / (
-        np.bincount(own, bending, count) + 1e-30
-    )
+    total = np.bincount(own, bending, count) + 1e-30
+    return np.bincount(own, bending * edges.angles, count) / total
 
 
-def _along_rows(facets: Facets, region: Ints, pairs: Ints) -> Mask:
-    """(p,): whether either region of a pair is too narrow to show how it bends toward the other."""
+def _is_narrow(facets: Facets, region: Labels, pairs: Indices) -> Mask:
+    """Mark the pairs (p,) in which a region is too narrow to show how it curves at the border."""
     sizes = np.bincount(region)
-    rows = sizes[pairs].min(axis=1) < 4
-    wide = pairs[~rows]
+    is_row = sizes[pairs].min(axis=1) < 4
+    wide = pairs[~is_row]
     if len(wide):
         from scipy.sparse import csr_matrix
 
-        def matrix(of: Rows) -> csr_matrix:
-            shape = len(of), len(facets.points)
-            return csr_matrix((np.ones(len(of.values), bool), of.values, of.bounds), shape)
+        def matrix(lists: Ragged) -> csr_matrix:
+            shape = len(lists), len(facets.points)
+            return csr_matrix((np.ones(len(lists.values), bool), lists.values, lists.bounds), shape)
 
         corners = facets.corners
-        touches = (
-            matrix(corners) @ matrix(rows_of(region[corners.row], corners.values, len(sizes))).T
-        )
-        facet, other = touches.nonzero()
+        # The facets that share a corner with each region, counted for each pair of regions.
+        region_corners = group_values(region[corners.row], corners.values, len(sizes))
+        facet, other = (matrix(corners) @ matrix(region_corners).T).nonzero()
         counts = csr_matrix((np.ones(len(facet)), (region[facet], other)), (len(sizes),) * 2)
         a, b = wide.T
-        shares = np.asarray(counts[a, b]) / sizes[a], np.asarray(counts[b, a]) / sizes[b]
-        rows[~rows] = np.maximum(*shares).ravel() > _ROW
-    return rows
+        fractions = np.asarray(counts[a, b]) / sizes[a], np.asarray(counts[b, a]) / sizes[b]
+        is_row[~is_row] = np.maximum(*fractions).ravel() > _RULES.row_fraction
+    return is_row

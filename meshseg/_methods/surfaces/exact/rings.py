@@ -1,4 +1,6 @@
-"""Finds splines that were turned about an axis, each ring of whose facets is exactly a cone."""
+"""Rejects revolved splines, in which each ring of facets is exactly a cone."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,66 +11,73 @@ from meshseg._methods.surfaces.candidates import Candidates
 from meshseg._methods.surfaces.facets import Facets
 from meshseg._primitives.forms import CONE, CYLINDER
 
-#: Radians. Rings of a spline fold by less than the first. Their surfaces meet at more than the
-#: second, where those that a designer blends are tangent.
-_FOLD, _TANGENT = np.radians(19), np.radians(0.2)
 
-#: They share at least so many edges, and this much of each one's outline.
-_EDGES, _ALONG = 6, 0.25
+@dataclass(frozen=True)
+class RingRules:
+    """The thresholds that tell the rings of a spline from separately designed faces."""
 
-#: Their facets differ in area by less than this factor. Where the spline is straight, several
-#: rings make one.
-_ALIKE = 6
+    #: The largest dihedral angle between two rings, in radians.
+    max_angle: float = np.radians(19)
+    #: Primitives that meet at fewer radians than this are a designed blend.
+    tangent_angle: float = np.radians(0.2)
+    #: Adjacent rings share at least this many edges.
+    min_edges: int = 6
+    #: They also share this fraction of each one's perimeter.
+    min_shared: float = 0.25
+    #: The largest ratio between their facets' areas. It is generous, because several rings become
+    #: one where the spline is straight.
+    area_ratio: int = 6
+    #: A primitive is exact if its error is within this factor of the smallest error.
+    error_ratio: int = 10
+    #: Below this error, in tolerances, it is always exact.
+    min_error: float = 0.04
+    #: Above this error, in tolerances, it is never exact.
+    max_error: float = 0.33
+    #: The number of consecutive rings that make a spline.
+    min_chain: int = 3
+    #: A primitive of three or four rows has at most this many facets per border edge.
+    narrow: int = 2
 
-#: A surface is exact within this many times the least error; in tolerances, always under the
-#: second number and never over the third.
-_EXACT, _ALWAYS, _NEVER = 10, 0.04, 0.33
 
-#: It takes so many of them in a row.
-_CHAIN = 3
-
-#: Facets for each edge along its sides, in a surface of three or four rows.
-_ROWS = 2
+_RING = RingRules()
 
 
-def without_rings(
+def drop_spline_rings(
     surface: Surface, facets: Facets, surfaces: Candidates, errors: Floats, tolerance: float
 ) -> Candidates:
-    """The surfaces, less chains of rings that are much alike and meet at small angles.
+    """Remove chains of similar rings that meet at small but non-zero angles.
 
-    Only those whose `errors` are about as small as any can show that they are tangent.
+    Only primitives whose `errors` (c,) are near the smallest are precise enough to prove tangency.
     """
-    count, owner = len(surfaces), surfaces.owners(len(facets))
+    count, owner = len(surfaces), surfaces.labels(len(facets))
     if count == 0:
         return surfaces
-    exact = errors < np.clip(_EXACT * errors.min(), _ALWAYS * tolerance, _NEVER * tolerance)
-    region = np.where(owner < 0, count, owner)  # all that is free stands as one more
+    limits = _RING.min_error * tolerance, _RING.max_error * tolerance
+    exact = errors < np.clip(_RING.error_ratio * errors.min(), *limits)
+    region = np.where(owner < 0, count, owner)  # the free facets form one extra region
     pairs = facets.facet[surface.pairs]
     graph = build_region_graph(region, pairs, surface.pair_lengths)
     lengths, (a, b) = surface.pair_lengths, graph.pairs.T
-    outlines, link = graph.perimeters(), graph.crossing
-    alike = np.abs(np.log(facets.areas[pairs[link, 0]] / facets.areas[pairs[link, 1]])) < np.log(
-        _ALIKE
-    )
-    alike &= np.abs(surface.pair_angles[link]) < _FOLD
-    shared = np.bincount(graph.border, lengths[link] * alike, len(a))
-    edges = np.bincount(graph.border, alike, len(a))
-    along = (shared > _ALONG * outlines[a]) & (edges >= _EDGES)
+    perimeters, link = graph.perimeters(), graph.crossing
+    ratios = facets.areas[pairs[link, 0]] / facets.areas[pairs[link, 1]]
+    similar = np.abs(np.log(ratios)) < np.log(_RING.area_ratio)
+    similar &= np.abs(surface.pair_angles[link]) < _RING.max_angle
+    shared = np.bincount(graph.border, lengths[link] * similar, len(a))
+    edges = np.bincount(graph.border, similar, len(a))
+    along = (shared > _RING.min_shared * perimeters[a]) & (edges >= _RING.min_edges)
 
-    at = surface.vertices[surface.pair_ends[link, 0]]
-    first, second = (surfaces.measure(x[graph.border] % count, at)[1] for x in (a, b))
-    tangent = mean_by(graph.border, np.abs(dot(first, second)), lengths[link], len(a)) > np.cos(
-        _TANGENT
-    )
-    blended = tangent & exact[a % count] & exact[b % count]
+    points = surface.vertices[surface.pair_ends[link, 0]]
+    normals_a, normals_b = (surfaces.measure(x[graph.border] % count, points)[1] for x in (a, b))
+    cosines = mean_by(graph.border, np.abs(dot(normals_a, normals_b)), lengths[link], len(a))
+    blended = (cosines > np.cos(_RING.tangent_angle)) & exact[a % count] & exact[b % count]
     blended &= (surfaces.kinds[a % count] != CONE) | (surfaces.kinds[b % count] != CONE)
-    joins = along & (b < count) & (shared > _ALONG * outlines[b]) & ~blended
-    chain = components(count, a[joins], b[joins])
+    links = along & (b < count) & (shared > _RING.min_shared * perimeters[b]) & ~blended
+    chain = components(count, a[links], b[links])
 
-    # Free facets carry a chain on, and make one of any surface that is inexact or a few rows wide.
+    # Adjacent free facets count as one more ring, or as two beside an inexact or narrow primitive.
     ends = along & (b == count)
     own = a[ends]
-    narrow = surfaces.members.counts[own] <= _ROWS * edges[ends]
+    narrow = surfaces.members.counts[own] <= _RING.narrow * edges[ends]
     weak = ~exact[own] | narrow & (surfaces.kinds[own] != CYLINDER)
     sizes = np.bincount(chain) + np.bincount(chain[own], 1 + weak, chain.max() + 1)
-    return surfaces.take(sizes[chain] < _CHAIN)
+    return surfaces.take(sizes[chain] < _RING.min_chain)

@@ -1,156 +1,171 @@
-"""Finds the curved surfaces on which the corners of a CAD export lie exactly."""
+"""Finds the curved primitives on which the corners of a CAD export lie exactly.
+
+Each round fits candidates to new seeds, grows them, and lets them compete with the earlier ones.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, argmax_by, compact
-from meshseg._methods.surfaces.candidates import (
-    NONE,
-    Candidates,
-    chosen,
-    in_one_piece,
-    matured,
-    polished,
-    pooled,
-    sprouted,
-)
-from meshseg._methods.surfaces.exact.evidence import blur_of, convincing
-from meshseg._methods.surfaces.facets import Facets, Rows, rows_of
-from meshseg._methods.surfaces.seeds import gathered
-from meshseg._primitives.choosing import SPARE, fitted
+from meshseg._arrays import Floats, Indices, Mask, argmax_by, compact
+from meshseg._methods.surfaces import candidates
+from meshseg._methods.surfaces.candidates import EMPTY, Candidates, concatenate, grow_and_refit
+from meshseg._methods.surfaces.exact.evidence import is_significant, near_misses
+from meshseg._methods.surfaces.facets import Facets
+from meshseg._methods.surfaces.ragged import Ragged, group_values
+from meshseg._methods.surfaces.seeds import gather_seeds
 from meshseg._primitives.forms import CONE, CYLINDER, SPHERE, TORUS
+from meshseg._primitives.model_selection import MIN_EXTRA_POINTS, fit_kind
 
-#: Radians: how far a facet's normal may be from its surface's.
-SLANT = np.radians(28)
+#: The largest angle between the normals of a facet and its primitive, in radians.
+NORMAL_ANGLE = np.radians(28)
 
-#: For each round of seeds: the facets in one, the corners to spare, and the kinds to try. Small
-#: seeds fit on small faces; large ones get a torus right.
+#: The curved kinds, in the order in which they are tried.
 _CURVED = (CYLINDER, CONE, SPHERE, TORUS)
-_ROUNDS = (
-    (8, SPARE, (CYLINDER, CONE)),
-    *((24, 9, _CURVED), (10, SPARE, _CURVED)) * 2,
-)
 
-#: A fan has at least so many facets.
-_FAN = 32
+#: A round is (facets per seed, extra corners, kinds to try). Small seeds fit on small faces, and
+#: large ones are needed for tori, so these two alternate.
+_REPEATED_ROUNDS = ((24, 9, _CURVED), (10, MIN_EXTRA_POINTS, _CURVED))
 
-#: The last two rounds repeat so many times, while each finds this many further surfaces.
-_ENCORES, _PLENTY = 3, 12
+#: The rounds that always run. The first tries only cylinders and cones.
+_ROUNDS = ((8, MIN_EXTRA_POINTS, _CURVED[:2]), *_REPEATED_ROUNDS * 2)
 
-#: A round has this many seeds, a tenth more for each further piece, and one for so many facets.
-_SEEDS, _FACETS_A_SEED = 200, 40
-
-#: Half of the seeds gather their nearest facets, and half those that are most alike.
-_LIKINGS = (0.5, 20.0)
-
-#: In tolerances: the most root-mean-square error of a seed.
-_SEED_ERROR = 0.4
-
-#: A facet with more corners than this is taken for a plane, and kept out of seeds.
-_MOST_CORNERS = 8
-
-#: The facets of neighbouring rings of one sphere or torus differ in area by less than this factor.
-_RINGS = 3.5
-
-#: By kind. Of two surfaces on the same facets, the kind that is drawn more often wins.
-_WORTH = 1 - 1e-6 * np.arange(5)
-
-#: On an area of 1: looser tolerances, for faces whose edges were drawn as splines near them.
-_LOOSER = (1e-5, 1e-4)
-
-#: A miss is narrow if it is under so many tolerances, at first and with the looser ones; and under
-#: so many times the surface's own error.
-_NARROW, _NARROW_IF_LOOSE, _NARROW_IN_ERRORS = 30, 5, 150
-
-#: Shares of an outline. With less blur than the first a surface is sure; than the second, likely.
-_CLEAN, _BLURRED = 0.02, 0.12
-
-#: It is also likely if its error, in tolerances, is under the first of these; or under the second
-#: if it has more facets than the third. Chance surfaces use most of their tolerance.
-_TIGHT, _TIGHT_IF_LARGE, _LARGE = 0.03, 0.22, 50
+#: Weights by kind: of two primitives on the same facets, the more common kind wins.
+_PRIOR = 1 - 1e-6 * np.arange(5)
 
 
-def exact_surfaces(
-    facets: Facets, tolerance: float, pieces: int, rng: np.random.Generator
+@dataclass(frozen=True)
+class ExactSearch:
+    """The tuned values of the search. Errors and margins are in tolerances."""
+
+    #: The fewest facets in a triangle fan.
+    min_fan: int = 32
+    #: The last two rounds are repeated up to this many times.
+    repeats: int = 3
+    #: They stop once a round finds fewer new primitives than this.
+    min_new: int = 12
+    #: The base number of seeds per round. Each further component adds a tenth.
+    seeds: int = 200
+    #: There is one more seed for every this many free facets.
+    facets_per_seed: int = 40
+    #: Half of the seeds gather the nearest facets, and half those most similar in area.
+    area_biases: tuple[float, ...] = (0.5, 20.0)
+    #: The largest RMS error of a seed.
+    seed_error: float = 0.4
+    #: A facet with more corners is assumed to be a plane, and is kept out of seeds.
+    max_corners: int = 8
+    #: The largest area ratio between facets of adjacent rings of a sphere or a torus.
+    ring_ratio: float = 3.5
+    #: Further tolerances, at unit area, for faces whose edges were approximated by splines.
+    loose_tolerances: tuple[float, ...] = (1e-5, 1e-4)
+    #: A facet outside a primitive is a near miss within this distance.
+    margin: int = 30
+    #: The same distance at the loose tolerances.
+    loose_margin: int = 5
+    #: The cap on that distance, as a multiple of the primitive's own RMS error.
+    margin_errors: int = 150
+    #: A primitive is certain if near misses line at most this fraction of its perimeter.
+    certain: float = 0.02
+    #: It is likely if they line less than this fraction.
+    likely: float = 0.12
+    #: It is also likely below this error, since chance fits use most of their tolerance.
+    tight: float = 0.03
+    #: The same error limit for a large primitive.
+    tight_large: float = 0.22
+    #: A large primitive has more facets than this.
+    large: int = 50
+
+
+_SEARCH = ExactSearch()
+
+
+def search_exact(
+    facets: Facets, tolerance: float, parts: int, rng: np.random.Generator
 ) -> Candidates:
-    """Cylinders, cones, spheres and tori that share no facet."""
-    unfit = (facets.corners.counts > _MOST_CORNERS) | (facets.neighbors.counts == 0)
-    found, before, tries = _fans(facets, tolerance), 0, np.zeros(len(facets))
-    for turn, (size, spare, kinds) in enumerate((*_ROUNDS, *_ROUNDS[-2:] * _ENCORES)):
-        if turn >= len(_ROUNDS) and len(found) - before < _PLENTY:
+    """Return cylinders, cones, spheres and tori that share no facet, on `parts` components."""
+    skip = (facets.corners.counts > _SEARCH.max_corners) | (facets.neighbors.counts == 0)
+    found, before, tries = _find_fans(facets, tolerance), 0, np.zeros(len(facets))
+    for step, (size, extra, kinds) in enumerate((*_ROUNDS, *_REPEATED_ROUNDS * _SEARCH.repeats)):
+        if step >= len(_ROUNDS) and len(found) - before < _SEARCH.min_new:
             break
         before = len(found)
-        starts = _starts(facets, found, unfit, tries + rng.random(len(facets)), pieces)
+        starts = _pick_starts(facets, found, skip, tries + rng.random(len(facets)), parts)
         if len(starts) == 0:
             break
         tries[starts] += 1
-        seeds = gathered(facets, starts, unfit, size, rng.choice(_LIKINGS, len(starts)))
-        young = sprouted(facets, seeds, kinds, spare, _SEED_ERROR * tolerance)
-        new = matured(facets, young, tolerance, SLANT)
+        biases = rng.choice(_SEARCH.area_biases, len(starts))
+        seeds = gather_seeds(facets, starts, skip, size, biases)
+        seeded = candidates.fit_seeds(facets, seeds, kinds, extra, _SEARCH.seed_error * tolerance)
+        new = grow_and_refit(facets, seeded, tolerance, NORMAL_ANGLE)
         if len(new):
-            pool = pooled([found, new.take(convincing(facets, new))])
-            found = chosen(pool, _WORTH[pool.kinds], len(facets), 3)
-    return _certain(facets, found, tolerance) if len(found) else found
+            pool = concatenate([found, new.take(is_significant(facets, new))])
+            found = candidates.select_disjoint(pool, _PRIOR, len(facets), 3)
+    return _validate(facets, found, tolerance) if len(found) else found
 
 
-def _fans(facets: Facets, tolerance: float) -> Candidates:
-    """Cones whose facets all reach the tip. Some cylinder fits any few neighbours among them."""
+def _find_fans(facets: Facets, tolerance: float) -> Candidates:
+    """Find cones whose facets all meet at the apex, which local seeds take for cylinders."""
     corners = facets.corners
-    narrow = np.flatnonzero((corners.counts == 3) & (facets.neighbors.counts > 0))
-    own = corners.take(narrow).values.reshape(-1, 3)
-    valence = np.bincount(own.ravel(), minlength=1)[own]
-    tips = own[np.arange(len(own)), valence.argmax(axis=1)]
-    wanted = np.bincount(tips, minlength=1)[tips] >= _FAN
+    triangles = np.flatnonzero((corners.counts == 3) & (facets.neighbors.counts > 0))
+    vertices = corners.take(triangles).values.reshape(-1, 3)
+    valence = np.bincount(vertices.ravel(), minlength=1)[vertices]
+    apex = vertices[np.arange(len(vertices)), valence.argmax(axis=1)]
+    wanted = np.bincount(apex, minlength=1)[apex] >= _SEARCH.min_fan
     if not wanted.any():
-        return NONE
-    fan, used = compact(tips[wanted])
-    members = rows_of(fan, narrow[wanted], len(used)).spread(_FAN // 2)
+        return EMPTY
+    fan, used = compact(apex[wanted])
+    members = group_values(fan, triangles[wanted], len(used)).resample(_SEARCH.min_fan // 2)
     points = facets.points[corners.take(members.ravel()).values].reshape(len(used), -1, 3)
-    forms, errors = fitted(CONE, points, facets.feet[members], facets.normals[members])
-    ends = Rows(2 * np.arange(len(used) + 1), members[:, [0, -1]].ravel())
-    young = Candidates(np.full(len(used), CONE), forms, ends).take(errors < _SEED_ERROR * tolerance)
-    new = matured(facets, young, tolerance, SLANT)
-    return chosen(new, _WORTH[new.kinds], len(facets), _FAN) if len(new) else NONE
+    coeffs, errors = fit_kind(CONE, points, facets.centers[members], facets.normals[members])
+    ends = Ragged(2 * np.arange(len(used) + 1), members[:, [0, -1]].ravel())
+    is_good = errors < _SEARCH.seed_error * tolerance
+    cones = Candidates(np.full(len(used), CONE), coeffs, ends).take(is_good)
+    new = grow_and_refit(facets, cones, tolerance, NORMAL_ANGLE)
+    return candidates.select_disjoint(new, _PRIOR, len(facets), _SEARCH.min_fan)
 
 
-def _starts(facets: Facets, found: Candidates, unfit: Mask, turn: Floats, pieces: int) -> Ints:
-    """The free facets whose `turn` is lowest, and one of each surface that may be one ring."""
-    owner, a, b = found.owners(len(facets)), facets.neighbors.row, facets.neighbors.values
-    usable = ~unfit[a] & ~unfit[b]
+def _pick_starts(facets: Facets, found: Candidates, skip: Mask, key: Floats, parts: int) -> Indices:
+    """Pick the free facets of lowest `key`, and one facet of each primitive that may be a ring."""
+    owner, a, b = found.labels(len(facets)), facets.neighbors.row, facets.neighbors.values
+    usable = ~skip[a] & ~skip[b]
     a, b = a[usable], b[usable]
     free = np.flatnonzero(np.bincount(a[(owner[a] < 0) & (owner[b] < 0)]))
-    free = free[
-        np.argsort(turn[free])[: _SEEDS + (pieces - 1) * _SEEDS // 10 + len(free) // _FACETS_A_SEED]
-    ]
-    rim = (owner[a] >= 0) & (owner[a] != owner[b])
-    rim = a[rim & (np.abs(np.log(facets.areas[a] / facets.areas[b])) < np.log(_RINGS))]
-    # A ring has such a neighbour all along it; a fillet between two narrow planes has but two.
-    rim = rim[np.bincount(owner[rim])[owner[rim]] > 2]
-    best = argmax_by(owner[rim], -turn[rim], len(found))
-    return np.r_[free, rim[best[best >= 0]]]
+    count = _SEARCH.seeds + (parts - 1) * _SEARCH.seeds // 10
+    free = free[np.argsort(key[free])[: count + len(free) // _SEARCH.facets_per_seed]]
+    is_similar = np.abs(np.log(facets.areas[a] / facets.areas[b])) < np.log(_SEARCH.ring_ratio)
+    rings = a[(owner[a] >= 0) & (owner[a] != owner[b]) & is_similar]
+    # A ring has similar neighbours all along it, but a fillet between narrow planes has only two.
+    rings = rings[np.bincount(owner[rings])[owner[rings]] > 2]
+    best = argmax_by(owner[rings], -key[rings], len(found))
+    return np.r_[free, rings[best[best >= 0]]]
 
 
-def _certain(facets: Facets, found: Candidates, tolerance: float) -> Candidates:
-    """The surfaces that end plainly, if need be once they have grown with a looser tolerance."""
-    found, errors, blur = _judged(facets, found, tolerance, _NARROW)
-    tight = errors < tolerance * np.where(found.members.counts > _LARGE, _TIGHT_IF_LARGE, _TIGHT)
-    sure, likely = found.take(blur <= _CLEAN), found.take((blur < _BLURRED) | tight)
-    found = found.take(blur > _CLEAN)
-    for loose in _LOOSER:
+def _validate(facets: Facets, found: Candidates, tolerance: float) -> Candidates:
+    """Keep the primitives that end at a clear border, regrowing the others at looser tolerances."""
+    found, errors, misses = _evaluate(facets, found, tolerance, _SEARCH.margin)
+    limits = np.where(found.members.counts > _SEARCH.large, _SEARCH.tight_large, _SEARCH.tight)
+    certain = found.take(misses <= _SEARCH.certain)
+    likely = found.take((misses < _SEARCH.likely) | (errors < tolerance * limits))
+    found = found.take(misses > _SEARCH.certain)
+    for loose in _SEARCH.loose_tolerances:
         if len(found) and loose > 2 * tolerance:
-            barred = (sure.owners(len(facets)) >= 0) | (facets.corners.counts > _MOST_CORNERS)
-            found = matured(facets, found, loose, SLANT, barred)
-            found = chosen(found, _WORTH[found.kinds], len(facets), 3)
-            found, _, blur = _judged(facets, found, loose, _NARROW_IF_LOOSE)
-            sure, found = pooled([sure, found.take(blur < _BLURRED)]), found.take(blur >= _BLURRED)
-    taken = sure.owners(len(facets))[likely.members.values] >= 0
-    return pooled([sure, likely.take(np.bincount(likely.members.row, taken, len(likely)) == 0)])
+            blocked = certain.labels(len(facets)) >= 0
+            blocked |= facets.corners.counts > _SEARCH.max_corners
+            found = grow_and_refit(facets, found, loose, NORMAL_ANGLE, blocked)
+            found = candidates.select_disjoint(found, _PRIOR, len(facets), 3)
+            found, _, misses = _evaluate(facets, found, loose, _SEARCH.loose_margin)
+            certain = concatenate([certain, found.take(misses < _SEARCH.likely)])
+            found = found.take(misses >= _SEARCH.likely)
+    taken = certain.labels(len(facets))[likely.members.values] >= 0
+    is_free = np.bincount(likely.members.row, taken, len(likely)) == 0
+    return concatenate([certain, likely.take(is_free)])
 
 
-def _judged(
-    facets: Facets, found: Candidates, tolerance: float, narrow: float
+def _evaluate(
+    facets: Facets, found: Candidates, tolerance: float, margin: float
 ) -> tuple[Candidates, Floats, Floats]:
-    """The convincing stretches of the surfaces, with the error and the blur of each."""
-    found = in_one_piece(facets, found)
-    found, errors = polished(facets, found.take(convincing(facets, found)))
-    reach = np.minimum(narrow * tolerance, _NARROW_IN_ERRORS * errors)
-    return found, errors, blur_of(facets, found, tolerance, reach)
+    """Return the significant components of the candidates, their errors and near-miss fractions."""
+    found = candidates.split_components(facets, found)
+    found, errors = candidates.refit_all(facets, found.take(is_significant(facets, found)))
+    margins = np.minimum(margin * tolerance, _SEARCH.margin_errors * errors)
+    return found, errors, near_misses(facets, found, tolerance, margins)

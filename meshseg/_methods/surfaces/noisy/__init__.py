@@ -1,135 +1,154 @@
-"""The surfaces of a scan, an even mesh or an organic shape, where nothing fits exactly."""
+"""Finds the surfaces of a scan, a remeshed part or an organic shape, where no fit is exact.
+
+Primitives are searched at a tolerance set by the noise, and kept if they are stable under a looser
+one. The rest is split at creases, and all borders are then refined triangle by triangle.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Ints, Mask, mean_by
+from meshseg._arrays import Labels, Mask, mean_by
 from meshseg._geometry.meshes.machined import looks_machined
 from meshseg._geometry.surface import Surface
-from meshseg._methods.surfaces.candidates import Candidates, polished
-from meshseg._methods.surfaces.facets import Facets, rows_of
-from meshseg._methods.surfaces.found import Found
-from meshseg._methods.surfaces.growing import grown
-from meshseg._methods.surfaces.noisy.border_refinement import refined_borders, refitted
-from meshseg._methods.surfaces.noisy.creases import between_creases, without_crumbs
-from meshseg._methods.surfaces.noisy.denoising import denoised
-from meshseg._methods.surfaces.noisy.joining import joined
-from meshseg._methods.surfaces.noisy.search import SLANT, noise_of, rough_surfaces
-from meshseg._primitives.forms import OTHER, PLANE, planes
-
-#: A surface holds corners within so many deviations of the noise, or this share of a facet's width.
-_DEVIATIONS, _OF_WIDTH = 4, 0.0015
-
-#: The same two for the root-mean-square error up to which one surface is said to fit a region.
-_ERROR_DEVIATIONS, _ERROR_OF_WIDTH = 1.8, 0.03
-
-#: A true surface gains little when the tolerance is made this much looser; a chance one doubles.
-_LOOSER = 3
-
-#: The most that it may gain, as a factor: on any shape, and on one that is machined.
-_STABLE, _STABLE_IF_MACHINED = 1.25, 1.6
-
-#: A surface whose error is under this share of the tolerance is no chance one either.
-_TIGHT = 0.12
-
-#: A shape is machined if this share of it lies on true surfaces that have so many facets. Planes
-#: count double.
-_MACHINED, _LARGE = 0.55, 150
-
-#: Radians: on other shapes, a curved surface must have a rim that bends this much.
-_SET_OFF = np.radians(10)
-
-#: On other shapes: the least share of the area in a segment, and the most error of a kind. What
-#: passed for their noise is their own detail.
-_ORGANIC_SHARE, _ORGANIC_ERROR = 0.02, 2e-4
-
-#: In facets: the least in any segment of a machined shape, and in a thin one.
-_CRUMB, _SMALL = 6, 36
-
-#: How often borders settle and surfaces are fitted to what lies within them.
-_PASSES = 2
-
-#: A region of fewer facets than this is a seam if larger surfaces pass this near it, in widths.
-_SEAM, _NEAR = 120, 0.12
+from meshseg._methods.surfaces.candidates import Candidates, refit_all
+from meshseg._methods.surfaces.facets import Facets
+from meshseg._methods.surfaces.noisy.border_refinement import refine_borders, refit_interiors
+from meshseg._methods.surfaces.noisy.creases import crease_regions, merge_small_regions
+from meshseg._methods.surfaces.noisy.denoising import denoise
+from meshseg._methods.surfaces.noisy.merging import merge_regions
+from meshseg._methods.surfaces.noisy.search import NORMAL_ANGLE, estimate_noise, search_noisy
+from meshseg._methods.surfaces.ragged import group_values
+from meshseg._methods.surfaces.region_growing import grow_regions
+from meshseg._methods.surfaces.regions import Regions
+from meshseg._primitives.forms import OTHER, PLANE, plane_coeffs
 
 
-def scanned_surfaces(surface: Surface, rng: np.random.Generator) -> Found:
-    """Surfaces that fit within the noise, and smooth regions between creases."""
-    facets, width = denoised(surface)
-    noise = noise_of(facets, rng)
-    tolerance = max(_DEVIATIONS * noise, _OF_WIDTH * width)
-    error = max(_ERROR_DEVIATIONS * noise, _ERROR_OF_WIDTH * width)
-    surfaces = rough_surfaces(facets, tolerance, rng)
-    surfaces, is_machined = _true_ones(facets, surfaces, tolerance, looks_machined(surface))
+@dataclass(frozen=True)
+class NoisyFitting:
+    """The tuned values of the noisy pipeline. Widths are those of a typical facet."""
 
-    owner = surfaces.owners(len(facets))
-    region = np.where(owner < 0, len(surfaces) + between_creases(facets, owner < 0), owner)
+    #: The inlier tolerance, in standard deviations of the noise.
+    sigmas: int = 4
+    #: Its lower bound, in widths.
+    min_tolerance: float = 0.0015
+    #: The largest RMS error of a region's primitive, in standard deviations.
+    error_sigmas: float = 1.8
+    #: Its lower bound, in widths.
+    min_error: float = 0.03
+    #: The stability test multiplies the tolerance by this. A chance fit then doubles in size.
+    loosening: int = 3
+    #: A stable primitive grows by less than this factor.
+    growth: float = 1.25
+    #: The same factor on a machined shape.
+    machined_growth: float = 1.6
+    #: A primitive whose error is below this fraction of the tolerance needs no such test.
+    tight: float = 0.12
+    #: A shape is machined if large stable primitives cover this fraction. Planes count double.
+    machined_area: float = 0.55
+    #: A large primitive has more facets than this.
+    large: int = 150
+    #: On an organic shape, a curved primitive needs this mean border angle, in radians.
+    border_angle: float = np.radians(10)
+    #: The smallest area fraction of a segment of an organic shape.
+    organic_area: float = 0.02
+    #: The largest RMS error there, at unit area. Its apparent noise is really detail.
+    organic_error: float = 2e-4
+    #: The fewest facets in a segment of a machined shape.
+    min_size: int = 6
+    #: The fewest facets in a primitive that is thinner than a facet's width.
+    min_thin_size: int = 36
+    #: The rounds of refining the borders and refitting the primitives.
+    passes: int = 2
+    #: A region with fewer facets is a seam if it lies on larger neighbouring primitives.
+    seam_size: int = 120
+    #: The distance, in widths, within which it counts as lying on them.
+    seam_distance: float = 0.12
+
+
+_FIT = NoisyFitting()
+
+
+def find_noisy_surfaces(surface: Surface, rng: np.random.Generator) -> Regions:
+    """Find primitives that fit within the noise, and smooth regions between creases."""
+    facets, width = denoise(surface)
+    noise = estimate_noise(facets, rng)
+    tolerance = max(_FIT.sigmas * noise, _FIT.min_tolerance * width)
+    error = max(_FIT.error_sigmas * noise, _FIT.min_error * width)
+    surfaces = search_noisy(facets, tolerance, rng)
+    surfaces, is_machined = _keep_stable(facets, surfaces, tolerance, looks_machined(surface))
+
+    owner = surfaces.labels(len(facets))
+    region = np.where(owner < 0, len(surfaces) + crease_regions(facets, owner < 0), owner)
     if is_machined:
-        region, surfaces = joined(facets, region, error)
-        owner, least = surfaces.owners(len(facets)), _CRUMB * float(np.median(facets.areas))
+        region, surfaces = merge_regions(facets, region, error)
+        owner = surfaces.labels(len(facets))
+        min_area = _FIT.min_size * float(np.median(facets.areas))
     else:
-        error, least = min(error, _ORGANIC_ERROR), _ORGANIC_SHARE
+        error, min_area = min(error, _FIT.organic_error), _FIT.organic_area
 
-    # Each triangle follows a model: its surface, or else the plane of its facet.
+    # Each triangle has a model: its primitive, or else the plane of its facet.
     count = len(surfaces)
     kinds = np.r_[surfaces.kinds, np.full(len(facets), PLANE)]
-    forms = np.vstack([surfaces.forms, planes(facets.feet, facets.normals)])
+    coeffs = np.vstack([surfaces.coeffs, plane_coeffs(facets.centers, facets.normals)])
     model = np.where(owner < 0, count + np.arange(len(facets)), owner)[facets.facet]
-    unassigned = _scraps(facets, region, surfaces, width)[region[facets.facet]]
-    of_model = np.r_[np.arange(count), region]
-    for _ in range(_PASSES):
-        model = refined_borders(
-            surface, model, unassigned, kinds, forms, of_model, max(tolerance, error)
-        )
-        forms[:count] = refitted(surface, model, surfaces.kinds, forms[:count])
+    unassigned = _is_leftover(facets, region, surfaces, width)[region[facets.facet]]
+    model_region = np.r_[np.arange(count), region]
+    limit = max(tolerance, error)
+    for _ in range(_FIT.passes):
+        model = refine_borders(surface, model, unassigned, kinds, coeffs, model_region, limit)
+        coeffs[:count] = refit_interiors(surface, model, surfaces.kinds, coeffs[:count])
         unassigned = np.zeros_like(unassigned)
 
-    fitted = forms[:count]
-    kinds, forms = np.full(region.max() + 1, OTHER), np.zeros((region.max() + 1, 8))
-    kinds[:count], forms[:count] = surfaces.kinds, fitted
-    return Found(
-        without_crumbs(surface, of_model[model], least), kinds, forms, np.full(len(kinds), error)
-    )
+    primitives = coeffs[:count]
+    kinds, coeffs = np.full(region.max() + 1, OTHER), np.zeros((region.max() + 1, 8))
+    kinds[:count], coeffs[:count] = surfaces.kinds, primitives
+    labels = merge_small_regions(surface, model_region[model], min_area)
+    return Regions(labels, kinds, coeffs, np.full(len(kinds), error))
 
 
-def _true_ones(
+def _keep_stable(
     facets: Facets, surfaces: Candidates, tolerance: float, is_machined: bool
 ) -> tuple[Candidates, bool]:
-    """The surfaces that are not there by chance, and whether they show a machined shape."""
-    surfaces, errors = polished(facets, surfaces)
+    """Return the primitives that are not chance fits, and whether the shape is machined."""
+    surfaces, errors = refit_all(facets, surfaces)
     members, sizes = surfaces.members, surfaces.members.counts
-    ends = members.spread(1).repeat(2, axis=1)
-    loose = grown(facets, surfaces.kinds, surfaces.forms, ends, _LOOSER * tolerance, 1.5 * SLANT)
+    ends = members.resample(1).repeat(2, axis=1)
+    limits = _FIT.loosening * tolerance, 1.5 * NORMAL_ANGLE
+    loose = grow_regions(facets, surfaces.kinds, surfaces.coeffs, ends, *limits)
     areas = np.bincount(members.row, facets.areas[members.values], len(surfaces))
-    true = (loose.counts > 0) & (loose.counts < _STABLE * sizes) | (errors < _TIGHT * tolerance)
-    large = true & (sizes > min(_LARGE, len(facets) / 10))
-    if not is_machined and (areas * (1 + (surfaces.kinds == PLANE)))[large].sum() < _MACHINED:
-        return _set_off(facets, surfaces.take(large & (areas > _ORGANIC_SHARE))), False
-    # A fillet gains much from the planes that it touches, which is no sign of chance.
-    untaken = surfaces.take(true).owners(len(facets)) < 0
-    reach = np.bincount(loose.row, untaken[loose.values], len(surfaces))
-    return surfaces.take(true | (reach > 0) & (reach < _STABLE_IF_MACHINED * sizes)), True
+    stable = (loose.counts > 0) & (loose.counts < _FIT.growth * sizes)
+    stable |= errors < _FIT.tight * tolerance
+    large = stable & (sizes > min(_FIT.large, len(facets) / 10))
+    covered = (areas * (1 + (surfaces.kinds == PLANE)))[large].sum()
+    if not is_machined and covered < _FIT.machined_area:
+        return _keep_creased(facets, surfaces.take(large & (areas > _FIT.organic_area))), False
+    # A real fillet also grows into its tangent planes, so count only facets that are still free.
+    free = surfaces.take(stable).labels(len(facets)) < 0
+    reach = np.bincount(loose.row, free[loose.values], len(surfaces))
+    return surfaces.take(stable | (reach > 0) & (reach < _FIT.machined_growth * sizes)), True
 
 
-def _set_off(facets: Facets, surfaces: Candidates) -> Candidates:
-    """The surfaces of an organic shape that are more than a patch of some smooth region."""
+def _keep_creased(facets: Facets, surfaces: Candidates) -> Candidates:
+    """Keep the planes, and the curved primitives that creases separate from their surroundings."""
     borders = facets.borders.both_ways()
-    own, other = surfaces.owners(len(facets))[borders.pairs.T]
+    own, other = surfaces.labels(len(facets))[borders.pairs.T]
     rim = (own >= 0) & (own != other)
     angles = mean_by(own[rim], borders.angles[rim], borders.border_lengths[rim], len(surfaces))
-    alone = np.bincount(own[rim], minlength=len(surfaces)) == 0
-    return surfaces.take(alone | (angles > _SET_OFF) | (surfaces.kinds == PLANE))
+    isolated = np.bincount(own[rim], minlength=len(surfaces)) == 0
+    return surfaces.take(isolated | (angles > _FIT.border_angle) | (surfaces.kinds == PLANE))
 
 
-def _scraps(facets: Facets, region: Ints, surfaces: Candidates, width: float) -> Mask:
-    """Which regions are only what is left between others. The first ones are the surfaces."""
+def _is_leftover(facets: Facets, region: Labels, surfaces: Candidates, width: float) -> Mask:
+    """Mark the regions that are thin, tiny or seams. The first regions are the `surfaces`."""
     areas, sizes = np.bincount(region, facets.areas), np.bincount(region)
     borders = facets.borders.between(region)
-    thin = (2 * areas < width * borders.perimeters()) | (sizes < _CRUMB)
-    thin &= (np.arange(len(areas)) >= len(surfaces)) | (sizes < _SMALL)
+    thin = (2 * areas < width * borders.perimeters()) | (sizes < _FIT.min_size)
+    thin &= (np.arange(len(areas)) >= len(surfaces)) | (sizes < _FIT.min_thin_size)
 
-    guest, host = borders.only(borders.angles < SLANT).both_ways().pairs.T
-    wanted = (host < len(surfaces)) & (sizes[guest] < _SEAM) & (3 * sizes[guest] < sizes[host])
-    members = rows_of(region, np.arange(len(region)), len(sizes)).take(guest[wanted])
-    heights = surfaces.measure(host[wanted][members.row], facets.feet[members.values])[0]
-    near = np.bincount(members.values, np.abs(heights) < _NEAR * width, len(region)) > 0
+    src, dst = borders.only(borders.angles < NORMAL_ANGLE).both_ways().pairs.T
+    small = (dst < len(surfaces)) & (sizes[src] < _FIT.seam_size) & (3 * sizes[src] < sizes[dst])
+    members = group_values(region, np.arange(len(region)), len(sizes)).take(src[small])
+    dist = surfaces.measure(dst[small][members.row], facets.centers[members.values])[0]
+    near = np.bincount(members.values, np.abs(dist) < _FIT.seam_distance * width, len(region)) > 0
     return thin | (np.bincount(region, near) == sizes)

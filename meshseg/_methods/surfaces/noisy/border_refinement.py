@@ -1,81 +1,88 @@
-"""Moves the borders of a scan's regions to where the triangles fit best."""
+"""Refines the borders of a noisy mesh's regions by iterated conditional modes (ICM).
+
+The unary cost is a triangle's distance and normal deviation from a model, and the pairwise cost is
+a Potts term. Unlike in plain ICM, a pseudo-random subset of triangles is updated in parallel.
+"""
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, argmax_by, dot, unique
+from meshseg._arrays import Floats, Indices, Ints, Labels, Mask, argmax_by, dot, unique
 from meshseg._geometry.surface import Surface
-from meshseg._methods.surfaces.facets import rows_of
+from meshseg._methods.surfaces.ragged import group_values
 from meshseg._primitives.forms import measure
-from meshseg._primitives.refining import refined
+from meshseg._primitives.gauss_newton import gauss_newton
 
-#: A border moves by one triangle a round, for at most this many rounds.
-_ROUNDS = 24
+#: The most rounds. A border moves by one triangle in each.
+_MAX_ROUNDS = 24
 
-#: Radians: a normal that is off by this costs as much as vertices that are off by the tolerance.
-_SLANT = np.radians(40)
+#: A normal deviation of this many radians costs as much as a distance of one tolerance.
+_ANGLE_SCALE = np.radians(40)
 
-#: What it costs, in those units, to differ from a neighbour. It keeps noisy borders straight.
-_FRAY = 0.03
+#: The cost, in tolerances, of differing from a neighbour. It keeps noisy borders straight.
+_POTTS = 0.03
 
-#: A surface is fitted to at most this many vertices; to its inner ones alone if it has so many.
-_MOST, _ENOUGH = 2000, 30
+#: The most vertices to which a primitive is fitted.
+_MAX_VERTICES = 2000
+
+#: With this many interior vertices, a primitive is fitted to those alone.
+_MIN_INTERIOR = 30
 
 
-def refined_borders(
+def refine_borders(
     surface: Surface,
-    model: Ints,
+    model: Labels,
     unassigned: Mask,
     kinds: Ints,
-    forms: Floats,
-    region: Ints,
+    coeffs: Floats,
+    region: Labels,
     tolerance: float,
-) -> Ints:
-    """(t,): the model that each triangle follows, once those at borders have picked the best.
+) -> Labels:
+    """Return the model of each triangle (t,), after border triangles have moved to the best one.
 
-    Models have `kinds`, `forms` and a `region`. `unassigned` triangles take any that reaches them.
+    `kinds`, `coeffs` and `region` have one row per model. Triangles marked `unassigned` (t,) take
+    the first models that reach them.
     """
 
-    def misfit(triangles: Ints, models: Ints) -> Floats:
-        at = surface.vertices[surface.triangles[triangles]]
-        distances, normals = measure(kinds[models, None], forms[models, None], at)
-        facing = np.abs(dot(normals.mean(axis=1), surface.normals[triangles])).clip(max=1)
-        return np.abs(distances).mean(axis=1) / tolerance + np.arccos(facing) / _SLANT
+    def unary_cost(triangles: Indices, models: Ints) -> Floats:
+        corners = surface.vertices[surface.triangles[triangles]]
+        distances, normals = measure(kinds[models, None], coeffs[models, None], corners)
+        cosines = np.abs(dot(normals.mean(axis=1), surface.normals[triangles])).clip(max=1)
+        return np.abs(distances).mean(axis=1) / tolerance + np.arccos(cosines) / _ANGLE_SCALE
 
     mate = surface.edges.mate.reshape(-1, 3)
-    around = np.where(mate >= 0, mate // 3, np.arange(len(mate))[:, None])
+    neighbors = np.where(mate >= 0, mate // 3, np.arange(len(mate))[:, None])
     model, label = model.copy(), np.where(unassigned, -1, region[model])
-    active = np.flatnonzero((label[around] != label[:, None]).any(axis=1))
-    for turn in range(_ROUNDS):
-        beside = label[around[active]]
-        row, side = np.nonzero((beside != label[active, None]) & (beside >= 0))
+    active = np.flatnonzero((label[neighbors] != label[:, None]).any(axis=1))
+    for step in range(_MAX_ROUNDS):
+        nearby = label[neighbors[active]]
+        row, side = np.nonzero((nearby != label[active, None]) & (nearby >= 0))
         if len(row) == 0:
             break
-        offers = model[around[active[row], side]]
-        gains = _FRAY * (beside[row] == region[offers, None]).sum(axis=1) - misfit(
-            active[row], offers
-        )
+        options = model[neighbors[active[row], side]]
+        agreeing = (nearby[row] == region[options, None]).sum(axis=1)
+        gains = _POTTS * agreeing - unary_cost(active[row], options)
         best = argmax_by(row, gains, len(active))
         best = best[best >= 0]
-        own, beside = active[row[best]], beside[row[best]]
-        now = _FRAY * (beside == label[own, None]).sum(axis=1) - misfit(own, model[own])
-        willing = (gains[best] > now + 1e-3) | (label[own] < 0)
-        # Neighbours that move at once can swap for ever, so each sits out some rounds.
-        moves = willing & (((own * 2654435761 >> turn + 4) & 3 > 0) | (label[own] < 0))
-        model[own[moves]] = offers[best[moves]]
-        label[own[moves]] = region[model[own[moves]]]
-        active = unique(np.r_[around[own[moves]].ravel(), own[willing]])
+        ids, nearby = active[row[best]], nearby[row[best]]
+        current = _POTTS * (nearby == label[ids, None]).sum(axis=1) - unary_cost(ids, model[ids])
+        improves = (gains[best] > current + 1e-3) | (label[ids] < 0)
+        # Neighbours that move together can swap forever, so a hash holds back a quarter of them.
+        moves = improves & (((ids * 2654435761 >> step + 4) & 3 > 0) | (label[ids] < 0))
+        model[ids[moves]] = options[best[moves]]
+        label[ids[moves]] = region[model[ids[moves]]]
+        active = unique(np.r_[neighbors[ids[moves]].ravel(), ids[improves]])
     return model
 
 
-def refitted(surface: Surface, model: Ints, kinds: Ints, forms: Floats) -> Floats:
-    """The forms of the first models, fitted to their vertices but not their worn edges."""
-    count, each = len(kinds), np.repeat(np.minimum(model, len(kinds)), 3)
+def refit_interiors(surface: Surface, model: Labels, kinds: Ints, coeffs: Floats) -> Floats:
+    """Refit the first models to their vertices, leaving out borders, which may be worn."""
+    count, models = len(kinds), np.repeat(np.minimum(model, len(kinds)), 3)
     corners, owner = surface.triangles.ravel(), np.empty(len(surface.vertices), np.int64)
-    owner[corners] = each
-    on_rim = np.zeros(len(owner), bool)
-    on_rim[corners[owner[corners] != each]] = True
-    inner = np.flatnonzero(~on_rim)
-    narrow = (np.bincount(owner[inner], minlength=count + 1) < _ENOUGH)[each]
-    vertices = rows_of(np.r_[owner[inner], each[narrow]], np.r_[inner, corners[narrow]], count + 1)
-    vertices = vertices.sample(np.arange(count), _MOST)
-    return refined(kinds, forms, surface.vertices, vertices.values, vertices.bounds)[0]
+    owner[corners] = models
+    on_border = np.zeros(len(owner), bool)
+    on_border[corners[owner[corners] != models]] = True
+    inner = np.flatnonzero(~on_border)
+    narrow = (np.bincount(owner[inner], minlength=count + 1) < _MIN_INTERIOR)[models]
+    rows, values = np.r_[owner[inner], models[narrow]], np.r_[inner, corners[narrow]]
+    vertices = group_values(rows, values, count + 1).sample(np.arange(count), _MAX_VERTICES)
+    return gauss_newton(kinds, coeffs, surface.vertices, vertices.values, vertices.bounds)[0]

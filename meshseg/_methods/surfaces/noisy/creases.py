@@ -1,46 +1,49 @@
-"""Smooth regions of a noisy mesh: what lies between its creases."""
+"""Splits a noisy mesh into smooth regions at its creases, by Borůvka-style merging."""
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Labels, Mask, argmax_by, stretches
+from meshseg._arrays import Floats, Labels, Mask, argmax_by, stretches
 from meshseg._geometry.surface import Surface
 from meshseg._graphs.region_graph import RegionGraph
-from meshseg._methods.surfaces.facets import Facets, edges_of
+from meshseg._methods.surfaces.facets import Facets, triangle_graph
 
-#: A border is a crease if it bends by this angle, and this many times as much as most edges do.
-_CREASE, _CREASE_IN_MEDIANS = np.radians(18), 3
+#: The smallest dihedral angle of a crease, in radians.
+_CREASE_ANGLE = np.radians(18)
+
+#: A crease's angle must also be this many times the median, which reflects the noise.
+_CREASE_RATIO = 3
 
 
-def between_creases(facets: Facets, free: Mask) -> Ints:
-    """(f,): a region for each facet. Free ones join across their smoothest border, in rounds."""
+def crease_regions(facets: Facets, free: Mask) -> Labels:
+    """Return a region for each facet (f,). The `free` ones merge across their smoothest borders."""
     borders, region = facets.borders.among(free), np.arange(len(free))
     if len(borders.pairs) == 0:
         return region
-    limit = max(_CREASE, _CREASE_IN_MEDIANS * float(np.median(borders.angles)))
+    limit = max(_CREASE_ANGLE, _CREASE_RATIO * float(np.median(borders.angles)))
     while (borders.angles < limit).any():
-        both = borders.both_ways()
-        # The longer of two smooth borders is the surer: a crease has gaps, but they are short.
-        merit = both.border_lengths * (limit - both.angles) / (both.angles + 0.2 * limit)
-        merged = _join_best(both.only(merit > 0), merit[merit > 0])
+        arcs = borders.both_ways()
+        # Prefer long borders: a noisy crease has smooth gaps, but they are short.
+        score = arcs.border_lengths * (limit - arcs.angles) / (arcs.angles + 0.2 * limit)
+        merged = _merge_best(arcs.only(score > 0), score[score > 0])
         region, borders = merged[region], borders.between(merged)
     return region
 
 
-def without_crumbs(surface: Surface, region: Ints, least: float) -> Ints:
-    """The regions (t,), where each stretch under the `least` area has joined a neighbour."""
-    stretch = stretches(len(region), surface.pairs, region)
-    areas, borders = np.bincount(stretch, surface.areas), edges_of(surface).between(stretch)
-    names, group = np.empty(len(areas), np.int64), np.arange(len(areas))
-    names[stretch] = region
+def merge_small_regions(surface: Surface, region: Labels, min_area: float) -> Labels:
+    """Merge each connected component of a region (t,) that is below `min_area` into a neighbour."""
+    part = stretches(len(region), surface.pairs, region)
+    areas, borders = np.bincount(part, surface.areas), triangle_graph(surface).between(part)
+    old_label, group = np.empty(len(areas), np.int64), np.arange(len(areas))
+    old_label[part] = region
     while True:
-        sizes, both = np.bincount(group, areas), borders.between(group).both_ways()
-        both = both.only(sizes[both.pairs[:, 0]] < least)
-        if len(both.pairs) == 0:
-            return names[argmax_by(group, areas, len(sizes))][group][stretch]
-        group = _join_best(both, both.border_lengths / (both.angles + _CREASE))[group]
+        sizes, arcs = np.bincount(group, areas), borders.between(group).both_ways()
+        arcs = arcs.only(sizes[arcs.pairs[:, 0]] < min_area)
+        if len(arcs.pairs) == 0:
+            return old_label[argmax_by(group, areas, len(sizes))][group][part]
+        group = _merge_best(arcs, arcs.border_lengths / (arcs.angles + _CREASE_ANGLE))[group]
 
 
-def _join_best(borders: RegionGraph, merit: Floats) -> Labels:
-    """Join each region that comes first in a border to its neighbour of most merit."""
-    best = argmax_by(borders.pairs[:, 0], merit.astype(np.float32), borders.count)
+def _merge_best(borders: RegionGraph, score: Floats) -> Labels:
+    """Merge the source region of each directed border with its highest-scoring neighbour."""
+    best = argmax_by(borders.pairs[:, 0], score.astype(np.float32), borders.count)
     return stretches(borders.count, borders.pairs[best[best >= 0]])

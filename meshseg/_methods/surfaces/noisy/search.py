@@ -1,80 +1,82 @@
-"""Finds the surfaces that fit a noisy mesh, and how noisy it is."""
+"""Estimates the noise of a mesh, and finds the primitives that fit within it."""
 
 import numpy as np
 
-from meshseg._arrays import Ints, Mask
-from meshseg._methods.surfaces.candidates import (
-    NONE,
-    Candidates,
-    chosen,
-    in_one_piece,
-    matured,
-    pooled,
-    sprouted,
-)
+from meshseg._arrays import Indices, Mask
+from meshseg._methods.surfaces import candidates
+from meshseg._methods.surfaces.candidates import EMPTY, Candidates, concatenate, grow_and_refit
 from meshseg._methods.surfaces.facets import Facets
-from meshseg._methods.surfaces.seeds import Seeds, gathered
-from meshseg._primitives.choosing import fitted
-from meshseg._primitives.forms import CONE, CYLINDER, FREEDOM, PLANE, SPHERE, TORUS
+from meshseg._methods.surfaces.seeds import Seeds, gather_seeds
+from meshseg._primitives.forms import CONE, CYLINDER, DOF, PLANE, SPHERE, TORUS
+from meshseg._primitives.model_selection import fit_kind
 
-#: Radians: how far a facet's smoothed normal may be from its surface's.
-SLANT = np.radians(20)
+#: The largest angle between a facet's filtered normal and its primitive's, in radians.
+NORMAL_ANGLE = np.radians(20)
 
-#: For each round: the most seeds, and the corners that each has to spare. Large faces come first.
+#: The curved kinds, in the order in which they are tried.
+_CURVED = (CYLINDER, SPHERE, CONE, TORUS)
+
+#: For each round: the most seeds, and the extra corners of each. Large faces are found first.
 _ROUNDS = ((100, 24), (200, 24), (300, 12), (300, 5))
 
-#: In tolerances: the most root-mean-square error of a seed.
+#: The largest RMS error of a seed, in tolerances.
 _SEED_ERROR = 1 / 3
 
-#: By kind: each further degree of freedom must win a tenth more facets.
-_WORTH = 0.9 ** (FREEDOM - 3.0)
+#: Weights by kind: each further degree of freedom must gain about a tenth more facets.
+_PRIOR = 0.9 ** (DOF - 3.0)
 
-#: The fewest facets in a surface.
-_LEAST = 8
+#: The fewest facets in a primitive.
+_MIN_FACETS = 8
 
-#: The noise is judged by this many seeds, each with so many corners to spare.
-_PROBES, _PROBE_SPARE = 96, 24
+#: The number of seeds from which the noise is estimated.
+_NOISE_SEEDS = 96
 
-#: This share of them is taken to lie on one surface each. On pure noise, the error at that
-#: quantile falls short of the deviation by the second number.
-_QUANTILE, _UNDERSTATED = 0.3, 1.25
+#: The extra corners of each of those seeds.
+_NOISE_EXTRA = 24
+
+#: At least this fraction of those seeds is assumed to lie on a single primitive.
+_QUANTILE = 0.3
+
+#: On pure noise, the standard deviation is this many times the error at that quantile.
+_QUANTILE_BIAS = 1.25
 
 
-def noise_of(facets: Facets, rng: np.random.Generator) -> float:
-    """The deviation of the corners from their surfaces.
+def estimate_noise(facets: Facets, rng: np.random.Generator) -> float:
+    """Estimate the standard deviation of the corners from their surfaces, by local fits.
 
-    Differences between neighbours would understate it: a scanner's software smooths its noise.
+    Differences between neighbours would underestimate it, since scanner software smooths the noise.
     """
-    starts = rng.choice(len(facets), _PROBES, p=facets.areas / facets.areas.sum())
-    seeds = _seeds(facets, starts, np.zeros(len(facets), bool), _PROBE_SPARE)
-    count = FREEDOM.max() + _PROBE_SPARE
+    starts = rng.choice(len(facets), _NOISE_SEEDS, p=facets.areas / facets.areas.sum())
+    seeds = _seeds(facets, starts, np.zeros(len(facets), bool), _NOISE_EXTRA)
+    count = DOF.max() + _NOISE_EXTRA
     rows = np.flatnonzero(seeds.needs[:, count - 1] > 0)
     if len(rows) == 0:
         return 0.0
     corners, members = seeds.first(rows, count)
-    at = facets.points[corners], facets.feet[members], facets.normals[members]
-    errors = np.min([fitted(kind, *at)[1] for kind in (PLANE, CYLINDER, SPHERE)], axis=0)
-    return float(np.quantile(errors, _QUANTILE)) * _UNDERSTATED
+    args = facets.points[corners], facets.centers[members], facets.normals[members]
+    errors = np.min([fit_kind(kind, *args)[1] for kind in (PLANE, CYLINDER, SPHERE)], axis=0)
+    return float(np.quantile(errors, _QUANTILE)) * _QUANTILE_BIAS
 
 
-def rough_surfaces(facets: Facets, tolerance: float, rng: np.random.Generator) -> Candidates:
-    """Surfaces of all kinds that share no facet, chance ones included."""
-    found, error = NONE, _SEED_ERROR * tolerance
-    for count, spare in _ROUNDS:
-        taken = found.owners(len(facets)) >= 0
+def search_noisy(facets: Facets, tolerance: float, rng: np.random.Generator) -> Candidates:
+    """Return primitives of all kinds that share no facet. Some may be chance fits."""
+    found, error = EMPTY, _SEED_ERROR * tolerance
+    for count, extra in _ROUNDS:
+        taken = found.labels(len(facets)) >= 0
         free = rng.permutation(np.flatnonzero(~taken))
         if len(free) == 0:
             break
-        seeds = _seeds(facets, free[: min(count, 1 + 2 * len(free) // spare)], taken, spare)
-        flat = sprouted(facets, seeds, (PLANE,), spare, error)
-        curved = sprouted(facets, seeds, (CYLINDER, SPHERE, CONE, TORUS), spare, error)
-        pool = pooled([found, matured(facets, pooled([flat, curved]), tolerance, SLANT)])
-        found = chosen(pool, _WORTH[pool.kinds], len(facets), _LEAST)
-    found = in_one_piece(facets, found)
-    return found.take(found.members.counts >= _LEAST)
+        seeds = _seeds(facets, free[: min(count, 1 + 2 * len(free) // extra)], taken, extra)
+        flat = candidates.fit_seeds(facets, seeds, (PLANE,), extra, error)
+        curved = candidates.fit_seeds(facets, seeds, _CURVED, extra, error)
+        new = concatenate([flat, curved])
+        pool = concatenate([found, grow_and_refit(facets, new, tolerance, NORMAL_ANGLE)])
+        found = candidates.select_disjoint(pool, _PRIOR, len(facets), _MIN_FACETS)
+    found = candidates.split_components(facets, found)
+    return found.take(found.members.counts >= _MIN_FACETS)
 
 
-def _seeds(facets: Facets, starts: Ints, barred: Mask, spare: int) -> Seeds:
-    """Seeds with corners to spare for any kind. It takes two triangles to reach a new vertex."""
-    size = (FREEDOM.max() + spare) * (2 if facets.corners.counts[0] == 3 else 1)
-    return gathered(facets, starts, barred, size, np.zeros(len(starts)))
+def _seeds(facets: Facets, starts: Indices, blocked: Mask, extra: int) -> Seeds:
+    """Gather seeds with `extra` corners beyond any kind's needs, at two triangles per new vertex."""
+    size = (DOF.max() + extra) * (2 if facets.corners.counts[0] == 3 else 1)
+    return gather_seeds(facets, starts, blocked, size, np.zeros(len(starts)))
