@@ -89,8 +89,8 @@ def container_links(patches: Patches, labels: Labels, has_orientation: bool) -> 
     sample = np.flatnonzero(scan.luck * mass[region] < _RULES.sample * scan.mass)
     positions, normals, region = scan.positions[sample], scan.normals[sample], region[sample]
 
-    def mean(values: Floats) -> Floats:
-        return mean_by(region, values, np.ones(len(region)), count)
+    def mean(values: Floats | Mask) -> Floats:
+        return mean_by(region, np.asarray(values), np.ones(len(region)), count)
 
     facing = norm(mean_by(labels, patches.normals, patches.mass, count))
     smooth = mean(scan.roughness[sample]) < 0.5

@@ -26,20 +26,19 @@ def sides_from_file(patches: Patches, agreements: Floats, cloud: Cloud) -> Float
     The cloud's normals are tried first, then its viewpoint. Files often have zero or unoriented
     normals, or a viewpoint that was not moved with the points, so each is tested for consistency.
     """
-    options = []
+    cues = []
     normals, sites = cloud.point_data.get("normal"), patches.scan
     if normals is not None and np.shape(normals) == cloud.points.shape:
         given = np.asarray(normals)[sites.element].astype(np.float64)
         patch = patches.graph.region
         cosines = dot(unit(np.where(np.isfinite(given), given, 0)), patches.normals[patch])
-        options.append(mean_by(patch, cosines, sites.mass, len(patches)))
+        cues.append(mean_by(patch, cosines, sites.mass, len(patches)))
     if cloud.viewpoint is not None:
         sides = sides_from_viewpoint(patches, cloud.viewpoint)
         # The origin is also the default viewpoint of files, and may lie behind the scene.
         if np.any(cloud.viewpoint) or _agrees_with_shape(patches, agreements, sides):
-            options.append(sides)
-    trusted = (x for x in options if _consistency(patches, agreements, x) > _MIN_CONSISTENCY)
-    return next(trusted, None)
+            cues.append(sides)
+    return next((x for x in cues if _consistency(patches, agreements, x) > _MIN_CONSISTENCY), None)
 
 
 def _agrees_with_shape(patches: Patches, agreements: Floats, sides: Floats) -> bool:

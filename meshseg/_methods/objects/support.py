@@ -71,7 +71,7 @@ class Support:
         """Return the facts of each segment, given the labels from `merge`."""
         point = self.point * patches.scan.scale + patches.scan.origin
         plane = {"normal": self.normal.tolist(), "point": point.tolist()}
-        above = mean_by(labels + 1, self.above, patches.mass, labels.max() + 2)[2:] > 0.5
+        above = mean_by(labels + 1, self.above * 1.0, patches.mass, labels.max() + 2)[2:] > 0.5
         return [{"kind": SUPPORT, "parameters": plane}, *({"on": 0} if x else {} for x in above)]
 
 
@@ -150,7 +150,7 @@ def _trim_plane(patches: Patches, labels: Labels, support: Support) -> Mask:
     """Drop other tables and distant outliers from the support, and add patches lost to objects."""
     point, normal, mask = support.point, support.normal, support.mask
     labelled = np.flatnonzero(mask & (labels >= 0))
-    part = compact(patches.stretches(mask)[labelled])[0]
+    part = compact(patches.stretches(mask.astype(int))[labelled])[0]
     points, mass = patches.positions[labelled], np.bincount(part, patches.mass[labelled])
     offsets = points - mean_by(part, points, patches.mass[labelled], len(mass))[part]
     widths = np.sqrt(12 * mean_by(part, dot(offsets, offsets), patches.mass[labelled], len(mass)))

@@ -71,9 +71,9 @@ class SurfaceCutter:
         facts = [unfitted_facts() for _ in range(labels.max() + 1)]
         if not (segment >= 0).any():
             return facts
-        segment, used = compact(segment)
+        (segment, used), order = compact(segment), leaves.region.astype(float)
         # For each segment, a triangle in its highest and one in its lowest leaf.
-        high, low = (argmax_by(segment + 1, s * leaves.region, len(used) + 1)[1:] for s in (1, -1))
+        high, low = (argmax_by(segment + 1, x, len(used) + 1)[1:] for x in (order, -order))
         leaf = leaves.region[high]
         kinds = np.where(leaf == leaves.region[low], leaves.kinds[leaf], OTHER)
         found = segment_facts(surface, segment, kinds, leaves.coeffs[leaf], leaves.tolerances[leaf])
@@ -100,7 +100,7 @@ class SurfaceCutter:
 
 def _drop_small_components(surface: Surface) -> Surface:
     """Remove small components, and map their polygons to the nearest remaining triangle."""
-    is_small = is_dust(np.bincount(surface.piece, surface.areas))[surface.piece]
+    is_small = is_dust(np.bincount(surface.piece, surface.areas).astype(float))[surface.piece]
     if not is_small.any():
         return surface
     nearest = hosts(surface.centers, surface.piece, is_small)

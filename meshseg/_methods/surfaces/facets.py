@@ -91,8 +91,8 @@ def build_facets(surface: Surface, facet: Labels, corners: Ragged, smooth_angle:
     centers = mean_by(facet, surface.centers, areas, count)
     normals = unit(sum_by(facet, surface.normals * areas[:, None], count))
     neighbors = adjacency_lists(borders.pairs[borders.angles < smooth_angle], count)
-    areas = np.bincount(facet, areas)
-    return Facets(facet, areas, centers, normals, surface.vertices, corners, borders, neighbors)
+    total = sum_by(facet, areas, count)
+    return Facets(facet, total, centers, normals, surface.vertices, corners, borders, neighbors)
 
 
 def triangle_facets(surface: Surface, edges: RegionGraph, links: Indices) -> Facets:

@@ -37,11 +37,11 @@ def segment_facts(
         points = surface.vertices[subset.resample(_SAMPLE)]
         args = points, surface.centers[sample], surface.normals[sample]
         kinds[unknown], coeffs[unknown] = select_kinds(*args, subset.counts, tolerances[unknown])
-        fitted_ids = unknown[kinds[unknown] != OTHER]
-        subset = vertices.take(fitted_ids)
-        args = surface.vertices, subset.values, subset.bounds
-        coeffs[fitted_ids], errors = gauss_newton(kinds[fitted_ids], coeffs[fitted_ids], *args)
-        kinds[fitted_ids[errors > tolerances[fitted_ids]]] = OTHER
+        new = unknown[kinds[unknown] != OTHER]
+        subset = vertices.take(new)
+        vertex_args = surface.vertices, subset.values, subset.bounds
+        coeffs[new], errors = gauss_newton(kinds[new], coeffs[new], *vertex_args)
+        kinds[new[errors > tolerances[new]]] = OTHER
 
     sample = triangles.resample(_NORMAL_SAMPLE)
     normals = measure(kinds[:, None], coeffs[:, None], surface.centers[sample])[1]

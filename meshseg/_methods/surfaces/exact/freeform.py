@@ -70,7 +70,7 @@ def is_planar_face(facets: Facets, free: Mask) -> Mask:
 def smooth_regions(facets: Facets, curved: Mask) -> Labels:
     """Return a region for each facet (f,). The `curved` ones merge until creases separate them."""
     edges = facets.borders.among(curved)
-    region = np.arange(len(facets))
+    region: Labels = np.arange(len(facets))
     if len(edges.pairs) == 0:
         return region
     for limit in _ANGLE_SCHEDULE:

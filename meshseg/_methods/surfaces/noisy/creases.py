@@ -16,7 +16,8 @@ _CREASE_RATIO = 3
 
 def crease_regions(facets: Facets, free: Mask) -> Labels:
     """Return a region for each facet (f,). The `free` ones merge across their smoothest borders."""
-    borders, region = facets.borders.among(free), np.arange(len(free))
+    region: Labels = np.arange(len(free))
+    borders = facets.borders.among(free)
     if len(borders.pairs) == 0:
         return region
     limit = max(_CREASE_ANGLE, _CREASE_RATIO * float(np.median(borders.angles)))
@@ -32,8 +33,9 @@ def crease_regions(facets: Facets, free: Mask) -> Labels:
 def merge_small_regions(surface: Surface, region: Labels, min_area: float) -> Labels:
     """Merge each connected component of a region (t,) that is below `min_area` into a neighbour."""
     part = stretches(len(region), surface.pairs, region)
-    areas, borders = np.bincount(part, surface.areas), triangle_graph(surface).between(part)
-    old_label, group = np.empty(len(areas), np.int64), np.arange(len(areas))
+    areas = np.bincount(part, surface.areas).astype(float)
+    borders, old_label = triangle_graph(surface).between(part), np.empty(len(areas), np.int64)
+    group: Labels = np.arange(len(areas))
     old_label[part] = region
     while True:
         sizes, arcs = np.bincount(group, areas), borders.between(group).both_ways()

@@ -26,7 +26,7 @@ _SEED_ERROR = 1 / 3
 _PRIOR = 0.9 ** (DOF - 3.0)
 
 #: The fewest facets in a primitive.
-_MIN_FACETS = 8
+_MIN_SIZE = 8
 
 #: The number of seeds from which the noise is estimated.
 _NOISE_SEEDS = 96
@@ -71,12 +71,12 @@ def search_noisy(facets: Facets, tolerance: float, rng: np.random.Generator) -> 
         curved = candidates.fit_seeds(facets, seeds, _CURVED, extra, error)
         new = concatenate([flat, curved])
         pool = concatenate([found, grow_and_refit(facets, new, tolerance, NORMAL_ANGLE)])
-        found = candidates.select_disjoint(pool, _PRIOR, len(facets), _MIN_FACETS)
+        found = candidates.select_disjoint(pool, _PRIOR, len(facets), _MIN_SIZE)
     found = candidates.split_components(facets, found)
-    return found.take(found.members.counts >= _MIN_FACETS)
+    return found.take(found.members.counts >= _MIN_SIZE)
 
 
 def _seeds(facets: Facets, starts: Indices, blocked: Mask, extra: int) -> Seeds:
-    """Gather seeds with `extra` corners beyond any kind's needs, at two triangles per new vertex."""
+    """Gather seeds with `extra` spare corners for any kind. Two triangles add one vertex."""
     size = (DOF.max() + extra) * (2 if facets.corners.counts[0] == 3 else 1)
     return gather_seeds(facets, starts, blocked, size, np.zeros(len(starts)))
