@@ -237,10 +237,8 @@ def centrality(
     >>> int(meshseg.centrality(path).argmax())
     1
     """
-    graph_options: dict[str, Any] = {"weights": weights, "direction": direction}
-    options = Options(
-        metric=metric, centrality=name, epsilon=epsilon, neighbors=neighbors, **graph_options
-    )
+    links: dict[str, Any] = {"epsilon": epsilon, "neighbors": neighbors}
+    options = Options(metric=metric, centrality=name, weights=weights, direction=direction, **links)
     loaded = load(shape)
     with naming(shape):
         return scores_of(loaded, options)

@@ -1,6 +1,6 @@
 """Array type aliases, and the vector and group-by operations that every layer uses."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,7 +58,7 @@ def spans(starts: Indices, counts: Ints) -> Indices:
 def sum_by(group: Labels, values: Floats, count: int) -> Floats:
     """Sum the rows of `values`, (n,) or (n, d), in each of `count` groups."""
     if values.ndim == 1:
-        return np.bincount(group, values, count)
+        return cast(Floats, np.bincount(group, values, count))  # NumPy's stubs say integers
     return np.stack([np.bincount(group, column, count) for column in values.T], axis=1)
 
 
@@ -68,7 +68,7 @@ def mean_by(group: Labels, values: Floats, weights: Floats, count: int) -> Float
     return (sum_by(group, (values.T * weights).T, count).T / total).T
 
 
-def argmax_by(group: Labels, values: Floats, count: int) -> Indices:
+def argmax_by(group: Labels, values: Floats | Ints, count: int) -> Indices:
     """Return the (count,) index of each group's maximum: the first on a tie, -1 if it is empty."""
     maximum = np.full(count, -np.inf)
     np.maximum.at(maximum, group, values.astype(np.float64, copy=False))

@@ -12,6 +12,9 @@ from meshseg._errors import UsageError
 from meshseg._metrics.protocol import Metric
 from meshseg._shapes import Cloud
 
+#: The estimator's parameters that have the same name in `segment`.
+_SHARED_OPTIONS = ("metric", "centrality", "seeding", "epsilon", "neighbors")
+
 
 class CentralityKMeans:
     """Centrality k-means clustering with scikit-learn's estimator interface.
@@ -162,19 +165,9 @@ class CentralityKMeans:
         shape, seed = load(X), self.random_state
         if seed is None or isinstance(seed, np.random.RandomState):
             seed = int((seed or np.random).randint(2**31 - 1))
-        result = segment(
-            shape,
-            self.n_clusters,
-            method="kmeans",
-            metric=self.metric,
-            centrality=self.centrality,
-            seeding=self.seeding,
-            epsilon=self.epsilon,
-            neighbors=self.neighbors,
-            restarts=self.n_init,
-            max_rounds=self.max_iter,
-            seed=seed,
-        )
+        options = {name: getattr(self, name) for name in _SHARED_OPTIONS}
+        options |= {"restarts": self.n_init, "max_rounds": self.max_iter, "seed": seed}
+        result = segment(shape, self.n_clusters, method="kmeans", **options)
         self.labels_, self.center_indices_ = result.labels, result.centers
         self.n_iter_, self.cost_ = result.rounds, result.cost
         if isinstance(shape, Cloud):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from meshseg._api import load
-from meshseg._arrays import Array, Floats, Indices, Labels, Mask
+from meshseg._arrays import Array, Floats, Indices, Labels, Mask, sum_by
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._shapes import Mesh
 from meshseg._shapes.triangulate import polygon_areas
@@ -37,6 +37,7 @@ class Contingency:
 def parse_labels(labels: Any, truth: Any, ignore: Any) -> tuple[Array, list[tuple[Array, Mask]]]:
     """Return the flat predicted labels, and each annotator's labels with a mask of those scored."""
     guess = _label_array(labels)
+    # `truth` is one array, or a list with an array or a `Result` per annotator.
     first: Any = truth[0] if isinstance(truth, list | tuple) and truth else 0
     if np.ndim(getattr(first, "labels", first)):
         rows = [_label_array(row) for row in truth]
@@ -46,12 +47,12 @@ def parse_labels(labels: Any, truth: Any, ignore: Any) -> tuple[Array, list[tupl
     if ignore is not None and np.asarray(ignore).dtype.kind not in "iubf" + rows[0].dtype.kind:
         raise UsageError(f"ignore must be a true label, or a list of them, not {ignore!r}")
     truths: list[Array] = []
-    for each in rows:
+    for array in rows:
         # A depth image's labels may keep its rows and columns.
-        count = each.size if each.size == guess.size or each.ndim < 2 else each[:1].size
-        if count != guess.size or count == 0 or (guess.ndim > 1 and each.shape != guess.shape):
+        count = array.size if array.size == guess.size or array.ndim < 2 else array[:1].size
+        if count != guess.size or count == 0 or (guess.ndim > 1 and array.shape != guess.shape):
             raise MeshsegError(f"cannot compare {guess.size:,} labels with {count:,}")
-        truths.extend(each.reshape(-1, count))
+        truths.extend(array.reshape(-1, count))
     ignored = [] if ignore is None else ignore
     scored = [(row, kept) for row in truths if (kept := ~np.isin(row, ignored)).any()]
     if not scored:
@@ -65,9 +66,8 @@ def mean_over_truths(
     """Average a measure over the annotators, weighting by area if `shape` is a mesh."""
     guess, truths = parse_labels(labels, truth, ignore)
     weights = _element_weights(shape, len(guess))
-    return mean_of(
-        measure(_contingency_table(guess[kept], row[kept], weights[kept])) for row, kept in truths
-    )
+    tables = (_contingency_table(guess[kept], row[kept], weights[kept]) for row, kept in truths)
+    return mean_of(map(measure, tables))
 
 
 def mean_of(values: Iterable[Any]) -> float:
@@ -84,8 +84,8 @@ def _contingency_table(labels: Array, truth: Array, weights: Floats) -> Continge
     predicted_labels, predicted = np.unique(labels, return_inverse=True)
     true_labels, true = np.unique(truth, return_inverse=True)
     keys, entry = np.unique(predicted * len(true_labels) + true, return_inverse=True)
-    pairs = np.divmod(keys, len(true_labels))
-    return Contingency(*pairs, np.bincount(entry, weights), entry, (predicted_labels, true_labels))
+    pairs, mass = np.divmod(keys, len(true_labels)), sum_by(entry, weights, len(keys))
+    return Contingency(*pairs, mass, entry, (predicted_labels, true_labels))
 
 
 def _element_weights(shape: Any, count: int) -> Floats:

@@ -72,9 +72,8 @@ def classification_error(labels: Any, truth: Any, *, ignore: Any = None) -> floa
 
 def _variation(table: Contingency) -> float:
     predicted_size, true_size = table.marginals
-    return (table.mass * np.log(predicted_size * true_size / table.mass**2)).sum() / len(
-        table.entry
-    )
+    terms = table.mass * np.log(predicted_size * true_size / table.mass**2)
+    return terms.sum() / len(table.entry)
 
 
 def _classification_error(table: Contingency) -> float:

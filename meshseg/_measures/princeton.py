@@ -186,10 +186,8 @@ def _rand(table: Contingency) -> float:
 
 
 def _hamming(table: Contingency) -> float:
-    matched = sum(
-        table.mass[argmax_by(side, table.mass, side.max() + 1)].sum()
-        for side in (table.predicted, table.true)
-    )
+    best = (argmax_by(side, table.mass, side.max() + 1) for side in (table.predicted, table.true))
+    matched = sum(table.mass[entries].sum() for entries in best)
     return 1 - matched / (2 * table.mass.sum())
 
 

@@ -9,7 +9,7 @@ from meshseg._methods.calling import for_another_run, resolved
 from meshseg._methods.dividing import divided
 from meshseg._options import Options, check_count, plain_number
 from meshseg._partition import Partition
-from meshseg._segmentation.edit_preservation import recut_keeping_edits
+from meshseg._segmentation.edit_preservation import keep_edited
 from meshseg._segmentation.record import Segmentation, Workspace, from_partition
 from meshseg._shapes import ELEMENTS, Shape
 
@@ -33,7 +33,7 @@ def again(
     options = for_another_run(record.shape, record.options, **changes)
     work = record.work if options is record.options else Workspace(record.shape, options)
     if keep_edits and record.table.edited is not None and record.table.edited.any():
-        return recut_keeping_edits(record, work, k, _cut)
+        return keep_edited(record, work, k, _cut)
     return from_partition(work, _cut(work, k), record)
 
 

@@ -35,9 +35,7 @@ _MAX_REFINEMENTS = 12
 Cut = Callable[[Workspace, int | None], Partition]
 
 
-def recut_keeping_edits(
-    record: Segmentation, work: Workspace, k: int | None, cut: Cut
-) -> Segmentation:
+def keep_edited(record: Segmentation, work: Workspace, k: int | None, cut: Cut) -> Segmentation:
     """Keep the edited segments and divide the rest with `cut`, for k segments in total."""
     assert record.table.edited is not None
     kept = np.flatnonzero(record.table.edited)
@@ -78,12 +76,9 @@ def _cut_from_whole(work: Workspace, is_free: Mask, count: int | None, cut: Cut)
         trial_k += int(step * missing)
         step *= 1.5  # the new cuts may all fall inside a large edit
     site_labels = whole.labels[sites.element]
-    needs_label = is_free_site & (
-        site_labels >= 0
-    )  # sites that the method left out stay unlabelled
-    seeds = np.where(
-        is_free_site & np.r_[is_large, False][site_labels], site_labels, -1
-    )  # the large remnants
+    # Large remnants grow over the small ones. Sites that the method left out stay unlabelled.
+    needs_label = is_free_site & (site_labels >= 0)
+    seeds = np.where(is_free_site & np.r_[is_large, False][site_labels], site_labels, -1)
     site_labels = _fill_unlabelled(free_sites, seeds, needs_label)
     if method.connected:
         site_labels = _reconnect(free_sites, site_labels)
@@ -93,12 +88,8 @@ def _cut_from_whole(work: Workspace, is_free: Mask, count: int | None, cut: Cut)
     # A segment keeps its facts, such as a fitted surface, only if it lost no element.
     length = max(len(is_large), int(labels.max()) + 1) + 1
     before = np.bincount(whole.labels + 1, minlength=length)[1:]
-    is_intact = (
-        np.bincount(labels[labels == whole.labels[is_free]] + 1, minlength=length)[1:] == before
-    )
-    facts = whole.facts and [
-        row if keeps_facts else {} for row, keeps_facts in zip(whole.facts, is_intact)
-    ]
+    after = np.bincount(labels[labels == whole.labels[is_free]] + 1, minlength=length)[1:]
+    facts = whole.facts and [row if same else {} for row, same in zip(whole.facts, after == before)]
     rest = Partition(labels, facts=facts, details=whole.details, names=whole.names)
     if count is not None and len(compact(labels)[1]) < count:
         if count > is_free_site.sum():
@@ -109,15 +100,10 @@ def _cut_from_whole(work: Workspace, is_free: Mask, count: int | None, cut: Cut)
 
 def _is_large_remnant(sites: Sites, labels: Labels, is_free_site: Mask) -> Mask:
     """Return, for each label, whether enough of its mass is free to remain a segment."""
-    total, remnant = (
-        np.bincount(labels + 1, sites.mass * weight)[1:] for weight in (1, is_free_site)
-    )
-    is_large = (remnant > 0) & (
-        remnant >= np.minimum(_MIN_SEGMENT_FRACTION * total, _MIN_SHAPE_FRACTION * total.sum())
-    )
-    is_large[np.flatnonzero(remnant == remnant.max(initial=0))[:1]] = (
-        True  # always keep the largest
-    )
+    total, remnant = (np.bincount(labels + 1, sites.mass * w)[1:] for w in (1, is_free_site))
+    min_mass = np.minimum(_MIN_SEGMENT_FRACTION * total, _MIN_SHAPE_FRACTION * total.sum())
+    is_large = (remnant > 0) & (remnant >= min_mass)
+    is_large[np.flatnonzero(remnant == remnant.max(initial=0))[:1]] = True  # keep the largest
     return is_large
 
 
@@ -129,9 +115,8 @@ def _fill_unlabelled(sites: Sites, labels: Labels, needs_label: Mask) -> Labels:
     unreached, labelled = np.flatnonzero(needs_label & (labels < 0)), np.flatnonzero(labels >= 0)
     if len(unreached) and len(labelled) and sites.positions is not None:
         # A component with no label takes that of the labelled site nearest to its first site.
-        _, first, inverse = np.unique(
-            sites.piece[unreached], return_index=True, return_inverse=True
-        )
+        component = sites.piece[unreached]
+        _, first, inverse = np.unique(component, return_index=True, return_inverse=True)
         nearest = tree_of(sites.positions[labelled]).query(sites.positions[unreached[first]])[1]
         labels[unreached] = labels[labelled[nearest]][inverse]
     return labels
@@ -151,11 +136,10 @@ def _merge_smallest(sites: Sites, labels: Labels, count: int) -> Labels:
         if len(pairs) == 0:  # no segments touch, so group them by proximity
             has_label = labels >= 0
             positions = None if sites.positions is None else sites.positions[has_label]
-            group = grouped(
-                positions, sites.mass[has_label], np.searchsorted(used, labels[has_label]), count
-            )
+            dense = np.searchsorted(used, labels[has_label])
+            group = grouped(positions, sites.mass[has_label], dense, count)
             leader = used[np.unique(group, return_index=True)[1]]
-            labels[has_label] = leader[group[np.searchsorted(used, labels[has_label])]]
+            labels[has_label] = leader[group[dense]]
         else:
             a, b = pairs[mass[pairs].min(axis=1).argmin()]
             labels = np.where((labels == a) | (labels == b), a if mass[a] >= mass[b] else b, labels)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, unique
+from meshseg._arrays import Floats, Indices, Ints, sum_by, unique
 from meshseg._shapes.materials import Material, Texture, to_linear, to_srgb, unit_colors
 from meshseg._shapes.polygons import Polygons, grouped
 from meshseg._shapes.triangulate import area_vectors, triangulate
@@ -39,9 +39,8 @@ def colors_at(mesh: Polygons, corners: Indices, weights: Floats) -> Floats:
     is_bare = np.isnan(colors[:, 0])
     if "color" in mesh.corner_data or "color" in mesh.vertex_data:
         vertex_color = _interpolate(_corner_colors(mesh, corners), weights).clip(0, 1)
-        vertex_color[~is_bare] = to_srgb(
-            to_linear(vertex_color[~is_bare]) * to_linear(colors[~is_bare])
-        )
+        tinted = ~is_bare
+        vertex_color[tinted] = to_srgb(to_linear(vertex_color[tinted]) * to_linear(colors[tinted]))
         return vertex_color
     face_color = mesh.face_data.get("color")
     colors[is_bare] = PLAIN if face_color is None else face_color[polygon[is_bare], :3] / 255
@@ -69,19 +68,7 @@ def polygon_colors(mesh: Polygons) -> Ints:
     if len(polygon) > len(mesh):  # average each polygon's triangles by area
         areas = np.linalg.norm(area_vectors(mesh.vertices, mesh.corners[corners]), axis=1) + 1e-300
         fractions = areas / np.bincount(polygon, areas)[polygon]
-        colors = np.stack(
-            [np.bincount(polygon, fractions * channel) for channel in colors.T], axis=1
-        )
-    return np.rint(255 * colors).astype(np.uint8)
-
-
-def vertex_colors(mesh: Polygons) -> Ints:
-    """Return the (n, 3) uint8 colour of each vertex, sampled in one of its polygons."""
-    corner = np.full(len(mesh.vertices), -1)
-    corner[mesh.corners] = np.arange(len(mesh.corners))
-    triangles = np.repeat(corner[corner >= 0, None], 3, axis=1)
-    colors = np.full((len(corner), 3), PLAIN)
-    colors[corner >= 0] = colors_at(mesh, triangles, np.full(triangles.shape, 1 / 3))
+        colors = sum_by(polygon, fractions[:, None] * colors, len(mesh))
     return np.rint(255 * colors).astype(np.uint8)
 
 
@@ -135,7 +122,7 @@ def _decode_image(content: bytes) -> Ints | None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Pillow warns of large images and rejects huge ones
-            image = Image.open(io.BytesIO(content))
+            image: Image.Image = Image.open(io.BytesIO(content))
             if image.mode.startswith("I"):  # 16-bit grey, which `convert` would clip
                 image = Image.fromarray((np.asarray(image) >> 8).astype("u1"))
             return np.asarray(image.convert("RGBA"))
@@ -178,12 +165,10 @@ def _material_colors(
     if uv is None or (image := pixels(material.texture)) is None:
         return color
     coordinates = np.nan_to_num(_interpolate(uv, weights)).clip(-1e9, 1e9)
-    x, y = (
-        wrapped(np.floor(coordinate * size).astype(np.int64), size, wrap)
-        for coordinate, size, wrap in zip(coordinates.T, image.shape[1::-1], material.mapping.wrap)
-    )
+    axes = zip(coordinates.T, image.shape[1::-1], material.mapping.wrap)
+    x, y = (wrapped(np.floor(t * size).astype(np.int64), size, wrap) for t, size, wrap in axes)
     # A (256, 3) lookup table from a texel's 8-bit value to its tinted level in each channel.
-    levels = np.arange(256)[:, None] / 255 * np.ones(3)
+    levels: Floats = np.arange(256)[:, None] / 255 * np.ones(3)
     if material.tints and material.color:
         levels = to_srgb(to_linear(levels) * to_linear(color))
     return levels[image[len(image) - 1 - y, x, :3], np.arange(3)]

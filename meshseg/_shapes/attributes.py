@@ -48,9 +48,7 @@ def transformed(mesh: Mesh, matrix: Floats) -> Mesh:
 def joined(meshes: Sequence[Polygons], metadata: Metadata, matrices: Any = None) -> Mesh:
     """Concatenate meshes without welding, applying an optional 4 x 4 matrix to each."""
     matrices = np.tile(np.eye(4), (len(meshes), 1, 1)) if matrices is None else np.array(matrices)
-    vertices, vertex_data = _transform_positions(
-        [(m.vertices, m.vertex_data) for m in meshes], matrices
-    )
+    vertices, vertex_data = _to_world([(m.vertices, m.vertex_data) for m in meshes], matrices)
     counts, corner_counts = list(map(len, meshes)), [len(mesh.corners) for mesh in meshes]
     corners = np.concatenate([mesh.corners for mesh in meshes], dtype=np.int32, casting="unsafe")
     if len(meshes) > 1:
@@ -60,23 +58,22 @@ def joined(meshes: Sequence[Polygons], metadata: Metadata, matrices: Any = None)
         offsets = np.arange(0, len(corners) + 1, 3)
     else:
         offsets = np.cumsum(np.concatenate([[0], *(np.diff(mesh.offsets) for mesh in meshes)]))
-    corner_data = _concatenate_attributes([mesh.corner_data for mesh in meshes], corner_counts)
+    corner_data = _stack_attributes([mesh.corner_data for mesh in meshes], corner_counts)
     _transform_directions(corner_data, corner_counts, matrices)
-    if (mirrored := np.linalg.det(matrices[:, :3, :3]) < 0).any():
+    if (is_mirrored := np.linalg.det(matrices[:, :3, :3]) < 0).any():
         # Reverse the corners of mirrored polygons, so that they keep facing outward.
-        rewound = np.flatnonzero(mirrored.repeat(counts))
+        rewound = np.flatnonzero(is_mirrored.repeat(counts))
         starts, sizes = offsets[rewound], np.diff(offsets)[rewound]
-        reversed_corners = spans(starts, sizes)
+        targets = spans(starts, sizes)
+        sources = np.repeat(2 * starts + sizes - 1, sizes) - targets
         for rows in (corners, *corner_data.values()):
-            rows[reversed_corners] = rows[
-                np.repeat(2 * starts + sizes - 1, sizes) - reversed_corners
-            ]
+            rows[targets] = rows[sources]
     return Mesh(
         vertices,
         corners=corners,
         offsets=offsets,
         vertex_data=vertex_data,
-        face_data=_concatenate_attributes([mesh.face_data for mesh in meshes], counts),
+        face_data=_stack_attributes([mesh.face_data for mesh in meshes], counts),
         corner_data=corner_data,
         metadata=metadata,
     )
@@ -87,9 +84,7 @@ def joined_clouds(placed: Sequence[tuple[Cloud, Floats]]) -> Cloud:
     if not placed:
         raise MeshsegError("the scene holds no triangles and no points")
     matrices = np.array([matrix for _, matrix in placed])
-    points, data = _transform_positions(
-        [(cloud.points, cloud.point_data) for cloud, _ in placed], matrices
-    )
+    points, data = _to_world([(cloud.points, cloud.point_data) for cloud, _ in placed], matrices)
     return Cloud(points, point_data=data)
 
 
@@ -99,7 +94,7 @@ def cofactors(linear: Floats) -> Floats:
     return rows * np.where(dot(rows[:, 0], linear[:, 0]) < 0, -1, 1)[:, None, None]
 
 
-def _transform_positions(
+def _to_world(
     instances: Sequence[tuple[Points, dict[str, Any]]], matrices: Floats
 ) -> tuple[Points, dict[str, Any]]:
     """Concatenate the instances' positions and attributes, in world coordinates."""
@@ -107,7 +102,7 @@ def _transform_positions(
     world = np.concatenate([points for points, _ in instances], dtype=np.float64)
     for index, rows in _rows_to_transform(counts, matrices != np.eye(4)):
         world[rows] = world[rows] @ matrices[index, :3, :3].T + matrices[index, :3, 3]
-    data = _concatenate_attributes([data for _, data in instances], counts)
+    data = _stack_attributes([data for _, data in instances], counts)
     _transform_directions(data, counts, matrices)
     return world, data
 
@@ -133,9 +128,7 @@ def _transform_directions(data: dict[str, Any], counts: Sequence[int], matrices:
         data["tangent"][(np.linalg.det(linear) < 0).repeat(counts), 3] *= -1  # the handedness
 
 
-def _concatenate_attributes(
-    tables: Sequence[dict[str, Any]], counts: Sequence[int]
-) -> dict[str, Any]:
+def _stack_attributes(tables: Sequence[dict[str, Any]], counts: Sequence[int]) -> dict[str, Any]:
     """Concatenate attribute tables of `counts` rows, padding missing attributes and columns."""
     if any("exact_color" in table for table in tables):
         tables = [t | {"exact_color": unit_colors(t)} if "color" in t else t for t in tables]

@@ -71,9 +71,8 @@ def all_textured(mesh: Mesh) -> Mesh:
     image = np.resize(palette, (side, side, 3))[::-1].repeat(4, axis=0).repeat(4, axis=1)
     block_uv = (np.stack([texel.ravel() % side, texel.ravel() // side], axis=1) + 0.5) / side
     uv, indices = _corner_uv(mesh), indices.copy()
-    uv[_corner_indices(mesh, untextured)] = block_uv.repeat(
-        np.diff(mesh.offsets)[untextured], axis=0
-    )
+    sizes = np.diff(mesh.offsets)[untextured]
+    uv[_corner_indices(mesh, untextured)] = block_uv.repeat(sizes, axis=0)
     indices[untextured] = len(materials)
     materials = (*materials, Material("colors", texture=Texture("colors.png", _encode_png(image))))
     metadata, face_data = mesh.metadata | {"materials": materials}, {"material": indices}

@@ -138,9 +138,8 @@ def _from_scene(scene: Any) -> Mesh | Cloud:
             materials += shape.metadata["materials"]
     instances = [scene.graph[node] for node in scene.graph.nodes_geometry]
     placed = [(shapes[name], np.array(matrix)) for matrix, name in instances if name in shapes]
-    if meshes := [
-        transformed(shape, matrix) for shape, matrix in placed if isinstance(shape, Mesh)
-    ]:
+    meshes = [transformed(shape, matrix) for shape, matrix in placed if isinstance(shape, Mesh)]
+    if meshes:
         return joined(meshes, {"materials": tuple(materials)})
     return joined_clouds([(shape, matrix) for shape, matrix in placed if isinstance(shape, Cloud)])
 
@@ -154,14 +153,10 @@ def _from_open3d(source: Any) -> Mesh | Cloud:
         raise _not_a_shape_error(source)
     if hasattr(source, "to_legacy"):  # the tensor API
         maps = (source.vertex, source.triangle) if hasattr(source, "vertex") else (source.point, {})
-        point_arrays, face_arrays = (
-            {name: np.array(rows.cpu().numpy()) for name, rows in table.items()} for table in maps
-        )
+        point_arrays, face_arrays = map(_tensor_arrays, maps)
     elif hasattr(source, "points"):
-        point_arrays = _legacy_arrays(
-            source, positions="points", colors="colors", normals="normals"
-        )
-        face_arrays = {}
+        members = {"positions": "points", "colors": "colors", "normals": "normals"}
+        point_arrays, face_arrays = _legacy_arrays(source, **members), {}
     else:
         members = {"positions": "vertices", "colors": "vertex_colors", "normals": "vertex_normals"}
         point_arrays = _legacy_arrays(source, **members)
@@ -169,15 +164,21 @@ def _from_open3d(source: Any) -> Mesh | Cloud:
     points = point_arrays.pop("positions", np.empty((0, 3)))
     faces = face_arrays.pop("indices", np.empty(0))
     uv = face_arrays.pop("texture_uvs", None)
-    names = {"colors": "color", "normals": "normal"}
-    data, face_data = (
-        rows_of({names.get(name, name): rows for name, rows in table.items()}, count)
-        for table, count in ((point_arrays, len(points)), (face_arrays, len(faces)))
-    )
+    data = _from_open3d_attributes(point_arrays, len(points))
+    face_data = _from_open3d_attributes(face_arrays, len(faces))
     if len(faces) == 0:
         return Cloud(points, point_data=data)
     corner_data = {} if uv is None else rows_of({"uv": uv.reshape(-1, 2)}, 3 * len(faces))
     return Mesh(points, faces, vertex_data=data, face_data=face_data, corner_data=corner_data)
+
+
+def _from_open3d_attributes(arrays: dict[str, Any], count: int) -> dict[str, Any]:
+    names = {"colors": "color", "normals": "normal"}
+    return rows_of({names.get(name, name): rows for name, rows in arrays.items()}, count)
+
+
+def _tensor_arrays(tensors: Any) -> dict[str, Any]:
+    return {name: np.array(rows.cpu().numpy()) for name, rows in tensors.items()}
 
 
 def _legacy_arrays(source: Any, **members: str) -> dict[str, Any]:

@@ -57,8 +57,8 @@ class Mesh(Polygons):
         vertices: Points,
         faces: Any = None,
         *,
-        corners: Indices = None,
-        offsets: Indices = None,
+        corners: Any = None,
+        offsets: Any = None,
         vertex_data: dict[str, Any] | None = None,
         face_data: dict[str, Any] | None = None,
         corner_data: dict[str, Any] | None = None,
@@ -152,13 +152,12 @@ def _validate(vertices: Points, corners: Indices, offsets: Indices) -> None:
         raise MeshsegError("the mesh has no polygons")
     if corners.ndim != 1 or offsets[0] != 0 or offsets[-1] != len(corners):
         raise MeshsegError("the offsets must run from 0 to the number of corners")
-    if corners.dtype.kind not in "iu" and (
-        corners.dtype.kind != "f" or (corners != np.floor(corners)).any()
-    ):
+    kind = corners.dtype.kind
+    if kind not in "iu" and (kind != "f" or (corners != np.floor(corners)).any()):
         raise MeshsegError("faces must hold whole numbers: the indices of vertices")
     for start in range(0, len(offsets) - 1, _BLOCK_SIZE):
         if (sizes := np.diff(offsets[start : start + _BLOCK_SIZE + 1])).min() < 3:
-            index = start + np.argmax(sizes < 3)
+            index = start + int(np.argmax(sizes < 3))
             raise MeshsegError(f"polygon {index} has fewer than three corners")
     if corners.min() < 0 or corners.max() >= len(vertices):
         is_bad = (corners < 0) | (corners >= len(vertices))

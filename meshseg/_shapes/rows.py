@@ -8,13 +8,7 @@ from meshseg._errors import MeshsegError
 from meshseg._shapes.materials import color_data
 
 #: The numbers of columns that each reserved attribute name allows.
-_VALID_WIDTHS = {
-    "color": (3, 4),
-    "exact_color": (3, 4),
-    "normal": (3,),
-    "uv": (2,),
-    "tangent": (4,),
-}
+_WIDTHS = {"color": (3, 4), "exact_color": (3, 4), "normal": (3,), "uv": (2,), "tangent": (4,)}
 
 
 def checked_rows(data: dict[str, Any], count: int, row_name: str) -> dict[str, Any]:
@@ -28,9 +22,7 @@ def checked_rows(data: dict[str, Any], count: int, row_name: str) -> dict[str, A
         if rows.shape[:1] != (count,):
             raise MeshsegError(f"{name!r} must have one row for each of the {count:,} {row_name}")
         is_numeric_table = rows.dtype.kind in "iuf" and rows.ndim == 2
-        if name in _VALID_WIDTHS and not (
-            is_numeric_table and rows.shape[1] in _VALID_WIDTHS[name]
-        ):
+        if name in _WIDTHS and not (is_numeric_table and rows.shape[1] in _WIDTHS[name]):
             checked[f"original_{name}"] = rows
         elif name == "color" and rows.dtype != np.uint8:
             checked |= color_data(rows)

@@ -24,9 +24,9 @@ def _take_rows(data: dict[str, Any], kept: Any) -> dict[str, Any]:
 def _submesh(mesh: Mesh, polygons: Indices) -> dict[str, Any]:
     sizes = mesh.offsets[polygons + 1] - mesh.offsets[polygons]
     kept_corners = spans(mesh.offsets[polygons], sizes)
-    if 16 * len(kept_corners) < len(
-        mesh.vertices
-    ):  # sorting a small part beats scanning all vertices
+    corners: Indices
+    # For a small part, sorting its corners is cheaper than a scan over all the vertices.
+    if 16 * len(kept_corners) < len(mesh.vertices):
         used, corners = np.unique(mesh.corners[kept_corners], return_inverse=True)
     else:
         corners, used = compact(mesh.corners[kept_corners])

@@ -23,6 +23,9 @@ from meshseg._compile import helper, kernel
 from meshseg._shapes.polygons import Polygons
 from meshseg._threads import in_slices
 
+#: Triangles per job, when their normals are computed on several threads.
+_BLOCK_SIZE = 32768
+
 
 def triangulate(mesh: Polygons) -> tuple[Indices, Indices]:
     """Split each polygon of w corners into w - 2 triangles.
@@ -52,9 +55,8 @@ def triangulate(mesh: Polygons) -> tuple[Indices, Indices]:
     if len(invalid):
         boundary = spans(starts[invalid], sizes[invalid])
         ends = np.cumsum(sizes[invalid])
-        xy = _project_to_plane(
-            mesh.vertices[mesh.corners[boundary]], normals[invalid], sizes[invalid]
-        )
+        points = mesh.vertices[mesh.corners[boundary]]
+        xy = _project_to_plane(points, normals[invalid], sizes[invalid])
         clipped = np.empty((len(boundary) - 2 * len(invalid), 3), np.int64)
         _clip_ears(xy, ends, np.empty((2, len(boundary)), np.int64), clipped)
         # Polygon p's first triangle has the index starts[p] - 2 * p.
@@ -70,7 +72,7 @@ def area_vectors(vertices: Points, triangles: Indices) -> Points:
         a, b, c = (vertices.take(column, axis=0) for column in triangles[block].T)
         vectors[block] = np.cross(b - a, c - a) / 2
 
-    in_slices(fill, len(triangles), 32768)
+    in_slices(fill, len(triangles), _BLOCK_SIZE)
     return vectors
 
 
@@ -83,7 +85,7 @@ def triangles_of(mesh: Polygons) -> tuple[Indices, Indices]:
 def polygon_areas(mesh: Polygons) -> Floats:
     """Return the (m,) area of each polygon, in the mesh's units."""
     triangles, polygon = triangles_of(mesh)
-    return np.bincount(polygon, norm(area_vectors(mesh.vertices, triangles)))
+    return sum_by(polygon, norm(area_vectors(mesh.vertices, triangles)), len(mesh))
 
 
 def _project_to_plane(points: Points, normals: Points, sizes: Ints) -> Points:

@@ -22,7 +22,7 @@ _MIN_ASPECT_RATIO = 200
 #: Such a cloud must also lie this many times its width from the origin.
 _MIN_OFFSET_RATIO = 20
 #: Degrees of latitude beyond which one flat projection is wrong by several percent.
-_MAX_LATITUDE_SPAN = 5
+_MAX_SPAN = 5
 
 
 @dataclass(frozen=True)
@@ -81,10 +81,7 @@ def _choose_frame(cloud: Cloud) -> Frame | None:
     sample = cloud.points[:: len(cloud) // 10_000 + 1]
     sample = sample[np.isfinite(sample).all(axis=1)]
     stated_degrees = cloud.metadata.get("degrees")
-    is_geographic = len(sample) and (
-        stated_degrees or (stated_degrees is None and _looks_geographic(sample))
-    )
-    if is_geographic and _is_in_degree_range(sample):
+    if len(sample) and _is_geographic(sample, stated_degrees):
         if not stated_degrees:
             log.warning("x and y seem to be longitude and latitude, so they are taken as degrees")
         return _local_metric_frame(sample, z_unit)
@@ -93,15 +90,14 @@ def _choose_frame(cloud: Cloud) -> Frame | None:
     return Frame((0, 0, 0), (1, 1, z_unit), False)
 
 
-def _is_in_degree_range(points: Points) -> bool:
-    """Check that x and y could be degrees. Projected files often still name a geographic system."""
-    return bool((np.abs(points[:, :2]) <= (360, 180)).all())
-
-
-def _looks_geographic(points: Points) -> bool:
-    """Return whether the cloud is so tall, narrow and far from the origin that it is in degrees."""
-    if points.shape[1] != 3:
+def _is_geographic(points: Points, stated_degrees: bool | None) -> bool:
+    """Return whether x and y are degrees: as the file states, or else judging by the extent."""
+    # A projected file often still names the geographic system that it came from.
+    if not (np.abs(points[:, :2]) <= (360, 180)).all():
         return False
+    if stated_degrees is not None or points.shape[1] != 3:
+        return bool(stated_degrees)
+    # With x and y in degrees and z in metres, a cloud is tall, narrow and far from the origin.
     *widths, height = np.ptp(points, axis=0)
     is_far = np.abs(points[0, :2]).max() > _MIN_OFFSET_RATIO * max(widths)
     return bool(is_far and min(widths) > 0 and height > max(1, _MIN_ASPECT_RATIO * max(widths)))
@@ -110,9 +106,8 @@ def _looks_geographic(points: Points) -> bool:
 def _local_metric_frame(points: Points, z_unit: float) -> Frame:
     """Return a frame in metres east and north of the points' median, rounded to 0.1 degrees."""
     origin = np.quantile(points[:, :2], 0.5, axis=0, method="lower").round(1).tolist()
-    if np.ptp(points[:, 1]) > _MAX_LATITUDE_SPAN:
-        span = _MAX_LATITUDE_SPAN
-        log.warning(f"the points span over {span}° of latitude: project them for true distances")
+    if np.ptp(points[:, 1]) > _MAX_SPAN:
+        log.warning(f"the points span over {_MAX_SPAN}° of latitude: project them for accuracy")
     # A y beyond 90 cannot be a latitude, so the two columns must be swapped.
     is_swapped = abs(origin[1]) > 90
     latitude = np.radians(np.clip(origin[not is_swapped], -89.9, 89.9))
