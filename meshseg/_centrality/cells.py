@@ -1,4 +1,4 @@
-"""The interface between the centralities and k-means."""
+"""The input of a centrality: a metric space, and the k-means cells whose sites are scored."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask
+from meshseg._arrays import Array, Floats, Indices, Labels, Mask
 from meshseg._geometry.curve import nested_order
 from meshseg._geometry.sites import Sites
 from meshseg._graphs.dijkstra import Members
@@ -16,18 +16,16 @@ from meshseg._metrics.base import SiteMetric
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Sites and a metric on them.
-
-    Set `needs_samples` to false for a centrality that never samples a cell, which saves a sort.
-    """
+    """Sites and a metric on them."""
 
     sites: Sites
     metric: SiteMetric
+    #: False saves a sort, if the centrality never samples a cell.
     needs_samples: bool = True
 
     @cached_property
-    def sampling_order(self) -> Ints:
-        """The sites, so ordered that the first few of any cell are an even sample of it."""
+    def sampling_order(self) -> Indices:
+        """(sites,) An order in which the first few sites of any cell sample it evenly."""
         if not self.needs_samples:
             return np.arange(len(self.sites))
         return nested_order(self.sites.order, self.sites.mass)
@@ -35,81 +33,75 @@ class Space:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """The cells whose centres are wanted.
-
-    Attributes
-    ----------
-    members : Members
-        Their sites, each cell in sampling order. No cell is empty.
-    centers : (cells,) or None
-        The site that is each cell's centre so far.
-    pivots : int or None
-        From how many sites a large cell's distances may be estimated; None asks for exact scores.
-    """
+    """A batch of cells to score. Their sites, listed cell after cell, are called members."""
 
     space: Space
+    #: The sites of each cell, in sampling order. No cell is empty.
     members: Members
-    centers: Ints | None = None
+    #: (cells,) The current centre of each cell, if there is one.
+    centers: Indices | None = None
+    #: Number of pivots from which a large cell's scores may be estimated; None for exact scores.
     pivots: int | None = None
 
     def __len__(self) -> int:
         return len(self.members.starts) - 1
 
     @cached_property
-    def cell(self) -> Ints:
-        """(members,): the cell of each member."""
+    def cell(self) -> Labels:
+        """(members,) The cell of each member."""
         return np.repeat(np.arange(len(self)), self.members.sizes)
 
     @cached_property
     def mass(self) -> Floats:
-        """(members,)"""
+        """(members,) The mass of each member."""
         return self.space.sites.mass[self.members.sites]
 
     @cached_property
-    def column(self) -> Ints:
-        """(sites,): the place of each site among the members, or -1."""
-        column = np.full(len(self.space.sites), -1)
-        column[self.members.sites] = np.arange(len(self.members.sites))
-        return column
+    def member_index(self) -> Indices:
+        """(sites,) The index of each site among the members, or -1."""
+        index = np.full(len(self.space.sites), -1)
+        index[self.members.sites] = np.arange(len(self.members.sites))
+        return index
 
-    def total(self, values: Floats) -> Floats:
-        """(..., cells): the sum over each cell of `values` (..., members)."""
+    def sum(self, values: Array) -> Array:
+        """Sum `values` (..., members) over each cell, giving (..., cells)."""
         return np.add.reduceat(values, self.members.starts[:-1], axis=-1)
 
-    def subgraphs(self, values: Floats | None = None) -> Any:
-        """The cells' own subgraphs, side by side in one (members, members) CSR matrix.
+    def adjacency(self, weights: Floats | None = None) -> Any:
+        """Return the cells' induced subgraphs as one block-diagonal (members, members) CSR matrix.
 
-        An entry is a link's value (links,): by default its strength, or 1 where there are none.
-        On a directed graph, links lead from row to column and towards the centre.
+        `weights` (links,) defaults to the links' strengths, or to 1 if they have none. A directed
+        link leads from its row to its column, which is the direction towards a centre.
         """
         from scipy.sparse import csr_matrix
 
         sites = self.space.sites
-        if values is None:
-            values = np.ones(len(sites.pairs)) if sites.strengths is None else sites.strengths
-        heads, tails = self.column[sites.pairs].T
+        if weights is None:
+            weights = np.ones(len(sites.pairs)) if sites.strengths is None else sites.strengths
+        heads, tails = self.member_index[sites.pairs].T
         cell = np.r_[self.cell, -1]
-        inside = (cell[tails] == cell[heads]) & (tails >= 0)
-        tails, heads, values = tails[inside], heads[inside], values[inside]
+        is_inside = (cell[tails] == cell[heads]) & (tails >= 0)
+        tails, heads, weights = tails[is_inside], heads[is_inside], weights[is_inside]
         if not sites.directed:
-            back = tails != heads
-            tails, heads = np.r_[tails, heads[back]], np.r_[heads, tails[back]]
-            values = np.r_[values, values[back]]
+            is_mirrored = tails != heads
+            tails, heads = np.r_[tails, heads[is_mirrored]], np.r_[heads, tails[is_mirrored]]
+            weights = np.r_[weights, weights[is_mirrored]]
         shape = (len(self.cell), len(self.cell))
-        matrix = csr_matrix((values, (tails, heads)), shape=shape)
-        if matrix.nnz < len(values):  # two polygons can share several edges
-            matrix.data /= csr_matrix((np.ones(len(values)), (tails, heads)), shape=shape).data
+        matrix = csr_matrix((weights, (tails, heads)), shape=shape)
+        if matrix.nnz < len(weights):  # two polygons can share several edges: take the mean
+            matrix.data /= csr_matrix((np.ones(len(weights)), (tails, heads)), shape=shape).data
         return matrix
 
 
-#: Gives a score to each member, highest at the centre; -inf for a site that is out of the running.
+#: Returns a (members,) score that is highest at each cell's centre; -inf marks a non-candidate.
 Centrality = Callable[[Cells], Floats]
 
 
-def members_of(space: Space, labels: Ints, wanted: Mask) -> Members:
-    """The sites of the `wanted` (k,) cells, given each site's label, which may be -1."""
+def members_of(space: Space, labels: Labels, is_wanted: Mask) -> Members:
+    """Group the sites of the wanted (k,) cells by their `labels` (sites,), which may be -1."""
     sites = space.sampling_order
-    sites = sites[np.r_[wanted, False][labels[sites]]]
-    own = labels[sites].astype(np.uint16 if len(wanted) <= 2**16 else np.int64)  # sorts by radix
-    sizes = np.bincount(own, minlength=len(wanted))[wanted]
-    return Members(sites[np.argsort(own, kind="stable")], np.r_[0, np.cumsum(sizes)])
+    sites = sites[np.r_[is_wanted, False][labels[sites]]]
+    # NumPy's stable sort is a radix sort on 16-bit keys.
+    keys = labels[sites].astype(np.uint16 if len(is_wanted) <= 2**16 else np.int64)
+    sizes = np.bincount(keys, minlength=len(is_wanted))[is_wanted]
+    return Members(sites[np.argsort(keys, kind="stable")], np.r_[0, np.cumsum(sizes)])

@@ -1,45 +1,44 @@
-"""The adapter for a user's own centrality: a function of a networkx graph."""
+"""The adapter for a user-defined centrality, which is a function of a networkx graph."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats
+from meshseg._arrays import Floats, Indices
 from meshseg._centrality.cells import Cells, Centrality
 from meshseg._errors import UsageError
 
 
-def adapted(function: Callable[[Any], Any]) -> Centrality:
-    """Call `function` on each cell's subgraph.
+def wrap_centrality(function: Callable[[Any], Any]) -> Centrality:
+    """Return a centrality that calls `function` on each cell's induced subgraph.
 
-    Its nodes are the input's indices, ascending, each with a `mass`; its edges have a `length` and
-    a `weight` (their strength). The function returns a score for each node, by node or in order.
+    The nodes are the input's element indices, ascending, each with a `mass`. The edges have a
+    `length` and a `weight` (their strength). `function` returns a dict or a sequence of scores.
     """
 
     def centrality(cells: Cells) -> Floats:
         sites = cells.space.sites
-        strengths, lengths = cells.subgraphs(), cells.subgraphs(sites.lengths * sites.scale)
+        strengths, lengths = cells.adjacency(), cells.adjacency(sites.lengths * sites.scale)
         scores = np.empty(len(cells.cell))
-        for cell in range(len(cells)):
-            place = cells.members.of(cell)
-            elements = sites.element[cells.members.sites[place]]
+        for span in map(cells.members.of, range(len(cells))):
+            elements = sites.element[cells.members.sites[span]]
             order = np.argsort(elements)
-            own, nodes = place.start + order, elements[order]
-            links = {"weight": strengths[own][:, own], "length": lengths[own][:, own]}
-            graph = _graph(nodes, cells.mass[own], links, sites.directed)
-            scores[own] = _checked(function(graph), nodes.tolist())
+            rows, nodes = span.start + order, elements[order]
+            links = {"weight": strengths[rows][:, rows], "length": lengths[rows][:, rows]}
+            graph = _to_networkx(nodes, cells.mass[rows], links, sites.directed)
+            scores[rows] = _validate_scores(function(graph), nodes.tolist())
         return scores
 
     return centrality
 
 
-def _graph(nodes: Any, mass: Floats, links: dict[str, Any], directed: bool) -> Any:
+def _to_networkx(nodes: Indices, mass: Floats, links: dict[str, Any], is_directed: bool) -> Any:
+    """Build a graph from one sparse matrix per edge attribute."""
     import networkx as nx
 
-    graph = nx.DiGraph() if directed else nx.Graph()
-    graph.add_nodes_from(nodes.tolist())
-    nx.set_node_attributes(graph, dict(zip(nodes.tolist(), mass.tolist())), "mass")
+    graph = nx.DiGraph() if is_directed else nx.Graph()
+    graph.add_nodes_from((n, {"mass": m}) for n, m in zip(nodes.tolist(), mass.tolist()))
     for name, matrix in links.items():
         entries = matrix.tocoo()
         columns = (nodes[entries.row], nodes[entries.col], entries.data)
@@ -47,12 +46,11 @@ def _graph(nodes: Any, mass: Floats, links: dict[str, Any], directed: bool) -> A
     return graph
 
 
-def _checked(answer: Any, nodes: list[int]) -> Floats:
+def _validate_scores(returned: Any, nodes: list[int]) -> Floats:
     problem = UsageError("the centrality must return one number for each node, and no NaN")
+    values = list(map(returned.get, nodes)) if isinstance(returned, Mapping) else returned
     try:
-        scores = np.array(
-            list(map(answer.get, nodes)) if isinstance(answer, Mapping) else answer, float
-        )
+        scores = np.array(values, float)
     except (TypeError, ValueError) as error:
         raise problem from error
     if scores.shape != (len(nodes),) or np.isnan(scores).any():

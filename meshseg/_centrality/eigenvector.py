@@ -1,6 +1,8 @@
-"""Eigenvector centrality on each cell's own subgraph: a site is as central as its neighbours.
+"""Eigenvector centrality: the leading eigenvector of each cell's adjacency matrix.
 
-With one cell this is networkx's `eigenvector_centrality`.
+Bonacich, "Power and Centrality: A Family of Measures", American Journal of Sociology, 1987. All
+cells share one power iteration, and undirected cells that converge slowly are finished by the
+Lanczos method. With one cell this equals networkx's `eigenvector_centrality`.
 """
 
 from contextlib import suppress
@@ -11,50 +13,55 @@ import numpy as np
 from meshseg._arrays import Floats
 from meshseg._centrality.cells import Cells
 
-#: The iteration stops when no cell's scores change by more than this in all.
-_CONVERGED = 1e-11
+#: A cell has converged when the L1 change of its scores is at most this.
+_TOLERANCE = 1e-11
 
-#: Steps of the power method. An undirected cell that needs more goes to Lanczos' method. A directed
-#: one with no cycle never settles: its scores drift to the ends of its longest paths.
-_STEPS, _DIRECTED_STEPS = 60, 2000
+#: Power iterations before an undirected cell is handed to the Lanczos method.
+_POWER_STEPS = 60
 
-#: Each method may walk about this many links, which takes a few seconds.
-_WORK = 1_000_000_000
+#: Most power iterations on a directed graph. An acyclic one never converges: its scores drift to
+#: the ends of its longest paths.
+_MAX_DIRECTED_STEPS = 2000
+
+#: Links that either method may visit in total, which takes a few seconds.
+_LINK_BUDGET = 1_000_000_000
 
 
 def eigenvector(cells: Cells) -> Floats:
-    """The score of each member; the squares of a cell's scores sum to 1."""
-    directed = cells.space.sites.directed
-    arriving = cells.subgraphs().T.tocsr()
-    # Adding the scores themselves, as heavily as a link, keeps a two-sided graph from swinging.
-    shift = arriving.data.mean() if arriving.nnz else 1.0
+    """Return the (members,) scores, with unit Euclidean norm in each cell."""
+    is_directed = cells.space.sites.directed
+    incoming = cells.adjacency().T.tocsr()
+    # Shifting the spectrum by a typical weight stops the oscillation on a bipartite graph.
+    shift = incoming.data.mean() if incoming.nnz else 1.0
     scores = 1 / np.sqrt(cells.members.sizes[cells.cell])
-    budget = _WORK // (arriving.nnz + 5 * len(scores))
-    if cells.pivots is not None:  # one round of many
+    budget = _LINK_BUDGET // (incoming.nnz + 5 * len(scores))
+    if cells.pivots is not None:  # this is one of many k-means rounds
         budget //= 30
-    for _ in range(int(np.clip(budget, _STEPS, _DIRECTED_STEPS)) if directed else _STEPS):
-        before, scores = scores, arriving @ scores + shift * scores
-        scores /= np.sqrt(cells.total(scores**2))[cells.cell]
-        moving = cells.total(np.abs(scores - before)) > _CONVERGED
-        if not moving.any():
+    steps = int(np.clip(budget, _POWER_STEPS, _MAX_DIRECTED_STEPS)) if is_directed else _POWER_STEPS
+    for _ in range(steps):
+        previous, scores = scores, incoming @ scores + shift * scores
+        scores /= np.sqrt(cells.sum(scores**2))[cells.cell]
+        is_unconverged = cells.sum(np.abs(scores - previous)) > _TOLERANCE
+        if not is_unconverged.any():
             break
-    for cell in () if directed else np.flatnonzero(moving).tolist():
-        own = cells.members.of(cell)
-        scores[own] = _lanczos(arriving[own, own], scores[own], budget)
+    for cell in () if is_directed else np.flatnonzero(is_unconverged).tolist():
+        span = cells.members.of(cell)
+        scores[span] = _leading_eigenvector(incoming[span, span], scores[span], budget)
     return scores
 
 
-def _lanczos(links: Any, start: Floats, steps: int) -> Floats:
-    """The leading eigenvector; or `start`, a rough one, if it cannot be had in that many steps."""
+def _leading_eigenvector(adjacency: Any, guess: Floats, steps: int) -> Floats:
+    """Solve densely or by Lanczos. Returns `guess` if about `steps` products are not enough."""
     from scipy.sparse.linalg import ArpackError, eigsh
 
-    if len(start) <= 60:
-        values, vectors = np.linalg.eigh(links.toarray())
-        leading = vectors[:, values >= values[-1] * (1 - 1e-12)]  # equal pieces share the lead
-        best = np.abs(leading @ (start @ leading))
-        return best / np.linalg.norm(best)
-    for tolerance in (1e-12, 1e-4):
+    if len(guess) <= 60:
+        values, vectors = np.linalg.eigh(adjacency.toarray())
+        # Identical components repeat the top eigenvalue, so project onto its whole eigenspace.
+        eigenspace = vectors[:, values >= values[-1] * (1 - 1e-12)]
+        projection = np.abs(eigenspace @ (guess @ eigenspace))
+        return projection / np.linalg.norm(projection)
+    for tol in (1e-12, 1e-4):
         with suppress(ArpackError):
-            found = eigsh(links, 1, which="LA", v0=start, tol=tolerance, maxiter=steps // 40 + 2)
-            return np.abs(found[1][:, 0])
-    return start
+            _, vectors = eigsh(adjacency, 1, which="LA", v0=guess, tol=tol, maxiter=steps // 40 + 2)
+            return np.abs(vectors[:, 0])
+    return guess

@@ -1,45 +1,52 @@
-"""The coarse level on which the loop runs when a shape is large."""
+"""Builds the coarse level on which the k-means loop runs when a shape is large."""
 
-from meshseg._arrays import Ints
+from meshseg._arrays import Indices
 from meshseg._centrality.cells import Space
 from meshseg._metrics.contraction import coarse_sites, contract, voxel_contraction
-from meshseg._metrics.paths import EdgeMetric, PathMetric, contracted
+from meshseg._metrics.paths import EdgeMetric, PathMetric, contract_network
 from meshseg._threads import side_by_side
 
-#: The coarse level has this many sites a cell, and no fewer than this in all.
-_SITES_A_CELL, _LEAST_SITES = 20, 4000
+#: Coarse sites per k-means cell, which leaves each centre room to move.
+_SITES_PER_CELL = 20
 
-#: A mesh of over this many sites is gathered by voxels, if that gives each cell so many.
-_LARGE, _VOXELS_A_CELL = 200_000, 100
+#: Fewest sites in a coarse level. The loop is already fast at this size.
+_MIN_SITES = 4000
+
+#: A mesh of more sites than this may be contracted by voxels, which saves a shortest-path pass.
+_LARGE_MESH_SITES = 200_000
+
+#: Fewest voxel groups per cell. They are uneven, so more are needed than of Voronoi groups.
+_MIN_VOXELS_PER_CELL = 100
 
 
 def coarse_size(space: Space, k: int) -> int | None:
-    """How many sites k cells need, or None if the shape is not worth coarsening.
+    """Return the number of coarse sites for k cells, or None if coarsening would not pay.
 
-    A graph never is: in a small world, everything is a few steps from every seed.
+    A graph is never coarsened: in a small-world graph, every node is a few hops from every seed.
     """
-    size = max(_SITES_A_CELL * k, _LEAST_SITES)
+    size = max(_SITES_PER_CELL * k, _MIN_SITES)
     return size if len(space.sites) > 2 * size and space.sites.kind != "graph" else None
 
 
-def by_voxels(space: Space, k: int) -> bool:
-    """Whether straight distances in voxels are near enough to the metric, and worth the trouble."""
-    large = space.sites.kind == "mesh" and len(space.sites) > _LARGE
-    return large and _VOXELS_A_CELL * k <= _LEAST_SITES and isinstance(space.metric, EdgeMetric)
+def suits_voxels(space: Space, k: int) -> bool:
+    """Return whether a voxel contraction is both accurate enough and worthwhile."""
+    is_large = space.sites.kind == "mesh" and len(space.sites) > _LARGE_MESH_SITES
+    has_few_cells = _MIN_VOXELS_PER_CELL * k <= _MIN_SITES
+    return is_large and has_few_cells and isinstance(space.metric, EdgeMetric)
 
 
-def coarsened(
-    space: Space, size: int, keep: Ints | None = None, *, voxels: bool = False
-) -> tuple[Space, Ints]:
-    """A space of about `size` sites, which carry the mass round them; and which sites they are."""
+def coarsen(
+    space: Space, size: int, keep: Indices | None = None, *, use_voxels: bool = False
+) -> tuple[Space, Indices]:
+    """Contract to about `size` sites, including `keep`. Also returns their indices in `space`."""
     sites, metric, contraction = space.sites, space.metric, None
-    if voxels:
+    if use_voxels:  # another thread builds the cached network meanwhile
         contraction = side_by_side(lambda: sites.network, lambda: voxel_contraction(sites, size))[1]
     network = metric.network if isinstance(metric, PathMetric) else sites.network
     contraction = contraction or contract(sites, network, size, keep)
-    seeds, coarse_metric = contraction.seeds, metric.coarsened(contraction)
-    if isinstance(coarse_metric, PathMetric):
-        links = coarse_metric.network
+    metric = metric.coarsen(contraction)
+    if isinstance(metric, PathMetric):
+        network = metric.network
     else:
-        links = contracted(network, contraction)
-    return Space(coarse_sites(sites, links, contraction), coarse_metric), seeds
+        network = contract_network(network, contraction)
+    return Space(coarse_sites(sites, network, contraction), metric), contraction.seeds

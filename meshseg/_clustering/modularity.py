@@ -1,47 +1,58 @@
-"""Modularity, and the search for the number of clusters that makes it greatest."""
+"""Modularity, and the search for the number of clusters that maximises it.
+
+Newman and Girvan, "Finding and Evaluating Community Structure in Networks", Physical Review E,
+2004. Leicht and Newman, "Community Structure in Directed Networks", Physical Review Letters, 2008.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from meshseg._arrays import Ints
+from meshseg._arrays import Labels
 from meshseg._geometry.sites import Sites
 
-#: Every count of extra clusters is tried up to the first number; then they grow by the factor,
-#: until this many in a row have been no better.
-_EVERY, _GROWTH, _PATIENCE = 12, 1.25, 3
+#: Every number of extra clusters up to this one is tried, since modularity is erratic at small k.
+_LINEAR_STEPS = 12
+
+#: After that, the number of extra clusters grows by this factor per try.
+_GROWTH = 1.25
+
+#: The search stops after this many growing tries in a row with no improvement.
+_PATIENCE = 3
 
 
-def modularity_of(sites: Sites, labels: Ints) -> float:
-    """Newman's modularity, or Leicht and Newman's if the graph is directed; 0 with no links."""
+def modularity_of(sites: Sites, labels: Labels) -> float:
+    """Return the modularity of `labels` (sites,), directed if the graph is; 0 with no links."""
     if len(sites.pairs) == 0:
         return 0.0
     tails, heads = labels.take(sites.pairs[:, 0]), labels.take(sites.pairs[:, 1])
-    leaving, arriving = (np.bincount(e, sites.strengths, labels.max() + 1) for e in (tails, heads))
+    # (clusters,): the total strength of the links that start, and that end, in each cluster.
+    outgoing, incoming = (np.bincount(x, sites.strengths, labels.max() + 1) for x in (tails, heads))
     if not sites.directed:
-        leaving = arriving = (leaving + arriving) / 2
-    total = leaving.sum()
-    inside = np.average(tails == heads, weights=sites.strengths)
-    return float(inside - ((leaving / total) * (arriving / total)).sum())
+        outgoing = incoming = (outgoing + incoming) / 2
+    total = outgoing.sum()
+    coverage = np.average(tails == heads, weights=sites.strengths)
+    return float(coverage - ((outgoing / total) * (incoming / total)).sum())
 
 
-def best_k(
-    sites: Sites, labels_for: Callable[[int], Ints], most: int, every: int = _EVERY
+def maximize_modularity(
+    sites: Sites, cluster: Callable[[int], Labels], max_extra: int, is_coarse: bool = False
 ) -> tuple[int, str]:
-    """The k of greatest modularity, from one a piece to `most` more than that; and the rule.
+    """Return the k of highest modularity, and a description of the range that was searched.
 
-    `labels_for` is called with rising k. A small `every` makes the search coarse, and quick.
+    The search starts at one cluster per component and adds up to `max_extra` more, calling
+    `cluster(k)` with increasing k. `is_coarse` makes it take long strides from the start.
     """
-    pieces = int(sites.piece.max()) + 1
-    most = min(most, len(sites) // 2, len(sites) - pieces)
-    growth = _GROWTH if every >= _EVERY else _GROWTH**4
-    best, chosen, extra, tried, worse = modularity_of(sites, sites.piece), pieces, 1, pieces, 0
-    while extra <= most and worse < _PATIENCE:
-        tried = pieces + extra
-        score = modularity_of(sites, labels_for(tried))
-        if score > best + 1e-9:
-            best, chosen, worse = score, tried, 0
-        elif extra >= every:
-            worse += 1
-        extra = extra + 1 if extra < every else int(np.ceil(extra * growth))
-    return chosen, f"the best modularity from k = {pieces} to {tried}"
+    n_components = int(sites.piece.max()) + 1
+    max_extra = min(max_extra, len(sites) // 2, len(sites) - n_components)
+    linear_steps, growth = (1, _GROWTH**4) if is_coarse else (_LINEAR_STEPS, _GROWTH)
+    best_k = k = n_components
+    best_score, extra, failures = modularity_of(sites, sites.piece), 1, 0
+    while extra <= max_extra and failures < _PATIENCE:
+        k = n_components + extra
+        if (score := modularity_of(sites, cluster(k))) > best_score + 1e-9:
+            best_score, best_k, failures = score, k, 0
+        elif extra >= linear_steps:
+            failures += 1
+        extra = extra + 1 if extra < linear_steps else int(np.ceil(extra * growth))
+    return best_k, f"the best modularity from k = {n_components} to {k}"

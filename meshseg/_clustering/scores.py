@@ -1,34 +1,34 @@
-"""A centrality's scores themselves, over a whole shape."""
+"""Computes a centrality over a whole shape, for `meshseg.centrality`."""
 
 import numpy as np
 
 from meshseg._arrays import Floats
-from meshseg._centrality import centrality_of
+from meshseg._centrality import get_centrality
 from meshseg._centrality.cells import Cells, Space, members_of
-from meshseg._centrality.sampled import sampled
-from meshseg._clustering.budget import linked
+from meshseg._centrality.sampled import estimate_centrality
+from meshseg._clustering.budget import bridge_cloud
 from meshseg._geometry.sites import sites_of
 from meshseg._metrics import metric_of
 from meshseg._options import Options
 from meshseg._shapes import Shape
 
-#: Distances from every site are found while that walks no more links than this: a few seconds.
-_EXACT_LINKS = 300_000_000
+#: Scores are exact if searching from every site visits at most this many links (a few seconds).
+_MAX_EXACT_LINKS = 300_000_000
 
 
 def scores_of(shape: Shape, options: Options) -> Floats:
-    """(elements,): the score of each; NaN for an element with no position."""
-    centrality = centrality_of(options.centrality)
+    """Return the (elements,) scores, with NaN for an element that has no position."""
+    centrality = get_centrality(options.centrality)
     metric = "edge" if options.metric is None else options.metric
-    sites = linked(sites_of(shape, options), options, metric)
+    sites = bridge_cloud(sites_of(shape, options), options, metric)
     space = Space(sites, metric_of(sites, metric))
-    members = members_of(space, np.zeros(len(sites), np.int32), np.ones(1, bool))
-    scores = np.full(len(sites) + 1, np.nan)
-    by_distance = options.centrality in ("closeness", "harmonic")
-    if by_distance and len(sites) * (len(sites) + len(sites.pairs)) > _EXACT_LINKS:
-        scores[:-1] = sampled(space, options.centrality)
+    one_cell = members_of(space, np.zeros(len(sites), np.int32), np.ones(1, bool))
+    scores = np.full(len(sites) + 1, np.nan)  # the extra entry serves elements with no site
+    uses_metric = options.centrality in ("closeness", "harmonic")
+    if uses_metric and len(sites) * (len(sites) + len(sites.pairs)) > _MAX_EXACT_LINKS:
+        scores[:-1] = estimate_centrality(space, options.centrality)
     else:
-        scores[members.sites] = centrality(Cells(space, members))
-    if by_distance:
+        scores[one_cell.sites] = centrality(Cells(space, one_cell))
+    if uses_metric:
         scores /= space.metric.scale
     return scores[sites.site]

@@ -1,41 +1,85 @@
-"""Where the centres start. Every piece gets one before any piece gets a second."""
+"""Chooses the k initial centres. Every component gets one before any gets a second.
+
+Arthur and Vassilvitskii, "k-means++: The Advantages of Careful Seeding", SODA 2007. Our version
+weights the sites by mass, and draws its later seeds in batches.
+"""
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, mean_by, norm
+from meshseg._arrays import Floats, Indices, argmax_by, mean_by, norm
 from meshseg._centrality.cells import Space
 from meshseg._errors import MeshsegError
 from meshseg._geometry.curve import even_sample
 from meshseg._geometry.noise import shaken
 from meshseg._geometry.sites import Sites
 
-#: k-means++ draws one seed at a time at first, and later this share of those that it has: far
-#: apart along the curve, they hardly affect each other's chances.
-_BATCH = 0.1
+#: Size of a k-means++ batch, as a fraction of the seeds so far. A batch is spread along a
+#: space-filling curve, so its seeds hardly affect each other's probabilities.
+_BATCH_FRACTION = 0.1
 
-#: How often `even` moves its seeds, and how hard they lean; more of either evens out little more.
-_EVENING_ROUNDS, _LEAN = 5, 2.0
+#: Rounds in which `even` moves its seeds. More rounds hardly improve the balance.
+_BALANCING_ROUNDS = 5
+
+#: Gain of a seed's shift towards heavier neighbours. A higher gain hardly improves the balance.
+_BALANCING_GAIN = 2.0
 
 
-def plus_plus(space: Space, k: int, random: np.random.Generator) -> Ints:
-    """k-means++: each next seed by mass times the squared distance to those so far."""
-    mass, order = _pull(space.sites), space.sites.order
-    seeds = fresh = _one_a_piece(space, mass, random)
-    distance = np.full(len(mass), np.inf)
+def kmeans_plus_plus(space: Space, k: int, rng: np.random.Generator) -> Indices:
+    """Draw each seed with probability proportional to weight times squared distance to the rest."""
+    weights = _seed_weights(space.sites)
+    seeds = batch = _draw_per_component(space, weights, rng)
+    distance = np.full(len(weights), np.inf)
     while len(seeds) < k:
-        space.metric.approach(fresh, distance)
-        reached = np.isfinite(distance)
-        far = distance[reached].max() or 1.0
-        chance = mass * (np.where(reached, distance / far, 1) ** 2 + 1e-100)
-        chance[seeds] = 0
-        count = min(k - len(seeds), max(1, int(_BATCH * len(seeds))))
-        fresh = even_sample(order, chance, count, random.random())
-        seeds = np.r_[seeds, fresh]
+        space.metric.update_distances(batch, distance)
+        is_reached = np.isfinite(distance)
+        max_distance = distance[is_reached].max() or 1.0
+        probability = weights * (np.where(is_reached, distance / max_distance, 1) ** 2 + 1e-100)
+        probability[seeds] = 0
+        count = min(k - len(seeds), max(1, int(_BATCH_FRACTION * len(seeds))))
+        batch = even_sample(space.sites.order, probability, count, rng.random())
+        seeds = np.r_[seeds, batch]
     return seeds
 
 
-def _pull(sites: Sites) -> Floats:
-    """The mass; on a graph degree times strength, or the seeds would be far-off leaves."""
+def uniform(space: Space, k: int, rng: np.random.Generator) -> Indices:
+    """Draw the seeds with equal probability, as Hajij, Said and Todd do."""
+    seeds = _draw_per_component(space, np.ones(len(space.sites)), rng)
+    others = np.delete(np.arange(len(space.sites)), seeds)
+    return np.r_[seeds, rng.choice(others, k - len(seeds), replace=False)]
+
+
+def even(space: Space, k: int, rng: np.random.Generator) -> Indices:
+    """Place seeds whose cells have nearly equal mass, which the loop alone does not achieve.
+
+    The seeds start at equal steps of mass along a space-filling curve. A few rounds of Lloyd
+    relaxation then move each to its cell's centroid, shifted towards heavier neighbouring cells.
+    """
+    sites = space.sites
+    if sites.positions is None:
+        raise MeshsegError("the seeding even needs positions, and a graph's nodes have none")
+    seeds = even_sample(sites.order, sites.mass, k, rng.random())
+    if len(seeds) < k or space.metric.component.any():
+        seeds = kmeans_plus_plus(space, k, rng)
+    positions, (a, b) = shaken(sites.positions), sites.pairs.T
+    for _ in range(_BALANCING_ROUNDS):
+        labels = space.metric.voronoi(seeds)[0].astype(np.intp)
+        centroids, mass = mean_by(labels, positions, sites.mass, k), np.bincount(labels, sites.mass)
+        # Each link across a border, in both directions: from a `cell` to a site `outside` it.
+        border = np.flatnonzero(labels[a] != labels[b])
+        cell, outside = labels[np.r_[a[border], b[border]]], np.r_[b[border], a[border]]
+        log_ratio = np.log(mass[labels[outside]] / mass[cell]).clip(-1, 1)
+        pulls = (positions.take(outside, axis=0) - centroids.take(cell, 0)) * log_ratio[:, None]
+        targets = centroids + _BALANCING_GAIN * mean_by(cell, pulls, np.ones(len(cell)), k)
+        seeds = argmax_by(labels, -norm(positions - targets.take(labels, axis=0)), k)
+    return seeds
+
+
+#: The choices of the option `seeding`.
+SEEDINGS = {"even": even, "kmeans++": kmeans_plus_plus, "uniform": uniform}
+
+
+def _seed_weights(sites: Sites) -> Floats:
+    """Return the mass; on a graph, degree times strength, or remote leaves would be drawn."""
     if sites.kind != "graph":
         return sites.mass
     strengths = None if sites.strengths is None else np.repeat(sites.strengths, 2)
@@ -43,48 +87,12 @@ def _pull(sites: Sites) -> Floats:
     return degree * (strength / (strength.max() or 1)) + 1e-12
 
 
-def uniform(space: Space, k: int, random: np.random.Generator) -> Ints:
-    """The paper's start: every site is as likely as any other."""
-    seeds = _one_a_piece(space, np.ones(len(space.sites)), random)
-    others = np.delete(np.arange(len(space.sites)), seeds)
-    return np.r_[seeds, random.choice(others, k - len(seeds), replace=False)]
-
-
-def even(space: Space, k: int, random: np.random.Generator) -> Ints:
-    """Seeds whose cells have nearly equal masses, a state that the loop alone stops short of.
-
-    They start at equal steps of mass through the shape. Then each goes a few times to the middle of
-    its cell, leaning towards the neighbours that are heavier.
-    """
-    sites = space.sites
-    if sites.positions is None:
-        raise MeshsegError("the seeding even needs positions, and a graph's nodes have none")
-    seeds = even_sample(sites.order, sites.mass, k, random.random())
-    if len(seeds) < k or space.metric.piece.any():
-        seeds = plus_plus(space, k, random)
-    positions, (a, b) = shaken(sites.positions), sites.pairs.T
-    for _ in range(_EVENING_ROUNDS):
-        labels = space.metric.cells(seeds)[0].astype(np.intp)
-        border = np.flatnonzero(labels[a] != labels[b])
-        here, there = np.r_[a[border], b[border]], np.r_[b[border], a[border]]
-        middle, weight = mean_by(labels, positions, sites.mass, k), np.bincount(labels, sites.mass)
-        heavier = np.log(weight[labels[there]] / weight[labels[here]]).clip(-1, 1)
-        arms = positions.take(there, axis=0) - middle.take(labels[here], axis=0)
-        goal = middle + _LEAN * mean_by(
-            labels[here], arms * heavier[:, None], np.ones(len(here)), k
-        )
-        seeds = argmax_by(labels, -norm(positions - goal.take(labels, axis=0)), k)
-    return seeds
-
-
-SEEDINGS = {"even": even, "kmeans++": plus_plus, "uniform": uniform}
-
-
-def _one_a_piece(space: Space, chance: Floats, random: np.random.Generator) -> Ints:
-    piece, order = space.metric.piece, space.sites.order
-    order = order[np.argsort(piece[order], kind="stable")]
-    sizes, whole = np.bincount(piece), np.bincount(piece, chance)
+def _draw_per_component(space: Space, weights: Floats, rng: np.random.Generator) -> Indices:
+    """Draw one site from each component, with probability proportional to `weights`."""
+    component, order = space.metric.component, space.sites.order
+    order = order[np.argsort(component[order], kind="stable")]
+    sizes, totals = np.bincount(component), np.bincount(component, weights)
     ends = np.cumsum(sizes)
-    total = np.cumsum((chance / whole[piece])[order])  # piece p covers p to p + 1
-    places = np.searchsorted(total, np.arange(len(sizes)) + random.random())
-    return order[np.clip(places, ends - sizes, ends - 1)]
+    cumulative = np.cumsum((weights / totals[component])[order])  # component c spans c to c + 1
+    drawn = np.searchsorted(cumulative, np.arange(len(sizes)) + rng.random())
+    return order[np.clip(drawn, ends - sizes, ends - 1)]

@@ -1,4 +1,8 @@
-"""The table of methods. What differs between them stands here, and nothing branches on a name."""
+"""The table of segmentation methods.
+
+Other code looks up a method's traits here instead of branching on its name. Each method is a module
+of this package with a function `prepare(shape, options)`, and is imported on first use.
+"""
 
 from dataclasses import dataclass
 from importlib import import_module
@@ -10,41 +14,27 @@ from meshseg._shapes import Cloud, Shape
 
 @dataclass(frozen=True)
 class Method:
-    """The module of the same name has `prepare(shape, options)`. It loads when it is first used.
+    """What a method accepts, and what it guarantees."""
 
-    Attributes
-    ----------
-    kinds
-        The kinds of shape that it segments, first the one that it was made for.
-    any_dimension
-        Whether it takes points in other than three dimensions.
-    has_tree
-        Whether its cuts nest, so that a finer one says where a segment would part.
-    finds_k
-        Whether shapes have a natural number of its segments.
-    takes_k
-        Whether it can give any number of segments.
-    connected
-        Whether each of its segments is one stretch, where k allows.
-    weighted
-        Whether it heeds a graph's weights.
-    fits
-        Whether it fits a surface to each segment. Its cutter's `fitted(labels)` does so again.
-    in_tiles
-        Whether its `prepare` also takes the grid of a survey, of which the shape is a tile.
-    guides_marks
-        Whether its cutter holds the patches and affinities that selection by marks builds on.
-    """
-
+    #: The kinds of shape that it segments, starting with the one that it was designed for.
     kinds: tuple[str, ...]
+    #: It accepts points in any number of dimensions, not only three.
     any_dimension: bool = False
+    #: Its cuts come from a merge tree and so nest: a finer cut shows where a segment would split.
     has_tree: bool = False
+    #: A shape has a natural number of its segments.
     finds_k: bool = True
+    #: It can produce any requested number of segments.
     takes_k: bool = True
+    #: Each of its segments is connected, where k allows.
     connected: bool = True
+    #: It uses a graph's edge weights.
     weighted: bool = True
+    #: It fits a surface to each segment, and its cutter can fit them again for edited labels.
     fits: bool = False
+    #: It can process a survey tile by tile: its `prepare` also accepts the survey's grid.
     in_tiles: bool = False
+    #: Its cutter holds the patches and affinities that selection by marks builds on.
     guides_marks: bool = False
 
 
@@ -63,20 +53,20 @@ METHODS = {
 
 
 def traits(name: str | None) -> Method:
-    """A method's row. Labels from elsewhere have one too."""
+    """Return a method's traits, or the defaults for labels that no known method produced."""
     return METHODS.get(str(name), Method(()))
 
 
 def methods_for(shape: Shape) -> list[str]:
-    """The methods that can segment this shape, its default first."""
-    able = [name for name, method in METHODS.items() if shape.kind in method.kinds]
+    """Return the names of the methods that can segment `shape`, with the default first."""
+    names = [name for name, method in METHODS.items() if shape.kind in method.kinds]
     if isinstance(shape, Cloud) and shape.points.shape[1] != 3:
-        return [name for name in able if METHODS[name].any_dimension]
+        return [name for name in names if METHODS[name].any_dimension]
     if shape.kind == "graph":
-        return able
-    return sorted(able, key=lambda name: METHODS[name].kinds[0] != shape.kind)
+        return names
+    return sorted(names, key=lambda name: METHODS[name].kinds[0] != shape.kind)
 
 
 def prepare(shape: Shape, options: Options, *grid: object) -> Cutter:
-    """Do the slow work of the method that the options name."""
+    """Do the work of `options.method` that does not depend on k, and return its cutter."""
     return import_module(f"{__name__}.{options.method}").prepare(shape, options, *grid)

@@ -1,4 +1,4 @@
-"""The rules for choosing a method, and for which options it takes."""
+"""Validates the arguments of a segmentation, and chooses the method if none is named."""
 
 from dataclasses import replace
 from typing import Any
@@ -12,7 +12,7 @@ from meshseg._shapes import Shape
 
 
 def check_call(k: int | None, options: Options) -> None:
-    """Refuse a k or options that are wrong for every shape."""
+    """Raise `UsageError` if `k` or the options are invalid whatever the shape."""
     if k is not None:
         check_count("k", k, least=1)
     if options.metric is not None:
@@ -21,40 +21,42 @@ def check_call(k: int | None, options: Options) -> None:
         check_centrality(options.centrality)
     if options.method is not None:
         check_choice("method", options.method, METHODS)
-        if foreign := _foreign(options, options.method):
-            raise UsageError(f"{foreign[0]} is not an option of the method {options.method}")
-    elif all(_foreign(options, name) for name in METHODS):
+        if unsupported := _unsupported(options, options.method):
+            raise UsageError(f"{unsupported[0]} is not an option of the method {options.method}")
+    elif all(_unsupported(options, method) for method in METHODS):
         names = " and ".join(name for name in options.given() if name != "seed")
-        raise UsageError(f"no one method takes {names}")
+        raise UsageError(f"no single method takes {names}")
 
 
 def resolved(shape: Shape, options: Options) -> Options:
-    """The options with their method named: by default, the first that takes all of them."""
+    """Fill in `options.method`. The default is the first applicable one that takes every option."""
     check_call(None, options)
-    able = methods_for(shape)
-    wanted = [options.method] if options.method else [*able, *METHODS]
-    method = next(name for name in wanted if not _foreign(options, name))
-    if method not in able:
-        raise MeshsegError(f"the method {method} cannot segment {shape!r}: use {', '.join(able)}")
+    applicable = methods_for(shape)
+    candidates = [options.method] if options.method else [*applicable, *METHODS]
+    method = next(name for name in candidates if not _unsupported(options, name))
+    if method not in applicable:
+        alternatives = ", ".join(applicable)
+        raise MeshsegError(f"the method {method} cannot segment {shape!r}: use {alternatives}")
     return replace(options, method=method)
 
 
 def for_another_run(shape: Shape, options: Options, **changes: Any) -> Options:
-    """The options of a result, made fit to segment its shape again with another k."""
+    """Adapt a result's options so that its shape can be segmented again with another k.
+
+    Initial centres are dropped, because they fix k, and so is whatever a new method does not take.
+    """
     for name in ("metric", "centrality"):
-        own = getattr(options, name)
-        if isinstance(own, str) and own.startswith("<") and name not in changes:
-            raise MeshsegError(f"a file cannot hold the {name} {own}: pass it to segment again")
-    if changes or options.centers is not None or options.method is None:
-        options = replace(options, centers=None, **changes)
-        if options.method is not None:
-            dropped = {name: getattr(Options, name) for name in _foreign(options, options.method)}
-            options = replace(options, **dropped)
-        return resolved(shape, options)
-    return options
+        value = getattr(options, name)  # a saved result has "<name>" for a user's own object
+        if isinstance(value, str) and value.startswith("<") and name not in changes:
+            raise MeshsegError(f"a file cannot hold the {name} {value}: pass it to segment again")
+    if not changes and options.centers is None and options.method is not None:
+        return options
+    options = replace(options, centers=None, **changes)
+    dropped = [] if options.method is None else _unsupported(options, options.method)
+    return resolved(shape, replace(options, **{name: getattr(Options, name) for name in dropped}))
 
 
-def _foreign(options: Options, method: str) -> list[str]:
-    """The given options that this method does not take."""
-    takers = {name: option.methods or METHODS for name, option in options_in(Options).items()}
-    return [name for name in options.given() if method not in takers[name]]
+def _unsupported(options: Options, method: str) -> list[str]:
+    """Return the names of the given options that `method` does not take."""
+    methods = {name: option.methods or METHODS for name, option in options_in(Options).items()}
+    return [name for name in options.given() if method not in methods[name]]

@@ -1,53 +1,60 @@
-"""Reaches a k above a method's finest cut."""
+"""Reaches a k above a method's finest cut, by repeatedly bisecting the largest segments."""
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, compact
+from meshseg._arrays import Floats, Indices, Labels, argmax_by, compact
 from meshseg._geometry.sites import Sites, sites_of
 from meshseg._graphs.dijkstra import voronoi
 from meshseg._graphs.network import network_of
-from meshseg._methods.kmeans import prepare
+from meshseg._methods import kmeans
 from meshseg._options import Options
 from meshseg._partition import Partition
 from meshseg._shapes import Shape
 
 
 def divided(shape: Shape, partition: Partition, k: int) -> Partition:
-    """Exactly k segments, from fewer. The largest are halved, in an order that k has no part in,
-    so the cuts nest.
+    """Split a partition of fewer than k segments into exactly k.
+
+    The order of the splits does not depend on k, so the results for different k nest. Both halves
+    of a segment inherit its name and its facts.
     """
     options = Options(metric="edge", restarts=1)
     sites = sites_of(shape, options)
-    labels, old = compact(partition.labels)
-    own = labels[sites.element]
-    spare = np.flatnonzero(np.bincount(own + 1, minlength=len(old) + 1)[1:] == 0)
-    if np.count_nonzero(own >= 0) + len(spare) < k:  # only with the stray points are there enough
-        return prepare(shape, options).cut(k)
-    before = own.copy()
-    while len(old) < k:
-        mass, room = (np.bincount(own + 1, x, len(old) + 1)[1:] for x in (sites.mass, None))
-        mass = np.where(room > 1, mass + 1e-300, 0)
+    labels, origin = compact(partition.labels)  # origin: each segment's label in `partition`
+    initial = labels[sites.element]
+    n_siteless = np.count_nonzero(np.bincount(initial + 1, minlength=len(origin) + 1)[1:] == 0)
+    if np.count_nonzero(initial >= 0) + n_siteless < k:  # the unlabelled sites are needed too
+        return kmeans.prepare(shape, options).cut(k)
+    current = initial.copy()
+    while (count := len(origin)) < k:
+        mass, n_sites = (np.bincount(current + 1, w, count + 1)[1:] for w in (sites.mass, None))
+        mass = np.where(n_sites > 1, mass + 1e-300, 0)
+        # Split at once all segments of over half the largest mass, heaviest first.
         order = np.argsort(-(mass / mass.max()).round(9), kind="stable")
-        chosen = order[: min(np.count_nonzero(mass > mass.max() / 2), k - len(old))]
-        place = np.full(len(old) + 1, -1)
-        place[chosen] = np.arange(len(chosen))
-        second = _second_halves(sites, place[own], len(chosen))
-        own[second] = len(old) + place[own[second]]
-        old = np.r_[old, old[chosen]]
-    finer = np.where(sites.element_labels(before) == labels, sites.element_labels(own), labels)
-    facts = partition.facts and [partition.facts[label] for label in old]
-    names = partition.names and [partition.names[label] for label in old]
+        chosen = order[: min(np.count_nonzero(mass > mass.max() / 2), k - count)]
+        rank = np.full(count + 1, -1)  # each segment's index in `chosen`, or -1
+        rank[chosen] = np.arange(len(chosen))
+        moved = _second_halves(sites, rank[current], len(chosen))
+        current[moved] = count + rank[current[moved]]
+        origin = np.r_[origin, origin[chosen]]
+    # An element that had another label than its site keeps that label.
+    finer = np.where(sites.element_labels(initial) == labels, sites.element_labels(current), labels)
+    facts = partition.facts and [partition.facts[label] for label in origin]
+    names = partition.names and [partition.names[label] for label in origin]
     return Partition(finer, facts=facts, details=partition.details, names=names)
 
 
-def _second_halves(sites: Sites, segment: Ints, count: int) -> Ints:
-    """The sites that are nearer to one end of their segment (s,) than to the other; -1 is none."""
-    inside = np.equal(*segment[sites.pairs.T]) & (segment[sites.pairs[:, 0]] >= 0)
-    network = network_of(len(sites), sites.pairs[inside], sites.lengths[inside] + 1e-12)
+def _second_halves(sites: Sites, segment: Labels, count: int) -> Indices:
+    """Return the sites of one half of each of `count` segments. Sites labelled -1 are ignored.
 
-    def farthest(distance: Floats) -> Ints:
-        return argmax_by(segment + 1, np.minimum(distance, 1e300), count + 1)[1:]
+    Two farthest-point sweeps find a segment's two ends, whose Voronoi cells are its halves.
+    """
+    is_inside = np.equal(*segment[sites.pairs.T]) & (segment[sites.pairs[:, 0]] >= 0)
+    network = network_of(len(sites), sites.pairs[is_inside], sites.lengths[is_inside] + 1e-12)
 
-    first = farthest(voronoi(network, farthest(sites.mass))[1])
-    second = farthest(voronoi(network, first)[1])
-    return np.flatnonzero(voronoi(network, np.r_[first, second])[0] >= count)
+    def argmax_per_segment(values: Floats) -> Indices:
+        return argmax_by(segment + 1, np.minimum(values, 1e300), count + 1)[1:]
+
+    first_ends = argmax_per_segment(voronoi(network, argmax_per_segment(sites.mass))[1])
+    second_ends = argmax_per_segment(voronoi(network, first_ends)[1])
+    return np.flatnonzero(voronoi(network, np.r_[first_ends, second_ends])[0] >= count)

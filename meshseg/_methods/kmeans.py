@@ -1,21 +1,26 @@
-"""The method `kmeans`: everything round the loop, from a shape to its labels."""
+"""The method `kmeans`: centrality k-means, from a shape to its labels.
 
-from dataclasses import replace
+The loop itself is in `_clustering/loop.py`. This module builds the metric space, chooses k, runs
+the loop from several seedings (on a coarse level if the shape is large), and assigns the elements
+to the best run's centres.
+"""
+
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Ints, unique
-from meshseg._centrality import centrality_of
+from meshseg._arrays import Indices, Labels, unique
+from meshseg._centrality import get_centrality
 from meshseg._centrality.cells import Cells, Space, members_of
-from meshseg._clustering.budget import LINKS_A_ROUND, affordable, linked, pivots_for
-from meshseg._clustering.choosing import MOST, choose_k
-from meshseg._clustering.coarsening import by_voxels, coarse_size, coarsened
+from meshseg._clustering import budget
+from meshseg._clustering.coarsening import coarse_size, coarsen, suits_voxels
+from meshseg._clustering.k_selection import MAX_AUTO_K, choose_k
 from meshseg._clustering.loop import Run, iterate, mean_distance, most_central
-from meshseg._clustering.pieces import connected, grouped, uncut
+from meshseg._clustering.pieces import connected, grouped, uncut_hint
 from meshseg._clustering.seeding import SEEDINGS
-from meshseg._clustering.ties import ties_broken
+from meshseg._clustering.ties import break_ties
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._geometry.dust import without_dust, without_pieces
 from meshseg._geometry.sites import Sites, mesh_sites, sites_of, untied
@@ -27,29 +32,35 @@ from meshseg._partition import Partition
 from meshseg._progress import report
 from meshseg._shapes import ELEMENTS, Mesh, Shape
 
-#: A loop that has not come to rest by now moves its centres to and fro by a site or two.
-_MAX_ROUNDS = 100
+#: The entries of `Result.details`.
+Details = dict[str, Any]
 
-#: Starts for a few cells. Clusters of points can be missed altogether, where any cut of a surface
-#: is nearly as good as another. Many cells even out their luck, and get one start.
-_RESTARTS, _FEW_CELLS = {"mesh": 2, "cloud": 8, "graph": 32}, 50
+#: Default number of restarts. A bad seeding can miss a whole cluster of points or nodes, whereas
+#: any tiling of a surface is nearly as good as another.
+_RESTARTS = {"mesh": 2, "cloud": 8, "graph": 32}
 
-#: A cloud gets many starts for each k that is tried, so k is chosen on about this many sites.
-_CHOOSING = 1000
 
-#: Pivots a cell among voxels. More make the cells no more even.
-_VOXEL_PIVOTS = 10
+@dataclass(frozen=True)
+class KMeansTuning:
+    """Limits on the work that `kmeans` does."""
+
+    #: Default limit on rounds. After this many, centres only move to and fro by a site or two.
+    max_rounds: int = 100
+    #: Above this k there is only one run, because the luck of many seeds averages out.
+    max_k_for_restarts: int = 50
+    #: Sites of a cloud on which k is chosen. Few, because each k tried needs many restarts.
+    k_selection_sites: int = 1000
+    #: Pivots per cell on a voxel contraction. More do not make the cells more even.
+    voxel_pivots: int = 10
+
+
+_TUNING = KMeansTuning()
 
 
 def prepare(shape: Shape, options: Options) -> "KMeans":
     """Build the sites and the metric."""
     report("Finding neighbours")
     return KMeans(shape, options)
-
-
-def default_metric(sites: Sites) -> str:
-    """The metric that is used when none is named."""
-    return "density" if sites.kind == "cloud" else "edge"
 
 
 class KMeans:
@@ -61,156 +72,156 @@ class KMeans:
             sites = without_dust(mesh_sites(surface_of(shape, trimmed=True)))
         else:
             sites = sites_of(shape, options)
-        self._metric = default_metric(sites) if options.metric is None else options.metric
-        self._measure = options.centrality or ("harmonic" if sites.directed else "closeness")
-        self._centrality = centrality_of(self._measure)
-        tiling = sites.kind == "mesh" and self._metric in ("edge", "heat", "euclidean")
-        seeding = options.seeding or ("even" if tiling else "kmeans++")
-        check_choice("seeding", seeding, SEEDINGS)
-        self._seeding = SEEDINGS[seeding]
-        self._space = self._space_of(sites)
-        self._levels: dict[tuple[int, bool], tuple[Space, Ints]] = {}
+        default_metric = "density" if sites.kind == "cloud" else "edge"
+        self._metric = default_metric if options.metric is None else options.metric
+        centrality = options.centrality or ("harmonic" if sites.directed else "closeness")
+        self._centrality = get_centrality(centrality)
+        self._names = Options(metric=self._metric, centrality=centrality).as_json()
+        is_tiling = sites.kind == "mesh" and self._metric in ("edge", "heat", "euclidean")
+        self._seeding = options.seeding or ("even" if is_tiling else "kmeans++")
+        check_choice("seeding", self._seeding, SEEDINGS)
+        self._max_rounds = options.max_rounds or _TUNING.max_rounds
+        self._space = self._build_space(sites)
+        self._last_level: dict[tuple[int, bool], tuple[Space, Indices]] = {}
 
     def cut(self, k: int | None) -> Partition:
-        """k cells; with no k, as many as `choose_k` finds."""
-        names = Options(metric=self._metric, centrality=self._measure).as_json()
-        details = {name: names[name] for name in ("metric", "centrality")}
+        """Return k cells, or as many as `choose_k` selects if k is None."""
+        space, details = self._space, {name: self._names[name] for name in ("metric", "centrality")}
         if self._options.centers is not None:
-            return self._from_centers(k, details)
-        space = self._space
+            return self._cut_from_centers(k, details)
         if k is None:
             report("Choosing k")
-            level = self._level(space, MOST)[0]
-            if level.sites.kind == "cloud" and len(level.sites) > 1.5 * _CHOOSING:
-                level = coarsened(level, _CHOOSING)[0]
-            k, details["k_rule"] = choose_k(level, partial(self._best_run, level, polish=False))
-        if k > len(space.sites):  # even dust and fins are needed
+            level = self._coarse_level(space, MAX_AUTO_K)[0]
+            if level.sites.kind == "cloud" and len(level.sites) > 1.5 * _TUNING.k_selection_sites:
+                level = coarsen(level, _TUNING.k_selection_sites)[0]
+            k, details["k_rule"] = choose_k(level, partial(self._best_run, level))
+        if k > len(space.sites):  # the small components and fins that were left out are needed too
             sites = sites_of(self._shape, self._options)
             if k > len(sites):
                 distinct = f"{len(sites):,} distinct {ELEMENTS[sites.kind]}"
                 raise MeshsegError(f"k = {k} is more than the {distinct}")
-            space = self._space_of(sites)
-        details |= uncut(space.sites, k)
-        if k <= space.metric.piece.max():
-            return self._of_pieces(space, k, details)
-        level, seeds = self._level(space, k)
-        pivots = _VOXEL_PIVOTS if by_voxels(space, k) else None
-        run = self._best_run(level, k, polish=level is space, pivots=pivots)
-        return self._partition(space, run, seeds, details)
+            space = self._build_space(sites)
+        details |= uncut_hint(space.sites, k)
+        if k <= space.metric.component.max():
+            return self._group_components(space, k, details)
+        level, fine_site = self._coarse_level(space, k)
+        run = self._best_run(level, k, _TUNING.voxel_pivots if suits_voxels(space, k) else None)
+        if level is space:
+            run = self._refine(space, run)
+        return _assign(space, run, fine_site, details)
 
-    def _space_of(self, sites: Sites) -> Space:
-        sites = untied(linked(sites, self._options, self._metric))
+    def _build_space(self, sites: Sites) -> Space:
+        sites = untied(budget.bridge_cloud(sites, self._options, self._metric))
         return Space(sites, metric_of(sites, self._metric))
 
-    def _level(self, space: Space, k: int) -> tuple[Space, Ints]:
-        """The space that the loop runs on, and which of the shape's sites it has."""
-        size = coarse_size(space, k)
-        if size is None:
+    def _coarse_level(self, space: Space, k: int) -> tuple[Space, Indices]:
+        """Return the space that the loop runs on, and the index in `space` of each of its sites."""
+        if (size := coarse_size(space, k)) is None:
             return space, np.arange(len(space.sites))
-        if (kind := (size, by_voxels(space, k))) not in self._levels:
+        if (key := (size, suits_voxels(space, k))) not in self._last_level:
             report("Coarsening")
-            self._levels = {kind: coarsened(space, size, voxels=kind[1])}
-        return self._levels[kind]
+            self._last_level = {key: coarsen(space, size, use_voxels=key[1])}
+        return self._last_level[key]
 
-    def _best_run(self, space: Space, k: int, *, polish: bool, pivots: int | None = None) -> Run:
-        """The cheapest of several runs."""
-        restarts = self._options.restarts or (_RESTARTS[space.sites.kind] if k <= _FEW_CELLS else 1)
-        if space.sites.kind == "graph" and not self._options.restarts:  # it is never coarsened
-            restarts = min(restarts, 1 + LINKS_A_ROUND // (4 * len(space.sites.pairs) + 1))
-        random = np.random.default_rng(self._options.seed)
-        pivots = pivots or pivots_for(space.sites)
+    def _best_run(self, space: Space, k: int, pivots: int | None = None) -> Run:
+        """Run the loop from several seedings, and return the run of lowest cost."""
+        sites, rng = space.sites, np.random.default_rng(self._options.seed)
+        restarts = _RESTARTS[sites.kind] if k <= _TUNING.max_k_for_restarts else 1
+        if sites.kind == "graph":  # a graph is never coarsened, so a large one gets fewer runs
+            restarts = min(restarts, 1 + budget.LINKS_PER_ROUND // (4 * len(sites.pairs) + 1))
+        restarts, pivots = self._options.restarts or restarts, pivots or budget.pivot_count(sites)
 
-        def run(start: int) -> Run:
-            report("Moving centres", start / restarts)
-            centers = self._seeding(space, k, random)
-            return iterate(space, self._centrality, centers, self._rounds, pivots)
+        def run_once(index: int) -> Run:
+            report("Moving centres", index / restarts)
+            centers = SEEDINGS[self._seeding](space, k, rng)
+            return iterate(space, self._centrality, centers, self._max_rounds, pivots)
 
-        best = min(map(run, range(restarts)), key=partial(_badness, space.sites))
-        return self._polished(space, best) if polish else best
+        return min(map(run_once, range(restarts)), key=partial(_ranking_key, sites))
 
-    def _polished(self, space: Space, run: Run) -> Run:
-        """The run carried on with exact centralities, if those are affordable."""
-        if not run.converged or not affordable(space, run.labels):
+    def _refine(self, space: Space, run: Run) -> Run:
+        """Continue a converged run with exact centralities, if those are affordable."""
+        n_moves = len(run.history) - 1
+        can_continue = run.converged and n_moves < self._max_rounds
+        if not can_continue or not budget.is_exact_affordable(space, run.labels):
             return run
-        left = self._rounds - len(run.history) + 1
-        more = iterate(space, self._centrality, run.centers, left, None) if left else run
-        if len(more.history) == 1 or more is run:
+        exact = iterate(space, self._centrality, run.centers, self._max_rounds - n_moves, None)
+        if len(exact.history) == 1:
             return run
-        rounds = len(run.history) - 1 + more.rounds
-        return replace(more, history=run.history[:-1] + more.history, rounds=rounds)
+        history = run.history[:-1] + exact.history
+        return replace(exact, history=history, rounds=n_moves + exact.rounds)
 
-    @property
-    def _rounds(self) -> int:
-        return self._options.max_rounds or _MAX_ROUNDS
+    def _cut_from_centers(self, k: int | None, details: Details) -> Partition:
+        """Run the loop once, from the centres that the user gave."""
+        space, component = self._space, self._space.metric.component
+        centers = _center_sites(space.sites, self._options.centers, k)
+        is_unseeded = np.bincount(component[centers], minlength=component.max() + 1) == 0
+        if is_unseeded.any():  # such a component will take the label of the nearest other one
+            space = self._build_space(without_pieces(space.sites, is_unseeded))
+            centers = _center_sites(space.sites, self._options.centers, k)
+        level, fine_site = space, np.arange(len(space.sites))
+        if (size := coarse_size(space, len(centers))) is not None:
+            level, fine_site = coarsen(space, size, centers)
+            order = np.argsort(fine_site)
+            centers = order[np.searchsorted(fine_site, centers, sorter=order)]  # as coarse sites
+        is_exact = not size and budget.is_exact_affordable(space, space.metric.voronoi(centers)[0])
+        pivots = None if is_exact else budget.pivot_count(level.sites)
+        run = iterate(level, self._centrality, centers, self._max_rounds, pivots)
+        return _assign(space, run, fine_site, details)
 
-    def _from_centers(self, k: int | None, details: dict[str, Any]) -> Partition:
-        """One run from the user's own centres."""
-        space = self._space
-        centers = _given_centers(space.sites, self._options.centers, k)
-        bare = np.bincount(space.metric.piece[centers], minlength=space.metric.piece.max() + 1) == 0
-        if bare.any():
-            space = self._space_of(without_pieces(space.sites, bare))
-            centers = _given_centers(space.sites, self._options.centers, k)
-        level, seeds, size = space, np.arange(len(space.sites)), coarse_size(space, len(centers))
-        if size is not None:
-            level, seeds = coarsened(space, size, centers)
-            by_site = np.argsort(seeds)
-            centers = by_site[np.searchsorted(seeds, centers, sorter=by_site)]
-        exact = size is None and affordable(space, space.metric.cells(centers)[0])
-        pivots = None if exact else pivots_for(level.sites)
-        run = iterate(level, self._centrality, centers, self._rounds, pivots)
-        return self._partition(space, run, seeds, details)
-
-    def _of_pieces(self, space: Space, k: int, details: dict[str, Any]) -> Partition:
-        """Fewer segments than pieces: none is cut, so there is nothing to iterate."""
-        sites, piece = space.sites, space.metric.piece
-        labels = grouped(sites.positions, sites.mass, piece, k)[piece]
-        pivots = None if affordable(space, labels) else pivots_for(sites)
+    def _group_components(self, space: Space, k: int, details: Details) -> Partition:
+        """Handle a k below the number of components. None is cut, so the loop does not run."""
+        sites, metric = space.sites, space.metric
+        labels = grouped(sites.positions, sites.mass, metric.component, k)[metric.component]
+        pivots = None if budget.is_exact_affordable(space, labels) else budget.pivot_count(sites)
         cells = Cells(space, members_of(space, labels, np.ones(k, bool)), None, pivots)
         centers = most_central(cells, self._centrality)
-        cost = mean_distance(space.metric.cells(centers)[1], sites.mass) * space.metric.scale
+        cost = mean_distance(metric.voronoi(centers)[1], sites.mass) * metric.scale
         details |= {"rounds": 0, "cost": cost, "converged": True}
-        return _on_elements(sites, labels, centers, details)
-
-    def _partition(self, space: Space, run: Run, seeds: Ints, details: dict[str, Any]) -> Partition:
-        """The run's last state at full size, and the means to get each earlier one."""
-
-        def state(centers: Ints) -> Partition:
-            sites, metric, centers = space.sites, space.metric, seeds[centers]
-            labels, distance = metric.cells(centers)
-            labels = ties_broken(space, centers, labels, distance)
-            if sites.kind != "cloud" and not isinstance(metric, PathMetric):
-                labels = connected(sites, labels, centers)
-            cost = mean_distance(distance, sites.mass) * metric.scale
-            outcome = {"rounds": run.rounds, "cost": cost, "converged": run.converged}
-            outcome |= {"contracted_to": len(seeds)} if len(seeds) < len(sites) else {}
-            return _on_elements(sites, labels, centers, details | outcome)
-
-        report("Assigning")
-        return replace(state(run.centers), history=[partial(state, each) for each in run.history])
+        return _to_partition(sites, labels, centers, details)
 
 
-def _on_elements(sites: Sites, labels: Ints, centers: Ints, details: dict[str, Any]) -> Partition:
-    touching = sites.touching(labels)
-    return Partition(sites.element_labels(labels), sites.element[centers], touching, None, details)
+def _assign(space: Space, run: Run, fine_site: Indices, details: Details) -> Partition:
+    """Assign every site to the run's final centres. Earlier rounds are assigned on demand."""
+    sites, metric = space.sites, space.metric
+
+    def partition_for(coarse_centers: Indices) -> Partition:
+        centers = fine_site[coarse_centers]
+        labels, distance = metric.voronoi(centers)
+        labels = break_ties(space, centers, labels, distance)
+        if sites.kind != "cloud" and not isinstance(metric, PathMetric):
+            labels = connected(sites, labels, centers)
+        cost = mean_distance(distance, sites.mass) * metric.scale
+        outcome = {"rounds": run.rounds, "cost": cost, "converged": run.converged}
+        outcome |= {"contracted_to": len(fine_site)} if len(fine_site) < len(sites) else {}
+        return _to_partition(sites, labels, centers, details | outcome)
+
+    report("Assigning")
+    history = [partial(partition_for, centers) for centers in run.history]
+    return replace(partition_for(run.centers), history=history)
 
 
-def _badness(sites: Sites, run: Run) -> tuple[int, float]:
-    """Runs are compared by how many sites no centre reaches, and then by their cost."""
+def _to_partition(sites: Sites, labels: Labels, centers: Indices, details: Details) -> Partition:
+    """Carry labels and centres from sites to the input's elements."""
+    adjacent = sites.touching(labels)
+    return Partition(sites.element_labels(labels), sites.element[centers], adjacent, None, details)
+
+
+def _ranking_key(sites: Sites, run: Run) -> tuple[int, float]:
+    """Order runs by unreachable sites, then by cost to 7 digits so that rounding decides no tie."""
     cost = mean_distance(run.distance, sites.mass)
-    return int(np.isinf(run.distance).sum()), float(f"{cost:.7g}")  # rounding picks no winner
+    return int(np.isinf(run.distance).sum()), float(f"{cost:.7g}")
 
 
-def _given_centers(sites: Sites, given: Any, k: int | None) -> Ints:
-    """The sites of the elements that the user named."""
+def _center_sites(sites: Sites, given: Any, k: int | None) -> Indices:
+    """Validate the option `centers`, and convert its elements to sites."""
     elements = np.asarray(given)
     if elements.ndim != 1 or len(elements) == 0 or elements.dtype.kind not in "iu":
-        raise UsageError("centers must be a list of indices of elements")
+        raise UsageError("centers must be a list of element indices")
     if k is not None and k != len(elements):
         raise UsageError(f"k = {k}, but {len(elements)} centers are given")
     if elements.min() < 0 or elements.max() >= len(sites.site):
         raise MeshsegError(f"centers must be from 0 to {len(sites.site) - 1}")
     centers = sites.site[elements].astype(np.int64)
     if centers.min() < 0 or len(unique(centers)) < len(centers):
-        raise MeshsegError("centers must all have a position, and no two the same")
+        raise MeshsegError("centers must have valid positions that are all different")
     return centers

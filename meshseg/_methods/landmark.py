@@ -1,120 +1,114 @@
-"""The method `landmark`: Li, Wang and Chen's k-means on each node's distances to the hubs.
+"""The method `landmark`: ordinary k-means on each node's hop counts to the highest-degree nodes.
 
-Weights and directions are ignored, as in the paper, and nothing is random. Its formula (1) is read
-as P = max(k, nodes / mean degree), which is what reproduces its tables.
+Li, Wang and Chen, "An Improved K-means Clustering Algorithm for Complex Networks". As in the paper,
+weights and directions are ignored, and nothing is random. We read its formula (1) for the number of
+landmarks as P = max(k, nodes / mean degree), which reproduces its tables. We also refill empty
+clusters, cluster each connected component separately, and make every cluster connected.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from meshseg._arrays import Floats, Ints, argmax_by, dot
-from meshseg._clustering.modularity import best_k
-from meshseg._clustering.pieces import connected, leaders, whole_pieces
+from meshseg._arrays import Floats, Ints, Labels, argmax_by, dot
+from meshseg._clustering.modularity import maximize_modularity
+from meshseg._clustering.pieces import connected, top_ranked, uncut_partition
 from meshseg._geometry.sites import sites_of
-from meshseg._metrics.landmark import hubs, landmark_distances
+from meshseg._metrics.landmark import landmark_distances, rank_hubs
 from meshseg._options import Options
 from meshseg._partition import Partition
 from meshseg._progress import report
 from meshseg._shapes import Shape
 
-#: The paper's longest run takes 20 rounds.
+#: Default limit on rounds. The paper's longest run takes 20.
 _MAX_ROUNDS = 100
 
-#: The most clusters tried when k is not given, and the nodes above which that search is coarse.
-_MOST, _LARGE = 100, 5000
+#: Most clusters that are tried when k is not given, beyond one per component.
+_MAX_EXTRA_CLUSTERS = 100
 
-#: The most distances held at once.
-_BLOCK = 2_000_000
+#: From this many nodes, k is searched in long strides, because each run is slow.
+_LARGE_GRAPH_NODES = 5000
+
+#: Most point-to-mean distances held at once (16 MB).
+_BLOCK_SIZE = 2_000_000
 
 
-def prepare(shape: Shape, options: Options) -> "Landmark":
+def prepare(shape: Shape, options: Options) -> "LandmarkKMeans":
     """Rank the nodes by degree."""
-    return Landmark(shape, options.max_rounds or _MAX_ROUNDS)
+    return LandmarkKMeans(shape, options.max_rounds or _MAX_ROUNDS)
 
 
-@dataclass(frozen=True)
-class _Run:
-    labels: Ints
-    rounds: int
-    converged: bool
-
-
-class Landmark:
-    """Landmark k-means on one graph, for any k. Each piece is clustered on its own."""
+class LandmarkKMeans:
+    """Landmark k-means on one graph, for any k."""
 
     def __init__(self, shape: Shape, max_rounds: int) -> None:
         self._sites = sites_of(shape, Options(weights="ignore", direction="both"))
-        self._order, self._counts = hubs(self._sites)
+        self._order, self._min_landmarks = rank_hubs(self._sites)
         self._max_rounds = max_rounds
-        self._measured: tuple[Ints, Floats] | None = None
+        self._cache: tuple[Ints, Floats] | None = None  # the last landmark counts and embedding
 
     def cut(self, k: int | None) -> Partition:
-        """k clusters; with no k, as many as give the best modularity."""
+        """Return k clusters, or the number with the highest modularity if k is None."""
         sites, details = self._sites, {}
         if k is None:
-            every = 12 if len(sites) < _LARGE else 1
-            k, details["k_rule"] = best_k(sites, lambda k: self._cut(k).labels, _MOST, every)
-        if k <= len(self._counts):
-            return whole_pieces(sites, self._order, k, details)
-        found = self._cut(k)
-        touching = sites.touching(found.labels)
-        return Partition(found.labels, found.centers, touching, details=found.details | details)
+            is_coarse = len(sites) >= _LARGE_GRAPH_NODES
+            k, details["k_rule"] = maximize_modularity(
+                sites, lambda k: self._cluster(k)[0], _MAX_EXTRA_CLUSTERS, is_coarse
+            )
+        if k <= len(self._min_landmarks):
+            return uncut_partition(sites, self._order, k, details)
+        labels, outcome = self._cluster(k)
+        hubs = self._order[np.unique(labels[self._order], return_index=True)[1]]
+        return Partition(labels, hubs, sites.touching(labels), details=outcome | details)
 
-    def _cut(self, k: int) -> Partition:
-        sites = self._sites
-        seeds = leaders(sites.piece, self._order, k)
-        shares = np.bincount(sites.piece[seeds])
-        counts = np.where(shares > 1, np.maximum(self._counts, shares), 1)
-        if self._measured is None or not np.array_equal(self._measured[0], counts):
-            self._measured = counts, landmark_distances(sites, self._order, counts)
-        distances = self._measured[1]
-        labels = argmax_by(sites.piece[seeds], np.ones(k), len(shares))[sites.piece]
-        runs = []
-        for piece in np.flatnonzero(shares > 1):
-            own, numbers = sites.piece == piece, np.flatnonzero(sites.piece[seeds] == piece)
-            runs.append(_lloyd(distances[own], distances[seeds[numbers]], self._max_rounds))
-            labels[own] = numbers[runs[-1].labels]
-        joined = connected(sites, labels)
-        details = {
-            "landmarks": distances.shape[1],
-            "rounds": max(run.rounds for run in runs),
-            "converged": all(run.converged for run in runs),
-        }
-        hub = self._order[np.unique(joined[self._order], return_index=True)[1]]
-        return Partition(joined, hub, details=details)
+    def _cluster(self, k: int) -> tuple[Labels, dict[str, int]]:
+        """Return the labels and the run's statistics, for k above the number of components."""
+        sites, component = self._sites, self._sites.piece
+        seeds = top_ranked(component, self._order, k)
+        n_seeds = np.bincount(component[seeds])
+        n_landmarks = np.where(n_seeds > 1, np.maximum(self._min_landmarks, n_seeds), 1)
+        if self._cache is None or not np.array_equal(self._cache[0], n_landmarks):
+            self._cache = n_landmarks, landmark_distances(sites, self._order, n_landmarks)
+        points, rounds, converged = self._cache[1], 0, True
+        # Start with each component in the cluster of its first seed; cut those with several.
+        labels = argmax_by(component[seeds], np.ones(k), len(n_seeds))[component]
+        for index in np.flatnonzero(n_seeds > 1):
+            is_inside, clusters = component == index, np.flatnonzero(component[seeds] == index)
+            run = _lloyd(points[is_inside], points[seeds[clusters]], self._max_rounds)
+            labels[is_inside] = clusters[run[0]]
+            rounds, converged = max(rounds, run[1]), converged and run[2]
+        outcome = {"landmarks": points.shape[1], "rounds": rounds, "converged": converged}
+        return connected(sites, labels), outcome
 
 
-def _lloyd(points: Floats, means: Floats, max_rounds: int) -> _Run:
-    """Ordinary k-means. An empty cluster takes the point that is farthest from its mean."""
+def _lloyd(points: Floats, means: Floats, max_rounds: int) -> tuple[Labels, int, bool]:
+    """Run Lloyd's algorithm. Returns the labels, the number of rounds, and whether it converged."""
     k, labels = len(means), np.full(len(points), -1)
     for rounds in range(1, max_rounds + 1):
         report("Moving centres")
-        before, (labels, gaps) = labels, _nearest(points, means)
+        previous, (labels, errors) = labels, _nearest_mean(points, means)
         sizes = np.bincount(labels, minlength=k)
         if not sizes.all():
-            spare = gaps.copy()
-            spare[argmax_by(labels, -gaps, k)[sizes > 0]] = -np.inf  # each cluster keeps one
-            taken = np.argsort(-spare, kind="stable")[: np.count_nonzero(sizes == 0)]
-            labels[taken], gaps[taken] = np.flatnonzero(sizes == 0), 0
-        if np.array_equal(labels, before):
-            return _Run(labels, rounds, True)
-        members = csr_matrix((np.ones(len(labels)), labels, np.arange(len(labels) + 1)))
-        means = members.T @ points / np.bincount(labels)[:, None]
-    return _Run(labels, max_rounds, False)
+            # Empty clusters take the worst-fitting points, but never a cluster's best one.
+            errors[argmax_by(labels, -errors, k)[sizes > 0]] = -np.inf
+            empty = np.flatnonzero(sizes == 0)
+            labels[np.argsort(-errors, kind="stable")[: len(empty)]] = empty
+        if np.array_equal(labels, previous):
+            return labels, rounds, True
+        membership = csr_matrix((np.ones(len(labels)), labels, np.arange(len(labels) + 1)))
+        means = membership.T @ points / np.bincount(labels)[:, None]
+    return labels, max_rounds, False
 
 
-def _nearest(points: Floats, means: Floats) -> tuple[Ints, Floats]:
-    """Each point's nearest mean, the first on a tie, and the squared distance to it."""
-    # Hop counts are whole, and with the means in steps of 2⁻¹² the products are exact in any order.
+def _nearest_mean(points: Floats, means: Floats) -> tuple[Labels, Floats]:
+    """Return each point's nearest mean, the first on a tie, and the squared distance to it."""
+    # Hop counts are integers, so with means in steps of 2⁻¹² the sums are exact in any order.
     means = np.round(means * 4096) / 4096
-    labels, gaps = np.empty(len(points), np.int64), dot(points, points)
-    step = max(1, _BLOCK // len(means))
+    labels, errors = np.empty(len(points), np.int64), dot(points, points)
+    step = max(1, _BLOCK_SIZE // len(means))
     for start in range(0, len(points), step):
         rows = slice(start, start + step)
         squares = points[rows] @ (-2 * means.T)
-        squares += dot(means, means)
+        squares += dot(means, means)  # (rows, k): squared distances minus the points' own norms
         labels[rows] = squares.argmin(axis=1)
-        gaps[rows] += np.take_along_axis(squares, labels[rows, None], 1)[:, 0]
-    return labels, gaps
+        errors[rows] += np.take_along_axis(squares, labels[rows, None], 1)[:, 0]
+    return labels, errors

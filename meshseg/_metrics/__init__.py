@@ -1,4 +1,4 @@
-"""Adapters that give the sites of any shape one interface for distance."""
+"""The table of metrics. Each gives the sites of a shape the interface `SiteMetric`."""
 
 from importlib import import_module
 from typing import Any
@@ -9,13 +9,13 @@ from meshseg._metrics.base import SiteMetric
 from meshseg._metrics.custom import CustomMetric
 from meshseg._options import check_choice
 
-#: Each name's module, in which the function of that name makes the metric from the sites.
+#: The module of each metric, imported on first use. It has a factory with the metric's name.
 METRICS = {
     "edge": "paths",
     "heat": "heat",
     "concavity": "concavity",
-    "density": "density",
-    "euclidean": "embedding",
+    "density": "paths",
+    "euclidean": "euclidean",
     "landmark": "landmark",
     "commute": "spectral",
     "biharmonic": "spectral",
@@ -24,15 +24,15 @@ METRICS = {
 
 
 def check_metric(metric: Any) -> None:
-    """Refuse what is neither a metric's name nor an object with `distances`."""
+    """Raise `UsageError` unless `metric` is a known name or an object with `distances`."""
     if isinstance(metric, str):
         check_choice("metric", metric, METRICS)
     elif not callable(getattr(metric, "distances", None)):
-        raise UsageError("a metric is a name, or an object with distances(sources, targets)")
+        raise UsageError("metric must be a name or an object with distances(sources, targets)")
 
 
 def metric_of(sites: Sites, metric: Any) -> SiteMetric:
-    """The named metric, or the user's own, on these sites."""
+    """Build the named metric on `sites`, or wrap the user's own `Metric`."""
     check_metric(metric)
     if isinstance(metric, str):
         return getattr(import_module(f"{__name__}.{METRICS[metric]}"), metric)(sites)

@@ -1,114 +1,112 @@
-"""The interface between the metrics and k-means."""
+"""The interface that k-means and the centralities use to measure distances."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats, Indices, Labels
 from meshseg._graphs.dijkstra import Members
+
+#: Most distances held at once while assigning sites to centres (32 MB).
+_BLOCK_SIZE = 4_000_000
 
 
 @dataclass(frozen=True)
 class Contraction:
-    """Many sites gathered round few: `seeds` (c,), and each site's `group` and `distance`."""
+    """A grouping of sites in which each group becomes one site of a coarser level."""
 
-    seeds: Ints
-    group: Ints
+    #: (groups,) The site that represents each group.
+    seeds: Indices
+    #: (sites,) The group of each site.
+    group: Labels
+    #: (sites,) The distance to the group's seed, or to its centroid in a voxel contraction.
     distance: Floats
 
 
 class SiteMetric(ABC):
-    """Distances between sites. It never forms all pairs.
+    """Distances between sites, computed on demand rather than for all pairs."""
 
-    Attributes
-    ----------
-    piece : (sites,)
-        Sites in different pieces never share a cell while each piece has a centre.
-    scale : float
-        Turns a distance into the input's units.
-    exact_pairs : int
-        How many distances it can give in a few tenths of a second.
-    """
-
-    piece: Ints
+    #: (sites,) Connected components under this metric. Distances between them are infinite.
+    component: Labels
+    #: Factor that converts a distance to the input's units.
     scale: float = 1.0
-    exact_pairs: int = 8_000_000
+    #: Number of distances that the metric can compute in a few tenths of a second.
+    max_exact_pairs: int = 8_000_000
 
     def __len__(self) -> int:
-        return len(self.piece)
+        return len(self.component)
 
     @abstractmethod
-    def cells(self, centers: Ints) -> tuple[Ints, Floats]:
-        """Each site's nearest centre, as a place in `centers`, and the distance from it.
+    def voronoi(self, centers: Indices) -> tuple[Labels, Floats]:
+        """Return each site's nearest centre, as an index into `centers`, and the distance to it.
 
-        A centre is in its own cell. A site that none reaches is infinitely far; it is in cell 0
-        unless links join it to a cell against their direction.
+        A centre is always in its own cell. An unreachable site has infinite distance; it is in
+        cell 0 unless it is linked to a cell when directions are ignored.
         """
 
     @abstractmethod
-    def within(self, members: Members, sources: Ints) -> Floats:
-        """(r, members): the distance from `sources[row, cell]` to each site of that cell.
+    def within(self, members: Members, sources: Indices) -> Floats:
+        """Return (rows, members) distances from `sources[row, cell]` to the sites of that cell.
 
-        A source of -1 leaves that cell infinitely far in that row.
+        A source of -1 gives infinite distances for that cell in that row.
         """
 
     @abstractmethod
-    def coarsened(self, contraction: Contraction) -> "SiteMetric":
-        """The same metric on the seeds alone."""
+    def coarsen(self, contraction: Contraction) -> "SiteMetric":
+        """Return the same metric on the contraction's seeds only."""
 
-    def approach(self, centers: Ints, distance: Floats) -> None:
-        """Lower `distance` (sites,) in place, wherever one of these centres is nearer."""
-        np.minimum(distance, self.cells(centers)[1], out=distance)
+    def update_distances(self, centers: Indices, distance: Floats) -> None:
+        """Lower `distance` (sites,) in place wherever one of `centers` is nearer."""
+        np.minimum(distance, self.voronoi(centers)[1], out=distance)
 
-    def rows(self, sources: Ints) -> Floats:
-        """(sources, sites): the distance from each source to every site."""
-        everything = Members(np.arange(len(self)), np.array([0, len(self)]))
-        return self.within(everything, sources[:, None])
+    def distances_from(self, sources: Indices) -> Floats:
+        """Return (sources, sites) distances from each source to every site."""
+        one_cell = Members(np.arange(len(self)), np.array([0, len(self)]))
+        return self.within(one_cell, sources[:, None])
 
     def reversed(self) -> "SiteMetric":
-        """The metric of distances towards a source, which differs only on a directed graph."""
+        """Return the metric with source and target swapped; it differs only on a directed graph."""
         return self
 
 
 class PairMetric(SiteMetric):
-    """A metric that follows from one function for blocks of distances."""
-
-    #: The most distances held at once.
-    _BLOCK = 4_000_000
+    """A metric whose subclass supplies only `between`, a block of pairwise distances."""
 
     @abstractmethod
-    def between(self, sources: Ints, targets: Ints) -> Floats:
-        """(sources, targets)"""
+    def between(self, sources: Indices, targets: Indices) -> Floats:
+        """Return (sources, targets) distances."""
 
-    def cells(self, centers: Ints) -> tuple[Ints, Floats]:
-        everything = np.arange(len(self))
+    def voronoi(self, centers: Indices) -> tuple[Labels, Floats]:
         labels, distance = np.zeros(len(self), np.int32), np.full(len(self), np.inf)
-        step = max(1, self._BLOCK // len(self))
+        step = max(1, _BLOCK_SIZE // len(self))
         for start in range(0, len(centers), step):
-            block = self.between(centers[start : start + step], everything)
-            least = block.min(axis=0)
-            nearer = least < distance
-            labels[nearer], distance[nearer] = start + block.argmin(axis=0)[nearer], least[nearer]
+            block = self.between(centers[start : start + step], np.arange(len(self)))
+            minimum = block.min(axis=0)
+            is_nearer = minimum < distance
+            labels[is_nearer] = start + block.argmin(axis=0)[is_nearer]
+            distance[is_nearer] = minimum[is_nearer]
         labels[centers], distance[centers] = np.arange(len(centers)), 0
         return labels, distance
 
-    def within(self, members: Members, sources: Ints) -> Floats:
+    def within(self, members: Members, sources: Indices) -> Floats:
         distances = np.full((len(sources), len(members.sites)), np.inf)
-        for cell, column in enumerate(sources.T):
-            rows, place = np.flatnonzero(column >= 0), members.of(cell)
+        for cell, cell_sources in enumerate(sources.T):
+            rows, columns = np.flatnonzero(cell_sources >= 0), members.of(cell)
             if len(rows):
-                distances[rows, place] = self.between(column[rows], members.sites[place])
+                distances[rows, columns] = self.between(cell_sources[rows], members.sites[columns])
         return distances
 
-    def coarsened(self, contraction: Contraction) -> SiteMetric:
-        return _Subset(self, contraction.seeds)
+    def coarsen(self, contraction: Contraction) -> SiteMetric:
+        return _SubsetMetric(self, contraction.seeds)
 
 
-class _Subset(PairMetric):
-    def __init__(self, whole: PairMetric, kept: Ints) -> None:
-        self._whole, self._kept = whole, kept
-        self.piece, self.scale = whole.piece[kept], whole.scale
+class _SubsetMetric(PairMetric):
+    """Another metric, restricted to a subset of its sites."""
 
-    def between(self, sources: Ints, targets: Ints) -> Floats:
-        return self._whole.between(self._kept[sources], self._kept[targets])
+    def __init__(self, parent: PairMetric, subset: Indices) -> None:
+        self._parent, self._subset = parent, subset
+        self.component, self.scale = parent.component[subset], parent.scale
+
+    def between(self, sources: Indices, targets: Indices) -> Floats:
+        return self._parent.between(self._subset[sources], self._subset[targets])

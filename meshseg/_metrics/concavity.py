@@ -1,27 +1,28 @@
-"""Paths that pay to cross a fold, and most to cross a valley, where people see parts meet."""
+"""The `concavity` metric: shortest paths on a mesh's dual graph, penalised by dihedral angle.
+
+Concave edges cost more than convex ones, so cell borders tend to follow valleys, where people see
+parts meet (the minima rule). The idea is that of Katz and Tal, "Hierarchical Mesh Decomposition
+using Fuzzy Clustering and Cuts", SIGGRAPH 2003; the penalty function is our own.
+"""
 
 from meshseg._errors import MeshsegError
 from meshseg._geometry.noise import rippled
 from meshseg._geometry.sites import Sites, pair_distances
 from meshseg._geometry.surfels import fold_costs
 from meshseg._graphs.network import network_of
-from meshseg._metrics.base import SiteMetric
 from meshseg._metrics.paths import PathMetric
 
 
-def concavity(sites: Sites) -> SiteMetric:
-    """The concavity metric on a mesh."""
+def concavity(sites: Sites) -> PathMetric:
+    """Build the metric. A link costs its length plus a penalty for its dihedral angle."""
     if sites.surface is None or sites.positions is None:
-        raise MeshsegError(
-            f"the metric concavity needs the folds between a mesh's faces, and a {sites.kind} "
-            "has none"
-        )
+        raise MeshsegError(f"the metric concavity needs a mesh, but the input is a {sites.kind}")
     surface = sites.surface.oriented()
     polygons = surface.polygon[surface.pairs]
     pairs = sites.site[polygons]
-    real = (sites.element[pairs] == polygons).all(axis=1)  # dust has no site of its own
-    pairs = pairs[real]
-    costs = pair_distances(sites.positions, pairs) + fold_costs(surface.pair_angles[real])
-    return PathMetric(
-        network_of(len(sites), pairs, rippled(pairs, costs)), sites.piece, sites.scale
-    )
+    # Polygons of small components have no site of their own, so their links are left out.
+    is_kept = (sites.element[pairs] == polygons).all(axis=1)
+    pairs = pairs[is_kept]
+    costs = pair_distances(sites.positions, pairs) + fold_costs(surface.pair_angles[is_kept])
+    network = network_of(len(sites), pairs, rippled(pairs, costs))
+    return PathMetric(network, sites.piece, sites.scale)

@@ -1,8 +1,8 @@
-"""The adapter for a user's own metric."""
+"""The adapter for a user-defined `Metric`."""
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats, Indices
 from meshseg._errors import UsageError
 from meshseg._geometry.sites import Sites
 from meshseg._metrics.base import PairMetric
@@ -10,19 +10,17 @@ from meshseg._metrics.protocol import Metric
 
 
 class CustomMetric(PairMetric):
-    """Asks the user's object in the input's own indices, and checks what it answers."""
+    """Translates sites to the input's element indices, and validates what the user returns."""
 
     def __init__(self, metric: Metric, sites: Sites) -> None:
         self._metric, self._element = metric, sites.element
-        self.piece = np.zeros(len(sites), np.int32) if sites.kind == "cloud" else sites.piece
+        self.component = np.zeros(len(sites), np.int32) if sites.kind == "cloud" else sites.piece
 
-    def between(self, sources: Ints, targets: Ints) -> Floats:
-        answer = self._metric.distances(self._element[sources], self._element[targets])
-        distances, wanted = np.asarray(answer, float), (len(sources), len(targets))
-        if distances.shape != wanted:
-            raise UsageError(
-                f"the metric's distances has the shape {distances.shape}, not {wanted}"
-            )
+    def between(self, sources: Indices, targets: Indices) -> Floats:
+        returned = self._metric.distances(self._element[sources], self._element[targets])
+        distances, expected = np.asarray(returned, float), (len(sources), len(targets))
+        if distances.shape != expected:
+            raise UsageError(f"the metric's distances have shape {distances.shape}, not {expected}")
         if not (distances >= 0).all():
             raise UsageError("the metric's distances must be 0 or more, and not NaN")
-        return np.where(self.piece[sources, None] == self.piece[targets], distances, np.inf)
+        return np.where(self.component[sources, None] == self.component[targets], distances, np.inf)

@@ -1,107 +1,106 @@
-"""Geodesic distance by the heat method of Crane, Weischedel and Wardetzky, on meshes and clouds."""
+"""The `heat` metric: geodesic distance on meshes and point clouds by the heat method.
+
+Crane, Weischedel and Wardetzky, "Geodesics in Heat: A New Approach to Computing Distance Based on
+Heat Flow", ACM Transactions on Graphics, 2013. potpourri3d does the solves. Here a large shape is
+decimated first, the values at vertices are interpolated to polygons, and the Euclidean distance
+serves as a lower bound.
+"""
 
 from collections import OrderedDict
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, norm
+from meshseg._arrays import Floats, Indices, Points, norm
 from meshseg._errors import MeshsegError
 from meshseg._geometry.sites import Sites
 from meshseg._graphs.dijkstra import Members
 from meshseg._metrics.base import Contraction, PairMetric, SiteMetric
-from meshseg._metrics.heat_domain import Domain, domain_of
+from meshseg._metrics.heat_domain import Domain, build_domain
 from meshseg._metrics.heat_solver import HeatSolver
 from meshseg._metrics.paths import PathMetric
 
-#: The most nodes that heat flows on: for the last assignment, and for the loop's many solves.
-_FINE_NODES, _COARSE_NODES = 16_000, 2_000
+#: Nodes of the decimated domain for the final assignment, which needs one solve per centre.
+_FINE_NODES = 16_000
 
-#: How many solved distances are kept for reuse (4 bytes each).
-_KEPT = 50_000_000
+#: Nodes of the decimated domain for the k-means loop, which needs many more solves.
+_COARSE_NODES = 2_000
 
-#: With more cells than this, each is only a few nodes wide: paths serve as well inside it, and
-#: save a solve for nearly every site.
-_MANY_CELLS = 150
+#: Distances kept in the cache of solved fields (200 MB).
+_CACHE_SIZE = 50_000_000
 
-#: Heat leaves all corners of a source polygon at once, which is a head start of about this share
-#: of their distance from its centre.
-_HEAD_START = 0.8
+#: With more cells than this, each is only a few nodes wide. Shortest paths are then as accurate
+#: inside a cell, and save a solve for nearly every site.
+_MAX_SOLVED_CELLS = 150
+
+#: Heat leaves all corners of a source polygon at once. That shortens distances by about this
+#: fraction of the corners' distance from the polygon's centre, which is added back.
+_SOURCE_OFFSET = 0.8
 
 
 def heat(sites: Sites) -> SiteMetric:
-    """The heat metric."""
+    """Build the metric. Nothing is factored until the first distance is requested."""
     if sites.positions is None or sites.positions.shape[1] > 3:
-        raise MeshsegError(
-            "the metric heat needs a surface in space, which a graph or points of more than three "
-            "dimensions do not have: use diffusion or edge"
-        )
+        problem = "the metric heat needs a surface, not a graph or points in over three dimensions"
+        raise MeshsegError(f"{problem}: use diffusion or edge")
     paths = PathMetric(sites.network, sites.piece, sites.scale)
-    return _HeatMetric(domain_of(sites), sites.positions, paths, _FINE_NODES)
+    return _HeatMetric(build_domain(sites), sites.positions, paths, _FINE_NODES)
 
 
 class _HeatMetric(PairMetric):
-    """One solve for each source, factored once. Shapes of more than `nodes` nodes are thinned."""
+    """Solves once per source, on the domain decimated to about `n_nodes` nodes."""
 
-    exact_pairs = 500_000
+    max_exact_pairs = 500_000
 
-    def __init__(self, domain: Domain, positions: Floats, paths: PathMetric, nodes: int) -> None:
-        self._full, self._positions, self._paths, self._nodes = domain, positions, paths, nodes
-        self.piece, self.scale = paths.piece, paths.scale
-        self._fields: OrderedDict[int, Floats] = OrderedDict()
-
-    @cached_property
-    def _domain(self) -> Domain:
-        return self._full.thinned(self._nodes)
+    def __init__(self, domain: Domain, positions: Points, paths: PathMetric, n_nodes: int) -> None:
+        self._full_domain, self._n_nodes = domain, n_nodes
+        self._positions, self._paths = positions, paths
+        self.component, self.scale = paths.component, paths.scale
+        self._fields: OrderedDict[int, Floats] = OrderedDict()  # least recently used first
 
     @cached_property
     def _solver(self) -> HeatSolver:
-        return HeatSolver(self._domain)
+        return HeatSolver(self._full_domain.decimate(self._n_nodes))
 
-    def between(self, sources: Ints, targets: Ints) -> Floats:
+    def between(self, sources: Indices, targets: Indices) -> Floats:
         from scipy.spatial.distance import cdist
 
-        blend = self._domain.blend
-        whole = len(targets) == len(self) and (np.diff(targets) == 1).all()
-        fields = np.stack([self._field(source) for source in sources.tolist()], axis=1)
-        distances = ((blend if whole else blend[targets]) @ fields).T
-        # No way over the surface is shorter than the straight one, which is also right close by.
-        ends = (self._positions.take(each, axis=0) for each in (sources, targets))
-        distances = np.maximum(distances, cdist(*ends))
+        weights = self._solver.domain.interpolation
+        is_every_site = len(targets) == len(self) and (np.diff(targets) == 1).all()
+        fields = np.stack([self._distance_field(source) for source in sources.tolist()], axis=1)
+        distances = ((weights if is_every_site else weights[targets]) @ fields).T
+        # The Euclidean distance is a lower bound, and is the more accurate one near the source.
+        euclidean = cdist(self._positions.take(sources, 0), self._positions.take(targets, 0))
+        distances = np.maximum(distances, euclidean)
         distances[sources[:, None] == targets] = 0
         return distances
 
-    def within(self, members: Members, sources: Ints) -> Floats:
-        if len(self) > max(_COARSE_NODES, _MANY_CELLS * members.sizes.mean()):
+    def within(self, members: Members, sources: Indices) -> Floats:
+        if len(self) > max(_COARSE_NODES, _MAX_SOLVED_CELLS * members.sizes.mean()):
             return self._paths.within(members, sources)
         return super().within(members, sources)
 
-    def approach(self, centers: Ints, distance: Floats) -> None:
-        self._paths.approach(centers, distance)  # seeds need only be far apart
+    def update_distances(self, centers: Indices, distance: Floats) -> None:
+        self._paths.update_distances(centers, distance)  # rough distances suffice for seeding
 
-    def coarsened(self, contraction: Contraction) -> SiteMetric:
-        seeds = contraction.seeds
-        nodes = max(_COARSE_NODES, len(seeds) // 4)
-        paths = self._paths.coarsened(contraction)
-        return _HeatMetric(self._full.at(seeds), self._positions[seeds], paths, nodes)
+    def coarsen(self, contraction: Contraction) -> SiteMetric:
+        seeds, paths = contraction.seeds, self._paths.coarsen(contraction)
+        domain, n_nodes = self._full_domain.restrict(seeds), max(_COARSE_NODES, len(seeds) // 4)
+        return _HeatMetric(domain, self._positions[seeds], paths, n_nodes)
 
-    def _field(self, source: int) -> Floats:
-        """(nodes,): the distance from one site."""
+    def _distance_field(self, source: int) -> Floats:
+        """Return the (nodes,) distances from one site, from the cache if possible."""
         if source not in self._fields:
-            nodes = _nodes_of(self._domain.blend, source)
+            # Heat starts at the nodes that have a large weight in the site's interpolation.
+            domain, weights = self._solver.domain, self._solver.domain.interpolation
+            row = slice(weights.indptr[source], weights.indptr[source + 1])
+            nodes = weights.indices[row][weights.data[row] >= 0.4 * weights.data[row].max()]
             field = self._solver.distances(nodes)
             if len(nodes) > 1:
-                offsets = self._domain.positions[nodes] - self._positions[source]
-                field += _HEAD_START * norm(offsets).mean()
+                offsets = domain.positions[nodes] - self._positions[source]
+                field += _SOURCE_OFFSET * norm(offsets).mean()
             self._fields[source] = field.astype(np.float32)
-            if len(self._fields) * len(field) > _KEPT:
+            if len(self._fields) * len(field) > _CACHE_SIZE:
                 self._fields.popitem(last=False)
         self._fields.move_to_end(source)
         return self._fields[source]
-
-
-def _nodes_of(blend: Any, site: int) -> Ints:
-    """The nodes that carry most of a site's value."""
-    row = slice(blend.indptr[site], blend.indptr[site + 1])
-    return blend.indices[row][blend.data[row] >= 0.4 * blend.data[row].max()]

@@ -1,74 +1,87 @@
-"""Hands potpourri3d one clean piece at a time.
+"""Runs potpourri3d's heat solvers on one connected component at a time.
 
-It gives finite distances between separate pieces, refuses unused vertices and tiny clouds, and
-crashes on a source that is out of range.
+Called directly, potpourri3d gives finite distances between separate components, rejects unused
+vertices and tiny clouds, and crashes on a source that is out of range. Where it cannot solve, we
+fall back on Dijkstra's algorithm.
 """
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats, Indices, Points, components, norm, perpendicular
 from meshseg._graphs.dijkstra import voronoi
-from meshseg._metrics.heat_domain import Domain, with_struts
+from meshseg._metrics.heat_domain import Domain
 
-#: potpourri3d fits each point's tangent plane to 30 neighbours; a smaller piece gets path lengths.
-_FEWEST_POINTS = 32
+#: Smallest cloud to solve on. potpourri3d fits each point's tangent plane to 30 neighbours.
+_MIN_POINTS = 32
 
-#: Heat fades into rounding a few hundred edges from its source. A shape that is longer than this
-#: many edges gets a longer flow.
-_REACH = 150
+#: Heat underflows a few hundred edges from its source. A component that is longer than this many
+#: edges gets a longer diffusion time.
+_MAX_REACH = 150
 
 
 class HeatSolver:
-    """Distances on a domain. Each piece is factored when a source first falls on it."""
+    """Geodesic distances on a domain. A component is factored when a source first falls on it."""
 
     def __init__(self, domain: Domain) -> None:
-        self._domain = domain
-        self._pieces: dict[int, tuple[Ints, Callable[[Ints], Floats] | None]] = {}
+        self.domain = domain
+        self._factored: dict[int, tuple[Indices, Any]] = {}  # each component's nodes and solver
 
-    def distances(self, sources: Ints) -> Floats:
-        """(nodes,): from the nearest of these nodes of one piece; infinite on other pieces."""
-        nodes = self._domain.nodes
-        piece = int(nodes.piece[sources[0]])
-        if piece not in self._pieces:
-            members = np.flatnonzero(nodes.piece == piece)
-            self._pieces[piece] = members, _factored(self._domain, members)
-        members, solve = self._pieces[piece]
-        if solve is not None:
-            found = solve(np.searchsorted(members, sources))[: len(members)]
-            if np.isfinite(found).all():
+    def distances(self, sources: Indices) -> Floats:
+        """Return (nodes,) distances from the nearest of `sources`, which are in one component."""
+        nodes = self.domain.nodes
+        component = int(nodes.piece[sources[0]])
+        if component not in self._factored:
+            members = np.flatnonzero(nodes.piece == component)
+            self._factored[component] = members, _factor(self.domain, members)
+        members, solver = self._factored[component]
+        if solver is not None:
+            local_sources = np.searchsorted(members, sources).tolist()
+            solution = solver.compute_distance_multisource(local_sources)[: len(members)]
+            if np.isfinite(solution).all():
                 distances = np.full(len(nodes), np.inf)
-                distances[members] = np.maximum(found, 0)
+                distances[members] = np.maximum(solution, 0)
                 return distances
         return voronoi(nodes.network, sources)[1]
 
 
-def _factored(domain: Domain, members: Ints) -> Callable[[Ints], Floats] | None:
-    """A solver for one piece, or None if it is no surface: a few points, or a line of them."""
+def _factor(domain: Domain, members: Indices) -> Any:
+    """Return a potpourri3d solver for one component, or None if it is tiny or collinear."""
     import potpourri3d
 
-    nodes = domain.nodes
-    place = np.full(len(nodes), -1)
-    place[members] = np.arange(len(members))
-    inside = place[nodes.pairs[:, 0]] >= 0
-    if len(members) < (_FEWEST_POINTS if domain.triangles is None else 4):
+    if len(members) < (_MIN_POINTS if domain.triangles is None else 4):
         return None
+    nodes, local = domain.nodes, np.full(len(domain.nodes), -1)
+    local[members] = np.arange(len(members))
+    is_inside = local[nodes.pairs[:, 0]] >= 0
     positions = np.zeros((len(members), 3))
     positions[:, : domain.positions.shape[1]] = domain.positions[members]
-    widths = np.linalg.svd(positions - positions.mean(axis=0), compute_uv=False)
-    if widths[1] < 1e-4 * widths[0]:
+    extents = np.linalg.svd(positions - positions.mean(axis=0), compute_uv=False)
+    if extents[1] < 1e-4 * extents[0]:
         return None
-    length = voronoi(nodes.network, members[:1])[1][members].max() / nodes.lengths[inside].mean()
-    flow = max(1.0, (length / _REACH) ** 2)
+    reach = voronoi(nodes.network, members[:1])[1][members].max() / nodes.lengths[is_inside].mean()
+    time = max(1.0, (reach / _MAX_REACH) ** 2)
     try:
-        if domain.triangles is None:
-            solver = potpourri3d.PointCloudHeatSolver(positions, t_coef=flow)
-            solver.compute_distance(0)  # the factoring, and its failure, wait for the first solve
-        else:
-            triangles = place[domain.triangles[place[domain.triangles[:, 0]] >= 0]]
-            mesh = with_struts(positions, triangles, place[nodes.pairs[inside]])
-            solver = potpourri3d.MeshHeatMethodDistanceSolver(*mesh, t_coef=flow)
+        if domain.triangles is not None:
+            triangles = local[domain.triangles[local[domain.triangles[:, 0]] >= 0]]
+            mesh = _bridge_gaps(positions, triangles, local[nodes.pairs[is_inside]])
+            return potpourri3d.MeshHeatMethodDistanceSolver(*mesh, t_coef=time)
+        solver = potpourri3d.PointCloudHeatSolver(positions, t_coef=time)
+        solver.compute_distance(0)  # it factors lazily, so a failure shows only at the first solve
     except (RuntimeError, ValueError):
         return None
-    return lambda sources: solver.compute_distance_multisource(sources.tolist())
+    return solver
+
+
+def _bridge_gaps(positions: Points, triangles: Indices, links: Indices) -> tuple[Points, Indices]:
+    """Add a narrow triangle on each link between nodes that the triangles do not connect.
+
+    Decimation shrinks a slender limb to a chain of nodes, and heat must still pass along it.
+    """
+    label = components(len(positions), triangles[:, [0, 1]].ravel(), triangles[:, [1, 2]].ravel())
+    links = links[label[links[:, 0]] != label[links[:, 1]]]
+    start, end = positions[links[:, 0]], positions[links[:, 1]]
+    apexes = (start + end) / 2 + 0.3 * norm(end - start)[:, None] * perpendicular(end - start)
+    bridges = np.column_stack([links, len(positions) + np.arange(len(links))])
+    return np.vstack([positions, apexes]), np.vstack([triangles, bridges])

@@ -1,4 +1,4 @@
-"""The Laplacian of a shape's links, and its smoothest modes."""
+"""The graph Laplacian of a shape's links, and its lowest eigenpairs (modes)."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,123 +7,131 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags
 from scipy.sparse.csgraph import dijkstra
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats, Indices, Ints, Labels
 from meshseg._geometry.sites import Sites
 
-#: No conductance is further than this factor from the usual one, or modes would drown in rounding.
-_RANGE = 1e6
+#: Conductances are clipped to within this factor of their median, or rounding would swamp the
+#: low modes.
+_MAX_CONDUCTANCE_RATIO = 1e6
 
-#: The modes of a large piece start from those of this many groups of its sites.
-_GROUPS = 700
+#: Most groups in the coarse problem that gives the first guess at a large component's modes.
+_MAX_GROUPS = 700
 
-#: Smoothing steps: this many at least, and otherwise as many as a group is links across.
-_FEWEST_STEPS, _MOST_STEPS = 20, 40
+#: Range of the number of smoothing steps, which is otherwise about a group's width in links.
+_SMOOTHING_STEP_RANGE = (20, 40)
 
-#: The most entries of dense matrices held at once.
-_BLOCK = 4_000_000
+#: Most entries of dense Laplacians held at once (32 MB).
+_BLOCK_SIZE = 4_000_000
 
 
 def conductances(sites: Sites) -> Floats:
-    """(links,): how freely each link carries a current, or heat.
+    """Return the (links,) weights of the Laplacian.
 
-    On a mesh it is the shared area over the squared length, as in a finite-volume scheme. Between
-    points it fades with distance, so that a gap is a bottleneck. On a graph it is the strength.
+    On a mesh, a weight is the two polygons' area over the squared length, as in a finite-volume
+    scheme. On a cloud it decays with distance, so that a gap is a bottleneck. On a graph it is the
+    link's strength.
     """
     if len(sites.pairs) == 0 or (sites.kind == "graph" and sites.strengths is None):
         return np.ones(len(sites.pairs))
     if sites.strengths is not None:
-        values = sites.strengths
+        weights = sites.strengths
     elif sites.kind == "mesh":
         areas = sites.mass[sites.pairs].sum(axis=1)
-        values = areas / (sites.lengths**2 + 1e-3 * areas + 1e-300)
+        weights = areas / (sites.lengths**2 + 1e-3 * areas + 1e-300)
     else:
-        values = 1 / (1 + (sites.lengths / (np.median(sites.lengths) or 1)) ** 2)
-    usual = np.median(values) or 1.0
-    return np.clip(values, usual / _RANGE, usual * _RANGE)
+        weights = 1 / (1 + (sites.lengths / (np.median(sites.lengths) or 1)) ** 2)
+    median = np.median(weights) or 1.0
+    return np.clip(weights, median / _MAX_CONDUCTANCE_RATIO, median * _MAX_CONDUCTANCE_RATIO)
 
 
-def link_matrix(sites: Sites, values: Floats | None = None) -> Any:
-    """(sites, sites) CSR: each link's value, by default its strength; a row leads to the centre."""
-    if values is None:
-        values = np.ones(len(sites.pairs)) if sites.strengths is None else sites.strengths
-    matrix = csr_matrix((values, tuple(sites.pairs.T[::-1])), shape=(len(sites), len(sites)))
+def adjacency_matrix(sites: Sites, weights: Floats | None = None) -> Any:
+    """Return the (sites, sites) CSR matrix of link weights, which default to the strengths.
+
+    A directed link leads from its row to its column, which is the direction towards a centre.
+    """
+    if weights is None:
+        weights = np.ones(len(sites.pairs)) if sites.strengths is None else sites.strengths
+    matrix = csr_matrix((weights, tuple(sites.pairs.T[::-1])), shape=(len(sites), len(sites)))
     return matrix if sites.directed else matrix.maximum(matrix.T)
 
 
-def mutual(matrix: Any) -> Any:
-    """The links with no directions and no loops; of two opposite links, the stronger."""
-    both = matrix.maximum(matrix.T).tocsr()
-    return both - diags(both.diagonal(), format="csr")
+def symmetrize(adjacency: Any) -> Any:
+    """Drop directions and self-loops. Of two opposite links, the stronger is kept."""
+    symmetric = adjacency.maximum(adjacency.T).tocsr()
+    return symmetric - diags(symmetric.diagonal(), format="csr")
 
 
 def row_sums(matrix: Any) -> Floats:
-    """(n,): the degrees, if the matrix holds links."""
+    """Return the (n,) row sums of a sparse matrix: the weighted degrees of an adjacency matrix."""
     return np.asarray(matrix.sum(axis=1)).ravel()
 
 
-def by_size(links: Any, piece: Ints, dense: int) -> Iterator[tuple[Ints, Any]]:
-    """The pieces of two or more sites, in batches of one size.
+def batch_components(links: Any, component: Labels, dense_limit: int) -> Iterator[tuple[Ints, Any]]:
+    """Yield the components of two or more sites, in batches of equal size.
 
-    Each batch gives its sites (pieces, size), and their Laplacians (pieces, size, size). A piece of
-    more than `dense` sites comes alone, with its CSR matrix of links instead.
+    A batch is its sites (components, size) and their dense Laplacians (components, size, size). A
+    component of over `dense_limit` sites comes alone, with its block of the CSR matrix `links`.
     """
-    sizes = np.bincount(piece)[piece]
-    order = np.lexsort((piece, sizes))
-    links, sizes = links[order][:, order], sizes[order]
+    sizes = np.bincount(component)[component]
+    order = np.lexsort((component, sizes))
+    links, sizes = links[order][:, order], sizes[order]  # now block diagonal, by ascending size
     for size, first, count in zip(*np.unique(sizes, return_index=True, return_counts=True)):
-        step = size * (1 if size > dense else max(1, _BLOCK // size**2))
+        step = size * (1 if size > dense_limit else max(1, _BLOCK_SIZE // size**2))
         for start in range(first, first + count if size > 1 else first, step):
             batch = slice(start, min(start + step, first + count))
-            own, block = order[batch].reshape(-1, size), links[batch, batch]
-            if size <= dense:
+            members, block = order[batch].reshape(-1, size), links[batch, batch]
+            if size <= dense_limit:
                 entries = (diags(row_sums(block)) - block).tocoo()
-                block = np.zeros((len(own), size, size))
+                block = np.zeros((len(members), size, size))
                 block.reshape(-1, size)[entries.row, entries.col % size] = entries.data
-            yield own, block
+            yield members, block
 
 
 def dense_modes(laplacians: Floats, mass: Floats) -> tuple[Floats, Floats]:
-    """The solutions of L φ = λ M φ but the constant one, for (..., n, n) and a mass (..., n).
+    """Solve L φ = λ M φ for Laplacians (..., n, n) and diagonal masses (..., n).
 
-    Returns λ (..., n - 1), ascending, and φ (..., n, n - 1), each with the sum of M φ² equal to 1.
+    Returns ascending λ (..., n - 1) and M-orthonormal φ (..., n, n - 1), without the constant mode.
     """
     root = np.sqrt(mass)[..., None]
     values, vectors = np.linalg.eigh(laplacians / root / root.swapaxes(-1, -2))
     return np.maximum(values, 1e-15 * values[..., -1:])[..., 1:], vectors[..., 1:] / root
 
 
-def low_modes(links: Any, mass: Floats, rank: Ints, count: int) -> tuple[Floats, Floats]:
-    """Approximately the first `count` of `dense_modes`, for one large piece.
+def approximate_modes(links: Any, mass: Floats, rank: Indices, count: int) -> tuple[Floats, Floats]:
+    """Approximate the first `count` of `dense_modes` for one large component.
 
-    The modes of a few hundred groups, round the sites of lowest `rank`, are smoothed on the whole
-    piece and then recombined (Rayleigh-Ritz). Nothing is factored, so time and memory are linear.
+    This is a two-level method. The modes of a few hundred groups, grown from the sites of lowest
+    `rank` (sites,), are smoothed at full size and recombined by Rayleigh-Ritz. No sparse matrix is
+    factored, so time and memory are linear.
     """
     size, degrees = len(mass), row_sums(links)
-    seeds = np.argsort(rank, kind="stable")[: min(_GROUPS, max(size // 4, 2 * count))]
+    seeds = np.argsort(rank, kind="stable")[: min(_MAX_GROUPS, max(size // 4, 2 * count))]
     hops, _, nearest = dijkstra(links, True, seeds, True, unweighted=True, min_only=True)
     group = np.unique(nearest, return_inverse=True)[1]
-    gather = csr_matrix((np.ones(size), group, np.arange(size + 1)))
+    prolongation = csr_matrix((np.ones(size), group, np.arange(size + 1)))
     laplacian = diags(degrees, format="csr") - links
-    coarse = (gather.T @ laplacian @ gather).toarray()
+    coarse = (prolongation.T @ laplacian @ prolongation).toarray()
+    # (sites, count): the coarse modes, constant on each group until they are smoothed.
     basis = dense_modes(coarse, np.bincount(group, mass))[1][:, :count][group]
-    steps = int(np.clip(4 * hops.mean(), _FEWEST_STEPS, _MOST_STEPS))
-    basis = _smoothed(links, degrees, basis, steps)
+    steps = int(np.clip(4 * hops.mean(), *_SMOOTHING_STEP_RANGE))
+    basis = _chebyshev_smooth(links, degrees, basis, steps)
     basis -= mass @ basis / mass.sum()
-    spread, axes = np.linalg.eigh(basis.T @ (basis * mass[:, None]))
-    kept = spread > 1e-9 * spread[-1]
-    whiten = axes[:, kept] / np.sqrt(spread[kept])
-    values, turn = np.linalg.eigh(whiten.T @ (basis.T @ (laplacian @ basis)) @ whiten)
-    return np.maximum(values, 1e-15 * values[-1]), basis @ (whiten @ turn)
+    # `basis @ whitening` is M-orthonormal, without the directions that smoothing has collapsed.
+    variances, axes = np.linalg.eigh(basis.T @ (basis * mass[:, None]))
+    is_kept = variances > 1e-9 * variances[-1]
+    whitening = axes[:, is_kept] / np.sqrt(variances[is_kept])
+    values, rotation = np.linalg.eigh(whitening.T @ (basis.T @ (laplacian @ basis)) @ whitening)
+    return np.maximum(values, 1e-15 * values[-1]), basis @ (whitening @ rotation)
 
 
-def _smoothed(links: Any, degrees: Floats, basis: Floats, steps: int) -> Floats:
-    """A Chebyshev polynomial of the random walk, which damps the steps between the groups."""
-    # The smoothest modes grow 200 times beside the rough ones; much more, and the basis collapses.
+def _chebyshev_smooth(links: Any, degrees: Floats, basis: Floats, steps: int) -> Floats:
+    """Apply a Chebyshev polynomial of the random-walk matrix, which damps high frequencies."""
+    # Low modes grow 200 times relative to high ones. Much more would collapse the basis.
     shift = np.tanh(3 / steps) ** 2
-    twice = diags(2 / (1 - shift) / degrees) @ (links + diags(shift * degrees))
-    before, basis = basis, twice @ basis / 2
+    doubled_walk = diags(2 / (1 - shift) / degrees) @ (links + diags(shift * degrees))
+    previous, basis = basis, doubled_walk @ basis / 2
     for _ in range(steps - 1):
-        after = twice @ basis
-        after -= before
-        before, basis = basis, after
+        following = doubled_walk @ basis
+        following -= previous
+        previous, basis = basis, following
     return basis

@@ -1,43 +1,57 @@
-"""Shortest paths through a network: the `edge` metric, and the engine of those like it."""
+"""Shortest-path metrics, computed by Dijkstra's algorithm: `edge`, `density` and their base."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Floats, Indices, Labels
 from meshseg._compile import kernel
 from meshseg._geometry.sites import Sites
 from meshseg._graphs.dijkstra import Members, extend_labels, inside_cells, spread, voronoi
 from meshseg._graphs.network import Network, network_of
 from meshseg._metrics.base import Contraction, SiteMetric
 
+#: Under `density`, a link costs its length to this power, which is high enough for paths to follow
+#: rings and chains around their bends.
+_DENSITY_POWER = 3
+
 
 def edge(sites: Sites) -> SiteMetric:
-    """The length of the shortest path along the links."""
+    """Build the `edge` metric: the length of the shortest path along the links."""
     return EdgeMetric(sites)
 
 
+def density(sites: Sites) -> SiteMetric:
+    """Build the `density` metric, a power-weighted shortest path (or Fermat distance).
+
+    Many short steps cost less than one long one, so gaps separate clusters.
+    """
+    network = replace(sites.network, costs=sites.network.costs**_DENSITY_POWER)
+    return PathMetric(network, sites.piece, sites.scale**_DENSITY_POWER)
+
+
 class PathMetric(SiteMetric):
-    """The least total cost of a path. Its cells are connected, and paths inside one stay there."""
+    """The cost of the cheapest path. Cells are connected, and `within` never leaves a cell."""
 
-    def __init__(self, network: Network, piece: Ints, scale: float = 1.0) -> None:
-        self.network, self.piece, self.scale = network, piece, scale
+    def __init__(self, network: Network, component: Labels, scale: float = 1.0) -> None:
+        self.network, self.component, self.scale = network, component, scale
 
-    def cells(self, centers: Ints) -> tuple[Ints, Floats]:
+    def voronoi(self, centers: Indices) -> tuple[Labels, Floats]:
         labels, distance = voronoi(self.network, centers)
         if self.network.directed and labels.min() < 0:
             extend_labels(self._undirected, labels >= 0, labels)
         return np.maximum(labels, 0, out=labels), distance
 
-    def within(self, members: Members, sources: Ints) -> Floats:
+    def within(self, members: Members, sources: Indices) -> Floats:
         return inside_cells(self.network, members, sources)
 
-    def approach(self, centers: Ints, distance: Floats) -> None:
+    def update_distances(self, centers: Indices, distance: Floats) -> None:
         spread(self.network, centers, distance, np.empty(len(self), np.int32))
 
-    def coarsened(self, contraction: Contraction) -> "PathMetric":
-        piece = self.piece[contraction.seeds]
-        return PathMetric(contracted(self.network, contraction), piece, self.scale)
+    def coarsen(self, contraction: Contraction) -> "PathMetric":
+        network = contract_network(self.network, contraction)
+        return PathMetric(network, self.component[contraction.seeds], self.scale)
 
     def reversed(self) -> SiteMetric:
         return self._backward if self.network.directed else self
@@ -51,58 +65,63 @@ class PathMetric(SiteMetric):
     def _backward(self) -> "PathMetric":
         pairs = np.stack([self.network.heads, self.network.tails], axis=1)
         network = network_of(len(self), pairs, self.network.costs, directed=True)
-        return PathMetric(network, self.piece, self.scale)
+        return PathMetric(network, self.component, self.scale)
 
 
 class EdgeMetric(PathMetric):
-    """Paths along the sites' own links, which are packed only when they are first walked."""
+    """Shortest paths along the sites' own links. Their network is built on first use."""
 
     def __init__(self, sites: Sites) -> None:
-        self._sites, self.piece, self.scale = sites, sites.piece, sites.scale
+        self._sites, self.component, self.scale = sites, sites.piece, sites.scale
 
     @property
     def network(self) -> Network:  # type: ignore[override]
         return self._sites.network
 
 
-def contracted(network: Network, contraction: Contraction) -> Network:
-    """An undirected network's groups, linked by the cheapest path from seed to seed."""
+def contract_network(network: Network, contraction: Contraction) -> Network:
+    """Link the adjacent groups of an undirected network by the cheapest seed-to-seed path."""
     group, count = contraction.group, len(contraction.seeds)
-    # At most one link of each pair is kept, and memory that is never written costs nothing.
+    # The outputs are sized for the worst case. Pages that are never written use no memory.
     pairs, costs = np.empty((len(network.heads), 2), np.int32), np.empty(len(network.heads))
-    latest, earlier = np.full(count, -1, np.int32), np.empty(len(costs), np.int32)
+    last, previous = np.full(count, -1, np.int32), np.empty(len(costs), np.int32)
     links = network.starts, network.heads, network.costs
-    found = _crossings(*links, group, contraction.distance, latest, earlier, pairs, costs)
-    return network_of(count, pairs[:found], costs[:found])
+    n_pairs = _cheapest_crossings(*links, group, contraction.distance, last, previous, pairs, costs)
+    return network_of(count, pairs[:n_pairs], costs[:n_pairs])
 
 
 @kernel
-def _crossings(
-    first_link: Ints,
-    heads: Ints,
+def _cheapest_crossings(
+    starts: Indices,
+    heads: Indices,
     link_costs: Floats,
-    group: Ints,
+    groups: Labels,
     distance: Floats,
-    latest: Ints,
-    earlier: Ints,
-    pairs: Ints,
+    last: Indices,
+    previous: Indices,
+    pairs: Indices,
     costs: Floats,
 ) -> int:
-    # The pairs found for a group are a chain: from `latest[group]`, through `earlier`.
-    found = 0
-    for site in range(len(group)):
-        own = group[site]
-        for link in range(np.uint64(first_link[site]), np.uint64(first_link[site + 1])):
-            other = group[np.uint32(heads[link])]
-            if own < other:
+    """Write each pair of adjacent groups to `pairs` and its least cost to `costs`; count them.
+
+    `starts`, `heads` and `link_costs` are the network in CSR form. `groups` and `distance` (sites,)
+    give each site's group and its distance to the seed. The pairs of a group form a linked list,
+    which starts at `last[group]` and continues through `previous[pair]` until -1.
+    """
+    n_pairs = 0
+    for site in range(len(groups)):
+        group = groups[site]
+        for link in range(np.uint64(starts[site]), np.uint64(starts[site + 1])):
+            other = groups[np.uint32(heads[link])]
+            if group < other:
                 cost = distance[site] + link_costs[link] + distance[heads[link]]
-                pair = latest[own]
+                pair = last[group]
                 while pair >= 0 and pairs[pair, 1] != other:
-                    pair = earlier[pair]
+                    pair = previous[pair]
                 if pair < 0:
-                    pairs[found, 0], pairs[found, 1], costs[found] = own, other, cost
-                    earlier[found], latest[own] = latest[own], found
-                    found += 1
+                    pairs[n_pairs, 0], pairs[n_pairs, 1], costs[n_pairs] = group, other, cost
+                    previous[n_pairs], last[group] = last[group], n_pairs
+                    n_pairs += 1
                 elif cost < costs[pair]:
                     costs[pair] = cost
-    return found
+    return n_pairs

@@ -1,111 +1,117 @@
-"""Distances from the modes of the Laplacian: commute-time, biharmonic and diffusion.
+"""Spectral metrics: the commute-time, biharmonic and diffusion distances.
 
-Each is the root of the sum over the modes of `gain(λ) (φ(a) - φ(b))²`, inside one piece and with
-directions ignored. A small shape has all its modes; a large one has its smoothest.
+Each squared distance is the sum of `filter(λ) (φ(a) - φ(b))²` over the eigenpairs (modes) of the
+graph Laplacian, within one connected component and with directions ignored. A small shape uses all
+its modes, and a large one approximations of the lowest.
+
+Lipman, Rustamov and Funkhouser, "Biharmonic Distance", ACM Transactions on Graphics, 2010.
+Coifman and Lafon, "Diffusion Maps", Applied and Computational Harmonic Analysis, 2006.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, dot
+from meshseg._arrays import Floats, Indices, Labels, dot
 from meshseg._geometry.curve import nested_order
 from meshseg._geometry.sites import Sites
+from meshseg._metrics import laplacian
 from meshseg._metrics.base import Contraction, PairMetric, SiteMetric
-from meshseg._metrics.laplacian import (
-    by_size,
-    conductances,
-    dense_modes,
-    link_matrix,
-    low_modes,
-    mutual,
-    row_sums,
-)
 from meshseg._progress import report
 
-#: Up to this many sites, all modes are found: it takes about a second.
-_EXACT = 1500
+#: Up to this many sites, all modes are computed, which takes about a second.
+_MAX_EXACT_SITES = 1500
 
-#: A larger shape keeps as many modes as make this many numbers, within these limits; its pieces
-#: of up to this many sites are still solved densely.
-_ENTRIES, _FEWEST_MODES, _MOST_MODES, _DENSE = 8_000_000, 16, 64, 300
+#: In a larger shape, components of up to this many sites are still solved densely.
+_MAX_DENSE_SITES = 300
 
-#: Heat flows for the time in which this mode fades by 1/e, which leaves about as many regions.
+#: Target for modes times sites in a larger shape (64 MB).
+_TARGET_ENTRIES = 8_000_000
+
+#: Range of the number of modes in a larger shape.
+_MODE_COUNT_RANGE = (16, 64)
+
+#: The diffusion time is that in which this mode decays to 1/e. It leaves about as many regions.
 _DIFFUSION_MODE = 8
 
-#: From λ (pieces, modes) and the pieces' masses (pieces, 1), each mode's factor in the square.
-Gain = Callable[[Floats, Floats], Floats]
+#: Maps λ (components, modes) and the components' masses (components, 1) to each mode's weight.
+SpectralFilter = Callable[[Floats, Floats], Floats]
 
 
 def commute(sites: Sites) -> SiteMetric:
-    """The root of the steps that a random walk expects to take from a site to another and back."""
-    return _spectral(sites, lambda values, volume: volume / values, by_degree=True)
+    """Build the square root of the expected steps of a random walk from a to b and back."""
+    return _embed(sites, lambda values, volume: volume / values, by_degree=True)
 
 
 def biharmonic(sites: Sites) -> SiteMetric:
-    """Lipman, Rustamov and Funkhouser's distance: smooth, and aware of the whole shape."""
+    """Build the biharmonic distance, which is smooth and depends on the whole shape."""
     scale = sites.scale if sites.kind == "mesh" else 1.0
-    return _spectral(sites, lambda values, _: values**-2.0, by_degree=False, scale=scale)
+    return _embed(sites, lambda values, _: values**-2.0, by_degree=False, scale=scale)
 
 
 def diffusion(sites: Sites) -> SiteMetric:
-    """Coifman and Lafon's distance: how differently heat spreads from two sites."""
+    """Build the diffusion distance, which compares the heat kernels of two sites."""
 
-    def gain(values: Floats, volume: Floats) -> Floats:
+    def heat_filter(values: Floats, volume: Floats) -> Floats:
         return volume * np.exp(-2 * values / values[:, :_DIFFUSION_MODE][:, -1:])
 
-    return _spectral(sites, gain, by_degree=sites.kind != "mesh")
+    return _embed(sites, heat_filter, by_degree=sites.kind != "mesh")
 
 
-def _spectral(sites: Sites, gain: Gain, *, by_degree: bool, scale: float = 1.0) -> SiteMetric:
-    report("Finding the Laplacian's modes")
-    links = mutual(link_matrix(sites, conductances(sites)))
-    mass = row_sums(links) if by_degree else np.maximum(sites.mass, 1e-3 * sites.mass.mean())
-    exact = len(sites) <= _EXACT
-    most = _EXACT if exact else int(np.clip(_ENTRIES // len(sites), _FEWEST_MODES, _MOST_MODES))
-    coordinates = np.zeros((len(sites), min(most, np.bincount(sites.piece).max())))
+def _embed(sites: Sites, weigh: SpectralFilter, *, by_degree: bool, scale: float = 1) -> SiteMetric:
+    """Embed the sites by their filtered modes. `by_degree` takes the degrees as the mass matrix."""
+    report("Computing the Laplacian's eigenvectors")
+    links = laplacian.symmetrize(laplacian.adjacency_matrix(sites, laplacian.conductances(sites)))
+    min_mass = 1e-3 * sites.mass.mean()
+    mass = laplacian.row_sums(links) if by_degree else np.maximum(sites.mass, min_mass)
+    n_modes = dense_limit = _MAX_EXACT_SITES
+    if len(sites) > _MAX_EXACT_SITES:
+        n_modes = int(np.clip(_TARGET_ENTRIES // len(sites), *_MODE_COUNT_RANGE))
+        dense_limit = _MAX_DENSE_SITES
+    coordinates = np.zeros((len(sites), min(n_modes, np.bincount(sites.piece).max())))
     rank = np.argsort(nested_order(sites.order, np.ones(len(sites))))
-    for own, block in by_size(links, sites.piece, _EXACT if exact else _DENSE):
+    for batch, block in laplacian.batch_components(links, sites.piece, dense_limit):
         if isinstance(block, np.ndarray):
-            values, modes = (each[..., :most] for each in dense_modes(block, mass[own]))
+            values, modes = (x[..., :n_modes] for x in laplacian.dense_modes(block, mass[batch]))
         else:
-            values, modes = (
-                each[None] for each in low_modes(block, mass[own[0]], rank[own[0]], most)
-            )
-        factors = np.sqrt(gain(values, mass[own].sum(axis=1, keepdims=True)))
-        coordinates[own, : values.shape[1]] = modes * factors[:, None]
-    return ModeMetric(coordinates, sites.piece, scale)
+            eigenpairs = laplacian.approximate_modes(block, mass[batch[0]], rank[batch[0]], n_modes)
+            values, modes = (x[None] for x in eigenpairs)
+        # `values` is (components, modes), and `modes` is (components, size, modes).
+        factors = np.sqrt(weigh(values, mass[batch].sum(axis=1, keepdims=True)))
+        coordinates[batch, : values.shape[1]] = modes * factors[:, None]
+    return EmbeddingMetric(coordinates, sites.piece, float(scale))
 
 
-class ModeMetric(PairMetric):
-    """The distance between rows of many `coordinates` (sites, d), inside each piece.
+class EmbeddingMetric(PairMetric):
+    """Euclidean distance in a high-dimensional embedding (sites, d), within each component.
 
-    Squares come from a matrix product, and are rounded to ten digits of the piece's extent, so that
-    equal distances are equal whatever the threads did to the last bits.
+    Squared distances come from a matrix product. They are rounded to about ten digits of the
+    component's extent, so that ties do not depend on how BLAS threads round the last bits.
     """
 
-    def __init__(self, coordinates: Floats, piece: Ints, scale: float = 1.0) -> None:
-        self.coordinates, self.piece, self.scale = coordinates, piece, scale
-        self.exact_pairs = min(self.exact_pairs, 2_000_000_000 // coordinates.shape[1])
-        self._squares = dot(coordinates, coordinates)
-        extent = np.zeros(piece.max() + 1)
-        np.maximum.at(extent, piece, self._squares)
-        self._step = np.ldexp(1.0, np.frexp(1.2345 * extent)[1] - 35)  # 1.2345: off round numbers
+    def __init__(self, coordinates: Floats, component: Labels, scale: float = 1.0) -> None:
+        self.coordinates, self.component, self.scale = coordinates, component, scale
+        self.max_exact_pairs = min(self.max_exact_pairs, 2_000_000_000 // coordinates.shape[1])
+        self._squared_norms = dot(coordinates, coordinates)
+        extent = np.zeros(component.max() + 1)
+        np.maximum.at(extent, component, self._squared_norms)
+        # (components,): a power of two. The odd factor keeps round extents off an exponent change.
+        self._quantum = np.ldexp(1.0, np.frexp(1.2345 * extent)[1] - 35)
 
-    def between(self, sources: Ints, targets: Ints) -> Floats:
-        whole = len(targets) == len(self) and (np.diff(targets) == 1).all()
-        ends = self.coordinates if whole else self.coordinates.take(targets, axis=0)
+    def between(self, sources: Indices, targets: Indices) -> Floats:
+        is_every_site = len(targets) == len(self) and (np.diff(targets) == 1).all()
+        ends = self.coordinates if is_every_site else self.coordinates.take(targets, axis=0)
         squares = (-2 * self.coordinates[sources]) @ ends.T
-        squares += self._squares[sources, None]
-        squares += self._squares[targets]
-        step = self._step[self.piece[sources], None]
-        squares /= step
+        squares += self._squared_norms[sources, None]
+        squares += self._squared_norms[targets]
+        quantum = self._quantum[self.component[sources], None]
+        squares /= quantum
         np.abs(np.rint(squares, out=squares), out=squares)
-        squares *= step
-        if len(self._step) > 1:
-            squares[self.piece[sources, None] != self.piece[targets]] = np.inf
+        squares *= quantum
+        if len(self._quantum) > 1:
+            squares[self.component[sources, None] != self.component[targets]] = np.inf
         return np.sqrt(squares, out=squares)
 
-    def coarsened(self, contraction: Contraction) -> SiteMetric:
+    def coarsen(self, contraction: Contraction) -> SiteMetric:
         seeds = contraction.seeds
-        return ModeMetric(self.coordinates[seeds], self.piece[seeds], self.scale)
+        return EmbeddingMetric(self.coordinates[seeds], self.component[seeds], self.scale)

@@ -1,3 +1,5 @@
+"""The method `kmeans`: against brute force, on known clusters, and on invalid arguments."""
+
 import generated
 import networkx as nx
 import numpy as np
@@ -10,7 +12,7 @@ import meshseg
 from meshseg import MeshsegError, UsageError
 
 
-def points(seed, count=150):
+def random_points(seed, count=150):
     return np.random.default_rng(seed).random((count, 2))
 
 
@@ -19,26 +21,26 @@ def epsilon_graph(cloud, epsilon):
     return nx.from_numpy_array(np.where(distances <= epsilon, distances, 0))
 
 
-PEERS = {
+NETWORKX = {
     "closeness": lambda graph: nx.closeness_centrality(graph, distance="weight"),
     "harmonic": lambda graph: nx.harmonic_centrality(graph, distance="weight"),
     "pagerank": lambda graph: nx.pagerank(graph, weight=None, tol=1e-12, max_iter=500),
 }
 
 
-@pytest.mark.parametrize("name", PEERS)
-@pytest.mark.parametrize("epsilon", [0.08, 0.2], ids=["in pieces", "connected"])
+@pytest.mark.parametrize("name", NETWORKX)
+@pytest.mark.parametrize("epsilon", [0.08, 0.2], ids=["disconnected", "connected"])
 def test_centralities_equal_networkx(name, epsilon):
-    cloud = points(0, 80)
-    expected = PEERS[name](epsilon_graph(cloud, epsilon))
+    cloud = random_points(0, 80)
+    expected = NETWORKX[name](epsilon_graph(cloud, epsilon))
     found = meshseg.centrality(cloud, name, epsilon=epsilon)
     assert found == pytest.approx([expected[node] for node in range(80)], rel=1e-6)
 
 
-@pytest.mark.parametrize("name", PEERS)
+@pytest.mark.parametrize("name", NETWORKX)
 @pytest.mark.parametrize("seed", range(3))
 def test_cells_and_centres_equal_brute_force(name, seed):
-    cloud = points(seed)
+    cloud = random_points(seed)
     graph = epsilon_graph(cloud, 0.2)
     result = meshseg.segment(cloud, 4, metric="edge", centrality=name, epsilon=0.2, seed=seed)
     distances = nx.floyd_warshall_numpy(graph)[result.centers]
@@ -46,18 +48,18 @@ def test_cells_and_centres_equal_brute_force(name, seed):
     assert result.cost == pytest.approx(distances.min(axis=0).mean(), rel=1e-5)
     assert result.converged
     for label, center in enumerate(result.centers):
-        scores = PEERS[name](graph.subgraph(np.flatnonzero(result.labels == label)))
+        scores = NETWORKX[name](graph.subgraph(np.flatnonzero(result.labels == label)))
         assert scores[center] == pytest.approx(max(scores.values()), rel=1e-5)
 
 
 def test_on_a_mesh_centres_are_the_medoids_by_area():
     vertices, faces = generated.dumbbell(2)
     mesh = trimesh.Trimesh(vertices, faces, process=False)
-    lengths = np.linalg.norm(
-        np.diff(mesh.triangles_center[mesh.face_adjacency], axis=1)[:, 0], axis=1
-    )
+    steps = np.diff(mesh.triangles_center[mesh.face_adjacency], axis=1)[:, 0]
     graph = nx.empty_graph(len(faces))
-    graph.add_weighted_edges_from(zip(*mesh.face_adjacency.T.tolist(), lengths))
+    graph.add_weighted_edges_from(
+        zip(*mesh.face_adjacency.T.tolist(), np.linalg.norm(steps, axis=1))
+    )
     result = meshseg.segment((vertices, faces), 3, method="kmeans")
     distances = nx.floyd_warshall_numpy(graph)[result.centers]
     assert distances[result.labels, range(len(faces))] == pytest.approx(distances.min(axis=0), 1e-5)
@@ -76,36 +78,34 @@ class Manhattan:
 
 
 @pytest.mark.parametrize("kind", ["euclidean", "cityblock"])
-def test_straight_metrics_give_k_medoids(kind):
-    cloud = np.vstack([[[np.nan, 0]], points(1)])  # so that sites and elements differ
+def test_euclidean_and_custom_metrics_give_k_medoids(kind):
+    cloud = np.vstack([[[np.nan, 0]], random_points(1)])  # so that sites and elements differ
     result = meshseg.segment(cloud, 5, metric=kind if kind == "euclidean" else Manhattan(cloud))
     assert result.labels[0] == -1
-    assert (
-        result.labels[1:].tolist()
-        == cdist(cloud[1:], cloud[result.centers], kind).argmin(1).tolist()
-    )
+    nearest = cdist(cloud[1:], cloud[result.centers], kind).argmin(axis=1)
+    assert result.labels[1:].tolist() == nearest.tolist()
     for label, center in enumerate(result.centers):
         cell = np.flatnonzero(result.labels == label)
         assert center == cell[cdist(cloud[cell], cloud[cell], kind).sum(axis=1).argmin()]
 
 
 def test_a_users_centrality_picks_the_centres():
-    result = meshseg.segment(points(2), 3, centrality=lambda graph: {n: n for n in graph})
+    result = meshseg.segment(random_points(2), 3, centrality=lambda graph: {n: n for n in graph})
     assert result.centers.tolist() == [np.flatnonzero(result.labels == i).max() for i in range(3)]
 
 
-def test_a_loop_that_cycles_ends_and_says_so():
+def test_a_loop_that_cycles_stops_and_reports_no_convergence():
     # The first cell is 0..4 or 0..5, and each prefers the centre that gives the other.
-    def contrary(graph):
+    def oscillating(graph):
         wanted = 9 if 9 in graph else 2 if len(graph) == 5 else 0
         return [node == wanted for node in graph]
 
-    result = meshseg.segment(np.arange(10.0)[:, None], centers=[0, 9], centrality=contrary)
+    result = meshseg.segment(np.arange(10.0)[:, None], centers=[0, 9], centrality=oscillating)
     assert (result.rounds, result.converged) == (2, False)
 
 
 def test_max_rounds_stops_the_loop():
-    result = meshseg.segment(points(0), centers=[0, 1, 2], max_rounds=1)
+    result = meshseg.segment(random_points(0), centers=[0, 1, 2], max_rounds=1)
     assert (result.rounds, result.converged) == (1, False)
 
 
@@ -116,13 +116,15 @@ def test_given_centres_are_where_the_loop_starts():
     assert generated.same_partition(first.labels, again.labels)
 
 
-def test_a_piece_that_was_given_no_centre_joins_the_nearest():
+def test_a_component_that_was_given_no_centre_joins_the_nearest():
     boxes = generated.joined(*(generated.box(at=(x, 0, 0)) for x in (0, 10, 12)))
     assert meshseg.segment(boxes, centers=[0, 12]).labels.tolist() == [1] * 12 + [0] * 24
 
 
-def test_more_restarts_never_cost_more():
-    costs = [meshseg.segment(points(3), 8, seeding="uniform", restarts=n).cost for n in (1, 12)]
+def test_more_restarts_lower_the_cost():
+    costs = [
+        meshseg.segment(random_points(3), 8, seeding="uniform", restarts=n).cost for n in (1, 12)
+    ]
     assert costs[1] < costs[0]
 
 
@@ -138,8 +140,8 @@ def test_cells_of_a_large_mesh_are_even_and_connected(k):
 
 @pytest.mark.parametrize("with_huge_faces", [False, True])
 def test_a_few_cells_on_a_very_large_mesh_never_jump_between_close_sheets(with_huge_faces):
-    balls = generated.sphere(7), generated.sphere(5, 0.999)
-    vertices, faces = generated.joined(*balls, *[generated.box((9, 9, 9))][:with_huge_faces])
+    spheres = generated.sphere(7), generated.sphere(5, 0.999)
+    vertices, faces = generated.joined(*spheres, *[generated.box((9, 9, 9))][:with_huge_faces])
     result = meshseg.segment((vertices, faces), 12, method="kmeans")
     assert result.k == 12 and generated.islands(vertices, faces, result.labels) == 0
     areas = np.bincount(result.labels, trimesh.Trimesh(vertices, faces, process=False).area_faces)
@@ -147,19 +149,19 @@ def test_a_few_cells_on_a_very_large_mesh_never_jump_between_close_sheets(with_h
 
 
 def test_with_no_k_it_finds_the_blobs_and_names_its_rule():
-    random = np.random.default_rng(0)
-    cloud = random.normal(size=(400, 5)) + 12 * np.repeat(np.eye(5)[:4], 100, axis=0)
+    rng = np.random.default_rng(0)
+    cloud = rng.normal(size=(400, 5)) + 12 * np.repeat(np.eye(5)[:4], 100, axis=0)
     result = meshseg.segment(cloud)
     assert generated.same_partition(result.labels, np.arange(400) // 100)
     assert "silhouette" in result.details["k_rule"]
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_density_parts_linked_rings(seed):
-    random = np.random.default_rng(seed)
-    angle = random.uniform(0, 2 * np.pi, 400)
+def test_density_separates_linked_rings(seed):
+    rng = np.random.default_rng(seed)
+    angle = rng.uniform(0, 2 * np.pi, 400)
     ring = np.stack([np.cos(angle), np.sin(angle), 0 * angle], axis=1)
-    cloud = np.vstack([ring, ring[:, [0, 2, 1]] + (1, 0, 0)]) + random.normal(0, 0.04, (800, 3))
+    cloud = np.vstack([ring, ring[:, [0, 2, 1]] + (1, 0, 0)]) + rng.normal(0, 0.04, (800, 3))
     labels = meshseg.segment(cloud, 2, method="kmeans", seed=seed).labels
     assert generated.same_partition(labels, np.arange(800) // 400)
 
@@ -172,7 +174,7 @@ def test_density_finds_the_fcps_clusters(data):
             assert adjusted_rand_score(truth, result.labels) >= 0.99, (path.name, seed)
 
 
-def test_an_epsilon_graph_in_pieces_is_grouped_by_nearness():
+def test_an_epsilon_graphs_components_are_grouped_by_distance():
     line = np.array([0, 1, 2, 5, 6, 20, 21, 22.0])[:, None]
     assert meshseg.segment(line, 3, epsilon=1).labels.tolist() == [0, 0, 0, 2, 2, 1, 1, 1]
     assert meshseg.segment(line, 2, epsilon=1).labels.tolist() == [0] * 5 + [1] * 3
@@ -186,9 +188,9 @@ def test_an_epsilon_graph_in_pieces_is_grouped_by_nearness():
         ({"k": 151}, MeshsegError, "more than the 150 points"),
         ({"metric": "manhatan"}, UsageError, "unknown metric"),
         ({"metric": 3}, UsageError, "object with distances"),
-        ({"metric": "concavity"}, MeshsegError, "needs the folds"),
+        ({"metric": "concavity"}, MeshsegError, "needs a mesh"),
         ({"centrality": lambda graph: None}, UsageError, "one number for each node"),
-        ({"centers": [1, 1]}, MeshsegError, "no two the same"),
+        ({"centers": [1, 1]}, MeshsegError, "all different"),
         ({"centers": [150]}, MeshsegError, "from 0 to 149"),
         ({"centers": [1, 2], "k": 3}, UsageError, "2 centers"),
         ({"epsilon": -1}, UsageError, "above 0"),
@@ -197,6 +199,6 @@ def test_an_epsilon_graph_in_pieces_is_grouped_by_nearness():
         ({"method": "parts"}, MeshsegError, "cannot segment"),
     ],
 )
-def test_a_wrong_call_names_its_cause(options, error, cause):
+def test_invalid_arguments_raise_an_error_that_names_the_cause(options, error, cause):
     with pytest.raises(error, match=cause):
-        meshseg.segment(points(0), **options)
+        meshseg.segment(random_points(0), **options)

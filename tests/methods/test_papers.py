@@ -1,29 +1,33 @@
+"""The methods `landmark` and `prc`, against their papers' tables and definitions."""
+
 import networkx as nx
 import numpy as np
 import pytest
 from scipy.spatial.distance import jensenshannon
 
 import meshseg
+from meshseg._methods.landmark import _lloyd
 from meshseg._methods.prc import discards
 from meshseg._methods.prc.rankings import RANKINGS
-from meshseg._methods.prc.walks import Walk
+from meshseg._methods.prc.walks import RandomWalk
 from meshseg.measures import classification_error
 
 WEB = nx.gnp_random_graph(30, 0.15, seed=4, directed=True)
-WALK = Walk(meshseg.load(WEB).adjacency)
+WALK = RandomWalk(meshseg.load(WEB).adjacency)
 
 
 def smaller_cluster(result):
+    """Return the nodes of the smaller of two clusters, numbered from 1 as in the paper."""
     return set((np.flatnonzero(result.labels == 1) + 1).tolist())
 
 
-def test_landmark_gives_table_1_on_the_karate_club():
+def test_landmark_reproduces_table_1_on_the_karate_club():
     result = meshseg.segment(nx.karate_club_graph(), 2, method="landmark")
     assert smaller_cluster(result) == {1, 2, 3, 4, 5, 6, 7, 8, 11, 12, 13, 14, 17, 18, 20, 22}
     assert result.details["landmarks"] == 7
 
 
-def test_landmark_gives_table_2_on_the_dolphins_but_for_one(data):
+def test_landmark_reproduces_table_2_on_the_dolphins_except_for_one_node(data):
     result = meshseg.segment(data / "graphs/dolphins.gml", 2, method="landmark")
     table = {2, 6, 7, 10, 14, 18, 20, 23, 26, 27, 28, 32, 33, 40, 42, 49, 55, 57, 58, 61}
     assert smaller_cluster(result) ^ table == {8}
@@ -35,21 +39,15 @@ def test_landmark_leaves_no_cluster_empty(data):
 
 
 def test_landmark_refills_a_cluster_that_empties():
-    from meshseg._methods.landmark import _lloyd
-
-    points = np.array([[0.0], [0], [1], [9]])
-    assert groups(_lloyd(points, np.zeros((3, 1)), 10).labels) == [[0, 1], [2], [3]]
-
-
-def groups(labels):
-    return sorted(np.flatnonzero(labels == each).tolist() for each in set(labels))
+    labels, _, _ = _lloyd(np.array([[0.0], [0], [1], [9]]), np.zeros((3, 1)), 10)
+    assert classification_error(labels, [0, 0, 1, 2]) == 0
 
 
 def test_the_rankings_equal_networkx():
-    forward, back = (nx.pagerank(each, 0.5, tol=1e-14) for each in (WEB, WEB.reverse()))
+    forward, backward = (nx.pagerank(each, 0.5, tol=1e-14) for each in (WEB, WEB.reverse()))
     expected = {
         "pagerank": forward,
-        "product": {node: forward[node] * back[node] for node in WEB},
+        "product": {node: forward[node] * backward[node] for node in WEB},
         "hits": nx.hits(WEB)[1],
         "degree": WEB.degree,
     }
@@ -58,13 +56,13 @@ def test_the_rankings_equal_networkx():
 
 
 def test_the_discarding_measures_equal_their_definitions():
-    links, both = nx.to_numpy_array(WEB), nx.to_numpy_array(WEB.to_undirected())
+    links, undirected = nx.to_numpy_array(WEB), nx.to_numpy_array(WEB.to_undirected())
     step = links / np.maximum(links.sum(axis=1, keepdims=True), 1)
-    lazy = (np.eye(30) + both / both.sum(axis=1, keepdims=True)) / 2
-    short, inverse = links + links @ links, np.linalg.inv(np.eye(30) - step / 2) / 2
+    lazy = (np.eye(30) + undirected / undirected.sum(axis=1, keepdims=True)) / 2
+    n_paths, inverse = links + links @ links, np.linalg.inv(np.eye(30) - step / 2) / 2
     expected = {
-        "neighbors": both @ both[3] / both.sum(axis=1),
-        "paths": short[3] + short[:, 3],
+        "neighbors": undirected @ undirected[3] / undirected.sum(axis=1),
+        "paths": n_paths[3] + n_paths[:, 3],
         "pdistance": np.maximum(inverse[3], inverse[:, 3]),
         "divergence": [jensenshannon(lazy[3], row, base=2) ** 2 for row in lazy],
     }
@@ -86,15 +84,15 @@ def test_prc_gives_each_node_to_the_greatest_personalised_pagerank(damping):
     result = meshseg.segment(graph, 3, method="prc", damping=damping)
     centers = sorted(result.centers, key=nx.pagerank(graph, 0.5).get, reverse=True)
     ranks = [
-        list(nx.pagerank(graph, chance, {center: 1}, 999, 1e-13).values())
-        for center, chance in zip(centers, np.broadcast_to(damping, 3))
+        list(nx.pagerank(graph, factor, {center: 1}, 999, 1e-13).values())
+        for center, factor in zip(centers, np.broadcast_to(damping, 3))
     ]
     best = np.argmax(ranks, axis=0)
-    for number, center in enumerate(centers):  # islands aside, which join a neighbour
-        won = graph.subgraph([center, *np.flatnonzero(best == number).tolist()]).to_undirected()
-        stretch = list(nx.node_connected_component(won, center))
-        assert len(stretch) > 5
-        assert (result.labels[stretch] == result.labels[center]).all()
+    for number, center in enumerate(centers):  # skip islands, which join a neighbour
+        region = graph.subgraph([center, *np.flatnonzero(best == number).tolist()]).to_undirected()
+        component = list(nx.node_connected_component(region, center))
+        assert len(component) > 5
+        assert (result.labels[component] == result.labels[center]).all()
 
 
 @pytest.mark.parametrize("discard", discards.DISCARDS)
@@ -118,7 +116,7 @@ def test_one_stray_link_from_a_centre_does_not_win_what_lies_behind_it():
     assert (labels[22:] == labels[20]).all()
 
 
-def test_prc_at_another_k_is_a_fresh_run():
+def test_prc_at_another_k_equals_a_fresh_run():
     graph = nx.les_miserables_graph()
     result = meshseg.segment(graph, method="prc")
     for k in (30, 3, 5):
@@ -126,12 +124,12 @@ def test_prc_at_another_k_is_a_fresh_run():
 
 
 @pytest.mark.parametrize("damping", [0, 1, "half", [], [0.5, 0.5, 0.5]])
-def test_a_wrong_damping_is_refused(damping):
+def test_an_invalid_damping_is_rejected(damping):
     with pytest.raises(meshseg.UsageError, match="damping"):
         meshseg.segment(WEB, 2, damping=damping)
 
 
-def test_prc_parts_the_webkb_sites_with_links_added_between_them(data):
+def test_prc_separates_the_webkb_sites_with_links_added_between_them(data):
     sites = []
     for path in sorted((data / "graphs/webkb").glob("*.cites")):
         site = nx.read_edgelist(path, create_using=nx.DiGraph).reverse()

@@ -1,7 +1,10 @@
+"""Spectral and landmark metrics against dense formulas, and every metric with every centrality."""
+
 import generated
 import networkx as nx
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from scipy.linalg import expm
 from scipy.spatial.distance import cdist
 
@@ -15,34 +18,34 @@ from meshseg.measures import classification_error
 SPECTRAL = ["commute", "biharmonic", "diffusion"]
 
 
-def distances(shape, name):
+def all_distances(shape, name):
     metric = metric_of(sites_of(meshseg.load(shape), Options()), name)
-    return metric.rows(np.arange(len(metric))) * metric.scale
+    return metric.distances_from(np.arange(len(metric))) * metric.scale
 
 
-def definition(graph, name):
+def dense_reference(graph, name):
+    """Compute a spectral distance from its textbook formula."""
     links = nx.to_numpy_array(graph)
     degrees = links.sum(axis=1)
     laplacian = np.diag(degrees) - links
     if name == "diffusion":
         rates = np.sort(np.linalg.eigvals(laplacian / degrees[:, None]).real)
-        heat = expm(-laplacian / degrees[:, None] / rates[:9][-1]) / np.sqrt(
-            degrees / degrees.sum()
-        )
+        kernel = expm(-laplacian / degrees[:, None] / rates[:9][-1])
+        heat = kernel / np.sqrt(degrees / degrees.sum())
         return cdist(heat, heat)
     inverse = np.linalg.pinv(laplacian, hermitian=True, rcond=1e-12)
     if name == "biharmonic":
         return cdist(inverse, inverse)
-    own = np.diag(inverse)
-    return np.sqrt(degrees.sum() * np.abs(own[:, None] + own - 2 * inverse))
+    diagonal = np.diag(inverse)
+    return np.sqrt(degrees.sum() * np.abs(diagonal[:, None] + diagonal - 2 * inverse))
 
 
 @pytest.mark.parametrize("name", SPECTRAL)
-def test_spectral_metrics_equal_their_dense_definitions_on_each_piece(name):
-    pieces = [nx.karate_club_graph(), nx.path_graph(5), nx.star_graph(4)]
-    found = distances(nx.disjoint_union_all([*pieces, nx.empty_graph(1)]), name)
-    for piece, own in zip(pieces, (slice(34), slice(34, 39), slice(39, 44))):
-        np.testing.assert_allclose(found[own, own], definition(piece, name), rtol=1e-6, atol=1e-7)
+def test_spectral_metrics_equal_their_dense_definitions_on_each_component(name):
+    graphs = [nx.karate_club_graph(), nx.path_graph(5), nx.star_graph(4)]
+    found = all_distances(nx.disjoint_union_all([*graphs, nx.empty_graph(1)]), name)
+    for graph, span in zip(graphs, (slice(34), slice(34, 39), slice(39, 44))):
+        assert_allclose(found[span, span], dense_reference(graph, name), rtol=1e-6, atol=1e-7)
     assert np.isinf(found[:34, 34:]).all()
 
 
@@ -50,17 +53,17 @@ def test_the_landmark_metric_compares_the_hops_to_the_hubs():
     graph = nx.Graph(nx.karate_club_graph().edges)
     hubs = sorted(graph, key=graph.degree, reverse=True)[:7]
     hops = [[nx.shortest_path_length(graph, node, hub) for hub in hubs] for node in graph]
-    np.testing.assert_allclose(distances(graph, "landmark"), cdist(hops, hops))
+    assert_allclose(all_distances(graph, "landmark"), cdist(hops, hops))
 
 
 @pytest.mark.parametrize("name", SPECTRAL)
-def test_the_smoothest_modes_stand_for_all_on_a_large_shape(name, monkeypatch):
+def test_the_lowest_modes_approximate_the_exact_distance_on_a_large_shape(name, monkeypatch):
     sheet = generated.grid(45, 16)
-    exact = distances(sheet, name)
-    monkeypatch.setattr(spectral, "_EXACT", 100)
-    rough = distances(sheet, name)
-    assert not np.array_equal(rough, exact)
-    assert np.corrcoef(rough.ravel(), exact.ravel())[0, 1] > 0.97
+    exact = all_distances(sheet, name)
+    monkeypatch.setattr(spectral, "_MAX_EXACT_SITES", 100)
+    approximate = all_distances(sheet, name)
+    assert not np.array_equal(approximate, exact)
+    assert np.corrcoef(approximate.ravel(), exact.ravel())[0, 1] > 0.97
 
 
 @pytest.mark.parametrize("name", [*SPECTRAL, "landmark"])
@@ -68,9 +71,9 @@ def test_a_dumbbell_is_cut_at_its_waist_in_any_unit(name):
     vertices, faces = generated.dumbbell()
     labels = meshseg.segment((vertices, faces), 2, metric=name).labels
     side = vertices[faces].mean(axis=1)[:, 0] > 0
-    assert meshseg.measures.classification_error(labels, side) < 0.1
+    assert classification_error(labels, side) < 0.1
     moved = meshseg.segment((1000 * vertices + 5e6, faces), 2, metric=name).labels
-    assert meshseg.measures.classification_error(labels, moved) < 0.005
+    assert classification_error(labels, moved) < 0.005
 
 
 SHAPES = {
@@ -78,16 +81,13 @@ SHAPES = {
     "cloud": generated.sphere(2)[0],
     "graph": nx.disjoint_union(nx.gnp_random_graph(30, 0.1, 1, True), nx.path_graph(4, nx.DiGraph)),
 }
-MEANINGLESS = {
-    ("cloud", "concavity"),
-    *(("graph", name) for name in ("heat", "concavity", "euclidean")),
-}
+UNSUPPORTED = {"mesh": [], "cloud": ["concavity"], "graph": ["heat", "concavity", "euclidean"]}
 
 
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize("kind", SHAPES)
 def test_every_metric_works_with_every_centrality_or_says_why_not(kind, metric):
-    if (kind, metric) in MEANINGLESS:
+    if metric in UNSUPPORTED[kind]:
         with pytest.raises(meshseg.MeshsegError, match=f"the metric {metric} needs"):
             meshseg.segment(SHAPES[kind], 4, metric=metric)
         return
@@ -96,10 +96,11 @@ def test_every_metric_works_with_every_centrality_or_says_why_not(kind, metric):
         assert result.labels[result.centers].tolist() == [0, 1, 2, 3]
 
 
-@pytest.mark.parametrize(
-    "shape", [nx.empty_graph(1), nx.empty_graph(3), np.eye(2), np.ones((1, 3))]
-)
-def test_tiny_shapes_have_finite_scores_under_every_new_metric(shape):
+TINY_SHAPES = [nx.empty_graph(1), nx.empty_graph(3), np.eye(2), np.ones((1, 3))]
+
+
+@pytest.mark.parametrize("shape", TINY_SHAPES)
+def test_tiny_shapes_are_segmented_and_have_finite_centralities(shape):
     for name in [*SPECTRAL, "landmark"]:
         assert meshseg.segment(shape, len(shape), metric=name).k == len(shape)
     for name in CENTRALITIES:
@@ -107,7 +108,7 @@ def test_tiny_shapes_have_finite_scores_under_every_new_metric(shape):
 
 
 @pytest.mark.parametrize("seed", [0, 9, 16, 19])
-def test_the_default_starts_find_plain_communities(seed):
+def test_the_default_restarts_find_planted_communities(seed):
     sizes = [40, 32, 28, 24, 20]
     graph = nx.random_partition_graph(sizes, 0.22, 0.004, seed=1)
     result = meshseg.segment(graph, 5, metric="diffusion", seed=seed)

@@ -75,7 +75,7 @@ def test_k_is_chosen_by_modularity(method):
 def test_a_hint_says_when_isolated_nodes_use_up_the_segments(method):
     graph = nx.path_graph(20)
     graph.add_nodes_from("ab")
-    assert "3 separate pieces" in meshseg.segment(graph, 2, method=method).details["hint"]
+    assert "3 connected components" in meshseg.segment(graph, 2, method=method).details["hint"]
 
 
 @pytest.mark.parametrize("method", METHODS)

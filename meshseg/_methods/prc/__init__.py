@@ -1,135 +1,139 @@
-"""The method `prc`: the PageRank-based clustering of Avrachenkov and others.
+"""The method `prc`: PageRank-based clustering of a graph.
 
-Nodes of high rank become centres, unless they are near a better one. Each node then joins the
-centre whose personalised PageRank is greatest at it. Nothing is random.
+Avrachenkov, Dobrynin, Nemirovsky, Pham and Smirnova, "PageRank Based Clustering of Hypertext
+Document Collections", SIGIR 2008. Highly ranked nodes become centres, unless they are near a better
+one. Each node then joins the centre whose personalised PageRank is highest at it. Nothing is
+random. Unlike the paper, we accept graphs that are not strongly connected, return exactly k
+clusters, and make each one connected.
 """
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
-from meshseg._clustering.modularity import best_k
-from meshseg._clustering.pieces import connected, leaders, whole_pieces
+from meshseg._arrays import Floats, Indices, Labels
+from meshseg._clustering.modularity import maximize_modularity
+from meshseg._clustering.pieces import connected, top_ranked, uncut_partition
 from meshseg._errors import UsageError
 from meshseg._geometry.sites import sites_of
-from meshseg._methods.prc.claims import Claims
+from meshseg._methods.prc.assignment import Assignment
 from meshseg._methods.prc.discards import DISCARDS
 from meshseg._methods.prc.rankings import RANKINGS
-from meshseg._methods.prc.walks import Walk, rounded
-from meshseg._metrics.laplacian import link_matrix
+from meshseg._methods.prc.walks import RandomWalk, round_mantissa
+from meshseg._metrics.laplacian import adjacency_matrix
 from meshseg._options import Options, check_choice
 from meshseg._partition import Partition
 from meshseg._progress import report
 from meshseg._shapes import Shape
 
-#: The chance that a walk goes on: the paper's c, and the highest whose walks end in fair time.
-_DAMPING, _MOST_DAMPING = 0.5, 0.999
+#: Probability that a walk continues instead of restarting: the paper's c.
+_DEFAULT_DAMPING = 0.5
 
-#: A walk that ignores directions spends many steps going back, so it goes on at least this often.
-_ROAMING = 0.85
+#: Highest damping factor whose walks converge in reasonable time.
+_MAX_DAMPING = 0.999
 
-#: The most clusters tried when k is not given.
-_MOST = 500
+#: Lowest damping factor for a walk that ignores directions, which wastes many steps backtracking.
+_MIN_UNDIRECTED_DAMPING = 0.85
 
-
-def prepare(shape: Shape, options: Options) -> "Prc":
-    """Rank the candidates."""
-    return Prc(shape, options)
+#: Most clusters that are tried when k is not given, beyond one per component.
+_MAX_EXTRA_CLUSTERS = 500
 
 
-class Prc:
-    """PRC on one graph, for any k. The centres for one k begin those for the next."""
+def prepare(shape: Shape, options: Options) -> "PageRankClustering":
+    """Rank the candidates for centres."""
+    return PageRankClustering(shape, options)
+
+
+class PageRankClustering:
+    """PRC on one graph, for any k. The centres for one k are a prefix of those for a larger k."""
 
     def __init__(self, shape: Shape, options: Options) -> None:
         ranking, discard = options.ranking or "pagerank", options.discard or "neighbors"
         check_choice("ranking", ranking, RANKINGS)
         check_choice("discard", discard, DISCARDS)
-        self._damping = _checked_damping(options.damping)
-        self._common = float(self._damping) if self._damping.ndim == 0 else _DAMPING
-        self._rule = DISCARDS[discard]
-        self._rule = replace(self._rule, threshold=options.threshold or self._rule.threshold)
+        self._damping = _validate_damping(options.damping)
+        # Ranking and discarding need a single factor, even if each cluster has its own.
+        self._scalar_damping = _DEFAULT_DAMPING if self._damping.ndim else float(self._damping)
+        rule = DISCARDS[discard]
+        self._rule = replace(rule, threshold=options.threshold or rule.threshold)
         self._details = {"ranking": ranking, "discard": discard}
         report("Ranking the nodes")
-        self._sites = sites_of(shape, options)
-        self._walk = Walk(link_matrix(self._sites))
-        scores = rounded(RANKINGS[ranking](self._walk, self._common))
+        self._sites = sites = sites_of(shape, options)
+        self._walk = RandomWalk(adjacency_matrix(sites))
+        scores = round_mantissa(RANKINGS[ranking](self._walk, self._scalar_damping))
         self._order = np.argsort(-scores, kind="stable")
-        self._pieces = int(self._sites.piece.max()) + 1
-        self._centers = leaders(self._sites.piece, self._order, self._pieces)
-        self._alone = np.bincount(self._sites.piece)[self._sites.piece] == 1
-        self._open, self._asked = ~self._alone, 0
-        self._along, self._anyhow = Claims(self._walk), Claims(self._walk.undirected, _ROAMING)
+        self._n_components = int(sites.piece.max()) + 1
+        self._centers = top_ranked(sites.piece, self._order, self._n_components)
+        self._is_isolated = np.bincount(sites.piece)[sites.piece] == 1
+        self._is_candidate = ~self._is_isolated
+        self._n_applied = 0  # centres whose nearby candidates have been discarded
+        self._directed = Assignment(self._walk)
+        self._undirected = Assignment(self._walk.undirected, _MIN_UNDIRECTED_DAMPING)
 
     def cut(self, k: int | None) -> Partition:
-        """k clusters; with no k, as many as give the best modularity."""
-        details: dict[str, Any] = dict(self._details)
+        """Return k clusters, or the number with the highest modularity if k is None."""
+        sites, details = self._sites, dict(self._details)
         if self._damping.ndim:
             if k not in (None, len(self._damping)):
                 raise UsageError(f"k = {k}, but damping has {len(self._damping)} values")
-            k = len(self._damping)
-            if k > len(self._sites):
-                raise UsageError(f"damping has {k} values for {len(self._sites)} nodes")
-        found: dict[int, Ints] = {}
+            if (k := len(self._damping)) > len(sites):
+                raise UsageError(f"damping has {k} values for {len(sites)} nodes")
+        cluster = cache(lambda k: self._assign(self._select_centers(k)))
         if k is None:
+            k, details["k_rule"] = maximize_modularity(sites, cluster, _MAX_EXTRA_CLUSTERS)
+        if k <= self._n_components:
+            return uncut_partition(sites, self._order, k, details)
+        centers, labels = self._select_centers(k), cluster(k)
+        return Partition(labels, centers, sites.touching(labels), details=details)
 
-            def labels_for(k: int) -> Ints:
-                return found.setdefault(k, self._labels(self._centers_for(k)))
+    def _select_centers(self, k: int) -> Indices:
+        """Return the best node of each component, then the best candidates not near any centre.
 
-            k, details["k_rule"] = best_k(self._sites, labels_for, _MOST)
-        if k <= self._pieces:
-            return whole_pieces(self._sites, self._order, k, details)
-        centers = self._centers_for(k)
-        labels = found[k] if k in found else self._labels(centers)
-        return Partition(labels, centers, self._sites.touching(labels), details=details)
-
-    def _centers_for(self, k: int) -> Ints:
-        """The best node of each piece, then the candidates that no centre rules out.
-
-        If those are too few, the best of the discarded ones follow.
+        If those are fewer than k, the best discarded nodes make up the number.
         """
-        while len(self._centers) < k and self._open.any():
+        while len(self._centers) < k and self._is_candidate.any():
             report("Choosing centres", len(self._centers) / k)
-            fresh = self._centers[self._asked :]
-            for center in fresh[~self._alone[fresh]]:
-                self._open &= ~self._rule.near(self._walk, center, self._common)
-            self._open[fresh], self._asked = False, len(self._centers)
-            self._centers = np.r_[self._centers, self._order[self._open[self._order]][:1]]
-        spare = self._order[~np.isin(self._order, self._centers)]
-        return np.r_[self._centers, spare][:k]
+            new = self._centers[self._n_applied :]
+            for center in new[~self._is_isolated[new]]:
+                self._is_candidate &= ~self._rule.is_near(self._walk, center, self._scalar_damping)
+            self._is_candidate[new], self._n_applied = False, len(self._centers)
+            self._centers = np.r_[self._centers, self._order[self._is_candidate[self._order]][:1]]
+        return np.r_[self._centers, self._order[~np.isin(self._order, self._centers)]][:k]
 
-    def _labels(self, centers: Ints) -> Ints:
-        """Each node's centre: the one whose walk is there most often.
+    def _assign(self, centers: Indices) -> Labels:
+        """Give each node to the centre whose personalised PageRank is highest there.
 
-        The paper's graph is strongly connected. Elsewhere one stray link would win all that lies
-        behind it, so a node with no way to its centre and back is decided ignoring directions.
+        The paper's graph is strongly connected. In other graphs, one stray link would win all the
+        nodes behind it, so a node outside its centre's strong component is decided by walks that
+        ignore directions.
         """
-        piece, k = self._sites.piece, len(centers)
-        contested = np.flatnonzero(np.bincount(piece[centers])[piece[centers]] > 1)
-        homes, damping = centers[contested], np.broadcast_to(self._damping, k)[contested]
-        won, cut = self._along.winners(homes, damping), np.isin(piece, piece[homes])
+        component, k = self._sites.piece, len(centers)
+        # Only centres that share a component with another need a walk.
+        rivals = np.flatnonzero(np.bincount(component[centers])[component[centers]] > 1)
+        sources, damping = centers[rivals], np.broadcast_to(self._damping, k)[rivals]
+        winner = self._directed.assign(sources, damping)
+        is_contested = np.isin(component, component[sources])
         if self._sites.directed:
-            trip = self._walk.round_trip
-            lost = cut & ((won < 0) | (trip != trip[homes[won]]))
-            if lost.any():
-                won[lost] = self._anyhow.winners(homes, damping)[lost]
-        sole = np.empty(self._pieces, np.int64)
-        sole[piece[centers]] = np.arange(k)
-        labels = np.where(cut, np.r_[contested, -1][won], sole[piece])
+            strong = self._walk.strong_component
+            is_stray = is_contested & ((winner < 0) | (strong != strong[sources[winner]]))
+            if is_stray.any():
+                winner[is_stray] = self._undirected.assign(sources, damping)[is_stray]
+        only_center = np.empty(self._n_components, np.int64)
+        only_center[component[centers]] = np.arange(k)
+        labels = np.where(is_contested, np.r_[rivals, -1][winner], only_center[component])
         labels[centers] = np.arange(k)
         return connected(self._sites, labels, centers)
 
 
-def _checked_damping(damping: Any) -> Floats:
-    """One chance, or one for each cluster."""
-    problem = UsageError(
-        f"damping must be a number above 0 and at most {_MOST_DAMPING}, or one for each cluster"
-    )
+def _validate_damping(damping: Any) -> Floats:
+    """Return the option `damping` as a scalar array, or as a (k,) array with one per cluster."""
+    message = f"damping must be a number in (0, {_MAX_DAMPING}], or a list with one per cluster"
     try:
-        values = np.asarray(_DAMPING if damping is None else damping, float)
+        values = np.asarray(_DEFAULT_DAMPING if damping is None else damping, float)
     except (TypeError, ValueError) as error:
-        raise problem from error
-    if values.ndim > 1 or values.size == 0 or not ((values > 0) & (values <= _MOST_DAMPING)).all():
-        raise problem
+        raise UsageError(message) from error
+    if values.ndim > 1 or values.size == 0 or not ((values > 0) & (values <= _MAX_DAMPING)).all():
+        raise UsageError(message)
     return values

@@ -1,7 +1,7 @@
-"""The rules for deciding that a candidate lies in the cluster of a better one.
+"""The rules by which PRC discards a candidate centre that is too near a better one.
 
-Each measures every node (n,) against one centre. The paper names its four rules but gives no
-formulas or thresholds; the fifth, `neighbors`, is that of its experiments.
+Each measure compares every node with one centre, and returns a (nodes,) array. `neighbors` is the
+rule of the paper's experiments. The paper names the other four without formulas or thresholds.
 """
 
 from collections.abc import Callable
@@ -10,104 +10,104 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import xlogy
 
-from meshseg._arrays import Floats, Mask
-from meshseg._methods.prc.walks import Walk
+from meshseg._arrays import Array, Floats, Mask
+from meshseg._methods.prc.walks import RandomWalk
 from meshseg._metrics.laplacian import row_sums
 
-#: Two walks are followed for this many steps; a later meeting would add next to nothing.
+#: Steps for which `meeting` follows two walks. Later meetings add almost nothing.
 _MEETING_STEPS = 8
 
 
-def neighbors(walk: Walk, center: int, damping: float) -> Floats:
-    """The share of a node's neighbours that are the centre's too, directions ignored."""
+def neighbors(walk: RandomWalk, center: int, damping: float) -> Floats:
+    """Return the fraction of a node's neighbours that the centre shares, ignoring directions."""
     links = walk.undirected.links
-    shared = np.bincount(links[links[center].indices].indices, minlength=links.shape[0])
-    return shared / np.maximum(np.diff(links.indptr), 1)
+    n_shared = np.bincount(links[links[center].indices].indices, minlength=walk.n_nodes)
+    return n_shared / np.maximum(np.diff(links.indptr), 1)
 
 
-def paths(walk: Walk, center: int, damping: float) -> Floats:
-    """The number of directed paths of one or two steps, to the centre and from it."""
+def paths(walk: RandomWalk, center: int, damping: float) -> Array:
+    """Return the number of directed paths of one or two steps, to the centre and from it."""
     ends = []
     for links in (walk.links, walk.reversed.links):
         first = links[center].indices
         first = first[first != center]
         second = links[first].tocoo()
         ends += [first, second.col[second.col != first[second.row]]]
-    return np.bincount(np.concatenate(ends), minlength=walk.links.shape[0])
+    return np.bincount(np.concatenate(ends), minlength=walk.n_nodes)
 
 
-def meeting(walk: Walk, center: int, damping: float) -> Floats:
-    """Jeh and Widom's expected meeting distance of two walks that go against the links.
+def meeting(walk: RandomWalk, center: int, damping: float) -> Floats:
+    """Return the expected meeting distance of two walks that go against the links.
 
-    It is log_c E[c^t], for the step t at which they first meet: the logarithm of SimRank. Later
-    meetings of the same two walks are discounted to first order.
+    This is log_c E[c^t], where t is the step at which they first meet: the logarithm of SimRank
+    (Jeh and Widom, "SimRank: A Measure of Structural-Context Similarity", KDD 2002). We discount
+    repeated meetings of the same two walks only to first order.
     """
-    back = walk.reversed
-    first = 1 - damping * row_sums(back.forward.power(2))
-    places = [_at(walk, center)]
+    backward = walk.reversed
+    correction = 1 - damping * row_sums(backward.transition.power(2))
+    distributions = [_one_hot(walk, center)]
     for _ in range(_MEETING_STEPS):
-        places.append(back.arriving @ places[-1])
-    similarity = np.zeros(len(first))
-    for place in reversed(places[1:]):
-        similarity = damping * (back.forward @ (first * place + similarity))
+        distributions.append(backward.propagator @ distributions[-1])
+    simrank = np.zeros(walk.n_nodes)
+    for distribution in reversed(distributions[1:]):  # Horner's scheme over the meeting step
+        simrank = damping * (backward.transition @ (correction * distribution + simrank))
     with np.errstate(divide="ignore"):
-        return np.log(similarity) / np.log(damping)
+        return np.log(simrank) / np.log(damping)
 
 
-def pdistance(walk: Walk, center: int, damping: float) -> Floats:
-    """Jeh and Widom's inverse P-distance, to the centre or from it, whichever is greater.
+def pdistance(walk: RandomWalk, center: int, damping: float) -> Floats:
+    """Return the inverse P-distance to the centre or from it, whichever is greater.
 
-    It sums, over all paths, the chance that a walk takes that path and stops at its end.
+    It sums, over all paths, the probability that a walk takes that path and stops at its end (Jeh
+    and Widom, "Scaling Personalized Web Search", WWW 2003).
     """
-    start = outward = inward = (1 - damping) * _at(walk, center)
-    for _ in range(walk.steps(damping)):
-        outward = start + damping * (walk.arriving @ outward)
-        inward = start + damping * (walk.forward @ inward)
+    start = outward = inward = (1 - damping) * _one_hot(walk, center)
+    for _ in range(walk.step_count(damping)):
+        outward = start + damping * (walk.propagator @ outward)
+        inward = start + damping * (walk.transition @ inward)
     return np.maximum(outward, inward)
 
 
-def divergence(walk: Walk, center: int, damping: float) -> Floats:
-    """The Jensen-Shannon divergence, in bits, between where two walks are after one step.
+def divergence(walk: RandomWalk, center: int, damping: float) -> Floats:
+    """Return the Jensen-Shannon divergence, in bits, between two lazy walks after one step.
 
-    Each stays at home or else, with the chance `damping`, takes a link in either direction.
+    Each walk takes a link in either direction with probability `damping`, and otherwise stays.
     """
-    both = walk.undirected
-    step = both.forward[center]
-    seen, chances = np.r_[center, step.indices], np.r_[1 - damping, damping * step.data]
-    others = both.arriving[seen].tocoo()  # who else can be at each of those nodes, and how likely
-    p, q = (
-        np.r_[chances, chances[others.row]],
-        np.r_[0 * chances + 1 - damping, damping * others.data],
-    )
+    step = walk.undirected.transition[center]
+    support, at_center = np.r_[center, step.indices], np.r_[1 - damping, damping * step.data]
+    others = walk.undirected.propagator[support].tocoo()  # the nodes that can step to the support
+    # One entry per node and shared outcome: p is the centre's probability of it, and q the node's.
+    p = np.r_[at_center, at_center[others.row]]
+    q = np.r_[np.full(len(support), 1 - damping), damping * others.data]
     overlap = (xlogy(p + q, p + q) - xlogy(p, p) - xlogy(q, q)) / (2 * np.log(2))
-    return 1 - np.bincount(np.r_[seen, others.col], overlap, walk.links.shape[0])
+    return 1 - np.bincount(np.r_[support, others.col], overlap, walk.n_nodes)
 
 
-def _at(walk: Walk, node: int) -> Floats:
-    place = np.zeros(walk.links.shape[0])
-    place[node] = 1
-    return place
+def _one_hot(walk: RandomWalk, node: int) -> Floats:
+    return np.eye(1, walk.n_nodes, node)[0]
 
 
 @dataclass(frozen=True)
-class Discard:
-    """A measure, its usual threshold, and whether a small value of it means near."""
+class DiscardRule:
+    """A measure of nearness to a centre, and the threshold at which a candidate is discarded."""
 
-    measure: Callable[[Walk, int, float], Floats]
+    measure: Callable[[RandomWalk, int, float], Floats]
     threshold: float
+    #: Whether a small value means near. Otherwise the measure is a similarity.
     is_distance: bool = False
 
-    def near(self, walk: Walk, center: int, damping: float) -> Mask:
-        """(n,): the nodes that this centre rules out."""
+    def is_near(self, walk: RandomWalk, center: int, damping: float) -> Mask:
+        """Return the (nodes,) mask of the candidates that `center` rules out."""
         excess = self.measure(walk, center, damping) / self.threshold - 1
         return excess < -1e-9 if self.is_distance else excess > 1e-9
 
 
-#: The first threshold is the paper's. The others were chosen on networks with known groups.
+#: The choices of the option `discard`. The threshold of `neighbors` is the paper's, and the others
+#: were tuned on networks with known groups.
 DISCARDS = {
-    "neighbors": Discard(neighbors, 0.3),
-    "paths": Discard(paths, 8),
-    "meeting": Discard(meeting, 6, is_distance=True),
-    "pdistance": Discard(pdistance, 0.005),
-    "divergence": Discard(divergence, 0.85, is_distance=True),
+    "neighbors": DiscardRule(neighbors, 0.3),
+    "paths": DiscardRule(paths, 8),
+    "meeting": DiscardRule(meeting, 6, is_distance=True),
+    "pdistance": DiscardRule(pdistance, 0.005),
+    "divergence": DiscardRule(divergence, 0.85, is_distance=True),
 }

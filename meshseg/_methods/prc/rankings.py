@@ -1,34 +1,41 @@
-"""The paper's four ways to rank the candidates for centres. Each gives a score (n,)."""
+"""The PRC paper's four ways to rank the candidates for centres. Each returns (nodes,) scores."""
 
 import numpy as np
 
 from meshseg._arrays import Floats
-from meshseg._methods.prc.walks import Walk
+from meshseg._methods.prc.walks import RandomWalk
 from meshseg._metrics.laplacian import row_sums
 
-#: HITS stops when its scores change by less than this in all, or after this many steps.
-_CONVERGED, _STEPS = 1e-12, 300
+#: HITS stops when the L1 change of its scores is below this.
+_HITS_TOLERANCE = 1e-12
+
+#: Most HITS iterations. Convergence is slow when the top two singular values are close.
+_HITS_MAX_STEPS = 300
 
 
-def product(walk: Walk, damping: float) -> Floats:
-    """PageRank times reverse PageRank: high for a node that is both an authority and a hub."""
+def product(walk: RandomWalk, damping: float) -> Floats:
+    """Return PageRank times reverse PageRank, which is high if a node is an authority and a hub."""
     return walk.pagerank(damping) * walk.reversed.pagerank(damping)
 
 
-def hits(walk: Walk, damping: float) -> Floats:
-    """Kleinberg's authority score."""
-    scores = np.ones(walk.links.shape[0])
-    for _ in range(_STEPS):
-        before, scores = scores, walk.reversed.links @ (walk.links @ scores)
+def hits(walk: RandomWalk, damping: float) -> Floats:
+    """Return the HITS authority scores.
+
+    Kleinberg, "Authoritative Sources in a Hyperlinked Environment", Journal of the ACM, 1999.
+    """
+    scores = np.ones(walk.n_nodes)
+    for _ in range(_HITS_MAX_STEPS):
+        previous, scores = scores, walk.reversed.links @ (walk.links @ scores)
         scores /= scores.sum() or 1
-        if np.abs(scores - before).sum() < _CONVERGED:
+        if np.abs(scores - previous).sum() < _HITS_TOLERANCE:
             break
     return scores
 
 
-def degree(walk: Walk, damping: float) -> Floats:
-    """The strength of the links that leave and arrive."""
+def degree(walk: RandomWalk, damping: float) -> Floats:
+    """Return the weighted out-degree plus the weighted in-degree."""
     return row_sums(walk.links) + row_sums(walk.reversed.links)
 
 
-RANKINGS = {"pagerank": Walk.pagerank, "product": product, "hits": hits, "degree": degree}
+#: The choices of the option `ranking`.
+RANKINGS = {"pagerank": RandomWalk.pagerank, "product": product, "hits": hits, "degree": degree}

@@ -1,6 +1,5 @@
-"""Random walks on a graph: the hyperlink matrix, and PageRank, personalised or not."""
+"""Random walks on a graph: the transition matrix, PageRank and personalised PageRank."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,75 +7,84 @@ import numpy as np
 from scipy.sparse import diags
 from scipy.sparse.csgraph import connected_components
 
-from meshseg._arrays import Floats, Ints
-from meshseg._metrics.laplacian import mutual, row_sums
+from meshseg._arrays import Floats, Indices, Labels
+from meshseg._metrics.laplacian import row_sums, symmetrize
 
-#: A walk is followed until only this share of it is left; on a large graph, with this many
-#: links, only the second, and in single precision. By then it is spread too thin to win a node.
-_LEFT, _LEFT_IF_LARGE, _LARGE = 1e-12, 1e-3, 200_000
+#: A walk is followed until the probability that it has not restarted falls to this.
+_TOLERANCE = 1e-12
+
+#: The same on a large graph. What remains by then is spread too thinly to win a node.
+_LARGE_GRAPH_TOLERANCE = 1e-3
+
+#: From this many links a graph is large, and personalised PageRank uses single precision.
+_LARGE_GRAPH_LINKS = 200_000
 
 
-@dataclass(frozen=True, eq=False)
-class Walk:
-    """A walk that follows `links` (n, n) from row to column, each by its strength."""
+class RandomWalk:
+    """A walk on the CSR matrix `links` (nodes, nodes), from row to column, by link strength."""
 
-    links: Any
-
-    @cached_property
-    def forward(self) -> Any:
-        """The hyperlink matrix P. A node with no way out has a row of zeros."""
-        leaving = row_sums(self.links)
-        return diags(1 / np.where(leaving > 0, leaving, 1)) @ self.links
-
-    @cached_property
-    def arriving(self) -> Any:
-        """Pᵀ, which takes a distribution one step on."""
-        return self.forward.T.tocsr()
+    def __init__(self, links: Any) -> None:
+        self.links, self.n_nodes = links, links.shape[0]
+        self._is_large = links.nnz >= _LARGE_GRAPH_LINKS
 
     @cached_property
-    def reversed(self) -> "Walk":
-        """The walk against the links."""
-        return Walk(self.links.T.tocsr())
+    def transition(self) -> Any:
+        """The transition matrix P (the paper's hyperlink matrix). Dangling nodes have zero rows."""
+        out_degree = row_sums(self.links)
+        return diags(1 / np.where(out_degree > 0, out_degree, 1)) @ self.links
 
     @cached_property
-    def undirected(self) -> "Walk":
-        """The walk with directions and loops ignored."""
-        return Walk(mutual(self.links))
+    def propagator(self) -> Any:
+        """Pᵀ, which advances a distribution over the nodes by one step."""
+        return self.transition.T.tocsr()
 
     @cached_property
-    def round_trip(self) -> Ints:
-        """(n,): equal for nodes that can each be reached from the other."""
+    def reversed(self) -> "RandomWalk":
+        """The walk against the direction of the links."""
+        return RandomWalk(self.links.T.tocsr())
+
+    @cached_property
+    def undirected(self) -> "RandomWalk":
+        """The walk with directions and self-loops ignored."""
+        return RandomWalk(symmetrize(self.links))
+
+    @cached_property
+    def strong_component(self) -> Labels:
+        """(nodes,) The strongly connected component of each node."""
         return connected_components(self.links, connection="strong")[1]
 
     @cached_property
-    def _quick(self) -> Any:
-        return self.arriving if self.links.nnz < _LARGE else self.arriving.astype(np.float32)
+    def _fast_propagator(self) -> Any:
+        return self.propagator.astype(np.float32) if self._is_large else self.propagator
 
-    def steps(self, damping: float) -> int:
-        """For how long to follow a walk that goes on with this chance."""
-        left = _LEFT if self.links.nnz < _LARGE else _LEFT_IF_LARGE
-        return int(np.ceil(np.log(left) / np.log(damping)))
+    def step_count(self, damping: float) -> int:
+        """Return the number of power iterations that reach the tolerance at this damping factor."""
+        tolerance = _LARGE_GRAPH_TOLERANCE if self._is_large else _TOLERANCE
+        return int(np.ceil(np.log(tolerance) / np.log(damping)))
 
     def pagerank(self, damping: float) -> Floats:
-        """(n,): where a walk spends its time if it starts again anywhere."""
-        visits = np.ones(self.links.shape[0])
-        for _ in range(2 * self.steps(damping)):  # there is only one, so it can be finer
-            visits = 1 + damping * (self.arriving @ visits)
+        """Return the (nodes,) stationary distribution of a walk that restarts at any node."""
+        visits = np.ones(self.n_nodes)
+        for _ in range(2 * self.step_count(damping)):  # a single vector can afford more steps
+            visits = 1 + damping * (self.propagator @ visits)
         return visits / visits.sum()
 
-    def personalized(self, homes: Ints, damping: Floats, steps: int) -> Floats:
-        """(n, homes): the same for walks that start again at a home each, dead ends too."""
-        visits = np.zeros((self.links.shape[0], len(homes)), self._quick.dtype)
-        each, damping = np.arange(len(homes)), damping.astype(visits.dtype)
-        visits[homes, each] = 1
+    def personalized_pagerank(self, sources: Indices, damping: Floats, steps: int) -> Floats:
+        """Return (nodes, sources) stationary distributions of walks that restart at one source.
+
+        `damping` has one factor per source. A walk also restarts at a dangling node.
+        """
+        visits = np.zeros((self.n_nodes, len(sources)), self._fast_propagator.dtype)
+        columns, damping = np.arange(len(sources)), damping.astype(visits.dtype)
+        visits[sources, columns] = 1
         for _ in range(steps):
-            visits = self._quick @ visits
+            visits = self._fast_propagator @ visits
             visits *= damping
-            visits[homes, each] += 1
+            visits[sources, columns] += 1
         return visits / visits.sum(axis=0, dtype=float).astype(visits.dtype)
 
 
-def rounded(values: Floats) -> Floats:
-    """Values cut to about nine digits, so that rounding decides no tie."""
+def round_mantissa(values: Floats) -> Floats:
+    """Round to 30 bits, about nine digits, so that floating-point error does not decide ties."""
     mantissa, exponent = np.frexp(values)
     return np.ldexp(np.rint(mantissa * 2.0**30), exponent - 30)

@@ -1,0 +1,46 @@
+"""The `euclidean` metric: straight-line distance between the sites' positions."""
+
+import numpy as np
+
+from meshseg._arrays import Floats, Indices, Labels, Points
+from meshseg._errors import MeshsegError
+from meshseg._geometry.neighborhood import tree_of
+from meshseg._geometry.noise import shaken
+from meshseg._geometry.sites import Sites
+from meshseg._metrics.base import Contraction, PairMetric, SiteMetric
+
+
+def euclidean(sites: Sites) -> SiteMetric:
+    """Build the metric. It keeps a mesh's components apart, but ignores a cloud's links."""
+    if sites.positions is None:
+        raise MeshsegError("the metric euclidean needs positions, and a graph's nodes have none")
+    component = sites.piece if sites.kind == "mesh" else np.zeros(len(sites), np.int32)
+    return EuclideanMetric(shaken(sites.positions), component, sites.scale)
+
+
+class EuclideanMetric(PairMetric):
+    """The Euclidean distance between rows of `positions` (sites, d), within each component."""
+
+    def __init__(self, positions: Points, component: Labels, scale: float = 1.0) -> None:
+        self.positions, self.component, self.scale = positions, component, scale
+        self._is_connected = not component.any()
+
+    def between(self, sources: Indices, targets: Indices) -> Floats:
+        from scipy.spatial.distance import cdist
+
+        distances = cdist(self.positions.take(sources, 0), self.positions.take(targets, 0))
+        if not self._is_connected:
+            distances[self.component[sources, None] != self.component[targets]] = np.inf
+        return distances
+
+    def voronoi(self, centers: Indices) -> tuple[Labels, Floats]:
+        # A k-d tree beats brute force only with many centres in few dimensions.
+        if len(centers) < 32 or self.positions.shape[1] > 8 or not self._is_connected:
+            return super().voronoi(centers)
+        distance, labels = tree_of(self.positions[centers]).query(self.positions)
+        labels[centers] = np.arange(len(centers))
+        return labels.astype(np.int32), distance
+
+    def coarsen(self, contraction: Contraction) -> SiteMetric:
+        seeds = contraction.seeds
+        return EuclideanMetric(self.positions[seeds], self.component[seeds], self.scale)
