@@ -20,7 +20,7 @@ from meshseg._shapes import Shape
 def centers_of(sites: Sites, labels: Labels, k: int) -> Indices:
     """Return the (k,) medoid elements of the segments. Those of large segments are approximate."""
     # Fallback for a segment with no site of its own. The + 1 gives the label -1 a bin to drop.
-    centers = argmax_by(labels + 1, sites.site >= 0, k + 1)[1:]
+    centers = argmax_by(labels + 1, (sites.site >= 0).astype(float), k + 1)[1:]
     space, site_labels = _path_space(sites), labels[sites.element]
     has_sites = np.bincount(site_labels + 1, minlength=k + 1)[1:] > 0
     if has_sites.any():

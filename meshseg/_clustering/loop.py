@@ -80,7 +80,7 @@ def most_central(cells: Cells, centrality: Centrality) -> Indices:
     scores = centrality(cells)
     top_score = scores[argmax_by(cells.cell, scores, len(cells))]
     is_top = scores >= (top_score - _TIE_TOLERANCE * np.abs(top_score))[cells.cell]
-    best = cells.members.sites[argmax_by(cells.cell, is_top, len(cells))]
+    best = cells.members.sites[argmax_by(cells.cell, is_top.astype(float), len(cells))]
     if cells.centers is None:
         return best
     return np.where(is_top[cells.member_index[cells.centers]], cells.centers, best)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Points, argmax_by, stretches
+from meshseg._arrays import Floats, Indices, Labels, Points, argmax_by, stretches, sum_by
 from meshseg._geometry.neighborhood import bridges
 from meshseg._geometry.sites import Sites, pair_distances
 from meshseg._graphs.dijkstra import extend_labels
@@ -44,7 +44,8 @@ def connected(sites: Sites, labels: Labels, anchors: Indices | None = None) -> L
     if anchors is None:
         if region.max() + 1 == np.count_nonzero(np.bincount(labels)):
             return labels.astype(np.int32)
-        anchors = argmax_by(labels, np.bincount(region, sites.mass)[region], labels.max() + 1)
+        region_mass = sum_by(region, sites.mass, int(region.max()) + 1)
+        anchors = argmax_by(labels, region_mass[region], labels.max() + 1)
     labels = labels.astype(np.int32)
     extend_labels(sites.undirected, np.isin(region, region[anchors]), labels)
     return labels

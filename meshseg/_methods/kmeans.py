@@ -158,11 +158,12 @@ class KMeans:
         if is_unseeded.any():  # such a component will take the label of the nearest other one
             space = self._build_space(without_pieces(space.sites, is_unseeded))
             centers = _center_sites(space.sites, self._options.centers, k)
-        level, fine_site = space, np.arange(len(space.sites))
         if (size := coarse_size(space, len(centers))) is not None:
             level, fine_site = coarsen(space, size, centers)
             order = np.argsort(fine_site)
             centers = order[np.searchsorted(fine_site, centers, sorter=order)]  # as coarse sites
+        else:
+            level, fine_site = space, np.arange(len(space.sites))
         is_exact = not size and budget.is_exact_affordable(space, space.metric.voronoi(centers)[0])
         pivots = None if is_exact else budget.pivot_count(level.sites)
         run = iterate(level, self._centrality, centers, self._max_rounds, pivots)

@@ -33,7 +33,7 @@ class HeatSolver:
         nodes = self.domain.nodes
         component = int(nodes.piece[sources[0]])
         if component not in self._factored:
-            members = np.flatnonzero(nodes.piece == component)
+            members: Indices = np.flatnonzero(nodes.piece == component)
             self._factored[component] = members, _factor(self.domain, members)
         members, solver = self._factored[component]
         if solver is not None:

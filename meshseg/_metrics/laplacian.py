@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags
 from scipy.sparse.csgraph import dijkstra
 
-from meshseg._arrays import Floats, Indices, Ints, Labels
+from meshseg._arrays import Floats, Indices, Ints, Labels, sum_by
 from meshseg._geometry.sites import Sites
 
 #: Conductances are clipped to within this factor of their median, or rounding would swamp the
@@ -112,7 +112,7 @@ def approximate_modes(links: Any, mass: Floats, rank: Indices, count: int) -> tu
     laplacian = diags(degrees, format="csr") - links
     coarse = (prolongation.T @ laplacian @ prolongation).toarray()
     # (sites, count): the coarse modes, constant on each group until they are smoothed.
-    basis = dense_modes(coarse, np.bincount(group, mass))[1][:, :count][group]
+    basis = dense_modes(coarse, sum_by(group, mass, len(coarse)))[1][:, :count][group]
     steps = int(np.clip(4 * hops.mean(), *_SMOOTHING_STEP_RANGE))
     basis = _chebyshev_smooth(links, degrees, basis, steps)
     basis -= mass @ basis / mass.sum()

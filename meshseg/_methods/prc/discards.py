@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import xlogy
 
-from meshseg._arrays import Array, Floats, Mask
+from meshseg._arrays import Array, Floats, Mask, sum_by
 from meshseg._methods.prc.walks import RandomWalk
 from meshseg._metrics.laplacian import row_sums
 
@@ -80,7 +80,7 @@ def divergence(walk: RandomWalk, center: int, damping: float) -> Floats:
     p = np.r_[at_center, at_center[others.row]]
     q = np.r_[np.full(len(support), 1 - damping), damping * others.data]
     overlap = (xlogy(p + q, p + q) - xlogy(p, p) - xlogy(q, q)) / (2 * np.log(2))
-    return 1 - np.bincount(np.r_[support, others.col], overlap, walk.n_nodes)
+    return 1 - sum_by(np.r_[support, others.col], overlap, walk.n_nodes)
 
 
 def _one_hot(walk: RandomWalk, node: int) -> Floats:
