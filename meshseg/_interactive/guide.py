@@ -81,15 +81,15 @@ def guide_of(work: Workspace) -> Guide:
     element, stretch = element[:-1], stretches(len(surfels), surfels.pairs)
     coarse, segments = layout.sites.site[element], _scan_segments(work)
     kinds = [
-        layout.piece[coarse] if isinstance(shape, Cloud) else stretch,
+        layout.component[coarse] if isinstance(shape, Cloud) else stretch,
         cutter.cut(None).labels[element],
         np.zeros_like(stretch) if segments is None else segments[element] + 1,
     ]
     contacts = _contacts(surfels, stretch, layout.sites.surface, site)
     sites, regions = finest(surfels, contacts), np.array(kinds, np.int32)
-    groupings = {int(cutter.firsts[piece]): each for piece, each in cutter.groupings.items()}
+    groupings = {int(cutter.patch_starts[piece]): each for piece, each in cutter.groupings.items()}
     patch = cutter.patch[coarse]
-    middles = mean_by(patch, surfels.positions, surfels.mass, int(cutter.firsts[-1]))
+    middles = mean_by(patch, surfels.positions, surfels.mass, int(cutter.patch_starts[-1]))
     known = patch, regions, Kinship(groupings, middles), segments is not None
     cell, cells = coarsened(sites, regions)
     return Guide(site, sites, cell, cells, *known)

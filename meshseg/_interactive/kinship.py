@@ -45,7 +45,7 @@ class _Piece:
         weighed by how deep the patch lies in it, and hardly counts if it holds one of the `rivals`.
         """
         if patch not in self._grown:
-            levels = self.grouping.chances[patch], self.nodes[1, patch]
+            levels = self.grouping.affinity[patch], self.nodes[1, patch]
             self._grown[patch] = [each for own in levels for each in self._parts(patch, own)]
         for rank, weights in self._grown[patch]:
             fenced = np.arange(len(rank)) >= rank[rivals].min(initial=len(rank))
@@ -90,7 +90,7 @@ class Kinship:
         chances[np.arange(len(patches)), patches] = nodes[np.arange(len(patches)), patches] = 1
         for own, piece in self._pieces:
             rows = np.flatnonzero((patches >= own.start) & (patches < own.stop))
-            chances[rows, own] = piece.grouping.chances[patches[rows] - own.start]
+            chances[rows, own] = piece.grouping.affinity[patches[rows] - own.start]
             nodes[rows, own] = piece.nodes[0, patches[rows] - own.start]
         return chances, nodes
 
@@ -98,7 +98,7 @@ class Kinship:
         """(patches,): the sum of the weights of things on these patches, each by its chance."""
         sums = np.bincount(patch, weights, self._count)
         for own, piece in self._pieces:
-            sums[own] = dot(piece.grouping.chances, sums[own])
+            sums[own] = dot(piece.grouping.affinity, sums[own])
         return sums
 
     def centered(self, patch: int, rivals: Ints) -> Floats:
@@ -118,5 +118,5 @@ class Kinship:
             groups[patches] = group
         for own, piece in self._pieces:
             if groups[own].max() >= 0:
-                groups[own] = piece.grouping.gathered(groups[own])
+                groups[own] = piece.grouping.grow_seeds(groups[own])
         return groups

@@ -8,43 +8,39 @@ from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError
 from meshseg._threads import in_slices
 
-#: Rows evaluated at a time: few enough that a layer stays in the processor's cache.
-_BLOCK = 4096
+#: Rows evaluated at a time: few enough that a layer's activations stay in the processor's cache.
+_BLOCK_ROWS = 4096
 
 
 @dataclass(frozen=True, eq=False)
 class Perceptron:
-    """Layers with ReLU between them and a logistic function at the end.
+    """A binary classifier: fully connected layers with ReLU between them, ending in one logit."""
 
-    Attributes
-    ----------
-    features : names
-        Its inputs, in order.
-    weights, biases : (outputs, inputs) and (outputs,) float32 for each layer
-    """
-
+    #: The names of its inputs, in order.
     features: tuple[str, ...]
+    #: For each layer, float32 (outputs, inputs).
     weights: tuple[Floats, ...]
+    #: For each layer, float32 (outputs,).
     biases: tuple[Floats, ...]
 
     def logits(self, features: dict[str, Floats]) -> Floats:
-        """(p,): the log of the odds."""
-        if unknown := [name for name in self.features if name not in features]:
-            raise MeshsegError(f"the model needs a feature that this release lacks: {unknown[0]}")
+        """Return the log-odds (rows,), given a column (rows,) for each feature name."""
+        if missing := [name for name in self.features if name not in features]:
+            raise MeshsegError(f"the model needs a feature that this release lacks: {missing[0]}")
         columns = [features[name] for name in self.features]
         logits = np.empty(len(columns[0]))
 
-        def fill(some: slice) -> None:
-            values = np.array([column[some] for column in columns])
+        def forward(rows: slice) -> None:
+            values = np.array([column[rows] for column in columns])  # (inputs, rows)
             for layer, (weights, biases) in enumerate(zip(self.weights, self.biases)):
                 values = weights @ (np.maximum(values, 0, out=values) if layer else values)
                 values += biases[:, None]
-            logits[some] = values[0]
+            logits[rows] = values[0]
 
-        in_slices(fill, len(logits), _BLOCK)
+        in_slices(forward, len(logits), _BLOCK_ROWS)
         return logits
 
 
 def logistic(logits: Floats) -> Floats:
-    """Logits as chances."""
+    """Convert logits to probabilities, without overflow."""
     return 1 / (1 + np.exp(-np.clip(logits, -30, 30)))

@@ -82,8 +82,8 @@ def test_holes_barely_change_the_parts(creature):
 
 
 def test_a_large_mesh_is_cut_through_its_cells(monkeypatch):
-    monkeypatch.setattr(remesh, "MOST_TRIANGLES", 8000)
-    monkeypatch.setattr("meshseg._methods.parts.cutter.MOST_TRIANGLES", 8000)
+    monkeypatch.setattr(remesh, "MAX_TRIANGLES", 8000)
+    monkeypatch.setattr("meshseg._methods.parts.cutter.MAX_TRIANGLES", 8000)
     monkeypatch.setattr(remesh, "_CELLS", 4000)
     mesh = generated.dumbbell(5)
     result = meshseg.segment(mesh)
@@ -152,7 +152,7 @@ def test_a_cloud_of_scan_lines_does_not_fall_into_rings():
 
 
 def test_a_large_cloud_is_thinned(monkeypatch):
-    monkeypatch.setattr(cloud, "_MOST_POINTS", 1000)
+    monkeypatch.setattr(cloud, "MAX_POINTS", 1000)
     points = middles(*generated.dumbbell(4))
     assert halved(meshseg.segment(points, method="parts").labels, points)
 
@@ -160,7 +160,7 @@ def test_a_large_cloud_is_thinned(monkeypatch):
 def test_the_normals_of_a_cloud_point_out_of_each_piece():
     ball = generated.sphere(3)[0]
     layout = layout_of(meshseg.Cloud(np.vstack([ball, ball + 3])))
-    assert generated.same_partition(layout.piece, np.arange(2 * len(ball)) >= len(ball))
+    assert generated.same_partition(layout.component, np.arange(2 * len(ball)) >= len(ball))
     assert (layout.surfels.normals * np.vstack([ball, ball])).sum(axis=1).min() > 0.99
 
 

@@ -17,8 +17,8 @@ from meshseg._graphs.region_graph import build_region_graph
 from meshseg._methods.parts import layout_of
 from meshseg._methods.parts.descriptors import descriptors_of
 from meshseg._methods.parts.features import pair_features
-from meshseg._methods.parts.grouping import grouping_of
-from meshseg._methods.parts.linkage import dense_linkage
+from meshseg._methods.parts.grouping import group_patches
+from meshseg._methods.parts.linkage import average_linkage
 from meshseg._methods.parts.model import SHIPPED, load_experts
 from meshseg._regions.graph_cut import cut_borders
 
@@ -30,9 +30,9 @@ def ball():
 
 def test_a_ball_is_as_thick_as_its_chords_and_sees_all_of_itself(ball):
     diameter = np.pi**-0.5  # of a ball of area 1
-    assert np.exp(ball.thickness) == pytest.approx(0.85 * diameter, rel=0.05)
-    assert ball.sees.all() and ball.folds[:, 0].max() < 1e-6
-    assert np.median(ball.folds[:, 4]) == pytest.approx(-2 / diameter, rel=0.2)
+    assert np.exp(ball.log_diameter) == pytest.approx(0.85 * diameter, rel=0.05)
+    assert ball.is_visible.all() and ball.bending[:, 0].max() < 1e-6
+    assert np.median(ball.bending[:, 4]) == pytest.approx(-2 / diameter, rel=0.2)
 
 
 def test_features_do_not_depend_on_the_order_of_a_pair(ball):
@@ -48,26 +48,26 @@ def test_features_along_the_surface_follow_from_the_paths_of_scipy(ball):
         dense[tuple(ball.graph.pairs.T)] = costs
         return shortest_path(dense, directed=False)
 
-    thickness, (a, b) = np.random.default_rng(0).normal(-2, 0.5, 40), np.triu_indices(40, 1)
-    found = pair_features(replace(ball, thickness=thickness), a, b)
+    log_diameter, (a, b) = np.random.default_rng(0).normal(-2, 0.5, 40), np.triu_indices(40, 1)
+    found = pair_features(replace(ball, log_diameter=log_diameter), a, b)
     gaps = np.linalg.norm(np.subtract(*ball.positions[ball.graph.pairs.T]), axis=1)
-    in_widths = paths(gaps / np.exp(thickness[ball.graph.pairs].mean(axis=1)))
+    in_widths = paths(gaps / np.exp(log_diameter[ball.graph.pairs].mean(axis=1)))
     assert np.exp(found["path in widths"]) - 0.05 == pytest.approx(in_widths[a, b], rel=1e-4)
     weights = np.exp(paths(gaps) / -0.15) * ball.areas
-    bulge = thickness - weights @ thickness / weights.sum(axis=1)
+    bulge = log_diameter - weights @ log_diameter / weights.sum(axis=1)
     assert found["lower bulge"] == pytest.approx(np.minimum(bulge[a], bulge[b]), abs=1e-4)
     cap = (1 - np.cos(0.45 * np.sqrt(4 * np.pi))) / 2  # of a ball of area 1
     assert np.exp(found["higher large ball"]).mean() == pytest.approx(cap, rel=0.15)
 
 
 def test_a_barrier_is_the_highest_border_on_the_lowest_path(ball):
-    folds = np.random.default_rng(0).random(ball.folds.shape)
+    bending = np.random.default_rng(0).random(ball.bending.shape)
     best = np.full((40, 40), np.inf)
-    best[tuple(ball.graph.pairs.T)] = best[tuple(ball.graph.pairs.T[::-1])] = folds[:, 0]
+    best[tuple(ball.graph.pairs.T)] = best[tuple(ball.graph.pairs.T[::-1])] = bending[:, 0]
     for via in range(40):
         best = np.minimum(best, np.maximum(best[via], best[via, :, None]))
     a, b = np.triu_indices(40, 1)
-    found = pair_features(replace(ball, folds=folds), a, b)["concave barrier"]
+    found = pair_features(replace(ball, bending=bending), a, b)["concave barrier"]
     assert np.exp(found) - 0.01 == pytest.approx(best[a, b], abs=1e-5)
 
 
@@ -90,10 +90,10 @@ def chain_of_patches(ball, border_lengths):
     return replace(ball, graph=graph)
 
 
-def test_dense_linkage_equals_scipy_when_all_touch():
+def test_average_linkage_equals_scipy_when_all_touch():
     scores = np.random.default_rng(0).random(66)
     pairs = np.array(list(itertools.combinations(range(12), 2)))
-    tree = dense_linkage(squareform(scores), np.ones(12), pairs)[0]
+    tree = average_linkage(squareform(scores), np.ones(12), pairs)[0]
     peer = linkage(1 - scores, "average")
     assert tree.scores == pytest.approx(1 - peer[:, 2])
     assert generated.same_partition(tree.cut(4), fcluster(peer, 4, "maxclust"))
@@ -104,7 +104,7 @@ def test_dense_linkage_equals_scipy_when_all_touch():
 )
 def test_a_collar_or_a_sliver_does_not_stand_alone_as_a_joint_does(ball, area, rim, parts):
     chain = chain_of_patches(ball, np.full(2, rim))
-    grouping = grouping_of(chain, squareform([0.4, 0.05, 0.3]), 0, np.array([0.5, area, 0.5]))
+    grouping = group_patches(chain, squareform([0.4, 0.05, 0.3]), 0, np.array([0.5, area, 0.5]))
     assert 3 - np.count_nonzero(grouping.tree.scores > 0.5) == parts
     assert grouping.cut(2).tolist() == [0, 0, 1]
 
@@ -113,16 +113,16 @@ def test_a_collar_or_a_sliver_does_not_stand_alone_as_a_joint_does(ball, area, r
 def test_a_small_region_of_a_few_polygons_does_not_stand_alone(ball, polygons, parts):
     chain = chain_of_patches(ball, np.full(2, 0.05))
     sizes = np.array([0.5, 0.008, 0.5]), np.array([99, polygons, 99])
-    grouping = grouping_of(chain, squareform([0.3, 0.05, 0.2]), 0, *sizes)
+    grouping = group_patches(chain, squareform([0.3, 0.05, 0.2]), 0, *sizes)
     assert 3 - np.count_nonzero(grouping.tree.scores > 0.5) == parts
 
 
 def test_merging_never_joins_two_groups(ball):
     chain = chain_of_patches(ball, np.ones(3))
-    chances = squareform([0.9, 0.8, 0.1, 0.9, 0.1, 0.2])
-    grouping = grouping_of(chain, chances, 0, np.ones(4))
-    assert grouping.gathered(np.array([0, -1, -1, 1])).tolist() == [0, 0, 0, 1]
-    assert grouping.gathered(np.array([0, 1, -1, -1])).tolist() == [0, 1, 1, 1]
+    affinity = squareform([0.9, 0.8, 0.1, 0.9, 0.1, 0.2])
+    grouping = group_patches(chain, affinity, 0, np.ones(4))
+    assert grouping.grow_seeds(np.array([0, -1, -1, 1])).tolist() == [0, 0, 0, 1]
+    assert grouping.grow_seeds(np.array([0, 1, -1, -1])).tolist() == [0, 1, 1, 1]
 
 
 def lattice(valley=None):
@@ -162,7 +162,7 @@ def test_the_shipped_model_is_small_and_uses_every_feature(ball):
     names = tuple(pair_features(ball, np.array([0]), np.array([1])))
     for kind in ("mesh", "cloud"):
         experts = load_experts(None, kind)
-        assert experts.figures.features == experts.props.features == names
+        assert experts.organic.features == experts.man_made.features == names
         assert experts.gate.features == (*names, "alone")
 
 

@@ -1,11 +1,14 @@
-"""The method `parts`: cuts a shape where a person would.
+"""The method `parts`: learned segmentation into the parts that a person would name.
 
-layout → body → patch descriptors → features of pairs → model → grouping → cutter
+Each connected component is remeshed (`layout`, `remesh`, `cloud`) and oversegmented into a few
+hundred patches (`descriptors`). MLPs (`model`) predict an affinity for every pair of patches from
+geometric `features`. Average linkage turns the affinities into a dendrogram (`grouping`), which
+`cutter` cuts at any k, makes symmetric (`mirroring`) and refines with graph cuts.
 """
 
 from meshseg._geometry.meshes.machined import looks_machined
 from meshseg._methods.parts.cloud import cloud_layout
-from meshseg._methods.parts.cutter import PartsCutter, cutter_of
+from meshseg._methods.parts.cutter import PartsCutter, build_cutter
 from meshseg._methods.parts.layout import Layout, mesh_layout
 from meshseg._methods.parts.model import load_experts
 from meshseg._options import Options
@@ -13,27 +16,25 @@ from meshseg._progress import report
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._threads import one_blas_thread
 
-_MACHINED = "This looks like a machined part: --method surfaces finds its planes and cylinders."
-
-#: A machined part has this share of its area in one piece.
-_ALONE = 0.75
+#: Stored in `details["hint"]` when the mesh looks like a CAD part.
+_HINT = "This looks like a machined part: --method surfaces finds its planes and cylinders."
+#: Area fraction that a machined part has in its largest component. Furniture has as many planes
+#: and right angles, but is built of many components.
+_MIN_MACHINED_FRACTION = 0.75
 
 
 def prepare(shape: Shape, options: Options) -> PartsCutter:
-    """Do the slow work, after which any number of parts is quick."""
+    """Do the work that does not depend on k, after which any number of parts is quick to cut."""
     experts = load_experts(options.model, shape.kind)
     report("Preparing the surface")
     layout = layout_of(shape)
-    surface = layout.sites.surface
-    alone = layout.shares.max() > _ALONE  # furniture is as square, but is built of many pieces
-    details = {"hint": _MACHINED} if surface and alone and looks_machined(surface) else {}
+    surface, is_single = layout.sites.surface, layout.shares.max() > _MIN_MACHINED_FRACTION
+    details = {"hint": _HINT} if surface and is_single and looks_machined(surface) else {}
     with one_blas_thread():
-        return cutter_of(layout, experts, options, details)
+        return build_cutter(layout, experts, options, details)
 
 
 def layout_of(shape: Shape) -> Layout:
-    """The sites and pieces of a mesh or a cloud."""
-    if isinstance(shape, Mesh):
-        return mesh_layout(shape)
-    assert isinstance(shape, Cloud)
-    return cloud_layout(shape)
+    """Find the sites and the connected components of a mesh or a cloud."""
+    assert isinstance(shape, Mesh | Cloud)
+    return mesh_layout(shape) if isinstance(shape, Mesh) else cloud_layout(shape)

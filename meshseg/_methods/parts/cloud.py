@@ -1,10 +1,16 @@
-"""Gives a cloud of one object what a mesh has: areas, outward normals, neighbours and an inside."""
+"""Gives the point cloud of one object what a mesh has: areas, outward normals and an interior.
 
-from dataclasses import replace
+Each point becomes a surfel, a tangent square that rays can hit. Normals come from PCA. They are
+oriented by ray casting, much as Takayama, Jacobson, Kavan and Sorkine-Hornung orient polygons ("A
+Simple Method for Correcting Facet Orientations in Polygon Meshes Based on Ray Casting", JCGT 2014),
+but with few rays per point, whose votes are then diffused over the nearest-neighbour graph.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, distinct_rows, dot, mean_by, stretches, unit
+from meshseg._arrays import Floats, Indices, Labels, distinct_rows, dot, mean_by, stretches, unit
 from meshseg._geometry.dust import join_pieces
 from meshseg._geometry.neighborhood import bridges, nearest, nearest_pairs, tree_of
 from meshseg._geometry.noise import warp
@@ -16,92 +22,108 @@ from meshseg._methods.parts.layout import Layout, Overlap
 from meshseg._regions.voxel_downsampling import downsample
 from meshseg._shapes import Cloud
 
-#: A cloud of more points than this is thinned; at this detail over the root of its size, to
-#: at most 30,000 sites.
-_MOST_POINTS, _DETAIL = 60_000, 150
+#: A cloud with more points than this is downsampled to at most 30,000 sites.
+MAX_POINTS = 60_000
 
-#: A cloud is made of scan lines if this share of its points see nothing else nearby. Thinning them
-#: stops at this many points.
-_LINED, _FEWEST = 0.12, 500
 
-#: Neighbours that a plane is fitted to: for a normal, and for flattening noise.
-_FIT, _WIDE_FIT = 12, 28
+@dataclass(frozen=True)
+class CloudTuning:
+    """Tuned values for cleaning a cloud. Lengths are on a shape of area 1."""
 
-#: A cloud is noisy if its median roughness is over this; clean ones are under 0.12.
-_NOISY = 0.15
+    #: Divided by the square root of the point count, this is the detail of the downsampling.
+    detail: int = 150
+    #: A cloud consists of scan lines if this fraction of its points have collinear neighbours.
+    scan_line_fraction: float = 0.12
+    #: The thinning of scan lines stops at this many points.
+    min_points: int = 500
+    #: Neighbours in the plane fit that gives a normal.
+    normal_neighbors: int = 12
+    #: Neighbours in the wider plane fit that removes noise.
+    denoise_neighbors: int = 28
+    #: A cloud is noisy if its median PCA roughness exceeds this. Clean clouds are under 0.12.
+    noisy_roughness: float = 0.15
+    #: An outlier is this many times as far from its neighbours as they are from theirs.
+    outlier_ratio: float = 2.5
+    #: Narrowest gap that separates two components.
+    min_gap: float = 0.04
+    #: The same in point spacings, so that sparse clouds stay connected.
+    min_gap_spacings: int = 5
+    #: A component with fewer points than this is an accident of sampling.
+    min_component_points: int = 30
+    #: Half the side of a point's tangent square, in spacings. Squares must overlap to stop rays.
+    square_radius: float = 1.06
+    #: Rays start this many spacings off the surface, to clear the neighbouring squares.
+    ray_offset: float = 0.3
+    #: Rays cast to each side of a point to find the outside.
+    orientation_rays: int = 3
+    #: Sweeps that diffuse the rays' votes to neighbouring points.
+    orientation_sweeps: int = 30
+    #: A ray that ends within this length is probably inside a wall.
+    wall_thickness: float = 0.04
+    #: Such a ray's vote, where an escape has 1. It orients a cup's inside, where few rays escape.
+    wall_vote: float = 0.2
 
-#: A stray's neighbours are this many times as far off as theirs are.
-_STRAY = 2.5
 
-#: On an area of 1, a wider gap than this parts two pieces if it is also over this many spacings;
-#: but a piece under this many points is an accident of sampling.
-_GAP, _GAP_IN_SPACINGS, _CLUMP = 0.04, 5, 30
-
-#: In spacings: half the side of the square that stands for a point, and how far off it rays start.
-_SQUARE, _SLACK = 1.06, 0.3
-
-#: Rays to either side of each point that look for the way out, and sweeps that pool their votes.
-_PROBES, _SWEEPS = 3, 30
-
-#: A ray that ends within this length is likely inside a wall, which counts for this much of an
-#: escape. It settles the depths of a cup, from which few rays get out.
-_WALL, _WALL_VOTE = 0.04, 0.2
+TUNING = CloudTuning()
 
 
 def cloud_layout(cloud: Cloud) -> Layout:
-    """One site for each point, or for each voxel of a large cloud. Strays follow the nearest."""
-    points, site = _evened(*_sites(cloud.points))
-    distances, found = nearest(points, _FIT)
-    normals, roughness = pca_normals(points, found)
-    kept = _on_surface(distances, found, roughness)
-    if not kept.all():
-        host = np.cumsum(kept) - 1
-        host[~kept] = tree_of(points[kept]).query(points[~kept])[1]
-        points, site = points[kept], np.append(host, -1)[site]
-    noisy = len(points) > 10 * _WIDE_FIT and np.median(roughness) > _NOISY
-    if noisy:
-        points = _flattened(points)
-    if noisy or not kept.all():
-        distances, found = nearest(points, _FIT)
-        normals = pca_normals(points, found)[0]
+    """Make a site of each point, or of each voxel of a large cloud. Outliers join the nearest."""
+    points, site = _thin_scan_lines(*_normalized_sites(cloud.points))
+    distances, neighbors = nearest(points, TUNING.normal_neighbors)
+    normals, roughness = pca_normals(points, neighbors)
+    is_inlier = np.ones(len(points), bool)
+    if neighbors.shape[1] >= TUNING.normal_neighbors:
+        # An outlier lies alone near the surface, or in a sparse and rough haze around it.
+        radius = distances.mean(axis=1)
+        is_haze = (radius > 4 * np.median(radius)) & (roughness > 0.35)
+        is_inlier = ~is_haze & (radius <= TUNING.outlier_ratio * np.median(radius[neighbors], 1))
+    if not is_inlier.all():
+        host = np.cumsum(is_inlier) - 1
+        host[~is_inlier] = tree_of(points[is_inlier]).query(points[~is_inlier])[1]
+        points, site = points[is_inlier], np.append(host, -1)[site]
+    is_noisy = np.median(roughness) > TUNING.noisy_roughness
+    if is_noisy := is_noisy and len(points) > 10 * TUNING.denoise_neighbors:
+        points = _denoise(points)
+    if is_noisy or not is_inlier.all():
+        distances, neighbors = nearest(points, TUNING.normal_neighbors)
+        normals = pca_normals(points, neighbors)[0]
 
-    # The i-th neighbour is about as far as the rim of a disc that holds i points.
-    areas = np.pi * (distances**2).sum(axis=1) / max(np.arange(found.shape[1] + 1).sum(), 1) + 1e-24
-    middle, scale = np.average(points, axis=0, weights=areas), float(np.sqrt(areas.sum()))
-    points, areas = (points - middle) / scale, areas / scale**2
-    spacing = np.sqrt(areas)
-    pairs = nearest_pairs(found[:, :NEIGHBORS])
-    piece = _pieces(points, spacing, pairs)
-    normals = _outward(points, normals, spacing, pairs)
+    # The i-th neighbour is about as far away as the rim of a disc that holds i points.
+    rank_sum = max(np.arange(neighbors.shape[1] + 1).sum(), 1)
+    areas = np.pi * (distances**2).sum(axis=1) / rank_sum + 1e-24
+    centroid, scale = np.average(points, axis=0, weights=areas), float(np.sqrt(areas.sum()))
+    points, areas = (points - centroid) / scale, areas / scale**2
+    spacing, pairs = np.sqrt(areas), nearest_pairs(neighbors[:, :NEIGHBORS])
+    component = _split_at_gaps(points, spacing, pairs)
+    normals = _orient_outward(points, normals, spacing, pairs)
     pairs = pairs[dot(normals[pairs[:, 0]], normals[pairs[:, 1]]) > -0.5]  # not through a sheet
-    pairs = _reconnected(points, piece, pairs)
-    lengths = 0.35 * spacing[pairs].mean(axis=1)
-    surfels = build_surfels(
-        points, normals, areas, pairs, lengths, fold_angles(points, normals, pairs)
-    )
-    element = np.empty(len(points) + 1, np.int64)
+    pairs = _reconnect(points, component, pairs)
+    lengths, angles = 0.35 * spacing[pairs].mean(axis=1), fold_angles(points, normals, pairs)
+    surfels = build_surfels(points, normals, areas, pairs, lengths, angles)
+    element = np.empty(len(points) + 1, np.int64)  # the last slot absorbs the site -1
     element[site] = np.arange(len(site))
     sites = replace(surfels, site=site, element=element[:-1])
 
-    def body(which: int) -> tuple[Body, Overlap]:
-        inside = piece == which
-        own = surfels.crop(inside, np.average(points[inside], axis=0, weights=areas[inside]))
-        widths = np.sqrt(own.mass)
-        made = Body(own, _squares(own.positions, own.normals, widths), _SLACK * widths)
-        return made, Overlap(own.element, np.arange(len(own)), own.mass)
+    def build_body(index: int) -> tuple[Body, Overlap]:
+        inside = component == index
+        crop = surfels.crop(inside, np.average(points[inside], axis=0, weights=areas[inside]))
+        width = np.sqrt(crop.mass)
+        body = Body(crop, _squares(crop.positions, crop.normals, width), TUNING.ray_offset * width)
+        return body, Overlap(crop.element, np.arange(len(crop)), crop.mass)
 
-    def placed(at: Floats) -> Floats:
-        given = cloud.points[sites.element]
-        size = given.std(axis=0).sum() / points.std(axis=0).sum()
-        return (at - points.mean(axis=0)) * size + given.mean(axis=0)
+    def to_input_units(position: Floats) -> Floats:
+        original = cloud.points[sites.element]
+        size = original.std(axis=0).sum() / points.std(axis=0).sum()
+        return (position - points.mean(axis=0)) * size + original.mean(axis=0)
 
-    return Layout(sites, surfels, piece, body, placed)
+    return Layout(sites, surfels, component, build_body, to_input_units)
 
 
-def _sites(points: Floats) -> tuple[Floats, Ints]:
-    """Distinct positions of a size near 1, and each point's place among them, or -1."""
-    if (count := len(finite_points(points))) > _MOST_POINTS:
-        voxels = downsample(points, 0, _DETAIL / count**0.5)
+def _normalized_sites(points: Floats) -> tuple[Floats, Indices]:
+    """Return distinct positions scaled to a size near 1, and each point's site, or -1."""
+    if (count := len(finite_points(points))) > MAX_POINTS:
+        voxels = downsample(points, 0, TUNING.detail / count**0.5)
         positions, site = voxels.positions, voxels.site
     else:
         first, site = distinct_points(points)
@@ -111,107 +133,93 @@ def _sites(points: Floats) -> tuple[Floats, Ints]:
     return warp(positions, 1e-5, 31), site
 
 
-def _evened(points: Floats, site: Ints) -> tuple[Floats, Ints]:
-    """Scan lines thinned in growing voxels, until a point has neighbours on the next line too."""
-    if len(points) < 2 * _FEWEST:
+def _thin_scan_lines(points: Floats, site: Indices) -> tuple[Floats, Indices]:
+    """Average scan lines in growing voxels, until points have neighbours on the next line too."""
+    if len(points) < 2 * TUNING.min_points:
         return points, site
-    lined, size = _lines(points)
-    if lined < _LINED:
+    (collinear, size), thinned = _collinear_fraction(points), points
+    if collinear < TUNING.scan_line_fraction:
         return points, site
-    fewer = points
-    while lined > _LINED / 3 and len(fewer) > _FEWEST:
+    while collinear > TUNING.scan_line_fraction / 3 and len(thinned) > TUNING.min_points:
         size *= 1.3
         first, voxel = distinct_rows(np.floor(points / size + 0.4142))
-        fewer = mean_by(voxel, points, np.ones(len(points)), len(first))
-        lined = _lines(fewer)[0]
-    return fewer, np.append(voxel, -1)[site]
+        thinned = mean_by(voxel, points, np.ones(len(points)), len(first))
+        collinear = _collinear_fraction(thinned)[0]
+    return thinned, np.append(voxel, -1)[site]
 
 
-def _lines(points: Floats) -> tuple[float, float]:
-    """The share of points whose nearest lie along one line; and how far apart points are."""
+def _collinear_fraction(points: Floats) -> tuple[float, float]:
+    """Return the fraction of points whose neighbours lie on one line, and the median spacing."""
     probes = points[:: 1 + len(points) // 3000]
-    distances, found = tree_of(points).query(probes, range(2, min(len(points), 7) + 1))
-    aims = unit(points[found] - probes[:, None])
-    lined = np.abs(dot(aims, aims[:, :1])).min(axis=1) > 0.8
-    return float(lined.mean()), float(np.median(distances[:, 0]))
+    distances, neighbors = tree_of(points).query(probes, range(2, min(len(points), 7) + 1))
+    directions = unit(points[neighbors] - probes[:, None])
+    is_collinear = np.abs(dot(directions, directions[:, :1])).min(axis=1) > 0.8
+    return float(is_collinear.mean()), float(np.median(distances[:, 0]))
 
 
-def _on_surface(distances: Floats, found: Ints, roughness: Floats) -> Floats:
-    """(n,): which points are no strays, neither alone near the surface nor in a haze round it."""
-    if found.shape[1] < _FIT:
-        return np.ones(len(found), bool)
-    reach = distances.mean(axis=1)
-    hazy = (reach > 4 * np.median(reach)) & (roughness > 0.35)
-    return ~hazy & (reach <= _STRAY * np.median(reach[found], axis=1))
-
-
-def _flattened(points: Floats) -> Floats:
-    """The points moved onto the planes of their neighbourhoods."""
-    found = nearest(points, _WIDE_FIT)[1]
-    normals = pca_normals(points, found)[0]
-    for near in (found[:, : _WIDE_FIT // 2], found[:, : _WIDE_FIT // 4]):
+def _denoise(points: Floats) -> Floats:
+    """Move each point along its normal toward the plane of its neighbourhood."""
+    neighbors = nearest(points, count := TUNING.denoise_neighbors)[1]
+    normals = pca_normals(points, neighbors)[0]
+    for near in (neighbors[:, : count // 2], neighbors[:, : count // 4]):
         points = points + 0.9 * dot(points[near].mean(axis=1) - points, normals)[:, None] * normals
     return points
 
 
-def _pieces(points: Floats, spacing: Floats, pairs: Ints) -> Ints:
-    """(n,): the piece of each point. Only a plain gap parts two pieces."""
-    stretch = stretches(len(points), pairs)
-    joins = bridges(points, stretch)
-    widest = np.maximum(_GAP, _GAP_IN_SPACINGS * spacing[joins].min(axis=1))
-    piece = stretches(len(joins) + 1, stretch[joins[pair_distances(points, joins) < widest]])
-    gaps = piece[stretch[joins]]
+def _split_at_gaps(points: Floats, spacing: Floats, pairs: Indices) -> Labels:
+    """(n,): each point's component. Clusters of the neighbour graph join unless a gap is wide."""
+    cluster = stretches(len(points), pairs)
+    joins = bridges(points, cluster)  # a spanning tree of the clusters
+    min_gap = np.maximum(TUNING.min_gap, TUNING.min_gap_spacings * spacing[joins].min(axis=1))
+    merged = stretches(len(joins) + 1, cluster[joins[pair_distances(points, joins) < min_gap]])
+    gaps = merged[cluster[joins]]
     gaps = gaps[gaps[:, 0] != gaps[:, 1]]
-    closed = join_pieces(np.bincount(piece[stretch]), gaps, _CLUMP)
-    return stretches(len(gaps) + 1, gaps[closed])[piece][stretch]
+    closed = join_pieces(np.bincount(merged[cluster]), gaps, TUNING.min_component_points)
+    return stretches(len(gaps) + 1, gaps[closed])[merged][cluster]
 
 
-def _reconnected(points: Floats, piece: Ints, pairs: Ints) -> Ints:
-    """The links, and the shortest further ones that make each piece connected."""
-    stretch, links = stretches(len(points), pairs), [pairs]
-    home = np.empty(stretch.max() + 1, np.int64)
-    home[stretch] = piece
-    for broken in np.flatnonzero(np.bincount(home) > 1):
-        own = np.flatnonzero(piece == broken)
-        links.append(own[bridges(points[own], np.unique(stretch[own], return_inverse=True)[1])])
+def _reconnect(points: Floats, component: Labels, pairs: Indices) -> Indices:
+    """Add to the links (e, 2) the shortest ones that make each component connected."""
+    cluster, links = stretches(len(points), pairs), [pairs]
+    owner = np.empty(cluster.max() + 1, np.int64)
+    owner[cluster] = component
+    for broken in np.flatnonzero(np.bincount(owner) > 1):
+        own = np.flatnonzero(component == broken)
+        links.append(own[bridges(points[own], np.unique(cluster[own], return_inverse=True)[1])])
     return np.vstack(links).astype(np.int32)
 
 
-def _squares(points: Floats, normals: Floats, spacing: Floats) -> tuple[Floats, Ints]:
-    """The vertices and triangles of a tangent square round each point."""
-    u, v = (axis * (_SQUARE * spacing)[:, None] for axis in tangents(normals))
+def _squares(points: Floats, normals: Floats, spacing: Floats) -> tuple[Floats, Indices]:
+    """Return the vertices (4n, 3) and triangles (2n, 3) of a tangent square around each point."""
+    u, v = (axis * (TUNING.square_radius * spacing)[:, None] for axis in tangents(normals))
     corners = np.stack([points - u - v, points + u - v, points + u + v, points - u + v], axis=1)
     triangles = 4 * np.arange(len(points))[:, None] + [0, 1, 2, 0, 2, 3]
     return corners.reshape(-1, 3), triangles.reshape(-1, 3)
 
 
-def _outward(points: Floats, normals: Floats, spacing: Floats, pairs: Ints) -> Floats:
-    """The normals turned to the side on which more rays escape, there and nearby."""
+def _orient_outward(points: Floats, normals: Floats, spacing: Floats, pairs: Indices) -> Floats:
+    """Flip each normal to the side on which more rays escape, at its point and nearby."""
     from scipy.sparse import csr_matrix
 
-    # Begin from the middle outward, which settles any point that no ray does.
-    normals = (
-        normals
-        * np.where(dot(normals, points + np.array([0.011, 0.007, 0.013])) < 0, -1, 1)[:, None]
-    )
+    # Start by pointing away from the centroid, which settles any point where the rays tie.
+    is_inward = dot(normals, points + np.array([0.011, 0.007, 0.013])) < 0
+    normals = normals * np.where(is_inward, -1, 1)[:, None]
     cast, (u, v) = caster_of(*_squares(points, normals, spacing)), tangents(normals)
     phase, votes = dot(points, np.array([913.0, 671.0, 787.0]))[:, None], np.full(len(points), 0.01)
-    for probe, cosine in enumerate(np.linspace(0.95, 0.45, _PROBES)):
-        spin = phase + 2.39996 * probe
+    for ray, cosine in enumerate(np.linspace(0.95, 0.45, TUNING.orientation_rays)):
+        spin = phase + 2.39996 * ray  # the golden angle
         aim = cosine * normals + (1 - cosine**2) ** 0.5 * (np.cos(spin) * u + np.sin(spin) * v)
         for sign in (1, -1):
-            origins = points + (sign * _SLACK * spacing)[:, None] * normals
-            lengths = cast(origins, sign * aim)
-            votes += sign * (np.isinf(lengths) - _WALL_VOTE * (lengths < _WALL))
+            hit = cast(points + (sign * TUNING.ray_offset * spacing)[:, None] * normals, sign * aim)
+            votes += sign * (np.isinf(hit) - TUNING.wall_vote * (hit < TUNING.wall_thickness))
 
     # Two normals agree if one is the other's mirror image in the plane midway between the points.
-    ends = np.vstack([pairs, pairs[:, ::-1]])
-    a, b, along = normals[pairs[:, 0]], normals[pairs[:, 1]], points[pairs[:, 1]]
-    along = unit(along - points[pairs[:, 0]])
-    agreement = dot(a, b) - 2 * dot(a, along) * dot(b, along)
+    ends, (a, b) = np.vstack([pairs, pairs[:, ::-1]]), pairs.T
+    along, normal_a, normal_b = unit(points[b] - points[a]), normals[a], normals[b]
+    agreement = dot(normal_a, normal_b) - 2 * dot(normal_a, along) * dot(normal_b, along)
     weights = np.tile(agreement * agreement * agreement, 2)
     weights /= np.bincount(ends[:, 0], np.abs(weights), len(points))[ends[:, 0]] + 1e-9
-    around, pooled = csr_matrix((weights, tuple(ends.T)), shape=(len(points),) * 2), votes
-    for _ in range(_SWEEPS):
-        pooled = 0.1 * votes + 0.9 * (around @ pooled)
+    diffusion, pooled = csr_matrix((weights, tuple(ends.T)), shape=(len(points),) * 2), votes
+    for _ in range(TUNING.orientation_sweeps):
+        pooled = 0.1 * votes + 0.9 * (diffusion @ pooled)
     return normals * np.where(pooled < 0, -1, 1)[:, None]

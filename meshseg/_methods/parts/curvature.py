@@ -1,110 +1,107 @@
-"""Smooths the normals of a body at two scales, and finds how concave it is at each."""
+"""Laplacian smoothing of normals at two scales, and the principal curvature at each.
+
+Curvature comes from a least-squares fit of the shape operator to differences of normals, as in
+Rusinkiewicz, "Estimating Curvatures and Their Derivatives on Triangle Meshes", 3DPVT 2004. Here the
+fit is over the neighbours of a site, so it also works on clouds. Concave curvature is positive.
+"""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, unit
+from meshseg._arrays import Floats, Indices, Ints, Mask, unit
 from meshseg._compile import kernel
 from meshseg._geometry.surfels import Surfels, tangents
 from meshseg._graphs.network import Network, network_of
 
-#: The radii at which curvature is measured, on an area of 1, and the sweeps that smooth for each.
+#: The fine and the broad scale, each as (radius on a shape of area 1, Jacobi sweeps).
 _SCALES = ((0.008, 6), (0.02, 20))
-
-#: The share of its own normal that a site keeps in a sweep.
+#: Fraction of its previous normal that a site keeps in a sweep, which stops oscillation.
 _DAMPING = 0.15
 
 
-def conductances(surfels: Surfels) -> Network:
-    """The links, with their weights in the Laplacian as costs."""
-    return network_of(
-        len(surfels), surfels.pairs, np.minimum(surfels.border_lengths / surfels.lengths, 10)
-    )
+def laplacian_network(surfels: Surfels) -> Network:
+    """Return the links with their Laplacian weights (border length over distance) as costs."""
+    weights = np.minimum(surfels.border_lengths / surfels.lengths, 10)
+    return network_of(len(surfels), surfels.pairs, weights)
 
 
-def smoothed_normals(surfels: Surfels, links: Network) -> list[Floats]:
-    """The normals at each scale r: damped Jacobi sweeps on (A + r² L / 4) n′ = A n."""
+def smooth_normals(surfels: Surfels, links: Network) -> list[Floats]:
+    """Return the normals (sites, 3) at each scale r: Jacobi sweeps on (A + r² L / 4) n′ = A n."""
     degree = np.bincount(links.tails, links.costs, len(surfels))
     rows = links.starts.astype(np.uint32), links.heads.view(np.uint32)
-    plain = surfels.normals.astype(np.float32)
-    smooth, normals = [], np.stack([plain, plain])
+    original = surfels.normals.astype(np.float32)
+    smoothed, normals = [], np.stack([original, original])
     for radius, sweeps in _SCALES:
-        share = (1 - _DAMPING) / (surfels.mass + radius**2 / 4 * degree)
-        own = (share * surfels.mass).astype(np.float32)[:, None] * plain
-        taken = links.costs * (share * radius**2 / 4).take(links.tails)
-        _sweep(*rows, taken.astype(np.float32), own, normals, sweeps)
-        smooth.append(unit(normals[sweeps % 2].astype(np.float64)))
+        step = (1 - _DAMPING) / (surfels.mass + radius**2 / 4 * degree)
+        rhs = (step * surfels.mass).astype(np.float32)[:, None] * original
+        weights = links.costs * (step * radius**2 / 4).take(links.tails)
+        _jacobi(*rows, weights.astype(np.float32), rhs, normals, sweeps)
+        smoothed.append(unit(normals[sweeps % 2].astype(np.float64)))
         normals[0] = normals[sweeps % 2]
-    return smooth
+    return smoothed
 
 
 @kernel
-def _sweep(
-    starts: Ints, heads: Ints, taken: Floats, own: Floats, normals: Floats, sweeps: int
-) -> None:
-    # The two rows of `normals` take turns. Unsigned indices spare a test for negative ones.
-    kept = np.float32(_DAMPING)
-    for sweep in range(sweeps):
-        old, new = normals[sweep % 2], normals[1 - sweep % 2]
-        for site in range(len(own)):
-            x, y = own[site, 0] + kept * old[site, 0], own[site, 1] + kept * old[site, 1]
-            z, link = own[site, 2] + kept * old[site, 2], starts[site]
+def _jacobi(starts: Ints, heads: Ints, weights: Floats, rhs: Floats, out: Floats, n: int) -> None:
+    """Run `n` damped Jacobi sweeps, which alternate between the two rows of `out` (2, sites, 3).
+
+    `starts` and `heads` are the links in CSR form, unsigned to spare numba's test for negative
+    indices. `weights` (links,) and `rhs` (sites, 3) are already divided by the diagonal.
+    """
+    damping = np.float32(_DAMPING)
+    for sweep in range(n):
+        old, new = out[sweep % 2], out[1 - sweep % 2]
+        for site in range(len(rhs)):
+            x, y = rhs[site, 0] + damping * old[site, 0], rhs[site, 1] + damping * old[site, 1]
+            z, link = rhs[site, 2] + damping * old[site, 2], starts[site]
             while link < starts[site + 1]:
-                head, weight = heads[link], taken[link]
-                x, y, z = (
-                    x + weight * old[head, 0],
-                    y + weight * old[head, 1],
-                    z + weight * old[head, 2],
-                )
+                head, w = heads[link], weights[link]
+                x, y, z = x + w * old[head, 0], y + w * old[head, 1], z + w * old[head, 2]
                 link += np.uint32(1)
             new[site, 0], new[site, 1], new[site, 2] = x, y, z
 
 
-def most_concave(
-    surfels: Surfels, links: Network, wanted: Mask, smooth: list[Floats]
-) -> Iterator[Floats]:
-    """(sites,) for each scale: the greater principal curvature or 0, at the wanted sites.
+def concavity(surfels: Surfels, links: Network, at: Mask, scales: list[Floats]) -> Iterator[Floats]:
+    """Yield for the normals of each scale the larger principal curvature (sites,), or 0 if convex.
 
-    It comes from a least-squares fit of how the normal turns on the steps to the neighbours.
+    It is computed only `at` the given sites (sites,), and is 0 elsewhere.
     """
-    sites = np.flatnonzero(wanted)
-    frames = np.stack(tangents(smooth[0].take(sites, axis=0)), axis=1)
-    for normals in smooth:
-        greatest, values = (
-            np.zeros(len(surfels)),
-            (np.ascontiguousarray(surfels.positions), normals),
-        )
-        _fit(links.starts, links.heads, *values, sites, frames, greatest)
-        yield greatest
+    sites, points = np.flatnonzero(at), np.ascontiguousarray(surfels.positions)
+    frames = np.stack(tangents(scales[0].take(sites, axis=0)), axis=1)
+    for normals in scales:
+        curvature = np.zeros(len(surfels))
+        _fit_shape_operator(links.starts, links.heads, points, normals, sites, frames, curvature)
+        yield curvature
 
 
 @kernel
-def _fit(
-    starts: Ints,
-    heads: Ints,
-    positions: Floats,
-    normals: Floats,
-    sites: Ints,
-    frames: Floats,
-    greatest: Floats,
+def _fit_shape_operator(
+    starts: Ints, heads: Ints, xyz: Floats, normals: Floats, sites: Indices, uv: Floats, out: Floats
 ) -> None:
+    """Write the shape operator's larger eigenvalue, at least 0, to `out` for each of `sites` (m,).
+
+    `starts` and `heads` are the links in CSR form, `xyz` and `normals` are (all sites, 3), and
+    `uv` (m, 2, 3) holds the tangent frames. In a frame, (x, y) is the step to a neighbour and
+    (p, q) is the change of the normal along it.
+    """
     for row in range(len(sites)):
         site = sites[row]
         xx = xy = yy = px = py = qx = qy = 0.0
         for link in range(starts[site], starts[site + 1]):
             x = y = p = q = 0.0
             for axis in range(3):
-                step = positions[heads[link], axis] - positions[site, axis]
+                step = xyz[heads[link], axis] - xyz[site, axis]
                 turn = normals[site, axis] - normals[heads[link], axis]
-                x, y = x + step * frames[row, 0, axis], y + step * frames[row, 1, axis]
-                p, q = p + turn * frames[row, 0, axis], q + turn * frames[row, 1, axis]
+                x, y = x + step * uv[row, 0, axis], y + step * uv[row, 1, axis]
+                p, q = p + turn * uv[row, 0, axis], q + turn * uv[row, 1, axis]
             xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
             px, py, qx, qy = px + p * x, py + p * y, qx + q * x, qy + q * y
-        ridge = 0.01 * (xx + yy) + 1e-9  # steadies a fit whose steps all run one way
+        ridge = 0.01 * (xx + yy) + 1e-9  # regularises a fit whose steps are collinear
         xx, yy = xx + ridge, yy + ridge
-        first, second = px * yy - py * xy, qy * xx - qx * xy
-        mixed = py * xx - px * xy + qx * yy - qy * xy
-        value = (first + second + math.sqrt((first - second) ** 2 + mixed**2)) / 2
-        greatest[site] = max(value / (xx * yy - xy * xy), 0.0)
+        # The operator's diagonal and the sum of its other two entries, times the determinant.
+        s_uu, s_vv = px * yy - py * xy, qy * xx - qx * xy
+        s_uv = py * xx - px * xy + qx * yy - qy * xy
+        eigenvalue = (s_uu + s_vv + math.sqrt((s_uu - s_vv) ** 2 + s_uv**2)) / 2
+        out[site] = max(eigenvalue / (xx * yy - xy * xy), 0.0)

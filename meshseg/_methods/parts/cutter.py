@@ -1,4 +1,8 @@
-"""Cuts a shape into any number of parts, once its pieces have been measured."""
+"""Builds a dendrogram for each component, and cuts them into any number of parts.
+
+The possible splits of all components are ranked in one list, so k is divided among the components.
+The result is made symmetric if the shape is, and graph cuts move its borders into concave creases.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,213 +10,216 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, compact, label_pairs, mean_by, unique
+from meshseg._arrays import Floats, Ints, Labels, Mask, compact, label_pairs, mean_by, unique
 from meshseg._clustering.pieces import connected, grouped
 from meshseg._geometry.surfels import Surfels
-from meshseg._methods.parts.assembly import Assembly, assembly_of
+from meshseg._methods.parts.assembly import Assembly, classify_components
 from meshseg._methods.parts.descriptors import descriptors_of, patches_for
-from meshseg._methods.parts.grouping import JOINED, Grouping, chances_of, grouping_of
+from meshseg._methods.parts.grouping import SAME_PART, Grouping, group_patches, predict_affinity
 from meshseg._methods.parts.layout import Layout
-from meshseg._methods.parts.mirroring import Mirror, mirrors_of
+from meshseg._methods.parts.mirroring import Mirror, find_mirrors
 from meshseg._methods.parts.model import Experts
-from meshseg._methods.parts.remesh import MOST_TRIANGLES
+from meshseg._methods.parts.remesh import MAX_TRIANGLES
 from meshseg._options import Options
 from meshseg._partition import Partition
 from meshseg._progress import report
 from meshseg._regions.graph_cut import cut_borders
 
-#: A piece under this share of the shape is not measured, which bounds the time on many pieces.
-_MEASURED = 0.01
 
-#: The fewest patches on a piece that is only a little of its figure.
-_FEWEST_PATCHES = 120
+@dataclass(frozen=True)
+class CutTuning:
+    """Tuned values for ranking splits and refining borders. Lengths are on an area of 1."""
 
-#: A piece's affinities are divided by its share of its figure to this power. Setting a trimming
-#: apart ranks with a cut of the second affinity.
-_WHOLENESS, _SET_APART = 2.0, 0.7
+    #: A component under this area fraction stays whole, which bounds the time on many components.
+    min_measured_area: float = 0.01
+    #: Fewest patches on a component, however little of its object it is.
+    min_patches: int = 120
+    #: Affinities are divided by the component's fraction of its object to this power, so that
+    #: smaller components need higher confidence to be split.
+    fraction_exponent: float = 2.0
+    #: Giving a small component a label of its own ranks like a split of this affinity.
+    detach_affinity: float = 0.7
+    #: An artist who built a man-made shape from this many components has already chosen its parts.
+    assembly_size: int = 4
+    #: Factor on the affinities within the components of such a shape.
+    assembly_affinity_boost: float = 12.0
+    #: How far a graph cut may move a border: about the width of a patch.
+    band_width: float = 0.05
+    #: The same for the second pass on a large mesh: about the width of a cell.
+    fine_band_width: float = 0.008
+    #: Cost of a unit length of border in the deepest crease. On a flat surface it costs 1 more.
+    min_border_cost: float = 0.1
+    #: Exponential decay of the rest of that cost, per radian of concave dihedral angle.
+    concavity_decay: float = 7.0
 
-#: An artist who built a prop of this many pieces has said what its parts are. The affinities within
-#: each rise by up to this factor.
-_MANY, _BUILT = 4, 12.0
 
-#: How far a border may move on a piece of area 1: about a patch, and then about a cell.
-_WIDTH, _FINE_WIDTH = 0.05, 0.008
-
-#: A border costs its length on a flat or a ridge, and down to this share of it in a valley, by
-#: this factor of e for each radian.
-_FLOOR, _VALLEY = 0.1, 7.0
+TUNING = CutTuning()
 
 
 @dataclass(frozen=True, eq=False)
 class PartsCutter:
-    """The slow work on one shape.
-
-    Attributes
-    ----------
-    groupings : one for each measured piece, by its number
-    patch : (sites,)
-    firsts : (pieces + 1,)
-        Where each piece's patches begin. One that was not measured is one patch.
-    canvas : Surfels
-    coarse : (sites,) and Surfels, or None
-        On a large mesh, the cell of each site, and the cells that borders are first drawn on.
-    mirrors
-        On those cells, or else on the sites.
-    """
+    """Everything about one shape that does not depend on k."""
 
     layout: Layout
     assembly: Assembly
+    #: The dendrogram of each measured component, by the component's index.
     groupings: dict[int, Grouping]
-    patch: Ints
-    firsts: Ints
-    canvas: Surfels
-    coarse: tuple[Ints, Surfels] | None
+    #: (sites,): the patch of each site, numbered across all components.
+    patch: Labels
+    #: (components + 1,): where each component's patches start. An unmeasured one is one patch.
+    patch_starts: Ints
+    #: The sites, with the graph cut's pairwise costs as their `strengths`.
+    cut_graph: Surfels
+    #: On a large mesh, each site's cell (sites,) and the cut graph of the cells, on which borders
+    #: are refined first. If this is None, the sites serve as the cells.
+    coarse: tuple[Labels, Surfels] | None
+    #: The mirror planes, which act on the cells.
     mirrors: list[Mirror]
     details: dict[str, Any]
 
     def cut(self, k: int | None) -> Partition:
-        """k parts, or as many as people would make; fewer if the patches run out."""
-        layout, details, kept = self.layout, self.details, self.assembly.is_part
-        if k is not None and k < kept.sum():
-            labels = self._grouped(k)
+        """Cut into k parts (fewer if the patches run out), or with None as many as people would."""
+        layout, details, is_kept = self.layout, self.details, self.assembly.is_part
+        if k is not None and k < is_kept.sum():
+            labels = self._cluster_components(k)
         else:
-            labels, kept, symmetric = self._rough(k)
-            labels = self._drawn(labels)
-            details = details | (
-                {"symmetry": self.mirrors[-1].described(layout)} if symmetric else {}
-            )
-        if not kept.all():
-            host = self.assembly.hosts(layout.piece, kept)[layout.piece]
+            labels, is_kept, is_symmetric = self._label_cells(k)
+            labels = self._refine_borders(labels)
+            if is_symmetric:
+                details = details | {"symmetry": self.mirrors[-1].describe(layout)}
+        if not is_kept.all():
+            host = self.assembly.host_sites(layout.component, is_kept)[layout.component]
             labels = np.where(host >= 0, labels[host], labels)
         touching = np.vstack([layout.sites.touching(labels), labels[self.assembly.contacts]])
         neighbors = label_pairs(*touching.T)
         return Partition(layout.sites.element_labels(labels), None, neighbors, None, details)
 
-    def _grouped(self, k: int) -> Ints:
-        """(sites,): the pieces that are parts, in k groups."""
-        surfels, own = self.layout.surfels, self.assembly.is_part[self.layout.piece]
-        piece, labels = compact(self.layout.piece[own])[0], np.zeros(len(own), np.int32)
-        labels[own] = grouped(surfels.positions[own], surfels.mass[own], piece, k)[piece]
+    def _cluster_components(self, k: int) -> Labels:
+        """(sites,): the components that are parts, clustered by position into k groups."""
+        surfels, own = self.layout.surfels, self.assembly.is_part[self.layout.component]
+        component, labels = compact(self.layout.component[own])[0], np.zeros(len(own), np.int32)
+        labels[own] = grouped(surfels.positions[own], surfels.mass[own], component, k)[component]
         return labels
 
     @cached_property
-    def _steps(self) -> tuple[Ints, Mask, int]:
-        """What each further part takes: a piece, and whether to cut it or else to set it apart;
-        and how many of these steps people would take. A lesser piece needs a surer cut.
-        """
-        assembly, shares = self.assembly, self.layout.shares
-        spare = np.flatnonzero(~assembly.is_part & ~assembly.is_card)
-        owners, scores = [spare], [_SET_APART - shares[spare]]
-        built = np.interp(assembly.is_part.sum(), (1, _MANY), (1, _BUILT))
-        for piece, grouping in self.groupings.items():
-            surest = np.minimum.accumulate(grouping.tree.scores)[::-1]
-            owners.append(np.full(len(surest), piece))
-            scores.append(
-                surest / assembly.share_of_figure[piece] ** _WHOLENESS * built**grouping.made
-            )
-        affinities = np.hstack(scores)
-        order = np.argsort(affinities.round(7), kind="stable")
-        return np.hstack(owners)[order], order >= len(spare), int(np.sum(affinities <= JOINED))
+    def _ranked_steps(self) -> tuple[Labels, Mask, int]:
+        """Rank the steps that each add one part, most confident first.
 
-    def _rough(self, k: int | None) -> tuple[Ints, Mask, bool]:
-        """Labels of the cells; which pieces have labels of their own; and whether it is symmetric.
-
-        Mirroring changes the number of parts, so the cuts near k are tried for one that gives k.
+        Returns each step's component, whether the step splits it (or else detaches it from its
+        host), and the number of steps that are taken when k is not given.
         """
-        usual, parts = self._steps[2], self.assembly.is_part.sum()
-        wanted = usual if k is None else k - parts
-        tries = [usual] if k is None else [usual, *(wanted + by for by in (0, 1, -1, 2, -2, 3, 4))]
-        for steps in dict.fromkeys(tries) if self.mirrors else ():
+        assembly = self.assembly
+        small = np.flatnonzero(~assembly.is_part & ~assembly.is_card)
+        owners, scores = [small], [TUNING.detach_affinity - self.layout.shares[small]]
+        ramp = (1, TUNING.assembly_size), (1, TUNING.assembly_affinity_boost)
+        boost = np.interp(assembly.is_part.sum(), *ramp)
+        for index, grouping in self.groupings.items():
+            ascending = np.minimum.accumulate(grouping.tree.scores)[::-1]
+            owners.append(np.full(len(ascending), index))
+            weight = assembly.object_fraction[index] ** TUNING.fraction_exponent
+            scores.append(ascending / weight * boost**grouping.man_made_probability)
+        affinity = np.hstack(scores)
+        order = np.argsort(affinity.round(7), kind="stable")
+        return np.hstack(owners)[order], order >= len(small), int(np.sum(affinity <= SAME_PART))
+
+    def _label_cells(self, k: int | None) -> tuple[Labels, Mask, bool]:
+        """Return the cells' labels, which components keep their own, and whether it is symmetric.
+
+        Mirroring changes the number of parts, so nearby step counts are tried for one that gives k.
+        """
+        default = self._ranked_steps[2]
+        wanted = default if k is None else k - self.assembly.is_part.sum()
+        nearby = [] if k is None else [wanted + offset for offset in (0, 1, -1, 2, -2, 3, 4)]
+        for steps in dict.fromkeys([default, *nearby]) if self.mirrors else ():
             if steps >= 0 and abs(steps - wanted) <= max(4, wanted):
-                part, counts, kept = self._after(steps)
-                labels = self._mirrored(part, counts > 1)
-                if k is None or len(unique(labels[kept[self.mirrors[0].piece]])) == k:
-                    return labels, kept, True
-        part, _, kept = self._after(wanted)
-        return compact(part[self._cell_patch])[0], kept, False
+                part, counts, is_kept = self._take_steps(steps)
+                labels = self._symmetrize(part, counts > 1)
+                if k is None or len(unique(labels[is_kept[self.mirrors[0].component]])) == k:
+                    return labels, is_kept, True
+        part, _, is_kept = self._take_steps(wanted)
+        return compact(part[self._cell_patch])[0], is_kept, False
 
-    def _after(self, steps: int) -> tuple[Ints, Ints, Mask]:
-        """Each patch's part; each piece's number of parts; and which pieces stand apart."""
-        owners, cuts, kept = self._steps[0][:steps], self._steps[1][:steps], self.assembly.is_part
-        counts = 1 + np.bincount(owners[cuts], minlength=len(kept))
-        part = np.repeat(np.cumsum(counts) - counts, np.diff(self.firsts)).astype(np.int32)
-        for piece, grouping in self.groupings.items():
-            part[self.firsts[piece] : self.firsts[piece + 1]] += grouping.cut(counts[piece])
-        return part, counts, kept | np.isin(np.arange(len(kept)), owners)
+    def _take_steps(self, steps: int) -> tuple[Labels, Ints, Mask]:
+        """Return each patch's part, each component's part count, and which have their own label."""
+        (owners, is_split, _), starts = self._ranked_steps, self.patch_starts
+        counts = 1 + np.bincount(owners[:steps][is_split[:steps]], minlength=len(starts) - 1)
+        part = np.repeat(np.cumsum(counts) - counts, np.diff(starts)).astype(np.int32)
+        for index, grouping in self.groupings.items():
+            part[starts[index] : starts[index + 1]] += grouping.cut(counts[index])
+        return part, counts, self.assembly.is_part | np.isin(np.arange(len(counts)), owners[:steps])
 
     @cached_property
-    def _cell_patch(self) -> Ints:
+    def _cell_patch(self) -> Labels:
+        """(cells,): the patch of each cell."""
         if self.coarse is None:
             return self.patch
         patch = np.empty(len(self.coarse[1]), np.int32)
         patch[self.coarse[0]] = self.patch
         return patch
 
-    def _mirrored(self, part: Ints, cut: Mask) -> Ints:
-        """(cells,): the labels, with the better half on both sides."""
+    def _symmetrize(self, part: Labels, is_split: Mask) -> Labels:
+        """(cells,): the labels, with the better half copied across each mirror plane."""
         labels, patch = compact(part[self._cell_patch])[0], self._cell_patch
-        for mirror in self.mirrors if cut.any() else ():
-            above, lead = mean_by(patch, mirror.above, mirror.surfels.mass, len(part)), 0.0
-            own = np.zeros(len(part), np.int32)
-            own[patch] = labels
-            for piece, grouping in self.groupings.items():
-                some = slice(self.firsts[piece], self.firsts[piece + 1])
-                halves = grouping.mass * above[some], grouping.mass * (1 - above[some])
-                upper, lower = (grouping.worth(own[some], half) for half in halves)
-                lead += self.layout.shares[piece] ** 2 * (upper - lower)
-            labels = mirror.symmetric(labels, lead > 0, cut)
+        for mirror in self.mirrors if is_split.any() else ():
+            above, margin = mean_by(patch, mirror.is_above, mirror.surfels.mass, len(part)), 0.0
+            patch_labels = np.zeros(len(part), np.int32)
+            patch_labels[patch] = labels
+            for index, grouping in self.groupings.items():
+                own = slice(self.patch_starts[index], self.patch_starts[index + 1])
+                halves = grouping.mass * above[own], grouping.mass * (1 - above[own])
+                upper, lower = (grouping.quality(patch_labels[own], half) for half in halves)
+                margin += self.layout.shares[index] ** 2 * (upper - lower)
+            labels = mirror.reflect_labels(labels, margin > 0, is_split)
         return labels
 
-    def _drawn(self, labels: Ints) -> Ints:
-        """(sites,): the labels of the cells, with clean borders."""
-        width = _WIDTH
+    def _refine_borders(self, labels: Labels) -> Labels:
+        """(sites,): the cells' labels after graph cuts, with every part connected."""
+        width = TUNING.band_width
         if self.coarse is not None:
-            cell, canvas = self.coarse
-            labels, width = compact(cut_borders(canvas, labels, width))[0][cell], _FINE_WIDTH
-        return connected(self.layout.sites, cut_borders(self.canvas, labels, width))
+            cell, cells = self.coarse
+            labels = compact(cut_borders(cells, labels, width))[0][cell]
+            width = TUNING.fine_band_width
+        return connected(self.layout.sites, cut_borders(self.cut_graph, labels, width))
 
 
-def cutter_of(
-    layout: Layout, experts: Experts, options: Options, details: dict[str, Any]
-) -> PartsCutter:
-    """Measure each piece that may need cutting, and build its merge tree."""
-    assembly, surfels, piece = assembly_of(layout), layout.surfels, layout.piece
+def build_cutter(layout: Layout, experts: Experts, options: Options, details: dict) -> PartsCutter:
+    """Measure each component that may need splitting, and build its dendrogram."""
+    assembly, surfels, component = classify_components(layout), layout.surfels, layout.component
     patch, cell = np.zeros((2, len(surfels)), np.int32)
-    patches, cells = np.ones((2, len(layout.shares)), np.int64)
-    wanted = (layout.shares > _MEASURED * 0.999) & assembly.is_part & ~assembly.is_card
-    measured, groupings = np.flatnonzero(wanted).tolist(), {}
-    for done, which in enumerate(measured):
+    patch_counts, cell_counts = np.ones((2, len(layout.shares)), np.int64)
+    is_large = layout.shares > TUNING.min_measured_area * 0.999
+    measured, groupings = np.flatnonzero(is_large & assembly.is_part & ~assembly.is_card), {}
+    for done, index in enumerate(measured.tolist()):
         report("Measuring the shape", done / len(measured) if len(measured) > 1 else None)
-        body, overlap = layout.body(which)
-        share = float(assembly.share_of_figure[which])
-        count = int(patches_for(body) * share**0.5 + 0.37)
-        descriptors = descriptors_of(body, max(count, _FEWEST_PATCHES), options.seed)
-        overlap.carry(descriptors.graph.region, patch)
-        if len(surfels) > MOST_TRIANGLES:
-            overlap.carry(np.arange(len(body.surfels)), cell)
-        patches[which], cells[which] = len(descriptors.areas), len(body.surfels)
-        own = piece == which
-        mass = np.bincount(patch[own], surfels.mass[own], patches[which])
-        polygons = np.bincount(patch[own], minlength=patches[which])
-        chances, made = chances_of(descriptors, experts, share)
-        groupings[which] = grouping_of(descriptors, chances, made, mass, polygons)
+        (body, overlap), fraction = layout.body(index), float(assembly.object_fraction[index])
+        count = max(int(patches_for(body) * fraction**0.5 + 0.37), TUNING.min_patches)
+        patches = descriptors_of(body, count, options.seed)
+        overlap.transfer(patches.graph.region, patch)
+        if len(surfels) > MAX_TRIANGLES:
+            overlap.transfer(np.arange(len(body.surfels)), cell)
+        patch_counts[index], cell_counts[index] = len(patches.areas), len(body.surfels)
+        own = component == index
+        mass = np.bincount(patch[own], surfels.mass[own], patch_counts[index])
+        polygons = np.bincount(patch[own], minlength=patch_counts[index])
+        affinity, man_made = predict_affinity(patches, experts, fraction)
+        groupings[index] = group_patches(patches, affinity, man_made, mass, polygons)
     report("Drawing borders")
-    firsts, coarse = np.r_[0, np.cumsum(patches)], None
-    zoom = (layout.shares**-0.5)[piece]
-    patch += firsts[piece].astype(np.int32)
-    canvas = rough = _canvas(surfels, zoom)
-    if len(surfels) > MOST_TRIANGLES:
-        cell = compact(cell + (np.cumsum(cells) - cells)[piece])[0]
-        surfels = surfels.gathered(cell)
-        coarse = cell, rough = cell, _canvas(surfels, np.bincount(cell, zoom) / np.bincount(cell))
+    starts, zoom = np.r_[0, np.cumsum(patch_counts)], (layout.shares**-0.5)[component]
+    patch += starts[component].astype(np.int32)
+    graph = cells = _cut_graph(surfels, zoom)
+    if len(surfels) > MAX_TRIANGLES:
+        cell = compact(cell + (np.cumsum(cell_counts) - cell_counts)[component])[0]
+        cells = _cut_graph(surfels.gathered(cell), np.bincount(cell, zoom) / np.bincount(cell))
     else:
         cell = np.arange(len(surfels), dtype=np.int32)
-    mirrors = mirrors_of(layout, cell, rough) if options.symmetry else []
-    return PartsCutter(layout, assembly, groupings, patch, firsts, canvas, coarse, mirrors, details)
+    coarse = None if cells is graph else (cell, cells)
+    mirrors = find_mirrors(layout, cell, cells) if options.symmetry else []
+    return PartsCutter(layout, assembly, groupings, patch, starts, graph, coarse, mirrors, details)
 
 
-def _canvas(surfels: Surfels, zoom: Floats) -> Surfels:
-    """What borders cost, with each piece enlarged by `zoom` (sites,) to an area of 1."""
-    costs = surfels.border_lengths * (_FLOOR + np.exp(-_VALLEY * np.maximum(surfels.angles, 0)))
-    gaps = surfels.lengths * zoom.take(surfels.pairs[:, 0])
-    return replace(surfels, lengths=gaps, strengths=costs * surfels.pair_ripple)
+def _cut_graph(surfels: Surfels, zoom: Floats) -> Surfels:
+    """Attach the pairwise costs, and enlarge each component by `zoom` (sites,) to an area of 1."""
+    decay = np.exp(-TUNING.concavity_decay * np.maximum(surfels.angles, 0))
+    costs = surfels.border_lengths * (TUNING.min_border_cost + decay) * surfels.pair_ripple
+    lengths = surfels.lengths * zoom.take(surfels.pairs[:, 0])
+    return replace(surfels, lengths=lengths, strengths=costs)

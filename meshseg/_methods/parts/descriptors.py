@@ -1,167 +1,177 @@
-"""Covers a body with patches, and measures each patch and each border."""
+"""Oversegments a body into patches, and measures each patch and each border between two.
+
+The patches are geodesic Voronoi cells under a metric in which concave creases are long. Their seeds
+come from farthest-point sampling, followed by one Lloyd step that moves each seed to the site
+nearest its cell's centroid. The loop of centrality k-means is not used: it made this step 2 to 2.5
+times slower.
+
+The shape diameter follows Shapira, Shamir and Cohen-Or, "Consistent Mesh Partitioning and
+Skeletonisation Using the Shape Diameter Function", The Visual Computer, 2008. Here it is the median
+of a few rays per patch, each from a different site. Visibility through the interior is the cue of
+Asafi, Goren and Cohen-Or, "Weak Convex Decomposition by Lines-of-sight", SGP 2013.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, dot, mean_by, norm, sum_by
+from meshseg._arrays import Floats, Indices, Labels, Mask, Points, dot, mean_by, norm, sum_by
 from meshseg._geometry.rays import Caster, caster_of
 from meshseg._geometry.surfels import Body, Surfels, tangents
 from meshseg._graphs.dijkstra import farthest_cells, voronoi
 from meshseg._graphs.network import Network
 from meshseg._graphs.region_graph import RegionGraph, build_region_graph
-from meshseg._methods.parts.curvature import conductances, most_concave, smoothed_normals
+from meshseg._methods.parts.curvature import concavity, laplacian_network, smooth_normals
 from meshseg._regions.patches import middle_sites
 from meshseg._threads import in_slices, side_by_side
 
-#: Patches on a smooth shape, and at most. Time grows with their square.
-_PATCHES, _MOST_PATCHES = 230, 650
+#: Lines of sight that one thread tests at a time.
+_LINES_PER_TASK = 7000
 
-#: A crease is a fold beyond this angle. Each unit of its length times its radians gets further
-#: patches: so many at first, and so many more beyond what a figure has.
-_CREASE, _PER_CREASE, _PER_MORE, _OF_FIGURE = 0.5, 20, 30, 2.5
 
-#: Inward rays a patch, and the cosine of the cone that they fill.
-_RAYS, _CONE = 16, 0.707
+@dataclass(frozen=True)
+class PatchTuning:
+    """Tuned values for making and measuring patches. Lengths are on a body of area 1."""
 
-#: A patch looks out from this far under the surface, or from this share of its thickness if less.
-_DEPTH, _DEPTH_OF_THICKNESS = 0.006, 0.3
+    #: Patches on a smooth shape.
+    base_count: int = 230
+    #: Most patches on any shape, since the time grows with the square of their number.
+    max_count: int = 650
+    #: Dihedral angle, in radians, above which an edge is a crease.
+    crease_angle: float = 0.5
+    #: Extra patches per unit of creasing, which is edge length times the angle above that one.
+    patches_per_crease: int = 20
+    #: The creasing that an organic shape may have.
+    organic_creasing: float = 2.5
+    #: Further patches per unit of creasing beyond that.
+    patches_per_excess: int = 30
+    #: Inward rays per patch, for the shape diameter.
+    rays: int = 16
+    #: Cosine of the half-angle of the cone that they fill, which is 45°.
+    cone_cosine: float = 0.707
+    #: Lines of sight start at most this far under the surface, so that bumps do not block them.
+    max_eye_depth: float = 0.006
+    #: In a thin wall, they start at this fraction of the shape diameter.
+    eye_depth_ratio: float = 0.3
 
-#: Lines of sight that a thread tests at a time.
-_LINES = 7000
+
+TUNING = PatchTuning()
 
 
 @dataclass(frozen=True, eq=False)
 class Descriptors:
-    """What is known of the patches of one body.
+    """Measurements of the n patches of one body, and of the b borders between them."""
 
-    Attributes
-    ----------
-    graph : RegionGraph
-        The patch of each site, and the borders between patches.
-    areas : (n,)
-    positions, normals : (n, 3)
-    thickness : (n,)
-        The log of the distance through the body.
-    sees : (n, n)
-        Whether the line between two patches stays inside the body.
-    folds : (b, 5)
-        Means along each border: of the concave and of the convex part of the angle; of the most
-        concave curvature at two scales; of the curvature across the border at the broader.
-    facings : (n, 3)
-        The mean normal, which is of length 1 only on a flat patch.
-    """
-
+    #: The patch of each site, and the borders.
     graph: RegionGraph
+    #: (n,)
     areas: Floats
-    positions: Floats
-    normals: Floats
-    thickness: Floats
-    sees: Mask
-    folds: Floats
-    facings: Floats
+    #: (n, 3): the position of each patch's central site.
+    positions: Points
+    #: (n, 3): the broadly smoothed normal there.
+    normals: Points
+    #: (n,): the logarithm of the shape diameter.
+    log_diameter: Floats
+    #: (n, n): whether the line between two patches stays inside the body.
+    is_visible: Mask
+    #: (b, 5): means along each border of the concave dihedral angle, the convex dihedral angle, the
+    #: concavity at the fine and at the broad scale, and the broad curvature across the border.
+    bending: Floats
+    #: (n, 3): the area-weighted mean normal, whose length is 1 only on a flat patch.
+    mean_normals: Points
 
 
 def patches_for(body: Body) -> int:
-    """How many patches a whole shape needs: more if it has many creases, as furniture does."""
-    beyond = np.maximum(np.abs(body.surfels.angles) - _CREASE, 0)
-    creases = float(dot(body.surfels.border_lengths, beyond))
-    more = _PER_CREASE * creases + _PER_MORE * max(creases - _OF_FIGURE, 0)
-    return min(_PATCHES + 10 * int(more / 10 + 0.37), _MOST_PATCHES)
+    """Choose the number of patches for a whole shape: more if it has many creases."""
+    excess_angles = np.maximum(np.abs(body.surfels.angles) - TUNING.crease_angle, 0)
+    creasing = float(dot(body.surfels.border_lengths, excess_angles))
+    extra = TUNING.patches_per_crease * creasing
+    extra += TUNING.patches_per_excess * max(creasing - TUNING.organic_creasing, 0)
+    return min(TUNING.base_count + 10 * int(extra / 10 + 0.37), TUNING.max_count)
 
 
 def descriptors_of(body: Body, count: int, seed: int) -> Descriptors:
-    """Make up to `count` patches and measure them. The seed picks where the first one lies."""
+    """Make up to `count` patches and measure them. `seed` chooses where the sampling starts."""
     surfels = body.surfels
-    network, eye = surfels.concavity_network(), np.random.default_rng(seed).normal(0, 0.1, 3)
-    first = int(norm(surfels.positions - eye).argmax())
-    # Embree holds the interpreter while it takes in the triangles, and the kernel does not need it.
-    patch, cast = side_by_side(
-        partial(farthest_cells, network, first, count), partial(caster_of, *body.solid)
-    )
-    links = conductances(surfels)
-    smooth, (centers, graph) = side_by_side(
-        partial(smoothed_normals, surfels, links), partial(_relaxed, surfels, network, patch)
-    )
-    lengths, folds = side_by_side(
-        partial(_ray_lengths, body, cast, graph, smooth[0]),
-        partial(_folds, surfels, links, graph, smooth),
-    )
-    patch, thickness = graph.region, _thickness(lengths, graph)
-    depth = np.clip(_DEPTH_OF_THICKNESS * np.exp(thickness), body.slack[centers], _DEPTH)
-    return Descriptors(
-        replace(graph, border_lengths=graph.border_lengths + 1e-9),
-        np.bincount(patch, surfels.mass),
-        surfels.positions[centers],
-        smooth[1][centers],
-        thickness,
-        _visibility(cast, surfels.positions[centers] - depth[:, None] * smooth[0][centers]),
-        folds,
-        mean_by(patch, surfels.normals, surfels.mass, graph.count),
-    )
+    network, origin = surfels.concavity_network(), np.random.default_rng(seed).normal(0, 0.1, 3)
+    sample = partial(farthest_cells, network, int(norm(surfels.positions - origin).argmax()), count)
+    # Embree holds the GIL while it builds its scene, but the sampling kernel does not need it.
+    cell, cast = side_by_side(sample, partial(caster_of, *body.solid))
+    links, relax = laplacian_network(surfels), partial(_lloyd_step, surfels, network, cell)
+    smooth, (centers, graph) = side_by_side(partial(smooth_normals, surfels, links), relax)
+    cast_rays = partial(_cast_inward_rays, body, cast, graph, smooth[0])
+    lengths, bending = side_by_side(cast_rays, partial(_bending, surfels, links, graph, smooth))
+    log_diameter, points = _log_shape_diameter(lengths, graph), surfels.positions[centers]
+    depth = TUNING.eye_depth_ratio * np.exp(log_diameter)
+    depth = np.clip(depth, body.slack[centers], TUNING.max_eye_depth)
+    is_visible = _lines_of_sight(cast, points - depth[:, None] * smooth[0][centers])
+    areas, normals = np.bincount(graph.region, surfels.mass), smooth[1][centers]
+    means = mean_by(graph.region, surfels.normals, surfels.mass, graph.count)
+    graph = replace(graph, border_lengths=graph.border_lengths + 1e-9)
+    return Descriptors(graph, areas, points, normals, log_diameter, is_visible, bending, means)
 
 
-def _relaxed(surfels: Surfels, network: Network, cell: Ints) -> tuple[Ints, RegionGraph]:
-    """The centres and the graph of the patches, after one round of k-means."""
+def _lloyd_step(surfels: Surfels, network: Network, cell: Labels) -> tuple[Indices, RegionGraph]:
+    """Regrow the cells from their central sites; return the new centres and the patch graph."""
     patch = voronoi(network, middle_sites(cell, surfels.positions, surfels.mass))[0]
     graph = build_region_graph(patch, surfels.pairs, surfels.border_lengths)
     return middle_sites(patch, surfels.positions, surfels.mass), graph
 
 
-def _folds(surfels: Surfels, links: Network, graph: RegionGraph, smooth: list[Floats]) -> Floats:
-    """(b, 5): `Descriptors.folds`."""
-    a, b = surfels.pairs[graph.crossing].T
-    angles = surfels.angles[graph.crossing]
+def _bending(surfels: Surfels, links: Network, graph: RegionGraph, smooth: list[Floats]) -> Floats:
+    """(b, 5): the field `bending`, given the normals at both scales."""
+    (a, b), angles = surfels.pairs[graph.crossing].T, surfels.angles[graph.crossing]
     columns = [np.maximum(angles, 0), np.maximum(-angles, 0)]
-    on_border = np.zeros(len(surfels), bool)
-    on_border[a] = on_border[b] = True
-    columns += [(each[a] + each[b]) / 2 for each in most_concave(surfels, links, on_border, smooth)]
+    is_on_border = np.zeros(len(surfels), bool)
+    is_on_border[a] = is_on_border[b] = True
+    columns += [(each[a] + each[b]) / 2 for each in concavity(surfels, links, is_on_border, smooth)]
     step, turn = surfels.positions[b] - surfels.positions[a], smooth[-1][a] - smooth[-1][b]
     columns.append(dot(turn, step) / (dot(step, step) + 1e-7))
     weights = surfels.border_lengths[graph.crossing] + 1e-12
     return mean_by(graph.border, np.stack(columns, axis=1), weights, len(graph.pairs))
 
 
-def _ray_lengths(body: Body, cast: Caster, graph: RegionGraph, normals: Floats) -> Floats:
-    """(n, rays): how far inward rays go from sites all over each patch."""
-    surfels, steps = body.surfels, np.arange(_RAYS)
+def _cast_inward_rays(body: Body, cast: Caster, graph: RegionGraph, normals: Points) -> Floats:
+    """(n, rays): the lengths of inward rays from sites all over each patch; inf for a miss."""
+    surfels, rays, ray = body.surfels, TUNING.rays, np.arange(TUNING.rays)
+    # Stratified sampling by area: sort the sites by patch, and step along their cumulative area.
     order = np.argsort(graph.region + 0.5 + 1e3 * (surfels.ripple - 1))
-    total = np.cumsum(surfels.mass[order])
-    areas = np.bincount(graph.region, surfels.mass)
-    marks = np.cumsum(areas)[:, None] - areas[:, None] * ((steps * 7 % _RAYS + 0.382) / _RAYS)
-    sites = order[np.minimum(np.searchsorted(total, marks), len(order) - 1)].ravel()
-    normals, slack = normals[sites], body.slack[sites]
+    cumulative, areas = np.cumsum(surfels.mass[order]), np.bincount(graph.region, surfels.mass)
+    targets = np.cumsum(areas)[:, None] - areas[:, None] * ((ray * 7 % rays + 0.382) / rays)
+    sites = order[np.minimum(np.searchsorted(cumulative, targets), len(order) - 1)].ravel()
+    normals, offset = normals[sites], body.slack[sites]
     u, v = tangents(normals)
-    spin = np.tile(steps * 2.39996, graph.count)[:, None]  # the golden angle
-    cosine = np.tile(1 - (1 - _CONE) * (steps + 0.5) / _RAYS, graph.count)[:, None]
-    aims = np.sqrt(1 - cosine**2) * (np.cos(spin) * u + np.sin(spin) * v) - cosine * normals
-    origins = surfels.positions[sites] - slack[:, None] * surfels.normals[sites]
-    return (cast(origins, aims) + slack).reshape(-1, _RAYS)
+    # The directions form a Fibonacci spiral in the cone around the inward normal.
+    spin = np.tile(ray * 2.39996, graph.count)[:, None]
+    cosine = np.tile(1 - (1 - TUNING.cone_cosine) * (ray + 0.5) / rays, graph.count)[:, None]
+    directions = np.sqrt(1 - cosine**2) * (np.cos(spin) * u + np.sin(spin) * v) - cosine * normals
+    origins = surfels.positions[sites] - offset[:, None] * surfels.normals[sites]
+    return (cast(origins, directions) + offset).reshape(-1, rays)
 
 
-def _thickness(lengths: Floats, graph: RegionGraph) -> Floats:
-    """(n,): the log of the median of each patch's hits, smoothed over its neighbours."""
+def _log_shape_diameter(lengths: Floats, graph: RegionGraph) -> Floats:
+    """(n,): the log of the median length of each patch's hits, smoothed over its neighbours."""
     hits = np.isfinite(lengths).sum(axis=1)
-    middle, missed = np.log(np.sort(lengths, axis=1)[np.arange(len(hits)), hits // 2]), hits == 0
-    middle[missed] = np.log(_DEPTH) if missed.all() else np.median(middle[~missed])
+    logs, is_open = np.log(np.sort(lengths, axis=1)[np.arange(len(hits)), hits // 2]), hits == 0
+    logs[is_open] = np.log(TUNING.max_eye_depth) if is_open.all() else np.median(logs[~is_open])
     ends, others = graph.pairs.ravel(), graph.pairs[:, ::-1].ravel()
     degree = np.maximum(np.bincount(ends, minlength=graph.count), 1)
     for _ in range(2):
-        middle = (middle + sum_by(ends, middle[others], graph.count) / degree) / 2
-    return middle
+        logs = (logs + sum_by(ends, logs[others], graph.count) / degree) / 2
+    return logs
 
 
-def _visibility(cast: Caster, eyes: Floats) -> Mask:
-    """(n, n): whether nothing stands between two of these points."""
+def _lines_of_sight(cast: Caster, eyes: Points) -> Mask:
+    """(n, n): whether the segment between two of these points is unobstructed."""
     eyes, (a, b) = eyes.astype(np.float32), np.triu_indices(len(eyes), 1)
-    sees = np.eye(len(eyes), dtype=bool)
+    is_visible = np.eye(len(eyes), dtype=bool)
 
-    def look(some: slice) -> None:
-        origins = eyes.take(a[some], axis=0)
-        lines = eyes.take(b[some], axis=0) - origins + np.float32(1e-9)
+    def test_lines(rows: slice) -> None:
+        origins = eyes.take(a[rows], axis=0)
+        lines = eyes.take(b[rows], axis=0) - origins + np.float32(1e-9)
         lengths = norm(lines)
-        sees[a[some], b[some]] = cast.clear(origins, lines / lengths[:, None], lengths)
+        is_visible[a[rows], b[rows]] = cast.clear(origins, lines / lengths[:, None], lengths)
 
-    in_slices(look, len(a), _LINES)
-    return sees | sees.T
+    in_slices(test_lines, len(a), _LINES_PER_TASK)
+    return is_visible | is_visible.T

@@ -1,157 +1,161 @@
-"""Groups the patches of one body into parts, by the model's word on every pair."""
+"""Clusters the patches of one body into parts, from the predicted affinity of every pair.
+
+Average linkage gives a dendrogram, whose merges are then re-ranked by the sizes of their regions.
+On organic shapes a cut is improved by greedy moves that raise a correlation clustering objective.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, argmax_by, dot, norm, stretches
+from meshseg._arrays import Floats, Indices, Ints, Labels, argmax_by, dot, norm, stretches
 from meshseg._graphs.merge_tree import MergeTree
 from meshseg._learning.mlp import logistic
 from meshseg._methods.parts.descriptors import Descriptors
 from meshseg._methods.parts.features import pair_features
-from meshseg._methods.parts.linkage import dense_linkage
+from meshseg._methods.parts.linkage import average_linkage
 from meshseg._methods.parts.model import Experts
 from meshseg._threads import one_blas_thread
 
-#: Two regions are one part if over this share of people would say so.
-JOINED = 0.5
+#: Two regions are one part above this affinity, which is the fraction of people who would say so.
+SAME_PART = 0.5
 
-#: On a prop, the model knows best of near pairs: their say falls by e over this length.
-_NEAR = 0.1
 
-#: On a figure, a merge's logit falls by up to the first, if one side is under about the second.
-#: It does not for a collar, whose score has risen by the third.
-_EAGER, _DETAIL, _URGED = 0.9, 0.03, 0.3
+@dataclass(frozen=True)
+class MergeRanking:
+    """Biases the merge order toward keeping small parts separate. Areas are fractions of a body."""
 
-#: On a prop it rises with the log of the lesser side, and falls with that of both: a fitting comes
-#: off a body readily, and is then left whole. These are the two slopes, and where each term is 0.
-_OF_LESSER, _OF_BOTH, _FITTING, _UNIT = 0.3, 0.8, 0.02, 0.133
+    #: Organic: largest reduction of a merge's logit. Missing a small part costs more than a
+    #: spurious one.
+    small_region_penalty: float = 0.9
+    #: Organic: area of the smaller region at which that penalty has decayed to 1/e.
+    small_region_area: float = 0.03
+    #: Organic: the penalty vanishes for a collar whose score the linkage has boosted by this much.
+    collar_boost: float = 0.3
+    #: Man-made: rise of the logit with the smaller region's log area, so fittings split off early.
+    smaller_slope: float = 0.3
+    #: Man-made: area at which that term is 0, which is that of a typical fitting.
+    smaller_area: float = 0.02
+    #: Man-made: fall of the logit with the log area of the union, so a fitting itself stays whole.
+    union_slope: float = 0.8
+    #: Man-made: area at which that term is 0.
+    union_area: float = 0.133
+    #: All reductions fade out for regions under this area, which are more likely noise than parts.
+    min_area: float = 0.005
+    #: Man-made: distance over which a pair's weight decays to 1/e. Near pairs are predicted best.
+    pair_radius: float = 0.1
+    #: Man-made: a part's quality is its area to this power, which favours finer segmentations.
+    quality_exponent: float = 0.3
+    #: Man-made: factor that makes this quality comparable with that of an organic component.
+    quality_scale: float = 0.01
 
-#: Neither urges a cut round what is much under this share of the body.
-_LEAST = 0.005
 
-#: A prop's parts are worth this factor times their masses to this power.
-_OF_DETAIL, _EVENNESS = 0.01, 0.3
+RANKING = MergeRanking()
 
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    """Every way to cut one body.
+    """The dendrogram of the n patches of one body, and the affinities behind it."""
 
-    Attributes
-    ----------
-    chances : (n, n)
-        That two patches are in one part.
-    mass : (n,)
-        Each patch's share of the input's own area.
-    pairs : (b, 2)
-        The patches that touch.
-    tree : MergeTree
-    made : float
-        From 0 for a figure to 1 for a prop.
-    """
-
-    chances: Floats
+    #: (n, n): the probability that two patches are in one part.
+    affinity: Floats
+    #: (n,): each patch's fraction of the area, not counting hole patches.
     mass: Floats
-    pairs: Ints
+    #: (b, 2): the adjacent patches.
+    pairs: Indices
     tree: MergeTree
-    made: float
+    #: 0 for an organic shape, and 1 for a man-made one.
+    man_made_probability: float
 
-    def cut(self, k: int) -> Ints:
-        """(n,): k parts from the tree. On a figure, patches at borders move to where they fit."""
-        labels, merged = self.tree.cut(k), self.tree.leaves - k
-        if k == 1 or merged <= 0 or self.made > 0.5:
+    def cut(self, k: int) -> Labels:
+        """(n,): the dendrogram cut into k parts, refined by greedy moves on an organic shape."""
+        labels, scores, merged = self.tree.cut(k), self.tree.scores, self.tree.leaves - k
+        if k == 1 or merged <= 0 or self.man_made_probability > 0.5:
             return labels
-        # Judge by a threshold at which the tree itself has k parts, or moves would undo the cut.
-        threshold = min(max(JOINED, self.tree.scores[merged:].max()), self.tree.scores[merged - 1])
-        pull = (self.chances - threshold) * self.mass
-        np.fill_diagonal(pull, 0)
-        return _locally_refined(labels, pull, self.mass, self.pairs)
+        # Use a threshold at which the dendrogram itself has k parts, or moves would undo the cut.
+        threshold = min(max(SAME_PART, scores[merged:].max()), scores[merged - 1])
+        attraction = (self.affinity - threshold) * self.mass
+        np.fill_diagonal(attraction, 0)
+        return _move_greedily(labels, attraction, self.mass, self.pairs)
 
-    def worth(self, labels: Ints, mass: Floats) -> float:
-        """How good these parts (n,) are on some of the `mass` (n,).
+    def quality(self, labels: Labels, mass: Floats) -> float:
+        """Score the labels (n,) on the portion of the body that has this `mass` (n,).
 
-        On a figure that is how well they suit the model. On a prop the finer are better, since a
-        fitting that was found on one side only is far more often missed than imagined.
+        On an organic shape this is their agreement with the affinities. On a man-made shape finer
+        is better, since a fitting found on one side only is far more often missed than spurious.
         """
-        if self.made > 0.5:
-            return _OF_DETAIL * float(np.sum(np.bincount(labels, mass) ** _EVENNESS))
-        return float(dot(mass, dot((self.chances - JOINED) * (labels[:, None] == labels), mass)))
+        if self.man_made_probability > 0.5:
+            fineness = float(np.sum(np.bincount(labels, mass) ** RANKING.quality_exponent))
+            return RANKING.quality_scale * fineness
+        is_same = labels[:, None] == labels
+        return float(dot(mass, dot((self.affinity - SAME_PART) * is_same, mass)))
 
-    def gathered(self, groups: Ints) -> Ints:
-        """(n,): the group of each patch, when merging never joins two `groups` (n,); -1 is none."""
-        region = dense_linkage(self.chances, self.mass, self.pairs, groups=groups)[0].cut(1)
-        return groups[argmax_by(region, groups, region.max() + 1)][region]
+    def grow_seeds(self, seeds: Labels) -> Labels:
+        """Extend `seeds` (n,), which are -1 if unset, by a linkage that never joins two labels."""
+        region = average_linkage(self.affinity, self.mass, self.pairs, seeds=seeds)[0].cut(1)
+        return seeds[argmax_by(region, seeds, region.max() + 1)][region]
 
 
-def chances_of(descriptors: Descriptors, experts: Experts, share: float) -> tuple[Floats, float]:
-    """The chance (n, n) that two patches are in one part, and how far the body is a prop.
-
-    It has this `share` of its figure.
-    """
-    chances, made = np.ones((len(descriptors.areas),) * 2), 0.0
-    a, b = np.triu_indices(len(chances), 1)
+def predict_affinity(patches: Descriptors, model: Experts, fraction: float) -> tuple[Floats, float]:
+    """Return the affinity (n, n) and man-made probability of a body with this object `fraction`."""
+    affinity, man_made = np.ones((len(patches.areas),) * 2), 0.0
+    a, b = np.triu_indices(len(affinity), 1)
     if len(a):
-        found, made = experts(pair_features(descriptors, a, b), share)
-        chances[a, b] = chances[b, a] = found
-    return chances, made
+        predicted, man_made = model.predict(pair_features(patches, a, b), fraction)
+        affinity[a, b] = affinity[b, a] = predicted
+    return affinity, man_made
 
 
-def grouping_of(
-    descriptors: Descriptors,
-    chances: Floats,
-    made: float,
-    mass: Floats,
-    polygons: Ints | None = None,
+def group_patches(
+    patches: Descriptors, affinity: Floats, man_made: float, mass: Floats, faces: Ints | None = None
 ) -> Grouping:
-    """Build the merge tree. A patch may have no mass, such as one on the lid of a hole."""
-    mass, points = mass / mass.sum() + 1e-7, descriptors.positions
-    say = np.exp(-made / _NEAR * norm(points[:, None] - points)) + 1e-30 if made else 1.0
-    borders = descriptors.graph.pairs, descriptors.graph.border_lengths
-    tree, joined = dense_linkage(
-        chances, mass, *borders, collars=1 - made, say=say, polygons=polygons
-    )
-    return Grouping(chances, mass, descriptors.graph.pairs, _by_size(tree, joined, made), made)
+    """Build the dendrogram, given each patch's `mass` (n,) and number of `faces` (n,) in the input.
 
-
-def _by_size(tree: MergeTree, joined: Floats, made: float) -> MergeTree:
-    """The same merges, ranked also by what they have `joined` (m, 3), as the linkage gives it.
-
-    To set a small thing apart in error spoils little, and to miss it loses a whole part.
+    `man_made` is the gate's probability. The mass may be 0, as it is on a hole patch.
     """
-    sides, urge = joined[:, :2], joined[:, 2]
-    lesser, both, scores = sides.min(axis=1), sides.sum(axis=1), tree.scores.clip(1e-12, 1 - 1e-12)
-    on_figure = -_EAGER * np.exp(-lesser / _DETAIL) * np.maximum(1 - urge / _URGED, 0)
-    on_prop = _OF_LESSER * np.log(lesser / _FITTING) - _OF_BOTH * np.log(both / _UNIT)
-    change = made * on_prop + (1 - made) * on_figure
-    change[change < 0] *= np.minimum(lesser[change < 0] / _LEAST, 1) ** 2
-    logits = np.log(scores / (1 - scores)) + change
+    mass, points, pairs = mass / mass.sum() + 1e-7, patches.positions, patches.graph.pairs
+    decay = -man_made / RANKING.pair_radius
+    weights = np.exp(decay * norm(points[:, None] - points)) + 1e-30 if man_made else 1.0
+    lengths = patches.graph.border_lengths
+    tree, merges = average_linkage(affinity, mass, pairs, lengths, 1 - man_made, weights, faces)
+    return Grouping(affinity, mass, pairs, _rerank_by_size(tree, merges, man_made), man_made)
+
+
+def _rerank_by_size(tree: MergeTree, merges: Floats, man_made: float) -> MergeTree:
+    """Reorder the merges by `MergeRanking`, given their two areas and their boost (m, 3)."""
+    smaller, union, boost = merges[:, :2].min(axis=1), merges[:, :2].sum(axis=1), merges[:, 2]
+    organic = -RANKING.small_region_penalty * np.exp(-smaller / RANKING.small_region_area)
+    organic *= np.maximum(1 - boost / RANKING.collar_boost, 0)
+    built = RANKING.smaller_slope * np.log(smaller / RANKING.smaller_area)
+    built -= RANKING.union_slope * np.log(union / RANKING.union_area)
+    shift, scores = man_made * built + (1 - man_made) * organic, tree.scores.clip(1e-12, 1 - 1e-12)
+    shift[shift < 0] *= np.minimum(smaller[shift < 0] / RANKING.min_area, 1) ** 2
+    logits = np.log(scores / (1 - scores)) + shift
     order = np.argsort(-logits, kind="stable")
     return MergeTree(tree.leaves, tree.merges[order], logistic(logits[order]))
 
 
-def _locally_refined(labels: Ints, pull: Floats, mass: Floats, pairs: Ints) -> Ints:
-    """Move one patch at a time to the neighbouring part that pulls it more, best move first."""
+def _move_greedily(labels: Labels, attraction: Floats, mass: Floats, pairs: Indices) -> Labels:
+    """Move one patch at a time to an adjacent part that attracts it more, best move first."""
     labels = labels.copy()
     with one_blas_thread():
-        toward = pull @ (labels[:, None] == np.arange(labels.max() + 1))  # (n, k)
+        toward = attraction @ (labels[:, None] == np.arange(labels.max() + 1))  # (n, k)
     mover, neighbor = np.vstack([pairs, pairs[:, ::-1]]).T
-    sizes, pinned = np.bincount(labels, mass), np.zeros(len(labels), bool)
-    least = sizes / 2  # a part keeps most of what the tree gave it
+    sizes, is_pinned = np.bincount(labels, mass), np.zeros(len(labels), bool)
+    min_sizes = sizes / 2  # a part keeps most of the area that the dendrogram gave it
     for _ in range(len(labels)):
         own, other = labels[mover], labels[neighbor]
-        free = ~pinned[mover] & (sizes[own] - mass[mover] > least[own])
-        gains = (toward[mover, other] - toward[mover, own]) * free
-        best = int(gains.argmax())
-        if gains[best] <= 1e-6:
+        is_free = ~is_pinned[mover] & (sizes[own] - mass[mover] > min_sizes[own])
+        gains = (toward[mover, other] - toward[mover, own]) * is_free
+        if gains[best := int(gains.argmax())] <= 1e-6:
             break
         patch, old, new = mover[best], own[best], other[best]
         labels[patch] = new
-        if np.ptp(stretches(len(labels), pairs, labels)[labels == old]):  # it held `old` together
-            labels[patch], pinned[patch] = old, True
+        if np.ptp(stretches(len(labels), pairs, labels)[labels == old]):  # `old` fell apart: undo
+            labels[patch], is_pinned[patch] = old, True
             continue
-        toward[:, old] -= pull[:, patch]
-        toward[:, new] += pull[:, patch]
+        toward[:, old] -= attraction[:, patch]
+        toward[:, new] += attraction[:, patch]
         sizes[old] -= mass[patch]
         sizes[new] += mass[patch]
     return labels

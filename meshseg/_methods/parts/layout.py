@@ -1,4 +1,7 @@
-"""A whole mesh or cloud as the sites that get labels, in pieces that are measured one by one."""
+"""The sites of a mesh or a cloud that receive labels, divided into connected components.
+
+Each component is measured on its *body*: a closed, evenly sampled copy, scaled to an area of 1.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, compact, vote
+from meshseg._arrays import Floats, Indices, Labels, Points, compact, vote
 from meshseg._geometry.dust import without_dust
 from meshseg._geometry.sites import Sites, mesh_sites
 from meshseg._geometry.surface import surface_of
@@ -17,51 +20,47 @@ from meshseg._shapes import Mesh
 
 @dataclass(frozen=True, eq=False)
 class Overlap:
-    """How a piece's sites lie on its body: `area[i]` of `site[i]` is in the body's `facet[i]`."""
+    """The correspondence between a component's sites and its body, as a list of fragments."""
 
-    site: Ints
-    facet: Ints
+    #: (fragments,): the site that the fragment is part of.
+    site: Indices
+    #: (fragments,): the surfel of the body that contains it.
+    facet: Indices
+    #: (fragments,): its area on the body.
     area: Floats
 
-    def carry(self, values: Ints, into: Ints) -> None:
-        """Give each of the piece's sites, in `into`, the value (facets,) of most of its area."""
-        if (self.site[1:] > self.site[:-1]).all():
-            into[self.site] = values[self.facet]
+    def transfer(self, labels: Labels, out: Labels) -> None:
+        """Give each site, in `out`, the one of the body's `labels` that covers most of its area."""
+        if (self.site[1:] > self.site[:-1]).all():  # one fragment per site
+            out[self.site] = labels[self.facet]
         else:
             group, sites = compact(self.site)
-            into[sites] = vote(group, values[self.facet], self.area, len(sites))
+            out[sites] = vote(group, labels[self.facet], self.area, len(sites))
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The polygons of a mesh but for its dust, or the thinned points of a cloud.
+    """A mesh's polygons without its tiniest components, or a cloud's downsampled points."""
 
-    Attributes
-    ----------
-    sites : Sites
-    surfels : Surfels
-        The same sites and links, on an area of 1.
-    piece : (sites,)
-    body : function
-        Makes the body of a piece.
-    placed : function
-        Takes a position of the surfels to the file's units.
-    """
-
+    #: The sites, with their mapping to the input's elements.
     sites: Sites
+    #: The same sites with normals and dihedral angles, on a shape of area 1.
     surfels: Surfels
-    piece: Ints
+    #: (sites,): the connected component of each.
+    component: Labels
+    #: Builds the body of the component with this index.
     body: Callable[[int], tuple[Body, Overlap]]
-    placed: Callable[[Floats], Floats]
+    #: Converts a position from the surfels' frame to the input's.
+    to_input_units: Callable[[Points], Points]
 
     @cached_property
     def shares(self) -> Floats:
-        """(pieces,): each piece's share of the area."""
-        return np.bincount(self.piece, self.surfels.mass) / self.surfels.mass.sum()
+        """(components,): each component's fraction of the total area."""
+        return np.bincount(self.component, self.surfels.mass) / self.surfels.mass.sum()
 
 
 def mesh_layout(mesh: Mesh) -> Layout:
-    """One site for each polygon."""
+    """Make a site of each polygon of the welded and outward-oriented mesh."""
     surface = surface_of(mesh, trimmed=True).oriented()
     sites = mesh_sites(surface)
     if len(sites) == len(surface.triangles):
@@ -69,23 +68,20 @@ def mesh_layout(mesh: Mesh) -> Layout:
     sites = without_dust(sites)
     assert sites.positions is not None
     site, triangle = sites.site[surface.polygon], surface.stand_in[sites.element]
-    piece, sheets = compact(surface.piece[triangle])
-    own = (sites.element[site] == surface.polygon) & (sheets[piece[site]] == surface.piece)
-    links: Ints | slice = slice(None)
+    component, original = compact(surface.piece[triangle])
+    # (triangles,): false in a tiny component, which only borrows a site from its neighbour.
+    is_own = (sites.element[site] == surface.polygon) & (original[component[site]] == surface.piece)
+    links: Indices | slice = slice(None)
     if len(sites) < len(site):
         a, b = surface.pairs.T
-        links = np.flatnonzero(own[a] & own[b] & (site[a] != site[b]))
-    folds = site[surface.pairs[links]], surface.pair_lengths[links], surface.pair_angles[links]
-    surfels = build_surfels(
-        sites.positions, surface.normals.take(triangle, axis=0), sites.mass, *folds
-    )
+        links = np.flatnonzero(is_own[a] & is_own[b] & (site[a] != site[b]))
+    edges = site[surface.pairs[links]], surface.pair_lengths[links], surface.pair_angles[links]
+    surfels = build_surfels(sites.positions, surface.normals.take(triangle, 0), sites.mass, *edges)
 
-    def body(which: int) -> tuple[Body, Overlap]:
-        triangles = np.flatnonzero(surface.piece == sheets[which])
-        made, parent, facet, area = mesh_body(surface, triangles)
-        kept = own[parent]
-        return made, Overlap(
-            site[parent[kept]], facet[kept], (area * made.surfels.ripple[facet])[kept]
-        )
+    def body_of(index: int) -> tuple[Body, Overlap]:
+        triangles = np.flatnonzero(surface.piece == original[index])
+        body, parent, surfel, area = mesh_body(surface, triangles)
+        kept, area = is_own[parent], area * body.surfels.ripple[surfel]
+        return body, Overlap(site[parent[kept]], surfel[kept], area[kept])
 
-    return Layout(sites, surfels, piece, body, lambda at: at * surface.scale + surface.origin)
+    return Layout(sites, surfels, component, body_of, lambda x: x * surface.scale + surface.origin)

@@ -1,104 +1,139 @@
-"""Average linkage for a few hundred patches, with a score between every two."""
+"""Average linkage (UPGMA) on a dense affinity matrix of a few hundred patches.
+
+It differs from the textbook algorithm in three ways. Only adjacent regions may merge, although the
+mean is over all pairs of their patches. Pairs are weighted. And small regions and *collars* merge
+early: a collar is a narrow ring that the model leaves between two parts where people's cuts differ.
+
+The tuned values are plain constants because the kernel reads them. Areas are fractions of the body.
+"""
 
 import math
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, checked_links
+from meshseg._arrays import Floats, Indices, Ints, Labels, checked_links
 from meshseg._compile import helper, kernel
 from meshseg._graphs.merge_tree import MergeTree
 
-#: A region under this share of the body is a sliver, which never stands alone by choice.
-_SLIVER = 0.002
+#: A region under this area has a score above 0.5 with any neighbour, so it is no part by default.
+_SMALL_REGION_AREA = 0.002
+#: Nor is a region under this area that has few polygons: it is noise of a coarse mesh.
+_COARSE_REGION_AREA = 0.01
+#: "Few" polygons are fewer than this.
+_MIN_POLYGONS = 5
+#: A region over this area is not a collar.
+_COLLAR_AREA = 0.05
+#: A collar's scores rise by up to this fraction of their distance from 1.
+_COLLAR_BOOST = 0.45
+#: Weight of a border's own affinity, so that the best border between two regions names their merge.
+_TIE_BREAK = 1e-12
 
-#: Nor does one under this share with fewer than so many polygons, which is noise of a coarse mesh.
-_CRUMB, _FEW_POLYGONS = 0.01, 5
 
-#: Where people's cuts scatter, the model leaves a narrow ring that belongs to neither side. Under
-#: this share of the body, such a collar's scores rise by up to this share of the way to 1.
-_COLLAR, _COLLAR_URGE = 0.05, 0.45
-
-#: Of the borders between two regions, that of the best score stands for their merge.
-_TIE = 1e-12
-
-
-def dense_linkage(
-    scores: Floats,
+def average_linkage(
+    affinity: Floats,
     mass: Floats,
-    pairs: Ints,
+    pairs: Indices,
     lengths: Floats | None = None,
-    *,
-    collars: float = 1.0,
-    say: Floats | float = 1.0,
-    groups: Ints | None = None,
+    collar_weight: float = 1.0,
+    pair_weights: Floats | float = 1.0,
     polygons: Ints | None = None,
+    seeds: Labels | None = None,
 ) -> tuple[MergeTree, Floats]:
-    """Join the touching `pairs` (p, 2) of regions by their mean score (n, n), which is in [0, 1].
+    """Merge adjacent regions in order of their mean affinity.
 
-    Means are weighted by `mass` (n,) and by each score's `say` (n, n). Given the `lengths` (p,) of
-    the borders, slivers are keen to join, and so are `collars` by that factor. Leaves of two
-    `groups` (n,) never join; -1 is in none. The leaves' numbers of `polygons` (n,) tell crumbs.
+    Parameters
+    ----------
+    affinity : (n, n)
+        Symmetric, and between 0 and 1.
+    mass : (n,)
+        The area of each leaf. A pair is weighted by the product of its two masses.
+    pairs : (b, 2)
+        The adjacent leaves.
+    lengths : (b,), optional
+        The lengths of their borders. Without them, small regions and collars get no boost.
+    collar_weight : float
+        Scales the boost of collars.
+    pair_weights : (n, n) or float
+        A further factor on the weight of each pair.
+    polygons : (n,), optional
+        The number of input polygons in each leaf.
+    seeds : (n,), optional
+        Leaves with different labels are never joined. -1 is no label.
 
-    Returns the tree, whose merges name leaves that touch; and for each (m, 3) the two masses that
-    it joins, and the share of the way to 1 by which its score rose for a sliver or a collar.
+    Returns
+    -------
+    tree : MergeTree
+        Each merge names two adjacent leaves.
+    merges : (m, 3)
+        The two masses that each merge joins, and the fraction of the way to 1 that its score rose.
     """
-    count, weights = len(mass), say * mass * mass[:, None]
-    pairs = np.tile(checked_links(pairs, count), 2)  # each border's regions, and then its leaves
+    count, weights = len(mass), pair_weights * mass * mass[:, None]
+    pairs = np.tile(checked_links(pairs, count), 2)
     lengths = np.zeros(len(pairs)) if lengths is None else lengths.astype(np.float64)
-    rims = np.bincount(pairs[:, :2].ravel(), np.repeat(lengths, 2), count)
-    groups = np.full(count, -1) if groups is None else groups
-    polygons = np.full(count, _FEW_POLYGONS) if polygons is None else polygons
-    regions = np.stack([mass, rims, groups, polygons, np.ones(count)])
-    merges, urge = np.empty((count, 6)), float(collars) if lengths.any() else -1.0
-    tables = np.ascontiguousarray(scores, np.float64), scores * weights, weights
-    merges = merges[: _link(*tables, regions, pairs, lengths, urge, merges)]
+    perimeters = np.bincount(pairs[:, :2].ravel(), np.repeat(lengths, 2), count)
+    seeds = np.full(count, -1) if seeds is None else seeds
+    polygons = np.full(count, _MIN_POLYGONS) if polygons is None else polygons
+    regions = np.stack([mass, perimeters, seeds, polygons, np.ones(count)])
+    merges, collars = np.empty((count, 6)), float(collar_weight) if lengths.any() else -1.0
+    tables = np.ascontiguousarray(affinity, np.float64), affinity * weights, weights
+    merges = merges[: _agglomerate(*tables, regions, pairs, lengths, collars, merges)]
     return MergeTree(count, merges[:, :2].astype(np.int64), merges[:, 2]), merges[:, 3:]
 
 
 @helper
-def _calm(area: float, rim: float, collars: float) -> float:
-    """The share of a region's distance from a score of 1 that counts."""
-    plumpness = 4 * math.pi * area / (rim * rim + 1e-12)  # 1 for a disc, and more for a limb
-    collar = collars * _COLLAR_URGE * max(1 - plumpness, 0.0) * max(1 - area / _COLLAR, 0.0)
-    return 1.0 if collars < 0 else 1 - max(0.999 - area / (2 * _SLIVER), collar)
+def _merge_cost_scale(area: float, perimeter: float, collar_weight: float) -> float:
+    """Return the factor on a region's merge costs, which is under 1 if it is small or a collar."""
+    compactness = 4 * math.pi * area / (perimeter * perimeter + 1e-12)  # 1 for a disc, < 1 a ring
+    boost = collar_weight * _COLLAR_BOOST * max(1 - compactness, 0.0)
+    boost *= max(1 - area / _COLLAR_AREA, 0.0)
+    return 1.0 if collar_weight < 0 else 1 - max(0.999 - area / (2 * _SMALL_REGION_AREA), boost)
 
 
 @kernel
-def _link(
-    scores: Floats,
+def _agglomerate(
+    affinity: Floats,
     sums: Floats,
     weights: Floats,
     regions: Floats,
-    pairs: Ints,
+    pairs: Indices,
     lengths: Floats,
-    collars: float,
+    collar_weight: float,
     merges: Floats,
 ) -> int:
-    mass, rims, groups, polygons, calm = regions[0], regions[1], regions[2], regions[3], regions[4]
+    """Merge the cheapest adjacent regions until none may merge, and return the number of merges.
+
+    `sums / weights` (n, n) is the mean affinity between regions. The rows of `regions` (5, n) are
+    unpacked below. `pairs` (b, 4) holds each border's two current regions and then its two leaves,
+    and `lengths` (b,) its length. All of these change in place. A row of `merges` (n, 6) receives
+    two leaves, the score, two masses and the boost. A negative `collar_weight` disables boosts.
+    """
+    mass, rims, seeds, polygons, scale = regions[0], regions[1], regions[2], regions[3], regions[4]
     borders = len(pairs)
     for a in range(len(mass)):
-        calm[a] = _calm(mass[a], rims[a], collars)
+        scale[a] = _merge_cost_scale(mass[a], rims[a], collar_weight)
     for done in range(len(mass)):
-        least, best = math.inf, 0
+        min_cost, best = math.inf, 0
         for border in range(borders):
             x, y = pairs[border, 0], pairs[border, 1]
-            cost = (1 - sums[x, y] / weights[x, y]) * min(calm[x], calm[y])
-            cost -= _TIE * scores[pairs[border, 2], pairs[border, 3]]
-            if cost < least and (groups[x] == groups[y] or min(groups[x], groups[y]) < 0):
-                least, best = cost, border
-        if least == math.inf:
+            cost = (1 - sums[x, y] / weights[x, y]) * min(scale[x], scale[y])
+            cost -= _TIE_BREAK * affinity[pairs[border, 2], pairs[border, 3]]
+            if cost < min_cost and (seeds[x] == seeds[y] or min(seeds[x], seeds[y]) < 0):
+                min_cost, best = cost, border
+        if min_cost == math.inf:
             return done
         a, b, merge = pairs[best, 0], pairs[best, 1], merges[done]
         for x in (a, b):
-            if polygons[x] < _FEW_POLYGONS and mass[x] < _CRUMB:
-                least *= 0.001
-        merge[0], merge[1], merge[2] = pairs[best, 2], pairs[best, 3], min(1 - least, 1.0)
-        merge[3], merge[4], merge[5] = mass[a], mass[b], 1 - min(calm[a], calm[b])
+            if polygons[x] < _MIN_POLYGONS and mass[x] < _COARSE_REGION_AREA:
+                min_cost *= 0.001
+        merge[0], merge[1], merge[2] = pairs[best, 2], pairs[best, 3], min(1 - min_cost, 1.0)
+        merge[3], merge[4], merge[5] = mass[a], mass[b], 1 - min(scale[a], scale[b])
+        # Region a absorbs region b.
         for x in range(len(mass)):
             sums[a, x] = sums[x, a] = sums[a, x] + sums[b, x]
             weights[a, x] = weights[x, a] = weights[a, x] + weights[b, x]
-        groups[a], polygons[a] = max(groups[a], groups[b]), polygons[a] + polygons[b]
+        seeds[a], polygons[a] = max(seeds[a], seeds[b]), polygons[a] + polygons[b]
         mass[a], rims[a] = mass[a] + mass[b], rims[a] + rims[b]
+        # Relabel the borders, and drop those that are now inside a.
         kept = 0
         for border in range(borders):
             x, y = pairs[border, 0], pairs[border, 1]
@@ -109,5 +144,5 @@ def _link(
                 pairs[kept, 0], pairs[kept, 1], lengths[kept] = x, y, lengths[border]
                 pairs[kept, 2], pairs[kept, 3] = pairs[border, 2], pairs[border, 3]
                 kept += 1
-        borders, calm[a] = kept, _calm(mass[a], rims[a], collars)
+        borders, scale[a] = kept, _merge_cost_scale(mass[a], rims[a], collar_weight)
     return 0

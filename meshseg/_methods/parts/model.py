@@ -1,4 +1,9 @@
-"""The model: small perceptrons that say how likely two patches are to be in one part."""
+"""The affinity model: a mixture of two MLP experts, for organic and for man-made shapes.
+
+The affinity of two patches is the probability that they belong to one part. People cut an organic
+shape at its joints, whereas artists build a man-made shape from panels and fittings. One MLP for
+both does worse on each, so a gate blends the logits of two, with one weight for a whole component.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -12,56 +17,51 @@ from meshseg._learning.mlp import Perceptron, logistic
 from meshseg._learning.model_files import load_model
 from meshseg._methods.parts.features import summary_of
 
-#: The model that ships with the package.
+#: The model file that ships with the package.
 SHIPPED = Path(__file__).with_name("model.npz")
-
-#: The gate's logit is lowered by the first, since a figure that is taken for a prop loses more than
-#: the reverse. Its chance is then stretched so many times about a half.
-_WARY, _DECISIVE = 1.0, 1.6
-
-#: On a prop, its own perceptron has this share of the say, and logits are lowered by so much: a
-#: missed part costs more than a spare.
-_TRUST, _FINER = 0.6, 1.0
-
-#: An input of the gate, and the piece's shares of its figure over which that rises from 0 to 1. A
-#: cup on its own is cut as people would, and one among many pieces as an artist would.
-ALONE, _SEVERAL_TO_ALL = "alone", (0.7, 0.9)
+#: Stored name of the gate's input that says whether a component is its whole object. A cup on its
+#: own is cut as people would cut it, and a cup among many components as an artist would.
+ALONE = "alone"
+#: That input rises from 0 to 1 over this range of the component's fraction of its object.
+_ALONE_RANGE = (0.7, 0.9)
+#: Subtracted from the gate's logit, since treating an organic shape as man-made is the worse error.
+_GATE_BIAS = 1.0
+#: The gate's probability is stretched by this factor about 0.5, so most shapes use one expert.
+_GATE_GAIN = 1.6
+#: Weight of the man-made expert on a shape that is certainly man-made.
+_MAN_MADE_WEIGHT = 0.6
+#: Subtracted from the logits of such a shape, since a missed part costs more than a spurious one.
+_MAN_MADE_BIAS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Experts:
-    """People cut a figure at its joints, and artists build a prop of panels and fittings. One
-    perceptron for both does worse on each, so a gate weighs two.
-    """
+    """The MLPs for meshes or for clouds. A model file of format 1 has only the organic expert."""
 
-    figures: Perceptron
-    props: Perceptron | None = None
+    organic: Perceptron
+    man_made: Perceptron | None = None
     gate: Perceptron | None = None
 
-    def __call__(self, features: dict[str, Floats], share: float) -> tuple[Floats, float]:
-        """The chance (p,) for each of all the pairs of one body, and how far that is a prop.
-
-        The body has this `share` of the area of the pieces that it hangs together with.
-        """
-        logits, made = self.figures.logits(features), 0.0
-        if self.props is not None and self.gate is not None:
-            summary = summary_of({name: x[::7] for name, x in features.items()})
-            summary[ALONE] = np.full(1, np.interp(share, _SEVERAL_TO_ALL, (0, 1)), np.float32)
-            made = logistic(self.gate.logits(summary) - _WARY)[0]
-            if (made := float(np.clip(_DECISIVE * (made - 0.5) + 0.5, 0, 1))) > 0:
-                logits += made * (_TRUST * (self.props.logits(features) - logits) - _FINER)
-        return logistic(logits), made
+    def predict(self, features: dict[str, Floats], object_fraction: float) -> tuple[Floats, float]:
+        """Return the affinities (p,) of a body's patch pairs, and its man-made probability."""
+        logits, weight = self.organic.logits(features), 0.0
+        if self.man_made is not None and self.gate is not None:
+            means = summary_of({name: values[::7] for name, values in features.items()})
+            means[ALONE] = np.full(1, np.interp(object_fraction, _ALONE_RANGE, (0, 1)), np.float32)
+            probability = logistic(self.gate.logits(means) - _GATE_BIAS)[0]
+            if (weight := float(np.clip(_GATE_GAIN * (probability - 0.5) + 0.5, 0, 1))) > 0:
+                difference = self.man_made.logits(features) - logits
+                logits += weight * (_MAN_MADE_WEIGHT * difference - _MAN_MADE_BIAS)
+        return logistic(logits), weight
 
 
 def load_experts(path: Any, kind: str) -> Experts:
-    """The model for this kind of shape, from a file or, with None, the shipped one."""
-    return _shipped(kind) if path is None else _experts(path, kind)
+    """Load the experts for a "mesh" or a "cloud" from a file. None means the shipped model."""
+    if path is None:
+        return _shipped(kind)
+    return Experts(*load_model(path, kind, f"{kind}_props", f"{kind}_gate").values())
 
 
 @cache
 def _shipped(kind: str) -> Experts:
-    return _experts(SHIPPED, kind)
-
-
-def _experts(path: Any, kind: str) -> Experts:
-    return Experts(*load_model(path, kind, f"{kind}_props", f"{kind}_gate").values())
+    return load_experts(SHIPPED, kind)

@@ -1,39 +1,43 @@
-"""Some pairs of patches, and how values are read for them."""
+"""Gathers per-patch and per-pair values for a list of patch pairs."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints
+from meshseg._arrays import Array, Floats, Indices
 
-#: Features by name, each as float32 (pairs,).
-Named = Iterator[tuple[str, Floats]]
+#: A stream of (name, values), where the values are float32 (pairs,).
+Features = Iterator[tuple[str, Floats]]
 
 
 class Pairs:
-    """Reads the values of some pairs of patches out of tables, as float32."""
+    """The p pairs `(a[i], b[i])` among `count` patches. Every result is float32 (p,)."""
 
-    def __init__(self, count: int, a: Ints, b: Ints) -> None:
-        self.a, self.b, self.flat = a, b, a * count + b
+    def __init__(self, count: int, a: Indices, b: Indices) -> None:
+        self.a, self.b, self.flat_index = a, b, a * count + b
 
-    def of(self, table: Floats) -> Floats:
-        return table.take(self.flat, mode="clip").astype(np.float32, copy=False)
+    def lookup(self, table: Array) -> Floats:
+        """Return `table[a, b]` for a table (n, n)."""
+        return table.take(self.flat_index, mode="clip").astype(np.float32, copy=False)
 
     def ends(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return `values[a]` and `values[b]`."""
         values = values.astype(np.float32)
         return values.take(self.a, mode="clip"), values.take(self.b, mode="clip")
 
-    def ranked(self, name: str, values: Floats) -> Named:
-        first, second = self.ends(values)
-        yield f"lower {name}", np.minimum(first, second)
-        yield f"higher {name}", np.maximum(first, second)
+    def min_max(self, name: str, values: Floats) -> Features:
+        """Turn a per-patch value (n,) into two features that ignore the order of the pair."""
+        at_a, at_b = self.ends(values)
+        yield f"lower {name}", np.minimum(at_a, at_b)
+        yield f"higher {name}", np.maximum(at_a, at_b)
 
-    def products(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
-        """The dot product of the two rows, and that of each with itself."""
+    def dot_products(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return a·b, a·a and b·b, where each patch has a row of `rows` (n, d)."""
         rows = rows.astype(np.float32, copy=False)
-        table = rows @ rows.T
-        return self.of(table), *self.ends(table.diagonal())
+        gram = rows @ rows.T
+        return self.lookup(gram), *self.ends(gram.diagonal())
 
-    def squared_gap(self, rows: Floats) -> Floats:
-        both, first, second = self.products(rows)
-        return np.maximum(first + second - 2 * both, 0)
+    def squared_distance(self, rows: Floats) -> Floats:
+        """Return |a - b|², where each patch has a row of `rows` (n, d)."""
+        ab, aa, bb = self.dot_products(rows)
+        return np.maximum(aa + bb - 2 * ab, 0)
