@@ -1,4 +1,4 @@
-"""The edits that marks make. Each takes a record."""
+"""The edits that marks make to a segmentation. `Result` documents their arguments for users."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Ints, Mask, unique
+from meshseg._arrays import Indices, Labels, Mask, unique
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._geometry.dust import bridged
 from meshseg._graphs.dijkstra import voronoi
-from meshseg._interactive import model
 from meshseg._interactive.guide import guide_of
 from meshseg._interactive.history import History
-from meshseg._interactive.locating import Group, group_of, without_clashes
+from meshseg._interactive.locating import MarkGroup, locate_marks, resolve_conflicts
+from meshseg._interactive.model import predict
 from meshseg._interactive.selection import divided, selected
 from meshseg._methods import methods_for, traits
 from meshseg._segmentation.edits import check_name, edited
@@ -23,148 +23,143 @@ from meshseg._shapes import ELEMENTS, Shape
 
 
 def warm(record: Segmentation) -> None:
-    """Do the work that the first mark would otherwise wait for."""
+    """Do in advance the work that the first mark would otherwise wait for."""
     if _has_surface(record.shape):
         select(record, [int(record.work.kept(guide_of).site.argmax())])
 
 
 def select(record: Segmentation, include: Any, exclude: Any = ()) -> Mask:
-    """(elements,): the part that has the marks `include`, and none of `exclude`."""
-    work = record.work
-    groups = [group_of(work, "include", include), group_of(work, "exclude", _or_none(exclude))]
+    """(elements,): the part that contains the marks `include` and none of the marks `exclude`."""
+    work, exclude = record.work, () if exclude is None else exclude
+    groups = [locate_marks(work, "include", include), locate_marks(work, "exclude", exclude)]
     if len(groups[0].elements) == 0:
         raise UsageError("include is empty: it needs at least one mark")
-    inside, outside = without_clashes(record.shape, groups)
+    inside, outside = resolve_conflicts(record.shape, groups)
     if _has_surface(record.shape):
         guide = work.kept(guide_of)
-        wanted, unwanted = _at_sites(guide.site, [inside, outside])
-        chosen = selected(guide, wanted, unwanted, model.judge, work.kept(_history))
-        chosen = np.append(chosen, False).take(guide.site)
+        positive, negative = _marked_sites(guide.site, [inside, outside])
+        mask = selected(guide, positive, negative, predict, work.kept(_new_history))
+        mask = np.append(mask, False).take(guide.site)
     else:
-        chosen = np.isin(record.labels, np.setdiff1d(record.labels[inside], -1))
-        chosen &= _nearest_group(work, [inside, outside]) != 1
-    chosen[inside], chosen[outside] = True, False
-    return chosen
+        mask = np.isin(record.labels, np.setdiff1d(record.labels[inside], -1))
+        mask &= _nearest_group(work, [inside, outside]) != 1
+    mask[inside], mask[outside] = True, False
+    return mask
 
 
 def carve(
     record: Segmentation, chosen: Any, name: str | None = None, marks: Any = ()
 ) -> Segmentation:
-    """The chosen elements as one new segment, which keeps the `marks` that it was chosen by."""
-    elements, labels, k = _elements(record.shape, chosen), record.labels.copy(), record.k
-    donors = unique(labels[elements])
+    """Make the `chosen` elements one new segment, which stores the `marks` that selected it."""
+    elements, labels, k = _parse_selection(record.shape, chosen), record.labels.copy(), record.k
+    donors, names = unique(labels[elements]), [*record.given_names, name]
     labels[elements] = k
-    names = [*record.given_names, name]
     if name is not None:
         check_name(name)
         if names.index(name) < k and (labels == names.index(name)).any():
             raise UsageError(f"the name {name!r} is used twice")
-    table = record.table.after_edit(np.r_[np.arange(k), -1], [k], donors) if k else _fresh(1)
+    table = record.table.after_edit(np.r_[np.arange(k), -1], [k], donors) if k else _new_table(1)
     if any(names):
         table = replace(table, names=column_of(names))
-    if kept := group_of(record.work, "marks", marks).positions(record.shape):
-        before = [None] * k if table.marks is None else table.marks[:k]
-        table = replace(table, marks=column_of([*before, kept]))
+    if positions := locate_marks(record.work, "marks", marks).to_portable(record.shape):
+        earlier = [None] * k if table.marks is None else table.marks[:k]
+        table = replace(table, marks=column_of([*earlier, positions]))
     return edited(record, labels, table)
 
 
 def guided(record: Segmentation, marks: Any) -> Segmentation:
-    """One segment for each group of marks: a dict by name, or a list."""
-    work, (names, groups) = record.work, _groups(record.work, marks)
-    elements = without_clashes(record.shape, groups)
+    """Make one segment for each group of marks, given as a dict by name or as a list."""
+    work, (names, groups) = record.work, _parse_groups(record.work, marks)
+    elements = resolve_conflicts(record.shape, groups)
     if _has_surface(record.shape):
         guide = work.kept(guide_of)
-        labels = divided(guide, _at_sites(guide.site, elements), model.judge)
+        labels = divided(guide, _marked_sites(guide.site, elements), predict)
         labels = np.append(labels, -1).take(guide.site)
     else:
         labels = _nearest_group(work, elements)
-    for label, own in enumerate(elements):
-        labels[own] = label
-    kept = column_of([group.positions(record.shape) for group in groups])
-    return edited(record, labels, replace(_fresh(len(groups)), names=column_of(names), marks=kept))
+    for label, marked in enumerate(elements):
+        labels[marked] = label
+    stored = column_of([group.to_portable(record.shape) for group in groups])
+    table = replace(_new_table(len(groups)), names=column_of(names), marks=stored)
+    return edited(record, labels, table)
 
 
 def marks_of(record: Segmentation) -> dict[str, list[Any]]:
-    """The marks of each segment by its name, as `guided` takes them; empty if there are none.
+    """Return each segment's marks by its name, as `guided` takes them; empty if there are none.
 
-    Marks that an edit moved to another segment are left out. A segment with none has its centre.
+    Marks that an edit moved to another segment are left out. A segment with none gets its centre.
     """
     if record.table.marks is None or not any(record.table.marks):
         return {}
-    found = {}
+    by_name = {}
     for label, (name, marks) in enumerate(zip(record.names, record.table.marks)):
-        elements = group_of(record.work, repr(name), marks or ()).elements
+        elements = locate_marks(record.work, repr(name), marks or ()).elements
         own = [mark for mark, at in zip(marks or (), elements) if record.labels[at] == label]
         if not own:
-            own = group_of(record.work, name, record.centers[label]).positions(record.shape)
-        found[name] = [list(mark) if isinstance(mark, list) else mark for mark in own]
-    return found
+            own = locate_marks(record.work, name, record.centers[label]).to_portable(record.shape)
+        by_name[name] = [list(mark) if isinstance(mark, list) else mark for mark in own]
+    return by_name
 
 
 def _has_surface(shape: Shape) -> bool:
+    """Whether the model applies to the shape, as it does to meshes and 3-D clouds."""
     return any(traits(name).guides_marks for name in methods_for(shape))
 
 
-def _history(_: Workspace) -> History:
+def _new_history(_: Workspace) -> History:
     return History()
 
 
-def _or_none(marks: Any) -> Any:
-    return () if marks is None else marks
-
-
-def _fresh(count: int) -> Table:
+def _new_table(count: int) -> Table:
     return Table(edited=np.ones(count, bool))
 
 
-def _groups(work: Workspace, marks: Any) -> tuple[list[str] | None, list[Group]]:
-    """The names, if there are any, and the groups."""
+def _parse_groups(work: Workspace, marks: Any) -> tuple[list[str] | None, list[MarkGroup]]:
+    """Validate the argument of `guided`, and return its names, if any, and its groups."""
     if isinstance(marks, str | bytes) or not np.iterable(marks):
         raise UsageError("marks must be a dict from name to marks, or a list of lists of marks")
     names = list(marks) if isinstance(marks, Mapping) else None
     for name in names or ():
         check_name(name)
-    lists = list(marks.values() if isinstance(marks, Mapping) else marks)
-    if not lists:
+    if not (lists := list(marks.values() if isinstance(marks, Mapping) else marks)):
         raise UsageError("there are no marks: give at least one group")
     titles = map(repr, names) if names else (f"group {number}" for number in range(len(lists)))
-    groups = [group_of(work, title, own) for title, own in zip(titles, lists)]
-    for group in groups:
-        if len(group.elements) == 0:
-            raise UsageError(f"{group.title} is empty: each group needs at least one mark")
+    groups = [locate_marks(work, title, own) for title, own in zip(titles, lists)]
+    if empty := [group.title for group in groups if len(group.elements) == 0]:
+        raise UsageError(f"{empty[0]} is empty: each group needs at least one mark")
     return names, groups
 
 
-def _elements(shape: Shape, chosen: Any) -> Ints:
-    """The elements of a mask, or of a list of indices."""
-    kind = ELEMENTS[shape.kind]
+def _parse_selection(shape: Shape, chosen: Any) -> Indices:
+    """Validate a mask or a list of indices, and return its elements."""
+    noun, count = ELEMENTS[shape.kind], len(shape)
     try:
         chosen = np.asarray(list(chosen) if isinstance(chosen, set) else chosen)
-    except ValueError:  # ragged
+    except ValueError:  # a ragged list, which is refused below
         chosen = np.array(None)
     if chosen.dtype == bool:
-        if chosen.size != len(shape):
-            raise MeshsegError(f"the choice has {chosen.size:,} values for {len(shape):,} {kind}")
+        if chosen.size != count:
+            raise MeshsegError(f"the selection has {chosen.size:,} values for {count:,} {noun}")
         chosen = np.flatnonzero(chosen)
     if chosen.size == 0:
-        raise UsageError("nothing is chosen, so there is nothing to carve")
+        raise UsageError("the selection is empty, so there is nothing to carve")
     if chosen.dtype.kind not in "iu" or chosen.ndim > 1:
-        raise UsageError(f"the choice must be a bool for each of the {kind}, or their indices")
-    if chosen.size == len(shape) > 2 and chosen.min() >= 0 and chosen.max() <= 1:
-        return _elements(shape, chosen == 1)
-    if chosen.min() < 0 or chosen.max() >= len(shape):
-        raise MeshsegError(f"the choice is out of range: {kind} run from 0 to {len(shape) - 1:,}")
+        raise UsageError(f"the selection must be a bool for each of the {noun}, or their indices")
+    if chosen.size == count > 2 and chosen.min() >= 0 and chosen.max() <= 1:  # a mask of 0 and 1
+        return _parse_selection(shape, chosen == 1)
+    if chosen.min() < 0 or chosen.max() >= count:
+        raise MeshsegError(f"the selection is out of range: {noun} run from 0 to {count - 1:,}")
     return chosen.reshape(-1)
 
 
-def _at_sites(site: Ints, groups: list[Ints]) -> list[Ints]:
-    """The sites of each group's elements, once each and in their order."""
+def _marked_sites(site: Indices, groups: list[Indices]) -> list[Indices]:
+    """Map each group's elements to sites, dropping repeats and keeping their order."""
     sites = [site[elements] for elements in groups]
     return [own[np.sort(np.unique(own, return_index=True)[1])] for own in sites]
 
 
-def _nearest_group(work: Workspace, groups: list[Ints]) -> Ints:
-    """(elements,): the group of the nearest mark along the links, or -1 if they lead to none."""
+def _nearest_group(work: Workspace, groups: list[Indices]) -> Labels:
+    """(elements,): the group of the nearest mark along the links, or -1 if none is reachable."""
     sites = bridged(work.sites, only_clumps=False)
     group = np.repeat(np.arange(len(groups)), [len(own) for own in groups])
     nearest = voronoi(sites.undirected, sites.site[np.hstack(groups)])[0]

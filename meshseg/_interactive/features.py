@@ -1,237 +1,235 @@
-"""Describes each cell by how it lies to the marks that include, and to those that exclude."""
+"""About 80 features that relate each cell to the positive and the negative marks.
 
-from collections.abc import Iterator
+They comprise geodesic distances in three metrics, the affinities and dendrogram of `parts`, kernel
+ridge regression on the marks, sweep cuts over geodesic balls, and the previous selection.
+
+Model files store the feature names, so these strings must not change. In them, "in" and "out" are
+the positive and negative marks, "chance" is an affinity, "piece" and "stretch" are connected
+components, and "rim" is the perimeter of a ball. Lengths are on a shape of area 1.
+"""
+
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, dot, norm, stretches, unique
+from meshseg._arrays import Floats, Indices, Labels, dot, norm, stretches, unique
 from meshseg._interactive.guide import Guide
-from meshseg._interactive.history import Answer
-from meshseg._interactive.levels import FAR, Level
+from meshseg._interactive.history import Selection
+from meshseg._interactive.levels import MAX_DISTANCE, Level
+from meshseg._methods.parts.pairs import Features
 
-#: On an area of 1, all lengths under this are alike.
-_NEAR = 0.002
-
-#: Of many marks, this many far apart stand for all where each is weighed on its own.
-_SAMPLES = 12
-
-#: Kernel regression: the length at which nearness fades, the shares of the kernel that are
-#: nearness and not the model's chance, and the ridge.
-_FADE, _BLENDS, _RIDGE = 0.2, (0.3, 0.8), 0.01
-
-#: The log of the rim of a ball that is not there: dearer than any.
-_NO_RIM = 2.5
-
-Named = Iterator[tuple[str, Floats]]
+#: Added to a length before its logarithm is taken. Shorter lengths are indistinguishable.
+_EPSILON = 0.002
+#: Features that cost time per mark use at most this many, chosen by farthest-point sampling.
+_MAX_SAMPLES = 12
+#: Distance at which the geodesic kernel of the regression has decayed to 1/e.
+_KERNEL_RADIUS = 0.2
+#: Weight of the geodesic kernel in each of the two regressions. The rest is the affinity.
+_KERNEL_BLENDS = (0.3, 0.8)
+#: Regularisation of the regression.
+_RIDGE = 0.01
+#: Upper limit of a sweep cut's log cost, which also stands for a cut that is not allowed.
+_MAX_CUT_COST = 2.5
 
 
 @dataclass(frozen=True, eq=False)
-class Marked:
-    """The distinct cells (m,) that one group marks; there may be none."""
+class MarkedCells:
+    """The distinct cells that one group marks, and what is derived from them. It may be empty."""
 
     guide: Guide
     level: Level
-    cells: Ints
+    #: (m,), sorted.
+    cells: Indices
 
     @cached_property
-    def walks(self) -> dict[str, tuple[Floats, Ints]]:
-        """For each metric (cells,): the distance from the nearest mark, and that mark's cell."""
-        return {metric: self.level.walk(metric, self.cells) for metric in self.level.networks}
+    def geodesics(self) -> dict[str, tuple[Floats, Indices]]:
+        """For each metric, the distance (cells,) to the nearest mark and that mark's cell."""
+        return {metric: self.level.distances(metric, self.cells) for metric in self.level.networks}
 
     @cached_property
-    def samples(self) -> Ints:
-        """The cells, or some that are far apart."""
-        if len(self.cells) <= _SAMPLES:
+    def samples(self) -> Indices:
+        """The marked cells, reduced by farthest-point sampling if there are many."""
+        if len(self.cells) <= _MAX_SAMPLES:
             return self.cells
-        at, chosen = self.level.positions[self.cells], []
-        gaps = norm(at - at.mean(axis=0)) + FAR
-        for _ in range(_SAMPLES):
+        points, chosen = self.level.positions[self.cells], []
+        gaps = norm(points - points.mean(axis=0)) + MAX_DISTANCE
+        for _ in range(_MAX_SAMPLES):
             chosen.append(gaps.argmax())
-            gaps = np.minimum(gaps, norm(at - at[chosen[-1]]))
+            gaps = np.minimum(gaps, norm(points - points[chosen[-1]]))
         return self.cells[chosen]
 
     @cached_property
-    def nearness(self) -> Floats:
-        """(samples, cells): from 1 at each sample, fading with distance and at valleys."""
-        rows = [self.level.walk("valley", cell[None])[0] for cell in self.samples]
-        return np.exp(np.reshape(rows, (-1, len(self.level))) / -_FADE)
+    def proximity(self) -> Floats:
+        """(samples, cells): the geodesic kernel, which also decays across concave creases."""
+        rows = [self.level.distances("valley", cell[None])[0] for cell in self.samples]
+        return np.exp(np.reshape(rows, (-1, len(self.level))) / -_KERNEL_RADIUS)
 
     @cached_property
-    def chances(self) -> Floats:
-        """(samples, cells): the chance of one part with each sample."""
-        return self.guide.kinship.of(self.patch[self.samples])[0].take(self.patch, axis=1)
+    def affinity(self) -> Floats:
+        """(samples, cells): the probability that a cell is in one part with each sample."""
+        return self.guide.affinity.rows(self.patch[self.samples])[0].take(self.patch, axis=1)
 
     @cached_property
-    def patch(self) -> Ints:
-        """(cells,)"""
+    def patch(self) -> Labels:
+        """(cells,): the patch of every cell of the level."""
         return self.guide.patch.take(self.level.element)
 
     @cached_property
-    def regions(self) -> list[tuple[str, Floats, Ints]]:
-        """For each kind of region: its name, every one's area, and each cell's (cells,)."""
+    def regions(self) -> list[tuple[str, Floats, Labels]]:
+        """For each kind of region: its stored name, the regions' areas, and each cell's region."""
         regions = self.guide.regions.take(self.level.element, axis=1)
-        return list(zip(("piece", "part", "object"), self.guide.shares, regions))
+        return list(zip(("piece", "part", "object"), self.guide.region_areas, regions))
 
     @cached_property
-    def spots(self) -> int:
-        """How many clicks or strokes there are: marks on cells that touch are one."""
-        marked, pairs = np.zeros(len(self.level), bool), self.level.pairs
-        marked[self.cells] = True
-        links = np.searchsorted(self.cells, pairs[marked[pairs[:, 0]] & marked[pairs[:, 1]]])
+    def gesture_count(self) -> int:
+        """The number of clicks and strokes. Marks on adjacent cells count as one."""
+        is_marked, pairs = np.zeros(len(self.level), bool), self.level.pairs
+        is_marked[self.cells] = True
+        links = np.searchsorted(self.cells, pairs[is_marked[pairs[:, 0]] & is_marked[pairs[:, 1]]])
         return int(stretches(len(self.cells), links).max(initial=-1)) + 1
 
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """Which cells go with the marks that include?
+    """The input of the model, which says for each cell whether it goes with the positive marks."""
 
-    Attributes
-    ----------
-    kind
-        "opening" for the first marks of a selection, "correction" for later ones, and "division"
-        if every part has marks.
-    before
-        The answer that the `latest` marks correct; or else one that needs no model, such as the
-        automatic part, and then the latest marks are those that include.
-    """
-
+    #: "opening" for the first marks of a selection, "correction" for later ones, and "division" if
+    #: every part has marks. These are the stored names of the three MLPs.
     kind: str
-    include: Marked
-    exclude: Marked
-    before: Answer
-    latest: Marked
+    include: MarkedCells
+    exclude: MarkedCells
+    #: The selection that `latest` corrects, or else an initial guess such as the automatic part.
+    previous: Selection
+    #: The marks of this correction, or else the positive marks.
+    latest: MarkedCells
 
 
-def features_of(question: Question) -> dict[str, Floats]:
-    """Each feature by name, as float32 (cells,)."""
-    include, exclude = question.include, question.exclude
-    found = dict(_between(include, exclude)) | dict(_since(question.before, question.latest))
+def features_of(query: Question) -> dict[str, Floats]:
+    """Compute each feature, as float32 (cells,)."""
+    include, exclude = query.include, query.exclude
+    features = dict(_joint_features(include, exclude))
+    features |= _correction_features(query.previous, query.latest)
     for side, own, other in (("in", include, exclude), ("out", exclude, include)):
-        found |= {f"{side} {name}": values for name, values in _one_side(own, other)}
-    found |= dict(_centered(include, exclude))
-    table = np.empty((len(found), len(include.level)), np.float32)
-    for row, values in zip(table, found.values()):
-        row[:] = values
-    return dict(zip(found, table))
+        features |= {f"{side} {name}": values for name, values in _one_sided_features(own, other)}
+    # The probability of sharing a part with a mark, given that people click in a part's centre.
+    negatives, centered = exclude.patch[exclude.cells], include.guide.affinity.given_center
+    rows = np.max([centered(patch, negatives) for patch in include.patch[include.samples]], axis=0)
+    features |= {f"centered chance {i}": row[include.patch] for i, row in enumerate(rows)}
+    table = np.empty((len(features), len(include.level)), np.float32)
+    for row, values in zip(table, features.values()):
+        row[:] = values  # broadcasts the features that are scalars
+    return dict(zip(features, table))
 
 
-def _since(before: Answer, latest: Marked) -> Named:
-    """How each cell and the latest marks lie to the answer before them."""
-    level, chosen, depths = before.level, before.chosen, before.depths
-    areas, sign = level.mass, 2.0 * chosen - 1
-    (distance, nearest), valley = latest.walks["plain"], latest.walks["valley"][0]
-    reach, asked = depths[nearest], -sign[nearest]
-    a, b = level.pairs.T
-    same = chosen[a] == chosen[b]
-    stretch = stretches(len(level), level.pairs, chosen)
-    beside = stretch == stretch[nearest]
-    deepest = np.zeros(stretch.max() + 1)
-    np.maximum.at(deepest, stretch, depths)
+def _correction_features(previous: Selection, latest: MarkedCells) -> Features:
+    """Relate each cell, and the latest mark nearest to it, to the previous selection."""
+    level, mask, depths = previous.level, previous.mask, previous.depths
+    areas, sign, (a, b) = level.mass, 2.0 * mask - 1, level.pairs.T
+    (distance, nearest), valley = latest.geodesics["plain"], latest.geodesics["valley"][0]
+    # (cells,): the nearest mark's distance from the old border; +1 if it adds, -1 if it removes.
+    reach, intent = depths[nearest], -sign[nearest]
+    is_uncut, region = mask[a] == mask[b], stretches(len(level), level.pairs, mask)
+    is_with_mark, region_depth = region == region[nearest], np.zeros(region.max() + 1)
+    np.maximum.at(region_depth, region, depths)
     yield "before", sign
-    yield "before area", np.log(areas @ chosen + 1e-4)
-    yield "depth", np.log(depths + _NEAR)
+    yield "before area", np.log(areas @ mask + 1e-4)
+    yield "depth", np.log(depths + _EPSILON)
     yield "signed depth", sign * np.log1p(depths / reach)
-    yield "asked", asked
-    yield "reach", np.log(reach + _NEAR)
-    yield "centered", np.log(reach / deepest[stretch[nearest]])
-    yield "stretch", np.log(np.bincount(stretch, areas) + 1e-4)[stretch[nearest]]
-    yield "beside", beside * asked
-    yield "latest distance", np.log(distance + _NEAR)
-    yield "within reach", asked * beside / (1 + (distance / (1.3 * reach)) ** 4)
-    yield "within band", asked * beside / (1 + (depths / (2 * reach)) ** 4)
-    yield "valley reach", np.log((valley + _NEAR) / (valley[a[~same]].min(initial=FAR) + _NEAR))
-    yield "latest chance", latest.chances.max(axis=0) * asked
-    pull = latest.guide.kinship.pull
-    inside, outside = (pull(latest.patch, areas * own) for own in (chosen, ~chosen))
+    yield "asked", intent
+    yield "reach", np.log(reach + _EPSILON)
+    yield "centered", np.log(reach / region_depth[region[nearest]])
+    yield "stretch", np.log(np.bincount(region, areas) + 1e-4)[region[nearest]]
+    yield "beside", is_with_mark * intent
+    yield "latest distance", np.log(distance + _EPSILON)
+    yield "within reach", intent * is_with_mark / (1 + (distance / (1.3 * reach)) ** 4)
+    yield "within band", intent * is_with_mark / (1 + (depths / (2 * reach)) ** 4)
+    to_border = valley[a[~is_uncut]].min(initial=MAX_DISTANCE)
+    yield "valley reach", np.log((valley + _EPSILON) / (to_border + _EPSILON))
+    yield "latest chance", latest.affinity.max(axis=0) * intent
+    weighted_sum = latest.guide.affinity.weighted_sum
+    inside, outside = (weighted_sum(latest.patch, areas * side) for side in (mask, ~mask))
     yield "pull", (inside / (inside + outside + 1e-9))[latest.patch]
-    yield "mean pull", (inside / (areas @ chosen + 1e-9))[latest.patch]
-    free = same & (chosen[a] == chosen[latest.cells[0]])
-    costs = level.rims["valley"] * free
-    for name, values in _balls(level, valley, costs, areas * beside, 1, latest.cells[:0]):
+    yield "mean pull", (inside / (areas @ mask + 1e-9))[latest.patch]
+    costs = level.sweep_costs["valley"] * (is_uncut & (mask[a] == mask[latest.cells[0]]))
+    for name, values in _sweep_cut(level, valley, costs, areas * is_with_mark, 1, latest.cells[:0]):
         yield f"latest {name}", values
 
 
-def _centered(include: Marked, exclude: Marked) -> Named:
-    """The chance of one part with a mark, given that people click in the middle of a part."""
-    rivals, kinship = exclude.patch[exclude.cells], include.guide.kinship
-    found = [kinship.centered(patch, rivals) for patch in include.patch[include.samples]]
-    for row, values in enumerate(np.max(found, axis=0)):
-        yield f"centered chance {row}", values[include.patch]
-
-
-def _between(include: Marked, exclude: Marked) -> Named:
-    level, guide = include.level, include.guide
+def _joint_features(include: MarkedCells, exclude: MarkedCells) -> Features:
+    """Yield the features that compare the two groups of marks, and those that need neither."""
     samples = np.r_[include.samples, exclude.samples]
     signs = np.where(np.arange(len(samples)) < len(include.samples), 1.0, -1.0)
-    chances = np.vstack([include.chances, exclude.chances])
-    nearness = np.vstack([include.nearness, exclude.nearness])
-    for blend in _BLENDS:
-        kernel = (1 - blend) * chances + blend * nearness
+    affinity = np.vstack([include.affinity, exclude.affinity])
+    proximity = np.vstack([include.proximity, exclude.proximity])
+    for blend in _KERNEL_BLENDS:
+        # Kernel ridge regression. The affinity may be indefinite, so its eigenvalues are clamped.
+        kernel = (1 - blend) * affinity + blend * proximity
         values, vectors = np.linalg.eigh(kernel[:, samples])
         weights = vectors @ (signs @ vectors / (np.maximum(values, 0) + _RIDGE))
         yield f"regression {blend}", np.clip(np.einsum("m,mn->n", weights, kernel), -2, 2)
-    for metric in level.networks:
-        inner, outer = include.walks[metric][0], exclude.walks[metric][0]
-        yield f"{metric} lead", (outer - inner) / (outer + inner + 1e-9)
-    for name, shares, region in include.regions:
-        yield f"{name} share", np.log(shares + 1e-4)[region]
-    yield "zoom", np.log(level.zoom)
-    yield "scanned", np.array(guide.scanned)
+    for metric in include.level.networks:
+        positive, negative = include.geodesics[metric][0], exclude.geodesics[metric][0]
+        yield f"{metric} lead", (negative - positive) / (negative + positive + 1e-9)
+    for name, areas, region in include.regions:
+        yield f"{name} share", np.log(areas + 1e-4)[region]
+    yield "zoom", np.log(include.level.zoom)
+    yield "scanned", np.array(include.guide.is_scan)
     yield "unopposed", np.array(len(exclude.cells) == 0)
 
 
-def _one_side(own: Marked, other: Marked) -> Named:
-    level, some = own.level, len(own.cells) > 0
-    yield "spots", np.log1p(own.spots)
-    yield "stroke", np.log((len(own.cells) + 1) / (own.spots + 1))
-    for metric, (distance, _) in own.walks.items():
-        yield f"{metric} distance", np.log(distance + _NEAR)
+def _one_sided_features(own: MarkedCells, other: MarkedCells) -> Features:
+    """Relate each cell to the marks of one sign."""
+    level, has_marks = own.level, len(own.cells) > 0
+    yield "spots", np.log1p(own.gesture_count)
+    yield "stroke", np.log((len(own.cells) + 1) / (own.gesture_count + 1))
+    for metric, (distance, _) in own.geodesics.items():
+        yield f"{metric} distance", np.log(distance + _EPSILON)
 
-    chances, nodes = own.guide.kinship.of(unique(own.patch[own.cells]))
-    yield "best chance", chances.max(axis=0, initial=0)[own.patch]
-    yield "mean chance", (chances.sum(axis=0) / max(len(chances), 1))[own.patch]
-    yield "node", np.log(nodes.min(axis=0, initial=2) + 1e-3)[own.patch]
-    for name, shares, region in own.regions:
-        marked = np.zeros(len(shares), bool)
-        marked[region[own.cells]] = True
-        yield name, marked[region]
+    affinity, ancestor_area = own.guide.affinity.rows(unique(own.patch[own.cells]))
+    yield "best chance", affinity.max(axis=0, initial=0)[own.patch]
+    yield "mean chance", (affinity.sum(axis=0) / max(len(affinity), 1))[own.patch]
+    yield "node", np.log(ancestor_area.min(axis=0, initial=2) + 1e-3)[own.patch]
+    for name, areas, region in own.regions:  # whether the cell's region has a mark
+        yield name, (np.bincount(region[own.cells], minlength=len(areas)) > 0)[region]
 
-    nearest = own.walks["valley"][1]
+    nearest = own.geodesics["valley"][1]
     offsets = level.positions - level.positions.take(nearest, axis=0)
-    normals, straight = level.normals.take(nearest, axis=0), norm(offsets) + _NEAR
-    yield "straight", np.log(straight) * some
-    yield "facing", dot(level.normals, normals) * some
-    yield "height", dot(offsets, normals) / straight * some
-    yield "rival", other.chances.max(axis=0, initial=0)[nearest] * some
-    yield "rival distance", np.log(other.walks["valley"][0] + _NEAR)[nearest] * some
-    for metric, costs in level.rims.items():
-        walk = own.walks[metric][0], costs, level.mass
-        for name, values in _balls(level, *walk, len(own.cells), other.cells):
-            yield f"{metric} {name}", values
+    normals, euclidean = level.normals.take(nearest, axis=0), norm(offsets) + _EPSILON
+    yield "straight", np.log(euclidean) * has_marks
+    yield "facing", dot(level.normals, normals) * has_marks
+    yield "height", dot(offsets, normals) / euclidean * has_marks
+    yield "rival", other.affinity.max(axis=0, initial=0)[nearest] * has_marks
+    yield "rival distance", np.log(other.geodesics["valley"][0] + _EPSILON)[nearest] * has_marks
+    for metric, costs in level.sweep_costs.items():
+        distance = own.geodesics[metric][0]
+        sweep = _sweep_cut(level, distance, costs, level.mass, len(own.cells), other.cells)
+        yield from ((f"{metric} {name}", values) for name, values in sweep)
 
 
-def _balls(
-    level: Level, distance: Floats, costs: Floats, areas: Floats, least: int, fence: Ints
-) -> Named:
-    """Of the balls that grow by `distance`, those with the cheapest rim for their size.
+def _sweep_cut(
+    level: Level, distance: Floats, costs: Floats, areas: Floats, min_cells: int, stops: Indices
+) -> Features:
+    """Grow a ball by `distance` (cells,), and find the cheapest cut before and beyond each cell.
 
-    A rim that runs in a crease all the way is cheap at any size, which is what shows an eye. A ball
-    has at `least` so many cells, and ends at the cells of the `fence`.
+    A cut costs the sum of its links' `costs` (e,) over the square root of the ball's area. One that
+    follows a crease all the way is cheap at any size, which reveals a detail such as an eye. A ball
+    has at least `min_cells` cells, and may not grow over the cells `stops`.
     """
-    if least == 0:
-        yield from zip(("ball", "rim before", "rim beyond"), np.array([0, _NO_RIM, _NO_RIM]))
+    if min_cells == 0:
+        defaults = np.array([0, _MAX_CUT_COST, _MAX_CUT_COST])
+        yield from zip(("ball", "rim before", "rim beyond"), defaults)
         return
     count, order = len(level), np.argsort(distance)
     rank = np.empty(count, np.int64)
     rank[order] = np.arange(count)
+    # A link enters the cut when the ball reaches its nearer end, and leaves at its farther end.
     a, b = rank[level.pairs.T]
-    rims = np.bincount(np.minimum(a, b), costs, count) - np.bincount(np.maximum(a, b), costs, count)
+    cuts = np.bincount(np.minimum(a, b), costs, count) - np.bincount(np.maximum(a, b), costs, count)
     areas = np.cumsum(areas[order]) + 1e-12
-    rims = np.log(np.abs(np.cumsum(rims)) / np.sqrt(areas) + 0.02).clip(max=_NO_RIM)
-    rims[: least - 1] = rims[areas > 0.9] = _NO_RIM
+    cuts = np.log(np.abs(np.cumsum(cuts)) / np.sqrt(areas) + 0.02).clip(max=_MAX_CUT_COST)
+    cuts[: min_cells - 1] = cuts[areas > 0.9] = _MAX_CUT_COST
     yield "ball", np.log(areas + 1e-5)[rank]
-    yield "rim before", np.r_[_NO_RIM, np.minimum.accumulate(rims)[:-1]][rank]
-    rims[rank[fence].min(initial=count) :] = _NO_RIM
-    yield "rim beyond", np.minimum.accumulate(rims[::-1])[::-1][rank]
+    yield "rim before", np.r_[_MAX_CUT_COST, np.minimum.accumulate(cuts)[:-1]][rank]
+    cuts[rank[stops].min(initial=count) :] = _MAX_CUT_COST
+    yield "rim beyond", np.minimum.accumulate(cuts[::-1])[::-1][rank]

@@ -1,20 +1,31 @@
-"""What marks need to know of a shape, worked out once."""
+"""Prepares a mesh or a cloud for marks, once, reusing the measurements of the method `parts`."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, compact, dot, label_pairs, mean_by, stretches, unique
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Labels,
+    compact,
+    dot,
+    label_pairs,
+    mean_by,
+    stretches,
+    unique,
+)
 from meshseg._geometry.neighborhood import bridges, tree_of
 from meshseg._geometry.sampling import random_points
 from meshseg._geometry.sites import mesh_sites
 from meshseg._geometry.surface import Surface
 from meshseg._geometry.surfels import Surfels, build_surfels, fold_angles
-from meshseg._interactive.kinship import Kinship
-from meshseg._interactive.levels import Level, coarsened, finest
+from meshseg._interactive.affinity import PatchAffinity
+from meshseg._interactive.levels import Level, coarsen, finest_level
 from meshseg._methods import methods_for, parts, prepare, traits
-from meshseg._methods.parts.cutter import PartsCutter
+from meshseg._methods.parts.assembly import CONTACT_DISTANCE
+from meshseg._methods.parts.cloud import MAX_POINTS
 from meshseg._methods.parts.layout import Layout
 from meshseg._options import Options
 from meshseg._progress import report
@@ -23,130 +34,116 @@ from meshseg._regions.voxel_downsampling import downsample
 from meshseg._segmentation.record import Workspace
 from meshseg._shapes import Cloud
 
-#: Pieces touch if they come this near, on an area of 1; and the points strewn to find out.
-_TOUCH, _STREWN = 0.015, 20_000
-
-#: `parts` thins a cloud of more points than this. Marks work on sites of their own there, with
-#: this much more detail than `objects` has.
-_THINNED, _DETAIL = 60_000, 2.0
+#: Points sampled on the shape to find where its components touch.
+_CONTACT_SAMPLES = 20_000
+#: Where `parts` has downsampled a cloud, marks use sites with this multiple of `objects`' detail.
+_CLOUD_DETAIL = 2.0
 
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """A mesh or a cloud, ready for marks.
+    """Everything about a shape that does not depend on the marks."""
 
-    Attributes
-    ----------
-    site : (elements,)
-        -1 for a point with no position.
-    sites, cells : Level
-    cell : (sites,)
-    patch : (sites,)
-        The patch of `parts`.
-    regions : (3, sites)
-        The piece, the part that `parts` finds, and the segment that a method for scans finds.
-    kinship : Kinship
-    scanned : bool
-        Whether a method for scans has given its segments.
-    """
-
-    site: Ints
+    #: (elements,): the site of each element, or -1 for a point with no position.
+    site: Labels
     sites: Level
-    cell: Ints
+    #: (sites,): the cell of each site.
+    cell: Labels
     cells: Level
-    patch: Ints
-    regions: Ints
-    kinship: Kinship
-    scanned: bool
+    #: (sites,): the patch that `parts` put each site in.
+    patch: Labels
+    #: (3, sites): the connected component, the automatic part, and the segment found by a method
+    #: for scans (all 0 if there is none).
+    regions: Labels
+    affinity: PatchAffinity
+    #: Whether a method for scans has supplied the last row of `regions`.
+    is_scan: bool
 
     @cached_property
-    def shares(self) -> list[Floats]:
-        """For each kind of region, the area of every one."""
+    def region_areas(self) -> list[Floats]:
+        """For each row of `regions`, the area of every region."""
         return [np.bincount(region, self.sites.mass) for region in self.regions]
 
 
 def guide_of(work: Workspace) -> Guide:
-    """Measure the shape as `parts` does, unless that is done already, and gather it into cells."""
+    """Measure the shape as `parts` does, unless that is done already, and group it into cells."""
     shape, options = work.seen, work.options
     if traits(options.method).guides_marks:
         cutter = work.cutter
-        assert isinstance(cutter, PartsCutter)
+        assert isinstance(cutter, parts.PartsCutter)
     else:
         cutter = parts.prepare(shape, Options(seed=options.seed, model=options.model))
     report("Preparing for marks")
-    layout = cutter.layout
-    site, surfels = _finer(work, layout)
-    element = np.empty(len(surfels) + 1, np.int64)
-    element[site[::-1]] = np.arange(len(site))[::-1]
-    element, stretch = element[:-1], stretches(len(surfels), surfels.pairs)
-    coarse, segments = layout.sites.site[element], _scan_segments(work)
-    kinds = [
-        layout.component[coarse] if isinstance(shape, Cloud) else stretch,
+    layout, starts = cutter.layout, cutter.patch_starts
+    site, surfels = _fine_sites(work, layout)
+    element = np.empty(len(surfels) + 1, np.int64)  # the last slot absorbs the site -1
+    element[site[::-1]] = np.arange(len(site))[::-1]  # each site's first element
+    element, component = element[:-1], stretches(len(surfels), surfels.pairs)
+    parts_site, segments = layout.sites.site[element], _scan_segments(work)
+    rows = [
+        layout.component[parts_site] if isinstance(shape, Cloud) else component,
         cutter.cut(None).labels[element],
-        np.zeros_like(stretch) if segments is None else segments[element] + 1,
+        np.zeros_like(component) if segments is None else segments[element] + 1,
     ]
-    contacts = _contacts(surfels, stretch, layout.sites.surface, site)
-    sites, regions = finest(surfels, contacts), np.array(kinds, np.int32)
-    groupings = {int(cutter.patch_starts[piece]): each for piece, each in cutter.groupings.items()}
-    patch = cutter.patch[coarse]
-    middles = mean_by(patch, surfels.positions, surfels.mass, int(cutter.patch_starts[-1]))
-    known = patch, regions, Kinship(groupings, middles), segments is not None
-    cell, cells = coarsened(sites, regions)
-    return Guide(site, sites, cell, cells, *known)
+    sites = finest_level(surfels, _find_contacts(surfels, component, layout.sites.surface, site))
+    groupings = {int(starts[index]): grouping for index, grouping in cutter.groupings.items()}
+    patch, regions = cutter.patch[parts_site], np.array(rows, np.int32)
+    affinity = PatchAffinity(groupings, mean_by(patch, surfels.positions, surfels.mass, starts[-1]))
+    cell, cells = coarsen(sites, regions)
+    return Guide(site, sites, cell, cells, patch, regions, affinity, segments is not None)
 
 
-def _scan_segments(work: Workspace) -> Ints | None:
-    """(elements,): the segments by the result's method or else the shape's own, if for scans."""
-    options = work.options
-    if traits(options.method).guides_marks:
+def _scan_segments(work: Workspace) -> Labels | None:
+    """(elements,): segments by the result's method if it is for scans, or by a cloud's default."""
+    if (method := traits(work.options.method)).guides_marks:
         return None
-    if traits(options.method).kinds[:1] == ("cloud",):
+    if method.kinds[:1] == ("cloud",):
         return work.cutter.cut(None).labels
     if not isinstance(work.seen, Cloud):
         return None
-    usual = Options(method=methods_for(work.seen)[0], seed=options.seed)
-    return prepare(work.seen, usual).cut(None).labels
+    default = Options(method=methods_for(work.seen)[0], seed=work.options.seed)
+    return prepare(work.seen, default).cut(None).labels
 
 
-def _finer(work: Workspace, layout: Layout) -> tuple[Ints, Surfels]:
-    """Each element's site, and the sites: those of `parts`, with what it left out or thinned."""
+def _fine_sites(work: Workspace, layout: Layout) -> tuple[Labels, Surfels]:
+    """Return each element's site, and the sites: those of `parts` plus what it dropped."""
     shape, surface = work.seen, layout.sites.surface
     if surface is not None and len(layout.sites) < len(unique(surface.polygon)):
         sites, owner = mesh_sites(surface), compact(surface.polygon)[0]
         assert sites.positions is not None
         links = np.flatnonzero(np.not_equal(*owner[surface.pairs].T))
-        folds = sites.pairs, surface.pair_lengths[links], surface.pair_angles[links]
+        edges = sites.pairs, surface.pair_lengths[links], surface.pair_angles[links]
         normals = surface.normals[surface.stand_in[sites.element]]
-        return sites.site, build_surfels(sites.positions, normals, sites.mass, *folds)
-    if not isinstance(shape, Cloud) or len(shape) <= max(_THINNED, 2 * len(layout.sites)):
+        return sites.site, build_surfels(sites.positions, normals, sites.mass, *edges)
+    if not isinstance(shape, Cloud) or len(shape) <= max(MAX_POINTS, 2 * len(layout.sites)):
         return layout.sites.site, layout.surfels
-    scan = scan_of(downsample(shape.points, work.options.seed, _DETAIL))
+    scan = scan_of(downsample(shape.points, work.options.seed, _CLOUD_DETAIL))
     outward = layout.surfels.normals[layout.sites.site[scan.element]]
     normals = scan.normals * np.where(dot(scan.normals, outward) < 0, -1, 1)[:, None]
-    spacing = np.minimum(scan.spacing, 3 * np.median(scan.spacing))  # strays stand for no more
+    spacing = np.minimum(scan.spacing, 3 * np.median(scan.spacing))  # caps the area of an outlier
     scale = float(np.sqrt(spacing @ spacing))
     positions, widths, pairs = scan.positions * (1.4 / scale), spacing / scale, scan.all_pairs
-    folds = pairs, 0.35 * widths[pairs].mean(axis=1), fold_angles(positions, normals, pairs)
-    return scan.site, build_surfels(positions, normals, widths**2, *folds)
+    edges = pairs, 0.35 * widths[pairs].mean(axis=1), fold_angles(positions, normals, pairs)
+    return scan.site, build_surfels(positions, normals, widths**2, *edges)
 
 
-def _contacts(surfels: Surfels, stretch: Ints, surface: Surface | None, site: Ints) -> Ints:
-    """(c, 2): sites where stretches touch, and across the least gaps that join them all."""
-    if not stretch.any():
+def _find_contacts(
+    surfels: Surfels, component: Labels, surface: Surface | None, site: Labels
+) -> Indices:
+    """(c, 2): sites where components touch, and across the narrowest gaps that connect them all."""
+    if not component.any():
         return np.empty((0, 2), np.int64)
-    owner = np.union1d(
-        np.arange(0, len(surfels), 1 + len(surfels) // _STREWN),
-        np.unique(stretch, return_index=True)[1],
-    )
+    subsample = np.arange(0, len(surfels), 1 + len(surfels) // _CONTACT_SAMPLES)
+    owner = np.union1d(subsample, np.unique(component, return_index=True)[1])  # each point's site
     points = surfels.positions[owner]
-    if surface is not None:  # a polygon may be far wider than a gap
-        triangle = np.repeat(np.arange(len(surface.areas)), (surface.areas * _STREWN).astype(int))
-        rng = np.random.default_rng(0)
-        strewn = random_points(surface.vertices, surface.triangles[triangle], rng)
-        points, owner = np.vstack([points, strewn]), np.r_[owner, site[surface.polygon[triangle]]]
-    distances, near = tree_of(points).query(points, range(1, 7), distance_upper_bound=_TOUCH)
-    row, column = np.nonzero(np.isfinite(distances))
+    if surface is not None:  # a polygon may be far wider than a gap, so sample inside it too
+        counts, rng = (surface.areas * _CONTACT_SAMPLES).astype(int), np.random.default_rng(0)
+        triangle = np.repeat(np.arange(len(counts)), counts)
+        extra = random_points(surface.vertices, surface.triangles[triangle], rng)
+        points, owner = np.vstack([points, extra]), np.r_[owner, site[surface.polygon[triangle]]]
+    gaps, near = tree_of(points).query(points, range(1, 7), distance_upper_bound=CONTACT_DISTANCE)
+    row, column = np.nonzero(np.isfinite(gaps))
     touching = owner[np.stack([row, near[row, column]], axis=1)]
-    touching = touching[np.not_equal(*stretch[touching].T)]
-    figure = stretches(int(stretch.max()) + 1, stretch[touching])[stretch]
-    return label_pairs(*np.vstack([touching, owner[bridges(points, figure[owner])]]).T)
+    touching = touching[np.not_equal(*component[touching].T)]
+    objects = stretches(int(component.max()) + 1, component[touching])[component]
+    return label_pairs(*np.vstack([touching, owner[bridges(points, objects[owner])]]).T)

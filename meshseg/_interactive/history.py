@@ -1,7 +1,8 @@
-"""Reads marks as corrections: each says that the answer before it was wrong round about there.
+"""Replays marks as a sequence of corrections, each to the selection that came before it.
 
-People click in the middle of what is wrong, so a mark's distance from the old border tells how far
-to move it. The two lists of marks give their own order alone; how they took turns is inferred.
+People click in the middle of an error, so a mark's distance from the old border tells how far to
+move that border. The positive and the negative marks each come in order, but how the two lists
+interleave has to be inferred. Lengths are on a shape of area 1.
 """
 
 from collections.abc import Callable
@@ -10,118 +11,117 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, among, norm, unique
+from meshseg._arrays import Floats, Indices, Mask, among, norm, unique
 from meshseg._graphs.dijkstra import spread
 from meshseg._interactive.levels import Level
 
-#: Marks that follow each other within this distance, on an area of 1, are one stroke.
-_STROKE = 0.03
-
-#: After so many steps, all further marks are one. This bounds the time of a call.
-_MOST_STEPS = 12
-
-#: Steps kept for the next call, which usually repeats all but one.
-_REMEMBERED = 48
-
-#: Stands for any greater distance from a border.
-_DEEPEST = 1.0
-
-#: A correction changes freely what is within so many times its distance from the border. Further
-#: off, the answer before it is worth this logit.
-_REACH, _INERTIA = 3.0, 1.5
+#: Consecutive marks within this distance of each other are one stroke.
+_STROKE_GAP = 0.03
+#: The step with this number takes all remaining marks at once, which bounds the time of a call.
+_MAX_STEPS = 12
+#: Steps cached for the next call, which usually repeats all but one of them.
+_CACHE_SIZE = 48
+#: Distances from a border are capped at this.
+_MAX_DEPTH = 1.0
+#: A correction acts freely within this multiple of its own distance from the border.
+_CORRECTION_REACH = 3.0
+#: Beyond that reach, this logit is added in favour of the previous selection.
+_INERTIA = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
-    """The cells (cells,) that are `chosen`, and the logits that they were chosen by, if any."""
+class Selection:
+    """The selected cells at one step."""
 
     level: Level
-    chosen: Mask
+    #: (cells,)
+    mask: Mask
+    #: (cells,): the logits behind the mask, or None for an initial guess.
     logits: Floats | None = None
 
     @cached_property
     def depths(self) -> Floats:
-        """(cells,): the distance from the border."""
-        network, depths = self.level.networks["plain"], np.full(len(self.level), _DEEPEST)
-        crossing = self.chosen.take(network.tails) != self.chosen.take(network.heads)
-        if crossing.any():
-            spread(network, unique(network.tails[crossing]), depths, np.zeros(len(depths), "i4"))
-            depths += np.median(network.costs[crossing]) / 2
+        """(cells,): the geodesic distance from the selection's border, on either side of it."""
+        network, depths = self.level.networks["plain"], np.full(len(self.level), _MAX_DEPTH)
+        is_cut = self.mask.take(network.tails) != self.mask.take(network.heads)
+        if is_cut.any():
+            spread(network, unique(network.tails[is_cut]), depths, np.zeros(len(depths), np.int32))
+            depths += np.median(network.costs[is_cut]) / 2  # the border runs between the cells
         return depths
 
-    def inertia(self, distance: Floats, nearest: Ints) -> Floats:
-        """(cells,): logits that hold on to this answer far from the marks that correct it."""
-        far = 1 - np.exp(-((distance / (_REACH * self.depths[nearest])) ** 2))
-        return np.where(self.chosen, _INERTIA, -_INERTIA) * far
+    def inertia(self, distance: Floats, nearest: Indices) -> Floats:
+        """(cells,): logits that preserve this selection far from the `nearest` correcting mark."""
+        weight = 1 - np.exp(-((distance / (_CORRECTION_REACH * self.depths[nearest])) ** 2))
+        return np.where(self.mask, _INERTIA, -_INERTIA) * weight
 
 
-#: An answer, and the cells of the marks that correct it.
-Before = tuple[Answer, Ints]
-
-#: Gives the next answer, from all the cells that include and that exclude so far.
-Step = Callable[[Ints, Ints, Before | None], Answer]
+#: An array for each group of marks. A selection has two: the positive and the negative marks.
+Marks = list[Indices]
+#: A selection, and the cells of the marks that correct it.
+Correction = tuple[Selection, Indices]
+#: Computes the next selection from all the cells marked so far, and the correction if any.
+Step = Callable[[Marks, Correction | None], Selection]
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Replays marks on the cells of one shape. What it remembers saves time and changes nothing."""
+    """Replays marks on the cells of one shape. Its cache saves time and never changes a result."""
 
-    known: dict[tuple[bytes, ...], Answer] = field(default_factory=dict)
+    #: Selections by the sequence of strokes that led to them, least recently used first.
+    cache: dict[tuple[bytes, ...], Selection] = field(default_factory=dict)
 
-    def replayed(self, level: Level, marks: list[Ints], step: Step) -> Answer:
-        """The answer to the cells that include and that exclude, each in the order given."""
+    def replay(self, level: Level, marks: Marks, step: Step) -> Selection:
+        """Return the final selection, given the positive and the negative cells, each in order."""
         ends = [_stroke_ends(level.positions[own]) for own in marks]
-        taken, answer = [0, 0], None
-        path: tuple[bytes, ...] = ()
-        while answer is None or taken != [*map(len, marks)]:
-            if answer is None:
-                now = [int(ends[0][0]), 0]
-            elif len(path) < 2 * (_MOST_STEPS - 1):
-                now = _next(answer, marks, ends, taken)
+        used, totals, current = [0, 0], [*map(len, marks)], None
+        key: tuple[bytes, ...] = ()
+        while current is None or used != totals:
+            if current is None:
+                upto = [int(ends[0][0]), 0]
             else:
-                now = [*map(len, marks)]
-            latest = [own[start:end] for own, start, end in zip(marks, taken, now)]
-            path, taken = (*path, *(own.tobytes() for own in latest)), now
-            known = self.known.pop(path, None)
-            so_far = [unique(own[:end]) for own, end in zip(marks, now)]
-            answer = self.known[path] = known or _after(answer, latest, so_far, step)
-        for path in list(self.known)[:-_REMEMBERED]:
-            self.known.pop(path, None)
-        return answer
+                is_last = len(key) >= 2 * (_MAX_STEPS - 1)
+                upto = totals if is_last else _advance(current, marks, ends, used)
+            latest = [own[start:end] for own, start, end in zip(marks, used, upto)]
+            key, used = (*key, *(own.tobytes() for own in latest)), upto
+            cached, so_far = self.cache.pop(key, None), [unique(x[:n]) for x, n in zip(marks, upto)]
+            current = self.cache[key] = cached or _correct(current, latest, so_far, step)
+        for key in list(self.cache)[:-_CACHE_SIZE]:
+            self.cache.pop(key, None)
+        return current
 
 
-def _after(answer: Answer | None, latest: list[Ints], marks: list[Ints], step: Step) -> Answer:
-    """The next answer. It stays, unless it is wrong on a cell that has one kind of mark alone."""
-    if answer is None:
-        return step(marks[0], marks[1], None)
-    inner, outer = latest
-    wrong = np.r_[inner[~answer.chosen[inner]], outer[answer.chosen[outer]]]
+def _correct(old: Selection | None, new: Marks, marks: Marks, step: Step) -> Selection:
+    """Apply the `new` marks, unless `old` is wrong only on cells that have marks of both signs."""
+    if old is None:
+        return step(marks, None)
+    positive, negative = new
+    wrong = np.r_[positive[~old.mask[positive]], negative[old.mask[negative]]]
     if (among(wrong, marks[0]) & among(wrong, marks[1])).all():
-        return answer
-    return step(marks[0], marks[1], (answer, unique(np.r_[inner, outer])))
+        return old
+    return step(marks, (old, unique(np.r_[positive, negative])))
 
 
-def _stroke_ends(positions: Floats) -> Ints:
-    """(marks,): for each, the index just past the last mark of its stroke."""
-    ends = np.r_[np.flatnonzero(norm(np.diff(positions, axis=0)) > _STROKE) + 1, len(positions)]
+def _stroke_ends(positions: Floats) -> Indices:
+    """(marks,): for each mark, the index just past the last mark of its stroke."""
+    breaks = np.flatnonzero(norm(np.diff(positions, axis=0)) > _STROKE_GAP) + 1
+    ends = np.r_[breaks, len(positions)]
     return ends[np.searchsorted(ends, np.arange(len(positions)), side="right")]
 
 
-def _next(answer: Answer, marks: list[Ints], ends: list[Ints], taken: list[int]) -> list[int]:
-    """How many marks of each list have been made after one more step.
+def _advance(old: Selection, marks: Marks, ends: Marks, used: list[int]) -> list[int]:
+    """Return how many marks of each list are used after one more step.
 
-    That is the next stroke of the list where the answer is more deeply wrong; or, if it agrees with
-    both, all the strokes that it agrees with.
+    The step is the next stroke of the list on which the selection is more deeply wrong. If it is
+    right on both, the step consumes all strokes up to the next error.
     """
     errors, agreed = [0.0, 0.0], [*map(len, marks)]
-    for side, (own, start) in enumerate(zip(marks, taken)):
-        wrong = start + np.flatnonzero(answer.chosen[own[start:]] == bool(side))
+    for side, (own, start) in enumerate(zip(marks, used)):
+        wrong = start + np.flatnonzero(old.mask[own[start:]] == bool(side))
         if len(wrong):
             agreed[side] = max(start, int(np.searchsorted(ends[side], ends[side][wrong[0]])))
-            first = wrong[wrong < ends[side][start]]
-            errors[side] = answer.depths[own[first]].max(initial=0)
+            errors[side] = old.depths[own[wrong[wrong < ends[side][start]]]].max(initial=0)
     if not any(errors):
         return agreed
-    side, now = int(errors[1] > errors[0]), list(taken)
-    now[side] = int(ends[side][taken[side]])
-    return now
+    side, upto = int(errors[1] > errors[0]), list(used)
+    upto[side] = int(ends[side][used[side]])
+    return upto

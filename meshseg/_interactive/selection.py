@@ -1,4 +1,11 @@
-"""Gives every site to a group of marks: by the model's word on cells, and then by minimum cuts."""
+"""Assigns every site to a group of marks, by graph cuts whose unary costs come from the model.
+
+This is interactive segmentation after Boykov and Jolly, "Interactive Graph Cuts for Optimal
+Boundary & Region Segmentation of Objects in N-D Images", ICCV 2001, with the marks as hard
+constraints. Here the unary costs are learned logits, and a cut moves a border only within a band:
+first on the cells, and then on the sites. A detail too small for the cells is segmented again in a
+window around it.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -6,264 +13,297 @@ from functools import partial
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, argmax_by, compact, dot, mean_by, stretches, unique
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Labels,
+    Mask,
+    argmax_by,
+    compact,
+    dot,
+    mean_by,
+    stretches,
+    unique,
+)
 from meshseg._graphs.dijkstra import extend_labels, spread, voronoi
-from meshseg._interactive.centering import centered
-from meshseg._interactive.features import Marked, Question
+from meshseg._interactive.centering import center_marks
+from meshseg._interactive.features import MarkedCells, Question
 from meshseg._interactive.guide import Guide
-from meshseg._interactive.history import Answer, Before, History
-from meshseg._interactive.levels import Level, coarsened
+from meshseg._interactive.history import Correction, History, Marks, Selection
+from meshseg._interactive.levels import Level, coarsen
 from meshseg._regions.graph_cut import cut_borders
 
-#: Gives the logit (cells,) of being with the first marks of a question, and not with the second.
-Judge = Callable[[Question], Floats]
+#: Returns the log-odds (cells,) that each cell goes with a query's positive marks.
+Model = Callable[[Question], Floats]
 
-#: How far a border may move on an area of 1, among cells; and in cells' widths, among sites.
-_WIDTH, _FINE_WIDTH = 0.05, 1.2
 
-#: What a unit of logit on a unit of area is worth in length of border, and the greatest logit.
-_TRUST, _SUREST = 20.0, 6.0
+@dataclass(frozen=True)
+class SelectionTuning:
+    """Tuned values for turning logits into labels. Lengths and areas are on a shape of area 1."""
 
-#: In a segment under this area, logits count for more, or a shorter border would always win.
-_SMALL = 0.03
+    #: How far the graph cut on the cells may move a border.
+    band_width: float = 0.05
+    #: How far the graph cut on the sites may move it, in cell widths.
+    fine_band_cells: float = 1.2
+    #: Unary cost of one logit on a unit of area, in units of border length.
+    unary_weight: float = 20.0
+    #: Logits are clipped to this magnitude, so that a crease can outweigh an overconfident model.
+    max_logit: float = 6.0
+    #: Under this area a segment's unary weight grows, or else the cut would always shrink it.
+    small_area: float = 0.03
+    #: Within about this many cell widths of a mark, `mark_logit` replaces the model's logit. The
+    #: border then passes around a mark that is finer than the cells, and leaves no island.
+    mark_radius_cells: float = 1.3
+    #: The logit at a mark.
+    mark_logit: float = 5.0
+    #: Least logit on an automatic part that a stroke or a later click asks for as a whole. The
+    #: model cannot infer this, since it was trained on marks within one part.
+    whole_part_logit: float = 2.0
+    #: A stroke asks for a part if it marks this many of its cells and is long enough.
+    stroke_cells: int = 6
+    #: That length, as a fraction of the square root of the part's area.
+    stroke_length: float = 0.35
+    #: A later click asks for a part if less than this fraction of it is selected, and it is deep.
+    untouched_fraction: float = 0.05
+    #: That depth, in the same unit as `stroke_length`. A nearer click only moves the border.
+    click_depth: float = 0.12
+    #: Times that the model is run on a division, each time given the previous result.
+    division_rounds: int = 2
+    #: A group's score falls by this times the log distance from its marks, so that a border can
+    #: also slide where the model has no opinion.
+    distance_penalty: float = 0.6
+    #: Added to that distance before the logarithm is taken.
+    distance_offset: float = 0.03
+    #: An unmarked group with under this fraction of a component yields to the component's majority.
+    minority_fraction: float = 0.05
+    #: A marked region with fewer cells than this is a detail, and is segmented again in a window.
+    detail_cells: int = 15
+    #: The window extends beyond the detail by this multiple of the detail's width.
+    window_margin: float = 1.5
 
-#: Within about so many cells' widths of a mark, its own logit counts in place of the model's. A
-#: border then goes round a mark that is finer than the cells, and leaves no island.
-_BY_MARK, _OF_MARK = 1.3, 5.0
 
-#: The model learned from strokes within one part. So one that marks this many cells of an automatic
-#: part, along this share of the root of its area, gives all of it this logit at least.
-_STROKE_CELLS, _STROKE_LENGTH, _OF_PART = 6, 0.35, 2.0
-
-#: So does a later mark on a part of which under the first share is selected, if it lies further
-#: from the selection than the second share of that root. Nearer, it only moves the border.
-_UNTOUCHED, _INTO = 0.05, 0.12
-
-#: A division is judged so many times, each with the answer before in view.
-_ROUNDS = 2
-
-#: A group's score falls with the log of the distance from its marks plus a length, so that a border
-#: can slide also where the model has no opinion.
-_NEARNESS, _CLOSE = 0.6, 0.03
-
-#: Under this share of a separate piece goes with the rest of it, unless it has a mark.
-_CRUMB = 0.05
-
-#: A segment of under this many cells is a detail. It is found again in a window that reaches this
-#: many times its width beyond it.
-_DETAIL, _MARGIN = 15, 1.5
+TUNING = SelectionTuning()
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """The whole shape or a window on it: sites, the cell of each, and each group's sites (m,)."""
+    """The whole shape or a window on it, with the marks that lie there."""
 
     sites: Level
-    cell: Ints
+    #: (sites,): the cell of each site.
+    cell: Labels
     cells: Level
-    marks: list[Ints]
+    #: The marked sites of each group.
+    marks: Marks
 
 
-def selected(guide: Guide, include: Ints, exclude: Ints, judge: Judge, history: History) -> Mask:
-    """(sites,): the part with the sites `include`, and without the sites `exclude`."""
+def selected(
+    guide: Guide, include: Indices, exclude: Indices, model: Model, history: History
+) -> Mask:
+    """(sites,): the part that contains the sites `include` and none of the sites `exclude`."""
     whole = View(guide.sites, guide.cell, guide.cells, [include, exclude])
 
-    def answer(cells: Level, inner: Ints, outer: Ints, before: Before | None) -> Answer:
-        sides = Marked(guide, cells, inner), Marked(guide, cells, outer)
-        part = guide.regions[1 + guide.scanned].take(cells.element)
-        if before is None:
-            usual = Answer(cells, np.isin(part, part[inner]))
-            logits = judge(Question("opening", *sides, usual, sides[0]))
+    def step(cells: Level, marks: Marks, change: Correction | None) -> Selection:
+        positive, negative = marks
+        sides = MarkedCells(guide, cells, positive), MarkedCells(guide, cells, negative)
+        part = guide.regions[1 + guide.is_scan].take(cells.element)
+        is_wanted = np.zeros(part.max() + 1, bool)  # the automatic parts to select as a whole
+        if change is None:
+            guess = Selection(cells, np.isin(part, part[positive]))
+            logits = model(Question("opening", *sides, guess, sides[0]))
         else:
-            old, latest = before[0], Marked(guide, cells, before[1])
-            logits = judge(Question("correction", *sides, old, latest))
-            logits += old.inertia(*latest.walks["plain"])
-            logits = np.maximum(logits, _added(old, part, latest.cells, outer))
+            previous, latest = change[0], MarkedCells(guide, cells, change[1])
+            logits = model(Question("correction", *sides, previous, latest))
+            logits += previous.inertia(*latest.geodesics["plain"])
+            is_wanted |= _clicked_parts(previous, part, latest.cells)
         if cells is guide.cells:
-            logits = np.maximum(logits, _stroked(cells, part, inner, outer))
-        alone = View(cells, np.arange(len(cells)), cells, [inner, outer])
-        return Answer(cells, _on_cells(alone, _both(logits), open_ended=True) == 0, logits)
+            is_wanted |= _stroked_parts(cells, part, positive)
+        is_wanted[part[negative]] = False
+        logits = np.maximum(logits, np.where(is_wanted, TUNING.whole_part_logit, -np.inf)[part])
+        labels = _label_cells(cells, marks, _two_scores(logits), has_background=True)
+        return Selection(cells, labels == 0, logits)
 
-    def labels_in(view: View) -> Ints:
-        marks, step = [view.cell[own] for own in view.marks], partial(answer, view.cells)
+    def segment(view: View) -> Labels:
+        marks = [view.cell[own] for own in view.marks]
         if view is whole:
-            found = history.replayed(view.cells, marks, step)
+            result = history.replay(view.cells, marks, partial(step, view.cells))
         else:
-            found = step(unique(marks[0]), unique(marks[1]), None)
-        assert found.logits is not None
-        return _on_sites(view, _both(found.logits), (~found.chosen).astype(np.int32))
+            result = step(view.cells, [unique(own) for own in marks], None)
+        assert result.logits is not None
+        return _label_sites(view, _two_scores(result.logits), (~result.mask).astype(np.int32))
 
-    return _in_whole_pieces(guide, whole, labels_in) == 0
+    return _snap_to_components(guide, whole.marks, _segment_zooming(guide, whole, segment)) == 0
 
 
-def _stroked(cells: Level, part: Ints, inner: Ints, outer: Ints) -> Floats:
-    """(cells,): a least logit, for each `part` that a stroke runs along and nothing excludes."""
+def _stroked_parts(cells: Level, part: Labels, positive: Indices) -> Mask:
+    """(parts,): whether the positive cells form a long stroke on each automatic part."""
     areas, count = np.bincount(part, cells.mass), part.max() + 1
-    own, at = part[inner], cells.positions[inner]
+    own, points = part[positive], cells.positions[positive]
     marks = np.bincount(own, minlength=count)
-    arms = at - mean_by(own, at, np.ones(len(own)), count)[own]
-    squares = 12 * np.bincount(own, dot(arms, arms), count) / np.maximum(marks, 1)  # of its length
-    stroked = (marks >= _STROKE_CELLS) & (squares > _STROKE_LENGTH**2 * areas)
-    stroked[part[outer]] = False
-    return np.where(stroked, _OF_PART, -np.inf)[part]
+    offsets = points - mean_by(own, points, np.ones(len(own)), count)[own]
+    # Points that are uniform on a line segment have a variance of its squared length over 12.
+    squared_lengths = 12 * np.bincount(own, dot(offsets, offsets), count) / np.maximum(marks, 1)
+    return (marks >= TUNING.stroke_cells) & (squared_lengths > TUNING.stroke_length**2 * areas)
 
 
-def _added(old: Answer, part: Ints, latest: Ints, outer: Ints) -> Floats:
-    """(cells,): a least logit, for each further `part` that one of the `latest` marks asks for."""
-    weights = old.level.mass
-    areas, taken = np.bincount(part, weights), np.bincount(part, weights * old.chosen)
-    added = np.zeros(len(areas), bool)
-    added[part[latest[old.depths[latest] ** 2 > _INTO**2 * areas[part[latest]]]]] = True
-    added &= taken < _UNTOUCHED * areas
-    added[part[outer]] = False
-    return np.where(added, _OF_PART, -np.inf)[part]
+def _clicked_parts(previous: Selection, part: Labels, latest: Indices) -> Mask:
+    """(parts,): whether a latest mark lies well inside each automatic part that is unselected."""
+    mass = previous.level.mass
+    areas, selected_areas = np.bincount(part, mass), np.bincount(part, mass * previous.mask)
+    is_deep = previous.depths[latest] ** 2 > TUNING.click_depth**2 * areas[part[latest]]
+    is_clicked = np.bincount(part[latest[is_deep]], minlength=len(areas)) > 0
+    return is_clicked & (selected_areas < TUNING.untouched_fraction * areas)
 
 
-def _both(logits: Floats) -> Floats:
+def _two_scores(logits: Floats) -> Floats:
+    """(2, cells): scores for the selection and the background, whose difference is the logit."""
     return np.stack([logits, -logits]) / 2
 
 
-def divided(guide: Guide, marks: list[Ints], judge: Judge) -> Ints:
-    """(sites,): the group of each site, given the sites that each group marks."""
+def divided(guide: Guide, marks: Marks, model: Model) -> Labels:
+    """(sites,): the group of each site, given each group's marked sites. It is one-versus-rest."""
 
-    def labels_in(view: View) -> Ints:
-        firsts = {own.min(): group for group, own in enumerate(view.marks) if len(own)}
-        present = np.array([firsts[first] for first in sorted(firsts)], np.int32)
+    def segment(view: View) -> Labels:
+        # Order the groups by their first site, so that the order of the input does not matter.
+        by_first = {own.min(): group for group, own in enumerate(view.marks) if len(own)}
+        present = np.array([by_first[first] for first in sorted(by_first)], np.int32)
         if len(present) == 1:
             return np.full(len(view.sites), present[0])
-        view = replace(view, marks=[view.marks[group] for group in present])
+        view, cells = replace(view, marks=[view.marks[group] for group in present]), view.cells
         groups = [unique(view.cell[own]) for own in view.marks]
-        scores = np.empty((len(groups), len(view.cells)), np.float32)
-        if view.sites is guide.sites and not guide.scanned:
-            usual = guide.kinship.gathered([guide.patch[own] for own in view.marks])
-            usual = usual[guide.patch.take(view.cells.element)]
+        scores = np.empty((len(groups), len(cells)), np.float32)
+        if view.sites is guide.sites and not guide.is_scan:
+            guess = guide.affinity.grow_seeds([guide.patch[own] for own in view.marks])
+            guess = guess[guide.patch.take(cells.element)]
         else:
-            nearest = voronoi(view.cells.networks["valley"], np.hstack(groups))[0]
-            usual = np.repeat(np.arange(len(groups)), [*map(len, groups)])[nearest]
-        others = (unique(np.hstack(groups[:row] + groups[row + 1 :])) for row in range(len(groups)))
-        sides = [[Marked(guide, view.cells, own) for own in both] for both in zip(groups, others)]
-        for _ in range(_ROUNDS):
-            for row, (ours, theirs) in enumerate(sides):
-                before = Answer(view.cells, usual == row)
-                scores[row] = judge(Question("division", ours, theirs, before, ours)) / 2
-                scores[row] -= _NEARNESS * np.log(ours.walks["plain"][0] + _CLOSE)
-            usual = centered(view.cells, scores, groups).argmax(axis=0)
-        return present[_on_sites(view, scores, _on_cells(view, scores, open_ended=False))]
+            nearest = voronoi(cells.networks["valley"], np.hstack(groups))[0]
+            guess = np.repeat(np.arange(len(groups)), [*map(len, groups)])[nearest]
+        rests = (unique(np.hstack(groups[:row] + groups[row + 1 :])) for row in range(len(groups)))
+        sides = [[MarkedCells(guide, cells, own) for own in both] for both in zip(groups, rests)]
+        for _ in range(TUNING.division_rounds):
+            for row, (own, rest) in enumerate(sides):
+                query = Question("division", own, rest, Selection(cells, guess == row), own)
+                distance = own.geodesics["plain"][0] + TUNING.distance_offset
+                scores[row] = model(query) / 2
+                scores[row] -= TUNING.distance_penalty * np.log(distance)
+            guess = center_marks(cells, scores, groups).argmax(axis=0)
+        labels = _label_cells(cells, groups, scores, has_background=False)
+        return present[_label_sites(view, scores, labels)]
 
-    return _in_whole_pieces(guide, View(guide.sites, guide.cell, guide.cells, marks), labels_in)
+    whole = View(guide.sites, guide.cell, guide.cells, marks)
+    return _snap_to_components(guide, marks, _segment_zooming(guide, whole, segment))
 
 
-def _in_whole_pieces(guide: Guide, view: View, labels_in: Callable[[View], Ints]) -> Ints:
-    """(sites,): the labels, where a piece that is nearly all one group's is wholly so."""
-    labels, piece, count = _with_details(guide, view, labels_in), guide.regions[0], len(view.marks)
-    if len(guide.shares[0]) == 1:
+def _snap_to_components(guide: Guide, marks: Marks, labels: Labels) -> Labels:
+    """(sites,): the labels, with each unmarked minority of a component given to its majority."""
+    if len(totals := guide.region_areas[0]) == 1:
         return labels
-    pair, keys = compact(piece * count + labels)
-    (own, group), areas = np.divmod(keys, count), np.bincount(pair, guide.sites.mass)
-    stray = areas < _CRUMB * guide.shares[0][own]
-    stray[pair[np.hstack(view.marks)]] = False
-    return np.where(stray, group[argmax_by(own, areas, own.max() + 1)][own], group)[pair]
+    overlap, keys = compact(guide.regions[0] * len(marks) + labels)  # (component, group) pairs
+    (component, group), areas = np.divmod(keys, len(marks)), np.bincount(overlap, guide.sites.mass)
+    is_minority = areas < TUNING.minority_fraction * totals[component]
+    is_minority[overlap[np.hstack(marks)]] = False
+    majority = group[argmax_by(component, areas, component.max() + 1)]
+    return np.where(is_minority, majority[component], group)[overlap]
 
 
-def _with_details(guide: Guide, view: View, labels_in: Callable[[View], Ints]) -> Ints:
-    """(sites,): the labels, where those round each detail come from a closer look."""
-    labels = labels_in(view)
-    for window in _windows(view, labels):
-        kept, pairs = window[view.cell], view.sites.pairs
-        if not 2 * window.sum() < kept.sum() < len(kept) / 2:
-            continue
-        # What lies on the window's rim keeps its label, as if by a stroke.
-        rim = pairs[kept[pairs[:, 0]] != kept[pairs[:, 1]]].ravel()
-        inside, marks = np.flatnonzero(kept), []
+def _segment_zooming(guide: Guide, view: View, segment: Callable[[View], Labels]) -> Labels:
+    """(sites,): the labels by `segment`, which is applied again in a window around each detail."""
+    labels = segment(view)
+    for window in _detail_windows(view, labels):
+        is_inside, pairs = window[view.cell], view.sites.pairs
+        if not 2 * window.sum() < is_inside.sum() < len(is_inside) / 2:
+            continue  # zooming in would gain too little resolution
+        # The sites on the window's boundary keep their labels, by becoming marks.
+        boundary = pairs[is_inside[pairs[:, 0]] != is_inside[pairs[:, 1]]].ravel()
+        inside, marks = np.flatnonzero(is_inside), []
         for group, own in enumerate(view.marks):
-            own = np.union1d(own, rim[labels[rim] == group])
-            marks.append(np.searchsorted(inside, own[kept[own]]))
-        sites = view.sites.window(kept)
-        closer = View(sites, *coarsened(sites, guide.regions), marks)
-        labels[inside] = _with_details(guide, closer, labels_in)
+            own = np.union1d(own, boundary[labels[boundary] == group])
+            marks.append(np.searchsorted(inside, own[is_inside[own]]))
+        sites = view.sites.window(is_inside)
+        zoomed = View(sites, *coarsen(sites, guide.regions), marks)
+        labels[inside] = _segment_zooming(guide, zoomed, segment)
     return labels
 
 
-def _windows(view: View, labels: Ints) -> Iterator[Mask]:
-    """(cells,) each: the surroundings of marks whose stretch is too small for the cells."""
-    cells, marked = view.cells, np.hstack(view.marks)
+def _detail_windows(view: View, labels: Labels) -> Iterator[Mask]:
+    """Yield the surroundings (cells,) of marks whose region is too small for the cells."""
+    cells, pairs, marked = view.cells, view.cells.pairs, np.hstack(view.marks)
     if cells is view.sites:
         return
-    own = np.empty(len(cells), np.int32)
-    own[view.cell], own[view.cell[marked]] = labels, labels[marked]
-    pairs = cells.pairs
-    same = own[pairs[:, 0]] == own[pairs[:, 1]]
-    stretch = stretches(len(cells), pairs, own)
-    small = (np.bincount(stretch) < _DETAIL)[stretch] & np.isin(stretch, stretch[pairs[~same]])
-    small &= np.isin(stretch, stretch[view.cell[marked]])
-    small[view.cell[marked[own[view.cell[marked]] != labels[marked]]]] = True
-    if not small.any():
+    label, marked_cells = np.empty(len(cells), np.int32), view.cell[marked]
+    label[view.cell], label[marked_cells] = labels, labels[marked]
+    region, borders = stretches(len(cells), pairs, label), pairs[np.not_equal(*label[pairs].T)]
+    is_detail = (np.bincount(region) < TUNING.detail_cells)[region]
+    is_detail &= np.isin(region, region[borders]) & np.isin(region, region[marked_cells])
+    is_detail[marked_cells[label[marked_cells] != labels[marked]]] = True  # marks of two groups
+    if not is_detail.any():
         return
-    areas = cells.mass
-    reach = _MARGIN * np.sqrt(np.bincount(stretch, areas * small) + areas.mean())[stretch]
+    widths = np.sqrt(np.bincount(region, cells.mass * is_detail) + cells.mass.mean())
+    reach = TUNING.window_margin * widths[region]
     distance, source = np.full(len(cells), reach.max()), np.arange(len(cells), dtype=np.int32)
-    spread(cells.network, np.flatnonzero(small), distance, source)
-    near = distance < reach[source]
-    window = stretches(len(cells), pairs[near[pairs].all(axis=1)])
-    yield from (window == each for each in unique(window[small]))
+    spread(cells.network, np.flatnonzero(is_detail), distance, source)
+    window = stretches(len(cells), pairs[(distance < reach[source])[pairs].all(axis=1)])
+    yield from (window == each for each in unique(window[is_detail]))
 
 
-def _on_cells(view: View, scores: Floats, *, open_ended: bool) -> Ints:
-    """(cells,): labels with clean borders, from each group's scores (groups, cells).
+def _label_cells(cells: Level, marks: Marks, scores: Floats, has_background: bool) -> Labels:
+    """(cells,): labels from the scores (groups, cells), by a graph cut and without islands.
 
-    If `open_ended`, the last group is all the rest, and need not be joined to any mark.
+    With `has_background`, the last group is everything else, and need not reach any mark.
     """
-    cells, marks = view.cells, [unique(view.cell[own]) for own in view.marks]
-    labels = _pinned(scores.argmax(axis=0).astype(np.int32), marks)
-    labels = _without_islands(cells, labels, marks, open_ended)
-    labels = _cut(View(cells, np.arange(len(cells)), cells, marks), scores, labels, _WIDTH)
-    return _without_islands(cells, labels, marks, open_ended)
+    labels = _pin_marks(scores.argmax(axis=0).astype(np.int32), marks)
+    labels = _remove_islands(cells, labels, marks, has_background)
+    view = View(cells, np.arange(len(cells)), cells, marks)
+    labels = _graph_cut(view, scores, labels, TUNING.band_width)
+    return _remove_islands(cells, labels, marks, has_background)
 
 
-def _on_sites(view: View, scores: Floats, labels: Ints) -> Ints:
-    """(sites,): the labels of the cells, with clean borders."""
+def _label_sites(view: View, scores: Floats, labels: Labels) -> Labels:
+    """(sites,): the labels (cells,), refined by a graph cut on the sites."""
     if view.cells is view.sites:
-        return _pinned(labels, view.marks)
-    return _cut(view, scores, labels, _FINE_WIDTH * float(np.sqrt(view.cells.mass.mean())))
+        return _pin_marks(labels, view.marks)
+    cell_width = float(np.sqrt(view.cells.mass.mean()))
+    return _graph_cut(view, scores, labels, TUNING.fine_band_cells * cell_width)
 
 
-def _cut(view: View, scores: Floats, labels: Ints, width: float) -> Ints:
+def _graph_cut(view: View, scores: Floats, labels: Labels, width: float) -> Labels:
     """(sites,): the labels (cells,), with each border moved by up to `width`."""
-    cells, marked = view.cells, np.hstack(view.marks)
-    areas = np.bincount(labels, cells.mass, len(scores))
-    trust = _TRUST * np.sqrt(_SMALL / areas.clip(1e-12, _SMALL))
-    reach, sizes = _BY_MARK * np.sqrt(cells.mass.mean()), [*map(len, view.marks)]
-    distance, group = np.full(len(view.sites), 2.5 * reach), np.full(len(view.sites), -1, np.int32)
-    group[marked] = np.repeat(np.arange(len(sizes)), sizes)
-    spread(view.sites.network, marked, distance, group)
+    cells, marked, count = view.cells, np.hstack(view.marks), len(view.sites)
+    areas = np.bincount(labels, cells.mass, len(scores)).clip(1e-12, TUNING.small_area)
+    weights = TUNING.unary_weight * np.sqrt(TUNING.small_area / areas)  # (groups,)
+    radius = TUNING.mark_radius_cells * np.sqrt(cells.mass.mean())
+    distance, nearest = np.full(count, 2.5 * radius), np.full(count, -1, np.int32)
+    nearest[marked] = np.repeat(np.arange(len(view.marks)), [*map(len, view.marks)])
+    spread(view.sites.network, marked, distance, nearest)  # the group of a mark that is close
 
-    def reluctance(sites: Ints, own: Ints, other: Ints) -> Floats:
-        at, away, nearest = view.cell[sites], distance[sites], group[sites]
-        lead = np.clip(scores[own, at] - scores[other, at], -_SUREST, _SUREST)
-        said = 1 * (nearest == own) - (nearest == other)
+    def unary_cost(sites: Indices, own: Labels, other: Labels) -> Floats:
+        """Return the cost of moving each site from its `own` group to the `other`."""
+        cell, gap, group = view.cell[sites], distance[sites], nearest[sites]
+        logit = (scores[own, cell] - scores[other, cell]).clip(-TUNING.max_logit, TUNING.max_logit)
         if view.sites is not cells:
-            lead += np.abs(said) * np.exp(-((away / reach) ** 2)) * (_OF_MARK * said - lead)
-        worth = np.maximum(trust[own], trust[other]) * view.sites.mass[sites]
-        return np.where(away == 0, np.inf, lead * worth)
+            sign = 1 * (group == own) - (group == other)
+            blend = np.abs(sign) * np.exp(-((gap / radius) ** 2))
+            logit += blend * (TUNING.mark_logit * sign - logit)
+        weight = np.maximum(weights[own], weights[other]) * view.sites.mass[sites]
+        return np.where(gap == 0, np.inf, logit * weight)
 
-    return cut_borders(view.sites, _pinned(labels[view.cell], view.marks), width, reluctance)
+    return cut_borders(view.sites, _pin_marks(labels[view.cell], view.marks), width, unary_cost)
 
 
-def _pinned(labels: Ints, marks: list[Ints]) -> Ints:
-    """The labels, changed in place so that each mark has its group's. The first group wins ties."""
+def _pin_marks(labels: Labels, marks: Marks) -> Labels:
+    """Give each mark its group's label, in place. The first group wins a shared cell."""
     for group in reversed(range(len(marks))):
         labels[marks[group]] = group
     return labels
 
 
-def _without_islands(level: Level, labels: Ints, marks: list[Ints], open_ended: bool) -> Ints:
-    """The labels, where a stretch that reaches no mark of its own has gone to another."""
-    stretch = stretches(len(level), np.vstack([level.pairs, level.contacts]), labels)
-    anchored = np.zeros(len(level), bool)
+def _remove_islands(level: Level, labels: Labels, marks: Marks, has_background: bool) -> Labels:
+    """Give each region that has no mark of its own to the background or to the nearest group."""
+    region = stretches(len(level), np.vstack([level.pairs, level.contacts]), labels)
+    has_mark = np.zeros(len(level), bool)
     for group, own in enumerate(marks):
-        anchored[stretch[own[labels[own] == group]]] = True
-    anchored = anchored[stretch]
-    if open_ended:
-        return np.where(anchored, labels, np.int32(len(marks) - 1))
-    extend_labels(level.networks["valley"], anchored, labels)
+        has_mark[region[own[labels[own] == group]]] = True
+    if has_background:
+        return np.where(has_mark[region], labels, np.int32(len(marks) - 1))
+    extend_labels(level.networks["valley"], has_mark[region], labels)
     return labels

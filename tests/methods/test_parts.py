@@ -1,3 +1,5 @@
+"""The method `parts` from end to end, on generated meshes and clouds with known parts."""
+
 import generated
 import numpy as np
 import pytest
@@ -15,21 +17,22 @@ def creature():
     return meshseg.segment(samples.creature())
 
 
-def middles(vertices, faces):
+def centroids(vertices, faces):
     return vertices[faces].mean(axis=1)
 
 
-def halved(labels, points):
-    """Whether the labels part a dumbbell at its waist."""
-    clear = np.abs(points[:, 0]) > 0.35
-    return generated.same_partition(labels[clear], points[clear, 0] > 0)
+def is_cut_at_waist(labels, points):
+    """Whether the labels separate the two halves of a dumbbell, ignoring the waist itself."""
+    is_off_waist = np.abs(points[:, 0]) > 0.35
+    return generated.same_partition(labels[is_off_waist], points[is_off_waist, 0] > 0)
 
 
 def quad_dumbbell(rings=30, around=16):
-    """An open-ended tube of quads."""
-    x, turn = np.meshgrid(np.linspace(-0.98, 0.98, rings), np.arange(around), indexing="ij")
-    radius, turn = np.sqrt(1 - x**2) * (0.25 + 1.5 * np.abs(x)), 2 * np.pi * turn / around
-    vertices = np.stack([2 * x, radius * np.cos(turn), radius * np.sin(turn)], -1).reshape(-1, 3)
+    """Return the vertices and quads of a dumbbell with open ends."""
+    x, angle = np.meshgrid(np.linspace(-0.98, 0.98, rings), np.arange(around), indexing="ij")
+    radius, angle = np.sqrt(1 - x**2) * (0.25 + 1.5 * np.abs(x)), 2 * np.pi * angle / around
+    vertices = np.stack([2 * x, radius * np.cos(angle), radius * np.sin(angle)], -1).reshape(-1, 3)
+    # Vertex b follows vertex a around their ring.
     a = np.arange((rings - 1) * around)
     b = a // around * around + (a + 1) % around
     return vertices, np.stack([a, b, b + around, a + around], axis=1)
@@ -38,7 +41,7 @@ def quad_dumbbell(rings=30, around=16):
 def test_a_dumbbell_is_cut_at_its_waist():
     mesh = generated.dumbbell(3)
     result = meshseg.segment(mesh)
-    assert result.method == "parts" and halved(result.labels, middles(*mesh))
+    assert result.method == "parts" and is_cut_at_waist(result.labels, centroids(*mesh))
     assert result.segments[0]["neighbors"] == [1] and "hint" not in result.details
 
 
@@ -57,7 +60,7 @@ def test_a_machined_part_gets_a_hint():
     assert "--method surfaces" in meshseg.segment(samples.bracket()).details["hint"]
 
 
-def test_the_creature_has_its_limbs_and_no_slivers(creature):
+def test_the_creature_has_its_limbs_and_no_small_regions(creature):
     areas = np.array([row["area"] for row in creature.segments])
     assert 9 <= creature.k <= 12 and areas.min() > 0.005 * areas.sum()
     assert generated.islands(creature.shape.vertices, creature.shape.faces, creature.labels) == 0
@@ -75,96 +78,93 @@ def test_neither_winding_welding_nor_numbering_matters(creature):
 
 def test_holes_barely_change_the_parts(creature):
     vertices, faces = creature.shape.vertices, creature.shape.faces
-    points = middles(vertices, faces)
+    points = centroids(vertices, faces)
+    # Remove the 3% of the faces that are nearest to a few scattered points.
     gaps = np.linalg.norm(points[:, None] - points[::1500], axis=2).min(axis=1)
     kept = gaps > np.quantile(gaps, 0.03)
     assert rand_error(meshseg.segment((vertices, faces[kept])), creature.labels[kept]) < 0.03
 
 
-def test_a_large_mesh_is_cut_through_its_cells(monkeypatch):
+def test_a_large_mesh_is_contracted_into_cells_and_still_cut(monkeypatch):
     monkeypatch.setattr(remesh, "MAX_TRIANGLES", 8000)
     monkeypatch.setattr("meshseg._methods.parts.cutter.MAX_TRIANGLES", 8000)
     monkeypatch.setattr(remesh, "_CELLS", 4000)
     mesh = generated.dumbbell(5)
     result = meshseg.segment(mesh)
-    assert record_of(result).work.cutter.coarse is not None and halved(
-        result.labels, middles(*mesh)
-    )
+    assert record_of(result).work.cutter.coarse is not None
+    assert is_cut_at_waist(result.labels, centroids(*mesh))
     assert generated.islands(*mesh, result.at(25).labels) == 0
 
 
-def test_a_trimming_joins_the_part_that_it_sits_on_but_a_knob_is_a_part():
+def test_a_small_component_joins_the_nearest_part_but_a_knob_is_a_part():
     knob = generated.joined(generated.dumbbell(3), generated.sphere(1, 0.1, (2.05, 0, 0)))
     assert meshseg.segment(knob).sizes[-1] == 80
     stud = generated.sphere(1, 0.04, (2.02, 0, 0))
     mesh = generated.joined(generated.dumbbell(3), stud)
     result = meshseg.segment(mesh)
-    assert halved(result.labels, middles(*mesh))
-    assert halved(result.at(2).labels, middles(*mesh))  # nor does it use up a k
+    assert is_cut_at_waist(result.labels, centroids(*mesh))
+    assert is_cut_at_waist(result.at(2).labels, centroids(*mesh))  # it does not count toward k
 
 
-def test_the_pieces_of_a_built_prop_stay_whole_unless_k_asks_for_more():
-    top, legs = (
-        generated.box((4, 3, 0.2), (0, 0, 2.1)),
-        [generated.box((0.3, 0.3, 2), (x, y, 1)) for x in (-1.8, 1.8) for y in (-1.3, 1.3)],
-    )
+def test_the_components_of_a_table_stay_whole_unless_k_asks_for_more():
+    top = generated.box((4, 3, 0.2), (0, 0, 2.1))
+    legs = [generated.box((0.3, 0.3, 2), (x, y, 1)) for x in (-1.8, 1.8) for y in (-1.3, 1.3)]
     result = meshseg.segment(generated.joined(top, *legs))
-    assert generated.same_partition(result.labels, np.arange(60) // 12)
+    assert generated.same_partition(result.labels, np.arange(60) // 12)  # 12 triangles per box
     assert result.at(7).k == 7
 
 
-def test_a_shape_of_small_pieces_has_them_as_its_parts():
+def test_a_shape_of_small_components_has_them_as_its_parts():
     boxes = [generated.box(at=(2 * (i % 12), 2 * (i // 12), 0)) for i in range(120)]
     result = meshseg.segment(generated.joined(*boxes))
     assert generated.same_partition(result.labels, np.arange(1440) // 12)
     assert result.at(125).k == 125
 
 
-def test_two_figures_are_each_cut():
+def test_two_separate_objects_are_each_cut():
     vertices, faces = generated.dumbbell(3)
-    labels = meshseg.segment(
-        generated.joined((vertices, faces), (0.7 * vertices + 9, faces))
-    ).labels
+    both = generated.joined((vertices, faces), (0.7 * vertices + 9, faces))
+    labels = meshseg.segment(both).labels
     assert labels.max() == 3
-    assert all(halved(half, middles(vertices, faces)) for half in np.split(labels, 2))
+    assert all(is_cut_at_waist(half, centroids(vertices, faces)) for half in np.split(labels, 2))
 
 
-def test_a_body_is_closed_and_fine_whatever_the_input():
+def test_remeshing_fills_holes_and_bisects_long_edges():
     vertices, faces = generated.box((4, 1, 1))
     body, overlap = layout_of(meshseg.Mesh(vertices, faces[1:])).body(0)
-    assert (np.bincount(body.surfels.pairs.ravel()) == 3).all()
+    assert (np.bincount(body.surfels.pairs.ravel()) == 3).all()  # no boundary edges
     assert body.surfels.border_lengths.max() < 0.031
     assert overlap.area.sum() == pytest.approx(1, rel=1e-3) and body.surfels.mass.sum() > 1.01
 
 
 @pytest.mark.parametrize("noise", [0, 0.008])
 def test_a_cloud_of_a_dumbbell_is_cut_at_its_waist(noise):
-    points = middles(*generated.dumbbell(4))
+    points = centroids(*generated.dumbbell(4))
     points += np.random.default_rng(0).normal(0, noise, points.shape)
-    strays = [[0, 3, 0], [1, 0, -4], [np.nan] * 3]
-    labels = meshseg.segment(np.vstack([points, strays]), method="parts").labels
-    assert halved(labels[:-3], points) and labels[-3:-1].min() >= 0 and labels[-1] == -1
+    outliers = [[0, 3, 0], [1, 0, -4], [np.nan] * 3]
+    labels = meshseg.segment(np.vstack([points, outliers]), method="parts").labels
+    assert is_cut_at_waist(labels[:-3], points) and labels[-3:-1].min() >= 0 and labels[-1] == -1
 
 
 def test_a_cloud_of_scan_lines_does_not_fall_into_rings():
     points = quad_dumbbell(rings=24, around=300)[0]
-    assert halved(meshseg.segment(points, method="parts").labels, points)
+    assert is_cut_at_waist(meshseg.segment(points, method="parts").labels, points)
 
 
-def test_a_large_cloud_is_thinned(monkeypatch):
+def test_a_large_cloud_is_downsampled(monkeypatch):
     monkeypatch.setattr(cloud, "MAX_POINTS", 1000)
-    points = middles(*generated.dumbbell(4))
-    assert halved(meshseg.segment(points, method="parts").labels, points)
+    points = centroids(*generated.dumbbell(4))
+    assert is_cut_at_waist(meshseg.segment(points, method="parts").labels, points)
 
 
-def test_the_normals_of_a_cloud_point_out_of_each_piece():
+def test_the_normals_of_a_cloud_point_out_of_each_component():
     ball = generated.sphere(3)[0]
     layout = layout_of(meshseg.Cloud(np.vstack([ball, ball + 3])))
     assert generated.same_partition(layout.component, np.arange(2 * len(ball)) >= len(ball))
     assert (layout.surfels.normals * np.vstack([ball, ball])).sum(axis=1).min() > 0.99
 
 
-def test_a_real_asset_of_many_pieces_gets_a_handful_of_parts(data):
+def test_a_real_asset_of_many_components_gets_a_handful_of_parts(data):
     assert 8 <= meshseg.segment(data / "models" / "kaykit_Knight.glb").k <= 40
 
 
@@ -175,20 +175,17 @@ def test_a_flat_strip_is_one_part():
     assert meshseg.segment(strip).k == 1
 
 
-def test_hair_cards_go_with_their_ball_and_use_up_no_k():
-    random, mesh = np.random.default_rng(0), generated.dumbbell(3)
-    roots = mesh[0][random.choice(np.flatnonzero(mesh[0][:, 0] > 1.5), 40)]
+def test_hair_cards_join_their_part_and_do_not_count_toward_k():
+    rng, mesh = np.random.default_rng(0), generated.dumbbell(3)
+    roots = mesh[0][rng.choice(np.flatnonzero(mesh[0][:, 0] > 1.5), 40)]
     card = np.array([[0, 0, 0], [0, 0.05, 0], [0.5, 0, 0.1]])
     hairy = generated.joined(mesh, *((root + card + 0.01, np.array([[0, 1, 2]])) for root in roots))
-    labels = meshseg.segment(hairy, 2).labels
-    assert halved(labels, middles(*hairy))
+    assert is_cut_at_waist(meshseg.segment(hairy, 2).labels, centroids(*hairy))
 
 
 def test_a_symmetric_shape_gets_symmetric_parts(creature):
-    plane, points = (
-        creature.details["symmetry"],
-        middles(creature.shape.vertices, creature.shape.faces),
-    )
+    plane = creature.details["symmetry"]
+    points = centroids(creature.shape.vertices, creature.shape.faces)
     assert plane["normal"] == pytest.approx([1, 0, 0], abs=0.01) and abs(plane["point"][0]) < 0.01
     image = cKDTree(points).query(points * (-1, 1, 1))[1]
     for k in (6, 8, 14):

@@ -1,3 +1,5 @@
+"""The steps of `parts` one by one, against closed forms and against SciPy and NumPy."""
+
 import itertools
 from dataclasses import replace
 
@@ -25,10 +27,11 @@ from meshseg._regions.graph_cut import cut_borders
 
 @pytest.fixture(scope="module")
 def ball():
+    """The descriptors of a sphere of area 1, in 40 patches."""
     return descriptors_of(layout_of(meshseg.Mesh(*generated.sphere())).body(0)[0], 40, 0)
 
 
-def test_a_ball_is_as_thick_as_its_chords_and_sees_all_of_itself(ball):
+def test_a_sphere_has_the_expected_shape_diameter_visibility_and_curvature(ball):
     diameter = np.pi**-0.5  # of a ball of area 1
     assert np.exp(ball.log_diameter) == pytest.approx(0.85 * diameter, rel=0.05)
     assert ball.is_visible.all() and ball.bending[:, 0].max() < 1e-6
@@ -37,87 +40,83 @@ def test_a_ball_is_as_thick_as_its_chords_and_sees_all_of_itself(ball):
 
 def test_features_do_not_depend_on_the_order_of_a_pair(ball):
     a, b = np.triu_indices(40, 1)
-    forth, back = pair_features(ball, a, b), pair_features(ball, b, a)
-    for name, values in forth.items():
-        assert values == pytest.approx(back[name], abs=1e-3), name
+    forward, backward = pair_features(ball, a, b), pair_features(ball, b, a)
+    for name, values in forward.items():
+        assert values == pytest.approx(backward[name], abs=1e-3), name
 
 
-def test_features_along_the_surface_follow_from_the_paths_of_scipy(ball):
+def test_geodesic_features_match_scipy_shortest_paths(ball):
     def paths(costs):
         dense = np.zeros((40, 40))
         dense[tuple(ball.graph.pairs.T)] = costs
         return shortest_path(dense, directed=False)
 
     log_diameter, (a, b) = np.random.default_rng(0).normal(-2, 0.5, 40), np.triu_indices(40, 1)
-    found = pair_features(replace(ball, log_diameter=log_diameter), a, b)
+    features = pair_features(replace(ball, log_diameter=log_diameter), a, b)
     gaps = np.linalg.norm(np.subtract(*ball.positions[ball.graph.pairs.T]), axis=1)
-    in_widths = paths(gaps / np.exp(log_diameter[ball.graph.pairs].mean(axis=1)))
-    assert np.exp(found["path in widths"]) - 0.05 == pytest.approx(in_widths[a, b], rel=1e-4)
+    in_diameters = paths(gaps / np.exp(log_diameter[ball.graph.pairs].mean(axis=1)))
+    assert np.exp(features["path in widths"]) - 0.05 == pytest.approx(in_diameters[a, b], rel=1e-4)
     weights = np.exp(paths(gaps) / -0.15) * ball.areas
     bulge = log_diameter - weights @ log_diameter / weights.sum(axis=1)
-    assert found["lower bulge"] == pytest.approx(np.minimum(bulge[a], bulge[b]), abs=1e-4)
-    cap = (1 - np.cos(0.45 * np.sqrt(4 * np.pi))) / 2  # of a ball of area 1
-    assert np.exp(found["higher large ball"]).mean() == pytest.approx(cap, rel=0.15)
+    assert features["lower bulge"] == pytest.approx(np.minimum(bulge[a], bulge[b]), abs=1e-4)
+    cap = (1 - np.cos(0.45 * np.sqrt(4 * np.pi))) / 2  # the area of a spherical cap
+    assert np.exp(features["higher large ball"]).mean() == pytest.approx(cap, rel=0.15)
 
 
-def test_a_barrier_is_the_highest_border_on_the_lowest_path(ball):
+def test_a_barrier_is_the_minimax_path_cost(ball):
     bending = np.random.default_rng(0).random(ball.bending.shape)
-    best = np.full((40, 40), np.inf)
-    best[tuple(ball.graph.pairs.T)] = best[tuple(ball.graph.pairs.T[::-1])] = bending[:, 0]
-    for via in range(40):
-        best = np.minimum(best, np.maximum(best[via], best[via, :, None]))
+    minimax = np.full((40, 40), np.inf)
+    minimax[tuple(ball.graph.pairs.T)] = minimax[tuple(ball.graph.pairs.T[::-1])] = bending[:, 0]
+    for via in range(40):  # Floyd-Warshall, with max in place of +
+        minimax = np.minimum(minimax, np.maximum(minimax[via], minimax[via, :, None]))
     a, b = np.triu_indices(40, 1)
-    found = pair_features(replace(ball, bending=bending), a, b)["concave barrier"]
-    assert np.exp(found) - 0.01 == pytest.approx(best[a, b], abs=1e-5)
+    features = pair_features(replace(ball, bending=bending), a, b)["concave barrier"]
+    assert np.exp(features) - 0.01 == pytest.approx(minimax[a, b], abs=1e-5)
 
 
-def test_elimination_finds_the_paths_of_scipy_and_the_inverse_of_numpy(ball):
-    values, dense = (
-        np.random.default_rng(0).uniform(0.1, 1, len(ball.graph.pairs)),
-        np.zeros((40, 40)),
-    )
+def test_elimination_matches_scipy_shortest_paths_and_the_numpy_inverse(ball):
+    values = np.random.default_rng(0).uniform(0.1, 1, len(ball.graph.pairs))
+    dense = np.zeros((40, 40))
     dense[tuple(ball.graph.pairs.T)] = dense[tuple(ball.graph.pairs.T[::-1])] = values
-    sweep, diagonal = Elimination(40, ball.graph.pairs), dense.sum(axis=1) + 0.1
-    assert sweep.in_patch_order(sweep.paths(values)) == pytest.approx(shortest_path(dense))
+    solver, diagonal = Elimination(40, ball.graph.pairs), dense.sum(axis=1) + 0.1
+    assert solver.in_patch_order(solver.paths(values)) == pytest.approx(shortest_path(dense))
     inverse = np.linalg.inv(np.diag(diagonal) - dense)
-    assert sweep.in_patch_order(sweep.inverse(diagonal, -values)) == pytest.approx(inverse)
+    assert solver.in_patch_order(solver.inverse(diagonal, -values)) == pytest.approx(inverse)
 
 
 def chain_of_patches(ball, border_lengths):
-    """The ball's descriptors, with patches that touch in a row."""
+    """Return the ball's descriptors, with a path graph as the adjacency of the patches."""
     patch = np.arange(len(border_lengths) + 1)
     graph = build_region_graph(patch, np.c_[patch[:-1], patch[1:]], border_lengths)
     return replace(ball, graph=graph)
 
 
-def test_average_linkage_equals_scipy_when_all_touch():
+def test_average_linkage_equals_scipy_when_all_patches_are_adjacent():
     scores = np.random.default_rng(0).random(66)
     pairs = np.array(list(itertools.combinations(range(12), 2)))
     tree = average_linkage(squareform(scores), np.ones(12), pairs)[0]
-    peer = linkage(1 - scores, "average")
-    assert tree.scores == pytest.approx(1 - peer[:, 2])
-    assert generated.same_partition(tree.cut(4), fcluster(peer, 4, "maxclust"))
+    reference = linkage(1 - scores, "average")
+    assert tree.scores == pytest.approx(1 - reference[:, 2])
+    assert generated.same_partition(tree.cut(4), fcluster(reference, 4, "maxclust"))
 
 
-@pytest.mark.parametrize(
-    ("area", "rim", "parts"), [(0.01, 0.1, 3), (0.01, 0.7, 2), (0.001, 0.01, 2)]
-)
-def test_a_collar_or_a_sliver_does_not_stand_alone_as_a_joint_does(ball, area, rim, parts):
-    chain = chain_of_patches(ball, np.full(2, rim))
+@pytest.mark.parametrize(("area", "border", "k"), [(0.01, 0.1, 3), (0.01, 0.7, 2), (1e-3, 0.01, 2)])
+def test_a_compact_region_is_a_part_but_a_collar_or_a_tiny_region_is_not(ball, area, border, k):
+    chain = chain_of_patches(ball, np.full(2, border))
     grouping = group_patches(chain, squareform([0.4, 0.05, 0.3]), 0, np.array([0.5, area, 0.5]))
-    assert 3 - np.count_nonzero(grouping.tree.scores > 0.5) == parts
+    assert 3 - np.count_nonzero(grouping.tree.scores > 0.5) == k
     assert grouping.cut(2).tolist() == [0, 0, 1]
 
 
 @pytest.mark.parametrize(("polygons", "parts"), [(3, 2), (30, 3)])
-def test_a_small_region_of_a_few_polygons_does_not_stand_alone(ball, polygons, parts):
+def test_a_small_region_of_a_few_polygons_is_not_a_part(ball, polygons, parts):
     chain = chain_of_patches(ball, np.full(2, 0.05))
     sizes = np.array([0.5, 0.008, 0.5]), np.array([99, polygons, 99])
     grouping = group_patches(chain, squareform([0.3, 0.05, 0.2]), 0, *sizes)
     assert 3 - np.count_nonzero(grouping.tree.scores > 0.5) == parts
 
 
-def test_merging_never_joins_two_groups(ball):
+def test_seeded_linkage_never_joins_two_seeds(ball):
     chain = chain_of_patches(ball, np.ones(3))
     affinity = squareform([0.9, 0.8, 0.1, 0.9, 0.1, 0.2])
     grouping = group_patches(chain, affinity, 0, np.ones(4))
@@ -125,36 +124,42 @@ def test_merging_never_joins_two_groups(ball):
     assert grouping.grow_seeds(np.array([0, 1, -1, -1])).tolist() == [0, 1, 1, 1]
 
 
-def lattice(valley=None):
-    """20 × 10 sites a unit apart; links from column `valley` to the next are cheap to cut."""
+def lattice(crease=None):
+    """A 20 × 10 unit grid, whose links from column `crease` to the next are cheap to cut."""
     site = np.arange(200).reshape(20, 10)
     ends = (site[:-1], site[1:]), (site[:, :-1], site[:, 1:])
     pairs = np.vstack([np.stack(each, axis=-1).reshape(-1, 2) for each in ends])
-    cheap = (pairs[:, 0] // 10 == valley) & (pairs[:, 1] - pairs[:, 0] == 10)
-    return plain_sites(np.ones(200), pairs, np.ones(len(pairs)), strengths=np.where(cheap, 0.1, 1))
+    is_cheap = (pairs[:, 0] // 10 == crease) & (pairs[:, 1] - pairs[:, 0] == 10)
+    return plain_sites(
+        np.ones(200), pairs, np.ones(len(pairs)), strengths=np.where(is_cheap, 0.1, 1)
+    )
 
 
-@pytest.mark.parametrize(("valley", "last"), [(11, 11), (16, 9)])
-def test_a_ragged_border_straightens_into_a_valley_within_reach(valley, last):
+@pytest.mark.parametrize(("crease", "last_column"), [(11, 11), (16, 9)])
+def test_a_ragged_border_straightens_into_a_crease_within_reach(crease, last_column):
     column, row = np.divmod(np.arange(200), 10)
     labels = (column > 9 + (row == 3) - (row == 7)).astype(np.int32)
-    assert np.array_equal(cut_borders(lattice(valley), labels, 4.0), column > last)
+    assert np.array_equal(cut_borders(lattice(crease), labels, 4.0), column > last_column)
 
 
-def test_redrawing_cuts_no_segment_away():
+def test_the_graph_cut_never_removes_a_segment():
     labels = np.zeros(200, np.int32)
     labels[[55, 144, 145, 154, 155]] = [1, 2, 2, 2, 2]
     assert set(cut_borders(lattice(), labels, 50.0)) == {0, 1, 2}
 
 
 @pytest.mark.parametrize("embree", [True, False])
-def test_both_engines_measure_rays(embree, monkeypatch):
+def test_embree_and_open3d_give_the_same_ray_lengths(embree, monkeypatch):
     import_or_skip("embreex" if embree else "open3d")
     monkeypatch.setattr(rays, "find_spec", lambda name: embree)
-    origins, aims = np.array([[0.1, 0.2, 0], [0, 0.1, 3], [0, 0.1, 3]]), np.eye(3)[[0, 2, 2]]
-    cast, aims = rays.caster_of(*generated.box()), aims * [[1], [-1], [1]]
-    assert cast(origins, aims) == pytest.approx([0.4, 2.5, np.inf])
-    assert cast.clear(origins, aims, np.array([0.39, 2.51, 9])).tolist() == [True, False, True]
+    origins, directions = np.array([[0.1, 0.2, 0], [0, 0.1, 3], [0, 0.1, 3]]), np.eye(3)[[0, 2, 2]]
+    cast, directions = rays.caster_of(*generated.box()), directions * [[1], [-1], [1]]
+    assert cast(origins, directions) == pytest.approx([0.4, 2.5, np.inf])
+    assert cast.clear(origins, directions, np.array([0.39, 2.51, 9])).tolist() == [
+        True,
+        False,
+        True,
+    ]
 
 
 def test_the_shipped_model_is_small_and_uses_every_feature(ball):
@@ -183,18 +188,16 @@ def test_a_model_of_the_first_format_opens(tmp_path):
         ({"mesh_features": np.array([{}])}, "not a model"),
     ],
 )
-def test_a_spoilt_model_is_refused(tmp_path, change, message):
+def test_a_corrupt_model_is_refused(tmp_path, change, message):
     with np.load(SHIPPED) as arrays:
         np.savez(tmp_path / "bad.npz", **{**arrays, **change})
     with pytest.raises(meshseg.MeshsegError, match=f"bad.npz.*{message}"):
         meshseg.segment(generated.box(), model=tmp_path / "bad.npz")
 
 
-@pytest.mark.parametrize(
-    "content", [None, b"", b"v 0 0 0", SHIPPED.read_bytes()[:5000]], ids=range(4)
-)
-def test_a_file_that_is_no_model_is_refused(tmp_path, content):
-    if content is not None:
-        (tmp_path / "bad.npz").write_bytes(content)
+@pytest.mark.parametrize("raw", [None, b"", b"v 0 0 0", SHIPPED.read_bytes()[:5000]], ids=range(4))
+def test_a_file_that_is_not_a_model_is_refused(tmp_path, raw):
+    if raw is not None:
+        (tmp_path / "bad.npz").write_bytes(raw)
     with pytest.raises(meshseg.MeshsegError, match=r"bad\.npz"):
         meshseg.segment(generated.box(), model=tmp_path / "bad.npz")

@@ -166,9 +166,11 @@ def _kruskal(borders: Indices, costs: Floats, tree: Labels, ring: Indices, table
             tree[x], y = tree[b], b
             while True:
                 table[x, y] = table[y, x] = costs[border]
-                if (y := ring[y]) == b:
+                y = ring[y]
+                if y == b:
                     break
-            if (x := ring[x]) == a:
+            x = ring[x]
+            if x == a:
                 break
         ring[a], ring[b] = ring[b], ring[a]
 
