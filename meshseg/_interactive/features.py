@@ -129,7 +129,7 @@ def _correction_features(previous: Selection, latest: MarkedCells) -> Features:
     (distance, nearest), valley = latest.geodesics["plain"], latest.geodesics["valley"][0]
     # (cells,): the nearest mark's distance from the old border; +1 if it adds, -1 if it removes.
     reach, intent = depths[nearest], -sign[nearest]
-    is_uncut, region = mask[a] == mask[b], stretches(len(level), level.pairs, mask)
+    is_uncut, region = mask[a] == mask[b], stretches(len(level), level.pairs, 1 * mask)
     is_with_mark, region_depth = region == region[nearest], np.zeros(region.max() + 1)
     np.maximum.at(region_depth, region, depths)
     yield "before", sign
@@ -191,7 +191,7 @@ def _one_sided_features(own: MarkedCells, other: MarkedCells) -> Features:
     yield "mean chance", (affinity.sum(axis=0) / max(len(affinity), 1))[own.patch]
     yield "node", np.log(ancestor_area.min(axis=0, initial=2) + 1e-3)[own.patch]
     for name, areas, region in own.regions:  # whether the cell's region has a mark
-        yield name, (np.bincount(region[own.cells], minlength=len(areas)) > 0)[region]
+        yield name, np.where(np.bincount(region[own.cells], minlength=len(areas)), 1.0, 0.0)[region]
 
     nearest = own.geodesics["valley"][1]
     offsets = level.positions - level.positions.take(nearest, axis=0)

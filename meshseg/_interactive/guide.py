@@ -62,7 +62,7 @@ class Guide:
     @cached_property
     def region_areas(self) -> list[Floats]:
         """For each row of `regions`, the area of every region."""
-        return [np.bincount(region, self.sites.mass) for region in self.regions]
+        return [np.bincount(region, self.sites.mass).astype(float) for region in self.regions]
 
 
 def guide_of(work: Workspace) -> Guide:

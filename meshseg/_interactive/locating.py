@@ -3,7 +3,7 @@
 A mark is an element's index, a position that stands for the nearest element, or a node's name.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -158,7 +158,7 @@ class _Locator:
     diagonal: float
     #: For all points, or for each class of triangles of similar size: a KD-tree of their centroids,
     #: their largest bounding radius, and their indices. Classes keep the search radii tight.
-    buckets: list[tuple[Any, float, Indices]]
+    buckets: Sequence[tuple[Any, float, Indices]]
     #: The vertices, the triangles and each triangle's polygon; None for a cloud.
     mesh: tuple[Points, Indices, Indices] | None = None
 

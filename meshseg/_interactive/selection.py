@@ -202,7 +202,7 @@ def _snap_to_components(guide: Guide, marks: Marks, labels: Labels) -> Labels:
     (component, group), areas = np.divmod(keys, len(marks)), np.bincount(overlap, guide.sites.mass)
     is_minority = areas < TUNING.minority_fraction * totals[component]
     is_minority[overlap[np.hstack(marks)]] = False
-    majority = group[argmax_by(component, areas, component.max() + 1)]
+    majority = group[argmax_by(component, areas.astype(float), component.max() + 1)]
     return np.where(is_minority, majority[component], group)[overlap]
 
 
@@ -215,7 +215,8 @@ def _segment_zooming(guide: Guide, view: View, segment: Callable[[View], Labels]
             continue  # zooming in would gain too little resolution
         # The sites on the window's boundary keep their labels, by becoming marks.
         boundary = pairs[is_inside[pairs[:, 0]] != is_inside[pairs[:, 1]]].ravel()
-        inside, marks = np.flatnonzero(is_inside), []
+        inside = np.flatnonzero(is_inside)
+        marks: Marks = []
         for group, own in enumerate(view.marks):
             own = np.union1d(own, boundary[labels[boundary] == group])
             marks.append(np.searchsorted(inside, own[is_inside[own]]))

@@ -82,8 +82,8 @@ def cloud_layout(cloud: Cloud) -> Layout:
         host = np.cumsum(is_inlier) - 1
         host[~is_inlier] = tree_of(points[is_inlier]).query(points[~is_inlier])[1]
         points, site = points[is_inlier], np.append(host, -1)[site]
-    is_noisy = np.median(roughness) > TUNING.noisy_roughness
-    if is_noisy := is_noisy and len(points) > 10 * TUNING.denoise_neighbors:
+    is_rough = np.median(roughness) > TUNING.noisy_roughness
+    if is_noisy := is_rough and len(points) > 10 * TUNING.denoise_neighbors:
         points = _denoise(points)
     if is_noisy or not is_inlier.all():
         distances, neighbors = nearest(points, TUNING.normal_neighbors)
@@ -174,7 +174,7 @@ def _split_at_gaps(points: Floats, spacing: Floats, pairs: Indices) -> Labels:
     merged = stretches(len(joins) + 1, cluster[joins[pair_distances(points, joins) < min_gap]])
     gaps = merged[cluster[joins]]
     gaps = gaps[gaps[:, 0] != gaps[:, 1]]
-    closed = join_pieces(np.bincount(merged[cluster]), gaps, TUNING.min_component_points)
+    closed = join_pieces(np.bincount(merged[cluster]).astype(float), gaps, TUNING.min_component_points)
     return stretches(len(gaps) + 1, gaps[closed])[merged][cluster]
 
 
@@ -193,7 +193,7 @@ def _squares(points: Floats, normals: Floats, spacing: Floats) -> tuple[Floats, 
     """Return the vertices (4n, 3) and triangles (2n, 3) of a tangent square around each point."""
     u, v = (axis * (TUNING.square_radius * spacing)[:, None] for axis in tangents(normals))
     corners = np.stack([points - u - v, points + u - v, points + u + v, points - u + v], axis=1)
-    triangles = 4 * np.arange(len(points))[:, None] + [0, 1, 2, 0, 2, 3]
+    triangles = 4 * np.arange(len(points))[:, None] + np.array([0, 1, 2, 0, 2, 3])
     return corners.reshape(-1, 3), triangles.reshape(-1, 3)
 
 

@@ -161,8 +161,8 @@ class PartsCutter:
         """(cells,): the labels, with the better half copied across each mirror plane."""
         labels, patch = compact(part[self._cell_patch])[0], self._cell_patch
         for mirror in self.mirrors if is_split.any() else ():
-            above, margin = mean_by(patch, mirror.is_above, mirror.surfels.mass, len(part)), 0.0
-            patch_labels = np.zeros(len(part), np.int32)
+            above = mean_by(patch, mirror.is_above.astype(float), mirror.surfels.mass, len(part))
+            patch_labels, margin = np.zeros(len(part), np.int32), 0.0
             patch_labels[patch] = labels
             for index, grouping in self.groupings.items():
                 own = slice(self.patch_starts[index], self.patch_starts[index + 1])
@@ -199,7 +199,7 @@ def build_cutter(layout: Layout, experts: Experts, options: Options, details: di
             overlap.transfer(np.arange(len(body.surfels)), cell)
         patch_counts[index], cell_counts[index] = len(patches.areas), len(body.surfels)
         own = component == index
-        mass = np.bincount(patch[own], surfels.mass[own], patch_counts[index])
+        mass = np.bincount(patch[own], surfels.mass[own], patch_counts[index]).astype(float)
         polygons = np.bincount(patch[own], minlength=patch_counts[index])
         affinity, man_made = predict_affinity(patches, experts, fraction)
         groupings[index] = group_patches(patches, affinity, man_made, mass, polygons)
@@ -208,7 +208,7 @@ def build_cutter(layout: Layout, experts: Experts, options: Options, details: di
     patch += starts[component].astype(np.int32)
     graph = cells = _cut_graph(surfels, zoom)
     if len(surfels) > MAX_TRIANGLES:
-        cell = compact(cell + (np.cumsum(cell_counts) - cell_counts)[component])[0]
+        cell[:] = compact(cell + (np.cumsum(cell_counts) - cell_counts)[component])[0]
         cells = _cut_graph(surfels.gathered(cell), np.bincount(cell, zoom) / np.bincount(cell))
     else:
         cell = np.arange(len(surfels), dtype=np.int32)

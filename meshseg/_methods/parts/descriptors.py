@@ -106,7 +106,7 @@ def descriptors_of(body: Body, count: int, seed: int) -> Descriptors:
     depth = TUNING.eye_depth_ratio * np.exp(log_diameter)
     depth = np.clip(depth, body.slack[centers], TUNING.max_eye_depth)
     is_visible = _lines_of_sight(cast, points - depth[:, None] * smooth[0][centers])
-    areas, normals = np.bincount(graph.region, surfels.mass), smooth[1][centers]
+    areas, normals = sum_by(graph.region, surfels.mass, graph.count), smooth[1][centers]
     means = mean_by(graph.region, surfels.normals, surfels.mass, graph.count)
     graph = replace(graph, border_lengths=graph.border_lengths + 1e-9)
     return Descriptors(graph, areas, points, normals, log_diameter, is_visible, bending, means)

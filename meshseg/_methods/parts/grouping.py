@@ -93,7 +93,7 @@ class Grouping:
     def grow_seeds(self, seeds: Labels) -> Labels:
         """Extend `seeds` (n,), which are -1 if unset, by a linkage that never joins two labels."""
         region = average_linkage(self.affinity, self.mass, self.pairs, seeds=seeds)[0].cut(1)
-        return seeds[argmax_by(region, seeds, region.max() + 1)][region]
+        return seeds[argmax_by(region, seeds.astype(float), region.max() + 1)][region]
 
 
 def predict_affinity(patches: Descriptors, model: Experts, fraction: float) -> tuple[Floats, float]:
