@@ -169,9 +169,10 @@ def _encode_npz(shape: Mesh | Cloud, result: Segmentation | None) -> bytes:
     arrays: dict[str, Array] = {"points": positions(shape)}
     tables = {"": position_data(shape)}  # by the prefix of their arrays' names
     if isinstance(shape, Mesh):
-        ragged = {"corners": shape.corners, "offsets": shape.offsets}
+        ragged: dict[str, Array] = {"corners": shape.corners, "offsets": shape.offsets}
         is_uniform = np.ptp(np.diff(shape.offsets)) == 0
-        arrays = {"vertices": shape.vertices} | ({"faces": shape.faces} if is_uniform else ragged)
+        polygons = {"faces": np.asarray(shape.faces)} if is_uniform else ragged
+        arrays = {"vertices": shape.vertices, **polygons}
         tables |= {"face_": shape.face_data, "corner_": shape.corner_data}
     if result is not None:
         arrays[SEGMENT] = result.labels

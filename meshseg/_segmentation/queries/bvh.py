@@ -37,11 +37,11 @@ class TriangleBVH:
         """
         queries = np.hstack([points, 0 * points if normals is None else normals], dtype=float)
         nearest, costs = np.zeros(len(points), np.int64), np.empty(len(points))
-        squares = float(weight) ** 2, float(radius) ** 2
+        weight_sq, radius_sq = float(weight) ** 2, float(radius) ** 2
 
         def search(rows: slice) -> None:
             buffers = np.empty(64, np.int64), nearest[rows], costs[rows]
-            _find_closest(self.boxes, self.slots, queries[rows], *squares, *buffers)
+            _find_closest(self.boxes, self.slots, queries[rows], weight_sq, radius_sq, *buffers)
 
         in_slices(search, len(points), 20_000)
         return self.triangle[nearest], np.sqrt(costs)

@@ -136,8 +136,8 @@ class _IndexedMesh:
 
     def sample(self, count: int) -> _Samples:
         """Take about `count` samples by area, including the centroid of every triangle."""
-        counts = self.surface.areas * count
-        counts = np.clip(counts, 1, _TRANSFER.max_triangle_samples).round().astype(int)
+        expected = self.surface.areas * count
+        counts = np.clip(expected, 1, _TRANSFER.max_triangle_samples).round().astype(int)
         owner = np.repeat(np.arange(self.count), counts)
         return self._sample_triangles(owner, spans(0 * counts, counts))
 
@@ -220,7 +220,7 @@ def _match_triangles(
         agreement = mean_by(probes.sheet, cosines, np.ones(len(cosines)), samples.sheet.max() + 1)
         sign = np.where(agreement < -0.5, -1, 1)[samples.sheet, None]
     weight = np.clip(_TRANSFER.normal_weight * np.quantile(distances, 0.95), 1e-4 * radius, radius)
-    return mesh.bvh.closest(samples.points, radius, sign * samples.normals, weight)
+    return mesh.bvh.closest(samples.points, radius, sign * samples.normals, float(weight))
 
 
 def _vote_and_propagate(
@@ -229,7 +229,7 @@ def _vote_and_propagate(
     """Label (t,) the triangles by the votes of points, and fill in the rest along the surface."""
     surface = mesh.surface
     triangle, costs = _match_triangles(mesh, cloud.samples, cloud.probes, radius)
-    is_inlier = costs <= min(radius, 5 * np.median(costs) + cloud.spacing / 2)
+    is_inlier = costs <= min(radius, 5 * float(np.median(costs)) + cloud.spacing / 2)
     votes = labels[is_inlier] + 1
     winners = vote(triangle[is_inlier], votes, np.ones(len(votes)), mesh.count) - 1  # -2: no vote
     seeds = np.flatnonzero(winners >= -1)

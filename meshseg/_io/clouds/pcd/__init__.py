@@ -124,7 +124,7 @@ def _read_ascii(text: bytes, fields: list[_Field], count: int) -> _FieldValues:
     if (is_too_long := words.counts > ends[-1]).any():
         raise words.error(words.first[is_too_long][0], f"there are more than {ends[-1]} numbers")
     table = words.table(slice(None), 0, int(ends[-1]))
-    arrays = []
+    arrays: list[tuple[str, Array]] = []
     for (name, dtype, width), end in zip(fields, ends):
         rows = table[:, end - width : end]
         cells = words.first[:, None] + np.arange(end - width, end)
