@@ -21,6 +21,9 @@ _COINCIDENT_ANGLE = 1e-4
 #: With fewer vertices, starting a thread costs more than it saves.
 _MIN_JOB_SIZE = 100_000
 
+#: The arrays `head`, `seen` and `chain` of `_match_kernel`.
+Workspace = tuple[Indices, Indices, Indices]
+
 
 @dataclass(frozen=True)
 class Edges:
@@ -49,7 +52,7 @@ def match_sides(triangles: Indices, vertex_count: int) -> Edges:
 
     def match(span: slice) -> None:
         seen = np.full(vertex_count, -1, np.int32)
-        _match_kernel(corners, span.start, span.stop, (head, seen, chain), first, twin)
+        _match_kernel(corners, (span.start, span.stop), (head, seen, chain), first, twin)
 
     in_slices(match, vertex_count, max(_MIN_JOB_SIZE, -(-vertex_count // thread_count())))
     return Edges(first, twin, chain[: _list_twin_pairs(twin, chain)].reshape(-1, 2))
@@ -99,19 +102,14 @@ def link_crowded(vertices: Points, triangles: Indices, edges: Edges) -> tuple[In
 
 @kernel
 def _match_kernel(
-    corners: Indices,
-    start: int,
-    stop: int,
-    work: tuple[Indices, ...],
-    first: Indices,
-    twin: Indices,
+    corners: Indices, span: tuple[int, int], work: Workspace, first: Indices, twin: Indices
 ) -> None:
-    """Fill `first` and `twin` for the halfedges whose lower vertex is in `range(start, stop)`.
+    """Fill `first` and `twin` for the halfedges whose lower vertex is in `range(*span)`.
 
     `corners` (3 t,) holds each halfedge's start vertex. In `work`, `head` (v,) and `chain` (3 t,)
     are linked lists of the halfedges at each lower vertex, and `seen` (v,) starts at -1.
     """
-    head, seen, chain = work
+    (start, stop), (head, seen, chain) = span, work
     # Build the lists. For now, `first` holds each halfedge's higher vertex.
     for corner in range(len(corners) - 3, -1, -3):
         b = corners[corner]

@@ -117,8 +117,7 @@ def _shared_walls(
     # For each edge of a two-sided face, the number of other faces on it.
     others = np.bincount(edge_ids[is_single].ravel(), minlength=edge_ids.size)[own]
     _, edge, sharing = np.unique(own, return_inverse=True, return_counts=True)
-    count = len(own) // 3
-    face = np.arange(len(own)) // 3
+    count, face = len(own) // 3, np.arange(len(own)) // 3
     sheet = components(count + len(sharing), face, count + edge)[:count]
     is_rim = sharing[edge] == 1
     met, unmet = (np.bincount(sheet[face], is_rim & test) for test in (others == 2, others < 2))

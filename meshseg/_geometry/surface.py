@@ -203,8 +203,8 @@ def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
     else:
         triangles, polygon = triangles_of(mesh)
     triangles, used = compact(triangles, copy=False)
-    all_used = len(used) == len(mesh.vertices)
-    vertices = mesh.vertices.copy() if all_used else mesh.vertices.take(used, axis=0)
+    is_all_used = len(used) == len(mesh.vertices)
+    vertices = mesh.vertices.copy() if is_all_used else mesh.vertices.take(used, axis=0)
     anchor = vertices[0].copy()
     _normalize(vertices, anchor, 1.0)
     extent = float(max(vertices.max(), -vertices.min())) or 1.0

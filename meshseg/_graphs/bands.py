@@ -20,10 +20,8 @@ from meshseg._compile import kernel
 from meshseg._graphs.network import CSR, Network
 from meshseg._threads import in_threads
 
-#: Largest band width Δ, in median link costs.
+#: Largest band width Δ, in median link costs. Δ is also at most the width of a Voronoi cell.
 _MAX_BAND_LINKS = 24.0
-#: Largest band width Δ, in widths of an average Voronoi cell.
-_MAX_BAND_CELLS = 1.0
 #: Each band also widens by this fraction of the distance so far, to pass rare costly links quickly.
 _BAND_GROWTH = 0.03
 #: Number of zones. It does not follow the thread count, because it can decide ties.
@@ -44,7 +42,7 @@ def sweep(network: Network, sources: Indices, distance: Floats, owner: Labels) -
     count = len(network)
     cell_size = count / max(len(sources), 1)
     median_cost = np.median(network.costs[:: 1 + len(network.costs) // 1000])
-    delta = median_cost * min(_MAX_BAND_LINKS, _MAX_BAND_CELLS * cell_size**0.5)
+    delta = median_cost * min(_MAX_BAND_LINKS, cell_size**0.5)
     # Visits per source and band. In a small-world graph, one band holds every site.
     budget = int(2 * cell_size) + 16
     is_queued = np.zeros(count, bool)

@@ -84,36 +84,31 @@ def _schedule_borders(borders: Labels, count: int) -> list[Labels]:
 
 
 def _cut_matching(
-    graph: Sites,
-    labels: Labels,
-    partner: Labels,
-    is_movable: Mask,
-    width: float,
-    unary: UnaryCost | None,
+    band: Sites, labels: Labels, mate: Labels, is_near: Mask, width: float, unary: UnaryCost | None
 ) -> Labels:
-    """Recut the border between each segment and its partner, all in one minimum cut."""
-    assert graph.strengths is not None
-    left, right = labels[graph.pairs].T
-    crossing, inside = partner[left] == right, (left == right) & (partner[left] >= 0)
+    """Recut the border between each segment and its `mate`, all in one minimum cut."""
+    assert band.strengths is not None
+    left, right = labels[band.pairs].T
+    crossing, inside = mate[left] == right, (left == right) & (mate[left] >= 0)
     reach = width / _MAX_DEPTH_FRACTION
-    within = network_of(len(graph), graph.pairs[inside], graph.lengths[inside])
-    distance = _border_distances(graph, within, crossing, reach)
-    depth = np.zeros(len(partner))
+    within = network_of(len(band), band.pairs[inside], band.lengths[inside])
+    distance = _border_distances(band, within, crossing, reach)
+    depth = np.zeros(len(mate))
     np.maximum.at(depth, labels, distance)
     # Each site's distance from the border, scaled to be 1 at the band's edge.
     offset = distance / np.maximum(_MAX_DEPTH_FRACTION * depth, 1e-300)[labels]
-    is_free = (offset < 1) & is_movable
+    is_free = (offset < 1) & is_near
     if unary is not None:
-        change_costs = unary(np.flatnonzero(is_free), labels[is_free], partner[labels[is_free]])
+        change_costs = unary(np.flatnonzero(is_free), labels[is_free], mate[labels[is_free]])
         is_free[is_free] = np.isfinite(change_costs)
-    has_free_end = is_free[graph.pairs[:, 0]] | is_free[graph.pairs[:, 1]]
+    has_free_end = is_free[band.pairs[:, 0]] | is_free[band.pairs[:, 1]]
     links = np.flatnonzero((crossing | inside) & has_free_end)
     if len(links) == 0:
         return labels
-    pairs = graph.pairs[links]
+    pairs = band.pairs[links]
     # Costs double toward the band's edge, which favours cuts near the present border.
-    costs = graph.strengths[links] * (1 + np.minimum(offset[pairs].mean(axis=1), 1) ** 2)
-    is_lower = labels < partner[labels]
+    costs = band.strengths[links] * (1 + np.minimum(offset[pairs].mean(axis=1), 1) ** 2)
+    is_lower = labels < mate[labels]
     # Fixed sites collapse into the source (the lower label of a pair) or the sink (the higher).
     node = np.where(is_free, np.cumsum(is_free) + 1, ~is_lower)
     pairs = node[pairs]
@@ -122,4 +117,4 @@ def _cut_matching(
         t_links = np.stack([is_lower[is_free] == (change_costs < 0), node[is_free]], axis=1)
         pairs, costs = np.vstack([pairs, t_links]), np.r_[costs, np.abs(change_costs)]
     gets_lower = source_side(int(node.max()) + 1, pairs, costs)[node]
-    return np.where(is_free & (gets_lower != is_lower), partner[labels], labels)
+    return np.where(is_free & (gets_lower != is_lower), mate[labels], labels)

@@ -128,11 +128,10 @@ def without_strays(patches: Patches, labels: Labels, min_mass: float) -> Labels:
     count, weights = int(labels.max()) + 1, patches.mass
     mass = np.bincount(labels, weights)
     offsets = patches.positions - mean_by(labels, patches.positions, weights, count)[labels]
-    spacing = mean_by(labels, patches.spacing, weights, count)
     roughness = mean_by(labels, patches.roughness, weights, count)
     variance = mean_by(labels, dot(offsets, offsets), weights, count)
-    main = np.argmax(mass)
-    is_sparse = spacing > _NOISE_SPACING * np.median(patches.scan.spacing)
+    main, median = np.argmax(mass), np.median(patches.scan.spacing)
+    is_sparse = mean_by(labels, patches.spacing, weights, count) > _NOISE_SPACING * median
     is_noise = is_sparse & (roughness > 0.55) & (variance > variance[main] / 4)
     is_outlier = (mass < min_mass) | is_noise
     is_outlier[main] = False

@@ -145,10 +145,9 @@ def _order_voxels(
     positions: Points, keys: Ints, site: Indices, center: Points, size: float, seed: int
 ) -> Voxels:
     """Sort the voxels in Morton order for cache locality, and jitter their positions."""
-    count = len(keys)
-    order = curve_order(np.clip(positions, -1e4, 1e4), np.ones(count))
-    new_index = np.full(count + 1, -1, np.int32)
-    new_index[order] = np.arange(count)
+    order = curve_order(np.clip(positions, -1e4, 1e4), np.ones(len(keys)))
+    new_index = np.full(len(keys) + 1, -1, np.int32)
+    new_index[order] = np.arange(len(keys))
     draws = _hash_uniform(keys[order], seed)
     positions = positions[order] + _PARAMS.jitter * (draws[:, :3] - 0.5)
     return Voxels(positions, draws[:, 3], new_index.take(site), center, size)

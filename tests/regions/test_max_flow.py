@@ -19,8 +19,7 @@ def test_the_cut_is_as_cheap_as_that_of_networkx(seed):
     nx.set_edge_attributes(graph, dict(zip(graph.edges, costs)), "capacity")
     is_source = source_side(count, pairs, costs)
     assert is_source[0] and not is_source[1]
-    is_cut = is_source[pairs[:, 0]] != is_source[pairs[:, 1]]
-    assert costs[is_cut].sum() == nx.minimum_cut_value(graph, 0, 1)
+    assert costs[np.not_equal(*is_source[pairs.T])].sum() == nx.minimum_cut_value(graph, 0, 1)
 
 
 def test_ties_give_the_smallest_source_side():

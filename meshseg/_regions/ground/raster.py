@@ -80,7 +80,7 @@ def _build_raster(local: Floats, low: Floats, high: Floats) -> Raster:
     rows, columns = (high - corner).astype(int) + 2
     cell = x.astype(np.intp) * columns + y.astype(np.intp)
     z = local[2] - np.median(local[2, :: 1 + len(x) // 1000])
-    x, y, z = (each.astype(np.float32) for each in (x, y, z))
+    x, y, z = (row.astype(np.float32) for row in (x, y, z))
     return Raster((rows, columns), x, y, z, cell)
 
 
