@@ -65,8 +65,8 @@ def bisected(
         triangles = np.vstack([np.c_[a, midpoint, c], np.c_[midpoint, b, c]])
         parent, squares = np.tile(parent[is_long], 2), measure(vertices.take(triangles, axis=0))
         longest = _row_max(squares)
-    parts, parents = zip(*done, (triangles, parent))
-    return vertices, np.vstack(parts), np.hstack(parents), np.hstack([each for _, each in done])
+    blocks, parents = zip(*done, (triangles, parent))
+    return vertices, np.vstack(blocks), np.hstack(parents)
 
 
 def _squared_sides(corners: Points) -> Floats:
