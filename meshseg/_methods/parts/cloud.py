@@ -174,9 +174,8 @@ def _split_at_gaps(points: Floats, spacing: Floats, pairs: Indices) -> Labels:
     merged = stretches(len(joins) + 1, cluster[joins[pair_distances(points, joins) < min_gap]])
     gaps = merged[cluster[joins]]
     gaps = gaps[gaps[:, 0] != gaps[:, 1]]
-    closed = join_pieces(
-        np.bincount(merged[cluster]).astype(float), gaps, TUNING.min_component_points
-    )
+    sizes = np.bincount(merged[cluster]).astype(float)
+    closed = join_pieces(sizes, gaps, TUNING.min_component_points)
     return stretches(len(gaps) + 1, gaps[closed])[merged][cluster]
 
 
