@@ -14,7 +14,7 @@ from harness import arguments, best_time, large_mesh, table
 import meshseg
 from meshseg._result import record_of
 from meshseg._window.editor import Editor
-from meshseg._window.keys import key_named
+from meshseg._window.keys import find_key_binding
 from meshseg._window.session import Session
 from meshseg._window.tools import Stroke, Workbench
 
@@ -30,17 +30,17 @@ def latencies(result: meshseg.Result) -> list[float]:
     def timed(action: object) -> float:
         window.refresh()  # the driver's own time is left out
         start = time.perf_counter()
-        session.ask(action)
+        session.submit(action)
         session.wait()
-        window.view.show(session.frame)
+        window.view.show(session.snapshot)
         return time.perf_counter() - start
 
-    keys = [timed(key_named("+").action) for _ in range(5)]
-    timed(key_named("k").action)
-    middles = bench.scene.middles[:: len(bench.scene.middles) // 7]
+    keys = [timed(find_key_binding("+").action) for _ in range(5)]
+    timed(find_key_binding("k").action)
+    middles = bench.scene.centroids[:: len(bench.scene.centroids) // 7]
     paths = [[(x, y)] for x, y, _ in bench.camera.project(middles)]
     strokes = [Stroke(bench.camera, path, index % 3 == 2) for index, path in enumerate(paths)]
-    clicks = [timed(lambda bench, stroke=stroke: bench.stroke(stroke)) for stroke in strokes]
+    clicks = [timed(lambda bench, stroke=stroke: bench.apply_stroke(stroke)) for stroke in strokes]
     bench.sketch, bench.closing = None, True
     window.run()
     return [float(np.median(clicks)), float(np.median(keys))]

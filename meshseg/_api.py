@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from meshseg._arrays import Floats
-from meshseg._clustering.scores import scores_of
-from meshseg._errors import naming
+from meshseg._clustering.scores import centrality_scores
+from meshseg._errors import prefix_errors
 from meshseg._io.reading import load, read_result
 from meshseg._io.writing import write_shape
-from meshseg._methods.calling import check_call
+from meshseg._methods.arguments import check_arguments
 from meshseg._metrics.protocol import Metric
 from meshseg._options import Options
 from meshseg._progress import log
 from meshseg._result import Result, result_of
-from meshseg._segmentation.cutting import segmented
+from meshseg._segmentation.cutting import run_method
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud
 
@@ -183,15 +183,15 @@ def segment(
 
 def segment_with(source: Any, k: int | None, options: Options) -> Segmentation:
     """Run `segment` with an `Options` record, and return the internal `Segmentation`."""
-    check_call(k, options)
+    check_arguments(k, options)
     shape = load(source)
     if isinstance(shape, Cloud) and shape.points.shape[1] == 6 and hasattr(source, "__array__"):
         log.warning(
             "six columns are clustered as points in six dimensions; if three are colours or "
             "normals, pass a[:, :3], or meshseg.Cloud(a[:, :3], point_data={'normal': a[:, 3:]})"
         )
-    with naming(source):
-        return segmented(shape, k, options)
+    with prefix_errors(source):
+        return run_method(shape, k, options)
 
 
 def centrality(
@@ -240,5 +240,5 @@ def centrality(
     links: dict[str, Any] = {"epsilon": epsilon, "neighbors": neighbors}
     options = Options(metric=metric, centrality=name, weights=weights, direction=direction, **links)
     loaded = load(shape)
-    with naming(shape):
-        return scores_of(loaded, options)
+    with prefix_errors(shape):
+        return centrality_scores(loaded, options)

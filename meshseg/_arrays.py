@@ -5,7 +5,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from meshseg._threads import in_slices
+from meshseg._threads import map_slices
 from meshseg._union import union_find
 
 # Each alias says what an array holds; docstrings give its shape.
@@ -25,7 +25,7 @@ Mask = NDArray[np.bool_]
 #: An array of any dtype, such as a user's attribute.
 Array = NDArray[Any]
 
-#: Labels that `compact` scans at a time. NumPy widens indices to 64 bits, so the copy stays small.
+#: Labels that `compact_labels` scans at a time, so that NumPy's 64-bit copy of them stays small.
 _BLOCK_SIZE = 65536
 
 
@@ -49,7 +49,7 @@ def perpendicular(vectors: Points) -> Points:
     return unit(np.cross(vectors, np.eye(3)[np.abs(vectors).argmin(axis=-1)]))
 
 
-def spans(starts: Indices, counts: Ints) -> Indices:
+def concatenated_ranges(starts: Indices, counts: Ints) -> Indices:
     """Concatenate `range(start, start + count)` over all pairs of `starts` and `counts`."""
     ends = np.cumsum(counts)
     return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - (ends - counts), counts)
@@ -78,7 +78,7 @@ def argmax_by(group: Labels, values: Floats | Ints, count: int) -> Indices:
     return argmax
 
 
-def vote(group: Labels, labels: Labels, weights: Floats, count: int) -> Labels:
+def majority_vote(group: Labels, labels: Labels, weights: Floats, count: int) -> Labels:
     """Return each group's non-negative label with the most weight, (count,); -1 if it is empty."""
     if len(group) == 0:
         return np.full(count, -1, np.int64)
@@ -89,7 +89,7 @@ def vote(group: Labels, labels: Labels, weights: Floats, count: int) -> Labels:
     return np.where(winner >= 0, keys[winner] % base, -1)
 
 
-def compact(labels: Labels, *, copy: bool = True) -> tuple[Labels, Labels]:
+def compact_labels(labels: Labels, *, copy: bool = True) -> tuple[Labels, Labels]:
     """Renumber labels as 0, 1, 2, ... in ascending order, keeping -1.
 
     Returns the new int32 labels, and the old label of each new one. Memory use is proportional to
@@ -101,7 +101,7 @@ def compact(labels: Labels, *, copy: bool = True) -> tuple[Labels, Labels]:
         for start in range(block.start, block.stop, _BLOCK_SIZE):
             is_used[labels[start : start + _BLOCK_SIZE].astype(np.intp)] = True
 
-    in_slices(mark_used, len(labels), 8 * _BLOCK_SIZE)
+    map_slices(mark_used, len(labels), 8 * _BLOCK_SIZE)
     is_used[-1] = False
     if is_used[:-1].all():
         return labels.astype(np.int32, copy=copy), np.arange(len(is_used) - 1)
@@ -118,7 +118,7 @@ def unique(values: Any) -> Array:
     return values[is_first]
 
 
-def among(values: Ints, others: Ints) -> Mask:
+def isin_sorted(values: Ints, others: Ints) -> Mask:
     """`np.isin` by binary search, for large integer keys that NumPy would hash."""
     others = np.sort(others, axis=None)
     if len(others) == 0:
@@ -134,20 +134,22 @@ def label_pairs(a: Labels, b: Labels) -> Labels:
     return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1)
 
 
-def components(count: int, a: Indices, b: Indices) -> Labels:
+def components_from_pairs(count: int, a: Indices, b: Indices) -> Labels:
     """Label the connected components of `count` nodes, where `a[i]` is linked to `b[i]`."""
-    return stretches(count, np.stack([a, b], axis=1))
+    return connected_components(count, np.stack([a, b], axis=1))
 
 
-def stretches(count: int, links: Indices, kinds: Labels | None = None) -> Labels:
+def connected_components(count: int, links: Indices, labels: Labels | None = None) -> Labels:
     """Label the connected components of `count` nodes, given (e, 2) links.
 
-    If `kinds` gives a label per node, only links between equal labels count. Components are
+    If `labels` gives a label per node, only links between equal labels count. Components are
     numbered in the order of their lowest node.
     """
     component = np.arange(count, dtype=np.int32)
-    kinds = component[:0] if kinds is None else np.ascontiguousarray(kinds, np.int32).reshape(count)
-    union_find(checked_links(links, count), kinds, component)
+    labels = (
+        component[:0] if labels is None else np.ascontiguousarray(labels, np.int32).reshape(count)
+    )
+    union_find(checked_links(links, count), labels, component)
     return component
 
 
@@ -184,5 +186,5 @@ def distinct_rows(rows: Array) -> tuple[Indices, Indices]:
     starts_run[repeat] = False
     first = np.empty(len(rows), np.int64)  # for each row, the lowest index of an equal row
     first[order] = np.minimum.reduceat(order, np.flatnonzero(starts_run))[np.cumsum(starts_run) - 1]
-    inverse, kept = compact(first)
+    inverse, kept = compact_labels(first)
     return kept, inverse

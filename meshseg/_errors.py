@@ -42,13 +42,13 @@ def as_error(error: BaseException) -> MeshsegError:
     return wrapped
 
 
-def terminate(signal_number: int, frame: object) -> None:
+def handle_sigterm(signal_number: int, frame: object) -> None:
     """Signal handler that makes SIGTERM clean up in the same way as Ctrl-C."""
     raise KeyboardInterrupt(signal_number)
 
 
 @contextmanager
-def naming(source: Any) -> Iterator[None]:
+def prefix_errors(source: Any) -> Iterator[None]:
     """Prefix errors raised in the block with the file name, unless they are usage errors."""
     try:
         yield

@@ -18,16 +18,16 @@ from typing import Any, NamedTuple
 from meshseg._errors import UsageError
 
 
-def plain_number(value: Any) -> Any:
+def to_python_scalar(value: Any) -> Any:
     """Convert a NumPy scalar or 0-D array to a Python scalar. Other values are unchanged."""
     return value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
 
 
-def check_count(name: str, value: Any, least: int) -> None:
-    """Raise `UsageError`, naming the option, unless `value` is an integer of at least `least`."""
-    value = plain_number(value)
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise UsageError(f"{name} must be a whole number of at least {least}, not {value!r}")
+def check_count(name: str, value: Any, minimum: int) -> None:
+    """Raise `UsageError`, naming the option, unless `value` is an integer of at least `minimum`."""
+    value = to_python_scalar(value)
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise UsageError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
 
 
 def check_choice(name: str, value: Any, choices: Any) -> None:
@@ -38,7 +38,7 @@ def check_choice(name: str, value: Any, choices: Any) -> None:
 
 def check_positive(name: str, value: Any) -> None:
     """Raise `UsageError`, naming the option, unless `value` is a finite number above 0."""
-    value = plain_number(value)
+    value = to_python_scalar(value)
     if not (isinstance(value, Real) and 0 < float(value) < math.inf):
         raise UsageError(f"{name} must be a number above 0, not {value!r}")
 
@@ -89,9 +89,9 @@ _UNCHECKED = ValueType()
 #: True or False.
 _SWITCH = ValueType(check=_check_switch)
 #: An integer of at least 1.
-_COUNT = ValueType(int, partial(check_count, least=1))
+_COUNT = ValueType(int, partial(check_count, minimum=1))
 #: An integer of at least 0.
-_SEED = ValueType(int, partial(check_count, least=0))
+_SEED = ValueType(int, partial(check_count, minimum=0))
 #: A finite number above 0.
 _POSITIVE = ValueType(float, check_positive)
 #: A finite number of at least 0.
@@ -106,14 +106,14 @@ class Option(NamedTuple):
     """The description of one field of `Options` or `SaveOptions`."""
 
     #: The placeholder for the flag's value in `--help`, such as "N"; empty for a switch.
-    value: str
+    metavar: str
     #: The text in `--help` and in the window. If it starts with "points:", "graphs:" or
     #: "directed graphs:", the window offers the option for that kind of shape only.
     help: str
     #: The methods that take the option; empty if all do.
     methods: tuple[str, ...]
     #: How the value is parsed and validated.
-    kind: ValueType
+    value_type: ValueType
 
 
 def _option(
@@ -124,7 +124,7 @@ def _option(
     return field(default=default, metadata={"option": option})
 
 
-def options_in(options_class: Any) -> dict[str, Option]:
+def describe_options(options_class: Any) -> dict[str, Option]:
     """Return the description of each field of `Options` or `SaveOptions`, by name."""
     return {spec.name: spec.metadata["option"] for spec in fields(options_class)}
 
@@ -133,10 +133,10 @@ def _validate_fields(options: Any) -> None:
     """Convert NumPy scalars in place, and check each value. None is valid if it is the default."""
     for spec in fields(options):
         option: Option = spec.metadata["option"]
-        value = plain_number(getattr(options, spec.name))
+        value = to_python_scalar(getattr(options, spec.name))
         object.__setattr__(options, spec.name, value)
-        if option.kind.check is not None and (value is not None or spec.default is not None):
-            option.kind.check(spec.name, value)
+        if option.value_type.check is not None and (value is not None or spec.default is not None):
+            option.value_type.check(spec.name, value)
 
 
 @dataclass(frozen=True)

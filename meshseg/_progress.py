@@ -21,7 +21,7 @@ def report(step: str, done: float | None = None) -> None:
 
 
 @contextmanager
-def listening(listener: Listener) -> Iterator[None]:
+def progress_listener(listener: Listener) -> Iterator[None]:
     """Pass every report made inside the block to `listener`."""
     token = _listener.set(listener)
     try:

@@ -18,13 +18,13 @@ from meshseg._io.writing import write_result
 from meshseg._options import SaveOptions
 from meshseg._segmentation import cutting, edits, pickling
 from meshseg._segmentation.heights import heights
-from meshseg._segmentation.queries.adjacency import adjacency_of
-from meshseg._segmentation.queries.transfer import transferred
+from meshseg._segmentation.queries.adjacency import build_adjacency_graph
+from meshseg._segmentation.queries.transfer import transfer_labels
 from meshseg._segmentation.record import Segmentation, from_labels
 from meshseg._shapes import Graph, Mesh, Shape, exporting
-from meshseg._shapes.attributes import in_space
-from meshseg._solids.kit import kit_of
-from meshseg._solids.printing import sized
+from meshseg._shapes.attributes import as_3d
+from meshseg._solids.kit import build_kit
+from meshseg._solids.printing import scale_for_printing
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -164,7 +164,7 @@ class Result:
     @property
     def marks(self) -> dict[str, list[Any]]:
         """The user's marks as positions, by segment name, as `guided` and ``--marks`` take them."""
-        return editing.marks_of(self._record)
+        return editing.collect_marks(self._record)
 
     @property
     def node_labels(self) -> dict[Any, int]:
@@ -200,7 +200,7 @@ class Result:
         >>> meshseg.segment([[0, 0], [0, 1], [9, 9], [9, 8]], 1).at(2).sizes.tolist()
         [2, 2]
         """
-        return result_of(cutting.at(self._record, k, keep_edits))
+        return result_of(cutting.recut(self._record, k, keep_edits))
 
     def merge(self, a: int, b: int) -> Result:
         """Merge two segments, which need not be adjacent.
@@ -357,7 +357,7 @@ class Result:
         >>> meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1]).named({0: "body"}).names
         ['body', 'segment_1']
         """
-        return result_of(edits.named(self._record, names))
+        return result_of(edits.rename(self._record, names))
 
     def heights(self) -> Floats:
         """Compute each point's height above the ground.
@@ -395,9 +395,9 @@ class Result:
         >>> meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1]).table()["size"].tolist()
         [2, 1]
         """
-        from meshseg._segmentation.queries.columns import table_of
+        from meshseg._segmentation.queries.segment_table import build_segment_table
 
-        return table_of(self._record)
+        return build_segment_table(self._record)
 
     def holes(self) -> list[dict[str, Any]]:
         """Find the round holes among the surfaces that the method "surfaces" fitted.
@@ -420,9 +420,9 @@ class Result:
         >>> meshseg.segment((vertices, faces), method="surfaces").holes()
         []
         """
-        from meshseg._segmentation.queries.holes import holes_of
+        from meshseg._segmentation.queries.holes import find_holes
 
-        return holes_of(self._record)
+        return find_holes(self._record)
 
     def adjacency(self) -> Graph:
         """Build the region adjacency graph of the segments.
@@ -439,7 +439,7 @@ class Result:
         >>> meshseg.Result((vertices, faces), [0, 0, 1, 1]).adjacency()
         Graph(2 nodes, 1 edges)
         """
-        return adjacency_of(self._record)
+        return build_adjacency_graph(self._record)
 
     def transfer(self, other: Any) -> Labels:
         """Transfer the labels to another mesh or cloud of the same object.
@@ -465,7 +465,7 @@ class Result:
         >>> result.transfer([[5, 0, 0], [1, 0, 0], [0, 0, 0]]).tolist()
         [1, 0, 0]
         """
-        return transferred(self.shape, self.labels, load(other))
+        return transfer_labels(self.shape, self.labels, load(other))
 
     def parts(self) -> list[Shape]:
         """Extract each segment as a shape of its own.
@@ -508,7 +508,7 @@ class Result:
         >>> round(result.sized(80).shape.vertices[:, 2].max())
         80
         """
-        return result_of(sized(self._record, size))
+        return result_of(scale_for_printing(self._record, size))
 
     def solids(self, pins: bool = False, clearance: float = 0.2) -> Result:
         """Close each segment of a mesh into a solid, for 3D printing.
@@ -535,7 +535,7 @@ class Result:
         >>> meshseg.segment("assets/creature.obj", 2).solids().k
         2
         """
-        return result_of(kit_of(self._record, SaveOptions(pins=pins, clearance=clearance)))
+        return result_of(build_kit(self._record, SaveOptions(pins=pins, clearance=clearance)))
 
     def save(
         self,
@@ -605,7 +605,7 @@ class Result:
         >>> meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1]).to_trimesh().colors.shape
         (3, 4)
         """
-        shape, colors = in_space(self.shape), self._record.colored(self.labels)
+        shape, colors = as_3d(self.shape), self._record.colors_of(self.labels)
         if isinstance(shape, Mesh):
             return exporting.mesh_to_trimesh(shape, colors)
         return exporting.points_to_trimesh(shape.points, {"color": colors})
@@ -628,7 +628,7 @@ class Result:
         >>> meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1]).to_open3d().has_colors()
         True
         """
-        shape, colors = in_space(self.shape), self._record.colored(self.vertex_labels)
+        shape, colors = as_3d(self.shape), self._record.colors_of(self.vertex_labels)
         if isinstance(shape, Mesh):
             return exporting.mesh_to_open3d(shape, colors)
         return exporting.points_to_open3d(shape.points, shape.point_data | {"color": colors})

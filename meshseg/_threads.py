@@ -28,7 +28,7 @@ def thread_count() -> int:
     return min(cores or 1, _MAX_THREADS)
 
 
-def in_threads(work: Callable[[Job], Output], jobs: Iterable[Job]) -> list[Output]:
+def parallel_map(work: Callable[[Job], Output], jobs: Iterable[Job]) -> list[Output]:
     """Compute `[work(job) for job in jobs]` in parallel, with the calling thread taking part.
 
     After a failure no more jobs start, and the error of the earliest failed job is raised.
@@ -60,14 +60,14 @@ def in_threads(work: Callable[[Job], Output], jobs: Iterable[Job]) -> list[Outpu
     return outputs
 
 
-def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
+def run_concurrently(*jobs: Callable[[], Any]) -> list[Any]:
     """Call the functions concurrently, starting them in order, and return their results."""
-    return in_threads(lambda job: job(), jobs)
+    return parallel_map(lambda job: job(), jobs)
 
 
-def in_slices(work: Callable[[slice], Output], count: int, size: int) -> list[Output]:
+def map_slices(work: Callable[[slice], Output], count: int, size: int) -> list[Output]:
     """Map `work` over `range(count)` in slices of `size`, whatever the number of threads."""
-    return in_threads(work, (slice(i, min(i + size, count)) for i in range(0, count, size)))
+    return parallel_map(work, (slice(i, min(i + size, count)) for i in range(0, count, size)))
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:

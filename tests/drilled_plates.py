@@ -54,7 +54,7 @@ def feature(name, rng, height, sides):
     return bore + side, [(d, height, True), (thin, length, end_y == PITCH)]
 
 
-def drilled(seed, names=None, sides=None):
+def drilled_plate(seed, names=None, sides=None):
     """Return the vertices, triangles and holes of a randomly posed plate with a row of features."""
     rng = np.random.default_rng(seed)
     names = rng.choice(FEATURES, 7) if names is None else names

@@ -36,7 +36,7 @@ def dumbbell(subdivisions=4):
     return vertices * np.hstack([2 + 0 * x, *[0.25 + 1.5 * np.abs(x)] * 2]), faces
 
 
-def joined(*meshes):
+def concatenate(*meshes):
     """Concatenate meshes without welding their vertices."""
     starts = np.cumsum([0, *(len(vertices) for vertices, _ in meshes)])
     faces = [faces + start for (_, faces), start in zip(meshes, starts)]
@@ -54,7 +54,7 @@ def same_partition(a, b):
     return len(pairs) == len(np.unique(a)) == len(np.unique(b))
 
 
-def islands(vertices, faces, labels):
+def count_extra_components(vertices, faces, labels):
     """Count the segments' connected components beyond one each, using trimesh's face adjacency."""
     pairs = trimesh.Trimesh(vertices, faces, process=False).face_adjacency
     inside = pairs[labels[pairs[:, 0]] == labels[pairs[:, 1]]]

@@ -53,14 +53,14 @@ def table(seed=0, density=9000):
     return [top, box, np.vstack([side, lid]), dome[dome[:, 2] > 0]]
 
 
-def stacked(sets, noise=0.0):
+def stack_sets(sets, noise=0.0):
     """Concatenate point sets and add Gaussian noise; also return each point's true label."""
     points = np.vstack(sets)
     points += np.random.default_rng(1).normal(size=points.shape) * noise
     return points, np.repeat(np.arange(len(sets)), [len(each) for each in sets])
 
 
-def overlaps(labels, truth):
+def best_ious(labels, truth):
     """Return each true segment's intersection over union (IoU) with its best match."""
     found = [labels == label for label in range(labels.max() + 1)]
     expected = [truth == label for label in range(truth.max() + 1)]
@@ -89,19 +89,22 @@ def village(density=4, houses=((20, 20, 12), (60, 25, 16), (30, 65, 10)), trees=
     rng = np.random.default_rng(0)
     points = rectangle(rng, (0, 0, 0), (90, 0, 0), (0, 90, 0), density)
     x, y, z = points.T
-    truth, z[:] = np.zeros(len(points), int), land(x, y)
+    truth, z[:] = np.zeros(len(points), int), ground_height(x, y)
     for label, (a, b, width) in enumerate(houses, 1):
         roof = np.maximum(abs(x - a), abs(y - b)) < width / 2
-        truth[roof], z[roof] = label, (land(a, b) + 6 + 0.3 * (width / 2 - abs(x - a)))[roof]
+        truth[roof], z[roof] = (
+            label,
+            (ground_height(a, b) + 6 + 0.3 * (width / 2 - abs(x - a)))[roof],
+        )
     for label, (a, b, height) in enumerate(CONIFERS[:trees], len(houses) + 1):
         distance = np.hypot(x - a, y - b)
-        top = land(a, b) + height - 2.5 * distance - rng.exponential(0.4, len(x))
+        top = ground_height(a, b) + height - 2.5 * distance - rng.exponential(0.4, len(x))
         crown = (distance < height / 5) & (rng.random(len(x)) < 0.85) & (top > z)
         truth[crown], z[crown] = label, top[crown]
     return points + rng.normal(0, noise, points.shape), truth
 
 
-def land(x, y):
+def ground_height(x, y):
     """The height of the ground in `village`."""
     return 1.5 * np.sin(x / 15) + 0.08 * y
 

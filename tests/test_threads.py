@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from meshseg._threads import in_threads, side_by_side
+from meshseg._threads import parallel_map, run_concurrently
 
 
 @pytest.fixture(autouse=True)
@@ -14,14 +14,14 @@ def three_threads(monkeypatch):
 
 def test_results_keep_the_order_of_the_jobs_even_when_nested():
     def row(n):
-        return in_threads(lambda m: n * m, range(5))
+        return parallel_map(lambda m: n * m, range(5))
 
-    assert in_threads(row, range(40)) == [[n * m for m in range(5)] for n in range(40)]
+    assert parallel_map(row, range(40)) == [[n * m for m in range(5)] for n in range(40)]
 
 
 def test_jobs_run_at_the_same_time():
     barrier = threading.Barrier(3, timeout=30)
-    assert sorted(side_by_side(*[barrier.wait] * 3)) == [0, 1, 2]
+    assert sorted(run_concurrently(*[barrier.wait] * 3)) == [0, 1, 2]
 
 
 def test_the_error_of_the_first_failing_job_is_raised_and_no_thread_is_left():
@@ -31,5 +31,5 @@ def test_the_error_of_the_first_failing_job_is_raised_and_no_thread_is_left():
 
     before = threading.active_count()
     with pytest.raises(IndexError, match=r"^7$"):
-        in_threads(work, range(100))
+        parallel_map(work, range(100))
     assert threading.active_count() == before

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from meshseg import Cloud, Mesh, MeshsegError
 from meshseg._arrays import norm, unit
-from meshseg._geometry.meshes.bisection import bisected
+from meshseg._geometry.meshes.bisection import bisect_long_edges
 
 #: Each data folder, and the method that a user would have run on its shapes before clicking.
 FOLDER_METHODS = {
@@ -128,4 +128,4 @@ def _refine_near(
     corners = vertices[faces]
     longest = norm(corners - corners[:, [1, 2, 0]]).max(axis=1)
     is_near = norm(corners[:, 0] - center) < 1.3 * radius + 3 * longest
-    return bisected(vertices, faces, is_near, max_edge, np.inf, squared_lengths_nearby)
+    return bisect_long_edges(vertices, faces, is_near, max_edge, np.inf, squared_lengths_nearby)

@@ -10,14 +10,14 @@ import numpy as np
 from click_shapes import ClickShape
 from numpy.random import Generator
 
-from meshseg._arrays import vote
-from meshseg._graphs.dijkstra import spread
-from meshseg._interactive.features import Question, features_of
-from meshseg._interactive.guide import Guide, guide_of
+from meshseg._arrays import majority_vote
+from meshseg._graphs.dijkstra import multi_source_dijkstra
+from meshseg._interactive.features import Query, cell_features
+from meshseg._interactive.guide import Guide, build_guide
 from meshseg._interactive.history import History
 from meshseg._interactive.levels import Level
-from meshseg._interactive.model import KINDS, logits_of
-from meshseg._interactive.selection import divided, selected
+from meshseg._interactive.model import QUERY_KINDS, clipped_logits
+from meshseg._interactive.selection import divide_by_marks, select_part
 from meshseg._learning.model_files import Model
 from meshseg._options import Options
 from meshseg._segmentation.record import Workspace
@@ -66,7 +66,7 @@ class PreparedShape:
 def prepare_shape(shape: ClickShape, parts_model: object = None) -> PreparedShape:
     """Prepare a shape for marks. For speed, its cells replace its sites unless it has details."""
     options = Options(method=shape.method, model=parts_model)
-    guide = guide_of(Workspace(shape.labelled.shape, options))
+    guide = build_guide(Workspace(shape.labelled.shape, options))
     site = guide.site
     if not shape.detail_count:
         site, centers, identity = guide.cell[site], guide.cells.element, np.arange(len(guide.cells))
@@ -74,7 +74,7 @@ def prepare_shape(shape: ClickShape, parts_model: object = None) -> PreparedShap
         guide = replace(guide, patch=guide.patch[centers], regions=guide.regions[:, centers])
         guide = replace(guide, site=identity, sites=cells, cell=identity, cells=cells)
     ones, count = np.ones(len(site)), len(guide.sites)
-    truths = [vote(site, labels + 1, ones, count) - 1 for labels in shape.labelled.truths]
+    truths = [majority_vote(site, labels + 1, ones, count) - 1 for labels in shape.labelled.truths]
     return PreparedShape(shape.kind, guide, np.array(truths, np.int16), shape.detail_count)
 
 
@@ -94,17 +94,17 @@ class RecordingPredictor:
     #: For each prediction: the examples' query kinds, features, targets and weights.
     examples: list[tuple[np.ndarray, ...]] = field(default_factory=list)
 
-    def __call__(self, query: Question) -> np.ndarray:
-        features = features_of(query)
+    def __call__(self, query: Query) -> np.ndarray:
+        features = cell_features(query)
         if self.model is None:
             threshold = features["unopposed"] * (0.6 - 0.3 * features["in part"])
             logits = 8 * (features["regression 0.3"] - threshold)
         else:
-            logits = logits_of(self.model[query.kind], features)
+            logits = clipped_logits(self.model[query.kind], features)
         self._record(query, features, logits)
         return logits
 
-    def _record(self, query: Question, features: dict, logits: np.ndarray) -> None:
+    def _record(self, query: Query, features: dict, logits: np.ndarray) -> None:
         """Importance-sample cells, mostly where the prediction is uncertain or wrong.
 
         A cell's weight approximates its effect on the intersection over union: its area divided by
@@ -130,7 +130,7 @@ class RecordingPredictor:
         drawn = self.rng.choice(len(odds), count, p=odds / odds.sum())
         weights = effect[drawn] * odds.sum() / odds[drawn] / count
         rows = np.stack([values[drawn] for values in features.values()], axis=1)
-        self.names, kinds = tuple(features), np.full(count, KINDS.index(query.kind), np.int8)
+        self.names, kinds = tuple(features), np.full(count, QUERY_KINDS.index(query.kind), np.int8)
         self.examples.append((kinds, rows, target[drawn].astype(np.float32), weights))
 
 
@@ -172,7 +172,7 @@ def _simulate_selection(guide: Guide, predictor: RecordingPredictor, max_marks: 
         marks[side] = np.r_[marks[side], mark]
         if len(marks[1]) == 0 and not target.all() and rng.random() < 0.1:
             marks[1] = user.mark(target * 1, ~target, anywhere=True)  # an unprompted exclusion
-        selection = selected(guide, *marks, predictor, history)
+        selection = select_part(guide, *marks, predictor, history)
         overlap = areas[selection & target].sum() / areas[selection | target].sum()
         if overlap > SIMULATION.target_overlap or rng.random() < SIMULATION.quit_probability:
             return
@@ -184,7 +184,7 @@ def _simulate_guided(guide: Guide, predictor: RecordingPredictor) -> None:
     if not 1 < len(parts) <= 25:
         return
     marks = [user.mark(labels, labels == part) for part in parts]
-    predicted = parts[divided(guide, marks, predictor)]
+    predicted = parts[divide_by_marks(guide, marks, predictor)]
     if predictor.rng.random() < 0.3:  # some users add up to three corrections
         for _ in range(3):
             is_wrong = (predicted != labels) & (labels >= 0)
@@ -192,7 +192,7 @@ def _simulate_guided(guide: Guide, predictor: RecordingPredictor) -> None:
                 mark = user.mark(is_wrong * (1 + labels), is_wrong)
                 group = np.searchsorted(parts, labels[mark[0]])
                 marks[group], predicted[mark] = np.union1d(marks[group], mark), labels[mark]
-        divided(guide, marks, predictor)
+        divide_by_marks(guide, marks, predictor)
 
 
 class _User:
@@ -227,7 +227,9 @@ class _User:
     def _distances(self, sources: np.ndarray, limit: float) -> np.ndarray:
         distances = np.full(len(self.sites), limit)
         if len(sources):
-            spread(self.sites.network, sources, distances, np.zeros(len(distances), np.int32))
+            multi_source_dijkstra(
+                self.sites.network, sources, distances, np.zeros(len(distances), np.int32)
+            )
         return distances
 
     def _draw(self, odds: np.ndarray) -> int:

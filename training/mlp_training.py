@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from meshseg._learning.mlp import Perceptron
+from meshseg._learning.mlp import MLP
 
 #: Networks in an ensemble.
 ENSEMBLE_SIZE = 3
@@ -34,7 +34,7 @@ def fit_mlp(
     hidden: tuple[int, ...] = (48, 24),
     decay: float = 5e-4,
     epochs: int = 2,
-) -> Perceptron:
+) -> MLP:
     """Fit a network to features `rows` (examples, names) and target probabilities (examples,).
 
     Examples are drawn in proportion to their `weights`. `hidden` gives the layers' widths, and
@@ -70,12 +70,12 @@ def fit_mlp(
     # Fold the standardisation of the inputs into the first layer.
     matrices[0] = matrices[0] / std
     biases[0] = biases[0] - matrices[0] @ mean
-    return Perceptron(names, tuple(matrices), tuple(biases))
+    return MLP(names, tuple(matrices), tuple(biases))
 
 
 def fit_ensemble(
     names: tuple[str, ...], rows: np.ndarray, targets: np.ndarray, seed: int, **settings: Any
-) -> Perceptron:
+) -> MLP:
     """Fit several small networks, and pack them into one that outputs their mean logit.
 
     A single large network does worse on unseen shapes, and varies more with its seed.
@@ -86,7 +86,7 @@ def fit_ensemble(
     first, *inner, last = zip(*(member.weights for member in members))
     *biases, last_bias = zip(*(member.biases for member in members))
     matrices = np.vstack(first), *(block_diag(*x) for x in inner), np.hstack(last) / ENSEMBLE_SIZE
-    return Perceptron(names, matrices, (*map(np.hstack, biases), np.mean(last_bias, axis=0)))
+    return MLP(names, matrices, (*map(np.hstack, biases), np.mean(last_bias, axis=0)))
 
 
 def _layer_views(flat: np.ndarray, shapes: list[tuple[int, ...]]) -> tuple[list, list]:

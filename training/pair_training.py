@@ -11,10 +11,10 @@ import numpy as np
 from mlp_training import fit_ensemble
 from patch_examples import PatchExample
 
-from meshseg._learning.mlp import Perceptron
+from meshseg._learning.mlp import MLP
 from meshseg._learning.model_files import Model
-from meshseg._methods.parts.features import pair_features, summary_of
-from meshseg._methods.parts.model import ALONE
+from meshseg._methods.parts.features import average_features, pair_features
+from meshseg._methods.parts.model import ALONE_FEATURE
 
 #: Training pairs drawn from each component.
 TRAINING_PAIRS = 3000
@@ -62,7 +62,7 @@ def sample_pairs(example: PatchExample, seed: int) -> PairSet:
     drawn = np.r_[candidates, rng.choice(len(a), SUMMARY_PAIRS)]
     a, b = a[drawn], b[drawn]
     features = pair_features(example.descriptors, a, b)
-    summary = summary_of({name: values[-SUMMARY_PAIRS:] for name, values in features.items()})
+    summary = average_features({name: values[-SUMMARY_PAIRS:] for name, values in features.items()})
 
     odds = np.exp(-0.5 * features["path"][:-SUMMARY_PAIRS].astype(np.float64))
     kept = rng.choice(len(odds), TRAINING_PAIRS, replace=False, p=odds / odds.sum())
@@ -92,16 +92,16 @@ def fit_model(sets: list[PairSet], kinds: tuple[str, ...], seed: int) -> Model:
     return model
 
 
-def _fit_gate(wholes: list[PairSet], components: list[PairSet], seed: int) -> Perceptron:
+def _fit_gate(wholes: list[PairSet], components: list[PairSet], seed: int) -> MLP:
     """Whole shapes are shown twice: alone, and as if they were one of several components."""
     cases = [(pairs, 1) for pairs in wholes] + [(pairs, 0) for pairs in wholes + components * 2]
     rows = np.array([np.r_[pairs.summary, is_alone] for pairs, is_alone in cases], np.float32)
     is_man_made = np.array([pairs.origin != "organic" for pairs, _ in cases], np.float32)
     weights = np.where(is_man_made, MAN_MADE_GATE_WEIGHTS[rows[:, -1].astype(int)], 1)
-    names = *wholes[0].names, ALONE
+    names = *wholes[0].names, ALONE_FEATURE
     return fit_ensemble(names, rows, is_man_made, seed, weights=weights, hidden=(12,), decay=1e-3)
 
 
-def _fit_expert(sets: list[PairSet], seed: int, **settings: Any) -> Perceptron:
+def _fit_expert(sets: list[PairSet], seed: int, **settings: Any) -> MLP:
     rows, targets = np.vstack([x.features for x in sets]), np.hstack([x.targets for x in sets])
     return fit_ensemble(sets[0].names, rows, targets, seed, **settings)

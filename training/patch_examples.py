@@ -11,8 +11,8 @@ from labelled import Labelled, is_asset, read_labelled
 from numpy.random import Generator
 from plain_shapes import plain_shape
 
-from meshseg._methods.parts import layout_of
-from meshseg._methods.parts.descriptors import Descriptors, descriptors_of, patches_for
+from meshseg._methods.parts import build_layout
+from meshseg._methods.parts.descriptors import Descriptors, choose_patch_count, describe_patches
 
 #: Components under this fraction of a mesh's area are skipped: they say little about cutting.
 MIN_COMPONENT_AREA = 0.25
@@ -76,7 +76,7 @@ def _augment_organic(shape: Labelled, rng: Generator) -> Iterator[Copy]:
 def _augment_asset(shape: Labelled, rng: Generator) -> Iterator[Copy]:
     """Only assets that are a single surface are augmented."""
     yield shape, 1
-    if layout_of(shape.shape).shares.max() > WHOLE_SHAPE_AREA:
+    if build_layout(shape.shape).area_fractions.max() > WHOLE_SHAPE_AREA:
         yield stretch(shape, MAX_STRETCH, rng), 1
         yield stretch(shape, 1.2 * MAX_STRETCH, rng), 1
         yield decimate(stretch(shape, MAX_STRETCH, rng), int(rng.integers(2000, 6000))), 1
@@ -92,12 +92,12 @@ def _simulate_scan(shape: Labelled, min_points: int, rng: Generator) -> Labelled
 
 def _describe(copy: Labelled, origin: str, fraction: float, seed: int) -> Iterator[PatchExample]:
     """Divide each large component into patches, with a `fraction` of the usual number."""
-    layout = layout_of(copy.shape)
-    for component in np.flatnonzero(layout.shares >= MIN_COMPONENT_AREA):
-        body, overlap = layout.body(component)
-        descriptors = descriptors_of(body, int(fraction * patches_for(body)), seed)
+    layout = build_layout(copy.shape)
+    for component in np.flatnonzero(layout.area_fractions >= MIN_COMPONENT_AREA):
+        body, overlap = layout.build_body(component)
+        descriptors = describe_patches(body, int(fraction * choose_patch_count(body)), seed)
         count, truths = len(descriptors.areas), copy.truths[:, layout.sites.element[overlap.site]]
-        patch = descriptors.graph.region[overlap.facet]
+        patch = descriptors.graph.region[overlap.surfel]
         mass, columns = np.bincount(patch, overlap.area, count), []
         for labels in truths:
             parts, known = labels.max() + 1, labels >= 0
@@ -106,6 +106,8 @@ def _describe(copy: Labelled, origin: str, fraction: float, seed: int) -> Iterat
             columns.append(areas / (areas.sum(axis=1, keepdims=True) + 1e-300))
         if count > 1 and (truths >= 0).any():
             memberships = (np.hstack(columns) / np.sqrt(len(truths))).astype(np.float32)
-            is_partial = origin == "man-made" and layout.shares[component] < WHOLE_SHAPE_AREA
+            is_partial = (
+                origin == "man-made" and layout.area_fractions[component] < WHOLE_SHAPE_AREA
+            )
             tag = "component" if is_partial else origin
             yield PatchExample(copy.shape.kind, tag, descriptors, mass / mass.sum(), memberships)

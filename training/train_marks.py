@@ -25,7 +25,7 @@ from mlp_training import fit_ensemble, fit_mlp
 from script_support import parallel_map, run
 
 from meshseg import MeshsegError
-from meshseg._interactive.model import KINDS
+from meshseg._interactive.model import QUERY_KINDS
 from meshseg._learning.model_files import Model, save_model
 
 #: The trainer and the L2 penalty for a first mark, a correction and a guided segmentation.
@@ -56,7 +56,7 @@ def collect_examples(
 def fit_model(examples: list[Examples], seed: int) -> Model:
     """Fit one network for each kind of query."""
     model = {}
-    for index, (kind, (fit, decay)) in enumerate(zip(KINDS, TRAINERS)):
+    for index, (kind, (fit, decay)) in enumerate(zip(QUERY_KINDS, TRAINERS)):
         own = [[column[kinds == index] for column in columns] for _, kinds, *columns in examples]
         if not any(len(rows) for rows, *_ in own):
             raise MeshsegError("no shape has two parts to learn from")

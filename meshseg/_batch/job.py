@@ -8,10 +8,10 @@ from typing import Any
 
 from meshseg._api import segment_with
 from meshseg._batch.plan import Task
-from meshseg._errors import MeshsegError, naming
+from meshseg._errors import MeshsegError, prefix_errors
 from meshseg._interactive import guided
 from meshseg._io.reading import load
-from meshseg._io.writing import fitted, write_result, writing
+from meshseg._io.writing import drop_inapplicable_options, open_outputs, write_result
 from meshseg._options import Options, SaveOptions
 from meshseg._progress import report
 from meshseg._segmentation.record import Segmentation
@@ -54,7 +54,7 @@ class Job:
             except MeshsegError as error:
                 raise UnreadableInputError(str(error)) from error
         # When the source is a path, `segment` itself puts that path in its errors.
-        with naming(task.input) if task.skip_if_unreadable else nullcontext():
+        with prefix_errors(task.input) if task.skip_if_unreadable else nullcontext():
             result = self.segment(source)
         exported = task.requests.apply_onto(result, self.folder)
         versions = PrintVersions(exported)
@@ -83,8 +83,10 @@ class Job:
             report("Writing")
             path = to_csv_path(output) if self.has_default_output and not is_3d else output
             target = os.path.join(self.folder, path)
-            with writing(shape, target):  # so that an error names the output
-                printable, options = versions.prepare(fitted(self.save_options, path))
+            with open_outputs(shape, target):  # so that an error names the output
+                printable, options = versions.prepare(
+                    drop_inapplicable_options(self.save_options, path)
+                )
             files += map(os.fspath, write_result(printable, target, options))
         return files
 

@@ -9,8 +9,8 @@ from typing import Any
 from meshseg._api import segment_with
 from meshseg._batch.running import run_all
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._methods.calling import check_call
-from meshseg._options import Options, options_in
+from meshseg._methods.arguments import check_arguments
+from meshseg._options import Options, describe_options
 from meshseg._result import Result, result_of
 
 
@@ -71,10 +71,10 @@ def segment_many(
     """
     if isinstance(shapes, str | os.PathLike):
         raise UsageError("segment_many takes a list of inputs, such as Path(folder).glob('*.obj')")
-    if unknown := sorted(options.keys() - options_in(Options).keys()):
+    if unknown := sorted(options.keys() - describe_options(Options).keys()):
         raise UsageError(f"there is no option {unknown[0]}")
     settings = Options(**options)
-    check_call(k, settings)
+    check_arguments(k, settings)
     # Paths are made absolute, because a worker may have a different current folder.
     sources = [os.path.abspath(x) if isinstance(x, str | os.PathLike) else x for x in shapes]
     outcomes = dict(run_all(partial(_segment, k=k, options=settings), sources, executor))

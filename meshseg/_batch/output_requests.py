@@ -4,12 +4,12 @@ import os
 from dataclasses import dataclass, replace
 
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._io.paths import filled, in_parts
+from meshseg._io.paths import fill_pattern, is_per_segment_pattern
 from meshseg._io.reading import load
 from meshseg._io.results.tables import check_table, write_holes, write_table
 from meshseg._methods import METHODS
 from meshseg._options import Options
-from meshseg._segmentation.queries.carrying import carried
+from meshseg._segmentation.queries.transfer_result import transfer_segmentation
 from meshseg._segmentation.record import Segmentation
 
 
@@ -33,9 +33,9 @@ class OutputRequests:
         """Validate the requests, and select a method that fits surfaces if `--holes` needs one."""
         for path in self.tables:
             check_table(path)
-        if self.onto is not None and in_parts(self.onto):
+        if self.onto is not None and is_per_segment_pattern(self.onto):
             raise UsageError(f"{self.onto}: --onto takes one file per input")
-        fitting_methods = [name for name, method in METHODS.items() if method.fits]
+        fitting_methods = [name for name, method in METHODS.items() if method.fits_surfaces]
         if self.holes is None or options.method in fitting_methods:
             return options
         if options.method is not None:
@@ -45,7 +45,7 @@ class OutputRequests:
 
     def for_input(self, name: str) -> "OutputRequests":
         """Return the requests with `{name}` replaced by an input's name."""
-        paths = {flag: path and filled(path, name) for flag, path in vars(self).items()}
+        paths = {flag: path and fill_pattern(path, name) for flag, path in vars(self).items()}
         return OutputRequests(**paths)
 
     def apply_onto(self, result: Segmentation, folder: str) -> Segmentation:
@@ -56,7 +56,7 @@ class OutputRequests:
         # A save refuses to overwrite these files, which must include those of both shapes.
         target.metadata["files"] += tuple(result.shape.metadata.get("files", ()))
         try:
-            return carried(result, target)
+            return transfer_segmentation(result, target)
         except MeshsegError as error:
             raise MeshsegError(f"{self.onto}: {error}") from error
 

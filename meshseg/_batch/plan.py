@@ -17,7 +17,7 @@ from meshseg._batch.output_requests import NO_REQUESTS, OutputRequests
 from meshseg._batch.part_files import FolderIndex, find_ambiguous_pairs
 from meshseg._errors import UsageError
 from meshseg._io.formats import FORMATS, check_output, is_readable
-from meshseg._io.paths import extension, filled, stem
+from meshseg._io.paths import extension, fill_pattern, stem
 from meshseg._io.reading import is_result, is_shape, side_files
 from meshseg._io.results.tables import HEADINGS
 
@@ -87,7 +87,7 @@ def plan_tasks(
     output_folders = {_canonical(os.path.dirname(x.partition("{")[0])) for x in patterns}
     for argument in inputs:
         for path, name in _find_inputs(argument, recursive, output_folders):
-            is_optional = os.path.isdir(argument) and FORMATS[extension(path)].guest
+            is_optional = os.path.isdir(argument) and FORMATS[extension(path)].skip_if_unreadable
             task = Task(path, expand_outputs(patterns, name), requests.for_input(name), is_optional)
             tasks.setdefault(_canonical(path), task)
             if path != argument:
@@ -109,7 +109,7 @@ def plan_tasks(
 
 def expand_outputs(patterns: Sequence[str], name: str) -> tuple[str, ...]:
     """Replace `{name}` in each pattern with an input's name, and drop duplicates."""
-    return tuple(dict.fromkeys(filled(pattern, name) for pattern in patterns))
+    return tuple(dict.fromkeys(fill_pattern(pattern, name) for pattern in patterns))
 
 
 def _find_inputs(argument: str, recursive: bool, excluded: set[str]) -> list[tuple[str, str]]:
@@ -135,10 +135,10 @@ def _find_inputs(argument: str, recursive: bool, excluded: set[str]) -> list[tup
 def _shape_files(folder: str, names: list[str]) -> Iterator[str]:
     """Yield a folder's shape files. One in an optional format is dropped if its stem is taken."""
     names = sorted(name for name in names if is_readable(name) and not name.startswith("."))
-    taken_stems = {stem(name) for name in names if not FORMATS[extension(name)].guest}
+    taken_stems = {stem(name) for name in names if not FORMATS[extension(name)].skip_if_unreadable}
     for name in names:
         path = os.path.join(folder, name)
-        if not FORMATS[extension(name)].guest:
+        if not FORMATS[extension(name)].skip_if_unreadable:
             yield path
         elif stem(name) not in taken_stems and is_shape(path):
             taken_stems.add(stem(name))

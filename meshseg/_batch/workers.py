@@ -16,7 +16,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
-from meshseg._errors import MeshsegError, terminate
+from meshseg._errors import MeshsegError, handle_sigterm
 from meshseg._threads import thread_count
 
 #: Attempts per job. A worker can die for a reason that has nothing to do with its job.
@@ -117,7 +117,7 @@ def serve_jobs() -> None:
     """Run a worker's main loop, which replies to jobs until standard input closes."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # anything that a library prints goes to standard error, not into the replies
-    signal.signal(signal.SIGTERM, terminate)
+    signal.signal(signal.SIGTERM, handle_sigterm)
     try:
         while True:
             request = pickle.load(sys.stdin.buffer)

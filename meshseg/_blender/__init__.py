@@ -6,8 +6,8 @@ subprocess, which runs `serve`.
 
 from pathlib import Path
 
-from meshseg._io.archive import zipped
-from meshseg._io.target import staged
+from meshseg._io.archive import build_zip
+from meshseg._io.target import stage_outputs
 
 #: The add-on's package name inside Blender.
 _PACKAGE = "meshseg_blender"
@@ -17,5 +17,5 @@ def write_addon(path: Path, python: str) -> None:
     """Write the add-on as a zip file. `python` is the interpreter in which it will seek meshseg."""
     sources = sorted(Path(__file__).with_name("addon").glob("*.py"))
     contents = {f"{_PACKAGE}/{source.name}": source.read_text("utf-8") for source in sources}
-    with staged(()) as staging:
-        staging.add(path, [zipped(contents | {f"{_PACKAGE}/python.txt": python})])
+    with stage_outputs(()) as staging:
+        staging.add(path, [build_zip(contents | {f"{_PACKAGE}/python.txt": python})])

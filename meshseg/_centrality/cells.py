@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Array, Floats, Indices, Labels, Mask
-from meshseg._geometry.curve import nested_order
+from meshseg._geometry.morton_order import progressive_order
 from meshseg._geometry.sites import Sites
-from meshseg._graphs.dijkstra import Members
+from meshseg._graphs.dijkstra import CellMembers
 from meshseg._metrics.base import SiteMetric
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class MetricSpace:
     """Sites and a metric on them."""
 
     sites: Sites
@@ -28,16 +28,16 @@ class Space:
         """(sites,) An order in which the first few sites of any cell sample it evenly."""
         if not self.needs_samples:
             return np.arange(len(self.sites))
-        return nested_order(self.sites.order, self.sites.mass)
+        return progressive_order(self.sites.order, self.sites.mass)
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
     """A batch of cells to score. Their sites, listed cell after cell, are called members."""
 
-    space: Space
+    space: MetricSpace
     #: The sites of each cell, in sampling order. No cell is empty.
-    members: Members
+    members: CellMembers
     #: (cells,) The current centre of each cell, if there is one.
     centers: Indices | None = None
     #: Number of pivots from which a large cell's scores may be estimated; None for exact scores.
@@ -97,11 +97,11 @@ class Cells:
 Centrality = Callable[[Cells], Floats]
 
 
-def members_of(space: Space, labels: Labels, is_wanted: Mask) -> Members:
+def group_members(space: MetricSpace, labels: Labels, is_wanted: Mask) -> CellMembers:
     """Group the sites of the wanted (k,) cells by their `labels` (sites,), which may be -1."""
     sites = space.sampling_order
     sites = sites[np.r_[is_wanted, False][labels[sites]]]
     # NumPy's stable sort is a radix sort on 16-bit keys.
     keys = labels[sites].astype(np.uint16 if len(is_wanted) <= 2**16 else np.int64)
     sizes = np.bincount(keys, minlength=len(is_wanted))[is_wanted]
-    return Members(sites[np.argsort(keys, kind="stable")], np.r_[0, np.cumsum(sizes)])
+    return CellMembers(sites[np.argsort(keys, kind="stable")], np.r_[0, np.cumsum(sizes)])

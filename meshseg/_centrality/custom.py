@@ -21,7 +21,7 @@ def wrap_centrality(function: Callable[[Any], Any]) -> Centrality:
         sites = cells.space.sites
         strengths, lengths = cells.adjacency(), cells.adjacency(sites.lengths * sites.scale)
         scores = np.empty(len(cells.cell))
-        for span in map(cells.members.of, range(len(cells))):
+        for span in map(cells.members.cell_slice, range(len(cells))):
             elements = sites.element[cells.members.sites[span]]
             order = np.argsort(elements)
             rows, nodes = span.start + order, elements[order]

@@ -45,7 +45,7 @@ def eigenvector(cells: Cells) -> Floats:
         if not is_unconverged.any():
             break
     for cell in () if is_directed else np.flatnonzero(is_unconverged).tolist():
-        span = cells.members.of(cell)
+        span = cells.members.cell_slice(cell)
         scores[span] = _leading_eigenvector(incoming[span, span], scores[span], budget)
     return scores
 

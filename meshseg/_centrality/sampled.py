@@ -8,7 +8,7 @@ pivots.
 import numpy as np
 
 from meshseg._arrays import Floats
-from meshseg._centrality.cells import Cells, Space, members_of
+from meshseg._centrality.cells import Cells, MetricSpace, group_members
 from meshseg._progress import report
 
 #: Links that the searches from all pivots may visit in total. It sets the number of pivots.
@@ -21,10 +21,10 @@ _PIVOT_COUNT_RANGE = (32, 1024)
 _BATCH_SIZE = 8
 
 
-def estimate_centrality(space: Space, name: str) -> Floats:
+def estimate_centrality(space: MetricSpace, name: str) -> Floats:
     """Return (sites,) estimates of the centrality `name`, "closeness" or "harmonic"."""
     component, mass = space.metric.component, space.sites.mass
-    members = members_of(space, component, np.ones(component.max() + 1, bool))
+    members = group_members(space, component, np.ones(component.max() + 1, bool))
     cells, metric = Cells(space, members), space.metric.reversed()
     count = int(np.clip(_LINK_BUDGET // (len(space.sites.pairs) + len(mass)), *_PIVOT_COUNT_RANGE))
     n_pivots = np.minimum(members.sizes, count)

@@ -11,7 +11,7 @@ import numpy as np
 from meshseg._arrays import Floats, Indices
 from meshseg._centrality.cells import Cells
 from meshseg._compile import kernel
-from meshseg._graphs.network import network_of
+from meshseg._graphs.network import build_network
 
 
 def voterank(cells: Cells) -> Floats:
@@ -19,7 +19,7 @@ def voterank(cells: Cells) -> Floats:
     sites = cells.space.sites
     if cells.centers is not None or len(cells) > 1:
         return np.diff(cells.adjacency().indptr).astype(float)
-    links = network_of(len(sites), sites.pairs[:, ::-1], sites.lengths, sites.directed)
+    links = build_network(len(sites), sites.pairs[:, ::-1], sites.lengths, sites.directed)
     scores, n_leaves = np.zeros(len(sites)), 1 << (len(sites) - 1).bit_length()
     if len(links.heads):
         votes = np.pad(np.diff(links.starts), (0, n_leaves - len(sites))).astype(float)

@@ -13,7 +13,7 @@ from importlib import import_module
 from types import ModuleType
 
 from meshseg._cli.parser import build_parser
-from meshseg._errors import UsageError, as_error, terminate
+from meshseg._errors import UsageError, as_error, handle_sigterm
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # The libraries' objects live until the process exits, so collecting them wastes time.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
-        signal.signal(signal.SIGTERM, terminate)
+        signal.signal(signal.SIGTERM, handle_sigterm)
     try:
         parser = build_parser()
         args = parser.parse_args(arguments)

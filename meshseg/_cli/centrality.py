@@ -11,12 +11,12 @@ from meshseg._arrays import Floats
 from meshseg._batch.plan import plan_tasks
 from meshseg._cli.messages import printable, progress_bar
 from meshseg._cli.segmenting import collect_options
-from meshseg._clustering.scores import scores_of
-from meshseg._errors import UsageError, naming
-from meshseg._io.formats import offers
+from meshseg._clustering.scores import centrality_scores
+from meshseg._errors import UsageError, prefix_errors
+from meshseg._io.formats import format_defines
 from meshseg._io.paths import stem
 from meshseg._io.writing import write_scalars, write_shape
-from meshseg._methods.calling import check_call
+from meshseg._methods.arguments import check_arguments
 from meshseg._segmentation.record import from_labels
 from meshseg._window import show
 
@@ -27,18 +27,18 @@ _MAX_LISTED = 10
 def run_centrality(args: Namespace) -> int:
     """Print the most central elements, and write or show the scores of all elements."""
     options = replace(collect_options(args), centrality=args.centrality or "closeness")
-    check_call(None, options)
+    check_arguments(None, options)
     task, *other_tasks = plan_tasks([args.file], args.outputs)
     if other_tasks:
         raise UsageError(f"{args.file}: centrality takes one file at a time")
     with progress_bar():
         shape = load(task.input)
-        with naming(task.input):
-            scores = scores_of(shape, options)
+        with prefix_errors(task.input):
+            scores = centrality_scores(shape, options)
         # Heat maps are drawn on a segmentation, so wrap the shape in one with a single segment.
         single_segment = from_labels(shape, np.zeros(len(shape), int))
         for output in task.outputs:
-            if offers(output, "encode_scalars"):
+            if format_defines(output, "encode_scalars"):
                 write_scalars(single_segment, scores, output)
             else:
                 write_shape(_attach_scores(shape, options.centrality, scores), output)

@@ -9,10 +9,10 @@ import numpy as np
 from meshseg._api import load, load_result
 from meshseg._arrays import Points, unique
 from meshseg._cli.messages import printable, progress_bar
-from meshseg._errors import naming
-from meshseg._geometry.edges import OPEN
-from meshseg._geometry.sites import sites_of
-from meshseg._geometry.surface import surface_of
+from meshseg._errors import prefix_errors
+from meshseg._geometry.edges import BOUNDARY
+from meshseg._geometry.sites import build_sites
+from meshseg._geometry.surface import repair_mesh
 from meshseg._io.reading import is_result
 from meshseg._options import Options
 from meshseg._shapes import Cloud, Graph, Mesh
@@ -32,7 +32,7 @@ def run_info(args: Namespace) -> int:
         result = load_result(args.file) if is_result(args.file) else None
         shape = load(args.file) if result is None else result.shape
         describe: Any = {"mesh": _describe_mesh, "cloud": _describe_cloud, "graph": _describe_graph}
-        with naming(args.file):
+        with prefix_errors(args.file):
             properties = describe[shape.kind](shape)
     if result is not None:
         properties |= {"method": result.method, "k": result.k}
@@ -47,14 +47,14 @@ def run_info(args: Namespace) -> int:
 
 def _describe_mesh(mesh: Mesh) -> dict[str, Any]:
     """Topology is counted after welding, so texture seams do not count as boundary edges."""
-    surface = surface_of(mesh)
+    surface = repair_mesh(mesh)
     data = {"vertex": mesh.vertex_data, "face": mesh.face_data, "corner": mesh.corner_data}
     return {
         "vertices": len(mesh.vertices),
         "polygons": len(mesh),
         "triangles": len(mesh.corners) - 2 * len(mesh),
-        "pieces": int(surface.piece.max()) + 1,
-        "open_edges": int((surface.edges.mate == OPEN).sum()),
+        "pieces": int(surface.component.max()) + 1,
+        "open_edges": int((surface.edges.twin == BOUNDARY).sum()),
         "non_manifold_edges": len(unique(surface.edges.first[surface.non_manifold])),
         "redundant_polygons": len(mesh) - len(unique(surface.polygon)),
         "area": surface.scale**2,  # the working surface was scaled to unit area
@@ -74,13 +74,13 @@ def _describe_cloud(cloud: Cloud) -> dict[str, Any]:
 
 
 def _describe_graph(graph: Graph) -> dict[str, Any]:
-    sites = sites_of(graph, Options(weights="ignore"))
+    sites = build_sites(graph, Options(weights="ignore"))
     return {
         "nodes": len(graph),
         "links": len(sites.pairs),
         "directed": graph.directed,
         "weighted": bool((graph.adjacency.data != 1).any()),
-        "pieces": int(sites.piece.max()) + 1,
+        "pieces": int(sites.component.max()) + 1,
         "attributes": list(graph.node_data),
     }
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._interactive import marks_of
+from meshseg._interactive import collect_marks
 from meshseg._io.reading import is_result, read_result
 
 
@@ -56,7 +56,7 @@ def _read_groups(path: str) -> Any:
 
     try:
         if Path(path).suffix.lower() == ".ply" and is_result(path):
-            groups: Any = marks_of(read_result(path))
+            groups: Any = collect_marks(read_result(path))
         else:
             groups = json.loads(Path(path).read_bytes(), object_pairs_hook=reject_duplicate_keys)
     except OSError as error:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from meshseg._progress import listening, log
+from meshseg._progress import log, progress_listener
 
 #: Seconds before the progress bar appears. Shorter work avoids the cost of importing `rich`.
 _BAR_DELAY = 1.0
@@ -60,7 +60,7 @@ def progress_bar(follow_steps: bool = True) -> Iterator["_ProgressBar"]:
     if sys.stderr.isatty():
         timer.start()
     try:
-        with listening(bar.update if follow_steps else lambda step, fraction: None):
+        with progress_listener(bar.update if follow_steps else lambda step, fraction: None):
             yield bar
     finally:
         timer.cancel()

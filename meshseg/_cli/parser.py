@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from meshseg import __version__
 from meshseg._errors import UsageError
-from meshseg._options import Options, SaveOptions, options_in
+from meshseg._options import Options, SaveOptions, describe_options
 
 #: The examples at the end of each command's help.
 _EXAMPLES = {
@@ -69,7 +69,7 @@ class _SectionedParser:
     def add_argument(self, *flags: str, **settings: Any) -> None:
         titles = [title for title, members in _SECTIONS.items() if flags[-1] in members.split()]
         field = flags[-1].lstrip("-").replace("-", "_")
-        title = titles[0] if titles else f"the {options_in(Options)[field].methods[0]} method"
+        title = titles[0] if titles else f"the {describe_options(Options)[field].methods[0]} method"
         if title not in self._groups:
             self._groups[title] = self._parser.add_argument_group(title)
         self._groups[title].add_argument(*flags, **settings)
@@ -176,7 +176,7 @@ def _add_output_flag(parser: Any, description: str) -> None:
 def _add_save_flags(parser: Any, description: str) -> None:
     placeholders = "{name} stands for the input's name, and {part} writes one file per segment"
     _add_output_flag(parser, f"{description}; the extension selects the format; {placeholders}")
-    for name in options_in(SaveOptions):
+    for name in describe_options(SaveOptions):
         _add_option_flag(parser, SaveOptions, name)
 
 
@@ -190,15 +190,18 @@ def _add_method_flags(parser: Any) -> None:
     description = "put element AT (an index, or nearest to X,Y,Z) in segment NAME; can be repeated"
     add("--mark", action="append", default=[], metavar="NAME=AT", help=description)
     add("--marks", metavar="FILE", help="read marks from JSON, or from a result saved with marks")
-    for name in options_in(Options):
+    for name in describe_options(Options):
         _add_option_flag(parser, Options, name)
 
 
 def _add_option_flag(parser: Any, options_class: Any, name: str) -> None:
     """Add the flag for one field of `Options` or `SaveOptions`."""
-    option, default = options_in(options_class)[name], getattr(options_class, name)
-    settings: dict[str, Any] = {"metavar": option.value, "type": _argparse_type(option.kind.parse)}
-    if not option.value:  # a switch, which also gets a --no- form unless it is off by default
+    option, default = describe_options(options_class)[name], getattr(options_class, name)
+    settings: dict[str, Any] = {
+        "metavar": option.metavar,
+        "type": _argparse_type(option.value_type.parse),
+    }
+    if not option.metavar:  # a switch, which also gets a --no- form unless it is off by default
         settings = {"action": "store_true" if default is False else argparse.BooleanOptionalAction}
     flag = f"--{name.replace('_', '-')}"
     parser.add_argument(flag, default=default, help=option.help, **settings)

@@ -17,14 +17,14 @@ from meshseg import measures
 from meshseg._api import load
 from meshseg._cli.messages import print_error, print_message, printable
 from meshseg._cli.summary import join_truncated
-from meshseg._errors import MeshsegError, UsageError, naming
-from meshseg._io.formats import FORMATS, offers
+from meshseg._errors import MeshsegError, UsageError, prefix_errors
+from meshseg._io.formats import FORMATS, format_defines
 from meshseg._io.paths import extension
 from meshseg._io.reading import is_result, read_labels, read_truths
-from meshseg._measures.contingency import mean_of
-from meshseg._measures.data_sets import Case, cases_in
+from meshseg._measures.contingency import finite_mean
+from meshseg._measures.data_sets import Case, find_cases
 from meshseg._shapes import Cloud, Mesh, Shape
-from meshseg._shapes.working import working_shape
+from meshseg._shapes.working_copy import working_shape
 
 #: The value of each measure by its JSON key; NaN where the measure is undefined.
 Scores = dict[str, float]
@@ -72,7 +72,7 @@ def _score_file(args: Namespace) -> int:
 
 def _score_folders(args: Namespace) -> int:
     """Print a row for each file of labels that has a ground truth, and then the mean."""
-    cases, unpaired = cases_in(args.labels, args.truth, args.shape)
+    cases, unpaired = find_cases(args.labels, args.truth, args.shape)
     width = max(len("name"), *(len(case.name) for case in cases))
 
     def format_row(name: str, cells: Iterable[str]) -> str:
@@ -97,7 +97,7 @@ def _score_folders(args: Namespace) -> int:
             rows.append(scores)
             print_scores(case.name, scores)
     if rows:
-        means = {key: mean_of(row[key] for row in rows) for key in _HEADINGS}
+        means = {key: finite_mean(row[key] for row in rows) for key in _HEADINGS}
         print_scores("mean", means, files=len(rows))
     if unpaired:
         names = join_truncated(unpaired, _MAX_UNPAIRED_LISTED)
@@ -112,7 +112,7 @@ def _find_shape_file(case: Case, has_shape_folder: bool = False) -> str | None:
     shapes. Otherwise a separate file with the same name is used, if it is not a list of labels.
     """
     files = case.labels, *case.truths
-    embedded = [path for path in files if offers(path, "read_truths") or is_result(path)]
+    embedded = [path for path in files if format_defines(path, "read_truths") or is_result(path)]
     embedded += [path for path in files if _label_storage(path) == "on shape"]
     if has_shape_folder:
         return next(iter([*case.shapes, *embedded]), None)
@@ -122,7 +122,7 @@ def _find_shape_file(case: Case, has_shape_folder: bool = False) -> str | None:
 
 def _label_storage(path: str) -> str | None:
     """How the file's format stores labels: "listed", "on shape", or None if it does not."""
-    return FORMATS[extension(path)].labels if extension(path) in FORMATS else None
+    return FORMATS[extension(path)].label_source if extension(path) in FORMATS else None
 
 
 def _score_case(case: Case, shape_file: str | None, ignore: Any) -> tuple[Scores, Shape | None]:
@@ -137,7 +137,7 @@ def _score_case(case: Case, shape_file: str | None, ignore: Any) -> tuple[Scores
             raise MeshsegError(f"{case.labels} and {path}: cannot compare {counts}")
         truths.append(rows.reshape(-1, len(labels)))
     truth, mesh = np.vstack(truths), shape if isinstance(shape, Mesh) else None
-    with naming(f"{case.labels} and {case.truths[0]}"):
+    with prefix_errors(f"{case.labels} and {case.truths[0]}"):
         if shape is not None and len(shape) != len(labels):
             raise MeshsegError(f"{len(labels):,} labels for a shape of {len(shape):,} elements")
         if shape is not None and isinstance(cloud := working_shape(shape), Cloud):

@@ -26,8 +26,8 @@ from meshseg._cli.summary import format_line, format_summary
 from meshseg._errors import MeshsegError, UsageError, as_error
 from meshseg._io.formats import FORMATS, check_output
 from meshseg._io.paths import extension, stem
-from meshseg._io.writing import check_saving
-from meshseg._methods.calling import check_call
+from meshseg._io.writing import check_save_options
+from meshseg._methods.arguments import check_arguments
 from meshseg._options import Options, SaveOptions, check_count
 
 
@@ -77,12 +77,12 @@ def collect_options(args: Namespace, options_class: Any = Options) -> Any:
 def build_job(args: Namespace) -> Job:
     """Validate the arguments of `segment`, `demo` or `view`, and gather them in a `Job`."""
     options = collect_options(args, OutputRequests).resolve_method(collect_options(args))
-    check_call(args.k, options)
-    check_count("--jobs", getattr(args, "jobs", 1), least=1)
+    check_arguments(args.k, options)
+    check_count("--jobs", getattr(args, "jobs", 1), minimum=1)
     save_options = collect_options(args, SaveOptions)
     opens_window = args.command == "view" or args.view
     if args.outputs or save_options.cap or not opens_window:
-        check_saving(save_options, args.outputs or [DEFAULT_OUTPUT])
+        check_save_options(save_options, args.outputs or [DEFAULT_OUTPUT])
     has_default_output = not args.outputs and not opens_window
     return Job(args.k, options, save_options, has_default_output, marks=collect_mark_groups(args))
 
@@ -165,7 +165,7 @@ def _run_mosaic(args: Namespace, job: Job, tasks: list[Task]) -> None:
 
 def _is_las(path: str) -> bool:
     """Whether the format has point classes and can be read in chunks, as LAS and LAZ do."""
-    return extension(path) in FORMATS and FORMATS[extension(path)].classes
+    return extension(path) in FORMATS and FORMATS[extension(path)].has_classes
 
 
 def _needs_chunking(job: Job, task: Task) -> bool:

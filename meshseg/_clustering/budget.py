@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Labels
-from meshseg._centrality.cells import Space
+from meshseg._centrality.cells import MetricSpace
 from meshseg._errors import MeshsegError
-from meshseg._geometry.dust import bridged
 from meshseg._geometry.sites import Sites
+from meshseg._geometry.small_components import bridge_components
 from meshseg._options import Options
 
 #: Links that the searches from all pivots may visit in one round. It sets the number of pivots.
@@ -29,7 +29,7 @@ def bridge_cloud(sites: Sites, options: Options, metric: Any) -> Sites:
         raise MeshsegError(f"epsilon and neighbors apply to point clouds, not to a {sites.kind}")
     if sites.kind != "cloud" or has_user_graph:
         return sites
-    return bridged(sites, only_clumps=metric != "density")
+    return bridge_components(sites, only_small=metric != "density")
 
 
 def pivot_count(sites: Sites) -> int:
@@ -37,7 +37,7 @@ def pivot_count(sites: Sites) -> int:
     return int(np.clip(LINKS_PER_ROUND // (len(sites.pairs) + 1), *_PIVOT_COUNT_RANGE))
 
 
-def is_exact_affordable(space: Space, labels: Labels) -> bool:
+def is_exact_affordable(space: MetricSpace, labels: Labels) -> bool:
     """Return whether all pairwise distances inside these cells can be computed quickly."""
     cost_per_pair = max(1.0, len(space.sites.pairs) / (8 * len(labels)))
     return cost_per_pair * np.bincount(labels).max() * len(labels) <= space.metric.max_exact_pairs

@@ -1,10 +1,10 @@
 """Builds the coarse level on which the k-means loop runs when a shape is large."""
 
 from meshseg._arrays import Indices
-from meshseg._centrality.cells import Space
+from meshseg._centrality.cells import MetricSpace
 from meshseg._metrics.contraction import coarse_sites, contract, voxel_contraction
 from meshseg._metrics.paths import EdgeMetric, PathMetric, contract_network
-from meshseg._threads import side_by_side
+from meshseg._threads import run_concurrently
 
 #: Coarse sites per k-means cell, which leaves each centre room to move.
 _SITES_PER_CELL = 20
@@ -19,7 +19,7 @@ _LARGE_MESH_SITES = 200_000
 _MIN_VOXELS_PER_CELL = 100
 
 
-def coarse_size(space: Space, k: int) -> int | None:
+def coarse_size(space: MetricSpace, k: int) -> int | None:
     """Return the number of coarse sites for k cells, or None if coarsening would not pay.
 
     A graph is never coarsened: in a small-world graph, every node is a few hops from every seed.
@@ -28,7 +28,7 @@ def coarse_size(space: Space, k: int) -> int | None:
     return size if len(space.sites) > 2 * size and space.sites.kind != "graph" else None
 
 
-def suits_voxels(space: Space, k: int) -> bool:
+def suits_voxels(space: MetricSpace, k: int) -> bool:
     """Return whether a voxel contraction is both accurate enough and worthwhile."""
     is_large = space.sites.kind == "mesh" and len(space.sites) > _LARGE_MESH_SITES
     has_few_cells = _MIN_VOXELS_PER_CELL * k <= _MIN_SITES
@@ -36,12 +36,14 @@ def suits_voxels(space: Space, k: int) -> bool:
 
 
 def coarsen(
-    space: Space, size: int, keep: Indices | None = None, *, use_voxels: bool = False
-) -> tuple[Space, Indices]:
+    space: MetricSpace, size: int, keep: Indices | None = None, *, use_voxels: bool = False
+) -> tuple[MetricSpace, Indices]:
     """Contract to about `size` sites, including `keep`. Also returns their indices in `space`."""
     sites, metric, contraction = space.sites, space.metric, None
     if use_voxels:  # another thread builds the cached network meanwhile
-        contraction = side_by_side(lambda: sites.network, lambda: voxel_contraction(sites, size))[1]
+        contraction = run_concurrently(
+            lambda: sites.network, lambda: voxel_contraction(sites, size)
+        )[1]
     network = metric.network if isinstance(metric, PathMetric) else sites.network
     contraction = contraction or contract(sites, network, size, keep)
     metric = metric.coarsen(contraction)
@@ -49,4 +51,4 @@ def coarsen(
         network = metric.network
     else:
         network = contract_network(network, contraction)
-    return Space(coarse_sites(sites, network, contraction), metric), contraction.seeds
+    return MetricSpace(coarse_sites(sites, network, contraction), metric), contraction.seeds

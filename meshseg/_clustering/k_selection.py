@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from meshseg._arrays import Labels
-from meshseg._centrality.cells import Space
+from meshseg._centrality.cells import MetricSpace
 from meshseg._clustering.loop import Run
 from meshseg._clustering.modularity import maximize_modularity
 from meshseg._clustering.ties import break_ties
@@ -25,7 +25,7 @@ _MAX_EXTRA_CELLS = 250
 _LARGE_GRAPH_LINKS = 50_000
 
 
-def choose_k(space: Space, run_kmeans: Callable[[int], Run]) -> tuple[int, str]:
+def choose_k(space: MetricSpace, run_kmeans: Callable[[int], Run]) -> tuple[int, str]:
     """Return the number of cells, and a description of the rule that chose it."""
     sites, n_components = space.sites, int(space.metric.component.max()) + 1
 
@@ -43,7 +43,7 @@ def choose_k(space: Space, run_kmeans: Callable[[int], Run]) -> tuple[int, str]:
     return candidates[best], f"the best silhouette from k = 2 to {candidates[-1]}"
 
 
-def _silhouette(space: Space, run: Run) -> float:
+def _silhouette(space: MetricSpace, run: Run) -> float:
     """Return the mass-weighted mean of 1 - a / b, for the distances to the two nearest centres.
 
     A centre scores 0 instead of 1, so that adding centres is no gain in itself.

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Labels, argmax_by
-from meshseg._centrality.cells import Cells, Centrality, Space, members_of
+from meshseg._centrality.cells import Cells, Centrality, MetricSpace, group_members
 
 #: Scores within this fraction of the best count as tied, so that rounding never moves a centre.
 _TIE_TOLERANCE = 1e-9
@@ -41,8 +41,12 @@ class Run:
         return self.history[-1]
 
 
-def iterate(
-    space: Space, centrality: Centrality, centers: Indices, max_rounds: int, pivots: int | None
+def centrality_kmeans(
+    space: MetricSpace,
+    centrality: Centrality,
+    centers: Indices,
+    max_rounds: int,
+    pivots: int | None,
 ) -> Run:
     """Alternate assignment and update, starting from the sites `centers` (k,).
 
@@ -57,8 +61,10 @@ def iterate(
         # Update: move each centre to the most central site of its cell.
         updated = centers.copy()
         if is_changed.any():
-            cells = Cells(space, members_of(space, labels, is_changed), centers[is_changed], pivots)
-            updated[is_changed] = most_central(cells, centrality)
+            cells = Cells(
+                space, group_members(space, labels, is_changed), centers[is_changed], pivots
+            )
+            updated[is_changed] = most_central_sites(cells, centrality)
         if updated.tobytes() in visited:  # a fixed point or a cycle
             return Run(history, labels, distance, rounds, np.array_equal(updated, centers))
         old_labels, centers = labels, updated
@@ -75,7 +81,7 @@ def iterate(
     return Run(history, labels, distance, rounds, not is_changed.any())
 
 
-def most_central(cells: Cells, centrality: Centrality) -> Indices:
+def most_central_sites(cells: Cells, centrality: Centrality) -> Indices:
     """Return the (cells,) sites with the highest score. The current centre wins a tie."""
     scores = centrality(cells)
     top_score = scores[argmax_by(cells.cell, scores, len(cells))]

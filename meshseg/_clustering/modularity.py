@@ -21,7 +21,7 @@ _GROWTH = 1.25
 _PATIENCE = 3
 
 
-def modularity_of(sites: Sites, labels: Labels) -> float:
+def compute_modularity(sites: Sites, labels: Labels) -> float:
     """Return the modularity of `labels` (sites,), directed if the graph is; 0 with no links."""
     if len(sites.pairs) == 0:
         return 0.0
@@ -43,14 +43,14 @@ def maximize_modularity(
     The search starts at one cluster per component and adds up to `max_extra` more, calling
     `cluster(k)` with increasing k. `is_coarse` makes it take long strides from the start.
     """
-    n_components = int(sites.piece.max()) + 1
+    n_components = int(sites.component.max()) + 1
     max_extra = min(max_extra, len(sites) // 2, len(sites) - n_components)
     linear_steps, growth = (1, _GROWTH**4) if is_coarse else (_LINEAR_STEPS, _GROWTH)
     best_k = k = n_components
-    best_score, extra, failures = modularity_of(sites, sites.piece), 1, 0
+    best_score, extra, failures = compute_modularity(sites, sites.component), 1, 0
     while extra <= max_extra and failures < _PATIENCE:
         k = n_components + extra
-        if (score := modularity_of(sites, cluster(k))) > best_score + 1e-9:
+        if (score := compute_modularity(sites, cluster(k))) > best_score + 1e-9:
             best_score, best_k, failures = score, k, 0
         elif extra >= linear_steps:
             failures += 1

@@ -4,11 +4,11 @@ import numpy as np
 
 from meshseg._arrays import Floats
 from meshseg._centrality import get_centrality
-from meshseg._centrality.cells import Cells, Space, members_of
+from meshseg._centrality.cells import Cells, MetricSpace, group_members
 from meshseg._centrality.sampled import estimate_centrality
 from meshseg._clustering.budget import bridge_cloud
-from meshseg._geometry.sites import sites_of
-from meshseg._metrics import metric_of
+from meshseg._geometry.sites import build_sites
+from meshseg._metrics import build_metric
 from meshseg._options import Options
 from meshseg._shapes import Shape
 
@@ -16,13 +16,13 @@ from meshseg._shapes import Shape
 _MAX_EXACT_LINKS = 300_000_000
 
 
-def scores_of(shape: Shape, options: Options) -> Floats:
+def centrality_scores(shape: Shape, options: Options) -> Floats:
     """Return the (elements,) scores, with NaN for an element that has no position."""
     centrality = get_centrality(options.centrality)
     metric = "edge" if options.metric is None else options.metric
-    sites = bridge_cloud(sites_of(shape, options), options, metric)
-    space = Space(sites, metric_of(sites, metric))
-    one_cell = members_of(space, np.zeros(len(sites), np.int32), np.ones(1, bool))
+    sites = bridge_cloud(build_sites(shape, options), options, metric)
+    space = MetricSpace(sites, build_metric(sites, metric))
+    one_cell = group_members(space, np.zeros(len(sites), np.int32), np.ones(1, bool))
     scores = np.full(len(sites) + 1, np.nan)  # the extra entry serves elements with no site
     uses_metric = options.centrality in ("closeness", "harmonic")
     if uses_metric and len(sites) * (len(sites) + len(sites.pairs)) > _MAX_EXACT_LINKS:

@@ -7,10 +7,10 @@ weights the sites by mass, and draws its later seeds in batches.
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, argmax_by, mean_by, norm
-from meshseg._centrality.cells import Space
+from meshseg._centrality.cells import MetricSpace
 from meshseg._errors import MeshsegError
-from meshseg._geometry.curve import even_sample
-from meshseg._geometry.noise import shaken
+from meshseg._geometry.morton_order import stratified_sample
+from meshseg._geometry.noise import jitter_positions
 from meshseg._geometry.sites import Sites
 
 #: Size of a k-means++ batch, as a fraction of the seeds so far. A batch is spread along a
@@ -24,7 +24,7 @@ _BALANCING_ROUNDS = 5
 _BALANCING_GAIN = 2.0
 
 
-def kmeans_plus_plus(space: Space, k: int, rng: np.random.Generator) -> Indices:
+def kmeans_plus_plus(space: MetricSpace, k: int, rng: np.random.Generator) -> Indices:
     """Draw each seed with probability proportional to weight times squared distance to the rest."""
     weights = _seed_weights(space.sites)
     seeds = batch = _draw_per_component(space, weights, rng)
@@ -36,19 +36,19 @@ def kmeans_plus_plus(space: Space, k: int, rng: np.random.Generator) -> Indices:
         probability = weights * (np.where(is_reached, distance / max_distance, 1) ** 2 + 1e-100)
         probability[seeds] = 0
         count = min(k - len(seeds), max(1, int(_BATCH_FRACTION * len(seeds))))
-        batch = even_sample(space.sites.order, probability, count, rng.random())
+        batch = stratified_sample(space.sites.order, probability, count, rng.random())
         seeds = np.r_[seeds, batch]
     return seeds
 
 
-def uniform(space: Space, k: int, rng: np.random.Generator) -> Indices:
+def uniform(space: MetricSpace, k: int, rng: np.random.Generator) -> Indices:
     """Draw the seeds with equal probability, as Hajij, Said and Todd do."""
     seeds = _draw_per_component(space, np.ones(len(space.sites)), rng)
     others = np.delete(np.arange(len(space.sites)), seeds)
     return np.r_[seeds, rng.choice(others, k - len(seeds), replace=False)]
 
 
-def even(space: Space, k: int, rng: np.random.Generator) -> Indices:
+def even(space: MetricSpace, k: int, rng: np.random.Generator) -> Indices:
     """Place seeds whose cells have nearly equal mass, which the loop alone does not achieve.
 
     The seeds start at equal steps of mass along a space-filling curve. A few rounds of Lloyd
@@ -57,10 +57,10 @@ def even(space: Space, k: int, rng: np.random.Generator) -> Indices:
     sites = space.sites
     if sites.positions is None:
         raise MeshsegError("the seeding even needs positions, and a graph's nodes have none")
-    seeds = even_sample(sites.order, sites.mass, k, rng.random())
+    seeds = stratified_sample(sites.order, sites.mass, k, rng.random())
     if len(seeds) < k or space.metric.component.any():
         seeds = kmeans_plus_plus(space, k, rng)
-    positions, (a, b) = shaken(sites.positions), sites.pairs.T
+    positions, (a, b) = jitter_positions(sites.positions), sites.pairs.T
     for _ in range(_BALANCING_ROUNDS):
         labels = space.metric.voronoi(seeds)[0].astype(np.intp)
         centroids, mass = mean_by(labels, positions, sites.mass, k), np.bincount(labels, sites.mass)
@@ -87,7 +87,7 @@ def _seed_weights(sites: Sites) -> Floats:
     return degree * (strength / (strength.max() or 1)) + 1e-12
 
 
-def _draw_per_component(space: Space, weights: Floats, rng: np.random.Generator) -> Indices:
+def _draw_per_component(space: MetricSpace, weights: Floats, rng: np.random.Generator) -> Indices:
     """Draw one site from each component, with probability proportional to `weights`."""
     component, order = space.metric.component, space.sites.order
     order = order[np.argsort(component[order], kind="stable")]

@@ -8,15 +8,15 @@ neighbours, as in label propagation.
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Labels, argmax_by
-from meshseg._centrality.cells import Space
-from meshseg._clustering.pieces import connected
+from meshseg._centrality.cells import MetricSpace
+from meshseg._clustering.connectivity import make_connected
 from meshseg._metrics.paths import PathMetric
 
 #: Rounds of voting. Later rounds change almost nothing.
 _VOTING_ROUNDS = 3
 
 
-def break_ties(space: Space, centers: Indices, labels: Labels, distance: Floats) -> Labels:
+def break_ties(space: MetricSpace, centers: Indices, labels: Labels, distance: Floats) -> Labels:
     """Relabel tied nodes. Cells stay connected, and every node stays with a nearest centre."""
     sites, metric = space.sites, space.metric
     if sites.kind != "graph" or not isinstance(metric, PathMetric) or not sites.lengths.all():
@@ -46,4 +46,4 @@ def break_ties(space: Space, centers: Indices, labels: Labels, distance: Floats)
         while not np.array_equal(root, root[root]):
             root = root[root]
         labels = labels[root]
-    return labels if np.isfinite(distance).all() else connected(sites, labels, centers)
+    return labels if np.isfinite(distance).all() else make_connected(sites, labels, centers)

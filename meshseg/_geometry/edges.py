@@ -10,12 +10,12 @@ import numpy as np
 
 from meshseg._arrays import Indices, Points, dot, unit
 from meshseg._compile import kernel
-from meshseg._threads import in_slices, thread_count
+from meshseg._threads import map_slices, thread_count
 
 #: In `Edges.twin`: the halfedge is alone on its edge.
-OPEN = -1
+BOUNDARY = -1
 #: In `Edges.twin`: three or more halfedges share the edge.
-CROWDED = -2
+NON_MANIFOLD = -2
 #: Radians. Faces around an edge that are closer than this are treated as coincident.
 _COINCIDENT_ANGLE = 1e-4
 #: With fewer vertices, starting a thread costs more than it saves.
@@ -40,11 +40,11 @@ class Edges:
     """
 
     first: Indices
-    mate: Indices
-    mated: Indices
+    twin: Indices
+    twin_pairs: Indices
 
 
-def match_sides(triangles: Indices, vertex_count: int) -> Edges:
+def match_halfedges(triangles: Indices, vertex_count: int) -> Edges:
     """Match the halfedges of triangles (t, 3) that join the same two vertices."""
     corners = np.ascontiguousarray(triangles, np.int32).ravel()
     first, twin = np.empty_like(corners), np.empty_like(corners)
@@ -54,18 +54,20 @@ def match_sides(triangles: Indices, vertex_count: int) -> Edges:
         seen = np.full(vertex_count, -1, np.int32)
         _match_kernel(corners, (span.start, span.stop), (head, seen, chain), first, twin)
 
-    in_slices(match, vertex_count, max(_MIN_JOB_SIZE, -(-vertex_count // thread_count())))
+    map_slices(match, vertex_count, max(_MIN_JOB_SIZE, -(-vertex_count // thread_count())))
     return Edges(first, twin, chain[: _list_twin_pairs(twin, chain)].reshape(-1, 2))
 
 
-def side_ends(triangles: Indices, halfedges: Indices) -> tuple[Indices, Indices]:
+def halfedge_vertices(triangles: Indices, halfedges: Indices) -> tuple[Indices, Indices]:
     """Return the start and end vertex of each halfedge."""
     corners = triangles.ravel()
     following = halfedges + np.array([1, 1, -2], np.int32).take(halfedges % 3)
     return corners.take(halfedges), corners.take(following)
 
 
-def link_crowded(vertices: Points, triangles: Indices, edges: Edges) -> tuple[Indices, Indices]:
+def pair_non_manifold(
+    vertices: Points, triangles: Indices, edges: Edges
+) -> tuple[Indices, Indices]:
     """Decide which halfedges on each non-manifold edge are neighbours, by sorting them radially.
 
     Where solids touch, the faces around the edge alternately enter and leave material, and each is
@@ -74,11 +76,11 @@ def link_crowded(vertices: Points, triangles: Indices, edges: Edges) -> tuple[In
 
     Returns the halfedge pairs (p, 2) across a solid, and the pairs (q, 2) in such rings.
     """
-    halfedges = np.flatnonzero(edges.mate == CROWDED)
+    halfedges = np.flatnonzero(edges.twin == NON_MANIFOLD)
     if len(halfedges) == 0:
         return np.empty((0, 2), np.int32), np.empty((0, 2), np.int32)
     ids, edge, counts = np.unique(edges.first[halfedges], return_inverse=True, return_counts=True)
-    start, end = side_ends(triangles, halfedges)
+    start, end = halfedge_vertices(triangles, halfedges)
     low = vertices[np.minimum(start, end)]
     axis = unit(vertices[np.maximum(start, end)] - low)
     apex = vertices[triangles[halfedges // 3, (halfedges + 2) % 3]] - low
@@ -117,7 +119,7 @@ def _match_kernel(
             a = corners[np.uint64(halfedge)]
             low = a if a < b else b
             if start <= low < stop:
-                chain[halfedge], first[halfedge], twin[halfedge] = head[low], a + b - low, OPEN
+                chain[halfedge], first[halfedge], twin[halfedge] = head[low], a + b - low, BOUNDARY
                 head[low] = halfedge
             b = a
     # `seen[high]` is the first halfedge from `low` to `high`, unless an earlier vertex left it. To
@@ -130,12 +132,12 @@ def _match_kernel(
             chain[halfedge] = low
             if edge < 0 or chain[edge] != low:
                 seen[high] = first[halfedge] = halfedge
-            elif twin[edge] == OPEN:
+            elif twin[edge] == BOUNDARY:
                 first[halfedge], twin[halfedge], twin[edge] = edge, edge, halfedge
             else:
                 if twin[edge] >= 0:
-                    twin[twin[edge]] = CROWDED
-                first[halfedge], twin[halfedge], twin[edge] = edge, CROWDED, CROWDED
+                    twin[twin[edge]] = NON_MANIFOLD
+                first[halfedge], twin[halfedge], twin[edge] = edge, NON_MANIFOLD, NON_MANIFOLD
             halfedge = following
 
 

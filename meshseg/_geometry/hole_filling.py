@@ -9,7 +9,7 @@ from meshseg._shapes.mesh import Mesh
 from meshseg._shapes.triangulate import triangulate
 
 
-def wedges(loop: Points) -> Points:
+def fan_area_vectors(loop: Points) -> Points:
     """(n, 3): the area vectors of a fan from the loop's centroid. They sum to the loop's own."""
     offsets = loop - loop.mean(axis=0)
     return np.cross(offsets, np.roll(offsets, -1, axis=0)) / 2
@@ -17,7 +17,7 @@ def wedges(loop: Points) -> Points:
 
 def encloses(loop: Points, points: Points) -> bool:
     """Test by winding number whether most of the points lie in the loop, seen along its normal."""
-    normal = unit(wedges(loop).sum(axis=0))
+    normal = unit(fan_area_vectors(loop).sum(axis=0))
     offsets = loop - points[:: len(points) // 16 + 1, None]
     offsets -= dot(offsets, normal)[..., None] * normal
     following = np.roll(offsets, -1, axis=1)
@@ -34,7 +34,7 @@ def fill_planar(outer: Points, holes: Sequence[Points]) -> Indices:
     concatenated loops.
     """
     points = np.vstack([outer, *holes])
-    normal = unit(wedges(outer).sum(axis=0))
+    normal = unit(fan_area_vectors(outer).sum(axis=0))
     tangent = perpendicular(normal)
     projected = (points - points[0]) @ np.stack([tangent, np.cross(normal, tangent)], axis=1)
     ends = np.cumsum([len(outer), *map(len, holes)])
@@ -68,7 +68,7 @@ def _find_visible_corner(ring: Points, point: Points) -> int:
     return int(order[0])
 
 
-def fill_by_ear_cutting(loop: Points) -> Indices:
+def fill_by_ear_clipping(loop: Points) -> Indices:
     """Triangulate any loop (n, 3) into (n - 2, 3) by clipping the ears with the shortest chords."""
     ring, triangles = np.arange(len(loop)), []
     while len(ring) > 3:

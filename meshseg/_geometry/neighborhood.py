@@ -4,9 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Mask, Points, argmax_by, dot, norm, stretches
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Labels,
+    Mask,
+    Points,
+    argmax_by,
+    connected_components,
+    dot,
+    norm,
+)
 from meshseg._errors import MeshsegError
-from meshseg._threads import in_slices, one_blas_thread, thread_count
+from meshseg._threads import map_slices, one_blas_thread, thread_count
 
 #: Largest ε-graph, in links. It takes about 3 GB once packed.
 _MAX_LINKS = 50_000_000
@@ -22,14 +32,14 @@ _MIN_BRUTE_FORCE = 500
 _MAX_BRUTE_FORCE = 100_000
 
 
-def tree_of(points: Points) -> Any:
+def build_kdtree(points: Points) -> Any:
     """Build a SciPy k-d tree, with the settings that make construction fastest."""
     from scipy.spatial import cKDTree
 
     return cKDTree(points, balanced_tree=False, compact_nodes=False)
 
 
-def nearest(points: Points, count: int) -> tuple[Floats, Indices]:
+def k_nearest_neighbors(points: Points, count: int) -> tuple[Floats, Indices]:
     """Return the distances and indices (n, c) of each point's nearest other points.
 
     The points (n, d) must be distinct. c is `count`, or n - 1 if that is smaller.
@@ -37,7 +47,7 @@ def nearest(points: Points, count: int) -> tuple[Floats, Indices]:
     count = min(count, len(points) - 1)
     if points.shape[1] >= _HIGH_DIMENSION and _MIN_BRUTE_FORCE < len(points) <= _MAX_BRUTE_FORCE:
         return _brute_force_neighbors(points, count)
-    tree = tree_of(points)
+    tree = build_kdtree(points)
     distances = np.empty((len(points), count))
     neighbors = np.empty((len(points), count), np.int32)
     if count:
@@ -63,11 +73,11 @@ def _brute_force_neighbors(points: Points, count: int) -> tuple[Floats, Indices]
         return np.take_along_axis(lengths, order, 1), np.take_along_axis(found, order, 1)
 
     with one_blas_thread():
-        lengths, found = zip(*in_slices(search, len(points), 1 + 1_000_000 // len(points)))
+        lengths, found = zip(*map_slices(search, len(points), 1 + 1_000_000 // len(points)))
     return np.vstack(lengths), np.vstack(found).astype(np.int32)
 
 
-def nearest_pairs(neighbors: Indices) -> Indices:
+def knn_links(neighbors: Indices) -> Indices:
     """Return the links (e, 2) of the symmetric k-NN graph, each once, given `neighbors` (n, c)."""
     own = np.arange(len(neighbors), dtype=np.int32)[:, None]
     is_kept = neighbors > own
@@ -78,9 +88,9 @@ def nearest_pairs(neighbors: Indices) -> Indices:
     return np.stack([np.broadcast_to(own, neighbors.shape)[is_kept], neighbors[is_kept]], axis=1)
 
 
-def pairs_within(points: Points, radius: float) -> Indices:
+def radius_links(points: Points, radius: float) -> Indices:
     """Return the sorted links (e, 2) of the ε-graph: all pairs at most `radius` apart."""
-    tree = tree_of(points)
+    tree = build_kdtree(points)
     sample = points[:: max(1, len(points) // 200)]
     degree = tree.query_ball_point(sample, radius, return_length=True).mean() - 1
     if degree * len(points) / 2 > _MAX_LINKS:
@@ -97,12 +107,12 @@ def closest_contacts(points: Points, component: Labels, is_loose: Mask) -> Indic
     one of its points and the other point that is nearest to it.
     """
     loose, fixed = np.flatnonzero(is_loose), np.flatnonzero(~is_loose)
-    gaps, nearest_fixed = tree_of(points[fixed]).query(points[loose])
+    gaps, nearest_fixed = build_kdtree(points[fixed]).query(points[loose])
     best = argmax_by(component[loose], -gaps, component.max() + 1)
     return np.stack([loose, fixed[nearest_fixed]], axis=1)[best[best >= 0]]
 
 
-def bridges(points: Points, component: Labels) -> Indices:
+def spanning_bridges(points: Points, component: Labels) -> Indices:
     """Find the point pairs (c - 1, 2) that connect all c components with the least total length.
 
     This is a Euclidean minimum spanning tree of the components, by Borůvka's algorithm.
@@ -117,10 +127,10 @@ def bridges(points: Points, component: Labels) -> Indices:
     group = component[sample]
     found = np.empty((0, 2), np.int64)
     ranks = range(1, min(_BRIDGE_NEIGHBORS, len(sample)) + 1) if count > _BRIDGE_NEIGHBORS else [1]
-    knn = tree_of(points[sample]).query(points[sample], ranks, workers=thread_count())
+    knn = build_kdtree(points[sample]).query(points[sample], ranks, workers=thread_count())
     while group.max() > 0:  # Each round joins every group to its nearest other group.
         found = np.vstack([found, sample[_shortest_outgoing(points[sample], group, *knn)]])
-        group = stretches(count, component[found])[component[sample]]
+        group = connected_components(count, component[found])[component[sample]]
 
     # Ties can close a cycle, and two components can choose each other, so extract a tree.
     found = found[np.argsort(norm(points[found[:, 0]] - points[found[:, 1]]), kind="stable")]
@@ -155,7 +165,7 @@ def _shortest_outgoing(points: Points, group: Labels, gaps: Floats, knn: Indices
             if len(queries := np.flatnonzero(side & is_open)) == 0:
                 continue
             targets = np.flatnonzero(~side)
-            tree = tree_of(points[targets])
+            tree = build_kdtree(points[targets])
             distance, index = tree.query(points[queries], workers=thread_count())
             closer = distance < gap[queries]
             gap[queries[closer]], other[queries[closer]] = distance[closer], targets[index[closer]]

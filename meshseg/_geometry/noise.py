@@ -6,7 +6,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Indices, Points, dot
 from meshseg._compile import kernel
-from meshseg._threads import in_slices
+from meshseg._threads import map_slices
 
 #: Relative size of the tabulated noise. It is well above the rounding error that a change of units
 #: or position causes, and well below any geometric detail.
@@ -17,11 +17,11 @@ _POSITION_AMPLITUDE = 1e-4
 _TABLE_SIZE = 100_003
 
 
-def rippled(pairs: Indices, costs: Floats) -> Floats:
+def add_tie_breaking_noise(pairs: Indices, costs: Floats) -> Floats:
     """Perturb the costs (e,) of links (e, 2) by factors that depend only on each link's ends."""
     noise, noisy = 1 + 10 * _noise_table(), np.empty(len(costs))
     pairs, costs = np.ascontiguousarray(pairs, np.int32), np.ascontiguousarray(costs, np.float64)
-    in_slices(lambda at: _perturb(noise, pairs[at], costs[at], noisy[at]), len(costs), 400_000)
+    map_slices(lambda at: _perturb(noise, pairs[at], costs[at], noisy[at]), len(costs), 400_000)
     return noisy
 
 
@@ -33,7 +33,7 @@ def _perturb(noise: Floats, pairs: Indices, costs: Floats, noisy: Floats) -> Non
         noisy[link] = costs[link] * noise[(a * b + a + b) % np.uint64(_TABLE_SIZE)]
 
 
-def shaken(positions: Points) -> Points:
+def jitter_positions(positions: Points) -> Points:
     """Add tie-breaking noise to positions (n, d) of about unit scale."""
     return positions + np.resize(_noise_table()[: positions.size], positions.shape)
 

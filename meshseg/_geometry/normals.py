@@ -7,7 +7,7 @@ SIGGRAPH 1992. The normals are not oriented here.
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Points, dot, unit
-from meshseg._threads import in_slices
+from meshseg._threads import map_slices
 
 #: Few enough points that their neighbourhoods stay in the CPU cache.
 _POINTS_PER_JOB = 8192
@@ -31,13 +31,13 @@ def pca_normals(points: Points, neighbors: Indices) -> tuple[Floats, Floats]:
         for i, j in zip(*np.triu_indices(3)):
             products = np.einsum("cn,cn->n", offsets[i], offsets[j])
             scatter[i, j] = scatter[j, i] = products - sums[i] * sums[j] / (len(indices) + 1)
-        normals[rows], roughness[rows] = thinnest_axes(scatter.transpose(2, 0, 1))
+        normals[rows], roughness[rows] = least_variance_axes(scatter.transpose(2, 0, 1))
 
-    in_slices(fit, len(points), _POINTS_PER_JOB)
+    map_slices(fit, len(points), _POINTS_PER_JOB)
     return normals, roughness
 
 
-def thinnest_axes(scatter: Floats) -> tuple[Floats, Floats]:
+def least_variance_axes(scatter: Floats) -> tuple[Floats, Floats]:
     """Return the axis of least variance (n, 3) and the roughness (n,) of matrices (n, 3, 3).
 
     The eigenvalues come from the trigonometric solution of the characteristic cubic, which is many

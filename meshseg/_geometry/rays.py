@@ -14,19 +14,19 @@ from meshseg._arrays import Floats, Indices, Mask, Points
 _MISS_DISTANCE = 1e30
 
 
-class Caster(ABC):
+class RayCaster(ABC):
     """Casts rays from origins (r, 3) in unit directions (r, 3). It is thread-safe."""
 
     @abstractmethod
     def __call__(self, origins: Points, directions: Points) -> Floats:
         """Return the distance (r,) to each ray's first hit, or infinity for a miss."""
 
-    def clear(self, origins: Points, directions: Points, lengths: Floats) -> Mask:
+    def is_unoccluded(self, origins: Points, directions: Points, lengths: Floats) -> Mask:
         """Test whether each ray travels its length (r,) without a hit."""
         return self(origins, directions) >= lengths
 
 
-def caster_of(vertices: Points, triangles: Indices) -> Caster:
+def build_ray_caster(vertices: Points, triangles: Indices) -> RayCaster:
     """Build the acceleration structure for triangles (t, 3). Rays hit either side."""
     # embreex has no wheel for Linux on ARM.
     engine = _EmbreeCaster if find_spec("embreex") else _Open3DCaster
@@ -39,7 +39,7 @@ def _float32(values: Floats) -> Floats:
     return np.ascontiguousarray(values, np.float32)
 
 
-class _EmbreeCaster(Caster):
+class _EmbreeCaster(RayCaster):
     def __init__(self, vertices: Points, triangles: Indices) -> None:
         from embreex.mesh_construction import TriangleMesh
         from embreex.rtcore_scene import EmbreeScene
@@ -51,12 +51,12 @@ class _EmbreeCaster(Caster):
         lengths = self._scene.run(_float32(origins), _float32(directions), query="DISTANCE")
         return np.where(lengths < _MISS_DISTANCE, lengths, np.float32(np.inf))
 
-    def clear(self, origins: Points, directions: Points, lengths: Floats) -> Mask:
+    def is_unoccluded(self, origins: Points, directions: Points, lengths: Floats) -> Mask:
         rays = _float32(origins), _float32(directions), _float32(lengths)
         return self._scene.run(*rays, query="OCCLUDED") < 0
 
 
-class _Open3DCaster(Caster):
+class _Open3DCaster(RayCaster):
     def __init__(self, vertices: Points, triangles: Indices) -> None:
         import open3d
 

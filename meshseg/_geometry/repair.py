@@ -11,15 +11,21 @@ from meshseg._arrays import (
     Labels,
     Mask,
     Points,
-    components,
+    components_from_pairs,
+    connected_components,
     distinct_rows,
     dot,
     mean_by,
     norm,
-    stretches,
 )
 from meshseg._compile import kernel
-from meshseg._geometry.edges import CROWDED, OPEN, Edges, match_sides, side_ends
+from meshseg._geometry.edges import (
+    BOUNDARY,
+    NON_MANIFOLD,
+    Edges,
+    halfedge_vertices,
+    match_halfedges,
+)
 
 #: Largest welding distance, as a fraction of the bounding box diagonal. It covers rounding to
 #: float32.
@@ -36,7 +42,7 @@ def weld(vertices: Points, triangles: Indices, edges: Edges) -> tuple[Indices, E
     Interior vertices are never merged, so closed solids that touch stay separate.
     """
     for find_matches in (_exact_matches, _near_matches):
-        start, end = side_ends(triangles, np.flatnonzero(edges.mate == OPEN))
+        start, end = halfedge_vertices(triangles, np.flatnonzero(edges.twin == BOUNDARY))
         is_boundary = np.zeros(len(vertices), bool)
         is_boundary[start] = is_boundary[end] = True
         boundary = np.flatnonzero(is_boundary)
@@ -48,7 +54,7 @@ def weld(vertices: Points, triangles: Indices, edges: Edges) -> tuple[Indices, E
         target[boundary] = boundary[find_matches(vertices, boundary, edge_length)]
         if (target[boundary] != boundary).any():
             triangles = target[triangles]
-            edges = match_sides(triangles, len(vertices))
+            edges = match_halfedges(triangles, len(vertices))
     return triangles, edges
 
 
@@ -65,14 +71,14 @@ def _near_matches(vertices: Points, boundary: Indices, edge_length: float) -> In
     diagonal = np.linalg.norm([np.ptp(axis) for axis in vertices.T])
     radius = min(_WELD_OF_DIAGONAL * diagonal, _WELD_OF_EDGE * edge_length)
     tree = cKDTree(vertices[boundary], balanced_tree=False)
-    group = stretches(len(boundary), tree.query_pairs(radius, output_type="ndarray"))
+    group = connected_components(len(boundary), tree.query_pairs(radius, output_type="ndarray"))
     return np.unique(group, return_index=True)[1][group]
 
 
-def may_be_doubled(edges: Edges) -> Mask:
+def may_be_duplicate(edges: Edges) -> Mask:
     """(t,): a fast necessary test. A duplicate's edges are non-manifold or shared with its copy."""
-    is_candidate = np.empty(len(edges.mate) // 3, bool)
-    _flag_candidates(edges.mate, is_candidate)
+    is_candidate = np.empty(len(edges.twin) // 3, bool)
+    _flag_candidates(edges.twin, is_candidate)
     return is_candidate
 
 
@@ -81,17 +87,19 @@ def _flag_candidates(twin: Indices, is_candidate: Mask) -> None:
     """Fill `is_candidate` (t,) by testing each triangle's first two entries of `twin` (3 t,)."""
     for triangle in range(len(is_candidate)):
         a, b = twin[3 * triangle], twin[3 * triangle + 1]
-        is_suspect = (a == CROWDED) | (b == CROWDED) | (np.uint32(a) // 3 == np.uint32(b) // 3)
-        is_candidate[triangle] = (a != OPEN) & (b != OPEN) & is_suspect
+        is_suspect = (
+            (a == NON_MANIFOLD) | (b == NON_MANIFOLD) | (np.uint32(a) // 3 == np.uint32(b) // 3)
+        )
+        is_candidate[triangle] = (a != BOUNDARY) & (b != BOUNDARY) & is_suspect
 
 
-def originals(triangles: Indices, edges: Edges) -> Indices:
+def find_originals(triangles: Indices, edges: Edges) -> Indices:
     """(t,): find the first triangle with the same three vertices, which is usually itself.
 
     Where two solids touch along a wall, each keeps its own side of the wall.
     """
     original = np.arange(len(triangles))
-    candidates = np.flatnonzero(may_be_doubled(edges))
+    candidates = np.flatnonzero(may_be_duplicate(edges))
     first, group = distinct_rows(np.sort(triangles[candidates], axis=1))
     if len(first) == len(candidates):
         return original
@@ -118,7 +126,7 @@ def _shared_walls(
     others = np.bincount(edge_ids[is_single].ravel(), minlength=edge_ids.size)[own]
     _, edge, sharing = np.unique(own, return_inverse=True, return_counts=True)
     count, face = len(own) // 3, np.arange(len(own)) // 3
-    sheet = components(count + len(sharing), face, count + edge)[:count]
+    sheet = components_from_pairs(count + len(sharing), face, count + edge)[:count]
     is_rim = sharing[edge] == 1
     met, unmet = (np.bincount(sheet[face], is_rim & test) for test in (others == 2, others < 2))
     is_wall = is_two_sided.copy()
@@ -126,19 +134,19 @@ def _shared_walls(
     return is_wall
 
 
-def fin_roots(areas: Floats, edges: Edges) -> Indices:
+def find_fin_roots(areas: Floats, edges: Edges) -> Indices:
     """(t,): map each fin to a triangle that it hangs from, and other triangles to themselves.
 
     A fin is a sheet of one or two triangles that is attached at a single non-manifold edge.
     """
     root = np.arange(len(areas))
-    halfedges = np.flatnonzero(edges.mate == CROWDED)
+    halfedges = np.flatnonzero(edges.twin == NON_MANIFOLD)
     if len(halfedges) == 0:
         return root
-    sheet = components(len(areas), *edges.mated.T // 3)
+    sheet = components_from_pairs(len(areas), *edges.twin_pairs.T // 3)
     sizes, meeting = np.bincount(sheet), sheet[halfedges // 3]
     is_flap = (sizes <= 2) & (np.bincount(meeting, minlength=len(sizes)) == 1)
-    at_edge, holder = np.full(len(edges.mate), -1), np.full(len(sizes), -1)
+    at_edge, holder = np.full(len(edges.twin), -1), np.full(len(sizes), -1)
     hanging, holding = halfedges[is_flap[meeting]], halfedges[~is_flap[meeting]]
     at_edge[edges.first[holding]] = holding // 3
     holder[sheet[hanging // 3]] = at_edge[edges.first[hanging]]
@@ -148,7 +156,7 @@ def fin_roots(areas: Floats, edges: Edges) -> Indices:
     return root
 
 
-def misfits(
+def find_flipped(
     triangles: Indices, pairs: Indices, centers: Points, normals: Points, areas: Floats
 ) -> Mask:
     """(t,): flag the triangles to flip so that each sheet is wound consistently and faces outward.
@@ -160,14 +168,14 @@ def misfits(
     left, right = (pairs // 3).T
     starts = triangles.ravel()[pairs]
     clash = starts[:, 0] == starts[:, 1]
-    sheet = components(count, left[~clash], right[~clash])
+    sheet = components_from_pairs(count, left[~clash], right[~clash])
     flip = np.zeros(count, bool)
     if clash.any():
         # Build the orientation double cover: each consistently wound region is two nodes, unflipped
         # and flipped, and a clashing edge links nodes of opposite kinds.
         nodes = sheet.max() + 1
         a, b = sheet[left[clash]], sheet[right[clash]]
-        cover = components(2 * nodes, np.r_[a, a + nodes], np.r_[b + nodes, b])
+        cover = components_from_pairs(2 * nodes, np.r_[a, a + nodes], np.r_[b + nodes, b])
         kept, flipped = cover[:nodes][sheet], cover[nodes:][sheet]
         flip, sheet = kept > flipped, np.minimum(kept, flipped)
     sheets = sheet.max() + 1

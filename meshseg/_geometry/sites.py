@@ -17,27 +17,27 @@ from meshseg._arrays import (
     Labels,
     Points,
     checked_links,
-    compact,
+    compact_labels,
+    connected_components,
     distinct_rows,
     label_pairs,
     mean_by,
-    stretches,
     sum_by,
 )
 from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
-from meshseg._geometry.curve import curve_order
 from meshseg._geometry.graph_links import graph_links
-from meshseg._geometry.neighborhood import nearest, nearest_pairs, pairs_within
-from meshseg._geometry.noise import rippled, shaken
-from meshseg._geometry.surface import Surface, surface_of
-from meshseg._graphs.network import Network, network_of
+from meshseg._geometry.morton_order import morton_argsort
+from meshseg._geometry.neighborhood import k_nearest_neighbors, knn_links, radius_links
+from meshseg._geometry.noise import add_tie_breaking_noise, jitter_positions
+from meshseg._geometry.surface import Surface, repair_mesh
+from meshseg._graphs.network import Network, build_network
 from meshseg._options import Options
 from meshseg._shapes import Cloud, Mesh, Shape
-from meshseg._threads import in_slices
+from meshseg._threads import map_slices
 
 #: Default k of a cloud's k-NN graph.
-NEIGHBORS = 8
+DEFAULT_NEIGHBORS = 8
 
 _Extension = TypeVar("_Extension", bound="Sites")
 
@@ -84,7 +84,7 @@ class Sites:
     directed: bool = False
     strengths: Floats | None = None
     surface: Surface | None = None
-    known_piece: Labels | None = None
+    known_component: Labels | None = None
 
     def __len__(self) -> int:
         return len(self.mass)
@@ -92,37 +92,41 @@ class Sites:
     @cached_property
     def network(self) -> Network:
         """The links in CSR form, with their lengths as costs."""
-        return network_of(len(self), self.pairs, self.lengths, self.directed)
+        return build_network(len(self), self.pairs, self.lengths, self.directed)
 
     @cached_property
     def undirected(self) -> Network:
         """The same as `network`, but with directions ignored."""
-        return network_of(len(self), self.pairs, self.lengths) if self.directed else self.network
+        return build_network(len(self), self.pairs, self.lengths) if self.directed else self.network
 
     @cached_property
-    def piece(self) -> Labels:
+    def component(self) -> Labels:
         """(s,): the connected component of each site."""
-        return stretches(len(self), self.pairs) if self.known_piece is None else self.known_piece
+        return (
+            connected_components(len(self), self.pairs)
+            if self.known_component is None
+            else self.known_component
+        )
 
     @cached_property
     def order(self) -> Indices:
         """(s,): the sites in Morton order, or in a fixed shuffle if they have no positions."""
         if self.positions is None:
             return np.random.default_rng(0).permutation(len(self))
-        return curve_order(self.positions, self.mass)
+        return morton_argsort(self.positions, self.mass)
 
     def extend(self, subclass: type[_Extension], **arrays: Any) -> _Extension:
         """Return these sites as an instance of `subclass`, given the fields that it adds."""
         return subclass(**{item.name: getattr(self, item.name) for item in fields(self)} | arrays)
 
-    def with_edges(self, pairs: Indices, lengths: Floats) -> "Sites":
+    def with_links(self, pairs: Indices, lengths: Floats) -> "Sites":
         """Return the same sites with different links."""
-        return replace(self, pairs=pairs, lengths=lengths, known_piece=None)
+        return replace(self, pairs=pairs, lengths=lengths, known_component=None)
 
-    def touching(self, labels: Labels) -> Labels:
+    def adjacent_labels(self, labels: Labels) -> Labels:
         """Return the distinct pairs (p, 2) of different `labels` (s,) that a link joins."""
         labels, pairs = labels.astype(np.int32, copy=False), self.pairs
-        found = in_slices(lambda at: _crossing_labels(labels, pairs[at]), len(pairs), 65536)
+        found = map_slices(lambda at: _crossing_labels(labels, pairs[at]), len(pairs), 65536)
         return label_pairs(*np.vstack([np.empty((0, 2), np.int32), *found]).T)
 
     def element_labels(self, labels: Labels) -> Labels:
@@ -143,10 +147,10 @@ def plain_sites(mass: Floats, pairs: Indices, lengths: Floats, **optional: Any) 
     return Sites(kind, mass, pairs, lengths, identity, identity, **optional)
 
 
-def sites_of(shape: Shape, options: Options) -> Sites:
+def build_sites(shape: Shape, options: Options) -> Sites:
     """Build the adjacency graph of any shape. Only the options that choose links are read."""
     if isinstance(shape, Mesh):
-        return mesh_sites(surface_of(shape))
+        return mesh_sites(repair_mesh(shape))
     if isinstance(shape, Cloud):
         return _cloud_sites(shape, options)
     return plain_sites(np.ones(len(shape)), **graph_links(shape, options)._asdict())
@@ -155,11 +159,11 @@ def sites_of(shape: Shape, options: Options) -> Sites:
 def mesh_sites(surface: Surface) -> Sites:
     """Build the dual graph, with one site for each polygon that survived repair."""
     mass, positions, pairs = surface.areas, surface.centers, surface.pairs
-    if len(surface.polygon) == len(surface.stand_in) and not surface.has_split_polygons:
+    if len(surface.polygon) == len(surface.representative) and not surface.has_split_polygons:
         site = element = surface.polygon
     else:
-        owner, element = compact(surface.polygon, copy=False)
-        site = owner.take(surface.stand_in)
+        owner, element = compact_labels(surface.polygon, copy=False)
+        site = owner.take(surface.representative)
         if len(element) < len(owner):
             # Merge the triangles of each polygon, and drop the links between them.
             positions = mean_by(owner, positions, mass, len(element))
@@ -194,9 +198,13 @@ def _cloud_sites(cloud: Cloud, options: Options) -> Sites:
     scale = float(np.median(np.abs(positions[sample]).max(axis=1)) or np.abs(positions).max() or 1)
     positions /= scale
     if options.epsilon is not None:
-        pairs = pairs_within(positions, options.epsilon / scale)
+        pairs = radius_links(positions, options.epsilon / scale)
     else:
-        pairs = nearest_pairs(nearest(shaken(positions), options.neighbors or NEIGHBORS)[1])
+        pairs = knn_links(
+            k_nearest_neighbors(
+                jitter_positions(positions), options.neighbors or DEFAULT_NEIGHBORS
+            )[1]
+        )
     mass, lengths = np.bincount(site + 1)[1:].astype(float), pair_distances(positions, pairs)
     return Sites("cloud", mass, pairs, lengths, site, element, positions, scale)
 
@@ -206,7 +214,7 @@ def pair_distances(positions: Points, pairs: Indices) -> Floats:
     positions = np.ascontiguousarray(positions, np.float64)
     pairs = checked_links(pairs, len(positions))
     distances = np.empty(len(pairs))
-    in_slices(lambda at: _fill_lengths(positions, pairs[at], distances[at]), len(pairs), 400_000)
+    map_slices(lambda at: _fill_lengths(positions, pairs[at], distances[at]), len(pairs), 400_000)
     return distances
 
 
@@ -221,8 +229,12 @@ def _fill_lengths(positions: Points, pairs: Indices, distances: Floats) -> None:
         distances[link] = math.sqrt(total)
 
 
-def untied(sites: Sites) -> Sites:
+def break_length_ties(sites: Sites) -> Sites:
     """Add tie-breaking noise to the link lengths, so that rounding never decides a tie."""
     if sites.positions is None:
         return sites
-    return replace(sites, lengths=rippled(sites.pairs, sites.lengths), known_piece=sites.piece)
+    return replace(
+        sites,
+        lengths=add_tie_breaking_noise(sites.pairs, sites.lengths),
+        known_component=sites.component,
+    )

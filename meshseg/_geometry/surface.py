@@ -14,19 +14,31 @@ from meshseg._arrays import (
     Mask,
     Points,
     argmax_by,
-    compact,
-    components,
-    stretches,
-    vote,
+    compact_labels,
+    components_from_pairs,
+    connected_components,
+    majority_vote,
 )
 from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
-from meshseg._geometry.edges import CROWDED, Edges, link_crowded, match_sides, side_ends
+from meshseg._geometry.edges import (
+    NON_MANIFOLD,
+    Edges,
+    halfedge_vertices,
+    match_halfedges,
+    pair_non_manifold,
+)
 from meshseg._geometry.meshes.stitching import stitch
-from meshseg._geometry.repair import fin_roots, may_be_doubled, misfits, originals, weld
+from meshseg._geometry.repair import (
+    find_fin_roots,
+    find_flipped,
+    find_originals,
+    may_be_duplicate,
+    weld,
+)
 from meshseg._shapes.mesh import Mesh
 from meshseg._shapes.triangulate import triangles_of
-from meshseg._threads import in_slices
+from meshseg._threads import map_slices
 
 #: A triangle is degenerate if its height is under this fraction of its longest side.
 _MIN_ASPECT = 1e-7
@@ -65,26 +77,26 @@ class Surface:
     triangles: Indices
     edges: Edges
     polygon: Indices
-    stand_in: Indices
+    representative: Indices
     origin: Points
     scale: float
     centers: Points
     areas: Floats
-    heights: Floats
-    known_piece: Labels | None = None
+    aspect_ratios: Floats
+    known_component: Labels | None = None
 
     @cached_property
     def _raw_normals(self) -> Points:
         """(t, 3): unit normals, which are zero or noise on degenerate triangles."""
         normals = np.empty(self.triangles.shape)
         rows = np.ascontiguousarray(self.triangles, np.int32)
-        in_slices(lambda x: _fill_normals(self.vertices, rows[x], normals[x]), len(rows), 300_000)
+        map_slices(lambda x: _fill_normals(self.vertices, rows[x], normals[x]), len(rows), 300_000)
         return normals
 
     @cached_property
     def normals(self) -> Points:
         """(t, 3): unit normals. A degenerate triangle borrows that of its largest neighbour."""
-        normals, is_degenerate = self._raw_normals, self.heights < _MIN_ASPECT
+        normals, is_degenerate = self._raw_normals, self.aspect_ratios < _MIN_ASPECT
         if is_degenerate.any():
             normals = normals.copy()
             borrower, lender = np.vstack([self.pairs, self.pairs[:, ::-1]]).T
@@ -97,30 +109,30 @@ class Surface:
     @cached_property
     def _halfedge_pairs(self) -> tuple[Indices, Indices]:
         """The twin halfedges, and the other pairs that meet at non-manifold edges."""
-        in_solid, in_ring = link_crowded(self.vertices, self.triangles, self.edges)
-        return _append_rows(self.edges.mated, in_solid), in_ring
+        in_solid, in_ring = pair_non_manifold(self.vertices, self.triangles, self.edges)
+        return _append_rows(self.edges.twin_pairs, in_solid), in_ring
 
     @property
-    def mates(self) -> Indices:
+    def twin_pairs(self) -> Indices:
         """(p, 2): twin halfedges, including those where solids touch. None is in two pairs."""
         return self._halfedge_pairs[0]
 
     @cached_property
-    def sides(self) -> Indices:
+    def pair_halfedges(self) -> Indices:
         """(e, 2): the two halfedges along which each pair of adjacent triangles meets."""
         return _append_rows(*self._halfedge_pairs)
 
     @cached_property
     def pairs(self) -> Indices:
         """(e, 2): the pairs of adjacent triangles."""
-        sides, pairs = self.sides, np.empty_like(self.sides)
-        in_slices(lambda at: np.floor_divide(sides[at], 3, pairs[at]), len(sides), 400_000)
+        sides, pairs = self.pair_halfedges, np.empty_like(self.pair_halfedges)
+        map_slices(lambda at: np.floor_divide(sides[at], 3, pairs[at]), len(sides), 400_000)
         return pairs
 
     @cached_property
-    def pair_ends(self) -> Indices:
+    def pair_vertices(self) -> Indices:
         """(e, 2): the vertices of each pair's shared edge, in the first triangle's winding."""
-        return np.stack(side_ends(self.triangles, self.sides[:, 0]), axis=1)
+        return np.stack(halfedge_vertices(self.triangles, self.pair_halfedges[:, 0]), axis=1)
 
     @property
     def pair_lengths(self) -> Floats:
@@ -128,7 +140,7 @@ class Surface:
         return self._pair_geometry[0]
 
     @property
-    def pair_angles(self) -> Floats:
+    def dihedral_angles(self) -> Floats:
         """(e,): the dihedral angle of each pair in radians: 0 if flat, positive if concave."""
         return self._pair_geometry[1]
 
@@ -136,31 +148,34 @@ class Surface:
     def _pair_geometry(self) -> Floats:
         """(2, e): the edge lengths and the dihedral angles."""
         mesh = self.vertices, np.ascontiguousarray(self.triangles, np.int32), self.normals
-        sides, table = np.ascontiguousarray(self.sides, np.int32), np.empty((3, len(self.sides)))
+        sides, table = (
+            np.ascontiguousarray(self.pair_halfedges, np.int32),
+            np.empty((3, len(self.pair_halfedges))),
+        )
 
         def fill(span: slice) -> None:
             _fill_dihedrals(mesh, sides, table, span.start, span.stop)
             np.arctan2(table[1, span], table[2, span], out=table[1, span])
 
-        in_slices(fill, len(sides), 300_000)
+        map_slices(fill, len(sides), 300_000)
         return table[:2].copy()
 
     @property
     def non_manifold(self) -> Indices:
         """The halfedges on edges where three or more triangles meet."""
-        return np.flatnonzero(self.edges.mate == CROWDED)
+        return np.flatnonzero(self.edges.twin == NON_MANIFOLD)
 
     @cached_property
-    def links(self) -> Indices:
+    def edge_vertices(self) -> Indices:
         """(edges, 2): the two vertices of every mesh edge, listed once."""
         firsts = np.flatnonzero(self.edges.first == np.arange(self.triangles.size))
-        return np.stack(side_ends(self.triangles, firsts), axis=1)
+        return np.stack(halfedge_vertices(self.triangles, firsts), axis=1)
 
     @cached_property
-    def piece(self) -> Labels:
+    def component(self) -> Labels:
         """(t,): the connected component of each triangle."""
-        known = self.known_piece
-        return stretches(len(self.triangles), self.pairs) if known is None else known
+        known = self.known_component
+        return connected_components(len(self.triangles), self.pairs) if known is None else known
 
     @property
     def has_split_polygons(self) -> bool:
@@ -169,29 +184,31 @@ class Surface:
 
     def oriented(self) -> "Surface":
         """Return the surface with its triangles wound consistently and facing outward."""
-        flip = misfits(self.triangles, self.mates, self.centers, self._raw_normals, self.areas)
+        flip = find_flipped(
+            self.triangles, self.twin_pairs, self.centers, self._raw_normals, self.areas
+        )
         if not flip.any():
             return self
         triangles = np.where(flip[:, None], self.triangles[:, ::-1], self.triangles)
         result = build_surface(self.vertices, triangles, self.origin, self.scale)
-        return replace(result, polygon=self.polygon, stand_in=self.stand_in)
+        return replace(result, polygon=self.polygon, representative=self.representative)
 
     def polygon_labels(self, labels: Labels) -> Labels:
         """Map non-negative triangle labels (t,) to the input polygons (m,) by area majority."""
         if not self.has_split_polygons:
-            return labels[self.stand_in]
-        winners = vote(self.polygon, labels, self.areas, len(self.stand_in))
-        return winners[self.polygon[self.stand_in]]
+            return labels[self.representative]
+        winners = majority_vote(self.polygon, labels, self.areas, len(self.representative))
+        return winners[self.polygon[self.representative]]
 
 
 def build_surface(vertices: Points, triangles: Indices, origin: Points, scale: float) -> Surface:
     """Wrap triangles that need no repair. Each is its own polygon."""
-    edges, polygon = match_sides(triangles, len(vertices)), np.arange(len(triangles))
+    edges, polygon = match_halfedges(triangles, len(vertices)), np.arange(len(triangles))
     measures = _measure_triangles(vertices, triangles)
     return Surface(vertices, triangles, edges, polygon, polygon, origin, scale, *measures)
 
 
-def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
+def repair_mesh(mesh: Mesh, *, drop_fins: bool = False) -> Surface:
     """Triangulate, weld, stitch, clean and normalise a mesh.
 
     The winding is left as it is; call `Surface.oriented` if it matters. `drop_fins` also removes
@@ -202,7 +219,7 @@ def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
         triangles, polygon = mesh.corners.reshape(-1, 3), np.arange(len(mesh), dtype=np.int32)
     else:
         triangles, polygon = triangles_of(mesh)
-    triangles, used = compact(triangles, copy=False)
+    triangles, used = compact_labels(triangles, copy=False)
     is_all_used = len(used) == len(mesh.vertices)
     vertices = mesh.vertices.copy() if is_all_used else mesh.vertices.take(used, axis=0)
     anchor = vertices[0].copy()
@@ -210,7 +227,7 @@ def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
     extent = float(max(vertices.max(), -vertices.min())) or 1.0
     vertices /= extent  # Prevents overflow, whatever the units.
 
-    welded, edges = weld(vertices, triangles, match_sides(triangles, len(vertices)))
+    welded, edges = weld(vertices, triangles, match_halfedges(triangles, len(vertices)))
     welded, source, edges = stitch(vertices, welded, edges)
     if source is not None:
         polygon, is_one_to_one = polygon[source], False
@@ -218,15 +235,15 @@ def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
     if aspects.max() < _MIN_ASPECT:
         raise MeshsegError("the mesh has no area: every polygon is a line or a point")
     representative = polygon
-    has_defects = aspects.min() < _MIN_ASPECT or edges.mate.min() == CROWDED
-    if not is_one_to_one or has_defects or may_be_doubled(edges).any():
+    has_defects = aspects.min() < _MIN_ASPECT or edges.twin.min() == NON_MANIFOLD
+    if not is_one_to_one or has_defects or may_be_duplicate(edges).any():
         kept, original, edges = _drop_invalid(welded, aspects < _MIN_ASPECT, edges, len(vertices))
-        root = kept[fin_roots(areas[kept], edges)] if trimmed else kept
+        root = kept[find_fin_roots(areas[kept], edges)] if drop_fins else kept
         if (root != kept).any():
             target = np.full(len(welded) + 1, -1)
             target[kept] = root
             original, kept = target[original], kept[root == kept]
-            edges = match_sides(welded[kept], len(vertices))
+            edges = match_halfedges(welded[kept], len(vertices))
         # Give each input polygon a representative among the kept triangles.
         new_index = np.full(len(welded) + 1, -1, np.int32)
         new_index[kept] = np.arange(len(kept), dtype=np.int32)
@@ -241,11 +258,11 @@ def surface_of(mesh: Mesh, *, trimmed: bool = False) -> Surface:
         polygon, centers = polygon[kept], centers.take(kept, axis=0)
         areas, aspects = areas[kept], aspects[kept]
     if welded is not triangles:
-        triangles, used = compact(welded)
+        triangles, used = compact_labels(welded)
         vertices = vertices.take(used, axis=0)
 
     # Centre on the area centroid, and scale to an area of 1.
-    moments = in_slices(lambda x: _first_moment(areas[x], centers[x]), len(areas), 300_000)
+    moments = map_slices(lambda x: _first_moment(areas[x], centers[x]), len(areas), 300_000)
     centroid, size = np.sum(moments, axis=0) / areas.sum(), float(np.sqrt(areas.sum()))
     _normalize(vertices, centroid, 1 / size)
     _normalize(centers, centroid, 1 / size)
@@ -269,7 +286,7 @@ def _normalize(points: Points, origin: Points, factor: float) -> None:
             block -= shift[: len(block)]
             block *= factor
 
-    in_slices(move, len(points), 32 * _BLOCK_SIZE)
+    map_slices(move, len(points), 32 * _BLOCK_SIZE)
 
 
 def _append_rows(many: Indices, few: Indices) -> Indices:
@@ -289,16 +306,16 @@ def _drop_invalid(
         nonlocal kept, edges
         if not is_kept.all():
             kept = kept[is_kept]
-            edges = match_sides(triangles[kept], vertex_count)
+            edges = match_halfedges(triangles[kept], vertex_count)
 
     a, b, c = triangles.T
     keep((a != b) & (b != c) & (c != a))
     original = np.full(len(triangles), -1)
-    original[kept] = kept[originals(triangles.take(kept, axis=0), edges)]
+    original[kept] = kept[find_originals(triangles.take(kept, axis=0), edges)]
     keep(original[kept] == kept)
     if is_flat[kept].any():
-        connects = (edges.mate.reshape(-1, 3) >= 0).sum(axis=1) >= 2
-        sheet = components(len(kept), *edges.mated.T // 3)
+        connects = (edges.twin.reshape(-1, 3) >= 0).sum(axis=1) >= 2
+        sheet = components_from_pairs(len(kept), *edges.twin_pairs.T // 3)
         keep(~is_flat[kept] | connects & (np.bincount(sheet, ~is_flat[kept]) > 0)[sheet])
     return kept, original, edges
 
@@ -324,7 +341,7 @@ def _measure_triangles(vertices: Points, triangles: Indices) -> tuple[Floats, Fl
     count = len(triangles)
     centers, areas, aspects = np.empty((count, 3)), np.empty(count), np.empty(count)
     rows: list[Array] = [np.ascontiguousarray(triangles, np.int32), centers, areas, aspects]
-    in_slices(lambda at: _fill_measures(vertices, *(row[at] for row in rows)), count, 300_000)
+    map_slices(lambda at: _fill_measures(vertices, *(row[at] for row in rows)), count, 300_000)
     return centers, areas, aspects
 
 

@@ -28,7 +28,7 @@ def surface_net(is_inside: Mask) -> tuple[Indices, Indices]:
     return np.stack(np.unravel_index(cells, is_inside.shape), axis=1), corners.reshape(-1, 4)
 
 
-def zero_surface(values: Floats) -> tuple[Points, Indices]:
+def extract_isosurface(values: Floats) -> tuple[Points, Indices]:
     """Extract the closed surface around the positive `values` of a 3D grid.
 
     The outermost values must not be positive. Returns vertices (v, 3), in grid steps, and triangles

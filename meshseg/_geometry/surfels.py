@@ -8,7 +8,7 @@ from meshseg._arrays import Floats, Indices, Labels, Mask, Points, dot, mean_by,
 from meshseg._geometry.noise import position_noise
 from meshseg._geometry.sites import Sites, pair_distances, plain_sites
 from meshseg._geometry.surface import Surface
-from meshseg._graphs.network import Network, network_of
+from meshseg._graphs.network import Network, build_network
 from meshseg._graphs.region_graph import build_region_graph
 
 #: Extra path length per radian of concave dihedral angle, on a surface of area 1.
@@ -38,12 +38,12 @@ class Surfels(Sites):
     normals: Points
     border_lengths: Floats
     angles: Floats
-    ripple: Floats
-    pair_ripple: Floats
+    site_noise: Floats
+    link_noise: Floats
 
     def concavity_network(self) -> Network:
         """Pack the links with their costs in the concavity metric."""
-        return network_of(len(self), self.pairs, self.lengths + fold_costs(self.angles))
+        return build_network(len(self), self.pairs, self.lengths + dihedral_costs(self.angles))
 
     def crop(self, is_kept: Mask, origin: Points) -> "Surfels":
         """Keep some sites, centred on `origin` and divided by `scale` to give an area of 1."""
@@ -55,12 +55,16 @@ class Surfels(Sites):
         cropped = build_surfels(positions, self.normals[is_kept], areas, *borders)
         return replace(cropped, element=self.element[is_kept], scale=scale)
 
-    def gathered(self, cell: Labels) -> "Surfels":
+    def coarsen(self, cell: Labels) -> "Surfels":
         """Build coarser surfels, with one site for each cell (s,)."""
         graph = build_region_graph(cell, self.pairs, self.border_lengths)
         positions = mean_by(cell, self.positions, self.mass, graph.count)
         normals = unit(sum_by(cell, self.normals * self.mass[:, None], graph.count))
-        borders = graph.pairs, graph.border_lengths, fold_angles(positions, normals, graph.pairs)
+        borders = (
+            graph.pairs,
+            graph.border_lengths,
+            estimate_dihedral_angles(positions, normals, graph.pairs),
+        )
         return build_surfels(positions, normals, sum_by(cell, self.mass, graph.count), *borders)
 
 
@@ -79,28 +83,28 @@ class Body:
 
     surfels: Surfels
     solid: tuple[Points, Indices]
-    slack: Floats
+    ray_offset: Floats
 
 
 def build_surfels(
     positions: Points, normals: Points, mass: Floats, pairs: Indices, widths: Floats, angles: Floats
 ) -> Surfels:
     """Build surfels, measuring their link lengths. `widths` (e,) are the `border_lengths`."""
-    ripple = position_noise(positions)
-    pair_ripple = ripple.take(pairs[:, 0]) * ripple.take(pairs[:, 1])
-    lengths = (pair_distances(positions, pairs) + 1e-7) * pair_ripple  # never zero
+    noise = position_noise(positions)
+    link_noise = noise.take(pairs[:, 0]) * noise.take(pairs[:, 1])
+    lengths = (pair_distances(positions, pairs) + 1e-7) * link_noise  # never zero
     geometry = {"normals": normals, "border_lengths": widths, "angles": angles}
     sites = plain_sites(mass, pairs, lengths, positions=positions)
-    return sites.extend(Surfels, ripple=ripple, pair_ripple=pair_ripple, **geometry)
+    return sites.extend(Surfels, site_noise=noise, link_noise=link_noise, **geometry)
 
 
 def triangle_surfels(surface: Surface) -> Surfels:
     """Build one surfel for each triangle."""
-    links = surface.pairs, surface.pair_lengths, surface.pair_angles
+    links = surface.pairs, surface.pair_lengths, surface.dihedral_angles
     return build_surfels(surface.centers, surface.normals, surface.areas, *links)
 
 
-def fold_angles(positions: Points, normals: Points, pairs: Indices) -> Floats:
+def estimate_dihedral_angles(positions: Points, normals: Points, pairs: Indices) -> Floats:
     """(e,): estimate dihedral angles from how the normal turns along each link; concave > 0."""
     a, b = pairs.T
     direction = unit(positions.take(b, axis=0) - positions.take(a, axis=0))
@@ -108,14 +112,14 @@ def fold_angles(positions: Points, normals: Points, pairs: Indices) -> Floats:
     return 2 * np.arcsin(np.clip(dot(change, direction) / 2, -1, 1))
 
 
-def tangents(normals: Points) -> tuple[Points, Points]:
+def tangent_frames(normals: Points) -> tuple[Points, Points]:
     """Return two orthogonal unit tangents (n, 3) for each normal."""
     tangent = np.cross(normals, [0.4363, 0.7813, -0.4463])  # Unlikely to be parallel to a normal.
     tangent /= norm(tangent)[:, None] + 1e-30
     return tangent, np.cross(normals, tangent)
 
 
-def fold_costs(angles: Floats) -> Floats:
+def dihedral_costs(angles: Floats) -> Floats:
     """Return the extra path length for crossing dihedral angles, which are positive if concave."""
     rate = np.where(angles > 0, _CONCAVE_COST, _CONVEX_COST)
     return rate * angles**2 / (np.abs(angles) + _GENTLE_ANGLE)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Mask, Points, dot, norm, unit
-from meshseg._geometry.neighborhood import tree_of
+from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._geometry.sampling import SurfaceSamples, systematic_sample
 
 
@@ -49,20 +49,20 @@ class Plane:
     normal: Points
     offset: float
 
-    def heights(self, points: Points) -> Floats:
+    def signed_distances(self, points: Points) -> Floats:
         """Return the signed distance (n,) of each point from the plane."""
         return dot(points, self.normal) - self.offset
 
-    def mirrored(self, points: Points) -> Points:
+    def reflect_points(self, points: Points) -> Points:
         """Reflect points (n, 3) in the plane."""
-        return points - 2 * self.heights(points)[:, None] * self.normal
+        return points - 2 * self.signed_distances(points)[:, None] * self.normal
 
-    def turned(self, directions: Points) -> Points:
+    def reflect_directions(self, directions: Points) -> Points:
         """Reflect direction vectors (n, 3) in the plane."""
-        return Plane(self.normal, 0.0).mirrored(directions)
+        return Plane(self.normal, 0.0).reflect_points(directions)
 
 
-def mirror_planes(matcher: Finder) -> list[Plane]:
+def find_mirror_planes(matcher: MirrorMatcher) -> list[Plane]:
     """Find up to three orthogonal mirror planes, the most exact first.
 
     The matcher's samples must cover the surface evenly.
@@ -73,7 +73,7 @@ def mirror_planes(matcher: Finder) -> list[Plane]:
     trials = [Plane(normal, float(normal @ centroid)) for normal in normals]
     probes = samples[systematic_sample(np.ones(len(samples.points)), _PARAMS.probes)]
     few = probes[systematic_sample(np.ones(_PARAMS.probes), _PARAMS.trial_probes)]
-    scores = np.array([matcher.images(few, p, 3 * _PARAMS.tolerance)[1].mean() for p in trials])
+    scores = np.array([matcher.match(few, p, 3 * _PARAMS.tolerance)[1].mean() for p in trials])
     found: list[tuple[float, Plane]] = []
     count = min(np.count_nonzero(scores >= _PARAMS.min_trial_inliers), 6)
     for trial in np.argsort(-scores, kind="stable")[:count]:
@@ -84,18 +84,23 @@ def mirror_planes(matcher: Finder) -> list[Plane]:
     return [plane for _, plane in sorted(found, key=lambda item: item[0])]
 
 
-class Finder:
+class MirrorMatcher:
     """Matches reflected points to surface samples that lie about `spacing` apart."""
 
     def __init__(self, samples: SurfaceSamples, spacing: float) -> None:
         self.samples, self._radius = samples, 2 * spacing + _PARAMS.tolerance
-        self._tree = tree_of(np.hstack([samples.points, _PARAMS.normal_weight * samples.normals]))
+        self._tree = build_kdtree(
+            np.hstack([samples.points, _PARAMS.normal_weight * samples.normals])
+        )
 
-    def images(
+    def match(
         self, probes: SurfaceSamples, plane: Plane, near: float = _PARAMS.tolerance
     ) -> tuple[Indices, Mask]:
         """Return the sample (n,) nearest to each probe's image, and whether it is an inlier."""
-        points, normals = plane.mirrored(probes.points), plane.turned(probes.normals)
+        points, normals = (
+            plane.reflect_points(probes.points),
+            plane.reflect_directions(probes.normals),
+        )
         radius = self._radius + near + 2 * _PARAMS.normal_weight
         queries = np.hstack([points, _PARAMS.normal_weight * normals])
         gaps, found = self._tree.query(queries, eps=0.5, distance_upper_bound=radius)
@@ -127,17 +132,22 @@ def _candidate_normals(points: Points) -> Points:
     return np.array([*np.eye(3), *normals] if len(ambiguous) else normals)
 
 
-def _icp(plane: Plane, probes: SurfaceSamples, matcher: Finder) -> tuple[Plane, float, float]:
+def _icp(
+    plane: Plane, probes: SurfaceSamples, matcher: MirrorMatcher
+) -> tuple[Plane, float, float]:
     """Refine a plane by ICP. Return it, its inlier fraction, and its mean residual."""
     for near in (3 * _PARAMS.tolerance, 2 * _PARAMS.tolerance, _PARAMS.tolerance):
-        found, is_inlier = matcher.images(probes, plane, near)
+        found, is_inlier = matcher.match(probes, plane, near)
         if is_inlier.mean() < _PARAMS.min_trial_inliers or near == _PARAMS.tolerance:
             break
         source, target = probes[is_inlier], matcher.samples[found[is_inlier]]
         # On a curved surface, a chord is perpendicular to the mean of the normals at its ends.
-        normals = unit(target.normals + plane.turned(source.normals))
-        residuals = dot(plane.mirrored(source.points) - target.points, normals)
-        facing, heights = dot(normals, plane.normal)[:, None], plane.heights(source.points)[:, None]
+        normals = unit(target.normals + plane.reflect_directions(source.normals))
+        residuals = dot(plane.reflect_points(source.points) - target.points, normals)
+        facing, heights = (
+            dot(normals, plane.normal)[:, None],
+            plane.signed_distances(source.points)[:, None],
+        )
         by_normal = facing * source.points + heights * normals
         by_normal -= dot(by_normal, plane.normal)[:, None] * plane.normal
         jacobian = 2 * np.hstack([by_normal, -facing])
@@ -146,7 +156,7 @@ def _icp(plane: Plane, probes: SurfaceSamples, matcher: Finder) -> tuple[Plane, 
         step = np.linalg.solve(weighted @ jacobian + 1e-4 * np.eye(4), weighted @ residuals)
         plane = Plane(unit(plane.normal + step[:3]), plane.offset + float(step[3]))
     target = matcher.samples[found]
-    normals = unit(target.normals + plane.turned(probes.normals))
-    residuals = np.abs(dot(plane.mirrored(probes.points) - target.points, normals))
+    normals = unit(target.normals + plane.reflect_directions(probes.normals))
+    residuals = np.abs(dot(plane.reflect_points(probes.points) - target.points, normals))
     residuals[~is_inlier] = _PARAMS.tolerance
     return plane, float(is_inlier.mean()), float(residuals.mean())

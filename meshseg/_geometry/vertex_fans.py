@@ -5,7 +5,7 @@ Sides and corners are both numbered 3 * triangle + corner. A side starts at its 
 
 import numpy as np
 
-from meshseg._arrays import Indices, components
+from meshseg._arrays import Indices, components_from_pairs
 
 
 def next_side(sides: Indices) -> Indices:
@@ -19,7 +19,7 @@ def split_vertex_fans(triangles: Indices, side_pairs: Indices) -> tuple[Indices,
     Returns the original vertex (v,) of each new vertex, and the re-indexed triangles (t, 3).
     """
     a, b = side_pairs.T
-    fan = components(triangles.size, np.r_[a, next_side(a)], np.r_[next_side(b), b])
+    fan = components_from_pairs(triangles.size, np.r_[a, next_side(a)], np.r_[next_side(b), b])
     vertex = np.empty(fan.max() + 1, np.int64)
     vertex[fan] = triangles.ravel()
     return vertex, fan.reshape(-1, 3)

@@ -9,9 +9,9 @@ import numpy as np
 
 from meshseg._arrays import Floats, Indices, Ints, Labels, Mask, unique
 from meshseg._compile import kernel
-from meshseg._graphs.bands import sweep
+from meshseg._graphs.delta_stepping import delta_stepping_search
 from meshseg._graphs.network import CSR, Network
-from meshseg._threads import in_slices, thread_count
+from meshseg._threads import map_slices, thread_count
 
 #: With fewer distances to compute, starting threads costs more than it saves.
 _MIN_THREADED_SIZE = 10_000
@@ -29,7 +29,7 @@ Columns = tuple[Indices, Indices]
 
 
 @dataclass(frozen=True)
-class Members:
+class CellMembers:
     """Sites grouped by cell: cell c holds `sites[starts[c]:starts[c + 1]]`."""
 
     sites: Indices
@@ -40,12 +40,14 @@ class Members:
         """(cells,): the number of sites in each cell."""
         return np.diff(self.starts)
 
-    def of(self, cell: int) -> slice:
+    def cell_slice(self, cell: int) -> slice:
         """Return the slice of `sites` that holds one cell."""
         return slice(self.starts[cell], self.starts[cell + 1])
 
 
-def spread(network: Network, sources: Indices, distance: Floats, owner: Labels) -> None:
+def multi_source_dijkstra(
+    network: Network, sources: Indices, distance: Floats, owner: Labels
+) -> None:
     """Search from all sources at once, updating `distance` and `owner` in place.
 
     `distance` (sites,) float64 holds upper bounds, and the search stops where it cannot lower them.
@@ -56,12 +58,14 @@ def spread(network: Network, sources: Indices, distance: Floats, owner: Labels) 
     _dijkstra(network.csr, rows, (_UNUSED, _UNUSED), distance[None], owner, heap)
 
 
-def voronoi(network: Network, sources: Indices) -> tuple[Labels, Floats]:
+def graph_voronoi(network: Network, sources: Indices) -> tuple[Labels, Floats]:
     """Return each site's nearest source (an index into `sources`, or -1), and its distance."""
     owner, distance = np.full(len(network), -1, np.int32), np.full(len(network), np.inf)
     owner[sources] = np.arange(len(sources))
     is_large = len(network) > _MAX_HEAP_SITES and len(network.costs) > 0
-    (sweep if is_large else spread)(network, sources, distance, owner)
+    (delta_stepping_search if is_large else multi_source_dijkstra)(
+        network, sources, distance, owner
+    )
     return owner, distance
 
 
@@ -71,10 +75,12 @@ def extend_labels(network: Network, is_fixed: Mask, labels: Labels) -> None:
     The network is undirected. A site that no fixed site reaches keeps its label.
     """
     neighbors = network.heads[np.repeat(~is_fixed, np.diff(network.starts))]
-    spread(network, unique(neighbors[is_fixed[neighbors]]), np.where(is_fixed, 0, np.inf), labels)
+    multi_source_dijkstra(
+        network, unique(neighbors[is_fixed[neighbors]]), np.where(is_fixed, 0, np.inf), labels
+    )
 
 
-def farthest_cells(network: Network, first: int, count: int) -> Labels:
+def farthest_point_cells(network: Network, first: int, count: int) -> Labels:
     """(sites,): the Voronoi cells of up to `count` seeds from farthest-point sampling.
 
     Sampling starts at the site `first` (Gonzalez, "Clustering to Minimize the Maximum Intercluster
@@ -87,7 +93,7 @@ def farthest_cells(network: Network, first: int, count: int) -> Labels:
     return cell
 
 
-def inside_cells(network: Network, members: Members, sources: Indices) -> Floats:
+def distances_within_cells(network: Network, members: CellMembers, sources: Indices) -> Floats:
     """(r, members): compute distances from r sources per cell, along paths inside that cell.
 
     `sources` is (r, cells), and a negative entry is skipped.
@@ -104,7 +110,7 @@ def inside_cells(network: Network, members: Members, sources: Indices) -> Floats
         _dijkstra(network.csr, sources[rows], columns, distances[rows], _UNUSED, heap)
 
     jobs = thread_count() if distances.size > _MIN_THREADED_SIZE else 1
-    in_slices(search_rows, len(sources), max(1, -(-len(sources) // jobs)))
+    map_slices(search_rows, len(sources), max(1, -(-len(sources) // jobs)))
     return distances
 
 

@@ -14,7 +14,7 @@ from meshseg._compile import kernel
 _UNREACHABLE = 100.0
 
 
-class Elimination:
+class AllPairsSolver:
     """Computes all-pairs tables for `count` patches with the borders `pairs` (b, 2), listed once.
 
     Rows and columns are in elimination order; see `in_patch_order`.
@@ -28,10 +28,10 @@ class Elimination:
         #: (count,): the patch in each row and column of the tables.
         self.order = reverse_cuthill_mckee(links)
         #: (count,): the row and column of each patch.
-        self.place = np.argsort(self.order)
-        self.borders, self._pairs = pairs, np.sort(self.place[pairs], axis=1)
+        self.row = np.argsort(self.order)
+        self.borders, self._pairs = pairs, np.sort(self.row[pairs], axis=1)
 
-    def paths(self, lengths: Floats) -> Floats:
+    def shortest_paths(self, lengths: Floats) -> Floats:
         """(count, count): compute all shortest path lengths, given a length (b,) per border."""
         return self._solve(_UNREACHABLE, 0.0, lengths, True)
 
@@ -44,13 +44,13 @@ class Elimination:
 
     def in_patch_order(self, table: Floats) -> Floats:
         """Reorder the rows and columns of a table so that patch numbers index them."""
-        return table[self.place][:, self.place]
+        return table[self.row][:, self.row]
 
     def _solve(
         self, empty: float, diagonal: Floats | float, values: Floats, min_plus: bool
     ) -> Floats:
-        upper, table = np.full((2, len(self.place), len(self.place)), empty)
-        upper[tuple(self._pairs.T)], upper[self.place, self.place] = values, diagonal
+        upper, table = np.full((2, len(self.row), len(self.row)), empty)
+        upper[tuple(self._pairs.T)], upper[self.row, self.row] = values, diagonal
         _eliminate(upper, table, empty, min_plus)
         return table
 

@@ -17,7 +17,7 @@ _ROOT = -1
 _ORPHAN = -2
 
 
-def source_side(count: int, pairs: Indices, costs: Floats) -> Mask:
+def minimum_cut(count: int, pairs: Indices, costs: Floats) -> Mask:
     """(count,): flag the source side of a minimum cut between node 0 (source) and node 1 (sink).
 
     `pairs` (e, 2) are undirected links with the capacities `costs` (e,). Among equal cuts, the one

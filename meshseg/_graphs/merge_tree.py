@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, stretches
+from meshseg._arrays import Floats, Indices, Labels, connected_components
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class MergeTree:
 
     def cut(self, k: int) -> Labels:
         """(leaves,): cut the dendrogram into k regions, or the nearest number that it has."""
-        return stretches(self.leaves, self.merges[: max(self.leaves - k, 0)])
+        return connected_components(self.leaves, self.merges[: max(self.leaves - k, 0)])
 
 
 def agglomerate(

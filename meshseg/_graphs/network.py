@@ -38,7 +38,7 @@ class Network:
         return np.repeat(np.arange(len(self), dtype=np.int32), np.diff(self.starts))
 
 
-def network_of(count: int, pairs: Indices, costs: Floats, directed: bool = False) -> Network:
+def build_network(count: int, pairs: Indices, costs: Floats, directed: bool = False) -> Network:
     """Build the CSR graph of `count` sites from links (e, 2) and their costs (e,)."""
     pairs, costs = checked_links(pairs, count), np.ascontiguousarray(costs, np.float64)
     size = len(pairs) if directed else 2 * len(pairs)

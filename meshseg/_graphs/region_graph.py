@@ -44,20 +44,20 @@ class RegionGraph:
         """(b,) or (b, d): average a value per link of the finer graph along each border."""
         return mean_by(self.border, values[self.crossing], weights[self.crossing], len(self.pairs))
 
-    def between(self, region: Labels) -> "RegionGraph":
+    def contract(self, region: Labels) -> "RegionGraph":
         """Build the graph of larger regions, given the one that each of these regions is in."""
         return build_region_graph(region, self.pairs, self.border_lengths, self.angles)
 
-    def only(self, is_kept: Mask) -> "RegionGraph":
+    def select_borders(self, is_kept: Mask) -> "RegionGraph":
         """Keep the borders where `is_kept` (b,) is true."""
         lengths, angles = self.border_lengths[is_kept], self.angles[is_kept]
         return RegionGraph(self.count, self.pairs[is_kept], lengths, angles)
 
-    def among(self, is_kept: Mask) -> "RegionGraph":
+    def select_regions(self, is_kept: Mask) -> "RegionGraph":
         """Keep the borders between the regions where `is_kept` (count,) is true."""
-        return self.only(is_kept[self.pairs[:, 0]] & is_kept[self.pairs[:, 1]])
+        return self.select_borders(is_kept[self.pairs[:, 0]] & is_kept[self.pairs[:, 1]])
 
-    def both_ways(self) -> "RegionGraph":
+    def bidirectional(self) -> "RegionGraph":
         """List each border twice, once from either side."""
         lengths, angles = np.tile(self.border_lengths, 2), np.tile(self.angles, 2)
         return RegionGraph(self.count, np.r_[self.pairs, self.pairs[:, ::-1]], lengths, angles)

@@ -5,6 +5,6 @@
 which `selection` uses as the unary costs of a graph cut, first on the cells and then on the sites.
 """
 
-from meshseg._interactive.editing import carve, guided, marks_of, select, warm
+from meshseg._interactive.editing import carve, collect_marks, guided, select, warm_up
 
-__all__ = ["carve", "guided", "marks_of", "select", "warm"]
+__all__ = ["carve", "collect_marks", "guided", "select", "warm_up"]

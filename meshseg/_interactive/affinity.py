@@ -11,7 +11,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Indices, Labels, Points, dot
 from meshseg._geometry.sites import pair_distances
-from meshseg._graphs.elimination import Elimination
+from meshseg._graphs.elimination import AllPairsSolver
 from meshseg._methods.parts.grouping import Grouping
 
 #: A mark's relative depth in a candidate part is raised to these powers to give the part's
@@ -74,8 +74,8 @@ class _Component:
     @cached_property
     def _geodesics(self) -> Floats:
         """(n, n): the lengths of the shortest paths between patches."""
-        solver = Elimination(len(self.positions), self.grouping.pairs)
-        paths = solver.paths(pair_distances(self.positions, self.grouping.pairs))
+        solver = AllPairsSolver(len(self.positions), self.grouping.pairs)
+        paths = solver.shortest_paths(pair_distances(self.positions, self.grouping.pairs))
         return solver.in_patch_order(paths).astype(np.float32)
 
 

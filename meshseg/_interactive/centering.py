@@ -7,8 +7,8 @@ moves, so a user who clicks off centre loses little. Lengths and areas are on a 
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, stretches
-from meshseg._graphs.dijkstra import spread
+from meshseg._arrays import Floats, Indices, Labels, connected_components
+from meshseg._graphs.dijkstra import multi_source_dijkstra
 from meshseg._interactive.levels import MAX_DISTANCE, Level
 from meshseg._learning.mlp import logistic
 
@@ -33,7 +33,9 @@ def center_marks(cells: Level, scores: Floats, marks: list[Indices]) -> Floats:
     index = np.arange(len(cells))
     low, high = np.sort(np.argpartition(-scores, 1, axis=0)[:2], axis=0)  # the two best groups
     margin = scores[low, index] - scores[high, index]
-    border = stretches(len(cells), cells.pairs, low * len(marks) + high)  # zones of one rivalry
+    border = connected_components(
+        len(cells), cells.pairs, low * len(marks) + high
+    )  # zones of one rivalry
     doubt = np.bincount(border, cells.mass * logistic(-np.abs(margin)))
     bin_edges = np.r_[_SHIFTS[0], (_SHIFTS[1:] + _SHIFTS[:-1]) / 2, _SHIFTS[-1]]
     prior = np.diff(np.r_[0, logistic(bin_edges[1:-1] / _PRIOR_SCALE), 1])
@@ -54,7 +56,7 @@ def _log_likelihood(cells: Level, labels: Labels, marks: list[Indices]) -> float
     marked, pairs, depths = np.hstack(marks), cells.pairs, np.full(len(cells), MAX_DISTANCE)
     labels[marked] = group = np.repeat(np.arange(len(marks)), [*map(len, marks)])
     boundary = pairs[labels.take(pairs[:, 0]) != labels.take(pairs[:, 1])].ravel()
-    spread(cells.networks["plain"], boundary, depths, np.zeros(len(cells), np.int32))
+    multi_source_dijkstra(cells.networks["plain"], boundary, depths, np.zeros(len(cells), np.int32))
     part_depth, mark_depth = np.zeros((2, len(marks)))
     np.maximum.at(part_depth, labels, depths)
     np.maximum.at(mark_depth, group, depths[marked])

@@ -8,24 +8,24 @@ import numpy as np
 
 from meshseg._arrays import Indices, Labels, Mask, unique
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._geometry.dust import bridged
-from meshseg._graphs.dijkstra import voronoi
-from meshseg._interactive.guide import guide_of
+from meshseg._geometry.small_components import bridge_components
+from meshseg._graphs.dijkstra import graph_voronoi
+from meshseg._interactive.guide import build_guide
 from meshseg._interactive.history import History
 from meshseg._interactive.locating import MarkGroup, locate_marks, resolve_conflicts
 from meshseg._interactive.model import predict
-from meshseg._interactive.selection import divided, selected
-from meshseg._methods import methods_for, traits
-from meshseg._segmentation.edits import check_name, edited
+from meshseg._interactive.selection import divide_by_marks, select_part
+from meshseg._methods import applicable_methods, method_traits
+from meshseg._segmentation.edits import check_name, from_edit
 from meshseg._segmentation.record import Segmentation, Workspace
-from meshseg._segmentation.table import Table, column_of
+from meshseg._segmentation.table import Table, object_column
 from meshseg._shapes import ELEMENTS, Shape
 
 
-def warm(record: Segmentation) -> None:
+def warm_up(record: Segmentation) -> None:
     """Do in advance the work that the first mark would otherwise wait for."""
     if _has_surface(record.shape):
-        select(record, [int(record.work.kept(guide_of).site.argmax())])
+        select(record, [int(record.work.cached(build_guide).site.argmax())])
 
 
 def select(record: Segmentation, include: Any, exclude: Any = ()) -> Mask:
@@ -36,9 +36,9 @@ def select(record: Segmentation, include: Any, exclude: Any = ()) -> Mask:
         raise UsageError("include is empty: it needs at least one mark")
     inside, outside = resolve_conflicts(record.shape, groups)
     if _has_surface(record.shape):
-        guide = work.kept(guide_of)
+        guide = work.cached(build_guide)
         positive, negative = _marked_sites(guide.site, [inside, outside])
-        mask = selected(guide, positive, negative, predict, work.kept(_new_history))
+        mask = select_part(guide, positive, negative, predict, work.cached(_new_history))
         mask = np.append(mask, False).take(guide.site)
     else:
         mask = np.isin(record.labels, np.setdiff1d(record.labels[inside], -1))
@@ -60,11 +60,11 @@ def carve(
             raise UsageError(f"the name {name!r} is used twice")
     table = record.table.after_edit(np.r_[np.arange(k), -1], [k], donors) if k else _new_table(1)
     if any(names):
-        table = replace(table, names=column_of(names))
+        table = replace(table, names=object_column(names))
     if positions := locate_marks(record.work, "marks", marks).to_portable(record.shape):
         earlier = [None] * k if table.marks is None else table.marks[:k]
-        table = replace(table, marks=column_of([*earlier, positions]))
-    return edited(record, labels, table)
+        table = replace(table, marks=object_column([*earlier, positions]))
+    return from_edit(record, labels, table)
 
 
 def guided(record: Segmentation, marks: Any) -> Segmentation:
@@ -72,19 +72,19 @@ def guided(record: Segmentation, marks: Any) -> Segmentation:
     work, (names, groups) = record.work, _parse_groups(record.work, marks)
     elements = resolve_conflicts(record.shape, groups)
     if _has_surface(record.shape):
-        guide = work.kept(guide_of)
-        labels = divided(guide, _marked_sites(guide.site, elements), predict)
+        guide = work.cached(build_guide)
+        labels = divide_by_marks(guide, _marked_sites(guide.site, elements), predict)
         labels = np.append(labels, -1).take(guide.site)
     else:
         labels = _nearest_group(work, elements)
     for label, marked in enumerate(elements):
         labels[marked] = label
-    stored = column_of([group.to_portable(record.shape) for group in groups])
-    table = replace(_new_table(len(groups)), names=column_of(names), marks=stored)
-    return edited(record, labels, table)
+    stored = object_column([group.to_portable(record.shape) for group in groups])
+    table = replace(_new_table(len(groups)), names=object_column(names), marks=stored)
+    return from_edit(record, labels, table)
 
 
-def marks_of(record: Segmentation) -> dict[str, list[Any]]:
+def collect_marks(record: Segmentation) -> dict[str, list[Any]]:
     """Return each segment's marks by its name, as `guided` takes them; empty if there are none.
 
     Marks that an edit moved to another segment are left out. A segment with none gets its centre.
@@ -103,7 +103,7 @@ def marks_of(record: Segmentation) -> dict[str, list[Any]]:
 
 def _has_surface(shape: Shape) -> bool:
     """Whether the model applies to the shape, as it does to meshes and 3-D clouds."""
-    return any(traits(name).guides_marks for name in methods_for(shape))
+    return any(method_traits(name).guides_marks for name in applicable_methods(shape))
 
 
 def _new_history(_: Workspace) -> History:
@@ -160,7 +160,7 @@ def _marked_sites(site: Indices, groups: list[Indices]) -> list[Indices]:
 
 def _nearest_group(work: Workspace, groups: list[Indices]) -> Labels:
     """(elements,): the group of the nearest mark along the links, or -1 if none is reachable."""
-    sites = bridged(work.sites, only_clumps=False)
+    sites = bridge_components(work.sites, only_small=False)
     group = np.repeat(np.arange(len(groups)), [len(own) for own in groups])
-    nearest = voronoi(sites.undirected, sites.site[np.hstack(groups)])[0]
+    nearest = graph_voronoi(sites.undirected, sites.site[np.hstack(groups)])[0]
     return sites.element_labels(np.append(group, -1)[nearest])

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, dot, norm, stretches, unique
+from meshseg._arrays import Floats, Indices, Labels, connected_components, dot, norm, unique
 from meshseg._interactive.guide import Guide
 from meshseg._interactive.history import Selection
 from meshseg._interactive.levels import MAX_DISTANCE, Level
@@ -87,11 +87,11 @@ class MarkedCells:
         is_marked, pairs = np.zeros(len(self.level), bool), self.level.pairs
         is_marked[self.cells] = True
         links = np.searchsorted(self.cells, pairs[is_marked[pairs[:, 0]] & is_marked[pairs[:, 1]]])
-        return int(stretches(len(self.cells), links).max(initial=-1)) + 1
+        return int(connected_components(len(self.cells), links).max(initial=-1)) + 1
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
+class Query:
     """The input of the model, which says for each cell whether it goes with the positive marks."""
 
     #: "opening" for the first marks of a selection, "correction" for later ones, and "division" if
@@ -105,7 +105,7 @@ class Question:
     latest: MarkedCells
 
 
-def features_of(query: Question) -> dict[str, Floats]:
+def cell_features(query: Query) -> dict[str, Floats]:
     """Compute each feature, as float32 (cells,)."""
     include, exclude = query.include, query.exclude
     features = dict(_joint_features(include, exclude))
@@ -129,7 +129,7 @@ def _correction_features(previous: Selection, latest: MarkedCells) -> Features:
     (distance, nearest), valley = latest.geodesics["plain"], latest.geodesics["valley"][0]
     # (cells,): the nearest mark's distance from the old border; +1 if it adds, -1 if it removes.
     reach, intent = depths[nearest], -sign[nearest]
-    is_uncut, region = mask[a] == mask[b], stretches(len(level), level.pairs, 1 * mask)
+    is_uncut, region = mask[a] == mask[b], connected_components(len(level), level.pairs, 1 * mask)
     is_with_mark, region_depth = region == region[nearest], np.zeros(region.max() + 1)
     np.maximum.at(region_depth, region, depths)
     yield "before", sign

@@ -9,27 +9,27 @@ from meshseg._arrays import (
     Floats,
     Indices,
     Labels,
-    compact,
+    compact_labels,
+    connected_components,
     dot,
     label_pairs,
     mean_by,
-    stretches,
     unique,
 )
-from meshseg._geometry.neighborhood import bridges, tree_of
+from meshseg._geometry.neighborhood import build_kdtree, spanning_bridges
 from meshseg._geometry.sampling import random_points
 from meshseg._geometry.sites import mesh_sites
 from meshseg._geometry.surface import Surface
-from meshseg._geometry.surfels import Surfels, build_surfels, fold_angles
+from meshseg._geometry.surfels import Surfels, build_surfels, estimate_dihedral_angles
 from meshseg._interactive.affinity import PatchAffinity
 from meshseg._interactive.levels import Level, coarsen, finest_level
-from meshseg._methods import methods_for, parts, prepare, traits
+from meshseg._methods import applicable_methods, method_traits, parts, prepare
 from meshseg._methods.parts.assembly import CONTACT_DISTANCE
 from meshseg._methods.parts.cloud import MAX_POINTS
 from meshseg._methods.parts.layout import Layout
 from meshseg._options import Options
 from meshseg._progress import report
-from meshseg._regions.scan import scan_of
+from meshseg._regions.scan import build_scan
 from meshseg._regions.voxel_downsampling import downsample
 from meshseg._segmentation.record import Workspace
 from meshseg._shapes import Cloud
@@ -65,10 +65,10 @@ class Guide:
         return [np.bincount(region, self.sites.mass).astype(float) for region in self.regions]
 
 
-def guide_of(work: Workspace) -> Guide:
+def build_guide(work: Workspace) -> Guide:
     """Measure the shape as `parts` does, unless that is done already, and group it into cells."""
-    shape, options = work.seen, work.options
-    if traits(options.method).guides_marks:
+    shape, options = work.working_copy, work.options
+    if method_traits(options.method).guides_marks:
         cutter = work.cutter
         assert isinstance(cutter, parts.PartsCutter)
     else:
@@ -78,7 +78,7 @@ def guide_of(work: Workspace) -> Guide:
     site, surfels = _fine_sites(work, layout)
     element = np.empty(len(surfels) + 1, np.int64)  # the last slot absorbs the site -1
     element[site[::-1]] = np.arange(len(site))[::-1]  # each site's first element
-    element, component = element[:-1], stretches(len(surfels), surfels.pairs)
+    element, component = element[:-1], connected_components(len(surfels), surfels.pairs)
     parts_site, segments = layout.sites.site[element], _scan_segments(work)
     rows = [
         layout.component[parts_site] if isinstance(shape, Cloud) else component,
@@ -95,35 +95,39 @@ def guide_of(work: Workspace) -> Guide:
 
 def _scan_segments(work: Workspace) -> Labels | None:
     """(elements,): segments by the result's method if it is for scans, or by a cloud's default."""
-    if (method := traits(work.options.method)).guides_marks:
+    if (method := method_traits(work.options.method)).guides_marks:
         return None
     if method.kinds[:1] == ("cloud",):
         return work.cutter.cut(None).labels
-    if not isinstance(work.seen, Cloud):
+    if not isinstance(work.working_copy, Cloud):
         return None
-    default = Options(method=methods_for(work.seen)[0], seed=work.options.seed)
-    return prepare(work.seen, default).cut(None).labels
+    default = Options(method=applicable_methods(work.working_copy)[0], seed=work.options.seed)
+    return prepare(work.working_copy, default).cut(None).labels
 
 
 def _fine_sites(work: Workspace, layout: Layout) -> tuple[Labels, Surfels]:
     """Return each element's site, and the sites: those of `parts` plus what it dropped."""
-    shape, surface = work.seen, layout.sites.surface
+    shape, surface = work.working_copy, layout.sites.surface
     if surface is not None and len(layout.sites) < len(unique(surface.polygon)):
-        sites, owner = mesh_sites(surface), compact(surface.polygon)[0]
+        sites, owner = mesh_sites(surface), compact_labels(surface.polygon)[0]
         assert sites.positions is not None
         links = np.flatnonzero(np.not_equal(*owner[surface.pairs].T))
-        edges = sites.pairs, surface.pair_lengths[links], surface.pair_angles[links]
-        normals = surface.normals[surface.stand_in[sites.element]]
+        edges = sites.pairs, surface.pair_lengths[links], surface.dihedral_angles[links]
+        normals = surface.normals[surface.representative[sites.element]]
         return sites.site, build_surfels(sites.positions, normals, sites.mass, *edges)
     if not isinstance(shape, Cloud) or len(shape) <= max(MAX_POINTS, 2 * len(layout.sites)):
         return layout.sites.site, layout.surfels
-    scan = scan_of(downsample(shape.points, work.options.seed, _CLOUD_DETAIL))
+    scan = build_scan(downsample(shape.points, work.options.seed, _CLOUD_DETAIL))
     outward = layout.surfels.normals[layout.sites.site[scan.element]]
     normals = scan.normals * np.where(dot(scan.normals, outward) < 0, -1, 1)[:, None]
     spacing = np.minimum(scan.spacing, 3 * np.median(scan.spacing))  # caps the area of an outlier
     scale = float(np.sqrt(spacing @ spacing))
     positions, widths, pairs = scan.positions * (1.4 / scale), spacing / scale, scan.all_pairs
-    edges = pairs, 0.35 * widths[pairs].mean(axis=1), fold_angles(positions, normals, pairs)
+    edges = (
+        pairs,
+        0.35 * widths[pairs].mean(axis=1),
+        estimate_dihedral_angles(positions, normals, pairs),
+    )
     return scan.site, build_surfels(positions, normals, widths**2, *edges)
 
 
@@ -141,9 +145,11 @@ def _find_contacts(
         triangle = np.repeat(np.arange(len(counts)), counts)
         extra = random_points(surface.vertices, surface.triangles[triangle], rng)
         points, owner = np.vstack([points, extra]), np.r_[owner, site[surface.polygon[triangle]]]
-    gaps, near = tree_of(points).query(points, range(1, 7), distance_upper_bound=CONTACT_DISTANCE)
+    gaps, near = build_kdtree(points).query(
+        points, range(1, 7), distance_upper_bound=CONTACT_DISTANCE
+    )
     row, column = np.nonzero(np.isfinite(gaps))
     touching = owner[np.stack([row, near[row, column]], axis=1)]
     touching = touching[np.not_equal(*component[touching].T)]
-    objects = stretches(int(component.max()) + 1, component[touching])[component]
-    return label_pairs(*np.vstack([touching, owner[bridges(points, objects[owner])]]).T)
+    objects = connected_components(int(component.max()) + 1, component[touching])[component]
+    return label_pairs(*np.vstack([touching, owner[spanning_bridges(points, objects[owner])]]).T)

@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Mask, among, norm, unique
-from meshseg._graphs.dijkstra import spread
+from meshseg._arrays import Floats, Indices, Mask, isin_sorted, norm, unique
+from meshseg._graphs.dijkstra import multi_source_dijkstra
 from meshseg._interactive.levels import Level
 
 #: Consecutive marks within this distance of each other are one stroke.
@@ -45,7 +45,9 @@ class Selection:
         network, depths = self.level.networks["plain"], np.full(len(self.level), _MAX_DEPTH)
         is_cut = self.mask.take(network.tails) != self.mask.take(network.heads)
         if is_cut.any():
-            spread(network, unique(network.tails[is_cut]), depths, np.zeros(len(depths), np.int32))
+            multi_source_dijkstra(
+                network, unique(network.tails[is_cut]), depths, np.zeros(len(depths), np.int32)
+            )
             depths += np.median(network.costs[is_cut]) / 2  # the border runs between the cells
         return depths
 
@@ -96,7 +98,7 @@ def _correct(old: Selection | None, new: Marks, marks: Marks, step: Step) -> Sel
         return step(marks, None)
     positive, negative = new
     wrong = np.r_[positive[~old.mask[positive]], negative[old.mask[negative]]]
-    if (among(wrong, marks[0]) & among(wrong, marks[1])).all():
+    if (isin_sorted(wrong, marks[0]) & isin_sorted(wrong, marks[1])).all():
         return old
     return step(marks, (old, unique(np.r_[positive, negative])))
 

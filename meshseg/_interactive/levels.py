@@ -9,12 +9,21 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Mask, argmax_by, dot, label_pairs, stretches
-from meshseg._geometry.curve import even_sample
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Labels,
+    Mask,
+    argmax_by,
+    connected_components,
+    dot,
+    label_pairs,
+)
+from meshseg._geometry.morton_order import stratified_sample
 from meshseg._geometry.sites import pair_distances
 from meshseg._geometry.surfels import Surfels
-from meshseg._graphs.dijkstra import spread, voronoi
-from meshseg._graphs.network import Network, network_of
+from meshseg._graphs.dijkstra import graph_voronoi, multi_source_dijkstra
+from meshseg._graphs.network import Network, build_network
 from meshseg._graphs.region_graph import build_region_graph
 
 #: Geodesic distances are capped at this, on a shape of area 1.
@@ -84,10 +93,10 @@ class Level(Surfels):
         """The links and contacts, weighted by each of the three metrics."""
         pairs = np.vstack([self.pairs, self.contacts])
         lengths = np.r_[self.lengths, pair_distances(self.positions, self.contacts)]
-        by_metric = {"plain": network_of(len(self), pairs, lengths)}
+        by_metric = {"plain": build_network(len(self), pairs, lengths)}
         for name, weight in (("valley", TUNING.valley_weight), ("edge", TUNING.edge_weight)):
             angles = np.r_[self.bend_angles[name], [TUNING.contact_angle] * len(self.contacts)]
-            by_metric[name] = network_of(len(self), pairs, lengths + weight * angles)
+            by_metric[name] = build_network(len(self), pairs, lengths + weight * angles)
         return by_metric
 
     def distances(self, metric: str, sources: Indices) -> tuple[Floats, Indices]:
@@ -95,12 +104,14 @@ class Level(Surfels):
         distance, nearest = np.full(len(self), MAX_DISTANCE), np.zeros(len(self), np.int32)
         if len(sources) > _MAX_CACHED_SOURCES:
             nearest[sources] = sources
-            spread(self.networks[metric], sources, distance, nearest)
+            multi_source_dijkstra(self.networks[metric], sources, distance, nearest)
             return distance, nearest
         for source in sources.tolist():
             if (single := self._distance_cache.get((metric, source))) is None:
                 single = np.full(len(self), MAX_DISTANCE)
-                spread(self.networks[metric], np.array([source]), single, np.zeros_like(nearest))
+                multi_source_dijkstra(
+                    self.networks[metric], np.array([source]), single, np.zeros_like(nearest)
+                )
                 if len(self._distance_cache) >= _CACHE_SIZE:
                     self._distance_cache.clear()
                 self._distance_cache[metric, source] = single
@@ -126,7 +137,7 @@ def finest_level(surfels: Surfels, contacts: Indices) -> Level:
     """Make the level of the shape's own sites."""
     angles = surfels.angles
     decay = np.where(angles > 0, TUNING.concave_decay * angles, TUNING.convex_decay * angles**2)
-    costs = surfels.border_lengths * (TUNING.min_border_cost + np.exp(-decay)) * surfels.pair_ripple
+    costs = surfels.border_lengths * (TUNING.min_border_cost + np.exp(-decay)) * surfels.link_noise
     return surfels.extend(Level, creases=angles, strengths=costs, contacts=contacts)
 
 
@@ -136,9 +147,9 @@ def coarsen(level: Level, regions: Labels) -> tuple[Labels, Level]:
         return np.arange(len(level)), level
     a, b = level.pairs.T
     is_inner = np.all([x[a] == x[b] for x in regions.take(level.element, axis=1)], axis=0)
-    cell = stretches(len(level), level.pairs[is_inner], _voronoi_cells(level))
+    cell = connected_components(len(level), level.pairs[is_inner], _voronoi_cells(level))
     graph = build_region_graph(cell, level.pairs, level.border_lengths, level.creases)
-    cells = level.gathered(cell)
+    cells = level.coarsen(cell)
     offsets = level.positions - cells.positions.take(cell, axis=0)
     center = level.element[argmax_by(cell, -dot(offsets, offsets), graph.count)]
     borders = {"creases": graph.angles, "strengths": graph.border_sum(level.strengths)}
@@ -149,13 +160,15 @@ def coarsen(level: Level, regions: Labels) -> tuple[Labels, Level]:
 def _voronoi_cells(level: Level) -> Labels:
     """(s,): each site's nearest seed, or -1. Seeds crowd at creases, so details get their own."""
     network, even = level.concavity_network(), TUNING.even_fraction
-    seeds = even_sample(level.order, level.mass + 0.2 * level.mass.mean(), int(even * TUNING.cells))
-    (cell, distance), count = voronoi(network, seeds), len(seeds)
+    seeds = stratified_sample(
+        level.order, level.mass + 0.2 * level.mass.mean(), int(even * TUNING.cells)
+    )
+    (cell, distance), count = graph_voronoi(network, seeds), len(seeds)
     batch = int((1 - even) * TUNING.cells / TUNING.seeding_rounds)
     for _ in range(TUNING.seeding_rounds):
         farthest = argmax_by(cell + 1, np.where(cell < 0, 0, distance), count + 1)[1:]
         farthest = farthest[farthest >= 0]
         added = farthest[np.argsort(-distance[farthest])[:batch]]
         cell[added], count = count + np.arange(len(added)), count + len(added)
-        spread(network, added, distance, cell)
+        multi_source_dijkstra(network, added, distance, cell)
     return cell

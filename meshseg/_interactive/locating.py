@@ -12,7 +12,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Indices, Points, argmax_by, dot, norm, unique
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._geometry.neighborhood import tree_of
+from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._geometry.sites import finite_points
 from meshseg._segmentation.record import Workspace
 from meshseg._shapes import ELEMENTS, Cloud, Graph, Mesh, Shape
@@ -45,7 +45,7 @@ class MarkGroup:
 
 def locate_marks(work: Workspace, title: str, marks: Any) -> MarkGroup:
     """Find the element of each mark. An invalid mark raises an error that names `title`."""
-    shape, marks = work.seen, _as_list(work.seen, title, marks)
+    shape, marks = work.working_copy, _as_list(work.working_copy, title, marks)
     given = [None if _is_index(mark) else _parse_position(shape, mark) for mark in marks]
     for mark in filter(_is_index, marks):
         if not 0 <= mark < len(shape):
@@ -53,7 +53,7 @@ def locate_marks(work: Workspace, title: str, marks: Any) -> MarkGroup:
             raise MeshsegError(f"the mark {mark} of {title} is out of range: {limits}")
     elements = np.array([-1 if at else mark for mark, at in zip(marks, given)], np.int64)
     if positions := [at for at in given if at]:
-        locator = work.kept(_build_locator)
+        locator = work.cached(_build_locator)
         elements[elements < 0], distances = locator.nearest(np.array(positions))
         if distances[worst := distances.argmax()] > _MAX_OFFSET * locator.diagonal:
             shown = ", ".join(f"{value:.7g}" for value in positions[worst])
@@ -182,9 +182,9 @@ class _Locator:
 
 
 def _build_locator(work: Workspace) -> _Locator:
-    if isinstance(shape := work.seen, Cloud):
+    if isinstance(shape := work.working_copy, Cloud):
         finite = finite_points(shape.points)
-        tree = tree_of(shape.points[finite])
+        tree = build_kdtree(shape.points[finite])
         return _Locator(float(norm(tree.maxes - tree.mins)), [(tree, 0.0, finite)])
     assert isinstance(shape, Mesh)
     triangles, polygon = triangles_of(shape)
@@ -195,7 +195,7 @@ def _build_locator(work: Workspace) -> _Locator:
     radii = np.sqrt(dot(corners, corners).max(axis=1))
     size_class = np.frexp(np.maximum(radii, np.median(radii)))[1] // 2  # by powers of 4
     members = [np.flatnonzero(size_class == each) for each in unique(size_class)]
-    buckets = [(tree_of(centroids[own]), float(radii[own].max()), own) for own in members]
+    buckets = [(build_kdtree(centroids[own]), float(radii[own].max()), own) for own in members]
     return _Locator(diagonal, buckets, (shape.vertices, triangles, polygon))
 
 

@@ -19,22 +19,22 @@ from meshseg._arrays import (
     Labels,
     Mask,
     argmax_by,
-    compact,
+    compact_labels,
+    connected_components,
     dot,
     mean_by,
-    stretches,
     unique,
 )
-from meshseg._graphs.dijkstra import extend_labels, spread, voronoi
+from meshseg._graphs.dijkstra import extend_labels, graph_voronoi, multi_source_dijkstra
 from meshseg._interactive.centering import center_marks
-from meshseg._interactive.features import MarkedCells, Question
+from meshseg._interactive.features import MarkedCells, Query
 from meshseg._interactive.guide import Guide
 from meshseg._interactive.history import Correction, History, Marks, Selection
 from meshseg._interactive.levels import Level, coarsen
-from meshseg._regions.graph_cut import cut_borders
+from meshseg._regions.graph_cut import refine_borders
 
 #: Returns the log-odds (cells,) that each cell goes with a query's positive marks.
-Model = Callable[[Question], Floats]
+Model = Callable[[Query], Floats]
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class View:
     marks: Marks
 
 
-def selected(
+def select_part(
     guide: Guide, include: Indices, exclude: Indices, model: Model, history: History
 ) -> Mask:
     """(sites,): the part that contains the sites `include` and none of the sites `exclude`."""
@@ -110,10 +110,10 @@ def selected(
         is_wanted = np.zeros(part.max() + 1, bool)  # the automatic parts to select as a whole
         if change is None:
             guess = Selection(cells, np.isin(part, part[positive]))
-            logits = model(Question("opening", *sides, guess, sides[0]))
+            logits = model(Query("opening", *sides, guess, sides[0]))
         else:
             previous, latest = change[0], MarkedCells(guide, cells, change[1])
-            logits = model(Question("correction", *sides, previous, latest))
+            logits = model(Query("correction", *sides, previous, latest))
             logits += previous.inertia(*latest.geodesics["plain"])
             is_wanted |= _clicked_parts(previous, part, latest.cells)
         if cells is guide.cells:
@@ -160,7 +160,7 @@ def _two_scores(logits: Floats) -> Floats:
     return np.stack([logits, -logits]) / 2
 
 
-def divided(guide: Guide, marks: Marks, model: Model) -> Labels:
+def divide_by_marks(guide: Guide, marks: Marks, model: Model) -> Labels:
     """(sites,): the group of each site, given each group's marked sites. It is one-versus-rest."""
 
     def segment(view: View) -> Labels:
@@ -176,13 +176,13 @@ def divided(guide: Guide, marks: Marks, model: Model) -> Labels:
             guess = guide.affinity.grow_seeds([guide.patch[own] for own in view.marks])
             guess = guess[guide.patch.take(cells.element)]
         else:
-            nearest = voronoi(cells.networks["valley"], np.hstack(groups))[0]
+            nearest = graph_voronoi(cells.networks["valley"], np.hstack(groups))[0]
             guess = np.repeat(np.arange(len(groups)), [*map(len, groups)])[nearest]
         rests = (unique(np.hstack(groups[:row] + groups[row + 1 :])) for row in range(len(groups)))
         sides = [[MarkedCells(guide, cells, own) for own in both] for both in zip(groups, rests)]
         for _ in range(TUNING.division_rounds):
             for row, (own, rest) in enumerate(sides):
-                query = Question("division", own, rest, Selection(cells, guess == row), own)
+                query = Query("division", own, rest, Selection(cells, guess == row), own)
                 distance = own.geodesics["plain"][0] + TUNING.distance_offset
                 scores[row] = model(query) / 2
                 scores[row] -= TUNING.distance_penalty * np.log(distance)
@@ -198,7 +198,9 @@ def _snap_to_components(guide: Guide, marks: Marks, labels: Labels) -> Labels:
     """(sites,): the labels, with each unmarked minority of a component given to its majority."""
     if len(totals := guide.region_areas[0]) == 1:
         return labels
-    overlap, keys = compact(guide.regions[0] * len(marks) + labels)  # (component, group) pairs
+    overlap, keys = compact_labels(
+        guide.regions[0] * len(marks) + labels
+    )  # (component, group) pairs
     (component, group), areas = np.divmod(keys, len(marks)), np.bincount(overlap, guide.sites.mass)
     is_minority = areas < TUNING.minority_fraction * totals[component]
     is_minority[overlap[np.hstack(marks)]] = False
@@ -233,7 +235,10 @@ def _detail_windows(view: View, labels: Labels) -> Iterator[Mask]:
         return
     label, marked_cells = np.empty(len(cells), np.int32), view.cell[marked]
     label[view.cell], label[marked_cells] = labels, labels[marked]
-    region, borders = stretches(len(cells), pairs, label), pairs[np.not_equal(*label[pairs].T)]
+    region, borders = (
+        connected_components(len(cells), pairs, label),
+        pairs[np.not_equal(*label[pairs].T)],
+    )
     is_detail = (np.bincount(region) < TUNING.detail_cells)[region]
     is_detail &= np.isin(region, region[borders]) & np.isin(region, region[marked_cells])
     is_detail[marked_cells[label[marked_cells] != labels[marked]]] = True  # marks of two groups
@@ -242,8 +247,8 @@ def _detail_windows(view: View, labels: Labels) -> Iterator[Mask]:
     widths = np.sqrt(np.bincount(region, cells.mass * is_detail) + cells.mass.mean())
     reach = TUNING.window_margin * widths[region]
     distance, source = np.full(len(cells), reach.max()), np.arange(len(cells), dtype=np.int32)
-    spread(cells.network, np.flatnonzero(is_detail), distance, source)
-    window = stretches(len(cells), pairs[(distance < reach[source])[pairs].all(axis=1)])
+    multi_source_dijkstra(cells.network, np.flatnonzero(is_detail), distance, source)
+    window = connected_components(len(cells), pairs[(distance < reach[source])[pairs].all(axis=1)])
     yield from (window == each for each in unique(window[is_detail]))
 
 
@@ -275,7 +280,9 @@ def _graph_cut(view: View, scores: Floats, labels: Labels, width: float) -> Labe
     radius = TUNING.mark_radius_cells * np.sqrt(cells.mass.mean())
     distance, nearest = np.full(count, 2.5 * radius), np.full(count, -1, np.int32)
     nearest[marked] = np.repeat(np.arange(len(view.marks)), [*map(len, view.marks)])
-    spread(view.sites.network, marked, distance, nearest)  # the group of a mark that is close
+    multi_source_dijkstra(
+        view.sites.network, marked, distance, nearest
+    )  # the group of a mark that is close
 
     def unary_cost(sites: Indices, own: Labels, other: Labels) -> Floats:
         """Return the cost of moving each site from its `own` group to the `other`."""
@@ -288,7 +295,7 @@ def _graph_cut(view: View, scores: Floats, labels: Labels, width: float) -> Labe
         weight = np.maximum(weights[own], weights[other]) * view.sites.mass[sites]
         return np.where(gap == 0, np.inf, logit * weight)
 
-    return cut_borders(view.sites, _pin_marks(labels[view.cell], view.marks), width, unary_cost)
+    return refine_borders(view.sites, _pin_marks(labels[view.cell], view.marks), width, unary_cost)
 
 
 def _pin_marks(labels: Labels, marks: Marks) -> Labels:
@@ -300,7 +307,7 @@ def _pin_marks(labels: Labels, marks: Marks) -> Labels:
 
 def _remove_islands(level: Level, labels: Labels, marks: Marks, has_background: bool) -> Labels:
     """Give each region that has no mark of its own to the background or to the nearest group."""
-    region = stretches(len(level), np.vstack([level.pairs, level.contacts]), labels)
+    region = connected_components(len(level), np.vstack([level.pairs, level.contacts]), labels)
     has_mark = np.zeros(len(level), bool)
     for group, own in enumerate(marks):
         has_mark[region[own[labels[own] == group]]] = True

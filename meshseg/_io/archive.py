@@ -9,7 +9,7 @@ from meshseg._errors import MeshsegError
 from meshseg._io.source import check_unpacked
 
 
-def members(data: bytes, is_wanted: Callable[[str], bool]) -> dict[str, bytes]:
+def read_zip_members(data: bytes, is_wanted: Callable[[str], bool]) -> dict[str, bytes]:
     """Unpack the members whose names pass `is_wanted`, after checking their total size."""
     if not data.startswith(b"PK"):
         raise MeshsegError("this is not a ZIP archive, as its format requires")
@@ -36,7 +36,7 @@ def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
             raise MeshsegError(f"{member.filename} is damaged, or {cause}") from error
 
 
-def zipped(contents: Mapping[str, str | bytes], method: int = zipfile.ZIP_DEFLATED) -> bytes:
+def build_zip(contents: Mapping[str, str | bytes], method: int = zipfile.ZIP_DEFLATED) -> bytes:
     """Pack files into an archive. Timestamps are fixed, so equal contents give equal bytes."""
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w") as archive:

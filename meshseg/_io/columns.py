@@ -30,7 +30,7 @@ _SPELLINGS = {
     "uv": ("s t", "u v", "texture_u texture_v", "texture_s texture_t"),
 }
 
-#: Rows that `as_records` packs at a time, few enough to stay in the processor's cache.
+#: Rows that `pack_records` packs at a time, few enough to stay in the processor's cache.
 _BLOCK_ROWS = 2**13
 
 
@@ -60,7 +60,7 @@ def take_positions(columns: dict[str, Array]) -> Points:
     return points.astype(np.float64, copy=False)
 
 
-def gathered(columns: dict[str, Array], uv: bool = False) -> dict[str, Array]:
+def columns_to_attributes(columns: dict[str, Array], uv: bool = False) -> dict[str, Array]:
     """Combine a file's columns into a shape's attributes.
 
     Parameters
@@ -85,7 +85,7 @@ def gathered(columns: dict[str, Array], uv: bool = False) -> dict[str, Array]:
                 data |= _color_attributes(rows) if attribute == "color" else {attribute: rows}
                 break
     for name, rows in columns.items():
-        data[unused(name, [*data, *columns]) if name in RESERVED_NAMES else name] = rows
+        data[unused_name(name, [*data, *columns]) if name in RESERVED_NAMES else name] = rows
     return data
 
 
@@ -98,19 +98,21 @@ def _color_attributes(colors: Array) -> dict[str, Array]:
 def column_names(name: str, rows: Array) -> list[str]:
     """Return a name for each scalar column of the attribute `name`, whose values are `rows`."""
     if rows.ndim == 1:
-        name_in_file = name.removeprefix("original_")  # undoes the renaming in `gathered`
+        name_in_file = name.removeprefix(
+            "original_"
+        )  # undoes the renaming in `columns_to_attributes`
         return [name_in_file if name_in_file in RESERVED_NAMES else name]
     width = int(np.prod(rows.shape[1:]))
     standard = _SPELLINGS[name][0].split() if name in _SPELLINGS else []
     return standard[:width] if width <= len(standard) else [f"{name}_{i}" for i in range(width)]
 
 
-def spread(data: dict[str, Array], taken: Collection[str] = ()) -> dict[str, Array]:
+def attributes_to_columns(data: dict[str, Array], taken: Collection[str] = ()) -> dict[str, Array]:
     """Split a shape's attributes into (n,) columns, avoiding the column names in `taken`."""
     columns: dict[str, Array] = {}
     for attribute, rows in data.items():
         for name, column in zip(column_names(attribute, rows), rows.reshape(len(rows), -1).T):
-            columns[unused(name, [*taken, *columns])] = column
+            columns[unused_name(name, [*taken, *columns])] = column
     return columns
 
 
@@ -119,14 +121,14 @@ def axis_names(count: int) -> list[str]:
     return ["x", "y", "z", *(f"x{axis}" for axis in range(3, count))][:count]
 
 
-def unused(name: str, taken: Collection[str]) -> str:
+def unused_name(name: str, taken: Collection[str]) -> str:
     """Prefix the name with `original_` until it is not in `taken`."""
     while name in taken:
         name = f"original_{name}"
     return name
 
 
-def as_word(name: str) -> str:
+def to_header_token(name: str) -> str:
     """Make a name safe for a text header: printable ASCII, with no space and no `end_header`."""
     return re.sub(r"[^!-~]|(?<=end)_(?=header)", "-", name)[:100] or "unnamed"
 
@@ -136,7 +138,7 @@ def storable_dtype(values: Array) -> np.dtype:
     return np.dtype({"b1": "u1", "f2": "f4"}.get(values.dtype.str[1:], values.dtype))
 
 
-def narrowed(values: Floats) -> Floats:
+def narrow_to_float32(values: Floats) -> Floats:
     """Convert the values to float32 if that is exact, and otherwise return them unchanged."""
     for rows in (values[:100], values):  # the first rows usually decide, and are quick to test
         rounded = rows.astype(np.float32)
@@ -145,7 +147,7 @@ def narrowed(values: Floats) -> Floats:
     return rounded
 
 
-def fits_single(points: Points) -> bool:
+def fits_float32(points: Points) -> bool:
     """Return whether float32 holds the points to a millionth of their extent, and to 0.0002."""
     if not np.isfinite(points).all():
         points = points[np.isfinite(points).all(axis=1)]
@@ -153,7 +155,7 @@ def fits_single(points: Points) -> bool:
     return bool(error <= min(1e-6 * max(np.ptp(axis) for axis in points.T), 2e-4))
 
 
-def as_records(columns: list[Array]) -> Iterator[Array]:
+def pack_records(columns: list[Array]) -> Iterator[Array]:
     """Interleave (n,) columns into packed little-endian rows, and yield their bytes in blocks.
 
     All blocks share one buffer, so each must be consumed before the next is requested.

@@ -19,33 +19,33 @@ class Format:
     #: readable, and `write(shape, result, target)` if it is writable. `result` may be None.
     module: str
     #: The kinds of shape that can be written: "mesh", "cloud" or "graph".
-    writes: tuple[str, ...] = ()
+    writable_kinds: tuple[str, ...] = ()
     #: The file signatures, as `reading` names them, that are valid for this extension.
     signatures: tuple[str, ...] = ()
     #: Whether a shape can be read from it.
-    reads: bool = True
+    is_readable: bool = True
     #: Whether only a result can be written, and not a shape without labels.
     needs_labels: bool = False
     #: Whether a segment in a file of its own gets its segment colour, if it has no colours.
     colors_parts: bool = False
     #: Where labels are read from: "listed" if the module defines `read_labels(source)`, "on shape"
     #: if they are an attribute of the shape, and None if they cannot be read.
-    labels: str | None = None
+    label_source: str | None = None
     #: The optional functions that the module defines: `read_result(source)`, `read_truths(source)`,
     #: `is_shape(source)`, `encode_scalars(result, scalars)` and `write_scenes(result, targets)`.
     #: The last returns whether it wrote each segment within the input's own scene.
-    also: tuple[str, ...] = ()
+    optional_functions: tuple[str, ...] = ()
     #: The number of bytes at the start of a binary file that may hold arbitrary text.
     comment_bytes: int | None = None
     #: Whether it is only an image of a result, so that saving it does not preserve edits.
-    picture: bool = False
+    is_picture: bool = False
     #: Whether it can tell a slicer which filament prints each segment.
     has_filaments: bool = False
     #: Whether it stores point classes, and can be read and written in chunks at any size.
-    classes: bool = False
+    has_classes: bool = False
     #: Whether its files in a folder of inputs are skipped when they cannot be read, or when a file
     #: of another format has the same stem. Folders often hold such files beside the real inputs.
-    guest: bool = False
+    skip_if_unreadable: bool = False
 
     def load(self) -> ModuleType:
         """Import the format's module."""
@@ -55,32 +55,34 @@ class Format:
 _MESH_OR_CLOUD = ("mesh", "cloud")
 _ANY_SHAPE = ("mesh", "cloud", "graph")
 
-_PLY = Format("meshes.ply", _MESH_OR_CLOUD, ("PLY",), colors_parts=True, labels="on shape")
-_GLTF = Format("meshes.gltf", _MESH_OR_CLOUD, ("GLB",), colors_parts=True, also=("write_scenes",))
-_USD = Format("meshes.usd", signatures=("USD",), guest=True)
-_LAS = Format("clouds.las", _MESH_OR_CLOUD, ("LAS",), labels="on shape", classes=True)
-_TABLE = Format("clouds.table", _ANY_SHAPE, labels="listed")
-_NUMPY = Format("clouds.npy", signatures=("NumPy", "ZIP"), labels="listed")
-_RESULT = Format("results", _ANY_SHAPE, reads=False, needs_labels=True)
+_PLY = Format("meshes.ply", _MESH_OR_CLOUD, ("PLY",), colors_parts=True, label_source="on shape")
+_GLTF = Format(
+    "meshes.gltf", _MESH_OR_CLOUD, ("GLB",), colors_parts=True, optional_functions=("write_scenes",)
+)
+_USD = Format("meshes.usd", signatures=("USD",), skip_if_unreadable=True)
+_LAS = Format("clouds.las", _MESH_OR_CLOUD, ("LAS",), label_source="on shape", has_classes=True)
+_TABLE = Format("clouds.table", _ANY_SHAPE, label_source="listed")
+_NUMPY = Format("clouds.npy", signatures=("NumPy", "ZIP"), label_source="listed")
+_RESULT = Format("results", _ANY_SHAPE, is_readable=False, needs_labels=True)
 
 FORMATS = {
-    ".ply": replace(_PLY, also=("read_result",)),
+    ".ply": replace(_PLY, optional_functions=("read_result",)),
     ".obj": Format("meshes.obj", _MESH_OR_CLOUD, ("OBJ",), colors_parts=True),
     ".stl": Format("meshes.stl", ("mesh",), ("STL",), comment_bytes=80),
     ".off": Format("meshes.off", _MESH_OR_CLOUD, ("OFF",)),
     ".glb": _GLTF,
     ".gltf": _GLTF,
     ".3mf": Format("meshes.threemf", ("mesh",), ("ZIP",), has_filaments=True),
-    ".fbx": Format("meshes.assimp", signatures=("FBX",), guest=True),
-    ".dae": Format("meshes.assimp", guest=True),
+    ".fbx": Format("meshes.assimp", signatures=("FBX",), skip_if_unreadable=True),
+    ".dae": Format("meshes.assimp", skip_if_unreadable=True),
     **dict.fromkeys((".usd", ".usda", ".usdc"), _USD),
     ".usdz": replace(_USD, signatures=("ZIP",)),
-    ".e57": Format("clouds.e57", signatures=("E57",), guest=True),
-    ".pcd": Format("clouds.pcd", _MESH_OR_CLOUD, ("PCD",), labels="on shape"),
+    ".e57": Format("clouds.e57", signatures=("E57",), skip_if_unreadable=True),
+    ".pcd": Format("clouds.pcd", _MESH_OR_CLOUD, ("PCD",), label_source="on shape"),
     ".las": _LAS,
     ".laz": _LAS,
-    ".bin": Format("clouds.sweep", also=("is_shape",), guest=True),
-    ".csv": replace(_TABLE, also=("encode_scalars",)),
+    ".bin": Format("clouds.sweep", optional_functions=("is_shape",), skip_if_unreadable=True),
+    ".csv": replace(_TABLE, optional_functions=("encode_scalars",)),
     ".tsv": _TABLE,
     ".txt": _TABLE,
     ".xyz": Format("clouds.table", _MESH_OR_CLOUD),
@@ -89,28 +91,30 @@ FORMATS = {
     ".graphml": Format("graphs.graphml", ("graph",)),
     ".mtx": Format("graphs.mtx"),
     **dict.fromkeys((".edges", ".edgelist", ".cites"), Format("graphs.edge_list")),
-    ".npy": replace(_NUMPY, writes=_ANY_SHAPE, also=("encode_scalars",)),
-    ".npz": replace(_NUMPY, writes=_MESH_OR_CLOUD, also=("read_truths",)),
-    ".seg": replace(_RESULT, module="results.seg", labels="listed"),
+    ".npy": replace(_NUMPY, writable_kinds=_ANY_SHAPE, optional_functions=("encode_scalars",)),
+    ".npz": replace(_NUMPY, writable_kinds=_MESH_OR_CLOUD, optional_functions=("read_truths",)),
+    ".seg": replace(_RESULT, module="results.seg", label_source="listed"),
     ".json": replace(_RESULT, module="results.summary"),
-    ".png": replace(_RESULT, module="results.png", also=("encode_scalars",), picture=True),
+    ".png": replace(
+        _RESULT, module="results.png", optional_functions=("encode_scalars",), is_picture=True
+    ),
 }
 
 
-def offers(path: FilePath, function: str) -> bool:
+def format_defines(path: FilePath, function: str) -> bool:
     """Return whether the module of the path's format defines this optional function."""
-    return extension(path) in FORMATS and function in FORMATS[extension(path)].also
+    return extension(path) in FORMATS and function in FORMATS[extension(path)].optional_functions
 
 
 def is_readable(path: FilePath) -> bool:
     """Return whether a shape can be read from a file with this extension."""
-    return extension(path) in FORMATS and FORMATS[extension(path)].reads
+    return extension(path) in FORMATS and FORMATS[extension(path)].is_readable
 
 
 def input_format(path: FilePath) -> Format:
     """Return the format in which to read the path. Raises `MeshsegError` if there is none."""
     if not is_readable(path):
-        known = " ".join(suffix for suffix, traits in FORMATS.items() if traits.reads)
+        known = " ".join(suffix for suffix, traits in FORMATS.items() if traits.is_readable)
         raise MeshsegError(f"cannot read a shape from {_describe(path)}: the formats are {known}")
     return FORMATS[extension(path)]
 
@@ -118,8 +122,8 @@ def input_format(path: FilePath) -> Format:
 def check_output(path: FilePath, name: str | None = None) -> None:
     """Raise `UsageError` for an unknown extension or placeholder. `name` is the input's stem."""
     find_placeholders(path, name)
-    if extension(path) not in FORMATS or not FORMATS[extension(path)].writes:
-        writable = " ".join(suffix for suffix, traits in FORMATS.items() if traits.writes)
+    if extension(path) not in FORMATS or not FORMATS[extension(path)].writable_kinds:
+        writable = " ".join(suffix for suffix, traits in FORMATS.items() if traits.writable_kinds)
         raise UsageError(f"{path}: cannot write {_describe(path)}: the formats are {writable}")
 
 

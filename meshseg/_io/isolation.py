@@ -21,7 +21,7 @@ _CHILD_SCRIPT = (
 )
 
 
-def isolated(function: Callable[..., T], *arguments: Any) -> T:
+def run_isolated(function: Callable[..., T], *arguments: Any) -> T:
     """Return `function(*arguments)` from a child process, and relay its warnings and exception.
 
     The function, its arguments and its result must be picklable. A crash raises `MeshsegError`.

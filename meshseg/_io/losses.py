@@ -1,7 +1,7 @@
 """Warnings about content that is lost when a file is read or written.
 
 Everything in an input is either carried to the output or named in a warning, and each file gets at
-most one such warning. Readers and writers call `leave_behind` for each loss, and `collect_losses`
+most one such warning. Readers and writers call `report_loss` for each loss, and `collect_losses`
 logs them together. Content that a reader lists in `metadata["unread"]` is reported only when the
 shape is saved, because some outputs can copy it from the input.
 """
@@ -17,7 +17,7 @@ from meshseg._progress import log
 from meshseg._shapes import Cloud, Graph, Mesh, Shape
 from meshseg._shapes.appearance import used_materials
 from meshseg._shapes.attributes import position_data
-from meshseg._shapes.materials import further_maps
+from meshseg._shapes.materials import extra_texture_maps
 
 #: The number of names that a message lists. Any others are only counted.
 _MAX_LISTED_NAMES = 6
@@ -33,7 +33,7 @@ _UNIT_NAMES = {0.001: "micron", 10: "centimetre", 25.4: "inch", 304.8: "foot"}
 _losses: ContextVar[list[str] | None] = ContextVar("losses", default=None)
 
 
-def leave_behind(*descriptions: str) -> None:
+def report_loss(*descriptions: str) -> None:
     """Add noun phrases, such as "the bones", to the warning about the current file."""
     if (losses := _losses.get()) is not None:
         losses.extend(descriptions)
@@ -54,7 +54,7 @@ def collect_losses(path: object, heading: str) -> Iterator[None]:
         log.warning("%s: %s: %s", path, heading, "; ".join(dict.fromkeys(losses)))
 
 
-def leave_all_but(shape: Shape, *carried: str) -> None:
+def report_losses_except(shape: Shape, *carried: str) -> None:
     """Report as lost everything in the shape that the output format cannot store.
 
     Parameters
@@ -71,10 +71,10 @@ def leave_all_but(shape: Shape, *carried: str) -> None:
         - "obj" and "ply", for the additional elements of those formats.
     """
     if not isinstance(shape, Graph):
-        leave_behind(*(text for kind, text in _list_contents(shape) if kind not in carried))
+        report_loss(*(text for kind, text in _list_contents(shape) if kind not in carried))
 
 
-def listed(names: Iterable[str]) -> str:
+def quote_names(names: Iterable[str]) -> str:
     """Quote and join names from a file for a message, shortening long names and long lists."""
     names = list(names)
     text = ", ".join(repr(name[:40]) for name in names[:_MAX_LISTED_NAMES])
@@ -95,8 +95,8 @@ def _list_contents(shape: Mesh | Cloud) -> Iterator[tuple[str, str]]:
             yield "textures", "the textures"
         for origin in ("mtl", "gltf"):
             from_origin = [material for material in materials if getattr(material, origin)]
-            if maps := {name for material in from_origin for name in further_maps(material)}:
-                yield f"{origin} maps", f"the maps {listed(sorted(maps))}"
+            if maps := {name for material in from_origin for name in extra_texture_maps(material)}:
+                yield f"{origin} maps", f"the maps {quote_names(sorted(maps))}"
     for domain, data in tables.items():
         if "color" in data:
             yield "face colors" if domain == "face" else "vertex colors", "the colours"
@@ -108,12 +108,12 @@ def _list_contents(shape: Mesh | Cloud) -> Iterator[tuple[str, str]]:
         noun = domain if isinstance(shape, Mesh) else "point"
         for kind, names in ((f"{domain} data", numeric), (f"{domain} text", textual)):
             if names:
-                yield kind, f"the {noun} data {listed(names)}"
+                yield kind, f"the {noun} data {quote_names(names)}"
     elements = shape.metadata.get("whole", {})
     if elements.get("obj"):
         yield "obj", "the lines and loose points"
     if elements.get("ply"):
-        yield "ply", f"the elements {listed(elements['ply'])}"
+        yield "ply", f"the elements {quote_names(elements['ply'])}"
     # A format with no unit is assumed to be in millimetres or metres, so those two are not lost.
     if not np.isclose(unit := shape.metadata.get("millimeters", 1), [1, 1000]).any():
         yield "unit", f"the unit ({_UNIT_NAMES.get(round(unit, 3), f'{unit:g} mm')})"

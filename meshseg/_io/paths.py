@@ -54,12 +54,12 @@ def find_placeholders(pattern: FilePath, name: str | None = None) -> set[str]:
     return names
 
 
-def in_parts(pattern: FilePath, name: str | None = None) -> bool:
+def is_per_segment_pattern(pattern: FilePath, name: str | None = None) -> bool:
     """Return whether the pattern asks for one file per segment. `name` is the input's stem."""
     return bool(find_placeholders(pattern, name) - {"name"})
 
 
-def filled(pattern: FilePath, name: str | None, **values: object) -> str:
+def fill_pattern(pattern: FilePath, name: str | None, **values: object) -> str:
     """Replace `{name}` with the input's stem, and any other placeholder that is given a value.
 
     Braces in a value become underscores, and so does a value that consists of dots. A value thus

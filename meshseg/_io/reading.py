@@ -12,7 +12,7 @@ import numpy as np
 
 from meshseg._arrays import Labels
 from meshseg._errors import MeshsegError
-from meshseg._io.formats import FORMATS, Format, input_format, is_readable, offers
+from meshseg._io.formats import FORMATS, Format, format_defines, input_format, is_readable
 from meshseg._io.paths import FilePath, extension
 from meshseg._io.results.seg import find_label_attribute
 from meshseg._io.source import Source, open_source
@@ -95,7 +95,7 @@ def read_result(path: FilePath) -> Segmentation:
 
 def is_result(path: FilePath) -> bool:
     """Return whether this is a PLY file that `Result.save` wrote. Only its header is read."""
-    if not offers(path, "read_result"):
+    if not format_defines(path, "read_result"):
         return False
     try:
         with open(path, "rb") as file:
@@ -113,7 +113,7 @@ def is_result(path: FilePath) -> bool:
 def is_shape(path: FilePath) -> bool:
     """Return False if the file has an ambiguous extension, such as `.bin`, and holds no shape."""
     try:
-        if offers(path, "is_shape"):
+        if format_defines(path, "is_shape"):
             with open_source(path) as source:
                 return bool(input_format(path).load().is_shape(source))
     except MeshsegError:
@@ -143,19 +143,19 @@ def read_labels(path: FilePath) -> Labels:
     if is_result(path):
         return read_result(path).labels
     file_format = FORMATS.get(extension(path))
-    if file_format is None or file_format.labels is None:
+    if file_format is None or file_format.label_source is None:
         file_format = FORMATS[".seg"]
     with open_source(path) as source:
-        if not file_format.reads:
+        if not file_format.is_readable:
             _check_signature(source, file_format)
-        if file_format.labels == "listed":
+        if file_format.label_source == "listed":
             return file_format.load().read_labels(source)
         return find_label_attribute(file_format.load().read(source))
 
 
 def read_truths(path: FilePath) -> Labels:
     """Read ground-truth labels as (labellings, elements). A benchmark's NPZ may hold several."""
-    if not offers(path, "read_truths"):
+    if not format_defines(path, "read_truths"):
         return read_labels(path)[None]
     with open_source(path) as source:
         return np.atleast_2d(input_format(path).load().read_truths(source))

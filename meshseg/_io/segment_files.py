@@ -14,16 +14,16 @@ import numpy as np
 
 from meshseg._arrays import Ints
 from meshseg._io.formats import Format
-from meshseg._io.paths import filled
+from meshseg._io.paths import fill_pattern
 from meshseg._io.target import Staging, Target
 from meshseg._progress import log
 from meshseg._segmentation.record import Segmentation, from_labels
-from meshseg._segmentation.table import column_of
+from meshseg._segmentation.table import object_column
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._shapes.attributes import has_own_colors
 from meshseg._shapes.materials import plain_material
-from meshseg._solids.caps import capped_parts
-from meshseg._solids.filaments import filaments_of, with_filaments
+from meshseg._solids.caps import cap_segments
+from meshseg._solids.filaments import assign_filaments, with_filaments
 
 #: The number of files that a warning lists. Any others are only counted.
 _MAX_LISTED_FILES = 4
@@ -33,14 +33,14 @@ def write_parts(result: Segmentation, file_format: Format, targets: Sequence[Tar
     """Write segment i to `targets[i]`. All targets have the same save options."""
     writer, options = file_format.load(), targets[0].options
     names, colors = result.names, result.colors
-    if "write_scenes" in file_format.also and writer.write_scenes(result, targets):
+    if "write_scenes" in file_format.optional_functions and writer.write_scenes(result, targets):
         return
     if options.cap and isinstance(result.shape, Mesh):
-        parts: list[Shape] = [*capped_parts(result.shape, result.labels, result.k)]
+        parts: list[Shape] = [*cap_segments(result.shape, result.labels, result.k)]
     else:
         parts = result.parts()
     if options.filaments:
-        parts = list(map(_assign_filament, parts, filaments_of(result, options.filaments)))
+        parts = list(map(_assign_filament, parts, assign_filaments(result, options.filaments)))
     for label, (part, target) in enumerate(zip(parts, targets)):
         name, color = names[label], colors[[label]]
         has_name = result.table.names is not None and result.table.names[label] is not None
@@ -48,7 +48,9 @@ def write_parts(result: Segmentation, file_format: Format, targets: Sequence[Tar
             part = _as_named_object(part, name)
         part_result = None
         if file_format.needs_labels:
-            part_result = from_labels(part, [0] * len(part), colors=color, names=column_of([name]))
+            part_result = from_labels(
+                part, [0] * len(part), colors=color, names=object_column([name])
+            )
         elif file_format.colors_parts and not has_own_colors(part):
             part = _apply_color(part, color, name)
         writer.write(part, part_result, target)
@@ -60,7 +62,7 @@ def warn_of_stale_parts(pattern: str, name: str | None, staging: Staging) -> Non
     They typically remain from an earlier run with more segments. `name` is the input's stem.
     """
     # Two control characters mark the placeholders while the rest of the path is escaped.
-    template = os.path.normpath(filled(pattern, name, part="\0", part_name="\1"))
+    template = os.path.normpath(fill_pattern(pattern, name, part="\0", part_name="\1"))
     regex = re.escape(template).replace("\0", r"(?:0|[1-9]\d*)").replace("\1", ".+")
     candidates = set(glob.glob(re.sub("[\0\1]+", "*", glob.escape(template))))
     candidates -= set(map(os.path.normpath, staging.temporary_paths))

@@ -49,7 +49,7 @@ class Source:
     #: The side files that have been found so far.
     side_files: list[Path] = field(default_factory=list)
 
-    def beside(self, name: str, within: Path | None = None) -> Path | None:
+    def find_side_file(self, name: str, within: Path | None = None) -> Path | None:
         """Find a side file, and add it to `side_files`.
 
         Parameters
@@ -76,9 +76,9 @@ class Source:
                 return path
         return None
 
-    def texture(self, name: str, within: Path | None = None) -> Texture:
-        """Find a texture as `beside` does. Only a name with an image's extension is looked up."""
-        return Texture(name, self.beside(name, within) if IMAGE_NAME.search(name) else None)
+    def find_texture(self, name: str, within: Path | None = None) -> Texture:
+        """Find a texture as `find_side_file` does. The name must have an image extension."""
+        return Texture(name, self.find_side_file(name, within) if IMAGE_NAME.search(name) else None)
 
 
 def _find_file(path: Path, parts: list[str]) -> Path | None:
@@ -150,7 +150,7 @@ def _gunzip(data: bytes) -> bytes:
     return b"".join(chunks)
 
 
-def truncated(declared: int, actual: int, items: str) -> MeshsegError:
+def truncation_error(declared: int, actual: int, items: str) -> MeshsegError:
     """Build the error for a file with fewer `items`, such as "points", than its header declares."""
     cause = f"its header promises {declared:,} {items}, but it ends after {max(actual, 0):,}"
     return MeshsegError(f"the file is truncated: {cause}")

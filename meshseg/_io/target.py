@@ -23,7 +23,7 @@ _IMAGE_MAGIC = {b"\x89PNG": ".png", b"\xff\xd8": ".jpg", b"RIFF": ".webp", b"\xa
 
 @dataclass(frozen=True)
 class Staging:
-    """The files of one save, while they have temporary names. `staged` creates and commits it."""
+    """The files of one save, under temporary names. `stage_outputs` creates and commits it."""
 
     #: The input files, which no output may replace.
     inputs: Sequence[Path]
@@ -41,14 +41,14 @@ class Staging:
 
         Each chunk is bytes, text, a contiguous array, or an iterator of those.
         """
-        with self.opened(path) as file:
+        with self.open_temporary(path) as file:
             is_gzipped = path.suffix.lower() == ".gz"
             with gzip.GzipFile("", "wb", 6, file, mtime=0) if is_gzipped else file as stream:
                 for chunk in chunks:
                     for block in chunk if isinstance(chunk, Iterator) else [chunk]:
                         stream.write(block.encode() if isinstance(block, str) else block)
 
-    def opened(self, path: Path) -> BinaryIO:
+    def open_temporary(self, path: Path) -> BinaryIO:
         """Create and open the temporary file that will be renamed to `path`."""
         if self.is_input(path):
             raise MeshsegError("it is an input, and an input is never overwritten")
@@ -61,7 +61,7 @@ class Staging:
 
 
 @contextmanager
-def staged(inputs: Sequence[Path]) -> Iterator[Staging]:
+def stage_outputs(inputs: Sequence[Path]) -> Iterator[Staging]:
     """Rename the staged files when the block succeeds, or remove them all if it fails."""
     staging = Staging(inputs)
     try:
@@ -86,7 +86,7 @@ class Target:
 
     path: Path
     #: Whether to show the segments' colours in place of the shape's own.
-    paint: bool
+    use_segment_colors: bool
     staging: Staging
     options: SaveOptions = field(default_factory=SaveOptions)
     #: The content of the files, such as textures, that `write` puts in the same folder.
@@ -99,14 +99,14 @@ class Target:
             if path not in self.staging.temporary_paths:
                 self.staging.add(path, [content])
 
-    def beside(self, name: str, suffix: str, content: str | bytes) -> str:
+    def add_side_file(self, name: str, suffix: str, content: str | bytes) -> str:
         """Add a side file and return its name, with underscores added if an input has that name."""
         while self.staging.is_input(self.path.with_name(name + suffix)):
             name += "_"
         self.side_files[self.path.with_name(name + suffix)] = content
         return name + suffix
 
-    def image(self, name: str, content: bytes) -> str:
+    def add_texture(self, name: str, content: bytes) -> str:
         """Add a texture as a side file and return its name.
 
         The file is named after a hash of its content, so that the parts of a result and the outputs
@@ -114,7 +114,9 @@ class Target:
         """
         match = IMAGE_NAME.search(name)
         suffix = image_suffix(content) or (match[1].lower() if match else ".img")
-        return self.beside(f"texture_{hashlib.sha256(content).hexdigest()[:10]}", suffix, content)
+        return self.add_side_file(
+            f"texture_{hashlib.sha256(content).hexdigest()[:10]}", suffix, content
+        )
 
 
 def image_suffix(content: bytes) -> str | None:

@@ -14,23 +14,32 @@ from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._io.formats import FORMATS, Format, check_output
 from meshseg._io.losses import collect_losses
-from meshseg._io.paths import FilePath, extension, filled, in_parts, safe_file_names, stem
+from meshseg._io.paths import (
+    FilePath,
+    extension,
+    fill_pattern,
+    is_per_segment_pattern,
+    safe_file_names,
+    stem,
+)
 from meshseg._io.segment_files import warn_of_stale_parts, write_parts
-from meshseg._io.target import Staging, Target, staged
+from meshseg._io.target import Staging, Target, stage_outputs
 from meshseg._options import SaveOptions
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Shape
 from meshseg._shapes.attributes import has_own_colors
-from meshseg._solids.printing import for_printing
+from meshseg._solids.printing import apply_print_options
 
 
 def write_shape(shape: Shape, path: FilePath) -> list[Path]:
     """Write a shape without labels, and return the paths of all files written."""
     file_format, name = _output_format(shape, path), input_name(shape)
-    if file_format.needs_labels or in_parts(path, name):
+    if file_format.needs_labels or is_per_segment_pattern(path, name):
         raise UsageError(f"{path}: this needs segments, so use the method `save` of a result")
-    with writing(shape, path) as staging:
-        file_format.load().write(shape, None, Target(Path(filled(path, name)), False, staging))
+    with open_outputs(shape, path) as staging:
+        file_format.load().write(
+            shape, None, Target(Path(fill_pattern(path, name)), False, staging)
+        )
     return list(staging.temporary_paths)
 
 
@@ -39,47 +48,51 @@ def write_result(result: Segmentation, path: FilePath, options: SaveOptions) -> 
     file_format, name = _output_format(result.shape, path), input_name(result.shape)
     for _, reason in _inapplicable_options(options, [path], name):
         raise UsageError(f"{path}: {reason}")
-    with writing(result.shape, path) as staging:
-        result = for_printing(result, options)
-        if in_parts(path, name):
+    with open_outputs(result.shape, path) as staging:
+        result = apply_print_options(result, options)
+        if is_per_segment_pattern(path, name):
             parts = enumerate(safe_file_names(result.names))
-            paths = [Path(filled(path, name, part=label, part_name=text)) for label, text in parts]
+            paths = [
+                Path(fill_pattern(path, name, part=label, part_name=text)) for label, text in parts
+            ]
             write_parts(result, file_format, [Target(p, False, staging, options) for p in paths])
         else:
             use_segment_colors = not (options.keep_colors and has_own_colors(result.shape))
-            target = Target(Path(filled(path, name)), use_segment_colors, staging, options)
+            target = Target(Path(fill_pattern(path, name)), use_segment_colors, staging, options)
             file_format.load().write(result.shape, result, target)
-    if in_parts(path, name):
-        warn_of_stale_parts(filled(path, name), name, staging)
+    if is_per_segment_pattern(path, name):
+        warn_of_stale_parts(fill_pattern(path, name), name, staging)
     return list(staging.temporary_paths)
 
 
 def write_scalars(result: Segmentation, scalars: Floats, path: FilePath) -> None:
     """Write one number per element, in a format whose module defines `encode_scalars`."""
     content = FORMATS[extension(path)].load().encode_scalars(result, scalars)
-    with writing(result.shape, path) as staging:
+    with open_outputs(result.shape, path) as staging:
         staging.add(Path(path), [content])
 
 
-def fitted(options: SaveOptions, path: FilePath, name: str | None = None) -> SaveOptions:
+def drop_inapplicable_options(
+    options: SaveOptions, path: FilePath, name: str | None = None
+) -> SaveOptions:
     """Turn off the save options that do not apply to this output.
 
     A command gives one set of options for all of its outputs, whose formats may differ.
     """
-    file_format, is_per_segment = FORMATS.get(extension(path)), in_parts(path, name)
+    file_format, is_per_segment = FORMATS.get(extension(path)), is_per_segment_pattern(path, name)
     if not is_per_segment:
         options = replace(options, cap=False)
     if file_format is None or not file_format.has_filaments:
         options = replace(options, filaments=None)
-    if file_format is None or not file_format.classes or is_per_segment:
+    if file_format is None or not file_format.has_classes or is_per_segment:
         options = replace(options, classify=False)
-    if file_format is None or (file_format.labels == "listed" and not is_per_segment):
+    if file_format is None or (file_format.label_source == "listed" and not is_per_segment):
         # A list of labels refers to the input's polygons, which solids would replace.
         options = replace(options, solids=False, pins=False, clearance=None)
     return options
 
 
-def check_saving(options: SaveOptions, outputs: Sequence[FilePath]) -> None:
+def check_save_options(options: SaveOptions, outputs: Sequence[FilePath]) -> None:
     """Raise `UsageError` for a command-line flag that applies to none of the outputs."""
     for option, reason in _inapplicable_options(options, outputs, None):
         raise UsageError(f"--{option}: {reason}")
@@ -96,7 +109,7 @@ def _inapplicable_options(
         "classify": "only a whole .las or .laz file has classes",
         "solids": "solids need a format that holds a mesh, such as .stl or .3mf",
     }
-    per_output = [fitted(options, path, name) for path in outputs]
+    per_output = [drop_inapplicable_options(options, path, name) for path in outputs]
     for option, reason in reasons.items():
         if getattr(options, option) and not any(getattr(applied, option) for applied in per_output):
             yield option, reason
@@ -109,14 +122,16 @@ def input_name(shape: Shape) -> str | None:
 
 def _output_format(shape: Shape, path: FilePath) -> Format:
     check_output(path, input_name(shape))
-    if shape.kind not in FORMATS[extension(path)].writes:
-        choices = " ".join(ext for ext, traits in FORMATS.items() if shape.kind in traits.writes)
+    if shape.kind not in FORMATS[extension(path)].writable_kinds:
+        choices = " ".join(
+            ext for ext, traits in FORMATS.items() if shape.kind in traits.writable_kinds
+        )
         raise MeshsegError(f"{path}: this format cannot hold a {shape.kind}: use one of {choices}")
     return FORMATS[extension(path)]
 
 
 @contextmanager
-def writing(shape: Shape | FilePath, path: FilePath) -> Iterator[Staging]:
+def open_outputs(shape: Shape | FilePath, path: FilePath) -> Iterator[Staging]:
     """Stage the files of one save, and report its errors and losses with the output's name.
 
     Parameters
@@ -128,7 +143,11 @@ def writing(shape: Shape | FilePath, path: FilePath) -> Iterator[Staging]:
     """
     inputs = shape.metadata.get("files", ()) if isinstance(shape, Shape) else [Path(shape)]
     try:
-        with collect_losses(path, "omitted"), staged(inputs) as staging, np.errstate(all="ignore"):
+        with (
+            collect_losses(path, "omitted"),
+            stage_outputs(inputs) as staging,
+            np.errstate(all="ignore"),
+        ):
             yield staging
     except UsageError:
         raise

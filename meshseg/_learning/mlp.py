@@ -6,14 +6,14 @@ import numpy as np
 
 from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError
-from meshseg._threads import in_slices
+from meshseg._threads import map_slices
 
 #: Rows evaluated at a time: few enough that a layer's activations stay in the processor's cache.
 _BLOCK_ROWS = 4096
 
 
 @dataclass(frozen=True, eq=False)
-class Perceptron:
+class MLP:
     """A binary classifier: fully connected layers with ReLU between them, ending in one logit."""
 
     #: The names of its inputs, in order.
@@ -37,7 +37,7 @@ class Perceptron:
                 values += biases[:, None]
             logits[rows] = values[0]
 
-        in_slices(forward, len(logits), _BLOCK_ROWS)
+        map_slices(forward, len(logits), _BLOCK_ROWS)
         return logits
 
 

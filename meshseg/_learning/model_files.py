@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._learning.mlp import Perceptron
+from meshseg._learning.mlp import MLP
 
 #: Increase this when the layout or the meaning of a feature changes, and keep reading older files.
 FORMAT = 2
 
 #: The MLPs of one file, by name.
-Model = dict[str, Perceptron]
+Model = dict[str, MLP]
 
 
 def save_model(model: Model, path: Path) -> None:
@@ -55,7 +55,7 @@ def load_model(path: Any, kind: str, *optional: str) -> Model:
         raise MeshsegError(f"{path} is not a model made by the training script") from error
 
 
-def _read_mlp(arrays: Any, name: str) -> Perceptron:
+def _read_mlp(arrays: Any, name: str) -> MLP:
     """Read one MLP, and check that its layers are finite and chain to a single output."""
     features = tuple(map(str, arrays[f"{name}_features"]))
     layers = range(sum(key.startswith(f"{name}_weights_") for key in arrays))
@@ -68,4 +68,4 @@ def _read_mlp(arrays: Any, name: str) -> Perceptron:
     )
     if not (is_consistent and features and weights and sizes[-1] == 1):
         raise ValueError("the layers do not fit together")
-    return Perceptron(features, weights, biases)
+    return MLP(features, weights, biases)

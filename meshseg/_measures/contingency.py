@@ -67,10 +67,10 @@ def mean_over_truths(
     guess, truths = parse_labels(labels, truth, ignore)
     weights = _element_weights(shape, len(guess))
     tables = (_contingency_table(guess[kept], row[kept], weights[kept]) for row, kept in truths)
-    return mean_of(map(measure, tables))
+    return finite_mean(map(measure, tables))
 
 
-def mean_of(values: Iterable[Any]) -> float:
+def finite_mean(values: Iterable[Any]) -> float:
     """Return the mean of the finite values, or NaN if there are none."""
     finite = [float(value) for value in values if np.isfinite(value)]
     return sum(finite) / len(finite) if finite else float("nan")

@@ -28,7 +28,7 @@ class Case:
     shapes: tuple[str, ...] = ()
 
 
-def cases_in(labels: str, truths: list[str], shapes: str | None) -> tuple[list[Case], list[str]]:
+def find_cases(labels: str, truths: list[str], shapes: str | None) -> tuple[list[Case], list[str]]:
     """Return a case for each name with both labels and a truth, and the names that lack one.
 
     A name includes any subfolders. Each folder in `truths` contributes one file with that name,
@@ -82,9 +82,11 @@ def _best_label_file(paths: list[str]) -> list[str]:
 
     def rank(path: str) -> tuple[bool, bool, int]:
         file_format = FORMATS[extension(path)]
-        return not is_result(path), file_format.reads, -len(file_format.also)
+        return not is_result(path), file_format.is_readable, -len(file_format.optional_functions)
 
-    candidates = [p for p in paths if extension(p) in FORMATS and FORMATS[extension(p)].labels]
+    candidates = [
+        p for p in paths if extension(p) in FORMATS and FORMATS[extension(p)].label_source
+    ]
     return sorted(candidates, key=rank)[:1]
 
 

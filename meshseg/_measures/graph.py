@@ -9,9 +9,9 @@ import numpy as np
 
 from meshseg._api import load
 from meshseg._arrays import Labels
-from meshseg._clustering.modularity import modularity_of
+from meshseg._clustering.modularity import compute_modularity
 from meshseg._errors import MeshsegError
-from meshseg._geometry.sites import sites_of
+from meshseg._geometry.sites import build_sites
 from meshseg._options import Options
 from meshseg._shapes import Graph
 
@@ -45,7 +45,7 @@ def modularity(graph: Any, labels: Any, *, weights: str | None = None) -> float:
     0.5
     """
     loaded, labels = _load_labelled_graph(graph, labels)
-    return modularity_of(sites_of(loaded, Options(weights=weights)), labels)
+    return compute_modularity(build_sites(loaded, Options(weights=weights)), labels)
 
 
 def coverage(graph: Any, labels: Any) -> float:
@@ -104,7 +104,7 @@ def performance(graph: Any, labels: Any) -> float:
     1.0
     """
     loaded, labels = _load_labelled_graph(graph, labels)
-    sites = sites_of(loaded, Options(weights="ignore"))
+    sites = build_sites(loaded, Options(weights="ignore"))
     tails, heads = labels[sites.pairs[sites.pairs[:, 0] != sites.pairs[:, 1]]].T
     directions, sizes = 1 if sites.directed else 2, np.bincount(labels)
     pairs, separated = len(labels) * (len(labels) - 1), len(labels) ** 2 - (sizes**2).sum()

@@ -12,10 +12,10 @@ from meshseg._api import load
 from meshseg._arrays import Labels, Mask, argmax_by, norm, unique
 from meshseg._errors import MeshsegError
 from meshseg._geometry.sites import pair_distances
-from meshseg._geometry.surface import surface_of
-from meshseg._graphs.dijkstra import voronoi
-from meshseg._graphs.network import network_of
-from meshseg._measures.contingency import Contingency, mean_of, mean_over_truths, parse_labels
+from meshseg._geometry.surface import repair_mesh
+from meshseg._graphs.dijkstra import graph_voronoi
+from meshseg._graphs.network import build_network
+from meshseg._measures.contingency import Contingency, finite_mean, mean_over_truths, parse_labels
 from meshseg._shapes import Mesh
 
 
@@ -160,22 +160,24 @@ def cut_discrepancy(labels: Any, truth: Any, shape: Any, *, ignore: Any = None) 
         raise MeshsegError(
             f"cut discrepancy needs a mesh of {len(predicted):,} polygons, not {mesh}"
         )
-    surface = surface_of(mesh)
+    surface = repair_mesh(mesh)
     left, right = surface.polygon[surface.pairs].T
-    links = surface.links
-    edges = network_of(len(surface.vertices), links, pair_distances(surface.vertices, links))
+    links = surface.edge_vertices
+    edges = build_network(len(surface.vertices), links, pair_distances(surface.vertices, links))
     radius = np.average(norm(surface.centers), weights=surface.areas)
 
     def discrepancy(true: Labels, is_scored: Mask) -> float:
         is_counted = is_scored[left] & is_scored[right]
         cuts = ((each[left] != each[right]) & is_counted for each in (predicted, true))
-        borders = [unique(surface.pair_ends[cut]) for cut in cuts]
+        borders = [unique(surface.pair_vertices[cut]) for cut in cuts]
         # From each cut vertex of one labelling to the nearest cut vertex of the other.
-        distances = np.concatenate([voronoi(edges, a)[1][b] for a, b in (borders, borders[::-1])])
+        distances = np.concatenate(
+            [graph_voronoi(edges, a)[1][b] for a, b in (borders, borders[::-1])]
+        )
         distances = distances[np.isfinite(distances)]
         return distances.mean() / radius if len(distances) else np.nan
 
-    return mean_of(discrepancy(*annotation) for annotation in truths)
+    return finite_mean(discrepancy(*annotation) for annotation in truths)
 
 
 def _rand(table: Contingency) -> float:

@@ -27,37 +27,37 @@ class Method:
     #: It can produce any requested number of segments.
     takes_k: bool = True
     #: Each of its segments is connected, where k allows.
-    connected: bool = True
+    is_connected: bool = True
     #: It uses a graph's edge weights.
-    weighted: bool = True
+    uses_weights: bool = True
     #: It fits a surface to each segment, and its cutter can fit them again for edited labels.
-    fits: bool = False
+    fits_surfaces: bool = False
     #: It can process a survey tile by tile: its `prepare` also accepts the survey's grid.
-    in_tiles: bool = False
+    supports_tiles: bool = False
     #: Its cutter holds the patches and affinities that selection by marks builds on.
     guides_marks: bool = False
 
 
 METHODS = {
     "parts": Method(("mesh", "cloud"), has_tree=True, guides_marks=True),
-    "objects": Method(("cloud", "mesh"), has_tree=True, in_tiles=True),
-    "surfaces": Method(("mesh", "cloud"), has_tree=True, fits=True),
-    "groups": Method(("mesh",), connected=False),
-    "colors": Method(("mesh", "cloud"), connected=False),
-    "ground": Method(("cloud",), takes_k=False, connected=False, in_tiles=True),
-    "trees": Method(("cloud",), takes_k=False, connected=False, in_tiles=True),
+    "objects": Method(("cloud", "mesh"), has_tree=True, supports_tiles=True),
+    "surfaces": Method(("mesh", "cloud"), has_tree=True, fits_surfaces=True),
+    "groups": Method(("mesh",), is_connected=False),
+    "colors": Method(("mesh", "cloud"), is_connected=False),
+    "ground": Method(("cloud",), takes_k=False, is_connected=False, supports_tiles=True),
+    "trees": Method(("cloud",), takes_k=False, is_connected=False, supports_tiles=True),
     "kmeans": Method(("mesh", "cloud", "graph"), any_dimension=True, finds_k=False),
-    "landmark": Method(("graph",), weighted=False),
+    "landmark": Method(("graph",), uses_weights=False),
     "prc": Method(("graph",)),
 }
 
 
-def traits(name: str | None) -> Method:
+def method_traits(name: str | None) -> Method:
     """Return a method's traits, or the defaults for labels that no known method produced."""
     return METHODS.get(str(name), Method(()))
 
 
-def methods_for(shape: Shape) -> list[str]:
+def applicable_methods(shape: Shape) -> list[str]:
     """Return the names of the methods that can segment `shape`, with the default first."""
     names = [name for name, method in METHODS.items() if shape.kind in method.kinds]
     if isinstance(shape, Cloud) and shape.points.shape[1] != 3:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshseg._arrays import argmax_by
-from meshseg._clustering.pieces import grouped
+from meshseg._clustering.connectivity import group_components
 from meshseg._errors import MeshsegError
 from meshseg._options import Options
 from meshseg._partition import Cutter, Partition
@@ -34,7 +34,7 @@ class _GroupCutter:
             mesh, areas = self.mesh, polygon_areas(self.mesh)
             areas = areas + 1e-12 * (areas.max() or 1)
             centroids = np.add.reduceat(mesh.vertices[mesh.corners], mesh.offsets[:-1])
-            cluster = grouped(centroids / np.diff(mesh.offsets)[:, None], areas, labels, k)
+            cluster = group_components(centroids / np.diff(mesh.offsets)[:, None], areas, labels, k)
             names = [names[group] for group in argmax_by(cluster, np.bincount(labels, areas), k)]
             labels = cluster[labels]
         return Partition(labels, details={"k_rule": f"the file's {kind}s"}, names=names)

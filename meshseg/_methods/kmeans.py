@@ -13,19 +13,19 @@ import numpy as np
 
 from meshseg._arrays import Indices, Labels, unique
 from meshseg._centrality import get_centrality
-from meshseg._centrality.cells import Cells, Space, members_of
+from meshseg._centrality.cells import Cells, MetricSpace, group_members
 from meshseg._clustering import budget
 from meshseg._clustering.coarsening import coarse_size, coarsen, suits_voxels
+from meshseg._clustering.connectivity import group_components, make_connected, uncut_hint
 from meshseg._clustering.k_selection import MAX_AUTO_K, choose_k
-from meshseg._clustering.loop import Run, iterate, mean_distance, most_central
-from meshseg._clustering.pieces import connected, grouped, uncut_hint
+from meshseg._clustering.loop import Run, centrality_kmeans, mean_distance, most_central_sites
 from meshseg._clustering.seeding import SEEDINGS
 from meshseg._clustering.ties import break_ties
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._geometry.dust import without_dust, without_pieces
-from meshseg._geometry.sites import Sites, mesh_sites, sites_of, untied
-from meshseg._geometry.surface import surface_of
-from meshseg._metrics import metric_of
+from meshseg._geometry.sites import Sites, break_length_ties, build_sites, mesh_sites
+from meshseg._geometry.small_components import absorb_components, absorb_small_components
+from meshseg._geometry.surface import repair_mesh
+from meshseg._metrics import build_metric
 from meshseg._metrics.paths import PathMetric
 from meshseg._options import Options, check_choice
 from meshseg._partition import Partition
@@ -69,9 +69,9 @@ class KMeans:
     def __init__(self, shape: Shape, options: Options) -> None:
         self._shape, self._options = shape, options
         if isinstance(shape, Mesh):
-            sites = without_dust(mesh_sites(surface_of(shape, trimmed=True)))
+            sites = absorb_small_components(mesh_sites(repair_mesh(shape, drop_fins=True)))
         else:
-            sites = sites_of(shape, options)
+            sites = build_sites(shape, options)
         default_metric = "density" if sites.kind == "cloud" else "edge"
         self._metric = default_metric if options.metric is None else options.metric
         centrality = options.centrality or ("harmonic" if sites.directed else "closeness")
@@ -82,7 +82,7 @@ class KMeans:
         check_choice("seeding", self._seeding, SEEDINGS)
         self._max_rounds = options.max_rounds or _TUNING.max_rounds
         self._space = self._build_space(sites)
-        self._last_level: dict[tuple[int, bool], tuple[Space, Indices]] = {}
+        self._last_level: dict[tuple[int, bool], tuple[MetricSpace, Indices]] = {}
 
     def cut(self, k: int | None) -> Partition:
         """Return k cells, or as many as `choose_k` selects if k is None."""
@@ -96,7 +96,7 @@ class KMeans:
                 level = coarsen(level, _TUNING.k_selection_sites)[0]
             k, details["k_rule"] = choose_k(level, partial(self._best_run, level))
         if k > len(space.sites):  # the small components and fins that were left out are needed too
-            sites = sites_of(self._shape, self._options)
+            sites = build_sites(self._shape, self._options)
             if k > len(sites):
                 distinct = f"{len(sites):,} distinct {ELEMENTS[sites.kind]}"
                 raise MeshsegError(f"k = {k} is more than the {distinct}")
@@ -110,11 +110,11 @@ class KMeans:
             run = self._refine(space, run)
         return _assign(space, run, fine_site, details)
 
-    def _build_space(self, sites: Sites) -> Space:
-        sites = untied(budget.bridge_cloud(sites, self._options, self._metric))
-        return Space(sites, metric_of(sites, self._metric))
+    def _build_space(self, sites: Sites) -> MetricSpace:
+        sites = break_length_ties(budget.bridge_cloud(sites, self._options, self._metric))
+        return MetricSpace(sites, build_metric(sites, self._metric))
 
-    def _coarse_level(self, space: Space, k: int) -> tuple[Space, Indices]:
+    def _coarse_level(self, space: MetricSpace, k: int) -> tuple[MetricSpace, Indices]:
         """Return the space that the loop runs on, and the index in `space` of each of its sites."""
         if (size := coarse_size(space, k)) is None:
             return space, np.arange(len(space.sites))
@@ -123,7 +123,7 @@ class KMeans:
             self._last_level = {key: coarsen(space, size, use_voxels=key[1])}
         return self._last_level[key]
 
-    def _best_run(self, space: Space, k: int, pivots: int | None = None) -> Run:
+    def _best_run(self, space: MetricSpace, k: int, pivots: int | None = None) -> Run:
         """Run the loop from several seedings, and return the run of lowest cost."""
         sites, rng = space.sites, np.random.default_rng(self._options.seed)
         restarts = _RESTARTS[sites.kind] if k <= _TUNING.max_k_for_restarts else 1
@@ -134,17 +134,19 @@ class KMeans:
         def run_once(index: int) -> Run:
             report("Moving centres", index / restarts)
             centers = SEEDINGS[self._seeding](space, k, rng)
-            return iterate(space, self._centrality, centers, self._max_rounds, pivots)
+            return centrality_kmeans(space, self._centrality, centers, self._max_rounds, pivots)
 
         return min(map(run_once, range(restarts)), key=partial(_ranking_key, sites))
 
-    def _refine(self, space: Space, run: Run) -> Run:
+    def _refine(self, space: MetricSpace, run: Run) -> Run:
         """Continue a converged run with exact centralities, if those are affordable."""
         n_moves = len(run.history) - 1
         can_continue = run.converged and n_moves < self._max_rounds
         if not can_continue or not budget.is_exact_affordable(space, run.labels):
             return run
-        exact = iterate(space, self._centrality, run.centers, self._max_rounds - n_moves, None)
+        exact = centrality_kmeans(
+            space, self._centrality, run.centers, self._max_rounds - n_moves, None
+        )
         if len(exact.history) == 1:
             return run
         history = run.history[:-1] + exact.history
@@ -156,7 +158,7 @@ class KMeans:
         centers = _center_sites(space.sites, self._options.centers, k)
         is_unseeded = np.bincount(component[centers], minlength=component.max() + 1) == 0
         if is_unseeded.any():  # such a component will take the label of the nearest other one
-            space = self._build_space(without_pieces(space.sites, is_unseeded))
+            space = self._build_space(absorb_components(space.sites, is_unseeded))
             centers = _center_sites(space.sites, self._options.centers, k)
         if (size := coarse_size(space, len(centers))) is not None:
             level, fine_site = coarsen(space, size, centers)
@@ -166,22 +168,24 @@ class KMeans:
             level, fine_site = space, np.arange(len(space.sites))
         is_exact = not size and budget.is_exact_affordable(space, space.metric.voronoi(centers)[0])
         pivots = None if is_exact else budget.pivot_count(level.sites)
-        run = iterate(level, self._centrality, centers, self._max_rounds, pivots)
+        run = centrality_kmeans(level, self._centrality, centers, self._max_rounds, pivots)
         return _assign(space, run, fine_site, details)
 
-    def _group_components(self, space: Space, k: int, details: Details) -> Partition:
+    def _group_components(self, space: MetricSpace, k: int, details: Details) -> Partition:
         """Handle a k below the number of components. None is cut, so the loop does not run."""
         sites, metric = space.sites, space.metric
-        labels = grouped(sites.positions, sites.mass, metric.component, k)[metric.component]
+        labels = group_components(sites.positions, sites.mass, metric.component, k)[
+            metric.component
+        ]
         pivots = None if budget.is_exact_affordable(space, labels) else budget.pivot_count(sites)
-        cells = Cells(space, members_of(space, labels, np.ones(k, bool)), None, pivots)
-        centers = most_central(cells, self._centrality)
+        cells = Cells(space, group_members(space, labels, np.ones(k, bool)), None, pivots)
+        centers = most_central_sites(cells, self._centrality)
         cost = mean_distance(metric.voronoi(centers)[1], sites.mass) * metric.scale
         details |= {"rounds": 0, "cost": cost, "converged": True}
         return _to_partition(sites, labels, centers, details)
 
 
-def _assign(space: Space, run: Run, fine_site: Indices, details: Details) -> Partition:
+def _assign(space: MetricSpace, run: Run, fine_site: Indices, details: Details) -> Partition:
     """Assign every site to the run's final centres. Earlier rounds are assigned on demand."""
     sites, metric = space.sites, space.metric
 
@@ -190,7 +194,7 @@ def _assign(space: Space, run: Run, fine_site: Indices, details: Details) -> Par
         labels, distance = metric.voronoi(centers)
         labels = break_ties(space, centers, labels, distance)
         if sites.kind != "cloud" and not isinstance(metric, PathMetric):
-            labels = connected(sites, labels, centers)
+            labels = make_connected(sites, labels, centers)
         cost = mean_distance(distance, sites.mass) * metric.scale
         outcome = {"rounds": run.rounds, "cost": cost, "converged": run.converged}
         outcome |= {"contracted_to": len(fine_site)} if len(fine_site) < len(sites) else {}
@@ -203,7 +207,7 @@ def _assign(space: Space, run: Run, fine_site: Indices, details: Details) -> Par
 
 def _to_partition(sites: Sites, labels: Labels, centers: Indices, details: Details) -> Partition:
     """Carry labels and centres from sites to the input's elements."""
-    adjacent = sites.touching(labels)
+    adjacent = sites.adjacent_labels(labels)
     return Partition(sites.element_labels(labels), sites.element[centers], adjacent, None, details)
 
 

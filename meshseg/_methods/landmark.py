@@ -10,9 +10,9 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from meshseg._arrays import Floats, Ints, Labels, argmax_by, dot
+from meshseg._clustering.connectivity import make_connected, top_ranked, uncut_partition
 from meshseg._clustering.modularity import maximize_modularity
-from meshseg._clustering.pieces import connected, top_ranked, uncut_partition
-from meshseg._geometry.sites import sites_of
+from meshseg._geometry.sites import build_sites
 from meshseg._metrics.landmark import landmark_distances, rank_hubs
 from meshseg._options import Options
 from meshseg._partition import Partition
@@ -41,7 +41,7 @@ class LandmarkKMeans:
     """Landmark k-means on one graph, for any k."""
 
     def __init__(self, shape: Shape, max_rounds: int) -> None:
-        self._sites = sites_of(shape, Options(weights="ignore", direction="both"))
+        self._sites = build_sites(shape, Options(weights="ignore", direction="both"))
         self._order, self._min_landmarks = rank_hubs(self._sites)
         self._max_rounds = max_rounds
         self._cache: tuple[Ints, Floats] | None = None  # the last landmark counts and embedding
@@ -58,11 +58,11 @@ class LandmarkKMeans:
             return uncut_partition(sites, self._order, k, details)
         labels, outcome = self._cluster(k)
         hubs = self._order[np.unique(labels[self._order], return_index=True)[1]]
-        return Partition(labels, hubs, sites.touching(labels), details=outcome | details)
+        return Partition(labels, hubs, sites.adjacent_labels(labels), details=outcome | details)
 
     def _cluster(self, k: int) -> tuple[Labels, dict[str, int]]:
         """Return the labels and the run's statistics, for k above the number of components."""
-        sites, component = self._sites, self._sites.piece
+        sites, component = self._sites, self._sites.component
         seeds = top_ranked(component, self._order, k)
         n_seeds = np.bincount(component[seeds])
         n_landmarks = np.where(n_seeds > 1, np.maximum(self._min_landmarks, n_seeds), 1)
@@ -77,7 +77,7 @@ class LandmarkKMeans:
             labels[is_inside] = clusters[run[0]]
             rounds, converged = max(rounds, run[1]), converged and run[2]
         outcome = {"landmarks": points.shape[1], "rounds": rounds, "converged": converged}
-        return connected(sites, labels), outcome
+        return make_connected(sites, labels), outcome
 
 
 def _lloyd(points: Floats, means: Floats, max_rounds: int) -> tuple[Labels, int, bool]:

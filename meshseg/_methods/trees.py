@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, Labels, Points, argmax_by, compact, unique
+from meshseg._arrays import Floats, Indices, Ints, Labels, Points, argmax_by, compact_labels, unique
 from meshseg._options import Options
 from meshseg._partition import Cutter
 from meshseg._progress import report
 from meshseg._regions.ground.cells import Grid, cell_keys
-from meshseg._regions.ground.checks import terrain_of
-from meshseg._regions.ground.segments import grounded
+from meshseg._regions.ground.detection import find_terrain
+from meshseg._regions.ground.segments import build_ground_cutter
 from meshseg._shapes import Cloud
-from meshseg._shapes.working import in_file_units
+from meshseg._shapes.working_copy import in_file_units
 
 #: In cells. Lower points are low vegetation.
 _MIN_HEIGHT = 3.0
@@ -32,22 +32,22 @@ _MIN_POINTS = 5
 def prepare(shape: Cloud, options: Options, grid: Grid | None = None) -> Cutter:
     """Find the ground and the trees. A tile of a mosaic is given the `grid` of the whole survey."""
     report("Finding the ground")
-    terrain = terrain_of(shape.points, grid)
-    grid, is_ground, heights = terrain.grid, terrain.on_ground, terrain.heights
+    terrain = find_terrain(shape.points, grid)
+    grid, is_ground, heights = terrain.grid, terrain.is_ground, terrain.heights
     report("Finding the trees")
     canopy = np.flatnonzero(~is_ground & (heights > _MIN_HEIGHT))
     points, heights = shape.points[canopy], heights[canopy]
-    local = grid.local(points)
+    local = grid.to_cells(points)
     keys, cell = np.unique(cell_keys(local[:2]), return_inverse=True)
     # The highest point of each occupied cell gives the canopy height model.
     tops = argmax_by(cell, heights, len(keys))
     treetop = _climb_to_treetops(keys, heights[tops])[cell]
-    tree = compact(np.where(np.bincount(treetop)[treetop] >= _MIN_POINTS, treetop, -1))[0]
+    tree = compact_labels(np.where(np.bincount(treetop)[treetop] >= _MIN_POINTS, treetop, -1))[0]
     labels = np.where(is_ground, 0, -1)
     labels[canopy] = np.where(tree < 0, -1, tree + 1)
     is_kept = tree >= 0
     facts = _measure_trees(shape, points[is_kept], heights[is_kept] * grid.cell, tree[is_kept])
-    return grounded(shape.points, labels, facts, terrain.details)
+    return build_ground_cutter(shape.points, labels, facts, terrain.details)
 
 
 def _climb_to_treetops(keys: Ints, heights: Floats) -> Indices:

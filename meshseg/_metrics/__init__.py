@@ -31,7 +31,7 @@ def check_metric(metric: Any) -> None:
         raise UsageError("metric must be a name or an object with distances(sources, targets)")
 
 
-def metric_of(sites: Sites, metric: Any) -> SiteMetric:
+def build_metric(sites: Sites, metric: Any) -> SiteMetric:
     """Build the named metric on `sites`, or wrap the user's own `Metric`."""
     check_metric(metric)
     if isinstance(metric, str):

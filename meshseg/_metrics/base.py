@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Labels
-from meshseg._graphs.dijkstra import Members
+from meshseg._graphs.dijkstra import CellMembers
 
 #: Most distances held at once while assigning sites to centres (32 MB).
 _BLOCK_SIZE = 4_000_000
@@ -46,7 +46,7 @@ class SiteMetric(ABC):
         """
 
     @abstractmethod
-    def within(self, members: Members, sources: Indices) -> Floats:
+    def within(self, members: CellMembers, sources: Indices) -> Floats:
         """Return (rows, members) distances from `sources[row, cell]` to the sites of that cell.
 
         A source of -1 gives infinite distances for that cell in that row.
@@ -62,7 +62,7 @@ class SiteMetric(ABC):
 
     def distances_from(self, sources: Indices) -> Floats:
         """Return (sources, sites) distances from each source to every site."""
-        one_cell = Members(np.arange(len(self)), np.array([0, len(self)]))
+        one_cell = CellMembers(np.arange(len(self)), np.array([0, len(self)]))
         return self.within(one_cell, sources[:, None])
 
     def reversed(self) -> "SiteMetric":
@@ -89,10 +89,10 @@ class PairMetric(SiteMetric):
         labels[centers], distance[centers] = np.arange(len(centers)), 0
         return labels, distance
 
-    def within(self, members: Members, sources: Indices) -> Floats:
+    def within(self, members: CellMembers, sources: Indices) -> Floats:
         distances = np.full((len(sources), len(members.sites)), np.inf)
         for cell, cell_sources in enumerate(sources.T):
-            rows, columns = np.flatnonzero(cell_sources >= 0), members.of(cell)
+            rows, columns = np.flatnonzero(cell_sources >= 0), members.cell_slice(cell)
             if len(rows):
                 distances[rows, columns] = self.between(cell_sources[rows], members.sites[columns])
         return distances

@@ -6,10 +6,10 @@ using Fuzzy Clustering and Cuts", SIGGRAPH 2003; the penalty function is our own
 """
 
 from meshseg._errors import MeshsegError
-from meshseg._geometry.noise import rippled
+from meshseg._geometry.noise import add_tie_breaking_noise
 from meshseg._geometry.sites import Sites, pair_distances
-from meshseg._geometry.surfels import fold_costs
-from meshseg._graphs.network import network_of
+from meshseg._geometry.surfels import dihedral_costs
+from meshseg._graphs.network import build_network
 from meshseg._metrics.paths import PathMetric
 
 
@@ -23,6 +23,8 @@ def concavity(sites: Sites) -> PathMetric:
     # Polygons of small components have no site of their own, so their links are left out.
     is_kept = (sites.element[pairs] == polygons).all(axis=1)
     pairs = pairs[is_kept]
-    costs = pair_distances(sites.positions, pairs) + fold_costs(surface.pair_angles[is_kept])
-    network = network_of(len(sites), pairs, rippled(pairs, costs))
-    return PathMetric(network, sites.piece, sites.scale)
+    costs = pair_distances(sites.positions, pairs) + dihedral_costs(
+        surface.dihedral_angles[is_kept]
+    )
+    network = build_network(len(sites), pairs, add_tie_breaking_noise(pairs, costs))
+    return PathMetric(network, sites.component, sites.scale)

@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, Labels, Points, argmax_by, stretches
+from meshseg._arrays import Floats, Indices, Ints, Labels, Points, argmax_by, connected_components
 from meshseg._compile import kernel
-from meshseg._geometry.curve import even_sample
+from meshseg._geometry.morton_order import stratified_sample
 from meshseg._geometry.sites import Sites
-from meshseg._graphs.dijkstra import voronoi
+from meshseg._graphs.dijkstra import graph_voronoi
 from meshseg._graphs.network import Network
 from meshseg._metrics.base import Contraction
-from meshseg._threads import in_slices
+from meshseg._threads import map_slices
 
 #: Sampling weight added to every site, as a fraction of the mean mass, so that a few huge faces
 #: cannot take all the seeds.
@@ -40,11 +40,11 @@ def contract(
 
     Every connected component gets a seed, and every site in `keep` is a seed.
     """
-    seeds = even_sample(sites.order, sites.mass + _UNIFORM_WEIGHT * sites.mass.mean(), count)
+    seeds = stratified_sample(sites.order, sites.mass + _UNIFORM_WEIGHT * sites.mass.mean(), count)
     if keep is not None:
         seeds = np.r_[seeds, np.setdiff1d(keep, seeds)]
-    seeds = seed_every_component(sites.piece, seeds, sites.mass)
-    return Contraction(seeds, *voronoi(network, seeds))
+    seeds = seed_every_component(sites.component, seeds, sites.mass)
+    return Contraction(seeds, *graph_voronoi(network, seeds))
 
 
 def seed_every_component(component: Labels, seeds: Indices, priority: Floats) -> Indices:
@@ -65,8 +65,8 @@ def voxel_contraction(sites: Sites, count: int) -> Contraction | None:
     assert sites.positions is not None
     positions, voxel = np.ascontiguousarray(sites.positions), np.empty(len(sites), np.int32)
     axes = _AXES * np.sqrt(count / (_GROUPS_PER_VOXEL_FACE * sites.mass.sum()))
-    in_slices(lambda rows: _voxel_keys(positions[rows], axes, voxel[rows]), len(sites), 300_000)
-    group = stretches(len(sites), sites.pairs, voxel)
+    map_slices(lambda rows: _voxel_keys(positions[rows], axes, voxel[rows]), len(sites), 300_000)
+    group = connected_components(len(sites), sites.pairs, voxel)
     if (n_groups := int(group.max()) + 1) < count / 2:
         return None
     distance, half = np.empty(len(sites)), -(-len(sites) // 2)
@@ -81,9 +81,9 @@ def voxel_contraction(sites: Sites, count: int) -> Contraction | None:
         return seeds + rows.start, best
 
     # Always two halves, so that the result does not depend on the number of threads.
-    sums = np.sum(in_slices(sum_positions, len(sites), half), axis=0)
+    sums = np.sum(map_slices(sum_positions, len(sites), half), axis=0)
     means = sums[:, :3] / sums[:, 3:]
-    (seeds_a, best_a), (seeds_b, best_b) = in_slices(find_seeds, len(sites), half)
+    (seeds_a, best_a), (seeds_b, best_b) = map_slices(find_seeds, len(sites), half)
     return Contraction(np.where(best_b < best_a * _TIE_FACTOR, seeds_b, seeds_a), group, distance)
 
 
@@ -92,7 +92,7 @@ def coarse_sites(sites: Sites, network: Network, contraction: Contraction) -> Si
     seeds, is_forward = contraction.seeds, network.tails < network.heads
     group, count = contraction.group, len(seeds)
     step = max(65536, 16 * count)  # bincount copies its indices to 64 bits, so work in slices
-    masses = in_slices(lambda x: np.bincount(group[x], sites.mass[x], count), len(sites), step)
+    masses = map_slices(lambda x: np.bincount(group[x], sites.mass[x], count), len(sites), step)
     return Sites(
         sites.kind,
         mass=np.sum(masses, axis=0),

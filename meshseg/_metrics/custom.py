@@ -14,7 +14,9 @@ class CustomMetric(PairMetric):
 
     def __init__(self, metric: Metric, sites: Sites) -> None:
         self._metric, self._element = metric, sites.element
-        self.component = np.zeros(len(sites), np.int32) if sites.kind == "cloud" else sites.piece
+        self.component = (
+            np.zeros(len(sites), np.int32) if sites.kind == "cloud" else sites.component
+        )
 
     def between(self, sources: Indices, targets: Indices) -> Floats:
         returned = self._metric.distances(self._element[sources], self._element[targets])

@@ -4,8 +4,8 @@ import numpy as np
 
 from meshseg._arrays import Floats, Indices, Labels, Points
 from meshseg._errors import MeshsegError
-from meshseg._geometry.neighborhood import tree_of
-from meshseg._geometry.noise import shaken
+from meshseg._geometry.neighborhood import build_kdtree
+from meshseg._geometry.noise import jitter_positions
 from meshseg._geometry.sites import Sites
 from meshseg._metrics.base import Contraction, PairMetric, SiteMetric
 
@@ -14,8 +14,8 @@ def euclidean(sites: Sites) -> SiteMetric:
     """Build the metric. It keeps a mesh's components apart, but ignores a cloud's links."""
     if sites.positions is None:
         raise MeshsegError("the metric euclidean needs positions, and a graph's nodes have none")
-    component = sites.piece if sites.kind == "mesh" else np.zeros(len(sites), np.int32)
-    return EuclideanMetric(shaken(sites.positions), component, sites.scale)
+    component = sites.component if sites.kind == "mesh" else np.zeros(len(sites), np.int32)
+    return EuclideanMetric(jitter_positions(sites.positions), component, sites.scale)
 
 
 class EuclideanMetric(PairMetric):
@@ -37,7 +37,7 @@ class EuclideanMetric(PairMetric):
         # A k-d tree beats brute force only with many centres in few dimensions.
         if len(centers) < 32 or self.positions.shape[1] > 8 or not self._is_connected:
             return super().voronoi(centers)
-        distance, labels = tree_of(self.positions[centers]).query(self.positions)
+        distance, labels = build_kdtree(self.positions[centers]).query(self.positions)
         labels[centers] = np.arange(len(centers))
         return labels.astype(np.int32), distance
 

@@ -14,7 +14,7 @@ import numpy as np
 from meshseg._arrays import Floats, Indices, Points, norm
 from meshseg._errors import MeshsegError
 from meshseg._geometry.sites import Sites
-from meshseg._graphs.dijkstra import Members
+from meshseg._graphs.dijkstra import CellMembers
 from meshseg._metrics.base import Contraction, PairMetric, SiteMetric
 from meshseg._metrics.heat_domain import Domain, build_domain
 from meshseg._metrics.heat_solver import HeatSolver
@@ -43,7 +43,7 @@ def heat(sites: Sites) -> SiteMetric:
     if sites.positions is None or sites.positions.shape[1] > 3:
         problem = "the metric heat needs a surface, not a graph or points in over three dimensions"
         raise MeshsegError(f"{problem}: use diffusion or edge")
-    paths = PathMetric(sites.network, sites.piece, sites.scale)
+    paths = PathMetric(sites.network, sites.component, sites.scale)
     return _HeatMetric(build_domain(sites), sites.positions, paths, _FINE_NODES)
 
 
@@ -75,7 +75,7 @@ class _HeatMetric(PairMetric):
         distances[sources[:, None] == targets] = 0
         return distances
 
-    def within(self, members: Members, sources: Indices) -> Floats:
+    def within(self, members: CellMembers, sources: Indices) -> Floats:
         if len(self) > max(_COARSE_NODES, _MAX_SOLVED_CELLS * members.sizes.mean()):
             return self._paths.within(members, sources)
         return super().within(members, sources)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix, identity
 
-from meshseg._arrays import Indices, Points, argmax_by, compact, distinct_rows, norm, sum_by
-from meshseg._geometry.edges import match_sides
-from meshseg._geometry.meshes.bisection import bisected
-from meshseg._geometry.noise import shaken
+from meshseg._arrays import Indices, Points, argmax_by, compact_labels, distinct_rows, norm, sum_by
+from meshseg._geometry.edges import match_halfedges
+from meshseg._geometry.meshes.bisection import bisect_long_edges
+from meshseg._geometry.noise import jitter_positions
 from meshseg._geometry.sites import Sites, pair_distances, plain_sites
 from meshseg._metrics.contraction import coarse_sites, contract
 from meshseg._metrics.paths import contract_network
@@ -77,31 +77,31 @@ def build_domain(sites: Sites) -> Domain:
     """Return the full-resolution domain of a mesh or a cloud."""
     assert sites.positions is not None
     if (surface := sites.surface) is None:
-        nodes = replace(sites, positions=shaken(sites.positions))
+        nodes = replace(sites, positions=jitter_positions(sites.positions))
         return Domain(nodes, None, identity(len(sites), np.float32, "csr"))
     site = sites.site[surface.polygon]
     is_kept = sites.element[site] == surface.polygon  # small components have no sites of their own
     site, triangles = site[is_kept], surface.triangles[is_kept]
-    if sites.piece.any():  # duplicate shared vertices, or heat would pass between components
-        keys = sites.piece[site].astype(np.int64)[:, None] << 32 | triangles
+    if sites.component.any():  # duplicate shared vertices, or heat would pass between components
+        keys = sites.component[site].astype(np.int64)[:, None] << 32 | triangles
         used, triangles = np.unique(keys.ravel(), return_inverse=True)
         used, triangles = used & 0xFFFFFFFF, triangles.reshape(-1, 3)
     else:
-        triangles, used = compact(triangles)
+        triangles, used = compact_labels(triangles)
     positions = surface.vertices.take(used, axis=0)
-    mates, areas = surface.edges.mate.reshape(-1, 3)[is_kept].ravel(), surface.areas[is_kept]
+    mates, areas = surface.edges.twin.reshape(-1, 3)[is_kept].ravel(), surface.areas[is_kept]
     is_link = mates < np.flatnonzero(np.repeat(is_kept, 3))  # one half-edge of each edge
     stencils = triangles  # row i holds three nodes that site[i] is interpolated from
     if surface.pair_lengths.max(initial=0) > _MAX_EDGE_LENGTH:
         limits, may_split = (_MAX_EDGE_LENGTH, _MAX_ADDED_TRIANGLES), np.ones(len(triangles), bool)
-        positions, triangles, parent = bisected(positions, triangles, may_split, *limits)
-        is_link = match_sides(triangles, len(positions)).mate < np.arange(triangles.size)
+        positions, triangles, parent = bisect_long_edges(positions, triangles, may_split, *limits)
+        is_link = match_halfedges(triangles, len(positions)).twin < np.arange(triangles.size)
         areas = (areas / np.bincount(parent))[parent]
         # Each site now uses only the refined triangle that is nearest to its centre.
         offsets = positions[triangles].mean(axis=1) - sites.positions[site[parent]]
         stencils = triangles[argmax_by(site[parent], -norm(offsets), len(sites))]
         site = np.arange(len(sites))
-    positions, corners = shaken(positions), triangles.ravel()
+    positions, corners = jitter_positions(positions), triangles.ravel()
     links = np.stack([corners, np.roll(triangles, -1, axis=1).ravel()], axis=1)[is_link]
     mass = sum_by(corners, np.repeat(areas, 3), len(positions))
     nodes = plain_sites(mass, links, pair_distances(positions, links), positions=positions)

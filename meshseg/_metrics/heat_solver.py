@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Points, components, norm, perpendicular
-from meshseg._graphs.dijkstra import voronoi
+from meshseg._arrays import Floats, Indices, Points, components_from_pairs, norm, perpendicular
+from meshseg._graphs.dijkstra import graph_voronoi
 from meshseg._metrics.heat_domain import Domain
 
 #: Smallest cloud to solve on. potpourri3d fits each point's tangent plane to 30 neighbours.
@@ -31,9 +31,9 @@ class HeatSolver:
     def distances(self, sources: Indices) -> Floats:
         """Return (nodes,) distances from the nearest of `sources`, which are in one component."""
         nodes = self.domain.nodes
-        component = int(nodes.piece[sources[0]])
+        component = int(nodes.component[sources[0]])
         if component not in self._factored:
-            members: Indices = np.flatnonzero(nodes.piece == component)
+            members: Indices = np.flatnonzero(nodes.component == component)
             self._factored[component] = members, _factor(self.domain, members)
         members, solver = self._factored[component]
         if solver is not None:
@@ -43,7 +43,7 @@ class HeatSolver:
                 distances = np.full(len(nodes), np.inf)
                 distances[members] = np.maximum(solution, 0)
                 return distances
-        return voronoi(nodes.network, sources)[1]
+        return graph_voronoi(nodes.network, sources)[1]
 
 
 def _factor(domain: Domain, members: Indices) -> Any:
@@ -60,7 +60,10 @@ def _factor(domain: Domain, members: Indices) -> Any:
     extents = np.linalg.svd(positions - positions.mean(axis=0), compute_uv=False)
     if extents[1] < 1e-4 * extents[0]:
         return None
-    reach = voronoi(nodes.network, members[:1])[1][members].max() / nodes.lengths[is_inside].mean()
+    reach = (
+        graph_voronoi(nodes.network, members[:1])[1][members].max()
+        / nodes.lengths[is_inside].mean()
+    )
     time = max(1.0, (reach / _MAX_REACH) ** 2)
     try:
         if domain.triangles is not None:
@@ -79,7 +82,9 @@ def _bridge_gaps(positions: Points, triangles: Indices, links: Indices) -> tuple
 
     Decimation shrinks a slender limb to a chain of nodes, and heat must still pass along it.
     """
-    label = components(len(positions), triangles[:, [0, 1]].ravel(), triangles[:, [1, 2]].ravel())
+    label = components_from_pairs(
+        len(positions), triangles[:, [0, 1]].ravel(), triangles[:, [1, 2]].ravel()
+    )
     links = links[label[links[:, 0]] != label[links[:, 1]]]
     start, end = positions[links[:, 0]], positions[links[:, 1]]
     apexes = (start + end) / 2 + 0.3 * norm(end - start)[:, None] * perpendicular(end - start)

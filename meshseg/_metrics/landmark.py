@@ -7,9 +7,9 @@ graphs, meshes and clouds.
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Ints
-from meshseg._geometry.curve import nested_order
+from meshseg._geometry.morton_order import progressive_order
 from meshseg._geometry.sites import Sites
-from meshseg._graphs.dijkstra import Members, inside_cells
+from meshseg._graphs.dijkstra import CellMembers, distances_within_cells
 from meshseg._metrics.laplacian import adjacency_matrix, symmetrize
 from meshseg._metrics.spectral import EmbeddingMetric
 from meshseg._progress import report
@@ -30,16 +30,16 @@ def landmark(sites: Sites) -> EmbeddingMetric:
         order, counts = rank_hubs(sites)
         counts = np.maximum(counts, 2)
     else:
-        order = nested_order(sites.order, sites.mass)
-        counts = np.full(sites.piece.max() + 1, _SURFACE_LANDMARKS)
-    return EmbeddingMetric(landmark_distances(sites, order, counts), sites.piece, sites.scale)
+        order = progressive_order(sites.order, sites.mass)
+        counts = np.full(sites.component.max() + 1, _SURFACE_LANDMARKS)
+    return EmbeddingMetric(landmark_distances(sites, order, counts), sites.component, sites.scale)
 
 
 def rank_hubs(sites: Sites) -> tuple[Indices, Ints]:
     """Return the nodes by descending degree, and each component's node count / mean degree."""
     degrees = np.diff(symmetrize(adjacency_matrix(sites)).indptr)
-    degree_sums = np.maximum(np.bincount(sites.piece, degrees), 1).astype(np.int64)
-    return np.argsort(-degrees, kind="stable"), np.bincount(sites.piece) ** 2 // degree_sums
+    degree_sums = np.maximum(np.bincount(sites.component, degrees), 1).astype(np.int64)
+    return np.argsort(-degrees, kind="stable"), np.bincount(sites.component) ** 2 // degree_sums
 
 
 def landmark_distances(sites: Sites, order: Indices, counts: Ints) -> Floats:
@@ -49,16 +49,16 @@ def landmark_distances(sites: Sites, order: Indices, counts: Ints) -> Floats:
     component's count are 0.
     """
     report("Measuring distances to landmarks")
-    sizes = np.bincount(sites.piece)
+    sizes = np.bincount(sites.component)
     starts = np.r_[0, np.cumsum(sizes)]
     limit = max(_MIN_LANDMARK_LIMIT, _MAX_ENTRIES // len(sites))
     counts = np.minimum(np.minimum(counts, sizes), limit)
-    order = order[np.argsort(sites.piece[order], kind="stable")]
+    order = order[np.argsort(sites.component[order], kind="stable")]
     rank = np.arange(counts.max())[:, None]
     # (landmarks, components): each component's landmark of each rank, or -1.
     sources = np.where(rank < counts, order.take(starts[:-1] + rank, mode="clip"), -1)
-    members = Members(np.argsort(sites.piece, kind="stable"), starts)
+    members = CellMembers(np.argsort(sites.component, kind="stable"), starts)
     distances = np.empty((len(sites), len(rank)))
-    distances[members.sites] = inside_cells(sites.undirected, members, sources).T
+    distances[members.sites] = distances_within_cells(sites.undirected, members, sources).T
     distances[np.isinf(distances)] = 0
     return distances

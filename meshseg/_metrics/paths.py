@@ -8,8 +8,14 @@ import numpy as np
 from meshseg._arrays import Floats, Indices, Labels
 from meshseg._compile import kernel
 from meshseg._geometry.sites import Sites
-from meshseg._graphs.dijkstra import Members, extend_labels, inside_cells, spread, voronoi
-from meshseg._graphs.network import Network, network_of
+from meshseg._graphs.dijkstra import (
+    CellMembers,
+    distances_within_cells,
+    extend_labels,
+    graph_voronoi,
+    multi_source_dijkstra,
+)
+from meshseg._graphs.network import Network, build_network
 from meshseg._metrics.base import Contraction, SiteMetric
 
 #: Under `density`, a link costs its length to this power, which is high enough for paths to follow
@@ -28,7 +34,7 @@ def density(sites: Sites) -> SiteMetric:
     Many short steps cost less than one long one, so gaps separate clusters.
     """
     network = replace(sites.network, costs=sites.network.costs**_DENSITY_POWER)
-    return PathMetric(network, sites.piece, sites.scale**_DENSITY_POWER)
+    return PathMetric(network, sites.component, sites.scale**_DENSITY_POWER)
 
 
 class PathMetric(SiteMetric):
@@ -38,16 +44,16 @@ class PathMetric(SiteMetric):
         self.network, self.component, self.scale = network, component, scale
 
     def voronoi(self, centers: Indices) -> tuple[Labels, Floats]:
-        labels, distance = voronoi(self.network, centers)
+        labels, distance = graph_voronoi(self.network, centers)
         if self.network.directed and labels.min() < 0:
             extend_labels(self._undirected, labels >= 0, labels)
         return np.maximum(labels, 0, out=labels), distance
 
-    def within(self, members: Members, sources: Indices) -> Floats:
-        return inside_cells(self.network, members, sources)
+    def within(self, members: CellMembers, sources: Indices) -> Floats:
+        return distances_within_cells(self.network, members, sources)
 
     def update_distances(self, centers: Indices, distance: Floats) -> None:
-        spread(self.network, centers, distance, np.empty(len(self), np.int32))
+        multi_source_dijkstra(self.network, centers, distance, np.empty(len(self), np.int32))
 
     def coarsen(self, contraction: Contraction) -> "PathMetric":
         network = contract_network(self.network, contraction)
@@ -59,12 +65,12 @@ class PathMetric(SiteMetric):
     @cached_property
     def _undirected(self) -> Network:
         pairs = np.stack([self.network.tails, self.network.heads], axis=1)
-        return network_of(len(self), pairs, self.network.costs)
+        return build_network(len(self), pairs, self.network.costs)
 
     @cached_property
     def _backward(self) -> "PathMetric":
         pairs = np.stack([self.network.heads, self.network.tails], axis=1)
-        network = network_of(len(self), pairs, self.network.costs, directed=True)
+        network = build_network(len(self), pairs, self.network.costs, directed=True)
         return PathMetric(network, self.component, self.scale)
 
 
@@ -72,7 +78,7 @@ class EdgeMetric(PathMetric):
     """Shortest paths along the sites' own links. Their network is built on first use."""
 
     def __init__(self, sites: Sites) -> None:
-        self._sites, self.component, self.scale = sites, sites.piece, sites.scale
+        self._sites, self.component, self.scale = sites, sites.component, sites.scale
 
     @property
     def network(self) -> Network:  # type: ignore[override]
@@ -87,7 +93,7 @@ def contract_network(network: Network, contraction: Contraction) -> Network:
     last, previous = np.full(count, -1, np.int32), np.empty(len(costs), np.int32)
     links = network.starts, network.heads, network.costs
     n_pairs = _cheapest_crossings(*links, group, contraction.distance, last, previous, pairs, costs)
-    return network_of(count, pairs[:n_pairs], costs[:n_pairs])
+    return build_network(count, pairs[:n_pairs], costs[:n_pairs])
 
 
 @kernel

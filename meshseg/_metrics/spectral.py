@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Labels, dot
-from meshseg._geometry.curve import nested_order
+from meshseg._geometry.morton_order import progressive_order
 from meshseg._geometry.sites import Sites
 from meshseg._metrics import laplacian
 from meshseg._metrics.base import Contraction, PairMetric, SiteMetric
@@ -68,9 +68,9 @@ def _embed(sites: Sites, weigh: SpectralFilter, *, by_degree: bool, scale: float
     if len(sites) > _MAX_EXACT_SITES:
         n_modes = int(np.clip(_TARGET_ENTRIES // len(sites), *_MODE_COUNT_RANGE))
         dense_limit = _MAX_DENSE_SITES
-    coordinates = np.zeros((len(sites), min(n_modes, np.bincount(sites.piece).max())))
-    rank = np.argsort(nested_order(sites.order, np.ones(len(sites))))
-    for batch, block in laplacian.batch_components(links, sites.piece, dense_limit):
+    coordinates = np.zeros((len(sites), min(n_modes, np.bincount(sites.component).max())))
+    rank = np.argsort(progressive_order(sites.order, np.ones(len(sites))))
+    for batch, block in laplacian.batch_components(links, sites.component, dense_limit):
         if isinstance(block, np.ndarray):
             values, modes = (x[..., :n_modes] for x in laplacian.dense_modes(block, mass[batch]))
         else:
@@ -79,7 +79,7 @@ def _embed(sites: Sites, weigh: SpectralFilter, *, by_degree: bool, scale: float
         # `values` is (components, modes), and `modes` is (components, size, modes).
         factors = np.sqrt(weigh(values, mass[batch].sum(axis=1, keepdims=True)))
         coordinates[batch, : values.shape[1]] = modes * factors[:, None]
-    return EmbeddingMetric(coordinates, sites.piece, float(scale))
+    return EmbeddingMetric(coordinates, sites.component, float(scale))
 
 
 class EmbeddingMetric(PairMetric):

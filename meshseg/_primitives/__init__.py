@@ -5,7 +5,7 @@
 """
 
 from meshseg._primitives.facts import describe_fit
-from meshseg._primitives.forms import KINDS, Fit
 from meshseg._primitives.model_selection import fit_primitives
+from meshseg._primitives.models import KINDS, Fit
 
 __all__ = ["KINDS", "Fit", "describe_fit", "fit_primitives"]

@@ -18,13 +18,13 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, Points
-from meshseg._primitives.forms import CONE, CYLINDER, KINDS, OTHER, PLANE, SPHERE, TORUS, Fit
+from meshseg._primitives.models import CONE, CYLINDER, KINDS, OTHER, PLANE, SPHERE, TORUS, Fit
 
 #: Decimals kept of a direction, or of a length relative to the scale. The rest is rounding noise.
 _DECIMALS = 10
 
 #: The parameters of all kinds, with the number of components of each.
-PARAMETERS = dict.fromkeys(("normal", "point", "axis", "center", "apex"), 3) | dict.fromkeys(
+PARAMETER_SIZES = dict.fromkeys(("normal", "point", "axis", "center", "apex"), 3) | dict.fromkeys(
     ("radius", "length", "half_angle", "major_radius", "minor_radius", "concave"), 1
 )
 
@@ -79,7 +79,7 @@ def unfitted_facts() -> dict[str, Any]:
     return {"kind": KINDS[OTHER], "parameters": {}, "error": None}
 
 
-def forms_of(facts: list[dict[str, Any]]) -> tuple[Ints, Floats]:
+def parse_facts(facts: list[dict[str, Any]]) -> tuple[Ints, Floats]:
     """Return the kinds (c,) and coefficients (c, 8) that facts describe, in the file's units."""
     kinds = [KINDS.index(row["kind"]) if row.get("kind") in KINDS else OTHER for row in facts]
     table = np.zeros((len(facts), 8))

@@ -12,7 +12,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Indices, Ints, Points, dot, unit
 from meshseg._compile import kernel
-from meshseg._primitives.forms import AXIS, CONE, SHAPE, TORUS, kernel_table
+from meshseg._primitives.models import AXIS, CONE, SHAPE, TORUS, kernel_table
 
 #: The iteration limit of a fit.
 _MAX_STEPS = 20

@@ -9,7 +9,16 @@ Computing, 1998. We keep four candidate axes instead of one.
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Ints, Points, dot, norm, unit
-from meshseg._primitives.forms import CONE, CYLINDER, PLANE, POINT, SHAPE, SIZE, SPHERE, about_axis
+from meshseg._primitives.models import (
+    CONE,
+    CYLINDER,
+    PLANE,
+    POINT,
+    SHAPE,
+    SIZE,
+    SPHERE,
+    cylindrical_coords,
+)
 
 
 def even_indices(starts: Indices, counts: Ints, size: int) -> Indices:
@@ -106,6 +115,6 @@ def _candidate_axes(centers: Points, normals: Points) -> list[tuple[Floats, Floa
 
 
 def _fit_torus(points: Points, point: Points, axis: Points) -> Floats:
-    r, z, _ = about_axis(_pack(point, axis, 0, 0)[:, None], points)
+    r, z, _ = cylindrical_coords(_pack(point, axis, 0, 0)[:, None], points)
     center, radius = _fit_sphere(np.stack([r, z], axis=2))
     return _pack(point + center[:, 1:] * axis, axis, radius, center[:, 0])

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from meshseg._arrays import Floats, Ints, Points, dot
-from meshseg._primitives.forms import CYLINDER, DOF, OTHER, PLANE, Fit
 from meshseg._primitives.gauss_newton import gauss_newton
 from meshseg._primitives.initial_estimates import even_indices, initial_estimates
+from meshseg._primitives.models import CYLINDER, DOF, OTHER, PLANE, Fit
 
 #: A more complex kind wins only if it cuts the error to this fraction. On pure noise, its few extra
 #: degrees of freedom gain far less.

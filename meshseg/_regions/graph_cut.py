@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, Labels, Mask, compact, label_pairs, unique
+from meshseg._arrays import Floats, Indices, Ints, Labels, Mask, compact_labels, label_pairs, unique
 from meshseg._geometry.sites import Sites, plain_sites
-from meshseg._graphs.dijkstra import spread
-from meshseg._graphs.max_flow import source_side
-from meshseg._graphs.network import Network, network_of
+from meshseg._graphs.dijkstra import multi_source_dijkstra
+from meshseg._graphs.max_flow import minimum_cut
+from meshseg._graphs.network import Network, build_network
 
 #: A band covers at most this fraction of a segment's depth, so that no segment vanishes.
 _MAX_DEPTH_FRACTION = 0.7
@@ -28,7 +28,7 @@ _MAX_SITES_WITH_UNARY = 25_000
 UnaryCost = Callable[[Indices, Labels, Labels], Floats]
 
 
-def cut_borders(
+def refine_borders(
     graph: Sites, labels: Labels, width: float, unary: UnaryCost | None = None
 ) -> Labels:
     """Move each border between the non-negative `labels` (s,) by up to `width`.
@@ -51,7 +51,7 @@ def cut_borders(
     links = np.flatnonzero(is_near[graph.pairs[:, 0]] | is_near[graph.pairs[:, 1]])
     if len(links) == 0:
         return labels
-    pairs, sites = compact(graph.pairs[links])
+    pairs, sites = compact_labels(graph.pairs[links])
     costs = graph.strengths[links]
     bands = plain_sites(graph.mass[sites], pairs, graph.lengths[links], strengths=costs)
     labels, own = labels.copy(), labels[sites]
@@ -68,7 +68,7 @@ def _border_distances(graph: Sites, network: Network, crossing: Mask, reach: flo
     half_link = np.full(len(graph), reach)
     np.minimum.at(half_link, ends, np.repeat(graph.lengths[crossing] / 2, 2))
     distance, source = np.full(len(graph), reach), np.arange(len(graph), dtype=np.int32)
-    spread(network, unique(ends), distance, source)
+    multi_source_dijkstra(network, unique(ends), distance, source)
     return np.minimum(distance + half_link[source], reach)
 
 
@@ -91,7 +91,7 @@ def _cut_matching(
     left, right = labels[band.pairs].T
     crossing, inside = mate[left] == right, (left == right) & (mate[left] >= 0)
     reach = width / _MAX_DEPTH_FRACTION
-    within = network_of(len(band), band.pairs[inside], band.lengths[inside])
+    within = build_network(len(band), band.pairs[inside], band.lengths[inside])
     distance = _border_distances(band, within, crossing, reach)
     depth = np.zeros(len(mate))
     np.maximum.at(depth, labels, distance)
@@ -116,5 +116,5 @@ def _cut_matching(
         change_costs = change_costs[np.isfinite(change_costs)]
         t_links = np.stack([is_lower[is_free] == (change_costs < 0), node[is_free]], axis=1)
         pairs, costs = np.vstack([pairs, t_links]), np.r_[costs, np.abs(change_costs)]
-    gets_lower = source_side(int(node.max()) + 1, pairs, costs)[node]
+    gets_lower = minimum_cut(int(node.max()) + 1, pairs, costs)[node]
     return np.where(is_free & (gets_lower != is_lower), mate[labels], labels)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Labels, Points, argmax_by, dot, mean_by
-from meshseg._centrality.cells import Cells, Space
-from meshseg._clustering.loop import iterate
+from meshseg._centrality.cells import Cells, MetricSpace
+from meshseg._clustering.loop import centrality_kmeans
 from meshseg._geometry.sites import Sites
 from meshseg._metrics.contraction import seed_every_component
 from meshseg._metrics.paths import EdgeMetric
@@ -15,7 +15,7 @@ _ROUNDS = 2
 _PIVOTS = 4
 
 
-def middle_sites(cell: Labels, positions: Points, areas: Floats) -> Indices:
+def sites_nearest_centroids(cell: Labels, positions: Points, areas: Floats) -> Indices:
     """(cells,): find the site that is nearest to each cell's centroid."""
     count = int(cell.max()) + 1
     offsets = positions - mean_by(cell, positions, areas, count).take(cell, axis=0)
@@ -24,9 +24,9 @@ def middle_sites(cell: Labels, positions: Points, areas: Floats) -> Indices:
 
 def grow_patches(sites: Sites, seeds: Indices) -> tuple[Labels, Indices]:
     """Return each site's patch and each patch's centre. A component with no seed is given one."""
-    space = Space(sites, EdgeMetric(sites), needs_samples=False)
-    seeds = seed_every_component(sites.piece, seeds, np.zeros(len(sites)))
-    run = iterate(space, _pivot_centrality, seeds.astype(np.int64), _ROUNDS, _PIVOTS)
+    space = MetricSpace(sites, EdgeMetric(sites), needs_samples=False)
+    seeds = seed_every_component(sites.component, seeds, np.zeros(len(sites)))
+    run = centrality_kmeans(space, _pivot_centrality, seeds.astype(np.int64), _ROUNDS, _PIVOTS)
     return run.labels, run.centers
 
 

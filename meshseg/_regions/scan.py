@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Points, dot, norm, unit
-from meshseg._geometry.neighborhood import nearest, nearest_pairs, tree_of
+from meshseg._geometry.neighborhood import build_kdtree, k_nearest_neighbors, knn_links
 from meshseg._geometry.normals import pca_normals
-from meshseg._geometry.sites import NEIGHBORS, Sites, pair_distances
+from meshseg._geometry.sites import DEFAULT_NEIGHBORS, Sites, pair_distances
 from meshseg._regions.voxel_downsampling import Voxels
 
 #: Neighbours to which each normal is fitted.
@@ -47,23 +47,25 @@ class Scan(Sites):
     normals: Points
     roughness: Floats
     spacing: Floats
-    luck: Floats
+    random_priority: Floats
     origin: Points
 
 
-def scan_of(voxels: Voxels) -> Scan:
+def build_scan(voxels: Voxels) -> Scan:
     """Link the occupied voxels as sites of mass 1, and estimate their normals."""
     positions, count = voxels.positions, len(voxels.positions)
-    distances, neighbors = nearest(positions, _NORMAL_NEIGHBORS)
+    distances, neighbors = k_nearest_neighbors(positions, _NORMAL_NEIGHBORS)
     linear = _find_collinear(positions, neighbors, np.arange(count))
     if len(linear) and count > _NORMAL_NEIGHBORS * _STRIDE:
         ranks = [2, 3, *range(3 * _STRIDE, _NORMAL_NEIGHBORS * _STRIDE + 1, _STRIDE)]
-        distances[linear], neighbors[linear] = tree_of(positions).query(positions[linear], ranks)
-    spacing = distances[:, :NEIGHBORS].mean(axis=1) if count > 1 else np.ones(1)
+        distances[linear], neighbors[linear] = build_kdtree(positions).query(
+            positions[linear], ranks
+        )
+    spacing = distances[:, :DEFAULT_NEIGHBORS].mean(axis=1) if count > 1 else np.ones(1)
     normals, roughness = pca_normals(positions, neighbors)
     roughness[_find_collinear(positions, neighbors, linear)] = 1  # A wire has no normal.
 
-    links = nearest_pairs(neighbors[:, :NEIGHBORS])
+    links = knn_links(neighbors[:, :DEFAULT_NEIGHBORS])
     lengths = pair_distances(positions, links)
     is_short = lengths < _MAX_LINK_LENGTH * np.minimum(*spacing[links.T])
     links = links.compress(is_short, axis=0)
@@ -75,7 +77,13 @@ def scan_of(voxels: Voxels) -> Scan:
     mass, site = np.ones(count), voxels.site
     sites = Sites("cloud", mass, links, costs, site, element[:-1], positions, voxels.scale)
     surface = {"normals": normals, "roughness": roughness, "spacing": spacing}
-    return sites.extend(Scan, all_pairs=links, luck=voxels.luck, origin=voxels.origin, **surface)
+    return sites.extend(
+        Scan,
+        all_pairs=links,
+        random_priority=voxels.random_priority,
+        origin=voxels.origin,
+        **surface,
+    )
 
 
 def link_costs(links: Indices, lengths: Floats, normals: Points, spacing: Floats) -> Floats:
@@ -87,10 +95,10 @@ def link_costs(links: Indices, lengths: Floats, normals: Points, spacing: Floats
 
 def _find_collinear(positions: Points, neighbors: Indices, sites: Indices) -> Indices:
     """Select the `sites` whose `neighbors` (s, c) lie along one line."""
-    if neighbors.shape[1] < NEIGHBORS:
+    if neighbors.shape[1] < DEFAULT_NEIGHBORS:
         return sites[:0]
-    axis = unit(positions.take(neighbors[sites, NEIGHBORS - 1], axis=0) - positions[sites])
-    for column in range(NEIGHBORS - 2, 2, -1):
+    axis = unit(positions.take(neighbors[sites, DEFAULT_NEIGHBORS - 1], axis=0) - positions[sites])
+    for column in range(DEFAULT_NEIGHBORS - 2, 2, -1):
         offsets = positions.take(neighbors[sites, column], axis=0) - positions.take(sites, axis=0)
         is_collinear = np.abs(dot(offsets, axis)) > _COLLINEAR_COSINE * norm(offsets)
         sites, axis = sites[is_collinear], axis[is_collinear]

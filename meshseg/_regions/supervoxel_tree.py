@@ -12,25 +12,25 @@ from meshseg._arrays import (
     Labels,
     Mask,
     argmax_by,
-    compact,
-    components,
+    compact_labels,
+    components_from_pairs,
     dot,
+    majority_vote,
     mean_by,
     norm,
     sum_by,
-    vote,
 )
-from meshseg._centrality.cells import Cells, Space, members_of
+from meshseg._centrality.cells import Cells, MetricSpace, group_members
 from meshseg._centrality.closeness import closeness
-from meshseg._clustering.loop import most_central
-from meshseg._geometry.dust import MIN_CLOUD_FRACTION, join_pieces
-from meshseg._geometry.neighborhood import bridges
+from meshseg._clustering.loop import most_central_sites
+from meshseg._geometry.neighborhood import spanning_bridges
 from meshseg._geometry.sites import Sites, pair_distances
+from meshseg._geometry.small_components import MIN_CLOUD_FRACTION, select_bridges
 from meshseg._graphs.merge_tree import MergeTree, agglomerate
 from meshseg._graphs.region_graph import build_region_graph
 from meshseg._metrics.paths import EdgeMetric
 from meshseg._partition import Partition
-from meshseg._regions.supervoxels import Patches
+from meshseg._regions.supervoxels import Supervoxels
 
 #: A rough, widely spread region with this many times the median spacing is sensor noise.
 _NOISE_SPACING = 2.5
@@ -68,12 +68,14 @@ class ScanCutter:
     def cut(self, k: int | None) -> Partition:
         """Cut into k segments, at most one per leaf. None gives the method's own segments."""
         leaves, labels = self.leaves, self.labels if k is None else self._tree.cut(k)
-        space = Space(leaves, EdgeMetric(leaves))
-        members = members_of(space, labels, np.ones(labels.max() + 1, bool))
-        centers = leaves.element[most_central(Cells(space, members, None, _PIVOTS), closeness)]
-        majority = vote(labels, self.labels, leaves.mass, len(centers)).tolist()
+        space = MetricSpace(leaves, EdgeMetric(leaves))
+        members = group_members(space, labels, np.ones(labels.max() + 1, bool))
+        centers = leaves.element[
+            most_central_sites(Cells(space, members, None, _PIVOTS), closeness)
+        ]
+        majority = majority_vote(labels, self.labels, leaves.mass, len(centers)).tolist()
         facts = self.facts and [self.facts[label] for label in majority]
-        touching = leaves.touching(labels)
+        touching = leaves.adjacent_labels(labels)
         return Partition(leaves.element_labels(labels), centers, touching, facts, self.details)
 
     @cached_property
@@ -81,9 +83,11 @@ class ScanCutter:
         """Merge in three tiers: within segments, within components, and between components."""
         leaves, mass = self.leaves, self.leaves.mass
         assert leaves.positions is not None
-        gaps = bridges(leaves.positions, leaves.piece)
+        gaps = spanning_bridges(leaves.positions, leaves.component)
         min_mass = MIN_CLOUD_FRACTION * mass.sum() if leaves.kind == "cloud" else 0
-        is_small = join_pieces(sum_by(leaves.piece, mass, 0), leaves.piece[gaps], min_mass)
+        is_small = select_bridges(
+            sum_by(leaves.component, mass, 0), leaves.component[gaps], min_mass
+        )
         links = np.vstack([leaves.pairs, gaps[is_small]])
         scores = np.r_[self.scores, np.zeros(is_small.sum())]
         inside = np.equal(*self.labels[links.T])
@@ -99,8 +103,8 @@ class ScanCutter:
         return MergeTree(len(leaves), merges, scores)
 
 
-def without_small_regions(
-    patches: Patches, labels: Labels, scores: Floats, small: float, usable: Mask, forced: float
+def merge_small_regions(
+    patches: Supervoxels, labels: Labels, scores: Floats, small: float, usable: Mask, forced: float
 ) -> Labels:
     """Merge regions of about the mass `small` or less into a larger neighbour; return labels (p,).
 
@@ -120,10 +124,10 @@ def without_small_regions(
             return labels
         best = argmax_by(smaller[eligible], means[eligible], len(mass))
         best = eligible[best[best >= 0]]
-        labels = components(len(mass), smaller[best], larger[best])[labels]
+        labels = components_from_pairs(len(mass), smaller[best], larger[best])[labels]
 
 
-def without_strays(patches: Patches, labels: Labels, min_mass: float) -> Labels:
+def discard_outliers(patches: Supervoxels, labels: Labels, min_mass: float) -> Labels:
     """Set the labels (p,) to -1 for regions under `min_mass`, and for diffuse sensor noise."""
     count, weights = int(labels.max()) + 1, patches.mass
     mass = np.bincount(labels, weights)
@@ -138,14 +142,14 @@ def without_strays(patches: Patches, labels: Labels, min_mass: float) -> Labels:
     return np.where(is_outlier[labels], -1, labels)
 
 
-def cutter_of(
-    patches: Patches, labels: Labels, scores: Floats, ties: Indices, *, large_last: bool
+def build_scan_cutter(
+    patches: Supervoxels, labels: Labels, scores: Floats, ties: Indices, *, large_last: bool
 ) -> ScanCutter:
     """Build the cutter for `labels` (p,), in which -1 marks outliers, and affinities (b,).
 
     `ties` (t, 2) are extra links between supervoxels of one segment, which need not touch.
     """
-    leaf, kept = compact(np.where(labels >= 0, np.arange(len(patches)), -1))
+    leaf, kept = compact_labels(np.where(labels >= 0, np.arange(len(patches)), -1))
     pairs = np.sort(leaf[np.vstack([patches.graph.pairs, ties])], axis=1).astype(np.int64)
     first = np.unique(pairs[:, 0] * len(patches) + pairs[:, 1], return_index=True)[1]
     first = first[pairs[first, 0] >= 0]
@@ -158,7 +162,7 @@ def cutter_of(
     element = sites.element[argmax_by(patch, nearness, len(patches))[kept]]
     lengths, site = pair_distances(positions, pairs), sites.element_labels(leaf[patch])
     leaves = Sites(sites.kind, patches.mass[kept], pairs, lengths, site, element, positions)
-    return ScanCutter(leaves, compact(labels[kept])[0], scores, large_last)
+    return ScanCutter(leaves, compact_labels(labels[kept])[0], scores, large_last)
 
 
 def _borders_of_merges(

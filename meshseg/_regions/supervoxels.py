@@ -17,15 +17,15 @@ from meshseg._arrays import (
     Mask,
     Points,
     argmax_by,
-    compact,
+    compact_labels,
+    connected_components,
     dot,
     mean_by,
     norm,
-    stretches,
     sum_by,
 )
-from meshseg._clustering.pieces import connected
-from meshseg._graphs.dijkstra import voronoi
+from meshseg._clustering.connectivity import make_connected
+from meshseg._graphs.dijkstra import graph_voronoi
 from meshseg._graphs.merge_tree import agglomerate
 from meshseg._graphs.region_graph import RegionGraph, build_region_graph
 from meshseg._regions.scan import Scan
@@ -52,7 +52,7 @@ _PARAMS = SupervoxelParameters()
 
 
 @dataclass(frozen=True, eq=False)
-class Patches:
+class Supervoxels:
     """The p supervoxels of a scan, and their adjacency `graph` with b borders.
 
     `mass` (p,) is the total of each supervoxel's sites. `positions` and `normals` (p, 3), and
@@ -70,12 +70,12 @@ class Patches:
     def __len__(self) -> int:
         return self.graph.count
 
-    def turned(self, signs: Floats) -> "Patches":
+    def flip_normals(self, signs: Floats) -> "Supervoxels":
         """Return a copy with the normals flipped where `signs` (p,) is negative."""
         return replace(self, normals=self.normals * np.where(signs < 0, -1, 1)[:, None])
 
     @property
-    def contact(self) -> Floats:
+    def link_counts(self) -> Floats:
         """(b,): the number of links across each border."""
         return self.graph.border_lengths
 
@@ -92,13 +92,13 @@ class Patches:
         return 2 * np.arctan2(norm(normal_b - normal_a), norm(normal_b + normal_a))
 
     @cached_property
-    def concave(self) -> Mask:
+    def is_concave(self) -> Mask:
         """(b,): whether each border is concave, that is, its normals lean toward each other."""
         normal_a, normal_b, across = self._ends
         return dot(normal_b - normal_a, across) < 0
 
     @cached_property
-    def steps(self) -> Floats:
+    def step_heights(self) -> Floats:
         """(b,): the offset across each border that bending does not explain, in spacings."""
         normal_a, normal_b, across = self._ends
         if self.scan.kind == "mesh":  # A mesh's links follow the surface, so they span no step.
@@ -108,59 +108,63 @@ class Patches:
         return np.maximum(offset - _PARAMS.step_tolerance, 0)
 
     @cached_property
-    def trust(self) -> Floats:
+    def normal_confidence(self) -> Floats:
         """(b,): the reliability of the normals, from 1 beside a smooth patch to 0.25 in foliage."""
         return np.clip((0.7 - np.minimum(*self.roughness[self.graph.pairs.T])) / 0.3, 0.25, 1)
 
-    def stretches(self, labels: Labels) -> Labels:
+    def connected_regions(self, labels: Labels) -> Labels:
         """(p,): split `labels` (p,) into connected regions."""
-        return stretches(len(self), self.graph.pairs[np.equal(*labels[self.graph.pairs.T])])
+        return connected_components(
+            len(self), self.graph.pairs[np.equal(*labels[self.graph.pairs.T])]
+        )
 
-    def linked(self, scores: Floats, threshold: float) -> Labels:
+    def average_linkage(self, scores: Floats, threshold: float) -> Labels:
         """(p,): merge regions while the mean affinity `scores` (b,) exceeds `threshold`."""
         return agglomerate(len(self), self.graph.pairs, scores, stop=threshold).cut(1)
 
 
-def patches_of(scan: Scan) -> Patches:
+def build_supervoxels(scan: Scan) -> Supervoxels:
     """Oversegment a scan into supervoxels.
 
     Each seed depends only on its neighbourhood, so a local change in the scan has a local effect.
     """
-    network, rank = scan.network, scan.luck + scan.roughness / 2
+    network, rank = scan.network, scan.random_priority + scan.roughness / 2
     is_smooth, local_min = network.costs < _PARAMS.crease_cost, rank.copy()
     tails, heads = (ends[is_smooth].astype(np.intp) for ends in (network.tails, network.heads))
     for _ in range(1 + np.searchsorted(_PARAMS.hop_thresholds, len(rank))):
         np.minimum.at(local_min, tails, local_min[heads])
     seeds = np.flatnonzero((local_min == rank) & (np.bincount(tails, minlength=len(rank)) > 2))
-    patch = voronoi(network, seeds)[0]
+    patch = graph_voronoi(network, seeds)[0]
     if (is_unreached := patch < 0).any():
         # A component without a seed becomes one patch.
         links = scan.all_pairs[is_unreached[scan.all_pairs[:, 0]]]
-        patch[is_unreached] = len(seeds) + compact(stretches(len(patch), links)[is_unreached])[0]
-    return fitted_patches(scan, patch)
+        patch[is_unreached] = (
+            len(seeds) + compact_labels(connected_components(len(patch), links)[is_unreached])[0]
+        )
+    return refine_supervoxels(scan, patch)
 
 
-def fitted_patches(scan: Scan, patch: Labels) -> Patches:
+def refine_supervoxels(scan: Scan, patch: Labels) -> Supervoxels:
     """Build supervoxels from initial labels `patch` (s,), moving their borders onto creases."""
     ends = scan.pairs.T.astype(np.intp, order="C")
     for _ in range(_PARAMS.refine_rounds):
         patch = _reassign_borders(scan, patch, *ends)
-    return _summarize(scan, connected(scan, patch))
+    return _summarize(scan, make_connected(scan, patch))
 
 
-def regrouped(patches: Patches, patch: Labels, source: Indices) -> Patches:
+def regroup_supervoxels(patches: Supervoxels, patch: Labels, source: Indices) -> Supervoxels:
     """Build new supervoxels from `patch` (s,), each oriented like its `source` among the old."""
     new = _summarize(patches.scan, patch)
-    return new.turned(dot(new.normals, patches.normals[source]))
+    return new.flip_normals(dot(new.normals, patches.normals[source]))
 
 
-def _summarize(scan: Scan, patch: Labels) -> Patches:
+def _summarize(scan: Scan, patch: Labels) -> Supervoxels:
     """Average the sites of each patch. The labels `patch` (s,) must be consecutive."""
     graph, mass = build_region_graph(patch, scan.all_pairs), scan.mass
     roughness = mean_by(patch, scan.roughness, mass, graph.count)
     spacing = mean_by(patch, scan.spacing, mass, graph.count)
     positions, normals = _fit_planes(scan, patch, mass)
-    return Patches(scan, graph, sum_by(patch, mass, 0), positions, normals, roughness, spacing)
+    return Supervoxels(scan, graph, sum_by(patch, mass, 0), positions, normals, roughness, spacing)
 
 
 def _scatter_by(group: Labels, vectors: Points, weights: Floats, count: int) -> Floats:
@@ -196,4 +200,4 @@ def _reassign_borders(scan: Scan, patch: Labels, a: Indices, b: Indices) -> Labe
     gain = fit_error(np.arange(len(patch)), patch)[site] - fit_error(site, candidate)
     better = gain > 1e-4
     best = argmax_by(site[better], gain[better], len(patch))
-    return compact(np.where(best >= 0, np.r_[candidate[better], 0][best], patch))[0]
+    return compact_labels(np.where(best >= 0, np.r_[candidate[better], 0][best], patch))[0]

@@ -6,10 +6,10 @@ import numpy as np
 
 from meshseg._arrays import Floats, Indices, Ints, Points, distinct_rows
 from meshseg._compile import kernel
-from meshseg._geometry.curve import curve_order
-from meshseg._geometry.neighborhood import tree_of
+from meshseg._geometry.morton_order import morton_argsort
+from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._geometry.sites import finite_points
-from meshseg._regions.frames import one_frame
+from meshseg._regions.repeated_frames import merge_repeated_frames
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Voxels:
     """
 
     positions: Points
-    luck: Floats
+    random_priority: Floats
     site: Indices
     origin: Points
     scale: float
@@ -67,7 +67,7 @@ class Voxels:
 def downsample(points: Points, seed: int, detail: float = 1.0) -> Voxels:
     """Downsample points (n, 3) to one site per voxel. `detail` scales the limit on the sites."""
     finite = finite_points(points)
-    merged = one_frame(points if len(finite) == len(points) else points[finite])
+    merged = merge_repeated_frames(points if len(finite) == len(points) else points[finite])
     if merged is None:
         return _downsample_frame(points, finite, seed, detail)
     means, cluster = merged
@@ -101,7 +101,7 @@ def _downsample_frame(points: Points, finite: Indices, seed: int, detail: float)
     voxels, size = try_size(size)
 
     trial, planar = voxels, _planar_fraction(voxels)
-    while planar < _PARAMS.min_planar and len(trial.luck) > 2 * _PARAMS.min_sites:
+    while planar < _PARAMS.min_planar and len(trial.random_priority) > 2 * _PARAMS.min_sites:
         trial, size = try_size(size * _PARAMS.growth)
         planar = _planar_fraction(trial)
     return trial if planar >= _PARAMS.min_planar else voxels
@@ -112,7 +112,7 @@ def _typical_spacing(points: Points) -> float:
     if len(points) == 1:
         return 1.0
     ranks = range(2, min(9, len(points)) + 1)
-    distances = tree_of(points).query(points[:: 1 + len(points) // 4000], ranks)[0]
+    distances = build_kdtree(points).query(points[:: 1 + len(points) // 4000], ranks)[0]
     dense, median = np.quantile(distances.mean(axis=1), [0.15, 0.5])
     return max(float(min(1.5 * dense, median)), 1e-9)
 
@@ -122,7 +122,11 @@ def _planar_fraction(voxels: Voxels) -> float:
     points = voxels.positions
     if len(points) < 16:
         return 0.0
-    local = points[tree_of(points).query(points[voxels.luck * len(points) < _PARAMS.probes], 13)[1]]
+    local = points[
+        build_kdtree(points).query(
+            points[voxels.random_priority * len(points) < _PARAMS.probes], 13
+        )[1]
+    ]
     local -= local.mean(axis=1, keepdims=True)
     smallest, middle, largest = np.linalg.eigvalsh(local.transpose(0, 2, 1) @ local).T
     return float(np.mean((smallest < 0.16 * middle) & (middle > 0.1 * largest)))
@@ -145,7 +149,7 @@ def _order_voxels(
     positions: Points, keys: Ints, site: Indices, center: Points, size: float, seed: int
 ) -> Voxels:
     """Sort the voxels in Morton order for cache locality, and jitter their positions."""
-    order = curve_order(np.clip(positions, -1e4, 1e4), np.ones(len(keys)))
+    order = morton_argsort(np.clip(positions, -1e4, 1e4), np.ones(len(keys)))
     new_index = np.full(len(keys) + 1, -1, np.int32)
     new_index[order] = np.arange(len(keys))
     draws = _hash_uniform(keys[order], seed)

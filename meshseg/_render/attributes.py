@@ -9,7 +9,7 @@ from meshseg._shapes.attributes import has_own_colors
 from meshseg._shapes.polygons import at_corners
 
 
-def own_colors(shape: Shape) -> Ints | None:
+def input_colors(shape: Shape) -> Ints | None:
     """Return RGB (elements, 3) from the file's colours, materials and textures, or None."""
     if not isinstance(shape, Mesh | Cloud) or not has_own_colors(shape):
         return None
@@ -23,7 +23,7 @@ def scalar_names(shape: Shape) -> list[str]:
     return list(dict.fromkeys(name for name, values in columns if _is_varying_scalar(values)))
 
 
-def scalars_named(shape: Shape, name: str) -> Floats:
+def get_scalars(shape: Shape, name: str) -> Floats:
     """Return one of `scalar_names` per element. A polygon gets the mean over its corners."""
     if isinstance(shape, Mesh):
         sums = np.add.reduceat(at_corners(shape, name), shape.offsets[:-1], dtype=np.float64)

@@ -10,11 +10,11 @@ from meshseg._geometry.upright import view_axes
 #: Vertical field of view, in degrees.
 FIELD_OF_VIEW = 25.0
 #: Distance of the near clipping plane, as a fraction of the distance to the target.
-NEAREST = 0.1
+NEAR_PLANE = 0.1
 
 #: Rotation caused by a drag over the full height of the window, in degrees.
 _DEGREES_PER_DRAG = 240
-#: Range of `reach`, in scene units. Any closer, single precision makes the captions jitter.
+#: Range of `half_height`, in scene units. Any closer, single precision makes the captions jitter.
 _ZOOM_LIMITS = (0.004, 30.0)
 
 
@@ -29,7 +29,7 @@ class Camera:
     #: (3,): the point at the centre of the view.
     target: Points
     #: Half the height of the view at the target's depth, in scene units. It sets the zoom.
-    reach: float
+    half_height: float
     #: Width and height of the viewport, in pixels.
     size: tuple[int, int]
 
@@ -41,12 +41,12 @@ class Camera:
     @property
     def distance(self) -> float:
         """The distance from the camera to the target."""
-        return self.reach / np.tan(np.radians(FIELD_OF_VIEW / 2))
+        return self.half_height / np.tan(np.radians(FIELD_OF_VIEW / 2))
 
     @property
-    def pixel(self) -> float:
+    def pixel_size(self) -> float:
         """The width of a pixel at the target's depth, in scene units."""
-        return 2 * self.reach / self.size[1]
+        return 2 * self.half_height / self.size[1]
 
     def project(self, points: Points) -> Points:
         """Map points (n, 3) to x and y in pixels from the top left, and inverse depth.
@@ -55,13 +55,13 @@ class Camera:
         """
         right, up, toward = self.axes @ (points - self.target).T
         depth = 1 - toward / self.distance
-        inverse_depth = (depth > NEAREST) / np.maximum(depth, NEAREST)
-        x, y = right * inverse_depth / self.pixel, -up * inverse_depth / self.pixel
+        inverse_depth = (depth > NEAR_PLANE) / np.maximum(depth, NEAR_PLANE)
+        x, y = right * inverse_depth / self.pixel_size, -up * inverse_depth / self.pixel_size
         return np.stack([x + self.size[0] / 2, y + self.size[1] / 2, inverse_depth], axis=1)
 
     def unproject(self, pixels: Floats, inverse_depth: Floats | float = 1.0) -> Points:
         """Invert `project`: map pixels (n, 2) at an inverse depth, (n, 1) or scalar, to points."""
-        offsets = (pixels - np.divide(self.size, 2)) * (1, -1) * self.pixel / inverse_depth
+        offsets = (pixels - np.divide(self.size, 2)) * (1, -1) * self.pixel_size / inverse_depth
         toward = self.distance * (1 - 1 / inverse_depth)
         return self.target + offsets @ self.axes[:2] + toward * self.axes[2]
 
@@ -73,13 +73,13 @@ class Camera:
 
     def panned(self, dx: float, dy: float) -> "Camera":
         """Move the target in the view plane, for a drag of (dx, dy) pixels."""
-        return replace(self, target=self.target + (-dx, dy) @ self.axes[:2] * self.pixel)
+        return replace(self, target=self.target + (-dx, dy) @ self.axes[:2] * self.pixel_size)
 
     def zoomed(self, steps: float, x: float, y: float) -> "Camera":
         """Zoom in by steps of the mouse wheel, keeping the pixel (x, y) fixed."""
-        height = float(np.clip(self.reach * 0.87**steps, *_ZOOM_LIMITS))
+        height = float(np.clip(self.half_height * 0.87**steps, *_ZOOM_LIMITS))
         pivot = self.unproject(np.array([[x, y]]))[0]
-        target = pivot + (self.target - pivot) * height / self.reach
+        target = pivot + (self.target - pivot) * height / self.half_height
         return Camera(self.azimuth, self.elevation, target, height, self.size)
 
     def framing(self, points: Points) -> "Camera":
@@ -89,6 +89,6 @@ class Camera:
         right, up, toward = in_view - center[:, None]
         lateral = np.maximum(np.abs(right) * self.size[1] / self.size[0], np.abs(up))
         # The half height that each point needs. The margin of 20% clears the captions.
-        heights = 1.2 * lateral + toward * self.reach / self.distance
+        heights = 1.2 * lateral + toward * self.half_height / self.distance
         height = float(np.clip(heights.max(), *_ZOOM_LIMITS))
         return Camera(self.azimuth, self.elevation, center @ self.axes, height, self.size)

@@ -7,8 +7,8 @@ are in samples of the supersampled image.
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from meshseg._arrays import Floats, Indices, Ints, Points, spans, sum_by
-from meshseg._render.layout import layout
+from meshseg._arrays import Floats, Indices, Ints, Points, concatenated_ranges, sum_by
+from meshseg._render.layout import layout_graph
 from meshseg._render.raster import SUPERSAMPLING, rasterize_dots
 from meshseg._segmentation.palette import heat_colors
 from meshseg._segmentation.record import Segmentation
@@ -35,8 +35,8 @@ def draw_graph(result: Segmentation, size: tuple[int, int], scalars: Floats | No
     width, height = int(size[0]) * SUPERSAMPLING, int(size[1]) * SUPERSAMPLING
     side = min(width, height)
     radius = float(np.clip(0.11 * side / len(graph) ** 0.5, 1.5, max(side / 55, 1.5)))
-    xy = _fit_to_image(layout(graph), width, height, margin=0.04 * side + 2 * radius)
-    colors = result.colored(result.labels) if scalars is None else heat_colors(scalars)
+    xy = _fit_to_image(layout_graph(graph), width, height, margin=0.04 * side + 2 * radius)
+    colors = result.colors_of(result.labels) if scalars is None else heat_colors(scalars)
     edges = graph.edges[graph.edges[:, 0] != graph.edges[:, 1]]
     is_internal = (result.labels[edges[:, 0]] == result.labels[edges[:, 1]]) & (scalars is None)
     edge_colors = np.where(is_internal[:, None], 0.85 * colors[edges[:, 0]], _GRAY)
@@ -72,7 +72,7 @@ def _draw_edges(xy: Points, edges: Indices, colors: Floats, width: int, height: 
     (start, end), lengths = edges[::stride].T, lengths[::stride]
     # Step along all lines at once. From here on, there is one row per sample of each line.
     steps = np.repeat((xy[end] - xy[start]) / lengths[:, None], lengths, axis=0)
-    offsets = spans(0 * lengths, lengths)[:, None] * steps
+    offsets = concatenated_ranges(0 * lengths, lengths)[:, None] * steps
     x, y = np.rint(np.repeat(xy[start], lengths, axis=0) + offsets).astype(np.intp).T
     pixels, colors = y * width + x, np.repeat(colors[::stride].astype(np.float32), lengths, axis=0)
     if len(pixels) < 0.1 * width * height:  # a sparse drawing gets lines twice as thick

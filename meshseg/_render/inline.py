@@ -12,8 +12,14 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Array, Floats, Indices
-from meshseg._render.figure import Look, figure_of
-from meshseg._render.scene import cluster_vertices, dot_spacing, scene_of, subsample, with_normals
+from meshseg._render.drawable import DisplayStyle, build_drawable
+from meshseg._render.scene import (
+    build_scene,
+    cluster_vertices,
+    dot_spacing,
+    subsample,
+    with_normals,
+)
 from meshseg._segmentation.palette import heat_colors
 from meshseg._segmentation.record import Segmentation
 
@@ -31,9 +37,9 @@ def inline_view(result: Segmentation, scalars: Floats | None = None) -> str:
 
 def _build_page_data(result: Segmentation, scalars: Floats | None) -> dict[str, Any]:
     """Build the page's `shape` object, with the geometry reduced to `_MAX_PRIMITIVES`."""
-    scene = with_normals(scene_of(result.shape))
-    style = Look(colors=None if scalars is None else heat_colors(scalars))
-    drawable = figure_of(scene, result, style)
+    scene = with_normals(build_scene(result.shape))
+    style = DisplayStyle(colors=None if scalars is None else heat_colors(scalars))
+    drawable = build_drawable(scene, result, style)
     positions, normals, triangles = drawable.positions, drawable.normals, drawable.triangles
     vertices: Indices = np.arange(len(positions))
     spacing, cell_size = 0.0, 1 / 400
@@ -46,7 +52,7 @@ def _build_page_data(result: Segmentation, scalars: Floats | None) -> dict[str, 
     return {
         "caption": f"{result.method or 'your labels'}, k = {result.k}",
         "angles": scene.angles,
-        "flat": scene.flat,
+        "flat": scene.is_flat,
         "spacing": spacing,
         "positions": _to_base64(positions[vertices], "<f4"),
         "colors": _to_base64(drawable.colors[vertices], "u1"),

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshseg._arrays import Array, Floats, Ints, Labels, Points, dot, mean_by, norm, sum_by
-from meshseg._geometry.sites import Sites, sites_of
+from meshseg._geometry.sites import Sites, build_sites
 from meshseg._metrics.landmark import landmark_distances
 from meshseg._options import Options
 from meshseg._progress import report
@@ -45,7 +45,7 @@ class LayoutBudget:
 BUDGET = LayoutBudget()
 
 
-def layout(graph: Graph) -> Points:
+def layout_graph(graph: Graph) -> Points:
     """Return node positions (n, 2), with y up.
 
     Positions in the node attributes (`pos`, `x` and `y`, or GML's `graphics`) are used if they are
@@ -54,8 +54,8 @@ def layout(graph: Graph) -> Points:
     if (stored := _read_positions(graph.node_data)) is not None:
         return stored
     report("Laying out the graph")
-    sites = sites_of(graph, Options(weights="ignore", direction="both"))
-    component, sizes = sites.piece, np.bincount(sites.piece)
+    sites = build_sites(graph, Options(weights="ignore", direction="both"))
+    component, sizes = sites.component, np.bincount(sites.component)
     positions = _simulate_forces(sites, _pivot_mds(sites, sizes), sizes)
     positions -= mean_by(component, positions, sites.mass, len(sizes))[component]
     # Make the largest component's principal axis horizontal, and stretch y to fill the picture.
@@ -87,12 +87,12 @@ def _pivot_mds(sites: Sites, sizes: Ints) -> Points:
     pivot_count = 30 if len(sites.pairs) < BUDGET.max_edges else 8
     # Double-centre the squared distances (nodes, pivots), within each component.
     squares = landmark_distances(sites, sites.order, np.full(len(sizes), pivot_count)) ** 2
-    squares -= mean_by(sites.piece, squares, sites.mass, len(sizes))[sites.piece]
+    squares -= mean_by(sites.component, squares, sites.mass, len(sizes))[sites.component]
     squares -= squares.mean(axis=1, keepdims=True)
     squares = np.pad(squares, ((0, 0), (0, 1)))  # so that there are at least two eigenvectors
     positions = squares @ np.linalg.eigh(squares.T @ squares)[1][:, -2:]
-    rms_radii = np.sqrt(np.bincount(sites.piece, dot(positions, positions)) / sizes)
-    positions *= (np.sqrt(sizes) / np.maximum(rms_radii, 1e-9))[sites.piece, None]
+    rms_radii = np.sqrt(np.bincount(sites.component, dot(positions, positions)) / sizes)
+    positions *= (np.sqrt(sizes) / np.maximum(rms_radii, 1e-9))[sites.component, None]
     return positions + np.random.default_rng(0).normal(0, 0.2, positions.shape)
 
 
@@ -102,14 +102,14 @@ def _simulate_forces(sites: Sites, positions: Points, sizes: Ints) -> Points:
     degrees = 1.0 + np.bincount(np.r_[a, b], minlength=len(sites))
     # In a large graph, only the largest component moves.
     is_small = len(sites) <= BUDGET.max_exact_nodes
-    moving = np.flatnonzero((sites.piece == sizes.argmax()) | is_small)
+    moving = np.flatnonzero((sites.component == sizes.argmax()) | is_small)
     steps = int(np.clip(BUDGET.edge_updates // (len(a) + 4 * len(sites)), *BUDGET.iteration_range))
     charge = degrees[moving] / degrees[moving].mean() ** 0.5
     for step in range(steps):
         springs = positions.take(b, axis=0) - positions.take(a, axis=0)
         attraction = (sum_by(a, springs, len(sites)) - sum_by(b, springs, len(sites)))[moving]
         current = positions[moving]
-        field = _repulsion_field(current, charge, sites.piece[moving])
+        field = _repulsion_field(current, charge, sites.component[moving])
         move = 0.7 * (attraction + 0.3 * charge[:, None] * field) / degrees[moving, None]
         max_move = 0.2 * current.std() * (1 - step / steps) ** 2 + 0.02
         positions[moving] += move / np.maximum(norm(move) / max_move, 1)[:, None]

@@ -13,11 +13,11 @@ from PIL import Image, ImageDraw
 
 from meshseg._arrays import Floats, Indices, Points
 from meshseg._render.camera import Camera
-from meshseg._render.figure import Figure
+from meshseg._render.drawable import Drawable
 from meshseg._render.raster import Buffers, rasterize_dots, rasterize_triangles
 
 #: The positions (x, y) of the pointer during a stroke, in pixels.
-Path = Sequence[tuple[float, float]]
+PixelPath = Sequence[tuple[float, float]]
 
 #: A click selects a dot within this many pixels, or within the dot's size if that is larger.
 _MIN_PICK_RADIUS = 5.0
@@ -30,7 +30,7 @@ class Picker:
     """Answers picking queries for one geometry and one camera. The first query rasterises it."""
 
     #: The geometry on the screen.
-    figure: Figure
+    drawable: Drawable
     #: The shape's element for each primitive of the scene.
     element: Indices
     #: The camera that it is seen through.
@@ -38,12 +38,12 @@ class Picker:
     #: The diameter of a dot, in pixels.
     dot_size: float
 
-    def at(self, x: float, y: float) -> int:
+    def pick(self, x: float, y: float) -> int:
         """Return the element that is visible at a pixel, or -1."""
-        elements, _ = self.along([(x, y)], 1)
+        elements, _ = self.pick_along([(x, y)], 1)
         return int(elements[0]) if len(elements) else -1
 
-    def along(self, path: Path, step: float) -> tuple[Indices, Points]:
+    def pick_along(self, path: PixelPath, step: float) -> tuple[Indices, Points]:
         """Pick every `step` pixels along a path, and return the elements and points (n, 3) hit."""
         points = np.array(path, float)
         arc_length = np.r_[0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))]
@@ -52,15 +52,15 @@ class Picker:
         depth, ids = self._buffers
         is_on_screen = (x >= 0) & (y >= 0) & (x < ids.shape[1]) & (y < ids.shape[0])
         x, y = x[is_on_screen], y[is_on_screen]
-        if self.figure.triangles is None:
+        if self.drawable.triangles is None:
             hits = np.array([self._nearest_dot(*pixel) for pixel in zip(x, y)], int)
-            return self._to_elements(hits[hits >= 0]), self.figure.positions[hits[hits >= 0]]
+            return self._to_elements(hits[hits >= 0]), self.drawable.positions[hits[hits >= 0]]
         is_hit = ids[y, x] >= 0
         x, y = x[is_hit], y[is_hit]
         inverse_depth = 1 + depth[y, x, None] / self._depth_scale
         return self._to_elements(ids[y, x]), self.camera.unproject(np.c_[x, y], inverse_depth)
 
-    def touched(self, path: Path, radius: float) -> Indices:
+    def pick_under_brush(self, path: PixelPath, radius: float) -> Indices:
         """Return the visible elements within `radius` pixels of a path, possibly with repeats.
 
         In a cloud, points up to `radius` behind the front count too, since scans have depth noise.
@@ -74,16 +74,16 @@ class Picker:
         hits = self._buffers[1][is_brushed]
         # Primitives smaller than a pixel may be missing from the ID buffer, so test centroids too.
         primitives, pixels, depth_behind = self._centroids
-        tolerance = radius if self.figure.triangles is None else _DEPTH_TOLERANCE
+        tolerance = radius if self.drawable.triangles is None else _DEPTH_TOLERANCE
         centroid_hits = primitives[is_brushed.ravel()[pixels] & (depth_behind < tolerance)]
         return self._to_elements(np.r_[hits[hits >= 0], centroid_hits])
 
-    def warm(self) -> None:
+    def precompute(self) -> None:
         """Rasterise ahead of time, so that the next click is answered at once."""
-        self.at(0, 0)
+        self.pick(0, 0)
 
     def _to_elements(self, primitives: Indices) -> Indices:
-        return self.element[self.figure.kept[primitives]]
+        return self.element[self.drawable.scene_primitives[primitives]]
 
     def _nearest_dot(self, x: int, y: int) -> int:
         """The visible dot nearest to a pixel, or -1 if none is within the pick radius."""
@@ -98,12 +98,12 @@ class Picker:
     @property
     def _depth_scale(self) -> float:
         """The factor that converts inverse depth to pixels."""
-        return self.camera.distance / self.camera.pixel
+        return self.camera.distance / self.camera.pixel_size
 
     @cached_property
     def _screen_positions(self) -> Points:
         """The vertices (v, 3) in pixels. Clipped vertices have the depth `-_depth_scale`."""
-        positions = self.camera.project(self.figure.positions)
+        positions = self.camera.project(self.drawable.positions)
         positions[:, 2] = (positions[:, 2] - 1) * self._depth_scale
         return positions
 
@@ -113,12 +113,12 @@ class Picker:
         is_ahead = self._screen_positions[:, 2] > -self._depth_scale
         if is_ahead.all():
             return None
-        triangles = self.figure.triangles
+        triangles = self.drawable.triangles
         return np.flatnonzero(is_ahead if triangles is None else is_ahead[triangles].all(axis=1))
 
     @cached_property
     def _buffers(self) -> Buffers:
-        positions, triangles = self._screen_positions, self.figure.triangles
+        positions, triangles = self._screen_positions, self.drawable.triangles
         subset = slice(None) if self._unclipped is None else self._unclipped
         if triangles is None:
             depth, ids = rasterize_dots(positions[subset], 0.7 * self.dot_size, *self.camera.size)
@@ -134,7 +134,7 @@ class Picker:
         """
         from scipy.ndimage import minimum_filter
 
-        centroids, triangles = self._screen_positions, self.figure.triangles
+        centroids, triangles = self._screen_positions, self.drawable.triangles
         if triangles is not None:
             centroids = np.mean(centroids.take(triangles.T, axis=0), axis=0)
         primitives = np.arange(len(centroids)) if self._unclipped is None else self._unclipped

@@ -17,7 +17,7 @@ from meshseg._geometry.upright import view_axes
 from meshseg._options import check_count
 from meshseg._render.graph_drawing import draw_graph
 from meshseg._render.raster import SUPERSAMPLING, rasterize_dots, rasterize_triangles
-from meshseg._render.scene import Scene, dot_spacing, scene_of
+from meshseg._render.scene import Scene, build_scene, dot_spacing
 from meshseg._render.shading import SkyLight, floor_shadow, shade_depth_buffer, shade_surface
 from meshseg._segmentation.palette import checked_scalars, heat_colors
 from meshseg._segmentation.record import Segmentation
@@ -75,8 +75,8 @@ def render(
         scalars = checked_scalars(scalars, len(result.shape))
     if isinstance(result.shape, Graph):
         return draw_graph(result, size, scalars)
-    scene = scene_of(result.shape, up)
-    colors = result.colored(result.labels) if scalars is None else heat_colors(scalars)
+    scene = build_scene(result.shape, up)
+    colors = result.colors_of(result.labels) if scalars is None else heat_colors(scalars)
     azimuth = scene.angles[0] if azimuth is None else azimuth
     elevation = scene.angles[1] if elevation is None else elevation
     view = _fit_projection(scene, view_axes(azimuth, elevation), size)
@@ -93,7 +93,7 @@ def _check_view(size: Any, azimuth: Any, elevation: Any) -> None:
     if np.shape(size) != (2,):
         raise UsageError(f"size must be a width and a height in pixels, not {size!r}")
     for side in size:
-        check_count("a picture's width or height", side, least=1)
+        check_count("a picture's width or height", side, minimum=1)
     if max(size) > _MAX_SIDE:
         raise UsageError(f"a picture can be at most {_MAX_SIDE} pixels wide or high")
     for name, angle in (("azimuth", azimuth), ("elevation", elevation)):
@@ -114,7 +114,7 @@ def _fit_projection(scene: Scene, axes: Floats, size: tuple[int, int]) -> _Proje
 
 def _render_cloud(scene: Scene, colors: Ints, view: _Projection) -> tuple[Ints, Indices]:
     """Return the RGB samples (height, width, 3) and the ID buffer of a scene of dots."""
-    radius = dot_spacing(scene) * view.scale[0] * (0.5 if scene.flat else 0.8)
+    radius = dot_spacing(scene) * view.scale[0] * (0.5 if scene.is_flat else 0.8)
     max_radius = max(min(view.size) / 130, 1.5)
     radius = float(np.clip(radius, max(max_radius / 8, 1), max_radius))
     # A scan gets sparser with range, so enlarge the dots where a 64^3 grid has few per voxel.
@@ -123,7 +123,7 @@ def _render_cloud(scene: Scene, colors: Ints, view: _Projection) -> tuple[Ints, 
     radii = np.maximum(radius, np.minimum(local_spacing * view.scale[0] * 0.6, max_radius / 3))
     depth, ids = rasterize_dots(view.project(scene.positions), radii, *view.size)
     samples, is_covered = np.full((*ids.shape, 3), 255, np.uint8), ids >= 0
-    brightness = 1 if scene.flat else shade_depth_buffer(depth, max(radius, 2))[is_covered, None]
+    brightness = 1 if scene.is_flat else shade_depth_buffer(depth, max(radius, 2))[is_covered, None]
     samples[is_covered] = colors.take(ids[is_covered], axis=0) * brightness
     return samples, ids
 

@@ -13,13 +13,13 @@ import numpy as np
 from meshseg._arrays import Array, Indices, Mask, Points, norm, sum_by, unit
 from meshseg._errors import MeshsegError
 from meshseg._geometry import upright
-from meshseg._geometry.neighborhood import nearest, tree_of
+from meshseg._geometry.neighborhood import build_kdtree, k_nearest_neighbors
 from meshseg._geometry.normals import pca_normals
 from meshseg._geometry.sampling import sample_randomly
-from meshseg._geometry.surface import surface_of
+from meshseg._geometry.surface import repair_mesh
 from meshseg._geometry.vertex_fans import split_vertex_fans
 from meshseg._options import check_choice
-from meshseg._render.layout import layout
+from meshseg._render.layout import layout_graph
 from meshseg._shapes import Graph, Mesh, Shape
 from meshseg._threads import thread_count
 
@@ -52,25 +52,25 @@ class Scene:
     #: (e, 2): the pairs of dots that a graph's edges join.
     graph_edges: Indices = field(default_factory=lambda: np.empty((0, 2), np.int32))
     #: Whether the shape has fewer than three dimensions, and so is not shaded.
-    flat: bool = False
+    is_flat: bool = False
     #: (v, 3): a mesh's vertices in the input's coordinates.
     input_positions: Points | None = None
 
     @cached_property
-    def middles(self) -> Points:
+    def centroids(self) -> Points:
         """(primitives, 3): the centroid of each triangle or dot."""
         if self.triangles is None:
             return self.positions
         return np.mean([self.positions.take(column, axis=0) for column in self.triangles.T], axis=0)
 
 
-def scene_of(shape: Shape, up: str | None = None) -> Scene:
+def build_scene(shape: Shape, up: str | None = None) -> Scene:
     """Build the scene of a mesh, cloud or graph.
 
     `up` is an axis such as "z" or "-y". By default it is the file format's, or else it is guessed.
     """
     if isinstance(shape, Graph):
-        return replace(_cloud_scene(layout(shape), None), graph_edges=shape.edges)
+        return replace(_cloud_scene(layout_graph(shape), None), graph_edges=shape.edges)
     if up is not None:
         up = up.lower().removeprefix("+") if isinstance(up, str) else up
         check_choice("up axis", up, upright.FRAMES)
@@ -93,19 +93,21 @@ def dot_spacing(scene: Scene) -> float:
     if len(sample) < 2:
         return 1.0
     rank = min(4, len(sample) - 1)
-    distances = tree_of(sample).query(subsample(sample, 2000), [rank + 1])[0]
+    distances = build_kdtree(sample).query(subsample(sample, 2000), [rank + 1])[0]
     # On a surface, spacing varies with the inverse square root of the number of points.
     return float(np.percentile(distances, 65) * np.sqrt(min(1, _SAMPLE_COUNT / len(points))))
 
 
 def with_normals(scene: Scene) -> Scene:
     """Add PCA normals to a scene of dots, if it has enough of them to form surfaces."""
-    if scene.normals is not None or scene.flat or len(scene.positions) < 500:
+    if scene.normals is not None or scene.is_flat or len(scene.positions) < 500:
         return scene
     sample = subsample(scene.positions, 10 * _SAMPLE_COUNT)
-    normals = pca_normals(sample, nearest(sample, 16)[1])[0]
+    normals = pca_normals(sample, k_nearest_neighbors(sample, 16)[1])[0]
     if len(sample) < len(scene.positions):  # copy the normal of an approximately nearest sample
-        normals = normals[tree_of(sample).query(scene.positions, eps=2, workers=thread_count())[1]]
+        normals = normals[
+            build_kdtree(sample).query(scene.positions, eps=2, workers=thread_count())[1]
+        ]
     return replace(scene, normals=normals)
 
 
@@ -121,7 +123,7 @@ def cluster_vertices(positions: Points, triangles: Indices, step: float) -> tupl
 
 
 def _mesh_scene(mesh: Mesh, up: str | None) -> Scene:
-    surface = surface_of(mesh).oriented()
+    surface = repair_mesh(mesh).oriented()
     rng = np.random.default_rng(0)
     sample, faces = sample_randomly(
         surface.vertices, surface.triangles, surface.areas, _SAMPLE_COUNT, rng
@@ -132,7 +134,7 @@ def _mesh_scene(mesh: Mesh, up: str | None) -> Scene:
     rotation = np.array(upright.FRAMES[up], float).T
 
     # Split the vertices at creases. Weighting normals by area keeps a plane flat beside a fillet.
-    smooth_pairs = surface.sides[np.abs(surface.pair_angles) < _CREASE_ANGLE]
+    smooth_pairs = surface.pair_halfedges[np.abs(surface.dihedral_angles) < _CREASE_ANGLE]
     a, b = surface.triangles.ravel()[smooth_pairs].T  # equal if the two are wound inconsistently
     vertex, triangles = split_vertex_fans(surface.triangles, smooth_pairs[a != b])
     weighted = surface.normals * surface.areas[:, None]
@@ -147,7 +149,7 @@ def _mesh_scene(mesh: Mesh, up: str | None) -> Scene:
         angles=upright.choose_view_angles(sample @ rotation, up),
         triangles=triangles,
         normals=unit(normals) @ rotation,
-        side_pairs=surface.sides,
+        side_pairs=surface.pair_halfedges,
         input_positions=positions * surface.scale + surface.origin,
     )
 
@@ -170,12 +172,14 @@ def _cloud_scene(points: Points, up: str | None) -> Scene:
         angles = (0.0, 0.0)
     elif is_up_guessed and up == "-y":
         # View a depth image from its camera's direction, or occluded areas would show as holes.
-        rotation = upright.level_camera_frame(pca_normals(sample, nearest(sample, 16)[1])[0]).T
+        rotation = upright.level_camera_frame(
+            pca_normals(sample, k_nearest_neighbors(sample, 16)[1])[0]
+        ).T
         angles = (0.0, float(np.degrees(np.arcsin(-rotation[2, 1]))))
     else:
         angles = upright.choose_view_angles(sample @ rotation, up)
     positions = _fit_to_unit_ball(points @ rotation, is_inlier)
-    return Scene(positions, element, is_inlier, up, angles, flat=dimensions < 3)
+    return Scene(positions, element, is_inlier, up, angles, is_flat=dimensions < 3)
 
 
 def _find_inliers(points: Points, sample: Points, relative_margin: float) -> Mask:

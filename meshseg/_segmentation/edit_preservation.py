@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Labels, Mask, compact, label_pairs, unique
-from meshseg._clustering.pieces import connected, grouped
+from meshseg._arrays import Labels, Mask, compact_labels, label_pairs, unique
+from meshseg._clustering.connectivity import group_components, make_connected
 from meshseg._errors import MeshsegError
-from meshseg._geometry.neighborhood import tree_of
+from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._geometry.sites import Sites
 from meshseg._graphs.dijkstra import extend_labels
-from meshseg._methods import traits
-from meshseg._methods.dividing import divided
+from meshseg._methods import method_traits
+from meshseg._methods.bisection import bisect_segments
 from meshseg._partition import Partition
-from meshseg._segmentation.names import distinct
-from meshseg._segmentation.record import Segmentation, Workspace, numbered
-from meshseg._segmentation.table import Table, column_of
+from meshseg._segmentation.names import make_unique
+from meshseg._segmentation.record import Segmentation, Workspace, build_segmentation
+from meshseg._segmentation.table import Table, object_column
 from meshseg._shapes.subsets import subset
 
 #: The free remnant of a segment survives if it has at least this fraction of the segment's mass.
@@ -51,21 +51,26 @@ def keep_edited(record: Segmentation, work: Workspace, k: int | None, cut: Cut) 
     count = None if k is None else k - len(kept)
     if count == 0 or not is_free.any():
         rest = Partition(np.full(int(is_free.sum()), -1))
-    elif traits(work.options.method).has_tree or not traits(work.options.method).takes_k:
+    elif (
+        method_traits(work.options.method).has_tree
+        or not method_traits(work.options.method).takes_k
+    ):
         rest = _cut_from_whole(work, is_free, count, cut)
     else:
         rest = cut(Workspace(subset(work.shape, np.flatnonzero(is_free)), work.options), count)
     labels[is_free] = np.where(rest.labels < 0, -1, rest.labels + len(kept))
-    table = _concatenate_tables(record.table.taken(kept), len(kept), rest)
-    return numbered(work, labels, table, None, record, details=rest.details | {"edited": True})
+    table = _concatenate_tables(record.table.take(kept), len(kept), rest)
+    return build_segmentation(
+        work, labels, table, None, record, details=rest.details | {"edited": True}
+    )
 
 
 def _cut_from_whole(work: Workspace, is_free: Mask, count: int | None, cut: Cut) -> Partition:
     """Divide the free elements into `count` segments, by restricting a cut of the whole shape."""
-    method, sites = traits(work.options.method), work.sites
+    method, sites = method_traits(work.options.method), work.sites
     is_free_site = is_free[sites.element]
     links = is_free_site[sites.pairs].all(axis=1)
-    free_sites = sites.with_edges(sites.pairs[links], sites.lengths[links])
+    free_sites = sites.with_links(sites.pairs[links], sites.lengths[links])
     trial_k, step = count if method.takes_k else None, 1.0
     for _ in range(_MAX_REFINEMENTS):
         whole = cut(work, trial_k)
@@ -80,7 +85,7 @@ def _cut_from_whole(work: Workspace, is_free: Mask, count: int | None, cut: Cut)
     needs_label = is_free_site & (site_labels >= 0)
     seeds = np.where(is_free_site & np.r_[is_large, False][site_labels], site_labels, -1)
     site_labels = _fill_unlabelled(free_sites, seeds, needs_label)
-    if method.connected:
+    if method.is_connected:
         site_labels = _reconnect(free_sites, site_labels)
     if count is not None:
         site_labels = _merge_smallest(free_sites, site_labels, count)
@@ -91,10 +96,10 @@ def _cut_from_whole(work: Workspace, is_free: Mask, count: int | None, cut: Cut)
     after = np.bincount(labels[labels == whole.labels[is_free]] + 1, minlength=length)[1:]
     facts = whole.facts and [row if same else {} for row, same in zip(whole.facts, after == before)]
     rest = Partition(labels, facts=facts, details=whole.details, names=whole.names)
-    if count is not None and len(compact(labels)[1]) < count:
+    if count is not None and len(compact_labels(labels)[1]) < count:
         if count > is_free_site.sum():
             raise MeshsegError(f"its edits leave too little for {count} more segments")
-        return divided(subset(work.seen, np.flatnonzero(is_free)), rest, count)
+        return bisect_segments(subset(work.working_copy, np.flatnonzero(is_free)), rest, count)
     return rest
 
 
@@ -115,17 +120,19 @@ def _fill_unlabelled(sites: Sites, labels: Labels, needs_label: Mask) -> Labels:
     unreached, labelled = np.flatnonzero(needs_label & (labels < 0)), np.flatnonzero(labels >= 0)
     if len(unreached) and len(labelled) and sites.positions is not None:
         # A component with no label takes that of the labelled site nearest to its first site.
-        component = sites.piece[unreached]
+        component = sites.component[unreached]
         _, first, inverse = np.unique(component, return_index=True, return_inverse=True)
-        nearest = tree_of(sites.positions[labelled]).query(sites.positions[unreached[first]])[1]
+        nearest = build_kdtree(sites.positions[labelled]).query(sites.positions[unreached[first]])[
+            1
+        ]
         labels[unreached] = labels[labelled[nearest]][inverse]
     return labels
 
 
 def _reconnect(sites: Sites, labels: Labels) -> Labels:
     """Give each fragment that an edit cut off from its segment to an adjacent segment."""
-    dense, used = compact(labels + 1)
-    repaired = used[connected(sites, dense)] - 1
+    dense, used = compact_labels(labels + 1)
+    repaired = used[make_connected(sites, dense)] - 1
     return np.where((labels < 0) | (repaired < 0), labels, repaired)
 
 
@@ -137,7 +144,7 @@ def _merge_smallest(sites: Sites, labels: Labels, count: int) -> Labels:
             has_label = labels >= 0
             positions = None if sites.positions is None else sites.positions[has_label]
             dense = np.searchsorted(used, labels[has_label])
-            group = grouped(positions, sites.mass[has_label], dense, count)
+            group = group_components(positions, sites.mass[has_label], dense, count)
             leader = used[np.unique(group, return_index=True)[1]]
             labels[has_label] = leader[group[dense]]
         else:
@@ -156,8 +163,8 @@ def _concatenate_tables(kept: Table, count: int, rest: Partition) -> Table:
 
     facts = None if kept.facts is None and not rest.facts else column(kept.facts, rest.facts, {})
     return Table(
-        facts=column_of(facts),
+        facts=object_column(facts),
         edited=np.arange(count + rest_count) < count,
-        names=column_of(distinct(column(kept.names, rest.names, None))),
-        marks=column_of(column(kept.marks, None, None)),
+        names=object_column(make_unique(column(kept.names, rest.names, None))),
+        marks=object_column(column(kept.marks, None, None)),
     )

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from meshseg._arrays import Indices, Labels, Mask, label_pairs, unique
-from meshseg._clustering.labelled import tidied
+from meshseg._clustering.segments import remove_islands
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._methods import kmeans, traits
+from meshseg._methods import kmeans, method_traits
 from meshseg._options import Options, check_count
-from meshseg._segmentation.record import Segmentation, numbered
-from meshseg._segmentation.table import Table, column_of
+from meshseg._segmentation.record import Segmentation, build_segmentation
+from meshseg._segmentation.table import Table, object_column
 from meshseg._shapes.subsets import subset
 
 #: The least fraction of a segment that a finer cut must split off. Less is only a shifted border.
@@ -37,7 +37,7 @@ def merge(record: Segmentation, a: int, b: int) -> Segmentation:
         facts = facts.copy()
         facts[rows[a]] = facts[min(a, b)]  # the larger segment decides whether it is the ground
     table = replace(record.table, marks=marks, facts=facts).after_edit(rows, [a])
-    return edited(record, new_label[record.labels], table, neighbors)
+    return from_edit(record, new_label[record.labels], table, neighbors)
 
 
 def split(record: Segmentation, a: int) -> Segmentation:
@@ -55,18 +55,18 @@ def split(record: Segmentation, a: int) -> Segmentation:
         is_split_off = ~is_split_off  # the larger half keeps the name
     labels[members[is_split_off]] = record.k
     rows = np.r_[np.arange(record.k), a]
-    return edited(record, labels, record.table.after_edit(rows, [a, record.k]))
+    return from_edit(record, labels, record.table.after_edit(rows, [a, record.k]))
 
 
-def reassigned(record: Segmentation, elements: Indices, label: int) -> Segmentation:
+def reassign(record: Segmentation, elements: Indices, label: int) -> Segmentation:
     """Move these elements to the segment `label`, as the window's brush does."""
     label, labels = check_label(record, label), record.labels.copy()
     donors = unique(labels[elements])
     labels[elements] = label
-    return edited(record, labels, record.table.after_edit(np.arange(record.k), [label], donors))
+    return from_edit(record, labels, record.table.after_edit(np.arange(record.k), [label], donors))
 
 
-def named(record: Segmentation, names: Mapping[int, str | None]) -> Segmentation:
+def rename(record: Segmentation, names: Mapping[int, str | None]) -> Segmentation:
     """Rename some segments, and mark them as edited. None removes a name."""
     if not isinstance(names, Mapping):
         raise UsageError("names must be a dict from label to name, such as {0: 'body'}")
@@ -81,15 +81,17 @@ def named(record: Segmentation, names: Mapping[int, str | None]) -> Segmentation
     for name, count in Counter(new_names).items():
         if name is not None and count > 1:
             raise UsageError(f"the name {name!r} is used twice")
-    table = replace(table, names=column_of(new_names), edited=is_edited, colors=record.colors)
+    table = replace(table, names=object_column(new_names), edited=is_edited, colors=record.colors)
     return replace(record, table=table)
 
 
-def edited(
+def from_edit(
     record: Segmentation, labels: Labels, table: Table, touching: Labels | None = None
 ) -> Segmentation:
     """Build the record that follows an edit. `labels` index the rows of `table`."""
-    return numbered(record.work, labels, table, touching, record, details={"edited": True})
+    return build_segmentation(
+        record.work, labels, table, touching, record, details={"edited": True}
+    )
 
 
 def check_name(name: object) -> None:
@@ -100,7 +102,7 @@ def check_name(name: object) -> None:
 
 def check_label(record: Segmentation, label: int) -> int:
     """Return the label as a Python int, or raise `UsageError` if there is no such segment."""
-    check_count("a segment's label", label, least=0)
+    check_count("a segment's label", label, minimum=0)
     if label >= record.k:
         raise UsageError(f"there is no segment {label}: labels run from 0 to {record.k - 1}")
     return int(label)
@@ -110,16 +112,20 @@ def _bisect(record: Segmentation, members: Indices) -> Mask:
     """Choose which of a segment's elements to split off: by the merge tree, or else by k-means."""
     if len(members) < 2:
         raise MeshsegError("it has only one element")
-    method, options, part = traits(record.method), record.options, subset(record.work.seen, members)
+    method, options, part = (
+        method_traits(record.method),
+        record.options,
+        subset(record.work.working_copy, members),
+    )
     # Try ever finer cuts, until one divides this segment.
     for trial_k in record.k + 2 ** np.arange(7) if method.has_tree else ():
         labels = record.work.cutter.cut(int(trial_k)).labels[members]
         sizes = np.bincount(labels + 1, minlength=3)[1:]
         second_largest = np.argsort(-sizes, kind="stable")[1]
         if sizes[second_largest] >= _MIN_SPLIT_FRACTION * len(members):
-            is_split_off = tidied(part, (labels == second_largest).astype(np.int32)) == 1
+            is_split_off = remove_islands(part, (labels == second_largest).astype(np.int32)) == 1
             if is_split_off.any() and not is_split_off.all():
                 return is_split_off
-    weights = options.weights if method.weighted else "ignore"
+    weights = options.weights if method.uses_weights else "ignore"
     kmeans_options = Options(seed=options.seed, weights=weights, direction=options.direction)
     return kmeans.prepare(part, kmeans_options).cut(2).labels == 1

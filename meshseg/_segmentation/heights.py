@@ -4,7 +4,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Mask
 from meshseg._regions.ground.cells import GROUND
-from meshseg._regions.ground.grid import grid_for
+from meshseg._regions.ground.grid_fitting import fit_grid_to_scan
 from meshseg._regions.ground.terrain import heights_above
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud
@@ -18,7 +18,7 @@ def ground_mask(record: Segmentation) -> Mask | None:
 
 def heights(record: Segmentation) -> Floats | None:
     """Return (n,) heights in working units, NaN where there is no position; None without ground."""
-    on_ground, cloud = ground_mask(record), record.work.seen
+    on_ground, cloud = ground_mask(record), record.work.working_copy
     if on_ground is None or not isinstance(cloud, Cloud):
         return None
-    return heights_above(cloud.points, on_ground, grid_for(cloud.points))
+    return heights_above(cloud.points, on_ground, fit_grid_to_scan(cloud.points))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 
-def distinct(names: Iterable[str | None]) -> list[str | None]:
+def make_unique(names: Iterable[str | None]) -> list[str | None]:
     """Make names unique by appending `_2`, `_3`, ... to repeats. None stays None."""
     names = list(names)
     taken, last_suffix, unique_names = set(names), dict[str, int](), []
@@ -24,5 +24,5 @@ def with_defaults(given: list[str | None]) -> list[str]:
     """Replace None with `segment_N`, adding a suffix if a given name already uses that."""
     defaults = [f"segment_{label}" for label, name in enumerate(given) if name is None]
     explicit = [name for name in given if name is not None]
-    unique_defaults = iter(distinct([*explicit, *defaults])[len(explicit) :])
+    unique_defaults = iter(make_unique([*explicit, *defaults])[len(explicit) :])
     return [str(next(unique_defaults)) if name is None else name for name in given]

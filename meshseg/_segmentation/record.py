@@ -11,20 +11,20 @@ from typing import Any, TypeVar
 import numpy as np
 
 from meshseg._arrays import Indices, Ints, Labels, label_pairs
-from meshseg._clustering.labelled import centers_of
+from meshseg._clustering.segments import segment_medoids
 from meshseg._errors import MeshsegError
-from meshseg._geometry.sites import Sites, sites_of
-from meshseg._methods import prepare, traits
+from meshseg._geometry.sites import Sites, build_sites
+from meshseg._methods import method_traits, prepare
 from meshseg._options import Options
 from meshseg._partition import Cutter, Partition
-from meshseg._segmentation import describing
-from meshseg._segmentation.names import distinct, with_defaults
+from meshseg._segmentation import properties
+from meshseg._segmentation.names import make_unique, with_defaults
 from meshseg._segmentation.palette import segment_colors
-from meshseg._segmentation.table import Table, carries, column_of
+from meshseg._segmentation.table import Table, is_support, object_column
 from meshseg._shapes import ELEMENTS, Shape
-from meshseg._shapes.groupings import sources
+from meshseg._shapes.groupings import source_names
 from meshseg._shapes.subsets import subset
-from meshseg._shapes.working import working_shape
+from meshseg._shapes.working_copy import working_shape
 
 Cached = TypeVar("Cached")
 
@@ -37,33 +37,33 @@ class Workspace:
     options: Options
     _cache: dict[Any, Any] = field(default_factory=dict)
 
-    def kept(self, compute: Callable[["Workspace"], Cached]) -> Cached:
+    def cached(self, compute: Callable[["Workspace"], Cached]) -> Cached:
         """Return `compute(self)`, cached by function."""
         if compute not in self._cache:
             self._cache[compute] = compute(self)
         return self._cache[compute]
 
     @cached_property
-    def seen(self) -> Shape:
+    def working_copy(self) -> Shape:
         """The working copy of the shape, which the methods operate on."""
         return working_shape(self.shape)
 
     @cached_property
     def cutter(self) -> Cutter:
         """The method, with its preprocessing of the shape done."""
-        return prepare(self.seen, self.options)
+        return prepare(self.working_copy, self.options)
 
     @cached_property
     def sites(self) -> Sites:
         """The shape's distinct elements and their adjacency graph."""
-        return sites_of(self.seen, self.options)
+        return build_sites(self.working_copy, self.options)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Segmentation:
     """Labels numbered from the largest segment, with a row of `table` for each segment.
 
-    Build one with `numbered`. Values that the table lacks are computed on first use.
+    Build one with `build_segmentation`. Values that the table lacks are computed on first use.
     """
 
     work: Workspace
@@ -106,9 +106,11 @@ class Segmentation:
         rows = None if self.table.facts is None else self.table.facts.tolist()
         if rows is not None and any("on" in row for row in rows):
             # "on" is the label of the ground or support, which renumbering may have changed.
-            support = next(({"on": label} for label, row in enumerate(rows) if carries(row)), {})
+            support = next(({"on": label} for label, row in enumerate(rows) if is_support(row)), {})
             return [_without(row, "on") | support if "on" in row else row for row in rows]
-        if not traits(self.method).fits or (rows is not None and all("kind" in x for x in rows)):
+        if not method_traits(self.method).fits_surfaces or (
+            rows is not None and all("kind" in x for x in rows)
+        ):
             return rows
         # Edits discarded the fitted surfaces of some segments, so fit those again.
         fitter: Any = self.work.cutter
@@ -129,21 +131,21 @@ class Segmentation:
 
     @cached_property
     def vertex_labels(self) -> Labels:
-        return describing.vertex_labels(self.shape, self.labels)
+        return properties.vertex_labels(self.shape, self.labels)
 
     @cached_property
     def centers(self) -> Indices:
         """(k,) the most central element of each segment."""
         if self.table.centers is not None:
             return self.table.centers
-        return centers_of(self.work.sites, self.labels, self.k)
+        return segment_medoids(self.work.sites, self.labels, self.k)
 
     @cached_property
     def neighbors(self) -> Labels:
         """(p, 2) the pairs of adjacent segments."""
         if self.touching is not None:
             return self.touching
-        return self.work.sites.touching(self.labels[self.work.sites.element])
+        return self.work.sites.adjacent_labels(self.labels[self.work.sites.element])
 
     @cached_property
     def colors(self) -> Ints:
@@ -159,13 +161,13 @@ class Segmentation:
     @cached_property
     def segments(self) -> list[dict[str, Any]]:
         """A dict of JSON values per segment; see `Result.segments`."""
-        rows = describing.describe(self.shape, self.labels, self.centers, self.neighbors)
-        for row, source in zip(rows, sources(self.shape, self.labels, self.k)):
+        rows = properties.describe(self.shape, self.labels, self.centers, self.neighbors)
+        for row, source in zip(rows, source_names(self.shape, self.labels, self.k)):
             row.update({} if source is None else {"source": source})
         facts = self.facts or [{}] * self.k
         return [row | {"name": name} | more for row, name, more in zip(rows, self.names, facts)]
 
-    def colored(self, labels: Labels) -> Ints:
+    def colors_of(self, labels: Labels) -> Ints:
         """Return the (n, 3) uint8 colour of each of these labels; grey for -1."""
         return np.vstack([self.colors, np.full(3, 128, np.uint8)]).take(labels, axis=0)
 
@@ -180,7 +182,7 @@ def _without(facts: dict[str, Any], name: str) -> dict[str, Any]:
     return {key: value for key, value in facts.items() if key != name}
 
 
-def numbered(
+def build_segmentation(
     work: Workspace,
     labels: Labels,
     table: Table,
@@ -201,7 +203,7 @@ def numbered(
         touching = label_pairs(*new[np.minimum(touching, len(counts))].T)
     if parent is not None:
         fields["ancestor"] = parent.labels, parent.colors
-    return Segmentation(work, new[labels], counts[old], table.taken(old), touching, **fields)
+    return Segmentation(work, new[labels], counts[old], table.take(old), touching, **fields)
 
 
 def from_partition(
@@ -210,10 +212,10 @@ def from_partition(
     """Build the record of a method's output. `columns` are extra columns of its table."""
     centers = None if partition.centers is None else np.asarray(partition.centers, np.int64)
     if partition.names is not None:
-        columns["names"] = column_of(distinct(partition.names))
-    table = Table(centers=centers, facts=column_of(partition.facts), **columns)
+        columns["names"] = object_column(make_unique(partition.names))
+    table = Table(centers=centers, facts=object_column(partition.facts), **columns)
     fields = {"details": partition.details, "history": partition.history}
-    return numbered(work, partition.labels, table, partition.neighbors, parent, **fields)
+    return build_segmentation(work, partition.labels, table, partition.neighbors, parent, **fields)
 
 
 def from_labels(shape: Shape, labels: Any, remember: bool = False, **columns: Any) -> Segmentation:
@@ -231,5 +233,5 @@ def from_labels(shape: Shape, labels: Any, remember: bool = False, **columns: An
     originals, dense = np.unique(labels, return_inverse=True)
     dense = np.where(labels < 0, -1, dense)
     if remember:
-        columns["facts"] = column_of([{"given": int(label)} for label in originals.tolist()])
-    return numbered(Workspace(shape, Options()), dense, Table(**columns))
+        columns["facts"] = object_column([{"given": int(label)} for label in originals.tolist()])
+    return build_segmentation(Workspace(shape, Options()), dense, Table(**columns))

@@ -33,25 +33,25 @@ class Table:
         columns = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: column for name, column in columns.items() if column is not None}
 
-    def taken(self, rows: Indices) -> "Table":
+    def take(self, rows: Indices) -> "Table":
         """Return the table for a new numbering, given the old row of each new label."""
         return Table(**{name: column[rows] for name, column in self.columns().items()})
 
     def after_edit(self, rows: Indices, changed: Sequence[int], shrunk: Any = ()) -> "Table":
-        """Reorder the rows like `taken`, and discard the values that an edit has invalidated.
+        """Reorder the rows like `take`, and discard the values that an edit has invalidated.
 
         `changed` lists the new labels that the user redrew; their old row may be -1 for none. If
         several labels take the same row, the first gets its name and marks. Labels in `shrunk`
         only lost elements: they lose their facts, but are not marked as edited.
         """
-        table, labels = self.taken(rows), np.arange(len(rows))
+        table, labels = self.take(rows), np.arange(len(rows))
         is_changed, is_first = np.isin(labels, changed), np.zeros(len(rows), bool)
         is_first[np.unique(rows, return_index=True)[1]] = True
         is_first &= rows >= 0
         if (facts := table.facts) is not None:
-            facts = np.where(rows < 0, column_of([{}]), facts)
+            facts = np.where(rows < 0, object_column([{}]), facts)
             is_stale = is_changed | np.isin(labels, shrunk)
-            facts[is_stale] = column_of([_facts_after_edit(row) for row in facts[is_stale]])
+            facts[is_stale] = object_column([_facts_after_edit(row) for row in facts[is_stale]])
         return Table(
             facts=facts,
             names=None if table.names is None else np.where(is_first, table.names, np.array(None)),
@@ -62,15 +62,15 @@ class Table:
 
 def _facts_after_edit(facts: dict[str, Any]) -> dict[str, Any]:
     """Keep the facts that survive an edit: that a segment is the ground, or stands on it."""
-    return facts if carries(facts) else {name: facts[name] for name in ("on",) if name in facts}
+    return facts if is_support(facts) else {name: facts[name] for name in ("on",) if name in facts}
 
 
-def carries(facts: dict[str, Any]) -> bool:
+def is_support(facts: dict[str, Any]) -> bool:
     """Return whether these facts describe the ground or a supporting surface."""
     return facts.get("kind") in (GROUND, SUPPORT)
 
 
-def column_of(values: Sequence[Any] | None) -> Any:
+def object_column(values: Sequence[Any] | None) -> Any:
     """Pack Python objects into a 1-D object array. None stays None."""
     return None if values is None else np.fromiter(values, object, len(values))
 
@@ -91,5 +91,5 @@ def columns_from_json(stored: dict[str, list[Any]], k: int) -> dict[str, Any]:
         if (rows := stored.get(name)) is not None:
             if len(rows) != k or not all(x is None or isinstance(x, json_type) for x in rows):
                 raise MeshsegError(f"the segments' {name} are damaged")
-            columns[name] = np.array(rows, bool) if json_type is bool else column_of(rows)
+            columns[name] = np.array(rows, bool) if json_type is bool else object_column(rows)
     return columns

@@ -10,11 +10,11 @@ import numpy as np
 
 from meshseg._arrays import Floats, Indices, Ints, sum_by, unique
 from meshseg._shapes.materials import Material, Texture, to_linear, to_srgb, unit_colors
-from meshseg._shapes.polygons import Polygons, grouped
+from meshseg._shapes.polygons import Polygons, group_indices
 from meshseg._shapes.triangulate import area_vectors, triangulate
 
 #: The grey level, from 0 to 1, of a surface that has no colour.
-PLAIN = 200 / 255
+DEFAULT_GREY = 200 / 255
 
 #: The attributes of a Gaussian splat that hold its degree-0 spherical harmonic coefficients.
 SPLAT_COLOR = ("f_dc_0", "f_dc_1", "f_dc_2")
@@ -43,7 +43,7 @@ def colors_at(mesh: Polygons, corners: Indices, weights: Floats) -> Floats:
         vertex_color[tinted] = to_srgb(to_linear(vertex_color[tinted]) * to_linear(colors[tinted]))
         return vertex_color
     face_color = mesh.face_data.get("color")
-    colors[is_bare] = PLAIN if face_color is None else face_color[polygon[is_bare], :3] / 255
+    colors[is_bare] = DEFAULT_GREY if face_color is None else face_color[polygon[is_bare], :3] / 255
     return colors
 
 
@@ -52,7 +52,7 @@ def texel_counts(mesh: Polygons, corners: Indices) -> Floats:
     counts = np.zeros(len(corners))
     for material, rows in by_material(mesh, _polygon_indices(mesh, corners)):
         uv = image_coordinates(mesh, material, corners[rows])
-        if uv is not None and (image := pixels(material.texture)) is not None:
+        if uv is not None and (image := decode_texture(material.texture)) is not None:
             (a, b), (c, d) = (uv[:, 1] - uv[:, 0]).T, (uv[:, 2] - uv[:, 0]).T
             # The triangle's area in UV space, times the number of texels in the unit square.
             counts[rows] = np.abs(a * d - b * c) / 2 * image.shape[0] * image.shape[1]
@@ -84,7 +84,7 @@ def by_material(mesh: Polygons, polygons: Indices) -> Iterator[tuple[Material, I
     """Yield each material that these polygons use, with its positions in `polygons`."""
     materials = mesh.metadata.get("materials", ())
     if materials and "material" in mesh.face_data:
-        for index, rows in grouped(mesh.face_data["material"][polygons]):
+        for index, rows in group_indices(mesh.face_data["material"][polygons]):
             if 0 <= index < len(materials):
                 yield materials[index], rows
 
@@ -109,7 +109,7 @@ def image_coordinates(mesh: Polygons, material: Material, corners: Indices) -> F
     return uv @ matrix[:, :2].T + matrix[:, 2] if uv.shape[corners.ndim :] == (2,) else None
 
 
-def pixels(texture: Texture | None) -> Ints | None:
+def decode_texture(texture: Texture | None) -> Ints | None:
     """Decode to (h, w, 4) uint8, top row first; None if missing, too large or unreadable."""
     content = texture.read() if texture else None
     return _decode_image(content) if content else None
@@ -130,7 +130,7 @@ def _decode_image(content: bytes) -> Ints | None:
         return None
 
 
-def wrapped(texels: Indices, size: int, wrap: str) -> Indices:
+def wrap_texels(texels: Indices, size: int, wrap: str) -> Indices:
     """Map texel indices along one axis into `range(size)`, according to the wrap mode."""
     if wrap == "clamp":
         return texels.clip(0, size - 1)
@@ -162,11 +162,11 @@ def _material_colors(
     """Sample the material's colour; NaN if it has neither a colour nor a usable texture."""
     color = np.clip(material.color[:3], 0, 1) if material.color else np.full(3, np.nan)
     uv = image_coordinates(mesh, material, corners) if material.texture else None
-    if uv is None or (image := pixels(material.texture)) is None:
+    if uv is None or (image := decode_texture(material.texture)) is None:
         return color
     coordinates = np.nan_to_num(_interpolate(uv, weights)).clip(-1e9, 1e9)
     axes = zip(coordinates.T, image.shape[1::-1], material.mapping.wrap)
-    x, y = (wrapped(np.floor(t * size).astype(np.int64), size, wrap) for t, size, wrap in axes)
+    x, y = (wrap_texels(np.floor(t * size).astype(np.int64), size, wrap) for t, size, wrap in axes)
     # A (256, 3) lookup table from a texel's 8-bit value to its tinted level in each channel.
     levels: Floats = np.arange(256)[:, None] / 255 * np.ones(3)
     if material.tints and material.color:

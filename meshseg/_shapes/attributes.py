@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Mask, Points, dot, spans, unit
+from meshseg._arrays import Floats, Mask, Points, concatenated_ranges, dot, unit
 from meshseg._errors import MeshsegError
 from meshseg._shapes import Cloud, Graph, Mesh, Shape
 from meshseg._shapes.appearance import SPLAT_COLOR
-from meshseg._shapes.exporting import three_coordinates
+from meshseg._shapes.exporting import pad_to_3d
 from meshseg._shapes.materials import unit_colors
 from meshseg._shapes.metadata import Metadata
 from meshseg._shapes.polygons import Polygons
@@ -40,12 +40,18 @@ def has_own_colors(shape: Shape) -> bool:
     return any("color" in data for data in tables) or bool(shape.metadata.get("materials"))
 
 
-def transformed(mesh: Mesh, matrix: Floats) -> Mesh:
+def transform_mesh(mesh: Mesh, matrix: Floats) -> Mesh:
     """Apply a 4 x 4 matrix. A reflection also reverses the winding, to keep faces outward."""
-    return mesh if np.array_equal(matrix, np.eye(4)) else joined([mesh], mesh.metadata, [matrix])
+    return (
+        mesh
+        if np.array_equal(matrix, np.eye(4))
+        else concatenate_meshes([mesh], mesh.metadata, [matrix])
+    )
 
 
-def joined(meshes: Sequence[Polygons], metadata: Metadata, matrices: Any = None) -> Mesh:
+def concatenate_meshes(
+    meshes: Sequence[Polygons], metadata: Metadata, matrices: Any = None
+) -> Mesh:
     """Concatenate meshes without welding, applying an optional 4 x 4 matrix to each."""
     matrices = np.tile(np.eye(4), (len(meshes), 1, 1)) if matrices is None else np.array(matrices)
     vertices, vertex_data = _to_world([(m.vertices, m.vertex_data) for m in meshes], matrices)
@@ -64,7 +70,7 @@ def joined(meshes: Sequence[Polygons], metadata: Metadata, matrices: Any = None)
         # Reverse the corners of mirrored polygons, so that they keep facing outward.
         rewound = np.flatnonzero(is_mirrored.repeat(counts))
         starts, sizes = offsets[rewound], np.diff(offsets)[rewound]
-        targets = spans(starts, sizes)
+        targets = concatenated_ranges(starts, sizes)
         sources = np.repeat(2 * starts + sizes - 1, sizes) - targets
         for rows in (corners, *corner_data.values()):
             rows[targets] = rows[sources]
@@ -79,7 +85,7 @@ def joined(meshes: Sequence[Polygons], metadata: Metadata, matrices: Any = None)
     )
 
 
-def joined_clouds(placed: Sequence[tuple[Cloud, Floats]]) -> Cloud:
+def concatenate_clouds(placed: Sequence[tuple[Cloud, Floats]]) -> Cloud:
     """Concatenate clouds, applying a 4 x 4 matrix to each."""
     if not placed:
         raise MeshsegError("the scene holds no triangles and no points")
@@ -149,10 +155,10 @@ def _stack_attributes(tables: Sequence[dict[str, Any]], counts: Sequence[int]) -
     return merged
 
 
-def in_space(shape: Shape) -> Mesh | Cloud:
+def as_3d(shape: Shape) -> Mesh | Cloud:
     """Return the shape in 3-D, padding 1-D and 2-D points with zeros."""
     if isinstance(shape, Graph):
         raise MeshsegError("a graph has no positions in space")
     if isinstance(shape, Mesh) or shape.points.shape[1] == 3:
         return shape
-    return replace(shape, points=three_coordinates(shape.points))
+    return replace(shape, points=pad_to_3d(shape.points))

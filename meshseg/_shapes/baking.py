@@ -8,25 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, spans
+from meshseg._arrays import Floats, Indices, Ints, concatenated_ranges
 from meshseg._shapes.appearance import (
-    PLAIN,
+    DEFAULT_GREY,
+    decode_texture,
     image_coordinates,
-    pixels,
     polygon_colors,
     used_materials,
-    wrapped,
+    wrap_texels,
 )
 from meshseg._shapes.materials import Material, Texture, TextureMapping, to_linear, to_srgb
 from meshseg._shapes.mesh import Mesh
-from meshseg._shapes.polygons import at_corners, at_vertices, grouped
+from meshseg._shapes.polygons import at_corners, at_vertices, group_indices
 
 #: How far a clamped image may be padded on each side, in multiples of its size. Beyond that, the
 #: UV coordinates are clamped instead.
 _MAX_MARGIN = 2
 
 
-def baked(
+def bake_textures(
     mesh: Mesh, native: Callable[[Material], object] = lambda _: False, images: bool = True
 ) -> Mesh:
     """Return a mesh that looks the same, with texture transforms baked into the attribute "uv".
@@ -40,7 +40,7 @@ def baked(
     if not to_bake:
         return mesh
     materials, uv, has_new_uv = list(mesh.metadata["materials"]), _corner_uv(mesh), False
-    for index, polygons in grouped(mesh.face_data["material"]):
+    for index, polygons in group_indices(mesh.face_data["material"]):
         if index in to_bake:
             material, corners = materials[index], _corner_indices(mesh, polygons)
             if (coordinates := image_coordinates(mesh, material, corners)) is None:
@@ -54,7 +54,7 @@ def baked(
     return _with_uv(mesh, uv) if has_new_uv else mesh
 
 
-def all_textured(mesh: Mesh) -> Mesh:
+def texture_all_polygons(mesh: Mesh) -> Mesh:
     """If some polygons are textured, texture the rest with an atlas of their flat colours."""
     indices = mesh.face_data.get("material", np.full(len(mesh), -1))
     textured = [index for index, material in used_materials(mesh).items() if material.texture]
@@ -64,7 +64,7 @@ def all_textured(mesh: Mesh) -> Mesh:
     materials, has_vertex_colors = mesh.metadata["materials"], "color" in mesh.vertex_data
     colors = polygon_colors(replace(mesh, vertex_data={}, corner_data={}))[untextured]
     if has_vertex_colors:  # white texels leave the vertex colours unchanged
-        colors[(colors == round(255 * PLAIN)).all(axis=1)] = 255
+        colors[(colors == round(255 * DEFAULT_GREY)).all(axis=1)] = 255
     palette, texel = np.unique(colors, axis=0, return_inverse=True)
     side = int(np.ceil(np.sqrt(len(palette))))
     # A square atlas with a block of 4 x 4 texels per colour, and the UV of each polygon's block.
@@ -81,7 +81,7 @@ def all_textured(mesh: Mesh) -> Mesh:
 
 def _corner_indices(mesh: Mesh, polygons: Indices) -> Indices:
     starts = mesh.offsets[polygons]
-    return spans(starts, mesh.offsets[polygons + 1] - starts)
+    return concatenated_ranges(starts, mesh.offsets[polygons + 1] - starts)
 
 
 def _corner_uv(mesh: Mesh) -> Floats:
@@ -118,7 +118,7 @@ def _bake_image(material: Material, uv: Floats) -> tuple[Material, Floats]:
             low, high = np.clip(low, -_MAX_MARGIN, 0), np.clip(high, 1, 1 + _MAX_MARGIN)
             covered.append((float(low), float(high)))
     needs_baking = covered != [(0, 1)] * 2 or _tint(material)
-    image = pixels(material.texture) if needs_baking else None
+    image = decode_texture(material.texture) if needs_baking else None
     if image is None:
         return material, uv
     assert material.texture is not None
@@ -138,10 +138,10 @@ def _bake_image(material: Material, uv: Floats) -> tuple[Material, Floats]:
 @lru_cache(16)  # the parts of a mesh usually need the same image
 def _resample_image(content: bytes, texels: Any, wraps: Any, tint: Any) -> bytes:
     """Encode the given x and y texel ranges of a wrapped image as a tinted PNG."""
-    image = pixels(Texture("", content))
+    image = decode_texture(Texture("", content))
     assert image is not None
     axes = zip(texels, image.shape[1::-1], wraps)
-    x, y = (wrapped(np.arange(*run), size, wrap) for run, size, wrap in axes)
+    x, y = (wrap_texels(np.arange(*run), size, wrap) for run, size, wrap in axes)
     image = image[len(image) - 1 - y[::-1]][:, x]
     for channel, factor in enumerate(tint or ()):
         levels = to_srgb(to_linear(np.arange(256) / 255) * to_linear(np.clip(factor, 0, 1)))

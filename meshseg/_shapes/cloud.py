@@ -9,7 +9,7 @@ from meshseg._arrays import Points
 from meshseg._errors import MeshsegError
 from meshseg._shapes.exporting import points_to_open3d, points_to_trimesh
 from meshseg._shapes.metadata import Metadata
-from meshseg._shapes.rows import checked_rows
+from meshseg._shapes.validation import validate_attributes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +60,9 @@ class Cloud:
         if len(points) == 0:
             raise MeshsegError("the cloud has no points")
         object.__setattr__(self, "points", points)
-        object.__setattr__(self, "point_data", checked_rows(self.point_data, len(points), "points"))
+        object.__setattr__(
+            self, "point_data", validate_attributes(self.point_data, len(points), "points")
+        )
 
     def __len__(self) -> int:
         """The number of points."""

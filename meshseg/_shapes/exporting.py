@@ -11,7 +11,7 @@ from meshseg._shapes.polygons import Polygons, at_corners, at_vertices, split_at
 from meshseg._shapes.triangulate import triangles_of, triangulate
 
 
-def three_coordinates(points: Points) -> Points:
+def pad_to_3d(points: Points) -> Points:
     """Return an (n, 3) copy, padding 1-D and 2-D points with zeros."""
     if points.shape[1] > 3:
         raise MeshsegError(f"points in {points.shape[1]}-D have no position in space")
@@ -23,7 +23,7 @@ def points_to_trimesh(points: Points, data: dict[str, Any]) -> Any:
     import trimesh
 
     colors = data["color"].copy() if "color" in data else None
-    return trimesh.PointCloud(three_coordinates(points), colors)
+    return trimesh.PointCloud(pad_to_3d(points), colors)
 
 
 def mesh_to_trimesh(shape: Polygons, element_colors: Ints | None = None) -> Any:
@@ -83,7 +83,7 @@ def _open3d_vectors(rows: Any) -> Any:
 
 def points_to_open3d(points: Points, data: dict[str, Any]) -> Any:
     """Build a legacy (non-tensor) Open3D `PointCloud` with the colours and normals in `data`."""
-    positions = _open3d_vectors(three_coordinates(points))
+    positions = _open3d_vectors(pad_to_3d(points))
     cloud = import_open3d().geometry.PointCloud(positions)
     if "color" in data:
         cloud.colors = _open3d_vectors(data["color"][:, :3] / 255)

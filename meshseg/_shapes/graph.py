@@ -142,7 +142,7 @@ def columns_of(rows: Sequence[Mapping[Any, Any]]) -> dict[Any, Any]:
     return {name: column_of(list(map(methodcaller("get", name), rows))) for name in names}
 
 
-def places_of(names: Iterable[Any], nodes: Sequence[Any]) -> Indices:
+def node_indices(names: Iterable[Any], nodes: Sequence[Any]) -> Indices:
     """Return the index in `nodes` of each name."""
     try:
         return np.fromiter(map(dict(zip(nodes, range(len(nodes)))).__getitem__, names), np.int32)
@@ -155,12 +155,14 @@ def _from_networkx(graph: Any) -> Graph:
     unique_edges: Any = slice(None)
     if graph.is_multigraph():
         triples = list(graph.edges(data=True))
-        edges = places_of(chain.from_iterable(map(itemgetter(0, 1), triples)), nodes).reshape(-1, 2)
+        edges = node_indices(chain.from_iterable(map(itemgetter(0, 1), triples)), nodes).reshape(
+            -1, 2
+        )
         rows = list(map(itemgetter(2), triples))
     else:  # the adjacency dicts are read several times faster than the edge view
         neighbors = list(map(dict(graph.adjacency()).__getitem__, nodes))
         tails = np.repeat(np.arange(len(nodes)), np.fromiter(map(len, neighbors), np.int64))
-        edges = np.stack([tails, places_of(chain.from_iterable(neighbors), nodes)], axis=1)
+        edges = np.stack([tails, node_indices(chain.from_iterable(neighbors), nodes)], axis=1)
         rows = list(chain.from_iterable(map(methodcaller("values"), neighbors)))
         unique_edges = unique_edges if directed else edges[:, 0] <= edges[:, 1]
     return Graph(

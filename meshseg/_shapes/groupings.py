@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshseg._arrays import Labels, vote
+from meshseg._arrays import Labels, majority_vote
 from meshseg._shapes import Mesh, Shape
 from meshseg._shapes.triangulate import polygon_areas
 
@@ -35,10 +35,10 @@ def groupings(shape: Shape) -> Iterator[Grouping]:
             yield Grouping(kind, numbers, used_names)
 
 
-def sources(shape: Shape, labels: Labels, k: int) -> list[str | None]:
+def source_names(shape: Shape, labels: Labels, k: int) -> list[str | None]:
     """Name the file's object, or else group, that contains most of each segment's area."""
     grouping = next((x for x in groupings(shape) if x.kind != "material" and any(x.names)), None)
     if grouping is None or not isinstance(shape, Mesh):
         return [None] * k
-    majority = vote(labels + 1, grouping.numbers, polygon_areas(shape) + 1e-300, k + 1)[1:]
+    majority = majority_vote(labels + 1, grouping.numbers, polygon_areas(shape) + 1e-300, k + 1)[1:]
     return [grouping.names[number] for number in majority.tolist()]

@@ -10,11 +10,11 @@ import numpy as np
 from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._shapes import Cloud, Graph, Mesh, Shape
-from meshseg._shapes.attributes import joined, joined_clouds, transformed
+from meshseg._shapes.attributes import concatenate_clouds, concatenate_meshes, transform_mesh
 from meshseg._shapes.graph import as_graph
 from meshseg._shapes.materials import Material, Texture, color_data
 from meshseg._shapes.metadata import Metadata
-from meshseg._shapes.rows import rows_of
+from meshseg._shapes.validation import copy_attributes
 
 #: For each vector attribute, the triples of fields in a structured array that can hold it.
 _VECTOR_FIELDS = {
@@ -64,7 +64,7 @@ def _from_records(records: Any) -> Cloud:
                 data |= color_data(rows) if attribute == "color" else {attribute: rows}
     remaining = [name for name in records.dtype.names if name in names.values()]
     data |= {name: np.array(records[name]) for name in remaining}
-    return Cloud(points, point_data=rows_of(data, len(points)))
+    return Cloud(points, point_data=copy_attributes(data, len(points)))
 
 
 def _not_a_shape_error(source: Any) -> UsageError:
@@ -96,16 +96,16 @@ def _from_trimesh(source: Any) -> Mesh | Cloud:
     if not hasattr(source, "vertices") or hasattr(source, "entities"):
         raise _not_a_shape_error(source)
     vertices, visual = np.array(source.vertices), source.visual
-    data = rows_of(getattr(source, "vertex_attributes", {}), len(vertices))
+    data = copy_attributes(getattr(source, "vertex_attributes", {}), len(vertices))
     if getattr(visual, "kind", None) == "vertex":
-        data |= rows_of({"color": visual.vertex_colors}, len(vertices))
+        data |= copy_attributes({"color": visual.vertex_colors}, len(vertices))
     if len(getattr(source, "faces", ())) == 0:
         return Cloud(vertices, point_data=data)
-    face_data, metadata = rows_of(source.face_attributes, len(source.faces)), Metadata()
+    face_data, metadata = copy_attributes(source.face_attributes, len(source.faces)), Metadata()
     if visual.kind == "face":
         face_data["color"] = np.array(visual.face_colors)
     elif visual.kind == "texture":
-        data |= rows_of({"uv": visual.uv}, len(vertices))
+        data |= copy_attributes({"uv": visual.uv}, len(vertices))
         face_data["material"] = np.zeros(len(source.faces), np.int32)
         metadata["materials"] = (_from_trimesh_material(visual.material),)
     faces = np.array(source.faces)
@@ -138,10 +138,12 @@ def _from_scene(scene: Any) -> Mesh | Cloud:
             materials += shape.metadata["materials"]
     instances = [scene.graph[node] for node in scene.graph.nodes_geometry]
     placed = [(shapes[name], np.array(matrix)) for matrix, name in instances if name in shapes]
-    meshes = [transformed(shape, matrix) for shape, matrix in placed if isinstance(shape, Mesh)]
+    meshes = [transform_mesh(shape, matrix) for shape, matrix in placed if isinstance(shape, Mesh)]
     if meshes:
-        return joined(meshes, {"materials": tuple(materials)})
-    return joined_clouds([(shape, matrix) for shape, matrix in placed if isinstance(shape, Cloud)])
+        return concatenate_meshes(meshes, {"materials": tuple(materials)})
+    return concatenate_clouds(
+        [(shape, matrix) for shape, matrix in placed if isinstance(shape, Cloud)]
+    )
 
 
 def _from_open3d(source: Any) -> Mesh | Cloud:
@@ -168,13 +170,13 @@ def _from_open3d(source: Any) -> Mesh | Cloud:
     face_data = _from_open3d_attributes(face_arrays, len(faces))
     if len(faces) == 0:
         return Cloud(points, point_data=data)
-    corner_data = {} if uv is None else rows_of({"uv": uv.reshape(-1, 2)}, 3 * len(faces))
+    corner_data = {} if uv is None else copy_attributes({"uv": uv.reshape(-1, 2)}, 3 * len(faces))
     return Mesh(points, faces, vertex_data=data, face_data=face_data, corner_data=corner_data)
 
 
 def _from_open3d_attributes(arrays: dict[str, Any], count: int) -> dict[str, Any]:
     names = {"colors": "color", "normals": "normal"}
-    return rows_of({names.get(name, name): rows for name, rows in arrays.items()}, count)
+    return copy_attributes({names.get(name, name): rows for name, rows in arrays.items()}, count)
 
 
 def _tensor_arrays(tensors: Any) -> dict[str, Any]:

@@ -60,7 +60,7 @@ class Material:
     tints: bool = False
 
 
-def further_maps(material: Material) -> list[str]:
+def extra_texture_maps(material: Material) -> list[str]:
     """List the source format's names for texture maps other than the base colour map."""
     maps = [(statement.split()[0], image) for statement, image in material.mtl if image]
     queue = list((material.gltf or {}).items())

@@ -10,7 +10,7 @@ from meshseg._errors import MeshsegError, UsageError
 from meshseg._shapes.exporting import mesh_to_open3d, mesh_to_trimesh
 from meshseg._shapes.metadata import Metadata
 from meshseg._shapes.polygons import Polygons
-from meshseg._shapes.rows import checked_rows
+from meshseg._shapes.validation import validate_attributes
 
 #: Number of polygons validated at a time, so that their sizes stay in the CPU cache.
 _BLOCK_SIZE = 2**15
@@ -77,9 +77,9 @@ class Mesh(Polygons):
             vertices=vertices,
             corners=np.ascontiguousarray(corners, np.int32),
             offsets=offsets,
-            vertex_data=checked_rows(vertex_data or {}, len(vertices), "vertices"),
-            face_data=checked_rows(face_data or {}, len(offsets) - 1, "polygons"),
-            corner_data=checked_rows(corner_data or {}, len(corners), "corners"),
+            vertex_data=validate_attributes(vertex_data or {}, len(vertices), "vertices"),
+            face_data=validate_attributes(face_data or {}, len(offsets) - 1, "polygons"),
+            corner_data=validate_attributes(corner_data or {}, len(corners), "corners"),
             metadata=metadata or {},
         )
 

@@ -33,7 +33,7 @@ class Polygons:
 AnyMesh = TypeVar("AnyMesh", bound=Polygons)
 
 
-def grouped(labels: Labels) -> Iterator[tuple[int, Indices]]:
+def group_indices(labels: Labels) -> Iterator[tuple[int, Indices]]:
     """Iterate over the distinct labels in ascending order, each with the indices that have it."""
     order = np.argsort(labels, kind="stable")
     ordered = labels[order]

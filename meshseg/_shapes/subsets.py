@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from meshseg._arrays import Indices, compact, spans
+from meshseg._arrays import Indices, compact_labels, concatenated_ranges
 from meshseg._shapes import Cloud, Graph, Mesh, Shape
 
 AnyShape = TypeVar("AnyShape", bound=Shape)
@@ -23,13 +23,13 @@ def _take_rows(data: dict[str, Any], kept: Any) -> dict[str, Any]:
 
 def _submesh(mesh: Mesh, polygons: Indices) -> dict[str, Any]:
     sizes = mesh.offsets[polygons + 1] - mesh.offsets[polygons]
-    kept_corners = spans(mesh.offsets[polygons], sizes)
+    kept_corners = concatenated_ranges(mesh.offsets[polygons], sizes)
     corners: Indices
     # For a small part, sorting its corners is cheaper than a scan over all the vertices.
     if 16 * len(kept_corners) < len(mesh.vertices):
         used, corners = np.unique(mesh.corners[kept_corners], return_inverse=True)
     else:
-        corners, used = compact(mesh.corners[kept_corners])
+        corners, used = compact_labels(mesh.corners[kept_corners])
     return {
         "vertices": mesh.vertices[used],
         "corners": corners,

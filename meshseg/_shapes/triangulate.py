@@ -11,17 +11,17 @@ from meshseg._arrays import (
     Indices,
     Ints,
     Points,
+    concatenated_ranges,
     dot,
     norm,
     perpendicular,
-    spans,
     sum_by,
     unique,
     unit,
 )
 from meshseg._compile import helper, kernel
 from meshseg._shapes.polygons import Polygons
-from meshseg._threads import in_slices
+from meshseg._threads import map_slices
 
 #: Triangles per job, when their normals are computed on several threads.
 _BLOCK_SIZE = 32768
@@ -43,7 +43,7 @@ def triangulate(mesh: Polygons) -> tuple[Indices, Indices]:
         return corners, np.arange(len(mesh), dtype=np.int32)
     starts, sizes = mesh.offsets[:-1], np.diff(mesh.offsets)
     polygon = np.repeat(np.arange(len(mesh), dtype=np.int32), sizes - 2)
-    second = spans(starts + 1, sizes - 2)
+    second = concatenated_ranges(starts + 1, sizes - 2)
     corners = np.stack([starts[polygon], second, second + 1], axis=1)
 
     # A fan is invalid if one of its triangles is degenerate or opposes the polygon's normal.
@@ -53,14 +53,16 @@ def triangulate(mesh: Polygons) -> tuple[Indices, Indices]:
     invalid = unique(polygon[is_flipped])
     invalid = invalid[(sizes[invalid] > 3) & (norm(normals[invalid]) > 0)]
     if len(invalid):
-        boundary = spans(starts[invalid], sizes[invalid])
+        boundary = concatenated_ranges(starts[invalid], sizes[invalid])
         ends = np.cumsum(sizes[invalid])
         points = mesh.vertices[mesh.corners[boundary]]
         xy = _project_to_plane(points, normals[invalid], sizes[invalid])
         clipped = np.empty((len(boundary) - 2 * len(invalid), 3), np.int64)
         _clip_ears(xy, ends, np.empty((2, len(boundary)), np.int64), clipped)
         # Polygon p's first triangle has the index starts[p] - 2 * p.
-        corners[spans(starts[invalid] - 2 * invalid, sizes[invalid] - 2)] = boundary[clipped]
+        corners[concatenated_ranges(starts[invalid] - 2 * invalid, sizes[invalid] - 2)] = boundary[
+            clipped
+        ]
     return corners, polygon
 
 
@@ -72,7 +74,7 @@ def area_vectors(vertices: Points, triangles: Indices) -> Points:
         a, b, c = (vertices.take(column, axis=0) for column in triangles[block].T)
         vectors[block] = np.cross(b - a, c - a) / 2
 
-    in_slices(fill, len(triangles), _BLOCK_SIZE)
+    map_slices(fill, len(triangles), _BLOCK_SIZE)
     return vectors
 
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Mask, Points, compact, dot
+from meshseg._arrays import Floats, Indices, Mask, Points, compact_labels, dot
 from meshseg._errors import MeshsegError
-from meshseg._geometry.edges import match_sides
+from meshseg._geometry.edges import match_halfedges
 from meshseg._geometry.repair import weld
 from meshseg._shapes import Mesh
-from meshseg._shapes.attributes import joined
+from meshseg._shapes.attributes import concatenate_meshes
 from meshseg._shapes.polygons import at_corners, at_vertices
 from meshseg._shapes.triangulate import triangulate
 
@@ -23,13 +23,13 @@ Solid = Any
 
 #: Suffix of face attributes that describe regions within one triangle, such as a slicer's paint.
 #: They are cleared if the triangle is cut.
-DETAIL = "_detail"
+DETAIL_SUFFIX = "_detail"
 
 
-def welded(vertices: Points, triangles: Indices) -> tuple[Indices, Mask]:
+def weld_triangles(vertices: Points, triangles: Indices) -> tuple[Indices, Mask]:
     """Weld seams. Returns the triangles (t, 3), and which (t,) keep three distinct vertices."""
-    triangles, used = compact(triangles)
-    triangles = used[weld(vertices[used], triangles, match_sides(triangles, len(used)))[0]]
+    triangles, used = compact_labels(triangles)
+    triangles = used[weld(vertices[used], triangles, match_halfedges(triangles, len(used)))[0]]
     return triangles, np.asarray((triangles != np.roll(triangles, 1, axis=1)).all(axis=1))
 
 
@@ -37,7 +37,7 @@ def to_solid(vertices: Points, triangles: Indices, face_ids: Indices | int) -> S
     """Build a solid with these non-negative face IDs; None if the triangles enclose nothing."""
     from manifold3d import Error, Manifold, Mesh64
 
-    triangles, used = compact(triangles)
+    triangles, used = compact_labels(triangles)
     ids = np.full(len(triangles), face_ids, np.uint64)
     solid = Manifold(Mesh64(vertices[used], triangles.astype(np.uint64), face_id=ids))
     return solid if solid.status() == Error.NoError and not solid.is_empty() else None
@@ -62,7 +62,7 @@ def union(solids: Sequence[Solid]) -> Solid:
     return Manifold.batch_boolean(list(solids), OpType.Add)
 
 
-def subtracted(mesh: Mesh, tool: Mesh) -> Mesh | None:
+def subtract_mesh(mesh: Mesh, tool: Mesh) -> Mesh | None:
     """Return the Boolean difference `mesh - tool`, or None if nothing is left.
 
     Both meshes must be closed, unless their bounding boxes are disjoint.
@@ -72,7 +72,9 @@ def subtracted(mesh: Mesh, tool: Mesh) -> Mesh | None:
         return mesh
     solids, first_id = [], 0
     for operand in (mesh, tool):
-        triangles, is_valid = welded(operand.vertices, operand.corners[triangulate(operand)[0]])
+        triangles, is_valid = weld_triangles(
+            operand.vertices, operand.corners[triangulate(operand)[0]]
+        )
         face_ids = first_id + np.flatnonzero(is_valid)
         solids.append(to_solid(operand.vertices, triangles[is_valid], face_ids))
         first_id += len(is_valid)
@@ -83,7 +85,9 @@ def subtracted(mesh: Mesh, tool: Mesh) -> Mesh | None:
         return None
     if difference.volume() >= solids[0].volume() * (1 - 1e-12):
         return mesh
-    return inherit_attributes(joined([mesh, tool], mesh.metadata), *to_arrays(difference))
+    return inherit_attributes(
+        concatenate_meshes([mesh, tool], mesh.metadata), *to_arrays(difference)
+    )
 
 
 def inherit_attributes(mesh: Mesh, vertices: Points, triangles: Indices, parents: Indices) -> Mesh:
@@ -95,7 +99,7 @@ def inherit_attributes(mesh: Mesh, vertices: Points, triangles: Indices, parents
     face_data = {name: rows[polygon] for name, rows in mesh.face_data.items()}
     names = [*mesh.vertex_data, *mesh.corner_data]
     corner_data = {x: at_corners(mesh, x) for x in names if x == "color" or x.startswith("uv")}
-    details = [name for name in face_data if name.endswith(DETAIL)]
+    details = [name for name in face_data if name.endswith(DETAIL_SUFFIX)]
     if corner_data or details:
         weights = _barycentric(mesh.vertices[mesh.corners[corners]], vertices[triangles])
         # Rotate each triangle to start at the corner nearest its parent's first. The weights of

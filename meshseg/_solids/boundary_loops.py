@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Indices, Labels, components, spans, unique
-from meshseg._geometry.edges import match_sides
+from meshseg._arrays import Indices, Labels, components_from_pairs, concatenated_ranges, unique
+from meshseg._geometry.edges import match_halfedges
 from meshseg._geometry.repair import weld
-from meshseg._geometry.surface import surface_of
+from meshseg._geometry.surface import repair_mesh
 from meshseg._shapes.mesh import Mesh
 from meshseg._shapes.polygons import at_corners
 from meshseg._shapes.subsets import subset
@@ -32,23 +32,23 @@ def weld_and_orient(mesh: Mesh) -> tuple[Mesh, Indices]:
 
     Returns the repaired mesh and the original index of each of its polygons.
     """
-    surface = surface_of(mesh)
+    surface = repair_mesh(mesh)
     kept = unique(surface.polygon)
-    starts = surface.triangles.ravel()[surface.sides]
-    is_manifold = surface.edges.mate[surface.sides[:, 0]] >= 0
+    starts = surface.triangles.ravel()[surface.pair_halfedges]
+    is_manifold = surface.edges.twin[surface.pair_halfedges[:, 0]] >= 0
     is_flipped = np.zeros(len(mesh), bool)
     # A consistent winding is left alone, because a cavity rightly faces inward.
     if (starts[:, 0] == starts[:, 1])[is_manifold].any():
         is_flipped[surface.polygon] = (surface.oriented().triangles != surface.triangles).any(1)
     sizes = np.diff(mesh.offsets)
-    order = spans(mesh.offsets[:-1], sizes)
+    order = concatenated_ranges(mesh.offsets[:-1], sizes)
     reverse_order = np.repeat(mesh.offsets[:-1] + mesh.offsets[1:] - 1, sizes) - order
     order = np.where(np.repeat(is_flipped, sizes), reverse_order, order)
 
     corners = triangulate(mesh)[0]
     vertices = np.nan_to_num((mesh.vertices - surface.origin) / surface.scale, posinf=0, neginf=0)
     triangles, welded = mesh.corners[corners], mesh.corners.copy()
-    welded[corners] = weld(vertices, triangles, match_sides(triangles, len(vertices)))[0]
+    welded[corners] = weld(vertices, triangles, match_halfedges(triangles, len(vertices)))[0]
     # Texture coordinates and normals differ across a seam, so they move to the corners.
     moved = [name for name in ("uv", "normal") if name in mesh.vertex_data]
     corner_data = {name: at_corners(mesh, name)[order] for name in (*mesh.corner_data, *moved)}
@@ -73,7 +73,7 @@ def find_loop_groups(mesh: Mesh, labels: Labels) -> list[list[Loop]]:
     sides = sides[np.argsort(key[sides], kind="stable")]
     sides = sides[np.arange(len(sides)) - np.searchsorted(key[sides], key[sides]) < surplus[sides]]
     is_open = (np.bincount(edge, direction) != 0)[edge]
-    component = components(len(mesh.vertices), start[sides], end[sides])
+    component = components_from_pairs(len(mesh.vertices), start[sides], end[sides])
     groups: dict[int, list[Loop]] = {}
     for cycle in _simple_cycles(sides, label[sides], start[sides], end[sides]):
         loop = Loop(int(label[cycle[0]]), int(cycle[0]), start[cycle], int(is_open[cycle].sum()))

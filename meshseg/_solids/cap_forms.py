@@ -13,9 +13,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Points, compact, dot, mean_by, norm, unit
-from meshseg._geometry.edges import match_sides
-from meshseg._geometry.rays import Caster, caster_of
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Labels,
+    Points,
+    compact_labels,
+    dot,
+    mean_by,
+    norm,
+    unit,
+)
+from meshseg._geometry.edges import match_halfedges
+from meshseg._geometry.rays import RayCaster, build_ray_caster
 from meshseg._geometry.vertex_fans import split_vertex_fans
 from meshseg._shapes.triangulate import area_vectors
 from meshseg._solids.boundary_loops import Loop
@@ -38,7 +48,7 @@ class Interior:
     #: (v, 3): their outward normals.
     normals: Points
     #: Takes rays' origins and directions, and returns the distance to each one's first hit.
-    cast: Caster
+    cast: RayCaster
 
     def shape_diameter(self, vertices: Indices) -> Floats:
         """Cast one ray inward from each vertex, and return its length; almost 0 if it escapes."""
@@ -91,7 +101,7 @@ def build_interior(points: Points, triangles: Indices) -> Interior:
         angles = np.arccos(dot(unit(b - a), unit(c - a)).clip(-1, 1))
         for axis, weighted in enumerate(unit(area_normals).T * angles):
             normals[:, axis] += np.bincount(triangles[:, corner], weighted, len(points))
-    return Interior(points, outward * unit(normals), caster_of(points, triangles))
+    return Interior(points, outward * unit(normals), build_ray_caster(points, triangles))
 
 
 def signed_volumes(points: Points, triangles: Indices) -> Floats:
@@ -131,7 +141,7 @@ def shell_caps(
     `triangles` (t, 3) form a closed surface. `labels` and `corners` (t,) hold each one's segment
     and one of its polygon corners.
     """
-    local, used = compact(triangles)
+    local, used = compact_labels(triangles)
     surface = interior.points[used]
     offsets = interior.medial_points(used, local.ravel(), local[:, [1, 2, 0]].ravel()) - surface
     # Scale the offsets so that the offset surface encloses as little volume as possible.
@@ -139,7 +149,7 @@ def shell_caps(
     enclosed = [abs(signed_volumes(surface + scale * offsets, local).sum()) for scale in scales]
     medial = surface + scales[np.argmin(enclosed)] * offsets
     # Each fan of one segment's triangles around a vertex gets its own anchor.
-    mate = match_sides(local, len(used)).mate
+    mate = match_halfedges(local, len(used)).twin
     is_inner = (mate >= 0) & (labels[mate // 3] == np.repeat(labels, 3))
     vertex, fans = split_vertex_fans(local, np.c_[np.flatnonzero(is_inner), mate[is_inner]])
     centroids = np.repeat(surface[local].mean(axis=1), 3, axis=0)
@@ -148,7 +158,7 @@ def shell_caps(
     caps = []
     for label in np.unique(labels).tolist():
         is_own = labels == label
-        top, own_fans = compact(fans[is_own])
+        top, own_fans = compact_labels(fans[is_own])
         is_boundary, vertices = ~is_inner.reshape(-1, 3)[is_own], used[vertex[own_fans]]
         faces = _skirt(vertices, top[is_boundary], np.roll(top, -1, axis=1)[is_boundary], top)
         caps.append(Cap(label, corners[is_own][0], vertices, anchors[own_fans], faces))

@@ -9,8 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Points, components, dot, norm, unit
-from meshseg._geometry.hole_filling import encloses, fill_by_ear_cutting, fill_planar, wedges
+from meshseg._arrays import Floats, Indices, Labels, Points, components_from_pairs, dot, norm, unit
+from meshseg._geometry.hole_filling import (
+    encloses,
+    fan_area_vectors,
+    fill_by_ear_clipping,
+    fill_planar,
+)
 from meshseg._progress import log, report
 from meshseg._shapes.mesh import Mesh
 from meshseg._shapes.subsets import subset
@@ -25,7 +30,7 @@ _MAX_HIDDEN_FRACTION = 0.03
 _MAX_INVERTED_FRACTION = 1e-3
 
 
-def capped_parts(mesh: Mesh, labels: Labels, k: int) -> list[Mesh]:
+def cap_segments(mesh: Mesh, labels: Labels, k: int) -> list[Mesh]:
     """Return one mesh per segment: its welded polygons, followed by the triangles of its caps."""
     report("Closing the cuts")
     whole, kept = weld_and_orient(mesh)
@@ -64,7 +69,7 @@ def _cap_simple_cuts(interior: Interior, cuts: list[list[Loop]]) -> list[Cap]:
     cuts = [sorted(cut, key=lambda loop: loop.label) for cut in cuts]
     labels = [[loop.label for loop in cut] for cut in cuts]
     rims = [interior.points[cut[0].vertices] for cut in cuts]
-    area_normals = np.array([wedges(rim).sum(axis=0) for rim in rims]).reshape(-1, 3)
+    area_normals = np.array([fan_area_vectors(rim).sum(axis=0) for rim in rims]).reshape(-1, 3)
     by_area = np.argsort(norm(area_normals)).tolist()
     # Assign each loop that bounds a hole to the smallest loop around it.
     holes: dict[int, list[int]] = {index: [] for index in by_area}
@@ -82,7 +87,7 @@ def _cap_simple_cuts(interior: Interior, cuts: list[list[Loop]]) -> list[Cap]:
     for outer, inside in holes.items():
         loops, opposite = [cuts[index][0] for index in (outer, *inside)], cuts[outer][1]
         # Each cone triangle's projected area; negative where the loop doubles back.
-        areas = dot(wedges(rims[outer]), area_normals[outer])
+        areas = dot(fan_area_vectors(rims[outer]), area_normals[outer])
         if not inside and -areas[areas < 0].sum() <= _MAX_HIDDEN_FRACTION * areas.sum():
             cap = forms.cone_cap(loops[0], _centroid(interior, loops)[0])
         else:
@@ -133,7 +138,7 @@ def _cap_branched_cut(interior: Interior, loops: list[Loop]) -> list[Cap]:
         rim = interior.points[loop.vertices]
         setback = ANCHOR_SETBACK * (0.8 * rim + 0.2 * rim.mean(axis=0) - medial[ring])
         anchors = medial[ring] + setback
-        caps.append(forms.skirted_cap([loop], anchors, fill_by_ear_cutting(anchors)))
+        caps.append(forms.skirted_cap([loop], anchors, fill_by_ear_clipping(anchors)))
     return caps if any(loop.open_sides for loop in loops) else forms.close_gap(interior, caps)
 
 
@@ -141,7 +146,9 @@ def _fix_inverted(
     interior: Interior, caps: list[Cap], triangles: Indices, labels: Labels, corners: Indices
 ) -> list[Cap]:
     """Switch to shells if these caps turn a part inside out, as on the inner wall of a cup."""
-    component = components(len(interior.points), triangles[:, :2].ravel(), triangles[:, 1:].ravel())
+    component = components_from_pairs(
+        len(interior.points), triangles[:, :2].ravel(), triangles[:, 1:].ravel()
+    )
     is_cut = np.isin(component, [component[cap.vertices[0]] for cap in caps])[triangles[:, 0]]
     triangles, labels, corners = triangles[is_cut], labels[is_cut], corners[is_cut]
     uncapped = np.bincount(labels + 1, signed_volumes(interior.points, triangles))

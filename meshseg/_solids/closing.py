@@ -8,8 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Indices, Points, compact, components, dot, mean_by, norm, sum_by, unit
-from meshseg._geometry.surface import surface_of
+from meshseg._arrays import (
+    Indices,
+    Points,
+    compact_labels,
+    components_from_pairs,
+    dot,
+    mean_by,
+    norm,
+    sum_by,
+    unit,
+)
+from meshseg._geometry.surface import repair_mesh
 from meshseg._geometry.vertex_fans import next_side, split_vertex_fans
 from meshseg._shapes import Mesh
 from meshseg._shapes.triangulate import area_vectors, triangles_of
@@ -39,15 +49,15 @@ class ClosedModel:
 
 def close_mesh(mesh: Mesh, thickness: float) -> ClosedModel:
     """Make a solid of each connected component. Sheets get this thickness."""
-    original = surface_of(Mesh(mesh.vertices, triangles_of(mesh)[0]))
+    original = repair_mesh(Mesh(mesh.vertices, triangles_of(mesh)[0]))
     surface = original.oriented()
     was_flipped = (surface.triangles != original.triangles).any(axis=1)
     # Sides that still run the same way, as on a Möbius strip, are cut apart.
-    starts = surface.triangles.ravel()[surface.mates]
-    pairs = surface.mates[starts[:, 0] != starts[:, 1]]
+    starts = surface.triangles.ravel()[surface.twin_pairs]
+    pairs = surface.twin_pairs[starts[:, 0] != starts[:, 1]]
     vertex, triangles = split_vertex_fans(surface.triangles, pairs)
     vertices = surface.vertices[vertex] * surface.scale + surface.origin
-    component = components(len(triangles), *(pairs // 3).T)
+    component = components_from_pairs(len(triangles), *(pairs // 3).T)
     is_open = np.ones(triangles.size, bool)
     is_open[pairs] = False
     open_sides = np.flatnonzero(is_open)
@@ -57,7 +67,7 @@ def close_mesh(mesh: Mesh, thickness: float) -> ClosedModel:
     ends = np.cumsum(np.bincount(owner, None, component.max()))
     solids, faced_inward, filled, thickened = [], [], 0, 0
     for members, rim in zip(groups, np.split(open_sides[np.argsort(owner)], ends)):
-        local, used = compact(triangles[members])
+        local, used = compact_labels(triangles[members])
         rim = 3 * np.searchsorted(members, rim // 3) + rim % 3  # now sides of `local`
         patched = _fill_holes(vertices[used], local, rim, thickness)
         filled += len(patched[0]) - len(used) if patched else 0
@@ -83,7 +93,7 @@ def _fill_holes(
     area, parent = norm(area_vectors(points, triangles)).sum(), np.arange(len(triangles))
     if len(rim):
         start, end = triangles.ravel()[rim], triangles.ravel()[next_side(rim)]
-        hole = compact(components(len(points), start, end)[start])[0]
+        hole = compact_labels(components_from_pairs(len(points), start, end)[start])[0]
         a, b = points[start], points[end]
         fans = np.stack([end, start, len(points) + hole], axis=1)
         points = np.vstack([points, mean_by(hole, (a + b) / 2, norm(b - a), hole.max() + 1)])

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Mask, Points, spans, unique
-from meshseg._geometry.surface_nets import zero_surface
+from meshseg._arrays import Floats, Mask, Points, concatenated_ranges, unique
+from meshseg._geometry.surface_nets import extract_isosurface
 from meshseg._solids.bodies import Body
 from meshseg._solids.booleans import Solid, to_solid
 
@@ -67,7 +67,7 @@ def build_cutter(body: Body, label: int, face_id: int, refinement: float) -> Sol
     field[is_border] = -1
     if not (field > 0).any():
         return None
-    vertices, triangles = zero_surface(field)
+    vertices, triangles = extract_isosurface(field)
     return to_solid(low + vertices * step, triangles, face_id)
 
 
@@ -78,7 +78,9 @@ def _voxelize(corners: Points, shape: tuple[int, ...]) -> Mask:
     counts = extent.prod(axis=1)
     # One row per pair of a triangle and a grid column (x, y) in its bounding box.
     face = np.repeat(np.arange(len(counts)), counts)
-    column = low[face] + np.stack(np.divmod(spans(0 * counts, counts), extent[face, 1]), axis=1)
+    column = low[face] + np.stack(
+        np.divmod(concatenated_ranges(0 * counts, counts), extent[face, 1]), axis=1
+    )
     x, y = (corners[face, :, axis] - column[:, axis, None] for axis in (0, 1))
     # Unnormalised barycentric coordinates of the column in the projected triangle.
     weights = x[:, [1, 2, 0]] * y[:, [2, 0, 1]] - y[:, [1, 2, 0]] * x[:, [2, 0, 1]]

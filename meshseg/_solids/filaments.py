@@ -16,8 +16,8 @@ from meshseg._arrays import (
     Ints,
     Labels,
     Points,
-    compact,
-    components,
+    compact_labels,
+    components_from_pairs,
     label_pairs,
     mean_by,
     norm,
@@ -27,7 +27,7 @@ from meshseg._errors import UsageError
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Mesh
 from meshseg._shapes.triangulate import area_vectors, triangles_of
-from meshseg._solids.booleans import DETAIL
+from meshseg._solids.booleans import DETAIL_SUFFIX
 from meshseg._solids.sizing import require_mesh
 
 #: The highest filament number that a slicer's paint can encode.
@@ -42,7 +42,7 @@ _TABU_MOVES = 2000
 _CHANNEL_WEIGHTS = (0.9, 1.2, 0.8)
 
 
-def filaments_of(result: Segmentation, count: int) -> Ints:
+def assign_filaments(result: Segmentation, count: int) -> Ints:
     """(k,): each segment's filament, from 1 to at most `count`, in order of decreasing area."""
     if min(count, result.k) > _MAX_FILAMENTS:
         raise UsageError(f"a slicer supports at most {_MAX_FILAMENTS} filaments, not {count}")
@@ -69,7 +69,7 @@ def filaments_of(result: Segmentation, count: int) -> Ints:
 
 def with_filaments(mesh: Mesh, name: str, filaments: Ints) -> Mesh:
     """Replace a mesh's filament attributes by one: "filament" (paint) or "extruder" (per part)."""
-    replaced = ("filament", "filament" + DETAIL, "extruder")
+    replaced = ("filament", "filament" + DETAIL_SUFFIX, "extruder")
     kept = {key: rows for key, rows in mesh.face_data.items() if key not in replaced}
     return replace(mesh, face_data=kept | {name: filaments})
 
@@ -85,7 +85,7 @@ def _cluster_colors(colors: Floats, areas: Floats, count: int) -> Labels:
         group[group == b] = a
         gaps[b] = gaps[:, b] = np.inf
         gaps[a] = gaps[:, a] = np.where(np.isinf(gaps[a]), np.inf, norm(means - means[a]))
-    return compact(group)[0]
+    return compact_labels(group)[0]
 
 
 def _group_twins(
@@ -101,7 +101,7 @@ def _group_twins(
     has_twin = (twin[twin] == own) & (distance < _MAX_TWIN_DISTANCE * np.sqrt(areas))
     has_twin &= smaller > _MIN_TWIN_AREA_RATIO * larger
     has_twin[pairs[twin[pairs[:, 0]] == pairs[:, 1]]] = False
-    return compact(components(len(own), own[has_twin], twin[has_twin]))[0]
+    return compact_labels(components_from_pairs(len(own), own[has_twin], twin[has_twin]))[0]
 
 
 def _color_graph(areas: Floats, pairs: Indices, count: int) -> Labels:

@@ -11,9 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Mask, Points, compact, components, norm, unit
-from meshseg._geometry.edges import match_sides, side_ends
-from meshseg._geometry.neighborhood import tree_of
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Points,
+    compact_labels,
+    components_from_pairs,
+    norm,
+    unit,
+)
+from meshseg._geometry.edges import halfedge_vertices, match_halfedges
+from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._solids.bodies import Body, axis_frame
 from meshseg._solids.booleans import Solid, with_face_id
 
@@ -52,11 +61,13 @@ class FlatCut:
 
 def find_flat_cuts(body: Body, label: int, size: float, new_ids: Iterator[int]) -> list[FlatCut]:
     """Return a cut for each border of the segment that a plane fits. `size` is the model's."""
-    pairs = match_sides(body.triangles, len(body.vertices)).mated
+    pairs = match_halfedges(body.triangles, len(body.vertices)).twin_pairs
     labels = body.labels[pairs // 3]
     is_border = (labels.min(axis=1) >= 0) & ((labels[:, 0] == label) != (labels[:, 1] == label))
-    start, end = side_ends(body.triangles, np.where(labels[:, 0] == label, *pairs.T)[is_border])
-    chain = compact(components(len(body.vertices), start, end)[start])[0]
+    start, end = halfedge_vertices(
+        body.triangles, np.where(labels[:, 0] == label, *pairs.T)[is_border]
+    )
+    chain = compact_labels(components_from_pairs(len(body.vertices), start, end)[start])[0]
     a, b = body.vertices[start], body.vertices[end]
     cuts, is_uncut = [], np.ones(len(a), bool)
     for index in np.argsort(-np.bincount(chain, norm(b - a)))[: CUT.max_chains]:
@@ -120,11 +131,11 @@ def _slab_over_section(
     section = body.solid.transform(np.c_[rotation, -rotation @ frame[:, 3]]).slice(0.0)
     border = _sample_edges(a[chain], b[chain], spacing)
     earlier_cuts = body.sample(np.flatnonzero(body.labels < 0), tolerance / 2, 20_000)[0]
-    allowed = tree_of(np.vstack([_sample_edges(a, b, spacing), earlier_cuts]))
+    allowed = build_kdtree(np.vstack([_sample_edges(a, b, spacing), earlier_cuts]))
     for region in sorted(section.decompose(), key=lambda region: -region.area()):
         rings = [np.c_[xy, np.ones(len(xy))] @ frame[:, [0, 1, 3]].T for xy in region.to_polygons()]
         outline = np.vstack([_sample_edges(x, np.roll(x, 1, axis=0), spacing) for x in rings])
-        tree = tree_of(outline)
+        tree = build_kdtree(outline)
         if tree.query(border)[0].max() < tolerance and allowed.query(outline)[0].max() < tolerance:
             slab = region.offset(25 * kerf).extrude(kerf).translate((0, 0, -kerf / 2))
             return slab.transform(frame), tree

@@ -8,11 +8,11 @@ import numpy as np
 
 from meshseg._arrays import Labels, Points, distinct_rows, label_pairs, sum_by, unique, unit
 from meshseg._errors import MeshsegError
-from meshseg._geometry.neighborhood import tree_of
+from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._options import Options, SaveOptions
 from meshseg._progress import log, report
 from meshseg._segmentation.record import Segmentation, Workspace
-from meshseg._segmentation.table import column_of
+from meshseg._segmentation.table import object_column
 from meshseg._shapes import Mesh
 from meshseg._shapes.triangulate import triangles_of
 from meshseg._solids.bodies import Body
@@ -32,7 +32,7 @@ _MAX_SHEET_FRACTION = 0.02
 _MIN_THICKNESS = 0.5
 
 
-def kit_of(result: Segmentation, options: SaveOptions) -> Segmentation:
+def build_kit(result: Segmentation, options: SaveOptions) -> Segmentation:
     """Turn each segment into closed solids, in their assembled positions and with its label.
 
     `details["kit"]` of the new result lists the cuts, their pins, and the repairs that were made.
@@ -70,7 +70,7 @@ def kit_of(result: Segmentation, options: SaveOptions) -> Segmentation:
     shape = _join_parts(mesh, [Body(part.simplify(1e-7 * size), labels) for part in parts], size)
     new_labels = shape.face_data["solid"].astype(np.int64)
     rows = zip(result.facts or [{}] * k, parts)
-    facts = column_of([_filament_facts(row) | {"volume": part.volume()} for row, part in rows])
+    facts = object_column([_filament_facts(row) | {"volume": part.volume()} for row, part in rows])
     table = replace(result.table, centers=None, colors=result.colors, facts=facts, marks=None)
     touching = np.vstack([result.neighbors, *([cut["between"]] for cut in cuts)])
     details = {"kit": summary, "carried": True} | _filament_facts(result.details)
@@ -133,7 +133,9 @@ def _join_parts(mesh: Mesh, parts: list[Body], size: float) -> Mesh:
         elif is_new.any():
             centroids = part.vertices[part.triangles].mean(axis=1)
             old = np.flatnonzero(~is_new)[:: len(parent) // 20_000 + 1]
-            parent[is_new] = parent[old[tree_of(centroids[old]).query(centroids[is_new], eps=1)[1]]]
+            parent[is_new] = parent[
+                old[build_kdtree(centroids[old]).query(centroids[is_new], eps=1)[1]]
+            ]
         vertices.append(_separate_vertices(part, size))
         triangles.append(part.triangles + offset)
         parents.append(parent)

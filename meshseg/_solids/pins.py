@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Points, label_pairs, norm, unique, unit
-from meshseg._geometry.neighborhood import tree_of
+from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._solids.bodies import Body, axis_frame
 from meshseg._solids.booleans import Solid, with_face_id
 
@@ -78,7 +78,7 @@ def find_joints(bodies: list[Body], size: float) -> list[Joint]:
         total = sum(areas)
         spacing = max(min(size / 400, np.sqrt(total / 400)), np.sqrt(total / 6000), 1e-9 * size)
         samples = [bodies[i].sample(own, spacing, 150_000) for i, own in zip(touching, faces)]
-        trees = [tree_of(points) for points, _ in samples]
+        trees = [build_kdtree(points) for points, _ in samples]
         for i, j in zip(*np.triu_indices(len(touching), 1)):
             (points, face), a, b = samples[i], touching[i], touching[j]
             is_near = np.isfinite(trees[j].query(points, distance_upper_bound=1.5 * spacing)[0])
@@ -199,7 +199,7 @@ def _propose_pins(
         distance = norm(body.vertices - joint.points.mean(axis=0))[body.triangles].min(axis=1)
         is_relevant = (distance < reach) | (body.areas > joint.area / 50)
         faces = np.flatnonzero(is_relevant & (body.face_ids != joint.face_id))
-        surfaces[index] = tree_of(body.sample(faces, np.sqrt(joint.area) / 14, 30_000)[0])
+        surfaces[index] = build_kdtree(body.sample(faces, np.sqrt(joint.area) / 14, 30_000)[0])
     # Keep the eighth of the positions that are farthest from the edge of the cut.
     bases = joint.points[:: len(joint.points) // 300 + 1]
     edge_distance = np.minimum(*(tree.query(bases)[0] for tree in surfaces.values()))

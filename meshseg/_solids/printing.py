@@ -12,25 +12,25 @@ from meshseg._options import SaveOptions, check_positive
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Mesh
 from meshseg._shapes.triangulate import area_vectors, triangles_of
-from meshseg._solids.filaments import filaments_of
-from meshseg._solids.kit import kit_of
+from meshseg._solids.filaments import assign_filaments
+from meshseg._solids.kit import build_kit
 from meshseg._solids.sizing import place_on_bed, require_mesh
 
 #: Number of surface samples from which the up axis is guessed.
 _SAMPLE_COUNT = 20_000
 
 
-def sized(result: Segmentation, size: float) -> Segmentation:
+def scale_for_printing(result: Segmentation, size: float) -> Segmentation:
     """Return the result with z up, standing on z = 0, with a longest side of `size` millimetres."""
     check_positive("size", size)
     right, up, front = np.array(FRAMES[_up_axis(require_mesh(result))], float)
     return place_on_bed(result, float(size), np.stack([right, -front, up]) + 0.0)  # no -0.0
 
 
-def for_printing(result: Segmentation, options: SaveOptions) -> Segmentation:
+def apply_print_options(result: Segmentation, options: SaveOptions) -> Segmentation:
     """Scale the result and turn it into solids, as far as the options ask for that."""
-    result = sized(result, options.size) if options.size else result
-    return kit_of(result, options) if options.solids else result
+    result = scale_for_printing(result, options.size) if options.size else result
+    return build_kit(result, options) if options.solids else result
 
 
 class PrintVersions:
@@ -44,7 +44,7 @@ class PrintVersions:
         """Return the result with the geometric options applied, and the options that remain."""
         key = options.size, options.solids, options.pins, options.clearance
         if key not in self._versions:
-            self._versions[key] = for_printing(self.result, options)
+            self._versions[key] = apply_print_options(self.result, options)
         remaining = replace(options, size=None, solids=False, pins=False, clearance=None)
         return self._versions[key], remaining
 
@@ -58,7 +58,7 @@ class PrintVersions:
         entry: dict[str, Any] = {"names": printable.names}
         entry["millimeters"] = (extent * mesh.metadata.get("millimeters", 1)).tolist()
         if options.filaments:
-            entry["filaments"] = filaments_of(printable, options.filaments).tolist()
+            entry["filaments"] = assign_filaments(printable, options.filaments).tolist()
         return entry | (printable.details["kit"] if options.solids else {})
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._segmentation.record import Segmentation, Workspace
-from meshseg._segmentation.table import column_of
+from meshseg._segmentation.table import object_column
 from meshseg._shapes import Mesh
-from meshseg._shapes.attributes import transformed
+from meshseg._shapes.attributes import transform_mesh
 
 #: The facts of a segment that are lengths, and so scale with the mesh.
 _LENGTH_FACTS = ("radius", "major_radius", "minor_radius", "length", "error", "max_error")
@@ -37,7 +37,7 @@ def place_on_bed(result: Segmentation, longest: float, rotation: Floats) -> Segm
         raise MeshsegError("the mesh has no size: all its vertices are at one point")
     scale, matrix = longest / extent, np.eye(4)
     matrix[:3, :3] = rotation
-    rotated = transformed(mesh, matrix)
+    rotated = transform_mesh(mesh, matrix)
     metadata = mesh.metadata | {"millimeters": 1.0, "up": "z", "whole": {}}
     metadata.pop("unit", None)  # the file's unit and orientation no longer apply
     metadata.pop("printed_up", None)
@@ -59,8 +59,10 @@ def place_on_bed(result: Segmentation, longest: float, rotation: Floats) -> Segm
 
     table = replace(result.table, colors=result.colors)
     if result.facts is not None:
-        table = replace(table, facts=column_of([*map(move_facts, result.facts)]))
+        table = replace(table, facts=object_column([*map(move_facts, result.facts)]))
     if table.marks is not None:
-        table = replace(table, marks=column_of([x and [*map(move_point, x)] for x in table.marks]))
+        table = replace(
+            table, marks=object_column([x and [*map(move_point, x)] for x in table.marks])
+        )
     work, details = Workspace(shape, result.options), move_facts(result.details)
     return replace(result, work=work, table=table, details=details, history=())

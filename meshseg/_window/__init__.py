@@ -81,7 +81,7 @@ def _run_window(session: Session, title: str) -> Segmentation | None:
 
             with display.mute_stdout():
                 window = PanelWindow(session, title)
-                echo(session.frame.status if session.frame else session.message)
+                echo(session.snapshot.status if session.snapshot else session.message)
                 window.run()
         else:
             with display.open_visualizer(title) as visualizer:
@@ -90,7 +90,7 @@ def _run_window(session: Session, title: str) -> Segmentation | None:
                 echo(help_text())
                 if not is_plain_forced:
                     echo(f"This is the plain window, since {display.NO_VULKAN}")
-                echo(session.frame.status if session.frame else session.message)
+                echo(session.snapshot.status if session.snapshot else session.message)
                 PlainWindow(visualizer, session).run()
     finally:
         session.close()

@@ -10,15 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
-from meshseg._errors import MeshsegError, naming
+from meshseg._errors import MeshsegError, prefix_errors
 from meshseg._io.paths import FilePath
 from meshseg._io.reading import read_labels
-from meshseg._io.target import staged
+from meshseg._io.target import stage_outputs
 from meshseg._io.writing import write_result
 from meshseg._options import SaveOptions
-from meshseg._segmentation.names import distinct
+from meshseg._segmentation.names import make_unique
 from meshseg._segmentation.record import Segmentation, from_labels
-from meshseg._segmentation.table import column_of, columns_from_json, json_columns
+from meshseg._segmentation.table import columns_from_json, json_columns, object_column
 from meshseg._shapes import Shape
 
 
@@ -32,7 +32,7 @@ def write_draft(result: Segmentation, path: Path) -> Path:
     representative = np.zeros(result.k + 1, np.int64)  # the extra entry absorbs the label -1
     representative[result.labels] = np.arange(len(result.labels))
     contents = {"elements": representative[:-1].tolist()} | json_columns(result.table)
-    with staged(()) as staging:
+    with stage_outputs(()) as staging:
         staging.add(_sidecar_path(path), [json.dumps(contents)])
     return path
 
@@ -43,10 +43,10 @@ def remove_draft(path: Path) -> None:
     _sidecar_path(path).unlink(missing_ok=True)
 
 
-def labelled(shape: Shape, path: FilePath) -> Segmentation:
+def load_labels_onto(shape: Shape, path: FilePath) -> Segmentation:
     """Segment a shape by the labels in any file. A draft also restores its names and marks."""
     labels, sidecar = read_labels(path), _sidecar_path(Path(path))
-    with naming(path):
+    with prefix_errors(path):
         result = from_labels(shape, labels)
     if not sidecar.is_file():
         return result
@@ -63,7 +63,7 @@ def labelled(shape: Shape, path: FilePath) -> Segmentation:
     for name, column in columns.items():
         columns[name] = np.append(column, column.dtype.type(None))[rows[:-1]]
     if "names" in columns:
-        columns["names"] = column_of(distinct(columns["names"]))
+        columns["names"] = object_column(make_unique(columns["names"]))
     return replace(result, table=replace(result.table, **columns))
 
 

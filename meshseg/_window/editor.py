@@ -12,11 +12,12 @@ import numpy as np
 from meshseg._errors import MeshsegError
 from meshseg._io.formats import FORMATS
 from meshseg._io.paths import FilePath, extension
-from meshseg._io.writing import fitted, input_name, write_result
+from meshseg._io.writing import drop_inapplicable_options, input_name, open_outputs, write_result
 from meshseg._options import SaveOptions
 from meshseg._progress import report
 from meshseg._segmentation.cutting import at_round
 from meshseg._segmentation.record import Segmentation
+from meshseg._solids.printing import PrintVersions
 from meshseg._window.drafts import remove_draft, write_draft
 
 #: Steps that can be undone. The limit bounds memory, since each holds a label for every element.
@@ -151,7 +152,7 @@ class Editor:
     def save_as(self, path: Path, options: SaveOptions) -> list[Path]:
         """Write `path`, which becomes the output unless it is a picture. Return the files."""
         files = self._write([path], options)
-        if not FORMATS[extension(path)].picture:
+        if not FORMATS[extension(path)].is_picture:
             self.outputs, self.save_options = [path], options
         return files
 
@@ -167,11 +168,16 @@ class Editor:
         return max(drafts, key=lambda path: path.stat().st_mtime, default=None)
 
     def _write(self, paths: Sequence[Path], options: SaveOptions) -> list[Path]:
-        files = []
+        files, versions = [], PrintVersions(self.result)
         for path in paths:
             report("Writing")
-            files += write_result(self.result, path, fitted(options, path, self.name))
-        if any(not FORMATS[extension(path)].picture for path in paths):  # pictures hold no labels
+            applicable = drop_inapplicable_options(options, path, self.name)
+            with open_outputs(self.result.shape, path):  # so that an error names the output
+                printable, remaining = versions.prepare(applicable)
+            files += write_result(printable, path, remaining)
+        if any(
+            not FORMATS[extension(path)].is_picture for path in paths
+        ):  # pictures hold no labels
             self._saved_result = self.result
             self._remove_draft()
         return files

@@ -69,7 +69,7 @@ _MOUSE_HELP = (
 )
 
 
-def key_named(name: str) -> KeyBinding | None:
+def find_key_binding(name: str) -> KeyBinding | None:
     """Look up a key's binding. `ctrl+s` falls back to `s`, unless it has a binding of its own."""
     return _BINDING_BY_NAME.get(name) or _BINDING_BY_NAME.get(name.removeprefix("ctrl+"))
 

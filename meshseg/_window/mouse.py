@@ -36,10 +36,10 @@ class MouseHandler:
         """Start a stroke if Carve or Brush is pressed on the shape, or else a camera movement."""
         if (bench := self._session.bench) is None:
             return
-        is_pan = not is_left or has_shift or bench.scene.flat
+        is_pan = not is_left or has_shift or bench.scene.is_flat
         self._press = _Press("pan" if is_pan else "orbit", is_left, has_shift, [self._position])
         can_draw = is_left and bench.tool != "select"
-        if can_draw and bench.picker(bench.camera).at(*self._position) >= 0:
+        if can_draw and bench.picker(bench.camera).pick(*self._position) >= 0:
             self._press.mode = "draw"
             self._submit_stroke(bench, self._press, is_finished=False)
 
@@ -74,4 +74,4 @@ class MouseHandler:
 
     def _submit_stroke(self, bench: Workbench, press: _Press, is_finished: bool) -> None:
         stroke = Stroke(bench.camera, press.path.copy(), press.has_shift, press, is_finished)
-        self._session.ask(lambda bench: bench.stroke(stroke), gesture=press)
+        self._session.submit(lambda bench: bench.apply_stroke(stroke), gesture=press)

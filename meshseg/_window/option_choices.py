@@ -3,10 +3,10 @@
 from meshseg._centrality import CENTRALITIES
 from meshseg._clustering.seeding import SEEDINGS
 from meshseg._geometry.graph_links import DIRECTIONS, WEIGHTS
-from meshseg._methods.prc.discards import DISCARDS
+from meshseg._methods.prc.discards import DISCARD_RULES
 from meshseg._methods.prc.rankings import RANKINGS
 from meshseg._metrics import METRICS
-from meshseg._options import Options, options_in
+from meshseg._options import Options, describe_options
 from meshseg._segmentation.record import Segmentation
 
 #: The valid values of each option that takes one of a fixed set of names.
@@ -17,7 +17,7 @@ CHOICES = {
     "weights": list(WEIGHTS),
     "direction": list(DIRECTIONS),
     "ranking": list(RANKINGS),
-    "discard": list(DISCARDS),
+    "discard": list(DISCARD_RULES),
 }
 
 #: `method` has a control of its own, and `centers` takes element indices, which are never shown.
@@ -30,7 +30,7 @@ def applicable_options(result: Segmentation) -> list[str]:
     """Return the names of the options that affect this result's method and kind of shape."""
     return [
         name
-        for name, option in options_in(Options).items()
+        for name, option in describe_options(Options).items()
         if name not in _HIDDEN_OPTIONS
         and result.method is not None
         and (not option.methods or result.method in option.methods)

@@ -19,11 +19,11 @@ import open3d
 from PIL import Image
 
 from meshseg._arrays import Array, Points
-from meshseg._render.camera import FIELD_OF_VIEW, NEAREST
-from meshseg._render.pieces import Lines, Piece
+from meshseg._render.camera import FIELD_OF_VIEW, NEAR_PLANE
+from meshseg._render.draw_items import DrawItem, Lines
 from meshseg._window import captions
 from meshseg._window.display import pixels_per_point
-from meshseg._window.keys import help_rows, key_named
+from meshseg._window.keys import find_key_binding, help_rows
 from meshseg._window.mouse import MouseHandler
 from meshseg._window.session import Session, Snapshot
 
@@ -85,7 +85,7 @@ class PlainWindow:
 
     def refresh(self) -> bool:
         """Draw whatever has changed and process events. Return False once the window is closed."""
-        snapshot = self._session.frame
+        snapshot = self._session.snapshot
         assert snapshot is not None
         for name, layer in (("shape", snapshot.shape_layer), ("preview", snapshot.preview_layer)):
             if self._record_change(name, layer):
@@ -101,7 +101,7 @@ class PlainWindow:
         del self._drawn_state["captions"]  # so that the next frame restores them
         pixels = np.asarray(self._visualizer.capture_screen_float_buffer(do_render=True))
         snapshot.bench.wants_screenshot = False
-        self._session.ask(lambda bench: bench.save_screenshot((pixels * 255).round()))
+        self._session.submit(lambda bench: bench.save_screenshot((pixels * 255).round()))
 
     def _draw_and_poll(self, snapshot: Snapshot) -> bool:
         """Update the camera and captions, draw, and process events. Return False once closed."""
@@ -121,12 +121,12 @@ class PlainWindow:
             view.set_front(front)
             view.set_up(up)
             view.set_front(front)  # again, since each call makes the other axis orthogonal
-            view.set_zoom(camera.reach / 2)
-            view.set_constant_z_near(NEAREST * camera.distance)
+            view.set_zoom(camera.half_height / 2)
+            view.set_constant_z_near(NEAR_PLANE * camera.distance)
             view.set_constant_z_far(camera.distance + 100)
             self._visualizer.get_render_option().point_size = bench.dot_size
             for quad, corners in self._caption_quads:  # keep them just beyond the near plane
-                quad.vertices = _to_vectors(camera.unproject(corners, 0.99 / NEAREST))
+                quad.vertices = _to_vectors(camera.unproject(corners, 0.99 / NEAR_PLANE))
                 self._visualizer.update_geometry(quad)
             self._visualizer.update_renderer()
         return self._visualizer.poll_events()
@@ -160,10 +160,10 @@ class PlainWindow:
     # The callbacks return False, since True would make Open3D upload all geometry again.
 
     def _on_key(self, name: str, _: Any, action: int, modifiers: int) -> bool:
-        binding = key_named(f"ctrl+{name}" if modifiers & _GLFW_CONTROL else name)
+        binding = find_key_binding(f"ctrl+{name}" if modifiers & _GLFW_CONTROL else name)
         is_idle_repeat = action == _GLFW_REPEAT and not self._session.is_busy
         if binding and (action == _GLFW_PRESS or (is_idle_repeat and binding.can_repeat)):
-            self._session.ask(binding.action)
+            self._session.submit(binding.action)
         return False
 
     def _on_button(self, _: Any, button: int, action: int, modifiers: int) -> bool:
@@ -215,7 +215,7 @@ def _set_texture(mesh: Any, pixels: Array, corner_uvs: Points) -> None:
     mesh.triangle_material_ids = open3d.utility.IntVector(np.zeros(len(mesh.triangles), np.int32))
 
 
-def _to_open3d(batch: Piece | Lines) -> Any:
+def _to_open3d(batch: DrawItem | Lines) -> Any:
     """Convert a batch of geometry to a legacy Open3D line set, point cloud or mesh."""
     if isinstance(batch, Lines):
         pairs = np.arange(2 * len(batch.ends), dtype=np.int32).reshape(-1, 2)

@@ -13,13 +13,13 @@ from dataclasses import dataclass
 from logging.handlers import BufferingHandler
 from pathlib import Path
 
-from meshseg._errors import MeshsegError, as_error, naming
+from meshseg._errors import MeshsegError, as_error, prefix_errors
 from meshseg._io.reading import is_result, load, read_result
 from meshseg._options import Options, SaveOptions
-from meshseg._progress import listening, log
-from meshseg._render.figure import Look
-from meshseg._render.pieces import Layer
-from meshseg._segmentation.cutting import segmented
+from meshseg._progress import log, progress_listener
+from meshseg._render.draw_items import Layer
+from meshseg._render.drawable import DisplayStyle
+from meshseg._segmentation.cutting import run_method
 from meshseg._segmentation.record import Segmentation
 from meshseg._window.captions import format_status
 from meshseg._window.editor import Editor
@@ -36,7 +36,7 @@ class Snapshot:
     #: The live workbench, for state that the window changes directly, such as the camera.
     bench: Workbench
     result: Segmentation
-    look: Look
+    look: DisplayStyle
     #: The geometry of the shape.
     shape_layer: Layer
     #: The geometry of the edit that is being previewed.
@@ -52,7 +52,7 @@ class Session:
     ----------
     bench : Workbench or None
         None until a shape has been opened.
-    frame : Snapshot or None
+    snapshot : Snapshot or None
         The state after the last action; None until a shape has been opened.
     message : str
         The outcome of the last action, followed by any warnings that it logged.
@@ -64,7 +64,7 @@ class Session:
 
     def __init__(self, bench: Workbench | None, save_options: SaveOptions | None = None) -> None:
         self.bench, self._save_options = bench, save_options
-        self.frame = None if bench is None else _take_snapshot(bench)
+        self.snapshot = None if bench is None else _take_snapshot(bench)
         self.message = bench.message if bench else "Open a mesh, a point cloud or a graph."
         self.progress: tuple[str, float | None] | None = None
         self.has_failed = self._is_running = self._is_closed = False
@@ -77,7 +77,7 @@ class Session:
         """Whether a task is running or queued."""
         return self._is_running or bool(self._queue)
 
-    def ask(self, action: Action, gesture: object = None) -> None:
+    def submit(self, action: Action, gesture: object = None) -> None:
         """Queue an action. It replaces the last queued one if both have the same `gesture`.
 
         A gesture is any token that identifies one drag, of which only the latest state matters.
@@ -99,8 +99,8 @@ class Session:
                 result = read_result(path)
             else:
                 shape = load(path)
-                with naming(path):
-                    result = segmented(shape, None, Options())
+                with prefix_errors(path):
+                    result = run_method(shape, None, Options())
             bench = Workbench(Editor(result, save_options=self._save_options))
             bench.message = f"Opened {path.name}. {bench.message}"
             self._close_editor()
@@ -148,13 +148,13 @@ class Session:
 
     def _run_task(self, task: _Task) -> None:
         """Run one task, publish its outcome, and repeat that in the terminal."""
-        previous, handler = self.frame, BufferingHandler(capacity=1000)
+        previous, handler = self.snapshot, BufferingHandler(capacity=1000)
         handler.setLevel(logging.WARNING)
         log.addHandler(handler)
         try:
-            with listening(lambda *progress: setattr(self, "progress", progress)):
+            with progress_listener(lambda *progress: setattr(self, "progress", progress)):
                 bench = task()
-                self.frame = _take_snapshot(bench)
+                self.snapshot = _take_snapshot(bench)
             message, self.has_failed = bench.message, bench.has_failed
         except Exception as error:  # no error may close the window or lose the edits
             message, self.has_failed = f"Not done: {as_error(error)}", True
@@ -164,8 +164,8 @@ class Session:
         self.message = " ".join([message, *warnings]).strip()
         if message:
             echo(message)
-        if self.frame and (previous is None or self.frame.result is not previous.result):
-            echo(self.frame.status)
+        if self.snapshot and (previous is None or self.snapshot.result is not previous.result):
+            echo(self.snapshot.status)
 
 
 def _take_snapshot(bench: Workbench) -> Snapshot:

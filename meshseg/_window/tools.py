@@ -9,9 +9,9 @@ from meshseg._arrays import Floats, Indices, Ints, Mask, Points
 from meshseg._errors import MeshsegError
 from meshseg._interactive import editing
 from meshseg._render.camera import Camera
-from meshseg._render.figure import Figure
-from meshseg._render.picking import Path
-from meshseg._render.pieces import Layer, beads, cover
+from meshseg._render.draw_items import Layer, build_highlight, build_spheres
+from meshseg._render.drawable import Drawable
+from meshseg._render.picking import PixelPath
 from meshseg._segmentation import edits
 from meshseg._segmentation.record import Segmentation
 from meshseg._window.editor import Editor
@@ -44,7 +44,7 @@ class Stroke:
     #: The camera through which the user saw the shape.
     camera: Camera
     #: The pointer's positions, in pixels.
-    path: Path
+    path: PixelPath
     has_shift: bool = False
     #: A token that all states of one drag share.
     gesture: object = None
@@ -100,7 +100,7 @@ class Workbench(Viewer):
         self.tool, self.invert_marks, self.brush_radius = "select", False, 12.0
         self.message, self.has_failed = TOOL_HINTS[self.tool], False
         self.sketch: _Preview | None = None
-        self._preview_cache: tuple[_Preview | None, Figure | None, Layer] = None, None, ()
+        self._preview_cache: tuple[_Preview | None, Drawable | None, Layer] = None, None, ()
 
     def perform(self, action: Action) -> None:
         """Run an action, and record its outcome in `message` and `has_failed`."""
@@ -122,11 +122,15 @@ class Workbench(Viewer):
             batches = []
             if preview is not None:
                 # The visible triangles or dots that show an element of the preview.
-                rows = np.flatnonzero(preview.mask[self.scene.element[figure.kept]])
-                batches.append(cover(figure, self.spacing, rows, np.asarray(preview.color)))
-                radius = _MARK_RADIUS * self.camera.pixel
+                rows = np.flatnonzero(preview.mask[self.scene.element[figure.scene_primitives]])
+                batches.append(
+                    build_highlight(figure, self.spacing, rows, np.asarray(preview.color))
+                )
+                radius = _MARK_RADIUS * self.camera.pixel_size
                 for mark in preview.marks:
-                    batches.append(beads(mark.positions, radius, _MARK_COLORS[mark.is_positive]))
+                    batches.append(
+                        build_spheres(mark.positions, radius, _MARK_COLORS[mark.is_positive])
+                    )
             layer = tuple(batch for batch in batches if len(batch.positions))
             self._preview_cache = preview, figure, layer
         return layer
@@ -137,14 +141,14 @@ class Workbench(Viewer):
         self.tool, self.sketch, self.invert_marks = tool, None, False
         self.look = replace(self.look, selected=selected, faded=tool == "carve")
         if tool == "carve":
-            editing.warm(self.result)
+            editing.warm_up(self.result)
         return TOOL_HINTS[tool]
 
-    def stroke(self, stroke: Stroke) -> str | None:
+    def apply_stroke(self, stroke: Stroke) -> str | None:
         """Apply the current tool along a stroke."""
         picker, start = self.picker(stroke.camera), stroke.path[0]
         if self.tool == "carve":
-            elements, positions = picker.along(stroke.path, _MARK_SPACING)
+            elements, positions = picker.pick_along(stroke.path, _MARK_SPACING)
             is_positive = stroke.has_shift == self.invert_marks
             new_mark = _Mark(stroke.gesture or object(), elements, positions, is_positive)
             # The new mark supersedes the earlier state of the same drag.
@@ -152,10 +156,12 @@ class Workbench(Viewer):
             marks = (*(mark for mark in marks if mark.gesture is not new_mark.gesture), new_mark)
             return self._preview_part(marks) if len(elements) else None
         if self.tool == "select":
-            return self.select_at(picker.at(*start), add=stroke.has_shift)
+            return self.select_at(picker.pick(*start), add=stroke.has_shift)
         if stroke.has_shift or not self.look.selected:  # the brush needs a segment to add to
-            return self.select_at(picker.at(*start))
-        return self._brush(picker.touched(stroke.path, self.brush_radius), stroke.is_finished)
+            return self.select_at(picker.pick(*start))
+        return self._brush(
+            picker.pick_under_brush(stroke.path, self.brush_radius), stroke.is_finished
+        )
 
     def keep_carved_part(self) -> str:
         """Turn the carved part into a segment, and return to the Select tool."""
@@ -201,7 +207,7 @@ class Workbench(Viewer):
         moved = np.flatnonzero(mask & (self.result.labels != label))
         if not is_finished or len(moved) == 0:
             return None
-        self.apply_edit(edits.reassigned(self.result, moved, label), moved)
+        self.apply_edit(edits.reassign(self.result, moved, label), moved)
         return f"Brushed {len(moved):,} elements into {self.result.names[self.look.selected[0]]}."
 
 

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meshseg._arrays import Floats
-from meshseg._clustering.labelled import distances_to
+from meshseg._clustering.segments import distances_to_centers
 from meshseg._errors import MeshsegError
 from meshseg._geometry.upright import FRAMES
 from meshseg._progress import report
-from meshseg._render.attributes import own_colors, scalar_names, scalars_named
+from meshseg._render.appearance import Appearance, build_appearance
+from meshseg._render.attributes import get_scalars, input_colors, scalar_names
 from meshseg._render.camera import Camera
-from meshseg._render.figure import Figure, Look, figure_of
+from meshseg._render.draw_items import Layer, build_draw_items
+from meshseg._render.drawable import DisplayStyle, Drawable, build_drawable
 from meshseg._render.picking import Picker
-from meshseg._render.pieces import Layer, pieces_of
-from meshseg._render.scene import dot_spacing, scene_of, with_normals
-from meshseg._render.skin import Skin, skin_of
+from meshseg._render.scene import build_scene, dot_spacing, with_normals
 from meshseg._segmentation.palette import heat_colors
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh
@@ -37,8 +37,8 @@ _SCALARS = "your scalars"
 class _Drawing(NamedTuple):
     """The geometry that was built for one look."""
 
-    look: Look
-    figure: Figure
+    look: DisplayStyle
+    figure: Drawable
     layer: Layer
 
 
@@ -63,14 +63,14 @@ class ViewState:
     def __init__(self, editor: Editor, scalars: Floats | None = None) -> None:
         self.editor, self._scalars = editor, scalars
         shape = self.result.shape
-        self.scene = with_normals(scene_of(shape))
+        self.scene = with_normals(build_scene(shape))
         self.spacing = dot_spacing(self.scene) if self.scene.triangles is None else 0.0
         original = [_ORIGINAL] if isinstance(shape, Mesh | Cloud) and has_own_colors(shape) else []
         supplied = [] if scalars is None else [_SCALARS]
         self.colorings = [None, *original, *supplied, _DISTANCE, *scalar_names(shape)]
-        self.look, self.legend = Look(), ""
+        self.look, self.legend = DisplayStyle(), ""
         self.coloring: str | None = None
-        self._appearance: Skin | None = None
+        self._appearance: Appearance | None = None
         self._drawing: _Drawing | None = None
         self._picker: Picker | None = None
         self.set_coloring(None if scalars is None else _SCALARS)
@@ -83,7 +83,7 @@ class ViewState:
         return self.editor.result
 
     @property
-    def figure(self) -> Figure:
+    def figure(self) -> Drawable:
         """The visible triangles or dots. It stays the same object until the look changes."""
         return self._update_drawing().figure
 
@@ -95,12 +95,12 @@ class ViewState:
     @property
     def dot_size(self) -> float:
         """The width of a dot in pixels, from 2 to a sixtieth of the view's height."""
-        return float(np.clip(self.spacing / self.camera.pixel, 2, self.camera.size[1] / 60))
+        return float(np.clip(self.spacing / self.camera.pixel_size, 2, self.camera.size[1] / 60))
 
     def picker(self, camera: Camera) -> Picker:
         """Return a cached picker for the geometry that was last drawn, as `camera` sees it."""
         figure, picker = (self._drawing or self._update_drawing()).figure, self._picker
-        if picker is None or picker.figure is not figure or picker.camera is not camera:
+        if picker is None or picker.drawable is not figure or picker.camera is not camera:
             picker = self._picker = Picker(figure, self.scene.element, camera, self.dot_size)
         return picker
 
@@ -132,14 +132,14 @@ class ViewState:
         if name == _ORIGINAL and isinstance(shape, Mesh):
             has_borders = True  # nothing else would show the segments
         elif name == _ORIGINAL:
-            colors = own_colors(shape)
+            colors = input_colors(shape)
         elif name is not None:
             if name == _SCALARS and self._scalars is not None:
                 values = self._scalars
             elif name == _DISTANCE:
-                values = distances_to(result.work.sites, result.labels, result.centers)
+                values = distances_to_centers(result.work.sites, result.labels, result.centers)
             else:
-                values = scalars_named(shape, name)
+                values = get_scalars(shape, name)
             colors, legend = heat_colors(values), format_legend(name, values)
         self.coloring, self.legend = name, legend
         self.look = replace(self.look, colors=colors, borders=has_borders)
@@ -151,10 +151,10 @@ class ViewState:
 
     def next_up_axis(self) -> str:
         """Turn the shape so that its next axis points up."""
-        if self.scene.flat:
+        if self.scene.is_flat:
             raise MeshsegError("a flat drawing has no other up axis")
         up = cycle_after(list(FRAMES), self.scene.up)[0]
-        self.scene = with_normals(scene_of(self.result.shape, up))
+        self.scene = with_normals(build_scene(self.result.shape, up))
         self._appearance = self._drawing = None
         self.reset_view()
         return f"The {up} axis is up."
@@ -168,8 +168,8 @@ class ViewState:
     def zoom_to_fit(self) -> None:
         """Move the camera so that everything visible, except outliers, is in view."""
         figure = self.figure
-        if figure.framed.any():
-            self.camera = self.camera.framing(figure.positions[figure.framed])
+        if figure.is_inlier.any():
+            self.camera = self.camera.framing(figure.positions[figure.is_inlier])
 
     def _update_drawing(self) -> _Drawing:
         """Return the geometry for the current look, and build it first if it is out of date."""
@@ -178,11 +178,13 @@ class ViewState:
             if self.coloring == _ORIGINAL and isinstance(shape, Mesh):
                 if self._appearance is None:
                     report("Reading the colours")
-                    self._appearance = skin_of(shape, self.scene)
+                    self._appearance = build_appearance(shape, self.scene)
                 appearance = self._appearance
             scene = appearance.scene if appearance else self.scene
-            figure = figure_of(scene, self.result, self.look)
-            self._drawing = _Drawing(self.look, figure, pieces_of(figure, self.spacing, appearance))
+            figure = build_drawable(scene, self.result, self.look)
+            self._drawing = _Drawing(
+                self.look, figure, build_draw_items(figure, self.spacing, appearance)
+            )
         return self._drawing
 
 

@@ -13,8 +13,8 @@ from PIL import Image
 from meshseg._arrays import Array, Floats, unique
 from meshseg._errors import MeshsegError
 from meshseg._io.formats import FORMATS
-from meshseg._methods import methods_for, traits
-from meshseg._options import Options, SaveOptions, options_in
+from meshseg._methods import applicable_methods, method_traits
+from meshseg._options import Options, SaveOptions, describe_options
 from meshseg._segmentation import cutting, edits
 from meshseg._segmentation.record import Segmentation
 from meshseg._window.captions import format_paths, format_selection
@@ -117,7 +117,7 @@ class Viewer(ViewState):
         label, name = int(self.result.labels[element]), text.strip() or None
         if name == self.result.given_names[label]:
             return None
-        self.editor.edit(edits.named(self.result, {label: name}))
+        self.editor.edit(edits.rename(self.result, {label: name}))
         return f"Segment {label} is now called {self.result.names[label]}."
 
     def undo(self) -> str:
@@ -150,7 +150,7 @@ class Viewer(ViewState):
         The current k stays if only the seed changes, if the user chose it for this method, or if
         the method cannot choose one.
         """
-        method = traits(value if name == "method" else self.result.method)
+        method = method_traits(value if name == "method" else self.result.method)
         keep_k = name == "seed" or (self._is_k_fixed and name != "method") or not method.finds_k
         k = max(self.result.k, 1) if method.takes_k and keep_k else None
         self._resegment(k, {name: value})
@@ -158,12 +158,12 @@ class Viewer(ViewState):
 
     def next_method(self) -> None:
         """Segment with the next method that accepts the shape."""
-        methods, apply = methods_for(self.result.shape), partial(self.set_option, "method")
+        methods, apply = applicable_methods(self.result.shape), partial(self.set_option, "method")
         self._try_next("method", methods, self.result.method, apply)
 
     def next_kmeans_setting(self, option: str) -> None:
         """Run k-means with the next "metric" or "centrality" that accepts the shape."""
-        run, method = self.editor.step.run, options_in(Options)[option].methods[0]
+        run, method = self.editor.step.run, describe_options(Options)[option].methods[0]
 
         def apply(value: str) -> None:
             self._resegment(max(self.result.k, 1), {"method": method, option: value})
@@ -213,8 +213,10 @@ class Viewer(ViewState):
 
     def writable_formats(self) -> list[str]:
         """Return the extensions of the formats that can store this shape, the best one first."""
-        formats = [name for name in FORMATS if self.result.shape.kind in FORMATS[name].writes]
-        if self.scene.flat:  # its positions mean little, so a plain list of labels comes first
+        formats = [
+            name for name in FORMATS if self.result.shape.kind in FORMATS[name].writable_kinds
+        ]
+        if self.scene.is_flat:  # its positions mean little, so a plain list of labels comes first
             formats.sort(key=lambda name: name != ".seg")
         return formats
 
@@ -239,7 +241,7 @@ class Viewer(ViewState):
 
     def _resegment(self, k: int | None, changes: dict[str, Any], gesture: object = None) -> None:
         """Run the method again with some options changed, and preserve the edits."""
-        result = cutting.again(self.result, k, keep_edits=True, **changes)
+        result = cutting.rerun(self.result, k, keep_edits=True, **changes)
         self._change_result(partial(self.editor.push_run, result, gesture))
 
     def _change_result(self, change: Callable[[], None]) -> None:

@@ -30,7 +30,7 @@ def survey(tmp_path, monkeypatch):
     Returns each point's true object: 0 is the ground, 1 and 2 are houses, and 4 is a tree.
     """
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(mosaic, "_BLOCK", (5000, 5000))
+    monkeypatch.setattr(mosaic, "_BLOCK_SIZE_RANGE", (5000, 5000))
     monkeypatch.setattr(Grid, "margin", property(lambda grid: 30 * grid.cell))
     points, truth = scenes.village()
     tile = 2 * (points[:, 0] > 45) + (points[:, 1] > 22)
@@ -107,7 +107,7 @@ def test_an_interrupted_run_resumes_from_its_finished_blocks(survey, monkeypatch
 def test_a_file_too_large_for_memory_is_processed_in_chunks(survey, monkeypatch, capsys):
     whole = meshseg.segment("whole.laz", method="ground").labels
     monkeypatch.setenv("MESHSEG_MEMORY", "0.005")
-    monkeypatch.setattr("meshseg._io.clouds.las.records._BATCH", 200_000)
+    monkeypatch.setattr("meshseg._io.clouds.las.records._BATCH_BYTES", 200_000)
     assert main(["segment", "whole.laz", "--method", "ground", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["mosaic"] == 1
     assert (laspy.read("whole_segments.laz").segment == whole).mean() > 0.999

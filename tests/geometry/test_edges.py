@@ -19,9 +19,13 @@ def test_halfedge_matching_equals_a_dictionary_lookup(seed, threads, monkeypatch
     for halfedge, pair in enumerate(ends.tolist()):
         on_edge[frozenset(pair)].append(halfedge)
 
-    found = edges.match_sides(triangles, 20)
+    found = edges.match_halfedges(triangles, 20)
     for group in on_edge.values():
-        twins = {1: [edges.OPEN], 2: group[::-1]}.get(len(group), [edges.CROWDED] * len(group))
-        assert found.mate[group].tolist() == twins
+        twins = {1: [edges.BOUNDARY], 2: group[::-1]}.get(
+            len(group), [edges.NON_MANIFOLD] * len(group)
+        )
+        assert found.twin[group].tolist() == twins
         assert found.first[group].tolist() == [group[0]] * len(group)
-    assert found.mated.tolist() == sorted(group for group in on_edge.values() if len(group) == 2)
+    assert found.twin_pairs.tolist() == sorted(
+        group for group in on_edge.values() if len(group) == 2
+    )

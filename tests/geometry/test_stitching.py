@@ -6,8 +6,8 @@ import pytest
 import trimesh
 
 import meshseg
-from meshseg._geometry.edges import OPEN
-from meshseg._geometry.surface import surface_of
+from meshseg._geometry.edges import BOUNDARY
+from meshseg._geometry.surface import repair_mesh
 
 
 def cube_with_t_junctions(seed):
@@ -29,8 +29,8 @@ def cube_with_t_junctions(seed):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_t_junctions_are_closed(seed):
-    surface = surface_of(cube_with_t_junctions(seed))
-    assert not (surface.edges.mate == OPEN).any() and not surface.piece.any()
+    surface = repair_mesh(cube_with_t_junctions(seed))
+    assert not (surface.edges.twin == BOUNDARY).any() and not surface.component.any()
     assert surface.scale**2 == pytest.approx(6, rel=1e-3)
 
 
@@ -39,7 +39,9 @@ def test_one_long_edge_meets_a_thousand_short_ones():
     fan = np.c_[np.arange(1000), np.full(1000, 1001), np.arange(1, 1001)]
     above = np.vstack([np.c_[x, 0 * x, 0 * x], [0.5, 1, 0]]), fan
     below = np.array([[0, 0, 0], [1, 0, 0], [0.5, -1, 0]]), np.array([[0, 1, 2]])
-    assert (surface_of(meshseg.Mesh(*generated.joined(above, below))).edges.mate == OPEN).sum() == 4
+    assert (
+        repair_mesh(meshseg.Mesh(*generated.joined(above, below))).edges.twin == BOUNDARY
+    ).sum() == 4
 
 
 @pytest.mark.parametrize("bits", [12, 14, 16])
@@ -51,12 +53,12 @@ def test_separately_quantised_chunks_become_one_surface(bits):
         corners = vertices[chunk_faces]
         low, step = corners.min(axis=(0, 1)), np.ptp(corners, axis=(0, 1)) / 2**bits
         chunks.append((low + np.round((vertices - low) / step) * step, chunk_faces))
-    surface = surface_of(meshseg.Mesh(*generated.joined(*chunks)))
-    assert not (surface.edges.mate == OPEN).any() and len(surface.triangles) == len(faces)
+    surface = repair_mesh(meshseg.Mesh(*generated.joined(*chunks)))
+    assert not (surface.edges.twin == BOUNDARY).any() and len(surface.triangles) == len(faces)
 
 
 @pytest.mark.parametrize("shift", [(0, 0, 1e-4), (1.01, 0, 0)])
 def test_overlapping_or_visibly_separate_sheets_are_not_joined(shift):
     square = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], float), np.array([[0, 1, 2, 3]])
     mesh = meshseg.Mesh(*generated.joined(square, (square[0] + shift, square[1])))
-    assert surface_of(mesh).piece.max() == 1
+    assert repair_mesh(mesh).component.max() == 1

@@ -6,13 +6,13 @@ import pytest
 import trimesh
 
 from meshseg import Mesh, MeshsegError
-from meshseg._geometry.edges import OPEN
-from meshseg._geometry.surface import surface_of
+from meshseg._geometry.edges import BOUNDARY
+from meshseg._geometry.surface import repair_mesh
 from meshseg._shapes.triangulate import area_vectors, polygon_areas, triangulate
 
 
 def repaired(vertices, faces):
-    return surface_of(Mesh(vertices, faces))
+    return repair_mesh(Mesh(vertices, faces))
 
 
 def volume(surface):
@@ -23,7 +23,7 @@ def volume(surface):
 def test_adjacency_and_dihedral_angles_equal_trimesh():
     vertices, faces = generated.dumbbell(3)
     surface, ref = repaired(vertices, faces), trimesh.Trimesh(vertices, faces, process=False)
-    ours = dict(zip(map(tuple, np.sort(surface.pairs).tolist()), surface.pair_angles))
+    ours = dict(zip(map(tuple, np.sort(surface.pairs).tolist()), surface.dihedral_angles))
     signed = np.where(ref.face_adjacency_convex, -1, 1) * ref.face_adjacency_angles
     assert len(ours) == len(signed)
     assert [ours[a, b] for a, b in np.sort(ref.face_adjacency)] == pytest.approx(signed, abs=1e-6)
@@ -36,7 +36,7 @@ def test_soup_with_rounding_errors_welds_shut():
     vertices += np.random.default_rng(0).uniform(-1e-7, 1e-7, vertices.shape)
     surface = repaired(vertices, faces)
     assert len(surface.vertices) == 162
-    assert not (surface.edges.mate == OPEN).any()
+    assert not (surface.edges.twin == BOUNDARY).any()
 
 
 @pytest.mark.parametrize("at", [(1, 0, 0), (1, 1, 0), (1, 1, 1)], ids=["face", "edge", "corner"])
@@ -49,7 +49,7 @@ def test_bodies_that_touch_stay_apart(at, as_soup, mirrored, inside_out):
     vertices, faces = generated.joined((vertices, faces), other)
     mesh = vertices, faces[:, ::-1] if inside_out else faces
     surface = repaired(*(generated.soup(*mesh) if as_soup else mesh))
-    assert surface.piece[surface.stand_in].tolist() == [0] * 12 + [1] * 12
+    assert surface.component[surface.representative].tolist() == [0] * 12 + [1] * 12
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -67,23 +67,23 @@ def test_duplicate_and_degenerate_polygons_get_a_representative():
     vertices = np.vstack([vertices, (vertices[a] + vertices[b]) / 2])
     surface = repaired(vertices, np.vstack([faces, extra]))
     assert len(surface.triangles) == len(faces)
-    assert surface.stand_in[:82].tolist() == [*range(80), 3, 5]
-    assert all({a, b} & set(faces[triangle]) for triangle in surface.stand_in[82:])
+    assert surface.representative[:82].tolist() == [*range(80), 3, 5]
+    assert all({a, b} & set(faces[triangle]) for triangle in surface.representative[82:])
 
 
 def test_a_two_sided_sheet_is_one_sheet():
     vertices, quads = generated.grid(3, 3)
     faces = np.vstack([quads[:, :3], quads[:, [0, 2, 3]]])
     surface = repaired(vertices, np.vstack([faces, faces[:, ::-1]]))
-    assert surface.stand_in.tolist() == [*range(18)] * 2
-    assert not surface.piece.any()
+    assert surface.representative.tolist() == [*range(18)] * 2
+    assert not surface.component.any()
 
 
 def test_a_fin_belongs_to_its_body():
     vertices, faces = generated.box()
     fin = [*faces[0, :2], 8]
     surface = repaired(np.vstack([vertices, [3, 4, 5]]), np.vstack([faces, fin]))
-    assert not surface.piece.any()
+    assert not surface.component.any()
     assert len(surface.non_manifold) == 3
 
 
@@ -91,17 +91,17 @@ def test_a_few_fins_are_dropped_but_a_shape_made_of_fins_is_kept():
     vertices, faces = generated.sphere(2)
     fin = [*faces[0, :2], len(vertices)]
     finned = Mesh(np.vstack([vertices, 1.2 * vertices[0]]), np.vstack([faces, fin]))
-    trimmed = surface_of(finned, trimmed=True)
+    trimmed = repair_mesh(finned, drop_fins=True)
     assert np.array_equal(trimmed.triangles, faces)
-    assert set(faces[trimmed.stand_in[-1]]) > set(faces[0, :2])
+    assert set(faces[trimmed.representative[-1]]) > set(faces[0, :2])
     book = Mesh(np.vstack([np.eye(3), [[0, 0, -1], [1, 1, 1]]]), [[0, 1, 2], [0, 1, 3], [0, 1, 4]])
-    assert len(surface_of(book, trimmed=True).triangles) == 3
+    assert len(repair_mesh(book, drop_fins=True).triangles) == 3
 
 
 def test_a_degenerate_triangle_is_kept_where_it_closes_a_crack():
     vertices = np.array([[0, 0, 0], [2, 0, 0], [1, 1, 0], [1, -1, 0], [1, 0, 0]], float)
     surface = repaired(vertices, [[0, 1, 2], [0, 3, 4], [4, 3, 1], [0, 4, 1]])
-    assert not surface.piece.any()
+    assert not surface.component.any()
     assert surface.normals == pytest.approx(np.tile([0, 0, 1], (4, 1)))
 
 

@@ -8,13 +8,13 @@ from scipy.spatial.transform import Rotation
 
 import meshseg
 from meshseg._geometry.sampling import sample_evenly
-from meshseg._geometry.surface import surface_of
-from meshseg._geometry.symmetry import Finder, mirror_planes
+from meshseg._geometry.surface import repair_mesh
+from meshseg._geometry.symmetry import MirrorMatcher, find_mirror_planes
 
 
 def mirror_normals(vertices, faces):
-    surface = surface_of(meshseg.Mesh(vertices, faces)).oriented()
-    planes = mirror_planes(Finder(sample_evenly(surface, 6000), 0.013))
+    surface = repair_mesh(meshseg.Mesh(vertices, faces)).oriented()
+    planes = find_mirror_planes(MirrorMatcher(sample_evenly(surface, 6000), 0.013))
     return np.array([plane.normal for plane in planes]).reshape(-1, 3)
 
 

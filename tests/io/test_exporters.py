@@ -39,10 +39,10 @@ def test_every_public_file_has_its_expected_counts_and_survives_saving(data, tmp
 def test_parts_can_be_written_in_every_format(tmp_path, kind):
     result = samples.halves(samples.ball() if kind == "mesh" else samples.cloud())
     for suffix, file_format in FORMATS.items():
-        if kind in file_format.writes and suffix != ".png":
+        if kind in file_format.writable_kinds and suffix != ".png":
             paths = result.save(tmp_path / f"{{part}}{suffix}")
             assert {f"{label}{suffix}" for label in range(3)} <= {path.name for path in paths}
-            if file_format.reads and (part := meshseg.load(paths[0])).kind == kind:
+            if file_format.is_readable and (part := meshseg.load(paths[0])).kind == kind:
                 assert len(part) == result.sizes[0], suffix
 
 

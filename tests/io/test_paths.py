@@ -2,7 +2,7 @@
 
 import pytest
 
-from meshseg._io.paths import filled, in_parts
+from meshseg._io.paths import fill_pattern, is_per_segment_pattern
 
 
 @pytest.mark.parametrize(
@@ -15,8 +15,10 @@ from meshseg._io.paths import filled, in_parts
     ],
 )
 def test_the_input_name_cannot_add_placeholders_or_leave_the_folder(pattern, name, expected):
-    assert filled(pattern, name, part=3) == expected
+    assert fill_pattern(pattern, name, part=3) == expected
 
 
 def test_braces_in_the_input_name_do_not_request_a_file_per_segment():
-    assert in_parts("a{part}.ply") and not in_parts("a{part}.ply", "a{part}")
+    assert is_per_segment_pattern("a{part}.ply") and not is_per_segment_pattern(
+        "a{part}.ply", "a{part}"
+    )

@@ -145,8 +145,8 @@ def test_the_compiled_number_parser_agrees_with_python(monkeypatch):
     texts = [spec % value for value in values.tolist() for spec in ("%r", "%.6f", "%.18e", "%g")]
     texts += ["-0", "+.5", "5.", "1E3", "1e-400", "inf", "9007199254740993", "0." + "3" * 60]
     monkeypatch.setattr(words, "_KERNEL_MIN_BYTES", 0)
-    parsed = words.split(" ".join(texts).encode()).numbers(np.arange(len(texts)))
+    parsed = words.split_words(" ".join(texts).encode()).numbers(np.arange(len(texts)))
     assert parsed.tolist() == list(map(float, texts))
     for invalid in ("-", ".", "1e", "1e+", "1.2.3", "1_0", "1x"):
         with pytest.raises(meshseg.MeshsegError, match="not a number"):
-            words.split(invalid.encode()).numbers(np.arange(1))
+            words.split_words(invalid.encode()).numbers(np.arange(1))

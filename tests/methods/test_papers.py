@@ -67,7 +67,7 @@ def test_the_discarding_measures_equal_their_definitions():
         "divergence": [jensenshannon(lazy[3], row, base=2) ** 2 for row in lazy],
     }
     for name, values in expected.items():
-        found = discards.DISCARDS[name].measure(WALK, 3, 0.5)
+        found = discards.DISCARD_RULES[name].measure(WALK, 3, 0.5)
         np.testing.assert_allclose(found, values, atol=1e-9, err_msg=name)
 
 
@@ -95,7 +95,7 @@ def test_prc_gives_each_node_to_the_greatest_personalised_pagerank(damping):
         assert (result.labels[component] == result.labels[center]).all()
 
 
-@pytest.mark.parametrize("discard", discards.DISCARDS)
+@pytest.mark.parametrize("discard", discards.DISCARD_RULES)
 @pytest.mark.parametrize("ranking", RANKINGS)
 def test_prc_finds_cliques_by_every_ranking_and_rule(ranking, discard):
     result = meshseg.segment(nx.ring_of_cliques(4, 12), 4, ranking=ranking, discard=discard)

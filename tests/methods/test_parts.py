@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 
 import meshseg
 from meshseg import _samples as samples
-from meshseg._methods.parts import cloud, layout_of, remesh
+from meshseg._methods.parts import build_layout, cloud, remesh
 from meshseg._result import record_of
 from meshseg.measures import rand_error
 
@@ -131,7 +131,7 @@ def test_two_separate_objects_are_each_cut():
 
 def test_remeshing_fills_holes_and_bisects_long_edges():
     vertices, faces = generated.box((4, 1, 1))
-    body, overlap = layout_of(meshseg.Mesh(vertices, faces[1:])).body(0)
+    body, overlap = build_layout(meshseg.Mesh(vertices, faces[1:])).build_body(0)
     assert (np.bincount(body.surfels.pairs.ravel()) == 3).all()  # no boundary edges
     assert body.surfels.border_lengths.max() < 0.031
     assert overlap.area.sum() == pytest.approx(1, rel=1e-3) and body.surfels.mass.sum() > 1.01
@@ -159,7 +159,7 @@ def test_a_large_cloud_is_downsampled(monkeypatch):
 
 def test_the_normals_of_a_cloud_point_out_of_each_component():
     ball = generated.sphere(3)[0]
-    layout = layout_of(meshseg.Cloud(np.vstack([ball, ball + 3])))
+    layout = build_layout(meshseg.Cloud(np.vstack([ball, ball + 3])))
     assert generated.same_partition(layout.component, np.arange(2 * len(ball)) >= len(ball))
     assert (layout.surfels.normals * np.vstack([ball, ball])).sum(axis=1).min() > 0.99
 

@@ -14,21 +14,21 @@ from scipy.spatial.distance import squareform
 import meshseg
 from meshseg._geometry import rays
 from meshseg._geometry.sites import plain_sites
-from meshseg._graphs.elimination import Elimination
+from meshseg._graphs.elimination import AllPairsSolver
 from meshseg._graphs.region_graph import build_region_graph
-from meshseg._methods.parts import layout_of
-from meshseg._methods.parts.descriptors import descriptors_of
+from meshseg._methods.parts import build_layout
+from meshseg._methods.parts.descriptors import describe_patches
 from meshseg._methods.parts.features import pair_features
 from meshseg._methods.parts.grouping import group_patches
 from meshseg._methods.parts.linkage import average_linkage
 from meshseg._methods.parts.model import SHIPPED, load_experts
-from meshseg._regions.graph_cut import cut_borders
+from meshseg._regions.graph_cut import refine_borders
 
 
 @pytest.fixture(scope="module")
 def ball():
     """The descriptors of a sphere of area 1, in 40 patches."""
-    return descriptors_of(layout_of(meshseg.Mesh(*generated.sphere())).body(0)[0], 40, 0)
+    return describe_patches(build_layout(meshseg.Mesh(*generated.sphere())).build_body(0)[0], 40, 0)
 
 
 def test_a_sphere_has_the_expected_shape_diameter_visibility_and_curvature(ball):
@@ -78,8 +78,10 @@ def test_elimination_matches_scipy_shortest_paths_and_the_numpy_inverse(ball):
     values = np.random.default_rng(0).uniform(0.1, 1, len(ball.graph.pairs))
     dense = np.zeros((40, 40))
     dense[tuple(ball.graph.pairs.T)] = dense[tuple(ball.graph.pairs.T[::-1])] = values
-    solver, diagonal = Elimination(40, ball.graph.pairs), dense.sum(axis=1) + 0.1
-    assert solver.in_patch_order(solver.paths(values)) == pytest.approx(shortest_path(dense))
+    solver, diagonal = AllPairsSolver(40, ball.graph.pairs), dense.sum(axis=1) + 0.1
+    assert solver.in_patch_order(solver.shortest_paths(values)) == pytest.approx(
+        shortest_path(dense)
+    )
     inverse = np.linalg.inv(np.diag(diagonal) - dense)
     assert solver.in_patch_order(solver.inverse(diagonal, -values)) == pytest.approx(inverse)
 
@@ -139,13 +141,13 @@ def lattice(crease=None):
 def test_a_ragged_border_straightens_into_a_crease_within_reach(crease, last_column):
     column, row = np.divmod(np.arange(200), 10)
     labels = (column > 9 + (row == 3) - (row == 7)).astype(np.int32)
-    assert np.array_equal(cut_borders(lattice(crease), labels, 4.0), column > last_column)
+    assert np.array_equal(refine_borders(lattice(crease), labels, 4.0), column > last_column)
 
 
 def test_the_graph_cut_never_removes_a_segment():
     labels = np.zeros(200, np.int32)
     labels[[55, 144, 145, 154, 155]] = [1, 2, 2, 2, 2]
-    assert set(cut_borders(lattice(), labels, 50.0)) == {0, 1, 2}
+    assert set(refine_borders(lattice(), labels, 50.0)) == {0, 1, 2}
 
 
 @pytest.mark.parametrize("embree", [True, False])
@@ -153,9 +155,9 @@ def test_embree_and_open3d_give_the_same_ray_lengths(embree, monkeypatch):
     import_or_skip("embreex" if embree else "open3d")
     monkeypatch.setattr(rays, "find_spec", lambda name: embree)
     origins, directions = np.array([[0.1, 0.2, 0], [0, 0.1, 3], [0, 0.1, 3]]), np.eye(3)[[0, 2, 2]]
-    cast, directions = rays.caster_of(*generated.box()), directions * [[1], [-1], [1]]
+    cast, directions = rays.build_ray_caster(*generated.box()), directions * [[1], [-1], [1]]
     assert cast(origins, directions) == pytest.approx([0.4, 2.5, np.inf])
-    assert cast.clear(origins, directions, np.array([0.39, 2.51, 9])).tolist() == [
+    assert cast.is_unoccluded(origins, directions, np.array([0.39, 2.51, 9])).tolist() == [
         True,
         False,
         True,

@@ -14,7 +14,7 @@ import trimesh
 import meshseg
 from meshseg import _samples as samples
 from meshseg._geometry.meshes.machined import looks_machined
-from meshseg._geometry.surface import surface_of
+from meshseg._geometry.surface import repair_mesh
 
 
 def surfaces(vertices, faces, k=None):
@@ -250,9 +250,9 @@ def test_other_methods_do_not_import_the_fitting_code():
 
 
 def test_only_machined_shapes_look_machined():
-    assert looks_machined(surface_of(samples.bracket()))
-    assert not looks_machined(surface_of(samples.creature()))
-    assert not looks_machined(surface_of(meshseg.Mesh(*generated.grid(1, 1))))
+    assert looks_machined(repair_mesh(samples.bracket()))
+    assert not looks_machined(repair_mesh(samples.creature()))
+    assert not looks_machined(repair_mesh(meshseg.Mesh(*generated.grid(1, 1))))
 
 
 @pytest.mark.parametrize(

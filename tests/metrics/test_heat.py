@@ -5,15 +5,15 @@ import numpy as np
 import pytest
 
 import meshseg
-from meshseg._geometry.sites import sites_of
-from meshseg._metrics import metric_of
+from meshseg._geometry.sites import build_sites
+from meshseg._metrics import build_metric
 from meshseg._options import Options
 
 
 def build(shape):
     """Return the sites of a shape and the heat metric on them."""
-    sites = sites_of(meshseg.load(shape), Options())
-    return sites, metric_of(sites, "heat")
+    sites = build_sites(meshseg.load(shape), Options())
+    return sites, build_metric(sites, "heat")
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ import pytest
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
 import meshseg
-from meshseg._geometry.sites import sites_of
-from meshseg._graphs import bands
-from meshseg._graphs.dijkstra import Members, inside_cells, spread
-from meshseg._graphs.network import network_of
-from meshseg._metrics import metric_of
+from meshseg._geometry.sites import build_sites
+from meshseg._graphs import delta_stepping
+from meshseg._graphs.dijkstra import CellMembers, distances_within_cells, multi_source_dijkstra
+from meshseg._graphs.network import build_network
+from meshseg._metrics import build_metric
 from meshseg._metrics.contraction import contract
 from meshseg._metrics.paths import contract_network
 from meshseg._options import Options
@@ -26,7 +26,7 @@ def to_scipy(network):
 def random_network(seed):
     rng = np.random.default_rng(seed)
     costs = rng.random(500) ** (1 + 4 * (seed % 3)) + 1e-9
-    return network_of(200, rng.integers(200, size=(500, 2)), costs, directed=seed % 2 == 1)
+    return build_network(200, rng.integers(200, size=(500, 2)), costs, directed=seed % 2 == 1)
 
 
 def assert_voronoi_equals_scipy(search, network, sources):
@@ -38,7 +38,7 @@ def assert_voronoi_equals_scipy(search, network, sources):
     assert owner.tolist() == np.where(np.isinf(distance), -1, expected.argmin(axis=0)).tolist()
 
 
-@pytest.mark.parametrize("search", [spread, bands.sweep])
+@pytest.mark.parametrize("search", [multi_source_dijkstra, delta_stepping.delta_stepping_search])
 @pytest.mark.parametrize("seed", range(6))
 def test_voronoi_cells_equal_scipy(search, seed):
     assert_voronoi_equals_scipy(search, random_network(seed), np.array([3, 50, 51, 120, 199]))
@@ -46,24 +46,26 @@ def test_voronoi_cells_equal_scipy(search, seed):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_multithreaded_sweep_finds_the_same_cells(seed, monkeypatch):
-    monkeypatch.setattr(bands, "_ZONED_SITES", 0)
-    monkeypatch.setattr(bands, "_LEADING_OUT", 1)
+    monkeypatch.setattr(delta_stepping, "_MIN_SITES_FOR_ZONES", 0)
+    monkeypatch.setattr(delta_stepping, "_MAX_CROSSING_FRACTION", 1)
     rng = np.random.default_rng(seed)
-    sheet = sites_of(meshseg.load(generated.grid(40, 25)), Options())
+    sheet = build_sites(meshseg.load(generated.grid(40, 25)), Options())
     costs = rng.uniform(0.2, 1, len(sheet.pairs))
-    network = random_network(seed) if seed < 4 else network_of(len(sheet), sheet.pairs, costs)
-    assert len(bands._split_into_zones(network)) == 2
+    network = random_network(seed) if seed < 4 else build_network(len(sheet), sheet.pairs, costs)
+    assert len(delta_stepping._split_into_zones(network)) == 2
     sources = rng.choice(len(network), 1 + 3 * (seed % 4), replace=False)
-    assert_voronoi_equals_scipy(bands.sweep, network, sources)
+    assert_voronoi_equals_scipy(delta_stepping.delta_stepping_search, network, sources)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_paths_inside_a_cell_never_leave_it(seed):
     network = random_network(seed)
-    members = Members(np.random.default_rng(seed).permutation(200)[:180], np.array([0, 100, 180]))
+    members = CellMembers(
+        np.random.default_rng(seed).permutation(200)[:180], np.array([0, 100, 180])
+    )
     sources = np.array([members.sites[[4, 110]], [members.sites[9], -1]])
-    found = inside_cells(network, members, sources)
-    first, second = (members.sites[members.of(cell)] for cell in (0, 1))
+    found = distances_within_cells(network, members, sources)
+    first, second = (members.sites[members.cell_slice(cell)] for cell in (0, 1))
     matrix = to_scipy(network)
     assert found[:, :100] == pytest.approx(dijkstra(matrix[first][:, first], indices=[4, 9]))
     assert found[0, 100:] == pytest.approx(dijkstra(matrix[second][:, second], indices=10))
@@ -71,7 +73,7 @@ def test_paths_inside_a_cell_never_leave_it(seed):
 
 
 def test_a_coarse_path_is_a_real_path_and_not_much_longer():
-    sites = sites_of(meshseg.load(generated.sphere(4)), Options())
+    sites = build_sites(meshseg.load(generated.sphere(4)), Options())
     contraction = contract(sites, sites.network, 400)
     coarse = dijkstra(to_scipy(contract_network(sites.network, contraction)), indices=0)[1:]
     fine = dijkstra(to_scipy(sites.network), indices=contraction.seeds[0])[contraction.seeds[1:]]
@@ -85,13 +87,13 @@ def test_concavity_penalises_dihedral_angles_and_concave_ones_most(bend, weight)
     outline = np.array([(0, 0), (1, bend), (0, -5), (-1, bend)], float)
     vertices = np.vstack([np.c_[outline, np.full(4, z)] for z in (0, 2)])
     walls = [[i, (i + 1) % 4, (i + 1) % 4 + 4, i + 4] for i in range(4)]
-    sites = sites_of(meshseg.load((vertices, [*walls, [3, 2, 1, 0], [4, 5, 6, 7]])), Options())
+    sites = build_sites(meshseg.load((vertices, [*walls, [3, 2, 1, 0], [4, 5, 6, 7]])), Options())
     expected = 1 / sites.scale + weight * (np.pi / 2) ** 2 / (np.pi / 2 + 0.15)
-    distances = metric_of(sites, "concavity").distances_from(np.array([0]))
+    distances = build_metric(sites, "concavity").distances_from(np.array([0]))
     assert distances[0, 3] == pytest.approx(expected, 1e-4)
 
 
 def test_density_costs_the_cube_of_each_step():
-    sites = sites_of(meshseg.load(np.array([[0.0], [1], [3], [6]])), Options())
-    metric = metric_of(sites, "density")
+    sites = build_sites(meshseg.load(np.array([[0.0], [1], [3], [6]])), Options())
+    metric = build_metric(sites, "density")
     assert metric.distances_from(np.array([0]))[0] * metric.scale == pytest.approx([0, 1, 9, 36])

@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 
 import meshseg
 from meshseg._centrality import CENTRALITIES
-from meshseg._geometry.sites import sites_of
-from meshseg._metrics import METRICS, metric_of, spectral
+from meshseg._geometry.sites import build_sites
+from meshseg._metrics import METRICS, build_metric, spectral
 from meshseg._options import Options
 from meshseg.measures import classification_error
 
@@ -19,7 +19,7 @@ SPECTRAL = ["commute", "biharmonic", "diffusion"]
 
 
 def all_distances(shape, name):
-    metric = metric_of(sites_of(meshseg.load(shape), Options()), name)
+    metric = build_metric(build_sites(meshseg.load(shape), Options()), name)
     return metric.distances_from(np.arange(len(metric))) * metric.scale
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from meshseg._primitives import KINDS, describe_fit, fit_primitives
-from meshseg._primitives.forms import measure
+from meshseg._primitives.models import distances_and_normals
 
 #: For v in 0..1: a profile's distance from the axis, its height, and its normal's elevation.
 PROFILES = {
@@ -54,7 +54,7 @@ def test_the_kind_is_found_whatever_the_signs_of_the_normals(kind, arc, noise):
 def test_facts_are_in_the_units_of_the_file(kind):
     points, normals, axis, shift = sample_primitive(kind, 1)
     origin, fit = np.array([5e5, 4e6, 10]), fit_one(points, normals, 0.01)
-    outside = np.sum(measure(fit.kind, fit.coeffs, points)[1] * normals)
+    outside = np.sum(distances_and_normals(fit.kind, fit.coeffs, points)[1] * normals)
     facts = describe_fit(fit, points, origin, 10.0, outside)
     center, canonical = shift * 10 + origin, axis * np.sign(axis[np.abs(axis).argmax()])
     expected = {
@@ -78,7 +78,7 @@ def test_facts_are_in_the_units_of_the_file(kind):
 def test_a_surface_seen_from_within_is_concave(kind):
     points, normals, *_ = sample_primitive(kind, 2)
     fit = fit_one(points, normals, 0.01)
-    outside = -np.sum(measure(fit.kind, fit.coeffs, points)[1] * normals)
+    outside = -np.sum(distances_and_normals(fit.kind, fit.coeffs, points)[1] * normals)
     assert describe_fit(fit, points, np.zeros(3), 1.0, outside)["parameters"]["concave"] is True
     assert "concave" not in describe_fit(fit, points, np.zeros(3), 1.0)["parameters"]
 

@@ -10,9 +10,9 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import shortest_path
 
 from meshseg._geometry.sites import plain_sites
-from meshseg._graphs.dijkstra import farthest_cells
+from meshseg._graphs.dijkstra import farthest_point_cells
 from meshseg._graphs.merge_tree import agglomerate
-from meshseg._graphs.network import network_of
+from meshseg._graphs.network import build_network
 from meshseg._graphs.region_graph import build_region_graph
 from meshseg._regions.patches import grow_patches
 
@@ -37,7 +37,7 @@ def test_means_are_weighted_and_merging_stops_at_the_limit():
 def test_patches_of_a_chain_have_their_centres_in_the_middle():
     links = np.stack([np.arange(20), np.arange(1, 21)], axis=1)
     sites = plain_sites(np.ones(22), links, np.ones(20))  # Site 21 is isolated.
-    cell = farthest_cells(sites.network, 0, 4)
+    cell = farthest_point_cells(sites.network, 0, 4)
     assert cell[[0, 21, 20, 10, 4, 6]].tolist() == [0, 1, 2, 3, 0, 3]
     patch, centers = grow_patches(sites, np.array([0, 9, 18]))
     assert centers[3] == 21
@@ -53,9 +53,9 @@ def test_farthest_point_sampling_equals_brute_force():
     table = shortest_path(csr_matrix((costs, tuple(pairs.T)), (500, 500)), directed=False)
     while len(seeds) < 60:
         seeds.append(table[seeds].min(axis=0).argmax())
-    network = network_of(500, pairs, costs)
-    assert np.array_equal(farthest_cells(network, 7, 60), table[seeds].argmin(axis=0))
-    assert len(set(farthest_cells(network, 7, 900))) == 500
+    network = build_network(500, pairs, costs)
+    assert np.array_equal(farthest_point_cells(network, 7, 60), table[seeds].argmin(axis=0))
+    assert len(set(farthest_point_cells(network, 7, 900))) == 500
 
 
 def test_signed_votes_add_up_after_a_flip():

@@ -6,7 +6,7 @@ import pytest
 
 import meshseg
 from meshseg import _samples as samples
-from meshseg._render.scene import scene_of
+from meshseg._render.scene import build_scene
 
 #: Width and height of the test pictures, in pixels.
 SIZE = (120, 90)
@@ -142,7 +142,7 @@ def test_the_up_axis_is_guessed_for_organic_shapes_cad_parts_terrain_and_depth_i
         ],
     }
     for up, examples in shapes.items():
-        assert [scene_of(shape).up for shape in examples] == [up] * len(examples)
-    scene = scene_of(samples.scan())
+        assert [build_scene(shape).up for shape in examples] == [up] * len(examples)
+    scene = build_scene(samples.scan())
     assert scene.up == "-y"
     assert np.ptp(np.percentile(scene.positions[:, 1], [5, 60])) < 0.01, "the table is level"

@@ -171,9 +171,9 @@ def test_a_drawing_shows_every_segments_colour(graph):
 
 
 def test_the_layout_separates_communities_or_keeps_given_positions():
-    from meshseg._render.layout import layout
+    from meshseg._render.layout import layout_graph
 
-    left, right = layout(meshseg.load(nx.barbell_graph(8, 0))).reshape(2, 8, 2)
+    left, right = layout_graph(meshseg.load(nx.barbell_graph(8, 0))).reshape(2, 8, 2)
     assert np.linalg.norm(left.mean(0) - right.mean(0)) > 3 * left.std(0).max()
     placed = nx.random_geometric_graph(10, 0.5, seed=0)
-    assert layout(meshseg.load(placed)).tolist() == [at for _, at in placed.nodes("pos")]
+    assert layout_graph(meshseg.load(placed)).tolist() == [at for _, at in placed.nodes("pos")]

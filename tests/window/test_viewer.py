@@ -9,13 +9,13 @@ import pytest
 from PIL import Image
 
 import meshseg
-from meshseg._render.attributes import own_colors
+from meshseg._render.attributes import input_colors
 from meshseg._render.camera import Camera
 from meshseg._result import record_of
 from meshseg._shapes.materials import Material, Texture
 from meshseg._window.captions import format_selection, format_status
 from meshseg._window.editor import Editor
-from meshseg._window.keys import KEY_BINDINGS, help_rows, key_named
+from meshseg._window.keys import KEY_BINDINGS, find_key_binding, help_rows
 from meshseg._window.session import Session
 from meshseg._window.tools import Stroke, Workbench
 
@@ -39,19 +39,19 @@ def make_viewer(result=None, outputs=(), scalars=None):
 def press(viewer, names):
     """Press the keys whose names are given, separated by spaces."""
     for name in names.split():
-        viewer.perform(key_named(name).action)
+        viewer.perform(find_key_binding(name).action)
 
 
 def click(viewer, ball, add=False):
     """Click the centre of one of the four spheres."""
-    center = viewer.scene.middles[BALL_LABELS[viewer.scene.element] == ball].mean(axis=0)
+    center = viewer.scene.centroids[BALL_LABELS[viewer.scene.element] == ball].mean(axis=0)
     x, y, _ = viewer.camera.project(center[None])[0]
     click_at(viewer, x, y, add)
 
 
 def click_at(viewer, x, y, add=False):
     assert viewer.figure is not None  # a window draws it before a click
-    viewer.perform(lambda viewer: viewer.stroke(Stroke(viewer.camera, [(x, y)], add)))
+    viewer.perform(lambda viewer: viewer.apply_stroke(Stroke(viewer.camera, [(x, y)], add)))
 
 
 def merge(viewer, a, b):
@@ -163,13 +163,13 @@ def test_an_error_becomes_a_message_and_the_session_continues():
     session = Session(None)
     session.open(Path("bad.obj"))
     session.wait()
-    assert session.has_failed and "bad.obj" in session.message and session.frame is None
+    assert session.has_failed and "bad.obj" in session.message and session.snapshot is None
     session.open(Path("good.obj"))
-    session.ask(lambda bench: 1 / 0)
+    session.submit(lambda bench: 1 / 0)
     session.wait()
-    assert "ZeroDivisionError" in session.message and session.frame.result.k == 4
+    assert "ZeroDivisionError" in session.message and session.snapshot.result.k == 4
     for action, is_error in ((Workbench.undo, True), (lambda bench: "Not done yet", False)):
-        session.ask(action)
+        session.submit(action)
         session.wait()
         assert session.has_failed == is_error  # whatever the message says
     session.close()
@@ -238,7 +238,7 @@ def test_an_exploded_view_moves_segments_and_their_centres_apart():
     press(viewer, "c")
     before = viewer.figure
     press(viewer, "e")
-    assert np.ptp(viewer.figure.marks[:, 0]) > 1.4 * np.ptp(before.marks[:, 0])
+    assert np.ptp(viewer.figure.center_markers[:, 0]) > 1.4 * np.ptp(before.center_markers[:, 0])
     pixels = viewer.camera.project(viewer.figure.positions)[:, :2]
     assert (pixels > 0).all() and (pixels < viewer.camera.size).all()
 
@@ -262,7 +262,7 @@ def test_original_colours_come_from_materials_and_textures():
         corner_data={"uv": np.repeat([[0.5, 0.9], [0.5, 0.1], [0, 0]], 4, axis=0)},
         metadata={"materials": (textured, Material("b", (0, 1, 0)))},
     )
-    assert own_colors(mesh).tolist() == [[255, 0, 0], [0, 0, 255], [0, 255, 0]]
+    assert input_colors(mesh).tolist() == [[255, 0, 0], [0, 0, 255], [0, 255, 0]]
 
 
 def test_zooming_keeps_the_point_under_the_mouse_and_panning_follows_it():

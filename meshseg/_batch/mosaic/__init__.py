@@ -42,17 +42,17 @@ from meshseg._errors import MeshsegError, UsageError
 from meshseg._io.clouds.las.chunks import point_count
 from meshseg._io.formats import FORMATS
 from meshseg._io.memory import memory_limit
-from meshseg._io.paths import extension, in_parts
-from meshseg._methods import METHODS, traits
-from meshseg._methods.calling import resolved
-from meshseg._progress import listening, report
-from meshseg._regions.ground.checks import survey_grid
-from meshseg._regions.ground.grid import Extent, sample_by
+from meshseg._io.paths import extension, is_per_segment_pattern
+from meshseg._methods import METHODS, method_traits
+from meshseg._methods.arguments import resolve_method
+from meshseg._progress import progress_listener, report
+from meshseg._regions.ground.detection import survey_grid
+from meshseg._regions.ground.grid_fitting import Extent, sample_survey_blocks
 from meshseg._shapes import Cloud
-from meshseg._shapes.working import Frame, working_shape
+from meshseg._shapes.working_copy import Frame, working_shape
 
 #: A block has about as many points as the largest tile, clipped to this range.
-_BLOCK = (100_000, 1_500_000)
+_BLOCK_SIZE_RANGE = (100_000, 1_500_000)
 #: Bytes of memory needed per point to segment a file whole.
 _BYTES_PER_FILE_POINT = 400
 #: Bytes of memory needed per point of a block.
@@ -68,14 +68,18 @@ def is_too_large(task: Task) -> bool:
 
 def unsupported_reason(job: Job, task: Task) -> str | None:
     """Return the reason why the job cannot run on this task as a tile, or None if it can."""
-    tiled_methods = [name for name, method in METHODS.items() if method.in_tiles]
-    if resolved(Cloud(np.zeros((1, 3))), job.options).method not in tiled_methods:
+    tiled_methods = [name for name, method in METHODS.items() if method.supports_tiles]
+    if resolve_method(Cloud(np.zeros((1, 3))), job.options).method not in tiled_methods:
         return f"only the methods {', '.join(tiled_methods)} work on tiles"
     if job.k is not None or job.marks is not None or task.requests != NO_REQUESTS:
         return "tiles cannot be used with -k, marks, --table, --holes or --onto"
     for output in task.outputs:
         suffix = extension(output)
-        if in_parts(output) or "cloud" not in FORMATS[suffix].writes or suffix == ".json":
+        if (
+            is_per_segment_pattern(output)
+            or "cloud" not in FORMATS[suffix].writable_kinds
+            or suffix == ".json"
+        ):
             return f"{output} cannot store a tile, which has only some of the segments"
     return None
 
@@ -93,14 +97,17 @@ def segment_mosaic(
     # All tiles use the local coordinate frame of the first.
     first_cloud = working_shape(next(read_clouds(Path(tasks[0].input))))
     frame = first_cloud.metadata.get("frame", Frame((0, 0, 0), (1, 1, 1), False))
-    options, folder = resolved(first_cloud, job.options), _create_work_folder(job, tasks[0], paths)
+    options, folder = (
+        resolve_method(first_cloud, job.options),
+        _create_work_folder(job, tasks[0], paths),
+    )
     del first_cloud
 
     try:
         store = partial(store_input, folder=folder, frame=frame)
         chunks_by_input = _run_step("Reading", store, list(enumerate(paths)), executor)
         chunks = [chunk for input_chunks in chunks_by_input for chunk in input_chunks]
-        needs_ground = not traits(options.method).takes_k  # true of `ground` and `trees`
+        needs_ground = not method_traits(options.method).takes_k  # true of `ground` and `trees`
         grid = survey_grid(_sample_points(chunks), needs_ground=needs_ground)
         if job.save_options.classify and not needs_ground and not grid.outdoors:
             raise MeshsegError("there is no ground to classify: use the method ground")
@@ -109,7 +116,9 @@ def segment_mosaic(
         raise
 
     largest_tile = max(sum(chunk.count for chunk in tile) for tile in chunks_by_input)
-    block_size = int(min(np.clip(largest_tile, *_BLOCK), memory_limit() / _BYTES_PER_BLOCK_POINT))
+    block_size = int(
+        min(np.clip(largest_tile, *_BLOCK_SIZE_RANGE), memory_limit() / _BYTES_PER_BLOCK_POINT)
+    )
     blocks = split_into_blocks(chunks, grid, block_size, folder)
     segment = partial(segment_block, options=options, grid=grid)
     block_segments = _run_step("Segmenting", segment, blocks, executor)
@@ -143,7 +152,9 @@ def _run_step(
     report(name, 0)
     with closing(run_all(function, items, executor)) as outcomes:
         while len(results) < len(items):
-            with listening(lambda step, fraction: None):  # hide the progress within one item
+            with progress_listener(
+                lambda step, fraction: None
+            ):  # hide the progress within one item
                 index, outcome = next(outcomes)
             if isinstance(outcome, MeshsegError):
                 raise outcome
@@ -158,7 +169,9 @@ def _sample_points(chunks: list[Chunk]) -> Points:
     if count == 0:
         raise MeshsegError("no point of the survey has a position")
     extent, numbered_chunks = Extent(*bounding_box(chunks), count), dict(enumerate(chunks))
-    return sample_by(lambda low, high: query_rectangle(numbered_chunks, low, high)[0], extent)
+    return sample_survey_blocks(
+        lambda low, high: query_rectangle(numbered_chunks, low, high)[0], extent
+    )
 
 
 def _create_work_folder(job: Job, first_task: Task, paths: list[Path]) -> Path:

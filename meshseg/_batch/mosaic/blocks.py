@@ -11,7 +11,15 @@ from pathlib import Path
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Labels, Points, components, unique, vote
+from meshseg._arrays import (
+    Floats,
+    Ints,
+    Labels,
+    Points,
+    components_from_pairs,
+    majority_vote,
+    unique,
+)
 from meshseg._batch.mosaic.point_store import (
     Chunk,
     bounding_box,
@@ -162,10 +170,12 @@ def merge_across_seams(
             _, in_a, in_b = np.intersect1d(ids_a[~is_owned_a], ids_b[is_owned_b], True, True)
             shared_a, shared_b = labels_a[~is_owned_a][in_a], labels_b[is_owned_b][in_b]
             # For each segment of a, the best matching segment of b, or -1.
-            match = vote(shared_a, shared_b, np.ones(len(shared_b)), len(segments[a].sizes))
+            match = majority_vote(
+                shared_a, shared_b, np.ones(len(shared_b)), len(segments[a].sizes)
+            )
             pairs = np.c_[offsets[a] + np.flatnonzero(match >= 0), offsets[b] + match[match >= 0]]
             edges.append(pairs[(kinds[pairs] < 0).all(axis=1)])
-    component = components(len(sizes), *np.vstack(edges).T)
+    component = components_from_pairs(len(sizes), *np.vstack(edges).T)
     merged_sizes = np.bincount(component, sizes).astype(np.int64)
     labels = np.argsort(np.argsort(-merged_sizes, kind="stable"))[component]
     ground_label = int(labels[kinds == 0].max(initial=-1))

@@ -19,13 +19,13 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, Points, spans
+from meshseg._arrays import Floats, Indices, Ints, Points, concatenated_ranges
 from meshseg._errors import MeshsegError
-from meshseg._io.clouds.las.chunks import clouds_in, point_count
+from meshseg._io.clouds.las.chunks import point_count, read_chunks
 from meshseg._io.reading import load
-from meshseg._regions.ground.cells import placed
+from meshseg._regions.ground.cells import has_position
 from meshseg._shapes import Cloud
-from meshseg._shapes.working import Frame, working_shape
+from meshseg._shapes.working_copy import Frame, working_shape
 
 #: Points per page. A query reads whole pages.
 _PAGE_SIZE = 4096
@@ -64,7 +64,7 @@ def load_checkpoint(path: Path) -> Any:
 def read_clouds(path: Path) -> Iterator[Cloud]:
     """Yield an input's points: in chunks for LAS and LAZ, and otherwise as one cloud."""
     if point_count(path) is not None:
-        yield from clouds_in(path)
+        yield from read_chunks(path)
     elif isinstance(cloud := load(path), Cloud) and cloud.points.shape[1] == 3:
         yield cloud
     else:
@@ -88,7 +88,7 @@ def store_input(numbered_path: tuple[int, Path], folder: Path, frame: Frame) -> 
 
 def _pack_chunk(points: Points, path: Path, start: int) -> Chunk:
     """Write points in STR order: sorted by x into strips, and each strip by y into pages."""
-    order = np.flatnonzero(placed(points))
+    order = np.flatnonzero(has_position(points))
     order = order[np.argsort(points[order, 0])]
     strip_size = _PAGE_SIZE * (int(np.sqrt(len(order) / _PAGE_SIZE)) + 1)
     for strip in np.split(order, np.arange(strip_size, len(order), strip_size)):
@@ -124,7 +124,7 @@ def query_rectangle(chunks: dict[int, Chunk], low: Points, high: Points) -> tupl
     points, ids = [np.empty((0, 3))], [np.empty(0, np.int64)]
     for number, chunk in chunks.items():
         if len(pages := find_overlapping(chunk.page_boxes, low, high)):
-            page_rows = spans(pages * _PAGE_SIZE, chunk.page_sizes[pages])
+            page_rows = concatenated_ranges(pages * _PAGE_SIZE, chunk.page_sizes[pages])
             rows = np.memmap(chunk.path, _ROW_DTYPE, "r")[page_rows]
             rows = rows[((rows["xyz"][:, :2] >= low) & (rows["xyz"][:, :2] < high)).all(axis=1)]
             rows = rows[np.argsort(rows["index"])]

@@ -8,15 +8,15 @@ import numpy as np
 
 from meshseg._arrays import Floats, Labels, Mask
 from meshseg._batch.mosaic.point_store import Chunk
-from meshseg._io.clouds.las import classified
-from meshseg._io.clouds.las.chunks import point_count, relabel
-from meshseg._io.clouds.las.extra_bytes import HEIGHT
+from meshseg._io.clouds.las import update_ground_classes
+from meshseg._io.clouds.las.chunks import copy_with_labels, point_count
+from meshseg._io.clouds.las.extra_bytes import HEIGHT_DIM
 from meshseg._io.columns import SEGMENT
 from meshseg._io.formats import FORMATS
 from meshseg._io.paths import extension
 from meshseg._io.reading import load
 from meshseg._io.target import Target
-from meshseg._io.writing import fitted, write_result, write_shape, writing
+from meshseg._io.writing import drop_inapplicable_options, open_outputs, write_result, write_shape
 from meshseg._options import Options, SaveOptions
 from meshseg._segmentation.palette import segment_colors
 from meshseg._segmentation.record import Segmentation, Workspace
@@ -75,13 +75,13 @@ def write_tile(tile: Tile, save_options: SaveOptions) -> list[str]:
     """Write the tile's outputs, and return their paths."""
     cloud = None
     for path in tile.outputs:
-        options = fitted(save_options, path)
-        is_las_output = FORMATS[extension(path)].classes and path.suffix.lower() != ".gz"
+        options = drop_inapplicable_options(save_options, path)
+        is_las_output = FORMATS[extension(path)].has_classes and path.suffix.lower() != ".gz"
         if is_las_output and point_count(tile.path) is not None:
             # From LAS to LAS, the records are streamed, so the tile need not fit in memory.
-            with writing(tile.path, path) as staging:
+            with open_outputs(tile.path, path) as staging:
                 target = Target(path, False, staging, options)
-                relabel(tile.path, tile.read_results, tile.ground_label >= 0, target)
+                copy_with_labels(tile.path, tile.read_results, tile.ground_label >= 0, target)
         else:
             cloud = cloud or load(tile.path)
             assert isinstance(cloud, Cloud)
@@ -97,18 +97,22 @@ def _write_cloud(tile: Tile, cloud: Cloud, path: Path, options: SaveOptions) -> 
     table = Table(colors=np.resize(palette, (labels.max() + 1, 3)))
     sizes = np.bincount(labels + 1)[1:]
     result = Segmentation(Workspace(cloud, Options()), labels.astype(np.int64), sizes, table)
-    is_label_list = output_format.labels == "listed"
-    if is_label_list or output_format.needs_labels or "encode_scalars" in output_format.also:
+    is_label_list = output_format.label_source == "listed"
+    if (
+        is_label_list
+        or output_format.needs_labels
+        or "encode_scalars" in output_format.optional_functions
+    ):
         write_result(result, path, replace(options, classify=False))
         return
     # A tile has only some of the segments, so it is written as a labelled shape, not as a result.
     data = cloud.point_data | {SEGMENT: labels}
-    if "color" not in data or not (options.keep_colors or output_format.classes):
+    if "color" not in data or not (options.keep_colors or output_format.has_classes):
         data.pop("exact_color", None)
-        data["color"] = result.colored(labels)
-    if output_format.classes and heights is not None:
-        data[HEIGHT.name] = heights
+        data["color"] = result.colors_of(labels)
+    if output_format.has_classes and heights is not None:
+        data[HEIGHT_DIM.name] = heights
         if options.classify:
             classes = data.get("classification", np.ones(len(cloud), np.uint8))
-            data["classification"] = classified(classes, is_ground, np.isfinite(heights))
+            data["classification"] = update_ground_classes(classes, is_ground, np.isfinite(heights))
     write_shape(replace(cloud, point_data=data), path)

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Mask, Points, among, dot, unique
+from meshseg._arrays import Floats, Indices, Mask, Points, dot, isin_sorted, unique
 from meshseg._geometry.noise import warp
 
 
-def bisected(
+def bisect_long_edges(
     vertices: Points,
     triangles: Indices,
     is_candidate: Mask,
@@ -55,7 +55,7 @@ def bisected(
         side = squares[is_long].argmax(axis=1)
         a, b, c = (triangles[is_long, (side + step) % 3] for step in range(3))
         key = np.minimum(a, b).astype(np.int64) << 32 | np.maximum(a, b)
-        new = unique(key[~among(key, keys)])
+        new = unique(key[~isin_sorted(key, keys)])
         keys = np.r_[keys, new]
         midpoints = np.r_[midpoints, len(vertices) + np.arange(len(new), dtype=np.int32)]
         order = np.argsort(keys, kind="stable")

@@ -22,7 +22,7 @@ _MIN_SCORE = 0.38
 
 def looks_machined(surface: Surface) -> bool:
     """Test whether the mesh clearly consists of exact planes, sharp edges and right angles."""
-    angles = np.abs(surface.pair_angles)
+    angles = np.abs(surface.dihedral_angles)
     bending = angles * surface.pair_lengths
     total = bending.sum()
     if bending[angles > _SHARP_ANGLE].sum() <= _MIN_SHARP_FRACTION * total:

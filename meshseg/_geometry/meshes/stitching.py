@@ -8,16 +8,16 @@ from meshseg._arrays import (
     Floats,
     Indices,
     Points,
-    among,
-    components,
+    components_from_pairs,
+    concatenated_ranges,
     dot,
+    isin_sorted,
     norm,
-    spans,
     unique,
     unit,
 )
-from meshseg._geometry.edges import OPEN, Edges, match_sides, side_ends
-from meshseg._geometry.neighborhood import tree_of
+from meshseg._geometry.edges import BOUNDARY, Edges, halfedge_vertices, match_halfedges
+from meshseg._geometry.neighborhood import build_kdtree
 
 
 @dataclass(frozen=True)
@@ -54,20 +54,22 @@ def stitch(
     """
     source = None
     for _ in range(_PARAMS.passes):
-        boundary = np.flatnonzero(edges.mate == OPEN)
+        boundary = np.flatnonzero(edges.twin == BOUNDARY)
         if len(boundary) < 2:
             break
         edge, vertex, along, tolerance = _find_contacts(vertices, triangles, boundary)
-        start, end = side_ends(triangles, edge)
+        start, end = halfedge_vertices(triangles, edge)
         nearer = np.where(along < 0.5, start, end)
         at_end = np.minimum(np.abs(along), np.abs(1 - along)) <= tolerance
         can_merge = at_end & (nearer != vertex)
         # Never merge the two ends of one edge.
-        can_merge &= ~among(_pair_key(nearer, vertex), _pair_key(*side_ends(triangles, boundary)))
+        can_merge &= ~isin_sorted(
+            _pair_key(nearer, vertex), _pair_key(*halfedge_vertices(triangles, boundary))
+        )
         is_junction = (along > 0) & (along < 1) & (vertex != start) & (vertex != end)
         if can_merge.any():
             pairs = _closest_pairs(vertices, nearer[can_merge], vertex[can_merge])
-            group = components(len(vertices), *pairs)
+            group = components_from_pairs(len(vertices), *pairs)
             triangles = np.unique(group, return_index=True)[1].astype(np.int32)[group][triangles]
         elif is_junction.any():
             junctions = edge[is_junction], vertex[is_junction], along[is_junction]
@@ -75,7 +77,7 @@ def stitch(
             source = part if source is None else source[part]
         else:
             break
-        edges = match_sides(triangles, len(vertices))
+        edges = match_halfedges(triangles, len(vertices))
     return triangles, source, edges
 
 
@@ -100,7 +102,7 @@ def _find_contacts(
     For each contact, returns that other halfedge, the vertex, its position along the halfedge, and
     the widest allowed crack. Position and width are fractions of the halfedge's length.
     """
-    ends = np.stack(side_ends(triangles, sides))
+    ends = np.stack(halfedge_vertices(triangles, sides))
     start, vector = vertices[ends[0]], vertices[ends[1]] - vertices[ends[0]]
     length, axis = np.maximum(norm(vector), 1e-300), unit(vector)
     wing = vertices[triangles[sides // 3, (sides + 2) % 3]] - start
@@ -137,10 +139,10 @@ def _nearby_edges(
     """Find pairs of edges that come close, using about `samples` points along all of them."""
     counts = np.maximum(length * (samples / length.sum()), 1).astype(np.int64)
     side = np.repeat(np.arange(len(counts)), counts)
-    fraction = (spans(np.zeros_like(counts), counts) + 0.5) / counts[side]
+    fraction = (concatenated_ranges(np.zeros_like(counts), counts) + 0.5) / counts[side]
     points = start[side] + fraction[:, None] * vector[side]
     queries = np.arange(0, len(side), 1 if tried is None else len(side) // tried)
-    found = tree_of(points).query(points[queries], min(_PARAMS.neighbors, len(side)))[1]
+    found = build_kdtree(points).query(points[queries], min(_PARAMS.neighbors, len(side)))[1]
     a, b = side[queries, None], side[found]
     keys = unique(_pair_key(a, b)[a != b])
     return keys >> 32, keys & 0xFFFFFFFF

@@ -14,12 +14,12 @@ from meshseg._arrays import Array, Floats
 from meshseg._errors import MeshsegError
 from meshseg._extras import check_installed, require
 from meshseg._io.columns import take_columns
-from meshseg._io.isolation import isolated
-from meshseg._io.losses import leave_behind, listed
+from meshseg._io.isolation import run_isolated
+from meshseg._io.losses import quote_names, report_loss
 from meshseg._io.memory import check_memory
 from meshseg._io.source import Source
 from meshseg._shapes import Cloud
-from meshseg._shapes.attributes import joined_clouds
+from meshseg._shapes.attributes import concatenate_clouds
 from meshseg._shapes.materials import color_data
 from meshseg._shapes.metadata import Metadata
 
@@ -36,8 +36,8 @@ _BATCH_POINTS = 1_000_000
 def read(source: Source) -> Cloud:
     """Read all scans as one cloud. The attribute "scan" numbers them; invalid points are NaN."""
     check_installed("pye57", "e57", "reading E57")
-    cloud, losses = isolated(_read_scans, os.fspath(source.path))
-    leave_behind(*losses)
+    cloud, losses = run_isolated(_read_scans, os.fspath(source.path))
+    report_loss(*losses)
     return cloud
 
 
@@ -53,14 +53,14 @@ def _read_scans(path: str) -> tuple[Cloud, list[str]]:
             scan = root["data3D"][index]
             if columns := _read_columns(e57, file, scan["points"], losses):
                 scans.append((_build_cloud(scan, columns, len(scans)), _read_pose(scan)))
-                names.append(scan["name"].value() if scan.isDefined("name") else f"scan_{index}")
+                names.append(scan["name"].metavar() if scan.isDefined("name") else f"scan_{index}")
         if root.isDefined("images2D") and len(root["images2D"]):
             losses.append("the photographs")
     except e57.E57Exception as error:
         raise MeshsegError(f"the file is damaged: {str(error).strip().splitlines()[0]}") from error
     if not scans:
         raise MeshsegError("the cloud has no points")
-    joined = joined_clouds(scans)
+    joined = concatenate_clouds(scans)
     metadata: Metadata = {"millimeters": 1000.0, "up": "z", "names": {"scan": names}}
     origin = scans[0][1][:3, 3] if len(scans) == 1 else None  # the translation of the only pose
     cloud = Cloud(joined.points, point_data=joined.point_data, viewpoint=origin, metadata=metadata)
@@ -74,7 +74,7 @@ def _read_columns(e57: Any, file: Any, points: Any, losses: list[str]) -> dict[s
     numeric_types = e57.E57_INTEGER, e57.E57_SCALED_INTEGER, e57.E57_FLOAT
     names = [field.elementName() for field in fields if field.type() in numeric_types]
     if skipped := [field.elementName() for field in fields if field.type() not in numeric_types]:
-        losses.append(f"the point data {listed(skipped)}")
+        losses.append(f"the point data {quote_names(skipped)}")
     if (count := points.childCount()) == 0:
         return {}
     check_memory(count, len(names) * 24)
@@ -104,7 +104,7 @@ def _build_cloud(scan: Any, columns: dict[str, Floats], scan_number: int) -> Clo
     data: dict[str, Array] = {"scan": np.full(len(points), scan_number, np.int32)}
     if (colors := take_columns(columns, _RGB)) is not None:
         has_limits = scan.isDefined("colorLimits/colorRedMaximum")
-        full_scale = scan["colorLimits"]["colorRedMaximum"].value() if has_limits else None
+        full_scale = scan["colorLimits"]["colorRedMaximum"].metavar() if has_limits else None
         data |= color_data(colors, full_scale)
     if (normals := take_columns(columns, _NORMAL)) is not None:
         data["normal"] = normals.astype(np.float32)
@@ -120,8 +120,8 @@ def _read_pose(scan: Any) -> Floats:
 
     pose = np.eye(4)
     if scan.isDefined("pose/rotation"):
-        quaternion = [scan["pose"]["rotation"][axis].value() for axis in "xyzw"]
+        quaternion = [scan["pose"]["rotation"][axis].metavar() for axis in "xyzw"]
         pose[:3, :3] = Rotation.from_quat(quaternion).as_matrix() if any(quaternion) else np.eye(3)
     if scan.isDefined("pose/translation"):
-        pose[:3, 3] = [scan["pose"]["translation"][axis].value() for axis in "xyz"]
+        pose[:3, 3] = [scan["pose"]["translation"][axis].metavar() for axis in "xyz"]
     return pose

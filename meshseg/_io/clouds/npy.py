@@ -15,17 +15,24 @@ from numpy.lib.format import read_array_header_1_0, read_array_header_2_0, read_
 
 from meshseg._arrays import Array, Floats, Labels
 from meshseg._errors import MeshsegError
-from meshseg._io.archive import members, zipped
-from meshseg._io.columns import SEGMENT, as_word, gathered, is_numeric, take_positions, unused
-from meshseg._io.losses import leave_all_but
+from meshseg._io.archive import build_zip, read_zip_members
+from meshseg._io.columns import (
+    SEGMENT,
+    columns_to_attributes,
+    is_numeric,
+    take_positions,
+    to_header_token,
+    unused_name,
+)
+from meshseg._io.losses import report_losses_except
 from meshseg._io.paths import extension
-from meshseg._io.source import Source, truncated
+from meshseg._io.source import Source, truncation_error
 from meshseg._io.target import Target
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Graph, Mesh, Shape
 from meshseg._shapes.attributes import position_data, positions
 from meshseg._shapes.interop import as_shape
-from meshseg._shapes.rows import rows_of
+from meshseg._shapes.validation import copy_attributes
 
 #: The names under which an NPZ may hold positions, in order of preference.
 _POINT_KEYS = ("vertices", "points", "verts", "xyz", "pos", "positions", "coords", "v", "x", "data")
@@ -45,7 +52,7 @@ def read(source: Source) -> Shape:
     key_of = {key.lower(): key for key in arrays}
     if {"x", "y", "z"} <= key_of.keys():
         points = take_positions(arrays)
-        return Cloud(points, point_data=gathered(rows_of(arrays, len(points))))
+        return Cloud(points, point_data=columns_to_attributes(copy_attributes(arrays, len(points))))
     point_keys = [key_of[name] for name in _POINT_KEYS if name in key_of]
     matrix_keys = [key for key, array in arrays.items() if array.ndim > 1 or len(arrays) == 1]
     if not point_keys and len(matrix_keys) != 1:
@@ -57,7 +64,7 @@ def read(source: Source) -> Shape:
     arrays = {singular.get(key, key): array for key, array in arrays.items()}
     if not faces or faces[0].size == 0:
         cloud = _array_to_cloud(points)
-        cloud.point_data.update(rows_of(arrays, len(cloud)))
+        cloud.point_data.update(copy_attributes(arrays, len(cloud)))
         return cloud
     polygons = {"corners": faces[0], "offsets": offsets} if len(offsets) else {"faces": faces[0]}
     mesh = Mesh(_require_real(points), **polygons)
@@ -70,14 +77,14 @@ def read(source: Source) -> Shape:
     ):
         for key in list(arrays):
             if key.startswith(prefix) and arrays[key].shape[:1] == (count,):
-                data.update(rows_of({key.removeprefix(prefix): arrays.pop(key)}, count))
+                data.update(copy_attributes({key.removeprefix(prefix): arrays.pop(key)}, count))
     return mesh
 
 
 def _array_to_cloud(array: Array) -> Cloud:
     if names := array.dtype.names:  # a structured array
         columns = {name: array[name].reshape(-1, *array.dtype[name].shape) for name in names}
-        return Cloud(take_positions(columns), point_data=gathered(columns))
+        return Cloud(take_positions(columns), point_data=columns_to_attributes(columns))
     if array.ndim == 3 and array.shape[2] == 3:  # a depth image, or a batch of one cloud
         array = array.reshape(-1, 3)
     return Cloud(_require_real(array[:, None] if array.ndim == 1 else array))
@@ -126,7 +133,7 @@ def _read_arrays(data: bytes) -> dict[str, Array]:
     """Return an NPZ's arrays by name, or an NPY's single array under the name "points"."""
     if not data.startswith(b"PK"):
         return {"points": _parse_npy(data)}
-    files = members(data, lambda name: name.endswith(".npy"))
+    files = read_zip_members(data, lambda name: name.endswith(".npy"))
     return {name.removesuffix(".npy"): _parse_npy(content) for name, content in files.items()}
 
 
@@ -145,7 +152,7 @@ def _parse_npy(data: bytes) -> Array:
         raise MeshsegError("the array's header is damaged")
     count, available = math.prod(shape), (len(data) - stream.tell()) // dtype.itemsize
     if count > available:
-        raise truncated(count, available, "values")
+        raise truncation_error(count, available, "values")
     values = np.frombuffer(data, dtype, count, stream.tell())
     return values.reshape(shape, order="F" if is_fortran_order else "C").copy()
 
@@ -157,7 +164,7 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
     elif isinstance(shape, Graph):
         raise MeshsegError("a graph has no positions to write")
     elif extension(target.path) == ".npy":
-        leave_all_but(shape)
+        report_losses_except(shape)
         target.write(_encode_npy(positions(shape)))
     else:
         target.write(_encode_npz(shape, result))
@@ -165,7 +172,7 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
 
 def _encode_npz(shape: Mesh | Cloud, result: Segmentation | None) -> bytes:
     attributes = ("vertex data", "vertex text", "face data", "corner data")
-    leave_all_but(shape, "vertex colors", "face colors", "uv", *attributes)
+    report_losses_except(shape, "vertex colors", "face colors", "uv", *attributes)
     arrays: dict[str, Array] = {"points": positions(shape)}
     tables = {"": position_data(shape)}  # by the prefix of their arrays' names
     if isinstance(shape, Mesh):
@@ -178,10 +185,12 @@ def _encode_npz(shape: Mesh | Cloud, result: Segmentation | None) -> bytes:
         arrays[SEGMENT] = result.labels
     for prefix, data in tables.items():
         for name, rows in data.items():
-            key = unused(re.sub(r"\W", "_", as_word(prefix + name)), [*arrays, *_FACE_KEYS])
+            key = unused_name(
+                re.sub(r"\W", "_", to_header_token(prefix + name)), [*arrays, *_FACE_KEYS]
+            )
             arrays[key] = rows.astype(str) if rows.dtype.hasobject else rows
     files = {f"{key}.npy": _encode_npy(array) for key, array in arrays.items()}
-    return zipped(files, zipfile.ZIP_STORED)
+    return build_zip(files, zipfile.ZIP_STORED)
 
 
 def encode_scalars(result: Segmentation, scalars: Floats) -> bytes:

@@ -12,9 +12,16 @@ import numpy as np
 from meshseg._arrays import Array, Floats, Labels, norm
 from meshseg._errors import MeshsegError
 from meshseg._io.clouds import headings
-from meshseg._io.columns import SEGMENT, axis_names, gathered, is_numeric, spread, unused
+from meshseg._io.columns import (
+    SEGMENT,
+    attributes_to_columns,
+    axis_names,
+    columns_to_attributes,
+    is_numeric,
+    unused_name,
+)
 from meshseg._io.graphs import edge_list
-from meshseg._io.losses import leave_all_but
+from meshseg._io.losses import report_losses_except
 from meshseg._io.paths import extension
 from meshseg._io.source import Source
 from meshseg._io.target import Target
@@ -53,20 +60,20 @@ def read(source: Source) -> Cloud | Graph:
         raise MeshsegError("no row has a complete position")
     if (is_partial := is_finite.any(axis=1) & ~is_finite.all(axis=1)).any():
         cause = "a coordinate is missing, so this point and any like it are in no segment"
-        first_word = table.words.first[is_partial][0]
+        first_word = table.words.first_word[is_partial][0]
         log.warning("%s: %s", source.path, table.words.error(first_word, cause))
     columns = {i: column for i, column in columns.items() if i not in axes}
     if table.names is None:
         return Cloud(points, point_data=_guess_attributes(columns, suffix))
     by_name: dict[str, Array] = {}
     for i, column in columns.items():
-        by_name[unused(table.names[i] or f"column_{i + 1}", by_name)] = column
+        by_name[unused_name(table.names[i] or f"column_{i + 1}", by_name)] = column
     # Recognised axes are written back as x, y and z; any others keep their headings.
     axis_headings = [table.names[axis] for axis in axes]
     metadata: Metadata = {"axes": [] if named_axes else axis_headings}
     if named_axes:
         metadata |= headings.parse_units(axis_headings)
-    return Cloud(points, point_data=gathered(by_name), metadata=metadata)
+    return Cloud(points, point_data=columns_to_attributes(by_name), metadata=metadata)
 
 
 def _parse_column(table: Rows, index: int) -> Array | None:
@@ -194,16 +201,16 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
     if isinstance(shape, Mesh) and result is not None and not is_xyz:
         vertex_sums = np.add.reduceat(shape.vertices[shape.corners], shape.offsets[:-1])
         points, data = vertex_sums / np.diff(shape.offsets)[:, None], shape.face_data
-        leave_all_but(shape, "face colors", "face data")
+        report_losses_except(shape, "face colors", "face data")
     else:
         text = () if is_xyz else ("vertex text",)
-        leave_all_but(shape, "vertex colors", "vertex data", "uv", *text)
+        report_losses_except(shape, "vertex colors", "vertex data", "uv", *text)
     names = shape.metadata.get("axes", ())
     if len(set(names) - {SEGMENT}) != points.shape[1]:
         names = axis_names(points.shape[1])
     labels = {} if result is None else {SEGMENT: result.vertex_labels if is_xyz else result.labels}
     columns = dict(zip(names, points.T))
-    columns |= spread(data, [*columns, *labels]) | labels
+    columns |= attributes_to_columns(data, [*columns, *labels]) | labels
     if is_xyz:
         if points.shape[1] < 3:
             columns = dict(zip("xyz", np.pad(points, ((0, 0), (0, 2))).T)) | columns

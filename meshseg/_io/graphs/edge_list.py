@@ -14,18 +14,18 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Array, among, unique
+from meshseg._arrays import Array, isin_sorted, unique
 from meshseg._errors import MeshsegError
-from meshseg._io.columns import SEGMENT, unused
+from meshseg._io.columns import SEGMENT, unused_name
 from meshseg._io.paths import extension
 from meshseg._io.source import Source
 from meshseg._io.target import Target
-from meshseg._io.text import csv_cell, decode, quote_input
+from meshseg._io.text import csv_cell, decode_text, quote_input
 from meshseg._io.text.words import parse_number
 from meshseg._progress import log
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Graph
-from meshseg._shapes.graph import column_of, columns_of, places_of
+from meshseg._shapes.graph import column_of, columns_of, node_indices
 
 #: Headings of the column that edges start from, in lower case, without punctuation or a final "id".
 _TAIL_HEADING = r"(source|src|from|start|tail|head)(node)?|(node|vertex|id)_?[1a]|u"
@@ -62,7 +62,7 @@ def is_edge_list(source: Source) -> bool:
     if extension(source.path) not in (".txt", ".csv", ".tsv"):
         return False
     try:
-        text = decode(source.data[:_SAMPLE_SIZE])
+        text = decode_text(source.data[:_SAMPLE_SIZE])
         table = _parse_table(text if len(source.data) <= _SAMPLE_SIZE else text.rpartition("\n")[0])
     except (MeshsegError, csv.Error):
         return False
@@ -93,7 +93,7 @@ def _is_simple_graph(source: Source) -> bool:
     Integer coordinates rarely do: a height grid has points with x = y, which would be loops, and a
     solid has points above one another, which would be repeated edges.
     """
-    cells = [cell for row in _parse_table(decode(source.data)).rows for cell in row[:2]]
+    cells = [cell for row in _parse_table(decode_text(source.data)).rows for cell in row[:2]]
     if not all(map(str.isdecimal, cells)) or max(map(len, cells)) > 9:
         return False
     tails, heads = np.array(cells, np.int64).reshape(-1, 2).T
@@ -140,7 +140,7 @@ def _find_end_columns(rows: list[list[str]]) -> tuple[int, int] | None:
 
 def read(source: Source) -> Graph:
     """Read a graph, with its nodes in the order in which they first appear."""
-    table = _parse_table(decode(source.data))
+    table = _parse_table(decode_text(source.data))
     if not table.rows:
         raise MeshsegError("the list has no edges")
     shortest = min(table.rows, key=len)
@@ -151,7 +151,7 @@ def read(source: Source) -> Graph:
     names: list[Any] = list(dict.fromkeys(cells))
     if "" in names:
         raise MeshsegError(f"edge {cells.index('') // 2 + 1} has an empty cell for one of its ends")
-    edges = places_of(cells, names).reshape(-1, 2)
+    edges = node_indices(cells, names).reshape(-1, 2)
     if all(map(re.compile(r"0|-?[1-9][0-9]{0,17}").fullmatch, names)):  # "01" must stay text
         names = list(map(int, names))
     if extension(source.path) == ".cites":
@@ -175,7 +175,7 @@ def _read_data(table: _Table) -> dict[str, Array]:
             name = "".join(table.names[number : number + 1]) or f"column_{number + 1}"
             is_numeric = sum(isinstance(value, str) for value in values.values()) * 2 < len(values)
             is_weight = name.lower() in _WEIGHT_NAMES if table.names else number == 2 and is_numeric
-            key = "weight" if is_weight and "weight" not in data else unused(name, data)
+            key = "weight" if is_weight and "weight" not in data else unused_name(name, data)
             data[key] = column_of([values[cell] for cell in cells])
     return data
 
@@ -195,7 +195,7 @@ def _infer_direction(graph: Graph, comments: str) -> Graph:
         return replace(graph, directed=True)
     tails, heads = graph.edges.astype(np.int64).T
     keys, reverse_keys = tails << 32 | heads, heads << 32 | tails
-    is_reciprocal = among(reverse_keys, keys)[tails != heads]
+    is_reciprocal = isin_sorted(reverse_keys, keys)[tails != heads]
     if len(is_reciprocal) and is_reciprocal.all():
         # If the weights agree too, this is an undirected graph that lists every edge twice.
         matrix = replace(graph, directed=True).adjacency
@@ -214,7 +214,7 @@ def write(shape: Graph, result: Segmentation | None, target: Target) -> None:
     names = np.fromiter(shape.nodes, object, len(shape))
     if result is None:
         columns = dict(zip(("source", "target"), names[shape.edges].T))
-        columns |= {unused(str(name), columns): rows for name, rows in shape.edge_data.items()}
+        columns |= {unused_name(str(name), columns): rows for name, rows in shape.edge_data.items()}
     else:
         columns = {"node": names, SEGMENT: result.labels}
     lines = ["# directed\n"] if result is None and shape.directed else []

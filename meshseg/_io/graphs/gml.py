@@ -16,14 +16,14 @@ import numpy as np
 
 from meshseg._arrays import unique
 from meshseg._errors import MeshsegError
-from meshseg._io.columns import unused
+from meshseg._io.columns import unused_name
 from meshseg._io.graphs.records import collect_node_columns, to_records
 from meshseg._io.source import Source
 from meshseg._io.target import Target
-from meshseg._io.text import decode, quote_input
+from meshseg._io.text import decode_text, quote_input
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Graph
-from meshseg._shapes.graph import columns_of, places_of
+from meshseg._shapes.graph import columns_of, node_indices
 
 #: One token: a comment; a closing bracket (group 1); a key (2) with its value or an opening
 #: bracket (3); or anything else, which is a syntax error (4).
@@ -35,7 +35,7 @@ _LIST_START = "_networkx_list_start"
 
 def read(source: Source) -> Graph:
     """Read the graph. Nodes are named by their labels if all are distinct, or else by their ids."""
-    graphs = _as_list(_parse(decode(source.data)).get("graph", []))
+    graphs = _as_list(_parse(decode_text(source.data)).get("graph", []))
     if len(graphs) != 1 or not isinstance(graphs[0], dict):
         raise MeshsegError(f"a GML file must hold one graph, and this holds {len(graphs)}")
     graph = graphs[0]
@@ -43,7 +43,7 @@ def read(source: Source) -> Graph:
     ids = [node["id"] for node in nodes]
     if len(set(ids)) < len(ids):
         raise MeshsegError("two nodes have the same id")
-    ends = places_of(chain.from_iterable(map(itemgetter("source", "target"), edges)), ids)
+    ends = node_indices(chain.from_iterable(map(itemgetter("source", "target"), edges)), ids)
     node_data, edge_data = columns_of(nodes), columns_of(edges)
     labels = node_data["label"].tolist() if "label" in node_data else [None]
     has_labels = all(isinstance(label, str | Real) for label in labels)
@@ -110,7 +110,7 @@ def write(shape: Graph, result: Segmentation | None, target: Target) -> None:
     if "label" not in node_data:
         node_data = {"label": list(map(str, shape.nodes))} | node_data
     elif ids != list(shape.nodes):
-        node_data[unused("name", node_data)] = list(map(str, shape.nodes))
+        node_data[unused_name("name", node_data)] = list(map(str, shape.nodes))
     ends = dict(zip(("source", "target"), np.array(ids, object)[shape.edges].T))
     nodes = to_records(_merge_keys({"id": ids}, node_data))
     edges = to_records(_merge_keys(ends, shape.edge_data))
@@ -142,7 +142,7 @@ def _merge_keys(reserved: dict[str, Any], attributes: dict[Any, Any]) -> dict[st
     for name, value in attributes.items():
         # A key consists of ASCII letters, digits and underscores, and starts with a letter.
         key = re.sub(r"^(?![A-Za-z])", "a_", re.sub(r"\W", "_", str(name), flags=re.ASCII))
-        merged[unused(key, merged)] = value
+        merged[unused_name(key, merged)] = value
     return merged
 
 

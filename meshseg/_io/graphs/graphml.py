@@ -21,7 +21,7 @@ from meshseg._io.source import Source
 from meshseg._io.target import Target
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Graph
-from meshseg._shapes.graph import columns_of, places_of
+from meshseg._shapes.graph import columns_of, node_indices
 
 #: GraphML's XML namespace.
 _NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
@@ -46,7 +46,7 @@ def read(source: Source) -> Graph:
     nodes, edges = graphs[0].findall(".//{*}node"), graphs[0].findall(".//{*}edge")
     names = [node.attrib["id"] for node in nodes]
     ends = chain.from_iterable((edge.attrib["source"], edge.attrib["target"]) for edge in edges)
-    pairs, records = places_of(ends, names).reshape(-1, 2), _read_records(edges, keys, "edge")
+    pairs, records = node_indices(ends, names).reshape(-1, 2), _read_records(edges, keys, "edge")
 
     default = "true" if graphs[0].get("edgedefault") == "directed" else "false"
     is_arc = np.array([edge.get("directed", default) in ("true", "1") for edge in edges], bool)

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from meshseg._errors import MeshsegError
-from meshseg._io.source import Source, truncated
-from meshseg._io.text import decode
+from meshseg._io.source import Source, truncation_error
+from meshseg._io.text import decode_text
 from meshseg._shapes import Graph
 from meshseg._shapes.graph import as_graph
 
@@ -25,7 +25,7 @@ def read(source: Source) -> Graph:
     """Read a graph whose nodes are numbered from 1. A symmetric matrix is an undirected graph."""
     from scipy.sparse import coo_matrix
 
-    text = decode(source.data)
+    text = decode_text(source.data)
     banner = re.match(r"(?i)\s*%+\s*MatrixMarket\s+matrix\s+(\w+)\s+(\w+)[ \t]*([\w-]*)", text)
     if banner is None:
         raise MeshsegError("a Matrix Market file must begin with %%MatrixMarket matrix")
@@ -42,7 +42,7 @@ def read(source: Source) -> Graph:
     dense_count = size * (size + 1) // 2 if is_symmetric else size**2
     count = dense_count if layout == "array" else sparse_count[0]
     if len(table) < count:
-        raise truncated(count, len(table), "entries")
+        raise truncation_error(count, len(table), "entries")
     if len(table) > count:
         raise MeshsegError(f"its header declares {count:,} entries, but it has {len(table):,}")
     if layout == "array":  # in column-major order

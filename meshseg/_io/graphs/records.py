@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._io.columns import SEGMENT, unused
+from meshseg._io.columns import SEGMENT, unused_name
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Graph
 
@@ -14,7 +14,7 @@ def collect_node_columns(graph: Graph, result: Segmentation | None) -> dict[Any,
     columns = dict(graph.node_data)
     if result is not None:
         if SEGMENT in columns:
-            new_name = unused(SEGMENT, columns)
+            new_name = unused_name(SEGMENT, columns)
             columns[new_name] = columns.pop(SEGMENT)
         columns[SEGMENT] = result.labels
     return columns

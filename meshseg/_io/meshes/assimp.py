@@ -12,8 +12,8 @@ import numpy as np
 from meshseg._arrays import Array, distinct_rows
 from meshseg._errors import MeshsegError
 from meshseg._extras import check_installed
-from meshseg._io.isolation import isolated
-from meshseg._io.losses import leave_behind
+from meshseg._io.isolation import run_isolated
+from meshseg._io.losses import report_loss
 from meshseg._io.meshes.decoders import import_with_assimp
 from meshseg._io.meshes.scene import Instance, merge_instances, traverse_scene
 from meshseg._io.paths import extension
@@ -51,7 +51,7 @@ def read(source: Source) -> Mesh:
     # Assimp reads a copy in an empty folder, so that relative paths reach none of the user's files.
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, f"scene{suffix}")).write_bytes(data)
-        nodes, arrays, entries = isolated(import_with_assimp, str(path))
+        nodes, arrays, entries = run_isolated(import_with_assimp, str(path))
     # Triangles share vertices only if they were cut from one polygon.
     if any(len(each["vertices"]) < len(each["indices"]) for each in arrays) and _has_polygons(data):
         losses.append("the quads, which are now triangles")
@@ -65,7 +65,7 @@ def read(source: Source) -> Mesh:
         names += [nodes[node]["name"]] if ids else []
     if all(entry.get("NAME") == "DefaultMaterial" for entry in entries):  # Assimp's placeholder
         materials = []
-    leave_behind(*losses)
+    report_loss(*losses)
     mesh = merge_instances(instances, names, materials)
     mesh.metadata.update({"millimeters": 1000.0, "up": "y"})
     return mesh
@@ -102,9 +102,9 @@ def _convert_material(entry: dict[str, Any], source: Source, images: dict[str, b
     if not paths:
         return Material(name, color)
     file = re.split(r"[\\/]", paths[0])[-1]
-    texture = Texture(file, images[file]) if file in images else source.texture(paths[0])
+    texture = Texture(file, images[file]) if file in images else source.find_texture(paths[0])
     if texture.content is None:  # COLLADA gives paths as URIs
-        texture = source.texture(unquote(paths[0]).removeprefix("file://"))
+        texture = source.find_texture(unquote(paths[0]).removeprefix("file://"))
     u_offset, v_offset, u_scale, v_scale, _ = entry.get("UVTRANSFORM_BASE", (0, 0, 1, 1, 0))
     uv_set = "uv_1" if entry.get("UVWSRC_BASE") == 1 else "uv"
     mapping = TextureMapping(uv_set, (u_scale, 0, u_offset, 0, v_scale, v_offset))

@@ -8,17 +8,17 @@ import re
 
 import numpy as np
 
-from meshseg._arrays import Array, Indices, Ints, Points, spans
+from meshseg._arrays import Array, Indices, Ints, Points, concatenated_ranges
 from meshseg._errors import MeshsegError
-from meshseg._io.losses import leave_all_but
-from meshseg._io.source import Source, truncated
+from meshseg._io.losses import report_losses_except
+from meshseg._io.source import Source, truncation_error
 from meshseg._io.target import Target
-from meshseg._io.text import clean, format_columns, format_ragged
-from meshseg._io.text.words import Words, split
+from meshseg._io.text import format_columns, format_ragged, normalize_text
+from meshseg._io.text.words import Words, split_words
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._shapes.appearance import polygon_colors, used_materials
-from meshseg._shapes.attributes import in_space, position_data, positions
+from meshseg._shapes.attributes import as_3d, position_data, positions
 from meshseg._shapes.materials import color_data
 from meshseg._shapes.polygons import at_vertices
 
@@ -27,9 +27,9 @@ def read(source: Source) -> Shape:
     """Read a mesh, or a cloud if the file has no faces."""
     if re.match(rb"\w*OFF BINARY", source.data):
         raise MeshsegError("binary OFF cannot be read: save it as text")
-    text = clean(source.data)
+    text = normalize_text(source.data)
     # ModelNet's files have no space between the keyword and the vertex count.
-    words = split(re.sub(rb"OFF(?=\d)", b"OFF ", text[:200], count=1) + text[200:])
+    words = split_words(re.sub(rb"OFF(?=\d)", b"OFF ", text[:200], count=1) + text[200:])
     if len(words.starts) < 3:
         raise MeshsegError("this is not an OFF file, or it is truncated in its header")
     match = re.fullmatch(r"(?i)(ST)?(C|N|CN|NC)?OFF", words.word(0))
@@ -40,17 +40,19 @@ def read(source: Source) -> Shape:
     if vertex_count <= 0 or face_count < 0:
         raise words.error(start, f"there cannot be {vertex_count} vertices and {face_count} faces")
 
-    lines = np.flatnonzero(words.first > start + 1)
+    lines = np.flatnonzero(words.first_word > start + 1)
     if len(lines) and words.counts[lines[0]] == 1:  # the edge count, on a line of its own
         lines = lines[1:]
     if len(lines) < vertex_count:
-        raise truncated(vertex_count, len(lines), "vertices")
+        raise truncation_error(vertex_count, len(lines), "vertices")
     if len(lines) < vertex_count + face_count:
-        raise truncated(face_count, len(lines) - vertex_count, "faces")
+        raise truncation_error(face_count, len(lines) - vertex_count, "faces")
     vertex_lines, face_lines, surplus = np.split(lines, [vertex_count, vertex_count + face_count])
     vertices, data = _read_vertices(words, vertex_lines, keyword)
     if len(surplus) and words.counts[surplus[0]] >= 3:  # shorter lines are edges
-        raise words.error(words.first[surplus[0]], "the file holds more than its header declares")
+        raise words.error(
+            words.first_word[surplus[0]], "the file holds more than its header declares"
+        )
     if face_count == 0:
         return Cloud(vertices, point_data=data)
     corners, offsets, face_data = _read_faces(words, face_lines)
@@ -71,12 +73,12 @@ def _read_vertices(words: Words, lines: Indices, keyword: str) -> tuple[Points, 
 
 def _read_faces(words: Words, lines: Indices) -> tuple[Indices, Indices, dict[str, Array]]:
     """Read the corners, offsets and face attributes. Faces that lack a colour become white."""
-    first = words.first[lines]
+    first = words.first_word[lines]
     sizes = words.integers(first)
     channel_counts = words.counts[lines] - 1 - sizes
     if (is_short := (sizes < 3) | (channel_counts < 0)).any():
         raise words.short_line_error(first[is_short][0], "a face has too few corners")
-    corners, face_data = words.integers(spans(first + 1, sizes)), {}
+    corners, face_data = words.integers(concatenated_ranges(first + 1, sizes)), {}
     if (has_color := channel_counts >= 3).any():
         channels = np.arange(min(channel_counts[has_color].min(), 4))
         values = words.numbers((first + 1 + sizes)[has_color, None] + channels)
@@ -88,9 +90,9 @@ def _read_faces(words: Words, lines: Indices) -> tuple[Indices, Indices, dict[st
 
 def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
     """Write a mesh or a cloud. Segment colours go on a mesh's faces, or on a cloud's points."""
-    shape = in_space(shape)
-    leave_all_but(shape, "vertex colors", "face colors")
-    colors = result.colored(result.labels) if result and target.paint else None
+    shape = as_3d(shape)
+    report_losses_except(shape, "vertex colors", "face colors")
+    colors = result.colors_of(result.labels) if result and target.use_segment_colors else None
     data, faces, face_count = dict(position_data(shape)), "", 0
     if isinstance(shape, Mesh):
         data["normal"] = at_vertices(shape, "normal")

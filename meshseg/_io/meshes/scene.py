@@ -8,7 +8,7 @@ import numpy as np
 from meshseg._arrays import Floats, Indices, Ints
 from meshseg._errors import MeshsegError
 from meshseg._shapes import Mesh
-from meshseg._shapes.attributes import joined
+from meshseg._shapes.attributes import concatenate_meshes
 from meshseg._shapes.materials import Material
 from meshseg._shapes.polygons import Polygons
 
@@ -42,7 +42,9 @@ def merge_instances(
     meshes, matrices, owners, material_ids = zip(*instances)
     counts = list(map(len, meshes))
     check_scene_size(len(instances), sum(counts) + sum(len(mesh.vertices) for mesh in meshes))
-    merged = joined(meshes, {"materials": tuple(materials), "names": {"object": names}}, matrices)
+    merged = concatenate_meshes(
+        meshes, {"materials": tuple(materials), "names": {"object": names}}, matrices
+    )
     if materials:
         default, own = _repeat(material_ids, counts), merged.face_data.get("material")
         merged.face_data["material"] = default if own is None else np.where(own < 0, default, own)

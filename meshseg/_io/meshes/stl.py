@@ -11,12 +11,12 @@ import numpy as np
 from meshseg._arrays import Array, Indices, Ints, Labels, Points, distinct_rows, unit
 from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
-from meshseg._io.columns import fits_single
-from meshseg._io.losses import leave_all_but
-from meshseg._io.source import Source, truncated
+from meshseg._io.columns import fits_float32
+from meshseg._io.losses import report_losses_except
+from meshseg._io.source import Source, truncation_error
 from meshseg._io.target import Target
-from meshseg._io.text import clean, format_rows, wide_encoding
-from meshseg._io.text.words import split
+from meshseg._io.text import detect_wide_encoding, format_rows, normalize_text
+from meshseg._io.text.words import split_words
 from meshseg._progress import log
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Mesh
@@ -45,14 +45,14 @@ def read(source: Source) -> Mesh:
     count = int.from_bytes(data[80:_HEADER_SIZE], "little")
     # The size is tested first, because binary files may begin with "solid" too.
     if len(data) != _HEADER_SIZE + count * _FACET.itemsize:
-        is_wide_text = wide_encoding(data) and b"\0" * 4 not in head
+        is_wide_text = detect_wide_encoding(data) and b"\0" * 4 not in head
         if is_wide_text or (b"\0" not in head and re.search(rb"(?i)solid|facet", head)):
-            return _read_ascii(clean(data), metadata)
+            return _read_ascii(normalize_text(data), metadata)
         if len(data) < _HEADER_SIZE or b"\0" not in data[:2000]:
             raise MeshsegError("this is not an STL file, or it is truncated in its header")
     capacity = (len(data) - _HEADER_SIZE) // _FACET.itemsize
     if count > capacity:
-        raise truncated(count, capacity, "triangles")
+        raise truncation_error(count, capacity, "triangles")
     if 0 < count < capacity:
         log.warning("the STL file has room for %d triangles, but declares %d", capacity, count)
     # Programs that write to a stream leave the count at 0.
@@ -71,15 +71,17 @@ def _decode_colors(bits: Ints, is_magics: bool) -> dict[str, Array]:
 
 def _read_ascii(text: bytes, metadata: Metadata) -> Mesh:
     """Read an ASCII file. If it has several solids, the face attribute "object" numbers them."""
-    words = split(text, comments=False)
+    words = split_words(text, comments=False)
     # The first eight letters of every word, in upper case.
-    keys = words.heads(np.arange(len(words.starts)), 8)
+    keys = words.prefixes(np.arange(len(words.starts)), 8)
     keys = (keys.view("<u8") & 0x5F5F5F5F5F5F5F5F).view("S8")
-    name_lines = np.flatnonzero(np.isin(keys[words.first], (b"SOLID", b"ENDSOLID")))
-    if len(words.first) > 2:  # a solid's name is not a keyword, unless the file is all one line
+    name_lines = np.flatnonzero(np.isin(keys[words.first_word], (b"SOLID", b"ENDSOLID")))
+    if (
+        len(words.first_word) > 2
+    ):  # a solid's name is not a keyword, unless the file is all one line
         keys[words.arguments(name_lines)] = b""
     # The word indices of each keyword.
-    solids = words.first[keys[words.first] == b"SOLID"]
+    solids = words.first_word[keys[words.first_word] == b"SOLID"]
     corners = np.flatnonzero(keys == b"VERTEX")
     facets, ends = np.flatnonzero(keys == b"FACET"), np.flatnonzero(keys == b"ENDFACET")
 
@@ -169,17 +171,17 @@ def write(shape: Mesh, result: Segmentation | None, target: Target) -> None:
     scale = shape.metadata.get("millimeters", 1) if "unit" in shape.metadata else 1
     vertices, preserved = shape.vertices * scale, ["unit"] if scale != 1 else []
     corners, normals = vertices[triangles], unit(area_vectors(vertices, triangles))
-    if not fits_single(vertices):
-        leave_all_but(shape, *preserved)
+    if not fits_float32(vertices):
+        report_losses_except(shape, *preserved)
         template = "facet normal %.6g %.6g %.6g\nouter loop\n"
         template += "vertex %r %r %r\n" * 3 + "endloop\nendfacet\n"
         text = format_rows(template, [*normals.T, *corners.reshape(-1, 9).T])
         target.write("solid meshseg\n", text, "endsolid meshseg\n")
         return
-    leave_all_but(shape, "face colors", *preserved)
+    report_losses_except(shape, "face colors", *preserved)
     facets = np.zeros(len(triangles), _FACET)
     facets["normal"], facets["corners"] = normals, corners
-    colors = result.colored(result.labels) if result and target.paint else None
+    colors = result.colors_of(result.labels) if result and target.use_segment_colors else None
     colors = polygon_colors(shape) if colors is None and has_own_colors(shape) else colors
     if colors is not None:
         channel_bits = (colors[:, :3] >> 3).astype(int) << _CHANNEL_SHIFTS

@@ -5,20 +5,20 @@ from meshseg._errors import MeshsegError
 from meshseg._io.columns import SEGMENT
 from meshseg._io.source import Source
 from meshseg._io.target import Target
-from meshseg._io.text import clean, format_columns
-from meshseg._io.text.words import split
+from meshseg._io.text import format_columns, normalize_text
+from meshseg._io.text.words import split_words
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh, Shape
 
 
 def read_labels(source: Source) -> Labels:
     """Read the labels without renumbering them."""
-    words = split(clean(source.data))
-    if len(words.first) == 0:
+    words = split_words(normalize_text(source.data))
+    if len(words.first_word) == 0:
         raise MeshsegError("the file holds no labels")
     if (words.counts > 1).any():
-        raise words.error(words.first[words.counts > 1][0], "there must be one label per line")
-    return words.integers(words.first)
+        raise words.error(words.first_word[words.counts > 1][0], "there must be one label per line")
+    return words.integers(words.first_word)
 
 
 def find_label_attribute(shape: Mesh | Cloud) -> Labels:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._interactive import marks_of
+from meshseg._interactive import collect_marks
 from meshseg._io.target import Target
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Shape
@@ -23,7 +23,7 @@ def write(shape: Shape, result: Segmentation, target: Target) -> None:
         "k": result.k,
         "unlabelled": len(shape) - int(result.sizes.sum()),
     }
-    if marks := marks_of(result):
+    if marks := collect_marks(result):
         summary["marks"] = marks
     rows = [row | {"color": color} for row, color in zip(result.segments, result.colors)]
     lines = [f'  "{key}": {json.dumps(_to_json(value))},\n' for key, value in summary.items()]

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from meshseg._arrays import Array
 from meshseg._errors import UsageError
-from meshseg._io.paths import FilePath, extension, in_parts
-from meshseg._io.writing import writing
-from meshseg._segmentation.queries.columns import rows_to_columns, table_of
-from meshseg._segmentation.queries.holes import holes_of
+from meshseg._io.paths import FilePath, extension, is_per_segment_pattern
+from meshseg._io.writing import open_outputs
+from meshseg._segmentation.queries.holes import find_holes
+from meshseg._segmentation.queries.segment_table import build_segment_table, rows_to_columns
 from meshseg._segmentation.record import Segmentation
 
 #: The first bytes of a segment table and of a hole table in CSV, which tell them from point clouds.
@@ -24,18 +24,20 @@ _DUMMY_HOLE = {"diameter": 0, "depth": 0, "through": 0, "point": [0] * 3, "axis"
 
 def check_table(pattern: FilePath) -> None:
     """Raise `UsageError` unless the output pattern names a single CSV or TSV file."""
-    if extension(pattern) not in _SEPARATORS or in_parts(pattern):
+    if extension(pattern) not in _SEPARATORS or is_per_segment_pattern(pattern):
         raise UsageError(f"{pattern}: a table is one {' or '.join(_SEPARATORS)} file per input")
 
 
 def write_table(result: Segmentation, path: FilePath) -> None:
     """Write `Result.table`, with one row per segment."""
-    _write_rows(result, table_of(result), result.k, path)
+    _write_rows(result, build_segment_table(result), result.k, path)
 
 
 def write_holes(result: Segmentation, path: FilePath) -> None:
     """Write `Result.holes`. The labels of a hole's segments share one cell, separated by spaces."""
-    rows = [hole | {"segments": " ".join(map(str, hole["segments"]))} for hole in holes_of(result)]
+    rows = [
+        hole | {"segments": " ".join(map(str, hole["segments"]))} for hole in find_holes(result)
+    ]
     columns = rows_to_columns(rows or [_DUMMY_HOLE | {"segments": ""}])
     columns["through"] = columns["through"] > 0
     _write_rows(result, columns, len(rows), path)
@@ -48,7 +50,7 @@ def _write_rows(result: Segmentation, table: dict[str, Array], count: int, path:
     writer.writerow(table)
     columns = [map(_format_cell, column[:count].tolist()) for column in table.values()]
     writer.writerows(zip(*columns))
-    with writing(result.shape, path) as staging:
+    with open_outputs(result.shape, path) as staging:
         staging.add(Path(path), [text.getvalue().encode(errors="backslashreplace")])
 
 

@@ -31,18 +31,18 @@ _ASCII_EQUIVALENTS = {
 _BATCH_SIZE = 2**17
 
 
-def decode(data: bytes) -> str:
-    """Decode a text file into a string, with the normalisation that `clean` describes."""
-    return clean(data).decode()
+def decode_text(data: bytes) -> str:
+    """Decode a text file into a string, with the normalisation that `normalize_text` describes."""
+    return normalize_text(data).decode()
 
 
-def clean(data: bytes) -> bytes:
+def normalize_text(data: bytes) -> bytes:
     """Convert a text file to UTF-8, with line feeds as line ends and ASCII spaces and minus signs.
 
     Text that is not valid Unicode is assumed to be in Windows-1252. Binary data, which is
     recognised by a zero byte, raises `MeshsegError`.
     """
-    if encoding := wide_encoding(data):
+    if encoding := detect_wide_encoding(data):
         try:
             data = data.decode(encoding).encode()
         except UnicodeError as error:
@@ -64,7 +64,7 @@ def clean(data: bytes) -> bytes:
     return data
 
 
-def wide_encoding(data: bytes) -> str | None:
+def detect_wide_encoding(data: bytes) -> str | None:
     """Detect UTF-16 or UTF-32, and return the codec's name; or None for any other data.
 
     UTF-16 with no byte-order mark is recognised by ASCII characters that alternate with zeros.

@@ -16,7 +16,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Indices, Ints
 from meshseg._compile import kernel
-from meshseg._threads import in_slices
+from meshseg._threads import map_slices
 
 #: The powers of ten that float64 holds exactly.
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])
@@ -54,7 +54,7 @@ def parse_decimals(chars: Ints, starts: Indices, ends: Indices, index: Indices) 
     def parse_slice(part: slice) -> None:
         _parse(chars, starts, ends, index[part], _POWERS_OF_TEN, values[part])
 
-    in_slices(parse_slice, len(index), 2**19)
+    map_slices(parse_slice, len(index), 2**19)
     return values
 
 

@@ -13,11 +13,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Array, Floats, Indices, Ints, spans
+from meshseg._arrays import Array, Floats, Indices, Ints, concatenated_ranges
 from meshseg._errors import MeshsegError
-from meshseg._io.source import truncated
-from meshseg._io.text import clean, quote_input
-from meshseg._io.text.words import Words, pad_text, parse_number, split
+from meshseg._io.source import truncation_error
+from meshseg._io.text import normalize_text, quote_input
+from meshseg._io.text.words import Words, pad_text, parse_number, split_words
 
 #: A function that tests whether the cells of a row are certainly column names.
 HeaderTest = Callable[[list[str]], bool]
@@ -59,7 +59,7 @@ class Rows:
         """Return the word indices of one column (rows,), or of a list of n columns (rows, n)."""
         is_present = np.greater.outer(self.words.counts, number)
         empty_word = len(self.words.starts) - 1
-        return np.where(is_present, np.add.outer(self.words.first, number), empty_word)
+        return np.where(is_present, np.add.outer(self.words.first_word, number), empty_word)
 
     def numbers(self, index: Indices) -> Floats:
         """Parse these cells as numbers, with NaN for missing values.
@@ -72,7 +72,7 @@ class Rows:
         if not (has_comma and (self.separator == "," or self._has_char(index, "."))):
             with suppress(MeshsegError):
                 return words.numbers(index)
-        values, cells = np.full(index.shape, np.nan), words.heads(index.ravel(), 40)
+        values, cells = np.full(index.shape, np.nan), words.prefixes(index.ravel(), 40)
         has_value = ~np.isin(cells, _MISSING_VALUES).reshape(index.shape)
         text = b"\n".join(cells[has_value.ravel()].tolist()).decode(errors="replace")
         if not re.search(r"[,' ]|\.\d*\.", text):  # no sign of thousands separators
@@ -98,7 +98,7 @@ class Rows:
         """Return these cells (n,) as an array of strings."""
         starts, sizes = self.words.starts[index], self.words.ends[index] - self.words.starts[index]
         # Concatenate the cells with a zero byte after each, to decode them in one call.
-        chars = self.words.codes[spans(starts, sizes + 1)]
+        chars = self.words.codes[concatenated_ranges(starts, sizes + 1)]
         chars[np.cumsum(sizes + 1) - 1] = 0
         strings = chars.tobytes().decode().replace('""', '"').split("\0")[:-1]
         return np.array(strings, object if sizes.max() > 200 else str)
@@ -123,7 +123,7 @@ def find_rows(data: bytes, is_header: HeaderTest) -> Rows:
     is_header : callable
         Recognises a row of column names, such as x, y and z, wherever it is among the first lines.
     """
-    text = clean(data)
+    text = normalize_text(data)
     if b"```" in text:  # Markdown code fences
         text = re.sub(rb"(?m)^```.*", b"", text)
     lines = [line.decode() for line in text.split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
@@ -146,7 +146,7 @@ def find_rows(data: bytes, is_header: HeaderTest) -> Rows:
     point_counts = [int(row[0]) for row in rows[:start] if len(row) == 1 and row[0].isdecimal()]
     if point_counts and names is None:
         words = _drop_count_rows(words, point_counts[-1])
-    if len(words.first) == 0:
+    if len(words.first_word) == 0:
         raise MeshsegError("the table has no rows")
     return _validate_rows(words, names, separator)
 
@@ -261,10 +261,12 @@ def _split_header(line: str, separator: str) -> list[str]:
 def _split_at_spaces(text: bytes) -> Words:
     """Split a table's body at white space. Quoted text is one cell, whatever it contains."""
     if b'"' not in text:
-        words = split(text)
+        words = split_words(text)
     else:
         # Overwrite quoted cells with a byte that UTF-8 never uses, split, and restore the text.
-        words = split(re.sub(_QUOTED_CELL.encode(), lambda match: b"\xff" * len(match[0]), text))
+        words = split_words(
+            re.sub(_QUOTED_CELL.encode(), lambda match: b"\xff" * len(match[0]), text)
+        )
         is_quoted = (words.codes[words.starts] == 0xFF) & (words.codes[words.ends - 1] == 0xFF)
         starts, ends = words.starts + is_quoted, words.ends - is_quoted
         words = replace(words, text=pad_text(text), starts=starts, ends=ends)
@@ -310,10 +312,10 @@ def _drop_count_rows(words: Words, first_count: int) -> Words:
     """Remove the point counts that precede each further scan, as in PTS, and check their total."""
     is_point = words.counts != 1
     is_point[-1:] = True
-    declared_count = first_count + int(words.integers(words.first[~is_point]).sum())
+    declared_count = first_count + int(words.integers(words.first_word[~is_point]).sum())
     if declared_count > is_point.sum():
-        raise truncated(declared_count, int(is_point.sum()), "points")
-    return replace(words, first=words.first[is_point], counts=words.counts[is_point])
+        raise truncation_error(declared_count, int(is_point.sum()), "points")
+    return replace(words, first_word=words.first_word[is_point], counts=words.counts[is_point])
 
 
 def _validate_rows(words: Words, names: list[str] | None, separator: str) -> Rows:
@@ -325,16 +327,16 @@ def _validate_rows(words: Words, names: list[str] | None, separator: str) -> Row
     width = usual_width if names is None else len(names)
 
     is_long = counts > width
-    surplus = spans(words.first[is_long] + width, counts[is_long] - width)
+    surplus = concatenated_ranges(words.first_word[is_long] + width, counts[is_long] - width)
     surplus = surplus[words.ends[surplus] > words.starts[surplus]]
     if len(surplus) and (separator or _is_number(words.word(surplus[0]), allow_spaces=False)):
         hint = ": decimal commas need another separator" if separator == "," else ""
         raise words.error(surplus[0], f"the row has more than {width} values{hint}")
 
     # Every row must reach the last numeric column of the first complete row.
-    reference = words.first[np.argmax(counts >= usual_width)]
+    reference = words.first_word[np.argmax(counts >= usual_width)]
     numeric = [i for i in range(min(usual_width, width)) if _is_number(words.word(reference + i))]
     if numeric and (is_short := counts <= numeric[-1]).any():
         cause = f"the row has {counts[is_short][0]} of {usual_width} values"
-        raise words.short_line_error(words.first[is_short][0], cause)
+        raise words.short_line_error(words.first_word[is_short][0], cause)
     return Rows(words, names, width, separator)

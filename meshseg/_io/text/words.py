@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Array, Floats, Indices, Ints, Mask, spans
+from meshseg._arrays import Array, Floats, Indices, Ints, Mask, concatenated_ranges
 from meshseg._errors import MeshsegError
 from meshseg._io.text import quote_input
 from meshseg._io.text.decimals import parse_decimals
@@ -37,7 +37,7 @@ class Words:
     #: (words,): the offset just past each word's last byte.
     ends: Indices
     #: (lines,): the index of each line's first word.
-    first: Indices
+    first_word: Indices
     #: (lines,): the number of words on each line.
     counts: Ints
 
@@ -62,14 +62,14 @@ class Words:
 
     def short_line_error(self, index: int, cause: str) -> MeshsegError:
         """Build the error for a word whose line is too short. A last line implies truncation."""
-        is_last_line = index >= self.first[-1]
+        is_last_line = index >= self.first_word[-1]
         return self.error(index, f"{cause}: the file is truncated" if is_last_line else cause)
 
     def arguments(self, lines: Indices) -> Indices:
         """Return the indices of all words on these lines, except for the first of each line."""
-        return spans(self.first[lines] + 1, self.counts[lines] - 1)
+        return concatenated_ranges(self.first_word[lines] + 1, self.counts[lines] - 1)
 
-    def heads(self, index: Indices, width: int) -> Array:
+    def prefixes(self, index: Indices, width: int) -> Array:
         """Return these words (n,) as an array of byte strings, each cut to `width` bytes."""
         starts = self.starts[index]
         chars = np.lib.stride_tricks.sliding_window_view(self.codes, width)[starts]
@@ -98,7 +98,7 @@ class Words:
 
     def are_whole(self, index: Indices) -> Mask:
         """Test whether each of these words is written as digits with an optional sign."""
-        chars = self.heads(index.ravel(), _INT64_WIDTH).view(np.uint8).reshape(-1, _INT64_WIDTH)
+        chars = self.prefixes(index.ravel(), _INT64_WIDTH).view(np.uint8).reshape(-1, _INT64_WIDTH)
         is_digit = (chars >= ord("0")) & (chars <= ord("9"))
         is_valid = is_digit | (chars == 0)
         is_valid[:, 0] |= np.isin(chars[:, 0], list(b"+-"))
@@ -108,7 +108,7 @@ class Words:
     def long_integers(self, index: Indices) -> Any:
         """Parse these words as int64 or uint64, with no rounding. Return None if neither fits."""
         if self.are_whole(index).all():
-            strings = self.heads(index.ravel(), _INT64_WIDTH)
+            strings = self.prefixes(index.ravel(), _INT64_WIDTH)
             for dtype in (np.int64, np.uint64):
                 with suppress(OverflowError):
                     return strings.astype(dtype).reshape(index.shape)
@@ -116,7 +116,7 @@ class Words:
 
     def table(self, lines: Indices | slice, skip: int, width: int) -> Floats:
         """Parse the `width` numbers after the first `skip` words of each line: (lines, width)."""
-        first, counts = self.first[lines], self.counts[lines] - skip
+        first, counts = self.first_word[lines], self.counts[lines] - skip
         if (is_short := counts < width).any():
             cause = f"{counts[is_short][0]} numbers where {width} are needed"
             raise self.short_line_error(first[is_short][0], cause)
@@ -126,7 +126,7 @@ class Words:
         """Parse with NumPy if it accepts every word, and otherwise word by word."""
         width = int((self.ends[index] - self.starts[index]).max())
         if width <= _MAX_WORD_LENGTH:
-            strings = self.heads(index, width)
+            strings = self.prefixes(index, width)
             chars = strings.view(np.uint8)
             chars[chars == ord(",")] = ord(".")
             if not (chars == ord("_")).any():  # NumPy would accept "1_0", as Python does
@@ -155,7 +155,7 @@ def pad_text(text: bytes) -> bytes:
     return b"".join([b" ", text, b"\n", b" " * _MAX_WORD_LENGTH])
 
 
-def split(text: bytes, separators: bytes = b"", comments: bool = True) -> Words:
+def split_words(text: bytes, separators: bytes = b"", comments: bool = True) -> Words:
     """Split text into lines and words.
 
     Parameters
@@ -180,7 +180,7 @@ def split(text: bytes, separators: bytes = b"", comments: bool = True) -> Words:
         hashes = hashes[(chars[hashes - 1] != ord(".")) | (chars[hashes + 1] <= ord(" "))]
         # A comment runs from the first "#" of a line to the end of that line.
         ends, first = np.unique(line_ends[np.searchsorted(line_ends, hashes)], return_index=True)
-        in_word[spans(hashes[first], ends - hashes[first])] = False
+        in_word[concatenated_ranges(hashes[first], ends - hashes[first])] = False
     # The offsets at which `in_word` changes are alternately the start and the end of a word.
     transitions = np.flatnonzero(in_word[1:] != in_word[:-1])
     transitions += 1

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Array, Floats, Labels, compact, mean_by, norm
+from meshseg._arrays import Array, Floats, Labels, compact_labels, mean_by, norm
 from meshseg._geometry.sites import Sites
 from meshseg._methods.colors.sampling import ColorSamples
 from meshseg._shapes.materials import to_linear
@@ -69,14 +69,14 @@ class ShadeTree:
 
     def base_colors(self, k: int | None) -> Labels:
         """Each shade's cluster, when there are at most k clusters."""
-        return compact(self.levels[max(len(self.levels) - (k or self.natural_k), 0)])[0]
+        return compact_labels(self.levels[max(len(self.levels) - (k or self.natural_k), 0)])[0]
 
 
 def cluster_shades(samples: ColorSamples, sites: Sites) -> ShadeTree:
     """Quantise the colours, and merge the shades."""
     coordinates = _color_coordinates(samples.site_colors)
     centers = _quantize(coordinates, sites.mass, samples.is_exact)
-    shade, used = compact(_nearest(coordinates, centers))
+    shade, used = compact_labels(_nearest(coordinates, centers))
     sample_shade = _nearest(_color_coordinates(samples.colors), centers[used])
 
     # For each pair of shades: the links between them, and those links' total step in log value.
@@ -118,7 +118,7 @@ def _quantize(coordinates: Floats, mass: Floats, is_exact: bool) -> Floats:
         distances = np.minimum(distances, norm(pool - seeds[-1]))
     centers = np.array(seeds)
     for _ in range(SETTINGS.iterations if distances.max() > 1e-3 else 0):
-        shade, used = compact(_nearest(coordinates[subset], centers))
+        shade, used = compact_labels(_nearest(coordinates[subset], centers))
         centers = mean_by(shade, coordinates[subset], mass[subset], len(used))
     return centers
 

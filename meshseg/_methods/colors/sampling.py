@@ -8,7 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, dot, mean_by, norm, spans, sum_by, unique
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Ints,
+    concatenated_ranges,
+    dot,
+    mean_by,
+    norm,
+    sum_by,
+    unique,
+)
 from meshseg._errors import MeshsegError
 from meshseg._geometry.sampling import even_barycentrics
 from meshseg._geometry.sites import Sites
@@ -87,7 +97,7 @@ def _sample_triangles(mesh: Mesh, sites: Sites) -> ColorSamples:
     scale = min(1, SETTINGS.max_samples / (counts.sum() + 1))
     counts = np.maximum(counts * scale, 3 if is_interpolated else 1).astype(np.int64)
     triangle = np.repeat(np.arange(len(counts)), counts)
-    barycentrics = even_barycentrics(spans(np.zeros_like(counts), counts))
+    barycentrics = even_barycentrics(concatenated_ranges(np.zeros_like(counts), counts))
     if is_interpolated:  # sample at the corners: a blend of two colours is not a base colour
         untextured = np.flatnonzero(texels[triangle] == 0)
         barycentrics[untextured] = np.eye(3)[untextured % 3]

@@ -15,12 +15,12 @@ from meshseg._methods.objects.sensor import sides_from_file, sides_from_viewpoin
 from meshseg._options import Options
 from meshseg._partition import Cutter
 from meshseg._progress import log, report
-from meshseg._regions.alignment import agreement
-from meshseg._regions.ground.cells import Grid, placed
-from meshseg._regions.ground.checks import scene_of, terrain_of, turned_upright
+from meshseg._regions.ground.cells import Grid, has_position
+from meshseg._regions.ground.detection import build_scene, find_terrain, find_upright_rotation
 from meshseg._regions.ground.scene import Scene
-from meshseg._regions.scan import scan_of
-from meshseg._regions.supervoxels import patches_of
+from meshseg._regions.normal_orientation import orientation_votes
+from meshseg._regions.scan import build_scan
+from meshseg._regions.supervoxels import build_supervoxels
 from meshseg._regions.voxel_downsampling import downsample
 from meshseg._shapes import Cloud, Mesh
 
@@ -36,7 +36,7 @@ def prepare(shape: Cloud | Mesh, options: Options, grid: Grid | None = None) -> 
     detail = float(options.detail or 1)
     if isinstance(shape, Cloud) and (outdoor := _as_outdoor(shape.points, grid)) is not None:
         report("Finding the ground")
-        return outdoor_objects(outdoor[0], terrain_of(*outdoor), detail)
+        return outdoor_objects(outdoor[0], find_terrain(*outdoor), detail)
     return _indoor_objects(shape, options, detail)
 
 
@@ -44,16 +44,16 @@ def _as_outdoor(points: Points, grid: Grid | None) -> tuple[Floats, Grid | Scene
     """Return the points with z up and their grid or scene; None if the scan is from indoors."""
     if grid is not None:
         return (points, grid) if grid.outdoors else None
-    if np.count_nonzero(placed(points[:: len(points) // 100_000 + 1])) < _MIN_OUTDOOR_POINTS:
+    if np.count_nonzero(has_position(points[:: len(points) // 100_000 + 1])) < _MIN_OUTDOOR_POINTS:
         return None
-    if (scene := scene_of(points)).outdoors:
+    if (scene := build_scene(points)).is_outdoors:
         return points, scene
-    if (rotation := turned_upright(scene)) is None:
+    if (rotation := find_upright_rotation(scene)) is None:
         return None
     up = rotation[2].round(2) + 0.0
     log.warning("z is not up in this scan, so the up direction is taken to be %s", up)
     points = points @ rotation.T
-    return points, scene_of(points)
+    return points, build_scene(points)
 
 
 def _indoor_objects(shape: Cloud | Mesh, options: Options, detail: float) -> Cutter:
@@ -62,10 +62,10 @@ def _indoor_objects(shape: Cloud | Mesh, options: Options, detail: float) -> Cut
     report("Growing patches")
     if isinstance(shape, Mesh):
         patches, winding = mesh_patches(shape, options.seed)
-        agreements = np.full(len(patches.contact), _MESH_AGREEMENT)
+        agreements = np.full(len(patches.link_counts), _MESH_AGREEMENT)
     else:
-        patches = patches_of(scan_of(downsample(shape.points, options.seed, detail)))
-        agreements = agreement(patches)
+        patches = build_supervoxels(build_scan(downsample(shape.points, options.seed, detail)))
+        agreements = orientation_votes(patches)
 
     report("Joining patches")
     if options.viewpoint is not None:
@@ -74,4 +74,4 @@ def _indoor_objects(shape: Cloud | Mesh, options: Options, detail: float) -> Cut
         sides = sides_from_file(patches, agreements, shape)
     if sides is None:
         return merge_patches(orient_outward(patches, agreements, winding), False, detail)
-    return merge_patches(patches.turned(sides), True, detail)
+    return merge_patches(patches.flip_normals(sides), True, detail)

@@ -9,9 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Mask, components, dot, mean_by, norm, unit
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Labels,
+    Mask,
+    components_from_pairs,
+    dot,
+    mean_by,
+    norm,
+    unit,
+)
 from meshseg._geometry.neighborhood import closest_contacts
-from meshseg._regions.supervoxels import Patches
+from meshseg._regions.supervoxels import Supervoxels
 
 
 @dataclass(frozen=True)
@@ -79,14 +89,14 @@ class _Wall:
         return in_range & facing & (np.abs(rel_r - 1) < _RULES.thickness)
 
 
-def container_links(patches: Patches, labels: Labels, has_orientation: bool) -> Indices:
+def container_links(patches: Supervoxels, labels: Labels, has_orientation: bool) -> Indices:
     """Return pairs of patches (t, 2) that link the segments, `labels` (p,), of each container.
 
     Walls that do not touch are linked only if the sensor's position or oriented normals are known.
     """
     scan, mass = patches.scan, np.bincount(labels, patches.mass)
     count, region = len(mass), labels[patches.graph.region]
-    sample = np.flatnonzero(scan.luck * mass[region] < _RULES.sample * scan.mass)
+    sample = np.flatnonzero(scan.random_priority * mass[region] < _RULES.sample * scan.mass)
     positions, normals, region = scan.positions[sample], scan.normals[sample], region[sample]
 
     def mean(values: Floats | Mask) -> Floats:
@@ -123,7 +133,7 @@ def container_links(patches: Patches, labels: Labels, has_orientation: bool) -> 
     return np.array(links, np.int64).reshape(-1, 2)
 
 
-def _closest_pair(patches: Patches, labels: Labels, one: int, other: int) -> Indices:
+def _closest_pair(patches: Supervoxels, labels: Labels, one: int, other: int) -> Indices:
     """Return the closest pair of patches between two segments."""
     both = np.flatnonzero((labels == one) | (labels == other))
     return both[closest_contacts(patches.positions[both], labels[both], labels[both] == one)[0]]
@@ -153,11 +163,11 @@ def _fit_wall(positions: Floats, normals: Floats) -> _Wall | None:
     return wall if on_wall.mean() > _RULES.majority else None
 
 
-def _attachments(patches: Patches, labels: Labels, members: Mask, near: Mask) -> Mask:
+def _attachments(patches: Supervoxels, labels: Labels, members: Mask, near: Mask) -> Mask:
     """Mark the light segments that touch the container or are `near`, and rest on nothing else."""
     a, b = labels[patches.graph.pairs.T]
     apart = ~members[a] & ~members[b]
-    cluster = components(len(members), a[apart], b[apart])
+    cluster = components_from_pairs(len(members), a[apart], b[apart])
     adjacent = np.r_[a[members[b]], b[members[a]], np.flatnonzero(near & ~members)]
     touches = np.isin(cluster, cluster[adjacent])
     mass = np.bincount(labels, patches.mass)

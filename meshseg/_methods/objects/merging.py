@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Labels, stretches
+from meshseg._arrays import Floats, Labels, connected_components
 from meshseg._graphs.merge_tree import agglomerate
 from meshseg._graphs.region_graph import build_region_graph
 from meshseg._methods.objects.containers import container_links
@@ -17,11 +17,11 @@ from meshseg._methods.objects.meshes import fragment_links
 from meshseg._methods.objects.support import find_support, split_overhangs
 from meshseg._regions.supervoxel_tree import (
     ScanCutter,
-    cutter_of,
-    without_small_regions,
-    without_strays,
+    build_scan_cutter,
+    discard_outliers,
+    merge_small_regions,
 )
-from meshseg._regions.supervoxels import Patches
+from meshseg._regions.supervoxels import Supervoxels
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class ObjectMerging:
 _MERGE = ObjectMerging()
 
 
-def merge_patches(patches: Patches, has_orientation: bool, detail: float) -> ScanCutter:
+def merge_patches(patches: Supervoxels, has_orientation: bool, detail: float) -> ScanCutter:
     """Merge patches whose normals point outward into objects, and return their cutter."""
     is_cloud = patches.scan.kind == "cloud"
     small = min(_MERGE.small_size, _MERGE.small_fraction * patches.mass.sum()) / detail
@@ -59,34 +59,34 @@ def merge_patches(patches: Patches, has_orientation: bool, detail: float) -> Sca
     usable = np.ones(len(scores), bool)
 
     labels = _merge_by_score(patches, scores, detail)
-    labels = without_small_regions(patches, labels, scores, small, usable, 0.1)
-    labels = without_small_regions(patches, labels, scores, small * _MERGE.tiny, usable, 1)
+    labels = merge_small_regions(patches, labels, scores, small, usable, 0.1)
+    labels = merge_small_regions(patches, labels, scores, small * _MERGE.tiny, usable, 1)
     links = container_links(patches, labels, has_orientation)
     if not is_cloud:
         links = np.vstack([links, fragment_links(patches, small)])
-    labels = stretches(int(labels.max()) + 1, labels[links])[labels]
+    labels = connected_components(int(labels.max()) + 1, labels[links])[labels]
     if is_cloud:
         labels = split_overhangs(patches, labels) if detail >= 0.5 else labels
-        labels = without_strays(patches, labels, small * _MERGE.tiny)
+        labels = discard_outliers(patches, labels, small * _MERGE.tiny)
     facts = None
     if (support := find_support(patches, labels)) is not None:
         labels, support_links = support.merge(patches, labels)
         links, facts = np.vstack([links, support_links]), support.facts(patches, labels)
-    return replace(cutter_of(patches, labels, scores, links, large_last=True), facts=facts)
+    return replace(build_scan_cutter(patches, labels, scores, links, large_last=True), facts=facts)
 
 
-def _scores(patches: Patches) -> Floats:
+def _scores(patches: Supervoxels) -> Floats:
     """Score each border (b,) from 0 to 1 by how likely it is to lie inside one object."""
-    costs = np.where(patches.concave, _MERGE.concave, _MERGE.convex) * patches.angles
-    return np.exp(-patches.trust * (costs + _MERGE.step * patches.steps))
+    costs = np.where(patches.is_concave, _MERGE.concave, _MERGE.convex) * patches.angles
+    return np.exp(-patches.normal_confidence * (costs + _MERGE.step * patches.step_heights))
 
 
-def _merge_by_score(patches: Patches, scores: Floats, detail: float) -> Labels:
+def _merge_by_score(patches: Supervoxels, scores: Floats, detail: float) -> Labels:
     """Label the patches (p,) by merging certain borders, and then the others by average linkage."""
-    labels = patches.linked(scores, _MERGE.certain ** (1 / detail))
+    labels = patches.average_linkage(scores, _MERGE.certain ** (1 / detail))
     regions = build_region_graph(labels, patches.graph.pairs)
     means = regions.border_mean(scores, np.ones(len(scores)))
     if patches.scan.kind == "cloud":
-        means /= 1 + _MERGE.chance_links / regions.border_sum(patches.contact)
+        means /= 1 + _MERGE.chance_links / regions.border_sum(patches.link_counts)
     counts, stop = regions.border_lengths, _MERGE.min_score ** (1 / detail)
     return agglomerate(regions.count, regions.pairs, means, counts, stop=stop).cut(1)[labels]

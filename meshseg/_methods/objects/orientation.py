@@ -2,10 +2,20 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Labels, Mask, Points, dot, mean_by, norm, stretches, unit
-from meshseg._geometry.neighborhood import tree_of
-from meshseg._regions.alignment import aligned
-from meshseg._regions.supervoxels import Patches
+from meshseg._arrays import (
+    Floats,
+    Labels,
+    Mask,
+    Points,
+    connected_components,
+    dot,
+    mean_by,
+    norm,
+    unit,
+)
+from meshseg._geometry.neighborhood import build_kdtree
+from meshseg._regions.normal_orientation import orient_consistently
+from meshseg._regions.supervoxels import Supervoxels
 
 #: Groups of patches that agree by fewer links than this are oriented independently.
 _MIN_AGREEMENT = 10.0
@@ -23,20 +33,22 @@ _MAX_SUPPORTS = 8
 _MIN_SUPPORT_PATCHES = 10
 
 
-def orient_outward(patches: Patches, agreements: Floats, hint: Points | None = None) -> Patches:
+def orient_outward(
+    patches: Supervoxels, agreements: Floats, hint: Points | None = None
+) -> Supervoxels:
     """Return the patches with their normals pointing into free space.
 
     Three cues vote on each consistently oriented group: objects are mostly convex, they stand on
     the outer side of large surfaces, and a scan is mostly seen from one direction. If given, the
     normals `hint` (p, 3) replace the last cue.
     """
-    patches, group = aligned(patches, agreements, _MIN_AGREEMENT)
+    patches, group = orient_consistently(patches, agreements, _MIN_AGREEMENT)
     mass = np.bincount(group, patches.mass)
     a, b = group[patches.graph.pairs.T]
-    signed = np.where(patches.concave, -1, 1) * np.minimum(patches.angles / _FULL_ANGLE, 1)
-    convexity = mean_by(a, signed, patches.contact * (a == b), len(mass))
-    smooth = (patches.angles + patches.steps / 10 < _SMOOTH_ANGLE) & (a == b)
-    surface = stretches(len(patches), patches.graph.pairs[smooth])
+    signed = np.where(patches.is_concave, -1, 1) * np.minimum(patches.angles / _FULL_ANGLE, 1)
+    convexity = mean_by(a, signed, patches.link_counts * (a == b), len(mass))
+    smooth = (patches.angles + patches.step_heights / 10 < _SMOOTH_ANGLE) & (a == b)
+    surface = connected_components(len(patches), patches.graph.pairs[smooth])
     support = _support_votes(patches, surface, group)
     if hint is None:
         mean = mean_by(group, patches.normals, patches.mass, len(mass))
@@ -52,12 +64,16 @@ def orient_outward(patches: Patches, agreements: Floats, hint: Points | None = N
     side = 1 if votes[main] >= 0 else -1
     is_solid = hint is not None and side * view[main] > 0 and side * support[main] > -0.1
     is_bare = side * support[main] < 0.1
-    if is_bare and not is_solid and _is_room(patches.turned(votes[group]), group == main, surface):
+    if (
+        is_bare
+        and not is_solid
+        and _is_room(patches.flip_normals(votes[group]), group == main, surface)
+    ):
         votes[main] = -side
-    return patches.turned(votes[group])
+    return patches.flip_normals(votes[group])
 
 
-def _support_votes(patches: Patches, surface: Labels, group: Labels) -> Floats:
+def _support_votes(patches: Supervoxels, surface: Labels, group: Labels) -> Floats:
     """Score each group from -1 to 1 by whether small objects lie in front of its large surfaces."""
     mass, group_mass = np.bincount(surface, patches.mass), np.bincount(group, patches.mass)
     support = np.zeros(len(group_mass))
@@ -68,7 +84,7 @@ def _support_votes(patches: Patches, surface: Labels, group: Labels) -> Floats:
             continue
         floor, items = patches.positions[own], patches.positions[small]
         variances, axes = np.linalg.eigh(np.cov(floor.T))
-        gap, nearest = tree_of(floor).query(items)
+        gap, nearest = build_kdtree(floor).query(items)
         # Each small patch's position in the support's plane, in standard deviations.
         sigmas = np.sqrt(np.abs(variances[1:]) + 1e-12)
         lateral = (items - floor.mean(axis=0)) @ axes[:, 1:] / sigmas
@@ -80,7 +96,7 @@ def _support_votes(patches: Patches, surface: Labels, group: Labels) -> Floats:
     return support
 
 
-def _is_room(patches: Patches, shell: Mask, surface: Labels) -> bool:
+def _is_room(patches: Supervoxels, shell: Mask, surface: Labels) -> bool:
     """Return whether the patches `shell` (p,) are a few planes that face away from the whole scan.
 
     Points alone cannot distinguish an empty room from a single box, and a room is the likelier

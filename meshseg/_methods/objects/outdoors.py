@@ -5,12 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Ints, Points, argmax_by, compact, label_pairs, mean_by, norm, stretches
-from meshseg._geometry.neighborhood import bridges, tree_of
+from meshseg._arrays import (
+    Ints,
+    Points,
+    argmax_by,
+    compact_labels,
+    connected_components,
+    label_pairs,
+    mean_by,
+    norm,
+)
+from meshseg._geometry.neighborhood import build_kdtree, spanning_bridges
 from meshseg._geometry.sites import Sites, pair_distances
 from meshseg._graphs.region_graph import build_region_graph
 from meshseg._regions.ground.cells import GROUND, voxel_keys
-from meshseg._regions.ground.checks import Terrain
+from meshseg._regions.ground.detection import Terrain
 from meshseg._regions.supervoxel_tree import ScanCutter
 from meshseg._threads import thread_count
 
@@ -44,28 +53,30 @@ _CLUSTER = Clustering()
 
 def outdoor_objects(points: Points, terrain: Terrain, detail: float) -> ScanCutter:
     """Segment the ground and the objects. Every decision is local, so adjacent tiles agree."""
-    raised = np.flatnonzero(~terrain.on_ground & ~np.isnan(terrain.heights))
-    local = terrain.grid.local(points) * [[1], [1], [_CLUSTER.z_scale]]
+    raised = np.flatnonzero(~terrain.is_ground & ~np.isnan(terrain.heights))
+    local = terrain.grid.to_cells(points) * [[1], [1], [_CLUSTER.z_scale]]
     voxels, voxel = _voxelize(local[:, raised], _CLUSTER.voxel)
     radius = (_CLUSTER.radius if terrain.grid.sweep else _CLUSTER.survey_radius) / detail**0.5
     links = _radius_links(voxels, radius)
-    cluster = stretches(len(voxels), links)
+    cluster = connected_components(len(voxels), links)
     if not terrain.grid.sweep and (sparse := np.bincount(cluster) < _CLUSTER.sparse_size).any():
         wider = _CLUSTER.sparse_gain * radius
         links = np.vstack([links, _sparse_links(voxels, np.flatnonzero(sparse[cluster]), wider)])
-        cluster = stretches(len(voxels), links)
+        cluster = connected_components(len(voxels), links)
     # The leaves of the merge tree are the connected parts of each object within a coarse block.
     block = voxel_keys(voxels.T / _CLUSTER.leaf)
-    leaf = stretches(len(voxels), links[np.equal(*block[links.T])])
-    leaf, _ = compact(np.where(np.bincount(cluster)[cluster] >= _CLUSTER.min_voxels, leaf, -1))
+    leaf = connected_components(len(voxels), links[np.equal(*block[links.T])])
+    leaf, _ = compact_labels(
+        np.where(np.bincount(cluster)[cluster] >= _CLUSTER.min_voxels, leaf, -1)
+    )
     count, links = int(leaf.max(initial=-1)) + 1, links[leaf[links[:, 0]] >= 0]
 
     # The ground's leaves are square tiles, numbered after those of the objects.
-    site, ground = np.full(len(points), -1, np.int32), np.flatnonzero(terrain.on_ground)
+    site, ground = np.full(len(points), -1, np.int32), np.flatnonzero(terrain.is_ground)
     tiles, tile = _voxelize(local[:, ground] * [[1], [1], [0]], _CLUSTER.leaf)
     site[raised], site[ground] = leaf[voxel], count + tile
     labels = np.zeros(count + len(tiles), np.int32)
-    labels[leaf[leaf >= 0]] = compact(cluster[leaf >= 0])[0] + (len(tiles) > 0)
+    labels[leaf[leaf >= 0]] = compact_labels(cluster[leaf >= 0])[0] + (len(tiles) > 0)
     ids = np.flatnonzero(site >= 0)
     if len(ids) == 0:  # only a few points, far apart
         ids, labels = raised, np.zeros(1, np.int32)
@@ -79,7 +90,7 @@ def outdoor_objects(points: Points, terrain: Terrain, detail: float) -> ScanCutt
     inner, contact = graph.pairs, graph.border_lengths
     floor = count + _ground_links(tiles)
     lowest = argmax_by(labels, -positions[:, 2], labels.max() + 1)[1:] if len(tiles) else ids[:0]
-    nearest = tree_of(tiles).query(positions[lowest] * (1, 1, 0))[1] if len(lowest) else lowest
+    nearest = build_kdtree(tiles).query(positions[lowest] * (1, 1, 0))[1] if len(lowest) else lowest
     footing = np.c_[lowest, count + nearest]
     pairs = np.vstack([inner, floor, footing])
     scores = np.r_[contact / (contact + 20), np.full(len(floor), 0.99), np.zeros(len(footing))]
@@ -101,7 +112,7 @@ def _radius_links(voxels: Points, radius: float) -> Ints:
     # In dense areas the nearest neighbours do not span the radius, so also link a downsampled copy.
     thinned = np.unique(voxel_keys(voxels.T / (0.6 * radius)), return_index=True)[1]
     for subset in (np.arange(len(voxels)), thinned) if len(voxels) else ():
-        tree, subset = tree_of(voxels[subset]), subset.astype(np.int32)
+        tree, subset = build_kdtree(voxels[subset]), subset.astype(np.int32)
         for start in range(0, len(subset), 200_000):
             ids = tree.indices[start : start + 200_000]
             _, near = tree.query(tree.data[ids], _CLUSTER.neighbors, 0, 2, radius, thread_count())
@@ -112,7 +123,7 @@ def _radius_links(voxels: Points, radius: float) -> Ints:
 
 def _sparse_links(voxels: Points, sparse: Ints, radius: float) -> Ints:
     """Link each of the `sparse` voxels to its nearest neighbours within `radius`."""
-    tree, count = tree_of(voxels), _CLUSTER.sparse_size + 1
+    tree, count = build_kdtree(voxels), _CLUSTER.sparse_size + 1
     near = tree.query(voxels[sparse], count, 0, 2, radius, thread_count())[1][:, 1:]
     row, column = np.nonzero(near < len(voxels))
     return np.stack([sparse[row], near[row, column]], axis=1)
@@ -122,6 +133,8 @@ def _ground_links(tiles: Points) -> Ints:
     """Return links that connect all ground tiles, even across water and shadows."""
     if len(tiles) < 2:
         return np.empty((0, 2), np.int64)
-    near = tree_of(tiles).query(tiles, min(6, len(tiles)))[1]
+    near = build_kdtree(tiles).query(tiles, min(6, len(tiles)))[1]
     pairs = label_pairs(np.repeat(near[:, 0], near.shape[1]), near.ravel())
-    return label_pairs(*np.vstack([pairs, bridges(tiles, stretches(len(tiles), pairs))]).T)
+    return label_pairs(
+        *np.vstack([pairs, spanning_bridges(tiles, connected_components(len(tiles), pairs))]).T
+    )

@@ -6,10 +6,20 @@ from typing import Any
 import numpy as np
 
 from meshseg import _arrays
-from meshseg._arrays import Floats, Labels, Mask, argmax_by, compact, dot, mean_by, norm, stretches
-from meshseg._geometry.neighborhood import bridges, tree_of
+from meshseg._arrays import (
+    Floats,
+    Labels,
+    Mask,
+    argmax_by,
+    compact_labels,
+    connected_components,
+    dot,
+    mean_by,
+    norm,
+)
+from meshseg._geometry.neighborhood import build_kdtree, spanning_bridges
 from meshseg._regions.ground.cells import SUPPORT
-from meshseg._regions.supervoxels import Patches
+from meshseg._regions.supervoxels import Supervoxels
 
 
 @dataclass(frozen=True)
@@ -58,16 +68,18 @@ class Support:
     mask: Mask
     above: Mask
 
-    def merge(self, patches: Patches, labels: Labels) -> tuple[Labels, Labels]:
+    def merge(self, patches: Supervoxels, labels: Labels) -> tuple[Labels, Labels]:
         """Return labels with the whole support as 0, and links (t, 2) between separated parts."""
-        united = compact(np.where(self.mask, 0, np.where(labels < 0, -1, labels + 1)))[0]
-        part, links = patches.stretches(united), []
+        united = compact_labels(np.where(self.mask, 0, np.where(labels < 0, -1, labels + 1)))[0]
+        part, links = patches.connected_regions(united), []
         for label in {0, *united[np.isin(labels, labels[self.mask]) & (united > 0)].tolist()}:
             ids = np.flatnonzero(united == label)
-            links.append(ids[bridges(patches.positions[ids], compact(part[ids])[0])])
+            links.append(
+                ids[spanning_bridges(patches.positions[ids], compact_labels(part[ids])[0])]
+            )
         return united, np.vstack(links)
 
-    def facts(self, patches: Patches, labels: Labels) -> list[dict[str, Any]]:
+    def facts(self, patches: Supervoxels, labels: Labels) -> list[dict[str, Any]]:
         """Return the facts of each segment, given the labels from `merge`."""
         point = self.point * patches.scan.scale + patches.scan.origin
         plane = {"normal": self.normal.tolist(), "point": point.tolist()}
@@ -75,7 +87,7 @@ class Support:
         return [{"kind": SUPPORT, "parameters": plane}, *({"on": 0} if x else {} for x in above)]
 
 
-def find_support(patches: Patches, labels: Labels) -> Support | None:
+def find_support(patches: Supervoxels, labels: Labels) -> Support | None:
     """Return the plane on which most objects stand; None if nothing stands on any."""
     # Each unlabelled patch becomes a segment of its own.
     segment = np.where(labels < 0, labels.max() + 1 + np.cumsum(labels < 0), labels)
@@ -113,7 +125,7 @@ def find_support(patches: Patches, labels: Labels) -> Support | None:
 
 
 def _fit_plane(
-    patches: Patches, segment: Labels, label: int, taken: Mask
+    patches: Supervoxels, segment: Labels, label: int, taken: Mask
 ) -> tuple[Floats, Floats, Mask] | None:
     """If the segment is planar, return a point, the normal and all coplanar segments' patches."""
     positions, mask = patches.positions, segment == label
@@ -140,23 +152,23 @@ def _fit_plane(
     return (point, normal, coplanar[segment]) if coplanar[label] else None
 
 
-def _max_distance(patches: Patches) -> Floats:
+def _max_distance(patches: Supervoxels) -> Floats:
     """Return each patch's distance limit (p,), capped for meshes with huge triangles."""
     width = np.ptp(patches.positions, axis=0).max()
     return np.minimum(_RULES.distance * patches.spacing, _RULES.max_distance * width)
 
 
-def _trim_plane(patches: Patches, labels: Labels, support: Support) -> Mask:
+def _trim_plane(patches: Supervoxels, labels: Labels, support: Support) -> Mask:
     """Drop other tables and distant outliers from the support, and add patches lost to objects."""
     point, normal, mask = support.point, support.normal, support.mask
     labelled = np.flatnonzero(mask & (labels >= 0))
-    part = compact(patches.stretches(mask.astype(int))[labelled])[0]
+    part = compact_labels(patches.connected_regions(mask.astype(int))[labelled])[0]
     points, mass = patches.positions[labelled], np.bincount(part, patches.mass[labelled])
     offsets = points - mean_by(part, points, patches.mass[labelled], len(mass))[part]
     widths = np.sqrt(12 * mean_by(part, dot(offsets, offsets), patches.mass[labelled], len(mass)))
     main = mass.argmax()
     for other in np.flatnonzero(mass > _RULES.table_mass * mass[main]):
-        gap = tree_of(points[part == main]).query(points[part == other])[0].min()
+        gap = build_kdtree(points[part == main]).query(points[part == other])[0].min()
         if gap > min(widths[main], widths[other]) + _RULES.gap * patches.spacing[labelled].max():
             mask = mask.copy()
             mask[labelled[part == other]] = False
@@ -170,7 +182,7 @@ def _trim_plane(patches: Patches, labels: Labels, support: Support) -> Mask:
     return mask
 
 
-def _hull_distance(patches: Patches, mask: Mask, normal: Floats) -> Floats:
+def _hull_distance(patches: Supervoxels, mask: Mask, normal: Floats) -> Floats:
     """Return how far (p,) each patch lies outside the convex hull of `mask`, in hull widths."""
     from scipy.spatial import ConvexHull, QhullError
 
@@ -183,14 +195,16 @@ def _hull_distance(patches: Patches, mask: Mask, normal: Floats) -> Floats:
     return (xy @ hull.equations[:, :2].T + hull.equations[:, 2]).max(axis=1) / hull.volume**0.5
 
 
-def split_overhangs(patches: Patches, labels: Labels) -> Labels:
+def split_overhangs(patches: Supervoxels, labels: Labels) -> Labels:
     """Split objects, such as a ball, off a plane that they meet at a tangent.
 
     There is no concave crease at such a contact, so the object was merged with the plane.
     """
     pairs, sites = patches.graph.pairs, patches.scan.positions
     inside = np.equal(*labels[pairs.T])
-    smooth = stretches(len(labels), pairs[inside & (patches.angles < _RULES.smooth_angle)])
+    smooth = connected_components(
+        len(labels), pairs[inside & (patches.angles < _RULES.smooth_angle)]
+    )
     mass = np.bincount(smooth, patches.mass)
     for base in np.argsort(-mass)[: np.count_nonzero(mass > _RULES.base_mass * mass.sum())]:
         if (plane := _fit_plane(patches, smooth, base, smooth != base)) is None:
@@ -198,14 +212,14 @@ def split_overhangs(patches: Patches, labels: Labels) -> Labels:
         point, normal, mask = plane
         level = np.abs((patches.positions - point) @ normal) < _max_distance(patches)
         rest = (labels == labels[mask][0]) & ~mask & ~level
-        part = patches.stretches(rest)
+        part = patches.connected_regions(rest)
         outer = np.bincount(part, _hull_distance(patches, mask, normal) > -_RULES.margin / 2) > 0
         if not (rest := rest & ~outer[part]).any():
             continue
         # An overhang is a part whose projection onto the plane lands on the plane's own sites.
         feet = patches.positions - np.outer((patches.positions - point) @ normal, normal)
         plane_sites = sites[(mask | level)[patches.graph.region]]
-        under = tree_of(plane_sites).query(feet)[0] < patches.spacing
+        under = build_kdtree(plane_sites).query(feet)[0] < patches.spacing
         overhang = rest & (mean_by(part, under, patches.mass, len(outer)) > _RULES.overhang)[part]
-        labels = compact(np.where(overhang, labels.max() + 1 + part, labels))[0]
+        labels = compact_labels(np.where(overhang, labels.max() + 1 + part, labels))[0]
     return labels

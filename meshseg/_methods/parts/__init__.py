@@ -27,14 +27,14 @@ def prepare(shape: Shape, options: Options) -> PartsCutter:
     """Do the work that does not depend on k, after which any number of parts is quick to cut."""
     experts = load_experts(options.model, shape.kind)
     report("Preparing the surface")
-    layout = layout_of(shape)
-    surface, is_single = layout.sites.surface, layout.shares.max() > _MIN_MACHINED_FRACTION
+    layout = build_layout(shape)
+    surface, is_single = layout.sites.surface, layout.area_fractions.max() > _MIN_MACHINED_FRACTION
     details = {"hint": _HINT} if surface and is_single and looks_machined(surface) else {}
     with one_blas_thread():
         return build_cutter(layout, experts, options, details)
 
 
-def layout_of(shape: Shape) -> Layout:
+def build_layout(shape: Shape) -> Layout:
     """Find the sites and the connected components of a mesh or a cloud."""
     assert isinstance(shape, Mesh | Cloud)
     return mesh_layout(shape) if isinstance(shape, Mesh) else cloud_layout(shape)

@@ -8,8 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Mask, argmax_by, mean_by, norm, stretches
-from meshseg._geometry.neighborhood import bridges, closest_contacts
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Labels,
+    Mask,
+    argmax_by,
+    connected_components,
+    mean_by,
+    norm,
+)
+from meshseg._geometry.neighborhood import closest_contacts, spanning_bridges
 from meshseg._geometry.noise import warp
 from meshseg._geometry.sampling import random_points
 from meshseg._geometry.sites import pair_distances
@@ -79,14 +88,16 @@ class Assembly:
 
 def classify_components(layout: Layout) -> Assembly:
     """Group the components into objects, and choose those that are parts."""
-    areas, count = layout.shares, len(layout.shares)
+    areas, count = layout.area_fractions, len(layout.area_fractions)
     if count == 1:
         is_part, empty = np.ones(1, bool), np.empty((0, 2), np.int64)
         return Assembly(np.ones(1), is_part, ~is_part, empty, (areas[:0], empty), np.full(1, -1))
     points, site = _sample_shape(layout)
-    gaps = bridges(points, layout.component[site])
+    gaps = spanning_bridges(points, layout.component[site])
     contacts = site[gaps[pair_distances(points, gaps) < CONTACT_DISTANCE]]
-    owner = stretches(count, layout.component[contacts])  # (components,): the object of each
+    owner = connected_components(
+        count, layout.component[contacts]
+    )  # (components,): the object of each
     object_areas, sizes = np.bincount(owner, areas), areas.round(7)
 
     ascending = np.sort(areas)

@@ -10,14 +10,33 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, distinct_rows, dot, mean_by, stretches, unit
-from meshseg._geometry.dust import join_pieces
-from meshseg._geometry.neighborhood import bridges, nearest, nearest_pairs, tree_of
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Labels,
+    connected_components,
+    distinct_rows,
+    dot,
+    mean_by,
+    unit,
+)
+from meshseg._geometry.neighborhood import (
+    build_kdtree,
+    k_nearest_neighbors,
+    knn_links,
+    spanning_bridges,
+)
 from meshseg._geometry.noise import warp
 from meshseg._geometry.normals import pca_normals
-from meshseg._geometry.rays import caster_of
-from meshseg._geometry.sites import NEIGHBORS, distinct_points, finite_points, pair_distances
-from meshseg._geometry.surfels import Body, build_surfels, fold_angles, tangents
+from meshseg._geometry.rays import build_ray_caster
+from meshseg._geometry.sites import (
+    DEFAULT_NEIGHBORS,
+    distinct_points,
+    finite_points,
+    pair_distances,
+)
+from meshseg._geometry.small_components import select_bridges
+from meshseg._geometry.surfels import Body, build_surfels, estimate_dihedral_angles, tangent_frames
 from meshseg._methods.parts.layout import Layout, Overlap
 from meshseg._regions.voxel_downsampling import downsample
 from meshseg._shapes import Cloud
@@ -70,7 +89,7 @@ TUNING = CloudTuning()
 def cloud_layout(cloud: Cloud) -> Layout:
     """Make a site of each point, or of each voxel of a large cloud. Outliers join the nearest."""
     points, site = _thin_scan_lines(*_normalized_sites(cloud.points))
-    distances, neighbors = nearest(points, TUNING.normal_neighbors)
+    distances, neighbors = k_nearest_neighbors(points, TUNING.normal_neighbors)
     normals, roughness = pca_normals(points, neighbors)
     is_inlier = np.ones(len(points), bool)
     if neighbors.shape[1] >= TUNING.normal_neighbors:
@@ -80,13 +99,13 @@ def cloud_layout(cloud: Cloud) -> Layout:
         is_inlier = ~is_haze & (radius <= TUNING.outlier_ratio * np.median(radius[neighbors], 1))
     if not is_inlier.all():
         host = np.cumsum(is_inlier) - 1
-        host[~is_inlier] = tree_of(points[is_inlier]).query(points[~is_inlier])[1]
+        host[~is_inlier] = build_kdtree(points[is_inlier]).query(points[~is_inlier])[1]
         points, site = points[is_inlier], np.append(host, -1)[site]
     is_rough = np.median(roughness) > TUNING.noisy_roughness
     if is_noisy := is_rough and len(points) > 10 * TUNING.denoise_neighbors:
         points = _denoise(points)
     if is_noisy or not is_inlier.all():
-        distances, neighbors = nearest(points, TUNING.normal_neighbors)
+        distances, neighbors = k_nearest_neighbors(points, TUNING.normal_neighbors)
         normals = pca_normals(points, neighbors)[0]
 
     # The i-th neighbour is about as far away as the rim of a disc that holds i points.
@@ -94,12 +113,15 @@ def cloud_layout(cloud: Cloud) -> Layout:
     areas = np.pi * (distances**2).sum(axis=1) / rank_sum + 1e-24
     centroid, scale = np.average(points, axis=0, weights=areas), float(np.sqrt(areas.sum()))
     points, areas = (points - centroid) / scale, areas / scale**2
-    spacing, pairs = np.sqrt(areas), nearest_pairs(neighbors[:, :NEIGHBORS])
+    spacing, pairs = np.sqrt(areas), knn_links(neighbors[:, :DEFAULT_NEIGHBORS])
     component = _split_at_gaps(points, spacing, pairs)
     normals = _orient_outward(points, normals, spacing, pairs)
     pairs = pairs[dot(normals[pairs[:, 0]], normals[pairs[:, 1]]) > -0.5]  # not through a sheet
     pairs = _reconnect(points, component, pairs)
-    lengths, angles = 0.35 * spacing[pairs].mean(axis=1), fold_angles(points, normals, pairs)
+    lengths, angles = (
+        0.35 * spacing[pairs].mean(axis=1),
+        estimate_dihedral_angles(points, normals, pairs),
+    )
     surfels = build_surfels(points, normals, areas, pairs, lengths, angles)
     element = np.empty(len(points) + 1, np.int64)  # the last slot absorbs the site -1
     element[site] = np.arange(len(site))
@@ -151,7 +173,7 @@ def _thin_scan_lines(points: Floats, site: Indices) -> tuple[Floats, Indices]:
 def _collinear_fraction(points: Floats) -> tuple[float, float]:
     """Return the fraction of points whose neighbours lie on one line, and the median spacing."""
     probes = points[:: 1 + len(points) // 3000]
-    distances, neighbors = tree_of(points).query(probes, range(2, min(len(points), 7) + 1))
+    distances, neighbors = build_kdtree(points).query(probes, range(2, min(len(points), 7) + 1))
     directions = unit(points[neighbors] - probes[:, None])
     is_collinear = np.abs(dot(directions, directions[:, :1])).min(axis=1) > 0.8
     return float(is_collinear.mean()), float(np.median(distances[:, 0]))
@@ -159,7 +181,7 @@ def _collinear_fraction(points: Floats) -> tuple[float, float]:
 
 def _denoise(points: Floats) -> Floats:
     """Move each point along its normal toward the plane of its neighbourhood."""
-    neighbors = nearest(points, count := TUNING.denoise_neighbors)[1]
+    neighbors = k_nearest_neighbors(points, count := TUNING.denoise_neighbors)[1]
     normals = pca_normals(points, neighbors)[0]
     for near in (neighbors[:, : count // 2], neighbors[:, : count // 4]):
         points = points + 0.9 * dot(points[near].mean(axis=1) - points, normals)[:, None] * normals
@@ -168,31 +190,35 @@ def _denoise(points: Floats) -> Floats:
 
 def _split_at_gaps(points: Floats, spacing: Floats, pairs: Indices) -> Labels:
     """(n,): each point's component. Clusters of the neighbour graph join unless a gap is wide."""
-    cluster = stretches(len(points), pairs)
-    joins = bridges(points, cluster)  # a spanning tree of the clusters
+    cluster = connected_components(len(points), pairs)
+    joins = spanning_bridges(points, cluster)  # a spanning tree of the clusters
     min_gap = np.maximum(TUNING.min_gap, TUNING.min_gap_spacings * spacing[joins].min(axis=1))
-    merged = stretches(len(joins) + 1, cluster[joins[pair_distances(points, joins) < min_gap]])
+    merged = connected_components(
+        len(joins) + 1, cluster[joins[pair_distances(points, joins) < min_gap]]
+    )
     gaps = merged[cluster[joins]]
     gaps = gaps[gaps[:, 0] != gaps[:, 1]]
     sizes = np.bincount(merged[cluster]).astype(float)
-    closed = join_pieces(sizes, gaps, TUNING.min_component_points)
-    return stretches(len(gaps) + 1, gaps[closed])[merged][cluster]
+    closed = select_bridges(sizes, gaps, TUNING.min_component_points)
+    return connected_components(len(gaps) + 1, gaps[closed])[merged][cluster]
 
 
 def _reconnect(points: Floats, component: Labels, pairs: Indices) -> Indices:
     """Add to the links (e, 2) the shortest ones that make each component connected."""
-    cluster, links = stretches(len(points), pairs), [pairs]
+    cluster, links = connected_components(len(points), pairs), [pairs]
     owner = np.empty(cluster.max() + 1, np.int64)
     owner[cluster] = component
     for broken in np.flatnonzero(np.bincount(owner) > 1):
         own = np.flatnonzero(component == broken)
-        links.append(own[bridges(points[own], np.unique(cluster[own], return_inverse=True)[1])])
+        links.append(
+            own[spanning_bridges(points[own], np.unique(cluster[own], return_inverse=True)[1])]
+        )
     return np.vstack(links).astype(np.int32)
 
 
 def _squares(points: Floats, normals: Floats, spacing: Floats) -> tuple[Floats, Indices]:
     """Return the vertices (4n, 3) and triangles (2n, 3) of a tangent square around each point."""
-    u, v = (axis * (TUNING.square_radius * spacing)[:, None] for axis in tangents(normals))
+    u, v = (axis * (TUNING.square_radius * spacing)[:, None] for axis in tangent_frames(normals))
     corners = np.stack([points - u - v, points + u - v, points + u + v, points - u + v], axis=1)
     triangles = 4 * np.arange(len(points))[:, None] + np.array([0, 1, 2, 0, 2, 3])
     return corners.reshape(-1, 3), triangles.reshape(-1, 3)
@@ -205,7 +231,7 @@ def _orient_outward(points: Floats, normals: Floats, spacing: Floats, pairs: Ind
     # Start by pointing away from the centroid, which settles any point where the rays tie.
     is_inward = dot(normals, points + np.array([0.011, 0.007, 0.013])) < 0
     normals = normals * np.where(is_inward, -1, 1)[:, None]
-    cast, (u, v) = caster_of(*_squares(points, normals, spacing)), tangents(normals)
+    cast, (u, v) = build_ray_caster(*_squares(points, normals, spacing)), tangent_frames(normals)
     phase, votes = dot(points, np.array([913.0, 671.0, 787.0]))[:, None], np.full(len(points), 0.01)
     for ray, cosine in enumerate(np.linspace(0.95, 0.45, TUNING.orientation_rays)):
         spin = phase + 2.39996 * ray  # the golden angle

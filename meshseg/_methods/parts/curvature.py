@@ -12,8 +12,8 @@ import numpy as np
 
 from meshseg._arrays import Floats, Indices, Ints, Mask, unit
 from meshseg._compile import kernel
-from meshseg._geometry.surfels import Surfels, tangents
-from meshseg._graphs.network import Network, network_of
+from meshseg._geometry.surfels import Surfels, tangent_frames
+from meshseg._graphs.network import Network, build_network
 
 #: The fine and the broad scale, each as (radius on a shape of area 1, Jacobi sweeps).
 _SCALES = ((0.008, 6), (0.02, 20))
@@ -24,7 +24,7 @@ _DAMPING = 0.15
 def laplacian_network(surfels: Surfels) -> Network:
     """Return the links with their Laplacian weights (border length over distance) as costs."""
     weights = np.minimum(surfels.border_lengths / surfels.lengths, 10)
-    return network_of(len(surfels), surfels.pairs, weights)
+    return build_network(len(surfels), surfels.pairs, weights)
 
 
 def smooth_normals(surfels: Surfels, links: Network) -> list[Floats]:
@@ -69,7 +69,7 @@ def concavity(surfels: Surfels, links: Network, at: Mask, scales: list[Floats]) 
     It is computed only `at` the given sites (sites,), and is 0 elsewhere.
     """
     sites, points = np.flatnonzero(at), np.ascontiguousarray(surfels.positions)
-    frames = np.stack(tangents(scales[0].take(sites, axis=0)), axis=1)
+    frames = np.stack(tangent_frames(scales[0].take(sites, axis=0)), axis=1)
     for normals in scales:
         curvature = np.zeros(len(surfels))
         _fit_shape_operator(links.starts, links.heads, points, normals, sites, frames, curvature)

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Labels, Mask, compact, label_pairs, mean_by, unique
-from meshseg._clustering.pieces import connected, grouped
+from meshseg._arrays import Floats, Ints, Labels, Mask, compact_labels, label_pairs, mean_by, unique
+from meshseg._clustering.connectivity import group_components, make_connected
 from meshseg._geometry.surfels import Surfels
 from meshseg._methods.parts.assembly import Assembly, classify_components
-from meshseg._methods.parts.descriptors import descriptors_of, patches_for
+from meshseg._methods.parts.descriptors import choose_patch_count, describe_patches
 from meshseg._methods.parts.grouping import SAME_PART, Grouping, group_patches, predict_affinity
 from meshseg._methods.parts.layout import Layout
 from meshseg._methods.parts.mirroring import Mirror, find_mirrors
@@ -23,7 +23,7 @@ from meshseg._methods.parts.remesh import MAX_TRIANGLES
 from meshseg._options import Options
 from meshseg._partition import Partition
 from meshseg._progress import report
-from meshseg._regions.graph_cut import cut_borders
+from meshseg._regions.graph_cut import refine_borders
 
 
 @dataclass(frozen=True)
@@ -90,15 +90,20 @@ class PartsCutter:
         if not is_kept.all():
             host = self.assembly.host_sites(layout.component, is_kept)[layout.component]
             labels = np.where(host >= 0, labels[host], labels)
-        touching = np.vstack([layout.sites.touching(labels), labels[self.assembly.contacts]])
+        touching = np.vstack([layout.sites.adjacent_labels(labels), labels[self.assembly.contacts]])
         neighbors = label_pairs(*touching.T)
         return Partition(layout.sites.element_labels(labels), None, neighbors, None, details)
 
     def _cluster_components(self, k: int) -> Labels:
         """(sites,): the components that are parts, clustered by position into k groups."""
         surfels, own = self.layout.surfels, self.assembly.is_part[self.layout.component]
-        component, labels = compact(self.layout.component[own])[0], np.zeros(len(own), np.int32)
-        labels[own] = grouped(surfels.positions[own], surfels.mass[own], component, k)[component]
+        component, labels = (
+            compact_labels(self.layout.component[own])[0],
+            np.zeros(len(own), np.int32),
+        )
+        labels[own] = group_components(surfels.positions[own], surfels.mass[own], component, k)[
+            component
+        ]
         return labels
 
     @cached_property
@@ -110,7 +115,7 @@ class PartsCutter:
         """
         assembly = self.assembly
         small = np.flatnonzero(~assembly.is_part & ~assembly.is_card)
-        owners, scores = [small], [TUNING.detach_affinity - self.layout.shares[small]]
+        owners, scores = [small], [TUNING.detach_affinity - self.layout.area_fractions[small]]
         ramp = (1, TUNING.assembly_size), (1, TUNING.assembly_affinity_boost)
         boost = np.interp(assembly.is_part.sum(), *ramp)
         for index, grouping in self.groupings.items():
@@ -137,7 +142,7 @@ class PartsCutter:
                 if k is None or len(unique(labels[is_kept[self.mirrors[0].component]])) == k:
                     return labels, is_kept, True
         part, _, is_kept = self._take_steps(wanted)
-        return compact(part[self._cell_patch])[0], is_kept, False
+        return compact_labels(part[self._cell_patch])[0], is_kept, False
 
     def _take_steps(self, steps: int) -> tuple[Labels, Ints, Mask]:
         """Return each patch's part, each component's part count, and which have their own label."""
@@ -159,7 +164,7 @@ class PartsCutter:
 
     def _symmetrize(self, part: Labels, is_split: Mask) -> Labels:
         """(cells,): the labels, with the better half copied across each mirror plane."""
-        labels, patch = compact(part[self._cell_patch])[0], self._cell_patch
+        labels, patch = compact_labels(part[self._cell_patch])[0], self._cell_patch
         for mirror in self.mirrors if is_split.any() else ():
             above = mean_by(patch, mirror.is_above.astype(float), mirror.surfels.mass, len(part))
             patch_labels, margin = np.zeros(len(part), np.int32), 0.0
@@ -168,7 +173,7 @@ class PartsCutter:
                 own = slice(self.patch_starts[index], self.patch_starts[index + 1])
                 halves = grouping.mass * above[own], grouping.mass * (1 - above[own])
                 upper, lower = (grouping.quality(patch_labels[own], half) for half in halves)
-                margin += self.layout.shares[index] ** 2 * (upper - lower)
+                margin += self.layout.area_fractions[index] ** 2 * (upper - lower)
             labels = mirror.reflect_labels(labels, margin > 0, is_split)
         return labels
 
@@ -177,23 +182,23 @@ class PartsCutter:
         width = TUNING.band_width
         if self.coarse is not None:
             cell, cells = self.coarse
-            labels = compact(cut_borders(cells, labels, width))[0][cell]
+            labels = compact_labels(refine_borders(cells, labels, width))[0][cell]
             width = TUNING.fine_band_width
-        return connected(self.layout.sites, cut_borders(self.cut_graph, labels, width))
+        return make_connected(self.layout.sites, refine_borders(self.cut_graph, labels, width))
 
 
 def build_cutter(layout: Layout, experts: Experts, options: Options, details: dict) -> PartsCutter:
     """Measure each component that may need splitting, and build its dendrogram."""
     assembly, surfels, component = classify_components(layout), layout.surfels, layout.component
     patch, cell = np.zeros((2, len(surfels)), np.int32)
-    patch_counts, cell_counts = np.ones((2, len(layout.shares)), np.int64)
-    is_large = layout.shares > TUNING.min_measured_area * 0.999
+    patch_counts, cell_counts = np.ones((2, len(layout.area_fractions)), np.int64)
+    is_large = layout.area_fractions > TUNING.min_measured_area * 0.999
     measured, groupings = np.flatnonzero(is_large & assembly.is_part & ~assembly.is_card), {}
     for done, index in enumerate(measured.tolist()):
         report("Measuring the shape", done / len(measured) if len(measured) > 1 else None)
-        (body, overlap), fraction = layout.body(index), float(assembly.object_fraction[index])
-        count = max(int(patches_for(body) * fraction**0.5 + 0.37), TUNING.min_patches)
-        patches = descriptors_of(body, count, options.seed)
+        (body, overlap), fraction = layout.build_body(index), float(assembly.object_fraction[index])
+        count = max(int(choose_patch_count(body) * fraction**0.5 + 0.37), TUNING.min_patches)
+        patches = describe_patches(body, count, options.seed)
         overlap.transfer(patches.graph.region, patch)
         if len(surfels) > MAX_TRIANGLES:
             overlap.transfer(np.arange(len(body.surfels)), cell)
@@ -204,12 +209,12 @@ def build_cutter(layout: Layout, experts: Experts, options: Options, details: di
         affinity, man_made = predict_affinity(patches, experts, fraction)
         groupings[index] = group_patches(patches, affinity, man_made, mass, polygons)
     report("Drawing borders")
-    starts, zoom = np.r_[0, np.cumsum(patch_counts)], (layout.shares**-0.5)[component]
+    starts, zoom = np.r_[0, np.cumsum(patch_counts)], (layout.area_fractions**-0.5)[component]
     patch += starts[component].astype(np.int32)
     graph = cells = _cut_graph(surfels, zoom)
     if len(surfels) > MAX_TRIANGLES:
-        cell[:] = compact(cell + (np.cumsum(cell_counts) - cell_counts)[component])[0]
-        cells = _cut_graph(surfels.gathered(cell), np.bincount(cell, zoom) / np.bincount(cell))
+        cell[:] = compact_labels(cell + (np.cumsum(cell_counts) - cell_counts)[component])[0]
+        cells = _cut_graph(surfels.coarsen(cell), np.bincount(cell, zoom) / np.bincount(cell))
     else:
         cell = np.arange(len(surfels), dtype=np.int32)
     coarse = None if cells is graph else (cell, cells)
@@ -220,6 +225,6 @@ def build_cutter(layout: Layout, experts: Experts, options: Options, details: di
 def _cut_graph(surfels: Surfels, zoom: Floats) -> Surfels:
     """Attach the pairwise costs, and enlarge each component by `zoom` (sites,) to an area of 1."""
     decay = np.exp(-TUNING.concavity_decay * np.maximum(surfels.angles, 0))
-    costs = surfels.border_lengths * (TUNING.min_border_cost + decay) * surfels.pair_ripple
+    costs = surfels.border_lengths * (TUNING.min_border_cost + decay) * surfels.link_noise
     lengths = surfels.lengths * zoom.take(surfels.pairs[:, 0])
     return replace(surfels, lengths=lengths, strengths=costs)

@@ -17,14 +17,14 @@ from functools import partial
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Labels, Mask, Points, dot, mean_by, norm, sum_by
-from meshseg._geometry.rays import Caster, caster_of
-from meshseg._geometry.surfels import Body, Surfels, tangents
-from meshseg._graphs.dijkstra import farthest_cells, voronoi
+from meshseg._geometry.rays import RayCaster, build_ray_caster
+from meshseg._geometry.surfels import Body, Surfels, tangent_frames
+from meshseg._graphs.dijkstra import farthest_point_cells, graph_voronoi
 from meshseg._graphs.network import Network
 from meshseg._graphs.region_graph import RegionGraph, build_region_graph
 from meshseg._methods.parts.curvature import concavity, laplacian_network, smooth_normals
-from meshseg._regions.patches import middle_sites
-from meshseg._threads import in_slices, side_by_side
+from meshseg._regions.patches import sites_nearest_centroids
+from meshseg._threads import map_slices, run_concurrently
 
 #: Lines of sight that one thread tests at a time.
 _LINES_PER_TASK = 7000
@@ -82,7 +82,7 @@ class Descriptors:
     mean_normals: Points
 
 
-def patches_for(body: Body) -> int:
+def choose_patch_count(body: Body) -> int:
     """Choose the number of patches for a whole shape: more if it has many creases."""
     excess_angles = np.maximum(np.abs(body.surfels.angles) - TUNING.crease_angle, 0)
     creasing = float(dot(body.surfels.border_lengths, excess_angles))
@@ -91,20 +91,22 @@ def patches_for(body: Body) -> int:
     return min(TUNING.base_count + 10 * int(extra / 10 + 0.37), TUNING.max_count)
 
 
-def descriptors_of(body: Body, count: int, seed: int) -> Descriptors:
+def describe_patches(body: Body, count: int, seed: int) -> Descriptors:
     """Make up to `count` patches and measure them. `seed` chooses where the sampling starts."""
     surfels = body.surfels
     network, origin = surfels.concavity_network(), np.random.default_rng(seed).normal(0, 0.1, 3)
-    sample = partial(farthest_cells, network, int(norm(surfels.positions - origin).argmax()), count)
+    sample = partial(
+        farthest_point_cells, network, int(norm(surfels.positions - origin).argmax()), count
+    )
     # Embree holds the GIL while it builds its scene, but the sampling kernel does not need it.
-    cell, cast = side_by_side(sample, partial(caster_of, *body.solid))
+    cell, cast = run_concurrently(sample, partial(build_ray_caster, *body.solid))
     links, relax = laplacian_network(surfels), partial(_lloyd_step, surfels, network, cell)
-    smooth, (centers, graph) = side_by_side(partial(smooth_normals, surfels, links), relax)
+    smooth, (centers, graph) = run_concurrently(partial(smooth_normals, surfels, links), relax)
     cast_rays = partial(_cast_inward_rays, body, cast, graph, smooth[0])
-    lengths, bending = side_by_side(cast_rays, partial(_bending, surfels, links, graph, smooth))
+    lengths, bending = run_concurrently(cast_rays, partial(_bending, surfels, links, graph, smooth))
     log_diameter, points = _log_shape_diameter(lengths, graph), surfels.positions[centers]
     depth = TUNING.eye_depth_ratio * np.exp(log_diameter)
-    depth = np.clip(depth, body.slack[centers], TUNING.max_eye_depth)
+    depth = np.clip(depth, body.ray_offset[centers], TUNING.max_eye_depth)
     is_visible = _lines_of_sight(cast, points - depth[:, None] * smooth[0][centers])
     areas, normals = sum_by(graph.region, surfels.mass, graph.count), smooth[1][centers]
     means = mean_by(graph.region, surfels.normals, surfels.mass, graph.count)
@@ -114,9 +116,11 @@ def descriptors_of(body: Body, count: int, seed: int) -> Descriptors:
 
 def _lloyd_step(surfels: Surfels, network: Network, cell: Labels) -> tuple[Indices, RegionGraph]:
     """Regrow the cells from their central sites; return the new centres and the patch graph."""
-    patch = voronoi(network, middle_sites(cell, surfels.positions, surfels.mass))[0]
+    patch = graph_voronoi(network, sites_nearest_centroids(cell, surfels.positions, surfels.mass))[
+        0
+    ]
     graph = build_region_graph(patch, surfels.pairs, surfels.border_lengths)
-    return middle_sites(patch, surfels.positions, surfels.mass), graph
+    return sites_nearest_centroids(patch, surfels.positions, surfels.mass), graph
 
 
 def _bending(surfels: Surfels, links: Network, graph: RegionGraph, smooth: list[Floats]) -> Floats:
@@ -132,16 +136,16 @@ def _bending(surfels: Surfels, links: Network, graph: RegionGraph, smooth: list[
     return mean_by(graph.border, np.stack(columns, axis=1), weights, len(graph.pairs))
 
 
-def _cast_inward_rays(body: Body, cast: Caster, graph: RegionGraph, normals: Points) -> Floats:
+def _cast_inward_rays(body: Body, cast: RayCaster, graph: RegionGraph, normals: Points) -> Floats:
     """(n, rays): the lengths of inward rays from sites all over each patch; inf for a miss."""
     surfels, rays, ray = body.surfels, TUNING.rays, np.arange(TUNING.rays)
     # Stratified sampling by area: sort the sites by patch, and step along their cumulative area.
-    order = np.argsort(graph.region + 0.5 + 1e3 * (surfels.ripple - 1))
+    order = np.argsort(graph.region + 0.5 + 1e3 * (surfels.site_noise - 1))
     cumulative, areas = np.cumsum(surfels.mass[order]), np.bincount(graph.region, surfels.mass)
     targets = np.cumsum(areas)[:, None] - areas[:, None] * ((ray * 7 % rays + 0.382) / rays)
     sites = order[np.minimum(np.searchsorted(cumulative, targets), len(order) - 1)].ravel()
-    normals, offset = normals[sites], body.slack[sites]
-    u, v = tangents(normals)
+    normals, offset = normals[sites], body.ray_offset[sites]
+    u, v = tangent_frames(normals)
     # The directions form a Fibonacci spiral in the cone around the inward normal.
     spin = np.tile(ray * 2.39996, graph.count)[:, None]
     cosine = np.tile(1 - (1 - TUNING.cone_cosine) * (ray + 0.5) / rays, graph.count)[:, None]
@@ -162,7 +166,7 @@ def _log_shape_diameter(lengths: Floats, graph: RegionGraph) -> Floats:
     return logs
 
 
-def _lines_of_sight(cast: Caster, eyes: Points) -> Mask:
+def _lines_of_sight(cast: RayCaster, eyes: Points) -> Mask:
     """(n, n): whether the segment between two of these points is unobstructed."""
     eyes, (a, b) = eyes.astype(np.float32), np.triu_indices(len(eyes), 1)
     is_visible = np.eye(len(eyes), dtype=bool)
@@ -171,7 +175,9 @@ def _lines_of_sight(cast: Caster, eyes: Points) -> Mask:
         origins = eyes.take(a[rows], axis=0)
         lines = eyes.take(b[rows], axis=0) - origins + np.float32(1e-9)
         lengths = norm(lines)
-        is_visible[a[rows], b[rows]] = cast.clear(origins, lines / lengths[:, None], lengths)
+        is_visible[a[rows], b[rows]] = cast.is_unoccluded(
+            origins, lines / lengths[:, None], lengths
+        )
 
-    in_slices(test_lines, len(a), _LINES_PER_TASK)
+    map_slices(test_lines, len(a), _LINES_PER_TASK)
     return is_visible | is_visible.T

@@ -14,11 +14,11 @@ import numpy as np
 from meshseg._arrays import Floats, Indices, Labels, norm
 from meshseg._compile import kernel
 from meshseg._geometry.sites import pair_distances
-from meshseg._graphs.elimination import Elimination
+from meshseg._graphs.elimination import AllPairsSolver
 from meshseg._methods.parts.descriptors import Descriptors
 from meshseg._methods.parts.geodesics import geodesic_features
 from meshseg._methods.parts.pairs import Features, Pairs
-from meshseg._threads import in_threads
+from meshseg._threads import parallel_map
 
 #: The rate at which heat leaks away, relative to a mean conductance of 1 on an area of 1. "far"
 #: heat reaches halfway across the shape, and "near" heat about the length of a limb.
@@ -31,8 +31,8 @@ _BARRIER_FLOORS |= {"fine": 1, "broad": 0.1, "across": 1}
 def pair_features(patches: Descriptors, a: Indices, b: Indices) -> dict[str, Floats]:
     """Compute each feature, as float32 (p,), for the pairs of patches `a[i]` and `b[i]`."""
     areas, graph = patches.areas / patches.areas.sum(), patches.graph
-    solver, pairs = Elimination(len(areas), graph.pairs), Pairs(len(areas), a, b)
-    permuted = Pairs(len(areas), solver.place[a], solver.place[b])  # in the solver's order
+    solver, pairs = AllPairsSolver(len(areas), graph.pairs), Pairs(len(areas), a, b)
+    permuted = Pairs(len(areas), solver.row[a], solver.row[b])  # in the solver's order
     gaps = pair_distances(patches.positions, graph.pairs)
     views = (patches.is_visible * np.sqrt(areas)).astype(np.float32)
     covisible = views @ views.T + 1e-9  # (n, n): the area that both patches see
@@ -45,10 +45,10 @@ def pair_features(patches: Descriptors, a: Indices, b: Indices) -> dict[str, Flo
         _minimax_features(patches, costs, pairs),
         *(_diffusion(name, solver, weights, areas, permuted) for name, weights in conductances),
     ]
-    return {name: values for family in in_threads(list, families) for name, values in family}
+    return {name: values for family in parallel_map(list, families) for name, values in family}
 
 
-def summary_of(features: dict[str, Floats]) -> dict[str, Floats]:
+def average_features(features: dict[str, Floats]) -> dict[str, Floats]:
     """Average each feature over a body's pairs. These means (1,) are the input of the gate."""
     return {name: values.mean(keepdims=True) for name, values in features.items()}
 
@@ -176,7 +176,7 @@ def _kruskal(borders: Indices, costs: Floats, tree: Labels, ring: Indices, table
 
 
 def _diffusion(
-    name: str, solver: Elimination, weights: Floats, areas: Floats, pairs: Pairs
+    name: str, solver: AllPairsSolver, weights: Floats, areas: Floats, pairs: Pairs
 ) -> Features:
     """Compare the steady-state heat distributions from a source at each patch of a pair.
 

@@ -7,7 +7,7 @@ Matching for Fully Automatic Similarity Estimation of 3D Shapes", SIGGRAPH 2001.
 import numpy as np
 
 from meshseg._arrays import Floats, sum_by
-from meshseg._graphs.elimination import Elimination
+from meshseg._graphs.elimination import AllPairsSolver
 from meshseg._methods.parts.descriptors import Descriptors
 from meshseg._methods.parts.pairs import Features, Pairs
 
@@ -22,19 +22,23 @@ _BENDING_COLUMNS = {"concave": (0, 30), "broad": (3, 0.6), "across": (4, 0.6)}
 
 
 def geodesic_features(
-    patches: Descriptors, solver: Elimination, gaps: Floats, pairs: Pairs, permuted: Pairs
+    patches: Descriptors, solver: AllPairsSolver, gaps: Floats, pairs: Pairs, permuted: Pairs
 ) -> Features:
     """Yield the features, given the distances `gaps` (b,) between adjacent patches.
 
     The solver's tables are in its elimination order, and `permuted` holds the pairs in that order.
     """
-    order, geodesic, graph = solver.order, solver.paths(gaps).astype(np.float32), patches.graph
+    order, geodesic, graph = (
+        solver.order,
+        solver.shortest_paths(gaps).astype(np.float32),
+        patches.graph,
+    )
     areas = (patches.areas / patches.areas.sum())[order].astype(np.float32)
     length = permuted.lookup(geodesic) + 0.01
     yield "path", (log_length := np.log(length))
     yield "detour", log_length - np.log(pairs.squared_distance(patches.positions) + 1e-4) / 2
     diameters = np.exp(patches.log_diameter[graph.pairs].mean(axis=1))
-    yield "path in widths", np.log(permuted.lookup(solver.paths(gaps / diameters)) + 0.05)
+    yield "path in widths", np.log(permuted.lookup(solver.shortest_paths(gaps / diameters)) + 0.05)
 
     average = geodesic @ areas  # (n,): the average geodesic distance, which peaks at tips
     yield from permuted.min_max("remoteness", np.log(average + 0.01))

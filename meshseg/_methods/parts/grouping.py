@@ -8,7 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, Labels, argmax_by, dot, norm, stretches
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Ints,
+    Labels,
+    argmax_by,
+    connected_components,
+    dot,
+    norm,
+)
 from meshseg._graphs.merge_tree import MergeTree
 from meshseg._learning.mlp import logistic
 from meshseg._methods.parts.descriptors import Descriptors
@@ -151,7 +160,9 @@ def _move_greedily(labels: Labels, attraction: Floats, mass: Floats, pairs: Indi
             break
         patch, old, new = mover[best], own[best], other[best]
         labels[patch] = new
-        if np.ptp(stretches(len(labels), pairs, labels)[labels == old]):  # `old` fell apart: undo
+        if np.ptp(
+            connected_components(len(labels), pairs, labels)[labels == old]
+        ):  # `old` fell apart: undo
             labels[patch], is_pinned[patch] = old, True
             continue
         toward[:, old] -= attraction[:, patch]

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Points, compact, vote
-from meshseg._geometry.dust import without_dust
+from meshseg._arrays import Floats, Indices, Labels, Points, compact_labels, majority_vote
 from meshseg._geometry.sites import Sites, mesh_sites
-from meshseg._geometry.surface import surface_of
+from meshseg._geometry.small_components import absorb_small_components
+from meshseg._geometry.surface import repair_mesh
 from meshseg._geometry.surfels import Body, Surfels, build_surfels
 from meshseg._methods.parts.remesh import mesh_body
 from meshseg._shapes import Mesh
@@ -25,17 +25,17 @@ class Overlap:
     #: (fragments,): the site that the fragment is part of.
     site: Indices
     #: (fragments,): the surfel of the body that contains it.
-    facet: Indices
+    surfel: Indices
     #: (fragments,): its area on the body.
     area: Floats
 
     def transfer(self, labels: Labels, out: Labels) -> None:
         """Give each site, in `out`, the one of the body's `labels` that covers most of its area."""
         if (self.site[1:] > self.site[:-1]).all():  # one fragment per site
-            out[self.site] = labels[self.facet]
+            out[self.site] = labels[self.surfel]
         else:
-            group, sites = compact(self.site)
-            out[sites] = vote(group, labels[self.facet], self.area, len(sites))
+            group, sites = compact_labels(self.site)
+            out[sites] = majority_vote(group, labels[self.surfel], self.area, len(sites))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,39 +49,41 @@ class Layout:
     #: (sites,): the connected component of each.
     component: Labels
     #: Builds the body of the component with this index.
-    body: Callable[[int], tuple[Body, Overlap]]
+    build_body: Callable[[int], tuple[Body, Overlap]]
     #: Converts a position from the surfels' frame to the input's.
     to_input_units: Callable[[Points], Points]
 
     @cached_property
-    def shares(self) -> Floats:
+    def area_fractions(self) -> Floats:
         """(components,): each component's fraction of the total area."""
         return np.bincount(self.component, self.surfels.mass) / self.surfels.mass.sum()
 
 
 def mesh_layout(mesh: Mesh) -> Layout:
     """Make a site of each polygon of the welded and outward-oriented mesh."""
-    surface = surface_of(mesh, trimmed=True).oriented()
+    surface = repair_mesh(mesh, drop_fins=True).oriented()
     sites = mesh_sites(surface)
     if len(sites) == len(surface.triangles):
-        sites = replace(sites, known_piece=surface.piece)
-    sites = without_dust(sites)
+        sites = replace(sites, known_component=surface.component)
+    sites = absorb_small_components(sites)
     assert sites.positions is not None
-    site, triangle = sites.site[surface.polygon], surface.stand_in[sites.element]
-    component, original = compact(surface.piece[triangle])
+    site, triangle = sites.site[surface.polygon], surface.representative[sites.element]
+    component, original = compact_labels(surface.component[triangle])
     # (triangles,): false in a tiny component, which only borrows a site from its neighbour.
-    is_own = (sites.element[site] == surface.polygon) & (original[component[site]] == surface.piece)
+    is_own = (sites.element[site] == surface.polygon) & (
+        original[component[site]] == surface.component
+    )
     links: Indices | slice = slice(None)
     if len(sites) < len(site):
         a, b = surface.pairs.T
         links = np.flatnonzero(is_own[a] & is_own[b] & (site[a] != site[b]))
-    edges = site[surface.pairs[links]], surface.pair_lengths[links], surface.pair_angles[links]
+    edges = site[surface.pairs[links]], surface.pair_lengths[links], surface.dihedral_angles[links]
     surfels = build_surfels(sites.positions, surface.normals.take(triangle, 0), sites.mass, *edges)
 
     def body_of(index: int) -> tuple[Body, Overlap]:
-        triangles = np.flatnonzero(surface.piece == original[index])
+        triangles = np.flatnonzero(surface.component == original[index])
         body, parent, surfel, area = mesh_body(surface, triangles)
-        kept, area = is_own[parent], area * body.surfels.ripple[surfel]
+        kept, area = is_own[parent], area * body.surfels.site_noise[surfel]
         return body, Overlap(site[parent[kept]], surfel[kept], area[kept])
 
     return Layout(sites, surfels, component, body_of, lambda x: x * surface.scale + surface.origin)

@@ -5,10 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from meshseg._arrays import Indices, Labels, Mask, compact, stretches, unique, vote
+from meshseg._arrays import (
+    Indices,
+    Labels,
+    Mask,
+    compact_labels,
+    connected_components,
+    majority_vote,
+    unique,
+)
 from meshseg._geometry.sampling import SurfaceSamples, sample_evenly, systematic_sample
 from meshseg._geometry.surfels import Surfels
-from meshseg._geometry.symmetry import Finder, Plane, mirror_planes
+from meshseg._geometry.symmetry import MirrorMatcher, Plane, find_mirror_planes
 from meshseg._graphs.dijkstra import extend_labels
 from meshseg._methods.parts.layout import Layout
 
@@ -30,7 +38,7 @@ class Mirror:
 
     plane: Plane
     #: Finds the site nearest to a reflected point.
-    finder: Finder
+    finder: MirrorMatcher
     surfels: Surfels
     #: (sites,): the connected component of each.
     component: Labels
@@ -40,7 +48,7 @@ class Mirror:
     @cached_property
     def is_above(self) -> Mask:
         """(sites,): whether each lies on the positive side of the plane."""
-        return self.plane.heights(self.surfels.positions) > 1e-6
+        return self.plane.signed_distances(self.surfels.positions) > 1e-6
 
     def reflect_labels(self, labels: Labels, from_above: bool, is_split: Mask) -> Labels:
         """Copy the labels (sites,) of one side to the other.
@@ -62,14 +70,14 @@ class Mirror:
         new[moved] = np.where((2 * overlap > _SELF_OVERLAP * mass)[source], source, count + source)
 
         # Unlabelled sites and small regions take the label of the nearest valid region.
-        region = stretches(len(new), self.surfels.pairs, new)
+        region = connected_components(len(new), self.surfels.pairs, new)
         sizes, part_area = np.bincount(region, areas)[region], mass[new % count]
         small_area = _SMALL_REGION_AREA * np.bincount(component, areas)[component]
         is_valid = (new >= 0) & (sizes > np.minimum(small_area, 0.3 * part_area))
         is_valid &= sizes > _MIN_PART_FRACTION * part_area
         region = np.where(is_valid, region, region.max() + 1 + component).astype(np.int32)
         extend_labels(self.surfels.network, is_valid, region)
-        return compact(region)[0]
+        return compact_labels(region)[0]
 
     def describe(self, layout: Layout) -> dict[str, list[float]]:
         """Return a point on the plane and its normal, in the input's coordinates."""
@@ -81,11 +89,13 @@ class Mirror:
         """Return the receiving sites, and the image of each in its twin component, or -1."""
         sites = np.flatnonzero(self.is_above != from_above)
         queries = SurfaceSamples(self.surfels.positions[sites], self.surfels.normals[sites], sites)
-        sample, has_image = self.finder.images(queries, self.plane, _IMAGE_TOLERANCE)
+        sample, has_image = self.finder.match(queries, self.plane, _IMAGE_TOLERANCE)
         images, component = self.finder.samples.element[sample], self.component[sites]
         if self.component.any():
             weights = self.surfels.mass[sites] * has_image
-            twin = vote(component, self.component[images], weights, self.component.max() + 1)
+            twin = majority_vote(
+                component, self.component[images], weights, self.component.max() + 1
+            )
             has_image &= twin[component] == self.component[images]
         return self._images.setdefault(from_above, (sites, np.where(has_image, images, -1)))
 
@@ -100,7 +110,9 @@ def find_mirrors(layout: Layout, cell: Labels, cells: Surfels) -> list[Mirror]:
         samples = SurfaceSamples(layout.surfels.positions[site], layout.surfels.normals[site], site)
     if len(site) < 100:
         return []
-    finder = Finder(SurfaceSamples(samples.points, samples.normals, cell[site]), len(site) ** -0.5)
+    finder = MirrorMatcher(
+        SurfaceSamples(samples.points, samples.normals, cell[site]), len(site) ** -0.5
+    )
     component = np.empty(len(cells), np.int32)
     component[cell] = layout.component
-    return [Mirror(plane, finder, cells, component) for plane in mirror_planes(finder)[::-1]]
+    return [Mirror(plane, finder, cells, component) for plane in find_mirror_planes(finder)[::-1]]

@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Floats
-from meshseg._learning.mlp import Perceptron, logistic
+from meshseg._learning.mlp import MLP, logistic
 from meshseg._learning.model_files import load_model
-from meshseg._methods.parts.features import summary_of
+from meshseg._methods.parts.features import average_features
 
 #: The model file that ships with the package.
 SHIPPED = Path(__file__).with_name("model.npz")
 #: Stored name of the gate's input that says whether a component is its whole object. A cup on its
 #: own is cut as people would cut it, and a cup among many components as an artist would.
-ALONE = "alone"
+ALONE_FEATURE = "alone"
 #: That input rises from 0 to 1 over this range of the component's fraction of its object.
 _ALONE_RANGE = (0.7, 0.9)
 #: Subtracted from the gate's logit, since treating an organic shape as man-made is the worse error.
@@ -38,16 +38,18 @@ _MAN_MADE_BIAS = 1.0
 class Experts:
     """The MLPs for meshes or for clouds. A model file of format 1 has only the organic expert."""
 
-    organic: Perceptron
-    man_made: Perceptron | None = None
-    gate: Perceptron | None = None
+    organic: MLP
+    man_made: MLP | None = None
+    gate: MLP | None = None
 
     def predict(self, features: dict[str, Floats], object_fraction: float) -> tuple[Floats, float]:
         """Return the affinities (p,) of a body's patch pairs, and its man-made probability."""
         logits, weight = self.organic.logits(features), 0.0
         if self.man_made is not None and self.gate is not None:
-            means = summary_of({name: values[::7] for name, values in features.items()})
-            means[ALONE] = np.full(1, np.interp(object_fraction, _ALONE_RANGE, (0, 1)), np.float32)
+            means = average_features({name: values[::7] for name, values in features.items()})
+            means[ALONE_FEATURE] = np.full(
+                1, np.interp(object_fraction, _ALONE_RANGE, (0, 1)), np.float32
+            )
             probability = logistic(self.gate.logits(means) - _GATE_BIAS)[0]
             if (weight := float(np.clip(_GATE_GAIN * (probability - 0.5) + 0.5, 0, 1))) > 0:
                 difference = self.man_made.logits(features) - logits

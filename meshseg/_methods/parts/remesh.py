@@ -8,9 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Points, compact, components, mean_by, norm
-from meshseg._geometry.edges import OPEN, side_ends
-from meshseg._geometry.meshes.bisection import bisected
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Labels,
+    Points,
+    compact_labels,
+    components_from_pairs,
+    mean_by,
+    norm,
+)
+from meshseg._geometry.edges import BOUNDARY, halfedge_vertices
+from meshseg._geometry.meshes.bisection import bisect_long_edges
 from meshseg._geometry.surface import Surface, build_surface
 from meshseg._geometry.surfels import Body, triangle_surfels
 from meshseg._metrics.contraction import contract
@@ -35,7 +44,7 @@ def mesh_body(surface: Surface, triangles: Indices) -> tuple[Body, Indices, Indi
     """
     mesh = surface
     if len(triangles) < len(surface.triangles):
-        corners, used = compact(surface.triangles.take(triangles, axis=0))
+        corners, used = compact_labels(surface.triangles.take(triangles, axis=0))
         areas = surface.areas[triangles]
         centroid = np.average(surface.centers[triangles], axis=0, weights=areas)
         vertices = (surface.vertices[used] - centroid) / np.sqrt(areas.sum())
@@ -43,9 +52,11 @@ def mesh_body(surface: Surface, triangles: Indices) -> tuple[Body, Indices, Indi
     vertices, corners = solid = _fill_holes(mesh)
     # Edge lengths are known only between adjacent triangles, so all other edges may be long.
     may_be_long = np.arange(len(corners)) >= len(mesh.triangles)
-    may_be_long[np.flatnonzero(mesh.edges.mate < 0) // 3] = True
+    may_be_long[np.flatnonzero(mesh.edges.twin < 0) // 3] = True
     may_be_long[mesh.pairs[mesh.pair_lengths > 0.99 * _MAX_EDGE]] = True
-    vertices, corners, parent = bisected(vertices, corners, may_be_long, _MAX_EDGE, _MAX_ADDED)
+    vertices, corners, parent = bisect_long_edges(
+        vertices, corners, may_be_long, _MAX_EDGE, _MAX_ADDED
+    )
     if len(corners) > len(triangles):
         mesh = build_surface(vertices, corners, np.zeros(3), 1.0)
     else:
@@ -53,9 +64,9 @@ def mesh_body(surface: Surface, triangles: Indices) -> tuple[Body, Indices, Indi
     surfels, ray_offset = triangle_surfels(mesh), 1e-4
     surfel: Indices = np.arange(len(corners))
     if len(surfels) > MAX_TRIANGLES:
-        sites = replace(surfels, known_piece=np.zeros(len(surfels), np.int32))
+        sites = replace(surfels, known_component=np.zeros(len(surfels), np.int32))
         surfel = contract(sites, surfels.concavity_network(), _CELLS).group
-        surfels, ray_offset = surfels.gathered(surfel), 1e-3
+        surfels, ray_offset = surfels.coarsen(surfel), 1e-3
         if len(solid[1]) > 2 * MAX_TRIANGLES:
             solid = surfels.positions, _cluster_vertices(surfel, corners, len(vertices))
     is_input = parent < len(triangles)  # false on hole patches
@@ -65,10 +76,12 @@ def mesh_body(surface: Surface, triangles: Indices) -> tuple[Body, Indices, Indi
 
 def _fill_holes(mesh: Surface) -> tuple[Points, Indices]:
     """Return vertices and triangles, with a fan from each boundary loop to its centroid."""
-    start, end = side_ends(mesh.triangles, np.flatnonzero(mesh.edges.mate == OPEN))
+    start, end = halfedge_vertices(mesh.triangles, np.flatnonzero(mesh.edges.twin == BOUNDARY))
     if len(start) == 0:
         return mesh.vertices, mesh.triangles
-    hole = compact(components(len(mesh.vertices), start, end)[start])[0]  # of each boundary edge
+    hole = compact_labels(components_from_pairs(len(mesh.vertices), start, end)[start])[
+        0
+    ]  # of each boundary edge
     a, b = mesh.vertices[start], mesh.vertices[end]
     centroids = mean_by(hole, (a + b) / 2, norm(b - a), int(hole.max()) + 1)
     areas = np.bincount(hole, norm(np.cross(a - centroids[hole], b - centroids[hole])) / 2)

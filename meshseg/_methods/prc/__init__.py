@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Labels
+from meshseg._clustering.connectivity import make_connected, top_ranked, uncut_partition
 from meshseg._clustering.modularity import maximize_modularity
-from meshseg._clustering.pieces import connected, top_ranked, uncut_partition
 from meshseg._errors import UsageError
-from meshseg._geometry.sites import sites_of
+from meshseg._geometry.sites import build_sites
 from meshseg._methods.prc.assignment import Assignment
-from meshseg._methods.prc.discards import DISCARDS
+from meshseg._methods.prc.discards import DISCARD_RULES
 from meshseg._methods.prc.rankings import RANKINGS
 from meshseg._methods.prc.walks import RandomWalk, round_mantissa
 from meshseg._metrics.laplacian import adjacency_matrix
@@ -52,21 +52,21 @@ class PageRankClustering:
     def __init__(self, shape: Shape, options: Options) -> None:
         ranking, discard = options.ranking or "pagerank", options.discard or "neighbors"
         check_choice("ranking", ranking, RANKINGS)
-        check_choice("discard", discard, DISCARDS)
+        check_choice("discard", discard, DISCARD_RULES)
         self._damping = _validate_damping(options.damping)
         # Ranking and discarding need a single factor, even if each cluster has its own.
         self._scalar_damping = _DEFAULT_DAMPING if self._damping.ndim else float(self._damping)
-        rule = DISCARDS[discard]
+        rule = DISCARD_RULES[discard]
         self._rule = replace(rule, threshold=options.threshold or rule.threshold)
         self._details = {"ranking": ranking, "discard": discard}
         report("Ranking the nodes")
-        self._sites = sites = sites_of(shape, options)
+        self._sites = sites = build_sites(shape, options)
         self._walk = RandomWalk(adjacency_matrix(sites))
         scores = round_mantissa(RANKINGS[ranking](self._walk, self._scalar_damping))
         self._order = np.argsort(-scores, kind="stable")
-        self._n_components = int(sites.piece.max()) + 1
-        self._centers = top_ranked(sites.piece, self._order, self._n_components)
-        self._is_isolated = np.bincount(sites.piece)[sites.piece] == 1
+        self._n_components = int(sites.component.max()) + 1
+        self._centers = top_ranked(sites.component, self._order, self._n_components)
+        self._is_isolated = np.bincount(sites.component)[sites.component] == 1
         self._is_candidate = ~self._is_isolated
         self._n_applied = 0  # centres whose nearby candidates have been discarded
         self._directed = Assignment(self._walk)
@@ -86,7 +86,7 @@ class PageRankClustering:
         if k <= self._n_components:
             return uncut_partition(sites, self._order, k, details)
         centers, labels = self._select_centers(k), cluster(k)
-        return Partition(labels, centers, sites.touching(labels), details=details)
+        return Partition(labels, centers, sites.adjacent_labels(labels), details=details)
 
     def _select_centers(self, k: int) -> Indices:
         """Return the best node of each component, then the best candidates not near any centre.
@@ -109,7 +109,7 @@ class PageRankClustering:
         nodes behind it, so a node outside its centre's strong component is decided by walks that
         ignore directions.
         """
-        component, k = self._sites.piece, len(centers)
+        component, k = self._sites.component, len(centers)
         # Only centres that share a component with another need a walk.
         rivals = np.flatnonzero(np.bincount(component[centers])[component[centers]] > 1)
         sources, damping = centers[rivals], np.broadcast_to(self._damping, k)[rivals]
@@ -124,7 +124,7 @@ class PageRankClustering:
         only_center[component[centers]] = np.arange(k)
         labels = np.where(is_contested, np.r_[rivals, -1][winner], only_center[component])
         labels[centers] = np.arange(k)
-        return connected(self._sites, labels, centers)
+        return make_connected(self._sites, labels, centers)
 
 
 def _validate_damping(damping: Any) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from meshseg._arrays import Floats, Indices, Labels
 from meshseg._methods.prc.walks import RandomWalk, round_mantissa
 from meshseg._progress import report
-from meshseg._threads import in_slices, thread_count
+from meshseg._threads import map_slices, thread_count
 
 #: Walks that one thread advances together. Their values at a node fill a cache line or two.
 _BATCH_SIZE = 16
@@ -38,7 +38,7 @@ class Assignment:
             report("Computing personalised PageRank", n_done / len(centers))
             batch = np.arange(n_done, len(centers))[: _BATCH_SIZE * thread_count()]
             task = partial(self._best_in_slice, batch, centers[batch], damping[batch], steps)
-            for labels, rank in in_slices(task, len(batch), _BATCH_SIZE):
+            for labels, rank in map_slices(task, len(batch), _BATCH_SIZE):
                 is_better = rank > self._best_rank
                 self._labels[is_better] = labels[is_better]
                 self._best_rank[is_better] = rank[is_better]

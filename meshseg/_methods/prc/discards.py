@@ -104,7 +104,7 @@ class DiscardRule:
 
 #: The choices of the option `discard`. The threshold of `neighbors` is the paper's, and the others
 #: were tuned on networks with known groups.
-DISCARDS = {
+DISCARD_RULES = {
     "neighbors": DiscardRule(neighbors, 0.3),
     "paths": DiscardRule(paths, 8),
     "meeting": DiscardRule(meeting, 6, is_distance=True),

@@ -11,15 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, Labels, Mask, Points, stretches
+from meshseg._arrays import Floats, Indices, Ints, Labels, Mask, Points, connected_components
 from meshseg._methods.surfaces.facets import Facets
 from meshseg._methods.surfaces.ragged import Ragged, cumulative_bounds, group_values
 from meshseg._methods.surfaces.region_growing import grow_regions
 from meshseg._methods.surfaces.seeds import Seeds
-from meshseg._primitives.forms import DOF, measure
 from meshseg._primitives.gauss_newton import gauss_newton
 from meshseg._primitives.initial_estimates import even_indices
 from meshseg._primitives.model_selection import fit_kind
+from meshseg._primitives.models import DOF, distances_and_normals
 
 #: The number of corners to which a growing candidate is refitted.
 _SAMPLE = 48
@@ -46,7 +46,7 @@ class Candidates:
 
     def measure(self, which: Indices, points: Points) -> tuple[Floats, Floats]:
         """Return the signed distance and the normal of candidate `which[i]` at `points[i]`."""
-        return measure(self.kinds[which], self.coeffs[which], points)
+        return distances_and_normals(self.kinds[which], self.coeffs[which], points)
 
     def labels(self, count: int) -> Labels:
         """Return the candidate (count,) that each facet belongs to, or -1."""
@@ -150,7 +150,7 @@ def select_disjoint(pool: Candidates, prior: Floats, count: int, min_size: int) 
 def split_components(facets: Facets, surfaces: Candidates) -> Candidates:
     """Split each candidate into its connected components."""
     owner, members = surfaces.labels(len(facets)), surfaces.members
-    component = stretches(len(facets), facets.borders.pairs, owner)[members.values]
+    component = connected_components(len(facets), facets.borders.pairs, owner)[members.values]
     _, first, row = np.unique(component, return_index=True, return_inverse=True)
     source = members.row[first]
     members = group_values(row, members.values, len(first))

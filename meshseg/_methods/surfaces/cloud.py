@@ -9,8 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, Labels, Mask, argmax_by, compact, stretches
-from meshseg._clustering.pieces import connected
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Ints,
+    Labels,
+    Mask,
+    argmax_by,
+    compact_labels,
+    connected_components,
+)
+from meshseg._clustering.connectivity import make_connected
 from meshseg._graphs.merge_tree import agglomerate
 from meshseg._graphs.region_graph import build_region_graph
 from meshseg._methods.surfaces import cloud_fits
@@ -19,18 +28,18 @@ from meshseg._options import Options
 from meshseg._partition import Cutter, Partition
 from meshseg._primitives import Fit, describe_fit
 from meshseg._primitives.facts import unfitted_facts
-from meshseg._primitives.forms import CYLINDER, OTHER, PLANE, measure
 from meshseg._primitives.gauss_newton import gauss_newton
+from meshseg._primitives.models import CYLINDER, OTHER, PLANE, distances_and_normals
 from meshseg._progress import report
-from meshseg._regions.alignment import agreement, aligned
-from meshseg._regions.scan import Scan, scan_of
+from meshseg._regions.normal_orientation import orient_consistently, orientation_votes
+from meshseg._regions.scan import Scan, build_scan
 from meshseg._regions.supervoxel_tree import (
     ScanCutter,
-    cutter_of,
-    without_small_regions,
-    without_strays,
+    build_scan_cutter,
+    discard_outliers,
+    merge_small_regions,
 )
-from meshseg._regions.supervoxels import Patches, patches_of, regrouped
+from meshseg._regions.supervoxels import Supervoxels, build_supervoxels, regroup_supervoxels
 from meshseg._regions.voxel_downsampling import downsample
 from meshseg._shapes import Cloud
 
@@ -67,20 +76,24 @@ _MERGE = CloudMerging()
 def prepare(cloud: Cloud, options: Options) -> Cutter:
     """Find the smooth regions of a cloud, and the simplest primitive that fits each."""
     report("Growing patches")
-    patches = patches_of(scan_of(downsample(cloud.points, options.seed)))
-    patches = aligned(patches, agreement(patches), 0)[0]
+    patches = build_supervoxels(build_scan(downsample(cloud.points, options.seed)))
+    patches = orient_consistently(patches, orientation_votes(patches), 0)[0]
     small = min(_MERGE.small_size, _MERGE.small_fraction * patches.mass.sum())
     report("Fitting surfaces")
     scores = _smoothness(patches)
-    labels = _split_planes(patches, patches.linked(scores, np.exp(-2 * _MERGE.smooth_angle)), small)
+    labels = _split_planes(
+        patches, patches.average_linkage(scores, np.exp(-2 * _MERGE.smooth_angle)), small
+    )
     labels = _merge_freeform(patches, _merge_by_fit(patches, labels, scores), scores, small)
-    labels = without_small_regions(patches, labels, scores, small, np.ones(len(scores), bool), 0.25)
+    labels = merge_small_regions(patches, labels, scores, small, np.ones(len(scores), bool), 0.25)
 
     patches, labels = _snap_borders(patches, labels)
     scores = _smoothness(patches)
-    labels = without_small_regions(patches, labels, scores, small, np.ones(len(scores), bool), 0.25)
-    labels = without_strays(patches, _merge_strips(patches, labels), small / 10)
-    cutter = cutter_of(patches, labels, scores, np.empty((0, 2), np.int64), large_last=False)
+    labels = merge_small_regions(patches, labels, scores, small, np.ones(len(scores), bool), 0.25)
+    labels = discard_outliers(patches, _merge_strips(patches, labels), small / 10)
+    cutter = build_scan_cutter(
+        patches, labels, scores, np.empty((0, 2), np.int64), large_last=False
+    )
     return _FittingCutter(cloud, patches.scan, cutter)
 
 
@@ -98,7 +111,7 @@ class _FittingCutter:
 
     def fitted(self, labels: Labels) -> list[dict[str, Any]]:
         """Return the facts of any labelling of the points."""
-        region, used = compact(labels[self.scan.element])
+        region, used = compact_labels(labels[self.scan.element])
         found = dict(zip(used.tolist(), self._facts(region) if len(used) else ()))
         return [found.get(label) or unfitted_facts() for label in range(labels.max() + 1)]
 
@@ -120,12 +133,12 @@ class _FittingCutter:
         ]
 
 
-def _smoothness(patches: Patches) -> Floats:
+def _smoothness(patches: Supervoxels) -> Floats:
     """Return the smoothness (b,) of each border between patches, from 0 to 1."""
-    return np.exp(-patches.trust * (2 * patches.angles + 0.3 * patches.steps))
+    return np.exp(-patches.normal_confidence * (2 * patches.angles + 0.3 * patches.step_heights))
 
 
-def _region_fits(patches: Patches, labels: Labels) -> tuple[Ints, Floats, Mask]:
+def _region_fits(patches: Supervoxels, labels: Labels) -> tuple[Ints, Floats, Mask]:
     """Return each region's kind and coefficients, and whether its error is only noise."""
     groups = sample_regions(patches.scan, labels[patches.graph.region], _MERGE.sample // 4)
     fits = cloud_fits.fit_nominal(patches.scan, groups)
@@ -134,7 +147,7 @@ def _region_fits(patches: Patches, labels: Labels) -> tuple[Ints, Floats, Mask]:
     return kinds, np.array([fit.coeffs for fit in fits]), tight
 
 
-def _split_planes(patches: Patches, labels: Labels, small: float) -> Labels:
+def _split_planes(patches: Supervoxels, labels: Labels, small: float) -> Labels:
     """Split large planes off the regions that no single primitive fits."""
     a, b = patches.graph.pairs.T
     mixed = ~_region_fits(patches, labels)[2][labels]
@@ -143,24 +156,24 @@ def _split_planes(patches: Patches, labels: Labels, small: float) -> Labels:
     noise = 0.3 * np.minimum(patches.roughness[a], patches.roughness[b])
     is_inside = mixed[a] & (labels[a] == labels[b])
     flatness = np.exp(-patches.angles / (_MERGE.plane_angle + noise)) * is_inside
-    flat = patches.linked(flatness, np.exp(-1))
+    flat = patches.average_linkage(flatness, np.exp(-1))
     mass, total = np.bincount(flat, patches.mass)[flat], np.bincount(labels, patches.mass)[labels]
-    flat = compact(np.where(mixed & (mass > np.maximum(2 * small, total / 30)), flat, -1))[0]
+    flat = compact_labels(np.where(mixed & (mass > np.maximum(2 * small, total / 30)), flat, -1))[0]
     if flat.max() < 0:
         return labels
     kinds, _, tight = _region_fits(patches, flat)
     flat = np.where((tight & (kinds == PLANE))[flat], flat, -1)
-    return patches.stretches(labels.astype(np.int64) * (len(patches) + 1) + flat)
+    return patches.connected_regions(labels.astype(np.int64) * (len(patches) + 1) + flat)
 
 
-def _merge_by_fit(patches: Patches, labels: Labels, scores: Floats) -> Labels:
+def _merge_by_fit(patches: Supervoxels, labels: Labels, scores: Floats) -> Labels:
     """Merge pairs of regions that one primitive fits, such as the strips of a pipe."""
     scan = patches.scan
     failed: set[bytes] = set()
     for _ in range(_MERGE.rounds):
         regions = build_region_graph(labels, patches.graph.pairs)
         mass = np.bincount(labels, patches.mass)
-        means = regions.border_mean(scores, patches.contact)
+        means = regions.border_mean(scores, patches.link_counts)
         rough = np.bincount(labels, patches.mass * patches.roughness) > cloud_fits.FOLIAGE * mass
         # A region's first patch and mass identify it across rounds, so no failed pair is retried.
         ids = np.stack([np.unique(labels, return_index=True)[1], mass], axis=1)
@@ -176,11 +189,11 @@ def _merge_by_fit(patches: Patches, labels: Labels, scores: Floats) -> Labels:
         margin = np.maximum(TIGHT - errors / noise_limits(scan, unions), 0)
         failed.update(keys[each] for each in tried[margin == 0])
         accepted = tried[_best_pairs(regions.pairs[tried], margin, len(mass), mutual=True)]
-        labels = stretches(len(mass), regions.pairs[accepted])[labels]
+        labels = connected_components(len(mass), regions.pairs[accepted])[labels]
     return labels
 
 
-def _merge_strips(patches: Patches, labels: Labels) -> Labels:
+def _merge_strips(patches: Supervoxels, labels: Labels) -> Labels:
     """Merge curved regions if one primitive fits both about as well as two do.
 
     In a narrow hole, the normals turn so fast that the borders between patches look like creases.
@@ -200,7 +213,7 @@ def _merge_strips(patches: Patches, labels: Labels) -> Labels:
         accepted = _best_pairs(pairs, np.maximum(1 - joint / limits, 0), len(fits), mutual=True)
         if len(accepted) == 0:
             break
-        labels = stretches(len(fits), pairs[accepted])[labels]
+        labels = connected_components(len(fits), pairs[accepted])[labels]
     return labels
 
 
@@ -211,25 +224,25 @@ def _best_pairs(pairs: Indices, values: Floats, count: int, *, mutual: bool) -> 
     return np.flatnonzero((votes > mutual) & (values > 0))
 
 
-def _merge_freeform(patches: Patches, labels: Labels, scores: Floats, small: float) -> Labels:
+def _merge_freeform(patches: Supervoxels, labels: Labels, scores: Floats, small: float) -> Labels:
     """Merge across smooth borders all regions that are not certainly a single primitive."""
     (kinds, _, tight), mass = _region_fits(patches, labels), np.bincount(labels, patches.mass)
     # A torus fits any small smooth region, so the more flexible kinds need more sites.
     certain = tight & (mass > np.where(kinds <= CYLINDER, 2, 6) * small)
     certain |= (kinds == PLANE) & (mass > 10 * small)
     regions = build_region_graph(labels, patches.graph.pairs)
-    means = regions.border_mean(scores, patches.contact) * ~certain[regions.pairs].any(axis=1)
-    weights, stop = regions.border_sum(patches.contact), np.exp(-2 * _MERGE.freeform_angle)
+    means = regions.border_mean(scores, patches.link_counts) * ~certain[regions.pairs].any(axis=1)
+    weights, stop = regions.border_sum(patches.link_counts), np.exp(-2 * _MERGE.freeform_angle)
     return agglomerate(regions.count, regions.pairs, means, weights, stop=stop).cut(1)[labels]
 
 
-def _snap_borders(patches: Patches, labels: Labels) -> tuple[Patches, Ints]:
+def _snap_borders(patches: Supervoxels, labels: Labels) -> tuple[Supervoxels, Ints]:
     """Move border sites to the nearer primitive, and return the new patches and their labels."""
     scan, patch = patches.scan, patches.graph.region.copy()
     kinds, coeffs, _ = _region_fits(patches, labels)
 
     def distance(site: Indices, region: Labels) -> Floats:
-        return np.abs(measure(kinds[region], coeffs[region], scan.positions[site])[0])
+        return np.abs(distances_and_normals(kinds[region], coeffs[region], scan.positions[site])[0])
 
     for _ in range(_MERGE.snap_rounds):
         region = labels[patch]
@@ -241,6 +254,6 @@ def _snap_borders(patches: Patches, labels: Labels) -> tuple[Patches, Ints]:
         best = best[best >= 0]
         best = best[gain[best] > 0.01 + 0.2 * scan.roughness[site[best]] ** 2]
         patch[site[best]] = patch[other[best]]
-    patch, old = compact(patch)
-    patches = regrouped(patches, connected(scan, patch), old)
-    return patches, patches.stretches(labels[old])
+    patch, old = compact_labels(patch)
+    patches = regroup_supervoxels(patches, make_connected(scan, patch), old)
+    return patches, patches.connected_regions(labels[old])

@@ -6,8 +6,8 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, Labels, Mask, Points, mean_by
 from meshseg._primitives import Fit, fit_primitives
-from meshseg._primitives.forms import CONE, CYLINDER, OTHER, PLANE, TORUS, plane_coeffs
 from meshseg._primitives.model_selection import fit_kind
+from meshseg._primitives.models import CONE, CYLINDER, OTHER, PLANE, TORUS, plane_coeffs
 from meshseg._regions.scan import Scan
 
 #: The RMS error allowed per unit of roughness, in spacings. It is about twice the noise.
@@ -39,7 +39,7 @@ def sample_regions(scan: Scan, region: Labels, size: int) -> list[Ints]:
     on_border[scan.all_pairs[region[a] != region[b]]] = True
     inner = np.bincount(region + 1, ~on_border)[region + 1]
     usable = np.flatnonzero((region >= 0) & (~on_border | (inner < 30)))
-    usable = usable[np.argsort(region[usable] + scan.luck[usable])]
+    usable = usable[np.argsort(region[usable] + scan.random_priority[usable])]
     ends = np.cumsum(np.bincount(region[usable]))[:-1]
     return [sites[:size] for sites in np.split(usable, ends)]
 

@@ -7,14 +7,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Mask, argmax_by, compact, mean_by, stretches
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Labels,
+    Mask,
+    argmax_by,
+    compact_labels,
+    connected_components,
+    mean_by,
+)
 from meshseg._geometry.surface import Surface, build_surface
 from meshseg._methods.surfaces.exact import NEAR_FIT_ERROR, find_cad_faces, min_exact_fraction
 from meshseg._methods.surfaces.exact.coplanar import SMOOTH_ANGLE
 from meshseg._methods.surfaces.exact.rounding import estimate_tolerance, rounding_step
 from meshseg._methods.surfaces.noisy import find_noisy_surfaces
 from meshseg._methods.surfaces.regions import Regions
-from meshseg._primitives.forms import PLANE, POINT, SHAPE, SIZE, TORUS, plane_coeffs
+from meshseg._primitives.models import PLANE, POINT, SHAPE, SIZE, TORUS, plane_coeffs
 
 #: The largest dihedral angle, in radians, within one face of a polyhedron.
 _FLAT_ANGLE = np.radians(0.01)
@@ -44,11 +53,11 @@ def find_regions(surface: Surface, file_vertices: Floats, seed: int) -> Regions:
         ids, quotas = np.concatenate([x for x, _ in batch]), np.array([x for _, x in batch])
         parts, means, scales = _normalize(surface, ids, as_one=False)
         faces, is_cad = find_cad_faces(parts, tolerance, quotas, np.random.default_rng(seed))
-        faces = _denormalize(faces, parts.piece, means, scales)
+        faces = _denormalize(faces, parts.component, means, scales)
         found.append((ids[is_cad], replace(faces, region=faces.region[is_cad])))
         todo[ids[is_cad]] = False
 
-    is_small = todo & (np.bincount(surface.piece) < _MIN_SCAN_TRIANGLES)[surface.piece]
+    is_small = todo & (np.bincount(surface.component) < _MIN_SCAN_TRIANGLES)[surface.component]
     small_batch = [np.flatnonzero(is_small)] if is_small.any() else []
     for ids in [*_components(surface, todo & ~is_small), *small_batch]:
         part, means, scales = _normalize(surface, ids, as_one=True)
@@ -65,7 +74,7 @@ def find_regions(surface: Surface, file_vertices: Floats, seed: int) -> Regions:
 
 def _is_polyhedron(surface: Surface) -> Mask:
     """Mark the triangles (t,) of components that are tiny or have only flat and sharp edges."""
-    angles, label = np.abs(surface.pair_angles), surface.piece
+    angles, label = np.abs(surface.dihedral_angles), surface.component
     smooth = surface.pairs[(angles > _FLAT_ANGLE) & (angles < SMOOTH_ANGLE), 0]
     counts = np.bincount(label)
     has_smooth = np.bincount(label[smooth], minlength=len(counts)) > 0
@@ -74,10 +83,10 @@ def _is_polyhedron(surface: Surface) -> Mask:
 
 def _flat_faces(surface: Surface, selected: Mask) -> Regions:
     """Return the planar faces of the selected triangles, each in its largest triangle's plane."""
-    flat = surface.pairs[np.abs(surface.pair_angles) <= _FLAT_ANGLE]
-    region = compact(stretches(len(selected), flat)[selected])[0]
+    flat = surface.pairs[np.abs(surface.dihedral_angles) <= _FLAT_ANGLE]
+    region = compact_labels(connected_components(len(selected), flat)[selected])[0]
     largest = np.flatnonzero(selected)[argmax_by(region, surface.areas[selected], region.max() + 1)]
-    scales = np.sqrt(np.bincount(surface.piece, surface.areas))[surface.piece[largest]]
+    scales = np.sqrt(np.bincount(surface.component, surface.areas))[surface.component[largest]]
     coeffs = plane_coeffs(surface.centers[largest], surface.normals[largest])
     return Regions(region, np.full(len(coeffs), PLANE), coeffs, NEAR_FIT_ERROR * scales)
 
@@ -85,8 +94,8 @@ def _flat_faces(surface: Surface, selected: Mask) -> Regions:
 def _components(surface: Surface, selected: Mask) -> list[Indices]:
     """Return the selected triangles of each connected component."""
     ids = np.flatnonzero(selected)
-    ids = ids[np.argsort(surface.piece[ids], kind="stable")]
-    return np.split(ids, np.flatnonzero(np.diff(surface.piece[ids])) + 1) if len(ids) else []
+    ids = ids[np.argsort(surface.component[ids], kind="stable")]
+    return np.split(ids, np.flatnonzero(np.diff(surface.component[ids])) + 1) if len(ids) else []
 
 
 def _normalize(surface: Surface, ids: Indices, as_one: bool) -> tuple[Surface, Floats, Floats]:
@@ -94,7 +103,7 @@ def _normalize(surface: Surface, ids: Indices, as_one: bool) -> tuple[Surface, F
 
     Also returns each component's former centroid (c, 3) and scale (c,).
     """
-    label = np.cumsum(np.diff(surface.piece[ids], prepend=surface.piece[ids[0]]) != 0)
+    label = np.cumsum(np.diff(surface.component[ids], prepend=surface.component[ids[0]]) != 0)
     label *= not as_one
     if len(ids) == len(surface.triangles) and not label.any():
         return surface, np.zeros((1, 3)), np.ones(1)
@@ -104,7 +113,7 @@ def _normalize(surface: Surface, ids: Indices, as_one: bool) -> tuple[Surface, F
     vertices = (surface.vertices[keys & 0xFFFFFFFF] - means[keys >> 32]) / scales[keys >> 32, None]
     triangles = corners.reshape(-1, 3).astype(np.int32)
     normalized = build_surface(vertices, triangles, surface.origin, surface.scale * scales[0])
-    return replace(normalized, known_piece=None if as_one else label), means, scales
+    return replace(normalized, known_component=None if as_one else label), means, scales
 
 
 def _denormalize(found: Regions, label: Labels, means: Floats, scales: Floats) -> Regions:

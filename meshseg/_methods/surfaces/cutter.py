@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Labels, argmax_by, compact, components, label_pairs
-from meshseg._clustering.pieces import grouped
-from meshseg._geometry.dust import hosts, is_dust
-from meshseg._geometry.surface import Surface, build_surface, surface_of
+from meshseg._arrays import Labels, argmax_by, compact_labels, components_from_pairs, label_pairs
+from meshseg._clustering.connectivity import group_components
+from meshseg._geometry.small_components import is_small_component, map_to_kept_sites
+from meshseg._geometry.surface import Surface, build_surface, repair_mesh
 from meshseg._graphs.merge_tree import MergeTree, agglomerate
 from meshseg._graphs.region_graph import RegionGraph
 from meshseg._methods.surfaces.components import find_regions
@@ -18,7 +18,7 @@ from meshseg._methods.surfaces.regions import Regions
 from meshseg._methods.surfaces.segment_facts import segment_facts
 from meshseg._partition import Partition
 from meshseg._primitives.facts import unfitted_facts
-from meshseg._primitives.forms import OTHER
+from meshseg._primitives.models import OTHER
 from meshseg._progress import report
 from meshseg._shapes import Mesh
 
@@ -30,7 +30,7 @@ _TIE_ANGLE = 0.01
 def mesh_cutter(mesh: Mesh, seed: int) -> "SurfaceCutter":
     """Find the surfaces of a mesh, and return their cutter."""
     report("Fitting surfaces")
-    whole = surface_of(mesh, trimmed=True).oriented()
+    whole = repair_mesh(mesh, drop_fins=True).oriented()
     surface = _drop_small_components(whole)
     found = find_regions(surface, mesh.vertices, seed)
 
@@ -39,10 +39,12 @@ def mesh_cutter(mesh: Mesh, seed: int) -> "SurfaceCutter":
     a, b = surface.pairs.T
     same = region[a] == region[b]
     siblings = np.flatnonzero(surface.polygon[1:] == surface.polygon[:-1])
-    leaf = components(len(region), np.r_[a[same], siblings], np.r_[b[same], siblings + 1])
+    leaf = components_from_pairs(
+        len(region), np.r_[a[same], siblings], np.r_[b[same], siblings + 1]
+    )
     rows = np.empty(leaf.max() + 1, np.int64)
     rows[leaf] = region
-    return SurfaceCutter(surface, found.relabel(leaf, rows), triangle_graph(surface).between(leaf))
+    return SurfaceCutter(surface, found.relabel(leaf, rows), triangle_graph(surface).contract(leaf))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,7 @@ class SurfaceCutter:
         kinds, coeffs = np.where(sizes == 1, leaves.kinds[leaf], OTHER), leaves.coeffs[leaf]
         facts = segment_facts(self.surface, labels, kinds, coeffs, leaves.tolerances[leaf])
         neighbors = label_pairs(*group[self.borders.pairs].T)
-        return Partition(labels[self.surface.stand_in], neighbors=neighbors, facts=facts)
+        return Partition(labels[self.surface.representative], neighbors=neighbors, facts=facts)
 
     def fitted(self, labels: Labels) -> list[dict[str, Any]]:
         """Return facts for any polygon labels. A segment inside one surface keeps its primitive."""
@@ -71,7 +73,7 @@ class SurfaceCutter:
         facts = [unfitted_facts() for _ in range(labels.max() + 1)]
         if not (segment >= 0).any():
             return facts
-        (segment, used), order = compact(segment), leaves.region.astype(float)
+        (segment, used), order = compact_labels(segment), leaves.region.astype(float)
         # For each segment, a triangle in its highest and one in its lowest leaf.
         high, low = (argmax_by(segment + 1, x, len(used) + 1)[1:] for x in (order, -order))
         leaf = leaves.region[high]
@@ -87,7 +89,9 @@ class SurfaceCutter:
         if k > component.max():
             return self._tree.cut(k)
         surface = self.surface
-        return grouped(surface.centers, surface.areas, component[self.leaves.region], k)[component]
+        return group_components(surface.centers, surface.areas, component[self.leaves.region], k)[
+            component
+        ]
 
     @cached_property
     def _tree(self) -> MergeTree:
@@ -100,10 +104,14 @@ class SurfaceCutter:
 
 def _drop_small_components(surface: Surface) -> Surface:
     """Remove small components, and map their polygons to the nearest remaining triangle."""
-    is_small = is_dust(np.bincount(surface.piece, surface.areas).astype(float))[surface.piece]
+    is_small = is_small_component(np.bincount(surface.component, surface.areas).astype(float))[
+        surface.component
+    ]
     if not is_small.any():
         return surface
-    nearest = hosts(surface.centers, surface.piece, is_small)
-    triangles, used = compact(surface.triangles[~is_small])
+    nearest = map_to_kept_sites(surface.centers, surface.component, is_small)
+    triangles, used = compact_labels(surface.triangles[~is_small])
     rest = build_surface(surface.vertices[used], triangles, surface.origin, surface.scale)
-    return replace(rest, polygon=surface.polygon[~is_small], stand_in=nearest[surface.stand_in])
+    return replace(
+        rest, polygon=surface.polygon[~is_small], representative=nearest[surface.representative]
+    )

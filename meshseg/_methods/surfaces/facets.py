@@ -23,7 +23,7 @@ PROBE_OFFSET = 1e-5
 
 def triangle_graph(surface: Surface) -> RegionGraph:
     """Return the dual graph of the mesh, with edge lengths and unsigned dihedral angles."""
-    lengths, angles = surface.pair_lengths + 1e-30, np.abs(surface.pair_angles)
+    lengths, angles = surface.pair_lengths + 1e-30, np.abs(surface.dihedral_angles)
     return RegionGraph(len(surface.triangles), surface.pairs, lengths, angles)
 
 
@@ -87,7 +87,7 @@ class Facets:
 def build_facets(surface: Surface, facet: Labels, corners: Ragged, smooth_angle: float) -> Facets:
     """Build facets from triangle labels (t,). Borders below `smooth_angle` link neighbours."""
     count, areas = len(corners), surface.areas
-    borders = triangle_graph(surface).between(facet)
+    borders = triangle_graph(surface).contract(facet)
     centers = mean_by(facet, surface.centers, areas, count)
     normals = unit(sum_by(facet, surface.normals * areas[:, None], count))
     neighbors = adjacency_lists(borders.pairs[borders.angles < smooth_angle], count)

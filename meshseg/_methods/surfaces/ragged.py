@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Indices, Ints, spans
+from meshseg._arrays import Indices, Ints, concatenated_ranges
 from meshseg._primitives.initial_estimates import even_indices
 
 
@@ -32,7 +32,7 @@ class Ragged:
         """Return the given rows, in the given order."""
         starts = self.bounds[rows]
         counts = self.bounds[rows + 1] - starts
-        return Ragged(cumulative_bounds(counts), self.values[spans(starts, counts)])
+        return Ragged(cumulative_bounds(counts), self.values[concatenated_ranges(starts, counts)])
 
     def sample(self, rows: Indices, limit: int) -> "Ragged":
         """Return the given rows, each evenly subsampled to at most `limit` values."""
@@ -40,7 +40,7 @@ class Ragged:
         counts = self.bounds[rows + 1] - starts
         kept = np.minimum(counts, limit)
         row = np.repeat(np.arange(len(rows)), kept)
-        index = starts[row] + spans(0 * kept, kept) * counts[row] // kept[row]
+        index = starts[row] + concatenated_ranges(0 * kept, kept) * counts[row] // kept[row]
         return Ragged(cumulative_bounds(kept), self.values[index])
 
     def resample(self, size: int) -> Ints:

@@ -8,7 +8,7 @@ from meshseg._arrays import Floats, Indices, Ints, Mask
 from meshseg._compile import kernel
 from meshseg._methods.surfaces.facets import PROBE_OFFSET, Facets
 from meshseg._methods.surfaces.ragged import Ragged
-from meshseg._primitives.forms import kernel_table
+from meshseg._primitives.models import kernel_table
 
 #: The output buffer's size, in multiples of the facet count. Once it is full, the remaining
 #: primitives get no facets.

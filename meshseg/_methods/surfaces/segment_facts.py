@@ -8,9 +8,9 @@ from meshseg._arrays import Floats, Ints, Labels, dot
 from meshseg._geometry.surface import Surface
 from meshseg._methods.surfaces.ragged import group_values
 from meshseg._primitives import Fit, describe_fit
-from meshseg._primitives.forms import OTHER, measure
 from meshseg._primitives.gauss_newton import gauss_newton
 from meshseg._primitives.model_selection import select_kinds
+from meshseg._primitives.models import OTHER, distances_and_normals
 
 #: The number of a segment's vertices on which the kinds are compared.
 _SAMPLE = 64
@@ -44,11 +44,11 @@ def segment_facts(
         kinds[new[errors > tolerances[new]]] = OTHER
 
     sample = triangles.resample(_NORMAL_SAMPLE)
-    normals = measure(kinds[:, None], coeffs[:, None], surface.centers[sample])[1]
+    normals = distances_and_normals(kinds[:, None], coeffs[:, None], surface.centers[sample])[1]
     # Positive where the primitive's normals agree with those of the mesh.
     outside = dot(dot(normals, surface.normals[sample]), surface.areas[sample])
     row, points = vertices.row, surface.vertices[vertices.values]
-    squares = np.bincount(row, measure(kinds[row], coeffs[row], points)[0] ** 2)
+    squares = np.bincount(row, distances_and_normals(kinds[row], coeffs[row], points)[0] ** 2)
     fits = map(Fit, kinds.tolist(), coeffs, np.sqrt(squares / vertices.counts).tolist())
     groups = zip(fits, np.split(points, vertices.bounds[1:-1]), outside.tolist())
     return [describe_fit(fit, xyz, surface.origin, surface.scale, s) for fit, xyz, s in groups]

@@ -47,22 +47,22 @@ class Grid:
         """The overlap that a tile needs with its neighbours, in the points' units."""
         return (2 * self.reach + 16) * self.cell
 
-    def local(self, points: Points) -> Floats:
+    def to_cells(self, points: Points) -> Floats:
         """Convert points (n, 3) to rows of x, y and z (3, n), measured in cells."""
         local = np.subtract(points.T, np.array([*self.origin, 0])[:, None], order="C")
         local /= self.cell
         return local
 
 
-def placed(points: Points) -> Mask:
+def has_position(points: Points) -> Mask:
     """(n,): flag the points whose coordinates are finite and not no-data values."""
     x, y, z = points.T
     return (np.abs(x) < _NO_DATA) & (np.abs(y) < _NO_DATA) & (np.abs(z) < _NO_DATA)
 
 
-def with_position(points: Points) -> Points:
+def drop_invalid_points(points: Points) -> Points:
     """Keep the points (n, 3) that have a position."""
-    is_valid = placed(points)
+    is_valid = has_position(points)
     return points if is_valid.all() else points.compress(is_valid, axis=0)
 
 

@@ -38,7 +38,7 @@ class Raster:
         sums = np.bincount(self.cell, values, self.shape[0] * self.shape[1])
         return sums.astype(np.float32).reshape(self.shape)
 
-    def read(self, values: Floats) -> Floats:
+    def interpolate(self, values: Floats) -> Floats:
         """(n,): sample a raster at each point, bilinearly between cell centres."""
         padded, width = np.pad(values, 1, "edge").ravel(), self.shape[1] + 2
         (u, i), (v, j) = np.modf(self.x + 0.5), np.modf(self.y + 0.5)
@@ -48,7 +48,7 @@ class Raster:
         return near + (far - near) * u
 
 
-def rasters(local: Floats, margin: float) -> Iterator[tuple[Any, Any, Raster]]:
+def rasterize(local: Floats, margin: float) -> Iterator[tuple[Any, Any, Raster]]:
     """Cover points (3, n), given in cells, with rasters that overlap by `margin` cells.
 
     Yields an index of the raster's points, an index among those of the points that are not in its
@@ -84,7 +84,7 @@ def _build_raster(local: Floats, low: Floats, high: Floats) -> Raster:
     return Raster((rows, columns), x, y, z, cell)
 
 
-def spread(values: Floats, radius: int, reduce: np.ufunc) -> Floats:
+def octagon_filter(values: Floats, radius: int, reduce: np.ufunc) -> Floats:
     """Erode (`np.minimum`) or dilate (`np.maximum`) a raster by an octagon of `radius` cells."""
     diagonal = int(radius * 0.2929 + 0.5)
     straight = radius - 2 * diagonal
@@ -102,14 +102,14 @@ def spread(values: Floats, radius: int, reduce: np.ufunc) -> Floats:
     return as_strided(flat[2 * diagonal :], values.shape, padded.strides, writeable=False)
 
 
-def filled(values: Floats, is_known: Mask) -> Floats:
+def inpaint(values: Floats, is_known: Mask) -> Floats:
     """Fill the unknown cells of a raster smoothly, by coarse-to-fine Laplace interpolation."""
     if is_known.all() or not is_known.any():
         return np.where(is_known, values, np.float32(0))
     rows, columns = values.shape
     values = np.where(is_known, values, np.float32(0))
     counts, sums = _downsample(is_known.astype(np.float32)), _downsample(values)
-    coarse = filled(sums / np.maximum(counts, 1), counts > 0)
+    coarse = inpaint(sums / np.maximum(counts, 1), counts > 0)
     padded = np.empty((rows + 2, columns + 2), np.float32)
     guess, gaps = padded[1:-1, 1:-1], (~is_known) * np.float32(0.25)
     guess[:] = _upsample_rows(_upsample_rows(coarse).T).T[:rows, :columns] * ~is_known + values

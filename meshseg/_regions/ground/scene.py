@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Mask, Points
-from meshseg._geometry.neighborhood import tree_of
+from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._regions.ground.cells import Grid, cell_keys, voxel_keys
-from meshseg._regions.ground.terrain import ground_of, unevenness
+from meshseg._regions.ground.terrain import classify_ground, ground_unevenness
 
 
 @dataclass(frozen=True)
@@ -58,22 +58,22 @@ class Scene:
     grid: Grid
 
     @cached_property
-    def outdoors(self) -> bool:
+    def is_outdoors(self) -> bool:
         """Whether the scan is of open land, with z up."""
         is_wide = self._extent[:2].max() * self.grid.cell > _LIMITS.land_width
         if not (is_wide or self.grid.sweep or self.roughness > 0.05) or not self._may_be_land:
             return False
-        if self.plainly_outdoors or (is_wide and self.grid.sweep):
+        if self.is_clearly_outdoors or (is_wide and self.grid.sweep):
             return True
         ground_z = self._normal_z[self._is_probe_ground]
-        if not is_wide or self.upside_down or np.median(ground_z) < 0.85:
+        if not is_wide or self.is_upside_down or np.median(ground_z) < 0.85:
             return False
         walls = self._wall_fraction
         is_landscape = self._foliage_fraction > 0.1 or (self._is_flat and walls < 0.25)
         return bool(walls < 0.003 or (is_landscape and self.grid.cell < _LIMITS.land_cell))
 
     @cached_property
-    def plainly_outdoors(self) -> bool:
+    def is_clearly_outdoors(self) -> bool:
         """Whether geometry alone shows open land: a wide, low sweep, or foliage from above."""
         if not self._may_be_land:
             return False
@@ -88,20 +88,20 @@ class Scene:
         return is_thin and self._level_fraction > 0.5 and not self._is_on_its_side
 
     @cached_property
-    def upside_down(self) -> bool:
+    def is_upside_down(self) -> bool:
         """Whether the scan has no ceiling, and its top is smoother than its ground."""
         if not (self.unevenness > _LIMITS.uneven and self._ceiling_ratio < _LIMITS.ceiling):
             return False
-        top = unevenness(self.points[self._voxels] * (1, 1, -1), self._coarse_grid)
+        top = ground_unevenness(self.points[self._voxels] * (1, 1, -1), self._coarse_grid)
         return self.unevenness > _LIMITS.inverted_ratio * top
 
     @cached_property
     def unevenness(self) -> float:
         """The unevenness of the ground on a coarse grid, in cells."""
-        return unevenness(self.points[self._voxels], self._coarse_grid)
+        return ground_unevenness(self.points[self._voxels], self._coarse_grid)
 
     @cached_property
-    def ground_share(self) -> float:
+    def ground_fraction(self) -> float:
         """The fraction of the scan that is ground."""
         return float(self.ground[0][self._voxels].mean())
 
@@ -113,7 +113,7 @@ class Scene:
     @cached_property
     def ground(self) -> tuple[Mask, Floats]:
         """Which points (n,) are ground, and their heights (n,) above it in cells."""
-        return ground_of(self.points, self.grid)
+        return classify_ground(self.points, self.grid)
 
     @property
     def _may_be_land(self) -> bool:
@@ -166,13 +166,13 @@ class Scene:
     @cached_property
     def _voxels(self) -> Indices:
         """The lowest point of each occupied voxel, a choice that ignores the input order."""
-        local = self.grid.local(self.points)
+        local = self.grid.to_cells(self.points)
         by_height = np.argsort(local[2])
         return by_height[np.unique(voxel_keys(local)[by_height], return_index=True)[1]]
 
     @cached_property
     def _local(self) -> Floats:
-        return self.grid.local(self.points[self._voxels]).T
+        return self.grid.to_cells(self.points[self._voxels]).T
 
     @cached_property
     def _extent(self) -> Floats:
@@ -191,7 +191,7 @@ class Scene:
     def _local_pca(self) -> tuple[Floats, Floats]:
         """The eigenvalues (p, 3) and eigenvectors (p, 3, 3) of each probe's neighbourhood."""
         ranks = range(1, min(_LIMITS.neighbors, len(self._local)) + 1)
-        knn = self._local[tree_of(self._local).query(self._local[self._probes], ranks)[1]]
+        knn = self._local[build_kdtree(self._local).query(self._local[self._probes], ranks)[1]]
         knn -= knn.mean(axis=1, keepdims=True)
         return np.linalg.eigh(knn.transpose(0, 2, 1) @ knn)
 

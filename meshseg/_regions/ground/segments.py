@@ -21,7 +21,7 @@ class FixedCutter:
         return self.partition
 
 
-def grounded(
+def build_ground_cutter(
     points: Points, labels: Labels, objects: list[dict[str, Any]], details: dict[str, Any]
 ) -> FixedCutter:
     """Wrap `labels` (n,), with 0 for the ground, and the facts of the `objects` that touch it."""

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Labels, among, label_pairs
+from meshseg._arrays import Floats, Labels, isin_sorted, label_pairs
 from meshseg._geometry.sites import Sites
 from meshseg._segmentation.record import Segmentation
-from meshseg._segmentation.table import column_of
+from meshseg._segmentation.table import object_column
 from meshseg._shapes import Graph
 
 
-def adjacency_of(result: Segmentation) -> Graph:
+def build_adjacency_graph(result: Segmentation) -> Graph:
     """Build a graph with a node for each segment, and an edge for each pair that touch.
 
     An edge's weight is the border's length on a mesh, and an estimate of that on a cloud. If the
@@ -25,7 +25,7 @@ def adjacency_of(result: Segmentation) -> Graph:
     weights = _sum_by_pair(pairs, ends, lengths, result.k)
     # A method may know that two segments of a cloud touch, although no link joins them.
     weights[weights == 0] = np.median(lengths) if len(lengths) else 0
-    nodes = {"name": column_of(result.names), "size": result.sizes.copy()}
+    nodes = {"name": object_column(result.names), "size": result.sizes.copy()}
     return Graph(tuple(range(result.k)), pairs, node_data=nodes, edge_data={"weight": weights})
 
 
@@ -45,6 +45,6 @@ def _sum_by_pair(pairs: Labels, ends: Labels, values: Floats, k: int) -> Floats:
     """For each of the sorted `pairs` (p, 2), sum the `values` (e,) with those `ends` (e, 2)."""
     cut = np.flatnonzero(ends[:, 0] != ends[:, 1])
     keys, pair_keys = np.sort(ends[cut], axis=1) @ (k, 1), pairs @ (k, 1)
-    is_listed = among(keys, pair_keys)
+    is_listed = isin_sorted(keys, pair_keys)
     pair = np.searchsorted(pair_keys, keys[is_listed])
     return np.bincount(pair, values[cut[is_listed]], len(pairs)).astype(float)

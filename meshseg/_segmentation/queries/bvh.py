@@ -10,7 +10,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Indices, Points
 from meshseg._compile import helper, kernel
-from meshseg._threads import in_slices
+from meshseg._threads import map_slices
 
 #: Triangles in each leaf.
 _LEAF_SIZE = 4
@@ -43,7 +43,7 @@ class TriangleBVH:
             buffers = np.empty(64, np.int64), nearest[rows], costs[rows]
             _find_closest(self.boxes, self.slots, queries[rows], weight_sq, radius_sq, *buffers)
 
-        in_slices(search, len(points), 20_000)
+        map_slices(search, len(points), 20_000)
         return self.triangle[nearest], np.sqrt(costs)
 
 

@@ -22,17 +22,17 @@ from meshseg._arrays import (
     Mask,
     Points,
     argmax_by,
-    compact,
-    components,
+    compact_labels,
+    components_from_pairs,
     dot,
     norm,
     perpendicular,
 )
 from meshseg._errors import UsageError
-from meshseg._geometry.neighborhood import tree_of
-from meshseg._methods import METHODS, traits
-from meshseg._primitives.facts import forms_of
-from meshseg._primitives.forms import AXIS, CYLINDER, POINT, SIZE, about_axis
+from meshseg._geometry.neighborhood import build_kdtree
+from meshseg._methods import METHODS, method_traits
+from meshseg._primitives.facts import parse_facts
+from meshseg._primitives.models import AXIS, CYLINDER, POINT, SIZE, cylindrical_coords
 from meshseg._segmentation.queries.obstacles import CloudObstacles, Obstacles, build_obstacles
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh
@@ -63,13 +63,13 @@ _TOLERANCES = HoleTolerances()
 _DIGITS = 9
 
 
-def holes_of(result: Segmentation) -> list[dict[str, Any]]:
+def find_holes(result: Segmentation) -> list[dict[str, Any]]:
     """Describe each hole as `Result.holes` does, in order of increasing diameter."""
-    shape, facts = result.work.seen, result.facts or []
-    if not traits(result.method).fits or not isinstance(shape, Mesh | Cloud):
-        names = " or ".join(name for name, method in METHODS.items() if method.fits)
+    shape, facts = result.work.working_copy, result.facts or []
+    if not method_traits(result.method).fits_surfaces or not isinstance(shape, Mesh | Cloud):
+        names = " or ".join(name for name, method in METHODS.items() if method.fits_surfaces)
         raise UsageError(f"holes are found among fitted cylinders: segment with the method {names}")
-    kinds, primitives = forms_of(facts)
+    kinds, primitives = parse_facts(facts)
     is_concave = [row.get("parameters", {}).get("concave", True) for row in facts]
     segments = np.flatnonzero((kinds == CYLINDER) & np.array(is_concave, bool))
     if len(segments) == 0:
@@ -117,7 +117,7 @@ def _measure_walls(
 
     def extents(cylinders: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each wall's range along its axis, and the vectors from the axis to the corners."""
-        _, heights, radials = about_axis(cylinders[wall, None], corners)
+        _, heights, radials = cylindrical_coords(cylinders[wall, None], corners)
         low = np.minimum.reduceat(heights.min(axis=1), firsts)
         return low, np.maximum.reduceat(heights.max(axis=1), firsts), radials
 
@@ -145,16 +145,16 @@ def _group_coaxial(cylinders: Floats, errors: Floats, lengths: Floats, body: Lab
     feet = points - dot(points, axes)[:, None] * axes  # each axis's closest point to the mean
     # Candidate pairs (a, b) come from a k-d tree that holds each axis in both directions.
     keys = [np.c_[feet, sign * 4 * radii[:, None] * axes] for sign in (1, -1)]
-    neighbors = tree_of(np.vstack(keys)).query_ball_point(keys[0], radii + 20 * errors)
+    neighbors = build_kdtree(np.vstack(keys)).query_ball_point(keys[0], radii + 20 * errors)
     a = np.repeat(np.arange(len(cylinders)), [len(row) for row in neighbors])
     b = np.concatenate(neighbors) % len(cylinders)
     tilts = _TOLERANCES.axis_tilt + 2 * errors / np.maximum(lengths, 1e-300)
-    offsets, along, _ = about_axis(cylinders[a], cylinders[b, POINT])
+    offsets, along, _ = cylindrical_coords(cylinders[a], cylinders[b, POINT])
     error, is_same = errors[a] + errors[b], body[a] == body[b]
     is_same &= np.abs(radii[a] - radii[b]) < _TOLERANCES.radius * radii[a] + error / 2
     is_same &= norm(np.cross(axes[a], axes[b])) < 5 * (tilts[a] + tilts[b])
     is_same &= offsets < _TOLERANCES.axis_offset * radii[a] + error + np.abs(along) * tilts[a]
-    return components(len(cylinders), a[is_same], b[is_same])
+    return components_from_pairs(len(cylinders), a[is_same], b[is_same])
 
 
 def _split_at_material(solid: Obstacles, walls: _Walls) -> Labels:
@@ -198,7 +198,7 @@ def _describe_holes(
 ) -> list[dict[str, Any]]:
     """Reject the candidates that are not holes, and measure the others."""
     is_cloud = isinstance(solid, CloudObstacles)
-    hole, _ = compact(np.where(_spans_full_turn(walls, hole, is_cloud)[hole], hole, -1))
+    hole, _ = compact_labels(np.where(_spans_full_turn(walls, hole, is_cloud)[hole], hole, -1))
     count = hole.max() + 1
     first, last = (argmax_by(hole + 1, x, count + 1)[1:] for x in (-walls.low, walls.high))
     cylinders, low, high = walls.cylinders[first], walls.low[first], walls.high[last]

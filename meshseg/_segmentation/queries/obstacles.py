@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Mask, Points, norm, spans
-from meshseg._geometry.edges import OPEN
-from meshseg._geometry.neighborhood import tree_of
-from meshseg._geometry.rays import Caster, caster_of
-from meshseg._geometry.surface import surface_of
+from meshseg._arrays import Floats, Indices, Labels, Mask, Points, concatenated_ranges, norm
+from meshseg._geometry.edges import BOUNDARY
+from meshseg._geometry.neighborhood import build_kdtree
+from meshseg._geometry.rays import RayCaster, build_ray_caster
+from meshseg._geometry.surface import repair_mesh
 from meshseg._shapes import Cloud, Mesh
 
 #: Most samples along one ray through a cloud, which bounds the time for a long, narrow hole.
@@ -24,13 +24,13 @@ class MeshObstacles:
     """Each closed component is a body of its own, and all open components together are body 0."""
 
     def __init__(self, mesh: Mesh, labels: Labels) -> None:
-        self._surface = surface = surface_of(mesh)
+        self._surface = surface = repair_mesh(mesh)
         self.labels, self.size = labels[surface.polygon], surface.scale
-        is_on_boundary = (surface.edges.mate.reshape(-1, 3) == OPEN).any(axis=1)
-        is_open = np.bincount(surface.piece, is_on_boundary) > 0
-        self.body = np.where(is_open[surface.piece], 0, surface.piece + 1)
+        is_on_boundary = (surface.edges.twin.reshape(-1, 3) == BOUNDARY).any(axis=1)
+        is_open = np.bincount(surface.component, is_on_boundary) > 0
+        self.body = np.where(is_open[surface.component], 0, surface.component + 1)
         self._body_triangles = np.split(np.argsort(self.body), np.cumsum(np.bincount(self.body)))
-        self._casters: dict[int, Caster] = {}
+        self._casters: dict[int, RayCaster] = {}
 
     def corners(self, triangles: Indices) -> Points:
         """Return the corners (t, 3, 3) of these triangles, in the file's units."""
@@ -53,11 +53,11 @@ class MeshObstacles:
             distances[rows] = self._caster(index)(*rays).reshape(len(rows), -1)
         return (distances >= lengths[:, None] / self.size).mean(axis=1) > 0.5
 
-    def _caster(self, body: int) -> Caster:
+    def _caster(self, body: int) -> RayCaster:
         if body not in self._casters:
             corners = self._surface.vertices[self._surface.triangles[self._body_triangles[body]]]
             triangles = np.arange(corners.size // 3).reshape(-1, 3)
-            self._casters[body] = caster_of(corners.reshape(-1, 3), triangles)
+            self._casters[body] = build_ray_caster(corners.reshape(-1, 3), triangles)
         return self._casters[body]
 
 
@@ -69,7 +69,7 @@ class CloudObstacles:
         self._points, self.labels = cloud.points[is_used], labels[is_used]
         self.size = float(norm(np.ptp(self._points, axis=0)))
         self.body = np.zeros(len(self._points), np.int64)
-        self._tree = tree_of(self._points)
+        self._tree = build_kdtree(self._points)
 
     def corners(self, points: Indices) -> Points:
         """Return these points as (n, 1, 3), like triangles with a single corner."""
@@ -87,7 +87,7 @@ class CloudObstacles:
         lengths = np.minimum(lengths, self.size)
         steps = np.minimum(2 + 2 * lengths / radii, _MAX_RAY_STEPS).astype(int)
         ray = np.repeat(np.arange(len(starts)), steps)  # the ray of each sample
-        along = spans(0 * steps, steps) * (lengths / (steps - 1))[ray]
+        along = concatenated_ranges(0 * steps, steps) * (lengths / (steps - 1))[ray]
         samples = starts[ray] + along[:, None] * directions[ray]
         to_second_nearest = self._tree.query(samples, [2])[0][:, 0]
         return np.bincount(ray, to_second_nearest < radii[ray], len(starts)) == 0

@@ -15,19 +15,30 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Points, dot, mean_by, norm, spans, unit, vote
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Labels,
+    Points,
+    concatenated_ranges,
+    dot,
+    majority_vote,
+    mean_by,
+    norm,
+    unit,
+)
 from meshseg._errors import MeshsegError
-from meshseg._geometry.curve import even_sample
-from meshseg._geometry.neighborhood import tree_of
-from meshseg._geometry.normals import thinnest_axes
+from meshseg._geometry.morton_order import stratified_sample
+from meshseg._geometry.neighborhood import build_kdtree
+from meshseg._geometry.normals import least_variance_axes
 from meshseg._geometry.sites import pair_distances
-from meshseg._geometry.surface import surface_of
-from meshseg._graphs.dijkstra import voronoi
-from meshseg._graphs.network import network_of
+from meshseg._geometry.surface import repair_mesh
+from meshseg._graphs.dijkstra import graph_voronoi
+from meshseg._graphs.network import build_network
 from meshseg._progress import log, report
 from meshseg._segmentation.queries.bvh import TriangleBVH, build_bvh
 from meshseg._shapes import Cloud, Mesh, Shape
-from meshseg._shapes.working import working_shape
+from meshseg._shapes.working_copy import working_shape
 from meshseg._threads import thread_count
 
 
@@ -62,7 +73,7 @@ _TRANSFER = LabelTransfer()
 _BLOCK_SIZE = 32_768
 
 
-def transferred(shape: Shape, labels: Labels, other: Shape) -> Labels:
+def transfer_labels(shape: Shape, labels: Labels, other: Shape) -> Labels:
     """Transfer the `labels` of `shape` to the elements of `other`. A NaN point gets -1."""
     report("Transferring labels")
     source, target = _index_shape(shape), _index_shape(other)
@@ -84,7 +95,9 @@ def transferred(shape: Shape, labels: Labels, other: Shape) -> Labels:
         return target.element_labels(labels[triangles])
     samples = target.sample(max(_TRANSFER.min_samples, len(labels)))
     votes = labels[_match_triangles(source, samples, target.probes, radius)[0]] + 1
-    return target.element_labels(vote(samples.owner, votes, np.ones(len(votes)), target.count) - 1)
+    return target.element_labels(
+        majority_vote(samples.owner, votes, np.ones(len(votes)), target.count) - 1
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,9 +121,9 @@ class _IndexedMesh:
     spacing = 0.0
 
     def __init__(self, mesh: Mesh) -> None:
-        original = surface_of(mesh)
+        original = repair_mesh(mesh)
         self.surface = surface = original.oriented()
-        component, areas, count = surface.piece, surface.areas, surface.piece.max() + 1
+        component, areas, count = surface.component, surface.areas, surface.component.max() + 1
         is_closed = norm(mean_by(component, surface.normals, areas, count)) < 1e-6
         is_flipped = (surface.triangles != original.triangles).any(1)
         flipped = mean_by(component, 1.0 * is_flipped, areas, count)  # as a fraction of the area
@@ -139,7 +152,7 @@ class _IndexedMesh:
         expected = self.surface.areas * count
         counts = np.clip(expected, 1, _TRANSFER.max_triangle_samples).round().astype(int)
         owner = np.repeat(np.arange(self.count), counts)
-        return self._sample_triangles(owner, spans(0 * counts, counts))
+        return self._sample_triangles(owner, concatenated_ranges(0 * counts, counts))
 
     def _sample_triangles(self, owner: Indices, term: Indices) -> _Samples:
         """Place these terms of the low-discrepancy R2 sequence in these triangles."""
@@ -172,14 +185,16 @@ class _IndexedCloud:
         else:
             normals = None
         self.samples = _Samples(self.points, normals, np.arange(len(self.points)))
-        rows = even_sample(self.samples.owner, np.ones(len(self.points)), _TRANSFER.probe_count)
+        rows = stratified_sample(
+            self.samples.owner, np.ones(len(self.points)), _TRANSFER.probe_count
+        )
         self.probes = _Samples(self.points[rows], None if normals is None else normals[rows], rows)
         low, high = np.quantile(self.probes.points, [0.005, 0.995], axis=0)  # without outliers
         self.diagonal = float(norm(high - low))
 
     @cached_property
     def tree(self) -> Any:
-        return tree_of(self.points)
+        return build_kdtree(self.points)
 
     @cached_property
     def spacing(self) -> float:
@@ -231,14 +246,16 @@ def _vote_and_propagate(
     triangle, costs = _match_triangles(mesh, cloud.samples, cloud.probes, radius)
     is_inlier = costs <= min(radius, 5 * float(np.median(costs)) + cloud.spacing / 2)
     votes = labels[is_inlier] + 1
-    winners = vote(triangle[is_inlier], votes, np.ones(len(votes)), mesh.count) - 1  # -2: no vote
+    winners = (
+        majority_vote(triangle[is_inlier], votes, np.ones(len(votes)), mesh.count) - 1
+    )  # -2: no vote
     seeds = np.flatnonzero(winners >= -1)
     if len(seeds) == mesh.count:
         return winners
     # Crossing a large dihedral angle costs extra, so that borders settle on creases.
-    crease_costs = cloud.spacing / surface.scale * surface.pair_angles**2
+    crease_costs = cloud.spacing / surface.scale * surface.dihedral_angles**2
     link_costs = pair_distances(surface.centers, surface.pairs) + crease_costs
-    nearest_seed = voronoi(network_of(mesh.count, surface.pairs, link_costs), seeds)[0]
+    nearest_seed = graph_voronoi(build_network(mesh.count, surface.pairs, link_costs), seeds)[0]
     winners = np.append(winners[seeds], -1)[nearest_seed]
     unreached = np.flatnonzero(nearest_seed < 0)  # in components with no point on them
     winners[unreached] = labels[cloud.tree.query(mesh.corners[unreached].mean(axis=1))[1]]
@@ -261,7 +278,7 @@ def _match_points(source: _IndexedCloud, target: _IndexedCloud) -> Indices:
             neighbors = denser.tree.query(points, range(1, k_normal + 1), workers=workers)[1]
         offsets = denser.points[neighbors] - points[:, None]  # (rows, k_normal, 3)
         offsets -= offsets.mean(axis=1, keepdims=True)
-        normals, roughness = thinnest_axes(offsets.transpose(0, 2, 1) @ offsets)
+        normals, roughness = least_variance_axes(offsets.transpose(0, 2, 1) @ offsets)
         # The flatter the neighbourhood, the more an offset along its normal counts.
         stretch = 2 * (1 - roughness) / np.maximum(roughness, 2 / _TRANSFER.max_anisotropy)
         offsets = source.points[candidates[:, :k_match]] - points[:, None]

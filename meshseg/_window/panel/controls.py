@@ -7,8 +7,8 @@ from typing import Any
 
 from open3d.visualization import gui
 
-from meshseg._methods import methods_for, traits
-from meshseg._options import Options, options_in
+from meshseg._methods import applicable_methods, method_traits
+from meshseg._options import Options, describe_options
 from meshseg._window.option_choices import applicable_options
 from meshseg._window.panel import widgets as ui
 from meshseg._window.session import Session, Snapshot
@@ -57,10 +57,10 @@ class Controls:
         by_name = {text: ui.button(text, callback) for text, callback in window_buttons.items()}
         self.by_name = by_name
         for text, (action, tooltip) in _BUTTONS.items():
-            by_name[text] = ui.button(text, partial(session.ask, action), tooltip)
+            by_name[text] = ui.button(text, partial(session.submit, action), tooltip)
         for tool, hint in TOOL_HINTS.items():
             set_tool = partial(Workbench.set_tool, tool=tool)
-            by_name[tool] = ui.button(tool.capitalize(), partial(session.ask, set_tool), hint)
+            by_name[tool] = ui.button(tool.capitalize(), partial(session.submit, set_tool), hint)
             by_name[tool].toggleable = True
         for switch, text in _SWITCHES.items():
             by_name[switch] = ui.checkbox(text, partial(self._on_switch, switch))
@@ -111,11 +111,11 @@ class Controls:
         by_name["radius"].int_value = int(bench.brush_radius)
         for switch in _SWITCHES:
             by_name[switch].checked = getattr(snapshot.look, switch)
-        methods = ([] if result.method else ["your labels"]) + methods_for(result.shape)
+        methods = ([] if result.method else ["your labels"]) + applicable_methods(result.shape)
         ui.set_items(by_name["method"], methods, result.method or methods[0])
         colorings = [name or "the segments" for name in bench.colorings]
         ui.set_items(by_name["coloring"], colorings, bench.coloring or colorings[0])
-        by_name["k"].enabled = by_name["Auto"].enabled = traits(result.method).takes_k
+        by_name["k"].enabled = by_name["Auto"].enabled = method_traits(result.method).takes_k
         if time.monotonic() - self._slider_moved_at > _DRAG_TIMEOUT:  # never rescale during a drag
             max_k = min(max(2 * result.k, 24), len(result.shape))
             by_name["k"].set_limits(1, max(max_k, 2))
@@ -125,7 +125,7 @@ class Controls:
             self._options_slot.set_widget(self._build_options_grid(snapshot))
 
     def _build_options_grid(self, snapshot: Snapshot) -> Any:
-        grid, options = gui.VGrid(2, 4), options_in(Options)
+        grid, options = gui.VGrid(2, 4), describe_options(Options)
         for name in applicable_options(snapshot.result):
             value = getattr(snapshot.result.options, name)
             widget = ui.option_widget(name, options[name], value, partial(self._on_option, name))
@@ -135,19 +135,19 @@ class Controls:
     def _on_option(self, name: str, entry: str | bool) -> None:
         # Parsing happens on the worker thread, which turns an error into a message.
         parse = partial(ui.parse_option, Options, name, entry)
-        self._session.ask(lambda bench: bench.set_option(name, parse()))
+        self._session.submit(lambda bench: bench.set_option(name, parse()))
 
     def _on_k_slider(self, value: float) -> None:
         if time.monotonic() - self._slider_moved_at > _DRAG_TIMEOUT:
             self._slider_gesture = object()
         self._slider_moved_at, gesture = time.monotonic(), self._slider_gesture
-        self._session.ask(lambda bench: bench.set_k(int(value), gesture), gesture)
+        self._session.submit(lambda bench: bench.set_k(int(value), gesture), gesture)
 
     def _on_switch(self, switch: str, _is_checked: bool) -> None:
-        self._session.ask(lambda bench: bench.toggle(switch))
+        self._session.submit(lambda bench: bench.toggle(switch))
 
     def _on_coloring(self, _text: str, index: int) -> None:
-        self._session.ask(lambda bench: bench.set_coloring(bench.colorings[index]))
+        self._session.submit(lambda bench: bench.set_coloring(bench.colorings[index]))
 
     def _on_tool_setting(self, attribute: str, value: Any) -> None:
         if self._session.bench is not None:

@@ -11,7 +11,7 @@ from open3d.visualization import gui
 
 from meshseg._io.formats import FORMATS
 from meshseg._io.paths import extension
-from meshseg._options import SaveOptions, options_in
+from meshseg._options import SaveOptions, describe_options
 from meshseg._window.keys import help_rows
 from meshseg._window.panel import widgets as ui
 from meshseg._window.session import Session
@@ -61,7 +61,7 @@ class Dialogs:
         typed_paths = [path_field.text_value]
         entries: dict[str, str | bool] = {}
         path_field.set_on_text_changed(typed_paths.append)
-        for name, option in options_in(SaveOptions).items():
+        for name, option in describe_options(SaveOptions).items():
             value = getattr(editor.save_options, name)
             widget = ui.option_widget(name, option, value, partial(entries.__setitem__, name))
             ui.add_children(options_grid, name.replace("_", " "), widget, option.help)
@@ -87,7 +87,7 @@ class Dialogs:
         def confirm() -> None:
             """Queue the save, but ask first if it would overwrite another file."""
             path = Path(typed_paths[-1]).expanduser()
-            submit = partial(self._session.ask, partial(write, path))
+            submit = partial(self._session.submit, partial(write, path))
             if path.exists() and path not in editor.outputs:
                 return self._show([f"{path} already exists."], {"Replace": submit})
             return submit()
@@ -114,7 +114,7 @@ class Dialogs:
 
     def _show_file_chooser(self) -> None:
         dialog = gui.FileDialog(gui.FileDialog.OPEN, "Open", self._window.theme)
-        readable = [name for name in FORMATS if FORMATS[name].reads]
+        readable = [name for name in FORMATS if FORMATS[name].is_readable]
         dialog.add_filter(" ".join([*readable, ".gz"]), "Meshes, point clouds and graphs")
         dialog.add_filter("", "All files")
         dialog.set_on_cancel(self.close)

@@ -49,13 +49,13 @@ class SegmentList:
         self._title = gui.Label("Segments")
         self._back = button("Back", partial(self._turn_page, -1))
         self._next = button("Next", partial(self._turn_page, 1))
-        show_all = button("Show all", lambda: session.ask(lambda bench: bench.show_all()))
+        show_all = button("Show all", lambda: session.submit(lambda bench: bench.show_all()))
         header = row(self._title, None, self._back, self._next, show_all)
         self.widget = column(header, column(*(widgets.layout for widgets in self.rows), spacing=2))
 
     def update(self, snapshot: Snapshot | None, bottom: int) -> bool:
         """Show the rows that fit above the pixel row `bottom`. Return whether any changed."""
-        first_row, previous = self.rows[0].layout.frame, self._snapshot
+        first_row, previous = self.rows[0].layout.snapshot, self._snapshot
         row_height = max(first_row.height, 20) + 2
         page_size = int(np.clip((bottom - first_row.y) // row_height, 1, _MAX_ROWS))
         if snapshot is previous and page_size == self._page_size and not self._is_stale:
@@ -94,17 +94,17 @@ class SegmentList:
         # Each callback finds its segment at once, since the page may turn before the action runs.
         def toggle(_: bool) -> None:
             label = self._first_label + index
-            self._session.ask(lambda bench: bench.toggle_hidden(label))
+            self._session.submit(lambda bench: bench.toggle_hidden(label))
 
         def select() -> None:
             label, add = self._first_label + index, self.extend_selection
-            self._session.ask(lambda bench: bench.select(label, add))
+            self._session.submit(lambda bench: bench.select(label, add))
 
         def rename(text: str) -> None:
             assert self._snapshot is not None
             element = int(np.argmax(self._snapshot.result.labels == self._first_label + index))
             self._row_names[index] = text
-            self._session.ask(lambda bench: bench.rename(element, text))
+            self._session.submit(lambda bench: bench.rename(element, text))
 
         name, size = gui.TextEdit(), gui.Label("")
         name.set_on_value_changed(rename)

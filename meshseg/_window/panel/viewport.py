@@ -9,8 +9,8 @@ import open3d
 from open3d.visualization import gui, rendering
 
 from meshseg._arrays import Array
-from meshseg._render.camera import FIELD_OF_VIEW, NEAREST, Camera
-from meshseg._render.pieces import Layer, Lines, Piece
+from meshseg._render.camera import FIELD_OF_VIEW, NEAR_PLANE, Camera
+from meshseg._render.draw_items import DrawItem, Layer, Lines
 from meshseg._shapes.materials import to_linear
 from meshseg._window.mouse import MouseHandler
 from meshseg._window.session import Session, Snapshot
@@ -50,7 +50,7 @@ class Viewport:
 
     def show(self, snapshot: Snapshot) -> bool:
         """Make the view reflect a snapshot, and return whether anything changed."""
-        bench, size = snapshot.bench, (self.widget.frame.width, self.widget.frame.height)
+        bench, size = snapshot.bench, (self.widget.snapshot.width, self.widget.snapshot.height)
         if min(size) > 0 and size != bench.camera.size:
             is_new_view = self._camera is None or bench.camera.target is not self._camera.target
             bench.camera = replace(bench.camera, size=size)
@@ -71,13 +71,13 @@ class Viewport:
 
     def _set_camera(self, camera: Camera, dot_size: float) -> None:
         scene, (width, height) = self.widget.scene, camera.size
-        near, far = NEAREST * camera.distance, camera.distance + 100
+        near, far = NEAR_PLANE * camera.distance, camera.distance + 100
         vertical = rendering.Camera.FovType.Vertical
         scene.camera.set_projection(FIELD_OF_VIEW, width / height, near, far, vertical)
         _, up, front = camera.axes
         scene.camera.look_at(camera.target, camera.target + camera.distance * front, up)
         scene.scene.set_sun_light(-_SUN_DIRECTION @ camera.axes, (1, 1, 1), _SUN_INTENSITY)
-        if self._camera is None or self._camera.reach != camera.reach:
+        if self._camera is None or self._camera.half_height != camera.half_height:
             for name, shader in self._cloud_shaders.items():
                 scene.modify_geometry_material(name, _make_material(shader, dot_size))
         self._camera = camera
@@ -100,7 +100,7 @@ class Viewport:
         return True
 
     def _on_mouse(self, event: Any) -> Any:
-        self._mouse.move(event.x - self.widget.frame.x, event.y - self.widget.frame.y)
+        self._mouse.move(event.x - self.widget.snapshot.x, event.y - self.widget.snapshot.y)
         if event.type == gui.MouseEvent.Type.BUTTON_DOWN:
             modifiers = gui.KeyModifier.SHIFT, gui.KeyModifier.CTRL
             has_shift = any(map(event.is_modifier_down, modifiers))
@@ -125,7 +125,7 @@ def _to_tensor(array: Array, dtype: type = np.float32) -> Any:
     return open3d.core.Tensor.from_numpy(np.require(array, dtype, ["C", "W"]))
 
 
-def _to_open3d(batch: Piece | Lines, dot_size: float) -> tuple[Any, Any]:
+def _to_open3d(batch: DrawItem | Lines, dot_size: float) -> tuple[Any, Any]:
     """Convert a batch of geometry to a tensor-based Open3D geometry and its material."""
     if isinstance(batch, Lines):
         pairs = _to_tensor(np.arange(2 * len(batch.ends)).reshape(-1, 2), np.int32)

@@ -6,7 +6,7 @@ from typing import Any
 from open3d.visualization import gui
 
 from meshseg._errors import UsageError
-from meshseg._options import Option, options_in
+from meshseg._options import Option, describe_options
 from meshseg._window.option_choices import CHOICES
 
 
@@ -61,7 +61,7 @@ def option_widget(name: str, option: Option, value: Any, on_change: Callable[[An
 
     `on_change` receives a bool or the raw text, which `parse_option` turns into a value.
     """
-    if not option.value:  # a switch
+    if not option.metavar:  # a switch
         widget = checkbox("", on_change)
         widget.checked = bool(value)
     elif name in CHOICES:
@@ -71,7 +71,7 @@ def option_widget(name: str, option: Option, value: Any, on_change: Callable[[An
     else:
         widget = gui.TextEdit()
         values = value if isinstance(value, list | tuple) else [] if value is None else [value]
-        widget.text_value, widget.placeholder_text = ",".join(map(str, values)), option.value
+        widget.text_value, widget.placeholder_text = ",".join(map(str, values)), option.metavar
         widget.set_on_value_changed(on_change)
     widget.tooltip = option.help
     return widget
@@ -81,7 +81,7 @@ def parse_option(record_type: type, name: str, entry: str | bool) -> Any:
     """Parse an entry for a field of `Options` or `SaveOptions`. Blank text means the default."""
     if not isinstance(entry, str):
         return entry
-    parse = options_in(record_type)[name].kind.parse
+    parse = describe_options(record_type)[name].value_type.parse
     try:
         return parse(entry.strip()) if entry.strip() else getattr(record_type, name)
     except ValueError as error:

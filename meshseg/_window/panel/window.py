@@ -8,8 +8,8 @@ from open3d.visualization import gui
 
 from meshseg._window.captions import format_progress
 from meshseg._window.display import prefer_x11
-from meshseg._window.drafts import labelled
-from meshseg._window.keys import key_named
+from meshseg._window.drafts import load_labels_onto
+from meshseg._window.keys import find_key_binding
 from meshseg._window.panel.controls import Controls
 from meshseg._window.panel.dialogs import Dialogs
 from meshseg._window.panel.segment_list import SegmentList
@@ -93,10 +93,10 @@ class PanelWindow:
 
     def refresh(self) -> bool:
         """Draw whatever has changed and process events. Return False once the window is closed."""
-        snapshot = self._session.frame
+        snapshot = self._session.snapshot
         has_changed = self._update_controls(snapshot)
         has_changed |= self._update_footer(snapshot)
-        has_changed |= self.segments.update(snapshot, self._panel.frame.get_bottom() - 8)
+        has_changed |= self.segments.update(snapshot, self._panel.snapshot.get_bottom() - 8)
         if has_changed:
             self.window.set_needs_layout()
         if (snapshot is not None and self.view.show(snapshot)) or has_changed:
@@ -111,7 +111,7 @@ class PanelWindow:
 
     def _handle_requests(self, snapshot: Snapshot) -> None:
         """Show the help, take a screenshot or close, if a key has requested that."""
-        bench, submit = snapshot.bench, self._session.ask
+        bench, submit = snapshot.bench, self._session.submit
         if bench.wants_help:
             self.dialogs.show_help()
         if bench.wants_screenshot:
@@ -151,12 +151,14 @@ class PanelWindow:
         self._status.text, self._message.text = status, message
         is_error = session.has_failed and not is_slow
         self._message.text_color = _ERROR_COLOR if is_error else _TEXT_COLOR
-        self._bar.visible, self._bar.value = is_slow, fraction or 0
+        self._bar.visible, self._bar.metavar = is_slow, fraction or 0
         return self._footer_state != previous
 
     def _recover_draft(self) -> None:
         draft, self._earlier_draft = self._earlier_draft, None
-        self._session.ask(lambda bench: bench.recover(labelled(bench.result.shape, draft)))
+        self._session.submit(
+            lambda bench: bench.recover(load_labels_onto(bench.result.shape, draft))
+        )
 
     def _on_layout(self, context: Any) -> None:
         if self._is_closed:  # Open3D draws one more frame after closing
@@ -165,9 +167,9 @@ class PanelWindow:
         panel_width = min(_PANEL_WIDTH * font_size, area.width // 2)
         footer_height = round(_FOOTER_HEIGHT * font_size)
         width, height = area.width - panel_width, max(area.height - footer_height, 1)
-        self.view.widget.frame = gui.Rect(area.x, area.y, width, height)
-        self._footer.frame = gui.Rect(area.x, area.y + height, width, footer_height)
-        self._panel.frame = gui.Rect(area.x + width, area.y, panel_width, area.height)
+        self.view.widget.snapshot = gui.Rect(area.x, area.y, width, height)
+        self._footer.snapshot = gui.Rect(area.x, area.y + height, width, footer_height)
+        self._panel.snapshot = gui.Rect(area.x + width, area.y, panel_width, area.height)
 
     def _on_key(self, event: Any) -> bool:
         """Handle a key event, and return whether it was consumed."""
@@ -187,9 +189,9 @@ class PanelWindow:
         if self._session.bench is None and name in ("escape", "q"):
             self._close_at = 0
             return True
-        binding = key_named(f"ctrl+{name}" if self._held_keys & _CONTROL_KEYS else name)
+        binding = find_key_binding(f"ctrl+{name}" if self._held_keys & _CONTROL_KEYS else name)
         if binding and (not event.is_repeat or (binding.can_repeat and not self._session.is_busy)):
-            self._session.ask(binding.action)
+            self._session.submit(binding.action)
         return binding is not None
 
     def _on_close(self) -> bool:

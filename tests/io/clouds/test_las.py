@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import meshseg
-from meshseg._shapes.working import in_file_units, working_shape
+from meshseg._shapes.working_copy import in_file_units, working_shape
 
 #: Metres in an international foot.
 FOOT = 0.3048

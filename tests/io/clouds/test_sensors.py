@@ -5,7 +5,7 @@ import pytest
 from file_samples import loaded
 
 import meshseg
-from meshseg._shapes.working import working_shape
+from meshseg._shapes.working_copy import working_shape
 
 POINTS = [[5001.5, 2002.25, 3.5], [5004.0, 2005.75, 6.25], [5007.125, 2008.5, 9.0]]
 #: `POINTS` as text, with varying numbers of decimals.

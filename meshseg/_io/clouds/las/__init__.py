@@ -16,12 +16,25 @@ import numpy as np
 
 from meshseg._arrays import Array, Ints, Mask, Points
 from meshseg._errors import MeshsegError
-from meshseg._io.clouds.las.extra_bytes import HEIGHT, LABEL, ExtraDim, new_extra, resolve_clashes
+from meshseg._io.clouds.las.extra_bytes import (
+    HEIGHT_DIM,
+    LABEL_DIM,
+    ExtraDim,
+    new_extra,
+    resolve_clashes,
+)
 from meshseg._io.clouds.las.records import Header, encode_las, extra_key, read_batches, read_header
 from meshseg._io.clouds.las.units import read_units
 from meshseg._io.clouds.las.validation import check_points
-from meshseg._io.columns import as_word, is_numeric, spread, storable_dtype, take_columns, unused
-from meshseg._io.losses import leave_all_but, leave_behind
+from meshseg._io.columns import (
+    attributes_to_columns,
+    is_numeric,
+    storable_dtype,
+    take_columns,
+    to_header_token,
+    unused_name,
+)
+from meshseg._io.losses import report_loss, report_losses_except
 from meshseg._io.memory import check_memory
 from meshseg._io.paths import extension
 from meshseg._io.source import Source
@@ -29,7 +42,7 @@ from meshseg._io.target import Target
 from meshseg._segmentation.heights import ground_mask, heights
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Shape
-from meshseg._shapes.attributes import in_space, position_data, positions
+from meshseg._shapes.attributes import as_3d, position_data, positions
 from meshseg._shapes.materials import color_data, unit_colors
 
 _RGB = ("red", "green", "blue")
@@ -79,14 +92,14 @@ def records_to_cloud(header: Header, records: Array) -> Cloud:
 
 def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
     """Write a cloud's points or a mesh's vertices, with the labels as an extra dimension."""
-    shape = in_space(shape)
+    shape = as_3d(shape)
     points, data = positions(shape), dict(position_data(shape))
     has_position = np.isfinite(points).all(axis=1)
     if not has_position.any():
         raise MeshsegError("no point has a position")
     if not has_position.all():
-        leave_behind(f"the {np.count_nonzero(~has_position):,} points with no position")
-    leave_all_but(shape, "vertex colors", "vertex data", "uv")
+        report_loss(f"the {np.count_nonzero(~has_position):,} points with no position")
+    report_losses_except(shape, "vertex colors", "vertex data", "uv")
     if "las" in shape.metadata:
         empty_file, is_8_bit = shape.metadata["las"][:-1], bool(shape.metadata["las"][-1])
         header = read_header(empty_file, io.BytesIO(empty_file))
@@ -96,19 +109,19 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
         ones = has_position.astype(int)  # each point is the only return of its pulse
         data = {"return_number": ones, "number_of_returns": ones} | data
         if result is not None and "color" not in data:
-            data["color"] = result.colored(result.vertex_labels)
+            data["color"] = result.colors_of(result.vertex_labels)
 
     added: dict[ExtraDim, Array] = {}
     if result is not None:
-        added[LABEL] = result.vertex_labels
+        added[LABEL_DIM] = result.vertex_labels
         if (height := heights(result)) is not None:
-            added[HEIGHT] = height / shape.metadata.get("z_unit", 1)
+            added[HEIGHT_DIM] = height / shape.metadata.get("z_unit", 1)
         if target.options.classify:
             if height is None or (is_ground := ground_mask(result)) is None:
                 raise MeshsegError("there is no ground to classify: use the method ground")
             key = next((key for key in data if key.lower() == "classification"), "classification")
             classes = data.get(key, np.full(len(points), _UNCLASSIFIED, np.uint8))
-            data[key] = classified(classes, is_ground, np.isfinite(height))
+            data[key] = update_ground_classes(classes, is_ground, np.isfinite(height))
 
     # Move each attribute to a dimension that can hold it. What remains gets new extra dimensions.
     columns = _take_colors(data, is_8_bit) if "red" in header.standard_dims else {}
@@ -131,7 +144,7 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
     target.write(encode_las(header, [records], compress=extension(target.path) == ".laz"))
 
 
-def classified(classes: Ints, is_ground: Mask, is_tested: Mask) -> Ints:
+def update_ground_classes(classes: Ints, is_ground: Mask, is_tested: Mask) -> Ints:
     """Update the (n,) ASPRS classes of points from a ground filter's result.
 
     Ground points get class 2. A point of class 2 that the filter tested and found not to be ground
@@ -164,7 +177,7 @@ def _take_colors(data: _Columns, is_8_bit: bool) -> _Columns:
     colors = data.pop("color")
     data.pop("exact_color", None)
     if colors.shape[1] == 4 and (colors[:, 3] < 255).any():
-        data[unused("alpha", data)] = colors[:, 3]
+        data[unused_name("alpha", data)] = colors[:, 3]
     return dict(zip(_RGB, levels.T))
 
 
@@ -205,9 +218,9 @@ def _create_extras(data: _Columns, taken: list[str]) -> _Extras:
     """Create an extra dimension for each numeric column, with a new name of at most 32 bytes."""
     extras = []
     numeric = {name: rows for name, rows in data.items() if is_numeric(rows)}
-    for name, values in spread(numeric).items():
-        key = unused(as_word(name)[:32], taken)
-        key = key if len(key) <= 32 else f"{as_word(name)[:27]}_{len(taken)}"
+    for name, values in attributes_to_columns(numeric).items():
+        key = unused_name(to_header_token(name)[:32], taken)
+        key = key if len(key) <= 32 else f"{to_header_token(name)[:27]}_{len(taken)}"
         taken = [*taken, key]
         extras.append((new_extra(key, storable_dtype(values)), values))
     return extras

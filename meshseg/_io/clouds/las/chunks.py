@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Array, Floats, Labels, Mask
-from meshseg._io.clouds.las import classified, records_to_cloud
-from meshseg._io.clouds.las.extra_bytes import HEIGHT, LABEL, resolve_clashes
+from meshseg._io.clouds.las import records_to_cloud, update_ground_classes
+from meshseg._io.clouds.las.extra_bytes import HEIGHT_DIM, LABEL_DIM, resolve_clashes
 from meshseg._io.clouds.las.records import Header, extra_key, read_batches, read_header, write_las
 from meshseg._io.clouds.las.validation import MIN_HEADER_SIZE, check_points
 from meshseg._io.paths import extension
@@ -39,13 +39,13 @@ def point_count(path: Path) -> int | None:
     return count or int.from_bytes(head[107:111], "little")
 
 
-def clouds_in(path: Path) -> Iterator[Cloud]:
+def read_chunks(path: Path) -> Iterator[Cloud]:
     """Yield the file's points in order, as clouds of a bounded size."""
     with translate_read_errors(path), _open_batches(path) as (header, batches):
         yield from (records_to_cloud(header, records) for records in batches)
 
 
-def relabel(path: Path, lookup: LabelLookup, has_heights: bool, target: Target) -> None:
+def copy_with_labels(path: Path, lookup: LabelLookup, has_heights: bool, target: Target) -> None:
     """Copy a file with its labels added as an extra dimension.
 
     Parameters
@@ -60,9 +60,12 @@ def relabel(path: Path, lookup: LabelLookup, has_heights: bool, target: Target) 
     target : Target
         The output, which is compressed if its extension is `.laz`.
     """
-    with _open_batches(path) as (header, batches), target.staging.opened(target.path) as stream:
+    with (
+        _open_batches(path) as (header, batches),
+        target.staging.open_temporary(target.path) as stream,
+    ):
         header.report_lost_waveforms()
-        added = [LABEL, HEIGHT] if has_heights else [LABEL]
+        added = [LABEL_DIM, HEIGHT_DIM] if has_heights else [LABEL_DIM]
         copied = {i: dim for i, dim in enumerate(resolve_clashes(header.extras, added)) if dim}
         new_header = header.with_extras([*copied.values(), *added])
 
@@ -79,7 +82,9 @@ def relabel(path: Path, lookup: LabelLookup, has_heights: bool, target: Target) 
                     output.array[extra_key(index)] = columns[index]
                 if target.options.classify and heights is not None:
                     classes = np.array(output["classification"])
-                    output["classification"] = classified(classes, is_ground, np.isfinite(heights))
+                    output["classification"] = update_ground_classes(
+                        classes, is_ground, np.isfinite(heights)
+                    )
                 yield output
 
         write_las(stream, new_header, label_batches(), compress=extension(target.path) == ".laz")

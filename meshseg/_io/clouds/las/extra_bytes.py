@@ -14,8 +14,8 @@ from numpy.typing import DTypeLike
 
 from meshseg._arrays import Array
 from meshseg._errors import MeshsegError
-from meshseg._io.columns import SEGMENT, is_numeric, unused
-from meshseg._io.text import decode
+from meshseg._io.columns import SEGMENT, is_numeric, unused_name
+from meshseg._io.text import decode_text
 
 #: Bytes in a descriptor.
 _DESCRIPTOR_SIZE = 192
@@ -107,7 +107,7 @@ class ExtraDim:
         return np.frombuffer(self.descriptor, dtype, count, _FIELD_OFFSETS[field])
 
     def _text(self, field: str) -> str:
-        return decode(self.descriptor[_FIELD_OFFSETS[field] :][:32].split(b"\0")[0])
+        return decode_text(self.descriptor[_FIELD_OFFSETS[field] :][:32].split(b"\0")[0])
 
 
 def new_extra(name: str, dtype: DTypeLike, description: str = "") -> ExtraDim:
@@ -121,10 +121,10 @@ def _pack_descriptor(data_type: int, options: int, name: str, description: str) 
 
 
 #: The dimension for segment labels.
-LABEL = new_extra(SEGMENT, np.int32, _MESHSEG_PREFIX + "label")
+LABEL_DIM = new_extra(SEGMENT, np.int32, _MESHSEG_PREFIX + "label")
 
 #: The dimension for heights above the ground, under the name that PDAL uses.
-HEIGHT = new_extra("HeightAboveGround", np.float32, _MESHSEG_PREFIX + "height")
+HEIGHT_DIM = new_extra("HeightAboveGround", np.float32, _MESHSEG_PREFIX + "height")
 
 
 def parse_descriptors(descriptors: bytes, size: int) -> list[ExtraDim]:
@@ -156,6 +156,6 @@ def resolve_clashes(extras: Sequence[ExtraDim], added: Sequence[ExtraDim]) -> li
     def resolve(extra: ExtraDim) -> ExtraDim | None:
         if extra.name not in added_names:
             return extra
-        return None if extra.is_from_meshseg else extra.with_name(unused(extra.name, taken))
+        return None if extra.is_from_meshseg else extra.with_name(unused_name(extra.name, taken))
 
     return list(map(resolve, extras))

@@ -21,8 +21,8 @@ from meshseg._arrays import Array, Points
 from meshseg._errors import MeshsegError
 from meshseg._io.clouds.las.extra_bytes import ExtraDim, parse_descriptors
 from meshseg._io.clouds.las.validation import check_header, find_vlr_offsets
-from meshseg._io.columns import RESERVED_NAMES, unused
-from meshseg._io.losses import leave_behind
+from meshseg._io.columns import RESERVED_NAMES, unused_name
+from meshseg._io.losses import report_loss
 
 #: The user ID and record ID of the VLR that describes the extra dimensions.
 _EXTRA_BYTES_VLR = ("LASF_Spec", 4)
@@ -35,7 +35,7 @@ _INDEX_VLRS = (("copc", 1), ("copc", 1000), ("LAStools", 30))
 
 #: Bytes of point records read at a time, so that memory use follows the actual data and not the
 #: declared count.
-_BATCH = 2**25
+_BATCH_BYTES = 2**25
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,9 @@ class Header:
         reserved, names = [*self.standard_dims, *RESERVED_NAMES], list[str]()
         for extra in self.extras:
             is_normal = extra.name == "normal" and extra.dtype.shape == (3,)
-            names.append(unused(extra.name or "unnamed", names if is_normal else reserved + names))
+            names.append(
+                unused_name(extra.name or "unnamed", names if is_normal else reserved + names)
+            )
         return names
 
     def with_extras(self, extras: Sequence[ExtraDim]) -> "Header":
@@ -88,8 +90,8 @@ class Header:
     def report_lost_waveforms(self) -> None:
         """Report a loss if the points refer to waveforms, which are stored outside the records."""
         # Bits 1 and 2 of the global encoding mark internal and external waveform data.
-        if self.las.point_format.has_waveform_packet and self.las.global_encoding.value & 0b110:
-            leave_behind("the waveforms")
+        if self.las.point_format.has_waveform_packet and self.las.global_encoding.metavar & 0b110:
+            report_loss("the waveforms")
 
 
 def extra_key(index: int) -> str:
@@ -122,7 +124,7 @@ def read_header(data: Any, stream: Any) -> Header:
 def read_batches(stream: Any, header: Header) -> Iterator[Array]:
     """Yield all point records in order, as structured arrays of a bounded size."""
     dtype, count = header.las.point_format.dtype(), header.las.point_count
-    batch_size = _BATCH // dtype.itemsize
+    batch_size = _BATCH_BYTES // dtype.itemsize
     with _translate_library_errors():
         stream.seek(header.las.offset_to_point_data)
         read_into = stream.readinto

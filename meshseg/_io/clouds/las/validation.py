@@ -12,7 +12,7 @@ from typing import Any
 import lazrs
 
 from meshseg._errors import MeshsegError
-from meshseg._io.source import truncated
+from meshseg._io.source import truncation_error
 
 #: Bytes in the public header block of LAS 1.0 to 1.2, which is the shortest.
 MIN_HEADER_SIZE = 227
@@ -36,15 +36,15 @@ def check_header(data: Any) -> None:
         raise MeshsegError("the file is truncated in its header")
     header_size, points_start, vlr_count = struct.unpack_from("<HII", data, 94)
     if points_start > len(data):
-        raise truncated(points_start, len(data), "bytes before the points")
+        raise truncation_error(points_start, len(data), "bytes before the points")
     if vlr_count > (capacity := (points_start - header_size) // _VLR_HEADER_SIZE):
-        raise truncated(vlr_count, capacity, "variable-length records")
+        raise truncation_error(vlr_count, capacity, "variable-length records")
     # Byte 25 is the minor version. Only LAS 1.4 has EVLRs.
     offset, evlr_count = struct.unpack_from("<QI", data, 235) if data[25] >= 4 else (0, 0)
     for index in range(evlr_count):
         offset += _EVLR_HEADER_SIZE + int.from_bytes(data[offset + 20 : offset + 28], "little")
         if offset > len(data):
-            raise truncated(evlr_count, index, "extended records")
+            raise truncation_error(evlr_count, index, "extended records")
 
 
 def find_vlr_offsets(head: bytearray) -> Iterator[int]:
@@ -65,7 +65,7 @@ def check_points(data: Any, stream: Any, header: Any) -> None:
     if not header.are_points_compressed:
         end = header.start_of_first_evlr if header.number_of_evlrs else len(data)
         if count > (capacity := (end - start) // record_size):
-            raise truncated(count, capacity, "points")
+            raise truncation_error(count, capacity, "points")
         return
     if not header.vlrs.get("LasZipVlr"):
         raise MeshsegError("the points are compressed, but the LASzip record is missing")
@@ -79,14 +79,14 @@ def check_points(data: Any, stream: Any, header: Any) -> None:
     table_start = struct.unpack_from("<q", data, start)[0]
     table_start = struct.unpack("<q", data[-8:])[0] if table_start == -1 else table_start
     if not start < table_start <= len(data) - 8:
-        raise truncated(table_start + 8, len(data), "bytes")
+        raise truncation_error(table_start + 8, len(data), "bytes")
     version, chunk_count = struct.unpack_from("<II", data, table_start)
     if version != 0 or chunk_count > (table_start - start) // record_size + 1:
         raise MeshsegError(f"byte {table_start:,}: the table of compressed chunks is damaged")
     stream.seek(start)
     chunks = lazrs.read_chunk_table(stream, lazrs.LazVlr(settings))  # (points, bytes) of each
     if count > (capacity := sum(point_count for point_count, _ in chunks)):
-        raise truncated(count, capacity, "points")
+        raise truncation_error(count, capacity, "points")
 
     # A layered chunk begins with its first point, its point count, and the size of each layer.
     items = struct.iter_unpack("<HH2x", settings[34:])

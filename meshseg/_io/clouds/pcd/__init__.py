@@ -16,24 +16,24 @@ from meshseg._errors import MeshsegError
 from meshseg._io.clouds.pcd.lzf import decompress
 from meshseg._io.columns import (
     SEGMENT,
-    as_records,
-    as_word,
-    fits_single,
-    gathered,
+    columns_to_attributes,
+    fits_float32,
     is_numeric,
-    narrowed,
+    narrow_to_float32,
+    pack_records,
     storable_dtype,
     take_positions,
-    unused,
+    to_header_token,
+    unused_name,
 )
-from meshseg._io.losses import leave_all_but
-from meshseg._io.source import Source, truncated
+from meshseg._io.losses import report_losses_except
+from meshseg._io.source import Source, truncation_error
 from meshseg._io.target import Target
-from meshseg._io.text import clean, decode, format_columns, wide_encoding
-from meshseg._io.text.words import Words, split
+from meshseg._io.text import decode_text, detect_wide_encoding, format_columns, normalize_text
+from meshseg._io.text.words import Words, split_words
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Shape
-from meshseg._shapes.attributes import in_space, position_data, positions
+from meshseg._shapes.attributes import as_3d, position_data, positions
 
 #: The fields that pack a colour into four bytes.
 _COLOR_FIELDS = ("rgb", "rgba", "original_rgb", "original_rgba")
@@ -51,11 +51,11 @@ _FieldValues = list[tuple[str, Array]]
 
 def read(source: Source) -> Cloud:
     """Read all points, including those that are NaN, with every field as an attribute."""
-    data = clean(source.data) if wide_encoding(source.data) else source.data
+    data = normalize_text(source.data) if detect_wide_encoding(source.data) else source.data
     data_line = re.search(rb"(?i)[\r\n][ \t]*DATA[ \t]+(\w+)[ \t]*(\r\n|\n|\r)", data[:65536])
     if data_line is None:
         raise MeshsegError("this is not a PCD file, or it is truncated: it has no 'DATA' line")
-    lines = filter(None, map(str.split, decode(data[: data_line.start()]).split("\n")))
+    lines = filter(None, map(str.split, decode_text(data[: data_line.start()]).split("\n")))
     header = {key.upper(): values for key, *values in lines}
     width, height = (int(header.get(key, ["1"])[0]) for key in ("WIDTH", "HEIGHT"))
     count = int(header["POINTS"][0]) if "POINTS" in header else width * height
@@ -64,7 +64,7 @@ def read(source: Source) -> Cloud:
     fields, body, encoding = _parse_fields(header), data[data_line.end() :], data_line[1].lower()
     if encoding == b"ascii":
         # Blank lines replace the header, so that errors give the line numbers of the file.
-        text = b"\n" * data.count(b"\n", 0, data_line.end()) + clean(body)
+        text = b"\n" * data.count(b"\n", 0, data_line.end()) + normalize_text(body)
         arrays = _read_ascii(text, fields, count)
     elif encoding in (b"binary", b"binary_compressed"):
         arrays = _read_binary(body, fields, count, is_compressed=encoding != b"binary")
@@ -76,9 +76,9 @@ def read(source: Source) -> Cloud:
         if name.lower() in _COLOR_FIELDS and rows.shape[1] == 1 and rows.itemsize == 4:
             rgba = rows.view(np.uint8)[:, _RGBA_BYTES]
             has_alpha = name.lower().endswith("a") and rgba[:, 3].any()
-            colors[unused("color", colors)] = rgba[:, : 4 if has_alpha else 3].copy()
+            colors[unused_name("color", colors)] = rgba[:, : 4 if has_alpha else 3].copy()
         elif name != "_":
-            columns[unused(name, columns)] = rows[:, 0] if rows.shape[1] == 1 else rows
+            columns[unused_name(name, columns)] = rows[:, 0] if rows.shape[1] == 1 else rows
     # The sensor's position and then its orientation, as a quaternion (w, x, y, z).
     pose = np.array(header.get("VIEWPOINT", [0, 0, 0, 1, 0, 0, 0]), np.float64).reshape(7)
     is_organized = height > 1 and width > 1 and width * height == count
@@ -86,7 +86,7 @@ def read(source: Source) -> Cloud:
     has_viewpoint = np.isfinite(pose).all() and (is_organized or pose[:3].any())
     return Cloud(
         take_positions(columns),
-        point_data=gathered(columns) | colors,
+        point_data=columns_to_attributes(columns) | colors,
         viewpoint=pose[:3] if has_viewpoint else None,
         metadata={"orientation": pose[3:], "whole": {"height": height if is_organized else 1}},
     )
@@ -113,21 +113,23 @@ def _parse_fields(header: dict[str, list[str]]) -> list[_Field]:
 
 def _read_ascii(text: bytes, fields: list[_Field], count: int) -> _FieldValues:
     """Parse `count` lines of text. Coordinates keep double precision whatever their SIZE."""
-    words = split(text)
-    if len(words.first) < count:
-        raise truncated(count, len(words.first), "points")
-    if len(words.first) > count:
-        raise words.error(words.first[count], "the file holds more than its header says")
+    words = split_words(text)
+    if len(words.first_word) < count:
+        raise truncation_error(count, len(words.first_word), "points")
+    if len(words.first_word) > count:
+        raise words.error(words.first_word[count], "the file holds more than its header says")
     if words.counts[0] < sum(width for *_, width in fields):  # text usually omits the padding
         fields = [field for field in fields if field[0] != "_"]
     ends = np.cumsum([width for *_, width in fields])  # where each field ends within a line
     if (is_too_long := words.counts > ends[-1]).any():
-        raise words.error(words.first[is_too_long][0], f"there are more than {ends[-1]} numbers")
+        raise words.error(
+            words.first_word[is_too_long][0], f"there are more than {ends[-1]} numbers"
+        )
     table = words.table(slice(None), 0, int(ends[-1]))
     arrays: list[tuple[str, Array]] = []
     for (name, dtype, width), end in zip(fields, ends):
         rows = table[:, end - width : end]
-        cells = words.first[:, None] + np.arange(end - width, end)
+        cells = words.first_word[:, None] + np.arange(end - width, end)
         if name.lower() in _COLOR_FIELDS and width == 1:
             arrays.append((name, _parse_packed_colors(words, cells, rows, dtype)))
         elif name.lower() in ("x", "y", "z", "_"):
@@ -164,16 +166,16 @@ def _read_binary(
     *offsets, stride = accumulate((dtype.itemsize * width for _, dtype, width in fields), initial=0)
     if not is_compressed:  # stored point by point
         if count * stride > len(body):
-            raise truncated(count, len(body) // stride, "points")
+            raise truncation_error(count, len(body) // stride, "points")
         return [
             (name, np.ndarray((count, width), dtype, body, offset, (stride, dtype.itemsize)).copy())
             for (name, dtype, width), offset in zip(fields, offsets)
         ]
     compressed_size, size = struct.unpack("<II", body[:8].ljust(8, b"\xff"))
     if compressed_size > len(body) - 8:
-        raise truncated(compressed_size, len(body) - 8, "bytes of compressed points")
+        raise truncation_error(compressed_size, len(body) - 8, "bytes of compressed points")
     if size < count * stride:
-        raise truncated(count, size // stride, "points")
+        raise truncation_error(count, size // stride, "points")
     if size > count * stride:
         raise MeshsegError("the file holds more than its header says")
     buffer = decompress(body[8 : 8 + compressed_size], size)  # stored field by field
@@ -189,13 +191,13 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
     The file is binary if float32 holds the coordinates exactly. Otherwise it is text, because some
     readers turn 64-bit coordinates in a binary file into zeros.
     """
-    shape = in_space(shape)
-    points, data = narrowed(positions(shape)), dict(position_data(shape))
-    leave_all_but(shape, "vertex colors", "vertex data", "uv")
+    shape = as_3d(shape)
+    points, data = narrow_to_float32(positions(shape)), dict(position_data(shape))
+    report_losses_except(shape, "vertex colors", "vertex data", "uv")
     fields = dict(zip("xyz", points.T))
     labels = {} if result is None else {SEGMENT: result.vertex_labels.astype(np.int32)}
-    if result is not None and target.paint:
-        fields["rgb"] = _pack_colors(result.colored(result.vertex_labels))
+    if result is not None and target.use_segment_colors:
+        fields["rgb"] = _pack_colors(result.colors_of(result.vertex_labels))
     if (colors := data.pop("color", None)) is not None:
         name = "rgba" if colors.shape[1] == 4 else "rgb"
         fields[f"original_{name}" if "rgb" in fields else name] = _pack_colors(colors)
@@ -203,13 +205,15 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
         fields |= dict(zip(("normal_x", "normal_y", "normal_z"), normals.astype(np.float32).T))
     for name, rows in data.items():
         if is_numeric(rows):
-            fields[unused(as_word(name), [*fields, *labels])] = rows.astype(storable_dtype(rows))
+            fields[unused_name(to_header_token(name), [*fields, *labels])] = rows.astype(
+                storable_dtype(rows)
+            )
     fields = {name: rows.reshape(len(rows), -1) for name, rows in (fields | labels).items()}
     is_ascii = points.itemsize == 8
     if "rgb" in fields and not is_ascii:  # PCL declares a packed colour as a float
         fields["rgb"] = fields["rgb"].view("<f4")
     sizes = [rows.itemsize for rows in fields.values()]
-    if is_ascii and np.isfinite(points).all(axis=1).any() and fits_single(points):
+    if is_ascii and np.isfinite(points).all(axis=1).any() and fits_float32(points):
         sizes[:3] = 4, 4, 4  # PCL's point types need float32; the text still has every digit
     columns = [column for rows in fields.values() for column in rows.T]
     height = shape.metadata.get("whole", {}).get("height", 1)
@@ -228,7 +232,7 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
         "DATA": ["ascii" if is_ascii else "binary"],
     }
     lines = [f"{key} {' '.join(map(str, values))}\n" for key, values in header.items()]
-    body = format_columns(columns) if is_ascii else as_records(columns)
+    body = format_columns(columns) if is_ascii else pack_records(columns)
     target.write("# .PCD v0.7 - Point Cloud Data file format\n", *lines, body)
 
 

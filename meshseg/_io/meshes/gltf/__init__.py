@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from meshseg._arrays import Array
-from meshseg._io.losses import leave_behind, listed
+from meshseg._io.losses import quote_names, report_loss
 from meshseg._io.meshes.gltf.asset import Asset, read_asset
 from meshseg._io.meshes.gltf.compression import decompress
 from meshseg._io.meshes.gltf.flat_writing import build_flat_scene
@@ -19,7 +19,7 @@ from meshseg._io.source import Source
 from meshseg._io.target import Target
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Graph, Shape
-from meshseg._shapes.attributes import has_own_colors, in_space, positions
+from meshseg._shapes.attributes import as_3d, has_own_colors, positions
 
 
 def read(source: Source) -> Shape:
@@ -35,8 +35,8 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
         scene.build_whole().write(target)
         return
     if target.options.keep_scene:
-        leave_behind("the scene, which can be kept only for an unchanged shape read from glTF")
-    build_flat_scene(in_space(shape), result, target.paint).write(target)
+        report_loss("the scene, which can be kept only for an unchanged shape read from glTF")
+    build_flat_scene(as_3d(shape), result, target.use_segment_colors).write(target)
 
 
 def write_scenes(result: Segmentation, targets: Sequence[Target]) -> bool:
@@ -71,7 +71,7 @@ def _original_scene(
         if not _nearly_equal(values, getattr(original, table).get(name, np.empty(0)))
     ]
     if changed:
-        leave_behind(f"the data {listed(changed)}, which is not the input's")
+        report_loss(f"the data {quote_names(changed)}, which is not the input's")
     return SegmentedScene(asset, draws, result, is_tinted=not has_own_colors(shape))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from meshseg._arrays import Array
 from meshseg._errors import MeshsegError
 from meshseg._io.meshes.gltf.extensions import check_required
-from meshseg._io.source import Source, truncated
+from meshseg._io.source import Source, truncation_error
 from meshseg._shapes.materials import Texture
 
 #: An object in the file's JSON.
@@ -60,7 +60,7 @@ class Asset:
         if isinstance(data, str):
             raise MeshsegError(f"its data, {data}, is not in its folder")
         if not 0 <= start <= (end := start + view["byteLength"]) <= len(data):
-            raise truncated(start + view["byteLength"], len(data), "bytes of data")
+            raise truncation_error(start + view["byteLength"], len(data), "bytes of data")
         return data[start:end]
 
     def raw_values(self, index: int) -> Array:
@@ -71,7 +71,7 @@ class Asset:
         if "bufferView" in accessor:
             values = self._strided_rows(accessor, count, width, component)
         elif count > (byte_count := sum(map(len, self.buffers))):
-            raise truncated(count, byte_count, "rows of an accessor")
+            raise truncation_error(count, byte_count, "rows of an accessor")
         else:
             values = np.zeros((count, width), DTYPES[component])
         if sparse := accessor.get("sparse"):  # it overrides some of the rows
@@ -93,7 +93,7 @@ class Asset:
         row_size = width * dtype.itemsize
         stride = max(view.get("byteStride") or 0, row_size)
         if start + (count - 1) * stride + row_size > len(data):
-            raise truncated(count, (len(data) - start) // stride, "rows of an accessor")
+            raise truncation_error(count, (len(data) - start) // stride, "rows of an accessor")
         return np.ndarray((count, width), dtype, data, start, (stride, dtype.itemsize))
 
 
@@ -125,7 +125,7 @@ def read_asset(source: Source) -> Asset:
         elif uri.startswith("data:"):
             asset.images.append(Texture(name, _read_uri(image.pop("uri"), source)))
         else:
-            asset.images.append(source.texture(_file_name(uri, source)))
+            asset.images.append(source.find_texture(_file_name(uri, source)))
     return asset
 
 
@@ -135,7 +135,7 @@ def _split_chunks(data: bytes) -> dict[bytes, memoryview]:
         return {b"JSON": memoryview(data)}
     version, length = struct.unpack("<II", data[4:12].ljust(8, b"\xff"))
     if length > len(data):
-        raise truncated(length, len(data), "bytes")
+        raise truncation_error(length, len(data), "bytes")
     if version != 2:
         raise MeshsegError(f"this is glTF {version}: only glTF 2 can be read")
     offset, chunks = 12, dict[bytes, memoryview]()
@@ -163,11 +163,15 @@ def _parse_json(content: bytes) -> Json:
 def _file_name(uri: str, source: Source) -> str:
     """Percent-decode a URI, unless only the literal name exists: some exporters do not escape."""
     name = unquote(uri)
-    return uri if name != uri and not source.beside(name) and source.beside(uri) else name
+    return (
+        uri
+        if name != uri and not source.find_side_file(name) and source.find_side_file(uri)
+        else name
+    )
 
 
 def _read_uri(uri: str, source: Source) -> bytes | None:
     if uri.startswith("data:"):
         return base64.b64decode(uri.partition(",")[2] + "==")
-    path = source.beside(_file_name(uri, source))
+    path = source.find_side_file(_file_name(uri, source))
     return None if path is None else path.read_bytes()

@@ -5,7 +5,7 @@ import numpy as np
 from meshseg._arrays import Array, unit
 from meshseg._errors import MeshsegError
 from meshseg._extras import check_installed
-from meshseg._io.isolation import isolated
+from meshseg._io.isolation import run_isolated
 from meshseg._io.meshes.decoders import decode_draco, decode_meshopt
 from meshseg._io.meshes.gltf.asset import COMPONENT_TYPES, DTYPES, WIDTHS, Asset, Json, append_entry
 from meshseg._io.meshes.gltf.extensions import DRACO, MESHOPT
@@ -61,7 +61,7 @@ def _decompress_meshopt(asset: Asset) -> None:
     size = sum(abs(encoding["count"] * encoding["byteStride"]) for _, encoding in compressed)
     check_unpacked(size, sum(map(len, asset.buffers)))
     streams = [(asset.slice_buffer(encoding).tobytes(), encoding) for _, encoding in compressed]
-    for (view, _), content in zip(compressed, isolated(decode_meshopt, streams)):
+    for (view, _), content in zip(compressed, run_isolated(decode_meshopt, streams)):
         view |= _add_buffer(asset, content)
 
 
@@ -83,7 +83,7 @@ def _decompress_draco(asset: Asset) -> None:
     check_scene_size(0, value_count // 8)  # a vertex or a triangle has about eight values
     views = list(dict.fromkeys(encoding["bufferView"] for _, encoding in compressed))
     streams = [asset.view_bytes(index).tobytes() for index in views]
-    decoded = dict(zip(views, isolated(decode_draco, streams, 4 * value_count)))
+    decoded = dict(zip(views, run_isolated(decode_draco, streams, 4 * value_count)))
     for primitive, encoding in compressed:
         faces, by_id = decoded[encoding["bufferView"]]
         if faces is not None and len(faces):

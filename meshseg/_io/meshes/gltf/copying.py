@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meshseg._arrays import Indices
-from meshseg._io.losses import leave_behind
+from meshseg._io.losses import report_loss
 from meshseg._io.meshes.gltf.asset import Asset, Json
 from meshseg._io.meshes.gltf.builder import INDEX_BUFFER, VERTEX_BUFFER, Builder
 from meshseg._io.meshes.gltf.extensions import SUPPORTED, VARIANTS, find_extensions
@@ -71,7 +71,7 @@ class Copier:
             primitive["indices"] = self.builder.add_accessor(indices, INDEX_BUFFER)
             primitive["mode"] = POINTS if elements.shape[1] == 1 else TRIANGLES
             extensions = primitive.pop("extensions", {})
-            leave_behind(*(f"the extension {n[:60]}" for n in extensions if n not in _SPLITTABLE))
+            report_loss(*(f"the extension {n[:60]}" for n in extensions if n not in _SPLITTABLE))
             if kept := {name: each for name, each in extensions.items() if name in _SPLITTABLE}:
                 primitive["extensions"] = kept
         primitive["attributes"] = self.copy_attributes(original["attributes"], VERTEX_BUFFER, used)
@@ -93,7 +93,7 @@ def copy_all_but_meshes(asset: Asset) -> Copier:
         tree["accessors"] = list(asset.tree.get("accessors", ()))
     for name in sorted(unknown & tree.get("extensions", {}).keys()):
         if re.search(r'"(mesh(es)?|morphTarget\w*)":', json.dumps(tree["extensions"][name])):
-            leave_behind(f"the links from the extension {name[:60]} to the meshes")
+            report_loss(f"the links from the extension {name[:60]} to the meshes")
 
     def relink(entry: Json, *keys: str) -> Json:
         return entry | {key: copier.copy_accessor(entry[key], None) for key in keys if key in entry}
@@ -113,7 +113,7 @@ def _copy_image(copier: Copier, entry: Json, texture: Texture) -> Json:
         return entry
     fields = {key: value for key, value in entry.items() if key not in ("uri", "bufferView")}
     if not (content := texture.read()):
-        leave_behind(f"the texture {texture.name!r}, which is missing")
+        report_loss(f"the texture {texture.name!r}, which is missing")
         return fields | {"uri": entry.get("uri", "missing.png")}
     mime_type = entry.get("mimeType") or mimetypes.guess_type(texture.name)[0]
     return fields | copier.builder.embed_image(content, mime_type)

@@ -8,8 +8,8 @@ import numpy as np
 
 from meshseg._arrays import Array, Floats, Indices, Labels, Points, norm, unit
 from meshseg._errors import MeshsegError
-from meshseg._io.columns import fits_single, spread
-from meshseg._io.losses import leave_all_but, leave_behind
+from meshseg._io.columns import attributes_to_columns, fits_float32
+from meshseg._io.losses import report_loss, report_losses_except
 from meshseg._io.meshes.gltf.asset import Json
 from meshseg._io.meshes.gltf.builder import INDEX_BUFFER, VERTEX_BUFFER, Builder
 from meshseg._io.meshes.gltf.extensions import VARIANTS
@@ -19,9 +19,9 @@ from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh
 from meshseg._shapes.appearance import point_colors
 from meshseg._shapes.attributes import position_data, positions
-from meshseg._shapes.baking import baked
+from meshseg._shapes.baking import bake_textures
 from meshseg._shapes.materials import Material, plain_material, to_linear, unit_colors
-from meshseg._shapes.polygons import at_corners, grouped, split_at_seams
+from meshseg._shapes.polygons import at_corners, group_indices, split_at_seams
 from meshseg._shapes.subsets import subset
 from meshseg._shapes.triangulate import triangles_of
 
@@ -43,16 +43,16 @@ def build_flat_scene(shape: Mesh | Cloud, result: Segmentation | None, paint: bo
     if not is_finite.any():
         raise MeshsegError("no point has a position")
     # Positions are float32, so a shape far from the origin is stored relative to its centroid.
-    origin = np.zeros(3) if fits_single(points) else points[is_finite].mean(axis=0).round(3)
+    origin = np.zeros(3) if fits_float32(points) else points[is_finite].mean(axis=0).round(3)
     transform = _node_transform(shape, origin)
     names = shape.metadata.get("names", {}).get("object", [])
     if isinstance(shape, Mesh):
-        leave_all_but(shape, *_STORED_APPEARANCE, *_STORED_DATA, "unit")
-        shape = baked(shape, native=lambda material: material.gltf, images=False)
+        report_losses_except(shape, *_STORED_APPEARANCE, *_STORED_DATA, "unit")
+        shape = bake_textures(shape, native=lambda material: material.gltf, images=False)
         elements, groups = np.arange(len(shape)), shape.face_data.get("object")
     else:
-        leave_all_but(shape, *_STORED_APPEARANCE, *_STORED_DATA)
-        leave_behind(*() if is_finite.all() else ["the points with no position"])
+        report_losses_except(shape, *_STORED_APPEARANCE, *_STORED_DATA)
+        report_loss(*() if is_finite.all() else ["the points with no position"])
         elements = np.flatnonzero(is_finite)
     if result is not None:
         groups, names = result.labels, result.names
@@ -70,7 +70,7 @@ def build_flat_scene(shape: Mesh | Cloud, result: Segmentation | None, paint: bo
 
 def segment_material(result: Segmentation, label: int, name: str) -> Material:
     """Make a plain material in a segment's colour. The label -1 stands for unlabelled elements."""
-    return plain_material(name, result.colored(np.array(label)))
+    return plain_material(name, result.colors_of(np.array(label)))
 
 
 def _node_transform(shape: Mesh | Cloud, origin: Points) -> Json:
@@ -88,7 +88,7 @@ def _node_transform(shape: Mesh | Cloud, origin: Points) -> Json:
 def _group_elements(elements: Indices, groups: Labels | None) -> Iterator[tuple[int, Indices]]:
     if groups is None:
         return iter([(-1, elements)])
-    return ((group, elements[rows]) for group, rows in grouped(groups[elements]))
+    return ((group, elements[rows]) for group, rows in group_indices(groups[elements]))
 
 
 def _build_primitives(
@@ -139,7 +139,7 @@ def _vertex_attributes(part: Mesh | Cloud, tint: Material | None) -> dict[str, A
         attributes["TEXCOORD_0"] = (np.nan_to_num(data.pop("uv")) * [1, -1] + [0, 1]).astype("<f4")
     for name, rows in sorted(data.items(), key=lambda item: not _is_extra_set(*item)):
         if rows.dtype.kind in "iufb" and name not in ("color", "exact_color"):
-            columns = {name: rows} if rows[0].size <= 4 else spread({name: rows})
+            columns = {name: rows} if rows[0].size <= 4 else attributes_to_columns({name: rows})
             for key, values in columns.items():
                 key = re.sub(r"\W", "_", key.upper(), flags=re.ASCII)
                 # TEXCOORD_n and COLOR_n are valid names only if set n - 1 exists.
@@ -151,7 +151,7 @@ def _vertex_attributes(part: Mesh | Cloud, tint: Material | None) -> dict[str, A
                 attributes[key] = single = np.nan_to_num(values.astype("<f4"))
                 is_narrowed = values.itemsize > 2 and values.dtype != "<f4"
                 if is_narrowed and not _is_precise(single, values):
-                    leave_behind(f"the last digits of {name!r}")
+                    report_loss(f"the last digits of {name!r}")
     return attributes
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._io.losses import leave_behind
+from meshseg._io.losses import report_loss
 from meshseg._io.meshes.gltf.asset import Asset, Json
 from meshseg._io.meshes.gltf.builder import Builder
 from meshseg._io.meshes.gltf.extensions import TEXTURE_TRANSFORM
@@ -104,7 +104,7 @@ def _to_json(material: Material, has_uv: bool) -> Json:
 
 
 def _report_missing(texture: Texture) -> None:
-    leave_behind(f"the texture {texture.name!r}, which is missing or unreadable")
+    report_loss(f"the texture {texture.name!r}, which is missing or unreadable")
 
 
 def _embed_textures(builder: Builder, entry: Json) -> Json:

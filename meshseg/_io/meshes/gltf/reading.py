@@ -12,11 +12,11 @@ from meshseg._io.meshes.gltf.asset import Asset, Json
 from meshseg._io.meshes.gltf.materials import read_materials
 from meshseg._io.meshes.scene import Instance, check_scene_size, merge_instances, strip_triangles
 from meshseg._shapes import Cloud, Mesh
-from meshseg._shapes.attributes import joined_clouds
+from meshseg._shapes.attributes import concatenate_clouds
 from meshseg._shapes.materials import color_data, to_srgb
 from meshseg._shapes.metadata import Metadata
 from meshseg._shapes.polygons import Polygons
-from meshseg._shapes.rows import checked_rows
+from meshseg._shapes.validation import validate_attributes
 
 #: The `mode` of a primitive of points. The codes are OpenGL's.
 POINTS = 0
@@ -60,7 +60,9 @@ def build_shape(asset: Asset, draws: list[Draw]) -> Mesh | Cloud:
         listing = " and ".join(filter(None, [", ".join(unread[:-1]), unread[-1]]))
         metadata["unread"] = (f"the {listing}, which only a glTF with its scene kept can hold",)
     if is_cloud:
-        cloud = joined_clouds([(draw.geometry, each) for draw in draws for each in draw.matrices])
+        cloud = concatenate_clouds(
+            [(draw.geometry, each) for draw in draws for each in draw.matrices]
+        )
         cloud.metadata.update(metadata)
         return cloud
     instances, names, previous = [], list[str](), (-1, 0)
@@ -180,7 +182,7 @@ def _convert_attributes(attributes: dict[str, Array], count: int) -> dict[str, A
         elif not name.startswith(("JOINTS_", "WEIGHTS_")):  # they mean nothing without the skin
             key = _DATA_NAMES.get(name) or name.lower().lstrip("_")
             data[key] = rows[:, 0] if rows.shape[1] == 1 else rows
-    data = checked_rows(data, count, "vertices")
+    data = validate_attributes(data, count, "vertices")
     if "uv" in data:  # glTF's v runs down the image
         data["uv"] = data["uv"].astype(np.float64)
         data["uv"][:, 1] = 1 - data["uv"][:, 1]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meshseg._arrays import Indices, Labels
-from meshseg._io.losses import leave_behind
+from meshseg._io.losses import report_loss
 from meshseg._io.meshes.gltf.asset import Asset, Json
 from meshseg._io.meshes.gltf.builder import Builder
 from meshseg._io.meshes.gltf.copying import Copier, copy_all_but_meshes
@@ -24,7 +24,7 @@ from meshseg._io.meshes.gltf.pose import instance_attributes
 from meshseg._io.meshes.gltf.reading import Draw, read_elements
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes.materials import Material
-from meshseg._shapes.polygons import grouped
+from meshseg._shapes.polygons import group_indices
 
 #: The properties that glTF allows only on a node that has a mesh.
 _MESH_PROPERTIES = ("mesh", "skin", "weights")
@@ -94,11 +94,11 @@ class SegmentedScene:
             # Instances in which a segment has the same elements go on sharing one mesh.
             instances_by_cut = defaultdict(list)
             for instance, row in enumerate(table):
-                for label, columns in grouped(row):
+                for label, columns in group_indices(row):
                     instances_by_cut[label, columns.tobytes()].append(instance)
             for (label, key), instances in sorted(instances_by_cut.items()):
                 columns = np.frombuffer(key, np.intp)
-                blocks = grouped(block_of[columns])
+                blocks = group_indices(block_of[columns])
                 elements = {primitives[i]: columns[members] - starts[i] for i, members in blocks}
                 selected = np.array(instances) if len(instances) < len(table) else None
                 nodes.append(_SegmentNode(parent, label, elements, selected))
@@ -117,7 +117,7 @@ class SegmentedScene:
                 segmented = self._labels.get(index, ())
                 others = {i: None for i in range(len(mesh["primitives"])) if i not in segmented}
                 if others and is_part:
-                    leave_behind("the lines, points and meshes that are in no segment")
+                    report_loss("the lines, points and meshes that are in no segment")
                 elif others:
                     remainder = self._add_mesh(copier, node["mesh"], others)
                     _attach_mesh(copier, nodes[index], node, remainder, None)

@@ -9,19 +9,35 @@ import re
 
 import numpy as np
 
-from meshseg._arrays import Array, Floats, Indices, Ints, Labels, Mask, distinct_rows, spans, unique
+from meshseg._arrays import (
+    Array,
+    Floats,
+    Indices,
+    Ints,
+    Labels,
+    Mask,
+    concatenated_ranges,
+    distinct_rows,
+    unique,
+)
 from meshseg._errors import MeshsegError
-from meshseg._io.losses import leave_all_but
+from meshseg._io.losses import report_losses_except
 from meshseg._io.meshes.obj.mtl import format_materials, read_materials
 from meshseg._io.paths import stem
-from meshseg._io.source import Source, one_line, truncated
+from meshseg._io.source import Source, one_line, truncation_error
 from meshseg._io.target import Target
-from meshseg._io.text import clean, format_columns, format_ragged, format_rows, number_format
-from meshseg._io.text.words import Words, split
+from meshseg._io.text import (
+    format_columns,
+    format_ragged,
+    format_rows,
+    normalize_text,
+    number_format,
+)
+from meshseg._io.text.words import Words, split_words
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh, Shape
-from meshseg._shapes.attributes import in_space, position_data, positions
-from meshseg._shapes.baking import baked
+from meshseg._shapes.attributes import as_3d, position_data, positions
+from meshseg._shapes.baking import bake_textures
 from meshseg._shapes.materials import Material, color_data, plain_material, unit_colors
 
 #: For each keyword, the lines that begin with it.
@@ -37,10 +53,10 @@ _CORNER_FORMATS = (" %d", " %d/%d", " %d//%d", " %d/%d/%d")
 
 def read(source: Source) -> Shape:
     """Read a mesh, or a cloud if the file has no faces."""
-    text = clean(source.data)
+    text = normalize_text(source.data)
     if b"\\" in text:  # a backslash at the end of a line continues the statement
         text = re.sub(rb"(?m)^[ \t]*(?:v[tn]?|[flp])[ \t](?:.*\\[ \t]*\n)+.*", _join_lines, text)
-    words = split(text, b"/")
+    words = split_words(text, b"/")
     lines = _find_statements(words)
     if len(lines["v"]) == 0:
         raise MeshsegError("this is not an OBJ file, or it holds no vertices")
@@ -56,9 +72,9 @@ def read(source: Source) -> Shape:
     if not np.isfinite(vertices).all():
         invalid = lines["v"][corners[~np.isfinite(vertices[corners]).all(axis=1)]]
         if len(invalid):
-            raise words.error(words.first[invalid[0]], "a face's vertex is NaN or infinite")
+            raise words.error(words.first_word[invalid[0]], "a face's vertex is NaN or infinite")
     face_data, names = _read_groups(words, lines)
-    library = read_materials(source, map(words.rest_of_line, words.first[lines["mtllib"]]))
+    library = read_materials(source, map(words.rest_of_line, words.first_word[lines["mtllib"]]))
     materials = tuple(library.get(name, Material(name)) for name in names.pop("material", ()))
     other_elements = _read_lines_and_points(words, lines)
     return Mesh(
@@ -80,8 +96,8 @@ def _join_lines(statement: re.Match[bytes]) -> bytes:
 
 def _find_statements(words: Words) -> _Statements:
     """Group the lines by keyword, comparing each keyword as one 64-bit integer."""
-    starts = words.starts[words.first]
-    lengths = np.minimum(words.ends[words.first] - starts, 8).astype(np.uint64)
+    starts = words.starts[words.first_word]
+    lengths = np.minimum(words.ends[words.first_word] - starts, 8).astype(np.uint64)
     # The first eight bytes of each line, in lower case; the shift drops those past the keyword.
     prefixes = np.ndarray(len(words.text) - 7, "<u8", words.text, 0, 1)[starts] | 0x2020202020202020
     keys = prefixes << (np.uint64(64) - np.uint64(8) * lengths)
@@ -102,7 +118,7 @@ def _check_complete(text: bytes, lines: _Statements) -> None:
         # MeshLab writes the counts in comments.
         declared = re.search(rb"# Vertices: \d+\n# Faces: (\d+)\n", text[:1000])
         if declared and int(declared[1]) > face_count and b"# End of File" not in text[-99:]:
-            raise truncated(int(declared[1]), face_count, "faces")
+            raise truncation_error(int(declared[1]), face_count, "faces")
         if re.search(rb"\n(v[tn]?|f)$", text[-4:]):
             line_number = text.count(b"\n") + 1
             raise MeshsegError(f"line {line_number}: the file is truncated")
@@ -114,7 +130,7 @@ def _read_vertex_colors(words: Words, lines: Indices) -> dict[str, Array]:
     has_color = number_counts >= 6
     if not has_color.any():
         return {}
-    if has_color[:-1].all() and not has_color[-1] and lines[-1] == len(words.first) - 1:
+    if has_color[:-1].all() and not has_color[-1] and lines[-1] == len(words.first_word) - 1:
         words.table(lines[-1:], 1, 6)  # raises the error for a truncated last line
     channel_count = 4 if (number_counts[has_color] >= 7).all() else 3
     data = color_data(words.table(lines[has_color], 4, channel_count))
@@ -152,7 +168,7 @@ def _read_faces(words: Words, lines: _Statements) -> tuple[Indices, Ints, dict[s
         sizes = np.diff(np.r_[-1, last_corners]) * (sizes > 0)
     if sizes.min() < 3:
         line = faces[np.argmax(sizes < 3)]
-        raise words.short_line_error(words.first[line], "a face has fewer than three corners")
+        raise words.short_line_error(words.first_word[line], "a face has fewer than three corners")
     corners = _resolve_indices(words, index[~is_attribute] if references else index, lines["v"])
 
     data = {}
@@ -164,7 +180,7 @@ def _read_faces(words: Words, lines: _Statements) -> tuple[Indices, Ints, dict[s
             row_indices = _resolve_indices(words, index[mask], lines[keyword], keyword)
             corner_row[word_corner[mask]] = row_indices
             last_face = corner_row[-sizes[-1] :]
-            if last_face[-1] < 0 <= last_face[0] and faces[-1] == len(words.first) - 1:
+            if last_face[-1] < 0 <= last_face[0] and faces[-1] == len(words.first_word) - 1:
                 raise words.error(index[-1], "the file is truncated in the middle of a face")
             data[name] = np.vstack([rows, np.full(rows.shape[1], np.nan)]).take(corner_row, axis=0)
     return corners, sizes, data
@@ -195,7 +211,7 @@ def _resolve_indices(words: Words, index: Indices, lines: Indices, kind: str = "
     if resolved.min() >= 0 and resolved.max() < len(lines):
         return resolved
     is_absent, is_relative = (resolved == -1) & (kind != "vertex"), resolved < -1
-    resolved[is_relative] += np.searchsorted(words.first[lines], index[is_relative]) + 1
+    resolved[is_relative] += np.searchsorted(words.first_word[lines], index[is_relative]) + 1
     if len(invalid := index[((resolved < 0) & ~is_absent) | (resolved >= len(lines))]):
         cause = f"{kind} index {words.word(invalid[0])} is out of range: there are {len(lines):,}"
         raise words.error(invalid[0], cause)
@@ -208,7 +224,7 @@ def _read_groups(words: Words, lines: _Statements) -> tuple[dict[str, Array], di
     for keyword, attribute in (_GROUPINGS | {"usemtl": "material"}).items():
         if len(lines[keyword]):
             ids: dict[str, int] = {}
-            arguments = map(words.rest_of_line, words.first[lines[keyword]])
+            arguments = map(words.rest_of_line, words.first_word[lines[keyword]])
             # A face takes the id of the last statement before it, or -1 if there is none.
             statement_ids = [-1, *(ids.setdefault(name, len(ids)) for name in arguments)]
             latest = np.searchsorted(lines[keyword], lines["f"])
@@ -224,7 +240,7 @@ def _read_lines_and_points(words: Words, lines: _Statements) -> list[tuple[str, 
         index = words.arguments(lines[keyword])
         index = index[~_follows_slash(words, index)]
         if len(index):
-            sizes = np.unique(np.searchsorted(words.first, index), return_counts=True)[1]
+            sizes = np.unique(np.searchsorted(words.first_word, index), return_counts=True)[1]
             elements.append((keyword, sizes, _resolve_indices(words, index, lines["v"])))
     return elements
 
@@ -234,27 +250,29 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
 
     With a result, the faces are sorted by segment, and each segment is an object and a group.
     """
-    shape = in_space(shape)
-    leave_all_but(shape, "vertex colors", "face colors", "materials", "textures", "uv", "obj")
-    if isinstance(shape, Mesh) and not (result and target.paint):
-        shape = baked(shape, native=lambda material: material.mtl)
+    shape = as_3d(shape)
+    report_losses_except(
+        shape, "vertex colors", "face colors", "materials", "textures", "uv", "obj"
+    )
+    if isinstance(shape, Mesh) and not (result and target.use_segment_colors):
+        shape = bake_textures(shape, native=lambda material: material.mtl)
     data = position_data(shape)
     colors = unit_colors(data) if "color" in data else np.empty((0, 0))
-    if isinstance(shape, Cloud) and result is not None and target.paint:
-        colors = result.colored(result.labels) / 255
+    if isinstance(shape, Cloud) and result is not None and target.use_segment_colors:
+        colors = result.colors_of(result.labels) / 255
     template = "v %r %r %r" + " %.6g" * colors.shape[1] + "\n"
     chunks = ["# meshseg\n", format_rows(template, [*positions(shape).T, *colors.T])]
     if isinstance(shape, Cloud):
         target.write(*chunks, format_columns(data["normal"].T, "vn ") if "normal" in data else "")
         return
 
-    materials, face_material = _assign_materials(shape, result, target.paint)
+    materials, face_material = _assign_materials(shape, result, target.use_segment_colors)
     groupings = _collect_groupings(shape, result)
     if materials:
         groupings["usemtl"] = (face_material, list(materials))
         used_names = np.array(list(materials))[unique(face_material)]
         library = format_materials({name: materials[name] for name in used_names}, target)
-        library_name = target.beside(_sanitize_name(stem(target.path)), ".mtl", library)
+        library_name = target.add_side_file(_sanitize_name(stem(target.path)), ".mtl", library)
         chunks.insert(1, f"mtllib {library_name}\n")
     order = np.arange(len(shape)) if result is None else np.argsort(result.labels, kind="stable")
     chunks += _format_faces(shape, order, _format_groupings(groupings, order))
@@ -325,7 +343,7 @@ def _format_groupings(groupings: _Groupings, order: Indices) -> dict[int, str]:
 def _format_faces(mesh: Mesh, order: Indices, statements: dict[int, str]) -> list[str]:
     """Format the texture coordinates, the normals, and the faces with their `statements`."""
     sizes = np.diff(mesh.offsets)[order]
-    corners, starts = spans(mesh.offsets[order], sizes), np.cumsum(sizes) - sizes
+    corners, starts = concatenated_ranges(mesh.offsets[order], sizes), np.cumsum(sizes) - sizes
     # The 1-based v, vt and vn references of each corner, with 0 for none.
     chunks, references = [], [mesh.corners[corners] + 1]
     corner_format = np.zeros(len(order), np.int64)  # for each face, an index into _CORNER_FORMATS

@@ -12,7 +12,7 @@ from meshseg._errors import MeshsegError
 from meshseg._io.paths import stem
 from meshseg._io.source import Source, one_line
 from meshseg._io.target import Target
-from meshseg._io.text import decode
+from meshseg._io.text import decode_text
 from meshseg._io.text.words import parse_number
 from meshseg._progress import log
 from meshseg._shapes.materials import Material, Texture, TextureMapping
@@ -36,10 +36,12 @@ def read_materials(source: Source, libraries: Iterable[str]) -> dict[str, Materi
         # The argument is one name with spaces, or several names. If neither exists, try the
         # model's own name: a renamed model often still refers to its old library.
         candidates = [argument], argument.split(), [f"{stem(source.path)}.mtl"]
-        file_names = next((names for names in candidates if any(map(source.beside, names))), [])
-        for path in filter(None, map(source.beside, file_names)):
+        file_names = next(
+            (names for names in candidates if any(map(source.find_side_file, names))), []
+        )
+        for path in filter(None, map(source.find_side_file, file_names)):
             try:
-                text = decode(path.read_bytes())
+                text = decode_text(path.read_bytes())
             except (OSError, MeshsegError):
                 log.warning("%s cannot be read, so its materials are left out", path)
                 continue
@@ -58,7 +60,7 @@ def _parse_material(name: str, block: str, source: Source, folder: Path) -> Mate
             continue
         keyword, *arguments = line.lower().split()
         if match := _MAP_STATEMENT.fullmatch(line):
-            image = source.texture(match[2], folder)
+            image = source.find_texture(match[2], folder)
             statements.append((match[1], image))
             if keyword == "map_kd":
                 texture, mapping = image, _parse_mapping(match[1])
@@ -97,7 +99,9 @@ def format_materials(materials: dict[str, Material], target: Target) -> str:
                 content = texture.read()
                 if content is None:
                     log.warning("the texture %r was not found beside the input", texture.name)
-                statement += f" {target.image(texture.name, content) if content else texture.name}"
+                statement += (
+                    f" {target.add_texture(texture.name, content) if content else texture.name}"
+                )
             lines.append(one_line(statement))
         lines.append("")
     return "\n".join(lines)

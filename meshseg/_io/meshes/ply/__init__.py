@@ -11,7 +11,7 @@ import numpy as np
 from meshseg._arrays import Array, Ints, unique
 from meshseg._errors import MeshsegError
 from meshseg._io import columns
-from meshseg._io.losses import leave_all_but
+from meshseg._io.losses import report_losses_except
 from meshseg._io.meshes.ply import saved
 from meshseg._io.meshes.ply.parsing import Elements, Lists, Properties, parse
 from meshseg._io.meshes.ply.serializing import serialize, to_ply_type
@@ -23,7 +23,7 @@ from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._shapes.appearance import polygon_colors, used_materials
 from meshseg._shapes.attributes import position_data, positions
-from meshseg._shapes.baking import all_textured, baked
+from meshseg._shapes.baking import bake_textures, texture_all_polygons
 from meshseg._shapes.materials import Material, color_data
 from meshseg._shapes.metadata import Metadata
 from meshseg._shapes.polygons import at_vertices, split_at_seams
@@ -65,7 +65,10 @@ def _build_shape(
     notes = [line for line in comments if not line.lower().startswith(("meshseg ", "texturefile"))]
     metadata: Metadata = {"comments": notes, "whole": {"ply": elements}}
     if header is None:
-        vertex_data, face_data = columns.gathered(vertex_data, uv=True), columns.gathered(face_data)
+        vertex_data, face_data = (
+            columns.columns_to_attributes(vertex_data, uv=True),
+            columns.columns_to_attributes(face_data),
+        )
         corner_data = _name_corner_data(corner_data)
     else:
         points = saved.restore_points(header, points, vertex_data)
@@ -150,7 +153,7 @@ def _name_corner_data(arrays: dict[str, Array]) -> dict[str, Array]:
         if name == "color" and rows.shape[1] in (3, 4):
             data |= color_data(rows)
         else:
-            data[standard_name or columns.unused(name, ("uv", "normal", "color"))] = rows
+            data[standard_name or columns.unused_name(name, ("uv", "normal", "color"))] = rows
     return data
 
 
@@ -158,16 +161,16 @@ def _read_materials(source: Source, comments: list[str]) -> tuple[Material, ...]
     """Make a material for each of MeshLab's "TextureFile NAME" comments."""
     prefix = "texturefile "
     names = [line[len(prefix) :].strip() for line in comments if line.lower().startswith(prefix)]
-    textures = enumerate(map(source.texture, names))
+    textures = enumerate(map(source.find_texture, names))
     return tuple(Material(f"material_{number}", texture=texture) for number, texture in textures)
 
 
 def write(shape: Mesh | Cloud, result: Segmentation | None, target: Target) -> None:
     """Write a shape with all its attributes. With a result, the file reopens as that result."""
     _report_losses(shape, result, target)
-    if isinstance(shape, Mesh) and not target.paint:
-        shape = baked(shape) if result is not None else _make_portable(shape)
-    axes = list(columns.narrowed(positions(shape)).T)
+    if isinstance(shape, Mesh) and not target.use_segment_colors:
+        shape = bake_textures(shape) if result is not None else _make_portable(shape)
+    axes = list(columns.narrow_to_float32(positions(shape)).T)
     axes += [np.zeros_like(axes[0])] * (3 - len(axes))  # pad 1D and 2D points to x, y, z
     elements: Elements = {"vertex": dict(zip(columns.axis_names(len(axes)), axes))}
     tables = {"vertex": position_data(shape)}
@@ -175,30 +178,34 @@ def write(shape: Mesh | Cloud, result: Segmentation | None, target: Target) -> N
     if isinstance(shape, Mesh):
         elements["face"] = {"vertex_indices": Lists(shape.corners, np.diff(shape.offsets))}
         tables |= {"face": shape.face_data, "corner": shape.corner_data}
-        if not target.paint:
+        if not target.use_segment_colors:
             comments += _write_textures(shape, elements["face"], target)
 
     # Segment colours precede the user's attributes, since CloudCompare uses the first "red".
-    label_properties = {} if result is None else saved.label_properties(result, target.paint)
+    label_properties = (
+        {} if result is None else saved.label_properties(result, target.use_segment_colors)
+    )
     for name, properties in label_properties.items():
         elements[name] |= properties
     # If segment colours are shown, some of the user's attributes must be hidden from other
     # programs: alpha would dim the colours, and a texture would replace them and split vertices.
     is_textured = "uv" in tables.get("corner", ()) or bool(shape.metadata.get("materials"))
-    is_painted = result is not None and target.paint
+    is_painted = result is not None and target.use_segment_colors
     hidden = (["color", "uv"] if is_textured else ["color"]) if is_painted else []
     layout = {name: saved.store_data(data, name, elements, hidden) for name, data in tables.items()}
     if result is not None:
         comments = [*saved.format_header(result, layout, target), *comments]
     for name, properties in shape.metadata.get("whole", {}).get("ply", {}).items():
-        keys = map(columns.as_word, properties)
-        elements[columns.as_word(name)] = dict(zip(keys, map(to_ply_type, properties.values())))
+        keys = map(columns.to_header_token, properties)
+        elements[columns.to_header_token(name)] = dict(
+            zip(keys, map(to_ply_type, properties.values()))
+        )
     target.write(*serialize(comments, elements))
 
 
 def _sanitize_comment(line: str) -> str:
     """Make a comment safe for every reader: short, ASCII, and without "end_header"."""
-    return " ".join(map(columns.as_word, line.split()))[:240]
+    return " ".join(map(columns.to_header_token, line.split()))[:240]
 
 
 def _report_losses(shape: Mesh | Cloud, result: Segmentation | None, target: Target) -> None:
@@ -210,9 +217,12 @@ def _report_losses(shape: Mesh | Cloud, result: Segmentation | None, target: Tar
     materials = used_materials(shape).values() if isinstance(shape, Mesh) else ()
     textures = [material.texture for material in materials if material.texture]
     # A painted result only refers to its textures by name, so embedded images are lost.
-    if not (target.paint and any(isinstance(texture.content, bytes) for texture in textures)):
+    if not (
+        target.use_segment_colors
+        and any(isinstance(texture.content, bytes) for texture in textures)
+    ):
         preserved.append("textures")
-    leave_all_but(shape, *preserved)
+    report_losses_except(shape, *preserved)
 
 
 def _make_portable(mesh: Mesh) -> Mesh:
@@ -222,7 +232,7 @@ def _make_portable(mesh: Mesh) -> Mesh:
     read texture coordinates only from there too. PLY has no materials, so plain ones become face
     colours.
     """
-    mesh = all_textured(baked(mesh))
+    mesh = texture_all_polygons(bake_textures(mesh))
     if "normal" in mesh.corner_data and (normals := at_vertices(mesh, "normal")) is not None:
         corner_data = {name: rows for name, rows in mesh.corner_data.items() if name != "normal"}
         vertex_data = mesh.vertex_data | {"normal": normals}
@@ -249,7 +259,11 @@ def _write_textures(mesh: Mesh, face_properties: Properties, target: Target) -> 
     for index in unique(mesh.face_data["material"]):
         if index >= 0 and (texture := materials[index].texture) is not None:
             image = texture.read()
-            name = target.image(texture.name, image) if image else _sanitize_comment(texture.name)
+            name = (
+                target.add_texture(texture.name, image)
+                if image
+                else _sanitize_comment(texture.name)
+            )
             texture_numbers[index] = file_numbers.setdefault(name, len(file_numbers))
     if len(file_numbers) > 1:
         face_properties["texnumber"] = texture_numbers[mesh.face_data["material"]]

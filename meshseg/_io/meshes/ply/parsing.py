@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Array, Indices, Ints, spans
+from meshseg._arrays import Array, Indices, Ints, concatenated_ranges
 from meshseg._compile import kernel
 from meshseg._errors import MeshsegError
-from meshseg._io.source import truncated
-from meshseg._io.text import clean, decode, quote_input, wide_encoding
-from meshseg._io.text.words import Words, split
+from meshseg._io.source import truncation_error
+from meshseg._io.text import decode_text, detect_wide_encoding, normalize_text, quote_input
+from meshseg._io.text.words import Words, split_words
 from meshseg._progress import log
 
 #: The name of each standard PLY type, by its NumPy type code.
@@ -62,24 +62,24 @@ class _Declaration:
 
     def truncation_error(self, complete_rows: int) -> MeshsegError:
         plural = {"vertex": "vertices", "face": "faces"}.get(self.name, f"rows of {self.name}")
-        return truncated(self.count, complete_rows, plural)
+        return truncation_error(self.count, complete_rows, plural)
 
 
 def parse(data: bytes) -> tuple[list[str], Elements]:
     """Parse a PLY file into its header comments and its non-empty elements."""
     format_line = re.search(rb"(?i)[\r\n]\s*format\W+(ascii)?", data[:4096])
-    if wide_encoding(data) or (format_line and format_line[1]):
-        data = clean(data)
+    if detect_wide_encoding(data) or (format_line and format_line[1]):
+        data = normalize_text(data)
     if not re.match(rb"(?i)(\xef\xbb\xbf)?\s*ply\s", data):
         raise MeshsegError("this is not a PLY file: it does not begin with 'ply'")
     end = re.search(rb"(?i)[\r\n][ \t]*end_header[ \t]*(\r\n|\n|\r|$)", data)
     if end is None:
         raise MeshsegError("the file is truncated: its header has no 'end_header'")
-    byte_order, comments, declarations = _parse_header(decode(data[: end.start()]))
+    byte_order, comments, declarations = _parse_header(decode_text(data[: end.start()]))
     if byte_order:
         return comments, _parse_binary(data, end.end(), byte_order, declarations)
     blank_header = b"\n" * data.count(b"\n", 0, end.end())  # so that lines keep their numbers
-    return comments, _parse_ascii(split(blank_header + data[end.end() :], b";"), declarations)
+    return comments, _parse_ascii(split_words(blank_header + data[end.end() :], b";"), declarations)
 
 
 def _parse_header(text: str) -> tuple[str, list[str], list[_Declaration]]:
@@ -129,7 +129,7 @@ def _parse_ascii(words: Words, declarations: list[_Declaration]) -> Elements:
     values = words.numbers(np.arange(len(words.starts)))
     data, size_data = values.view(np.uint8), values.astype("<i8").view(np.uint8)
     # Rows may be wrapped in any way, but if each has its own line, errors can name the line.
-    has_line_per_row = len(words.first) == sum(element.count for element in declarations)
+    has_line_per_row = len(words.first_word) == sum(element.count for element in declarations)
     elements, pos, lines = {}, 0, slice(0, 0)
     for element in declarations:
         lines = slice(lines.stop, lines.stop + element.count)
@@ -152,7 +152,7 @@ def _check_line_widths(words: Words, lines: slice, widths: Ints | int) -> None:
     if (is_wrong := counts != widths).any():
         expected = np.broadcast_to(widths, len(counts))[is_wrong][0]
         cause = f"{counts[is_wrong][0]} numbers where the header declares {expected}"
-        raise words.error(words.first[lines][is_wrong][0], cause)
+        raise words.error(words.first_word[lines][is_wrong][0], cause)
 
 
 def _build_properties(element: _Declaration, columns: list[Any], is_ascii: bool) -> Properties:
@@ -231,7 +231,9 @@ def _gather(data: Any, types: tuple[str, str], starts: Indices, sizes: Ints) -> 
     value_type, size_type = types
     width = np.dtype(value_type).itemsize
     value_at_byte = np.ndarray(len(data) - width + 1, value_type, data, 0, 1)  # overlapping view
-    values = value_at_byte[np.repeat(starts, sizes) + width * spans(np.zeros_like(sizes), sizes)]
+    values = value_at_byte[
+        np.repeat(starts, sizes) + width * concatenated_ranges(np.zeros_like(sizes), sizes)
+    ]
     return Lists(values, sizes) if size_type else values
 
 

@@ -18,7 +18,14 @@ import numpy as np
 
 from meshseg._arrays import Array, Labels, Points
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._io.columns import SEGMENT, as_word, axis_names, column_names, narrowed, unused
+from meshseg._io.columns import (
+    SEGMENT,
+    axis_names,
+    column_names,
+    narrow_to_float32,
+    to_header_token,
+    unused_name,
+)
 from meshseg._io.meshes.ply.parsing import Elements, Lists, Properties
 from meshseg._io.meshes.ply.serializing import to_ply_type
 from meshseg._io.source import Source
@@ -81,7 +88,7 @@ def label_properties(result: Segmentation, paint: bool) -> Elements:
     if isinstance(shape, Mesh):
         labels["face"] = result.labels
     elements: Elements = {
-        name: dict(zip(_RGB, result.colored(labels[name]).T)) if paint else {} for name in labels
+        name: dict(zip(_RGB, result.colors_of(labels[name]).T)) if paint else {} for name in labels
     }
     labeled = elements["face" if isinstance(shape, Mesh) else "vertex"]
     labeled[SEGMENT] = result.labels.astype(np.int32)
@@ -125,7 +132,7 @@ def store_data(
             face_sizes = properties["vertex_indices"].sizes
             # MeshLab reads texture coordinates only as float32.
             values = values.astype(np.float32) if name == "uv" else values
-            values = narrowed(values) if values.dtype.kind == "f" else values
+            values = narrow_to_float32(values) if values.dtype.kind == "f" else values
             key = "texcoord" if name == "uv" else name
             if key in ("texcoord", "color") and (face_sizes != 3).any():
                 key = POLYGON_PREFIX + key
@@ -133,7 +140,9 @@ def store_data(
         else:
             columns = dict(zip(column_names(name, rows), values.T))
         for key, column in columns.items():
-            key = unused(as_word(key), [*properties, *(columns if name in hidden else ())])
+            key = unused_name(
+                to_header_token(key), [*properties, *(columns if name in hidden else ())]
+            )
             properties[key] = column
             entry["properties"].append(key)
         layout.append(entry)
@@ -189,8 +198,8 @@ def _store_texture(texture: Texture | None, target: Target) -> str | None:
     """Return a file name for the texture. Unless segments are painted, it is copied there."""
     if texture is None:
         return None
-    if not target.paint and (content := texture.read()):
-        return target.image(texture.name, content)
+    if not target.use_segment_colors and (content := texture.read()):
+        return target.add_texture(texture.name, content)
     folder = target.path.parent.resolve()
     if isinstance(texture.content, Path) and texture.content.is_relative_to(folder):
         return os.path.relpath(texture.content, folder)
@@ -229,7 +238,7 @@ def restore_data(header: Header, table: str, properties: Properties) -> dict[str
             rows = rows.reshape(len(rows), *entry["shape"]).astype(entry["type"], copy=False)
             data[entry["name"]] = np.array(entry["texts"])[rows] if "texts" in entry else rows
     foreign_names = [name for name in properties if name not in _ADDED_PROPERTIES]
-    return data | {unused(name, data): properties[name] for name in foreign_names}
+    return data | {unused_name(name, data): properties[name] for name in foreign_names}
 
 
 def restore_metadata(header: Header, source: Source) -> Metadata:
@@ -246,7 +255,7 @@ def restore_metadata(header: Header, source: Source) -> Metadata:
 
 def _restore_material(entry: dict[str, Any], source: Source) -> Material:
     def find_texture(name: str | None) -> Texture | None:
-        return None if name is None else source.texture(name)
+        return None if name is None else source.find_texture(name)
 
     mapping = TextureMapping()
     if "mapping" in entry:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Array, distinct_rows, spans
-from meshseg._io.columns import as_records
+from meshseg._arrays import Array, concatenated_ranges, distinct_rows
+from meshseg._io.columns import pack_records
 from meshseg._io.meshes.ply.parsing import TYPE_NAMES, Elements, Lists
 from meshseg._io.text import format_columns, format_ragged, number_format
 
@@ -61,7 +61,7 @@ def _pack_binary(columns: list[Any]) -> Iterator[Array]:
             fields += [column.sizes.astype(_size_type(column)), *column.values.reshape(count, -1).T]
         else:
             fields.append(column)
-    return as_records(fields)
+    return pack_records(fields)
 
 
 def _format_ascii(columns: list[Any]) -> str:
@@ -82,7 +82,7 @@ def _format_ascii(columns: list[Any]) -> str:
     starts = (np.cumsum(sizes) - sizes.ravel()).reshape(sizes.shape)
     values = np.empty(sizes.sum())
     for field, field_starts in zip(fields, starts.T):
-        values[spans(field_starts, field.sizes)] = field.values
+        values[concatenated_ranges(field_starts, field.sizes)] = field.values
     first, row_template = distinct_rows(sizes)
     formats = [number_format(field.values) for field in fields]
     templates = [" ".join(np.repeat(formats, row)) + "\n" for row in sizes[first]]

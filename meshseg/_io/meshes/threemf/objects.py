@@ -11,7 +11,7 @@ from meshseg._arrays import Floats, Indices, Ints, unique
 from meshseg._errors import MeshsegError
 from meshseg._io.meshes.threemf.package import Model, Package
 from meshseg._io.meshes.threemf.paint import PAINT_LAYERS, PaintTable
-from meshseg._io.text.words import Words, split
+from meshseg._io.text.words import Words, split_words
 from meshseg._shapes import Mesh
 from meshseg._shapes.materials import Material, Texture, TextureMapping
 
@@ -35,10 +35,10 @@ class _ElementTable:
 
     def __init__(self, block: bytes) -> None:
         # The words are tag names, attribute names and values. A value follows its name.
-        self.words: Words = split(block, b"<>/=\"':", comments=False)
+        self.words: Words = split_words(block, b"<>/=\"':", comments=False)
         is_tag = self.words.codes[self.words.starts - 1] == ord("<")
         self._element_of_word, self.count = np.cumsum(is_tag) - 1, int(is_tag.sum())
-        self._prefixes = self.words.heads(np.arange(len(is_tag)), 4)[:-1]
+        self._prefixes = self.words.prefixes(np.arange(len(is_tag)), 4)[:-1]
 
     def numbers(self, *names: str, is_required: bool = True) -> Floats:
         """Parse attributes of up to three letters as (elements, names), with NaN where absent."""
@@ -54,7 +54,7 @@ class _ElementTable:
         """Find an attribute of four or more letters: the elements that set it, and its values."""
         words = self.words
         keys = np.flatnonzero(self._prefixes == name[:4].encode())
-        keys = keys[words.heads(keys, len(name) + 1) == name.encode()]
+        keys = keys[words.prefixes(keys, len(name) + 1) == name.encode()]
         # After an empty value, the next word is another name, which no quotation mark ends.
         has_value = np.isin(words.codes[words.ends[keys + 1]], list(b"\"'"))
         values = keys[has_value] + 1

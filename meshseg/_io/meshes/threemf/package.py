@@ -9,8 +9,8 @@ from urllib.parse import unquote
 from xml.etree import ElementTree
 
 from meshseg._errors import MeshsegError
-from meshseg._io.archive import members, zipped
-from meshseg._io.text import clean
+from meshseg._io.archive import build_zip, read_zip_members
+from meshseg._io.text import normalize_text
 
 #: The common prefix of 3MF's XML namespaces.
 SCHEMAS = "http://schemas.microsoft.com/3dmanufacturing"
@@ -65,14 +65,16 @@ class Package:
 
     def xml(self, name: str) -> Any:
         """Parse a small XML part. A missing part gives an empty element."""
-        return _parse_xml(clean(self._files.get(part_name(name), b"").strip() or b"<none/>"))
+        return _parse_xml(
+            normalize_text(self._files.get(part_name(name), b"").strip() or b"<none/>")
+        )
 
     def model(self, name: str) -> Model:
         """Return the model with this normalised part name."""
         if name not in self._models:
             if name not in self._files:
                 raise MeshsegError(f"the archive has no {name}")
-            self._models[name] = _parse_model(clean(self._files[name]))
+            self._models[name] = _parse_model(normalize_text(self._files[name]))
         return self._models[name]
 
     def image(self, name: str) -> bytes | None:
@@ -82,7 +84,7 @@ class Package:
         return self._images.get(part_name(name))
 
     def _unpack(self, *suffixes: str) -> dict[str, bytes]:
-        files = members(self._data, lambda name: name.lower().endswith(suffixes))
+        files = read_zip_members(self._data, lambda name: name.lower().endswith(suffixes))
         return {part_name(name): content for name, content in files.items()}
 
 
@@ -102,7 +104,7 @@ def build_package(files: dict[str, str], images: dict[str, bytes]) -> bytes:
     index = {"[Content_Types].xml": types, "_rels/.rels": relationships("3dmodel", [MODEL_PATH])}
     if images:
         index["3D/_rels/3dmodel.model.rels"] = relationships("3dtexture", images)
-    return zipped({**index, **files, **images})
+    return build_zip({**index, **files, **images})
 
 
 def part_name(name: str) -> str:

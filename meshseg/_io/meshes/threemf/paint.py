@@ -23,7 +23,7 @@ import numpy as np
 from meshseg._arrays import Array, Indices, Ints
 from meshseg._errors import MeshsegError
 from meshseg._shapes import Mesh
-from meshseg._solids.booleans import DETAIL
+from meshseg._solids.booleans import DETAIL_SUFFIX
 
 #: The XML attribute of each kind of paint: in PrusaSlicer, and in Bambu Studio and OrcaSlicer.
 PAINT_LAYERS = {
@@ -55,22 +55,28 @@ class PaintTable:
         summaries = {code: self._summarize(layer, code) for code in dict.fromkeys(codes)}
         table = np.zeros((2, count), np.int32)  # the dominant states, and the ids of the codes
         table[:, faces] = np.array(list(map(summaries.get, codes))).T
-        return {layer: table[0], layer + DETAIL: table[1]} if table[1].any() else {layer: table[0]}
+        return (
+            {layer: table[0], layer + DETAIL_SUFFIX: table[1]}
+            if table[1].any()
+            else {layer: table[0]}
+        )
 
     def reverse_winding(self, mesh: Mesh) -> Mesh:
         """Update the codes of a mesh whose corners have been reversed, so its paint stays put."""
         data = dict(mesh.face_data)
         for layer, ids in self._ids.items():
-            if layer + DETAIL in data:
+            if layer + DETAIL_SUFFIX in data:
                 codes = list(ids)
-                used, inverse = np.unique(data[layer + DETAIL], return_inverse=True)
+                used, inverse = np.unique(data[layer + DETAIL_SUFFIX], return_inverse=True)
                 new_ids = [i and ids.setdefault(_reverse_code(codes[i]), len(ids)) for i in used]
-                data[layer + DETAIL] = np.array(new_ids, np.int32)[inverse]
+                data[layer + DETAIL_SUFFIX] = np.array(new_ids, np.int32)[inverse]
         return replace(mesh, face_data=data)
 
     def code_lists(self) -> dict[str, list[str]]:
         """Return each layer's codes in the order of their ids, for `metadata["names"]`."""
-        return {layer + DETAIL: list(ids) for layer, ids in self._ids.items() if len(ids) > 1}
+        return {
+            layer + DETAIL_SUFFIX: list(ids) for layer, ids in self._ids.items() if len(ids) > 1
+        }
 
     def _summarize(self, layer: str, code: str) -> tuple[int, int]:
         """Return the state with the most area, and the code's id (0 if it has only one state)."""
@@ -93,8 +99,8 @@ def paint_attributes(mesh: Mesh, for_bambu: bool) -> Array | None:
         # `codes` lists the single states and then the subdivided codes; `index` points into it.
         used, index = np.unique(states, return_inverse=True)
         codes = [_encode_state(state) if 0 < state < 256 else "" for state in used.tolist()]
-        subdivided = mesh.metadata.get("names", {}).get(layer + DETAIL, ())
-        code_ids = mesh.face_data.get(layer + DETAIL, 0 * index)
+        subdivided = mesh.metadata.get("names", {}).get(layer + DETAIL_SUFFIX, ())
+        code_ids = mesh.face_data.get(layer + DETAIL_SUFFIX, 0 * index)
         is_subdivided = (code_ids > 0) & (code_ids < len(subdivided))
         index = np.where(is_subdivided, len(codes) + code_ids, index)
         codes += [code if code.isalnum() else "" for code in subdivided]

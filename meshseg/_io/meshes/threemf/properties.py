@@ -3,7 +3,7 @@
 import numpy as np
 
 from meshseg._arrays import Indices, Ints, distinct_rows
-from meshseg._io.losses import leave_behind
+from meshseg._io.losses import report_loss
 from meshseg._io.target import image_suffix
 from meshseg._io.text import format_rows
 from meshseg._shapes import Mesh
@@ -68,7 +68,7 @@ def mesh_properties(mesh: Mesh, corners: Indices, polygon: Indices) -> Propertie
             continue
         is_tinted = material.tints and min((material.color or (1,))[:3]) < 1
         if (suffix := image_suffix(image)) not in _IMAGE_TYPES or is_tinted:
-            leave_behind("the detail of a texture that is tinted, or is neither PNG nor JPEG")
+            report_loss("the detail of a texture that is tinted, or is neither PNG nor JPEG")
             continue
         duplicates = (path for path, content in properties.images.items() if content == image)
         path = next(duplicates, f"3D/Textures/texture_{len(properties.images)}{suffix}")

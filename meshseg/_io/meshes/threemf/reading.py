@@ -9,7 +9,7 @@ import numpy as np
 
 from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError
-from meshseg._io.losses import leave_behind
+from meshseg._io.losses import report_loss
 from meshseg._io.meshes.scene import check_scene_size, traverse_scene
 from meshseg._io.meshes.threemf.objects import ReadContext, read_object
 from meshseg._io.meshes.threemf.package import UNITS, Package, part_name
@@ -18,11 +18,11 @@ from meshseg._io.meshes.threemf.projects import NEGATIVE_PART, SOLID_PART, Proje
 from meshseg._io.source import Source
 from meshseg._progress import log
 from meshseg._shapes import Mesh
-from meshseg._shapes.attributes import joined, transformed
+from meshseg._shapes.attributes import concatenate_meshes, transform_mesh
 from meshseg._shapes.metadata import Metadata
 from meshseg._shapes.polygons import at_vertices
 from meshseg._shapes.subsets import subset
-from meshseg._solids.booleans import subtracted
+from meshseg._solids.booleans import subtract_mesh
 
 #: Identifies an object by the part name of its model, and its id in that model.
 _ObjectKey = tuple[str, str]
@@ -70,7 +70,7 @@ def read(source: Source) -> Mesh:
         detail = f" that are printed, only {omitted}" if omitted else ""
         raise MeshsegError(f"its build holds no triangles{detail}")
     if omitted:
-        leave_behind(omitted)
+        report_loss(omitted)
     return _merge_parts(parts, context, tree.get("unit", "millimeter"))
 
 
@@ -90,7 +90,7 @@ def _place_volume(mesh: Mesh, volume: Volume, matrix: Floats, context: ReadConte
         if not 0 <= faces.start < faces.stop <= len(mesh):
             raise MeshsegError(f"the part {volume.name!r} has triangles that its object lacks")
         mesh = subset(mesh, np.arange(faces.start, faces.stop))
-    mesh = transformed(mesh, matrix)
+    mesh = transform_mesh(mesh, matrix)
     return context.paint.reverse_winding(mesh) if np.linalg.det(matrix[:3, :3]) < 0 else mesh
 
 
@@ -100,7 +100,7 @@ def _subtract_negative_parts(volumes: list[_Part], omitted: Counter[str]) -> lis
     parts = [(volume, mesh) for volume, mesh in volumes if volume.role == SOLID_PART]
     for negative in (mesh for volume, mesh in volumes if volume.role == NEGATIVE_PART):
         try:
-            remainders = [(volume, subtracted(mesh, negative)) for volume, mesh in parts]
+            remainders = [(volume, subtract_mesh(mesh, negative)) for volume, mesh in parts]
         except MeshsegError:  # one of the two meshes is not closed
             omitted["uncut negative part"] += 1
         else:
@@ -115,7 +115,7 @@ def _merge_parts(parts: list[_Part], context: ReadContext, unit: str) -> Mesh:
     names = {"object": [volume.name for volume, _ in parts]} | context.paint.code_lists()
     unit_length = UNITS.get(unit, 1.0)
     metadata: Metadata = {"names": names, "unit": unit, "millimeters": unit_length, "up": "z"}
-    mesh = joined([part for _, part in parts], metadata)
+    mesh = concatenate_meshes([part for _, part in parts], metadata)
     part_of_face = np.repeat(np.arange(len(parts), dtype=np.int32), [len(p) for _, p in parts])
     mesh.face_data["object"] = part_of_face
     extruders = np.array([volume.extruder for volume, _ in parts], np.int32)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Indices, Labels, Points, compact, distinct_rows, unique
+from meshseg._arrays import Indices, Labels, Points, compact_labels, distinct_rows, unique
 from meshseg._errors import MeshsegError
-from meshseg._io.losses import leave_all_but
+from meshseg._io.losses import report_losses_except
 from meshseg._io.meshes.threemf import package
 from meshseg._io.meshes.threemf.package import SCHEMAS, UNITS, XML_DECLARATION, escape_attribute
 from meshseg._io.meshes.threemf.paint import PAINT_LAYERS, PRUSA_NAMESPACE, paint_attributes
@@ -19,8 +19,8 @@ from meshseg._io.text import format_rows
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Mesh
 from meshseg._shapes.triangulate import triangulate
-from meshseg._solids.booleans import DETAIL, welded
-from meshseg._solids.filaments import filaments_of, with_filaments
+from meshseg._solids.booleans import DETAIL_SUFFIX, weld_triangles
+from meshseg._solids.filaments import assign_filaments, with_filaments
 from meshseg._solids.kit import is_kit
 
 #: The application named in a file with parts. Bambu Studio and OrcaSlicer read PrusaSlicer's
@@ -35,7 +35,7 @@ def write(shape: Mesh, result: Segmentation | None, target: Target) -> None:
     """Write one object, because 3MF requires each to be closed. A kit's solids become its parts."""
     filament_count = target.options.filaments
     for_bambu = shape.metadata.get("slicer") != "PrusaSlicer"
-    filaments = filaments_of(result, filament_count) if result and filament_count else None
+    filaments = assign_filaments(result, filament_count) if result and filament_count else None
     if result and is_kit(result):
         part, names = result.labels, result.names
         if filaments is not None:
@@ -55,8 +55,8 @@ def write(shape: Mesh, result: Segmentation | None, target: Target) -> None:
 
     if filament_count:  # some slicers would turn colours into further filaments
         properties = None
-    elif result and target.paint:
-        properties = color_properties(result.colored(result.labels[polygon]))
+    elif result and target.use_segment_colors:
+        properties = color_properties(result.colors_of(result.labels[polygon]))
     else:
         properties = mesh_properties(shape, corners, polygon)
     paint = paint_attributes(shape, for_bambu)
@@ -96,10 +96,15 @@ def _format_triangles(triangles: Indices, properties: Properties | None, paint: 
 
 
 def _report_losses(mesh: Mesh) -> None:
-    stored = {*PAINT_LAYERS, *(layer + DETAIL for layer in PAINT_LAYERS), "extruder", "solid"}
+    stored = {
+        *PAINT_LAYERS,
+        *(layer + DETAIL_SUFFIX for layer in PAINT_LAYERS),
+        "extruder",
+        "solid",
+    }
     others = {name: rows for name, rows in mesh.face_data.items() if name not in stored}
     appearance = ("vertex colors", "face colors", "materials", "textures", "uv")
-    leave_all_but(replace(mesh, face_data=others), "unit", *appearance)
+    report_losses_except(replace(mesh, face_data=others), "unit", *appearance)
 
 
 def _project_parts(mesh: Mesh) -> tuple[Labels, list[str]]:
@@ -122,8 +127,8 @@ def _weld_parts(
     """
     points, faces, kept, vertex_count = [], [], [], 0
     for members in np.split(np.arange(len(part)), np.flatnonzero(np.diff(part)) + 1):
-        part_faces, is_valid = welded(vertices, triangles[members])
-        part_faces, used = compact(part_faces[is_valid])
+        part_faces, is_valid = weld_triangles(vertices, triangles[members])
+        part_faces, used = compact_labels(part_faces[is_valid])
         points.append(vertices[used])
         faces.append(part_faces + vertex_count)
         kept.append(members[is_valid])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Array, spans, unique
+from meshseg._arrays import Array, concatenated_ranges, unique
 from meshseg._io.source import Source
 from meshseg._shapes import Cloud, Mesh
 from meshseg._shapes.materials import Material, Texture, TextureMapping, color_data, to_srgb
@@ -67,10 +67,10 @@ class MaterialTable:
         from pxr import Ar
 
         package, _, member = file.resolvedPath.partition("[")  # as in "model.usdz[image.png]"
-        if member and self._source.beside(package) is not None:
+        if member and self._source.find_side_file(package) is not None:
             asset = Ar.GetResolver().OpenAsset(Ar.ResolvedPath(file.resolvedPath))
             return Texture(file.path, bytes(asset.Read(asset.GetSize(), 0)))
-        return Texture(file.path, self._source.texture(file.resolvedPath or file.path).content)
+        return Texture(file.path, self._source.find_texture(file.resolvedPath or file.path).content)
 
     def _input(self, shader: Any, name: str, default: Any) -> Any:
         """Evaluate a shader's input. The shader may be None."""
@@ -120,7 +120,9 @@ def convert_prim(prim: Any, time: Any, table: MaterialTable) -> Mesh | Cloud | N
     is_kept[np.array((mesh and mesh.GetHoleIndicesAttr().Get(time)) or (), np.int64)] = False
     if not is_kept.any():
         return None
-    order = spans(starts[is_kept], sizes[is_kept])  # the corners of the faces that are kept
+    order = concatenated_ranges(
+        starts[is_kept], sizes[is_kept]
+    )  # the corners of the faces that are kept
     if UsdGeom.Gprim(prim).GetOrientationAttr().Get() == "leftHanded":  # reverse each face
         order = np.repeat((2 * starts + sizes - 1)[is_kept], sizes[is_kept]) - order
     return Mesh(

@@ -13,7 +13,7 @@ from meshseg._io.meshes.scene import Instance, check_scene_size, merge_instances
 from meshseg._io.meshes.usd.prims import MaterialTable, convert_prim
 from meshseg._io.source import Source
 from meshseg._shapes import Cloud, Mesh
-from meshseg._shapes.attributes import joined_clouds
+from meshseg._shapes.attributes import concatenate_clouds
 
 #: The types of prim that a mesh cannot hold, and the words with which their loss is reported.
 _DROPPED_TYPES = {
@@ -60,7 +60,7 @@ def read_stage(source: Source) -> tuple[Mesh | Cloud, list[str], list[Path]]:
         losses += ["the loose points"] if clouds else []
         shape = merge_instances(instances, names, table.materials)
     else:
-        shape = joined_clouds(clouds)
+        shape = concatenate_clouds(clouds)
     shape.metadata.update(millimeters=1000.0, up="y")
     return shape, list(dict.fromkeys(losses)), source.side_files
 

@@ -19,7 +19,7 @@ from meshseg._methods.surfaces.exact.rings import drop_spline_rings
 from meshseg._methods.surfaces.exact.rounding import slab_widths
 from meshseg._methods.surfaces.exact.search import search_exact
 from meshseg._methods.surfaces.regions import Regions
-from meshseg._primitives.forms import OTHER, PLANE, plane_coeffs
+from meshseg._primitives.models import OTHER, PLANE, plane_coeffs
 
 #: The RMS error, at unit area, up to which an inexact face is still given a kind.
 NEAR_FIT_ERROR = 5e-5
@@ -73,7 +73,7 @@ def find_cad_faces(
     owner = surfaces.labels(len(facets))
     is_plane = is_planar_face(facets, owner < 0)
     freeform = (owner < 0) & ~is_plane
-    is_cad = np.bincount(surface.piece, surface.areas * ~freeform[facets.facet]) >= quotas
+    is_cad = np.bincount(surface.component, surface.areas * ~freeform[facets.facet]) >= quotas
 
     # The first regions are the curved primitives. Any other region of one facet is a plane.
     region = np.where(owner < 0, len(surfaces) + smooth_regions(facets, freeform), owner)
@@ -87,7 +87,7 @@ def find_cad_faces(
     region = corrections.merge_islands(facets, region, kinds == OTHER)
     region = corrections.split_ridges(surface, facets, surfaces, region, tolerance)
     tolerances = np.full(len(kinds), max(tolerance, NEAR_FIT_ERROR))
-    return Regions(region, kinds, coeffs, tolerances), is_cad[surface.piece]
+    return Regions(region, kinds, coeffs, tolerances), is_cad[surface.component]
 
 
 def min_exact_fraction(surface: Surface) -> float | None:
@@ -104,5 +104,5 @@ def min_exact_fraction(surface: Surface) -> float | None:
         return _CAD.exact_machined if looks_machined(surface) else _CAD.exact_slender
     if is_coarse:
         return _CAD.exact_coarse
-    flat = np.count_nonzero(np.abs(surface.pair_angles) < _CAD.flat_angle)
+    flat = np.count_nonzero(np.abs(surface.dihedral_angles) < _CAD.flat_angle)
     return _CAD.exact_fine if flat >= _CAD.min_flat * len(surface.pairs) else None

@@ -2,14 +2,24 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, among, argmax_by, compact, components, dot, mean_by
-from meshseg._geometry.edges import side_ends
+from meshseg._arrays import (
+    Floats,
+    Ints,
+    Mask,
+    argmax_by,
+    compact_labels,
+    components_from_pairs,
+    dot,
+    isin_sorted,
+    mean_by,
+)
+from meshseg._geometry.edges import halfedge_vertices
 from meshseg._geometry.surface import Surface
 from meshseg._graphs.region_graph import RegionGraph
 from meshseg._methods.surfaces.facets import Facets, build_facets, triangle_facets, triangle_graph
 from meshseg._methods.surfaces.ragged import Ragged, adjacency_lists, group_values
 from meshseg._methods.surfaces.region_growing import grow_regions
-from meshseg._primitives.forms import PLANE, plane_coeffs
+from meshseg._primitives.models import PLANE, plane_coeffs
 
 #: Above this dihedral angle, in radians, two triangles are coplanar only if one is a sliver.
 _COPLANAR_ANGLE = np.radians(1.0)
@@ -36,7 +46,7 @@ def coplanar_facets(surface: Surface, widths: Floats, tolerance: float) -> Facet
     scores = edges.border_lengths[slivers] * (np.pi - edges.angles[slivers])
     best = argmax_by(small[slivers], scores, len(areas))
     linked[slivers[best[best >= 0]]] = True
-    facet = components(len(areas), a[linked], b[linked])
+    facet = components_from_pairs(len(areas), a[linked], b[linked])
     facet = _split_curved(surface, facet, edges, linked, tolerance)
     return build_facets(surface, facet, _corners(surface, facet, edges), SMOOTH_ANGLE)
 
@@ -48,7 +58,7 @@ def _split_curved(
     ids = np.flatnonzero(np.bincount(facet)[facet] > 2)
     weights = surface.areas[ids]
     for _ in range(_REFITS):
-        group = compact(facet[ids])[0]
+        group = compact_labels(facet[ids])[0]
         coeffs, distances = _fit_planes(surface, ids, group, weights)
         bent = (np.bincount(group, distances > 2 * tolerance) > 0)[group]
         if not bent.any():
@@ -68,7 +78,7 @@ def _split_curved(
     facet = facet.copy()
     facet[ids] = 3 * count + ids
     facet[groups.values] = count + groups.row
-    return compact(facet)[0]
+    return compact_labels(facet)[0]
 
 
 def _fit_planes(surface: Surface, ids: Ints, group: Ints, weights: Floats) -> tuple[Floats, Floats]:
@@ -90,14 +100,14 @@ def _corners(surface: Surface, facet: Ints, edges: RegionGraph) -> Ragged:
     count = int(facet.max()) + 1
     every = group_values(np.repeat(facet, 3), surface.triangles.ravel(), count)
     valence = np.bincount(every.values, minlength=len(surface.vertices))
-    valence[side_ends(surface.triangles, np.flatnonzero(surface.edges.mate < 0))[0]] += 2
+    valence[halfedge_vertices(surface.triangles, np.flatnonzero(surface.edges.twin < 0))[0]] += 2
     row, keep = every.row, valence[every.values] >= 3
 
     pairs = facet[edges.pairs]
     smooth = (pairs[:, 0] != pairs[:, 1]) & (edges.angles < SMOOTH_ANGLE)
     is_strip = (adjacency_lists(pairs[smooth], count).counts == 2) & (every.counts > 4)
     smooth &= is_strip[pairs].any(axis=1)
-    on_smooth = pairs[smooth, :, None].astype(np.int64) << 32 | surface.pair_ends[smooth, None]
-    keep[is_strip[row]] &= among((row << 32 | every.values)[is_strip[row]], on_smooth)
+    on_smooth = pairs[smooth, :, None].astype(np.int64) << 32 | surface.pair_vertices[smooth, None]
+    keep[is_strip[row]] &= isin_sorted((row << 32 | every.values)[is_strip[row]], on_smooth)
     keep |= (np.bincount(row, keep, count) < 3)[row]
     return group_values(row[keep], every.values[keep], count)

@@ -16,7 +16,7 @@ from meshseg._methods.surfaces.exact.coplanar import SMOOTH_ANGLE
 from meshseg._methods.surfaces.exact.search import NORMAL_ANGLE
 from meshseg._methods.surfaces.facets import Facets
 from meshseg._methods.surfaces.ragged import Ragged, group_values
-from meshseg._primitives.forms import SPHERE, TORUS
+from meshseg._primitives.models import SPHERE, TORUS
 
 
 @dataclass(frozen=True)
@@ -85,12 +85,12 @@ def add_cut_facets(facets: Facets, surfaces: Candidates, tolerance: float) -> Ca
     Such a facet meets its neighbour at the same dihedral angle as the uncut facets do.
     """
     owner, typical = surfaces.labels(len(facets)), _sags(facets, surfaces)[1]
-    edges = facets.borders.only(facets.borders.angles < SMOOTH_ANGLE).both_ways()
+    edges = facets.borders.select_borders(facets.borders.angles < SMOOTH_ANGLE).bidirectional()
     own, other = owner[edges.pairs.T]
     inner = (own >= 0) & (own == other)
     # The mean dihedral angle inside each primitive. It is 0 for the label -1.
     step = mean_by(own[inner], edges.angles[inner], edges.border_lengths[inner], len(typical) + 1)
-    edges = edges.only(other < 0)
+    edges = edges.select_borders(other < 0)
     while True:
         own, other = owner[edges.pairs.T]
         is_regular = np.abs(edges.angles - step[own]) < _FIX.angle_rtol * step[own]
@@ -116,8 +116,11 @@ def merge_near_fits(
     count, (_, typical, max_sag) = len(surfaces), _sags(facets, surfaces)
     changed = np.ones(region.max() + 1, bool)
     while True:
-        sizes, borders = np.bincount(region, minlength=len(changed)), facets.borders.between(region)
-        enclosed, borders = _enclosed(borders), borders.both_ways()
+        sizes, borders = (
+            np.bincount(region, minlength=len(changed)),
+            facets.borders.contract(region),
+        )
+        enclosed, borders = _enclosed(borders), borders.bidirectional()
         src, dst = borders.pairs.T
         rank = sizes * len(sizes) - np.arange(len(sizes))
         eligible = (dst < count) & changed[dst] & ((src >= count) | (rank[src] < rank[dst]))
@@ -146,8 +149,8 @@ def merge_islands(facets: Facets, region: Labels, is_freeform: Mask) -> Labels:
     One ring of a revolved spline is exactly a cone, and a patch of any spline may fit a cylinder. A
     small region of a few triangles is merged at any dihedral angle.
     """
-    sizes, borders = np.bincount(region), facets.borders.between(region)
-    enclosed, borders = _enclosed(borders), borders.both_ways()
+    sizes, borders = np.bincount(region), facets.borders.contract(region)
+    enclosed, borders = _enclosed(borders), borders.bidirectional()
     src, dst = borders.pairs.T
     patch = (borders.angles < SMOOTH_ANGLE / 2) & (sizes[src] > 1) & (4 * sizes[src] < sizes[dst])
     inner, outer = np.bincount(region[facets.facet])[borders.pairs.T]
@@ -166,7 +169,7 @@ def split_ridges(
     For example, the facets along the top of a bent pipe are coplanar through all its bends and
     straight runs, and so were joined into one facet.
     """
-    count, borders = len(surfaces), facets.borders.both_ways()
+    count, borders = len(surfaces), facets.borders.bidirectional()
     own, other = region[borders.pairs.T]
     beside = (own >= count) & (other < count) & (borders.angles < SMOOTH_ANGLE)
     fraction = mean_by(borders.pairs[:, 0], beside * 1.0, borders.border_lengths, len(facets))
@@ -202,7 +205,7 @@ def _sags(facets: Facets, surfaces: Candidates) -> tuple[Floats, Floats, Floats]
 
 def _enclosed(borders: RegionGraph) -> Mask:
     """Mark each directed border whose source region is enclosed by its target."""
-    both = borders.both_ways()
+    both = borders.bidirectional()
     return both.border_lengths > _FIX.enclosed * borders.perimeters()[both.pairs[:, 0]]
 
 

@@ -11,8 +11,8 @@ from meshseg._methods.surfaces.candidates import Candidates
 from meshseg._methods.surfaces.exact.coplanar import SMOOTH_ANGLE
 from meshseg._methods.surfaces.facets import Facets
 from meshseg._methods.surfaces.ragged import group_values
-from meshseg._primitives.forms import AXIS, DOF, SHAPE, SPHERE, TORUS, about_axis
 from meshseg._primitives.model_selection import MIN_EXTRA_POINTS
+from meshseg._primitives.models import AXIS, DOF, SHAPE, SPHERE, TORUS, cylindrical_coords
 
 #: Corners closer than this many radians around an axis are on the same ruling.
 _SAME_ANGLE = 3e-3
@@ -29,7 +29,7 @@ def is_significant(facets: Facets, surfaces: Candidates) -> Mask:
     corners = group_values(owner, all_corners.values, count)
     row = corners.row
     coeffs = surfaces.coeffs[row]
-    r, z, offsets = about_axis(coeffs, facets.points[corners.values])
+    r, z, offsets = cylindrical_coords(coeffs, facets.points[corners.values])
     # Each corner's angle around the axis or, on a torus, around the tube.
     x_axis = unit(offsets[corners.bounds[:-1]] + 1e-3 * offsets[corners.bounds[1:] - 1])[row]
     azimuth = np.arctan2(dot(np.cross(x_axis, offsets), coeffs[:, AXIS]), dot(x_axis, offsets))
@@ -66,12 +66,12 @@ def near_misses(facets: Facets, surfaces: Candidates, tolerance: float, margin: 
     only narrowly. A real face ends where the mesh clearly leaves its primitive.
     """
     count = len(surfaces)
-    owner, borders = surfaces.labels(len(facets)), facets.borders.both_ways()
+    owner, borders = surfaces.labels(len(facets)), facets.borders.bidirectional()
     own, other = owner[borders.pairs.T]
     rim = (own >= 0) & (own != other)
     perimeters = np.bincount(own[rim], borders.border_lengths[rim], count) + 1e-30
     rim &= borders.angles < SMOOTH_ANGLE
-    own, other, borders = own[rim], other[rim], borders.only(rim)
+    own, other, borders = own[rim], other[rim], borders.select_borders(rim)
     corners = facets.sample_corners(borders.pairs[:, 1])
     distances = surfaces.measure(own[corners.row], facets.points[corners.values])[0]
     misses = np.maximum.reduceat(np.abs(distances), corners.bounds[:-1])

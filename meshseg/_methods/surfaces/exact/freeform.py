@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Mask, stretches
+from meshseg._arrays import Floats, Indices, Labels, Mask, connected_components
 from meshseg._graphs.region_graph import RegionGraph
 from meshseg._methods.surfaces.exact.coplanar import SMOOTH_ANGLE
 from meshseg._methods.surfaces.facets import Facets
@@ -46,10 +46,10 @@ _RULES = FreeformRules()
 def is_planar_face(facets: Facets, free: Mask) -> Mask:
     """Mark the `free` facets (f,) that are planar faces of their own."""
     count, borders = len(facets), facets.borders
-    edges = borders.only(borders.angles < SMOOTH_ANGLE).among(free)
+    edges = borders.select_borders(borders.angles < SMOOTH_ANGLE).select_regions(free)
     perimeter = borders.perimeters() + 1e-30
     fraction, widths = edges.perimeters() / perimeter, facets.areas / perimeter
-    edges, corners = edges.both_ways(), np.bincount(facets.facet) + 2
+    edges, corners = edges.bidirectional(), np.bincount(facets.facet) + 2
     a, b = edges.pairs.T
 
     min_angle, degree = np.full(count, np.inf), np.bincount(a, minlength=count)
@@ -69,19 +69,19 @@ def is_planar_face(facets: Facets, free: Mask) -> Mask:
 
 def smooth_regions(facets: Facets, curved: Mask) -> Labels:
     """Return a region for each facet (f,). The `curved` ones merge until creases separate them."""
-    edges = facets.borders.among(curved)
+    edges = facets.borders.select_regions(curved)
     region: Labels = np.arange(len(facets))
     if len(edges.pairs) == 0:
         return region
     for limit in _ANGLE_SCHEDULE:
-        graph = edges.between(region)
+        graph = edges.contract(region)
         merge = graph.angles < limit
         if limit > _ANGLE_SCHEDULE[1]:
             typical = _typical_angles(region, edges)[graph.pairs].max(axis=1)
             threshold = np.minimum(_RULES.crease_ratio * typical, _RULES.edge_angle)
             creases = merge & (graph.angles > threshold)
             merge[creases] = _is_narrow(facets, region, graph.pairs[creases])
-        region = stretches(graph.count, graph.pairs[merge])[region]
+        region = connected_components(graph.count, graph.pairs[merge])[region]
     return region
 
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, components, dot, mean_by
+from meshseg._arrays import Floats, components_from_pairs, dot, mean_by
 from meshseg._geometry.surface import Surface
 from meshseg._graphs.region_graph import build_region_graph
 from meshseg._methods.surfaces.candidates import Candidates
 from meshseg._methods.surfaces.facets import Facets
-from meshseg._primitives.forms import CONE, CYLINDER
+from meshseg._primitives.models import CONE, CYLINDER
 
 
 @dataclass(frozen=True)
@@ -61,18 +61,18 @@ def drop_spline_rings(
     perimeters, link = graph.perimeters(), graph.crossing
     ratios = facets.areas[pairs[link, 0]] / facets.areas[pairs[link, 1]]
     similar = np.abs(np.log(ratios)) < np.log(_RING.area_ratio)
-    similar &= np.abs(surface.pair_angles[link]) < _RING.max_angle
+    similar &= np.abs(surface.dihedral_angles[link]) < _RING.max_angle
     shared = np.bincount(graph.border, lengths[link] * similar, len(a))
     edges = np.bincount(graph.border, similar, len(a))
     along = (shared > _RING.min_shared * perimeters[a]) & (edges >= _RING.min_edges)
 
-    points = surface.vertices[surface.pair_ends[link, 0]]
+    points = surface.vertices[surface.pair_vertices[link, 0]]
     normals_a, normals_b = (surfaces.measure(x[graph.border] % count, points)[1] for x in (a, b))
     cosines = mean_by(graph.border, np.abs(dot(normals_a, normals_b)), lengths[link], len(a))
     blended = (cosines > np.cos(_RING.tangent_angle)) & exact[a % count] & exact[b % count]
     blended &= (surfaces.kinds[a % count] != CONE) | (surfaces.kinds[b % count] != CONE)
     links = along & (b < count) & (shared > _RING.min_shared * perimeters[b]) & ~blended
-    chain = components(count, a[links], b[links])
+    chain = components_from_pairs(count, a[links], b[links])
 
     # Adjacent free facets count as one more ring, or as two beside an inexact or narrow primitive.
     ends = along & (b == count)

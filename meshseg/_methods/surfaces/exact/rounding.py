@@ -41,9 +41,9 @@ _SAMPLE = 3000
 
 def slab_widths(surface: Surface) -> Floats:
     """Return the width (e,) of the thinnest slab that contains each pair of adjacent triangles."""
-    sides = surface.sides
+    sides = surface.pair_halfedges
     far = surface.triangles.ravel()[sides - sides % 3 + (sides + 2) % 3]
-    start, *others = (surface.vertices.take(x, axis=0) for x in (*surface.pair_ends.T, *far.T))
+    start, *others = (surface.vertices.take(x, axis=0) for x in (*surface.pair_vertices.T, *far.T))
     along, left, right = (x - start for x in others)
     first, second = np.cross(along, left), np.cross(along, right)
     widest = np.maximum(np.maximum(norm(first), norm(second)), norm(first - second))
@@ -69,7 +69,7 @@ def estimate_tolerance(surface: Surface, step: float) -> float:
 
 def _unevenness(surface: Surface, widths: Floats) -> float:
     """Estimate rounding from the flatness of planes, which survives a change of units or origin."""
-    flat = np.abs(surface.pair_angles) < _FLAT_ANGLE
+    flat = np.abs(surface.dihedral_angles) < _FLAT_ANGLE
     sides = np.bincount(surface.pairs[flat].ravel(), minlength=len(surface.triangles))
     uneven = widths[flat & (sides[surface.pairs] >= 2).all(axis=1) & (widths > _EXACT_WIDTH)]
     return _QUARTILE_GAIN * float(np.quantile(uneven, 0.75)) if len(uneven) > _MIN_VALUES else 0.0

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Mask, argmax_by, compact
+from meshseg._arrays import Floats, Indices, Mask, argmax_by, compact_labels
 from meshseg._methods.surfaces import candidates
 from meshseg._methods.surfaces.candidates import EMPTY, Candidates, concatenate, grow_and_refit
 from meshseg._methods.surfaces.exact.evidence import is_significant, near_misses
 from meshseg._methods.surfaces.facets import Facets
 from meshseg._methods.surfaces.ragged import Ragged, group_values
 from meshseg._methods.surfaces.seeds import gather_seeds
-from meshseg._primitives.forms import CONE, CYLINDER, SPHERE, TORUS
 from meshseg._primitives.model_selection import MIN_EXTRA_POINTS, fit_kind
+from meshseg._primitives.models import CONE, CYLINDER, SPHERE, TORUS
 
 #: The largest angle between the normals of a facet and its primitive, in radians.
 NORMAL_ANGLE = np.radians(28)
@@ -113,7 +113,7 @@ def _find_fans(facets: Facets, tolerance: float) -> Candidates:
     wanted = np.bincount(apex, minlength=1)[apex] >= _SEARCH.min_fan
     if not wanted.any():
         return EMPTY
-    fan, used = compact(apex[wanted])
+    fan, used = compact_labels(apex[wanted])
     members = group_values(fan, triangles[wanted], len(used)).resample(_SEARCH.min_fan // 2)
     points = facets.points[corners.take(members.ravel()).values].reshape(len(used), -1, 3)
     coeffs, errors = fit_kind(CONE, points, facets.centers[members], facets.normals[members])

@@ -21,7 +21,7 @@ from meshseg._methods.surfaces.noisy.search import NORMAL_ANGLE, estimate_noise,
 from meshseg._methods.surfaces.ragged import group_values
 from meshseg._methods.surfaces.region_growing import grow_regions
 from meshseg._methods.surfaces.regions import Regions
-from meshseg._primitives.forms import OTHER, PLANE, plane_coeffs
+from meshseg._primitives.models import OTHER, PLANE, plane_coeffs
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ def _keep_stable(
 
 def _keep_creased(facets: Facets, surfaces: Candidates) -> Candidates:
     """Keep the planes, and the curved primitives that creases separate from their surroundings."""
-    borders = facets.borders.both_ways()
+    borders = facets.borders.bidirectional()
     own, other = surfaces.labels(len(facets))[borders.pairs.T]
     rim = (own >= 0) & (own != other)
     angles = mean_by(own[rim], borders.angles[rim], borders.border_lengths[rim], len(surfaces))
@@ -142,11 +142,11 @@ def _keep_creased(facets: Facets, surfaces: Candidates) -> Candidates:
 def _is_leftover(facets: Facets, region: Labels, surfaces: Candidates, width: float) -> Mask:
     """Mark the regions that are thin, tiny or seams. The first regions are the `surfaces`."""
     areas, sizes = np.bincount(region, facets.areas), np.bincount(region)
-    borders = facets.borders.between(region)
+    borders = facets.borders.contract(region)
     thin = (2 * areas < width * borders.perimeters()) | (sizes < _FIT.min_size)
     thin &= (np.arange(len(areas)) >= len(surfaces)) | (sizes < _FIT.min_thin_size)
 
-    src, dst = borders.only(borders.angles < NORMAL_ANGLE).both_ways().pairs.T
+    src, dst = borders.select_borders(borders.angles < NORMAL_ANGLE).bidirectional().pairs.T
     small = (dst < len(surfaces)) & (sizes[src] < _FIT.seam_size) & (3 * sizes[src] < sizes[dst])
     members = group_values(region, np.arange(len(region)), len(sizes)).take(src[small])
     dist = surfaces.measure(dst[small][members.row], facets.centers[members.values])[0]

@@ -9,8 +9,8 @@ import numpy as np
 from meshseg._arrays import Floats, Indices, Ints, Labels, Mask, argmax_by, dot, unique
 from meshseg._geometry.surface import Surface
 from meshseg._methods.surfaces.ragged import group_values
-from meshseg._primitives.forms import measure
 from meshseg._primitives.gauss_newton import gauss_newton
+from meshseg._primitives.models import distances_and_normals
 
 #: The most rounds. A border moves by one triangle in each.
 _MAX_ROUNDS = 24
@@ -45,11 +45,13 @@ def refine_borders(
 
     def unary_cost(triangles: Indices, models: Ints) -> Floats:
         corners = surface.vertices[surface.triangles[triangles]]
-        distances, normals = measure(kinds[models, None], coeffs[models, None], corners)
+        distances, normals = distances_and_normals(
+            kinds[models, None], coeffs[models, None], corners
+        )
         cosines = np.abs(dot(normals.mean(axis=1), surface.normals[triangles])).clip(max=1)
         return np.abs(distances).mean(axis=1) / tolerance + np.arccos(cosines) / _ANGLE_SCALE
 
-    mate = surface.edges.mate.reshape(-1, 3)
+    mate = surface.edges.twin.reshape(-1, 3)
     neighbors = np.where(mate >= 0, mate // 3, np.arange(len(mate))[:, None])
     model, label = model.copy(), np.where(unassigned, -1, region[model])
     active = np.flatnonzero((label[neighbors] != label[:, None]).any(axis=1))

@@ -8,7 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Points, components, dot, norm, sum_by, unit
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Labels,
+    Points,
+    components_from_pairs,
+    dot,
+    norm,
+    sum_by,
+    unit,
+)
 from meshseg._geometry.surface import Surface
 from meshseg._methods.surfaces.facets import Facets, build_facets, triangle_facets, triangle_graph
 from meshseg._methods.surfaces.ragged import Ragged, adjacency_lists
@@ -63,7 +73,7 @@ def _voxel_clusters(surface: Surface, width: float) -> Labels:
     voxel = np.floor(surface.centers / width + _GRID_SHIFT) @ np.array([1.0, 2.0**17, 2.0**34])
     a, b = surface.pairs.T
     same = voxel[a] == voxel[b]
-    return components(len(voxel), a[same], b[same])
+    return components_from_pairs(len(voxel), a[same], b[same])
 
 
 def _bilateral_filter(normals: Points, areas: Floats, pairs: Indices, sigma: float) -> Floats:

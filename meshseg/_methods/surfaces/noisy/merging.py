@@ -2,12 +2,20 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, Labels, argmax_by, compact, stretches
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Ints,
+    Labels,
+    argmax_by,
+    compact_labels,
+    connected_components,
+)
 from meshseg._methods.surfaces.candidates import Candidates, refit_all
 from meshseg._methods.surfaces.facets import Facets
 from meshseg._methods.surfaces.ragged import Ragged, group_values
-from meshseg._primitives.forms import OTHER, measure
 from meshseg._primitives.model_selection import select_kinds
+from meshseg._primitives.models import OTHER, distances_and_normals
 
 #: The largest border angle within a primitive, in radians. A small hole has few facets.
 _MAX_ANGLE = np.radians(50)
@@ -36,11 +44,13 @@ _ROW_ANGLE = np.radians(32)
 
 def merge_regions(facets: Facets, region: Labels, error: float) -> tuple[Labels, Candidates]:
     """Return merged regions (f,), and the primitives that fit the first of them within `error`."""
-    region = _merge_rows(facets, compact(region)[0])
+    region = _merge_rows(facets, compact_labels(region)[0])
     changed = np.ones(region.max() + 1, bool)
     for _ in range(_MAX_ROUNDS):
-        borders = facets.borders.between(region)
-        borders = borders.only((borders.angles < _MAX_ANGLE) & changed[borders.pairs].any(axis=1))
+        borders = facets.borders.contract(region)
+        borders = borders.select_borders(
+            (borders.angles < _MAX_ANGLE) & changed[borders.pairs].any(axis=1)
+        )
         pairs = borders.pairs[np.argsort(-borders.border_lengths, kind="stable")[:_MAX_PAIRS]]
         members = group_values(region, np.arange(len(region)), len(changed))
         kinds, _, errors = _fit_pairs(facets, members, pairs, error)
@@ -50,7 +60,7 @@ def merge_regions(facets: Facets, region: Labels, error: float) -> tuple[Labels,
         # Mutually best pairs merge. The others are tested again in the next round.
         best = argmax_by(pairs.ravel(), -np.repeat(errors, 2), len(changed)) // 2
         mutual = (best[pairs] == np.arange(len(pairs))[:, None]).all(axis=1)
-        group = stretches(len(changed), pairs[mutual])
+        group = connected_components(len(changed), pairs[mutual])
         region, changed = group[region], np.bincount(group, best >= 0) > 0
 
     members = group_values(region, np.arange(len(region)), len(changed))
@@ -63,13 +73,13 @@ def merge_regions(facets: Facets, region: Labels, error: float) -> tuple[Labels,
 
 def _merge_rows(facets: Facets, region: Labels) -> Labels:
     """Merge single rows of facets that lie side by side, as on a coarse fillet."""
-    pairs, borders = facets.borders.pairs, facets.borders.between(region)
+    pairs, borders = facets.borders.pairs, facets.borders.contract(region)
     on_border = np.bincount(pairs[np.not_equal(*region[pairs.T])].ravel(), minlength=len(region))
     is_row = np.bincount(region, on_border > 0) > _ROW_FRACTION * np.bincount(region)
     perimeters = borders.perimeters()[borders.pairs].max(axis=1)
     alongside = borders.border_lengths > _MIN_SHARED * perimeters
     merge = is_row[borders.pairs].all(axis=1) & alongside & (borders.angles < _ROW_ANGLE)
-    return stretches(len(is_row), borders.pairs[merge])[region]
+    return connected_components(len(is_row), borders.pairs[merge])[region]
 
 
 def _fit_pairs(
@@ -83,7 +93,10 @@ def _fit_pairs(
     counts = np.minimum(corners.counts[pairs], _SAMPLE).sum(axis=1)
     points, centers, normals = facets.points[corner], facets.centers[facet], facets.normals[facet]
     kinds, coeffs = select_kinds(points, centers, normals, counts, error, _NOISE_FLOOR)
-    squares = measure(kinds[:, None], coeffs[:, None], points)[0].reshape(-1, 2, _SAMPLE) ** 2
+    squares = (
+        distances_and_normals(kinds[:, None], coeffs[:, None], points)[0].reshape(-1, 2, _SAMPLE)
+        ** 2
+    )
     return kinds, coeffs, np.where(kinds == OTHER, np.inf, squares.mean(axis=2).max(axis=1) ** 0.5)
 
 

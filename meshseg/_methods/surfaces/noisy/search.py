@@ -7,8 +7,8 @@ from meshseg._methods.surfaces import candidates
 from meshseg._methods.surfaces.candidates import EMPTY, Candidates, concatenate, grow_and_refit
 from meshseg._methods.surfaces.facets import Facets
 from meshseg._methods.surfaces.seeds import Seeds, gather_seeds
-from meshseg._primitives.forms import CONE, CYLINDER, DOF, PLANE, SPHERE, TORUS
 from meshseg._primitives.model_selection import fit_kind
+from meshseg._primitives.models import CONE, CYLINDER, DOF, PLANE, SPHERE, TORUS
 
 #: The largest angle between a facet's filtered normal and its primitive's, in radians.
 NORMAL_ANGLE = np.radians(20)

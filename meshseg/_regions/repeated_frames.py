@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from meshseg._arrays import Labels, Points, distinct_rows, mean_by, stretches
-from meshseg._geometry.neighborhood import tree_of
+from meshseg._arrays import Labels, Points, connected_components, distinct_rows, mean_by
+from meshseg._geometry.neighborhood import build_kdtree
 
 #: Points repeat if the next neighbour is this many times as far away as the last repeat.
 _MIN_GAP_RATIO = 4.0
@@ -15,7 +15,7 @@ _CROP_SIZE = 20_000
 _PROBE_COUNT = 150
 
 
-def one_frame(points: Points) -> tuple[Points, Labels] | None:
+def merge_repeated_frames(points: Points) -> tuple[Points, Labels] | None:
     """Average the repeats among finite points (n, 3), or return None if there are none.
 
     Returns the mean (m, 3) of each cluster of repeats, and the cluster (n,) of each point.
@@ -28,7 +28,9 @@ def one_frame(points: Points) -> tuple[Points, Labels] | None:
     crop = crop[distinct_rows(crop)[0]]
     if (max_rank := min(_MAX_FRAMES, len(crop) // 50)) < 3:
         return None
-    knn_distances = tree_of(crop).query(crop[:: len(crop) // _PROBE_COUNT + 1], max_rank + 1)[0]
+    knn_distances = build_kdtree(crop).query(crop[:: len(crop) // _PROBE_COUNT + 1], max_rank + 1)[
+        0
+    ]
     # The median distance to the k-th neighbour jumps where the repeats end.
     distances = np.median(knn_distances, axis=0)[1:]
     last = int(np.argmax(distances[1:] / distances[:-1]))
@@ -39,6 +41,6 @@ def one_frame(points: Points) -> tuple[Points, Labels] | None:
     offsets, ones = points - crop[0], np.ones(len(points))
     voxel = distinct_rows(np.floor(offsets / radius))[1]
     means = mean_by(voxel, offsets, ones, voxel.max() + 1)
-    pairs = tree_of(means).query_pairs(radius, output_type="ndarray")
-    cluster = stretches(len(means), pairs)[voxel]
+    pairs = build_kdtree(means).query_pairs(radius, output_type="ndarray")
+    cluster = connected_components(len(means), pairs)[voxel]
     return crop[0] + mean_by(cluster, offsets, ones, cluster.max() + 1), cluster

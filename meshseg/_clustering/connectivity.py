@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Points, argmax_by, stretches, sum_by
-from meshseg._geometry.neighborhood import bridges
+from meshseg._arrays import Floats, Indices, Labels, Points, argmax_by, connected_components, sum_by
+from meshseg._geometry.neighborhood import spanning_bridges
 from meshseg._geometry.sites import Sites, pair_distances
 from meshseg._graphs.dijkstra import extend_labels
 from meshseg._partition import Partition
 
 
-def grouped(positions: Points | None, mass: Floats, component: Labels, k: int) -> Labels:
+def group_components(positions: Points | None, mass: Floats, component: Labels, k: int) -> Labels:
     """Cluster k or more components into k groups by single linkage; return (components,) labels.
 
     The arguments are per site. Without positions, the k - 1 heaviest components stay alone and the
@@ -24,23 +24,23 @@ def grouped(positions: Points | None, mass: Floats, component: Labels, k: int) -
     total = np.bincount(component, mass)
     if positions is None:
         return np.minimum(np.argsort(np.argsort(-total, kind="stable")), k - 1)
-    closest_sites = bridges(positions, component)  # a spanning tree of the components
+    closest_sites = spanning_bridges(positions, component)  # a spanning tree of the components
     tree = component[closest_sites]
     offsets = (x - (np.bincount(component, mass * x) / total)[component] for x in positions.T)
     squares = np.sum([offset**2 for offset in offsets], axis=0)
     radius = np.sqrt(np.bincount(component, mass * squares) / total)  # RMS, about the centroid
     # Any gap under a fifth of the smaller radius counts as contact, so the smallest joins first.
     gaps = np.maximum(pair_distances(positions, closest_sites), 0.2 * radius[tree].min(axis=1))
-    return stretches(len(total), tree[np.argsort(gaps, kind="stable")[: len(total) - k]])
+    return connected_components(len(total), tree[np.argsort(gaps, kind="stable")[: len(total) - k]])
 
 
-def connected(sites: Sites, labels: Labels, anchors: Indices | None = None) -> Labels:
+def make_connected(sites: Sites, labels: Labels, anchors: Indices | None = None) -> Labels:
     """Make each segment connected, by giving its islands to the nearest other segment.
 
     A segment keeps the region that holds its site in `anchors` (k,), by default its heaviest
     region. A component of the shape that holds no anchor keeps its labels.
     """
-    region = stretches(len(sites), sites.pairs, labels)
+    region = connected_components(len(sites), sites.pairs, labels)
     if anchors is None:
         if region.max() + 1 == np.count_nonzero(np.bincount(labels)):
             return labels.astype(np.int32)
@@ -59,14 +59,14 @@ def top_ranked(component: Labels, order: Indices, k: int) -> Indices:
 
 def uncut_partition(sites: Sites, order: Indices, k: int, details: dict[str, Any]) -> Partition:
     """Group a graph's k or more components. Each segment's centre is its first node in `order`."""
-    labels = grouped(None, sites.mass, sites.piece, k)[sites.piece]
+    labels = group_components(None, sites.mass, sites.component, k)[sites.component]
     centers = order[np.unique(labels[order], return_index=True)[1]]
     return Partition(labels, centers, np.empty((0, 2), int), details=details | uncut_hint(sites, k))
 
 
 def uncut_hint(sites: Sites, k: int) -> dict[str, Any]:
     """Return a hint for the user if small components use up k and leave most of a graph uncut."""
-    sizes = np.bincount(sites.piece) if sites.kind == "graph" else np.empty(0)
+    sizes = np.bincount(sites.component) if sites.kind == "graph" else np.empty(0)
     if not 1 < k <= len(sizes) or sizes.max() < 0.75 * len(sites):
         return {}
     cause = f"Each of the graph's {len(sizes):,} connected components takes a segment"

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Labels, compact, dot, sum_by, unit
+from meshseg._arrays import Floats, Labels, compact_labels, dot, sum_by, unit
 from meshseg._graphs.merge_tree import agglomerate
-from meshseg._regions.supervoxels import Patches
+from meshseg._regions.supervoxels import Supervoxels
 
 
-def agreement(patches: Patches) -> Floats:
+def orientation_votes(patches: Supervoxels) -> Floats:
     """(b,): sum, over each border's links, the votes that its supervoxels are oriented alike.
 
     A link votes with the dot product of its two normals, ignoring their components along the link.
@@ -24,7 +24,9 @@ def agreement(patches: Patches) -> Floats:
     return sum_by(graph.border, votes, len(graph.pairs))
 
 
-def aligned(patches: Patches, votes: Floats, min_votes: float) -> tuple[Patches, Labels]:
+def orient_consistently(
+    patches: Supervoxels, votes: Floats, min_votes: float
+) -> tuple[Supervoxels, Labels]:
     """Flip supervoxels to agree within groups. Return them, and the group (p,) of each.
 
     Groups merge, most confident pair first, while the magnitude of their summed `votes` (b,)
@@ -35,4 +37,4 @@ def aligned(patches: Patches, votes: Floats, min_votes: float) -> tuple[Patches,
     # Propagate the signs from the roots of the merge tree down to its leaves.
     for (a, b), sign in zip(tree.merges[::-1].tolist(), np.sign(tree.scores[::-1])):
         group[b], signs[b] = group[a], signs[a] * sign
-    return patches.turned(signs), compact(group)[0]
+    return patches.flip_normals(signs), compact_labels(group)[0]

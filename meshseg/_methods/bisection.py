@@ -2,25 +2,25 @@
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, argmax_by, compact
-from meshseg._geometry.sites import Sites, sites_of
-from meshseg._graphs.dijkstra import voronoi
-from meshseg._graphs.network import network_of
+from meshseg._arrays import Floats, Indices, Labels, argmax_by, compact_labels
+from meshseg._geometry.sites import Sites, build_sites
+from meshseg._graphs.dijkstra import graph_voronoi
+from meshseg._graphs.network import build_network
 from meshseg._methods import kmeans
 from meshseg._options import Options
 from meshseg._partition import Partition
 from meshseg._shapes import Shape
 
 
-def divided(shape: Shape, partition: Partition, k: int) -> Partition:
+def bisect_segments(shape: Shape, partition: Partition, k: int) -> Partition:
     """Split a partition of fewer than k segments into exactly k.
 
     The order of the splits does not depend on k, so the results for different k nest. Both halves
     of a segment inherit its name and its facts.
     """
     options = Options(metric="edge", restarts=1)
-    sites = sites_of(shape, options)
-    labels, origin = compact(partition.labels)  # origin: each segment's label in `partition`
+    sites = build_sites(shape, options)
+    labels, origin = compact_labels(partition.labels)  # origin: each segment's label in `partition`
     initial = labels[sites.element]
     n_siteless = np.count_nonzero(np.bincount(initial + 1, minlength=len(origin) + 1)[1:] == 0)
     if np.count_nonzero(initial >= 0) + n_siteless < k:  # the unlabelled sites are needed too
@@ -50,11 +50,11 @@ def _second_halves(sites: Sites, segment: Labels, count: int) -> Indices:
     Two farthest-point sweeps find a segment's two ends, whose Voronoi cells are its halves.
     """
     is_inside = np.equal(*segment[sites.pairs.T]) & (segment[sites.pairs[:, 0]] >= 0)
-    network = network_of(len(sites), sites.pairs[is_inside], sites.lengths[is_inside] + 1e-12)
+    network = build_network(len(sites), sites.pairs[is_inside], sites.lengths[is_inside] + 1e-12)
 
     def argmax_per_segment(values: Floats) -> Indices:
         return argmax_by(segment + 1, np.minimum(values, 1e300), count + 1)[1:]
 
-    first_ends = argmax_per_segment(voronoi(network, argmax_per_segment(sites.mass))[1])
-    second_ends = argmax_per_segment(voronoi(network, first_ends)[1])
-    return np.flatnonzero(voronoi(network, np.r_[first_ends, second_ends])[0] >= count)
+    first_ends = argmax_per_segment(graph_voronoi(network, argmax_per_segment(sites.mass))[1])
+    second_ends = argmax_per_segment(graph_voronoi(network, first_ends)[1])
+    return np.flatnonzero(graph_voronoi(network, np.r_[first_ends, second_ends])[0] >= count)

@@ -18,7 +18,7 @@ import numpy as np
 from meshseg._arrays import Floats, Indices, Ints, Labels, Mask
 from meshseg._compile import kernel
 from meshseg._graphs.network import CSR, Network
-from meshseg._threads import in_threads
+from meshseg._threads import parallel_map
 
 #: Largest band width Δ, in median link costs. Δ is also at most the width of a Voronoi cell.
 _MAX_BAND_LINKS = 24.0
@@ -27,9 +27,9 @@ _BAND_GROWTH = 0.03
 #: Number of zones. It does not follow the thread count, because it can decide ties.
 _ZONE_COUNT = 2
 #: Zones pay off only on graphs with at least this many sites.
-_ZONED_SITES = 200_000
+_MIN_SITES_FOR_ZONES = 200_000
 #: Zones pay off only if at most this fraction of the links crosses between them.
-_LEADING_OUT = 0.01
+_MAX_CROSSING_FRACTION = 0.01
 
 #: Per site: its distance, the label of its source, and whether it is waiting to be relaxed.
 State = tuple[Floats, Labels, Mask]
@@ -37,7 +37,9 @@ State = tuple[Floats, Labels, Mask]
 Band = tuple[int, int, float, int]
 
 
-def sweep(network: Network, sources: Indices, distance: Floats, owner: Labels) -> None:
+def delta_stepping_search(
+    network: Network, sources: Indices, distance: Floats, owner: Labels
+) -> None:
     """Compute the same result as `multi_source_dijkstra`, for distinct sources."""
     count = len(network)
     cell_size = count / max(len(sources), 1)
@@ -58,7 +60,7 @@ def sweep(network: Network, sources: Indices, distance: Floats, owner: Labels) -
     is_queued[front], distance[front] = True, 0
     while len(front):
         limit = float((1 + _BAND_GROWTH) * max(limit, distance[front].min()) + delta)
-        front = np.hstack(in_threads(partial(relax, front, limit), zones))
+        front = np.hstack(parallel_map(partial(relax, front, limit), zones))
         if (is_crossing := front < 0).any():
             front = np.r_[front[~is_crossing], relax(~front[is_crossing], limit, (0, count))]
 
@@ -66,14 +68,14 @@ def sweep(network: Network, sources: Indices, distance: Floats, owner: Labels) -
 def _split_into_zones(network: Network) -> list[tuple[int, int]]:
     """Split the sites into equal ranges, unless there are few or too many links would cross."""
     whole = [(0, len(network))]
-    if len(network) < _ZONED_SITES:
+    if len(network) < _MIN_SITES_FOR_ZONES:
         return whole
     bounds = np.arange(_ZONE_COUNT + 1) * len(network) // _ZONE_COUNT
     links = np.arange(0, len(network.heads), 1 + len(network.heads) // 5000)
     tail_zone = np.searchsorted(network.starts[bounds], links, "right")
     head_zone = np.searchsorted(bounds, network.heads[links], "right")
     crossing = np.mean(tail_zone != head_zone)
-    return list(pairwise(bounds.tolist())) if crossing <= _LEADING_OUT else whole
+    return list(pairwise(bounds.tolist())) if crossing <= _MAX_CROSSING_FRACTION else whole
 
 
 @kernel

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Array, Floats, Labels, Points, compact, mean_by, norm
-from meshseg._primitives.facts import PARAMETERS, forms_of
-from meshseg._primitives.forms import OTHER, measure
+from meshseg._arrays import Array, Floats, Labels, Points, compact_labels, mean_by, norm
+from meshseg._primitives.facts import PARAMETER_SIZES, parse_facts
+from meshseg._primitives.models import OTHER, distances_and_normals
 from meshseg._segmentation.queries.boxes import oriented_boxes
 from meshseg._segmentation.record import Segmentation
-from meshseg._segmentation.table import column_of
+from meshseg._segmentation.table import object_column
 from meshseg._shapes import Cloud, Graph, Mesh
 from meshseg._shapes.triangulate import area_vectors, triangles_of
 
@@ -18,10 +18,10 @@ from meshseg._shapes.triangulate import area_vectors, triangles_of
 _SIDES = ("length", "width", "height")
 
 
-def table_of(result: Segmentation) -> dict[str, Array]:
+def build_segment_table(result: Segmentation) -> dict[str, Array]:
     """Build columns with one row per segment. A missing number is NaN, and missing text is None."""
-    shape, facts = result.work.seen, result.facts or [{}] * result.k
-    table = {"label": np.arange(result.k), "name": column_of(result.names)}
+    shape, facts = result.work.working_copy, result.facts or [{}] * result.k
+    table = {"label": np.arange(result.k), "name": object_column(result.names)}
     table["size"] = result.sizes.copy()
     if isinstance(shape, Graph) or (isinstance(shape, Cloud) and shape.points.shape[1] > 3):
         return table | rows_to_columns([{"kind": None} | row for row in facts])
@@ -40,7 +40,7 @@ def rows_to_columns(rows: list[dict[str, Any]]) -> dict[str, Array]:
         values = [row.get(key) for row in rows]
         present = [value for value in values if value is not None]
         if all(isinstance(value, str) for value in present):
-            columns[key] = column_of(values)
+            columns[key] = object_column(values)
         elif all(isinstance(value, Real) for value in present):
             columns[key] = np.array(values, float if len(present) < len(values) else None) + 0
         elif all(isinstance(value, list | tuple) and len(value) == 3 for value in present):
@@ -70,7 +70,7 @@ def _geometry_columns(
 ) -> dict[str, Floats]:
     """Measure each segment's area, centroid and oriented bounding box."""
     areas, (centroids, centers, sides) = np.full(k, np.nan), np.full((3, k, 3), np.nan)
-    axes, (group, used) = np.full((k, 3, 3), np.nan), compact(point_labels)
+    axes, (group, used) = np.full((k, 3, 3), np.nan), compact_labels(point_labels)
     if len(used):
         centroids[used] = mean_by(group, points, np.ones(len(points)), len(used))
         centers[used], sides[used], axes[used] = oriented_boxes(points, group, len(used))
@@ -89,18 +89,22 @@ def _geometry_columns(
 
 def _max_errors(facts: list[dict[str, Any]], points: Points, point_labels: Labels) -> Floats:
     """Return (k,) the largest distance from each segment's points to its fitted primitive."""
-    kinds, primitives = forms_of(facts)
+    kinds, primitives = parse_facts(facts)
     errors = np.zeros(len(facts))
     for start in range(0, len(points), 65536):  # in blocks, to bound the memory
         labels, block = point_labels[start : start + 65536], points[start : start + 65536]
-        np.maximum.at(errors, labels, np.abs(measure(kinds[labels], primitives[labels], block)[0]))
+        np.maximum.at(
+            errors,
+            labels,
+            np.abs(distances_and_normals(kinds[labels], primitives[labels], block)[0]),
+        )
     return np.where(kinds == OTHER, np.nan, errors)
 
 
 def _complete_fit(row: dict[str, Any], max_error: float) -> dict[str, Any]:
     """Add `max_error`, and NaN for other primitives' parameters, so all tables share columns."""
     error = np.nan if row.get("error") is None else row["error"]
-    blank = {name: [np.nan] * 3 if size == 3 else np.nan for name, size in PARAMETERS.items()}
+    blank = {name: [np.nan] * 3 if size == 3 else np.nan for name, size in PARAMETER_SIZES.items()}
     parameters = blank | row.get("parameters", {})
     return row | {"parameters": parameters, "error": error, "max_error": max_error}
 

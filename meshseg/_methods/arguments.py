@@ -5,16 +5,16 @@ from typing import Any
 
 from meshseg._centrality import check_centrality
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._methods import METHODS, methods_for
+from meshseg._methods import METHODS, applicable_methods
 from meshseg._metrics import check_metric
-from meshseg._options import Options, check_choice, check_count, options_in
+from meshseg._options import Options, check_choice, check_count, describe_options
 from meshseg._shapes import Shape
 
 
-def check_call(k: int | None, options: Options) -> None:
+def check_arguments(k: int | None, options: Options) -> None:
     """Raise `UsageError` if `k` or the options are invalid whatever the shape."""
     if k is not None:
-        check_count("k", k, least=1)
+        check_count("k", k, minimum=1)
     if options.metric is not None:
         check_metric(options.metric)
     if options.centrality is not None:
@@ -28,10 +28,10 @@ def check_call(k: int | None, options: Options) -> None:
         raise UsageError(f"no single method takes {names}")
 
 
-def resolved(shape: Shape, options: Options) -> Options:
+def resolve_method(shape: Shape, options: Options) -> Options:
     """Fill in `options.method`. The default is the first applicable one that takes every option."""
-    check_call(None, options)
-    applicable = methods_for(shape)
+    check_arguments(None, options)
+    applicable = applicable_methods(shape)
     candidates = [options.method] if options.method else [*applicable, *METHODS]
     method = next(name for name in candidates if not _unsupported(options, name))
     if method not in applicable:
@@ -40,7 +40,7 @@ def resolved(shape: Shape, options: Options) -> Options:
     return replace(options, method=method)
 
 
-def for_another_run(shape: Shape, options: Options, **changes: Any) -> Options:
+def options_for_rerun(shape: Shape, options: Options, **changes: Any) -> Options:
     """Adapt a result's options so that its shape can be segmented again with another k.
 
     Initial centres are dropped, because they fix k, and so is whatever a new method does not take.
@@ -53,10 +53,14 @@ def for_another_run(shape: Shape, options: Options, **changes: Any) -> Options:
         return options
     options = replace(options, centers=None, **changes)
     dropped = [] if options.method is None else _unsupported(options, options.method)
-    return resolved(shape, replace(options, **{name: getattr(Options, name) for name in dropped}))
+    return resolve_method(
+        shape, replace(options, **{name: getattr(Options, name) for name in dropped})
+    )
 
 
 def _unsupported(options: Options, method: str) -> list[str]:
     """Return the names of the given options that `method` does not take."""
-    methods = {name: option.methods or METHODS for name, option in options_in(Options).items()}
+    methods = {
+        name: option.methods or METHODS for name, option in describe_options(Options).items()
+    }
     return [name for name in options.given() if method not in methods[name]]

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Ints, Points
-from meshseg._render.figure import FADE_TABLE, Figure
-from meshseg._render.skin import Skin
-from meshseg._shapes.polygons import grouped
+from meshseg._render.appearance import Appearance
+from meshseg._render.drawable import FADE_TABLE, Drawable
+from meshseg._shapes.polygons import group_indices
 
 #: Up to this many dots are drawn as spheres, because Open3D draws points as squares.
 _MAX_SPHERES = 3000
@@ -25,7 +25,7 @@ _LIGHT_GRAY = (199, 199, 199)
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class DrawItem:
     """Triangles or dots that are drawn with one material."""
 
     #: (v, 3).
@@ -53,10 +53,12 @@ class Lines:
 
 
 #: Items that a window replaces together.
-Layer = tuple[Piece | Lines, ...]
+Layer = tuple[DrawItem | Lines, ...]
 
 
-def pieces_of(drawable: Figure, spacing: float, textured: Skin | None = None) -> Layer:
+def build_draw_items(
+    drawable: Drawable, spacing: float, textured: Appearance | None = None
+) -> Layer:
     """Build the draw items for the shape, its centre markers and its lines.
 
     `spacing` is the typical distance between dots. If `textured` is given, its colours replace
@@ -66,21 +68,27 @@ def pieces_of(drawable: Figure, spacing: float, textured: Skin | None = None) ->
     if textured is not None:
         items = _split_by_texture(drawable, textured)
     elif _uses_spheres(drawable):
-        items = [beads(drawable.positions, _dot_radius(spacing), drawable.colors)]
+        items = [build_spheres(drawable.positions, _dot_radius(spacing), drawable.colors)]
         marker_radius = max(1.3 * _dot_radius(spacing), marker_radius)
     else:
-        items = [Piece(drawable.positions, drawable.colors, drawable.normals, drawable.triangles)]
-    marker_radius *= min(1, (40 / (len(drawable.marks) + 1)) ** 0.3)  # smaller if there are many
-    items.append(beads(drawable.marks, marker_radius, _DARK))
+        items = [
+            DrawItem(drawable.positions, drawable.colors, drawable.normals, drawable.triangles)
+        ]
+    marker_radius *= min(
+        1, (40 / (len(drawable.center_markers) + 1)) ** 0.3
+    )  # smaller if there are many
+    items.append(build_spheres(drawable.center_markers, marker_radius, _DARK))
     items = [item for item in items if len(item.positions)]
     lines = Lines(drawable.lines, _LIGHT_GRAY if drawable.triangles is None else _DARK)
     return (*items, lines) if len(drawable.lines) else tuple(items)
 
 
-def cover(drawable: Figure, spacing: float, primitives: Indices, color: Ints) -> Piece:
+def build_highlight(
+    drawable: Drawable, spacing: float, primitives: Indices, color: Ints
+) -> DrawItem:
     """Build a highlight: a copy of some triangles or dots in one colour, just off the surface."""
     if _uses_spheres(drawable):
-        return beads(drawable.positions[primitives], 1.1 * _dot_radius(spacing), color)
+        return build_spheres(drawable.positions[primitives], 1.1 * _dot_radius(spacing), color)
     vertices, triangles = _extract_primitives(drawable, primitives)
     positions = drawable.positions.take(vertices, axis=0)
     normals = None if drawable.normals is None else drawable.normals.take(vertices, axis=0)
@@ -92,10 +100,10 @@ def cover(drawable: Figure, spacing: float, primitives: Indices, color: Ints) ->
     else:
         positions += offsets
     colors = np.broadcast_to(np.asarray(color, np.uint8), positions.shape)
-    return Piece(positions, colors, normals, triangles)
+    return DrawItem(positions, colors, normals, triangles)
 
 
-def beads(centers: Points, radius: float, colors: Ints | tuple[int, int, int]) -> Piece:
+def build_spheres(centers: Points, radius: float, colors: Ints | tuple[int, int, int]) -> DrawItem:
     """Build a small sphere at each centre (n, 3), with one colour for all or one each."""
     # A UV sphere with 7 rings of 10 vertices, from pole to pole.
     ring, step = np.divmod(np.arange(7 * 10), 10)
@@ -106,10 +114,10 @@ def beads(centers: Points, radius: float, colors: Ints | tuple[int, int, int]) -
     triangles = (first_vertices + np.c_[a, b, a + 10, b, b + 10, a + 10]).reshape(-1, 3)
     positions = (centers[:, None] + radius * sphere).reshape(-1, 3)
     colors = np.broadcast_to(np.asarray(colors, np.uint8), centers.shape).repeat(len(sphere), 0)
-    return Piece(positions, colors, np.tile(sphere, (len(centers), 1)), triangles)
+    return DrawItem(positions, colors, np.tile(sphere, (len(centers), 1)), triangles)
 
 
-def _uses_spheres(drawable: Figure) -> bool:
+def _uses_spheres(drawable: Drawable) -> bool:
     return drawable.triangles is None and len(drawable.positions) <= _MAX_SPHERES
 
 
@@ -117,7 +125,7 @@ def _dot_radius(spacing: float) -> float:
     return float(np.clip(spacing / 3, 0.006, 0.018))
 
 
-def _extract_primitives(drawable: Figure, primitives: Indices) -> tuple[Indices, Indices | None]:
+def _extract_primitives(drawable: Drawable, primitives: Indices) -> tuple[Indices, Indices | None]:
     """The vertices that some triangles or dots use, and the triangles renumbered to match."""
     if drawable.triangles is None:
         return primitives, None
@@ -130,11 +138,13 @@ def _extract_primitives(drawable: Figure, primitives: Indices) -> tuple[Indices,
     return np.flatnonzero(is_used), (np.cumsum(is_used, dtype=np.int32) - np.int32(1))[triangles]
 
 
-def _split_by_texture(drawable: Figure, textured: Skin) -> list[Piece]:
+def _split_by_texture(drawable: Drawable, textured: Appearance) -> list[DrawItem]:
     """Build one item for each combination of texture and fading."""
     assert drawable.normals is not None
     items = []
-    for key, primitives in grouped(2 * textured.image_index[drawable.kept] + drawable.is_faded):
+    for key, primitives in group_indices(
+        2 * textured.image_index[drawable.scene_primitives] + drawable.is_faded
+    ):
         image_index, is_faded = divmod(key, 2)
         vertices, triangles = _extract_primitives(drawable, primitives)
         source = drawable.scene_vertices[vertices]
@@ -144,5 +154,5 @@ def _split_by_texture(drawable: Figure, textured: Skin) -> list[Piece]:
             uv, image = textured.uv[source], textured.images[image_index]
             image = FADE_TABLE[image] if is_faded else image
         positions, normals = drawable.positions[vertices], drawable.normals[vertices]
-        items.append(Piece(positions, colors, normals, triangles, uv, image))
+        items.append(DrawItem(positions, colors, normals, triangles, uv, image))
     return items

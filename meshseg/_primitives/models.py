@@ -36,10 +36,10 @@ class Fit:
 
     def distances(self, points: Points) -> Floats:
         """Return the signed distances (n,) of points (n, 3), positive away from the axis."""
-        return measure(self.kind, self.coeffs, points)[0]
+        return distances_and_normals(self.kind, self.coeffs, points)[0]
 
 
-def about_axis(coeffs: Floats, points: Points) -> tuple[Floats, Floats, Floats]:
+def cylindrical_coords(coeffs: Floats, points: Points) -> tuple[Floats, Floats, Floats]:
     """Return each point's radius (...), height (...) and radial offset (..., 3) about the axis."""
     offsets = points - coeffs[..., POINT]
     z = dot(offsets, coeffs[..., AXIS])
@@ -47,12 +47,14 @@ def about_axis(coeffs: Floats, points: Points) -> tuple[Floats, Floats, Floats]:
     return norm(offsets), z, offsets
 
 
-def measure(kinds: Ints | int, coeffs: Floats, points: Points) -> tuple[Floats, Floats]:
+def distances_and_normals(
+    kinds: Ints | int, coeffs: Floats, points: Points
+) -> tuple[Floats, Floats]:
     """Return the signed distances (...) and the surface normals (..., 3) at the points.
 
     `kinds` (...), `coeffs` (..., 8) and `points` (..., 3) are broadcast against each other.
     """
-    r, z, offsets = about_axis(coeffs, points)
+    r, z, offsets = cylindrical_coords(coeffs, points)
     shape, is_round = coeffs[..., SHAPE], np.asarray(kinds) >= SPHERE
     tube_r = np.maximum(np.hypot(r - shape, z), 1e-300)
     # The radial and axial components of the profile's normal.

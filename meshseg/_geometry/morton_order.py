@@ -14,7 +14,7 @@ _HALF_WIDTH = 3.0
 _OFFSET = (0.0317, 0.0571, 0.0839)
 
 
-def curve_order(positions: Points, mass: Floats) -> Indices:
+def morton_argsort(positions: Points, mass: Floats) -> Indices:
     """Sort the sites, given positions (s, d), in Morton order of their first three coordinates."""
     sample = slice(None, None, 1 if len(mass) < 100_000 else 7)
     points, weights = positions[sample, :3], mass[sample] / mass[sample].sum()
@@ -34,7 +34,9 @@ def curve_order(positions: Points, mass: Floats) -> Indices:
     return keys & 0xFFFFFFFF
 
 
-def even_sample(order: Indices, weights: Floats, count: int, phase: float = 0.4817) -> Indices:
+def stratified_sample(
+    order: Indices, weights: Floats, count: int, phase: float = 0.4817
+) -> Indices:
     """Pick up to `count` distinct sites at equal steps of cumulative `weights` (s,) along `order`.
 
     `phase` is the offset of the first sample, in steps. It should not be a simple fraction, which
@@ -46,7 +48,7 @@ def even_sample(order: Indices, weights: Floats, count: int, phase: float = 0.48
     return order[unique(np.minimum(picks, np.searchsorted(cumulative, cumulative[-1])))]
 
 
-def nested_order(order: Indices, mass: Floats) -> Indices:
+def progressive_order(order: Indices, mass: Floats) -> Indices:
     """Reorder the sites so that every prefix samples the mass of any region evenly.
 
     Each site covers an interval of the curve `order`, and is ranked by the first term of the van

@@ -36,7 +36,7 @@ class Frame:
     #: Whether x and y are angles, so that x wraps around at 360.
     degrees: bool
 
-    def applied(self, points: Points) -> Points:
+    def apply(self, points: Points) -> Points:
         """Convert (n, d) points from file coordinates to this frame."""
         offsets = points - self.origin
         if self.degrees:  # a survey may lie across the 180th meridian
@@ -60,8 +60,8 @@ def working_shape(shape: Shape, frame: Frame | None = None) -> Shape:
         return shape
     viewpoint = shape.viewpoint
     if viewpoint is not None and shape.points.shape[1] == 3:
-        viewpoint = frame.applied(np.reshape(viewpoint, (1, 3)))[0]
-    points, metadata = frame.applied(shape.points), shape.metadata | {"frame": frame}
+        viewpoint = frame.apply(np.reshape(viewpoint, (1, 3)))[0]
+    points, metadata = frame.apply(shape.points), shape.metadata | {"frame": frame}
     return replace(shape, points=points, viewpoint=viewpoint, metadata=metadata)
 
 

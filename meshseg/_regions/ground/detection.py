@@ -8,9 +8,9 @@ import numpy as np
 from meshseg._arrays import Floats, Mask, Points, perpendicular
 from meshseg._progress import log
 from meshseg._regions.ground.cells import Grid
-from meshseg._regions.ground.grid import extent_of, fitted_grid, sample_of
+from meshseg._regions.ground.grid_fitting import fit_grid, measure_extent, sample_blocks
 from meshseg._regions.ground.scene import Scene
-from meshseg._regions.ground.terrain import ground_of
+from meshseg._regions.ground.terrain import classify_ground
 
 #: With less ground than this fraction, the surface found may be a wall, so x and y are tried.
 _MIN_GROUND_FRACTION = 0.2
@@ -33,44 +33,44 @@ class Terrain:
     """
 
     grid: Grid
-    on_ground: Mask
+    is_ground: Mask
     heights: Floats
     details: dict[str, Any]
 
 
-def scene_of(points: Points) -> Scene:
+def build_scene(points: Points) -> Scene:
     """Fit a grid to a scan, or to a sample of a large one, and wrap both as a `Scene`."""
-    sample = sample_of(points, extent_of(points))
-    return Scene(sample, fitted_grid(sample))
+    sample = sample_blocks(points, measure_extent(points))
+    return Scene(sample, fit_grid(sample))
 
 
-def terrain_of(points: Points, known: Grid | Scene | None) -> Terrain:
+def find_terrain(points: Points, known: Grid | Scene | None) -> Terrain:
     """Find the ground of points (n, 3), and warn if it is doubtful.
 
     `known` is the scene, if it is already built, or the grid of the survey that this tile belongs
     to. A tile is not checked.
     """
     if isinstance(known, Grid):
-        return Terrain(known, *ground_of(points, known), {"cell": known.cell})
-    scene = known or scene_of(points)
+        return Terrain(known, *classify_ground(points, known), {"cell": known.cell})
+    scene = known or build_scene(points)
     details: dict[str, Any] = {"cell": scene.grid.cell}
     if warning := _warn_if_doubtful(scene):
         details["warning"] = warning
-    ground = scene.ground if scene.points is points else ground_of(points, scene.grid)
+    ground = scene.ground if scene.points is points else classify_ground(points, scene.grid)
     return Terrain(scene.grid, *ground, details)
 
 
 def survey_grid(sample: Points, needs_ground: bool) -> Grid:
     """Fit the grid for all tiles of a survey to its sample, and warn if the ground is doubtful."""
-    scene = Scene(sample, fitted_grid(sample))
-    if needs_ground or scene.outdoors:
+    scene = Scene(sample, fit_grid(sample))
+    if needs_ground or scene.is_outdoors:
         _warn_if_doubtful(scene)
-    elif turned_upright(scene) is not None:
+    elif find_upright_rotation(scene) is not None:
         log.warning("z is not up in this survey, so ground detection is skipped")
-    return replace(scene.grid, outdoors=scene.outdoors)
+    return replace(scene.grid, outdoors=scene.is_outdoors)
 
 
-def turned_upright(scene: Scene) -> Floats | None:
+def find_upright_rotation(scene: Scene) -> Floats | None:
     """Find a rotation (3, 3) that makes z up, if the scan is clearly outdoors but on its side."""
     if scene.roughness < 0.05 and not scene.grid.sweep:
         return None
@@ -79,10 +79,10 @@ def turned_upright(scene: Scene) -> Floats | None:
     plane_normal = np.linalg.eigh(sample.T @ sample)[1][:, 0]
     for up in (np.eye(3)[1], np.eye(3)[0], plane_normal):
         if abs(up[2]) < 0.9 and (abs(up @ plane_normal) > 0.9 or scene.roughness > 0.2):
-            scenes = [scene_of(sample @ _upright_frame(sign * up).T) for sign in (1, -1)]
+            scenes = [build_scene(sample @ _upright_frame(sign * up).T) for sign in (1, -1)]
             # Of the two directions, up is the one that gives the smoother ground.
             best = int(scenes[1].unevenness < scenes[0].unevenness)
-            if scenes[best].plainly_outdoors and scenes[best].has_ground:
+            if scenes[best].is_clearly_outdoors and scenes[best].has_ground:
                 return _upright_frame(-up if best else up)
     return None
 
@@ -101,16 +101,16 @@ def _warn_if_doubtful(scene: Scene) -> str | None:
 
 def _diagnose(scene: Scene) -> str | None:
     """Describe why the ground that was found is doubtful, if it is."""
-    if not (scene.has_ground and scene.ground_share > _MIN_GROUND_FRACTION):
-        up, best = None, _OTHER_AXIS_RATIO * scene.ground_share * scene.has_ground
+    if not (scene.has_ground and scene.ground_fraction > _MIN_GROUND_FRACTION):
+        up, best = None, _OTHER_AXIS_RATIO * scene.ground_fraction * scene.has_ground
         for axis, name in enumerate("xy"):
-            rotated = scene_of(np.roll(scene.points, 2 - axis, axis=1))
-            if rotated.has_ground and rotated.ground_share > best:
-                up, best = name, rotated.ground_share
+            rotated = build_scene(np.roll(scene.points, 2 - axis, axis=1))
+            if rotated.has_ground and rotated.ground_fraction > best:
+                up, best = name, rotated.ground_fraction
         if up:
             return f"z is assumed to be up, but this scan seems to have its height along {up}"
     if not scene.has_ground:
         return "the scan seems to have no ground, or z is not up; using its lowest points"
-    if scene.upside_down:
+    if scene.is_upside_down:
         return "z is assumed to be up, but this scan seems to be upside down"
     return None

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Indices, Labels, Points, argmax_by, vote
+from meshseg._arrays import Indices, Labels, Points, argmax_by, majority_vote
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._shapes.triangulate import polygon_areas
 
@@ -21,8 +21,8 @@ def vertex_labels(shape: Shape, labels: Labels) -> Labels:
     is_border = np.zeros(len(result), bool)
     is_border[shape.corners[result[shape.corners] != corner_labels]] = True
     voters = np.flatnonzero(is_border[shape.corners])
-    ballots = corner_labels[voters] + 1  # `vote` needs non-negative labels
-    winners = vote(shape.corners[voters], ballots, np.ones(len(voters)), len(result))
+    ballots = corner_labels[voters] + 1  # `majority_vote` needs non-negative labels
+    winners = majority_vote(shape.corners[voters], ballots, np.ones(len(voters)), len(result))
     result[is_border] = winners[is_border] - 1
     if (result == unused).any():
         from scipy.spatial import cKDTree

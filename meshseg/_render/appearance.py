@@ -8,7 +8,7 @@ from PIL import Image
 from meshseg._arrays import Floats, Indices, Ints
 from meshseg._render.scene import Scene
 from meshseg._shapes import Mesh
-from meshseg._shapes.appearance import by_material, colors_at, image_coordinates, pixels
+from meshseg._shapes.appearance import by_material, colors_at, decode_texture, image_coordinates
 from meshseg._shapes.polygons import at_corners
 
 #: Textures are reduced to at most this many texels a side, which every graphics card supports.
@@ -16,7 +16,7 @@ _MAX_TEXTURE_SIZE = 4096
 
 
 @dataclass(frozen=True, eq=False)
-class Skin:
+class Appearance:
     """A scene with its mesh's appearance: the vertex colour, times the texel if there is one."""
 
     #: The same triangles in the same order, with vertices duplicated at colour and UV seams.
@@ -31,14 +31,14 @@ class Skin:
     images: list[Ints]
 
 
-def skin_of(mesh: Mesh, scene: Scene) -> Skin:
+def build_appearance(mesh: Mesh, scene: Scene) -> Appearance:
     """Attach the mesh's colours and textures to a scene that was built from it."""
     corners = _match_corners(mesh, scene)
     colors, uv = np.empty((*corners.shape, 3), np.uint8), np.zeros((*corners.shape, 2), np.float32)
     image_index, images, index_of = np.full(len(corners), -1), list[Ints](), dict[object, int]()
     corner_colors = at_corners(mesh, "color") if "color" not in mesh.face_data else None
     for material, faces in by_material(mesh, scene.element):
-        texels = pixels(material.texture)
+        texels = decode_texture(material.texture)
         coordinates = None if texels is None else image_coordinates(mesh, material, corners[faces])
         if texels is None or coordinates is None:
             continue
@@ -56,7 +56,7 @@ def skin_of(mesh: Mesh, scene: Scene) -> Skin:
         colors[untextured, corner] = np.rint(255 * colors_at(mesh, corners[untextured], weights))
     colors, uv = colors.reshape(-1, 3), uv.reshape(-1, 2)
     scene, vertex_corners = _split_at_seams(scene, colors, uv)
-    return Skin(scene, colors[vertex_corners], uv[vertex_corners], image_index, images)
+    return Appearance(scene, colors[vertex_corners], uv[vertex_corners], image_index, images)
 
 
 def _split_at_seams(scene: Scene, colors: Ints, uv: Floats) -> tuple[Scene, Indices]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshseg._arrays import Indices, Ints, Labels, Mask, Points, mean_by
-from meshseg._geometry.edges import side_ends
+from meshseg._geometry.edges import halfedge_vertices
 from meshseg._render.scene import Scene
 from meshseg._segmentation.record import Segmentation
 
@@ -23,7 +23,7 @@ _LINE_OFFSET = 0.0012
 
 
 @dataclass(frozen=True, eq=False)
-class Look:
+class DisplayStyle:
     """The display style of a segmentation."""
 
     #: Labels of the selected segments. If there are any, all other segments are faded.
@@ -45,7 +45,7 @@ class Look:
 
 
 @dataclass(frozen=True, eq=False)
-class Figure:
+class Drawable:
     """The visible primitives of a scene, with their colours, lines and centre markers."""
 
     #: (v, 3). Triangles of different colours share no vertex, which keeps borders crisp.
@@ -59,24 +59,24 @@ class Figure:
     #: (primitives,): the segment of each.
     labels: Labels
     #: (v,): False for outliers, which the camera need not keep in view.
-    framed: Mask
+    is_inlier: Mask
     #: (lines, 2, 3): the ends of borders, of wireframe edges or of a graph's edges.
     lines: Points
     #: (markers, 3): the centres of the segments, if they are shown.
-    marks: Points
+    center_markers: Points
     #: (primitives,): the index of each in the scene.
-    kept: Indices
+    scene_primitives: Indices
     #: (primitives,): whether each is faded.
     is_faded: Mask
     #: (v,): the index of each vertex in the scene.
     scene_vertices: Indices
 
 
-def figure_of(scene: Scene, result: Segmentation, style: Look) -> Figure:
+def build_drawable(scene: Scene, result: Segmentation, style: DisplayStyle) -> Drawable:
     """Build the geometry that shows a segmentation of the scene's shape in this style."""
     labels = result.labels[scene.element]
     is_shown = _exclusion_mask(style.hidden, result.k)
-    colors = result.colored(labels) if style.colors is None else style.colors[scene.element]
+    colors = result.colors_of(labels) if style.colors is None else style.colors[scene.element]
     is_faded = np.zeros(len(labels), bool)
     if style.selected or style.faded:
         is_faded = _exclusion_mask(style.selected, result.k)[labels]
@@ -85,13 +85,13 @@ def figure_of(scene: Scene, result: Segmentation, style: Look) -> Figure:
     shifts = np.zeros((result.k + 1, 3))  # per segment; the last row is for the label -1
     if style.exploded:
         rows = np.where(labels < 0, result.k, labels)
-        centroids = mean_by(rows, scene.middles, np.ones(len(labels)), len(shifts))
+        centroids = mean_by(rows, scene.centroids, np.ones(len(labels)), len(shifts))
         shifts[:-1] = _EXPLODE_FRACTION * centroids[:-1]
 
     markers = np.empty((0, 3))
     if style.centers:
         centers = np.searchsorted(scene.element, result.centers).clip(max=len(labels) - 1)
-        markers = (scene.middles[centers] + shifts[:-1])[is_shown[:-1]]
+        markers = (scene.centroids[centers] + shifts[:-1])[is_shown[:-1]]
 
     # For each output vertex: its vertex in the scene, and the primitive that gives it its colour.
     visible: Indices = np.flatnonzero(is_shown[labels])
@@ -109,7 +109,7 @@ def figure_of(scene: Scene, result: Segmentation, style: Look) -> Figure:
     normals = None if scene.normals is None else scene.normals.take(vertex, axis=0)
     mesh, is_inlier = (positions, colors.take(owner, axis=0), normals, triangles), scene.is_inlier
     labels, is_faded = labels[visible], is_faded[visible]
-    return Figure(*mesh, labels, is_inlier[vertex], lines, markers, visible, is_faded, vertex)
+    return Drawable(*mesh, labels, is_inlier[vertex], lines, markers, visible, is_faded, vertex)
 
 
 def _exclusion_mask(labels: tuple[int, ...] | frozenset[int], k: int) -> Mask:
@@ -138,7 +138,9 @@ def _split_vertices(scene: Scene, visible: Indices, keys: Ints) -> tuple[Indices
     return vertex, np.r_[owner[used], visible[split_corners // 3]], corners.reshape(-1, 3)
 
 
-def _outlines(scene: Scene, labels: Labels, is_shown: Mask, shifts: Points, style: Look) -> Points:
+def _outlines(
+    scene: Scene, labels: Labels, is_shown: Mask, shifts: Points, style: DisplayStyle
+) -> Points:
     """The borders or the wireframe (lines, 2, 3), once on either side of the surface."""
     if scene.triangles is None or not (style.borders or style.wireframe or style.selected):
         return np.empty((0, 2, 3))
@@ -152,7 +154,7 @@ def _outlines(scene: Scene, labels: Labels, is_shown: Mask, shifts: Points, styl
     sides = sides[is_shown[labels[sides // 3]]]
     if not (style.borders or style.wireframe):
         sides = sides[np.isin(labels[sides // 3], style.selected)]
-    ends = np.stack(side_ends(scene.triangles, sides), axis=1)
+    ends = np.stack(halfedge_vertices(scene.triangles, sides), axis=1)
     lines = scene.positions[ends] + shifts[labels[sides // 3], None]
     offsets = _LINE_OFFSET * np.asarray(scene.normals)[ends]
     return np.concatenate([lines + offsets, lines - offsets])

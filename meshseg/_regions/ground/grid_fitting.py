@@ -11,7 +11,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, Points, norm
 from meshseg._errors import MeshsegError
-from meshseg._regions.ground.cells import Grid, cell_keys, with_position
+from meshseg._regions.ground.cells import Grid, cell_keys, drop_invalid_points
 
 
 @dataclass(frozen=True)
@@ -60,16 +60,16 @@ class Extent:
     count: int
 
 
-def extent_of(points: Points) -> Extent:
+def measure_extent(points: Points) -> Extent:
     """Measure the extent of the points (n, 3) that have a position."""
-    xy = with_position(points).T[:2]
+    xy = drop_invalid_points(points).T[:2]
     low, high = [x.min(initial=np.inf) for x in xy], [x.max(initial=-np.inf) for x in xy]
     return Extent(np.array(low), np.array(high), xy.shape[1])
 
 
-def sample_of(points: Points, extent: Extent) -> Points:
+def sample_blocks(points: Points, extent: Extent) -> Points:
     """Sample a large scan by taking whole xy blocks in a fixed random order until it has enough."""
-    points = with_position(points)
+    points = drop_invalid_points(points)
     if len(points) <= _PARAMS.sample_size:
         return points
     ranks, side = _shuffle_blocks(extent)
@@ -79,7 +79,7 @@ def sample_of(points: Points, extent: Extent) -> Points:
     return points.compress(rank <= last, axis=0)
 
 
-def sample_by(within: Callable[[Points, Points], Points], extent: Extent) -> Points:
+def sample_survey_blocks(within: Callable[[Points, Points], Points], extent: Extent) -> Points:
     """Sample a tiled survey like `sample_blocks`. `within(low, high)` reads the points in a box."""
     (ranks, side), found = _shuffle_blocks(extent), list[Floats]()
     for block in np.argsort(ranks, axis=None):
@@ -97,7 +97,7 @@ def _shuffle_blocks(extent: Extent) -> tuple[Ints, float]:
     return np.random.default_rng(0).permutation(across**2).reshape(across, across), side
 
 
-def fitted_grid(sample: Points) -> Grid:
+def fit_grid(sample: Points) -> Grid:
     """Fit a grid to a sample from `sample_blocks`, assuming that the scan is outdoors."""
     if len(sample) == 0:
         raise MeshsegError("no point has a position: all are NaN or infinite")
@@ -112,9 +112,9 @@ def fitted_grid(sample: Points) -> Grid:
     return grid if is_sweep else _adapt_grid(grid, sample)
 
 
-def grid_for(points: Points) -> Grid:
+def fit_grid_to_scan(points: Points) -> Grid:
     """Fit a grid to a whole scan (n, 3)."""
-    return fitted_grid(sample_of(points, extent_of(points)))
+    return fit_grid(sample_blocks(points, measure_extent(points)))
 
 
 def _occupancy_sizes(xy: Floats) -> Floats:
@@ -143,7 +143,7 @@ def _occupancy(xy: Floats, size: float) -> float:
 
 def _adapt_grid(grid: Grid, sample: Points) -> Grid:
     """Adapt the cell size, opening radius and ground thickness to the scan's relief and noise."""
-    local = grid.local(sample)
+    local = grid.to_cells(sample)
     relief = _estimate_relief(local)
     factor = max(1, relief / _PARAMS.max_relief)
     reach = int(np.clip(_PARAMS.reach_per_relief * relief / factor, *_PARAMS.reach_limits))

@@ -11,7 +11,7 @@ from meshseg._shapes.materials import color_data
 _WIDTHS = {"color": (3, 4), "exact_color": (3, 4), "normal": (3,), "uv": (2,), "tangent": (4,)}
 
 
-def checked_rows(data: dict[str, Any], count: int, row_name: str) -> dict[str, Any]:
+def validate_attributes(data: dict[str, Any], count: int, row_name: str) -> dict[str, Any]:
     """Check that each attribute has `count` rows, and convert "color" to uint8.
 
     An attribute with a reserved name but the wrong layout is renamed to `original_NAME`.
@@ -31,8 +31,10 @@ def checked_rows(data: dict[str, Any], count: int, row_name: str) -> dict[str, A
     return checked
 
 
-def rows_of(attributes: Any, count: int) -> dict[str, Any]:
+def copy_attributes(attributes: Any, count: int) -> dict[str, Any]:
     """Copy and validate the 1-D and 2-D attributes that have `count` rows, dropping the others."""
     arrays = {name: np.array(rows) for name, rows in attributes.items()}
     fitting = {n: rows for n, rows in arrays.items() if rows.shape[:1] == (count,) and rows.size}
-    return checked_rows({n: rows for n, rows in fitting.items() if rows.ndim < 3}, count, "rows")
+    return validate_attributes(
+        {n: rows for n, rows in fitting.items() if rows.ndim < 3}, count, "rows"
+    )
