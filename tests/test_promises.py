@@ -47,7 +47,7 @@ def test_a_mesh_gets_exactly_k_connected_segments(options, creature):
     result = meshseg.segment(creature, 1, **options)
     for k in (1, 2, 7, 40):
         check_numbering(result.at(k), len(creature[1]), k)
-        assert generated.islands(*creature, result.at(k).labels) == 0
+        assert generated.count_extra_components(*creature, result.at(k).labels) == 0
     assert np.array_equal(result.at(7).labels, meshseg.segment(creature, 7, **options).labels)
 
 
@@ -73,7 +73,7 @@ def test_one_triangle_is_one_segment(options):
 def test_components_are_separated_first_and_nearby_ones_are_grouped(options):
     ball, cube = generated.sphere(2, 0.4, (0, 9, 0)), generated.box(at=(0, 11, 0))
     mesh, component = (
-        generated.joined(generated.dumbbell(3), ball, cube),
+        generated.concatenate(generated.dumbbell(3), ball, cube),
         np.repeat([0, 1, 2], [1280, 320, 12]),
     )
     result = meshseg.segment(mesh, 3, **options)
@@ -85,7 +85,7 @@ def test_components_are_separated_first_and_nearby_ones_are_grouped(options):
 @on_meshes
 def test_small_components_join_the_nearest_segment(options):
     cubes = [generated.box((0.01,) * 3, (x, 0.6, 0.9)) for x in (-2.1, 2.1)]
-    vertices, faces = generated.joined(generated.dumbbell(3), *cubes)
+    vertices, faces = generated.concatenate(generated.dumbbell(3), *cubes)
     labels = meshseg.segment((vertices, faces), 2, **options).labels
     assert set(labels[:1280]) == {0, 1}
     centroids = vertices[faces].mean(axis=1)

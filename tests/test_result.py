@@ -69,7 +69,7 @@ def test_split_changes_one_segment_and_keeps_all_connected(method):
     inside = before.labels == 1
     assert after.k == 4 and len(set(after.labels[inside])) == 2
     assert generated.same_partition(before.labels[~inside], after.labels[~inside])
-    assert generated.islands(*mesh, after.labels) == 0
+    assert generated.count_extra_components(*mesh, after.labels) == 0
 
 
 def test_splitting_a_merged_pair_finds_the_old_border():

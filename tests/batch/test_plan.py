@@ -97,8 +97,8 @@ def test_sigterm_leaves_no_half_written_file():
     meshseg.save(generated.box(), "box.obj")
     program = (
         "import os, signal, sys; from meshseg._cli import main; from meshseg._io import target;"
-        "real = target.Staging.opened;"
-        "target.Staging.opened = lambda *x: (real(*x), os.kill(os.getpid(), signal.SIGTERM))[0];"
+        "real = target.Staging.open_temporary;"
+        "target.Staging.open_temporary = lambda *x: (real(*x), os.kill(os.getpid(), signal.SIGTERM))[0];"
         "sys.exit(main())"
     )
     command = [sys.executable, "-c", program, "segment", "box.obj", "-o", "out/a.ply", *KMEANS]

@@ -16,7 +16,7 @@ from meshseg._window.editor import Editor
 
 
 def test_info_counts_the_elements_and_defects_of_a_mesh(run):
-    vertices, faces = generated.joined(generated.box(), generated.box(at=(3, 0, 0)))
+    vertices, faces = generated.concatenate(generated.box(), generated.box(at=(3, 0, 0)))
     # Remove one triangle, add a fin on an existing edge, and duplicate another triangle.
     fin = [*faces[0, :2], 16]
     faces = np.vstack([faces[:-1], fin, faces[5]])

@@ -22,7 +22,7 @@ def cube_with_t_junctions(seed):
             quads = np.stack(corners, 2).reshape(-1, 4)
             points = np.roll(grid.reshape(-1, 3), axis, 1)
             faces.append((points, quads if level else quads[:, ::-1]))
-    vertices, quads = generated.joined(*faces)
+    vertices, quads = generated.concatenate(*faces)
     rotation = trimesh.transformations.random_rotation_matrix(rng.random(3))[:3, :3]
     return meshseg.Mesh(np.float32(vertices @ rotation), quads)
 
@@ -40,7 +40,7 @@ def test_one_long_edge_meets_a_thousand_short_ones():
     above = np.vstack([np.c_[x, 0 * x, 0 * x], [0.5, 1, 0]]), fan
     below = np.array([[0, 0, 0], [1, 0, 0], [0.5, -1, 0]]), np.array([[0, 1, 2]])
     assert (
-        repair_mesh(meshseg.Mesh(*generated.joined(above, below))).edges.twin == BOUNDARY
+        repair_mesh(meshseg.Mesh(*generated.concatenate(above, below))).edges.twin == BOUNDARY
     ).sum() == 4
 
 
@@ -53,12 +53,12 @@ def test_separately_quantised_chunks_become_one_surface(bits):
         corners = vertices[chunk_faces]
         low, step = corners.min(axis=(0, 1)), np.ptp(corners, axis=(0, 1)) / 2**bits
         chunks.append((low + np.round((vertices - low) / step) * step, chunk_faces))
-    surface = repair_mesh(meshseg.Mesh(*generated.joined(*chunks)))
+    surface = repair_mesh(meshseg.Mesh(*generated.concatenate(*chunks)))
     assert not (surface.edges.twin == BOUNDARY).any() and len(surface.triangles) == len(faces)
 
 
 @pytest.mark.parametrize("shift", [(0, 0, 1e-4), (1.01, 0, 0)])
 def test_overlapping_or_visibly_separate_sheets_are_not_joined(shift):
     square = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], float), np.array([[0, 1, 2, 3]])
-    mesh = meshseg.Mesh(*generated.joined(square, (square[0] + shift, square[1])))
+    mesh = meshseg.Mesh(*generated.concatenate(square, (square[0] + shift, square[1])))
     assert repair_mesh(mesh).component.max() == 1

@@ -46,7 +46,7 @@ def test_soup_with_rounding_errors_welds_shut():
 def test_bodies_that_touch_stay_apart(at, as_soup, mirrored, inside_out):
     vertices, faces = generated.box()
     other = (vertices * (-1, 1, 1) + at, faces[:, ::-1]) if mirrored else (vertices + at, faces)
-    vertices, faces = generated.joined((vertices, faces), other)
+    vertices, faces = generated.concatenate((vertices, faces), other)
     mesh = vertices, faces[:, ::-1] if inside_out else faces
     surface = repaired(*(generated.soup(*mesh) if as_soup else mesh))
     assert surface.component[surface.representative].tolist() == [0] * 12 + [1] * 12
@@ -54,7 +54,7 @@ def test_bodies_that_touch_stay_apart(at, as_soup, mirrored, inside_out):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_mixed_winding_is_oriented_outward(seed):
-    vertices, faces = generated.joined(generated.box((1, 2, 3)), generated.box(at=(5, 0, 0)))
+    vertices, faces = generated.concatenate(generated.box((1, 2, 3)), generated.box(at=(5, 0, 0)))
     is_flipped = np.random.default_rng(seed).random(len(faces)) < 0.3 * seed + 0.1
     faces[is_flipped] = faces[is_flipped, ::-1]
     assert volume(repaired(vertices, faces).oriented()) == pytest.approx(7)

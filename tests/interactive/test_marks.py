@@ -131,7 +131,7 @@ def test_marks_pick_out_a_detail_far_smaller_than_a_patch():
     vertices = vertices * (1 + np.sqrt(np.maximum(0.06**2 - radius**2, 0)))[:, None]
     is_stud = radius[faces].min(axis=1) < 0.06
     chosen = meshseg.segment((vertices, faces)).select([(0, 0, 1.06)], [(0.12, 0, 1)])
-    assert is_stud.mean() < 0.0015 and scenes.overlaps(chosen * 1, is_stud * 1)[1] > 0.7
+    assert is_stud.mean() < 0.0015 and scenes.best_ious(chosen * 1, is_stud * 1)[1] > 0.7
 
 
 def test_carving_leaves_the_rest_and_names_and_marks_are_stored(creature, tmp_path):

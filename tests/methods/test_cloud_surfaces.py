@@ -16,7 +16,7 @@ def surfaces(points, k=None):
 @pytest.mark.parametrize("noise", [0, 0.003, 0.01])
 def test_a_noisy_wall_is_one_plane_with_the_noise_as_its_error(noise):
     wall = scenes.rectangle(np.random.default_rng(0), (0, 7, 0), (3, 0, 0), (0, 0, 2), 2500)
-    (segment,) = surfaces(scenes.stacked([wall], noise)[0]).segments
+    (segment,) = surfaces(scenes.stack_sets([wall], noise)[0]).segments
     assert segment["kind"] == "plane"
     assert segment["parameters"]["normal"] == pytest.approx([0, 1, 0], abs=2e-3)
     assert segment["error"] == pytest.approx(noise, rel=0.15, abs=1e-9)
@@ -25,7 +25,7 @@ def test_a_noisy_wall_is_one_plane_with_the_noise_as_its_error(noise):
 @pytest.mark.parametrize(("radius", "noise"), [(50, 0), (50, 1.5), (20, 0.5), (200, 2)])
 def test_a_pipe_is_one_cylinder_in_the_units_of_the_file(radius, noise):
     pipe = scenes.tube(np.random.default_rng(0), (5e5, 4e6, 0), radius, 500, 0.04)
-    (segment,) = surfaces(scenes.stacked([pipe], noise)[0]).segments
+    (segment,) = surfaces(scenes.stack_sets([pipe], noise)[0]).segments
     assert segment["kind"] == "cylinder"
     assert segment["parameters"]["radius"] == pytest.approx(radius, abs=1e-6 + noise / 5)
     assert segment["parameters"]["axis"] == pytest.approx([0, 0, 1], abs=2e-3)
@@ -34,7 +34,7 @@ def test_a_pipe_is_one_cylinder_in_the_units_of_the_file(radius, noise):
 
 @pytest.mark.parametrize("noise", [0, 0.001])
 def test_each_face_on_a_table_gets_its_kind(noise):
-    result = surfaces(scenes.stacked(scenes.table(), noise)[0])
+    result = surfaces(scenes.stack_sets(scenes.table(), noise)[0])
     kinds = sorted(segment["kind"] for segment in result.segments)
     assert kinds == ["cylinder", *["plane"] * 7, "sphere"]
     radii = {s["kind"]: s["parameters"]["radius"] for s in result.segments if s["kind"] != "plane"}
@@ -45,20 +45,20 @@ def roof_and_wall():
     rng = np.random.default_rng(0)
     slopes = [scenes.rectangle(rng, (0, 0, 5), (10, 0, 0), (0, y, -1.2), 50) for y in (4, -4)]
     wall = scenes.rectangle(rng, (0, 4, 3.8), (10, 0, 0), (0, 0, -3.8), 50)
-    return scenes.stacked([*slopes, wall], noise=0.01)
+    return scenes.stack_sets([*slopes, wall], noise=0.01)
 
 
 def test_a_shallow_roof_is_two_planes_with_a_straight_ridge():
     points, truth = roof_and_wall()
     result = surfaces(points)
     assert result.k == 3
-    assert scenes.overlaps(result.labels, truth).min() > 0.96
+    assert scenes.best_ious(result.labels, truth).min() > 0.96
 
 
 def test_the_smoothest_border_merges_first_and_the_union_has_no_kind():
     points, truth = roof_and_wall()
     result = surfaces(points, 2)
-    assert scenes.overlaps(result.labels, truth // 2).min() > 0.96
+    assert scenes.best_ious(result.labels, truth // 2).min() > 0.96
     assert [segment["kind"] for segment in result.segments] == ["other", "plane"]
 
 
@@ -70,10 +70,10 @@ def test_a_wide_fillet_is_separated_from_its_planes():
         scenes.rectangle(rng, (0, 1, 0), (-2, 0, 0), (0, 0, 2), 1500),
         fillet[(fillet[:, :2] > 0).all(axis=1)],
     ]
-    points, truth = scenes.stacked(sets)
+    points, truth = scenes.stack_sets(sets)
     result = surfaces(points)
     assert sorted(segment["kind"] for segment in result.segments) == ["cylinder", "plane", "plane"]
-    assert scenes.overlaps(result.labels, truth).min() > 0.85
+    assert scenes.best_ious(result.labels, truth).min() > 0.85
 
 
 def test_an_organic_shape_is_a_few_smooth_regions():

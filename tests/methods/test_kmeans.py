@@ -117,7 +117,7 @@ def test_given_centres_are_where_the_loop_starts():
 
 
 def test_a_component_that_was_given_no_centre_joins_the_nearest():
-    boxes = generated.joined(*(generated.box(at=(x, 0, 0)) for x in (0, 10, 12)))
+    boxes = generated.concatenate(*(generated.box(at=(x, 0, 0)) for x in (0, 10, 12)))
     assert meshseg.segment(boxes, centers=[0, 12]).labels.tolist() == [1] * 12 + [0] * 24
 
 
@@ -135,15 +135,15 @@ def test_cells_of_a_large_mesh_are_even_and_connected(k):
     areas = np.bincount(result.labels, trimesh.Trimesh(vertices, faces, process=False).area_faces)
     assert len(areas) == k
     assert areas.std() / areas.mean() < 0.2
-    assert generated.islands(vertices, faces, result.labels) == 0
+    assert generated.count_extra_components(vertices, faces, result.labels) == 0
 
 
 @pytest.mark.parametrize("with_huge_faces", [False, True])
 def test_a_few_cells_on_a_very_large_mesh_never_jump_between_close_sheets(with_huge_faces):
     spheres = generated.sphere(7), generated.sphere(5, 0.999)
-    vertices, faces = generated.joined(*spheres, *[generated.box((9, 9, 9))][:with_huge_faces])
+    vertices, faces = generated.concatenate(*spheres, *[generated.box((9, 9, 9))][:with_huge_faces])
     result = meshseg.segment((vertices, faces), 12, method="kmeans")
-    assert result.k == 12 and generated.islands(vertices, faces, result.labels) == 0
+    assert result.k == 12 and generated.count_extra_components(vertices, faces, result.labels) == 0
     areas = np.bincount(result.labels, trimesh.Trimesh(vertices, faces, process=False).area_faces)
     assert with_huge_faces or areas.std() / areas.mean() < 0.2
 

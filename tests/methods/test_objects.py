@@ -16,13 +16,13 @@ UTM = np.array([512_345.678, 5_412_345.678, 312.0])
 
 @pytest.fixture(scope="module")
 def table():
-    points, truth = scenes.stacked(scenes.table(), noise=0.0005)
+    points, truth = scenes.stack_sets(scenes.table(), noise=0.0005)
     return points, truth, meshseg.segment(points)
 
 
 def matches(result, truth, min_iou=0.9):
     """Return whether every true segment is matched with an IoU above `min_iou`."""
-    return scenes.overlaps(result.labels[: len(truth)], truth).min() > min_iou
+    return scenes.best_ious(result.labels[: len(truth)], truth).min() > min_iou
 
 
 def test_objects_on_a_table_are_found_with_no_parameters(table):
@@ -97,12 +97,12 @@ def test_sparse_sensor_noise_is_unlabelled(table):
 
 def test_density_may_vary_a_hundredfold():
     sparse = [each * 10 + (20, 0, 0) for each in scenes.table(1)]
-    points, truth = scenes.stacked(scenes.table() + sparse)
+    points, truth = scenes.stack_sets(scenes.table() + sparse)
     assert matches(meshseg.segment(points), truth, 0.85)
 
 
 def test_downsampling_removes_noise_thicker_than_the_spacing():
-    points, truth = scenes.stacked(scenes.table(density=60_000), noise=0.005)
+    points, truth = scenes.stack_sets(scenes.table(density=60_000), noise=0.005)
     assert matches(meshseg.segment(points), truth, 0.8)
 
 
@@ -113,7 +113,7 @@ def test_a_room_has_a_floor_a_ceiling_and_four_walls(furnished):
     if furnished:
         sets[0] = sets[0][(np.abs(sets[0][:, :2] - 1.5) > 0.5).any(axis=1)]
         sets.append(np.vstack(scenes.box_faces(rng, (1, 1, 0), (1, 1, 0.9), 250)[1:]))
-    points, truth = scenes.stacked(sets, noise=0.003)
+    points, truth = scenes.stack_sets(sets, noise=0.003)
     result = meshseg.segment(points)
     assert result.k == len(sets)
     assert matches(result, truth, 0.85)
@@ -143,7 +143,7 @@ def test_a_cup_is_one_object_though_its_far_wall_shows_its_inside():
     top = scenes.rectangle(rng, (-0.5, -0.5, 0), (1, 0, 0), (0, 1, 0), 12_000)
     wall = scenes.tube(rng, (0, 0, 0), 0.13, 0.3, 12_000)
     seen = (wall[:, 1] < -0.03) | (wall[:, 1] > 0.03) & (wall[:, 2] > 0.12)
-    points, truth = scenes.stacked([top[np.linalg.norm(top, axis=1) > 0.13], wall[seen]])
+    points, truth = scenes.stack_sets([top[np.linalg.norm(top, axis=1) > 0.13], wall[seen]])
     result = meshseg.segment(points, viewpoint=(0, -2, 2))
     assert result.k == 2
     assert matches(result, truth)
@@ -158,13 +158,13 @@ def test_small_trees_and_roofs_stand_out_from_rolling_ground():
     spots = [(x, y) for x in (15, 40, 65) for y in range(10, 120, 20)]
     bases = [ground[np.linalg.norm(ground[:, :2] - spot, axis=1).argmin()] for spot in spots]
     trees = [np.add(base, (0, 0, 4.5)) + rng.uniform(-2.5, 2.5, (90, 3)) for base in bases]
-    points, truth = scenes.stacked([ground[~house], roof, *trees], noise=0.03)
+    points, truth = scenes.stack_sets([ground[~house], roof, *trees], noise=0.03)
     assert matches(meshseg.segment(points + UTM), truth, 0.8)
 
 
 def test_components_separate_first_and_near_ones_are_grouped():
     rng = np.random.default_rng(0)
-    points, truth = scenes.stacked([scenes.ball(rng, (x, 0, 0), 1, 80) for x in (0, 3, 12)])
+    points, truth = scenes.stack_sets([scenes.ball(rng, (x, 0, 0), 1, 80) for x in (0, 3, 12)])
     assert generated.same_partition(meshseg.segment(points).labels, truth)
     assert generated.same_partition(meshseg.segment(points, 2).labels, truth // 2)
 
@@ -217,7 +217,7 @@ def test_a_scanned_mesh_splits_at_its_creases(flipped):
 def test_a_modelled_room_of_large_triangles_splits_into_walls_and_furniture():
     walls, faces = generated.box((6, 5, 3))
     furniture = generated.box((1, 1, 1), (1, 1, -1)), generated.sphere(2, 0.2, (-1, 0, -1.3))
-    mesh = generated.joined((walls, faces[:, ::-1]), *furniture)
+    mesh = generated.concatenate((walls, faces[:, ::-1]), *furniture)
     result = meshseg.segment(mesh, method="objects")
     side = np.unique(trimesh.Trimesh(walls, faces).face_normals, axis=0, return_inverse=True)[1]
     assert generated.same_partition(result.labels, np.r_[side.ravel(), [6] * 12, [7] * 320])
@@ -235,7 +235,7 @@ def test_a_lone_solid_is_one_object(mesh):
 def test_real_table_scenes_are_found(data, name):
     scene = np.load(data / "scenes" / f"{name}.npz")
     truth = np.unique(scene["truth"], return_inverse=True)[1]
-    overlaps = scenes.overlaps(meshseg.segment(scene["points"]).labels, truth)
+    overlaps = scenes.best_ious(meshseg.segment(scene["points"]).labels, truth)
     assert np.average(overlaps[1:], weights=np.bincount(truth)[1:]) > 0.93
 
 
@@ -250,5 +250,5 @@ def test_the_real_mug_is_one_object(data):
 def test_loose_fragments_of_a_scanned_mesh_join_the_nearest_segment():
     fragment, corners = generated.grid(2, 1)
     fragments = [(np.add(fragment, (3 * i, 62, 0)), corners) for i in range(20)]
-    mesh = generated.joined(generated.grid(60, 60), *fragments)
+    mesh = generated.concatenate(generated.grid(60, 60), *fragments)
     assert meshseg.segment(mesh, method="objects").k == 1

@@ -27,7 +27,7 @@ def test_ground_and_heights_are_correct_in_any_unit(village, scale):
     points, truth = village
     result = meshseg.segment(points * scale + (5e5, 4e6, 0), method="ground")
     assert result.k == 2 and (ground_mask(result) != (truth == 0)).mean() < 0.01
-    expected = points[:, 2] - scenes.land(*points.T[:2])
+    expected = points[:, 2] - scenes.ground_height(*points.T[:2])
     assert np.abs(result.heights() / scale - expected).mean() < 0.1
 
 
@@ -44,7 +44,7 @@ def test_touching_crowns_are_separate_trees():
 def test_a_lidar_sweep_splits_into_ground_and_boxes(beams):
     points, truth = scenes.sweep(BOXES, beams)
     result = meshseg.segment(points)
-    assert scenes.overlaps(result.labels, truth).min() > 0.8
+    assert scenes.best_ious(result.labels, truth).min() > 0.8
     assert result.sizes[4:].sum() <= (30 if beams == 128 else 0)  # a beam grazes a far edge
     assert [row.get("on") for row in result.segments[:4]] == [None, 0, 0, 0]
 
@@ -69,7 +69,7 @@ def test_a_ball_that_lies_on_a_floor_is_an_object():
     ground, ball = floor(np.random.default_rng(0)), generated.sphere(4, 0.4, (0, 0, 0.4))[0]
     result = meshseg.segment(np.vstack([ground, ball]))
     truth = np.repeat([0, 1], [len(ground), len(ball)])
-    assert result.k == 2 and scenes.overlaps(result.labels, truth).min() > 0.9
+    assert result.k == 2 and scenes.best_ious(result.labels, truth).min() > 0.9
 
 
 def test_ten_frames_give_the_objects_of_one():

@@ -63,7 +63,7 @@ def test_a_machined_part_gets_a_hint():
 def test_the_creature_has_its_limbs_and_no_small_regions(creature):
     areas = np.array([row["area"] for row in creature.segments])
     assert 9 <= creature.k <= 12 and areas.min() > 0.005 * areas.sum()
-    assert generated.islands(creature.shape.vertices, creature.shape.faces, creature.labels) == 0
+    assert generated.count_extra_components(creature.shape.vertices, creature.shape.faces, creature.labels) == 0
 
 
 def test_asking_for_the_chosen_k_changes_nothing(creature):
@@ -93,14 +93,14 @@ def test_a_large_mesh_is_contracted_into_cells_and_still_cut(monkeypatch):
     result = meshseg.segment(mesh)
     assert record_of(result).work.cutter.coarse is not None
     assert is_cut_at_waist(result.labels, centroids(*mesh))
-    assert generated.islands(*mesh, result.at(25).labels) == 0
+    assert generated.count_extra_components(*mesh, result.at(25).labels) == 0
 
 
 def test_a_small_component_joins_the_nearest_part_but_a_knob_is_a_part():
-    knob = generated.joined(generated.dumbbell(3), generated.sphere(1, 0.1, (2.05, 0, 0)))
+    knob = generated.concatenate(generated.dumbbell(3), generated.sphere(1, 0.1, (2.05, 0, 0)))
     assert meshseg.segment(knob).sizes[-1] == 80
     stud = generated.sphere(1, 0.04, (2.02, 0, 0))
-    mesh = generated.joined(generated.dumbbell(3), stud)
+    mesh = generated.concatenate(generated.dumbbell(3), stud)
     result = meshseg.segment(mesh)
     assert is_cut_at_waist(result.labels, centroids(*mesh))
     assert is_cut_at_waist(result.at(2).labels, centroids(*mesh))  # it does not count toward k
@@ -109,21 +109,21 @@ def test_a_small_component_joins_the_nearest_part_but_a_knob_is_a_part():
 def test_the_components_of_a_table_stay_whole_unless_k_asks_for_more():
     top = generated.box((4, 3, 0.2), (0, 0, 2.1))
     legs = [generated.box((0.3, 0.3, 2), (x, y, 1)) for x in (-1.8, 1.8) for y in (-1.3, 1.3)]
-    result = meshseg.segment(generated.joined(top, *legs))
+    result = meshseg.segment(generated.concatenate(top, *legs))
     assert generated.same_partition(result.labels, np.arange(60) // 12)  # 12 triangles per box
     assert result.at(7).k == 7
 
 
 def test_a_shape_of_small_components_has_them_as_its_parts():
     boxes = [generated.box(at=(2 * (i % 12), 2 * (i // 12), 0)) for i in range(120)]
-    result = meshseg.segment(generated.joined(*boxes))
+    result = meshseg.segment(generated.concatenate(*boxes))
     assert generated.same_partition(result.labels, np.arange(1440) // 12)
     assert result.at(125).k == 125
 
 
 def test_two_separate_objects_are_each_cut():
     vertices, faces = generated.dumbbell(3)
-    both = generated.joined((vertices, faces), (0.7 * vertices + 9, faces))
+    both = generated.concatenate((vertices, faces), (0.7 * vertices + 9, faces))
     labels = meshseg.segment(both).labels
     assert labels.max() == 3
     assert all(is_cut_at_waist(half, centroids(vertices, faces)) for half in np.split(labels, 2))
@@ -179,7 +179,7 @@ def test_hair_cards_join_their_part_and_do_not_count_toward_k():
     rng, mesh = np.random.default_rng(0), generated.dumbbell(3)
     roots = mesh[0][rng.choice(np.flatnonzero(mesh[0][:, 0] > 1.5), 40)]
     card = np.array([[0, 0, 0], [0, 0.05, 0], [0.5, 0, 0.1]])
-    hairy = generated.joined(mesh, *((root + card + 0.01, np.array([[0, 1, 2]])) for root in roots))
+    hairy = generated.concatenate(mesh, *((root + card + 0.01, np.array([[0, 1, 2]])) for root in roots))
     assert is_cut_at_waist(meshseg.segment(hairy, 2).labels, centroids(*hairy))
 
 

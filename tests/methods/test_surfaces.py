@@ -154,7 +154,7 @@ def test_every_k_is_exact_connected_and_nested():
     for k in range(1, 12):
         labels = result.at(k).labels
         assert labels.max() + 1 == k
-        assert generated.islands(vertices, triangles, labels) == 0
+        assert generated.count_extra_components(vertices, triangles, labels) == 0
         assert k > 9 or len(np.unique(np.c_[labels, before], axis=0)) == k
         before = labels
 
@@ -168,7 +168,7 @@ def test_the_smoothest_borders_merge_first():
 
 def test_components_separate_first_and_small_ones_get_no_segment():
     boxes = [generated.box(at=(x, 0, 0)) for x in (0, 1.5, 9)]
-    vertices, triangles = generated.joined(*boxes, generated.box((0.005,) * 3, (9.6, 0, 0)))
+    vertices, triangles = generated.concatenate(*boxes, generated.box((0.005,) * 3, (9.6, 0, 0)))
     result = surfaces(vertices, triangles)
     assert result.k == 18
     assert generated.same_partition(result.at(3).labels, np.repeat([0, 1, 2, 2], 12))
@@ -282,7 +282,7 @@ def test_a_component_has_the_same_surfaces_among_any_number_of_others(make):
 
     def kinds(count):
         row = [(shape.vertices + np.array([5 * i, 0, 0]), shape.faces) for i in range(count)]
-        found = meshseg.segment(generated.joined(*row), method="surfaces").segments
+        found = meshseg.segment(generated.concatenate(*row), method="surfaces").segments
         return sorted(each["kind"] for each in found)
 
     count = 1000 if make == "icosahedron" else 12

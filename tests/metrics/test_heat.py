@@ -45,7 +45,7 @@ def test_heat_is_accurate_on_a_coarse_mesh(size):
 
 
 def test_heat_does_not_pass_between_components():
-    mesh = generated.joined(generated.sphere(2), generated.sphere(2, at=(2.1, 0, 0)))
+    mesh = generated.concatenate(generated.sphere(2), generated.sphere(2, at=(2.1, 0, 0)))
     row = build(mesh)[1].distances_from(np.array([0]))[0]
     assert np.isfinite(row).tolist() == [True] * 320 + [False] * 320
 

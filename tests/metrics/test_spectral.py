@@ -77,7 +77,7 @@ def test_a_dumbbell_is_cut_at_its_waist_in_any_unit(name):
 
 
 SHAPES = {
-    "mesh": generated.joined(generated.sphere(1), generated.box(at=(4, 0, 0))),
+    "mesh": generated.concatenate(generated.sphere(1), generated.box(at=(4, 0, 0))),
     "cloud": generated.sphere(2)[0],
     "graph": nx.disjoint_union(nx.gnp_random_graph(30, 0.1, 1, True), nx.path_graph(4, nx.DiGraph)),
 }

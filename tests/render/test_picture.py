@@ -25,7 +25,7 @@ def foreground(pixels):
 
 def two_balls(at):
     """A ball of label 0, which is orange, at the origin; and a blue one of label 1 at `at`."""
-    balls = generated.joined(generated.sphere(2), generated.sphere(2, at=at))
+    balls = generated.concatenate(generated.sphere(2), generated.sphere(2, at=at))
     return meshseg.Mesh(*balls), np.repeat([0, 1], 320)
 
 

@@ -18,14 +18,14 @@ from meshseg._cli import main
 @pytest.mark.parametrize("seed", range(6))
 def test_every_hole_of_a_plate_is_found_once_and_nothing_else(tmp_path, seed):
     features = plates.FEATURES[seed % 2 :: 2]
-    *mesh, holes = plates.drilled(seed, features, [24, 32, 64][seed % 3])
+    *mesh, holes = plates.drilled_plate(seed, features, [24, 32, 64][seed % 3])
     found = meshseg.segment(meshseg.save(mesh, tmp_path / "a.stl")[0], method="surfaces").holes()
     assert plates.mismatches(found, holes) == ([], [])
 
 
 def test_the_holes_and_table_flags_write_csv_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    *mesh, holes = plates.drilled(0, ["through", "slot"], 32)
+    *mesh, holes = plates.drilled_plate(0, ["through", "slot"], 32)
     meshseg.save(mesh, "a.stl")
     flags = ["--holes", "h.csv", "--table", "t.csv", "-o", "a.png", "--numbers"]
     assert main(["segment", "a.stl", *flags]) == 0
@@ -56,7 +56,7 @@ def test_an_adjacency_weight_is_the_length_of_the_border():
 def hollow_sphere(subdivisions):
     """Return a shell whose wall is 1% of its radius thick, with the outer triangles first."""
     vertices, faces = generated.sphere(subdivisions)
-    return generated.joined((vertices, faces), (0.99 * vertices, faces[:, ::-1]))
+    return generated.concatenate((vertices, faces), (0.99 * vertices, faces[:, ::-1]))
 
 
 def test_labels_do_not_leak_through_a_thin_wall(caplog):

@@ -86,7 +86,7 @@ def test_a_closed_part_gets_no_cap_and_quads_stay_quads(tmp_path):
     quads = np.array(
         [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
     )
-    mesh = meshseg.load(generated.joined((corners, quads), (corners + 2, quads)))
+    mesh = meshseg.load(generated.concatenate((corners, quads), (corners + 2, quads)))
     meshseg.Result(mesh, [0] * 6 + [1, 2, 1, 2, 1, 2]).save(tmp_path / "{part}.obj", cap=True)
     sizes = [np.diff(meshseg.load(tmp_path / f"{i}.obj").offsets).tolist() for i in (0, 1)]
     assert sizes == [[4] * 6, [4] * 3 + [3] * 6]

@@ -93,7 +93,7 @@ def test_open_overlapping_flat_and_hidden_components_become_solids(tmp_path):
     box, hidden = generated.box((30, 10, 10), (-25, 0, 0)), generated.sphere(2, 4, (0, 0, 8))
     components = [holed, box, (cape[0], cape[1].reshape(-1, 3)), hidden]
     labels = np.repeat(range(4), [len(faces) for _, faces in components])
-    kit = meshseg.Result(generated.joined(*components), labels).solids()
+    kit = meshseg.Result(generated.concatenate(*components), labels).solids()
     parts, repairs = save_and_reload(kit, tmp_path), kit.details["kit"]
     assert (len(parts), repairs["filled"], repairs["thickened"]) == (4, 1, 1)
     assert max((a ^ b).volume() for i, a in enumerate(parts) for b in parts[:i]) < 0.05

@@ -102,7 +102,7 @@ def open_panel(folder, *arguments):
 @pytest.fixture
 def folder(tmp_path):
     """A folder with beads.obj, a row of five touching spheres of 320 triangles each."""
-    row = generated.joined(*(generated.sphere(2, at=(1.9 * i, 0, 0)) for i in range(5)))
+    row = generated.concatenate(*(generated.sphere(2, at=(1.9 * i, 0, 0)) for i in range(5)))
     meshseg.save(row, tmp_path / "beads.obj")
     return tmp_path
 

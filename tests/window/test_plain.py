@@ -42,7 +42,7 @@ def expect_segments(window, count):
 @pytest.fixture
 def folder(tmp_path):
     """A folder with balls.obj, a row of four separate spheres of 320 triangles each."""
-    row = generated.joined(*(generated.sphere(2, at=(2.5 * i, 0, 0)) for i in range(4)))
+    row = generated.concatenate(*(generated.sphere(2, at=(2.5 * i, 0, 0)) for i in range(4)))
     meshseg.Result(meshseg.Mesh(*row), np.zeros(4 * 320, int)).save(tmp_path / "balls.obj")
     return tmp_path
 

@@ -20,7 +20,7 @@ from meshseg._window.session import Session
 from meshseg._window.tools import Stroke, Workbench
 
 #: The vertices and triangles of four separate spheres in a row.
-BALLS = generated.joined(*(generated.sphere(1, at=(2.5 * i, 0, 0)) for i in range(4)))
+BALLS = generated.concatenate(*(generated.sphere(1, at=(2.5 * i, 0, 0)) for i in range(4)))
 #: The sphere to which each triangle belongs.
 BALL_LABELS = np.repeat(np.arange(4), 80)
 

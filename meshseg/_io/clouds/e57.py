@@ -53,7 +53,7 @@ def _read_scans(path: str) -> tuple[Cloud, list[str]]:
             scan = root["data3D"][index]
             if columns := _read_columns(e57, file, scan["points"], losses):
                 scans.append((_build_cloud(scan, columns, len(scans)), _read_pose(scan)))
-                names.append(scan["name"].metavar() if scan.isDefined("name") else f"scan_{index}")
+                names.append(scan["name"].value() if scan.isDefined("name") else f"scan_{index}")
         if root.isDefined("images2D") and len(root["images2D"]):
             losses.append("the photographs")
     except e57.E57Exception as error:
@@ -104,7 +104,7 @@ def _build_cloud(scan: Any, columns: dict[str, Floats], scan_number: int) -> Clo
     data: dict[str, Array] = {"scan": np.full(len(points), scan_number, np.int32)}
     if (colors := take_columns(columns, _RGB)) is not None:
         has_limits = scan.isDefined("colorLimits/colorRedMaximum")
-        full_scale = scan["colorLimits"]["colorRedMaximum"].metavar() if has_limits else None
+        full_scale = scan["colorLimits"]["colorRedMaximum"].value() if has_limits else None
         data |= color_data(colors, full_scale)
     if (normals := take_columns(columns, _NORMAL)) is not None:
         data["normal"] = normals.astype(np.float32)
@@ -120,8 +120,8 @@ def _read_pose(scan: Any) -> Floats:
 
     pose = np.eye(4)
     if scan.isDefined("pose/rotation"):
-        quaternion = [scan["pose"]["rotation"][axis].metavar() for axis in "xyzw"]
+        quaternion = [scan["pose"]["rotation"][axis].value() for axis in "xyzw"]
         pose[:3, :3] = Rotation.from_quat(quaternion).as_matrix() if any(quaternion) else np.eye(3)
     if scan.isDefined("pose/translation"):
-        pose[:3, 3] = [scan["pose"]["translation"][axis].metavar() for axis in "xyz"]
+        pose[:3, 3] = [scan["pose"]["translation"][axis].value() for axis in "xyz"]
     return pose
