@@ -12,6 +12,10 @@ GROUND = "ground"
 SUPPORT = "support"
 #: A larger coordinate is a program's no-data value, not a position.
 _NO_DATA = 1e15
+#: In cells. The side of the squares in which the density of points is measured.
+_DENSITY_WINDOW = 32
+#: The points of a square with fewer are scattered. A grid that suits them puts about 700 in it.
+_MIN_WINDOW_POINTS = 16
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,13 @@ def cell_keys(xy: Floats) -> Ints:
     """(n,): encode the cell of each position (2, n). Adding `(di << 32) + dj` moves by (di, dj)."""
     i, j = np.floor(np.clip(xy, -1e9, 1e9)).astype(np.int64)
     return (i << 32) + j
+
+
+def is_scattered(xy: Floats) -> Mask:
+    """(n,): flag the positions (2, n), given in cells, that are far too sparse for the grid."""
+    keys = cell_keys(xy / _DENSITY_WINDOW)
+    _, window, sizes = np.unique(keys, return_inverse=True, return_counts=True)
+    return sizes[window] < _MIN_WINDOW_POINTS
 
 
 def voxel_keys(local: Floats) -> Ints:

@@ -11,7 +11,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Ints, Points, norm
 from meshseg._errors import MeshsegError
-from meshseg._regions.ground.cells import Grid, cell_keys, drop_invalid_points
+from meshseg._regions.ground.cells import Grid, cell_keys, drop_invalid_points, is_scattered
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,12 @@ class GridParameters:
     max_noise: float = 0.7
     #: Sensor noise is uniform across the scan to within this factor, unlike undergrowth.
     noise_uniformity: float = 1.7
+    #: If this fraction of the points is scattered, they are the scan and the rest is a dense spot.
+    scattered_fraction: float = 0.05
+    #: Fewer scattered points than this are outliers, whatever their fraction.
+    min_scattered: int = 100
+    #: In cells. Scattered points within a smaller width are noise around the scan.
+    scattered_width: int = 2000
 
 
 _PARAMS = GridParameters()
@@ -101,6 +107,20 @@ def fit_grid(sample: Points) -> Grid:
     """Fit a grid to a sample from `sample_blocks`, assuming that the scan is outdoors."""
     if len(sample) == 0:
         raise MeshsegError("no point has a position: all are NaN or infinite")
+    grid = _fit_to_density(sample)
+    # One very dense spot can hold most of the points, and so give cells far too small for the rest.
+    xy = grid.to_cells(sample)[:2]
+    tail = _PARAMS.scattered_fraction / 4
+    if np.ptp(np.quantile(xy, [tail, 1 - tail], axis=1), axis=0).max() > _PARAMS.scattered_width:
+        is_rest = is_scattered(xy)
+        if is_rest.sum() >= max(_PARAMS.min_scattered, _PARAMS.scattered_fraction * len(sample)):
+            sample = sample[is_rest]
+            grid = _fit_to_density(sample)
+    return grid if grid.sweep else _adapt_grid(grid, sample)
+
+
+def _fit_to_density(sample: Points) -> Grid:
+    """Choose the cell size from the occupancy alone, and detect a lidar sweep."""
     xy = sample[:, :2]
     center = np.median(xy, axis=0)
     distance = float(np.median(norm(xy - center))) or float(np.ptp(xy, axis=0).max()) or 1.0
@@ -108,8 +128,7 @@ def fit_grid(sample: Points) -> Grid:
     is_sweep = bool(full > max(_PARAMS.sweep_ratio * sparse, _PARAMS.sweep_cell * distance))
     cell = _PARAMS.sweep_cell * distance if is_sweep else cell
     x, y = center - _PARAMS.offset * cell
-    grid = Grid(float(cell), (float(x), float(y)), is_sweep)
-    return grid if is_sweep else _adapt_grid(grid, sample)
+    return Grid(float(cell), (float(x), float(y)), is_sweep)
 
 
 def fit_grid_to_scan(points: Points) -> Grid:

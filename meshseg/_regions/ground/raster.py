@@ -8,9 +8,12 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from meshseg._arrays import Floats, Indices, Mask
+from meshseg._regions.ground.cells import is_scattered
 
 #: Most cells in one raster. A larger or sparser scan is processed in overlapping parts.
 _MAX_CELLS = 4_000_000
+#: Most cells per point, beyond one full raster per scan. An ordinary scan needs about 2.
+_MAX_CELLS_PER_POINT = 128
 #: Rasters start at a multiple of this many cells, so that the pyramids of tiles line up.
 _ALIGNMENT = 32
 #: Smoothing iterations at each level of the inpainting pyramid.
@@ -52,15 +55,22 @@ def rasterize(local: Floats, margin: float) -> Iterator[tuple[Any, Any, Raster]]
     """Cover points (3, n), given in cells, with rasters that overlap by `margin` cells.
 
     Yields an index of the raster's points, an index among those of the points that are not in its
-    margin, and the raster.
+    margin, and the raster. The number of cells is bounded by the number of points: a part that is
+    too sparse for the grid, such as one of stray points, is contracted in x and y until it fits.
     """
     stack: list[tuple[Any, Any]] = [(slice(None), slice(None))] if local.size else []
     while stack:  # Halve each part along its longer side until it fits.
         members, own = stack.pop()
         part = local[:, members]
         low, high = part[:2].min(axis=1), part[:2].max(axis=1)
-        if np.prod(high - low + _ALIGNMENT) <= max(_MAX_CELLS, (4 * margin + 2 * _ALIGNMENT) ** 2):
+        area = np.prod(high - low + _ALIGNMENT)
+        budget = part.shape[1] * (_MAX_CELLS_PER_POINT + _MAX_CELLS / local.shape[1])
+        is_indivisible = area <= (4 * margin + 2 * _ALIGNMENT) ** 2  # each half would see it all
+        if area <= budget and (area <= _MAX_CELLS or is_indivisible):
             yield members, own, _build_raster(part, low, high)
+            continue
+        if area > budget and (is_indivisible or is_scattered(part[:2]).all()):
+            yield members, own, _build_contracted_raster(part, low, high, min(budget, _MAX_CELLS))
             continue
         members, is_own = np.arange(local.shape[1])[members], np.zeros(part.shape[1], bool)
         is_own[own] = True
@@ -72,6 +82,14 @@ def rasterize(local: Floats, margin: float) -> Iterator[tuple[Any, Any, Raster]]
                 for x in part[:2]:
                     is_near &= (x >= x[half].min() - margin) & (x <= x[half].max() + margin)
                 stack.append((members[is_near], half[is_near]))
+
+
+def _build_contracted_raster(local: Floats, low: Floats, high: Floats, cells: float) -> Raster:
+    """Scale x and y down, so that the points span about `cells` cells or fewer."""
+    size = high - low
+    factor = max(1, np.sqrt(size.prod() / cells), size.max() * _ALIGNMENT / cells)
+    contracted = np.vstack([(local[:2] - low[:, None]) / factor, local[2]])
+    return _build_raster(contracted, np.zeros(2), size / factor)
 
 
 def _build_raster(local: Floats, low: Floats, high: Floats) -> Raster:
