@@ -176,7 +176,7 @@ def test_pickles_are_never_loaded(tmp_path):
 
 
 def test_names_in_the_input_cannot_reach_other_folders(tmp_path):
-    written(tmp_path, "secret.png", samples.is_picture())
+    written(tmp_path, "secret.png", samples.picture())
     library = f"newmtl ../m\nmap_Kd ../secret.png\nbump {tmp_path}/secret.png\n"
     written(tmp_path, "in/a.mtl", library)
     text = "mtllib a.mtl\no ../../evil\nusemtl ../m\n" + OBJ

@@ -97,7 +97,7 @@ def test_materials_survive_a_saved_result(tmp_path):
     _, image, library = meshseg.save(reread.parts()[0], tmp_path / "out" / "wood.obj")
     statements = f"Ns 12\nmap_Kd {image.name}\nbump -bm 0.5 -imfchan l {image.name}"
     assert statements in library.read_text()
-    assert image.read_bytes() == samples.is_picture("red")
+    assert image.read_bytes() == samples.picture("red")
 
 
 def test_a_custom_metric_is_saved_by_name_and_long_headers_are_wrapped(tmp_path):

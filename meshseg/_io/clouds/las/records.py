@@ -90,7 +90,7 @@ class Header:
     def report_lost_waveforms(self) -> None:
         """Report a loss if the points refer to waveforms, which are stored outside the records."""
         # Bits 1 and 2 of the global encoding mark internal and external waveform data.
-        if self.las.point_format.has_waveform_packet and self.las.global_encoding.metavar & 0b110:
+        if self.las.point_format.has_waveform_packet and self.las.global_encoding.value & 0b110:
             report_loss("the waveforms")
 
 
