@@ -12,7 +12,7 @@ PACKAGE = Path(meshseg.__file__).parent
 
 #: Each layer may import only the layers listed before it.
 LAYERS = """
-_errors _extras _progress _threads _compile _union _arrays _options _partition
+_errors _extras _progress _threads _compile _union _arrays _raster _options _partition
 _shapes _graphs _geometry _metrics _centrality _clustering _primitives _regions _learning
 _methods _segmentation _interactive
 _solids _render _io _samples _result _api _measures _estimator measures

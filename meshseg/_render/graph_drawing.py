@@ -8,8 +8,8 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from meshseg._arrays import Floats, Indices, Ints, Points, concatenated_ranges, sum_by
+from meshseg._raster import SUPERSAMPLING, rasterize_dots
 from meshseg._render.layout import layout_graph
-from meshseg._render.raster import SUPERSAMPLING, rasterize_dots
 from meshseg._segmentation.palette import heat_colors
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Graph

@@ -12,9 +12,9 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from meshseg._arrays import Floats, Indices, Points
+from meshseg._raster import Buffers, rasterize_dots, rasterize_triangles
 from meshseg._render.camera import Camera
 from meshseg._render.drawable import Drawable
-from meshseg._render.raster import Buffers, rasterize_dots, rasterize_triangles
 
 #: The positions (x, y) of the pointer during a stroke, in pixels.
 PixelPath = Sequence[tuple[float, float]]

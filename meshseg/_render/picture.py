@@ -15,8 +15,8 @@ from meshseg._arrays import Array, Floats, Indices, Ints, Labels, Points, argmax
 from meshseg._errors import UsageError
 from meshseg._geometry.upright import view_axes
 from meshseg._options import check_count
+from meshseg._raster import SUPERSAMPLING, rasterize_dots, rasterize_triangles
 from meshseg._render.graph_drawing import draw_graph
-from meshseg._render.raster import SUPERSAMPLING, rasterize_dots, rasterize_triangles
 from meshseg._render.scene import Scene, build_scene, dot_spacing
 from meshseg._render.shading import SkyLight, floor_shadow, shade_depth_buffer, shade_surface
 from meshseg._segmentation.palette import checked_scalars, heat_colors

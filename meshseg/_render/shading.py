@@ -13,7 +13,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Indices, Points, unit
 from meshseg._geometry.upright import view_axes
-from meshseg._render.raster import BACKGROUND_DEPTH, rasterize_triangles
+from meshseg._raster import BACKGROUND_DEPTH, rasterize_triangles
 from meshseg._render.scene import cluster_vertices
 
 #: Number of directional lights that approximate the sky.

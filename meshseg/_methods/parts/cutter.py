@@ -10,7 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Labels, Mask, compact_labels, label_pairs, mean_by, unique
+from meshseg._arrays import (
+    Floats,
+    Ints,
+    Labels,
+    Mask,
+    compact_labels,
+    connected_components,
+    label_pairs,
+    majority_vote,
+    mean_by,
+    unique,
+)
 from meshseg._clustering.connectivity import group_components, make_connected
 from meshseg._geometry.surfels import Surfels
 from meshseg._methods.parts.assembly import Assembly, classify_components
@@ -93,6 +104,19 @@ class PartsCutter:
         touching = np.vstack([layout.sites.adjacent_labels(labels), labels[self.assembly.contacts]])
         neighbors = label_pairs(*touching.T)
         return Partition(layout.sites.element_labels(labels), None, neighbors, None, details)
+
+    def refine_site_labels(self, labels: Labels) -> Labels:
+        """Move the borders of any site `labels` into creases. A label may have several regions."""
+        graph = self.cut_graph
+        if self.coarse is not None:
+            cell, graph = self.coarse
+            labels = majority_vote(cell, labels, self.cut_graph.mass, len(graph))
+        region = connected_components(len(graph), graph.pairs, labels)
+        site_region = region if self.coarse is None else region[self.coarse[0]]
+        refined = self._refine_borders(region)
+        # The regions were renumbered, so each takes the label of the old one that it overlaps most.
+        old = majority_vote(refined, site_region, self.cut_graph.mass, int(refined.max()) + 1)
+        return labels[np.unique(region, return_index=True)[1]][old][refined]
 
     def _cluster_components(self, k: int) -> Labels:
         """(sites,): the components that are parts, clustered by position into k groups."""

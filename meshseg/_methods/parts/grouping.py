@@ -75,6 +75,8 @@ class Grouping:
     tree: MergeTree
     #: 0 for an organic shape, and 1 for a man-made one.
     man_made_probability: float
+    #: The measurements that the affinities were predicted from.
+    patches: Descriptors
 
     def cut(self, k: int) -> Labels:
         """(n,): the dendrogram cut into k parts, refined by greedy moves on an organic shape."""
@@ -127,7 +129,8 @@ def group_patches(
     weights = np.exp(decay * norm(points[:, None] - points)) + 1e-30 if man_made else 1.0
     lengths = patches.graph.border_lengths
     tree, merges = average_linkage(affinity, mass, pairs, lengths, 1 - man_made, weights, faces)
-    return Grouping(affinity, mass, pairs, _rerank_by_size(tree, merges, man_made), man_made)
+    tree = _rerank_by_size(tree, merges, man_made)
+    return Grouping(affinity, mass, pairs, tree, man_made, patches)
 
 
 def _rerank_by_size(tree: MergeTree, merges: Floats, man_made: float) -> MergeTree:
@@ -160,9 +163,8 @@ def _move_greedily(labels: Labels, attraction: Floats, mass: Floats, pairs: Indi
             break
         patch, old, new = mover[best], own[best], other[best]
         labels[patch] = new
-        if np.ptp(
-            connected_components(len(labels), pairs, labels)[labels == old]
-        ):  # `old` fell apart: undo
+        regions = connected_components(len(labels), pairs, labels)
+        if np.ptp(regions[labels == old]):  # `old` fell apart: undo
             labels[patch], is_pinned[patch] = old, True
             continue
         toward[:, old] -= attraction[:, patch]
