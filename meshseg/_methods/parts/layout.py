@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Labels, Points, compact_labels, majority_vote
+from meshseg._geometry.meshes.lining import outer_surface
 from meshseg._geometry.sites import Sites, mesh_sites
 from meshseg._geometry.small_components import absorb_small_components
 from meshseg._geometry.surface import repair_mesh
@@ -60,8 +61,11 @@ class Layout:
 
 
 def mesh_layout(mesh: Mesh) -> Layout:
-    """Make a site of each polygon of the welded and outward-oriented mesh."""
-    surface = repair_mesh(mesh, drop_fins=True).oriented()
+    """Make a site of each polygon of the welded and outward-oriented mesh.
+
+    A polygon of an inner lining gets no site of its own, but shares that of the wall before it.
+    """
+    surface = outer_surface(repair_mesh(mesh, drop_fins=True))
     sites = mesh_sites(surface)
     if len(sites) == len(surface.triangles):
         sites = replace(sites, known_component=surface.component)
