@@ -71,6 +71,8 @@ class Surface:
         Each triangle's height over its longest side, approximately.
     known_component : (t,) or None
         The connected components, if the caller has them already.
+    input_vertex : (v,) or None
+        The input vertex that each vertex is. Only `repair_mesh` sets it.
     """
 
     vertices: Points
@@ -84,6 +86,7 @@ class Surface:
     areas: Floats
     aspect_ratios: Floats
     known_component: Labels | None = None
+    input_vertex: Indices | None = None
 
     @cached_property
     def _raw_normals(self) -> Points:
@@ -258,8 +261,8 @@ def repair_mesh(mesh: Mesh, *, drop_fins: bool = False) -> Surface:
         polygon, centers = polygon[kept], centers.take(kept, axis=0)
         areas, aspects = areas[kept], aspects[kept]
     if welded is not triangles:
-        triangles, used = compact_labels(welded)
-        vertices = vertices.take(used, axis=0)
+        triangles, remaining = compact_labels(welded)
+        vertices, used = vertices.take(remaining, axis=0), used[remaining]
 
     # Centre on the area centroid, and scale to an area of 1.
     moments = map_slices(lambda x: _first_moment(areas[x], centers[x]), len(areas), 300_000)
@@ -268,8 +271,8 @@ def repair_mesh(mesh: Mesh, *, drop_fins: bool = False) -> Surface:
     _normalize(centers, centroid, 1 / size)
     areas *= 1 / size**2
     origin, scale = anchor + centroid * extent, size * extent
-    measures = centers, areas, aspects
-    return Surface(vertices, triangles, edges, polygon, representative, origin, scale, *measures)
+    arrays = vertices, triangles, edges, polygon, representative
+    return Surface(*arrays, origin, scale, centers, areas, aspects, input_vertex=used)
 
 
 def _first_moment(areas: Floats, centers: Points) -> list[float]:
