@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from meshseg._arrays import Indices, Labels
+from meshseg._arrays import Indices, Ints, Labels
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Partition:
     history: Sequence[Callable[[], "Partition"]] = ()
     #: For each label, its name in the input file. Duplicates get a numeric suffix later.
     names: Sequence[str | None] | None = None
+    #: (labels, 3) uint8 RGB, if the method prescribes the colours. As int, -1 leaves one open.
+    colors: Ints | None = None
 
 
 class Cutter(Protocol):

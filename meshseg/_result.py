@@ -8,8 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from meshseg._arrays import Floats, Indices, Ints, Labels, Mask
 from meshseg._errors import UsageError
 from meshseg._interactive import editing
@@ -18,6 +16,7 @@ from meshseg._io.writing import write_result
 from meshseg._options import SaveOptions
 from meshseg._segmentation import cutting, edits, pickling
 from meshseg._segmentation.heights import heights
+from meshseg._segmentation.palette import checked_colors
 from meshseg._segmentation.queries.adjacency import build_adjacency_graph
 from meshseg._segmentation.queries.transfer import transfer_labels
 from meshseg._segmentation.record import Segmentation, from_labels
@@ -130,7 +129,8 @@ class Result:
     def colors(self) -> Ints:
         """A (k, 3) uint8 array with each segment's RGB colour in files, images and the window.
 
-        Assigning an array of that shape recolours this result in place.
+        Assigning an array of that shape, with whole numbers from 0 to 255, recolours this result
+        in place; anything else raises `UsageError`. The colours follow the segments through edits.
 
         Examples
         --------
@@ -143,7 +143,7 @@ class Result:
 
     @colors.setter
     def colors(self, colors: Ints) -> None:
-        table = replace(self._record.table, colors=np.asarray(colors))
+        table = replace(self._record.table, colors=checked_colors(colors, self.k))
         self._record = replace(self._record, table=table)
 
     @property

@@ -41,7 +41,11 @@ def bisect_segments(shape: Shape, partition: Partition, k: int) -> Partition:
     finer = np.where(sites.element_labels(initial) == labels, sites.element_labels(current), labels)
     facts = partition.facts and [partition.facts[label] for label in origin]
     names = partition.names and [partition.names[label] for label in origin]
-    return Partition(finer, facts=facts, details=partition.details, names=names)
+    colors = None
+    if partition.colors is not None:  # only the first piece of a segment keeps its colour
+        colors, first = np.full((len(origin), 3), -1), np.unique(origin, return_index=True)[1]
+        colors[first] = partition.colors[np.asarray(origin)[first]]
+    return Partition(finer, facts=facts, details=partition.details, names=names, colors=colors)
 
 
 def _second_halves(sites: Sites, segment: Labels, count: int) -> Indices:

@@ -6,7 +6,7 @@ that cut is restricted to the free elements, and its small remnants are merged i
 """
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,9 +19,10 @@ from meshseg._graphs.dijkstra import extend_labels
 from meshseg._methods import method_traits
 from meshseg._methods.bisection import bisect_segments
 from meshseg._partition import Partition
+from meshseg._segmentation.facts import details_after_edit, facts_after_edit, is_support
 from meshseg._segmentation.names import make_unique
 from meshseg._segmentation.record import Segmentation, Workspace, build_segmentation
-from meshseg._segmentation.table import Table, object_column
+from meshseg._segmentation.table import Table, concatenate_tables, object_column
 from meshseg._shapes.subsets import subset
 
 #: The free remnant of a segment survives if it has at least this fraction of the segment's mass.
@@ -55,18 +56,25 @@ def keep_edited(record: Segmentation, work: Workspace, k: int | None, cut: Cut) 
         method_traits(work.options.method).has_tree
         or not method_traits(work.options.method).takes_k
     ):
-        rest = _cut_from_whole(work, is_free, count, cut)
+        has_support = (
+            any(is_support(record.facts[label]) for label in kept) if record.facts else False
+        )
+        rest = _cut_from_whole(work, is_free, count, cut, protect_support=not has_support)
     else:
         rest = cut(Workspace(subset(work.shape, np.flatnonzero(is_free)), work.options), count)
     labels[is_free] = np.where(rest.labels < 0, -1, rest.labels + len(kept))
-    table = _concatenate_tables(record.table.take(kept), len(kept), rest)
-    return build_segmentation(
-        work, labels, table, None, record, details=rest.details | {"edited": True}
-    )
+    table = _append_rows(record.table.take(kept), len(kept), rest)
+    details = details_after_edit(record.details) | rest.details
+    return build_segmentation(work, labels, table, None, record, details=details)
 
 
-def _cut_from_whole(work: Workspace, is_free: Mask, count: int | None, cut: Cut) -> Partition:
-    """Divide the free elements into `count` segments, by restricting a cut of the whole shape."""
+def _cut_from_whole(
+    work: Workspace, is_free: Mask, count: int | None, cut: Cut, protect_support: bool
+) -> Partition:
+    """Divide the free elements into `count` segments, by restricting a cut of the whole shape.
+
+    With `protect_support`, the ground or support is the last segment to be merged with another.
+    """
     method, sites = method_traits(work.options.method), work.sites
     is_free_site = is_free[sites.element]
     links = is_free_site[sites.pairs].all(axis=1)
@@ -75,6 +83,11 @@ def _cut_from_whole(work: Workspace, is_free: Mask, count: int | None, cut: Cut)
     for _ in range(_MAX_REFINEMENTS):
         whole = cut(work, trial_k)
         is_large = _is_large_remnant(sites, whole.labels[sites.element], is_free_site)
+        supports = [
+            i for i, row in enumerate(whole.facts or ()) if protect_support and is_support(row)
+        ]
+        supports = np.intersect1d(supports, whole.labels[is_free]).astype(int).tolist()
+        is_large[supports] = True
         missing = 0 if count is None else count - is_large.sum()
         if trial_k is None or missing <= 0 or trial_k >= len(sites) // 2:
             break
@@ -86,16 +99,22 @@ def _cut_from_whole(work: Workspace, is_free: Mask, count: int | None, cut: Cut)
     seeds = np.where(is_free_site & np.r_[is_large, False][site_labels], site_labels, -1)
     site_labels = _fill_unlabelled(free_sites, seeds, needs_label)
     if method.is_connected:
-        site_labels = _reconnect(free_sites, site_labels)
+        is_on_support = np.isin(seeds, supports)  # an edit may well cut the floor in two
+        site_labels = np.where(is_on_support, seeds, _reconnect(free_sites, site_labels))
     if count is not None:
-        site_labels = _merge_smallest(free_sites, site_labels, count)
+        site_labels = _merge_smallest(free_sites, site_labels, count, supports)
     labels = sites.element_labels(np.where(needs_label, site_labels, -1))[is_free]
-    # A segment keeps its facts, such as a fitted surface, only if it lost no element.
-    length = max(len(is_large), int(labels.max()) + 1) + 1
-    before = np.bincount(whole.labels + 1, minlength=length)[1:]
-    after = np.bincount(labels[labels == whole.labels[is_free]] + 1, minlength=length)[1:]
-    facts = whole.facts and [row if same else {} for row, same in zip(whole.facts, after == before)]
-    rest = Partition(labels, facts=facts, details=whole.details, names=whole.names)
+    # A segment keeps its measurements, such as a fitted surface, only if it has the same elements.
+    new_labels = np.full(len(is_free), -1)
+    new_labels[is_free] = labels
+    has_moved = new_labels != whole.labels
+    changed = set(unique(np.r_[new_labels[has_moved], whole.labels[has_moved]]).tolist())
+    facts = whole.facts and [
+        facts_after_edit(row) if label in changed else row for label, row in enumerate(whole.facts)
+    ]
+    rest = Partition(
+        labels, None, None, facts, whole.details, names=whole.names, colors=whole.colors
+    )
     if count is not None and len(compact_labels(labels)[1]) < count:
         if count > is_free_site.sum():
             raise MeshsegError(f"its edits leave too little for {count} more segments")
@@ -136,16 +155,21 @@ def _reconnect(sites: Sites, labels: Labels) -> Labels:
     return np.where((labels < 0) | (repaired < 0), labels, repaired)
 
 
-def _merge_smallest(sites: Sites, labels: Labels, count: int) -> Labels:
-    """Merge the smallest segments into their neighbours until at most `count` remain."""
+def _merge_smallest(sites: Sites, labels: Labels, count: int, supports: list[int]) -> Labels:
+    """Merge the smallest segments into their neighbours until at most `count` remain.
+
+    The labels in `supports` count as the largest, so they absorb others and are not absorbed.
+    """
     while len(used := unique(labels[labels >= 0])) > count:
         mass, pairs = np.bincount(labels + 1, sites.mass)[1:], label_pairs(*labels[sites.pairs].T)
+        mass[[label for label in supports if label in used]] += sites.mass.sum()
         if len(pairs) == 0:  # no segments touch, so group them by proximity
             has_label = labels >= 0
             positions = None if sites.positions is None else sites.positions[has_label]
             dense = np.searchsorted(used, labels[has_label])
             group = group_components(positions, sites.mass[has_label], dense, count)
             leader = used[np.unique(group, return_index=True)[1]]
+            leader[group[np.isin(used, supports)]] = used[np.isin(used, supports)]
             labels[has_label] = leader[group[dense]]
         else:
             a, b = pairs[mass[pairs].min(axis=1).argmin()]
@@ -153,18 +177,11 @@ def _merge_smallest(sites: Sites, labels: Labels, count: int) -> Labels:
     return labels
 
 
-def _concatenate_tables(kept: Table, count: int, rest: Partition) -> Table:
+def _append_rows(kept: Table, count: int, rest: Partition) -> Table:
     """Return a table with the rows of the `count` kept segments, followed by those of the rest."""
-    rest_count = int(rest.labels.max(initial=-1)) + 1
-
-    def column(kept_rows: Any, rest_rows: Any, blank: Any) -> list[Any]:
-        first = [blank] * count if kept_rows is None else list(kept_rows)
-        return first + [*(rest_rows or ()), *[blank] * rest_count][:rest_count]
-
-    facts = None if kept.facts is None and not rest.facts else column(kept.facts, rest.facts, {})
-    return Table(
-        facts=object_column(facts),
-        edited=np.arange(count + rest_count) < count,
-        names=object_column(make_unique(column(kept.names, rest.names, None))),
-        marks=object_column(column(kept.marks, None, None)),
-    )
+    facts, names = object_column(rest.facts or None), object_column(rest.names)
+    rest_table = Table(colors=rest.colors, facts=facts, names=names)
+    table = concatenate_tables(kept, count, rest_table, int(rest.labels.max(initial=-1)) + 1)
+    if table.names is not None:
+        table = replace(table, names=object_column(make_unique(table.names)))
+    return table

@@ -11,6 +11,7 @@ from meshseg._clustering.segments import remove_islands
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._methods import kmeans, method_traits
 from meshseg._options import Options, check_count
+from meshseg._segmentation.facts import details_after_edit, merged_facts
 from meshseg._segmentation.record import Segmentation, build_segmentation
 from meshseg._segmentation.table import Table, object_column
 from meshseg._shapes.subsets import subset
@@ -35,7 +36,9 @@ def merge(record: Segmentation, a: int, b: int) -> Segmentation:
         marks[rows[a]] = [*(marks[a] or ()), *(marks[b] or ())] or None
     if (facts := record.table.facts) is not None:
         facts = facts.copy()
-        facts[rows[a]] = facts[min(a, b)]  # the larger segment decides whether it is the ground
+        named, other = rows[a], rows[b]
+        is_named_larger = (record.sizes[named], -named) > (record.sizes[other], -other)
+        facts[named] = merged_facts(facts[named], facts[other], is_named_larger)
     table = replace(record.table, marks=marks, facts=facts).after_edit(rows, [a])
     return from_edit(record, new_label[record.labels], table, neighbors)
 
@@ -51,7 +54,8 @@ def split(record: Segmentation, a: int) -> Segmentation:
     except MeshsegError as error:
         raise MeshsegError(f"cannot split segment {a}: {error}") from error
     labels = record.labels.copy()
-    if record.given_names[a] is not None and 2 * is_split_off.sum() > len(members):
+    has_number = record.table.facts is not None and "given" in record.table.facts[a]
+    if (record.given_names[a] is not None or has_number) and 2 * is_split_off.sum() > len(members):
         is_split_off = ~is_split_off  # the larger half keeps the name
     labels[members[is_split_off]] = record.k
     rows = np.r_[np.arange(record.k), a]
@@ -90,7 +94,7 @@ def from_edit(
 ) -> Segmentation:
     """Build the record that follows an edit. `labels` index the rows of `table`."""
     return build_segmentation(
-        record.work, labels, table, touching, record, details={"edited": True}
+        record.work, labels, table, touching, record, details=details_after_edit(record.details)
     )
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, Labels, argmax_by, norm
+from meshseg._arrays import Floats, Indices, Ints, Labels, Mask, argmax_by, norm
 from meshseg._errors import UsageError
 from meshseg._shapes.oklab import oklab
 
@@ -32,12 +32,17 @@ _LIGHTNESS_WEIGHT = 0.6
 
 
 def segment_colors(
-    labels: Labels, k: int, neighbors: Labels, ancestor: tuple[Labels, Ints] | None
+    labels: Labels,
+    k: int,
+    neighbors: Labels,
+    ancestor: tuple[Labels, Ints] | None,
+    fixed: Ints | None = None,
 ) -> Ints:
     """Choose (k, 3) uint8 colours that differ clearly across the (p, 2) pairs of `neighbors`.
 
     `ancestor` holds the labels and colours of an earlier result on the same shape. A segment keeps
-    its earlier colour, unless a larger neighbour now has a similar one.
+    its earlier colour, unless a larger neighbour now has a similar one. `fixed` (k, 3) holds the
+    colours that are already decided, and is negative elsewhere.
     """
     lab = oklab((_PALETTE / 255) ** 2.2) * (_LIGHTNESS_WEIGHT, 1, 1)
     # Capped distances between palette entries. The extra last row stands for "not coloured yet".
@@ -47,8 +52,15 @@ def segment_colors(
     a, b = np.concatenate([neighbors, neighbors[:, ::-1]]).T
     adjacent = np.split(b[np.argsort(a, kind="stable")], np.cumsum(np.bincount(a, minlength=k)))
     chosen = np.full(k, -1)  # each segment's palette entry
+    fixed = np.full((k, 3), -1) if fixed is None else fixed
+    is_fixed = fixed[:, 0] >= 0
+    # A fixed colour counts as the palette entry that is nearest to it.
+    fixed_lab = oklab((fixed[is_fixed] / 255) ** 2.2) * (_LIGHTNESS_WEIGHT, 1, 1)
+    chosen[is_fixed] = norm(fixed_lab[:, None] - lab).argmin(axis=1)
     if ancestor is not None:
         for label, color in zip(*_inherit_colors(labels, k, *ancestor)):
+            if is_fixed[label]:
+                continue
             if (distances[chosen[adjacent[label]], color] == _MIN_COLOR_DISTANCE).all():
                 chosen[label] = color
 
@@ -58,7 +70,26 @@ def segment_colors(
         contrast = distances[chosen[adjacent[label]]].min(axis=0, initial=_MIN_COLOR_DISTANCE)
         chosen[label] = np.where(contrast == contrast.max(), uses, k).argmin()
         uses[chosen[label]] += 1
-    return _PALETTE[chosen]
+    return np.where(is_fixed[:, None], fixed, _PALETTE[chosen]).astype(np.uint8)
+
+
+def is_palette_color(colors: Ints) -> Mask:
+    """Return whether each of the (k, 3) colours is one that `segment_colors` chooses from."""
+    return np.asarray((colors[:, None] == _PALETTE).all(axis=2).any(axis=1))
+
+
+def checked_colors(colors: Any, count: int) -> Ints:
+    """Convert the user's segment colours to (count, 3) uint8, or raise `UsageError`."""
+    try:
+        values = np.asarray(colors, np.float64)
+    except (TypeError, ValueError) as error:
+        raise UsageError("colors must be rows of three numbers: red, green and blue") from error
+    if values.shape != (count, 3):
+        raise UsageError(f"colors must have the shape ({count}, 3), not {values.shape}")
+    is_byte = (values >= 0) & (values <= 255) & (values == np.round(values))
+    if not is_byte.all():
+        raise UsageError(f"colors must be whole numbers from 0 to 255, not {values[~is_byte][0]:g}")
+    return values.astype(np.uint8)
 
 
 def checked_scalars(scalars: Any, count: int) -> Floats:

@@ -4,7 +4,7 @@ Writers, renderers and edits all operate on this record.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -18,9 +18,10 @@ from meshseg._methods import method_traits, prepare
 from meshseg._options import Options
 from meshseg._partition import Cutter, Partition
 from meshseg._segmentation import properties
+from meshseg._segmentation.facts import has_paint, inherit_paint, is_support
 from meshseg._segmentation.names import make_unique, with_defaults
-from meshseg._segmentation.palette import segment_colors
-from meshseg._segmentation.table import Table, is_support, object_column
+from meshseg._segmentation.palette import is_palette_color, segment_colors
+from meshseg._segmentation.table import NO_COLOR, Table, object_column
 from meshseg._shapes import ELEMENTS, Shape
 from meshseg._shapes.groupings import source_names
 from meshseg._shapes.subsets import subset
@@ -150,13 +151,22 @@ class Segmentation:
     @cached_property
     def colors(self) -> Ints:
         """(k, 3) the uint8 colour of each segment."""
-        if self.table.colors is not None:
-            return self.table.colors
-        colors = segment_colors(self.labels, self.k, self.neighbors, self.ancestor)
+        stored = self.table.colors
+        if stored is not None and stored.dtype == np.uint8:
+            return stored
+        fixed = np.full((self.k, 3), NO_COLOR)
+        if stored is not None:
+            # A palette colour on an unnamed segment means nothing, and may yield to a neighbour's.
+            is_named = np.array([name is not None for name in self.given_names], bool)
+            is_fixed = is_named | ~is_palette_color(stored)
+            fixed[is_fixed] = stored[is_fixed]
         # The method "colors" reports each segment's real colour. Only one segment may use each.
-        owner = {tuple(row["color"]): i for i, row in enumerate(self.facts or ()) if "color" in row}
-        colors[list(owner.values())] = np.reshape(list(owner), (-1, 3))
-        return colors
+        taken = set(map(tuple, fixed.tolist()))
+        for label, row in enumerate(self.facts or ()):
+            if "color" in row and fixed[label, 0] == NO_COLOR and tuple(row["color"]) not in taken:
+                fixed[label] = row["color"]
+                taken.add(tuple(row["color"]))
+        return segment_colors(self.labels, self.k, self.neighbors, self.ancestor, fixed)
 
     @cached_property
     def segments(self) -> list[dict[str, Any]]:
@@ -201,9 +211,15 @@ def build_segmentation(
     new[old] = np.arange(len(old))
     if touching is not None:
         touching = label_pairs(*new[np.minimum(touching, len(counts))].T)
+    labels, table = new[labels], table.take(old)
     if parent is not None:
         fields["ancestor"] = parent.labels, parent.colors
-    return Segmentation(work, new[labels], counts[old], table.take(old), touching, **fields)
+        old_rows = [] if parent.table.facts is None else parent.table.facts.tolist()
+        if parent.method == work.options.method and any(map(has_paint, old_rows)):
+            rows = [{}] * len(old) if table.facts is None else table.facts.tolist()
+            rows = inherit_paint(rows, labels, old_rows, parent.labels)
+            table = replace(table, facts=object_column(rows))
+    return Segmentation(work, labels, counts[old], table, touching, **fields)
 
 
 def from_partition(
@@ -213,6 +229,8 @@ def from_partition(
     centers = None if partition.centers is None else np.asarray(partition.centers, np.int64)
     if partition.names is not None:
         columns["names"] = object_column(make_unique(partition.names))
+    if partition.colors is not None:
+        columns["colors"] = np.asarray(partition.colors)
     table = Table(centers=centers, facts=object_column(partition.facts), **columns)
     fields = {"details": partition.details, "history": partition.history}
     return build_segmentation(work, partition.labels, table, partition.neighbors, parent, **fields)

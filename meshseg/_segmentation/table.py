@@ -8,16 +8,23 @@ import numpy as np
 
 from meshseg._arrays import Indices, Ints, Mask
 from meshseg._errors import MeshsegError
-from meshseg._regions.ground.cells import GROUND, SUPPORT
+from meshseg._segmentation.facts import facts_after_edit
+
+#: Fills the row of `Table.colors` of a segment whose colour is still to be chosen.
+NO_COLOR = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns with one row per label. A column is None if it is unknown or empty."""
+    """Columns with one row per label. A column is None if it is unknown or empty.
+
+    A new column of JSON values needs only a field here. It then follows its segment through edits
+    as the name does, and is stored in saved results and projects.
+    """
 
     #: (k,) the index of the most central element.
     centers: Indices | None = None
-    #: (k, 3) uint8 RGB.
+    #: (k, 3) RGB from 0 to 255, or `NO_COLOR`. Read them through `Segmentation.colors`.
     colors: Ints | None = None
     #: (k,) dicts of JSON values: what the method knows about the segment.
     facts: Any = None
@@ -41,33 +48,46 @@ class Table:
         """Reorder the rows like `take`, and discard the values that an edit has invalidated.
 
         `changed` lists the new labels that the user redrew; their old row may be -1 for none. If
-        several labels take the same row, the first gets its name and marks. Labels in `shrunk`
-        only lost elements: they lose their facts, but are not marked as edited.
+        several labels take the same row, the first gets its name, colour and marks. Labels in
+        `shrunk` only lost elements: they lose their measurements, but are not marked as edited.
         """
         table, labels = self.take(rows), np.arange(len(rows))
         is_changed, is_first = np.isin(labels, changed), np.zeros(len(rows), bool)
         is_first[np.unique(rows, return_index=True)[1]] = True
         is_first &= rows >= 0
-        if (facts := table.facts) is not None:
-            facts = np.where(rows < 0, object_column([{}]), facts)
+        columns: dict[str, Any] = {
+            name: np.where(is_first, column, np.array(None))
+            for name, column in table.columns().items()
+            if name not in _SPECIAL_COLUMNS
+        }
+        if table.facts is not None:
+            facts = columns["facts"] = np.where(rows < 0, object_column([{}]), table.facts)
             is_stale = is_changed | np.isin(labels, shrunk)
-            facts[is_stale] = object_column([_facts_after_edit(row) for row in facts[is_stale]])
-        return Table(
-            facts=facts,
-            names=None if table.names is None else np.where(is_first, table.names, np.array(None)),
-            marks=None if table.marks is None else np.where(is_first, table.marks, np.array(None)),
-            edited=is_changed if table.edited is None else is_changed | table.edited,
-        )
+            stale_rows = map(facts_after_edit, facts[is_stale], is_first[is_stale])
+            facts[is_stale] = object_column(list(stale_rows))
+        if table.colors is not None:
+            columns["colors"] = np.where(is_first[:, None], table.colors.astype(int), NO_COLOR)
+        columns["edited"] = is_changed if table.edited is None else is_changed | table.edited
+        return Table(**columns)
 
 
-def _facts_after_edit(facts: dict[str, Any]) -> dict[str, Any]:
-    """Keep the facts that survive an edit: that a segment is the ground, or stands on it."""
-    return facts if is_support(facts) else {name: facts[name] for name in ("on",) if name in facts}
+#: The columns that a method computes, which saved results store under keys of their own.
+_METHOD_COLUMNS = ("centers", "colors", "facts")
+#: The columns with their own rules for edits. Every other holds JSON values or None.
+_SPECIAL_COLUMNS = (*_METHOD_COLUMNS, "edited")
 
 
-def is_support(facts: dict[str, Any]) -> bool:
-    """Return whether these facts describe the ground or a supporting surface."""
-    return facts.get("kind") in (GROUND, SUPPORT)
+def concatenate_tables(first: Table, first_count: int, second: Table, count: int) -> Table:
+    """Stack two tables with these numbers of rows. The centres are dropped."""
+    blanks = {"colors": [NO_COLOR] * 3, "facts": {}, "edited": False}
+    columns: dict[str, Any] = {}
+    for name in (first.columns() | second.columns()).keys() - {"centers"}:
+        rows = []
+        for table, length in ((first, first_count), (second, count)):
+            known = list(table.columns().get(name, ()))[:length]
+            rows += known + [blanks.get(name)] * (length - len(known))
+        columns[name] = np.array(rows) if name in ("colors", "edited") else object_column(rows)
+    return Table(**columns)
 
 
 def object_column(values: Sequence[Any] | None) -> Any:
@@ -75,20 +95,22 @@ def object_column(values: Sequence[Any] | None) -> Any:
     return None if values is None else np.fromiter(values, object, len(values))
 
 
-#: The columns that record the user's edits, with the JSON type of their values.
+#: The JSON type of a column's values, where one is required.
 _JSON_TYPES = {"edited": bool, "names": str, "marks": list}
 
 
 def json_columns(table: Table) -> dict[str, list[Any]]:
     """Return the columns that record the user's edits, as JSON values."""
-    return {name: rows.tolist() for name, rows in table.columns().items() if name in _JSON_TYPES}
+    columns = table.columns().items()
+    return {name: rows.tolist() for name, rows in columns if name not in _METHOD_COLUMNS}
 
 
 def columns_from_json(stored: dict[str, list[Any]], k: int) -> dict[str, Any]:
     """Validate the output of `json_columns`, and convert it back to arrays of k rows."""
     columns = {}
-    for name, json_type in _JSON_TYPES.items():
+    for name in (field.name for field in fields(Table) if field.name not in _METHOD_COLUMNS):
         if (rows := stored.get(name)) is not None:
+            json_type = _JSON_TYPES.get(name, object)
             if len(rows) != k or not all(x is None or isinstance(x, json_type) for x in rows):
                 raise MeshsegError(f"the segments' {name} are damaged")
             columns[name] = np.array(rows, bool) if json_type is bool else object_column(rows)

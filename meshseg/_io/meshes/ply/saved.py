@@ -10,14 +10,14 @@ import base64
 import json
 import os
 import re
-from dataclasses import astuple, fields
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
 from meshseg._arrays import Array, Labels, Points
-from meshseg._errors import MeshsegError, UsageError
+from meshseg._errors import MeshsegError
 from meshseg._io.columns import (
     SEGMENT,
     axis_names,
@@ -30,10 +30,9 @@ from meshseg._io.meshes.ply.parsing import Elements, Lists, Properties
 from meshseg._io.meshes.ply.serializing import to_ply_type
 from meshseg._io.source import Source
 from meshseg._io.target import Target
-from meshseg._options import Options
 from meshseg._partition import Partition
+from meshseg._segmentation import json_state
 from meshseg._segmentation.record import Segmentation, Workspace, from_partition
-from meshseg._segmentation.table import columns_from_json, json_columns
 from meshseg._shapes import Cloud, Mesh
 from meshseg._shapes.attributes import position_data
 from meshseg._shapes.materials import Material, Texture, TextureMapping
@@ -153,27 +152,17 @@ def format_header(result: Segmentation, layout: dict[str, Any], target: Target) 
     """Return the comments that hold the version and the header. `layout` is keyed by table."""
     shape = result.shape
     metadata: dict[str, Any] = dict(shape.metadata)
-    header: Header = {
-        "method": result.method,
-        "k": result.k,
-        "options": result.options.as_json(),
-        "details": result.details,
-        "centers": result.table.centers,
-        "neighbors": result.touching,
-        "facts": result.facts,
-        "colors": result.colors.tobytes().hex(),
+    header = json_state.state_of(result) | {
         "data": layout,
         "names": metadata.get("names", {}),
         "materials": [_store_material(item, target) for item in metadata.get("materials", ())],
     }
     header |= {key: metadata[key] for key in _SCALAR_METADATA if key in metadata}
-    if columns := json_columns(result.table):
-        header["segments"] = columns
     if isinstance(shape, Cloud):
         header |= {"dimensions": shape.points.shape[1], "viewpoint": shape.viewpoint}
         if 0 < len(metadata.get("las", b"")) <= _MAX_LAS_HEADER_SIZE:
             header["las"] = base64.b64encode(metadata["las"]).decode()
-    text = json.dumps(header, separators=(",", ":"), default=lambda item: np.asarray(item).tolist())
+    text = json.dumps(header, separators=(",", ":"), default=json_state.to_json_value)
     # Escape spaces, which editors trim from line ends, and one character in each of "end_header"
     # and "TextureFile", which some readers act on wherever they occur.
     unsafe = r"(?i) |(?<=end)_(?=header)|(?<=texture)f(?=ile)"
@@ -278,35 +267,11 @@ def restore_points(header: Header, points: Points, properties: Properties) -> Po
 
 def restore_result(shape: Mesh | Cloud, header: Header, labels: Labels) -> Segmentation:
     """Rebuild the result. The header's per-segment data is used only if it fits the labels."""
-    labels, k = labels.astype(np.int64), header["k"]
+    labels = labels.astype(np.int64)
     if labels.min() < -1 or labels.max() >= max(len(labels), 2**20):
         raise MeshsegError(f"the property '{SEGMENT}' holds numbers that are not labels")
-    known_names = {field.name for field in fields(Options)}
-    values = {name: value for name, value in header["options"].items() if name in known_names}
-    try:
-        options = Options(**values)
-    except UsageError as error:
-        raise MeshsegError(f"the saved options are damaged: {error}") from error
-    centers, neighbors = (
-        None if header[name] is None else np.array(header[name], np.int64)
-        for name in ("centers", "neighbors")
-    )
-
-    # Another program may have deleted or relabelled elements, and kept the comments. Segments are
-    # numbered by decreasing size, unless the labels were transferred from another shape.
-    sizes = np.bincount(labels + 1)[1:]
-    is_misordered = (np.diff(sizes) > 0).any() and "carried" not in header["details"]
-    is_stale = len(sizes) != k or is_misordered
-    if centers is not None and not is_stale:
-        in_range = ((centers >= 0) & (centers < len(labels))).all()
-        is_stale = not (in_range and np.array_equal(labels[centers], np.arange(k)))
-    workspace = Workspace(shape, options)
-    if is_stale:
-        return from_partition(workspace, Partition(labels, details={"edited": True}))
-
-    colors = np.frombuffer(bytes.fromhex(header["colors"]), np.uint8).reshape(k, 3).copy()
-    facts = header["facts"] and [dict(header["facts"][label]) for label in range(k)]
-    neighbors = None if neighbors is None else np.clip(neighbors.reshape(-1, 2), -1, k)
-    partition = Partition(labels, centers, neighbors, facts, dict(header["details"]))
-    columns = columns_from_json(header.get("segments", {}), k)
-    return from_partition(workspace, partition, colors=colors, **columns)
+    if json_state.fits_labels(header, labels):
+        return json_state.from_state(shape, labels, header)
+    # Another program has deleted or relabelled elements, and kept the comments.
+    workspace = Workspace(shape, json_state.options_of(header))
+    return from_partition(workspace, Partition(labels, details={"edited": True}))
