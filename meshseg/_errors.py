@@ -28,6 +28,10 @@ class UsageError(MeshsegError, ValueError):
     """
 
 
+class EmptyInputError(MeshsegError):
+    """The input has no points. A mosaic skips such a tile."""
+
+
 def as_error(error: BaseException) -> MeshsegError:
     """Wrap any exception in a `MeshsegError` with a one-line message."""
     if isinstance(error, MeshsegError):

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Generator, Sequence
 from concurrent import futures
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from meshseg._batch.remote_warnings import RemoteCall, Reply
 from meshseg._batch.workers import WorkerPool
 from meshseg._errors import MeshsegError, as_error
 from meshseg._threads import thread_count
@@ -17,7 +18,8 @@ def run_all(
 ) -> Generator[tuple[int, Value | MeshsegError], None, None]:
     """Call `function` on each item, on `executor` or else one after another in this thread.
 
-    Closing the generator cancels the calls that have not started.
+    Closing the generator cancels the calls that have not started. Whatever a call logs in another
+    process is logged here when it finishes, unless that process prints its own log.
 
     Yields
     ------
@@ -33,13 +35,16 @@ def run_all(
             except Exception as error:
                 yield index, as_error(error)
         return
-    indices = {_submit(executor, function, item): index for index, item in enumerate(items)}
+    prints_log = isinstance(executor, WorkerPool) and executor.configure_log is not None
+    call: Callable[[Item], Any] = function if prints_log else RemoteCall(function)
+    indices = {_submit(executor, call, item): index for index, item in enumerate(items)}
     is_standard_pool = isinstance(executor, futures.ProcessPoolExecutor)
     unfinished = []
     try:
         for future in futures.as_completed(indices):
             try:
-                yield indices[future], future.result()
+                reply = future.result()
+                yield indices[future], reply.deliver() if isinstance(reply, Reply) else reply
             except (Exception, futures.CancelledError) as error:
                 if is_standard_pool and isinstance(error, futures.BrokenExecutor):
                     unfinished.append(indices[future])

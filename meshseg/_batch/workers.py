@@ -40,12 +40,12 @@ class WorkerPool(Executor):
     ----------
     count : int
         The number of workers. The available threads are divided equally among them.
-    setup : callable, optional
-        A picklable function that each worker calls before its first job.
+    configure_log : callable, optional
+        A picklable function that makes a worker print its log. It is called before the first job.
     """
 
-    def __init__(self, count: int, setup: Callable[[], Any] | None = None) -> None:
-        self._threads, self._setup = ThreadPoolExecutor(count), setup
+    def __init__(self, count: int, configure_log: Callable[[], Any] | None = None) -> None:
+        self._threads, self.configure_log = ThreadPoolExecutor(count), configure_log
         self._processes: dict[int, subprocess.Popen[bytes]] = {}  # by the driving thread's ID
         self._is_cancelled = False
         names = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
@@ -93,8 +93,8 @@ class WorkerPool(Executor):
         self._processes[thread_id] = process
         assert process.stdin is not None
         pickle.dump(sys.path, process.stdin)
-        if self._setup is not None:
-            _call_worker(process, pickle.dumps((self._setup, (), {})))
+        if self.configure_log is not None:
+            _call_worker(process, pickle.dumps((self.configure_log, (), {})))
 
 
 def _call_worker(process: subprocess.Popen[bytes], request: bytes) -> tuple[bool, Any]:

@@ -11,6 +11,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any
 
 from meshseg._batch.cluster import check_scheduler_alive, connect_to_cluster
@@ -26,6 +27,7 @@ from meshseg._cli.summary import format_line, format_summary
 from meshseg._errors import MeshsegError, UsageError, as_error
 from meshseg._io.formats import FORMATS, check_output
 from meshseg._io.paths import extension, stem
+from meshseg._io.target import remove_abandoned_files
 from meshseg._io.writing import check_save_options
 from meshseg._methods.arguments import check_arguments
 from meshseg._options import Options, SaveOptions, check_count
@@ -45,12 +47,14 @@ def run_segment(args: Namespace) -> int:
         _run_mosaic(args, job, tasks)
         return 0
     oversized = [task for task in tasks if not args.view and _needs_chunking(job, task)]
-    for task in oversized:
-        _run_mosaic(args, job, [task])
+    statuses = [_run_in_chunks(args, job, task) for task in oversized]
     tasks = [task for task in tasks if task not in oversized]
     if len(tasks) == 1 and not (args.scheduler or tasks[0].skip_if_unreadable):
-        return _run_single(args, job, tasks[0])
-    return _run_batch(args, job, tasks) if tasks else 0
+        statuses.append(_run_single(args, job, tasks[0]))
+    elif tasks:
+        statuses.append(_run_batch(args, job, tasks))
+    remove_abandoned_files(Path(path) for task in tasks for path in task.files)
+    return max(statuses, default=0)
 
 
 def run_demo(args: Namespace) -> int:
@@ -109,7 +113,7 @@ def _run_single(args: Namespace, job: Job, task: Task, shape: Any = None) -> int
         with progress_bar():
             result, report = job.run(task, shape)
     except Exception as error:
-        _print_failure(args, task, as_error(error))
+        _print_failure(args, job, task, as_error(error))
         return 2 if isinstance(error, UsageError) else 1
     _print_report(args, report, format_summary)
     if args.view:
@@ -133,7 +137,7 @@ def _run_batch(args: Namespace, job: Job, tasks: list[Task]) -> int:
             elif isinstance(outcome, MeshsegError):
                 check_scheduler_alive(args.scheduler, outcome)
                 failed_inputs.append(pending[index].input)
-                _print_failure(args, pending[index], outcome)
+                _print_failure(args, job, pending[index], outcome)
             else:
                 _print_report(args, outcome, format_line)
     if not args.json:
@@ -161,6 +165,17 @@ def _run_mosaic(args: Namespace, job: Job, tasks: list[Task]) -> None:
             raise
     for report in reports:
         _print_report(args, report, format_line)
+
+
+def _run_in_chunks(args: Namespace, job: Job, task: Task) -> int:
+    """Run a task whose input is too large for memory. Its failure stops no other task."""
+    try:
+        _run_mosaic(args, job, [task])
+    except MeshsegError as error:
+        check_scheduler_alive(args.scheduler, error)
+        _print_failure(args, job, task, error)
+        return 2 if isinstance(error, UsageError) else 1
+    return 0
 
 
 def _is_las(path: str) -> bool:
@@ -215,8 +230,12 @@ def _print_report(args: Namespace, report: Report, format_text: Callable[[Report
     print(json.dumps(report) if args.json else format_text(report), flush=True)
 
 
-def _print_failure(args: Namespace, task: Task, error: MeshsegError) -> None:
+def _print_failure(args: Namespace, job: Job, task: Task, error: MeshsegError) -> None:
     """Print a task's error, prefixed with the input's path unless the message already names it."""
+    if _is_las(task.input):
+        from meshseg._batch.mosaic import explain_memory_error
+
+        explain_memory_error(job, task, error)
     if args.json:
         print(json.dumps({"input": task.input, "error": str(error)}), flush=True)
     if os.path.basename(task.input) not in str(error) and not isinstance(error, UsageError):

@@ -16,7 +16,8 @@ _MAX_LISTED = 12
 def format_line(report: dict[str, Any]) -> str:
     """Format the single line that is printed for one input of a batch."""
     if report.get("skipped"):
-        return printable(f"{report['input']}: skipped, because its output exists")
+        reason = "its output exists" if report["outputs"] else "it has no points"
+        return printable(f"{report['input']}: skipped, because {reason}")
     return printable(f"{_format_headline(report)} -> {join_truncated(report['outputs'], 2)}")
 
 

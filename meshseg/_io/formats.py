@@ -3,6 +3,7 @@
 Other code asks this table for a format's traits, and does not branch on the extension.
 """
 
+import os
 from dataclasses import dataclass, replace
 from importlib import import_module
 from types import ModuleType
@@ -122,6 +123,8 @@ def input_format(path: FilePath) -> Format:
 def check_output(path: FilePath, name: str | None = None) -> None:
     """Raise `UsageError` for an unknown extension or placeholder. `name` is the input's stem."""
     find_placeholders(path, name)
+    if os.fspath(path).lower().endswith(".copc.laz"):
+        raise UsageError(f"{path}: COPC cannot be written: leave out .copc to get plain LAZ")
     if extension(path) not in FORMATS or not FORMATS[extension(path)].writable_kinds:
         writable = " ".join(suffix for suffix, traits in FORMATS.items() if traits.writable_kinds)
         raise UsageError(f"{path}: cannot write {_describe(path)}: the formats are {writable}")

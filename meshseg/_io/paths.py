@@ -63,11 +63,14 @@ def fill_pattern(pattern: FilePath, name: str | None, **values: object) -> str:
     """Replace `{name}` with the input's stem, and any other placeholder that is given a value.
 
     Braces in a value become underscores, and so does a value that consists of dots. A value thus
-    cannot introduce a placeholder or refer to a parent folder.
+    cannot introduce a placeholder or refer to a parent folder. A LAZ output drops the `.copc` of
+    its input's name, because programs refuse a plain LAZ file that is named as a COPC file.
     """
     if name is None and "name" in find_placeholders(pattern):
         raise UsageError(f"{pattern}: {{name}} is the input's name, and this shape had no file")
     values["name"] = name
+    if name and re.search(r"(?i)\{name\}\.la[sz](\.gz)?$", os.fspath(pattern)):
+        values["name"] = re.sub(r"(?i)(\.copc)+$", "", name)
 
     def substitute(match: re.Match[str]) -> str:
         if match[1] not in values:

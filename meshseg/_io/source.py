@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from meshseg._errors import MeshsegError
+from meshseg._errors import EmptyInputError, MeshsegError
 from meshseg._io.losses import collect_losses
 from meshseg._io.paths import FilePath
 from meshseg._shapes.materials import Texture
@@ -108,7 +108,7 @@ def open_source(path: FilePath) -> Iterator[Source]:
         if data.startswith(b"\x1f\x8b\x08"):
             data = _gunzip(data)
         if not data or data.isspace():
-            raise MeshsegError("the file is empty")
+            raise EmptyInputError("the file is empty")
         with np.errstate(all="ignore"), collect_losses(path, "not loaded"):
             yield Source(Path(path), data)
 

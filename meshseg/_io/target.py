@@ -7,7 +7,7 @@ have been written. A failed save therefore leaves no partial output.
 import gzip
 import hashlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -56,8 +56,25 @@ class Staging:
             raise MeshsegError(f"{path.name} already exists, and is not a plain file")
         self.new_folders.extend(folder for folder in reversed(path.parents) if not folder.exists())
         path.parent.mkdir(parents=True, exist_ok=True)
-        self.temporary_paths[path] = path.resolve().with_name(f".meshseg-{os.urandom(8).hex()}.tmp")
+        name = f"{_temporary_prefix(path)}-{os.urandom(8).hex()}.tmp"
+        self.temporary_paths[path] = path.resolve().with_name(name)
         return open(self.temporary_paths[path], "xb")
+
+
+def _temporary_prefix(path: Path) -> str:
+    """The start of the names of an output's temporary files, which identifies the output."""
+    return f".meshseg-{hashlib.sha256(os.fsencode(path.resolve().name)).hexdigest()[:12]}"
+
+
+def remove_abandoned_files(outputs: Iterable[Path]) -> None:
+    """Remove the temporary files that killed processes left for outputs that were written since."""
+    by_prefix = {path.resolve().with_name(_temporary_prefix(path)): path for path in outputs}
+    for folder in {prefix.parent for prefix in by_prefix}:
+        for temporary in folder.glob(".meshseg-*.tmp"):
+            output = by_prefix.get(folder / temporary.name.rpartition("-")[0])
+            with suppress(OSError):
+                if output and temporary.stat().st_mtime <= output.stat().st_mtime:
+                    temporary.unlink()
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from meshseg._arrays import Points
-from meshseg._errors import MeshsegError
+from meshseg._errors import EmptyInputError, MeshsegError
 from meshseg._shapes.exporting import points_to_open3d, points_to_trimesh
 from meshseg._shapes.metadata import Metadata
 from meshseg._shapes.validation import validate_attributes
@@ -58,7 +58,7 @@ class Cloud:
         if points.ndim != 2 or points.shape[1] == 0:
             raise MeshsegError(f"points must have the shape (n, d), not {points.shape}")
         if len(points) == 0:
-            raise MeshsegError("the cloud has no points")
+            raise EmptyInputError("the cloud has no points")
         object.__setattr__(self, "points", points)
         object.__setattr__(
             self, "point_data", validate_attributes(self.point_data, len(points), "points")

@@ -26,6 +26,7 @@ from meshseg._batch.mosaic.point_store import (
     find_overlapping,
     load_checkpoint,
     query_rectangle,
+    save_array,
     save_checkpoint,
 )
 from meshseg._methods import prepare
@@ -131,7 +132,7 @@ def segment_block(block: Block, options: Options, grid: Grid) -> BlockSegments:
     save_checkpoint(block.seam_path, (ids[is_on_seam], labels[is_on_seam], is_owned[is_on_seam]))
     columns = [ids[is_owned], labels[is_owned], heights[is_owned]]
     dtype = [(name, column.dtype) for name, column in zip(("id", "label", "height"), columns)]
-    np.save(block.labels_path, np.rec.fromarrays(columns, dtype))
+    save_array(block.labels_path, np.asarray(np.rec.fromarrays(columns, dtype)))
     segments = BlockSegments(np.bincount(labels[is_owned] + 1, minlength=len(kinds) + 1)[1:], kinds)
     save_checkpoint(block.path, segments)
     return segments

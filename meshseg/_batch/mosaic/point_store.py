@@ -13,14 +13,16 @@ This module also saves and loads the checkpoints from which an interrupted run r
 import os
 import pickle
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, Points, concatenated_ranges
-from meshseg._errors import MeshsegError
+from meshseg._arrays import Array, Floats, Indices, Ints, Points, concatenated_ranges
+from meshseg._batch.mosaic.coordinate_systems import CoordinateSystem, read_coordinate_system
+from meshseg._errors import EmptyInputError, MeshsegError
 from meshseg._io.clouds.las.chunks import point_count, read_chunks
 from meshseg._io.reading import load
 from meshseg._regions.ground.cells import has_position
@@ -29,6 +31,8 @@ from meshseg._shapes.working_copy import Frame, working_shape
 
 #: Points per page. A query reads whole pages.
 _PAGE_SIZE = 4096
+#: The size of a point in the store plus that of its result in a block's file.
+_WORK_BYTES_PER_POINT = 44
 #: A stored point: its position, and its index within the chunk in the input's order.
 _ROW_DTYPE = np.dtype([("xyz", "<f8", 3), ("index", "<u4")])
 
@@ -49,11 +53,40 @@ class Chunk:
     page_sizes: Ints
 
 
-def save_checkpoint(path: Path, value: Any) -> None:
-    """Pickle a value atomically, so that the file is either complete or absent."""
+@dataclass(frozen=True, eq=False)
+class StoredInput:
+    """One input in the store. An input with no points has no chunks."""
+
+    chunks: list[Chunk]
+    system: CoordinateSystem
+
+
+@contextmanager
+def open_work_file(path: Path) -> Iterator[BinaryIO]:
+    """Write a file of the work folder atomically, so that it is either complete or absent."""
     temporary = path.with_suffix(f".{os.urandom(4).hex()}")
-    temporary.write_bytes(pickle.dumps(value))
-    temporary.replace(path)
+    try:
+        with open(temporary, "wb") as file:
+            yield file
+        temporary.replace(path)
+    except OSError as error:
+        temporary.unlink(missing_ok=True)
+        cause = f"cannot write the mosaic's intermediate data: {error.strerror or error}"
+        need = f"it takes {_WORK_BYTES_PER_POINT} bytes per point, beside the outputs"
+        raise MeshsegError(f"{path.parent.parent}: {cause} ({need})") from error
+
+
+def save_array(path: Path, rows: Array) -> None:
+    """Write a 1-D array as a NumPy file. Unlike `np.save`, this reports why a write failed."""
+    with open_work_file(path) as file:
+        np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(rows))
+        file.write(rows.view(np.uint8).data)
+
+
+def save_checkpoint(path: Path, value: Any) -> None:
+    """Pickle a value into the work folder."""
+    with open_work_file(path) as file:
+        pickle.dump(value, file)
 
 
 def load_checkpoint(path: Path) -> Any:
@@ -62,7 +95,18 @@ def load_checkpoint(path: Path) -> Any:
 
 
 def read_clouds(path: Path) -> Iterator[Cloud]:
-    """Yield an input's points: in chunks for LAS and LAZ, and otherwise as one cloud."""
+    """Yield an input's points: in chunks for LAS and LAZ, and otherwise as one cloud.
+
+    An input with no points yields nothing.
+    """
+    try:
+        yield from _read_nonempty_clouds(path)
+    except MeshsegError as error:
+        if not isinstance(error.__cause__, EmptyInputError):
+            raise
+
+
+def _read_nonempty_clouds(path: Path) -> Iterator[Cloud]:
     if point_count(path) is not None:
         yield from read_chunks(path)
     elif isinstance(cloud := load(path), Cloud) and cloud.points.shape[1] == 3:
@@ -71,18 +115,19 @@ def read_clouds(path: Path) -> Iterator[Cloud]:
         raise MeshsegError(f"{path}: a mosaic needs 3D point clouds, but this is {cloud!r}")
 
 
-def store_input(numbered_path: tuple[int, Path], folder: Path, frame: Frame) -> list[Chunk]:
+def store_input(numbered_path: tuple[int, Path], folder: Path, frame: Frame) -> StoredInput:
     """Store an input's points in `folder`, transformed to `frame`, unless an earlier run did."""
     number, path = numbered_path
     checkpoint = folder / f"{number}.chunks"
     if not checkpoint.exists():
-        chunks, start = [], 0
+        chunks, start, system = [], 0, CoordinateSystem()
         for cloud in read_clouds(path):
+            system = system if chunks else read_coordinate_system(cloud)
             local = working_shape(cloud, frame)
             assert isinstance(local, Cloud)
             chunks.append(_pack_chunk(local.points, folder / f"{number}-{start}.points", start))
             start += len(cloud)
-        save_checkpoint(checkpoint, chunks)
+        save_checkpoint(checkpoint, StoredInput(chunks, system))
     return load_checkpoint(checkpoint)
 
 
@@ -95,7 +140,7 @@ def _pack_chunk(points: Points, path: Path, start: int) -> Chunk:
         strip[:] = strip[np.argsort(points[strip, 1])]  # a view, so this sorts `order` in place
     rows = np.empty(len(order), _ROW_DTYPE)
     rows["xyz"], rows["index"] = points[order], order
-    rows.tofile(path)
+    save_array(path, rows)
     xy, page_starts = rows["xyz"][:, :2], np.arange(0, len(order), _PAGE_SIZE)
     boxes = np.hstack([np.minimum.reduceat(xy, page_starts), np.maximum.reduceat(xy, page_starts)])
     return Chunk(path, start, len(points), boxes, np.diff(np.r_[page_starts, len(order)]))
@@ -125,7 +170,7 @@ def query_rectangle(chunks: dict[int, Chunk], low: Points, high: Points) -> tupl
     for number, chunk in chunks.items():
         if len(pages := find_overlapping(chunk.page_boxes, low, high)):
             page_rows = concatenated_ranges(pages * _PAGE_SIZE, chunk.page_sizes[pages])
-            rows = np.memmap(chunk.path, _ROW_DTYPE, "r")[page_rows]
+            rows = np.load(chunk.path, mmap_mode="r")[page_rows]
             rows = rows[((rows["xyz"][:, :2] >= low) & (rows["xyz"][:, :2] < high)).all(axis=1)]
             rows = rows[np.argsort(rows["index"])]
             points.append(rows["xyz"])

@@ -43,6 +43,12 @@ class Tile:
     #: The length of the input's z unit, in the unit of the stored heights.
     z_unit: float
 
+    def renumber(self, numbers: Labels) -> "Tile":
+        """Return the tile with the survey-wide label i replaced by `numbers[i]`."""
+        maps = {path: numbers[label_map] for path, label_map in self.label_maps.items()}
+        ground_label = int(numbers[self.ground_label]) if self.ground_label >= 0 else -1
+        return replace(self, label_maps=maps, ground_label=ground_label)
+
     def read_results(self, start: int, stop: int) -> tuple[Labels, Mask, Floats | None]:
         """Collect from the blocks' files the results for the input's points `start` to `stop`.
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Array, Floats
-from meshseg._errors import MeshsegError
+from meshseg._errors import EmptyInputError, MeshsegError
 from meshseg._extras import check_installed, require
 from meshseg._io.columns import take_columns
 from meshseg._io.isolation import run_isolated
@@ -59,7 +59,7 @@ def _read_scans(path: str) -> tuple[Cloud, list[str]]:
     except e57.E57Exception as error:
         raise MeshsegError(f"the file is damaged: {str(error).strip().splitlines()[0]}") from error
     if not scans:
-        raise MeshsegError("the cloud has no points")
+        raise EmptyInputError("the cloud has no points")
     joined = concatenate_clouds(scans)
     metadata: Metadata = {"millimeters": 1000.0, "up": "z", "names": {"scan": names}}
     origin = scans[0][1][:3, 3] if len(scans) == 1 else None  # the translation of the only pose

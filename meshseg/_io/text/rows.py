@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meshseg._arrays import Array, Floats, Indices, Ints, concatenated_ranges
-from meshseg._errors import MeshsegError
+from meshseg._errors import EmptyInputError, MeshsegError
 from meshseg._io.source import truncation_error
 from meshseg._io.text import normalize_text, quote_input
 from meshseg._io.text.words import Words, pad_text, parse_number, split_words
@@ -147,7 +147,7 @@ def find_rows(data: bytes, is_header: HeaderTest) -> Rows:
     if point_counts and names is None:
         words = _drop_count_rows(words, point_counts[-1])
     if len(words.first_word) == 0:
-        raise MeshsegError("the table has no rows")
+        raise EmptyInputError("the table has no rows")
     return _validate_rows(words, names, separator)
 
 
@@ -217,7 +217,7 @@ def _find_data_start(
         for line, row in zip(lines, rows)
     ]
     if not any(numeric_columns):
-        raise MeshsegError("there are no rows of numbers in it")
+        raise EmptyInputError("there are no rows of numbers in it")
     # The reference row is the last one that has the most common count of numbers.
     counts = [len(columns) for columns in numeric_columns if columns]
     usual_count = max(counts, key=lambda count: (counts.count(count), count))

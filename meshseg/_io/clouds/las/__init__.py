@@ -56,6 +56,9 @@ _GROUND = 2
 #: Bytes of memory per point while a file is read, in addition to two copies of its record.
 _OVERHEAD_PER_POINT = 60
 
+#: How the error for a file that is too large for memory ends.
+CHUNKING_ADVICE = "the command `meshseg segment` processes such a file in chunks"
+
 #: Per-point arrays by name.
 _Columns = dict[str, Array]
 
@@ -69,8 +72,7 @@ def read(source: Source) -> Cloud:
     header = read_header(source.data, stream)
     check_points(source.data, stream, header.las)
     count, record_size = header.las.point_count, header.las.point_format.size
-    advice = "the command `meshseg segment` processes such a file in chunks"
-    check_memory(count, 2 * record_size + _OVERHEAD_PER_POINT, advice)
+    check_memory(count, 2 * record_size + _OVERHEAD_PER_POINT, CHUNKING_ADVICE)
     return records_to_cloud(header, np.concatenate(list(read_batches(stream, header))))
 
 

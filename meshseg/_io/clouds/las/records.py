@@ -166,6 +166,7 @@ def write_las(stream: Any, header: Header, batches: Iterable[Any], compress: boo
             raise MeshsegError(f"LAS cannot hold {len(header.extras):,} extra dimensions")
         las.vlrs.append(laspy.VLR(*_EXTRA_BYTES_VLR, "Extra Bytes Record", descriptors))
     backend = laspy.LazBackend.Lazrs if compress else None
+    stream = _WatchedStream(stream)
     try:
         with laspy.LasWriter(stream, las, compress, backend, False, "ignore") as writer:
             for batch in batches:
@@ -173,7 +174,27 @@ def write_las(stream: Any, header: Header, batches: Iterable[Any], compress: boo
             if las.version.minor >= 4 and las.evlrs:
                 writer.write_evlrs(las.evlrs)
     except (laspy.LaspyException, lazrs.LazrsError) as error:
-        raise MeshsegError(f"cannot write these points as LAS: {error}") from error
+        raise stream.error or MeshsegError(f"cannot write these points as LAS: {error}") from error
+
+
+class _WatchedStream:
+    """A file that remembers its `OSError`, such as a full disk, whose cause lazrs would hide."""
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+        self.error: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        member = getattr(self._file, name)
+
+        def call(*arguments: Any) -> Any:
+            try:
+                return member(*arguments)
+            except OSError as error:
+                self.error = error
+                raise
+
+        return call if callable(member) else member
 
 
 def encode_las(header: Header, batches: Iterable[Any], compress: bool) -> bytes:

@@ -11,7 +11,7 @@ from typing import Any
 
 import lazrs
 
-from meshseg._errors import MeshsegError
+from meshseg._errors import EmptyInputError, MeshsegError
 from meshseg._io.source import truncation_error
 
 #: Bytes in the public header block of LAS 1.0 to 1.2, which is the shortest.
@@ -61,7 +61,7 @@ def check_points(data: Any, stream: Any, header: Any) -> None:
     start, count = header.offset_to_point_data, header.point_count
     record_size = header.point_format.size
     if count == 0:
-        raise MeshsegError("the cloud has no points")
+        raise EmptyInputError("the cloud has no points")
     if not header.are_points_compressed:
         end = header.start_of_first_evlr if header.number_of_evlrs else len(data)
         if count > (capacity := (end - start) // record_size):

@@ -12,7 +12,7 @@ from itertools import accumulate
 import numpy as np
 
 from meshseg._arrays import Array, Floats, Indices, Ints
-from meshseg._errors import MeshsegError
+from meshseg._errors import EmptyInputError, MeshsegError
 from meshseg._io.clouds.pcd.lzf import decompress
 from meshseg._io.columns import (
     SEGMENT,
@@ -60,7 +60,7 @@ def read(source: Source) -> Cloud:
     width, height = (int(header.get(key, ["1"])[0]) for key in ("WIDTH", "HEIGHT"))
     count = int(header["POINTS"][0]) if "POINTS" in header else width * height
     if count <= 0:
-        raise MeshsegError("the cloud has no points")
+        raise EmptyInputError("the cloud has no points")
     fields, body, encoding = _parse_fields(header), data[data_line.end() :], data_line[1].lower()
     if encoding == b"ascii":
         # Blank lines replace the header, so that errors give the line numbers of the file.

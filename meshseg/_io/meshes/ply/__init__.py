@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from meshseg._arrays import Array, Ints, unique
-from meshseg._errors import MeshsegError
+from meshseg._errors import EmptyInputError, MeshsegError
 from meshseg._io import columns
 from meshseg._io.losses import report_losses_except
 from meshseg._io.meshes.ply import saved
@@ -50,7 +50,7 @@ def _build_shape(
 ) -> Mesh | Cloud:
     """Build a shape from `elements`. Those that it does not use are kept in its metadata."""
     if "vertex" not in elements:
-        raise MeshsegError("the file holds no vertices")
+        raise EmptyInputError("the file holds no vertices")
     vertex_data, face_data = elements.pop("vertex"), elements.pop("face", {})
     if "packed_position" in vertex_data:
         raise MeshsegError("compressed Gaussian splats cannot be read: export them uncompressed")
