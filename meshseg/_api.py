@@ -8,7 +8,7 @@ from typing import Any
 from meshseg._arrays import Floats
 from meshseg._clustering.scores import centrality_scores
 from meshseg._errors import prefix_errors
-from meshseg._io.reading import load, read_result
+from meshseg._io.reading import is_result, load, read_result
 from meshseg._io.writing import write_shape
 from meshseg._methods.arguments import check_arguments
 from meshseg._metrics.protocol import Metric
@@ -21,12 +21,12 @@ from meshseg._shapes import Cloud
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Open a result that `Result.save` wrote as a PLY file.
+    """Open a result that `Result.save` wrote as a project (``.mseg``) or as a PLY file.
 
     Parameters
     ----------
     path : str or path-like
-        The PLY file.
+        The project or the PLY file.
 
     Returns
     -------
@@ -185,6 +185,7 @@ def segment_with(source: Any, k: int | None, options: Options) -> Segmentation:
     """Run `segment` with an `Options` record, and return the internal `Segmentation`."""
     check_arguments(k, options)
     shape = load(source)
+    warn_if_result(source)
     if isinstance(shape, Cloud) and shape.points.shape[1] == 6 and hasattr(source, "__array__"):
         log.warning(
             "six columns are clustered as points in six dimensions; if three are colours or "
@@ -192,6 +193,16 @@ def segment_with(source: Any, k: int | None, options: Options) -> Segmentation:
         )
     with prefix_errors(source):
         return run_method(shape, k, options)
+
+
+def warn_if_result(source: Any) -> None:
+    """Warn that segmenting a saved result or a project discards the work that it holds."""
+    if isinstance(source, str | os.PathLike) and is_result(source):
+        log.warning(
+            "%s is segmented afresh, ignoring its stored segments, names and edits: to keep them, "
+            "use `meshseg export`, or `load_result` in Python",
+            os.fspath(source),
+        )
 
 
 def centrality(

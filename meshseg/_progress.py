@@ -14,6 +14,20 @@ Listener = Callable[[str, float | None], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
+_is_muted: ContextVar[bool] = ContextVar("is_muted", default=False)
+log.addFilter(lambda _: not _is_muted.get())
+
+
+@contextmanager
+def suppress_warnings() -> Iterator[None]:
+    """Discard the warnings that this thread logs inside the block."""
+    token = _is_muted.set(True)
+    try:
+        yield
+    finally:
+        _is_muted.reset(token)
+
+
 def report(step: str, done: float | None = None) -> None:
     """Tell the listener, if any, the current step and the fraction of it that is `done`."""
     if (listener := _listener.get()) is not None:

@@ -554,7 +554,8 @@ class Result:
         ----------
         path : str or path-like
             The output file. If it contains ``{part}`` or ``{part_name}``, one file is written
-            per segment. A PLY file can be reopened with `load_result`.
+            per segment. A project (``.mseg``) or a PLY file can be reopened with `load_result`;
+            a project also holds the source file, with its rig and textures.
         keep_colors : bool, default False
             Keep the shape's own colours visible instead of colouring it by segment.
         cap : bool, default False

@@ -44,7 +44,7 @@ def _parse_mark(text: str) -> tuple[str, int | list[float]]:
 
 
 def _read_groups(path: str) -> Any:
-    """Read groups of marks from a JSON file, a result's JSON summary or a saved PLY result."""
+    """Read groups of marks from a JSON file, a result's JSON summary or a saved result."""
 
     def reject_duplicate_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         members: dict[str, Any] = {}
@@ -55,7 +55,7 @@ def _read_groups(path: str) -> Any:
         return members
 
     try:
-        if Path(path).suffix.lower() == ".ply" and is_result(path):
+        if is_result(path):
             groups: Any = collect_marks(read_result(path))
         else:
             groups = json.loads(Path(path).read_bytes(), object_pairs_hook=reject_duplicate_keys)

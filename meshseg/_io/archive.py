@@ -1,4 +1,4 @@
-"""Reads and writes ZIP archives in memory. NPZ and 3MF files are such archives."""
+"""Reads and writes ZIP archives in memory. NPZ files, 3MF files and projects are such archives."""
 
 import io
 import zipfile
@@ -9,14 +9,22 @@ from meshseg._errors import MeshsegError
 from meshseg._io.source import check_unpacked
 
 
-def read_zip_members(data: bytes, is_wanted: Callable[[str], bool]) -> dict[str, bytes]:
-    """Unpack the members whose names pass `is_wanted`, after checking their total size."""
+def read_zip_members(
+    data: bytes, is_wanted: Callable[[str], bool], check: Callable[[int, int], None] | None = None
+) -> dict[str, bytes]:
+    """Unpack the members whose names pass `is_wanted`, after checking their total size.
+
+    `check` is first given their number and that size, and may raise an error.
+    """
     if not data.startswith(b"PK"):
         raise MeshsegError("this is not a ZIP archive, as its format requires")
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             wanted = [member for member in archive.infolist() if is_wanted(member.filename)]
-            check_unpacked(sum(member.file_size for member in wanted), len(data))
+            size = sum(member.file_size for member in wanted)
+            if check is not None:
+                check(len(wanted), size)
+            check_unpacked(size, len(data))
             return {member.filename: _unpack(archive, member) for member in wanted}
     except (zipfile.BadZipFile, zlib.error, ValueError) as error:
         raise MeshsegError(f"the archive is truncated or damaged: {error}") from error

@@ -40,6 +40,8 @@ class Format:
     comment_bytes: int | None = None
     #: Whether it is only an image of a result, so that saving it does not preserve edits.
     is_picture: bool = False
+    #: Whether it holds a result together with its unchanged source, so that work can be resumed.
+    is_project: bool = False
     #: Whether it can tell a slicer which filament prints each segment.
     has_filaments: bool = False
     #: Whether it stores point classes, and can be read and written in chunks at any size.
@@ -95,6 +97,16 @@ FORMATS = {
     ".npy": replace(_NUMPY, writable_kinds=_ANY_SHAPE, optional_functions=("encode_scalars",)),
     ".npz": replace(_NUMPY, writable_kinds=_MESH_OR_CLOUD, optional_functions=("read_truths",)),
     ".seg": replace(_RESULT, module="results.seg", label_source="listed"),
+    ".mseg": Format(
+        "project",
+        _ANY_SHAPE,
+        ("ZIP",),
+        needs_labels=True,
+        label_source="listed",
+        optional_functions=("read_result",),
+        is_project=True,
+        skip_if_unreadable=True,
+    ),
     ".json": replace(_RESULT, module="results.summary"),
     ".png": replace(
         _RESULT, module="results.png", optional_functions=("encode_scalars",), is_picture=True
@@ -105,6 +117,11 @@ FORMATS = {
 def format_defines(path: FilePath, function: str) -> bool:
     """Return whether the module of the path's format defines this optional function."""
     return extension(path) in FORMATS and function in FORMATS[extension(path)].optional_functions
+
+
+def is_project(path: FilePath) -> bool:
+    """Return whether the path has the extension of a project."""
+    return extension(path) in FORMATS and FORMATS[extension(path)].is_project
 
 
 def is_readable(path: FilePath) -> bool:

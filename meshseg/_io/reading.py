@@ -12,7 +12,14 @@ import numpy as np
 
 from meshseg._arrays import Labels
 from meshseg._errors import MeshsegError
-from meshseg._io.formats import FORMATS, Format, format_defines, input_format, is_readable
+from meshseg._io.formats import (
+    FORMATS,
+    Format,
+    format_defines,
+    input_format,
+    is_project,
+    is_readable,
+)
 from meshseg._io.paths import FilePath, extension
 from meshseg._io.results.seg import find_label_attribute
 from meshseg._io.source import Source, open_source
@@ -86,15 +93,18 @@ def read_shape(path: FilePath) -> Shape:
 
 
 def read_result(path: FilePath) -> Segmentation:
-    """Read a result that was saved as PLY, whatever the extension of its file."""
+    """Read a result that was saved as PLY or as a project, whatever the extension of its file."""
     with open_source(path) as source:
-        result = FORMATS[".ply"].load().read_result(source)
+        is_archive = is_project(path) or source.data.startswith(b"PK")
+        result = FORMATS[".mseg" if is_archive else ".ply"].load().read_result(source)
         _record_input_files(result.shape, source)
         return result
 
 
 def is_result(path: FilePath) -> bool:
-    """Return whether this is a PLY file that `Result.save` wrote. Only its header is read."""
+    """Return whether this is a project or a saved PLY result. At most a header is read."""
+    if is_project(path):
+        return os.path.isfile(path)
     if not format_defines(path, "read_result"):
         return False
     try:
@@ -140,7 +150,7 @@ def read_labels(path: FilePath) -> Labels:
 
     A file in any other format is read as text with one integer per line.
     """
-    if is_result(path):
+    if is_result(path) and not is_project(path):
         return read_result(path).labels
     file_format = FORMATS.get(extension(path))
     if file_format is None or file_format.label_source is None:

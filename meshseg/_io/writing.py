@@ -12,7 +12,7 @@ import numpy as np
 
 from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._io.formats import FORMATS, Format, check_output
+from meshseg._io.formats import FORMATS, Format, check_output, is_project
 from meshseg._io.losses import collect_losses
 from meshseg._io.paths import (
     FilePath,
@@ -89,6 +89,8 @@ def drop_inapplicable_options(
     if file_format is None or (file_format.label_source == "listed" and not is_per_segment):
         # A list of labels refers to the input's polygons, which solids would replace.
         options = replace(options, solids=False, pins=False, clearance=None)
+    if is_project(path):  # it keeps the source as it is
+        options = replace(options, size=None)
     return options
 
 
@@ -107,6 +109,7 @@ def _inapplicable_options(
         "cap": "capping needs one file per segment, so put {part} in the name",
         "filaments": f"only {suffixes} can store filament assignments",
         "classify": "only a whole .las or .laz file has classes",
+        "size": "a project keeps its source unscaled, so also save a mesh, such as .stl or .3mf",
         "solids": "solids need a format that holds a mesh, such as .stl or .3mf",
     }
     per_output = [drop_inapplicable_options(options, path, name) for path in outputs]
@@ -142,6 +145,8 @@ def open_outputs(shape: Shape | FilePath, path: FilePath) -> Iterator[Staging]:
         The output, as messages name it.
     """
     inputs = shape.metadata.get("files", ()) if isinstance(shape, Shape) else [Path(shape)]
+    if isinstance(shape, Shape) and is_project(path):  # an opened project can be saved in place
+        inputs = [file for file in inputs if file != shape.metadata.get("project")]
     try:
         with (
             collect_losses(path, "omitted"),

@@ -17,6 +17,10 @@ class Metadata(TypedDict, total=False):
 
     #: The file that was read, then its side files. A save refuses to overwrite any of them.
     files: tuple[Path, ...]
+    #: For a shape from a project, the content of its source's files by relative path, input first.
+    source_files: dict[str, bytes]
+    #: The project that the shape's result was opened from. Saving a project may replace this file.
+    project: Path
     #: Descriptions of content that was not loaded. A save that cannot copy it warns about it.
     unread: tuple[str, ...]
     #: Format-specific data that refers to rows by index. It is only valid for the whole shape,

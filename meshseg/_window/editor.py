@@ -77,6 +77,8 @@ class Editor:
         self.drafts: dict[object, Path] = {}
         self._saved_result = result
         self._path_by_suffix: dict[str, Path] = {}
+        if project := result.shape.metadata.get("project"):  # it is saved in place
+            self._path_by_suffix[extension(project)] = project
 
     @property
     def result(self) -> Segmentation:

@@ -218,7 +218,7 @@ class Viewer(ViewState):
         ]
         if self.scene.is_flat:  # its positions mean little, so a plain list of labels comes first
             formats.sort(key=lambda name: name != ".seg")
-        return formats
+        return sorted(formats, key=lambda name: not FORMATS[name].is_project)
 
     def _save_suffixes(self) -> list[str]:
         """The writable formats, followed by patterns for a folder with one file per segment."""

@@ -132,12 +132,13 @@ def read_truths(source: Source) -> Labels:
 def _read_arrays(data: bytes) -> dict[str, Array]:
     """Return an NPZ's arrays by name, or an NPY's single array under the name "points"."""
     if not data.startswith(b"PK"):
-        return {"points": _parse_npy(data)}
+        return {"points": parse_npy(data)}
     files = read_zip_members(data, lambda name: name.endswith(".npy"))
-    return {name.removesuffix(".npy"): _parse_npy(content) for name, content in files.items()}
+    return {name.removesuffix(".npy"): parse_npy(content) for name, content in files.items()}
 
 
-def _parse_npy(data: bytes) -> Array:
+def parse_npy(data: bytes) -> Array:
+    """Parse an NPY file. Its header is checked before memory is allocated."""
     if not data.startswith(b"\x93NUMPY"):
         raise MeshsegError("this is not a NumPy file")
     stream = io.BytesIO(data)
