@@ -4,13 +4,15 @@ import os
 import time
 from contextlib import nullcontext
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from meshseg._api import segment_with
+from meshseg._api import segment_with, warn_if_result
 from meshseg._batch.plan import Task
 from meshseg._errors import MeshsegError, prefix_errors
 from meshseg._interactive import guided
-from meshseg._io.reading import load
+from meshseg._io.reading import is_result, load, read_result
+from meshseg._io.results.applying import apply_labels
 from meshseg._io.writing import drop_inapplicable_options, open_outputs, write_result
 from meshseg._options import Options, SaveOptions
 from meshseg._progress import report
@@ -39,6 +41,8 @@ class Job:
     folder: str = ""
     #: Groups of marks as `Result.guided` takes them, or None.
     marks: Any = None
+    #: Whether each input's segments are read from it, or from `--labels`, instead of computed.
+    is_export: bool = False
 
     def __call__(self, task: Task) -> Report:
         """Run a task and return only its report, which is small enough to send between machines."""
@@ -47,15 +51,7 @@ class Job:
     def run(self, task: Task, shape: Any = None) -> tuple[Segmentation, Report]:
         """Segment the task's input, or `shape` if one is given, and write all its files."""
         start = time.perf_counter()
-        source = os.path.join(self.folder, task.input) if shape is None else shape
-        if task.skip_if_unreadable:
-            try:
-                source = load(source)
-            except MeshsegError as error:
-                raise UnreadableInputError(str(error)) from error
-        # When the source is a path, `segment` itself puts that path in its errors.
-        with prefix_errors(task.input) if task.skip_if_unreadable else nullcontext():
-            result = self.segment(source)
+        result = self._read_segments(task) if self.is_export else self._segment_input(task, shape)
         exported = task.requests.apply_onto(result, self.folder)
         versions = PrintVersions(exported)
         files = self.save(versions, task)
@@ -64,6 +60,30 @@ class Job:
         if files and (printing := versions.describe(self.save_options)):
             entries["print"] = printing
         return result, entries
+
+    def _segment_input(self, task: Task, shape: Any) -> Segmentation:
+        source = path = os.path.join(self.folder, task.input) if shape is None else shape
+        if task.skip_if_unreadable:
+            try:
+                source = load(path)
+            except MeshsegError as error:
+                raise UnreadableInputError(str(error)) from error
+            warn_if_result(path)
+        # When the source is a path, `segment` itself puts that path in its errors.
+        with prefix_errors(task.input) if task.skip_if_unreadable else nullcontext():
+            return self.segment(source)
+
+    def _read_segments(self, task: Task) -> Segmentation:
+        path = os.path.join(self.folder, task.input)
+        if task.requests.labels is not None:
+            shape, labels = load(path), Path(self.folder, task.requests.labels)
+            shape.metadata["files"] += (labels.absolute(),)  # so that no save overwrites it
+            return apply_labels(shape, labels)
+        if os.path.isfile(path) and not is_result(path):
+            remedy = "give its labels with --labels, or use `meshseg segment`"
+            raise MeshsegError(f"{path}: this is not a saved result or a project: {remedy}")
+        report("Reading")
+        return read_result(path)
 
     def segment(self, source: Any) -> Segmentation:
         """Segment a file or a shape, and apply the marks."""

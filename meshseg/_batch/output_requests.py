@@ -1,4 +1,4 @@
-"""Handles the flags `--table`, `--holes` and `--onto`, which add to or change the outputs."""
+"""Handles the flags `--table`, `--holes`, `--onto` and `--labels`, which name further files."""
 
 import os
 from dataclasses import dataclass, replace
@@ -23,6 +23,8 @@ class OutputRequests:
     holes: str | None = None
     #: Another version of the shape, which receives the labels and is saved instead of the input.
     onto: str | None = None
+    #: The file whose labels and names are applied to the input, instead of segmenting it.
+    labels: str | None = None
 
     @property
     def tables(self) -> tuple[str, ...]:
@@ -73,5 +75,5 @@ class OutputRequests:
         return [os.path.join(folder, path) for path in self.tables]
 
 
-#: None of the three flags was given.
+#: None of the flags was given.
 NO_REQUESTS = OutputRequests()

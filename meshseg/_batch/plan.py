@@ -16,7 +16,7 @@ from pathlib import Path
 from meshseg._batch.output_requests import NO_REQUESTS, OutputRequests
 from meshseg._batch.part_files import FolderIndex, find_ambiguous_pairs
 from meshseg._errors import UsageError
-from meshseg._io.formats import FORMATS, check_output, is_readable
+from meshseg._io.formats import FORMATS, check_output, is_project, is_readable
 from meshseg._io.paths import extension, fill_pattern, stem
 from meshseg._io.reading import is_result, is_shape, side_files
 from meshseg._io.results.tables import HEADINGS
@@ -59,6 +59,7 @@ def plan_tasks(
     is_resuming: bool = False,
     requests: OutputRequests = NO_REQUESTS,
     recursive: bool = False,
+    only_results: bool = False,
 ) -> list[Task]:
     """Create a task for each input file, and for each shape file in an input folder.
 
@@ -74,6 +75,8 @@ def plan_tasks(
         The values of `--table`, `--holes` and `--onto`.
     recursive : bool
         Whether to search subfolders, except hidden ones and the output folders.
+    only_results : bool
+        Whether a folder's inputs are its saved results and projects, instead of all its shapes.
 
     Raises
     ------
@@ -86,7 +89,7 @@ def plan_tasks(
     found_in_folders, index = set(), FolderIndex()
     output_folders = {_canonical(os.path.dirname(x.partition("{")[0])) for x in patterns}
     for argument in inputs:
-        for path, name in _find_inputs(argument, recursive, output_folders):
+        for path, name in _find_inputs(argument, recursive, output_folders, only_results):
             is_optional = os.path.isdir(argument) and FORMATS[extension(path)].skip_if_unreadable
             task = Task(path, expand_outputs(patterns, name), requests.for_input(name), is_optional)
             tasks.setdefault(_canonical(path), task)
@@ -112,7 +115,9 @@ def expand_outputs(patterns: Sequence[str], name: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(fill_pattern(pattern, name) for pattern in patterns))
 
 
-def _find_inputs(argument: str, recursive: bool, excluded: set[str]) -> list[tuple[str, str]]:
+def _find_inputs(
+    argument: str, recursive: bool, excluded: set[str], only_results: bool
+) -> list[tuple[str, str]]:
     """The path and the `{name}` of each input. Subfolders in `excluded` are not searched."""
     if not os.path.isdir(argument):  # Windows shells leave wildcards for the program to expand
         matches = [] if os.path.exists(argument) else sorted(glob.glob(argument))
@@ -126,10 +131,21 @@ def _find_inputs(argument: str, recursive: bool, excluded: set[str]) -> list[tup
         visible = sorted(name for name in subfolders if recursive and not name.startswith("."))
         subfolders[:] = [x for x in visible if _canonical(os.path.join(folder, x)) not in excluded]
         parents = Path(os.path.relpath(folder, argument)).parts
-        inputs += [(path, "/".join([*parents, stem(path)])) for path in _shape_files(folder, names)]
+        files = _result_files(folder, names) if only_results else _shape_files(folder, names)
+        inputs += [(path, "/".join([*parents, stem(path)])) for path in files]
     if not inputs:
-        raise UsageError(f"{argument}: the folder contains no mesh, cloud or graph file")
+        wanted = "saved result or project" if only_results else "mesh, cloud or graph file"
+        raise UsageError(f"{argument}: the folder contains no {wanted}")
     return inputs
+
+
+def _result_files(folder: str, names: list[str]) -> Iterator[str]:
+    """Yield a folder's projects, and those of its saved results that have no project's stem."""
+    projects = {stem(name) for name in names if is_project(name)}
+    for name in sorted(name for name in names if not name.startswith(".")):
+        path = os.path.join(folder, name)
+        if is_result(path) and (is_project(name) or stem(name) not in projects):
+            yield path
 
 
 def _shape_files(folder: str, names: list[str]) -> Iterator[str]:

@@ -31,6 +31,11 @@ _EXAMPLES = {
   meshseg demo
   meshseg demo -k 4 -o creature.png
   meshseg demo --view""",
+    "export": """\
+  meshseg export fox.mseg -o fox.glb                      with its rig, textures and names
+  meshseg export edited.ply --size 120 --pins -o kit.3mf
+  meshseg export fox.glb --labels edited.ply -o named.glb
+  meshseg export projects/ -o 'out/{name}/{part_name}.obj' --jobs 4""",
     "view": """\
   meshseg view horse_segments.ply
   meshseg view horse.obj -o horse.glb
@@ -65,6 +70,9 @@ class _SectionedParser:
         self._parser = parser
         self._groups = {title: parser.add_argument_group(title) for title in _SECTIONS}
         self.add_argument("-h", "--help", action="help", help="show this help and exit")
+
+    def set_defaults(self, **values: Any) -> None:
+        self._parser.set_defaults(**values)
 
     def add_argument(self, *flags: str, **settings: Any) -> None:
         titles = [title for title, members in _SECTIONS.items() if flags[-1] in members.split()]
@@ -106,20 +114,40 @@ def build_parser() -> argparse.ArgumentParser:
             name,
             help=summary,
             description=f"{summary[0].upper()}{summary[1:]}.",
-            usage=usage and f"%(prog)s {usage} [-o OUT] [-k N] [options]",
+            usage=usage and f"%(prog)s {usage} [options]",
             add_help=not usage,
         )
         subparser.set_defaults(module=module)
         return _SectionedParser(subparser) if usage else subparser
 
-    segment = add_command("segment", "segmenting", "divide shapes into segments", "INPUT...")
+    segment = add_command(
+        "segment", "segmenting", "divide shapes into segments", "INPUT... [-o OUT] [-k N]"
+    )
     segment.add_argument("inputs", nargs="+", metavar="INPUT", help="a file, or a folder of files")
     _add_segment_flags(segment)
-    _add_segment_flags(add_command("demo", "segmenting", "segment a built-in sample", "[--view]"))
+    _add_segment_flags(
+        add_command("demo", "segmenting", "segment a built-in sample", "[--view] [-o OUT] [-k N]")
+    )
 
-    view = add_command("view", "viewing", "show a saved result, or segment and show", "[FILE]")
-    view.add_argument("file", metavar="FILE", nargs="?", help="a result or a shape (optional)")
-    view.add_argument("--labels", metavar="FILE", help="show the labels in this file on the shape")
+    summary = "write a saved result or a project as it is"
+    export = add_command("export", "segmenting", summary, "INPUT... -o OUT")
+    description = "a saved result or a project, or a folder of them; with --labels, any shape"
+    export.add_argument("inputs", nargs="+", metavar="INPUT", help=description)
+    description = "apply the labels, names and colours in this file; it may contain {name}"
+    export.add_argument("--labels", metavar="FILE", help=description)
+    _add_save_flags(export, "file to write")
+    _add_run_flags(export)
+    export.set_defaults(k=None, mark=[], marks=None, mosaic=False)
+
+    view = add_command(
+        "view", "viewing", "show a saved result, or segment and show", "[FILE] [-o OUT] [-k N]"
+    )
+    view.add_argument(
+        "file", metavar="FILE", nargs="?", help="a project, a result or a shape (optional)"
+    )
+    view.add_argument(
+        "--labels", metavar="FILE", help="apply the labels, names and colours in this file"
+    )
     _add_save_flags(view, "file to write at the start and whenever the window saves")
     _add_method_flags(view)
 
@@ -156,13 +184,19 @@ def _add_segment_flags(parser: Any) -> None:
     add = parser.add_argument
     _add_save_flags(parser, "file to write (default: {name}_segments.ply)")
     _add_method_flags(parser)
+    add("--mosaic", action="store_true", help="treat the inputs as tiles of one scan")
+    _add_run_flags(parser)
+
+
+def _add_run_flags(parser: Any) -> None:
+    """Add the flags for further outputs and for batches, which `export` takes too."""
+    add = parser.add_argument
     add("--view", action="store_true", help="open the result in a 3D window")
     add("--table", metavar="FILE.csv", help="list each segment's area, bounds and fitted surface")
     add("--holes", metavar="FILE.csv", help="list the round holes; implies --method surfaces")
     add("--onto", metavar="FILE", help="transfer the labels to this copy of the shape, and save it")
     _add_json_flag(parser)
     add("--recursive", action="store_true", help="include subfolders, which become part of {name}")
-    add("--mosaic", action="store_true", help="treat the inputs as tiles of one scan")
     add("--jobs", type=int, default=1, metavar="N", help="number of worker processes (default: 1)")
     add("--skip-existing", action="store_true", help="skip each input whose outputs all exist")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")

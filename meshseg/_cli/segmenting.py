@@ -1,4 +1,4 @@
-"""`meshseg segment` and `meshseg demo`: segment shapes, write the results and print reports.
+"""`meshseg segment`, `demo` and `export`: obtain results, write them and print reports.
 
 The arguments become one `Job`, which says what to do, and a `Task` for each input. The tasks then
 run in one of three ways: a single input in this process, a batch of independent inputs, or a mosaic
@@ -55,6 +55,23 @@ def run_segment(args: Namespace) -> int:
         statuses.append(_run_batch(args, job, tasks))
     remove_abandoned_files(Path(path) for task in tasks for path in task.files)
     return max(statuses, default=0)
+
+
+def run_export(args: Namespace) -> int:
+    """Write each saved result as it is, or each shape with the labels of `--labels`."""
+    requests = collect_options(args, OutputRequests)
+    if not (args.outputs or requests.tables or args.view or args.json):
+        raise UsageError("export needs a file to write, such as -o parts.glb")
+    job = replace(build_job(args), is_export=True, has_default_output=False)
+    search = {"recursive": args.recursive, "only_results": args.labels is None}
+    tasks = plan_tasks(args.inputs, args.outputs, args.skip_existing, requests, **search)
+    if args.view and (len(tasks) > 1 or args.scheduler):
+        raise UsageError("--view shows one input at a time, without --scheduler")
+    if args.scheduler:  # remote workers have a different current folder
+        job = replace(job, folder=os.getcwd())
+    if len(tasks) == 1 and not args.scheduler:
+        return _run_single(args, job, tasks[0])
+    return _run_batch(args, job, tasks)
 
 
 def run_demo(args: Namespace) -> int:

@@ -54,7 +54,8 @@ def _pluralize(count: int, noun: str) -> str:
 
 def _format_headline(report: dict[str, Any]) -> str:
     segments = _pluralize(report["k"], "segment")
-    return f"{report['input']}: {segments} in {report['seconds']:.2f} s (method {report['method']})"
+    method = f" (method {report['method']})" if report["method"] else ""
+    return f"{report['input']}: {segments} in {report['seconds']:.2f} s{method}"
 
 
 def _format_kmeans(report: dict[str, Any]) -> str:

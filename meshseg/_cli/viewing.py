@@ -2,18 +2,18 @@
 
 from argparse import Namespace
 
-from meshseg._api import load
+from meshseg._api import load, warn_if_result
 from meshseg._batch.plan import plan_tasks
 from meshseg._cli.messages import progress_bar
 from meshseg._cli.segmenting import build_job, check_window
 from meshseg._errors import UsageError, prefix_errors
 from meshseg._io.paths import stem
 from meshseg._io.reading import is_result, read_result
+from meshseg._io.results.applying import apply_labels
 from meshseg._options import Options
 from meshseg._segmentation.cutting import recut
 from meshseg._solids.printing import PrintVersions
 from meshseg._window import show, show_empty
-from meshseg._window.drafts import load_labels_onto
 
 
 def run_view(args: Namespace) -> int:
@@ -32,13 +32,14 @@ def run_view(args: Namespace) -> int:
         raise UsageError("--labels shows existing labels, so it takes no -k or method options")
     with progress_bar():
         if args.labels:
-            result = job.apply_marks(load_labels_onto(load(task.input), args.labels))
+            result = job.apply_marks(apply_labels(load(task.input), args.labels))
         elif is_result(task.input) and not has_method_options:
             result = read_result(task.input)
             result = job.apply_marks(result if job.k is None else recut(result, job.k))
         else:
             shape = load(task.input)
             check_window(task)
+            warn_if_result(task.input)
             with prefix_errors(task.input):
                 result = job.segment(shape)
         job.save(PrintVersions(result), task)

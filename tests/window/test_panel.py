@@ -136,10 +136,10 @@ def test_a_part_is_carved_named_brushed_and_saved(folder):
         user.expect("Undone")
         user.click("Save")
         user.click("dialog Save")
-        user.expect("Saved beads_segments.ply")
+        user.expect("Saved beads_segments.mseg")
         user.quit()
         assert user.window.process.wait(TIMEOUT) == 0
-    saved = meshseg.load_result(folder / "beads_segments.ply")
+    saved = meshseg.load_result(folder / "beads_segments.mseg")
     faces_per_bead = (saved.labels == saved.names.index("my pair")).reshape(5, 320).sum(axis=1)
     assert saved.k == k and faces_per_bead[[0, 1, 4]].tolist() == [320, 320, 0]
     assert 0 < faces_per_bead[2] < 100 and 0 < faces_per_bead[3] < 100

@@ -6,9 +6,9 @@ from typing import Any
 
 from open3d.visualization import gui
 
+from meshseg._io.results.applying import apply_labels
 from meshseg._window.captions import format_progress
 from meshseg._window.display import prefer_x11
-from meshseg._window.drafts import load_labels_onto
 from meshseg._window.keys import find_key_binding
 from meshseg._window.panel.controls import Controls
 from meshseg._window.panel.dialogs import Dialogs
@@ -156,9 +156,7 @@ class PanelWindow:
 
     def _recover_draft(self) -> None:
         draft, self._earlier_draft = self._earlier_draft, None
-        self._session.submit(
-            lambda bench: bench.recover(load_labels_onto(bench.result.shape, draft))
-        )
+        self._session.submit(lambda bench: bench.recover(apply_labels(bench.result.shape, draft)))
 
     def _on_layout(self, context: Any) -> None:
         if self._is_closed:  # Open3D draws one more frame after closing
