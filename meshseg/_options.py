@@ -212,6 +212,12 @@ class SaveOptions:
     keep_scene: bool | None = _option(
         "", "preserve a glTF input's scene (default: if it is rigged or animated)", kind=_SWITCH
     )
+    pivots: bool = _option(
+        "", "nest a glTF file's parts, each with its origin at its joint", "", _SWITCH, False
+    )
+    keep_numbers: bool | None = _option(
+        "", "write the numbers that the segments were given, not their labels", kind=_SWITCH
+    )
     classify: bool = _option("", "write the ground as class 2 of a LAS file", "", _SWITCH, False)
     size: float | None = _option("MM", "stand upright, with this longest side", "", _POSITIVE)
     filaments: int | None = _option("N", "paint a .3mf file for this many filaments", "", _COUNT)
@@ -221,6 +227,8 @@ class SaveOptions:
 
     def __post_init__(self) -> None:
         _validate_fields(self)
+        if self.pivots and self.keep_scene:
+            raise UsageError("give pivots or keep_scene, not both: pivots builds a new scene")
         if self.pins or self.clearance is not None:
             object.__setattr__(self, "solids", True)
 

@@ -547,6 +547,8 @@ class Result:
         filaments: int | None = None,
         classify: bool = False,
         numbers: bool = False,
+        pivots: bool = False,
+        keep_numbers: bool | None = None,
     ) -> list[Path]:
         """Write the result in the format that the file extension names.
 
@@ -568,6 +570,12 @@ class Result:
             Write the ground as class 2 in a LAS file.
         numbers : bool, default False
             Draw the segments' names or labels on an image.
+        pivots : bool, default False
+            Write a glTF file's segments as a hierarchy under the torso or body, each with its
+            origin at the joint with its parent, or on its axle if it is a wheel.
+        keep_numbers : bool, optional
+            Write each segment's number ``segments[i]["given"]`` in place of its label. By default
+            this is done only for a result that takes its segments from an example.
 
         Returns
         -------

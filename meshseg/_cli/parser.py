@@ -55,10 +55,12 @@ _EXAMPLES = {
 #: section named after the first method that takes it.
 _SECTIONS = {
     "basic options": "inputs file --labels --output -k --method --view --help",
-    "parts for Blender or a game": "--mark --marks --keep-scene --keep-colors --symmetry --model",
+    "parts for Blender or a game": (
+        "--mark --marks --keep-scene --pivots --keep-colors --symmetry --model"
+    ),
     "3D printing": "--size --filaments --solids --pins --clearance --cap",
     "scans and surveys": "--classify --mosaic --detail --viewpoint",
-    "CAD parts and scripting": "--holes --table --onto --json --numbers --seed",
+    "CAD parts and scripting": "--holes --table --onto --json --numbers --keep-numbers --seed",
     "batches": "--recursive --jobs --skip-existing --scheduler",
 }
 

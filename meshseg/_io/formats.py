@@ -42,6 +42,10 @@ class Format:
     is_picture: bool = False
     #: Whether it holds a result together with its unchanged source, so that work can be resumed.
     is_project: bool = False
+    #: Whether it identifies segments by a number or a name, and not by colour alone.
+    has_numbers: bool = True
+    #: Whether it can nest objects, each with its own origin.
+    has_hierarchy: bool = False
     #: Whether it can tell a slicer which filament prints each segment.
     has_filaments: bool = False
     #: Whether it stores point classes, and can be read and written in chunks at any size.
@@ -60,7 +64,12 @@ _ANY_SHAPE = ("mesh", "cloud", "graph")
 
 _PLY = Format("meshes.ply", _MESH_OR_CLOUD, ("PLY",), colors_parts=True, label_source="on shape")
 _GLTF = Format(
-    "meshes.gltf", _MESH_OR_CLOUD, ("GLB",), colors_parts=True, optional_functions=("write_scenes",)
+    "meshes.gltf",
+    _MESH_OR_CLOUD,
+    ("GLB",),
+    colors_parts=True,
+    optional_functions=("write_scenes",),
+    has_hierarchy=True,
 )
 _USD = Format("meshes.usd", signatures=("USD",), skip_if_unreadable=True)
 _LAS = Format("clouds.las", _MESH_OR_CLOUD, ("LAS",), label_source="on shape", has_classes=True)
@@ -71,8 +80,8 @@ _RESULT = Format("results", _ANY_SHAPE, is_readable=False, needs_labels=True)
 FORMATS = {
     ".ply": replace(_PLY, optional_functions=("read_result",)),
     ".obj": Format("meshes.obj", _MESH_OR_CLOUD, ("OBJ",), colors_parts=True),
-    ".stl": Format("meshes.stl", ("mesh",), ("STL",), comment_bytes=80),
-    ".off": Format("meshes.off", _MESH_OR_CLOUD, ("OFF",)),
+    ".stl": Format("meshes.stl", ("mesh",), ("STL",), comment_bytes=80, has_numbers=False),
+    ".off": Format("meshes.off", _MESH_OR_CLOUD, ("OFF",), has_numbers=False),
     ".glb": _GLTF,
     ".gltf": _GLTF,
     ".3mf": Format("meshes.threemf", ("mesh",), ("ZIP",), has_filaments=True),
@@ -109,7 +118,11 @@ FORMATS = {
     ),
     ".json": replace(_RESULT, module="results.summary"),
     ".png": replace(
-        _RESULT, module="results.png", optional_functions=("encode_scalars",), is_picture=True
+        _RESULT,
+        module="results.png",
+        optional_functions=("encode_scalars",),
+        is_picture=True,
+        has_numbers=False,
     ),
 }
 

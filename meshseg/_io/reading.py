@@ -151,7 +151,8 @@ def read_labels(path: FilePath) -> Labels:
     A file in any other format is read as text with one integer per line.
     """
     if is_result(path) and not is_project(path):
-        return read_result(path).labels
+        result = read_result(path)
+        return result.numbered(result.labels)
     file_format = FORMATS.get(extension(path))
     if file_format is None or file_format.label_source is None:
         file_format = FORMATS[".seg"]

@@ -17,10 +17,11 @@ from meshseg._io.formats import Format
 from meshseg._io.paths import fill_pattern
 from meshseg._io.target import Staging, Target
 from meshseg._progress import log
+from meshseg._segmentation.queries.joints import build_kinematic_tree
 from meshseg._segmentation.record import Segmentation, from_labels
 from meshseg._segmentation.table import object_column
 from meshseg._shapes import Cloud, Mesh, Shape
-from meshseg._shapes.attributes import has_own_colors
+from meshseg._shapes.attributes import as_3d, has_own_colors
 from meshseg._shapes.materials import plain_material
 from meshseg._solids.caps import cap_segments
 from meshseg._solids.filaments import assign_filaments, with_filaments
@@ -35,6 +36,9 @@ def write_parts(result: Segmentation, file_format: Format, targets: Sequence[Tar
     names, colors = result.names, result.colors
     if "write_scenes" in file_format.optional_functions and writer.write_scenes(result, targets):
         return
+    if options.pivots:
+        pivots = build_kinematic_tree(result, as_3d(result.shape)).pivots
+        targets = [replace(target, pivot=pivot) for target, pivot in zip(targets, pivots)]
     if options.cap and isinstance(result.shape, Mesh):
         parts: list[Shape] = [*cap_segments(result.shape, result.labels, result.k)]
     else:
@@ -51,6 +55,8 @@ def write_parts(result: Segmentation, file_format: Format, targets: Sequence[Tar
             part_result = from_labels(
                 part, [0] * len(part), colors=color, names=object_column([name])
             )
+            if result.numbers is not None:
+                part_result = replace(part_result, numbers=result.numbers[[label]])
         elif file_format.colors_parts and not has_own_colors(part):
             part = _apply_color(part, color, name)
         writer.write(part, part_result, target)

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from meshseg._arrays import Points
 from meshseg._errors import MeshsegError
 from meshseg._io.source import IMAGE_NAME
 from meshseg._options import SaveOptions
@@ -106,6 +107,8 @@ class Target:
     use_segment_colors: bool
     staging: Staging
     options: SaveOptions = field(default_factory=SaveOptions)
+    #: With the option `pivots`, the joint (3,) of the one segment that this file holds.
+    pivot: Points | None = None
     #: The content of the files, such as textures, that `write` puts in the same folder.
     side_files: dict[Path, str | bytes] = field(default_factory=dict)
 

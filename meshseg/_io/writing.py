@@ -12,8 +12,8 @@ import numpy as np
 
 from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._io.formats import FORMATS, Format, check_output, is_project
-from meshseg._io.losses import collect_losses
+from meshseg._io.formats import FORMATS, Format, check_output, format_defines, is_project
+from meshseg._io.losses import collect_losses, report_loss
 from meshseg._io.paths import (
     FilePath,
     extension,
@@ -25,10 +25,15 @@ from meshseg._io.paths import (
 from meshseg._io.segment_files import warn_of_stale_parts, write_parts
 from meshseg._io.target import Staging, Target, stage_outputs
 from meshseg._options import SaveOptions
+from meshseg._segmentation.names import make_unique
+from meshseg._segmentation.numbering import name_by_numbers, with_numbers
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Shape
 from meshseg._shapes.attributes import has_own_colors
 from meshseg._solids.printing import apply_print_options
+
+#: The largest segment number that PLY, PCD and LAS files hold.
+_MAX_NUMBER = 2**31 - 1
 
 
 def write_shape(shape: Shape, path: FilePath) -> list[Path]:
@@ -49,9 +54,10 @@ def write_result(result: Segmentation, path: FilePath, options: SaveOptions) -> 
     for _, reason in _inapplicable_options(options, [path], name):
         raise UsageError(f"{path}: {reason}")
     with open_outputs(result.shape, path) as staging:
-        result = apply_print_options(result, options)
+        result = _apply_numbering(apply_print_options(result, options), path, options)
         if is_per_segment_pattern(path, name):
-            parts = enumerate(safe_file_names(result.names))
+            numbers = make_unique(map(str, result.numbered(np.arange(result.k))))
+            parts = zip(numbers, safe_file_names(result.names))
             paths = [
                 Path(fill_pattern(path, name, part=label, part_name=text)) for label, text in parts
             ]
@@ -63,6 +69,23 @@ def write_result(result: Segmentation, path: FilePath, options: SaveOptions) -> 
     if is_per_segment_pattern(path, name):
         warn_of_stale_parts(fill_pattern(path, name), name, staging)
     return list(staging.temporary_paths)
+
+
+def _apply_numbering(result: Segmentation, path: FilePath, options: SaveOptions) -> Segmentation:
+    """Decide which numbers the file holds. Default names follow them, unless it can be reopened."""
+    file_format = FORMATS[extension(path)]
+    if file_format.is_project:  # it always stores both the labels and the given numbers
+        return result
+    is_per_segment = is_per_segment_pattern(path, input_name(result.shape))
+    if not (file_format.has_numbers or is_per_segment):
+        report_loss(*["the segments' numbers"] if options.keep_numbers else ())
+        return result
+    result = with_numbers(result, options.keep_numbers)
+    largest = 0 if result.numbers is None else result.numbers.max()
+    if largest > _MAX_NUMBER and file_format.label_source == "on shape" and not is_per_segment:
+        raise MeshsegError(f"the number {largest} needs over 32 bits: save a .seg or .npy file")
+    is_reopened = format_defines(path, "read_result") and not is_per_segment
+    return result if is_reopened else name_by_numbers(result)
 
 
 def write_scalars(result: Segmentation, scalars: Floats, path: FilePath) -> None:
@@ -89,6 +112,8 @@ def drop_inapplicable_options(
     if file_format is None or (file_format.label_source == "listed" and not is_per_segment):
         # A list of labels refers to the input's polygons, which solids would replace.
         options = replace(options, solids=False, pins=False, clearance=None)
+    if file_format is None or not file_format.has_hierarchy:
+        options = replace(options, pivots=False)
     if is_project(path):  # it keeps the source as it is
         options = replace(options, size=None)
     return options
@@ -109,6 +134,7 @@ def _inapplicable_options(
         "cap": "capping needs one file per segment, so put {part} in the name",
         "filaments": f"only {suffixes} can store filament assignments",
         "classify": "only a whole .las or .laz file has classes",
+        "pivots": "only .glb and .gltf files have a hierarchy with pivots",
         "size": "a project keeps its source unscaled, so also save a mesh, such as .stl or .3mf",
         "solids": "solids need a format that holds a mesh, such as .stl or .3mf",
     }

@@ -36,6 +36,8 @@ class Method:
     supports_tiles: bool = False
     #: Its cutter holds the patches and affinities that selection by marks builds on.
     guides_marks: bool = False
+    #: Its segments have the fact "given", which is by default saved in place of their labels.
+    keeps_numbers: bool = False
 
 
 METHODS = {

@@ -81,6 +81,8 @@ class Segmentation:
     history: Sequence[Callable[[], Partition]] = ()
     #: The labels and colours of the segmentation that this one was derived from.
     ancestor: tuple[Labels, Ints] | None = None
+    #: (k,) the numbers that a file holds in place of the labels; see `numbering`.
+    numbers: Labels | None = None
 
     def __repr__(self) -> str:
         return f"Result({self.shape!r}, method={self.method!r}, k={self.k})"
@@ -180,6 +182,10 @@ class Segmentation:
     def colors_of(self, labels: Labels) -> Ints:
         """Return the (n, 3) uint8 colour of each of these labels; grey for -1."""
         return np.vstack([self.colors, np.full(3, 128, np.uint8)]).take(labels, axis=0)
+
+    def numbered(self, labels: Labels) -> Labels:
+        """Return what a file stores for these labels: their `numbers`, or else the labels."""
+        return labels if self.numbers is None else np.append(self.numbers, -1)[labels]
 
     def parts(self) -> list[Shape]:
         """Extract each segment as a shape."""

@@ -24,7 +24,7 @@ def write_draft(result: Segmentation, path: Path) -> Path:
     The sidecar identifies each segment by one of its elements rather than by its label. A crash
     between the two writes therefore cannot move a name to another part of the shape.
     """
-    write_result(result, path, SaveOptions())
+    write_result(result, path, SaveOptions(keep_numbers=False))
     representative = np.zeros(result.k + 1, np.int64)  # the extra entry absorbs the label -1
     representative[result.labels] = np.arange(len(result.labels))
     contents = {"elements": representative[:-1].tolist()} | json_columns(result.table)

@@ -161,7 +161,7 @@ def parse_npy(data: bytes) -> Array:
 def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
     """Write an NPY of the labels, or of the positions if there is no result; or an NPZ of all."""
     if extension(target.path) == ".npy" and result is not None:
-        target.write(_encode_npy(result.labels))
+        target.write(_encode_npy(result.numbered(result.labels)))
     elif isinstance(shape, Graph):
         raise MeshsegError("a graph has no positions to write")
     elif extension(target.path) == ".npy":
@@ -183,7 +183,7 @@ def _encode_npz(shape: Mesh | Cloud, result: Segmentation | None) -> bytes:
         arrays = {"vertices": shape.vertices, **polygons}
         tables |= {"face_": shape.face_data, "corner_": shape.corner_data}
     if result is not None:
-        arrays[SEGMENT] = result.labels
+        arrays[SEGMENT] = result.numbered(result.labels)
     for prefix, data in tables.items():
         for name, rows in data.items():
             key = unused_name(

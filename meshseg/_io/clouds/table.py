@@ -208,7 +208,9 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
     names = shape.metadata.get("axes", ())
     if len(set(names) - {SEGMENT}) != points.shape[1]:
         names = axis_names(points.shape[1])
-    labels = {} if result is None else {SEGMENT: result.vertex_labels if is_xyz else result.labels}
+    labels = {}
+    if result is not None:
+        labels[SEGMENT] = result.numbered(result.vertex_labels if is_xyz else result.labels)
     columns = dict(zip(names, points.T))
     columns |= attributes_to_columns(data, [*columns, *labels]) | labels
     if is_xyz:

@@ -216,7 +216,7 @@ def write(shape: Graph, result: Segmentation | None, target: Target) -> None:
         columns = dict(zip(("source", "target"), names[shape.edges].T))
         columns |= {unused_name(str(name), columns): rows for name, rows in shape.edge_data.items()}
     else:
-        columns = {"node": names, SEGMENT: result.labels}
+        columns = {"node": names, SEGMENT: result.numbered(result.labels)}
     lines = ["# directed\n"] if result is None and shape.directed else []
     for row in chain([tuple(columns)], zip(*(column.tolist() for column in columns.values()))):
         cells = (csv_cell("" if value is None else str(value), separator) for value in row)

@@ -16,7 +16,7 @@ def collect_node_columns(graph: Graph, result: Segmentation | None) -> dict[Any,
         if SEGMENT in columns:
             new_name = unused_name(SEGMENT, columns)
             columns[new_name] = columns.pop(SEGMENT)
-        columns[SEGMENT] = result.labels
+        columns[SEGMENT] = result.numbered(result.labels)
     return columns
 
 

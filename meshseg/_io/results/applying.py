@@ -11,6 +11,7 @@ from meshseg._io.paths import FilePath
 from meshseg._io.reading import is_result, read_labels, read_result
 from meshseg._segmentation.facts import identity_facts
 from meshseg._segmentation.names import make_unique
+from meshseg._segmentation.numbering import numbering_details
 from meshseg._segmentation.palette import checked_colors
 from meshseg._segmentation.record import Segmentation, Workspace, from_labels
 from meshseg._segmentation.table import Table, columns_from_json, concatenate_tables, object_column
@@ -55,7 +56,7 @@ def _move_result(stored: Segmentation, shape: Shape) -> Segmentation:
     if not _is_in_same_place(stored.shape, shape):
         facts = stored.facts and [identity_facts(row) for row in stored.facts]
         table = Table(None, stored.colors, object_column(facts), table.edited, table.names)
-        details = {"edited": True} | {x: details[x] for x in ("carried", "numbers") if x in details}
+        details = {"edited": True, "carried": True} | numbering_details(stored)
     work = Workspace(shape, stored.options)
     return Segmentation(work, stored.labels, stored.sizes, table, details=details)
 

@@ -31,5 +31,5 @@ def find_label_attribute(shape: Mesh | Cloud) -> Labels:
 
 
 def write(shape: Shape, result: Segmentation, target: Target) -> None:
-    """Write the label of every element, in the input's order."""
-    target.write(format_columns([result.labels]))
+    """Write the label or the kept number of every element, in the input's order."""
+    target.write(format_columns([result.numbered(result.labels)]))

@@ -7,6 +7,7 @@ import numpy as np
 from meshseg._arrays import compact_labels
 from meshseg._options import Options
 from meshseg._progress import log
+from meshseg._segmentation.numbering import numbering_details
 from meshseg._segmentation.queries.transfer import transfer_labels
 from meshseg._segmentation.record import Segmentation, Workspace
 from meshseg._segmentation.table import object_column
@@ -23,5 +24,5 @@ def transfer_segmentation(result: Segmentation, other: Shape) -> Segmentation:
         result.table, centers=None, colors=result.colors, facts=object_column(result.facts)
     )
     sizes, work = np.bincount(labels + 1)[1:], Workspace(other, Options())
-    details = {"carried": True}
+    details = {"carried": True} | numbering_details(result)
     return Segmentation(work, labels.astype(np.int64), sizes, table.take(kept), details=details)

@@ -115,7 +115,7 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
 
     added: dict[ExtraDim, Array] = {}
     if result is not None:
-        added[LABEL_DIM] = result.vertex_labels
+        added[LABEL_DIM] = result.numbered(result.vertex_labels)
         if (height := heights(result)) is not None:
             added[HEIGHT_DIM] = height / shape.metadata.get("z_unit", 1)
         if target.options.classify:

@@ -195,7 +195,7 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
     points, data = narrow_to_float32(positions(shape)), dict(position_data(shape))
     report_losses_except(shape, "vertex colors", "vertex data", "uv")
     fields = dict(zip("xyz", points.T))
-    labels = {} if result is None else {SEGMENT: result.vertex_labels.astype(np.int32)}
+    labels = {SEGMENT: result.numbered(result.vertex_labels).astype(np.int32)} if result else {}
     if result is not None and target.use_segment_colors:
         fields["rgb"] = _pack_colors(result.colors_of(result.vertex_labels))
     if (colors := data.pop("color", None)) is not None:

@@ -36,7 +36,7 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
         return
     if target.options.keep_scene:
         report_loss("the scene, which can be kept only for an unchanged shape read from glTF")
-    build_flat_scene(as_3d(shape), result, target.use_segment_colors).write(target)
+    build_flat_scene(as_3d(shape), result, target).write(target)
 
 
 def write_scenes(result: Segmentation, targets: Sequence[Target]) -> bool:
@@ -56,7 +56,7 @@ def _original_scene(
     if isinstance(shape, Graph) or "gltf" not in (originals := shape.metadata.get("whole", {})):
         return None
     asset, keep_scene = Asset(**originals["gltf"]), target.options.keep_scene
-    if not (rig_features(asset) if keep_scene is None else keep_scene):
+    if target.options.pivots or not (rig_features(asset) if keep_scene is None else keep_scene):
         return None
     draws = list_draws(asset)
     original = build_shape(asset, draws)

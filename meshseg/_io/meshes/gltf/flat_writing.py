@@ -1,4 +1,4 @@
-"""Writes any mesh or cloud as a flat glTF scene, with one named root node for each segment."""
+"""Writes any mesh or cloud as a new glTF scene, with one named node for each segment."""
 
 import re
 from collections.abc import Iterator
@@ -15,6 +15,8 @@ from meshseg._io.meshes.gltf.builder import INDEX_BUFFER, VERTEX_BUFFER, Builder
 from meshseg._io.meshes.gltf.extensions import VARIANTS
 from meshseg._io.meshes.gltf.materials import add_material
 from meshseg._io.meshes.gltf.reading import POINTS
+from meshseg._io.target import Target
+from meshseg._segmentation.queries.joints import KinematicTree, build_kinematic_tree
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh
 from meshseg._shapes.appearance import point_colors
@@ -31,11 +33,11 @@ _STORED_APPEARANCE = ("vertex colors", "face colors", "materials", "textures", "
 _STORED_DATA = ("vertex data", "corner data")
 
 
-def build_flat_scene(shape: Mesh | Cloud, result: Segmentation | None, paint: bool) -> Builder:
+def build_flat_scene(shape: Mesh | Cloud, result: Segmentation | None, target: Target) -> Builder:
     """Build a file with a node for each segment; or, without a result, for each named object.
 
-    With `paint`, each segment gets a material of its colour, and the shape's own materials are
-    kept as the material variant "original".
+    If segments are painted, each gets a material of its colour, and the shape's own materials are
+    kept as the material variant "original". With the option `pivots`, the nodes form a hierarchy.
     """
     builder = Builder({"asset": {"version": "2.0", "generator": "meshseg"}, "scene": 0})
     points, groups = positions(shape), None
@@ -44,6 +46,10 @@ def build_flat_scene(shape: Mesh | Cloud, result: Segmentation | None, paint: bo
         raise MeshsegError("no point has a position")
     # Positions are float32, so a shape far from the origin is stored relative to its centroid.
     origin = np.zeros(3) if fits_float32(points) else points[is_finite].mean(axis=0).round(3)
+    origin, tree = origin if target.pivot is None else target.pivot, None
+    if result is not None and result.k and target.options.pivots:
+        tree = build_kinematic_tree(result, shape)
+        origin = tree.pivots[tree.parents.argmin()]  # the root's
     transform = _node_transform(shape, origin)
     names = shape.metadata.get("names", {}).get("object", [])
     if isinstance(shape, Mesh):
@@ -56,16 +62,42 @@ def build_flat_scene(shape: Mesh | Cloud, result: Segmentation | None, paint: bo
         elements = np.flatnonzero(is_finite)
     if result is not None:
         groups, names = result.labels, result.names
+    nodes = {}  # by group
     for group, members in _group_elements(elements, groups if names else None):
         name = names[group] if 0 <= group < len(names) else "unlabelled" if result else "shape"
-        tint = segment_material(result, group, name) if result and paint else None
-        primitives = list(_build_primitives(builder, shape, members, origin, tint))
+        tint = None
+        if result is not None and target.use_segment_colors:
+            tint = segment_material(result, group, name)
+        pivot = origin if tree is None or group < 0 else tree.pivots[group]
+        primitives = list(_build_primitives(builder, shape, members, pivot, tint))
         mesh = builder.add("meshes", {"name": name, "primitives": primitives})
-        builder.add("nodes", {"name": name, "mesh": mesh} | transform)
-    builder.add("scenes", {"nodes": list(range(len(builder.tree["nodes"])))})
+        nodes[group] = builder.add("nodes", {"name": name, "mesh": mesh})
+        if result is not None and result.numbers is not None and group >= 0:
+            builder.tree["nodes"][-1]["extras"] = {"segment": int(result.numbers[group])}
+    roots = list(nodes.values()) if tree is None else [_nest_nodes(builder, nodes, tree, names)]
+    for root in roots:
+        builder.tree["nodes"][root] |= transform
+    builder.add("scenes", {"nodes": roots})
     if VARIANTS in builder.tree.get("extensionsUsed", ()):
         builder.tree["extensions"] = {VARIANTS: {"variants": [{"name": "original"}]}}
     return builder
+
+
+def _nest_nodes(
+    builder: Builder, nodes: dict[int, int], tree: KinematicTree, names: list[str]
+) -> int:
+    """Make each label's node a child of its parent's, at its pivot. Return the root's node."""
+    for label, name in enumerate(names):
+        if label not in nodes:  # none of its points has a position
+            nodes[label] = builder.add("nodes", {"name": name})
+    root, entries = int(tree.parents.argmin()), builder.tree["nodes"]
+    for label, node in nodes.items():
+        if label != root:
+            parent = root if label < 0 else int(tree.parents[label])
+            entries[nodes[parent]].setdefault("children", []).append(node)
+            if label >= 0:
+                entries[node]["translation"] = (tree.pivots[label] - tree.pivots[parent]).tolist()
+    return nodes[root]
 
 
 def segment_material(result: Segmentation, label: int, name: str) -> Material:

@@ -125,7 +125,8 @@ class SegmentedScene:
         for parent, label, elements, instances in segment_nodes:
             assert self.result is not None
             name = self.result.names[label] if label >= 0 else "unlabelled"
-            child = {"name": name, "extras": {"segment": label}}
+            number = int(self.result.numbered(np.array(label)))
+            child = {"name": name, "extras": {"segment": number}}
             mesh = self._add_mesh(copier, originals[parent]["mesh"], elements, label, name)
             _attach_mesh(copier, child, originals[parent], mesh, instances)
             new_nodes[parent].append(builder.add("nodes", child))

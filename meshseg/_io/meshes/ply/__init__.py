@@ -41,8 +41,8 @@ def read_result(source: Source) -> Segmentation:
     header = saved.parse_header(comments, elements)
     if header is None:
         raise MeshsegError("this PLY file is not a result that meshseg saved")
-    labels = saved.labeled_element(elements)[columns.SEGMENT]
-    return saved.restore_result(_build_shape(source, comments, elements, header), header, labels)
+    labeled = dict(saved.labeled_element(elements))  # building the shape removes properties
+    return saved.restore_result(_build_shape(source, comments, elements, header), header, labeled)
 
 
 def _build_shape(

@@ -10,7 +10,7 @@ import base64
 import json
 import os
 import re
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -32,7 +32,8 @@ from meshseg._io.source import Source
 from meshseg._io.target import Target
 from meshseg._partition import Partition
 from meshseg._segmentation import json_state
-from meshseg._segmentation.record import Segmentation, Workspace, from_partition
+from meshseg._segmentation.numbering import with_numbers
+from meshseg._segmentation.record import Segmentation, Workspace, from_labels, from_partition
 from meshseg._shapes import Cloud, Mesh
 from meshseg._shapes.attributes import position_data
 from meshseg._shapes.materials import Material, Texture, TextureMapping
@@ -72,8 +73,11 @@ _SCALAR_METADATA = {
 #: The properties that hold the segment colours.
 _RGB = ("red", "green", "blue")
 
+#: The property that holds the labels, if "segment" holds the numbers of `keep_numbers`.
+_OWN_LABEL = "meshseg_label"
+
 #: The properties that saving adds, and that reading therefore drops.
-_ADDED_PROPERTIES = (*_RGB, SEGMENT, "scalar_label", "quality", "texnumber")
+_ADDED_PROPERTIES = (*_RGB, SEGMENT, _OWN_LABEL, "scalar_label", "quality", "texnumber")
 
 
 def label_properties(result: Segmentation, paint: bool) -> Elements:
@@ -90,10 +94,12 @@ def label_properties(result: Segmentation, paint: bool) -> Elements:
         name: dict(zip(_RGB, result.colors_of(labels[name]).T)) if paint else {} for name in labels
     }
     labeled = elements["face" if isinstance(shape, Mesh) else "vertex"]
-    labeled[SEGMENT] = result.labels.astype(np.int32)
+    labeled[SEGMENT] = result.numbered(result.labels).astype(np.int32)
     if "quality" not in (shape.face_data if isinstance(shape, Mesh) else position_data(shape)):
-        labeled["quality"] = result.labels.astype(np.float32)
-    elements["vertex"]["scalar_label"] = result.vertex_labels.astype(np.float32)
+        labeled["quality"] = labeled[SEGMENT].astype(np.float32)
+    elements["vertex"]["scalar_label"] = result.numbered(result.vertex_labels).astype(np.float32)
+    if result.numbers is not None:
+        labeled[_OWN_LABEL] = result.labels.astype(np.int32)
     return elements
 
 
@@ -158,6 +164,8 @@ def format_header(result: Segmentation, layout: dict[str, Any], target: Target) 
         "materials": [_store_material(item, target) for item in metadata.get("materials", ())],
     }
     header |= {key: metadata[key] for key in _SCALAR_METADATA if key in metadata}
+    if result.numbers is not None:
+        header["numbers"] = result.numbers
     if isinstance(shape, Cloud):
         header |= {"dimensions": shape.points.shape[1], "viewpoint": shape.viewpoint}
         if 0 < len(metadata.get("las", b"")) <= _MAX_LAS_HEADER_SIZE:
@@ -265,9 +273,11 @@ def restore_points(header: Header, points: Points, properties: Properties) -> Po
     return np.column_stack([points, *extra_axes])[:, :dimension]
 
 
-def restore_result(shape: Mesh | Cloud, header: Header, labels: Labels) -> Segmentation:
+def restore_result(shape: Mesh | Cloud, header: Header, labeled: Properties) -> Segmentation:
     """Rebuild the result. The header's per-segment data is used only if it fits the labels."""
-    labels = labels.astype(np.int64)
+    labels = labeled[SEGMENT].astype(np.int64)
+    if "numbers" in header:
+        return _restore_numbered(shape, header, labels, labeled.get(_OWN_LABEL))
     if labels.min() < -1 or labels.max() >= max(len(labels), 2**20):
         raise MeshsegError(f"the property '{SEGMENT}' holds numbers that are not labels")
     if json_state.fits_labels(header, labels):
@@ -275,3 +285,18 @@ def restore_result(shape: Mesh | Cloud, header: Header, labels: Labels) -> Segme
     # Another program has deleted or relabelled elements, and kept the comments.
     workspace = Workspace(shape, json_state.options_of(header))
     return from_partition(workspace, Partition(labels, details={"edited": True}))
+
+
+def _restore_numbered(
+    shape: Mesh | Cloud, header: Header, written: Labels, labels: Array | None
+) -> Segmentation:
+    """Rebuild a result whose property "segment" holds the `written` numbers of `keep_numbers`."""
+    numbers = np.array(header["numbers"], np.int64)
+    if labels is not None and labels.min() >= -1 and labels.max() < len(numbers):
+        labels = labels.astype(np.int64)
+        is_intact = np.array_equal(np.append(numbers, -1)[labels], written)
+        if is_intact and json_state.fits_labels(header, labels):
+            return replace(json_state.from_state(shape, labels, header), numbers=numbers)
+    # Another program has changed the file, so only the numbers can be trusted.
+    result = from_labels(shape, written, remember=True)
+    return with_numbers(replace(result, details={"edited": True, "keep_numbers": True}), None)

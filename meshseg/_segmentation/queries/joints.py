@@ -1,0 +1,242 @@
+"""A kinematic tree of the segments: the parent of each, and the joint that it turns about.
+
+Two segments are linked if they share a border, and the joint is then the border's centroid.
+Separate components are linked where they touch or come closest. The tree consists of the cheapest
+paths from the root, where a wide border is cheap, and any shared border is cheaper than a contact.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Labels,
+    Points,
+    components_from_pairs,
+    distinct_rows,
+    mean_by,
+    norm,
+)
+from meshseg._geometry.neighborhood import build_kdtree
+from meshseg._geometry.sampling import sample_randomly
+from meshseg._segmentation.queries.wheels import find_wheel
+from meshseg._segmentation.record import Segmentation
+from meshseg._shapes import Cloud, Mesh
+from meshseg._shapes.polygons import group_indices
+from meshseg._shapes.triangulate import area_vectors, triangles_of
+
+
+@dataclass(frozen=True)
+class JointSettings:
+    """How densely surfaces are sampled, and what counts as a contact."""
+
+    #: Samples on the whole shape. They are then about 0.5% of its size apart.
+    total_samples: int = 100_000
+    #: Fewest samples on a segment, so that the axle of a small wheel is still accurate.
+    min_samples: int = 500
+    #: Gap that is as good as touching, as a fraction of the shape's diagonal.
+    contact_gap: float = 0.01
+    #: A contact's thickness is that gap, but at most this fraction of the smaller segment's size.
+    contact_thickness: float = 0.03
+    #: The number of nearby segments, in other components, that each segment is measured against.
+    max_candidates: int = 12
+    #: A disc that is attached beyond this fraction of its radius is a flap, such as an ear.
+    max_hub_offset: float = 0.75
+
+
+SETTINGS = JointSettings()
+
+#: Words in the name of the segment that becomes the root, in order of preference.
+_ROOT_WORDS = ("torso", "body", "trunk", "chassis", "fuselage", "pelvis", "hips", "chest")
+#: Words in the name of a segment that turns about its own axis.
+_WHEEL_WORDS = {"wheel", "wheels", "tire", "tyre"}
+
+
+class KinematicTree(NamedTuple):
+    """A rooted tree on the k segments."""
+
+    #: (k,) the label of each segment's parent, or -1 for the root.
+    parents: Labels
+    #: (k, 3) each segment's joint with its parent. The root has its centroid.
+    pivots: Points
+
+
+class _Link(NamedTuple):
+    """A possible joint between two segments."""
+
+    position: Points
+    #: The radius of a shared border, or 0 for a contact.
+    radius: float = 0
+    #: The distance between two segments that share no border.
+    gap: float = 0
+
+
+#: Links by their two labels, of which the first is the lower.
+_Links = dict[tuple[int, int], _Link]
+
+
+def build_kinematic_tree(record: Segmentation, shape: Mesh | Cloud) -> KinematicTree:
+    """Arrange the segments in a tree. `shape` is the record's shape with three coordinates."""
+    samples, outlines, masses = _sample_segments(shape, record.labels, record.k)
+    size = float(norm(np.ptp(np.vstack(samples), axis=0)[None])[0]) or 1.0
+    links = _shared_borders(shape, record.labels) if isinstance(shape, Mesh) else {}
+    links |= _contacts(samples, links, int(masses.argmax()), size)
+    words = [_name_words(name) for name in record.names]
+    for own, facts in zip(words, record.facts or ()):
+        own |= _name_words(str(facts.get("part", "")))
+    parents = _cheapest_path_tree(links, masses, words, size)
+
+    pivots = np.array([points.mean(axis=0) for points in samples])
+    for label in np.flatnonzero(parents >= 0).tolist():
+        link = links[min(label, parents[label]), max(label, parents[label])]
+        pivots[label], is_named = link.position, bool(words[label] & _WHEEL_WORDS)
+        is_other_part = record.facts is not None and record.facts[label].get("part") is not None
+        if is_named or not is_other_part:
+            pivots[label] = _move_to_axle(link, samples[label], outlines[label], is_named)
+    return KinematicTree(parents, pivots)
+
+
+def _name_words(name: str) -> set[str]:
+    """Split a name such as "frontWheel_L" into lower-case words."""
+    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+
+
+def _sample_segments(
+    shape: Mesh | Cloud, labels: Labels, k: int
+) -> tuple[list[Points], list[Points], Floats]:
+    """Return each segment's uniform samples and its vertices, and the (k,) areas or sizes."""
+    rng = np.random.default_rng(0)
+    if isinstance(shape, Mesh):
+        triangles, polygon = triangles_of(shape)
+        labels, weights = labels[polygon], norm(area_vectors(shape.vertices, triangles))
+        weights += 1e-12 * (weights.max() or 1)  # a segment may have no area
+    else:
+        is_finite = np.isfinite(shape.points).all(axis=1)
+        labels, weights = np.where(is_finite, labels, -1), np.ones(len(labels))
+    masses = np.bincount(labels + 1, weights, k + 1)[1:]
+    counts = np.maximum(SETTINGS.total_samples * masses / masses.sum(), SETTINGS.min_samples)
+    # A segment of points that all lack a position is put at the centroid of the others.
+    blank = None if isinstance(shape, Mesh) else shape.points[is_finite].mean(axis=0)[None]
+    samples: list[Points] = [np.asarray(blank)] * k
+    outlines = list(samples)
+    for label, members in group_indices(labels):
+        if label < 0:
+            continue
+        count = int(counts[label])
+        if isinstance(shape, Mesh):
+            own = triangles[members]
+            samples[label] = sample_randomly(shape.vertices, own, weights[members], count, rng)[0]
+            outlines[label] = shape.vertices[np.unique(own)]
+        else:
+            outlines[label] = shape.points[members]
+            samples[label] = rng.permutation(outlines[label])[:count]
+    return samples, outlines, masses
+
+
+def _shared_borders(mesh: Mesh, labels: Labels) -> _Links:
+    """Link the segments that have edges in common, once coincident vertices are welded."""
+    welded = distinct_rows(mesh.vertices)[1]
+    following = np.arange(1, len(mesh.corners) + 1)
+    following[mesh.offsets[1:] - 1] = mesh.offsets[:-1]
+    ends = np.column_stack([mesh.corners, mesh.corners[following]])  # one edge for each corner
+    keys = np.sort(welded[ends].astype(np.int64), axis=1) @ (len(welded), 1)
+    owners = np.repeat(labels, np.diff(mesh.offsets))
+    order = np.lexsort((owners, keys))
+    keys, owners = keys[order], owners[order]
+    # The places in that order where one edge passes from a segment to the next.
+    at = np.flatnonzero((keys[1:] == keys[:-1]) & (owners[1:] != owners[:-1]) & (owners[:-1] >= 0))
+    if len(at) == 0:
+        return {}
+    pairs, border = np.unique(np.c_[owners[at], owners[at + 1]], axis=0, return_inverse=True)
+    border, (start, end) = border.ravel(), mesh.vertices[ends[order[at]].T]
+    lengths, midpoints = norm(end - start) + 1e-300, (start + end) / 2
+    centroids = mean_by(border, midpoints, lengths, len(pairs))
+    # The radius of a circle with the border's length.
+    radii = np.bincount(border, lengths) / (2 * np.pi)
+    return {(a, b): _Link(x, r) for (a, b), x, r in zip(pairs.tolist(), centroids, radii)}
+
+
+def _contacts(samples: list[Points], borders: _Links, largest: int, size: float) -> _Links:
+    """Link each segment to nearby ones in other components, and to the largest one."""
+    a, b = np.array(list(borders), np.int64).reshape(-1, 2).T
+    component = components_from_pairs(len(samples), a, b)
+    if (component == component[0]).all():
+        return {}
+    low, high = (np.array([f(points, axis=0) for points in samples]) for f in (np.min, np.max))
+    diagonals, trees = norm(high - low), [build_kdtree(points) for points in samples]
+    links: _Links = {}
+    for label in range(len(samples)):
+        box_gaps = norm(np.maximum(low - high[label], low[label] - high).clip(0))
+        nearest = np.lexsort((-diagonals, box_gaps))
+        nearest = nearest[component[nearest] != component[label]][: SETTINGS.max_candidates]
+        for other in {*nearest.tolist(), largest}:
+            pair = min(label, other), max(label, other)
+            if pair in links or component[other] == component[label]:
+                continue
+            small, large = sorted(pair, key=diagonals.__getitem__)
+            thickness = min(
+                SETTINGS.contact_gap * size, SETTINGS.contact_thickness * diagonals[small]
+            )
+            # A rough gap from a few samples bounds the search, which is slow for distant points.
+            few = samples[small][: SETTINGS.min_samples // 10]
+            bound = trees[large].query(few)[0].min() + thickness + 1e-9 * size
+            gaps = trees[large].query(samples[small], distance_upper_bound=bound)[0]
+            is_touching = gaps <= gaps.min() + thickness
+            links[pair] = _Link(samples[small][is_touching].mean(axis=0), gap=float(gaps.min()))
+    return links
+
+
+def _cheapest_path_tree(
+    links: _Links, masses: Floats, words: list[set[str]], size: float
+) -> Indices:
+    """Choose the root, and return (k,) each segment's predecessor on its cheapest path from it."""
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import dijkstra
+
+    k = len(masses)
+    if not links:
+        return np.full(k, -1)
+    a, b = np.array(list(links)).T
+    radii, gaps = np.array([(link.radius, link.gap) for link in links.values()]).T / size
+    costs = np.where(radii > 0, 1 / np.maximum(radii, 1e-4), 0)
+    contact_costs = (costs.sum() + 1) * (1 + (gaps / SETTINGS.contact_gap) ** 2)
+    graph = csr_matrix((np.where(radii > 0, costs, contact_costs), (a, b)), shape=(k, k))
+
+    def grow_from(root: int) -> Indices:
+        predecessors = dijkstra(graph, directed=False, indices=root, return_predecessors=True)[1]
+        return np.maximum(predecessors, -1).astype(np.int64)
+
+    for word in _ROOT_WORDS:
+        if named := [label for label in range(k) if word in words[label]]:
+            return grow_from(max(named, key=lambda label: (words[label] == {word}, masses[label])))
+    return grow_from(_tree_centroid(grow_from(int(masses.argmax())), masses))
+
+
+def _tree_centroid(parents: Indices, masses: Floats) -> int:
+    """Return the deepest node whose subtree holds over half of the weight.
+
+    Half of a segment's weight is its share of the mass, and half is the same for all. A torso
+    with several limbs thus wins over a head that is larger.
+    """
+    weights = (masses / masses.sum() + 1 / len(masses)) / 2
+    totals, ancestors = weights.copy(), parents
+    while (has_ancestor := ancestors >= 0).any():
+        np.add.at(totals, ancestors[has_ancestor], weights[has_ancestor])
+        ancestors = np.where(has_ancestor, parents[ancestors], -1)
+    return int(np.where(totals > 0.5 + 1e-9, totals, np.inf).argmin())
+
+
+def _move_to_axle(link: _Link, samples: Points, outline: Points, is_named: bool) -> Points:
+    """Return the link's position, or a point on the axle if the segment is a wheel."""
+    if (wheel := find_wheel(samples, outline, is_named)) is None:
+        return link.position
+    if is_named:
+        return wheel.center
+    on_axle = wheel.center + ((link.position - wheel.center) @ wheel.axis) * wheel.axis
+    offset = np.linalg.norm(link.position - on_axle)
+    is_flap = link.radius > 0 and offset > SETTINGS.max_hub_offset * wheel.radius
+    return link.position if is_flap else on_axle
