@@ -14,7 +14,7 @@ from meshseg._interactive import editing
 from meshseg._io.reading import load
 from meshseg._io.writing import write_result
 from meshseg._options import SaveOptions
-from meshseg._segmentation import cutting, edits, pickling
+from meshseg._segmentation import cutting, edits, mirroring, pickling
 from meshseg._segmentation.heights import heights
 from meshseg._segmentation.palette import checked_colors
 from meshseg._segmentation.queries.adjacency import build_adjacency_graph
@@ -227,13 +227,16 @@ class Result:
         """
         return result_of(edits.merge(self._record, a, b))
 
-    def split(self, a: int) -> Result:
-        """Split a segment in two: along the merge tree's next cut if possible, else by k-means.
+    def split(self, a: int, *, plane: Any = None) -> Result:
+        """Split a segment in two: by a plane, along the merge tree's next cut, or by k-means.
 
         Parameters
         ----------
         a : int
             The segment's label.
+        plane : (point, normal), optional
+            Cut by this plane, in the shape's coordinates. Each polygon goes to the side that its
+            centre is on, and `solids` cuts exactly on the plane.
 
         Returns
         -------
@@ -243,14 +246,73 @@ class Result:
         Raises
         ------
         MeshsegError
-            If the label does not exist, or the segment is too small to split.
+            If the label does not exist, the segment is too small, or the plane misses it.
 
         Examples
         --------
         >>> meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 1]).split(0).k
         3
+        >>> row = meshseg.Result([[0, 0, 0], [1, 0, 0], [5, 0, 0]], [0, 0, 0])
+        >>> row.split(0, plane=([0.5, 0, 0], [1, 0, 0])).labels.tolist()
+        [1, 0, 0]
         """
-        return result_of(edits.split(self._record, a))
+        return result_of(edits.split(self._record, a, plane))
+
+    def smooth_borders(self, labels: Any = None) -> Result:
+        """Shorten ragged borders, and remove the small islands beside them.
+
+        Parameters
+        ----------
+        labels : int or sequence of int, optional
+            Smooth only the borders of these segments. By default all borders are smoothed.
+
+        Returns
+        -------
+        Result
+            A new result with the same segments, renumbered by size.
+
+        Raises
+        ------
+        UsageError
+            If a label does not exist, or the shape is a graph.
+
+        Examples
+        --------
+        >>> meshseg.segment("assets/creature.obj", 4).smooth_borders().k
+        4
+        """
+        return result_of(edits.smooth_borders(self._record, labels))
+
+    def mirror(self, a: int) -> Result:
+        """Copy a segment to the other side of the shape's plane of symmetry.
+
+        The copy of ``arm.L`` is called ``arm.R``, and replaces the segment that was there. A
+        segment that lies across the plane is made symmetric instead.
+
+        Parameters
+        ----------
+        a : int
+            The segment's label.
+
+        Returns
+        -------
+        Result
+            A new result, renumbered by size.
+
+        Raises
+        ------
+        MeshsegError
+            If the label does not exist, the shape is not roughly symmetric, or the segment has no
+            counterpart or is its own mirror image.
+
+        Examples
+        --------
+        >>> arch = [[x, y, x * x + y**3 / 9] for x in range(-4, 5) for y in range(6)]
+        >>> result = meshseg.Result(arch, [x < -2 for x, y, z in arch]).named({1: "foot.L"})
+        >>> sorted(result.mirror(1).names)
+        ['foot.L', 'foot.R', 'segment_0']
+        """
+        return result_of(mirroring.mirror(self._record, a)[0])
 
     def select(self, include: Any, exclude: Any = ()) -> Mask:
         """Select the part of the shape that contains some marks and excludes others.
@@ -283,6 +345,9 @@ class Result:
 
     def carve(self, chosen: Any, name: str | None = None) -> Result:
         """Make the chosen elements a segment of their own.
+
+        On a mesh or a 3-D cloud, a few elements that this cuts off from their segment join a
+        neighbouring one.
 
         Parameters
         ----------

@@ -9,6 +9,7 @@ the surface.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,13 @@ class SymmetryParameters:
     min_eigengap: float = 0.12
     #: Distance per unit of difference in normals. It separates the two sides of a thin plate.
     normal_weight: float = 0.01
+    #: For an approximate plane: the inlier fraction at which it is accepted. A character that
+    #: holds a sword reaches it.
+    min_approximate_inliers: float = 0.75
+    #: For an approximate plane: how many times the best plane's error another may have.
+    max_error_ratio: float = 1.3
+    #: For an approximate plane: the rounds of ICP.
+    approximate_rounds: int = 20
 
 
 _PARAMS = SymmetryParameters()
@@ -82,6 +90,57 @@ def find_mirror_planes(matcher: MirrorMatcher) -> list[Plane]:
             if inliers >= _PARAMS.min_inliers:
                 found.append((residual, plane))
     return [plane for _, plane in sorted(found, key=lambda item: item[0])]
+
+
+def find_approximate_planes(points: Points, tree: Any, tolerance: float) -> list[Plane]:
+    """Find the best mirror planes of a shape that need only be roughly symmetric.
+
+    `points` (n, 3) cover the shape evenly, `tree` is a k-d tree of it, and an inlier's image lies
+    within `tolerance`. This is trimmed point-to-point ICP, which needs no normals.
+    """
+    probes = points[systematic_sample(np.ones(len(points)), _PARAMS.probes)]
+    normals = np.vstack([np.eye(3), _candidate_normals(points - points.mean(axis=0))])
+    found: list[tuple[float, Plane]] = []
+
+    def measure_error(plane: Plane) -> float:
+        gaps = tree.query(plane.reflect_points(probes[::4]), distance_upper_bound=tolerance)[0]
+        return float(np.minimum(gaps, tolerance).mean())
+
+    for normal in normals:
+        # An accessory shifts the median, so start from the best of several parallel planes.
+        offsets = np.quantile(probes @ normal, np.linspace(0.3, 0.7, 21)).tolist()
+        plane = min((Plane(normal, offset) for offset in offsets), key=measure_error)
+        for _ in range(_PARAMS.approximate_rounds):
+            gaps, nearest = tree.query(plane.reflect_points(probes), eps=0.5)
+            is_kept = gaps <= max(np.quantile(gaps, _PARAMS.min_approximate_inliers), tolerance / 2)
+            plane = _fit_reflection(probes[is_kept], tree.data[nearest[is_kept]])
+        if np.mean(gaps < tolerance) >= _PARAMS.min_approximate_inliers:
+            found.append((float(np.minimum(gaps, tolerance).mean()), plane))
+    found.sort(key=lambda item: item[0])
+    planes: list[Plane] = []
+    for error, plane in found:
+        is_new = all(abs(plane.normal @ other.normal) < 0.95 for other in planes)
+        if is_new and error <= _PARAMS.max_error_ratio * found[0][0] + 0.01 * tolerance:
+            planes.append(plane)
+    return planes
+
+
+def snap_to_vertices(plane: Plane, vertices: Points) -> Plane:
+    """Make an approximate plane exact, if most vertices (v, 3) have a mirror image among them."""
+    tree, probes, exact = build_kdtree(vertices), vertices[:: len(vertices) // 2000 + 1], plane
+    for _ in range(3):
+        gaps, nearest = tree.query(exact.reflect_points(probes))
+        is_kept = gaps <= np.median(gaps)
+        exact = _fit_reflection(probes[is_kept], vertices[nearest[is_kept]])
+    return exact if np.median(gaps) < 0.01 * _PARAMS.tolerance else plane
+
+
+def _fit_reflection(source: Points, target: Points) -> Plane:
+    """The plane whose reflection takes `source` (n, 3) closest to `target`, by least squares."""
+    center = (source + target).mean(axis=0) / 2
+    covariance = (source - center).T @ (target - center)
+    normal = np.linalg.eigh(covariance + covariance.T)[1][:, 0]
+    return Plane(normal, float(normal @ center))
 
 
 class MirrorMatcher:

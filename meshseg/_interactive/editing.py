@@ -18,6 +18,7 @@ from meshseg._interactive.selection import divide_by_marks, select_part
 from meshseg._methods import applicable_methods, method_traits
 from meshseg._segmentation.edits import check_name, from_edit
 from meshseg._segmentation.record import Segmentation, Workspace
+from meshseg._segmentation.smoothing import absorb_leftovers
 from meshseg._segmentation.table import Table, object_column
 from meshseg._shapes import ELEMENTS, Shape
 
@@ -52,8 +53,11 @@ def carve(
 ) -> Segmentation:
     """Make the `chosen` elements one new segment, which stores the `marks` that selected it."""
     elements, labels, k = _parse_selection(record.shape, chosen), record.labels.copy(), record.k
-    donors, names = unique(labels[elements]), [*record.given_names, name]
     labels[elements] = k
+    if _has_surface(record.shape):
+        labels = absorb_leftovers(record.work, record.labels, labels, k)
+    is_moved, names = labels != record.labels, [*record.given_names, name]
+    donors = unique(np.r_[record.labels[is_moved], labels[is_moved]])
     if name is not None:
         check_name(name)
         if names.index(name) < k and (labels == names.index(name)).any():

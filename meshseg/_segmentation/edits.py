@@ -1,8 +1,9 @@
-"""Manual edits: merge, split, reassign and rename. Each returns a new `Segmentation`."""
+"""Manual edits: merge, split, reassign, smooth and rename. Each returns a new `Segmentation`."""
 
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from meshseg._clustering.segments import remove_islands
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._methods import kmeans, method_traits
 from meshseg._options import Options, check_count
+from meshseg._segmentation import planes, smoothing
 from meshseg._segmentation.facts import details_after_edit, merged_facts
 from meshseg._segmentation.record import Segmentation, build_segmentation
 from meshseg._segmentation.table import Table, object_column
+from meshseg._shapes import Graph, Mesh
 from meshseg._shapes.subsets import subset
 
 #: The least fraction of a segment that a finer cut must split off. Less is only a shifted border.
@@ -40,15 +43,26 @@ def merge(record: Segmentation, a: int, b: int) -> Segmentation:
         is_named_larger = (record.sizes[named], -named) > (record.sizes[other], -other)
         facts[named] = merged_facts(facts[named], facts[other], is_named_larger)
     table = replace(record.table, marks=marks, facts=facts).after_edit(rows, [a])
+    if record.table.planes is not None:
+        table.planes[a] = [x for own in record.table.planes[[a, b]] for x in own or ()] or None
     return from_edit(record, new_label[record.labels], table, neighbors)
 
 
-def split(record: Segmentation, a: int) -> Segmentation:
-    """Split segment a in two, where the method would cut it next."""
+def split(
+    record: Segmentation, a: int, plane: Any = None, near: Mask | None = None
+) -> Segmentation:
+    """Split segment a in two: by a plane (point, normal), or where the method would cut it next.
+
+    With `near` (elements,), a plane cuts only the cross-sections that reach those elements.
+    """
     a = check_label(record, a)
+    plane = None if plane is None else planes.parse_plane(record.shape, plane)
     members = np.flatnonzero(record.labels == a)
     try:
-        is_split_off = _bisect(record, members)
+        if plane is None:
+            is_split_off = _bisect(record, members)
+        else:
+            is_split_off = planes.divide_by_plane(record, members, plane, near)
         if is_split_off.all() or not is_split_off.any():
             raise MeshsegError("it is too thin to have two sides")
     except MeshsegError as error:
@@ -57,9 +71,16 @@ def split(record: Segmentation, a: int) -> Segmentation:
     has_number = record.table.facts is not None and "given" in record.table.facts[a]
     if (record.given_names[a] is not None or has_number) and 2 * is_split_off.sum() > len(members):
         is_split_off = ~is_split_off  # the larger half keeps the name
+        plane = None if plane is None else plane * [[1], [-1]]
     labels[members[is_split_off]] = record.k
     rows = np.r_[np.arange(record.k), a]
-    return from_edit(record, labels, record.table.after_edit(rows, [a, record.k]))
+    table = record.table.after_edit(rows, [a, record.k])
+    if plane is not None and isinstance(record.shape, Mesh):
+        stored = [None] * len(rows) if table.planes is None else list(table.planes)
+        for label, sign in ((a, -1), (record.k, 1)):
+            stored[label] = [*(stored[label] or ()), (plane * [[1], [sign]]).tolist()]
+        table = replace(table, planes=object_column(stored))
+    return from_edit(record, labels, table)
 
 
 def reassign(record: Segmentation, elements: Indices, label: int) -> Segmentation:
@@ -68,6 +89,28 @@ def reassign(record: Segmentation, elements: Indices, label: int) -> Segmentatio
     donors = unique(labels[elements])
     labels[elements] = label
     return from_edit(record, labels, record.table.after_edit(np.arange(record.k), [label], donors))
+
+
+def smooth_borders(record: Segmentation, chosen: Any = None) -> Segmentation:
+    """Shorten the ragged borders of the segments with the `chosen` labels, or of all."""
+    if isinstance(record.shape, Graph):
+        raise UsageError("a graph has no geometry, so its borders cannot be smoothed")
+    is_chosen = np.full(record.k, chosen is None)
+    for label in () if chosen is None else chosen if np.iterable(chosen) else [chosen]:
+        is_chosen[check_label(record, label)] = True
+    graph, table = record.work.cached(smoothing.build_border_graph), record.table
+    old, is_pinned = record.labels[graph.element], np.zeros(len(graph), bool)
+    if table.planes is not None:
+        # A plane cut may move only among the polygons that the plane passes through.
+        user = planes.find_user_planes(record)
+        is_pinned = planes.find_pinned_sites(record, user)
+        table = replace(table, planes=user.to_column())
+    new = smoothing.shorten_borders(graph, old, is_chosen, is_pinned)
+    labels = smoothing.with_site_changes(graph, record.labels, old, new)
+    affected = unique(np.r_[old[old != new], new[old != new]])
+    # Smoothing everything must not mark every segment as edited, or k could no longer change.
+    edited = [] if chosen is None else np.flatnonzero(is_chosen).tolist()
+    return from_edit(record, labels, table.after_edit(np.arange(record.k), edited, affected))
 
 
 def rename(record: Segmentation, names: Mapping[int, str | None]) -> Segmentation:

@@ -34,6 +34,9 @@ class Table:
     names: Any = None
     #: (k,) lists of the user's marks (positions, or node indices in a graph), or None.
     marks: Any = None
+    #: (k,) lists of the plane cuts that bound the segment, or None. Each is [point, normal], with
+    #: the normal pointing into the segment.
+    planes: Any = None
 
     def columns(self) -> dict[str, Any]:
         """Return the columns that are not None, by name."""
@@ -67,6 +70,8 @@ class Table:
             facts[is_stale] = object_column(list(stale_rows))
         if table.colors is not None:
             columns["colors"] = np.where(is_first[:, None], table.colors.astype(int), NO_COLOR)
+        if table.planes is not None:  # both halves of a split segment may reach its planes
+            columns["planes"] = np.where(rows < 0, np.array(None), table.planes)
         columns["edited"] = is_changed if table.edited is None else is_changed | table.edited
         return Table(**columns)
 
@@ -96,7 +101,7 @@ def object_column(values: Sequence[Any] | None) -> Any:
 
 
 #: The JSON type of a column's values, where one is required.
-_JSON_TYPES = {"edited": bool, "names": str, "marks": list}
+_JSON_TYPES = {"edited": bool, "names": str, "marks": list, "planes": list}
 
 
 def json_columns(table: Table) -> dict[str, list[Any]]:
@@ -114,4 +119,15 @@ def columns_from_json(stored: dict[str, list[Any]], k: int) -> dict[str, Any]:
             if len(rows) != k or not all(x is None or isinstance(x, json_type) for x in rows):
                 raise MeshsegError(f"the segments' {name} are damaged")
             columns[name] = np.array(rows, bool) if json_type is bool else object_column(rows)
+    if not all(_is_plane(plane) for own in columns.get("planes", ()) for plane in own or ()):
+        raise MeshsegError("the segments' planes are damaged")
     return columns
+
+
+def _is_plane(stored: Any) -> bool:
+    """Whether a JSON value is a finite point and a unit normal."""
+    try:
+        point, normal = np.array(stored, np.float64).reshape(2, 3)
+    except (TypeError, ValueError):
+        return False
+    return bool(np.isfinite(point).all() and abs(normal @ normal - 1) < 1e-6)

@@ -19,8 +19,8 @@ from meshseg._solids.bodies import Body
 from meshseg._solids.booleans import Solid, inherit_attributes, union
 from meshseg._solids.closing import ClosedModel, close_mesh
 from meshseg._solids.pins import add_pins, find_joints
+from meshseg._solids.plane_cuts import imprint_planes, split_on_planes
 from meshseg._solids.sizing import require_mesh
-from meshseg._solids.splitting import split_solid
 
 #: Default gap around a pin, in millimetres.
 _CLEARANCE = 0.2
@@ -37,6 +37,7 @@ def build_kit(result: Segmentation, options: SaveOptions) -> Segmentation:
 
     `details["kit"]` of the new result lists the cuts, their pins, and the repairs that were made.
     """
+    result, user_planes = imprint_planes(result)
     mesh, k = require_mesh(result), result.k
     triangles, polygon = triangles_of(mesh)
     labels, new_ids = result.labels[polygon], count(len(polygon))
@@ -44,7 +45,7 @@ def build_kit(result: Segmentation, options: SaveOptions) -> Segmentation:
     mm = 1 / mesh.metadata.get("millimeters", 1)  # one millimetre, in the mesh's units
     report("Closing the model")
     model = close_mesh(mesh, min(_SHEET_THICKNESS * mm, _MAX_SHEET_FRACTION * size))
-    solids = split_solid(union(model.solids), labels, k, size, new_ids)
+    solids = split_on_planes(union(model.solids), labels, k, size, new_ids, user_planes)
     solids = _carve_hidden(solids, model, labels)
     for name, own in zip(result.names, solids):
         if not own:
@@ -71,7 +72,8 @@ def build_kit(result: Segmentation, options: SaveOptions) -> Segmentation:
     new_labels = shape.face_data["solid"].astype(np.int64)
     rows = zip(result.facts or [{}] * k, parts)
     facts = object_column([_filament_facts(row) | {"volume": part.volume()} for row, part in rows])
-    table = replace(result.table, centers=None, colors=result.colors, facts=facts, marks=None)
+    table = replace(result.table, centers=None, colors=result.colors, facts=facts)
+    table = replace(table, marks=None, planes=None)
     touching = np.vstack([result.neighbors, *([cut["between"]] for cut in cuts)])
     details = {"kit": summary, "carried": True} | _filament_facts(result.details)
     work, pairs = Workspace(shape, Options()), label_pairs(*touching.T)

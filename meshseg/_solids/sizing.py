@@ -26,7 +26,7 @@ def require_mesh(result: Segmentation) -> Mesh:
 def place_on_bed(result: Segmentation, longest: float, rotation: Floats) -> Segmentation:
     """Rotate a result, scale it to this longest side, and move its lowest corner to the origin.
 
-    Marks, fitted surfaces and the plane of symmetry move with the mesh.
+    Marks, plane cuts, fitted surfaces and the plane of symmetry move with the mesh.
     """
     mesh = require_mesh(result)
     is_used = np.zeros(len(mesh.vertices), bool)
@@ -64,5 +64,11 @@ def place_on_bed(result: Segmentation, longest: float, rotation: Floats) -> Segm
         table = replace(
             table, marks=object_column([x and [*map(move_point, x)] for x in table.marks])
         )
+    if table.planes is not None:
+        planes = [
+            own and [[move_point(point), (rotation @ normal).tolist()] for point, normal in own]
+            for own in table.planes
+        ]
+        table = replace(table, planes=object_column(planes))
     work, details = Workspace(shape, result.options), move_facts(result.details)
     return replace(result, work=work, table=table, details=details, history=())
