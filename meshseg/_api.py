@@ -85,6 +85,7 @@ def segment(
     seed: int = 0,
     model: str | os.PathLike[str] | None = None,
     symmetry: bool = True,
+    category: str | None = None,
     detail: float | None = None,
     viewpoint: Sequence[float] | None = None,
     seeding: str | None = None,
@@ -113,7 +114,8 @@ def segment(
         The exact number of segments. By default the method chooses it.
     method : str, optional
         "parts" (the default for meshes), "objects" (for 3-D clouds), "kmeans" (for everything
-        else), "ground", "trees", "surfaces", "groups", "colors", "landmark" or "prc". Passing an
+        else), "semantic" (named parts), "ground", "trees", "surfaces", "groups", "colors",
+        "landmark" or "prc". Passing an
         option that only one method accepts selects that method.
     metric : str or Metric, optional
         For "kmeans", how distance is measured: "edge", "heat", "concavity", "density",
@@ -124,9 +126,11 @@ def segment(
     seed : int, default 0
         The random seed. The same input and seed give the same labels.
     model : str or path-like, optional
-        For "parts", a model file written by the training script.
+        For "parts" and "semantic", a model file written by that method's training script.
     symmetry : bool, default True
-        For "parts", whether a shape with a mirror plane is segmented symmetrically.
+        For "parts" and "semantic", whether a shape with a mirror plane is segmented symmetrically.
+    category : str, optional
+        For "semantic", what the shape is, such as "humanoid" or "chair". By default it is guessed.
     detail : float, optional
         For "objects", values above 1 give finer segments and values below 1 give coarser ones.
     viewpoint : sequence of 3 floats, optional

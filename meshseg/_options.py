@@ -146,7 +146,8 @@ class Options:
     method: str | None = _option(
         "M",
         "the algorithm: parts (default for meshes), objects (default for 3D clouds), kmeans "
-        "(default otherwise), ground, trees, surfaces, groups, colors, landmark or prc",
+        "(default otherwise), semantic (named parts), "
+        "ground, trees, surfaces, groups, colors, landmark or prc",
     )
     metric: Any = _option(
         "M",
@@ -166,8 +167,13 @@ class Options:
     max_rounds: int | None = _option("N", "maximum number of iterations", "kmeans landmark", _COUNT)
     epsilon: float | None = _option("E", "points: connect within this radius", "kmeans", _POSITIVE)
     neighbors: int | None = _option("N", "points: connect each to its N nearest", "kmeans", _COUNT)
-    model: Any = _option("FILE", "use a model trained on your own meshes", "parts")
-    symmetry: bool = _option("", "cut a symmetric shape symmetrically", "parts", _SWITCH, True)
+    model: Any = _option("FILE", "use a model trained on your own meshes", "parts semantic")
+    symmetry: bool = _option(
+        "", "cut a symmetric shape symmetrically", "parts semantic", _SWITCH, True
+    )
+    category: str | None = _option(
+        "NAME", "name the parts as those of this category, such as humanoid or chair", "semantic"
+    )
     detail: float | None = _option("D", "finer if above 1, coarser if below", "objects", _POSITIVE)
     viewpoint: Any = _option("X,Y,Z", "position of the sensor", "objects", _POINT)
     weights: str | None = _option(

@@ -121,6 +121,7 @@ def _build_report(name: str, result: Segmentation, seconds: float, files: list[s
     entries.update(k=result.k, sizes=result.sizes.tolist(), seconds=round(seconds, 3))
     entries.update(outputs=files, unlabelled=len(result.labels) - int(result.sizes.sum()))
     if (rows := result.facts) is not None:
-        entries["segments"] = [{"label": label} | row for label, row in enumerate(rows)]
+        names = [{} if name is None else {"name": name} for name in result.given_names]
+        entries["segments"] = [{"label": i} | names[i] | row for i, row in enumerate(rows)]
     # A method's details come last, and never replace a standard key.
     return entries | {key: value for key, value in result.details.items() if key not in entries}

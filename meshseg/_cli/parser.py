@@ -21,6 +21,7 @@ _EXAMPLES = {
   meshseg segment --help                  list all the options""",
     "segment": """\
   meshseg segment horse.obj -k 6 -o horse.glb -o horse.png
+  meshseg segment hero.glb --method semantic -o '{part_name}.glb'
   meshseg segment horse.obj --mark head=1204 --mark body=7 -o '{part_name}.obj'
   meshseg segment horse.obj --size 120 --pins -o kit.3mf
   meshseg segment tiles/ --mosaic --classify -o 'out/{name}.laz'
@@ -40,6 +41,7 @@ _EXAMPLES = {
   meshseg view horse_segments.ply
   meshseg view horse.obj -o horse.glb
   meshseg view horse.obj --labels horse.seg""",
+    "download": "  meshseg download",
     "blender-addon": "  meshseg blender-addon -o meshseg.zip",
     "info": "  meshseg info horse.obj",
     "score": """\
@@ -56,7 +58,7 @@ _EXAMPLES = {
 _SECTIONS = {
     "basic options": "inputs file --labels --output -k --method --view --help",
     "parts for Blender or a game": (
-        "--mark --marks --keep-scene --pivots --keep-colors --symmetry --model"
+        "--mark --marks --keep-scene --pivots --keep-colors --symmetry --model --category"
     ),
     "3D printing": "--size --filaments --solids --pins --clearance --cap",
     "scans and surveys": "--classify --mosaic --detail --viewpoint",
@@ -173,6 +175,8 @@ def build_parser() -> argparse.ArgumentParser:
     definition = centrality.add_argument_group("definition of the score")
     for name in ("metric", "centrality", "epsilon", "neighbors", "weights", "direction"):
         _add_option_flag(definition, Options, name)
+
+    add_command("download", "download", "fetch the image model that semantic and --like use")
 
     addon = add_command("blender-addon", "blender", "write the add-on for Blender")
     description = "file to write (default: %(default)s)"

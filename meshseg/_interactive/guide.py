@@ -72,7 +72,7 @@ def build_guide(work: Workspace) -> Guide:
         cutter = work.cutter
         assert isinstance(cutter, parts.PartsCutter)
     else:
-        cutter = parts.prepare(shape, Options(seed=options.seed, model=options.model))
+        cutter = parts.prepare(shape, Options(seed=options.seed))
     report("Preparing for marks")
     layout, starts = cutter.layout, cutter.patch_starts
     site, surfels = _fine_sites(work, layout)

@@ -4,6 +4,7 @@ They live in the standard Hugging Face cache. Its client locks each file and ren
 when it is complete, so several workers and an interrupted download are safe.
 """
 
+import errno
 import hashlib
 import os
 from pathlib import Path
@@ -18,6 +19,8 @@ FILE_NAME = "model.safetensors"
 SHA256 = "ae1e99fcefd534ed978cdeb8326f08030c96e28b7a81ffcbc98a857c84d14be1"
 #: The environment variable that names a local folder to use instead of the cache.
 FOLDER_VARIABLE = "MESHSEG_WEIGHTS"
+
+_DISK_ERRORS = (errno.ENOSPC, errno.EACCES, errno.EROFS)
 
 
 def fetch_weights() -> Path:
@@ -43,14 +46,17 @@ def fetch_weights() -> Path:
 
 
 def _download(replace: bool) -> Path:
-    from huggingface_hub import hf_hub_download
+    from huggingface_hub import get_hf_file_metadata, hf_hub_download, hf_hub_url
 
-    log.warning(f"downloading the image model {REPOSITORY} (88 MB); this happens only once")
-    report("Downloading the image model")
     try:
+        # Ask once first, so that a computer with no network fails at once and without a notice.
+        get_hf_file_metadata(hf_hub_url(REPOSITORY, FILE_NAME, revision=REVISION), timeout=30)
+        log.warning(f"downloading the image model {REPOSITORY} (88 MB); this happens only once")
+        report("Downloading the image model")
         path = hf_hub_download(REPOSITORY, FILE_NAME, revision=REVISION, force_download=replace)
     except Exception as error:  # each version of the client raises its HTTP library's own errors
-        cause = getattr(error, "strerror", None) or "huggingface.co cannot be reached"
+        is_local = isinstance(error, OSError) and error.errno in _DISK_ERRORS
+        cause = f"it cannot be stored ({error})" if is_local else "it cannot be downloaded"
         raise MeshsegError(
             f"the image model {REPOSITORY} is not on this computer, and {cause}: run "
             f"`meshseg download` with a network, or set {FOLDER_VARIABLE} to a folder that has it"

@@ -42,6 +42,7 @@ class Method:
 
 METHODS = {
     "parts": Method(("mesh", "cloud"), has_tree=True, guides_marks=True),
+    "semantic": Method(("mesh", "cloud"), has_tree=True),
     "objects": Method(("cloud", "mesh"), has_tree=True, supports_tiles=True),
     "surfaces": Method(("mesh", "cloud"), has_tree=True, fits_surfaces=True),
     "groups": Method(("mesh",), is_connected=False),

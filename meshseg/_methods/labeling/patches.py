@@ -105,7 +105,7 @@ def build_patches(shape: Shape, options: Options) -> Patches:
 
 
 def _merge_small_components(cutter: PartsCutter) -> Labels:
-    """Map each of the cutter's patches to itself, or to the largest small component in its voxel."""
+    """Map each of the cutter's patches to itself, or to the largest small one in its voxel."""
     layout, starts = cutter.layout, cutter.patch_starts
     target, areas = np.arange(starts[-1]), layout.area_fractions
     small = np.setdiff1d(np.flatnonzero(areas < _VOXEL_SIZE**2), list(cutter.groupings))

@@ -66,6 +66,12 @@ class CutTuning:
 
 TUNING = CutTuning()
 
+#: A cut into at least this many segments gets the hint below, unless it has another.
+_MANY_SEGMENTS = 16
+_MANY_SEGMENTS_HINT = (
+    "For fewer segments, with names such as head, arm.L or seat, try --method semantic."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class PartsCutter:
@@ -103,6 +109,8 @@ class PartsCutter:
             labels = np.where(host >= 0, labels[host], labels)
         touching = np.vstack([layout.sites.adjacent_labels(labels), labels[self.assembly.contacts]])
         neighbors = label_pairs(*touching.T)
+        if k is None and np.count_nonzero(np.bincount(labels)) >= _MANY_SEGMENTS:
+            details = {"hint": _MANY_SEGMENTS_HINT} | details
         return Partition(layout.sites.element_labels(labels), None, neighbors, None, details)
 
     def refine_site_labels(self, labels: Labels) -> Labels:
