@@ -15,7 +15,7 @@ from meshseg._io.reading import load
 from meshseg._io.writing import write_result
 from meshseg._options import SaveOptions
 from meshseg._segmentation import cutting, edits, mirroring, pickling
-from meshseg._segmentation.heights import heights
+from meshseg._segmentation.heights import heights_in_file_units
 from meshseg._segmentation.palette import checked_colors
 from meshseg._segmentation.queries.adjacency import build_adjacency_graph
 from meshseg._segmentation.queries.transfer import transfer_labels
@@ -430,7 +430,7 @@ class Result:
         Returns
         -------
         (n,) float array
-            The heights; NaN for a point with no position.
+            The heights, in the unit of z; NaN for a point with no position.
 
         Raises
         ------
@@ -443,7 +443,7 @@ class Result:
         >>> round(meshseg.segment([*lawn, [9.5, 9.5, 4]], method="ground").heights()[-1])
         4
         """
-        if (above_ground := heights(self._record)) is None:
+        if (above_ground := heights_in_file_units(self._record)) is None:
             raise UsageError("this result has no ground: segment a cloud with method='ground'")
         return above_ground
 

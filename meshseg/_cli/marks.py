@@ -9,8 +9,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._interactive import collect_marks
+from meshseg._interactive.placed_marks import PlacedMarks, with_second_frame
 from meshseg._io.reading import is_result, read_result
 
 
@@ -63,15 +66,28 @@ def _read_groups(path: str) -> Any:
         raise MeshsegError(f"cannot read {path}: {error.strerror or error}") from error
     except (ValueError, RecursionError) as error:
         raise MeshsegError(f"{path}: it is neither JSON nor a saved result: {error}") from error
+    if isinstance(groups, PlacedMarks):
+        return groups
+    placement = None
     if isinstance(groups, dict) and "version" in groups and isinstance(groups.get("options"), dict):
-        groups = groups.get("marks", {})  # the file is a result's JSON summary
+        placement = _placement_of(groups.get("details"))  # the file is a result's JSON summary
+        groups = groups.get("marks", {})
     if not isinstance(groups, dict | list):
         raise MeshsegError(f'{path}: marks must look like {{"head": [1204], "tail": [[0, 1, 2]]}}')
     if not groups:
         raise MeshsegError(f"{path}: it contains no marks")
     if isinstance(groups, dict):
-        return {name: _as_mark_list(marks) for name, marks in groups.items()}
+        groups = {name: _as_mark_list(marks) for name, marks in groups.items()}
+        return with_second_frame(groups, placement)
     return groups
+
+
+def _placement_of(details: Any) -> Any:
+    """The map (4, 4) from the input to a result that `--size` scaled; None for any other."""
+    try:
+        return np.linalg.inv(details["to_input"])
+    except (TypeError, KeyError, ValueError):
+        return None
 
 
 def _as_mark_list(marks: Any) -> list[Any]:

@@ -11,6 +11,7 @@ from meshseg._geometry.sites import build_sites
 from meshseg._metrics import build_metric
 from meshseg._options import Options
 from meshseg._shapes import Shape
+from meshseg._shapes.working_copy import working_shape
 
 #: Scores are exact if searching from every site visits at most this many links (a few seconds).
 _MAX_EXACT_LINKS = 300_000_000
@@ -20,7 +21,7 @@ def centrality_scores(shape: Shape, options: Options) -> Floats:
     """Return the (elements,) scores, with NaN for an element that has no position."""
     centrality = get_centrality(options.centrality)
     metric = "edge" if options.metric is None else options.metric
-    sites = bridge_cloud(build_sites(shape, options), options, metric)
+    sites = bridge_cloud(build_sites(working_shape(shape), options), options, metric)
     space = MetricSpace(sites, build_metric(sites, metric))
     one_cell = group_members(space, np.zeros(len(sites), np.int32), np.ones(1, bool))
     scores = np.full(len(sites) + 1, np.nan)  # the extra entry serves elements with no site

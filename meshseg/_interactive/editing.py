@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,21 @@ from meshseg._geometry.small_components import bridge_components
 from meshseg._graphs.dijkstra import graph_voronoi
 from meshseg._interactive.guide import build_guide
 from meshseg._interactive.history import History
-from meshseg._interactive.locating import MarkGroup, locate_marks, resolve_conflicts
+from meshseg._interactive.locating import (
+    MarkGroup,
+    distance_to_shape,
+    locate_marks,
+    resolve_conflicts,
+)
 from meshseg._interactive.model import predict
+from meshseg._interactive.placed_marks import in_best_frame, with_second_frame
 from meshseg._interactive.selection import divide_by_marks, select_part
 from meshseg._methods import applicable_methods, method_traits
 from meshseg._segmentation.edits import check_name, from_edit
 from meshseg._segmentation.record import Segmentation, Workspace
 from meshseg._segmentation.smoothing import absorb_leftovers
 from meshseg._segmentation.table import Table, object_column
-from meshseg._shapes import ELEMENTS, Shape
+from meshseg._shapes import ELEMENTS, Cloud, Shape
 
 
 def warm_up(record: Segmentation) -> None:
@@ -53,6 +60,10 @@ def carve(
 ) -> Segmentation:
     """Make the `chosen` elements one new segment, which stores the `marks` that selected it."""
     elements, labels, k = _parse_selection(record.shape, chosen), record.labels.copy(), record.k
+    if isinstance(cloud := record.work.working_copy, Cloud):
+        elements = elements[np.isfinite(cloud.points[elements]).all(axis=1)]
+        if len(elements) == 0:
+            raise UsageError("no chosen point has a position, so there is nothing to carve")
     labels[elements] = k
     if _has_surface(record.shape):
         labels = absorb_leftovers(record.work, record.labels, labels, k)
@@ -73,7 +84,10 @@ def carve(
 
 def guided(record: Segmentation, marks: Any) -> Segmentation:
     """Make one segment for each group of marks, given as a dict by name or as a list."""
-    work, (names, groups) = record.work, _parse_groups(record.work, marks)
+    work, (names, groups) = (
+        record.work,
+        _parse_groups(record.work, in_best_frame(record.work, marks)),
+    )
     elements = resolve_conflicts(record.shape, groups)
     if _has_surface(record.shape):
         guide = work.cached(build_guide)
@@ -91,18 +105,21 @@ def guided(record: Segmentation, marks: Any) -> Segmentation:
 def collect_marks(record: Segmentation) -> dict[str, list[Any]]:
     """Return each segment's marks by its name, as `guided` takes them; empty if there are none.
 
-    Marks that an edit moved to another segment are left out. A segment with none gets its centre.
+    Marks that an edit moved to another segment are left out, and so are those that a partial copy
+    of the shape does not reach. A segment with none gets its centre.
     """
     if record.table.marks is None or not any(record.table.marks):
         return {}
     by_name = {}
     for label, (name, marks) in enumerate(zip(record.names, record.table.marks)):
+        if marks and record.shape.kind != "graph":
+            marks = list(compress(marks, distance_to_shape(record.work, marks) <= 1))
         elements = locate_marks(record.work, repr(name), marks or ()).elements
         own = [mark for mark, at in zip(marks or (), elements) if record.labels[at] == label]
         if not own:
             own = locate_marks(record.work, name, record.centers[label]).to_portable(record.shape)
         by_name[name] = [list(mark) if isinstance(mark, list) else mark for mark in own]
-    return by_name
+    return with_second_frame(by_name, record.details.get("to_input"))
 
 
 def _has_surface(shape: Shape) -> bool:

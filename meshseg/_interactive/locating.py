@@ -18,6 +18,7 @@ from meshseg._segmentation.record import Workspace
 from meshseg._shapes import ELEMENTS, Cloud, Graph, Mesh, Shape
 from meshseg._shapes.subsets import subset
 from meshseg._shapes.triangulate import area_vectors, triangles_of
+from meshseg._shapes.working_copy import in_working_units
 
 #: A position is refused if it is further from the shape than this fraction of the bounding box's
 #: diagonal. A coarse export is off by far less, and a file in other units or axes by more.
@@ -54,7 +55,7 @@ def locate_marks(work: Workspace, title: str, marks: Any) -> MarkGroup:
     elements = np.array([-1 if at else mark for mark, at in zip(marks, given)], np.int64)
     if positions := [at for at in given if at]:
         locator = work.cached(_build_locator)
-        elements[elements < 0], distances = locator.nearest(np.array(positions))
+        elements[elements < 0], distances = locator.nearest(in_working_units(shape, positions))
         if distances[worst := distances.argmax()] > _MAX_OFFSET * locator.diagonal:
             shown = ", ".join(f"{value:.7g}" for value in positions[worst])
             raise MeshsegError(
@@ -66,6 +67,15 @@ def locate_marks(work: Workspace, title: str, marks: Any) -> MarkGroup:
         if len(missing):
             raise MeshsegError(f"the mark {missing[0]} of {title} is a point with no position")
     return MarkGroup(title, elements, given)
+
+
+def distance_to_shape(work: Workspace, positions: list[list[float]]) -> Floats:
+    """(m,): the distance of positions from the shape, as a multiple of the most that is allowed."""
+    shape = work.working_copy
+    points = [_parse_position(shape, position) for position in positions]
+    locator = work.cached(_build_locator)
+    distances = locator.nearest(in_working_units(shape, points))[1]
+    return distances / (_MAX_OFFSET * locator.diagonal or np.finfo(float).tiny)
 
 
 def resolve_conflicts(shape: Shape, groups: list[MarkGroup]) -> list[Indices]:

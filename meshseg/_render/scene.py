@@ -21,6 +21,7 @@ from meshseg._geometry.vertex_fans import split_vertex_fans
 from meshseg._options import check_choice
 from meshseg._render.layout import layout_graph
 from meshseg._shapes import Graph, Mesh, Shape
+from meshseg._shapes.working_copy import choose_frame
 from meshseg._threads import thread_count
 
 #: Edges with a larger dihedral angle, in radians, are creases: normals are not smoothed across.
@@ -76,7 +77,10 @@ def build_scene(shape: Shape, up: str | None = None) -> Scene:
         check_choice("up axis", up, upright.FRAMES)
     elif shape.metadata.get("up") in upright.FRAMES:
         up = shape.metadata["up"]
-    return _mesh_scene(shape, up) if isinstance(shape, Mesh) else _cloud_scene(shape.points, up)
+    if isinstance(shape, Mesh):
+        return _mesh_scene(shape, up)
+    frame = choose_frame(shape)  # degrees and feet are drawn to scale
+    return _cloud_scene(shape.points if frame is None else frame.apply(shape.points), up)
 
 
 def subsample(rows: Array, max_count: int = _SAMPLE_COUNT) -> Array:

@@ -11,6 +11,7 @@ from meshseg._options import Options, check_count, to_python_scalar
 from meshseg._partition import Partition
 from meshseg._segmentation.edit_preservation import keep_edited
 from meshseg._segmentation.record import Segmentation, Workspace, from_partition
+from meshseg._segmentation.units import partition_in_file_units
 from meshseg._shapes import ELEMENTS, Shape
 
 
@@ -48,7 +49,7 @@ def _cut(work: Workspace, k: int | None) -> Partition:
     if k is not None and k > len(shape):
         raise MeshsegError(f"k = {k} is more than the {len(shape):,} {ELEMENTS[shape.kind]}")
     takes_k = method_traits(work.options.method).takes_k
-    partition = cutter.cut(k if takes_k else None)
+    partition = partition_in_file_units(cutter.cut(k if takes_k else None), shape)
     if k is None or (count := len(compact_labels(partition.labels, copy=False)[1])) == k:
         return partition
     if not takes_k:

@@ -21,7 +21,7 @@ _PAINT_FACTS = ("color", "filament")
 #: Every fact that says what a segment is. Any other is taken to be a measurement.
 _LASTING_FACTS = ("kind", "on", *_PART_FACTS, *_PAINT_FACTS)
 #: Details that describe the shape or the data set, rather than one particular cut.
-_LASTING_DETAILS = ("symmetry", "category", "up", "front", "numbers", "keep_numbers")
+_LASTING_DETAILS = ("to_input", "symmetry", "category", "up", "front", "numbers", "keep_numbers")
 
 
 def is_support(facts: Facts) -> bool:

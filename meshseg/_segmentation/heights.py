@@ -8,6 +8,7 @@ from meshseg._regions.ground.grid_fitting import fit_grid_to_scan
 from meshseg._regions.ground.terrain import heights_above
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud
+from meshseg._shapes.working_copy import frame_of
 
 
 def ground_mask(record: Segmentation) -> Mask | None:
@@ -22,3 +23,9 @@ def heights(record: Segmentation) -> Floats | None:
     if on_ground is None or not isinstance(cloud, Cloud):
         return None
     return heights_above(cloud.points, on_ground, fit_grid_to_scan(cloud.points))
+
+
+def heights_in_file_units(record: Segmentation) -> Floats | None:
+    """Return `heights` in the unit of the file's z, as users get them."""
+    above_ground, frame = heights(record), frame_of(record.work.working_copy)
+    return above_ground if above_ground is None or frame is None else above_ground / frame.z_scale

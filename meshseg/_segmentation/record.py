@@ -22,10 +22,11 @@ from meshseg._segmentation.facts import has_paint, inherit_paint, is_support
 from meshseg._segmentation.names import make_unique, with_defaults
 from meshseg._segmentation.palette import is_palette_color, segment_colors
 from meshseg._segmentation.table import NO_COLOR, Table, object_column
+from meshseg._segmentation.units import facts_in_file_units, options_in_frame
 from meshseg._shapes import ELEMENTS, Shape
 from meshseg._shapes.groupings import source_names
 from meshseg._shapes.subsets import subset
-from meshseg._shapes.working_copy import working_shape
+from meshseg._shapes.working_copy import frame_of, working_shape
 
 Cached = TypeVar("Cached")
 
@@ -52,7 +53,9 @@ class Workspace:
     @cached_property
     def cutter(self) -> Cutter:
         """The method, with its preprocessing of the shape done."""
-        return prepare(self.working_copy, self.options)
+        return prepare(
+            self.working_copy, options_in_frame(self.options, frame_of(self.working_copy))
+        )
 
     @cached_property
     def sites(self) -> Sites:
@@ -120,6 +123,7 @@ class Segmentation:
         rows = rows or [{}] * self.k
         is_stale = np.array([*("kind" not in row for row in rows), False])
         refitted = fitter.fitted(np.where(is_stale[self.labels], self.labels, -1))
+        refitted = facts_in_file_units(refitted, self.work.working_copy)
         return [refitted[i] | row if is_stale[i] else row for i, row in enumerate(rows)]
 
     @property

@@ -73,7 +73,7 @@ def build_kit(result: Segmentation, options: SaveOptions) -> Segmentation:
     rows = zip(result.facts or [{}] * k, parts)
     facts = object_column([_filament_facts(row) | {"volume": part.volume()} for row, part in rows])
     table = replace(result.table, centers=None, colors=result.colors, facts=facts)
-    table = replace(table, marks=None, planes=None)
+    table = replace(table, planes=None)
     touching = np.vstack([result.neighbors, *([cut["between"]] for cut in cuts)])
     details = {"kit": summary, "carried": True} | _filament_facts(result.details)
     work, pairs = Workspace(shape, Options()), label_pairs(*touching.T)
@@ -90,8 +90,8 @@ def is_kit(result: Segmentation) -> bool:
 
 
 def _filament_facts(facts: dict[str, Any]) -> dict[str, Any]:
-    """The facts that still hold for the kit, and that decide its filaments."""
-    return {name: facts[name] for name in ("color", "symmetry") if name in facts}
+    """The facts that still hold for the kit, and that decide its filaments or place its marks."""
+    return {name: facts[name] for name in ("color", "symmetry", "to_input") if name in facts}
 
 
 def _carve_hidden(

@@ -27,6 +27,7 @@ def place_on_bed(result: Segmentation, longest: float, rotation: Floats) -> Segm
     """Rotate a result, scale it to this longest side, and move its lowest corner to the origin.
 
     Marks, plane cuts, fitted surfaces and the plane of symmetry move with the mesh.
+    `details["to_input"]` is the affine map (4, 4) back to the input's coordinates.
     """
     mesh = require_mesh(result)
     is_used = np.zeros(len(mesh.vertices), bool)
@@ -71,4 +72,7 @@ def place_on_bed(result: Segmentation, longest: float, rotation: Floats) -> Segm
         ]
         table = replace(table, planes=object_column(planes))
     work, details = Workspace(shape, result.options), move_facts(result.details)
+    inverse = np.eye(4)
+    inverse[:3] = np.c_[rotation.T / scale, rotation.T @ low]
+    details["to_input"] = (np.array(details.get("to_input", np.eye(4))) @ inverse).tolist()
     return replace(result, work=work, table=table, details=details, history=())

@@ -13,6 +13,8 @@ from scipy.spatial.transform import Rotation
 
 import meshseg
 from meshseg._cli import main
+from meshseg._io.results.tables import write_table
+from meshseg._result import record_of
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -115,3 +117,14 @@ def test_a_split_gives_one_more_segment_or_refuses(method, thickness):
             break
         assert finer.k == result.k + 1
         result = finer
+
+
+@pytest.mark.parametrize(("suffix", "separator"), [("csv", ","), ("tsv", "\t")])
+def test_names_stay_text_in_a_table(tmp_path, suffix, separator):
+    plain, formulas = ["a\rb", 'c,"d"\n', "e\tf;=g"], ['=HYPERLINK("x")', "+1", "-2", "@A", "\t=1"]
+    names = plain + formulas
+    result = meshseg.Result(np.eye(8), range(8)).named(dict(enumerate(names)))
+    write_table(record_of(result), tmp_path / f"a.{suffix}")
+    with open(tmp_path / f"a.{suffix}", newline="") as file:
+        cells = [row["name"] for row in csv.DictReader(file, delimiter=separator)]
+    assert cells == plain + [f"'{name}" for name in formulas]

@@ -55,6 +55,7 @@ from meshseg._progress import log, progress_listener, report
 from meshseg._regions.ground.cells import has_position
 from meshseg._regions.ground.detection import survey_grid
 from meshseg._regions.ground.grid_fitting import Extent, sample_survey_blocks
+from meshseg._segmentation.units import options_in_frame
 from meshseg._shapes import Cloud
 from meshseg._shapes.working_copy import Frame, working_shape
 
@@ -149,7 +150,7 @@ def segment_mosaic(
         maps = {blocks[i].labels_path: label_maps[i] for i in overlapping}
         path, outputs = Path(task.input).absolute(), [Path(job.folder, x) for x in task.outputs]
         numbered_chunks = dict(enumerate(input_chunks, first_chunk))
-        tiles[task] = Tile(path, outputs, numbered_chunks, maps, ground_label, frame.scales[2])
+        tiles[task] = Tile(path, outputs, numbered_chunks, maps, ground_label, frame.z_scale)
         first_chunk += len(input_chunks)
     unwritten = {task: tiles.pop(task) for task in pending if task in tiles}
     if tiles and unwritten:
@@ -179,7 +180,7 @@ def _choose_method_and_frame(job: Job, tasks: Sequence[Task]) -> tuple[Options, 
             assert isinstance(cloud, Cloud)
             if has_position(cloud.points).any():
                 frame = cloud.metadata.get("frame", Frame((0, 0, 0), (1, 1, 1), False))
-                return resolve_method(cloud, job.options), frame
+                return options_in_frame(resolve_method(cloud, job.options), frame), frame
     raise MeshsegError("no point of the survey has a position")
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from meshseg._interactive import collect_marks
+from meshseg._interactive.placed_marks import in_second_frame
 from meshseg._io.target import Target
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Shape
@@ -24,7 +25,7 @@ def write(shape: Shape, result: Segmentation, target: Target) -> None:
         "unlabelled": len(shape) - int(result.sizes.sum()),
     }
     if marks := collect_marks(result):
-        summary["marks"] = marks
+        summary["marks"] = in_second_frame(marks)  # that of the input, if the result was scaled
     rows = [row | {"color": color} for row, color in zip(result.segments, result.colors)]
     lines = [f'  "{key}": {json.dumps(_to_json(value))},\n' for key, value in summary.items()]
     segments = ",\n".join(f"    {json.dumps(_to_json(row))}" for row in rows)

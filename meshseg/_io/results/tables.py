@@ -1,8 +1,7 @@
 """CSV and TSV tables of a result, with one row per segment or one row per hole."""
 
-import csv
-import io
 import math
+import re
 from pathlib import Path
 
 from meshseg._arrays import Array
@@ -17,6 +16,11 @@ from meshseg._segmentation.record import Segmentation
 HEADINGS = b"label,name,size,", b"diameter,depth,through,"
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}
+
+#: Matches the start of a text that a spreadsheet evaluates, unless an apostrophe precedes it.
+_FORMULA = re.compile(r"\s*[-+=@]")
+#: Matches quotes, line breaks, and the characters at which spreadsheets split rows into cells.
+_NEEDS_QUOTES = re.compile(r'["\r\n,;\t]')
 
 #: Supplies the column headings of a table with no holes. Its values are not written.
 _DUMMY_HOLE = {"diameter": 0, "depth": 0, "through": 0, "point": [0] * 3, "axis": [0] * 3}
@@ -45,17 +49,22 @@ def write_holes(result: Segmentation, path: FilePath) -> None:
 
 def _write_rows(result: Segmentation, table: dict[str, Array], count: int, path: FilePath) -> None:
     """Write the table's headings and its first `count` rows."""
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=_SEPARATORS[extension(path)], lineterminator="\n")
-    writer.writerow(table)
     columns = [map(_format_cell, column[:count].tolist()) for column in table.values()]
-    writer.writerows(zip(*columns))
+    lines = [_SEPARATORS[extension(path)].join(row) + "\n" for row in (table, *zip(*columns))]
     with open_outputs(result.shape, path) as staging:
-        staging.add(Path(path), [text.getvalue().encode(errors="backslashreplace")])
+        staging.add(Path(path), ["".join(lines).encode(errors="backslashreplace")])
 
 
-def _format_cell(value: object) -> object:
+def _format_cell(value: object) -> str:
     """Print a float with 12 digits: a millimetre in global coordinates, but no rounding noise."""
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.12g}"
-    return value
+    if isinstance(value, str):
+        return _escape_text(value)
+    return "" if value is None else str(value)
+
+
+def _escape_text(text: str) -> str:
+    """Make a spreadsheet read the text as one cell, and not as a formula. Quoting is RFC 4180's."""
+    text = "'" + text if _FORMULA.match(text) else text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -35,6 +35,7 @@ from meshseg._primitives.facts import parse_facts
 from meshseg._primitives.models import AXIS, CYLINDER, POINT, SIZE, cylindrical_coords
 from meshseg._segmentation.queries.obstacles import CloudObstacles, Obstacles, build_obstacles
 from meshseg._segmentation.record import Segmentation
+from meshseg._segmentation.units import facts_in_file_units, facts_in_working_units
 from meshseg._shapes import Cloud, Mesh
 
 
@@ -69,7 +70,7 @@ def find_holes(result: Segmentation) -> list[dict[str, Any]]:
     if not method_traits(result.method).fits_surfaces or not isinstance(shape, Mesh | Cloud):
         names = " or ".join(name for name, method in METHODS.items() if method.fits_surfaces)
         raise UsageError(f"holes are found among fitted cylinders: segment with the method {names}")
-    kinds, primitives = parse_facts(facts)
+    kinds, primitives = parse_facts(facts_in_working_units(facts, shape))
     is_concave = [row.get("parameters", {}).get("concave", True) for row in facts]
     segments = np.flatnonzero((kinds == CYLINDER) & np.array(is_concave, bool))
     if len(segments) == 0:
@@ -77,7 +78,8 @@ def find_holes(result: Segmentation) -> list[dict[str, Any]]:
     solid = build_obstacles(shape, result.labels)
     errors = np.array([facts[label]["error"] for label in segments])
     walls = _measure_walls(solid, segments, primitives[segments], errors, result.k)
-    return _describe_holes(solid, walls, _split_at_material(solid, walls), segments)
+    holes = _describe_holes(solid, walls, _split_at_material(solid, walls), segments)
+    return facts_in_file_units(holes, shape)
 
 
 @dataclass(frozen=True, eq=False)

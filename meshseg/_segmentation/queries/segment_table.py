@@ -11,8 +11,10 @@ from meshseg._primitives.models import OTHER, distances_and_normals
 from meshseg._segmentation.queries.boxes import oriented_boxes
 from meshseg._segmentation.record import Segmentation
 from meshseg._segmentation.table import object_column
+from meshseg._segmentation.units import facts_in_working_units
 from meshseg._shapes import Cloud, Graph, Mesh
 from meshseg._shapes.triangulate import area_vectors, triangles_of
+from meshseg._shapes.working_copy import in_file_units
 
 #: The names of a bounding box's sides, from the longest to the shortest.
 _SIDES = ("length", "width", "height")
@@ -29,8 +31,11 @@ def build_segment_table(result: Segmentation) -> dict[str, Array]:
     points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
     table |= _geometry_columns(shape, result.labels, points, point_labels, result.k)
     if any("error" in row for row in facts):
-        facts = list(map(_complete_fit, facts, _max_errors(facts, points, point_labels).tolist()))
-    return table | rows_to_columns([{"kind": None} | _flatten_parameters(row) for row in facts])
+        errors = _max_errors(facts_in_working_units(facts, shape), points, point_labels)
+        facts = list(map(_complete_fit, facts, errors.tolist()))
+    columns = rows_to_columns([{"kind": None} | _flatten_parameters(row) for row in facts])
+    # A method's own `height`, such as a tree's, replaces that of the box.
+    return table | columns | {"box_height": table["height"].copy()}
 
 
 def rows_to_columns(rows: list[dict[str, Any]]) -> dict[str, Array]:
@@ -80,6 +85,7 @@ def _geometry_columns(
         means = mean_by(bins, shape.vertices[triangles].mean(axis=1), weights, k + 1)[1:]
         areas = np.bincount(bins, weights, k + 1)[1:]
         centroids[areas > 0] = means[areas > 0]
+    centroids, centers = in_file_units(shape, centroids), in_file_units(shape, centers)
     columns = {"area": areas} | _vector_columns("centroid", centroids) | dict(zip(_SIDES, sides.T))
     columns |= _vector_columns("box_center", centers)
     for side, axis in zip(_SIDES, axes.transpose(1, 0, 2)):

@@ -9,7 +9,7 @@ Plain nearest-neighbour transfer leaks across thin walls and gaps, so each case 
 - Between clouds, the distance is anisotropic: it grows faster along the local PCA normal.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -38,7 +38,7 @@ from meshseg._graphs.network import build_network
 from meshseg._progress import log, report
 from meshseg._segmentation.queries.bvh import TriangleBVH, build_bvh
 from meshseg._shapes import Cloud, Mesh, Shape
-from meshseg._shapes.working_copy import working_shape
+from meshseg._shapes.working_copy import Frame, choose_frame, working_shape
 from meshseg._threads import thread_count
 
 
@@ -76,7 +76,8 @@ _BLOCK_SIZE = 32_768
 def transfer_labels(shape: Shape, labels: Labels, other: Shape) -> Labels:
     """Transfer the `labels` of `shape` to the elements of `other`. A NaN point gets -1."""
     report("Transferring labels")
-    source, target = _index_shape(shape), _index_shape(other)
+    frame = choose_frame(shape) or choose_frame(other)  # both have the same file coordinates
+    source, target = (_index_shape(_in_frame(x, frame)) for x in (shape, other))
     radius = _TRANSFER.max_distance * min(source.diagonal, target.diagonal)
     distances = source.distances(target.probes.points, radius)
     off_fraction = np.mean(distances > radius + min(2 * source.spacing, 4 * radius))
@@ -98,6 +99,14 @@ def transfer_labels(shape: Shape, labels: Labels, other: Shape) -> Labels:
     return target.element_labels(
         majority_vote(samples.owner, votes, np.ones(len(votes)), target.count) - 1
     )
+
+
+def _in_frame(shape: Shape, frame: Frame | None) -> Shape:
+    """Return the working copy of a shape in the given frame, which may be another shape's."""
+    if frame is not None and isinstance(shape, Mesh):
+        return replace(shape, vertices=frame.apply(shape.vertices))
+    is_supported = isinstance(shape, Cloud) and shape.points.shape[1] <= 3
+    return working_shape(shape, frame) if is_supported else shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,9 +182,7 @@ class _IndexedMesh:
 class _IndexedCloud:
     """A cloud's finite points, with its normals if it has any."""
 
-    def __init__(self, shape: Cloud) -> None:
-        cloud = working_shape(shape)
-        assert isinstance(cloud, Cloud)
+    def __init__(self, cloud: Cloud) -> None:
         self.count, self.element = len(cloud), np.flatnonzero(np.isfinite(cloud.points).all(axis=1))
         if len(self.element) == 0:
             raise MeshsegError("no point has a position: all are NaN or infinite")

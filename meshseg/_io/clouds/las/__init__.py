@@ -39,7 +39,7 @@ from meshseg._io.memory import check_memory
 from meshseg._io.paths import extension
 from meshseg._io.source import Source
 from meshseg._io.target import Target
-from meshseg._segmentation.heights import ground_mask, heights
+from meshseg._segmentation.heights import ground_mask, heights_in_file_units
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Shape
 from meshseg._shapes.attributes import as_3d, position_data, positions
@@ -116,8 +116,8 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
     added: dict[ExtraDim, Array] = {}
     if result is not None:
         added[LABEL_DIM] = result.numbered(result.vertex_labels)
-        if (height := heights(result)) is not None:
-            added[HEIGHT_DIM] = height / shape.metadata.get("z_unit", 1)
+        if (height := heights_in_file_units(result)) is not None:
+            added[HEIGHT_DIM] = height
         if target.options.classify:
             if height is None or (is_ground := ground_mask(result)) is None:
                 raise MeshsegError("there is no ground to classify: use the method ground")
