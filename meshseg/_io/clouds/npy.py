@@ -13,7 +13,7 @@ import zipfile
 import numpy as np
 from numpy.lib.format import read_array_header_1_0, read_array_header_2_0, read_magic
 
-from meshseg._arrays import Array, Floats, Labels
+from meshseg._arrays import Array, Floats, Labels, norm
 from meshseg._errors import MeshsegError
 from meshseg._io.archive import build_zip, read_zip_members
 from meshseg._io.columns import (
@@ -28,6 +28,7 @@ from meshseg._io.losses import report_losses_except
 from meshseg._io.paths import extension
 from meshseg._io.source import Source, truncation_error
 from meshseg._io.target import Target
+from meshseg._progress import log
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Graph, Mesh, Shape
 from meshseg._shapes.attributes import position_data, positions
@@ -39,6 +40,9 @@ _POINT_KEYS = ("vertices", "points", "verts", "xyz", "pos", "positions", "coords
 
 #: The same for faces of equal size. Faces of mixed sizes are stored as "corners" and "offsets".
 _FACE_KEYS = ("faces", "triangles", "tris", "f")
+
+#: The most columns of a scan: a position, a colour, a normal and a few scalars.
+_MAX_SCAN_COLUMNS = 12
 
 
 def read(source: Source) -> Shape:
@@ -64,6 +68,11 @@ def read(source: Source) -> Shape:
     arrays = {singular.get(key, key): array for key, array in arrays.items()}
     if not faces or faces[0].size == 0:
         cloud = _array_to_cloud(points)
+        if _has_attribute_columns(cloud.points):
+            log.warning(
+                f"{source.path}: all {cloud.points.shape[1]} columns are read as coordinates, but "
+                "they look like x, y and z with attributes: if so, save only array[:, :3]"
+            )
         cloud.point_data.update(copy_attributes(arrays, len(cloud)))
         return cloud
     polygons = {"corners": faces[0], "offsets": offsets} if len(offsets) else {"faces": faces[0]}
@@ -88,6 +97,25 @@ def _array_to_cloud(array: Array) -> Cloud:
     if array.ndim == 3 and array.shape[2] == 3:  # a depth image, or a batch of one cloud
         array = array.reshape(-1, 3)
     return Cloud(_require_real(array[:, None] if array.ndim == 1 else array))
+
+
+def _has_attribute_columns(points: Floats) -> bool:
+    """Guess whether the columns after the third are colours, normals, intensities or labels."""
+    if not 3 < points.shape[1] <= _MAX_SCAN_COLUMNS:
+        return False
+    sample = points[:: len(points) // 1000 + 1]
+    if len(sample := sample[np.isfinite(sample).all(axis=1)]) == 0:
+        return False
+    triples = (sample[:, i : i + 3] for i in range(3, sample.shape[1] - 2))
+    if any((np.abs(norm(rows) - 1) < 0.02).mean() > 0.9 for rows in triples):  # normals
+        return True
+    # Otherwise the other columns must be restricted in a way that the coordinates are not.
+    is_whole, is_unsigned = (sample % 1 == 0).all(axis=0), (sample >= 0).all(axis=0)
+    is_fraction = is_unsigned & (sample <= 1).all(axis=0)
+    is_byte = is_unsigned & is_whole & (sample <= 255).all(axis=0)
+    traits = np.array([is_whole, is_unsigned, is_fraction, is_byte])  # (traits, columns)
+    is_attribute = (traits[:, 3:] & ~traits[:, :3].all(axis=1, keepdims=True)).any(axis=0)
+    return bool(is_attribute[:3].all())
 
 
 def _require_real(array: Array) -> Array:

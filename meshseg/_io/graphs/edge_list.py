@@ -7,7 +7,7 @@ recognised, and so are .cites files, whose rows name the cited paper first.
 import csv
 import re
 from ast import literal_eval
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain, zip_longest
 from operator import itemgetter
 from typing import Any
@@ -16,7 +16,9 @@ import numpy as np
 
 from meshseg._arrays import Array, isin_sorted, unique
 from meshseg._errors import MeshsegError
+from meshseg._io.clouds.headings import find_axis_columns
 from meshseg._io.columns import SEGMENT, unused_name
+from meshseg._io.graphs.edge_table import EdgeTable, parse_table
 from meshseg._io.paths import extension
 from meshseg._io.source import Source
 from meshseg._io.target import Target
@@ -27,30 +29,12 @@ from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Graph
 from meshseg._shapes.graph import column_of, columns_of, node_indices
 
-#: Headings of the column that edges start from, in lower case, without punctuation or a final "id".
-_TAIL_HEADING = r"(source|src|from|start|tail|head)(node)?|(node|vertex|id)_?[1a]|u"
-#: Headings of the column that edges lead to, in the same form.
-_HEAD_HEADING = r"(target|dst|dest|destination|to|end|head|tail)(node)?|(node|vertex|id)_?[2b]|v"
 #: Headings of the column of weights, in lower case.
 _WEIGHT_NAMES = ("weight", "weights", "w", "value", "strength", "count")
 #: A cell that holds one or more numbers, with any separators.
 _NUMERIC_CELL = r"[-+.,]*\d[-+\d.,;eE ']*|(?i:nan)"
 #: Bytes at the start of a file that are examined to decide whether it may be an edge list.
 _SAMPLE_SIZE = 20_000
-
-
-@dataclass(frozen=True)
-class _Table:
-    """A text table, split into cells."""
-
-    #: The data rows.
-    rows: list[list[str]]
-    #: The header's column names; empty if there is no header.
-    names: list[str]
-    #: The columns that hold each edge's tail and head.
-    end_columns: tuple[int, int]
-    #: The comment lines near the start of the file.
-    comments: str
 
 
 def is_edge_list(source: Source) -> bool:
@@ -63,7 +47,7 @@ def is_edge_list(source: Source) -> bool:
         return False
     try:
         text = decode_text(source.data[:_SAMPLE_SIZE])
-        table = _parse_table(text if len(source.data) <= _SAMPLE_SIZE else text.rpartition("\n")[0])
+        table = parse_table(text if len(source.data) <= _SAMPLE_SIZE else text.rpartition("\n")[0])
     except (MeshsegError, csv.Error):
         return False
     rows, widths = table.rows, set(map(len, table.rows))
@@ -72,6 +56,8 @@ def is_edge_list(source: Source) -> bool:
         return False  # fractions are measurements, even under "u, v" or "start, end"
     if table.names or not rows or min(widths) < 2:
         return bool(table.names)
+    if any(find_axis_columns(" ".join(title).split()) for title in table.titles):
+        return False
     if rows[0][:2] == ["node", SEGMENT]:
         raise MeshsegError("this is a table of nodes and their segments, and holds no edges")
     if re.search(r"(?i)\b(un)?directed\b|\bedge ?list\b|^% *a?sym\b", table.comments):
@@ -93,7 +79,7 @@ def _is_simple_graph(source: Source) -> bool:
     Integer coordinates rarely do: a height grid has points with x = y, which would be loops, and a
     solid has points above one another, which would be repeated edges.
     """
-    cells = [cell for row in _parse_table(decode_text(source.data)).rows for cell in row[:2]]
+    cells = [cell for row in parse_table(decode_text(source.data)).rows for cell in row[:2]]
     if not all(map(str.isdecimal, cells)) or max(map(len, cells)) > 9:
         return False
     tails, heads = np.array(cells, np.int64).reshape(-1, 2).T
@@ -107,47 +93,19 @@ def _is_simple_graph(source: Source) -> bool:
     return True
 
 
-def _parse_table(text: str) -> _Table:
-    """Split text into cells, detecting the separator and any header."""
-    comment = r"(?m)^[ \t]*(?:[#%]|//).*"
-    comments = "\n".join(re.findall(comment, text[:_SAMPLE_SIZE]))
-    lines = list(filter(str.strip, re.sub(comment, "", text).split("\n")))
-    sample = [line.partition("{")[0] for line in lines[:50]]
-    separator = next((char for char in "\t,;|" if all(char in line for line in sample)), " ")
-    if lines and lines[0].rstrip().endswith("}"):  # networkx ends each row with a dict
-        parts = (line.strip().partition("{") for line in lines)
-        rows = [[*ends.replace(separator, " ").split(), "{" + rest] for ends, _, rest in parts]
-    elif separator == " " and '"' not in text:
-        rows = [line.partition(" #")[0].split() for line in lines]
-    else:
-        rows = list(csv.reader(map(str.strip, lines), delimiter=separator, skipinitialspace=True))
-    if rows and (end_columns := _find_end_columns(rows)):
-        return _Table(rows[1:], [name.strip() for name in rows[0]], end_columns, comments)
-    return _Table(rows, [], (0, 1), comments)
-
-
-def _find_end_columns(rows: list[list[str]]) -> tuple[int, int] | None:
-    """Return the tail and head columns if the first row is an edge list's header, or else None."""
-    names = [re.sub(r"(?<=.)id$", "", re.sub(r"[\W_]", "", cell.lower())) for cell in rows[0]]
-    tail = next((i for i, name in enumerate(names) if re.fullmatch(_TAIL_HEADING, name)), None)
-    heads = [i for i, name in enumerate(names) if i != tail and re.fullmatch(_HEAD_HEADING, name)]
-    if tail is None or not heads or {"x", "y"} <= set(names) or names[:3] == ["u", "v", "z"]:
-        return None
-    # Words such as "u" and "v" that occur again in later rows are nodes, not headings.
-    is_header = {names[tail], names[heads[0]]}.isdisjoint(chain.from_iterable(rows[1:200]))
-    return (tail, heads[0]) if is_header else None
-
-
 def read(source: Source) -> Graph:
     """Read a graph, with its nodes in the order in which they first appear."""
-    table = _parse_table(decode_text(source.data))
+    table = parse_table(decode_text(source.data))
     if not table.rows:
         raise MeshsegError("the list has no edges")
+    if table.doubtful_rows:
+        example, count = quote_input(" ".join(table.doubtful_rows[0])), len(table.doubtful_rows)
+        log.warning(f"{source.path}: rows like {example} are read as comments ({count:,} in all)")
     shortest = min(table.rows, key=len)
     if len(shortest) <= max(table.end_columns):
         raise MeshsegError(f"the row {quote_input(' '.join(shortest))} does not name two nodes")
     pairs = map(itemgetter(*table.end_columns), table.rows)
-    cells = list(map(str.strip, chain.from_iterable(pairs)))
+    cells = list(chain.from_iterable(pairs))
     names: list[Any] = list(dict.fromkeys(cells))
     if "" in names:
         raise MeshsegError(f"edge {cells.index('') // 2 + 1} has an empty cell for one of its ends")
@@ -159,7 +117,7 @@ def read(source: Source) -> Graph:
     return _infer_direction(Graph(tuple(names), edges, edge_data=_read_data(table)), table.comments)
 
 
-def _read_data(table: _Table) -> dict[str, Array]:
+def _read_data(table: EdgeTable) -> dict[str, Array]:
     """Read the other columns as edge attributes. With no header, a numeric third is the weight."""
     if table.rows[0][-1].startswith("{") and not table.names:
         # networkx writes Python dicts, in which NumPy scalars appear as np.float64(1.0).

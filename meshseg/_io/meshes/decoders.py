@@ -48,14 +48,16 @@ def decode_meshopt(streams: list[tuple[bytes, dict[str, Any]]]) -> list[Array]:
     return [array.ravel().view(np.uint8) for array in arrays]
 
 
-def import_with_assimp(path: str) -> tuple[list[Any], list[Any], list[Any]]:
+def import_with_assimp(path: Path) -> tuple[list[Any], list[Any], list[Any]]:
     """Import a scene as three lists of dicts: its nodes (root first), meshes and materials."""
     assimp = require("assimp_py", "assimp", "reading this file")
-    _limit_memory(10 * os.path.getsize(path))
+    _limit_memory(10 * path.stat().st_size)
+    os.chdir(path.parent)  # on Windows, the binding cannot open a path that is not ASCII
+    flags = assimp.Process_Triangulate | assimp.Process_GlobalScale
     try:
-        scene = assimp.import_file(path, assimp.Process_Triangulate | assimp.Process_GlobalScale)
+        scene = assimp.import_file(path.name, flags)
     except (RuntimeError, ValueError) as error:
-        cause = str(error).replace(path, "it").removeprefix("Error importing file: ")
+        cause = str(error).replace(path.name, "it").removeprefix("Error importing file: ")
         raise MeshsegError(f"the file is damaged, or has no polygons: {cause}") from error
     queue, nodes = [scene.root_node], []
     for node in queue:  # breadth first, so a node's index is its position in the queue

@@ -1,16 +1,18 @@
 """Scene graphs and triangle strips, which the formats made for rendering have in common."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints
+from meshseg._arrays import Floats, Indices, Ints, sum_by, unit
 from meshseg._errors import MeshsegError
 from meshseg._shapes import Mesh
 from meshseg._shapes.attributes import concatenate_meshes
 from meshseg._shapes.materials import Material
-from meshseg._shapes.polygons import Polygons
+from meshseg._shapes.polygons import AnyMesh, Polygons
+from meshseg._shapes.triangulate import area_vectors, triangles_of
 
 Node = TypeVar("Node", bound=Hashable)
 
@@ -50,6 +52,44 @@ def merge_instances(
         merged.face_data["material"] = default if own is None else np.where(own < 0, default, own)
     merged.face_data["object"] = _repeat(owners, counts)
     return merged
+
+
+def unify_attributes(instances: Sequence[Instance]) -> list[Instance]:
+    """Make the instances' attributes compatible, so that concatenation need not pad with zeros.
+
+    Colours, UVs and normals that the meshes store on different kinds of element are moved to the
+    corners. If only some meshes have normals, the others get those of their polygons.
+    """
+    meshes = {id(instance.mesh): instance.mesh for instance in instances}
+    for names in (("color", "exact_color"), ("uv",), ("normal",)):
+        domains = {_domain(mesh, names[0]) for mesh in meshes.values()}
+        if len(domains if "normal" in names else domains - {None}) > 1:
+            meshes = {key: move_to_corners(mesh, names) for key, mesh in meshes.items()}
+    return [instance._replace(mesh=meshes[id(instance.mesh)]) for instance in instances]
+
+
+def _domain(mesh: Polygons, name: str) -> str | None:
+    tables = {"corner": mesh.corner_data, "vertex": mesh.vertex_data, "face": mesh.face_data}
+    return next((domain for domain, data in tables.items() if name in data), None)
+
+
+def move_to_corners(mesh: AnyMesh, names: Sequence[str]) -> AnyMesh:
+    """Move these attributes from vertices and faces to corners. Missing normals are computed."""
+    vertex_data, face_data = dict(mesh.vertex_data), dict(mesh.face_data)
+    if "normal" in names and _domain(mesh, "normal") is None:
+        triangles, polygon = triangles_of(mesh)
+        normals = unit(sum_by(polygon, area_vectors(mesh.vertices, triangles), len(mesh)))
+        face_data["normal"] = normals.astype(np.float32)
+    sizes = np.diff(mesh.offsets)
+    moved = {n: face_data.pop(n).repeat(sizes, axis=0) for n in names if n in face_data}
+    moved |= {n: vertex_data.pop(n)[mesh.corners] for n in names if n in vertex_data}
+    corner_data = moved | mesh.corner_data
+    return replace(mesh, vertex_data=vertex_data, face_data=face_data, corner_data=corner_data)
+
+
+def up_axis_loss(axis: str) -> list[str]:
+    """Describe the conversion of a file's up axis to y for a warning, if there was one."""
+    return [] if axis == "y" else [f"the up axis {axis}, which is converted to y"]
 
 
 def _repeat(values: Sequence[int], counts: list[int]) -> Ints:

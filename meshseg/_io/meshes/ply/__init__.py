@@ -12,7 +12,7 @@ from meshseg._arrays import Array, Ints, unique
 from meshseg._errors import EmptyInputError, MeshsegError
 from meshseg._io import columns
 from meshseg._io.losses import report_losses_except
-from meshseg._io.meshes.ply import saved
+from meshseg._io.meshes.ply import saved, splats
 from meshseg._io.meshes.ply.parsing import Elements, Lists, Properties, parse
 from meshseg._io.meshes.ply.serializing import serialize, to_ply_type
 from meshseg._io.meshes.scene import strip_triangles
@@ -53,7 +53,7 @@ def _build_shape(
         raise EmptyInputError("the file holds no vertices")
     vertex_data, face_data = elements.pop("vertex"), elements.pop("face", {})
     if "packed_position" in vertex_data:
-        raise MeshsegError("compressed Gaussian splats cannot be read: export them uncompressed")
+        vertex_data = splats.decompress(vertex_data, elements)
     vertex_data |= _convert_lists(_pop_lists(vertex_data), 1)
     points = columns.take_positions(vertex_data)
     face_lists = _pop_lists(face_data)

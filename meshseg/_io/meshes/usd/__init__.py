@@ -7,8 +7,8 @@ from dataclasses import replace
 from meshseg._errors import MeshsegError
 from meshseg._extras import check_installed
 from meshseg._io.isolation import run_isolated
-from meshseg._io.losses import report_loss
 from meshseg._io.meshes.usd.stage import read_stage
+from meshseg._io.plain_file import plain_file
 from meshseg._io.source import Source
 from meshseg._shapes import Cloud, Mesh
 
@@ -18,7 +18,7 @@ def read(source: Source) -> Mesh | Cloud:
     check_installed("pxr", "usd", "reading USD")
     if source.data.startswith(b"PK") and not zipfile.is_zipfile(io.BytesIO(source.data)):
         raise MeshsegError("the archive is truncated")  # OpenUSD would silently read part of it
-    shape, losses, side_files = run_isolated(read_stage, replace(source, data=b""))
+    with plain_file(source) as path:
+        shape, side_files = run_isolated(read_stage, replace(source, data=b""), path)
     source.side_files.extend(side_files)
-    report_loss(*losses)
     return shape

@@ -1,4 +1,4 @@
-"""Converts one USD prim to a mesh or a point cloud, and its materials to meshseg's.
+"""Converts one USD prim to a mesh or a point cloud.
 
 `pxr` is an optional dependency, so each function imports it when called.
 """
@@ -7,123 +7,93 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Array, concatenated_ranges, unique
-from meshseg._io.source import Source
+from meshseg._arrays import Array, Indices, Ints, Points, concatenated_ranges, unique
+from meshseg._errors import MeshsegError
+from meshseg._io.losses import report_loss
+from meshseg._io.meshes.usd.implicit import IMPLICIT_TYPES, tessellate
+from meshseg._io.meshes.usd.materials import MaterialTable
+from meshseg._io.meshes.usd.primvars import (
+    Primvar,
+    color_attributes,
+    custom_attributes,
+    find_primvar,
+    read_primvars,
+)
 from meshseg._shapes import Cloud, Mesh
-from meshseg._shapes.materials import Material, Texture, TextureMapping, color_data, to_srgb
 
-#: The kind of item that a primvar has values for, by its interpolation.
-_DOMAINS = {"vertex": "vertex", "varying": "vertex", "uniform": "face", "faceVarying": "corner"}
-#: meshseg's wrap mode for each of a UsdUVTexture. Any other is treated as "repeat".
-_WRAP_MODES = {"clamp": "clamp", "black": "clamp", "mirror": "mirror"}
+#: The words with which the loss of other geometry is reported, by the type of prim.
+_DROPPED_GEOMETRY = {
+    **dict.fromkeys(("BasisCurves", "HermiteCurves", "NurbsCurves", "NurbsPatch"), "the curves"),
+    "Volume": "the volumes",
+}
 
-
-class MaterialTable:
-    """Converts a stage's UsdPreviewSurface materials, each once, in the order of first use."""
-
-    def __init__(self, source: Source, time: Any) -> None:
-        self._source, self._time, self._index_by_path = source, time, dict[Any, int]()
-        self.materials: list[Material] = []
-        #: For each material, the primvar that gives its texture coordinates; "" if untextured.
-        self.uv_names: list[str] = []
-
-    def index_for(self, prim: Any) -> int:
-        """Return the index of the material that is bound to a prim, or -1 if there is none."""
-        from pxr import UsdShade
-
-        if not (bound := UsdShade.MaterialBindingAPI(prim).ComputeBoundMaterial()[0]):
-            return -1
-        if bound.GetPath() not in self._index_by_path:
-            self._index_by_path[bound.GetPath()] = len(self.materials)
-            material, uv_name = self._convert(bound)
-            self.materials.append(material)
-            self.uv_names.append(uv_name)
-        return self._index_by_path[bound.GetPath()]
-
-    def _convert(self, bound: Any) -> tuple[Material, str]:
-        """Follow the shader graph back: surface, texture, optional 2D transform, primvar reader."""
-        name, surface = bound.GetPrim().GetName(), bound.ComputeSurfaceSource()[0]
-        opacity = float(self._input(surface, "opacity", 1.0))
-        image = _upstream_shader(surface, "diffuseColor")
-        if (file := self._input(image, "file", None)) is None:
-            color = self._input(surface, "diffuseColor", (0.18,) * 3)
-            return Material(name, (*to_srgb(np.array(color)).round(6).tolist(), opacity)), ""
-        matrix, reader = np.eye(2, 3), _upstream_shader(image, "st")
-        if reader and reader.GetIdAttr().Get() == "UsdTransform2d":
-            angle = np.radians(self._input(reader, "rotation", 0.0))
-            rotation = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
-            matrix[:, :2] = rotation * tuple(self._input(reader, "scale", (1, 1)))
-            matrix[:, 2] = self._input(reader, "translation", (0, 0))
-            reader = _upstream_shader(reader, "in")
-        modes = (self._input(image, axis, "") for axis in ("wrapS", "wrapT"))
-        wrap = tuple(_WRAP_MODES.get(mode, "repeat") for mode in modes)
-        tint = to_srgb(np.array(self._input(image, "scale", (1, 1, 1, 1)))[:3]).round(6).tolist()
-        mapping = TextureMapping("uv", tuple(matrix.ravel().tolist()), wrap)
-        texture = self._texture(file)
-        material = Material(name, (*tint, opacity), texture, mapping=mapping, tints=True)
-        return material, str(self._input(reader, "varname", "st"))
-
-    def _texture(self, file: Any) -> Texture:
-        from pxr import Ar
-
-        package, _, member = file.resolvedPath.partition("[")  # as in "model.usdz[image.png]"
-        if member and self._source.find_side_file(package) is not None:
-            asset = Ar.GetResolver().OpenAsset(Ar.ResolvedPath(file.resolvedPath))
-            return Texture(file.path, bytes(asset.Read(asset.GetSize(), 0)))
-        return Texture(file.path, self._source.find_texture(file.resolvedPath or file.path).content)
-
-    def _input(self, shader: Any, name: str, default: Any) -> Any:
-        """Evaluate a shader's input. The shader may be None."""
-        port = shader.GetInput(name) if shader else None
-        values = [a.Get(self._time) for a in port.GetValueProducingAttributes()] if port else []
-        return next((value for value in values if value is not None), default)
-
-
-def _upstream_shader(shader: Any, name: str) -> Any:
-    """Return the shader whose output is connected to this input, or None."""
-    from pxr import UsdShade
-
-    port = shader.GetInput(name) if shader else None
-    outputs = port.GetValueProducingAttributes(True) if port else []
-    return UsdShade.Shader(outputs[0].GetPrim()) if outputs else None
+#: Attributes by domain and then by name.
+_Tables = dict[str, dict[str, Array]]
 
 
 def convert_prim(prim: Any, time: Any, table: MaterialTable) -> Mesh | Cloud | None:
     """Convert a prim in its local coordinates; return None if it has no polygons or points."""
     from pxr import UsdGeom
 
-    if (mesh := UsdGeom.Mesh(prim)) or UsdGeom.Points(prim):
-        points = np.array(UsdGeom.PointBased(prim).GetPointsAttr().Get(time) or (), float)
-        if len(points) == 0:
-            return None
-        if not mesh:
-            data = _read_primvars(prim, time, "", {"vertex": len(points)})
-            return Cloud(points, point_data=data["vertex"])
-        sizes = np.array(mesh.GetFaceVertexCountsAttr().Get(time) or (), np.int64)
-        corners = np.array(mesh.GetFaceVertexIndicesAttr().Get(time) or (), np.int64)
-    elif (solid := _tessellate_implicit(prim, time)) is not None:
-        points, corners, sizes = solid.vertices, solid.faces.ravel(), np.full(len(solid.faces), 3)
-    else:
+    def value(name: str) -> Any:
+        return prim.GetAttribute(name).Get(time)
+
+    kind = str(prim.GetTypeName())
+    if kind in IMPLICIT_TYPES:
+        points, faces = tessellate(kind, value)
+        sizes = np.full(len(faces), faces.shape[1])
+        return _build_mesh(prim, time, table, points, faces.ravel(), sizes)
+    if not (UsdGeom.Mesh(prim) or UsdGeom.Points(prim) or UsdGeom.TetMesh(prim)):
+        report_loss(_DROPPED_GEOMETRY.get(kind, f"the prims of type {kind}"))
         return None
-    # Each face's material: the prim's, unless a subset of faces overrides it.
-    material = np.full(len(sizes), table.index_for(prim), np.int32)
-    for part in UsdGeom.Subset.GetAllGeomSubsets(UsdGeom.Imageable(prim)):
-        is_of_faces = part.GetElementTypeAttr().Get() == "face"
-        if is_of_faces and (index := table.index_for(part.GetPrim())) >= 0:
-            material[np.array(part.GetIndicesAttr().Get(time) or (), np.int64)] = index
-    uv_name = next(filter(None, (table.uv_names[i] for i in unique(material) if i >= 0)), "")
-    counts = {"vertex": len(points), "face": len(sizes), "corner": len(corners)}
-    data = _read_primvars(prim, time, uv_name, counts)
-    if material.max(initial=-1) >= 0:  # a display colour is only a fallback for a material
-        data["face"] = {"material": material}
+    if len(points := np.array(value("points") or (), float)) == 0:
+        return None
+    if UsdGeom.Points(prim):
+        return _build_cloud(points, read_primvars(prim, time, {"vertex": len(points)}))
+    if tetrahedra := UsdGeom.TetMesh(prim):
+        surface = value("surfaceFaceVertexIndices")
+        surface = surface or UsdGeom.TetMesh.ComputeSurfaceFaces(tetrahedra, time)
+        corners = np.array(surface, np.int64).ravel()
+        sizes = np.full(len(corners) // 3, 3)
+    else:
+        sizes = np.array(value("faceVertexCounts") or (), np.int64)
+        corners = np.array(value("faceVertexIndices") or (), np.int64)
+    if sizes.min(initial=0) < 0 or sizes.sum() != len(corners):
+        cause = f"its faces have {sizes.sum():,} corners, but it lists {len(corners):,} indices"
+        raise MeshsegError(f"the mesh {prim.GetPath()} is damaged: {cause}")
+    return _build_mesh(prim, time, table, points, corners, sizes)
+
+
+def _build_cloud(points: Points, primvars: dict[str, Primvar]) -> Cloud:
+    data: dict[str, Array] = {}
+    if name := find_primvar(primvars, ["displayColor"], "Color", 3):
+        data |= color_attributes(primvars.pop(name).rows)
+    if name := find_primvar(primvars, ["normals"], "Normal", 3):
+        data["normal"] = primvars.pop(name).rows[:, :3].astype(np.float32)
+    return Cloud(points, point_data=data | custom_attributes(primvars, "vertex"))
+
+
+def _build_mesh(
+    prim: Any, time: Any, table: MaterialTable, points: Points, corners: Indices, sizes: Ints
+) -> Mesh | None:
+    """Build a mesh with its attributes, without the faces that are holes or have no area."""
     starts, is_kept = np.cumsum(sizes) - sizes, sizes >= 3
-    is_kept[np.array((mesh and mesh.GetHoleIndicesAttr().Get(time)) or (), np.int64)] = False
+    if not is_kept.all():
+        report_loss("the lines")
+    if holes := prim.GetAttribute("holeIndices"):
+        is_kept[np.array(holes.Get(time) or (), np.int64)] = False
     if not is_kept.any():
         return None
-    order = concatenated_ranges(
-        starts[is_kept], sizes[is_kept]
-    )  # the corners of the faces that are kept
-    if UsdGeom.Gprim(prim).GetOrientationAttr().Get() == "leftHanded":  # reverse each face
+    counts = {"vertex": len(points), "face": len(sizes), "corner": len(corners)}
+    material = _face_materials(prim, time, table, len(sizes))
+    # The item of each domain that each corner belongs to.
+    items = {"vertex": corners, "face": np.arange(len(sizes)).repeat(sizes)}
+    items["corner"] = np.arange(len(corners))
+    data = _mesh_attributes(read_primvars(prim, time, counts), items, material, table)
+
+    order = concatenated_ranges(starts[is_kept], sizes[is_kept])  # the corners that are kept
+    is_implicit = prim.GetTypeName() in IMPLICIT_TYPES
+    if prim.GetAttribute("orientation").Get() == "leftHanded" and not is_implicit:
         order = np.repeat((2 * starts + sizes - 1)[is_kept], sizes[is_kept]) - order
     return Mesh(
         points,
@@ -135,56 +105,62 @@ def convert_prim(prim: Any, time: Any, table: MaterialTable) -> Mesh | Cloud | N
     )
 
 
-def _read_primvars(
-    prim: Any, time: Any, uv_name: str, counts: dict[str, int]
-) -> dict[str, dict[str, Array]]:
-    """Read colours and UVs by domain. `counts` gives the sizes; a cloud has only "vertex"."""
+def _face_materials(prim: Any, time: Any, table: MaterialTable, count: int) -> Ints:
+    """Return each face's material: the prim's, unless a subset of faces overrides it."""
     from pxr import UsdGeom
 
-    inherited = UsdGeom.PrimvarsAPI(prim).FindPrimvarsWithInheritance()
-    primvars = {primvar.GetPrimvarName(): primvar for primvar in inherited}
-    types = {name: str(primvar.GetTypeName()) for name, primvar in primvars.items()}
-    # The primvars to try for each attribute, in order of preference.
-    candidates = {
-        "uv": [uv_name, "st", *(name for name in types if types[name].startswith("texCoord2"))],
-        "color": ["displayColor", *(name for name in types if types[name].startswith("color"))],
-    }
-    data: dict[str, dict[str, Array]] = {"vertex": {}, "face": {}, "corner": {}}
-    is_mesh = "face" in counts
-    for attribute, names in candidates.items():
-        for primvar in [primvars[name] for name in names if name in primvars]:
-            rows = np.array(primvar.ComputeFlattened(time) or (), np.float32)
-            if primvar.GetInterpolation() == "constant":
-                domain = "face" if is_mesh else "vertex"
-                rows = rows[:1].repeat(counts[domain], axis=0) if rows.ndim == 2 else rows
-            else:
-                domain = _DOMAINS[primvar.GetInterpolation()]
-            # A cloud counts as one face, so a uniform primvar of one row ends the search.
-            if rows.ndim == 2 and len(rows) == counts.get(domain, 1 if domain == "face" else -1):
-                if attribute == "color":
-                    levels = np.rint(255 * to_srgb(rows[:, :3])).clip(0, 255)
-                    data[domain] |= color_data(levels, 255)
-                elif is_mesh and domain != "face":
-                    data[domain]["uv"] = rows[:, :2]
-                break
-    return data
+    material = np.full(count, default := table.index_for(prim), np.int32)
+    for part in UsdGeom.Subset.GetAllGeomSubsets(UsdGeom.Imageable(prim)):
+        # A subset with no binding inherits the prim's, which must not undo an earlier subset.
+        is_of_faces = part.GetElementTypeAttr().Get() == "face"
+        if is_of_faces and (index := table.index_for(part.GetPrim())) != default:
+            material[np.array(part.GetIndicesAttr().Get(time) or (), np.int64)] = index
+    return material
 
 
-def _tessellate_implicit(prim: Any, time: Any) -> Any:
-    """Tessellate a cube, sphere, cylinder, cone or capsule as a Trimesh; otherwise return None."""
-    kind = prim.GetTypeName()
-    if kind not in ("Cube", "Sphere", "Cylinder", "Cone", "Capsule"):
-        return None
-    from trimesh import creation
+def _mesh_attributes(
+    primvars: dict[str, Primvar], items: dict[str, Indices], material: Ints, table: MaterialTable
+) -> _Tables:
+    """Turn primvars into attributes. Each face gets the UVs and colours that its material reads."""
+    data: _Tables = {"vertex": {}, "face": {}, "corner": {}}
+    if material.max() >= 0:
+        data["face"]["material"] = material
+    used, corner_material = unique(material).tolist(), material[items["face"]]
 
-    def value(name: str) -> Any:
-        return prim.GetAttribute(name).Get(time)
+    def combine(names: dict[int, str], width: int, fill: float, domains: list[str]) -> Primvar:
+        """Join each material's primvar into one, on the corners unless `domains` allows another."""
+        first = primvars[next(filter(None, names.values()))]
+        if len(set(names.values())) == 1 and first.domain in domains:
+            return first._replace(rows=first.rows[:, :width].astype(np.float32))
+        rows = np.full((len(corner_material), width), fill, np.float32)
+        for index, name in names.items():
+            if name:
+                primvar, is_read = primvars[name], corner_material == index
+                rows[is_read] = primvar.rows[items[primvar.domain][is_read], :width]
+        return first._replace(domain="corner", rows=rows)
 
-    if kind == "Cube":
-        return creation.box([value("size")] * 3)
-    if kind == "Sphere":
-        return creation.icosphere(3, value("radius"))
-    solid = getattr(creation, kind.lower())(radius=value("radius"), height=value("height"))
-    shift = "ZXY".index(value("axis"))  # trimesh builds along z; rolling coordinates turns it
-    solid.vertices = np.roll(solid.vertices - solid.bounds.mean(axis=0), shift, axis=1)
-    return solid
+    uv_names, color_names = dict[int, str](), dict[int, str]()
+    # Faces with no texture use the same UV set as the others.
+    uv_sets = [table.primvars[index].uv for index in used if index >= 0]
+    is_bare = {index: index < 0 or table.materials[index].color is None for index in used}
+    for index in used:
+        uv, color = table.primvars[index] if index >= 0 else ("", "")
+        uv_names[index] = find_primvar(primvars, [uv, *uv_sets, "st"], "TextureCoordinate", 2)
+        # A display colour is only a fallback for a material.
+        color_name = find_primvar(primvars, [color, "displayColor"], "Color", 3)
+        color_names[index] = color_name if color or is_bare[index] else ""
+    normal_name = find_primvar(primvars, ["normals"], "Normal", 3)
+
+    if any(uv_names.values()):
+        uvs = combine(uv_names, 2, 0, ["vertex"])
+        data[uvs.domain]["uv"] = uvs.rows
+    if any(color_names.values()):
+        # A face colour does not show through a material, but vertex and corner colours do.
+        colors = combine(color_names, 3, 1, ["vertex", *["face"] * all(is_bare.values())])
+        data[colors.domain] |= color_attributes(colors.rows)
+    if normal_name:
+        normals = combine(dict.fromkeys(used, normal_name), 3, 0, ["vertex"])
+        data[normals.domain]["normal"] = normals.rows
+    taken = {*uv_names.values(), *color_names.values(), normal_name}
+    others = {name: primvar for name, primvar in primvars.items() if name not in taken}
+    return {domain: rows | custom_attributes(others, domain) for domain, rows in data.items()}

@@ -1,7 +1,7 @@
-"""Opens a USD stage, confined to its own folder, and flattens its visible prims into one shape."""
+"""Flattens the visible prims of a USD stage into one shape."""
 
-import os
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,139 +9,116 @@ import numpy as np
 
 from meshseg._arrays import Floats
 from meshseg._errors import MeshsegError
-from meshseg._io.meshes.scene import Instance, check_scene_size, merge_instances
-from meshseg._io.meshes.usd.prims import MaterialTable, convert_prim
+from meshseg._io.losses import collect_losses, quote_names, report_loss
+from meshseg._io.meshes.scene import (
+    Instance,
+    check_scene_size,
+    merge_instances,
+    unify_attributes,
+    up_axis_loss,
+)
+from meshseg._io.meshes.usd.layers import open_confined_layers
+from meshseg._io.meshes.usd.materials import MaterialTable
+from meshseg._io.meshes.usd.naming import find_objects, mesh_name
+from meshseg._io.meshes.usd.prims import convert_prim
+from meshseg._io.meshes.usd.primvars import color_attributes
+from meshseg._io.meshes.usd.traversal import Placement, visible_prims
 from meshseg._io.source import Source
 from meshseg._shapes import Cloud, Mesh
-from meshseg._shapes.attributes import concatenate_clouds
+from meshseg._shapes.attributes import concatenate_clouds, has_own_colors, position_data
 
-#: The types of prim that a mesh cannot hold, and the words with which their loss is reported.
-_DROPPED_TYPES = {
-    "Skeleton": "the bones",
-    "BlendShape": "the shape keys",
-    "SkelAnimation": "the animations",
-    **dict.fromkeys(("BasisCurves", "NurbsCurves", "NurbsPatch"), "the curves"),
-    "Volume": "the volumes",
-}
-
-#: The deepest nesting of prims. It stops a point instancer that instances itself.
-_MAX_DEPTH = 200
-#: A prim with more children than this is a group, and never lends its name to one of them.
-_MAX_WRAPPER_CHILDREN = 20
+#: Turns z up into y up.
+_Z_TO_Y = np.array([[1, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
+#: Metres per unit on a stage that does not say.
+_DEFAULT_UNIT = 0.01
 
 
-def read_stage(source: Source) -> tuple[Mesh | Cloud, list[str], list[Path]]:
-    """Return the shape, descriptions of what it could not hold, and the other files read."""
-    from pxr import Tf, Usd, UsdGeom
+def read_stage(source: Source, path: Path) -> tuple[Mesh | Cloud, list[Path]]:
+    """Return the shape and the other files read. `path` is the file, or its decompressed copy."""
+    from pxr import Tf, Usd
 
-    losses: list[str] = []
     try:
-        layers = _open_confined_layers(source, losses)
-        stage = Usd.Stage.Open(layers[0])
+        with collect_losses(source.path, "not loaded"):
+            layers = open_confined_layers(source, path)
+            return _flatten(Usd.Stage.Open(layers[0]), source), source.side_files
     except Tf.ErrorException as error:
         cause = str(getattr(error.args[0], "commentary", error))[:200]
         raise MeshsegError(f"the file is damaged: {cause}") from error
-    time = Usd.TimeCode(stage.GetStartTimeCode())
-    world = np.diag([*[UsdGeom.GetStageMetersPerUnit(stage)] * 3, 1.0])  # to metres, with y up
-    if UsdGeom.GetStageUpAxis(stage) == "Z":
-        world = np.array([[1, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1]]) @ world
-    table, shape_by_path = MaterialTable(source, time), dict[Any, Any]()
-    instances, clouds, names = list[Instance](), list[tuple[Cloud, Floats]](), list[str]()
-    for prim, matrix in _visible_prims(stage.GetPseudoRoot(), world, time, losses, 0):
-        if (path := prim.GetPath()) not in shape_by_path:
-            shape_by_path[path] = convert_prim(prim, time, table)
+
+
+def _flatten(stage: Any, source: Source) -> Mesh | Cloud:
+    from pxr import Usd
+
+    time, world = Usd.TimeCode(stage.GetStartTimeCode()), _to_meters_y_up(stage)
+    table, shape_by_path = MaterialTable(source, time), dict[Any, Mesh | Cloud | None]()
+    meshes, clouds = list[tuple[Mesh, Placement]](), list[tuple[Cloud, Floats]]()
+    for placement in visible_prims(stage.GetPseudoRoot(), time, np.eye(4)):
+        if (path := placement.prim.GetPath()) not in shape_by_path:
+            shape_by_path[path] = convert_prim(placement.prim, time, table)
         if isinstance(shape := shape_by_path[path], Cloud):
-            clouds.append((shape, matrix))
+            clouds.append((shape, world @ placement.matrix))
         elif shape is not None:
-            instances.append(Instance(shape, matrix, len(names)))
-            names.append(_object_name(prim))
-        check_scene_size(len(instances) + len(clouds))
-    if instances:
-        losses += ["the loose points"] if clouds else []
-        shape = merge_instances(instances, names, table.materials)
-    else:
-        shape = concatenate_clouds(clouds)
-    shape.metadata.update(millimeters=1000.0, up="y")
-    return shape, list(dict.fromkeys(losses)), source.side_files
+            if placement.color is not None and _is_uncolored(shape):
+                colors = color_attributes(np.tile(placement.color, (len(shape), 1)))
+                shape = replace(shape, face_data=shape.face_data | colors)
+            meshes.append((shape, placement))
+        check_scene_size(len(meshes) + len(clouds))
+    _drop_incompatible([shape for shape in shape_by_path.values() if shape is not None])
+    if meshes and clouds:
+        report_loss("the loose points")
+    merged = _merge_meshes(meshes, world, table) if meshes else concatenate_clouds(clouds)
+    merged.metadata.update({"millimeters": 1000.0, "up": "y"})
+    if table.unread_maps:
+        merged.metadata["unread"] = (f"the maps {quote_names(sorted(table.unread_maps))}",)
+    return merged
 
 
-def _open_confined_layers(source: Source, losses: list[str]) -> list[Any]:
-    """Open the root layer and all that it refers to, erasing references that leave its folder.
-
-    The edits are made only in memory, and last as long as the returned layers are alive.
-    """
-    from pxr import Sdf, UsdUtils
-
-    if (root := Sdf.Layer.FindOrOpen(os.fspath(source.path.absolute()))) is None:
-        raise MeshsegError("this is not a USD file, or it is damaged")
-    folder, layers = source.path.absolute().parent.resolve(), [root]
-    for layer in layers:  # the list grows as references are found
-
-        def confine(asset: str, layer: Any = layer) -> str:
-            anchored = Sdf.ComputeAssetPathRelativeToLayer(layer, asset) if asset else ""
-            # "a.usdz[b.usd]" is a member of a package; the file on disk comes before the bracket.
-            file = Path(layer.realPath.partition("[")[0]).parent / anchored.partition("[")[0]
-            is_expression = "`" in asset  # it is evaluated later, and could name any path
-            if Sdf.FileFormat.FindByExtension(asset) is None and not is_expression:
-                return asset  # not a layer; `Source.texture` confines images
-            is_safe = not is_expression and file.is_file() and file.resolve().is_relative_to(folder)
-            identifier = anchored if "[" in anchored else str(file)
-            if not is_safe or (opened := Sdf.Layer.FindOrOpen(identifier)) is None:
-                losses.append(f"{asset[:60]!r}, which is not in the file's folder")
-                return ""
-            if opened not in layers:
-                layers.append(opened)
-                source.side_files.append(file.resolve())
-            return asset
-
-        UsdUtils.ModifyAssetPaths(layer, confine)
-    return layers
+def _is_uncolored(mesh: Mesh) -> bool:
+    return not has_own_colors(mesh) and "material" not in mesh.face_data
 
 
-def _visible_prims(
-    prim: Any, matrix: Floats, time: Any, losses: list[str], depth: int
-) -> Iterator[tuple[Any, Floats]]:
-    """Yield each rendered geometric prim at or below this one, with its (4, 4) world matrix."""
-    from pxr import Usd, UsdGeom
+def _to_meters_y_up(stage: Any) -> Floats:
+    """Return the (4, 4) transform from the stage's coordinates to metres with y up."""
+    from pxr import UsdGeom
 
-    if depth > _MAX_DEPTH:
-        raise MeshsegError(f"its prims are nested over {_MAX_DEPTH} deep, or contain themselves")
-    if loss := _DROPPED_TYPES.get(str(prim.GetTypeName())):
-        losses.append(loss)
-    if (imageable := UsdGeom.Imageable(prim)) and (
-        imageable.GetVisibilityAttr().Get(time) == "invisible"
-        or imageable.GetPurposeAttr().Get() in ("guide", "proxy")
-    ):
-        return
-    if xformable := UsdGeom.Xformable(prim):  # USD's matrices act on row vectors
-        matrix = matrix @ np.array(xformable.GetLocalTransformation(time)).T
-        losses += ["the animations"] if xformable.TransformMightBeTimeVarying() else []
-    if instancer := UsdGeom.PointInstancer(prim):
-        paths = instancer.GetPrototypesRel().GetTargets()
-        prototypes = [prim.GetStage().GetPrimAtPath(path) for path in paths]
-        indices = instancer.GetProtoIndicesAttr().Get(time) or ()
-        check_scene_size(len(indices))
-        flags = instancer.ExcludeProtoXform, instancer.IgnoreMask
-        transforms = instancer.ComputeInstanceTransformsAtTime(time, time, *flags)
-        mask = instancer.ComputeMaskAtTime(time) or [True] * len(indices)
-        for index, transform, is_visible in zip(indices, transforms, mask):
-            if is_visible and prototypes[index]:
-                world = matrix @ np.array(transform).T
-                yield from _visible_prims(prototypes[index], world, time, losses, depth + 1)
-        return
-    if UsdGeom.Gprim(prim):
-        yield prim, matrix
-    for child in prim.GetFilteredChildren(Usd.TraverseInstanceProxies()):
-        yield from _visible_prims(child, matrix, time, losses, depth + 1)
+    # UsdGeom's own accessor accepts only a double, but some exporters store a float.
+    root = stage.GetRootLayer().pseudoRoot
+    meters = (
+        float(root.GetInfo("metersPerUnit")) if root.HasInfo("metersPerUnit") else _DEFAULT_UNIT
+    )
+    if not 0 < meters < np.inf:
+        raise MeshsegError(f"its metersPerUnit is {meters:g}, but must be positive")
+    if float(np.float32(meters)) == meters:
+        meters = float(str(np.float32(meters)))  # the shortest decimal, such as 0.01
+    scale, up = np.diag([meters, meters, meters, 1.0]), str(UsdGeom.GetStageUpAxis(stage))
+    if up.upper() != "Z":
+        return scale
+    report_loss(*up_axis_loss("z"))
+    return _Z_TO_Y @ scale
 
 
-def _object_name(prim: Any) -> str:
-    """Name a mesh. Exporters wrap each mesh in a transform, which carries the object's name."""
-    from pxr import Usd, UsdGeom
+def _drop_incompatible(shapes: Sequence[Mesh | Cloud]) -> None:
+    """Remove the attributes that are scalars on some shapes and vectors on others."""
+    tables = [position_data(shape) for shape in shapes]
+    tables += [t for s in shapes if isinstance(s, Mesh) for t in (s.face_data, s.corner_data)]
+    scalars = {name for table in tables for name, rows in table.items() if rows.ndim == 1}
+    vectors = {name for table in tables for name, rows in table.items() if rows.ndim > 1}
+    for name in sorted(scalars & vectors):
+        report_loss(f"the primvar {name[:40]!r}")
+        for table in tables:
+            table.pop(name, None)
 
-    if not (parent := prim.GetParent()).IsPseudoRoot():
-        children = parent.GetFilteredChildren(Usd.TraverseInstanceProxies())
-        is_small = len(children) <= _MAX_WRAPPER_CHILDREN
-        if is_small and sum(bool(UsdGeom.Gprim(child)) for child in children) == 1:
-            prim = parent
-    return str(prim.GetDisplayName() or prim.GetName())
+
+def _merge_meshes(
+    meshes: list[tuple[Mesh, Placement]], world: Floats, table: MaterialTable
+) -> Mesh:
+    """Concatenate the meshes. If some objects have several, the meshes become groups."""
+    lineages = [placement.lineage for _, placement in meshes]
+    owners, names = find_objects(lineages)
+    instances = [Instance(m, world @ at.matrix, owner) for (m, at), owner in zip(meshes, owners)]
+    merged = merge_instances(unify_attributes(instances), names, table.materials)
+    if len(names) < len(meshes):
+        sizes = [len(mesh) for mesh, _ in meshes]
+        merged.face_data["group"] = np.arange(len(meshes), dtype=np.int32).repeat(sizes)
+        merged.metadata["names"]["group"] = list(map(mesh_name, lineages))
+    return merged

@@ -1,7 +1,6 @@
 """Reads FBX and COLLADA through Assimp, as triangles in metres with y up, without any rig."""
 
 import re
-import struct
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -13,11 +12,19 @@ from meshseg._arrays import Array, distinct_rows
 from meshseg._errors import MeshsegError
 from meshseg._extras import check_installed
 from meshseg._io.isolation import run_isolated
-from meshseg._io.losses import report_loss
+from meshseg._io.losses import quote_names, report_loss
+from meshseg._io.meshes.assimp import collada, fbx
 from meshseg._io.meshes.decoders import import_with_assimp
-from meshseg._io.meshes.scene import Instance, merge_instances, traverse_scene
+from meshseg._io.meshes.scene import (
+    Instance,
+    merge_instances,
+    traverse_scene,
+    unify_attributes,
+    up_axis_loss,
+)
 from meshseg._io.paths import extension
 from meshseg._io.source import Source
+from meshseg._io.text import decode_text, detect_wide_encoding
 from meshseg._shapes import Mesh
 from meshseg._shapes.materials import Material, Texture, TextureMapping, color_data, to_srgb
 from meshseg._shapes.polygons import at_vertices
@@ -28,55 +35,88 @@ _DROPPED_FEATURES = {
     rb"|\"Skin\"|<skin\b",
     "the shape keys": rb"BlendShapeChannel|<morph\b",
     "the animations": rb"\0\x01AnimCurveS|AnimCurve::|<channel\b",
-    "the lines": rb"<line(?:s|strips)\b|GeometryS\x04\0\0\0Line|Geometry::.*\"Line\"",
 }
-
-#: Matches COLLADA's line elements.
-_COLLADA_LINES = rb"(?s)<(lines|linestrips)\b[^>]*(?:/>|(?<!/)>.*?</\1\s*>)"
 
 #: Assimp's texture types that give a surface its colour: DIFFUSE and BASE_COLOR.
 _COLOR_TEXTURE_TYPES = (1, 12)
+
+#: The names of Assimp's other texture types, from number 2 on.
+_MAP_NAMES = dict(
+    enumerate(
+        [
+            "specular",
+            "ambient",
+            "emissive",
+            "height",
+            "normal",
+            "shininess",
+            "opacity",
+            "displacement",
+            "light",
+            "reflection",
+            "color",
+            "normal",
+            "emissive",
+            "metallic",
+            "roughness",
+            "occlusion",
+        ],
+        2,
+    )
+)
+
+#: The wrap mode for each of Assimp's mapping modes. Any other means "repeat".
+_WRAP_MODES = {1: "clamp", 2: "mirror", 3: "clamp"}
 
 
 def read(source: Source) -> Mesh:
     """Read all mesh instances of the scene, in world coordinates."""
     suffix, data = extension(source.path), source.data
     check_installed("assimp_py", "assimp", f"reading {suffix} files")
-    if not re.search(rb"Kaydara FBX|FBXHeaderExtension|<COLLADA", data[:4096]):
+    if detect_wide_encoding(data):
+        data = decode_text(data).encode()
+    if not (signature := re.search(rb"Kaydara FBX|FBXHeaderExtension|<COLLADA", data[:4096])):
         raise MeshsegError(f"this is not a {suffix} file, or its beginning is damaged")
-    losses = [name for name, pattern in _DROPPED_FEATURES.items() if re.search(pattern, data)]
-    if "the lines" in losses:  # the binding rejects a whole scene that has lines, so remove them
-        data = re.sub(_COLLADA_LINES, b"", data)
-        data = data.replace(b"GeometryS\4\0\0\0Line", b"GeometryS\4\0\0\0None")
+    is_collada = signature[0] == b"<COLLADA"
+    report_loss(*(name for name, pattern in _DROPPED_FEATURES.items() if re.search(pattern, data)))
+    data, name_by_id = collada.prepare(data) if is_collada else (fbx.prepare(data), {})
     # Assimp reads a copy in an empty folder, so that relative paths reach none of the user's files.
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, f"scene{suffix}")).write_bytes(data)
-        nodes, arrays, entries = run_isolated(import_with_assimp, str(path))
-    # Triangles share vertices only if they were cut from one polygon.
-    if any(len(each["vertices"]) < len(each["indices"]) for each in arrays) and _has_polygons(data):
-        losses.append("the quads, which are now triangles")
-    images = _embedded_images(data)
+        nodes, arrays, entries = run_isolated(import_with_assimp, path)
+    # Triangles share vertices if they were cut from one polygon; in COLLADA, they always may.
+    has_shared_vertices = any(len(each["vertices"]) < len(each["indices"]) for each in arrays)
+    if has_shared_vertices and (not is_collada or collada.has_polygons(data)):
+        report_loss("the quads, which are now triangles")
+    # The root node turns the scene upright. Its second row is the file's axis that becomes y.
+    report_loss(*up_axis_loss("xyz"[np.abs(nodes[0]["matrix"][1, :3]).argmax()]))
+
+    images = fbx.embedded_images(data)
     materials = [_convert_material(entry, source, images) for entry in entries]
+    if all(entry.get("NAME") == "DefaultMaterial" for entry in entries):  # Assimp's placeholder
+        materials = []
     meshes = {i: _convert_mesh(each) for i, each in enumerate(arrays) if len(each["indices"])}
+    node_names = _name_nodes(nodes, name_by_id)
     instances, names = [], list[str]()
     for node, matrix in traverse_scene([(0, nodes[0]["matrix"])], lambda i: nodes[i]["children"]):
         ids = [i for i in nodes[node]["meshes"] if i in meshes]
         instances += [Instance(meshes[i], matrix, len(names), arrays[i]["material"]) for i in ids]
-        names += [nodes[node]["name"]] if ids else []
-    if all(entry.get("NAME") == "DefaultMaterial" for entry in entries):  # Assimp's placeholder
-        materials = []
-    report_loss(*losses)
-    mesh = merge_instances(instances, names, materials)
+        names += [node_names[node]] if ids else []
+    mesh = merge_instances(unify_attributes(instances), names, materials)
     mesh.metadata.update({"millimeters": 1000.0, "up": "y"})
+    kinds = {kind for entry in entries for kind in entry.get("TEXTURES", {})}
+    if maps := {_MAP_NAMES.get(kind, "other") for kind in kinds - set(_COLOR_TEXTURE_TYPES)}:
+        mesh.metadata["unread"] = (f"the maps {quote_names(sorted(maps))}",)
     return mesh
 
 
-def _has_polygons(data: bytes) -> bool:
-    """Return False for a COLLADA file that has only triangles, which may still share vertices."""
-    if b"<COLLADA" not in data[:4096] or b"<polygons" in data:
-        return True
-    size_lists = re.findall(rb"<vcount>([^<]*)</vcount>\s*<p>", data)
-    return any(set(sizes.split()) - {b"3"} for sizes in size_lists)
+def _name_nodes(nodes: list[dict[str, Any]], name_by_id: dict[str, str]) -> list[str]:
+    """Name each node as its author did. An unnamed node takes the name of its parent."""
+    names = [fbx.unescape_name(name_by_id.get(node["name"], node["name"])) for node in nodes]
+    for index, node in enumerate(nodes):  # parents come before their children
+        for child, _ in node["children"]:
+            names[child] = names[child] or (names[index] if index else "")
+    return names
 
 
 def _convert_mesh(arrays: dict[str, Array]) -> Mesh:
@@ -97,7 +137,8 @@ def _convert_mesh(arrays: dict[str, Array]) -> Mesh:
 
 def _convert_material(entry: dict[str, Any], source: Source, images: dict[str, bytes]) -> Material:
     rgb = to_srgb(np.array(entry.get("COLOR_DIFFUSE", (0.6,) * 3))[:3]).round(6).tolist()
-    name, color = str(entry.get("NAME", "material")), (*rgb, float(entry.get("OPACITY", 1)))
+    name = fbx.unescape_name(str(entry.get("NAME", "material")))
+    color = (*rgb, float(entry.get("OPACITY", 1)))
     paths = [p for kind in _COLOR_TEXTURE_TYPES for p in entry.get("TEXTURES", {}).get(kind, ())]
     if not paths:
         return Material(name, color)
@@ -105,22 +146,13 @@ def _convert_material(entry: dict[str, Any], source: Source, images: dict[str, b
     texture = Texture(file, images[file]) if file in images else source.find_texture(paths[0])
     if texture.content is None:  # COLLADA gives paths as URIs
         texture = source.find_texture(unquote(paths[0]).removeprefix("file://"))
-    u_offset, v_offset, u_scale, v_scale, _ = entry.get("UVTRANSFORM_BASE", (0, 0, 1, 1, 0))
+    u_offset, v_offset, u_scale, v_scale, angle = entry.get("UVTRANSFORM_BASE", (0, 0, 1, 1, 0))
+    if angle:  # exporters disagree on its unit, direction and pivot, and Assimp passes it on as is
+        report_loss(f"the rotation of the texture {file!r}")
+    wrap = tuple(
+        _WRAP_MODES.get(entry.get(f"MAPPINGMODE_{axis}_BASE", 0), "repeat") for axis in "UV"
+    )
     uv_set = "uv_1" if entry.get("UVWSRC_BASE") == 1 else "uv"
-    mapping = TextureMapping(uv_set, (u_scale, 0, u_offset, 0, v_scale, v_offset))
+    mapping = TextureMapping(uv_set, (u_scale, 0, u_offset, 0, v_scale, v_offset), wrap)
     color = (1, 1, 1, color[3]) if texture.content else color
     return Material(name, color, texture, mapping=mapping)
-
-
-def _embedded_images(data: bytes) -> dict[str, bytes]:
-    """Extract the images in a binary FBX by file name, since the binding does not expose them."""
-    images, name = {}, ""
-    # Each image has a RelativeFilename record and then a Content record, both length-prefixed.
-    for match in re.finditer(rb"(?s)\x10RelativeFilenameS(.{4})|\x07ContentR(.{4})", data):
-        size = struct.unpack("<I", match[1] or match[2])[0]
-        value = data[match.end() : match.end() + size]
-        if match[1]:
-            name = re.split(r"[\\/]", value[:4096].decode(errors="replace"))[-1]
-        elif size:
-            images[name] = value
-    return images
