@@ -66,6 +66,7 @@ def report_losses_except(shape: Shape, *carried: str) -> None:
         The kinds of content that the format stores, out of:
 
         - "vertex colors", "face colors", "materials", "textures", "uv", "unit" and "unread";
+        - "crs", for a coordinate system that did not come from a LAS file;
         - "vertex data", "vertex text", "face data" and "corner data", for other attributes;
         - "mtl maps" and "gltf maps", for texture maps other than the base colour;
         - "obj" and "ply", for the additional elements of those formats.
@@ -85,6 +86,8 @@ def quote_names(names: Iterable[str]) -> str:
 def _list_contents(shape: Mesh | Cloud) -> Iterator[tuple[str, str]]:
     """Yield the kind and a description of everything in the shape besides its geometry."""
     yield from (("unread", text) for text in shape.metadata.get("unread", ()))
+    if "crs" in shape.metadata:
+        yield "crs", "the coordinate system"
     tables, skipped = {"vertex": position_data(shape)}, _SPECIAL
     if isinstance(shape, Mesh):
         tables |= {"face": shape.face_data, "corner": shape.corner_data}

@@ -9,6 +9,10 @@ from typing import Any
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Ints, sum_by, unique
+from meshseg._errors import MeshsegError
+from meshseg._extras import require
+from meshseg._progress import log
+from meshseg._shapes.exr import EXR_MAGIC, decode_exr
 from meshseg._shapes.materials import Material, Texture, to_linear, to_srgb, unit_colors
 from meshseg._shapes.polygons import Polygons, group_indices
 from meshseg._shapes.triangulate import area_vectors, triangulate
@@ -115,18 +119,39 @@ def decode_texture(texture: Texture | None) -> Ints | None:
     return _decode_image(content) if content else None
 
 
+def warn_of_unusable_textures(mesh: Polygons) -> None:
+    """Warn of each cause for which a material's plain colour stands in for its texture."""
+    names_by_cause: dict[str, list[str]] = {}
+    for texture in dict.fromkeys(material.texture for material in used_materials(mesh).values()):
+        if texture is None or decode_texture(texture) is not None:
+            continue
+        content = texture.read()
+        cause = "it cannot be decoded" if content else "it was not found beside the input"
+        if content and content.startswith(EXR_MAGIC):
+            try:
+                require("OpenEXR", "exr", "reading EXR")
+            except MeshsegError as error:
+                cause = str(error)
+        names_by_cause.setdefault(cause, []).append(texture.name)
+    for cause, (name, *others) in names_by_cause.items():
+        more = f" (like {len(others)} more)" if others else ""
+        log.warning("the texture %r is not used%s: %s", name, more, cause)
+
+
 @lru_cache(16)
 def _decode_image(content: bytes) -> Ints | None:
     from PIL import Image
 
     try:
+        if content.startswith(EXR_MAGIC):
+            return decode_exr(content)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Pillow warns of large images and rejects huge ones
             image: Image.Image = Image.open(io.BytesIO(content))
             if image.mode.startswith("I"):  # 16-bit grey, which `convert` would clip
                 image = Image.fromarray((np.asarray(image) >> 8).astype("u1"))
             return np.asarray(image.convert("RGBA"))
-    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
+    except (OSError, ValueError, SyntaxError, MeshsegError, Image.DecompressionBombError):
         return None
 
 

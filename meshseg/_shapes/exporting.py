@@ -7,6 +7,7 @@ import numpy as np
 
 from meshseg._arrays import Ints, Points, unique
 from meshseg._errors import MeshsegError
+from meshseg._shapes.appearance import decode_texture
 from meshseg._shapes.polygons import Polygons, at_corners, at_vertices, split_at_seams
 from meshseg._shapes.triangulate import triangles_of, triangulate
 
@@ -61,8 +62,8 @@ def _single_texture_image(mesh: Polygons) -> Any:
         return None
     try:
         return Image.open(io.BytesIO(texture.read() or b""))
-    except OSError:
-        return None
+    except OSError:  # an encoding that Pillow lacks, such as EXR
+        return None if (image := decode_texture(texture)) is None else Image.fromarray(image)
 
 
 def import_open3d() -> Any:

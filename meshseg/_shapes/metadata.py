@@ -50,6 +50,8 @@ class Metadata(TypedDict, total=False):
     z_unit: float
     #: On a working copy, the transformation that was applied to the input's coordinates.
     frame: Any
+    #: The coordinate system as OGC well-known text, for a format other than LAS.
+    crs: str
     #: A LAS file's header and records without its points, then one byte for the colour depth.
     las: bytes
     #: The sensor's orientation in a PCD file, as a quaternion (w, x, y, z).

@@ -23,7 +23,13 @@ from meshseg._errors import MeshsegError
 from meshseg._geometry.sampling import even_barycentrics
 from meshseg._geometry.sites import Sites
 from meshseg._shapes import Cloud, Mesh
-from meshseg._shapes.appearance import colors_at, point_colors, texel_counts, used_materials
+from meshseg._shapes.appearance import (
+    colors_at,
+    point_colors,
+    texel_counts,
+    used_materials,
+    warn_of_unusable_textures,
+)
 from meshseg._shapes.attributes import has_own_colors
 from meshseg._shapes.triangulate import triangulate
 
@@ -84,6 +90,7 @@ def sample_colors(shape: Mesh | Cloud, sites: Sites) -> ColorSamples:
         return ColorSamples(all_sites, colors, colors, True, filament)
     if not has_own_colors(shape):
         raise MeshsegError("the mesh has no colours, textures, materials or paint")
+    warn_of_unusable_textures(shape)
     return _sample_triangles(shape, sites)
 
 

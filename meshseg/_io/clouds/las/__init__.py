@@ -101,13 +101,15 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
         raise MeshsegError("no point has a position")
     if not has_position.all():
         report_loss(f"the {np.count_nonzero(~has_position):,} points with no position")
-    report_losses_except(shape, "vertex colors", "vertex data", "uv")
+    report_losses_except(shape, "vertex colors", "vertex data", "uv", "crs")
     if "las" in shape.metadata:
         empty_file, is_8_bit = shape.metadata["las"][:-1], bool(shape.metadata["las"][-1])
         header = read_header(empty_file, io.BytesIO(empty_file))
         header.report_lost_waveforms()
     else:
         header, is_8_bit = _new_header(points[has_position]), False
+        if "crs" in shape.metadata:
+            header.las.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(shape.metadata["crs"]))
         ones = has_position.astype(int)  # each point is the only return of its pulse
         data = {"return_number": ones, "number_of_returns": ones} | data
         if result is not None and "color" not in data:

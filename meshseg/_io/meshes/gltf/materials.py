@@ -15,6 +15,7 @@ from meshseg._io.meshes.gltf.asset import Asset, Json
 from meshseg._io.meshes.gltf.builder import Builder
 from meshseg._io.meshes.gltf.extensions import TEXTURE_TRANSFORM
 from meshseg._io.target import image_suffix
+from meshseg._shapes.appearance import decode_texture
 from meshseg._shapes.materials import Material, Texture, TextureMapping, to_linear, to_srgb
 
 #: The wrap mode of each OpenGL code in a sampler. Any other code means "repeat".
@@ -139,10 +140,8 @@ def _encode_png_or_jpeg(texture: Texture) -> bytes | None:
         return content
     from PIL import Image
 
-    try:
-        encoded = io.BytesIO()
-        Image.open(io.BytesIO(content)).convert("RGBA").save(encoded, "PNG")
-    except (OSError, ValueError, Image.DecompressionBombError):
+    if (image := decode_texture(texture)) is None:
         _report_missing(texture)
         return None
+    Image.fromarray(image).save(encoded := io.BytesIO(), "PNG")
     return encoded.getvalue()

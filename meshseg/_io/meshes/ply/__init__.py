@@ -213,7 +213,7 @@ def _report_losses(shape: Mesh | Cloud, result: Segmentation | None, target: Tar
     preserved = ["vertex colors", "face colors", "uv", "materials", "ply"]
     preserved += ["vertex data", "face data", "corner data"]
     if result is not None:  # these are stored in the JSON header
-        preserved += ["unit", "vertex text"]
+        preserved += ["unit", "crs", "vertex text"]
     materials = used_materials(shape).values() if isinstance(shape, Mesh) else ()
     textures = [material.texture for material in materials if material.texture]
     # A painted result only refers to its textures by name, so embedded images are lost.

@@ -68,6 +68,7 @@ _SCALAR_METADATA = {
     "printed_up": str,
     "degrees": bool,
     "z_unit": float,
+    "crs": str,
 }
 
 #: The properties that hold the segment colours.
