@@ -111,6 +111,35 @@ def test_common_edge_list_conventions_are_read(tmp_path, name, text, edges, dire
     assert np.array(graph.edge_data.get("weight")).tolist() == weights
 
 
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("header", [[], ["Source|Target|Weight"]])
+@pytest.mark.parametrize(
+    "above", [[], ["sep=|"], ["Who follows whom", ""], ["Links, from May to June||", "||"]]
+)
+def test_an_edge_list_is_read_as_a_spreadsheet_saves_it(tmp_path, separator, header, above):
+    rows = [*above, *header, "#art|ann|1", "||", "ann|C#|2", "", "%bob|#art|3", "ann|%bob|4", "||"]
+    text = "\r\n".join(rows).replace("Links, from May to June", '"Links, from May to June"')
+    graph = loaded(tmp_path, "a.csv", text.replace("|", separator))
+    assert graph.nodes == ("#art", "ann", "C#", "%bob")
+    assert graph.edge_data["weight"].tolist() == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("text", "edge_count", "warns"),
+    [
+        ("#my graph\n#art ann\nann bob # friends\nbob #art\n", 3, True),
+        ("#art ann\n#art bob\n#law bob\n", 3, False),
+        ("#FromNodeId\tToNodeId\n0\t1\n#1\t2\n2\t0\n", 2, False),
+        ("source,target\nann,bob\n#ann,cy\nbob,cy\n", 2, True),
+        ("ann;bob;0,5\nbob;cy;1,5\n", 2, False),
+        ("a b\nb u\nstart end\nb c\n", 4, False),
+    ],
+)
+def test_names_are_told_from_comments_and_headings(tmp_path, caplog, text, edge_count, warns):
+    assert len(loaded(tmp_path, "a.txt", text).edges) == edge_count
+    assert ("read as comments" in caplog.text) == warns
+
+
 def test_three_columns_of_numbers_are_edges_only_if_they_form_a_simple_graph(tmp_path):
     nx.write_weighted_edgelist(nx.karate_club_graph(), tmp_path / "a.txt")
     assert isinstance(meshseg.load(tmp_path / "a.txt"), Graph)

@@ -40,30 +40,10 @@ _DROPPED_FEATURES = {
 #: Assimp's texture types that give a surface its colour: DIFFUSE and BASE_COLOR.
 _COLOR_TEXTURE_TYPES = (1, 12)
 
-#: The names of Assimp's other texture types, from number 2 on.
-_MAP_NAMES = dict(
-    enumerate(
-        [
-            "specular",
-            "ambient",
-            "emissive",
-            "height",
-            "normal",
-            "shininess",
-            "opacity",
-            "displacement",
-            "light",
-            "reflection",
-            "color",
-            "normal",
-            "emissive",
-            "metallic",
-            "roughness",
-            "occlusion",
-        ],
-        2,
-    )
-)
+#: The names of Assimp's other texture types.
+_MAP_NAMES = {2: "specular", 3: "ambient", 4: "emissive", 5: "height", 6: "normal", 7: "shininess"}
+_MAP_NAMES |= {8: "opacity", 9: "displacement", 10: "light", 11: "reflection", 13: "normal"}
+_MAP_NAMES |= {14: "emissive", 15: "metallic", 16: "roughness", 17: "occlusion"}
 
 #: The wrap mode for each of Assimp's mapping modes. Any other means "repeat".
 _WRAP_MODES = {1: "clamp", 2: "mirror", 3: "clamp"}
@@ -149,7 +129,8 @@ def _convert_material(entry: dict[str, Any], source: Source, images: dict[str, b
     u_offset, v_offset, u_scale, v_scale, angle = entry.get("UVTRANSFORM_BASE", (0, 0, 1, 1, 0))
     if angle:  # exporters disagree on its unit, direction and pivot, and Assimp passes it on as is
         report_loss(f"the rotation of the texture {file!r}")
-    wrap = tuple(
+    modes = (entry.get(f"MAPPINGMODE_{axis}_BASE", 0) for axis in "UV")
+    wrap = tuple(_WRAP_MODES.get(mode, "repeat") for mode in modes)
         _WRAP_MODES.get(entry.get(f"MAPPINGMODE_{axis}_BASE", 0), "repeat") for axis in "UV"
     )
     uv_set = "uv_1" if entry.get("UVWSRC_BASE") == 1 else "uv"
