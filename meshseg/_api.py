@@ -8,6 +8,7 @@ from typing import Any
 from meshseg._arrays import Floats
 from meshseg._clustering.scores import centrality_scores
 from meshseg._errors import prefix_errors
+from meshseg._examples import with_examples
 from meshseg._io.reading import is_result, load, read_result
 from meshseg._io.writing import write_shape
 from meshseg._methods.arguments import check_arguments
@@ -86,6 +87,8 @@ def segment(
     model: str | os.PathLike[str] | None = None,
     symmetry: bool = True,
     category: str | None = None,
+    like: Result | str | os.PathLike[str] | Sequence[Result | str | os.PathLike[str]] | None = None,
+    vision: bool = True,
     detail: float | None = None,
     viewpoint: Sequence[float] | None = None,
     seeding: str | None = None,
@@ -114,7 +117,7 @@ def segment(
         The exact number of segments. By default the method chooses it.
     method : str, optional
         "parts" (the default for meshes), "objects" (for 3-D clouds), "kmeans" (for everything
-        else), "semantic" (named parts), "ground", "trees", "surfaces", "groups", "colors",
+        else), "semantic" (named parts), "ground", "trees", "surfaces", "groups", "like", "colors",
         "landmark" or "prc". Passing an
         option that only one method accepts selects that method.
     metric : str or Metric, optional
@@ -131,6 +134,11 @@ def segment(
         For "parts" and "semantic", whether a shape with a mirror plane is segmented symmetrically.
     category : str, optional
         For "semantic", what the shape is, such as "humanoid" or "chair". By default it is guessed.
+    like : Result, path or list of them, optional
+        Labelled examples, which select the method "like". Each segment takes the name, colour and
+        number of a segment of an example. Several examples are matched by their segments' names.
+    vision : bool, default True
+        For "like", whether to use the image model, which is downloaded on first use.
     detail : float, optional
         For "objects", values above 1 give finer segments and values below 1 give coarser ones.
     viewpoint : sequence of 3 floats, optional
@@ -195,6 +203,7 @@ def segment_with(source: Any, k: int | None, options: Options) -> Segmentation:
             "six columns are clustered as points in six dimensions; if three are colours or "
             "normals, pass a[:, :3], or meshseg.Cloud(a[:, :3], point_data={'normal': a[:, 3:]})"
         )
+    options = with_examples(options)
     with prefix_errors(source):
         return run_method(shape, k, options)
 

@@ -82,10 +82,14 @@ class ValueType(NamedTuple):
     parse: Callable[[str], Any] = str
     #: Takes the option's name and a value from any source, and raises `UsageError` if it is bad.
     check: Callable[[str, Any], None] | None = None
+    #: Whether the flag can be repeated, which makes the value a list.
+    is_repeatable: bool = False
 
 
 #: Any value. The code that uses the option validates it.
 _UNCHECKED = ValueType()
+#: One or more paths, or objects that stand for them.
+_FILES = ValueType(is_repeatable=True)
 #: True or False.
 _SWITCH = ValueType(check=_check_switch)
 #: An integer of at least 1.
@@ -147,7 +151,7 @@ class Options:
         "M",
         "the algorithm: parts (default for meshes), objects (default for 3D clouds), kmeans "
         "(default otherwise), semantic (named parts), "
-        "ground, trees, surfaces, groups, colors, landmark or prc",
+        "ground, trees, surfaces, groups, colors, like, landmark or prc",
     )
     metric: Any = _option(
         "M",
@@ -174,6 +178,13 @@ class Options:
     category: str | None = _option(
         "NAME", "name the parts as those of this category, such as humanoid or chair", "semantic"
     )
+    like: Any = _option(
+        "FILE",
+        "find the parts of this saved result, with their names; can be repeated",
+        "like",
+        _FILES,
+    )
+    vision: bool = _option("", "compare by the image model, not shape alone", "like", _SWITCH, True)
     detail: float | None = _option("D", "finer if above 1, coarser if below", "objects", _POSITIVE)
     viewpoint: Any = _option("X,Y,Z", "position of the sensor", "objects", _POINT)
     weights: str | None = _option(
@@ -242,6 +253,7 @@ class SaveOptions:
 def _to_json(value: Any) -> Any:
     import numpy as np
 
+    value = getattr(value, "example_sources", value)
     if isinstance(value, str | os.PathLike):
         return os.fspath(value)
     if isinstance(value, Real | list | tuple | range | np.ndarray):

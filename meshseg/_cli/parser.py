@@ -23,6 +23,7 @@ _EXAMPLES = {
   meshseg segment horse.obj -k 6 -o horse.glb -o horse.png
   meshseg segment hero.glb --method semantic -o '{part_name}.glb'
   meshseg segment horse.obj --mark head=1204 --mark body=7 -o '{part_name}.obj'
+  meshseg segment chairs/ --like first.ply -o 'out/{name}/{part_name}.glb'
   meshseg segment horse.obj --size 120 --pins -o kit.3mf
   meshseg segment tiles/ --mosaic --classify -o 'out/{name}.laz'
   meshseg segment bracket.stl --holes holes.csv --view
@@ -60,6 +61,7 @@ _SECTIONS = {
     "parts for Blender or a game": (
         "--mark --marks --keep-scene --pivots --keep-colors --symmetry --model --category"
     ),
+    "the same parts on many shapes": "--like --vision",
     "3D printing": "--size --filaments --solids --pins --clearance --cap",
     "scans and surveys": "--classify --mosaic --detail --viewpoint",
     "CAD parts and scripting": "--holes --table --onto --json --numbers --keep-numbers --seed",
@@ -243,6 +245,8 @@ def _add_option_flag(parser: Any, options_class: Any, name: str) -> None:
     }
     if not option.metavar:  # a switch, which also gets a --no- form unless it is off by default
         settings = {"action": "store_true" if default is False else argparse.BooleanOptionalAction}
+    elif option.value_type.is_repeatable:
+        settings["action"] = "append"
     flag = f"--{name.replace('_', '-')}"
     parser.add_argument(flag, default=default, help=option.help, **settings)
 

@@ -21,6 +21,7 @@ from meshseg._batch.part_files import FolderIndex
 from meshseg._batch.plan import DEFAULT_OUTPUT, Task, expand_outputs, plan_tasks
 from meshseg._batch.running import run_all
 from meshseg._batch.workers import WorkerPool
+from meshseg._cli.examples import describe_examples, print_least_certain, spare_examples
 from meshseg._cli.marks import collect_mark_groups
 from meshseg._cli.messages import configure_output, print_error, print_message, progress_bar
 from meshseg._cli.summary import format_line, format_summary
@@ -40,6 +41,8 @@ def run_segment(args: Namespace) -> int:
     tasks = plan_tasks(args.inputs, patterns, args.skip_existing, requests, args.recursive)
     if args.view and (len(tasks) > 1 or args.scheduler or args.mosaic):
         raise UsageError("--view shows one input at a time, without --scheduler or --mosaic")
+    if job.options.like is not None and not args.mosaic:
+        tasks, job = spare_examples(tasks, job), describe_examples(job)
     if args.scheduler:  # remote workers have a different current folder
         model = job.options.model and os.path.abspath(job.options.model)
         job = replace(job, folder=os.getcwd(), options=replace(job.options, model=model))
@@ -143,7 +146,7 @@ def _run_single(args: Namespace, job: Job, task: Task, shape: Any = None) -> int
 def _run_batch(args: Namespace, job: Job, tasks: list[Task]) -> int:
     """Run independent tasks, and print a line as each finishes. A failure stops no other task."""
     pending = _drop_finished(args, job, tasks)
-    failed_inputs, unreadable_count = [], 0
+    failed_inputs, unreadable_count, reports = [], 0, []
     with _open_executor(args, len(pending)) as executor, progress_bar(follow_steps=False) as bar:
         bar.update(f"0 of {len(pending):,} files", 0)
         for count, (index, outcome) in enumerate(run_all(job, pending, executor), 1):
@@ -157,10 +160,12 @@ def _run_batch(args: Namespace, job: Job, tasks: list[Task]) -> int:
                 _print_failure(args, job, pending[index], outcome)
             else:
                 _print_report(args, outcome, format_line)
+                reports += [outcome] if job.options.like is not None else []
     if not args.json:
         skipped_count = len(tasks) - len(pending) + unreadable_count
         done_count = len(tasks) - skipped_count - len(failed_inputs)
         print(f"{done_count:,} done, {skipped_count:,} skipped, {len(failed_inputs):,} failed")
+    print_least_certain(reports, args.json)
     if failed_inputs:
         print_message(f"failed: {', '.join(sorted(failed_inputs))}")
     return 1 if failed_inputs or unreadable_count == len(tasks) else 0

@@ -38,6 +38,8 @@ class Method:
     guides_marks: bool = False
     #: Its segments have the fact "given", which is by default saved in place of their labels.
     keeps_numbers: bool = False
+    #: It cannot run without the option `like`.
+    needs_examples: bool = False
 
 
 METHODS = {
@@ -47,6 +49,13 @@ METHODS = {
     "surfaces": Method(("mesh", "cloud"), has_tree=True, fits_surfaces=True),
     "groups": Method(("mesh",), is_connected=False),
     "colors": Method(("mesh", "cloud"), is_connected=False),
+    "like": Method(
+        ("mesh", "cloud"),
+        takes_k=False,
+        is_connected=False,
+        keeps_numbers=True,
+        needs_examples=True,
+    ),
     "ground": Method(("cloud",), takes_k=False, is_connected=False, supports_tiles=True),
     "trees": Method(("cloud",), takes_k=False, is_connected=False, supports_tiles=True),
     "kmeans": Method(("mesh", "cloud", "graph"), any_dimension=True, finds_k=False),
@@ -60,9 +69,10 @@ def method_traits(name: str | None) -> Method:
     return METHODS.get(str(name), Method(()))
 
 
-def applicable_methods(shape: Shape) -> list[str]:
+def applicable_methods(shape: Shape, has_examples: bool = False) -> list[str]:
     """Return the names of the methods that can segment `shape`, with the default first."""
     names = [name for name, method in METHODS.items() if shape.kind in method.kinds]
+    names = [name for name in names if has_examples or not METHODS[name].needs_examples]
     if isinstance(shape, Cloud) and shape.points.shape[1] != 3:
         return [name for name in names if METHODS[name].any_dimension]
     if shape.kind == "graph":

@@ -5,7 +5,7 @@ from typing import Any
 
 from meshseg._centrality import check_centrality
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._methods import METHODS, applicable_methods
+from meshseg._methods import METHODS, applicable_methods, method_traits
 from meshseg._metrics import check_metric
 from meshseg._options import Options, check_choice, check_count, describe_options
 from meshseg._shapes import Shape
@@ -26,12 +26,17 @@ def check_arguments(k: int | None, options: Options) -> None:
     elif all(_unsupported(options, method) for method in METHODS):
         names = " and ".join(name for name in options.given() if name != "seed")
         raise UsageError(f"no single method takes {names}")
+    if options.like is None:
+        if not options.vision or method_traits(options.method).needs_examples:
+            raise UsageError("the method like needs an example: give a saved result with --like")
+    elif k is not None:
+        raise UsageError("k cannot be used with like, because the examples decide the segments")
 
 
 def resolve_method(shape: Shape, options: Options) -> Options:
     """Fill in `options.method`. The default is the first applicable one that takes every option."""
     check_arguments(None, options)
-    applicable = applicable_methods(shape)
+    applicable = applicable_methods(shape, options.like is not None)
     candidates = [options.method] if options.method else [*applicable, *METHODS]
     method = next(name for name in candidates if not _unsupported(options, name))
     if method not in applicable:

@@ -15,7 +15,10 @@ def state_of(record: Segmentation) -> dict[str, Any]:
     columns = record.table.columns()
     # Centres and colours are stored too if they have already been computed.
     columns |= {name: vars(record)[name] for name in ("centers", "colors") if name in vars(record)}
-    state = {"version": 2, "shape": record.shape, "options": record.options, "table": columns}
+    options = record.options
+    if options.like is not None:  # the examples' features are large, so only their paths are kept
+        options = replace(options, like=options.as_json()["like"])
+    state = {"version": 2, "shape": record.shape, "options": options, "table": columns}
     return state | {name: getattr(record, name) for name in _STORED_FIELDS}
 
 
