@@ -88,3 +88,12 @@ def test_pivots_are_refused_where_they_cannot_act(tmp_path):
         jointed.arm().save(tmp_path / "a.obj", pivots=True)
     with pytest.raises(meshseg.UsageError, match="not both"):
         jointed.arm().save(tmp_path / "a.glb", pivots=True, keep_scene=True)
+
+
+def test_a_mudguard_that_lies_on_a_wheel_hangs_from_the_body(tmp_path):
+    parts = [part.to_trimesh() for part in jointed.car().parts()]
+    body, wheel = max(parts, key=lambda part: part.area), parts[0]
+    x, y, _ = wheel.centroid
+    guard = trimesh.creation.box([0.8, 0.3, 0.02]).apply_translation([x, 1.05 * y, -0.15])
+    result = jointed.named(jointed.assembled([body, wheel, guard]), "abc")
+    assert hierarchy(result, tmp_path)[0] == {"a": "world", "b": "a", "c": "a"}

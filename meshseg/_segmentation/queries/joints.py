@@ -1,8 +1,9 @@
 """A kinematic tree of the segments: the parent of each, and the joint that it turns about.
 
 Two segments are linked if they share a border, and the joint is then the border's centroid.
-Separate components are linked where they touch or come closest. The tree consists of the cheapest
-paths from the root, where a wide border is cheap, and any shared border is cheaper than a contact.
+Separate components are joined by a spanning tree of their widest contacts, or else of their
+narrowest gaps. The kinematic tree consists of the cheapest paths from the root along those links,
+where a wide border is cheap.
 """
 
 import re
@@ -23,9 +24,10 @@ from meshseg._arrays import (
 )
 from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._geometry.sampling import sample_randomly
-from meshseg._segmentation.queries.wheels import find_wheel
+from meshseg._segmentation.queries.wheels import Wheel, find_wheel
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh
+from meshseg._shapes.groupings import source_names
 from meshseg._shapes.polygons import group_indices
 from meshseg._shapes.triangulate import area_vectors, triangles_of
 
@@ -73,6 +75,8 @@ class _Link(NamedTuple):
     radius: float = 0
     #: The distance between two segments that share no border.
     gap: float = 0
+    #: The area of their contact; for a cloud, its number of points.
+    area: float = 0
 
 
 #: Links by their two labels, of which the first is the lower.
@@ -83,20 +87,28 @@ def build_kinematic_tree(record: Segmentation, shape: Mesh | Cloud) -> Kinematic
     """Arrange the segments in a tree. `shape` is the record's shape with three coordinates."""
     samples, outlines, masses = _sample_segments(shape, record.labels, record.k)
     size = float(norm(np.ptp(np.vstack(samples), axis=0)[None])[0]) or 1.0
+    # An unnamed segment goes by the name of the input's object that it comes from.
+    names = zip(record.given_names, source_names(record.shape, record.labels, record.k))
+    parts = [facts.get("part") or "" for facts in record.facts or [{}] * record.k]
+    words = [
+        _name_words(f"{name or source or ''} {part}") for (name, source), part in zip(names, parts)
+    ]
+    is_named_wheel = [bool(own & _WHEEL_WORDS) for own in words]
+    wheels = [
+        find_wheel(points, outline, is_named) if is_named or not part else None
+        for points, outline, is_named, part in zip(samples, outlines, is_named_wheel, parts)
+    ]
     links = _shared_borders(shape, record.labels) if isinstance(shape, Mesh) else {}
-    links |= _contacts(samples, links, int(masses.argmax()), size)
-    words = [_name_words(name) for name in record.names]
-    for own, facts in zip(words, record.facts or ()):
-        own |= _name_words(str(facts.get("part", "")))
+    links |= _spanning_contacts(samples, masses, links, wheels, size)
     parents = _cheapest_path_tree(links, masses, words, size)
 
     pivots = np.array([points.mean(axis=0) for points in samples])
     for label in np.flatnonzero(parents >= 0).tolist():
         link = links[min(label, parents[label]), max(label, parents[label])]
-        pivots[label], is_named = link.position, bool(words[label] & _WHEEL_WORDS)
-        is_other_part = record.facts is not None and record.facts[label].get("part") is not None
-        if is_named or not is_other_part:
-            pivots[label] = _move_to_axle(link, samples[label], outlines[label], is_named)
+        if (wheel := wheels[label]) is None:
+            pivots[label] = link.position
+        else:
+            pivots[label] = wheel.center if is_named_wheel[label] else _move_to_axle(link, wheel)
     return KinematicTree(parents, pivots)
 
 
@@ -160,12 +172,32 @@ def _shared_borders(mesh: Mesh, labels: Labels) -> _Links:
     return {(a, b): _Link(x, r) for (a, b), x, r in zip(pairs.tolist(), centroids, radii)}
 
 
-def _contacts(samples: list[Points], borders: _Links, largest: int, size: float) -> _Links:
-    """Link each segment to nearby ones in other components, and to the largest one."""
+def _spanning_contacts(
+    samples: list[Points], masses: Floats, borders: _Links, wheels: list[Wheel | None], size: float
+) -> _Links:
+    """Join the components that the borders leave by their best contacts (Kruskal's algorithm)."""
     a, b = np.array(list(borders), np.int64).reshape(-1, 2).T
     component = components_from_pairs(len(samples), a, b)
     if (component == component[0]).all():
         return {}
+    contacts, chosen = _measure_contacts(samples, masses, component, size), {}
+
+    def rank(pair: tuple[int, int]) -> tuple[float, bool, float]:
+        """Wheels are joined last, so that a mudguard hangs from the body and does not spin."""
+        gap = max(contacts[pair].gap, SETTINGS.contact_gap * size)
+        return gap, any(wheels[label] is not None for label in pair), -contacts[pair].area
+
+    for pair in sorted(contacts, key=rank):
+        first, second = component[list(pair)]
+        if first != second:
+            component[component == second], chosen[pair] = first, contacts[pair]
+    return chosen
+
+
+def _measure_contacts(
+    samples: list[Points], masses: Floats, component: Labels, size: float
+) -> _Links:
+    """Measure each segment against nearby ones in other components, and against the largest."""
     low, high = (np.array([f(points, axis=0) for points in samples]) for f in (np.min, np.max))
     diagonals, trees = norm(high - low), [build_kdtree(points) for points in samples]
     links: _Links = {}
@@ -173,7 +205,7 @@ def _contacts(samples: list[Points], borders: _Links, largest: int, size: float)
         box_gaps = norm(np.maximum(low - high[label], low[label] - high).clip(0))
         nearest = np.lexsort((-diagonals, box_gaps))
         nearest = nearest[component[nearest] != component[label]][: SETTINGS.max_candidates]
-        for other in {*nearest.tolist(), largest}:
+        for other in {*nearest.tolist(), int(masses.argmax())}:
             pair = min(label, other), max(label, other)
             if pair in links or component[other] == component[label]:
                 continue
@@ -186,7 +218,11 @@ def _contacts(samples: list[Points], borders: _Links, largest: int, size: float)
             bound = trees[large].query(few)[0].min() + thickness + 1e-9 * size
             gaps = trees[large].query(samples[small], distance_upper_bound=bound)[0]
             is_touching = gaps <= gaps.min() + thickness
-            links[pair] = _Link(samples[small][is_touching].mean(axis=0), gap=float(gaps.min()))
+            position, area = (
+                samples[small][is_touching].mean(axis=0),
+                is_touching.mean() * masses[small],
+            )
+            links[pair] = _Link(position, gap=float(gaps.min()), area=float(area))
     return links
 
 
@@ -201,19 +237,21 @@ def _cheapest_path_tree(
     if not links:
         return np.full(k, -1)
     a, b = np.array(list(links)).T
-    radii, gaps = np.array([(link.radius, link.gap) for link in links.values()]).T / size
-    costs = np.where(radii > 0, 1 / np.maximum(radii, 1e-4), 0)
-    contact_costs = (costs.sum() + 1) * (1 + (gaps / SETTINGS.contact_gap) ** 2)
-    graph = csr_matrix((np.where(radii > 0, costs, contact_costs), (a, b)), shape=(k, k))
+    # A contact has no radius, but lies on no cycle either, so its cost does not matter.
+    radii = np.array([link.radius for link in links.values()]) / size
+    graph = csr_matrix((1 / np.maximum(radii, 1e-4), (a, b)), shape=(k, k))
 
     def grow_from(root: int) -> Indices:
         predecessors = dijkstra(graph, directed=False, indices=root, return_predecessors=True)[1]
         return np.maximum(predecessors, -1).astype(np.int64)
 
+    centroid = _tree_centroid(grow_from(int(masses.argmax())), masses)
     for word in _ROOT_WORDS:
         if named := [label for label in range(k) if word in words[label]]:
-            return grow_from(max(named, key=lambda label: (words[label] == {word}, masses[label])))
-    return grow_from(_tree_centroid(grow_from(int(masses.argmax())), masses))
+            return grow_from(
+                max(named, key=lambda i: (words[i] == {word}, i == centroid, masses[i]))
+            )
+    return grow_from(centroid)
 
 
 def _tree_centroid(parents: Indices, masses: Floats) -> int:
@@ -230,12 +268,8 @@ def _tree_centroid(parents: Indices, masses: Floats) -> int:
     return int(np.where(totals > 0.5 + 1e-9, totals, np.inf).argmin())
 
 
-def _move_to_axle(link: _Link, samples: Points, outline: Points, is_named: bool) -> Points:
-    """Return the link's position, or a point on the axle if the segment is a wheel."""
-    if (wheel := find_wheel(samples, outline, is_named)) is None:
-        return link.position
-    if is_named:
-        return wheel.center
+def _move_to_axle(link: _Link, wheel: Wheel) -> Points:
+    """Project a joint onto the axle of a round segment, unless that segment is a flap."""
     on_axle = wheel.center + ((link.position - wheel.center) @ wheel.axis) * wheel.axis
     offset = np.linalg.norm(link.position - on_axle)
     is_flap = link.radius > 0 and offset > SETTINGS.max_hub_offset * wheel.radius
