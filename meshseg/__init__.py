@@ -11,9 +11,11 @@ from meshseg._errors import MeshsegError, UsageError
 
 if TYPE_CHECKING:
     import meshseg.measures as measures
+    import meshseg.metrics as metrics
     from meshseg._api import centrality, load, load_result, save, segment
     from meshseg._batch.many import segment_many
     from meshseg._estimator import CentralityKMeans
+    from meshseg._kmeans import kmeans
     from meshseg._metrics.protocol import Metric
     from meshseg._result import Result
     from meshseg._shapes import Cloud, Graph, Mesh
@@ -30,9 +32,11 @@ __all__ = [
     "Result",
     "UsageError",
     "centrality",
+    "kmeans",
     "load",
     "load_result",
     "measures",
+    "metrics",
     "save",
     "segment",
     "segment_many",
@@ -46,6 +50,7 @@ _MODULE_OF = {
     "Mesh": "_shapes",
     "Metric": "_metrics.protocol",
     "Result": "_result",
+    "kmeans": "_kmeans",
     "segment_many": "_batch.many",
 }
 
@@ -53,8 +58,8 @@ _MODULE_OF = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'meshseg' has no attribute {name!r}")
-    if name == "measures":
-        return import_module("meshseg.measures")
+    if name in ("measures", "metrics"):
+        return import_module(f"meshseg.{name}")
     return getattr(import_module(f"meshseg.{_MODULE_OF.get(name, '_api')}"), name)
 
 

@@ -93,6 +93,8 @@ def segment(
     viewpoint: Sequence[float] | None = None,
     seeding: str | None = None,
     centers: Sequence[int] | None = None,
+    mass: Any = None,
+    balanced: bool = False,
     restarts: int | None = None,
     max_rounds: int | None = None,
     epsilon: float | None = None,
@@ -122,7 +124,8 @@ def segment(
         option that only one method accepts selects that method.
     metric : str or Metric, optional
         For "kmeans", how distance is measured: "edge", "heat", "concavity", "density",
-        "euclidean", "landmark", "commute", "biharmonic", "diffusion", or your own `Metric`.
+        "euclidean", "landmark", "commute", "biharmonic", "diffusion", an adapter from
+        `meshseg.metrics`, or your own `Metric`.
     centrality : str or callable, optional
         For "kmeans", the score that picks each cell's centre: "closeness", "harmonic", "pagerank",
         "eigenvector", "information", "voterank", or your own function of a networkx graph.
@@ -148,6 +151,11 @@ def segment(
         "kmeans++" otherwise.
     centers : sequence of int, optional
         For "kmeans", the indices of the elements to use as initial centres.
+    mass : (n,) float array-like, str or path-like, optional
+        For "kmeans", the weight of each element, in place of its area on a mesh and of 1 otherwise.
+        It may also be the name of an attribute of the elements, or a file of numbers.
+    balanced : bool, default False
+        For "kmeans", make connected cells of equal mass.
     restarts : int, optional
         For "kmeans", the number of initialisations to try.
     max_rounds : int, optional

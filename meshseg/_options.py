@@ -167,6 +167,10 @@ class Options:
         "S", "initial centres: even (default for meshes), kmeans++ (otherwise) or uniform", "kmeans"
     )
     centers: Any = _option("I,J,...", "element indices of the initial centres", "kmeans", _INDICES)
+    mass: Any = _option(
+        "NAME|FILE", "weight of each element: an attribute, or a file of numbers", "kmeans"
+    )
+    balanced: bool = _option("", "make connected cells of equal mass", "kmeans", _SWITCH, False)
     restarts: int | None = _option("N", "number of runs; the best is kept", "kmeans", _COUNT)
     max_rounds: int | None = _option("N", "maximum number of iterations", "kmeans landmark", _COUNT)
     epsilon: float | None = _option("E", "points: connect within this radius", "kmeans", _POSITIVE)
@@ -216,7 +220,10 @@ class Options:
 
     def as_json(self) -> dict[str, Any]:
         """Return `given` as JSON values. A user's function or object becomes "<its name>"."""
-        return {name: _to_json(value) for name, value in self.given().items()}
+        given = self.given()
+        if not isinstance(given.get("mass", ""), str | os.PathLike):
+            given["mass"] = "<array>"  # as long as the labels, so too long for a summary
+        return {name: _to_json(value) for name, value in given.items()}
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ LAYERS = """
 _errors _extras _progress _threads _compile _union _arrays _raster _options _partition
 _shapes _graphs _geometry _metrics _centrality _clustering _primitives _regions _learning
 _methods _segmentation _interactive
-_solids _render _io _samples _result _examples _api _measures _estimator measures
+_solids _render _io _samples _result _examples _api _measures metrics _kmeans _estimator measures
 _window _batch _blender __init__ _cli __main__
 """.split()  # noqa: SIM905
 

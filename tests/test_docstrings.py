@@ -15,10 +15,10 @@ import meshseg
 
 def public_objects():
     """Yield the name and value of each public function, class, method and property."""
-    for module in (meshseg, meshseg.measures):
+    for module in (meshseg, meshseg.measures, meshseg.metrics):
         for name in module.__all__:
             yield name, (value := getattr(module, name))
-            for member, item in vars(value).items() if inspect.isclass(value) else ():
+            for member, item in inspect.getmembers(value) if inspect.isclass(value) else ():
                 has_code = inspect.isfunction(item) or isinstance(item, property | cached_property)
                 if has_code and not member.startswith("_"):
                     yield f"{name}.{member}", item

@@ -8,7 +8,7 @@ import inspect
 from pathlib import Path
 
 import meshseg
-from meshseg import measures
+from meshseg import measures, metrics
 from meshseg._centrality import CENTRALITIES
 from meshseg._cli.parser import build_parser
 from meshseg._clustering.seeding import SEEDINGS
@@ -52,7 +52,7 @@ def commands():
 
 def interface():
     """Yield the current interface in the format of interface.txt."""
-    for module, prefix in ((meshseg, ""), (measures, "measures.")):
+    for module, prefix in ((meshseg, ""), (measures, "measures."), (metrics, "metrics.")):
         for name in module.__all__:
             value = getattr(module, name)
             if not inspect.ismodule(value):

@@ -1,7 +1,13 @@
 """Builds the coarse level on which the k-means loop runs when a shape is large."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from meshseg._arrays import Indices
 from meshseg._centrality.cells import MetricSpace
+from meshseg._geometry.morton_order import stratified_sample
+from meshseg._metrics.base import Contraction
 from meshseg._metrics.contraction import coarse_sites, contract, voxel_contraction
 from meshseg._metrics.paths import EdgeMetric, PathMetric, contract_network
 from meshseg._threads import run_concurrently
@@ -40,6 +46,8 @@ def coarsen(
 ) -> tuple[MetricSpace, Indices]:
     """Contract to about `size` sites, including `keep`. Also returns their indices in `space`."""
     sites, metric, contraction = space.sites, space.metric, None
+    if sites.positions is None:
+        return _subsample(space, size, keep)
     if use_voxels:  # another thread builds the cached network meanwhile
         contraction = run_concurrently(
             lambda: sites.network, lambda: voxel_contraction(sites, size)
@@ -52,3 +60,15 @@ def coarsen(
     else:
         network = contract_network(network, contraction)
     return MetricSpace(coarse_sites(sites, network, contraction), metric), contraction.seeds
+
+
+def _subsample(space: MetricSpace, size: int, keep: Indices | None) -> tuple[MetricSpace, Indices]:
+    """Sample sites that have no links to contract along, with Horvitz-Thompson masses."""
+    sites = space.sites
+    weights = sites.mass + sites.mass.mean()  # so that a few heavy sites cannot take every sample
+    seeds = stratified_sample(sites.order, weights, size)
+    seeds = seeds if keep is None else np.union1d(seeds, keep)
+    mass = sites.mass[seeds] / np.minimum(1, weights[seeds] * size / weights.sum())
+    sample = replace(sites, mass=mass, element=sites.element[seeds], known_component=None)
+    metric = space.metric.coarsen(Contraction(seeds, np.empty(0, np.int32), np.empty(0)))
+    return MetricSpace(sample, metric), seeds

@@ -12,6 +12,8 @@ from meshseg._arrays import Floats, Indices, Labels, Points, argmax_by, connecte
 from meshseg._geometry.neighborhood import spanning_bridges
 from meshseg._geometry.sites import Sites, pair_distances
 from meshseg._graphs.dijkstra import extend_labels
+from meshseg._metrics.base import SiteMetric
+from meshseg._metrics.ties import break_ties
 from meshseg._partition import Partition
 
 
@@ -49,6 +51,16 @@ def make_connected(sites: Sites, labels: Labels, anchors: Indices | None = None)
     labels = labels.astype(np.int32)
     extend_labels(sites.undirected, np.isin(region, region[anchors]), labels)
     return labels
+
+
+def settle_ties(
+    sites: Sites, metric: SiteMetric, centers: Indices, labels: Labels, distance: Floats
+) -> Labels:
+    """Apply `break_ties` to Voronoi cells, and reconnect the nodes that no centre reaches."""
+    voted = break_ties(sites, metric, labels, distance)
+    if voted is labels or np.isfinite(distance).all():
+        return voted
+    return make_connected(sites, voted, centers)
 
 
 def top_ranked(component: Labels, order: Indices, k: int) -> Indices:

@@ -11,9 +11,9 @@ import numpy as np
 
 from meshseg._arrays import Labels
 from meshseg._centrality.cells import MetricSpace
+from meshseg._clustering.connectivity import settle_ties
 from meshseg._clustering.loop import Run
 from meshseg._clustering.modularity import maximize_modularity
-from meshseg._clustering.ties import break_ties
 
 #: Largest k that is tried on a mesh or a cloud.
 MAX_AUTO_K = 12
@@ -31,7 +31,7 @@ def choose_k(space: MetricSpace, run_kmeans: Callable[[int], Run]) -> tuple[int,
 
     def cluster(k: int) -> Labels:
         run = run_kmeans(k)
-        return break_ties(space, run.centers, run.labels, run.distance)
+        return settle_ties(sites, space.metric, run.centers, run.labels, run.distance)
 
     if sites.kind == "graph":
         is_coarse = len(sites.pairs) >= _LARGE_GRAPH_LINKS

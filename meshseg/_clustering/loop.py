@@ -34,6 +34,8 @@ class Run:
     rounds: int
     #: Whether the centres reached a fixed point.
     converged: bool
+    #: The `mean_distance` for each entry of `history`.
+    costs: list[float]
 
     @property
     def centers(self) -> Indices:
@@ -66,7 +68,7 @@ def centrality_kmeans(
             )
             updated[is_changed] = most_central_sites(cells, centrality)
         if updated.tobytes() in visited:  # a fixed point or a cycle
-            return Run(history, labels, distance, rounds, np.array_equal(updated, centers))
+            return Run(history, labels, distance, rounds, np.array_equal(updated, centers), costs)
         old_labels, centers = labels, updated
         history.append(centers)
         visited.add(centers.tobytes())
@@ -78,7 +80,7 @@ def centrality_kmeans(
         costs.append(mean_distance(distance, space.sites.mass))
         if rounds - np.argmin(costs) >= _PATIENCE:
             break
-    return Run(history, labels, distance, rounds, not is_changed.any())
+    return Run(history, labels, distance, rounds, not is_changed.any(), costs)
 
 
 def most_central_sites(cells: Cells, centrality: Centrality) -> Indices:

@@ -6,9 +6,10 @@ from meshseg._arrays import Floats
 from meshseg._centrality import get_centrality
 from meshseg._centrality.cells import Cells, MetricSpace, group_members
 from meshseg._centrality.sampled import estimate_centrality
-from meshseg._clustering.budget import bridge_cloud
 from meshseg._geometry.sites import build_sites
 from meshseg._metrics import build_metric
+from meshseg._metrics.adapter import resolve_adapter
+from meshseg._metrics.links import bridge_cloud
 from meshseg._options import Options
 from meshseg._shapes import Shape
 from meshseg._shapes.working_copy import working_shape
@@ -20,8 +21,10 @@ _MAX_EXACT_LINKS = 300_000_000
 def centrality_scores(shape: Shape, options: Options) -> Floats:
     """Return the (elements,) scores, with NaN for an element that has no position."""
     centrality = get_centrality(options.centrality)
+    shape = working_shape(shape)
+    options, sites = resolve_adapter(shape, options)
     metric = "edge" if options.metric is None else options.metric
-    sites = bridge_cloud(build_sites(working_shape(shape), options), options, metric)
+    sites = bridge_cloud(sites or build_sites(shape, options), options, metric)
     space = MetricSpace(sites, build_metric(sites, metric))
     one_cell = group_members(space, np.zeros(len(sites), np.int32), np.ones(1, bool))
     scores = np.full(len(sites) + 1, np.nan)  # the extra entry serves elements with no site

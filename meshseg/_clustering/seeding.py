@@ -79,12 +79,12 @@ SEEDINGS = {"even": even, "kmeans++": kmeans_plus_plus, "uniform": uniform}
 
 
 def _seed_weights(sites: Sites) -> Floats:
-    """Return the mass; on a graph, degree times strength, or remote leaves would be drawn."""
+    """Return the mass; on a graph, times degree and strength, or remote leaves would be drawn."""
     if sites.kind != "graph":
         return sites.mass
     strengths = None if sites.strengths is None else np.repeat(sites.strengths, 2)
     degree, strength = (np.bincount(sites.pairs.ravel(), w, len(sites)) for w in (None, strengths))
-    return degree * (strength / (strength.max() or 1)) + 1e-12
+    return (degree * (strength / (strength.max() or 1)) + 1e-12) * sites.mass
 
 
 def _draw_per_component(space: MetricSpace, weights: Floats, rng: np.random.Generator) -> Indices:

@@ -50,7 +50,7 @@ def options_for_rerun(shape: Shape, options: Options, **changes: Any) -> Options
 
     Initial centres are dropped, because they fix k, and so is whatever a new method does not take.
     """
-    for name in ("metric", "centrality"):
+    for name in ("metric", "centrality", "mass"):
         value = getattr(options, name)  # a saved result has "<name>" for a user's own object
         if isinstance(value, str) and value.startswith("<") and name not in changes:
             raise MeshsegError(f"a file cannot hold the {name} {value}: pass it to segment again")

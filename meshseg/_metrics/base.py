@@ -9,7 +9,7 @@ from meshseg._arrays import Floats, Indices, Labels
 from meshseg._graphs.dijkstra import CellMembers
 
 #: Most distances held at once while assigning sites to centres (32 MB).
-_BLOCK_SIZE = 4_000_000
+BLOCK_SIZE = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,10 @@ class SiteMetric(ABC):
 
     def __len__(self) -> int:
         return len(self.component)
+
+    @abstractmethod
+    def between(self, sources: Indices, targets: Indices) -> Floats:
+        """Return (sources, targets) distances."""
 
     @abstractmethod
     def voronoi(self, centers: Indices) -> tuple[Labels, Floats]:
@@ -65,21 +69,22 @@ class SiteMetric(ABC):
         one_cell = CellMembers(np.arange(len(self)), np.array([0, len(self)]))
         return self.within(one_cell, sources[:, None])
 
+    def distances_to_own_center(self, members: CellMembers, centers: Indices) -> Floats:
+        """Return (members,) distances from each cell's centre, by paths that may leave it."""
+        cells = (members.sites[members.cell_slice(cell)] for cell in range(len(centers)))
+        return np.hstack([self.between(*ends)[0] for ends in zip(centers[:, None], cells)])
+
     def reversed(self) -> "SiteMetric":
         """Return the metric with source and target swapped; it differs only on a directed graph."""
         return self
 
 
 class PairMetric(SiteMetric):
-    """A metric whose subclass supplies only `between`, a block of pairwise distances."""
-
-    @abstractmethod
-    def between(self, sources: Indices, targets: Indices) -> Floats:
-        """Return (sources, targets) distances."""
+    """A metric whose subclass computes a block of pairwise distances at a time, in `between`."""
 
     def voronoi(self, centers: Indices) -> tuple[Labels, Floats]:
         labels, distance = np.zeros(len(self), np.int32), np.full(len(self), np.inf)
-        step = max(1, _BLOCK_SIZE // len(self))
+        step = max(1, BLOCK_SIZE // len(self))
         for start in range(0, len(centers), step):
             block = self.between(centers[start : start + step], np.arange(len(self)))
             minimum = block.min(axis=0)
@@ -96,17 +101,3 @@ class PairMetric(SiteMetric):
             if len(rows):
                 distances[rows, columns] = self.between(cell_sources[rows], members.sites[columns])
         return distances
-
-    def coarsen(self, contraction: Contraction) -> SiteMetric:
-        return _SubsetMetric(self, contraction.seeds)
-
-
-class _SubsetMetric(PairMetric):
-    """Another metric, restricted to a subset of its sites."""
-
-    def __init__(self, parent: PairMetric, subset: Indices) -> None:
-        self._parent, self._subset = parent, subset
-        self.component, self.scale = parent.component[subset], parent.scale
-
-    def between(self, sources: Indices, targets: Indices) -> Floats:
-        return self._parent.between(self._subset[sources], self._subset[targets])

@@ -12,13 +12,22 @@ from meshseg._metrics.base import Contraction, PairMetric, SiteMetric
 
 def euclidean(sites: Sites) -> SiteMetric:
     """Build the metric. It keeps a mesh's components apart, but ignores a cloud's links."""
+    component = sites.component if sites.kind == "mesh" else np.zeros(len(sites), np.int32)
+    return StraightLineMetric(jitter_positions(_positions(sites)), component, sites.scale)
+
+
+def exact_euclidean(sites: Sites) -> SiteMetric:
+    """Build the metric without tie-breaking noise, and across components too."""
+    return StraightLineMetric(_positions(sites), np.zeros(len(sites), np.int32), sites.scale)
+
+
+def _positions(sites: Sites) -> Points:
     if sites.positions is None:
         raise MeshsegError("the metric euclidean needs positions, and a graph's nodes have none")
-    component = sites.component if sites.kind == "mesh" else np.zeros(len(sites), np.int32)
-    return EuclideanMetric(jitter_positions(sites.positions), component, sites.scale)
+    return sites.positions
 
 
-class EuclideanMetric(PairMetric):
+class StraightLineMetric(PairMetric):
     """The Euclidean distance between rows of `positions` (sites, d), within each component."""
 
     def __init__(self, positions: Points, component: Labels, scale: float = 1.0) -> None:
@@ -43,4 +52,4 @@ class EuclideanMetric(PairMetric):
 
     def coarsen(self, contraction: Contraction) -> SiteMetric:
         seeds = contraction.seeds
-        return EuclideanMetric(self.positions[seeds], self.component[seeds], self.scale)
+        return StraightLineMetric(self.positions[seeds], self.component[seeds], self.scale)

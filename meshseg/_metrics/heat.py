@@ -1,11 +1,12 @@
 """The `heat` metric: geodesic distance on meshes and point clouds by the heat method.
 
 Crane, Weischedel and Wardetzky, "Geodesics in Heat: A New Approach to Computing Distance Based on
-Heat Flow", ACM Transactions on Graphics, 2013. potpourri3d does the solves. Here a large shape is
-decimated first, the values at vertices are interpolated to polygons, and the Euclidean distance
-serves as a lower bound.
+Heat Flow", ACM Transactions on Graphics, 2013. potpourri3d does the solves. For `segment` a large
+shape is decimated first. The values at vertices are interpolated to polygons, and the Euclidean
+distance serves as a lower bound.
 """
 
+import sys
 from collections import OrderedDict
 from functools import cached_property
 
@@ -38,16 +39,21 @@ _MAX_SOLVED_CELLS = 150
 _SOURCE_OFFSET = 0.8
 
 
-def heat(sites: Sites) -> SiteMetric:
+def heat(sites: Sites, n_nodes: int = _FINE_NODES) -> SiteMetric:
     """Build the metric. Nothing is factored until the first distance is requested."""
     if sites.positions is None or sites.positions.shape[1] > 3:
         problem = "the metric heat needs a surface, not a graph or points in over three dimensions"
         raise MeshsegError(f"{problem}: use diffusion or edge")
     paths = PathMetric(sites.network, sites.component, sites.scale)
-    return _HeatMetric(build_domain(sites), sites.positions, paths, _FINE_NODES)
+    return _HeatGeodesics(build_domain(sites), sites.positions, paths, n_nodes)
 
 
-class _HeatMetric(PairMetric):
+def exact_heat(sites: Sites) -> SiteMetric:
+    """Build the metric on a domain that is never decimated."""
+    return heat(sites, sys.maxsize)
+
+
+class _HeatGeodesics(PairMetric):
     """Solves once per source, on the domain decimated to about `n_nodes` nodes."""
 
     max_exact_pairs = 500_000
@@ -86,7 +92,7 @@ class _HeatMetric(PairMetric):
     def coarsen(self, contraction: Contraction) -> SiteMetric:
         seeds, paths = contraction.seeds, self._paths.coarsen(contraction)
         domain, n_nodes = self._full_domain.restrict(seeds), max(_COARSE_NODES, len(seeds) // 4)
-        return _HeatMetric(domain, self._positions[seeds], paths, n_nodes)
+        return _HeatGeodesics(domain, self._positions[seeds], paths, n_nodes)
 
     def _distance_field(self, source: int) -> Floats:
         """Return the (nodes,) distances from one site, from the cache if possible."""

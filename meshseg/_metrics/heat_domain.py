@@ -10,12 +10,13 @@ import numpy as np
 from scipy.sparse import csr_matrix, identity
 
 from meshseg._arrays import Indices, Points, argmax_by, compact_labels, distinct_rows, norm, sum_by
-from meshseg._geometry.edges import match_halfedges
+from meshseg._geometry.edges import halfedge_vertices, match_halfedges
 from meshseg._geometry.meshes.bisection import bisect_long_edges
 from meshseg._geometry.noise import jitter_positions
 from meshseg._geometry.sites import Sites, pair_distances, plain_sites
 from meshseg._metrics.contraction import coarse_sites, contract
 from meshseg._metrics.paths import contract_network
+from meshseg._metrics.vertices import VertexSites
 
 #: Smoothing passes on a decimated domain's interpolation weights, so that borders show no steps.
 _SMOOTHING_PASSES = 3
@@ -76,6 +77,8 @@ class Domain:
 def build_domain(sites: Sites) -> Domain:
     """Return the full-resolution domain of a mesh or a cloud."""
     assert sites.positions is not None
+    if isinstance(sites, VertexSites):
+        return _vertex_domain(sites, sites.positions)
     if (surface := sites.surface) is None:
         nodes = replace(sites, positions=jitter_positions(sites.positions))
         return Domain(nodes, None, identity(len(sites), np.float32, "csr"))
@@ -113,3 +116,20 @@ def build_domain(sites: Sites) -> Domain:
         weights = weights.copy()  # its indices are a view of `triangles`
         weights.sum_duplicates()
     return Domain(nodes, triangles, weights)
+
+
+def _vertex_domain(sites: VertexSites, positions: Points) -> Domain:
+    """Return the domain whose first nodes are the sites themselves."""
+    triangles = sites.site[sites.triangles]
+    triangles = triangles[triangles[:, 0] >= 0]
+    limits, may_split = (_MAX_EDGE_LENGTH, _MAX_ADDED_TRIANGLES), np.ones(len(triangles), bool)
+    if sites.lengths.max() > _MAX_EDGE_LENGTH:
+        positions, triangles, _ = bisect_long_edges(positions, triangles, may_split, *limits)
+    first = match_halfedges(triangles, len(positions)).first
+    links = np.stack(
+        halfedge_vertices(triangles, np.flatnonzero(first == np.arange(len(first)))), 1
+    )
+    positions, mass = jitter_positions(positions), np.resize(sites.mass.mean(), len(positions))
+    mass[: len(sites)] = sites.mass
+    nodes = plain_sites(mass, links, pair_distances(positions, links), positions=positions)
+    return Domain(nodes, triangles, identity(len(nodes), np.float32, "csr")[: len(sites)])

@@ -16,11 +16,14 @@ from meshseg._graphs.dijkstra import (
     multi_source_dijkstra,
 )
 from meshseg._graphs.network import Network, build_network
-from meshseg._metrics.base import Contraction, SiteMetric
+from meshseg._metrics.base import BLOCK_SIZE, Contraction, SiteMetric
 
 #: Under `density`, a link costs its length to this power, which is high enough for paths to follow
 #: rings and chains around their bends.
-_DENSITY_POWER = 3
+DENSITY_POWER = 3
+
+#: With more sites than this, one Δ-stepping search after another beats heap searches in threads.
+_LARGE_NETWORK_SITES = 50_000
 
 
 def edge(sites: Sites) -> SiteMetric:
@@ -33,8 +36,8 @@ def density(sites: Sites) -> SiteMetric:
 
     Many short steps cost less than one long one, so gaps separate clusters.
     """
-    network = replace(sites.network, costs=sites.network.costs**_DENSITY_POWER)
-    return PathMetric(network, sites.component, sites.scale**_DENSITY_POWER)
+    network = replace(sites.network, costs=sites.network.costs**DENSITY_POWER)
+    return PathMetric(network, sites.component, sites.scale**DENSITY_POWER)
 
 
 class PathMetric(SiteMetric):
@@ -42,6 +45,12 @@ class PathMetric(SiteMetric):
 
     def __init__(self, network: Network, component: Labels, scale: float = 1.0) -> None:
         self.network, self.component, self.scale = network, component, scale
+
+    def between(self, sources: Indices, targets: Indices) -> Floats:
+        if len(self) > _LARGE_NETWORK_SITES:
+            return np.stack([graph_voronoi(self.network, x)[1][targets] for x in sources[:, None]])
+        batches = np.array_split(sources, -(-len(sources) * len(self) // BLOCK_SIZE))
+        return np.vstack([self.distances_from(batch)[:, targets] for batch in batches])
 
     def voronoi(self, centers: Indices) -> tuple[Labels, Floats]:
         labels, distance = graph_voronoi(self.network, centers)
@@ -54,6 +63,30 @@ class PathMetric(SiteMetric):
 
     def update_distances(self, centers: Indices, distance: Floats) -> None:
         multi_source_dijkstra(self.network, centers, distance, np.empty(len(self), np.int32))
+
+    def distances_to_own_center(self, members: CellMembers, centers: Indices) -> Floats:
+        distances = self.within(members, centers[None])[0]
+        for cell, span in enumerate(map(members.cell_slice, range(len(centers)))):
+            bound = np.full(len(self), distances[span].max())  # the search stops at this radius
+            self.update_distances(centers[cell : cell + 1], bound)
+            distances[span] = bound[members.sites[span]]
+        return distances
+
+    def shortest_path(self, start: int, end: int) -> Indices:
+        """Return the sites from `start` to another site `end`; none if there is no path."""
+        from scipy.sparse import csr_matrix
+        from scipy.sparse.csgraph import breadth_first_order
+
+        network, distance = self.network, graph_voronoi(self.network, np.array([start]))[1]
+        if np.isinf(distance[end]):
+            return np.empty(0, np.int64)
+        # Any walk along tight links is a shortest path. Some may have no length, and form cycles.
+        tight = np.flatnonzero(distance[network.tails] + network.costs <= distance[network.heads])
+        links = np.ones(len(tight)), (network.tails[tight], network.heads[tight])
+        parent = breadth_first_order(csr_matrix(links, (len(self),) * 2), start)[1]
+        children = np.flatnonzero(parent >= 0)
+        links = np.ones(len(children)), (children, parent[children])
+        return breadth_first_order(csr_matrix(links, (len(self),) * 2), end)[0][::-1]
 
     def coarsen(self, contraction: Contraction) -> "PathMetric":
         network = contract_network(self.network, contraction)

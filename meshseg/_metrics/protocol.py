@@ -9,14 +9,18 @@ from meshseg._arrays import Floats, Indices
 class Metric(Protocol):
     """A user-defined distance between the elements of a shape: its polygons, points or nodes.
 
-    Pass any object with a `distances` method as ``metric=`` to `meshseg.segment` or
-    `meshseg.centrality`. It need not inherit from this class.
+    Pass any object with a `distances` method to `meshseg.kmeans`, or as ``metric=`` to
+    `meshseg.segment` or `meshseg.centrality`. It need not inherit from this class.
 
     Notes
     -----
     Distances are requested in blocks, and never for all pairs of a large shape at once. On a mesh
     or a graph, elements of different connected components count as infinitely far apart, whatever
-    the metric returns.
+    the metric returns. Answers are cached, so they must not change during a call.
+
+    If the object also has a method ``voronoi(centers)``, it is used to assign the elements to
+    cells. Like that of the adapters in `meshseg.metrics`, it takes (k,) indices and returns two
+    arrays over all elements: each one's label from 0 to k - 1, or -1, and its distance.
 
     Examples
     --------

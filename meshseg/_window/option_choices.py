@@ -20,8 +20,8 @@ CHOICES = {
     "discard": list(DISCARD_RULES),
 }
 
-#: `method` has a control of its own, and `centers` takes element indices, which are never shown.
-_HIDDEN_OPTIONS = ("method", "centers")
+#: `method` has a control of its own, and `centers` and `mass` refer to elements by index.
+_HIDDEN_OPTIONS = ("method", "centers", "mass")
 #: The kind of shape that an option requires, for those that do not apply to every kind.
 _SHAPE_KIND = {"epsilon": "cloud", "neighbors": "cloud", "weights": "graph", "direction": "graph"}
 

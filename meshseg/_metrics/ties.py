@@ -7,18 +7,17 @@ neighbours, as in label propagation.
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, argmax_by
-from meshseg._centrality.cells import MetricSpace
-from meshseg._clustering.connectivity import make_connected
+from meshseg._arrays import Floats, Labels, argmax_by
+from meshseg._geometry.sites import Sites
+from meshseg._metrics.base import SiteMetric
 from meshseg._metrics.paths import PathMetric
 
 #: Rounds of voting. Later rounds change almost nothing.
 _VOTING_ROUNDS = 3
 
 
-def break_ties(space: MetricSpace, centers: Indices, labels: Labels, distance: Floats) -> Labels:
-    """Relabel tied nodes. Cells stay connected, and every node stays with a nearest centre."""
-    sites, metric = space.sites, space.metric
+def break_ties(sites: Sites, metric: SiteMetric, labels: Labels, distance: Floats) -> Labels:
+    """Relabel tied nodes with another nearest centre. Returns `labels` itself if none can tie."""
     if sites.kind != "graph" or not isinstance(metric, PathMetric) or not sites.lengths.all():
         return labels
     from scipy.sparse import csr_matrix
@@ -30,7 +29,7 @@ def break_ties(space: MetricSpace, centers: Indices, labels: Labels, distance: F
     tails, heads = tails[is_shortest], heads[is_shortest]
     if len(heads) == 0:
         return labels
-    links, n_nodes, k = sites.undirected, len(sites), len(centers)
+    links, n_nodes, k = sites.undirected, len(sites), int(labels.max()) + 1
     degrees = np.diff(links.starts)
     for _ in range(_VOTING_ROUNDS):
         # (nodes, k): how many neighbours each node has in each cell.
@@ -46,4 +45,4 @@ def break_ties(space: MetricSpace, centers: Indices, labels: Labels, distance: F
         while not np.array_equal(root, root[root]):
             root = root[root]
         labels = labels[root]
-    return labels if np.isfinite(distance).all() else make_connected(sites, labels, centers)
+    return labels
