@@ -131,8 +131,6 @@ def _convert_material(entry: dict[str, Any], source: Source, images: dict[str, b
         report_loss(f"the rotation of the texture {file!r}")
     modes = (entry.get(f"MAPPINGMODE_{axis}_BASE", 0) for axis in "UV")
     wrap = tuple(_WRAP_MODES.get(mode, "repeat") for mode in modes)
-        _WRAP_MODES.get(entry.get(f"MAPPINGMODE_{axis}_BASE", 0), "repeat") for axis in "UV"
-    )
     uv_set = "uv_1" if entry.get("UVWSRC_BASE") == 1 else "uv"
     mapping = TextureMapping(uv_set, (u_scale, 0, u_offset, 0, v_scale, v_offset), wrap)
     color = (1, 1, 1, color[3]) if texture.content else color
