@@ -183,9 +183,11 @@ def _spanning_contacts(
     contacts, chosen = _measure_contacts(samples, masses, component, size), {}
 
     def rank(pair: tuple[int, int]) -> tuple[float, bool, float]:
-        """Wheels are joined last, so that a mudguard hangs from the body and does not spin."""
+        """A wheel is joined last, to the largest part that it touches, so no mudguard spins."""
         gap = max(contacts[pair].gap, SETTINGS.contact_gap * size)
-        return gap, any(wheels[label] is not None for label in pair), -contacts[pair].area
+        others = [label for label in pair if wheels[label] is None]
+        is_mount = len(others) == 1
+        return gap, is_mount, -(masses[others[0]] if is_mount else contacts[pair].area)
 
     for pair in sorted(contacts, key=rank):
         first, second = component[list(pair)]
