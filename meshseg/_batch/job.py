@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from meshseg._api import segment_with, warn_if_result
+from meshseg._batch.part_files import ANY_NAME, predict_part_names
 from meshseg._batch.plan import Task
 from meshseg._errors import MeshsegError, prefix_errors
 from meshseg._interactive import guided
 from meshseg._io.reading import is_result, load, read_result
 from meshseg._io.results.applying import apply_labels
+from meshseg._io.target import protecting
 from meshseg._io.writing import drop_inapplicable_options, open_outputs, write_result
 from meshseg._options import Options, SaveOptions
 from meshseg._progress import report
@@ -44,6 +46,11 @@ class Job:
     #: Whether each input's segments are read from it, or from `--labels`, instead of computed.
     is_export: bool = False
 
+    @property
+    def part_names(self) -> str:
+        """A regular expression for the values that `{part_name}` can take."""
+        return ANY_NAME if self.is_export else predict_part_names(self.options, self.marks)
+
     def __call__(self, task: Task) -> Report:
         """Run a task and return only its report, which is small enough to send between machines."""
         return self.run(task)[1]
@@ -54,8 +61,11 @@ class Job:
         result = self._read_segments(task) if self.is_export else self._segment_input(task, shape)
         exported = task.requests.apply_onto(result, self.folder)
         versions = PrintVersions(exported)
-        files = self.save(versions, task)
-        files += task.requests.write_tables(result, exported, self.folder)
+        inputs = [Path(self.folder, path) for path in task.protected]
+        inputs += exported.shape.metadata["files"] if task.requests.onto else ()
+        with protecting(inputs):
+            files = self.save(versions, task)
+            files += task.requests.write_tables(result, exported, self.folder)
         entries = _build_report(task.input, result, time.perf_counter() - start, files)
         if files and (printing := versions.describe(self.save_options)):
             entries["print"] = printing

@@ -8,11 +8,33 @@ import glob
 import os
 import re
 from bisect import bisect_left
-from collections.abc import Collection, Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import takewhile
+
+from meshseg._io.paths import safe_file_names
+from meshseg._methods import method_traits
+from meshseg._options import Options, describe_options
 
 #: Matches `{part}` and `{part_name}`.
 _PLACEHOLDER = re.compile(r"\{part(?:_name)?\}")
+
+
+#: The regular expression for `{part_name}` where the input or the method supplies the names.
+ANY_NAME = ".+"
+#: The same where all segments have their default names.
+_DEFAULT_NAME = r"segment_\d+"
+
+
+def predict_part_names(options: Options, marks: object) -> str:
+    """Return a regular expression for the values that `{part_name}` can take in a run."""
+    if isinstance(marks, Mapping):
+        return "|".join(map(re.escape, safe_file_names(list(marks))))
+    # Without a method, another option may select one.
+    implied = [x for name in options.given() for x in describe_options(Options)[name].methods]
+    methods = [options.method] if options.method else implied
+    is_unnamed = marks is not None or all(method_traits(x).has_default_names for x in methods)
+    return _DEFAULT_NAME if is_unnamed else ANY_NAME
 
 
 class FolderIndex:
@@ -20,11 +42,38 @@ class FolderIndex:
 
     Each folder is listed once, on first use. Candidates are then found by binary search on a
     pattern's prefix or suffix, so planning n inputs in one folder does not take n² steps.
+    `part_names` is a regular expression for the values of `{part_name}`.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, part_names: str = ANY_NAME) -> None:
+        self._part_names = part_names
         #: For each folder: its sorted file names, and the same names spelt backwards and sorted.
         self._names: dict[str, tuple[list[str], list[str]]] = {}
+
+    def is_open_ended(self, output: str) -> bool:
+        """Whether the pattern has a name that could be anything, and so matches unrelated files."""
+        return "{part_name}" in output and self._part_names == ANY_NAME
+
+    def find_written(self, outputs: Sequence[str], inputs: Collection[str]) -> dict[str, list[str]]:
+        """For each output, find the existing files that it must have written.
+
+        An open-ended pattern also matches inputs, given by their real paths, and the parts of other
+        inputs: `a_{part_name}` matches all that `a_b_{part_name}` writes. A file counts for the
+        longest pattern that matches it, and only if no other one is known to have been written.
+        """
+        written = {output: self.find_matches(output) for output in outputs}
+        claims = defaultdict(list)
+        for output in filter(self.is_open_ended, sorted(written, key=len)):
+            for path in written[output]:
+                if os.path.realpath(path) not in inputs:
+                    claims[path].append(output)
+            written[output] = []
+        for path, rivals in sorted(claims.items(), key=lambda item: len(item[1])):
+            if not any(written[other] for other in rivals[:-1]) or _has_default_name(
+                path, rivals[-1]
+            ):
+                written[rivals[-1]].append(path)
+        return written
 
     def find_matches(self, output: str) -> list[str]:
         """Return the sorted paths of the existing files that `output` could have written."""
@@ -36,9 +85,8 @@ class FolderIndex:
         else:
             prefix, *_, suffix = _PLACEHOLDER.split(name)
             paths = [os.path.join(folder, x) for x in self._candidates(folder, prefix, suffix)]
-        escaped = re.escape(os.path.normpath(output))
-        regex = escaped.replace(r"\{part\}", r"\d+").replace(r"\{part_name\}", ".+")
-        return sorted(x for x in paths if re.fullmatch(regex, os.path.normpath(x), re.DOTALL))
+        regex = _compile_pattern(output, self._part_names)
+        return sorted(path for path in paths if regex.fullmatch(os.path.normpath(path)))
 
     def _candidates(self, folder: str, prefix: str, suffix: str) -> list[str]:
         """The names that start with `prefix`, or those that end with `suffix` if they are fewer."""
@@ -50,6 +98,15 @@ class FolderIndex:
         if len(by_prefix) <= len(by_suffix):
             return [forward[i] for i in by_prefix]
         return [backward[i][::-1] for i in by_suffix]
+
+
+def _compile_pattern(output: str, part_names: str) -> re.Pattern[str]:
+    regex = re.escape(os.path.normpath(output)).replace(r"\{part\}", r"\d+")
+    return re.compile(regex.replace(r"\{part_name\}", f"(?:{part_names})"), re.DOTALL)
+
+
+def _has_default_name(path: str, output: str) -> bool:
+    return bool(_compile_pattern(output, _DEFAULT_NAME).fullmatch(os.path.normpath(path)))
 
 
 def _prefix_range(names: list[str], prefix: str) -> range:

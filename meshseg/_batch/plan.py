@@ -10,11 +10,12 @@ import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 
 from meshseg._batch.output_requests import NO_REQUESTS, OutputRequests
-from meshseg._batch.part_files import FolderIndex, find_ambiguous_pairs
+from meshseg._batch.part_files import ANY_NAME, FolderIndex, find_ambiguous_pairs
 from meshseg._errors import UsageError
 from meshseg._io.formats import FORMATS, check_output, is_project, is_readable
 from meshseg._io.paths import extension, fill_pattern, stem
@@ -41,16 +42,23 @@ class Task:
     #: Whether a read error is only a warning. This holds for a file found in a folder, in a format
     #: that earlier releases ignored there, so that a batch which used to succeed still does.
     skip_if_unreadable: bool = field(default=False, compare=False)
+    #: Other files that the command reads, which no save may replace.
+    protected: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def files(self) -> tuple[str, ...]:
         """The paths of the outputs and the tables."""
         return (*self.outputs, *self.requests.tables)
 
-    def existing_files(self, index: FolderIndex) -> list[str]:
-        """Return the files that an earlier run wrote, or an empty list if any output is missing."""
-        matches = [index.find_matches(output) for output in self.files]
-        return [path for paths in matches for path in paths] if all(matches) else []
+
+def find_finished(tasks: Sequence[Task], part_names: str = ANY_NAME) -> dict[Task, list[str]]:
+    """Return the tasks whose outputs all exist, each with the files that an earlier run wrote."""
+    inputs = {os.path.realpath(path) for task in tasks for path in (task.input, *task.protected)}
+    written = FolderIndex(part_names).find_written(
+        [x for task in tasks for x in task.files], inputs
+    )
+    matches = {task: [written[output] for output in task.files] for task in tasks}
+    return {task: list(chain(*lists)) for task, lists in matches.items() if lists and all(lists)}
 
 
 def plan_tasks(
@@ -60,6 +68,9 @@ def plan_tasks(
     requests: OutputRequests = NO_REQUESTS,
     recursive: bool = False,
     only_results: bool = False,
+    *,
+    other_inputs: Sequence[str] = (),
+    part_names: str = ANY_NAME,
 ) -> list[Task]:
     """Create a task for each input file, and for each shape file in an input folder.
 
@@ -77,6 +88,10 @@ def plan_tasks(
         Whether to search subfolders, except hidden ones and the output folders.
     only_results : bool
         Whether a folder's inputs are its saved results and projects, instead of all its shapes.
+    other_inputs : sequence of str
+        Further files that every task reads, such as that of `--marks`.
+    part_names : str
+        A regular expression for the values that `{part_name}` can take.
 
     Raises
     ------
@@ -86,28 +101,52 @@ def plan_tasks(
     for pattern in patterns:
         check_output(pattern)
     tasks: dict[str, Task] = {}  # by the input's canonical path
-    found_in_folders, index = set(), FolderIndex()
+    found_in_folders, index = set(), FolderIndex(part_names)
     output_folders = {_canonical(os.path.dirname(x.partition("{")[0])) for x in patterns}
     for argument in inputs:
         for path, name in _find_inputs(argument, recursive, output_folders, only_results):
             is_optional = os.path.isdir(argument) and FORMATS[extension(path)].skip_if_unreadable
             task = Task(path, expand_outputs(patterns, name), requests.for_input(name), is_optional)
             tasks.setdefault(_canonical(path), task)
+            _check_copc_source(task, patterns)
             if path != argument:
                 found_in_folders.add(_canonical(path))
 
     # A folder may contain the outputs of an earlier run of the same command. They are not inputs.
     expects_old_outputs = is_resuming or list(patterns) == [DEFAULT_OUTPUT]
-    for key, writer in list(_find_overwritten(tasks, index)):
+    for key, writer, output in list(_find_overwritten(tasks, index)):
         if key in found_in_folders and key in tasks and writer is not tasks[key]:
             path = tasks[key].input
-            if (expects_old_outputs and stem(writer.input) != stem(path)) or _is_our_output(path):
+            is_expected = expects_old_outputs and not index.is_open_ended(output)
+            if (is_expected and stem(writer.input) != stem(path)) or _is_our_output(path):
                 del tasks[key]
-    for key, _ in _find_overwritten(tasks, index):
-        raise UsageError(f"{tasks[key].input}: it is an input, and an input is never overwritten")
     _check_distinct_outputs(list(tasks.values()), patterns, requests)
     _check_side_files(list(tasks.values()), index)
-    return list(tasks.values())
+    return protect_inputs(list(tasks.values()), other_inputs, index)
+
+
+def protect_inputs(
+    tasks: list[Task], other_inputs: Sequence[str], index: FolderIndex
+) -> list[Task]:
+    """Raise `UsageError` if a task would overwrite any file that the command reads.
+
+    Where that depends on the segments' names, the task gets the files to check when it saves.
+    """
+    paths = [x for task in tasks for x in (task.input, task.requests.onto, task.requests.labels)]
+    inputs = {_canonical(path): path for path in (*paths, *other_inputs) if path is not None}
+
+    def find_inputs(index: FolderIndex, output: str) -> list[str]:
+        return [inputs[key] for key in map(_canonical, index.find_matches(output)) if key in inputs]
+
+    checked, any_name_index = [], FolderIndex()
+    for task in tasks:
+        protected = [*other_inputs, *filter(None, [task.requests.onto, task.requests.labels])]
+        for output in task.files:
+            if (at_risk := find_inputs(index, output)) and not index.is_open_ended(output):
+                raise UsageError(f"{at_risk[0]}: it is an input, and an input is never overwritten")
+            protected += find_inputs(any_name_index, output) if "{part_name}" in output else []
+        checked.append(replace(task, protected=tuple(protected)))
+    return checked
 
 
 def expand_outputs(patterns: Sequence[str], name: str) -> tuple[str, ...]:
@@ -170,11 +209,14 @@ def _is_our_output(path: str) -> bool:
     return False
 
 
-def _find_overwritten(tasks: dict[str, Task], index: FolderIndex) -> Iterator[tuple[str, Task]]:
-    """Yield the canonical path of each input that a task would overwrite, with that task."""
+def _find_overwritten(
+    tasks: dict[str, Task], index: FolderIndex
+) -> Iterator[tuple[str, Task, str]]:
+    """Yield the canonical path of each input that an output matches, its task, and the output."""
     for task in tasks.values():
-        keys = (_canonical(path) for output in task.files for path in index.find_matches(output))
-        yield from ((key, task) for key in keys if key in tasks)
+        for output in task.files:
+            keys = map(_canonical, index.find_matches(output))
+            yield from ((key, task, output) for key in keys if key in tasks)
 
 
 def _check_distinct_outputs(
@@ -199,6 +241,15 @@ def _check_distinct_outputs(
         if writers[a] is not writers[b]:
             both, remedy = f"{writers[a].input} and {writers[b].input}", "put a _ next to {part}"
             raise UsageError(f"the parts of {both} could get the same file name: {remedy}")
+
+
+def _check_copc_source(task: Task, patterns: Sequence[str]) -> None:
+    """Refuse to let `{name}.laz` replace `a.laz`, the likely source of the input `a.copc.laz`."""
+    source = re.sub(r"(?i)\.copc(?=\.laz$)", "", task.input)
+    if source != task.input and os.path.exists(source) and source not in patterns:
+        for output in task.outputs:
+            if _canonical(output) == _canonical(source):
+                raise UsageError(f"{task.input} would replace {output}: write to another folder")
 
 
 def _check_side_files(tasks: list[Task], index: FolderIndex) -> None:

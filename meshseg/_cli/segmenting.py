@@ -18,7 +18,14 @@ from meshseg._batch.cluster import check_scheduler_alive, connect_to_cluster
 from meshseg._batch.job import Job, Report, UnreadableInputError, to_csv_path
 from meshseg._batch.output_requests import OutputRequests
 from meshseg._batch.part_files import FolderIndex
-from meshseg._batch.plan import DEFAULT_OUTPUT, Task, expand_outputs, plan_tasks
+from meshseg._batch.plan import (
+    DEFAULT_OUTPUT,
+    Task,
+    expand_outputs,
+    find_finished,
+    plan_tasks,
+    protect_inputs,
+)
 from meshseg._batch.running import run_all
 from meshseg._batch.workers import WorkerPool
 from meshseg._cli.examples import describe_examples, print_least_certain, spare_examples
@@ -31,14 +38,22 @@ from meshseg._io.paths import extension, stem
 from meshseg._io.target import remove_abandoned_files
 from meshseg._io.writing import check_save_options
 from meshseg._methods.arguments import check_arguments
-from meshseg._options import Options, SaveOptions, check_count
+from meshseg._options import Options, SaveOptions, check_count, describe_options
 
 
 def run_segment(args: Namespace) -> int:
     """Segment each input, and write or show the results."""
     job, patterns = build_job(args), _output_patterns(args)
     requests = collect_options(args, OutputRequests)
-    tasks = plan_tasks(args.inputs, patterns, args.skip_existing, requests, args.recursive)
+    tasks = plan_tasks(
+        args.inputs,
+        patterns,
+        args.skip_existing,
+        requests,
+        args.recursive,
+        other_inputs=other_inputs(args),
+        part_names=job.part_names,
+    )
     if args.view and (len(tasks) > 1 or args.scheduler or args.mosaic):
         raise UsageError("--view shows one input at a time, without --scheduler or --mosaic")
     if job.options.like is not None and not args.mosaic:
@@ -86,6 +101,7 @@ def run_demo(args: Namespace) -> int:
         check_output(pattern)
     requests = collect_options(args, OutputRequests).for_input("demo")
     task = Task("demo", expand_outputs(_output_patterns(args), "demo"), requests)
+    (task,) = protect_inputs([task], other_inputs(args), FolderIndex(job.part_names))
     status = _run_single(args, job, task, creature())
     if status == 0 and job.has_default_output and not args.json:
         print("\nTo look at it, add --view or -o demo.png. For your own file: meshseg segment FILE")
@@ -109,6 +125,13 @@ def build_job(args: Namespace) -> Job:
         check_save_options(save_options, args.outputs or [DEFAULT_OUTPUT])
     has_default_output = not args.outputs and not opens_window
     return Job(args.k, options, save_options, has_default_output, marks=collect_mark_groups(args))
+
+
+def other_inputs(args: Namespace) -> list[str]:
+    """Return the files that flags such as `--marks` and `--model` read for every input."""
+    names = [name for name, option in describe_options(Options).items() if option.metavar == "FILE"]
+    values = filter(None, (getattr(args, name, None) for name in ("marks", *names)))
+    return [path for value in values for path in ([value] if isinstance(value, str) else value)]
 
 
 def check_window(task: Task) -> None:
@@ -147,10 +170,13 @@ def _run_batch(args: Namespace, job: Job, tasks: list[Task]) -> int:
     """Run independent tasks, and print a line as each finishes. A failure stops no other task."""
     pending = _drop_finished(args, job, tasks)
     failed_inputs, unreadable_count, reports = [], 0, []
+    writers: dict[str, str] = {}  # the input of each file written so far
     with _open_executor(args, len(pending)) as executor, progress_bar(follow_steps=False) as bar:
         bar.update(f"0 of {len(pending):,} files", 0)
         for count, (index, outcome) in enumerate(run_all(job, pending, executor), 1):
             bar.update(f"{count:,} of {len(pending):,} files", count / len(pending))
+            if not isinstance(outcome, MeshsegError):
+                outcome = _check_not_rewritten(outcome, writers)
             if isinstance(outcome, UnreadableInputError):
                 unreadable_count += 1
                 print_message(f"skipped {outcome}")
@@ -169,6 +195,18 @@ def _run_batch(args: Namespace, job: Job, tasks: list[Task]) -> int:
     if failed_inputs:
         print_message(f"failed: {', '.join(sorted(failed_inputs))}")
     return 1 if failed_inputs or unreadable_count == len(tasks) else 0
+
+
+def _check_not_rewritten(report: Report, writers: dict[str, str]) -> Report | MeshsegError:
+    """Fail if the names of two inputs' parts gave the same file. `writers` gains the report's."""
+    for path in report["outputs"]:
+        is_shared = os.path.basename(path).startswith("texture_")  # named after its content
+        if (other := writers.setdefault(path, report["input"])) != report[
+            "input"
+        ] and not is_shared:
+            remedy = "give each input a folder, as in {name}/{part_name}"
+            return MeshsegError(f"{report['input']}: {path} was also written for {other}: {remedy}")
+    return report
 
 
 def _run_mosaic(args: Namespace, job: Job, tasks: list[Task]) -> None:
@@ -235,12 +273,13 @@ def _drop_finished(args: Namespace, job: Job, tasks: list[Task]) -> list[Task]:
     """With `--skip-existing`, report the tasks whose outputs all exist, and return the others."""
     if not args.skip_existing:
         return tasks
-    pending, index = [], FolderIndex()
+    pending, finished = [], find_finished(tasks, job.part_names)
+    as_csv = {}  # the default output of a graph is a CSV file
+    if job.has_default_output:
+        as_csv = {task: replace(task, outputs=(to_csv_path(task.outputs[0]),)) for task in tasks}
+        finished |= find_finished(list(as_csv.values()))
     for task in tasks:
-        files = task.existing_files(index)
-        if job.has_default_output and not files:  # the default output of a graph is a CSV file
-            files = replace(task, outputs=(to_csv_path(task.outputs[0]),)).existing_files(index)
-        if files:
+        if files := finished.get(task) or finished.get(as_csv.get(task, task)):
             report = {"input": task.input, "skipped": True, "outputs": files}
             _print_report(args, report, format_line)
         else:

@@ -5,7 +5,7 @@ from argparse import Namespace
 from meshseg._api import load, warn_if_result
 from meshseg._batch.plan import plan_tasks
 from meshseg._cli.messages import progress_bar
-from meshseg._cli.segmenting import build_job, check_window
+from meshseg._cli.segmenting import build_job, check_window, other_inputs
 from meshseg._errors import UsageError, prefix_errors
 from meshseg._io.paths import stem
 from meshseg._io.reading import is_result, read_result
@@ -24,7 +24,10 @@ def run_view(args: Namespace) -> int:
         show_empty(build_job(args).save_options)
         return 0
     job = build_job(args)
-    task, *other_tasks = plan_tasks([args.file], args.outputs)
+    read_files = [*other_inputs(args), *filter(None, [args.labels])]
+    task, *other_tasks = plan_tasks(
+        [args.file], args.outputs, other_inputs=read_files, part_names=job.part_names
+    )
     if other_tasks:
         raise UsageError(f"{args.file}: the window shows one file at a time")
     has_method_options = job.options != Options()

@@ -62,14 +62,17 @@ def write_parts(result: Segmentation, file_format: Format, targets: Sequence[Tar
         writer.write(part, part_result, target)
 
 
-def warn_of_stale_parts(pattern: str, name: str | None, staging: Staging) -> None:
+def warn_of_stale_parts(
+    pattern: str, name: str | None, part_names: Sequence[str], staging: Staging
+) -> None:
     """Warn of files that match the output pattern but that this save did not write.
 
     They typically remain from an earlier run with more segments. `name` is the input's stem.
     """
     # Two control characters mark the placeholders while the rest of the path is escaped.
     template = os.path.normpath(fill_pattern(pattern, name, part="\0", part_name="\1"))
-    regex = re.escape(template).replace("\0", r"(?:0|[1-9]\d*)").replace("\1", ".+")
+    regex = re.escape(template).replace("\0", r"(?:0|[1-9]\d*)")
+    regex = regex.replace("\1", _stale_name_regex(part_names))
     candidates = set(glob.glob(re.sub("[\0\1]+", "*", glob.escape(template))))
     candidates -= set(map(os.path.normpath, staging.temporary_paths))
     stale = [path for path in candidates if re.fullmatch(regex, path, re.DOTALL)]
@@ -79,6 +82,18 @@ def warn_of_stale_parts(pattern: str, name: str | None, staging: Staging) -> Non
         more = f" and {unlisted:,} more" if unlisted > 0 else ""
         listing = ", ".join(stale[:_MAX_LISTED_FILES]) + more
         log.warning("old files that match the output name remain from an earlier run: %s", listing)
+
+
+def _stale_name_regex(part_names: Sequence[str]) -> str:
+    """Match the names that an earlier run may have used, but not the parts of another input.
+
+    For `a_{part_name}`, the file `a_b_head` more likely holds the `head` of the input `a_b`.
+    """
+    default = r"segment_\d+"
+    if all(re.fullmatch(default, name) for name in part_names):
+        return default
+    known = "|".join([default, *map(re.escape, part_names)])
+    return rf"(?![^/\\]+[-_ ](?:{known})[./\\]).+"
 
 
 def _assign_filament(part: Shape, filament: int) -> Shape:

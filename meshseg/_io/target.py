@@ -9,6 +9,7 @@ import hashlib
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -20,6 +21,9 @@ from meshseg._options import SaveOptions
 
 #: The extension of each image encoding that the web uses, by the first bytes of its files.
 _IMAGE_MAGIC = {b"\x89PNG": ".png", b"\xff\xd8": ".jpg", b"RIFF": ".webp", b"\xabKTX": ".ktx2"}
+
+#: The files that the running command reads besides its shape. See `protecting`.
+_protected: ContextVar[Sequence[Path]] = ContextVar("protected", default=())
 
 
 @dataclass(frozen=True)
@@ -79,9 +83,19 @@ def remove_abandoned_files(outputs: Iterable[Path]) -> None:
 
 
 @contextmanager
+def protecting(paths: Sequence[Path]) -> Iterator[None]:
+    """Treat these files as inputs of every save inside the block."""
+    token = _protected.set(paths)
+    try:
+        yield
+    finally:
+        _protected.reset(token)
+
+
+@contextmanager
 def stage_outputs(inputs: Sequence[Path]) -> Iterator[Staging]:
     """Rename the staged files when the block succeeds, or remove them all if it fails."""
-    staging = Staging(inputs)
+    staging = Staging([*inputs, *_protected.get()])
     try:
         yield staging
         for path, temporary in reversed(staging.temporary_paths.items()):  # side files first

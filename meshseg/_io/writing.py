@@ -67,7 +67,7 @@ def write_result(result: Segmentation, path: FilePath, options: SaveOptions) -> 
             target = Target(Path(fill_pattern(path, name)), use_segment_colors, staging, options)
             file_format.load().write(result.shape, result, target)
     if is_per_segment_pattern(path, name):
-        warn_of_stale_parts(fill_pattern(path, name), name, staging)
+        warn_of_stale_parts(fill_pattern(path, name), name, safe_file_names(result.names), staging)
     return list(staging.temporary_paths)
 
 

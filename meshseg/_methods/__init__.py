@@ -36,6 +36,8 @@ class Method:
     supports_tiles: bool = False
     #: Its cutter holds the patches and affinities that selection by marks builds on.
     guides_marks: bool = False
+    #: It never names a segment, so the files of `{part_name}` are known in advance.
+    has_default_names: bool = False
     #: Its segments have the fact "given", which is by default saved in place of their labels.
     keeps_numbers: bool = False
     #: It cannot run without the option `like`.
@@ -43,12 +45,16 @@ class Method:
 
 
 METHODS = {
-    "parts": Method(("mesh", "cloud"), has_tree=True, guides_marks=True),
+    "parts": Method(("mesh", "cloud"), has_tree=True, guides_marks=True, has_default_names=True),
     "semantic": Method(("mesh", "cloud"), has_tree=True),
-    "objects": Method(("cloud", "mesh"), has_tree=True, supports_tiles=True),
-    "surfaces": Method(("mesh", "cloud"), has_tree=True, fits_surfaces=True),
+    "objects": Method(
+        ("cloud", "mesh"), has_tree=True, supports_tiles=True, has_default_names=True
+    ),
+    "surfaces": Method(
+        ("mesh", "cloud"), has_tree=True, fits_surfaces=True, has_default_names=True
+    ),
     "groups": Method(("mesh",), is_connected=False),
-    "colors": Method(("mesh", "cloud"), is_connected=False),
+    "colors": Method(("mesh", "cloud"), is_connected=False, has_default_names=True),
     "like": Method(
         ("mesh", "cloud"),
         takes_k=False,
@@ -56,11 +62,17 @@ METHODS = {
         keeps_numbers=True,
         needs_examples=True,
     ),
-    "ground": Method(("cloud",), takes_k=False, is_connected=False, supports_tiles=True),
-    "trees": Method(("cloud",), takes_k=False, is_connected=False, supports_tiles=True),
-    "kmeans": Method(("mesh", "cloud", "graph"), any_dimension=True, finds_k=False),
-    "landmark": Method(("graph",), uses_weights=False),
-    "prc": Method(("graph",)),
+    "ground": Method(
+        ("cloud",), takes_k=False, is_connected=False, supports_tiles=True, has_default_names=True
+    ),
+    "trees": Method(
+        ("cloud",), takes_k=False, is_connected=False, supports_tiles=True, has_default_names=True
+    ),
+    "kmeans": Method(
+        ("mesh", "cloud", "graph"), any_dimension=True, finds_k=False, has_default_names=True
+    ),
+    "landmark": Method(("graph",), uses_weights=False, has_default_names=True),
+    "prc": Method(("graph",), has_default_names=True),
 }
 
 

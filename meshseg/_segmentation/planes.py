@@ -25,6 +25,7 @@ from meshseg._segmentation import smoothing
 from meshseg._segmentation.record import Segmentation
 from meshseg._segmentation.table import object_column
 from meshseg._shapes import Cloud, Mesh, Shape
+from meshseg._shapes.working_copy import choose_frame
 
 #: A vertex lies on a plane within this fraction of the mesh's size, which allows for float32 files.
 _ON_PLANE_TOLERANCE = 1e-6
@@ -74,7 +75,9 @@ def vertex_heights(vertices: Points, plane: Floats) -> Floats:
 def element_heights(shape: Shape, plane: Floats) -> Floats:
     """(3, elements): the signed distance of each one's lowest point, centre and highest point."""
     if isinstance(shape, Cloud):
-        return np.tile((shape.points - plane[0]) @ plane[1], (3, 1))
+        frame = choose_frame(shape)
+        move = np.asarray if frame is None else frame.apply  # to axes with a common unit
+        return np.tile((move(shape.points) - move(plane[:1])) @ plane[1], (3, 1))
     assert isinstance(shape, Mesh)
     heights, starts = vertex_heights(shape.vertices, plane)[shape.corners], shape.offsets[:-1]
     low, total, high = (op.reduceat(heights, starts) for op in (np.minimum, np.add, np.maximum))

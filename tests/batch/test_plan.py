@@ -97,10 +97,66 @@ def test_sigterm_leaves_no_half_written_file():
     meshseg.save(generated.box(), "box.obj")
     program = (
         "import os, signal, sys; from meshseg._cli import main; from meshseg._io import target;"
-        "real = target.Staging.open_temporary;"
-        "target.Staging.open_temporary = lambda *x: (real(*x), os.kill(os.getpid(), signal.SIGTERM))[0];"
+        "real, kill = target.Staging.open_temporary, lambda: os.kill(os.getpid(), signal.SIGTERM);"
+        "target.Staging.open_temporary = lambda *x: (real(*x), kill())[0];"
         "sys.exit(main())"
     )
     command = [sys.executable, "-c", program, "segment", "box.obj", "-o", "out/a.ply", *KMEANS]
     assert subprocess.run(command, capture_output=True).returncode == 143
     assert os.listdir() == ["box.obj"]
+
+
+def write_grouped(path, *groups):
+    """Write an OBJ file with one triangle in each of the named groups."""
+    Path(path).parent.mkdir(exist_ok=True)
+    blocks = (f"g {x}\nv {i} 0 0\nv {i} 1 0\nv {i} 0 1\nf -3 -2 -1\n" for i, x in enumerate(groups))
+    Path(path).write_text("".join(blocks))
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--marks m.json -o m.json",
+        "--marks m.json -o {part_name}.json",
+        "--onto b.csv --holes b.csv -o x.seg",
+        "--onto b.csv --table b.csv -o x.seg",
+    ],
+)
+@pytest.mark.parametrize("command", ["segment a.obj", "demo"])
+def test_no_file_that_a_flag_reads_is_overwritten(command, flags, capsys):
+    write_meshes("a.obj")
+    contents = {"m.json": '{"m": [0], "n": [1]}', "b.csv": "0,0,0\n1,1,1\n"}
+    for name, text in contents.items():
+        Path(name).write_text(text)
+    assert main([*command.split(), *flags.split()]) == 2
+    assert "never overwritten" in capsys.readouterr().err
+    assert {name: Path(name).read_text() for name in contents} == contents
+
+
+@pytest.mark.parametrize("flags", [KMEANS, ["--method", "groups"]])
+@pytest.mark.parametrize("folder", ["in", "out"])
+def test_a_part_name_does_not_match_another_input_or_its_parts(flags, folder, capsys):
+    write_grouped("in/a.obj", "x", "y")
+    write_grouped("in/a_b.obj", "x", "y")
+    output = ["-o", folder + "/{name}_{part_name}.obj", "--skip-existing", *flags]
+    assert main(["segment", "in/a_b.obj", *output]) == 0
+    assert main(["segment", "in/a.obj", "in/a_b.obj", *output]) == 0
+    names = ("segment_0", "segment_1") if flags == KMEANS else "xy"
+    assert all(Path(f"{folder}/{stem}_{x}.obj").exists() for stem in ("a", "a_b") for x in names)
+    printed = capsys.readouterr()
+    assert "1 done, 1 skipped" in printed.out and "old files" not in printed.err
+
+
+def test_a_part_is_refused_only_if_its_name_is_that_of_an_input(capsys):
+    write_grouped("in/a.obj", "b", "c")
+    write_grouped("in/a_b.obj", "x", "y")
+    original = Path("in/a_b.obj").read_text()
+    assert main(["segment", "in", "-o", "in/{name}_{part_name}.obj", "--method", "groups"]) == 1
+    assert Path("in/a_b.obj").read_text() == original and Path("in/a_b_x.obj").exists()
+
+
+def test_parts_of_two_inputs_that_got_the_same_name_are_reported(capsys):
+    write_grouped("in/a.obj", "b_x", "c")
+    write_grouped("in/a_b.obj", "x", "y")
+    assert main(["segment", "in", "-o", "out/{name}_{part_name}.stl", "--method", "groups"]) == 1
+    assert "a_b_x.stl was also written for" in capsys.readouterr().err

@@ -109,6 +109,13 @@ def test_marks_are_given_and_saved_in_the_files_coordinates(units, tmp_path):
     assert saved == marked.marks == {"tree": [positions[0]], "lawn": [positions[1]]}
 
 
+def test_a_cutting_plane_has_a_position_in_the_file_and_a_true_normal(units):
+    cloud = units.cloud(points := lawn_with_tree())
+    plane = units.to_file([3, 0, 100]), (1, 1, 1)
+    labels = meshseg.Result(cloud, [0] * 3000).split(0, plane=plane).labels
+    assert np.mean(labels == (points.sum(axis=1) > 103)) > 0.999
+
+
 def test_labels_transfer_to_bare_points_in_the_same_coordinates(units):
     cloud = units.cloud(points := lawn_with_tree())
     result = meshseg.Result(cloud, points[:, 2] > 101)
