@@ -140,6 +140,16 @@ def test_names_are_told_from_comments_and_headings(tmp_path, caplog, text, edge_
     assert ("read as comments" in caplog.text) == warns
 
 
+@pytest.mark.parametrize(
+    "rows",
+    ['1,2,"1,234"\n2.0,3,0.5\nTotal,,9', ";;[kg]\n1;2;1.234,0\n2;3;0,5", "1;2;1 234\n2;3;0,5"],
+)
+def test_weights_may_have_thousands_separators_units_and_a_total(tmp_path, rows):
+    header = "from;to;weight\n" if ";" in rows else "from,to,weight\n"
+    graph = loaded(tmp_path, "a.csv", header + rows)
+    assert graph.nodes == (1, 2, 3) and graph.edge_data["weight"].tolist() == [1234, 0.5]
+
+
 def test_three_columns_of_numbers_are_edges_only_if_they_form_a_simple_graph(tmp_path):
     nx.write_weighted_edgelist(nx.karate_club_graph(), tmp_path / "a.txt")
     assert isinstance(meshseg.load(tmp_path / "a.txt"), Graph)
@@ -188,6 +198,7 @@ def test_a_graph_without_labels_is_written_as_an_edge_list(tmp_path):
         ("a.mtx", "%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 2\n", "truncated"),
         ("a.mtx", "%%MatrixMarket matrix coordinate real general\n3 3 1\n1 4 1\n", "from 1 to 3"),
         ("a.mtx", "%%MatrixMarket matrix coordinate real general\n3 2 0\n", "square"),
+        ("a.csv", 'from,to,weight\na,b,"1,234"\n', "thousands separator"),
         ("a.edges", "1 2\n3\n", "does not name two nodes"),
     ],
 )

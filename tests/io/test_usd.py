@@ -98,8 +98,6 @@ def test_implicit_shapes_have_the_extent_that_usd_computes(tmp_path, kind, volum
     stage = Usd.Stage.Open(str(tmp_path / "a.usda"))
     shape = UsdGeom.Boundable(stage.GetPrimAtPath("/a"))
     extent = np.array(UsdGeom.Boundable.ComputeExtentFromPlugins(shape, 0))
-    if kind == "Capsule_1":  # USD's box uses the larger radius at both ends
-        extent[1, "XYZ".index(axis)] = 1.5 + 1
     assert mesh.bounds == pytest.approx(extent, abs=0.02)
     if kind == "Plane":
         assert mesh.face_normals[0].tolist() == np.eye(3)["XYZ".index(axis)].tolist()

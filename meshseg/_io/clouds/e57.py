@@ -129,7 +129,7 @@ def _build_cloud(e57: Any, scan: Any, columns: dict[str, Floats], scan_number: i
 
 def _color_ranges(e57: Any, scan: Any) -> list[Floats]:
     """List the (2, 3) bounds that a scan declares for colours: the sensor's, then the fields'."""
-    ranges = []
+    ranges: list[Floats] = []
     if all(scan.isDefined(f"colorLimits/{name}Maximum") for name in _RGB):
         limits = scan["colorLimits"]
         keys = [[name + bound for name in _RGB] for bound in ("Minimum", "Maximum")]

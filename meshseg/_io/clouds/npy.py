@@ -114,8 +114,8 @@ def _has_attribute_columns(points: Floats) -> bool:
     is_fraction = is_unsigned & (sample <= 1).all(axis=0)
     is_byte = is_unsigned & is_whole & (sample <= 255).all(axis=0)
     traits = np.array([is_whole, is_unsigned, is_fraction, is_byte])  # (traits, columns)
-    is_attribute = (traits[:, 3:] & ~traits[:, :3].all(axis=1, keepdims=True)).any(axis=0)
-    return bool(is_attribute[:3].all())
+    is_attribute = (traits[:, 3:6] & ~traits[:, :3].all(axis=1, keepdims=True)).any(axis=0)
+    return bool(is_attribute.all())
 
 
 def _require_real(array: Array) -> Array:

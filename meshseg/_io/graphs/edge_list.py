@@ -6,6 +6,7 @@ recognised, and so are .cites files, whose rows name the cited paper first.
 
 import csv
 import re
+import unicodedata
 from ast import literal_eval
 from dataclasses import replace
 from itertools import chain, zip_longest
@@ -23,6 +24,7 @@ from meshseg._io.paths import extension
 from meshseg._io.source import Source
 from meshseg._io.target import Target
 from meshseg._io.text import csv_cell, decode_text, quote_input
+from meshseg._io.text.rows import GROUPED_NUMBER
 from meshseg._io.text.words import parse_number
 from meshseg._progress import log
 from meshseg._segmentation.record import Segmentation
@@ -106,6 +108,8 @@ def read(source: Source) -> Graph:
         raise MeshsegError(f"the row {quote_input(' '.join(shortest))} does not name two nodes")
     pairs = map(itemgetter(*table.end_columns), table.rows)
     cells = list(chain.from_iterable(pairs))
+    if (spellings := _unify_spellings(set(cells))) is not None:
+        cells = list(map(spellings.__getitem__, cells))
     names: list[Any] = list(dict.fromkeys(cells))
     if "" in names:
         raise MeshsegError(f"edge {cells.index('') // 2 + 1} has an empty cell for one of its ends")
@@ -115,6 +119,15 @@ def read(source: Source) -> Graph:
     if extension(source.path) == ".cites":
         return Graph(tuple(names), edges[:, ::-1], directed=True, edge_data=_read_data(table))
     return _infer_direction(Graph(tuple(names), edges, edge_data=_read_data(table)), table.comments)
+
+
+def _unify_spellings(names: set[str]) -> dict[str, str] | None:
+    """Spell nodes as integers if one is written both ways, as pandas writes 7 and 7.0; or None."""
+    pattern = re.compile(r"(0|[1-9]\d{0,14})(\.0+|(\.\d+)?[eE]\+\d\d)?")
+    if not all(map(pattern.fullmatch, names)) or any(float(name) % 1 for name in names):
+        return None
+    spellings = {name: str(int(float(name))) for name in names}
+    return spellings if len(set(spellings.values())) < len(names) else None
 
 
 def _read_data(table: EdgeTable) -> dict[str, Array]:
@@ -129,19 +142,43 @@ def _read_data(table: EdgeTable) -> dict[str, Array]:
         return data
     for number, cells in enumerate(zip_longest(*table.rows, fillvalue="")):
         if number not in table.end_columns and any(cells):
-            values = {cell: _parse_cell(cell.strip()) for cell in set(cells)}
+            values = _parse_column(set(cells))
             name = "".join(table.names[number : number + 1]) or f"column_{number + 1}"
             is_numeric = sum(isinstance(value, str) for value in values.values()) * 2 < len(values)
             is_weight = name.lower() in _WEIGHT_NAMES if table.names else number == 2 and is_numeric
+            if is_weight and (cell := _find_ambiguous_number(set(cells), table.separator)):
+                cause = "could have a decimal or a thousands separator: write it as 1234.5"
+                raise MeshsegError(f"the weight {quote_input(cell)} {cause}")
             key = "weight" if is_weight and "weight" not in data else unused_name(name, data)
             data[key] = column_of([values[cell] for cell in cells])
     return data
 
 
+def _decimal_marks(cells: set[str]) -> list[str]:
+    """List the decimal marks with which all cells are numbers, allowing thousands separators."""
+    patterns = {mark: re.compile(pattern) for mark, pattern in GROUPED_NUMBER.items()}
+    return [mark for mark, pattern in patterns.items() if all(map(pattern.fullmatch, cells))]
+
+
+def _find_ambiguous_number(cells: set[str], separator: str) -> str | None:
+    """Return a cell such as "1,234" in a comma-separated file, unless other cells explain it."""
+    cell = min((cell for cell in cells if "," in cell), default=None)
+    return cell if cell and separator == "," and len(_decimal_marks(cells)) == 2 else None
+
+
+def _parse_column(cells: set[str]) -> dict[str, int | float | str | None]:
+    """Parse distinct cells. Thousands separators are removed if the decimal mark is certain."""
+    has_groups = any(map(re.compile(r"\d[, ']\d{3}|\.\d{3}[.,]").search, cells))
+    marks = _decimal_marks(cells) if has_groups else []
+    groups = {".": ", '", ",": ". '"}[marks[0]] if len(marks) == 1 else " '" if marks else ""
+    deletions = str.maketrans("", "", groups)
+    return {cell: _parse_cell(cell.translate(deletions)) for cell in cells}
+
+
 def _parse_cell(cell: str) -> int | float | str | None:
     if re.fullmatch(r"[-+]?[0-9]{1,18}", cell):
         return int(cell)
-    number = parse_number(cell)
+    number = parse_number(cell if cell.isascii() else unicodedata.normalize("NFKC", cell))
     return (cell or None) if number is None else number
 
 

@@ -23,6 +23,10 @@ _COMMENT_SIGNS = ("#", "%", "//")
 _COMMENT = r'(?m)^[ \t]*(?:(?:[#%]|//)(?:[ \t#%!=*/-].*)?|"[#%] [^"\n]*"[,;\t]*)$'
 #: Matches Excel's declaration of the separator, which is in group 1.
 _SEPARATOR_LINE = r'(?i)\s*"?sep=(.)"?[,;\t ]*\n'
+#: Matches a row of units in brackets, with its cells joined.
+_UNIT_CELLS = r"[(\[].*[)\]]$"
+#: Matches the label of a row of totals.
+_TOTAL_CELL = r"(?i)grand total|totals?|sum|summe|gesamt|average|mean"
 #: The number of rows at the top that may be titles or the header.
 _MAX_TITLE_ROWS = 30
 #: The number of rows from which the layout is inferred.
@@ -42,6 +46,8 @@ class EdgeTable:
     names: Row
     #: The columns that hold each edge's tail and head.
     end_columns: tuple[int, int]
+    #: One character; a space stands for any run of white space.
+    separator: str
     #: The comment lines.
     comments: str
     #: The rows above the header or the data.
@@ -54,6 +60,7 @@ def parse_table(text: str) -> EdgeTable:
     """Split text into cells, detecting the separator and any header."""
     declared = re.match(_SEPARATOR_LINE, text)
     text = text[declared.end() :] if declared else text
+    text = re.sub(r"(?m)^```.*", "", text)  # Markdown code fences
     comments = re.findall(_COMMENT, text)
     lines = [line for line in re.sub(_COMMENT, "", text).split("\n") if line.strip(' \t,;|"')]
     separator = declared[1] if declared else _detect_separator(lines[:_SAMPLE_ROWS])
@@ -70,8 +77,13 @@ def parse_table(text: str) -> EdgeTable:
     if not names and rows and not rows[0][0]:
         margin = min(next(i for i, cell in enumerate(row) if cell) for row in rows)
         rows = [row[margin:] for row in rows]
-    doubtful_rows = _doubtful_rows(skipped, rows, end_columns)
-    return EdgeTable(rows, names, end_columns, "\n".join(comments), titles, doubtful_rows)
+    # A row of units follows the header, and a row of totals ends the table. Both lack an end.
+    for index, pattern in ((0, _UNIT_CELLS if names else None), (-1, _TOTAL_CELL)):
+        lacks_end = len(rows) > 1 and len(_end_names([rows[index]], end_columns) - {""}) < 2
+        if pattern and lacks_end and re.match(pattern, "".join(rows[index])):
+            del rows[index]
+    doubtful = _doubtful_rows(skipped, rows, end_columns)
+    return EdgeTable(rows, names, end_columns, separator, "\n".join(comments), titles, doubtful)
 
 
 def _detect_separator(lines: list[str]) -> str:
@@ -100,7 +112,8 @@ def _split_lines(lines: list[str], separator: str) -> list[Row]:
     else:
         if separator == " ":
             lines = [line.strip().replace("\t", " ") for line in lines]
-        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        ended = (line + "\n" for line in lines)  # a quoted cell may span lines
+        reader = csv.reader(ended, delimiter=separator, skipinitialspace=True)
         rows = [list(map(str.strip, row)) for row in reader]
     for row in rows:
         while row and not row[-1]:
@@ -142,9 +155,9 @@ def _find_header(rows: list[Row], separator: str) -> tuple[int, tuple[int, int]]
         is_sentence = max(columns) >= width or (separator == " " and index and len(row) != width)
         is_point_table = index and any({"x", "y"} <= set(_normalize_headings(r)) for r in below[:9])
         is_comment = row[0].startswith(_COMMENT_SIGNS) and separator in " \t"
-        if not (has_nodes or is_sentence or is_point_table or is_comment):
-            if not (has_edges_above and len(rows[index - 1]) == len(row)):
-                return index + 1, columns
+        is_edge = has_nodes or (has_edges_above and len(rows[index - 1]) == len(row))
+        if not (is_edge or is_sentence or is_point_table or is_comment):
+            return index + 1, columns
     return 0, (0, 1)
 
 
@@ -152,6 +165,10 @@ def _usual_width(rows: list[Row]) -> int:
     """Return the most common number of cells. Later rows win a tie, since titles come first."""
     widths = Counter(map(len, rows[:_SAMPLE_ROWS][::-1]))
     return max(widths, key=widths.__getitem__, default=0)
+
+
+def _are_numbers(cells: Row) -> bool:
+    return all(parse_number(cell) is not None for cell in cells)
 
 
 def _end_names(rows: list[Row], end_columns: tuple[int, int]) -> set[str]:
@@ -170,14 +187,14 @@ def _separate_comments(
     nodes = _end_names(plain, end_columns)
     signs_in_names = {name[0] for name in nodes if name.startswith(_COMMENT_SIGNS)}
     is_numbered = bool(nodes) and all(map(str.isdecimal, nodes))
+    has_weights = bool(plain) and all(_are_numbers(row[2:3]) for row in plain[:_SAMPLE_ROWS])
     uses = Counter(cell for row in signed for cell in set(row))
 
     def is_edge(row: Row) -> bool:
         if len(row) not in widths or len(row) <= max(end_columns) or _find_end_columns(row):
             return False
-        if not is_spreadsheet and any(parse_number(cell) is None for cell in row[2:3]) and plain:
-            if all(parse_number(cell) is not None for other in plain[:9] for cell in other[2:3]):
-                return False  # a word in place of the weight
+        if has_weights and not is_spreadsheet and not _are_numbers(row[2:3]):
+            return False
         ends = [row[column] for column in end_columns]
         is_linked = any(end in nodes or uses[end] > 1 for end in ends)
         if row[0][0] in signs_in_names:
@@ -208,15 +225,9 @@ def _count_titles(rows: list[Row]) -> int:
         below = rows[index + 1 : index + _SAMPLE_ROWS]
         if len(row) == width or not below:
             return index
-        is_weighted = all(parse_number(cell) is not None for cell in row[2:])
-        nodes = _end_names(below, (0, 1))
-        if (
-            len(row) > 1
-            and not nodes.isdisjoint(row[:2])
-            and (is_weighted or set(row[:2]) <= nodes)
-        ):
-            return index
+        known_ends = len(_end_names(below, (0, 1)).intersection(row[:2]))
         is_alike = all(map(str.isdecimal, row[:2])) == all(map(str.isdecimal, below[-1][:2]))
-        if len(row) > 1 and is_weighted and is_alike:
+        has_edge_shape = len(row) > 1 and _are_numbers(row[2:])
+        if known_ends == 2 or (has_edge_shape and (known_ends or is_alike)):
             return index
     return 0

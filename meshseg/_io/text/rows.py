@@ -35,7 +35,7 @@ _TOTAL_ROW = rb'(?i)\n[ \t,;"]*(grand total|totals?|sum|summe|gesamt|average|mea
 _QUOTED_CELL = r'(?<!\S)"[^"]*(?:""[^"]*)*"(?!\S)'
 
 #: For each decimal mark, a number that may have thousands separators.
-_NUMBER = {
+GROUPED_NUMBER = {
     ".": r"[-+]?(([1-9]\d{0,2}([, ']\d{3})+|\d*)(\.\d*)?([eE][-+]?\d+)?|(?i:nan|inf))",
     ",": r"[-+]?(([1-9]\d{0,2}([. ']\d{3})+|\d*)(,\d*)?([eE][-+]?\d+)?|(?i:nan|inf))",
 }
@@ -79,7 +79,7 @@ class Rows:
             values[has_value] = words.numbers(index[has_value])
             return values
         # For each decimal mark, find the first cell that contradicts it.
-        conflicts = {mark: re.search(f"(?m)^(?!{_NUMBER[mark]}$)", text) for mark in ".,"}
+        conflicts = {mark: re.search(f"(?m)^(?!{GROUPED_NUMBER[mark]}$)", text) for mark in ".,"}
         marks = [mark for mark, conflict in conflicts.items() if conflict is None]
         if len(marks) == 1 or (marks and not re.search("[.,]", text)):
             ungrouped = re.sub("[ ',]" if marks[0] == "." else "[ '.]", "", text)
@@ -173,7 +173,7 @@ def _is_number(cell: str, allow_spaces: bool = True) -> bool:
     """Test whether a cell is a number, with or without thousands separators."""
     if parse_number(cell) is not None:
         return True
-    is_grouped = any(re.fullmatch(pattern, cell) for pattern in _NUMBER.values())
+    is_grouped = any(re.fullmatch(pattern, cell) for pattern in GROUPED_NUMBER.values())
     return is_grouped and cell[-1:].isdigit() and (allow_spaces or " " not in cell)
 
 

@@ -51,15 +51,14 @@ def _cylinder_profile(bottom: float, top: float, height: float) -> Points:
 
 
 def _capsule_profile(bottom: float, top: float, height: float) -> Points:
-    """Return the (radius, z) outline of two spheres, `height` apart, and their tangent cone."""
-    # The latitude at which the cone touches both spheres. It is a pole if one contains the other.
-    tangent = np.arcsin(np.clip((bottom - top) / max(height, 1e-300), -1, 1))
-    arcs = []
-    for radius, z, start, end in (
+    """Return the (radius, z) outline of that truncated cone with a tangent sphere at each end."""
+    slope = (bottom - top) / height if height else 0.0
+    tangent, arcs = np.arctan(slope), []  # the latitude at which the cone touches both spheres
+    for rim, z, start, end in (
         (bottom, -height / 2, -np.pi / 2, tangent),
         (top, height / 2, tangent, np.pi / 2),
     ):
-        if end > start:
-            latitude = np.linspace(start, end, _SEGMENTS // 2)
-            arcs.append(np.column_stack([radius * np.cos(latitude), z + radius * np.sin(latitude)]))
+        radius, center = rim / np.cos(tangent), z - rim * slope
+        latitude = np.linspace(start, end, _SEGMENTS // 2 if rim else 1)
+        arcs.append(np.c_[radius * np.cos(latitude), center + radius * np.sin(latitude)])
     return np.vstack(arcs)

@@ -39,7 +39,8 @@ def find_objects(lineages: Sequence[Lineage]) -> tuple[list[int], list[str]]:
     depths = list(map(_model_depth, lineages))
     models = {each[depth].key for each, depth in zip(lineages, depths) if depth is not None}
     number_by_key: dict[Hashable, int] = {}
-    owners, paths = [], []  # a path leads from the root to the prim that names an object
+    owners: list[int] = []
+    paths: list[Lineage] = []  # from the root to the prim that names each object
     for lineage, depth in zip(lineages, depths):
         if depth is not None and (len(models) > 1 or mesh_counts[lineage[depth].key] == 1):
             key = lineage[depth].key

@@ -63,9 +63,8 @@ def read_primvars(prim: Any, time: Any, counts: dict[str, int]) -> dict[str, Pri
         has_elements = not role and count and len(rows) % count == 0  # several values per item
         if rows.dtype.kind in "iufb" and (len(rows) == count or has_elements):
             rows = rows if rows.shape == (count,) else rows.reshape(count, -1)
-            primvars[name] = Primvar(
-                domain if domain in counts else "vertex", rows, role, is_constant
-            )
+            domain = domain if domain in counts else "vertex"
+            primvars[name] = Primvar(domain, rows, role, is_constant)
         elif not is_constant:
             report_loss(f"the primvar {name[:40]!r}")
     return primvars

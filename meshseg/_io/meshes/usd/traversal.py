@@ -75,12 +75,11 @@ def _describe(prim: Any, children: list[Any]) -> Ancestor:
 
     kind = Usd.ModelAPI(prim).GetKind()
     base = next((b for b in ("component", "assembly") if kind and Kind.Registry.IsA(kind, b)), "")
-    is_small = len(children) <= _MAX_WRAPPER_CHILDREN and not UsdGeom.Gprim(prim)
+    is_geometry = UsdGeom.Gprim(prim) or UsdGeom.PointInstancer(prim)
+    is_small = len(children) <= _MAX_WRAPPER_CHILDREN and not is_geometry
     is_wrapper = is_small and sum(bool(UsdGeom.Gprim(child)) for child in children) == 1
     name = str(prim.GetDisplayName() or prim.GetName())
-    return Ancestor(
-        str(prim.GetPath()), name, base, is_wrapper and not UsdGeom.PointInstancer(prim)
-    )
+    return Ancestor(str(prim.GetPath()), name, base, is_wrapper)
 
 
 def _expand_instancer(
