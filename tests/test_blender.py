@@ -32,8 +32,8 @@ def test_the_addon_finds_meshseg_and_gets_its_labels(client):
     arrays = {name: getattr(mesh, name) for name in ("vertices", "corners", "offsets")}
     assert command[0] == sys.executable
     for k in (4, 0, 2):
-        labels, colors = client.request_labels(command, arrays, method="parts", k=k)
+        labels, reply = client.request_labels(command, arrays, method="parts", k=k)
         assert np.array_equal(labels, meshseg.segment(mesh, k or None).labels)
-        assert len(colors) == labels.max() + 1
+        assert len(reply["colors"]) == len(reply["names"]) == labels.max() + 1
     with pytest.raises(client.AddonError, match="is more than the 1,280 polygons"):
         client.request_labels(command, arrays, method="parts", k=5000)

@@ -29,6 +29,8 @@ class Format:
     needs_labels: bool = False
     #: Whether a segment in a file of its own gets its segment colour, if it has no colours.
     colors_parts: bool = False
+    #: Whether a whole shape is painted in the segments' colours, unless `keep_colors` is set.
+    paints_segments: bool = False
     #: Where labels are read from: "listed" if the module defines `read_labels(source)`, "on shape"
     #: if they are an attribute of the shape, and None if they cannot be read.
     label_source: str | None = None
@@ -124,6 +126,10 @@ FORMATS = {
         is_picture=True,
         has_numbers=False,
     ),
+}
+FORMATS |= {
+    suffix: replace(FORMATS[suffix], paints_segments=True)
+    for suffix in (".ply", ".obj", ".stl", ".off", ".glb", ".gltf", ".3mf", ".pcd")
 }
 
 

@@ -18,10 +18,10 @@ _MAX_SPHERES = 3000
 _HIGHLIGHT_OFFSET = 0.0008
 #: A highlight with fewer triangles than this is drawn on both sides of the surface.
 _MAX_TWO_SIDED_TRIANGLES = 30_000
-#: RGB of centre markers, and of lines on a mesh.
+#: RGB of centre markers.
 _DARK = (26, 26, 31)
-#: RGB of a graph's edges.
-_LIGHT_GRAY = (199, 199, 199)
+#: More lines than this are drawn thinner, so that they do not cover the surface.
+_MAX_THICK_LINES = 8000
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +44,14 @@ class DrawItem:
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """Line segments of one colour."""
+    """Line segments of one width."""
 
     #: (lines, 2, 3).
     ends: Points
-    #: 8-bit RGB.
-    color: tuple[int, int, int]
+    #: (lines, 3) or (3,): 8-bit RGB.
+    colors: Ints
+    #: In pixels.
+    width: float
 
 
 #: Items that a window replaces together.
@@ -79,7 +81,8 @@ def build_draw_items(
     )  # smaller if there are many
     items.append(build_spheres(drawable.center_markers, marker_radius, _DARK))
     items = [item for item in items if len(item.positions)]
-    lines = Lines(drawable.lines, _LIGHT_GRAY if drawable.triangles is None else _DARK)
+    width = 1.5 if len(drawable.lines) <= _MAX_THICK_LINES else 1.0
+    lines = Lines(drawable.lines, drawable.line_colors, width)
     return (*items, lines) if len(drawable.lines) else tuple(items)
 
 

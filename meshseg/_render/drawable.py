@@ -20,6 +20,12 @@ _FADED_OPACITY = 0.3
 FADE_TABLE = (np.arange(256) * _FADED_OPACITY + 235 * (1 - _FADED_OPACITY)).astype(np.uint8)
 #: Distance of lines from the surface, in scene units, so that the surface does not hide them.
 _LINE_OFFSET = 0.0012
+#: RGB of the borders between segments.
+_BORDER_COLOR = (26, 26, 31)
+#: RGB of a graph's edges.
+_GRAPH_EDGE_COLOR = (199, 199, 199)
+#: A wireframe edge has this fraction of its polygon's colour, so a dense mesh keeps its hues.
+_WIRE_SHADE = 0.62
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +68,8 @@ class Drawable:
     is_inlier: Mask
     #: (lines, 2, 3): the ends of borders, of wireframe edges or of a graph's edges.
     lines: Points
+    #: (lines, 3) uint8.
+    line_colors: Ints
     #: (markers, 3): the centres of the segments, if they are shown.
     center_markers: Points
     #: (primitives,): the index of each in the scene.
@@ -98,9 +106,10 @@ def build_drawable(scene: Scene, result: Segmentation, style: DisplayStyle) -> D
     if scene.triangles is None:
         edges = scene.graph_edges[is_shown[labels[scene.graph_edges]].all(axis=1)]
         lines: Points = scene.positions[edges] + shifts[labels[edges]] - (0, 0, _LINE_OFFSET)
+        line_colors: Ints = np.full((len(lines), 3), _GRAPH_EDGE_COLOR, np.uint8)
         vertex, owner, triangles = visible, visible, None
     else:
-        lines = _outlines(scene, labels, is_shown, shifts, style)
+        lines, line_colors = _outlines(scene, labels, colors, is_shown, shifts, style)
         keys = labels << 24 | colors @ np.array([1, 1 << 8, 1 << 16])  # label and RGB in one
         vertex, owner, triangles = _split_vertices(scene, visible, keys)
     positions = scene.positions.take(vertex, axis=0)
@@ -109,7 +118,8 @@ def build_drawable(scene: Scene, result: Segmentation, style: DisplayStyle) -> D
     normals = None if scene.normals is None else scene.normals.take(vertex, axis=0)
     mesh, is_inlier = (positions, colors.take(owner, axis=0), normals, triangles), scene.is_inlier
     labels, is_faded = labels[visible], is_faded[visible]
-    return Drawable(*mesh, labels, is_inlier[vertex], lines, markers, visible, is_faded, vertex)
+    overlays = lines, line_colors, markers
+    return Drawable(*mesh, labels, is_inlier[vertex], *overlays, visible, is_faded, vertex)
 
 
 def _exclusion_mask(labels: tuple[int, ...] | frozenset[int], k: int) -> Mask:
@@ -139,11 +149,11 @@ def _split_vertices(scene: Scene, visible: Indices, keys: Ints) -> tuple[Indices
 
 
 def _outlines(
-    scene: Scene, labels: Labels, is_shown: Mask, shifts: Points, style: DisplayStyle
-) -> Points:
-    """The borders or the wireframe (lines, 2, 3), once on either side of the surface."""
+    scene: Scene, labels: Labels, colors: Ints, is_shown: Mask, shifts: Points, style: DisplayStyle
+) -> tuple[Points, Ints]:
+    """The borders or the wireframe (lines, 2, 3), on both sides of the surface, with colours."""
     if scene.triangles is None or not (style.borders or style.wireframe or style.selected):
-        return np.empty((0, 2, 3))
+        return np.empty((0, 2, 3)), np.empty((0, 3), np.uint8)
     a, b = scene.side_pairs.T // 3
     is_border, is_polygon_edge = labels[a] != labels[b], scene.element[a] != scene.element[b]
     # Borders are drawn for both segments, other edges once. Boundary sides are in no pair.
@@ -157,4 +167,6 @@ def _outlines(
     ends = np.stack(halfedge_vertices(scene.triangles, sides), axis=1)
     lines = scene.positions[ends] + shifts[labels[sides // 3], None]
     offsets = _LINE_OFFSET * np.asarray(scene.normals)[ends]
-    return np.concatenate([lines + offsets, lines - offsets])
+    is_dark = np.isin(sides, scene.side_pairs[is_border])[:, None]
+    shades = np.where(is_dark, _BORDER_COLOR, _WIRE_SHADE * colors[sides // 3]).astype(np.uint8)
+    return np.concatenate([lines + offsets, lines - offsets]), np.tile(shades, (2, 1))

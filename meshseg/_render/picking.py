@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from PIL import Image, ImageDraw
 
-from meshseg._arrays import Floats, Indices, Points
+from meshseg._arrays import Floats, Indices, Mask, Points
 from meshseg._raster import Buffers, rasterize_dots, rasterize_triangles
 from meshseg._render.camera import Camera
 from meshseg._render.drawable import Drawable
@@ -70,12 +70,15 @@ class Picker:
         pen.line([*path, path[-1]], 1, round(2 * radius))
         for x, y in path:
             pen.ellipse((x - radius, y - radius, x + radius, y + radius), 1)
-        is_brushed = np.array(image)
-        hits = self._buffers[1][is_brushed]
+        return self.pick_in_region(np.array(image), radius)
+
+    def pick_in_region(self, is_covered: Mask, dot_depth: float) -> Indices:
+        """Return the visible elements in a mask of pixels, and dots up to `dot_depth` behind."""
+        hits = self._buffers[1][is_covered]
         # Primitives smaller than a pixel may be missing from the ID buffer, so test centroids too.
         primitives, pixels, depth_behind = self._centroids
-        tolerance = radius if self.drawable.triangles is None else _DEPTH_TOLERANCE
-        centroid_hits = primitives[is_brushed.ravel()[pixels] & (depth_behind < tolerance)]
+        tolerance = dot_depth if self.drawable.triangles is None else _DEPTH_TOLERANCE
+        centroid_hits = primitives[is_covered.ravel()[pixels] & (depth_behind < tolerance)]
         return self._to_elements(np.r_[hits[hits >= 0], centroid_hits])
 
     def precompute(self) -> None:

@@ -1,4 +1,4 @@
-"""Manual edits: merge, split, reassign, smooth and rename. Each returns a new `Segmentation`."""
+"""Manual edits: merge, split, relabel, smooth and rename. Each returns a new `Segmentation`."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -83,11 +83,10 @@ def split(
     return from_edit(record, labels, table)
 
 
-def reassign(record: Segmentation, elements: Indices, label: int) -> Segmentation:
-    """Move these elements to the segment `label`, as the window's brush does."""
-    label, labels = check_label(record, label), record.labels.copy()
-    donors = unique(labels[elements])
-    labels[elements] = label
+def relabel(record: Segmentation, labels: Labels, label: int) -> Segmentation:
+    """Take the `labels` that result from redrawing the segment `label`, as with the brush."""
+    is_moved = labels != record.labels
+    donors = unique(np.r_[record.labels[is_moved], labels[is_moved]])
     return from_edit(record, labels, record.table.after_edit(np.arange(record.k), [label], donors))
 
 

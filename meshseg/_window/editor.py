@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from meshseg._arrays import Labels
 from meshseg._errors import MeshsegError
 from meshseg._io.formats import FORMATS
 from meshseg._io.paths import FilePath, extension
@@ -17,8 +18,10 @@ from meshseg._options import SaveOptions
 from meshseg._progress import report
 from meshseg._segmentation.cutting import at_round
 from meshseg._segmentation.record import Segmentation
+from meshseg._segmentation.table import json_columns
 from meshseg._solids.printing import PrintVersions
 from meshseg._window.drafts import remove_draft, write_draft
+from meshseg._window.list_order import carry_order
 
 #: Steps that can be undone. The limit bounds memory, since each holds a label for every element.
 _MAX_UNDO_STEPS = 100
@@ -40,6 +43,8 @@ class Step:
     branch: object = field(default_factory=object)
     #: A token for the drag that made this step, if any. One drag of a slider is one undo step.
     gesture: object = None
+    #: (k,) the labels in the order of the window's list; None for the order of their sizes.
+    order: Labels | None = None
 
 
 class Editor:
@@ -86,10 +91,17 @@ class Editor:
         return self.step.result
 
     @property
+    def order(self) -> Labels:
+        """(k,) the labels in the order of the window's list, which edits do not change."""
+        return np.arange(self.result.k) if self.step.order is None else self.step.order
+
+    @property
     def is_unsaved(self) -> bool:
-        """Whether the labels or names differ from those that were opened or last saved."""
+        """Whether the labels, names or plane cuts differ from those opened or last saved."""
         new, old = self.result, self._saved_result
-        return new.given_names != old.given_names or not np.array_equal(new.labels, old.labels)
+        planes = [json_columns(result.table).get("planes") for result in (new, old)]
+        is_same = new.given_names == old.given_names and planes[0] == planes[1]
+        return not (is_same and np.array_equal(new.labels, old.labels))
 
     @property
     def needs_save_prompt(self) -> bool:
@@ -186,6 +198,8 @@ class Editor:
 
     def _push(self, step: Step) -> None:
         """Make `step` current. It replaces the current step if both belong to one gesture."""
+        if step.edit_count:
+            step = replace(step, order=carry_order(self.result, self.order, step.result))
         if step.gesture is None or step.gesture is not self.step.gesture:
             self.undo_stack = [*self.undo_stack, self.step][-_MAX_UNDO_STEPS:]
         self.step, self.redo_stack = step, []

@@ -5,7 +5,8 @@ from math import dist
 from typing import Literal
 
 from meshseg._window.session import Session
-from meshseg._window.tools import Stroke, Workbench
+from meshseg._window.strokes import Stroke
+from meshseg._window.tools import OUTLINE_TOOLS, Workbench
 
 #: Distance in points that the pointer must move for a press to be a drag rather than a click.
 _DRAG_THRESHOLD = 4
@@ -33,13 +34,15 @@ class MouseHandler:
         self._press: _Press | None = None
 
     def press(self, is_left: bool, has_shift: bool) -> None:
-        """Start a stroke if Carve or Brush is pressed on the shape, or else a camera movement."""
+        """Start a stroke of the current tool, or else a camera movement."""
         if (bench := self._session.bench) is None:
             return
-        is_pan = not is_left or has_shift or bench.scene.is_flat
+        # A tool that takes every left drag leaves orbiting to the other buttons.
+        draws_anywhere = bench.tool in OUTLINE_TOOLS
+        is_pan = not (is_left or draws_anywhere) or has_shift or bench.scene.is_flat
         self._press = _Press("pan" if is_pan else "orbit", is_left, has_shift, [self._position])
         can_draw = is_left and bench.tool != "select"
-        if can_draw and bench.picker(bench.camera).pick(*self._position) >= 0:
+        if can_draw and (draws_anywhere or bench.picker(bench.camera).pick(*self._position) >= 0):
             self._press.mode = "draw"
             self._submit_stroke(bench, self._press, is_finished=False)
 
@@ -58,17 +61,17 @@ class MouseHandler:
             bench.camera = move_camera(x - last_x, y - last_y)
 
     def release(self) -> None:
-        """Finish a selecting click or a brush stroke. Carving has already taken effect."""
+        """Finish a selecting click or a stroke. Carving has already taken effect."""
         press, bench, self._press = self._press, self._session.bench, None
         if press is None or bench is None:
             return
         is_click = press.mode != "draw" and press.is_left and not press.is_drag
-        is_brush_stroke = press.mode == "draw" and bench.tool == "brush"
-        if is_brush_stroke or (is_click and bench.tool == "select"):
+        is_stroke = press.mode == "draw" and bench.tool != "carve"
+        if is_stroke or (is_click and bench.tool == "select"):
             self._submit_stroke(bench, press, is_finished=True)
 
     def scroll(self, steps: float) -> None:
-        """Zoom toward the pointer by some steps of the wheel."""
+        """Zoom toward the pointer by some steps of the wheel. Rolling it forward zooms in."""
         if (bench := self._session.bench) is not None:
             bench.camera = bench.camera.zoomed(steps, *self._position)
 

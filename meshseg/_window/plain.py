@@ -221,7 +221,8 @@ def _to_open3d(batch: DrawItem | Lines) -> Any:
         pairs = np.arange(2 * len(batch.ends), dtype=np.int32).reshape(-1, 2)
         points = _to_vectors(batch.ends.reshape(-1, 3))
         lines = open3d.geometry.LineSet(points, open3d.utility.Vector2iVector(pairs))
-        return lines.paint_uniform_color(np.divide(batch.color, 255))
+        lines.colors = _to_vectors(np.broadcast_to(batch.colors, (len(pairs), 3)) / 255)
+        return lines
     colors = _to_vectors(batch.colors / 255)
     if batch.triangles is None:
         cloud = open3d.geometry.PointCloud(_to_vectors(batch.positions))

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from logging.handlers import BufferingHandler
 from pathlib import Path
 
+from meshseg._arrays import Labels
 from meshseg._errors import MeshsegError, as_error, prefix_errors
 from meshseg._io.reading import is_result, load, read_result
 from meshseg._options import Options, SaveOptions
@@ -36,6 +37,8 @@ class Snapshot:
     #: The live workbench, for state that the window changes directly, such as the camera.
     bench: Workbench
     result: Segmentation
+    #: (k,) the labels in the order of the list of segments.
+    order: Labels
     look: DisplayStyle
     #: The geometry of the shape.
     shape_layer: Layer
@@ -169,8 +172,8 @@ class Session:
 
 
 def _take_snapshot(bench: Workbench) -> Snapshot:
-    layers = bench.shape_layer, bench.preview_layer
-    return Snapshot(bench, bench.result, bench.look, *layers, format_status(bench.editor))
+    editor, layers = bench.editor, (bench.shape_layer, bench.preview_layer)
+    return Snapshot(bench, bench.result, editor.order, bench.look, *layers, format_status(editor))
 
 
 def echo(text: str) -> None:

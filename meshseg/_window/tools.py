@@ -1,4 +1,4 @@
-"""The mouse tools: Select picks segments, Carve cuts a part out by marks, and Brush relabels."""
+"""The mouse tools: Select, Carve and Lasso (which make a new part), Brush, and Plane."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,13 +8,16 @@ import numpy as np
 from meshseg._arrays import Floats, Indices, Ints, Mask, Points
 from meshseg._errors import MeshsegError
 from meshseg._interactive import editing
-from meshseg._render.camera import Camera
-from meshseg._render.draw_items import Layer, build_highlight, build_spheres
+from meshseg._render.draw_items import Layer, Lines, build_highlight, build_spheres
 from meshseg._render.drawable import Drawable
-from meshseg._render.picking import PixelPath
+from meshseg._render.picking import Picker
 from meshseg._segmentation import edits
 from meshseg._segmentation.record import Segmentation
+from meshseg._segmentation.smoothing import absorb_leftovers
+from meshseg._shapes import Graph
+from meshseg._window import strokes
 from meshseg._window.editor import Editor
+from meshseg._window.strokes import Stroke
 from meshseg._window.viewer import Viewer
 
 #: Something that the user can do. It may return a message, and raises if it cannot be done.
@@ -24,8 +27,14 @@ Action = Callable[["Workbench"], str | None]
 TOOL_HINTS = {
     "select": "Click a segment to select it. Shift adds another.",
     "carve": "Click or draw on the part that you want. Shift excludes, and Enter keeps the part.",
+    "lasso": "Draw a loop around a part. Shift excludes, Enter keeps it, and a right drag orbits.",
     "brush": "Draw to add polygons or points to the selected segment. Shift+click selects.",
+    "plane": "Drag a line across a segment to cut it. Shift snaps to an axis. A right drag orbits.",
 }
+#: The tools whose strokes may start on the background, and take effect when they end.
+OUTLINE_TOOLS = ("lasso", "plane")
+#: The tools that mark out a new part, which is previewed until it is kept.
+_PART_TOOLS = ("carve", "lasso")
 
 #: Distance in pixels between the samples along a carving stroke.
 _MARK_SPACING = 10
@@ -35,21 +44,8 @@ _MARK_RADIUS = 5
 _MARK_COLORS = {True: (20, 150, 60), False: (200, 30, 30)}
 #: 8-bit sRGB colour (orange) of the part that is being carved.
 _CARVED_COLOR = (255, 120, 20)
-
-
-@dataclass(frozen=True, eq=False)
-class Stroke:
-    """A click, or a drag up to the present moment."""
-
-    #: The camera through which the user saw the shape.
-    camera: Camera
-    #: The pointer's positions, in pixels.
-    path: PixelPath
-    has_shift: bool = False
-    #: A token that all states of one drag share.
-    gesture: object = None
-    #: Whether the button has been released.
-    is_finished: bool = True
+#: 8-bit sRGB colour of a lasso, and of the line of a plane.
+_OUTLINE_COLOR = (20, 20, 25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +70,8 @@ class _Preview:
     color: Ints | tuple[int, int, int]
     #: The marks that define a carved part; empty for the brush.
     marks: tuple[_Mark, ...] = ()
+    #: The part before the last loop of the lasso.
+    earlier: "_Preview | None" = None
 
 
 class Workbench(Viewer):
@@ -84,7 +82,9 @@ class Workbench(Viewer):
     tool : str
         The current tool, a key of `TOOL_HINTS`.
     invert_marks : bool
-        Whether carving strokes are negative by default, and positive with Shift.
+        Whether carving strokes and lassos are negative by default, and positive with Shift.
+    is_front_only : bool
+        Whether the lasso takes only what is visible, and not also what lies behind it.
     brush_radius : float
         In pixels.
     sketch : _Preview or None
@@ -99,7 +99,10 @@ class Workbench(Viewer):
         super().__init__(editor, scalars)
         self.tool, self.invert_marks, self.brush_radius = "select", False, 12.0
         self.message, self.has_failed = TOOL_HINTS[self.tool], False
+        self.is_front_only = False
         self.sketch: _Preview | None = None
+        #: The lasso or the line that is being drawn.
+        self._outline: Layer = ()
         self._preview_cache: tuple[_Preview | None, Drawable | None, Layer] = None, None, ()
 
     def perform(self, action: Action) -> None:
@@ -133,13 +136,13 @@ class Workbench(Viewer):
                     )
             layer = tuple(batch for batch in batches if len(batch.positions))
             self._preview_cache = preview, figure, layer
-        return layer
+        return (*layer, *self._outline) if self._outline else layer
 
     def set_tool(self, tool: str) -> str:
         """Change the tool, and discard any edit in progress."""
-        selected = () if tool == "carve" else self.look.selected
+        selected = () if tool in _PART_TOOLS else self.look.selected
         self.tool, self.sketch, self.invert_marks = tool, None, False
-        self.look = replace(self.look, selected=selected, faded=tool == "carve")
+        self.look = replace(self.look, selected=selected, faded=tool in _PART_TOOLS)
         if tool == "carve":
             editing.warm_up(self.result)
         return TOOL_HINTS[tool]
@@ -147,6 +150,14 @@ class Workbench(Viewer):
     def apply_stroke(self, stroke: Stroke) -> str | None:
         """Apply the current tool along a stroke."""
         picker, start = self.picker(stroke.camera), stroke.path[0]
+        if self.tool in OUTLINE_TOOLS:
+            path = stroke.path if self.tool == "lasso" else stroke.path[-1:]
+            ends = strokes.build_outline(stroke.camera, [start, *path, start])
+            self._outline = (
+                () if stroke.is_finished else (Lines(ends, np.array(_OUTLINE_COLOR), 2),)
+            )
+            finish = self._add_loop if self.tool == "lasso" else self._cut_by_line
+            return finish(picker, stroke) if stroke.is_finished else None
         if self.tool == "carve":
             elements, positions = picker.pick_along(stroke.path, _MARK_SPACING)
             is_positive = stroke.has_shift == self.invert_marks
@@ -159,22 +170,22 @@ class Workbench(Viewer):
             return self.select_at(picker.pick(*start), add=stroke.has_shift)
         if stroke.has_shift or not self.look.selected:  # the brush needs a segment to add to
             return self.select_at(picker.pick(*start))
-        return self._brush(
-            picker.pick_under_brush(stroke.path, self.brush_radius), stroke.is_finished
-        )
+        return self._brush(picker, stroke)
 
     def keep_carved_part(self) -> str:
-        """Turn the carved part into a segment, and return to the Select tool."""
-        if self.sketch is None or not self.sketch.marks:
-            raise MeshsegError("carve a part first")
-        positive, _ = _marked_elements(self.sketch.marks)
-        carved = editing.carve(self.result, self.sketch.mask, marks=positive)
-        self.set_tool("select")
-        self.apply_edit(carved, positive)
+        """Turn the previewed part into a segment. The tool stays, ready for the next part."""
+        if self.sketch is None or self.tool not in _PART_TOOLS:
+            raise MeshsegError("carve or lasso a part first")
+        mask, (positive, _) = self.sketch.mask, _marked_elements(self.sketch.marks)
+        carved = editing.carve(self.result, mask, marks=positive)
+        self.sketch, self.invert_marks = None, False
+        self.apply_edit(carved, mask)
         return f"Kept as segment {self.look.selected[0]}."
 
     def undo(self) -> str:
-        """Remove the last mark, or undo the last step if there are no marks."""
+        """Remove the last mark or loop, or undo the last step if there is none."""
+        if self.sketch is not None and self.tool == "lasso":
+            return self._show_part(self.sketch.earlier)
         if self.sketch is not None and self.sketch.marks:
             return self._preview_part(self.sketch.marks[:-1])
         return super().undo()
@@ -182,7 +193,7 @@ class Workbench(Viewer):
     def escape(self) -> str | None:
         """Discard the edit in progress, or close the window if there is none."""
         self.closing = self.sketch is None
-        return None if self.closing else self._preview_part(())
+        return None if self.closing else self._show_part(None)
 
     def recover(self, draft: Segmentation) -> str:
         """Restore the edits that an earlier window left in a draft."""
@@ -193,22 +204,71 @@ class Workbench(Viewer):
         """Compute and display the part that the marks select."""
         positive, negative = _marked_elements(marks)
         if len(positive) == 0:
-            self.sketch = None
-            return TOOL_HINTS["carve"]
+            return self._show_part(None)
         mask = editing.select(self.result, positive, negative)
-        self.sketch = _Preview(mask, _CARVED_COLOR, marks)
-        return f"The part has {np.count_nonzero(mask):,} elements. {TOOL_HINTS['carve']}"
+        return self._show_part(_Preview(mask, _CARVED_COLOR, marks))
 
-    def _brush(self, elements: Indices, is_finished: bool) -> str | None:
+    def _show_part(self, part: _Preview | None) -> str:
+        """Display a part, or none, in place of the selection."""
+        self.sketch = part
+        if part is None:
+            return TOOL_HINTS[self.tool]
+        if self.look.selected:
+            self.look = replace(self.look, selected=())
+        return f"The part has {np.count_nonzero(part.mask):,} elements. {TOOL_HINTS[self.tool]}"
+
+    def _add_loop(self, picker: Picker, stroke: Stroke) -> str:
+        """Add what a lasso encloses to the previewed part, or exclude it."""
+        count, is_positive = len(self.result.labels), stroke.has_shift == self.invert_marks
+        before = self.sketch.mask if self.sketch else np.zeros(count, bool)
+        enclosed = strokes.pick_inside_loop(picker, stroke.path, count, self.is_front_only)
+        is_drawn = enclosed & (before != is_positive)
+        if not is_drawn.any():
+            return TOOL_HINTS["lasso"]
+        mask = strokes.smooth_stroke(self.result, before ^ is_drawn, is_drawn, self._is_shown())
+        return self._show_part(
+            _Preview(mask, _CARVED_COLOR, (), self.sketch) if mask.any() else None
+        )
+
+    def _cut_by_line(self, picker: Picker, stroke: Stroke) -> str | None:
+        """Cut the selected segment, or else the one that a line mostly crosses. A click selects."""
+        if not stroke.is_line:
+            return self.select_at(picker.pick(*stroke.path[0]))
+        result, selected = self.result, self.look.selected
+        elements, hits = picker.pick_along([stroke.path[0], stroke.path[-1]], 1)
+        crossed = result.labels[elements]
+        if not (crossed >= 0).any():
+            raise MeshsegError("the line crosses no segment")
+        is_chosen = len(selected) == 1 and selected[0] in crossed
+        label = selected[0] if is_chosen else int(np.bincount(crossed[crossed >= 0]).argmax())
+        hit = hits[crossed == label].mean(axis=0)
+        plane = strokes.plane_through_line(stroke, self.scene, picker.drawable, result, label, hit)
+        near = strokes.pick_beside_line(picker, stroke, len(result.labels))
+        self.apply_edit(edits.split(result, label, plane, near), result.labels == label)
+        return f"Cut by a plane into segments {self.look.selected[0]} and {self.look.selected[-1]}."
+
+    def _brush(self, picker: Picker, stroke: Stroke) -> str | None:
         """Preview the brushed elements, and add them to the selected segment once finished."""
-        label, mask = self.look.selected[-1], np.zeros(len(self.result.labels), bool)
-        mask[elements] = True
-        self.sketch = None if is_finished else _Preview(mask, self.result.colors[label])
-        moved = np.flatnonzero(mask & (self.result.labels != label))
-        if not is_finished or len(moved) == 0:
+        result, label = self.result, self.look.selected[-1]
+        mask, is_inside = np.zeros(len(result.labels), bool), result.labels == label
+        mask[picker.pick_under_brush(stroke.path, self.brush_radius)] = True
+        self.sketch = None if stroke.is_finished else _Preview(mask, result.colors[label])
+        is_drawn = mask & ~is_inside
+        if not stroke.is_finished or not is_drawn.any():
             return None
-        self.apply_edit(edits.reassign(self.result, moved, label), moved)
+        # Smoothing never takes back what the segment had, or what lies under the pointer itself.
+        is_free = self._is_shown() & ~is_inside
+        is_free[picker.pick_along(stroke.path, 1)[0]] = False
+        mask = strokes.smooth_stroke(result, is_inside | is_drawn, is_drawn, is_free)
+        labels = np.where(mask, label, result.labels)
+        if not isinstance(result.shape, Graph):
+            labels = absorb_leftovers(result.work, result.labels, labels, label)
+        moved = np.flatnonzero((labels == label) & ~is_inside)
+        self.apply_edit(edits.relabel(result, labels, label), moved)
         return f"Brushed {len(moved):,} elements into {self.result.names[self.look.selected[0]]}."
+
+    def _is_shown(self) -> Mask:
+        return ~np.isin(self.result.labels, list(self.look.hidden))
 
 
 def _marked_elements(marks: tuple[_Mark, ...]) -> tuple[Indices, Indices]:

@@ -181,7 +181,10 @@ class ViewState:
                     self._appearance = build_appearance(shape, self.scene)
                 appearance = self._appearance
             scene = appearance.scene if appearance else self.scene
-            figure = build_drawable(scene, self.result, self.look)
+            look = self.look
+            if appearance and look.wireframe:  # its edges are shades of the colours below them
+                look = replace(look, colors=input_colors(shape))
+            figure = build_drawable(scene, self.result, look)
             self._drawing = _Drawing(
                 self.look, figure, build_draw_items(figure, self.spacing, appearance)
             )

@@ -10,17 +10,24 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from meshseg._arrays import Array, Floats, unique
+from meshseg._arrays import Array, Floats, majority_vote, unique
 from meshseg._errors import MeshsegError
+from meshseg._examples import with_examples
 from meshseg._io.formats import FORMATS
 from meshseg._methods import applicable_methods, method_traits
 from meshseg._options import Options, SaveOptions, describe_options
-from meshseg._segmentation import cutting, edits
+from meshseg._segmentation import cutting, edits, mirroring
 from meshseg._segmentation.record import Segmentation
 from meshseg._window.captions import format_paths, format_selection
 from meshseg._window.editor import Editor
 from meshseg._window.option_choices import CHOICES
 from meshseg._window.view_state import ViewState, cycle_after
+
+
+def ceiling_labels(result: Segmentation) -> frozenset[int]:
+    """Return the labels of the segments whose kind is "ceiling"."""
+    rows = () if result.table.facts is None else result.table.facts
+    return frozenset(label for label, facts in enumerate(rows) if facts.get("kind") == "ceiling")
 
 
 class Viewer(ViewState):
@@ -61,10 +68,15 @@ class Viewer(ViewState):
         return format_selection(self.result, selected)
 
     def select_next(self) -> str | None:
-        """Select the visible segment with the next label, or none after the last."""
-        current = self.look.selected[-1] if self.look.selected else -1
-        later = range(current + 1, self.result.k)
+        """Select the next visible segment in the list, or none after the last."""
+        order = self.editor.order.tolist()
+        later = order[order.index(self.look.selected[-1]) + 1 :] if self.look.selected else order
         return self.select(next((label for label in later if label not in self.look.hidden), -1))
+
+    def highlight(self, label: int) -> str | None:
+        """Select the segment whose name is being edited. This never completes a merge."""
+        self._is_merge_pending = False
+        return self.select(label)
 
     def isolate(self) -> None:
         """Hide everything but the selected segments."""
@@ -81,6 +93,15 @@ class Viewer(ViewState):
         selected = tuple(other for other in self.look.selected if other != label)
         if label < self.result.k:
             self.look = replace(self.look, hidden=self.look.hidden ^ {label}, selected=selected)
+
+    def toggle_ceiling(self) -> None:
+        """Hide the ceiling of a room, or show it again."""
+        if not (ceiling := ceiling_labels(self.result)):
+            raise MeshsegError("no segment is a ceiling: the method objects finds that of a room")
+        hidden = self.look.hidden
+        hidden = hidden - ceiling if ceiling <= hidden else hidden | ceiling
+        selected = tuple(label for label in self.look.selected if label not in hidden)
+        self.look = replace(self.look, hidden=hidden, selected=selected)
 
     def show_all(self) -> None:
         """Show every segment, and clear the selection."""
@@ -111,6 +132,32 @@ class Viewer(ViewState):
         label = self._require_selection()[-1]
         self.apply_edit(edits.split(self.result, label), self.result.labels == label)
         return f"Split into segments {self.look.selected[0]} and {self.look.selected[-1]}."
+
+    def smooth_borders(self) -> str:
+        """Smooth the borders of the selected segments, or all borders if none is selected."""
+        old, selected = self.result.labels, self.look.selected
+        smoothed = edits.smooth_borders(self.result, selected or None)
+        is_labelled = old >= 0
+        successor = majority_vote(
+            old[is_labelled], smoothed.labels[is_labelled], np.ones(is_labelled.sum()), smoothed.k
+        )
+        is_moved = is_labelled & (successor[old] != smoothed.labels)
+        if not is_moved.any():
+            return "The borders are already smooth."
+        self.apply_edit(smoothed, np.isin(old, selected) & ~is_moved)
+        return f"Smoothed the borders by moving {np.count_nonzero(is_moved):,} elements."
+
+    def mirror(self) -> str:
+        """Copy the selected segments to the other side of the plane of symmetry."""
+        result, twins = self.result, np.zeros(len(self.result.labels), bool)
+        for label in self._require_selection():
+            is_member = (self.result.labels == label) & ~twins
+            if is_member.any():  # or else it has just been replaced by its twin's copy
+                current = int(np.bincount(result.labels[is_member]).argmax())
+                result, twin = mirroring.mirror(result, current)
+                twins |= result.labels == twin
+        self.apply_edit(result, twins)
+        return f"Mirrored as {', '.join(result.names[label] for label in self.look.selected)}."
 
     def rename(self, element: int, text: str) -> str | None:
         """Name the segment that contains an element. Blank text removes its name."""
@@ -155,6 +202,19 @@ class Viewer(ViewState):
         k = max(self.result.k, 1) if method.takes_k and keep_k else None
         self._resegment(k, {name: value})
         self._is_k_fixed &= k is not None
+
+    def apply_example(self, path: Path, vision: bool = True) -> str:
+        """Find the parts of a saved result on this shape. It joins any examples already in use."""
+        earlier = self.result.options.as_json().get("like", [])
+        earlier = [earlier] if isinstance(earlier, str) else earlier
+        examples = [
+            *(file for file in earlier if Path(file).is_file() and Path(file) != path.absolute()),
+            path,
+        ]
+        method = describe_options(Options)["like"].methods[0]
+        self._resegment(None, {"method": method, "like": examples, "vision": vision})
+        self._is_k_fixed = False
+        return f"Labelled like {format_paths([Path(file) for file in examples])}."
 
     def next_method(self) -> None:
         """Segment with the next method that accepts the shape."""
@@ -241,6 +301,13 @@ class Viewer(ViewState):
 
     def _resegment(self, k: int | None, changes: dict[str, Any], gesture: object = None) -> None:
         """Run the method again with some options changed, and preserve the edits."""
+        options = self.result.options
+        if "like" in changes or (options.like is not None and "method" not in changes):
+            # The examples' features depend on `vision`, and a saved result has only their paths.
+            like = options.as_json().get("like") if "vision" in changes else options.like
+            vision = changes.get("vision", options.vision)
+            described = with_examples(Options(like=changes.get("like", like), vision=vision))
+            changes = changes | {"like": described.like}
         result = cutting.rerun(self.result, k, keep_edits=True, **changes)
         self._change_result(partial(self.editor.push_run, result, gesture))
 

@@ -124,3 +124,28 @@ except RuntimeError as error:
     answer = [str(error), answer[1], obj.data.attributes.keys()]
 """)
     assert "give its path in Preferences" in message and before == after
+
+
+#: Applies an example, makes vertex groups twice beside a rig's own, hides a segment that is marked
+#: as a ceiling, and separates the parts.
+LIKE = """
+from meshseg_blender import meshes
+obj.vertex_groups.new(name="head")
+assert bpy.ops.meshseg.segment(like=EXAMPLE, vision=False) == {"FINISHED"}
+for _ in range(2):
+    bpy.ops.meshseg.make(kind="VERTEX_GROUPS")
+groups, sizes = sorted(obj.vertex_groups.keys()), np.bincount(meshes.read_labels(obj.data))
+meshes.write_names(obj.data, meshes.read_names(obj.data), [None, "ceiling"])
+bpy.ops.meshseg.hide_ceiling()
+bpy.ops.object.mode_set(mode="OBJECT")
+is_hidden = sum(face.hide for face in obj.data.polygons) == int(sizes[1])
+bpy.ops.meshseg.separate()
+answer = [groups, is_hidden, sorted(x.name.rpartition("_")[2] for x in bpy.context.scene.objects)]
+"""
+
+
+def test_an_example_names_the_groups_and_objects(run, tmp_path):
+    example = meshseg.segment(samples.creature(), 2).named({0: "body", 1: "head"})
+    (path,) = example.save(tmp_path / "example.ply")
+    answer = run(LIKE.replace("EXAMPLE", repr(str(path))))
+    assert answer == [["body", "head", "head.001"], True, ["body", "head"]]

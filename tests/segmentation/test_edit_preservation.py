@@ -8,7 +8,7 @@ import pytest
 import meshseg
 from meshseg import _samples as samples
 from meshseg._result import record_of, result_of
-from meshseg._segmentation.edits import reassign
+from meshseg._segmentation.edits import relabel
 
 
 def members(result, label):
@@ -38,7 +38,9 @@ def test_merged_split_and_named_segments_stay(creature, k):
 def test_a_brushed_border_leaves_no_small_region_behind(creature):
     """Once 95% of a limb is brushed into the body, the rest is too small to be a segment."""
     limb = np.flatnonzero(creature.labels == 3)
-    brushed = result_of(reassign(record_of(creature), limb[: len(limb) * 19 // 20], 0))
+    labels = creature.labels.copy()
+    labels[limb[: len(limb) * 19 // 20]] = 0
+    brushed = result_of(relabel(record_of(creature), labels, 0))
     recut = brushed.at(8, keep_edits=True)
     assert members(recut, 0) == members(brushed, 0)
     assert recut.k == 8

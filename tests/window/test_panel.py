@@ -25,6 +25,7 @@ def refresh(self, original=PanelWindow.refresh, frames=itertools.count(1)):
     if not original(self):
         return False
     widgets = {f"dialog {name}": widget for name, widget in self.dialogs.by_name.items()}
+    widgets |= {"list": self.segments.widget, "selected name": self.segments.selected_name}
     for index, row in enumerate(self.segments.rows[:4]):
         widgets |= {f"swatch {index}": row.swatch, f"name {index}": row.name}
     state = {"frame": next(frames), "busy": self._session.is_busy}
@@ -35,6 +36,7 @@ def refresh(self, original=PanelWindow.refresh, frames=itertools.count(1)):
         points = np.outer(np.linspace(-1, 1, 9), [1, 0, 0]) * bench.scene.positions.max()
         for index, (x, y, _) in enumerate(bench.camera.project(points)):
             state[f"along {index}"] = [round(x), round(y)]
+        state |= {"zoom": 1 / bench.camera.half_height, "selected": bench.look.selected}
     with open("state.tmp", "w") as file:
         json.dump(state, file)
     os.replace("state.tmp", "state.json")
@@ -73,6 +75,14 @@ class User:
         self.send("mousedown", 1)
         if drag_to:
             self.send("mousemove", *self.read_state(drag_to))
+        self.send("mouseup", 1)
+
+    def draw(self, name, *offsets):
+        """Drag through some offsets, in pixels, from a named position."""
+        first, *others = np.add(self.read_state(name), offsets)
+        self.send("mousemove", *first, "mousedown", 1)
+        for position in others:
+            self.send("mousemove", *position)
         self.send("mouseup", 1)
 
     def press(self, key):
@@ -144,6 +154,45 @@ def test_a_part_is_carved_named_brushed_and_saved(folder):
     assert saved.k == k and faces_per_bead[[0, 1, 4]].tolist() == [320, 320, 0]
     assert 0 < faces_per_bead[2] < 100 and 0 < faces_per_bead[3] < 100
     assert len(saved.marks["my pair"]) == 2 and not list(folder.glob("*edited*"))
+
+
+def test_a_plane_cut_is_saved_in_a_project_which_is_reopened_and_edited_further(tmp_path):
+    vertices, faces = generated.sphere(3)
+    meshseg.save((vertices * (3, 1, 1), faces), tmp_path / "egg.obj")
+    with open_panel(tmp_path, "view", "egg.obj", "-k", "1", "--method", "kmeans") as user:
+        zoom = user.read_state("zoom")
+        user.send("mousemove", *user.read_state("along 4"), "click", 4)  # the wheel, forward
+        assert user.read_state("zoom") > zoom
+        user.click("plane")
+        user.draw("along 6", (-60, -200), (60, 200))
+        user.expect("Cut by a plane")
+        user.click("name 1")
+        user.send("type", "tip")
+        assert user.read_state("selected") == [1]
+        user.press("Return")
+        user.click("Save")
+        user.click("dialog Save")
+        user.expect("Saved egg_segments.mseg")
+    (tmp_path / "egg.obj").unlink()
+    with open_panel(tmp_path, "view", "egg_segments.mseg") as user:
+        user.click("swatch 1")
+        user.click("Mirror")
+        user.expect("Mirrored as tip_mirrored")
+        user.click("lasso")
+        user.draw("along 4", (-40, -250), (40, -250), (40, 250), (-40, 250))
+        user.click("Keep")
+        user.expect("Kept as segment")
+        user.press("s")
+        user.expect("Saved")
+    saved = meshseg.load_result(tmp_path / "egg_segments.mseg")
+    tip = saved.solids().parts()[saved.names.index("tip")]
+    # The vertices that lie well inside the egg, and so on the cut, are coplanar with the rim.
+    triangles = tip.vertices[np.array(tip.faces)]
+    normals = np.cross(*(triangles[:, 1:] - triangles[:, :1]).transpose(1, 0, 2))
+    cut = normals[np.linalg.norm(normals, axis=1).argmax()]
+    heights = tip.vertices @ (cut / np.linalg.norm(cut))
+    assert saved.k == 4 and np.count_nonzero(heights > heights.max() - 1e-5) > 40
+    assert 0.1 < np.hypot(*cut[1:]) / abs(cut[0]) < 1  # it is tilted, as it was drawn
 
 
 def test_closing_asks_first_and_names_survive_a_crash(folder):

@@ -17,7 +17,8 @@ from meshseg._window.captions import format_selection, format_status
 from meshseg._window.editor import Editor
 from meshseg._window.keys import KEY_BINDINGS, find_key_binding, help_rows
 from meshseg._window.session import Session
-from meshseg._window.tools import Stroke, Workbench
+from meshseg._window.strokes import Stroke
+from meshseg._window.tools import Workbench
 
 #: The vertices and triangles of four separate spheres in a row.
 BALLS = generated.concatenate(*(generated.sphere(1, at=(2.5 * i, 0, 0)) for i in range(4)))
@@ -28,6 +29,7 @@ BALL_LABELS = np.repeat(np.arange(4), 80)
 @pytest.fixture(autouse=True)
 def run_in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MESHSEG_WEIGHTS", str(tmp_path))  # so that `semantic` is passed over
 
 
 def make_viewer(result=None, outputs=(), scalars=None):

@@ -62,13 +62,13 @@ def request_labels(command: list[str], arrays: dict[str, Any], **request: Any) -
     arrays : dict
         The mesh's `vertices`, `corners` and `offsets`.
     **request
-        `method`, and either `k` or `include`.
+        `method`, and `k`, `include`, or `like` and `vision`.
 
     Returns
     -------
     labels : (faces,) int array
-    colors : (k, 3) float array
-        The sRGB colour of each segment, from 0 to 1.
+    reply : dict
+        The server's reply, with the segments' `colors`, `names` and `kinds`, and `warnings`.
     """
     with _lock:
         try:
@@ -90,7 +90,9 @@ def request_labels(command: list[str], arrays: dict[str, Any], **request: Any) -
             raise AddonError("This add-on is for another version: run meshseg blender-addon again")
         if "error" in reply:
             raise AddonError(f"meshseg cannot segment this mesh: {reply['error']}")
-        return np.load(request["answer"]), np.array(reply["colors"]) / 255
+        if "names" not in reply:
+            raise AddonError("This add-on needs a newer meshseg: upgrade it")
+        return np.load(request["answer"]), reply
 
 
 @atexit.register

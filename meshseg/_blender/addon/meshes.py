@@ -3,6 +3,7 @@
 `obj` is a Blender object and `mesh` is its data. A *loop* is Blender's term for a polygon corner.
 """
 
+import json
 from typing import Any
 
 import bpy
@@ -16,6 +17,10 @@ COLOR_ATTRIBUTE = "segment_color"
 _NORMAL_ATTRIBUTE = "meshseg_normal"
 #: The mesh's custom property with the linear RGBA colours of the segments, as a flat list.
 _PALETTE_PROPERTY = "meshseg_colors"
+#: The mesh's custom property with the names and kinds of the segments, as JSON.
+_NAMES_PROPERTY = "meshseg_names"
+#: The mesh's custom property with the names of the vertex groups that the add-on made, as JSON.
+_GROUPS_PROPERTY = "meshseg_groups"
 #: The mesh's custom property with the name of the colour attribute that was active before ours.
 _PREVIOUS_COLOR_PROPERTY = "meshseg_colors_before"
 
@@ -56,6 +61,23 @@ def write_labels(mesh: Any, labels: Any, colors: Any) -> None:
         show_colors(mesh, True)
 
 
+def write_names(mesh: Any, names: list[str], kinds: list[str | None]) -> None:
+    """Store each segment's name, and its kind, such as "ceiling"."""
+    mesh[_NAMES_PROPERTY] = json.dumps({"names": names, "kinds": kinds})
+
+
+def read_names(mesh: Any) -> list[str]:
+    """Return the name of each label; `segment_N` where none is stored."""
+    names = json.loads(mesh.get(_NAMES_PROPERTY, "{}")).get("names", [])
+    return names + [f"segment_{label}" for label in range(len(names), read_labels(mesh).max() + 1)]
+
+
+def ceiling_labels(mesh: Any) -> list[int]:
+    """Return the labels of the segments whose kind is "ceiling"."""
+    kinds = json.loads(mesh.get(_NAMES_PROPERTY, "{}")).get("kinds", [])
+    return [label for label, kind in enumerate(kinds) if kind == "ceiling"]
+
+
 def show_colors(mesh: Any, is_shown: bool) -> None:
     """Add and activate the segments' colour attribute, or remove it and restore the previous."""
     if is_shown:
@@ -73,15 +95,26 @@ def show_colors(mesh: Any, is_shown: bool) -> None:
 
 
 def make_vertex_groups(obj: Any) -> None:
-    """Replace the vertex groups `segment_N`. A vertex on a border is in the groups on each side."""
+    """Replace the segments' vertex groups. A vertex on a border is in the groups on each side.
+
+    A rig's group of the same name, such as `head`, stays; Blender then numbers the new one.
+    """
+    earlier, names, created = (
+        json.loads(obj.data.get(_GROUPS_PROPERTY, "[]")),
+        read_names(obj.data),
+        [],
+    )
     for group in list(obj.vertex_groups):
-        if group.name.startswith("segment_") and group.name.rpartition("_")[2].isdecimal():
+        is_default = group.name.startswith("segment_") and group.name.rpartition("_")[2].isdecimal()
+        if is_default or group.name in earlier:
             obj.vertex_groups.remove(group)
     labels, corners = read_labels(obj.data), read_geometry(obj)["corners"]
     corner_labels = _per_corner(obj.data, labels)
     for label in np.unique(labels):
-        group = obj.vertex_groups.new(name=f"segment_{label}")
+        group = obj.vertex_groups.new(name=names[label])
         group.add(np.unique(corners[corner_labels == label]).tolist(), 1.0, "REPLACE")
+        created.append(group.name)
+    obj.data[_GROUPS_PROPERTY] = json.dumps(created)
 
 
 def make_face_sets(obj: Any) -> None:
@@ -91,7 +124,7 @@ def make_face_sets(obj: Any) -> None:
 
 def make_materials(obj: Any) -> None:
     """Give each segment its own copy of the materials that it uses, or else one in its colour."""
-    mesh, palette = obj.data, _read_palette(obj.data)
+    mesh, palette, names = obj.data, _read_palette(obj.data), read_names(obj.data)
     old_materials = [slot.material for slot in obj.material_slots]
     # One new material for each distinct pair of a label and an old material slot.
     pairs = np.stack([read_labels(mesh), read_property(mesh.polygons, "material_index")], axis=1)
@@ -99,9 +132,9 @@ def make_materials(obj: Any) -> None:
     for label, slot in pairs.tolist():
         if slot < len(old_materials) and old_materials[slot] is not None:
             material = old_materials[slot].copy()
-            material.name = f"{old_materials[slot].name}_segment_{label}"
+            material.name = f"{old_materials[slot].name}_{names[label]}"
         else:
-            material = bpy.data.materials.new(f"segment_{label}")
+            material = bpy.data.materials.new(names[label])
             for node in material.node_tree.nodes if material.node_tree else ():
                 if node.type == "BSDF_PRINCIPLED":
                     node.inputs["Base Color"].default_value = palette[label]
@@ -121,6 +154,7 @@ def separate(context: Any, obj: Any) -> list[Any]:
     if obj.data.users > 1:  # leave the other instances of the mesh as they are
         obj.data = obj.data.copy()
     name, labels, parts = obj.name, np.unique(read_labels(obj.data)).tolist(), [obj]
+    names = read_names(obj.data)
     show_colors(obj.data, False)
     _store_custom_normals(obj.data)
     for other in context.selected_objects:
@@ -134,7 +168,7 @@ def separate(context: Any, obj: Any) -> list[Any]:
         parts += [other for other in context.selected_objects if other != obj]
         parts[-1].select_set(False)
     for part, label in zip(parts, labels):
-        part.name = part.data.name = f"{name}_segment_{label}"
+        part.name = part.data.name = f"{name}_{names[label]}"
         part.select_set(True)
         _restore_custom_normals(part.data)
     return parts

@@ -3,6 +3,7 @@
 Blender shows an operator's docstring as its tooltip, and adds the full stop itself.
 """
 
+import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from typing import Any, ClassVar
 
 import bpy
 import numpy as np
-from bpy.props import BoolProperty, EnumProperty, IntProperty
+from bpy.props import BoolProperty, EnumProperty, IntProperty, StringProperty
 
 from . import client, meshes
 
@@ -20,6 +21,8 @@ METHODS = [
     ("surfaces", "Surfaces", "Planes, cylinders and other faces of a machined part"),
     ("objects", "Objects", "The objects in a scanned scene"),
     ("kmeans", "Even patches", "Patches of roughly equal size"),
+    ("semantic", "Named parts", "Parts with names such as arm.L. Downloads an image model once"),
+    ("like", "Like an example", "The parts of a result that you saved, with their names"),
 ]
 
 #: The function behind each `kind` of the operator `Make`.
@@ -121,16 +124,18 @@ class _ServerOperator(_MeshOperator):
         """Wait for the reply, and apply it unless the object has changed since the request."""
         obj, name = context.active_object, self._object_name
         try:
-            labels, colors = self._future.result()
+            labels, reply = self._future.result()
             if obj is None or obj.name != name:
                 raise client.AddonError(f"{name} is no longer the active object: try again")
             with _object_mode(obj):
                 if not np.array_equal(meshes.read_geometry(obj)["corners"], self._corners):
                     raise client.AddonError(f"{name} was changed in the meantime: try again")
-                self._apply(context, obj.data, labels, colors, is_modal)
+                self._apply(context, obj.data, labels, reply, is_modal)
         except client.AddonError as error:
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
+        for warning in reply["warnings"]:
+            self.report({"WARNING"}, warning)
         return {"FINISHED"}
 
 
@@ -141,13 +146,23 @@ class Segment(_ServerOperator, bpy.types.Operator):
 
     k: IntProperty(name="Segments", description="0 lets meshseg choose", min=0, soft_max=50)
     method: EnumProperty(name="Method", items=METHODS)
+    like: StringProperty(
+        name="Example", description="A saved result or a project", options={"SKIP_SAVE"}
+    )
+    vision: BoolProperty(name="Image Model", default=True)
 
     def _build_request(self, mesh: Any) -> dict[str, Any]:
+        if self.like or self.method == "like":
+            example = bpy.path.abspath(self.like) if self.like else None
+            example = example and os.path.abspath(example)
+            return {"k": self.k, "method": "like", "like": example, "vision": self.vision}
         return {"k": self.k, "method": self.method}
 
-    def _apply(self, context: Any, mesh: Any, labels: Any, colors: Any, is_modal: bool) -> None:
+    def _apply(self, context: Any, mesh: Any, labels: Any, reply: Any, is_modal: bool) -> None:
         is_first_time = not meshes.is_segmented(mesh)
+        colors = np.array(reply["colors"]) / 255
         meshes.write_labels(mesh, labels, colors)
+        meshes.write_names(mesh, reply["names"], reply["kinds"])
         if is_modal and is_first_time:
             meshes.show_colors(mesh, True)
             _set_viewport_colors(context, True)
@@ -184,7 +199,7 @@ class SelectPart(_ServerOperator, bpy.types.Operator):
         selected = np.flatnonzero(meshes.read_property(mesh.polygons, "select", bool))
         return {"method": "parts", "include": selected.tolist()}
 
-    def _apply(self, context: Any, mesh: Any, labels: Any, colors: Any, is_modal: bool) -> None:
+    def _apply(self, context: Any, mesh: Any, labels: Any, reply: Any, is_modal: bool) -> None:
         meshes.select_faces(mesh, labels > 0)
 
 
@@ -199,6 +214,24 @@ class ShowColors(_MeshOperator, bpy.types.Operator):
         with _object_mode(context.active_object):
             meshes.show_colors(context.active_object.data, self.shown)
         _set_viewport_colors(context, self.shown)
+        return {"FINISHED"}
+
+
+class HideCeiling(_MeshOperator, bpy.types.Operator):
+    """Hide the ceiling's faces in edit mode. Alt+H reveals them"""
+
+    bl_idname, bl_label = "meshseg.hide_ceiling", "Hide Ceiling"
+
+    def execute(self, context: Any) -> set[str]:
+        obj = context.active_object
+        if not (ceiling := meshes.ceiling_labels(obj.data)):
+            self.report({"ERROR"}, "No segment is a ceiling: segment a room with Objects")
+            return {"CANCELLED"}
+        bpy.ops.object.mode_set(mode="OBJECT")
+        context.tool_settings.mesh_select_mode = False, False, True
+        meshes.select_faces(obj.data, np.isin(meshes.read_labels(obj.data), ceiling))
+        bpy.ops.object.mode_set(mode="EDIT")  # Blender hides faces only in this mode
+        bpy.ops.mesh.hide(unselected=False)
         return {"FINISHED"}
 
 
@@ -226,4 +259,4 @@ class Separate(_MeshOperator, bpy.types.Operator):
         return {"FINISHED"}
 
 
-CLASSES = (Segment, SelectPart, ShowColors, Make, Separate)
+CLASSES = (Segment, SelectPart, ShowColors, HideCeiling, Make, Separate)

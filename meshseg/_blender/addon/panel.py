@@ -3,7 +3,7 @@
 from typing import Any, cast
 
 import bpy
-from bpy.props import EnumProperty, IntProperty, StringProperty
+from bpy.props import BoolProperty, EnumProperty, IntProperty, StringProperty
 
 from . import meshes
 from .operators import MAKE_KINDS, METHODS
@@ -20,6 +20,8 @@ def _is_update_pending() -> bool:
 def _on_k_changed(settings: Any, context: Any) -> None:
     """Segment again once k has stayed the same for 0.1 s."""
     obj, window = context.active_object, context.window
+    if settings.method == "like":  # the example decides the segments
+        return
     if Settings.is_muted or not (_is_mesh(obj) and meshes.is_segmented(obj.data)):
         return
 
@@ -46,6 +48,12 @@ class Settings(bpy.types.PropertyGroup):
 
     k: IntProperty(name="Segments", min=1, soft_max=50, default=6, update=_on_k_changed)
     method: EnumProperty(name="Method", items=METHODS)
+    like: StringProperty(
+        name="Example", description="A saved result or a project", subtype="FILE_PATH"
+    )
+    vision: BoolProperty(
+        name="Image Model", description="More accurate. It is downloaded once", default=True
+    )
 
     def display_k(self, k: int) -> None:
         """Set k without segmenting again, unless the user is still changing it."""
@@ -79,13 +87,20 @@ class Panel(bpy.types.Panel):
     def draw(self, context: Any) -> None:
         layout, settings, obj = self.layout, context.window_manager.meshseg, context.active_object
         layout.prop(settings, "method", text="")
+        if has_example := settings.method == "like":
+            layout.prop(settings, "like", text="")
+            layout.prop(settings, "vision")
         segment_button = layout.operator("meshseg.segment")
         segment_button.k, segment_button.method = 0, settings.method
+        segment_button.like = settings.like if has_example else ""
+        segment_button.vision = settings.vision
         row = layout.row()
-        row.enabled = _is_mesh(obj) and meshes.is_segmented(obj.data)
+        row.enabled = _is_mesh(obj) and meshes.is_segmented(obj.data) and not has_example
         row.prop(settings, "k")
         has_colors = _is_mesh(obj) and meshes.COLOR_ATTRIBUTE in obj.data.attributes
         layout.operator("meshseg.show_colors", depress=has_colors).shown = not has_colors
+        if _is_mesh(obj) and meshes.ceiling_labels(obj.data):
+            layout.operator("meshseg.hide_ceiling")
         if context.mode == "EDIT_MESH":
             layout.operator("meshseg.select_part")
         column = layout.column(align=True)

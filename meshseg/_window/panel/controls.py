@@ -8,11 +8,12 @@ from typing import Any
 from open3d.visualization import gui
 
 from meshseg._methods import applicable_methods, method_traits
-from meshseg._options import Options, describe_options
+from meshseg._options import Options
 from meshseg._window.option_choices import applicable_options
 from meshseg._window.panel import widgets as ui
 from meshseg._window.session import Session, Snapshot
 from meshseg._window.tools import TOOL_HINTS, Action, Workbench
+from meshseg._window.viewer import ceiling_labels
 
 #: Movements of the k slider that are at most this many seconds apart form one undo step.
 _DRAG_TIMEOUT = 1.0
@@ -26,8 +27,10 @@ _BUTTONS: dict[str, tuple[Action, str]] = {
     "Redo": (Workbench.redo, "Redo the last undone step (y)"),
     "Merge": (Workbench.merge, "Merge the selected segments (m)"),
     "Split": (Workbench.split, "Split the selected segment in two (x)"),
+    "Smooth": (Workbench.smooth_borders, "Smooth the selection's borders, or all of them (j)"),
+    "Mirror": (Workbench.mirror, "Copy the selected segments to the other side (ctrl+m)"),
     "Hide": (Workbench.hide, "Hide the selected segments (d)"),
-    "Keep": (Workbench.keep_carved_part, "Turn the carved part into a segment (Enter)"),
+    "Keep": (Workbench.keep_carved_part, "Turn the previewed part into a segment (Enter)"),
     "Auto": (lambda bench: bench.set_k(None), "Let the method choose k"),
 }
 
@@ -66,6 +69,11 @@ class Controls:
             by_name[switch] = ui.checkbox(text, partial(self._on_switch, switch))
         on_invert = partial(self._on_tool_setting, "invert_marks")
         by_name["invert"] = ui.checkbox("Exclude", on_invert, "The same as holding Shift")
+        on_front_only = partial(self._on_tool_setting, "is_front_only")
+        by_name["front"] = ui.checkbox("Front only", on_front_only, "Leave out what lies behind")
+        by_name["ceiling"] = ui.checkbox(
+            "Hide the ceiling", lambda _: session.submit(Workbench.toggle_ceiling)
+        )
         by_name["radius"], by_name["k"] = gui.Slider(gui.Slider.INT), gui.Slider(gui.Slider.INT)
         by_name["radius"].set_limits(1, 80)
         by_name["radius"].set_on_value_changed(partial(self._on_tool_setting, "brush_radius"))
@@ -77,20 +85,21 @@ class Controls:
         options_section = ui.add_children(gui.CollapsableVert("Options", 2), self._options_slot)
         options_section.set_is_open(False)
         self._tool_rows = {
-            "select": ui.row(by_name["Merge"], by_name["Split"], by_name["Hide"], None),
-            "carve": ui.row(by_name["Keep"], by_name["invert"], None),
-            "brush": ui.row("Brush size", by_name["radius"]),
+            ("carve", "lasso"): ui.row(by_name["Keep"], by_name["invert"], by_name["front"], None),
+            ("brush",): ui.row("Brush size", by_name["radius"]),
         }
         self.widget = ui.column(
             ui.row(*map(by_name.get, ("Open", "Save", "Undo", "Redo")), None, by_name["Help"]),
             by_name["Recover earlier edits"],
-            ui.row("Method", by_name["method"]),
+            ui.row("Method", by_name["method"], by_name["Example"]),
             options_section,
             ui.row("k", by_name["k"], by_name["Auto"]),
             ui.row("Show", by_name["coloring"]),
             ui.row(*(by_name[switch] for switch in _SWITCHES), spacing=0),
-            ui.row("Tool", *(by_name[tool] for tool in TOOL_HINTS), None),
+            by_name["ceiling"],
+            ui.row(*(by_name[tool] for tool in TOOL_HINTS), None),
             *self._tool_rows.values(),
+            ui.row(*map(by_name.get, ("Merge", "Split", "Smooth", "Mirror", "Hide")), None),
         )
 
     def update(self, snapshot: Snapshot | None) -> None:
@@ -99,8 +108,13 @@ class Controls:
         for name, control in by_name.items():
             control.enabled = snapshot is not None or name in ("Open", "Help")
         current_tool = snapshot.bench.tool if snapshot else "select"
-        for tool, tool_row in self._tool_rows.items():
-            tool_row.visible = by_name[tool].is_on = tool == current_tool
+        for tool in TOOL_HINTS:
+            by_name[tool].is_on = tool == current_tool
+        for tools, tool_row in self._tool_rows.items():
+            tool_row.visible = current_tool in tools
+        by_name["front"].visible = current_tool == "lasso"
+        ceiling = ceiling_labels(snapshot.result) if snapshot else frozenset()
+        by_name["ceiling"].visible = bool(ceiling)
         if snapshot is None:
             return
         bench, result = snapshot.bench, snapshot.result
@@ -108,10 +122,15 @@ class Controls:
         by_name["Redo"].enabled = bool(bench.editor.redo_stack)
         by_name["Keep"].enabled = bench.sketch is not None
         by_name["invert"].checked = bench.invert_marks
+        by_name["front"].checked = bench.is_front_only
+        by_name["ceiling"].checked = ceiling <= snapshot.look.hidden
         by_name["radius"].int_value = int(bench.brush_radius)
         for switch in _SWITCHES:
             by_name[switch].checked = getattr(snapshot.look, switch)
-        methods = ([] if result.method else ["your labels"]) + applicable_methods(result.shape)
+        methods = applicable_methods(result.shape, result.options.like is not None)
+        methods = methods if result.method else ["your labels", *methods]
+        with_examples = map(method_traits, applicable_methods(result.shape, has_examples=True))
+        by_name["Example"].enabled = any(method.needs_examples for method in with_examples)
         ui.set_items(by_name["method"], methods, result.method or methods[0])
         colorings = [name or "the segments" for name in bench.colorings]
         ui.set_items(by_name["coloring"], colorings, bench.coloring or colorings[0])
@@ -125,10 +144,10 @@ class Controls:
             self._options_slot.set_widget(self._build_options_grid(snapshot))
 
     def _build_options_grid(self, snapshot: Snapshot) -> Any:
-        grid, options = gui.VGrid(2, 4), describe_options(Options)
+        grid = gui.VGrid(2, 4)
         for name in applicable_options(snapshot.result):
             value = getattr(snapshot.result.options, name)
-            widget = ui.option_widget(name, options[name], value, partial(self._on_option, name))
+            widget = ui.option_widget(Options, name, value, partial(self._on_option, name))
             ui.add_children(grid, name.replace("_", " "), widget)
         return grid
 

@@ -1,4 +1,4 @@
-"""The modal dialogs: Open, Save, the prompt about unsaved edits, and the help."""
+"""The modal dialogs: Open, Save, Example, the prompt about unsaved edits, and the help."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,6 +13,7 @@ from meshseg._io.formats import FORMATS
 from meshseg._io.paths import extension
 from meshseg._options import SaveOptions, describe_options
 from meshseg._window.keys import help_rows
+from meshseg._window.option_choices import applicable_save_options
 from meshseg._window.panel import widgets as ui
 from meshseg._window.session import Session
 from meshseg._window.tools import Workbench
@@ -30,7 +31,29 @@ class Dialogs:
 
     def show_open(self) -> None:
         """Offer to save any edits, and then ask for a file to open."""
-        self.confirm_leaving(self._show_file_chooser)
+        readable = [*(name for name in FORMATS if FORMATS[name].is_readable), ".gz"]
+        kinds = "Meshes, point clouds and graphs"
+        self.confirm_leaving(partial(self._choose_file, readable, kinds, self._session.open))
+
+    def show_example(self) -> None:
+        """Ask for a saved result, and then label the shape like it."""
+
+        def confirm(path: Path) -> None:
+            lines = [
+                f"Find the parts of {path.name} on this shape?",
+                "The image model is more accurate. It is downloaded on first use.",
+                self._spacer(32),
+            ]
+            buttons = {
+                text: partial(
+                    self._session.submit, partial(Workbench.apply_example, path=path, vision=vision)
+                )
+                for text, vision in (("With the image model", True), ("By shape alone", False))
+            }
+            self._show(lines, buttons)
+
+        saved = [name for name in FORMATS if "read_result" in FORMATS[name].optional_functions]
+        self._choose_file(saved, "Saved results and projects", confirm)
 
     def confirm_leaving(self, proceed: Callable[[], None]) -> None:
         """Call `proceed`. If there are unsaved edits, first let the user save them or cancel."""
@@ -51,32 +74,54 @@ class Dialogs:
 
     def show_save(self, on_saved: Callable[[], None] | None = None) -> None:
         """Ask for a file, its format and the save options. Call `on_saved` once it is written."""
-        if (bench := self._session.bench) is None:
-            return
+        if (bench := self._session.bench) is not None:
+            editor, suffix = bench.editor, bench.writable_formats()[0]
+            path = editor.outputs[0] if editor.outputs else editor.default_path(suffix)
+            self._show_save_form(bench, str(path), {}, on_saved)
+
+    def _show_save_form(
+        self,
+        bench: Workbench,
+        initial_path: str,
+        entries: dict[str, str | bool],
+        on_saved: Callable[[], None] | None,
+    ) -> None:
+        """Show the options that apply to a path. `entries` holds what the user has set so far."""
         editor, formats = bench.editor, bench.writable_formats()
         path_field, format_box, options_grid = gui.TextEdit(), gui.Combobox(), gui.VGrid(3, 5)
-        initial_path = editor.outputs[0] if editor.outputs else editor.default_path(formats[0])
-        path_field.text_value = str(initial_path)
         # The widgets are destroyed before the file is written, so their contents are copied here.
-        typed_paths = [path_field.text_value]
-        entries: dict[str, str | bool] = {}
-        path_field.set_on_text_changed(typed_paths.append)
-        for name, option in describe_options(SaveOptions).items():
-            value = getattr(editor.save_options, name)
-            widget = ui.option_widget(name, option, value, partial(entries.__setitem__, name))
-            ui.add_children(options_grid, name.replace("_", " "), widget, option.help)
+        path_field.text_value, typed_paths = initial_path, [initial_path]
+        offered = applicable_save_options(bench.result, initial_path)
+        fields = {}
+        for name in offered:
+            value = entries.get(name, getattr(editor.save_options, name))
+            on_change = partial(entries.__setitem__, name)
+            fields[name] = ui.option_widget(SaveOptions, name, value, on_change)
+            help_text = describe_options(SaveOptions)[name].help
+            ui.add_children(options_grid, name.replace("_", " "), fields[name], help_text)
+
+        def follow_path(text: str) -> None:
+            """Show the form again if other options apply, since a dialog cannot be resized."""
+            typed_paths.append(text)
+            if extension(text) in formats:
+                format_box.selected_text = extension(text)
+                per_segment.enabled = not FORMATS[extension(text)].needs_labels
+                if applicable_save_options(bench.result, text) != offered:
+                    self._close_then(partial(self._show_save_form, bench, text, entries, on_saved))
 
         def update_path(*_: Any) -> None:
             """Make the file name match the format and the checkbox."""
-            path = Path(path_field.text_value or editor.name)
+            path, suffix = Path(path_field.text_value or editor.name), format_box.selected_text
             stem = str(path.with_suffix("")).removesuffix(_PER_SEGMENT)
+            per_segment.checked &= not FORMATS[suffix].needs_labels
             placeholder = _PER_SEGMENT if per_segment.checked and "{part" not in stem else ""
-            path_field.text_value = stem + placeholder + format_box.selected_text
-            typed_paths.append(path_field.text_value)
+            path_field.text_value = stem + placeholder + suffix
+            follow_path(path_field.text_value)
 
         def write(path: Path, bench: Workbench) -> str:
             """Save the result. This runs on the worker thread."""
-            changes = {name: ui.parse_option(SaveOptions, name, entries[name]) for name in entries}
+            names = [name for name in offered if name in entries]
+            changes = {name: ui.parse_option(SaveOptions, name, entries[name]) for name in names}
             if "solids" in changes and not changes["solids"]:
                 changes |= {"pins": False, "clearance": None}  # these apply only to solids
             message = bench.save_as(path, replace(editor.save_options, **changes))
@@ -88,17 +133,21 @@ class Dialogs:
             """Queue the save, but ask first if it would overwrite another file."""
             path = Path(typed_paths[-1]).expanduser()
             submit = partial(self._session.submit, partial(write, path))
-            if path.exists() and path not in editor.outputs:
+            is_own = path in editor.outputs or path == editor.default_path(extension(path))
+            if path.exists() and not is_own:
                 return self._show([f"{path} already exists."], {"Replace": submit})
             return submit()
 
         per_segment = ui.checkbox("one file per segment", update_path)
         per_segment.checked = "{part" in path_field.text_value
         ui.set_items(format_box, formats, extension(path_field.text_value))
+        per_segment.enabled = not FORMATS[format_box.selected_text].needs_labels
         format_box.set_on_selection_changed(update_path)
+        path_field.set_on_text_changed(follow_path)
         rows = ui.row("File", path_field), ui.row("Format", format_box, per_segment)
         self._show([*rows, options_grid, self._spacer(46)], {"Save": confirm})
         self.by_name |= {"path": path_field, "format": format_box, "per segment": per_segment}
+        self.by_name |= fields
 
     def close(self) -> None:
         """Close the open dialog, if there is one."""
@@ -112,13 +161,12 @@ class Dialogs:
         spacer.add_fixed(width_em * self._window.theme.font_size)
         return spacer
 
-    def _show_file_chooser(self) -> None:
+    def _choose_file(self, suffixes: list[str], kinds: str, use: Callable[[Path], None]) -> None:
         dialog = gui.FileDialog(gui.FileDialog.OPEN, "Open", self._window.theme)
-        readable = [name for name in FORMATS if FORMATS[name].is_readable]
-        dialog.add_filter(" ".join([*readable, ".gz"]), "Meshes, point clouds and graphs")
+        dialog.add_filter(" ".join(suffixes), kinds)
         dialog.add_filter("", "All files")
         dialog.set_on_cancel(self.close)
-        dialog.set_on_done(lambda path: self._close_then(partial(self._session.open, Path(path))))
+        dialog.set_on_done(lambda path: self._close_then(partial(use, Path(path))))
         self.by_name = {"files": dialog}
         self._window.show_dialog(dialog)
 

@@ -50,7 +50,7 @@ class Viewport:
 
     def show(self, snapshot: Snapshot) -> bool:
         """Make the view reflect a snapshot, and return whether anything changed."""
-        bench, size = snapshot.bench, (self.widget.snapshot.width, self.widget.snapshot.height)
+        bench, size = snapshot.bench, (self.widget.frame.width, self.widget.frame.height)
         if min(size) > 0 and size != bench.camera.size:
             is_new_view = self._camera is None or bench.camera.target is not self._camera.target
             bench.camera = replace(bench.camera, size=size)
@@ -100,7 +100,7 @@ class Viewport:
         return True
 
     def _on_mouse(self, event: Any) -> Any:
-        self._mouse.move(event.x - self.widget.snapshot.x, event.y - self.widget.snapshot.y)
+        self._mouse.move(event.x - self.widget.frame.x, event.y - self.widget.frame.y)
         if event.type == gui.MouseEvent.Type.BUTTON_DOWN:
             modifiers = gui.KeyModifier.SHIFT, gui.KeyModifier.CTRL
             has_shift = any(map(event.is_modifier_down, modifiers))
@@ -108,14 +108,14 @@ class Viewport:
         elif event.type == gui.MouseEvent.Type.BUTTON_UP:
             self._mouse.release()
         elif event.type == gui.MouseEvent.Type.WHEEL:
-            self._mouse.scroll(-event.wheel_dy)
+            self._mouse.scroll(event.wheel_dy)
         return gui.Widget.EventCallbackResult.CONSUMED
 
 
 def _make_material(shader: str, dot_size: float = 1.0) -> Any:
     """A matte white material, which vertex colours and textures tint."""
     material = rendering.MaterialRecord()
-    material.shader, material.point_size, material.line_width = shader, dot_size, 1.5
+    material.shader, material.point_size = shader, dot_size
     material.base_color, material.base_roughness = (1, 1, 1, 1), 0.75
     material.base_reflectance = 0.2
     return material
@@ -130,8 +130,11 @@ def _to_open3d(batch: DrawItem | Lines, dot_size: float) -> tuple[Any, Any]:
     if isinstance(batch, Lines):
         pairs = _to_tensor(np.arange(2 * len(batch.ends)).reshape(-1, 2), np.int32)
         material = _make_material("unlitLine")
-        material.base_color = (*_SRGB_TO_LINEAR[list(batch.color)], 1)
-        return open3d.t.geometry.LineSet(_to_tensor(batch.ends.reshape(-1, 3)), pairs), material
+        material.line_width = batch.width
+        lines = open3d.t.geometry.LineSet(_to_tensor(batch.ends.reshape(-1, 3)), pairs)
+        colors = np.broadcast_to(batch.colors, (len(batch.ends), 3))
+        lines.line.colors = _to_tensor(_SRGB_TO_LINEAR[colors])
+        return lines, material
     material = _make_material("defaultUnlit" if batch.normals is None else "defaultLit", dot_size)
     positions = _to_tensor(batch.positions)
     if batch.triangles is None:

@@ -6,7 +6,7 @@ from typing import Any
 from open3d.visualization import gui
 
 from meshseg._errors import UsageError
-from meshseg._options import Option, describe_options
+from meshseg._options import describe_options
 from meshseg._window.option_choices import CHOICES
 
 
@@ -56,12 +56,19 @@ def set_items(combobox: Any, items: list[str], selected: str | None) -> None:
         combobox.selected_text = selected
 
 
-def option_widget(name: str, option: Option, value: Any, on_change: Callable[[Any], Any]) -> Any:
-    """Create the checkbox, combo box or text field that edits an option.
+def option_widget(record_type: type, name: str, value: Any, on_change: Callable[[Any], Any]) -> Any:
+    """Create the checkbox, combo box or text field for a field of `Options` or `SaveOptions`.
 
     `on_change` receives a bool or the raw text, which `parse_option` turns into a value.
     """
-    if not option.metavar:  # a switch
+    option = describe_options(record_type)[name]
+    if (
+        not option.metavar and getattr(record_type, name) is None
+    ):  # a switch with an automatic state
+        widget = gui.Combobox()
+        set_items(widget, ["default", "no", "yes"], {False: "no", True: "yes"}.get(value))
+        widget.set_on_selection_changed(lambda _, index: on_change(("", False, True)[index]))
+    elif not option.metavar:  # a switch
         widget = checkbox("", on_change)
         widget.checked = bool(value)
     elif name in CHOICES:

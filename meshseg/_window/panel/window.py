@@ -58,12 +58,13 @@ class PanelWindow:
         self.view = Viewport(window, session)
         self.dialogs = dialogs = Dialogs(window, session)
         buttons = {"Open": dialogs.show_open, "Save": dialogs.show_save, "Help": dialogs.show_help}
-        self.controls = Controls(session, buttons | {"Recover earlier edits": self._recover_draft})
+        buttons |= {"Example": dialogs.show_example, "Recover earlier edits": self._recover_draft}
+        self.controls = Controls(session, buttons)
         self.segments = SegmentList(session)
         self._status, self._message, self._bar = gui.Label(""), gui.Label(""), gui.ProgressBar()
-        self._panel = column(self.controls.widget, self.segments.widget, spacing=10, margin=8)
+        self._panel = column(self.controls.widget, self.segments.header, spacing=10, margin=8)
         self._footer = column(self._status, self._message, self._bar, spacing=2, margin=6)
-        for child in (self.view.widget, self._panel, self._footer):
+        for child in (self.view.widget, self._panel, self.segments.widget, self._footer):
             window.add_child(child)
         window.set_on_layout(self._on_layout)
         window.set_on_key(self._on_key)
@@ -96,7 +97,7 @@ class PanelWindow:
         snapshot = self._session.snapshot
         has_changed = self._update_controls(snapshot)
         has_changed |= self._update_footer(snapshot)
-        has_changed |= self.segments.update(snapshot, self._panel.snapshot.get_bottom() - 8)
+        has_changed |= self.segments.update(snapshot)
         if has_changed:
             self.window.set_needs_layout()
         if (snapshot is not None and self.view.show(snapshot)) or has_changed:
@@ -151,7 +152,7 @@ class PanelWindow:
         self._status.text, self._message.text = status, message
         is_error = session.has_failed and not is_slow
         self._message.text_color = _ERROR_COLOR if is_error else _TEXT_COLOR
-        self._bar.visible, self._bar.metavar = is_slow, fraction or 0
+        self._bar.visible, self._bar.value = is_slow, fraction or 0
         return self._footer_state != previous
 
     def _recover_draft(self) -> None:
@@ -165,9 +166,14 @@ class PanelWindow:
         panel_width = min(_PANEL_WIDTH * font_size, area.width // 2)
         footer_height = round(_FOOTER_HEIGHT * font_size)
         width, height = area.width - panel_width, max(area.height - footer_height, 1)
-        self.view.widget.snapshot = gui.Rect(area.x, area.y, width, height)
-        self._footer.snapshot = gui.Rect(area.x, area.y + height, width, footer_height)
-        self._panel.snapshot = gui.Rect(area.x + width, area.y, panel_width, area.height)
+        self.view.widget.frame = gui.Rect(area.x, area.y, width, height)
+        self._footer.frame = gui.Rect(area.x, area.y + height, width, footer_height)
+        limits = gui.Widget.Constraints()
+        limits.width = panel_width
+        top = min(self._panel.calc_preferred_size(context, limits).height, area.height - 1)
+        self._panel.frame = gui.Rect(area.x + width, area.y, panel_width, top)
+        rows = gui.Rect(area.x + width, area.y + top, panel_width, area.height - top)
+        self.segments.widget.frame = rows
 
     def _on_key(self, event: Any) -> bool:
         """Handle a key event, and return whether it was consumed."""
