@@ -119,7 +119,8 @@ def segment(
         The exact number of segments. By default the method chooses it.
     method : str, optional
         "parts" (the default for meshes), "objects" (for 3-D clouds), "kmeans" (for everything
-        else), "semantic" (named parts), "ground", "trees", "surfaces", "groups", "like", "colors",
+        else), "semantic" (named parts), "ground", "trees", "landcover",
+        "surfaces", "groups", "like", "colors",
         "landmark" or "prc". Passing an
         option that only one method accepts selects that method.
     metric : str or Metric, optional

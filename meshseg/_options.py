@@ -151,7 +151,7 @@ class Options:
         "M",
         "the algorithm: parts (default for meshes), objects (default for 3D clouds), kmeans "
         "(default otherwise), semantic (named parts), "
-        "ground, trees, surfaces, groups, colors, like, landmark or prc",
+        "ground, trees, landcover, surfaces, groups, colors, like, landmark or prc",
     )
     metric: Any = _option(
         "M",
@@ -242,7 +242,7 @@ class SaveOptions:
     keep_numbers: bool | None = _option(
         "", "write the numbers that the segments were given, not their labels", kind=_SWITCH
     )
-    classify: bool = _option("", "write the ground as class 2 of a LAS file", "", _SWITCH, False)
+    classify: bool = _option("", "write the ASPRS classes of a LAS file", "", _SWITCH, False)
     size: float | None = _option("MM", "stand upright, with this longest side", "", _POSITIVE)
     filaments: int | None = _option("N", "paint a .3mf file for this many filaments", "", _COUNT)
     solids: bool = _option("", "make each segment a closed solid", "", _SWITCH, False)

@@ -12,12 +12,19 @@ from meshseg._arrays import Floats, Indices, Ints, Labels, Mask
 from meshseg._errors import UsageError
 from meshseg._interactive import editing
 from meshseg._io.reading import load
+from meshseg._io.results.maps import (
+    check_footprints_path,
+    check_raster_path,
+    write_footprints,
+    write_rasters,
+)
 from meshseg._io.writing import write_result
-from meshseg._options import SaveOptions
+from meshseg._options import SaveOptions, check_choice, check_positive
 from meshseg._segmentation import cutting, edits, mirroring, pickling
 from meshseg._segmentation.heights import heights_in_file_units
 from meshseg._segmentation.palette import checked_colors
 from meshseg._segmentation.queries.adjacency import build_adjacency_graph
+from meshseg._segmentation.queries.rasters import RASTER_KINDS
 from meshseg._segmentation.queries.transfer import transfer_labels
 from meshseg._segmentation.record import Segmentation, from_labels
 from meshseg._shapes import Graph, Mesh, Shape, exporting
@@ -447,6 +454,74 @@ class Result:
             raise UsageError("this result has no ground: segment a cloud with method='ground'")
         return above_ground
 
+    def raster(
+        self, kind: str, path: str | os.PathLike[str], *, resolution: float | None = None
+    ) -> Path:
+        """Write a height raster as a GeoTIFF, in the input's coordinate system.
+
+        Parameters
+        ----------
+        kind : {"dtm", "dsm", "chm"}
+            The terrain, the top surface, or the height of whatever stands on the ground.
+        path : path
+            A ``.tif`` file. Writing it needs the extra ``raster``.
+        resolution : float, optional
+            The side of a pixel in the unit of x and y, or in metres if those are degrees. The
+            default is a round number near twice the spacing of the points.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+
+        Raises
+        ------
+        UsageError
+            If the result has no ground segment, or an argument is invalid.
+        MeshsegError
+            If the raster would be far too large, or the file cannot be written.
+
+        Examples
+        --------
+        >>> lawn = [[x, y, 0] for x in range(20) for y in range(20)]
+        >>> meshseg.segment([*lawn, [9.5, 9.5, 4]], method="ground").raster("dtm", "dtm.tif").name
+        'dtm.tif'
+        """
+        check_choice("raster", kind, RASTER_KINDS)
+        check_raster_path(path)
+        if resolution is not None:
+            check_positive("resolution", resolution)
+        return write_rasters(self._record, {kind: path}, resolution)[0]
+
+    def footprints(self, path: str | os.PathLike[str] | None = None) -> dict[str, Any]:
+        """Outline the buildings that the method "landcover" found.
+
+        Parameters
+        ----------
+        path : path, optional
+            A ``.geojson`` file to write.
+
+        Returns
+        -------
+        dict
+            A GeoJSON feature collection in the input's coordinates. Each building has the
+            properties ``label``, ``area``, ``points`` and ``height``.
+
+        Raises
+        ------
+        UsageError
+            If the result is of another method, or the path has another extension.
+
+        Examples
+        --------
+        >>> plot = [[x, y, 6 * (10 < x < 25 and 10 < y < 20)] for x in range(40) for y in range(40)]
+        >>> len(meshseg.segment(plot, method="landcover").footprints()["features"])
+        1
+        """
+        if path is not None:
+            check_footprints_path(path)
+        return write_footprints(self._record, path)
+
     def table(self) -> dict[str, Any]:
         """Tabulate the segments' sizes, bounding boxes and fitted surfaces.
 
@@ -632,7 +707,7 @@ class Result:
         filaments : int, optional
             Paint a 3MF file for this many filaments.
         classify : bool, default False
-            Write the ground as class 2 in a LAS file.
+            Write ASPRS classes in a LAS file: 2 for the ground, and 3 to 6 from "landcover".
         numbers : bool, default False
             Draw the segments' names or labels on an image.
         pivots : bool, default False

@@ -64,7 +64,8 @@ class Job:
         inputs = [Path(self.folder, path) for path in task.protected]
         inputs += exported.shape.metadata["files"] if task.requests.onto else ()
         with protecting(inputs):
-            files = self.save(versions, task)
+            maps = task.requests.write_maps(result, self.folder)
+            files = self.save(versions, task) + maps
             files += task.requests.write_tables(result, exported, self.folder)
         entries = _build_report(task.input, result, time.perf_counter() - start, files)
         if files and (printing := versions.describe(self.save_options)):

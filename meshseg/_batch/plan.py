@@ -47,8 +47,8 @@ class Task:
 
     @property
     def files(self) -> tuple[str, ...]:
-        """The paths of the outputs and the tables."""
-        return (*self.outputs, *self.requests.tables)
+        """The paths of the outputs and of the other requested files."""
+        return (*self.outputs, *self.requests.files)
 
 
 def find_finished(tasks: Sequence[Task], part_names: str = ANY_NAME) -> dict[Task, list[str]]:
@@ -71,6 +71,7 @@ def plan_tasks(
     *,
     other_inputs: Sequence[str] = (),
     part_names: str = ANY_NAME,
+    is_mosaic: bool = False,
 ) -> list[Task]:
     """Create a task for each input file, and for each shape file in an input folder.
 
@@ -92,6 +93,8 @@ def plan_tasks(
         Further files that every task reads, such as that of `--marks`.
     part_names : str
         A regular expression for the values that `{part_name}` can take.
+    is_mosaic : bool
+        Whether the inputs are tiles of one scan, which may share a raster or a set of footprints.
 
     Raises
     ------
@@ -120,7 +123,7 @@ def plan_tasks(
             is_expected = expects_old_outputs and not index.is_open_ended(output)
             if (is_expected and stem(writer.input) != stem(path)) or _is_our_output(path):
                 del tasks[key]
-    _check_distinct_outputs(list(tasks.values()), patterns, requests)
+    _check_distinct_outputs(list(tasks.values()), patterns, requests, is_mosaic)
     _check_side_files(list(tasks.values()), index)
     return protect_inputs(list(tasks.values()), other_inputs, index)
 
@@ -220,15 +223,20 @@ def _find_overwritten(
 
 
 def _check_distinct_outputs(
-    tasks: list[Task], patterns: Sequence[str], requests: OutputRequests
+    tasks: list[Task], patterns: Sequence[str], requests: OutputRequests, is_mosaic: bool
 ) -> None:
     """Raise `UsageError` if a file could be written twice."""
     writers: dict[str, Task] = {}  # by the output's canonical path
     for task in tasks:
-        expected_count = len(set(map(_canonical, task.outputs))) + len(requests.tables)
+        expected_count = len(set(map(_canonical, task.outputs))) + len(requests.files)
         if len(set(map(_canonical, task.files))) < expected_count:
-            raise UsageError(f"{task.requests.tables[-1]}: each table needs its own file")
+            paths = [_canonical(path) for path in task.files]
+            path = next(x for x in reversed(task.files) if paths.count(_canonical(x)) > 1)
+            noun = "table" if path in task.requests.tables else "raster"
+            raise UsageError(f"{path}: each {noun} needs its own file")
         for output in task.files:
+            if is_mosaic and output in requests.maps:  # it has no {name}, so the tiles share it
+                continue
             if (other := writers.setdefault(_canonical(output), task)) is not task:
                 # Find the flag that gave this path, and its value before `{name}` was filled in.
                 keys = [key for key, path in vars(task.requests).items() if path == output]

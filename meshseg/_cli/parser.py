@@ -26,6 +26,7 @@ _EXAMPLES = {
   meshseg segment chairs/ --like first.ply -o 'out/{name}/{part_name}.glb'
   meshseg segment horse.obj --size 120 --pins -o kit.3mf
   meshseg segment tiles/ --mosaic --classify -o 'out/{name}.laz'
+  meshseg segment town.laz --dtm terrain.tif --footprints houses.geojson
   meshseg segment bracket.stl --holes holes.csv --view
   meshseg segment horse.obj -k 20 --metric heat --centrality harmonic
   meshseg segment folder/ -o 'out/{name}.ply' --jobs 4 --skip-existing""",
@@ -63,7 +64,9 @@ _SECTIONS = {
     ),
     "the same parts on many shapes": "--like --vision",
     "3D printing": "--size --filaments --solids --pins --clearance --cap",
-    "scans and surveys": "--classify --mosaic --detail --viewpoint",
+    "scans and surveys": (
+        "--classify --mosaic --dtm --dsm --chm --resolution --footprints --detail --viewpoint"
+    ),
     "CAD parts and scripting": "--holes --table --onto --json --numbers --keep-numbers --seed",
     "batches": "--recursive --jobs --skip-existing --scheduler",
 }
@@ -202,6 +205,13 @@ def _add_run_flags(parser: Any) -> None:
     add("--view", action="store_true", help="open the result in a 3D window")
     add("--table", metavar="FILE.csv", help="list each segment's area, bounds and fitted surface")
     add("--holes", metavar="FILE.csv", help="list the round holes; implies --method surfaces")
+    add("--dtm", metavar="FILE.tif", help="write the terrain as a GeoTIFF; implies --method ground")
+    add("--dsm", metavar="FILE.tif", help="write the top surface as a GeoTIFF")
+    add("--chm", metavar="FILE.tif", help="write the height above the ground as a GeoTIFF")
+    description = "pixel size of those rasters, in the file's unit (default: from the density)"
+    add("--resolution", type=float, metavar="SIZE", help=description)
+    description = "write the outlines of the buildings; implies --method landcover"
+    add("--footprints", metavar="FILE.geojson", help=description)
     add("--onto", metavar="FILE", help="transfer the labels to this copy of the shape, and save it")
     _add_json_flag(parser)
     add("--recursive", action="store_true", help="include subfolders, which become part of {name}")

@@ -53,6 +53,7 @@ def run_segment(args: Namespace) -> int:
         args.recursive,
         other_inputs=other_inputs(args),
         part_names=job.part_names,
+        is_mosaic=args.mosaic,
     )
     if args.view and (len(tasks) > 1 or args.scheduler or args.mosaic):
         raise UsageError("--view shows one input at a time, without --scheduler or --mosaic")
@@ -78,7 +79,7 @@ def run_segment(args: Namespace) -> int:
 def run_export(args: Namespace) -> int:
     """Write each saved result as it is, or each shape with the labels of `--labels`."""
     requests = collect_options(args, OutputRequests)
-    if not (args.outputs or requests.tables or args.view or args.json):
+    if not (args.outputs or requests.files or args.view or args.json):
         raise UsageError("export needs a file to write, such as -o parts.glb")
     job = replace(build_job(args), is_export=True, has_default_output=False)
     search = {"recursive": args.recursive, "only_results": args.labels is None}

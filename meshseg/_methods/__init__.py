@@ -4,7 +4,7 @@ Other code looks up a method's traits here instead of branching on its name. Eac
 of this package with a function `prepare(shape, options)`, and is imported on first use.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 
 from meshseg._options import Options
@@ -34,6 +34,10 @@ class Method:
     fits_surfaces: bool = False
     #: It can process a survey tile by tile: its `prepare` also accepts the survey's grid.
     supports_tiles: bool = False
+    #: It finds the ground of an outdoor scan.
+    finds_ground: bool = False
+    #: It gives every point of an outdoor scan a kind of land cover, with a segment per building.
+    finds_buildings: bool = False
     #: Its cutter holds the patches and affinities that selection by marks builds on.
     guides_marks: bool = False
     #: It never names a segment, so the files of `{part_name}` are known in advance.
@@ -44,11 +48,24 @@ class Method:
     needs_examples: bool = False
 
 
+_OUTDOOR = Method(
+    ("cloud",),
+    takes_k=False,
+    is_connected=False,
+    supports_tiles=True,
+    finds_ground=True,
+    has_default_names=True,
+)
+
 METHODS = {
     "parts": Method(("mesh", "cloud"), has_tree=True, guides_marks=True, has_default_names=True),
     "semantic": Method(("mesh", "cloud"), has_tree=True),
     "objects": Method(
-        ("cloud", "mesh"), has_tree=True, supports_tiles=True, has_default_names=True
+        ("cloud", "mesh"),
+        has_tree=True,
+        supports_tiles=True,
+        finds_ground=True,
+        has_default_names=True,
     ),
     "surfaces": Method(
         ("mesh", "cloud"), has_tree=True, fits_surfaces=True, has_default_names=True
@@ -62,12 +79,9 @@ METHODS = {
         keeps_numbers=True,
         needs_examples=True,
     ),
-    "ground": Method(
-        ("cloud",), takes_k=False, is_connected=False, supports_tiles=True, has_default_names=True
-    ),
-    "trees": Method(
-        ("cloud",), takes_k=False, is_connected=False, supports_tiles=True, has_default_names=True
-    ),
+    "ground": _OUTDOOR,
+    "trees": _OUTDOOR,
+    "landcover": replace(_OUTDOOR, finds_buildings=True),
     "kmeans": Method(
         ("mesh", "cloud", "graph"), any_dimension=True, finds_k=False, has_default_names=True
     ),

@@ -2,23 +2,29 @@
 
 Treetops are local maxima of the canopy height model in a window that widens with height, as in
 Popescu and Wynne, "Seeing the Trees in the Forest", Photogrammetric Engineering & Remote Sensing,
-2004. Every other canopy cell is assigned to a treetop by hill climbing.
+2004. Every other canopy cell is assigned to a treetop by hill climbing. Buildings, as `landcover`
+finds them, are left out of the canopy.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Ints, Labels, Points, argmax_by, compact_labels, unique
+from meshseg._methods.landcover.classifier import classify_cover
 from meshseg._options import Options
 from meshseg._partition import Cutter
 from meshseg._progress import report
 from meshseg._regions.ground.cells import Grid, cell_keys
 from meshseg._regions.ground.detection import find_terrain
 from meshseg._regions.ground.segments import build_ground_cutter
+from meshseg._regions.ground.survey import read_survey
 from meshseg._shapes import Cloud
 from meshseg._shapes.working_copy import in_file_units
 
+#: In metres. The smallest cell. Finer ones would resolve the branches of a densely scanned crown.
+_MIN_CELL = 0.4
 #: In cells. Lower points are low vegetation.
 _MIN_HEIGHT = 3.0
 #: In cells. A treetop has nothing higher within this radius, plus a term for its height.
@@ -32,10 +38,13 @@ _MIN_POINTS = 5
 def prepare(shape: Cloud, options: Options, grid: Grid | None = None) -> Cutter:
     """Find the ground and the trees. A tile of a mosaic is given the `grid` of the whole survey."""
     report("Finding the ground")
-    terrain = find_terrain(shape.points, grid)
-    grid, is_ground, heights = terrain.grid, terrain.is_ground, terrain.heights
+    survey = read_survey(shape)
+    terrain = find_terrain(survey, grid)
     report("Finding the trees")
-    canopy = np.flatnonzero(~is_ground & (heights > _MIN_HEIGHT))
+    grid = replace(terrain.grid, cell=max(terrain.grid.cell, _MIN_CELL * terrain.grid.meter))
+    is_ground, heights = terrain.is_ground, terrain.heights * (terrain.grid.cell / grid.cell)
+    is_building = classify_cover(survey, terrain)[0] >= 0
+    canopy = np.flatnonzero(~is_ground & ~is_building & (heights > _MIN_HEIGHT))
     points, heights = shape.points[canopy], heights[canopy]
     local = grid.to_cells(points)
     keys, cell = np.unique(cell_keys(local[:2]), return_inverse=True)

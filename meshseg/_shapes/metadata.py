@@ -46,6 +46,8 @@ class Metadata(TypedDict, total=False):
 
     #: Whether x and y are longitude and latitude.
     degrees: bool
+    #: The length of the unit of x and y in metres, if a coordinate system states it.
+    xy_unit: float
     #: The length of the unit of z in units of x and y, or in metres if those are degrees.
     z_unit: float
     #: On a working copy, the transformation that was applied to the input's coordinates.

@@ -5,7 +5,7 @@
 3. The survey is divided into blocks that fit in memory. Each is segmented with a margin, and
    segments that continue across a seam are merged (`blocks`).
 4. Each input is written with the survey-wide labels (`tiles`), which follow those of any outputs
-   that are kept from an earlier run (`renumbering`).
+   that are kept from an earlier run (`renumbering`). So are any rasters and footprints (`maps`).
 
 Intermediate results are kept in a hidden work folder next to the outputs. An interrupted run
 therefore resumes where it stopped, and workers on other machines need only be sent paths.
@@ -27,7 +27,7 @@ import numpy as np
 from meshseg._arrays import Labels, Points
 from meshseg._batch.job import Job, Report
 from meshseg._batch.mosaic.blocks import merge_across_seams, segment_block, split_into_blocks
-from meshseg._batch.mosaic.coordinate_systems import check_coordinate_systems
+from meshseg._batch.mosaic.maps import write_mosaic_footprints, write_mosaic_rasters
 from meshseg._batch.mosaic.point_store import (
     Chunk,
     bounding_box,
@@ -38,12 +38,12 @@ from meshseg._batch.mosaic.point_store import (
 )
 from meshseg._batch.mosaic.renumbering import count_overlaps, match_saved_labels
 from meshseg._batch.mosaic.tiles import Tile, write_tile
-from meshseg._batch.output_requests import NO_REQUESTS
 from meshseg._batch.plan import Task
 from meshseg._batch.running import run_all
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._io.clouds.las import CHUNKING_ADVICE
 from meshseg._io.clouds.las.chunks import point_count
+from meshseg._io.crs import Georeference, check_coordinate_systems, read_georeference
 from meshseg._io.formats import FORMATS
 from meshseg._io.memory import memory_limit
 from meshseg._io.paths import extension, is_per_segment_pattern
@@ -55,6 +55,7 @@ from meshseg._progress import log, progress_listener, report
 from meshseg._regions.ground.cells import has_position
 from meshseg._regions.ground.detection import survey_grid
 from meshseg._regions.ground.grid_fitting import Extent, sample_survey_blocks
+from meshseg._regions.ground.survey import is_noise, stated_meter
 from meshseg._segmentation.units import options_in_frame
 from meshseg._shapes import Cloud
 from meshseg._shapes.working_copy import Frame, working_shape
@@ -66,7 +67,7 @@ _BYTES_PER_FILE_POINT = 400
 #: Bytes of memory needed per point of a block.
 _BYTES_PER_BLOCK_POINT = 1500
 #: Increase this when the work folder's files, or the classes pickled in them, change.
-_WORK_FORMAT_VERSION = 3
+_WORK_FORMAT_VERSION = 4
 #: The start of a work folder's name.
 _WORK_FOLDER_PREFIX = ".meshseg-mosaic-"
 
@@ -81,7 +82,7 @@ def unsupported_reason(job: Job, task: Task) -> str | None:
     tiled_methods = [name for name, method in METHODS.items() if method.supports_tiles]
     if resolve_method(Cloud(np.zeros((1, 3))), job.options).method not in tiled_methods:
         return f"only the methods {', '.join(tiled_methods)} work on tiles"
-    if job.k is not None or job.marks is not None or task.requests != NO_REQUESTS:
+    if job.k is not None or job.marks is not None or task.requests.needs_whole_result:
         return "tiles cannot be used with -k, marks, --table, --holes or --onto"
     if job.save_options.size or job.save_options.solids:
         return "tiles cannot be used with --size, --solids or --pins, which need a mesh"
@@ -119,16 +120,18 @@ def segment_mosaic(
     if (reason := unsupported_reason(job, tasks[0])) is not None:
         raise UsageError(f"--mosaic: {reason}")
     start = time.perf_counter()
-    options, frame = _choose_method_and_frame(job, tasks)
+    options, frame, reference, meter = _choose_settings(job, tasks)
     folder = _create_work_folder(job, tasks)
 
     try:
         chunks_by_task = _store_inputs(tasks, folder, frame, executor)
         chunks = [chunk for input_chunks in chunks_by_task.values() for chunk in input_chunks]
-        needs_ground = not method_traits(options.method).takes_k  # true of `ground` and `trees`
-        grid = survey_grid(_sample_points(chunks), needs_ground=needs_ground)
+        needs_ground = not method_traits(options.method).takes_k  # all but `objects`
+        grid = survey_grid(_sample_points(chunks), needs_ground, meter)
         if job.save_options.classify and not needs_ground and not grid.outdoors:
             raise MeshsegError("there is no ground to classify: use the method ground")
+        if tasks[0].requests.rasters and not needs_ground and not grid.outdoors:
+            raise MeshsegError("a raster needs a ground: use the method ground")
     except MeshsegError:
         shutil.rmtree(folder, ignore_errors=True)
         raise
@@ -157,10 +160,18 @@ def segment_mosaic(
         label_count = max(int(label_map.max(initial=-1)) for label_map in label_maps) + 1
         numbers = _adopt_saved_labels(list(tiles.values()), label_count, executor)
         unwritten = {task: tile.renumber(numbers) for task, tile in unwritten.items()}
+        label_maps = [numbers[label_map] for label_map in label_maps]
         k = int(numbers[:k].max(initial=-1)) + 1
         ground_label = next(iter(unwritten.values())).ground_label
+    write_mosaic_rasters(chunks_by_task, list(unwritten), blocks, grid, frame, reference)
+    if tasks[0].requests.footprints is not None:
+        maps_by_block = dict(zip(blocks, label_maps))
+        write_mosaic_footprints(
+            chunks_by_task, list(unwritten), maps_by_block, grid, frame, reference
+        )
     write = partial(write_tile, save_options=job.save_options)
     files = dict(zip(unwritten, _run_step("Writing", write, list(unwritten.values()), executor)))
+    files = {task: [*paths, *task.requests.maps] for task, paths in files.items()}
     _clean_up(folder, tasks)
 
     shared: Report = {"kind": "cloud", "method": options.method, "k": k, "mosaic": len(tasks)}
@@ -173,14 +184,17 @@ def segment_mosaic(
     ]
 
 
-def _choose_method_and_frame(job: Job, tasks: Sequence[Task]) -> tuple[Options, Frame]:
-    """Choose both from the first points that have a position. All tiles then share them."""
+def _choose_settings(
+    job: Job, tasks: Sequence[Task]
+) -> tuple[Options, Frame, Georeference, float | None]:
+    """Take the method, frame, coordinate system and unit from the first points with a position."""
     for task in tasks:
         for cloud in map(working_shape, read_clouds(Path(task.input))):
             assert isinstance(cloud, Cloud)
             if has_position(cloud.points).any():
                 frame = cloud.metadata.get("frame", Frame((0, 0, 0), (1, 1, 1), False))
-                return options_in_frame(resolve_method(cloud, job.options), frame), frame
+                options = options_in_frame(resolve_method(cloud, job.options), frame)
+                return options, frame, read_georeference(cloud), stated_meter(cloud)
     raise MeshsegError("no point of the survey has a position")
 
 
@@ -243,9 +257,12 @@ def _sample_points(chunks: list[Chunk]) -> Points:
     """Read the sample of points (n, 3) to which the survey's grid is fitted."""
     count = sum(int(chunk.page_sizes.sum()) for chunk in chunks)
     extent, numbered_chunks = Extent(*bounding_box(chunks), count), dict(enumerate(chunks))
-    return sample_survey_blocks(
-        lambda low, high: query_rectangle(numbered_chunks, low, high)[0], extent
-    )
+
+    def read(low: Points, high: Points) -> Points:
+        points, _, codes = query_rectangle(numbered_chunks, low, high)
+        return points[~is_noise(codes[0])]
+
+    return sample_survey_blocks(read, extent)
 
 
 def _create_work_folder(job: Job, tasks: Sequence[Task]) -> Path:

@@ -29,9 +29,11 @@ from meshseg._batch.mosaic.point_store import (
     save_array,
     save_checkpoint,
 )
-from meshseg._methods import prepare
+from meshseg._methods import method_traits, prepare
 from meshseg._options import Options
-from meshseg._regions.ground.cells import GROUND, Grid
+from meshseg._regions.ground.cells import GROUND, OTHER, VEGETATION, Grid
+from meshseg._regions.ground.classes import propose_classes
+from meshseg._regions.ground.survey import SURVEY_ATTRIBUTES, is_noise
 from meshseg._regions.ground.terrain import heights_above
 from meshseg._shapes import Cloud
 
@@ -40,7 +42,7 @@ _SEAM_WIDTH = 6
 #: A rectangle is split if it has more than this multiple of the target number of points.
 _SPLIT_THRESHOLD = 1.3
 #: A survey has one segment of each of these kinds, whether or not it is connected.
-_GLOBAL_KINDS = (GROUND, "other")
+_GLOBAL_KINDS = (GROUND, OTHER, VEGETATION)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ class Block:
 
     #: The checkpoint of its `BlockSegments`. The block is finished once this file exists.
     path: Path
-    #: A NumPy file with the fields "id", "label" and "height" of each owned point, sorted by ID.
+    #: A NumPy file: the "id", "label", "height" and proposed "class" of each owned point, by ID.
     labels_path: Path
     #: A checkpoint of the labelled points near its edges: IDs, labels, and whether each is owned.
     seam_path: Path
@@ -112,13 +114,17 @@ def segment_block(block: Block, options: Options, grid: Grid) -> BlockSegments:
     """Segment a block with its margin and write its three files, unless an earlier run did."""
     if block.path.exists():
         return load_checkpoint(block.path)
-    points, ids = query_rectangle(block.chunks, block.low - grid.margin, block.high + grid.margin)
+    points, ids, codes = query_rectangle(
+        block.chunks, block.low - grid.margin, block.high + grid.margin
+    )
     xy = points[:, :2]
     is_owned = np.asarray(((xy >= block.low) & (xy < block.high)).all(axis=1))
     labels, kinds = np.full(len(ids), -1, np.int32), np.empty(0, int)
+    names: list[str | None] = []
     heights = np.full(len(ids), np.nan, np.float32)
-    if is_owned.any():
-        partition = prepare(Cloud(points), options, grid).cut(None)
+    if (is_owned & ~is_noise(codes[0])).any():
+        cloud = Cloud(points, point_data=dict(zip(SURVEY_ATTRIBUTES, codes)))
+        partition = prepare(cloud, options, grid).cut(None)
         labels[:] = partition.labels
         names = [row.get("kind") for row in partition.facts or [{}] * (labels.max() + 1)]
         kinds = np.array([_GLOBAL_KINDS.index(x) if x in _GLOBAL_KINDS else -1 for x in names], int)
@@ -130,8 +136,12 @@ def segment_block(block: Block, options: Options, grid: Grid) -> BlockSegments:
     depth = np.minimum(xy - block.low, block.high - xy).min(axis=1, initial=np.inf)
     is_on_seam = (np.abs(depth) < _SEAM_WIDTH * grid.cell) & (labels >= 0)
     save_checkpoint(block.seam_path, (ids[is_on_seam], labels[is_on_seam], is_owned[is_on_seam]))
-    columns = [ids[is_owned], labels[is_owned], heights[is_owned]]
-    dtype = [(name, column.dtype) for name, column in zip(("id", "label", "height"), columns)]
+    is_land_cover = method_traits(options.method).finds_buildings
+    classes = propose_classes(names, labels, heights / grid.meter, is_land_cover)
+    columns = [column[is_owned] for column in (ids, labels, heights, classes)]
+    dtype = [
+        (name, column.dtype) for name, column in zip(("id", "label", "height", "class"), columns)
+    ]
     save_array(block.labels_path, np.asarray(np.rec.fromarrays(columns, dtype)))
     segments = BlockSegments(np.bincount(labels[is_owned] + 1, minlength=len(kinds) + 1)[1:], kinds)
     save_checkpoint(block.path, segments)

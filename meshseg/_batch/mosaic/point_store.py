@@ -21,20 +21,21 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from meshseg._arrays import Array, Floats, Indices, Ints, Points, concatenated_ranges
-from meshseg._batch.mosaic.coordinate_systems import CoordinateSystem, read_coordinate_system
 from meshseg._errors import EmptyInputError, MeshsegError
 from meshseg._io.clouds.las.chunks import point_count, read_chunks
+from meshseg._io.crs import CoordinateSystem, read_coordinate_system
 from meshseg._io.reading import load
 from meshseg._regions.ground.cells import has_position
+from meshseg._regions.ground.survey import survey_codes
 from meshseg._shapes import Cloud
 from meshseg._shapes.working_copy import Frame, working_shape
 
 #: Points per page. A query reads whole pages.
 _PAGE_SIZE = 4096
 #: The size of a point in the store plus that of its result in a block's file.
-_WORK_BYTES_PER_POINT = 44
-#: A stored point: its position, and its index within the chunk in the input's order.
-_ROW_DTYPE = np.dtype([("xyz", "<f8", 3), ("index", "<u4")])
+_WORK_BYTES_PER_POINT = 48
+#: A stored point: its position, its index within the chunk, and its `survey_codes`.
+_ROW_DTYPE = np.dtype([("xyz", "<f8", 3), ("index", "<u4"), ("codes", "u1", 3)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,14 +126,15 @@ def store_input(numbered_path: tuple[int, Path], folder: Path, frame: Frame) -> 
             system = system if chunks else read_coordinate_system(cloud)
             local = working_shape(cloud, frame)
             assert isinstance(local, Cloud)
-            chunks.append(_pack_chunk(local.points, folder / f"{number}-{start}.points", start))
+            chunks.append(_pack_chunk(local, folder / f"{number}-{start}.points", start))
             start += len(cloud)
         save_checkpoint(checkpoint, StoredInput(chunks, system))
     return load_checkpoint(checkpoint)
 
 
-def _pack_chunk(points: Points, path: Path, start: int) -> Chunk:
+def _pack_chunk(cloud: Cloud, path: Path, start: int) -> Chunk:
     """Write points in STR order: sorted by x into strips, and each strip by y into pages."""
+    points = cloud.points
     order = np.flatnonzero(has_position(points))
     order = order[np.argsort(points[order, 0])]
     strip_size = _PAGE_SIZE * (int(np.sqrt(len(order) / _PAGE_SIZE)) + 1)
@@ -140,6 +142,7 @@ def _pack_chunk(points: Points, path: Path, start: int) -> Chunk:
         strip[:] = strip[np.argsort(points[strip, 1])]  # a view, so this sorts `order` in place
     rows = np.empty(len(order), _ROW_DTYPE)
     rows["xyz"], rows["index"] = points[order], order
+    rows["codes"] = survey_codes(cloud).T[order]
     save_array(path, rows)
     xy, page_starts = rows["xyz"][:, :2], np.arange(0, len(order), _PAGE_SIZE)
     boxes = np.hstack([np.minimum.reduceat(xy, page_starts), np.maximum.reduceat(xy, page_starts)])
@@ -157,7 +160,9 @@ def find_overlapping(boxes: Floats, low: Points, high: Points) -> Indices:
     return np.flatnonzero(((boxes[:, 2:] >= low) & (boxes[:, :2] < high)).all(axis=1))
 
 
-def query_rectangle(chunks: dict[int, Chunk], low: Points, high: Points) -> tuple[Points, Ints]:
+def query_rectangle(
+    chunks: dict[int, Chunk], low: Points, high: Points
+) -> tuple[Points, Ints, Ints]:
     """Read the points with `low <= (x, y) < high` from chunks that are keyed by their number.
 
     Returns
@@ -165,8 +170,11 @@ def query_rectangle(chunks: dict[int, Chunk], low: Points, high: Points) -> tupl
     points : (n, 3) array
     ids : (n,) int64 array
         Each point's survey-wide ID, `chunk_number << 32 | index_in_chunk`, in ascending order.
+    codes : (3, n) uint8 array
+        The points' classes and returns, as `survey_codes` gives them.
     """
     points, ids = [np.empty((0, 3))], [np.empty(0, np.int64)]
+    codes = [np.empty((0, 3), np.uint8)]
     for number, chunk in chunks.items():
         if len(pages := find_overlapping(chunk.page_boxes, low, high)):
             page_rows = concatenated_ranges(pages * _PAGE_SIZE, chunk.page_sizes[pages])
@@ -174,5 +182,6 @@ def query_rectangle(chunks: dict[int, Chunk], low: Points, high: Points) -> tupl
             rows = rows[((rows["xyz"][:, :2] >= low) & (rows["xyz"][:, :2] < high)).all(axis=1)]
             rows = rows[np.argsort(rows["index"])]
             points.append(rows["xyz"])
+            codes.append(rows["codes"])
             ids.append(number << 32 | rows["index"].astype(np.int64))
-    return np.vstack(points), np.concatenate(ids)
+    return np.vstack(points), np.concatenate(ids), np.vstack(codes).T

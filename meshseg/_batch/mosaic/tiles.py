@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from meshseg._arrays import Floats, Labels, Mask
+from meshseg._arrays import Floats, Ints, Labels
 from meshseg._batch.mosaic.point_store import Chunk
-from meshseg._io.clouds.las import update_ground_classes
 from meshseg._io.clouds.las.chunks import copy_with_labels, point_count
 from meshseg._io.clouds.las.extra_bytes import HEIGHT_DIM
 from meshseg._io.columns import SEGMENT
@@ -18,6 +17,7 @@ from meshseg._io.reading import load
 from meshseg._io.target import Target
 from meshseg._io.writing import drop_inapplicable_options, open_outputs, write_result, write_shape
 from meshseg._options import Options, SaveOptions
+from meshseg._regions.ground.classes import UNTESTED, update_classes
 from meshseg._segmentation.palette import segment_colors
 from meshseg._segmentation.record import Segmentation, Workspace
 from meshseg._segmentation.table import Table
@@ -49,18 +49,20 @@ class Tile:
         ground_label = int(numbers[self.ground_label]) if self.ground_label >= 0 else -1
         return replace(self, label_maps=maps, ground_label=ground_label)
 
-    def read_results(self, start: int, stop: int) -> tuple[Labels, Mask, Floats | None]:
+    def read_results(self, start: int, stop: int) -> tuple[Labels, Ints, Floats | None]:
         """Collect from the blocks' files the results for the input's points `start` to `stop`.
 
         Returns
         -------
         labels : (stop - start,) array
             The survey-wide labels, with -1 for none.
-        is_ground : (stop - start,) array
+        classes : (stop - start,) array
+            The classes that `propose_classes` gave.
         heights : (stop - start,) array or None
             The heights above the ground in the input's z unit, or None if there is no ground.
         """
         labels, heights = np.full(stop - start, -1, np.int32), np.full(stop - start, np.nan, "f4")
+        classes = np.full(stop - start, UNTESTED, np.uint8)
         for path, label_map in self.label_maps.items():
             block_rows = np.load(path, mmap_mode="r")
             for number, chunk in self.chunks.items():
@@ -72,9 +74,8 @@ class Tile:
                     rows = block_rows[begin:end]
                     indices = (rows["id"] & 0xFFFFFFFF) + chunk.start - start
                     labels[indices] = np.append(label_map, -1)[rows["label"]]
-                    heights[indices] = rows["height"]
-        is_ground = (labels == self.ground_label) & (labels >= 0)
-        return labels, is_ground, heights / self.z_unit if self.ground_label >= 0 else None
+                    heights[indices], classes[indices] = rows["height"], rows["class"]
+        return labels, classes, heights / self.z_unit if self.ground_label >= 0 else None
 
 
 def write_tile(tile: Tile, save_options: SaveOptions) -> list[str]:
@@ -98,7 +99,7 @@ def write_tile(tile: Tile, save_options: SaveOptions) -> list[str]:
 def _write_cloud(tile: Tile, cloud: Cloud, path: Path, options: SaveOptions) -> None:
     """Write a tile that has been loaded whole, in any format."""
     output_format = FORMATS[extension(path)]
-    labels, is_ground, heights = tile.read_results(0, len(cloud))
+    labels, proposed, heights = tile.read_results(0, len(cloud))
     palette = segment_colors(np.arange(_PALETTE_SIZE), _PALETTE_SIZE, np.empty((0, 2), int), None)
     table = Table(colors=np.resize(palette, (labels.max() + 1, 3)))
     sizes = np.bincount(labels + 1)[1:]
@@ -120,5 +121,5 @@ def _write_cloud(tile: Tile, cloud: Cloud, path: Path, options: SaveOptions) -> 
         data[HEIGHT_DIM.name] = heights
         if options.classify:
             classes = data.get("classification", np.ones(len(cloud), np.uint8))
-            data["classification"] = update_ground_classes(classes, is_ground, np.isfinite(heights))
+            data["classification"] = update_classes(classes, proposed)
     write_shape(replace(cloud, point_data=data), path)

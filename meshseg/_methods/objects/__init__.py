@@ -4,9 +4,10 @@ Indoors, supervoxels are oriented and then merged across convex borders (see `me
 the ground is removed and the remaining points are clustered (see `outdoors`).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from meshseg._arrays import Floats, Points
 from meshseg._methods.objects.merging import merge_patches
 from meshseg._methods.objects.meshes import mesh_patches
 from meshseg._methods.objects.orientation import orient_outward
@@ -18,6 +19,7 @@ from meshseg._progress import log, report
 from meshseg._regions.ground.cells import Grid, has_position
 from meshseg._regions.ground.detection import build_scene, find_terrain, find_upright_rotation
 from meshseg._regions.ground.scene import Scene
+from meshseg._regions.ground.survey import Survey, read_survey
 from meshseg._regions.normal_orientation import orientation_votes
 from meshseg._regions.scan import build_scan
 from meshseg._regions.supervoxels import build_supervoxels
@@ -34,26 +36,27 @@ _MIN_OUTDOOR_POINTS = 500
 def prepare(shape: Cloud | Mesh, options: Options, grid: Grid | None = None) -> Cutter:
     """Find the objects of a scan. A tile of a mosaic is given the `grid` of the whole mosaic."""
     detail = float(options.detail or 1)
-    if isinstance(shape, Cloud) and (outdoor := _as_outdoor(shape.points, grid)) is not None:
+    if isinstance(shape, Cloud) and (outdoor := _as_outdoor(read_survey(shape), grid)) is not None:
         report("Finding the ground")
-        return outdoor_objects(outdoor[0], find_terrain(*outdoor), detail)
+        return outdoor_objects(outdoor[0].points, find_terrain(*outdoor), detail)
     return _indoor_objects(shape, options, detail)
 
 
-def _as_outdoor(points: Points, grid: Grid | None) -> tuple[Floats, Grid | Scene] | None:
-    """Return the points with z up and their grid or scene; None if the scan is from indoors."""
+def _as_outdoor(survey: Survey, grid: Grid | None) -> tuple[Survey, Grid | Scene] | None:
+    """Return the scan with z up and its grid or scene; None if the scan is from indoors."""
+    points = survey.points
     if grid is not None:
-        return (points, grid) if grid.outdoors else None
+        return (survey, grid) if grid.outdoors else None
     if np.count_nonzero(has_position(points[:: len(points) // 100_000 + 1])) < _MIN_OUTDOOR_POINTS:
         return None
-    if (scene := build_scene(points)).is_outdoors:
-        return points, scene
+    if (scene := build_scene(points, survey)).is_outdoors:
+        return survey, scene
     if (rotation := find_upright_rotation(scene)) is None:
         return None
     up = rotation[2].round(2) + 0.0
     log.warning("z is not up in this scan, so the up direction is taken to be %s", up)
-    points = points @ rotation.T
-    return points, build_scene(points)
+    survey = replace(survey, points=points @ rotation.T)
+    return survey, build_scene(survey.points, survey)
 
 
 def _indoor_objects(shape: Cloud | Mesh, options: Options, detail: float) -> Cutter:

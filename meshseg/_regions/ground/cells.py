@@ -8,6 +8,12 @@ from meshseg._arrays import Floats, Ints, Mask, Points
 
 #: The `kind` of the ground segment.
 GROUND = "ground"
+#: The `kind` of one building.
+BUILDING = "building"
+#: The `kind` of the segment that holds all vegetation.
+VEGETATION = "vegetation"
+#: The `kind` of the segment that holds whatever has no other kind.
+OTHER = "other"
 #: The `kind` of an indoor surface that objects stand on.
 SUPPORT = "support"
 #: A larger coordinate is a program's no-data value, not a position.
@@ -37,6 +43,8 @@ class Grid:
         The largest distance of a ground point from level terrain, in cells.
     outdoors : bool
         Whether the scan is of open land.
+    meter : float
+        The length of a metre in the points' units, as stated or guessed.
     """
 
     cell: float
@@ -45,6 +53,7 @@ class Grid:
     reach: int = 24
     thickness: float = 0.4
     outdoors: bool = True
+    meter: float = 1.0
 
     @property
     def margin(self) -> float:

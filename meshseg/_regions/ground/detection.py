@@ -10,6 +10,7 @@ from meshseg._progress import log
 from meshseg._regions.ground.cells import Grid
 from meshseg._regions.ground.grid_fitting import fit_grid, measure_extent, sample_blocks
 from meshseg._regions.ground.scene import Scene
+from meshseg._regions.ground.survey import Survey
 from meshseg._regions.ground.terrain import classify_ground
 
 #: With less ground than this fraction, the surface found may be a wall, so x and y are tried.
@@ -38,31 +39,39 @@ class Terrain:
     details: dict[str, Any]
 
 
-def build_scene(points: Points) -> Scene:
-    """Fit a grid to a scan, or to a sample of a large one, and wrap both as a `Scene`."""
+def build_scene(points: Points, survey: Survey | None = None) -> Scene:
+    """Fit a grid to a scan, or to a sample of a large one, and wrap both as a `Scene`.
+
+    `survey` supplies the returns and the unit of these points, if they are known.
+    """
     sample = sample_blocks(points, measure_extent(points))
-    return Scene(sample, fit_grid(sample))
+    if survey is None:
+        return Scene(sample, fit_grid(sample))
+    is_penetrated = survey.is_penetrated if sample is points else None
+    return Scene(sample, fit_grid(sample, survey.meter), is_penetrated)
 
 
-def find_terrain(points: Points, known: Grid | Scene | None) -> Terrain:
-    """Find the ground of points (n, 3), and warn if it is doubtful.
+def find_terrain(survey: Survey, known: Grid | Scene | None) -> Terrain:
+    """Find the ground of a scan, and warn if it is doubtful.
 
     `known` is the scene, if it is already built, or the grid of the survey that this tile belongs
     to. A tile is not checked.
     """
+    points, is_penetrated = survey.points, survey.is_penetrated
     if isinstance(known, Grid):
-        return Terrain(known, *classify_ground(points, known), {"cell": known.cell})
-    scene = known or build_scene(points)
+        return Terrain(known, *classify_ground(points, known, is_penetrated), {"cell": known.cell})
+    scene = known or build_scene(points, survey)
     details: dict[str, Any] = {"cell": scene.grid.cell}
     if warning := _warn_if_doubtful(scene):
         details["warning"] = warning
-    ground = scene.ground if scene.points is points else classify_ground(points, scene.grid)
-    return Terrain(scene.grid, *ground, details)
+    grid, is_whole = scene.grid, scene.points is points
+    ground = scene.ground if is_whole else classify_ground(points, grid, is_penetrated)
+    return Terrain(grid, *ground, details)
 
 
-def survey_grid(sample: Points, needs_ground: bool) -> Grid:
+def survey_grid(sample: Points, needs_ground: bool, meter: float | None = None) -> Grid:
     """Fit the grid for all tiles of a survey to its sample, and warn if the ground is doubtful."""
-    scene = Scene(sample, fit_grid(sample))
+    scene = Scene(sample, fit_grid(sample, meter))
     if needs_ground or scene.is_outdoors:
         _warn_if_doubtful(scene)
     elif find_upright_rotation(scene) is not None:

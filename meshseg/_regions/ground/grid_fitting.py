@@ -46,6 +46,15 @@ class GridParameters:
     max_noise: float = 0.7
     #: Sensor noise is uniform across the scan to within this factor, unlike undergrowth.
     noise_uniformity: float = 1.7
+    #: Least thickness of the ground, as a fraction of the tall objects' height. In a dense scan,
+    #: litter and kerbs are rougher than the cell size suggests.
+    thickness_per_relief: float = 0.01
+    #: A scan whose tall objects are higher than this, in its own units, is not in metres.
+    max_metric_relief: float = 130.0
+    #: Neither is a scan whose cells are smaller than this, in its own units.
+    min_metric_cell: float = 0.004
+    #: In metres. The height that is assumed for the tall objects of such a scan.
+    typical_relief: float = 25.0
     #: If this fraction of the points is scattered, they are the scan and the rest is a dense spot.
     scattered_fraction: float = 0.05
     #: Fewer scattered points than this are outliers, whatever their fraction.
@@ -55,6 +64,8 @@ class GridParameters:
 
 
 _PARAMS = GridParameters()
+#: A metre in feet, centimetres and millimetres.
+_METER_IN_OTHER_UNITS = (1 / 0.3048, 100.0, 1000.0)
 
 
 @dataclass(frozen=True)
@@ -103,8 +114,11 @@ def _shuffle_blocks(extent: Extent) -> tuple[Ints, float]:
     return np.random.default_rng(0).permutation(across**2).reshape(across, across), side
 
 
-def fit_grid(sample: Points) -> Grid:
-    """Fit a grid to a sample from `sample_blocks`, assuming that the scan is outdoors."""
+def fit_grid(sample: Points, meter: float | None = None) -> Grid:
+    """Fit a grid to a sample from `sample_blocks`, assuming that the scan is outdoors.
+
+    `meter` is the length of a metre in the points' units. If it is None, it is guessed.
+    """
     if len(sample) == 0:
         raise MeshsegError("no point has a position: all are NaN or infinite")
     grid = _fit_to_density(sample)
@@ -116,7 +130,8 @@ def fit_grid(sample: Points) -> Grid:
         if is_rest.sum() >= max(_PARAMS.min_scattered, _PARAMS.scattered_fraction * len(sample)):
             sample = sample[is_rest]
             grid = _fit_to_density(sample)
-    return grid if grid.sweep else _adapt_grid(grid, sample)
+    grid = grid if grid.sweep else _adapt_grid(grid, sample)
+    return replace(grid, meter=meter or grid.meter)
 
 
 def _fit_to_density(sample: Points) -> Grid:
@@ -131,9 +146,9 @@ def _fit_to_density(sample: Points) -> Grid:
     return Grid(float(cell), (float(x), float(y)), is_sweep)
 
 
-def fit_grid_to_scan(points: Points) -> Grid:
+def fit_grid_to_scan(points: Points, meter: float | None = None) -> Grid:
     """Fit a grid to a whole scan (n, 3)."""
-    return fit_grid(sample_blocks(points, measure_extent(points)))
+    return fit_grid(sample_blocks(points, measure_extent(points)), meter)
 
 
 def _occupancy_sizes(xy: Floats) -> Floats:
@@ -168,7 +183,20 @@ def _adapt_grid(grid: Grid, sample: Points) -> Grid:
     reach = int(np.clip(_PARAMS.reach_per_relief * relief / factor, *_PARAMS.reach_limits))
     noise = _estimate_noise(local) / factor
     thickness = max(grid.thickness, _PARAMS.thickness_sigmas * noise * (noise < _PARAMS.max_noise))
-    return replace(grid, cell=grid.cell * factor, reach=reach, thickness=round(thickness, 3))
+    thickness = round(max(thickness, _PARAMS.thickness_per_relief * relief / factor), 3)
+    meter = _guess_meter(grid.cell * factor, grid.cell * relief)
+    return replace(grid, cell=grid.cell * factor, reach=reach, thickness=thickness, meter=meter)
+
+
+def _guess_meter(cell: float, relief: float) -> float:
+    """Guess the length of a metre from the cell size and the relief, all in the points' units."""
+    if cell < _PARAMS.min_metric_cell:
+        return max(relief, cell) / _PARAMS.typical_relief
+    if relief <= _PARAMS.max_metric_relief:
+        return 1.0
+    return min(
+        _METER_IN_OTHER_UNITS, key=lambda x: abs(np.log(relief / x / _PARAMS.typical_relief))
+    )
 
 
 def _estimate_relief(local: Floats) -> float:

@@ -130,7 +130,7 @@ def inpaint(values: Floats, is_known: Mask) -> Floats:
     coarse = inpaint(sums / np.maximum(counts, 1), counts > 0)
     padded = np.empty((rows + 2, columns + 2), np.float32)
     guess, gaps = padded[1:-1, 1:-1], (~is_known) * np.float32(0.25)
-    guess[:] = _upsample_rows(_upsample_rows(coarse).T).T[:rows, :columns] * ~is_known + values
+    guess[:] = upsample(coarse)[:rows, :columns] * ~is_known + values
     for _ in range(_JACOBI_ROUNDS):
         padded[0], padded[-1] = padded[1], padded[-2]
         padded[:, 0], padded[:, -1] = padded[:, 1], padded[:, -2]
@@ -144,6 +144,11 @@ def _downsample(values: Floats) -> Floats:
     values = np.pad(values, [(0, side % 2) for side in values.shape])
     values = values[::2] + values[1::2]
     return values[:, ::2] + values[:, 1::2]
+
+
+def upsample(values: Floats) -> Floats:
+    """Double the numbers of rows and columns by bilinear interpolation."""
+    return _upsample_rows(_upsample_rows(values).T).T
 
 
 def _upsample_rows(values: Floats) -> Floats:

@@ -56,6 +56,8 @@ class Scene:
 
     points: Points
     grid: Grid
+    #: (n,) the points that have a later return, if that is known.
+    is_penetrated: Mask | None = None
 
     @cached_property
     def is_outdoors(self) -> bool:
@@ -113,7 +115,7 @@ class Scene:
     @cached_property
     def ground(self) -> tuple[Mask, Floats]:
         """Which points (n,) are ground, and their heights (n,) above it in cells."""
-        return classify_ground(self.points, self.grid)
+        return classify_ground(self.points, self.grid, self.is_penetrated)
 
     @property
     def _may_be_land(self) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 import laspy
 import numpy as np
 
-from meshseg._arrays import Array, Ints, Mask, Points
+from meshseg._arrays import Array, Points
 from meshseg._errors import MeshsegError
 from meshseg._io.clouds.las.extra_bytes import (
     HEIGHT_DIM,
@@ -24,7 +24,7 @@ from meshseg._io.clouds.las.extra_bytes import (
     resolve_clashes,
 )
 from meshseg._io.clouds.las.records import Header, encode_las, extra_key, read_batches, read_header
-from meshseg._io.clouds.las.units import read_units
+from meshseg._io.clouds.las.units import projection_records, read_units
 from meshseg._io.clouds.las.validation import check_points
 from meshseg._io.columns import (
     attributes_to_columns,
@@ -39,19 +39,14 @@ from meshseg._io.memory import check_memory
 from meshseg._io.paths import extension
 from meshseg._io.source import Source
 from meshseg._io.target import Target
-from meshseg._segmentation.heights import ground_mask, heights_in_file_units
+from meshseg._regions.ground.classes import UNCLASSIFIED, update_classes
+from meshseg._segmentation.heights import heights_in_file_units, point_classes
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Shape
 from meshseg._shapes.attributes import as_3d, position_data, positions
 from meshseg._shapes.materials import color_data, unit_colors
 
 _RGB = ("red", "green", "blue")
-
-#: The ASPRS class of points that were processed but not assigned to any class.
-_UNCLASSIFIED = 1
-
-#: The ASPRS class of ground points.
-_GROUND = 2
 
 #: Bytes of memory per point while a file is read, in addition to two copies of its record.
 _OVERHEAD_PER_POINT = 60
@@ -92,6 +87,12 @@ def records_to_cloud(header: Header, records: Array) -> Cloud:
     return Cloud(header.positions(records), point_data=data, metadata=metadata)
 
 
+def read_projection_records(shape: Shape) -> dict[int, bytes]:
+    """Return the records that describe the coordinate system of a shape from LAS, by their IDs."""
+    empty_file = shape.metadata["las"][:-1]
+    return projection_records(read_header(empty_file, io.BytesIO(empty_file)).las)
+
+
 def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
     """Write a cloud's points or a mesh's vertices, with the labels as an extra dimension."""
     shape = as_3d(shape)
@@ -121,11 +122,11 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
         if (height := heights_in_file_units(result)) is not None:
             added[HEIGHT_DIM] = height
         if target.options.classify:
-            if height is None or (is_ground := ground_mask(result)) is None:
+            if height is None:
                 raise MeshsegError("there is no ground to classify: use the method ground")
             key = next((key for key in data if key.lower() == "classification"), "classification")
-            classes = data.get(key, np.full(len(points), _UNCLASSIFIED, np.uint8))
-            data[key] = update_ground_classes(classes, is_ground, np.isfinite(height))
+            classes = data.get(key, np.full(len(points), UNCLASSIFIED, np.uint8))
+            data[key] = update_classes(classes, point_classes(result, height))
 
     # Move each attribute to a dimension that can hold it. What remains gets new extra dimensions.
     columns = _take_colors(data, is_8_bit) if "red" in header.standard_dims else {}
@@ -146,16 +147,6 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
     except (laspy.LaspyException, OverflowError, ValueError) as error:
         raise MeshsegError(f"LAS cannot hold these points: {error}") from error
     target.write(encode_las(header, [records], compress=extension(target.path) == ".laz"))
-
-
-def update_ground_classes(classes: Ints, is_ground: Mask, is_tested: Mask) -> Ints:
-    """Update the (n,) ASPRS classes of points from a ground filter's result.
-
-    Ground points get class 2. A point of class 2 that the filter tested and found not to be ground
-    gets class 1. All other points keep their class.
-    """
-    demoted = np.where((classes == _GROUND) & is_tested, _UNCLASSIFIED, classes)
-    return np.where(is_ground, _GROUND, demoted).astype(classes.dtype)
 
 
 def _new_header(points: Points) -> Header:

@@ -11,18 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Array, Floats, Labels, Mask
-from meshseg._io.clouds.las import records_to_cloud, update_ground_classes
+from meshseg._arrays import Array, Floats, Ints, Labels
+from meshseg._io.clouds.las import records_to_cloud
 from meshseg._io.clouds.las.extra_bytes import HEIGHT_DIM, LABEL_DIM, resolve_clashes
 from meshseg._io.clouds.las.records import Header, extra_key, read_batches, read_header, write_las
 from meshseg._io.clouds.las.validation import MIN_HEADER_SIZE, check_points
 from meshseg._io.paths import extension
 from meshseg._io.source import translate_read_errors
 from meshseg._io.target import Target
+from meshseg._regions.ground.classes import update_classes
 from meshseg._shapes import Cloud
 
-#: Maps a range of points (start, stop) to their labels, their ground mask and any heights.
-LabelLookup = Callable[[int, int], tuple[Labels, Mask, Floats | None]]
+#: Maps a range of points (start, stop) to their labels, proposed classes and any heights.
+LabelLookup = Callable[[int, int], tuple[Labels, Ints, Floats | None]]
 
 
 def point_count(path: Path) -> int | None:
@@ -73,7 +74,7 @@ def copy_with_labels(path: Path, lookup: LabelLookup, has_heights: bool, target:
             stop = 0
             for records in batches:
                 start, stop = stop, stop + len(records)
-                labels, is_ground, heights = lookup(start, stop)
+                labels, proposed, heights = lookup(start, stop)
                 output, fields = new_header.new_records(len(records)), records.dtype.names or ()
                 for name in fields[: len(fields) - len(header.extras)]:  # the standard fields
                     output.array[name] = records[name]
@@ -82,9 +83,7 @@ def copy_with_labels(path: Path, lookup: LabelLookup, has_heights: bool, target:
                     output.array[extra_key(index)] = columns[index]
                 if target.options.classify and heights is not None:
                     classes = np.array(output["classification"])
-                    output["classification"] = update_ground_classes(
-                        classes, is_ground, np.isfinite(heights)
-                    )
+                    output["classification"] = update_classes(classes, proposed)
                 yield output
 
         write_las(stream, new_header, label_batches(), compress=extension(target.path) == ".laz")

@@ -1,7 +1,7 @@
 """The units of a LAS file's coordinates, from its coordinate reference system (CRS).
 
-The CRS is stored as OGC well-known text (WKT, version 1 or 2) or as GeoTIFF keys. Only two facts
-are extracted: whether x and y are in degrees, and how the unit of z relates to theirs.
+The CRS is stored as OGC well-known text (WKT, version 1 or 2) or as GeoTIFF keys. Only three facts
+are extracted: whether x and y are in degrees, their unit, and how the unit of z relates to theirs.
 """
 
 import re
@@ -33,20 +33,26 @@ _VERTICAL_CRS_METERS = {8228: 0.3048, 6360: 1200 / 3937, 5702: 1200 / 3937}
 _Units = tuple[bool | None, float | None, float | None]
 
 
-def read_units(header: Any) -> Metadata:
-    """Return the metadata `degrees` and `z_unit`, where laspy's header implies them."""
-    records = {
+def projection_records(header: Any) -> dict[int, bytes]:
+    """Return the contents of the records of laspy's header that describe the CRS, by their IDs."""
+    return {
         vlr.record_id: vlr.record_data_bytes()
         for vlr in (*header.vlrs, *(header.evlrs or ()))
         if vlr.user_id in ("LASF_Projection", "liblas")
-        and vlr.record_id in (_WKT_RECORD, _GEOTIFF_RECORD)
     }
+
+
+def read_units(header: Any) -> Metadata:
+    """Return the metadata `degrees`, `xy_unit` and `z_unit`, where laspy's header implies them."""
+    records = projection_records(header)
     is_degrees, xy_meters, z_meters = _parse_wkt(records.get(_WKT_RECORD, b""))
     if is_degrees is None:
         is_degrees, xy_meters, z_meters = _parse_geotiff_keys(records.get(_GEOTIFF_RECORD, b""))
     if is_degrees is None:  # only degrees are stored 1,000 times more finely than heights
         is_degrees = 0 < 1000 * max(header.scales[:2]) <= header.scales[2]
     metadata: Metadata = {"degrees": True} if is_degrees else {}
+    if not is_degrees and xy_meters and 1e-4 < xy_meters < 1e4:
+        metadata["xy_unit"] = xy_meters
     xy_meters = 1.0 if is_degrees else xy_meters
     if xy_meters and z_meters and 0.001 < abs(z_meters / xy_meters - 1) < 1e4:
         metadata["z_unit"] = z_meters / xy_meters

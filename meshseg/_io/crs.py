@@ -1,11 +1,10 @@
-"""Checks that the tiles of a survey share one coordinate reference system (CRS).
+"""Reads a file's coordinate reference system (CRS), and checks that a survey's tiles share one.
 
 Programs spell one CRS in many ways, as OGC well-known text (WKT 1 or 2) or as GeoTIFF keys. Tiles
 are therefore compared by what their descriptions have in common: the EPSG codes if both have them,
 and otherwise the numbers that define the projection.
 """
 
-import io
 import re
 import struct
 from collections.abc import Sequence
@@ -16,14 +15,17 @@ from pathlib import Path
 import numpy as np
 
 from meshseg._errors import MeshsegError
-from meshseg._io.clouds.las.records import read_header
+from meshseg._io.formats import FORMATS
 from meshseg._progress import log
-from meshseg._shapes import Cloud
+from meshseg._shapes import Shape
 
 # The IDs of the LAS records that hold a CRS.
 _WKT_RECORD = 2112
 _GEOTIFF_KEYS_RECORD = 34735
 _GEOTIFF_NUMBERS_RECORD = 34736
+_GEOTIFF_TEXT_RECORD = 34737
+#: The records that together hold GeoTIFF keys. Their IDs are also their tags in a TIFF file.
+GEOTIFF_RECORDS = (_GEOTIFF_KEYS_RECORD, _GEOTIFF_NUMBERS_RECORD, _GEOTIFF_TEXT_RECORD)
 
 # GeoTIFF keys.
 _GEOGRAPHIC_CRS = 2048
@@ -66,17 +68,36 @@ class CoordinateSystem:
         return ", ".join(names) or ("degrees" if self.degrees else "an unnamed system")
 
 
-def read_coordinate_system(cloud: Cloud) -> CoordinateSystem:
+@dataclass(frozen=True)
+class Georeference:
+    """A file's CRS in full, for copying to another format. All fields may be empty."""
+
+    wkt: str
+    #: The contents of those `GEOTIFF_RECORDS` that the file has, by their IDs.
+    geotiff: dict[int, bytes]
+    #: The EPSG code of the system of x and y.
+    code: int | None
+
+
+def read_georeference(shape: Shape) -> Georeference:
+    """Return the CRS that the shape's file states."""
+    wkt, geotiff = _read_records(shape)
+    return Georeference(wkt, geotiff, read_coordinate_system(shape).horizontal_code)
+
+
+def _read_records(shape: Shape) -> tuple[str, dict[int, bytes]]:
+    """Return the WKT and the GeoTIFF records of the shape's file."""
+    if "las" not in shape.metadata:
+        return shape.metadata.get("crs", ""), {}
+    records = FORMATS[".las"].load().read_projection_records(shape)
+    wkt = records.get(_WKT_RECORD, b"").decode(errors="replace").strip("\0 \n")
+    return wkt if "[" in wkt else "", {x: records[x] for x in GEOTIFF_RECORDS if x in records}
+
+
+def read_coordinate_system(cloud: Shape) -> CoordinateSystem:
     """Describe the CRS that the cloud's file states."""
-    records: dict[int, bytes] = {}
-    if empty_file := cloud.metadata.get("las", b"")[:-1]:
-        header = read_header(empty_file, io.BytesIO(empty_file)).las
-        records = {
-            vlr.record_id: vlr.record_data_bytes()
-            for vlr in (*header.vlrs, *(header.evlrs or ()))
-            if vlr.user_id in ("LASF_Projection", "liblas")
-        }
-    system = _parse_wkt(records.get(_WKT_RECORD, b"").decode(errors="replace"))
+    wkt, records = _read_records(cloud)
+    system = _parse_wkt(wkt)
     if not system.is_stated:
         keys, numbers = (
             records.get(x, b"") for x in (_GEOTIFF_KEYS_RECORD, _GEOTIFF_NUMBERS_RECORD)
