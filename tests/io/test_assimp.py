@@ -49,7 +49,7 @@ def collada(primitives, nodes='<node id="a">@</node>'):
     <scene><instance_visual_scene url="#s"/></scene></COLLADA>"""
 
 
-def fbx_tree(loops, is_hole, name=b"plate", up=1):
+def fbx_tree(loops, is_hole, name=b"plate", up=1, points=POINTS):
     """The records (name, values, children) of a mesh whose corners' UVs are their x and y."""
 
     def layer(kind, mapping, reference, *arrays):
@@ -59,10 +59,10 @@ def fbx_tree(loops, is_hole, name=b"plate", up=1):
     corners = np.concatenate(loops).astype("<i4")
     indices = corners.copy()
     indices[np.cumsum(list(map(len, loops))) - 1] ^= -1
-    uv = ("UV", [POINTS[:, :2].ravel()]), ("UVIndex", [corners])
+    uv = ("UV", [points[:, :2].ravel()]), ("UVIndex", [corners])
     link = ("LayerElement", [], [("Type", [b"LayerElementUV"]), ("TypedIndex", [0])])
     geometry = [
-        ("Vertices", [POINTS.ravel()]),
+        ("Vertices", [points.ravel()]),
         ("PolygonVertexIndex", [indices]),
         layer("UV", b"ByPolygonVertex", b"IndexToDirect", *uv),
         layer("Hole", b"ByPolygon", b"Direct", ("Holes", [np.array(is_hole, "<i4")])),
@@ -173,3 +173,20 @@ def test_collada_nodes_have_their_names(tmp_path, encoding):
     text = collada(f'<triangles count="1"><p>{words(TRIANGLE)}</p></triangles>', nodes)
     mesh = loaded(tmp_path, "a.dae", text.encode(encoding))
     assert mesh.metadata["names"]["object"] == ["Seat & back", "Füße", "plain", "Arm"]
+
+
+def test_a_collada_mesh_with_no_material_does_not_get_another_meshs(tmp_path):
+    library = """<library_effects><effect id="e"><profile_COMMON/></effect></library_effects>
+    <library_materials><material id="Oak"><instance_effect url="#e"/></material>
+    </library_materials></COLLADA>"""
+    text = collada(f'<triangles count="1"><p>{words(TRIANGLE)}</p></triangles>')
+    mesh = loaded(tmp_path, "a.dae", text.replace("</COLLADA>", library))
+    assert [material.name for material in mesh.metadata["materials"]] == ["Oak"]
+    assert mesh.face_data["material"].tolist() == [-1]
+
+
+def test_a_small_polygon_with_many_corners_is_covered_by_its_triangles(tmp_path):
+    angles = np.arange(32) * np.pi / 16
+    circle = 0.01 * np.c_[np.cos(angles), np.sin(angles), 0 * angles]
+    mesh = loaded(tmp_path, "a.fbx", binary_fbx(fbx_tree([range(32)], [0], points=circle)))
+    assert signed_area(mesh) == 16 * np.sin(np.pi / 16) * 0.01**2

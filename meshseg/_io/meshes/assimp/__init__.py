@@ -14,6 +14,7 @@ from meshseg._extras import check_installed
 from meshseg._io.isolation import run_isolated
 from meshseg._io.losses import quote_names, report_loss
 from meshseg._io.meshes.assimp import collada, fbx
+from meshseg._io.meshes.assimp.polygons import TRIANGULATION_LOSS
 from meshseg._io.meshes.decoders import import_with_assimp
 from meshseg._io.meshes.scene import (
     Instance,
@@ -67,10 +68,12 @@ def read(source: Source) -> Mesh:
     # Triangles share vertices if they were cut from one polygon; in COLLADA, they always may.
     has_shared_vertices = any(len(each["vertices"]) < len(each["indices"]) for each in arrays)
     if has_shared_vertices and (not is_collada or collada.has_polygons(data)):
-        report_loss("the quads, which are now triangles")
+        report_loss(TRIANGULATION_LOSS)
     # The root node turns the scene upright. Its second row is the file's axis that becomes y.
     report_loss(*up_axis_loss("xyz"[np.abs(nodes[0]["matrix"][1, :3]).argmax()]))
 
+    if entries and entries[0].get("NAME") == collada.NO_MATERIAL:
+        entries, arrays = entries[1:], [a | {"material": a["material"] - 1} for a in arrays]
     images = fbx.embedded_images(data)
     materials = [_convert_material(entry, source, images) for entry in entries]
     if all(entry.get("NAME") == "DefaultMaterial" for entry in entries):  # Assimp's placeholder

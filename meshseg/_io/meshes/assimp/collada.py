@@ -11,13 +11,22 @@ import numpy as np
 
 from meshseg._arrays import Ints, Points
 from meshseg._io.losses import report_loss
-from meshseg._io.meshes.assimp.polygons import MIN_KEYHOLE_CORNERS, repair_polygons
+from meshseg._io.meshes.assimp.polygons import repair_polygons
 from meshseg._io.text import normalize_text
 
 #: Matches the elements that hold lines.
 _LINES = rb"(?s)<(lines|linestrips)\b[^>]*(?:/>|(?<!/)>.*?</\1\s*>)"
 #: Matches an XML attribute, with its name in group 1 and its quoted value in group 2.
 _ATTRIBUTE = rb"""\s+([\w:.-]+)\s*=\s*("[^"]*"|'[^']*')"""
+
+#: Assimp gives polygons with no material the one whose id sorts first. This name is that id.
+NO_MATERIAL = "!none"
+#: Libraries that define that material.
+_PLACEHOLDER = (
+    '<library_effects><effect id="!effect"><profile_COMMON/></effect></library_effects>'
+    f'<library_materials><material id="{NO_MATERIAL}"><instance_effect url="#!effect"/></material>'
+    "</library_materials>"
+)
 
 
 def prepare(data: bytes) -> tuple[bytes, dict[str, str]]:
@@ -27,6 +36,8 @@ def prepare(data: bytes) -> tuple[bytes, dict[str, str]]:
     if line_count:
         report_loss("the lines")
     data = re.sub(rb"(?s)<mesh\s*>.*?</mesh\s*>", lambda match: _repair_mesh(match[0]), data)
+    if b"<library_materials" in data:
+        data = data.replace(b"</COLLADA>", _PLACEHOLDER.encode() + b"</COLLADA>")
     names: dict[str, str] = {}
 
     def record_name(tag: re.Match[bytes]) -> bytes:
@@ -55,8 +66,7 @@ def _polylist_sizes(text: bytes) -> set[int]:
 
 def _repair_mesh(text: bytes) -> bytes:
     """Rewrite each list of polygons in a <mesh> that needs repair as a <polylist>."""
-    is_plain = all(3 <= size < MIN_KEYHOLE_CORNERS for size in _polylist_sizes(text))
-    if is_plain and b"<polygons" not in text:
+    if _polylist_sizes(text) <= {3, 4} and b"<polygons" not in text:
         return text
     mesh = fromstring(text)
     points = _read_positions(mesh)

@@ -1,7 +1,8 @@
 """Replaces the polygons that Assimp rejects or triangulates wrongly, before it sees them.
 
-These are points and loose edges, polygons with holes, and keyhole polygons, whose one boundary
-reaches a hole along a doubled edge.
+These are points and loose edges; polygons with holes; keyhole polygons, whose one boundary reaches
+a hole along a doubled edge; and all others of over four corners, since Assimp's ear clipping has
+absolute tolerances and leaves gaps in small ones.
 """
 
 from typing import NamedTuple
@@ -11,9 +12,14 @@ import numpy as np
 from meshseg._arrays import Indices, Ints, Mask, Points, concatenated_ranges
 from meshseg._errors import MeshsegError
 from meshseg._io.losses import report_loss
+from meshseg._shapes import Mesh
+from meshseg._shapes.triangulate import triangulate
 
 #: The fewest corners of a keyhole polygon: two triangles, and both ends of the doubled edge again.
-MIN_KEYHOLE_CORNERS = 8
+_MIN_KEYHOLE_CORNERS = 8
+
+#: The loss that is reported when polygons are triangulated.
+TRIANGULATION_LOSS = "the quads, which are now triangles"
 
 
 class Repair(NamedTuple):
@@ -28,7 +34,7 @@ class Repair(NamedTuple):
 
 
 def repair_polygons(points: Points, vertices: Indices, sizes: Ints, is_hole: Mask) -> Repair | None:
-    """Drop loops of under three corners and triangulate around holes; None if there are neither.
+    """Reduce loops to triangles and quads without holes; return None if they already are.
 
     Parameters
     ----------
@@ -46,13 +52,21 @@ def repair_polygons(points: Points, vertices: Indices, sizes: Ints, is_hole: Mas
     starts, is_short = np.cumsum(sizes) - sizes, sizes < 3
     outline = np.maximum.accumulate(np.where(is_hole, 0, np.arange(len(sizes))))  # of each loop
     is_pierced = np.isin(outline, np.r_[outline[is_hole], _keyholes(vertices, starts, sizes)])
-    if not (is_short | is_pierced).any():
+    is_ngon = (sizes > 4) & ~is_pierced
+    if not (is_short | is_pierced | is_ngon).any():
         return None
+    if (is_pierced | is_ngon).any():
+        report_loss(TRIANGULATION_LOSS)
     if is_short.any():
         report_loss("the lines")
 
-    loops = np.flatnonzero(~is_short & ~is_pierced)
+    loops = np.flatnonzero(~is_short & ~is_pierced & ~is_ngon)
     pieces = [Repair(concatenated_ranges(starts[loops], sizes[loops]), loops, sizes[loops])]
+    if len(ngons := np.flatnonzero(is_ngon)):
+        corners = concatenated_ranges(starts[ngons], sizes[ngons])
+        offsets = np.r_[0, np.cumsum(sizes[ngons])]
+        triangles, owner = triangulate(Mesh(points, corners=vertices[corners], offsets=offsets))
+        pieces.append(Repair(corners[triangles].ravel(), ngons[owner], np.full(len(owner), 3)))
     pierced = np.flatnonzero(is_pierced & ~is_short & ~is_short[outline])
     for group in filter(len, np.split(pierced, np.flatnonzero(~is_hole[pierced]))):
         corners = concatenated_ranges(starts[group], sizes[group])
@@ -69,7 +83,7 @@ def repair_polygons(points: Points, vertices: Indices, sizes: Ints, is_hole: Mas
 
 def _keyholes(vertices: Indices, starts: Indices, sizes: Ints) -> Indices:
     """Return the loops that are large enough to be keyholes, and visit a vertex twice."""
-    large = np.flatnonzero(sizes >= MIN_KEYHOLE_CORNERS).astype(np.int64)
+    large = np.flatnonzero(sizes >= _MIN_KEYHOLE_CORNERS).astype(np.int64)
     visited = vertices[concatenated_ranges(starts[large], sizes[large])]
     keys = np.sort(large.repeat(sizes[large]) << 32 | visited)
     return keys[1:][keys[1:] == keys[:-1]] >> 32
