@@ -62,6 +62,23 @@ def union(solids: Sequence[Solid]) -> Solid:
     return Manifold.batch_boolean(list(solids), OpType.Add)
 
 
+def turn_inside_out(solid: Solid) -> Solid:
+    """Return the solid that fills a void, which is a component of negative volume."""
+    vertices, triangles, face_ids = to_arrays(solid)
+    return to_solid(vertices, triangles[:, ::-1], face_ids)
+
+
+def connected_solids(solid: Solid) -> list[Solid]:
+    """Return the connected components that have a volume. Each keeps its cavities."""
+    parts = solid.decompose()
+    min_volume = 1e-9 * max((part.volume() for part in parts), default=0)
+    shells = [part for part in parts if part.volume() > min_volume]
+    for void in (turn_inside_out(part) for part in parts if part.volume() < -min_volume):
+        # A smaller shell is either elsewhere, or loose inside the cavity.
+        shells = [shell - void if (void - shell).is_empty() else shell for shell in shells]
+    return shells
+
+
 def subtract_mesh(mesh: Mesh, tool: Mesh) -> Mesh | None:
     """Return the Boolean difference `mesh - tool`, or None if nothing is left.
 

@@ -5,6 +5,7 @@ thin for that is a *sheet*, and is thickened along its vertex normals instead.
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -23,12 +24,17 @@ from meshseg._geometry.surface import repair_mesh
 from meshseg._geometry.vertex_fans import next_side, split_vertex_fans
 from meshseg._shapes import Mesh
 from meshseg._shapes.triangulate import area_vectors, triangles_of
-from meshseg._solids.booleans import Solid, to_solid, union
+from meshseg._solids.booleans import Solid, to_solid, turn_inside_out, union
 
 #: A component is a sheet if its hole patches would exceed this fraction of its own area.
 _MAX_HOLE_AREA = 0.6
 #: It is also a sheet if, once filled, its volume per area is under this many sheet thicknesses.
 _MIN_FILLED_THICKNESS = 0.25
+#: An inward component is a cavity if this fraction of it is inside the material. A lining may
+#: poke through where the model is thin.
+_MIN_ENCLOSED_FRACTION = 0.9
+#: A void between overlapping components is filled if it is under this fraction of their volume.
+_MIN_VOID_FRACTION = 0.01
 
 #: Vertices (v, 3), outward-facing triangles (t, 3), and the input triangle (t,) behind each.
 _ClosedSurface = tuple[Points, Indices, Indices]
@@ -39,7 +45,9 @@ class ClosedModel:
     """A mesh as solids, which may overlap. Their face IDs index the mesh's triangles."""
 
     solids: list[Solid]
-    #: The components that faced inward and lie inside the others.
+    #: The union of those.
+    whole: Solid
+    #: The sealed spaces within that union, without any solids that lie loose in them.
     cavities: list[Solid]
     #: The number of holes that were filled.
     filled: int
@@ -76,14 +84,38 @@ def close_mesh(mesh: Mesh, thickness: float) -> ClosedModel:
         solid = to_solid(points, faces, surface.polygon[members][parent])
         if solid is not None and solid.volume() > 0:
             solids.append(solid)
-            faced_inward.append(len(rim) == 0 and was_flipped[members].all())
-    outer = [solid for solid, is_inward in zip(solids, faced_inward) if not is_inward]
-    material = union(outer) if outer and any(faced_inward) else None
-    model = ClosedModel([], [], filled, thickened)
-    for solid, is_inward in zip(solids, faced_inward):
-        is_cavity = material is not None and is_inward and (solid - material).is_empty()
-        (model.cavities if is_cavity else model.solids).append(solid)
-    return model
+            faced_inward.append(patched is not None and was_flipped[members].mean() > 0.5)
+    solids, cavities = _find_cavities(solids, faced_inward)
+    whole = union(solids)
+    min_void = _MIN_VOID_FRACTION * whole.volume()
+    voids = whole.decompose() if len(solids) > 1 else []
+    cavities += [turn_inside_out(void) - whole for void in voids if -void.volume() > min_void]
+    return ClosedModel(solids, whole, cavities, filled, thickened)
+
+
+def _find_cavities(solids: list[Solid], is_inward: list[bool]) -> tuple[list[Solid], list[Solid]]:
+    """Divide the components into material and cavities, given which of them faced inward."""
+    volumes = np.array([solid.volume() for solid in solids])
+    if volumes @ is_inward > volumes.sum() / 2:  # the whole mesh is inside out
+        is_inward = [not flag for flag in is_inward]
+    material = [solid for solid, flag in zip(solids, is_inward) if not flag]
+    outward, cavities = list(material), []
+    filled = union(outward) if any(is_inward) else None
+    for solid in compress(solids, is_inward):
+        volume = solid.volume()
+        is_enclosed = (solid ^ filled).volume() > _MIN_ENCLOSED_FRACTION * volume
+        # A reversed copy of a component, which makes it two-sided, would leave no wall.
+        inside = [x for x in outward if x.volume() < 1.0001 * volume and _lies_in(x, solid)]
+        if is_enclosed and all(x.volume() < 0.9999 * volume for x in inside):
+            contents = [x for x in inside if (x - solid).is_empty()]
+            cavities.append(solid - union(contents) if contents else solid)
+        else:
+            material.append(solid)
+    return material, cavities
+
+
+def _lies_in(inner: Solid, outer: Solid) -> bool:
+    return bool((inner ^ outer).volume() > 0.999 * inner.volume())
 
 
 def _fill_holes(

@@ -21,6 +21,14 @@ class HarmonicCut:
 
     #: Number of voxels in the grid around a segment. It bounds the time of one cut.
     voxel_count: int = 200_000
+    #: With more segments than this, each is smaller, and gets fewer voxels of about the same size.
+    full_detail_segments: int = 8
+    #: Fewest voxels in a grid, which puts about 12 across a round segment.
+    min_voxel_count: int = 8000
+    #: Voxels are no finer than this fraction of the model's size, about the width of a nozzle.
+    min_step: float = 0.004
+    #: A tiny segment still gets this many voxels, however fine they are.
+    min_tiny_voxel_count: int = 2500
     #: Weight of the boundary value at a surface voxel, relative to 1 between adjacent voxels.
     boundary_weight: float = 2.0
     #: Standard deviation of the Gaussian blur that hides the voxels' steps, in voxels.
@@ -30,24 +38,36 @@ class HarmonicCut:
 CUT = HarmonicCut()
 
 
-def build_cutter(body: Body, label: int, face_id: int, refinement: float) -> Solid | None:
+def voxel_budget(members: int, k: int) -> float:
+    """Return the number of voxels for cutting off this many of a model's k segments at once."""
+    per_segment = CUT.voxel_count * (CUT.full_detail_segments / k) ** 1.5
+    return min(max(per_segment, CUT.min_voxel_count) * members**0.6, CUT.voxel_count)
+
+
+def build_cutter(
+    body: Body, label: int, face_id: int, voxels: float, size: float, refinement: float
+) -> Solid | None:
     """Return a solid that encloses the segment's part of the body, or None if that is empty.
 
-    `refinement` multiplies the number of voxels.
+    The grid has at most about `voxels * refinement` voxels. `size` is the model's length.
     """
     from scipy.ndimage import distance_transform_edt, gaussian_filter
 
     vertices = body.vertices[unique(body.triangles[body.labels == label])]
     low, high = vertices.min(axis=0), vertices.max(axis=0)
     margin = 0.3 * np.median(high - low) + 0.03 * (high - low).max()
-    step = ((high - low + 2 * margin).prod() / (CUT.voxel_count * refinement)) ** (1 / 3)
+    volume = (high - low + 2 * margin).prod()
+    voxels = np.clip(volume / (CUT.min_step * size) ** 3, CUT.min_tiny_voxel_count, voxels)
+    step = (volume / (voxels * refinement)) ** (1 / 3)
     low = low - margin - 2.31 * step  # an odd fraction keeps grid points off axis-aligned faces
     shape = tuple(((high + margin - low) / step).astype(int) + 4)
-    corners = ((body.vertices - low) / step)[body.triangles]  # (t, 3, 3), in voxels
-    is_near = (corners.max(axis=1) > 0).all(axis=1) & (corners.min(axis=1) < shape).all(axis=1)
+    high = low + step * np.array(shape)
+    near = body.triangles_in(low, high)
+    below = body.triangles_in(np.r_[low[:2], -np.inf], high)  # these decide what is inside
+    corners = (body.vertices[body.triangles[below]] - low) / step  # (t, 3, 3), in voxels
 
     # Each surface voxel's target is the mean of its samples: +1 on the segment, -1 on others.
-    points, face = body.sample(np.flatnonzero(is_near & (body.labels >= 0)), step / 2.2, 500_000)
+    points, face = body.sample(near[body.labels[near] >= 0], step / 2.2, 500_000)
     coordinates = np.rint((points - low) / step).astype(int)
     is_in_grid = ((coordinates >= 0) & (coordinates < shape)).all(axis=1)
     voxel = np.ravel_multi_index(coordinates[is_in_grid].T, shape)
@@ -94,18 +114,25 @@ def _voxelize(corners: Points, shape: tuple[int, ...]) -> Mask:
 
 def _solve_laplace(is_inside: Mask, weights: Floats, targets: Floats) -> Floats:
     """Solve (L + W) f = W targets on the inside voxels, by conjugate gradients. f is 0 outside."""
-    from scipy.sparse import csr_matrix, diags
+    from scipy.sparse import csr_matrix
     from scipy.sparse.linalg import cg
 
-    count = int(is_inside.sum())
-    number = np.where(is_inside, np.cumsum(is_inside).reshape(is_inside.shape), 0)  # from 1
-    views = [np.moveaxis(number, axis, 0) for axis in range(3)]
-    pairs = np.hstack([[view[1:].ravel(), view[:-1].ravel()] for view in views])
-    pairs = pairs[:, pairs.min(axis=0) > 0] - 1  # (2, links): adjacent inside voxels
-    links = csr_matrix((np.ones(pairs.shape[1]), tuple(pairs)), (count, count))
+    padded, count = np.pad(is_inside, 1), int(is_inside.sum())
+    number, voxels = np.full(padded.size, -1, np.int32), np.flatnonzero(padded)
+    number[voxels] = np.arange(count)
+    x, y = padded[0].size, padded.shape[2]
+    # (count, 7): each inside voxel's neighbours, or -1, with the voxel itself in the middle.
+    stencil = number[voxels[:, None] + np.array([-x, -y, -1, 0, 1, y, x])]
+    is_entry = stencil >= 0
+    lengths = is_entry.sum(axis=1)
     # A faint pull toward -1 keeps the system regular where no surface voxel constrains it.
-    diagonal = np.bincount(pairs.ravel(), None, count) + weights[is_inside] + 1e-6
-    system, field = diags(diagonal) - links - links.T, np.zeros(is_inside.shape)
-    right_side = (weights * targets)[is_inside] - 1e-6
-    field[is_inside] = cg(system, right_side, rtol=1e-3, maxiter=300, M=diags(1 / diagonal))[0]
+    scale = ((lengths - 1 + weights[is_inside] + 1e-6) ** -0.5).astype(np.float32)
+    # Scaling to a unit diagonal is Jacobi preconditioning.
+    entries = -scale[:, None] * scale[stencil]
+    entries[:, 3] = 1
+    rows = entries[is_entry], stencil[is_entry], np.r_[0, np.cumsum(lengths)]
+    right_side = scale * ((weights * targets)[is_inside] - 1e-6).astype(np.float32)
+    solution = cg(csr_matrix(rows, (count, count)), right_side, rtol=1e-3, maxiter=300)[0]
+    field = np.zeros(is_inside.shape)
+    field[is_inside] = scale * solution
     return field

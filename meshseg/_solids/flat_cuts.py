@@ -21,10 +21,11 @@ from meshseg._arrays import (
     norm,
     unit,
 )
-from meshseg._geometry.edges import halfedge_vertices, match_halfedges
+from meshseg._geometry.edges import halfedge_vertices
 from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._solids.bodies import Body, axis_frame
 from meshseg._solids.booleans import Solid, with_face_id
+from meshseg._solids.whiskers import LIMITS, measure_overhangs
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class FlatCut:
 
 def find_flat_cuts(body: Body, label: int, size: float, new_ids: Iterator[int]) -> list[FlatCut]:
     """Return a cut for each border of the segment that a plane fits. `size` is the model's."""
-    pairs = match_halfedges(body.triangles, len(body.vertices)).twin_pairs
+    pairs = body.twin_pairs
     labels = body.labels[pairs // 3]
     is_border = (labels.min(axis=1) >= 0) & ((labels[:, 0] == label) != (labels[:, 1] == label))
     start, end = halfedge_vertices(
@@ -86,7 +87,7 @@ def _fit_slab(
     """Fit a slab to one chain among the border edges that run from `a` to `b` (e, 3).
 
     Returns the slab, the misplaced model triangles and which border edges the slab replaces; or
-    None if no plane fits.
+    None if no plane fits without leaving whiskers.
     """
     weights, midpoints = norm(b - a)[chain] + 1e-300, (a + b)[chain] / 2
     center = np.average(midpoints, axis=0, weights=weights)
@@ -100,46 +101,73 @@ def _fit_slab(
         return None
     heights, kerf = arms @ normal, CUT.kerf * size
     margin = max(4 * kerf, 0.01 * radius)
+    # The cross-sections are taken parallel to the xy plane of this frame.
+    frame = axis_frame(unit(normal), center)
+    aligned = body.solid.transform(np.c_[frame[:, :3].T, -frame[:, :3].T @ center])
     # Try the fitted plane, then parallel ones: partway into the segment, and clear of the border.
-    for height in (0.0, heights.max() / 2, heights.max() + margin, heights.min() - margin):
-        frame = axis_frame(unit(normal), center + height * normal)
+    best, least_overhang, top = None, LIMITS.max_overhang, heights.max()
+    for height in (0.0, top / 2, top + margin, heights.min() - margin, top + 4 * margin):
+        frame[:, 3] = center + height * normal
         reach = np.abs(heights - height).max() + margin
         tolerance = 1.5 * reach + 0.12 * radius
-        if (section := _slab_over_section(body, frame, a, b, chain, tolerance, kerf)) is None:
+        found = _enclosed_region(body, aligned.slice(height), frame, (a, b), chain, tolerance)
+        if found is None:
             continue
-        slab, outline = section
-        centroids = body.vertices[body.triangles].mean(axis=1)
+        region, outline = found
+        max_gap = 2 * reach + 0.15 * radius
+        near = body.triangles_in(outline.mins - max_gap, outline.maxes + max_gap)
+        near = near[body.labels[near] >= 0]
+        centroids = body.vertices[body.triangles[near]].mean(axis=1)
         above = (centroids - frame[:, 3]) @ normal
-        wrong = np.flatnonzero((np.abs(above) < reach) & ((above > 0) != (body.labels == label)))
-        gaps = outline.query(centroids[wrong], distance_upper_bound=2 * reach + 0.15 * radius)[0]
-        wrong = wrong[np.isfinite(gaps) & (body.labels[wrong] >= 0)]
+        is_wrong = (np.abs(above) < reach) & ((above > 0) != (body.labels[near] == label))
+        gaps = outline.query(centroids[is_wrong], distance_upper_bound=max_gap)[0]
+        wrong = near[is_wrong][np.isfinite(gaps)]
         max_area = CUT.max_misplaced_area * body.areas[body.labels == label].sum()
-        if body.areas[wrong].sum() < max_area:
-            return slab, body.face_ids[wrong], outline.query((a + b) / 2)[0] < tolerance
-    return None
+        if body.areas[wrong].sum() >= max_area:
+            continue
+        if (overhang := _overhang(body, region, frame, size)) < least_overhang:
+            slab = region.offset(25 * kerf).extrude(kerf).translate((0, 0, -kerf / 2))
+            is_covered = outline.query((a + b) / 2)[0] < tolerance
+            best = slab.transform(frame), body.face_ids[wrong], is_covered
+            if (least_overhang := overhang) < LIMITS.clean_overhang:
+                break
+    return best
 
 
-def _slab_over_section(
-    body: Body, frame: Floats, a: Points, b: Points, chain: Mask, tolerance: float, kerf: float
-) -> tuple[Solid, Any] | None:
-    """Return a slab over the region that the chain runs around, and a k-d tree of its outline.
+def _enclosed_region(
+    body: Body,
+    section: Any,
+    frame: Floats,
+    edges: tuple[Points, Points],
+    chain: Mask,
+    tolerance: float,
+) -> tuple[Any, Any] | None:
+    """Return the region of a section that the chain runs around, and a k-d tree of its outline.
 
-    The cross-section is taken in the xy plane of `frame`. The chain must stay within `tolerance`
-    of the region's outline, and the outline within that of some border or earlier cut.
+    The cross-section lies in the xy plane of `frame`. The chain must stay within `tolerance` of the
+    region's outline, and the outline within that of one of the border `edges` or an earlier cut.
     """
-    rotation, spacing = frame[:, :3].T, tolerance / 3
-    section = body.solid.transform(np.c_[rotation, -rotation @ frame[:, 3]]).slice(0.0)
+    (a, b), spacing = edges, tolerance / 3
     border = _sample_edges(a[chain], b[chain], spacing)
-    earlier_cuts = body.sample(np.flatnonzero(body.labels < 0), tolerance / 2, 20_000)[0]
-    allowed = build_kdtree(np.vstack([_sample_edges(a, b, spacing), earlier_cuts]))
     for region in sorted(section.decompose(), key=lambda region: -region.area()):
         rings = [np.c_[xy, np.ones(len(xy))] @ frame[:, [0, 1, 3]].T for xy in region.to_polygons()]
         outline = np.vstack([_sample_edges(x, np.roll(x, 1, axis=0), spacing) for x in rings])
-        tree = build_kdtree(outline)
-        if tree.query(border)[0].max() < tolerance and allowed.query(outline)[0].max() < tolerance:
-            slab = region.offset(25 * kerf).extrude(kerf).translate((0, 0, -kerf / 2))
-            return slab.transform(frame), tree
+        if (tree := build_kdtree(outline)).query(border)[0].max() >= tolerance:
+            continue
+        near = body.triangles_in(tree.mins - tolerance, tree.maxes + tolerance)
+        earlier_cuts = body.sample(near[body.labels[near] < 0], tolerance / 2, 20_000)[0]
+        allowed = build_kdtree(np.vstack([_sample_edges(a, b, spacing), earlier_cuts]))
+        if allowed.query(outline)[0].max() < tolerance:
+            return region, tree
     return None
+
+
+def _overhang(body: Body, region: Any, frame: Floats, size: float) -> float:
+    """The length, per `size`, of the worst whisker of a cut over a region in the frame's plane."""
+    plate = Body(region.extrude(CUT.kerf * size).transform(frame), body.model_labels)
+    underside = np.flatnonzero(plate.area_normals @ frame[:, 2] < -0.5 * plate.areas)
+    sides = measure_overhangs(body, plate, underside, size)
+    return float(max(overhangs.max(initial=0) for _, overhangs in sides))
 
 
 def _sample_edges(a: Points, b: Points, spacing: float) -> Points:

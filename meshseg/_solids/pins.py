@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Points, label_pairs, norm, unique, unit
+from meshseg._arrays import Labels, Points, label_pairs, norm, unique, unit
 from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._solids.bodies import Body, axis_frame
-from meshseg._solids.booleans import Solid, with_face_id
+from meshseg._solids.booleans import Solid, connected_solids, with_face_id
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,9 @@ class PinDesign:
 
 
 PIN = PinDesign()
+
+#: Two bodies that share no more samples of a cut than this only meet along an edge.
+_MIN_JOINT_SAMPLES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,25 +71,37 @@ class Joint:
 
 def find_joints(bodies: list[Body], size: float) -> list[Joint]:
     """Find the regions where two bodies touch, by comparing samples of each cut's two sides."""
-    first_id, joints = len(bodies[0].model_labels), []
-    cut_ids = [set(unique(body.face_ids[body.face_ids >= first_id]).tolist()) for body in bodies]
-    for face_id in sorted(set().union(*cut_ids)):
-        touching = [index for index, ids in enumerate(cut_ids) if face_id in ids]
+    joints = []
+    for face_id in sorted({face_id for body in bodies for face_id in body.cut_ids}):
+        touching = [index for index, body in enumerate(bodies) if face_id in body.cut_ids]
         faces = [np.flatnonzero(bodies[index].face_ids == face_id) for index in touching]
         areas = [bodies[index].areas[own].sum() for index, own in zip(touching, faces)]
         # This spacing gives a cut between about 400 and 6000 samples.
         total = sum(areas)
         spacing = max(min(size / 400, np.sqrt(total / 400)), np.sqrt(total / 6000), 1e-9 * size)
         samples = [bodies[i].sample(own, spacing, 150_000) for i, own in zip(touching, faces)]
-        trees = [build_kdtree(points) for points, _ in samples]
-        for i, j in zip(*np.triu_indices(len(touching), 1)):
-            (points, face), a, b = samples[i], touching[i], touching[j]
-            is_near = np.isfinite(trees[j].query(points, distance_upper_bound=1.5 * spacing)[0])
-            if is_near.sum() > 12:
-                normals = unit(bodies[a].area_normals[face[is_near]])
-                area = areas[i] * is_near.mean()
-                joints.append(Joint(a, b, face_id, points[is_near], normals, area))
+        points = np.vstack([points for points, _ in samples])
+        normals = unit(np.vstack([bodies[i].area_normals[x[1]] for i, x in zip(touching, samples)]))
+        owner = np.repeat(np.arange(len(touching)), [len(face) for _, face in samples])
+        opposite = _opposite_bodies(points, normals, owner, spacing)
+        for i, j in label_pairs(owner, opposite).tolist():
+            is_shared = (owner == i) & (opposite == j)
+            if min(is_shared.sum(), np.sum((owner == j) & (opposite == i))) > _MIN_JOINT_SAMPLES:
+                region = points[is_shared], normals[is_shared]
+                area = areas[i] * is_shared.sum() / np.sum(owner == i)
+                joints.append(Joint(touching[i], touching[j], face_id, *region, area))
     return joints
+
+
+def _opposite_bodies(points: Points, normals: Points, owner: Labels, spacing: float) -> Labels:
+    """(n,): the owner of the nearest sample that faces each sample of a cut, or -1.
+
+    Bodies that lie side by side on one side of the cut do not face each other.
+    """
+    tree = build_kdtree(np.hstack([points, -2 * spacing * normals]))
+    queries = np.hstack([points, 2 * spacing * normals])
+    nearest = tree.query(queries, distance_upper_bound=2 * spacing)[1]
+    return np.append(owner, -1)[nearest]
 
 
 def add_pins(
@@ -107,14 +122,15 @@ def add_pins(
         if axis is None:
             outcomes[index] = {"no_pin": "with one, the parts could not be put together"}
             continue
-        for pin in _propose_pins(bodies, joints[index], axis, size, mm, clearance)[:6]:
-            if pin.fits(bodies, clearance, PIN.wall * mm):
-                pin.add_to(bodies, clearance, next(ids))
+        pins, has_room = _propose_pins(bodies, joints[index], axis, size, mm, clearance)
+        for pin in pins[:6]:
+            if pin.fits(bodies, clearance, PIN.wall * mm) and pin.add_to(bodies, clearance, ids):
                 sizes = {"diameter": 2 * pin.radius / mm, "length": pin.length / mm}
                 outcomes[index] = {"pin": pin.male, "axis": pin.axis.tolist()} | sizes
                 break
         else:
-            outcomes[index] = {"no_pin": "the cut is too small for one"}
+            too_thin = "the parts are too thin or uneven there for a socket"
+            outcomes[index] = {"no_pin": too_thin if has_room else "the cut is too small for one"}
     return outcomes
 
 
@@ -178,28 +194,37 @@ class _Pin:
         pin = self.solid(0, -self.root)
         return bool((pin - female - male).volume() < 5e-3 * pin.volume())
 
-    def add_to(self, bodies: list[Body], clearance: float, face_id: int) -> None:
-        """Replace the two bodies by ones that have the pin and the socket."""
-        male, female = bodies[self.male], bodies[self.female]
+    def add_to(self, bodies: list[Body], clearance: float, ids: Iterator[int]) -> bool:
+        """Give the two bodies the pin and the socket, unless either would end up in pieces."""
+        male, female, face_id = bodies[self.male], bodies[self.female], next(ids)
         pin = with_face_id(self.solid(0, -self.root, 0.25 * self.radius), face_id)
         socket = with_face_id(self.solid(clearance + 1e-4 * self.radius, -1.5 * self.root), face_id)
-        bodies[self.male] = Body(male.solid + pin, male.model_labels)
-        drilled = max((female.solid - socket).decompose(), key=lambda solid: solid.volume())
-        bodies[self.female] = Body(drilled, female.model_labels)
+        changed = []
+        for solid in (male.solid + pin, female.solid - socket):
+            *chips, main = sorted(connected_solids(solid), key=lambda piece: piece.volume())
+            if sum(chip.volume() for chip in chips) > 0.05 * pin.volume():
+                return False
+            changed.append(Body(main, male.model_labels))
+        bodies[self.male], bodies[self.female] = changed
+        return True
 
 
 def _propose_pins(
     bodies: list[Body], joint: Joint, axis: Points, size: float, mm: float, clearance: float
-) -> list[_Pin]:
-    """Return pins that appear to fit on the joint, the best first."""
-    surfaces = {}  # for both bodies, a k-d tree of the nearby surface apart from the cut
+) -> tuple[list[_Pin], bool]:
+    """Return pins that appear to fit, the best first, and whether the joint is wide enough."""
+    surfaces = {}  # for both bodies, a k-d tree of the nearby surface apart from the joint
     reach = np.ptp(joint.points, axis=0).max() + 4 * PIN.max_size_fraction * size
+    center, spacing = joint.points.mean(axis=0), np.sqrt(joint.area) / 14
+    own_points, max_gap = build_kdtree(joint.points), 3 * np.sqrt(joint.area / len(joint.points))
     for index in (joint.a, joint.b):
         body = bodies[index]
-        distance = norm(body.vertices - joint.points.mean(axis=0))[body.triangles].min(axis=1)
-        is_relevant = (distance < reach) | (body.areas > joint.area / 50)
-        faces = np.flatnonzero(is_relevant & (body.face_ids != joint.face_id))
-        surfaces[index] = build_kdtree(body.sample(faces, np.sqrt(joint.area) / 14, 30_000)[0])
+        faces = body.triangles_in(center - reach, center + reach)
+        points, face = body.sample(faces, spacing, 30_000)
+        # The rest of the cut, which other bodies touch, also limits the pin.
+        is_on_cut = body.face_ids[face] == joint.face_id
+        gaps = own_points.query(points[is_on_cut], distance_upper_bound=max_gap)[0]
+        surfaces[index] = build_kdtree(np.r_[points[~is_on_cut], points[is_on_cut][np.isinf(gaps)]])
     # Keep the eighth of the positions that are farthest from the edge of the cut.
     bases = joint.points[:: len(joint.points) // 300 + 1]
     edge_distance = np.minimum(*(tree.query(bases)[0] for tree in surfaces.values()))
@@ -222,7 +247,8 @@ def _propose_pins(
                     length = max(aspect * radius, 2 * root)
                     pin = _Pin(male, female, bases[best], direction, radius, length, root)
                     scored.append((bonus * radius * aspect**0.5, pin))
-    return [pin for _, pin in sorted(scored, key=lambda item: -item[0])]
+    has_room = bool(edge_distance.max() >= min_radius + margin)
+    return [pin for _, pin in sorted(scored, key=lambda item: -item[0])], has_room
 
 
 def _root_depth(offsets: Points, axis: Points, radius: float, margin: float) -> float:
