@@ -9,10 +9,11 @@ from meshseg._arrays import norm, unit
 from meshseg._geometry.sampling import sample_randomly
 from meshseg._geometry.upright import FRAMES, guess_mesh_up
 from meshseg._options import SaveOptions, check_positive
+from meshseg._progress import log
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Mesh
 from meshseg._shapes.triangulate import area_vectors, triangles_of
-from meshseg._solids.filaments import assign_filaments
+from meshseg._solids.filaments import describe_slots, plan_filaments
 from meshseg._solids.kit import build_kit
 from meshseg._solids.sizing import place_on_bed, require_mesh
 
@@ -30,6 +31,8 @@ def scale_for_printing(result: Segmentation, size: float) -> Segmentation:
 def apply_print_options(result: Segmentation, options: SaveOptions) -> Segmentation:
     """Scale the result and turn it into solids, as far as the options ask for that."""
     result = scale_for_printing(result, options.size) if options.size else result
+    if options.clearance is not None and not options.pins:
+        log.warning("the clearance has no effect without pins")
     return build_kit(result, options) if options.solids else result
 
 
@@ -50,15 +53,16 @@ class PrintVersions:
 
     def describe(self, options: SaveOptions) -> dict[str, Any]:
         """Return the `print` entry of the JSON report; empty if the options ask for nothing."""
-        if not (options.size or options.solids or options.filaments):
+        if not (options.size or options.solids or options.filament_count):
             return {}
         printable = self.prepare(options)[0]
         mesh = require_mesh(printable)
         extent = np.array([np.ptp(axis[mesh.corners]) for axis in mesh.vertices.T])
         entry: dict[str, Any] = {"names": printable.names}
         entry["millimeters"] = (extent * mesh.metadata.get("millimeters", 1)).tolist()
-        if options.filaments:
-            entry["filaments"] = assign_filaments(printable, options.filaments).tolist()
+        if options.filament_count:
+            plan = plan_filaments(printable, options)
+            entry |= {"filaments": plan.main_slots.tolist(), "slots": describe_slots(printable, plan)}
         return entry | (printable.details["kit"] if options.solids else {})
 
 

@@ -55,6 +55,8 @@ class Package:
 
     def __init__(self, data: bytes) -> None:
         self._data = data
+        #: The names of all members of the archive.
+        self.names: set[str] = set()
         self._files = self._unpack(".model", ".rels", ".config")
         self._models: dict[str, Model] = {}
         self._images: dict[str, bytes] | None = None
@@ -68,6 +70,10 @@ class Package:
         return _parse_xml(
             normalize_text(self._files.get(part_name(name), b"").strip() or b"<none/>")
         )
+
+    def text(self, name: str) -> str:
+        """Return a part that holds settings; "" if it is missing."""
+        return self._files.get(part_name(name), b"").decode("utf-8-sig", "replace")
 
     def model(self, name: str) -> Model:
         """Return the model with this normalised part name."""
@@ -84,7 +90,11 @@ class Package:
         return self._images.get(part_name(name))
 
     def _unpack(self, *suffixes: str) -> dict[str, bytes]:
-        files = read_zip_members(self._data, lambda name: name.lower().endswith(suffixes))
+        def is_wanted(name: str) -> bool:
+            self.names.add(name)
+            return name.lower().endswith(suffixes)
+
+        files = read_zip_members(self._data, is_wanted)
         return {part_name(name): content for name, content in files.items()}
 
 

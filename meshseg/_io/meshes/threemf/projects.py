@@ -4,6 +4,8 @@ Slicers divide an object into volumes, each with a name, a role and an extruder.
 a volume as a range of the object's triangles; Bambu Studio and OrcaSlicer store it as a component.
 """
 
+import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -30,6 +32,9 @@ _ROLES = {
     "other": "non-printable object",
 }
 
+#: The keys that say what a volume is and where it came from. Any other is a print setting.
+_DESCRIPTIVE_KEYS = re.compile(r"|name|extruder|volume_type|modifier|matrix|source_\w+")
+
 
 @dataclass(frozen=True)
 class Volume:
@@ -52,14 +57,31 @@ class Project:
             {element.get("id"): element for element in package.xml(path).iterfind("object")}
             for path in (PRUSA_CONFIG, _BAMBU_CONFIG)
         )
-        self._bambu_parts = {
-            (root_id, part.get("id")): part
-            for root_id, element in self._bambu.items()
-            for part in element.iterfind("part")
-        }
+        # Copies of a part share its id, and are listed in the order of their components.
+        self._bambu_parts = defaultdict[tuple[str, str], list[Any]](list)
+        for root_id, element in self._bambu.items():
+            for part in element.iterfind("part"):
+                self._bambu_parts[root_id, part.get("id")].append(part)
 
-    def volumes(self, root_id: str, element: Any) -> list[Volume]:
-        """List the volumes of a mesh <object>, which the build reaches via the object `root_id`."""
+    @property
+    def has_object_settings(self) -> bool:
+        """Whether any object or part overrides the project's print settings."""
+        objects = [*self._prusa.values(), *self._bambu.values()]
+        keys = (entry.get("key", "") for each in objects for entry in each.iter("metadata"))
+        return not all(map(_DESCRIPTIVE_KEYS.fullmatch, keys))
+
+    def volumes(self, root_id: str, elements: Sequence[Any]) -> list[list[Volume]]:
+        """List the volumes of each mesh <object> that the object `root_id` places, in order."""
+        copies, volumes = Counter[str](), []
+        for element in elements:
+            parts = self._bambu_parts.get((root_id, element.get("id")), [None])
+            part = parts[min(copies[element.get("id")], len(parts) - 1)]
+            copies[element.get("id")] += 1
+            volumes.append(self._object_volumes(root_id, element, part))
+        return volumes
+
+    def _object_volumes(self, root_id: str, element: Any, part: Any) -> list[Volume]:
+        """List the volumes of one mesh <object>. `part` is its <part> in Bambu Studio, or None."""
         object_id = element.get("id")
         defaults = _settings(self._prusa.get(object_id, self._bambu.get(root_id)))
         default_name = element.get("name") or defaults.get("name") or f"object_{object_id}"
@@ -76,7 +98,7 @@ class Project:
                 faces = range(int(entry.attrib["firstid"]), int(entry.attrib["lastid"]) + 1)
                 volumes.append(volume(settings, settings.get("volume_type", legacy_type), faces))
             return volumes
-        part, kind = self._bambu_parts.get((root_id, object_id)), element.get("type")
+        kind = element.get("type")
         return [volume(_settings(part), kind if part is None else part.get("subtype", kind))]
 
 

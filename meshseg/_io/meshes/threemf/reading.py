@@ -15,6 +15,7 @@ from meshseg._io.meshes.threemf.objects import ReadContext, read_object
 from meshseg._io.meshes.threemf.package import UNITS, Package, part_name
 from meshseg._io.meshes.threemf.paint import PAINT_LAYERS
 from meshseg._io.meshes.threemf.projects import NEGATIVE_PART, SOLID_PART, Project, Volume
+from meshseg._io.meshes.threemf.settings import read_settings
 from meshseg._io.source import Source
 from meshseg._progress import log
 from meshseg._shapes import Mesh
@@ -59,10 +60,11 @@ def read(source: Source) -> Mesh:
         check_scene_size(instance_count, element_count)
     parts = []
     for root_id, instances in items:
+        listed = project.volumes(root_id, [element(key) for key, _ in instances])
         volumes = [
             (volume, _place_volume(mesh_of(key), volume, matrix, context))
-            for key, matrix in instances
-            for volume in project.volumes(root_id, element(key))
+            for (key, matrix), own in zip(instances, listed)
+            for volume in own
         ]
         parts += _subtract_negative_parts(volumes, context.omitted)
     omitted = ", ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in context.omitted.items())
@@ -71,7 +73,9 @@ def read(source: Source) -> Mesh:
         raise MeshsegError(f"its build holds no triangles{detail}")
     if omitted:
         report_loss(omitted)
-    return _merge_parts(parts, context, tree.get("unit", "millimeter"))
+    mesh = _merge_parts(parts, context, tree.get("unit", "millimeter"))
+    mesh.metadata.update(read_settings(package, project.has_object_settings))
+    return mesh
 
 
 def _reference(element: Any, model_name: str) -> tuple[_ObjectKey, Floats]:

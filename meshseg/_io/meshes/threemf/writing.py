@@ -7,21 +7,24 @@ import numpy as np
 
 from meshseg._arrays import Indices, Labels, Points, compact_labels, distinct_rows, unique
 from meshseg._errors import MeshsegError
-from meshseg._io.losses import report_losses_except
+from meshseg._io.losses import report_loss, report_losses_except
 from meshseg._io.meshes.threemf import package
 from meshseg._io.meshes.threemf.package import SCHEMAS, UNITS, XML_DECLARATION, escape_attribute
 from meshseg._io.meshes.threemf.paint import PAINT_LAYERS, PRUSA_NAMESPACE, paint_attributes
 from meshseg._io.meshes.threemf.projects import PRUSA_CONFIG, Volume, format_prusa_config
 from meshseg._io.meshes.threemf.properties import Properties, color_properties, mesh_properties
+from meshseg._io.meshes.threemf.settings import COPIED, format_settings, format_slot_materials
 from meshseg._io.paths import stem
 from meshseg._io.target import Target
 from meshseg._io.text import format_rows
+from meshseg._options import SaveOptions
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Mesh
 from meshseg._shapes.triangulate import triangulate
 from meshseg._solids.booleans import DETAIL_SUFFIX, weld_triangles
-from meshseg._solids.filaments import assign_filaments, with_filaments
+from meshseg._solids.filaments import apply_filaments, has_slicer_paint, plan_filaments
 from meshseg._solids.kit import is_kit
+from meshseg._solids.sizing import require_mesh
 
 #: The application named in a file with parts. Bambu Studio and OrcaSlicer read PrusaSlicer's
 #: settings only if this contains "PrusaSlicer".
@@ -33,18 +36,11 @@ _MAX_COORDINATE = 1e9
 
 def write(shape: Mesh, result: Segmentation | None, target: Target) -> None:
     """Write one object, because 3MF requires each to be closed. A kit's solids become its parts."""
-    filament_count = target.options.filaments
-    for_bambu = shape.metadata.get("slicer") != "PrusaSlicer"
-    filaments = assign_filaments(result, filament_count) if result and filament_count else None
-    if result and is_kit(result):
-        part, names = result.labels, result.names
-        if filaments is not None:
-            shape = with_filaments(shape, "extruder", filaments[part])
-    else:
-        if result and filaments is not None:  # the label -1 selects the 0, which is unpainted
-            shape = with_filaments(shape, "filament", np.r_[filaments, 0][result.labels])
-            for_bambu = True
-        part, names = _project_parts(shape)
+    filament_count, has_parts = target.options.filament_count, bool(result and is_kit(result))
+    if result:
+        shape = assign_filaments(result, target.options, has_parts)
+    for_bambu = bool(filament_count) or shape.metadata.get("slicer") != "PrusaSlicer"
+    part, names = (result.labels, result.names) if result and has_parts else _project_parts(shape)
     _report_losses(shape)
     # A volume is a contiguous range of triangles, so sort them by part.
     corners, polygon = triangulate(shape)
@@ -64,12 +60,16 @@ def write(shape: Mesh, result: Segmentation | None, target: Target) -> None:
     name, volumes = _object_name(shape, target), _list_volumes(shape, names, part, polygon)
     sets = _format_triangle_sets(result, polygon) if result and not volumes else ""
     resources, images = (properties.resources, properties.images) if properties else ([], {})
+    slot_colors = shape.metadata.get("filament_colors", ())
+    resources = [*resources, format_slot_materials(slot_colors, len(resources) + 2)]
+    settings = format_settings(shape)
+    application = _PRUSA_APPLICATION if volumes or settings else "meshseg"
     default = f' pid="{properties.group_ids[0]}" pindex="0"' if properties else ""
     model = [
         f'{XML_DECLARATION}<model unit="{unit}" xmlns="{SCHEMAS}/core/2015/02"',
         f' xmlns:m="{SCHEMAS}/material/2015/02" xmlns:t="{SCHEMAS}/trianglesets/2021/07"',
         f' xmlns:slic3rpe="{PRUSA_NAMESPACE}">\n',
-        f'<metadata name="Application">{_PRUSA_APPLICATION if volumes else "meshseg"}</metadata>\n',
+        f'<metadata name="Application">{application}</metadata>\n',
         f"<resources>\n{''.join(resources)}",
         f'<object id="1" name="{escape_attribute(name)}" type="model"{default}><mesh>\n',
         "<vertices>\n" + format_rows('<vertex x="%r" y="%r" z="%r"/>\n', vertices.T),
@@ -79,7 +79,26 @@ def write(shape: Mesh, result: Segmentation | None, target: Target) -> None:
         '<build><item objectid="1"/></build>\n</model>\n',
     ]
     config = {PRUSA_CONFIG: format_prusa_config(name, volumes)} if volumes else {}
-    target.write(package.build_package({package.MODEL_PATH: "".join(model)} | config, images))
+    files = {package.MODEL_PATH: "".join(model)} | config | settings
+    target.write(package.build_package(files, images))
+
+
+def assign_filaments(result: Segmentation, options: SaveOptions, as_parts: bool) -> Mesh:
+    """Return the result's mesh with the filaments that the options ask for, and warn of losses.
+
+    `as_parts` says that each segment will be a part or a file of its own.
+    """
+    mesh = require_mesh(result)
+    is_painted = has_slicer_paint(mesh)
+    if not options.filament_count and not (is_painted and is_kit(result)):
+        return mesh
+    plan = plan_filaments(result, options)
+    if is_painted and not options.keep_colors and not plan.is_original:
+        if not any("filament" in row for row in result.facts or ()):
+            report_loss("the model's own filaments, which --keep-colors preserves")
+    elif "filament" + DETAIL_SUFFIX in mesh.face_data and not plan.is_original:
+        report_loss("the paint within single triangles")
+    return apply_filaments(result, plan, as_parts)
 
 
 def _format_triangles(triangles: Indices, properties: Properties | None, paint: Any) -> str:
@@ -104,7 +123,9 @@ def _report_losses(mesh: Mesh) -> None:
     }
     others = {name: rows for name, rows in mesh.face_data.items() if name not in stored}
     appearance = ("vertex colors", "face colors", "materials", "textures", "uv")
-    report_losses_except(replace(mesh, face_data=others), "unit", *appearance)
+    unread = tuple(text for text in mesh.metadata.get("unread", ()) if text not in COPIED)
+    mesh = replace(mesh, face_data=others, metadata=mesh.metadata | {"unread": unread})
+    report_losses_except(mesh, "unit", *appearance)
 
 
 def _project_parts(mesh: Mesh) -> tuple[Labels, list[str]]:
