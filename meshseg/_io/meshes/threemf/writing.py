@@ -134,7 +134,8 @@ def _project_parts(mesh: Mesh) -> tuple[Labels, list[str]]:
     if extruders is None or extruders.ndim != 1 or extruders.dtype.kind not in "iu":
         return np.zeros(len(mesh), np.int32), []
     objects = mesh.face_data.get("object", 0 * extruders)
-    first, part = distinct_rows(np.column_stack([objects, extruders]))
+    # A kit's solid stays whole, even if it spans several of the input's objects.
+    first, part = distinct_rows(np.column_stack([mesh.face_data.get("solid", objects), extruders]))
     names = dict(enumerate(mesh.metadata.get("names", {}).get("object", ())))
     return part, [names.get(index, "part") for index in objects[first].tolist()]
 
