@@ -9,7 +9,7 @@ Pickled results contain `Options`, so its module, class and field names must nev
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, fields
 from functools import partial
 from numbers import Integral, Real
@@ -68,6 +68,27 @@ def _parse_numbers(text: str, number_type: type = float) -> list[Any]:
     except ValueError:
         noun = "whole numbers" if number_type is int else "numbers"
         raise UsageError(f"{text!r} is not a comma-separated list of {noun}") from None
+
+
+def _parse_colors(colors: Any) -> tuple[str, ...]:
+    """Convert hex codes, CSS names or RGB triples, in a list or separated by commas, to #rrggbb."""
+    from PIL.ImageColor import getrgb
+
+    def to_hex(color: Any) -> str:
+        try:
+            if isinstance(color, str):
+                is_bare = len(color) == 6 and set(color.lower()) <= set("0123456789abcdef")
+                color = getrgb("#" * is_bare + color)[:3]
+            red, green, blue = color
+            return "#" + bytes([red, green, blue]).hex()
+        except (TypeError, ValueError):
+            raise UsageError(f"{color!r} is not a colour such as '#d02020' or 'red'") from None
+
+    if isinstance(colors, str):
+        colors = colors.replace(",", " ").split()
+    if not isinstance(colors, Collection) or not 0 < len(colors) < 256:
+        raise UsageError("filament_colors must be a list of 1 to 255 colours")
+    return tuple(map(to_hex, colors))
 
 
 def _parse_scalar_or_list(text: str) -> float | list[float]:
@@ -245,6 +266,11 @@ class SaveOptions:
     classify: bool = _option("", "write the ASPRS classes of a LAS file", "", _SWITCH, False)
     size: float | None = _option("MM", "stand upright, with this longest side", "", _POSITIVE)
     filaments: int | None = _option("N", "paint a .3mf file for this many filaments", "", _COUNT)
+    filament_colors: tuple[str, ...] | None = _option(
+        "COLORS",
+        "your filaments in slot order, such as white,black,d02020",
+        kind=ValueType(_parse_colors),
+    )
     solids: bool = _option("", "make each segment a closed solid", "", _SWITCH, False)
     pins: bool = _option("", "make solids that join with pins and sockets", "", _SWITCH, False)
     clearance: float | None = _option("MM", "gap around a pin (default: 0.2)", "", _NON_NEGATIVE)
@@ -255,6 +281,15 @@ class SaveOptions:
             raise UsageError("give pivots or keep_scene, not both: pivots builds a new scene")
         if self.pins or self.clearance is not None:
             object.__setattr__(self, "solids", True)
+        if self.filament_colors is not None:
+            object.__setattr__(self, "filament_colors", _parse_colors(self.filament_colors))
+            if self.filaments not in (None, count := len(self.filament_colors or ())):
+                raise UsageError(f"filaments is {self.filaments}, but {count} colours are given")
+
+    @property
+    def filament_count(self) -> int | None:
+        """The number of filaments, whether it is given as such or by their colours."""
+        return len(self.filament_colors) if self.filament_colors else self.filaments
 
 
 def _to_json(value: Any) -> Any:

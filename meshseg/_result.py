@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -685,6 +685,7 @@ class Result:
         cap: bool = False,
         keep_scene: bool | None = None,
         filaments: int | None = None,
+        filament_colors: Sequence[str] | None = None,
         classify: bool = False,
         numbers: bool = False,
         pivots: bool = False,
@@ -705,7 +706,11 @@ class Result:
         keep_scene : bool, optional
             Preserve a glTF input's scene. By default it is preserved if it is rigged or animated.
         filaments : int, optional
-            Paint a 3MF file for this many filaments.
+            Paint a 3MF file for this many filaments. With `keep_colors`, they follow the model's
+            own colours or paint instead of the segments.
+        filament_colors : sequence of str, optional
+            Paint a 3MF file for these filaments, in slot order, such as ``["white", "#d02020"]``.
+            Whatever has a colour gets the nearest of them.
         classify : bool, default False
             Write ASPRS classes in a LAS file: 2 for the ground, and 3 to 6 from "landcover".
         numbers : bool, default False

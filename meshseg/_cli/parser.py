@@ -63,7 +63,7 @@ _SECTIONS = {
         "--mark --marks --keep-scene --pivots --keep-colors --symmetry --model --category"
     ),
     "the same parts on many shapes": "--like --vision",
-    "3D printing": "--size --filaments --solids --pins --clearance --cap",
+    "3D printing": "--size --filaments --filament-colors --solids --pins --clearance --cap",
     "scans and surveys": (
         "--classify --mosaic --dtm --dsm --chm --resolution --footprints --detail --viewpoint"
     ),

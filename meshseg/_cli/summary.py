@@ -9,7 +9,7 @@ from meshseg._shapes import ELEMENTS
 #: The heading and the text of each line under a summary's headline.
 Rows = list[tuple[str, str]]
 
-#: The maximum number of sizes, surfaces or filaments listed. Any others are only counted.
+#: The maximum number of sizes, surfaces or segments listed. Any others are only counted.
 _MAX_LISTED = 12
 
 
@@ -83,11 +83,16 @@ def _printing_rows(printing: dict[str, Any]) -> Rows:
             text += f", {_pluralize(printing[repair], noun)} {repair}" if printing[repair] else ""
         rows.append(("kit", text))
         if widths := sorted(cut["diameter"] for cut in cuts if "pin" in cut):
-            rows.append(("pins", f"{len(widths)}, {widths[0]:.1f} to {widths[-1]:.1f} mm wide"))
-    if "filaments" in printing:
-        pairs = zip(printing["names"], printing["filaments"])
-        assignments = [f"{name} {filament}" for name, filament in pairs]
-        rows.append(("filaments", join_truncated(assignments, _MAX_LISTED)))
+            span = " to ".join(dict.fromkeys(f"{width:.1f}" for width in (widths[0], widths[-1])))
+            bare = len(cuts) - len(widths)
+            remark = f"; {_pluralize(bare, 'cut')} without one" if bare else ""
+            rows.append(("pins", f"{len(widths)}, {span} mm wide{remark}"))
+        elif any("no_pin" in cut for cut in cuts):
+            rows.append(("pins", "none, so the parts must be glued"))
+    for slot in printing.get("slots", ()):
+        color = f"{slot['color']} ({slot['color_name']})" if slot["color"] else "any colour"
+        names = join_truncated([printing["names"][i] for i in slot["segments"]], _MAX_LISTED)
+        rows.append((f"slot {slot['slot']}", f"{color}: {names}"))
     return rows
 
 

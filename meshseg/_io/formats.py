@@ -48,7 +48,7 @@ class Format:
     has_numbers: bool = True
     #: Whether it can nest objects, each with its own origin.
     has_hierarchy: bool = False
-    #: Whether it can tell a slicer which filament prints each segment.
+    #: Whether it can tell a slicer which filament prints each segment, by `assign_filaments`.
     has_filaments: bool = False
     #: Whether it stores point classes, and can be read and written in chunks at any size.
     has_classes: bool = False

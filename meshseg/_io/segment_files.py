@@ -18,13 +18,12 @@ from meshseg._io.paths import fill_pattern
 from meshseg._io.target import Staging, Target
 from meshseg._progress import log
 from meshseg._segmentation.queries.joints import build_kinematic_tree
-from meshseg._segmentation.record import Segmentation, from_labels
+from meshseg._segmentation.record import Segmentation, Workspace, from_labels
 from meshseg._segmentation.table import object_column
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._shapes.attributes import as_3d, has_own_colors
 from meshseg._shapes.materials import plain_material
 from meshseg._solids.caps import cap_segments
-from meshseg._solids.filaments import assign_filaments, with_filaments
 
 #: The number of files that a warning lists. Any others are only counted.
 _MAX_LISTED_FILES = 4
@@ -39,12 +38,13 @@ def write_parts(result: Segmentation, file_format: Format, targets: Sequence[Tar
     if options.pivots:
         pivots = build_kinematic_tree(result, as_3d(result.shape)).pivots
         targets = [replace(target, pivot=pivot) for target, pivot in zip(targets, pivots)]
+    if file_format.has_filaments:
+        painted = writer.assign_filaments(result, options, as_parts=True)
+        result = replace(result, work=Workspace(painted, result.options))
     if options.cap and isinstance(result.shape, Mesh):
         parts: list[Shape] = [*cap_segments(result.shape, result.labels, result.k)]
     else:
         parts = result.parts()
-    if options.filaments:
-        parts = list(map(_assign_filament, parts, assign_filaments(result, options.filaments)))
     for label, (part, target) in enumerate(zip(parts, targets)):
         name, color = names[label], colors[[label]]
         has_name = result.table.names is not None and result.table.names[label] is not None
@@ -94,11 +94,6 @@ def _stale_name_regex(part_names: Sequence[str]) -> str:
         return default
     known = "|".join([default, *map(re.escape, part_names)])
     return rf"(?![^/\\]+[-_ ](?:{known})[./\\]).+"
-
-
-def _assign_filament(part: Shape, filament: int) -> Shape:
-    assert isinstance(part, Mesh)
-    return with_filaments(part, "extruder", np.full(len(part), filament, np.int32))
 
 
 def _as_named_object(part: Mesh, name: str) -> Mesh:

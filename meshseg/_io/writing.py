@@ -106,7 +106,7 @@ def drop_inapplicable_options(
     if not is_per_segment:
         options = replace(options, cap=False)
     if file_format is None or not file_format.has_filaments:
-        options = replace(options, filaments=None)
+        options = replace(options, filaments=None, filament_colors=None)
     if file_format is None or not file_format.has_classes or is_per_segment:
         options = replace(options, classify=False)
     if file_format is None or (file_format.label_source == "listed" and not is_per_segment):
@@ -122,7 +122,7 @@ def drop_inapplicable_options(
 def check_save_options(options: SaveOptions, outputs: Sequence[FilePath]) -> None:
     """Raise `UsageError` for a command-line flag that applies to none of the outputs."""
     for option, reason in _inapplicable_options(options, outputs, None):
-        raise UsageError(f"--{option}: {reason}")
+        raise UsageError(f"--{option.replace('_', '-')}: {reason}")
 
 
 def _inapplicable_options(
@@ -133,6 +133,7 @@ def _inapplicable_options(
     reasons = {
         "cap": "capping needs one file per segment, so put {part} in the name",
         "filaments": f"only {suffixes} can store filament assignments",
+        "filament_colors": f"only {suffixes} can store filament assignments",
         "classify": "only a whole .las or .laz file has classes",
         "pivots": "only .glb and .gltf files have a hierarchy with pivots",
         "size": "a project keeps its source unscaled, so also save a mesh, such as .stl or .3mf",

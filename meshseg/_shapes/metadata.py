@@ -43,6 +43,10 @@ class Metadata(TypedDict, total=False):
     printed_up: str
     #: The slicer that wrote a 3MF project.
     slicer: str
+    #: The text of PrusaSlicer's settings in a 3MF project.
+    print_settings: str
+    #: The colour in each of a printer's slots as #rrggbb, or "" where it is unknown.
+    filament_colors: tuple[str, ...]
 
     #: Whether x and y are longitude and latitude.
     degrees: bool

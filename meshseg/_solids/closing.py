@@ -88,6 +88,7 @@ def close_mesh(mesh: Mesh, thickness: float) -> ClosedModel:
     solids, cavities = _find_cavities(solids, faced_inward)
     whole = union(solids)
     min_void = _MIN_VOID_FRACTION * whole.volume()
+    # Before manifold3d 4, a void is a component of its own, which cutting would lose.
     voids = whole.decompose() if len(solids) > 1 else []
     cavities += [turn_inside_out(void) - whole for void in voids if -void.volume() > min_void]
     return ClosedModel(solids, whole, cavities, filled, thickened)

@@ -195,7 +195,7 @@ def _slots_by_color(
 def _renumber_slots(
     mesh: Mesh, slots: Ints, areas: Floats, options: SaveOptions
 ) -> tuple[Ints, dict[int, str]]:
-    """Fit a slicer's `slots` (n,) to the options. They keep their numbers where that is possible."""
+    """Fit a slicer's `slots` (n,) to the options. They keep their numbers if possible."""
     known = {i + 1: x for i, x in enumerate(mesh.metadata.get("filament_colors", ())) if x}
     used, index = np.unique(slots, return_inverse=True)
     count, has_colors = options.filament_count or _MAX_FILAMENTS, set(used.tolist()) <= known.keys()

@@ -62,7 +62,10 @@ class PrintVersions:
         entry["millimeters"] = (extent * mesh.metadata.get("millimeters", 1)).tolist()
         if options.filament_count:
             plan = plan_filaments(printable, options)
-            entry |= {"filaments": plan.main_slots.tolist(), "slots": describe_slots(printable, plan)}
+            entry |= {
+                "filaments": plan.main_slots.tolist(),
+                "slots": describe_slots(printable, plan),
+            }
         return entry | (printable.details["kit"] if options.solids else {})
 
 

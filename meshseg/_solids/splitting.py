@@ -67,7 +67,7 @@ def split_solid(
 
 
 def _decompose(solid: Solid, model_labels: Labels) -> list[Body]:
-    """The connected components. Voids are filled, and components with no volume are dropped."""
+    """The connected components that have a volume. Before manifold3d 4, voids are filled."""
     parts = solid.decompose()
     volumes = [part.volume() for part in parts]
     min_volume = 1e-9 * max(volumes, default=0)

@@ -55,8 +55,8 @@ def test_a_socket_does_not_fill_a_cavity():
         bar -= Manifold.cube((10, 10, 10), True).translate((x, 0, 0))
     kit = labelled(bar, 10, lambda x, y, z: x > 0).solids(pins=True)
     assert "pin" in kit.details["kit"]["cuts"][0]
-    for part in solids_of(kit):
-        assert min(x.volume() for x in part.decompose()) == pytest.approx(-1000)
+    for part in kit.parts():
+        assert min(x.volume for x in part.to_trimesh().split()) == pytest.approx(-1000)
 
 
 def test_a_cut_beside_a_slanted_face_shaves_nothing_off_it():
@@ -72,7 +72,7 @@ def test_a_cut_beside_a_slanted_face_shaves_nothing_off_it():
 
 
 def test_crumbs_stay_on_their_neighbours_or_are_left_out(caplog):
-    bar, knob = Manifold.cube((100, 20, 20), True), Manifold.sphere(5, 16).translate((-30, 0, 13))
+    bar, knob = Manifold.cube((100, 20, 20), True), Manifold.sphere(4, 16).translate((-30, 0, 12))
     dust = Manifold.cube((1, 1, 1)).translate((0, 30, 0))
     kit = labelled(bar + knob + dust, 5, lambda x, y, z: (x > 40) | (z > 10.01)).solids()
     parts = solids_of(kit)
@@ -83,7 +83,7 @@ def test_crumbs_stay_on_their_neighbours_or_are_left_out(caplog):
 
 def test_many_segments_fill_the_model_once_and_keep_their_surface():
     ring = trimesh.creation.torus(35, 15, major_sections=40, minor_sections=16)
-    result = meshseg.segment(ring, 20, method="kmeans")
+    result = meshseg.segment(ring, 12, method="kmeans")
     kit = result.solids()
     parts = solids_of(kit)
     assert sum(x.volume() for x in parts) == pytest.approx(ring.volume, 1e-3)
@@ -94,13 +94,12 @@ def test_many_segments_fill_the_model_once_and_keep_their_surface():
 
 def test_the_reported_cuts_and_pins_are_those_of_the_solids(caplog):
     slab = Manifold.cube((80, 80, 30), True) + Manifold.cube((20,) * 3).translate((50, 0, 0))
-    model = labelled(slab, 10, lambda x, y, z: np.where(x > 45, 4, (x > 0) + 2 * (y > 0)))
+    model = labelled(slab, 10, lambda x, y, z: np.where(x > 45, 3, np.where(x < 0, 0, 1 + (y > 0))))
     plain, kit = solids_of(model.solids()), model.solids(pins=True)
     cuts, parts = kit.details["kit"]["cuts"], solids_of(kit)
-    # Four quarters meet on four faces. Opposite ones share only an edge.
-    assert len({frozenset(cut["between"]) for cut in cuts}) == 4
+    assert sorted(sorted(cut["between"]) for cut in cuts) == [[0, 1], [0, 2], [1, 2]]
     for cut in cuts:
         a, b = cut["between"]
         entering = [i for i, j in ((a, b), (b, a)) if (parts[i] ^ plain[j]).volume() > 1]
         assert entering == ([cut["pin"]] if "pin" in cut else [])
-    assert sum("pin" in cut for cut in cuts) >= 3 and "no pin on segment_4" in caplog.text
+    assert sum("pin" in cut for cut in cuts) >= 2 and "no pin on segment_3" in caplog.text

@@ -27,7 +27,8 @@ def slots_along(path, count):
     x, _, z = mesh.vertices[mesh.corners.reshape(-1, 3)].mean(axis=1).T
     paint, base = (mesh.face_data.get(name, 0 * x) for name in ("filament", "extruder"))
     slots, stripe = np.where(paint > 0, paint, np.maximum(base, 1)), x * count // 120
-    found = [set(slots[(stripe == i) & (z > 29.99)].tolist()) for i in range(count)]
+    is_top = (z > 29.99) & (mesh.to_trimesh().area_faces > 1e-3)
+    found = [set(slots[(stripe == i) & is_top].tolist()) for i in range(count)]
     assert all(len(own) <= 1 for own in found)
     return [own.pop() if own else None for own in found]
 

@@ -86,7 +86,9 @@ def format_slot_materials(colors: Sequence[str], resource_id: int) -> str:
         for slot, color in enumerate(colors, 1)
         if color
     ]
-    return f'<basematerials id="{resource_id}">\n{"".join(entries)}</basematerials>\n' * any(entries)
+    return f'<basematerials id="{resource_id}">\n{"".join(entries)}</basematerials>\n' * any(
+        entries
+    )
 
 
 def _clean_color(value: Any) -> str:
