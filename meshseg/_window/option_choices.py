@@ -65,6 +65,7 @@ def applicable_save_options(result: Segmentation, path: FilePath) -> list[str]:
         and any("given" in row for row in facts),
         "classify": output.has_classes and not is_per_segment and any(map(is_support, facts)),
         "filaments": output.has_filaments,
+        "filament_colors": output.has_filaments,
         **dict.fromkeys(("size", "solids", "pins", "clearance"), is_mesh),
     }
     return [name for name in describe_options(SaveOptions) if applies.get(name)]
