@@ -38,7 +38,9 @@ def test_a_pyramid_has_a_plane_though_its_principal_axes_are_ambiguous(sides):
 def test_symmetry_survives_a_small_knob_but_not_a_twist():
     vertices, faces = generated.dumbbell(3)
     knob = generated.sphere(2, 0.15, (1.4, 0.95, 0.3))
-    assert np.abs(mirror_normals(*generated.concatenate((vertices, faces), knob))[:, 0]).max() > 0.999
+    assert (
+        np.abs(mirror_normals(*generated.concatenate((vertices, faces), knob))[:, 0]).max() > 0.999
+    )
     x, y, z = generated.sphere(3)[0].T
     twisted = np.stack([3 * x, y + x**2 + 0.4 * x**3, 0.5 * z + x**3 + 0.5 * y**2], axis=1)
     assert len(mirror_normals(twisted, faces)) == 0

@@ -60,7 +60,9 @@ def test_a_noisy_shaded_texture_gives_its_three_paints(paints, suffix, tmp_path)
     textured_ball(paints, noise=20).export(path := tmp_path / f"ball{suffix}")
     result = meshseg.segment(path, method="colors")
     check_bands(result, heights(result.shape))
-    assert generated.count_extra_components(*generated.sphere(4), result.labels) == 3  # two bands a paint
+    assert (
+        generated.count_extra_components(*generated.sphere(4), result.labels) == 3
+    )  # two bands a paint
     found = np.array([row["color"] for row in result.segments])
     assert np.abs(found[:, None] - 0.7 * np.array(paints)).max(axis=2).min(axis=0).max() < 12
     assert (result.colors == found).all()

@@ -63,7 +63,12 @@ def test_a_machined_part_gets_a_hint():
 def test_the_creature_has_its_limbs_and_no_small_regions(creature):
     areas = np.array([row["area"] for row in creature.segments])
     assert 9 <= creature.k <= 12 and areas.min() > 0.005 * areas.sum()
-    assert generated.count_extra_components(creature.shape.vertices, creature.shape.faces, creature.labels) == 0
+    assert (
+        generated.count_extra_components(
+            creature.shape.vertices, creature.shape.faces, creature.labels
+        )
+        == 0
+    )
 
 
 def test_asking_for_the_chosen_k_changes_nothing(creature):
@@ -179,7 +184,9 @@ def test_hair_cards_join_their_part_and_do_not_count_toward_k():
     rng, mesh = np.random.default_rng(0), generated.dumbbell(3)
     roots = mesh[0][rng.choice(np.flatnonzero(mesh[0][:, 0] > 1.5), 40)]
     card = np.array([[0, 0, 0], [0, 0.05, 0], [0.5, 0, 0.1]])
-    hairy = generated.concatenate(mesh, *((root + card + 0.01, np.array([[0, 1, 2]])) for root in roots))
+    hairy = generated.concatenate(
+        mesh, *((root + card + 0.01, np.array([[0, 1, 2]])) for root in roots)
+    )
     assert is_cut_at_waist(meshseg.segment(hairy, 2).labels, centroids(*hairy))
 
 
