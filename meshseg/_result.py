@@ -18,7 +18,7 @@ from meshseg._io.results.maps import (
     write_footprints,
     write_rasters,
 )
-from meshseg._io.writing import write_result
+from meshseg._io.writing import save_result
 from meshseg._options import SaveOptions, check_choice, check_positive
 from meshseg._segmentation import cutting, edits, mirroring, pickling
 from meshseg._segmentation.heights import heights_in_file_units
@@ -739,7 +739,7 @@ class Result:
         ['result.ply']
         """
         options = {name: x for name, x in locals().items() if name not in ("self", "path")}
-        return write_result(self._record, path, SaveOptions(**options))
+        return save_result(self._record, path, SaveOptions(**options))
 
     def to_trimesh(self) -> Any:
         """Convert to a trimesh object that is coloured by segment.

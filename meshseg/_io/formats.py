@@ -31,6 +31,10 @@ class Format:
     colors_parts: bool = False
     #: Whether a whole shape is painted in the segments' colours, unless `keep_colors` is set.
     paints_segments: bool = False
+    #: Whether a whole result is painted in the segments' colours, in place of the shape's own.
+    is_painted: bool = False
+    #: Whether a whole result is written as labels alone, without the shape.
+    has_only_labels: bool = False
     #: Where labels are read from: "listed" if the module defines `read_labels(source)`, "on shape"
     #: if they are an attribute of the shape, and None if they cannot be read.
     label_source: str | None = None
@@ -64,7 +68,14 @@ class Format:
 _MESH_OR_CLOUD = ("mesh", "cloud")
 _ANY_SHAPE = ("mesh", "cloud", "graph")
 
-_PLY = Format("meshes.ply", _MESH_OR_CLOUD, ("PLY",), colors_parts=True, label_source="on shape")
+_PLY = Format(
+    "meshes.ply",
+    _MESH_OR_CLOUD,
+    ("PLY",),
+    is_painted=True,
+    colors_parts=True,
+    label_source="on shape",
+)
 _GLTF = Format(
     "meshes.gltf",
     _MESH_OR_CLOUD,
@@ -72,6 +83,7 @@ _GLTF = Format(
     colors_parts=True,
     optional_functions=("write_scenes",),
     has_hierarchy=True,
+    is_painted=True,
 )
 _USD = Format("meshes.usd", signatures=("USD",), skip_if_unreadable=True)
 _LAS = Format("clouds.las", _MESH_OR_CLOUD, ("LAS",), label_source="on shape", has_classes=True)
@@ -81,18 +93,22 @@ _RESULT = Format("results", _ANY_SHAPE, is_readable=False, needs_labels=True)
 
 FORMATS = {
     ".ply": replace(_PLY, optional_functions=("read_result",)),
-    ".obj": Format("meshes.obj", _MESH_OR_CLOUD, ("OBJ",), colors_parts=True),
-    ".stl": Format("meshes.stl", ("mesh",), ("STL",), comment_bytes=80, has_numbers=False),
-    ".off": Format("meshes.off", _MESH_OR_CLOUD, ("OFF",), has_numbers=False),
+    ".obj": Format("meshes.obj", _MESH_OR_CLOUD, ("OBJ",), colors_parts=True, is_painted=True),
+    ".stl": Format(
+        "meshes.stl", ("mesh",), ("STL",), comment_bytes=80, has_numbers=False, is_painted=True
+    ),
+    ".off": Format("meshes.off", _MESH_OR_CLOUD, ("OFF",), has_numbers=False, is_painted=True),
     ".glb": _GLTF,
     ".gltf": _GLTF,
-    ".3mf": Format("meshes.threemf", ("mesh",), ("ZIP",), has_filaments=True),
+    ".3mf": Format("meshes.threemf", ("mesh",), ("ZIP",), has_filaments=True, is_painted=True),
     ".fbx": Format("meshes.assimp", signatures=("FBX",), skip_if_unreadable=True),
     ".dae": Format("meshes.assimp", skip_if_unreadable=True),
     **dict.fromkeys((".usd", ".usda", ".usdc"), _USD),
     ".usdz": replace(_USD, signatures=("ZIP",)),
     ".e57": Format("clouds.e57", signatures=("E57",), skip_if_unreadable=True),
-    ".pcd": Format("clouds.pcd", _MESH_OR_CLOUD, ("PCD",), label_source="on shape"),
+    ".pcd": Format(
+        "clouds.pcd", _MESH_OR_CLOUD, ("PCD",), label_source="on shape", is_painted=True
+    ),
     ".las": _LAS,
     ".laz": _LAS,
     ".bin": Format("clouds.sweep", optional_functions=("is_shape",), skip_if_unreadable=True),
@@ -105,9 +121,14 @@ FORMATS = {
     ".graphml": Format("graphs.graphml", ("graph",)),
     ".mtx": Format("graphs.mtx"),
     **dict.fromkeys((".edges", ".edgelist", ".cites"), Format("graphs.edge_list")),
-    ".npy": replace(_NUMPY, writable_kinds=_ANY_SHAPE, optional_functions=("encode_scalars",)),
+    ".npy": replace(
+        _NUMPY,
+        writable_kinds=_ANY_SHAPE,
+        optional_functions=("encode_scalars",),
+        has_only_labels=True,
+    ),
     ".npz": replace(_NUMPY, writable_kinds=_MESH_OR_CLOUD, optional_functions=("read_truths",)),
-    ".seg": replace(_RESULT, module="results.seg", label_source="listed"),
+    ".seg": replace(_RESULT, module="results.seg", label_source="listed", has_only_labels=True),
     ".mseg": Format(
         "project",
         _ANY_SHAPE,
@@ -125,6 +146,7 @@ FORMATS = {
         optional_functions=("encode_scalars",),
         is_picture=True,
         has_numbers=False,
+        is_painted=True,
     ),
 }
 FORMATS |= {

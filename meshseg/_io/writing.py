@@ -24,7 +24,9 @@ from meshseg._io.paths import (
 )
 from meshseg._io.segment_files import warn_of_stale_parts, write_parts
 from meshseg._io.target import Staging, Target, stage_outputs
+from meshseg._io.unused_options import unused_for_outputs, unused_for_shape
 from meshseg._options import SaveOptions
+from meshseg._progress import log
 from meshseg._segmentation.names import make_unique
 from meshseg._segmentation.numbering import name_by_numbers, with_numbers
 from meshseg._segmentation.record import Segmentation
@@ -48,12 +50,23 @@ def write_shape(shape: Shape, path: FilePath) -> list[Path]:
     return list(staging.temporary_paths)
 
 
+def save_result(result: Segmentation, path: FilePath, options: SaveOptions) -> list[Path]:
+    """Call `write_result` for the only output of a save, and warn of any unused option."""
+    files, name = write_result(result, path, options), input_name(result.shape)
+    unused = unused_for_shape(options, result.shape) | unused_for_outputs(options, [path], name)
+    for option, reason in unused.items():
+        log.warning("%s: %s has no effect: %s", path, option, reason)
+    return files
+
+
 def write_result(result: Segmentation, path: FilePath, options: SaveOptions) -> list[Path]:
     """Write a result, or one file per segment, and return the paths of all files written."""
     file_format, name = _output_format(result.shape, path), input_name(result.shape)
     for _, reason in _inapplicable_options(options, [path], name):
         raise UsageError(f"{path}: {reason}")
     with open_outputs(result.shape, path) as staging:
+        if result.k == 0 and is_per_segment_pattern(path, name):
+            raise MeshsegError("the result has no segments, so there are no parts to write")
         result = _apply_numbering(apply_print_options(result, options), path, options)
         if is_per_segment_pattern(path, name):
             numbers = make_unique(map(str, result.numbered(np.arange(result.k))))

@@ -33,7 +33,7 @@ class Appearance:
 
 def build_appearance(mesh: Mesh, scene: Scene) -> Appearance:
     """Attach the mesh's colours and textures to a scene that was built from it."""
-    corners = _match_corners(mesh, scene)
+    corners = match_corners(mesh, scene)
     colors, uv = np.empty((*corners.shape, 3), np.uint8), np.zeros((*corners.shape, 2), np.float32)
     image_index, images, index_of = np.full(len(corners), -1), list[Ints](), dict[object, int]()
     corner_colors = at_corners(mesh, "color") if "color" not in mesh.face_data else None
@@ -75,7 +75,7 @@ def _split_at_seams(scene: Scene, colors: Ints, uv: Floats) -> tuple[Scene, Indi
     return replace(scene, is_inlier=scene.is_inlier[source], input_positions=None), corners
 
 
-def _match_corners(mesh: Mesh, scene: Scene) -> Indices:
+def match_corners(mesh: Mesh, scene: Scene) -> Indices:
     """For each corner (t, 3) of the scene's triangles, the nearest corner of its input polygon."""
     assert scene.input_positions is not None
     positions = scene.input_positions[scene.triangles]

@@ -17,11 +17,13 @@ from meshseg._geometry.upright import view_axes
 from meshseg._options import check_count
 from meshseg._raster import SUPERSAMPLING, rasterize_dots, rasterize_triangles
 from meshseg._render.graph_drawing import draw_graph
+from meshseg._render.own_colors import tint_samples
 from meshseg._render.scene import Scene, build_scene, dot_spacing
 from meshseg._render.shading import SkyLight, floor_shadow, shade_depth_buffer, shade_surface
 from meshseg._segmentation.palette import checked_scalars, heat_colors
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Graph
+from meshseg._shapes.attributes import has_own_colors
 
 #: The fraction of the picture's width or height that the shape fills.
 _FILL_FRACTION = 0.88
@@ -68,8 +70,12 @@ def render(
     up: str | None = None,
     scalars: Any = None,
     numbers: bool = False,
+    keep_colors: bool = False,
 ) -> Image.Image:
-    """Render an RGB picture on a white background. `Result.render` documents the parameters."""
+    """Render an RGB picture on a white background. `Result.render` documents the parameters.
+
+    With `keep_colors`, a shape that has colours of its own is drawn in those.
+    """
     _check_view(size, azimuth, elevation)
     if scalars is not None:
         scalars = checked_scalars(scalars, len(result.shape))
@@ -81,7 +87,13 @@ def render(
     elevation = scene.angles[1] if elevation is None else elevation
     view = _fit_projection(scene, view_axes(azimuth, elevation), size)
     draw = _render_cloud if scene.triangles is None else _render_mesh
-    samples, ids = draw(scene, colors[scene.element], view)
+    if keep_colors and has_own_colors(result.shape):
+        samples, ids = draw(scene, np.full((len(scene.element), 3), 255, np.uint8), view)
+        tint_samples(
+            samples, ids, result.shape, result.labels, scene, view.project(scene.positions)
+        )
+    else:
+        samples, ids = draw(scene, colors[scene.element], view)
     image = Image.fromarray(samples).reduce(SUPERSAMPLING)
     if numbers:
         labels = np.append(result.labels[scene.element], -1)

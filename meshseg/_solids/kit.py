@@ -42,6 +42,8 @@ def build_kit(result: Segmentation, options: SaveOptions) -> Segmentation:
     """
     result, user_planes = imprint_planes(result)
     mesh, k = require_mesh(result), result.k
+    if k == 0:
+        raise MeshsegError("the result has no segments to make solids of")
     triangles, polygon = triangles_of(mesh)
     labels, new_ids = result.labels[polygon], count(len(polygon))
     size = float(np.ptp(mesh.vertices[unique(triangles)], axis=0).max())

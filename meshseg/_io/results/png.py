@@ -13,7 +13,10 @@ from meshseg._shapes import Shape
 
 def write(shape: Shape, result: Segmentation, target: Target) -> None:
     """Write the picture that `Result.render` returns."""
-    target.write(_encode_png(render(result, numbers=target.options.numbers)))
+    options = target.options
+    target.write(
+        _encode_png(render(result, numbers=options.numbers, keep_colors=options.keep_colors))
+    )
 
 
 def encode_scalars(result: Segmentation, scalars: Floats | None) -> bytes:

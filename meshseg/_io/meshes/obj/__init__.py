@@ -21,7 +21,7 @@ from meshseg._arrays import (
     unique,
 )
 from meshseg._errors import MeshsegError
-from meshseg._io.losses import report_losses_except
+from meshseg._io.losses import report_loss, report_losses_except
 from meshseg._io.meshes.obj.mtl import format_materials, read_materials
 from meshseg._io.paths import stem
 from meshseg._io.source import Source, one_line, truncation_error
@@ -258,6 +258,8 @@ def write(shape: Shape, result: Segmentation | None, target: Target) -> None:
         shape = bake_textures(shape, native=lambda material: material.mtl)
     data = position_data(shape)
     colors = unit_colors(data) if "color" in data else np.empty((0, 0))
+    if isinstance(shape, Cloud) and result is not None and target.options.keep_numbers:
+        report_loss("the segments' numbers")
     if isinstance(shape, Cloud) and result is not None and target.use_segment_colors:
         colors = result.colors_of(result.labels) / 255
     template = "v %r %r %r" + " %.6g" * colors.shape[1] + "\n"

@@ -1,0 +1,54 @@
+"""Finds the save options that can change none of the outputs, so that none is ignored silently.
+
+These options get a warning and not an error, because the files are still as the user expects.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from meshseg._io.formats import FORMATS, Format
+from meshseg._io.paths import FilePath, extension, is_per_segment_pattern
+from meshseg._options import SaveOptions
+from meshseg._shapes import Graph, Mesh, Shape
+from meshseg._shapes.attributes import has_own_colors
+
+
+def unused_for_outputs(
+    options: SaveOptions, outputs: Sequence[FilePath], name: str | None = None
+) -> dict[str, str]:
+    """Return the reason for each given option that no output uses. `name` is the input's stem."""
+    formats = [_traits(path, options, name) for path in outputs if extension(path) in FORMATS]
+    reasons = {}
+    if options.keep_colors and not any(traits.is_painted for traits in formats):
+        reasons["keep_colors"] = "no output is painted in the segments' colours"
+    if options.numbers and not any(traits.is_picture for traits in formats):
+        reasons["numbers"] = "only a .png picture has captions"
+    if options.keep_scene is not None and not any(traits.has_hierarchy for traits in formats):
+        reasons["keep_scene"] = "only .glb and .gltf files have a scene"
+    if options.keep_numbers and all(traits.is_project for traits in formats):
+        reasons["keep_numbers"] = "no output has a choice of numbers; a project stores both"
+    if options.size and all(traits.has_only_labels for traits in formats):
+        reasons["size"] = "no output holds the shape"
+    return reasons
+
+
+def unused_for_shape(options: SaveOptions, shape: Shape) -> dict[str, str]:
+    """Return the reason for each given option that does nothing for this shape."""
+    reasons = {}
+    if options.keep_colors and (isinstance(shape, Graph) or not has_own_colors(shape)):
+        reasons["keep_colors"] = f"the {shape.kind} has no colours of its own"
+    if options.numbers and isinstance(shape, Graph):
+        reasons["numbers"] = "a picture of a graph shows the names of its nodes instead"
+    if options.cap and not isinstance(shape, Mesh):
+        reasons["cap"] = f"only a mesh can be capped, and this is a {shape.kind}"
+    return reasons
+
+
+def _traits(path: FilePath, options: SaveOptions, name: str | None) -> Format:
+    """The traits of an output's format, as they apply to this output."""
+    traits = FORMATS[extension(path)]
+    if traits.has_filaments and options.filaments:  # the filaments decide the colours
+        traits = replace(traits, is_painted=False)
+    if is_per_segment_pattern(path, name) and not traits.needs_labels:  # a part is a plain shape
+        traits = replace(traits, is_painted=False, has_only_labels=False)
+    return traits
