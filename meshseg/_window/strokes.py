@@ -42,7 +42,8 @@ class Stroke:
 def build_outline(camera: Camera, path: PixelPath) -> Points:
     """(lines, 2, 3): a path on the screen, as lines in front of everything else in the scene."""
     points = camera.unproject(np.array(path, float), 0.9 / NEAR_PLANE)
-    return np.stack([points[:-1], points[1:]], axis=1)
+    # Lines of no length are left out, since the renderer aborts on an empty bounding box.
+    return np.stack([points[:-1], points[1:]], axis=1)[np.diff(path, axis=0).any(axis=1)]
 
 
 def pick_inside_loop(picker: Picker, path: PixelPath, count: int, is_front_only: bool) -> Mask:

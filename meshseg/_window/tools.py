@@ -153,9 +153,8 @@ class Workbench(Viewer):
         if self.tool in OUTLINE_TOOLS:
             path = stroke.path if self.tool == "lasso" else stroke.path[-1:]
             ends = strokes.build_outline(stroke.camera, [start, *path, start])
-            self._outline = (
-                () if stroke.is_finished else (Lines(ends, np.array(_OUTLINE_COLOR), 2),)
-            )
+            is_shown = len(ends) > 0 and not stroke.is_finished
+            self._outline = (Lines(ends, np.array(_OUTLINE_COLOR), 2),) if is_shown else ()
             finish = self._add_loop if self.tool == "lasso" else self._cut_by_line
             return finish(picker, stroke) if stroke.is_finished else None
         if self.tool == "carve":
