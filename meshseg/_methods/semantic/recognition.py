@@ -10,7 +10,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Points, perpendicular, unit
 from meshseg._methods.labeling.patches import Patches
-from meshseg._methods.labeling.views import compute_image_features
+from meshseg._methods.labeling.views import VIEWS, compute_image_features
 from meshseg._methods.semantic.model import Frame, SemanticModel, load_model, softmax
 from meshseg._methods.semantic.observation import Observation, observe
 
@@ -51,11 +51,14 @@ class Recognition:
 
 
 def recognize(
-    patches: Patches, model: SemanticModel | None = None, category: str | None = None
+    patches: Patches,
+    model: SemanticModel | None = None,
+    category: str | None = None,
+    view_count: int = VIEWS.count,
 ) -> Recognition:
     """Recognise the shape with `model`, or the shipped one. A given `category` is not doubted."""
     model, view_up = model or load_model(), np.array([0.0, 1, 0])
-    names, seen = [*model.categories], observe(patches, view_up)
+    names, seen = [*model.categories], observe(patches, view_up, view_count)
 
     def choose(logits: Floats) -> tuple[str, float, bool]:
         """The best category, its probability, and whether that beats "none"."""
@@ -68,7 +71,7 @@ def recognize(
     if category or probability > SETTINGS.second_look_probability:
         up = _regularize(model.categories[best].estimate_frame(seen), patches)[0]
         if up is not None and up @ view_up < SETTINGS.upright_cosine:
-            seen = replace(seen, image=compute_image_features(patches, up))
+            seen = replace(seen, image=compute_image_features(patches, up, view_count))
             best, probability, is_sure = choose((logits + model.category_logits(seen)) / 2)
     if not (category or is_sure):
         return Recognition(None, None, None, probability, seen)
