@@ -15,6 +15,7 @@ from meshseg._interactive import guided
 from meshseg._io.reading import is_result, load, read_result
 from meshseg._io.results.applying import apply_labels
 from meshseg._io.target import protecting
+from meshseg._io.unused_options import warn_of_unused_for_input
 from meshseg._io.writing import drop_inapplicable_options, open_outputs, write_result
 from meshseg._options import Options, SaveOptions
 from meshseg._progress import report
@@ -119,6 +120,7 @@ class Job:
                     drop_inapplicable_options(self.save_options, path)
                 )
             files += map(os.fspath, write_result(printable, target, options))
+        warn_of_unused_for_input(task.input, shape, self.save_options, task.outputs)
         return files
 
 

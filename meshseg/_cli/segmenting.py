@@ -32,6 +32,7 @@ from meshseg._cli.examples import describe_examples, print_least_certain, spare_
 from meshseg._cli.marks import collect_mark_groups
 from meshseg._cli.messages import configure_output, print_error, print_message, progress_bar
 from meshseg._cli.summary import format_line, format_summary
+from meshseg._cli.unused_flags import warn_of_unused_flags
 from meshseg._errors import MeshsegError, UsageError, as_error
 from meshseg._io.formats import FORMATS, check_output
 from meshseg._io.paths import extension, stem
@@ -125,6 +126,9 @@ def build_job(args: Namespace) -> Job:
     if args.outputs or save_options.cap or not opens_window:
         check_save_options(save_options, args.outputs or [DEFAULT_OUTPUT])
     has_default_output = not args.outputs and not opens_window
+    if args.command != "view":
+        outputs = args.outputs if args.command == "export" else _output_patterns(args)
+        warn_of_unused_flags(args, save_options, outputs)
     return Job(args.k, options, save_options, has_default_output, marks=collect_mark_groups(args))
 
 

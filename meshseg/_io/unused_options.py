@@ -9,6 +9,7 @@ from dataclasses import replace
 from meshseg._io.formats import FORMATS, Format
 from meshseg._io.paths import FilePath, extension, is_per_segment_pattern
 from meshseg._options import SaveOptions
+from meshseg._progress import log
 from meshseg._shapes import Graph, Mesh, Shape
 from meshseg._shapes.attributes import has_own_colors
 
@@ -42,6 +43,16 @@ def unused_for_shape(options: SaveOptions, shape: Shape) -> dict[str, str]:
     if options.cap and not isinstance(shape, Mesh):
         reasons["cap"] = f"only a mesh can be capped, and this is a {shape.kind}"
     return reasons
+
+
+def warn_of_unused_for_input(
+    path: FilePath, shape: Shape, options: SaveOptions, outputs: Sequence[FilePath]
+) -> None:
+    """Warn of the flags that suit a command's outputs, but do nothing for one of its inputs."""
+    already_reported = unused_for_outputs(options, outputs)
+    for name, reason in unused_for_shape(options, shape).items():
+        if name not in already_reported:
+            log.warning("%s: --%s has no effect: %s", path, name.replace("_", "-"), reason)
 
 
 def _traits(path: FilePath, options: SaveOptions, name: str | None) -> Format:

@@ -86,8 +86,8 @@ def unsupported_reason(job: Job, task: Task) -> str | None:
         return "tiles cannot be used with -k, marks, --table, --holes or --onto"
     if job.save_options.size or job.save_options.solids:
         return "tiles cannot be used with --size, --solids or --pins, which need a mesh"
-    if job.save_options.keep_numbers or job.save_options.pivots:
-        return "tiles cannot be used with --keep-numbers or --pivots"
+    if job.save_options.keep_numbers or job.save_options.pivots or job.save_options.keep_scene:
+        return "tiles cannot be used with --keep-numbers, --pivots or --keep-scene"
     for output in task.outputs:
         suffix = extension(output)
         if (

@@ -15,6 +15,7 @@ from meshseg._io.formats import FORMATS
 from meshseg._io.paths import extension
 from meshseg._io.reading import load
 from meshseg._io.target import Target
+from meshseg._io.unused_options import warn_of_unused_for_input
 from meshseg._io.writing import drop_inapplicable_options, open_outputs, write_result, write_shape
 from meshseg._options import Options, SaveOptions
 from meshseg._regions.ground.classes import UNTESTED, update_classes
@@ -93,6 +94,8 @@ def write_tile(tile: Tile, save_options: SaveOptions) -> list[str]:
             cloud = cloud or load(tile.path)
             assert isinstance(cloud, Cloud)
             _write_cloud(tile, cloud, path, options)
+    if isinstance(cloud, Cloud):
+        warn_of_unused_for_input(tile.path, cloud, save_options, tile.outputs)
     return [str(path) for path in tile.outputs]
 
 
