@@ -12,6 +12,7 @@ import trimesh
 from harness import arguments, best_time, large_mesh, peak_memory, table
 
 import meshseg
+from meshseg import _samples as samples
 
 SIZE = 100
 
@@ -43,11 +44,26 @@ def scores(path: Path) -> list[float]:
     ]
 
 
+def growth_with_k() -> None:
+    """Time solids of 8 and of 64 segments, which should differ by a factor of at most 10."""
+    rows = []
+    for name, mesh in (("creature", samples.creature()), ("torus", large_mesh(20_000))):
+        for method in ("parts", "kmeans"):
+            models = (meshseg.segment(mesh, k, method=method).sized(SIZE) for k in (8, 64))
+            few, many = (best_time(model.solids)[0] for model in models)
+            rows.append([f"{name}, {method}", few, many, many / few])
+    table("Seconds for solids", ["", "k = 8", "k = 64", "ratio"], rows)
+
+
 def main() -> None:
     parser = arguments(__doc__, scorers=True)
     parser.add_argument("--all", action="store_true", help="score every mesh")
+    parser.add_argument("--growth", action="store_true", help="only time the growth with k")
     args = parser.parse_args()
     logging.getLogger("meshseg").setLevel(logging.ERROR)
+    growth_with_k()
+    if args.growth:
+        return
     paths = sorted((args.data / "parts").glob("*.npz"), key=lambda path: int(path.stem))
     found = np.array([scores(path) for path in paths[:: 1 if args.all else 10]], float)
     names = [

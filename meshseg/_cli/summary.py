@@ -90,7 +90,9 @@ def _printing_rows(printing: dict[str, Any]) -> Rows:
         elif any("no_pin" in cut for cut in cuts):
             rows.append(("pins", "none, so the parts must be glued"))
     for slot in printing.get("slots", ()):
-        color = f"{slot['color']} ({slot['color_name']})" if slot["color"] else "any colour"
+        color = (
+            f"{slot['color']} ({slot['color_name']})" if slot["color"] else "colour not recorded"
+        )
         names = join_truncated([printing["names"][i] for i in slot["segments"]], _MAX_LISTED)
         rows.append((f"slot {slot['slot']}", f"{color}: {names}"))
     return rows

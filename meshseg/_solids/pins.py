@@ -129,8 +129,9 @@ def add_pins(
                 outcomes[index] = {"pin": pin.male, "axis": pin.axis.tolist()} | sizes
                 break
         else:
+            too_small = "the cut is too small or narrow for one"
             too_thin = "the parts are too thin or uneven there for a socket"
-            outcomes[index] = {"no_pin": too_thin if has_room else "the cut is too small for one"}
+            outcomes[index] = {"no_pin": too_thin if has_room else too_small}
     return outcomes
 
 

@@ -11,7 +11,9 @@ from meshseg._metrics import METRICS
 from meshseg._options import Options, SaveOptions, describe_options
 from meshseg._segmentation.facts import is_support
 from meshseg._segmentation.record import Segmentation
+from meshseg._shapes import Mesh
 from meshseg._shapes.attributes import has_own_colors
+from meshseg._solids.filaments import has_slicer_paint
 
 #: The valid values of each option that takes one of a fixed set of names.
 CHOICES = {
@@ -54,8 +56,10 @@ def applicable_save_options(result: Segmentation, path: FilePath) -> list[str]:
         format_defines(file, "write_scenes") for file in shape.metadata.get("files", ())
     )
     has_colors = shape.kind != "graph" and has_own_colors(shape)
+    is_painted = isinstance(shape, Mesh) and has_slicer_paint(shape)
     applies = {
-        "keep_colors": has_colors and is_whole_shape and output.paints_segments,
+        "keep_colors": (has_colors and is_whole_shape and output.paints_segments)
+        or (output.has_filaments and (has_colors or is_painted)),
         "cap": is_mesh and is_per_segment,
         "numbers": output.is_picture,
         "keep_scene": is_gltf_input and format_defines(path, "write_scenes"),
