@@ -391,7 +391,7 @@ class CentralityKMeans:
         return MetricAdapter(ElementMetric(shape, options if own_sites is None else given))
 
     def _core(self) -> ElementMetric:
-        """Return the fitted metric, or raise scikit-learn's `NotFittedError` if that is installed."""
+        """Return the fitted metric, or raise an error (scikit-learn's, if it is installed)."""
         if (core := unwrap(getattr(self, "_fitted_metric", None))) is not None:
             return core
         message = f"this {type(self).__name__} is not fitted yet: call fit first"
@@ -451,6 +451,8 @@ def _load_samples(X: Any) -> Shape:
     try:
         return load(X)
     except MeshsegError as error:
+        if hasattr(X, "tocsr"):
+            raise UsageError(f"a sparse matrix is read as a graph: {error}") from error
         if not isinstance(X, np.ndarray | list):
             raise
         raise _explain_bad_array(X) or UsageError(str(error)) from error

@@ -26,6 +26,10 @@ from meshseg._metrics.ties import break_ties
 from meshseg._options import Options, check_count
 from meshseg._progress import log
 
+#: If the components outnumber the centres, one with less than this fraction of an average cell's
+#: mass gets none. Otherwise a graph's isolated nodes would take all the centres but one.
+_MIN_COMPONENT_SHARE = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class KMeansRun:
@@ -227,8 +231,11 @@ def _seeded_components(
         is_small_component(totals) & is_small_component(sum_by(component, sites.mass, count))
     )
     if k is not None:
-        is_kept |= k > np.count_nonzero(is_kept[component])
-        is_kept[np.lexsort((-totals, ~is_kept))[k:]] = False
+        is_kept |= k > np.count_nonzero(is_kept[component])  # the negligible ones are needed too
+        if k < is_kept.sum():
+            is_kept[np.lexsort((-totals, ~is_kept))[k:]] = False
+            is_ample = is_kept & (totals >= _MIN_COMPONENT_SHARE * totals[is_kept].mean())
+            is_kept = is_ample if k <= np.count_nonzero(is_ample[component]) else is_kept
     if not is_kept.all():
         log.warning(
             f"{count - is_kept.sum():,} of {count:,} connected components get no centre, "
