@@ -118,7 +118,7 @@ def test_a_balance_that_is_impossible_gets_a_warning(caplog):
 
 def test_masses_stay_with_their_elements_when_edits_are_kept():
     mass = np.exp(2 * BALL[0][BALL[1]].mean(axis=1)[:, 0])
-    edited = meshseg.segment(BALL, 6, mass=mass, balanced=True).rename(0, "kept")
+    edited = meshseg.segment(BALL, 6, mass=mass, balanced=True).named({0: "kept"})
     result = edited.at(4, keep_edits=True)
     loads = np.delete(np.bincount(result.labels, mass), result.names.index("kept"))
     assert loads == pytest.approx(loads.mean(), rel=0.03)
