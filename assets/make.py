@@ -50,6 +50,18 @@ def exploded_view(kit: meshseg.Result) -> meshseg.Result:
     return meshseg.Result((moved, kit.shape.faces), kit.labels)
 
 
+def metric_pictures(creature: meshseg.Mesh) -> Image.Image:
+    """A distance field with contours, the cells of its samples, and cells of equal mass."""
+    metric = meshseg.metrics.HeatMetric(creature)
+    source = metric.positions[:, 2].argmax()
+    field = metric.distances([source])[0]
+    field /= field.max()
+    cells = meshseg.Result(creature, metric.voronoi(metric.farthest_points(24, source))[0])
+    balanced = meshseg.segment(creature, 40, mass=metric.mass * np.exp(-4 * field), balanced=True)
+    contours = cells.render(size=SMALL, scalars=field + 0.08 * np.cos(60 * field))
+    return side_by_side(contours, cells.render(size=SMALL), balanced.render(size=SMALL))
+
+
 def main() -> None:
     creature, scan, bracket = samples.creature(), samples.scan(), samples.bracket()
     for name, shape in (("creature.obj", creature), ("scan.ply", scan), ("bracket.stl", bracket)):
@@ -68,6 +80,7 @@ def main() -> None:
     save("kit.png", side_by_side(*(each.render(size=SIZE, up="z") for each in (model, kit))))
     save("surfaces.png", meshseg.segment(bracket, method="surfaces").render(size=SIZE))
     save("kmeans.png", meshseg.segment(creature, 60, method="kmeans").render(size=SIZE))
+    save("metrics.png", metric_pictures(creature))
     groups = nx.random_partition_graph([40, 32, 28, 24, 20], 0.22, 0.004, seed=1)
     save("graph.png", meshseg.segment(groups, 5, metric="diffusion").render(size=SIZE))
 

@@ -189,7 +189,7 @@ class Options:
     )
     centers: Any = _option("I,J,...", "element indices of the initial centres", "kmeans", _INDICES)
     mass: Any = _option(
-        "NAME|FILE", "weight of each element: an attribute, or a file of numbers", "kmeans"
+        "FILE", "weight of each element: a file of numbers, or an attribute's name", "kmeans"
     )
     balanced: bool = _option("", "make connected cells of equal mass", "kmeans", _SWITCH, False)
     restarts: int | None = _option("N", "number of runs; the best is kept", "kmeans", _COUNT)

@@ -18,6 +18,7 @@ from meshseg._geometry.sites import Sites
 from meshseg._graphs.dijkstra import extend_labels
 from meshseg._methods import method_traits
 from meshseg._methods.bisection import bisect_segments
+from meshseg._methods.kmeans import restrict_options
 from meshseg._partition import Partition
 from meshseg._segmentation.facts import details_after_edit, facts_after_edit, is_support
 from meshseg._segmentation.names import make_unique
@@ -61,7 +62,9 @@ def keep_edited(record: Segmentation, work: Workspace, k: int | None, cut: Cut) 
         )
         rest = _cut_from_whole(work, is_free, count, cut, protect_support=not has_support)
     else:
-        rest = cut(Workspace(subset(work.shape, np.flatnonzero(is_free)), work.options), count)
+        free = np.flatnonzero(is_free)
+        options = restrict_options(work.working_copy, work.options, free)
+        rest = cut(Workspace(subset(work.shape, free), options), count)
     labels[is_free] = np.where(rest.labels < 0, -1, rest.labels + len(kept))
     table = _append_rows(record.table.take(kept), len(kept), rest)
     details = details_after_edit(record.details) | rest.details
