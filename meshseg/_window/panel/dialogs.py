@@ -20,6 +20,8 @@ from meshseg._window.tools import Workbench
 
 #: The placeholder before a file name's extension that requests one file per segment.
 _PER_SEGMENT = "_{part_name}"
+#: Buttons in one row of the formats.
+_FORMATS_PER_ROW = 12
 
 
 class Dialogs:
@@ -65,12 +67,10 @@ class Dialogs:
 
     def show_help(self) -> None:
         """List the mouse gestures and the keys, in three columns of (input, description) pairs."""
-        grid, entries = gui.VGrid(6, 2), help_rows()
-        entries += [("", "")] * (-len(entries) % 3)  # pad the last column
-        row_count = len(entries) // 3
-        for row in range(row_count):
-            ui.add_children(grid, *(f"{text}    " for text in chain(*entries[row::row_count])))
-        self._show([grid, self._spacer(50)], {}, "Close")
+        entries = help_rows()
+        length = -(-len(entries) // 3)
+        columns = [zip(*entries[i : i + length]) for i in range(0, len(entries), length)]
+        self._show([ui.row(*map("\n".join, chain(*columns)), spacing=20)], {}, "Close")
 
     def show_save(self, on_saved: Callable[[], None] | None = None) -> None:
         """Ask for a file, its format and the save options. Call `on_saved` once it is written."""
@@ -88,7 +88,7 @@ class Dialogs:
     ) -> None:
         """Show the options that apply to a path. `entries` holds what the user has set so far."""
         editor, formats = bench.editor, bench.writable_formats()
-        path_field, format_box, options_grid = gui.TextEdit(), gui.Combobox(), gui.VGrid(3, 5)
+        path_field, options_grid = gui.TextEdit(), gui.VGrid(3, 5)
         # The widgets are destroyed before the file is written, so their contents are copied here.
         path_field.text_value, typed_paths = initial_path, [initial_path]
         offered = applicable_save_options(bench.result, initial_path)
@@ -104,14 +104,16 @@ class Dialogs:
             """Show the form again if other options apply, since a dialog cannot be resized."""
             typed_paths.append(text)
             if extension(text) in formats:
-                format_box.selected_text = extension(text)
+                for suffix, button in format_buttons.items():
+                    button.is_on = suffix == extension(text)
                 per_segment.enabled = not FORMATS[extension(text)].needs_labels
                 if applicable_save_options(bench.result, text) != offered:
                     self._close_then(partial(self._show_save_form, bench, text, entries, on_saved))
 
-        def update_path(*_: Any) -> None:
+        def update_path(suffix: str | None) -> None:
             """Make the file name match the format and the checkbox."""
-            path, suffix = Path(path_field.text_value or editor.name), format_box.selected_text
+            path = Path(path_field.text_value or editor.name)
+            suffix = suffix or (extension(path) if extension(path) in formats else formats[0])
             stem = str(path.with_suffix("")).removesuffix(_PER_SEGMENT)
             per_segment.checked &= not FORMATS[suffix].needs_labels
             placeholder = _PER_SEGMENT if per_segment.checked and "{part" not in stem else ""
@@ -138,16 +140,19 @@ class Dialogs:
                 return self._show([f"{path} already exists."], {"Replace": submit})
             return submit()
 
-        per_segment = ui.checkbox("one file per segment", update_path)
+        per_segment = ui.checkbox("one file per segment", lambda _: update_path(None))
         per_segment.checked = "{part" in path_field.text_value
-        ui.set_items(format_box, formats, extension(path_field.text_value))
-        per_segment.enabled = not FORMATS[format_box.selected_text].needs_labels
-        format_box.set_on_selection_changed(update_path)
+        # These are buttons because Open3D draws a combo box's list behind a dialog.
+        format_buttons = {x: ui.button(x, partial(update_path, x)) for x in formats}
+        for button in format_buttons.values():
+            button.toggleable = True
+        follow_path(initial_path)
         path_field.set_on_text_changed(follow_path)
-        rows = ui.row("File", path_field), ui.row("Format", format_box, per_segment)
-        self._show([*rows, options_grid, self._spacer(46)], {"Save": confirm})
-        self.by_name |= {"path": path_field, "format": format_box, "per segment": per_segment}
-        self.by_name |= fields
+        buttons, step = list(format_buttons.values()), _FORMATS_PER_ROW
+        format_rows = [ui.row(*buttons[i : i + step], None) for i in range(0, len(buttons), step)]
+        rows = ui.row("File", path_field), *format_rows, per_segment, options_grid
+        self._show([*rows, self._spacer(50)], {"Save": confirm})
+        self.by_name |= {"path": path_field, "per segment": per_segment} | format_buttons | fields
 
     def close(self) -> None:
         """Close the open dialog, if there is one."""

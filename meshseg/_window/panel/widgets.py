@@ -57,7 +57,7 @@ def set_items(combobox: Any, items: list[str], selected: str | None) -> None:
 
 
 def option_widget(record_type: type, name: str, value: Any, on_change: Callable[[Any], Any]) -> Any:
-    """Create the checkbox, combo box or text field for a field of `Options` or `SaveOptions`.
+    """Create the widget that edits a field of `Options` or `SaveOptions`.
 
     `on_change` receives a bool or the raw text, which `parse_option` turns into a value.
     """
@@ -65,9 +65,10 @@ def option_widget(record_type: type, name: str, value: Any, on_change: Callable[
     if (
         not option.metavar and getattr(record_type, name) is None
     ):  # a switch with an automatic state
-        widget = gui.Combobox()
-        set_items(widget, ["default", "no", "yes"], {False: "no", True: "yes"}.get(value))
-        widget.set_on_selection_changed(lambda _, index: on_change(("", False, True)[index]))
+        widget, states = gui.RadioButton(gui.RadioButton.HORIZ), ("", False, True)
+        widget.set_items(["default", "no", "yes"])
+        widget.selected_index = states.index("" if value is None else value)
+        widget.set_on_selection_changed(lambda index: on_change(states[index]))
     elif not option.metavar:  # a switch
         widget = checkbox("", on_change)
         widget.checked = bool(value)

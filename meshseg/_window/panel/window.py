@@ -20,7 +20,7 @@ from meshseg._window.session import Session, Snapshot
 #: Initial width and height of the window, in points.
 _WINDOW_SIZE = (1280, 720)
 #: Width of the side panel, in units of the font size.
-_PANEL_WIDTH = 20
+_PANEL_WIDTH = 21
 #: Height of the footer, in units of the font size.
 _FOOTER_HEIGHT = 4.6
 #: Seconds before the progress bar appears, so that quick actions show none.
