@@ -83,7 +83,6 @@ class DijkstraMetric:
 
 
 def own_metric() -> Iterator[tuple]:
-    """It uses only `segment`, so that it also runs against an earlier release."""
     mesh = large_mesh(100_000)
     metric = DijkstraMetric(mesh)
     seconds = best_time(partial(meshseg.segment, mesh, 20, metric=metric), 1)[0]
@@ -107,14 +106,18 @@ def balance(bunny: Path) -> Iterator[tuple]:
 
 
 def cpu_time(work: Callable[[], Any]) -> float:
-    start = time.process_time()
-    work()
-    return time.process_time() - start
+    """The least CPU time of two calls, which a busy machine disturbs less than the wall time."""
+    times = []
+    for _ in range(2):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
 
 
 def main() -> None:
     parser = arguments(__doc__)
-    parser.add_argument("--cpu", action="store_true", help="time the fields once, in CPU seconds")
+    parser.add_argument("--cpu", action="store_true", help="time the fields in CPU seconds")
     args = parser.parse_args()
     header = ("adapter", "1,280 faces: bias", "error", "20,480 faces: bias", "error")
     table("distances on a sphere", header, sphere_errors())

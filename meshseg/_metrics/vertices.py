@@ -44,7 +44,8 @@ def _site_of_vertices(mesh: Mesh, surface: Surface, element: Indices) -> Indices
         return site
     polygon = np.full(len(site), -1)  # one polygon at each vertex
     polygon[mesh.corners] = np.repeat(np.arange(len(mesh)), np.diff(mesh.offsets))
-    removed = np.flatnonzero((site < 0) & (polygon >= 0))
+    if len(removed := np.flatnonzero((site < 0) & (polygon >= 0))) == 0:
+        return site
     # Solids that touch have coincident vertices, so the component is a fourth coordinate.
     queries = np.c_[
         (mesh.vertices[removed] - surface.origin) / surface.scale,
