@@ -62,7 +62,9 @@ def run_segment(args: Namespace) -> int:
         tasks, job = spare_examples(tasks, job), describe_examples(job)
     if args.scheduler:  # remote workers have a different current folder
         model = job.options.model and os.path.abspath(job.options.model)
-        job = replace(job, folder=os.getcwd(), options=replace(job.options, model=model))
+        mass = job.options.mass  # a file, or else the name of an attribute
+        mass = os.path.abspath(mass) if mass and os.path.isfile(mass) else mass
+        job = replace(job, folder=os.getcwd(), options=replace(job.options, model=model, mass=mass))
     if args.mosaic:
         _run_mosaic(args, job, tasks)
         return 0

@@ -70,6 +70,8 @@ def _format_kmeans(report: dict[str, Any]) -> str:
     phrases.append(f"{outcome} after {_pluralize(report['rounds'], 'round')}")
     if report.get("cost") is not None:
         phrases.append(f"cost {report['cost']:.4g}")
+    if report.get("imbalance") is not None:
+        phrases.append(f"masses within {report['imbalance']:.1%} of the mean")
     return ", ".join(phrases)
 
 
