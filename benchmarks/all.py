@@ -10,7 +10,9 @@ from harness import arguments
 
 #: Each benchmark, and how many of the arguments DATA and TOOLS it takes.
 BENCHMARKS = {
-    **dict.fromkeys(["command", "kmeans", "metrics", "parts", "objects", "surfaces"], 1),
+    **dict.fromkeys(
+        ["command", "kmeans", "metrics", "parts", "semantic", "objects", "surfaces"], 1
+    ),
     **dict.fromkeys(["assets", "marks", "printing", "outdoors"], 2),
     **dict.fromkeys(["graphs", "centralities", "files", "viewer"], 1),
     "growth": 0,

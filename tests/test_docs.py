@@ -10,6 +10,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from optional import require_image_model
 
 from meshseg._cli import main
 
@@ -40,6 +41,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.setattr("meshseg._window.display.check_display", lambda: None)
     namespace = {"__name__": "__main__"}
     for example in examples(page):
+        if re.search(r"semantic|like\b|category|download", str(example)):
+            require_image_model()
         if isinstance(example, str):
             exec(compile(example, page.name, "exec"), namespace)
         else:

@@ -33,7 +33,8 @@ def run(parser: argparse.ArgumentParser, train: Callable[[argparse.Namespace], N
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="processes to use")
     args = parser.parse_args()
-    if args.seed < 0 or any(getattr(args, name, 1) < 1 for name in ("jobs", "rounds", "every")):
+    counts = ("jobs", "rounds", "every", "copies")
+    if args.seed < 0 or any(getattr(args, name, 1) < 1 for name in counts):
         parser.error("--seed must be 0 or more, and the other numbers 1 or more")
     try:
         train(args)
