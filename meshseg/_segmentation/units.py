@@ -36,7 +36,7 @@ def partition_in_file_units(partition: Partition, working: Shape) -> Partition:
     """Convert the facts and details that a method found on the working copy."""
     if frame_of(working) is None:
         return partition
-    facts = partition.facts and facts_in_file_units(partition.facts, working)
+    facts = partition.facts and facts_in_file_units(list(partition.facts), working)
     return replace(
         partition, facts=facts, details=facts_in_file_units([partition.details], working)[0]
     )
