@@ -22,7 +22,9 @@ from meshseg._solids.whiskers import LIMITS, cover_whiskers, measure_overhangs
 
 #: A region under this fraction of its segment's area is not worth a cut or a solid of its own.
 _MIN_AREA_FRACTION = 0.04
-#: A body with more segments than this is halved before any is cut off.
+#: A model with at most this many segments is never halved, which gives it more flat cuts.
+_MAX_UNHALVED_SEGMENTS = 20
+#: Otherwise bodies are halved until they have at most this many.
 _MAX_SEGMENTS = 8
 #: Halving must leave at least this fraction of each segment's area on the segment's own side.
 _MIN_KEPT_FRACTION = 0.8
@@ -50,7 +52,8 @@ def split_solid(
     totals = sum((body.segment_areas(k) for body in bodies), np.full(k, 1e-300))
     job = _Job(totals, size, new_ids, voxel_budget(1, k))
     report("Cutting solids", 0)
-    bodies = [half for body in bodies for half in _halve_recursively(body, job)]
+    if k > _MAX_UNHALVED_SEGMENTS:
+        bodies = [half for body in bodies for half in _halve_recursively(body, job)]
     for done, label in enumerate(np.argsort(totals, kind="stable").tolist()):
         report("Cutting solids", done / k)
         remaining = []

@@ -83,7 +83,7 @@ def test_crumbs_stay_on_their_neighbours_or_are_left_out(caplog):
 
 def test_many_segments_fill_the_model_once_and_keep_their_surface():
     ring = trimesh.creation.torus(35, 15, major_sections=40, minor_sections=16)
-    result = meshseg.segment(ring, 12, method="kmeans")
+    result = meshseg.segment(ring, 21, method="kmeans")
     kit = result.solids()
     parts = solids_of(kit)
     assert sum(x.volume() for x in parts) == pytest.approx(ring.volume, 1e-3)

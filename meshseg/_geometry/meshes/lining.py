@@ -101,7 +101,7 @@ def _find_lining(surface: Surface, unoriented: Surface) -> Mask:
         was_flipped = (surface.triangles != unoriented.triangles).any(axis=1)
         is_inward = sum_by(component, surface.areas * was_flipped, 0) > areas / 2
         is_lining = _separate_linings(surface, caster, samples, exposure, is_inward)[component]
-    for index in np.flatnonzero(is_shell):
+    for index in np.flatnonzero(is_shell).tolist():
         own = np.flatnonzero((component[samples.element] == index) & ~is_lining[samples.element])
         if len(own) and np.mean(exposure[own] == 0) > RULES.min_joined_area:
             is_lining |= _joined_lining(surface, samples[own], index)
