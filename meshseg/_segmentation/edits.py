@@ -69,8 +69,11 @@ def split(
         raise MeshsegError(f"cannot split segment {a}: {error}") from error
     labels = record.labels.copy()
     has_number = record.table.facts is not None and "given" in record.table.facts[a]
-    if (record.given_names[a] is not None or has_number) and 2 * is_split_off.sum() > len(members):
-        is_split_off = ~is_split_off  # the larger half keeps the name
+    has_identity = (
+        record.given_names[a] is not None or has_number or record.table.colors is not None
+    )
+    if has_identity and 2 * is_split_off.sum() > len(members):
+        is_split_off = ~is_split_off  # the larger half keeps the name, number and colour
         plane = None if plane is None else plane * [[1], [-1]]
     labels[members[is_split_off]] = record.k
     rows = np.r_[np.arange(record.k), a]

@@ -69,7 +69,7 @@ def inherit_paint(
     if len(voters) == 0:
         return rows
     donors = majority_vote(labels[voters], old_labels[voters], np.ones(len(voters)), len(rows))
-    donated = [old_rows[donor] if donor >= 0 else {} for donor in donors]
+    donated: list[Facts] = [old_rows[donor] if donor >= 0 else {} for donor in donors]
     return [row | {x: old[x] for x in _PAINT_FACTS if x in old} for row, old in zip(rows, donated)]
 
 

@@ -11,6 +11,8 @@ from meshseg._errors import MeshsegError
 from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._options import Options, SaveOptions
 from meshseg._progress import log, report
+from meshseg._segmentation.facts import identity_facts
+from meshseg._segmentation.numbering import numbering_details
 from meshseg._segmentation.record import Segmentation, Workspace
 from meshseg._segmentation.table import object_column
 from meshseg._shapes import Mesh
@@ -82,11 +84,12 @@ def build_kit(result: Segmentation, options: SaveOptions) -> Segmentation:
     shape = _join_parts(mesh, [Body(part.simplify(1e-7 * size), labels) for part in parts], size)
     new_labels = shape.face_data["solid"].astype(np.int64)
     rows = zip(result.facts or [{}] * k, parts)
-    facts = object_column([_filament_facts(row) | {"volume": part.volume()} for row, part in rows])
+    facts = object_column([identity_facts(row) | {"volume": part.volume()} for row, part in rows])
     table = replace(result.table, centers=None, colors=result.colors, facts=facts)
     table = replace(table, planes=None)
     touching = np.vstack([result.neighbors, *([cut["between"]] for cut in cuts)])
-    details = {"kit": summary, "carried": True} | _filament_facts(result.details)
+    details = {"kit": summary, "carried": True} | _kept_details(result.details)
+    details |= numbering_details(result)
     work, pairs = Workspace(shape, Options()), label_pairs(*touching.T)
     return Segmentation(work, new_labels, np.bincount(new_labels), table, pairs, details)
 
@@ -100,10 +103,10 @@ def is_kit(result: Segmentation) -> bool:
     return bool((result.labels[first][inverse] == result.labels).all())
 
 
-def _filament_facts(facts: dict[str, Any]) -> dict[str, Any]:
-    """The facts that still hold for the kit, and that decide its filaments or place its marks."""
-    names = ("color", "filament", "symmetry", "to_input")
-    return {name: facts[name] for name in names if name in facts}
+def _kept_details(details: dict[str, Any]) -> dict[str, Any]:
+    """The details that still hold for the kit, and that decide its filaments or place its marks."""
+    names = ("symmetry", "to_input")
+    return {name: details[name] for name in names if name in details}
 
 
 def _carve_hidden(

@@ -43,6 +43,7 @@ def test_a_pinned_kit_has_exactly_the_stored_parts_and_reopens_with_their_labels
     assert status == 0 and printing["names"] == kit.names == edited.names
     assert sum("pin" in cut for cut in printing["cuts"]) == 2
     assert np.array_equal(kit.labels, edited.sized(60).solids(pins=True).labels)
+    assert [row["given"] for row in kit.segments] == [row["given"] for row in edited.segments]
 
 
 def test_a_ply_of_onto_reopens_with_the_labels_of_the_run(run, edited):

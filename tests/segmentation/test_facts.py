@@ -8,10 +8,11 @@ import pytest
 import scenes
 
 import meshseg
+from meshseg._options import SaveOptions
 from meshseg._result import record_of, result_of
-from meshseg._segmentation.edits import reassign
+from meshseg._segmentation.edits import relabel
 from meshseg._segmentation.table import object_column
-from meshseg._solids.filaments import assign_filaments
+from meshseg._solids.filaments import plan_filaments
 
 LEG = {"part": "leg", "side": "left", "confidence": 0.9, "given": 4}
 WALL = {"kind": "wall", "given": 9}
@@ -34,7 +35,8 @@ def facts_at(result, element):
 
 
 def test_carving_and_brushing_drop_only_the_measurements_that_they_change(known):
-    carved, brushed = known.carve([5]), result_of(reassign(record_of(known), np.array([5]), 0))
+    labels = np.where(np.arange(10) == 5, 0, known.labels)
+    carved, brushed = known.carve([5]), result_of(relabel(record_of(known), labels, 0))
     assert facts_at(carved, 5) == {} and facts_at(carved, 0) == WALL | {"top": 2.5}
     assert facts_at(brushed, 5) == WALL
     for result in (carved, brushed):
@@ -71,7 +73,8 @@ def test_a_carve_keeps_every_colour_and_filament():
     carved = result.carve(np.flatnonzero(band == 3)[:9])
     colors = np.array([row["color"] for row in carved.segments])
     assert np.array_equal(colors[carved.labels], paints[band])
-    before, after = (assign_filaments(record_of(x), 2)[x.labels] for x in (result, carved))
+    options = SaveOptions(filaments=2)
+    before, after = (plan_filaments(record_of(x), options).slots for x in (result, carved))
     assert np.array_equal(before, after) and len(np.unique(carved.colors, axis=0)) == 5
 
 

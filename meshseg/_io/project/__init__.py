@@ -148,4 +148,4 @@ def _read_labels(members: Attachments) -> Labels:
 def _checksum(shape: Shape) -> str:
     """Identify the count and order of the elements. Positions may round differently elsewhere."""
     indices = np.ascontiguousarray(getattr(shape, "corners", ()), "<i4")
-    return f"{shape.kind} {len(shape)} {zlib.crc32(indices):08x}"
+    return f"{shape.kind} {len(shape)} {zlib.crc32(indices.data):08x}"

@@ -129,7 +129,7 @@ def _sample_segments(
     else:
         is_finite = np.isfinite(shape.points).all(axis=1)
         labels, weights = np.where(is_finite, labels, -1), np.ones(len(labels))
-    masses = np.bincount(labels + 1, weights, k + 1)[1:]
+    masses = np.bincount(labels + 1, weights, k + 1)[1:].astype(float)
     counts = np.maximum(SETTINGS.total_samples * masses / masses.sum(), SETTINGS.min_samples)
     # A segment of points that all lack a position is put at the centroid of the others.
     blank = None if isinstance(shape, Mesh) else shape.points[is_finite].mean(axis=0)[None]
