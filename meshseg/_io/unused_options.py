@@ -12,13 +12,15 @@ from meshseg._options import SaveOptions
 from meshseg._progress import log
 from meshseg._shapes import Graph, Mesh, Shape
 from meshseg._shapes.attributes import has_own_colors
+from meshseg._solids.filaments import has_slicer_paint
 
 
 def unused_for_outputs(
     options: SaveOptions, outputs: Sequence[FilePath], name: str | None = None
 ) -> dict[str, str]:
     """Return the reason for each given option that no output uses. `name` is the input's stem."""
-    formats = [_traits(path, options, name) for path in outputs if extension(path) in FORMATS]
+    has_plan = bool(options.filaments or options.filament_colors)
+    formats = [_traits(path, name, has_plan) for path in outputs if extension(path) in FORMATS]
     reasons = {}
     if options.keep_colors and not any(traits.is_painted for traits in formats):
         reasons["keep_colors"] = "no output is painted in the segments' colours"
@@ -36,7 +38,7 @@ def unused_for_outputs(
 def unused_for_shape(options: SaveOptions, shape: Shape) -> dict[str, str]:
     """Return the reason for each given option that does nothing for this shape."""
     reasons = {}
-    if options.keep_colors and (isinstance(shape, Graph) or not has_own_colors(shape)):
+    if options.keep_colors and not _has_colors(shape):
         reasons["keep_colors"] = f"the {shape.kind} has no colours of its own"
     if options.numbers and isinstance(shape, Graph):
         reasons["numbers"] = "a picture of a graph shows the names of its nodes instead"
@@ -55,11 +57,17 @@ def warn_of_unused_for_input(
             log.warning("%s: --%s has no effect: %s", path, name.replace("_", "-"), reason)
 
 
-def _traits(path: FilePath, options: SaveOptions, name: str | None) -> Format:
-    """The traits of an output's format, as they apply to this output."""
+def _has_colors(shape: Shape) -> bool:
+    if isinstance(shape, Mesh) and has_slicer_paint(shape):
+        return True
+    return not isinstance(shape, Graph) and has_own_colors(shape)
+
+
+def _traits(path: FilePath, name: str | None, has_plan: bool) -> Format:
+    """The traits of an output's format, as they apply to this output and any plan of filaments."""
     traits = FORMATS[extension(path)]
-    if traits.has_filaments and options.filaments:  # the filaments decide the colours
-        traits = replace(traits, is_painted=False)
     if is_per_segment_pattern(path, name) and not traits.needs_labels:  # a part is a plain shape
-        traits = replace(traits, is_painted=False, has_only_labels=False)
+        traits = replace(
+            traits, is_painted=traits.has_filaments and has_plan, has_only_labels=False
+        )
     return traits
