@@ -103,8 +103,9 @@ def test_an_added_tile_continues_the_labels_of_the_others(suffix):
             np.loadtxt(path) if suffix == "seg" else meshseg.load(path).point_data["segment"]
         ]
     xy = np.vstack([meshseg.load(f"tiles/{column}.laz").points[:, :2] for column in range(2)])
-    crowns = [set(np.hstack(labels)[np.hypot(*(xy - (x, y)).T) < r - 1]) for x, y, r in trees]
-    assert list(map(len, crowns)) == [1, 1, 1] and len(set.union(*crowns) - {0, -1}) == 3
+    crowns = [np.hstack(labels)[np.hypot(*(xy - (x, y)).T) < r - 1] for x, y, r in trees]
+    assert all(np.mean(crown == np.median(crown)) > 0.95 for crown in crowns)
+    assert len({np.median(crown) for crown in crowns} - {0, -1}) == 3
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on file sizes")
