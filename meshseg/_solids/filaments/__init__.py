@@ -1,7 +1,7 @@
 """Decides which filament prints each polygon, and which colour to load in each slot.
 
 Filaments follow the segments, or with `keep_colors` the model's own paint. Where colours are known
-they are grouped or matched (`filament_colors`); otherwise neighbours differ (`graph_coloring`).
+they are grouped or matched (`colors`); otherwise neighbours differ (`graph_coloring`).
 Slots are counted from 1, and 0 means unpainted.
 """
 
@@ -32,14 +32,14 @@ from meshseg._shapes.appearance import polygon_colors
 from meshseg._shapes.attributes import has_own_colors
 from meshseg._shapes.triangulate import area_vectors, triangles_of
 from meshseg._solids.booleans import DETAIL_SUFFIX
-from meshseg._solids.filament_colors import (
+from meshseg._solids.filaments.colors import (
     format_hex,
     group_colors,
     match_colors,
     name_color,
     parse_hex,
 )
-from meshseg._solids.graph_coloring import color_segments
+from meshseg._solids.filaments.graph_coloring import color_segments
 from meshseg._solids.kit import CUT_FACES, is_kit
 from meshseg._solids.sizing import require_mesh
 
