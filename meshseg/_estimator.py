@@ -436,7 +436,7 @@ class CentralityKMeans:
 
 
 def _is_finite(points: Points) -> Mask:
-    return np.isfinite(points).all(axis=1)
+    return np.asarray(np.isfinite(points).all(axis=1))
 
 
 def _check_weights(sample_weight: Any, count: int) -> Floats:
