@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Labels, Mask, Points, majority_vote, norm
+from meshseg._arrays import Floats, Labels, Mask, Points, connected_components, majority_vote, norm
 from meshseg._errors import MeshsegError
 from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._geometry.sampling import sample_evenly
+from meshseg._geometry.sites import Sites
 from meshseg._geometry.symmetry import Plane, find_approximate_planes, snap_to_vertices
 from meshseg._segmentation import edits, smoothing
 from meshseg._segmentation.names import make_unique
@@ -23,6 +24,9 @@ _SAMPLE_COUNT = 60_000
 _IMAGE_TOLERANCE = 0.1
 #: Least fraction of a segment's area that must have an image.
 _MIN_IMAGE_FRACTION = 0.3
+#: A copy is smoothed unless this fraction of its sites are exact images. In a symmetric mesh of
+#: quads with arbitrary diagonals, half of the triangles are.
+_MIN_EXACT_FRACTION = 0.2
 #: The two sides in a name: a whole word, a part of camelCase, or a lone letter as in "arm.L".
 _SIDE = re.compile(r"(?<![A-Za-z])(left|right|LEFT|RIGHT|[lrLR])(?![A-Za-z])|(Left|Right)(?![a-z])")
 #: Each of those with its opposite.
@@ -68,7 +72,8 @@ def mirror(record: Segmentation, a: int) -> tuple[Segmentation, int]:
     is_straddling = sites.mass @ is_copy < 0.5 * (sites.mass @ (reflected == a))
     if not is_copy.any():
         raise MeshsegError(f"cannot mirror segment {a}: it is its own mirror image")
-    if not is_exact[is_copy].all():
+    is_copy |= _find_overhangs(sites, old, is_copy, image < 0)
+    if is_exact[is_copy].mean() < _MIN_EXACT_FRACTION:
         graph = work.cached(smoothing.build_border_graph)
         is_inside = is_copy | (old == a) & is_straddling
         smoothed = smoothing.smooth_outline(graph, is_inside, old != a, is_copy) & (old != a)
@@ -136,7 +141,17 @@ def _choose_plane(record: Segmentation, a: int) -> tuple[Plane, Labels, Mask]:
     return plane, *symmetry.find_images(sites.positions, plane)
 
 
-def _retire_old_twin(labels: Labels, reflected: Labels, is_copy: Mask, areas: Any) -> int:
+def _find_overhangs(sites: Sites, labels: Labels, is_copy: Mask, has_no_image: Mask) -> Mask:
+    """The regions with no image that only the copy holds on, such as the tip of a longer ear."""
+    region = connected_components(len(sites), sites.pairs, np.where(has_no_image, labels, -2))
+    inner, outer = np.vstack([sites.pairs, sites.pairs[:, ::-1]]).T
+    is_exit = has_no_image[inner] & ~has_no_image[outer] & (labels[inner] == labels[outer])
+    votes = np.bincount(region[inner[is_exit]], is_copy[outer[is_exit]] - 0.75, len(sites))
+    is_small = np.bincount(region, sites.mass)[region] < sites.mass @ is_copy
+    return has_no_image & is_small & (votes[region] > 0)
+
+
+def _retire_old_twin(labels: Labels, reflected: Labels, is_copy: Mask, areas: Floats) -> int:
     """Find the segment that the copy mostly covers, or -1, and hand its rest on, in `labels`.
 
     If a hand was shortened, the rest of the other hand goes to the counterpart of the forearm.

@@ -226,6 +226,15 @@ def test_mirroring_allows_an_accessory_and_refuses_what_has_no_image():
         meshseg.Result(helix, turns > 7).mirror(1)
 
 
+def test_a_mirrored_segment_includes_the_tip_of_a_longer_limb():
+    vertices, faces = bent_dumbbell()
+    x = centers((vertices, faces))[:, 0]
+    vertices[:, 0] -= 8 * np.maximum(-1.93 - vertices[:, 0], 0)
+    labels = meshseg.Result((vertices, faces), x > 1.2).mirror(1).labels
+    assert generated.same_partition(labels[abs(x) > 1.4], np.sign(x[abs(x) > 1.4]))
+    assert labels.max() == 2
+
+
 def test_carving_leaves_no_segment_of_a_few_polygons():
     mesh = capsule()
     z = centers(mesh)[:, 2]

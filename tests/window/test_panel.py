@@ -137,7 +137,7 @@ def test_a_part_is_carved_named_brushed_and_saved(folder):
         assert k > 2
 
         user.click("brush")
-        user.click("swatch 0")
+        user.click("swatch 1")  # the pair is now the largest segment, but has kept its row
         user.click("along 4", drag_to="along 6")
         user.expect("Brushed")
         user.click("along 7")
@@ -186,7 +186,7 @@ def test_a_plane_cut_is_saved_in_a_project_which_is_reopened_and_edited_further(
         user.expect("Saved")
     saved = meshseg.load_result(tmp_path / "egg_segments.mseg")
     tip = saved.solids().parts()[saved.names.index("tip")]
-    # The vertices that lie well inside the egg, and so on the cut, are coplanar with the rim.
+    # The largest triangle is on the cut, and the whole rim lies in its plane.
     triangles = tip.vertices[np.array(tip.faces)]
     normals = np.cross(*(triangles[:, 1:] - triangles[:, :1]).transpose(1, 0, 2))
     cut = normals[np.linalg.norm(normals, axis=1).argmax()]
