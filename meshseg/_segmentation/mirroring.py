@@ -184,7 +184,8 @@ def _reflect_planes(work: Workspace, stored: list[Any], plane: Plane) -> list[An
     """Reflect a segment's plane cuts, which are in the input's coordinates."""
     surface = work.sites.surface
     assert surface is not None
-    in_input = Plane(plane.normal, plane.offset * surface.scale + plane.normal @ surface.origin)
+    offset = float(plane.offset * surface.scale + plane.normal @ surface.origin)
+    in_input = Plane(plane.normal, offset)
     points, normals = np.array(stored).transpose(1, 0, 2)
     reflected = in_input.reflect_points(points), in_input.reflect_directions(normals)
     return np.stack(reflected, axis=1).tolist()
