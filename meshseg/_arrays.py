@@ -51,7 +51,7 @@ def perpendicular(vectors: Points) -> Points:
 
 def concatenated_ranges(starts: Indices, counts: Ints) -> Indices:
     """Concatenate `range(start, start + count)` over all pairs of `starts` and `counts`."""
-    ends = np.cumsum(counts)
+    ends = np.cumsum(counts, dtype=np.int64)
     return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - (ends - counts), counts)
 
 

@@ -96,7 +96,9 @@ def _writable(folder: Path) -> Path | None:
     """Create `folder` if necessary, and return it if a file can be written there."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        # On Windows, `tempfile` would retry two billion times in a folder that denies access.
+        (probe := folder / f"probe-{os.urandom(8).hex()}").touch()
+        probe.unlink()
     except OSError:
         return None
     return folder

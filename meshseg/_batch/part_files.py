@@ -7,10 +7,12 @@ segmented. The planner needs them earlier, to protect the inputs and to resume a
 import glob
 import os
 import re
+import sys
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import takewhile
+from os.path import normcase
 
 from meshseg._io.paths import safe_file_names
 from meshseg._methods import method_traits
@@ -48,6 +50,7 @@ class FolderIndex:
     def __init__(self, part_names: str = ANY_NAME) -> None:
         self._part_names = part_names
         #: For each folder: its sorted file names, and the same names spelt backwards and sorted.
+        #: On Windows, sorting and matching ignore the letter case, as the file system does.
         self._names: dict[str, tuple[list[str], list[str]]] = {}
 
     def is_open_ended(self, output: str) -> bool:
@@ -92,7 +95,8 @@ class FolderIndex:
         """The names that start with `prefix`, or those that end with `suffix` if they are fewer."""
         if folder not in self._names:
             names = os.listdir(folder or ".") if os.path.isdir(folder or ".") else []
-            self._names[folder] = sorted(names), sorted(name[::-1] for name in names)
+            reversed_names = [name[::-1] for name in names]
+            self._names[folder] = sorted(names, key=normcase), sorted(reversed_names, key=normcase)
         forward, backward = self._names[folder]
         by_prefix, by_suffix = _prefix_range(forward, prefix), _prefix_range(backward, suffix[::-1])
         if len(by_prefix) <= len(by_suffix):
@@ -102,7 +106,8 @@ class FolderIndex:
 
 def _compile_pattern(output: str, part_names: str) -> re.Pattern[str]:
     regex = re.escape(os.path.normpath(output)).replace(r"\{part\}", r"\d+")
-    return re.compile(regex.replace(r"\{part_name\}", f"(?:{part_names})"), re.DOTALL)
+    flags = re.DOTALL | re.IGNORECASE if sys.platform == "win32" else re.DOTALL
+    return re.compile(regex.replace(r"\{part_name\}", f"(?:{part_names})"), flags)
 
 
 def _has_default_name(path: str, output: str) -> bool:
@@ -111,7 +116,8 @@ def _has_default_name(path: str, output: str) -> bool:
 
 def _prefix_range(names: list[str], prefix: str) -> range:
     """The positions of the sorted `names` that start with `prefix`."""
-    return range(bisect_left(names, prefix), bisect_left(names, prefix + "\U0010ffff"))
+    bounds = normcase(prefix), normcase(prefix) + "\U0010ffff"
+    return range(*(bisect_left(names, bound, key=normcase) for bound in bounds))
 
 
 def find_ambiguous_pairs(outputs: Collection[str]) -> Iterator[tuple[str, str]]:

@@ -11,6 +11,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -25,6 +26,9 @@ _MAX_ATTEMPTS = 2
 _INTERRUPTED_STATUS = 130
 #: The exit status of a worker after SIGKILL, which is what the out-of-memory killer sends.
 _KILLED_STATUS = -9
+#: Seconds that workers get on Windows to remove their temporary files after Ctrl-C. Terminating a
+#: process there ends it at once.
+_CLEANUP_SECONDS = 2.0 if sys.platform == "win32" else 0.0
 
 #: A worker's program. It first adopts the parent's import path, so that both load the same code.
 _WORKER_PROGRAM = (
@@ -58,7 +62,10 @@ class WorkerPool(Executor):
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """Wait for the workers to exit. `cancel_futures` also interrupts the running jobs."""
         self._is_cancelled = cancel_futures
+        deadline = time.monotonic() + _CLEANUP_SECONDS
         for process in list(self._processes.values()) if cancel_futures else ():
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(max(0, deadline - time.monotonic()))
             process.terminate()  # Ctrl-C reaches the workers directly, but SIGTERM does not
         self._threads.shutdown(wait=True, cancel_futures=cancel_futures)
         while self._processes:

@@ -4,6 +4,7 @@ A subcommand's module is imported only when it runs, so `--help` does not wait f
 """
 
 import atexit
+import errno
 import gc
 import os
 import signal
@@ -37,6 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)
         signal.signal(signal.SIGTERM, handle_sigterm)
     try:
+        _reject_script_blocks(sys.argv[1:] if arguments is None else arguments)
         parser = build_parser()
         args = parser.parse_args(arguments)
         if args.command is None:
@@ -49,13 +51,30 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt as interrupt:  # it has arguments if the SIGTERM handler raised it
         _import_messages().print_error("terminated" if interrupt.args else "interrupted")
         return 143 if interrupt.args else 130
-    except BrokenPipeError:  # the reader closed the pipe, as `head` does; discard further output
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
     except Exception as error:
+        if _is_output_closed(error):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # discard the rest
+            return 1
         _import_messages().print_error(as_error(error))
         return 2 if isinstance(error, UsageError) else 1
     return status
+
+
+def _reject_script_blocks(arguments: Sequence[str]) -> None:
+    """Explain the flag that PowerShell passes in place of unquoted braces."""
+    if "-encodedCommand" in arguments:
+        remedy = 'put the path in quotes, as in -o "out/{name}.ply"'
+        raise UsageError(f"PowerShell took the braces for a script block: {remedy}")
+
+
+def _is_output_closed(error: Exception) -> bool:
+    """Return whether the error arose because the reader closed the pipe, as `head` does."""
+    if sys.platform == "win32" and isinstance(error, OSError) and error.errno == errno.EINVAL:
+        try:  # Windows has only this general error for it, so see whether it recurs
+            sys.stdout.flush()
+        except OSError:
+            return True
+    return isinstance(error, BrokenPipeError)
 
 
 def _import_messages() -> ModuleType:

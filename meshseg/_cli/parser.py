@@ -21,15 +21,15 @@ _EXAMPLES = {
   meshseg segment --help                  list all the options""",
     "segment": """\
   meshseg segment horse.obj -k 6 -o horse.glb -o horse.png
-  meshseg segment hero.glb --method semantic -o '{part_name}.glb'
-  meshseg segment horse.obj --mark head=1204 --mark body=7 -o '{part_name}.obj'
-  meshseg segment chairs/ --like first.ply -o 'out/{name}/{part_name}.glb'
+  meshseg segment hero.glb --method semantic -o "{part_name}.glb"
+  meshseg segment horse.obj --mark head=1204 --mark body=7 -o "{part_name}.obj"
+  meshseg segment chairs/ --like first.ply -o "out/{name}/{part_name}.glb"
   meshseg segment horse.obj --size 120 --pins -o kit.3mf
-  meshseg segment tiles/ --mosaic --classify -o 'out/{name}.laz'
+  meshseg segment tiles/ --mosaic --classify -o "out/{name}.laz"
   meshseg segment town.laz --dtm terrain.tif --footprints houses.geojson
   meshseg segment bracket.stl --holes holes.csv --view
   meshseg segment horse.obj -k 20 --metric heat --centrality harmonic
-  meshseg segment folder/ -o 'out/{name}.ply' --jobs 4 --skip-existing""",
+  meshseg segment folder/ -o "out/{name}.ply" --jobs 4 --skip-existing""",
     "demo": """\
   meshseg demo
   meshseg demo -k 4 -o creature.png
@@ -38,7 +38,7 @@ _EXAMPLES = {
   meshseg export fox.mseg -o fox.glb                      with its rig, textures and names
   meshseg export edited.ply --size 120 --pins -o kit.3mf
   meshseg export fox.glb --labels edited.ply -o named.glb
-  meshseg export projects/ -o 'out/{name}/{part_name}.obj' --jobs 4""",
+  meshseg export projects/ -o "out/{name}/{part_name}.obj" --jobs 4""",
     "view": """\
   meshseg view horse_segments.ply
   meshseg view horse.obj -o horse.glb

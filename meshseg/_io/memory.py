@@ -1,5 +1,6 @@
 """The memory limit, and a check against it that readers make before they allocate."""
 
+import ctypes
 import math
 import os
 import sys
@@ -15,6 +16,17 @@ _DEFAULT_LIMIT = 16e9
 _CGROUP_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
+class _MemoryStatus(ctypes.Structure):
+    """The record MEMORYSTATUSEX of Windows. Sizes are in bytes."""
+
+    _fields_ = (
+        ("length", ctypes.c_uint32),
+        ("load", ctypes.c_uint32),
+        ("total_physical", ctypes.c_uint64),
+        ("other_sizes", ctypes.c_uint64 * 6),
+    )
+
+
 def memory_limit() -> float:
     """Return the number of bytes that the process may use.
 
@@ -27,7 +39,9 @@ def memory_limit() -> float:
                 return float(setting) * 1e9
         raise UsageError(f"MESHSEG_MEMORY must be a number of gigabytes, not {setting!r}")
     if sys.platform == "win32":
-        return _DEFAULT_LIMIT
+        status = _MemoryStatus(length=ctypes.sizeof(_MemoryStatus))
+        is_known = ctypes.windll.kernel32.GlobalMemoryStatusEx(ctypes.byref(status))
+        return status.total_physical if is_known else _DEFAULT_LIMIT
     import resource
 
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]

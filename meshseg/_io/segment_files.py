@@ -70,11 +70,12 @@ def warn_of_stale_parts(
     They typically remain from an earlier run with more segments. `name` is the input's stem.
     """
     # Two control characters mark the placeholders while the rest of the path is escaped.
-    template = os.path.normpath(fill_pattern(pattern, name, part="\0", part_name="\1"))
-    regex = re.escape(template).replace("\0", r"(?:0|[1-9]\d*)")
+    template = os.path.normpath(fill_pattern(pattern, name, part="\2", part_name="\1"))
+    regex = re.escape(template).replace("\2", r"(?:0|[1-9]\d*)")
     regex = regex.replace("\1", _stale_name_regex(part_names))
-    candidates = set(glob.glob(re.sub("[\0\1]+", "*", glob.escape(template))))
-    candidates -= set(map(os.path.normpath, staging.temporary_paths))
+    written = {os.path.normcase(os.path.normpath(path)) for path in staging.temporary_paths}
+    matches = glob.glob(re.sub("[\1\2]+", "*", glob.escape(template)))
+    candidates = [path for path in matches if os.path.normcase(path) not in written]
     stale = [path for path in candidates if re.fullmatch(regex, path, re.DOTALL)]
     if stale := [path for path in stale if not staging.is_input(Path(path))]:
         stale.sort(key=lambda path: (len(path), path))  # so that 9.stl comes before 10.stl

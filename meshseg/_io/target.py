@@ -1,12 +1,11 @@
 """Output files as writers see them.
 
 All files of one save are staged: they are written under temporary names, and renamed only when all
-have been written. A failed save therefore leaves no partial output.
+have been written. A failed save therefore leaves no partial output, and changes no old one.
 """
 
 import gzip
 import hashlib
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -16,6 +15,7 @@ from typing import Any, BinaryIO
 
 from meshseg._arrays import Points
 from meshseg._errors import MeshsegError
+from meshseg._io.replacing import replace_all, temporary_path, temporary_prefix
 from meshseg._io.source import IMAGE_NAME
 from meshseg._options import SaveOptions
 
@@ -61,19 +61,13 @@ class Staging:
             raise MeshsegError(f"{path.name} already exists, and is not a plain file")
         self.new_folders.extend(folder for folder in reversed(path.parents) if not folder.exists())
         path.parent.mkdir(parents=True, exist_ok=True)
-        name = f"{_temporary_prefix(path)}-{os.urandom(8).hex()}.tmp"
-        self.temporary_paths[path] = path.resolve().with_name(name)
+        self.temporary_paths[path] = temporary_path(path)
         return open(self.temporary_paths[path], "xb")
-
-
-def _temporary_prefix(path: Path) -> str:
-    """The start of the names of an output's temporary files, which identifies the output."""
-    return f".meshseg-{hashlib.sha256(os.fsencode(path.resolve().name)).hexdigest()[:12]}"
 
 
 def remove_abandoned_files(outputs: Iterable[Path]) -> None:
     """Remove the temporary files that killed processes left for outputs that were written since."""
-    by_prefix = {path.resolve().with_name(_temporary_prefix(path)): path for path in outputs}
+    by_prefix = {path.resolve().with_name(temporary_prefix(path)): path for path in outputs}
     for folder in {prefix.parent for prefix in by_prefix}:
         for temporary in folder.glob(".meshseg-*.tmp"):
             output = by_prefix.get(folder / temporary.name.rpartition("-")[0])
@@ -98,10 +92,7 @@ def stage_outputs(inputs: Sequence[Path]) -> Iterator[Staging]:
     staging = Staging([*inputs, *_protected.get()])
     try:
         yield staging
-        for path, temporary in reversed(staging.temporary_paths.items()):  # side files first
-            if path.exists():
-                temporary.chmod(path.stat().st_mode & 0o777)
-            temporary.replace(path.resolve())
+        replace_all(dict(reversed(staging.temporary_paths.items())))  # side files first
     except BaseException:
         for temporary in staging.temporary_paths.values():
             with suppress(OSError):

@@ -232,7 +232,7 @@ class PathAdapter(MetricAdapter):
         heads = np.r_[sites.element[network.heads], original[copy], copy]
         lengths = np.r_[network.costs * sites.scale, np.zeros(2 * len(copy))]
         # Parallel links are equally long. Keep one, because SciPy would add them up.
-        kept = np.unique(tails * count + heads, return_index=True)[1]
+        kept = np.unique(tails.astype(np.int64) * count + heads, return_index=True)[1]
         return csr_matrix((lengths[kept], (tails[kept], heads[kept])), shape=(count, count))
 
     def path(self, a: Any, b: Any) -> Indices:

@@ -8,6 +8,7 @@ import numpy as np
 from meshseg._arrays import Ints, Points, unique
 from meshseg._errors import MeshsegError
 from meshseg._shapes.appearance import decode_texture
+from meshseg._shapes.open3d_advice import import_advice
 from meshseg._shapes.polygons import Polygons, at_corners, at_vertices, split_at_seams
 from meshseg._shapes.triangulate import triangles_of, triangulate
 
@@ -71,10 +72,8 @@ def import_open3d() -> Any:
     try:
         import open3d
     except (ImportError, OSError) as error:
-        raise MeshsegError(
-            f"Open3D cannot be imported ({error}): run `pip install open3d`, and on Debian or "
-            "Ubuntu `apt install libusb-1.0-0 libgl1 libegl1 libx11-6 libudev1 libidn2-0`"
-        ) from error
+        cause = f"Open3D cannot be imported ({error})"
+        raise MeshsegError(f"{cause}: {import_advice(error)}") from error
     return open3d
 
 

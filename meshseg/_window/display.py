@@ -17,6 +17,7 @@ from subprocess import PIPE
 from typing import IO, Any, cast
 
 from meshseg._errors import MeshsegError
+from meshseg._shapes.open3d_advice import import_advice, library_advice, opengl_advice, panel_advice
 
 #: Initial width and height of the plain window, in points.
 PLAIN_WINDOW_SIZE = (1100, 740)
@@ -49,17 +50,10 @@ os._exit(0)
 """
 
 #: The explanation that the user gets when the panel window is unavailable.
-NO_VULKAN = (
-    "the panel window cannot start here: install a Vulkan driver "
-    "(on Debian or Ubuntu: apt install mesa-vulkan-drivers)"
-)
+NO_VULKAN = f"the panel window cannot start here: {panel_advice()}"
 
 #: Whether this platform shows windows through an X server.
 _USES_X11 = sys.platform not in ("win32", "darwin")
-#: The Debian packages that Open3D needs at run time.
-_PACKAGES = "libusb-1.0-0 libgl1 libegl1 libx11-6 libudev1 libidn2-0 libgl1-mesa-dri"
-#: The remedy for a missing system library.
-_INSTALL_HINT = f"install its libraries (on Debian or Ubuntu: apt install {_PACKAGES})"
 #: The remedy for a missing or unreachable display.
 _DISPLAY_HINT = "run this on a desktop or through ssh -X"
 
@@ -73,9 +67,8 @@ def check_display() -> None:
     try:
         import_module("open3d")
     except (ImportError, OSError) as error:
-        pip_hint = "pip install open3d and " if isinstance(error, ModuleNotFoundError) else ""
         cause = f"Open3D cannot be imported ({error})"
-        raise _window_error(cause, pip_hint + _INSTALL_HINT) from error
+        raise _window_error(cause, import_advice(error)) from error
 
 
 @cache
@@ -103,7 +96,7 @@ def open_visualizer(title: str) -> Iterator[Any]:
             is_open = visualizer.create_window(title, width, height, left=40, top=40)
         try:
             if not is_open or (_USES_X11 and not _has_glx_context()):
-                raise _window_error("the display has no OpenGL 3.3 for Open3D", _INSTALL_HINT)
+                raise _window_error("the display has no OpenGL 3.3 for Open3D", opengl_advice())
             yield visualizer
         finally:
             if is_open:
@@ -168,7 +161,7 @@ def _connect_to_x(display: str) -> None:
     try:
         xlib = ctypes.CDLL("libX11.so.6")
     except OSError as error:
-        raise _window_error("Open3D needs libX11, which is missing", _INSTALL_HINT) from error
+        raise _window_error("Open3D needs libX11, which is missing", library_advice()) from error
     # A subprocess connects first, because Xlib has no timeout and exits if the server then dies.
     command = [sys.executable, "-I", "-S", "-c", _X_PROBE]
     with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=subprocess.DEVNULL) as probe:

@@ -96,7 +96,7 @@ def test_an_open3d_round_trip_keeps_geometry_colors_and_normals(tensor):
 
 def test_a_failed_import_of_open3d_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "open3d", None)
-    with pytest.raises(meshseg.MeshsegError, match="apt install"):
+    with pytest.raises(meshseg.MeshsegError, match="pip install open3d"):
         samples.ball().to_open3d()
 
 

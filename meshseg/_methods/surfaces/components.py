@@ -103,7 +103,8 @@ def _normalize(surface: Surface, ids: Indices, as_one: bool) -> tuple[Surface, F
 
     Also returns each component's former centroid (c, 3) and scale (c,).
     """
-    label = np.cumsum(np.diff(surface.component[ids], prepend=surface.component[ids[0]]) != 0)
+    is_new = np.diff(surface.component[ids], prepend=surface.component[ids[0]]) != 0
+    label = np.cumsum(is_new, dtype=np.int64)
     label *= not as_one
     if len(ids) == len(surface.triangles) and not label.any():
         return surface, np.zeros((1, 3)), np.ones(1)

@@ -25,8 +25,8 @@ class Ragged:
 
     @property
     def row(self) -> Ints:
-        """The row index of each value."""
-        return np.repeat(np.arange(len(self)), self.counts)
+        """The row index of each value, in 64 bits so that it can be shifted into a key."""
+        return np.repeat(np.arange(len(self), dtype=np.int64), self.counts)
 
     def take(self, rows: Indices) -> "Ragged":
         """Return the given rows, in the given order."""

@@ -38,7 +38,7 @@ def is_significant(facets: Facets, surfaces: Candidates) -> Mask:
     is_varied = _has_varied_angles(row[off_axis], angles[off_axis], count)
 
     # Doubly curved primitives need an interior corner: one whose facets are all members.
-    keys, uses = np.unique(owner << 32 | all_corners.values, return_counts=True)
+    keys, uses = np.unique(owner.astype(np.int64) << 32 | all_corners.values, return_counts=True)
     inner = uses == np.bincount(facets.corners.values)[keys & 0xFFFFFFFF]
     has_interior = np.bincount(row, inner & (uses > 2), count) > 0
     has_enough = corners.counts >= DOF[kinds] + MIN_EXTRA_POINTS
