@@ -1,6 +1,6 @@
-"""Ray casting against triangles, with Embree or Open3D.
+"""Ray casting against triangles, with Embree where it is installed and otherwise with our own BVH.
 
-Both engines work in float32, so centre and scale the shape first.
+Embree works in float32, so centre and scale the shape first.
 """
 
 from abc import ABC, abstractmethod
@@ -9,6 +9,8 @@ from importlib.util import find_spec
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Mask, Points
+from meshseg._geometry.meshes.bvh import build_bvh
+from meshseg._geometry.meshes.ray_traversal import first_hit_distances
 
 #: A ray that Embree reports as longer than this hit nothing. No normalised shape is so large.
 _MISS_DISTANCE = 1e30
@@ -28,8 +30,8 @@ class RayCaster(ABC):
 
 def build_ray_caster(vertices: Points, triangles: Indices) -> RayCaster:
     """Build the acceleration structure for triangles (t, 3). Rays hit either side."""
-    # embreex has no wheel for Linux on ARM.
-    engine = _EmbreeCaster if find_spec("embreex") else _Open3DCaster
+    # embreex has no wheel for Linux or Windows on ARM.
+    engine = _EmbreeCaster if find_spec("embreex") else _BVHCaster
     caster = engine(_float32(vertices), np.ascontiguousarray(triangles, np.int32))
     caster(np.zeros((1, 3)), np.eye(1, 3))  # The first ray triggers the BVH build.
     return caster
@@ -56,13 +58,10 @@ class _EmbreeCaster(RayCaster):
         return self._scene.run(*rays, query="OCCLUDED") < 0
 
 
-class _Open3DCaster(RayCaster):
+class _BVHCaster(RayCaster):
     def __init__(self, vertices: Points, triangles: Indices) -> None:
-        import open3d
-
-        self._scene, self._tensor = open3d.t.geometry.RaycastingScene(), open3d.core.Tensor
-        self._scene.add_triangles(vertices, triangles.astype(np.uint32))
+        corners = vertices.astype(float)[triangles]
+        self._bvh = build_bvh(corners, normals=np.zeros((len(corners), 3)))  # rays need no normals
 
     def __call__(self, origins: Points, directions: Points) -> Floats:
-        rays = self._tensor(_float32(np.hstack([origins, directions])))
-        return self._scene.cast_rays(rays)["t_hit"].numpy()
+        return _float32(first_hit_distances(self._bvh, origins, directions))

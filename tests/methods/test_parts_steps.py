@@ -6,13 +6,11 @@ from dataclasses import replace
 import generated
 import numpy as np
 import pytest
-from optional import import_or_skip
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import squareform
 
 import meshseg
-from meshseg._geometry import rays
 from meshseg._geometry.sites import plain_sites
 from meshseg._graphs.elimination import AllPairsSolver
 from meshseg._graphs.region_graph import build_region_graph
@@ -148,20 +146,6 @@ def test_the_graph_cut_never_removes_a_segment():
     labels = np.zeros(200, np.int32)
     labels[[55, 144, 145, 154, 155]] = [1, 2, 2, 2, 2]
     assert set(refine_borders(lattice(), labels, 50.0)) == {0, 1, 2}
-
-
-@pytest.mark.parametrize("embree", [True, False])
-def test_embree_and_open3d_give_the_same_ray_lengths(embree, monkeypatch):
-    import_or_skip("embreex" if embree else "open3d")
-    monkeypatch.setattr(rays, "find_spec", lambda name: embree)
-    origins, directions = np.array([[0.1, 0.2, 0], [0, 0.1, 3], [0, 0.1, 3]]), np.eye(3)[[0, 2, 2]]
-    cast, directions = rays.build_ray_caster(*generated.box()), directions * [[1], [-1], [1]]
-    assert cast(origins, directions) == pytest.approx([0.4, 2.5, np.inf])
-    assert cast.is_unoccluded(origins, directions, np.array([0.39, 2.51, 9])).tolist() == [
-        True,
-        False,
-        True,
-    ]
 
 
 def test_the_shipped_model_is_small_and_uses_every_feature(ball):

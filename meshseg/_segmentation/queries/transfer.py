@@ -28,6 +28,7 @@ from meshseg._arrays import (
     unit,
 )
 from meshseg._errors import MeshsegError
+from meshseg._geometry.meshes.bvh import TriangleBVH, build_bvh
 from meshseg._geometry.morton_order import stratified_sample
 from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._geometry.normals import least_variance_axes
@@ -36,7 +37,6 @@ from meshseg._geometry.surface import repair_mesh
 from meshseg._graphs.dijkstra import graph_voronoi
 from meshseg._graphs.network import build_network
 from meshseg._progress import log, report
-from meshseg._segmentation.queries.bvh import TriangleBVH, build_bvh
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._shapes.working_copy import Frame, choose_frame, working_shape
 from meshseg._threads import thread_count
