@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from meshseg._methods.arguments import check_arguments
 from meshseg._metrics.protocol import Metric
 from meshseg._options import Options
 from meshseg._progress import log
-from meshseg._result import Result, result_of
+from meshseg._result import Result, record_of, result_of
 from meshseg._segmentation.cutting import run_method
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud
@@ -212,9 +213,19 @@ def segment_with(source: Any, k: int | None, options: Options) -> Segmentation:
             "six columns are clustered as points in six dimensions; if three are colours or "
             "normals, pass a[:, :3], or meshseg.Cloud(a[:, :3], point_data={'normal': a[:, 3:]})"
         )
-    options = with_examples(options)
+    options = describe_examples(options)
     with prefix_errors(source):
         return run_method(shape, k, options)
+
+
+def describe_examples(options: Options) -> Options:
+    """Replace the examples in `options.like`, which may be a user's results, by their features."""
+    like = [options.like] if isinstance(options.like, Result) else options.like
+    if isinstance(like, list | tuple):
+        options = replace(
+            options, like=[record_of(x) if isinstance(x, Result) else x for x in like]
+        )
+    return with_examples(options)
 
 
 def warn_if_result(source: Any) -> None:

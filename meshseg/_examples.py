@@ -16,7 +16,6 @@ from meshseg._methods.like.description import Description, describe
 from meshseg._methods.like.examples import Example, ExampleSet, Part, measure_parts
 from meshseg._options import Options
 from meshseg._progress import log
-from meshseg._result import Result, record_of
 from meshseg._segmentation.names import make_unique
 from meshseg._segmentation.palette import segment_colors
 from meshseg._segmentation.record import Segmentation, Workspace
@@ -31,7 +30,7 @@ _INHERITED_FACTS = ("part", "side")
 
 
 def with_examples(options: Options) -> Options:
-    """Replace the results and paths in `options.like` by their features, unless that is done."""
+    """Replace the records and paths in `options.like` by their features, unless that is done."""
     if options.like is None or isinstance(options.like, ExampleSet):
         return options
     given = options.like if isinstance(options.like, list | tuple) else [options.like]
@@ -60,8 +59,8 @@ def with_examples(options: Options) -> Options:
 
 
 def _read_example(source: Any) -> Segmentation:
-    if isinstance(source, Result | Segmentation):
-        record = record_of(source) if isinstance(source, Result) else source
+    if isinstance(source, Segmentation):
+        record = source
     elif not isinstance(source, str | os.PathLike):
         wanted = "a Result, the path of a saved result, or a list of them"
         raise UsageError(f"like must be {wanted}, not {type(source).__name__}")

@@ -6,10 +6,9 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
-from meshseg._api import segment_with
+from meshseg._api import describe_examples, segment_with
 from meshseg._batch.running import run_all
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._examples import with_examples
 from meshseg._methods.arguments import check_arguments
 from meshseg._options import Options, describe_options
 from meshseg._result import Result, result_of
@@ -76,7 +75,7 @@ def segment_many(
         raise UsageError(f"there is no option {unknown[0]}")
     settings = Options(**options)
     check_arguments(k, settings)
-    settings = with_examples(settings)  # once, and not in every worker
+    settings = describe_examples(settings)  # once, and not in every worker
     # Paths are made absolute, because a worker may have a different current folder.
     sources = [os.path.abspath(x) if isinstance(x, str | os.PathLike) else x for x in shapes]
     outcomes = dict(run_all(partial(_segment, k=k, options=settings), sources, executor))
