@@ -16,7 +16,7 @@ from meshseg._methods.landcover.classifier import classify_cover
 from meshseg._options import Options
 from meshseg._partition import Cutter
 from meshseg._progress import report
-from meshseg._regions.ground.cells import Grid, cell_keys
+from meshseg._regions.ground.cells import Grid, adjacent_cells, cell_keys
 from meshseg._regions.ground.detection import find_terrain
 from meshseg._regions.ground.segments import build_ground_cutter
 from meshseg._regions.ground.survey import read_survey
@@ -31,6 +31,8 @@ _MIN_HEIGHT = 3.0
 _WINDOW_RADIUS = 3.0
 #: Growth of that radius per cell of height, since taller trees have wider crowns.
 _RADIUS_PER_HEIGHT = 0.02
+#: A top that rises above its saddle by less than this fraction of its height is only a branch.
+_MIN_PROMINENCE = 0.05
 #: Fewest points in a tree.
 _MIN_POINTS = 5
 
@@ -50,7 +52,7 @@ def prepare(shape: Cloud, options: Options, grid: Grid | None = None) -> Cutter:
     keys, cell = np.unique(cell_keys(local[:2]), return_inverse=True)
     # The highest point of each occupied cell gives the canopy height model.
     tops = argmax_by(cell, heights, len(keys))
-    treetop = _climb_to_treetops(keys, heights[tops])[cell]
+    treetop = _merge_branches(keys, heights[tops], _climb_to_treetops(keys, heights[tops]))[cell]
     tree = compact_labels(np.where(np.bincount(treetop)[treetop] >= _MIN_POINTS, treetop, -1))[0]
     labels = np.where(is_ground, 0, -1)
     labels[canopy] = np.where(tree < 0, -1, tree + 1)
@@ -76,6 +78,25 @@ def _climb_to_treetops(keys: Ints, heights: Floats) -> Indices:
             other = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
             higher = (keys[other] == wanted) & (rank[other] > rank[parent[active]])
             parent[active[higher]] = other[higher]
+    return _find_roots(parent)
+
+
+def _merge_branches(keys: Ints, heights: Floats, treetop: Indices) -> Indices:
+    """Join each top of low prominence to the higher top beyond its highest saddle."""
+    a, b = adjacent_cells(keys)
+    a, b = np.r_[a, b], np.r_[b, a]
+    is_uphill = heights[treetop[a]] < heights[treetop[b]]
+    a, b = a[is_uphill], b[is_uphill]
+    saddles = np.minimum(heights[a], heights[b])
+    best = argmax_by(treetop[a], saddles, len(keys))
+    tops = np.flatnonzero(best >= 0)
+    branches = tops[saddles[best[tops]] > (1 - _MIN_PROMINENCE) * heights[tops]]
+    parent = treetop.copy()
+    parent[branches] = treetop[b[best[branches]]]
+    return _find_roots(parent)
+
+
+def _find_roots(parent: Indices) -> Indices:
     while not np.array_equal(grandparent := parent[parent], parent):
         parent = grandparent
     return parent

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from meshseg._arrays import Labels, Mask, compact_labels, components_from_pairs
+from meshseg._arrays import Floats, Labels, Mask, compact_labels, components_from_pairs
 from meshseg._learning.mlp import logistic
 from meshseg._learning.model_files import Model, load_model
 from meshseg._methods.landcover.features import context_features, local_features
 from meshseg._methods.landcover.voxels import Voxels, build_voxels
-from meshseg._regions.ground.cells import cell_keys
+from meshseg._regions.ground.cells import adjacent_cells, cell_keys
 from meshseg._regions.ground.detection import Terrain
 from meshseg._regions.ground.survey import Survey
 from meshseg._threads import one_blas_thread
@@ -36,6 +36,8 @@ class BuildingLimits:
     min_pixels: int = 2
     #: In metres. Nor is one whose highest point is lower.
     min_height: float = 1.8
+    #: Nor is one in which no point has this probability of being a building.
+    min_peak: float = 0.8
 
 
 _LIMITS = BuildingLimits()
@@ -51,26 +53,27 @@ def classify_cover(
     survey: Survey, terrain: Terrain, model: Model | None = None
 ) -> tuple[Labels, Mask]:
     """Return each point's building (n,), or -1, and whether it is vegetation (n,)."""
-    is_building, is_vegetation = np.zeros((2, len(survey.points)), bool)
+    probability, is_vegetation = np.zeros(len(survey.points), "f4"), np.zeros(len(survey.points), bool)
     if (voxels := build_voxels(survey, terrain)) is not None:
         with one_blas_thread():
             building, vegetation = _predict(voxels, model or shipped_model())
-        is_building[voxels.raised] = building[voxels.voxel]
+        probability[voxels.raised] = building[voxels.voxel]
         is_vegetation[voxels.raised] = vegetation[voxels.voxel]
     is_free = ~np.isin(survey.classes, _STRUCTURE_CLASSES)
-    buildings = _group_buildings(survey, terrain, is_building & is_free)
+    buildings = _group_buildings(survey, terrain, probability * is_free)
     return buildings, is_vegetation & is_free & (buildings < 0)
 
 
-def _predict(voxels: Voxels, model: Model) -> tuple[Mask, Mask]:
-    """Flag the voxels of buildings, and those that are vegetation if they are not of a building."""
+def _predict(voxels: Voxels, model: Model) -> tuple[Floats, Mask]:
+    """Return each voxel's probability of being a building, and whether it is otherwise a plant."""
     features = local_features(voxels)
     features |= context_features(voxels, logistic(model["local"].logits(features)))
-    return model["building"].logits(features) > 0, model["vegetation"].logits(features) > 0
+    return logistic(model["building"].logits(features)), model["vegetation"].logits(features) > 0
 
 
-def _group_buildings(survey: Survey, terrain: Terrain, is_building: Mask) -> Labels:
-    """Label the connected components of the building points in plan, without the small ones."""
+def _group_buildings(survey: Survey, terrain: Terrain, probability: Floats) -> Labels:
+    """Label the connected components of the building points in plan, without the doubtful ones."""
+    is_building = probability > 0.5
     grid, labels = terrain.grid, np.full(len(is_building), -1, np.int32)
     if not is_building.any():
         return labels
@@ -78,13 +81,10 @@ def _group_buildings(survey: Survey, terrain: Terrain, is_building: Mask) -> Lab
     side = max(_LIMITS.min_pixel, _LIMITS.pixel_cells * cell)
     xy = grid.to_cells(survey.points[is_building])[:2] * (cell / side)
     keys, pixel = np.unique(cell_keys(xy), return_inverse=True)
-    # The four neighbours that follow each pixel. The other four link to it in turn.
-    wanted = keys + cell_keys(np.array([[0.0, 1, 1, 1], [1, -1, 0, 1]]))[:, None]
-    found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-    is_link = keys[found] == wanted
-    group = components_from_pairs(len(keys), np.nonzero(is_link)[1], found[is_link])
+    group = components_from_pairs(len(keys), *adjacent_cells(keys))
     is_large = np.bincount(group) >= max(_LIMITS.min_pixels, _LIMITS.min_area / side**2)
     group = group[pixel]
     is_tall = np.bincount(group, terrain.heights[is_building] * cell > _LIMITS.min_height) > 0
-    labels[is_building] = compact_labels(np.where((is_large & is_tall)[group], group, -1))[0]
+    is_sure = np.bincount(group, probability[is_building] > _LIMITS.min_peak) > 0
+    labels[is_building] = compact_labels(np.where((is_large & is_tall & is_sure)[group], group, -1))[0]
     return labels

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Ints, Mask, Points
+from meshseg._arrays import Floats, Indices, Ints, Mask, Points
 
 #: The `kind` of the ground segment.
 GROUND = "ground"
@@ -83,6 +83,14 @@ def cell_keys(xy: Floats) -> Ints:
     """(n,): encode the cell of each position (2, n). Adding `(di << 32) + dj` moves by (di, dj)."""
     i, j = np.floor(np.clip(xy, -1e9, 1e9)).astype(np.int64)
     return (i << 32) + j
+
+
+def adjacent_cells(keys: Ints) -> tuple[Indices, Indices]:
+    """List once each pair of the cells with sorted `keys` that share a side or a corner."""
+    wanted = keys + cell_keys(np.array([[0.0, 1, 1, 1], [1, -1, 0, 1]]))[:, None]
+    found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    is_adjacent = keys[found] == wanted
+    return np.nonzero(is_adjacent)[1], found[is_adjacent]
 
 
 def is_scattered(xy: Floats) -> Mask:

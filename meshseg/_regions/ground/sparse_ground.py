@@ -22,11 +22,11 @@ class TrendParameters:
     #: The finest level of the pyramid has blocks of 2 to this power.
     finest_level: int = 2
     #: The weight of the coarser level's plane, in known cells.
-    prior_weight: float = 0.5
+    prior_weight: float = 1.5
     #: The side of the window in which the ground's density is measured.
     window: int = 13
     #: The ground is sparse where a smaller fraction of the occupied cells belongs to it.
-    sparse_fraction: float = 0.15
+    sparse_fraction: float = 0.3
     #: A cell of sparse ground that is this far above the trend is undergrowth.
     max_residual: float = 0.4
     #: The most rounds of removal.
