@@ -1,8 +1,9 @@
-"""`ground`, `objects` and `trees` on labelled LiDAR, beside PDAL's SMRF; and a large survey.
+"""The outdoor methods on labelled LiDAR, beside PDAL's SMRF; and a large survey.
 
 The peer needs the program `pdal` on the path; conda-forge has it.
 """
 
+import io
 import logging
 import shutil
 import subprocess
@@ -14,7 +15,9 @@ from unittest.mock import patch
 
 import laspy
 import numpy as np
+import rasterio
 from harness import arguments, best_time, peak_memory, table
+from scipy.interpolate import griddata
 
 import meshseg
 from meshseg._batch import mosaic
@@ -22,12 +25,14 @@ from meshseg._cli import main as command
 from meshseg.measures import rand_error
 
 
-def write_las(points: np.ndarray, path: Path) -> None:
+def write_las(points: np.ndarray, path: Path, **columns: np.ndarray) -> None:
     header = laspy.LasHeader(point_format=0)
     header.offsets, header.scales = points.min(axis=0).round(), [0.001] * 3
     las = laspy.LasData(header)
     las.x, las.y, las.z = points.T
     las.return_number = las.number_of_returns = np.ones(len(points), np.uint8)
+    for name, values in columns.items():
+        las[name] = values
     las.write(path)
 
 
@@ -35,8 +40,8 @@ def by_pdal(source: Path, target: Path) -> None:
     subprocess.run(["pdal", "translate", source, target, "smrf"], check=True, capture_output=True)
 
 
-def by_ground(source: Path, target: Path) -> None:
-    meshseg.segment(source, method="ground").save(target, classify=True)
+def by_ground(source: Path, target: Path, method: str = "ground") -> None:
+    meshseg.segment(source, method=method).save(target, classify=True)
 
 
 def tiling_error(points: np.ndarray, method: str, folder: Path) -> float:
@@ -49,7 +54,7 @@ def tiling_error(points: np.ndarray, method: str, folder: Path) -> float:
     blocks = patch.object(
         mosaic, "_BLOCK_SIZE_RANGE", (len(points) // 4,) * 2
     )  # else one block holds all
-    with blocks, redirect_stdout(None):
+    with blocks, redirect_stdout(io.StringIO()):
         command(["segment", *tiles, "--mosaic", "--method", method, "-o", out])
     labels = np.hstack([laspy.read(out.format(name=number))["segment"] for number in range(4)])
     return rand_error(labels, meshseg.segment(folder / "whole.las", method=method).labels)
@@ -72,6 +77,35 @@ def scores(path: Path, folder: Path) -> list[float]:
     if path.parent.name in ("terrain", "tiles"):
         row[5:] = (tiling_error(scan["points"], method, folder) for method in ("ground", "objects"))
     return row
+
+
+def town_scores(path: Path, folder: Path) -> list:
+    """Building IoU with and without returns, time against `ground`, and the terrain's error."""
+    scan, source, target = dict(np.load(path)), folder / "in.las", folder / "out.las"
+    points, truth, row = scan["points"], scan["classification"], []
+    for names in ((), ("return_number", "number_of_returns")):
+        write_las(points, source, **{name: scan[name] for name in names})
+        seconds = best_time(partial(by_ground, source, target, "landcover"), 2)[0]
+        found = np.array(laspy.read(target).classification) == 6
+        row.insert(0, (found & (truth == 6)).sum() / (found | (truth == 6)).sum())
+    ratio = seconds / best_time(partial(by_ground, source, target), 2)[0]
+    with rasterio.open(
+        meshseg.segment(source, method="ground").raster("dtm", folder / "a.tif")
+    ) as dtm:
+        x, y, z = points[truth == 2].T
+        columns, rows = np.array(~dtm.transform * (x, y), int)
+        terrain = dtm.read(1)[rows.clip(0, dtm.height - 1), columns.clip(0, dtm.width - 1)]
+    return [path.stem, *row, seconds, ratio, np.median(np.abs(terrain - z))]
+
+
+def closed_canopy_score(path: Path) -> float:
+    """The percentage of heights within 1 m, once 95% of a forest's lowest metre is removed."""
+    scan = np.load(path)
+    points, ground = scan["points"], scan["points"][scan["ground"]]
+    heights = points[:, 2] - griddata(ground[:, :2], ground[:, 2], points[:, :2], "nearest")
+    is_kept = (heights > 1) | (np.random.default_rng(0).random(len(points)) < 0.05)
+    found = meshseg.segment(points[is_kept], method="ground").heights()
+    return 100 * np.mean(np.abs(found - heights[is_kept]) < 1)
 
 
 def survey(millions: int, folder: Path) -> list:
@@ -100,6 +134,14 @@ def main() -> None:
             rows.append([kind, len(paths), *found.mean(axis=0).astype(object).filled("")])
     header = "", "scans", "wrong, %", "SMRF's", "seconds", "SMRF's", "object overlap"
     table("From LAS to LAS", (*header, "in tiles: ground", "objects"), rows)
+    paths = sorted((args.data / "outdoors" / "forest").glob("*.npz"))
+    rows = [[path.stem, closed_canopy_score(path)] for path in paths]
+    table("Forests with little ground left", ("plot", "heights within 1 m, %"), rows)
+    with tempfile.TemporaryDirectory() as folder:
+        towns = sorted((args.data / "towns").glob("*.npz"))
+        rows = [town_scores(path, Path(folder)) for path in towns]
+    header = "", "building IoU", "without returns", "seconds", "times ground's", "terrain error, m"
+    table("Land cover of the towns that the model was trained on", header, rows)
     with tempfile.TemporaryDirectory() as folder:
         row = survey(args.millions, Path(folder))
     table("A generated survey, with one worker", ("points", "seconds", "peak GB"), [row])

@@ -41,7 +41,7 @@ ROWS = 3000
 #: The weight of a generated town's or a forest's example, against a real town's.
 MINOR_WEIGHT = 0.5
 #: The size of each network, and the length of its training.
-FITTING = {"hidden": (64, 32), "decay": 5e-5, "epochs": 5}
+FITTING = {"hidden": (48, 24), "decay": 1e-4, "epochs": 4}
 
 
 @dataclass(frozen=True)
