@@ -57,8 +57,8 @@ def find_low_outliers(lowest: Floats) -> Mask:
     # From here on, each raster has one value per block.
     minima = _reduce_blocks(lowest, np.minimum, np.inf)
     counts = _reduce_blocks(is_occupied, np.add, 0)
-    is_rough = window_fraction(_reduce_blocks(depth > _PITS.roughness, np.add, 0), counts)
-    is_rough = is_rough > _PITS.rough_fraction
+    rough_counts = _reduce_blocks(depth > _PITS.roughness, np.add, 0)
+    is_rough = window_fraction(rough_counts, counts) > _PITS.rough_fraction
     filled = inpaint(minima, counts > 0)
     is_sheet = np.abs(filled - ndimage.median_filter(filled, 3)) < _PITS.roughness
     is_sheet &= _reduce_blocks(np.where(is_pit, lowest, np.inf), np.minimum, np.inf) == filled

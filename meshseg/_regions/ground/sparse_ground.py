@@ -69,7 +69,7 @@ def _fit_trend(heights: Floats, is_known: Mask) -> Floats:
     shape = tuple(-(-side >> level) for side in heights.shape)
     block = (rows >> level) * shape[1] + (columns >> level)
     terms = None, x, y, z, x * x, x * y, y * y, x * z, y * z
-    moments = np.array([np.bincount(block, term, shape[0] * shape[1]) for term in terms])
+    moments = np.array([np.bincount(block, term, shape[0] * shape[1]) for term in terms], float)
     trend = _fit_planes(moments.reshape(-1, *shape), 2**level)[0].astype(np.float32)
     for _ in range(level):
         trend = upsample(trend)
