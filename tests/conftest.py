@@ -1,9 +1,45 @@
-"""Fixtures that all the tests share."""
+"""The fixture for public data, and the marking of slow tests."""
 
 import os
 from pathlib import Path
 
 import pytest
+
+#: The folders, files and tests that the quick run leaves out, as the beginnings of their IDs.
+SLOW = (
+    # These start processes, or a virtual screen.
+    "batch/",
+    "cli/test_process.py",
+    "test_blender.py",
+    "test_compile.py",
+    "test_notebooks.py",
+    "window/",
+    # These train a model, or run every example.
+    "test_build_vocabulary.py",
+    "test_docs.py::test_the_examples_run",
+    "test_docstrings.py::test_there_is_a_docstring",
+    "test_training.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    """Mark as slow what is listed above, and every test on public data."""
+    for item in items:
+        if item.nodeid.removeprefix("tests/").startswith(SLOW) or "data" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
+class DataFolder(type(Path())):
+    """A path for which `data / "parts"` skips the test if that data set is absent.
+
+    A file that is missing from a set still fails the test.
+    """
+
+    def __truediv__(self, name):
+        data_set = Path(self, Path(name).parts[0])
+        if not data_set.exists():
+            pytest.skip(f"the public data set {data_set.name} was not found in {self}")
+        return Path(self, name)
 
 
 @pytest.fixture(scope="session")
@@ -13,4 +49,4 @@ def data():
     folder = Path(os.environ.get("MESHSEG_DATA", default))
     if not folder.is_dir():
         pytest.skip("the public data sets were not found; set MESHSEG_DATA")
-    return folder
+    return DataFolder(folder)

@@ -61,4 +61,12 @@ def test_every_link_and_anchor_exists(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    table = readme.partition("\n## Manual\n")[2]  # the site's navigation is made from it
+    unlisted = [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in table]
+    assert unlisted == ["index.md"]
+
+
+def test_the_github_workflow_runs_the_readmes_test_commands():
+    commands = re.findall(r"^py.* -m venv .*pytest.*", PAGES[0].read_text("utf-8"), re.MULTILINE)
+    workflow = (ROOT / ".github" / "workflows" / "tests.yml").read_text("utf-8")
+    assert [f"run: {command}\n" in workflow for command in commands] == [True, True]

@@ -227,7 +227,9 @@ def test_a_painted_gltf_keeps_the_original_materials_as_a_variant(tmp_path):
 
 
 def test_gltf_models_agree_with_trimesh_and_keep_their_textures(data, tmp_path):
-    for path in [*data.glob("files/*.glb"), *data.glob("models/*.glb")]:
+    paths = [*(data / "files").glob("*.glb"), *(data / "models").glob("*.glb")]
+    assert paths
+    for path in paths:
         ours, theirs = meshseg.load(path), trimesh.load(path, process=False).to_mesh()
         assert np.allclose(ours.to_trimesh().bounds, theirs.bounds, atol=1e-5)
         assert ours.to_trimesh().area == pytest.approx(theirs.area, rel=1e-5)
@@ -324,7 +326,9 @@ def test_a_las_file_round_trips_with_one_more_dimension(tmp_path, version, point
 
 
 def test_public_las_files_round_trip(data, tmp_path):
-    for path in data.glob("files/*.la[sz]"):
+    paths = list((data / "files").glob("*.la[sz]"))
+    assert paths
+    for path in paths:
         assert_las_intact(path, tmp_path)
 
 

@@ -166,12 +166,15 @@ def test_density_separates_linked_rings(seed):
     assert generated.same_partition(labels, np.arange(800) // 400)
 
 
-def test_density_finds_the_fcps_clusters(data):
-    for path in sorted((data / "fcps").glob("*.data.gz")):
-        truth = np.loadtxt(path.with_name(path.name.replace(".data", ".labels0")))
-        for seed in range(5):
-            result = meshseg.segment(np.loadtxt(path), len(set(truth)), method="kmeans", seed=seed)
-            assert adjusted_rand_score(truth, result.labels) >= 0.99, (path.name, seed)
+@pytest.mark.parametrize(
+    "name", ["atom", "chainlink", "hepta", "lsun", "target", "tetra", "twodiamonds", "wingnut"]
+)
+def test_density_finds_the_fcps_clusters(data, name):
+    points = np.loadtxt(data / "fcps" / f"{name}.data.gz")
+    truth = np.loadtxt(data / "fcps" / f"{name}.labels0.gz")
+    for seed in range(5):
+        result = meshseg.segment(points, len(set(truth)), method="kmeans", seed=seed)
+        assert adjusted_rand_score(truth, result.labels) >= 0.99, seed
 
 
 def test_an_epsilon_graphs_components_are_grouped_by_distance():

@@ -106,17 +106,19 @@ def test_an_edited_surface_is_refitted():
     assert all({"kind", "parameters", "error"} <= row.keys() for row in result.merge(0, 1).segments)
 
 
-@pytest.mark.parametrize("thickness", [1e-2, 1e-5, 1e-9])
+@pytest.mark.parametrize(("thickness", "min_k"), [(1e-2, 6), (1e-5, 6), (1e-9, 4)])
 @pytest.mark.parametrize("method", ["parts", "surfaces", "objects", "kmeans"])
-def test_a_split_gives_one_more_segment_or_refuses(method, thickness):
+def test_each_split_of_a_thin_box_gives_one_more_segment(method, thickness, min_k):
+    """The thinnest box is welded flat, so it may run out of distinct polygons."""
     result = meshseg.segment(generated.box((1, thickness**0.5, thickness)), 1, method=method)
-    for _ in range(5):
+    for k in range(2, 7):
         try:
-            finer = result.split(0)
-        except meshseg.MeshsegError:
+            result = result.split(0)
+        except meshseg.MeshsegError as error:
+            assert "distinct polygons" in str(error)
             break
-        assert finer.k == result.k + 1
-        result = finer
+        assert result.k == k
+    assert result.k >= min_k
 
 
 @pytest.mark.parametrize(("suffix", "separator"), [("csv", ","), ("tsv", "\t")])
