@@ -61,7 +61,8 @@ def _read_ground(
     blocks: list[Block], boxes: Floats, low: Points, high: Points
 ) -> tuple[Points, Mask]:
     """Read the points of a rectangle, without the noise, and which of them are ground."""
-    found, is_ground = [np.empty((0, 3))], [np.empty(0, bool)]
+    found: list[Points] = [np.empty((0, 3))]
+    is_ground: list[Mask] = [np.empty(0, bool)]
     for block in (blocks[i] for i in find_overlapping(boxes, low, high)):
         corners = np.maximum(low, block.low), np.minimum(high, block.high)
         points, ids, codes = query_rectangle(block.chunks, *corners)

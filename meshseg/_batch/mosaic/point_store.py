@@ -121,7 +121,7 @@ def store_input(numbered_path: tuple[int, Path], folder: Path, frame: Frame) -> 
     number, path = numbered_path
     checkpoint = folder / f"{number}.chunks"
     if not checkpoint.exists():
-        chunks, start, system = [], 0, CoordinateSystem()
+        chunks, start, system = list[Chunk](), 0, CoordinateSystem()
         for cloud in read_clouds(path):
             system = system if chunks else read_coordinate_system(cloud)
             local = working_shape(cloud, frame)

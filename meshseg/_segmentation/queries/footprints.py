@@ -82,7 +82,7 @@ def build_feature(label: int, points: Points, grid: Grid, frame: Frame) -> Featu
     if len(coordinates) == 1:
         geometry = {"type": "Polygon", "coordinates": coordinates[0]}
     top = float(np.fmax.reduce(points[:, 2])) / frame.z_scale
-    properties = {"label": label, "area": float(f"{area:.6g}"), "points": len(points)}
+    properties: Feature = {"label": label, "area": float(f"{area:.6g}"), "points": len(points)}
     properties["height"] = float(f"{top:.5g}") if np.isfinite(top) else None
     return {"type": "Feature", "properties": properties, "geometry": geometry}
 
