@@ -8,26 +8,38 @@ from pathlib import Path
 
 from harness import arguments
 
-#: Each benchmark, and how many of the arguments DATA and TOOLS it takes.
-BENCHMARKS = {
-    **dict.fromkeys(
-        ["command", "kmeans", "metrics", "parts", "semantic", "objects", "surfaces"], 1
-    ),
-    **dict.fromkeys(["assets", "marks", "printing", "outdoors"], 2),
-    **dict.fromkeys(["graphs", "centralities", "files", "viewer"], 1),
-    "growth": 0,
-}
+#: The scripts, in the order in which they run.
+BENCHMARKS = [
+    "command",
+    "kmeans",
+    "metrics",
+    "parts",
+    "semantic",
+    "objects",
+    "surfaces",
+    "assets",
+    "marks",
+    "printing",
+    "outdoors",
+    "graphs",
+    "centralities",
+    "files",
+    "viewer",
+    "growth",
+]
+#: These generate their shapes, and take no data folder.
+WITHOUT_DATA = {"growth"}
 
 
 def main() -> int:
-    parser = arguments(__doc__, scorers=True)
+    parser = arguments(__doc__)
     parser.add_argument("--only", nargs="+", choices=BENCHMARKS, default=BENCHMARKS)
     args = parser.parse_args()
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     failed = []
     for name in args.only:
         print(f"\n## {name}", flush=True)
-        folders = [args.data, args.tools][: BENCHMARKS[name]]
+        folders = [] if name in WITHOUT_DATA else [args.data]
         if subprocess.call([sys.executable, Path(__file__).with_name(f"{name}.py"), *folders]):
             failed.append(name)
     if failed:

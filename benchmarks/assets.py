@@ -10,8 +10,11 @@ from pathlib import Path
 import numpy as np
 import trimesh
 from harness import ROOT, arguments, fold_model, table
+from scorers.element_graph import ElementGraph
+from scorers.symmetry import asymmetric_area, mirror_faces
 
 import meshseg
+from meshseg.measures import overlap
 
 sys.path.append(str(ROOT / "training"))
 
@@ -20,30 +23,30 @@ from click_shapes import DataFile, data_files
 
 def score_overlap(file: DataFile, model: Path) -> list[float]:
     """Our overlap with the artist's parts, that of components, our k, and whether we hint."""
-    from score import score_asset
-
     asset = dict(np.load(file.path))
     mesh = trimesh.Trimesh(asset["vertices"], asset["faces"])
     components = trimesh.graph.connected_component_labels(mesh.face_adjacency, len(mesh.faces))
     result = meshseg.segment((asset["vertices"], asset["faces"]), model=model)
-    overlaps = (score_asset(labels, asset) for labels in (result.labels, components))
+    overlaps = (
+        overlap(labels, asset["truth"], result.shape, ignore=-1)
+        for labels in (result.labels, components)
+    )
     return [*overlaps, result.k, "hint" in result.details]
 
 
 def score_symmetry(file: DataFile, model: Path) -> list[float] | None:
     """The asymmetric area with and without `symmetry`; None if the mesh is not symmetric."""
-    from guided import Clicker, lopsided, mirror_of
-
     with np.load(file.path) as arrays:
         mesh = arrays["vertices"], arrays["faces"]
-    if (mirror := mirror_of(*mesh)) is None:
+    if (mirror := mirror_faces(*mesh)) is None:
         return None
     results = (meshseg.segment(mesh, model=model, symmetry=each) for each in (True, False))
-    return [lopsided(result.labels, mirror, Clicker(*mesh)) for result in results]
+    graph = ElementGraph.of_mesh(*mesh)
+    return [asymmetric_area(result.labels, mirror, graph) for result in results]
 
 
 def main() -> None:
-    parser = arguments(__doc__, scorers=True)
+    parser = arguments(__doc__)
     parser.add_argument("--model", type=Path, default=ROOT / "build" / "parts.npz")
     args = parser.parse_args()
     logging.getLogger("meshseg").setLevel(logging.ERROR)

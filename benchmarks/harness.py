@@ -14,19 +14,11 @@ import numpy as np
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def arguments(description: str | None, scorers: bool = False) -> argparse.ArgumentParser:
-    """A parser for the data folder and, with `scorers`, for the folder to import them from."""
+def arguments(description: str | None) -> argparse.ArgumentParser:
+    """A parser for the data folder."""
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("data", type=Path, help="the folder that holds parts/, scenes/ and so on")
-    if scorers:
-        purpose = "the folder of score.py, guided.py and printable.py"
-        parser.add_argument("tools", type=_importable, help=purpose)
+    parser.add_argument("data", type=Path, help="the folder that datasets/build.py wrote")
     return parser
-
-
-def _importable(folder: str) -> Path:
-    sys.path.append(folder)
-    return Path(folder)
 
 
 def fold_model(model: Path, fold: int) -> Path:

@@ -8,15 +8,13 @@ import sys
 import time
 import zlib
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 from harness import ROOT, arguments, best_time, fold_model, large_mesh, table
-from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
-from scipy.spatial import cKDTree
+from scorers.clicks import deepest_elements, overlap_per_click, target_masks
+from scorers.element_graph import ElementGraph
 
 import meshseg
 from meshseg._interactive import model
@@ -26,34 +24,24 @@ sys.path.append(str(ROOT / "training"))
 
 from augmentation import face_geometry
 from click_shapes import FOLDER_METHODS, DataFile, data_files
-from labelled import Labelled
 
 CLICKS = (1, 2, 3, 5, 10)
 
 
-def clicker_on(labelled: Labelled, is_closed: bool) -> Any:
-    """The simulated user. Without a closed surface, it uses a nearest-neighbour graph."""
-    from guided import Clicker
-
+def element_graph(shape: meshseg.Mesh | meshseg.Cloud, is_closed: bool) -> ElementGraph:
+    """What the simulated user measures depth on: nearest neighbours, without a closed surface."""
     if is_closed:
-        return Clicker(labelled.shape.vertices, labelled.shape.faces)
-    if isinstance(labelled.shape, meshseg.Mesh):
-        points, _, areas = face_geometry(labelled.shape)
-    else:
-        points, areas = labelled.shape.points, np.ones(len(labelled.shape.points))
-    gaps, near = cKDTree(points).query(points, range(2, 8))
-    left, right, clicker = np.arange(len(points)).repeat(6), near.ravel(), object.__new__(Clicker)
-    clicker.graph = csr_matrix((gaps.ravel() + 1e-12, (left, right)), (len(points),) * 2)
-    clicker.surface = SimpleNamespace(
-        left=left, right=right, areas=areas, on_border=lambda labels: labels[left] != labels[right]
-    )
-    return clicker
+        return ElementGraph.of_mesh(shape.vertices, shape.faces)
+    if isinstance(shape, meshseg.Mesh):
+        centroids, _, areas = face_geometry(shape)
+        return ElementGraph.of_points(centroids, areas)
+    return ElementGraph.of_points(shape.points, np.ones(len(shape.points)))
 
 
 def scores(file: DataFile, parts: Path) -> dict[str, list]:
     """Against one person's parts: each part's overlaps, the Rand errors, and each click's time."""
     labelled = file.read()
-    clicker = clicker_on(labelled, file.folder in ("parts", "assets/fused"))
+    graph = element_graph(labelled.shape, file.folder in ("parts", "assets/fused"))
     person = labelled.truths[zlib.crc32(file.path.stem.encode()) % len(labelled.truths)]
     method = FOLDER_METHODS[file.folder]
     result = meshseg.segment(labelled.shape, **({"model": parts} if method == "parts" else {}))
@@ -64,16 +52,16 @@ def scores(file: DataFile, parts: Path) -> dict[str, list]:
         seconds.append(time.perf_counter() - start)
         return chosen
 
-    targets = [each for each in clicker.targets(person + 1) if person[each][0] >= 0]
-    found = {"overlaps": [clicker.overlaps(select, each) for each in targets], "seconds": seconds}
-    marks = clicker.one_each(person)
-    nearest = dijkstra(clicker.graph, False, marks, return_predecessors=True, min_only=True)[2]
+    overlaps = [overlap_per_click(graph, select, each) for each in target_masks(graph, person)]
+    found = {"overlaps": overlaps, "seconds": seconds}
+    marks = deepest_elements(graph, person)
+    nearest = dijkstra(graph.lengths, False, marks, return_predecessors=True, min_only=True)[2]
     guesses = result.guided([[mark] for mark in marks]).labels, np.maximum(nearest, 0)
     return found | {"rand": [[rand_error(each, person, ignore=-1) for each in guesses]]}
 
 
 def main() -> None:
-    parser = arguments(__doc__, scorers=True)
+    parser = arguments(__doc__)
     parser.add_argument("--all", action="store_true", help="score every shape")
     parser.add_argument("--parts", type=Path, default=ROOT / "build" / "parts.npz")
     parser.add_argument("--model", type=Path, default=ROOT / "build" / "marks.npz")

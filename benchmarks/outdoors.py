@@ -18,6 +18,7 @@ import numpy as np
 import rasterio
 from harness import arguments, best_time, peak_memory, table
 from scipy.interpolate import griddata
+from scorers.scans import ground_error, object_overlap
 
 import meshseg
 from meshseg._batch import mosaic
@@ -62,18 +63,18 @@ def tiling_error(points: np.ndarray, method: str, folder: Path) -> float:
 
 def scores(path: Path, folder: Path) -> list[float]:
     """Ground errors (ours, SMRF's), seconds (likewise), object overlap, and two tiling errors."""
-    from score import score_ground, score_things
-
     scan, source, target = dict(np.load(path)), folder / "in.las", folder / "out.las"
     write_las(scan["points"], source)
     row = [np.nan] * 7
     for column, run in enumerate([by_ground, by_pdal][: 2 if shutil.which("pdal") else 1]):
         row[2 + column] = best_time(partial(run, source, target), 2)[0]
         if "ground" in scan:
-            row[column] = 100 * score_ground(np.array(laspy.read(target).classification) == 2, scan)
+            row[column] = 100 * ground_error(np.array(laspy.read(target).classification) == 2, scan)
     if "truth" in scan and (scan["truth"] > 0).any():
         method = "trees" if path.parent.name == "forest" else "objects"
-        row[4] = score_things(meshseg.segment(scan["points"], method=method).labels, scan["truth"])
+        row[4] = object_overlap(
+            meshseg.segment(scan["points"], method=method).labels, scan["truth"]
+        )
     if path.parent.name in ("terrain", "tiles"):
         row[5:] = (tiling_error(scan["points"], method, folder) for method in ("ground", "objects"))
     return row
@@ -122,7 +123,7 @@ def survey(millions: int, folder: Path) -> list:
 
 
 def main() -> None:
-    parser = arguments(__doc__, scorers=True)
+    parser = arguments(__doc__)
     parser.add_argument("--millions", type=int, default=9, help="the generated survey's points")
     args = parser.parse_args()
     logging.getLogger("meshseg").setLevel(logging.ERROR)

@@ -1,6 +1,6 @@
 """Solids and pins on the Princeton meshes, at 100 mm and read back from STL; and their speed.
 
-TOOLS holds printable.py, the scorer. Without --all, one mesh of each category is scored.
+Without --all, one mesh of each category is scored.
 """
 
 import logging
@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import trimesh
 from harness import arguments, best_time, large_mesh, peak_memory, table
+from scorers.solids import as_solid, comes_apart, crinkle, misfit
 
 import meshseg
 from meshseg import _samples as samples
@@ -23,23 +24,21 @@ def read_back(result: meshseg.Result, name: str) -> list[trimesh.Trimesh]:
 
 
 def scores(path: Path) -> list[float]:
-    import printable
-
     model = meshseg.segment(path).sized(SIZE)
     (whole,), plain = read_back(model, "whole.stl"), model.solids()
     seconds, kit = best_time(lambda: model.solids(pins=True), 1)
     parts, pinned = read_back(plain, "{part}.stl"), read_back(kit, "{part}.stl")
-    solids, with_pins = ([printable.solid(x.vertices, x.faces) for x in y] for y in (parts, pinned))
+    solids, with_pins = ([as_solid(x) for x in y] for y in (parts, pinned))
     are_solid, cuts = None not in solids + with_pins, kit.details["kit"]["cuts"]
     return [
         are_solid,
-        sum(printable.misfit(whole, parts)),
-        printable.crinkle(whole, parts, SIZE / 50),
+        sum(misfit(whole, parts)),
+        crinkle(whole, parts, SIZE / 50),
         np.mean([cut["flat"] for cut in cuts] or [1]),
-        are_solid and printable.comes_apart(solids, SIZE),
+        are_solid and comes_apart(solids, SIZE),
         any("pin" in cut for cut in cuts),
-        sum(printable.misfit(whole, pinned)[:2]),
-        are_solid and printable.comes_apart(with_pins, SIZE),
+        sum(misfit(whole, pinned)[:2]),
+        are_solid and comes_apart(with_pins, SIZE),
         seconds,
     ]
 
@@ -56,7 +55,7 @@ def growth_with_k() -> None:
 
 
 def main() -> None:
-    parser = arguments(__doc__, scorers=True)
+    parser = arguments(__doc__)
     parser.add_argument("--all", action="store_true", help="score every mesh")
     parser.add_argument("--growth", action="store_true", help="only time the growth with k")
     args = parser.parse_args()

@@ -1,8 +1,5 @@
 """The evaluation measures, against their definitions and independent implementations."""
 
-import subprocess
-import sys
-
 import generated
 import numpy as np
 import pytest
@@ -50,25 +47,16 @@ def test_labels_of_different_lengths_are_refused():
         measures.rand_error([0, 1, 2], [0, 1])
 
 
-def test_the_measures_agree_with_the_benchmarks_scorer(data, tmp_path):
-    (tmp_path / "1.npz").symlink_to(data / "parts" / "1.npz")
-    arrays = np.load(tmp_path / "1.npz")
-    mesh = meshseg.load((arrays["vertices"], arrays["faces"]))
-    result = meshseg.segment(mesh, 6, method="kmeans")
-    result.save(tmp_path / "1.seg")
-    scorer = [sys.executable, data.parent / "tools" / "score.py", "parts", tmp_path, tmp_path]
-    if not scorer[1].exists():
-        pytest.skip("the benchmark's scorer was not found")
-    expected = [float(word) for word in subprocess.check_output(scorer, text=True).split()[-5::2]]
-    found = [
-        (
-            measures.rand_error(result, truth),
-            measures.hamming_distance(result, truth, mesh),
-            measures.cut_discrepancy(result, truth, mesh),
-        )
-        for truth in arrays["human"]
-    ]
-    assert np.nanmean(found, axis=0) == pytest.approx(expected, abs=1e-4)
+def test_the_measures_agree_with_another_implementation_on_a_real_mesh(data):
+    arrays = np.load(data / "parts" / "1.npz")
+    mesh, (first, *others) = meshseg.load((arrays["vertices"], arrays["faces"])), arrays["human"]
+    found = (
+        measures.rand_error(first, others),
+        measures.hamming_distance(first, others, mesh),
+        measures.cut_discrepancy(first, others, mesh),
+    )
+    # From a separate program, with dense contingency tables and SciPy's Dijkstra.
+    assert found == pytest.approx([0.088013, 0.191133, 0.223798], abs=1e-5)
 
 
 COMPARISONS = [

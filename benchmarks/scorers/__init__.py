@@ -1,0 +1,1 @@
+"""Scores that `meshseg.measures` lacks. They use nothing of meshseg, so they can judge it."""
