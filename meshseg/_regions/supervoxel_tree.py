@@ -36,6 +36,8 @@ from meshseg._regions.supervoxels import Supervoxels
 _NOISE_SPACING = 2.5
 #: Mean affinity at which a region near the size limit joins a far larger one.
 _MIN_MERGE_SCORE = 0.35
+#: A component with a larger fraction of a cloud is never a speck.
+_MAX_SPECK_FRACTION = 0.05
 #: Supervoxels per segment from which distances are measured to find its centre.
 _PIVOTS = 8
 
@@ -84,7 +86,13 @@ class ScanCutter:
         leaves, mass = self.leaves, self.leaves.mass
         assert leaves.positions is not None
         gaps = spanning_bridges(leaves.positions, leaves.component)
-        min_mass = MIN_CLOUD_FRACTION * mass.sum() if leaves.kind == "cloud" else 0
+        min_mass = 0.0
+        if leaves.kind == "cloud":
+            # Far from a depth camera, a speck fills many voxels but has few points.
+            counts = np.bincount(leaves.site + 1, minlength=len(mass) + 1)[1:]
+            shares = [sum_by(self.labels, x / x.sum(), 0) for x in (mass, counts)]
+            mass = mass * np.minimum(shares[1] / shares[0], 1)[self.labels]
+            min_mass = self._speck_mass(mass)
         is_small = select_bridges(
             sum_by(leaves.component, mass, 0), leaves.component[gaps], min_mass
         )
@@ -101,6 +109,18 @@ class ScanCutter:
         merges = np.vstack([links[border[order]], gaps[~is_small]])
         scores = np.r_[tree.scores[order], np.zeros((~is_small).sum())]
         return MergeTree(len(leaves), merges, scores)
+
+    def _speck_mass(self, mass: Floats) -> float:
+        """Return the mass below which a component is a speck, and joins the nearest one.
+
+        It is higher if some component holds several large segments, which deserve a label sooner.
+        """
+        sizes = sum_by(self.labels, mass, 0)
+        component = majority_vote(self.labels, self.leaves.component, mass, len(sizes))
+        largest = argmax_by(component, sizes, component.max() + 1)
+        runner_up = np.delete(sizes, largest[largest >= 0]).max(initial=0)
+        limits = MIN_CLOUD_FRACTION * mass.sum(), _MAX_SPECK_FRACTION * mass.sum()
+        return float(np.clip(runner_up, *limits))
 
 
 def merge_small_regions(

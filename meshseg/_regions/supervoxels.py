@@ -158,6 +158,16 @@ def regroup_supervoxels(patches: Supervoxels, patch: Labels, source: Indices) ->
     return new.flip_normals(dot(new.normals, patches.normals[source]))
 
 
+def split_supervoxels(patches: Supervoxels, labels: Labels) -> tuple[Supervoxels, Labels]:
+    """Split supervoxels along the borders of `labels` (s,). Return them, and the label of each."""
+    old, links = patches.graph.region, patches.scan.all_pairs
+    is_inside = np.equal(*old[links.T]) & np.equal(*labels[links.T])
+    patch = connected_components(len(old), links[is_inside])
+    site = np.empty(patch.max() + 1, np.int64)  # any one site of each new supervoxel
+    site[patch] = np.arange(len(patch))
+    return regroup_supervoxels(patches, patch, old[site]), labels[site]
+
+
 def _summarize(scan: Scan, patch: Labels) -> Supervoxels:
     """Average the sites of each patch. The labels `patch` (s,) must be consecutive."""
     graph, mass = build_region_graph(patch, scan.all_pairs), scan.mass

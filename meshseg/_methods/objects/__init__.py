@@ -1,7 +1,8 @@
 """The method `objects`: segments a scan into objects, without learning.
 
-Indoors, supervoxels are oriented and then merged across convex borders (see `merging`). Outdoors,
-the ground is removed and the remaining points are clustered (see `outdoors`).
+Indoors, supervoxels are oriented and then merged across convex borders (see `merging`), once the
+floor, walls and ceiling of a room are set aside (see `rooms`). Outdoors, the ground is removed and
+the remaining points are clustered (see `outdoors`).
 """
 
 from dataclasses import replace
@@ -12,6 +13,7 @@ from meshseg._methods.objects.merging import merge_patches
 from meshseg._methods.objects.meshes import mesh_patches
 from meshseg._methods.objects.orientation import orient_outward
 from meshseg._methods.objects.outdoors import outdoor_objects
+from meshseg._methods.objects.rooms import is_solid_box, room_objects
 from meshseg._methods.objects.sensor import sides_from_file, sides_from_viewpoint
 from meshseg._options import Options
 from meshseg._partition import Cutter
@@ -21,6 +23,8 @@ from meshseg._regions.ground.detection import build_scene, find_terrain, find_up
 from meshseg._regions.ground.scene import Scene
 from meshseg._regions.ground.survey import Survey, read_survey
 from meshseg._regions.normal_orientation import orientation_votes
+from meshseg._regions.rooms.detection import find_room
+from meshseg._regions.rooms.samples import sample_points, sample_scan, sample_surface
 from meshseg._regions.scan import build_scan
 from meshseg._regions.supervoxels import build_supervoxels
 from meshseg._regions.voxel_downsampling import downsample
@@ -31,6 +35,13 @@ _MESH_AGREEMENT = 1e3
 
 #: Fewer points than this cannot show whether a scan is from outdoors.
 _MIN_OUTDOOR_POINTS = 500
+
+#: The range of heights of a street or a yard, in metres or feet. Its shape is that of a room, but a
+#: room is lower in metres, and taller in centimetres.
+_STREET_HEIGHTS = (5.0, 150.0)
+
+#: The samples of a mesh in which a room is searched for.
+_MESH_SAMPLES = 30_000
 
 
 def prepare(shape: Cloud | Mesh, options: Options, grid: Grid | None = None) -> Cutter:
@@ -50,13 +61,22 @@ def _as_outdoor(survey: Survey, grid: Grid | None) -> tuple[Survey, Grid | Scene
     if np.count_nonzero(has_position(points[:: len(points) // 100_000 + 1])) < _MIN_OUTDOOR_POINTS:
         return None
     if (scene := build_scene(points, survey)).is_outdoors:
-        return survey, scene
-    if (rotation := find_upright_rotation(scene)) is None:
+        return None if _is_noisy_room(scene) else (survey, scene)
+    if (rotation := find_upright_rotation(scene)) is None or _is_noisy_room(scene):
         return None
     up = rotation[2].round(2) + 0.0
     log.warning("z is not up in this scan, so the up direction is taken to be %s", up)
     survey = replace(survey, points=points @ rotation.T)
     return survey, build_scene(survey.points, survey)
+
+
+def _is_noisy_room(scene: Scene) -> bool:
+    """Return whether what seems to be land is a room, whose noise was taken for foliage."""
+    extents = np.ptp(np.quantile(scene.points, [0.01, 0.99], axis=0), axis=0)
+    if scene.grid.sweep or _STREET_HEIGHTS[0] < extents.min() < _STREET_HEIGHTS[1]:
+        return False
+    room = find_room(sample_points(scene.points))
+    return room is not None and len(room.walls) > 1
 
 
 def _indoor_objects(shape: Cloud | Mesh, options: Options, detail: float) -> Cutter:
@@ -75,6 +95,23 @@ def _indoor_objects(shape: Cloud | Mesh, options: Options, detail: float) -> Cut
         sides = sides_from_viewpoint(patches, options.viewpoint)
     elif isinstance(shape, Cloud):
         sides = sides_from_file(patches, agreements, shape)
-    if sides is None:
-        return merge_patches(orient_outward(patches, agreements, winding), False, detail)
-    return merge_patches(patches.flip_normals(sides), True, detail)
+    is_known = sides is not None
+    patches = (
+        orient_outward(patches, agreements, winding)
+        if sides is None
+        else patches.flip_normals(sides)
+    )
+    surface = patches.scan.surface
+    samples = sample_surface(surface, _MESH_SAMPLES) if surface else sample_scan(patches.scan)
+    room, cutter = find_room(samples), None
+    if room is None:
+        cutter = merge_patches(patches, is_known, detail)
+        if (
+            not cutter.facts
+            or np.abs(up := cutter.facts[0]["parameters"]["normal"])[1:].max() > 0.99
+        ):
+            return cutter
+        room = find_room(samples, [(up, 0.0)])  # a tilted room, whose floor is the support
+    if room is None or is_solid_box(room, patches, is_known):
+        return cutter or merge_patches(patches, is_known, detail)
+    return room_objects(patches, room, samples, is_known, detail)

@@ -16,6 +16,7 @@ from meshseg._arrays import (
     dot,
     mean_by,
     norm,
+    unit,
 )
 from meshseg._geometry.neighborhood import build_kdtree, spanning_bridges
 from meshseg._regions.ground.cells import SUPPORT
@@ -54,6 +55,12 @@ class SupportRules:
     overhang: float = 0.3
     #: A plane that faces up the z axis is this many times as likely to be the support.
     up_prior: float = 3.0
+    #: A slab or a plinth is thinner than this fraction of its width.
+    slab_thickness: float = 0.35
+    #: The smallest fraction of a slab in its two faces.
+    slab_faces: float = 0.5
+    #: A pile of segments that floats above the support is a speck below this fraction of the rest.
+    speck: float = 0.03
 
 
 _RULES = SupportRules()
@@ -61,12 +68,13 @@ _RULES = SupportRules()
 
 @dataclass(frozen=True, eq=False)
 class Support:
-    """A supporting plane, with masks (p,) of its own patches and of those above it."""
+    """A supporting plane, with masks (p,) of its own patches, those above it, and walls nearby."""
 
     point: Floats
     normal: Floats
     mask: Mask
     above: Mask
+    backdrop: Mask
 
     def merge(self, patches: Supervoxels, labels: Labels) -> tuple[Labels, Labels]:
         """Return labels with the whole support as 0, and links (t, 2) between separated parts."""
@@ -83,8 +91,25 @@ class Support:
         """Return the facts of each segment, given the labels from `merge`."""
         point = self.point * patches.scan.scale + patches.scan.origin
         plane = {"normal": self.normal.tolist(), "point": point.tolist()}
-        above = mean_by(labels + 1, self.above * 1.0, patches.mass, labels.max() + 2)[2:] > 0.5
-        return [{"kind": SUPPORT, "parameters": plane}, *({"on": 0} if x else {} for x in above)]
+        things = ({"on": 0} if x else {} for x in self._standing(patches, labels)[1:])
+        return [{"kind": SUPPORT, "parameters": plane}, *things]
+
+    def _standing(self, patches: Supervoxels, labels: Labels) -> Mask:
+        """Mark the segments above the support, and their overhanging parts, but not specks."""
+        count, heights = labels.max() + 1, (patches.positions - self.point) @ self.normal
+
+        def mostly(is_true: Mask) -> Mask:
+            return mean_by(labels + 1, is_true * 1.0, patches.mass, count + 1)[1:] > 0.5
+
+        is_above, mass = mostly(self.above), np.bincount(labels + 1, patches.mass)[1:]
+        is_part = is_above | mostly((heights > 0) & ~self.backdrop)
+        is_part[0] = False
+        pairs = labels[patches.graph.pairs]
+        pile = connected_components(count, pairs[np.append(is_part, False)[pairs].all(axis=1)])
+        is_low = (heights < 2 * _RULES.gap * patches.spacing) & (labels > 0)
+        is_solid = np.bincount(pile, mass) > _RULES.speck * (mass @ is_above)
+        is_solid[pile[labels[is_low]]] = True
+        return is_part & (is_solid & (np.bincount(pile, is_above) > 0))[pile]
 
 
 def find_support(patches: Supervoxels, labels: Labels) -> Support | None:
@@ -92,7 +117,7 @@ def find_support(patches: Supervoxels, labels: Labels) -> Support | None:
     # Each unlabelled patch becomes a segment of its own.
     segment = np.where(labels < 0, labels.max() + 1 + np.cumsum(labels < 0), labels)
     mass, planes = np.bincount(segment, patches.mass), list[tuple[Floats, Floats, Mask]]()
-    taken = np.zeros(len(labels), bool)
+    taken, slabs = np.zeros(len(labels), bool), list[tuple[Floats, Floats, Mask]]()
     count = min(_RULES.max_planes, np.sum(mass > _RULES.min_mass * mass.sum()))
     for label in np.argsort(-mass, kind="stable")[:count]:
         if taken[segment == label].any():
@@ -100,25 +125,31 @@ def find_support(patches: Supervoxels, labels: Labels) -> Support | None:
         if plane := _fit_plane(patches, segment, label, taken):
             planes.append(plane)
             taken |= plane[2]
+        else:
+            slabs += _fit_slab(patches, segment == label)
     best, found = 0.0, None
-    for point, normal, mask in planes:
+    for index, (point, normal, mask) in enumerate(planes + slabs):
+        is_slab = index >= len(planes)
         heights = (patches.positions - point) @ normal / patches.spacing
-        nearby = (_hull_distance(patches, mask, normal) < _RULES.margin) & ~mask & (labels >= 0)
-        # Other large planes, such as walls, are not objects.
-        wide = [x for _, _, x in planes if patches.mass[x].sum() > patches.mass[mask].sum() / 3]
-        nearby &= ~np.any(wide, axis=0)
-        for side in (1, -1):
-            above = nearby & (side * heights > _RULES.distance)
+        outside = _hull_distance(patches, mask, normal)
+        # Other large planes, such as walls, are not objects, unless they are well within this one.
+        backdrop = mask.copy()
+        for _, _, other in planes:
+            is_wide = patches.mass[other].sum() > patches.mass[mask].sum() / 3
+            backdrop |= other & is_wide & (outside[other].max() > -_RULES.margin / 2)
+        nearby = (outside < _RULES.margin) & ~backdrop & (labels >= 0)
+        for side in (1,) if is_slab else (1, -1):
+            above = nearby & (side * heights > _max_distance(patches) / patches.spacing)
             fraction = np.bincount(segment, patches.mass * above, len(mass)) / mass.clip(1e-30)
             base = side * heights[argmax_by(segment, -side * heights, len(mass))]
             # A soft count of the segments whose lowest point is near the plane.
             weights = fraction * (base > -_RULES.gap) / (1 + (base / _RULES.gap) ** 4)
             standing = np.sqrt(mass) @ weights
             facing = side * patches.mass[mask] @ patches.normals[mask] @ normal > 0
-            score = standing * patches.mass[mask].sum() ** 0.5 * (1 if facing else 0.3)
+            score = standing * patches.mass[mask].sum() ** 0.5 * (1 if facing or is_slab else 0.3)
             score *= _RULES.up_prior if side * normal[2] > 0.95 else 1
             if score > best and standing > 2:
-                best, found = score, Support(point, side * normal, mask, above)
+                best, found = score, Support(point, side * normal, mask, above, backdrop)
     if found is None:
         return None
     return replace(found, mask=_trim_plane(patches, labels, found))
@@ -150,6 +181,32 @@ def _fit_plane(
         coplanar = inlier_mass > _RULES.inlier_mass * mass
         inliers = coplanar[segment] & near & level
     return (point, normal, coplanar[segment]) if coplanar[label] else None
+
+
+def _fit_slab(patches: Supervoxels, mask: Mask) -> list[tuple[Floats, Floats, Mask]]:
+    """If these patches are a flat solid, return a point and the outward normal of each face."""
+    positions, normals, mass = patches.positions[mask], patches.normals[mask], patches.mass[mask]
+    axis = np.linalg.eigh((normals.T * mass) @ normals)[1][:, 2]
+    faces = [side * normals @ axis > _RULES.min_cos for side in (1, -1)]
+    if mass @ (faces[0] | faces[1]) < _RULES.slab_faces * mass.sum():
+        return []
+    outline = _outline(patches, mask)
+    width = np.ptp(outline @ _arrays.perpendicular(axis))
+    if np.ptp(outline @ axis) > _RULES.slab_thickness * width:
+        return []
+    return [
+        (mass[face] @ positions[face] / mass[face].sum(), unit(mass[face] @ normals[face]), mask)
+        for face in faces
+        if face.any()
+    ]
+
+
+def _outline(patches: Supervoxels, mask: Mask) -> Floats:
+    """Return points (n, 3) that span these patches. A patch of a mesh may be a whole floor."""
+    if (surface := patches.scan.surface) is None:
+        return patches.positions[mask]
+    is_inside = mask[patches.graph.region[patches.scan.site[surface.polygon]]]
+    return surface.vertices[_arrays.unique(surface.triangles[is_inside])]
 
 
 def _max_distance(patches: Supervoxels) -> Floats:
@@ -187,9 +244,10 @@ def _hull_distance(patches: Supervoxels, mask: Mask, normal: Floats) -> Floats:
     from scipy.spatial import ConvexHull, QhullError
 
     across = _arrays.perpendicular(normal)
-    xy = patches.positions @ np.stack([across, np.cross(normal, across)], axis=1)
+    basis = np.stack([across, np.cross(normal, across)], axis=1)
+    xy = patches.positions @ basis
     try:
-        hull = ConvexHull(xy[mask])
+        hull = ConvexHull(_outline(patches, mask) @ basis)
     except QhullError:
         return np.full(len(xy), np.inf)
     return (xy @ hull.equations[:, :2].T + hull.equations[:, 2]).max(axis=1) / hull.volume**0.5

@@ -1,7 +1,8 @@
 """The method `surfaces` on a point cloud, by region merging over supervoxels.
 
 Patches merge across smooth borders, and then wherever one primitive fits both regions. Sites at the
-borders finally move to the nearer primitive, and each segment reports its fit.
+borders finally move to the nearer primitive, primitives that meet at a tangent are separated (see
+`cloud_tangents`), and each segment reports its fit.
 """
 
 from dataclasses import dataclass, replace
@@ -24,6 +25,7 @@ from meshseg._graphs.merge_tree import agglomerate
 from meshseg._graphs.region_graph import build_region_graph
 from meshseg._methods.surfaces import cloud_fits
 from meshseg._methods.surfaces.cloud_fits import TIGHT, fit_groups, noise_limits, sample_regions
+from meshseg._methods.surfaces.cloud_tangents import separate_tangents
 from meshseg._options import Options
 from meshseg._partition import Cutter, Partition
 from meshseg._primitives import Fit, describe_fit
@@ -39,7 +41,12 @@ from meshseg._regions.supervoxel_tree import (
     discard_outliers,
     merge_small_regions,
 )
-from meshseg._regions.supervoxels import Supervoxels, build_supervoxels, regroup_supervoxels
+from meshseg._regions.supervoxels import (
+    Supervoxels,
+    build_supervoxels,
+    regroup_supervoxels,
+    split_supervoxels,
+)
 from meshseg._regions.voxel_downsampling import downsample
 from meshseg._shapes import Cloud
 
@@ -68,6 +75,10 @@ class CloudMerging:
     trial: int = 32
     #: The sites sampled to fit a region.
     sample: int = 1000
+    #: A region with a higher mean roughness is clutter, and is not searched for tangent primitives.
+    roughness: float = 0.35
+    #: The most groups of regions, largest first, that are searched for them.
+    max_searches: int = 8
 
 
 _MERGE = CloudMerging()
@@ -90,7 +101,9 @@ def prepare(cloud: Cloud, options: Options) -> Cutter:
     patches, labels = _snap_borders(patches, labels)
     scores = _smoothness(patches)
     labels = merge_small_regions(patches, labels, scores, small, np.ones(len(scores), bool), 0.25)
-    labels = discard_outliers(patches, _merge_strips(patches, labels), small / 10)
+    patches, labels = _split_at_tangents(patches, _merge_strips(patches, labels), small)
+    scores = _smoothness(patches)
+    labels = discard_outliers(patches, labels, small / 10)
     cutter = build_scan_cutter(
         patches, labels, scores, np.empty((0, 2), np.int64), large_last=False
     )
@@ -215,6 +228,35 @@ def _merge_strips(patches: Supervoxels, labels: Labels) -> Labels:
             break
         labels = connected_components(len(fits), pairs[accepted])[labels]
     return labels
+
+
+def _split_at_tangents(
+    patches: Supervoxels, labels: Labels, small: float
+) -> tuple[Supervoxels, Labels]:
+    """Search the doubtful regions again, each with the neighbours that continue it smoothly."""
+    (kinds, _, tight), mass = _region_fits(patches, labels), np.bincount(labels, patches.mass)
+    is_smooth = np.bincount(labels, patches.mass * patches.roughness) < _MERGE.roughness * mass
+    is_doubtful = (kinds > CYLINDER) | (~tight & (kinds != PLANE))
+    is_doubtful &= is_smooth & (mass > small)
+    regions = build_region_graph(labels, patches.graph.pairs)
+    angles = regions.border_mean(patches.angles, patches.link_counts)
+    is_tangent = is_doubtful[regions.pairs].any(axis=1) & (angles < _MERGE.curved_angle)
+    is_tangent &= (kinds[regions.pairs] != PLANE).all(axis=1) | (angles < _MERGE.freeform_angle)
+    group = connected_components(len(mass), regions.pairs[is_tangent])
+    weights = np.bincount(group, mass * is_doubtful)
+    old = labels[patches.graph.region]
+    new = old.copy()
+    for chosen in np.argsort(-weights)[: min(np.count_nonzero(weights), _MERGE.max_searches)]:
+        sites = np.flatnonzero(group[old] == chosen)
+        # Regions too small to be certain need not be explained one by one.
+        region = np.where(mass > small, np.arange(len(mass)), (mass * (group == chosen)).argmax())
+        if (found := separate_tangents(patches.scan, sites, region[old[sites]], small)) is not None:
+            new[sites] = new.max() + 1 + found
+    if np.array_equal(new, old):
+        return patches, labels
+    patches, labels = split_supervoxels(patches, new)
+    labels, scores = patches.connected_regions(labels), np.zeros(len(patches.link_counts))
+    return patches, merge_small_regions(patches, labels, scores, small, scores == 0, 0.5)
 
 
 def _best_pairs(pairs: Indices, values: Floats, count: int, *, mutual: bool) -> Indices:

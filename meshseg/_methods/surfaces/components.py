@@ -23,7 +23,9 @@ from meshseg._methods.surfaces.exact.coplanar import SMOOTH_ANGLE
 from meshseg._methods.surfaces.exact.rounding import estimate_tolerance, rounding_step
 from meshseg._methods.surfaces.noisy import find_noisy_surfaces
 from meshseg._methods.surfaces.regions import Regions
+from meshseg._methods.surfaces.scanned_rooms import find_room_surfaces
 from meshseg._primitives.models import PLANE, POINT, SHAPE, SIZE, TORUS, plane_coeffs
+from meshseg._regions.rooms.detection import looks_like_room
 
 #: The largest dihedral angle, in radians, within one face of a polyhedron.
 _FLAT_ANGLE = np.radians(0.01)
@@ -33,6 +35,9 @@ _MIN_SCAN_TRIANGLES = 300
 
 #: Fewer triangles than this are no evidence of a curved surface.
 _MIN_CURVED_TRIANGLES = 6
+
+#: A room is a scan, and not a model, if this fraction of its area is neither polyhedral nor exact.
+_MIN_SCANNED_AREA = 0.5
 
 
 def find_regions(surface: Surface, file_vertices: Floats, seed: int) -> Regions:
@@ -57,6 +62,11 @@ def find_regions(surface: Surface, file_vertices: Floats, seed: int) -> Regions:
         found.append((ids[is_cad], replace(faces, region=faces.region[is_cad])))
         todo[ids[is_cad]] = False
 
+    if surface.areas @ todo > _MIN_SCANNED_AREA and looks_like_room(surface):
+        found.append(
+            (np.flatnonzero(todo), find_room_surfaces(surface, np.flatnonzero(todo), seed))
+        )
+        todo[:] = False
     is_small = todo & (np.bincount(surface.component) < _MIN_SCAN_TRIANGLES)[surface.component]
     small_batch = [np.flatnonzero(is_small)] if is_small.any() else []
     for ids in [*_components(surface, todo & ~is_small), *small_batch]:
