@@ -96,6 +96,16 @@ def _parse_scalar_or_list(text: str) -> float | list[float]:
     return values[0] if len(values) == 1 else values
 
 
+def parse_hidden(hide: Any) -> tuple[str, ...] | None:
+    """Convert a name, a kind or a label, or a list of them, to words; None if there are none."""
+    entries = [hide] if isinstance(hide, str | Integral) else () if hide is None else hide
+    if not isinstance(entries, Collection) or not all(
+        isinstance(entry, str | Integral) and not isinstance(entry, bool) for entry in entries
+    ):
+        raise UsageError(f"hide must be a list of names or kinds of segments, not {hide!r}")
+    return tuple(map(str, entries)) or None
+
+
 class ValueType(NamedTuple):
     """How an option's value is parsed and validated."""
 
@@ -254,6 +264,11 @@ class SaveOptions:
     keep_colors: bool = _option("", "keep the input's colours, not the segments'", default=False)
     cap: bool = _option("", "close the cuts of each {part} file with caps", default=False)
     numbers: bool = _option("", "draw segment names or labels on a picture", "", _SWITCH, False)
+    hide: Any = _option(
+        "NAME",
+        "leave segments of this name or kind, such as ceiling, out of a picture; can be repeated",
+        kind=ValueType(is_repeatable=True),
+    )
     keep_scene: bool | None = _option(
         "", "preserve a glTF input's scene (default: if it is rigged or animated)", kind=_SWITCH
     )
@@ -277,6 +292,7 @@ class SaveOptions:
 
     def __post_init__(self) -> None:
         _validate_fields(self)
+        object.__setattr__(self, "hide", parse_hidden(self.hide))
         if self.pivots and self.keep_scene:
             raise UsageError("give pivots or keep_scene, not both: pivots builds a new scene")
         if self.pins or self.clearance is not None:

@@ -25,10 +25,12 @@ from meshseg._segmentation.heights import heights_in_file_units
 from meshseg._segmentation.palette import checked_colors
 from meshseg._segmentation.queries.adjacency import build_adjacency_graph
 from meshseg._segmentation.queries.rasters import RASTER_KINDS
+from meshseg._segmentation.queries.standing import standing_elements
 from meshseg._segmentation.queries.transfer import transfer_labels
 from meshseg._segmentation.record import Segmentation, from_labels
 from meshseg._shapes import Graph, Mesh, Shape, exporting
 from meshseg._shapes.attributes import as_3d
+from meshseg._shapes.subsets import subset
 from meshseg._solids.kit import build_kit
 from meshseg._solids.printing import scale_for_printing
 
@@ -622,6 +624,28 @@ class Result:
         """
         return self._record.parts()
 
+    def isolate(self) -> Shape:
+        """Extract what stands on the table, floor or ground that the method "objects" found.
+
+        Returns
+        -------
+        Mesh or Cloud
+            All segments that are ``"on"`` the support, as one shape with its own attributes and
+            materials. Walls, the ceiling, the background and outliers are left out.
+
+        Raises
+        ------
+        MeshsegError
+            If the result has no support, or nothing stands on it.
+
+        Examples
+        --------
+        >>> result = meshseg.segment("assets/scan.ply")
+        >>> len(result.isolate()) == sum(row["size"] for row in result.segments if "on" in row)
+        True
+        """
+        return subset(self.shape, standing_elements(self._record))
+
     def sized(self, size: float) -> Result:
         """Scale and orient the shape for 3D printing.
 
@@ -690,6 +714,7 @@ class Result:
         numbers: bool = False,
         pivots: bool = False,
         keep_numbers: bool | None = None,
+        hide: Sequence[str | int] | None = None,
     ) -> list[Path]:
         """Write the result in the format that the file extension names.
 
@@ -721,6 +746,8 @@ class Result:
         keep_numbers : bool, optional
             Write each segment's number ``segments[i]["given"]`` in place of its label. By default
             this is done only for a result that takes its segments from an example.
+        hide : sequence of str or int, optional
+            Leave these segments out of an image, as in `render`.
 
         Returns
         -------
@@ -796,6 +823,7 @@ class Result:
         up: str | None = None,
         scalars: Any = None,
         numbers: bool = False,
+        hide: Sequence[str | int] | None = None,
     ) -> Image:
         """Render the result to an image. No display is needed.
 
@@ -811,6 +839,8 @@ class Result:
             One number per element, to display as a heat map instead of the segments.
         numbers : bool, default False
             Draw each segment's name or label on it.
+        hide : sequence of str or int, optional
+            Leave out the segments with these names, kinds or labels, such as ``["ceiling"]``.
 
         Returns
         -------
@@ -830,7 +860,7 @@ class Result:
         from meshseg._render.picture import render
 
         view: dict[str, Any] = {"size": size, "azimuth": azimuth, "elevation": elevation, "up": up}
-        return render(self._record, scalars=scalars, numbers=numbers, **view)
+        return render(self._record, scalars=scalars, numbers=numbers, hide=hide, **view)
 
     def show(self, *, scalars: Any = None) -> Result | None:
         """Open the interactive 3D window, or an inline 3D view in a notebook.

@@ -3,7 +3,7 @@
 import os
 import time
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from meshseg._io.writing import drop_inapplicable_options, open_outputs, write_r
 from meshseg._options import Options, SaveOptions
 from meshseg._progress import report
 from meshseg._segmentation.record import Segmentation
+from meshseg._shapes.attributes import has_own_colors
 from meshseg._solids.printing import PrintVersions
 
 #: The JSON object that `--json` prints for one input. docs/cli.md lists its keys.
@@ -60,7 +61,7 @@ class Job:
         """Segment the task's input, or `shape` if one is given, and write all its files."""
         start = time.perf_counter()
         result = self._read_segments(task) if self.is_export else self._segment_input(task, shape)
-        exported = task.requests.apply_onto(result, self.folder)
+        exported = task.requests.apply_isolate(task.requests.apply_onto(result, self.folder))
         versions = PrintVersions(exported)
         inputs = [Path(self.folder, path) for path in task.protected]
         inputs += exported.shape.metadata["files"] if task.requests.onto else ()
@@ -69,6 +70,8 @@ class Job:
             files = self.save(versions, task) + maps
             files += task.requests.write_tables(result, exported, self.folder)
         entries = _build_report(task.input, result, time.perf_counter() - start, files)
+        if task.requests.isolate:
+            entries["isolated"] = len(exported.shape)
         if files and (printing := versions.describe(self.save_options)):
             entries["print"] = printing
         return result, entries
@@ -111,14 +114,15 @@ class Job:
         points = getattr(shape, "points", None)
         is_3d = shape.kind == "mesh" or (points is not None and points.shape[1] == 3)
         files: list[str] = []
+        wanted = self.save_options
+        if task.requests.isolate and has_own_colors(shape):  # the object should look as it did
+            wanted = replace(wanted, keep_colors=True)
         for output in task.outputs:
             report("Writing")
             path = to_csv_path(output) if self.has_default_output and not is_3d else output
             target = os.path.join(self.folder, path)
             with open_outputs(shape, target):  # so that an error names the output
-                printable, options = versions.prepare(
-                    drop_inapplicable_options(self.save_options, path)
-                )
+                printable, options = versions.prepare(drop_inapplicable_options(wanted, path))
             files += map(os.fspath, write_result(printable, target, options))
         warn_of_unused_for_input(task.input, shape, self.save_options, task.outputs)
         return files

@@ -1,11 +1,13 @@
 """Handles the flags that name further files, such as `--table`, `--dtm` and `--onto`."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from meshseg._errors import MeshsegError, UsageError
-from meshseg._io.paths import fill_pattern, is_per_segment_pattern
+from meshseg._io.formats import FORMATS
+from meshseg._io.paths import extension, fill_pattern, is_per_segment_pattern
 from meshseg._io.reading import load
 from meshseg._io.results.maps import (
     check_footprints_path,
@@ -14,15 +16,17 @@ from meshseg._io.results.maps import (
     write_rasters,
 )
 from meshseg._io.results.tables import check_table, write_holes, write_table
-from meshseg._methods import METHODS
+from meshseg._methods import METHODS, method_traits
 from meshseg._options import Options, check_positive
 from meshseg._segmentation.queries.rasters import RASTER_KINDS
+from meshseg._segmentation.queries.standing import isolate_segments
 from meshseg._segmentation.queries.transfer_result import transfer_segmentation
 from meshseg._segmentation.record import Segmentation
 
 #: The trait of `Method` that each flag needs. An earlier flag has the first choice of the method.
 _REQUIRED_TRAITS = {
     "holes": "fits_surfaces",
+    "isolate": "finds_support",
     "footprints": "finds_buildings",
     **dict.fromkeys(RASTER_KINDS, "finds_ground"),
 }
@@ -48,6 +52,8 @@ class OutputRequests:
     footprints: str | None = None
     #: Not a path: the side of the rasters' pixels.
     resolution: float | None = None
+    #: Not a path: whether only what stands on the support is saved.
+    isolate: bool = False
 
     @property
     def tables(self) -> tuple[str, ...]:
@@ -72,7 +78,7 @@ class OutputRequests:
     @property
     def needs_whole_result(self) -> bool:
         """Whether there is a request that a mosaic cannot meet."""
-        return bool(self.tables) or self.onto is not None or self.labels is not None
+        return bool(self.tables) or self.isolate or {self.onto, self.labels} != {None}
 
     def resolve_method(self, options: Options) -> Options:
         """Validate the requests, and select a method that can meet them if none is given."""
@@ -90,8 +96,10 @@ class OutputRequests:
             raise UsageError(f"{self.onto}: --onto takes one file per input")
         for flag, trait in _REQUIRED_TRAITS.items():
             names = [name for name, method in METHODS.items() if getattr(method, trait)]
-            if getattr(self, flag) is None or options.method in names:
+            if getattr(self, flag) in (None, False) or options.method in names:
                 continue
+            if flag == "isolate" and method_traits(options.method).finds_ground:
+                continue  # things stand on the ground too
             if options.method is not None:
                 choices = " or ".join(names)
                 raise UsageError(f"--{flag} needs the method {choices}, not {options.method}")
@@ -115,6 +123,18 @@ class OutputRequests:
             return transfer_segmentation(result, target)
         except MeshsegError as error:
             raise MeshsegError(f"{self.onto}: {error}") from error
+
+    def apply_isolate(self, result: Segmentation) -> Segmentation:
+        """Keep only what stands on the support. Without `--isolate`, return `result` itself."""
+        return isolate_segments(result) if self.isolate else result
+
+    def check_isolate(self, outputs: Sequence[str]) -> None:
+        """Refuse `--isolate` with an output that must describe the whole input."""
+        for path in outputs if self.isolate else ():
+            traits = FORMATS.get(extension(path))
+            if traits and (traits.is_project or traits.has_only_labels):
+                remedy = "save a mesh or a cloud, such as .ply"
+                raise UsageError(f"{path}: --isolate drops elements that this file needs: {remedy}")
 
     def write_tables(self, result: Segmentation, exported: Segmentation, folder: str) -> list[str]:
         """Write the requested tables, with paths relative to `folder`, and return their paths.

@@ -65,7 +65,8 @@ _SECTIONS = {
     "the same parts on many shapes": "--like --vision",
     "3D printing": "--size --filaments --filament-colors --solids --pins --clearance --cap",
     "scans and surveys": (
-        "--classify --mosaic --dtm --dsm --chm --resolution --footprints --detail --viewpoint"
+        "--classify --mosaic --dtm --dsm --chm --resolution --footprints "
+        "--isolate --hide --detail --viewpoint"
     ),
     "CAD parts and scripting": "--holes --table --onto --json --numbers --keep-numbers --seed",
     "batches": "--recursive --jobs --skip-existing --scheduler",
@@ -212,6 +213,8 @@ def _add_run_flags(parser: Any) -> None:
     add("--resolution", type=float, metavar="SIZE", help=description)
     description = "write the outlines of the buildings; implies --method landcover"
     add("--footprints", metavar="FILE.geojson", help=description)
+    description = "save only what stands on the table or floor; implies --method objects"
+    add("--isolate", action="store_true", help=description)
     add("--onto", metavar="FILE", help="transfer the labels to this copy of the shape, and save it")
     _add_json_flag(parser)
     add("--recursive", action="store_true", help="include subfolders, which become part of {name}")

@@ -121,6 +121,7 @@ def collect_options(args: Namespace, options_class: Any = Options) -> Any:
 def build_job(args: Namespace) -> Job:
     """Validate the arguments of `segment`, `demo` or `view`, and gather them in a `Job`."""
     options = collect_options(args, OutputRequests).resolve_method(collect_options(args))
+    collect_options(args, OutputRequests).check_isolate(args.outputs)
     check_arguments(args.k, options)
     check_count("--jobs", getattr(args, "jobs", 1), minimum=1)
     save_options = collect_options(args, SaveOptions)

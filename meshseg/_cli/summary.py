@@ -38,6 +38,8 @@ def format_summary(report: dict[str, Any]) -> str:
     if "converged" in report:
         rows.append(("k-means", _format_kmeans(report)))
     rows += _surface_rows([segment for segment in report.get("segments", ()) if "kind" in segment])
+    if "isolated" in report:
+        rows.append(("isolated", f"{report['isolated']:,} {ELEMENTS[report['kind']]}"))
     rows += _printing_rows(report["print"]) if "print" in report else []
     if report["outputs"]:
         rows.append(("wrote", join_truncated(report["outputs"], 4)))

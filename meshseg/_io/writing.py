@@ -127,6 +127,8 @@ def drop_inapplicable_options(
         options = replace(options, solids=False, pins=False, clearance=None)
     if file_format is None or not file_format.has_hierarchy:
         options = replace(options, pivots=False)
+    if file_format is None or not file_format.is_picture or is_per_segment:
+        options = replace(options, hide=None)
     if is_project(path):  # it keeps the source as it is
         options = replace(options, size=None)
     return options
@@ -148,6 +150,7 @@ def _inapplicable_options(
         "filaments": f"only {suffixes} can store filament assignments",
         "filament_colors": f"only {suffixes} can store filament assignments",
         "classify": "only a whole .las or .laz file has classes",
+        "hide": "only a .png picture of the whole shape can leave segments out",
         "pivots": "only .glb and .gltf files have a hierarchy with pivots",
         "size": "a project keeps its source unscaled, so also save a mesh, such as .stl or .3mf",
         "solids": "solids need a format that holds a mesh, such as .stl or .3mf",

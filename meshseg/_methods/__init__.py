@@ -36,6 +36,8 @@ class Method:
     supports_tiles: bool = False
     #: It finds the ground of an outdoor scan.
     finds_ground: bool = False
+    #: It finds the table or floor of an indoor scan, and what stands on it.
+    finds_support: bool = False
     #: It gives every point of an outdoor scan a kind of land cover, with a segment per building.
     finds_buildings: bool = False
     #: Its cutter holds the patches and affinities that selection by marks builds on.
@@ -63,6 +65,7 @@ METHODS = {
     "objects": Method(
         ("cloud", "mesh"),
         has_tree=True,
+        finds_support=True,
         supports_tiles=True,
         finds_ground=True,
         has_default_names=True,

@@ -14,9 +14,10 @@ from PIL import Image, ImageDraw, ImageFont
 from meshseg._arrays import Array, Floats, Indices, Ints, Labels, Points, argmax_by, unit
 from meshseg._errors import UsageError
 from meshseg._geometry.upright import view_axes
-from meshseg._options import check_count
+from meshseg._options import check_count, parse_hidden
 from meshseg._raster import SUPERSAMPLING, rasterize_dots, rasterize_triangles
 from meshseg._render.graph_drawing import draw_graph
+from meshseg._render.hiding import hidden_segments, room_up_axis, without_elements
 from meshseg._render.own_colors import tint_samples
 from meshseg._render.scene import Scene, build_scene, dot_spacing
 from meshseg._render.shading import SkyLight, floor_shadow, shade_depth_buffer, shade_surface
@@ -70,6 +71,7 @@ def render(
     up: str | None = None,
     scalars: Any = None,
     numbers: bool = False,
+    hide: Any = None,
     keep_colors: bool = False,
 ) -> Image.Image:
     """Render an RGB picture on a white background. `Result.render` documents the parameters.
@@ -79,9 +81,15 @@ def render(
     _check_view(size, azimuth, elevation)
     if scalars is not None:
         scalars = checked_scalars(scalars, len(result.shape))
+    words = parse_hidden(hide)
     if isinstance(result.shape, Graph):
+        if words:
+            raise UsageError("hide applies to meshes and clouds, not to a graph")
         return draw_graph(result, size, scalars)
-    scene = build_scene(result.shape, up)
+    scene = build_scene(result.shape, room_up_axis(result) if up is None else up)
+    if words:
+        is_hidden = np.append(hidden_segments(result, words), False)
+        scene = without_elements(scene, is_hidden[result.labels])
     colors = result.colors_of(result.labels) if scalars is None else heat_colors(scalars)
     azimuth = scene.angles[0] if azimuth is None else azimuth
     elevation = scene.angles[1] if elevation is None else elevation

@@ -83,7 +83,7 @@ def unsupported_reason(job: Job, task: Task) -> str | None:
     if resolve_method(Cloud(np.zeros((1, 3))), job.options).method not in tiled_methods:
         return f"only the methods {', '.join(tiled_methods)} work on tiles"
     if job.k is not None or job.marks is not None or task.requests.needs_whole_result:
-        return "tiles cannot be used with -k, marks, --table, --holes or --onto"
+        return "tiles cannot be used with -k, marks, --table, --holes, --isolate or --onto"
     if job.save_options.size or job.save_options.solids:
         return "tiles cannot be used with --size, --solids or --pins, which need a mesh"
     if job.save_options.keep_numbers or job.save_options.pivots or job.save_options.keep_scene:

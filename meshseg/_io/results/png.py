@@ -14,9 +14,10 @@ from meshseg._shapes import Shape
 def write(shape: Shape, result: Segmentation, target: Target) -> None:
     """Write the picture that `Result.render` returns."""
     options = target.options
-    target.write(
-        _encode_png(render(result, numbers=options.numbers, keep_colors=options.keep_colors))
+    picture = render(
+        result, numbers=options.numbers, hide=options.hide, keep_colors=options.keep_colors
     )
+    target.write(_encode_png(picture))
 
 
 def encode_scalars(result: Segmentation, scalars: Floats | None) -> bytes:

@@ -38,7 +38,7 @@ class RoomMerging:
 
     #: Segments are one piece of furniture if their border has this many links per site of the
     #: smaller one's width. A whole side of a square has about 2.5.
-    seam_length: float = 1.5
+    seam_length: float = 2.0
     #: A small segment is a bump of the structure if most of it is within this many tolerances.
     bump_reach: float = 2.5
     #: A component of a mesh is furniture if less than this fraction of it lies on the structure.

@@ -13,11 +13,14 @@ from meshseg._methods.parts.layout import Layout, mesh_layout
 from meshseg._methods.parts.model import load_experts
 from meshseg._options import Options
 from meshseg._progress import report
+from meshseg._regions.rooms.detection import looks_like_room
 from meshseg._shapes import Cloud, Mesh, Shape
 from meshseg._threads import one_blas_thread
 
 #: Stored in `details["hint"]` when the mesh looks like a CAD part.
 _HINT = "This looks like a machined part: --method surfaces finds its planes and cylinders."
+#: Stored there when it looks like a room.
+_ROOM_HINT = "This looks like a room: --method objects finds its floor, walls and furniture."
 #: Area fraction that a machined part has in its largest component. Furniture has as many planes
 #: and right angles, but is built of many components.
 _MIN_MACHINED_FRACTION = 0.75
@@ -30,6 +33,8 @@ def prepare(shape: Shape, options: Options) -> PartsCutter:
     layout = build_layout(shape)
     surface, is_single = layout.sites.surface, layout.area_fractions.max() > _MIN_MACHINED_FRACTION
     details = {"hint": _HINT} if surface and is_single and looks_machined(surface) else {}
+    if surface and looks_like_room(surface):
+        details = {"hint": _ROOM_HINT}
     with one_blas_thread():
         return build_cutter(layout, experts, options, details)
 

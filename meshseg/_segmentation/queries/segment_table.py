@@ -9,6 +9,7 @@ from meshseg._arrays import Array, Floats, Labels, Points, compact_labels, mean_
 from meshseg._primitives.facts import PARAMETER_SIZES, parse_facts
 from meshseg._primitives.models import OTHER, distances_and_normals
 from meshseg._segmentation.queries.boxes import oriented_boxes
+from meshseg._segmentation.queries.standing import upright_boxes
 from meshseg._segmentation.record import Segmentation
 from meshseg._segmentation.table import object_column
 from meshseg._segmentation.units import facts_in_working_units
@@ -35,7 +36,8 @@ def build_segment_table(result: Segmentation) -> dict[str, Array]:
         facts = list(map(_complete_fit, facts, errors.tolist()))
     columns = rows_to_columns([{"kind": None} | _flatten_parameters(row) for row in facts])
     # A method's own `height`, such as a tree's, replaces that of the box.
-    return table | columns | {"box_height": table["height"].copy()}
+    table = table | columns | {"box_height": table["height"].copy()}
+    return table | upright_boxes(result, points, point_labels)
 
 
 def rows_to_columns(rows: list[dict[str, Any]]) -> dict[str, Array]:
