@@ -4,6 +4,12 @@ import os
 from pathlib import Path
 
 import pytest
+from platforms import IS_WINE
+
+if IS_WINE:  # Wine 8 lacks this call, and `shutil` copies without it
+    import _winapi
+
+    vars(_winapi).pop("CopyFile2", None)
 
 #: The folders, files and tests that the quick run leaves out, as the beginnings of their IDs.
 SLOW = (

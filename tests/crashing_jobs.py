@@ -1,13 +1,14 @@
 """Jobs that kill the worker that runs them. Workers import them from this module."""
 
 import os
-import signal
+
+from platforms import KILL
 
 
 def square_or_crash(number):
     """Return the square of a number, or kill this process if it is negative."""
     if number < 0:
-        os.kill(os.getpid(), signal.SIGKILL)
+        os.kill(os.getpid(), KILL)
     return number**2
 
 
@@ -20,5 +21,5 @@ class CrashOnce:
     def __call__(self):
         if not self.marker.exists():
             self.marker.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getpid(), KILL)
         return "survived"

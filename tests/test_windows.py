@@ -9,6 +9,7 @@ from pathlib import Path
 import generated
 import numpy as np
 import pytest
+from platforms import on_windows
 
 import meshseg
 from meshseg._cli import main
@@ -17,8 +18,6 @@ from meshseg._io.memory import memory_limit
 from meshseg._shapes import open3d_advice
 
 ROOT = Path(__file__).parents[1]
-
-on_windows = pytest.mark.skipif(sys.platform != "win32", reason="tests the behaviour of Windows")
 
 
 @on_windows
@@ -74,6 +73,6 @@ def test_parts_do_not_replace_an_input_whose_name_differs_in_case(tmp_path, monk
 @on_windows
 def test_a_replaced_part_whose_name_differs_in_case_is_not_called_old(tmp_path, caplog):
     result = meshseg.Result(meshseg.load(generated.sphere(1)), np.arange(80) // 40)
-    result.rename(0, "Head").save(tmp_path / "{part_name}.stl")
-    result.rename(0, "head").save(tmp_path / "{part_name}.stl")
+    result.named({0: "Head"}).save(tmp_path / "{part_name}.stl")
+    result.named({0: "head"}).save(tmp_path / "{part_name}.stl")
     assert "earlier run" not in caplog.text

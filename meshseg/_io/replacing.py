@@ -74,7 +74,9 @@ def _link_or_copy(path: Path, backup: Path) -> None:
     try:
         os.link(path, backup)
     except OSError:  # FAT and some network drives have no hard links
-        shutil.copy2(path, backup)
+        shutil.copyfile(path, backup)
+        with suppress(OSError):
+            shutil.copystat(path, backup)
 
 
 def _replace(new: Path, path: Path) -> None:

@@ -1,7 +1,6 @@
 """`segment_many` and the worker pools, including workers that crash."""
 
 import os
-import signal
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
@@ -11,6 +10,7 @@ import generated
 import numpy as np
 import pytest
 from crashing_jobs import CrashOnce, square_or_crash
+from platforms import IS_WINDOWS, KILL
 
 import meshseg
 from meshseg import MeshsegError, UsageError
@@ -50,7 +50,7 @@ def test_any_executor_gives_the_same_labels_and_a_bad_input_stops_nothing(make_p
 def test_a_job_that_kills_its_worker_fails_alone(make_pool):
     with make_pool() as executor:
         outcomes = dict(run_all(square_or_crash, [1, 2, -1, 3, 4, 5], executor))
-    assert "worker process was killed" in str(outcomes.pop(2))
+    assert f"worker process {'died' if IS_WINDOWS else 'was killed'}" in str(outcomes.pop(2))
     assert outcomes == {0: 1, 1: 4, 3: 9, 4: 16, 5: 25}
 
 
@@ -85,7 +85,7 @@ def test_a_cluster_finishes_although_a_worker_is_killed_midway(tmp_path, monkeyp
             deadline = time.monotonic() + 120
             while not any(Path("out").glob("*.seg")) and time.monotonic() < deadline:
                 time.sleep(0.002)
-            os.kill(victim, signal.SIGKILL)
+            os.kill(victim, KILL)
             return len(list(Path("out").glob("*.seg")))
 
         finished_at_kill = background.submit(kill_midway)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -136,7 +135,7 @@ def test_a_lost_scheduler_is_reported(survey):
             run = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
             assert "no workers yet" in run.stderr.readline()
         finally:
-            server.send_signal(signal.SIGKILL)
+            server.kill()
     stderr = run.communicate()[1]
     assert len(stderr.splitlines()) == 1, stderr
     assert "the Dask scheduler was lost" in stderr and run.returncode == 1

@@ -96,8 +96,8 @@ def test_a_line_break_in_a_name_does_not_corrupt_the_output(extension):
 def test_sigterm_leaves_no_half_written_file():
     meshseg.save(generated.box(), "box.obj")
     program = (
-        "import os, signal, sys; from meshseg._cli import main; from meshseg._io import target;"
-        "real, kill = target.Staging.open_temporary, lambda: os.kill(os.getpid(), signal.SIGTERM);"
+        "import signal, sys; from meshseg._cli import main; from meshseg._io import target;"
+        "real, kill = target.Staging.open_temporary, lambda: signal.raise_signal(signal.SIGTERM);"
         "target.Staging.open_temporary = lambda *x: (real(*x), kill())[0];"
         "sys.exit(main())"
     )

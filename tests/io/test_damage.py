@@ -11,6 +11,7 @@ import generated
 import numpy as np
 import pytest
 from file_samples import OBJ, PLY, loaded, written
+from platforms import link
 
 import meshseg
 from meshseg._io import source
@@ -214,7 +215,7 @@ def test_neither_the_input_nor_its_side_files_are_overwritten(tmp_path):
     path = samples.textured_obj(tmp_path)
     before = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
     result = meshseg.Result(meshseg.load(path), [0, 1])
-    (tmp_path / "link.obj").symlink_to(path)
+    link(tmp_path / "link.obj", path)
     for name in ("panel.obj", "link.obj", "maps/../{name}.obj", "maps/Wood grain.png"):
         with pytest.raises(meshseg.MeshsegError, match="never overwritten"):
             result.save(tmp_path / name)

@@ -3,16 +3,14 @@
 import errno
 import os
 import stat
-import sys
 import time
 
 import generated
 import numpy as np
 import pytest
+from platforms import on_windows
 
 import meshseg
-
-on_windows = pytest.mark.skipif(sys.platform != "win32", reason="only Windows protects such files")
 
 
 def slices(k):
