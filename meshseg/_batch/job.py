@@ -65,7 +65,7 @@ class Job:
         versions = PrintVersions(exported)
         inputs = [Path(self.folder, path) for path in task.protected]
         inputs += exported.shape.metadata["files"] if task.requests.onto else ()
-        with protecting(inputs):
+        with protecting(inputs, {Path(self.folder, path): owner for path, owner in task.taken}):
             maps = task.requests.write_maps(result, self.folder)
             files = self.save(versions, task) + maps
             files += task.requests.write_tables(result, exported, self.folder)

@@ -136,3 +136,25 @@ def find_ambiguous_pairs(outputs: Collection[str]) -> Iterator[tuple[str, str]]:
         for count, _ in enumerate(takewhile(str.isdecimal, after), 1):
             if (other := before + part + after[count:]) in outputs:
                 yield other, output
+
+
+def find_overlapping_patterns(outputs: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Yield the pairs of outputs that might become the same path, whatever their parts are called.
+
+    That is so if the text before one's first placeholder starts the other's, and the text after
+    one's last placeholder ends the other's.
+    """
+    # The outputs with a placeholder, by their prefix and then by their suffix spelt backwards.
+    patterns: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for output in filter(_PLACEHOLDER.search, outputs):
+        prefix, *_, suffix = _PLACEHOLDER.split(output)
+        patterns[prefix][suffix[::-1]].append(output)
+    sorted_suffixes = {prefix: sorted(group, key=normcase) for prefix, group in patterns.items()}
+    for output in outputs:
+        pieces = _PLACEHOLDER.split(output)
+        prefix, suffix = pieces[0], pieces[-1][::-1]
+        for start in (prefix[:i] for i in range(len(prefix) + 1) if prefix[:i] in patterns):
+            group, suffixes = patterns[start], sorted_suffixes[start]
+            shorter = [suffix[:i] for i in range(len(suffix)) if suffix[:i] in group]
+            longer = [suffixes[i] for i in _prefix_range(suffixes, suffix)]
+            yield from ((x, output) for end in shorter + longer for x in group[end] if x != output)

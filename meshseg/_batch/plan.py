@@ -7,7 +7,6 @@ and textures), or two inputs that would write the same file.
 import glob
 import os
 import re
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -18,7 +17,7 @@ from meshseg._batch.output_requests import NO_REQUESTS, OutputRequests
 from meshseg._batch.part_files import ANY_NAME, FolderIndex, find_ambiguous_pairs
 from meshseg._errors import UsageError
 from meshseg._io.formats import FORMATS, check_output, is_project, is_readable
-from meshseg._io.paths import extension, fill_pattern, stem
+from meshseg._io.paths import canonical_path, extension, fill_pattern, stem
 from meshseg._io.reading import is_result, is_shape, side_files
 from meshseg._io.results.tables import HEADINGS
 
@@ -44,6 +43,8 @@ class Task:
     skip_if_unreadable: bool = field(default=False, compare=False)
     #: Other files that the command reads, which no save may replace.
     protected: tuple[str, ...] = field(default=(), compare=False)
+    #: Files that this task might name too, each with the other input for which it was written.
+    taken: tuple[tuple[str, str], ...] = field(default=(), compare=False)
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -105,15 +106,15 @@ def plan_tasks(
         check_output(pattern)
     tasks: dict[str, Task] = {}  # by the input's canonical path
     found_in_folders, index = set(), FolderIndex(part_names)
-    output_folders = {_canonical(os.path.dirname(x.partition("{")[0])) for x in patterns}
+    output_folders = {canonical_path(os.path.dirname(x.partition("{")[0])) for x in patterns}
     for argument in inputs:
         for path, name in _find_inputs(argument, recursive, output_folders, only_results):
             is_optional = os.path.isdir(argument) and FORMATS[extension(path)].skip_if_unreadable
             task = Task(path, expand_outputs(patterns, name), requests.for_input(name), is_optional)
-            tasks.setdefault(_canonical(path), task)
+            tasks.setdefault(canonical_path(path), task)
             _check_copc_source(task, patterns)
             if path != argument:
-                found_in_folders.add(_canonical(path))
+                found_in_folders.add(canonical_path(path))
 
     # A folder may contain the outputs of an earlier run of the same command. They are not inputs.
     expects_old_outputs = is_resuming or list(patterns) == [DEFAULT_OUTPUT]
@@ -123,9 +124,10 @@ def plan_tasks(
             is_expected = expects_old_outputs and not index.is_open_ended(output)
             if (is_expected and stem(writer.input) != stem(path)) or _is_our_output(path):
                 del tasks[key]
-    _check_distinct_outputs(list(tasks.values()), patterns, requests, is_mosaic)
-    _check_side_files(list(tasks.values()), index)
-    return protect_inputs(list(tasks.values()), other_inputs, index)
+    planned = protect_inputs(list(tasks.values()), other_inputs, index)
+    _check_distinct_outputs(planned, patterns, requests, is_mosaic)
+    _check_side_files(planned, index)
+    return planned
 
 
 def protect_inputs(
@@ -136,10 +138,12 @@ def protect_inputs(
     Where that depends on the segments' names, the task gets the files to check when it saves.
     """
     paths = [x for task in tasks for x in (task.input, task.requests.onto, task.requests.labels)]
-    inputs = {_canonical(path): path for path in (*paths, *other_inputs) if path is not None}
+    inputs = {canonical_path(path): path for path in (*paths, *other_inputs) if path is not None}
 
     def find_inputs(index: FolderIndex, output: str) -> list[str]:
-        return [inputs[key] for key in map(_canonical, index.find_matches(output)) if key in inputs]
+        return [
+            inputs[key] for key in map(canonical_path, index.find_matches(output)) if key in inputs
+        ]
 
     checked, any_name_index = [], FolderIndex()
     for task in tasks:
@@ -171,7 +175,9 @@ def _find_inputs(
     inputs = []
     for folder, subfolders, names in os.walk(argument, onerror=fail):
         visible = sorted(name for name in subfolders if recursive and not name.startswith("."))
-        subfolders[:] = [x for x in visible if _canonical(os.path.join(folder, x)) not in excluded]
+        subfolders[:] = [
+            x for x in visible if canonical_path(os.path.join(folder, x)) not in excluded
+        ]
         parents = Path(os.path.relpath(folder, argument)).parts
         files = _result_files(folder, names) if only_results else _shape_files(folder, names)
         inputs += [(path, "/".join([*parents, stem(path)])) for path in files]
@@ -218,7 +224,7 @@ def _find_overwritten(
     """Yield the canonical path of each input that an output matches, its task, and the output."""
     for task in tasks.values():
         for output in task.files:
-            keys = map(_canonical, index.find_matches(output))
+            keys = map(canonical_path, index.find_matches(output))
             yield from ((key, task, output) for key in keys if key in tasks)
 
 
@@ -228,16 +234,16 @@ def _check_distinct_outputs(
     """Raise `UsageError` if a file could be written twice."""
     writers: dict[str, Task] = {}  # by the output's canonical path
     for task in tasks:
-        expected_count = len(set(map(_canonical, task.outputs))) + len(requests.files)
-        if len(set(map(_canonical, task.files))) < expected_count:
-            paths = [_canonical(path) for path in task.files]
-            path = next(x for x in reversed(task.files) if paths.count(_canonical(x)) > 1)
+        expected_count = len(set(map(canonical_path, task.outputs))) + len(requests.files)
+        if len(set(map(canonical_path, task.files))) < expected_count:
+            paths = [canonical_path(path) for path in task.files]
+            path = next(x for x in reversed(task.files) if paths.count(canonical_path(x)) > 1)
             noun = "table" if path in task.requests.tables else "raster"
             raise UsageError(f"{path}: each {noun} needs its own file")
         for output in task.files:
             if is_mosaic and output in requests.maps:  # it has no {name}, so the tiles share it
                 continue
-            if (other := writers.setdefault(_canonical(output), task)) is not task:
+            if (other := writers.setdefault(canonical_path(output), task)) is not task:
                 # Find the flag that gave this path, and its value before `{name}` was filled in.
                 keys = [key for key, path in vars(task.requests).items() if path == output]
                 flag = f"--{keys[0]}" if keys else "-o"
@@ -256,7 +262,7 @@ def _check_copc_source(task: Task, patterns: Sequence[str]) -> None:
     source = re.sub(r"(?i)\.copc(?=\.laz$)", "", task.input)
     if source != task.input and os.path.exists(source) and source not in patterns:
         for output in task.outputs:
-            if _canonical(output) == _canonical(source):
+            if canonical_path(output) == canonical_path(source):
                 raise UsageError(f"{task.input} would replace {output}: write to another folder")
 
 
@@ -270,17 +276,11 @@ def _check_side_files(tasks: list[Task], index: FolderIndex) -> None:
         for output in task.outputs:
             if side_extension := _SIDE_EXTENSIONS.get(extension(output)):
                 side_output = re.sub(r"(?i)\.\w+(\.gz)?$", side_extension, output)
-                writers |= dict.fromkeys(map(_canonical, index.find_matches(side_output)), task)
+                writers |= dict.fromkeys(map(canonical_path, index.find_matches(side_output)), task)
     # Listing side files means reading the input, so do it only in folders above a file at risk.
     folders = {os.fspath(folder) for key in writers for folder in Path(key).parents}
     for task in tasks:
-        is_at_risk = os.path.dirname(_canonical(task.input)) in folders
+        is_at_risk = os.path.dirname(canonical_path(task.input)) in folders
         for path in side_files(task.input) if is_at_risk else ():
-            if (writer := writers.get(_canonical(path), task)) is not task:
+            if (writer := writers.get(canonical_path(path), task)) is not task:
                 raise UsageError(f"{writer.input} would replace {path}, which {task.input} needs")
-
-
-def _canonical(path: str | Path) -> str:
-    """The path with symbolic links resolved, and with case folded except on Linux."""
-    real_path = os.path.realpath(path)
-    return real_path if sys.platform == "linux" else real_path.casefold()

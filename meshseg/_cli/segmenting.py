@@ -26,7 +26,7 @@ from meshseg._batch.plan import (
     plan_tasks,
     protect_inputs,
 )
-from meshseg._batch.running import run_all
+from meshseg._batch.waves import run_in_waves
 from meshseg._batch.workers import WorkerPool
 from meshseg._cli.examples import describe_examples, print_least_certain, spare_examples
 from meshseg._cli.marks import collect_mark_groups
@@ -127,7 +127,8 @@ def build_job(args: Namespace) -> Job:
     save_options = collect_options(args, SaveOptions)
     opens_window = args.command == "view" or args.view
     if args.outputs or save_options.cap or not opens_window:
-        check_save_options(save_options, args.outputs or [DEFAULT_OUTPUT])
+        default_outputs = [] if args.command == "export" else [DEFAULT_OUTPUT]
+        check_save_options(save_options, args.outputs or default_outputs)
     has_default_output = not args.outputs and not opens_window
     if args.command != "view":
         outputs = args.outputs if args.command == "export" else _output_patterns(args)
@@ -178,20 +179,17 @@ def _run_batch(args: Namespace, job: Job, tasks: list[Task]) -> int:
     """Run independent tasks, and print a line as each finishes. A failure stops no other task."""
     pending = _drop_finished(args, job, tasks)
     failed_inputs, unreadable_count, reports = [], 0, []
-    writers: dict[str, str] = {}  # the input of each file written so far
     with _open_executor(args, len(pending)) as executor, progress_bar(follow_steps=False) as bar:
         bar.update(f"0 of {len(pending):,} files", 0)
-        for count, (index, outcome) in enumerate(run_all(job, pending, executor), 1):
+        for count, (task, outcome) in enumerate(run_in_waves(job, tasks, pending, executor), 1):
             bar.update(f"{count:,} of {len(pending):,} files", count / len(pending))
-            if not isinstance(outcome, MeshsegError):
-                outcome = _check_not_rewritten(outcome, writers)
             if isinstance(outcome, UnreadableInputError):
                 unreadable_count += 1
                 print_message(f"skipped {outcome}")
             elif isinstance(outcome, MeshsegError):
                 check_scheduler_alive(args.scheduler, outcome)
-                failed_inputs.append(pending[index].input)
-                _print_failure(args, job, pending[index], outcome)
+                failed_inputs.append(task.input)
+                _print_failure(args, job, task, outcome)
             else:
                 _print_report(args, outcome, format_line)
                 reports += [outcome] if job.options.like is not None else []
@@ -203,18 +201,6 @@ def _run_batch(args: Namespace, job: Job, tasks: list[Task]) -> int:
     if failed_inputs:
         print_message(f"failed: {', '.join(sorted(failed_inputs))}")
     return 1 if failed_inputs or unreadable_count == len(tasks) else 0
-
-
-def _check_not_rewritten(report: Report, writers: dict[str, str]) -> Report | MeshsegError:
-    """Fail if the names of two inputs' parts gave the same file. `writers` gains the report's."""
-    for path in report["outputs"]:
-        is_shared = os.path.basename(path).startswith("texture_")  # named after its content
-        if (other := writers.setdefault(path, report["input"])) != report[
-            "input"
-        ] and not is_shared:
-            remedy = "give each input a folder, as in {name}/{part_name}"
-            return MeshsegError(f"{report['input']}: {path} was also written for {other}: {remedy}")
-    return report
 
 
 def _run_mosaic(args: Namespace, job: Job, tasks: list[Task]) -> None:

@@ -6,6 +6,7 @@ and `{part_name}` for a segment's name.
 
 import os
 import re
+import sys
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
@@ -57,6 +58,12 @@ def find_placeholders(pattern: FilePath, name: str | None = None) -> set[str]:
 def is_per_segment_pattern(pattern: FilePath, name: str | None = None) -> bool:
     """Return whether the pattern asks for one file per segment. `name` is the input's stem."""
     return bool(find_placeholders(pattern, name) - {"name"})
+
+
+def canonical_path(path: FilePath) -> str:
+    """Return the path with symbolic links resolved, and with case folded except on Linux."""
+    real_path = os.path.realpath(path)
+    return real_path if sys.platform == "linux" else real_path.casefold()
 
 
 def fill_pattern(pattern: FilePath, name: str | None, **values: object) -> str:

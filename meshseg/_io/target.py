@@ -6,7 +6,8 @@ have been written. A failed save therefore leaves no partial output, and changes
 
 import gzip
 import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from typing import Any, BinaryIO
 
 from meshseg._arrays import Points
 from meshseg._errors import MeshsegError
+from meshseg._io.paths import FilePath, canonical_path
 from meshseg._io.replacing import replace_all, temporary_path, temporary_prefix
 from meshseg._io.source import IMAGE_NAME
 from meshseg._options import SaveOptions
@@ -24,6 +26,8 @@ _IMAGE_MAGIC = {b"\x89PNG": ".png", b"\xff\xd8": ".jpg", b"RIFF": ".webp", b"\xa
 
 #: The files that the running command reads besides its shape. See `protecting`.
 _protected: ContextVar[Sequence[Path]] = ContextVar("protected", default=())
+#: The input for which the running command wrote each of some files, by their canonical paths.
+_taken: ContextVar[Mapping[str, str] | None] = ContextVar("taken", default=None)
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,9 @@ class Staging:
         """Create and open the temporary file that will be renamed to `path`."""
         if self.is_input(path):
             raise MeshsegError("it is an input, and an input is never overwritten")
+        if (taken := _taken.get()) and (owner := taken.get(canonical_path(path))):
+            remedy = "give each input a folder, as in {name}/{part_name}"
+            raise MeshsegError(f"{path.name} was already written for {owner}: {remedy}")
         if path.exists() and not path.is_file():
             raise MeshsegError(f"{path.name} already exists, and is not a plain file")
         self.new_folders.extend(folder for folder in reversed(path.parents) if not folder.exists())
@@ -77,13 +84,18 @@ def remove_abandoned_files(outputs: Iterable[Path]) -> None:
 
 
 @contextmanager
-def protecting(paths: Sequence[Path]) -> Iterator[None]:
-    """Treat these files as inputs of every save inside the block."""
+def protecting(paths: Sequence[Path], taken: Mapping[Path, str]) -> Iterator[None]:
+    """Keep every save inside the block from replacing these files.
+
+    `paths` are treated as inputs. `taken` maps outputs to the other input that they belong to.
+    """
     token = _protected.set(paths)
+    taken_token = _taken.set({canonical_path(path): owner for path, owner in taken.items()})
     try:
         yield
     finally:
         _protected.reset(token)
+        _taken.reset(taken_token)
 
 
 @contextmanager
@@ -142,6 +154,11 @@ class Target:
         return self.add_side_file(
             f"texture_{hashlib.sha256(content).hexdigest()[:10]}", suffix, content
         )
+
+
+def is_shared_texture(path: FilePath) -> bool:
+    """Return whether `Target.add_texture` named this file, so that its name fixes its content."""
+    return bool(re.fullmatch(r"texture_[0-9a-f]{10}_*\.\w+", Path(path).name))
 
 
 def image_suffix(content: bytes) -> str | None:

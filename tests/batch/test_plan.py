@@ -1,8 +1,10 @@
 """Planning a batch: which files are inputs, and which outputs are refused as unsafe."""
 
 import os
+import shutil
 import subprocess
 import sys
+from itertools import combinations, product
 from pathlib import Path
 
 import generated
@@ -11,6 +13,7 @@ import pytest
 from PIL import Image
 
 import meshseg
+from meshseg._batch.part_files import find_overlapping_patterns
 from meshseg._batch.plan import plan_tasks
 from meshseg._cli import main
 
@@ -155,8 +158,38 @@ def test_a_part_is_refused_only_if_its_name_is_that_of_an_input(capsys):
     assert Path("in/a_b.obj").read_text() == original and Path("in/a_b_x.obj").exists()
 
 
-def test_parts_of_two_inputs_that_got_the_same_name_are_reported(capsys):
-    write_grouped("in/a.obj", "b_x", "c")
-    write_grouped("in/a_b.obj", "x", "y")
-    assert main(["segment", "in", "-o", "out/{name}_{part_name}.stl", "--method", "groups"]) == 1
-    assert "a_b_x.stl was also written for" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    ("other", "part", "flags"),
+    [
+        ("a_b", "b_x", "-o out/{name}_{part_name}.obj"),
+        ("a_b", "b_x", "-o out/{name}_{part_name}.obj --jobs 2"),
+        ("a_b", "b_x", "-o out/{name}_{part_name}.obj --skip-existing"),
+        ("b_a", "x_b", "-o out/{part_name}_{name}.obj"),
+        ("a_b", "b_x", "-o out/{name}_{part_name}/mesh.obj"),
+        ("a_b", "b", "-o out/{name}_{part_name}.obj -o out/{name}.obj"),
+    ],
+)
+def test_a_part_never_replaces_the_output_of_another_input(other, part, flags, capsys):
+    def contents():
+        return {path: path.read_bytes() for path in Path("out").rglob("*.*")}
+
+    write_grouped("in/a.obj", "c", part)
+    write_grouped(f"in/{other}.obj", "x", "y")
+    arguments = [*flags.split(), "--method", "groups"]
+    assert main(["segment", f"in/{other}.obj", *arguments]) == 0
+    expected = contents()
+    if "--skip-existing" not in flags:
+        shutil.rmtree("out")
+    assert main(["segment", "in", *arguments]) == 1
+    assert f"was already written for {Path('in', other)}.obj" in capsys.readouterr().err
+    assert contents() == expected
+
+
+def test_overlapping_patterns_include_every_pair_that_can_name_one_file():
+    ends = ["", "a", "b", "ab", "ba"]
+    outputs = [f"{x}{{part_name}}{y}" for x in ends for y in ends] + ["aab", "bbb"]
+    names = ["".join(letters) for n in (1, 2, 3) for letters in product("ab", repeat=n)]
+    files = {output: {output.format(part_name=name) for name in names} for output in outputs}
+    expected = {frozenset((x, y)) for x, y in combinations(outputs, 2) if files[x] & files[y]}
+    assert set(map(frozenset, find_overlapping_patterns(outputs))) >= expected
+    assert not list(find_overlapping_patterns([f"{x}_{{part_name}}.stl" for x in (1, 11, 12)]))
