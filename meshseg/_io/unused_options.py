@@ -32,6 +32,8 @@ def unused_for_outputs(
         reasons["keep_numbers"] = "no output has a choice of numbers; a project stores both"
     if options.size and all(traits.has_only_labels for traits in formats):
         reasons["size"] = "no output holds the shape"
+    elif options.size and all(traits.has_only_labels or traits.is_picture for traits in formats):
+        reasons["size"] = "a picture shows the shape at the size that fills it"
     return reasons
 
 

@@ -88,6 +88,8 @@ def unsupported_reason(job: Job, task: Task) -> str | None:
         return "tiles cannot be used with --size, --solids or --pins, which need a mesh"
     if job.save_options.keep_numbers or job.save_options.pivots or job.save_options.keep_scene:
         return "tiles cannot be used with --keep-numbers, --pivots or --keep-scene"
+    if job.save_options.hide:
+        return "tiles cannot be used with --hide"
     for output in task.outputs:
         suffix = extension(output)
         if (
