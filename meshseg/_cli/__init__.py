@@ -32,6 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         The exit status: 0 for success, 1 if an input failed, 2 for a usage error, 130 after Ctrl-C
         and 143 after SIGTERM.
     """
+    _open_missing_streams()
     if arguments is None:
         # The libraries' objects live until the process exits, so collecting them wastes time.
         gc.set_threshold(100_000)
@@ -58,6 +59,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _import_messages().print_error(as_error(error))
         return 2 if isinstance(error, UsageError) else 1
     return status
+
+
+def _open_missing_streams() -> None:
+    """Discard what is printed if the process has no console, as under `pythonw` on Windows."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115
 
 
 def _reject_script_blocks(arguments: Sequence[str]) -> None:

@@ -33,7 +33,8 @@ def configure_output() -> None:
 
 def print_message(message: object) -> None:
     """Print one line on standard error."""
-    print(f"meshseg: {printable(message)}", file=sys.stderr, flush=True)
+    if sys.stderr is not None:  # a worker may have none, and `print` would use standard output
+        print(f"meshseg: {printable(message)}", file=sys.stderr, flush=True)
 
 
 def print_error(error: object) -> None:

@@ -123,6 +123,9 @@ def pixels_per_point() -> float:
 @contextmanager
 def mute_stdout() -> Iterator[None]:
     """Discard what Open3D's renderer prints on standard output, where a script may expect JSON."""
+    if sys.__stdout__ is None:  # the process has no console, as under `pythonw`
+        yield
+        return
     sys.stdout.flush()
     stdout_copy, null_device = os.dup(1), os.open(os.devnull, os.O_WRONLY)
     os.dup2(null_device, 1)

@@ -36,6 +36,16 @@ def test_the_library_prints_nothing_and_needs_no_open3d(tmp_path):
     assert len(list(tmp_path.iterdir())) == 4
 
 
+def test_the_command_runs_without_a_console(run, monkeypatch):
+    """Under `pythonw`, the standard streams are None."""
+    for command, status in [("segment ball.obj --method kmeans -k 2 -o a.seg", 0), ("info no", 1)]:
+        with monkeypatch.context() as patch:
+            patch.setattr(sys, "stdout", None)
+            patch.setattr(sys, "stderr", None)
+            assert run(command)[0] == status
+    assert set(Path("a.seg").read_text().split()) == {"0", "1"}
+
+
 @pytest.mark.skipif(not hasattr(os, "getuid"), reason="the fallback folder is for POSIX")
 def test_a_read_only_install_compiles_once_and_says_so(run, tmp_path):
     # Permissions do not stop root, so plain files take the place of the cache folders instead.
