@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import meshseg
+from meshseg._regions.ground import terrain
 from meshseg._regions.ground.raster import rasterize
 
 
@@ -34,3 +35,11 @@ def test_the_ground_is_found_beside_a_very_dense_spot():
     labels = meshseg.segment(floor_with_dense_spot(20_000, 2000), method="ground")
     is_ground = labels.labels == [row["kind"] for row in labels.segments].index("ground")
     assert is_ground[:2000].mean() > 0.99 and not is_ground[2000:].any()
+
+
+def test_a_heavy_tailed_cloud_is_filtered_at_most_once(monkeypatch):
+    """Its dense middle resembles a lidar sweep, whichever way it is turned."""
+    scans = []
+    monkeypatch.setattr(terrain, "rasterize", lambda *x: scans.append(x) or rasterize(*x))
+    points = np.random.default_rng(0).standard_cauchy((4000, 3))
+    assert meshseg.segment(points, method="objects").k >= 1 and len(scans) <= 1

@@ -89,6 +89,8 @@ def find_upright_rotation(scene: Scene) -> Floats | None:
     for up in (np.eye(3)[1], np.eye(3)[0], plane_normal):
         if abs(up[2]) < 0.9 and (abs(up @ plane_normal) > 0.9 or scene.roughness > 0.2):
             scenes = [build_scene(sample @ _upright_frame(sign * up).T) for sign in (1, -1)]
+            if not any(turned.has_outdoor_proportions for turned in scenes):
+                continue
             # Of the two directions, up is the one that gives the smoother ground.
             best = int(scenes[1].unevenness < scenes[0].unevenness)
             if scenes[best].is_clearly_outdoors and scenes[best].has_ground:

@@ -77,11 +77,16 @@ class Scene:
     @cached_property
     def is_clearly_outdoors(self) -> bool:
         """Whether geometry alone shows open land: a wide, low sweep, or foliage from above."""
-        if not self._may_be_land:
+        if not (self.has_outdoor_proportions and self._may_be_land):
             return False
         is_noisy = np.mean(self._scattering[self._is_probe_ground] > _LIMITS.rough) > 0.35
         is_wooded = self._foliage_fraction > max(0.05, 4 * self._wall_fraction) and not is_noisy
-        return bool(self._is_flat if self.grid.sweep else is_wooded)
+        return bool(self.grid.sweep or is_wooded)
+
+    @property
+    def has_outdoor_proportions(self) -> bool:
+        """False for a sweep too tall to be clearly outdoors. This needs no ground filter."""
+        return not self.grid.sweep or self._is_flat
 
     @cached_property
     def has_ground(self) -> bool:
@@ -119,8 +124,10 @@ class Scene:
 
     @property
     def _may_be_land(self) -> bool:
+        if self._is_on_its_side:
+            return False
         has_floor = self._ground_contrast > 0.6 * _LIMITS.contrast and self._level_fraction > 0.35
-        return has_floor and not self._is_on_its_side and self._ceiling_ratio < _LIMITS.ceiling
+        return has_floor and self._ceiling_ratio < _LIMITS.ceiling
 
     @property
     def _is_on_its_side(self) -> bool:
