@@ -58,7 +58,7 @@ def test_a_pickled_estimator_opens_and_fits_again():
     path = FOLDER / "1.0.0" / "estimator.pickle"
     estimator, wanted = open_stored(path), expected_values(path)
     assert estimator.labels_.tolist() == wanted["labels"]
-    assert estimator.get_params() == wanted["params"]
+    assert estimator.get_params() == type(estimator)().get_params() | wanted["params"]
     assert estimator.fit_predict([[0], [1], [50], [51], [52]]).tolist() == [1, 1, 0, 0, 0]
 
 
