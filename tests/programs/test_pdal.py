@@ -19,6 +19,11 @@ from meshseg._cli import main
 PROGRAMS = Path(sys.prefix) / "programs" / "pdal" / "bin"
 CRS = rasterio.CRS.from_epsg(32633)
 
+pytestmark = pytest.mark.skipif(
+    not (PROGRAMS / "pdal").exists(),
+    reason="PDAL is absent: run .ci/programs with micromamba",
+)
+
 
 def run(program, *arguments):
     share = PROGRAMS.parent / "share"
