@@ -97,12 +97,14 @@ def defined(tree):
             yield getattr(node, "attr", getattr(node, "id", ""))
 
 
+PRIVATE_NAMES = {module: set(filter(is_private, defined(tree))) for module, tree in TREES.items()}
+
+
 @pytest.mark.parametrize("name", LAYERS)
 def test_a_layer_reads_no_private_member_of_another(name):
-    own = [tree for module, tree in TREES.items() if layer(module) == name]
-    foreign = {each for tree in TREES.values() for each in defined(tree) if is_private(each)}
-    foreign -= {each for tree in own for each in defined(tree)}
-    for node in (node for tree in own for node in ast.walk(tree)):
+    own = [module for module in TREES if layer(module) == name]
+    foreign = set().union(*PRIVATE_NAMES.values()).difference(*map(PRIVATE_NAMES.get, own))
+    for node in (node for module in own for node in ast.walk(TREES[module])):
         if isinstance(node, ast.Attribute):
             assert node.attr not in foreign
         elif isinstance(node, ast.ImportFrom) and node.module != "meshseg":

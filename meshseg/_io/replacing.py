@@ -48,7 +48,7 @@ def replace_all(new_files: Mapping[Path, Path]) -> None:
                 if len(targets) > 1:
                     backups[path] = temporary_path(path)
                     _link_or_copy(path, backups[path])
-            _replace(new, path)
+            _replace_file(new, path)
     except BaseException:
         for path in [path for path, new in targets.items() if not new.exists()]:
             with suppress(OSError):
@@ -67,7 +67,7 @@ def _check_replaceable(path: Path) -> None:
     """On Windows, raise `MeshsegError` if the file is read-only or open in another program."""
     if not os.access(path, os.W_OK):
         raise MeshsegError(f"cannot write: {path.name} is read-only")
-    _replace(path, path)  # changes nothing, but needs the same access as any other renaming
+    _replace_file(path, path)  # changes nothing, but needs the same access as any other renaming
 
 
 def _link_or_copy(path: Path, backup: Path) -> None:
@@ -79,7 +79,7 @@ def _link_or_copy(path: Path, backup: Path) -> None:
             shutil.copystat(path, backup)
 
 
-def _replace(new: Path, path: Path) -> None:
+def _replace_file(new: Path, path: Path) -> None:
     if sys.platform != "win32":
         os.replace(new, path)
         return
