@@ -5,6 +5,7 @@ The tests in tests/programs cover the same formats as Blender exports them.
 
 import sys
 
+import gltf_samples
 import numpy as np
 import pytest
 from optional import import_or_skip
@@ -74,6 +75,15 @@ def test_public_files_have_the_expected_element_counts_and_are_segmented(data, n
     import_or_skip(MODULES[name.split(".")[1]])
     result = meshseg.segment(data / "formats" / name)
     assert len(result.labels) == COUNTS[name] and result.k > 1
+
+
+@pytest.mark.parametrize(("codec", "module"), [("draco", "DracoPy"), ("meshopt", "meshopt")])
+def test_a_compressed_rig_has_the_triangles_of_the_plain_one(tmp_path, codec, module):
+    import_or_skip(module)
+    compressed = getattr(gltf_samples, f"{codec}_compressed")(gltf_samples.rig())
+    found = meshseg.load(compressed.save(tmp_path / "compressed.gltf"))
+    expected = meshseg.load(gltf_samples.rig().save(tmp_path / "plain.gltf"))
+    assert found.vertices[found.faces] == pytest.approx(expected.vertices[expected.faces], abs=1e-4)
 
 
 @pytest.mark.parametrize("name", ["chair_B.fbx", "duck.dae", "milk.usdz", "pump.e57"])
