@@ -48,7 +48,7 @@ def ignored_flags(run, monkeypatch):
 def test_flags_with_values_in_every_format(ignored_flags):
     vertices, faces = generated.box()
     meshseg.Result((vertices, faces), vertices[faces, 2].min(axis=1) > 0).save("a.ply")
-    meshseg.save(trimesh.remesh.subdivide(vertices, faces), "b.ply")
+    meshseg.save(trimesh.remesh.subdivide(vertices * [1, 1, 1.15], faces), "b.ply")
     flags = [flag for flag in SAVE_FLAGS if len(flag.split()) > 1 and "clearance" not in flag]
     flags += ["--onto b.ply", "--isolate", "--resolution 1", "--dtm out/a.tif"]
     suffixes = {traits: x for x, traits in FORMATS.items() if "mesh" in traits.writable_kinds}
