@@ -45,7 +45,6 @@ def required_names(system, machine, python, glibc="", is_free_threaded=False):
         (("win32", "AMD64", "3.10"), {"open3d", "embreex"}),
         (("win32", "ARM64", "3.13"), set()),
     ],
-    ids=str,
 )
 def test_a_library_is_required_only_where_it_has_a_wheel(platform, expected, monkeypatch):
     monkeypatch.delenv("MESHSEG_SLIM", raising=False)
