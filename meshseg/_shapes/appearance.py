@@ -119,6 +119,15 @@ def decode_texture(texture: Texture | None) -> Ints | None:
     return _decode_image(content) if content else None
 
 
+def encode_png(image: Ints) -> bytes:
+    """Encode an (h, w, 3 or 4) uint8 image, top row first."""
+    from PIL import Image
+
+    encoded = io.BytesIO()
+    Image.fromarray(np.ascontiguousarray(image)).save(encoded, "PNG", compress_level=3)
+    return encoded.getvalue()
+
+
 def warn_of_unusable_textures(mesh: Polygons) -> None:
     """Warn of each cause for which a material's plain colour stands in for its texture."""
     names_by_cause: dict[str, list[str]] = {}

@@ -1,6 +1,5 @@
 """Texture baking, for formats that support only one UV set and an untinted, repeating image."""
 
-import io
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -8,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, concatenated_ranges
+from meshseg._arrays import Floats, Indices, concatenated_ranges
 from meshseg._shapes.appearance import (
     DEFAULT_GREY,
     decode_texture,
+    encode_png,
     image_coordinates,
     polygon_colors,
     used_materials,
@@ -74,7 +74,7 @@ def texture_all_polygons(mesh: Mesh) -> Mesh:
     sizes = np.diff(mesh.offsets)[untextured]
     uv[_corner_indices(mesh, untextured)] = block_uv.repeat(sizes, axis=0)
     indices[untextured] = len(materials)
-    materials = (*materials, Material("colors", texture=Texture("colors.png", _encode_png(image))))
+    materials = (*materials, Material("colors", texture=Texture("colors.png", encode_png(image))))
     metadata, face_data = mesh.metadata | {"materials": materials}, {"material": indices}
     return _with_uv(replace(mesh, face_data=mesh.face_data | face_data, metadata=metadata), uv)
 
@@ -146,12 +146,4 @@ def _resample_image(content: bytes, texels: Any, wraps: Any, tint: Any) -> bytes
     for channel, factor in enumerate(tint or ()):
         levels = to_srgb(to_linear(np.arange(256) / 255) * to_linear(np.clip(factor, 0, 1)))
         image[..., channel] = np.rint(255 * levels).astype(np.uint8)[image[..., channel]]
-    return _encode_png(image if image[..., 3].min() < 255 else image[..., :3])
-
-
-def _encode_png(image: Ints) -> bytes:
-    from PIL import Image
-
-    encoded = io.BytesIO()
-    Image.fromarray(np.ascontiguousarray(image)).save(encoded, "PNG", compress_level=3)
-    return encoded.getvalue()
+    return encode_png(image if image[..., 3].min() < 255 else image[..., :3])

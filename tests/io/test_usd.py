@@ -1,16 +1,18 @@
 """USD stages are read as OpenUSD's own schemas evaluate them."""
 
 import gzip
+import json
 import zipfile
 
 import numpy as np
 import pytest
+import trimesh
 from file_samples import loaded, picture
 from optional import import_or_skip
 
 import meshseg
 from meshseg._io.meshes import usd
-from meshseg._shapes.appearance import polygon_colors
+from meshseg._shapes.appearance import image_coordinates, polygon_colors
 from meshseg._shapes.polygons import at_corners
 
 HEADER = "#usda 1.0\n( metersPerUnit = 1 )\n"
@@ -143,10 +145,78 @@ def test_a_primvar_colours_a_material_only_if_the_material_reads_it(tmp_path, su
 
 
 def test_maps_that_are_not_kept_are_named_on_saving(tmp_path, caplog):
-    surface = "normal3f inputs:normal.connect = </m/t.outputs:rgb>"
+    surface = "color3f inputs:specularColor.connect = </m/t.outputs:rgb>"
     text = material(surface, TEXTURE) + quad(body=BOUND, metadata=BINDS)
     meshseg.save(loaded(tmp_path, "a.usda", HEADER + text), tmp_path / "a.glb")
-    assert "omitted: the maps 'normal'" in caplog.text
+    assert "omitted: the maps 'specularColor'" in caplog.text
+
+
+def textured_quad(tmp_path, constants="", has_uv=True, **maps):
+    """Load a quad for whose surface each map is (image's colour, output, the texture's inputs)."""
+    surface, shaders = [constants], []
+    for name, (color, output, inputs) in maps.items():
+        (tmp_path / f"{name}.png").write_bytes(picture(color))
+        kind = "float3" if output == "rgb" else "float"
+        surface.append(f"{kind} inputs:{name}.connect = </m/{name}.outputs:{output}>")
+        shaders.append(f"""}}\ndef Shader "{name}" {{
+            {TEXTURE.replace("blue", name)}
+            {kind} outputs:{output}
+            {inputs}\n""")
+    transform = """uniform token info:id = "UsdTransform2d"
+        float inputs:rotation = 30
+        float2 inputs:scale = (2, -3)
+        float2 inputs:translation = (0.25, 0.5)\n"""
+    text = material("\n".join(surface), transform + "".join(shaders))
+    text += quad(body=BOUND + (UV % "vertex") * has_uv, metadata=BINDS)
+    return loaded(tmp_path, "a.usda", HEADER + text)
+
+
+def test_pbr_maps_reach_a_glb_in_the_channels_that_gltf_defines(tmp_path, caplog):
+    green_flipped = "float4 inputs:scale = (2, -2, 2, 1)\nfloat4 inputs:bias = (-1, 1, -1, 0)"
+    inverted = "float4 inputs:scale = (-1, -1, -1, 1)\nfloat4 inputs:bias = (1, 1, 1, 0)"
+    mesh = textured_quad(
+        tmp_path,
+        diffuseColor=((200, 100, 50), "rgb", ""),
+        normal=((120, 55, 250), "rgb", green_flipped),
+        roughness=((55, 1, 2), "r", inverted),
+        metallic=((3, 77, 4), "g", ""),
+        occlusion=((5, 6, 99), "b", ""),
+        emissiveColor=((7, 8, 9), "rgb", "float4 inputs:scale = (0.5, 0.5, 0.5, 1)"),
+    )
+    meshseg.save(mesh, tmp_path / "a.glb")
+    assert caplog.text == ""
+    found = trimesh.load(tmp_path / "a.glb", force="mesh").visual.material
+    assert found.baseColorTexture.getpixel((0, 0)) == (200, 100, 50)
+    assert found.normalTexture.getpixel((0, 0)) == (120, 200, 250)
+    assert found.metallicRoughnessTexture.getpixel((0, 0))[1:] == (200, 77)
+    assert (found.roughnessFactor, found.metallicFactor) == (1, 1)
+    assert found.occlusionTexture.getpixel((0, 0))[0] == 99
+    assert found.emissiveTexture.getpixel((0, 0)) == (7, 8, 9)
+    assert found.emissiveFactor.tolist() == [0.5] * 3
+    meshseg.save(mesh, tmp_path / "a.obj")
+    assert "normalTexture" in caplog.text
+
+
+@pytest.mark.parametrize("has_uv", [True, False])
+def test_constants_reach_a_glb_and_a_map_needs_texture_coordinates(tmp_path, has_uv):
+    constants = "float inputs:roughness = 0.25\nfloat inputs:metallic = 1"
+    mesh = textured_quad(tmp_path, constants, has_uv, normal=((1, 2, 3), "rgb", ""))
+    meshseg.save(mesh, tmp_path / "a.gltf")
+    (found,) = json.loads((tmp_path / "a.gltf").read_text())["materials"]
+    pbr = found["pbrMetallicRoughness"]
+    assert (pbr["roughnessFactor"], pbr["metallicFactor"]) == (0.25, 1)
+    assert ("normalTexture" in found) == has_uv
+
+
+def test_a_texture_transform_survives_in_a_glb(tmp_path):
+    transformed = "float2 inputs:st.connect = </m/t.outputs:rgb>"
+    mesh = textured_quad(tmp_path, diffuseColor=("red", "rgb", transformed))
+    meshseg.save(mesh, tmp_path / "a.glb")
+    copy = meshseg.load(tmp_path / "a.glb")
+    found = image_coordinates(copy, copy.metadata["materials"][0], np.arange(6))
+    cos, sin = np.sqrt(3) / 2, 0.5
+    uv = copy.vertices[copy.corners, :2] * [2, -3]  # the quad's UVs are its x and y
+    assert found == pytest.approx(uv @ [[cos, sin], [-sin, cos]] + [0.25, 0.5], abs=1e-5)
 
 
 @pytest.mark.parametrize("kind", ["", "component", "assembly"])

@@ -5,7 +5,6 @@ glTF's colours are linear and its v runs down the image; meshseg uses sRGB, with
 (Texture, sampler), so that the material can be written to another file.
 """
 
-import io
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,15 @@ from meshseg._io.meshes.gltf.asset import Asset, Json
 from meshseg._io.meshes.gltf.builder import Builder
 from meshseg._io.meshes.gltf.extensions import TEXTURE_TRANSFORM
 from meshseg._io.target import image_suffix
-from meshseg._shapes.appearance import decode_texture
-from meshseg._shapes.materials import Material, Texture, TextureMapping, to_linear, to_srgb
+from meshseg._shapes.appearance import decode_texture, encode_png
+from meshseg._shapes.materials import (
+    Material,
+    Texture,
+    TextureMapping,
+    extra_texture_maps,
+    to_linear,
+    to_srgb,
+)
 
 #: The wrap mode of each OpenGL code in a sampler. Any other code means "repeat".
 _WRAP_MODES = {33071: "clamp", 33648: "mirror"}
@@ -75,27 +81,37 @@ def _texture_mapping(info: Json) -> TextureMapping:
     return TextureMapping(name, tuple(matrix[:2].ravel().tolist()), wrap)
 
 
+def texture_info(texture: Texture, mapping: TextureMapping) -> Json:
+    """Make a `textureInfo` object for the first UV set. The mapping must have no shear."""
+    codes = {wrap: code for code, wrap in _WRAP_MODES.items()}
+    wraps = zip(("wrapS", "wrapT"), mapping.wrap)
+    info: Json = {"index": (texture, {axis: codes[wrap] for axis, wrap in wraps if wrap in codes})}
+    if mapping.matrix != TextureMapping().matrix:
+        matrix = _FLIP_V @ np.reshape([*mapping.matrix, 0, 0, 1], (3, 3)) @ _FLIP_V
+        angle = float(np.arctan2(-matrix[1, 0], matrix[0, 0]))
+        scale = [np.hypot(*matrix[:2, 0]), matrix[:2, 1] @ [np.sin(angle), np.cos(angle)]]
+        transform = {"offset": matrix[:2, 2].tolist(), "scale": [*map(float, scale)]}
+        info["extensions"] = {TEXTURE_TRANSFORM: transform | {"rotation": angle}}
+    return info
+
+
 def add_material(builder: Builder, material: Material, has_uv: bool = True) -> int:
     """Add a material once, and return its index. `has_uv` says if the mesh can show a texture."""
-    key = material, has_uv or material.gltf is not None or material.texture is None
+    has_textures = material.texture or (material.gltf and extra_texture_maps(material))
+    key = material, has_uv or not has_textures
     if key not in builder.cache:
-        entry = _embed_textures(builder, material.gltf or _to_json(material, has_uv))
-        builder.cache[key] = builder.add("materials", entry)
+        entry = material.gltf or base_color_json(material, has_uv)
+        builder.cache[key] = builder.add("materials", _embed_textures(builder, entry, has_uv))
     return builder.cache[key]
 
 
-def _to_json(material: Material, has_uv: bool) -> Json:
+def base_color_json(material: Material, has_uv: bool = True) -> Json:
     """Describe a material that came from another format as a matte, double-sided one."""
     pbr: Json = {"metallicFactor": 0, "roughnessFactor": 0.7}
     *color, opacity = np.clip(material.color or (1, 1, 1, 1), 0, 1).tolist()
-    if material.texture and material.texture.content is None:
-        _report_missing(material.texture)
-    elif material.texture and has_uv:
-        codes = {wrap: code for code, wrap in _WRAP_MODES.items()}
-        wraps = zip(("wrapS", "wrapT"), material.mapping.wrap)
-        sampler = {axis: codes[wrap] for axis, wrap in wraps if wrap in codes}
-        pbr["baseColorTexture"] = {"index": (material.texture, sampler)}
-        color = color if material.tints else [1, 1, 1]
+    if material.texture and (has_uv or material.texture.content is None):
+        pbr["baseColorTexture"] = texture_info(material.texture, material.mapping)
+        color = color if material.tints or material.texture.content is None else [1, 1, 1]
     if (factor := [*to_linear(color).round(6).tolist(), opacity]) != [1] * 4:
         pbr["baseColorFactor"] = factor
     entry = {"name": material.name, "pbrMetallicRoughness": pbr, "doubleSided": True}
@@ -104,24 +120,21 @@ def _to_json(material: Material, has_uv: bool) -> Json:
     return entry | ({"alphaMode": "BLEND"} if material.texture in alpha_maps or opacity < 1 else {})
 
 
-def _report_missing(texture: Texture) -> None:
-    report_loss(f"the texture {texture.name!r}, which is missing or unreadable")
-
-
-def _embed_textures(builder: Builder, entry: Json) -> Json:
-    """Copy a material's JSON, adding its textures to the file and omitting any that are missing."""
+def _embed_textures(builder: Builder, entry: Json, has_uv: bool) -> Json:
+    """Copy a material's JSON, adding its textures to the file and omitting any that cannot show."""
     copy = {}
     for key, value in entry.items():
         if isinstance(value, dict) and key != "extras":
-            value = _embed_textures(builder, value)
-            for name in value if key == "extensions" else ():
-                builder.declare_extension(name)
-            if isinstance(value.get("index"), tuple):
-                texture, sampler = value["index"]
-                if (source := _add_image(builder, texture)) is None:
+            if isinstance(reference := value.get("index"), tuple):
+                texture, sampler = reference
+                is_needed = has_uv or texture.content is None  # a missing one is still reported
+                if not is_needed or (source := _add_image(builder, texture)) is None:
                     continue
                 sampling = {"sampler": builder.add("samplers", sampler)} if sampler else {}
-                value["index"] = builder.add("textures", {"source": source} | sampling)
+                value = value | {"index": builder.add("textures", {"source": source} | sampling)}
+            value = _embed_textures(builder, value, has_uv)
+            for name in value if key == "extensions" else ():
+                builder.declare_extension(name)
         copy[key] = value
     return copy
 
@@ -138,10 +151,7 @@ def _encode_png_or_jpeg(texture: Texture) -> bytes | None:
     content = texture.read() or b""
     if image_suffix(content) in (".png", ".jpg"):
         return content
-    from PIL import Image
-
     if (image := decode_texture(texture)) is None:
-        _report_missing(texture)
+        report_loss(f"the texture {texture.name!r}, which is missing or unreadable")
         return None
-    Image.fromarray(image).save(encoded := io.BytesIO(), "PNG")
-    return encoded.getvalue()
+    return encode_png(image)

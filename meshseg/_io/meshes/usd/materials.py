@@ -1,18 +1,20 @@
 """Converts USD's shader networks to meshseg's materials.
 
 The base colour of a UsdPreviewSurface, or of a MaterialX surface, is followed to its constant, its
-texture or its primvar. `pxr` is an optional dependency, so each function imports it when called.
+texture or its primvar. The other inputs of a UsdPreviewSurface are kept as a glTF material.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from meshseg._io.meshes.usd.preview_surface import MAP_INPUTS, to_gltf
+from meshseg._io.meshes.usd.shaders import ImageInput, ShaderReader, upstream_shader
 from meshseg._io.source import Source
-from meshseg._shapes.materials import Material, Texture, TextureMapping, to_srgb
+from meshseg._shapes.materials import Material, to_srgb
 
-#: meshseg's wrap mode for each of a UsdUVTexture. Any other is treated as "repeat".
-_WRAP_MODES = {"clamp": "clamp", "black": "clamp", "mirror": "mirror"}
 #: The names that surface shaders give their base colour.
 _COLOR_INPUTS = ("diffuseColor", "base_color")
 #: The linear grey of a UsdPreviewSurface that sets no colour.
@@ -30,11 +32,11 @@ class MaterialTable:
     """Converts a stage's materials, each once, in the order of first use."""
 
     def __init__(self, source: Source, time: Any) -> None:
-        self._source, self._time, self._index_by_path = source, time, dict[Any, int]()
+        self._reader, self._index_by_path = ShaderReader(source, time), dict[Any, int]()
         self.materials: list[Material] = []
         #: The primvars that each material reads.
         self.primvars: list[PrimvarNames] = []
-        #: The shader inputs, such as "normal", whose textures `Material` cannot hold.
+        #: The shader inputs, such as "displacement", whose textures `Material` cannot hold.
         self.unread_maps: set[str] = set()
 
     def index_for(self, prim: Any) -> int:
@@ -59,65 +61,41 @@ class MaterialTable:
             return Material(name), PrimvarNames()
         inputs = [port.GetBaseName() for port in surface.GetInputs()]
         color_input = next((each for each in _COLOR_INPUTS if each in inputs), _COLOR_INPUTS[0])
-        upstream = _upstream_shader(surface, color_input)
-        file = self._input(upstream, "file", None)
-        for each in inputs:
-            # The alpha of the colour's own image is kept with it.
-            shader = _upstream_shader(surface, each)
-            is_kept = each in (color_input, "opacity") and self._input(shader, "file", None) == file
-            if shader and not is_kept:
-                self.unread_maps.add(each)
+        is_preview = "UsdPreviewSurface" in str(surface.GetIdAttr().Get())
+        maps = self._read_maps(surface, color_input, MAP_INPUTS if is_preview else ())
 
-        opacity = float(np.mean(self._input(surface, "opacity", 1.0)))
-        if primvar := self._input(upstream, "varname", ""):
-            return Material(name, (1.0, 1.0, 1.0, opacity)), PrimvarNames(color=str(primvar))
-        if file is None:
-            if upstream:  # a network that cannot be evaluated here
-                self.unread_maps.add(color_input)
-            color = self._input(surface, color_input, _DEFAULT_COLOR)
-            return Material(name, (*_srgb_levels(color), opacity)), PrimvarNames()
-        mapping, uv_name = self._mapping(upstream)
-        tint = (*_srgb_levels(self._input(upstream, "scale", (1, 1, 1))), opacity)
-        material = Material(name, tint, self._texture(file), mapping=mapping, tints=True)
-        return material, PrimvarNames(uv=uv_name)
+        opacity = 1.0 if "opacity" in maps else np.mean(self._reader.value(surface, "opacity", 1))
+        primvar = self._reader.value(upstream_shader(surface, color_input), "varname", "")
+        if image := maps.get(color_input):
+            tint = (*_srgb_levels(image.scale), float(opacity))
+            material = Material(name, tint, image.texture, mapping=image.mapping, tints=True)
+        else:
+            color = 1 if primvar else self._reader.value(surface, color_input, _DEFAULT_COLOR)
+            material = Material(name, (*_srgb_levels(color), float(opacity)))
+        if is_preview:
+            material = replace(material, gltf=to_gltf(material, surface, maps, self._reader))
+        kept = {*maps, color_input} if primvar else set(maps)
+        self.unread_maps |= {x for x in inputs if x not in kept and upstream_shader(surface, x)}
+        uv_name = next((image.uv_name for image in maps.values()), "")
+        return material, PrimvarNames(uv_name, str(primvar))
 
-    def _mapping(self, image: Any) -> tuple[TextureMapping, str]:
-        """Follow a texture's coordinates back, through any 2D transform, to their primvar."""
-        matrix, reader = np.eye(2, 3), _upstream_shader(image, "st")
-        if reader and reader.GetIdAttr().Get() == "UsdTransform2d":
-            angle = np.radians(self._input(reader, "rotation", 0.0))
-            rotation = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
-            matrix[:, :2] = rotation * tuple(self._input(reader, "scale", (1, 1)))
-            matrix[:, 2] = self._input(reader, "translation", (0, 0))
-            reader = _upstream_shader(reader, "in")
-        modes = (self._input(image, axis, "") for axis in ("wrapS", "wrapT"))
-        wrap = tuple(_WRAP_MODES.get(mode, "repeat") for mode in modes)
-        mapping = TextureMapping("uv", tuple(matrix.ravel().tolist()), wrap)
-        return mapping, str(self._input(reader, "varname", "st"))
-
-    def _texture(self, file: Any) -> Texture:
-        from pxr import Ar
-
-        # A member of a package, as in "model.usdz[image.png]". `layers` has confined the package.
-        if Ar.IsPackageRelativePath(file.resolvedPath):
-            asset = Ar.GetResolver().OpenAsset(Ar.ResolvedPath(file.resolvedPath))
-            return Texture(file.path, bytes(asset.Read(asset.GetSize(), 0)))
-        return Texture(file.path, self._source.find_texture(file.resolvedPath or file.path).content)
-
-    def _input(self, shader: Any, name: str, default: Any) -> Any:
-        """Evaluate a shader's input. The shader may be None."""
-        port = shader.GetInput(name) if shader else None
-        values = [a.Get(self._time) for a in port.GetValueProducingAttributes()] if port else []
-        return next((value for value in values if value is not None), default)
-
-
-def _upstream_shader(shader: Any, name: str) -> Any:
-    """Return the shader whose output is connected to this input, or None."""
-    from pxr import UsdShade
-
-    port = shader.GetInput(name) if shader else None
-    outputs = port.GetValueProducingAttributes(True) if port else []
-    return UsdShade.Shader(outputs[0].GetPrim()) if outputs else None
+    def _read_maps(
+        self, surface: Any, color_input: str, others: Sequence[str]
+    ) -> dict[str, ImageInput]:
+        """Return the images of the base colour and of these other inputs, if they can be kept."""
+        images = {x: self._reader.image(surface, x) for x in (color_input, "opacity", *others)}
+        maps = {name: image for name, image in images.items() if image}
+        # Opacity can only be the alpha of the base colour's image.
+        color, opacity = maps.get(color_input), maps.get("opacity")
+        if opacity and not (color and opacity.texture == color.texture):
+            del maps["opacity"]
+        # A face has one set of texture coordinates.
+        uv_name = next((image.uv_name for image in maps.values()), "")
+        maps = {name: image for name, image in maps.items() if image.uv_name == uv_name}
+        # Roughness and metalness share an image.
+        if len({maps[name].mapping for name in ("roughness", "metallic") if name in maps}) > 1:
+            del maps["metallic"]
+        return maps
 
 
 def _srgb_levels(linear: Any) -> list[float]:
