@@ -1,0 +1,1 @@
+"""The conversions from the published files to those of the data folder."""
