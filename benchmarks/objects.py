@@ -4,6 +4,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from generated_rooms import CEILING, FIRST_THING, FIRST_WALL, FLOOR, scan_room
 from harness import arguments, best_time, peak_memory, table
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
@@ -15,6 +16,9 @@ PLANE_TOLERANCE = 0.01
 
 #: The DBSCAN radii that the peer may choose from, in metres.
 RADII = (0.006, 0.008, 0.01, 0.015)
+
+#: The generated rooms. The thresholds were chosen on those with the seeds below 12.
+ROOM_SEEDS = range(100, 112)
 
 
 def overlap(labels: np.ndarray, truth: np.ndarray) -> float:
@@ -71,6 +75,32 @@ def quality(scenes: list[tuple[np.ndarray, np.ndarray]]) -> None:
     table(f"Overlap on {len(scenes)} table scenes", ("method", "mean", "worst", "seconds"), rows)
 
 
+def room_scores(points: np.ndarray, truth: np.ndarray) -> list[float]:
+    """The IoU of the floor, the walls and the ceiling (NaN if absent), and the things' overlap."""
+    result = meshseg.segment(points)
+    kinds = np.array([*(row.get("kind", "") for row in result.segments), ""])[result.labels]
+    is_wall = (truth >= FIRST_WALL) & (truth < FIRST_THING)
+    expected = {"support": truth == FLOOR, "wall": is_wall, "ceiling": truth == CEILING}
+    ious = [
+        np.sum(mask & (kinds == kind)) / np.sum(mask | (kinds == kind)) if mask.any() else np.nan
+        for kind, mask in expected.items()
+    ]
+    things = np.unique(truth * (truth >= FIRST_THING), return_inverse=True)[1]
+    return [*ious, overlap(result.labels, things)]
+
+
+def rooms(data: Path) -> None:
+    rows = []
+    for noise in (0.005, 0.02):
+        scores = []
+        for seed in ROOM_SEEDS:
+            points, truth = scan_room(data, seed, noise)
+            scores.append(room_scores(points[:, [1, 2, 0]] if seed % 5 < 2 else points, truth))
+        rows.append((f"{noise * 100:g} cm", *np.nanmean(scores, axis=0).tolist()))
+    heading = f"{len(ROOM_SEEDS)} generated rooms, with y or z up"
+    table(heading, ("noise", "floor", "walls", "ceiling", "furniture"), rows)
+
+
 def scans(folder: Path) -> None:
     rows = []
     for path in sorted(folder.iterdir()):
@@ -125,5 +155,6 @@ if __name__ == "__main__":
     table_scenes = [(each["points"].astype(float), each["truth"].astype(int)) for each in files]
     meshseg.segment(table_scenes[0][0])  # compile before timing
     quality(table_scenes)
+    rooms(data)
     scans(data / "scans")
     speed()

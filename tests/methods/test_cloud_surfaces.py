@@ -80,3 +80,18 @@ def test_an_organic_shape_is_a_few_smooth_regions():
     dumbbell = trimesh.Trimesh(*generated.dumbbell())
     points = trimesh.sample.sample_surface(dumbbell, 20_000, seed=0)[0]
     assert surfaces(points).k <= 8
+
+
+@pytest.mark.parametrize(("degrees", "visible"), [(90, 2.0), (45, 1.1)])
+def test_a_pipe_bend_is_a_torus_between_two_cylinders(degrees, visible):
+    rng, angle = np.random.default_rng(0), np.radians(degrees)
+    along = rng.uniform(-0.7, 0.3 * angle + 0.7, 6000)
+    around = rng.uniform(0, visible, 6000) * np.pi
+    turn = np.clip(along / 0.3, 0, angle)
+    plan = (along - 0.3 * turn + 1j * (0.3 + 0.1 * np.cos(around))) * np.exp(-1j * turn)
+    points = np.c_[plan.real, plan.imag, 0.1 * np.sin(around)] + rng.normal(0, 5e-4, (6000, 3))
+    result = surfaces(points)
+    assert [row["kind"] for row in result.segments] == ["cylinder", "cylinder", "torus"]
+    bend = result.segments[2]["parameters"]
+    assert (bend["major_radius"], bend["minor_radius"]) == pytest.approx((0.3, 0.1), rel=0.02)
+    assert scenes.best_ious(result.labels, np.digitize(along, [0, 0.3 * angle])).min() > 0.85

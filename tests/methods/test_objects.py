@@ -149,6 +149,22 @@ def test_a_cup_is_one_object_though_its_far_wall_shows_its_inside():
     assert matches(result, truth)
 
 
+@pytest.mark.parametrize("count", [60, 150, 400])
+def test_a_sparse_ball_is_one_object(count):
+    ball = scenes.ball(np.random.default_rng(count), (0.45, -0.2, 0.15), 0.15, count / 0.283)
+    points, truth = scenes.stack_sets([*scenes.table(density=4000)[:3], ball], 0.001)
+    result = meshseg.segment(points)
+    assert result.k == 4
+    assert matches(result, truth, 0.7)
+    assert meshseg.segment(ball).k == 1
+
+
+def test_a_distant_speck_takes_no_label_from_an_object():
+    speck = scenes.rectangle(np.random.default_rng(0), (0, 3, 0.5), (0.6, 0, 0), (0, 0, 0.6), 500)
+    points, truth = scenes.stack_sets(scenes.table(density=4000), 0.0005)
+    assert matches(meshseg.segment(np.vstack([points, speck]), 4), truth)
+
+
 def test_small_trees_and_roofs_stand_out_from_rolling_ground():
     rng = np.random.default_rng(0)
     ground = scenes.rectangle(rng, (0, 0, 0), (120, 0, 0), (0, 120, 0), 1)

@@ -53,7 +53,8 @@ def classify_cover(
     survey: Survey, terrain: Terrain, model: Model | None = None
 ) -> tuple[Labels, Mask]:
     """Return each point's building (n,), or -1, and whether it is vegetation (n,)."""
-    probability, is_vegetation = np.zeros(len(survey.points), "f4"), np.zeros(len(survey.points), bool)
+    probability = np.zeros(len(survey.points), np.float32)
+    is_vegetation = np.zeros(len(survey.points), bool)
     if (voxels := build_voxels(survey, terrain)) is not None:
         with one_blas_thread():
             building, vegetation = _predict(voxels, model or shipped_model())
@@ -86,5 +87,6 @@ def _group_buildings(survey: Survey, terrain: Terrain, probability: Floats) -> L
     group = group[pixel]
     is_tall = np.bincount(group, terrain.heights[is_building] * cell > _LIMITS.min_height) > 0
     is_sure = np.bincount(group, probability[is_building] > _LIMITS.min_peak) > 0
-    labels[is_building] = compact_labels(np.where((is_large & is_tall & is_sure)[group], group, -1))[0]
+    is_kept = is_large & is_tall & is_sure
+    labels[is_building] = compact_labels(np.where(is_kept[group], group, -1))[0]
     return labels
