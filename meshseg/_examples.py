@@ -13,7 +13,7 @@ from meshseg._io.reading import is_result, read_result
 from meshseg._methods import applicable_methods
 from meshseg._methods.labeling.patches import Patches, build_patches
 from meshseg._methods.like.description import Description, describe
-from meshseg._methods.like.examples import Example, ExampleSet, Part, measure_parts
+from meshseg._methods.like.examples import Example, ExampleSet, Part, measure_example
 from meshseg._options import Options
 from meshseg._progress import log
 from meshseg._segmentation.names import make_unique
@@ -38,20 +38,15 @@ def with_examples(options: Options) -> Options:
         raise UsageError("like is an empty list: it needs at least one example")
     records = [_read_example(source) for source in given]
     parts, part_of_label = _unite_parts(records)
-    examples, is_connected = [], np.ones(len(parts), bool)
+    examples = []
     for source, record, part in zip(given, records, part_of_label):
         with prefix_errors(source):
             patches = record.work.cached(_build_patches)
             description = record.work.cached(_Describer(options.vision))
-            areas, is_whole = measure_parts(patches, part[record.labels], len(parts))
+            areas, parts = measure_example(patches, part[record.labels], parts)
             if not areas.any():
                 raise MeshsegError("the example's segments have no area")
         examples.append(Example(description, areas))
-        is_connected &= is_whole
-    parts = [
-        replace(part, is_connected=is_whole and part.name is not None)
-        for part, is_whole in zip(parts, is_connected.tolist())
-    ]
     sources = [
         os.path.abspath(x) if isinstance(x, str | os.PathLike) else "<Result>" for x in given
     ]
@@ -132,7 +127,7 @@ def _unite_parts(records: list[Segmentation]) -> tuple[list[Part], list[Indices]
     if any(has_background):
         for part, is_deliberate in zip(part_of_label, has_background):
             part[-1] = len(parts) if is_deliberate else -1
-        parts.append(Part(None, -1, (128, 128, 128), False, {}))
+        parts.append(Part(None, -1, (128, 128, 128), {}, is_connected=False))
     return parts, part_of_label
 
 
@@ -150,4 +145,4 @@ def _new_part(record: Segmentation, label: int, facts: dict[str, Any], others: l
         color = tuple(
             segment_colors(np.arange(count + 1), count + 1, rivals, None, fixed)[-1].tolist()
         )
-    return Part(name, number, color, True, {x: facts[x] for x in _INHERITED_FACTS if x in facts})
+    return Part(name, number, color, {x: facts[x] for x in _INHERITED_FACTS if x in facts})

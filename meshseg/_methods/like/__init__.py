@@ -1,18 +1,27 @@
-"""The method `like`: the parts of one or more labelled examples, found on another shape."""
+"""The method `like`: the parts of one or more labelled examples, found on another shape.
+
+Both shapes are divided into patches, and each patch is described by image features and geometry
+(`description`). After a rigid `alignment`, optimal `transport` carries the examples' labels over
+(`matching`). They are cleaned into `regions`, whose borders then move into creases.
+"""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from meshseg._arrays import Floats, Labels, mean_by
 from meshseg._errors import MeshsegError
-from meshseg._methods.labeling.inference import average_over_parts, expand_labels
-from meshseg._methods.labeling.patches import build_patches
+from meshseg._methods.labeling.patches import Patches, build_patches
+from meshseg._methods.like.confidence import measure_dissimilarity, patch_confidences
 from meshseg._methods.like.connectivity import remove_site_islands
-from meshseg._methods.like.description import describe
-from meshseg._methods.like.examples import ExampleSet
-from meshseg._methods.like.transport import transport
+from meshseg._methods.like.description import Description, describe
+from meshseg._methods.like.examples import ExampleSet, Part
+from meshseg._methods.like.matching import match_examples
+from meshseg._methods.like.regions import label_patches, smooth_scores
 from meshseg._options import Options
 from meshseg._partition import Partition
+from meshseg._progress import log, report
 from meshseg._shapes import Shape
 
 
@@ -31,30 +40,50 @@ def prepare(shape: Shape, options: Options) -> LikeCutter:
     """Match the shape with the examples in `options.like`, and label it."""
     if not isinstance(examples := options.like, ExampleSet):
         raise MeshsegError("a saved result does not hold its examples: pass them to segment again")
-    patches, parts = build_patches(shape, options), examples.parts
-    own, scores = describe(patches, options.vision), np.zeros((len(patches), len(parts)))
-    for example in examples.examples:
-        other, areas = example.description, example.part_areas.sum(axis=1)
-        cost = np.square(own.geometry[:, None] - other.geometry).mean(axis=2) / 2
-        if own.image is not None and other.image is not None:
-            cost = (cost + 1 - own.image @ other.image.T) / 2
-        plan = transport(cost, own.areas, areas / areas.sum(), 0.04, 0.1)
-        scores += plan @ (example.part_areas / (areas[:, None] + 1e-30)) / len(examples.examples)
-    scores = (scores + average_over_parts(patches, scores)) / 2
-    labels = expand_labels(patches, scores, 0.01)
-    areas = np.bincount(labels, patches.areas, len(parts))
-    confidences = (patches.areas @ (scores * np.eye(len(parts))[labels])) / (areas + 1e-30)
-    site_labels = patches.cutter.refine_site_labels(labels[patches.site_patch])
-    site_labels = remove_site_islands(
-        patches, site_labels, np.array([p.is_connected for p in parts])
+    if options.vision and not examples.has_vision:
+        raise MeshsegError("the examples were described without vision: give them again")
+    patches = build_patches(shape, options)
+    description = describe(patches, options.vision, examples.category)
+    report("Matching the examples")
+    partition = transfer_parts(patches, description, examples)
+    if "warning" in partition.details:
+        files = shape.metadata.get("files")
+        log.warning("%s%s", f"{files[0].name}: " if files else "", partition.details["warning"])
+    return LikeCutter(partition)
+
+
+def transfer_parts(patches: Patches, description: Description, examples: ExampleSet) -> Partition:
+    """Label a described shape. The labels index `examples.parts`."""
+    parts, match = examples.parts, match_examples(description, examples.examples)
+    scores = smooth_scores(patches, match.scores, parts)
+    labels = label_patches(patches, match.scores, scores, parts)
+    dissimilarity = min(
+        measure_dissimilarity(description, x.description) for x in examples.examples
     )
-    final = np.array([-1 if part.name is None else i for i, part in enumerate(parts)])
+    # A part that is smaller than a patch can never have all of a patch's probability.
+    probabilities = np.minimum(match.scores / [part.coverage for part in parts], 1)
+    certainty = patch_confidences(
+        probabilities[range(len(labels)), labels], match.costs, dissimilarity
+    )
+
+    details: dict[str, Any] = {"confidence": round(float(patches.areas @ certainty), 3)}
+    details["numbers"] = {part.name: part.number for part in parts if part.name is not None}
+    if dissimilarity > 1:
+        details["warning"] = "the shape is unlike every example, so its parts may be wrong"
+    return _build_partition(patches, labels, parts, certainty, details)
+
+
+def _build_partition(
+    patches: Patches, labels: Labels, parts: list[Part], certainty: Floats, details: dict[str, Any]
+) -> Partition:
+    confidences = mean_by(labels, certainty, patches.areas, len(parts)).tolist()
     facts = [
         part.facts | {"given": part.number, "confidence": round(confidence, 3)}
-        for part, confidence in zip(parts, confidences.tolist())
+        for part, confidence in zip(parts, confidences)
     ]
-    elements = patches.cutter.layout.sites.element_labels(final[site_labels])
+    refined = patches.cutter.refine_site_labels(labels[patches.site_patch])
+    refined = remove_site_islands(patches, refined, np.array([x.is_connected for x in parts]))
+    final = np.array([-1 if part.name is None else index for index, part in enumerate(parts)])
+    elements = patches.cutter.layout.sites.element_labels(final[refined])
     names, colors = [part.name for part in parts], np.array([part.color for part in parts])
-    numbers = {part.name: part.number for part in parts if part.name is not None}
-    details = {"confidence": round(float(areas @ confidences), 3), "numbers": numbers}
-    return LikeCutter(Partition(elements, facts=facts, details=details, names=names, colors=colors))
+    return Partition(elements, facts=facts, details=details, names=names, colors=colors)

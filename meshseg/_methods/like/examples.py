@@ -1,10 +1,11 @@
 """Labelled examples in the form that `like` matches against, and the parts that they define."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from meshseg._arrays import Floats, Labels, Mask, sum_by
+from meshseg._methods.labeling.inference import average_over_parts
 from meshseg._methods.labeling.patches import Patches
 from meshseg._methods.like.connectivity import site_regions
 from meshseg._methods.like.description import Description
@@ -22,10 +23,14 @@ class Part:
     name: str | None
     number: int
     color: tuple[int, ...]
-    #: Whether it is one connected region in every example that has it.
-    is_connected: bool
     #: Further facts that its segments inherit, such as the "part" and "side" of `semantic`.
     facts: dict[str, object]
+    #: Whether it is one connected region in every example that has it.
+    is_connected: bool = True
+    #: From 0 to 1: how much of it survives averaging over the likely parts of `parts`.
+    cohesion: float = 1.0
+    #: The largest fraction of a patch that it covers, which is 1 unless it is tiny.
+    coverage: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +51,51 @@ class ExampleSet:
     #: The absolute path of each example, or "<Result>". A saved result stores only these.
     example_sources: list[str]
 
+    @property
+    def has_vision(self) -> bool:
+        """Whether the examples were described with the image model."""
+        return self.examples[0].description.appearance is not None
 
-def measure_parts(patches: Patches, labels: Labels, count: int) -> tuple[Floats, Mask]:
-    """Return the area (n, count) of each label on each patch, and whether each is connected.
+    @property
+    def category(self) -> str | None:
+        """The category of `semantic` that every recognised example has, if there is just one."""
+        seen = [example.description.appearance for example in self.examples]
+        categories = {appearance.category for appearance in seen if appearance} - {None}
+        return categories.pop() if len(categories) == 1 else None
 
-    `labels` has one entry per element of the shape, and -1 where it is in no part.
+
+def measure_example(
+    patches: Patches, labels: Labels, parts: list[Part]
+) -> tuple[Floats, list[Part]]:
+    """Return the area (n, parts) of each part on each patch, and the parts updated by this example.
+
+    `labels` has an index into `parts` for each element of the shape, or -1.
     """
     sites, mass = patches.cutter.layout.sites, patches.cutter.layout.surfels.mass
-    own, mass = labels[sites.element], mass / mass.sum()
+    own, mass, count = labels[sites.element], mass / mass.sum(), len(parts)
     keys = patches.site_patch.astype(np.int64) * (count + 1) + own + 1
     areas = sum_by(keys, mass, len(patches) * (count + 1)).reshape(len(patches), -1)[:, 1:]
     region, largest = site_regions(patches, own), np.zeros(count + 1)
     np.maximum.at(largest, own + 1, np.bincount(region, mass)[region])
-    return areas, largest[1:] >= _CONNECTED_FRACTION * areas.sum(axis=0)
+    is_connected = largest[1:] >= _CONNECTED_FRACTION * areas.sum(axis=0)
+    return areas.astype(np.float32), update_parts(patches, areas, is_connected, parts)
+
+
+def update_parts(
+    patches: Patches, areas: Floats, is_connected: Mask, parts: list[Part]
+) -> list[Part]:
+    """Lower each part's traits to those that it has in one example, given its `areas` (n, parts)."""
+    fractions, totals = areas / (areas.sum(axis=1, keepdims=True) + 1e-30), areas.sum(axis=0)
+    surviving = (areas * average_over_parts(patches, fractions)).sum(axis=0)
+    cohesions = surviving / ((areas * fractions).sum(axis=0) + 1e-30)
+    return [
+        replace(
+            part,
+            is_connected=part.is_connected and bool(is_connected[index]),
+            cohesion=min(part.cohesion, float(cohesions[index])),
+            coverage=min(part.coverage, float(fractions[:, index].max())),
+        )
+        if totals[index]
+        else part
+        for index, part in enumerate(parts)
+    ]

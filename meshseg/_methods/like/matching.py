@@ -1,0 +1,147 @@
+"""Matches the patches of a shape with those of the examples, and carries the labels over.
+
+The features first align the two shapes. Optimal transport then compares features and aligned
+positions, and is repeated with the linearised Gromov-Wasserstein cost of the previous plan (Vayer
+and others, "Optimal Transport for Structured Data with Application on Graphs", ICML 2019). That
+term prefers matches that preserve geodesic distances, which a change of pose leaves alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshseg._arrays import Floats, Mask
+from meshseg._geometry.sampling import systematic_sample
+from meshseg._methods.like.alignment import align, distances
+from meshseg._methods.like.description import Description
+from meshseg._methods.like.examples import Example
+from meshseg._methods.like.transport import transport
+
+
+@dataclass(frozen=True)
+class MatchSettings:
+    """Costs are in units of the mean feature cost between two random patches."""
+
+    #: The image features' fraction of the feature cost. The geometric descriptors have the rest.
+    image_fraction: float = 0.65
+    #: The cost between patches that `semantic` takes for different parts of their category.
+    role_weight: float = 0.7
+    #: The weight of a distance of one root mean square radius, after alignment.
+    position_weight: float = 0.2
+    #: The weight of one minus the cosine between aligned normals.
+    normal_weight: float = 0.05
+    #: How far the shape is stretched toward the example's proportions, from 0 to 1.
+    stretch: float = 0.5
+    #: The weight of the root mean square distortion of geodesic distances.
+    distortion_weight: float = 0.5
+    #: Patches from which that distortion is measured.
+    landmarks: int = 64
+    #: Rounds of transport with the distortion.
+    rounds: int = 2
+    #: The entropy's weight, as a fraction of the mean cost of a patch's best match. So a near copy
+    #: of the example, such as another frame of an animation, is matched sharply.
+    blur: float = 0.08
+    #: The least weight of the entropy.
+    min_blur: float = 0.008
+    #: How firmly each patch of the example must receive its own area, in multiples of the blur.
+    rigidity: float = 2.5
+    #: A part's mass is its area divided by this power of it, which protects small parts.
+    small_part_boost: float = 0.3
+    #: A part is absent unless enough of it returns to itself when it is matched to the shape and
+    #: back. That fraction rises from 0 to 1 as the cost of its best match runs between these.
+    support_costs: tuple[float, float] = (0.1, 0.7)
+    #: This multiple of the mean cost of all best matches is subtracted from that cost first.
+    support_discount: float = 0.7
+    #: Among several examples, one counts 1/e as much where its matches cost this much more.
+    example_temperature: float = 0.05
+
+
+SETTINGS = MatchSettings()
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """The evidence of the examples about n patches."""
+
+    #: (n, parts): the probability of each part.
+    scores: Floats
+    #: (n,): the expected cost of each patch's match.
+    costs: Floats
+
+
+def match_examples(
+    shape: Description, examples: list[Example], settings: MatchSettings = SETTINGS
+) -> Match:
+    """Match each example, and at each patch trust most those that fit it best."""
+    matches = [match_example(shape, example, settings) for example in examples]
+    costs = np.array([match.costs for match in matches])
+    blended = (costs + (costs @ shape.areas)[:, None]) / 2  # the fit here, and the fit overall
+    weights = np.exp((blended.min(axis=0) - blended) / settings.example_temperature)
+    weights /= weights.sum(axis=0)
+    scores = np.einsum("en,enp->np", weights, [match.scores for match in matches])
+    return Match(scores.astype(float), (weights * costs).sum(axis=0))
+
+
+def match_example(shape: Description, example: Example, settings: MatchSettings) -> Match:
+    """Transport the shape's area onto one example, and read off the parts where it lands."""
+    other = example.description
+    cost = _feature_cost(shape, other, settings)
+    cost += _placement_cost(shape, other, align(shape, other, cost), settings)
+    blur = max(settings.blur * float(shape.areas @ cost.min(axis=1)), settings.min_blur)
+
+    areas = example.part_areas * _find_present_parts(shape, example, cost, blur, settings)
+    fractions = areas / (areas.sum(axis=1, keepdims=True) + 1e-30)
+    mass = areas @ (areas.sum(axis=0) + 1e-4) ** -settings.small_part_boost
+    mass = (mass + 1e-9 * other.areas) / mass.sum()
+    cost[:, ~areas.any(axis=1)] += cost.max()  # patches in no part must attract nothing
+    landmarks, total = systematic_sample(shape.areas, settings.landmarks), cost
+    plan = transport(cost, shape.areas, mass, blur, settings.rigidity * blur)
+    for _ in range(settings.rounds):
+        # Compare each patch's distances to the landmarks with those to the landmarks' matches.
+        distortion = distances(shape.geodesics[:, landmarks], other.geodesics @ plan[landmarks].T)
+        total = cost + settings.distortion_weight / settings.landmarks**0.5 * distortion
+        plan = transport(total, shape.areas, mass, blur, settings.rigidity * blur)
+    scores = plan @ fractions + 1e-12 * (mass @ fractions)
+    return Match(scores / scores.sum(axis=1, keepdims=True), (plan * total).sum(axis=1))
+
+
+def _find_present_parts(
+    shape: Description, example: Example, cost: Floats, blur: float, settings: MatchSettings
+) -> Mask:
+    """(parts,): whether the shape has each part, by the cycle consistency of free matches."""
+    areas, mass = example.part_areas, example.description.areas
+    fractions = areas / (areas.sum(axis=1, keepdims=True) + 1e-30)
+    forward = transport(cost, shape.areas, mass, blur, 0)
+    returned = transport(cost.T, mass, shape.areas, blur, 0) @ (forward @ fractions)
+    support = (areas * returned).sum(axis=0) / ((areas * fractions).sum(axis=0) + 1e-30)
+    is_own = fractions >= fractions.max(axis=0) / 2
+    best = np.where(is_own, cost.min(axis=0)[:, None], np.inf).min(axis=0)
+    best -= settings.support_discount * shape.areas @ cost.min(axis=1)
+    is_present = support >= np.interp(best, settings.support_costs, (0, 1))
+    is_present[areas.sum(axis=0).argmax()] = True  # so that there is always a part to give
+    return is_present
+
+
+def _feature_cost(shape: Description, example: Description, settings: MatchSettings) -> Floats:
+    """(n, m): the cost between patches that does not depend on how the shapes are turned."""
+
+    def normalize(cost: Floats) -> Floats:
+        return cost / (shape.areas @ cost @ example.areas + 1e-3)
+
+    cost = normalize(distances(shape.geometry, example.geometry))
+    if (own := shape.appearance) and (other := example.appearance):
+        cost += settings.image_fraction * (normalize(1 - own.tokens @ other.tokens.T) - cost)
+        if own.roles is not None and other.roles is not None and own.category == other.category:
+            cost += settings.role_weight * (1 - own.roles @ other.roles.T)
+    return cost
+
+
+def _placement_cost(
+    shape: Description, example: Description, rotation: Floats, settings: MatchSettings
+) -> Floats:
+    """(n, m): the cost of the patches' positions and normals, once the shape is rotated."""
+    axes = example.principal_axes
+    points, targets = shape.positions @ rotation @ axes, example.positions @ axes
+    ratios = (example.areas @ targets**2 + 0.01) / (shape.areas @ points**2 + 0.01)
+    cost = settings.position_weight * distances(points * ratios ** (settings.stretch / 2), targets)
+    return cost + settings.normal_weight * (1 - shape.normals @ rotation @ example.normals.T)
