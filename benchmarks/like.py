@@ -1,6 +1,11 @@
-"""`like`: names carried from examples to the Labeled PSB, to characters and through animations."""
+"""`like`: names carried from examples to the Labeled PSB, to characters and through animations.
+
+`like` consults the model of `semantic`, so each shape that was in its training data is described by
+the fold model that saw no copy of it or of its family.
+"""
 
 import logging
+import sys
 import time
 from collections import defaultdict
 from dataclasses import replace
@@ -8,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import arguments, table
+from harness import ROOT, arguments, fold_model, table
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
@@ -19,12 +24,27 @@ from meshseg._io.source import open_source
 from meshseg._methods.labeling.patches import build_patches
 from meshseg._methods.like import transfer_parts
 from meshseg._methods.like.confidence import measure_dissimilarity
-from meshseg._methods.like.description import describe
+from meshseg._methods.like.description import Description, describe
 from meshseg._methods.like.examples import Example, ExampleSet, Part, measure_example
+from meshseg._methods.semantic.model import load_model
 from meshseg._options import Options
 
-#: One character of each pack in data/characters that stands on two legs.
-HUMANOIDS = "men-casual women-formal knight-knightcharacter platformer-character mech-mike"
+sys.path.append(str(ROOT / "training"))
+
+from augmentation import face_geometry
+from named_shapes import fold_of, read_named
+
+#: The number of cross-validation folds that train_semantic.py writes.
+FOLDS = 4
+#: The default; the same as if `semantic` knew no category; and `vision=False`.
+MODES = "default", "category unknown", "`vision=False`"
+#: Characters that stand on two legs, from each pack of data/characters.
+HUMANOIDS = (
+    "men-casual women-witch knight-knightcharacter platformer-character cyberpunk-character "
+    "mech-mike mech-stan"
+)
+#: Rigs disagree on where these parts begin, so each is scored as the part that it is attached to.
+BODY_GROUPS = {"hand": "arm", "foot": "leg", "ear": "head", "neck": "head"}
 #: The part that each bone of the fox moves, by the first of these words that is in its name.
 FOX_PARTS = {
     **dict.fromkeys(["LeftUpperArm", "LeftForeArm", "LeftHand"], "leg.front.L"),
@@ -35,109 +55,103 @@ FOX_PARTS = {
 }
 
 
-class Described:
-    """A labelled mesh whose features are computed once, to serve as an example and as a target."""
+class Labelled:
+    """A mesh with a name for each face, described once to serve as an example and as a target."""
 
-    def __init__(self, data: dict[str, Any], vision: bool) -> None:
-        self.data, mesh = data, meshseg.Mesh(data["vertices"].astype(float), data["faces"])
-        self.patches = build_patches(mesh, Options())
-        self.description = describe(self.patches, vision)
+    def __init__(self, path: Path, model: Path, motion: Any = None) -> None:
+        shape, data = read_named(path), np.load(path)
+        mesh, truth = shape.labelled.shape, data["truth"]
+        if "side" in data:
+            sides = np.array(["", ".L", ".R"])[data["side"]]
+            self.names = np.where(truth < 0, "", np.char.add(data["part_names"][truth], sides))
+        else:
+            self.names = data["published_names"][truth]
+        mesh = mesh if motion is None else meshseg.Mesh(mesh.vertices @ motion, mesh.faces)
+        self.areas, self.patches = face_geometry(mesh)[2], build_patches(mesh, Options())
+        self._model = load_model(fold_model(model, fold_of(shape.family, FOLDS)))
+        self._description = describe(self.patches, True, None, self._model)
 
-    def label(self, examples: list["Described"], vision: bool, roles: bool) -> tuple[Any, dict]:
-        """Return the published name of each face, and the details of the match."""
-        names = self.data["published_names"]
-        parts, measured = [Part(name, i, (0, 0, 0), {}) for i, name in enumerate(names)], []
-        for example in examples:
-            areas, parts = measure_example(
-                example.patches, example.data["truth"].astype(int), parts
+    def describe(self, mode: str, category: str | None = None) -> Description:
+        """The description in one of `MODES`, given the examples' category."""
+        seen = self._description.appearance
+        if mode == "default":
+            is_same = category in (None, seen.category)
+            return (
+                self._description
+                if is_same
+                else describe(self.patches, True, category, self._model)
             )
-            measured.append(Example(example.features(vision, roles), areas))
-        result = transfer_parts(
-            self.patches, self.features(vision, roles), ExampleSet(measured, parts, [])
-        )
+        unknown = replace(seen, category=None, frame=0 * seen.frame, roles={})
+        return replace(self._description, appearance=unknown if mode == MODES[1] else None)
+
+    def label(self, sources: list["Labelled"], mode: str) -> tuple[np.ndarray, dict[str, Any]]:
+        """Return the name that each face gets from the sources, and the details of the match."""
+        names, examples = np.setdiff1d(np.hstack([x.names for x in sources]), [""]), []
+        parts = [Part(name, number, (0, 0, 0), {}) for number, name in enumerate(names)]
+        for source in sources:
+            labels = np.where(source.names == "", -1, np.searchsorted(names, source.names))
+            areas, parts = measure_example(source.patches, labels, parts)
+            examples.append(Example(source.describe(mode), areas))
+        given = ExampleSet(examples, parts, [])
+        result = transfer_parts(self.patches, self.describe(mode, given.category), given)
         return names[result.labels], result.details
 
-    def features(self, vision: bool, roles: bool) -> Any:
-        """The description, without the image model or without the parts that `semantic` sees."""
-        seen = self.description.appearance if vision else None
-        return replace(
-            self.description, appearance=seen if roles or not seen else replace(seen, roles=None)
-        )
 
-
-def labeled_psb(data: Path, size: int) -> None:
+def labeled_psb(data: Path, model: Path, size: int) -> None:
     """Each shape is labelled from the next one of its set, or the next three."""
-    from naming import face_areas, name_accuracy
-
     paths = defaultdict(list)
     for path in sorted((data / "named").glob("*.npz"), key=lambda path: int(path.stem)):
         paths[str(np.load(path)["set"])].append(path)
-    runs = {
-        "one example": (1, True, False),
-        "three examples": (3, True, False),
-        "one example, `vision=False`": (1, False, False),
-        "one example, with the parts of `semantic`": (1, True, True),
-    }
-    outcomes, previous = defaultdict(list), []
-    for members in paths.values():
-        files = [{**np.load(x), **np.load(data / "parts" / x.name)} for x in members[:size]]
-        shapes = [Described(file, True) for file in files]
-        for i, shape in enumerate(shapes):
-            truth = shape.data["published_names"][shape.data["truth"]]
-            for title, (count, vision, roles) in runs.items():
-                examples = [shapes[(i + 1 + j) % len(shapes)] for j in range(count)]
-                names, details = shape.label(examples, vision, roles)
-                own = shape.features(vision, roles)
-                strangers = [x.features(vision, roles) for x in previous[:count]]
-                is_flagged = all(measure_dissimilarity(own, x) > 1 for x in strangers)
-                accuracy = name_accuracy(names, truth, face_areas(shape.data))
-                flags = "warning" in details, is_flagged if strangers else np.nan
-                outcomes[title].append((accuracy, details["confidence"], *flags))
+    runs = [(mode, 1) for mode in MODES] + [("default", 3)]
+    outcomes, by_set, previous = defaultdict(list), [], []
+    for title, members in paths.items():
+        shapes = [Labelled(path, model) for path in members[:size]]
+        for mode, count in runs:
+            for i, shape in enumerate(shapes):
+                names, details = shape.label((2 * shapes)[i + 1 : i + 1 + count], mode)
+                accuracy = np.average(names == shape.names, weights=shape.areas)
+                strangers = [x.describe(mode) for x in previous[i : i + 1]]
+                unlike = [measure_dissimilarity(shape.describe(mode), x) > 1 for x in strangers]
+                flags = "warning" in details, unlike[0] if unlike else np.nan
+                outcomes[mode, count].append((accuracy, details["confidence"], *flags))
+        by_set.append([title, *(np.mean(outcomes[run][-len(shapes) :], axis=0)[0] for run in runs)])
         previous = shapes
+    table("Labeled PSB, by set", ["set", *(f"{mode}, {count}" for mode, count in runs)], by_set)
     rows = []
-    for title, values in outcomes.items():
+    for run, values in outcomes.items():
         accuracy, confidence, *flags = np.array(values, float).T
         least = accuracy[confidence <= np.quantile(confidence, 0.2)].mean()
-        rows.append([title, accuracy.mean(), least, *(f"{np.nanmean(x):.0%}" for x in flags)])
-    header = [
-        "",
-        "name accuracy",
-        "on the least certain fifth",
-        "warned",
-        "warned, from another set",
-    ]
+        rows.append([*run, accuracy.mean(), least, *(f"{np.nanmean(x):.0%}" for x in flags)])
+    header = "", "examples", "names", "least certain fifth", "warned", "warned, from another set"
     table(f"Labeled PSB, {size} shapes of each set", header, rows)
 
 
-def named_result(vertices: Any, faces: Any, names: Any) -> meshseg.Result:
-    """A result with a segment for each of the faces' names. An empty name is in no segment."""
-    distinct, labels = np.unique(names, return_inverse=True)
-    result = meshseg.Result((vertices, faces), np.where(names == "", -1, labels))
-    return result.named({row["label"]: str(distinct[row["given"]]) for row in result.segments})
+def score_character(found: np.ndarray, shape: Labelled) -> tuple[float, float]:
+    """The area with the right body group, and of the limbs that got a side, with the right one."""
+    (part, _, side), (true_part, _, true_side) = (
+        np.char.partition(names, ".").T for names in (found, shape.names)
+    )
+    groups = [np.array([BODY_GROUPS.get(x, x) for x in names]) for names in (part, true_part)]
+    body = np.average(groups[0] == groups[1], weights=shape.areas * (shape.names != ""))
+    limbs = shape.areas * (true_side != "")
+    given = limbs * (side != "")
+    return body, np.average(
+        side == true_side, weights=given
+    ) if 2 * given.sum() >= limbs.sum() else 0
 
 
-def characters(paths: list[Path]) -> None:
-    """Each humanoid, turned and scaled, is labelled from the one before it."""
-    from naming import body_accuracy, side_accuracy
-
-    files, rng, rows = [dict(np.load(path)) for path in paths], np.random.default_rng(0), []
-    for vision in (True, False):
-        scores = []
-        for source, target in zip(files[-1:] + files, files):
-            names = np.char.add(
-                source["part_names"][source["truth"]],
-                np.array(["", ".left", ".right"])[source["side"]],
-            )
-            example = named_result(
-                source["vertices"], source["faces"], np.where(source["truth"] < 0, "", names)
-            )
-            turn = Rotation.from_euler("y", rng.uniform(0, 2 * np.pi))
-            vertices = turn.apply(target["vertices"].astype(float)) * 10 ** rng.uniform(-1, 1)
-            result = meshseg.segment((vertices, target["faces"]), like=example, vision=vision)
-            parts, _, sides = np.char.partition(np.array([*result.names, ""])[result.labels], ".").T
-            scores.append((body_accuracy(parts, target), side_accuracy(sides, target)))
-        rows.append([f"`vision={vision}`", *np.mean(scores, axis=0)])
-    table(f"{len(files)} humanoids", ["", "body accuracy", "side accuracy"], rows)
+def characters(data: Path, model: Path) -> None:
+    """Each humanoid, turned about the vertical and scaled, is labelled from each of the others."""
+    rng, shapes, rows = np.random.default_rng(0), [], []
+    for name in HUMANOIDS.split():
+        turn = Rotation.from_euler("y", rng.uniform(0, 2 * np.pi)).as_matrix()
+        path = data / "characters" / f"{name}.npz"
+        shapes.append(Labelled(path, model, turn * 10 ** rng.uniform(-1, 1)))
+    for mode in MODES:
+        pairs = [(a, b) for a in shapes for b in shapes if a is not b]
+        scores = [score_character(b.label([a], mode)[0], b) for a, b in pairs]
+        rows.append([mode, *np.mean(scores, axis=0)])
+    table(f"{len(shapes)} humanoids", ["", "body groups", "sides"], rows)
 
 
 def fox_frame(path: Path, animation: int, phase: float, face_count: int) -> tuple[Any, Any, Any]:
@@ -182,54 +196,53 @@ def fox_frame(path: Path, animation: int, phase: float, face_count: int) -> tupl
 
 def fox(path: Path) -> None:
     """The first frame is the example for three frames of each animation."""
-    from naming import face_areas, name_accuracy
-
-    example, rows = named_result(*fox_frame(path, 0, 0, 4000)), []
+    vertices, faces, truth = fox_frame(path, 0, 0, 4000)
+    names, labels = np.unique(truth, return_inverse=True)
+    example, rows = meshseg.Result((vertices, faces), labels), []
+    example = example.named({row["label"]: str(names[row["given"]]) for row in example.segments})
     poses = [(animation, phase) for animation in range(3) for phase in (0.15, 0.45, 0.8)]
     frames = [fox_frame(path, *x, 500 + 300 * i) for i, x in enumerate(poses)]
     for vision in (True, False):
         scores = []
         for vertices, faces, truth in frames:
             result = meshseg.segment((vertices, faces), like=example, vision=vision)
-            areas = face_areas({"vertices": vertices, "faces": faces})
-            scores.append(name_accuracy(np.array(result.names)[result.labels], truth, areas))
+            is_right = np.array(result.names)[result.labels] == truth
+            scores.append(np.average(is_right, weights=face_geometry(result.shape)[2]))
         rows.append([f"`vision={vision}`", np.mean(scores), min(scores)])
     table("Frames of the fox, named from its bones", ["", "mean", "worst frame"], rows)
 
 
 def speed(data: Path) -> None:
-    """CPU time for each further shape, when the example has been described already."""
-    first, *shapes = (
-        meshseg.load(data / "models" / f"{x}.obj")
-        for x in ("cat", "spot_triangulated", "beast", "human_man")
-    )
+    """The time for each further shape, when the example has been described already."""
+    names = "cat", "spot_triangulated", "beast", "human_man"
+    first, *shapes = (meshseg.load(data / "models" / f"{name}.obj") for name in names)
     example, rows = meshseg.segment(first, method="semantic"), []
-    runs = {"`semantic`": {"method": "semantic"}, "`like`": {"like": example}}
-    for title, options in (
-        runs | {"`like`, `vision=False`": {"like": example, "vision": False}}
-    ).items():
+    runs = {
+        "`semantic`": {"method": "semantic"},
+        "`like`": {"like": example},
+        "`like`, `vision=False`": {"like": example, "vision": False},
+    }
+    for title, options in runs.items():
         meshseg.segment(first, **options)
-        start = time.process_time()
+        start = np.array([time.perf_counter(), time.process_time()])
         for shape in shapes:
             meshseg.segment(shape, **options)
-        rows.append([title, (time.process_time() - start) / len(shapes)])
-    table("Each further shape", ["method", "CPU seconds"], rows)
+        rows.append([title, *([time.perf_counter(), time.process_time()] - start) / len(shapes)])
+    table("Each further shape", ["method", "seconds", "CPU seconds"], rows)
 
 
 def main() -> None:
-    parser = arguments(__doc__, scorers=True)
-    sections = ["psb", "characters", "fox", "speed"]
+    parser = arguments(__doc__)
+    sections = "psb", "characters", "fox", "speed"
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
-    parser.add_argument("--size", type=int, default=10, help="shapes of each set, at least 4")
-    parser.add_argument("--humanoids", nargs="+", type=Path, help="other files of characters")
+    parser.add_argument("--size", type=int, choices=range(4, 11), default=10, help="shapes per set")
+    parser.add_argument("--model", type=Path, default=ROOT / "build" / "semantic.npz")
     args = parser.parse_args()
     logging.getLogger("meshseg").setLevel(logging.ERROR)
     if "psb" in args.only:
-        labeled_psb(args.data, args.size)
+        labeled_psb(args.data, args.model, args.size)
     if "characters" in args.only:
-        characters(
-            args.humanoids or [args.data / "characters" / f"{x}.npz" for x in HUMANOIDS.split()]
-        )
+        characters(args.data, args.model)
     if "fox" in args.only:
         fox(args.data / "models" / "Fox.glb")
     if "speed" in args.only:

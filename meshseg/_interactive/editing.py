@@ -18,6 +18,7 @@ from meshseg._interactive.locating import (
     distance_to_shape,
     locate_marks,
     resolve_conflicts,
+    warn_if_from_another_shape,
 )
 from meshseg._interactive.model import predict
 from meshseg._interactive.placed_marks import in_best_frame, with_second_frame
@@ -90,6 +91,7 @@ def guided(record: Segmentation, marks: Any) -> Segmentation:
     )
     elements = resolve_conflicts(record.shape, groups)
     if _has_surface(record.shape):
+        warn_if_from_another_shape(work, groups)
         guide = work.cached(build_guide)
         labels = divide_by_marks(guide, _marked_sites(guide.site, elements), predict)
         labels = np.append(labels, -1).take(guide.site)

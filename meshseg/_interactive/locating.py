@@ -14,6 +14,7 @@ from meshseg._arrays import Floats, Indices, Points, argmax_by, dot, norm, uniqu
 from meshseg._errors import MeshsegError, UsageError
 from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._geometry.sites import finite_points
+from meshseg._progress import log
 from meshseg._segmentation.record import Workspace
 from meshseg._shapes import ELEMENTS, Cloud, Graph, Mesh, Shape
 from meshseg._shapes.subsets import subset
@@ -23,6 +24,12 @@ from meshseg._shapes.working_copy import in_working_units
 #: A position is refused if it is further from the shape than this fraction of the bounding box's
 #: diagonal. A coarse export is off by far less, and a file in other units or axes by more.
 _MAX_OFFSET = 0.1
+#: Positions are taken to come from another shape if their mean distance exceeds this fraction of
+#: the diagonal. Decimation to 300 triangles moves a surface by about half as much.
+_MAX_MEAN_OFFSET = 0.007
+#: A position between a cloud's points may be as far from the nearest as that is from this many.
+_SPACING_NEIGHBORS = 4
+_OTHER_SHAPE_ADVICE = "to carry parts over from another shape, use --like"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +67,8 @@ def locate_marks(work: Workspace, title: str, marks: Any) -> MarkGroup:
             shown = ", ".join(f"{value:.7g}" for value in positions[worst])
             raise MeshsegError(
                 f"the mark ({shown}) of {title} is far from the shape: it is "
-                f"{distances[worst]:.3g} away, and the shape is {locator.diagonal:.3g} across"
+                f"{distances[worst]:.3g} away, and the shape is {locator.diagonal:.3g} across; "
+                + _OTHER_SHAPE_ADVICE
             )
     if isinstance(shape, Cloud):
         missing = elements[~np.isfinite(shape.points[elements]).all(axis=1)]
@@ -76,6 +84,25 @@ def distance_to_shape(work: Workspace, positions: list[list[float]]) -> Floats:
     locator = work.cached(_build_locator)
     distances = locator.nearest(in_working_units(shape, points))[1]
     return distances / (_MAX_OFFSET * locator.diagonal or np.finfo(float).tiny)
+
+
+def warn_if_from_another_shape(work: Workspace, groups: list[MarkGroup]) -> None:
+    """Warn if the groups' positions miss the surface by more than a new export would explain."""
+    positions = [at for group in groups for at in group.given if at]
+    if len(positions) < 2:
+        return
+    shape, locator = work.working_copy, work.cached(_build_locator)
+    elements, offsets = locator.nearest(in_working_units(shape, positions))
+    if isinstance(shape, Cloud):
+        tree = locator.buckets[0][0]
+        offsets -= tree.query(shape.points[elements], [_SPACING_NEIGHBORS + 1])[0][:, 0]
+    if (mean := np.maximum(offsets, 0).mean()) > _MAX_MEAN_OFFSET * locator.diagonal:
+        log.warning(
+            "the marks miss the surface by %.1f%% of its size on average, so they may belong to a "
+            "different shape; %s",
+            100 * mean / locator.diagonal,
+            _OTHER_SHAPE_ADVICE,
+        )
 
 
 def resolve_conflicts(shape: Shape, groups: list[MarkGroup]) -> list[Indices]:

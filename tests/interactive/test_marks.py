@@ -172,12 +172,28 @@ def test_saved_marks_cut_another_export(tmp_path, monkeypatch):
         ({"a": [10**6]}, "out of range"),
         ({"a": [1], "b": [1]}, "in both"),
         ({"a": [1], "b": []}, "is empty"),
-        ({"a": [(0, 50.0, 0)]}, "far from the shape"),
+        ({"a": [(0, 50.0, 0)]}, "far from the shape.*--like"),
     ],
 )
 def test_bad_marks_are_refused(groups, cause):
     with pytest.raises(meshseg.MeshsegError, match=cause):
         meshseg.Result(DUMBBELL, X > 0).guided(groups)
+
+
+@pytest.mark.parametrize(
+    ("shape", "is_other"),
+    [
+        (generated.dumbbell(2), False),
+        (CENTROIDS[::3], False),
+        ((DUMBBELL[0] * 1.1, DUMBBELL[1]), True),
+    ],
+    ids=["coarser", "cloud", "another shape"],
+)
+def test_only_marks_from_another_shape_point_to_like(shape, is_other, caplog):
+    marks = {"left": [CENTROIDS[LEFT].tolist()], "right": [CENTROIDS[RIGHT].tolist()]}
+    shape = meshseg.load(shape)
+    assert meshseg.Result(shape, np.zeros(len(shape), int)).guided(marks).k == 2
+    assert ("--like" in caplog.text) == is_other
 
 
 def test_a_model_of_the_first_format_takes_marks(tmp_path):

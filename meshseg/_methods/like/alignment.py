@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from meshseg._arrays import Floats, Points, dot
+from meshseg._arrays import Floats, Indices, Points, dot
 from meshseg._geometry.sampling import systematic_sample
 from meshseg._methods.like.description import Description
 
@@ -19,10 +19,6 @@ from meshseg._methods.like.description import Description
 class AlignmentSettings:
     """Weights are in units of the mean feature cost between two random patches."""
 
-    #: Patches of the shape, drawn by area, that are aligned.
-    shape_samples: int = 80
-    #: The same for the example.
-    example_samples: int = 140
     #: The weight of a distance of one root mean square radius.
     position_weight: float = 0.3
     #: The weight of one minus the cosine between two normals.
@@ -33,8 +29,20 @@ class AlignmentSettings:
     vertical_weight: float = 0.02
     #: The same for each of the file's axes. It breaks the ties of a symmetric shape.
     axis_weight: float = 0.003
-    #: The number of rotations that survive each iteration.
-    survivors: tuple[int, ...] = (40, 10, 10, 4, 4, 1)
+    #: The weight of the agreement between the shapes' directional moments, which is at most 2.
+    moment_weight: float = 0.2
+    #: For each iteration: the patches drawn from the shape, and the rotations that survive. Few
+    #: patches find the rough fits, but it takes many to tell a front from a similar back.
+    schedule: tuple[tuple[int, int], ...] = (
+        (60, 40),
+        (60, 10),
+        (80, 6),
+        (120, 4),
+        (600, 3),
+        (600, 1),
+    )
+    #: Rotations within this angle of each other, in radians, count as one.
+    min_angle: float = 0.3
 
 
 SETTINGS = AlignmentSettings()
@@ -47,28 +55,27 @@ def align(
 
     `cost` (n, m) compares the features of their patches.
     """
-    rows = systematic_sample(shape.areas, settings.shape_samples)
-    columns = systematic_sample(example.areas, settings.example_samples)
-    points, normals, cost = shape.positions[rows], shape.normals[rows], cost[np.ix_(rows, columns)]
-    targets, target_normals = example.positions[columns], example.normals[columns]
-    # A rotation R is rewarded by the sum of the entries of R * prior.
-    prior = np.diag([0, settings.vertical_weight, 0]) + settings.axis_weight * np.eye(3)
-    if (own := shape.appearance) and (other := example.appearance):
-        prior += (
-            settings.frame_weight * (own.category == other.category) * own.frame.T @ other.frame
-        )
-    rotations, ratio = _initial_rotations(shape, example, prior), settings.normal_weight
-    ratio /= settings.position_weight
-    for count in settings.survivors:
+    prior = _rotation_prior(shape, example, settings)
+    rotations = _initial_rotations(shape, example, prior)
+    ratio = settings.normal_weight / settings.position_weight
+    for sample_count, survivor_count in settings.schedule:
+        rows, weights = _sample_patches(shape, sample_count)
+        columns, target_weights = _sample_patches(example, 2 * sample_count)
+        points, normals = shape.positions[rows], shape.normals[rows]
+        targets, target_normals = example.positions[columns], example.normals[columns]
         # (rotations, rows, columns): the cost of each pair of patches under each rotation.
-        total = cost + settings.position_weight * distances(points @ rotations, targets)
+        total = settings.position_weight * distances(points @ rotations, targets)
         total -= settings.normal_weight * normals @ rotations @ target_normals.T
-        scores = (total.min(axis=2).mean(axis=1) + total.min(axis=1).mean(axis=1)) / 2
-        best = np.argsort(scores - (rotations * prior).sum(axis=(1, 2)), kind="stable")[:count]
+        total += cost[np.ix_(rows, columns)]
+        scores = (total.min(axis=2) @ weights + total.min(axis=1) @ target_weights) / 2
+        scores -= (rotations * prior).sum(axis=(1, 2))
+        best = _rank_distinct(rotations, scores, settings.min_angle)[:survivor_count]
         forward, backward = total[best].argmin(axis=2), total[best].argmin(axis=1)
-        there = points.T @ targets[forward] + ratio * normals.T @ target_normals[forward]
-        back = targets.T @ points[backward] + ratio * target_normals.T @ normals[backward]
-        rotations = nearest_rotation(there / len(rows) + back.swapaxes(1, 2) / len(columns) + prior)
+        there = points.T * weights @ targets[forward]
+        there += ratio * normals.T * weights @ target_normals[forward]
+        back = targets.T * target_weights @ points[backward]
+        back += ratio * target_normals.T * target_weights @ normals[backward]
+        rotations = nearest_rotation(there + back.swapaxes(1, 2) + prior)
     return rotations[0]
 
 
@@ -82,6 +89,32 @@ def nearest_rotation(matrices: Floats) -> Floats:
     u, _, vt = np.linalg.svd(matrices)
     u[..., 2] *= np.linalg.det(u @ vt)[..., None]
     return (u @ vt).astype(np.float32)
+
+
+def _rotation_prior(
+    shape: Description, example: Description, settings: AlignmentSettings
+) -> Floats:
+    """(3, 3): a rotation R is rewarded by the sum of the entries of R * prior."""
+    prior = np.diag([0, settings.vertical_weight, 0]) + settings.axis_weight * np.eye(3)
+    if (own := shape.appearance) and (other := example.appearance):
+        prior += settings.moment_weight * own.moments.T @ other.moments
+        if own.category == other.category:
+            prior += settings.frame_weight * own.frame.T @ other.frame
+    return prior
+
+
+def _sample_patches(shape: Description, count: int) -> tuple[Indices, Floats]:
+    """Distinct patches that are drawn by area, and how large a fraction of the draws each got."""
+    patches, draws = np.unique(systematic_sample(shape.areas, count), return_counts=True)
+    return patches, (draws / draws.sum()).astype(np.float32)
+
+
+def _rank_distinct(rotations: Floats, scores: Floats, min_angle: float) -> Indices:
+    """The rotations by rising score, without those that are near a better one."""
+    order = np.argsort(scores, kind="stable")
+    flat = rotations[order].reshape(-1, 9)
+    is_near = flat @ flat.T > 1 + 2 * np.cos(min_angle)  # the trace of the relative rotation
+    return order[~np.tril(is_near, -1).any(axis=1)]
 
 
 def _initial_rotations(shape: Description, example: Description, prior: Points) -> Floats:

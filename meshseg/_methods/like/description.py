@@ -9,7 +9,8 @@ from meshseg._geometry.sites import pair_distances
 from meshseg._methods.labeling.descriptors import describe_geometry
 from meshseg._methods.labeling.inference import average_over_parts
 from meshseg._methods.labeling.patches import Patches
-from meshseg._methods.semantic.model import load_model
+from meshseg._methods.semantic.model import SemanticModel, load_model
+from meshseg._methods.semantic.observation import Observation
 from meshseg._methods.semantic.recognition import Recognition, recognize
 
 #: Pictures per shape. Two fewer than `semantic` takes pay for the time that matching needs.
@@ -26,14 +27,17 @@ class Appearance:
     tokens: Floats
     #: (384,): the unit mean of the views' class tokens, which describes the whole shape.
     summary: Floats
+    #: (768, 3): the covariance of the views' class tokens with their directions, and of the
+    #: patches' features with their normals. It says which side looks how, and turns with the shape.
+    moments: Floats
     #: The category of `semantic`, or None.
     category: str | None
     #: The probability of that category, which may have been imposed by the examples.
     probability: float
     #: (2, 3): the shape's own up and front. A row is zero if that direction is unknown.
     frame: Points
-    #: (n, parts): the square roots of the probabilities of the category's parts, or None.
-    roles: Floats | None
+    #: For each part of the category, the square root (n,) of each patch's probability of it.
+    roles: dict[str, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,34 +64,51 @@ class Description:
         return axes * np.sign(np.linalg.det(axes))
 
 
-def describe(patches: Patches, vision: bool, category: str | None = None) -> Description:
-    """Describe each patch. With `vision`, the shape is taken to be of `category`, if given."""
-    recognition = recognize(patches, None, category, VIEW_COUNT) if vision else None
-    return build_description(patches, recognition)
+def describe(
+    patches: Patches, vision: bool, category: str | None = None, model: SemanticModel | None = None
+) -> Description:
+    """Describe each patch. Every feature is blended with its mean over the patch's likely part.
 
-
-def build_description(patches: Patches, recognition: Recognition | None) -> Description:
-    """Gather the features. Each is blended with its mean over the patch's likely part."""
+    With `vision`, the shape is recognised by `model`, or by the shipped one, and is taken to be of
+    `category` if that is given.
+    """
+    appearance = None
+    if vision:
+        recognition = recognize(patches, model := model or load_model(), category, VIEW_COUNT)
+        appearance = _build_appearance(patches, recognition, model)
     areas, offsets = patches.areas, patches.positions - patches.areas @ patches.positions
     positions = offsets / np.sqrt(areas @ dot(offsets, offsets) + 1e-12)
-    geometry = recognition.observation.geometry if recognition else describe_geometry(patches)
+    geometry = recognition.observation.geometry if vision else describe_geometry(patches)
     geometry = (geometry + average_over_parts(patches, geometry)) / 2
     arrays = areas, positions, patches.normals, _geodesics(patches), geometry
     areas, positions, normals, geodesics, geometry = (x.astype(np.float32) for x in arrays)
-    appearance = recognition and _build_appearance(patches, recognition)
     return Description(areas, positions, normals, geodesics, geometry, appearance)
 
 
-def _build_appearance(patches: Patches, recognition: Recognition) -> Appearance:
-    seen, directions, roles = recognition.observation, (recognition.up, recognition.front), None
+def _build_appearance(
+    patches: Patches, recognition: Recognition, model: SemanticModel
+) -> Appearance:
+    seen, directions, roles = recognition.observation, (recognition.up, recognition.front), {}
     tokens = unit(seen.image.patches - _CENTERING * patches.areas @ seen.image.patches)
     tokens = unit(tokens + average_over_parts(patches, tokens)).astype(np.float32)
     if recognition.category is not None:
-        scores = load_model().categories[recognition.category].predict_parts(seen, directions)
-        roles = np.sqrt((scores + average_over_parts(patches, scores)) / 2).astype(np.float32)
+        category = model.categories[recognition.category]
+        scores = category.predict_parts(seen, directions)
+        scores = (scores + average_over_parts(patches, scores)) / 2
+        roles = dict(zip(category.parts.tolist(), np.sqrt(scores.T).astype(np.float32)))
     frame = np.array([np.zeros(3) if x is None else x for x in directions], np.float32)
     summary = unit(seen.image.class_tokens.mean(axis=0))
-    return Appearance(tokens, summary, recognition.category, recognition.probability, frame, roles)
+    kind = recognition.category, recognition.probability
+    return Appearance(tokens, summary, _directional_moments(seen), *kind, frame, roles)
+
+
+def _directional_moments(seen: Observation) -> Floats:
+    image = seen.image
+    by_view = seen.view_features().T @ image.directions
+    by_patch = (image.patches - seen.areas @ image.patches).T * seen.areas @ seen.normals
+    return np.vstack([x / (np.linalg.norm(x) + 1e-12) for x in (by_view, by_patch)]).astype(
+        np.float32
+    )
 
 
 def _geodesics(patches: Patches) -> Floats:

@@ -131,8 +131,13 @@ def _feature_cost(shape: Description, example: Description, settings: MatchSetti
     cost = normalize(distances(shape.geometry, example.geometry))
     if (own := shape.appearance) and (other := example.appearance):
         cost += settings.image_fraction * (normalize(1 - own.tokens @ other.tokens.T) - cost)
-        if own.roles is not None and other.roles is not None and own.category == other.category:
-            cost += settings.role_weight * (1 - own.roles @ other.roles.T)
+        if own.category is not None and own.category == other.category:
+            # One minus the Bhattacharyya coefficient of the patches' distributions over the roles.
+            shared = [name for name in own.roles if name in other.roles]
+            a, b = (
+                np.array([roles[name] for name in shared]) for roles in (own.roles, other.roles)
+            )
+            cost += settings.role_weight * (1 - a.T @ b)
     return cost
 
 
