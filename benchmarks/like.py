@@ -51,7 +51,9 @@ FOX_PARTS = {
     **dict.fromkeys(["RightUpperArm", "RightForeArm", "RightHand"], "leg.front.R"),
     **dict.fromkeys(["LeftLeg", "LeftFoot"], "leg.back.L"),
     **dict.fromkeys(["RightLeg", "RightFoot"], "leg.back.R"),
-    **{"Head": "head", "Tail": "tail", "": "torso"},
+    "Head": "head",
+    "Tail": "tail",
+    "": "torso",
 }
 
 

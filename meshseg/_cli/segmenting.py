@@ -46,19 +46,20 @@ def run_segment(args: Namespace) -> int:
     """Segment each input, and write or show the results."""
     job, patterns = build_job(args), _output_patterns(args)
     requests = collect_options(args, OutputRequests)
+    examples = () if args.mosaic else job.options.like or ()  # `spare_examples` protects these
     tasks = plan_tasks(
         args.inputs,
         patterns,
         args.skip_existing,
         requests,
         args.recursive,
-        other_inputs=other_inputs(args),
+        other_inputs=[path for path in other_inputs(args) if path not in examples],
         part_names=job.part_names,
         is_mosaic=args.mosaic,
     )
     if args.view and (len(tasks) > 1 or args.scheduler or args.mosaic):
         raise UsageError("--view shows one input at a time, without --scheduler or --mosaic")
-    if job.options.like is not None and not args.mosaic:
+    if examples:
         tasks, job = spare_examples(tasks, job), describe_examples(job)
     if args.scheduler:  # remote workers have a different current folder
         model = job.options.model and os.path.abspath(job.options.model)

@@ -149,7 +149,8 @@ def _snap_to_seams(
     t = at_tail / (at_tail - at_head)
     # Each vertex takes the edge with the nearest crossing, if that is in its own half of the edge.
     edges = argmax_by(tails, -t, len(vertices))
-    edges = edges[(edges >= 0) & (t[edges] <= 0.5)]
+    edges = edges[edges >= 0]
+    edges = edges[t[edges] <= 0.5]
     tails, heads, snapped = tails[edges], heads[edges], vertices.copy()
     snapped[tails] += t[edges, None] * (vertices[heads] - vertices[tails])
     labels[tails] = -1

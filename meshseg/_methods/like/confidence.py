@@ -15,13 +15,13 @@ class ConfidenceSettings:
 
     #: The cost of a match at which its confidence has fallen to 1/e.
     cost_scale: float = 1.5
-    #: The limit of the mean cosine distance from an image feature to the nearest on the other shape.
+    #: The limit of the mean cosine distance from an image feature to the other shape's nearest.
     max_token_distance: float = 0.53
     #: The limit of the cosine distance between the features of the whole pictures.
     max_summary_distance: float = 0.42
     #: Without vision, the limit of the same mean for the geometric descriptors.
     max_geometry_distance: float = 1.25
-    #: A shape is like its example, however it is styled, if it has this probability of its category.
+    #: A shape with this probability of the example's category is like it, however it is styled.
     same_category_probability: float = 0.5
 
 
@@ -36,7 +36,7 @@ def patch_confidences(probabilities: Floats, costs: Floats, dissimilarity: float
 
 
 def measure_dissimilarity(shape: Description, example: Description) -> float:
-    """Return 0 for a copy of the example, and over 1 for a shape that seems to be of another kind."""
+    """Return 0 for a copy of the example, and over 1 for what seems to be of another kind."""
 
     def chamfer(cost: Floats) -> float:
         return float(shape.areas @ cost.min(axis=1) + example.areas @ cost.min(axis=0)) / 2

@@ -84,7 +84,7 @@ def measure_example(
 def update_parts(
     patches: Patches, areas: Floats, is_connected: Mask, parts: list[Part]
 ) -> list[Part]:
-    """Lower each part's traits to those that it has in one example, given its `areas` (n, parts)."""
+    """Lower each part's traits to those in one example, given that example's `areas` (n, parts)."""
     fractions, totals = areas / (areas.sum(axis=1, keepdims=True) + 1e-30), areas.sum(axis=0)
     surviving = (areas * average_over_parts(patches, fractions)).sum(axis=0)
     cohesions = surviving / ((areas * fractions).sum(axis=0) + 1e-30)
