@@ -76,11 +76,12 @@ def describe(
     if vision:
         recognition = recognize(patches, model := model or load_model(), category, VIEW_COUNT)
         appearance = _build_appearance(patches, recognition, model)
+    positions: Floats
     areas, offsets = patches.areas, patches.positions - patches.areas @ patches.positions
     positions = offsets / np.sqrt(areas @ dot(offsets, offsets) + 1e-12)
     geometry = recognition.observation.geometry if vision else describe_geometry(patches)
     geometry = (geometry + average_over_parts(patches, geometry)) / 2
-    arrays = areas, positions, patches.normals, _geodesics(patches), geometry
+    arrays: list[Floats] = [areas, positions, patches.normals, _geodesics(patches), geometry]
     areas, positions, normals, geodesics, geometry = (x.astype(np.float32) for x in arrays)
     return Description(areas, positions, normals, geodesics, geometry, appearance)
 
