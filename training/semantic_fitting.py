@@ -19,9 +19,13 @@ WITHOUT_FRONT = {"axe", "cup", "lamp", "sword", "table", "vase"}
 class FitSettings:
     """Regularisation and sampling. The decays are L2 penalties beside a mean loss."""
 
-    category_decay: float = 1e-4
+    category_decay: float = 5e-5
     part_decay: float = 1e-3
-    frame_decay: float = 0.02
+    upright_decay: float = 3e-4
+    frame_decay: float = 0.006
+    #: The weight of an upright example in learning where up is. They are the majority, and would
+    #: teach the model to take the pictures' up for the shape's.
+    upright_weight: float = 0.1
     #: Patches drawn from each example.
     patches_per_example: int = 200
     #: A patch's weight is divided by its part's area to this power, so that small parts count.
@@ -44,7 +48,12 @@ def fit_model(
         name: fit_category([x for x in examples if x.category == name], seed, settings)
         for name in names
     }
-    return SemanticModel(models, fit_category_classifier(examples, names, settings))
+    by_category = fit_category_classifier(examples, names, settings)
+    known = [example for example in examples if np.isfinite(example.frame[0, 0])]
+    rows = np.array([example.observation.shape_features() for example in known])
+    allowed = np.array([[not example.is_upright, example.is_upright] for example in known])
+    by_pose = fit_softmax(rows, allowed, np.ones(len(known)), settings.upright_decay)
+    return SemanticModel(models, by_category, by_pose)
 
 
 def fit_category_classifier(
@@ -62,7 +71,7 @@ def fit_category(
     examples: list[Example], seed: int, settings: FitSettings = SETTINGS
 ) -> CategoryModel:
     """Fit the frame first, because its estimates stand in for the frames that are unknown."""
-    rng, model = np.random.default_rng(seed), _fit_frame(examples, settings.frame_decay)
+    rng, model = np.random.default_rng(seed), _fit_frame(examples, settings)
     used = {name for x in examples for name, area in zip(x.part_names, x.truth.sum(0)) if area}
     parts, rows, allowed, weights = (
         sorted({x for name in used for x in name.split("|")}),
@@ -102,7 +111,7 @@ def _noisy_frame(
     return up, front if up is None or front is None else unit(front - up * (up @ front))
 
 
-def _fit_frame(examples: list[Example], decay: float) -> CategoryModel:
+def _fit_frame(examples: list[Example], settings: FitSettings) -> CategoryModel:
     """A model with everything but its parts."""
     has_direction = np.isfinite([x.frame[:, 0] for x in examples]).any(axis=0)
     has_direction[1] &= examples[0].category not in WITHOUT_FRONT
@@ -117,18 +126,25 @@ def _fit_frame(examples: list[Example], decay: float) -> CategoryModel:
         patch_targets.append(np.hstack([coordinates, seen.normals @ axes])[drawn])
         view_rows.append(seen.view_features())
         view_targets.append(seen.image.directions @ axes)
-    by_patch = fit_ridge(np.vstack(patch_rows), np.vstack(patch_targets), decay)
-    by_view = fit_ridge(np.vstack(view_rows), np.vstack(view_targets), decay)
+    # Each example's weight for up, and for the front.
+    weights = np.array(
+        [[settings.upright_weight, 1] if x.is_upright else [1, 0.5] for x in examples]
+    )
+    by_patch = fit_ridge(patch_rows, patch_targets, np.tile(weights, 2), settings.frame_decay)
+    by_view = fit_ridge(view_rows, view_targets, weights, 3 * settings.frame_decay)
     return CategoryModel(np.array([]), has_direction, by_patch, by_view, np.empty(0))
 
 
-def fit_ridge(rows: np.ndarray, targets: np.ndarray, decay: float) -> np.ndarray:
-    """Ridge regression for each column of `targets`, on the rows where that is not NaN."""
-    rows, columns = np.column_stack([rows, np.ones(len(rows), np.float32)]), []
-    for target in targets.T:
-        known = rows[np.isfinite(target)]
-        gram = known.T @ known + decay * (len(known) + 1) * np.eye(rows.shape[1])
-        columns.append(np.linalg.solve(gram, target[np.isfinite(target)] @ known))
+def fit_ridge(rows: list, targets: list, weights: np.ndarray, decay: float) -> np.ndarray:
+    """Ridge regression for each column of the targets, ignoring NaN.
+
+    `rows` and `targets` hold a matrix for each example, and `weights` is (examples, columns).
+    """
+    weights = np.repeat(weights, [*map(len, rows)], axis=0) * np.isfinite(np.vstack(targets))
+    inputs, columns = np.column_stack([np.vstack(rows), np.ones(len(weights), np.float32)]), []
+    for target, weight in zip(np.nan_to_num(np.vstack(targets)).T, weights.T.astype(np.float32)):
+        gram = inputs.T * weight @ inputs + decay * (weight.sum() + 1) * np.eye(inputs.shape[1])
+        columns.append(np.linalg.solve(gram, (weight * target) @ inputs))
     return np.stack(columns, axis=1).astype(np.float32)
 
 

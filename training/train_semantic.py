@@ -30,20 +30,22 @@ from meshseg._methods.semantic.model import save_model
 #: The number of cross-validation folds.
 FOLDS = 4
 
+#: Characters vary most, so those that can be re-posed get this many times the copies.
+CHARACTER_FACTOR = 3
+
 #: Generated characters, which are added to data that has humanoids and quadrupeds.
 GENERATED_COUNT = 90
 
 
 def list_copies(paths: list[Path], copies: int) -> list[tuple[Path | int, int]]:
-    """Choose the copies to make: twice as many of a character, and fewer of an unnamed shape."""
+    """Choose the copies to make: more of a character, and no more than two of an unnamed shape."""
     jobs, categories = [], set()
     for path in paths:
         shape = read_named(path)
-        count = copies * (2 if shape.category in CHARACTERS and shape.is_aligned else 1)
-        jobs += [
-            (path, copy)
-            for copy in range(min(count, 2) if shape.category == NO_CATEGORY else count)
-        ]
+        count = min(copies, 2) if shape.category == NO_CATEGORY else copies
+        if shape.category in CHARACTERS:
+            count *= CHARACTER_FACTOR if shape.is_aligned else 2
+        jobs += [(path, copy) for copy in range(count)]
         categories.add(shape.category)
     if not categories - {NO_CATEGORY}:
         raise MeshsegError("no .ply, .mseg or .npz file with named parts was found")
@@ -77,7 +79,7 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("data", metavar="DATA", type=Path, nargs="+", help="one or more folders")
-    parser.add_argument("--copies", type=int, default=3, help="copies of each shape (default: 3)")
+    parser.add_argument("--copies", type=int, default=2, help="copies of each shape (default: 2)")
     parser.add_argument("--cache", type=Path, help="keep the copies' features in this folder")
     parser.add_argument(
         "--folds", action="store_true", help="also write NAME.fold0.npz to NAME.fold3.npz"

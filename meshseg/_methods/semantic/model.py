@@ -1,9 +1,9 @@
 """The trained classifiers of `semantic`, and their file.
 
 The file is a NumPy .npz archive with no pickles. `meshseg_semantic_format` is its version,
-`categories` lists the categories, and `category_weights` scores them, with a last column for "none
-of these". The arrays of category number N are named `N_` followed by a field of `CategoryModel`.
-Every matrix of weights has its biases as a last row.
+`categories` lists the categories, and the two matrices of `SemanticModel` have their own names.
+The arrays of category number N are named `N_` followed by a field of `CategoryModel`. Every matrix
+of weights has its biases as a last row.
 """
 
 import os
@@ -21,6 +21,11 @@ from meshseg._methods.semantic.observation import Observation
 
 #: Increase this when the layout or the meaning of a feature changes, and keep reading older files.
 FORMAT = 1
+
+#: The weights of three cues to the frame, beside a weight of 1 for the predicted positions.
+_COVARIANCE_WEIGHT = 0.5
+_NORMAL_WEIGHT = 0.7
+_VIEW_WEIGHT = 0.3
 
 #: A shape's own up and front, as unit vectors. Either is None if the category has none.
 Frame = tuple[Points | None, Points | None]
@@ -58,11 +63,12 @@ class CategoryModel:
         predicted *= seen.image.visibility[:, None]
         offsets = seen.positions - seen.image.visibility @ seen.positions
         views = apply_weights(seen.view_features(), self.view_frame_weights)
-        up, front = unit(
-            unit(_fit_directions(offsets, seen.image.visibility, predicted[:, :2]))
-            + unit(_fit_directions(seen.normals, seen.image.visibility, predicted[:, 2:]))
-            + unit(views.T @ seen.image.directions)
-        )
+        by_position = unit(_fit_directions(offsets, seen.image.visibility, predicted[:, :2]))
+        # The plain covariance favours a long axis, which is right for the up of most shapes.
+        by_position[0] += _COVARIANCE_WEIGHT * unit(predicted[:, 0] @ offsets)
+        by_normal = unit(_fit_directions(seen.normals, seen.image.visibility, predicted[:, 2:]))
+        by_view = unit(views.T @ seen.image.directions)
+        up, front = unit(by_position + _NORMAL_WEIGHT * by_normal + _VIEW_WEIGHT * by_view)
         return up if self.has_direction[0] else None, front if self.has_direction[1] else None
 
     def predict_parts(self, seen: Observation, frame: Frame) -> Floats:
@@ -85,6 +91,12 @@ class SemanticModel:
     categories: dict[str, CategoryModel]
     #: Multinomial logistic regression from a shape's features to the categories, and then "none".
     category_weights: Floats
+    #: Logistic regression from the same features to whether the pictures are not or are upright.
+    upright_weights: Floats
+
+    def upright_probability(self, seen: Observation) -> float:
+        """The probability that the pictures show the shape upright."""
+        return float(softmax(apply_weights(seen.shape_features(), self.upright_weights))[1])
 
     def category_logits(self, seen: Observation) -> Floats:
         """(categories + 1,): the logit of each category, and last that of belonging to none."""
@@ -93,8 +105,8 @@ class SemanticModel:
 
 def save_model(model: SemanticModel, path: Path) -> None:
     """Write the model to `path`, exactly as it is named, with its weights in half precision."""
-    arrays: dict[str, Any] = {"categories": [*model.categories]}
-    arrays |= {"meshseg_semantic_format": FORMAT, "category_weights": model.category_weights}
+    arrays: dict[str, Any] = {"meshseg_semantic_format": FORMAT, "categories": [*model.categories]}
+    arrays |= {"category_weights": model.category_weights, "upright_weights": model.upright_weights}
     for index, category in enumerate(model.categories.values()):
         arrays |= {f"{index}_{x.name}": getattr(category, x.name) for x in fields(category)}
     arrays |= {name: np.float16(x) for name, x in arrays.items() if name.endswith("weights")}
@@ -134,4 +146,4 @@ def _read_model(archive: Any) -> SemanticModel:
         name: CategoryModel(*(read(f"{index}_{field.name}") for field in fields(CategoryModel)))
         for index, name in enumerate(archive["categories"].tolist())
     }
-    return SemanticModel(categories, read("category_weights"))
+    return SemanticModel(categories, read("category_weights"), read("upright_weights"))

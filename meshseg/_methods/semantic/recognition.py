@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Points, perpendicular, unit
+from meshseg._arrays import Floats, Points, dot, perpendicular, unit
+from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._methods.labeling.patches import Patches
 from meshseg._methods.labeling.views import VIEWS, compute_image_features
 from meshseg._methods.semantic.model import Frame, SemanticModel, load_model, softmax
@@ -20,17 +21,28 @@ class RecognitionSettings:
     """Thresholds for the category and the frame."""
 
     #: A shape whose likeliest category has a lower probability than this is not recognised.
-    min_probability: float = 0.4
+    min_probability: float = 0.3
     #: A shape that some category fits at least this well is worth a second look, upright.
     second_look_probability: float = 0.05
     #: The pictures count as upright if their up is within this cosine of the shape's.
     upright_cosine: float = 0.7
+    #: The weight of the pictures' own up beside the estimated one, if they surely look upright.
+    first_up_prior: float = 0.8
+    #: The same once the more upright pictures have been chosen.
+    final_up_prior: float = 2.0
     #: Most models stand along an axis, so an up within this cosine of one is snapped to it.
     up_snap_cosine: float = 0.88
     #: The same for the front, which more often points anywhere.
-    front_snap_cosine: float = 0.985
-    #: A mirror plane separates left from right if its normal is within this cosine of sideways.
-    mirror_cosine: float = 0.75
+    front_snap_cosine: float = 0.995
+    #: The front may turn by this many radians toward a plane of approximate symmetry. The estimate
+    #: nearly always tells front from back, but is often 30° off.
+    max_turn: float = 0.96
+    #: A mirrored point farther than this from the surface, of area 1, counts as having no image.
+    mirror_tolerance: float = 0.04
+    #: The cost of turning the front by a right angle, in units of that tolerance.
+    turn_cost: float = 0.25
+    #: An exact mirror plane is adopted if its normal is within this cosine of sideways.
+    mirror_cosine: float = 0.9
 
 
 SETTINGS = RecognitionSettings()
@@ -66,39 +78,57 @@ def recognize(
         best = int(np.argmax(known)) if category is None else names.index(category)
         return names[best], known[best], known[best] > max(unknown, SETTINGS.min_probability)
 
+    def estimate(prior: float) -> Frame:
+        up, front = model.categories[best].estimate_frame(seen)
+        pull = prior * model.upright_probability(seen) * view_up
+        return None if up is None else unit(up + pull), front
+
     logits = model.category_logits(seen)
     best, probability, is_sure = choose(logits)
     if category or probability > SETTINGS.second_look_probability:
-        up = _regularize(model.categories[best].estimate_frame(seen), patches)[0]
+        up = estimate(SETTINGS.first_up_prior)[0]
         if up is not None and up @ view_up < SETTINGS.upright_cosine:
-            seen = replace(seen, image=compute_image_features(patches, up, view_count))
-            best, probability, is_sure = choose((logits + model.category_logits(seen)) / 2)
+            up = _snap(unit(up - view_up * max(up @ view_up, 0) / 2), SETTINGS.up_snap_cosine)
+            second = replace(seen, image=compute_image_features(patches, up))
+            if model.upright_probability(second) > model.upright_probability(seen):
+                seen, view_up = second, up
+            best, probability, is_sure = choose((logits + model.category_logits(second)) / 2)
     if not (category or is_sure):
         return Recognition(None, None, None, probability, seen)
-    frame = _regularize(model.categories[best].estimate_frame(seen), patches)
+    frame = _regularize(*estimate(SETTINGS.final_up_prior), patches)
     return Recognition(best, *frame, probability, seen)
 
 
-def _regularize(frame: Frame, patches: Patches) -> Frame:
-    """Snap the frame to the shape's mirror plane and to the axes, and make it orthogonal."""
-    up, front = frame
+def _regularize(up: Points | None, front: Points | None, patches: Patches) -> Frame:
+    """Make the frame orthogonal, and align it with the shape's symmetry and with the axes."""
     if up is None or front is None:
-        return _snap(up, SETTINGS.up_snap_cosine), _snap(front, SETTINGS.up_snap_cosine)
-    left = unit(np.cross(up, front))
-    normals = [mirror.plane.normal for mirror in patches.cutter.mirrors]
-    normal = max(normals, key=lambda x: abs(x @ left), default=np.zeros(3))
-    if abs(normal @ left) > SETTINGS.mirror_cosine:
-        up, front = (unit(x - normal * (x @ normal)) for x in (up, front))
+        up, front = (x if x is None else _snap(x, SETTINGS.up_snap_cosine) for x in (up, front))
+        return up, front
     up = _snap(up, SETTINGS.up_snap_cosine)
-    assert up is not None
-    for _ in range(2):  # snapping may have tilted the front
-        front = unit(front - up * (front @ up) + 1e-9 * perpendicular(up))
-        front = _snap(front, SETTINGS.front_snap_cosine)
-        assert front is not None
-    return up, front
+    front = _turn_to_symmetry(patches, up, _orthogonal_to(up, front))
+    for mirror in patches.cutter.mirrors:
+        if abs(mirror.plane.normal @ np.cross(up, front)) > SETTINGS.mirror_cosine:
+            up, front = (_orthogonal_to(mirror.plane.normal, x) for x in (up, front))
+    up = _snap(up, SETTINGS.front_snap_cosine)
+    return up, _orthogonal_to(up, _snap(_orthogonal_to(up, front), SETTINGS.front_snap_cosine))
 
 
-def _snap(direction: Points | None, cosine: float) -> Points | None:
-    if direction is None or not (is_axis := np.abs(direction) > cosine).any():
-        return direction
-    return np.sign(direction) * is_axis + 0.0
+def _turn_to_symmetry(patches: Patches, up: Points, front: Points) -> Points:
+    """Turn the front about `up` until it lies in the best nearby plane of symmetry."""
+    points = patches.samples.points - patches.samples.points.mean(axis=0)
+    angles = SETTINGS.max_turn * np.linspace(-1, 1, 37)[:, None]
+    fronts = np.cos(angles) * front + np.sin(angles) * np.cross(up, front)
+    normals, probes = np.cross(up, fronts)[:, None], points[::30]
+    images = probes - 2 * dot(probes, normals)[..., None] * normals  # (angles, probes, 3)
+    gaps = build_kdtree(points).query(images, distance_upper_bound=SETTINGS.mirror_tolerance)[0]
+    asymmetry = np.minimum(gaps / SETTINGS.mirror_tolerance, 1).mean(axis=1)
+    return fronts[np.argmin(asymmetry + SETTINGS.turn_cost * (1 - fronts @ front))]
+
+
+def _orthogonal_to(normal: Points, direction: Points) -> Points:
+    return unit(direction - normal * (direction @ normal) + 1e-9 * perpendicular(normal))
+
+
+def _snap(direction: Points, cosine: float) -> Points:
+    is_axis = np.abs(direction) > cosine
+    return np.sign(direction) * is_axis + 0.0 if is_axis.any() else direction
