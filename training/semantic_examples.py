@@ -101,7 +101,7 @@ def augment(shape: NamedShape, rng: Generator) -> NamedShape:
         shape = _transform(shape, np.diag(1.25 ** rng.uniform(-1, 1, 3)))
     if is_character and rng.random() < 0.25:
         shape = add_prop(shape, rng)
-    if is_character and rng.random() < 0.15:
+    if is_character and rng.random() < 0.15 and np.isfinite(shape.frame[0, 0]):
         shape = add_base(shape, rng)
     if shape.is_aligned and draw < 0.45:
         shape = replace(shape, labelled=fuse(shape.labelled, rng))

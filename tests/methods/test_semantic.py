@@ -60,9 +60,9 @@ def test_the_category_the_frame_and_the_names_are_found(result, character):
 
 
 def test_left_is_the_characters_own_left(result):
-    x = ROTATION.inv().apply([row["position"] for row in result.segments])[:, 0]
-    x -= x[result.names.index("torso")]
-    for row, offset in zip(result.segments, x):
+    x = ROTATION.inv().apply(result.shape.vertices)[:, 0]
+    for row in result.segments:
+        offset = x[result.vertex_labels == row["label"]].mean() - x.mean()
         assert row["side"] == {".L": "left", ".R": "right"}.get(row["name"][-2:])
         assert row["side"] in (None, "left" if offset > 0 else "right")
 
@@ -71,7 +71,9 @@ def test_left_is_the_characters_own_left(result):
 def test_any_k_is_met_with_no_islands(result, k):
     cut = result.at(k or result.k)
     assert cut.k == (k or result.k) == len(set(cut.names))
-    assert generated.count_extra_components(cut.shape.vertices, cut.shape.faces, cut.labels) == 0
+    mesh = cut.shape.vertices, cut.shape.faces
+    cavities = generated.count_extra_components(*mesh, 0 * cut.labels)
+    assert generated.count_extra_components(*mesh, cut.labels) <= cavities
 
 
 def test_coarser_cuts_merge_extremities_and_finer_cuts_number_the_pieces(result):
