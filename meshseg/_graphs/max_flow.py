@@ -104,7 +104,7 @@ def _boykov_kolmogorov(
         while orphan_count > 0:
             orphan_count -= 1
             node = orphans[orphan_count]
-            arc, flip = first[node], int(side[node] > 0)
+            arc, flip = first[node], 1 if side[node] > 0 else 0
             while arc >= 0 and parent[node] == _ORPHAN:
                 if side[heads[arc]] == side[node] and residual[arc ^ flip] > 0:
                     top = heads[arc]

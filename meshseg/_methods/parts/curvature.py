@@ -103,5 +103,6 @@ def _fit_shape_operator(
         # The operator's diagonal and the sum of its other two entries, times the determinant.
         s_uu, s_vv = px * yy - py * xy, qy * xx - qx * xy
         s_uv = py * xx - px * xy + qx * yy - qy * xy
-        eigenvalue = (s_uu + s_vv + math.sqrt((s_uu - s_vv) ** 2 + s_uv**2)) / 2
+        gap = s_uu - s_vv
+        eigenvalue = (s_uu + s_vv + math.sqrt(gap * gap + s_uv * s_uv)) / 2
         out[site] = max(eigenvalue / (xx * yy - xy * xy), 0.0)

@@ -1,13 +1,8 @@
-"""Decorators that compile small functions with numba and cache the machine code.
+"""Keeps the machine code of kernels on disk.
 
 The cache is in the user's cache folder, or in ``NUMBA_CACHE_DIR`` if that is set. It is never
 inside the installed package: pip does not remove files that it did not install, and the folder
 left behind would shadow a later install.
-
-numba invalidates a cached kernel only when its own source file changes, so a kernel and the
-helpers that it calls must be in one file. To keep compile times short, kernels allocate nothing
-and call no NumPy functions. numba is imported at the first call of a kernel, so importing a module
-that has kernels is fast.
 """
 
 import os
@@ -15,69 +10,16 @@ import pickle
 import stat
 import sys
 import tempfile
-import threading
 import zlib
-from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, update_wrapper
 from pathlib import Path
-from typing import Any, TypeVar, cast
-
-from meshseg._progress import log
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-_NUMBA_FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-_LOCK = threading.Lock()
+from typing import Any
 
 
-def kernel(function: Function) -> Function:
-    """Compile `function` at its first call, and cache the machine code for later runs."""
-    return cast(Function, _LazyKernel(function, _cached_dispatcher))
+def enable_caching(dispatcher: Any) -> None:
+    """Let a numba dispatcher load and save its machine code, if any folder can be written."""
+    import numba
 
-
-def helper(function: Function) -> Function:
-    """Compile `function` for kernels of the same file to call. Python cannot call it."""
-    return cast(Function, _LazyKernel(function, _helper_dispatcher))
-
-
-class _LazyKernel:
-    """A placeholder for a numba dispatcher.
-
-    The first call replaces every placeholder in the function's module by its dispatcher, because
-    numba resolves calls between kernels through the module's globals.
-    """
-
-    def __init__(self, function: Any, create_dispatcher: Callable[[Any], Any]) -> None:
-        update_wrapper(self, function)
-        self._function = function
-        self._create_dispatcher = create_dispatcher
-        self._dispatcher: Any = None
-
-    def __call__(self, *arguments: Any) -> Any:
-        with _LOCK:
-            if self._dispatcher is None:
-                names = self._function.__globals__
-                names.update({n: x._resolve() for n, x in names.items() if self._is_sibling(x)})
-        return self._resolve()(*arguments)
-
-    def _is_sibling(self, other: Any) -> bool:
-        return isinstance(other, _LazyKernel) and other.__module__ == self.__module__
-
-    def _resolve(self) -> Any:
-        if self._dispatcher is None:
-            self._dispatcher = self._create_dispatcher(self._function)
-        return self._dispatcher
-
-
-def _helper_dispatcher(function: Any) -> Any:
-    return _import_numba().njit(no_cpython_wrapper=True, **_NUMBA_FLAGS)(function)
-
-
-def _cached_dispatcher(function: Any) -> Any:
-    numba = _import_numba()
-    dispatcher = numba.njit(**_NUMBA_FLAGS)(function)
     configured = numba.config.CACHE_DIR
     folder = _writable(Path(configured)) if configured else None
     if folder := folder or _user_cache_folder() or _private_temporary_folder():
@@ -89,7 +31,6 @@ def _cached_dispatcher(function: Any) -> Any:
                 dispatcher._cache = _FaultTolerantCache(dispatcher._cache)
         finally:
             numba.config.CACHE_DIR = configured
-    return dispatcher
 
 
 def _writable(folder: Path) -> Path | None:
@@ -133,7 +74,7 @@ def _private_temporary_folder() -> Path | None:
 class _FaultTolerantCache:
     """Wraps numba's cache of one kernel, so that a damaged file or full disk only costs a compile.
 
-    numba has no public hook for this. ``pyproject.toml`` therefore bounds numba's version, and
+    numba has no public hook for this. ``requirements.txt`` therefore bounds numba's version, and
     ``tests/test_compile.py`` fails if these private methods change.
     """
 
@@ -169,25 +110,3 @@ def _load_verified(data: bytes) -> Any:
     if _append_checksum(data[:-4]) != data:
         raise ValueError("a cached kernel is damaged")
     return pickle.loads(data)
-
-
-@cache
-def _import_numba() -> Any:
-    """Import numba, and arrange for one log message when it first compiles a kernel of ours."""
-    import numba
-    from numba.core import event
-
-    class CompileNotice(event.Listener):
-        is_logged = False
-
-        def on_start(self, started: Any) -> None:
-            is_ours = started.data["dispatcher"].py_func.__module__.startswith("meshseg")
-            if is_ours and not self.is_logged:
-                self.is_logged = True
-                log.info("compiling for this machine; later runs start at once")
-
-        def on_end(self, ended: Any) -> None:
-            """Required by the listener interface."""
-
-    event.register("numba:compile", CompileNotice())
-    return numba
