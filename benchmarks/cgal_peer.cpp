@@ -1,8 +1,8 @@
 // CGAL's segmentation by shape diameter, with its default settings, as a peer for parts.py.
-// Usage: cgal_peer MESH.off LABELS.seg. It prints the seconds that segmenting took.
+// Usage: cgal_peer MESH.off LABELS.seg. It prints the CPU seconds that segmenting took.
 #include <CGAL/Surface_mesh.h>
 #include <CGAL/Exact_predicates_inexact_constructions_kernel.h>
-#include <CGAL/Real_timer.h>
+#include <CGAL/Timer.h>
 #include <CGAL/mesh_segmentation.h>
 
 #include <cstdio>
@@ -15,7 +15,7 @@ int main(int argc, char** argv) {
     return 1;
   }
   auto segment = shape.add_property_map<CGAL::SM_Face_index, std::size_t>().first;
-  CGAL::Real_timer clock;
+  CGAL::Timer clock;
   clock.start();
   CGAL::segmentation_via_sdf_values(shape, segment);
   std::printf("%f\n", clock.time());

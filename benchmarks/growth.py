@@ -1,4 +1,4 @@
-"""How time and memory grow with ten times the input, for each method and format.
+"""How CPU time and memory grow with ten times the input, for each method and format.
 
 Memory is the peak of what Python and NumPy allocate during the call.
 """
@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import best_time, large_mesh, table
+from harness import best_time, cpu_clock, large_mesh, table
 
 import meshseg
 
@@ -108,12 +108,12 @@ def cases() -> Iterator[tuple[str, Case]]:
 
 
 def time_and_memory(work: Callable[[], object]) -> tuple[float, int]:
-    """The seconds and the peak bytes of a call."""
+    """The CPU seconds and the peak bytes of a call."""
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return best_time(work, 1)[0], peak
+    return best_time(work, 3, cpu_clock)[0], peak
 
 
 def main() -> None:

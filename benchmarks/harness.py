@@ -1,6 +1,7 @@
 """What the benchmarks share: their arguments, a timer, a memory gauge, large shapes and tables."""
 
 import argparse
+import os
 import subprocess
 import sys
 import time
@@ -28,13 +29,21 @@ def fold_model(model: Path, fold: int) -> Path:
     return path
 
 
-def best_time(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
-    """The shortest wall time of several calls, in seconds, and the last call's result."""
+def cpu_clock() -> float:
+    """The CPU seconds of all threads and finished child processes. Load disturbs it little."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
+
+
+def best_time(
+    work: Callable[[], Any], repeats: int = 3, clock: Callable[[], float] = time.perf_counter
+) -> tuple[float, Any]:
+    """The shortest time of several calls, in seconds, and the last call's result."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), result
 
 

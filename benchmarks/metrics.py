@@ -1,6 +1,5 @@
 """The metric adapters and the k-means loop: accuracy, and speed beside potpourri3d and SciPy."""
 
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 import potpourri3d
 import trimesh
-from harness import arguments, best_time, large_mesh, table
+from harness import arguments, best_time, cpu_clock, large_mesh, table
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
@@ -105,23 +104,14 @@ def balance(bunny: Path) -> Iterator[tuple]:
             yield k, balanced, f"{worst:.1%}", float(cost), min(times)
 
 
-def cpu_time(work: Callable[[], Any]) -> float:
-    """The least CPU time of two calls, which a busy machine disturbs less than the wall time."""
-    times = []
-    for _ in range(2):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
 def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--cpu", action="store_true", help="time the fields in CPU seconds")
     args = parser.parse_args()
     header = ("adapter", "1,280 faces: bias", "error", "20,480 faces: bias", "error")
     table("distances on a sphere", header, sphere_errors())
-    times = field_times(cpu_time if args.cpu else lambda work: best_time(work)[0])
+    timer = partial(best_time, repeats=2, clock=cpu_clock) if args.cpu else best_time
+    times = field_times(lambda work: timer(work)[0])
     table("one distance field", ("metric", "on", "faces", "seconds", "peer's", "ratio"), times)
     header = ("k", "balanced", "worst area", "cost", "seconds")
     table("balance on the bunny", header, balance(args.data / "models/stanford-bunny.obj"))

@@ -10,10 +10,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import ROOT, acvd, arguments, best_time, fold_model, large_mesh, table
+from harness import ROOT, acvd, arguments, best_time, cpu_clock, fold_model, large_mesh, table
 
 import meshseg
 from meshseg.measures import consistency_error, cut_discrepancy, hamming_distance, rand_error
@@ -65,14 +66,16 @@ def scores(case: Labelled, labels: np.ndarray) -> list[float]:
     ]
 
 
-def by_parts(case: Labelled, model: Path) -> tuple[np.ndarray, float]:
-    seconds, result = best_time(lambda: meshseg.segment(case.shape, method="parts", model=model), 1)
+def by_parts(case: Labelled, model: Path | None) -> tuple[np.ndarray, float]:
+    work = partial(meshseg.segment, case.shape, method="parts", model=model)
+    seconds, result = best_time(work, 1, cpu_clock)
     return result.labels, seconds
 
 
 def by_kmeans(case: Labelled, _: Path) -> tuple[np.ndarray, float]:
     k = int(np.bincount(case.truths.max(axis=1) + 1).argmax())
-    seconds, result = best_time(lambda: meshseg.segment(case.shape, k, method="kmeans"), 1)
+    work = partial(meshseg.segment, case.shape, k, method="kmeans")
+    seconds, result = best_time(work, 1, cpu_clock)
     return result.labels, seconds
 
 
@@ -106,7 +109,7 @@ def quality(cases: list[Case], methods: dict[str, Callable]) -> None:
         runs = [method(case, model) for method in methods.values()]
         found.append([[*scores(case, labels), seconds] for labels, seconds in runs])
     rows = [[name, *means] for name, means in zip(methods, np.nanmean(found, axis=0).tolist())]
-    header = "method", "Rand", "Hamming", "cut", "consistency", "segments", "seconds", "× parts"
+    header = "method", "Rand", "Hamming", "cut", "consistency", "segments", "CPU s", "× parts"
     title = f"{len(cases)} meshes, left out of training"
     table(title, header, [[*row, row[-1] / rows[0][-1]] for row in rows])
 
@@ -124,6 +127,15 @@ def robustness(cases: list[Case]) -> None:
     table(f"Copies of {len(cases)} meshes, left out of training", ["copy", "Rand"], rows)
 
 
+def time_beside_cgal(cases: list[Labelled], cgal: Callable) -> None:
+    """Nothing is scored here, so the shipped model serves."""
+    by_parts(cases[0], None)  # compiles
+    times = np.array([[method(case, None)[1] for method in (by_parts, cgal)] for case in cases])
+    (ours, peer), least = times.mean(axis=0), (times[:, 1] / times[:, 0]).min()
+    header = "parts", "CGAL", "ratio", "least ratio"
+    table(f"Mean CPU seconds on {len(cases)} meshes", header, [[ours, peer, peer / ours, least]])
+
+
 def speed(faces: int) -> None:
     mesh = large_mesh(faces)
     meshseg.segment(large_mesh(70_000)).at(3)  # compiles
@@ -138,7 +150,7 @@ def speed(faces: int) -> None:
 
 
 def main() -> None:
-    parser, tables = arguments(__doc__), ("quality", "robustness", "speed")
+    parser, tables = arguments(__doc__), ("quality", "robustness", "cgal", "speed")
     parser.add_argument("--all", action="store_true", help="score every mesh")
     parser.add_argument("--every", type=int, default=10, metavar="N", help="or else every Nth")
     parser.add_argument("--known", action="store_true", help="leave out meshes, not categories")
@@ -154,14 +166,15 @@ def main() -> None:
     )
     args = parser.parse_args()
 
+    chosen = slice(None, None, 1 if args.all else args.every)
     if set(args.only) != {"speed"}:
         folder = args.data / "parts"
         paths = sorted(labelled.labelled_files(folder), key=lambda path: int(path.stem))
+    if {"quality", "robustness"} & set(args.only):
         folds = (
             map(labelled.stratified_fold, paths) if args.known else labelled.category_folds(paths)
         )
         models = [fold_model(args.model, fold) for fold in folds]
-        chosen = slice(None, None, 1 if args.all else args.every)
         cases = [*zip(map(labelled.read_labelled, paths[chosen]), models[chosen])]
     if "quality" in args.only:
         methods = {"parts": by_parts, "k-means, given k": by_kmeans}
@@ -169,6 +182,8 @@ def main() -> None:
         quality(cases, methods | ({"CGAL, its defaults": cgal} if cgal else {}))
     if "robustness" in args.only:
         robustness(cases)
+    if "cgal" in args.only and (cgal := cgal_runner(args.cgal)):
+        time_beside_cgal([*map(labelled.read_labelled, paths[chosen])], cgal)
     if "speed" in args.only:
         speed(1_000_000)
 
