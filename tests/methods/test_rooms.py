@@ -132,6 +132,19 @@ def test_parts_suggests_objects_for_a_room_but_not_for_a_box():
     assert not looks_like_room(repair_mesh(meshseg.load((walls, faces))))
 
 
+@pytest.mark.parametrize(("noise", "tilt"), [(0.03, 0), (0.003, 15)])
+def test_a_noisy_or_tilted_mesh_looks_like_a_room(noise, tilt):
+    mesh, rotation = room_mesh(noise), Rotation.from_euler("x", tilt, degrees=True)
+    assert looks_like_room(
+        repair_mesh(meshseg.Mesh(rotation.apply(np.array(mesh.vertices)), mesh.faces))
+    )
+
+
+def test_a_shape_with_no_floor_is_not_searched_for_a_room(monkeypatch):
+    monkeypatch.delattr("meshseg._regions.rooms.detection.find_room")
+    assert not looks_like_room(repair_mesh(meshseg.Mesh(*generated.dumbbell(3))))
+
+
 @pytest.mark.parametrize("floor", ["quad", "slab"])
 def test_isolate_removes_a_generated_floor(floor):
     quad = np.array([(-2, -2, 0), (2, -2, 0), (2, 2, 0), (-2, 2, 0)]), [(0, 1, 2), (0, 2, 3)]

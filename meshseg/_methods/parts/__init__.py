@@ -33,7 +33,7 @@ def prepare(shape: Shape, options: Options) -> PartsCutter:
     layout = build_layout(shape)
     surface, is_single = layout.sites.surface, layout.area_fractions.max() > _MIN_MACHINED_FRACTION
     details = {"hint": _HINT} if surface and is_single and looks_machined(surface) else {}
-    if surface and looks_like_room(surface):
+    if layout.unoriented and looks_like_room(layout.unoriented):
         details = {"hint": _ROOM_HINT}
     with one_blas_thread():
         return build_cutter(layout, experts, options, details)

@@ -13,7 +13,7 @@ from meshseg._arrays import Floats, Indices, Labels, Points, compact_labels, maj
 from meshseg._geometry.meshes.lining import outer_surface
 from meshseg._geometry.sites import Sites, mesh_sites
 from meshseg._geometry.small_components import absorb_small_components
-from meshseg._geometry.surface import repair_mesh
+from meshseg._geometry.surface import Surface, repair_mesh
 from meshseg._geometry.surfels import Body, Surfels, build_surfels
 from meshseg._methods.parts.remesh import mesh_body
 from meshseg._shapes import Mesh
@@ -53,6 +53,8 @@ class Layout:
     build_body: Callable[[int], tuple[Body, Overlap]]
     #: Converts a position from the surfels' frame to the input's.
     to_input_units: Callable[[Points], Points]
+    #: A mesh's surface with the file's own winding, by which a room differs from a box.
+    unoriented: Surface | None = None
 
     @cached_property
     def area_fractions(self) -> Floats:
@@ -65,7 +67,8 @@ def mesh_layout(mesh: Mesh) -> Layout:
 
     A polygon of an inner lining gets no site of its own, but shares that of the wall before it.
     """
-    surface = outer_surface(repair_mesh(mesh, drop_fins=True))
+    unoriented = repair_mesh(mesh, drop_fins=True)
+    surface = outer_surface(unoriented)
     sites = mesh_sites(surface)
     if len(sites) == len(surface.triangles):
         sites = replace(sites, known_component=surface.component)
@@ -90,4 +93,7 @@ def mesh_layout(mesh: Mesh) -> Layout:
         kept, area = is_own[parent], area * body.surfels.site_noise[surfel]
         return body, Overlap(site[parent[kept]], surfel[kept], area[kept])
 
-    return Layout(sites, surfels, component, body_of, lambda x: x * surface.scale + surface.origin)
+    def to_input_units(points: Points) -> Points:
+        return points * surface.scale + surface.origin
+
+    return Layout(sites, surfels, component, body_of, to_input_units, unoriented)

@@ -40,8 +40,13 @@ _MIN_CURVED_TRIANGLES = 6
 _MIN_SCANNED_AREA = 0.5
 
 
-def find_regions(surface: Surface, file_vertices: Floats, seed: int) -> Regions:
-    """Find the regions of all components. `file_vertices` (n, 3) reveal the file's rounding."""
+def find_regions(
+    surface: Surface, unoriented: Surface, file_vertices: Floats, seed: int
+) -> Regions:
+    """Find the regions of all components.
+
+    `unoriented` has the file's winding, and `file_vertices` (n, 3) reveal the file's rounding.
+    """
     step, found = rounding_step(file_vertices, surface.scale), list[tuple[Indices, Regions]]()
     todo = ~_is_polyhedron(surface)
     if not todo.all():
@@ -62,7 +67,7 @@ def find_regions(surface: Surface, file_vertices: Floats, seed: int) -> Regions:
         found.append((ids[is_cad], replace(faces, region=faces.region[is_cad])))
         todo[ids[is_cad]] = False
 
-    if surface.areas @ todo > _MIN_SCANNED_AREA and looks_like_room(surface):
+    if surface.areas @ todo > _MIN_SCANNED_AREA and looks_like_room(unoriented):
         found.append(
             (np.flatnonzero(todo), find_room_surfaces(surface, np.flatnonzero(todo), seed))
         )

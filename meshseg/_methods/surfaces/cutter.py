@@ -30,9 +30,9 @@ _TIE_ANGLE = 0.01
 def mesh_cutter(mesh: Mesh, seed: int) -> "SurfaceCutter":
     """Find the surfaces of a mesh, and return their cutter."""
     report("Fitting surfaces")
-    whole = repair_mesh(mesh, drop_fins=True).oriented()
-    surface = _drop_small_components(whole)
-    found = find_regions(surface, mesh.vertices, seed)
+    unoriented = repair_mesh(mesh, drop_fins=True)
+    surface = _drop_small_components(unoriented.oriented())
+    found = find_regions(surface, unoriented, mesh.vertices, seed)
 
     # The leaves are the connected components of the regions, and never split a polygon.
     region = surface.polygon_labels(found.region)[surface.polygon]

@@ -46,6 +46,8 @@ class RoomRules:
     slab_thickness: float = 0.35
     #: The smallest fraction of the scan on the floor.
     min_floor: float = 0.03
+    #: The least cosine between up and a triangle of the floor, which may be noisy and tilted.
+    min_floor_cosine: float = 0.7
     #: The smallest area of a ceiling, relative to the floor's.
     min_ceiling: float = 0.03
     #: The side of the cells in which the floor is tested for being open to above.
@@ -128,14 +130,25 @@ class Room:
 
 
 def looks_like_room(surface: Surface) -> bool:
-    """Return whether a mesh is of a furnished room, or of an empty one that faces inward."""
-    room = find_room(sample_surface(surface, QUICK_SAMPLES))
-    if room is None:
-        return False
+    """Return whether a mesh is of a room that faces inward. It must have the file's winding."""
     step = 1 + len(surface.areas) // (4 * QUICK_SAMPLES)
-    normals, areas = surface.normals[::step], surface.areas[::step]
-    structure = room.classify(surface.centers[::step], normals)
-    return inward_fraction(room, structure, normals, areas) > (0.4 if room.is_furnished else 0.9)
+    faces = Samples(surface.centers, surface.normals, surface.areas)[::step]
+    if not any(_may_have_floor(faces, np.array(up)) for up, _ in UP_PRIORS):
+        return False
+    if (room := find_room(sample_surface(surface, QUICK_SAMPLES))) is None:
+        return False
+    structure = room.classify(faces.points, faces.normals)
+    inward = inward_fraction(room, structure, faces.normals, faces.areas)
+    return inward > (0.4 if room.is_furnished else 0.9)
+
+
+def _may_have_floor(faces: Samples, up: Floats) -> bool:
+    """Whether enough of the lowest third faces up. This spares most objects the search."""
+    is_up = faces.normals @ up > _RULES.min_floor_cosine
+    heights = faces.points @ up
+    bottom, top = faces.quantile(heights, [_RULES.outliers, 1 - _RULES.outliers])
+    is_low = heights < bottom + (top - bottom) / 3
+    return bool(faces.areas @ (is_up & is_low) > _RULES.min_floor * faces.area)
 
 
 def inward_fraction(room: Room, structure: Labels, normals: Points, weights: Floats) -> float:
