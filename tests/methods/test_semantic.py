@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from optional import require_image_model
 from scipy.spatial.transform import Rotation
+from trimesh.graph import connected_components
 
 import meshseg
 from meshseg._cli import main
@@ -33,8 +34,9 @@ def character():
 
     shape = generate_character(1003)
     fused = fuse(shape.labelled, np.random.default_rng(0))
-    mesh = meshseg.Mesh(ROTATION.apply(fused.shape.vertices), fused.shape.faces)
-    return mesh, np.array(shape.part_names)[fused.truths[0]]
+    outside = max(connected_components(fused.shape.to_trimesh().face_adjacency), key=len)
+    mesh = meshseg.Mesh(ROTATION.apply(fused.shape.vertices), fused.shape.faces[outside])
+    return mesh, np.array(shape.part_names)[fused.truths[0][outside]]
 
 
 @pytest.fixture(scope="module")
@@ -71,9 +73,7 @@ def test_left_is_the_characters_own_left(result):
 def test_any_k_is_met_with_no_islands(result, k):
     cut = result.at(k or result.k)
     assert cut.k == (k or result.k) == len(set(cut.names))
-    mesh = cut.shape.vertices, cut.shape.faces
-    cavities = generated.count_extra_components(*mesh, 0 * cut.labels)
-    assert generated.count_extra_components(*mesh, cut.labels) <= cavities
+    assert generated.count_extra_components(cut.shape.vertices, cut.shape.faces, cut.labels) == 0
 
 
 def test_coarser_cuts_merge_extremities_and_finer_cuts_number_the_pieces(result):
