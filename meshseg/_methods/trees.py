@@ -2,8 +2,9 @@
 
 Treetops are local maxima of the canopy height model in a window that widens with height, as in
 Popescu and Wynne, "Seeing the Trees in the Forest", Photogrammetric Engineering & Remote Sensing,
-2004. Every other canopy cell is assigned to a treetop by hill climbing. Buildings, as `landcover`
-finds them, are left out of the canopy.
+2004. Every other canopy cell is assigned to a treetop by hill climbing. The lobes of a broad crown
+are then merged by their compactness in plan. Buildings, as `landcover` finds them, are left out of
+the canopy.
 """
 
 from dataclasses import replace
@@ -11,7 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Ints, Labels, Points, argmax_by, compact_labels, unique
+from meshseg._arrays import (
+    Floats,
+    Indices,
+    Ints,
+    Labels,
+    Points,
+    argmax_by,
+    compact_labels,
+    dot,
+    mean_by,
+    unique,
+)
 from meshseg._methods.landcover.classifier import classify_cover
 from meshseg._options import Options
 from meshseg._partition import Cutter
@@ -33,6 +45,10 @@ _WINDOW_RADIUS = 3.0
 _RADIUS_PER_HEIGHT = 0.02
 #: A top that rises above its saddle by less than this fraction of its height is only a branch.
 _MIN_PROMINENCE = 0.05
+#: A top that rises by more than this fraction is never a lobe of another crown.
+_MAX_LOBE_PROMINENCE = 0.3
+#: The greatest `_separation` of lobes. The halves of a disc have 0.56, and tangent discs have 2.
+_MAX_LOBE_SEPARATION = 0.8
 #: Fewest points in a tree.
 _MIN_POINTS = 5
 
@@ -52,7 +68,9 @@ def prepare(shape: Cloud, options: Options, grid: Grid | None = None) -> Cutter:
     keys, cell = np.unique(cell_keys(local[:2]), return_inverse=True)
     # The highest point of each occupied cell gives the canopy height model.
     tops = argmax_by(cell, heights, len(keys))
-    treetop = _merge_branches(keys, heights[tops], _climb_to_treetops(keys, heights[tops]))[cell]
+    treetop = _climb_to_treetops(keys, heights[tops])
+    plan = np.floor(local[:2, tops].T)
+    treetop = _merge_crowns(keys, plan, heights[tops], treetop)[cell]
     tree = compact_labels(np.where(np.bincount(treetop)[treetop] >= _MIN_POINTS, treetop, -1))[0]
     labels = np.where(is_ground, 0, -1)
     labels[canopy] = np.where(tree < 0, -1, tree + 1)
@@ -81,19 +99,41 @@ def _climb_to_treetops(keys: Ints, heights: Floats) -> Indices:
     return _find_roots(parent)
 
 
-def _merge_branches(keys: Ints, heights: Floats, treetop: Indices) -> Indices:
-    """Join each top of low prominence to the higher top beyond its highest saddle."""
+def _merge_crowns(keys: Ints, plan: Points, heights: Floats, treetop: Indices) -> Indices:
+    """Join branches and lobes to a higher neighbour. `plan` (c, 2) holds the cells' positions."""
     a, b = adjacent_cells(keys)
-    a, b = np.r_[a, b], np.r_[b, a]
-    is_uphill = heights[treetop[a]] < heights[treetop[b]]
-    a, b = a[is_uphill], b[is_uphill]
-    saddles = np.minimum(heights[a], heights[b])
-    best = argmax_by(treetop[a], saddles, len(keys))
-    tops = np.flatnonzero(best >= 0)
-    branches = tops[saddles[best[tops]] > (1 - _MIN_PROMINENCE) * heights[tops]]
-    parent = treetop.copy()
-    parent[branches] = treetop[b[best[branches]]]
-    return _find_roots(parent)
+    links, saddles = np.c_[np.r_[a, b], np.r_[b, a]], np.tile(np.minimum(heights[a], heights[b]), 2)
+
+    def uphill_borders(max_prominence: float) -> tuple[Indices, Indices, Floats]:
+        own, other = treetop[links.T]
+        is_kept = (heights[own] < heights[other]) & (saddles > (1 - max_prominence) * heights[own])
+        return own[is_kept], other[is_kept], saddles[is_kept]
+
+    def join_best(own: Indices, other: Indices, scores: Floats) -> Indices:
+        best = argmax_by(own, scores, len(keys))
+        return _find_roots(np.where(best >= 0, np.append(other, 0)[best], treetop))
+
+    treetop = join_best(*uphill_borders(_MIN_PROMINENCE))
+    while True:
+        own, other, _ = uphill_borders(_MAX_LOBE_PROMINENCE)
+        separation = _separation(plan, treetop, own, other)
+        if not (is_lobe := separation < _MAX_LOBE_SEPARATION).any():
+            return treetop
+        treetop = join_best(own[is_lobe], other[is_lobe], -separation[is_lobe])
+
+
+def _separation(plan: Points, crown: Indices, a: Indices, b: Indices) -> Floats:
+    """Return the squared distance between the crowns `a` and `b`, relative to their spreads.
+
+    It is below 1 if their union is more compact than they are: that is, if its mean squared radius
+    is less than the sum of theirs.
+    """
+    count, ones = len(plan), np.ones(len(plan))
+    areas, centers = np.bincount(crown), mean_by(crown, plan, ones, count)
+    offsets, between = plan - centers[crown], centers[a] - centers[b]
+    spreads = mean_by(crown, dot(offsets, offsets), ones, count) + 1 / 6  # that of a cell itself
+    limit = (areas[a] + areas[b]) * (spreads[a] / areas[a] + spreads[b] / areas[b])
+    return dot(between, between) / limit
 
 
 def _find_roots(parent: Indices) -> Indices:

@@ -73,6 +73,15 @@ def test_each_tree_of_a_densely_scanned_orchard_counts_once(density, radius):
     assert meshseg.segment(np.c_[xy, heights], method="trees").k == 1 + 12
 
 
+def test_a_lobed_crown_is_one_tree_and_crowns_that_touch_are_two():
+    rng, xy = scattered(25, 20, 24)
+    offsets = (xy % (5, 8) - (2.5, 4)) @ (1, 1j) / 2.6  # they overlap along the rows
+    out = np.abs(offsets)
+    crown = 3.5 - out**2 + 0.5 * out * np.sin(3 * np.angle(offsets) + 1)
+    heights = (crown - rng.exponential(0.3, len(xy))) * (out < 1) * (rng.random(len(xy)) < 0.8)
+    assert meshseg.segment(np.c_[xy, heights], method="trees").k == 1 + 12
+
+
 @pytest.mark.parametrize("scale", [1, 100])
 def test_landcover_finds_each_house_and_the_vegetation(scale):
     points, truth = hamlet()
