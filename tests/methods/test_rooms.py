@@ -10,7 +10,8 @@ from scipy.spatial.transform import Rotation
 import meshseg
 from meshseg._cli import main
 from meshseg._geometry.surface import repair_mesh
-from meshseg._regions.rooms.detection import looks_like_room
+from meshseg._regions.rooms.detection import find_room, looks_like_room
+from meshseg._regions.rooms.samples import sample_surface
 
 #: Turns z up into y up.
 Y_UP = Rotation.from_euler("x", -90, degrees=True)
@@ -97,7 +98,7 @@ def test_hiding_the_ceiling_shows_the_floor(room, caplog):
     with pytest.raises(meshseg.UsageError, match="cannot hide 'cieling'"):
         result.render(hide=["cieling"])
     with pytest.raises(meshseg.UsageError, match="every segment is hidden"):
-        result.render(hide=range(result.k))
+        meshseg.segment(generated.box(), 2, method="kmeans").render(hide=range(2))
     result.render(size=(8, 8), hide="tree")
     assert "there is no tree to hide" in caplog.text
 
@@ -123,6 +124,15 @@ def test_a_scanned_room_mesh_has_a_floor_walls_and_planes():
     planes = meshseg.segment(mesh, method="surfaces").segments[:5]
     assert [row["kind"] for row in planes] == ["plane"] * 5
     assert min(row["size"] for row in planes) > 0.9 * 2 * 4**5
+
+
+@pytest.mark.parametrize("as_cloud", [False, True])
+def test_a_rounded_solid_with_flat_sides_is_no_room(as_cloud):
+    solid = trimesh.creation.icosphere(5)
+    solid.vertices *= (1.6, 1, 1) / np.linalg.norm(solid.vertices, 3, axis=1, keepdims=True)
+    shape = trimesh.sample.sample_surface(solid, 8000, seed=0)[0] if as_cloud else solid
+    assert find_room(sample_surface(repair_mesh(meshseg.load(solid)), 6000)) is not None
+    assert [row.get("kind") for row in meshseg.segment(shape, method="objects").segments] == [None]
 
 
 def test_parts_suggests_objects_for_a_room_but_not_for_a_box():

@@ -13,7 +13,7 @@ from meshseg._methods.objects.merging import merge_patches
 from meshseg._methods.objects.meshes import mesh_patches
 from meshseg._methods.objects.orientation import orient_outward
 from meshseg._methods.objects.outdoors import outdoor_objects
-from meshseg._methods.objects.rooms import is_solid_box, room_objects
+from meshseg._methods.objects.rooms import is_solid, room_objects
 from meshseg._methods.objects.sensor import sides_from_file, sides_from_viewpoint
 from meshseg._options import Options
 from meshseg._partition import Cutter
@@ -112,6 +112,6 @@ def _indoor_objects(shape: Cloud | Mesh, options: Options, detail: float) -> Cut
         ):
             return cutter
         room = find_room(samples, [(up, 0.0)])  # a tilted room, whose floor is the support
-    if room is None or is_solid_box(room, patches, is_known):
+    if room is None or is_solid(room, patches, is_known):
         return cutter or merge_patches(patches, is_known, detail)
     return room_objects(patches, room, samples, is_known, detail)

@@ -49,14 +49,20 @@ class RoomMerging:
     overhead_area: float = 0.1
     #: Things that reach below this fraction of the height stand on the floor. Legs go unscanned.
     standing: float = 0.4
+    #: With less furniture than this fraction, a cloud may be oriented as the outside of its walls.
+    min_orienting_furniture: float = 0.3
 
 
 _RULES = RoomMerging()
 
 
-def is_solid_box(room: Room, patches: Supervoxels, has_orientation: bool) -> bool:
-    """Return whether the oriented patches show that the supposed room is seen from outside."""
-    if room.is_furnished and not has_orientation:
+def is_solid(room: Room, patches: Supervoxels, has_orientation: bool) -> bool:
+    """Return whether the oriented patches show that the supposed room is seen from outside.
+
+    Many single objects, such as a car or a bottle, have a flat bottom with sides around it.
+    """
+    is_sparse = room.is_furnished and room.furnished_fraction < _RULES.min_orienting_furniture
+    if is_sparse and not has_orientation and patches.scan.kind == "cloud":
         return False
     structure = room.classify(patches.positions, patches.normals)
     return inward_fraction(room, structure, patches.normals, patches.mass) < 0.3
@@ -96,7 +102,7 @@ def _classify_sites(patches: Supervoxels, room: Room, samples: Samples) -> Label
     structure, areas = room.classify(scan.positions, normals), scan.spacing**2
     # A modelled wardrobe is a component of its own, and keeps its back and its bottom.
     component = connected_components(len(scan), scan.all_pairs)
-    is_shell = mean_by(component, structure >= 0, areas, 0) > _RULES.min_structure
+    is_shell = mean_by(component, (structure >= 0) * 1.0, areas, 0) > _RULES.min_structure
     is_on = structure >= 0
     owners = majority_vote(structure[is_on], component[is_on], areas[is_on], len(room.faces))
     is_shell[owners[owners >= 0]] = True
@@ -152,7 +158,7 @@ def _ties(patches: Supervoxels, is_member: Mask) -> Indices:
     ids = np.flatnonzero(is_member)
     if len(ids) == 0:
         return np.empty((0, 2), np.int64)
-    part = compact_labels(patches.connected_regions(is_member)[ids])[0]
+    part = compact_labels(patches.connected_regions(is_member.astype(int))[ids])[0]
     return ids[spanning_bridges(patches.positions[ids], part)]
 
 
@@ -177,5 +183,5 @@ def _describe(patches: Supervoxels, room: Room, labels: Labels) -> list[dict[str
     for wall in room.walls:  # such as a door in its recess, or the view through a window
         if wall.stretch.is_bounding:
             is_outside |= wall.stretch.locate(positions)[1] < 0
-    is_inside = mean_by(labels[ids], is_outside, patches.mass[ids], total) < 0.5
+    is_inside = mean_by(labels[ids], is_outside * 1.0, patches.mass[ids], total) < 0.5
     return facts + [{"on": 0} if x else {} for x in (is_standing[pile] & is_inside)[count:]]

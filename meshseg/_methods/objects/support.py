@@ -152,7 +152,16 @@ def find_support(patches: Supervoxels, labels: Labels) -> Support | None:
                 best, found = score, Support(point, side * normal, mask, above, backdrop)
     if found is None:
         return None
-    return replace(found, mask=_trim_plane(patches, labels, found))
+    return replace(found, point=_top_of(patches, found), mask=_trim_plane(patches, labels, found))
+
+
+def _top_of(patches: Supervoxels, support: Support) -> Floats:
+    """Return a point on the upper face. Both faces of a thin slab of a mesh fit one plane."""
+    cosines = support.mask * (patches.normals @ support.normal)
+    is_up, is_down = cosines > _RULES.min_cos, cosines < -_RULES.min_cos
+    if patches.scan.kind != "mesh" or not (is_up.any() and is_down.any()):
+        return support.point
+    return np.average(patches.positions[is_up], axis=0, weights=patches.mass[is_up])
 
 
 def _fit_plane(

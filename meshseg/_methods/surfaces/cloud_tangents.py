@@ -62,14 +62,14 @@ def separate_tangents(scan: Scan, sites: Indices, region: Labels, min_size: floa
     points, normals = scan.positions[sites[chosen]], scan.normals[sites[chosen]]
     if len(points) < 4 * _SEARCH.seed_size:
         return None
-    tree = build_kdtree(points)
+    tree, spacing = build_kdtree(points), float(np.median(scan.spacing[sites]))
 
     def seed_fits(starts: Indices) -> list[Fit]:
         groups = list(tree.query(points[starts], _SEARCH.seed_size)[1])
-        return fit_primitives(points, normals, groups, float(np.median(scan.spacing[sites])) * 2)
+        return fit_primitives(points, normals, groups, 2 * spacing)
 
     noise = float(np.median([fit.error for fit in seed_fits(np.arange(2 * _SEARCH.seeds))]))
-    tolerance = _SEARCH.sigmas * max(noise, _SEARCH.min_noise * np.median(scan.spacing[sites]))
+    tolerance = _SEARCH.sigmas * max(noise, _SEARCH.min_noise * spacing)
     fits: list[Fit] = []
     is_free = np.ones(len(points), bool)
     for _ in range(_SEARCH.rounds):

@@ -51,6 +51,8 @@ class WallRules:
     furniture_depth: float = 1.0
     #: A shorter stretch may be a door leaf or a wardrobe's side, unless it has the full height.
     min_length: float = 1.3
+    #: A still shorter one is a pipe, or a corner whose normals were rounded.
+    min_width: float = 0.2
     #: The fraction of the height that a wall must reach if it has the scan on both sides.
     partition_height: float = 0.75
     #: The least cosine between parallel stretches.
@@ -217,7 +219,7 @@ def _is_wall(
     stretch: Stretch, stretches: list[Stretch], vertical: Samples, height: float, has_ceiling: bool
 ) -> bool:
     min_height = _RULES.min_bounding_height if stretch.is_bounding else _RULES.min_height
-    if stretch.top - stretch.bottom < min_height:
+    if stretch.top - stretch.bottom < min_height or stretch.length < _RULES.min_width:
         return False
     is_full_height = stretch.top > height - _RULES.top_margin
     for other in stretches:  # furniture stands in front of a taller or a longer wall
