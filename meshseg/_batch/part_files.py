@@ -81,7 +81,9 @@ class FolderIndex:
     def find_matches(self, output: str) -> list[str]:
         """Return the sorted paths of the existing files that `output` could have written."""
         if not _PLACEHOLDER.search(output):
-            return [output] if os.path.lexists(output) else []
+            # "new/../a" does not exist yet, but it is "a" once the folder has been created.
+            exists = os.path.lexists(output) or os.path.exists(os.path.realpath(output))
+            return [output] if exists else []
         folder, name = os.path.split(output)
         if _PLACEHOLDER.search(folder):
             paths = glob.glob("*".join(map(glob.escape, _PLACEHOLDER.split(output))))
@@ -94,7 +96,8 @@ class FolderIndex:
     def _candidates(self, folder: str, prefix: str, suffix: str) -> list[str]:
         """The names that start with `prefix`, or those that end with `suffix` if they are fewer."""
         if folder not in self._names:
-            names = os.listdir(folder or ".") if os.path.isdir(folder or ".") else []
+            real_folder = os.path.realpath(folder)
+            names = os.listdir(real_folder) if os.path.isdir(real_folder) else []
             reversed_names = [name[::-1] for name in names]
             self._names[folder] = sorted(names, key=normcase), sorted(reversed_names, key=normcase)
         forward, backward = self._names[folder]

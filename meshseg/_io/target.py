@@ -6,6 +6,7 @@ have been written. A failed save therefore leaves no partial output, and changes
 
 import gzip
 import hashlib
+import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -43,6 +44,7 @@ class Staging:
 
     def is_input(self, path: Path) -> bool:
         """Return whether the path is one of the inputs, or a link to one."""
+        path = Path(os.path.realpath(path))  # "new/../a" is "a" once the folder has been created
         return path.exists() and any(file.exists() and path.samefile(file) for file in self.inputs)
 
     def add(self, path: Path, chunks: Sequence[Any]) -> None:

@@ -70,7 +70,8 @@ def test_planning_lists_a_folder_once(monkeypatch):
     write_meshes(*(f"in/{i}.obj" for i in range(50)))
     listed, original = [], os.listdir
     monkeypatch.setattr(os, "listdir", lambda path: listed.append(path) or original(path))
-    assert len(plan_tasks(["in"], ["in/{name}_{part}.stl"])) == 50 and listed == ["in"]
+    assert len(plan_tasks(["in"], ["in/{name}_{part}.stl"])) == 50
+    assert [Path(folder).name for folder in listed] == ["in"]
 
 
 def test_a_folder_skips_unreadable_files_of_ambiguous_formats(capsys):
@@ -121,6 +122,8 @@ def write_grouped(path, *groups):
     [
         "--marks m.json -o m.json",
         "--marks m.json -o {part_name}.json",
+        "--marks m.json -o new/../m.json",
+        "--marks m.json -o new/../{part_name}.json",
         "--onto b.csv --holes b.csv -o x.seg",
         "--onto b.csv --table b.csv -o x.seg",
     ],
@@ -134,6 +137,14 @@ def test_no_file_that_a_flag_reads_is_overwritten(command, flags, capsys):
     assert main([*command.split(), *flags.split()]) == 2
     assert "never overwritten" in capsys.readouterr().err
     assert {name: Path(name).read_text() for name in contents} == contents
+
+
+def test_an_input_is_not_replaced_by_way_of_a_folder_that_does_not_exist_yet():
+    write_meshes("a.obj")
+    before = Path("a.obj").read_bytes()
+    with pytest.raises(meshseg.MeshsegError, match="never overwritten"):
+        meshseg.save(meshseg.load("a.obj"), "new/../a.obj")
+    assert Path("a.obj").read_bytes() == before and not Path("new").exists()
 
 
 @pytest.mark.parametrize("flags", [KMEANS, ["--method", "groups"]])
