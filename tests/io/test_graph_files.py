@@ -99,6 +99,8 @@ def test_matrix_market_is_read_as_scipy_writes_it(tmp_path, graph_type, dense):
         ("a.csv", 'Weight,Target,Source\n3,"b, c",a d\n', [("a d", "b, c")], False, [3]),
         ("a.csv", "Source;Target;Type\n1;2;Directed\n", [(1, 2)], True, None),
         ("a.tsv", "La Paz\tRio\nRio\tOslo\n", [("La Paz", "Rio"), ("Rio", "Oslo")], False, None),
+        ("a.csv", "from,to,weight\n,,km\na,b,2\n", [("a", "b")], False, [2]),
+        ("a.txt", "a \xe9\ne\u0301 b\n", [("a", "\xe9"), ("\xe9", "b")], False, None),
         ("a.edges", "% asym\n01 2 7\n", [("01", "2")], True, [7]),
         ("a.edgelist", "u v\nv w\n", [("u", "v"), ("v", "w")], False, None),
         ("a.cites", "old new\n", [("new", "old")], True, None),

@@ -122,11 +122,15 @@ def read(source: Source) -> Graph:
 
 
 def _unify_spellings(names: set[str]) -> dict[str, str] | None:
-    """Spell nodes as integers if one is written both ways, as pandas writes 7 and 7.0; or None."""
+    """Map each name to one spelling if some node is written in two ways; or return None.
+
+    pandas writes 7 and 7.0, and macOS writes an accent as a character of its own.
+    """
     pattern = re.compile(r"(0|[1-9]\d{0,14})(\.0+|(\.\d+)?[eE]\+\d\d)?")
     if not all(map(pattern.fullmatch, names)) or any(float(name) % 1 for name in names):
-        return None
-    spellings = {name: str(int(float(name))) for name in names}
+        spellings = {name: unicodedata.normalize("NFC", name) for name in names}
+    else:
+        spellings = {name: str(int(float(name))) for name in names}
     return spellings if len(set(spellings.values())) < len(names) else None
 
 

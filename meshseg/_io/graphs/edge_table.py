@@ -82,6 +82,8 @@ def parse_table(text: str) -> EdgeTable:
         lacks_end = len(rows) > 1 and len(_end_names([rows[index]], end_columns) - {""}) < 2
         if pattern and lacks_end and re.match(pattern, "".join(rows[index])):
             del rows[index]
+    if names and len(rows) > 1 and _end_names(rows[:1], end_columns) <= {""}:
+        rows = rows if any(_are_numbers([cell]) for cell in rows[0]) else rows[1:]  # bare units
     doubtful = _doubtful_rows(skipped, rows, end_columns)
     return EdgeTable(rows, names, end_columns, separator, "\n".join(comments), titles, doubtful)
 
