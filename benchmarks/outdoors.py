@@ -16,6 +16,7 @@ from unittest.mock import patch
 import laspy
 import numpy as np
 import rasterio
+from generated_orchards import COLUMNS, ROWS, scan_orchard
 from harness import arguments, best_time, peak_memory, table
 from scipy.interpolate import griddata
 from scorers.scans import ground_error, object_overlap
@@ -24,6 +25,9 @@ import meshseg
 from meshseg._batch import mosaic
 from meshseg._cli import main as command
 from meshseg.measures import rand_error
+
+#: The generated orchards. The constants of `trees` were chosen on those with the seeds below 40.
+ORCHARD_SEEDS = range(100, 120)
 
 
 def write_las(points: np.ndarray, path: Path, **columns: np.ndarray) -> None:
@@ -109,6 +113,12 @@ def closed_canopy_score(path: Path) -> float:
     return 100 * np.mean(np.abs(found - heights[is_kept]) < 1)
 
 
+def orchard_counts() -> list[int]:
+    """The orchards, those whose trees are counted exactly, and the fewest and most trees found."""
+    counts = [meshseg.segment(scan_orchard(seed), method="trees").k - 1 for seed in ORCHARD_SEEDS]
+    return [len(counts), counts.count(COLUMNS * ROWS), min(counts), max(counts)]
+
+
 def survey(millions: int, folder: Path) -> list:
     """Seconds and memory for tiles of a million points: rolling land, with a house every 50 m."""
     random, side = np.random.default_rng(0), round(millions**0.5)
@@ -138,6 +148,8 @@ def main() -> None:
     paths = sorted((args.data / "outdoors" / "forest").glob("*.npz"))
     rows = [[path.stem, closed_canopy_score(path)] for path in paths]
     table("Forests with little ground left", ("plot", "heights within 1 m, %"), rows)
+    header = "orchards", "counted exactly", "fewest trees", "most"
+    table(f"Generated orchards of {COLUMNS * ROWS} trees", header, [orchard_counts()])
     with tempfile.TemporaryDirectory() as folder:
         towns = sorted((args.data / "towns").glob("*.npz"))
         rows = [town_scores(path, Path(folder)) for path in towns]

@@ -38,6 +38,8 @@ _NOISE_SPACING = 2.5
 _MIN_MERGE_SCORE = 0.35
 #: A component with a larger fraction of a cloud is never a speck.
 _MAX_SPECK_FRACTION = 0.05
+#: The cost of joining a speck across its gap, relative to that of joining things that touch.
+_SPECK_COST = 0.5
 #: Supervoxels per segment from which distances are measured to find its centre.
 _PIVOTS = 8
 
@@ -105,6 +107,7 @@ class ScanCutter:
         inside = inside[border]
         # Reorder the merges by their cost, scaled by the size of the smaller side.
         weight = np.where(inside | self.large_last, np.cbrt(smaller), 1)
+        weight[border >= len(leaves.pairs)] *= _SPECK_COST
         order = np.lexsort((np.round((1 + 2 * inside - tree.scores) * weight, 4), ~inside))
         merges = np.vstack([links[border[order]], gaps[~is_small]])
         scores = np.r_[tree.scores[order], np.zeros((~is_small).sum())]

@@ -261,6 +261,8 @@ def test_the_real_mug_is_one_object(data):
     on_table = (cloud.points[:, 2] < 1.2) & (result.labels > 0)
     assert np.bincount(result.labels[on_table]).max() > 0.9 * on_table.sum() > 10_000
     assert result.k < 100
+    coarse = result.at(4).labels  # the table, the mug, the wall, and all the clutter beside it
+    assert np.bincount(coarse + 1)[1:].min() > 10_000
 
 
 def test_loose_fragments_of_a_scanned_mesh_join_the_nearest_segment():
