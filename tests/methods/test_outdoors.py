@@ -55,6 +55,14 @@ def test_a_scan_that_is_not_z_up_or_has_no_ground_gets_a_warning(village, caplog
     assert "height along y" in caplog.messages[0] and "no ground" in caplog.messages[1]
 
 
+def test_an_inverted_survey_is_called_upside_down_and_an_upright_forest_is_not(data, caplog):
+    meshseg.segment(np.load(data / "outdoors" / "forest" / "teak43.npz")["points"], method="ground")
+    assert not caplog.messages
+    points = np.load(data / "outdoors" / "terrain" / "samp71.npz")["points"]
+    meshseg.segment(points * (1, 1, -1), method="ground")
+    assert "upside down" in caplog.text
+
+
 def test_objects_finds_the_up_axis_of_a_rotated_sweep(caplog):
     points, truth = scenes.sweep(BOXES, 32)
     result = meshseg.segment(Rotation.from_euler("x", -90, degrees=True).apply(points))

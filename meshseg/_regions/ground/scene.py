@@ -35,6 +35,8 @@ class SceneThresholds:
     contrast: float = 2.5
     #: An upside-down scan's ground is this many times as uneven as its top.
     inverted_ratio: float = 1.4
+    #: Its top also has at least this fraction of the voxels of its ground.
+    inverted_ground: float = 0.5
     #: In cells. An upside-down scan's ground is also at least this uneven.
     uneven: float = 0.15
     #: A room has at least this much level surface above its floor, relative to the floor.
@@ -99,8 +101,13 @@ class Scene:
         """Whether the scan has no ceiling, and its top is smoother than its ground."""
         if not (self.unevenness > _LIMITS.uneven and self._ceiling_ratio < _LIMITS.ceiling):
             return False
-        top = ground_unevenness(self.points[self._voxels] * (1, 1, -1), self._coarse_grid)
-        return self.unevenness > _LIMITS.inverted_ratio * top
+        inverted = self.points[self._voxels] * (1, 1, -1)
+        top = ground_unevenness(inverted, self._coarse_grid)
+        if self.unevenness <= _LIMITS.inverted_ratio * top:
+            return False
+        # The top of a forest is smooth too, but is interpolated between a few treetops.
+        top_fraction = classify_ground(inverted, self.grid, None)[0].mean()
+        return bool(top_fraction > _LIMITS.inverted_ground * self.ground_fraction)
 
     @cached_property
     def unevenness(self) -> float:

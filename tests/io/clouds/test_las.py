@@ -43,6 +43,12 @@ def geokey_vlr(*pairs):
     return laspy.VLR("LASF_Projection", 34735, "", np.array(entries, "<u2").tobytes())
 
 
+def test_the_padding_of_a_key_directory_is_not_written_as_a_key(tmp_path):
+    source = write_las(tmp_path / "a.las", np.eye(3), records=[geokey_vlr((3072, 32632), (0, 0))])
+    meshseg.save(meshseg.load(source), tmp_path / "b.las")
+    assert geokey_vlr((3072, 32632)).record_data in (tmp_path / "b.las").read_bytes()
+
+
 @pytest.mark.parametrize(
     ("records", "z_unit"),
     [

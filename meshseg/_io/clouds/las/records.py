@@ -156,6 +156,10 @@ def write_las(stream: Any, header: Header, batches: Iterable[Any], compress: boo
     las = copy.deepcopy(header.las)
     for vlrs in (las.vlrs, las.evlrs or []):
         vlrs[:] = [vlr for vlr in vlrs if (vlr.user_id, vlr.record_id) not in _INDEX_VLRS]
+    for directory in las.vlrs.get("GeoKeyDirectoryVlr"):
+        # laspy counts the zeros that pad this record as a key, and PDAL then rejects all of them.
+        directory.geo_keys = [key for key in directory.geo_keys if key.id != 0]
+        directory.geo_keys_header.number_of_keys = len(directory.geo_keys)
     for evlr in las.evlrs or []:
         if isinstance(evlr.description, bytes):  # laspy can write non-ASCII bytes only in a VLR
             evlr._description = evlr.description.decode("ascii", "ignore")
