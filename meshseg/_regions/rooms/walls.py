@@ -7,6 +7,7 @@ and the floor at 0, and lengths are in nominal metres; see `Room`.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -85,7 +86,7 @@ class Stretch:
     #: Whether almost nothing lies behind its whole line.
     is_bounding: bool = False
 
-    @property
+    @cached_property
     def length(self) -> float:
         return float(np.linalg.norm(self.ends[1] - self.ends[0]))
 
@@ -124,7 +125,10 @@ def find_walls(samples: Samples, floor: Samples, height: float, has_ceiling: boo
     ]
     stretches.sort(key=lambda stretch: -vertical[stretch.members].area)
     walls: list[list[Stretch]] = []  # the faces of each wall
-    is_wall = [_is_wall(each, stretches, vertical, height, has_ceiling) for each in stretches]
+    is_wall = [
+        not is_furniture and _is_wall(each, vertical, height, has_ceiling)
+        for each, is_furniture in zip(stretches, _find_furniture(stretches, height))
+    ]
     for index in np.argsort(np.logical_not(is_wall), kind="stable"):
         stretch = stretches[index]
         is_joined = (is_wall[index] or stretch.is_outer) and _join(stretch, walls, vertical)
@@ -215,19 +219,30 @@ def _look_behind(stretch: Stretch, area: float, samples: Samples, floor: Samples
     return replace(stretch, is_outer=bool(is_outer), is_bounding=bool(is_bounding))
 
 
-def _is_wall(
-    stretch: Stretch, stretches: list[Stretch], vertical: Samples, height: float, has_ceiling: bool
-) -> bool:
+def _find_furniture(stretches: list[Stretch], height: float) -> Iterator[bool]:
+    """Yield whether each stretch stands in front of a taller or a longer one."""
+    normals, ends, tops, lengths = (
+        np.array([getattr(each, name) for each in stretches])
+        for name in ("normal", "ends", "top", "length")
+    )
+    for stretch in stretches:
+        # (stretches, 2): where the ends of all the others lie, as in `Stretch.relate`.
+        along, front = (x.reshape(-1, 2) for x in stretch.locate(ends.reshape(-1, 2)))
+        gaps = np.maximum(along.min(axis=1), 0) - np.minimum(along.max(axis=1), stretch.length)
+        depths = -front.mean(axis=1)
+        is_behind = (np.abs(normals @ stretch.normal) >= _RULES.parallel_cos) & (gaps < _RULES.gap)
+        is_behind &= (depths > _RULES.max_offset) & (depths < _RULES.furniture_depth)
+        is_larger = tops > stretch.top + _RULES.top_margin
+        if stretch.top <= height - _RULES.top_margin:
+            is_larger |= (lengths > stretch.length) & (tops > stretch.top - _RULES.gap)
+        yield bool((is_behind & is_larger).any())
+
+
+def _is_wall(stretch: Stretch, vertical: Samples, height: float, has_ceiling: bool) -> bool:
     min_height = _RULES.min_bounding_height if stretch.is_bounding else _RULES.min_height
     if stretch.top - stretch.bottom < min_height or stretch.length < _RULES.min_width:
         return False
     is_full_height = stretch.top > height - _RULES.top_margin
-    for other in stretches:  # furniture stands in front of a taller or a longer wall
-        gap, offset = stretch.relate(other)
-        if gap < _RULES.gap and _RULES.max_offset < -offset < _RULES.furniture_depth:
-            is_longer = other.length > stretch.length and other.top > stretch.top - _RULES.gap
-            if other.top > stretch.top + _RULES.top_margin or (is_longer and not is_full_height):
-                return False
     if stretch.length < _RULES.min_length:
         return is_full_height and (has_ceiling or stretch.is_outer)
     if stretch.is_bounding:
