@@ -16,15 +16,30 @@ SLOW = (
     # These start processes, or a virtual screen.
     "batch/",
     "cli/test_process.py",
+    "cli/test_segment.py::test_jobs_give",
+    "learning/test_weights.py",
+    "methods/test_surfaces.py::test_other_methods_do_not_import",
+    "render/test_inline.py::test_in_a_notebook",
     "test_blender.py",
     "test_compile.py",
+    "test_estimator.py::test_it_needs_no_scikit_learn",
     "test_notebooks.py",
+    "test_windows.py::test_a_closed_pipe",
     "window/",
     # These train a model, or run every example.
     "test_build_vocabulary.py",
     "test_docs.py::test_the_examples_run",
     "test_docstrings.py::test_there_is_a_docstring",
     "test_training.py",
+    # These go through every method, every k, or every pair of flag and format.
+    "cli/test_flags_and_outputs.py",
+    "io/test_damage.py::test_a_mutated_file",
+    "io/test_unused_options.py::test_no_switch",
+    "methods/test_objects.py::test_units_and_position",
+    "metrics/test_spectral.py::test_every_metric_works",
+    "segmentation/test_queries.py::test_each_split_of_a_thin_box",
+    "shapes/test_graph.py::test_every_k",
+    "test_promises.py",
 )
 
 
