@@ -13,6 +13,7 @@ IS_WINE = IS_WINDOWS and hasattr(ctypes.CDLL("ntdll"), "wine_get_version")
 KILL = signal.SIGTERM if IS_WINDOWS else signal.SIGKILL
 
 on_windows = pytest.mark.skipif(not IS_WINDOWS, reason="tests the behaviour of Windows")
+needs_local_cluster = pytest.mark.skipif(IS_WINE, reason="Dask's LocalCluster hangs under Wine")
 
 
 def link(path, target):

@@ -10,7 +10,7 @@ import generated
 import numpy as np
 import pytest
 from crashing_jobs import CrashOnce, square_or_crash
-from platforms import IS_WINDOWS, KILL
+from platforms import IS_WINDOWS, KILL, needs_local_cluster
 
 import meshseg
 from meshseg import MeshsegError, UsageError
@@ -66,6 +66,7 @@ def test_invalid_arguments_are_refused_before_any_work():
         meshseg.segment_many("horse.obj")
 
 
+@needs_local_cluster
 def test_a_cluster_finishes_although_a_worker_is_killed_midway(tmp_path, monkeypatch, capsys):
     distributed = pytest.importorskip("distributed")
     shapes = ellipsoids(24)
