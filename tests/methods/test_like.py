@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from figures import face_names
 from optional import import_or_skip, require_image_model
+from platforms import needs_local_cluster
 from scipy.spatial.transform import Rotation
 
 import meshseg
@@ -171,7 +172,7 @@ def test_a_batch_never_overwrites_its_example(mug, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("workers", ["processes", "dask"])
+@pytest.mark.parametrize("workers", ["processes", pytest.param("dask", marks=needs_local_cluster)])
 def test_workers_receive_the_features_of_an_example_that_they_cannot_read(
     mug, workers, monkeypatch
 ):
