@@ -26,7 +26,7 @@ def feature(name, rng, height, sides):
     if name == "blind":
         return recess, [(wide, depth, False)]
     if name == "tipped":
-        tip = rod(0, height - depth - 0.3 * d, height - depth, sides, d)
+        tip = rod(d, 0, 0.3 * d, sides, 0).mirror((0, 0, 1)).translate((0, 0, height - depth))
         return (tip + rod(d, height - depth, height + 1, sides)).hull(), [(d, depth, False)]
     if name == "counterbored":
         return bore + recess, [(d, height - depth, True), (wide, depth, True)]

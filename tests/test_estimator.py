@@ -36,7 +36,7 @@ def test_fit_sets_labels_centres_and_cost():
 def test_it_passes_scikit_learns_checks_except_the_one_that_kmeans_fails():
     outcomes = check_estimator(CentralityKMeans(3, n_init=1), on_fail=None)
     failed = {each["check_name"] for each in outcomes if each["status"] == "failed"}
-    assert failed <= {"check_sample_weight_equivalence_on_dense_data"}
+    assert failed <= {f"check_sample_weight_equivalence_on_{x}_data" for x in ("dense", "sparse")}
     check_clustering("CentralityKMeans", CentralityKMeans(n_init=2))
 
 

@@ -1,5 +1,7 @@
 """Decodes OpenEXR images, which Meshroom writes as textures and Pillow cannot read."""
 
+import re
+import struct
 import tempfile
 from pathlib import Path
 
@@ -12,6 +14,8 @@ from meshseg._shapes.materials import to_srgb
 #: The first bytes of every OpenEXR file.
 EXR_MAGIC = b"v/1\x01"
 
+#: Captures the image's bounds in the header. OpenEXR 3.3 cannot read a header without its pixels.
+_DATA_WINDOW = re.compile(rb"dataWindow\0box2i\0\x10\0\0\0(.{16})", re.DOTALL)
 #: The most pixels that are decoded: those of the largest texture that graphics cards commonly hold.
 _MAX_PIXELS = 16384**2
 
@@ -22,12 +26,14 @@ def decode_exr(content: bytes) -> Ints:
     Raises `MeshsegError` if OpenEXR is not installed, and `ValueError` if the image is unusable.
     """
     openexr = require("OpenEXR", "exr", "reading EXR")
+    if not (window := _DATA_WINDOW.search(content)):
+        raise ValueError("the image is damaged: it has no size")
+    left, top, right, bottom = struct.unpack("<4i", window[1])
+    if (right - left + 1) * (bottom - top + 1) > _MAX_PIXELS:
+        raise ValueError("the image is too large")
     with tempfile.TemporaryDirectory() as folder:  # only the newest releases can read a stream
         (path := Path(folder, "texture.exr")).write_bytes(content)
         try:
-            low, high = openexr.File(str(path), header_only=True).header()["dataWindow"]
-            if np.prod(np.subtract(high, low, dtype=float) + 1) > _MAX_PIXELS:
-                raise ValueError("the image is too large")
             file = openexr.File(str(path), separate_channels=True)
             # A channel's name may begin with that of a layer, as in "diffuse.R".
             by_name = sorted(file.channels().items(), key=lambda item: -len(item[0]))

@@ -151,6 +151,8 @@ def _enclosed_region(
     border = _sample_edges(a[chain], b[chain], spacing)
     for region in sorted(section.decompose(), key=lambda region: -region.area()):
         rings = [np.c_[xy, np.ones(len(xy))] @ frame[:, [0, 1, 3]].T for xy in region.to_polygons()]
+        if not rings:  # Manifold 3 decomposes an empty section into one empty region
+            continue
         outline = np.vstack([_sample_edges(x, np.roll(x, 1, axis=0), spacing) for x in rings])
         if (tree := build_kdtree(outline)).query(border)[0].max() >= tolerance:
             continue

@@ -85,7 +85,9 @@ def test_the_history_cache_does_not_change_a_selection(creature):
 
 
 def test_a_few_corrections_move_the_border_to_any_place_on_a_rod():
-    rod = trimesh.creation.capsule(8, 0.5, (32, 32)).subdivide_to_size(0.25, 20)
+    heights = np.linspace(-4.5, 4.5, 181)  # a capsule of radius 0.5
+    radii = np.sqrt(np.maximum(0.25 - np.maximum(np.abs(heights) - 4, 0) ** 2, 0))
+    rod = trimesh.creation.revolve(np.c_[radii, heights], sections=32)
     result, points = meshseg.segment(generated.arrays(rod)), rod.triangles_center
     z = points[:, 2]
     for wanted in (-2.0, 1.5):

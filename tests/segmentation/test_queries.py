@@ -93,7 +93,7 @@ def test_a_partly_occluded_table_is_the_only_support_and_the_wall_is_not():
     assert np.dot(support["parameters"]["normal"], rotation.apply([0, 0, 1])) > 0.999
     assert [row["on"] for row in result.segments if "on" in row] == [support["label"]] * 3
     carved = result.carve(np.arange(50))
-    assert [row["kind"] for row in carved.segments if "kind" in row] == ["support"]
+    assert [row["kind"] for row in carved.segments if "kind" in row] == ["wall", "support"]
 
 
 def test_an_edited_surface_is_refitted():

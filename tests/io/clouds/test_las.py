@@ -147,7 +147,7 @@ def test_scaled_values_are_decoded_and_a_users_segment_dimension_is_renamed(tmp_
     assert cloud.point_data["segment"].tolist() == [11, 12]
     after = laspy.read(meshseg.Result(cloud, [0, 1]).save(tmp_path / "b.las")[0])
     assert list(after.original_segment) == [11, 12] and list(after.segment) == [0, 1]
-    assert after.vlrs.get("ExtraBytesVlr")[0].extra_bytes_structs[0].no_data == [-1]
+    assert after.vlrs.get("ExtraBytesVlr")[0].extra_bytes_structs[0].no_data[0] == -1
 
 
 def test_a_file_that_would_exceed_the_memory_limit_is_refused(tmp_path, monkeypatch):
