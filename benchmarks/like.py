@@ -9,8 +9,9 @@ import sys
 import time
 from collections import defaultdict
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from harness import ROOT, arguments, fold_model, table
@@ -25,7 +26,7 @@ from meshseg._methods.labeling.patches import build_patches
 from meshseg._methods.like import transfer_parts
 from meshseg._methods.like.confidence import measure_dissimilarity
 from meshseg._methods.like.description import Description, describe
-from meshseg._methods.like.examples import Example, ExampleSet, Part, measure_example
+from meshseg._methods.like.examples import ExampleSet, Part, build_example
 from meshseg._methods.semantic.model import load_model
 from meshseg._options import Options
 
@@ -92,8 +93,8 @@ class Labelled:
         parts = [Part(name, number, (0, 0, 0), {}) for number, name in enumerate(names)]
         for source in sources:
             labels = np.where(source.names == "", -1, np.searchsorted(names, source.names))
-            areas, parts = measure_example(source.patches, labels, parts)
-            examples.append(Example(source.describe(mode), areas))
+            example, parts = build_example(source.patches, source.describe(mode), labels, parts)
+            examples.append(example)
         given = ExampleSet(examples, parts, [])
         result = transfer_parts(self.patches, self.describe(mode, given.category), given)
         return names[result.labels], result.details
@@ -156,8 +157,19 @@ def characters(data: Path, model: Path) -> None:
     table(f"{len(shapes)} humanoids", ["", "body groups", "sides"], rows)
 
 
-def fox_frame(path: Path, animation: int, phase: float, face_count: int) -> tuple[Any, Any, Any]:
-    """The vertices, faces and faces' names of one pose, subdivided and then decimated."""
+class Frame(NamedTuple):
+    """One pose of the fox."""
+
+    #: The subdivided mesh, whose faces correspond in all poses, and their parts by the bones.
+    fine: meshseg.Mesh
+    bone_names: np.ndarray
+    #: The decimated mesh, and the nearest fine face to each of its own.
+    mesh: meshseg.Mesh
+    origin: np.ndarray
+
+
+def fox_frame(path: Path, animation: int, phase: float, face_count: int) -> Frame:
+    """Pose the fox, subdivide it, and then decimate it."""
     from open3d import geometry, utility
 
     with open_source(path) as source:
@@ -188,30 +200,31 @@ def fox_frame(path: Path, animation: int, phase: float, face_count: int) -> tupl
     )
     fine = mesh.remove_duplicated_vertices().subdivide_midpoint(2)  # 16 faces in a row for each
     coarse = fine.simplify_quadric_decimation(face_count)
-    old, new = (np.array(x.vertices)[np.array(x.triangles)].mean(axis=1) for x in (fine, coarse))
-    return (
-        np.array(coarse.vertices),
-        np.array(coarse.triangles),
-        face_names[cKDTree(old).query(new)[1] // 16],
+    fine, coarse = (
+        meshseg.Mesh(np.array(x.vertices), np.array(x.triangles)) for x in (fine, coarse)
     )
+    origin = cKDTree(face_geometry(fine)[0]).query(face_geometry(coarse)[0])[1]
+    return Frame(fine, np.repeat(face_names, 16), coarse, origin)
 
 
 def fox(path: Path) -> None:
     """The first frame is the example for three frames of each animation."""
-    vertices, faces, truth = fox_frame(path, 0, 0, 4000)
-    names, labels = np.unique(truth, return_inverse=True)
-    example, rows = meshseg.Result((vertices, faces), labels), []
-    example = example.named({row["label"]: str(names[row["given"]]) for row in example.segments})
+    first, rows = fox_frame(path, 0, 0, 4000), []
     poses = [(animation, phase) for animation in range(3) for phase in (0.15, 0.45, 0.8)]
     frames = [fox_frame(path, *x, 500 + 300 * i) for i, x in enumerate(poses)]
-    for vision in (True, False):
-        scores = []
-        for vertices, faces, truth in frames:
-            result = meshseg.segment((vertices, faces), like=example, vision=vision)
-            is_right = np.array(result.names)[result.labels] == truth
-            scores.append(np.average(is_right, weights=face_geometry(result.shape)[2]))
-        rows.append([f"`vision={vision}`", np.mean(scores), min(scores)])
-    table("Frames of the fox, named from its bones", ["", "mean", "worst frame"], rows)
+    labellings = {
+        "its bones": np.unique(first.bone_names, return_inverse=True)[1],
+        "`parts`": meshseg.segment(first.fine).labels,
+    }
+    for (title, truth), vision in product(labellings.items(), (True, False)):
+        example, scores = meshseg.Result(first.mesh, truth[first.origin]), []
+        for frame in frames:
+            result = meshseg.segment(frame.mesh, like=example, vision=vision)
+            found = np.array([row["given"] for row in result.segments])[result.labels]
+            areas = face_geometry(frame.mesh)[2]
+            scores.append(np.average(found == truth[frame.origin], weights=areas))
+        rows.append([title, example.k, vision, np.mean(scores), min(scores)])
+    table("Frames of the fox", ["labelled by", "parts", "vision", "mean", "worst frame"], rows)
 
 
 def speed(data: Path) -> None:

@@ -13,7 +13,7 @@ from meshseg._io.reading import is_result, read_result
 from meshseg._methods import applicable_methods
 from meshseg._methods.labeling.patches import Patches, build_patches
 from meshseg._methods.like.description import Description, describe
-from meshseg._methods.like.examples import Example, ExampleSet, Part, measure_example
+from meshseg._methods.like.examples import ExampleSet, Part, build_example
 from meshseg._options import Options
 from meshseg._progress import log
 from meshseg._segmentation.names import make_unique
@@ -43,10 +43,8 @@ def with_examples(options: Options) -> Options:
         with prefix_errors(source):
             patches = record.work.cached(_build_patches)
             description = record.work.cached(_Describer(options.vision))
-            areas, parts = measure_example(patches, part[record.labels], parts)
-            if not areas.any():
-                raise MeshsegError("the example's segments have no area")
-        examples.append(Example(description, areas))
+            example, parts = build_example(patches, description, part[record.labels], parts)
+        examples.append(example)
     sources = [
         os.path.abspath(x) if isinstance(x, str | os.PathLike) else "<Result>" for x in given
     ]

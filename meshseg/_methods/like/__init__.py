@@ -1,8 +1,9 @@
 """The method `like`: the parts of one or more labelled examples, found on another shape.
 
 Both shapes are divided into patches, and each patch is described by image features and geometry
-(`description`). After a rigid `alignment`, optimal `transport` carries the examples' labels over
-(`matching`). They are cleaned into `regions`, whose borders then move into creases.
+(`description`). After a rigid `alignment` and a `deformation`, optimal `transport` carries the
+examples' labels over (`matching`). They are cleaned into `regions`, whose borders then move into
+creases. Another pose of the example's own surface is also fitted closely, by `registration`.
 """
 
 from dataclasses import dataclass
@@ -10,19 +11,24 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Labels, mean_by
+from meshseg._arrays import Floats, Labels, mean_by, sum_by
 from meshseg._errors import MeshsegError
 from meshseg._methods.labeling.patches import Patches, build_patches
-from meshseg._methods.like.confidence import measure_dissimilarity, patch_confidences
+from meshseg._methods.like.confidence import estimate_confidences, measure_dissimilarity
 from meshseg._methods.like.connectivity import remove_site_islands
 from meshseg._methods.like.description import Description, describe
 from meshseg._methods.like.examples import ExampleSet, Part
-from meshseg._methods.like.matching import match_examples
+from meshseg._methods.like.matching import Match, match_examples
 from meshseg._methods.like.regions import label_patches, smooth_scores
+from meshseg._methods.like.registration import register
 from meshseg._options import Options
 from meshseg._partition import Partition
 from meshseg._progress import log, report
 from meshseg._shapes import Shape
+
+#: The weight of a tight fit's labels in the probabilities, against the transport's.
+_REGISTRATION_WEIGHT = 0.5
+_UNLIKE_WARNING = "the shape is unlike every example, so its parts may be wrong"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,35 +61,52 @@ def prepare(shape: Shape, options: Options) -> LikeCutter:
 def transfer_parts(patches: Patches, description: Description, examples: ExampleSet) -> Partition:
     """Label a described shape. The labels index `examples.parts`."""
     parts, match = examples.parts, match_examples(description, examples.examples)
-    scores = smooth_scores(patches, match.scores, parts)
-    labels = label_patches(patches, match.scores, scores, parts)
+    labels, scores = _label_sites(patches, match, parts)
+    labels = remove_site_islands(patches, labels, np.array([x.is_connected for x in parts]))
+
     dissimilarity = min(
         measure_dissimilarity(description, x.description) for x in examples.examples
     )
     # A part that is smaller than a patch can never have all of a patch's probability.
-    probabilities = np.minimum(match.scores / [part.coverage for part in parts], 1)
-    certainty = patch_confidences(
-        probabilities[range(len(labels)), labels], match.costs, dissimilarity
+    probabilities = np.minimum(scores / [part.coverage for part in parts], 1)
+    certainty = estimate_confidences(
+        probabilities[patches.site_patch, labels], match.costs[patches.site_patch], dissimilarity
     )
-
-    details: dict[str, Any] = {"confidence": round(float(patches.areas @ certainty), 3)}
-    details["numbers"] = {part.name: part.number for part in parts if part.name is not None}
+    partition = _build_partition(patches, labels, parts, certainty)
     if dissimilarity > 1:
-        details["warning"] = "the shape is unlike every example, so its parts may be wrong"
-    return _build_partition(patches, labels, parts, certainty, details)
+        partition.details["warning"] = _UNLIKE_WARNING
+    return partition
+
+
+def _label_sites(patches: Patches, match: Match, parts: list[Part]) -> tuple[Labels, Floats]:
+    """Return the part of each site, and each patch's probabilities (n, parts)."""
+    scores = match.scores
+    if fit := register(patches, match):
+        keys = patches.site_patch.astype(np.int64) * len(parts) + fit.labels
+        areas = sum_by(keys, patches.cutter.layout.surfels.mass, scores.size).reshape(scores.shape)
+        landed = areas / (areas.sum(axis=1, keepdims=True) + 1e-30)
+        scores = scores + _REGISTRATION_WEIGHT * (landed - scores)
+        if fit.is_final:
+            return fit.labels, scores
+    labels = label_patches(patches, scores, smooth_scores(patches, scores, parts), parts)
+    return patches.cutter.refine_site_labels(labels[patches.site_patch]), scores
 
 
 def _build_partition(
-    patches: Patches, labels: Labels, parts: list[Part], certainty: Floats, details: dict[str, Any]
+    patches: Patches, labels: Labels, parts: list[Part], certainty: Floats
 ) -> Partition:
-    confidences = mean_by(labels, certainty, patches.areas, len(parts)).tolist()
+    """Name and colour the `labels` of the sites, and average their `certainty`."""
+    layout = patches.cutter.layout
+    confidences = mean_by(labels, certainty, layout.surfels.mass, len(parts)).tolist()
     facts = [
         part.facts | {"given": part.number, "confidence": round(confidence, 3)}
         for part, confidence in zip(parts, confidences)
     ]
-    refined = patches.cutter.refine_site_labels(labels[patches.site_patch])
-    refined = remove_site_islands(patches, refined, np.array([x.is_connected for x in parts]))
+    details: dict[str, Any] = {
+        "confidence": round(float(np.average(certainty, weights=layout.surfels.mass)), 3),
+        "numbers": {part.name: part.number for part in parts if part.name is not None},
+    }
     final = np.array([-1 if part.name is None else index for index, part in enumerate(parts)])
-    elements = patches.cutter.layout.sites.element_labels(final[refined])
+    elements = layout.sites.element_labels(final[labels])
     names, colors = [part.name for part in parts], np.array([part.color for part in parts])
     return Partition(elements, facts=facts, details=details, names=names, colors=colors)

@@ -1,4 +1,4 @@
-"""How far to trust a match: a confidence for each patch, and a test for a shape of another kind."""
+"""How far to trust a match: a confidence for each site, and a test for a shape of another kind."""
 
 from dataclasses import dataclass
 
@@ -28,8 +28,8 @@ class ConfidenceSettings:
 SETTINGS = ConfidenceSettings()
 
 
-def patch_confidences(probabilities: Floats, costs: Floats, dissimilarity: float) -> Floats:
-    """(n,): the probability of each patch's label, lowered if its match or the shape's is poor."""
+def estimate_confidences(probabilities: Floats, costs: Floats, dissimilarity: float) -> Floats:
+    """(n,): the probability of each site's label, lowered if its match or the shape's is poor."""
     return (
         probabilities * np.exp(-((costs / SETTINGS.cost_scale) ** 2)) / max(dissimilarity, 1) ** 2
     )

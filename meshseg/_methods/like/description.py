@@ -1,10 +1,11 @@
 """What `like` compares between two shapes: the appearance, geometry and layout of their patches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Points, dot, unit
+from meshseg._arrays import Floats, Indices, Points, dot, unit
+from meshseg._geometry.sampling import systematic_sample
 from meshseg._geometry.sites import pair_distances
 from meshseg._methods.labeling.descriptors import describe_geometry
 from meshseg._methods.labeling.inference import average_over_parts
@@ -17,6 +18,8 @@ from meshseg._methods.semantic.recognition import Recognition, recognize
 VIEW_COUNT = 10
 #: The fraction of the shape's mean image feature, which is mostly its style, that is subtracted.
 _CENTERING = 0.8
+#: Draws of the patches from which geodesic distances are measured.
+_NODE_COUNT = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +39,7 @@ class Appearance:
     probability: float
     #: (2, 3): the shape's own up and front. A row is zero if that direction is unknown.
     frame: Points
-    #: For each part of the category, the square root (n,) of each patch's probability of it.
+    #: For each part of the category, each patch's probability (n,) of it.
     roles: dict[str, Floats]
 
 
@@ -50,18 +53,33 @@ class Description:
     positions: Points
     #: (n, 3): unit normals.
     normals: Points
-    #: (n, n): geodesic distances, scaled to a mean of 1.
+    #: (n, k): geodesic distances to the `nodes`, scaled to a mean of 1.
     geodesics: Floats
     #: (n, g): geometric descriptors.
     geometry: Floats
     #: None without vision.
     appearance: Appearance | None
+    #: (k,): patches that are drawn by area.
+    nodes: Indices
+    #: The root mean square radius that the shape has if its area is 1.
+    radius: float
 
     @property
     def principal_axes(self) -> Floats:
         """(3, 3): a rotation whose columns are the principal axes, shortest first."""
         axes = np.linalg.eigh(self.positions.T * self.areas @ self.positions)[1]
         return axes * np.sign(np.linalg.det(axes))
+
+    def subset(self, kept: Indices, areas: Floats) -> "Description":
+        """The description of some patches, with new `areas`. It has no `nodes` of its own."""
+        if seen := self.appearance:
+            roles = {name: values[kept] for name, values in seen.roles.items()}
+            seen = replace(seen, tokens=seen.tokens[kept], roles=roles)
+        arrays = (x[kept] for x in (self.positions, self.normals, self.geodesics, self.geometry))
+        positions, normals, geodesics, geometry = arrays
+        return Description(
+            areas, positions, normals, geodesics, geometry, seen, self.nodes[:0], self.radius
+        )
 
 
 def describe(
@@ -76,14 +94,23 @@ def describe(
     if vision:
         recognition = recognize(patches, model := model or load_model(), category, VIEW_COUNT)
         appearance = _build_appearance(patches, recognition, model)
-    positions: Floats
-    areas, offsets = patches.areas, patches.positions - patches.areas @ patches.positions
-    positions = offsets / np.sqrt(areas @ dot(offsets, offsets) + 1e-12)
+    nodes = np.unique(systematic_sample(patches.areas, _NODE_COUNT))
     geometry = recognition.observation.geometry if vision else describe_geometry(patches)
     geometry = (geometry + average_over_parts(patches, geometry)) / 2
-    arrays: list[Floats] = [areas, positions, patches.normals, _geodesics(patches), geometry]
-    areas, positions, normals, geodesics, geometry = (x.astype(np.float32) for x in arrays)
-    return Description(areas, positions, normals, geodesics, geometry, appearance)
+    arrays = patches.areas, patches.normals, _geodesics(patches, nodes), geometry
+    areas, normals, geodesics, features = (x.astype(np.float32) for x in arrays)
+    positions, radius = normalize_points(patches, patches.positions), _radius(patches)
+    return Description(areas, positions, normals, geodesics, features, appearance, nodes, radius)
+
+
+def normalize_points(patches: Patches, points: Points) -> Points:
+    """Convert points from the units of `Patches` to those of `Description.positions`."""
+    return ((points - patches.areas @ patches.positions) / _radius(patches)).astype(np.float32)
+
+
+def _radius(patches: Patches) -> float:
+    offsets = patches.positions - patches.areas @ patches.positions
+    return float(np.sqrt(patches.areas @ dot(offsets, offsets) + 1e-6))
 
 
 def _build_appearance(
@@ -96,7 +123,7 @@ def _build_appearance(
         category = model.categories[recognition.category]
         scores = category.predict_parts(seen, directions)
         scores = (scores + average_over_parts(patches, scores)) / 2
-        roles = dict(zip(category.parts.tolist(), np.sqrt(scores.T).astype(np.float32)))
+        roles = dict(zip(category.parts.tolist(), scores.T.astype(np.float32)))
     frame = np.array([np.zeros(3) if x is None else x for x in directions], np.float32)
     summary = unit(seen.image.class_tokens.mean(axis=0))
     kind = recognition.category, recognition.probability
@@ -112,11 +139,12 @@ def _directional_moments(seen: Observation) -> Floats:
     )
 
 
-def _geodesics(patches: Patches) -> Floats:
+def _geodesics(patches: Patches, nodes: Indices) -> Floats:
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import dijkstra
 
     lengths = pair_distances(patches.positions, patches.pairs) + 1e-6
-    distances = dijkstra(csr_matrix((lengths, patches.pairs.T), (len(patches),) * 2), False)
+    graph = csr_matrix((lengths, patches.pairs.T), (len(patches),) * 2)
+    distances = dijkstra(graph, False, nodes).T
     distances = np.minimum(distances, distances[np.isfinite(distances)].max())
-    return distances / (patches.areas @ distances @ patches.areas + 1e-12)
+    return distances / (patches.areas @ distances.mean(axis=1) + 1e-12)

@@ -5,14 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meshseg._arrays import Floats, Labels, Mask, sum_by
+from meshseg._errors import MeshsegError
+from meshseg._geometry.sampling import SurfaceSamples, systematic_sample
 from meshseg._methods.labeling.inference import average_over_parts
-from meshseg._methods.labeling.patches import Patches
+from meshseg._methods.labeling.patches import Patches, _sample_patches
 from meshseg._methods.like.connectivity import site_regions
-from meshseg._methods.like.description import Description
+from meshseg._methods.like.description import Description, normalize_points
 
 #: A segment counts as connected if its largest region has this fraction of its area. The rest
 #: allows for the specks that painting or a transfer of labels leaves.
 _CONNECTED_FRACTION = 0.98
+#: An example keeps at most this many patches, so that matching is linear in the other shape's.
+_MAX_PATCHES = 700
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,10 @@ class Example:
     description: Description
     #: (n, parts): the area of each part on each patch.
     part_areas: Floats
+    #: Points that cover its parts evenly, in the description's units. Their `element` is a part.
+    samples: SurfaceSamples
+    #: The fraction of its area that changes label if its borders are made to follow creases.
+    crease_loss: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +72,42 @@ class ExampleSet:
         return categories.pop() if len(categories) == 1 else None
 
 
-def measure_example(
-    patches: Patches, labels: Labels, parts: list[Part]
-) -> tuple[Floats, list[Part]]:
-    """Return the area (n, parts) of each part on each patch, and the parts updated by this example.
+def build_example(
+    patches: Patches, description: Description, labels: Labels, parts: list[Part]
+) -> tuple[Example, list[Part]]:
+    """Return the example, and the parts as it updates them.
 
     `labels` has an index into `parts` for each element of the shape, or -1.
     """
+    areas, parts = measure_example(patches, labels, parts)
+    layout = patches.cutter.layout
+    samples = _sample_patches(layout, own := labels[layout.sites.element])
+    if not (is_labelled := samples.element >= 0).any():
+        raise MeshsegError("the example's segments have no area")
+    points, normals = normalize_points(patches, samples.points), samples.normals.astype(np.float32)
+    samples = SurfaceSamples(*(x[is_labelled] for x in (points, normals, samples.element)))
+    refined = patches.cutter.refine_site_labels(areas.argmax(axis=1)[patches.site_patch])
+    loss = float(np.average(refined != own, weights=layout.surfels.mass * (own >= 0)))
+    return Example(*thin_patches(description, areas), samples, loss), parts
+
+
+def thin_patches(description: Description, part_areas: Floats) -> tuple[Description, Floats]:
+    """Draw patches that stand for all. Half of the draws are shared equally among the parts."""
+    if len(part_areas) <= _MAX_PATCHES:
+        return description, part_areas
+    shares = part_areas @ (1 / (part_areas.sum(axis=0) + 1e-30))
+    density = description.areas + shares / (shares.sum() + 1e-30)
+    kept, draws = np.unique(systematic_sample(density, _MAX_PATCHES), return_counts=True)
+    growth = (draws / density[kept]).astype(np.float32)
+    growth /= growth @ description.areas[kept]
+    thinned = description.subset(kept, description.areas[kept] * growth)
+    return thinned, part_areas[kept] * growth[:, None]
+
+
+def measure_example(
+    patches: Patches, labels: Labels, parts: list[Part]
+) -> tuple[Floats, list[Part]]:
+    """Return the area (n, parts) of each part on each patch, and the updated parts."""
     sites, mass = patches.cutter.layout.sites, patches.cutter.layout.surfels.mass
     own, mass, count = labels[sites.element], mass / mass.sum(), len(parts)
     keys = patches.site_patch.astype(np.int64) * (count + 1) + own + 1

@@ -1,18 +1,18 @@
 """Matches the patches of a shape with those of the examples, and carries the labels over.
 
-The features first align the two shapes. Optimal transport then compares features and aligned
+The features first align and bend the shape. Optimal transport then compares features and
 positions, and is repeated with the linearised Gromov-Wasserstein cost of the previous plan (Vayer
 and others, "Optimal Transport for Structured Data with Application on Graphs", ICML 2019). That
 term prefers matches that preserve geodesic distances, which a change of pose leaves alone.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from meshseg._arrays import Floats, Mask
-from meshseg._geometry.sampling import systematic_sample
 from meshseg._methods.like.alignment import align, distances
+from meshseg._methods.like.deformation import Deformation, bend, geodesic_distortion
 from meshseg._methods.like.description import Description
 from meshseg._methods.like.examples import Example
 from meshseg._methods.like.transport import transport
@@ -25,22 +25,25 @@ class MatchSettings:
     #: The image features' fraction of the feature cost. The geometric descriptors have the rest.
     image_fraction: float = 0.65
     #: The cost between patches that `semantic` takes for different parts of their category.
-    role_weight: float = 0.7
-    #: The weight of a distance of one root mean square radius, after alignment.
+    role_weight: float = 3.5
+    #: How far the roles of an example's patch move toward the mean of its part, at most.
+    role_correction: float = 0.8
+    #: That rises from 0 as the fraction of the part that has its main role runs between these.
+    role_purities: tuple[float, float] = (0.4, 0.7)
+    #: The weight of a distance of one root mean square radius, after alignment and again after
+    #: bending.
     position_weight: float = 0.2
-    #: The weight of one minus the cosine between aligned normals.
+    #: The weight of one minus the cosine between normals, at the same two stages.
     normal_weight: float = 0.05
     #: How far the shape is stretched toward the example's proportions, from 0 to 1.
     stretch: float = 0.5
     #: The weight of the root mean square distortion of geodesic distances.
     distortion_weight: float = 0.5
-    #: Patches from which that distortion is measured.
-    landmarks: int = 64
     #: Rounds of transport with the distortion.
     rounds: int = 2
     #: The entropy's weight, as a fraction of the mean cost of a patch's best match. So a near copy
     #: of the example, such as another frame of an animation, is matched sharply.
-    blur: float = 0.08
+    blur: float = 0.06
     #: The least weight of the entropy.
     min_blur: float = 0.008
     #: How firmly each patch of the example must receive its own area, in multiples of the blur.
@@ -67,6 +70,11 @@ class Match:
     scores: Floats
     #: (n,): the expected cost of each patch's match.
     costs: Floats
+    #: The example whose geodesic distances the match preserves best.
+    closest: Example
+    #: The mean distortion of those distances, and the shape bent onto that example.
+    distortion: float
+    deformation: Deformation
 
 
 def match_examples(
@@ -79,30 +87,34 @@ def match_examples(
     weights = np.exp((blended.min(axis=0) - blended) / settings.example_temperature)
     weights /= weights.sum(axis=0)
     scores = np.einsum("en,enp->np", weights, [match.scores for match in matches])
-    return Match(scores.astype(float), (weights * costs).sum(axis=0))
+    closest = min(matches, key=lambda match: match.distortion)
+    return replace(closest, scores=scores.astype(float), costs=(weights * costs).sum(axis=0))
 
 
 def match_example(shape: Description, example: Example, settings: MatchSettings) -> Match:
     """Transport the shape's area onto one example, and read off the parts where it lands."""
     other = example.description
-    cost = _feature_cost(shape, other, settings)
-    cost += _placement_cost(shape, other, align(shape, other, cost), settings)
+    role_cost, growth = _compare_roles(shape, example, settings)
+    cost = _feature_cost(shape, other, settings) + settings.role_weight * role_cost
+    rotation = align(shape, other, cost)
+    bent = bend(shape, other, cost, rotation)
+    cost += _placement_cost(shape, other, rotation, bent, settings)
     blur = max(settings.blur * float(shape.areas @ cost.min(axis=1)), settings.min_blur)
 
     areas = example.part_areas * _find_present_parts(shape, example, cost, blur, settings)
     fractions = areas / (areas.sum(axis=1, keepdims=True) + 1e-30)
-    mass = areas @ (areas.sum(axis=0) + 1e-4) ** -settings.small_part_boost
+    mass = growth * (areas @ (areas.sum(axis=0) + 1e-4) ** -settings.small_part_boost)
     mass = (mass + 1e-9 * other.areas) / mass.sum()
     cost[:, ~areas.any(axis=1)] += cost.max()  # patches in no part must attract nothing
-    landmarks, total = systematic_sample(shape.areas, settings.landmarks), cost
     plan = transport(cost, shape.areas, mass, blur, settings.rigidity * blur)
     for _ in range(settings.rounds):
-        # Compare each patch's distances to the landmarks with those to the landmarks' matches.
-        distortion = distances(shape.geodesics[:, landmarks], other.geodesics @ plan[landmarks].T)
-        total = cost + settings.distortion_weight / settings.landmarks**0.5 * distortion
+        distortion = geodesic_distortion(shape.geodesics, other.geodesics, plan[shape.nodes])
+        total = cost + settings.distortion_weight * distortion
         plan = transport(total, shape.areas, mass, blur, settings.rigidity * blur)
     scores = plan @ fractions + 1e-12 * (mass @ fractions)
-    return Match(scores / scores.sum(axis=1, keepdims=True), (plan * total).sum(axis=1))
+    scores /= scores.sum(axis=1, keepdims=True)
+    least_distortion = float(shape.areas @ distortion.min(axis=1))
+    return Match(scores, (plan * total).sum(axis=1), example, least_distortion, bent)
 
 
 def _find_present_parts(
@@ -131,22 +143,40 @@ def _feature_cost(shape: Description, example: Description, settings: MatchSetti
     cost = normalize(distances(shape.geometry, example.geometry))
     if (own := shape.appearance) and (other := example.appearance):
         cost += settings.image_fraction * (normalize(1 - own.tokens @ other.tokens.T) - cost)
-        if own.category is not None and own.category == other.category:
-            # One minus the Bhattacharyya coefficient of the patches' distributions over the roles.
-            shared = [name for name in own.roles if name in other.roles]
-            a, b = (
-                np.array([roles[name] for name in shared]) for roles in (own.roles, other.roles)
-            )
-            cost += settings.role_weight * (1 - a.T @ b)
     return cost
 
 
+def _compare_roles(
+    shape: Description, example: Example, settings: MatchSettings
+) -> tuple[Floats, Floats]:
+    """Compare what `semantic` takes the patches for, if the shapes are of one category.
+
+    Returns a cost (n, m), which is one minus the Bhattacharyya coefficient, and for each patch of
+    the example (m,) how much more area its role has on the shape, as the head of a cartoon does.
+    """
+    own, other, areas = shape.appearance, example.description.appearance, example.part_areas
+    if not (own and other and own.category and own.category == other.category):
+        return np.zeros((1, len(areas)), np.float32), np.ones(len(areas), np.float32)
+    shared = [name for name in own.roles if name in other.roles]
+    a, b = (np.array([seen.roles[name] for name in shared]).T for seen in (own, other))
+    # The example's labels correct the classifier: in a part that mostly has one role, all of it does.
+    typical = areas.T @ b / (areas.sum(axis=0)[:, None] + 1e-30)  # (parts, roles)
+    trust = areas / (areas.sum(axis=1, keepdims=True) + 1e-30)
+    trust *= np.interp(typical.max(axis=1), settings.role_purities, (0, settings.role_correction))
+    b = b + trust @ typical - trust.sum(axis=1, keepdims=True) * b
+    growth = b @ ((shape.areas @ a + 0.01) / (example.description.areas @ b + 0.01))
+    return 1 - np.sqrt(a) @ np.sqrt(b).T, growth
+
+
 def _placement_cost(
-    shape: Description, example: Description, rotation: Floats, settings: MatchSettings
+    shape: Description, example: Description, rotation: Floats, bent: Deformation, settings: MatchSettings
 ) -> Floats:
-    """(n, m): the cost of the patches' positions and normals, once the shape is rotated."""
+    """(n, m): the cost of the patches' positions and normals, with the shape rotated and bent."""
     axes = example.principal_axes
     points, targets = shape.positions @ rotation @ axes, example.positions @ axes
     ratios = (example.areas @ targets**2 + 0.01) / (shape.areas @ points**2 + 0.01)
-    cost = settings.position_weight * distances(points * ratios ** (settings.stretch / 2), targets)
-    return cost + settings.normal_weight * (1 - shape.normals @ rotation @ example.normals.T)
+    moved, normals = bent.move(shape.positions, shape.normals, np.arange(len(points)))
+    gaps = distances(points * ratios ** (settings.stretch / 2), targets)
+    gaps += distances(moved, example.positions)
+    cosines = (shape.normals @ rotation + normals) @ example.normals.T
+    return settings.position_weight * gaps + settings.normal_weight * (2 - cosines)
