@@ -15,6 +15,7 @@ BENCHMARKS = [
     "metrics",
     "parts",
     "semantic",
+    "like",
     "objects",
     "surfaces",
     "assets",

@@ -6,10 +6,11 @@ the fold model that saw no copy of it or of its family.
 
 import logging
 import sys
+import tempfile
 import time
 from collections import defaultdict
 from dataclasses import replace
-from itertools import product
+from itertools import permutations, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,10 +31,11 @@ from meshseg._methods.like.examples import ExampleSet, Part, build_example
 from meshseg._methods.semantic.model import load_model
 from meshseg._options import Options
 
-sys.path.append(str(ROOT / "training"))
+sys.path += [str(ROOT / "training"), str(ROOT / "datasets")]
 
 from augmentation import face_geometry
 from named_shapes import fold_of, read_named
+from recipes.characters import character
 
 #: The number of cross-validation folds that train_semantic.py writes.
 FOLDS = 4
@@ -146,15 +148,22 @@ def score_character(found: np.ndarray, shape: Labelled) -> tuple[float, float]:
 def characters(data: Path, model: Path) -> None:
     """Each humanoid, turned about the vertical and scaled, is labelled from each of the others."""
     rng, shapes, rows = np.random.default_rng(0), [], []
-    for name in HUMANOIDS.split():
-        turn = Rotation.from_euler("y", rng.uniform(0, 2 * np.pi)).as_matrix()
-        path = data / "characters" / f"{name}.npz"
-        shapes.append(Labelled(path, model, turn * 10 ** rng.uniform(-1, 1)))
+    with tempfile.TemporaryDirectory() as folder:
+        knight = Path(folder, "kaykit.npz")  # the only one that is not by Quaternius
+        np.savez(knight, **character((data / "models" / "kaykit_Knight.glb").read_bytes()))
+        for path in [*(data / "characters" / f"{name}.npz" for name in HUMANOIDS.split()), knight]:
+            turn = Rotation.from_euler("y", rng.uniform(0, 2 * np.pi)).as_matrix()
+            shapes.append(Labelled(path, model, turn * 10 ** rng.uniform(-1, 1)))
+    pairs = list(permutations(shapes, 2))
+    selections = {
+        "all pairs": slice(None),
+        "from the casual man": [a is shapes[0] for a, _ in pairs],
+        "to KayKit's knight": [b is shapes[-1] for _, b in pairs],
+    }
     for mode in MODES:
-        pairs = [(a, b) for a in shapes for b in shapes if a is not b]
-        scores = [score_character(b.label([a], mode)[0], b) for a, b in pairs]
-        rows.append([mode, *np.mean(scores, axis=0)])
-    table(f"{len(shapes)} humanoids", ["", "body groups", "sides"], rows)
+        scores = np.array([score_character(b.label([a], mode)[0], b) for a, b in pairs])
+        rows += [[mode, title, *scores[x].mean(axis=0)] for title, x in selections.items()]
+    table(f"{len(shapes)} humanoids", ["", "pairs", "body groups", "sides"], rows)
 
 
 class Frame(NamedTuple):

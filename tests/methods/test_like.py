@@ -60,13 +60,7 @@ def by_name(result):
     return {name: (row["given"], color) for name, row, color in rows}
 
 
-@pytest.mark.parametrize(
-    ("rotation", "scale"),
-    [
-        ((0, np.pi, 0), 100),
-        pytest.param((1, 2, -0.5), 0.01, marks=pytest.mark.xfail(reason="front and back swap")),
-    ],
-)
+@pytest.mark.parametrize(("rotation", "scale"), [((0, np.pi, 0), 100), ((1, 2, -0.5), 0.01)])
 def test_names_numbers_colours_and_sides_reach_another_pose(
     example, other, rotation, scale, monkeypatch, caplog
 ):
@@ -83,6 +77,20 @@ def test_names_numbers_colours_and_sides_reach_another_pose(
 def test_the_image_model_keeps_left_and_right(example, other):
     require_image_model()
     assert agreement(meshseg.segment(moved(other, (0, 2.5, 0), 7), like=example), other) > 0.93
+
+
+def test_another_pose_keeps_borders_that_follow_no_crease(example):
+    """Stripes across a figure return to their faces after its legs have swung past each other."""
+    vertices, faces = example.shape.vertices, example.shape.faces
+    x, y, _ = vertices[faces].mean(axis=1).T
+    stripes = 2 * (y // 0.3).clip(0).astype(int) + (x > 0)
+    hip = np.array([0, 0.8, 0])
+    swing = 0.5 * np.sign(vertices[:, 0]) * np.interp(vertices[:, 1], (0.5, 0.75), (1, 0))
+    posed = Rotation.from_rotvec(np.outer(swing, (1, 0, 0))).apply(vertices - hip)
+    striped = meshseg.Result(example.shape, stripes)
+    result = meshseg.segment((posed, faces), like=striped, vision=False)
+    found = np.array([row["given"] for row in result.segments])[result.labels]
+    assert np.mean(found == stripes) > 0.95
 
 
 def test_a_cloud_takes_the_parts_of_a_mesh_and_gives_them_back(example, other):
@@ -214,6 +222,14 @@ def test_the_window_applies_an_example_and_then_adds_another(mug):
     messages = [bench.apply_example(path, vision=False) for path in paths]
     assert list(bench.result.names) == ["body", "handle"]
     assert "first.ply" in messages[1] and "second.ply" in messages[1]
+
+
+@pytest.mark.parametrize("count", [1, 2, 20])
+def test_a_few_triangles_serve_as_an_example_and_as_a_shape(mug, count):
+    scrap = mug.shape.vertices, mug.shape.faces[:count]
+    assert set(meshseg.segment(scrap, like=mug, vision=False).names) <= set(mug.names)
+    tiny = meshseg.Result(scrap, [5] * count).named({0: "all"})
+    assert meshseg.segment(mug.shape, like=tiny, vision=False).names == ["all"]
 
 
 def test_transport_runs_from_nearest_matches_to_an_assignment():

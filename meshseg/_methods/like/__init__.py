@@ -3,7 +3,7 @@
 Both shapes are divided into patches, and each patch is described by image features and geometry
 (`description`). After a rigid `alignment` and a `deformation`, optimal `transport` carries the
 examples' labels over (`matching`). They are cleaned into `regions`, whose borders then move into
-creases. Another pose of the example's own surface is also fitted closely, by `registration`.
+creases. Another pose of the example's own surface takes its labels by `registration` instead.
 """
 
 from dataclasses import dataclass
@@ -11,23 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Floats, Labels, mean_by, sum_by
+from meshseg._arrays import Floats, Labels, mean_by
 from meshseg._errors import MeshsegError
 from meshseg._methods.labeling.patches import Patches, build_patches
 from meshseg._methods.like.confidence import estimate_confidences, measure_dissimilarity
 from meshseg._methods.like.connectivity import remove_site_islands
 from meshseg._methods.like.description import Description, describe
 from meshseg._methods.like.examples import ExampleSet, Part
-from meshseg._methods.like.matching import Match, match_examples
+from meshseg._methods.like.matching import match_examples
 from meshseg._methods.like.regions import label_patches, smooth_scores
-from meshseg._methods.like.registration import register
+from meshseg._methods.like.registration import copy_labels
 from meshseg._options import Options
 from meshseg._partition import Partition
 from meshseg._progress import log, report
 from meshseg._shapes import Shape
 
-#: The weight of a tight fit's labels in the probabilities, against the transport's.
-_REGISTRATION_WEIGHT = 0.5
 _UNLIKE_WARNING = "the shape is unlike every example, so its parts may be wrong"
 
 
@@ -61,14 +59,17 @@ def prepare(shape: Shape, options: Options) -> LikeCutter:
 def transfer_parts(patches: Patches, description: Description, examples: ExampleSet) -> Partition:
     """Label a described shape. The labels index `examples.parts`."""
     parts, match = examples.parts, match_examples(description, examples.examples)
-    labels, scores = _label_sites(patches, match, parts)
+    if (labels := copy_labels(patches, match)) is None:
+        scores = smooth_scores(patches, match.scores, parts)
+        labels = label_patches(patches, match.scores, scores, parts)[patches.site_patch]
+        labels = patches.cutter.refine_site_labels(labels)
     labels = remove_site_islands(patches, labels, np.array([x.is_connected for x in parts]))
 
     dissimilarity = min(
         measure_dissimilarity(description, x.description) for x in examples.examples
     )
     # A part that is smaller than a patch can never have all of a patch's probability.
-    probabilities = np.minimum(scores / [part.coverage for part in parts], 1)
+    probabilities = np.minimum(match.scores / [part.coverage for part in parts], 1)
     certainty = estimate_confidences(
         probabilities[patches.site_patch, labels], match.costs[patches.site_patch], dissimilarity
     )
@@ -76,20 +77,6 @@ def transfer_parts(patches: Patches, description: Description, examples: Example
     if dissimilarity > 1:
         partition.details["warning"] = _UNLIKE_WARNING
     return partition
-
-
-def _label_sites(patches: Patches, match: Match, parts: list[Part]) -> tuple[Labels, Floats]:
-    """Return the part of each site, and each patch's probabilities (n, parts)."""
-    scores = match.scores
-    if fit := register(patches, match):
-        keys = patches.site_patch.astype(np.int64) * len(parts) + fit.labels
-        areas = sum_by(keys, patches.cutter.layout.surfels.mass, scores.size).reshape(scores.shape)
-        landed = areas / (areas.sum(axis=1, keepdims=True) + 1e-30)
-        scores = scores + _REGISTRATION_WEIGHT * (landed - scores)
-        if fit.is_final:
-            return fit.labels, scores
-    labels = label_patches(patches, scores, smooth_scores(patches, scores, parts), parts)
-    return patches.cutter.refine_site_labels(labels[patches.site_patch]), scores
 
 
 def _build_partition(

@@ -31,6 +31,8 @@ class AlignmentSettings:
     axis_weight: float = 0.003
     #: The weight of the agreement between the shapes' directional moments, which is at most 2.
     moment_weight: float = 0.2
+    #: The same for the moments of the geometric descriptors.
+    geometry_moment_weight: float = 0.1
     #: For each iteration: the patches drawn from the shape, and the rotations that survive. Few
     #: patches find the rough fits, but it takes many to tell a front from a similar back.
     schedule: tuple[tuple[int, int], ...] = (
@@ -96,11 +98,23 @@ def _rotation_prior(
 ) -> Floats:
     """(3, 3): a rotation R is rewarded by the sum of the entries of R * prior."""
     prior = np.diag([0, settings.vertical_weight, 0]) + settings.axis_weight * np.eye(3)
+    prior += settings.geometry_moment_weight * _moments(shape).T @ _moments(example)
     if (own := shape.appearance) and (other := example.appearance):
         prior += settings.moment_weight * own.moments.T @ other.moments
         if own.category == other.category:
             prior += settings.frame_weight * own.frame.T @ other.frame
     return prior
+
+
+def _moments(shape: Description) -> Floats:
+    """(g, 3): toward which side each geometric descriptor grows, such as the tips toward the toes.
+
+    Positions are whitened, so that the short axis from back to front counts as much as the others.
+    """
+    variances, axes = np.linalg.eigh(shape.positions.T * shape.areas @ shape.positions)
+    whitened = shape.positions @ axes / np.sqrt(variances + 0.01) @ axes.T
+    moments = (shape.geometry - shape.areas @ shape.geometry).T * shape.areas @ whitened
+    return moments / (np.linalg.norm(moments) + 0.1)
 
 
 def sample_patches(shape: Description, count: int) -> tuple[Indices, Floats]:

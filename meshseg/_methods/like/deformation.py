@@ -65,6 +65,13 @@ class Deformation:
     #: (k, 3, 3): how each node has turned, for row vectors.
     rotations: Floats
 
+    @property
+    def strains(self) -> Floats:
+        """(k,): the mean relative change in the length of each node's links."""
+        before, after = distances(self.rest, self.rest), distances(self.positions, self.positions)
+        change, total = ((self.links * x).sum(axis=1) for x in (np.abs(after - before), before))
+        return change / (total + 1e-9)
+
     def move(self, points: Points, normals: Points, patch: Indices) -> tuple[Points, Points]:
         """Deform points and their normals, each of which lies on the given patch."""
         rotations = (self.skinning @ self.rotations.reshape(-1, 9)).reshape(-1, 3, 3)[patch]

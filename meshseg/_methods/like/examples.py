@@ -46,8 +46,6 @@ class Example:
     part_areas: Floats
     #: Points that cover its parts evenly, in the description's units. Their `element` is a part.
     samples: SurfaceSamples
-    #: The fraction of its area that changes label if its borders are made to follow creases.
-    crease_loss: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,14 +79,12 @@ def build_example(
     """
     areas, parts = measure_example(patches, labels, parts)
     layout = patches.cutter.layout
-    samples = _sample_patches(layout, own := labels[layout.sites.element])
+    samples = _sample_patches(layout, labels[layout.sites.element])
     if not (is_labelled := samples.element >= 0).any():
         raise MeshsegError("the example's segments have no area")
     points, normals = normalize_points(patches, samples.points), samples.normals.astype(np.float32)
     samples = SurfaceSamples(*(x[is_labelled] for x in (points, normals, samples.element)))
-    refined = patches.cutter.refine_site_labels(areas.argmax(axis=1)[patches.site_patch])
-    loss = float(np.average(refined != own, weights=layout.surfels.mass * (own >= 0)))
-    return Example(*thin_patches(description, areas), samples, loss), parts
+    return Example(*thin_patches(description, areas), samples), parts
 
 
 def thin_patches(description: Description, part_areas: Floats) -> tuple[Description, Floats]:

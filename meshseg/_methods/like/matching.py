@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Mask
+from meshseg._arrays import Floats, Mask, Points
 from meshseg._methods.like.alignment import align, distances
 from meshseg._methods.like.deformation import Deformation, bend, geodesic_distortion
 from meshseg._methods.like.description import Description
@@ -43,7 +43,7 @@ class MatchSettings:
     rounds: int = 2
     #: The entropy's weight, as a fraction of the mean cost of a patch's best match. So a near copy
     #: of the example, such as another frame of an animation, is matched sharply.
-    blur: float = 0.06
+    blur: float = 0.07
     #: The least weight of the entropy.
     min_blur: float = 0.008
     #: How firmly each patch of the example must receive its own area, in multiples of the blur.
@@ -98,10 +98,14 @@ def match_example(shape: Description, example: Example, settings: MatchSettings)
     cost = _feature_cost(shape, other, settings) + settings.role_weight * role_cost
     rotation = align(shape, other, cost)
     bent = bend(shape, other, cost, rotation)
-    cost += _placement_cost(shape, other, rotation, bent, settings)
+    points = _stretch(shape.positions @ rotation, shape.areas, other, settings.stretch)
+    cost += _placement_cost(points, shape.normals @ rotation, other, settings)
     blur = max(settings.blur * float(shape.areas @ cost.min(axis=1)), settings.min_blur)
 
     areas = example.part_areas * _find_present_parts(shape, example, cost, blur, settings)
+    # Bending reaches for absent parts too, so it counts only now that those have been removed.
+    points, normals = bent.move(shape.positions, shape.normals, np.arange(len(cost)))
+    cost += _placement_cost(points, normals, other, settings)
     fractions = areas / (areas.sum(axis=1, keepdims=True) + 1e-30)
     mass = growth * (areas @ (areas.sum(axis=0) + 1e-4) ** -settings.small_part_boost)
     mass = (mass + 1e-9 * other.areas) / mass.sum()
@@ -159,7 +163,7 @@ def _compare_roles(
         return np.zeros((1, len(areas)), np.float32), np.ones(len(areas), np.float32)
     shared = [name for name in own.roles if name in other.roles]
     a, b = (np.array([seen.roles[name] for name in shared]).T for seen in (own, other))
-    # The example's labels correct the classifier: in a part that mostly has one role, all of it does.
+    # The example's labels correct the classifier: if most of a part has one role, all of it does.
     typical = areas.T @ b / (areas.sum(axis=0)[:, None] + 1e-30)  # (parts, roles)
     trust = areas / (areas.sum(axis=1, keepdims=True) + 1e-30)
     trust *= np.interp(typical.max(axis=1), settings.role_purities, (0, settings.role_correction))
@@ -169,14 +173,16 @@ def _compare_roles(
 
 
 def _placement_cost(
-    shape: Description, example: Description, rotation: Floats, bent: Deformation, settings: MatchSettings
+    points: Points, normals: Points, example: Description, settings: MatchSettings
 ) -> Floats:
-    """(n, m): the cost of the patches' positions and normals, with the shape rotated and bent."""
+    """(n, m): the cost of the patches' positions and normals, with the shape on the example."""
+    cost = settings.position_weight * distances(points, example.positions)
+    return cost + settings.normal_weight * (1 - normals @ example.normals.T)
+
+
+def _stretch(points: Points, areas: Floats, example: Description, amount: float) -> Points:
+    """Scale points along the example's principal axes, toward its proportions."""
     axes = example.principal_axes
-    points, targets = shape.positions @ rotation @ axes, example.positions @ axes
-    ratios = (example.areas @ targets**2 + 0.01) / (shape.areas @ points**2 + 0.01)
-    moved, normals = bent.move(shape.positions, shape.normals, np.arange(len(points)))
-    gaps = distances(points * ratios ** (settings.stretch / 2), targets)
-    gaps += distances(moved, example.positions)
-    cosines = (shape.normals @ rotation + normals) @ example.normals.T
-    return settings.position_weight * gaps + settings.normal_weight * (2 - cosines)
+    own, other = points @ axes, example.positions @ axes
+    ratios = (example.areas @ other**2 + 0.01) / (areas @ own**2 + 0.01)
+    return own * ratios ** (amount / 2) @ axes.T
