@@ -9,7 +9,7 @@ from pathlib import Path
 import generated
 import numpy as np
 import pytest
-from platforms import on_windows
+from platforms import IS_WINE, on_windows
 
 import meshseg
 from meshseg._cli import main
@@ -25,6 +25,11 @@ def test_the_memory_limit_is_the_physical_memory(monkeypatch):
     psutil = pytest.importorskip("psutil")
     monkeypatch.delenv("MESHSEG_MEMORY", raising=False)
     assert memory_limit() == pytest.approx(psutil.virtual_memory().total, rel=0.01)
+
+
+@pytest.mark.skipif(not IS_WINE, reason="checks the set-up of .ci/wine")
+def test_the_temporary_folder_has_a_name_that_is_not_ascii(tmp_path):
+    assert not str(tmp_path).isascii()
 
 
 @pytest.mark.parametrize("platform", ["linux", "win32", "darwin"])

@@ -79,7 +79,7 @@ def _is_output_closed(error: Exception) -> bool:
     """Return whether the error arose because the reader closed the pipe, as `head` does."""
     if sys.platform == "win32" and isinstance(error, OSError) and error.errno == errno.EINVAL:
         try:  # Windows has only this general error for it, so see whether it recurs
-            sys.stdout.flush()
+            print(flush=True)
         except OSError:
             return True
     return isinstance(error, BrokenPipeError)

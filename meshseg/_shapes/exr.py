@@ -4,10 +4,11 @@ import re
 import struct
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from meshseg._arrays import Ints
+from meshseg._arrays import Floats, Ints
 from meshseg._extras import require
 from meshseg._shapes.materials import to_srgb
 
@@ -31,13 +32,11 @@ def decode_exr(content: bytes) -> Ints:
     left, top, right, bottom = struct.unpack("<4i", window[1])
     if (right - left + 1) * (bottom - top + 1) > _MAX_PIXELS:
         raise ValueError("the image is too large")
-    with tempfile.TemporaryDirectory() as folder:  # only the newest releases can read a stream
+    # Only the newest releases can read a stream.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         (path := Path(folder, "texture.exr")).write_bytes(content)
         try:
-            file = openexr.File(str(path), separate_channels=True)
-            # A channel's name may begin with that of a layer, as in "diffuse.R".
-            by_name = sorted(file.channels().items(), key=lambda item: -len(item[0]))
-            channels = {name.rpartition(".")[2]: each.pixels for name, each in by_name}
+            channels = _read_channels(openexr, path)
             planes = [channels[name] for name in ("RGB" if "R" in channels else "YYY")]
         except (RuntimeError, LookupError) as error:
             raise ValueError(f"the image is damaged, or has no colours: {error}") from error
@@ -51,3 +50,11 @@ def decode_exr(content: bytes) -> Ints:
     if "A" in channels:
         image[..., 3] = np.rint(255 * np.nan_to_num(channels["A"]).clip(0, 1))
     return image
+
+
+def _read_channels(openexr: Any, path: Path) -> dict[str, Floats]:
+    """Return each channel's pixels. The file is closed on return, so that Windows can remove it."""
+    file = openexr.File(str(path), separate_channels=True)
+    # A channel's name may begin with that of a layer, as in "diffuse.R".
+    by_name = sorted(file.channels().items(), key=lambda item: -len(item[0]))
+    return {name.rpartition(".")[2]: each.pixels for name, each in by_name}

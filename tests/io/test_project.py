@@ -80,7 +80,7 @@ def test_a_rig_survives(tmp_path, caplog, is_deleted_first):
 
 
 def test_the_fox_keeps_its_animations_texture_and_names(data, tmp_path):
-    source = shutil.copy(data / "models/Fox.glb", tmp_path)
+    source = shutil.copyfile(data / "models/Fox.glb", tmp_path / "Fox.glb")
     (path,) = worked_on(source).save(tmp_path / "fox.mseg")
     (tmp_path / "Fox.glb").unlink()
     tree = json.loads(meshseg.load_result(path).save(tmp_path / "out.gltf")[0].read_text())

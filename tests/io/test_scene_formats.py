@@ -109,7 +109,7 @@ def test_usd_keeps_quads_and_instances_and_reads_nothing_outside_its_folder(tmp_
     (tmp_path / "in").mkdir()
     for path in ("in/quad.usda", "secret.usda"):
         (tmp_path / path).write_text(f'#usda 1.0\ndef Xform "model" {{\n{QUAD}\n}}\n')
-    (tmp_path / "in/a.usda").write_text(USDA % (tmp_path / "secret.usda").as_posix())
+    (tmp_path / "in/a.usda").write_text(USDA % (tmp_path / "secret.usda").as_posix(), "utf-8")
     mesh = meshseg.load(tmp_path / "in/a.usda")
     assert is_two_panels(mesh) and mesh.faces.shape == (2, 4)
     assert polygon_colors(mesh).tolist() == [[255, 128, 0]] * 2

@@ -9,6 +9,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
+from platforms import IS_WINE
 
 from meshseg import MeshsegError
 from meshseg._learning import weights
@@ -54,7 +55,10 @@ def hub(tmp_path):
         env = {name: value for name, value in os.environ.items() if not name.startswith("HF_")}
         env |= {"HF_HOME": str(tmp_path), "HF_ENDPOINT": f"http://127.0.0.1:{server.server_port}"}
         env |= {"NO_PROXY": "127.0.0.1", weights.FOLDER_VARIABLE: ""} | variables
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        env["PYTHONIOENCODING"] = "utf-8"
+        if IS_WINE:  # it pretends to make symbolic links
+            env["HF_HUB_DISABLE_SYMLINKS"] = "1"
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
         return subprocess.Popen([sys.executable, "-c", PROGRAM], env=env, **pipes)
 
     server.start = start
