@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from augmentation import decimate, sample_cloud
 from character_augmentation import add_base, add_prop, fuse, repose
-from generated_characters import generate_character
+from generated_shapes import generate_shape
 from labelled import Labelled
 from named_shapes import NO_CATEGORY, NamedShape, read_named
 from numpy.random import Generator
@@ -48,14 +48,14 @@ class Example:
 
 
 def cache_example(job: tuple[Path | int, int], cache: Path, seed: int) -> Path:
-    """Make a numbered copy of a file or of a generated character, unless it is cached already."""
+    """Make a numbered copy of a file or of a generated shape, unless it is cached already."""
     source, copy = job
     name = (
         f"generated-{source}" if isinstance(source, int) else f"{source.parent.name}-{source.stem}"
     )
     if not (path := cache / f"{name}-{copy}-{seed}.pickle").exists():
         logging.getLogger("meshseg").setLevel(logging.ERROR)
-        shape = generate_character(source) if isinstance(source, int) else read_named(source)
+        shape = generate_shape(source) if isinstance(source, int) else read_named(source)
         rng = np.random.default_rng([seed, zlib.crc32(name.encode()), copy])
         path.with_suffix(".part").write_bytes(pickle.dumps(make_example(shape, copy, rng)))
         path.with_suffix(".part").replace(path)

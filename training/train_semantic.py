@@ -33,8 +33,8 @@ FOLDS = 4
 #: Characters vary most, so those that can be re-posed get this many times the copies.
 CHARACTER_FACTOR = 3
 
-#: Generated characters, which are added to data that has humanoids and quadrupeds.
-GENERATED_COUNT = 90
+#: Generated shapes, which are added to data that has humanoids and quadrupeds.
+GENERATED_COUNT = 264
 
 
 def list_copies(paths: list[Path], copies: int) -> list[tuple[Path | int, int]]:

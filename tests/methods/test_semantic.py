@@ -30,9 +30,9 @@ def character():
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(TRAINING)
         from character_augmentation import fuse
-        from generated_characters import generate_character
+        from generated_shapes import generate_shape
 
-    shape = generate_character(1003)
+    shape = generate_shape(1003, "humanoid")
     fused = fuse(shape.labelled, np.random.default_rng(0))
     outside = max(connected_components(fused.shape.to_trimesh().face_adjacency), key=len)
     mesh = meshseg.Mesh(ROTATION.apply(fused.shape.vertices), fused.shape.faces[outside])
