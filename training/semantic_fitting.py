@@ -19,8 +19,8 @@ WITHOUT_FRONT = {"axe", "cup", "lamp", "sword", "table", "vase"}
 class FitSettings:
     """Regularisation and sampling. The decays are L2 penalties beside a mean loss."""
 
-    category_decay: float = 5e-5
-    part_decay: float = 1e-3
+    category_decay: float = 3e-5
+    part_decay: float = 5e-4
     upright_decay: float = 3e-4
     frame_decay: float = 0.006
     #: The weight of an upright example in learning where up is. They are the majority, and would

@@ -19,7 +19,7 @@ from meshseg._segmentation.record import Segmentation
 #: The kinds that a scan may well lack, so that their absence is no mistake of the user's.
 _KNOWN_KINDS = (SUPPORT, WALL, CEILING, GROUND, "tree", "building", "vegetation", *KINDS)
 
-#: The least cosine between a room's up direction and the axis that it is drawn upright along.
+#: The least cosine between a shape's up direction and the axis that it is drawn upright along.
 _MIN_UP_COS = 0.9
 
 
@@ -61,10 +61,11 @@ def without_elements(scene: Scene, is_hidden: Mask) -> Scene:
     return replace(scene, element=scene.element[is_kept], is_inlier=is_inlier)
 
 
-def room_up_axis(result: Segmentation) -> str | None:
-    """Return the axis, such as "y", that is up from the floor of a room; None for other shapes."""
-    if all(row.get("kind") != WALL for row in result.facts or ()):
-        return None
-    if (up := support_normal(result)) is None:
+def found_up_axis(result: Segmentation) -> str | None:
+    """Return the axis, such as "y", that is up in a room or a recognised shape; else None."""
+    up = None if "up" in result.shape.metadata else result.details.get("up")
+    if any(row.get("kind") == WALL for row in result.facts or ()):
+        up = support_normal(result)
+    if up is None:
         return None
     return next((name for name, frame in FRAMES.items() if up @ frame[1] > _MIN_UP_COS), None)

@@ -17,7 +17,7 @@ from meshseg._geometry.upright import view_axes
 from meshseg._options import check_count, parse_hidden
 from meshseg._raster import SUPERSAMPLING, rasterize_dots, rasterize_triangles
 from meshseg._render.graph_drawing import draw_graph
-from meshseg._render.hiding import hidden_segments, room_up_axis, without_elements
+from meshseg._render.hiding import found_up_axis, hidden_segments, without_elements
 from meshseg._render.own_colors import tint_samples
 from meshseg._render.scene import Scene, build_scene, dot_spacing
 from meshseg._render.shading import SkyLight, floor_shadow, shade_depth_buffer, shade_surface
@@ -86,7 +86,7 @@ def render(
         if words:
             raise UsageError("hide applies to meshes and clouds, not to a graph")
         return draw_graph(result, size, scalars)
-    scene = build_scene(result.shape, room_up_axis(result) if up is None else up)
+    scene = build_scene(result.shape, found_up_axis(result) if up is None else up)
     if words:
         is_hidden = np.append(hidden_segments(result, words), False)
         scene = without_elements(scene, is_hidden[result.labels])

@@ -26,9 +26,9 @@ from meshseg._progress import log, report
 from meshseg._shapes import Shape
 
 #: The weight of a patch's likely part, against the patch's own evidence, in its probabilities.
-PART_AVERAGING = 0.5
+PART_AVERAGING = 0.3
 #: The cost of a unit length of border on a flat surface, in units of area × log probability.
-SMOOTHNESS = 0.01
+SMOOTHNESS = 0.006
 
 _UNKNOWN_WARNING = "the shape's category was not recognised, so it has the unnamed cut of parts"
 _UNKNOWN_HINT = "Say what the shape is with --category, or give a labelled example with --like."

@@ -1,14 +1,15 @@
 """Recognises a shape's category, and finds its up and its front.
 
 The first pictures assume that y is up. If the shape turns out to lie another way, it is pictured
-again upright, because the image model knows upright objects best.
+again upright, because the image model knows upright objects best. A doubtful shape gets more
+pictures too.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshseg._arrays import Floats, Points, dot, perpendicular, unit
+from meshseg._arrays import Points, dot, perpendicular, unit
 from meshseg._geometry.neighborhood import build_kdtree
 from meshseg._methods.labeling.patches import Patches
 from meshseg._methods.labeling.views import VIEWS, compute_image_features
@@ -24,6 +25,8 @@ class RecognitionSettings:
     min_probability: float = 0.3
     #: A shape that some category fits at least this well is worth a second look, upright.
     second_look_probability: float = 0.05
+    #: Under this probability, the shape is also pictured with z and with x upward.
+    certainty: float = 0.85
     #: The pictures count as upright if their up is within this cosine of the shape's.
     upright_cosine: float = 0.7
     #: The weight of the pictures' own up beside the estimated one, if they surely look upright.
@@ -58,7 +61,7 @@ class Recognition:
     front: Points | None
     #: The classifier's probability of `category`, or of the likeliest one if that is None.
     probability: float
-    #: The features from the last pictures, which are upright if `up` is known.
+    #: The features from the most upright pictures.
     observation: Observation
 
 
@@ -69,34 +72,62 @@ def recognize(
     view_count: int = VIEWS.count,
 ) -> Recognition:
     """Recognise the shape with `model`, or the shipped one. A given `category` is not doubted."""
-    model, view_up = model or load_model(), np.array([0.0, 1, 0])
-    names, seen = [*model.categories], observe(patches, view_up, view_count)
-
-    def choose(logits: Floats) -> tuple[str, float, bool]:
-        """The best category, its probability, and whether that beats "none"."""
-        *known, unknown = softmax(logits).tolist()
-        best = int(np.argmax(known)) if category is None else names.index(category)
-        return names[best], known[best], known[best] > max(unknown, SETTINGS.min_probability)
-
-    def estimate(prior: float) -> Frame:
-        up, front = model.categories[best].estimate_frame(seen)
-        pull = prior * model.upright_probability(seen) * view_up
-        return None if up is None else unit(up + pull), front
-
-    logits = model.category_logits(seen)
-    best, probability, is_sure = choose(logits)
+    model, y_up = model or load_model(), np.array([0.0, 1, 0])
+    looks = _Looks(patches, model, [(y_up, observe(patches, y_up, view_count))])
+    best, probability, unknown = looks.classify(category)
+    if category is None and SETTINGS.second_look_probability < probability < SETTINGS.certainty:
+        looks.add(np.array([0.0, 0, 1]), view_count)
+        looks.add(np.array([1.0, 0, 0]), view_count)
+        best, probability, unknown = looks.classify(category)
     if category or probability > SETTINGS.second_look_probability:
-        up = estimate(SETTINGS.first_up_prior)[0]
+        up, view_up = looks.estimate_frame(best, SETTINGS.first_up_prior)[0], looks.most_upright[0]
         if up is not None and up @ view_up < SETTINGS.upright_cosine:
-            up = _snap(unit(up - view_up * max(up @ view_up, 0) / 2), SETTINGS.up_snap_cosine)
-            second = replace(seen, image=compute_image_features(patches, up))
-            if model.upright_probability(second) > model.upright_probability(seen):
-                seen, view_up = second, up
-            best, probability, is_sure = choose((logits + model.category_logits(second)) / 2)
-    if not (category or is_sure):
+            looks.add(_snap(unit(up - view_up * max(up @ view_up, 0) / 2), SETTINGS.up_snap_cosine))
+            best, probability, unknown = looks.classify(category)
+    seen = looks.most_upright[1]
+    if category is None and probability <= max(unknown, SETTINGS.min_probability):
         return Recognition(None, None, None, probability, seen)
-    frame = _regularize(*estimate(SETTINGS.final_up_prior), patches)
+    frame = _regularize(*looks.estimate_frame(best, SETTINGS.final_up_prior), patches)
     return Recognition(best, *frame, probability, seen)
+
+
+@dataclass(frozen=True, eq=False)
+class _Looks:
+    """The sets of pictures taken of one shape, each with the direction that was upward in it."""
+
+    patches: Patches
+    model: SemanticModel
+    taken: list[tuple[Points, Observation]]
+
+    def add(self, up: Points, view_count: int = VIEWS.count) -> None:
+        if not any(np.array_equal(up, earlier) for earlier, _ in self.taken):
+            image = compute_image_features(self.patches, up, view_count)
+            self.taken.append((up, replace(self.taken[0][1], image=image)))
+
+    @property
+    def most_upright(self) -> tuple[Points, Observation]:
+        return max(self.taken, key=lambda look: self.model.upright_probability(look[1]))
+
+    def classify(self, category: str | None) -> tuple[str, float, float]:
+        """The likeliest or the given category, its probability, and the probability of none.
+
+        All pictures vote on the category, and upright ones count double. Only the most upright
+        decide whether there is one, since a known shape that lies on its side often looks unknown.
+        """
+        model, names = self.model, [*self.model.categories]
+        votes = [1 + model.upright_probability(seen) for _, seen in self.taken]
+        logits = np.average([model.category_logits(seen) for _, seen in self.taken], 0, votes)
+        unknown = float(softmax(model.category_logits(self.most_upright[1]))[-1])
+        known = softmax(logits[:-1]) * (1 - unknown)
+        best = int(known.argmax()) if category is None else names.index(category)
+        return names[best], float(known[best]), unknown
+
+    def estimate_frame(self, category: str, prior: float) -> Frame:
+        """The frame, with its up drawn toward the pictures' own as far as they look upright."""
+        view_up, seen = self.most_upright
+        up, front = self.model.categories[category].estimate_frame(seen)
+        pull = prior * self.model.upright_probability(seen) * view_up
+        return None if up is None else unit(up + pull), front
 
 
 def _regularize(up: Points | None, front: Points | None, patches: Patches) -> Frame:
