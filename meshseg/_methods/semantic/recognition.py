@@ -1,8 +1,7 @@
 """Recognises a shape's category, and finds its up and its front.
 
 The first pictures assume that y is up. If the shape turns out to lie another way, it is pictured
-again upright, because the image model knows upright objects best. A doubtful shape gets more
-pictures too.
+again upright, because the image model knows upright objects best.
 """
 
 from dataclasses import dataclass, replace
@@ -25,7 +24,7 @@ class RecognitionSettings:
     min_probability: float = 0.3
     #: A shape that some category fits at least this well is worth a second look, upright.
     second_look_probability: float = 0.05
-    #: Under this probability, the shape is also pictured with z and with x upward.
+    #: Under this probability, a shape that is lying down is also pictured with z and with x upward.
     certainty: float = 0.85
     #: The pictures count as upright if their up is within this cosine of the shape's.
     upright_cosine: float = 0.7
@@ -75,7 +74,8 @@ def recognize(
     model, y_up = model or load_model(), np.array([0.0, 1, 0])
     looks = _Looks(patches, model, [(y_up, observe(patches, y_up, view_count))])
     best, probability, unknown = looks.classify(category)
-    if category is None and SETTINGS.second_look_probability < probability < SETTINGS.certainty:
+    is_doubtful = SETTINGS.second_look_probability < probability < SETTINGS.certainty
+    if category is None and is_doubtful and model.upright_probability(looks.most_upright[1]) < 0.5:
         looks.add(np.array([0.0, 0, 1]), view_count)
         looks.add(np.array([1.0, 0, 0]), view_count)
         best, probability, unknown = looks.classify(category)
@@ -111,12 +111,11 @@ class _Looks:
     def classify(self, category: str | None) -> tuple[str, float, float]:
         """The likeliest or the given category, its probability, and the probability of none.
 
-        All pictures vote on the category, and upright ones count double. Only the most upright
-        decide whether there is one, since a known shape that lies on its side often looks unknown.
+        All pictures vote on the category. Only the most upright ones decide whether there is one,
+        since a known shape that lies on its side often looks unknown.
         """
         model, names = self.model, [*self.model.categories]
-        votes = [1 + model.upright_probability(seen) for _, seen in self.taken]
-        logits = np.average([model.category_logits(seen) for _, seen in self.taken], 0, votes)
+        logits = np.mean([model.category_logits(seen) for _, seen in self.taken], axis=0)
         unknown = float(softmax(model.category_logits(self.most_upright[1]))[-1])
         known = softmax(logits[:-1]) * (1 - unknown)
         best = int(known.argmax()) if category is None else names.index(category)
