@@ -81,7 +81,7 @@ def assign_balanced(space: MetricSpace, centers: Indices, passes: int = TUNING.p
     distance[members.sites] = distances_within_cells(sites.undirected, members, centers[None])[0]
     labels = equalize(sites, labels, np.where(np.isinf(distance), 0, distance), passes)
     members = group_members(replace(space, needs_samples=False), labels, every_cell)
-    for cell in np.flatnonzero(labels[centers] != np.arange(len(centers))):
+    for cell in np.flatnonzero(labels[centers] != np.arange(len(centers))).tolist():
         inside = members.sites[members.cell_slice(cell)]
         nearest = inside[metric.between(centers[cell : cell + 1], inside).argmin()]
         centers = np.where(np.arange(len(centers)) == cell, nearest, centers)

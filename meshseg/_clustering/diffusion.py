@@ -68,14 +68,15 @@ def equalize(sites: Sites, labels: Labels, distance: Floats, max_passes: int) ->
     mass, labels, distance = sites.mass.astype(np.float64), labels.astype(np.int32), distance.copy()
     heap = np.empty(len(network.heads) + 2), np.empty(len(network.heads) + 2, np.int32)
     scratch = np.zeros(len(sites), np.int32), np.empty(len(sites), np.int32)
-    best, lowest_error, last_gain, blocked = labels, np.inf, 0, np.empty(0, np.int64)
+    best: Labels = labels
+    lowest_error, last_gain, blocked = np.inf, 0, np.empty(0, np.int64)
     for index in range(max_passes + 1):
         pairs, ranges, border = _find_borders(sites, labels, k)
         loads, group = sum_by(labels, mass, k), connected_components(k, pairs)
         means = (np.bincount(group, loads) / np.bincount(group))[group]
         excess = loads - means
         # A high norm follows the worst cell, but still sees progress in the others.
-        if (error := np.linalg.norm(excess / means, 8)) < lowest_error:
+        if (error := float(np.linalg.norm(excess / means, 8))) < lowest_error:
             best, lowest_error, last_gain = labels.copy(), error, index
         is_stalled = index - max(last_gain, TUNING.free_passes) >= TUNING.patience
         if np.abs(excess / means).max() <= TUNING.tolerance:

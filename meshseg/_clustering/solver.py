@@ -97,6 +97,7 @@ class Solver:
 
     def solve_from(self, centers: Indices) -> Solution:
         """Run the loop once, from these sites. Every component must have one of them."""
+        fine_site: Indices
         level, fine_site = self.space, np.arange(len(self.space.sites))
         if (size := coarse_size(level, len(centers))) is not None:
             level, fine_site = coarsen(level, size, centers)

@@ -23,8 +23,8 @@ _LAYERS = 12
 #: The position embedding is stored for a grid of this many tokens a side.
 _STORED_GRID = 37
 #: ImageNet's channel statistics, which the network expects to be divided out.
-_PIXEL_MEAN = np.float32([0.485, 0.456, 0.406])
-_PIXEL_STD = np.float32([0.229, 0.224, 0.225])
+_PIXEL_MEAN = np.array([0.485, 0.456, 0.406], np.float32)
+_PIXEL_STD = np.array([0.229, 0.224, 0.225], np.float32)
 
 
 @dataclass(frozen=True, eq=False)

@@ -265,7 +265,9 @@ class PathAdapter(MetricAdapter):
         if a == b or (start == end and start >= 0):
             return np.array([a] if a == b else [a, b])
         assert isinstance(core.metric, PathMetric)
-        steps = core.metric.shortest_path(start, end) if min(start, end) >= 0 else []
+        if min(start, end) < 0:
+            return np.empty(0, np.int64)
+        steps = core.metric.shortest_path(start, end)
         return np.r_[a, core.sites.element[steps[1:-1]], b] if len(steps) else np.empty(0, np.int64)
 
 

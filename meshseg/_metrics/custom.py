@@ -49,7 +49,7 @@ class CustomMetric(PairMetric):
             return super().voronoi(centers)
         returned = self._metric.voronoi(self._element[centers])  # type: ignore[attr-defined]
         cells = _validate_cells(returned, len(centers), self._n_elements)
-        labels, distance = (values[self._element] for values in cells)
+        labels, distance = cells[0][self._element], cells[1][self._element]
         distance[labels < 0] = np.inf
         labels = np.maximum(labels, 0).astype(np.int32)
         is_foreign = self.component[centers[labels]] != self.component

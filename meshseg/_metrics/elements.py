@@ -154,7 +154,7 @@ def check_indices(given: Any, count: int, name: str) -> Indices:
         raise UsageError(f"{name} must be a list of element indices") from None
     if indices.ndim != 1 or (indices.size and indices.dtype.kind not in "iu"):
         raise UsageError(f"{name} must be a list of element indices")
-    if len(outside := indices[(indices < 0) | (indices >= count)] if indices.size else ()):
+    if len(outside := indices[(indices < 0) | (indices >= count)] if indices.size else indices):
         raise UsageError(f"{name} must be from 0 to {count - 1}, not {outside[0]}")
     return indices.astype(np.int64)
 

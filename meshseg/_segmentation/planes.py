@@ -120,7 +120,7 @@ def find_user_planes(record: Segmentation) -> UserPlanes:
         _add_opposite_segments(record, plane, own_sides)
     # A plane with nothing on one side bounds nothing. The one that bounds the most came first.
     order = np.argsort(-sides.sum(axis=(0, 2)), kind="stable")
-    order = order[sides.any(axis=0).all(axis=1)[order]]
+    order = order[np.all(sides.any(axis=0), axis=1)[order]]
     return UserPlanes(planes[order], sides[:, order])
 
 
@@ -140,7 +140,7 @@ def _add_opposite_segments(record: Segmentation, plane: Floats, sides: Mask) -> 
     sites, k = record.work.sites, record.k
     ends = sites.element[np.vstack([sites.pairs, sites.pairs[:, ::-1]])]
     own, other = record.labels[ends].T
-    is_candidate = sides.any(axis=1)[own] & ~sides.any(axis=1)[other] & (other >= 0)
+    is_candidate = np.any(sides, axis=1)[own] & ~np.any(sides, axis=1)[other] & (other >= 0)
     own, other = own[is_candidate], other[is_candidate]
     own_side, other_side = (element_heights(record.shape, plane)[1] > 0)[ends[is_candidate]].T
     is_crossing = (own_side != other_side) & sides[own, own_side.astype(int)]

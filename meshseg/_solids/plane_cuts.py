@@ -59,7 +59,7 @@ def imprint_planes(result: Segmentation) -> tuple[Segmentation, UserPlanes]:
     (triangles, polygon), vertices = triangles_of(mesh), mesh.vertices
     parent = np.arange(len(triangles))
     component = result.work.sites.element_labels(result.work.sites.component)
-    for plane, is_bounded in zip(user.planes, user.sides.any(axis=2).T):
+    for plane, is_bounded in zip(user.planes, np.any(user.sides, axis=2).T):
         # Whole components are split, which leaves no T-junction.
         is_chosen = np.isin(component, component[is_bounded[result.labels]])[polygon[parent]]
         vertices, triangles, source = _split_triangles(vertices, triangles, is_chosen, plane)
@@ -80,7 +80,7 @@ def split_on_planes(
         return split_solid(whole, labels, k, size, new_ids)
     model = Body(whole, labels)
     kerf = max(_KERF * size, _MIN_KERF * float(np.abs(model.vertices).max()))
-    is_bounded = user.sides.any(axis=2)[:-1]
+    is_bounded = np.any(user.sides, axis=2)[:-1]
     # The graph that links each segment to its planes. Its components are cut off together.
     group = connected_components(k + len(user.planes), np.add(np.argwhere(is_bounded), (0, k)))[:k]
     grouped = split_solid(whole, np.append(group, -1)[labels], group.max() + 1, size, new_ids)
@@ -91,13 +91,13 @@ def split_on_planes(
             solids[members[0]] = own
             continue
         pieces = [Body(solid, np.where(np.isin(labels, members), labels, -1)) for solid in own]
-        for plane, is_at_plane in zip(user.planes, user.sides.any(axis=2).T):
+        for plane, is_at_plane in zip(user.planes, np.any(user.sides, axis=2).T):
             cuts = (_cut_body(x, plane, is_at_plane, size, kerf, new_ids) for x in pieces)
             pieces = [piece for cut in cuts for piece in cut]
         for piece in pieces:
             for label, solid in _divide_piece(piece, members, totals, size, new_ids):
                 solids[label].append(solid)
-        for label in members:
+        for label in members.tolist():
             solids[label] = _weld(solids[label], user.planes, kerf)
     return solids
 
@@ -139,7 +139,7 @@ def _label_fragments(work: Workspace, labels: Labels, polygon: Indices, user: Us
     mesh, sites = work.shape, work.sites
     assert isinstance(mesh, Mesh)
     is_stray, is_open = np.zeros(len(labels), bool), np.ones(len(sites.pairs), bool)
-    is_bounded = user.sides.any(axis=(1, 2))[labels]
+    is_bounded = np.any(user.sides, axis=(1, 2))[labels]
     for plane, sides in zip(user.planes, user.sides.transpose(1, 0, 2)):
         heights = vertex_heights(mesh.vertices, plane)[mesh.corners].reshape(-1, 3).sum(axis=1)
         is_split = (np.bincount(polygon, heights > 0) * np.bincount(polygon, heights < 0)) > 0
@@ -157,8 +157,8 @@ def _label_fragments(work: Workspace, labels: Labels, polygon: Indices, user: Us
     for links in (is_linked & is_open, is_linked):
         network = sites.with_links(sites.pairs[links], sites.lengths[links]).undirected
         extend_labels(network, spread > -2, spread)
-    spread = sites.element_labels(spread)
-    return np.where(is_stray & (spread >= 0), spread, labels)
+    reached = sites.element_labels(spread)
+    return np.where(is_stray & (reached >= 0), reached, labels)
 
 
 def _cut_body(

@@ -77,7 +77,7 @@ def absorb_regions(patches: Patches, labels: Labels, is_kept: Mask, scores: Floa
         is_front &= ~is_gap | is_gap[is_front].all()
         shared = np.zeros((count, scores.shape[1]))
         np.add.at(shared, (region[inner[is_front]], labels[outer[is_front]]), costs[is_front])
-        is_reached = shared.any(axis=1)[region] & ~is_kept
+        is_reached = np.any(shared, axis=1)[region] & ~is_kept
         labels[is_reached] = (np.sqrt(shared) * fit).argmax(axis=1)[region[is_reached]]
         is_kept |= is_reached
     return labels

@@ -97,7 +97,7 @@ def build_patches(shape: Shape, options: Options) -> Patches:
     is_gap = np.r_[np.zeros(len(borders.pairs), bool), is_gap]
 
     members = {index: np.flatnonzero(component == index) for index in cutter.groupings}
-    groupings = [
+    groupings: list[tuple[Grouping, Indices, Indices]] = [
         (cutter.groupings[i], own, original[own] - starts[i]) for i, own in members.items()
     ]
     geometry = areas / areas.sum(), positions, normals, component

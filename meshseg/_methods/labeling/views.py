@@ -112,7 +112,7 @@ def render_view(patches: Patches, paint: _Painter, axes: Floats) -> tuple[Floats
     shift = (side - 1) / 2 - zoom * (low + high) / 2
     depth, pixel, patch, normals = paint(lambda points: points @ (zoom * screen.T) + shift, side)
 
-    facing, lit = np.float32([axes[2], VIEWS.light @ axes]) @ normals.T
+    facing, lit = np.array([axes[2], VIEWS.light @ axes], np.float32) @ normals.T
     shade = 0.2 + 0.65 * np.maximum(np.where(facing < 0, -lit, lit), 0)  # both sides are lit
     # Unsharp masking of the depth shows the step between parallel faces, which shading alone hides.
     covered = (depth > BACKGROUND_DEPTH).astype(np.float32)
@@ -157,7 +157,7 @@ def _mesh_painter(surface: Surface, triangle_patch: Labels) -> _Painter:
     smooth = smooth[np.not_equal(*surface.triangles.ravel()[smooth].T)]  # wound consistently
     vertex, fans = split_vertex_fans(surface.triangles, smooth)
     weighted = surface.normals * surface.areas[:, None]
-    normals = unit(sum(sum_by(corner, weighted, len(vertex)) for corner in fans.T))
+    normals = unit(np.sum([sum_by(corner, weighted, len(vertex)) for corner in fans.T], axis=0))
     normals = normals.astype(np.float32)
 
     def paint(project: Callable[[Points], Points], side: int) -> tuple:
@@ -166,7 +166,7 @@ def _mesh_painter(surface: Surface, triangle_patch: Labels) -> _Painter:
         pixel = np.flatnonzero(ids >= 0)
         triangle = ids.take(pixel)
         corners = surface.triangles.take(triangle, axis=0).T
-        row, column = np.float32(np.divmod(pixel.astype(np.int32), side))
+        row, column = np.array(np.divmod(pixel.astype(np.int32), side), np.float32)
         x, y = (
             np.float32(xyz[:, 0]).take(corners) - column,
             np.float32(xyz[:, 1]).take(corners) - row,

@@ -76,8 +76,8 @@ def _pack_channels(sources: Mapping[int, ImageInput]) -> Json:
     for channel, image in sources.items():
         if (texels := decode_texture(image.texture)) is None:  # the writer reports it as missing
             return texture_info(Texture(image.texture.name), image.mapping)
-        index, levels = _CHANNELS.get(image.output, 0), np.arange(256) / 255
-        levels = to_linear(levels) if image.is_srgb and index < 3 else levels
+        index, stored = _CHANNELS.get(image.output, 0), np.arange(256) / 255
+        levels = to_linear(stored) if image.is_srgb and index < 3 else stored
         table = np.rint(255 * (levels * image.scale[index] + image.bias[index]).clip(0, 1))
         planes[channel] = table.astype(np.uint8)[texels[..., index]]
     height, width = np.max([plane.shape for plane in planes.values()], axis=0)
