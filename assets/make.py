@@ -5,7 +5,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
 import meshseg
 from meshseg import _samples as samples
@@ -19,8 +19,10 @@ SIZE = (560, 420)
 #: The size of each of three pictures in a row.
 SMALL = (400, 320)
 
-sys.path.append(str(HERE.parent / "tests"))
+sys.path += [str(HERE.parent / folder) for folder in ("tests", "training")]
 
+from character_augmentation import fuse  # noqa: E402
+from generated_shapes import generate_shape  # noqa: E402
 from scenes import village  # noqa: E402
 
 
@@ -62,6 +64,27 @@ def metric_pictures(creature: meshseg.Mesh) -> Image.Image:
     return side_by_side(contours, cells.render(size=SMALL), balanced.render(size=SMALL))
 
 
+def render_named(shape: meshseg.Mesh) -> Image.Image:
+    """The result of `semantic`, beside a legend of its names."""
+    result, font = meshseg.segment(shape, method="semantic"), ImageFont.load_default(15)
+    picture = Image.new("RGB", SMALL, "white")
+    picture.paste(result.render(size=(SMALL[0] - 120, SMALL[1])))
+    draw, left = ImageDraw.Draw(picture), SMALL[0] - 120
+    draw.text((left, 26), result.details["category"], "gray", font)
+    for row, (name, color) in enumerate(sorted(zip(result.names, result.colors.tolist()))):
+        top = 54 + 22 * row
+        draw.rounded_rectangle((left, top + 2, left + 14, top + 16), 3, tuple(color))
+        draw.text((left + 21, top), name, "black", font)
+    return picture
+
+
+def named_pictures(creature: meshseg.Mesh) -> Image.Image:
+    """The model was not trained on these seeds."""
+    figure = fuse(generate_shape(1002, "humanoid").labelled, np.random.default_rng(0)).shape
+    chair = generate_shape(1000, "chair").labelled.shape
+    return side_by_side(*map(render_named, (figure, creature, chair)))
+
+
 def main() -> None:
     creature, scan, bracket = samples.creature(), samples.scan(), samples.bracket()
     for name, shape in (("creature.obj", creature), ("scan.ply", scan), ("bracket.stl", bracket)):
@@ -69,6 +92,7 @@ def main() -> None:
 
     parts = meshseg.segment(creature)
     save("parts.png", parts.render(size=SIZE))
+    save("semantic.png", named_pictures(creature))
     save("objects.png", meshseg.segment(scan).render(size=SIZE))
     save("numbers.png", meshseg.segment(scan).render(size=SIZE, numbers=True))
     save("outdoors.png", meshseg.segment(village(density=8)[0]).render(size=SIZE, elevation=50))

@@ -29,10 +29,9 @@ def format_summary(report: dict[str, Any]) -> str:
         rows.append(("label -1", f"{report['unlabelled']:,} in no segment (such as outliers)"))
     if report.get("category"):
         names = [segment["name"] for segment in report.get("segments", ()) if "name" in segment]
-        rows += [
-            ("category", report["category"]),
-            ("parts", join_truncated(names, 2 * _MAX_LISTED)),
-        ]
+        rows.append(("category", report["category"]))
+        if names:
+            rows.append(("parts", join_truncated(names, 2 * _MAX_LISTED)))
     if "k_rule" in report:
         rows.append(("k from", report["k_rule"]))
     if "converged" in report:

@@ -5,6 +5,7 @@ convention of depth cameras), from a uniform sample of the shape.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from meshseg._arrays import Floats, Points, norm, unit
 
@@ -22,6 +23,16 @@ FRAMES = {
 _MIN_FLOOR_FRACTION = 0.1
 #: Minimum fraction of a mesh's area that must face along an axis for it to count as a CAD part.
 _MIN_AXIS_ALIGNED_FRACTION = 0.25
+#: The least cosine between a direction and the axis that may stand for it.
+_MIN_AXIS_COSINE = 0.9
+
+
+def axis_along(direction: ArrayLike | None) -> str | None:
+    """The key of `FRAMES` whose up is close to the unit vector, if there is one."""
+    if direction is None:
+        return None
+    cosines = {name: np.dot(direction, frame[1]) for name, frame in FRAMES.items()}
+    return next((name for name, cosine in cosines.items() if cosine > _MIN_AXIS_COSINE), None)
 
 
 def guess_cloud_up(points: Points) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from meshseg._arrays import Mask
 from meshseg._errors import UsageError
-from meshseg._geometry.upright import FRAMES
+from meshseg._geometry.upright import axis_along
 from meshseg._primitives import KINDS
 from meshseg._progress import log
 from meshseg._regions.ground.cells import GROUND, SUPPORT
@@ -18,9 +18,6 @@ from meshseg._segmentation.record import Segmentation
 
 #: The kinds that a scan may well lack, so that their absence is no mistake of the user's.
 _KNOWN_KINDS = (SUPPORT, WALL, CEILING, GROUND, "tree", "building", "vegetation", *KINDS)
-
-#: The least cosine between a shape's up direction and the axis that it is drawn upright along.
-_MIN_UP_COS = 0.9
 
 
 def hidden_segments(result: Segmentation, hide: Sequence[str]) -> Mask:
@@ -63,9 +60,6 @@ def without_elements(scene: Scene, is_hidden: Mask) -> Scene:
 
 def found_up_axis(result: Segmentation) -> str | None:
     """Return the axis, such as "y", that is up in a room or a recognised shape; else None."""
-    up = None if "up" in result.shape.metadata else result.details.get("up")
     if any(row.get("kind") == WALL for row in result.facts or ()):
-        up = support_normal(result)
-    if up is None:
-        return None
-    return next((name for name, frame in FRAMES.items() if up @ frame[1] > _MIN_UP_COS), None)
+        return axis_along(support_normal(result))
+    return None if "up" in result.shape.metadata else axis_along(result.details.get("up"))

@@ -7,7 +7,7 @@ import numpy as np
 
 from meshseg._arrays import norm, unit
 from meshseg._geometry.sampling import sample_randomly
-from meshseg._geometry.upright import FRAMES, guess_mesh_up
+from meshseg._geometry.upright import FRAMES, axis_along, guess_mesh_up
 from meshseg._options import SaveOptions, check_positive
 from meshseg._progress import log
 from meshseg._segmentation.record import Segmentation
@@ -24,7 +24,7 @@ _SAMPLE_COUNT = 20_000
 def scale_for_printing(result: Segmentation, size: float) -> Segmentation:
     """Return the result with z up, standing on z = 0, with a longest side of `size` millimetres."""
     check_positive("size", size)
-    right, up, front = np.array(FRAMES[_up_axis(require_mesh(result))], float)
+    right, up, front = np.array(FRAMES[_up_axis(result)], float)
     return place_on_bed(result, float(size), np.stack([right, -front, up]) + 0.0)  # no -0.0
 
 
@@ -69,10 +69,13 @@ class PrintVersions:
         return entry | (printable.details["kit"] if options.solids else {})
 
 
-def _up_axis(mesh: Mesh) -> str:
-    """The file format's up axis, or else the same guess as for pictures."""
+def _up_axis(result: Segmentation) -> str:
+    """The file format's up axis, or the one that the method found, or the guess of pictures."""
+    mesh = require_mesh(result)
     if (declared := mesh.metadata.get("up", mesh.metadata.get("printed_up"))) in FRAMES:
         return str(declared)
+    if found := axis_along(result.details.get("up")):
+        return found
     triangles, rng = triangles_of(mesh)[0], np.random.default_rng(0)
     area_normals = area_vectors(mesh.vertices, triangles)
     if not (areas := norm(area_normals)).sum() > 0:

@@ -51,7 +51,7 @@ def place_on_bed(result: Segmentation, longest: float, rotation: Floats) -> Segm
         """Transform the points, directions and lengths, which are recognised by their keys."""
         rules = {
             **dict.fromkeys(("point", "center", "apex"), move_point),
-            **dict.fromkeys(("normal", "axis"), lambda x: (rotation @ x).tolist()),
+            **dict.fromkeys(("normal", "axis", "up", "front"), lambda x: (rotation @ x).tolist()),
             **dict.fromkeys(("parameters", "symmetry"), move_facts),
             **dict.fromkeys(_LENGTH_FACTS, lambda x: float(x * scale)),
             "volume": lambda x: float(x * scale**3),

@@ -32,7 +32,7 @@ def character():
         from character_augmentation import fuse
         from generated_shapes import generate_shape
 
-    shape = generate_shape(1003, "humanoid")
+    shape = generate_shape(1002, "humanoid")
     fused = fuse(shape.labelled, np.random.default_rng(0))
     outside = max(connected_components(fused.shape.to_trimesh().face_adjacency), key=len)
     mesh = meshseg.Mesh(ROTATION.apply(fused.shape.vertices), fused.shape.faces[outside])
@@ -81,6 +81,15 @@ def test_coarser_cuts_merge_extremities_and_finer_cuts_number_the_pieces(result)
     finer = result.at(result.k + 1)
     (whole,) = set(result.names) - set(finer.names)
     assert set(finer.names) - set(result.names) == {f"{whole}.1", f"{whole}.2"}
+
+
+def test_pictures_and_prints_stand_the_shape_upright(character):
+    upside_down = character[0].vertices * [1, -1, -1], character[0].faces
+    result = meshseg.segment(upside_down, method="semantic")
+    assert result.render(size=(80, 80)) == result.render(size=(80, 80), up="-z")
+    printed = result.sized(100)
+    heights = printed.shape.vertices[printed.vertex_labels == printed.names.index("head"), 2]
+    assert heights.min() > 50 and printed.details["up"] == [0, 0, 1]
 
 
 def test_a_cloud_gets_the_same_names_and_colours(result, character):
