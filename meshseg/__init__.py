@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from meshseg._result import Result
     from meshseg._shapes import Cloud, Graph, Mesh
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 __all__ = [
     "CentralityKMeans",

@@ -7,11 +7,16 @@ from pathlib import Path
 import generated
 import numpy as np
 import pytest
+from optional import require_image_model
 
 import meshseg
 
 FOLDER = Path(__file__).with_name("released")
-RESULTS = [p for p in sorted(FOLDER.glob("*/*.p*")) if p.stem != "estimator"]
+RESULTS = [
+    path
+    for path in sorted(FOLDER.glob("*/*"))
+    if path.suffix in (".ply", ".pickle", ".mseg") and path.stem != "estimator"
+]
 
 
 def expected_values(path):
@@ -19,7 +24,8 @@ def expected_values(path):
 
 
 def open_stored(path):
-    return meshseg.load_result(path) if path.suffix == ".ply" else pickle.loads(path.read_bytes())
+    is_pickle = path.suffix == ".pickle"
+    return pickle.loads(path.read_bytes()) if is_pickle else meshseg.load_result(path)
 
 
 @pytest.mark.parametrize("path", RESULTS, ids=lambda path: f"{path.parent.name}/{path.name}")
@@ -38,9 +44,12 @@ def test_a_stored_result_opens_complete_and_can_be_edited(path, tmp_path):
                 name: pytest.approx(value) if name in ("area", "position") else value
                 for name, value in old.items()
             }
-    assert stored.method == "ground" or stored.at(stored.k + 1).k == stored.k + 1
     assert stored.merge(0, 1).k == stored.k - 1
     assert json.loads(stored.save(tmp_path / "a.json")[0].read_text())["k"] == stored.k
+    if stored.method == "semantic":
+        require_image_model()
+    if stored.method not in ("ground", "like"):  # these take no k
+        assert stored.at(stored.k + 1).k == stored.k + 1
 
 
 @pytest.mark.parametrize("suffix", [".ply", ".pickle"])
@@ -64,3 +73,13 @@ def test_a_pickled_estimator_opens_and_fits_again():
 
 def test_a_model_with_a_gate_opens_and_uses_its_expert_for_man_made_shapes():
     assert meshseg.segment(generated.dumbbell(2), model=FOLDER / "1.1.0" / "model.npz").k > 1
+
+
+def test_a_semantic_model_opens_and_names_its_category():
+    require_image_model()
+    points, faces = generated.sphere(3)
+    cap, stalk = (points * [0.9, 0.3, 0.9] + [0, 1, 0], faces), (points * [0.25, 1, 0.25], faces)
+    model = FOLDER / "1.3.0" / "semantic_model.npz"
+    result = meshseg.segment(generated.concatenate(cap, stalk), method="semantic", model=model)
+    assert result.details["category"] == "mushroom"
+    assert [result.names[label] for label in result.labels[[0, -1]]] == ["cap", "stalk"]

@@ -51,8 +51,8 @@ def without_elements(scene: Scene, is_hidden: Mask) -> Scene:
         scene = replace(scene, positions=scene.positions[is_kept])
         is_used, is_inlier = is_kept[is_kept], scene.is_inlier[is_kept]
     else:
-        scene = replace(scene, triangles=scene.triangles[is_kept])
-        is_used = np.bincount(np.ravel(scene.triangles), minlength=len(scene.positions)) > 0
+        scene = replace(scene, triangles=(triangles := scene.triangles[is_kept]))
+        is_used = np.bincount(triangles.ravel(), minlength=len(scene.positions)) > 0
         is_inlier = scene.is_inlier & is_used
     is_inlier = is_inlier if is_inlier.any() else is_used
     return replace(scene, element=scene.element[is_kept], is_inlier=is_inlier)

@@ -81,8 +81,8 @@ def recognize(
         best, probability, unknown = looks.classify(category)
     if category or probability > SETTINGS.second_look_probability:
         up, view_up = looks.estimate_frame(best, SETTINGS.first_up_prior)[0], looks.most_upright[0]
-        if up is not None and up @ view_up < SETTINGS.upright_cosine:
-            looks.add(_snap(unit(up - view_up * max(up @ view_up, 0) / 2), SETTINGS.up_snap_cosine))
+        if up is not None and (cosine := float(up @ view_up)) < SETTINGS.upright_cosine:
+            looks.add(_snap(unit(up - view_up * max(cosine, 0) / 2), SETTINGS.up_snap_cosine))
             best, probability, unknown = looks.classify(category)
     seen = looks.most_upright[1]
     if category is None and probability <= max(unknown, SETTINGS.min_probability):
