@@ -113,3 +113,18 @@ def scanned_can(noise, subdivisions=0):
     offsets = np.random.default_rng(0).normal(0, noise / 2**subdivisions, vertices.shape)
     scale = np.hypot(*vertices.T[:2])[:, None] / 10  # the triangles narrow toward the axis
     return vertices + offsets * np.c_[scale, scale, 1 + 0 * scale], triangles, face
+
+
+def elbow(leg, sides=16, steps=8):
+    """An open pipe of radius 3 with a quarter bend of radius 10, and the face of each triangle."""
+    turn = np.linspace(0, np.pi / 2, steps + 1)[[0, *range(steps + 1), steps]]
+    outward = np.c_[np.cos(turn), np.sin(turn), 0 * turn][:, None]
+    angles = np.linspace(0, 2 * np.pi, sides, endpoint=False)[:, None]
+    rings = (10 + 3 * np.cos(angles)) * outward + np.sin(angles) * (0, 0, 3)
+    rings[0] -= 0, leg, 0
+    rings[-1] -= leg, 0, 0
+    # Vertex b follows vertex a around their ring.
+    a = np.arange((steps + 2) * sides)
+    b = a // sides * sides + (a + 1) % sides
+    triangles = np.r_[np.c_[a, b, b + sides], np.c_[a, b + sides, a + sides]]
+    return rings.reshape(-1, 3), triangles, np.tile(np.digitize(a // sides, [1, steps + 1]), 2)

@@ -5,6 +5,8 @@ Boundary & Region Segmentation of Objects in N-D Images", ICCV 2001, with the ma
 constraints. Here the unary costs are learned logits, and a cut moves a border only within a band:
 first on the cells, and then on the sites. A detail too small for the cells is segmented again in a
 window around it.
+
+"Worth" is what `benchmarks/ablation.py` loses without a rule, here on rigged characters.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,8 +20,6 @@ from meshseg._arrays import (
     Indices,
     Labels,
     Mask,
-    argmax_by,
-    compact_labels,
     connected_components,
     dot,
     mean_by,
@@ -47,12 +47,12 @@ class SelectionTuning:
     fine_band_cells: float = 1.2
     #: Unary cost of one logit on a unit of area, in units of border length.
     unary_weight: float = 20.0
-    #: Logits are clipped to this magnitude, so that a crease can outweigh an overconfident model.
-    max_logit: float = 6.0
-    #: Under this area a segment's unary weight grows, or else the cut would always shrink it.
+    #: Under this area a segment's unary weight grows, or else the cut would always shrink it. Worth
+    #: 0.002 of overlap on clouds.
     small_area: float = 0.03
     #: Within about this many cell widths of a mark, `mark_logit` replaces the model's logit. The
-    #: border then passes around a mark that is finer than the cells, and leaves no island.
+    #: border then passes around a mark that is finer than the cells, and leaves no island. It needs
+    #: many sites to a cell, which the characters lack, so its worth is unknown.
     mark_radius_cells: float = 1.3
     #: The logit at a mark.
     mark_logit: float = 5.0
@@ -61,22 +61,24 @@ class SelectionTuning:
     whole_part_logit: float = 2.0
     #: A stroke asks for a part if it marks this many of its cells and is long enough.
     stroke_cells: int = 6
-    #: That length, as a fraction of the square root of the part's area.
+    #: That length, as a fraction of the square root of the part's area. The simulated user draws no
+    #: strokes, but their test needs this rule.
     stroke_length: float = 0.35
     #: A later click asks for a part if less than this fraction of it is selected, and it is deep.
     untouched_fraction: float = 0.05
-    #: That depth, in the same unit as `stroke_length`. A nearer click only moves the border.
+    #: That depth, in the same unit as `stroke_length`. A nearer click only moves the border. The
+    #: rule is for adding a second part, and costs 0.004 to 0.017 of overlap on a single one.
     click_depth: float = 0.12
-    #: Times that the model is run on a division, each time given the previous result.
+    #: Times that the model is run on a division, each time given the previous result. The second is
+    #: worth 0.008 of Rand error.
     division_rounds: int = 2
     #: A group's score falls by this times the log distance from its marks, so that a border can
-    #: also slide where the model has no opinion.
+    #: also slide where the model has no opinion. Worth 0.015 of Rand error.
     distance_penalty: float = 0.6
     #: Added to that distance before the logarithm is taken.
     distance_offset: float = 0.03
-    #: An unmarked group with under this fraction of a component yields to the component's majority.
-    minority_fraction: float = 0.05
     #: A marked region with fewer cells than this is a detail, and is segmented again in a window.
+    #: Worth 0.001 of overlap on clouds of 10,000 points, where few details are so small.
     detail_cells: int = 15
     #: The window extends beyond the detail by this multiple of the detail's width.
     window_margin: float = 1.5
@@ -132,7 +134,7 @@ def select_part(
         assert result.logits is not None
         return _label_sites(view, _two_scores(result.logits), (~result.mask).astype(np.int32))
 
-    return _snap_to_components(guide, whole.marks, _segment_zooming(guide, whole, segment)) == 0
+    return _segment_zooming(guide, whole, segment) == 0
 
 
 def _stroked_parts(cells: Level, part: Labels, positive: Indices) -> Mask:
@@ -190,22 +192,7 @@ def divide_by_marks(guide: Guide, marks: Marks, model: Model) -> Labels:
         labels = _label_cells(cells, groups, scores, has_background=False)
         return present[_label_sites(view, scores, labels)]
 
-    whole = View(guide.sites, guide.cell, guide.cells, marks)
-    return _snap_to_components(guide, marks, _segment_zooming(guide, whole, segment))
-
-
-def _snap_to_components(guide: Guide, marks: Marks, labels: Labels) -> Labels:
-    """(sites,): the labels, with each unmarked minority of a component given to its majority."""
-    if len(totals := guide.region_areas[0]) == 1:
-        return labels
-    overlap, keys = compact_labels(
-        guide.regions[0] * len(marks) + labels
-    )  # (component, group) pairs
-    (component, group), areas = np.divmod(keys, len(marks)), np.bincount(overlap, guide.sites.mass)
-    is_minority = areas < TUNING.minority_fraction * totals[component]
-    is_minority[overlap[np.hstack(marks)]] = False
-    majority = group[argmax_by(component, areas.astype(float), component.max() + 1)]
-    return np.where(is_minority, majority[component], group)[overlap]
+    return _segment_zooming(guide, View(guide.sites, guide.cell, guide.cells, marks), segment)
 
 
 def _segment_zooming(guide: Guide, view: View, segment: Callable[[View], Labels]) -> Labels:
@@ -287,7 +274,7 @@ def _graph_cut(view: View, scores: Floats, labels: Labels, width: float) -> Labe
     def unary_cost(sites: Indices, own: Labels, other: Labels) -> Floats:
         """Return the cost of moving each site from its `own` group to the `other`."""
         cell, gap, group = view.cell[sites], distance[sites], nearest[sites]
-        logit = (scores[own, cell] - scores[other, cell]).clip(-TUNING.max_logit, TUNING.max_logit)
+        logit = scores[own, cell] - scores[other, cell]
         if view.sites is not cells:
             sign = 1 * (group == own) - (group == other)
             blend = np.abs(sign) * np.exp(-((gap / radius) ** 2))

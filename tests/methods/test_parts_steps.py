@@ -108,14 +108,6 @@ def test_a_compact_region_is_a_part_but_a_collar_or_a_tiny_region_is_not(ball, a
     assert grouping.cut(2).tolist() == [0, 0, 1]
 
 
-@pytest.mark.parametrize(("polygons", "parts"), [(3, 2), (30, 3)])
-def test_a_small_region_of_a_few_polygons_is_not_a_part(ball, polygons, parts):
-    chain = chain_of_patches(ball, np.full(2, 0.05))
-    sizes = np.array([0.5, 0.008, 0.5]), np.array([99, polygons, 99])
-    grouping = group_patches(chain, squareform([0.3, 0.05, 0.2]), 0, *sizes)
-    assert 3 - np.count_nonzero(grouping.tree.scores > 0.5) == parts
-
-
 def test_seeded_linkage_never_joins_two_seeds(ball):
     chain = chain_of_patches(ball, np.ones(3))
     affinity = squareform([0.9, 0.8, 0.1, 0.9, 0.1, 0.2])

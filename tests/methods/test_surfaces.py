@@ -59,6 +59,13 @@ def test_tangent_fillets_are_separated_from_their_planes(steps):
     assert sorted(radii) == pytest.approx([2, 3, 4, 5], rel=1e-3)
 
 
+def test_an_elbow_with_short_legs_is_not_taken_for_a_spline():
+    vertices, triangles, face = parts.elbow(leg=5)
+    result = surfaces(vertices, triangles)
+    assert kinds(result) == {"cylinder": 2, "torus": 1}
+    assert generated.same_partition(result.labels, face)
+
+
 def test_a_short_arc_of_two_facets_has_its_radius():
     arc = parts.arc((0, 0), 10, -12, 12, 2)
     curves = [[(0, 0), arc[0]], arc, [arc[-1], (0, 0)]]

@@ -8,16 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import (
-    Floats,
-    Indices,
-    Ints,
-    Labels,
-    argmax_by,
-    connected_components,
-    dot,
-    norm,
-)
+from meshseg._arrays import Floats, Indices, Labels, argmax_by, connected_components, dot
 from meshseg._graphs.merge_tree import MergeTree
 from meshseg._learning.mlp import logistic
 from meshseg._methods.parts.descriptors import Descriptors
@@ -32,31 +23,19 @@ SAME_PART = 0.5
 
 @dataclass(frozen=True)
 class MergeRanking:
-    """Biases the merge order toward keeping small parts separate. Areas are fractions of a body."""
+    """Biases the merge order toward keeping small parts separate. Areas are fractions of a body.
 
-    #: Organic: largest reduction of a merge's logit. Missing a small part costs more than a
-    #: spurious one.
+    "Worth" is what `benchmarks/ablation.py` loses without a rule, here and in the other modules.
+    """
+
+    #: Largest reduction of a merge's logit on an organic shape. Missing a small part costs more
+    #: than a spurious one. Worth 0.006 of overlap on Princeton meshes, and 0.014 on coarse ones.
     small_region_penalty: float = 0.9
-    #: Organic: area of the smaller region at which that penalty has decayed to 1/e.
+    #: Area of the smaller region at which that penalty has decayed to 1/e.
     small_region_area: float = 0.03
-    #: Organic: the penalty vanishes for a collar whose score the linkage has boosted by this much.
+    #: The penalty vanishes for a collar whose score the linkage has boosted by this much. Worth 0.7
+    #: fewer segments on a Princeton mesh, at the same Rand error.
     collar_boost: float = 0.3
-    #: Man-made: rise of the logit with the smaller region's log area, so fittings split off early.
-    smaller_slope: float = 0.3
-    #: Man-made: area at which that term is 0, which is that of a typical fitting.
-    smaller_area: float = 0.02
-    #: Man-made: fall of the logit with the log area of the union, so a fitting itself stays whole.
-    union_slope: float = 0.8
-    #: Man-made: area at which that term is 0.
-    union_area: float = 0.133
-    #: All reductions fade out for regions under this area, which are more likely noise than parts.
-    min_area: float = 0.005
-    #: Man-made: distance over which a pair's weight decays to 1/e. Near pairs are predicted best.
-    pair_radius: float = 0.1
-    #: Man-made: a part's quality is its area to this power, which favours finer segmentations.
-    quality_exponent: float = 0.3
-    #: Man-made: factor that makes this quality comparable with that of an organic component.
-    quality_scale: float = 0.01
 
 
 RANKING = MergeRanking()
@@ -90,14 +69,7 @@ class Grouping:
         return _move_greedily(labels, attraction, self.mass, self.pairs)
 
     def quality(self, labels: Labels, mass: Floats) -> float:
-        """Score the labels (n,) on the portion of the body that has this `mass` (n,).
-
-        On an organic shape this is their agreement with the affinities. On a man-made shape finer
-        is better, since a fitting found on one side only is far more often missed than spurious.
-        """
-        if self.man_made_probability > 0.5:
-            fineness = float(np.sum(np.bincount(labels, mass) ** RANKING.quality_exponent))
-            return RANKING.quality_scale * fineness
+        """Return how well the labels (n,) agree with the affinities, weighted by `mass` (n,)."""
         is_same = labels[:, None] == labels
         return float(dot(mass, dot((self.affinity - SAME_PART) * is_same, mass)))
 
@@ -118,37 +90,33 @@ def predict_affinity(patches: Descriptors, model: Experts, fraction: float) -> t
 
 
 def group_patches(
-    patches: Descriptors, affinity: Floats, man_made: float, mass: Floats, faces: Ints | None = None
+    patches: Descriptors, affinity: Floats, man_made: float, mass: Floats
 ) -> Grouping:
-    """Build the dendrogram, given each patch's `mass` (n,) and number of `faces` (n,) in the input.
+    """Build the dendrogram, given each patch's `mass` (n,).
 
     `man_made` is the gate's probability. The mass may be 0, as it is on a hole patch.
     """
-    mass, points, pairs = mass / mass.sum() + 1e-7, patches.positions, patches.graph.pairs
-    decay = -man_made / RANKING.pair_radius
-    weights = np.exp(decay * norm(points[:, None] - points)) + 1e-30 if man_made else 1.0
-    lengths = patches.graph.border_lengths
-    tree, merges = average_linkage(affinity, mass, pairs, lengths, 1 - man_made, weights, faces)
-    tree = _rerank_by_size(tree, merges, man_made)
+    mass, pairs = mass / mass.sum() + 1e-7, patches.graph.pairs
+    linkage = average_linkage(affinity, mass, pairs, patches.graph.border_lengths, 1 - man_made)
+    tree = _rerank_by_size(*linkage, man_made)
     return Grouping(affinity, mass, pairs, tree, man_made, patches)
 
 
 def _rerank_by_size(tree: MergeTree, merges: Floats, man_made: float) -> MergeTree:
     """Reorder the merges by `MergeRanking`, given their two areas and their boost (m, 3)."""
-    smaller, union, boost = merges[:, :2].min(axis=1), merges[:, :2].sum(axis=1), merges[:, 2]
-    organic = -RANKING.small_region_penalty * np.exp(-smaller / RANKING.small_region_area)
-    organic *= np.maximum(1 - boost / RANKING.collar_boost, 0)
-    built = RANKING.smaller_slope * np.log(smaller / RANKING.smaller_area)
-    built -= RANKING.union_slope * np.log(union / RANKING.union_area)
-    shift, scores = man_made * built + (1 - man_made) * organic, tree.scores.clip(1e-12, 1 - 1e-12)
-    shift[shift < 0] *= np.minimum(smaller[shift < 0] / RANKING.min_area, 1) ** 2
-    logits = np.log(scores / (1 - scores)) + shift
+    smaller, scores = merges[:, :2].min(axis=1), tree.scores.clip(1e-12, 1 - 1e-12)
+    penalty = RANKING.small_region_penalty * np.exp(-smaller / RANKING.small_region_area)
+    penalty *= (1 - man_made) * np.maximum(1 - merges[:, 2] / RANKING.collar_boost, 0)
+    logits = np.log(scores / (1 - scores)) - penalty
     order = np.argsort(-logits, kind="stable")
     return MergeTree(tree.leaves, tree.merges[order], logistic(logits[order]))
 
 
 def _move_greedily(labels: Labels, attraction: Floats, mass: Floats, pairs: Indices) -> Labels:
-    """Move one patch at a time to an adjacent part that attracts it more, best move first."""
+    """Move one patch at a time to an adjacent part that attracts it more, best move first.
+
+    Worth 0.003 of Rand error on Princeton meshes.
+    """
     labels = labels.copy()
     with one_blas_thread():
         toward = attraction @ (labels[:, None] == np.arange(labels.max() + 1))  # (n, k)

@@ -25,12 +25,16 @@ ALONE_FEATURE = "alone"
 #: That input rises from 0 to 1 over this range of the component's fraction of its object.
 _ALONE_RANGE = (0.7, 0.9)
 #: Subtracted from the gate's logit, since treating an organic shape as man-made is the worse error.
+#: Worth 0.003 ± 0.003 of Rand error on Princeton meshes.
 _GATE_BIAS = 1.0
-#: The gate's probability is stretched by this factor about 0.5, so most shapes use one expert.
+#: The gate's probability is stretched by this factor about 0.5, so most shapes use one expert. It
+#: moves no held-out score, but `semantic` and marks were trained on affinities that have it.
 _GATE_GAIN = 1.6
-#: Weight of the man-made expert on a shape that is certainly man-made.
+#: Weight of the man-made expert on a shape that is certainly man-made. Worth 0.003 to 0.010 of
+#: overlap on assets and clouds, which is within twice the noise.
 _MAN_MADE_WEIGHT = 0.6
 #: Subtracted from the logits of such a shape, since a missed part costs more than a spurious one.
+#: Like the gain, it moves no held-out score and can go when those models are next trained.
 _MAN_MADE_BIAS = 1.0
 
 

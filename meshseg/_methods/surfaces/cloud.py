@@ -3,6 +3,8 @@
 Patches merge across smooth borders, and then wherever one primitive fits both regions. Sites at the
 borders finally move to the nearer primitive, primitives that meet at a tangent are separated (see
 `cloud_tangents`), and each segment reports its fit.
+
+"Worth" is what `benchmarks/ablation.py` loses without a rule, here on clouds of five CAD parts.
 """
 
 from dataclasses import dataclass, replace
@@ -69,7 +71,8 @@ class CloudMerging:
     small_fraction: float = 0.015
     #: The most rounds of pairwise merging.
     rounds: int = 12
-    #: The rounds of moving border sites to the nearer primitive.
+    #: The rounds of moving border sites to the nearer primitive. Worth the right kind for 0.5% to
+    #: 0.9% of the points.
     snap_rounds: int = 4
     #: The sites sampled from each side to test a merge.
     trial: int = 32
@@ -77,7 +80,8 @@ class CloudMerging:
     sample: int = 1000
     #: A region with a higher mean roughness is clutter, and is not searched for tangent primitives.
     roughness: float = 0.35
-    #: The most groups of regions, largest first, that are searched for them.
+    #: The most groups of regions, largest first, that are searched for them. The search moves no
+    #: score, but a pipe bend needs it.
     max_searches: int = 8
 
 
@@ -161,7 +165,10 @@ def _region_fits(patches: Supervoxels, labels: Labels) -> tuple[Ints, Floats, Ma
 
 
 def _split_planes(patches: Supervoxels, labels: Labels, small: float) -> Labels:
-    """Split large planes off the regions that no single primitive fits."""
+    """Split large planes off the regions that no single primitive fits.
+
+    It moves no score, but recovers two planes in a real scan of a room.
+    """
     a, b = patches.graph.pairs.T
     mixed = ~_region_fits(patches, labels)[2][labels]
     if not mixed.any():
@@ -180,7 +187,10 @@ def _split_planes(patches: Supervoxels, labels: Labels, small: float) -> Labels:
 
 
 def _merge_by_fit(patches: Supervoxels, labels: Labels, scores: Floats) -> Labels:
-    """Merge pairs of regions that one primitive fits, such as the strips of a pipe."""
+    """Merge pairs of regions that one primitive fits, such as the strips of a pipe.
+
+    Worth 0.005 of overlap, and the right kind for 4% of the points of a noisy cloud.
+    """
     scan = patches.scan
     failed: set[bytes] = set()
     for _ in range(_MERGE.rounds):
@@ -210,6 +220,8 @@ def _merge_strips(patches: Supervoxels, labels: Labels) -> Labels:
     """Merge curved regions if one primitive fits both about as well as two do.
 
     In a narrow hole, the normals turn so fast that the borders between patches look like creases.
+
+    It costs 0.006 of overlap, about the noise, but saves 4 fragments in a real scan of a room.
     """
     scan = patches.scan
     for _ in range(_MERGE.rounds):
@@ -267,7 +279,10 @@ def _best_pairs(pairs: Indices, values: Floats, count: int, *, mutual: bool) -> 
 
 
 def _merge_freeform(patches: Supervoxels, labels: Labels, scores: Floats, small: float) -> Labels:
-    """Merge across smooth borders all regions that are not certainly a single primitive."""
+    """Merge across smooth borders all regions that are not certainly a single primitive.
+
+    It costs up to 0.008 of overlap on CAD parts, but saves 11 fragments in a real scan of a room.
+    """
     (kinds, _, tight), mass = _region_fits(patches, labels), np.bincount(labels, patches.mass)
     # A torus fits any small smooth region, so the more flexible kinds need more sites.
     certain = tight & (mass > np.where(kinds <= CYLINDER, 2, 6) * small)

@@ -25,7 +25,8 @@ FOLIAGE = 0.55
 #: A fit within this fraction of its tolerance has no error other than noise.
 TIGHT = 0.7
 
-#: A region whose thickness is below this fraction of its width is called a plane.
+#: A region whose thickness is below this fraction of its width is called a plane. Worth the right
+#: kind for 6% of the points of a noisy cloud.
 _PLANE_ASPECT = 0.06
 
 #: A simpler kind is not preferred if it multiplies the error by more than this.

@@ -2,6 +2,8 @@
 
 Coplanar triangles become facets, curved primitives are fitted and grown over those, known artefacts
 of exporters are corrected, and the remaining facets form planes and smooth regions.
+
+"Worth" is what `benchmarks/ablation.py` or a test loses without a rule, here on 40 CAD parts.
 """
 
 from dataclasses import dataclass
@@ -45,7 +47,8 @@ class CadDetection:
     min_flat: float = 0.15
     #: The area fraction that must fit exactly, on a mesh with slender triangles.
     exact_slender: float = 0.2
-    #: The same, if the mesh also has many sharp edges, as a threaded rod does.
+    #: The same, if the mesh also has many sharp edges, as a threaded rod does. It moves no score,
+    #: but a revolved spline needs it.
     exact_machined: float = 0.08
     #: The same, on a coarse mesh without slender triangles.
     exact_coarse: float = 0.7
@@ -69,7 +72,6 @@ def find_cad_faces(
     surfaces = corrections.drop_chords(facets, surfaces, tolerance)
     surfaces, errors = refit_all(facets, surfaces)
     surfaces = drop_spline_rings(surface, facets, surfaces, errors, tolerance)
-    surfaces = corrections.add_cut_facets(facets, surfaces, tolerance)
     owner = surfaces.labels(len(facets))
     is_plane = is_planar_face(facets, owner < 0)
     freeform = (owner < 0) & ~is_plane
@@ -84,8 +86,7 @@ def find_cad_faces(
     kinds[: len(surfaces)], coeffs[: len(surfaces)] = surfaces.kinds, surfaces.coeffs
     if len(surfaces):
         region = corrections.merge_near_fits(facets, surfaces, region, tolerance)
-    region = corrections.merge_islands(facets, region, kinds == OTHER)
-    region = corrections.split_ridges(surface, facets, surfaces, region, tolerance)
+    region = corrections.merge_islands(facets, region, kinds == OTHER)[facets.facet]
     tolerances = np.full(len(kinds), max(tolerance, NEAR_FIT_ERROR))
     return Regions(region, kinds, coeffs, tolerances), is_cad[surface.component]
 

@@ -54,7 +54,10 @@ def coplanar_facets(surface: Surface, widths: Floats, tolerance: float) -> Facet
 def _split_curved(
     surface: Surface, facet: Ints, edges: RegionGraph, linked: Mask, tolerance: float
 ) -> Ints:
-    """Split the groups (t,) that are not planar because many tiny dihedral angles add up."""
+    """Split the groups (t,) that are not planar because many tiny dihedral angles add up.
+
+    It hardly moves the score, but a finely meshed spline needs it.
+    """
     ids = np.flatnonzero(np.bincount(facet)[facet] > 2)
     weights = surface.areas[ids]
     for _ in range(_REFITS):

@@ -9,14 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meshseg._arrays import Floats, Labels, Mask, argmax_by, dot, mean_by
-from meshseg._geometry.surface import Surface
 from meshseg._graphs.region_graph import RegionGraph
 from meshseg._methods.surfaces.candidates import Candidates, split_components
 from meshseg._methods.surfaces.exact.coplanar import SMOOTH_ANGLE
 from meshseg._methods.surfaces.exact.search import NORMAL_ANGLE
 from meshseg._methods.surfaces.facets import Facets
 from meshseg._methods.surfaces.ragged import Ragged, group_values
-from meshseg._primitives.models import SPHERE, TORUS
+from meshseg._primitives.models import TORUS
 
 
 @dataclass(frozen=True)
@@ -26,31 +25,20 @@ class Corrections:
     #: A polygon is a separate plane if its sag exceeds both the typical sag and its neighbours' by
     #: this factor.
     chord: float = 2.0
-    #: It is also a separate plane if it exceeds just its neighbours' sag by this factor.
+    #: It is also a separate plane if it exceeds just its neighbours' sag by this factor. Worth
+    #: 0.011 of overlap, all on one part.
     strong_chord: float = 8.0
     #: How far an imprecise vertex may lie outside its primitive, in typical sags.
     outside: float = 0.3
     #: How far a vertex that was cut after meshing may lie inside, in typical sags.
     inside: float = 1.3
-    #: A region is anchored to a cylinder or cone that holds this fraction of its corners.
-    anchored: float = 0.4
-    #: How far its other corners may lie inside, in maximum sags. This happens when its two rims
-    #: were meshed independently.
-    anchored_inside: int = 3
-    #: Dihedral angles are equal if they differ by less than this fraction.
-    angle_rtol: float = 0.01
     #: A vertex within this many tolerances is on the primitive.
     on: int = 3
     #: A triangle cannot join a primitive whose maximum sag it exceeds by this factor.
     max_sag: float = 2.5
-    #: A region is enclosed by a neighbour that has this fraction of its perimeter.
+    #: A region is enclosed by a neighbour that has this fraction of its perimeter. Worth 0.001 of
+    #: overlap, on five parts.
     enclosed: float = 0.55
-    #: A small region has at most this many triangles.
-    small_size: int = 12
-    #: The region around it must have this many times as many to absorb it.
-    small_ratio: int = 100
-    #: A plane may be a ridge if curved primitives border this fraction of its perimeter.
-    ridge: float = 0.8
     #: The number of a region's facets that are tested.
     sample: int = 48
 
@@ -59,7 +47,10 @@ _FIX = Corrections()
 
 
 def drop_chords(facets: Facets, surfaces: Candidates, tolerance: float) -> Candidates:
-    """Remove planar faces whose corners happen to lie on a primitive, like a D-shaft's flat."""
+    """Remove planar faces whose corners happen to lie on a primitive, like a D-shaft's flat.
+
+    Worth 0.018 of overlap.
+    """
     row, members = surfaces.members.row, surfaces.members.values
     sags, typical, _ = _sags(facets, surfaces)
     owner, sag, beside = surfaces.labels(len(facets)), *np.zeros((2, len(facets)))
@@ -79,39 +70,14 @@ def drop_chords(facets: Facets, surfaces: Candidates, tolerance: float) -> Candi
     return surfaces.take(surfaces.members.counts > 1)
 
 
-def add_cut_facets(facets: Facets, surfaces: Candidates, tolerance: float) -> Candidates:
-    """Extend the primitives over facets that were cut after meshing, whose corners lie on chords.
-
-    Such a facet meets its neighbour at the same dihedral angle as the uncut facets do.
-    """
-    owner, typical = surfaces.labels(len(facets)), _sags(facets, surfaces)[1]
-    edges = facets.borders.select_borders(facets.borders.angles < SMOOTH_ANGLE).bidirectional()
-    own, other = owner[edges.pairs.T]
-    inner = (own >= 0) & (own == other)
-    # The mean dihedral angle inside each primitive. It is 0 for the label -1.
-    step = mean_by(own[inner], edges.angles[inner], edges.border_lengths[inner], len(typical) + 1)
-    edges = edges.select_borders(other < 0)
-    while True:
-        own, other = owner[edges.pairs.T]
-        is_regular = np.abs(edges.angles - step[own]) < _FIX.angle_rtol * step[own]
-        offered = (own >= 0) & (other < 0) & is_regular
-        dst, src = own[offered], edges.pairs[offered, 1]
-        corners = facets.sample_corners(src)
-        dist = surfaces.measure(dst[corners.row], facets.points[corners.values])[0]
-        outlier = (dist > tolerance) | (dist < -_FIX.inside * typical[dst[corners.row]])
-        fits = np.bincount(corners.row, outlier, len(src)) == 0
-        if not fits.any():
-            taken = np.flatnonzero(owner >= 0)
-            return replace(surfaces, members=group_values(owner[taken], taken, len(surfaces)))
-        owner[src[fits]] = dst[fits]
-
-
 def merge_near_fits(
     facets: Facets, surfaces: Candidates, region: Labels, tolerance: float
 ) -> Labels:
     """Merge regions (f,) into a neighbouring primitive on which they nearly lie.
 
     The first regions are the `surfaces`. Of two primitives that fit each other, the larger remains.
+
+    Worth 0.009 of overlap, and 0.014 on rounded coordinates.
     """
     count, (_, typical, max_sag) = len(surfaces), _sags(facets, surfaces)
     changed = np.ones(region.max() + 1, bool)
@@ -146,52 +112,18 @@ def merge_near_fits(
 def merge_islands(facets: Facets, region: Labels, is_freeform: Mask) -> Labels:
     """Merge regions (f,) into a larger freeform region that smoothly encloses them.
 
-    One ring of a revolved spline is exactly a cone, and a patch of any spline may fit a cylinder. A
-    small region of a few triangles is merged at any dihedral angle.
+    One ring of a revolved spline is exactly a cone, and a patch of any spline may fit a cylinder.
+
+    Worth 0.001 of overlap, on five parts.
     """
     sizes, borders = np.bincount(region), facets.borders.contract(region)
     enclosed, borders = _enclosed(borders), borders.bidirectional()
     src, dst = borders.pairs.T
     patch = (borders.angles < SMOOTH_ANGLE / 2) & (sizes[src] > 1) & (4 * sizes[src] < sizes[dst])
-    inner, outer = np.bincount(region[facets.facet])[borders.pairs.T]
-    small = (inner <= _FIX.small_size) & (inner * _FIX.small_ratio < outer)
-    joins = enclosed & is_freeform[dst] & (patch | small)
+    joins = enclosed & is_freeform[dst] & patch
     parent = np.arange(len(sizes))
     parent[src[joins]] = dst[joins]
     return parent[parent][region]
-
-
-def split_ridges(
-    surface: Surface, facets: Facets, surfaces: Candidates, region: Labels, tolerance: float
-) -> Labels:
-    """Return triangle labels (t,), with false planes divided among the primitives around them.
-
-    For example, the facets along the top of a bent pipe are coplanar through all its bends and
-    straight runs, and so were joined into one facet.
-    """
-    count, borders = len(surfaces), facets.borders.bidirectional()
-    own, other = region[borders.pairs.T]
-    beside = (own >= count) & (other < count) & (borders.angles < SMOOTH_ANGLE)
-    fraction = mean_by(borders.pairs[:, 0], beside * 1.0, borders.border_lengths, len(facets))
-    ridge = (fraction > _FIX.ridge) & (np.bincount(region) == 1)[region]
-    beside &= ridge[borders.pairs[:, 0]]
-    labels, triangles = region[facets.facet], np.flatnonzero(ridge[facets.facet])
-    if len(triangles) == 0:
-        return labels
-    options = group_values(borders.pairs[beside, 0], other[beside], len(facets))
-    if options.counts[facets.facet[triangles]].sum() > _FIX.sample * len(labels):
-        return labels
-    options = options.take(facets.facet[triangles])
-    dst, at = options.values, triangles[options.row]
-    dist = surfaces.measure(dst[:, None], surface.vertices[surface.triangles[at]])[0]
-    sags = np.abs(surfaces.measure(dst, surface.centers[at])[0])
-    fits = np.abs(dist).max(axis=1) < _FIX.on * tolerance
-    fits &= sags < _FIX.chord * _sags(facets, surfaces)[1][dst]
-    # Each triangle takes the nearest primitive, provided that its whole facet can be divided.
-    best = argmax_by(options.row, np.where(fits, -sags, -1), len(triangles))
-    whole = (np.bincount(facets.facet[triangles], ~fits[best]) == 0)[facets.facet[triangles]]
-    labels[triangles[whole]] = dst[best[whole]]
-    return labels
 
 
 def _sags(facets: Facets, surfaces: Candidates) -> tuple[Floats, Floats, Floats]:
@@ -217,10 +149,8 @@ def _misfit(
     pair, starts = row[corners.row], corners.bounds[rows.bounds[:-1]]
     dist = targets.measure(pair, facets.points[corners.values])[0]
     inliers = mean_by(pair, (np.abs(dist) < _FIX.on * tol) * 1.0, np.ones(len(pair)), len(rows))
-    recut = (inliers > _FIX.anchored) & (rows.counts > 2) & (targets.kinds < SPHERE)
-    inside = np.where(recut, _FIX.anchored_inside * max_sag, _FIX.inside * typical)[pair]
     use_outside = (dist > 0) | (targets.kinds[pair] == TORUS)
-    limits = np.where(use_outside, _FIX.outside * typical[pair], inside)
+    limits = np.where(use_outside, _FIX.outside, _FIX.inside) * typical[pair]
     misfit = np.maximum.reduceat(np.abs(dist) / np.maximum(limits, _FIX.on * tol), starts)
 
     sags, normals = targets.measure(row, facets.centers[rows.values])

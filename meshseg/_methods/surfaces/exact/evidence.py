@@ -17,7 +17,8 @@ from meshseg._primitives.models import AXIS, DOF, SHAPE, SPHERE, TORUS, cylindri
 #: Corners closer than this many radians around an axis are on the same ruling.
 _SAME_ANGLE = 3e-3
 
-#: Angular steps are even if the longest is at most this many times the shortest.
+#: Angular steps are even if the longest is at most this many times the shortest. Worth 0.001 of
+#: overlap, on four parts.
 _EVEN_RATIO = 1.1
 
 
@@ -59,8 +60,8 @@ def _has_varied_angles(row: Ints, angles: Floats, count: int) -> Mask:
     return is_varied
 
 
-def near_misses(facets: Facets, surfaces: Candidates, tolerance: float, margin: Floats) -> Floats:
-    """Return the fraction (c,) of each perimeter where the next facet is within `margin` (c,).
+def near_misses(facets: Facets, surfaces: Candidates, tolerance: float, margin: float) -> Floats:
+    """Return the fraction (c,) of each perimeter where the next facet is within `margin`.
 
     Some cylinder fits any small patch of a spline, but the facets just outside that patch miss it
     only narrowly. A real face ends where the mesh clearly leaves its primitive.
@@ -75,7 +76,7 @@ def near_misses(facets: Facets, surfaces: Candidates, tolerance: float, margin: 
     corners = facets.sample_corners(borders.pairs[:, 1])
     distances = surfaces.measure(own[corners.row], facets.points[corners.values])[0]
     misses = np.maximum.reduceat(np.abs(distances), corners.bounds[:-1])
-    near = misses < margin[own]
+    near = misses < margin
     # A free facet within the tolerance was rejected for its normal, and is no near miss.
     near &= (misses > tolerance) | (other >= 0)
     return np.bincount(own, borders.border_lengths * near, count) / perimeters

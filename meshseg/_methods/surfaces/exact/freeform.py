@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Indices, Labels, Mask, connected_components
-from meshseg._graphs.region_graph import RegionGraph
+from meshseg._arrays import Indices, Labels, Mask, connected_components
 from meshseg._methods.surfaces.exact.coplanar import SMOOTH_ANGLE
 from meshseg._methods.surfaces.facets import Facets
 from meshseg._methods.surfaces.ragged import Ragged, group_values
@@ -18,25 +17,25 @@ _ANGLE_SCHEDULE = (*np.radians([1.5, 3, 6, 12, 20, 30]), SMOOTH_ANGLE)
 class FreeformRules:
     """The thresholds that tell planar faces from the facets of a freeform surface."""
 
-    #: A facet with this many corners is a planar face, unless it is surrounded.
+    #: A facet with this many corners is a planar face. Worth 0.002 of overlap, and the right kind
+    #: on 0.9% of the area.
     many_corners: int = 8
     #: A facet with less than this fraction of its perimeter on smooth edges is a planar face, or
     #: the end of a strip.
     open_fraction: float = 0.55
-    #: A facet with more than this fraction on smooth edges is surrounded.
-    surrounded: float = 0.85
     #: The largest ratio between the widths of neighbours in one strip.
     width_ratio: float = 1.8
-    #: The largest ratio between consecutive dihedral angles in one strip.
+    #: The largest ratio between consecutive dihedral angles in one strip. Strips move the score
+    #: only within its noise, but save six fragments on two real STL files.
     angle_ratio: float = 2.5
     #: A larger dihedral angle between two quads, in radians, is a designed edge, unless they are
     #: twins.
     edge_angle: float = np.radians(19)
-    #: Twins differ in area by less than this factor.
+    #: Twins differ in area by less than this factor. It moves no score, but an arc of two facets
+    #: needs it.
     twin_ratio: float = 1.05
-    #: A border is a crease if its angle is this many times the typical one on both sides.
-    crease_ratio: float = 2.0
-    #: A region is a single row along a border if over this fraction of its facets touch it.
+    #: A region is a single row along a border if over this fraction of its facets touch it. Worth
+    #: 0.002 of overlap, and a finely meshed spline needs it.
     row_fraction: float = 0.5
 
 
@@ -63,7 +62,7 @@ def is_planar_face(facets: Facets, free: Mask) -> Mask:
     strip &= widths[a] < _RULES.width_ratio * widths[b]
     in_strip = np.bincount(a, twin | strip, count) > 0
     is_open = (fraction < _RULES.open_fraction) | (min_angle > _RULES.edge_angle)
-    many = (facets.corners.counts >= _RULES.many_corners) & (fraction < _RULES.surrounded)
+    many = facets.corners.counts >= _RULES.many_corners
     return free & (is_open & ~in_strip & (corners > 3) | many | (degree == 0))
 
 
@@ -76,22 +75,10 @@ def smooth_regions(facets: Facets, curved: Mask) -> Labels:
     for limit in _ANGLE_SCHEDULE:
         graph = edges.contract(region)
         merge = graph.angles < limit
-        if limit > _ANGLE_SCHEDULE[1]:
-            typical = _typical_angles(region, edges)[graph.pairs].max(axis=1)
-            threshold = np.minimum(_RULES.crease_ratio * typical, _RULES.edge_angle)
-            creases = merge & (graph.angles > threshold)
-            merge[creases] = _is_narrow(facets, region, graph.pairs[creases])
+        creases = merge & (graph.angles > _RULES.edge_angle)
+        merge[creases] = _is_narrow(facets, region, graph.pairs[creases])
         region = connected_components(graph.count, graph.pairs[merge])[region]
     return region
-
-
-def _typical_angles(region: Labels, edges: RegionGraph) -> Floats:
-    """Return the typical dihedral angle inside each region, weighted toward the sharper edges."""
-    own, other = region[edges.pairs.T]
-    bending = edges.border_lengths * edges.angles * (own == other)
-    count = region.max() + 1
-    total = np.bincount(own, bending, count) + 1e-30
-    return np.bincount(own, bending * edges.angles, count) / total
 
 
 def _is_narrow(facets: Facets, region: Labels, pairs: Indices) -> Mask:

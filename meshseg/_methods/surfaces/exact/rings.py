@@ -18,7 +18,8 @@ class RingRules:
 
     #: The largest dihedral angle between two rings, in radians.
     max_angle: float = np.radians(19)
-    #: Primitives that meet at fewer radians than this are a designed blend.
+    #: Primitives that meet at fewer radians than this are a designed blend. It moves no score, but
+    #: an elbow with short legs needs it.
     tangent_angle: float = np.radians(0.2)
     #: Adjacent rings share at least this many edges.
     min_edges: int = 6
@@ -27,7 +28,8 @@ class RingRules:
     #: The largest ratio between their facets' areas. It is generous, because several rings become
     #: one where the spline is straight.
     area_ratio: int = 6
-    #: A primitive is exact if its error is within this factor of the smallest error.
+    #: A primitive is exact if its error is within this factor of the smallest error. It hardly
+    #: moves the score, but a finely meshed spline needs it.
     error_ratio: int = 10
     #: Below this error, in tolerances, it is always exact.
     min_error: float = 0.04
@@ -35,7 +37,8 @@ class RingRules:
     max_error: float = 0.33
     #: The number of consecutive rings that make a spline.
     min_chain: int = 3
-    #: A primitive of three or four rows has at most this many facets per border edge.
+    #: A primitive of three or four rows has at most this many facets per border edge. It moves no
+    #: score, but a revolved spline needs it.
     narrow: int = 2
 
 
@@ -48,6 +51,8 @@ def drop_spline_rings(
     """Remove chains of similar rings that meet at small but non-zero angles.
 
     Only primitives whose `errors` (c,) are near the smallest are precise enough to prove tangency.
+
+    It hardly moves the score, but a revolved spline is otherwise a stack of cones.
     """
     count, owner = len(surfaces), surfaces.labels(len(facets))
     if count == 0:

@@ -26,7 +26,8 @@ _FLAT_ANGLE = np.radians(0.02)
 #: Pairs of triangles in a thinner slab than this were not affected by rounding.
 _EXACT_WIDTH = 1e-10
 
-#: The tolerance as a multiple of the upper quartile of the other pairs' slab widths.
+#: The tolerance as a multiple of the upper quartile of the other pairs' slab widths. Worth 0.025 of
+#: overlap on parts that were rounded and then converted to inches.
 _QUARTILE_GAIN = 12
 
 #: The cap on that estimate, as a fraction of the diagonal. Flat parts of splines inflate it.

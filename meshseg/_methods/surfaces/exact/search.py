@@ -23,12 +23,12 @@ NORMAL_ANGLE = np.radians(28)
 #: The curved kinds, in the order in which they are tried.
 _CURVED = (CYLINDER, CONE, SPHERE, TORUS)
 
-#: A round is (facets per seed, extra corners, kinds to try). Small seeds fit on small faces, and
-#: large ones are needed for tori, so these two alternate.
-_REPEATED_ROUNDS = ((24, 9, _CURVED), (10, MIN_EXTRA_POINTS, _CURVED))
-
-#: The rounds that always run. The first tries only cylinders and cones.
-_ROUNDS = ((8, MIN_EXTRA_POINTS, _CURVED[:2]), *_REPEATED_ROUNDS * 2)
+#: A round is (facets per seed, extra corners, kinds to try). The first tries only cylinders and
+#: cones. Small seeds fit on small faces, and large ones are needed for tori, so the rest alternate.
+_ROUNDS = (
+    (8, MIN_EXTRA_POINTS, _CURVED[:2]),
+    *((24, 9, _CURVED), (10, MIN_EXTRA_POINTS, _CURVED)) * 2,
+)
 
 #: Weights by kind: of two primitives on the same facets, the more common kind wins.
 _PRIOR = 1 - 1e-6 * np.arange(5)
@@ -38,42 +38,33 @@ _PRIOR = 1 - 1e-6 * np.arange(5)
 class ExactSearch:
     """The tuned values of the search. Errors and margins are in tolerances."""
 
-    #: The fewest facets in a triangle fan.
+    #: The fewest facets in a triangle fan. Fans move no score, but a finely meshed cone needs them.
     min_fan: int = 32
-    #: The last two rounds are repeated up to this many times.
-    repeats: int = 3
-    #: They stop once a round finds fewer new primitives than this.
-    min_new: int = 12
     #: The base number of seeds per round. Each further component adds a tenth.
     seeds: int = 200
     #: There is one more seed for every this many free facets.
     facets_per_seed: int = 40
-    #: Half of the seeds gather the nearest facets, and half those most similar in area.
+    #: Half of the seeds gather the nearest facets, and half those most similar in area. Worth 0.003
+    #: of overlap.
     area_biases: tuple[float, ...] = (0.5, 20.0)
     #: The largest RMS error of a seed.
     seed_error: float = 0.4
     #: A facet with more corners is assumed to be a plane, and is kept out of seeds.
     max_corners: int = 8
-    #: The largest area ratio between facets of adjacent rings of a sphere or a torus.
+    #: The largest area ratio between facets of adjacent rings of a sphere or a torus. Seeds on such
+    #: rings hardly move the score, but a coarse revolved part needs them.
     ring_ratio: float = 3.5
-    #: Further tolerances, at unit area, for faces whose edges were approximated by splines.
+    #: Further tolerances, at unit area, for faces whose edges were approximated by splines. Worth
+    #: 0.002 of overlap, and the right kind on 0.3% of the area.
     loose_tolerances: tuple[float, ...] = (1e-5, 1e-4)
     #: A facet outside a primitive is a near miss within this distance.
     margin: int = 30
     #: The same distance at the loose tolerances.
     loose_margin: int = 5
-    #: The cap on that distance, as a multiple of the primitive's own RMS error.
-    margin_errors: int = 150
     #: A primitive is certain if near misses line at most this fraction of its perimeter.
     certain: float = 0.02
     #: It is likely if they line less than this fraction.
     likely: float = 0.12
-    #: It is also likely below this error, since chance fits use most of their tolerance.
-    tight: float = 0.03
-    #: The same error limit for a large primitive.
-    tight_large: float = 0.22
-    #: A large primitive has more facets than this.
-    large: int = 50
 
 
 _SEARCH = ExactSearch()
@@ -84,11 +75,8 @@ def search_exact(
 ) -> Candidates:
     """Return cylinders, cones, spheres and tori that share no facet, on `parts` components."""
     skip = (facets.corners.counts > _SEARCH.max_corners) | (facets.neighbors.counts == 0)
-    found, before, tries = _find_fans(facets, tolerance), 0, np.zeros(len(facets))
-    for step, (size, extra, kinds) in enumerate((*_ROUNDS, *_REPEATED_ROUNDS * _SEARCH.repeats)):
-        if step >= len(_ROUNDS) and len(found) - before < _SEARCH.min_new:
-            break
-        before = len(found)
+    found, tries = _find_fans(facets, tolerance), np.zeros(len(facets))
+    for size, extra, kinds in _ROUNDS:
         starts = _pick_starts(facets, found, skip, tries + rng.random(len(facets)), parts)
         if len(starts) == 0:
             break
@@ -142,10 +130,9 @@ def _pick_starts(facets: Facets, found: Candidates, skip: Mask, key: Floats, par
 
 def _validate(facets: Facets, found: Candidates, tolerance: float) -> Candidates:
     """Keep the primitives that end at a clear border, regrowing the others at looser tolerances."""
-    found, errors, misses = _evaluate(facets, found, tolerance, _SEARCH.margin)
-    limits = np.where(found.members.counts > _SEARCH.large, _SEARCH.tight_large, _SEARCH.tight)
+    found, misses = _evaluate(facets, found, tolerance, _SEARCH.margin)
     certain = found.take(misses <= _SEARCH.certain)
-    likely = found.take((misses < _SEARCH.likely) | (errors < tolerance * limits))
+    likely = found.take(misses < _SEARCH.likely)
     found = found.take(misses > _SEARCH.certain)
     for loose in _SEARCH.loose_tolerances:
         if len(found) and loose > 2 * tolerance:
@@ -153,7 +140,7 @@ def _validate(facets: Facets, found: Candidates, tolerance: float) -> Candidates
             blocked |= facets.corners.counts > _SEARCH.max_corners
             found = grow_and_refit(facets, found, loose, NORMAL_ANGLE, blocked)
             found = candidates.select_disjoint(found, _PRIOR, len(facets), 3)
-            found, _, misses = _evaluate(facets, found, loose, _SEARCH.loose_margin)
+            found, misses = _evaluate(facets, found, loose, _SEARCH.loose_margin)
             certain = concatenate([certain, found.take(misses < _SEARCH.likely)])
             found = found.take(misses >= _SEARCH.likely)
     taken = certain.labels(len(facets))[likely.members.values] >= 0
@@ -163,9 +150,8 @@ def _validate(facets: Facets, found: Candidates, tolerance: float) -> Candidates
 
 def _evaluate(
     facets: Facets, found: Candidates, tolerance: float, margin: float
-) -> tuple[Candidates, Floats, Floats]:
-    """Return the significant components of the candidates, their errors and near-miss fractions."""
+) -> tuple[Candidates, Floats]:
+    """Return the significant components of the candidates, and their near-miss fractions."""
     found = candidates.split_components(facets, found)
-    found, errors = candidates.refit_all(facets, found.take(is_significant(facets, found)))
-    margins = np.minimum(margin * tolerance, _SEARCH.margin_errors * errors)
-    return found, errors, near_misses(facets, found, tolerance, margins)
+    found = candidates.refit_all(facets, found.take(is_significant(facets, found)))[0]
+    return found, near_misses(facets, found, tolerance, margin * tolerance)

@@ -2,13 +2,15 @@
 
 Primitives are searched at a tolerance set by the noise, and kept if they are stable under a looser
 one. The rest is split at creases, and all borders are then refined triangle by triangle.
+
+"Worth" is what `benchmarks/ablation.py` loses without a rule, here on five remeshed CAD parts.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Labels, Mask, mean_by
+from meshseg._arrays import Labels, Mask
 from meshseg._geometry.meshes.machined import looks_machined
 from meshseg._geometry.surface import Surface
 from meshseg._methods.surfaces.candidates import Candidates, refit_all
@@ -40,27 +42,24 @@ class NoisyFitting:
     loosening: int = 3
     #: A stable primitive grows by less than this factor.
     growth: float = 1.25
-    #: The same factor on a machined shape.
+    #: The same factor on a machined shape. Worth 0.005 to 0.03 of overlap.
     machined_growth: float = 1.6
-    #: A primitive whose error is below this fraction of the tolerance needs no such test.
-    tight: float = 0.12
     #: A shape is machined if large stable primitives cover this fraction. Planes count double.
     machined_area: float = 0.55
     #: A large primitive has more facets than this.
     large: int = 150
-    #: On an organic shape, a curved primitive needs this mean border angle, in radians.
-    border_angle: float = np.radians(10)
     #: The smallest area fraction of a segment of an organic shape.
     organic_area: float = 0.02
-    #: The largest RMS error there, at unit area. Its apparent noise is really detail.
+    #: The largest RMS error there, at unit area. Its apparent noise is really detail. It keeps two
+    #: false tori off a chess knight.
     organic_error: float = 2e-4
     #: The fewest facets in a segment of a machined shape.
     min_size: int = 6
-    #: The fewest facets in a primitive that is thinner than a facet's width.
+    #: The fewest facets in a primitive that is thinner than a facet's width. Worth 0.07 to 0.24 of
+    #: overlap.
     min_thin_size: int = 36
-    #: The rounds of refining the borders and refitting the primitives.
-    passes: int = 2
-    #: A region with fewer facets is a seam if it lies on larger neighbouring primitives.
+    #: A region with fewer facets is a seam if it lies on larger neighbouring primitives. Worth
+    #: 0.004 of overlap at low noise.
     seam_size: int = 120
     #: The distance, in widths, within which it counts as lying on them.
     seam_distance: float = 0.12
@@ -95,12 +94,9 @@ def find_noisy_surfaces(surface: Surface, rng: np.random.Generator) -> Regions:
     unassigned = _is_leftover(facets, region, surfaces, width)[region[facets.facet]]
     model_region = np.r_[np.arange(count), region]
     limit = max(tolerance, error)
-    for _ in range(_FIT.passes):
-        model = refine_borders(surface, model, unassigned, kinds, coeffs, model_region, limit)
-        coeffs[:count] = refit_interiors(surface, model, surfaces.kinds, coeffs[:count])
-        unassigned = np.zeros_like(unassigned)
+    model = refine_borders(surface, model, unassigned, kinds, coeffs, model_region, limit)
 
-    primitives = coeffs[:count]
+    primitives = refit_interiors(surface, model, surfaces.kinds, coeffs[:count])
     kinds, coeffs = np.full(region.max() + 1, OTHER), np.zeros((region.max() + 1, 8))
     kinds[:count], coeffs[:count] = surfaces.kinds, primitives
     labels = merge_small_regions(surface, model_region[model], min_area)
@@ -111,32 +107,21 @@ def _keep_stable(
     facets: Facets, surfaces: Candidates, tolerance: float, is_machined: bool
 ) -> tuple[Candidates, bool]:
     """Return the primitives that are not chance fits, and whether the shape is machined."""
-    surfaces, errors = refit_all(facets, surfaces)
+    surfaces = refit_all(facets, surfaces)[0]
     members, sizes = surfaces.members, surfaces.members.counts
     ends = members.resample(1).repeat(2, axis=1)
     limits = _FIT.loosening * tolerance, 1.5 * NORMAL_ANGLE
     loose = grow_regions(facets, surfaces.kinds, surfaces.coeffs, ends, *limits)
     areas = np.bincount(members.row, facets.areas[members.values], len(surfaces))
     stable = (loose.counts > 0) & (loose.counts < _FIT.growth * sizes)
-    stable |= errors < _FIT.tight * tolerance
     large = stable & (sizes > min(_FIT.large, len(facets) / 10))
     covered = (areas * (1 + (surfaces.kinds == PLANE)))[large].sum()
     if not is_machined and covered < _FIT.machined_area:
-        return _keep_creased(facets, surfaces.take(large & (areas > _FIT.organic_area))), False
+        return surfaces.take(large & (areas > _FIT.organic_area)), False
     # A real fillet also grows into its tangent planes, so count only facets that are still free.
     free = surfaces.take(stable).labels(len(facets)) < 0
     reach = np.bincount(loose.row, free[loose.values], len(surfaces))
     return surfaces.take(stable | (reach > 0) & (reach < _FIT.machined_growth * sizes)), True
-
-
-def _keep_creased(facets: Facets, surfaces: Candidates) -> Candidates:
-    """Keep the planes, and the curved primitives that creases separate from their surroundings."""
-    borders = facets.borders.bidirectional()
-    own, other = surfaces.labels(len(facets))[borders.pairs.T]
-    rim = (own >= 0) & (own != other)
-    angles = mean_by(own[rim], borders.angles[rim], borders.border_lengths[rim], len(surfaces))
-    isolated = np.bincount(own[rim], minlength=len(surfaces)) == 0
-    return surfaces.take(isolated | (angles > _FIT.border_angle) | (surfaces.kinds == PLANE))
 
 
 def _is_leftover(facets: Facets, region: Labels, surfaces: Candidates, width: float) -> Mask:

@@ -18,13 +18,14 @@ _MAX_ROUNDS = 24
 #: A normal deviation of this many radians costs as much as a distance of one tolerance.
 _ANGLE_SCALE = np.radians(40)
 
-#: The cost, in tolerances, of differing from a neighbour. It keeps noisy borders straight.
+#: The cost, in tolerances, of differing from a neighbour. It keeps noisy borders straight. Worth
+#: 0.02 of overlap at high noise.
 _POTTS = 0.03
 
 #: The most vertices to which a primitive is fitted.
 _MAX_VERTICES = 2000
 
-#: With this many interior vertices, a primitive is fitted to those alone.
+#: With this many interior vertices, a primitive is fitted to those alone. Worth 0.002 of overlap.
 _MIN_INTERIOR = 30
 
 

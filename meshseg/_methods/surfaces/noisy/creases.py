@@ -10,21 +10,16 @@ from meshseg._methods.surfaces.facets import Facets, triangle_graph
 #: The smallest dihedral angle of a crease, in radians.
 _CREASE_ANGLE = np.radians(18)
 
-#: A crease's angle must also be this many times the median, which reflects the noise.
-_CREASE_RATIO = 3
-
 
 def crease_regions(facets: Facets, free: Mask) -> Labels:
     """Return a region for each facet (f,). The `free` ones merge across their smoothest borders."""
     region: Labels = np.arange(len(free))
     borders = facets.borders.select_regions(free)
-    if len(borders.pairs) == 0:
-        return region
-    limit = max(_CREASE_ANGLE, _CREASE_RATIO * float(np.median(borders.angles)))
-    while (borders.angles < limit).any():
+    while (borders.angles < _CREASE_ANGLE).any():
         arcs = borders.bidirectional()
         # Prefer long borders: a noisy crease has smooth gaps, but they are short.
-        score = arcs.border_lengths * (limit - arcs.angles) / (arcs.angles + 0.2 * limit)
+        smoothness = arcs.border_lengths * (_CREASE_ANGLE - arcs.angles)
+        score = smoothness / (arcs.angles + 0.2 * _CREASE_ANGLE)
         merged = _merge_best(arcs.select_borders(score > 0), score[score > 0])
         region, borders = merged[region], borders.contract(merged)
     return region

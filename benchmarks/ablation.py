@@ -1,0 +1,335 @@
+"""What each hand-written rule of `parts`, marks and `surfaces` is worth: the score without it.
+
+A cell gives the change of the mean score when the rule is switched off, the standard error of that
+change, and in brackets the number of shapes whose score changed. A higher overlap and a lower Rand
+error are better. No network has seen a shape that it is scored on: `parts` is trained here on half
+of the categories and assets, and the shipped networks are scored on the rigged characters.
+`surfaces` has no model. Its rules were chosen on these CAD parts, so altered copies are scored too.
+"""
+
+import logging
+import shutil
+import subprocess
+import sys
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import ablation_rules as rules
+import numpy as np
+from ablation_rules import Rule, replaced
+from harness import ROOT, arguments, table
+from marks import element_graph
+from scorers.clicks import deepest_elements, overlap_per_click, target_masks
+from surfaces import as_text_stl, turned
+from surfaces import overlap as face_overlap
+
+import meshseg
+from meshseg._arrays import compact_labels
+from meshseg._geometry.meshes.bisection import bisect_long_edges
+from meshseg._geometry.surface import Surface
+from meshseg._interactive import model as click_model
+from meshseg._interactive.features import MarkedCells, Query
+from meshseg._interactive.guide import build_guide
+from meshseg._interactive.history import History
+from meshseg._interactive.selection import divide_by_marks, select_part
+from meshseg._methods.parts.layout import Layout
+from meshseg._result import record_of
+from meshseg.measures import overlap, rand_error
+
+sys.path.append(str(ROOT / "training"))
+
+from augmentation import decimate, face_geometry, sample_cloud
+from click_shapes import DataFile, data_files
+from labelled import FOLDS, Labelled, category_folds
+
+#: Clicks of the simulated user on each part. The score is the mean overlap after each.
+CLICKS = 4
+
+#: Segments one shape, with whatever rules are in force, and returns its scores by name.
+Trial = Callable[[], dict[str, float]]
+
+
+@dataclass(frozen=True)
+class Study:
+    """Some rules, and the shapes on which they are switched off."""
+
+    rules: list[Rule]
+    #: For each set of shapes, the functions that each prepare the trial of one shape.
+    sets: dict[str, list[Callable[[], Trial]]]
+    #: Slow functions that the rules do not affect, which then run once for each shape.
+    shared: tuple[str, ...] = ()
+
+
+def fingerprint(value: Any) -> Any:
+    """A key for an argument: the contents of plain data, and the identity of anything else."""
+    if isinstance(value, np.ndarray):
+        return value.shape, zlib.crc32(np.ascontiguousarray(value))
+    if isinstance(value, meshseg.Mesh | meshseg.Cloud):
+        return fingerprint(value.vertices if value.kind == "mesh" else value.points)
+    if isinstance(value, Surface):
+        return fingerprint(value.vertices), fingerprint(value.triangles)
+    if isinstance(value, MarkedCells):
+        return id(value.level), fingerprint(value.cells)
+    if isinstance(value, Query):
+        inputs = value.include, value.exclude, value.latest, value.previous.mask
+        return value.kind, *map(fingerprint, inputs)
+    if isinstance(value, np.random.Generator):
+        return None
+    return value if isinstance(value, int | float | str | Path) else id(value)
+
+
+def memoized(function: Callable, results: dict) -> Callable:
+    """The function, with its results kept by the fingerprints of its positional arguments."""
+
+    def call(*values: Any) -> Any:
+        if (key := (function, *map(fingerprint, values))) not in results:
+            if isinstance(result := function(*values), Layout):
+                result = replace(result, build_body=cache(result.build_body))
+            results[key] = result, values  # the arguments must keep their identities
+        result = results[key][0]
+        return result.copy() if isinstance(result, np.ndarray) else result
+
+    return call
+
+
+def ablate(trial: Trial, chosen: Sequence[Rule], shared: Sequence[str]) -> list[dict[str, float]]:
+    """The scores of one shape with all rules, and then without each of the `chosen`."""
+    sharing = dict.fromkeys(shared, partial(memoized, results={}))
+    with replaced(sharing):
+        scores = [trial()]
+    for rule in chosen:
+        with replaced({} if rule.is_upstream else sharing), replaced({rule.target: rule.disable}):
+            scores.append(trial())
+    return scores
+
+
+def read_character(path: Path) -> Labelled:
+    """A character whose left and right limbs have different labels."""
+    with np.load(path) as arrays:
+        mesh = meshseg.Mesh(arrays["vertices"], arrays["faces"])
+        name, side = arrays["truth"].astype(int), arrays["side"]
+    return Labelled(mesh, compact_labels(np.where(name < 0, -1, 3 * name + side))[0][None])
+
+
+def characters(data: Path) -> list[Callable[[], Labelled]]:
+    return [partial(read_character, path) for path in sorted((data / "characters").glob("*.npz"))]
+
+
+def train_parts(files: Sequence[DataFile], model: Path) -> None:
+    """Train the networks for meshes on these files alone."""
+    with tempfile.TemporaryDirectory() as data:
+        for file in files:
+            Path(data, file.folder).mkdir(parents=True, exist_ok=True)
+            shutil.copy(file.path, Path(data, file.folder))
+        script = ROOT / "training" / "train_parts.py"
+        command = [sys.executable, script, data, "--meshes-only", "--jobs=1", "-o", model]
+        subprocess.run(command, check=True, stdout=sys.stderr)
+
+
+def parts_trial(read: Callable[[], Labelled], model: Path | None, copy: Callable | None) -> Trial:
+    case = copy(read()) if copy else read()
+
+    @partial(memoized, results={})
+    def score(labels: np.ndarray) -> dict[str, float]:
+        scores = {"overlap": overlap(labels, case.truths, case.shape, ignore=-1)}
+        # The overlap alone would reward spurious segments.
+        return scores | {"Rand": rand_error(labels, case.truths, ignore=-1), "k": labels.max() + 1}
+
+    return lambda: score(meshseg.segment(case.shape, method="parts", model=model).labels)
+
+
+def parts_study(args: Any) -> Study:
+    files = [file for file in data_files(args.data) if file.folder != "scenes"]
+    folds = category_folds([file.path for file in files])
+    if not args.model.exists():
+        train_parts([file for file, fold in zip(files, folds) if fold < FOLDS / 2], args.model)
+    unseen = [file for file, fold in zip(files, folds) if fold >= FOLDS / 2]
+
+    def trials(folder: str, copy: Callable | None = None) -> list:
+        own = (file for file in unseen if file.folder == folder)
+        return [partial(parts_trial, file.read, args.model, copy) for file in own]
+
+    def shipped(copy: Callable | None = None) -> list:
+        return [partial(parts_trial, read, None, copy) for read in characters(args.data)]
+
+    sets = {
+        "Princeton": trials("parts"),
+        "coarse": trials("parts", lambda case: decimate(case, 1500))[::4],
+        "drawn": trials("assets/modelled")[::2],
+        "fused": trials("assets/fused"),
+        "characters": shipped()[::3],
+        "clouds": shipped(lambda case: sampled(case, 0.001, 10_000))[1::3],
+    }
+    steps = (
+        *("build_layout", "looks_machined", "looks_like_room", "load_experts"),
+        *("cutter.classify_components", "cutter.choose_patch_count"),
+        *("cutter.describe_patches", "cutter._cut_graph", "cutter.find_mirrors"),
+        *("cutter.refine_borders", "cutter.make_connected"),
+        *("grouping.pair_features", "model.MLP.logits"),
+    )
+    return Study(rules.PARTS, sets, tuple(f"_methods.parts.{step}" for step in steps))
+
+
+def marks_trial(read: Callable[[], Labelled], copy: Callable | None, is_division: bool) -> Trial:
+    case = copy(read()) if copy else read()
+    guide = build_guide(record_of(meshseg.segment(case.shape, method="parts")).work)
+    graph, person = element_graph(case.shape, is_closed=False), case.truths[0]
+    predict, targets = memoized(click_model.predict, {}), target_masks(graph, person)
+
+    def select(history: History, *marks: list[int]) -> np.ndarray:
+        return select_part(guide, *(guide.site[own] for own in marks), predict, history)[guide.site]
+
+    def selections() -> dict[str, float]:
+        found = [overlap_per_click(graph, partial(select, History()), x, CLICKS) for x in targets]
+        return {"overlap": float(np.mean(found)) if found else 1.0}
+
+    def division() -> dict[str, float]:
+        clicks = np.array(deepest_elements(graph, person))
+        sites = np.unique(guide.site[clicks[person[clicks] >= 0]])
+        labels = divide_by_marks(guide, list(sites[:, None]), predict)[guide.site]
+        return {
+            "overlap": overlap(labels, person, case.shape, ignore=-1),
+            "Rand": rand_error(labels, person, ignore=-1),
+        }
+
+    return division if is_division else selections
+
+
+def marks_study(args: Any, is_division: bool) -> Study:
+    def trials(copy: Callable | None) -> list:
+        return [partial(marks_trial, read, copy, is_division) for read in characters(args.data)]
+
+    clouds = trials(lambda case: sampled(case, 0.001, 10_000))
+    sets = {"characters": trials(None)[:: 2 if is_division else 4], "clouds": clouds[1::8]}
+    return Study((rules.DIVIDE if is_division else rules.SELECT) + rules.LABEL, sets)
+
+
+def surfaces_trial(path: Path, degrade: Callable[[Labelled], Labelled]) -> Trial:
+    part = dict(np.load(path))
+    case = degrade(Labelled(meshseg.Mesh(part["vertices"], part["faces"]), part["truth"][None]))
+    shape, truth = case.shape, case.truths[0]
+    weights = face_geometry(shape)[2] if shape.kind == "mesh" else np.ones(len(shape))
+
+    def trial() -> dict[str, float]:
+        result = meshseg.segment(shape, method="surfaces")
+        kinds = np.array([*(segment["kind"] for segment in result.segments), "none"])
+        is_right = kinds[result.labels] == part["kind"][truth]
+        return {
+            "overlap": face_overlap(result.labels, truth, weights),
+            "kind": float(np.average(is_right, weights=weights)),
+        }
+
+    return trial
+
+
+def rounded(case: Labelled) -> Labelled:
+    """Turned, and written as a text STL with six digits."""
+    return Labelled(as_text_stl(turned(case.shape, 0)), case.truths)
+
+
+def rescaled(case: Labelled) -> Labelled:
+    """Rounded, and then converted to inches, so that the digits no longer show the rounding."""
+    mesh = rounded(case).shape
+    return Labelled(meshseg.Mesh(mesh.vertices / 25.4, mesh.faces), case.truths)
+
+
+def scanned(case: Labelled, noise: float) -> Labelled:
+    """Remeshed to edges of under 0.02 on an area of 1, with `noise` as a fraction of that."""
+    mesh = case.shape
+    edge = 0.02 * np.sqrt(face_geometry(mesh)[2].sum())
+    fine = bisect_long_edges(
+        mesh.vertices * 1.0, mesh.faces, np.ones(len(mesh), bool), edge, np.inf
+    )
+    even = decimate(Labelled(meshseg.Mesh(*fine[:2]), case.truths[:, fine[2]]), len(fine[1]))
+    offsets = np.random.default_rng(0).normal(0, noise * edge, even.shape.vertices.shape)
+    return Labelled(meshseg.Mesh(even.shape.vertices + offsets, even.shape.faces), even.truths)
+
+
+def sampled(case: Labelled, noise: float, count: int = 20_000) -> Labelled:
+    return sample_cloud(case, count, noise, 1, np.random.default_rng(0))
+
+
+def surfaces_study(
+    args: Any, chosen: list[Rule], copies: dict[str, Callable], every: int, *steps: str
+) -> Study:
+    paths = sorted((args.data / "surfaces").glob("*.npz"))[::every]
+    sets = {
+        name: [partial(surfaces_trial, x, copy) for x in paths] for name, copy in copies.items()
+    }
+    return Study(chosen, sets, tuple(f"_methods.surfaces.{step}" for step in steps))
+
+
+STUDIES: dict[str, Callable[[Any], Study]] = {
+    "parts": parts_study,
+    "select": partial(marks_study, is_division=False),
+    "guided": partial(marks_study, is_division=True),
+    "exact": lambda args: surfaces_study(
+        args,
+        rules.EXACT,
+        {"CAD": lambda case: case, "rescaled": rescaled},
+        1,
+        *("exact.coplanar_facets", "exact.search_exact", "components.find_noisy_surfaces"),
+    ),
+    "noisy": lambda args: surfaces_study(
+        args,
+        rules.NOISY,
+        {"clean": partial(scanned, noise=0.004), "noisy": partial(scanned, noise=0.03)},
+        9,
+        "components.looks_like_room",
+        *("noisy.denoise", "noisy.estimate_noise", "noisy.search_noisy"),
+    ),
+    "cloud": lambda args: surfaces_study(
+        args,
+        rules.CLOUD,
+        {"clean": partial(sampled, noise=0), "noisy": partial(sampled, noise=0.001)},
+        8,
+        *("cloud.downsample", "cloud.build_scan", "cloud.build_supervoxels"),
+        *("cloud.orientation_votes", "cloud.orient_consistently"),
+        *("cloud._split_planes", "cloud._merge_by_fit", "cloud._merge_freeform"),
+    ),
+}
+
+
+def columns(name: str, scores: list[list[dict[str, float]]]) -> Iterator[list[str]]:
+    """For each score of a set: its heading, its mean, and its change without each rule."""
+    for score in scores[0][0]:
+        values = np.array([[run[score] for run in shape] for shape in scores])  # (shapes, runs)
+        changes = (values[:, 1:] - values[:, :1]).T
+        cells = (
+            f"{own.mean():+.4f} ± {own.std() / len(own) ** 0.5:.4f} ({np.count_nonzero(own)})"
+            for own in changes
+        )
+        yield [f"{len(values)} {name}: {score}", f"{values[:, 0].mean():.4f}", *cells]
+
+
+def main() -> None:
+    parser = arguments(__doc__)
+    parser.add_argument("--only", nargs="+", choices=STUDIES, default=list(STUDIES))
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="use every Nth shape")
+    parser.add_argument("--rules", nargs="+", metavar="NAME", help="switch off only these")
+    parser.add_argument(
+        "--model",
+        type=Path,
+        default=ROOT / "build" / "ablation_parts.npz",
+        help="where the model of `parts` is kept; it is trained if it is missing",
+    )
+    args = parser.parse_args()
+    logging.getLogger("meshseg").setLevel(logging.ERROR)
+    for title in args.only:
+        study, found = STUDIES[title](args), []
+        chosen = [rule for rule in study.rules if not args.rules or rule.name in args.rules]
+        for name, trials in study.sets.items():
+            scores = [ablate(make(), chosen, study.shared) for make in trials[:: args.every]]
+            found += columns(name, scores)
+            print(f"done: {title}, {name}", file=sys.stderr)
+        header, *rows = zip(["without", "", *(rule.name for rule in chosen)], *found)
+        table(f"Rules of {title}", header, rows)
+
+
+if __name__ == "__main__":
+    main()
