@@ -45,7 +45,8 @@ def test_recursive_mirrors_subfolders_and_skips_the_output_folder():
 def test_a_second_run_has_the_inputs_of_the_first(output):
     write_meshes("in/a.obj", "in/b.obj")
     assert main(["segment", "in", "-o", output, *KMEANS]) == 0
-    assert [task.input for task in plan_tasks(["in"], [output])] == ["in/a.obj", "in/b.obj"]
+    inputs = [Path(task.input).as_posix() for task in plan_tasks(["in"], [output])]
+    assert inputs == ["in/a.obj", "in/b.obj"]
 
 
 def test_parts_that_could_get_the_same_name_are_refused():
@@ -62,7 +63,7 @@ def test_no_input_loses_its_materials_or_textures(output):
     Path("in/b.obj").write_text("mtllib a_cut.mtl\nusemtl m\n" + Path("in/a.obj").read_text())
     Path("in/a_cut.mtl").write_text("newmtl m\nmap_Kd a.png\n")
     Image.new("RGB", (2, 2)).save("in/a.png")
-    with pytest.raises(meshseg.UsageError, match=r"which in/b\.obj needs"):
+    with pytest.raises(meshseg.UsageError, match=r"which in.b\.obj needs"):
         plan_tasks(["in"], [output])
 
 
@@ -84,7 +85,7 @@ def test_a_folder_skips_unreadable_files_of_ambiguous_formats(capsys):
     Path("in/broken.fbx").write_bytes(b"no scene")
     assert main(["segment", "in", "-o", "out/{name}.seg", *KMEANS]) == 0
     assert sorted(os.listdir("out")) == ["a.seg", "kitti.seg", "top.pcd.seg"]
-    assert "skipped in/broken.fbx" in capsys.readouterr().err
+    assert f"skipped {Path('in/broken.fbx')}" in capsys.readouterr().err
     assert np.array_equal(meshseg.load("in/top.pcd.bin").points, sweep[:, :3])
 
 
