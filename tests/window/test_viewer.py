@@ -68,7 +68,7 @@ def is_grouped(labels, groups):
 
 
 def list_files():
-    return sorted(str(path) for path in Path().rglob("*") if path.is_file())
+    return sorted(path.as_posix() for path in Path().rglob("*") if path.is_file())
 
 
 def test_a_click_selects_the_segment_under_it_and_reports_its_size():
