@@ -80,15 +80,13 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=sets, default=sets)
     parser.add_argument("--every", type=int, default=1, metavar="N", help="score every Nth shape")
     parser.add_argument("--model", type=Path, default=ROOT / "build" / "semantic.npz")
-    parser.add_argument("--vocabulary", type=Path, default=ROOT / "build" / "vocabulary")
     args = parser.parse_args()
     logging.getLogger("meshseg").setLevel(logging.ERROR)
     for name in args.only:
         if name == "speed":
             speed(args.data)
         else:
-            folder = args.vocabulary if name == "vocabulary" else args.data / name
-            accuracy(name, sorted(folder.glob("*.npz"))[:: args.every], args.model)
+            accuracy(name, sorted((args.data / name).glob("*.npz"))[:: args.every], args.model)
 
 
 if __name__ == "__main__":
