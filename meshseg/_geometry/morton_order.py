@@ -20,10 +20,10 @@ def morton_argsort(positions: Points, mass: Floats) -> Indices:
     points, weights = positions[sample, :3], mass[sample] / mass[sample].sum()
     centroid = np.einsum("i,ij->j", weights, points)
     radius = np.sqrt(np.einsum("i,ij->", weights, (points - centroid) ** 2)) or 1.0
-    steps = np.arange(1024)
+    steps = np.arange(1024, dtype=np.int64)  # on Windows, NumPy 1 defaults to 32 bits
     # The 10 bits of each step, moved three places apart, in the upper half of a 64-bit key.
     dilated = sum((steps >> bit & 1) << (3 * bit + 32) for bit in range(10))
-    keys = np.arange(len(mass))
+    keys = np.arange(len(mass), dtype=np.int64)
     for start in range(0, len(keys), 16384):  # in blocks that stay in the cache
         block = slice(start, start + 16384)
         for axis, (column, center) in enumerate(zip(positions[block].T, centroid)):

@@ -190,7 +190,7 @@ def test_a_failed_save_is_reported_and_the_draft_is_written_elsewhere(tmp_path, 
     viewer = make_viewer(outputs=["blocked/a.seg"])
     merge(viewer, 0, 1)
     press(viewer, "s")
-    assert viewer.has_failed and viewer.message.startswith("Not done: blocked/a.seg")
+    assert viewer.has_failed and viewer.message.startswith(f"Not done: {Path('blocked/a.seg')}")
     assert is_grouped(np.loadtxt(*viewer.editor.close(), int), [0, 0, 1, 2])
 
 
