@@ -11,7 +11,6 @@ from meshseg._geometry.upright import FRAMES, axis_along, guess_mesh_up
 from meshseg._options import SaveOptions, check_positive
 from meshseg._progress import log
 from meshseg._segmentation.record import Segmentation
-from meshseg._shapes import Mesh
 from meshseg._shapes.triangulate import area_vectors, triangles_of
 from meshseg._solids.filaments import describe_slots, plan_filaments
 from meshseg._solids.kit import build_kit
