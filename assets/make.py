@@ -23,6 +23,7 @@ sys.path += [str(HERE.parent / folder) for folder in ("tests", "training")]
 
 from character_augmentation import fuse  # noqa: E402
 from generated_shapes import generate_shape  # noqa: E402
+from figures import person  # noqa: E402
 from scenes import village  # noqa: E402
 
 
@@ -83,6 +84,12 @@ def named_pictures(creature: meshseg.Mesh) -> Image.Image:
     figure = fuse(generate_shape(1002, "humanoid").labelled, np.random.default_rng(0)).shape
     chair = generate_shape(1000, "chair").labelled.shape
     return side_by_side(*map(render_named, (figure, creature, chair)))
+def example_pictures() -> Image.Image:
+    """A labelled figure, and two of other builds and poses that took its parts."""
+    example = person(spacing=0.02)
+    others = person(0.8, 1.6, 0.025), person(-0.6, 0.7, 0.025)
+    results = [meshseg.segment(other.shape, like=example, vision=False) for other in others]
+    return side_by_side(*(each.render(size=SMALL) for each in (example, *results)))
 
 
 def main() -> None:
@@ -99,6 +106,7 @@ def main() -> None:
     trunk, head = (0.09, 1.03, 1.36), (0.3, 1.05, 0.88)
     steps = ([trunk], []), ([trunk, head], []), ([head], [trunk])
     save("marks.png", side_by_side(*(render_selection(parts, *step) for step in steps)))
+    save("like.png", example_pictures())
     model = parts.sized(120)
     kit = exploded_view(model.solids(pins=True))
     save("kit.png", side_by_side(*(each.render(size=SIZE, up="z") for each in (model, kit))))
