@@ -6,6 +6,9 @@ from meshseg._arrays import Floats, Labels, Mask, argmax_by, connected_component
 from meshseg._graphs.dijkstra import extend_labels
 from meshseg._methods.labeling.patches import Patches
 
+#: The largest area, on a shape of area 1, of an island on a component of its own.
+_MAX_LOOSE_ISLAND = 0.02
+
 
 def site_regions(patches: Patches, labels: Labels) -> Labels:
     """(sites,): the connected regions of the sites' `labels`."""
@@ -28,6 +31,10 @@ def remove_site_islands(patches: Patches, labels: Labels, is_connected: Mask) ->
     layout, labels = patches.cutter.layout, labels.astype(np.int32)
     region = site_regions(patches, labels)
     is_main = is_in_main_region(region, labels, layout.surfels.mass, len(is_connected))
-    if not (is_kept := is_main | ~is_connected[labels]).all():
+    # Whether two components touch is a matter of degree, which must not decide a large region.
+    keys = layout.component.astype(np.int64) * len(is_connected) + labels
+    is_large = np.bincount(region, layout.surfels.mass)[region] > _MAX_LOOSE_ISLAND
+    is_spared = is_large & ~np.isin(keys, keys[is_main])
+    if not (is_kept := is_main | is_spared | ~is_connected[labels]).all():
         extend_labels(layout.sites.network, is_kept, labels)
     return labels

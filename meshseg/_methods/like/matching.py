@@ -47,16 +47,16 @@ class MatchSettings:
     #: The least weight of the entropy.
     min_blur: float = 0.008
     #: How firmly each patch of the example must receive its own area, in multiples of the blur.
-    rigidity: float = 2.5
+    rigidity: float = 1.2
     #: A part's mass is its area divided by this power of it, which protects small parts.
     small_part_boost: float = 0.3
     #: A part is absent unless enough of it returns to itself when it is matched to the shape and
     #: back. That fraction rises from 0 to 1 as the cost of its best match runs between these.
-    support_costs: tuple[float, float] = (0.1, 0.7)
+    support_costs: tuple[float, float] = (0.2, 1.0)
     #: This multiple of the mean cost of all best matches is subtracted from that cost first.
     support_discount: float = 0.7
     #: Among several examples, one counts 1/e as much where its matches cost this much more.
-    example_temperature: float = 0.05
+    example_temperature: float = 0.3
 
 
 SETTINGS = MatchSettings()
