@@ -22,8 +22,8 @@ SMALL = (400, 320)
 sys.path += [str(HERE.parent / folder) for folder in ("tests", "training")]
 
 from character_augmentation import fuse  # noqa: E402
-from generated_shapes import generate_shape  # noqa: E402
 from figures import person  # noqa: E402
+from generated_shapes import generate_shape  # noqa: E402
 from scenes import village  # noqa: E402
 
 
@@ -84,6 +84,8 @@ def named_pictures(creature: meshseg.Mesh) -> Image.Image:
     figure = fuse(generate_shape(1002, "humanoid").labelled, np.random.default_rng(0)).shape
     chair = generate_shape(1000, "chair").labelled.shape
     return side_by_side(*map(render_named, (figure, creature, chair)))
+
+
 def example_pictures() -> Image.Image:
     """A labelled figure, and two of other builds and poses that took its parts."""
     example = person(spacing=0.02)
