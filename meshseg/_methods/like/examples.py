@@ -83,7 +83,9 @@ def build_example(
     if not (is_labelled := samples.element >= 0).any():
         raise MeshsegError("the example's segments have no area")
     points, normals = normalize_points(patches, samples.points), samples.normals.astype(np.float32)
-    samples = SurfaceSamples(*(x[is_labelled] for x in (points, normals, samples.element)))
+    samples = SurfaceSamples(
+        points[is_labelled], normals[is_labelled], samples.element[is_labelled]
+    )
     return Example(*thin_patches(description, areas), samples), parts
 
 
