@@ -26,20 +26,25 @@ SLOW = (
     "test_notebooks.py",
     "test_windows.py::test_a_closed_pipe",
     "window/",
-    # These train a model, or run every example.
+    # These train a model, run the image model, or run every example.
+    "methods/test_like.py",
+    "methods/test_semantic.py",
     "test_build_vocabulary.py",
     "test_docs.py::test_the_examples_run",
     "test_docstrings.py::test_there_is_a_docstring",
     "test_training.py",
-    # These go through every method, every k, or every pair of flag and format.
+    # These go through every method, every k, every stored file, or every flag and format.
     "cli/test_flags_and_outputs.py",
     "io/test_damage.py::test_a_mutated_file",
     "io/test_unused_options.py::test_no_switch",
     "methods/test_objects.py::test_units_and_position",
     "metrics/test_spectral.py::test_every_metric_works",
+    "segmentation/test_edit_preservation.py::test_merged_split",
     "segmentation/test_queries.py::test_each_split_of_a_thin_box",
     "shapes/test_graph.py::test_every_k",
+    "solids/test_kits.py::test_lib3mf",
     "test_promises.py",
+    "test_released.py::test_a_stored_result",
 )
 
 

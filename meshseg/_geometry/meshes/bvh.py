@@ -50,8 +50,8 @@ class TriangleBVH:
 def build_bvh(corners: Points, normals: Points) -> TriangleBVH:
     """Build the hierarchy of triangles (t, 3, 3) with unit normals (t, 3), one level at a time."""
     leaves = 1 << max(0, (len(corners) - 1) // _LEAF_SIZE).bit_length()
-    slots = leaves * _LEAF_SIZE
-    triangle = np.arange(slots, dtype=np.int64) * len(corners) // slots
+    slot_count = leaves * _LEAF_SIZE
+    triangle = np.arange(slot_count, dtype=np.int64) * len(corners) // slot_count
     centers = np.ascontiguousarray(corners.mean(axis=1).T, np.float32).take(triangle, axis=1)
     for level in range(leaves.bit_length() - 1):
         nodes = centers.reshape(3, 1 << level, -1)  # (axis, node, slot within the node)
