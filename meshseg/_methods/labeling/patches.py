@@ -89,7 +89,7 @@ def build_patches(shape: Shape, options: Options) -> Patches:
     positions = mean_by(patch, surfels.positions, surfels.mass, count)
     normals = unit(sum_by(patch, surfels.normals * surfels.mass[:, None], count))
 
-    samples = _sample_patches(layout, patch)
+    samples = sample_patches(layout, patch)
     borders = build_region_graph(patch, surfels.pairs, surfels.strengths)
     contacts, widths, is_gap = _find_contacts(samples, positions, component)
     pairs = np.vstack([borders.pairs, contacts])
@@ -119,7 +119,8 @@ def _merge_small_components(cutter: PartsCutter) -> Labels:
     return target
 
 
-def _sample_patches(layout: Layout, patch: Labels) -> SurfaceSamples:
+def sample_patches(layout: Layout, patch: Labels) -> SurfaceSamples:
+    """Points spread evenly over the shape, whose `element` is their site's entry in `patch`."""
     if (surface := layout.sites.surface) is None:
         site = systematic_sample(layout.surfels.mass, _SAMPLE_COUNT)
         points, normals = layout.surfels.positions[site], layout.surfels.normals[site]

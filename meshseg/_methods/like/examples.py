@@ -8,7 +8,7 @@ from meshseg._arrays import Floats, Labels, Mask, sum_by
 from meshseg._errors import MeshsegError
 from meshseg._geometry.sampling import SurfaceSamples, systematic_sample
 from meshseg._methods.labeling.inference import average_over_parts
-from meshseg._methods.labeling.patches import Patches, _sample_patches
+from meshseg._methods.labeling.patches import Patches, sample_patches
 from meshseg._methods.like.connectivity import site_regions
 from meshseg._methods.like.description import Description, normalize_points
 
@@ -79,7 +79,7 @@ def build_example(
     """
     areas, parts = measure_example(patches, labels, parts)
     layout = patches.cutter.layout
-    samples = _sample_patches(layout, labels[layout.sites.element])
+    samples = sample_patches(layout, labels[layout.sites.element])
     if not (is_labelled := samples.element >= 0).any():
         raise MeshsegError("the example's segments have no area")
     points, normals = normalize_points(patches, samples.points), samples.normals.astype(np.float32)
