@@ -20,6 +20,15 @@ def disable_vulkan(monkeypatch):
     monkeypatch.setenv("VK_ICD_FILENAMES", "none.json")
 
 
+@pytest.fixture
+def needs_vulkan(monkeypatch):
+    """Whether the panel does. Before Open3D 0.20 it does not, so the plain window is asked for."""
+    is_older = import_or_skip("open3d").__version__.startswith("0.19.")
+    if is_older:
+        monkeypatch.setenv("MESHSEG_WINDOW", "plain")
+    return not is_older
+
+
 def find_segments(pixels):
     """The centre (x, y) of each hue that covers at least 3,000 pixels, from left to right."""
     hue, saturation, _ = np.array(Image.fromarray(pixels).convert("HSV")).transpose(2, 0, 1)
@@ -48,11 +57,12 @@ def folder(tmp_path):
 
 
 @needs_x
-def test_keys_change_k_and_clicks_merge_two_segments(folder):
+def test_keys_change_k_and_clicks_merge_two_segments(folder, needs_vulkan):
     command = "segment balls.obj -k 3 --method kmeans -o out.seg --view"
     with launch(folder, *command.split()) as window:
         window.expect("more segments")
-        window.expect("install a Vulkan driver")
+        if needs_vulkan:
+            window.expect("install a Vulkan driver")
         window.expect("k = 3")
         before = expect_segments(window, 3)
         assert np.loadtxt(folder / "out.seg", int).reshape(4, 320).max() == 2
@@ -84,6 +94,7 @@ def test_keys_change_k_and_clicks_merge_two_segments(folder):
 
 
 @needs_x
+@pytest.mark.usefixtures("needs_vulkan")
 def test_closing_with_unsaved_edits_leaves_them_in_a_draft(folder):
     np.savetxt(folder / "input.seg", np.repeat([0, 1, 2, 3], 320), "%d")
     with launch(folder, "view", "balls.obj", "--labels", "input.seg") as window:
