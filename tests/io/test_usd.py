@@ -93,6 +93,8 @@ def test_a_reset_drops_the_parents_transforms_but_not_the_stages_unit(tmp_path):
 def test_implicit_shapes_have_the_extent_that_usd_computes(tmp_path, kind, volume, axis):
     from pxr import Usd, UsdGeom
 
+    if kind == "Capsule_1" and Usd.GetVersion() < (0, 26):
+        pytest.skip("USD 25.5 computes this extent as if both ends had the larger radius")
     sizes = {"width": 2, "length": 5, "height": 3, "radiusBottom": 2, "radiusTop": 1}
     body = "".join(f"double {name} = {size}\n" for name, size in sizes.items())
     text = f'def {kind} "a" {{\n{body}uniform token axis = "{axis}"\n}}'
