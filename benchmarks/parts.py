@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -130,10 +131,13 @@ def robustness(cases: list[Case]) -> None:
 def time_beside_cgal(cases: list[Labelled], cgal: Callable) -> None:
     """Nothing is scored here, so the shipped model serves."""
     by_parts(cases[0], None)  # compiles
-    times = np.array([[method(case, None)[1] for method in (by_parts, cgal)] for case in cases])
-    (ours, peer), least = times.mean(axis=0), (times[:, 1] / times[:, 0]).min()
-    header = "parts", "CGAL", "ratio", "least ratio"
-    table(f"Mean CPU seconds on {len(cases)} meshes", header, [[ours, peer, peer / ours, least]])
+    peer, rows = np.array([cgal(case, None)[1] for case in cases]), []  # it uses one core
+    for name, clock in (("elapsed", time.perf_counter), ("CPU", cpu_clock)):
+        works = (partial(meshseg.segment, case.shape, method="parts") for case in cases)
+        ours = np.array([best_time(work, 1, clock)[0] for work in works])
+        rows.append([name, ours.mean(), peer.mean(), peer.sum() / ours.sum(), min(peer / ours)])
+    header = "seconds", "parts", "CGAL", "ratio", "least ratio"
+    table(f"Mean time on {len(cases)} meshes", header, rows)
 
 
 def speed(faces: int) -> None:
