@@ -30,13 +30,17 @@ def prepare(shape: Shape, options: Options) -> PartsCutter:
     """Do the work that does not depend on k, after which any number of parts is quick to cut."""
     experts = load_experts(options.model, shape.kind)
     report("Preparing the surface")
-    layout = build_layout(shape)
-    surface, is_single = layout.sites.surface, layout.area_fractions.max() > _MIN_MACHINED_FRACTION
-    details = {"hint": _HINT} if surface and is_single and looks_machined(surface) else {}
+    with one_blas_thread():  # idle BLAS threads spin, and would slow our own
+        layout = build_layout(shape)
+        return build_cutter(layout, experts, options, _suggest_method(layout))
+
+
+def _suggest_method(layout: Layout) -> dict[str, str]:
+    """The details that point to another method, for a shape that it suits better."""
     if layout.unoriented and looks_like_room(layout.unoriented):
-        details = {"hint": _ROOM_HINT}
-    with one_blas_thread():
-        return build_cutter(layout, experts, options, details)
+        return {"hint": _ROOM_HINT}
+    surface, is_single = layout.sites.surface, layout.area_fractions.max() > _MIN_MACHINED_FRACTION
+    return {"hint": _HINT} if surface and is_single and looks_machined(surface) else {}
 
 
 def build_layout(shape: Shape) -> Layout:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshseg._arrays import Floats, Labels, Mask, Points, perpendicular
+from meshseg._arrays import Floats, Labels, Mask, Points, dot, perpendicular
 from meshseg._geometry.surface import Surface
 from meshseg._regions.rooms.samples import QUICK_SAMPLES, Samples, sample_surface
 from meshseg._regions.rooms.sheets import FITTING, Sheet, fit_plane, fit_sheet
@@ -131,6 +131,8 @@ class Room:
 
 def looks_like_room(surface: Surface) -> bool:
     """Return whether a mesh is of a room that faces inward. It must have the file's winding."""
+    if _is_one_solid(surface):
+        return False
     step = 1 + len(surface.areas) // (4 * QUICK_SAMPLES)
     faces = Samples(surface.centers, surface.normals, surface.areas)[::step]
     if not any(_may_have_floor(faces, np.array(up)) for up, _ in UP_PRIORS):
@@ -140,6 +142,13 @@ def looks_like_room(surface: Surface) -> bool:
     structure = room.classify(faces.points, faces.normals)
     inward = inward_fraction(room, structure, faces.normals, faces.areas)
     return inward > (0.4 if room.is_furnished else 0.9)
+
+
+def _is_one_solid(surface: Surface) -> bool:
+    """Whether the mesh is closed, connected and faces outward, as no scan of a room does."""
+    if 2 * len(surface.pairs) != 3 * len(surface.triangles) or surface.component.any():
+        return False
+    return bool(surface.areas @ dot(surface.normals, surface.centers) > 0)
 
 
 def _may_have_floor(faces: Samples, up: Floats) -> bool:
