@@ -9,7 +9,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path

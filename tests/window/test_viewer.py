@@ -206,7 +206,8 @@ def test_every_format_can_be_chosen_and_saved():
     assert len(list(Path().glob("mesh_segments*/*.stl"))) == 4
 
 
-def test_keys_change_the_method_its_settings_and_the_round():
+def test_keys_change_the_method_its_settings_and_the_round(monkeypatch, tmp_path):
+    monkeypatch.setenv("MESHSEG_WEIGHTS", str(tmp_path))  # so that `semantic` is passed over
     viewer = make_viewer(meshseg.segment(generated.dumbbell(2), 5, method="kmeans"))
     final = viewer.result
     press(viewer, "right")
