@@ -9,6 +9,7 @@ import pytest
 from PIL import Image
 
 import meshseg
+from meshseg._learning.dinov2 import load_dinov2
 from meshseg._render.attributes import input_colors
 from meshseg._render.camera import Camera
 from meshseg._result import record_of
@@ -30,6 +31,7 @@ BALL_LABELS = np.repeat(np.arange(4), 80)
 def run_in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MESHSEG_WEIGHTS", str(tmp_path))  # so that `semantic` is passed over
+    load_dinov2.cache_clear()
 
 
 def make_viewer(result=None, outputs=(), scalars=None):
@@ -206,8 +208,7 @@ def test_every_format_can_be_chosen_and_saved():
     assert len(list(Path().glob("mesh_segments*/*.stl"))) == 4
 
 
-def test_keys_change_the_method_its_settings_and_the_round(monkeypatch, tmp_path):
-    monkeypatch.setenv("MESHSEG_WEIGHTS", str(tmp_path))  # so that `semantic` is passed over
+def test_keys_change_the_method_its_settings_and_the_round():
     viewer = make_viewer(meshseg.segment(generated.dumbbell(2), 5, method="kmeans"))
     final = viewer.result
     press(viewer, "right")
