@@ -1,6 +1,7 @@
 """The script that turns the tables of part names into training meshes."""
 
 import importlib
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -38,6 +39,8 @@ def test_a_rule_that_selects_nothing_is_refused(script):
 
 @pytest.mark.parametrize("condition", ["1", "iron", "Y>0.7"])
 def test_a_row_is_read_from_its_commit_turned_and_named(script, tmp_path, monkeypatch, condition):
+    if not shutil.which("git"):
+        pytest.skip("git is not installed")
     scene = trimesh.Scene()
     scene.add_geometry(trimesh.creation.box(bounds=[[0, 0, 0], [4, 1, 1]]), geom_name="Wood")
     scene.add_geometry(trimesh.creation.box(bounds=[[4, 0, 0], [5, 1, 1]]), geom_name="Iron")

@@ -1,6 +1,7 @@
 """What the training scripts share: common flags, and a parallel map with progress messages."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -36,6 +37,8 @@ def run(parser: argparse.ArgumentParser, train: Callable[[argparse.Namespace], N
     counts = ("jobs", "rounds", "every", "copies")
     if args.seed < 0 or any(getattr(args, name, 1) < 1 for name in counts):
         parser.error("--seed must be 0 or more, and the other numbers 1 or more")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows cannot encode every path
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         train(args)
     except (MeshsegError, OSError) as error:
