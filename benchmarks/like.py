@@ -34,11 +34,9 @@ from meshseg._options import Options
 sys.path += [str(ROOT / "training"), str(ROOT / "datasets")]
 
 from augmentation import face_geometry
-from named_shapes import fold_of, read_named
+from named_shapes import BODY_GROUPS, FOLDS, fold_of, read_named
 from recipes.characters import character
 
-#: The number of cross-validation folds that train_semantic.py writes.
-FOLDS = 4
 #: The default; the same as if `semantic` knew no category; and `vision=False`.
 MODES = "default", "category unknown", "`vision=False`"
 #: Characters that stand on two legs, from each pack of data/characters.
@@ -46,8 +44,6 @@ HUMANOIDS = (
     "men-casual women-witch knight-knightcharacter platformer-character cyberpunk-character "
     "mech-mike mech-stan"
 )
-#: Rigs disagree on where these parts begin, so each is scored as the part that it is attached to.
-BODY_GROUPS = {"hand": "arm", "foot": "leg", "ear": "head", "neck": "head"}
 #: The part that each bone of the fox moves, by the first of these words that is in its name.
 FOX_PARTS = {
     **dict.fromkeys(["LeftUpperArm", "LeftForeArm", "LeftHand"], "leg.front.L"),

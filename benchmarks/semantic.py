@@ -18,11 +18,7 @@ import meshseg
 sys.path.append(str(ROOT / "training"))
 
 from augmentation import face_geometry
-from named_shapes import NO_CATEGORY, fold_of, read_named
-
-#: The number of cross-validation folds that train_semantic.py writes.
-FOLDS = 4
-BODY_GROUPS = {"hand": "arm", "foot": "leg", "ear": "head", "neck": "head"}
+from named_shapes import BODY_GROUPS, FOLDS, NO_CATEGORY, fold_of, read_named
 
 
 def score(path: Path, model: Path) -> tuple[str, list[float]]:

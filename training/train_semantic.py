@@ -19,16 +19,13 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from named_shapes import NO_CATEGORY, fold_of, read_named
+from named_shapes import FOLDS, NO_CATEGORY, fold_of, read_named
 from script_support import parallel_map, run
 from semantic_examples import CHARACTERS, cache_example
 from semantic_fitting import fit_model
 
 from meshseg import MeshsegError
 from meshseg._methods.semantic.model import save_model
-
-#: The number of cross-validation folds.
-FOLDS = 4
 
 #: Characters vary most, so those that can be re-posed get this many times the copies.
 CHARACTER_FACTOR = 3

@@ -7,7 +7,7 @@ the size and extents of the patch's likely part, which is its row of the affinit
 
 import numpy as np
 
-from meshseg._arrays import Floats, Points, mean_by, norm
+from meshseg._arrays import Floats, Indices, Points, mean_by, norm
 from meshseg._geometry.sampling import systematic_sample
 from meshseg._geometry.sites import pair_distances
 from meshseg._methods.labeling.patches import Patches
@@ -62,13 +62,18 @@ def describe_geometry(patches: Patches) -> Floats:
 
 def landmark_distances(patches: Patches) -> Floats:
     """(n, 64): geodesic distances on the patch graph, to patches that cover the shape evenly."""
+    return geodesic_distances(patches, systematic_sample(patches.areas, _LANDMARKS)) + 1e-6
+
+
+def geodesic_distances(patches: Patches, sources: Indices) -> Floats:
+    """(n, s): distances on the patch graph. An unreachable patch gets the greatest finite one."""
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import dijkstra
 
     lengths = pair_distances(patches.positions, patches.pairs) + 1e-6
     graph = csr_matrix((lengths, patches.pairs.T), (len(patches),) * 2)
-    distances = dijkstra(graph, False, systematic_sample(patches.areas, _LANDMARKS)).T
-    return np.minimum(distances, distances[np.isfinite(distances)].max()) + 1e-6
+    distances = dijkstra(graph, False, sources).T
+    return np.minimum(distances, distances[np.isfinite(distances)].max())
 
 
 def _second_moments(patches: Patches) -> Floats:

@@ -61,8 +61,8 @@ def align(
     rotations = _initial_rotations(shape, example, prior)
     ratio = settings.normal_weight / settings.position_weight
     for sample_count, survivor_count in settings.schedule:
-        rows, weights = sample_patches(shape, sample_count)
-        columns, target_weights = sample_patches(example, 2 * sample_count)
+        rows, weights = draw_patches(shape, sample_count)
+        columns, target_weights = draw_patches(example, 2 * sample_count)
         points, normals = shape.positions[rows], shape.normals[rows]
         targets, target_normals = example.positions[columns], example.normals[columns]
         # (rotations, rows, columns): the cost of each pair of patches under each rotation.
@@ -117,7 +117,7 @@ def _moments(shape: Description) -> Floats:
     return moments / (np.linalg.norm(moments) + 0.1)
 
 
-def sample_patches(shape: Description, count: int) -> tuple[Indices, Floats]:
+def draw_patches(shape: Description, count: int) -> tuple[Indices, Floats]:
     """Distinct patches that are drawn by area, and how large a fraction of the draws each got."""
     patches, draws = np.unique(systematic_sample(shape.areas, count), return_counts=True)
     return patches, (draws / draws.sum()).astype(np.float32)

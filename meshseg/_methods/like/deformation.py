@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meshseg._arrays import Floats, Indices, Points, sum_by, unit
-from meshseg._methods.like.alignment import distances, nearest_rotation, sample_patches
+from meshseg._methods.like.alignment import distances, draw_patches, nearest_rotation
 from meshseg._methods.like.description import Description
 from meshseg._methods.like.transport import transport
 
@@ -31,9 +31,10 @@ class BendSettings:
     normal_weight: float = 0.3
     #: The weight of the root mean square distortion of geodesic distances.
     distortion_weight: float = 5.0
-    #: The weights of the transport's entropy, and of its demand that areas are preserved.
+    #: The weight of the transport's entropy.
     blur: float = 0.04
-    rigidity: float = 0.4
+    #: How firmly each patch of the example must receive its own area.
+    marginal_weight: float = 0.4
     #: The weight of the graph's rigidity, against a pull of 1.
     stiffness: float = 4.0
     #: The pull on a node that the fit has not reached.
@@ -103,7 +104,7 @@ def bend(
 ) -> Deformation:
     """Deform the shape, starting from `rotation`. `cost` (n, m) compares the patches' features."""
     bent, nodes = _rigid_deformation(shape, example, rotation, settings.reach), shape.nodes
-    columns, target_mass = sample_patches(example, settings.target_count)
+    columns, target_mass = draw_patches(example, settings.target_count)
     targets, target_normals = example.positions[columns], example.normals[columns]
     own, other, cost = shape.geodesics[nodes], example.geodesics[columns], cost[nodes][:, columns]
     mass = sum_by(shape.geodesics.argmin(axis=1), shape.areas, len(nodes))
@@ -115,7 +116,7 @@ def bend(
         placement = distances(bent.positions, targets)
         placement -= settings.normal_weight * normals @ target_normals.T
         total = cost + weight * placement + settings.distortion_weight * distortion
-        plan = transport(total, mass, target_mass, settings.blur, settings.rigidity)
+        plan = transport(total, mass, target_mass, settings.blur, settings.marginal_weight)
         distortion = geodesic_distortion(own[:, is_fitted], other, plan[is_fitted])
         pulls = np.where(is_fitted, 1, settings.idle_pull).astype(np.float32)
         bent = bent.pull(plan @ targets, pulls, settings.stiffness)

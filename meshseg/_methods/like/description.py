@@ -6,8 +6,7 @@ import numpy as np
 
 from meshseg._arrays import Floats, Indices, Points, dot, unit
 from meshseg._geometry.sampling import systematic_sample
-from meshseg._geometry.sites import pair_distances
-from meshseg._methods.labeling.descriptors import describe_geometry
+from meshseg._methods.labeling.descriptors import describe_geometry, geodesic_distances
 from meshseg._methods.labeling.inference import average_over_parts
 from meshseg._methods.labeling.patches import Patches
 from meshseg._methods.semantic.model import SemanticModel, load_model
@@ -140,11 +139,5 @@ def _directional_moments(seen: Observation) -> Floats:
 
 
 def _geodesics(patches: Patches, nodes: Indices) -> Floats:
-    from scipy.sparse import csr_matrix
-    from scipy.sparse.csgraph import dijkstra
-
-    lengths = pair_distances(patches.positions, patches.pairs) + 1e-6
-    graph = csr_matrix((lengths, patches.pairs.T), (len(patches),) * 2)
-    distances = dijkstra(graph, False, nodes).T
-    distances = np.minimum(distances, distances[np.isfinite(distances)].max())
+    distances = geodesic_distances(patches, nodes)
     return distances / (patches.areas @ distances.mean(axis=1) + 1e-12)

@@ -89,6 +89,11 @@ def build_example(
     return Example(*thin_patches(description, areas), samples), parts
 
 
+def part_fractions(areas: Floats) -> Floats:
+    """(n, parts): the fraction of each patch that each part covers, given its `areas` there."""
+    return areas / (areas.sum(axis=1, keepdims=True) + 1e-30)
+
+
 def thin_patches(description: Description, part_areas: Floats) -> tuple[Description, Floats]:
     """Draw patches that stand for all. Half of the draws are shared equally among the parts."""
     if len(part_areas) <= _MAX_PATCHES:
@@ -120,7 +125,7 @@ def update_parts(
     patches: Patches, areas: Floats, is_connected: Mask, parts: list[Part]
 ) -> list[Part]:
     """Lower each part's traits to those in one example, given that example's `areas` (n, parts)."""
-    fractions, totals = areas / (areas.sum(axis=1, keepdims=True) + 1e-30), areas.sum(axis=0)
+    fractions, totals = part_fractions(areas), areas.sum(axis=0)
     surviving = (areas * average_over_parts(patches, fractions)).sum(axis=0)
     cohesions = surviving / ((areas * fractions).sum(axis=0) + 1e-30)
     return [

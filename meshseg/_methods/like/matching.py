@@ -14,7 +14,7 @@ from meshseg._arrays import Floats, Mask, Points
 from meshseg._methods.like.alignment import align, distances
 from meshseg._methods.like.deformation import Deformation, bend, geodesic_distortion
 from meshseg._methods.like.description import Description
-from meshseg._methods.like.examples import Example
+from meshseg._methods.like.examples import Example, part_fractions
 from meshseg._methods.like.transport import transport
 
 
@@ -47,7 +47,7 @@ class MatchSettings:
     #: The least weight of the entropy.
     min_blur: float = 0.008
     #: How firmly each patch of the example must receive its own area, in multiples of the blur.
-    rigidity: float = 1.2
+    marginal_weight: float = 1.2
     #: A part's mass is its area divided by this power of it, which protects small parts.
     small_part_boost: float = 0.3
     #: A part is absent unless enough of it returns to itself when it is matched to the shape and
@@ -106,15 +106,15 @@ def match_example(shape: Description, example: Example, settings: MatchSettings)
     # Bending reaches for absent parts too, so it counts only now that those have been removed.
     points, normals = bent.move(shape.positions, shape.normals, np.arange(len(cost)))
     cost += _placement_cost(points, normals, other, settings)
-    fractions = areas / (areas.sum(axis=1, keepdims=True) + 1e-30)
+    fractions = part_fractions(areas)
     mass = growth * (areas @ (areas.sum(axis=0) + 1e-4) ** -settings.small_part_boost)
     mass = (mass + 1e-9 * other.areas) / mass.sum()
     cost[:, ~areas.any(axis=1)] += cost.max()  # patches in no part must attract nothing
-    plan = transport(cost, shape.areas, mass, blur, settings.rigidity * blur)
+    plan = transport(cost, shape.areas, mass, blur, settings.marginal_weight * blur)
     for _ in range(settings.rounds):
         distortion = geodesic_distortion(shape.geodesics, other.geodesics, plan[shape.nodes])
         total = cost + settings.distortion_weight * distortion
-        plan = transport(total, shape.areas, mass, blur, settings.rigidity * blur)
+        plan = transport(total, shape.areas, mass, blur, settings.marginal_weight * blur)
     scores = plan @ fractions + 1e-12 * (mass @ fractions)
     scores /= scores.sum(axis=1, keepdims=True)
     least_distortion = float(shape.areas @ distortion.min(axis=1))
@@ -126,7 +126,7 @@ def _find_present_parts(
 ) -> Mask:
     """(parts,): whether the shape has each part, by the cycle consistency of free matches."""
     areas, mass = example.part_areas, example.description.areas
-    fractions = areas / (areas.sum(axis=1, keepdims=True) + 1e-30)
+    fractions = part_fractions(areas)
     forward = transport(cost, shape.areas, mass, blur, 0)
     returned = transport(cost.T, mass, shape.areas, blur, 0) @ (forward @ fractions)
     support = (areas * returned).sum(axis=0) / ((areas * fractions).sum(axis=0) + 1e-30)
@@ -165,7 +165,7 @@ def _compare_roles(
     a, b = (np.array([seen.roles[name] for name in shared]).T for seen in (own, other))
     # The example's labels correct the classifier: if most of a part has one role, all of it does.
     typical = areas.T @ b / (areas.sum(axis=0)[:, None] + 1e-30)  # (parts, roles)
-    trust = areas / (areas.sum(axis=1, keepdims=True) + 1e-30)
+    trust = part_fractions(areas)
     trust *= np.interp(typical.max(axis=1), settings.role_purities, (0, settings.role_correction))
     b = b + trust @ typical - trust.sum(axis=1, keepdims=True) * b
     growth = b @ ((shape.areas @ a + 0.01) / (example.description.areas @ b + 0.01))

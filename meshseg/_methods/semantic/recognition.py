@@ -25,7 +25,7 @@ class RecognitionSettings:
     #: A shape that some category fits at least this well is worth a second look, upright.
     second_look_probability: float = 0.05
     #: Under this probability, a shape that is lying down is also pictured with z and with x upward.
-    certainty: float = 0.85
+    sure_probability: float = 0.85
     #: The pictures count as upright if their up is within this cosine of the shape's.
     upright_cosine: float = 0.7
     #: The weight of the pictures' own up beside the estimated one, if they surely look upright.
@@ -39,7 +39,11 @@ class RecognitionSettings:
     #: The front may turn by this many radians toward a plane of approximate symmetry. The estimate
     #: nearly always tells front from back, but is often 30° off.
     max_turn: float = 0.96
-    #: A mirrored point farther than this from the surface, of area 1, counts as having no image.
+    #: The number of evenly spaced turns that are tried.
+    turn_count: int = 37
+    #: One surface sample in this many is mirrored to test each of them.
+    probe_stride: int = 30
+    #: A mirrored point counts as unmatched if it is this far from the surface, whose area is 1.
     mirror_tolerance: float = 0.04
     #: The cost of turning the front by a right angle, in units of that tolerance.
     turn_cost: float = 0.25
@@ -74,7 +78,7 @@ def recognize(
     model, y_up = model or load_model(), np.array([0.0, 1, 0])
     looks = _Looks(patches, model, [(y_up, observe(patches, y_up, view_count))])
     best, probability, unknown = looks.classify(category)
-    is_doubtful = SETTINGS.second_look_probability < probability < SETTINGS.certainty
+    is_doubtful = SETTINGS.second_look_probability < probability < SETTINGS.sure_probability
     if category is None and is_doubtful and model.upright_probability(looks.most_upright[1]) < 0.5:
         looks.add(np.array([0.0, 0, 1]), view_count)
         looks.add(np.array([1.0, 0, 0]), view_count)
@@ -146,9 +150,9 @@ def _regularize(up: Points | None, front: Points | None, patches: Patches) -> Fr
 def _turn_to_symmetry(patches: Patches, up: Points, front: Points) -> Points:
     """Turn the front about `up` until it lies in the best nearby plane of symmetry."""
     points = patches.samples.points - patches.samples.points.mean(axis=0)
-    angles = SETTINGS.max_turn * np.linspace(-1, 1, 37)[:, None]
+    angles = SETTINGS.max_turn * np.linspace(-1, 1, SETTINGS.turn_count)[:, None]
     fronts = np.cos(angles) * front + np.sin(angles) * np.cross(up, front)
-    normals, probes = np.cross(up, fronts)[:, None], points[::30]
+    normals, probes = np.cross(up, fronts)[:, None], points[:: SETTINGS.probe_stride]
     images = probes - 2 * dot(probes, normals)[..., None] * normals  # (angles, probes, 3)
     gaps = build_kdtree(points).query(images, distance_upper_bound=SETTINGS.mirror_tolerance)[0]
     asymmetry = np.minimum(gaps / SETTINGS.mirror_tolerance, 1).mean(axis=1)
