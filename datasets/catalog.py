@@ -17,8 +17,6 @@ class DataSet:
     entries: Callable[[], list[Entry]]
     #: False if the conversion computes in floating point, so that library versions can change it.
     is_exact: bool = True
-    #: Whether `tables/checksums.tsv` lists its files.
-    is_pinned: bool = True
 
 
 def _tabled(name: str, credit: str, recipes: dict[str, Recipe], is_exact: bool = True) -> DataSet:
@@ -73,7 +71,6 @@ DATA_SETS = (
         "model-labelled part names of training/vocabulary.",
         vocabulary.entries,
         is_exact=False,
-        is_pinned=False,
     ),
     _tabled("scans", "A room, two tables, terrain and aerial LiDAR.", copies.RECIPES),
     _tabled("models", "Meshes. The Stanford bunny is for NON-COMMERCIAL use only.", copies.RECIPES),

@@ -2,7 +2,8 @@
 
     python datasets/checksums.py DATA
 
-pins the files of DATA in `tables/checksums.tsv`. Run it only after a deliberate change to a set.
+pins those files of DATA that `tables/checksums.tsv` lacks. To change a file deliberately, delete it
+and its line there, build it again, and run this.
 """
 
 import argparse
@@ -59,11 +60,11 @@ def pinned_checksums() -> dict[str, Checksum]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Pin the checksums of a complete data folder.")
+    parser = argparse.ArgumentParser(description="Pin the files that have no checksum yet.")
     parser.add_argument("data", type=Path, metavar="DATA")
-    data, lines = parser.parse_args().data, ["file\tsize\tdigest\n"]
-    for entry in (entry for each in DATA_SETS if each.is_pinned for entry in each.entries()):
-        if (found := file_checksum(data / entry.file)) is None:
+    data, pins, lines = parser.parse_args().data, pinned_checksums(), ["file\tsize\tdigest\n"]
+    for entry in (entry for each in DATA_SETS for entry in each.entries()):
+        if (found := pins.get(entry.file) or file_checksum(data / entry.file)) is None:
             parser.error(f"{data / entry.file} is absent or damaged")
         lines.append(f"{entry.file}\t{found.size}\t{found.digest}\n")
     TABLE.write_text("".join(lines), encoding="utf-8", newline="\n")

@@ -29,7 +29,6 @@ SLOW = (
     # These train a model, run the image model, or run every example.
     "methods/test_like.py",
     "methods/test_semantic.py",
-    "test_build_vocabulary.py",
     "test_docs.py::test_the_examples_run",
     "test_docstrings.py::test_there_is_a_docstring",
     "test_training.py",

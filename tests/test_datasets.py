@@ -132,7 +132,7 @@ def test_a_result_that_differs_from_its_pin_is_refused_or_reported(
 
 def test_every_source_is_pinned_and_every_file_has_a_checksum(load):
     sets = load("catalog").DATA_SETS
-    files = [entry.file for each in sets if each.is_pinned for entry in each.entries()]
+    files = [entry.file for each in sets for entry in each.entries()]
     assert sorted(files) == sorted(load("checksums").pinned_checksums())
     for source in (x for each in sets for entry in each.entries() for x in entry.sources):
         assert "/" not in source.repository or len(source.commit) == 40

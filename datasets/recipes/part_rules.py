@@ -1,33 +1,17 @@
-"""Build meshes with named parts from the tables in training/vocabulary.
-
-    python training/build_vocabulary.py DATA CLONES OUTPUT [--categories sofa lamp]
-
-training/vocabulary/README.md describes the sources, the tables and their rules.
-"""
+"""Names a mesh's faces by the rules that training/vocabulary/README.md describes."""
 
 from __future__ import annotations
 
-import argparse
-import csv
-import io
 import re
-import subprocess
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import trimesh
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial.transform import Rotation
 
-TABLES = Path(__file__).parent / "vocabulary"
-#: Larger meshes are simplified to this many triangles, which bounds the time to render them.
-MAX_FACES = 30_000
 #: Distance under which vertices coincide, as a fraction of the longest side of the bounding box.
 WELD_TOLERANCE = 1e-6
-#: Parts that come in pairs. The left one is at +x when the shape faces +z.
-PAIRED_PARTS = ("arm", "hand", "leg", "foot")
 #: A test of one coordinate, such as ``y>0.4``.
 COORDINATE_TEST = re.compile(r"([xyzwXYZW])([<>])([\d.]+)")
 
@@ -51,28 +35,6 @@ class Shape:
         return Shape(
             self.vertices[used], faces.reshape(-1, 3), self.names[index], self.components[index]
         )
-
-
-def read_table(path: Path) -> list[dict[str, str]]:
-    """Return the rows of a tab-separated table with a header."""
-    with path.open(encoding="utf-8", newline="") as file:
-        return list(csv.DictReader(file, delimiter="\t", restval=""))
-
-
-def read_triangles(content: bytes, suffix: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return a model's (m, 3, 3) triangles, and the "object/material" name of each."""
-    if suffix == ".npz":
-        with np.load(io.BytesIO(content)) as data:
-            return data["vertices"][data["faces"]].astype(float), data["truth"].astype(str)
-    scene = trimesh.load_scene(io.BytesIO(content), suffix[1:], process=False, split_groups=True)
-    triangles, names = [], []
-    for node in scene.graph.nodes_geometry:
-        transform, key = scene.graph[node]
-        mesh = scene.geometry[key]
-        material = getattr(getattr(mesh.visual, "material", None), "name", "")
-        triangles.append(mesh.copy().apply_transform(transform).triangles)
-        names += [f"{key}/{material}"] * len(mesh.faces)
-    return np.concatenate(triangles), np.array(names)
 
 
 def index_triangles(triangles: np.ndarray, names: np.ndarray) -> Shape:
@@ -101,14 +63,6 @@ def weld(shape: Shape, cell_size: float) -> Shape:
     faces = cell[shape.faces]
     merged = replace(shape, vertices=sums / np.bincount(cell)[:, None], faces=faces)
     return merged.select((faces != np.roll(faces, 1, axis=1)).all(axis=1))
-
-
-def rotate(shape: Shape, rotation: str) -> Shape:
-    """Apply turns such as "x-90 y180", in degrees about the fixed axes, from left to right."""
-    vertices = shape.vertices
-    for turn in rotation.split():
-        vertices = Rotation.from_euler(turn[0], float(turn[1:]), degrees=True).apply(vertices)
-    return replace(shape, vertices=vertices)
 
 
 def coordinate(shape: Shape, axis: str) -> np.ndarray:
@@ -174,65 +128,3 @@ def apply_rules(shape: Shape, rules: str, part_names: list[str]) -> tuple[Shape,
         else:
             truth[mask] = -1 if part == "unknown" else part_names.index(part)
     return shape.select(is_kept), truth[is_kept]
-
-
-def read_shape(row: dict[str, str], data: Path, clones: Path) -> Shape:
-    """Read the shape of a table's row, and turn it to face +z with y up."""
-    if row["source"] == "assets":
-        content = (data / "assets" / row["path"]).read_bytes()
-    else:
-        source = next(s for s in read_table(TABLES / "sources.tsv") if s["source"] == row["source"])
-        clone = clones / source["repository"].split("/")[1]
-        command = ["git", "-C", str(clone), "show", f"{source['commit']}:{row['path']}"]
-        content = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
-    shape = index_triangles(*read_triangles(content, Path(row["path"]).suffix))
-    return rotate(shape, row["rotation"])
-
-
-def label_shape(shape: Shape, rules: str, category: str, parts: list[str]) -> dict[str, np.ndarray]:
-    """Return the arrays of one training file, with the shape centred on the origin."""
-    shape, truth = apply_rules(shape, rules, parts)
-    # From here on the components are not needed, and their field carries the labels.
-    shape = simplified = replace(shape, components=truth)
-    cell_size = 1e-3
-    while len(simplified.faces) > MAX_FACES:
-        simplified = weld(shape, cell_size)
-        cell_size *= 1.25
-    vertices, faces, truth = simplified.vertices, simplified.faces, simplified.components
-    vertices = vertices - (vertices.min(axis=0) + vertices.max(axis=0)) / 2
-    arrays = {
-        "vertices": vertices.astype(np.float32),
-        "faces": faces.astype(np.int32),
-        "truth": truth,
-        "part_names": np.array(parts, dtype=str),
-        "category": np.array(category),
-    }
-    if category == "humanoid":
-        is_paired = np.isin(truth, [parts.index(part) for part in PAIRED_PARTS])
-        side = np.where(vertices[faces, 0].mean(axis=1) > 0, 1, 2)
-        arrays["side"] = (side * is_paired).astype(np.int8)
-    return arrays
-
-
-def main() -> None:
-    """Write CATEGORY-NAME.npz for each row of the chosen tables."""
-    parts = {row["category"]: row["parts"].split() for row in read_table(TABLES / "parts.tsv")}
-    parser = argparse.ArgumentParser(description="Build meshes with named parts.")
-    parser.add_argument("data", type=Path, help="the data folder, which holds assets/")
-    parser.add_argument("clones", type=Path, help="a folder of clones of the source repositories")
-    parser.add_argument("output", type=Path, help="the folder to write to")
-    parser.add_argument("--categories", nargs="+", choices=list(parts), default=list(parts))
-    args = parser.parse_args()
-    args.output.mkdir(parents=True, exist_ok=True)
-    for category in args.categories:
-        rows = read_table(TABLES / f"{category}.tsv")
-        for row in rows:
-            shape = read_shape(row, args.data, args.clones)
-            arrays = label_shape(shape, row["rules"], category, parts[category])
-            path = args.output / f"{category}-{row['name']}.npz"
-            np.savez_compressed(path, family=f"{category}-{row['family']}", **arrays)
-        print(f"{category}: {len(rows)} shapes")
-
-
-if __name__ == "__main__":
-    main()
