@@ -1,7 +1,7 @@
 """`like`: names carried from examples to the Labeled PSB, to characters and through animations.
 
-`like` consults the model of `semantic`, so each shape that was in its training data is described by
-the fold model that saw no copy of it or of its family.
+`like` consults the models of `semantic` and `parts`, so each shape that was in their training data
+is described by fold models that saw no copy of it or of its family.
 """
 
 import logging
@@ -15,9 +15,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from harness import ROOT, arguments, fold_model, table
+from harness import ROOT, arguments, table
+from held_out import FoldModels, add_model_arguments
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
+from scorers.names import body_groups, name_accuracy, side_accuracy
 
 import meshseg
 from meshseg._io.meshes.gltf import pose
@@ -34,7 +36,7 @@ from meshseg._options import Options
 sys.path += [str(ROOT / "training"), str(ROOT / "datasets")]
 
 from augmentation import face_geometry
-from named_shapes import BODY_GROUPS, FOLDS, fold_of, read_named
+from named_shapes import read_named
 from recipes.characters import character
 
 #: The default; the same as if `semantic` knew no category; and `vision=False`.
@@ -59,7 +61,7 @@ FOX_PARTS = {
 class Labelled:
     """A mesh with a name for each face, described once to serve as an example and as a target."""
 
-    def __init__(self, path: Path, model: Path, motion: Any = None) -> None:
+    def __init__(self, path: Path, models: FoldModels, motion: Any = None) -> None:
         shape, data = read_named(path), np.load(path)
         mesh, truth = shape.labelled.shape, data["truth"]
         if "side" in data:
@@ -68,8 +70,9 @@ class Labelled:
         else:
             self.names = data["published_names"][truth]
         mesh = mesh if motion is None else meshseg.Mesh(mesh.vertices @ motion, mesh.faces)
-        self.areas, self.patches = face_geometry(mesh)[2], build_patches(mesh, Options())
-        self._model = load_model(fold_model(model, fold_of(shape.family, FOLDS)))
+        with models.parts_without(path):
+            self.areas, self.patches = face_geometry(mesh)[2], build_patches(mesh, Options())
+        self._model = load_model(models.semantic_without(shape.family))
         self._description = describe(self.patches, True, None, self._model)
 
     def describe(self, mode: str, category: str | None = None) -> Description:
@@ -98,7 +101,7 @@ class Labelled:
         return names[result.labels], result.details
 
 
-def labeled_psb(data: Path, model: Path, size: int) -> None:
+def labeled_psb(data: Path, models: FoldModels, size: int) -> None:
     """Each shape is labelled from the next one of its set, or the next three."""
     paths = defaultdict(list)
     for path in sorted((data / "named").glob("*.npz"), key=lambda path: int(path.stem)):
@@ -106,7 +109,7 @@ def labeled_psb(data: Path, model: Path, size: int) -> None:
     runs = [(mode, 1) for mode in MODES] + [("default", 3)]
     outcomes, by_set, previous = defaultdict(list), [], []
     for title, members in paths.items():
-        shapes = [Labelled(path, model) for path in members[:size]]
+        shapes = [Labelled(path, models) for path in members[:size]]
         for mode, count in runs:
             for i, shape in enumerate(shapes):
                 names, details = shape.label((2 * shapes)[i + 1 : i + 1 + count], mode)
@@ -132,16 +135,11 @@ def score_character(found: np.ndarray, shape: Labelled) -> tuple[float, float]:
     (part, _, side), (true_part, _, true_side) = (
         np.char.partition(names, ".").T for names in (found, shape.names)
     )
-    groups = [np.array([BODY_GROUPS.get(x, x) for x in names]) for names in (part, true_part)]
-    body = np.average(groups[0] == groups[1], weights=shape.areas * (shape.names != ""))
-    limbs = shape.areas * (true_side != "")
-    given = limbs * (side != "")
-    return body, np.average(
-        side == true_side, weights=given
-    ) if 2 * given.sum() >= limbs.sum() else 0
+    body = name_accuracy(body_groups(part), body_groups(true_part), shape.areas)
+    return body, side_accuracy(side, true_side, shape.areas)
 
 
-def characters(data: Path, model: Path) -> None:
+def characters(data: Path, models: FoldModels) -> None:
     """Each humanoid, turned about the vertical and scaled, is labelled from each of the others."""
     rng, shapes, rows = np.random.default_rng(0), [], []
     with tempfile.TemporaryDirectory() as folder:
@@ -149,7 +147,7 @@ def characters(data: Path, model: Path) -> None:
         np.savez(knight, **character((data / "models" / "kaykit_Knight.glb").read_bytes()))
         for path in [*(data / "characters" / f"{name}.npz" for name in HUMANOIDS.split()), knight]:
             turn = Rotation.from_euler("y", rng.uniform(0, 2 * np.pi)).as_matrix()
-            shapes.append(Labelled(path, model, turn * 10 ** rng.uniform(-1, 1)))
+            shapes.append(Labelled(path, models, turn * 10 ** rng.uniform(-1, 1)))
     pairs = list(permutations(shapes, 2))
     selections = {
         "all pairs": slice(None),
@@ -256,13 +254,14 @@ def main() -> None:
     sections = "psb", "characters", "fox", "speed"
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
     parser.add_argument("--size", type=int, choices=range(4, 11), default=10, help="shapes per set")
-    parser.add_argument("--model", type=Path, default=ROOT / "build" / "semantic.npz")
+    add_model_arguments(parser)
     args = parser.parse_args()
+    models = FoldModels(args.model, args.parts)
     logging.getLogger("meshseg").setLevel(logging.ERROR)
     if "psb" in args.only:
-        labeled_psb(args.data, args.model, args.size)
+        labeled_psb(args.data, models, args.size)
     if "characters" in args.only:
-        characters(args.data, args.model)
+        characters(args.data, models)
     if "fox" in args.only:
         fox(args.data / "models" / "Fox.glb")
     if "speed" in args.only:

@@ -26,6 +26,15 @@ def test_scan_scores_leave_out_unlabelled_points_and_tiny_objects(scorer):
     assert scorer("scans").ground_error(labels == 0, scan) == pytest.approx(10 / 125)
 
 
+def test_names_and_sides_are_scored_by_area_where_the_truth_is_known(scorer):
+    names, areas = scorer("names"), np.array([1.0, 2, 3, 4])
+    found, truth = np.array([["hand", "leg", "ear", "tail"], ["arm", "torso", "neck", ""]])
+    assert names.name_accuracy(*map(names.body_groups, (found, truth)), areas) == 4 / 6
+    sides = np.array(["L", "R", "R", ""])
+    assert names.side_accuracy(np.array(["L", "", "L", "L"]), sides, areas) == 1 / 4
+    assert names.side_accuracy(np.array(["", "R", "", "R"]), sides, areas) == 0
+
+
 def test_the_simulated_user_clicks_in_the_middle_of_the_largest_error(scorer):
     graph = scorer("element_graph").ElementGraph.of_points(np.c_[0:100], np.ones(100))
     target, calls = np.abs(np.arange(100) - 30) <= 11, []

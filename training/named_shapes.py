@@ -23,9 +23,6 @@ NO_CATEGORY = "none"
 #: The number of cross-validation folds that train_semantic.py writes.
 FOLDS = 4
 
-#: Rigs disagree on where these parts begin, so each is scored as the part that it is attached to.
-BODY_GROUPS = {"hand": "arm", "foot": "leg", "ear": "head", "neck": "head"}
-
 #: For the unaligned shapes of the Labeled PSB: up, and then the front, as the direction from some
 #: parts to others. A direction that the parts do not reveal is None.
 DIRECTION_RULES = {
