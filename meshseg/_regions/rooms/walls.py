@@ -99,12 +99,15 @@ class Stretch:
         """Return how far (n,) each point lies beyond the nearer end; negative between the ends."""
         return np.abs(self.locate(points)[0] - self.length / 2) - self.length / 2
 
-    def relate(self, other: "Stretch") -> tuple[float, float]:
-        """Return the gap to a parallel stretch (negative if they overlap), and its offset."""
-        if abs(self.normal @ other.normal) < _RULES.parallel_cos:
-            return np.inf, np.inf
-        along, front = self.locate(other.ends)
-        return max(along.min(), 0) - min(along.max(), self.length), float(front.mean())
+    def relate(self, normals: Floats, ends: Floats) -> tuple[Floats, Floats]:
+        """Return the gap (s,) to other stretches with these ends (s, 2, 2), and their offset.
+
+        A gap is negative if the two overlap, and infinite if they are not parallel.
+        """
+        along, front = (each.reshape(-1, 2) for each in self.locate(ends.reshape(-1, 2)))
+        gaps = np.maximum(along.min(axis=1), 0) - np.minimum(along.max(axis=1), self.length)
+        is_parallel = np.abs(normals @ self.normal) >= _RULES.parallel_cos
+        return np.where(is_parallel, gaps, np.inf), front.mean(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,12 +229,9 @@ def _find_furniture(stretches: list[Stretch], height: float) -> Iterator[bool]:
         for name in ("normal", "ends", "top", "length")
     )
     for stretch in stretches:
-        # (stretches, 2): where the ends of all the others lie, as in `Stretch.relate`.
-        along, front = (x.reshape(-1, 2) for x in stretch.locate(ends.reshape(-1, 2)))
-        gaps = np.maximum(along.min(axis=1), 0) - np.minimum(along.max(axis=1), stretch.length)
-        depths = -front.mean(axis=1)
-        is_behind = (np.abs(normals @ stretch.normal) >= _RULES.parallel_cos) & (gaps < _RULES.gap)
-        is_behind &= (depths > _RULES.max_offset) & (depths < _RULES.furniture_depth)
+        gaps, offsets = stretch.relate(normals, ends)
+        is_behind = (-offsets > _RULES.max_offset) & (-offsets < _RULES.furniture_depth)
+        is_behind &= gaps < _RULES.gap
         is_larger = tops > stretch.top + _RULES.top_margin
         if stretch.top <= height - _RULES.top_margin:
             is_larger |= (lengths > stretch.length) & (tops > stretch.top - _RULES.gap)
@@ -258,7 +258,7 @@ def _join(stretch: Stretch, walls: list[list[Stretch]], vertical: Samples) -> bo
     """Add a stretch to the wall that it continues, or whose other face it is, if there is one."""
     for faces in walls:
         first = faces[0]
-        gap, offset = first.relate(stretch)
+        (gap,), (offset,) = first.relate(stretch.normal[None], stretch.ends[None])
         if gap < _RULES.max_gap and abs(offset) < _RULES.max_offset:
             joined = _measure(vertical, np.r_[first.members, stretch.members], first.normal)
             faces[0] = replace(joined, is_outer=first.is_outer, is_bounding=first.is_bounding)
