@@ -7,13 +7,11 @@ import numpy as np
 
 from meshseg._arrays import Mask
 from meshseg._errors import UsageError
-from meshseg._geometry.upright import axis_along
 from meshseg._primitives import KINDS
 from meshseg._progress import log
 from meshseg._regions.ground.cells import GROUND, SUPPORT
 from meshseg._regions.rooms.detection import CEILING, WALL
 from meshseg._render.scene import Scene
-from meshseg._segmentation.queries.standing import support_normal
 from meshseg._segmentation.record import Segmentation
 
 #: The kinds that a scan may well lack, so that their absence is no mistake of the user's.
@@ -56,10 +54,3 @@ def without_elements(scene: Scene, is_hidden: Mask) -> Scene:
         is_inlier = scene.is_inlier & is_used
     is_inlier = is_inlier if is_inlier.any() else is_used
     return replace(scene, element=scene.element[is_kept], is_inlier=is_inlier)
-
-
-def found_up_axis(result: Segmentation) -> str | None:
-    """Return the axis, such as "y", that is up in a room or a recognised shape; else None."""
-    if any(row.get("kind") == WALL for row in result.facts or ()):
-        return axis_along(support_normal(result))
-    return None if "up" in result.shape.metadata else axis_along(result.details.get("up"))

@@ -21,6 +21,7 @@ from meshseg._render.scene import (
     with_normals,
 )
 from meshseg._segmentation.palette import heat_colors
+from meshseg._segmentation.queries.up_axis import found_up_axis
 from meshseg._segmentation.record import Segmentation
 
 #: Maximum number of triangles or dots. More would add over about 6 MB to the notebook's file.
@@ -37,7 +38,7 @@ def inline_view(result: Segmentation, scalars: Floats | None = None) -> str:
 
 def _build_page_data(result: Segmentation, scalars: Floats | None) -> dict[str, Any]:
     """Build the page's `shape` object, with the geometry reduced to `_MAX_PRIMITIVES`."""
-    scene = with_normals(build_scene(result.shape))
+    scene = with_normals(build_scene(result.shape, found_up_axis(result)))
     style = DisplayStyle(colors=None if scalars is None else heat_colors(scalars))
     drawable = build_drawable(scene, result, style)
     positions, normals, triangles = drawable.positions, drawable.normals, drawable.triangles

@@ -17,11 +17,12 @@ from meshseg._geometry.upright import view_axes
 from meshseg._options import check_count, parse_hidden
 from meshseg._raster import SUPERSAMPLING, rasterize_dots, rasterize_triangles
 from meshseg._render.graph_drawing import draw_graph
-from meshseg._render.hiding import found_up_axis, hidden_segments, without_elements
+from meshseg._render.hiding import hidden_segments, without_elements
 from meshseg._render.own_colors import tint_samples
 from meshseg._render.scene import Scene, build_scene, dot_spacing
 from meshseg._render.shading import SkyLight, floor_shadow, shade_depth_buffer, shade_surface
 from meshseg._segmentation.palette import checked_scalars, heat_colors
+from meshseg._segmentation.queries.up_axis import found_up_axis
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Graph
 from meshseg._shapes.attributes import has_own_colors

@@ -7,9 +7,10 @@ import numpy as np
 
 from meshseg._arrays import norm, unit
 from meshseg._geometry.sampling import sample_randomly
-from meshseg._geometry.upright import FRAMES, axis_along, guess_mesh_up
+from meshseg._geometry.upright import FRAMES, guess_mesh_up
 from meshseg._options import SaveOptions, check_positive
 from meshseg._progress import log
+from meshseg._segmentation.queries.up_axis import found_up_axis
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes.triangulate import area_vectors, triangles_of
 from meshseg._solids.filaments import describe_slots, plan_filaments
@@ -73,7 +74,7 @@ def _up_axis(result: Segmentation) -> str:
     mesh = require_mesh(result)
     if (declared := mesh.metadata.get("up", mesh.metadata.get("printed_up"))) in FRAMES:
         return str(declared)
-    if found := axis_along(result.details.get("up")):
+    if found := found_up_axis(result):
         return found
     triangles, rng = triangles_of(mesh)[0], np.random.default_rng(0)
     area_normals = area_vectors(mesh.vertices, triangles)

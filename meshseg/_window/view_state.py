@@ -19,6 +19,7 @@ from meshseg._render.drawable import DisplayStyle, Drawable, build_drawable
 from meshseg._render.picking import Picker
 from meshseg._render.scene import build_scene, dot_spacing, with_normals
 from meshseg._segmentation.palette import heat_colors
+from meshseg._segmentation.queries.up_axis import found_up_axis
 from meshseg._segmentation.record import Segmentation
 from meshseg._shapes import Cloud, Mesh
 from meshseg._shapes.attributes import has_own_colors
@@ -63,7 +64,7 @@ class ViewState:
     def __init__(self, editor: Editor, scalars: Floats | None = None) -> None:
         self.editor, self._scalars = editor, scalars
         shape = self.result.shape
-        self.scene = with_normals(build_scene(shape))
+        self.scene = with_normals(build_scene(shape, found_up_axis(self.result)))
         self.spacing = dot_spacing(self.scene) if self.scene.triangles is None else 0.0
         original = [_ORIGINAL] if isinstance(shape, Mesh | Cloud) and has_own_colors(shape) else []
         supplied = [] if scalars is None else [_SCALARS]

@@ -6,6 +6,7 @@ import json
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import generated
 import numpy as np
@@ -38,6 +39,13 @@ def test_the_page_holds_the_coloured_mesh_and_fetches_nothing():
     assert np.linalg.norm(positions, axis=1) == pytest.approx(1, abs=1e-5)
     assert (colors[triangles] == result.colors[result.labels, None]).all()
     assert not re.search(r"https?:|src=|import |fetch\(", html.unescape(page))
+
+
+def test_a_recognised_shape_stands_on_the_axis_that_the_method_found():
+    vertices, faces = generated.sphere(2)
+    result = meshseg.Result(meshseg.Mesh(vertices * (3, 1, 1), faces), np.zeros(len(faces), int))
+    page = inline.inline_view(replace(record_of(result), details={"up": [1, 0, 0]}))
+    assert np.ptp(decode_arrays(page)[0], axis=0).argmax() == 1
 
 
 def test_large_shapes_are_simplified(monkeypatch):

@@ -1,5 +1,6 @@
 """The state and the commands behind the window, tested without opening one."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import generated
@@ -320,3 +321,8 @@ def test_a_caption_includes_the_name_and_every_kind_of_fact():
     caption = format_selection(record, [0])
     assert caption.startswith("Segment 0 (head): 80 polygons")
     assert caption.endswith("input label 7, from Cube, colour #ff0010, tags (a), on segment 2.")
+
+
+def test_a_recognised_shape_opens_on_the_axis_that_the_method_found():
+    result = record_of(meshseg.Result(meshseg.Mesh(*BALLS), BALL_LABELS))
+    assert Workbench(Editor(replace(result, details={"up": [-1, 0, 0]}))).scene.up == "-x"
