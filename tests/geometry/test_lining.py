@@ -57,3 +57,10 @@ def test_contents_mirrored_parts_and_the_inside_of_a_cup_are_no_lining():
         generated.arrays(trimesh.creation.revolve(profile)),
     ):
         assert len(kept_polygons(mesh)) == len(mesh[1])
+
+
+def test_the_inside_of_a_bowl_is_no_lining_though_it_is_a_sheet_of_its_own():
+    vertices, faces = generated.sphere(3)
+    lower = faces[vertices[faces, 1].mean(axis=1) < 0]
+    bowl = generated.concatenate((vertices, lower), (0.95 * vertices, lower[:, ::-1]))
+    assert len(kept_polygons(bowl)) == 2 * len(lower)

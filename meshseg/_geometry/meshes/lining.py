@@ -42,6 +42,8 @@ class LiningRules:
     max_visible: float = 0.02
     #: The same for a large inward component, which may poke through where the shape is thin.
     max_visible_inward: float = 0.25
+    #: A point is also seen if more of the rays from its back escape than a drain hole lets out.
+    max_back_exposure: float = 0.1
     #: The area from which a component counts as large.
     large_area: float = 0.05
     #: Greatest thickness of a wall, per root of the lining's area: a sixth of a sphere's radius.
@@ -139,7 +141,10 @@ def _separate_linings(
     # Whatever its winding, a hidden component that follows a wall all round is a lining.
     gaps = caster(samples.points + RULES.ray_offset * samples.normals, samples.normals)
     is_backed = fraction(gaps < RULES.max_wall * np.sqrt(areas[owner])) > RULES.min_backed
-    visible, is_sampled = fraction(exposure > 0), np.bincount(owner, None, len(areas)) > 0
+    # The inside of a bowl or a sink is an open sheet, which `surface` has turned to face the wall.
+    is_open = _exposure(caster, samples.points, -samples.normals) > RULES.max_back_exposure
+    visible = fraction((exposure > 0) | is_open)
+    is_sampled = np.bincount(owner, None, len(areas)) > 0
     is_lining = is_backed & (visible < RULES.max_visible)
     # The winding is evidence only if the outside faces outward, unlike the walls of a room.
     if is_inward.any() and exposure[is_inward[owner]].sum() < 0.75 * exposure.sum():
