@@ -2,16 +2,12 @@
 
 A cell gives the change of the mean score when the rule is switched off, the standard error of that
 change, and in brackets the number of shapes whose score changed. A higher overlap and a lower Rand
-error are better. No network has seen a shape that it is scored on: `parts` is trained here on half
-of the categories and assets, and the shipped networks are scored on the rigged characters.
+error are better. Each shape is cut by fold models that have not seen it.
 `surfaces` has no model. Its rules were chosen on these CAD parts, so altered copies are scored too.
 """
 
 import logging
-import shutil
-import subprocess
 import sys
-import tempfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -22,18 +18,17 @@ from typing import Any
 import ablation_rules as rules
 import numpy as np
 from ablation_rules import Rule, replaced
-from harness import ROOT, arguments, table
-from marks import element_graph
+from harness import ROOT, arguments, fold_model, table
+from marks import CLOSED_FOLDERS, element_graph
 from scorers.clicks import deepest_elements, overlap_per_click, target_masks
 from surfaces import as_text_stl, turned
 from surfaces import overlap as face_overlap
 
 import meshseg
-from meshseg._arrays import compact_labels
 from meshseg._geometry.meshes.bisection import bisect_long_edges
 from meshseg._geometry.surface import Surface
 from meshseg._interactive import model as click_model
-from meshseg._interactive.features import MarkedCells, Query
+from meshseg._interactive.features import MarkedCells, Query, cell_features
 from meshseg._interactive.guide import build_guide
 from meshseg._interactive.history import History
 from meshseg._interactive.selection import divide_by_marks, select_part
@@ -44,8 +39,8 @@ from meshseg.measures import overlap, rand_error
 sys.path.append(str(ROOT / "training"))
 
 from augmentation import decimate, face_geometry, sample_cloud
-from click_shapes import DataFile, data_files
-from labelled import FOLDS, Labelled, category_folds
+from click_shapes import FOLDER_METHODS, DataFile, data_files
+from labelled import Labelled
 
 #: Clicks of the simulated user on each part. The score is the mean overlap after each.
 CLICKS = 4
@@ -108,30 +103,7 @@ def ablate(trial: Trial, chosen: Sequence[Rule], shared: Sequence[str]) -> list[
     return scores
 
 
-def read_character(path: Path) -> Labelled:
-    """A character whose left and right limbs have different labels."""
-    with np.load(path) as arrays:
-        mesh = meshseg.Mesh(arrays["vertices"], arrays["faces"])
-        name, side = arrays["truth"].astype(int), arrays["side"]
-    return Labelled(mesh, compact_labels(np.where(name < 0, -1, 3 * name + side))[0][None])
-
-
-def characters(data: Path) -> list[Callable[[], Labelled]]:
-    return [partial(read_character, path) for path in sorted((data / "characters").glob("*.npz"))]
-
-
-def train_parts(files: Sequence[DataFile], model: Path) -> None:
-    """Train the networks for meshes on these files alone."""
-    with tempfile.TemporaryDirectory() as data:
-        for file in files:
-            Path(data, file.folder).mkdir(parents=True, exist_ok=True)
-            shutil.copy(file.path, Path(data, file.folder))
-        script = ROOT / "training" / "train_parts.py"
-        command = [sys.executable, script, data, "--meshes-only", "--jobs=1", "-o", model]
-        subprocess.run(command, check=True, stdout=sys.stderr)
-
-
-def parts_trial(read: Callable[[], Labelled], model: Path | None, copy: Callable | None) -> Trial:
+def parts_trial(read: Callable[[], Labelled], model: Path, copy: Callable | None) -> Trial:
     case = copy(read()) if copy else read()
 
     @partial(memoized, results={})
@@ -144,26 +116,16 @@ def parts_trial(read: Callable[[], Labelled], model: Path | None, copy: Callable
 
 
 def parts_study(args: Any) -> Study:
-    files = [file for file in data_files(args.data) if file.folder != "scenes"]
-    folds = category_folds([file.path for file in files])
-    if not args.model.exists():
-        train_parts([file for file, fold in zip(files, folds) if fold < FOLDS / 2], args.model)
-    unseen = [file for file, fold in zip(files, folds) if fold >= FOLDS / 2]
-
     def trials(folder: str, copy: Callable | None = None) -> list:
-        own = (file for file in unseen if file.folder == folder)
-        return [partial(parts_trial, file.read, args.model, copy) for file in own]
-
-    def shipped(copy: Callable | None = None) -> list:
-        return [partial(parts_trial, read, None, copy) for read in characters(args.data)]
+        own = (file for file in data_files(args.data) if file.folder == folder)
+        return [partial(parts_trial, x.read, fold_model(args.parts, x.fold), copy) for x in own]
 
     sets = {
         "Princeton": trials("parts"),
         "coarse": trials("parts", lambda case: decimate(case, 1500))[::4],
-        "drawn": trials("assets/modelled")[::2],
+        "clouds": trials("parts", lambda case: sampled(case, 0.001, 10_000))[1::8],
+        "drawn": trials("assets/modelled"),
         "fused": trials("assets/fused"),
-        "characters": shipped()[::3],
-        "clouds": shipped(lambda case: sampled(case, 0.001, 10_000))[1::3],
     }
     steps = (
         *("build_layout", "looks_machined", "looks_like_room", "load_experts"),
@@ -175,11 +137,17 @@ def parts_study(args: Any) -> Study:
     return Study(rules.PARTS, sets, tuple(f"_methods.parts.{step}" for step in steps))
 
 
-def marks_trial(read: Callable[[], Labelled], copy: Callable | None, is_division: bool) -> Trial:
-    case = copy(read()) if copy else read()
-    guide = build_guide(record_of(meshseg.segment(case.shape, method="parts")).work)
-    graph, person = element_graph(case.shape, is_closed=False), case.truths[0]
-    predict, targets = memoized(click_model.predict, {}), target_masks(graph, person)
+def marks_trial(file: DataFile, args: Any, is_division: bool) -> Trial:
+    case, method = file.read(), FOLDER_METHODS[file.folder]
+    options = {"model": fold_model(args.parts, file.fold)} if method == "parts" else {}
+    guide = build_guide(record_of(meshseg.segment(case.shape, **options)).work)
+    graph, person = element_graph(case.shape, file.folder in CLOSED_FOLDERS), case.truths[0]
+    unseen = click_model.load(fold_model(args.marks, file.fold))
+    targets = target_masks(graph, person)
+
+    @partial(memoized, results={})
+    def predict(query: Query) -> np.ndarray:
+        return click_model.clipped_logits(unseen[query.kind], cell_features(query))
 
     def select(history: History, *marks: list[int]) -> np.ndarray:
         return select_part(guide, *(guide.site[own] for own in marks), predict, history)[guide.site]
@@ -201,11 +169,9 @@ def marks_trial(read: Callable[[], Labelled], copy: Callable | None, is_division
 
 
 def marks_study(args: Any, is_division: bool) -> Study:
-    def trials(copy: Callable | None) -> list:
-        return [partial(marks_trial, read, copy, is_division) for read in characters(args.data)]
-
-    clouds = trials(lambda case: sampled(case, 0.001, 10_000))
-    sets = {"characters": trials(None)[:: 2 if is_division else 4], "clouds": clouds[1::8]}
+    sets: dict[str, list] = {folder: [] for folder in FOLDER_METHODS}
+    for file in data_files(args.data)[:: 3 if is_division else 7]:
+        sets[file.folder].append(partial(marks_trial, file, args, is_division))
     return Study((rules.DIVIDE if is_division else rules.SELECT) + rules.LABEL, sets)
 
 
@@ -312,12 +278,8 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=STUDIES, default=list(STUDIES))
     parser.add_argument("--every", type=int, default=1, metavar="N", help="use every Nth shape")
     parser.add_argument("--rules", nargs="+", metavar="NAME", help="switch off only these")
-    parser.add_argument(
-        "--model",
-        type=Path,
-        default=ROOT / "build" / "ablation_parts.npz",
-        help="where the model of `parts` is kept; it is trained if it is missing",
-    )
+    parser.add_argument("--parts", type=Path, default=ROOT / "build" / "parts.npz")
+    parser.add_argument("--marks", type=Path, default=ROOT / "build" / "marks.npz")
     args = parser.parse_args()
     logging.getLogger("meshseg").setLevel(logging.ERROR)
     for title in args.only:

@@ -26,6 +26,8 @@ from augmentation import face_geometry
 from click_shapes import FOLDER_METHODS, DataFile, data_files
 
 CLICKS = (1, 2, 3, 5, 10)
+#: The folders whose meshes are each one closed surface.
+CLOSED_FOLDERS = ("parts", "assets/fused")
 
 
 def element_graph(shape: meshseg.Mesh | meshseg.Cloud, is_closed: bool) -> ElementGraph:
@@ -41,7 +43,7 @@ def element_graph(shape: meshseg.Mesh | meshseg.Cloud, is_closed: bool) -> Eleme
 def scores(file: DataFile, parts: Path) -> dict[str, list]:
     """Against one person's parts: each part's overlaps, the Rand errors, and each click's time."""
     labelled = file.read()
-    graph = element_graph(labelled.shape, file.folder in ("parts", "assets/fused"))
+    graph = element_graph(labelled.shape, file.folder in CLOSED_FOLDERS)
     person = labelled.truths[zlib.crc32(file.path.stem.encode()) % len(labelled.truths)]
     method = FOLDER_METHODS[file.folder]
     result = meshseg.segment(labelled.shape, **({"model": parts} if method == "parts" else {}))
