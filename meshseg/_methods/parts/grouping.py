@@ -36,6 +36,15 @@ class MergeRanking:
     #: The penalty vanishes for a collar whose score the linkage has boosted by this much. Worth 0.7
     #: fewer segments on a Princeton mesh, at the same Rand error.
     collar_boost: float = 0.3
+    #: On a man-made shape, the logit rises by this times the smaller region's log area, so that
+    #: fittings split off early. With the next term, worth 0.016 ± 0.009 of overlap on fused assets.
+    smaller_slope: float = 0.3
+    #: Area at which that term is 0, which is that of a typical fitting.
+    smaller_area: float = 0.02
+    #: It falls by this times the log area of the union, so that a fitting itself stays whole.
+    union_slope: float = 0.8
+    #: Area at which that term is 0.
+    union_area: float = 0.133
 
 
 RANKING = MergeRanking()
@@ -104,10 +113,14 @@ def group_patches(
 
 def _rerank_by_size(tree: MergeTree, merges: Floats, man_made: float) -> MergeTree:
     """Reorder the merges by `MergeRanking`, given their two areas and their boost (m, 3)."""
-    smaller, scores = merges[:, :2].min(axis=1), tree.scores.clip(1e-12, 1 - 1e-12)
-    penalty = RANKING.small_region_penalty * np.exp(-smaller / RANKING.small_region_area)
-    penalty *= (1 - man_made) * np.maximum(1 - merges[:, 2] / RANKING.collar_boost, 0)
-    logits = np.log(scores / (1 - scores)) - penalty
+    smaller, union, boost = merges[:, :2].min(axis=1), merges[:, :2].sum(axis=1), merges[:, 2]
+    organic_shift = -RANKING.small_region_penalty * np.exp(-smaller / RANKING.small_region_area)
+    organic_shift *= np.maximum(1 - boost / RANKING.collar_boost, 0)
+    man_made_shift = RANKING.smaller_slope * np.log(smaller / RANKING.smaller_area)
+    man_made_shift -= RANKING.union_slope * np.log(union / RANKING.union_area)
+    scores = tree.scores.clip(1e-12, 1 - 1e-12)
+    logits = np.log(scores / (1 - scores))
+    logits += (1 - man_made) * organic_shift + man_made * man_made_shift
     order = np.argsort(-logits, kind="stable")
     return MergeTree(tree.leaves, tree.merges[order], logistic(logits[order]))
 

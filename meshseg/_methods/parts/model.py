@@ -27,14 +27,13 @@ _ALONE_RANGE = (0.7, 0.9)
 #: Subtracted from the gate's logit, since treating an organic shape as man-made is the worse error.
 #: Worth 0.003 ± 0.003 of Rand error on Princeton meshes.
 _GATE_BIAS = 1.0
-#: The gate's probability is stretched by this factor about 0.5, so most shapes use one expert. It
-#: moves no held-out score, but `semantic` and marks were trained on affinities that have it.
-_GATE_GAIN = 1.6
+#: Under this probability the man-made expert is not run, which saves time.
+_MIN_PROBABILITY = 0.05
 #: Weight of the man-made expert on a shape that is certainly man-made. Worth 0.003 to 0.010 of
 #: overlap on assets and clouds, which is within twice the noise.
 _MAN_MADE_WEIGHT = 0.6
 #: Subtracted from the logits of such a shape, since a missed part costs more than a spurious one.
-#: Like the gain, it moves no held-out score and can go when those models are next trained.
+#: Worth 0.007 ± 0.008 of overlap on fused assets, and 0.02 without the ranking of their fittings.
 _MAN_MADE_BIAS = 1.0
 
 
@@ -54,8 +53,9 @@ class Experts:
             means[ALONE_FEATURE] = np.full(
                 1, np.interp(object_fraction, _ALONE_RANGE, (0, 1)), np.float32
             )
-            probability = logistic(self.gate.logits(means) - _GATE_BIAS)[0]
-            if (weight := float(np.clip(_GATE_GAIN * (probability - 0.5) + 0.5, 0, 1))) > 0:
+            probability = float(logistic(self.gate.logits(means) - _GATE_BIAS)[0])
+            if probability >= _MIN_PROBABILITY:
+                weight = probability
                 difference = self.man_made.logits(features) - logits
                 logits += weight * (_MAN_MADE_WEIGHT * difference - _MAN_MADE_BIAS)
         return logistic(logits), weight
