@@ -42,6 +42,8 @@ def load_model(path: Any, kind: str, *optional: str) -> Model:
     path = os.fspath(path)
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+            if "meshseg_semantic_format" in arrays:
+                raise MeshsegError(f"the model {path} names parts: use it with the method semantic")
             if (version := int(arrays["meshseg_parts_format"])) > FORMAT:
                 raise MeshsegError(f"the model {path} has format {version}: upgrade meshseg")
             if f"{kind}_features" not in arrays:

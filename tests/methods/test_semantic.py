@@ -128,6 +128,12 @@ def test_an_unknown_category_or_model_is_refused(tmp_path):
         meshseg.segment(generated.box(), method="semantic", model=tmp_path / "other.npz")
 
 
+def test_its_model_without_the_method_gets_a_hint():
+    model = Path(meshseg.__file__).parent / "_methods" / "semantic" / "model.npz"
+    with pytest.raises(meshseg.MeshsegError, match="use it with the method semantic"):
+        meshseg.segment(generated.box(), model=model)
+
+
 def test_many_segments_of_parts_come_with_a_hint():
     boxes = [generated.box(at=(2 * index, 0, 0)) for index in range(20)]
     assert "semantic" in meshseg.segment(generated.concatenate(*boxes)).details["hint"]
