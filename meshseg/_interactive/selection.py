@@ -129,6 +129,8 @@ def select_part(
         marks = [view.cell[own] for own in view.marks]
         if view is whole:
             result = history.replay(view.cells, marks, partial(step, view.cells))
+        elif len(marks[0]) == 0:  # a window around negative marks alone
+            return np.ones(len(view.sites), np.int32)
         else:
             result = step(view.cells, [unique(own) for own in marks], None)
         assert result.logits is not None
