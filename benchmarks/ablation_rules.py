@@ -78,6 +78,7 @@ PARTS = rules(
     ("mirror the better half", "grouping.Grouping.quality", becomes(lambda *_: 0.0)),
     ("small mirrored regions", "mirroring._SMALL_REGION_AREA", becomes(0.0)),
     ("fragments of mirrored parts", "mirroring._MIN_PART_FRACTION", becomes(0.0)),
+    ("slivers", "cutter.TUNING", with_fields(sliver_polygons=0)),
     ("graph cut", "cutter.refine_borders", returns_argument(1)),
 )
 

@@ -38,6 +38,7 @@ def test_a_rule_that_selects_nothing_is_refused(recipe):
 
 @pytest.mark.parametrize("condition", ["1", "iron", "Y>0.7"])
 def test_a_row_is_turned_and_named(recipe, condition):
+    pytest.importorskip("trimesh", "4.6", reason="the extra datasets needs a newer trimesh")
     scene = trimesh.Scene()
     scene.add_geometry(trimesh.creation.box(bounds=[[0, 0, 0], [4, 1, 1]]), geom_name="Wood")
     scene.add_geometry(trimesh.creation.box(bounds=[[4, 0, 0], [5, 1, 1]]), geom_name="Iron")

@@ -11,6 +11,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -168,7 +169,8 @@ def _run_single(args: Namespace, job: Job, task: Task, shape: Any = None) -> int
     except Exception as error:
         _print_failure(args, job, task, as_error(error))
         return 2 if isinstance(error, UsageError) else 1
-    _print_report(args, report, format_summary)
+    is_automatic = job.k is None and job.marks is None and not job.is_export
+    _print_report(args, report, partial(format_summary, is_automatic=is_automatic))
     if args.view:
         from meshseg._window import show
 

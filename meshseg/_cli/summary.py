@@ -12,6 +12,12 @@ Rows = list[tuple[str, str]]
 #: The maximum number of sizes, surfaces or segments listed. Any others are only counted.
 _MAX_LISTED = 12
 
+#: An automatic cut by `parts` into this many segments gets the hint below, unless it has another.
+_MANY_SEGMENTS = 16
+_MANY_SEGMENTS_HINT = (
+    "For fewer segments, with names such as head, arm.L or seat, try --method semantic."
+)
+
 
 def format_line(report: dict[str, Any]) -> str:
     """Format the single line that is printed for one input of a batch."""
@@ -21,7 +27,7 @@ def format_line(report: dict[str, Any]) -> str:
     return printable(f"{_format_headline(report)} -> {join_truncated(report['outputs'], 2)}")
 
 
-def format_summary(report: dict[str, Any]) -> str:
+def format_summary(report: dict[str, Any], is_automatic: bool) -> str:
     """Format the full summary that is printed when there is only one input."""
     sizes = join_truncated([f"{size:,}" for size in report["sizes"]], _MAX_LISTED, "  ")
     rows = [("sizes", f"{sizes} ({ELEMENTS[report['kind']]})")]
@@ -44,6 +50,8 @@ def format_summary(report: dict[str, Any]) -> str:
         rows.append(("wrote", join_truncated(report["outputs"], 4)))
     if "hint" in report:
         rows.append(("hint", report["hint"]))
+    elif is_automatic and report["method"] == "parts" and report["k"] >= _MANY_SEGMENTS:
+        rows.append(("hint", _MANY_SEGMENTS_HINT))
     lines = [_format_headline(report), *(f"  {heading:<9} {text}" for heading, text in rows)]
     return "\n".join(map(printable, lines))
 

@@ -38,8 +38,9 @@ def quad_dumbbell(rings=30, around=16):
     return vertices, np.stack([a, b, b + around, a + around], axis=1)
 
 
-def test_a_dumbbell_is_cut_at_its_waist():
-    mesh = generated.dumbbell(3)
+@pytest.mark.parametrize("subdivisions", [2, 3])
+def test_a_dumbbell_is_cut_at_its_waist(subdivisions):
+    mesh = generated.dumbbell(subdivisions)
     result = meshseg.segment(mesh)
     assert result.method == "parts" and is_cut_at_waist(result.labels, centroids(*mesh))
     assert result.segments[0]["neighbors"] == [1] and "hint" not in result.details

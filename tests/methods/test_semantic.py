@@ -134,10 +134,15 @@ def test_its_model_without_the_method_gets_a_hint():
         meshseg.segment(generated.box(), model=model)
 
 
-def test_many_segments_of_parts_come_with_a_hint():
-    boxes = [generated.box(at=(2 * index, 0, 0)) for index in range(20)]
-    assert "semantic" in meshseg.segment(generated.concatenate(*boxes)).details["hint"]
-    assert "hint" not in meshseg.segment(generated.concatenate(*boxes[:5])).details
+@pytest.mark.parametrize(
+    ("count", "flags", "has_hint"), [(20, [], True), (20, ["-k18"], False), (5, [], False)]
+)
+def test_the_summary_of_many_parts_mentions_the_method(tmp_path, capsys, count, flags, has_hint):
+    boxes = generated.concatenate(*(generated.box(at=(2 * i, 0, 0)) for i in range(count)))
+    meshseg.save(boxes, tmp_path / "a.obj")
+    assert main(["segment", str(tmp_path / "a.obj"), "-o", str(tmp_path / "a.ply"), *flags]) == 0
+    assert ("--method semantic" in capsys.readouterr().out) == has_hint
+    assert "hint" not in meshseg.load_result(tmp_path / "a.ply").details
 
 
 def test_users_train_on_their_own_named_results(tmp_path, capsys):

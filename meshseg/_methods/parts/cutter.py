@@ -24,6 +24,7 @@ from meshseg._arrays import (
 )
 from meshseg._clustering.connectivity import group_components, make_connected
 from meshseg._geometry.surfels import Surfels
+from meshseg._graphs.dijkstra import extend_labels
 from meshseg._methods.parts.assembly import Assembly, classify_components
 from meshseg._methods.parts.descriptors import choose_patch_count, describe_patches
 from meshseg._methods.parts.grouping import SAME_PART, Grouping, group_patches, predict_affinity
@@ -56,6 +57,11 @@ class CutTuning:
     #: Factor on the affinities within the components of such a shape. Worth 0.013 of overlap on
     #: assets as drawn.
     assembly_affinity_boost: float = 12.0
+    #: A part with fewer polygons is a sliver, which only the facets of a coarse mesh set apart. The
+    #: rule moves no score, but the waist of a coarse dumbbell needs it.
+    sliver_polygons: int = 5
+    #: A sliver also has under this fraction of its component's area.
+    sliver_area: float = 0.01
     #: How far a graph cut may move a border: about the width of a patch.
     band_width: float = 0.05
     #: The same for the second pass on a large mesh: about the width of a cell.
@@ -67,12 +73,6 @@ class CutTuning:
 
 
 TUNING = CutTuning()
-
-#: A cut into at least this many segments gets the hint below, unless it has another.
-_MANY_SEGMENTS = 16
-_MANY_SEGMENTS_HINT = (
-    "For fewer segments, with names such as head, arm.L or seat, try --method semantic."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ class PartsCutter:
     mirrors: list[Mirror]
     details: dict[str, Any]
 
-    def cut(self, k: int | None) -> Partition:
+    def cut(self, k: int | None, keeps_slivers: bool = False) -> Partition:
         """Cut into k parts (fewer if the patches run out), or with None as many as people would."""
         layout, details, is_kept = self.layout, self.details, self.assembly.is_part
         if k is not None and k < is_kept.sum():
@@ -104,6 +104,8 @@ class PartsCutter:
         else:
             labels, is_kept, is_symmetric = self._label_cells(k)
             labels = self._refine_borders(labels)
+            if k is None and not keeps_slivers:
+                labels = self._absorb_slivers(labels)
             if is_symmetric:
                 details = details | {"symmetry": self.mirrors[-1].describe(layout)}
         if not is_kept.all():
@@ -111,8 +113,6 @@ class PartsCutter:
             labels = np.where(host >= 0, labels[host], labels)
         touching = np.vstack([layout.sites.adjacent_labels(labels), labels[self.assembly.contacts]])
         neighbors = label_pairs(*touching.T)
-        if k is None and np.count_nonzero(np.bincount(labels)) >= _MANY_SEGMENTS:
-            details = {"hint": _MANY_SEGMENTS_HINT} | details
         return Partition(layout.sites.element_labels(labels), None, neighbors, None, details)
 
     def refine_site_labels(self, labels: Labels) -> Labels:
@@ -227,6 +227,18 @@ class PartsCutter:
             labels = compact_labels(refine_borders(cells, labels, width))[0][cell]
             width = TUNING.fine_band_width
         return make_connected(self.layout.sites, refine_borders(self.cut_graph, labels, width))
+
+    def _absorb_slivers(self, labels: Labels) -> Labels:
+        """(sites,): the labels, with each sliver given to the nearest parts of its component."""
+        layout = self.layout
+        has_few = np.bincount(labels) < TUNING.sliver_polygons
+        if not has_few.any():
+            return labels
+        part_areas = np.bincount(labels, layout.sites.mass)[labels]
+        component_areas = np.bincount(layout.component, layout.sites.mass)[layout.component]
+        is_sliver = has_few[labels] & (part_areas < TUNING.sliver_area * component_areas)
+        extend_labels(layout.sites.undirected, ~is_sliver, labels)
+        return labels
 
 
 def build_cutter(layout: Layout, experts: Experts, options: Options, details: dict) -> PartsCutter:
