@@ -142,6 +142,13 @@ def test_parts_suggests_objects_for_a_room_but_not_for_a_box():
     assert not looks_like_room(repair_mesh(meshseg.load((walls, faces))))
 
 
+def test_a_cupboard_with_solid_walls_does_not_look_like_a_room():
+    (inside, faces), outside = generated.box((6, 5, 3)), generated.box((6.04, 5.04, 3.04))
+    contents = generated.box((2, 2, 2), (1, 1, -0.5))
+    cupboard = generated.concatenate((inside, faces[:, ::-1]), outside, contents)
+    assert not looks_like_room(repair_mesh(meshseg.load(cupboard)))
+
+
 @pytest.mark.parametrize(("noise", "tilt"), [(0.03, 0), (0.003, 15)])
 def test_a_noisy_or_tilted_mesh_looks_like_a_room(noise, tilt):
     mesh, rotation = room_mesh(noise), Rotation.from_euler("x", tilt, degrees=True)

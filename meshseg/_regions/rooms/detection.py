@@ -64,6 +64,9 @@ class RoomRules:
     wall_margin: float = 0.15
     #: A furnished room has this fraction of its area in things that stand in it.
     min_furniture: float = 0.02
+    #: A mesh looks like a room if this fraction of its structure faces inward. In furniture that is
+    #: built from solid panels, half does.
+    min_inward: float = 0.85
 
 
 _RULES = RoomRules()
@@ -140,8 +143,7 @@ def looks_like_room(surface: Surface) -> bool:
     if (room := find_room(sample_surface(surface, QUICK_SAMPLES))) is None:
         return False
     structure = room.classify(faces.points, faces.normals)
-    inward = inward_fraction(room, structure, faces.normals, faces.areas)
-    return inward > (0.4 if room.is_furnished else 0.9)
+    return inward_fraction(room, structure, faces.normals, faces.areas) > _RULES.min_inward
 
 
 def _is_one_solid(surface: Surface) -> bool:
