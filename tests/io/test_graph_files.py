@@ -81,7 +81,8 @@ def test_graphml_defaults_mixed_edges_and_editor_markup_are_kept(tmp_path):
 @pytest.mark.parametrize("graph_type", [nx.Graph, nx.DiGraph])
 def test_matrix_market_is_read_as_scipy_writes_it(tmp_path, graph_type, dense):
     matrix = nx.to_scipy_sparse_array(make_awkward_graph(graph_type))
-    mmwrite(tmp_path / "a.mtx", matrix.toarray() if dense else matrix)
+    with open(tmp_path / "a.mtx", "wb") as file:  # on Windows, SciPy needs an ASCII path
+        mmwrite(file, matrix.toarray() if dense else matrix)
     graph = meshseg.load(tmp_path / "a.mtx")
     assert graph.directed == (graph_type is nx.DiGraph)
     np.testing.assert_allclose(graph.adjacency.toarray(), matrix.toarray())

@@ -19,6 +19,13 @@ import meshseg
 AT_ORIGIN_AND_UTM = pytest.mark.parametrize("center", [np.zeros(3), UTM], ids=["origin", "utm"])
 
 
+@pytest.fixture
+def open3d(tmp_path, monkeypatch):
+    """Open3D, in an empty folder. On Windows it needs ASCII paths, so give it relative ones."""
+    monkeypatch.chdir(tmp_path)
+    return import_or_skip("open3d")
+
+
 def assert_same_triangles(vertices, faces, mesh):
     """Compare triangles with those of a mesh, regardless of vertex and face order."""
     distances, nearest = cKDTree(mesh.vertices).query(np.asarray(vertices))
@@ -39,10 +46,9 @@ def test_trimesh_and_we_read_the_same_mesh(tmp_path, suffix, center):
 
 
 @AT_ORIGIN_AND_UTM
-def test_open3d_reads_the_mesh_and_its_segment_colors(tmp_path, center):
-    open3d = import_or_skip("open3d")
+def test_open3d_reads_the_mesh_and_its_segment_colors(open3d, center):
     result = samples.halves(samples.ball(center))
-    theirs = open3d.io.read_triangle_mesh(str(result.save(tmp_path / "ball.ply")[0]))
+    theirs = open3d.io.read_triangle_mesh(result.save("ball.ply")[0].name)
     assert np.array_equal(theirs.vertices, result.shape.vertices)
     assert np.array_equal(theirs.triangles, result.shape.faces)
     assert np.allclose(np.array(theirs.vertex_colors) * 255, result.colors[result.vertex_labels])
@@ -51,14 +57,13 @@ def test_open3d_reads_the_mesh_and_its_segment_colors(tmp_path, center):
 @AT_ORIGIN_AND_UTM
 @pytest.mark.parametrize("suffix", ["ply", "pcd", "xyz"])
 @pytest.mark.parametrize("is_float32", [False, True])
-def test_open3d_reads_the_cloud(tmp_path, suffix, center, is_float32):
-    open3d = import_or_skip("open3d")
+def test_open3d_reads_the_cloud(open3d, suffix, center, is_float32):
     cloud = samples.cloud(center)
     if is_float32:
         cloud.points[:] = cloud.points.astype(np.float32)
     result = samples.halves(cloud)
-    path = result.save(tmp_path / f"cloud.{suffix}")[0]
-    theirs = open3d.io.read_point_cloud(str(path))
+    path = result.save(f"cloud.{suffix}")[0]
+    theirs = open3d.io.read_point_cloud(path.name)
     assert np.array_equal(theirs.points, cloud.points)
     assert np.array_equal(meshseg.load(path).points, cloud.points)
     if suffix != "xyz":
@@ -178,11 +183,10 @@ def test_we_read_what_trimesh_writes(tmp_path, suffix):
 
 
 @pytest.mark.parametrize("options", [{"write_ascii": True}, {}, {"compressed": True}])
-def test_we_read_the_pcd_that_open3d_writes(tmp_path, options):
-    open3d = import_or_skip("open3d")
+def test_we_read_the_pcd_that_open3d_writes(open3d, options):
     cloud = samples.cloud()
-    open3d.io.write_point_cloud(str(tmp_path / "cloud.pcd"), cloud.to_open3d(), **options)
-    ours = meshseg.load(tmp_path / "cloud.pcd")
+    open3d.io.write_point_cloud("cloud.pcd", cloud.to_open3d(), **options)
+    ours = meshseg.load("cloud.pcd")
     assert np.allclose(ours.points, cloud.points, atol=1e-6)
     assert np.allclose(ours.point_data["normal"], cloud.point_data["normal"], atol=1e-6)
     assert np.array_equal(ours.point_data["color"], cloud.point_data["color"])
