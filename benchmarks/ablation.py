@@ -137,11 +137,14 @@ def parts_study(args: Any) -> Study:
     return Study(rules.PARTS, sets, tuple(f"_methods.parts.{step}" for step in steps))
 
 
-def marks_trial(file: DataFile, args: Any, is_division: bool) -> Trial:
-    case, method = file.read(), FOLDER_METHODS[file.folder]
-    options = {"model": fold_model(args.parts, file.fold)} if method == "parts" else {}
+def marks_trial(file: DataFile, args: Any, is_division: bool, as_cloud: bool = False) -> Trial:
+    case = sampled(file.read(), 0.001, 10_000) if as_cloud else file.read()
+    options: dict[str, Any] = {"method": FOLDER_METHODS[file.folder]}
+    if options["method"] == "parts":
+        options["model"] = fold_model(args.parts, file.fold)
     guide = build_guide(record_of(meshseg.segment(case.shape, **options)).work)
-    graph, person = element_graph(case.shape, file.folder in CLOSED_FOLDERS), case.truths[0]
+    is_closed = file.folder in CLOSED_FOLDERS and not as_cloud
+    graph, person = element_graph(case.shape, is_closed), case.truths[0]
     unseen = click_model.load(fold_model(args.marks, file.fold))
     targets = target_masks(graph, person)
 
@@ -169,9 +172,11 @@ def marks_trial(file: DataFile, args: Any, is_division: bool) -> Trial:
 
 
 def marks_study(args: Any, is_division: bool) -> Study:
-    sets: dict[str, list] = {folder: [] for folder in FOLDER_METHODS}
+    sets: dict[str, list] = {name: [] for name in (*FOLDER_METHODS, "clouds")}
     for file in data_files(args.data)[:: 3 if is_division else 7]:
         sets[file.folder].append(partial(marks_trial, file, args, is_division))
+        if file.folder == "parts":
+            sets["clouds"].append(partial(marks_trial, file, args, is_division, as_cloud=True))
     return Study((rules.DIVIDE if is_division else rules.SELECT) + rules.LABEL, sets)
 
 

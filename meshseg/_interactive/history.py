@@ -25,8 +25,8 @@ _CACHE_SIZE = 48
 _MAX_DEPTH = 1.0
 #: A correction acts freely within this multiple of its own distance from the border.
 _CORRECTION_REACH = 3.0
-#: Beyond that reach, this logit is added in favour of the previous selection. Worth 0.017 of
-#: overlap on clouds, and nothing on low-polygon meshes.
+#: Beyond that reach, this logit is added in favour of the previous selection, so that a correction
+#: changes little elsewhere. Worth 0.004 ± 0.003 of overlap on clouds; on meshes it costs as much.
 _INERTIA = 1.5
 
 

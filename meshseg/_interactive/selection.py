@@ -6,7 +6,7 @@ constraints. Here the unary costs are learned logits, and a cut moves a border o
 first on the cells, and then on the sites. A detail too small for the cells is segmented again in a
 window around it.
 
-"Worth" is what `benchmarks/ablation.py` loses without a rule, here on rigged characters.
+"Worth" is what `benchmarks/ablation.py` loses without a rule, here on held-out meshes and clouds.
 """
 
 from collections.abc import Callable, Iterator
@@ -47,12 +47,12 @@ class SelectionTuning:
     fine_band_cells: float = 1.2
     #: Unary cost of one logit on a unit of area, in units of border length.
     unary_weight: float = 20.0
-    #: Under this area a segment's unary weight grows, or else the cut would always shrink it. Worth
-    #: 0.002 of overlap on clouds.
+    #: Under this area a segment's unary weight grows, or else the cut would always shrink it. Its
+    #: worth is under 0.002 of overlap, since the simulated user marks few small parts.
     small_area: float = 0.03
     #: Within about this many cell widths of a mark, `mark_logit` replaces the model's logit. The
-    #: border then passes around a mark that is finer than the cells, and leaves no island. It needs
-    #: many sites to a cell, which the characters lack, so its worth is unknown.
+    #: border then passes around a mark that is finer than the cells, and leaves no island. Worth
+    #: 0.0003 ± 0.0001 of overlap.
     mark_radius_cells: float = 1.3
     #: The logit at a mark.
     mark_logit: float = 5.0
@@ -67,18 +67,18 @@ class SelectionTuning:
     #: A later click asks for a part if less than this fraction of it is selected, and it is deep.
     untouched_fraction: float = 0.05
     #: That depth, in the same unit as `stroke_length`. A nearer click only moves the border. The
-    #: rule is for adding a second part, and costs 0.004 to 0.017 of overlap on a single one.
+    #: rule is for adding a second part, and costs up to 0.009 of overlap on a single one.
     click_depth: float = 0.12
-    #: Times that the model is run on a division, each time given the previous result. The second is
-    #: worth 0.008 of Rand error.
+    #: Times that the model is run on a division, each time given the previous result. The model is
+    #: trained on both rounds, but the second costs 0.009 ± 0.009 of Rand error.
     division_rounds: int = 2
     #: A group's score falls by this times the log distance from its marks, so that a border can
-    #: also slide where the model has no opinion. Worth 0.015 of Rand error.
+    #: also slide where the model has no opinion. Its worth is within the noise of 0.01.
     distance_penalty: float = 0.6
     #: Added to that distance before the logarithm is taken.
     distance_offset: float = 0.03
     #: A marked region with fewer cells than this is a detail, and is segmented again in a window.
-    #: Worth 0.001 of overlap on clouds of 10,000 points, where few details are so small.
+    #: It moves no score, since few labelled parts are so small, but the test of a stud needs it.
     detail_cells: int = 15
     #: The window extends beyond the detail by this multiple of the detail's width.
     window_margin: float = 1.5

@@ -25,7 +25,7 @@ ALONE_FEATURE = "alone"
 #: That input rises from 0 to 1 over this range of the component's fraction of its object.
 _ALONE_RANGE = (0.7, 0.9)
 #: Subtracted from the gate's logit, since treating an organic shape as man-made is the worse error.
-#: Worth 0.003 ± 0.003 of Rand error on Princeton meshes.
+#: Worth 0.001 ± 0.001 of Rand error on Princeton meshes, and 0.003 on unseen categories.
 _GATE_BIAS = 1.0
 #: Under this probability the man-made expert is not run, which saves time.
 _MIN_PROBABILITY = 0.05
