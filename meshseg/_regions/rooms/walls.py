@@ -92,8 +92,9 @@ class Stretch:
 
     def locate(self, points: Points) -> tuple[Floats, Floats]:
         """Return the position (n,) of points along the stretch, and their distance in front."""
-        offsets = points[:, :2] - self.ends[0]
-        return offsets @ (self.ends[1] - self.ends[0]) / (self.length + 1e-9), offsets @ self.normal
+        axes = np.stack([(self.ends[1] - self.ends[0]) / (self.length + 1e-9), self.normal])
+        along, front = axes @ points[:, :2].T - (axes @ self.ends[0])[:, None]
+        return along, front
 
     def overhang(self, points: Points) -> Floats:
         """Return how far (n,) each point lies beyond the nearer end; negative between the ends."""
@@ -209,8 +210,9 @@ def _measure(vertical: Samples, members: Indices, normal: Floats) -> Stretch:
 
 def _look_behind(stretch: Stretch, area: float, samples: Samples, floor: Samples) -> Stretch:
     """Turn a stretch toward the room, and record how much of the scan lies behind it."""
-    front = stretch.locate(samples.points)[1]
-    is_abreast = stretch.overhang(samples.points) < -min(_RULES.clearance, stretch.length / 4)
+    along, front = stretch.locate(samples.points)
+    margin = min(_RULES.clearance, stretch.length / 4)
+    is_abreast = (along > margin) & (along < stretch.length - margin)
     sides = np.stack([front > _RULES.clearance, front < -_RULES.clearance])
     straight, beyond = (sides & is_abreast) @ samples.areas, sides @ samples.areas
     back = int(straight.argmin())
