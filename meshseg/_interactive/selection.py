@@ -48,7 +48,7 @@ class SelectionTuning:
     #: Unary cost of one logit on a unit of area, in units of border length.
     unary_weight: float = 20.0
     #: Under this area a segment's unary weight grows, or else the cut would always shrink it. Its
-    #: worth is under 0.002 of overlap, since the simulated user marks few small parts.
+    #: effect on the overlap is within the noise of 0.002.
     small_area: float = 0.03
     #: Within about this many cell widths of a mark, `mark_logit` replaces the model's logit. The
     #: border then passes around a mark that is finer than the cells, and leaves no island. Worth
@@ -73,12 +73,12 @@ class SelectionTuning:
     #: trained on both rounds, but the second costs 0.009 ± 0.009 of Rand error.
     division_rounds: int = 2
     #: A group's score falls by this times the log distance from its marks, so that a border can
-    #: also slide where the model has no opinion. Its worth is within the noise of 0.01.
+    #: also slide where the model has no opinion. Its effect on the scores is mixed.
     distance_penalty: float = 0.6
     #: Added to that distance before the logarithm is taken.
     distance_offset: float = 0.03
     #: A marked region with fewer cells than this is a detail, and is segmented again in a window.
-    #: It moves no score, since few labelled parts are so small, but the test of a stud needs it.
+    #: This moves no score. It is for details far smaller than a patch, such as an eye.
     detail_cells: int = 15
     #: The window extends beyond the detail by this multiple of the detail's width.
     window_margin: float = 1.5

@@ -42,7 +42,8 @@ class LiningRules:
     max_visible: float = 0.02
     #: The same for a large inward component, which may poke through where the shape is thin.
     max_visible_inward: float = 0.25
-    #: A point is also seen if more of the rays from its back escape than a drain hole lets out.
+    #: A point is visible from behind if over this fraction of the rays from its back side escape.
+    #: A few escape even from a cavity, through its holes.
     max_back_exposure: float = 0.1
     #: The area from which a component counts as large.
     large_area: float = 0.05
@@ -141,9 +142,9 @@ def _separate_linings(
     # Whatever its winding, a hidden component that follows a wall all round is a lining.
     gaps = caster(samples.points + RULES.ray_offset * samples.normals, samples.normals)
     is_backed = fraction(gaps < RULES.max_wall * np.sqrt(areas[owner])) > RULES.min_backed
-    # The inside of a bowl or a sink is an open sheet, which `surface` has turned to face the wall.
-    is_open = _exposure(caster, samples.points, -samples.normals) > RULES.max_back_exposure
-    visible = fraction((exposure > 0) | is_open)
+    # The inside of a bowl or a sink is an open sheet, which orienting flips to face its wall.
+    back_exposure = _exposure(caster, samples.points, -samples.normals)
+    visible = fraction((exposure > 0) | (back_exposure > RULES.max_back_exposure))
     is_sampled = np.bincount(owner, None, len(areas)) > 0
     is_lining = is_backed & (visible < RULES.max_visible)
     # The winding is evidence only if the outside faces outward, unlike the walls of a room.
