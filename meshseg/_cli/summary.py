@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 from meshseg._cli.messages import printable
+from meshseg._methods import method_traits
 from meshseg._shapes import ELEMENTS
 
 #: The heading and the text of each line under a summary's headline.
@@ -12,11 +13,8 @@ Rows = list[tuple[str, str]]
 #: The maximum number of sizes, surfaces or segments listed. Any others are only counted.
 _MAX_LISTED = 12
 
-#: An automatic cut by `parts` into this many segments gets the hint below, unless it has another.
+#: An automatic cut into this many segments gets its method's `hint_if_many`, unless it has a hint.
 _MANY_SEGMENTS = 16
-_MANY_SEGMENTS_HINT = (
-    "For fewer segments, with names such as head, arm.L or seat, try --method semantic."
-)
 
 
 def format_line(report: dict[str, Any]) -> str:
@@ -48,10 +46,11 @@ def format_summary(report: dict[str, Any], is_automatic: bool) -> str:
     rows += _printing_rows(report["print"]) if "print" in report else []
     if report["outputs"]:
         rows.append(("wrote", join_truncated(report["outputs"], 4)))
-    if "hint" in report:
-        rows.append(("hint", report["hint"]))
-    elif is_automatic and report["method"] == "parts" and report["k"] >= _MANY_SEGMENTS:
-        rows.append(("hint", _MANY_SEGMENTS_HINT))
+    hint = report.get("hint")
+    if hint is None and is_automatic and report["k"] >= _MANY_SEGMENTS:
+        hint = method_traits(report["method"]).hint_if_many
+    if hint is not None:
+        rows.append(("hint", hint))
     lines = [_format_headline(report), *(f"  {heading:<9} {text}" for heading, text in rows)]
     return "\n".join(map(printable, lines))
 

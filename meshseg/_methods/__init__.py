@@ -48,6 +48,8 @@ class Method:
     keeps_numbers: bool = False
     #: It cannot run without the option `like`.
     needs_examples: bool = False
+    #: What the command suggests if the method chooses many segments.
+    hint_if_many: str | None = None
 
 
 _OUTDOOR = Method(
@@ -60,7 +62,15 @@ _OUTDOOR = Method(
 )
 
 METHODS = {
-    "parts": Method(("mesh", "cloud"), has_tree=True, guides_marks=True, has_default_names=True),
+    "parts": Method(
+        ("mesh", "cloud"),
+        has_tree=True,
+        guides_marks=True,
+        has_default_names=True,
+        hint_if_many=(
+            "For fewer segments, with names such as head, arm.L or seat, try --method semantic."
+        ),
+    ),
     "semantic": Method(("mesh", "cloud"), has_tree=True),
     "objects": Method(
         ("cloud", "mesh"),
