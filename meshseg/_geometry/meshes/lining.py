@@ -142,9 +142,14 @@ def _separate_linings(
     # Whatever its winding, a hidden component that follows a wall all round is a lining.
     gaps = caster(samples.points + RULES.ray_offset * samples.normals, samples.normals)
     is_backed = fraction(gaps < RULES.max_wall * np.sqrt(areas[owner])) > RULES.min_backed
-    # The inside of a bowl or a sink is an open sheet, which orienting flips to face its wall.
-    back_exposure = _exposure(caster, samples.points, -samples.normals)
-    visible = fraction((exposure > 0) | (back_exposure > RULES.max_back_exposure))
+    # The inside of a bowl or a sink is an open sheet, which orienting flips to face its wall. So
+    # a component that may be a lining is also looked at from behind.
+    is_seen = exposure > 0
+    is_candidate = (is_backed | is_inward) & (fraction(is_seen) < RULES.max_visible_inward)
+    if len(hidden := np.flatnonzero(is_candidate[owner] & ~is_seen)):
+        back_exposure = _exposure(caster, samples.points[hidden], -samples.normals[hidden])
+        is_seen[hidden] = back_exposure > RULES.max_back_exposure
+    visible = fraction(is_seen)
     is_sampled = np.bincount(owner, None, len(areas)) > 0
     is_lining = is_backed & (visible < RULES.max_visible)
     # The winding is evidence only if the outside faces outward, unlike the walls of a room.
