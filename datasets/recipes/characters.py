@@ -30,7 +30,10 @@ _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
 
 
 class Glb:
-    """The JSON and the binary buffer of a GLB file."""
+    """The JSON and the binary buffer of a GLB file.
+
+    The package's reader rounds the transforms differently, which would change the pinned checksums.
+    """
 
     def __init__(self, content: bytes) -> None:
         (length,) = struct.unpack_from("<I", content, 12)
