@@ -19,7 +19,7 @@ import ablation_rules as rules
 import numpy as np
 from ablation_rules import Rule, replaced
 from harness import ROOT, arguments, fold_model, table
-from marks import CLOSED_FOLDERS, element_graph
+from marks import prepare as prepare_marks
 from scorers.clicks import deepest_elements, overlap_per_click, target_masks
 from surfaces import as_text_stl, turned
 from surfaces import overlap as face_overlap
@@ -28,7 +28,7 @@ import meshseg
 from meshseg._geometry.meshes.bisection import bisect_long_edges
 from meshseg._geometry.surface import Surface
 from meshseg._interactive import model as click_model
-from meshseg._interactive.features import MarkedCells, Query, cell_features
+from meshseg._interactive.features import MarkedCells, Query
 from meshseg._interactive.guide import build_guide
 from meshseg._interactive.history import History
 from meshseg._interactive.selection import divide_by_marks, select_part
@@ -139,18 +139,10 @@ def parts_study(args: Any) -> Study:
 
 def marks_trial(file: DataFile, args: Any, is_division: bool, as_cloud: bool = False) -> Trial:
     case = sampled(file.read(), 0.001, 10_000) if as_cloud else file.read()
-    options: dict[str, Any] = {"method": FOLDER_METHODS[file.folder]}
-    if options["method"] == "parts":
-        options["model"] = fold_model(args.parts, file.fold)
-    guide = build_guide(record_of(meshseg.segment(case.shape, **options)).work)
-    is_closed = file.folder in CLOSED_FOLDERS and not as_cloud
-    graph, person = element_graph(case.shape, is_closed), case.truths[0]
+    result, graph, person = prepare_marks(file, case, args.parts)
+    guide, targets = build_guide(record_of(result).work), target_masks(graph, person)
     unseen = click_model.load(fold_model(args.marks, file.fold))
-    targets = target_masks(graph, person)
-
-    @partial(memoized, results={})
-    def predict(query: Query) -> np.ndarray:
-        return click_model.clipped_logits(unseen[query.kind], cell_features(query))
+    predict = memoized(partial(click_model.predict, model=unseen), results={})
 
     def select(history: History, *marks: list[int]) -> np.ndarray:
         return select_part(guide, *(guide.site[own] for own in marks), predict, history)[guide.site]

@@ -24,6 +24,7 @@ sys.path.append(str(ROOT / "training"))
 
 from augmentation import face_geometry
 from click_shapes import FOLDER_METHODS, DataFile, data_files
+from labelled import Labelled
 
 CLICKS = (1, 2, 3, 5, 10)
 #: The folders whose meshes are each one closed surface.
@@ -40,13 +41,21 @@ def element_graph(shape: meshseg.Mesh | meshseg.Cloud, is_closed: bool) -> Eleme
     return ElementGraph.of_points(shape.points, np.ones(len(shape.points)))
 
 
+def prepare(
+    file: DataFile, labelled: Labelled, parts: Path
+) -> tuple[meshseg.Segmentation, ElementGraph, np.ndarray]:
+    """The result to click on, by a fold of `parts`; the user's graph; and one person's labels."""
+    method = FOLDER_METHODS[file.folder]
+    options = {"model": fold_model(parts, file.fold)} if method == "parts" else {}
+    result = meshseg.segment(labelled.shape, method=method, **options)
+    is_closed = file.folder in CLOSED_FOLDERS and labelled.shape.kind == "mesh"
+    person = labelled.truths[zlib.crc32(file.path.stem.encode()) % len(labelled.truths)]
+    return result, element_graph(labelled.shape, is_closed), person
+
+
 def scores(file: DataFile, parts: Path) -> dict[str, list]:
     """Against one person's parts: each part's overlaps, the Rand errors, and each click's time."""
-    labelled = file.read()
-    graph = element_graph(labelled.shape, file.folder in CLOSED_FOLDERS)
-    person = labelled.truths[zlib.crc32(file.path.stem.encode()) % len(labelled.truths)]
-    method = FOLDER_METHODS[file.folder]
-    result = meshseg.segment(labelled.shape, **({"model": parts} if method == "parts" else {}))
+    result, graph, person = prepare(file, file.read(), parts)
     seconds = []
 
     def select(include: list[int], exclude: list[int]) -> np.ndarray:
@@ -76,7 +85,7 @@ def main() -> None:
         for file in files[:: 1 if args.all else 5]:
             unseen = model.load(fold_model(args.model, file.fold))
             with patch.object(model, "_shipped", return_value=unseen):
-                found.append(scores(file, fold_model(args.parts, file.fold)))
+                found.append(scores(file, args.parts))
         overlaps, seconds, rand = (
             np.array([row for each in found for row in each[name]]) for name in found[0]
         )

@@ -19,9 +19,9 @@ def clipped_logits(mlp: MLP, features: dict[str, Floats]) -> Floats:
         return mlp.logits(features).clip(-20, 20)
 
 
-def predict(query: Query) -> Floats:
-    """(cells,): the shipped model's log-odds that each cell goes with the positive marks."""
-    return clipped_logits(_shipped()[query.kind], cell_features(query))
+def predict(query: Query, model: Model | None = None) -> Floats:
+    """(cells,): the log-odds that each cell goes with the positive marks. None is as shipped."""
+    return clipped_logits((model or _shipped())[query.kind], cell_features(query))
 
 
 def load(path: Path) -> Model:
