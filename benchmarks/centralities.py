@@ -70,9 +70,10 @@ def trials_under_metric(case: tuple, metric: str, seeds: int) -> list[np.ndarray
 
 
 def compare_centralities(data: Path, kind: str, seeds: int) -> None:
+    # (shapes, metrics, centralities, seeds, 3)
     results = np.array(
         [[trials_under_metric(case, m, seeds) for m in METRICS[kind]] for case in cases(data, kind)]
-    )  # (shapes, metrics, centralities, seeds, 3)
+    )
     scores, seconds, converged = np.moveaxis(results, -1, 0)
     rows = [
         [f"`{metric}`", *(f"**{x:.2f}**" if x == row.max() else f"{x:.2f}" for x in row)]

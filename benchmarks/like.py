@@ -187,9 +187,8 @@ def fox_frame(path: Path, animation: int, phase: float, face_count: int) -> Fram
         asset.values(attributes[x]) for x in ("POSITION", "JOINTS_0", "WEIGHTS_0")
     )
     matrices = pose.joint_matrices(asset, 0, pose.world_matrices(asset)[1])[joints.astype(int)]
-    points = np.einsum("vk,vkij,vj->vi", weights, matrices, np.c_[points, np.ones(len(points))])[
-        :, :3
-    ]
+    homogeneous = np.c_[points, np.ones(len(points))]
+    points = np.einsum("vk,vkij,vj->vi", weights, matrices, homogeneous)[:, :3]
     bones = [tree["nodes"][index]["name"] for index in tree["skins"][0]["joints"]]
     names, part = np.unique(
         [next(FOX_PARTS[x] for x in FOX_PARTS if x in bone) for bone in bones], return_inverse=True

@@ -97,10 +97,8 @@ def balance(bunny: Path) -> Iterator[tuple]:
             run = partial(meshseg.kmeans, metric, k, balanced=balanced)
             times, runs = zip(*(best_time(partial(run, seed=seed), 1) for seed in range(3)))
             areas = np.array([np.bincount(each.labels, metric.mass) for each in runs])
-            worst, cost = (
-                np.abs(areas / areas.mean() - 1).max(),
-                np.mean([x.costs[-1] for x in runs]),
-            )
+            worst = np.abs(areas / areas.mean() - 1).max()
+            cost = np.mean([x.costs[-1] for x in runs])
             yield k, balanced, f"{worst:.1%}", float(cost), min(times)
 
 

@@ -56,9 +56,8 @@ def tiling_error(points: np.ndarray, method: str, folder: Path) -> float:
     for number in range(4):
         write_las(points[tile == number], folder / f"{number}.las")
     tiles, out = [f"{folder}/{number}.las" for number in range(4)], f"{folder}/{method}{{name}}.las"
-    blocks = patch.object(
-        mosaic, "_BLOCK_SIZE_RANGE", (len(points) // 4,) * 2
-    )  # else one block holds all
+    # By default, one block would hold all four tiles.
+    blocks = patch.object(mosaic, "_BLOCK_SIZE_RANGE", (len(points) // 4,) * 2)
     with blocks, redirect_stdout(io.StringIO()):
         command(["segment", *tiles, "--mosaic", "--method", method, "-o", out])
     labels = np.hstack([laspy.read(out.format(name=number))["segment"] for number in range(4)])

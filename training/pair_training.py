@@ -48,11 +48,9 @@ class PairSet:
 
 def sample_pairs(example: PatchExample, seed: int) -> PairSet:
     """Draw pairs of patches by area, preferring near pairs because they decide the borders."""
-    rng, weights, memberships = (
-        np.random.default_rng(seed),
-        example.mass + 1e-9,
-        example.memberships,
-    )
+    rng = np.random.default_rng(seed)
+    weights = example.mass + 1e-9
+    memberships = example.memberships
     if example.origin in ("man-made", "component"):
         part_areas = memberships @ (example.mass @ memberships)
         weights = weights / (part_areas + 0.01) ** PART_SIZE_EXPONENT

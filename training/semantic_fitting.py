@@ -73,12 +73,8 @@ def fit_category(
     """Fit the frame first, because its estimates stand in for the frames that are unknown."""
     rng, model = np.random.default_rng(seed), _fit_frame(examples, settings)
     used = {name for x in examples for name, area in zip(x.part_names, x.truth.sum(0)) if area}
-    parts, rows, allowed, weights = (
-        sorted({x for name in used for x in name.split("|")}),
-        [],
-        [],
-        [],
-    )
+    parts = sorted({x for name in used for x in name.split("|")})
+    rows, allowed, weights = [], [], []
     for example in examples:
         seen, names = example.observation, np.array(example.part_names)
         # The area of each name on each patch. Several columns of `truth` may share a name.
@@ -159,10 +155,8 @@ def fit_softmax(
     # Whitening makes the problem well conditioned. The penalty stays on the original weights.
     variances, basis = np.linalg.eigh((rows - mean).T @ (rows - mean) / len(rows))
     scales = (np.maximum(variances, 0) + 10 * decay) ** -0.5
-    whitening, penalty = (
-        (basis * scales).astype(np.float32),
-        np.r_[decay * scales**2, 1e-5][:, None],
-    )
+    whitening = (basis * scales).astype(np.float32)
+    penalty = np.r_[decay * scales**2, 1e-5][:, None]
     inputs = np.column_stack([(rows - mean) @ whitening, np.ones(len(rows), np.float32)])
 
     def loss_and_gradient(flat: np.ndarray) -> tuple[float, np.ndarray]:

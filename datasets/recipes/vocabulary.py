@@ -32,10 +32,8 @@ def entries() -> list[Entry]:
             else:
                 source = Source(DATA_FOLDER, "", f"{row['source']}/{row['path']}")
             licence = origin["licence"] if origin else "those of assets/"
-            file, recipe = (
-                f"vocabulary/{name}-{row['name']}.npz",
-                partial(convert, row, name, parts),
-            )
+            file = f"vocabulary/{name}-{row['name']}.npz"
+            recipe = partial(convert, row, name, parts)
             result.append(Entry(file, recipe, (source,), licence))
     return result
 

@@ -36,10 +36,8 @@ def absorb_components(sites: Sites, is_unwanted: Mask) -> Sites:
     if sites.positions is None or not is_unwanted.any():
         return sites
     is_removed = is_unwanted[sites.component]
-    kept, new_index = (
-        np.flatnonzero(~is_removed),
-        map_to_kept_sites(sites.positions, sites.component, is_removed),
-    )
+    kept = np.flatnonzero(~is_removed)
+    new_index = map_to_kept_sites(sites.positions, sites.component, is_removed)
     is_link_kept = ~is_removed[sites.pairs[:, 0]]
     return replace(
         sites,

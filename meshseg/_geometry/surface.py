@@ -151,10 +151,8 @@ class Surface:
     def _pair_geometry(self) -> Floats:
         """(2, e): the edge lengths and the dihedral angles."""
         mesh = self.vertices, np.ascontiguousarray(self.triangles, np.int32), self.normals
-        sides, table = (
-            np.ascontiguousarray(self.pair_halfedges, np.int32),
-            np.empty((3, len(self.pair_halfedges))),
-        )
+        sides = np.ascontiguousarray(self.pair_halfedges, np.int32)
+        table = np.empty((3, len(self.pair_halfedges)))
 
         def fill(span: slice) -> None:
             _fill_dihedrals(mesh, sides, table, span.start, span.stop)

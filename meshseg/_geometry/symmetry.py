@@ -156,10 +156,8 @@ class MirrorMatcher:
         self, probes: SurfaceSamples, plane: Plane, near: float = _PARAMS.tolerance
     ) -> tuple[Indices, Mask]:
         """Return the sample (n,) nearest to each probe's image, and whether it is an inlier."""
-        points, normals = (
-            plane.reflect_points(probes.points),
-            plane.reflect_directions(probes.normals),
-        )
+        points = plane.reflect_points(probes.points)
+        normals = plane.reflect_directions(probes.normals)
         radius = self._radius + near + 2 * _PARAMS.normal_weight
         queries = np.hstack([points, _PARAMS.normal_weight * normals])
         gaps, found = self._tree.query(queries, eps=0.5, distance_upper_bound=radius)
@@ -203,10 +201,8 @@ def _icp(
         # On a curved surface, a chord is perpendicular to the mean of the normals at its ends.
         normals = unit(target.normals + plane.reflect_directions(source.normals))
         residuals = dot(plane.reflect_points(source.points) - target.points, normals)
-        facing, heights = (
-            dot(normals, plane.normal)[:, None],
-            plane.signed_distances(source.points)[:, None],
-        )
+        facing = dot(normals, plane.normal)[:, None]
+        heights = plane.signed_distances(source.points)[:, None]
         by_normal = facing * source.points + heights * normals
         by_normal -= dot(by_normal, plane.normal)[:, None] * plane.normal
         jacobian = 2 * np.hstack([by_normal, -facing])

@@ -36,9 +36,8 @@ def center_marks(cells: Level, scores: Floats, marks: list[Indices]) -> Floats:
     index = np.arange(len(cells))
     low, high = np.sort(np.argpartition(-scores, 1, axis=0)[:2], axis=0)  # the two best groups
     margin = scores[low, index] - scores[high, index]
-    border = connected_components(
-        len(cells), cells.pairs, low * len(marks) + high
-    )  # zones of one rivalry
+    # (cells,): the zone of each border, in which the same two groups are the best.
+    border = connected_components(len(cells), cells.pairs, low * len(marks) + high)
     doubt = np.bincount(border, cells.mass * logistic(-np.abs(margin)))
     bin_edges = np.r_[_SHIFTS[0], (_SHIFTS[1:] + _SHIFTS[:-1]) / 2, _SHIFTS[-1]]
     prior = np.diff(np.r_[0, logistic(bin_edges[1:-1] / _PRIOR_SCALE), 1])

@@ -98,9 +98,8 @@ def _color_attributes(colors: Array) -> dict[str, Array]:
 def column_names(name: str, rows: Array) -> list[str]:
     """Return a name for each scalar column of the attribute `name`, whose values are `rows`."""
     if rows.ndim == 1:
-        name_in_file = name.removeprefix(
-            "original_"
-        )  # undoes the renaming in `columns_to_attributes`
+        # Undo the renaming in `columns_to_attributes`.
+        name_in_file = name.removeprefix("original_")
         return [name_in_file if name_in_file in RESERVED_NAMES else name]
     width = int(np.prod(rows.shape[1:]))
     standard = _SPELLINGS[name][0].split() if name in _SPELLINGS else []

@@ -28,9 +28,8 @@ def merge_repeated_frames(points: Points) -> tuple[Points, Labels] | None:
     crop = crop[distinct_rows(crop)[0]]
     if (max_rank := min(_MAX_FRAMES, len(crop) // 50)) < 3:
         return None
-    knn_distances = build_kdtree(crop).query(crop[:: len(crop) // _PROBE_COUNT + 1], max_rank + 1)[
-        0
-    ]
+    probes = crop[:: len(crop) // _PROBE_COUNT + 1]
+    knn_distances = build_kdtree(crop).query(probes, max_rank + 1)[0]
     # The median distance to the k-th neighbour jumps where the repeats end.
     distances = np.median(knn_distances, axis=0)[1:]
     last = int(np.argmax(distances[1:] / distances[:-1]))

@@ -76,9 +76,8 @@ def build_draw_items(
         items = [
             DrawItem(drawable.positions, drawable.colors, drawable.normals, drawable.triangles)
         ]
-    marker_radius *= min(
-        1, (40 / (len(drawable.center_markers) + 1)) ** 0.3
-    )  # smaller if there are many
+    # The markers are smaller if there are many.
+    marker_radius *= min(1, (40 / (len(drawable.center_markers) + 1)) ** 0.3)
     items.append(build_spheres(drawable.center_markers, marker_radius, _DARK))
     items = [item for item in items if len(item.positions)]
     width = 1.5 if len(drawable.lines) <= _MAX_THICK_LINES else 1.0

@@ -144,9 +144,8 @@ def _fill_unlabelled(sites: Sites, labels: Labels, needs_label: Mask) -> Labels:
         # A component with no label takes that of the labelled site nearest to its first site.
         component = sites.component[unreached]
         _, first, inverse = np.unique(component, return_index=True, return_inverse=True)
-        nearest = build_kdtree(sites.positions[labelled]).query(sites.positions[unreached[first]])[
-            1
-        ]
+        tree = build_kdtree(sites.positions[labelled])
+        nearest = tree.query(sites.positions[unreached[first]])[1]
         labels[unreached] = labels[labelled[nearest]][inverse]
     return labels
 

@@ -161,11 +161,9 @@ def _bisect(record: Segmentation, members: Indices) -> Mask:
     """Choose which of a segment's elements to split off: by the merge tree, or else by k-means."""
     if len(members) < 2:
         raise MeshsegError("it has only one element")
-    method, options, part = (
-        method_traits(record.method),
-        record.options,
-        subset(record.work.working_copy, members),
-    )
+    method = method_traits(record.method)
+    options = record.options
+    part = subset(record.work.working_copy, members)
     # Try ever finer cuts, until one divides this segment.
     for trial_k in record.k + 2 ** np.arange(7) if method.has_tree else ():
         labels = record.work.cutter.cut(int(trial_k)).labels[members]

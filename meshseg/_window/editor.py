@@ -189,9 +189,8 @@ class Editor:
             with open_outputs(self.result.shape, path):  # so that an error names the output
                 printable, remaining = versions.prepare(applicable)
             files += write_result(printable, path, remaining)
-        if any(
-            not FORMATS[extension(path)].is_picture for path in paths
-        ):  # pictures hold no labels
+        # Pictures hold no labels.
+        if any(not FORMATS[extension(path)].is_picture for path in paths):
             self._saved_result = self.result
             self._remove_draft()
         return files

@@ -244,9 +244,8 @@ def _run_step(
     report(name, 0)
     with closing(run_all(function, items, executor)) as outcomes:
         while len(results) < len(items):
-            with progress_listener(
-                lambda step, fraction: None
-            ):  # hide the progress within one item
+            # Hide the progress within one item.
+            with progress_listener(lambda step, fraction: None):
                 index, outcome = next(outcomes)
             if isinstance(outcome, MeshsegError):
                 raise outcome

@@ -92,10 +92,8 @@ def write_mosaic_footprints(
         report("Outlining buildings", number / len(label_maps))
         rows = np.load(block.labels_path)
         is_building = rows["class"] == BUILDING_CLASS
-        xy, rows = (
-            query_rectangle(block.chunks, block.low, block.high)[0][is_building, :2],
-            rows[is_building],
-        )
+        xy = query_rectangle(block.chunks, block.low, block.high)[0][is_building, :2]
+        rows = rows[is_building]
         columns = np.c_[xy, rows["height"], rows["id"] >> 32]
         for label, part in group_by_label(label_map[rows["label"]], columns).items():
             unfinished[label].append(part)

@@ -99,11 +99,9 @@ def make_vertex_groups(obj: Any) -> None:
 
     A rig's group of the same name, such as `head`, stays; Blender then numbers the new one.
     """
-    earlier, names, created = (
-        json.loads(obj.data.get(_GROUPS_PROPERTY, "[]")),
-        read_names(obj.data),
-        [],
-    )
+    earlier = json.loads(obj.data.get(_GROUPS_PROPERTY, "[]"))
+    names = read_names(obj.data)
+    created = []
     for group in list(obj.vertex_groups):
         is_default = group.name.startswith("segment_") and group.name.rpartition("_")[2].isdecimal()
         if is_default or group.name in earlier:

@@ -76,9 +76,8 @@ def _read_ascii(text: bytes, metadata: Metadata) -> Mesh:
     keys = words.prefixes(np.arange(len(words.starts)), 8)
     keys = (keys.view("<u8") & 0x5F5F5F5F5F5F5F5F).view("S8")
     name_lines = np.flatnonzero(np.isin(keys[words.first_word], (b"SOLID", b"ENDSOLID")))
-    if (
-        len(words.first_word) > 2
-    ):  # a solid's name is not a keyword, unless the file is all one line
+    # A solid's name is not a keyword, unless the file is all one line.
+    if len(words.first_word) > 2:
         keys[words.arguments(name_lines)] = b""
     # The word indices of each keyword.
     solids = words.first_word[keys[words.first_word] == b"SOLID"]

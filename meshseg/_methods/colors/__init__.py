@@ -51,9 +51,8 @@ class _ColorCutter:
         if not samples.is_exact:
             clean = _majority_filter(sites, samples, base_color[self.tree.sample_shade])
             clean = _remove_islands(sites, clean)
-            if k is None or len(compact_labels(clean)[1]) == len(
-                compact_labels(labels)[1]
-            ):  # k is still met
+            # The islands stay if k needs them.
+            if k is None or len(compact_labels(clean)[1]) == len(compact_labels(labels)[1]):
                 labels = clean
         count = int(labels.max()) + 1
         if samples.filament is not None:

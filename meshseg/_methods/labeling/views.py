@@ -167,10 +167,8 @@ def _mesh_painter(surface: Surface, triangle_patch: Labels) -> _Painter:
         triangle = ids.take(pixel)
         corners = surface.triangles.take(triangle, axis=0).T
         row, column = np.array(np.divmod(pixel.astype(np.int32), side), np.float32)
-        x, y = (
-            np.float32(xyz[:, 0]).take(corners) - column,
-            np.float32(xyz[:, 1]).take(corners) - row,
-        )
+        x = np.float32(xyz[:, 0]).take(corners) - column
+        y = np.float32(xyz[:, 1]).take(corners) - row
         # A corner's barycentric weight is the area that the pixel spans with the other two.
         weights = np.abs(x[[1, 2, 0]] * y[[2, 0, 1]] - x[[2, 0, 1]] * y[[1, 2, 0]]) + 1e-12
         corner_normals = normals.take(fans.take(triangle, axis=0).T, axis=0)

@@ -95,9 +95,8 @@ def classify_components(layout: Layout) -> Assembly:
     points, site = _sample_shape(layout)
     gaps = spanning_bridges(points, layout.component[site])
     contacts = site[gaps[pair_distances(points, gaps) < CONTACT_DISTANCE]]
-    owner = connected_components(
-        count, layout.component[contacts]
-    )  # (components,): the object of each
+    # (components,): the object that each belongs to.
+    owner = connected_components(count, layout.component[contacts])
     object_areas, sizes = np.bincount(owner, areas), areas.round(7)
 
     ascending = np.sort(areas)

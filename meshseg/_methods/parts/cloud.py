@@ -118,10 +118,8 @@ def cloud_layout(cloud: Cloud) -> Layout:
     normals = _orient_outward(points, normals, spacing, pairs)
     pairs = pairs[dot(normals[pairs[:, 0]], normals[pairs[:, 1]]) > -0.5]  # not through a sheet
     pairs = _reconnect(points, component, pairs)
-    lengths, angles = (
-        0.35 * spacing[pairs].mean(axis=1),
-        estimate_dihedral_angles(points, normals, pairs),
-    )
+    lengths = 0.35 * spacing[pairs].mean(axis=1)
+    angles = estimate_dihedral_angles(points, normals, pairs)
     surfels = build_surfels(points, normals, areas, pairs, lengths, angles)
     element = np.empty(len(points) + 1, np.int64)  # the last slot absorbs the site -1
     element[site] = np.arange(len(site))

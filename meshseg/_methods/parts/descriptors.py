@@ -116,9 +116,8 @@ def describe_patches(body: Body, count: int, seed: int) -> Descriptors:
 
 def _lloyd_step(surfels: Surfels, network: Network, cell: Labels) -> tuple[Indices, RegionGraph]:
     """Regrow the cells from their central sites; return the new centres and the patch graph."""
-    patch = graph_voronoi(network, sites_nearest_centroids(cell, surfels.positions, surfels.mass))[
-        0
-    ]
+    seeds = sites_nearest_centroids(cell, surfels.positions, surfels.mass)
+    patch = graph_voronoi(network, seeds)[0]
     graph = build_region_graph(patch, surfels.pairs, surfels.border_lengths)
     return sites_nearest_centroids(patch, surfels.positions, surfels.mass), graph
 

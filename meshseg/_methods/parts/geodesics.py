@@ -28,11 +28,9 @@ def geodesic_features(
 
     The solver's tables are in its elimination order, and `permuted` holds the pairs in that order.
     """
-    order, geodesic, graph = (
-        solver.order,
-        solver.shortest_paths(gaps).astype(np.float32),
-        patches.graph,
-    )
+    order = solver.order
+    geodesic = solver.shortest_paths(gaps).astype(np.float32)
+    graph = patches.graph
     areas = (patches.areas / patches.areas.sum())[order].astype(np.float32)
     length = permuted.lookup(geodesic) + 0.01
     yield "path", (log_length := np.log(length))

@@ -79,9 +79,8 @@ def _fill_holes(mesh: Surface) -> tuple[Points, Indices]:
     start, end = halfedge_vertices(mesh.triangles, np.flatnonzero(mesh.edges.twin == BOUNDARY))
     if len(start) == 0:
         return mesh.vertices, mesh.triangles
-    hole = compact_labels(components_from_pairs(len(mesh.vertices), start, end)[start])[
-        0
-    ]  # of each boundary edge
+    # The hole of each boundary edge.
+    hole = compact_labels(components_from_pairs(len(mesh.vertices), start, end)[start])[0]
     a, b = mesh.vertices[start], mesh.vertices[end]
     centroids = mean_by(hole, (a + b) / 2, norm(b - a), int(hole.max()) + 1)
     areas = np.bincount(hole, norm(np.cross(a - centroids[hole], b - centroids[hole])) / 2)

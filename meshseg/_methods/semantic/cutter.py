@@ -81,10 +81,8 @@ class SemanticCutter:
         """Cut the weakest links of the spanning forest. An instance's pieces are numbered."""
         links = self._spanning_forest[: max(len(self.patches) - k, 0)]
         labels = connected_components(len(self.patches), links)
-        origin, areas = (
-            self.labels[np.unique(labels, return_index=True)[1]],
-            np.bincount(labels, self.patches.areas),
-        )
+        origin = self.labels[np.unique(labels, return_index=True)[1]]
+        areas = np.bincount(labels, self.patches.areas)
         instances = [self.instances[index] for index in origin]
         for index in np.flatnonzero(np.bincount(origin) > 1):
             pieces, whole = np.flatnonzero(origin == index), self.instances[index]

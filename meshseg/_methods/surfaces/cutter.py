@@ -89,9 +89,8 @@ class SurfaceCutter:
         if k > component.max():
             return self._tree.cut(k)
         surface = self.surface
-        return group_components(surface.centers, surface.areas, component[self.leaves.region], k)[
-            component
-        ]
+        group = group_components(surface.centers, surface.areas, component[self.leaves.region], k)
+        return group[component]
 
     @cached_property
     def _tree(self) -> MergeTree:
@@ -104,9 +103,8 @@ class SurfaceCutter:
 
 def _drop_small_components(surface: Surface) -> Surface:
     """Remove small components, and map their polygons to the nearest remaining triangle."""
-    is_small = is_small_component(np.bincount(surface.component, surface.areas).astype(float))[
-        surface.component
-    ]
+    areas = np.bincount(surface.component, surface.areas).astype(float)
+    is_small = is_small_component(areas)[surface.component]
     if not is_small.any():
         return surface
     nearest = map_to_kept_sites(surface.centers, surface.component, is_small)

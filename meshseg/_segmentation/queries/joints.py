@@ -220,10 +220,8 @@ def _measure_contacts(
             bound = trees[large].query(few)[0].min() + thickness + 1e-9 * size
             gaps = trees[large].query(samples[small], distance_upper_bound=bound)[0]
             is_touching = gaps <= gaps.min() + thickness
-            position, area = (
-                samples[small][is_touching].mean(axis=0),
-                is_touching.mean() * masses[small],
-            )
+            position = samples[small][is_touching].mean(axis=0)
+            area = is_touching.mean() * masses[small]
             links[pair] = _Link(position, gap=float(gaps.min()), area=float(area))
     return links
 

@@ -253,9 +253,8 @@ def _vote_and_propagate(
     triangle, costs = _match_triangles(mesh, cloud.samples, cloud.probes, radius)
     is_inlier = costs <= min(radius, 5 * float(np.median(costs)) + cloud.spacing / 2)
     votes = labels[is_inlier] + 1
-    winners = (
-        majority_vote(triangle[is_inlier], votes, np.ones(len(votes)), mesh.count) - 1
-    )  # -2: no vote
+    # A triangle with no vote gets -2.
+    winners = majority_vote(triangle[is_inlier], votes, np.ones(len(votes)), mesh.count) - 1
     seeds = np.flatnonzero(winners >= -1)
     if len(seeds) == mesh.count:
         return winners

@@ -62,9 +62,8 @@ def option_widget(record_type: type, name: str, value: Any, on_change: Callable[
     `on_change` receives a bool or the raw text, which `parse_option` turns into a value.
     """
     option = describe_options(record_type)[name]
-    if (
-        not option.metavar and getattr(record_type, name) is None
-    ):  # a switch with an automatic state
+    is_switch_with_automatic_state = not option.metavar and getattr(record_type, name) is None
+    if is_switch_with_automatic_state:
         widget, states = gui.RadioButton(gui.RadioButton.HORIZ), ("", False, True)
         widget.set_items(["default", "no", "yes"])
         widget.selected_index = states.index("" if value is None else value)

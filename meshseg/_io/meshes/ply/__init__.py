@@ -65,10 +65,8 @@ def _build_shape(
     notes = [line for line in comments if not line.lower().startswith(("meshseg ", "texturefile"))]
     metadata: Metadata = {"comments": notes, "whole": {"ply": elements}}
     if header is None:
-        vertex_data, face_data = (
-            columns.columns_to_attributes(vertex_data, uv=True),
-            columns.columns_to_attributes(face_data),
-        )
+        vertex_data = columns.columns_to_attributes(vertex_data, uv=True)
+        face_data = columns.columns_to_attributes(face_data)
         corner_data = _name_corner_data(corner_data)
     else:
         points = saved.restore_points(header, points, vertex_data)

@@ -82,10 +82,8 @@ def merge_near_fits(
     count, (_, typical, max_sag) = len(surfaces), _sags(facets, surfaces)
     changed = np.ones(region.max() + 1, bool)
     while True:
-        sizes, borders = (
-            np.bincount(region, minlength=len(changed)),
-            facets.borders.contract(region),
-        )
+        sizes = np.bincount(region, minlength=len(changed))
+        borders = facets.borders.contract(region)
         enclosed, borders = _enclosed(borders), borders.bidirectional()
         src, dst = borders.pairs.T
         rank = sizes * len(sizes) - np.arange(len(sizes))
