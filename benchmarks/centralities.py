@@ -62,7 +62,7 @@ def trials(case: tuple, seeds: int, **options: object) -> np.ndarray:
 
 def trials_under_metric(case: tuple, metric: str, seeds: int) -> list[np.ndarray]:
     """The trials of each centrality, with one start. The metric is built only once."""
-    built = kmeans.prepare(case[0], Options(metric=metric))._space.metric
+    built = kmeans.prepare(case[0], Options(metric=metric))._solver.space.metric
     with patch.object(kmeans, "build_metric", return_value=built):
         return [
             trials(case, seeds, metric=metric, centrality=name, restarts=1) for name in CENTRALITIES

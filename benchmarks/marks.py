@@ -43,7 +43,7 @@ def element_graph(shape: meshseg.Mesh | meshseg.Cloud, is_closed: bool) -> Eleme
 
 def prepare(
     file: DataFile, labelled: Labelled, parts: Path
-) -> tuple[meshseg.Segmentation, ElementGraph, np.ndarray]:
+) -> tuple[meshseg.Result, ElementGraph, np.ndarray]:
     """The result to click on, by a fold of `parts`; the user's graph; and one person's labels."""
     method = FOLDER_METHODS[file.folder]
     options = {"model": fold_model(parts, file.fold)} if method == "parts" else {}
