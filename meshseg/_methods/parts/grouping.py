@@ -29,15 +29,15 @@ class MergeRanking:
     """
 
     #: Largest reduction of a merge's logit on an organic shape. Missing a small part costs more
-    #: than a spurious one. Worth 0.006 of overlap on Princeton meshes, and 0.014 on coarse ones.
+    #: than a spurious one. Worth 0.004 ± 0.001 of overlap on Princeton meshes.
     small_region_penalty: float = 0.9
     #: Area of the smaller region at which that penalty has decayed to 1/e.
     small_region_area: float = 0.03
-    #: The penalty vanishes for a collar whose score the linkage has boosted by this much. Worth 0.7
+    #: The penalty vanishes for a collar whose score the linkage has boosted by this much. Worth 1.4
     #: fewer segments on a Princeton mesh, at the same Rand error.
     collar_boost: float = 0.3
     #: On a man-made shape, the logit rises by this times the smaller region's log area, so that
-    #: fittings split off early. With the next term, worth 0.016 ± 0.009 of overlap on fused assets.
+    #: fittings split off early. With the next term, worth 0.008 ± 0.008 of overlap on fused assets.
     smaller_slope: float = 0.3
     #: Area at which that term is 0, which is that of a typical fitting.
     smaller_area: float = 0.02
@@ -128,7 +128,7 @@ def _rerank_by_size(tree: MergeTree, merges: Floats, man_made: float) -> MergeTr
 def _move_greedily(labels: Labels, attraction: Floats, mass: Floats, pairs: Indices) -> Labels:
     """Move one patch at a time to an adjacent part that attracts it more, best move first.
 
-    Worth 0.003 of Rand error on Princeton meshes.
+    Worth 0.0008 ± 0.0004 of Rand error on Princeton meshes.
     """
     labels = labels.copy()
     with one_blas_thread():

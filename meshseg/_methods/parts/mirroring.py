@@ -27,10 +27,10 @@ _IMAGE_TOLERANCE = 0.012
 #: A part straddles the plane, and is joined to its image, if this fraction of it maps onto itself.
 _SELF_OVERLAP = 0.15
 #: After reflection, a region under this fraction of its component may go to its neighbours. Worth
-#: 0.5 fewer segments on an asset, at the same overlap.
+#: 0.4 fewer segments on a fused asset, at the same overlap.
 _SMALL_REGION_AREA = 0.0025
-#: So does a region under this fraction of the part that it came from. Worth 0.003 to 0.006 of
-#: overlap on assets, and 0.5 fewer segments.
+#: So does a region under this fraction of the part that it came from. Worth 0.3 ± 0.2 fewer
+#: segments on an asset as drawn, at the same overlap.
 _MIN_PART_FRACTION = 0.05
 
 

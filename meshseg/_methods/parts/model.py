@@ -25,15 +25,16 @@ ALONE_FEATURE = "alone"
 #: That input rises from 0 to 1 over this range of the component's fraction of its object.
 _ALONE_RANGE = (0.7, 0.9)
 #: Subtracted from the gate's logit, since treating an organic shape as man-made is the worse error.
-#: Worth 0.001 ± 0.001 of Rand error on Princeton meshes, and 0.003 on unseen categories.
+#: Worth 0.0014 ± 0.0011 of Rand error on Princeton meshes, and as much overlap on assets as drawn.
 _GATE_BIAS = 1.0
 #: Under this probability the man-made expert is not run, which saves time.
 _MIN_PROBABILITY = 0.05
-#: Weight of the man-made expert on a shape that is certainly man-made. Worth 0.003 to 0.010 of
-#: overlap on assets and clouds, which is within twice the noise.
+#: Weight of the man-made expert on a shape that is certainly man-made. Worth 0.012 ± 0.006 of
+#: overlap on fused assets.
 _MAN_MADE_WEIGHT = 0.6
 #: Subtracted from the logits of such a shape, since a missed part costs more than a spurious one.
-#: Worth 0.007 ± 0.008 of overlap on fused assets, and 0.02 without the ranking of their fittings.
+#: It gives a fused asset 3 more segments, for 0.002 ± 0.006 of overlap. The ranking of fittings
+#: does much the same job: without both, the overlap falls by 0.030 ± 0.011.
 _MAN_MADE_BIAS = 1.0
 
 
