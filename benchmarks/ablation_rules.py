@@ -88,15 +88,9 @@ SELECT = rules(
     ("a click adds a whole part", "selection.TUNING", with_fields(click_depth=inf)),
     ("a stroke adds a whole part", "selection.TUNING", with_fields(stroke_length=1e9)),
 )
-DIVIDE = rules(
-    "_interactive",
-    ("distance penalty", "selection.TUNING", with_fields(distance_penalty=0.0)),
-    ("marks are centres", "selection.center_marks", returns_argument(1)),
-    ("second round", "selection.TUNING", with_fields(division_rounds=1)),
-)
+DIVIDE = rules("_interactive", ("marks are centres", "selection.center_marks", returns_argument(1)))
 LABEL = rules(
     "_interactive",
-    ("weight of small segments", "selection.TUNING", with_fields(small_area=1e-12)),
     ("logit around a mark", "selection.TUNING", with_fields(mark_radius_cells=1e-9)),
     ("zoom on details", "selection._detail_windows", becomes(lambda *_: ())),
 )

@@ -82,7 +82,7 @@ def build_guide(work: Workspace) -> Guide:
     parts_site, segments = layout.sites.site[element], _scan_segments(work)
     rows = [
         layout.component[parts_site] if isinstance(shape, Cloud) else component,
-        cutter.cut(None, keeps_slivers=True).labels[element],  # as when the model was trained
+        cutter.cut(None).labels[element],
         np.zeros_like(component) if segments is None else segments[element] + 1,
     ]
     sites = finest_level(surfels, _find_contacts(surfels, component, layout.sites.surface, site))

@@ -47,9 +47,6 @@ class SelectionTuning:
     fine_band_cells: float = 1.2
     #: Unary cost of one logit on a unit of area, in units of border length.
     unary_weight: float = 20.0
-    #: Under this area a segment's unary weight grows, or else the cut would always shrink it. Its
-    #: effect on the overlap is within the noise of 0.002.
-    small_area: float = 0.03
     #: Within about this many cell widths of a mark, `mark_logit` replaces the model's logit. The
     #: border then passes around a mark that is finer than the cells, and leaves no island. Worth
     #: 0.0003 ± 0.0001 of overlap.
@@ -69,14 +66,6 @@ class SelectionTuning:
     #: That depth, in the same unit as `stroke_length`. A nearer click only moves the border. The
     #: rule is for adding a second part, and costs up to 0.009 of overlap on a single one.
     click_depth: float = 0.12
-    #: Times that the model is run on a division, each time given the previous result. The model is
-    #: trained on both rounds, but the second costs 0.009 ± 0.009 of Rand error.
-    division_rounds: int = 2
-    #: A group's score falls by this times the log distance from its marks, so that a border can
-    #: also slide where the model has no opinion. Its effect on the scores is mixed.
-    distance_penalty: float = 0.6
-    #: Added to that distance before the logarithm is taken.
-    distance_offset: float = 0.03
     #: A marked region with fewer cells than this is a detail, and is segmented again in a window.
     #: This moves no score. It is for details far smaller than a patch, such as an eye.
     detail_cells: int = 15
@@ -175,22 +164,19 @@ def divide_by_marks(guide: Guide, marks: Marks, model: Model) -> Labels:
             return np.full(len(view.sites), present[0])
         view, cells = replace(view, marks=[view.marks[group] for group in present]), view.cells
         groups = [unique(view.cell[own]) for own in view.marks]
-        scores = np.empty((len(groups), len(cells)), np.float32)
         if view.sites is guide.sites and not guide.is_scan:
             guess = guide.affinity.grow_seeds([guide.patch[own] for own in view.marks])
             guess = guess[guide.patch.take(cells.element)]
         else:
             nearest = graph_voronoi(cells.networks["valley"], np.hstack(groups))[0]
             guess = np.repeat(np.arange(len(groups)), [*map(len, groups)])[nearest]
-        rests = (unique(np.hstack(groups[:row] + groups[row + 1 :])) for row in range(len(groups)))
-        sides = [[MarkedCells(guide, cells, own) for own in both] for both in zip(groups, rests)]
-        for _ in range(TUNING.division_rounds):
-            for row, (own, rest) in enumerate(sides):
-                query = Query("division", own, rest, Selection(cells, guess == row), own)
-                distance = own.geodesics["plain"][0] + TUNING.distance_offset
-                scores[row] = model(query) / 2
-                scores[row] -= TUNING.distance_penalty * np.log(distance)
-            guess = center_marks(cells, scores, groups).argmax(axis=0)
+        scores = np.empty((len(groups), len(cells)), np.float32)
+        for row, group in enumerate(groups):
+            others = unique(np.hstack(groups[:row] + groups[row + 1 :]))
+            own, rest = MarkedCells(guide, cells, group), MarkedCells(guide, cells, others)
+            query = Query("division", own, rest, Selection(cells, guess == row), own)
+            scores[row] = model(query) / 2
+        scores = center_marks(cells, scores, groups)
         labels = _label_cells(cells, groups, scores, has_background=False)
         return present[_label_sites(view, scores, labels)]
 
@@ -224,10 +210,8 @@ def _detail_windows(view: View, labels: Labels) -> Iterator[Mask]:
         return
     label, marked_cells = np.empty(len(cells), np.int32), view.cell[marked]
     label[view.cell], label[marked_cells] = labels, labels[marked]
-    region, borders = (
-        connected_components(len(cells), pairs, label),
-        pairs[np.not_equal(*label[pairs].T)],
-    )
+    region = connected_components(len(cells), pairs, label)
+    borders = pairs[np.not_equal(*label[pairs].T)]
     is_detail = (np.bincount(region) < TUNING.detail_cells)[region]
     is_detail &= np.isin(region, region[borders]) & np.isin(region, region[marked_cells])
     is_detail[marked_cells[label[marked_cells] != labels[marked]]] = True  # marks of two groups
@@ -264,14 +248,11 @@ def _label_sites(view: View, scores: Floats, labels: Labels) -> Labels:
 def _graph_cut(view: View, scores: Floats, labels: Labels, width: float) -> Labels:
     """(sites,): the labels (cells,), with each border moved by up to `width`."""
     cells, marked, count = view.cells, np.hstack(view.marks), len(view.sites)
-    areas = np.bincount(labels, cells.mass, len(scores)).clip(1e-12, TUNING.small_area)
-    weights = TUNING.unary_weight * np.sqrt(TUNING.small_area / areas)  # (groups,)
     radius = TUNING.mark_radius_cells * np.sqrt(cells.mass.mean())
     distance, nearest = np.full(count, 2.5 * radius), np.full(count, -1, np.int32)
     nearest[marked] = np.repeat(np.arange(len(view.marks)), [*map(len, view.marks)])
-    multi_source_dijkstra(
-        view.sites.network, marked, distance, nearest
-    )  # the group of a mark that is close
+    # `nearest` becomes the group of a mark that is close, and stays -1 elsewhere.
+    multi_source_dijkstra(view.sites.network, marked, distance, nearest)
 
     def unary_cost(sites: Indices, own: Labels, other: Labels) -> Floats:
         """Return the cost of moving each site from its `own` group to the `other`."""
@@ -281,8 +262,7 @@ def _graph_cut(view: View, scores: Floats, labels: Labels, width: float) -> Labe
             sign = 1 * (group == own) - (group == other)
             blend = np.abs(sign) * np.exp(-((gap / radius) ** 2))
             logit += blend * (TUNING.mark_logit * sign - logit)
-        weight = np.maximum(weights[own], weights[other]) * view.sites.mass[sites]
-        return np.where(gap == 0, np.inf, logit * weight)
+        return np.where(gap == 0, np.inf, TUNING.unary_weight * logit * view.sites.mass[sites])
 
     return refine_borders(view.sites, _pin_marks(labels[view.cell], view.marks), width, unary_cost)
 

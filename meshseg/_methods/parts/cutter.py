@@ -47,14 +47,14 @@ class CutTuning:
     #: Fewest patches on a component, however little of its object it is.
     min_patches: int = 120
     #: Affinities are divided by the component's fraction of its object to this power, so that
-    #: smaller components need higher confidence to be split. Worth 0.045 of overlap on assets as
+    #: smaller components need higher confidence to be split. Worth 0.041 of overlap on assets as
     #: drawn.
     fraction_exponent: float = 2.0
     #: Giving a small component a label of its own ranks like a split of this affinity.
     detach_affinity: float = 0.7
     #: An artist who built a man-made shape from this many components has already chosen its parts.
     assembly_size: int = 4
-    #: Factor on the affinities within the components of such a shape. Worth 0.013 of overlap on
+    #: Factor on the affinities within the components of such a shape. Worth 0.014 of overlap on
     #: assets as drawn.
     assembly_affinity_boost: float = 12.0
     #: A part with fewer polygons is a sliver, which only the facets of a coarse mesh set apart. The
@@ -96,7 +96,7 @@ class PartsCutter:
     mirrors: list[Mirror]
     details: dict[str, Any]
 
-    def cut(self, k: int | None, keeps_slivers: bool = False) -> Partition:
+    def cut(self, k: int | None) -> Partition:
         """Cut into k parts (fewer if the patches run out), or with None as many as people would."""
         layout, details, is_kept = self.layout, self.details, self.assembly.is_part
         if k is not None and k < is_kept.sum():
@@ -104,7 +104,7 @@ class PartsCutter:
         else:
             labels, is_kept, is_symmetric = self._label_cells(k)
             labels = self._refine_borders(labels)
-            if k is None and not keeps_slivers:
+            if k is None:
                 labels = self._absorb_slivers(labels)
             if is_symmetric:
                 details = details | {"symmetry": self.mirrors[-1].describe(layout)}
@@ -131,13 +131,10 @@ class PartsCutter:
     def _cluster_components(self, k: int) -> Labels:
         """(sites,): the components that are parts, clustered by position into k groups."""
         surfels, own = self.layout.surfels, self.assembly.is_part[self.layout.component]
-        component, labels = (
-            compact_labels(self.layout.component[own])[0],
-            np.zeros(len(own), np.int32),
-        )
-        labels[own] = group_components(surfels.positions[own], surfels.mass[own], component, k)[
-            component
-        ]
+        component = compact_labels(self.layout.component[own])[0]
+        group = group_components(surfels.positions[own], surfels.mass[own], component, k)
+        labels = np.zeros(len(own), np.int32)
+        labels[own] = group[component]
         return labels
 
     @cached_property
@@ -199,9 +196,8 @@ class PartsCutter:
     def _symmetrize(self, part: Labels, is_split: Mask) -> Labels:
         """(cells,): the labels, with the better half copied across each mirror plane.
 
-        This buys symmetry and not accuracy: it costs 0.011 of overlap on fused assets, and nothing
-        on Princeton meshes. The choice of half moves no score, but frees the result from the
-        arbitrary sign of the plane.
+        This buys symmetry and not accuracy: it costs up to 0.003 of overlap. The choice of half
+        moves no score, but frees the result from the arbitrary sign of the plane.
         """
         labels, patch = compact_labels(part[self._cell_patch])[0], self._cell_patch
         for mirror in self.mirrors if is_split.any() else ():
@@ -219,7 +215,7 @@ class PartsCutter:
     def _refine_borders(self, labels: Labels) -> Labels:
         """(sites,): the cells' labels after graph cuts, with every part connected.
 
-        The graph cuts are worth 0.006 of overlap and 0.002 of Rand error on Princeton meshes.
+        The graph cuts are worth 0.008 of overlap and 0.003 of Rand error on Princeton meshes.
         """
         width = TUNING.band_width
         if self.coarse is not None:
@@ -229,7 +225,10 @@ class PartsCutter:
         return make_connected(self.layout.sites, refine_borders(self.cut_graph, labels, width))
 
     def _absorb_slivers(self, labels: Labels) -> Labels:
-        """(sites,): the labels, with each sliver given to the nearest parts of its component."""
+        """(sites,): the labels, with each sliver given to the nearest parts of its component.
+
+        This is the last step, since mirroring can break a ring of a few polygons into slivers.
+        """
         layout = self.layout
         has_few = np.bincount(labels) < TUNING.sliver_polygons
         if not has_few.any():
