@@ -28,11 +28,16 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def write_tile(name, column, crs=None, count=2500, trees=()):
-    """A lawn of 40 × 40 m, with the parts of some cones (x, y, radius) that lie over it."""
-    points = np.random.default_rng(column).random((count, 3)) * (40, 40, 0.02) + (40 * column, 0, 0)
+    """A lawn of 40 × 40 m, with the parts of some cones (x, y, radius) that lie over it.
+
+    The cones are rough, since a smooth one may be taken for a roof.
+    """
+    rng = np.random.default_rng(column)
+    points = rng.random((count, 3)) * (40, 40, 0.02) + (40 * column, 0, 0)
     for x, y, radius in trees:
         distance = np.hypot(points[:, 0] - x, points[:, 1] - y)
-        points[distance < radius, 2] = 14 - distance[distance < radius]
+        heights = 14 - distance + rng.normal(0, 0.2, count)
+        points[distance < radius, 2] = heights[distance < radius]
     header = laspy.LasHeader(point_format=1)
     header.scales = [0.001] * 3
     if isinstance(crs, str):
