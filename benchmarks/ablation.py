@@ -2,8 +2,9 @@
 
 A cell gives the change of the mean score when the rule is switched off, the standard error of that
 change, and in brackets the number of shapes whose score changed. A higher overlap and a lower Rand
-error are better. Each shape is cut by fold models that have not seen it.
-`surfaces` has no model. Its rules were chosen on these CAD parts, so altered copies are scored too.
+error are better, and so is less area that a click has undone. Each shape is cut by fold models that
+have not seen it. `surfaces` has no model. Its rules were chosen on these CAD parts, so altered
+copies are scored too.
 """
 
 import logging
@@ -12,6 +13,7 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +22,7 @@ import numpy as np
 from ablation_rules import Rule, replaced
 from harness import ROOT, arguments, fold_model, table
 from marks import prepare as prepare_marks
-from scorers.clicks import deepest_elements, overlap_per_click, target_masks
+from scorers.clicks import deepest_elements, overlap_per_click, target_masks, undone_fraction
 from surfaces import as_text_stl, turned
 from surfaces import overlap as face_overlap
 
@@ -144,12 +146,18 @@ def marks_trial(file: DataFile, args: Any, is_division: bool, as_cloud: bool = F
     unseen = click_model.load(fold_model(args.marks, file.fold))
     predict = memoized(partial(click_model.predict, model=unseen), results={})
 
-    def select(history: History, *marks: list[int]) -> np.ndarray:
-        return select_part(guide, *(guide.site[own] for own in marks), predict, history)[guide.site]
-
     def selections() -> dict[str, float]:
-        found = [overlap_per_click(graph, partial(select, History()), x, CLICKS) for x in targets]
-        return {"overlap": float(np.mean(found)) if found else 1.0}
+        overlaps, undone = [], []
+        for target in targets:
+            masks: list[np.ndarray] = []
+            overlaps += overlap_per_click(graph, partial(select, History(), masks), target, CLICKS)
+            undone += (undone_fraction(graph, target, *pair) for pair in pairwise(masks))
+        return {"overlap": float(np.mean(overlaps or [1])), "undone": float(np.mean(undone or [0]))}
+
+    def select(history: History, masks: list[np.ndarray], *marks: list[int]) -> np.ndarray:
+        sites = (guide.site[own] for own in marks)
+        masks.append(select_part(guide, *sites, predict, history)[guide.site])
+        return masks[-1]
 
     def division() -> dict[str, float]:
         clicks = np.array(deepest_elements(graph, person))

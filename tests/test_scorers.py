@@ -48,6 +48,13 @@ def test_the_simulated_user_clicks_in_the_middle_of_the_largest_error(scorer):
     assert calls == [([30], []), ([30], [99])]
 
 
+def test_a_click_undoes_what_was_right_and_is_now_wrong(scorer):
+    index = np.arange(100)
+    graph = scorer("element_graph").ElementGraph.of_points(np.c_[index], np.ones(100))
+    target, before, after = index < 40, index < 30, (index >= 5) & (index < 50)
+    assert scorer("clicks").undone_fraction(graph, target, before, after) == (5 + 10) / 50
+
+
 def test_only_a_symmetric_cut_of_a_symmetric_mesh_has_no_asymmetric_area(scorer):
     mesh, symmetry = trimesh.creation.icosphere(3), scorer("symmetry")
     x, y, z = mesh.vertices.T

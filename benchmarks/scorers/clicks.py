@@ -46,3 +46,11 @@ def overlap_per_click(
             selected = np.asarray(select(include.copy(), exclude.copy()), bool)
         overlaps.append(graph.areas[selected & target].sum() / graph.areas[selected | target].sum())
     return overlaps
+
+
+def undone_fraction(
+    graph: ElementGraph, target: np.ndarray, before: np.ndarray, after: np.ndarray
+) -> float:
+    """The area that was right before a click and is wrong after it, over the masks' union."""
+    is_undone = (before == target) & (after != target)
+    return float(graph.areas[is_undone].sum() / graph.areas[target | before | after].sum())
