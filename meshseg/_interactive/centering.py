@@ -31,7 +31,7 @@ _MIN_UNCERTAIN_AREA = 0.002
 def center_marks(cells: Level, scores: Floats, marks: list[Indices]) -> Floats:
     """Shift the scores (groups, cells) in place, given each group's marked cells.
 
-    Worth 0.007 ± 0.006 of Rand error on Princeton meshes, and about as much on assets.
+    Worth 0.02 ± 0.01 of Rand error on Princeton meshes and on their clouds.
     """
     index = np.arange(len(cells))
     low, high = np.sort(np.argpartition(-scores, 1, axis=0)[:2], axis=0)  # the two best groups

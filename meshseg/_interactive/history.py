@@ -26,7 +26,8 @@ _MAX_DEPTH = 1.0
 #: A correction acts freely within this multiple of its own distance from the border.
 _CORRECTION_REACH = 3.0
 #: Beyond that reach, this logit is added in favour of the previous selection, so that a correction
-#: changes little elsewhere. Worth 0.004 ± 0.003 of overlap on clouds; on meshes it costs as much.
+#: changes little elsewhere. Without it a click undoes a quarter more of what was right. It costs
+#: up to 0.004 of overlap.
 _INERTIA = 1.5
 
 

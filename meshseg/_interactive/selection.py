@@ -49,7 +49,7 @@ class SelectionTuning:
     unary_weight: float = 20.0
     #: Within about this many cell widths of a mark, `mark_logit` replaces the model's logit. The
     #: border then passes around a mark that is finer than the cells, and leaves no island. Worth
-    #: 0.0003 ± 0.0001 of overlap.
+    #: 0.0007 ± 0.0002 of overlap on Princeton meshes.
     mark_radius_cells: float = 1.3
     #: The logit at a mark.
     mark_logit: float = 5.0
@@ -64,7 +64,7 @@ class SelectionTuning:
     #: A later click asks for a part if less than this fraction of it is selected, and it is deep.
     untouched_fraction: float = 0.05
     #: That depth, in the same unit as `stroke_length`. A nearer click only moves the border. The
-    #: rule is for adding a second part, and costs up to 0.009 of overlap on a single one.
+    #: rule is for adding a second part, and costs up to 0.01 of overlap on a single one.
     click_depth: float = 0.12
     #: A marked region with fewer cells than this is a detail, and is segmented again in a window.
     #: This moves no score. It is for details far smaller than a patch, such as an eye.
