@@ -1,5 +1,7 @@
 """The method `parts` from end to end, on generated meshes and clouds with known parts."""
 
+from dataclasses import replace
+
 import generated
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from scipy.spatial import cKDTree
 
 import meshseg
 from meshseg import _samples as samples
+from meshseg._geometry.symmetry import Plane
 from meshseg._methods.parts import build_layout, cloud, remesh
 from meshseg._result import record_of
 from meshseg.measures import rand_error
@@ -200,3 +203,14 @@ def test_a_symmetric_shape_gets_symmetric_parts(creature):
         labels = creature.at(k).labels
         assert rand_error(labels, labels[image]) < 0.01, k
     assert "symmetry" not in meshseg.segment(creature.shape, symmetry=False).details
+
+
+def test_the_parts_do_not_depend_on_the_sign_of_the_mirror_plane(creature):
+    cutter = record_of(creature).work.cutter
+    mirrors = [
+        replace(mirror, plane=Plane(-mirror.plane.normal, -mirror.plane.offset), _images={})
+        for mirror in cutter.mirrors
+    ]
+    flipped = replace(cutter, mirrors=mirrors)
+    for k in (None, 14, 24):
+        assert rand_error(cutter.cut(k).labels, flipped.cut(k).labels) < 1e-3, k

@@ -197,7 +197,7 @@ class PartsCutter:
         """(cells,): the labels, with the better half copied across each mirror plane.
 
         This buys symmetry and not accuracy: it costs up to 0.003 of overlap. The choice of half
-        moves no score, but frees the result from the arbitrary sign of the plane.
+        moves no score, but the result would otherwise depend on the arbitrary sign of the plane.
         """
         labels, patch = compact_labels(part[self._cell_patch])[0], self._cell_patch
         for mirror in self.mirrors if is_split.any() else ():
