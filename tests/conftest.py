@@ -1,5 +1,6 @@
-"""The fixture for public data, and the marking of slow tests."""
+"""The fixture for public data, the marking of slow tests, and settings for all tests."""
 
+import logging
 import os
 from pathlib import Path
 
@@ -10,6 +11,9 @@ if IS_WINE:  # Wine 8 lacks this call, and `shutil` copies without it
     import _winapi
 
     vars(_winapi).pop("CopyFile2", None)
+
+# This notice comes once in a process, and so would land in the log of an arbitrary test.
+logging.getLogger("meshseg").addFilter(lambda record: "compiling" not in record.getMessage())
 
 #: The folders, files and tests that the quick run leaves out, as the beginnings of their IDs.
 SLOW = (

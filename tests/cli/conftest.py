@@ -19,7 +19,7 @@ def run(tmp_path, monkeypatch, capsys):
     def run_command(command):
         status = main(command.split())
         captured = capsys.readouterr()
-        errors = [line for line in captured.err.splitlines() if "compiling" not in line]
+        errors = captured.err.splitlines()
         return status, captured.out, errors
 
     return run_command
