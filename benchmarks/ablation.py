@@ -22,7 +22,13 @@ import numpy as np
 from ablation_rules import Rule, replaced
 from harness import ROOT, arguments, fold_model, table
 from marks import prepare as prepare_marks
-from scorers.clicks import deepest_elements, overlap_per_click, target_masks, undone_fraction
+from scorers.clicks import (
+    MIN_TARGET_AREA,
+    deepest_elements,
+    overlap_per_click,
+    target_masks,
+    undone_fraction,
+)
 from surfaces import as_text_stl, turned
 from surfaces import overlap as face_overlap
 
@@ -41,7 +47,7 @@ from meshseg.measures import overlap, rand_error
 sys.path.append(str(ROOT / "training"))
 
 from augmentation import decimate, face_geometry, sample_cloud
-from click_shapes import FOLDER_METHODS, DataFile, data_files
+from click_shapes import FOLDER_METHODS, DataFile, add_details, data_files
 from labelled import Labelled
 
 #: Clicks of the simulated user on each part. The score is the mean overlap after each.
@@ -139,10 +145,19 @@ def parts_study(args: Any) -> Study:
     return Study(rules.PARTS, sets, tuple(f"_methods.parts.{step}" for step in steps))
 
 
-def marks_trial(file: DataFile, args: Any, is_division: bool, as_cloud: bool = False) -> Trial:
-    case = sampled(file.read(), 0.001, 10_000) if as_cloud else file.read()
+def with_details(case: Labelled) -> Labelled:
+    """With small bumps and dents, which are the only parts."""
+    bumpy = add_details(case, np.random.default_rng(0))
+    return Labelled(bumpy.shape, np.maximum(bumpy.truths.astype(int) - case.truths.max() - 1, -1))
+
+
+def marks_trial(
+    file: DataFile, args: Any, is_division: bool, copy: Callable | None = None
+) -> Trial:
+    case = copy(file.read()) if copy else file.read()
     result, graph, person = prepare_marks(file, case, args.parts)
-    guide, targets = build_guide(record_of(result).work), target_masks(graph, person)
+    guide = build_guide(record_of(result).work)
+    targets = target_masks(graph, person, 1e-9 if copy is with_details else MIN_TARGET_AREA)
     unseen = click_model.load(fold_model(args.marks, file.fold))
     predict = memoized(partial(click_model.predict, model=unseen), results={})
 
@@ -172,11 +187,14 @@ def marks_trial(file: DataFile, args: Any, is_division: bool, as_cloud: bool = F
 
 
 def marks_study(args: Any, is_division: bool) -> Study:
-    sets: dict[str, list] = {name: [] for name in (*FOLDER_METHODS, "clouds")}
+    copies: dict[str, Callable] = {"clouds": partial(sampled, noise=0.001, count=10_000)}
+    if not is_division:
+        copies["details"] = with_details
+    sets: dict[str, list] = {name: [] for name in (*FOLDER_METHODS, *copies)}
     for file in data_files(args.data)[:: 3 if is_division else 7]:
         sets[file.folder].append(partial(marks_trial, file, args, is_division))
-        if file.folder == "parts":
-            sets["clouds"].append(partial(marks_trial, file, args, is_division, as_cloud=True))
+        for name, copy in copies.items() if file.folder == "parts" else ():
+            sets[name].append(partial(marks_trial, file, args, is_division, copy))
     return Study((rules.DIVIDE if is_division else rules.SELECT) + rules.LABEL, sets)
 
 

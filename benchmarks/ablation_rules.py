@@ -92,7 +92,6 @@ DIVIDE = rules("_interactive", ("marks are centres", "selection.center_marks", r
 LABEL = rules(
     "_interactive",
     ("logit around a mark", "selection.TUNING", with_fields(mark_radius_cells=1e-9)),
-    ("zoom on details", "selection._detail_windows", becomes(lambda *_: ())),
 )
 
 EXACT = rules(

@@ -10,10 +10,12 @@ from scorers.element_graph import ElementGraph
 MIN_TARGET_AREA = 0.01
 
 
-def target_masks(graph: ElementGraph, truth: np.ndarray) -> list[np.ndarray]:
+def target_masks(
+    graph: ElementGraph, truth: np.ndarray, min_area: float = MIN_TARGET_AREA
+) -> list[np.ndarray]:
     """A mask for each true part that is worth selecting. The label -1 is no part."""
     fractions = np.bincount(truth + 1, graph.areas)[1:] / graph.areas.sum()
-    is_target = (fractions >= MIN_TARGET_AREA) & (fractions < 1 - MIN_TARGET_AREA)
+    is_target = (fractions >= min_area) & (fractions < 1 - min_area)
     return [truth == part for part in np.flatnonzero(is_target)]
 
 

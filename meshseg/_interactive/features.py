@@ -38,9 +38,13 @@ class MarkedCells:
     """The distinct cells that one group marks, and what is derived from them. It may be empty."""
 
     guide: Guide
-    level: Level
     #: (m,), sorted.
     cells: Indices
+
+    @property
+    def level(self) -> Level:
+        """All the cells."""
+        return self.guide.cells
 
     @cached_property
     def geodesics(self) -> dict[str, tuple[Floats, Indices]]:
@@ -173,7 +177,6 @@ def _joint_features(include: MarkedCells, exclude: MarkedCells) -> Features:
         yield f"{metric} lead", (negative - positive) / (negative + positive + 1e-9)
     for name, areas, region in include.regions:
         yield f"{name} share", np.log(areas + 1e-4)[region]
-    yield "zoom", np.log(include.level.zoom)
     yield "scanned", np.array(include.guide.is_scan)
     yield "unopposed", np.array(len(exclude.cells) == 0)
 

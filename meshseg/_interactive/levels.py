@@ -1,4 +1,4 @@
-"""A shape at one level of detail: its own sites, a few thousand cells, or a window on either.
+"""A shape at one level of detail: its own sites, or a few thousand cells.
 
 A level has three geodesic metrics, whose names occur in stored feature names: "plain" is length
 alone, "valley" adds concave dihedral angles, and "edge" adds sharp dihedral angles of either sign.
@@ -13,7 +13,6 @@ from meshseg._arrays import (
     Floats,
     Indices,
     Labels,
-    Mask,
     argmax_by,
     connected_components,
     dot,
@@ -73,8 +72,6 @@ class Level(Surfels):
     creases: Floats
     #: (c, 2): sites that no link joins, but that touch or face each other across a gap.
     contacts: Indices
-    #: The factor by which a window is enlarged.
-    zoom: float = 1.0
 
     @cached_property
     def bend_angles(self) -> dict[str, Floats]:
@@ -123,15 +120,6 @@ class Level(Surfels):
     def _distance_cache(self) -> dict[tuple[str, int], Floats]:
         return {}  # not a field, so that a copy made by `replace` starts empty
 
-    def window(self, inside: Mask) -> "Level":
-        """Return only the sites `inside` (s,), enlarged to an area of 1."""
-        surfels = self.crop(inside, self.positions[inside].mean(axis=0))
-        links = inside[self.pairs[:, 0]] & inside[self.pairs[:, 1]]
-        contacts = (np.cumsum(inside) - 1)[self.contacts[inside[self.contacts].all(axis=1)]]
-        creases, costs = self.creases[links], self.strengths[links] / surfels.scale
-        zoom = self.zoom / surfels.scale
-        return surfels.extend(Level, creases=creases, strengths=costs, contacts=contacts, zoom=zoom)
-
 
 def finest_level(surfels: Surfels, contacts: Indices) -> Level:
     """Make the level of the shape's own sites."""
@@ -154,7 +142,7 @@ def coarsen(level: Level, regions: Labels) -> tuple[Labels, Level]:
     center = level.element[argmax_by(cell, -dot(offsets, offsets), graph.count)]
     borders = {"creases": graph.angles, "strengths": graph.border_sum(level.strengths)}
     contacts = label_pairs(*cell[level.contacts].T)
-    return cell, cells.extend(Level, element=center, contacts=contacts, zoom=level.zoom, **borders)
+    return cell, cells.extend(Level, element=center, contacts=contacts, **borders)
 
 
 def _voronoi_cells(level: Level) -> Labels:

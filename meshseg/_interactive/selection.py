@@ -3,15 +3,13 @@
 This is interactive segmentation after Boykov and Jolly, "Interactive Graph Cuts for Optimal
 Boundary & Region Segmentation of Objects in N-D Images", ICCV 2001, with the marks as hard
 constraints. Here the unary costs are learned logits, and a cut moves a border only within a band:
-first on the cells, and then on the sites. A detail too small for the cells is segmented again in a
-window around it.
+first on the cells, and then on the sites.
 
 "Worth" is what `benchmarks/ablation.py` loses without a rule, here on held-out meshes and clouds.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,7 +28,7 @@ from meshseg._interactive.centering import center_marks
 from meshseg._interactive.features import MarkedCells, Query
 from meshseg._interactive.guide import Guide
 from meshseg._interactive.history import Correction, History, Marks, Selection
-from meshseg._interactive.levels import Level, coarsen
+from meshseg._interactive.levels import Level
 from meshseg._regions.graph_cut import refine_borders
 
 #: Returns the log-odds (cells,) that each cell goes with a query's positive marks.
@@ -49,7 +47,7 @@ class SelectionTuning:
     unary_weight: float = 20.0
     #: Within about this many cell widths of a mark, `mark_logit` replaces the model's logit. The
     #: border then passes around a mark that is finer than the cells, and leaves no island. Worth
-    #: 0.0007 ± 0.0002 of overlap on Princeton meshes.
+    #: 0.014 ± 0.003 of overlap on small details.
     mark_radius_cells: float = 1.3
     #: The logit at a mark.
     mark_logit: float = 5.0
@@ -66,11 +64,6 @@ class SelectionTuning:
     #: That depth, in the same unit as `stroke_length`. A nearer click only moves the border. The
     #: rule is for adding a second part, and costs up to 0.01 of overlap on a single one.
     click_depth: float = 0.12
-    #: A marked region with fewer cells than this is a detail, and is segmented again in a window.
-    #: This moves no score. It is for details far smaller than a patch, such as an eye.
-    detail_cells: int = 15
-    #: The window extends beyond the detail by this multiple of the detail's width.
-    window_margin: float = 1.5
 
 
 TUNING = SelectionTuning()
@@ -78,7 +71,7 @@ TUNING = SelectionTuning()
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """The whole shape or a window on it, with the marks that lie there."""
+    """The sites that a graph cut labels, the cells that have the scores, and the marks."""
 
     sites: Level
     #: (sites,): the cell of each site.
@@ -92,40 +85,30 @@ def select_part(
     guide: Guide, include: Indices, exclude: Indices, model: Model, history: History
 ) -> Mask:
     """(sites,): the part that contains the sites `include` and none of the sites `exclude`."""
-    whole = View(guide.sites, guide.cell, guide.cells, [include, exclude])
+    cells = guide.cells
+    part = guide.regions[1 + guide.is_scan].take(cells.element)
 
-    def step(cells: Level, marks: Marks, change: Correction | None) -> Selection:
+    def step(marks: Marks, change: Correction | None) -> Selection:
         positive, negative = marks
-        sides = MarkedCells(guide, cells, positive), MarkedCells(guide, cells, negative)
-        part = guide.regions[1 + guide.is_scan].take(cells.element)
-        is_wanted = np.zeros(part.max() + 1, bool)  # the automatic parts to select as a whole
+        sides = MarkedCells(guide, positive), MarkedCells(guide, negative)
+        is_wanted = _stroked_parts(cells, part, positive)  # automatic parts to select as a whole
         if change is None:
             guess = Selection(cells, np.isin(part, part[positive]))
             logits = model(Query("opening", *sides, guess, sides[0]))
         else:
-            previous, latest = change[0], MarkedCells(guide, cells, change[1])
+            previous, latest = change[0], MarkedCells(guide, change[1])
             logits = model(Query("correction", *sides, previous, latest))
             logits += previous.inertia(*latest.geodesics["plain"])
             is_wanted |= _clicked_parts(previous, part, latest.cells)
-        if cells is guide.cells:
-            is_wanted |= _stroked_parts(cells, part, positive)
         is_wanted[part[negative]] = False
         logits = np.maximum(logits, np.where(is_wanted, TUNING.whole_part_logit, -np.inf)[part])
         labels = _label_cells(cells, marks, _two_scores(logits), has_background=True)
         return Selection(cells, labels == 0, logits)
 
-    def segment(view: View) -> Labels:
-        marks = [view.cell[own] for own in view.marks]
-        if view is whole:
-            result = history.replay(view.cells, marks, partial(step, view.cells))
-        elif len(marks[0]) == 0:  # a window around negative marks alone
-            return np.ones(len(view.sites), np.int32)
-        else:
-            result = step(view.cells, [unique(own) for own in marks], None)
-        assert result.logits is not None
-        return _label_sites(view, _two_scores(result.logits), (~result.mask).astype(np.int32))
-
-    return _segment_zooming(guide, whole, segment) == 0
+    result = history.replay(cells, [guide.cell[include], guide.cell[exclude]], step)
+    assert result.logits is not None
+    scores, labels = _two_scores(result.logits), (~result.mask).astype(np.int32)
+    return _label_sites(guide, [include, exclude], scores, labels) == 0
 
 
 def _stroked_parts(cells: Level, part: Labels, positive: Indices) -> Mask:
@@ -155,74 +138,27 @@ def _two_scores(logits: Floats) -> Floats:
 
 def divide_by_marks(guide: Guide, marks: Marks, model: Model) -> Labels:
     """(sites,): the group of each site, given each group's marked sites. It is one-versus-rest."""
-
-    def segment(view: View) -> Labels:
-        # Order the groups by their first site, so that the order of the input does not matter.
-        by_first = {own.min(): group for group, own in enumerate(view.marks) if len(own)}
-        present = np.array([by_first[first] for first in sorted(by_first)], np.int32)
-        if len(present) == 1:
-            return np.full(len(view.sites), present[0])
-        view, cells = replace(view, marks=[view.marks[group] for group in present]), view.cells
-        groups = [unique(view.cell[own]) for own in view.marks]
-        if view.sites is guide.sites and not guide.is_scan:
-            guess = guide.affinity.grow_seeds([guide.patch[own] for own in view.marks])
-            guess = guess[guide.patch.take(cells.element)]
-        else:
-            nearest = graph_voronoi(cells.networks["valley"], np.hstack(groups))[0]
-            guess = np.repeat(np.arange(len(groups)), [*map(len, groups)])[nearest]
-        scores = np.empty((len(groups), len(cells)), np.float32)
-        for row, group in enumerate(groups):
-            others = unique(np.hstack(groups[:row] + groups[row + 1 :]))
-            own, rest = MarkedCells(guide, cells, group), MarkedCells(guide, cells, others)
-            query = Query("division", own, rest, Selection(cells, guess == row), own)
-            scores[row] = model(query) / 2
-        scores = center_marks(cells, scores, groups)
-        labels = _label_cells(cells, groups, scores, has_background=False)
-        return present[_label_sites(view, scores, labels)]
-
-    return _segment_zooming(guide, View(guide.sites, guide.cell, guide.cells, marks), segment)
-
-
-def _segment_zooming(guide: Guide, view: View, segment: Callable[[View], Labels]) -> Labels:
-    """(sites,): the labels by `segment`, which is applied again in a window around each detail."""
-    labels = segment(view)
-    for window in _detail_windows(view, labels):
-        is_inside, pairs = window[view.cell], view.sites.pairs
-        if not 2 * window.sum() < is_inside.sum() < len(is_inside) / 2:
-            continue  # zooming in would gain too little resolution
-        # The sites on the window's boundary keep their labels, by becoming marks.
-        boundary = pairs[is_inside[pairs[:, 0]] != is_inside[pairs[:, 1]]].ravel()
-        inside = np.flatnonzero(is_inside)
-        marks: Marks = []
-        for group, own in enumerate(view.marks):
-            own = np.union1d(own, boundary[labels[boundary] == group])
-            marks.append(np.searchsorted(inside, own[is_inside[own]]))
-        sites = view.sites.window(is_inside)
-        zoomed = View(sites, *coarsen(sites, guide.regions), marks)
-        labels[inside] = _segment_zooming(guide, zoomed, segment)
-    return labels
-
-
-def _detail_windows(view: View, labels: Labels) -> Iterator[Mask]:
-    """Yield the surroundings (cells,) of marks whose region is too small for the cells."""
-    cells, pairs, marked = view.cells, view.cells.pairs, np.hstack(view.marks)
-    if cells is view.sites:
-        return
-    label, marked_cells = np.empty(len(cells), np.int32), view.cell[marked]
-    label[view.cell], label[marked_cells] = labels, labels[marked]
-    region = connected_components(len(cells), pairs, label)
-    borders = pairs[np.not_equal(*label[pairs].T)]
-    is_detail = (np.bincount(region) < TUNING.detail_cells)[region]
-    is_detail &= np.isin(region, region[borders]) & np.isin(region, region[marked_cells])
-    is_detail[marked_cells[label[marked_cells] != labels[marked]]] = True  # marks of two groups
-    if not is_detail.any():
-        return
-    widths = np.sqrt(np.bincount(region, cells.mass * is_detail) + cells.mass.mean())
-    reach = TUNING.window_margin * widths[region]
-    distance, source = np.full(len(cells), reach.max()), np.arange(len(cells), dtype=np.int32)
-    multi_source_dijkstra(cells.network, np.flatnonzero(is_detail), distance, source)
-    window = connected_components(len(cells), pairs[(distance < reach[source])[pairs].all(axis=1)])
-    yield from (window == each for each in unique(window[is_detail]))
+    # Order the groups by their first site, so that the order of the input does not matter.
+    by_first = {own.min(): group for group, own in enumerate(marks) if len(own)}
+    present = np.array([by_first[first] for first in sorted(by_first)], np.int32)
+    if len(present) == 1:
+        return np.full(len(guide.sites), present[0])
+    marks, cells = [marks[group] for group in present], guide.cells
+    groups = [unique(guide.cell[own]) for own in marks]
+    if guide.is_scan:
+        nearest = graph_voronoi(cells.networks["valley"], np.hstack(groups))[0]
+        guess = np.repeat(np.arange(len(groups)), [*map(len, groups)])[nearest]
+    else:
+        guess = guide.affinity.grow_seeds([guide.patch[own] for own in marks])
+        guess = guess[guide.patch.take(cells.element)]
+    scores = np.empty((len(groups), len(cells)), np.float32)
+    for row, group in enumerate(groups):
+        others = unique(np.hstack(groups[:row] + groups[row + 1 :]))
+        own, rest = MarkedCells(guide, group), MarkedCells(guide, others)
+        scores[row] = model(Query("division", own, rest, Selection(cells, guess == row), own)) / 2
+    scores = center_marks(cells, scores, groups)
+    labels = _label_cells(cells, groups, scores, has_background=False)
+    return present[_label_sites(guide, marks, scores, labels)]
 
 
 def _label_cells(cells: Level, marks: Marks, scores: Floats, has_background: bool) -> Labels:
@@ -237,11 +173,12 @@ def _label_cells(cells: Level, marks: Marks, scores: Floats, has_background: boo
     return _remove_islands(cells, labels, marks, has_background)
 
 
-def _label_sites(view: View, scores: Floats, labels: Labels) -> Labels:
+def _label_sites(guide: Guide, marks: Marks, scores: Floats, labels: Labels) -> Labels:
     """(sites,): the labels (cells,), refined by a graph cut on the sites."""
-    if view.cells is view.sites:
-        return _pin_marks(labels, view.marks)
-    cell_width = float(np.sqrt(view.cells.mass.mean()))
+    if guide.cells is guide.sites:
+        return _pin_marks(labels, marks)
+    view = View(guide.sites, guide.cell, guide.cells, marks)
+    cell_width = float(np.sqrt(guide.cells.mass.mean()))
     return _graph_cut(view, scores, labels, TUNING.fine_band_cells * cell_width)
 
 

@@ -14,7 +14,6 @@ import meshseg
 from meshseg import _samples as samples
 from meshseg._cli import main
 from meshseg._geometry.surfels import build_surfels
-from meshseg._interactive import selection
 from meshseg._interactive.centering import center_marks
 from meshseg._interactive.levels import finest_level
 from meshseg._methods.parts.model import SHIPPED
@@ -137,13 +136,7 @@ def test_marks_pick_out_a_detail_far_smaller_than_a_patch():
     assert is_stud.mean() < 0.0015 and scenes.best_ious(chosen * 1, is_stud * 1)[1] > 0.7
 
 
-def test_a_window_around_a_negative_mark_alone_selects_nothing(monkeypatch):
-    def around_last_mark(view, _):
-        if len(view.marks[0]):
-            positions = view.cells.positions
-            yield np.linalg.norm(positions - positions[view.cell[view.marks[1][0]]], axis=1) < 0.1
-
-    monkeypatch.setattr(selection, "_detail_windows", around_last_mark)
+def test_a_mark_of_each_sign_divides_a_mesh_with_many_faces_to_a_cell():
     vertices, faces = generated.dumbbell(5)
     chosen = meshseg.segment((vertices, faces)).select([(2, 0, 0)], [(-2, 0, 0)])
     x = vertices[faces, 0].mean(axis=1)
