@@ -86,7 +86,7 @@ def carve(
 def guided(record: Segmentation, marks: Any) -> Segmentation:
     """Make one segment for each group of marks, given as a dict by name or as a list."""
     work = record.work
-    names, groups = _parse_groups(record.work, in_best_frame(record.work, marks))
+    names, groups = _parse_groups(work, in_best_frame(work, marks))
     elements = resolve_conflicts(record.shape, groups)
     if _has_surface(record.shape):
         warn_if_from_another_shape(work, groups)

@@ -147,7 +147,7 @@ def divide_by_marks(guide: Guide, marks: Marks, model: Model) -> Labels:
     groups = [unique(guide.cell[own]) for own in marks]
     if guide.is_scan:
         nearest = graph_voronoi(cells.networks["valley"], np.hstack(groups))[0]
-        guess = np.repeat(np.arange(len(groups)), [*map(len, groups)])[nearest]
+        guess: Labels = np.repeat(np.arange(len(groups)), [*map(len, groups)])[nearest]
     else:
         guess = guide.affinity.grow_seeds([guide.patch[own] for own in marks])
         guess = guess[guide.patch.take(cells.element)]

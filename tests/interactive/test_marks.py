@@ -136,11 +136,16 @@ def test_marks_pick_out_a_detail_far_smaller_than_a_patch():
     assert is_stud.mean() < 0.0015 and scenes.best_ious(chosen * 1, is_stud * 1)[1] > 0.7
 
 
-def test_a_mark_of_each_sign_divides_a_mesh_with_many_faces_to_a_cell():
-    vertices, faces = generated.dumbbell(5)
-    chosen = meshseg.segment((vertices, faces)).select([(2, 0, 0)], [(-2, 0, 0)])
-    x = vertices[faces, 0].mean(axis=1)
-    assert chosen[x > 0.5].all() and not chosen[x < -0.5].any()
+def test_marks_hold_on_faces_that_are_closer_together_than_the_cells():
+    vertices, faces = generated.dumbbell(6)
+    centroids = vertices[faces].mean(axis=1)
+    result, left = meshseg.segment((vertices, faces)), int(centroids[:, 0].argmin())
+    right, beside = cKDTree(centroids).query(centroids[centroids[:, 0].argmax()], 2)[1].tolist()
+    chosen = result.select([right], [beside])
+    assert chosen[right] and not chosen[beside] and not chosen[centroids[:, 0] < -0.5].any()
+    labels = result.guided([[left], [right], [beside]]).labels
+    assert len(set(labels[[left, right, beside]])) == 3
+    assert (labels[centroids[:, 0] < -0.5] == labels[left]).all()
 
 
 def test_carving_leaves_the_rest_and_names_and_marks_are_stored(creature, tmp_path):
