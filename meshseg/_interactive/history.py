@@ -27,7 +27,7 @@ _MAX_DEPTH = 1.0
 _CORRECTION_REACH = 3.0
 #: Beyond that reach, this logit is added in favour of the previous selection, so that a correction
 #: changes little elsewhere. Without it a click undoes a quarter more of what was right. It costs
-#: up to 0.004 of overlap.
+#: up to 0.006 of overlap.
 _INERTIA = 1.5
 
 

@@ -47,7 +47,7 @@ class SelectionTuning:
     unary_weight: float = 20.0
     #: Within about this many cell widths of a mark, `mark_logit` replaces the model's logit. The
     #: border then passes around a mark that is finer than the cells, and leaves no island. Worth
-    #: 0.014 ± 0.003 of overlap on small details.
+    #: 0.026 ± 0.005 of overlap on small details.
     mark_radius_cells: float = 1.3
     #: The logit at a mark.
     mark_logit: float = 5.0
