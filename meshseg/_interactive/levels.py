@@ -130,16 +130,16 @@ def finest_level(surfels: Surfels, contacts: Indices) -> Level:
 
 
 def coarsen(level: Level, regions: Labels) -> tuple[Labels, Level]:
-    """Return each site's cell, and the cells. No cell spans two `regions` (r, finest sites)."""
+    """Return each site's cell, and the cells. No cell spans two `regions` (r, s)."""
     if len(level) <= 1.25 * TUNING.cells:
         return np.arange(len(level)), level
     a, b = level.pairs.T
-    is_inner = np.all([x[a] == x[b] for x in regions.take(level.element, axis=1)], axis=0)
+    is_inner = np.all([x[a] == x[b] for x in regions], axis=0)
     cell = connected_components(len(level), level.pairs[is_inner], _voronoi_cells(level))
     graph = build_region_graph(cell, level.pairs, level.border_lengths, level.creases)
     cells = level.coarsen(cell)
     offsets = level.positions - cells.positions.take(cell, axis=0)
-    center = level.element[argmax_by(cell, -dot(offsets, offsets), graph.count)]
+    center = argmax_by(cell, -dot(offsets, offsets), graph.count)
     borders = {"creases": graph.angles, "strengths": graph.border_sum(level.strengths)}
     contacts = label_pairs(*cell[level.contacts].T)
     return cell, cells.extend(Level, element=center, contacts=contacts, **borders)
