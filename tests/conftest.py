@@ -1,5 +1,6 @@
 """The fixture for public data, the marking of slow tests, and settings for all tests."""
 
+import importlib
 import logging
 import os
 from pathlib import Path
@@ -12,7 +13,7 @@ if IS_WINE:  # Wine 8 lacks this call, and `shutil` copies without it
 
     vars(_winapi).pop("CopyFile2", None)
 
-# This notice comes once in a process, and so would land in the log of an arbitrary test.
+# The notice that kernels are compiling is logged once per process, by whichever test comes first.
 logging.getLogger("meshseg").addFilter(lambda record: "compiling" not in record.getMessage())
 
 #: The folders, files and tests that the quick run leaves out, as the beginnings of their IDs.
@@ -79,3 +80,10 @@ def data():
     if not folder.is_dir():
         pytest.skip("the public data sets were not found; set MESHSEG_DATA")
     return DataFolder(folder)
+
+
+@pytest.fixture
+def import_benchmark(monkeypatch):
+    """A function that imports a module of benchmarks/ by its name."""
+    monkeypatch.syspath_prepend(Path(__file__).resolve().parents[1] / "benchmarks")
+    return importlib.import_module

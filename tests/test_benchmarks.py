@@ -1,8 +1,6 @@
 """The benchmarks that reach into the package's internals still fit them."""
 
-import importlib
 import shutil
-from pathlib import Path
 from pkgutil import resolve_name
 
 import generated
@@ -14,22 +12,16 @@ import meshseg
 from meshseg._methods.parts.model import SHIPPED
 
 
-@pytest.fixture
-def import_script(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).resolve().parents[1] / "benchmarks")
-    return importlib.import_module
-
-
-def test_the_study_of_centralities_finds_two_cliques(import_script):
+def test_the_study_of_centralities_finds_two_cliques(import_benchmark):
     pytest.importorskip("sklearn")
     case = meshseg.load(nx.barbell_graph(6, 0)), 2, [np.repeat([0, 1], 6)]
-    closeness, *others = import_script("centralities").trials_under_metric(case, "edge", seeds=1)
+    closeness, *others = import_benchmark("centralities").trials_under_metric(case, "edge", seeds=1)
     score, _, is_converged = closeness[0]
     assert score == 1 and is_converged and len(others) == 5
 
 
-def test_the_simulated_user_selects_each_end_of_a_dumbbell(import_script, tmp_path):
-    marks, (vertices, faces) = import_script("marks"), generated.dumbbell(3)
+def test_the_simulated_user_selects_each_end_of_a_dumbbell(import_benchmark, tmp_path):
+    marks, (vertices, faces) = import_benchmark("marks"), generated.dumbbell(3)
     centroids = vertices[faces].mean(axis=1)
     along = centroids[:, np.ptp(centroids, axis=0).argmax()]
     (tmp_path / "parts").mkdir()
@@ -42,8 +34,8 @@ def test_the_simulated_user_selects_each_end_of_a_dumbbell(import_script, tmp_pa
 
 
 @pytest.mark.parametrize("study", ["PARTS", "SELECT", "DIVIDE", "LABEL", "EXACT", "NOISY", "CLOUD"])
-def test_every_rule_of_the_ablation_changes_an_object_that_exists(import_script, study):
-    ablation_rules = import_script("ablation_rules")
+def test_every_rule_of_the_ablation_changes_an_object_that_exists(import_benchmark, study):
+    ablation_rules = import_benchmark("ablation_rules")
     for rule in getattr(ablation_rules, study):
         owner, name = f"meshseg.{rule.target}".rsplit(".", 1)
         before = getattr(resolve_name(owner), name)

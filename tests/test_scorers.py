@@ -1,17 +1,13 @@
 """The benchmarks' scorers, on cases that are worked by hand."""
 
-import importlib
-from pathlib import Path
-
 import numpy as np
 import pytest
 import trimesh
 
 
 @pytest.fixture
-def scorer(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).resolve().parents[1] / "benchmarks")
-    return lambda name: importlib.import_module(f"scorers.{name}")
+def scorer(import_benchmark):
+    return lambda name: import_benchmark(f"scorers.{name}")
 
 
 def box(low, high):
