@@ -2,9 +2,9 @@
 
 A cell gives the change of the mean score when the rule is switched off, the standard error of that
 change, and in brackets the number of shapes whose score changed. A higher overlap and a lower Rand
-error are better, and so is less area that a click has undone. Each shape is cut by fold models that
-have not seen it. `surfaces` has no model. Its rules were chosen on these CAD parts, so altered
-copies are scored too.
+error are better. "undone" is the area that a click turns from right to wrong, so less is better.
+Each shape is cut by fold models that have not seen it. `surfaces` has no model. Its rules were
+chosen on these CAD parts, so altered copies are scored too.
 """
 
 import logging
@@ -146,7 +146,7 @@ def parts_study(args: Any) -> Study:
 
 
 def with_details(case: Labelled) -> Labelled:
-    """With small bumps and dents, which are the only parts."""
+    """A copy with small bumps and dents, each labelled as a part. The rest is labelled -1."""
     bumpy = add_details(case, np.random.default_rng(0))
     return Labelled(bumpy.shape, np.maximum(bumpy.truths.astype(int) - case.truths.max() - 1, -1))
 
@@ -157,7 +157,8 @@ def marks_trial(
     case = copy(file.read()) if copy else file.read()
     result, graph, person = prepare_marks(file, case, args.parts)
     guide = build_guide(record_of(result).work)
-    targets = target_masks(graph, person, 1e-9 if copy is with_details else MIN_TARGET_AREA)
+    min_area = 1e-9 if copy is with_details else MIN_TARGET_AREA  # a detail of any size counts
+    targets = target_masks(graph, person, min_area)
     unseen = click_model.load(fold_model(args.marks, file.fold))
     predict = memoized(partial(click_model.predict, model=unseen), results={})
 

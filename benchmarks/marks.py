@@ -44,7 +44,10 @@ def element_graph(shape: meshseg.Mesh | meshseg.Cloud, is_closed: bool) -> Eleme
 def prepare(
     file: DataFile, labelled: Labelled, parts: Path
 ) -> tuple[meshseg.Result, ElementGraph, np.ndarray]:
-    """The result to click on, by a fold of `parts`; the user's graph; and one person's labels."""
+    """Segment a shape with a model that has not seen it, for the simulated user to click on.
+
+    Returns the result, the graph on which the user measures depth, and one person's labels.
+    """
     method = FOLDER_METHODS[file.folder]
     options = {"model": fold_model(parts, file.fold)} if method == "parts" else {}
     result = meshseg.segment(labelled.shape, method=method, **options)

@@ -26,8 +26,8 @@ _MAX_DEPTH = 1.0
 #: A correction acts freely within this multiple of its own distance from the border.
 _CORRECTION_REACH = 3.0
 #: Beyond that reach, this logit is added in favour of the previous selection, so that a correction
-#: changes little elsewhere. Without it a click undoes a quarter more of what was right. It costs
-#: up to 0.006 of overlap.
+#: changes little elsewhere. Without it, a click turns about 25% more area from right to wrong.
+#: It costs up to 0.006 of overlap.
 _INERTIA = 1.5
 
 

@@ -20,7 +20,10 @@ def clipped_logits(mlp: MLP, features: dict[str, Floats]) -> Floats:
 
 
 def predict(query: Query, model: Model | None = None) -> Floats:
-    """(cells,): the log-odds that each cell goes with the positive marks. None is as shipped."""
+    """(cells,): the log-odds that each cell goes with the positive marks.
+
+    Without a `model`, the shipped one is used.
+    """
     return clipped_logits((model or _shipped())[query.kind], cell_features(query))
 
 

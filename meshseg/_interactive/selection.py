@@ -70,7 +70,7 @@ TUNING = SelectionTuning()
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class CutDomain:
     """The sites that a graph cut labels, the cells that have the scores, and the marks."""
 
     sites: Level
@@ -168,8 +168,8 @@ def _label_cells(cells: Level, marks: Marks, scores: Floats, has_background: boo
     """
     labels = _pin_marks(scores.argmax(axis=0).astype(np.int32), marks)
     labels = _remove_islands(cells, labels, marks, has_background)
-    view = View(cells, np.arange(len(cells)), cells, marks)
-    labels = _graph_cut(view, scores, labels, TUNING.band_width)
+    domain = CutDomain(cells, np.arange(len(cells)), cells, marks)
+    labels = _graph_cut(domain, scores, labels, TUNING.band_width)
     return _remove_islands(cells, labels, marks, has_background)
 
 
@@ -177,31 +177,32 @@ def _label_sites(guide: Guide, marks: Marks, scores: Floats, labels: Labels) -> 
     """(sites,): the labels (cells,), refined by a graph cut on the sites."""
     if guide.cells is guide.sites:
         return _pin_marks(labels, marks)
-    view = View(guide.sites, guide.cell, guide.cells, marks)
+    domain = CutDomain(guide.sites, guide.cell, guide.cells, marks)
     cell_width = float(np.sqrt(guide.cells.mass.mean()))
-    return _graph_cut(view, scores, labels, TUNING.fine_band_cells * cell_width)
+    return _graph_cut(domain, scores, labels, TUNING.fine_band_cells * cell_width)
 
 
-def _graph_cut(view: View, scores: Floats, labels: Labels, width: float) -> Labels:
+def _graph_cut(domain: CutDomain, scores: Floats, labels: Labels, width: float) -> Labels:
     """(sites,): the labels (cells,), with each border moved by up to `width`."""
-    cells, marked, count = view.cells, np.hstack(view.marks), len(view.sites)
+    cells, marked, count = domain.cells, np.hstack(domain.marks), len(domain.sites)
     radius = TUNING.mark_radius_cells * np.sqrt(cells.mass.mean())
     distance, nearest = np.full(count, 2.5 * radius), np.full(count, -1, np.int32)
-    nearest[marked] = np.repeat(np.arange(len(view.marks)), [*map(len, view.marks)])
+    nearest[marked] = np.repeat(np.arange(len(domain.marks)), [*map(len, domain.marks)])
     # `nearest` becomes the group of a mark that is close, and stays -1 elsewhere.
-    multi_source_dijkstra(view.sites.network, marked, distance, nearest)
+    multi_source_dijkstra(domain.sites.network, marked, distance, nearest)
 
     def unary_cost(sites: Indices, own: Labels, other: Labels) -> Floats:
         """Return the cost of moving each site from its `own` group to the `other`."""
-        cell, gap, group = view.cell[sites], distance[sites], nearest[sites]
+        cell, gap, group = domain.cell[sites], distance[sites], nearest[sites]
         logit = scores[own, cell] - scores[other, cell]
-        if view.sites is not cells:
+        if domain.sites is not cells:
             sign = 1 * (group == own) - (group == other)
             blend = np.abs(sign) * np.exp(-((gap / radius) ** 2))
             logit += blend * (TUNING.mark_logit * sign - logit)
-        return np.where(gap == 0, np.inf, TUNING.unary_weight * logit * view.sites.mass[sites])
+        return np.where(gap == 0, np.inf, TUNING.unary_weight * logit * domain.sites.mass[sites])
 
-    return refine_borders(view.sites, _pin_marks(labels[view.cell], view.marks), width, unary_cost)
+    initial = _pin_marks(labels[domain.cell], domain.marks)
+    return refine_borders(domain.sites, initial, width, unary_cost)
 
 
 def _pin_marks(labels: Labels, marks: Marks) -> Labels:
